@@ -1,0 +1,48 @@
+"""Lock vendored code by SWHID, and fail on drift. The public API is described in docs/api.md."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .core.identifiers import Swhid as Swhid
+    from .core.listing import Change as Change
+    from .core.objects import Signature as Signature
+    from .core.objects import content_swhid as content_swhid
+    from .core.objects import directory_swhid as directory_swhid
+    from .core.objects import release_swhid as release_swhid
+    from .core.objects import revision_swhid as revision_swhid
+    from .core.objects import snapshot_swhid as snapshot_swhid
+    from .errors import InvalidSwhid as InvalidSwhid
+    from .errors import SwhidError as SwhidError
+    from .identification import identify as identify
+    from .verification.results import Report as Report
+    from .verification.results import Result as Result
+    from .verification.run import verify as verify
+
+__version__ = "0.1.0"
+
+# Resolved on first use: pytest imports this package on every run, asked for or not.
+_HOMES = {
+    "Change": "core.listing",
+    "InvalidSwhid": "errors",
+    "Report": "verification.results",
+    "Result": "verification.results",
+    "Signature": "core.objects",
+    "Swhid": "core.identifiers",
+    "SwhidError": "errors",
+    "content_swhid": "core.objects",
+    "directory_swhid": "core.objects",
+    "identify": "identification",
+    "release_swhid": "core.objects",
+    "revision_swhid": "core.objects",
+    "snapshot_swhid": "core.objects",
+    "verify": "verification.run",
+}
+
+if not TYPE_CHECKING:  # hidden from type checkers, which would otherwise accept any name
+    __all__ = list(_HOMES)
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from importlib import import_module
+
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

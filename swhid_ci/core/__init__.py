@@ -1,0 +1,1 @@
+"""The standard, and pure functions over it. Nothing here does I/O."""

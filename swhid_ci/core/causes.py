@@ -1,0 +1,52 @@
+"""Why a file differs, where the difference is the kind that a formatter or a checkout makes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+
+from .listing import hash_object
+
+LARGEST_EXPLAINED = 8 << 20  # bytes; beyond it a file is just "modified"
+
+
+def to_lf(data: bytes) -> bytes:
+    return data.replace(b"\r\n", b"\n")
+
+
+def _trim_lines(data: bytes) -> bytes:
+    return b"\n".join(line.rstrip(b" \t") for line in to_lf(data).split(b"\n"))
+
+
+_NORMAL_FORMS: list[tuple[str, Callable[[bytes], bytes]]] = [
+    ("line-endings", to_lf),
+    ("final-newline", lambda data: to_lf(data).rstrip(b"\n")),
+    ("trailing-whitespace", lambda data: _trim_lines(data).rstrip(b"\n")),
+]
+
+
+def content_cause(old_id: bytes, old: bytes | None, new: bytes) -> str | None:
+    """Name the cosmetic difference, if that is all there is. Without `old`, guess it and test by its id."""
+    if b"\0" in new:
+        return None
+    if old is None:
+        guesses = (guess for guess in _likely_originals(new) if hash_object(b"blob", guess) == old_id)
+        if (old := next(guesses, None)) is None:
+            return None
+    return next((cause for cause, form in _NORMAL_FORMS if form(old) == form(new)), None)
+
+
+def _likely_originals(new: bytes) -> list[bytes]:
+    bare = new.rstrip(b"\r\n")
+    endings = (b"", b"\n", b"\r\n", b"\n\n")
+    return [to_lf(new), re.sub(rb"\r?\n", b"\r\n", new), _trim_lines(new), *(bare + end for end in endings)]
+
+
+def unified_diff(old: bytes, new: bytes, old_label: str, new_label: str) -> str:
+    import difflib
+
+    if b"\0" in old or b"\0" in new:
+        return f"Binary files {old_label} and {new_label} differ\n"
+    before, after = (re.findall(r".*\n|.+", data.decode("utf-8", "surrogateescape")) for data in (old, new))
+    lines = difflib.unified_diff(before, after, old_label, new_label)
+    return "".join(line if line.endswith("\n") else f"{line}\n\\ No newline at end of file\n" for line in lines)

@@ -1,0 +1,97 @@
+"""Addresses: where a SWHID resolves, and what of a remote's URL is fit to record."""
+
+from __future__ import annotations
+
+import re
+from urllib.parse import quote, unquote
+
+from .identifiers import Swhid
+
+RESOLVERS = {
+    "swh": "https://archive.softwareheritage.org/",
+    "identifiers": "https://identifiers.org/",
+    "n2t": "https://n2t.net/",
+}
+_FORGES = ("github.com", "gitlab.com", "bitbucket.org", "codeberg.org")
+_URL = re.compile(
+    r"(?P<scheme>[A-Za-z][\w+.-]*)://(?:(?P<user>[^/]*)@)?(?P<place>[^?#]*)(?:\?(?P<query>[^#]*))?(?:#.*)?",
+    re.DOTALL,
+)
+_SCP_LIKE = re.compile(r"(?:([^/]+)@)?([\w.-]{2,}|\[[0-9a-f:]+\]):(?!:|//)(.+)")
+# Query keys with which forges select a download. Any other might be a token or a signature.
+_PUBLIC_QUERY_KEYS = {
+    "a",
+    "at",
+    "download",
+    "format",
+    "h",
+    "id",
+    "p",
+    "path",
+    "raw",
+    "ref",
+    "ref_type",
+    "sf",
+    "sha",
+}
+
+
+def url_path(swhid: Swhid) -> str:
+    """A SWHID as part of a URL's path."""
+    return quote(str(swhid), safe="%/;:=@!$&'()*+,")
+
+
+def resolver_url(swhid: Swhid, resolver: str = "swh") -> str:
+    return RESOLVERS[resolver] + url_path(swhid.core if resolver == "identifiers" else swhid)
+
+
+def as_url(remote: str) -> str | None:
+    """A URL, or git's `user@host:path` written as one; None for a local path."""
+    if _URL.fullmatch(remote):
+        return remote
+    if not (found := _SCP_LIKE.fullmatch(remote)):
+        return None
+    user, host, path = found.groups()
+    # The path is relative to the user's home, except on forges, which serve everyone as `git`.
+    root = "" if path.startswith("/") else "/" if user in (None, "git") or path.startswith("~") else "/~/"
+    return f"ssh://{user + '@' if user else ''}{host}{root}{path}"
+
+
+def without_credentials(url: str) -> str:
+    if not (found := _URL.fullmatch(url)):
+        return url
+    user = "git@" if found["user"] == "git" and "ssh" in found["scheme"] else ""
+    query = "&".join(pair for pair in _query_pairs(found) if _is_public(pair))
+    return f"{found['scheme']}://{user}{found['place']}{'?' + query if query else ''}"
+
+
+def citable_origin(remote: str) -> str | None:
+    """A remote as others can name it; None for one on this machine."""
+    url = as_url(remote)
+    if url is None or url.startswith("file:"):
+        return None
+    url = without_credentials(url)
+    for host in _FORGES:
+        url = re.sub(rf"^ssh://(git@)?{re.escape(host)}/", f"https://{host}/", url)
+    return url
+
+
+def scrub(text: str, url: str) -> str:
+    """Take `url`'s credentials out of a message from git or a server."""
+    if not (found := _URL.fullmatch(url)):
+        return text
+    secrets = (found["user"] or "").split(":", 1)
+    secrets += [pair.rpartition("=")[2] for pair in _query_pairs(found) if not _is_public(pair)]
+    text = text.replace(url, without_credentials(url))
+    for secret in sorted({*secrets, *map(unquote, secrets)}, key=len, reverse=True):
+        if len(secret) > 3:
+            text = text.replace(secret, "***")
+    return text
+
+
+def _query_pairs(url: re.Match[str]) -> list[str]:
+    return url["query"].split("&") if url["query"] else []
+
+
+def _is_public(pair: str) -> bool:
+    return pair.partition("=")[0] in _PUBLIC_QUERY_KEYS
