@@ -1,0 +1,1 @@
+"""Where listings come from: the only code that reads users' files or runs git."""

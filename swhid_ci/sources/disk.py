@@ -1,0 +1,135 @@
+"""Files as the file system has them, with no opinion from git."""
+
+from __future__ import annotations
+
+import os
+import stat
+from collections.abc import Callable, Iterable, Iterator
+from hashlib import sha1
+from typing import IO
+
+from ..core.listing import DIRECTORY_MARK, EMPTY_BLOB, EXECUTABLE, FILE, Listing, Node, node
+from ..core.names import display
+from ..errors import SwhidError
+from . import filehash
+from .parallel import ANY_EXEC, hash_paths
+
+
+def unreadable(path: bytes | str, reason: str | None) -> SwhidError:
+    if reason and "changed" in reason:
+        remedy = "try again when nothing is writing to it"
+    else:
+        remedy = "check its permissions" if reason and "denied" in reason else "check the path"
+    return SwhidError(f"cannot read {display(shown_path(path))}: {reason}; {remedy}")
+
+
+def shown_path(path: bytes | str) -> bytes:
+    """A path as the user would type it here."""
+    path = os.fsencode(path)
+    try:
+        relative = os.path.relpath(path)
+    except ValueError:  # empty, or on another Windows drive
+        return path
+    return with_slashes(relative if len(relative) <= len(path) else path)
+
+
+def with_slashes(path: bytes) -> bytes:
+    return path.replace(b"\\", b"/") if os.name == "nt" else path
+
+
+def is_real_directory(path: bytes) -> bool:
+    """False for a symlink to one, too."""
+    try:
+        return stat.S_ISDIR(os.lstat(path).st_mode)
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+    except OSError as error:
+        raise unreadable(path, error.strerror) from None
+
+
+def walk(top: bytes, enter: Callable[[bytes], bool] | None = None, directories: bool = False) -> Iterator[bytes]:
+    """Paths below `top`, relative to it, following no link and only into directories that `enter` accepts.
+
+    With `directories`, those are yielded too, with a final slash.
+    """
+    pending = [b""]
+    while pending:
+        prefix = pending.pop()
+        try:
+            with os.scandir(top + b"/" + prefix) as scan:
+                entries = [(prefix + entry.name, entry.is_dir(follow_symlinks=False)) for entry in scan]
+        except OSError as error:
+            raise unreadable(top + b"/" + prefix, error.strerror) from None
+        for path, is_directory in entries:
+            if not is_directory:
+                yield path
+            elif enter is None or enter(path):
+                pending.append(path + b"/")
+                if directories:
+                    yield path + b"/"
+
+
+def open_regular(path: bytes | str) -> IO[bytes]:
+    """Open a file for reading; a FIFO or a device is refused rather than waited for."""
+    try:
+        descriptor = os.open(path, filehash.READ_FLAGS)
+    except OSError as error:
+        raise unreadable(path, error.strerror) from None
+    if not stat.S_ISREG(os.fstat(descriptor).st_mode):
+        os.close(descriptor)
+        raise unreadable(path, "it is not a regular file")
+    return open(descriptor, "rb")
+
+
+def read_small(path: bytes, limit: int = 64 << 20) -> bytes | None:
+    """A regular file's bytes; None if there is none that can be read, or it is larger than `limit`."""
+    try:
+        with open_regular(path) as stream:
+            return stream.read() if os.fstat(stream.fileno()).st_size <= limit else None
+    except (SwhidError, OSError):
+        return None
+
+
+def chunks_of(stream: IO[bytes]) -> Iterator[bytes]:
+    return iter(lambda: stream.read(filehash.CHUNK), b"")
+
+
+def hash_chunks(chunks: Iterable[bytes], size: int) -> bytes:
+    """The content id of `size` bytes that arrive in pieces. Raises EOFError on any other length."""
+    digest = sha1(b"blob %d\0" % size, usedforsecurity=False)
+    for chunk in chunks:
+        digest.update(chunk)
+        size -= len(chunk)
+    if size:
+        raise EOFError("a member is not of its declared size")
+    return digest.hexdigest().encode()
+
+
+def plain_node(path: bytes, outcome: filehash.Outcome) -> Node:
+    """A file's node under the plain standard, where Software Heritage takes a special file as empty."""
+    if isinstance(outcome, str):
+        raise unreadable(path, outcome)
+    if outcome == filehash.SPECIAL:
+        return node(EXECUTABLE if os.lstat(path).st_mode & ANY_EXEC else FILE, EMPTY_BLOB)
+    if outcome in (filehash.ABSENT, filehash.DIRECTORY):
+        raise unreadable(path, "it changed while being read")
+    return outcome
+
+
+def plain_listing(top: bytes, excluded: Callable[[bytes], object] | None = None) -> Listing:
+    """Everything below `top`: empty directories too, and any exec bit counts."""
+    listing: Listing = {}
+    prefix = top + b"/"
+
+    def files() -> Iterator[bytes]:
+        for path in walk(top, excluded and (lambda path: not excluded(path)), directories=True):
+            if path.endswith(b"/"):
+                listing[path] = DIRECTORY_MARK
+            elif not (excluded and excluded(path)):
+                yield prefix + path
+
+    cut = len(prefix)
+    for path, outcome in hash_paths(files(), ANY_EXEC).items():
+        is_node = len(outcome) > 6 and isinstance(outcome, bytes)
+        listing[path[cut:]] = outcome if is_node else plain_node(path, outcome)  # type: ignore[assignment]
+    return listing

@@ -1,0 +1,155 @@
+"""The distributions installed in a site-packages, and their payloads as the bytes on disk have them."""
+
+from __future__ import annotations
+
+import csv
+import hashlib
+import io
+import os
+import posixpath
+import re
+from base64 import urlsafe_b64encode
+from functools import cached_property
+
+from ..core.listing import FILE, SPECIAL, Change, Listing, id_of, node
+from ..core.names import to_bytes, to_text
+from ..errors import SwhidError
+from . import filehash
+from .disk import chunks_of, open_regular, read_small, unreadable
+from .parallel import hash_paths
+from .payload import SHEBANG_BYTES, Payload, headers, is_rewritten_script, normalise, platform_key
+from .project import relative_to
+
+_METADATA_SUFFIXES = (b".dist-info", b".egg-info", b".egg-link")
+_RECORD_HASHES = ("sha256", "sha384", "sha512")
+
+
+class Distribution:
+    """One installed distribution. Its paths are relative to `site`, as RECORD has them."""
+
+    def __init__(self, site: bytes, info_directory: bytes) -> None:
+        self.site = site
+        self.info_directory = info_directory
+        self.metadata = headers(self.document(b"METADATA") or self.document(b"PKG-INFO"))
+        name, _, version = to_text(info_directory.rpartition(b".")[0]).partition("-")
+        self.name = normalise(next(iter(self.metadata["name"]), name))
+        self.version = next(iter(self.metadata["version"]), version)
+
+    def document(self, name: bytes) -> bytes:
+        return read_small(b"/".join((self.site, self.info_directory, name))) or b""
+
+    @cached_property
+    def platform(self) -> str:
+        return platform_key(self.document(b"WHEEL"))
+
+    @cached_property
+    def record(self) -> dict[bytes, str]:
+        """Each path in RECORD, with the hash claimed for it."""
+        text = to_text(self.document(b"RECORD"))
+        try:
+            rows = [row for row in csv.reader(io.StringIO(text, newline="")) if row and row[0] and "\0" not in row[0]]
+        except csv.Error:
+            return {}
+        return {self._tidy(to_bytes(row[0])): row[1] if len(row) > 1 else "" for row in rows}
+
+    def _tidy(self, path: bytes) -> bytes:
+        if os.name == "nt":
+            path = path.replace(b"\\", b"/")
+        if b"./" not in path and b"//" not in path and not os.path.isabs(path) and not path.endswith(b"/"):
+            return path
+        absolute = os.path.normpath(os.path.join(self.site, path))
+        return relative_to(absolute, self.site) or posixpath.normpath(path)
+
+    @cached_property
+    def why_uncheckable(self) -> str | None:
+        is_editable = re.search(rb'"editable"\s*:\s*true', self.document(b"direct_url.json"))
+        if is_editable or self.info_directory.endswith(b".egg-link"):
+            return "it is an editable install, whose code lives elsewhere"
+        return None if self.record else "it has no readable RECORD, so its files are unknown"
+
+    @cached_property
+    def payload(self) -> dict[bytes, bytes]:
+        """The place in the payload of each path that counts."""
+        rules = Payload(self.info_directory, self.document(b"entry_points.txt"))
+        prefix = re.sub(rb"[/\\](lib(64)?[/\\][^/\\]+|Lib)[/\\](site|dist)-packages\Z", b"", self.site)
+        places = {}
+        for path in self.record:
+            place = path
+            if path.startswith((b"../", b"/")) or os.path.isabs(path):
+                below_prefix = relative_to(self.on_disk(path), prefix or b"/")
+                place = rules.place_below_prefix(below_prefix or path.replace(b"../", b"").lstrip(b"/"))
+            if not (rules.leaves_out(place) or (rules.is_script(place) and self._is_launcher(path))):
+                places[path] = place
+        return places
+
+    def on_disk(self, path: bytes) -> bytes:
+        return os.path.normpath(os.path.join(self.site, path))
+
+    def _is_launcher(self, path: bytes) -> bool:
+        try:
+            with open_regular(self.on_disk(path)) as script:
+                return is_rewritten_script(script.read(SHEBANG_BYTES))
+        except SwhidError:
+            return False  # hashing it will tell what is wrong
+
+    def disagreements_with_record(self) -> list[Change]:
+        """RECORD's hashes prove nothing, but where they were not rewritten they name the edited file."""
+        changes = []
+        for path in sorted(self.payload):
+            algorithm, _, claimed = self.record[path].partition("=")
+            if not os.path.isfile(file := self.on_disk(path)):
+                if claimed or not os.path.isdir(file):
+                    changes.append(Change(to_text(path), "type" if os.path.exists(file) else "removed"))
+            elif algorithm in _RECORD_HASHES and claimed.rstrip("=") not in _digests(file, algorithm):
+                changes.append(Change(to_text(path), "modified"))
+        return changes
+
+
+def _digests(path: bytes, algorithm: str) -> tuple[str, str]:
+    """As the specification writes it, and in hex, as some build tools do."""
+    digest = hashlib.new(algorithm)
+    with open_regular(path) as stream:
+        for chunk in chunks_of(stream):
+            digest.update(chunk)
+    return urlsafe_b64encode(digest.digest()).decode().rstrip("="), digest.hexdigest()
+
+
+def site_names(site: bytes) -> list[bytes]:
+    try:
+        return sorted(os.listdir(site))
+    except OSError as error:
+        raise unreadable(site, error.strerror) from None
+
+
+def distributions_in(sites: list[bytes]) -> list[Distribution]:
+    """One in an earlier site hides its namesakes in later ones, as it does on import."""
+    found: list[Distribution] = []
+    for site in sites:
+        hidden = {distribution.name for distribution in found}
+        here = (Distribution(site, name) for name in site_names(site) if name.endswith(_METADATA_SUFFIXES))
+        found += [distribution for distribution in here if distribution.name not in hidden]
+    return found
+
+
+def payload_listings(distributions: list[Distribution]) -> list[Listing | SwhidError]:
+    """Read every byte of each distribution's payload, following links."""
+    paths = (_joined(each.site, path) for each in distributions for path in each.payload)
+    outcomes = hash_paths(paths, exec_bits=0, follow=True)
+
+    def listing(distribution: Distribution) -> Listing | SwhidError:
+        files = {}
+        for path, place in distribution.payload.items():
+            outcome = outcomes[_joined(distribution.site, path)]
+            if isinstance(outcome, str):
+                return unreadable(distribution.on_disk(path), outcome)
+            if outcome == filehash.SPECIAL:
+                files[place] = node(SPECIAL, b"0" * 40)
+            elif outcome not in (filehash.ABSENT, filehash.DIRECTORY):
+                files[place] = node(FILE, id_of(outcome))
+        return files
+
+    return [listing(distribution) for distribution in distributions]
+
+
+def _joined(site: bytes, path: bytes) -> bytes:
+    return path if path.startswith(b"/") else site + b"/" + path

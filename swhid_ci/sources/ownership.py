@@ -1,0 +1,158 @@
+"""Which distribution owns which file in an environment, and which files none does."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections import defaultdict
+from functools import cached_property
+
+from ..core.names import ancestors, to_bytes
+from .disk import read_small, walk
+from .environments import Environment
+from .excludes import is_litter
+from .installed import Distribution, distributions_in, site_names
+from .payload import normalise
+
+# What venv, virtualenv and uv seed an environment with, and all that each may own. Their versions
+# follow the tool that made the environment, so a closed environment does not lock them unasked.
+_SEEDS = {
+    "pip": {b"pip"},
+    "setuptools": {
+        b"setuptools",
+        b"pkg_resources",
+        b"_distutils_hack",
+        b"distutils-precedence.pth",
+        b"easy_install.py",
+    },
+    "wheel": {b"wheel"},
+    "packaging": {b"packaging"},
+}
+_RUNNABLE = (b".py", b".pyw", b".pyc", b".so", b".pyd", b".pth", b".start")
+_STARTUP_MODULES = (b"sitecustomize", b"usercustomize")
+
+
+class Inventory:
+    """An environment's distributions and files."""
+
+    def __init__(self, environment: Environment) -> None:
+        self.environment = environment
+        self.distributions = distributions_in(environment.sites)
+        self.by_name: dict[str, list[Distribution]] = defaultdict(list)
+        for distribution in self.distributions:
+            self.by_name[distribution.name].append(distribution)
+
+    def owners(self, site: bytes, path: bytes) -> list[str]:
+        return sorted(each.name for each in self.distributions if each.site == site and path in each.record)
+
+    def is_seed(self, distribution: Distribution) -> bool:
+        if distribution.name == "packaging":  # seeded only because wheel needs it
+            return {each.name for each in self.distributions if _requires(each, "packaging")} == {"wheel"}
+        return distribution.name in _SEEDS
+
+    @staticmethod
+    def foreign_files_of_seed(seed: Distribution) -> list[bytes]:
+        """Files that a distribution with a seed's name has no business owning."""
+        allowed = {*_SEEDS[seed.name], seed.info_directory, b".."}
+        return sorted(path for path in seed.payload if path.partition(b"/")[0] not in allowed)
+
+    @cached_property
+    def _owned(self) -> dict[bytes, set[bytes]]:
+        owned: dict[bytes, set[bytes]] = {site: set() for site in self.environment.sites}
+        for distribution in self.distributions:
+            owned[distribution.site].update(distribution.record)
+        return owned
+
+    @cached_property
+    def _claimed(self) -> set[bytes]:
+        """Top-level modules of the distributions without RECORD, as far as they can be told."""
+        claims = set()
+        for each in self.distributions:
+            if not each.record:
+                claims |= {*each.document(b"top_level.txt").split(), to_bytes(each.name.replace("-", "_"))}
+                claims.add(to_bytes(each.name.partition("-")[0]))
+        return claims.difference(_STARTUP_MODULES)
+
+    @cached_property
+    def _unowned(self) -> dict[bytes, dict[bytes, list[bytes]]]:
+        """Site → top-level name → the files there that are in no RECORD."""
+        found: dict[bytes, dict[bytes, list[bytes]]] = {}
+        for site, owned in self._owned.items():
+            found[site] = {}
+            for top in site_names(site):
+                files = [top]
+                if os.path.isdir(directory := site + b"/" + top):
+                    below = () if top == b"__pycache__" else walk(directory, _is_not_cache)
+                    files = [top + b"/" + name for name in below]
+                if strays := [path for path in files if path not in owned and not is_litter(path)]:
+                    found[site][top] = sorted(strays)
+        return found
+
+    def strays_of(self, distribution: Distribution) -> list[bytes]:
+        """Unowned files inside a distribution's directories, or that would be imported in place of its modules."""
+        unowned = self._unowned[distribution.site]
+        tops = {path.partition(b"/")[0] for path in distribution.payload}
+        modules = {_module_of(top) for top in tops if b"." not in top or top.endswith((b".py", b".so", b".pyd"))}
+        strays = []
+        for top, paths in unowned.items():
+            if top in tops:
+                strays += [path for path in paths if self._falls_to(distribution, path)]
+            elif _module_of(top) in modules and (b"." not in top or top.endswith(_RUNNABLE)):
+                strays += [path for path in paths if path.endswith(_RUNNABLE)]
+        return strays
+
+    def _falls_to(self, distribution: Distribution, stray: bytes) -> bool:
+        """In a namespace package, a stray is the concern of those who own files in its nearest directory."""
+        for directory in reversed(ancestors(stray)):
+            if holders := self._holders[distribution.site].get(directory):
+                is_namespace = not any(
+                    name + b"/__init__.py" in self._owned[distribution.site] for name in ancestors(stray)
+                )
+                is_claimed = is_namespace and stray.partition(b"/")[0] in self._claimed
+                return distribution.name in holders and not is_claimed
+        return True
+
+    @cached_property
+    def _holders(self) -> dict[bytes, dict[bytes, set[str]]]:
+        """Site → directory → the distributions with files somewhere below it."""
+        holders: dict[bytes, dict[bytes, set[str]]] = defaultdict(lambda: defaultdict(set))
+        for each in self.distributions:
+            for parent in {path.rpartition(b"/")[0] for path in each.record}:
+                for directory in ancestors(parent + b"/"):
+                    holders[each.site][directory].add(each.name)
+        return holders
+
+    def loose_code(self) -> list[tuple[bytes, bytes]]:
+        """The site and path of every unowned file that Python could run or import."""
+        return [
+            (site, path)
+            for site, tops in self._unowned.items()
+            for top, paths in tops.items()
+            if not self._is_expected(site, top)
+            for path in paths
+            if path.endswith(_RUNNABLE)
+        ]
+
+    def _is_expected(self, site: bytes, top: bytes) -> bool:
+        if top.endswith((b".pth", b".start")):
+            lines = (read_small(site + b"/" + top) or b"").split(b"\n")
+            if top == b"easy-install.pth":  # `setup.py develop` lists its checkouts here
+                has_links = any(each.info_directory.endswith(b".egg-link") for each in self.distributions)
+                return has_links and not any(line.startswith(b"import") for line in lines)
+            return top == b"_virtualenv.pth" and b"".join(lines).strip() == b"import _virtualenv"
+        if top == b"_virtualenv.py":
+            return bool({"virtualenv", "uv"} & self.environment.settings.keys())
+        return _module_of(top) in self._claimed
+
+
+def _is_not_cache(directory: bytes) -> bool:
+    return not (b"/" + directory).endswith(b"/__pycache__")
+
+
+def _module_of(top: bytes) -> bytes:
+    return top.partition(b".")[0]
+
+
+def _requires(distribution: Distribution, name: str) -> bool:
+    unconditional = (line for line in distribution.metadata["requires-dist"] if "extra" not in line.partition(";")[2])
+    return any(normalise(re.split(r"[^\w.-]", line)[0]) == name for line in unconditional)

@@ -1,0 +1,237 @@
+"""The work tree, as a fresh clone of it would be. Every byte is read: no stat data is trusted."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Callable, Iterable
+from functools import cached_property
+
+from ..core.listing import FILE, REGULAR, SPECIAL, SUBMODULE, SYMLINK, Listing, Node, id_of, mode_of, node
+from ..core.names import count, is_within, join
+from ..errors import SwhidError
+from . import filehash
+from .disk import is_real_directory, unreadable, walk
+from .excludes import is_git_metadata, is_litter, matcher
+from .git import open_exactly
+from .history import commit_at
+from .parallel import hash_paths
+from .project import GIT, Project, Reading, Scope
+from .stored import Stored, pathspecs, position_of, span_below
+
+
+class WorkTree:
+    """Reads scopes at or below `paths`, with a fixed number of git processes however many there are.
+
+    `strict` takes raw bytes and ignored files. `minting` is for writing a lock, which must not take its
+    answers from the old one. Without `untracked`, only what git tracks is read.
+    """
+
+    def __init__(
+        self,
+        project: Project,
+        paths: Iterable[bytes],
+        *,
+        strict: bool = False,
+        minting: bool = False,
+        untracked: bool = True,
+    ) -> None:
+        self._project = project
+        self._repository = None if strict else project.repository
+        self._git_paths = [project.in_git(path) for path in paths]
+        self._strict = strict
+        self._minting = minting
+        self._with_untracked = untracked
+
+    @cached_property
+    def index(self) -> Stored | None:
+        repository = self._project.repository
+        return Stored.index(repository, self._git_paths) if repository else None
+
+    def recorded(self, path: bytes) -> Listing:
+        return self.index.as_filed(self._project.in_git(path)) if self.index else {}
+
+    def is_outside_sparse_checkout(self, path: bytes) -> bool:
+        index = self.index
+        return bool(index and self._project.in_git(path) in index.skip_worktree and index.repository.is_sparse)
+
+    def children(self, scope: Scope) -> set[bytes]:
+        tracked = self.recorded(scope.path) if self._repository else {}
+        return {name.partition(b"/")[0] for name in self._candidates(scope, tracked)} - {b""}
+
+    def read(self, scopes: list[Scope]) -> list[Reading]:
+        readings = [Reading() for _ in scopes]
+        if self._repository and self.index:
+            listings = self.index.listings([self._project.in_git(scope.path) for scope in scopes])
+            readings = [Reading(tracked=listing) for listing in listings]
+        plans: list[dict[bytes, bytes]] = []  # for each scope, name → path on disk
+        for scope, reading in zip(scopes, readings, strict=True):
+            try:
+                plans.append(self._plan(scope, reading.tracked))
+            except SwhidError as error:
+                plans.append({})
+                reading.error = error
+        outcomes = hash_paths(path for plan in plans for path in plan.values() if path)
+        for scope, reading, plan in zip(scopes, readings, plans, strict=True):
+            try:
+                self._fill(scope, reading, plan, outcomes)
+            except SwhidError as error:
+                reading.error = error
+        if not self._strict:
+            self._undo_conversions(scopes, readings)
+        return readings
+
+    @cached_property
+    def _untracked(self) -> tuple[list[bytes], list[tuple[bytes, bytes]]]:
+        """Untracked files that git does not ignore, and the directories that it could not open."""
+        if not (self._repository and self._with_untracked):
+            return [], []
+        listed = self._repository.attempt("ls-files", "-oz", "--exclude-standard", *pathspecs(self._git_paths))
+        if listed.returncode:
+            raise self._repository.failure(listed.stderr)
+        closed = re.findall(rb"could not open directory '(.*?)/?': ([^\n]*)", listed.stderr, re.DOTALL)
+        # A nested repository is listed with a final slash.
+        return sorted(path.removesuffix(b"/") for path in listed.stdout.split(b"\0")[:-1]), closed
+
+    def _candidates(self, scope: Scope, tracked: Listing) -> Iterable[bytes]:
+        self._project.refuse_linked_parents(scope.path)
+        if not (self._repository and scope.source == GIT):
+            return self._everything(scope)
+        path = self._project.in_git(scope.path)
+        untracked, closed = self._untracked
+        for directory, reason in closed:
+            inside = is_within(directory, path) and not matcher(scope.exclude)(directory[len(path) + 1 :] + b"/")
+            if inside or is_within(path, directory):
+                raise unreadable(join(self._repository.top, directory), reason.decode())
+        span, cut = span_below(untracked, path)
+        itself = [b""] if position_of(untracked, path) is not None else []
+        return [*tracked, *itself, *(name[cut:] for name in untracked[span])]
+
+    def _everything(self, scope: Scope) -> Iterable[bytes]:
+        top = self._project.on_disk(scope.path)
+        if not is_real_directory(top):
+            return [b""]
+        submodules = {name for name, entry in (scope.locked or {}).items() if entry.startswith(SUBMODULE)}
+        excluded = matcher(scope.exclude)
+
+        def enter(directory: bytes) -> bool:
+            return not (is_git_metadata(directory) or directory in submodules or excluded(directory + b"/"))
+
+        return [*(name for name in walk(top, enter) if not is_git_metadata(name)), *submodules]
+
+    def _plan(self, scope: Scope, tracked: Listing) -> dict[bytes, bytes]:
+        """The path to read for each name that counts; empty where a parent is gone or has become a link."""
+        locked = scope.locked or {}
+        top = self._project.on_disk(scope.path)
+        settled = {} if self._minting else locked
+
+        def counts(name: bytes) -> bool:
+            if name not in tracked and name not in locked and is_litter(name):
+                return False
+            is_submodule = tracked.get(name, b"").startswith(SUBMODULE)
+            return not (scope.exclude and matcher(scope.exclude)(name + b"/" if is_submodule else name))
+
+        names = [name for name in self._candidates(scope, tracked) if name in settled or counts(name)]
+        directories = {name.rpartition(b"/")[0] for name in names}
+        reachable = _directory_test(top)
+        unreachable = {directory for directory in directories if not reachable(directory)}
+        plan = {name: top + b"/" + name if name else top for name in names}
+        if unreachable:
+            plan |= {name: b"" for name in names if name and name.rpartition(b"/")[0] in unreachable}
+        return plan
+
+    def _fill(
+        self,
+        scope: Scope,
+        reading: Reading,
+        plan: dict[bytes, bytes],
+        outcomes: dict[bytes, filehash.Outcome],
+    ) -> None:
+        locked, files, sparse = scope.locked or {}, reading.files, 0
+        for name, path in plan.items():
+            outcome = outcomes.get(path, filehash.ABSENT)
+            if isinstance(outcome, str):
+                raise unreadable(path, outcome)
+            if len(outcome) > 6:
+                known = locked.get(name)
+                files[name] = known if known == outcome else outcome  # sharing equal nodes saves memory
+            elif outcome == filehash.SPECIAL:
+                files[name] = node(SPECIAL, b"0" * 40)
+            elif outcome == filehash.ABSENT and self.is_outside_sparse_checkout(join(scope.path, name)):
+                if entry := reading.tracked.get(name):
+                    files[name] = entry
+                    sparse += 1
+            elif submodule := self._submodule(path, outcome, reading.tracked.get(name), locked.get(name)):
+                files[name] = submodule
+        if sparse:
+            reading.notes.append(f"{count(sparse, 'file')} outside the sparse checkout: checked in git's index")
+        self._restore_modes(reading, locked)
+
+    def _submodule(self, path: bytes, outcome: bytes, tracked: Node | None, locked: Node | None) -> Node | None:
+        """The node of a directory that stands where a file was listed, if it is a submodule."""
+        if outcome == filehash.DIRECTORY and (checkout := open_exactly(path)):
+            return node(SUBMODULE, commit_at(checkout, "HEAD").name)
+        # An export has no index, and may have dropped the submodule's empty directory.
+        recorded = (tracked if outcome == filehash.DIRECTORY else None) if self._repository else locked
+        return recorded if recorded and mode_of(recorded) == SUBMODULE else None
+
+    def _restore_modes(self, reading: Reading, locked: Listing) -> None:
+        """Where the file system cannot hold a mode, take it from the index, else from the lock."""
+        repository = self._repository
+        exec_bits = repository.has_exec_bits if repository else os.name != "nt"
+        symlinks = repository.has_symlinks if repository else os.name != "nt"
+        if exec_bits and symlinks:
+            return
+        for name, entry in reading.files.items():
+            if mode_of(entry) in REGULAR:
+                recorded = mode_of(reading.tracked.get(name) or locked.get(name) or FILE)
+                if recorded == SYMLINK and not symlinks:
+                    reading.files[name] = node(SYMLINK, id_of(entry))
+                elif not exec_bits:
+                    reading.files[name] = node(recorded if recorded in REGULAR else FILE, id_of(entry))
+
+    def _undo_conversions(self, scopes: list[Scope], readings: list[Reading]) -> None:
+        """Raw bytes come first. Only a file whose raw id is unexpected gets the id that git would store."""
+        doubtful: list[tuple[Scope, Reading, bytes]] = []
+        for scope, reading in zip(scopes, readings, strict=True):
+            from_index = self._repository and (self._minting or scope.locked is None)
+            expected = reading.tracked if from_index else scope.locked or {}
+            if scope.source == GIT and not reading.error and reading.files != expected:
+                doubtful += [
+                    (scope, reading, name)
+                    for name, entry in reading.files.items()
+                    if mode_of(entry) in REGULAR
+                    and id_of(entry) != id_of(expected.get(name, b""))
+                    and id_of(entry) != id_of(reading.tracked.get(name, b""))  # git holds these very bytes
+                ]
+        if doubtful:
+            stored_id = self._converter([join(scope.path, name) for scope, _, name in doubtful])
+            for scope, reading, name in doubtful:
+                if object_id := stored_id(join(scope.path, name)):
+                    reading.files[name] = node(mode_of(reading.files[name]), object_id)
+
+    def _converter(self, paths: list[bytes]) -> Callable[[bytes], bytes | None]:
+        from . import conversion
+
+        if not self._repository:
+            return conversion.export_unconverter(self._project.root)
+        files = {self._project.in_git(path): self.recorded(path).get(b"") for path in paths}
+        ids = conversion.ids_git_would_store(self._repository, files)
+        return lambda path: ids.get(self._project.in_git(path))
+
+
+def _directory_test(top: bytes) -> Callable[[bytes], bool]:
+    """A test of whether a directory below `top` is reached without crossing a symlink."""
+    known = {b"": is_real_directory(top)}
+
+    def reachable(directory: bytes) -> bool:
+        unknown = []
+        while directory not in known:
+            unknown.append(directory)
+            directory = directory.rpartition(b"/")[0]
+        verdict = known[directory]
+        for below in reversed(unknown):
+            verdict = known[below] = verdict and is_real_directory(top + b"/" + below)
+        return verdict
+
+    return reachable
