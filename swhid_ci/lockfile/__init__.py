@@ -1,0 +1,1 @@
+"""swhid.lock: its model, and how it is read, written and merged."""

@@ -1,0 +1,80 @@
+"""Reads a lock that a merge left with conflict markers."""
+
+from __future__ import annotations
+
+import re
+
+from ..core.listing import swhid_of
+from ..errors import SwhidError
+from .model import Lock, PackageEntry, PathEntry
+from .reading import CONFLICT_MARKER, parse_lock
+
+
+class Conflict:
+    """Both sides' entries in one lock. Those in `disputed` must be regenerated before it is written."""
+
+    def __init__(self, text: str, label: str) -> None:
+        ours, self.theirs = (parse_lock(side, label, check_folds=False) for side in _sides(text, label))
+        self.lock = Lock()
+        self.lock.update(self.theirs)
+        self.lock.update(ours)
+        for path in ours.paths.keys() & self.theirs.paths.keys():
+            self.lock.paths[path] = _merge_paths(ours.paths[path], self.theirs.paths[path])
+        for name in ours.packages.keys() & self.theirs.packages.keys():
+            self.lock.packages[name] = _merge_packages(ours.packages[name], self.theirs.packages[name])
+        for path in self.lock.paths.keys() & self.lock.repositories.keys():
+            del (self.lock.repositories if path in ours.paths else self.lock.paths)[path]
+        self.disputed = Lock()
+        self.disputed.paths = {
+            path: entry
+            for path, entry in self.lock.paths.items()
+            if ours.paths.get(path) != self.theirs.paths.get(path)
+            or (entry.files and swhid_of(entry.files) != entry.swhid)
+        }
+        self.disputed.repositories = {
+            path: entry
+            for path, entry in self.lock.repositories.items()
+            if ours.repositories.get(path) != self.theirs.repositories.get(path)
+        }
+
+
+def has_conflict(text: str) -> bool:
+    return "<<<<<<<" in text and bool(re.search(CONFLICT_MARKER, text))
+
+
+def _sides(text: str, label: str) -> tuple[str, str]:
+    ours, theirs = [], []
+    state = ">"  # the last marker seen
+    for number, line in enumerate(text.split("\n"), 1):
+        if re.fullmatch(CONFLICT_MARKER, line):
+            if state + line[0] not in ("><", "<|", "<=", "|=", "=>"):
+                raise SwhidError(f"{label}, line {number}: a conflict marker is out of order; redo the merge")
+            state = line[0]
+            continue
+        if state in "><":
+            ours.append(line)
+        if state in ">=":
+            theirs.append(line)
+    if state != ">":
+        raise SwhidError(f"{label}: a conflict has no closing marker; redo the merge")
+    return "\n".join(ours), "\n".join(theirs)
+
+
+def _merge_paths(ours: PathEntry, theirs: PathEntry) -> PathEntry:
+    merged = theirs if theirs.upstream and not ours.upstream else ours
+    merged = merged._replace(exclude=tuple(dict.fromkeys(ours.exclude + theirs.exclude)))
+    if not (ours.upstream and theirs.upstream and ours.upstream.swhid == theirs.upstream.swhid):
+        return merged
+    # Two patches to one upstream: each side's patched files are already declared.
+    only_theirs = theirs.upstream.patched.keys() - ours.upstream.patched.keys()
+    files = (ours.files or {}) | {path: node for path, node in (theirs.files or {}).items() if path in only_theirs}
+    patched = theirs.upstream.patched | ours.upstream.patched
+    return merged._replace(files=files, upstream=ours.upstream._replace(patched=patched))
+
+
+def _merge_packages(ours: PackageEntry, theirs: PackageEntry) -> PackageEntry:
+    versions = {
+        version: theirs.versions.get(version, {}) | ours.versions.get(version, {})
+        for version in ours.versions | theirs.versions
+    }
+    return PackageEntry(versions, ours.optional or theirs.optional)

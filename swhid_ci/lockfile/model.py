@@ -1,0 +1,113 @@
+"""What a lock holds. docs/lock-format.md describes the file."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..core.listing import FILE, Listing, Node, hex_of, node
+from ..core.names import is_within
+
+FORMAT_VERSION = 1
+ENVIRONMENT = "(environment)"  # what reports call the part of `all-packages` that is no one package
+IDENTICAL, PRUNED, PATCHED = RELATIONS = ("identical", "pruned", "patched")
+
+
+class Patch(NamedTuple):
+    """A declared departure from upstream."""
+
+    upstream: str | None  # upstream's SWHID for the file; None for a file that upstream lacks
+    mode: bytes = FILE  # upstream's
+    cause: str | None = None
+    reason: str | None = None
+
+    @property
+    def upstream_node(self) -> Node | None:
+        return node(self.mode, hex_of(self.upstream)) if self.upstream else None
+
+
+class Upstream(NamedTuple):
+    swhid: str  # with origin, anchor and path
+    ref: str | None
+    relation: str
+    patched: dict[bytes, Patch]
+    reason: str | None = None  # why files were left out
+
+
+class PathEntry(NamedTuple):
+    swhid: str
+    source: str
+    exclude: tuple[str, ...] = ()
+    files: Listing | None = None  # None under --no-files
+    upstream: Upstream | None = None
+
+
+class Each(NamedTuple):
+    """A directory whose every child must have an entry, and the options that a new child gets."""
+
+    source: str = "git"
+    exclude: tuple[str, ...] = ()
+    list_files: bool = True
+
+
+class RepositoryEntry(NamedTuple):
+    swhid: str  # a revision, a release or a snapshot
+    source: str = "git"  # "git" for a submodule, "disk" for a repository that the project does not track
+    ref: str | None = None
+    revision: str | None = None  # the commit checked out, where `swhid` is not that
+    tree: str | None = None  # that commit's directory, for copies without .git
+    origin: str | None = None
+    branches: dict[bytes, str] | None = None  # of a snapshot
+
+    @property
+    def commit(self) -> bytes | None:
+        """The commit that must be checked out; None for a bare repository's release or snapshot."""
+        pinned = self.revision or self.swhid
+        return hex_of(pinned) if pinned.startswith("swh:1:rev:") else None
+
+
+class PackageEntry(NamedTuple):
+    versions: dict[str, dict[str, str]]  # version → wheel tags → SWHID
+    optional: bool = False
+
+
+class Lock:
+    """Paths are relative to the lock's directory."""
+
+    def __init__(self) -> None:
+        self.all_packages = False
+        self.each: dict[bytes, Each] = {}
+        self.paths: dict[bytes, PathEntry] = {}
+        self.repositories: dict[bytes, RepositoryEntry] = {}
+        self.packages: dict[str, PackageEntry] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self.all_packages or self.each or self.paths or self.repositories or self.packages)
+
+    @property
+    def places(self) -> list[bytes]:
+        """Every path that the lock names."""
+        return [*self.each, *self.paths, *self.repositories]
+
+    def below(self, directory: bytes) -> Lock:
+        part = Lock()
+        part.each = {path: each for path, each in self.each.items() if is_within(path, directory)}
+        part.paths = {path: entry for path, entry in self.paths.items() if is_within(path, directory)}
+        part.repositories = {path: entry for path, entry in self.repositories.items() if is_within(path, directory)}
+        return part
+
+    def update(self, other: Lock) -> None:
+        self.all_packages |= other.all_packages
+        self.each |= other.each
+        self.paths |= other.paths
+        self.repositories |= other.repositories
+        self.packages |= other.packages
+
+
+def why_unfit(path: bytes) -> str | None:
+    """Why a path cannot name an entry, if it cannot."""
+    parts = path.split(b"/")
+    if path.startswith((b"/", b"\\")) or path[1:2] == b":" or b".." in path.replace(b"\\", b"/").split(b"/"):
+        return "leaves the lock's directory"
+    if b"" in parts or b"." in parts or b"\0" in path or len(path) > 4096:
+        return "is not a plain relative path such as vendor/zlib"
+    return "lies in .git" if b".git" in parts else None
