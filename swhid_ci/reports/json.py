@@ -1,0 +1,34 @@
+"""The report for scripts. Its keys are a contract."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+from ..core.listing import Change
+from ..verification.results import Report, Result
+
+
+def dump(document: object) -> str:
+    # ASCII only, and without the `##[` that a CI runner would act on.
+    return json.dumps(document, indent=2).replace("##", "#\\u0023") + "\n"
+
+
+def render(report: Report) -> str:
+    entries = [_entry(entry) for entry in report.entries]
+    return dump({"version": 1, "ok": report.ok, "entries": entries, "notes": list(report.notes)})
+
+
+def render_failure(message: str) -> str:
+    return dump({"version": 1, "ok": False, "entries": [], "error": message})
+
+
+def _entry(entry: Result) -> dict[str, Any]:
+    fields: dict[str, Any] = entry._asdict() | {"changes": [_change(change) for change in entry.changes]}
+    details = fields.pop("details")
+    return fields | dict(details or {})
+
+
+def _change(change: Change) -> dict[str, str]:
+    details = {"cause": change.cause, "from": change.old_path, "diff": change.diff}
+    return {"path": change.path, "change": change.change} | {key: value for key, value in details.items() if value}

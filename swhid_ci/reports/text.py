@@ -1,0 +1,79 @@
+"""The report for people."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+
+from ..core.listing import Change
+from ..core.names import count, display, inert
+from ..verification.results import ERROR, OK, SKIPPED, Report, Result
+
+MOST_CHANGES = 20
+_COLOURS = {OK: "32", SKIPPED: "33"}
+
+
+def render(report: Report, colour: bool = False) -> str:
+    lines: list[str] = []
+    alike = defaultdict(list)  # a hundred packages skipped for one reason take two lines
+    for entry in report.entries:
+        if entry.status in (SKIPPED, ERROR):
+            alike[entry.status, tuple(entry.notes)].append(entry)
+        elif not entry.ok or entry.notes:
+            lines += [*entry_lines(entry, colour), ""]
+    for first, *others in alike.values():
+        heading, *body = entry_lines(first, colour)
+        more = [f"  likewise: {', '.join(display(entry.name) for entry in others[:MOST_CHANGES])}"] if others else []
+        rest = f" and {len(others) - MOST_CHANGES} more" if others[MOST_CHANGES:] else ""
+        lines += [heading, *body, *(line + rest for line in more), ""]
+    lines += map(inert, report.notes)
+    return "\n".join([*lines, _summary(report, colour)]) + "\n"
+
+
+def entry_lines(entry: Result, colour: bool = False) -> Iterator[str]:
+    yield f"{display(entry.name)}: {_paint(entry.status, entry.status, colour)}"
+    if not entry.ok and entry.expected != entry.actual and entry.status != ERROR:
+        yield from (
+            f"  {label}  {swhid}"
+            for label, swhid in (("locked  ", entry.expected), ("found   ", entry.actual))
+            if swhid
+        )
+    yield from change_lines(entry, entry.changes)
+    for note in entry.notes:
+        yield "  " + inert(note).replace("\n", "\n  ")
+    for title, commands in (("To undo it:", entry.undo), ("To accept it:", entry.accept)):
+        if commands:
+            yield f"  {title}"
+            yield from (f"    {command}" for command in commands)
+    for change in entry.changes:
+        if change.diff:
+            yield inert(change.diff).removesuffix("\n")
+
+
+def change_lines(entry: Result, changes: Sequence[Change]) -> Iterator[str]:
+    for change in changes[:MOST_CHANGES]:
+        yield f"  {change.change:<8}  {describe(entry, change)}"
+    if changes[MOST_CHANGES:]:
+        yield f"  ... and {len(changes) - MOST_CHANGES} more"
+
+
+def describe(entry: Result, change: Change) -> str:
+    source = f"{display(entry.path_of(change.old_path))} -> " if change.old_path else ""
+    detail = change.cause
+    if change.change == "mode" and change.old and change.new:
+        detail = f"{change.old[:6].decode()} -> {change.new[:6].decode()}"
+    return source + display(entry.path_of(change.path)) + (f" ({detail})" if detail else "")
+
+
+def _summary(report: Report, colour: bool) -> str:
+    statuses = Counter(entry.status for entry in report.entries)
+    tally = ", ".join(f"{number} {status}" for status, number in sorted(statuses.items()))
+    verdict = {0: "OK", 1: "DRIFT", 2: "ERROR"}[report.exit_code]
+    if report.ok and not statuses[OK]:
+        verdict = "SKIPPED"
+    total = count(len(report.entries), "entry", "entries")
+    return f"{_paint(verdict, verdict.lower(), colour)}: {total} in {display(report.lock)}: {tally}"
+
+
+def _paint(text: str, status: str, colour: bool) -> str:
+    return f"\x1b[1;{_COLOURS.get(status, '31')}m{text}\x1b[0m" if colour else text

@@ -1,0 +1,1 @@
+"""Lock + sources → report. Offline and read-only."""

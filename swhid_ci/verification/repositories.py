@@ -1,0 +1,186 @@
+"""Checks a pinned repository: its commit and files, and its tag or snapshot."""
+
+from __future__ import annotations
+
+import os
+
+from ..core.listing import SUBMODULE, Change, id_of, swhid_of
+from ..core.names import display, to_text
+from ..errors import SwhidError
+from ..lockfile.model import RepositoryEntry
+from ..sources.disk import is_real_directory
+from ..sources.git import GitMissing, Repository, open_exactly
+from ..sources.history import (
+    ALIAS,
+    branches_of,
+    commit_at,
+    lacks_for_being_shallow,
+    peel,
+    snapshot_of,
+    swhid_of_object,
+)
+from ..sources.project import DISK, GIT, Scope
+from ..sources.worktree import WorkTree
+from .checkouts import Inspection, loose_files
+from .commands import Commands
+from .explain import advice
+from .restore import MOST_NAMED
+from .results import DRIFT, ERROR, MISSING, OK, REPOSITORY, SKIPPED, Result
+from .subject import Subject
+
+
+def check_repository(subject: Subject, path: bytes, entry: RepositoryEntry) -> Result:
+    result = Result(to_text(path), REPOSITORY, OK, entry.swhid, entry.swhid)
+    try:
+        result = _check(subject, path, entry, result)
+    except SwhidError as error:
+        return result._replace(status=ERROR, actual=None, notes=[str(error)])
+    if result.ok:
+        return result
+    commands = Commands(subject.project)
+    accept = [
+        *result.accept,
+        commands.ours("remove" if result.status == MISSING else "lock", names=[result.name]),
+    ]
+    if entry.source == GIT and result.status == DRIFT and subject.project.repository:
+        accept.append(commands.stage(path))
+    elif subject.staged:
+        accept.append(commands.stage())
+    return result._replace(accept=accept, notes=[*result.notes, *advice(result.changes)])
+
+
+def _check(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result) -> Result:
+    in_git = subject.view.recorded(path)
+    recorded = id_of(in_git[b""]) if in_git.get(b"", b"").startswith(SUBMODULE) else None
+    if entry.source == GIT and recorded is None and (in_git or not subject.is_work_tree):
+        return _not_a_submodule(subject, path, result, is_replaced=bool(in_git))
+    if subject.commit:
+        return _check_commit(subject, path, entry, recorded, result)
+
+    subject.project.refuse_linked_parents(path)
+    directory = subject.project.on_disk(path)
+    if os.path.islink(directory) or os.path.isfile(directory):
+        return result._replace(status=DRIFT, actual=None, changes=[Change(".", "type")])
+    try:
+        repository = open_exactly(directory)
+    except GitMissing:
+        repository = None
+    if repository is None and recorded is None:
+        return _check_copy(subject, path, entry, result)
+    is_sparse = isinstance(subject.view, WorkTree) and subject.view.is_outside_sparse_checkout(path)
+    if subject.is_work_tree and not (is_real_directory(directory) or is_sparse):
+        undo = [Commands(subject.project).git("submodule", "update", "--init", "--recursive", paths=[path])]
+        return result._replace(status=MISSING, actual=None, undo=undo)
+
+    if repository and (entry.ref or entry.swhid.startswith("swh:1:snp:")):
+        check_pin = _check_ref if entry.ref else _check_snapshot
+        result = check_pin(Commands(subject.project), path, repository, entry, result)
+    if entry.commit is None:
+        return result
+    inspection = Inspection(
+        subject.project, path, strict=subject.strict, untracked=not subject.staged, diff=subject.diff
+    )
+    if repository and repository.bare:
+        found = entry.commit if entry.ref else commit_at(repository, "HEAD").name
+    else:
+        inspection.inspect(b"", entry.commit, recorded)
+        head = commit_at(repository, "HEAD").name if repository else None
+        found = next((commit for commit in (head, recorded) if commit and commit != entry.commit), entry.commit)
+    has_drifted = result.status == DRIFT or found != entry.commit or inspection.changes or inspection.moved
+    if found != entry.commit and result.actual == result.expected:
+        result = result._replace(actual=f"swh:1:rev:{to_text(found)}")
+    return result._replace(
+        status=DRIFT if has_drifted else OK,
+        changes=[*result.changes, *inspection.changes],
+        notes=[*result.notes, *inspection.notes],
+        undo=[*result.undo, *inspection.undo],
+        accept=inspection.commit_first,
+    )
+
+
+def _not_a_submodule(subject: Subject, path: bytes, result: Result, is_replaced: bool) -> Result:
+    commands = Commands(subject.project)
+    source = "HEAD" if subject.commit is None else f"{to_text(subject.commit)[:12]}~"
+    undo = [
+        commands.git("restore", f"--source={source}", "--staged", "--worktree", paths=[path]),
+        commands.git("submodule", "update", "--init", "--recursive", paths=[path]),
+    ]
+    note = "git records plain files here, not a submodule" if is_replaced else "git records no submodule here"
+    return result._replace(status=MISSING, actual=None, notes=[note], undo=undo)
+
+
+def _check_commit(
+    subject: Subject, path: bytes, entry: RepositoryEntry, recorded: bytes | None, result: Result
+) -> Result:
+    if recorded is None or entry.commit is None:
+        return result._replace(
+            status=SKIPPED, actual=None, notes=["it is not a submodule, so a commit does not hold it"]
+        )
+    if recorded == entry.commit:
+        return result._replace(notes=["its recorded commit was checked; its files and refs were not seen"])
+    cache_info = f"160000,{to_text(entry.commit)},{to_text(subject.project.in_git(path))}"
+    undo = [Commands(subject.project).git("update-index", "--cacheinfo", cache_info)]
+    return result._replace(status=DRIFT, actual=f"swh:1:rev:{to_text(recorded)}", undo=undo)
+
+
+def _check_copy(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result) -> Result:
+    """No repository is there, and git records none: an export, a container, or it is gone."""
+    directory = subject.project.on_disk(path)
+    if not loose_files(directory):
+        if entry.source == DISK or subject.project.repository:
+            return result._replace(status=MISSING, actual=None, notes=["To undo it, clone it there again."])
+        note = "this copy holds neither the submodule's files nor git's record of it: its files were not seen"
+        return result._replace(status=SKIPPED, actual=None, notes=[note])
+    if entry.tree:
+        (reading,) = WorkTree(subject.project._replace(repository=None), [path], strict=True).read([Scope(path, DISK)])
+        if reading.error:
+            raise reading.error
+        if (actual := swhid_of(reading.files)) == entry.tree:
+            return result._replace(notes=["it has no git metadata here, so its files were checked but no refs"])
+        if b".gitmodules" not in reading.files:  # nested submodules' files would not fold to the tree
+            note = "Its files are not those of the pinned commit. To have them named, verify in a clone."
+            return result._replace(status=DRIFT, expected=entry.tree, actual=actual, notes=[note])
+    raise SwhidError(
+        f"{display(path)} holds files but no usable git repository, so its commit cannot be checked; "
+        "verify in a clone made with --recurse-submodules, with git installed"
+    )
+
+
+def _check_ref(
+    commands: Commands, path: bytes, repository: Repository, entry: RepositoryEntry, result: Result
+) -> Result:
+    assert entry.ref
+    chain = peel(repository, entry.ref)
+    actual = swhid_of_object(chain[0]) if chain else None
+    if actual == entry.swhid:
+        return result
+    if entry.commit and lacks_for_being_shallow(repository, entry.ref):
+        return result._replace(notes=[f"this shallow clone lacks {display(entry.ref)}, so only the commit was checked"])
+    full_name = repository.attempt(
+        "rev-parse", "--symbolic-full-name", "--verify", "--quiet", "--end-of-options", entry.ref
+    )
+    ref = to_text(full_name.stdout.strip()) or f"refs/tags/{entry.ref}"
+    if repository.resolve(entry.swhid[10:] + "^{object}"):
+        undo = commands.git("update-ref", ref, entry.swhid[10:], inside=path)
+    else:
+        undo = commands.git("fetch", "origin", f"+{ref}:{ref}", inside=path)
+    note = f"{display(entry.ref)} was moved or made again" if actual else f"{display(entry.ref)} is gone"
+    return result._replace(status=DRIFT, actual=actual, notes=[note], undo=[undo])
+
+
+def _check_snapshot(
+    commands: Commands, path: bytes, repository: Repository, entry: RepositoryEntry, result: Result
+) -> Result:
+    branches, locked = branches_of(repository), entry.branches or {}
+    if (actual := snapshot_of(branches)) == entry.swhid:
+        return result
+    changes, undo = [], []
+    for name in sorted(name for name in locked | branches if locked and locked.get(name) != branches.get(name)):
+        ref, target = to_text(name), locked.get(name)
+        changes.append(Change(ref, "added" if target is None else "modified" if name in branches else "removed"))
+        if target and target.startswith(ALIAS):
+            undo.append(commands.git("symbolic-ref", "--", ref, target.removeprefix(ALIAS), inside=path))
+        else:
+            words = ["--", ref, target[10:]] if target else ["-d", "--", ref]
+            undo.append(commands.git("update-ref", "--no-deref", *words, inside=path))
+    return result._replace(status=DRIFT, actual=actual, changes=changes, undo=undo if len(undo) <= MOST_NAMED else [])

@@ -1,0 +1,146 @@
+"""The commands that put a locked directory back as it was."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+from ..core.listing import EXECUTABLE, SUBMODULE, Change, Listing, hex_of, mode_of, swhid_of
+from ..core.names import command, join, to_bytes
+from ..errors import SwhidError
+from ..lockfile.model import PathEntry
+from ..sources.disk import is_real_directory
+from ..sources.excludes import matcher
+from ..sources.project import GIT, Reading, Scope
+from ..sources.stored import Stored, pathspecs
+from .commands import Commands
+from .subject import Subject
+
+MOST_NAMED = 20
+_INDEX = ""
+_COMMITS_SEARCHED = "8"
+
+
+def _key(path: str) -> bytes:
+    return b"" if path == "." else to_bytes(path)
+
+
+class Restorer:
+    """Looks for the locked content in git. Each place is listed once, for all the drifted `paths`."""
+
+    def __init__(self, subject: Subject, paths: list[bytes]) -> None:
+        self._subject = subject
+        self._project = subject.project
+        self._commands = Commands(subject.project)
+        self._git_paths = [subject.project.in_git(path) for path in paths]
+        self._listed: dict[str, Stored | None] = {}
+
+    def locked_files(self, path: bytes, entry: PathEntry) -> Listing | None:
+        """An entry without a file list still has one, where git holds a listing that folds to its id."""
+        if entry.files is not None:
+            return entry.files
+        excluded = matcher(entry.exclude)
+        for _, listing in self._versions(path):
+            files = {name: node for name, node in listing.items() if not excluded(name)}
+            if swhid_of(files) == entry.swhid:
+                return files
+        repository, tree = self._project.repository, hex_of(entry.swhid)
+        if repository and repository.sha1 and repository.resolve(tree + b"^{tree}"):
+            return Stored.tree(repository, tree).as_filed(b"")
+        return None
+
+    def _versions(self, path: bytes) -> Iterator[tuple[str, Listing]]:
+        """Listings of `path` that git holds, likeliest first, each with the revision that it is in."""
+        repository = self._project.repository
+        if repository is None:
+            return
+        for revision in self._revisions():
+            if revision not in self._listed:
+                try:
+                    self._listed[revision] = (
+                        Stored.tree(repository, revision.encode(), self._git_paths)
+                        if revision
+                        else Stored.index(repository, self._git_paths)
+                    )
+                except SwhidError:  # no commit yet, or a partial clone
+                    self._listed[revision] = None
+            if stored := self._listed[revision]:
+                try:
+                    yield revision, stored.listings([self._project.in_git(path)])[0]
+                except SwhidError:
+                    continue
+
+    def _revisions(self) -> Iterator[str]:
+        if self._subject.is_work_tree:
+            yield _INDEX
+        yield "HEAD"
+        yield from self._history
+
+    @cached_property
+    def _history(self) -> list[str]:
+        """The last commits that changed the lock, then those that changed the files."""
+        assert self._project.repository
+        found: list[str] = []
+        for paths in ([self._project.in_git(self._project.lock_name)], self._git_paths):
+            start = self._subject.commit or b"HEAD"
+            arguments = ("rev-list", "--abbrev-commit", "--abbrev=12", "-n", _COMMITS_SEARCHED, start)
+            found += self._project.repository.attempt(*arguments, *pathspecs(paths)).stdout.decode().split()
+        return list(dict.fromkeys(found))
+
+    def undo(self, scope: Scope, reading: Reading, changes: Sequence[Change]) -> list[str] | None:
+        """None where no short command can do it. Submodules that merely moved are left to `checkouts`."""
+        changes = [change for change in changes if not _is_moved_submodule(change)]
+        wanted = {_key(change.old_path or change.path): change.old for change in changes if change.old}
+        extra = [_key(change.path) for change in changes if change.change in ("added", "renamed")]
+        is_long = len(wanted) + len(extra) > MOST_NAMED
+        if is_long and (scope.exclude or scope.source != GIT):
+            return None
+        for revision, listing in self._versions(scope.path):
+            if is_long and listing == scope.locked:
+                return self._restore_whole(scope, revision, any(name not in reading.tracked for name in extra))
+            if not is_long and wanted and wanted.items() <= listing.items():
+                paths = [join(scope.path, name) for name in wanted]
+                return [*self._delete(scope, reading, extra), self._restore(revision, paths)]
+            if not (is_long or wanted):
+                break
+        if is_long or any(change.change not in ("added", "renamed", "mode") for change in changes):
+            return None
+        by_hand = [self._by_hand(scope, change) for change in changes if change.old]
+        added = [_key(change.path) for change in changes if change.change == "added"]
+        return by_hand + self._delete(scope, reading, added)
+
+    def _restore(self, revision: str, paths: list[bytes]) -> str:
+        source = [f"--source={revision}", "--staged", "--worktree"] if revision else []
+        index = self._listed.get(_INDEX)
+        is_hidden = index and any(self._project.in_git(path) in index.skip_worktree for path in paths)
+        return self._commands.git(
+            "restore", *source, *(["--ignore-skip-worktree-bits"] if is_hidden else []), paths=paths
+        )
+
+    def _restore_whole(self, scope: Scope, revision: str, has_untracked: bool) -> list[str]:
+        clean = self._commands.git("clean", "-fdx" if self._subject.strict else "-fd", paths=[scope.path])
+        return [self._restore(revision, [scope.path]), *([clean] if has_untracked else [])]
+
+    def _delete(self, scope: Scope, reading: Reading, names: list[bytes]) -> list[str]:
+        commands = []
+        if tracked := [join(scope.path, name) for name in names if name in reading.tracked]:
+            commands.append(self._commands.git("rm", "-f", paths=tracked))
+        if untracked := [join(scope.path, name) for name in names if name not in reading.tracked]:
+            has_checkout = any(is_real_directory(self._project.on_disk(path)) for path in untracked)
+            commands.append(command("rm", *(["-rf"] if has_checkout else []), *map(self._commands.here, untracked)))
+        return commands
+
+    def _by_hand(self, scope: Scope, change: Change) -> str:
+        path = self._commands.here(join(scope.path, _key(change.path)))
+        if change.old_path is None:
+            return command("chmod", "+x" if mode_of(change.old or b"") == EXECUTABLE else "a-x", path)
+        old_path = join(scope.path, to_bytes(change.old_path))
+        move = command("mv", path, self._commands.here(old_path))
+        parent = old_path.rpartition(b"/")[0]
+        if is_real_directory(self._project.on_disk(parent)):
+            return move
+        return f"{command('mkdir', '-p', self._commands.here(parent))} && {move}"
+
+
+def _is_moved_submodule(change: Change) -> bool:
+    return change.change == "modified" and mode_of(change.old or b"") == SUBMODULE

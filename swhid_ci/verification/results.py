@@ -1,0 +1,52 @@
+"""What a check found."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from ..core.listing import Change
+
+OK, DRIFT, MISSING, UNLOCKED, SKIPPED, ERROR = "ok", "drift", "missing", "unlocked", "skipped", "error"
+PATH, REPOSITORY, PACKAGE = "path", "repository", "package"
+
+
+class Result(NamedTuple):
+    """The verdict on one entry. `undo` and `accept` are shell commands, to be run in order."""
+
+    name: str
+    kind: str
+    status: str
+    expected: str | None = None
+    actual: str | None = None
+    changes: Sequence[Change] = ()
+    notes: Sequence[str] = ()
+    undo: Sequence[str] = ()
+    accept: Sequence[str] = ()
+    details: Mapping[str, object] | None = None  # further JSON keys, from `audit`
+
+    @property
+    def ok(self) -> bool:
+        return self.status in (OK, SKIPPED)
+
+    def path_of(self, path: str) -> str:
+        """A change's path from the lock's directory; for a package, from site-packages."""
+        return path if self.kind == PACKAGE else self.name if path == "." else f"{self.name}/{path}"
+
+
+class Report(NamedTuple):
+    entries: Sequence[Result]
+    lock: str = "swhid.lock"  # from the repository's root
+    notes: Sequence[str] = ()
+
+    @property
+    def ok(self) -> bool:
+        return all(entry.ok for entry in self.entries)
+
+    def __bool__(self) -> bool:
+        """So that `assert verify()` fails on drift."""
+        return self.ok
+
+    @property
+    def exit_code(self) -> int:
+        return 2 if any(entry.status == ERROR for entry in self.entries) else 0 if self.ok else 1
