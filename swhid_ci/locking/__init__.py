@@ -1,0 +1,1 @@
+"""Lock + sources → new lock."""

@@ -1,0 +1,84 @@
+"""What verifies here but will fail on someone else's machine."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from ..core.listing import SUBMODULE, SYMLINK, Listing, comparable_name
+from ..core.names import ancestors, display, join, sample
+from ..lockfile.model import PathEntry
+from ..sources.excludes import is_litter, matcher
+from ..sources.git import Repository
+from ..sources.project import DISK, GIT, Project
+from ..sources.stored import pathspecs, span_below
+
+Minted = dict[bytes, tuple[PathEntry, Listing]]
+
+
+def hazards(project: Project, minted: Minted) -> Iterator[str]:
+    for path, (entry, files) in minted.items():
+        if clashes := _clashing_names(files):
+            yield (
+                f"{display(path)} has names that collide by case or Unicode normalisation, which macOS and Windows "
+                f"cannot check out: {sample(clashes)}; rename or --exclude them"
+            )
+        if files.get(b"", b"").startswith(SYMLINK):
+            yield f"{display(path)} is a symbolic link: only its text is locked; add its target too"
+        if entry.files is None and any(node.startswith(SUBMODULE) for node in files.values()):
+            yield f"{display(path)} has a submodule, so without a file list it verifies only where git can be used"
+        if entry.source == DISK and project.repository:
+            yield f"git does not track {display(path)}, so a fresh clone must rebuild it before it can verify"
+    from_git = {path: pair for path, pair in minted.items() if pair[0].source == GIT}
+    if project.repository and from_git:
+        yield from _ignored_files(project, project.repository, from_git)
+        yield from _export_attributes(project, project.repository, from_git)
+
+
+def _with_directories(files: Listing) -> set[bytes]:
+    parents = {name.rpartition(b"/")[0] for name in files}
+    return {
+        *files,
+        *(directory + b"/" for parent in parents if parent for directory in ancestors(parent + b"/")),
+    }
+
+
+def _clashing_names(files: Listing) -> list[bytes]:
+    spellings = defaultdict(list)
+    for name in _with_directories(files):
+        spellings[comparable_name(name.removesuffix(b"/"))].append(name)
+    return [name for _, names in sorted(spellings.items()) if len(names) > 1 for name in sorted(names)]
+
+
+def _ignored_files(project: Project, repository: Repository, minted: Minted) -> Iterator[str]:
+    listed = repository.run("ls-files", "-oiz", "--exclude-standard", *pathspecs(map(project.in_git, minted)))
+    ignored = sorted(listed.split(b"\0")[:-1])
+    for path, (entry, _) in minted.items():
+        span, cut = span_below(ignored, project.in_git(path))
+        names = (name[cut:] for name in ignored[span])
+        if left_out := [name for name in names if not (is_litter(name) or matcher(entry.exclude)(name))]:
+            yield (
+                f"{display(path)} has files that git ignores, which are not locked and which a clone will lack: "
+                f"{sample(left_out)}; if they belong there, `git add --force` them and lock again"
+            )
+
+
+def _export_attributes(project: Project, repository: Repository, minted: Minted) -> Iterator[str]:
+    asked = {
+        path: sorted(
+            {*(project.in_git(join(path, name)) for name in _with_directories(files))}
+            | {directory + b"/" for directory in ancestors(project.in_git(path) + (b"" if b"" in files else b"/"))}
+        )
+        for path, (_, files) in minted.items()
+    }
+    names = b"".join(name + b"\0" for name in sorted({name for names in asked.values() for name in names}))
+    fields = repository.run("check-attr", "--stdin", "-z", "export-ignore", "export-subst", stdin=names).split(b"\0")
+    rows = zip(fields[0::3], fields[1::3], fields[2::3], strict=False)
+    marked = {(name, attribute) for name, attribute, value in rows if value == b"set"}
+    for path, candidates in asked.items():
+        for attribute, effect in ((b"export-ignore", "leaves out"), (b"export-subst", "rewrites")):
+            if hits := [name for name in candidates if (name, attribute) in marked]:
+                yield (
+                    f"{display(path)} will not verify in a `git archive` export, which {effect} what is marked "
+                    f"{attribute.decode()}: {sample(hits)}; unset the attribute, or --exclude them"
+                )
