@@ -1,0 +1,33 @@
+# always_run: pre-commit would otherwise skip a commit that only deletes, or whose files a top-level `exclude` covers.
+- id: swhid-verify
+  name: vendored code matches swhid.lock
+  description: Checks what is being committed against the staged lock; outside a commit, the work tree.
+  entry: swhid-ci verify --hook
+  language: python
+  always_run: true
+  pass_filenames: false
+  verbose: true # so that skipped entries show
+  stages: [pre-commit, pre-merge-commit, manual]
+  minimum_pre_commit_version: "3.2.0"
+
+- id: swhid-lock
+  name: regenerate swhid.lock
+  description: Accepts the current files. Manual only, since a guard that updates itself guards nothing.
+  entry: swhid-ci lock
+  language: python
+  always_run: true
+  pass_filenames: false
+  verbose: true
+  stages: [manual]
+  minimum_pre_commit_version: "3.2.0"
+
+- id: swhid-sbom
+  name: SBOM matches swhid.lock
+  description: Fails when a committed SBOM no longer matches the lock. Give its format and file in `args`.
+  entry: swhid-ci export --check
+  args: [--format, cyclonedx, --output, sbom.cdx.json]
+  language: python
+  always_run: true
+  pass_filenames: false
+  stages: [pre-commit, pre-merge-commit, manual]
+  minimum_pre_commit_version: "3.2.0"

@@ -1,0 +1,121 @@
+from __future__ import annotations
+
+import argparse
+import os
+
+from ..errors import SwhidError
+from ..locking.edit import Edit, editing
+from ..locking.operations import add_each, add_paths
+from ..locking.repositories import pin_repository
+from ..sources.excludes import matcher
+from ..sources.git import repository_top
+from ..sources.project import LOCK_NAME, find_lock, relative_to
+from .console import add_lock_option, add_python_option, show_edit
+
+# Each option, and the options of which it needs one.
+_NEEDS = {
+    "exclude": ["paths"],
+    "each": ["paths"],
+    "files": ["paths"],
+    "reason": ["paths"],
+    "upstream": ["paths"],
+    "subdir": ["upstream"],
+    "ref": ["upstream", "repository"],
+    "snapshot": ["repository"],
+    "python": ["package", "all_packages"],
+    "optional": ["package", "all_packages", "wheel"],
+    "force": ["package", "all_packages", "wheel"],
+}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("paths", nargs="*", metavar="PATH", help="directories, files or submodules to lock")
+    add_lock_option(parser)
+    paths = parser.add_argument_group("directories and files")
+    paths.add_argument("--exclude", action="append", metavar="GLOB", help="leave out what matches, as in .gitignore")
+    paths.add_argument("--each", action="store_true", default=None, help="an entry a child; a new child is drift")
+    paths.add_argument("--files", action=argparse.BooleanOptionalAction, help="keep the file list in the lock")
+    paths.add_argument("--upstream", metavar="SRC", help="the git repository, archive or file that it is a copy of")
+    paths.add_argument("--ref", help="a tag, branch or commit of --upstream or --repository")
+    paths.add_argument("--subdir", metavar="D", help="the part of upstream that was copied (default: the best fit)")
+    paths.add_argument("--reason", metavar="TEXT", help="why it differs from upstream")
+    repositories = parser.add_argument_group("repositories")
+    repositories.add_argument("--repository", nargs="+", action="extend", metavar="PATH", help="pin a repository")
+    repositories.add_argument("--snapshot", action="store_true", default=None, help="pin all its refs")
+    packages = parser.add_argument_group("Python packages")
+    packages.add_argument("--package", nargs="+", action="extend", metavar="NAME", help="lock installed distributions")
+    packages.add_argument("--all-packages", action="store_true", default=None, help="lock all, and allow no other")
+    packages.add_argument("--wheel", nargs="+", action="extend", metavar="FILE", help="lock wheels, for any platform")
+    add_python_option(parser)
+    packages.add_argument("--optional", action=argparse.BooleanOptionalAction, help="they need not be installed")
+    packages.add_argument("--force", action="store_true", default=None, help="accept new bytes under a locked version")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    _refuse_stray_options(arguments)
+    with editing(_lock_path(arguments)) as edit:
+        if arguments.paths:
+            _add_paths(edit, arguments)
+        for path in arguments.repository or ():
+            pin_repository(edit, edit.entry_path(path), arguments.ref, bool(arguments.snapshot))
+        if arguments.wheel or arguments.package or arguments.all_packages:
+            _add_packages(edit, arguments)
+    show_edit(edit)
+    return 0
+
+
+def _refuse_stray_options(arguments: argparse.Namespace) -> None:
+    def flag(name: str) -> str:
+        return "a PATH" if name == "paths" else "--" + name.replace("_", "-")
+
+    given = {name for name, value in vars(arguments).items() if value not in (None, [])}
+    if not given & {"paths", "repository", "package", "all_packages", "wheel"}:
+        raise SwhidError("nothing to add; give a PATH, --repository, --package, --all-packages or --wheel")
+    for name, needed in _NEEDS.items():
+        if name in given and not given.intersection(needed):
+            raise SwhidError(f"{flag(name)} needs {' or '.join(map(flag, needed))}")
+    if arguments.ref is not None and arguments.snapshot:
+        raise SwhidError("--ref pins one ref and --snapshot pins all; give one of them")
+    if "upstream" in given and (
+        arguments.paths[1:] or arguments.each or arguments.files is False or arguments.repository
+    ):
+        raise SwhidError("--upstream goes with one PATH and its file list; drop --each, --no-files and other paths")
+
+
+def _lock_path(arguments: argparse.Namespace) -> bytes:
+    """A new lock goes here; or at the repository's root, if what is being locked is not below here."""
+    if found := os.fsencode(arguments.lock) if arguments.lock else find_lock():
+        return found
+    here = os.getcwdb()
+    paths = [os.path.abspath(os.fsencode(path)) for path in (*arguments.paths, *(arguments.repository or ()))]
+    is_all_below = all(relative_to(path, here) for path in paths)
+    return os.path.join(here if is_all_below else repository_top(here) or here, LOCK_NAME)
+
+
+def _add_paths(edit: Edit, arguments: argparse.Namespace) -> None:
+    paths = list(dict.fromkeys(map(edit.entry_path, arguments.paths)))
+    exclude = None if arguments.exclude is None else tuple(dict.fromkeys(filter(None, arguments.exclude)))
+    matcher(exclude or ())  # refuses a bad pattern even where no file tests it
+    if arguments.upstream is not None:
+        from ..provenance.recording import add_with_upstream
+
+        add_with_upstream(
+            edit, paths[0], arguments.upstream, arguments.ref, arguments.subdir, arguments.reason, exclude
+        )
+    elif arguments.each:
+        for directory in paths:
+            add_each(edit, directory, exclude, arguments.files)
+    else:
+        add_paths(edit, paths, exclude, arguments.files, arguments.reason)
+
+
+def _add_packages(edit: Edit, arguments: argparse.Namespace) -> None:
+    from ..locking.packages import add_installed, add_wheels
+
+    force = bool(arguments.force)
+    add_wheels(edit, arguments.wheel or (), arguments.optional, force)
+    # With wheels, --all-packages closes the environment around them; this machine's may be another platform.
+    everything = bool(arguments.all_packages and (arguments.python or not arguments.wheel))
+    if arguments.package or everything:
+        add_installed(edit, arguments.package or (), everything, arguments.python, arguments.optional, force)
+    edit.lock.all_packages |= bool(arguments.all_packages)

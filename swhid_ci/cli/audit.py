@@ -1,0 +1,42 @@
+from __future__ import annotations
+
+import argparse
+import sys
+
+from ..core.names import to_text
+from ..errors import SwhidError
+from ..lockfile import storage
+from ..lockfile.selection import select
+from ..provenance.archive import Archive, with_holdings
+from ..provenance.audit import audit_upstreams
+from ..reports import json, text
+from ..sources.project import Project, require_lock
+from ..verification.results import Report
+from .console import add_archive_options, add_lock_option, wants_colour
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("names", nargs="*", metavar="NAME", help="entries to audit (default: all)")
+    add_lock_option(parser)
+    parser.add_argument("--diff", action="store_true", help="show the local patches")
+    parser.add_argument("--archive", action="store_true", help="also ask Software Heritage which locked ids it holds")
+    parser.add_argument("--require-archived", action="store_true", help="like --archive, and an absent id fails")
+    add_archive_options(parser)
+    parser.add_argument("--format", choices=["text", "json"], default="text")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    project = Project.of_lock(require_lock(arguments.lock))
+    lock = select(storage.load(project), arguments.names, project)
+    asks_archive = arguments.archive or arguments.require_archived
+    if not (asks_archive or any(entry.upstream for entry in lock.paths.values())):
+        raise SwhidError(
+            "no upstream is recorded, so there is nothing to audit; run `swhid-ci add PATH --upstream SRC`"
+        )
+    results = audit_upstreams(project, lock, arguments.diff)
+    if asks_archive:
+        archive = Archive(arguments.api_url, arguments.timeout)
+        results = with_holdings(results, lock, archive, arguments.require_archived)
+    report = Report(results, to_text(project.in_git(project.lock_name)))
+    sys.stdout.write(json.render(report) if arguments.format == "json" else text.render(report, wants_colour()))
+    return report.exit_code

@@ -1,0 +1,79 @@
+"""What the commands share: common options, and printing."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from ..core.names import inert
+
+if TYPE_CHECKING:
+    from ..locking.edit import Edit
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # Abbreviations would break as options are added. A fixed width spares importing shutil to ask for one.
+        super().__init__(
+            allow_abbrev=False,
+            formatter_class=lambda prog: argparse.HelpFormatter(prog, width=100),
+            **options,
+        )
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {inert(message, keep='')}; see `{self.prog} --help`\n")
+
+
+def add_lock_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--lock", metavar="FILE", help="the lock to use (default: swhid.lock, here or above)")
+
+
+def add_python_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--python",
+        metavar="PATH",
+        help="an interpreter or a venv (default: the active one, else .venv beside the lock)",
+    )
+
+
+def say(text: str) -> None:
+    print(inert(text))
+
+
+def warn(message: str) -> None:
+    print(f"swhid-ci: warning: {inert(message)}", file=sys.stderr)
+
+
+def complain(message: str) -> None:
+    print(f"swhid-ci: error: {inert(message)}", file=sys.stderr)
+
+
+def wants_colour() -> bool:
+    if os.name == "nt" and not ({"WT_SESSION", "TERM"} & os.environ.keys()):  # the old console shows escapes as text
+        return False
+    return sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+
+
+def show_edit(edit: Edit, dry_run: bool = False) -> None:
+    for line in edit.lines:
+        say(line)
+    sys.stdout.flush()
+    for warning in dict.fromkeys(edit.warnings):
+        warn(warning)
+    label = edit.project.lock_label
+    say(f"{label} is up to date" if not edit.changed else f"{label} would change" if dry_run else f"wrote {label}")
+
+
+def add_archive_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--api-url", metavar="URL", help="the root of the archive's API, ending in /api/1/")
+    parser.add_argument(
+        "--timeout", type=_seconds, metavar="SECONDS", help="for each call to the archive (default: 30)"
+    )
+
+
+def _seconds(text: str) -> float:
+    if not (text.replace(".", "", 1).isdecimal() and 0 < float(text) <= 3600):
+        raise argparse.ArgumentTypeError("give a number of seconds, up to 3600")
+    return float(text)

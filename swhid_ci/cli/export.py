@@ -1,0 +1,67 @@
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import sys
+from contextlib import suppress
+from typing import Any
+
+from ..core.names import display
+from ..errors import SwhidError
+from ..lockfile import storage
+from ..provenance import cyclonedx, spdx
+from ..reports.json import dump
+from ..sources.disk import open_regular
+from ..sources.project import Project, require_lock
+from ..verification.commands import Commands
+from .console import add_lock_option, say
+
+_FORMATS = {"cyclonedx": cyclonedx.document, "spdx": spdx.document}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_lock_option(parser)
+    parser.add_argument("--format", choices=list(_FORMATS), required=True)
+    parser.add_argument("-o", "--output", metavar="FILE", help="the SBOM's file (default: standard output)")
+    parser.add_argument(
+        "--check", action="store_true", help="write nothing; exit 1 if --output does not match the lock"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    project = Project.of_lock(require_lock(arguments.lock), use_git=False)
+    document = _FORMATS[arguments.format](storage.load(project))
+    if arguments.output is None:
+        if arguments.check:
+            raise SwhidError("--check needs the SBOM to compare; give it with --output FILE")
+        sys.stdout.write(dump(document))
+        return 0
+    path, label = os.fsencode(arguments.output), display(arguments.output)
+    if os.path.realpath(path) == os.path.realpath(project.lock_path):
+        raise SwhidError(f"{label} is the lock itself; give --output another file")
+    if not arguments.check:
+        if os.path.exists(path) and not os.path.isfile(path):
+            raise SwhidError(f"{label} is not a regular file; give --output a file, or drop it to print the SBOM")
+        storage.replace_file(path, dump(document).encode(), label)
+        say(f"wrote {label}")
+    elif _matches(path, document):
+        say(f"{label} matches {project.lock_label}")
+    else:
+        remedy = Commands(project).ours("export", "--format", arguments.format, "--output", arguments.output)
+        problem = f"does not match {project.lock_label}" if os.path.lexists(path) else "does not exist"
+        say(f"{label} {problem}. To write it again:\n  {remedy}")
+        return 1
+    return 0
+
+
+def _matches(path: bytes, document: dict[str, Any]) -> bool:
+    """By content, so neither line endings nor SPDX's date count."""
+    if not os.path.lexists(path):
+        return False
+    with open_regular(path) as stream, suppress(ValueError, RecursionError, KeyError, TypeError):
+        committed = json.load(stream)
+        if "creationInfo" in document:
+            committed["creationInfo"]["created"] = document["creationInfo"]["created"]
+        return bool(committed == document)
+    return False

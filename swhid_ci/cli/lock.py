@@ -1,0 +1,42 @@
+from __future__ import annotations
+
+import argparse
+
+from ..lockfile.model import Lock
+from ..lockfile.reading import require_entries
+from ..lockfile.selection import select
+from ..locking.edit import editing
+from ..locking.operations import regenerate
+from ..sources.project import require_lock
+from .console import add_lock_option, add_python_option, show_edit
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("names", nargs="*", metavar="NAME", help="entries to regenerate (default: all)")
+    add_lock_option(parser)
+    parser.add_argument("--dry-run", action="store_true", help="print what would change, and write nothing")
+    parser.add_argument("--packages", action="store_true", help="touch Python packages alone")
+    parser.add_argument("--force", action="store_true", help="accept a package's new bytes under its old version")
+    parser.add_argument("--reason", metavar="TEXT", help="why files now depart from their upstream")
+    add_python_option(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    with editing(require_lock(arguments.lock), repair=True, dry_run=arguments.dry_run) as edit:
+        chosen = select(require_entries(edit.lock, edit.project.lock_label), arguments.names, edit.project)
+        packages, closed = list(chosen.packages), chosen.all_packages
+        places = Lock()
+        if not arguments.packages:
+            places.update(chosen)
+        if edit.conflict:
+            edit.lines.append("repaired the merge conflict, keeping both sides' entries")
+            places.update(edit.conflict.disputed)
+        if places.places:
+            regenerate(edit, places, arguments.reason)
+        if packages or closed:
+            from ..locking.packages import relock_packages
+
+            required = bool(arguments.packages or arguments.names)
+            relock_packages(edit, packages, closed, arguments.python, arguments.force, required)
+    show_edit(edit, arguments.dry_run)
+    return 0
