@@ -1,4 +1,7 @@
-"""Lock vendored code by SWHID, and fail on drift. The public API is described in docs/api.md."""
+"""Lock vendored code by SWHID, and fail on drift. The public API is described in docs/api.md.
+
+PYTEST_DONT_REWRITE: a program may import this package before it starts pytest, which would warn.
+"""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

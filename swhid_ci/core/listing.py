@@ -12,7 +12,7 @@ from collections import defaultdict
 from hashlib import sha1
 from typing import NamedTuple
 
-from .names import to_text
+from .names import to_bytes, to_text
 
 Node = bytes
 Listing = dict[bytes, Node]
@@ -114,6 +114,11 @@ class Change(NamedTuple):
     old: Node | None = None
     new: Node | None = None
     diff: str | None = None
+
+
+def name_of(change_path: str) -> bytes:
+    """The key in a listing for a change's path."""
+    return b"" if change_path == "." else to_bytes(change_path)
 
 
 def compare(old: Listing, new: Listing) -> list[Change]:

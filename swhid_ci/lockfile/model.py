@@ -106,7 +106,7 @@ class Lock:
 def why_unfit(path: bytes) -> str | None:
     """Why a path cannot name an entry, if it cannot."""
     parts = path.split(b"/")
-    if path.startswith((b"/", b"\\")) or path[1:2] == b":" or b".." in path.replace(b"\\", b"/").split(b"/"):
+    if path.startswith((b"/", b"\\")) or path[1:3] in (b":/", b":\\") or b".." in path.replace(b"\\", b"/").split(b"/"):
         return "leaves the lock's directory"
     if b"" in parts or b"." in parts or b"\0" in path or len(path) > 4096:
         return "is not a plain relative path such as vendor/zlib"

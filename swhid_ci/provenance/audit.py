@@ -5,7 +5,7 @@ from __future__ import annotations
 import tempfile
 
 from ..core.identifiers import Swhid
-from ..core.listing import Change, Listing, below, compare, hex_of, id_of, swhid_of
+from ..core.listing import Change, Listing, below, compare, hex_of, id_of, name_of, swhid_of
 from ..core.names import count, display, sample, to_text
 from ..errors import SwhidError
 from ..lockfile.model import IDENTICAL, PATCHED, Lock, PathEntry, Upstream
@@ -14,7 +14,7 @@ from ..sources.worktree import WorkTree
 from ..verification.commands import Commands
 from ..verification.paths import scope_of
 from ..verification.results import DRIFT, ERROR, OK, PATH, SKIPPED, Result
-from .comparison import Comparison, Fetched, name_of
+from .comparison import Comparison, Fetched
 from .file_upstream import FileUpstream
 from .git_upstream import GitUpstream, RefIsGone
 from .origins import Origin, origin_in_lock
@@ -94,7 +94,7 @@ def _judge(result: Result, entry: PathEntry, record: Upstream, files: Listing, c
     notes = [
         f"reason: {reason}" for reason in dict.fromkeys(patch.reason for patch in record.patched.values()) if reason
     ]
-    if stale := record.patched.keys() - {name_of(change) for change in comparison.changes}:
+    if stale := record.patched.keys() - {name_of(change.path) for change in comparison.changes}:
         notes.append(f"declared as patched, but as upstream has them: {sample(sorted(stale))}")
     if comparison.uncompared:
         notes.append(f"excluded, and not upstream's: {sample(comparison.uncompared)}")
@@ -102,7 +102,7 @@ def _judge(result: Result, entry: PathEntry, record: Upstream, files: Listing, c
 
 
 def _is_declared(change: Change, record: Upstream) -> bool:
-    if (patch := record.patched.get(name_of(change))) is None:
+    if (patch := record.patched.get(name_of(change.path))) is None:
         return False
     # A cause is a claim too: "line-endings" must not cover a real edit.
     is_same_file = (patch.upstream and hex_of(patch.upstream)) == (change.old and id_of(change.old))

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from ..core.causes import LARGEST_EXPLAINED, content_cause, to_lf, unified_diff
-from ..core.listing import SYMLINK, Change, Listing, below, compare, hash_object, id_of
-from ..core.names import display, join, to_bytes
+from ..core.listing import SYMLINK, Change, Listing, below, compare, hash_object, id_of, name_of
+from ..core.names import display, join
 from ..lockfile.model import IDENTICAL, PATCHED, PRUNED
 from ..sources.disk import read_small
 from ..sources.project import Project, Scope
@@ -13,10 +13,6 @@ from .file_upstream import FileUpstream
 from .git_upstream import GitUpstream
 
 Fetched = GitUpstream | FileUpstream
-
-
-def name_of(change: Change) -> bytes:
-    return b"" if change.path == "." else to_bytes(change.path)
 
 
 class Comparison:
@@ -42,10 +38,10 @@ class Comparison:
         self.left_out = sorted(self.theirs.keys() - files.keys())
         changes = compare({name: entry for name, entry in self.theirs.items() if name in files}, files)
         originals = upstream.contents(
-            {join(subdir, name_of(change)) for change in changes if change.change == "modified"}
+            {join(subdir, name_of(change.path)) for change in changes if change.change == "modified"}
         )
         self.changes = [
-            _explained(project, scope.path, change, originals.get(join(subdir, name_of(change))), with_diff)
+            _explained(project, scope.path, change, originals.get(join(subdir, name_of(change.path))), with_diff)
             for change in changes
         ]
 
@@ -55,7 +51,7 @@ class Comparison:
 
 
 def _explained(project: Project, entry: bytes, change: Change, old: bytes | None, with_diff: bool) -> Change:
-    path = join(entry, name_of(change))
+    path = join(entry, name_of(change.path))
     if change.change not in ("modified", "added") or change.new is None or change.new.startswith(SYMLINK):
         return change
     if (new := read_small(project.on_disk(path), LARGEST_EXPLAINED)) is None:

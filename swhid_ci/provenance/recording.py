@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ..core.identifiers import Swhid
-from ..core.listing import Listing, below, id_of, swhid_of
+from ..core.listing import Listing, below, id_of, name_of, swhid_of
 from ..core.names import ancestors, count, display, join, sample, to_text
 from ..errors import SwhidError
 from ..lockfile.model import Upstream
@@ -21,7 +21,7 @@ from ..locking.operations import add_paths
 from ..reports.text import describe
 from ..sources.project import DISK, GIT, Scope
 from ..verification.results import OK, PATH, Result
-from .comparison import Comparison, Fetched, name_of
+from .comparison import Comparison, Fetched
 from .file_upstream import FileUpstream
 from .git_upstream import GitUpstream
 from .origins import Origin, origin_of_argument
@@ -135,8 +135,8 @@ def _record(swhid: str, ref: str | None, comparison: Comparison, old: Upstream |
     patched = {}
     for change in comparison.changes:
         assert change.new
-        known = old.patched.get(name_of(change)) if old else None
-        patched[name_of(change)] = patch_against(
+        known = old.patched.get(name_of(change.path)) if old else None
+        patched[name_of(change.path)] = patch_against(
             change.old, change.new, reason or (known and known.reason), change.cause
         )
     why_pruned = (reason if not patched and reason else old and old.reason) if comparison.left_out else None

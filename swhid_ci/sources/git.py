@@ -109,6 +109,11 @@ class Repository:
         return not self.attempt("check-ignore", "--quiet", b"./" + path, GIT_LITERAL_PATHSPECS="0").returncode
 
     @cached_property
+    def edits_noticed(self) -> set[bytes]:
+        """The files whose stat data tells git that they changed. It will restore no other."""
+        return set(self.attempt("diff-files", "--name-only", "--ignore-submodules", "-z").stdout.split(b"\0"))
+
+    @cached_property
     def _core(self) -> dict[bytes, bool]:
         pattern = r"^core\.(filemode|symlinks|sparsecheckout)$"
         rows = self.attempt("config", "--type=bool", "--get-regexp", pattern).stdout.splitlines()

@@ -92,10 +92,10 @@ class Distribution:
         except SwhidError:
             return False  # hashing it will tell what is wrong
 
-    def disagreements_with_record(self) -> list[Change]:
+    def disagreements_with_record(self, starting_with: tuple[bytes, ...] = (b"",)) -> list[Change]:
         """RECORD's hashes prove nothing, but where they were not rewritten they name the edited file."""
         changes = []
-        for path in sorted(self.payload):
+        for path in sorted(path for path in self.payload if path.startswith(starting_with)):
             algorithm, _, claimed = self.record[path].partition("=")
             if not os.path.isfile(file := self.on_disk(path)):
                 if claimed or not os.path.isdir(file):

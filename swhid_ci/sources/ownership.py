@@ -7,7 +7,8 @@ import re
 from collections import defaultdict
 from functools import cached_property
 
-from ..core.names import ancestors, to_bytes
+from ..core.listing import Change
+from ..core.names import ancestors, to_bytes, to_text
 from .disk import read_small, walk
 from .environments import Environment
 from .excludes import is_litter
@@ -51,10 +52,15 @@ class Inventory:
         return distribution.name in _SEEDS
 
     @staticmethod
-    def foreign_files_of_seed(seed: Distribution) -> list[bytes]:
-        """Files that a distribution with a seed's name has no business owning."""
+    def tampering_with_seed(seed: Distribution) -> list[Change]:
+        """Files that a seed has no business owning, and edits to the ones that run when Python starts.
+
+        The rest goes unchecked: those who ship Python patch its seeds and leave RECORD as it was.
+        """
         allowed = {*_SEEDS[seed.name], seed.info_directory, b".."}
-        return sorted(path for path in seed.payload if path.partition(b"/")[0] not in allowed)
+        foreign = sorted(path for path in seed.payload if path.partition(b"/")[0] not in allowed)
+        edited = seed.disagreements_with_record((b"distutils-precedence.pth", b"_distutils_hack/"))
+        return [Change(to_text(path), "added") for path in foreign] + edited
 
     @cached_property
     def _owned(self) -> dict[bytes, set[bytes]]:

@@ -51,7 +51,9 @@ class Payload:
 
     def __init__(self, info_directory: bytes, entry_points: bytes) -> None:
         self._left_out = {info_directory + b"/" + name for name in _INSTALLER_FILES}
-        self._data = info_directory.removesuffix(b".dist-info") + b".data/"
+        stem = info_directory.removesuffix(b".dist-info")
+        self._left_out.add(stem + b".virtualenv")  # virtualenv's mark on what it seeds
+        self._data = stem + b".data/"
         self._scripts = self._data + b"scripts/"
         self._launchers = _launcher_names(entry_points)
 
@@ -73,7 +75,7 @@ class Payload:
         return self._data + b"data/" + path
 
     def leaves_out(self, place: bytes) -> bool:
-        if place in self._left_out or b"/__pycache__/" in b"/" + place:
+        if place in self._left_out or b"/__pycache__/" in b"/%s/" % place:
             return True
         if not self.is_script(place):
             return False

@@ -15,7 +15,7 @@ from ..sources.project import Project, Scope
 from ..sources.worktree import WorkTree
 from .commands import Commands
 from .explain import explain
-from .restore import MOST_NAMED
+from .restore import MOST_NAMED, delete_unnoticed
 
 
 def submodules_in(files: Listing) -> dict[bytes, bytes]:
@@ -85,6 +85,7 @@ class Inspection:
         self.changes += [_moved_under(name, change) for change in changes]
         self.notes += reading.notes
         is_dirty = reading.files != at_head
+        self.undo += delete_unnoticed(inner, b"", reading, changes)
         self._undo_edits(path, wanted, head.name != wanted, is_fetched, changes)
 
         in_index = submodules_in(view.recorded(b""))

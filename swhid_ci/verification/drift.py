@@ -28,7 +28,8 @@ def describe_drift(
         scope, entry, changes = scopes[scope.path], lock.paths.get(scope.path), explained[scope.path]
         status = UNLOCKED if entry is None else DRIFT if reading.files else MISSING
         notes, undo = list(reading.notes), restorer.undo(scope, reading, changes)
-        accept = _accept(subject, scope, entry, status)
+        # A submodule's new commit counts only once git records it.
+        accept = _accept(subject, scope, entry, status, stage=subject.staged or bool(inspection and inspection.undo))
         if scope.locked is None:
             notes.append("The lock has no file list for it, and git lacks the locked files, so none can be named.")
         if undo is None or scope.locked is None:
@@ -75,7 +76,7 @@ def _changes(locked: Listing | None, files: Listing) -> list[Change]:
     return changes
 
 
-def _accept(subject: Subject, scope: Scope, entry: PathEntry | None, status: str) -> list[str]:
+def _accept(subject: Subject, scope: Scope, entry: PathEntry | None, status: str, stage: bool) -> list[str]:
     commands, name = Commands(subject.project), to_text(scope.path)
     if entry is None:
         accept = commands.ours("add", names=[commands.here(scope.path)])
@@ -84,7 +85,4 @@ def _accept(subject: Subject, scope: Scope, entry: PathEntry | None, status: str
     else:
         accept = commands.ours("lock", *(["--reason", "say why here"] if entry.upstream else []), names=[name])
     # `lock` reads the work tree, so the files are staged with it.
-    return [
-        accept,
-        *([commands.stage(*([scope.path] if scope.source == GIT else []))] if subject.staged else []),
-    ]
+    return [accept, *([commands.stage(*([scope.path] if scope.source == GIT else []))] if stage else [])]

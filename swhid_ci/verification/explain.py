@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 
 from ..core.causes import LARGEST_EXPLAINED, content_cause, to_lf, unified_diff
-from ..core.listing import REGULAR, SYMLINK, Change, Node, hash_object, id_of, mode_of
-from ..core.names import display, join, to_bytes
+from ..core.listing import REGULAR, SYMLINK, Change, Node, hash_object, id_of, mode_of, name_of
+from ..core.names import display, join
 from ..sources.disk import read_small
 from ..sources.git import ObjectReader
 from ..sources.project import Project
@@ -30,11 +30,6 @@ def advice(changes: Sequence[Change]) -> list[str]:
     return list(dict.fromkeys(_ADVICE[change.cause] for change in changes if change.cause))
 
 
-def file_of(entry: bytes, path: str) -> bytes:
-    """The path, from the lock's directory, of a change in an entry."""
-    return entry if path == "." else join(entry, to_bytes(path))
-
-
 def explain(
     project: Project, entries: dict[bytes, list[Change]], with_diff: bool, commit: bytes | None = None
 ) -> dict[bytes, list[Change]]:
@@ -42,7 +37,7 @@ def explain(
     with project.repository.objects() if project.repository else nullcontext() as read:
         contents = _Contents(project, read, commit)
         return {
-            entry: [_explained(change, file_of(entry, change.path), contents, with_diff) for change in changes]
+            entry: [_explained(change, join(entry, name_of(change.path)), contents, with_diff) for change in changes]
             for entry, changes in entries.items()
         }
 

@@ -131,8 +131,7 @@ class _Checker:
         if distribution.why_uncheckable:
             return Result(name, PACKAGE, SKIPPED, notes=[distribution.why_uncheckable])
         if self._inventory.is_seed(distribution):
-            foreign = [Change(to_text(path), "added") for path in self._inventory.foreign_files_of_seed(distribution)]
-            if not (changes := foreign + distribution.disagreements_with_record()):
+            if not (changes := self._inventory.tampering_with_seed(distribution)):
                 return None
             note = "It is not locked, as it comes with the environment, but its files are not as they were installed."
             undo = reinstall_commands(self._inventory, name, distribution.version)

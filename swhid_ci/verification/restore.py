@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
-from ..core.listing import EXECUTABLE, SUBMODULE, Change, Listing, hex_of, mode_of, swhid_of
+from ..core.listing import EXECUTABLE, SUBMODULE, Change, Listing, hex_of, mode_of, name_of, swhid_of
 from ..core.names import command, join, to_bytes
 from ..errors import SwhidError
 from ..lockfile.model import PathEntry
 from ..sources.disk import is_real_directory
 from ..sources.excludes import matcher
-from ..sources.project import GIT, Reading, Scope
+from ..sources.project import GIT, Project, Reading, Scope
 from ..sources.stored import Stored, pathspecs
 from .commands import Commands
 from .subject import Subject
@@ -19,10 +19,6 @@ from .subject import Subject
 MOST_NAMED = 20
 _INDEX = ""
 _COMMITS_SEARCHED = "8"
-
-
-def _key(path: str) -> bytes:
-    return b"" if path == "." else to_bytes(path)
 
 
 class Restorer:
@@ -90,23 +86,26 @@ class Restorer:
     def undo(self, scope: Scope, reading: Reading, changes: Sequence[Change]) -> list[str] | None:
         """None where no short command can do it. Submodules that merely moved are left to `checkouts`."""
         changes = [change for change in changes if not _is_moved_submodule(change)]
-        wanted = {_key(change.old_path or change.path): change.old for change in changes if change.old}
-        extra = [_key(change.path) for change in changes if change.change in ("added", "renamed")]
+        wanted = {name_of(change.old_path or change.path): change.old for change in changes if change.old}
+        extra = [name_of(change.path) for change in changes if change.change in ("added", "renamed")]
         is_long = len(wanted) + len(extra) > MOST_NAMED
         if is_long and (scope.exclude or scope.source != GIT):
             return None
+        is_work_tree = self._subject.is_work_tree
+        unhide = delete_unnoticed(self._project, scope.path, reading, changes) if is_work_tree else []
         for revision, listing in self._versions(scope.path):
             if is_long and listing == scope.locked:
-                return self._restore_whole(scope, revision, any(name not in reading.tracked for name in extra))
+                has_untracked = any(name not in reading.tracked for name in extra)
+                return unhide + self._restore_whole(scope, revision, has_untracked)
             if not is_long and wanted and wanted.items() <= listing.items():
                 paths = [join(scope.path, name) for name in wanted]
-                return [*self._delete(scope, reading, extra), self._restore(revision, paths)]
+                return [*unhide, *self._delete(scope, reading, extra), self._restore(revision, paths)]
             if not (is_long or wanted):
                 break
         if is_long or any(change.change not in ("added", "renamed", "mode") for change in changes):
             return None
         by_hand = [self._by_hand(scope, change) for change in changes if change.old]
-        added = [_key(change.path) for change in changes if change.change == "added"]
+        added = [name_of(change.path) for change in changes if change.change == "added"]
         return by_hand + self._delete(scope, reading, added)
 
     def _restore(self, revision: str, paths: list[bytes]) -> str:
@@ -131,7 +130,7 @@ class Restorer:
         return commands
 
     def _by_hand(self, scope: Scope, change: Change) -> str:
-        path = self._commands.here(join(scope.path, _key(change.path)))
+        path = self._commands.here(join(scope.path, name_of(change.path)))
         if change.old_path is None:
             return command("chmod", "+x" if mode_of(change.old or b"") == EXECUTABLE else "a-x", path)
         old_path = join(scope.path, to_bytes(change.old_path))
@@ -140,6 +139,20 @@ class Restorer:
         if is_real_directory(self._project.on_disk(parent)):
             return move
         return f"{command('mkdir', '-p', self._commands.here(parent))} && {move}"
+
+
+def delete_unnoticed(project: Project, entry: bytes, reading: Reading, changes: Sequence[Change]) -> list[str]:
+    """git will not restore an edit that kept its timestamp, until the file is out of the way."""
+    names = (
+        name_of(change.path) for change in changes if change.change == "modified" and not _is_moved_submodule(change)
+    )
+    edited = [
+        join(entry, name) for name in names if reading.tracked.get(name, reading.files[name]) != reading.files[name]
+    ]
+    if not (project.repository and edited):
+        return []
+    unnoticed = [path for path in edited if project.in_git(path) not in project.repository.edits_noticed]
+    return [command("rm", *map(Commands(project).here, unnoticed))] if unnoticed else []
 
 
 def _is_moved_submodule(change: Change) -> bool:

@@ -1,0 +1,155 @@
+"""Measures swhid-ci beside its peers: whole processes, in turn, on a warm cache, once their ids agree.
+
+Run it with the Python of an environment that holds the built wheel and nothing but its dependencies and
+pytest. The peers (`swh`, `checksumdir`) are taken from PATH. docs/performance.md has the whole recipe.
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+OURS = str(Path(sys.executable).with_name("swhid-ci"))
+GIT = ["git", "-c", "user.name=benchmark", "-c", "user.email=benchmark@example.org", "-c", "gc.auto=0"]
+Command = list[str]
+
+
+def output(command: Command, cwd: Path) -> str:
+    return subprocess.run(command, cwd=cwd, check=True, capture_output=True, text=True).stdout.strip()
+
+
+def race(commands: dict[str, Command], cwd: Path, rounds: int) -> dict[str, float]:
+    """Median seconds. The commands take turns, so that a slow spell of the machine hits them all."""
+    times: dict[str, list[float]] = {name: [] for name in commands}
+    for _ in range(rounds + 1):
+        for name, command in commands.items():
+            start = time.perf_counter()
+            subprocess.run(command, cwd=cwd, check=True, stdout=subprocess.DEVNULL)
+            times[name].append(time.perf_counter() - start)
+    return {name: statistics.median(samples[1:]) for name, samples in times.items()}
+
+
+def peak_megabytes(command: Command, cwd: Path) -> float:
+    """Of the largest process. A small parent starts it, since a child's peak begins at its parent's size."""
+    probe = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True);"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    return int(output([sys.executable, "-c", probe, *command], cwd)) / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def row(job: str, ours: float, peer_name: str, peer: float) -> None:
+    ratio = f"{peer / ours:.1f}x faster" if ours < peer else f"{ours / peer:.1f}x as long"
+    print(f"| {job} | {ours:.3f} s | {peer_name}: {peer:.3f} s | {ratio} |", flush=True)
+
+
+def commit_and_lock(project: Path, *add: str) -> None:
+    for step in (["init"], ["add", "--force", "."], ["commit", "-m", "files"], ["repack", "-adq", "--window=0"]):
+        output([*GIT, *step], project)
+    output([OURS, "add", *add], project)
+    for step in (["add", "swhid.lock"], ["commit", "-m", "lock"]):
+        output([*GIT, *step], project)
+    time.sleep(1)  # until then git rereads files as young as its index
+    output(["git", "update-index", "--really-refresh"], project)
+
+
+def generated(project: Path, files: int, entries: int) -> Path:
+    for number in range(files):
+        path = project / f"vendor/e{number % entries}/d{number // entries // 20}/f{number}.c"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(f"int f{number};\n" * 200)
+    commit_and_lock(project, "--each", "vendor")
+    return project
+
+
+def large_tree(scratch: Path, tree: Path) -> None:
+    project = scratch / "large"
+    shutil.copytree(tree, project / "vendor", symlinks=True)
+    commit_and_lock(project, "vendor")
+    commands = {
+        "identify": [OURS, "identify", "--no-filename", "vendor"],
+        "swh identify": ["swh", "identify", "--no-filename", "vendor"],
+        "checksumdir": ["checksumdir", "-a", "sha1", "vendor"],
+        "verify": [OURS, "verify"],
+    }
+    from_git = "swh:1:dir:" + output(["git", "rev-parse", "HEAD:vendor"], project)
+    if not output(commands["identify"], project) == output(commands["swh identify"], project) == from_git:
+        sys.exit("the ids disagree")
+    took = race(commands, project, 7)
+    for job, peer in (("identify", "swh identify"), ("identify", "checksumdir"), ("verify", "swh identify")):
+        row(job, took[job], peer, took[peer])
+    commands["verify --staged"] = [OURS, "verify", "--staged"]
+    took = race({"ours": commands["verify --staged"], "peer": ["git", "status"]}, project, 15)
+    row("verify --staged", took["ours"], "git status", took["peer"])
+    for name, command in commands.items():
+        print(f"| peak memory, {name} | {peak_megabytes(command, project):.0f} MB | | |")
+
+
+def start_up(scratch: Path) -> None:
+    project = generated(scratch / "small", 300, 3)
+    took = race({"ours": [OURS, "verify", "--staged"], "peer": [sys.executable, "-c", "pass"]}, project, 60)
+    row("verify --staged, 300 files", took["ours"], "python -c pass", took["peer"])
+    (project / "test_a.py").write_text("def test_a(): pass\n")
+    # The peer is the same environment without swhid-ci: pytest also spends time on a plugin's metadata.
+    (site,) = Path(sys.prefix).glob("lib/*/site-packages")
+    pytest = {}
+    for name, left_out in (("ours", ()), ("peer", ("swhid_ci*",))):
+        output([sys.executable, "-m", "venv", "--without-pip", name], scratch)
+        target = scratch / name / site.relative_to(sys.prefix)
+        shutil.copytree(site, target, dirs_exist_ok=True, ignore=shutil.ignore_patterns(*left_out))
+        pytest[name] = [str(scratch / name / "bin/python"), "-m", "pytest", "-q", "test_a.py"]
+    took = race(pytest, project, 150)
+    print(f"| pytest without the flag | {1000 * (took['ours'] - took['peer']):+.1f} ms | {took['peer']:.3f} s | |")
+
+
+def growth(scratch: Path) -> None:
+    for files, entries in ((8_000, 50), (80_000, 50), (80_000, 500)):
+        project = generated(scratch / f"{files}-{entries}", files, entries)
+        commands = {"verify": [OURS, "verify"], "verify --staged": [OURS, "verify", "--staged"]}
+        for name, seconds in race(commands, project, 5).items():
+            memory = peak_megabytes(commands[name], project)
+            print(f"| {name}, {files:,} files in {entries} entries | {seconds:.3f} s, {memory:.0f} MB | | |")
+    for label, size in (("4 MB", 4 << 20), ("4 GB", 4 << 30)):
+        with (scratch / "one").open("wb") as stream:
+            stream.truncate(size)
+        print(f"| peak memory, one {label} file | {peak_megabytes([OURS, 'identify', 'one'], scratch):.0f} MB | | |")
+
+
+def environment(scratch: Path, venv: Path) -> None:
+    (site,) = venv.glob("lib/*/site-packages")
+    (project := scratch / "packages").mkdir()
+    output([OURS, "add", "--all-packages", "--python", str(venv)], project)
+    took = race({"ours": [OURS, "verify", "--python", str(venv)], "peer": [OURS, "identify", str(site)]}, project, 21)
+    files = sum(len(names) for _, _, names in os.walk(site))
+    row(f"verify, an environment of {files:,} files", took["ours"], "identify", took["peer"])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tree", type=Path, help="a large source tree, such as Debian's linux-source-6.1")
+    parser.add_argument("--venv", type=Path, action="append", default=[], help="an environment of some 10,000 files")
+    parser.add_argument("--start-up", action="store_true", help="a small hook run, and pytest without the flag")
+    parser.add_argument("--growth", action="store_true", help="time and memory by files, entries and file size")
+    arguments = parser.parse_args()
+    print("| Job | swhid-ci | Peer | Ratio |\n|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as scratch:
+        if arguments.tree:
+            large_tree(Path(scratch), arguments.tree)
+        if arguments.start_up:
+            start_up(Path(scratch))
+        if arguments.growth:
+            growth(Path(scratch))
+    for venv in arguments.venv:
+        with tempfile.TemporaryDirectory() as scratch:
+            environment(Path(scratch), venv.resolve())
+
+
+if __name__ == "__main__":
+    main()

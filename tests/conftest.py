@@ -1,0 +1,85 @@
+import os
+import shutil
+import sys
+
+import pytest
+from support import PROGRAMS, ROOT, ZLIB, Folder, run
+
+GIT_CONFIG = """
+[user]
+name = Test
+email = test@example.org
+[init]
+defaultBranch = main
+[protocol "file"]
+allow = always
+[advice]
+detachedHead = false
+[gc]
+auto = 0
+"""
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_settings(tmp_path_factory):
+    """Keep the machine's git configuration, active environment and caches out of the tests."""
+    home = Folder(tmp_path_factory.mktemp("settings")).write({"gitconfig": GIT_CONFIG})
+    with pytest.MonkeyPatch.context() as patch:
+        for name in list(os.environ):
+            is_git = name.startswith("GIT_") and not name.startswith("GIT_SSL")
+            if is_git or name in ("VIRTUAL_ENV", "CONDA_PREFIX", "SWH_AUTH_TOKEN", "SOURCE_DATE_EPOCH", "NO_COLOR"):
+                patch.delenv(name)
+        patch.setenv("GIT_CONFIG_GLOBAL", str(home / "gitconfig"))
+        patch.setenv("GIT_CONFIG_NOSYSTEM", "1")
+        patch.setenv("UV_CACHE_DIR", str(home / "uv"))
+        patch.setenv("PRE_COMMIT_HOME", str(home / "pre-commit"))
+        patch.setenv("PREK_HOME", str(home / "prek"))
+        patch.setenv("no_proxy", ",".join(filter(None, ["127.0.0.1", os.environ.get("no_proxy")])))
+        patch.setenv("PATH", str(PROGRAMS), prepend=os.pathsep)
+        yield
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return Folder(tmp_path / "project")
+
+
+@pytest.fixture
+def repo(folder):
+    """A repository with vendor/zlib committed, and no lock."""
+    return folder.init().commit(ZLIB)
+
+
+@pytest.fixture
+def locked(repo):
+    repo.swhid("add", "vendor/zlib")
+    return repo.commit()
+
+
+@pytest.fixture(scope="session")
+def source_repository(tmp_path_factory, _own_settings):
+    """This project as it stands on disk, committed to a repository of its own."""
+    copy = Folder(tmp_path_factory.mktemp("source"))
+    shutil.copytree(ROOT / "swhid_ci", copy / "swhid_ci", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".pre-commit-hooks.yaml"):
+        shutil.copy(ROOT / name, copy / name)
+    return copy.init().commit()
+
+
+@pytest.fixture(scope="session")
+def own_wheel(source_repository, tmp_path_factory):
+    target = tmp_path_factory.mktemp("dist")
+    run(sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", target, source_repository)
+    return next(target.glob("*.whl"))
+
+
+@pytest.fixture
+def with_submodule(folder, tmp_path):
+    """deps/fmt, at the tag v2, with a submodule of its own at inner/."""
+    inner = Folder(tmp_path / "inner").init().commit({"i.c": "1\n"}).commit({"i.c": "2\n"})
+    fmt = Folder(tmp_path / "fmt").init()
+    fmt.git("submodule", "add", "-q", inner.path.as_uri(), "inner")
+    fmt.commit({"f.c": "1\n"}).commit({"f.c": "2\n"}).git("tag", "-m", "two", "v2")
+    folder.init().git("submodule", "add", "-q", fmt.path.as_uri(), "deps/fmt")
+    folder.git("submodule", "update", "-q", "--init", "--recursive")
+    return folder.commit({"main.c": "int main;\n"})

@@ -1,0 +1,116 @@
+"""Real commits and pushes, through pre-commit, prek and the plain hooks."""
+
+import json
+
+import pytest
+from support import ROOT, ZLIB, Folder, Venv, build_wheel
+
+EDIT = {"vendor/zlib/inflate.c": "int inflatE;\n"}
+FRAMEWORKS = [pytest.param(name, marks=pytest.mark.index) for name in ("pre-commit", "prek")]
+
+
+@pytest.fixture
+def install(request, runner):
+    def install(project):
+        if runner == "plain":
+            project.commit().git("config", "core.hooksPath", ROOT / "hooks")
+            return project
+        source = request.getfixturevalue("source_repository")
+        hooks = [{"id": "swhid-verify"}, {"id": "swhid-lock"}, {"id": "swhid-sbom", "stages": ["manual"]}]
+        repos = [{"repo": source.path.as_uri(), "rev": source.git("rev-parse", "HEAD"), "hooks": hooks}]
+        project.commit({".pre-commit-config.yaml": json.dumps({"exclude": "^vendor/", "repos": repos})})
+        project.run(runner, "install")
+        return project
+
+    return install
+
+
+def blocked(project, *arguments, naming="vendor/zlib/inflate.c"):
+    head = project.git("rev-parse", "HEAD")
+    assert naming in project.run("git", "commit", "-m", "x", *arguments, code=1).text
+    assert project.git("rev-parse", "HEAD") == head
+
+
+@pytest.mark.parametrize("runner", [*FRAMEWORKS, "plain"])
+class TestCommits:
+    def test_every_way_of_committing_drift_is_blocked(self, locked, install):
+        project = install(locked).write(EDIT)
+        blocked(project, "-a")
+        blocked(project, "vendor/zlib/inflate.c")
+        project.git("add", "-A")
+        blocked(project)
+        project.swhid("lock")
+        blocked(project)  # regenerated, but not staged
+        project.git("commit", "-am", "accepted")
+        project.git("rm", "-q", "vendor/zlib/inflate.c")
+        blocked(project)
+
+    def test_only_what_is_committed_counts(self, locked, install):
+        project = install(locked).write(EDIT | {"vendor/zlib/scratch": "x", "main.c": "mine"})
+        project.git("commit", "-m", "mine", "main.c")
+        project.git("add", "vendor/zlib/inflate.c")
+        blocked(project.write(ZLIB))  # the staged edit is hidden on disk
+
+    def test_linked_worktree(self, locked, install):
+        install(locked).git("worktree", "add", "-q", "../linked")
+        linked = Folder(locked / "../linked")
+        linked.write({"main.c": "mine"}).git("commit", "-am", "mine")
+        blocked(linked.write(EDIT), "-a")
+
+    def test_submodule(self, with_submodule, install):
+        with_submodule.swhid("init")
+        project = install(with_submodule)
+        project.write({"main.c": "mine", "deps/fmt/scratch": "x"}).git("commit", "-am", "mine")
+        blocked(project.write({"main.c": "more", "deps/fmt/inner/i.c": "x"}), "main.c", naming="deps/fmt/inner/i.c")
+        project.git("-C", "deps/fmt/inner", "restore", ".")
+        project.git("-C", "deps/fmt", "checkout", "-q", "HEAD~")
+        blocked(project, "-a", naming="deps/fmt is recorded in git at")
+
+    def test_packages_are_the_projects_or_visibly_skipped(self, locked, install, tmp_path):
+        wheel = build_wheel(tmp_path, "demo")
+        locked.write({".gitignore": ".venv\n"}).swhid("add", "--wheel", wheel)
+        project = install(locked)
+        assert "demo: skipped" in project.run("git", "commit", "--allow-empty", "-m", "x").text
+        site = Venv(project / ".venv").install("--link-mode=copy", wheel).site
+        (site / "demo/__init__.py").write_text("edited")
+        blocked(project, "--allow-empty", naming="demo/__init__.py")
+
+
+@pytest.mark.parametrize("runner", FRAMEWORKS)
+def test_outside_a_commit(locked, install, runner):
+    project = install(locked)
+    manual = [runner, "run", "--hook-stage", "manual", "--all-files"]
+    project.swhid("export", "--format", "cyclonedx", "--output", "sbom.cdx.json")
+    project.run(*manual, "swhid-sbom")
+    done = project.write(EDIT).run(runner, "run", "--all-files", code=1)
+    assert "vendor/zlib/inflate.c" in done.text
+    assert project.git("diff", "swhid.lock") == ""
+    project.run(
+        "sh", "-c", done.text.split("accept with: ")[1].splitlines()[0].replace("pre-commit", runner), code=None
+    )
+    project.run(runner, "run", "--all-files")
+    assert "does not match" in project.run(*manual, "swhid-sbom", code=1).text
+
+
+@pytest.mark.parametrize("runner", ["plain"])
+def test_plain_hook_with_a_lock_in_a_subdirectory(folder, install):
+    Folder(folder.init() / "svc").write(ZLIB).swhid("init")
+    install(folder).git("config", "swhid.lock", "svc/swhid.lock")
+    folder.git("worktree", "add", "-q", "../linked")
+    for top in (folder, Folder(folder / "../linked")):
+        top.git("commit", "--allow-empty", "-m", "fine")
+        blocked(Folder(top / "svc").write(EDIT), "-a")
+
+
+@pytest.mark.parametrize("runner", ["plain"])
+def test_pre_push(locked, install, tmp_path):
+    project = install(locked)
+    project.git("remote", "add", "origin", Folder(tmp_path / "remote").init("--bare"))
+    project.write(EDIT).git("push", "origin", "main", "main:spare")  # the first commit predates the lock
+    project.git("push", "origin", ":spare")
+    assert "vendor/zlib/inflate.c" in project.commit().write(ZLIB).run("git", "push", "origin", "main", code=1).err
+    project.commit().git("push", "origin", "main:new", code=1)  # the tip is sound; its parent is not
+    project.git("-c", "swhid.tipOnly=true", "push", "origin", "main")
+    project.git("push", "origin", "main~:refs/heads/old", code=1)
+    project.git("rm", "-q", "swhid.lock")
+    assert "holds no swhid.lock" in project.commit().commit().run("git", "push", "origin", "main", code=1).err
