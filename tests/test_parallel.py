@@ -62,7 +62,34 @@ def test_small_trees_start_nothing(repo):
 def test_git_processes_do_not_grow_with_entries(large, tmp_path, mode):
     counting = git_shim(tmp_path, f"echo >> {tmp_path}/calls")
     assert len(large.entries(*mode, code=0, env=counting)) == 50
-    assert len((tmp_path / "calls").read_text()) <= 6
+    assert len((tmp_path / "calls").read_text()) <= 8
+
+
+@pytest.mark.parametrize(
+    ("script", "named"),
+    [
+        ("echo x >> vendor/d1/f1 && git add -u", [("modified", "f1")]),
+        ("git rm -q vendor/d1/f1", [("removed", "f1")]),
+        ("git rm -q --cached vendor/d1/f1 && git add -N vendor/d1/f1", [("removed", "f1")]),
+        ("git update-index --chmod=+x vendor/d1/f1", [("mode", "f1")]),
+        ("git update-index --add --cacheinfo 160000,$(git rev-parse HEAD),vendor/d1/sub", [("added", "sub")]),
+    ],
+)
+def test_large_locks_miss_no_staged_or_committed_drift(large, tmp_path, script, named):
+    """Past a size, entries are first tried by their tree's id."""
+    large.git("worktree", "add", "-q", "--detach", tmp_path / "copy")
+    copy = Folder(tmp_path / "copy")
+    copy.run("sh", "-c", script)
+    assert copy.changes("--staged") == named
+    copy.git("commit", "-m", "drift")
+    assert copy.changes("--staged") == copy.changes("--rev", "HEAD") == named
+
+
+def test_a_large_lock_on_disk_never_stands_in_for_another(locked):
+    padding = "# padding\n" * 120_000
+    locked.commit({"swhid.lock": (locked / "swhid.lock").read_text() + padding}).swhid("verify", "--staged")
+    locked.commit({"vendor/zlib/inflate.c": "edited"}).swhid("lock")
+    locked.write({"swhid.lock": (locked / "swhid.lock").read_text() + padding}).swhid("verify", "--staged", code=1)
 
 
 @pytest.mark.parametrize("keep_size", [True, False])

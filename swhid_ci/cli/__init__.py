@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import io
 import os
 import sys
@@ -27,6 +28,14 @@ COMMANDS = {
     "audit": "fetch each upstream again, and prove the recorded relation",
     "export": "write the lock as an SBOM",
 }
+
+
+def program() -> int:
+    """The entry point. Listings hold no cycles, so collecting garbage, at exit too, would only cost time."""
+    gc.disable()
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:

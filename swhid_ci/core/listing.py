@@ -40,6 +40,10 @@ def id_of(entry: Node) -> bytes:
     return entry[7:]
 
 
+def has_submodules(listing: Listing) -> bool:
+    return SUBMODULE + b" " in b"".join(listing.values())  # several times quicker than a loop
+
+
 def hash_object(header: bytes, body: bytes) -> bytes:
     """The hex id of a serialised object: the step that all five types share."""
     digest = sha1(b"%s %d\0" % (header, len(body)), usedforsecurity=False)
@@ -65,10 +69,11 @@ def fold(listing: Listing, directories: dict[bytes, bytes] | None = None) -> byt
         siblings.append(b"40000 %s\0%s" % (current[len(outer) : -1], unhexlify(object_id)))
         return outer, siblings
 
+    last_directory = b""
     for path in sorted(listing):
-        cut = path.rfind(b"/") + 1
-        parent, name = path[:cut], path[cut:]
-        if parent != current:
+        directory, slash, name = path.rpartition(b"/")
+        if directory != last_directory:
+            last_directory, parent = directory, directory + slash
             while not parent.startswith(current):
                 current, entries = leave()
             while current != parent:
@@ -76,7 +81,7 @@ def fold(listing: Listing, directories: dict[bytes, bytes] | None = None) -> byt
                 current, entries = parent[: parent.index(b"/", len(current)) + 1], []
         if name:
             entry = listing[path]
-            entries.append(entry[:7] + name + b"\0" + unhexlify(entry[7:]))
+            entries += (entry[:7], name, b"\0", unhexlify(entry[7:]))
     while stack:
         current, entries = leave()
     return hash_object(b"tree", b"".join(entries))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 
+LONGEST_PATH = 4096  # bytes, in a lock or an archive
+
 _ESCAPES = dict(zip(b'\a\b\t\n\v\f\r"\\', b'abtnvfr"\\', strict=True))
 _UNESCAPES = {letter: byte for byte, letter in _ESCAPES.items()}
 _NEEDS_QUOTES = re.compile(rb"[^ !#-\[\]-~]|\A | \Z")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ..core.listing import FILE, Listing, Node, hex_of, node
-from ..core.names import is_within
+from ..core.names import LONGEST_PATH, is_within
 
 FORMAT_VERSION = 1
 ENVIRONMENT = "(environment)"  # what reports call the part of `all-packages` that is no one package
@@ -108,6 +108,6 @@ def why_unfit(path: bytes) -> str | None:
     parts = path.split(b"/")
     if path.startswith((b"/", b"\\")) or path[1:3] in (b":/", b":\\") or b".." in path.replace(b"\\", b"/").split(b"/"):
         return "leaves the lock's directory"
-    if b"" in parts or b"." in parts or b"\0" in path or len(path) > 4096:
+    if b"" in parts or b"." in parts or b"\0" in path or len(path) > LONGEST_PATH:
         return "is not a plain relative path such as vendor/zlib"
     return "lies in .git" if b".git" in parts else None

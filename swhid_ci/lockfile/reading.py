@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from ..core.listing import FILE, Listing, hex_of, node, swhid_of
-from ..core.names import display, git_unquote, to_bytes
+from ..core.names import LONGEST_PATH, display, git_unquote, to_bytes
 from ..errors import SwhidError
 from . import syntax
 from .model import (
@@ -27,6 +27,7 @@ from .syntax import Malformed, Value
 
 CONFLICT_MARKER = r"(?m)^(<{7,}|\|{7,}|={7,}|>{7,})(?: .*)?$"
 _FILE_LINE = rb"(?m)^((?:100644|100755|120000|160000) [0-9a-f]{40}) (.+)$"
+_QUOTE = ord('"')
 _MODES = ("100644", "100755", "120000", "160000")
 
 
@@ -154,13 +155,13 @@ def _files(value: Value) -> Listing:
     files = {name: entry for entry, name in re.findall(_FILE_LINE, block)}
     if b'"' in block:
         try:
-            files = {git_unquote(name): entry for name, entry in files.items()}
+            files = {git_unquote(name) if name[0] == _QUOTE else name: entry for name, entry in files.items()}
         except ValueError:
             files = {}
     # One pass over all the names; only a faulty block is gone through line by line.
     joined = b"/" + b"/\n/".join(files) + b"/"
-    is_odd = any(part in joined for part in (b"//", b"/./", b"/../", b"/.git/", b"\0"))
-    if is_odd or len(files) != block.count(b"\n") + 1 or max(map(len, files)) > 4096:
+    is_odd = b"\0" in joined or re.search(rb"/(?:\.\.?|\.git|)/", joined)
+    if is_odd or len(files) != block.count(b"\n") + 1 or max(map(len, files)) > LONGEST_PATH:
         _refuse_faulty_line(block, value)
     return files
 

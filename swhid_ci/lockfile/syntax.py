@@ -15,6 +15,7 @@ from ..errors import SwhidError
 LARGEST_LOCK = 64 << 20
 DEEPEST_NESTING = 8
 MOST_VALUES = 500_000
+_TOO_DEEP = f"nesting is past the limit of {DEEPEST_NESTING} levels"
 RESTORE = "correct it, or restore the lock from git"
 
 
@@ -89,6 +90,8 @@ def parse(text: str) -> Value:
         return _Composer(events).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
+        if "nesting" in str(error.problem):  # the parser has a limit of its own, and reads ahead of ours
+            raise Malformed(line, _TOO_DEEP) from None
         raise Malformed(line, f"this is not valid YAML ({inert(str(error.problem))})") from None
     except yaml.YAMLError:
         odd = re.search("[^\t\n -~\x85\xa0-\ufffd\U00010000-\U0010ffff]", text)
@@ -116,7 +119,7 @@ class _Composer:
         if event.anchor or event.tag:
             raise Malformed(_line(event), "YAML aliases, anchors and tags are not allowed", "write the value out")
         if depth > DEEPEST_NESTING:
-            raise Malformed(_line(event), f"nesting is past the limit of {DEEPEST_NESTING} levels")
+            raise Malformed(_line(event), _TOO_DEEP)
         if self._count > MOST_VALUES:
             raise Malformed(_line(event), f"there are more than the limit of {MOST_VALUES:,} values")
         if isinstance(event, yaml.ScalarEvent):

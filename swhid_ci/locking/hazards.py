@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 
-from ..core.listing import SUBMODULE, SYMLINK, Listing, comparable_name
+from ..core.listing import SYMLINK, Listing, comparable_name, has_submodules
 from ..core.names import ancestors, display, join, sample
 from ..lockfile.model import PathEntry
 from ..sources.excludes import is_litter, matcher
@@ -25,7 +25,7 @@ def hazards(project: Project, minted: Minted) -> Iterator[str]:
             )
         if files.get(b"", b"").startswith(SYMLINK):
             yield f"{display(path)} is a symbolic link: only its text is locked; add its target too"
-        if entry.files is None and any(node.startswith(SUBMODULE) for node in files.values()):
+        if entry.files is None and has_submodules(files):
             yield f"{display(path)} has a submodule, so without a file list it verifies only where git can be used"
         if entry.source == DISK and project.repository:
             yield f"git does not track {display(path)}, so a fresh clone must rebuild it before it can verify"

@@ -11,7 +11,7 @@ from importlib import import_module
 from typing import IO, Any, NamedTuple
 
 from ..core.listing import DIRECTORY_MARK, EXECUTABLE, FILE, SYMLINK, Listing, node
-from ..core.names import ancestors, display, to_bytes
+from ..core.names import LONGEST_PATH, ancestors, display, to_bytes
 from ..errors import SwhidError
 from ..progress import meter
 from .disk import chunks_of, hash_chunks
@@ -19,7 +19,6 @@ from .disk import chunks_of, hash_chunks
 ALWAYS_ALLOWED_BYTES = 1 << 30
 MOST_EXPANSION = 200  # times the archive's own size
 MOST_MEMBERS = 1_000_000
-LONGEST_PATH = 4096
 _LARGEST_TAR_HEADER = 1 << 20
 _COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ\0": "lzma"}
 _ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")

@@ -3,54 +3,81 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterator
+from functools import cached_property
 
-from ..core.listing import SUBMODULE, Listing
+from ..core.listing import SUBMODULE, Listing, hash_object, hex_of
 from ..core.names import command, display, is_within, join, to_bytes, to_text
 from ..errors import SwhidError
-from .disk import shown_path
+from .disk import read_small, shown_path
 from .excludes import matcher
 from .git import Repository, open_project
-from .project import DISK, LOCK_NAME, Project, Reading, Scope, relative_to
-from .stored import Stored
+from .project import DISK, GIT, LOCK_NAME, Project, Reading, Scope, relative_to
+from .stored import DIFF_INDEX, Stored, pathspecs, span_below
 from .worktree import WorkTree
+
+FILES_WORTH_A_SHORTCUT = 2000
 
 
 class Committed:
     """A view of a commit, or of the index where `commit` is None."""
 
-    def __init__(self, project: Project, paths: Iterable[bytes], commit: bytes | None) -> None:
+    def __init__(self, project: Project, paths: list[bytes], commit: bytes | None) -> None:
         assert project.repository
-        self._project = project
-        paths = list(paths)
-        git_paths = [project.in_git(path) for path in paths]
-        if commit is None:
-            self.stored = Stored.staged(project.repository, git_paths)
-        else:
-            self.stored = Stored.tree(project.repository, commit, git_paths)
+        self._project, self._repository, self._commit = project, project.repository, commit
+        self._git_paths = [project.in_git(path) for path in paths]
         self._disk = WorkTree(project, paths) if commit is None else None
 
+    @cached_property
+    def _stored(self) -> Stored:
+        if self._commit is None:
+            return Stored.staged(self._repository, self._git_paths)
+        return Stored.tree(self._repository, self._commit, self._git_paths)
+
     def recorded(self, path: bytes) -> Listing:
-        return self.stored.as_filed(self._project.in_git(path))
+        return self._stored.as_filed(self._project.in_git(path))
 
     def children(self, scope: Scope) -> set[bytes]:
         names = {name.partition(b"/")[0] for name in self.recorded(scope.path)} - {b""}
         return names | self._disk.children(scope) if self._disk and scope.source == DISK else names
 
     def read(self, scopes: list[Scope]) -> list[Reading]:
-        listings = self.stored.listings([self._project.in_git(scope.path) for scope in scopes])
+        proved = self._proved_by_tree_id(scopes)
+        listed = self._list([scope for scope in scopes if scope.path not in proved])
+        return [Reading(scope.locked, scope.locked) if scope.path in proved else next(listed) for scope in scopes]
+
+    def _proved_by_tree_id(self, scopes: list[Scope]) -> set[bytes]:
+        """Most commits touch no vendored file. A tree with the locked id need not be listed to be known."""
+        scopes = [scope for scope in scopes if scope.source == GIT and scope.locked and b"" not in scope.locked]
+        if sum(len(scope.locked or ()) for scope in scopes) < FILES_WORTH_A_SHORTCUT:
+            return set()
+        commit, touched = self._commit or self._repository.resolve("HEAD"), []
+        if commit is None:
+            return set()
+        if self._commit is None:
+            diff = self._repository.run(*DIFF_INDEX, commit, *pathspecs(self._git_paths))
+            touched = sorted(path + b"/" for path in diff.split(b"\0")[:-1])
+        proved = set()
+        with self._repository.objects() as read:
+            for scope in scopes:
+                path = self._project.in_git(scope.path)
+                tree = None if touched[span_below(touched, path)[0]] else read(commit + b":" + path)
+                if tree and tree.kind == b"tree" and hash_object(b"tree", tree.body) == hex_of(scope.swhid or ""):
+                    proved.add(scope.path)
+        return proved
+
+    def _list(self, scopes: list[Scope]) -> Iterator[Reading]:
+        listings = self._stored.listings([self._project.in_git(scope.path) for scope in scopes])
         on_disk = [scope for scope in scopes if scope.source == DISK]
         from_disk = iter(self._disk.read(on_disk) if self._disk and on_disk else ())
-        readings = []
         for scope, listing in zip(scopes, listings, strict=True):
             reading = Reading(_without_excluded(listing, scope), listing)
             if scope.source == DISK:
                 reading = _overlay(reading, next(from_disk, None), scope)
             path = self._project.in_git(scope.path)
-            if unmerged := [name for name in self.stored.unmerged if is_within(name, path)]:
+            if unmerged := [name for name in self._stored.unmerged if is_within(name, path)]:
                 reading.error = SwhidError(f"{display(min(unmerged))} is unmerged; resolve it and `git add` it")
-            readings.append(reading)
-        return readings
+            yield reading
 
 
 def _without_excluded(listing: Listing, scope: Scope) -> Listing:
@@ -95,11 +122,24 @@ def open_stored_lock(lock: bytes | None, revision: str | None, limit: int) -> tu
         while True:
             project = Project(join(repository.top, prefix), repository, prefix, name)
             stored_name = (commit or b":0") + b":" + project.in_git(name)
+            if data := _large_twin_on_disk(project, stored_name, limit):
+                return project, commit, data
             if (found := read(stored_name, limit)) and found.kind == b"blob" and found.body:
                 return project, commit, found.body
             if lock or not prefix or found or (commit is None and os.path.lexists(project.lock_path)):
                 raise _no_stored_lock(project, revision, stored_name, found is not None)
             prefix = prefix.rpartition(b"/")[0]
+
+
+def _large_twin_on_disk(project: Project, stored_name: bytes, limit: int) -> bytes | None:
+    """Proving that a large lock on disk is the stored one is quicker than having git unpack that."""
+    data = read_small(project.lock_path, limit) or b""
+    is_twin = (
+        len(data) > 1 << 20
+        and project.repository
+        and project.repository.resolve(stored_name) == hash_object(b"blob", data)
+    )
+    return data if is_twin else None
 
 
 def _commit_id(repository: Repository, revision: str) -> bytes:

@@ -130,6 +130,5 @@ def plain_listing(top: bytes, excluded: Callable[[bytes], object] | None = None)
 
     cut = len(prefix)
     for path, outcome in hash_paths(files(), ANY_EXEC).items():
-        is_node = len(outcome) > 6 and isinstance(outcome, bytes)
-        listing[path[cut:]] = outcome if is_node else plain_node(path, outcome)  # type: ignore[assignment]
+        listing[path[cut:]] = outcome if filehash.is_node(outcome) else plain_node(path, outcome)
     return listing

@@ -11,6 +11,7 @@ from hashlib import sha1
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import TypeGuard
 
 # What a path turned out to be: a node, one of the markers below, or (as str) why it could not be read.
 Outcome = bytes | str
@@ -18,10 +19,15 @@ ABSENT = b""
 DIRECTORY = b"040000"
 SPECIAL = b"010000"
 
-CHUNK = 1 << 18
+CHUNK = 1 << 16  # small enough to be hashed while still in the processor's cache
+# O_NONBLOCK: opening a FIFO must not wait for a writer.
+READ_FLAGS = os.O_RDONLY | sum(getattr(os, flag, 0) for flag in ("O_NONBLOCK", "O_NOCTTY", "O_BINARY"))
+_NOFOLLOW = getattr(os, "O_NOFOLLOW", 0)
 _WINDOWS = os.name == "nt"
-# O_NONBLOCK: a file swapped for a FIFO after lstat must not hang the open.
-READ_FLAGS = os.O_RDONLY | getattr(os, "O_NONBLOCK", 0) | getattr(os, "O_BINARY", 0)
+
+
+def is_node(outcome: Outcome) -> TypeGuard[bytes]:
+    return isinstance(outcome, bytes) and len(outcome) > len(SPECIAL)
 
 
 def hash_path(
@@ -32,55 +38,56 @@ def hash_path(
     on_chunk: Callable[[int], None] | None = None,
 ) -> Outcome | int:
     """Hash what is at `path`; or return its size, unread, if that is `defer_from` or more (0: never)."""
+    if not (follow or _NOFOLLOW) and os.path.islink(path):
+        return _unopened(path, follow, "it changed while being read")
     try:
-        before = os.stat(path) if follow else os.lstat(path)
-    except (FileNotFoundError, NotADirectoryError):
-        return ABSENT
+        descriptor = os.open(path, READ_FLAGS if follow else READ_FLAGS | _NOFOLLOW)
     except OSError as error:
-        return str(error.strerror)
+        return _unopened(path, follow, str(error.strerror))
     try:
+        before = os.fstat(descriptor)
         if not stat.S_ISREG(before.st_mode):
-            return _hash_other(path, before.st_mode)
-        size = before.st_size
+            return DIRECTORY if stat.S_ISDIR(before.st_mode) else SPECIAL
+        left = size = before.st_size
         if 0 < defer_from <= size:
             return size
         digest = sha1(b"blob %d\0" % size, usedforsecurity=False)
-        descriptor = os.open(path, READ_FLAGS)
-        try:
-            left = size
-            # Asking for a byte more than is left finds the end without another system call.
-            while chunk := os.read(descriptor, CHUNK if left >= CHUNK else left + 1):
-                digest.update(chunk)
-                left -= len(chunk)
-                if on_chunk:
-                    on_chunk(len(chunk))
-                if left <= 0:
-                    break
-            after = os.fstat(descriptor)
-        finally:
-            os.close(descriptor)
+        # Asking for a byte more than is left finds the end without another system call.
+        while chunk := os.read(descriptor, CHUNK if left >= CHUNK else left + 1):
+            digest.update(chunk)
+            left -= len(chunk)
+            if on_chunk:
+                on_chunk(len(chunk))
+            if left <= 0:
+                break
+        after = os.fstat(descriptor)
     except OSError as error:
         return str(error.strerror)
+    finally:
+        os.close(descriptor)
     if (
         left
-        or after.st_size != size
+        or after.st_ctime_ns != before.st_ctime_ns
         or after.st_mtime_ns != before.st_mtime_ns
-        # On Windows, stat by name and by handle disagree on these two.
-        or (not _WINDOWS and (after.st_ctime_ns != before.st_ctime_ns or after.st_ino != before.st_ino))
+        or after.st_size != size
     ):
         return "it changed while being read"
     mode = b"100755 " if before.st_mode & exec_bits and not _WINDOWS else b"100644 "
     return mode + digest.hexdigest().encode()
 
 
-def _hash_other(path: bytes, mode: int) -> Outcome:
-    if not stat.S_ISLNK(mode):
-        return DIRECTORY if stat.S_ISDIR(mode) else SPECIAL
-    target = os.readlink(path)
-    if _WINDOWS:
-        target = target.replace(b"\\", b"/")
-    digest = sha1(b"blob %d\0%s" % (len(target), target), usedforsecurity=False)
-    return b"120000 " + digest.hexdigest().encode()
+def _unopened(path: bytes, follow: bool, reason: str) -> Outcome:
+    """What is at a path that could not be opened as a file."""
+    try:
+        mode = os.stat(path, follow_symlinks=follow).st_mode
+        if not stat.S_ISLNK(mode):
+            return reason if stat.S_ISREG(mode) else DIRECTORY if stat.S_ISDIR(mode) else SPECIAL
+        target = os.readlink(path).replace(os.sep.encode(), b"/")
+    except (FileNotFoundError, NotADirectoryError):
+        return ABSENT
+    except OSError as error:
+        return str(error.strerror)
+    return b"120000 " + sha1(b"blob %d\0%s" % (len(target), target), usedforsecurity=False).hexdigest().encode()
 
 
 def _serve() -> None:

@@ -104,6 +104,7 @@ class Scope(NamedTuple):
     source: str = GIT
     exclude: tuple[str, ...] = ()
     locked: Listing | None = None
+    swhid: str | None = None  # what `locked` folds to
 
 
 class Reading:

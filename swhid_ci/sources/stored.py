@@ -10,6 +10,8 @@ from ..core.names import display
 from ..errors import SwhidError
 from .git import Repository
 
+# The paths where a commit made now would differ from a tree.
+DIFF_INDEX = ("diff-index", "--cached", "--ita-invisible-in-index", "--ignore-submodules=none", "--name-only", "-z")
 _MOST_PATHSPECS = 16
 _EMPTY_TREE = {
     True: "4b825dc642cb6eb9a060e54bf8d69288fbee4904",
@@ -69,8 +71,7 @@ class Stored:
         empty = EMPTY_BLOB if repository.sha1 else b"473a0f4c3be8a93681a267e3b1e9a7dcda1185436fe141f7749120a303721813"
         if suspects := [path for path, entry in zip(stored.paths, stored.nodes, strict=True) if entry.endswith(empty)]:
             # Placeholders look like empty files; only a diff can tell them apart.
-            diff = ("diff-index", "--cached", "--ita-invisible-in-index", "--name-only", "--no-renames", "-z")
-            real = repository.run(*diff, _EMPTY_TREE[repository.sha1], *pathspecs(suspects)).split(b"\0")
+            real = repository.run(*DIFF_INDEX, _EMPTY_TREE[repository.sha1], *pathspecs(suspects)).split(b"\0")
             for path in set(suspects).difference(real):
                 position = bisect_left(stored.paths, path)
                 del stored.paths[position], stored.nodes[position]

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 
 from ..core.listing import FILE, REGULAR, SPECIAL, SUBMODULE, SYMLINK, Listing, Node, id_of, mode_of, node
 from ..core.names import count, is_within, join
 from ..errors import SwhidError
 from . import filehash
-from .disk import is_real_directory, unreadable, walk
+from .disk import is_real_directory, shown_path, unreadable, walk
 from .excludes import is_git_metadata, is_litter, matcher
 from .git import open_exactly
 from .history import commit_at
@@ -64,14 +64,16 @@ class WorkTree:
         if self._repository and self.index:
             listings = self.index.listings([self._project.in_git(scope.path) for scope in scopes])
             readings = [Reading(tracked=listing) for listing in listings]
-        plans: list[dict[bytes, bytes]] = []  # for each scope, name → path on disk
-        for scope, reading in zip(scopes, readings, strict=True):
-            try:
-                plans.append(self._plan(scope, reading.tracked))
-            except SwhidError as error:
-                plans.append({})
-                reading.error = error
-        outcomes = hash_paths(path for plan in plans for path in plan.values() if path)
+        plans: list[dict[bytes, bytes]] = [{} for _ in scopes]
+
+        def paths() -> Iterator[bytes]:
+            for scope, reading, plan in zip(scopes, readings, plans, strict=True):
+                try:
+                    yield from self._plan(scope, reading.tracked, plan)
+                except SwhidError as error:
+                    reading.error = error
+
+        outcomes = hash_paths(paths())
         for scope, reading, plan in zip(scopes, readings, plans, strict=True):
             try:
                 self._fill(scope, reading, plan, outcomes)
@@ -119,10 +121,13 @@ class WorkTree:
 
         return [*(name for name in walk(top, enter) if not is_git_metadata(name)), *submodules]
 
-    def _plan(self, scope: Scope, tracked: Listing) -> dict[bytes, bytes]:
-        """The path to read for each name that counts; empty where a parent is gone or has become a link."""
+    def _plan(self, scope: Scope, tracked: Listing, plan: dict[bytes, bytes]) -> Iterator[bytes]:
+        """Yield the paths to read, and note in `plan` the path of each name that counts.
+
+        That is empty where a parent is gone or has become a link.
+        """
         locked = scope.locked or {}
-        top = self._project.on_disk(scope.path)
+        top = shown_path(self._project.on_disk(scope.path))  # short paths open faster
         settled = {} if self._minting else locked
 
         def counts(name: bytes) -> bool:
@@ -132,13 +137,13 @@ class WorkTree:
             return not (scope.exclude and matcher(scope.exclude)(name + b"/" if is_submodule else name))
 
         names = [name for name in self._candidates(scope, tracked) if name in settled or counts(name)]
-        directories = {name.rpartition(b"/")[0] for name in names}
-        reachable = _directory_test(top)
-        unreachable = {directory for directory in directories if not reachable(directory)}
-        plan = {name: top + b"/" + name if name else top for name in names}
-        if unreachable:
-            plan |= {name: b"" for name in names if name and name.rpartition(b"/")[0] in unreachable}
-        return plan
+        reachable, prefix = _directory_test(top), top + b"/"
+        for name in names:
+            if name and not reachable(name.rpartition(b"/")[0]):
+                plan[name] = b""
+            else:
+                plan[name] = path = prefix + name if name else top
+                yield path
 
     def _fill(
         self,
@@ -148,13 +153,15 @@ class WorkTree:
         outcomes: dict[bytes, filehash.Outcome],
     ) -> None:
         locked, files, sparse = scope.locked or {}, reading.files, 0
+        if len(plan) == len(locked) and dict(zip(plan, map(outcomes.get, plan.values()), strict=True)) == locked:
+            files |= locked  # the usual case, without a loop
+            plan = {}
         for name, path in plan.items():
             outcome = outcomes.get(path, filehash.ABSENT)
             if isinstance(outcome, str):
                 raise unreadable(path, outcome)
-            if len(outcome) > 6:
-                known = locked.get(name)
-                files[name] = known if known == outcome else outcome  # sharing equal nodes saves memory
+            if filehash.is_node(outcome):
+                files[name] = outcome
             elif outcome == filehash.SPECIAL:
                 files[name] = node(SPECIAL, b"0" * 40)
             elif outcome == filehash.ABSENT and self.is_outside_sparse_checkout(join(scope.path, name)):
@@ -225,6 +232,8 @@ def _directory_test(top: bytes) -> Callable[[bytes], bool]:
     known = {b"": is_real_directory(top)}
 
     def reachable(directory: bytes) -> bool:
+        if directory in known:
+            return known[directory]
         unknown = []
         while directory not in known:
             unknown.append(directory)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ..core.listing import SUBMODULE, Listing, swhid_of
+from ..core.listing import Listing, has_submodules, swhid_of
 from ..core.names import join, to_text
 from ..errors import SwhidError
 from ..lockfile.model import Each, Lock, PathEntry
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def scope_of(path: bytes, entry: PathEntry) -> Scope:
-    return Scope(path, entry.source, entry.exclude, entry.files)
+    return Scope(path, entry.source, entry.exclude, entry.files, entry.swhid)
 
 
 def unlisted_children(view: View, directory: bytes, each: Each, lock: Lock) -> list[Scope]:
@@ -75,11 +75,11 @@ def _vacant(chosen: Lock) -> list[Result]:
 
 
 def _matches(entry: PathEntry, files: Listing) -> bool:
-    return files == entry.files if entry.files is not None else swhid_of(files) == entry.swhid
+    return swhid_of(files) == entry.swhid if entry.files is None else files is entry.files or files == entry.files
 
 
 def _inspect_submodules(subject: Subject, scope: Scope, reading: Reading, chosen: Lock) -> Inspection | None:
-    if subject.commit or not any(entry.startswith(SUBMODULE) for entry in reading.files.values()):
+    if subject.commit or not has_submodules(reading.files):
         return None
     from .checkouts import Inspection, submodules_in
 
