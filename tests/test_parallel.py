@@ -19,7 +19,7 @@ from swhid_ci.sources import filehash, parallel
 def large(tmp_path_factory):
     folder = Folder(tmp_path_factory.mktemp("large")).init()
     files = {f"vendor/d{n % 50}/f{n}": str(n) for n in range(parallel.FILES_WORTH_PROCESSES + 500)}
-    folder.commit(files | {f"vendor/d0/big{n}": bytes([n]) * (9 << 20) for n in range(2)})
+    folder.commit(files | {f"vendor/d0/big{n}": bytes([n]) * (33 << 20) for n in range(2)})
     folder.swhid("add", "--each", "vendor")
     return folder.commit()
 
@@ -105,6 +105,15 @@ def test_a_file_that_changes_while_being_read_never_passes(tmp_path, keep_size):
         os.utime(path, (1, 1))
 
     assert filehash.hash_path(bytes(path), 0o100, False, 0, meddle) == "it changed while being read"
+
+
+@pytest.mark.parametrize("new_size", [0, 5, 20])
+def test_a_small_file_that_changes_size_before_its_one_read(tmp_path, monkeypatch, new_size):
+    (path := tmp_path / "f").write_bytes(bytes(10))
+    read = os.read
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "read", lambda *arguments: os.truncate(path, new_size) or read(*arguments))
+        assert filehash.hash_path(bytes(path), 0o100, False, 0) == "it changed while being read"
 
 
 def processes_in_group(group):

@@ -6,7 +6,8 @@ import os
 import stat
 from collections.abc import Callable, Iterable, Iterator
 from hashlib import sha1
-from typing import IO
+from itertools import filterfalse
+from typing import IO, cast
 
 from ..core.listing import DIRECTORY_MARK, EMPTY_BLOB, EXECUTABLE, FILE, Listing, Node, node
 from ..core.names import display
@@ -16,7 +17,7 @@ from .parallel import ANY_EXEC, hash_paths
 
 
 def unreadable(path: bytes | str, reason: str | None) -> SwhidError:
-    if reason and "changed" in reason:
+    if reason == filehash.CHANGED:
         remedy = "try again when nothing is writing to it"
     else:
         remedy = "check its permissions" if reason and "denied" in reason else "check the path"
@@ -47,11 +48,8 @@ def is_real_directory(path: bytes) -> bool:
         raise unreadable(path, error.strerror) from None
 
 
-def walk(top: bytes, enter: Callable[[bytes], bool] | None = None, directories: bool = False) -> Iterator[bytes]:
-    """Paths below `top`, relative to it, following no link and only into directories that `enter` accepts.
-
-    With `directories`, those are yielded too, with a final slash.
-    """
+def walk(top: bytes, enter: Callable[[bytes], bool] | None = None) -> Iterator[bytes]:
+    """Files below `top`, relative to it, following no link and only into directories that `enter` accepts."""
     pending = [b""]
     while pending:
         prefix = pending.pop()
@@ -65,8 +63,6 @@ def walk(top: bytes, enter: Callable[[bytes], bool] | None = None, directories: 
                 yield path
             elif enter is None or enter(path):
                 pending.append(path + b"/")
-                if directories:
-                    yield path + b"/"
 
 
 def open_regular(path: bytes | str) -> IO[bytes]:
@@ -112,23 +108,23 @@ def plain_node(path: bytes, outcome: filehash.Outcome) -> Node:
     if outcome == filehash.SPECIAL:
         return node(EXECUTABLE if os.lstat(path).st_mode & ANY_EXEC else FILE, EMPTY_BLOB)
     if outcome in (filehash.ABSENT, filehash.DIRECTORY):
-        raise unreadable(path, "it changed while being read")
+        raise unreadable(path, filehash.CHANGED)
     return outcome
 
 
 def plain_listing(top: bytes, excluded: Callable[[bytes], object] | None = None) -> Listing:
     """Everything below `top`: empty directories too, and any exec bit counts."""
-    listing: Listing = {}
-    prefix = top + b"/"
+    directories: Listing = {}
 
-    def files() -> Iterator[bytes]:
-        for path in walk(top, excluded and (lambda path: not excluded(path)), directories=True):
-            if path.endswith(b"/"):
-                listing[path] = DIRECTORY_MARK
-            elif not (excluded and excluded(path)):
-                yield prefix + path
+    def enter(directory: bytes) -> bool:
+        if excluded and excluded(directory):
+            return False
+        directories[directory + b"/"] = DIRECTORY_MARK
+        return True
 
-    cut = len(prefix)
-    for path, outcome in hash_paths(files(), ANY_EXEC).items():
-        listing[path[cut:]] = outcome if filehash.is_node(outcome) else plain_node(path, outcome)
-    return listing
+    files = filterfalse(excluded, walk(top, enter)) if excluded else walk(top, enter)
+    outcomes = hash_paths(files, top + b"/", ANY_EXEC)
+    kinds_and_lengths = {*map(type, outcomes.values()), *map(len, outcomes.values())}
+    if kinds_and_lengths == {bytes, len(DIRECTORY_MARK)}:  # all are nodes, told without a loop
+        return cast(Listing, outcomes) | directories
+    return {path: plain_node(top + b"/" + path, outcome) for path, outcome in outcomes.items()} | directories

@@ -18,6 +18,7 @@ Outcome = bytes | str
 ABSENT = b""
 DIRECTORY = b"040000"
 SPECIAL = b"010000"
+CHANGED = "it changed while being read"
 
 CHUNK = 1 << 16  # small enough to be hashed while still in the processor's cache
 # O_NONBLOCK: opening a FIFO must not wait for a writer.
@@ -39,41 +40,37 @@ def hash_path(
 ) -> Outcome | int:
     """Hash what is at `path`; or return its size, unread, if that is `defer_from` or more (0: never)."""
     if not (follow or _NOFOLLOW) and os.path.islink(path):
-        return _unopened(path, follow, "it changed while being read")
+        return _unopened(path, follow, CHANGED)
     try:
         descriptor = os.open(path, READ_FLAGS if follow else READ_FLAGS | _NOFOLLOW)
     except OSError as error:
         return _unopened(path, follow, str(error.strerror))
     try:
-        before = os.fstat(descriptor)
-        if not stat.S_ISREG(before.st_mode):
-            return DIRECTORY if stat.S_ISDIR(before.st_mode) else SPECIAL
-        left = size = before.st_size
+        status = os.fstat(descriptor)
+        mode, size = status.st_mode, status.st_size
+        if not stat.S_ISREG(mode):
+            return DIRECTORY if stat.S_ISDIR(mode) else SPECIAL
         if 0 < defer_from <= size:
             return size
         digest = sha1(b"blob %d\0" % size, usedforsecurity=False)
-        # Asking for a byte more than is left finds the end without another system call.
-        while chunk := os.read(descriptor, CHUNK if left >= CHUNK else left + 1):
-            digest.update(chunk)
-            left -= len(chunk)
-            if on_chunk:
-                on_chunk(len(chunk))
-            if left <= 0:
-                break
-        after = os.fstat(descriptor)
+        # One read sees one state of a file, and asking for a byte too many shows that it saw all of it.
+        data = os.read(descriptor, size + 1 if size < CHUNK else CHUNK)
+        digest.update(data)
+        if size >= CHUNK or len(data) != size:
+            left = size - len(data)
+            while left >= 0 and (data := os.read(descriptor, CHUNK)):
+                digest.update(data)
+                left -= len(data)
+                if on_chunk:
+                    on_chunk(len(data))
+            after = os.fstat(descriptor)
+            if left or (after.st_ctime_ns, after.st_mtime_ns) != (status.st_ctime_ns, status.st_mtime_ns):
+                return CHANGED
     except OSError as error:
         return str(error.strerror)
     finally:
         os.close(descriptor)
-    if (
-        left
-        or after.st_ctime_ns != before.st_ctime_ns
-        or after.st_mtime_ns != before.st_mtime_ns
-        or after.st_size != size
-    ):
-        return "it changed while being read"
-    mode = b"100755 " if before.st_mode & exec_bits and not _WINDOWS else b"100644 "
-    return mode + digest.hexdigest().encode()
+    return (b"100755 " if mode & exec_bits and not _WINDOWS else b"100644 ") + digest.hexdigest().encode()
 
 
 def _unopened(path: bytes, follow: bool, reason: str) -> Outcome:
@@ -90,12 +87,16 @@ def _unopened(path: bytes, follow: bool, reason: str) -> Outcome:
     return b"120000 " + sha1(b"blob %d\0%s" % (len(target), target), usedforsecurity=False).hexdigest().encode()
 
 
+def hash_batch(prefix: bytes, exec_bits: int, follow: bool, defer_from: int, paths: list[bytes]) -> list[Outcome | int]:
+    return [hash_path(prefix + path, exec_bits, follow, defer_from) for path in paths]
+
+
 def _serve() -> None:
     """Answer batches until the parent closes the pipe, which its death does too."""
     requests, replies = sys.stdin.buffer, sys.stdout.buffer
     while header := requests.read(4):
-        paths, exec_bits, follow, defer_from = marshal.loads(requests.read(int.from_bytes(header, "big")))
-        reply = marshal.dumps([hash_path(path, exec_bits, follow, defer_from) for path in paths])
+        job = marshal.loads(requests.read(int.from_bytes(header, "big")))
+        reply = marshal.dumps(hash_batch(*job))
         replies.write(len(reply).to_bytes(4, "big") + reply)
         replies.flush()
 

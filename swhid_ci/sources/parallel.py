@@ -29,21 +29,27 @@ ANY_EXEC = 0o111
 
 FILES_WORTH_PROCESSES = 2000
 BYTES_WORTH_THREADS = 16 << 20
-_BATCH = 400
+_BATCH = 500
 _LARGE_IN_PROCESS = 128 << 10
-_LARGE_IN_WORKER = 8 << 20
+_LARGE_IN_WORKER = 4 << 20
 
 
-def hash_paths(paths: Iterable[bytes], exec_bits: int = OWNER_EXEC, follow: bool = False) -> dict[bytes, Outcome]:
-    """The outcome for each path. Hashing starts while `paths` is still being produced."""
+_Options = tuple[bytes, int, bool]  # the first arguments of `filehash.hash_batch`
+
+
+def hash_paths(
+    paths: Iterable[bytes], prefix: bytes = b"", exec_bits: int = OWNER_EXEC, follow: bool = False
+) -> dict[bytes, Outcome]:
+    """The outcome for each path, read with `prefix` before it. Hashing starts while `paths` is being produced."""
+    options = (prefix, exec_bits, follow)
     pending = iter(paths)
     head = list(islice(pending, FILES_WORTH_PROCESSES))
     if len(head) < FILES_WORTH_PROCESSES:
-        found = {path: hash_path(path, exec_bits, follow, _LARGE_IN_PROCESS) for path in head}
+        found = dict(zip(head, filehash.hash_batch(*options, _LARGE_IN_PROCESS, head), strict=True))
     else:
-        found = _hash_in_processes(chain(head, pending), exec_bits, follow)
+        found = _hash_in_processes(chain(head, pending), options)
     if large := {path: size for path, size in found.items() if isinstance(size, int)}:
-        found.update(_hash_in_threads(large, exec_bits, follow))
+        found.update(_hash_in_threads(large, options))
     return found  # type: ignore[return-value]  # every size has been replaced by an outcome
 
 
@@ -64,9 +70,10 @@ def _threads(interrupt: Callable[[], None]) -> Iterator[Executor]:
         executor.shutdown()
 
 
-def _hash_in_threads(sizes: dict[bytes, int], exec_bits: int, follow: bool) -> dict[bytes, Outcome | int]:
+def _hash_in_threads(sizes: dict[bytes, int], options: _Options) -> dict[bytes, Outcome | int]:
     stopped = threading.Event()
     total = sum(sizes.values())
+    prefix, exec_bits, follow = options
     with meter("B", total) as advance:
 
         def on_chunk(size: int) -> None:
@@ -75,7 +82,7 @@ def _hash_in_threads(sizes: dict[bytes, int], exec_bits: int, follow: bool) -> d
             advance(size)
 
         def hash_one(path: bytes) -> tuple[bytes, Outcome | int]:
-            return path, hash_path(path, exec_bits, follow, 0, on_chunk)
+            return path, hash_path(prefix + path, exec_bits, follow, 0, on_chunk)
 
         if total < BYTES_WORTH_THREADS or len(sizes) == 1:
             return dict(map(hash_one, sizes))
@@ -83,7 +90,7 @@ def _hash_in_threads(sizes: dict[bytes, int], exec_bits: int, follow: bool) -> d
             return dict(executor.map(hash_one, sorted(sizes, key=sizes.__getitem__, reverse=True)))
 
 
-def _hash_in_processes(paths: Iterator[bytes], exec_bits: int, follow: bool) -> dict[bytes, Outcome | int]:
+def _hash_in_processes(paths: Iterator[bytes], options: _Options) -> dict[bytes, Outcome | int]:
     workers: dict[int, _Worker] = {}
     stopped = threading.Event()
 
@@ -91,11 +98,11 @@ def _hash_in_processes(paths: Iterator[bytes], exec_bits: int, follow: bool) -> 
         thread = threading.get_ident()
         if thread not in workers:
             workers[thread] = _Worker()
-        outcomes = workers[thread].ask((batch, exec_bits, follow, _LARGE_IN_WORKER))
+        outcomes = workers[thread].ask((*options, _LARGE_IN_WORKER, batch))
         if outcomes is None:
             if stopped.is_set():
                 return ()
-            outcomes = [hash_path(path, exec_bits, follow, _LARGE_IN_WORKER) for path in batch]
+            outcomes = filehash.hash_batch(*options, _LARGE_IN_WORKER, batch)
         advance(len(batch))
         return zip(batch, outcomes, strict=True)
 
@@ -129,7 +136,7 @@ class _Worker:
                     stderr=subprocess.DEVNULL,
                 )
 
-    def ask(self, job: tuple[list[bytes], int, bool, int]) -> list[Outcome | int] | None:
+    def ask(self, job: tuple[bytes, int, bool, int, list[bytes]]) -> list[Outcome | int] | None:
         if not (self._process and self._process.stdin and self._process.stdout):
             return None
         request = marshal.dumps(job)
