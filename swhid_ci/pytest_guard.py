@@ -22,9 +22,16 @@ Verdict = tuple[str, str, str]  # name, "passed", "skipped" or "failed", and tex
 
 
 class EntryItem(pytest.Item):
+    # conftest hooks tend to take every item for a test function.
+    fixturenames = ()
+    cls = instance = None
+    module = sys.modules[__name__]
+
     def __init__(self, *, outcome: str, text: str, **arguments: Any) -> None:
         super().__init__(**arguments)
         self._outcome, self._text = outcome, text
+        self.function = self.runtest
+        self.funcargs: dict[str, object] = {}
         self.add_marker("swhid")
 
     def runtest(self) -> None:

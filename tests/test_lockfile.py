@@ -37,6 +37,7 @@ def test_format_1_opens_whole():
         lambda text: codecs.BOM_UTF16_BE + text.encode("utf-16-be"),
         lambda text: text.encode("utf-16-le"),
         lambda text: text.rstrip().encode(),
+        lambda text: text.replace("\n", " \n").encode(),
         lambda text: yaml.safe_dump(yaml.safe_load(text)).encode(),
     ],
 )

@@ -83,6 +83,9 @@ def _run(words: list[str]) -> int:
 
 
 def _prepare_streams() -> None:
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:  # closed by the caller; the exit code still tells
+            setattr(sys, name, open(os.devnull, mode, encoding="utf-8"))  # noqa: SIM115
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             is_c_locale = stream.encoding.lower() in ("ascii", "ansi_x3.4-1968", "us-ascii")

@@ -3,11 +3,11 @@ from __future__ import annotations
 import argparse
 import os
 
+from ..core.patterns import matcher
 from ..errors import SwhidError
 from ..locking.edit import Edit, editing
 from ..locking.operations import add_each, add_paths
 from ..locking.repositories import pin_repository
-from ..sources.excludes import matcher
 from ..sources.git import repository_top
 from ..sources.project import LOCK_NAME, find_lock, relative_to
 from .console import add_lock_option, add_python_option, show_edit

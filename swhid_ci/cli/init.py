@@ -13,6 +13,8 @@ from .console import say, show_edit
 _NEXT_STEPS = """
 Commit the lock. To check every commit, add to .pre-commit-config.yaml:
 
+default_install_hook_types: [pre-commit, pre-merge-commit]
+repos:
   - repo: <URL or path of the swhid-ci repository>
     rev: <its tag or commit>
     hooks:

@@ -81,7 +81,10 @@ def decode(data: bytes) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise Malformed(line, "this is neither UTF-8 nor UTF-16", "save the lock as UTF-8") from None
-    return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
+    # No line that we write ends in white space, and in a file list it would pass for part of a name.
+    if "\r" in text or "\t" in text or " \n" in text or text.endswith(" "):
+        return "\n".join(line.rstrip(" \t") for line in re.split(r"\r+\n?|\n", text))
+    return text
 
 
 def parse(text: str) -> Value:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..core.listing import SUBMODULE
 from ..core.names import ancestors
 from ..sources.disk import walk
-from ..sources.excludes import is_git_metadata, is_litter
+from ..sources.litter import is_git_metadata, is_litter
 from ..sources.project import Project
 from ..sources.stored import pathspecs
 from ..sources.worktree import WorkTree

@@ -6,7 +6,7 @@ import os
 from collections.abc import Sequence
 
 from ..core.listing import Listing
-from ..core.names import display
+from ..core.names import command, display, to_text
 from ..errors import SwhidError
 from ..lockfile.model import Each, Lock, Upstream
 from ..sources.disk import is_real_directory
@@ -16,6 +16,7 @@ from ..verification.paths import unlisted_children
 from .departures import departures, follow_changes
 from .discovery import discover
 from .edit import Edit
+from .hazards import ignored_files
 from .paths import Minter, Relate, Request
 from .repositories import pin_repository
 
@@ -73,6 +74,9 @@ def _is_checkout(edit: Edit, path: bytes) -> bool:
 def add_each(edit: Edit, directory: bytes, exclude: tuple[str, ...] | None, list_files: bool | None) -> None:
     if not is_real_directory(edit.project.on_disk(directory)) or _is_checkout(edit, directory):
         raise SwhidError(f"{display(directory)} is not a plain directory; drop --each, or check the path")
+    if directory in edit.lock.paths:  # its children would be locked as they are, with no word of what had changed
+        remedy = command("swhid-ci", "remove", to_text(directory))
+        raise SwhidError(f"{display(directory)} is locked as one entry; verify it, then run `{remedy}` first")
     old = edit.lock.each.get(directory, Each())
     in_git = edit.project.repository and WorkTree(edit.project, [directory]).children(Scope(directory))
     each = Each(
@@ -81,9 +85,10 @@ def add_each(edit: Edit, directory: bytes, exclude: tuple[str, ...] | None, list
         old.list_files if list_files is None else list_files,
     )
     edit.lock.each[directory] = each
-    edit.lock.paths.pop(directory, None)
     known = [path for path in edit.lock.paths if path.rpartition(b"/")[0] == directory]
-    add_paths(edit, [*known, *_new_children(edit, {directory: each})], each.exclude if exclude else None, list_files)
+    add_paths(edit, [*known, *_new_children(edit, {directory: each})], exclude, list_files)
+    if each.source == GIT:
+        edit.warnings += ignored_files(edit.project, {directory: each.exclude})
     if not edit.lock.below(directory).paths and not edit.lock.below(directory).repositories:
         raise SwhidError(f"{display(directory)} has no children to lock; check the path and the excludes")
 
@@ -132,7 +137,8 @@ def regenerate(edit: Edit, chosen: Lock, reason: str | None) -> None:
 
 
 def _following(edit: Edit, reason: str | None) -> Relate:
-    def relate(path: bytes, files: Listing) -> Upstream | None:
+    def relate(scope: Scope, files: Listing) -> Upstream | None:
+        path = scope.path
         entry = edit.lock.paths.get(path)
         rival = edit.conflict.theirs.paths.get(path) if edit.conflict else None
         # Where a merge's two sides name different upstreams, the files tell which one was kept.

@@ -6,11 +6,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..core.listing import REGULAR, SPECIAL, SUBMODULE, Listing, compare, id_of, mode_of, swhid_of
-from ..core.names import command, count, display, join, to_text
+from ..core.names import command, count, display, is_within, join, to_text
 from ..errors import SwhidError
+from ..lockfile.merging import has_conflict
 from ..lockfile.model import PathEntry, Upstream
 from ..reports.text import describe
 from ..sources.collisions import screen_files
+from ..sources.disk import read_small
 from ..sources.project import DISK, GIT, Reading, Scope
 from ..sources.worktree import WorkTree
 from ..verification.checkouts import submodules_in
@@ -21,8 +23,8 @@ from .edit import Edit
 from .hazards import hazards
 from .repositories import require_clean
 
-# Gives an entry's upstream record, from its path and its new files.
-Relate = Callable[[bytes, Listing], Upstream | None]
+# Gives an entry's upstream record, from its scope and its new files.
+Relate = Callable[[Scope, Listing], Upstream | None]
 
 
 class Request(NamedTuple):
@@ -77,14 +79,12 @@ class Minter:
                 edit.lock.paths.get(path),
                 PathEntry(swhid_of(files), scope.source, scope.exclude, listed),
             )
-            new = new._replace(upstream=relate(path, files))
+            new = new._replace(upstream=relate(scope, files))
             if new != old:
                 self._announce(path, old, new, restorer)
             edit.lock.paths[path] = new
             edit.lock.repositories.pop(path, None)
-        edit.warnings += hazards(
-            edit.project, {path: (edit.lock.paths[path], self.readings[path].files) for path in paths}
-        )
+        edit.warnings += hazards(edit.project, {path: (edit.lock.paths[path], self.readings[path]) for path in paths})
 
     def _refuse_unfit(self, path: bytes) -> None:
         files, name = self.readings[path].files, to_text(path)
@@ -96,12 +96,19 @@ class Minter:
             )
         if self.is_submodule(path):
             raise SwhidError(f"{display(path)} is now a repository; pin it with `{command('swhid-ci', 'add', name)}`")
+        self._refuse_conflicted(path)
         for file, entry in files.items():
             if entry.startswith(SPECIAL):
                 raise SwhidError(f"{display(join(path, file))} is a FIFO, socket or device; remove it or --exclude it")
             if entry.startswith(SUBMODULE):
                 recorded = self.readings[path].tracked.get(file)
                 require_clean(self._edit, join(path, file), id_of(entry), recorded and id_of(recorded))
+
+    def _refuse_conflicted(self, path: bytes) -> None:
+        if index := self._view.index:
+            for file in sorted(each for each in index.unmerged if is_within(each, self._edit.project.in_git(path))):
+                if has_conflict(to_text(read_small(join(index.repository.top, file)) or b"")):
+                    raise SwhidError(f"{display(file)} still has conflict markers; resolve them, then lock again")
 
     def _screen(self, paths: list[bytes]) -> None:
         """What is in the index, git has hashed; what is in the lock was screened when it was minted."""

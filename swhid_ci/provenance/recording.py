@@ -19,7 +19,7 @@ from ..locking.departures import patch_against
 from ..locking.edit import Edit
 from ..locking.operations import add_paths
 from ..reports.text import describe
-from ..sources.project import DISK, GIT, Scope
+from ..sources.project import Scope
 from ..verification.results import OK, PATH, Result
 from .comparison import Comparison, Fetched
 from .file_upstream import FileUpstream
@@ -42,12 +42,10 @@ def add_with_upstream(
     old = edit.lock.paths.get(path)
     summary: list[str] = []
 
-    def relate(_: bytes, files: Listing) -> Upstream:
+    def relate(scope: Scope, files: Listing) -> Upstream:
         with tempfile.TemporaryDirectory(prefix="swhid-ci-") as scratch:
             upstream = _fetch(origin, ref, scratch, path, b"" in files)
             place = _locate(upstream.files, subdir, path, files, origin)
-            excluded = exclude if exclude is not None else old.exclude if old else ()
-            scope = Scope(path, GIT if edit.project.repository else DISK, excluded)
             comparison = Comparison(edit.project, scope, files, upstream, place)
         swhid = replace(Swhid.parse(swhid_of(below(upstream.files, place))), origin=origin.public)
         if upstream.anchor:

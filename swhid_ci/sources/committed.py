@@ -8,11 +8,11 @@ from functools import cached_property
 
 from ..core.listing import SUBMODULE, Listing, hash_object, hex_of
 from ..core.names import command, display, is_within, join, to_bytes, to_text
+from ..core.patterns import matcher
 from ..errors import SwhidError
 from .disk import read_small, shown_path
-from .excludes import matcher
 from .git import Repository, open_project
-from .project import DISK, GIT, LOCK_NAME, Project, Reading, Scope, relative_to
+from .project import DISK, GIT, LOCK_NAME, Project, Reading, Scope, first_parts, relative_to
 from .stored import DIFF_INDEX, Stored, pathspecs, span_below
 from .worktree import WorkTree
 
@@ -38,7 +38,7 @@ class Committed:
         return self._stored.as_filed(self._project.in_git(path))
 
     def children(self, scope: Scope) -> set[bytes]:
-        names = {name.partition(b"/")[0] for name in self.recorded(scope.path)} - {b""}
+        names = first_parts(self.recorded(scope.path))
         return names | self._disk.children(scope) if self._disk and scope.source == DISK else names
 
     def read(self, scopes: list[Scope]) -> list[Reading]:
@@ -73,11 +73,30 @@ class Committed:
         for scope, listing in zip(scopes, listings, strict=True):
             reading = Reading(_without_excluded(listing, scope), listing)
             if scope.source == DISK:
-                reading = _overlay(reading, next(from_disk, None), scope)
+                reading = self._overlay(reading, next(from_disk, None), scope)
             path = self._project.in_git(scope.path)
             if unmerged := [name for name in self._stored.unmerged if is_within(name, path)]:
                 reading.error = SwhidError(f"{display(min(unmerged))} is unmerged; resolve it and `git add` it")
             yield reading
+
+    def _overlay(self, stored: Reading, disk: Reading | None, scope: Scope) -> Reading:
+        """A `source: disk` entry is not expected in git, but whatever git does hold of it must match too."""
+        if disk and (disk.error or not scope.is_matched_by(disk.files)):
+            return disk
+        sound = disk.files if disk else scope.locked
+        if sound is None:
+            stored.unseen = not scope.is_matched_by(stored.files)
+            return stored
+        absent = sound.keys() - stored.files.keys()
+        deleted = absent & self._previously_held(scope.path) if absent and stored.files else set()
+        stored.files = {name: entry for name, entry in sound.items() if name not in deleted} | stored.files
+        stored.unseen = disk is None and bool(absent) and stored.files == sound
+        return stored
+
+    def _previously_held(self, path: bytes) -> set[bytes]:
+        parent = self._repository.resolve(self._commit + b"^" if self._commit else b"HEAD")
+        path = self._project.in_git(path)
+        return set(Stored.tree(self._repository, parent, [path]).as_filed(path)) if parent else set()
 
 
 def _without_excluded(listing: Listing, scope: Scope) -> Listing:
@@ -89,20 +108,6 @@ def _without_excluded(listing: Listing, scope: Scope) -> Listing:
         for name, entry in listing.items()
         if name in locked or not excluded(name + b"/" if entry.startswith(SUBMODULE) else name)
     }
-
-
-def _overlay(stored: Reading, disk: Reading | None, scope: Scope) -> Reading:
-    """A `source: disk` entry is not expected in git, but whatever git does hold of it must match too."""
-    locked = scope.locked or {}
-    contradicting = {name: entry for name, entry in stored.files.items() if locked.get(name) != entry}
-    if disk is not None:
-        disk.files |= contradicting if scope.locked is not None else {}
-        return disk
-    if contradicting and scope.locked is not None:
-        stored.files = locked | contradicting
-    elif len(stored.files) < len(locked) or not stored.files:
-        stored.unseen = True
-    return stored
 
 
 def open_stored_lock(lock: bytes | None, revision: str | None, limit: int) -> tuple[Project, bytes | None, bytes]:

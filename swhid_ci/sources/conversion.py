@@ -5,15 +5,18 @@ from __future__ import annotations
 import os
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from hashlib import sha256
 
 from ..core.causes import to_lf
 from ..core.listing import Listing, Node, hash_object, id_of
 from ..core.names import ancestors, git_quote, join, to_text
+from ..core.patterns import compile_pattern
+from ..errors import SwhidError
 from .disk import chunks_of, open_regular, read_small
-from .excludes import matcher
 from .git import Repository
+from .project import relative_to, search_path
 from .stored import with_sha1_ids
 
 _SCRATCH_SETTINGS = (
@@ -64,16 +67,18 @@ def export_unconverter(root: bytes) -> Callable[[bytes], bytes | None]:
 
     @cache
     def rules(directory: bytes) -> list[list[str]]:
-        text = to_text(read_small(join(join(root, directory), b".gitattributes")) or b"")
+        text = to_text(read_small(os.path.join(directory, b".gitattributes")) or b"")
         rows = [line.split() for line in text.splitlines()]
         return [row for row in rows if len(row) > 1 and not row[0].startswith(("#", "[attr]", "!"))]
 
     def stored_id(path: bytes) -> bytes | None:
         attributes: dict[str, str] = {}
-        for directory in (b"", *ancestors(path)):
+        # In a monorepo's export, the rules can be above the lock.
+        for directory in (*reversed(search_path(root)), *(join(root, inner) for inner in ancestors(path))):
             for pattern, *settings in rules(directory):
-                if matcher((pattern,))(path[len(directory) :].lstrip(b"/")):
-                    attributes |= {setting.lstrip("-!").partition("=")[0]: setting for setting in settings}
+                with suppress(SwhidError):  # git, too, passes over a broken pattern
+                    if compile_pattern(pattern).fullmatch(relative_to(join(root, path), directory) or b""):
+                        attributes |= {setting.lstrip("-!").partition("=")[0]: setting for setting in settings}
         if attributes.get("filter") == "filter=lfs":
             return hash_object(b"blob", _lfs_pointer(join(root, path)))
         is_text = attributes.get("text") != "-text" and "binary" not in attributes

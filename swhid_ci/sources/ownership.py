@@ -11,8 +11,8 @@ from ..core.listing import Change
 from ..core.names import ancestors, to_bytes, to_text
 from .disk import read_small, walk
 from .environments import Environment
-from .excludes import is_litter
 from .installed import Distribution, distributions_in, site_names
+from .litter import is_litter
 from .payload import normalise
 
 # What venv, virtualenv and uv seed an environment with, and all that each may own. Their versions

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
-from ..core.listing import Listing
+from ..core.listing import Listing, swhid_of
 from ..core.names import ancestors, display, join
 from ..errors import SwhidError
 from .disk import shown_path, with_slashes
@@ -97,6 +98,10 @@ def require_lock(given: str | os.PathLike[str] | None) -> bytes:
     return lock
 
 
+def first_parts(paths: Iterable[bytes]) -> set[bytes]:
+    return {path[: path.find(b"/") + 1] or path for path in paths if path}
+
+
 class Scope(NamedTuple):
     """What to read for one entry."""
 
@@ -104,7 +109,10 @@ class Scope(NamedTuple):
     source: str = GIT
     exclude: tuple[str, ...] = ()
     locked: Listing | None = None
-    swhid: str | None = None  # what `locked` folds to
+    swhid: str | None = None  # what the files should fold to
+
+    def is_matched_by(self, files: Listing) -> bool:
+        return swhid_of(files) == self.swhid if self.locked is None else files is self.locked or files == self.locked
 
 
 class Reading:
@@ -124,7 +132,7 @@ class View(Protocol):
     def read(self, scopes: list[Scope]) -> list[Reading]: ...
 
     def children(self, scope: Scope) -> set[bytes]:
-        """The names directly inside a directory. Some may turn out to hold nothing that counts."""
+        """The names in a directory, with a slash after a subdirectory. Some may hold nothing that counts."""
 
     def recorded(self, path: bytes) -> Listing:
         """What git records at a path; for a submodule, the single node of its commit."""

@@ -9,14 +9,15 @@ from functools import cached_property
 
 from ..core.listing import FILE, REGULAR, SPECIAL, SUBMODULE, SYMLINK, Listing, Node, id_of, mode_of, node
 from ..core.names import count, is_within, join
+from ..core.patterns import matcher
 from ..errors import SwhidError
 from . import filehash
 from .disk import is_real_directory, shown_path, unreadable, walk
-from .excludes import is_git_metadata, is_litter, matcher
 from .git import open_exactly
 from .history import commit_at
+from .litter import is_git_metadata, is_litter
 from .parallel import hash_paths
-from .project import GIT, Project, Reading, Scope
+from .project import GIT, Project, Reading, Scope, first_parts
 from .stored import Stored, pathspecs, position_of, span_below
 
 
@@ -51,13 +52,19 @@ class WorkTree:
     def recorded(self, path: bytes) -> Listing:
         return self.index.as_filed(self._project.in_git(path)) if self.index else {}
 
+    def untracked(self, path: bytes) -> list[bytes]:
+        """The names at or below a path that git neither tracks nor ignores."""
+        everywhere, path = self._untracked[0], self._project.in_git(path)
+        span, cut = span_below(everywhere, path)
+        return [b""] * (position_of(everywhere, path) is not None) + [name[cut:] for name in everywhere[span]]
+
     def is_outside_sparse_checkout(self, path: bytes) -> bool:
         index = self.index
         return bool(index and self._project.in_git(path) in index.skip_worktree and index.repository.is_sparse)
 
     def children(self, scope: Scope) -> set[bytes]:
         tracked = self.recorded(scope.path) if self._repository else {}
-        return {name.partition(b"/")[0] for name in self._candidates(scope, tracked)} - {b""}
+        return first_parts(self._candidates(scope, tracked))
 
     def read(self, scopes: list[Scope]) -> list[Reading]:
         readings = [Reading() for _ in scopes]
@@ -88,7 +95,12 @@ class WorkTree:
         """Untracked files that git does not ignore, and the directories that it could not open."""
         if not (self._repository and self._with_untracked):
             return [], []
-        listed = self._repository.attempt("ls-files", "-oz", "--exclude-standard", *pathspecs(self._git_paths))
+        # A checkout copied from macOS or Windows keeps core.ignoreCase, which here would hide A.c behind a.c.
+        heeds_case = not os.path.exists(self._repository.top + b"/.GIT")
+        settings = ["-c", "core.ignoreCase=false"] if heeds_case else []
+        listed = self._repository.attempt(
+            *settings, "ls-files", "-oz", "--exclude-standard", *pathspecs(self._git_paths)
+        )
         if listed.returncode:
             raise self._repository.failure(listed.stderr)
         closed = re.findall(rb"could not open directory '(.*?)/?': ([^\n]*)", listed.stderr, re.DOTALL)
@@ -100,14 +112,11 @@ class WorkTree:
         if not (self._repository and scope.source == GIT):
             return self._everything(scope)
         path = self._project.in_git(scope.path)
-        untracked, closed = self._untracked
-        for directory, reason in closed:
+        for directory, reason in self._untracked[1]:
             inside = is_within(directory, path) and not matcher(scope.exclude)(directory[len(path) + 1 :] + b"/")
             if inside or is_within(path, directory):
                 raise unreadable(join(self._repository.top, directory), reason.decode())
-        span, cut = span_below(untracked, path)
-        itself = [b""] if position_of(untracked, path) is not None else []
-        return [*tracked, *itself, *(name[cut:] for name in untracked[span])]
+        return [*tracked, *self.untracked(scope.path)]
 
     def _everything(self, scope: Scope) -> Iterable[bytes]:
         top = self._project.on_disk(scope.path)
@@ -203,11 +212,12 @@ class WorkTree:
         for scope, reading in zip(scopes, readings, strict=True):
             from_index = self._repository and (self._minting or scope.locked is None)
             expected = reading.tracked if from_index else scope.locked or {}
-            if scope.source == GIT and not reading.error and reading.files != expected:
+            if not reading.error and reading.files != expected:
                 doubtful += [
                     (scope, reading, name)
                     for name, entry in reading.files.items()
                     if mode_of(entry) in REGULAR
+                    and (scope.source == GIT or name in reading.tracked)
                     and id_of(entry) != id_of(expected.get(name, b""))
                     and id_of(entry) != id_of(reading.tracked.get(name, b""))  # git holds these very bytes
                 ]

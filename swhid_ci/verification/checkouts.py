@@ -8,9 +8,9 @@ from ..core.listing import SUBMODULE, Change, Listing, compare, id_of
 from ..core.names import command, display, join, to_text
 from ..errors import SwhidError
 from ..sources.disk import is_real_directory, walk
-from ..sources.excludes import is_git_metadata, is_litter
 from ..sources.git import open_exactly
 from ..sources.history import commit_at, files_of, peel
+from ..sources.litter import is_git_metadata, is_litter
 from ..sources.project import Project, Scope
 from ..sources.worktree import WorkTree
 from .commands import Commands

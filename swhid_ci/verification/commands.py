@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Sequence
 
 from ..core.names import command, to_text
 from ..sources.disk import shown_path
@@ -21,12 +22,12 @@ class Commands:
         shown = to_text(shown_path(self._project.on_disk(path)))
         return f"./{shown}" if shown.startswith("-") else shown
 
-    def git(self, *words: str, inside: bytes = b"", paths: list[bytes] | None = None) -> str:
+    def git(self, *words: str, inside: bytes = b"", paths: Sequence[bytes] = (), but: Sequence[bytes] = ()) -> str:
         directory = self.here(inside)
         before = [] if directory == "." else ["-C", directory]
-        if any(re.search(rb"[*?\[\\]|^:", path) for path in paths or ()):
-            before.append("--literal-pathspecs")
-        return command("git", *before, *words, *(["--", *map(to_text, paths)] if paths else []))
+        specs = [b":(literal)" + path if re.search(rb"[*?\[\\]|^:", path) else path for path in paths]
+        specs += [b":(exclude,literal)" + path for path in but]
+        return command("git", *before, *words, *(["--", *map(to_text, specs)] if specs else []))
 
     def ours(self, *words: str, names: list[str] | None = None) -> str:
         found = find_lock()
@@ -35,5 +36,7 @@ class Commands:
         end_of_options = ["--"] if any(name.startswith("-") for name in names or ()) else []
         return command("swhid-ci", *words, *lock, *end_of_options, *(names or ()))
 
-    def stage(self, *paths: bytes) -> str:
-        return self.git("add", paths=[self._project.lock_name, *paths])
+    def stage(self, *paths: bytes, options: Sequence[str] = ()) -> str:
+        """Stage the lock, and these paths with it."""
+        sparse = ["--sparse"] if paths and self._project.repository and self._project.repository.is_sparse else []
+        return self.git("add", *sparse, *options, paths=[self._project.lock_name, *paths])

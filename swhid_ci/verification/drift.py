@@ -2,69 +2,49 @@
 
 from __future__ import annotations
 
-import os
-
 from ..core.listing import Change, Listing, compare, swhid_of
-from ..core.names import to_text
+from ..core.names import join, to_text
+from ..core.patterns import matcher
 from ..lockfile.model import Lock, PathEntry
+from ..sources.litter import is_litter
 from ..sources.project import GIT, Reading, Scope
-from .checkouts import Inspection
+from ..sources.worktree import WorkTree
+from .checkouts import Inspection, loose_files
 from .commands import Commands
 from .explain import advice, explain
-from .restore import Restorer
+from .restore import MOST_NAMED, Restorer
 from .results import DRIFT, MISSING, PATH, UNLOCKED, Result
 from .subject import Subject
 
+Drifted = tuple[Scope, Reading, Inspection | None]
 
-def describe_drift(
-    subject: Subject, lock: Lock, drifted: list[tuple[Scope, Reading, Inspection | None]]
-) -> list[Result]:
-    restorer = Restorer(subject, [scope.path for scope, _, _ in drifted])
-    scopes = {scope.path: _with_locked_files(restorer, scope, lock) for scope, _, _ in drifted}
-    plain = {scope.path: _changes(scopes[scope.path].locked, reading.files) for scope, reading, _ in drifted}
+
+def describe_drift(subject: Subject, lock: Lock, drifted: list[Drifted]) -> list[Result]:
+    paths = [scope.path for scope, _, _ in drifted]
+    restorer, acceptor = Restorer(subject, paths), _Acceptor(subject, paths)
+    locked = {path: restorer.locked_files(path, lock.paths[path]) if path in lock.paths else {} for path in paths}
+    plain = {scope.path: _changes(locked[scope.path], reading.files) for scope, reading, _ in drifted}
     explained = explain(subject.project, plain, subject.diff, subject.commit)
     results = []
     for scope, reading, inspection in drifted:
-        scope, entry, changes = scopes[scope.path], lock.paths.get(scope.path), explained[scope.path]
+        scope, entry, changes = (
+            scope._replace(locked=locked[scope.path]),
+            lock.paths.get(scope.path),
+            explained[scope.path],
+        )
         status = UNLOCKED if entry is None else DRIFT if reading.files else MISSING
-        notes, undo = list(reading.notes), restorer.undo(scope, reading, changes)
+        undo = None if scope.locked is None else restorer.undo(scope, reading, changes)
+        notes = reading.notes + _notes(subject, scope, status, can_undo=undo is not None)
         # A submodule's new commit counts only once git records it.
-        accept = _accept(subject, scope, entry, status, stage=subject.staged or bool(inspection and inspection.undo))
-        if scope.locked is None:
-            notes.append("The lock has no file list for it, and git lacks the locked files, so none can be named.")
-        if undo is None or scope.locked is None:
-            notes.append("To undo it, put the locked files back from where they came, and remove any added ones.")
-        if status == UNLOCKED:
-            notes.append("It is new in a directory whose every child must be locked.")
+        accept = acceptor.commands(scope, entry, status, stage=subject.staged or bool(inspection and inspection.undo))
         undo = undo or []
         if inspection:
             changes = sorted(changes + inspection.changes, key=lambda change: change.path)
-            notes, undo, accept = (
-                notes + inspection.notes,
-                undo + inspection.undo,
-                inspection.commit_first + accept,
-            )
+            notes, undo, accept = notes + inspection.notes, undo + inspection.undo, inspection.commit_first + accept
         actual = swhid_of(reading.files) if reading.files else None
-        expected = entry.swhid if entry else None
-        results.append(
-            Result(
-                to_text(scope.path),
-                PATH,
-                status,
-                expected,
-                actual,
-                changes,
-                notes + advice(changes),
-                undo,
-                accept,
-            )
-        )
+        name, notes = to_text(scope.path), notes + advice(changes)
+        results.append(Result(name, PATH, status, scope.swhid, actual, changes, notes, undo, accept))
     return results
-
-
-def _with_locked_files(restorer: Restorer, scope: Scope, lock: Lock) -> Scope:
-    entry = lock.paths.get(scope.path)
-    return scope._replace(locked={} if entry is None else restorer.locked_files(scope.path, entry))
 
 
 def _changes(locked: Listing | None, files: Listing) -> list[Change]:
@@ -76,13 +56,48 @@ def _changes(locked: Listing | None, files: Listing) -> list[Change]:
     return changes
 
 
-def _accept(subject: Subject, scope: Scope, entry: PathEntry | None, status: str, stage: bool) -> list[str]:
-    commands, name = Commands(subject.project), to_text(scope.path)
-    if entry is None:
-        accept = commands.ours("add", names=[commands.here(scope.path)])
-    elif status == MISSING and not (subject.staged and os.path.lexists(subject.project.on_disk(scope.path))):
-        return [commands.ours("remove", names=[name]), *([commands.stage()] if subject.staged else [])]
-    else:
-        accept = commands.ours("lock", *(["--reason", "say why here"] if entry.upstream else []), names=[name])
-    # `lock` reads the work tree, so the files are staged with it.
-    return [accept, *([commands.stage(*([scope.path] if scope.source == GIT else []))] if stage else [])]
+def _notes(subject: Subject, scope: Scope, status: str, can_undo: bool) -> list[str]:
+    notes = {
+        "The lock has no file list for it, and git lacks the locked files, so none can be named.": scope.locked is None,
+        "To undo it, put the locked files back from where they came, and remove any added ones.": not can_undo,
+        "It is new in a directory whose every child must be locked.": status == UNLOCKED,
+        "If it was moved, also lock its new place with `swhid-ci add`.": status == MISSING,
+        "Locking cannot accept what only --strict sees: `git add --force` an ignored file first, or exclude it.": (
+            subject.strict and scope.source == GIT
+        ),
+    }
+    return [note for note, applies in notes.items() if applies]
+
+
+class _Acceptor:
+    """Writes the commands that make the lock agree with the files."""
+
+    def __init__(self, subject: Subject, paths: list[bytes]) -> None:
+        self._subject = subject
+        self._commands = Commands(subject.project)
+        self._work_tree = WorkTree(subject.project, paths)
+
+    def commands(self, scope: Scope, entry: PathEntry | None, status: str, stage: bool) -> list[str]:
+        commands, name = self._commands, to_text(scope.path)
+        reason = ["--reason", "say why here"] if entry and entry.upstream else []
+        if status == MISSING and not self._is_on_disk(scope):
+            return [commands.ours("remove", names=[name]), *([commands.stage()] if stage else [])]
+        if status == DRIFT or (self._work_tree.untracked(scope.path) and entry):
+            accept = commands.ours("lock", *reason, names=[name])
+        else:  # new, or now wholly ignored: `add` chooses its source
+            accept = commands.ours("add", *reason, names=[commands.here(scope.path)])
+        return [accept, *(self._stage(scope) if stage else [])]
+
+    def _is_on_disk(self, scope: Scope) -> bool:
+        return bool(self._work_tree.untracked(scope.path) or loose_files(self._subject.project.on_disk(scope.path)))
+
+    def _stage(self, scope: Scope) -> list[str]:
+        """`lock` reads the work tree, so what it counts there is staged with it, and nothing else."""
+        tracked, untracked = self._work_tree.recorded(scope.path), self._work_tree.untracked(scope.path)
+        counted = [name for name in untracked if not (is_litter(name) or matcher(scope.exclude)(name))]
+        if not (tracked or (counted and scope.source == GIT)):
+            return [self._commands.stage()]
+        if counted == untracked or counted[MOST_NAMED:]:
+            return [self._commands.stage(scope.path)]
+        new = self._commands.stage(*(join(scope.path, name) for name in counted))
+        return [new, *([self._commands.stage(scope.path, options=["--update"])] if tracked else [])]

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ..core.listing import Listing, has_submodules, swhid_of
+from ..core.listing import has_submodules
 from ..core.names import join, to_text
+from ..core.patterns import matcher
 from ..errors import SwhidError
 from ..lockfile.model import Each, Lock, PathEntry
-from ..sources.excludes import matcher
 from ..sources.project import Reading, Scope, View
 from .results import ERROR, OK, PATH, SKIPPED, Result
 from .subject import Subject
@@ -23,9 +23,9 @@ def scope_of(path: bytes, entry: PathEntry) -> Scope:
 
 def unlisted_children(view: View, directory: bytes, each: Each, lock: Lock) -> list[Scope]:
     """The children of an `each` directory that have no entry, and are not excluded by name."""
-    excluded = matcher(each.exclude)
-    names = view.children(Scope(directory, each.source, tuple(rule for rule in each.exclude if "/" not in rule[:-1])))
-    paths = (join(directory, name) for name in sorted(names) if not excluded(name))
+    excluded = matcher(tuple(pattern for pattern in each.exclude if "/" not in pattern[:-1]))
+    children = sorted(view.children(Scope(directory, each.source)))
+    paths = (join(directory, name.removesuffix(b"/")) for name in children if not excluded(name))
     unlisted = (path for path in paths if path not in lock.paths and path not in lock.repositories)
     return [Scope(path, each.source, each.exclude) for path in unlisted if path not in lock.each]
 
@@ -48,13 +48,13 @@ def check_paths(subject: Subject, chosen: Lock, whole: Lock) -> list[Result]:
             if entry is None and not reading.files:
                 continue
             if entry and reading.unseen:
-                note = "it is locked from disk (source: disk), and a commit does not hold it"
+                note = "it is locked from disk (source: disk), and the commit does not hold all of it"
                 results.append(unchanged._replace(status=SKIPPED, actual=None, notes=[note]))
                 continue
             inspection = _inspect_submodules(subject, scope, reading, chosen) if entry else None
             if (
                 entry
-                and _matches(entry, reading.files)
+                and scope.is_matched_by(reading.files)
                 and not (inspection and (inspection.changes or inspection.moved))
             ):
                 results.append(unchanged._replace(notes=reading.notes + (inspection.notes if inspection else [])))
@@ -72,10 +72,6 @@ def check_paths(subject: Subject, chosen: Lock, whole: Lock) -> list[Result]:
 def _vacant(chosen: Lock) -> list[Result]:
     """An `each` directory with no children still gets a verdict, if nothing else does."""
     return [] if chosen.repositories else [Result(to_text(directory), PATH, OK) for directory in chosen.each]
-
-
-def _matches(entry: PathEntry, files: Listing) -> bool:
-    return swhid_of(files) == entry.swhid if entry.files is None else files is entry.files or files == entry.files
 
 
 def _inspect_submodules(subject: Subject, scope: Scope, reading: Reading, chosen: Lock) -> Inspection | None:

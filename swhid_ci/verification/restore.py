@@ -7,10 +7,10 @@ from functools import cached_property
 
 from ..core.listing import EXECUTABLE, SUBMODULE, Change, Listing, hex_of, mode_of, name_of, swhid_of
 from ..core.names import command, join, to_bytes
+from ..core.patterns import matcher
 from ..errors import SwhidError
 from ..lockfile.model import PathEntry
 from ..sources.disk import is_real_directory
-from ..sources.excludes import matcher
 from ..sources.project import GIT, Project, Reading, Scope
 from ..sources.stored import Stored, pathspecs
 from .commands import Commands
@@ -88,45 +88,63 @@ class Restorer:
         changes = [change for change in changes if not _is_moved_submodule(change)]
         wanted = {name_of(change.old_path or change.path): change.old for change in changes if change.old}
         extra = [name_of(change.path) for change in changes if change.change in ("added", "renamed")]
-        is_long = len(wanted) + len(extra) > MOST_NAMED
-        if is_long and (scope.exclude or scope.source != GIT):
-            return None
         is_work_tree = self._subject.is_work_tree
         unhide = delete_unnoticed(self._project, scope.path, reading, changes) if is_work_tree else []
-        for revision, listing in self._versions(scope.path):
-            if is_long and listing == scope.locked:
-                has_untracked = any(name not in reading.tracked for name in extra)
-                return unhide + self._restore_whole(scope, revision, has_untracked)
-            if not is_long and wanted and wanted.items() <= listing.items():
+        if len(wanted) + len(extra) > MOST_NAMED:
+            whole = self._restore_whole(scope, reading, {*wanted, *extra}, extra)
+            return whole and unhide + whole
+        for revision, listing in self._versions(scope.path) if wanted else ():
+            if wanted.items() <= listing.items():
                 paths = [join(scope.path, name) for name in wanted]
                 return [*unhide, *self._delete(scope, reading, extra), self._restore(revision, paths)]
-            if not (is_long or wanted):
-                break
-        if is_long or any(change.change not in ("added", "renamed", "mode") for change in changes):
+        if any(change.change not in ("added", "renamed", "mode") for change in changes):
             return None
         by_hand = [self._by_hand(scope, change) for change in changes if change.old]
         added = [name_of(change.path) for change in changes if change.change == "added"]
         return by_hand + self._delete(scope, reading, added)
 
-    def _restore(self, revision: str, paths: list[bytes]) -> str:
-        source = [f"--source={revision}", "--staged", "--worktree"] if revision else []
+    def _restore(self, revision: str, paths: list[bytes], but: Sequence[bytes] = ()) -> str:
+        options = [f"--source={revision}", "--staged", "--worktree"] if revision else []
         index = self._listed.get(_INDEX)
-        is_hidden = index and any(self._project.in_git(path) in index.skip_worktree for path in paths)
-        return self._commands.git(
-            "restore", *source, *(["--ignore-skip-worktree-bits"] if is_hidden else []), paths=paths
-        )
+        if index and any(self._project.in_git(path) in index.skip_worktree for path in paths):
+            options.append("--ignore-skip-worktree-bits")
+        return self._commands.git("restore", *options, paths=paths, but=but)
 
-    def _restore_whole(self, scope: Scope, revision: str, has_untracked: bool) -> list[str]:
-        clean = self._commands.git("clean", "-fdx" if self._subject.strict else "-fd", paths=[scope.path])
-        return [self._restore(revision, [scope.path]), *([clean] if has_untracked else [])]
+    def _restore_whole(self, scope: Scope, reading: Reading, named: set[bytes], extra: list[bytes]) -> list[str] | None:
+        """Restore the directory, sparing any edit that the report does not name."""
+        excluded, locked = matcher(scope.exclude), scope.locked or {}
+        versions = (
+            (revision, listing)
+            for revision, listing in self._versions(scope.path)
+            if {name: node for name, node in listing.items() if name in locked or not excluded(name)} == locked
+        )
+        revision, listing = next(versions, (None, {}))
+        if revision is None or not (listing and self._project.repository):
+            return None
+        edited = self._project.repository.edits_noticed
+        spared = [
+            join(scope.path, name)
+            for name in sorted((reading.tracked.keys() | listing.keys()) - named)
+            if (reading.tracked.get(name) != listing.get(name) and name not in locked)
+            or self._project.in_git(join(scope.path, name)) in edited
+        ]
+        untracked = [name for name in extra if name not in reading.tracked]
+        if len(untracked) <= MOST_NAMED:
+            removal = self._delete(scope, reading, untracked)
+        elif scope.exclude or scope.source != GIT:
+            return None
+        else:
+            removal = [self._commands.git("clean", "-fdx" if self._subject.strict else "-fd", paths=[scope.path])]
+        return None if spared[MOST_NAMED:] else [self._restore(revision, [scope.path], spared), *removal]
 
     def _delete(self, scope: Scope, reading: Reading, names: list[bytes]) -> list[str]:
+        """Entries can overlap, so these must not mind a file that is already gone."""
         commands = []
         if tracked := [join(scope.path, name) for name in names if name in reading.tracked]:
-            commands.append(self._commands.git("rm", "-f", paths=tracked))
+            commands.append(self._commands.git("rm", "-f", "--ignore-unmatch", paths=tracked))
         if untracked := [join(scope.path, name) for name in names if name not in reading.tracked]:
             has_checkout = any(is_real_directory(self._project.on_disk(path)) for path in untracked)
-            commands.append(command("rm", *(["-rf"] if has_checkout else []), *map(self._commands.here, untracked)))
+            commands.append(command("rm", "-rf" if has_checkout else "-f", *map(self._commands.here, untracked)))
         return commands
 
     def _by_hand(self, scope: Scope, change: Change) -> str:

@@ -64,6 +64,8 @@ def verify(
         interpreter = None if python is None else os.fspath(python)
         required = require_environment and not staged
         entries += _check_packages(subject, chosen, interpreter, skip_packages, required)
+    if commit and not all(entry.ok for entry in entries):
+        entries = _from_that_commit(project, commit, entries)
     report = Report(entries, to_text(project.in_git(project.lock_name)))
     return report if report.ok else report._replace(notes=_likely_reasons(subject, whole))
 
@@ -77,6 +79,17 @@ def _check_packages(subject: Subject, lock: Lock, python: str | None, skip: bool
     return check_packages(subject, lock, python, required)
 
 
+def _from_that_commit(project: Project, commit: bytes, entries: list[Result]) -> list[Result]:
+    """The ways out act on the work tree, which must first be at the commit that was checked."""
+    if project.repository is None or project.repository.resolve("HEAD") == commit:
+        return entries
+    switch = Commands(project).git("switch", "--detach", to_text(commit)[:12])
+    return [
+        entry._replace(undo=entry.undo and [switch, *entry.undo], accept=entry.accept and [switch, *entry.accept])
+        for entry in entries
+    ]
+
+
 def _likely_reasons(subject: Subject, checked: Lock) -> list[str]:
     """Causes of a failure that lie outside any one entry."""
     project = subject.project
@@ -86,7 +99,7 @@ def _likely_reasons(subject: Subject, checked: Lock) -> list[str]:
         except SwhidError:
             return []
         if vars(on_disk) != vars(checked):
-            return [f"The lock on disk differs from the staged one. To stage it: {Commands(project).stage()}"]
+            return [f"The lock on disk is not the one being committed. To stage it: {Commands(project).stage()}"]
     elif subject.is_work_tree and not (project.repository or subject.strict) and repository_top(project.root):
         return ["git could not be used here, so its ignore rules and checkout conversions were not applied."]
     return []
