@@ -16,6 +16,7 @@ from .sources import filehash
 from .sources.disk import (
     chunks_of,
     hash_chunks,
+    is_real_directory,
     open_regular,
     plain_listing,
     plain_node,
@@ -59,6 +60,8 @@ def identify_as_text(
         raise SwhidError(f"{display(kind)} is not one of the types {', '.join(TYPES)}")
     if ref is not None and kind not in ("revision", "release"):
         raise SwhidError("--ref goes with --type revision or --type release")
+    if exclude and kind not in ("auto", "content", "directory"):
+        raise SwhidError(f"--exclude does not apply to --type {kind}; drop it")
     if not (os.path.exists(path) or (os.path.lexists(path) and not dereference)):
         raise unreadable(path, "it does not exist")
     if kind in ("revision", "release", "snapshot"):
@@ -144,7 +147,15 @@ def _shell_matcher(top: bytes, patterns: Sequence[str]) -> Callable[[bytes], obj
         patterns = [patterns]
     relative = (os.path.relpath(each, os.fsdecode(top)) if os.path.isabs(each) else each for each in patterns)
     rules = [with_slashes(os.fsencode(each)).decode("latin-1") for each in relative]
-    return re.compile("|".join(map(fnmatch.translate, rules)).encode("latin-1")).match if rules else None
+    matches = re.compile("|".join(map(fnmatch.translate, rules)).encode("latin-1")).match
+
+    def excluded(path: bytes) -> bool:
+        """As in `swh identify`, */name also matches a directory at the top."""
+        return bool(
+            matches(path) or (b"/" not in path and matches(b"/" + path) and is_real_directory(top + b"/" + path))
+        )
+
+    return excluded if rules else None
 
 
 def _screen(top: bytes, listing: Listing) -> None:

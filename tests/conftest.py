@@ -27,7 +27,14 @@ def _own_settings(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         for name in list(os.environ):
             is_git = name.startswith("GIT_") and not name.startswith("GIT_SSL")
-            if is_git or name in ("VIRTUAL_ENV", "CONDA_PREFIX", "SWH_AUTH_TOKEN", "SOURCE_DATE_EPOCH", "NO_COLOR"):
+            if is_git or name in (
+                "VIRTUAL_ENV",
+                "VIRTUAL_ENV_PROMPT",
+                "CONDA_PREFIX",
+                "SWH_AUTH_TOKEN",
+                "SOURCE_DATE_EPOCH",
+                "NO_COLOR",
+            ):
                 patch.delenv(name)
         patch.setenv("GIT_CONFIG_GLOBAL", str(home / "gitconfig"))
         patch.setenv("GIT_CONFIG_NOSYSTEM", "1")

@@ -10,7 +10,7 @@ import subprocess
 import sys
 import threading
 import zipfile
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
@@ -204,8 +204,9 @@ def serving(respond):
             self.send_response(status)
             for key, value in ({"Content-Length": len(body)} | headers).items():
                 self.send_header(key, str(value))
-            self.end_headers()
-            self.wfile.write(body)
+            with suppress(ConnectionError):  # the client may have timed out
+                self.end_headers()
+                self.wfile.write(body)
 
         do_POST = do_GET
 

@@ -202,3 +202,9 @@ def test_repository_that_git_refuses(origin, tmp_path):
     origin.swhid("verify", "--strict", env=env)
     origin.run("sh", "-c", remedy, env=env)
     origin.swhid("verify", env=env)
+
+
+def test_monorepo_export_with_attributes_above_the_lock(folder):
+    folder.init().write({".gitattributes": "lf.c text eol=crlf\nsvc/vendor binary\n"})
+    populate(Folder(folder / "svc"))
+    holds_up(Folder(folder.commit().export() / "svc"), modes=[[]])

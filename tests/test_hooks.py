@@ -19,7 +19,7 @@ def install(request, runner):
         hooks = [{"id": "swhid-verify"}, {"id": "swhid-lock"}, {"id": "swhid-sbom", "stages": ["manual"]}]
         repos = [{"repo": source.path.as_uri(), "rev": source.git("rev-parse", "HEAD"), "hooks": hooks}]
         project.commit({".pre-commit-config.yaml": json.dumps({"exclude": "^vendor/", "repos": repos})})
-        project.run(runner, "install")
+        project.run(runner, "install", "-t", "pre-commit", "-t", "pre-merge-commit")
         return project
 
     return install
@@ -114,3 +114,29 @@ def test_pre_push(locked, install, tmp_path):
     project.git("push", "origin", "main~:refs/heads/old", code=1)
     project.git("rm", "-q", "swhid.lock")
     assert "holds no swhid.lock" in project.commit().commit().run("git", "push", "origin", "main", code=1).err
+
+
+@pytest.mark.parametrize("runner", [*FRAMEWORKS, "plain"])
+def test_a_clean_merge_is_checked_too(locked, install):
+    install(locked).git("checkout", "-q", "-b", "drifted")
+    locked.commit(EDIT).git("checkout", "-q", "main")
+    assert "vendor/zlib/inflate.c" in locked.run("git", "merge", "--no-ff", "-m", "x", "drifted", code=1).text
+
+
+@pytest.mark.parametrize("runner", FRAMEWORKS)
+def test_the_activated_environment_is_found_behind_the_hooks_own(locked, install, tmp_path):
+    venv = Venv(tmp_path / "active").install("--link-mode=copy", build_wheel(tmp_path, "demo"))
+    locked.swhid("add", "--package", "demo", "--python", venv.path)
+    (venv.site / "demo/__init__.py").write_text("edited")
+    script = f". {venv.path}/bin/activate; export VIRTUAL_ENV_PROMPT=active; git commit --allow-empty -m x"
+    assert "demo/__init__.py" in install(locked).run("bash", "-c", script, code=1).text
+
+
+@pytest.mark.parametrize("runner", ["plain"])
+def test_only_a_branch_from_before_the_lock_goes_without_it(locked, install):
+    install(locked).git("rm", "-q", "swhid.lock")
+    blocked(locked, naming="no swhid.lock")
+    locked.git("checkout", "-qf", "-b", "old", "main~2")
+    assert "skipped" in locked.run("git", "commit", "--allow-empty", "-m", "x").err
+    locked.git("config", "swhid.lock", "typo.lock")
+    blocked(locked, "--allow-empty", naming="no typo.lock")

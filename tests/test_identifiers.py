@@ -55,6 +55,7 @@ def test_bad_syntax(folder, tail):
         (f"https://archive.softwareheritage.org/{FULL}", FULL),
         (f"https://archive.softwareheritage.org/api/1/resolve/{CNT}/", CNT),
         (f"https://n2t.net/{CNT.replace(':', '%3A')}", CNT),
+        (f"https://n2t.net/{CNT};origin=https://a.org/?p=x;lines=3#L3", f"{CNT};origin=https://a.org/?p=x;lines=3"),
         (f"https://identifiers.org/{DIR};path=/a/", f"{DIR};path=/a/"),
     ],
 )

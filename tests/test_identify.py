@@ -26,7 +26,7 @@ def random_tree(folder, seed):
 
 @pytest.mark.parametrize(
     ("seed", "options"),
-    [*enumerate([[], ["--no-filename"], ["-r"], ["-x", "build*", "-x", "*/a.*"], ["-r", "--exclude", "*a-*"]])],
+    [*enumerate([[], ["--no-filename"], ["-r"], ["-x", "build*", "-x", "*/a*"], ["-r", "--exclude", "*a-*"]])],
 )
 def test_same_output_as_swh_identify(folder, seed, options):
     random_tree(folder, seed)
@@ -108,6 +108,7 @@ def test_sha256_history_is_refused(folder, kind):
     [
         ("https://me:s3cret@example.org/a.git?token=s3cret", "https://example.org/a.git"),
         ("https://s3cret@example.org/a.git", "https://example.org/a.git"),
+        ("https://me:s3/cr#et@example.org/a.git", "https://example.org/a.git"),
         ("git@github.com:a/b.git", "https://github.com/a/b.git"),
     ],
 )

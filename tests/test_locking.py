@@ -175,3 +175,46 @@ def test_adding_ignored_files_as_the_warning_says(repo):
     repo.git("add", "--force", "vendor/zlib/a.o")
     done = repo.swhid("lock")
     assert ("a.o" in done.out, done.err) == (True, "")
+
+
+def test_negated_exclude_keeps_a_file_guarded(repo):
+    repo.swhid("add", "vendor", "--exclude", "*", "--exclude", "!*/", "--exclude", "!*.c")
+    assert repo.write({"vendor/zlib/inflate.c": "x", "vendor/zlib/sub/zconf.h": "x"}).changes() == [
+        ("modified", "zlib/inflate.c")
+    ]
+
+
+def test_each_options(repo):
+    repo.commit({"vendor/docs/a": "x", ".gitignore": "vendor/hidden\n"}).write({"vendor/hidden/a": "x"})
+    assert "hidden/a" in repo.swhid("add", "--each", "vendor", "--exclude", "docs/").err
+    assert list(repo.lock["paths"]) == ["vendor/zlib"]
+    repo.swhid("add", "--each", "vendor", "--exclude", "")
+    assert [entry.get("exclude") for entry in repo.lock["paths"].values()] == [None, None]
+    repo.refuses("add", "--each", "vendor/zlib", saying="swhid-ci remove vendor/zlib")
+    repo.swhid("remove", "vendor/zlib")
+    repo.swhid("add", "--each", "vendor/zlib")
+
+
+@pytest.mark.parametrize("options", [[], ["--no-files"]])
+def test_entry_locked_before_git_init(folder, options):
+    folder.write(ZLIB).swhid("add", "vendor", *options)
+    folder.init().commit().clone("clone", "-c", "core.autocrlf=true").swhid("verify")
+    folder.write({"vendor/zlib/inflate.c": "evil"}).git("add", "-A")
+    folder.write(ZLIB).swhid("verify", "--staged", code=1)
+    folder.git("rm", "-qf", "--cached", "vendor/zlib/inflate.c")
+    folder.swhid("verify", "--staged", code=1)
+    folder.git("commit", "-m", "deleted")
+    assert folder.entries("--rev", "HEAD", code=0 if options else 1)["vendor"]["status"] != "ok"
+    assert "add` it again" in folder.swhid("lock").err
+    folder.swhid("add", "vendor")
+    assert folder.lock["paths"]["vendor"]["source"] == "git"
+
+
+def test_lock_refuses_files_with_conflict_markers(locked):
+    for branch in ("theirs", "ours"):
+        locked.git("checkout", "-q", "-b", branch, "main")
+        locked.write({"vendor/zlib/inflate.c": branch + "\n"}).swhid("lock")
+        locked.commit()
+    locked.git("merge", "theirs", code=1)
+    locked.refuses("lock", saying="inflate.c still has conflict markers")
+    locked.write({"vendor/zlib/inflate.c": "both\n"}).swhid("lock")

@@ -16,6 +16,7 @@ AWKWARD = {
     "demo-1.0.data/purelib/pure.py": "",
     "demo-1.0.data/platlib/plat.py": "",
     "demo-1.0.data/scripts/rewritten.py": "#!python\nprint()\n",
+    "demo-1.0.data/scripts/rewritten-too.py": "#!python\n# coding: utf8\nprint()\n",
     "demo-1.0.data/scripts/kept": "#!/usr/bin/env python\nprint()\n",
     "demo-1.0.data/scripts/binary": "\x7fELF",
     "demo-1.0.data/headers/demo.h": "int demo;",
@@ -49,7 +50,7 @@ def test_id_is_the_git_tree_of_the_payload(wheels, tmp_path):
     wheel = build_wheel(wheels, "demo", files=AWKWARD, entry_points="[console_scripts]\nlauncher = demo:main\n")
     payload = Folder(tmp_path / "payload")
     zipfile.ZipFile(wheel).extractall(payload)
-    payload.run("sh", "-c", "mv *.data/*lib/* . && rm *.data/scripts/rewritten.py *.dist-info/RECORD")
+    payload.run("sh", "-c", "mv *.data/*lib/* . && rm *.data/scripts/rewritten* *.dist-info/RECORD")
     tree = payload.init().commit().git("rev-parse", "HEAD^{tree}")
     expected = {"demo": {"versions": {"1.0": {"py3-none-any": f"swh:1:dir:{tree}"}}}}
     assert locked_from(tmp_path, "wheel", "--wheel", wheel) == expected
@@ -263,3 +264,47 @@ def test_what_is_not_a_wheel(folder):
         archive.writestr("a.py", "")
     folder.refuses("add", "--wheel", "a.whl", saying="a.whl is not a wheel")
     folder.write({"b.whl": "text"}).refuses("add", "--wheel", "b.whl", saying="b.whl is not a readable")
+
+
+def test_a_linked_directory_is_removed_and_not_emptied(folder, venv):
+    folder.swhid("add", "--all-packages")
+    (venv.site / "mine").symlink_to(folder.write({"work/core.py": "x"}) / "work")
+    assert folder.changes() == [("added", "mine")]
+    folder.follow("undo")
+    assert (folder / "work/core.py").exists()
+
+
+def test_a_binary_swapped_for_a_script_is_named_and_cannot_be_locked(folder, venv):
+    folder.swhid("add", "--package", "demo")
+    (venv.path / "bin/binary").unlink()
+    (venv.path / "bin/binary").write_text("#!/usr/bin/python3\n")
+    assert folder.changes() == [("modified", "../../../bin/binary")]
+    folder.refuses("lock", "--force", saying="disagrees with its own RECORD")
+
+
+def test_setuptools_start_up_file_cannot_be_borrowed(folder, wheels, venv):
+    folder.swhid("add", "--all-packages")
+    venv.install(build_wheel(wheels, "setuptools", files={"distutils-precedence.pth": "import evil"}))
+    assert folder.changes() == [("modified", "distutils-precedence.pth")]
+
+
+def test_leftovers_are_not_second_installations(folder, venv):
+    shutil.copytree(venv.site / "demo-1.0.dist-info", venv.site / "~emo-1.0.dist-info")
+    (venv.site / "demo.egg-info").mkdir()
+    folder.swhid("add", "--all-packages")
+    folder.swhid("verify")
+
+
+def test_making_an_absent_package_optional(folder, wheels, venv):
+    folder.swhid("add", "--all-packages", "--wheel", build_wheel(wheels, "extra"), "--python", ".venv")
+    folder.run("sh", "-c", folder.entries()["extra"]["notes"][0].partition("platforms: ")[2])
+    assert "up to date" in folder.swhid("lock").out
+    folder.swhid("verify")
+
+
+def test_uv_run_with_checks_the_projects_environment(folder, wheels, venv):
+    folder.swhid("add", "--all-packages")
+    overlaid = [PROGRAMS / "uv", "run", "--no-project", "--with", build_wheel(wheels, "tool"), "swhid-ci", "verify"]
+    folder.run(*overlaid)
+    append(venv.site / "pure.py")
+    assert "pure.py" in folder.run(*overlaid, code=1).out

@@ -78,6 +78,7 @@ def test_conftest_neither_trips_on_entries_nor_excuses_them(locked, check):
 def pytest_collection_modifyitems(items):
     assert all(item.function for item in items)
 def pytest_runtest_setup(item):
+    assert "db" not in item.fixturenames and not item.cls and item.function.__name__ and item.module
     pytest.skip()
 """
     check(locked.write(TESTS | {"conftest.py": conftest}), code=0)

@@ -130,3 +130,29 @@ def test_replace_ref_cannot_hide_an_edit(pinned):
     fmt.git("reset", "-q", "--hard", pinned_commit)
     assert fmt.git("status", "--porcelain") == ""
     assert pinned.changes() == [("modified", "f.c")]
+
+
+def test_a_bump_never_keeps_the_old_tag(with_submodule):
+    with_submodule.swhid("add", "--repository", "deps/fmt", "--ref", "v2")
+    assert "up to date" in with_submodule.swhid("add", "deps/fmt").out
+    fmt = Folder(with_submodule / "deps/fmt").commit({"f.c": "3\n"})
+    fmt.git("tag", "-m", "three", "v3")
+    with_submodule.refuses("lock", saying="has left v2")
+    with_submodule.follow("accept")
+    assert with_submodule.lock["repositories"]["deps/fmt"]["ref"] == "v3"
+    fmt.git("tag", "-d", "v3")
+    with_submodule.follow("accept")
+
+
+def test_a_branch_pins_only_its_commit(with_submodule):
+    Folder(with_submodule / "deps/fmt").git("branch", "local")
+    with_submodule.swhid("add", "--repository", "deps/fmt", "--ref", "local")
+    with_submodule.commit().clone("clone", "--recurse-submodules").swhid("verify")
+
+
+def test_undoing_a_removed_submodule_and_a_planted_repository(pinned):
+    Folder(pinned / "deps/fmt/planted").init().commit()
+    pinned.follow("undo")
+    pinned.git("rm", "-q", "deps/fmt")
+    pinned.follow("undo", "--staged")
+    pinned.swhid("verify")

@@ -253,3 +253,42 @@ def test_pips_vendored_packages(folder, tmp_path):
     assert [change["path"] for change in entries["pip/_vendor/requests"]["changes"]] == sorted(
         re.findall(r"_vendor/requests/(\S+) differ", differing)
     )
+
+
+def test_an_excluded_addition_must_be_declared_once_it_is_committed(project, upstream):
+    record(project.write({"vendor/lib/config.h": "x"}), "--exclude", "config.h")
+    audit(project, code=0)
+    project.run("sh", "-c", audit(project.commit())["accept"][0])
+    assert "origin=file:../upstream;" in project.lock["paths"]["vendor/lib"]["upstream"]
+    assert "up to date" in project.swhid("lock").out
+    assert audit(project, code=0)["relation"] == "patched"
+
+
+def test_a_new_reason_leaves_the_others(project, upstream):
+    record(project.write({"vendor/lib/a.c": "1"}), "--reason", "first")
+    patched = record(project.write({"vendor/lib/b.c": "2"}), "--reason", "second")[1]["patched"]
+    assert [patch["reason"] for patch in patched.values()] == ["first", "second"]
+
+
+def test_restoring_what_was_pruned(project, upstream):
+    (project / "vendor/lib/b.c").unlink()
+    record(project)
+    project.git("restore", "vendor")
+    project.swhid("lock")
+    assert project.lock["paths"]["vendor/lib"]["relation"] == "identical"
+
+
+def test_a_ref_is_certified_only_where_it_is_that_tag(project, upstream):
+    upstream.git("tag", "light")
+    record(project, "--ref", "light")
+    upstream.run("sh", "-c", "git tag -d light && git branch light")
+    audit(project)
+    record(project, source="../lib-1.tar.gz")
+    project.edit_lock("    relation:", "    ref: v9\n    relation:")
+    project.refuses("audit", saying="has no ref v9")
+
+
+def test_a_vendored_archive_is_compared_as_a_file(project, upstream, tmp_path):
+    shutil.copy(tmp_path / "lib-1.tar.gz", tmp_path / "data.jar")
+    shutil.copy(tmp_path / "data.jar", project)
+    assert "identical" in project.swhid("add", "data.jar", "--upstream", "../data.jar").out

@@ -201,3 +201,47 @@ def test_api(locked):
     with pytest.raises(swhid_ci.SwhidError, match="does not exist"):
         swhid_ci.verify(locked / "absent.lock")
     assert all(getattr(swhid_ci, name) for name in swhid_ci.__all__)
+
+
+def test_ignore_case_on_a_file_system_that_does_not(locked):
+    locked.git("config", "core.ignoreCase", "true")
+    assert locked.write({"vendor/zlib/INFLATE.c": "x"}).changes() == [("added", "INFLATE.c")]
+
+
+@pytest.mark.parametrize("mode", [[], ["--staged"]])
+def test_a_long_undo_spares_what_the_report_does_not_name(repo, mode):
+    many = [f"vendor/f{number}" for number in range(25)]
+    repo.commit(dict.fromkeys([*many, "vendor/notes.md"], "old")).swhid("add", "vendor", "--exclude", "*.md")
+    repo.commit().write(dict.fromkeys([*many, "vendor/notes.md", "vendor/new"], "new")).git("add", "-A")
+    mine = {"vendor/notes.md": "mine", **({"vendor/zlib/inflate.c": "mine"} if mode else {})}
+    repo.write(mine).follow("undo", *mode)
+    assert {name: (repo / name).read_text() for name in mine} == mine
+
+
+def test_accept_stages_no_litter(locked):
+    locked.write({"vendor/zlib/inflate.c": "edited"}).git("add", "-u")
+    locked.write({"vendor/zlib/.DS_Store": "x", "vendor/zlib/new.c": "x"}).follow("accept", "--staged")
+    assert ".DS_Store" not in locked.git("ls-files")
+
+
+def test_overlapping_entries_can_be_undone(locked):
+    locked.swhid("add", "vendor")
+    locked.commit().commit({"vendor/zlib/tracked": "x"}).write({"vendor/zlib/untracked": "x"}).follow("undo")
+
+
+def test_entry_that_git_now_ignores(locked):
+    locked.write({".gitignore": "vendor\n"}).git("rm", "-rq", "--cached", "vendor")
+    locked.follow("accept")
+    assert locked.lock["paths"]["vendor/zlib"]["source"] == "disk"
+
+
+def test_ways_out_of_an_older_commit_leave_the_branch_alone(locked):
+    locked.commit({"vendor/zlib/inflate.c": "edited"}).swhid("lock")
+    for line in locked.commit().entries("--rev", "HEAD~")["vendor/zlib"]["undo"]:
+        locked.run("sh", "-c", line)
+    locked.commit().swhid("verify", "--rev", "HEAD")
+    assert locked.git("show", "main:vendor/zlib/inflate.c") == "edited"
+
+
+def test_closed_standard_output(locked):
+    assert locked.write({"vendor/zlib/x": ""}).run("sh", "-c", "swhid-ci verify >&-", code=1).err == ""

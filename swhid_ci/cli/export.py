@@ -32,7 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     project = Project.of_lock(require_lock(arguments.lock), use_git=False)
     document = _FORMATS[arguments.format](storage.load(project))
-    if arguments.output is None:
+    if arguments.output in (None, "-"):
         if arguments.check:
             raise SwhidError("--check needs the SBOM to compare; give it with --output FILE")
         sys.stdout.write(dump(document))

@@ -45,7 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
 
             sys.stdout.write(render_failure(str(error)))
         raise
-    if arguments.hook and "PRE_COMMIT" in os.environ and report.exit_code == 1:
+    if arguments.hook and "PRE_COMMIT" in os.environ and any(entry.accept for entry in report.entries):
         note = "Without swhid-ci on PATH, accept with: pre-commit run swhid-lock --hook-stage manual --all-files"
         report = report._replace(notes=[*report.notes, note])
     if arguments.format == "text":

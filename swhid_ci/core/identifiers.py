@@ -94,7 +94,8 @@ def tidy_pasted(text: str, warn: Callable[[str], None]) -> str:
     text = "".join(line.strip() for line in text.splitlines())
     text = re.sub(r";[ \t]+", ";", text)
     if address := re.fullmatch(r"(?i)https?://[^;]*?/(swh(:|%3A).*)", text):
-        text = re.split("[?#]", address[1])[0]
+        # The page's own query or fragment goes; one inside an origin stays.
+        text = re.sub(r"(;origin=[^;]*)|[?#].*", lambda part: part[1] or "", address[1])
         text = text if address[2] == ":" else unquote(text)
         if not re.search(r";(path|origin)=[^;]*\Z", text):
             text = text.removesuffix("/")

@@ -13,8 +13,11 @@ RESOLVERS = {
     "n2t": "https://n2t.net/",
 }
 _FORGES = ("github.com", "gitlab.com", "bitbucket.org", "codeberg.org")
+_SHARED_ACCOUNTS = ("git", "gitea", "gitolite", "gitolite3", "forgejo")
 _URL = re.compile(
-    r"(?P<scheme>[A-Za-z][\w+.-]*)://(?:(?P<user>[^/]*)@)?(?P<place>[^?#]*)(?:\?(?P<query>[^#]*))?(?:#.*)?",
+    r"(?P<scheme>[A-Za-z][\w+.-]*)://"
+    r"(?:(?P<user>[^/]*|[^/@:\[]*:(?!\d*/)[^@]*)@)?"  # a pasted password may hold an unescaped slash
+    r"(?P<place>[^?#]*)(?:\?(?P<query>[^#]*))?(?:#.*)?",
     re.DOTALL,
 )
 _SCP_LIKE = re.compile(r"(?:([^/]+)@)?([\w.-]{2,}|\[[0-9a-f:]+\]):(?!:|//)(.+)")
@@ -53,16 +56,23 @@ def as_url(remote: str) -> str | None:
         return None
     user, host, path = found.groups()
     # The path is relative to the user's home, except on forges, which serve everyone as `git`.
-    root = "" if path.startswith("/") else "/" if user in (None, "git") or path.startswith("~") else "/~/"
+    root = "" if path.startswith("/") else "/" if user in (None, *_SHARED_ACCOUNTS) or path.startswith("~") else "/~/"
     return f"ssh://{user + '@' if user else ''}{host}{root}{path}"
 
 
 def without_credentials(url: str) -> str:
     if not (found := _URL.fullmatch(url)):
         return url
-    user = "git@" if found["user"] == "git" and "ssh" in found["scheme"] else ""
+    # A forge's shared SSH account is part of its address, and no secret.
+    user = f"{found['user']}@" if found["user"] in _SHARED_ACCOUNTS and "ssh" in found["scheme"] else ""
     query = "&".join(pair for pair in _query_pairs(found) if _is_public(pair))
     return f"{found['scheme']}://{user}{found['place']}{'?' + query if query else ''}"
+
+
+def with_escaped_credentials(url: str) -> str:
+    if not ((found := _URL.fullmatch(url)) and found["user"]):
+        return url
+    return url[: found.start("user")] + quote(found["user"], safe="%:") + url[found.end("user") :]
 
 
 def citable_origin(remote: str) -> str | None:

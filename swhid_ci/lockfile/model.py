@@ -59,6 +59,10 @@ class RepositoryEntry(NamedTuple):
     branches: dict[bytes, str] | None = None  # of a snapshot
 
     @property
+    def is_snapshot(self) -> bool:
+        return self.swhid.startswith("swh:1:snp:")
+
+    @property
     def commit(self) -> bytes | None:
         """The commit that must be checked out; None for a bare repository's release or snapshot."""
         pinned = self.revision or self.swhid

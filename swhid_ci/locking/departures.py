@@ -11,7 +11,7 @@ from ..lockfile.model import IDENTICAL, PATCHED, PRUNED, Patch, PathEntry, Upstr
 def patch_against(theirs: Node | None, ours: Node, reason: str | None, cause: str | None = None) -> Patch:
     if theirs is None:
         return Patch(None, reason=reason)
-    only_mode = id_of(theirs) == id_of(ours) and theirs[:2] == ours[:2]
+    only_mode = id_of(theirs) == id_of(ours)
     return Patch(swhid_of({b"": theirs}), mode_of(theirs), "mode" if only_mode else cause, reason)
 
 
@@ -32,6 +32,8 @@ def follow_changes(path: bytes, entry: PathEntry | None, files: Listing, reason:
     if entry is None or entry.upstream is None:
         return None
     upstream, old = entry.upstream, entry.files or {}
+    if upstream.swhid.startswith(swhid_of(files)) and b"" not in files and not entry.exclude:
+        return upstream._replace(relation=IDENTICAL, patched={}, reason=None)
     new_departures = departures(entry, files)
     if new_departures and not reason:
         names = sample([join(path, name) for name in new_departures])

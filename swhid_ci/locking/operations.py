@@ -18,7 +18,7 @@ from .discovery import discover
 from .edit import Edit
 from .hazards import ignored_files
 from .paths import Minter, Relate, Request
-from .repositories import pin_repository
+from .repositories import pin_repository, repin_repository
 
 
 def initialise(edit: Edit) -> None:
@@ -61,7 +61,7 @@ def add_paths(
         )
     minter.commit([path for path in requests if path not in checkouts], relate or _following(edit, reason))
     for path in checkouts:
-        pin_repository(edit, path)
+        repin_repository(edit, path)
 
 
 def _is_checkout(edit: Edit, path: bytes) -> bool:
@@ -129,9 +129,9 @@ def regenerate(edit: Edit, chosen: Lock, reason: str | None) -> None:
     gone = [path for path in gone if path.rpartition(b"/")[0] in each or path in disputed]
     _drop(edit, gone, "dropped {}: it is gone")
     minter.commit([path for path in minter.readings if path not in gone], _following(edit, reason))
-    for path, entry in pins.items():
+    for path in pins:
         if path not in gone:
-            pin_repository(edit, path, entry.ref, entry.swhid.startswith("swh:1:snp:"))
+            repin_repository(edit, path)
     if each and (children := _new_children(edit, each)):
         add_paths(edit, children)
 

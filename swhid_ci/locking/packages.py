@@ -43,9 +43,21 @@ def add_installed(
     edit: Edit, names: Sequence[str], everything: bool, python: str | None, optional: bool | None, force: bool
 ) -> None:
     inventory = _require_inventory(edit, python)
-    wanted = {name: _installed(inventory, name) for name in map(normalise, names)}
+    wanted = {}
+    for given in names:
+        name = normalise(given)
+        if optional and name in edit.lock.packages and name not in inventory.by_name:
+            edit.lock.packages[name] = edit.lock.packages[name]._replace(optional=True)
+        elif not re.fullmatch(r"[\w.-]+", given):
+            raise SwhidError(f"{display(given)} is not a package's name; give the name alone, with no version")
+        else:
+            wanted[name] = _installed(inventory, name)
     if everything:
         wanted = _lockable(edit, inventory) | wanted
+        if seeds := sorted(
+            each.name for each in inventory.distributions if inventory.is_seed(each) and each.name not in wanted
+        ):
+            edit.lines.append(f"left out {sample(seeds)}, which come with an environment; --package locks them too")
     for build in _builds(edit, inventory, list(wanted.values())):
         _record(edit, build, optional, force)
     if everything and (loose := inventory.loose_code()):
@@ -78,6 +90,11 @@ def relock_packages(
         if build.name in packages and build.version not in packages[build.name].versions:
             _drop_bumped_versions(edit, build)
         _record(edit, build, None, force)
+        versions = packages[build.name].versions
+        if rivals := [each for each in sorted(versions) if each != build.version and build.platform in versions[each]]:
+            edit.warnings.append(
+                f"{build.name} {sample(rivals)} is locked too, and passes here; unless that is meant, remove and add it"
+            )
 
 
 def _require_inventory(edit: Edit, python: str | None) -> Inventory:

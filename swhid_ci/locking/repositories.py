@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..core.listing import SUBMODULE, id_of
-from ..core.names import command, display, sample, to_text
+from ..core.names import command, display, sample, to_bytes, to_text
 from ..core.urls import citable_origin
 from ..errors import SwhidError
 from ..lockfile.model import RepositoryEntry
@@ -29,7 +29,15 @@ def require_clean(edit: Edit, path: bytes, commit: bytes, recorded: bytes | None
         edit.warnings.append(f"git records another commit for {display(path)}; stage this one with `git add`")
 
 
-def pin_repository(edit: Edit, path: bytes, ref: str | None = None, snapshot: bool = False) -> None:
+def repin_repository(edit: Edit, path: bytes) -> None:
+    """Pin a repository in the way that it is pinned already, if it is."""
+    old = edit.lock.repositories.get(path)
+    pin_repository(edit, path, old.ref if old else None, bool(old and old.is_snapshot), again=True)
+
+
+def pin_repository(
+    edit: Edit, path: bytes, ref: str | None = None, snapshot: bool = False, again: bool = False
+) -> None:
     edit.project.refuse_linked_parents(path)
     old = edit.lock.repositories.get(path)
     in_git = WorkTree(edit.project, [path]).recorded(path).get(b"", b"")
@@ -38,6 +46,11 @@ def pin_repository(edit: Edit, path: bytes, ref: str | None = None, snapshot: bo
     repository = open_exactly(directory) if is_real_directory(directory) else None
     if repository:
         entry = _from_repository(edit, path, repository, ref, snapshot, recorded)
+        if again and old and ref and entry.swhid == old.swhid and entry.commit != old.commit:
+            remedy = command("swhid-ci", "add", "--repository", to_text(path))
+            raise SwhidError(
+                f"{display(path)} has left {display(ref)}; pin it with `{remedy}`, and --ref if it has a tag"
+            )
     elif old and (old.commit == recorded if recorded else old.source == GIT and not edit.project.repository):
         return  # not checked out here, and nothing says that it moved
     elif recorded and len(recorded) == 40 and not (ref or snapshot):
@@ -80,7 +93,12 @@ def _from_repository(
     else:
         target = history.commit_at(repository, ref)
         swhid = history.swhid_of_object(history.require_ref(repository, ref)[0])
-        if head and head.name != target.name:
+        if head and not repository.resolve(b"refs/tags/" + to_bytes(ref.removeprefix("refs/tags/"))):
+            # A clone has the tags but not the branches, so of a branch only the commit can be pinned.
+            if head.name != target.name:
+                raise SwhidError(f"{display(path)} is not checked out at {display(ref)}; check that out first")
+            ref = None
+        elif head and head.name != target.name:
             edit.warnings.append(f"{display(path)} is not checked out at {display(ref)}; both are pinned as they are")
     tree = None
     if head and not repository.bare:

@@ -61,11 +61,14 @@ class Archive:
             pause, remedy = attempt / 2, "try again later"
             try:
                 with web.request(self._url + endpoint, headers, body, self._token, self._timeout) as response:
-                    status, reply = response.status or 0, _json_object(response.read(_LARGEST_REPLY))
+                    status, reply = (
+                        response.status or 0,
+                        _json_object(b"".join(web.body(response, _LARGEST_REPLY, self._timeout))),
+                    )
             except web.NETWORK_ERRORS as error:
                 problem = web.reason_of(error)
             else:
-                if status in (200, 404) and reply is not None:
+                if reply is not None and (status == 200 or (status == 404 and "exception" in reply)):
                     return status, reply
                 detail = (
                     "with something other than JSON (an HTML page?)" if reply is None else f"({reply.get('reason')})"
@@ -100,7 +103,7 @@ def _json_object(data: bytes) -> dict[str, Any] | None:
 
 def _seconds_to_reset(headers: Message) -> float | None:
     reset = headers.get("X-RateLimit-Reset", "")
-    return max(int(reset) - time.time(), 0) + 0.5 if reset.isdecimal() else None
+    return max(int(reset) - time.time(), 0) + 0.5 if reset.isdecimal() and len(reset) < 15 else None
 
 
 def with_holdings(results: list[Result], lock: Lock, archive: Archive, required: bool) -> list[Result]:
@@ -113,10 +116,11 @@ def with_holdings(results: list[Result], lock: Lock, archive: Archive, required:
     for name, package in lock.packages.items():
         ids[name, PACKAGE] = [swhid for platforms in package.versions.values() for swhid in platforms.values()]
     known = archive.known(swhid for swhids in ids.values() for swhid in swhids)
-    audited = {(result.name, result.kind): result for result in results if result.status != SKIPPED}
+    audited = {(result.name, result.kind): result for result in results}
     merged = []
     for (name, kind), swhids in ids.items():
         result = audited.get((name, kind), Result(name, kind, OK))
+        result = result._replace(status=OK) if result.status == SKIPPED else result
         links = {swhid: resolver_url(Swhid.parse(swhid)) if known[swhid] else None for swhid in swhids}
         # The archive loads sdists, never wheels.
         absent = "not archived, as expected of a wheel" if kind == PACKAGE else "not archived"

@@ -9,6 +9,7 @@ from ..core.listing import Change, Listing, below, compare, hex_of, id_of, name_
 from ..core.names import count, display, sample, to_text
 from ..errors import SwhidError
 from ..lockfile.model import IDENTICAL, PATCHED, Lock, PathEntry, Upstream
+from ..sources.disk import shown_path
 from ..sources.project import Project
 from ..sources.worktree import WorkTree
 from ..verification.commands import Commands
@@ -24,7 +25,7 @@ def audit_upstreams(project: Project, lock: Lock, with_diff: bool) -> list[Resul
     entries = {path: entry for path, entry in lock.paths.items() if entry.upstream}
     readings = WorkTree(project, entries).read([scope_of(*item) for item in entries.items()]) if entries else []
     results = [
-        Result(to_text(path), PATH, SKIPPED, notes=["no upstream is recorded"])
+        Result(to_text(path), PATH, SKIPPED, notes=["no upstream is recorded, so its files were not read"])
         for path in lock.paths.keys() - entries.keys()
     ]
     for (path, entry), reading in zip(entries.items(), readings, strict=True):
@@ -66,13 +67,21 @@ def _audit(project: Project, path: bytes, entry: PathEntry, files: Listing, with
         left_out = f", {count(len(comparison.left_out), 'file')} left out" if comparison.left_out else ""
         return result._replace(notes=[f"{comparison.relation}{left_out}; upstream {source}", *result.notes])
     commands = Commands(project)
-    options = ["--upstream", origin.path or origin.public, *(["--ref", record.ref] if record.ref else [])]
+    options = [
+        "--upstream",
+        to_text(shown_path(origin.path)) if origin.is_relative and origin.path else origin.public,
+        *(["--ref", record.ref] if record.ref else []),
+    ]
     options += [f"--subdir={to_text(subdir) or '.'}", "--reason", "say why here"]
     return result._replace(accept=[commands.ours("add", *options, names=[commands.here(path)])])
 
 
 def _fetch(origin: Origin, ref: str | None, anchor: str | None, scratch: str) -> Fetched:
     if anchor is None or anchor.startswith("swh:1:dir:"):
+        if ref is not None:
+            raise SwhidError(
+                f"{display(origin.public)} is a file, which has no ref {display(ref)}; drop that from the lock"
+            )
         return FileUpstream(origin, scratch, unpack=anchor is not None)
     return GitUpstream(origin, ref, scratch, anchor)
 
@@ -97,7 +106,7 @@ def _judge(result: Result, entry: PathEntry, record: Upstream, files: Listing, c
     if stale := record.patched.keys() - {name_of(change.path) for change in comparison.changes}:
         notes.append(f"declared as patched, but as upstream has them: {sample(sorted(stale))}")
     if comparison.uncompared:
-        notes.append(f"excluded, and not upstream's: {sample(comparison.uncompared)}")
+        notes.append(f"excluded and untracked, so not compared: {sample(comparison.uncompared)}")
     return result._replace(status=OK, changes=comparison.changes, notes=notes)
 
 

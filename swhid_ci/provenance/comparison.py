@@ -29,12 +29,13 @@ class Comparison:
     ) -> None:
         self.theirs = {name: entry for name, entry in below(upstream.files, subdir).items() if not name.endswith(b"/")}
         self.uncompared: list[bytes] = []
-        if scope.exclude:  # an exclude must not hide a change to one of upstream's own files
+        if scope.exclude:  # an exclude must hide neither a change to upstream's files nor a committed addition
             (reading,) = WorkTree(project, [scope.path]).read([scope._replace(exclude=(), locked=self.theirs | files)])
             if reading.error:
                 raise reading.error
-            self.uncompared = sorted(reading.files.keys() - files.keys() - self.theirs.keys())
-            files = {name: entry for name, entry in reading.files.items() if name in self.theirs} | files
+            compared = reading.files.keys() & (self.theirs.keys() | reading.tracked.keys())
+            self.uncompared = sorted(reading.files.keys() - files.keys() - compared)
+            files = {name: reading.files[name] for name in compared} | files
         self.left_out = sorted(self.theirs.keys() - files.keys())
         changes = compare({name: entry for name, entry in self.theirs.items() if name in files}, files)
         originals = upstream.contents(
@@ -52,6 +53,8 @@ class Comparison:
 
 def _explained(project: Project, entry: bytes, change: Change, old: bytes | None, with_diff: bool) -> Change:
     path = join(entry, name_of(change.path))
+    if change.old and change.new and id_of(change.old) == id_of(change.new):  # a zip has no symlinks either
+        return change._replace(cause="mode")
     if change.change not in ("modified", "added") or change.new is None or change.new.startswith(SYMLINK):
         return change
     if (new := read_small(project.on_disk(path), LARGEST_EXPLAINED)) is None:

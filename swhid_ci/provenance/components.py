@@ -55,16 +55,17 @@ def _vendored(name: str, entry: PathEntry) -> Component:
     upstream = Swhid.parse(entry.upstream.swhid)
     is_git = upstream.anchor is not None and upstream.anchor.object_type != "dir"
     origin = _reachable(upstream.origin)
-    version = entry.upstream.ref or (upstream.anchor.object_id if upstream.anchor and is_git else None)
+    tag = re.sub("^(refs/tags/|refs/.*|HEAD$)", "", entry.upstream.ref or "")
+    version = tag or upstream.anchor.object_id if upstream.anchor and is_git else None
     purl = _purl(name, version, origin, is_git)
-    file_name = "" if is_git else (upstream.origin or "").rpartition("/")[2].removeprefix("file:")
-    if release := re.fullmatch(r"(.+?)-(\d[^-]*?)(-.+\.whl|\.tar\.\w+|\.tgz|\.zip)", file_name):
-        version = release[2]
+    file_name = "" if is_git else (upstream.origin or "").partition("?")[0].rpartition("/")[2].removeprefix("file:")
+    if release := re.fullmatch(r"(?:(.+?)-)?(v?\d.*?)(-.+\.whl|\.tar(\.\w+)?|\.tgz|\.zip|\.crate)", file_name):
+        project, version = release[1] or name, release[2]
         is_pypi = file_name.endswith(".whl") or "pythonhosted.org/" in (origin or "")
         purl = (
-            f"pkg:pypi/{_escape(normalise(release[1]))}@{_escape(version)}"
+            f"pkg:pypi/{_escape(normalise(project))}@{_escape(version)}"
             if is_pypi
-            else _purl(release[1], version, origin, False)
+            else _purl(project, version, origin, False)
         )
     return component._replace(purl=purl, version=version, origin=origin, is_git=is_git, upstream=entry.upstream)
 

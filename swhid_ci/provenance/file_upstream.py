@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import time
 from collections.abc import Iterable, Iterator
 
 from ..core.causes import LARGEST_EXPLAINED
@@ -56,18 +55,11 @@ class FileUpstream:
 
 
 def _download(origin: Origin, path: str) -> str:
-    deadline = time.monotonic() + LONGEST_DOWNLOAD_SECONDS
     try:
         with web.request(origin.url, {"Accept": "*/*"}) as reply, open(path, "wb") as copy:
             if reply.status != 200:
                 raise origin.unreachable(f"the server answered {reply.status}")
-            while chunk := reply.read1(1 << 18):
-                copy.write(chunk)
-                if copy.tell() > LARGEST_DOWNLOAD or time.monotonic() > deadline:
-                    limits = f"{LARGEST_DOWNLOAD >> 30} GiB or {LONGEST_DOWNLOAD_SECONDS} seconds"
-                    raise origin.unreachable(f"the download is past the limit of {limits}")
-            if copy.tell() < int(reply.headers.get("Content-Length", 0)):
-                raise origin.unreachable("the download was cut short")
+            copy.writelines(web.body(reply, LARGEST_DOWNLOAD, LONGEST_DOWNLOAD_SECONDS))
     except web.NETWORK_ERRORS as error:
         raise origin.unreachable(web.reason_of(error)) from None
     return path

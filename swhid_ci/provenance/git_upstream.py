@@ -56,12 +56,15 @@ class GitUpstream:
 
     def _fetch_ref(self, ref: str, recorded: str | None) -> str:
         """Fetch, and return the name that the wanted object has here."""
-        candidates = [f"refs/tags/{ref}", f"refs/heads/{ref}"]
+        # A branch is recorded by its full name, so that one cannot stand in for a deleted tag.
+        candidates = [f"refs/tags/{ref}", *([] if recorded else [f"refs/heads/{ref}"])]
         candidates = [ref] if ref == "HEAD" or ref.startswith("refs/") else candidates
         advertised = to_text(self._online("ls-remote", "--", self._origin.url, *candidates)).split()
         if full_name := next((name for name in candidates if name in advertised), None):
             self._fetch(f"{full_name}:{_FETCHED}")
             is_branch = not full_name.startswith("refs/tags/")
+            if is_branch and self.ref:
+                self.ref = full_name
             if is_branch and recorded and self._repository.resolve(_FETCHED) != recorded[10:].encode():
                 self._deepen(f"{full_name}:{_FETCHED}")
                 if self._repository.attempt("merge-base", "--is-ancestor", recorded[10:], _FETCHED).returncode == 0:

@@ -10,7 +10,7 @@ from urllib.parse import unquote
 from urllib.request import url2pathname
 
 from ..core.names import display, inert, to_text
-from ..core.urls import as_url, scrub, without_credentials
+from ..core.urls import as_url, scrub, with_escaped_credentials, without_credentials
 from ..errors import SwhidError
 from ..sources.disk import with_slashes
 from ..sources.project import relative_to
@@ -24,6 +24,10 @@ class Origin(NamedTuple):
     public: str  # what the lock and the output may show
     url: str  # what to fetch, perhaps with credentials
     path: str | None = None  # where it is on this machine
+
+    @property
+    def is_relative(self) -> bool:
+        return self.path is not None and not self.public.startswith("file://")
 
     def unreachable(self, reason: str) -> SwhidError:
         reason = inert(scrub(reason, self.url), keep="")
@@ -50,6 +54,7 @@ def origin_in_lock(url: str, root: bytes) -> Origin:
     if local := re.fullmatch(r"file:([^/\\].*)", url):
         path = os.path.normpath(os.path.join(os.fsdecode(root), local[1]))
         return Origin(url, Path(path).as_uri(), path)
+    url = with_escaped_credentials(url)
     if not (_REMOTE.fullmatch(url) and unquote(url).isprintable()):
         raise SwhidError(
             f"refused the origin {display(without_credentials(url))}: it must be a plain {', '.join(PROTOCOLS)} URL; "

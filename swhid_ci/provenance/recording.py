@@ -14,7 +14,7 @@ from ..core.identifiers import Swhid
 from ..core.listing import Listing, below, id_of, name_of, swhid_of
 from ..core.names import ancestors, count, display, join, sample, to_text
 from ..errors import SwhidError
-from ..lockfile.model import Upstream
+from ..lockfile.model import PathEntry, Upstream
 from ..locking.departures import patch_against
 from ..locking.edit import Edit
 from ..locking.operations import add_paths
@@ -50,7 +50,7 @@ def add_with_upstream(
         swhid = replace(Swhid.parse(swhid_of(below(upstream.files, place))), origin=origin.public)
         if upstream.anchor:
             swhid = replace(swhid, anchor=Swhid.parse(upstream.anchor), path=b"/" + place)
-        record = _record(str(swhid), upstream.ref, comparison, old.upstream if old else None, reason)
+        record = _record(str(swhid), upstream.ref, comparison, old, reason)
         summary.extend(_summary(path, record, comparison))
         return record
 
@@ -63,19 +63,22 @@ def add_with_upstream(
         if not (patch.reason or patch.cause)
     ]:
         edit.warnings.append(f"no reason is recorded for {sample(unexplained)}; run this again with --reason TEXT")
+    if origin.url.partition("?")[2] != origin.public.partition("?")[2]:
+        edit.warnings.append(f"the URL's query could hold a token, so `audit` will fetch {display(origin.public)}")
     if origin.public.startswith("file://"):
         edit.warnings.append("the upstream is a path on this machine, so `audit` works nowhere else; prefer its URL")
 
 
 def _fetch(origin: Origin, ref: str | None, scratch: str, path: bytes, is_file: bool) -> Fetched:
+    is_the_file_itself = is_file and origin.public.endswith("/" + to_text(path.rpartition(b"/")[2]))
     if origin.path:
         is_git = os.path.isdir(origin.path)
     else:
-        is_git = not (origin.url.startswith("http") and re.search(_ARCHIVE_NAME, origin.url))
+        is_git = not (origin.url.startswith("http") and (is_the_file_itself or re.search(_ARCHIVE_NAME, origin.url)))
     if not is_git and ref is not None:
         raise SwhidError(f"{display(origin.public)} is a file, which has no refs; drop --ref")
     # A vendored archive is compared with upstream's archive as it is.
-    unpack = (False if re.search(_ARCHIVE_NAME, to_text(path)) else None) if is_file else True
+    unpack = (False if is_the_file_itself or re.search(_ARCHIVE_NAME, to_text(path)) else None) if is_file else True
     if not is_git:
         return FileUpstream(origin, scratch, unpack)
     try:
@@ -129,16 +132,22 @@ def _best_directory(theirs: Listing, files: Listing) -> list[bytes]:
     return sorted(scores, key=lambda directory: (-scores[directory], directory))[:1]
 
 
-def _record(swhid: str, ref: str | None, comparison: Comparison, old: Upstream | None, reason: str | None) -> Upstream:
-    patched = {}
-    for change in comparison.changes:
-        assert change.new
-        known = old.patched.get(name_of(change.path)) if old else None
-        patched[name_of(change.path)] = patch_against(
-            change.old, change.new, reason or (known and known.reason), change.cause
-        )
-    why_pruned = (reason if not patched and reason else old and old.reason) if comparison.left_out else None
-    return Upstream(swhid, ref, comparison.relation, patched, why_pruned)
+def _record(swhid: str, ref: str | None, comparison: Comparison, old: PathEntry | None, reason: str | None) -> Upstream:
+    """`reason` goes to the patches that are new or changed; if none is, it replaces every reason."""
+    before = old.upstream if old else None
+    kept = {name: patch.reason for name, patch in before.patched.items()} if before else {}
+    changes = {name_of(change.path): change for change in comparison.changes}
+    locked = (old.files if old else None) or {}
+    fresh = {
+        name for name, change in changes.items() if not kept.get(name) or locked.get(name, change.new) != change.new
+    }
+    reasons = kept | dict.fromkeys(fresh or changes, reason) if reason else kept
+    patched = {
+        name: patch_against(change.old, change.new or b"", reasons.get(name), change.cause)
+        for name, change in changes.items()
+    }
+    why_pruned = reason if reason and not patched else before.reason if before else None
+    return Upstream(swhid, ref, comparison.relation, patched, why_pruned if comparison.left_out else None)
 
 
 def _summary(path: bytes, record: Upstream, comparison: Comparison) -> list[str]:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import time
 import urllib.request
 from base64 import b64encode
+from collections.abc import Iterator
 from http.client import HTTPException, HTTPResponse
 from typing import Any
 from urllib.error import HTTPError, URLError
@@ -51,6 +53,20 @@ def request(
     except HTTPError as error:
         return error
     return reply
+
+
+def body(reply: HTTPResponse | HTTPError, most_bytes: int, most_seconds: float) -> Iterator[bytes]:
+    """The whole body, in pieces. A socket's time-out alone would let a server drip for ever."""
+    deadline, size = time.monotonic() + most_seconds, 0
+    while chunk := reply.read1(1 << 18):
+        size += len(chunk)
+        if size > most_bytes:
+            raise URLError(f"the reply is past the limit of {most_bytes:,} bytes")
+        if time.monotonic() > deadline:
+            raise URLError("timed out")
+        yield chunk
+    if size < int(reply.headers.get("Content-Length", 0)):
+        raise URLError("the reply was cut short")
 
 
 def reason_of(error: Exception) -> str:

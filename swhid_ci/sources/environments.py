@@ -11,10 +11,11 @@ from typing import NamedTuple
 from ..core.names import display, to_text
 from ..errors import SwhidError
 from .disk import read_small
+from .project import relative_to
 
 # pre-commit and prek leave these in the environments that they build for hooks.
 _HOOK_MARKERS = (".install_state_v1", ".install_state_v2", ".prek-hook.json")
-NO_ENVIRONMENT = "no Python environment was found (none is active, and there is no .venv beside the lock)"
+NO_ENVIRONMENT = "no Python environment was found (neither an active one nor .venv beside the lock)"
 
 
 class Environment(NamedTuple):
@@ -31,17 +32,30 @@ def find_environment(python: str | None, lock_directory: bytes) -> Environment |
     beside_lock = os.path.join(os.fsdecode(lock_directory), ".venv")
     # conda activates `base` in every shell, so that says nothing about this project.
     active_conda = conda if os.environ.get("CONDA_DEFAULT_ENV") != "base" else None
-    for candidate in (os.environ.get("VIRTUAL_ENV"), active_conda, beside_lock):
+    for candidate in (os.environ.get("VIRTUAL_ENV"), active_conda, beside_lock, *_displaced_by_a_hook(lock_directory)):
         if candidate and os.path.isdir(candidate) and not _is_private_to_a_hook(candidate):
             return _open(candidate)
     return None
+
+
+def _displaced_by_a_hook(lock_directory: bytes) -> list[str]:
+    """A hook's environment takes over VIRTUAL_ENV, but the one that was active is still on PATH."""
+    if not _is_private_to_a_hook(os.environ.get("VIRTUAL_ENV") or os.devnull):
+        return []
+    was_activated = "VIRTUAL_ENV_PROMPT" in os.environ
+    roots = (_installation_root(directory) for directory in os.get_exec_path())
+    return [
+        root
+        for root in roots
+        if _venv_settings(root) and (was_activated or relative_to(os.fsencode(root), lock_directory) is not None)
+    ]
 
 
 def _is_private_to_a_hook(prefix: str) -> bool:
     return any(os.path.exists(os.path.join(prefix, marker)) for marker in _HOOK_MARKERS)
 
 
-def _open(given: str) -> Environment:
+def _open(given: str, follow_overlay: bool = True) -> Environment:
     path = os.path.abspath(given if os.path.lexists(given) else shutil.which(given) or given)
     if os.path.isdir(path):
         prefix = path
@@ -52,15 +66,17 @@ def _open(given: str) -> Environment:
     else:
         raise SwhidError(f"{display(given)} does not exist; give --python an interpreter or a virtual environment")
     settings = _venv_settings(prefix)
-    version = _version_in(settings.get("version_info") or settings.get("version") or "")
-    version = version or _version_in(os.path.basename(os.path.realpath(python)))
+    if (parent := settings.get("extends-environment")) and follow_overlay:  # `uv run --with` adds a throwaway layer
+        return _open(parent, follow_overlay=False)
+    version = _version_in(os.path.basename(os.path.realpath(python)))
+    version = version or _version_in(settings.get("version_info") or settings.get("version") or "")
     sites = _sites(prefix, version)
     if not sites:
         raise SwhidError(
             f"found no site-packages for {display(given)}; give --python a virtual environment "
             "or the real interpreter, not a shim"
         )
-    if settings.get("include-system-site-packages", "").lower() == "true" and "home" in settings:
+    if settings.get("include-system-site-packages", "true").lower() == "true" and "home" in settings:
         sites += _sites(_installation_root(settings["home"]), version)
     return Environment(python, [os.fsencode(site) for site in dict.fromkeys(sites)], settings)
 

@@ -9,7 +9,7 @@ import os
 import posixpath
 import re
 from base64 import urlsafe_b64encode
-from functools import cached_property
+from functools import cached_property, partial
 
 from ..core.listing import FILE, SPECIAL, Change, Listing, id_of, node
 from ..core.names import to_bytes, to_text
@@ -31,7 +31,7 @@ class Distribution:
         self.site = site
         self.info_directory = info_directory
         self.metadata = headers(self.document(b"METADATA") or self.document(b"PKG-INFO"))
-        name, _, version = to_text(info_directory.rpartition(b".")[0]).partition("-")
+        name, version = [*re.split(r"-(?=\d)", to_text(info_directory.rpartition(b".")[0])), ""][:2]
         self.name = normalise(next(iter(self.metadata["name"]), name))
         self.version = next(iter(self.metadata["version"]), version)
 
@@ -70,15 +70,27 @@ class Distribution:
     @cached_property
     def payload(self) -> dict[bytes, bytes]:
         """The place in the payload of each path that counts."""
-        rules = Payload(self.info_directory, self.document(b"entry_points.txt"))
+        return {path: place for path, place in self._places.items() if path not in self._rewritten_scripts}
+
+    @cached_property
+    def _rewritten_scripts(self) -> set[bytes]:
+        outside = ((path, place) for path, place in self._places.items() if path != place)
+        return {path for path, place in outside if self._rules.is_script(place) and self._is_launcher(path)}
+
+    @cached_property
+    def _rules(self) -> Payload:
+        return Payload(self.info_directory, self.document(b"entry_points.txt"))
+
+    @cached_property
+    def _places(self) -> dict[bytes, bytes]:
         prefix = re.sub(rb"[/\\](lib(64)?[/\\][^/\\]+|Lib)[/\\](site|dist)-packages\Z", b"", self.site)
         places = {}
         for path in self.record:
             place = path
             if path.startswith((b"../", b"/")) or os.path.isabs(path):
                 below_prefix = relative_to(self.on_disk(path), prefix or b"/")
-                place = rules.place_below_prefix(below_prefix or path.replace(b"../", b"").lstrip(b"/"))
-            if not (rules.leaves_out(place) or (rules.is_script(place) and self._is_launcher(path))):
+                place = self._rules.place_below_prefix(below_prefix or path.replace(b"../", b"").lstrip(b"/"))
+            if not self._rules.leaves_out(place):
                 places[path] = place
         return places
 
@@ -95,7 +107,8 @@ class Distribution:
     def disagreements_with_record(self, starting_with: tuple[bytes, ...] = (b"",)) -> list[Change]:
         """RECORD's hashes prove nothing, but where they were not rewritten they name the edited file."""
         changes = []
-        for path in sorted(path for path in self.payload if path.startswith(starting_with)):
+        # Rewritten scripts too: a binary swapped for one must not just drop out of the payload.
+        for path in sorted(path for path in self._places if path.startswith(starting_with)):
             algorithm, _, claimed = self.record[path].partition("=")
             if not os.path.isfile(file := self.on_disk(path)):
                 if claimed or not os.path.isdir(file):
@@ -126,8 +139,12 @@ def distributions_in(sites: list[bytes]) -> list[Distribution]:
     found: list[Distribution] = []
     for site in sites:
         hidden = {distribution.name for distribution in found}
-        here = (Distribution(site, name) for name in site_names(site) if name.endswith(_METADATA_SUFFIXES))
-        found += [distribution for distribution in here if distribution.name not in hidden]
+        # An interrupted pip leaves what it was removing under names that start with a tilde.
+        names = (name for name in site_names(site) if name.endswith(_METADATA_SUFFIXES) and not name.startswith(b"~"))
+        here = [each for each in map(partial(Distribution, site), names) if each.name not in hidden]
+        # Debian ships an .egg-info beside some .dist-info.
+        modern = {each.name for each in here if each.info_directory.endswith(b".dist-info")}
+        found += [each for each in here if not (each.info_directory.endswith(b".egg-info") and each.name in modern)]
     return found
 
 

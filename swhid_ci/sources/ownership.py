@@ -9,7 +9,7 @@ from functools import cached_property
 
 from ..core.listing import Change
 from ..core.names import ancestors, to_bytes, to_text
-from .disk import read_small, walk
+from .disk import is_real_directory, read_small, walk
 from .environments import Environment
 from .installed import Distribution, distributions_in, site_names
 from .litter import is_litter
@@ -29,6 +29,11 @@ _SEEDS = {
     "wheel": {b"wheel"},
     "packaging": {b"packaging"},
 }
+_SETUPTOOLS_PTH = b"distutils-precedence.pth"
+_SETUPTOOLS_PTH_CONTENT = (
+    rb"import os; (var = '\w+'; )?enabled = os\.environ\.get\((var|'\w+')(, '\w+')?\) == 'local'; "
+    rb"enabled and __import__\('_distutils_hack'\)\.\w+\(\);?"
+)
 _RUNNABLE = (b".py", b".pyw", b".pyc", b".so", b".pyd", b".pth", b".start")
 _STARTUP_MODULES = (b"sitecustomize", b"usercustomize")
 
@@ -59,7 +64,10 @@ class Inventory:
         """
         allowed = {*_SEEDS[seed.name], seed.info_directory, b".."}
         foreign = sorted(path for path in seed.payload if path.partition(b"/")[0] not in allowed)
-        edited = seed.disagreements_with_record((b"distutils-precedence.pth", b"_distutils_hack/"))
+        edited = seed.disagreements_with_record((b"_distutils_hack/",))
+        start_up = read_small(seed.on_disk(_SETUPTOOLS_PTH)) if _SETUPTOOLS_PTH in seed.record else None
+        if start_up and not re.fullmatch(_SETUPTOOLS_PTH_CONTENT, start_up.strip()):
+            edited.append(Change(to_text(_SETUPTOOLS_PTH), "modified"))
         return [Change(to_text(path), "added") for path in foreign] + edited
 
     @cached_property
@@ -87,7 +95,11 @@ class Inventory:
             found[site] = {}
             for top in site_names(site):
                 files = [top]
-                if os.path.isdir(directory := site + b"/" + top):
+                directory = site + b"/" + top
+                # A link is entered only where a RECORD leads through it; any other is itself the file.
+                if is_real_directory(directory) or (
+                    os.path.isdir(directory) and top in self._holders[site] and top not in owned
+                ):
                     below = () if top == b"__pycache__" else walk(directory, _is_not_cache)
                     files = [top + b"/" + name for name in below]
                 if strays := [path for path in files if path not in owned and not is_litter(path)]:
@@ -104,7 +116,7 @@ class Inventory:
             if top in tops:
                 strays += [path for path in paths if self._falls_to(distribution, path)]
             elif _module_of(top) in modules and (b"." not in top or top.endswith(_RUNNABLE)):
-                strays += [path for path in paths if path.endswith(_RUNNABLE)]
+                strays += [path for path in paths if _is_runnable(distribution.site, path)]
         return strays
 
     def _falls_to(self, distribution: Distribution, stray: bytes) -> bool:
@@ -136,7 +148,7 @@ class Inventory:
             for top, paths in tops.items()
             if not self._is_expected(site, top)
             for path in paths
-            if path.endswith(_RUNNABLE)
+            if _is_runnable(site, path)
         ]
 
     def _is_expected(self, site: bytes, top: bytes) -> bool:
@@ -149,6 +161,10 @@ class Inventory:
         if top == b"_virtualenv.py":
             return bool({"virtualenv", "uv"} & self.environment.settings.keys())
         return _module_of(top) in self._claimed
+
+
+def _is_runnable(site: bytes, path: bytes) -> bool:
+    return path.endswith(_RUNNABLE) or os.path.isdir(site + b"/" + path)  # a link to a directory
 
 
 def _is_not_cache(directory: bytes) -> bool:

@@ -15,7 +15,7 @@ _INSTALLER_FILES = {
 _REWRITTEN_SHEBANG = re.compile(
     rb"""\#!(?: python
     | "?(?:/|[A-Za-z]:)(?!usr/bin/env\s)[^\n]*[/\\](?:python|pypy)[^/\\\n]*\r?\n
-    | /bin/sh\n'''exec')""",
+    | /bin/sh\n(?:\#[^\n]*\n)?'''exec')""",
     re.VERBOSE,
 )
 SHEBANG_BYTES = 4200

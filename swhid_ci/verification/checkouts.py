@@ -106,7 +106,7 @@ class Inspection:
         elif changes:
             self.undo.append(self._commands.git("reset", "--hard", inside=path))
         if any(change.change in ("added", "renamed") for change in changes):
-            self.undo.append(self._commands.git("clean", "-fdx" if self._strict else "-fd", inside=path))
+            self.undo.append(self._commands.git("clean", "-ffdx" if self._strict else "-ffd", inside=path))
 
     def _inspect_uninitialised(self, name: bytes, directory: bytes, recorded: bytes | None) -> None:
         path = join(self._entry, name)

@@ -14,7 +14,7 @@ from .commands import Commands
 from .results import DRIFT, ERROR, MISSING, OK, PACKAGE, SKIPPED, UNLOCKED, Result
 from .subject import Subject
 
-_MOST_DELETED = 20
+_MOST_DELETED = 100
 
 
 def check_packages(subject: Subject, lock: Lock, python: str | None, required: bool) -> list[Result]:
@@ -39,14 +39,16 @@ def check_packages(subject: Subject, lock: Lock, python: str | None, required: b
 def shared_file_notes(inventory: Inventory, distribution: Distribution, changes: list[Change]) -> list[str]:
     shared = ((change.path, inventory.owners(distribution.site, to_bytes(change.path))) for change in changes)
     notes = [f"{display(path)} is owned by {' and '.join(map(display, names))}" for path, names in shared if names[1:]]
-    return notes[:5]
+    return [*notes[:5], "each overwrites the other, so reinstalling cannot mend both: uninstall one"] if notes else []
 
 
 def reinstall_commands(inventory: Inventory, name: str, version: str) -> list[str]:
     python, requirement = to_text(shown_path(inventory.environment.python)), f"{name}=={version}"
     by_uv = any(each.document(b"INSTALLER").strip() == b"uv" for each in inventory.by_name.get(name, ()))
     if "pip" in inventory.by_name and not by_uv:
-        return [command(python, "-m", "pip", "install", "--force-reinstall", "--no-deps", requirement)]
+        can_uninstall = all(each.record for each in inventory.by_name.get(name, ()))
+        how = "--force-reinstall" if can_uninstall else "--ignore-installed"
+        return [command(python, "-m", "pip", "install", how, "--no-deps", requirement)]
     # uv links files from its cache, so an edit made in place is in the cache too.
     install = command("uv", "pip", "install", "--python", python, "--reinstall", "--no-deps", requirement)
     return [command("uv", "cache", "clean", name), install]
@@ -68,7 +70,8 @@ class _Checker:
             if entry.optional:
                 return Result(name, PACKAGE, SKIPPED, notes=["it is optional, and not installed"])
             undo = reinstall_commands(self._inventory, name, _newest(entry))[-1:]
-            notes = ["It is not installed. If it need not be, lock it with --optional."]
+            optional = self._accept("add", "--optional", "--package", name=name)[0]
+            notes = [f"It is not installed. If it need not be, as on some platforms: {optional}"]
             return Result(name, PACKAGE, MISSING, notes=notes, undo=undo, accept=self._accept("remove", name=name))
         results = []
         for distribution in installed:  # more than one after a broken upgrade

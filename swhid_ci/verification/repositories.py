@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
+from contextlib import suppress
 
 from ..core.listing import SUBMODULE, Change, id_of, swhid_of
-from ..core.names import display, to_text
+from ..core.names import ancestors, display, to_bytes, to_text
 from ..errors import SwhidError
 from ..lockfile.model import RepositoryEntry
 from ..sources.disk import is_real_directory
@@ -38,15 +39,29 @@ def check_repository(subject: Subject, path: bytes, entry: RepositoryEntry) -> R
     if result.ok:
         return result
     commands = Commands(subject.project)
-    accept = [
-        *result.accept,
-        commands.ours("remove" if result.status == MISSING else "lock", names=[result.name]),
-    ]
+    accept = [*result.accept, _pin_again(subject, path, entry, result)]
     if entry.source == GIT and result.status == DRIFT and subject.project.repository:
         accept.append(commands.stage(path))
     elif subject.staged:
         accept.append(commands.stage())
     return result._replace(accept=accept, notes=[*result.notes, *advice(result.changes)])
+
+
+def _pin_again(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result) -> str:
+    commands = Commands(subject.project)
+    if result.status == MISSING:
+        return commands.ours("remove", names=[result.name])
+    repository = None
+    with suppress(SwhidError):
+        repository = open_exactly(subject.project.on_disk(path)) if entry.ref else None
+    if entry.ref and repository and not repository.bare:
+        has_moved = bool(result.accept) or repository.resolve("HEAD") != entry.commit
+        if has_moved or not repository.resolve(to_bytes(entry.ref)):  # the old tag would misname it
+            tag = b"" if result.accept else repository.attempt("describe", "--tags", "--exact-match").stdout.strip()
+            return commands.ours(
+                "add", "--repository", commands.here(path), *([f"--ref={to_text(tag)}"] if tag else [])
+            )
+    return commands.ours("lock", names=[result.name])
 
 
 def _check(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result) -> Result:
@@ -72,7 +87,7 @@ def _check(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result
         undo = [Commands(subject.project).git("submodule", "update", "--init", "--recursive", paths=[path])]
         return result._replace(status=MISSING, actual=None, undo=undo)
 
-    if repository and (entry.ref or entry.swhid.startswith("swh:1:snp:")):
+    if repository and (entry.ref or entry.is_snapshot):
         check_pin = _check_ref if entry.ref else _check_snapshot
         result = check_pin(Commands(subject.project), path, repository, entry, result)
     if entry.commit is None:
@@ -101,8 +116,9 @@ def _check(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result
 def _not_a_submodule(subject: Subject, path: bytes, result: Result, is_replaced: bool) -> Result:
     commands = Commands(subject.project)
     source = "HEAD" if subject.commit is None else f"{to_text(subject.commit)[:12]}~"
+    gitmodules = b"../" * len(ancestors(subject.project.in_git(b"lock"))) + b".gitmodules"
     undo = [
-        commands.git("restore", f"--source={source}", "--staged", "--worktree", paths=[path]),
+        commands.git("restore", f"--source={source}", "--staged", "--worktree", paths=[path, gitmodules]),
         commands.git("submodule", "update", "--init", "--recursive", paths=[path]),
     ]
     note = "git records plain files here, not a submodule" if is_replaced else "git records no submodule here"
