@@ -47,9 +47,7 @@ def qualify(swhid: Swhid, path: bytes, kind: str, ref: str | None, warn: Callabl
 def _is_as_committed(repository: Repository, path: bytes, committed: Listing) -> bool:
     if not committed or committed.get(b"", b"").startswith(SUBMODULE):
         return False
-    (reading,) = WorkTree(Project(repository.top, repository), [path]).read([Scope(path, locked=committed)])
-    if reading.error:
-        raise reading.error
+    reading = WorkTree(Project(repository.top, repository), [path]).read_one(Scope(path, locked=committed))
     return swhid_of(reading.files) == swhid_of(committed)
 
 

@@ -308,3 +308,21 @@ def test_uv_run_with_checks_the_projects_environment(folder, wheels, venv):
     folder.run(*overlaid)
     append(venv.site / "pure.py")
     assert "pure.py" in folder.run(*overlaid, code=1).out
+
+
+@pytest.mark.parametrize(
+    ("real", "decoy"),
+    [
+        ("pure.py", "../../python3.0/site-packages/pure.py"),
+        ("../../../bin/binary", "../../../Scripts/binary"),
+        ("../../../bin/binary", "../../../../bin/binary"),
+        ("../../../bin/binary", "demo-1.0.data/scripts/binary"),
+    ],
+)
+def test_record_cannot_point_at_a_pristine_copy(folder, venv, real, decoy):
+    folder.swhid("add", "--package", "demo")
+    Folder(venv.site).write({decoy: (venv.site / real).read_bytes()})
+    append(venv.site / real)
+    record = venv.site / "demo-1.0.dist-info/RECORD"
+    record.write_text(record.read_text().replace(real, decoy))
+    assert folder.entries()["demo"]["status"] == "drift"

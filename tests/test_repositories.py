@@ -156,3 +156,9 @@ def test_undoing_a_removed_submodule_and_a_planted_repository(pinned):
     pinned.git("rm", "-q", "deps/fmt")
     pinned.follow("undo", "--staged")
     pinned.swhid("verify")
+
+
+def test_a_checkout_swapped_for_a_bare_repository(pinned):
+    shutil.rmtree(pinned / "deps/fmt")
+    pinned.git("clone", "-q", "--bare", "../fmt", "deps/fmt")
+    assert pinned.write({"deps/fmt/f.c": "planted"}).changes() == [("type", ".")]

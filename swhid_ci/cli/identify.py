@@ -85,7 +85,7 @@ def _identify(name: str, arguments: argparse.Namespace) -> str:
 def _cite(core: str, path: bytes | None, arguments: argparse.Namespace) -> str:
     from ..citation import qualify, with_fragment
     from ..core.identifiers import Swhid, parse_range
-    from ..lockfile.selection import resolve_parent
+    from ..sources.disk import resolve_parent
 
     lines = None if arguments.lines is None else parse_range("lines", arguments.lines)
     byte_range = None if arguments.bytes is None else parse_range("bytes", arguments.bytes)

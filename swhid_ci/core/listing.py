@@ -25,6 +25,7 @@ SPECIAL = b"010000"  # a FIFO, socket or device: reported, never locked
 REGULAR = (FILE, EXECUTABLE)
 
 EMPTY_BLOB = b"e69de29bb2d1d6434b8b29ae775ad8c2e48c5391"
+SPECIAL_NODE = SPECIAL + b" " + b"0" * 40
 DIRECTORY_MARK = b"040000 " + b"0" * 40
 
 
@@ -38,6 +39,10 @@ def mode_of(entry: Node) -> bytes:
 
 def id_of(entry: Node) -> bytes:
     return entry[7:]
+
+
+def submodules_in(files: Listing) -> dict[bytes, bytes]:
+    return {name: id_of(entry) for name, entry in files.items() if entry.startswith(SUBMODULE)}
 
 
 def has_submodules(listing: Listing) -> bool:

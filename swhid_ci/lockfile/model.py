@@ -8,6 +8,7 @@ from ..core.listing import FILE, Listing, Node, hex_of, node
 from ..core.names import LONGEST_PATH, is_within
 
 FORMAT_VERSION = 1
+PACKAGE_NAME = "[a-z0-9]+(-[a-z0-9]+)*"
 ENVIRONMENT = "(environment)"  # what reports call the part of `all-packages` that is no one package
 IDENTICAL, PRUNED, PATCHED = RELATIONS = ("identical", "pruned", "patched")
 

@@ -11,6 +11,7 @@ from . import syntax
 from .model import (
     FORMAT_VERSION,
     IDENTICAL,
+    PACKAGE_NAME,
     PATCHED,
     PRUNED,
     RELATIONS,
@@ -73,7 +74,7 @@ def _lock(root: Value, check_folds: bool) -> Lock:
     for key, value in _section(fields, "repositories"):
         lock.repositories[_new_path(key, value, lock)] = _repository_entry(value, check_folds)
     for key, value in _section(fields, "packages"):
-        if not re.fullmatch("[a-z0-9]+(-[a-z0-9]+)*", key):
+        if not re.fullmatch(PACKAGE_NAME, key):
             raise value.error("must be a normalised package name, such as typing-extensions")
         lock.packages[key] = _package_entry(value)
     return lock

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from ..core.names import display, sample, to_text
 from ..errors import SwhidError
+from ..sources.disk import resolve_parent
 from ..sources.project import Project, relative_to
 from .model import Lock
 
@@ -42,9 +43,3 @@ def _named(lock: Lock, name: str, project: Project) -> Lock:
     if (package := normalise(name)) in lock.packages:
         part.packages[package] = lock.packages[package]
     return part
-
-
-def resolve_parent(path: bytes) -> bytes:
-    """An absolute path with no link in it, except perhaps its last part."""
-    parent, name = os.path.split(os.path.abspath(path))
-    return os.path.join(os.path.realpath(parent), name)

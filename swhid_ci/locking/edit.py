@@ -12,8 +12,8 @@ from ..lockfile import storage
 from ..lockfile.merging import Conflict, has_conflict
 from ..lockfile.model import why_unfit
 from ..lockfile.reading import parse_lock
-from ..lockfile.selection import resolve_parent
 from ..sources.collisions import why_undetected
+from ..sources.disk import resolve_parent
 from ..sources.project import Project, relative_to
 
 

@@ -53,8 +53,8 @@ def add_paths(
             usual.list_files if list_files is None else list_files,
         )
     checkouts = [path for path in requests if _is_checkout(edit, path)]
-    minter = Minter(edit, requests)
-    checkouts = [path for path in requests if minter.is_submodule(path) or path in checkouts]
+    minter = Minter(edit, {path: request for path, request in requests.items() if path not in checkouts})
+    checkouts += filter(minter.is_submodule, minter.readings)  # not initialised
     if checkouts and (relate or exclude) and len(requests) == 1:
         raise SwhidError(
             f"{display(checkouts[0])} is a repository, pinned by its commit; drop --upstream and --exclude"

@@ -9,12 +9,13 @@ from typing import NamedTuple
 from ..core.listing import SPECIAL, swhid_of
 from ..core.names import command, display, sample
 from ..errors import SwhidError
-from ..lockfile.model import PackageEntry
+from ..lockfile.model import PACKAGE_NAME, PackageEntry
 from ..sources.collisions import screen_files, screening
 from ..sources.environments import NO_ENVIRONMENT, find_environment
 from ..sources.installed import Distribution, payload_listings
 from ..sources.ownership import Inventory
 from ..sources.payload import normalise
+from ..sources.seeds import is_seed
 from ..sources.wheels import read_wheel
 from ..verification.packages import reinstall_commands, shared_file_notes
 from .edit import Edit
@@ -55,7 +56,9 @@ def add_installed(
     if everything:
         wanted = _lockable(edit, inventory) | wanted
         if seeds := sorted(
-            each.name for each in inventory.distributions if inventory.is_seed(each) and each.name not in wanted
+            each.name
+            for each in inventory.distributions
+            if is_seed(each, inventory.distributions) and each.name not in wanted
         ):
             edit.lines.append(f"left out {sample(seeds)}, which come with an environment; --package locks them too")
     for build in _builds(edit, inventory, list(wanted.values())):
@@ -121,7 +124,7 @@ def _lockable(edit: Edit, inventory: Inventory) -> dict[str, Distribution]:
     for each in inventory.distributions:
         if each.why_uncheckable and each.name not in edit.lock.packages:
             edit.lines.append(f"skipped {display(each.name)}: {each.why_uncheckable}")
-        elif each.name in edit.lock.packages or not inventory.is_seed(each):
+        elif each.name in edit.lock.packages or not is_seed(each, inventory.distributions):
             lockable[each.name] = _installed(inventory, each.name)
     return lockable
 
@@ -157,7 +160,7 @@ def _locked_id(edit: Edit, build: Build) -> str | None:
 
 
 def _record(edit: Edit, build: Build, optional: bool | None, force: bool) -> None:
-    if not re.fullmatch("[a-z0-9]+(-[a-z0-9]+)*", build.name):
+    if not re.fullmatch(PACKAGE_NAME, build.name):
         raise SwhidError(f"{display(build.name)} is not a valid package name; remove that distribution")
     before = _locked_id(edit, build)
     if before not in (None, build.swhid) and not force:

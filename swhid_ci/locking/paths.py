@@ -5,17 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..core.listing import REGULAR, SPECIAL, SUBMODULE, Listing, compare, id_of, mode_of, swhid_of
+from ..core.listing import REGULAR, SPECIAL, SUBMODULE, Listing, compare, id_of, mode_of, submodules_in, swhid_of
 from ..core.names import command, count, display, is_within, join, to_text
 from ..errors import SwhidError
 from ..lockfile.merging import has_conflict
 from ..lockfile.model import PathEntry, Upstream
-from ..reports.text import describe
+from ..reports.text import change_lines
 from ..sources.collisions import screen_files
 from ..sources.disk import read_small
 from ..sources.project import DISK, GIT, Reading, Scope
 from ..sources.worktree import WorkTree
-from ..verification.checkouts import submodules_in
 from ..verification.restore import Restorer
 from ..verification.results import OK, PATH, Result
 from ..verification.subject import Subject
@@ -134,6 +133,4 @@ class Minter:
         self._edit.lines.append(f"{'updated' if old else 'locked'} {display(path)}: {new.swhid} ({size})")
         if old and old.swhid != new.swhid and (before := restorer.locked_files(path, old)) is not None:
             entry = Result(to_text(path), PATH, OK)
-            self._edit.lines += [
-                f"  {change.change:<8}  {describe(entry, change)}" for change in compare(before, files)
-            ]
+            self._edit.lines += change_lines(entry, compare(before, files))

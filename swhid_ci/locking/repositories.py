@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..core.listing import SUBMODULE, id_of
+from ..core.listing import submodules_in
 from ..core.names import command, display, sample, to_bytes, to_text
 from ..core.urls import citable_origin
 from ..errors import SwhidError
@@ -40,8 +40,7 @@ def pin_repository(
 ) -> None:
     edit.project.refuse_linked_parents(path)
     old = edit.lock.repositories.get(path)
-    in_git = WorkTree(edit.project, [path]).recorded(path).get(b"", b"")
-    recorded = id_of(in_git) if in_git.startswith(SUBMODULE) else None
+    recorded = submodules_in(WorkTree(edit.project, [path]).recorded(path)).get(b"")
     directory = edit.project.on_disk(path)
     repository = open_exactly(directory) if is_real_directory(directory) else None
     if repository:

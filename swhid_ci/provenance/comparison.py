@@ -30,9 +30,7 @@ class Comparison:
         self.theirs = {name: entry for name, entry in below(upstream.files, subdir).items() if not name.endswith(b"/")}
         self.uncompared: list[bytes] = []
         if scope.exclude:  # an exclude must hide neither a change to upstream's files nor a committed addition
-            (reading,) = WorkTree(project, [scope.path]).read([scope._replace(exclude=(), locked=self.theirs | files)])
-            if reading.error:
-                raise reading.error
+            reading = WorkTree(project, [scope.path]).read_one(scope._replace(exclude=(), locked=self.theirs | files))
             compared = reading.files.keys() & (self.theirs.keys() | reading.tracked.keys())
             self.uncompared = sorted(reading.files.keys() - files.keys() - compared)
             files = {name: reading.files[name] for name in compared} | files

@@ -18,7 +18,7 @@ from ..lockfile.model import PathEntry, Upstream
 from ..locking.departures import patch_against
 from ..locking.edit import Edit
 from ..locking.operations import add_paths
-from ..reports.text import describe
+from ..reports.text import change_lines
 from ..sources.project import Scope
 from ..verification.results import OK, PATH, Result
 from .comparison import Comparison, Fetched
@@ -95,10 +95,8 @@ def _locate(theirs: Listing, subdir: str | None, path: bytes, files: Listing, or
     if b"" in theirs:
         return b""
     tops = {name.partition(b"/")[0] for name in theirs}
-    roots = [
-        b"",
-        *(tops if len(tops) == 1 and not tops & theirs.keys() else ()),
-    ]  # an archive's top-level folder
+    has_top_level_folder = len(tops) == 1 and not tops & theirs.keys()
+    roots = [b"", *tops] if has_top_level_folder else [b""]
     own_name, is_file = path.rpartition(b"/")[2], b"" in files
     if subdir is not None:
         given = os.fsencode(posixpath.normpath("/" + subdir).strip("/"))
@@ -155,5 +153,5 @@ def _summary(path: bytes, record: Upstream, comparison: Comparison) -> list[str]
     entry = Result(to_text(path), PATH, OK)
     return [
         f"{display(path)}: {record.relation}{left_out}; upstream {record.swhid}",
-        *(f"  {change.change:<8}  {describe(entry, change)}" for change in comparison.changes),
+        *change_lines(entry, comparison.changes),
     ]

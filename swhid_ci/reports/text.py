@@ -38,7 +38,9 @@ def entry_lines(entry: Result, colour: bool = False) -> Iterator[str]:
             for label, swhid in (("locked  ", entry.expected), ("found   ", entry.actual))
             if swhid
         )
-    yield from change_lines(entry, entry.changes)
+    yield from change_lines(entry, entry.changes[:MOST_CHANGES])
+    if entry.changes[MOST_CHANGES:]:
+        yield f"  ... and {len(entry.changes) - MOST_CHANGES} more"
     for note in entry.notes:
         yield "  " + inert(note).replace("\n", "\n  ")
     for title, commands in (("To undo it:", entry.undo), ("To accept it:", entry.accept)):
@@ -50,11 +52,8 @@ def entry_lines(entry: Result, colour: bool = False) -> Iterator[str]:
             yield inert(change.diff).removesuffix("\n")
 
 
-def change_lines(entry: Result, changes: Sequence[Change]) -> Iterator[str]:
-    for change in changes[:MOST_CHANGES]:
-        yield f"  {change.change:<8}  {describe(entry, change)}"
-    if changes[MOST_CHANGES:]:
-        yield f"  ... and {len(changes) - MOST_CHANGES} more"
+def change_lines(entry: Result, changes: Sequence[Change]) -> list[str]:
+    return [f"  {change.change:<8}  {describe(entry, change)}" for change in changes]
 
 
 def describe(entry: Result, change: Change) -> str:

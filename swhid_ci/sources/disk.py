@@ -34,6 +34,12 @@ def shown_path(path: bytes | str) -> bytes:
     return with_slashes(relative if len(relative) <= len(path) else path)
 
 
+def resolve_parent(path: bytes) -> bytes:
+    """An absolute path with no link in it, except perhaps its last part."""
+    parent, name = os.path.split(os.path.abspath(path))
+    return os.path.join(os.path.realpath(parent), name)
+
+
 def with_slashes(path: bytes) -> bytes:
     return path.replace(b"\\", b"/") if os.name == "nt" else path
 

@@ -11,7 +11,7 @@ import re
 from base64 import urlsafe_b64encode
 from functools import cached_property, partial
 
-from ..core.listing import FILE, SPECIAL, Change, Listing, id_of, node
+from ..core.listing import FILE, SPECIAL_NODE, Change, Listing, id_of, node
 from ..core.names import to_bytes, to_text
 from ..errors import SwhidError
 from . import filehash
@@ -83,16 +83,22 @@ class Distribution:
 
     @cached_property
     def _places(self) -> dict[bytes, bytes]:
+        """A rewritten RECORD must not point a place at a pristine copy that lies where nothing runs it.
+
+        So a path where no installer would put it gets a place that no wheel can have.
+        """
         prefix = re.sub(rb"[/\\](lib(64)?[/\\][^/\\]+|Lib)[/\\](site|dist)-packages\Z", b"", self.site)
-        places = {}
+        unused_scripts = b"bin/" if os.path.basename(os.path.dirname(self.site)) == b"Lib" else b"Scripts/"
+        rules, paths = self._rules, {}
         for path in self.record:
-            place = path
-            if path.startswith((b"../", b"/")) or os.path.isabs(path):
-                below_prefix = relative_to(self.on_disk(path), prefix or b"/")
-                place = self._rules.place_below_prefix(below_prefix or path.replace(b"../", b"").lstrip(b"/"))
-            if not self._rules.leaves_out(place):
-                places[path] = place
-        return places
+            place, is_outside = path, path.startswith((b"../", b"/")) or os.path.isabs(path)
+            if is_outside and (below := relative_to(self.on_disk(path), prefix or b"/")):
+                place = path if below.startswith(unused_scripts) else rules.place_below_prefix(below)
+            if is_outside != rules.is_data(place) or place in paths:
+                place = b"../" + path
+            if not rules.leaves_out(place):
+                paths[place] = path
+        return {path: place for place, path in paths.items()}
 
     def on_disk(self, path: bytes) -> bytes:
         return os.path.normpath(os.path.join(self.site, path))
@@ -160,7 +166,7 @@ def payload_listings(distributions: list[Distribution]) -> list[Listing | SwhidE
             if isinstance(outcome, str):
                 return unreadable(distribution.on_disk(path), outcome)
             if outcome == filehash.SPECIAL:
-                files[place] = node(SPECIAL, b"0" * 40)
+                files[place] = SPECIAL_NODE
             elif outcome not in (filehash.ABSENT, filehash.DIRECTORY):
                 files[place] = node(FILE, id_of(outcome))
         return files

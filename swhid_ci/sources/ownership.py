@@ -3,37 +3,15 @@
 from __future__ import annotations
 
 import os
-import re
 from collections import defaultdict
 from functools import cached_property
 
-from ..core.listing import Change
-from ..core.names import ancestors, to_bytes, to_text
+from ..core.names import ancestors, to_bytes
 from .disk import is_real_directory, read_small, walk
 from .environments import Environment
 from .installed import Distribution, distributions_in, site_names
 from .litter import is_litter
-from .payload import normalise
 
-# What venv, virtualenv and uv seed an environment with, and all that each may own. Their versions
-# follow the tool that made the environment, so a closed environment does not lock them unasked.
-_SEEDS = {
-    "pip": {b"pip"},
-    "setuptools": {
-        b"setuptools",
-        b"pkg_resources",
-        b"_distutils_hack",
-        b"distutils-precedence.pth",
-        b"easy_install.py",
-    },
-    "wheel": {b"wheel"},
-    "packaging": {b"packaging"},
-}
-_SETUPTOOLS_PTH = b"distutils-precedence.pth"
-_SETUPTOOLS_PTH_CONTENT = (
-    rb"import os; (var = '\w+'; )?enabled = os\.environ\.get\((var|'\w+')(, '\w+')?\) == 'local'; "
-    rb"enabled and __import__\('_distutils_hack'\)\.\w+\(\);?"
-)
 _RUNNABLE = (b".py", b".pyw", b".pyc", b".so", b".pyd", b".pth", b".start")
 _STARTUP_MODULES = (b"sitecustomize", b"usercustomize")
 
@@ -50,25 +28,6 @@ class Inventory:
 
     def owners(self, site: bytes, path: bytes) -> list[str]:
         return sorted(each.name for each in self.distributions if each.site == site and path in each.record)
-
-    def is_seed(self, distribution: Distribution) -> bool:
-        if distribution.name == "packaging":  # seeded only because wheel needs it
-            return {each.name for each in self.distributions if _requires(each, "packaging")} == {"wheel"}
-        return distribution.name in _SEEDS
-
-    @staticmethod
-    def tampering_with_seed(seed: Distribution) -> list[Change]:
-        """Files that a seed has no business owning, and edits to the ones that run when Python starts.
-
-        The rest goes unchecked: those who ship Python patch its seeds and leave RECORD as it was.
-        """
-        allowed = {*_SEEDS[seed.name], seed.info_directory, b".."}
-        foreign = sorted(path for path in seed.payload if path.partition(b"/")[0] not in allowed)
-        edited = seed.disagreements_with_record((b"_distutils_hack/",))
-        start_up = read_small(seed.on_disk(_SETUPTOOLS_PTH)) if _SETUPTOOLS_PTH in seed.record else None
-        if start_up and not re.fullmatch(_SETUPTOOLS_PTH_CONTENT, start_up.strip()):
-            edited.append(Change(to_text(_SETUPTOOLS_PTH), "modified"))
-        return [Change(to_text(path), "added") for path in foreign] + edited
 
     @cached_property
     def _owned(self) -> dict[bytes, set[bytes]]:
@@ -173,8 +132,3 @@ def _is_not_cache(directory: bytes) -> bool:
 
 def _module_of(top: bytes) -> bytes:
     return top.partition(b".")[0]
-
-
-def _requires(distribution: Distribution, name: str) -> bool:
-    unconditional = (line for line in distribution.metadata["requires-dist"] if "extra" not in line.partition(";")[2])
-    return any(normalise(re.split(r"[^\w.-]", line)[0]) == name for line in unconditional)

@@ -84,6 +84,9 @@ class Payload:
         unversioned = re.sub(rb"\A(pip|easy_install)-?[\d.]+\Z", rb"\1", name)
         return name in self._launchers or unversioned in self._launchers
 
+    def is_data(self, place: bytes) -> bool:
+        return place.startswith(self._data)
+
     def is_script(self, place: bytes) -> bool:
         return place.startswith(self._scripts)
 

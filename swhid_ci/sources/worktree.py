@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 
-from ..core.listing import FILE, REGULAR, SPECIAL, SUBMODULE, SYMLINK, Listing, Node, id_of, mode_of, node
+from ..core.listing import FILE, REGULAR, SPECIAL_NODE, SUBMODULE, SYMLINK, Listing, Node, id_of, mode_of, node
 from ..core.names import count, is_within, join
 from ..core.patterns import matcher
 from ..errors import SwhidError
@@ -89,6 +89,13 @@ class WorkTree:
         if not self._strict:
             self._undo_conversions(scopes, readings)
         return readings
+
+    def read_one(self, scope: Scope) -> Reading:
+        """Raises where `read` would set the reading's error."""
+        (reading,) = self.read([scope])
+        if reading.error:
+            raise reading.error
+        return reading
 
     @cached_property
     def _untracked(self) -> tuple[list[bytes], list[tuple[bytes, bytes]]]:
@@ -172,7 +179,7 @@ class WorkTree:
             if filehash.is_node(outcome):
                 files[name] = outcome
             elif outcome == filehash.SPECIAL:
-                files[name] = node(SPECIAL, b"0" * 40)
+                files[name] = SPECIAL_NODE
             elif outcome == filehash.ABSENT and self.is_outside_sparse_checkout(join(scope.path, name)):
                 if entry := reading.tracked.get(name):
                     files[name] = entry

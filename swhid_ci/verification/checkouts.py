@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 
-from ..core.listing import SUBMODULE, Change, Listing, compare, id_of
+from ..core.listing import Change, compare, submodules_in
 from ..core.names import command, display, join, to_text
 from ..errors import SwhidError
 from ..sources.disk import is_real_directory, walk
@@ -16,10 +16,6 @@ from ..sources.worktree import WorkTree
 from .commands import Commands
 from .explain import explain
 from .restore import MOST_NAMED, delete_unnoticed
-
-
-def submodules_in(files: Listing) -> dict[bytes, bytes]:
-    return {name: id_of(entry) for name, entry in files.items() if entry.startswith(SUBMODULE)}
 
 
 def loose_files(directory: bytes) -> list[bytes]:
@@ -78,9 +74,7 @@ class Inspection:
         expected = files_of(repository, peel(repository, to_text(wanted))[-1]) if is_fetched else at_head
         inner = Project(repository.top, repository)
         view = WorkTree(inner, [b""], strict=self._strict, untracked=self._untracked)
-        (reading,) = view.read([Scope(b"", locked=expected)])
-        if reading.error:
-            raise reading.error
+        reading = view.read_one(Scope(b"", locked=expected))
         changes = explain(inner, {b"": compare(expected, reading.files)}, self._diff)[b""]
         self.changes += [_moved_under(name, change) for change in changes]
         self.notes += reading.notes

@@ -10,6 +10,7 @@ from ..sources.disk import shown_path
 from ..sources.environments import NO_ENVIRONMENT, find_environment
 from ..sources.installed import Distribution, payload_listings
 from ..sources.ownership import Inventory
+from ..sources.seeds import is_seed, tampering_with_seed
 from .commands import Commands
 from .results import DRIFT, ERROR, MISSING, OK, PACKAGE, SKIPPED, UNLOCKED, Result
 from .subject import Subject
@@ -133,8 +134,8 @@ class _Checker:
         name = distribution.name
         if distribution.why_uncheckable:
             return Result(name, PACKAGE, SKIPPED, notes=[distribution.why_uncheckable])
-        if self._inventory.is_seed(distribution):
-            if not (changes := self._inventory.tampering_with_seed(distribution)):
+        if is_seed(distribution, self._inventory.distributions):
+            if not (changes := tampering_with_seed(distribution)):
                 return None
             note = "It is not locked, as it comes with the environment, but its files are not as they were installed."
             undo = reinstall_commands(self._inventory, name, distribution.version)

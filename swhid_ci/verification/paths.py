@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ..core.listing import has_submodules
+from ..core.listing import has_submodules, submodules_in
 from ..core.names import join, to_text
 from ..core.patterns import matcher
 from ..errors import SwhidError
@@ -77,7 +77,7 @@ def _vacant(chosen: Lock) -> list[Result]:
 def _inspect_submodules(subject: Subject, scope: Scope, reading: Reading, chosen: Lock) -> Inspection | None:
     if subject.commit or not has_submodules(reading.files):
         return None
-    from .checkouts import Inspection, submodules_in
+    from .checkouts import Inspection
 
     inspection = Inspection(
         subject.project, scope.path, strict=subject.strict, untracked=not subject.staged, diff=subject.diff

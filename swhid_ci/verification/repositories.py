@@ -5,27 +5,21 @@ from __future__ import annotations
 import os
 from contextlib import suppress
 
-from ..core.listing import SUBMODULE, Change, id_of, swhid_of
-from ..core.names import ancestors, display, to_bytes, to_text
+from ..core.listing import Change, submodules_in, swhid_of
+from ..core.names import display, to_bytes, to_text
 from ..errors import SwhidError
 from ..lockfile.model import RepositoryEntry
 from ..sources.disk import is_real_directory
-from ..sources.git import GitMissing, Repository, open_exactly
+from ..sources.git import GitMissing, open_exactly
 from ..sources.history import (
-    ALIAS,
-    branches_of,
     commit_at,
-    lacks_for_being_shallow,
-    peel,
-    snapshot_of,
-    swhid_of_object,
 )
 from ..sources.project import DISK, GIT, Scope
 from ..sources.worktree import WorkTree
 from .checkouts import Inspection, loose_files
 from .commands import Commands
 from .explain import advice
-from .restore import MOST_NAMED
+from .refs import check_ref, check_snapshot
 from .results import DRIFT, ERROR, MISSING, OK, REPOSITORY, SKIPPED, Result
 from .subject import Subject
 
@@ -66,7 +60,7 @@ def _pin_again(subject: Subject, path: bytes, entry: RepositoryEntry, result: Re
 
 def _check(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result) -> Result:
     in_git = subject.view.recorded(path)
-    recorded = id_of(in_git[b""]) if in_git.get(b"", b"").startswith(SUBMODULE) else None
+    recorded = submodules_in(in_git).get(b"")
     if entry.source == GIT and recorded is None and (in_git or not subject.is_work_tree):
         return _not_a_submodule(subject, path, result, is_replaced=bool(in_git))
     if subject.commit:
@@ -74,12 +68,12 @@ def _check(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result
 
     subject.project.refuse_linked_parents(path)
     directory = subject.project.on_disk(path)
-    if os.path.islink(directory) or os.path.isfile(directory):
+    repository = None
+    with suppress(GitMissing):
+        repository = open_exactly(directory) if is_real_directory(directory) else None
+    has_become_bare = repository and repository.bare and (entry.tree or recorded)
+    if has_become_bare or os.path.islink(directory) or os.path.isfile(directory):
         return result._replace(status=DRIFT, actual=None, changes=[Change(".", "type")])
-    try:
-        repository = open_exactly(directory)
-    except GitMissing:
-        repository = None
     if repository is None and recorded is None:
         return _check_copy(subject, path, entry, result)
     is_sparse = isinstance(subject.view, WorkTree) and subject.view.is_outside_sparse_checkout(path)
@@ -88,7 +82,7 @@ def _check(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result
         return result._replace(status=MISSING, actual=None, undo=undo)
 
     if repository and (entry.ref or entry.is_snapshot):
-        check_pin = _check_ref if entry.ref else _check_snapshot
+        check_pin = check_ref if entry.ref else check_snapshot
         result = check_pin(Commands(subject.project), path, repository, entry, result)
     if entry.commit is None:
         return result
@@ -116,7 +110,7 @@ def _check(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result
 def _not_a_submodule(subject: Subject, path: bytes, result: Result, is_replaced: bool) -> Result:
     commands = Commands(subject.project)
     source = "HEAD" if subject.commit is None else f"{to_text(subject.commit)[:12]}~"
-    gitmodules = b"../" * len(ancestors(subject.project.in_git(b"lock"))) + b".gitmodules"
+    gitmodules = b"../" * subject.project.in_git(subject.project.lock_name).count(b"/") + b".gitmodules"
     undo = [
         commands.git("restore", f"--source={source}", "--staged", "--worktree", paths=[path, gitmodules]),
         commands.git("submodule", "update", "--init", "--recursive", paths=[path]),
@@ -148,9 +142,7 @@ def _check_copy(subject: Subject, path: bytes, entry: RepositoryEntry, result: R
         note = "this copy holds neither the submodule's files nor git's record of it: its files were not seen"
         return result._replace(status=SKIPPED, actual=None, notes=[note])
     if entry.tree:
-        (reading,) = WorkTree(subject.project._replace(repository=None), [path], strict=True).read([Scope(path, DISK)])
-        if reading.error:
-            raise reading.error
+        reading = WorkTree(subject.project._replace(repository=None), [path], strict=True).read_one(Scope(path, DISK))
         if (actual := swhid_of(reading.files)) == entry.tree:
             return result._replace(notes=["it has no git metadata here, so its files were checked but no refs"])
         if b".gitmodules" not in reading.files:  # nested submodules' files would not fold to the tree
@@ -160,43 +152,3 @@ def _check_copy(subject: Subject, path: bytes, entry: RepositoryEntry, result: R
         f"{display(path)} holds files but no usable git repository, so its commit cannot be checked; "
         "verify in a clone made with --recurse-submodules, with git installed"
     )
-
-
-def _check_ref(
-    commands: Commands, path: bytes, repository: Repository, entry: RepositoryEntry, result: Result
-) -> Result:
-    assert entry.ref
-    chain = peel(repository, entry.ref)
-    actual = swhid_of_object(chain[0]) if chain else None
-    if actual == entry.swhid:
-        return result
-    if entry.commit and lacks_for_being_shallow(repository, entry.ref):
-        return result._replace(notes=[f"this shallow clone lacks {display(entry.ref)}, so only the commit was checked"])
-    full_name = repository.attempt(
-        "rev-parse", "--symbolic-full-name", "--verify", "--quiet", "--end-of-options", entry.ref
-    )
-    ref = to_text(full_name.stdout.strip()) or f"refs/tags/{entry.ref}"
-    if repository.resolve(entry.swhid[10:] + "^{object}"):
-        undo = commands.git("update-ref", ref, entry.swhid[10:], inside=path)
-    else:
-        undo = commands.git("fetch", "origin", f"+{ref}:{ref}", inside=path)
-    note = f"{display(entry.ref)} was moved or made again" if actual else f"{display(entry.ref)} is gone"
-    return result._replace(status=DRIFT, actual=actual, notes=[note], undo=[undo])
-
-
-def _check_snapshot(
-    commands: Commands, path: bytes, repository: Repository, entry: RepositoryEntry, result: Result
-) -> Result:
-    branches, locked = branches_of(repository), entry.branches or {}
-    if (actual := snapshot_of(branches)) == entry.swhid:
-        return result
-    changes, undo = [], []
-    for name in sorted(name for name in locked | branches if locked and locked.get(name) != branches.get(name)):
-        ref, target = to_text(name), locked.get(name)
-        changes.append(Change(ref, "added" if target is None else "modified" if name in branches else "removed"))
-        if target and target.startswith(ALIAS):
-            undo.append(commands.git("symbolic-ref", "--", ref, target.removeprefix(ALIAS), inside=path))
-        else:
-            words = ["--", ref, target[10:]] if target else ["-d", "--", ref]
-            undo.append(commands.git("update-ref", "--no-deref", *words, inside=path))
-    return result._replace(status=DRIFT, actual=actual, changes=changes, undo=undo if len(undo) <= MOST_NAMED else [])

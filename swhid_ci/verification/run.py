@@ -12,9 +12,10 @@ from ..lockfile.model import ENVIRONMENT, Lock
 from ..lockfile.reading import decode_lock, parse_lock, require_entries
 from ..lockfile.selection import select
 from ..lockfile.syntax import LARGEST_LOCK
-from ..sources.committed import Committed, open_stored_lock
+from ..sources.committed import Committed
 from ..sources.git import repository_top
 from ..sources.project import Project, View, require_lock
+from ..sources.stored_lock import open_stored_lock
 from ..sources.worktree import WorkTree
 from .commands import Commands
 from .paths import check_paths
