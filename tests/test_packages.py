@@ -326,3 +326,19 @@ def test_record_cannot_point_at_a_pristine_copy(folder, venv, real, decoy):
     record = venv.site / "demo-1.0.dist-info/RECORD"
     record.write_text(record.read_text().replace(real, decoy))
     assert folder.entries()["demo"]["status"] == "drift"
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        'cp -a .venv decoy && echo "extends-environment = $PWD/decoy" >> .venv/pyvenv.cfg',
+        "cp -a .venv/lib/python3.* .venv/lib/python3.1 && echo 'version_info = 3.1.0' >> .venv/pyvenv.cfg",
+        "touch .venv/.install_state_v2",
+    ],
+)
+def test_an_environment_cannot_steer_the_check_away_from_itself(folder, venv, script):
+    folder.swhid("add", "--package", "demo")
+    folder.run("sh", "-c", script)
+    (venv.site / "pure.py").unlink()
+    (venv.site / "pure.py").write_text("edited")
+    assert folder.changes() == folder.changes("--hook") == [("modified", "pure.py")]

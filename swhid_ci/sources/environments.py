@@ -33,7 +33,11 @@ def find_environment(python: str | None, lock_directory: bytes) -> Environment |
     # conda activates `base` in every shell, so that says nothing about this project.
     active_conda = conda if os.environ.get("CONDA_DEFAULT_ENV") != "base" else None
     for candidate in (os.environ.get("VIRTUAL_ENV"), active_conda, beside_lock, *_displaced_by_a_hook(lock_directory)):
-        if candidate and os.path.isdir(candidate) and not _is_private_to_a_hook(candidate):
+        if (
+            candidate
+            and os.path.isdir(candidate)
+            and (candidate == beside_lock or not _is_private_to_a_hook(candidate))
+        ):
             return _open(candidate)
     return None
 
@@ -66,7 +70,9 @@ def _open(given: str, follow_overlay: bool = True) -> Environment:
     else:
         raise SwhidError(f"{display(given)} does not exist; give --python an interpreter or a virtual environment")
     settings = _venv_settings(prefix)
-    if (parent := settings.get("extends-environment")) and follow_overlay:  # `uv run --with` adds a throwaway layer
+    # `uv run --with` adds a throwaway layer in uv's cache. Anywhere else, the key would only point at a decoy.
+    is_overlay = follow_overlay and os.path.basename(os.path.dirname(prefix)).startswith("builds-v")
+    if is_overlay and (parent := settings.get("extends-environment")):
         return _open(parent, follow_overlay=False)
     version = _version_in(os.path.basename(os.path.realpath(python)))
     version = version or _version_in(settings.get("version_info") or settings.get("version") or "")
