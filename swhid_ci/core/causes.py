@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 
-from .listing import hash_object
+from .listing import Change, hash_object
+from .names import display
 
 LARGEST_EXPLAINED = 8 << 20  # bytes; beyond it a file is just "modified"
 
@@ -42,9 +43,11 @@ def _likely_originals(new: bytes) -> list[bytes]:
     return [to_lf(new), re.sub(rb"\r?\n", b"\r\n", new), _trim_lines(new), *(bare + end for end in endings)]
 
 
-def unified_diff(old: bytes, new: bytes, old_label: str, new_label: str) -> str:
+def unified_diff(change: Change, path: bytes, old: bytes, new: bytes) -> str:
     import difflib
 
+    old_label = display(b"a/" + path) if change.old else "/dev/null"
+    new_label = display(b"b/" + path) if change.new else "/dev/null"
     if b"\0" in old or b"\0" in new:
         return f"Binary files {old_label} and {new_label} differ\n"
     before, after = (re.findall(r".*\n|.+", data.decode("utf-8", "surrogateescape")) for data in (old, new))

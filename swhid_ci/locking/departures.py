@@ -32,7 +32,8 @@ def follow_changes(path: bytes, entry: PathEntry | None, files: Listing, reason:
     if entry is None or entry.upstream is None:
         return None
     upstream, old = entry.upstream, entry.files or {}
-    if upstream.swhid.startswith(swhid_of(files)) and b"" not in files and not entry.exclude:
+    has_upstreams_id = upstream.swhid.startswith(swhid_of(files))
+    if has_upstreams_id and b"" not in files and not entry.exclude:
         return upstream._replace(relation=IDENTICAL, patched={}, reason=None)
     new_departures = departures(entry, files)
     if new_departures and not reason:
@@ -56,6 +57,6 @@ def follow_changes(path: bytes, entry: PathEntry | None, files: Listing, reason:
     elif files == old and upstream.relation != PATCHED:
         relation = upstream.relation
     else:
-        relation = IDENTICAL if upstream.swhid.startswith(swhid_of(files)) else PRUNED
+        relation = IDENTICAL if has_upstreams_id else PRUNED
     why_pruned = reason if is_pruning else None if relation == IDENTICAL else upstream.reason
     return upstream._replace(relation=relation, patched=patched, reason=why_pruned)

@@ -11,7 +11,7 @@ from ..core.names import command, display, sample
 from ..errors import SwhidError
 from ..lockfile.model import PACKAGE_NAME, PackageEntry
 from ..sources.collisions import screen_files, screening
-from ..sources.environments import NO_ENVIRONMENT, find_environment
+from ..sources.environments import NO_ENVIRONMENT, Environment, find_environment
 from ..sources.installed import Distribution, payload_listings
 from ..sources.ownership import Inventory
 from ..sources.payload import normalise
@@ -43,7 +43,7 @@ def add_wheels(edit: Edit, paths: Sequence[str], optional: bool | None, force: b
 def add_installed(
     edit: Edit, names: Sequence[str], everything: bool, python: str | None, optional: bool | None, force: bool
 ) -> None:
-    inventory = _require_inventory(edit, python)
+    inventory = _require_inventory(find_environment(python, edit.project.root))
     wanted = {}
     for given in names:
         name = normalise(given)
@@ -73,10 +73,11 @@ def relock_packages(
     edit: Edit, names: list[str], closed: bool, python: str | None, force: bool, required: bool
 ) -> None:
     """Follow the environment. With `closed`, also take in what was installed and drop what was removed."""
-    if not required and find_environment(python, edit.project.root) is None:
+    environment = find_environment(python, edit.project.root)
+    if environment is None and not required:
         edit.warnings.append(f"{NO_ENVIRONMENT}, so the packages are unchanged; name one with --python")
         return
-    inventory, packages = _require_inventory(edit, python), edit.lock.packages
+    inventory, packages = _require_inventory(environment), edit.lock.packages
     gone = [name for name in names if name not in inventory.by_name and not packages[name].optional]
     # With none of them installed, this is likelier the wrong environment than a change of dependencies.
     if gone and not (closed and any(name in inventory.by_name for name in names)):
@@ -100,8 +101,8 @@ def relock_packages(
             )
 
 
-def _require_inventory(edit: Edit, python: str | None) -> Inventory:
-    if (environment := find_environment(python, edit.project.root)) is None:
+def _require_inventory(environment: Environment | None) -> Inventory:
+    if environment is None:
         raise SwhidError(f"{NO_ENVIRONMENT}; name one with --python")
     return Inventory(environment)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..core.causes import LARGEST_EXPLAINED, content_cause, to_lf, unified_diff
 from ..core.listing import SYMLINK, Change, Listing, below, compare, hash_object, id_of, name_of
-from ..core.names import display, join
+from ..core.names import join
 from ..lockfile.model import IDENTICAL, PATCHED, PRUNED
 from ..sources.disk import read_small
 from ..sources.project import Project, Scope
@@ -62,6 +62,5 @@ def _explained(project: Project, entry: bytes, change: Change, old: bytes | None
     if change.old and old is not None:
         change = change._replace(cause=content_cause(id_of(change.old), old, new))
     if with_diff and (old is not None or not change.old):
-        before = display(b"a/" + path) if change.old else "/dev/null"
-        change = change._replace(diff=unified_diff(old or b"", new, before, display(b"b/" + path)))
+        change = change._replace(diff=unified_diff(change, path, old or b"", new))
     return change

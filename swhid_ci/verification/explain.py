@@ -7,7 +7,7 @@ from contextlib import nullcontext
 
 from ..core.causes import LARGEST_EXPLAINED, content_cause, to_lf, unified_diff
 from ..core.listing import REGULAR, SYMLINK, Change, Node, hash_object, id_of, mode_of, name_of
-from ..core.names import display, join
+from ..core.names import join
 from ..sources.disk import read_small
 from ..sources.git import ObjectReader
 from ..sources.project import Project
@@ -75,7 +75,5 @@ def _explained(change: Change, path: bytes, contents: _Contents, with_diff: bool
     if change.old and change.new and mode_of(change.new) in REGULAR:
         change = change._replace(cause=content_cause(id_of(change.old), old, new))
     if with_diff and old is not None:
-        before = display(b"a/" + path) if change.old else "/dev/null"
-        after = display(b"b/" + path) if change.new else "/dev/null"
-        change = change._replace(diff=unified_diff(old, new, before, after))
+        change = change._replace(diff=unified_diff(change, path, old, new))
     return change
