@@ -15,10 +15,10 @@ if TYPE_CHECKING:
     from .core.objects import snapshot_swhid as snapshot_swhid
     from .errors import InvalidSwhid as InvalidSwhid
     from .errors import SwhidError as SwhidError
-    from .identification import identify as identify
-    from .verification.results import Report as Report
-    from .verification.results import Result as Result
-    from .verification.run import verify as verify
+    from .operations.identify import identify as identify
+    from .operations.verify import verify as verify
+    from .project.results import Report as Report
+    from .project.results import Result as Result
 
 __version__ = "0.1.0"
 
@@ -26,18 +26,18 @@ __version__ = "0.1.0"
 _HOMES = {
     "Change": "core.listing",
     "InvalidSwhid": "errors",
-    "Report": "verification.results",
-    "Result": "verification.results",
+    "Report": "project.results",
+    "Result": "project.results",
     "Signature": "core.objects",
     "Swhid": "core.identifiers",
     "SwhidError": "errors",
     "content_swhid": "core.objects",
     "directory_swhid": "core.objects",
-    "identify": "identification",
+    "identify": "operations.identify",
     "release_swhid": "core.objects",
     "revision_swhid": "core.objects",
     "snapshot_swhid": "core.objects",
-    "verify": "verification.run",
+    "verify": "operations.verify",
 }
 
 if not TYPE_CHECKING:  # hidden from type checkers, which would otherwise accept any name

@@ -13,10 +13,10 @@ import pytest
 
 from .core.names import display, inert
 from .errors import SwhidError
+from .operations.verify import verify
+from .project.location import find_lock
+from .project.results import ERROR, SKIPPED
 from .reports.text import entry_lines
-from .sources.project import find_lock
-from .verification.results import ERROR, SKIPPED
-from .verification.run import verify
 
 Verdict = tuple[str, str, str]  # name, "passed", "skipped" or "failed", and text: plain enough for xdist to send
 

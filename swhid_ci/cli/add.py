@@ -5,11 +5,11 @@ import os
 
 from ..core.patterns import matcher
 from ..errors import SwhidError
-from ..locking.edit import Edit, editing
-from ..locking.operations import add_each, add_paths
-from ..locking.repositories import pin_repository
-from ..sources.git import repository_top
-from ..sources.project import LOCK_NAME, find_lock, relative_to
+from ..git.repository import repository_top
+from ..operations.lock import add_each, add_paths
+from ..project.edit import Edit, editing
+from ..project.location import LOCK_NAME, find_lock, relative_to
+from ..repositories.mint import pin_repository
 from .console import add_lock_option, add_python_option, show_edit
 
 # Each option, and the options of which it needs one.
@@ -97,7 +97,7 @@ def _add_paths(edit: Edit, arguments: argparse.Namespace) -> None:
     exclude = None if arguments.exclude is None else tuple(dict.fromkeys(filter(None, arguments.exclude)))
     matcher(exclude or ())  # refuses a bad pattern even where no file tests it
     if arguments.upstream is not None:
-        from ..provenance.recording import add_with_upstream
+        from ..operations.add_upstream import add_with_upstream
 
         add_with_upstream(
             edit, paths[0], arguments.upstream, arguments.ref, arguments.subdir, arguments.reason, exclude
@@ -110,7 +110,7 @@ def _add_paths(edit: Edit, arguments: argparse.Namespace) -> None:
 
 
 def _add_packages(edit: Edit, arguments: argparse.Namespace) -> None:
-    from ..locking.packages import add_installed, add_wheels
+    from ..packages.mint import add_installed, add_wheels
 
     force = bool(arguments.force)
     add_wheels(edit, arguments.wheel or (), arguments.optional, force)

@@ -5,13 +5,13 @@ import sys
 
 from ..core.names import to_text
 from ..errors import SwhidError
-from ..lockfile import storage
-from ..lockfile.selection import select
-from ..provenance.archive import Archive, with_holdings
-from ..provenance.audit import audit_upstreams
+from ..operations.audit import audit_upstreams
+from ..project import lock_on_disk as storage
+from ..project.location import Project, require_lock
+from ..project.results import Report
+from ..project.selection import select
 from ..reports import json, text
-from ..sources.project import Project, require_lock
-from ..verification.results import Report
+from ..upstreams.software_heritage import Archive, with_holdings
 from .console import add_archive_options, add_lock_option, wants_colour
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 from ..core.names import inert
 
 if TYPE_CHECKING:
-    from ..locking.edit import Edit
+    from ..project.edit import Edit
 
 
 class Parser(argparse.ArgumentParser):

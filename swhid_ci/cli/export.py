@@ -9,12 +9,12 @@ from typing import Any
 
 from ..core.names import display
 from ..errors import SwhidError
-from ..lockfile import storage
-from ..provenance import cyclonedx, spdx
+from ..files.disk import open_regular
+from ..project import lock_on_disk as storage
+from ..project.location import Project, require_lock
+from ..project.remedies import Commands
 from ..reports.json import dump
-from ..sources.disk import open_regular
-from ..sources.project import Project, require_lock
-from ..verification.commands import Commands
+from ..sbom import cyclonedx, spdx
 from .console import add_lock_option, say
 
 _FORMATS = {"cyclonedx": cyclonedx.document, "spdx": spdx.document}

@@ -7,7 +7,7 @@ import sys
 
 from ..core.names import display
 from ..errors import SwhidError
-from ..identification import TYPES, directory_listing, every_object, identify_as_text, identify_stream
+from ..operations.identify import TYPES, directory_listing, every_object, identify_as_text, identify_stream
 from .console import say, warn
 
 
@@ -38,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.qualify and arguments.exclude:
         raise SwhidError("--qualify cites what is committed, whole; drop --exclude")
     if arguments.detect_collisions:
-        from ..sources.collisions import why_undetected
+        from ..git.collisions import why_undetected
 
         if reason := why_undetected():
             raise SwhidError(f"cannot detect collisions: {reason}; install a standard git, or drop --detect-collisions")
@@ -83,9 +83,9 @@ def _identify(name: str, arguments: argparse.Namespace) -> str:
 
 
 def _cite(core: str, path: bytes | None, arguments: argparse.Namespace) -> str:
-    from ..citation import qualify, with_fragment
     from ..core.identifiers import Swhid, parse_range
-    from ..sources.disk import resolve_parent
+    from ..files.disk import resolve_parent
+    from ..operations.cite import qualify, with_fragment
 
     lines = None if arguments.lines is None else parse_range("lines", arguments.lines)
     byte_range = None if arguments.bytes is None else parse_range("bytes", arguments.bytes)

@@ -5,9 +5,9 @@ import json
 import os
 
 from ..core.names import to_text
-from ..locking.edit import editing
-from ..locking.operations import initialise
-from ..sources.project import LOCK_NAME
+from ..operations.lock import initialise
+from ..project.edit import editing
+from ..project.location import LOCK_NAME
 from .console import say, show_edit
 
 _NEXT_STEPS = """

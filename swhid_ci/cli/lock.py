@@ -4,10 +4,10 @@ import argparse
 
 from ..lockfile.model import Lock
 from ..lockfile.reading import require_entries
-from ..lockfile.selection import select
-from ..locking.edit import editing
-from ..locking.operations import regenerate
-from ..sources.project import require_lock
+from ..operations.lock import regenerate
+from ..project.edit import editing
+from ..project.location import require_lock
+from ..project.selection import select
 from .console import add_lock_option, add_python_option, show_edit
 
 
@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
         if places.places:
             regenerate(edit, places, arguments.reason)
         if packages or closed:
-            from ..locking.packages import relock_packages
+            from ..packages.mint import relock_packages
 
             required = bool(arguments.packages or arguments.names)
             relock_packages(edit, packages, closed, arguments.python, arguments.force, required)

@@ -4,10 +4,10 @@ import argparse
 
 from ..errors import SwhidError
 from ..lockfile.model import Lock
-from ..lockfile.selection import select
-from ..locking.edit import editing
-from ..locking.operations import remove
-from ..sources.project import require_lock
+from ..operations.lock import remove
+from ..project.edit import editing
+from ..project.location import require_lock
+from ..project.selection import select
 from .console import add_lock_option, show_edit
 
 

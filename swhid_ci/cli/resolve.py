@@ -20,7 +20,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.resolver == "identifiers" and swhid != swhid.core:
         warn("Identifiers.org resolves core identifiers only, so the qualifiers are left out")
     if arguments.online:
-        from ..provenance.archive import Archive
+        from ..upstreams.software_heritage import Archive
 
         if (page := Archive(arguments.api_url, arguments.timeout).resolve(swhid)) is None:
             complain(f"{swhid.core} is not in the archive")

@@ -6,8 +6,8 @@ import sys
 from importlib import import_module
 
 from ..errors import SwhidError
+from ..operations.verify import verify
 from ..reports import text
-from ..verification.run import verify
 from .console import add_lock_option, add_python_option, wants_colour
 
 

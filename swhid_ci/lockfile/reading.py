@@ -214,7 +214,7 @@ def _repository_entry(value: Value, check_folds: bool) -> RepositoryEntry:
     if entry.swhid.startswith("swh:1:rel:") and entry.ref is None:
         raise value.error("pins a release but has no ref")
     if entry.branches is not None and check_folds:
-        from ..sources.history import snapshot_of
+        from ..git.history import snapshot_of
 
         if snapshot_of(entry.branches) != entry.swhid:
             raise fields["refs"].error("does not fold to the entry's swhid, so the lock is corrupt or was edited")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..core.names import inert
-from ..verification.results import Report
+from ..project.results import Report
 from . import text
 from .findings import findings
 

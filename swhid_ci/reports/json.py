@@ -6,7 +6,7 @@ import json
 from typing import Any
 
 from ..core.listing import Change
-from ..verification.results import Report, Result
+from ..project.results import Report, Result
 
 
 def dump(document: object) -> str:

@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 from .. import __version__
 from ..core.names import to_bytes
-from ..verification.results import Report
+from ..project.results import Report
 from .findings import Finding, findings
 from .json import dump
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from ..core.listing import Change
 from ..core.names import count, display, inert
-from ..verification.results import ERROR, OK, SKIPPED, Report, Result
+from ..project.results import ERROR, OK, SKIPPED, Report, Result
 
 MOST_CHANGES = 20
 _COLOURS = {OK: "32", SKIPPED: "33"}

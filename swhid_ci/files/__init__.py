@@ -1,0 +1,1 @@
+"""The disk: walking, hashing, workers and archives."""

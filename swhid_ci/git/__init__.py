@@ -1,0 +1,1 @@
+"""Running git: the index, trees, history and conversions."""

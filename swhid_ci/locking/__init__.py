@@ -1,1 +1,0 @@
-"""Lock + sources → new lock."""

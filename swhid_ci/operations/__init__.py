@@ -1,0 +1,1 @@
+"""What the CLI, the hooks and the pytest plugin call: a module a task."""

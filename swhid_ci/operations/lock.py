@@ -1,0 +1,149 @@
+"""What `init`, `add`, `remove` and `lock` do to the path and repository entries of a lock."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+
+from ..core.listing import Listing
+from ..core.names import command, display, to_text
+from ..errors import SwhidError
+from ..files.disk import is_real_directory
+from ..lockfile.model import Each, Lock, Upstream
+from ..paths.check import unlisted_children
+from ..paths.departures import departures, follow_changes
+from ..paths.hazards import ignored_files
+from ..paths.mint import Minter, Relate, Request
+from ..project.edit import Edit
+from ..project.location import DISK, GIT, Scope
+from ..project.worktree import WorkTree
+from ..repositories.mint import pin_repository, repin_repository
+from .discovery import discover
+
+
+def initialise(edit: Edit) -> None:
+    found = discover(edit.project)
+    if not (found.directories or found.repositories):
+        raise SwhidError("found no vendored directory or submodule here; name what to lock with `swhid-ci add PATH`")
+    add_paths(edit, found.directories)
+    for path in found.repositories:
+        pin_repository(edit, path)
+    source = GIT if edit.project.repository else DISK
+    edit.lock.each |= {holder: Each(source) for holder in found.holders}
+
+
+def add_paths(
+    edit: Edit,
+    paths: Sequence[bytes],
+    exclude: tuple[str, ...] | None = None,
+    list_files: bool | None = None,
+    reason: str | None = None,
+    relate: Relate | None = None,
+) -> None:
+    """Options that are None stay as the entry has them, or as its `each` directory gives them."""
+    requests = {}
+    for path in paths:
+        old, each = edit.lock.paths.get(path), edit.lock.each.get(path.rpartition(b"/")[0], Each())
+        usual = Request.like(old) if old else Request(None, each.exclude, each.list_files)
+        if list_files is False and old and old.upstream:
+            raise SwhidError(f"{display(path)} has an upstream, which needs its file list; drop --no-files")
+        requests[path] = Request(
+            None if edit.project.repository else usual.source,
+            usual.exclude if exclude is None else exclude,
+            usual.list_files if list_files is None else list_files,
+        )
+    checkouts = [path for path in requests if _is_checkout(edit, path)]
+    minter = Minter(edit, {path: request for path, request in requests.items() if path not in checkouts})
+    checkouts += filter(minter.is_submodule, minter.readings)  # not initialised
+    if checkouts and (relate or exclude) and len(requests) == 1:
+        raise SwhidError(
+            f"{display(checkouts[0])} is a repository, pinned by its commit; drop --upstream and --exclude"
+        )
+    minter.commit([path for path in requests if path not in checkouts], relate or _following(edit, reason))
+    for path in checkouts:
+        repin_repository(edit, path)
+
+
+def _is_checkout(edit: Edit, path: bytes) -> bool:
+    """A repository of its own, unless the project tracks the files in it."""
+    if not (is_real_directory(edit.project.on_disk(path)) and os.path.lexists(edit.project.on_disk(path) + b"/.git")):
+        return False
+    return not WorkTree(edit.project, [path]).recorded(path).keys() - {b""}
+
+
+def add_each(edit: Edit, directory: bytes, exclude: tuple[str, ...] | None, list_files: bool | None) -> None:
+    if not is_real_directory(edit.project.on_disk(directory)) or _is_checkout(edit, directory):
+        raise SwhidError(f"{display(directory)} is not a plain directory; drop --each, or check the path")
+    if directory in edit.lock.paths:  # its children would be locked as they are, with no word of what had changed
+        remedy = command("swhid-ci", "remove", to_text(directory))
+        raise SwhidError(f"{display(directory)} is locked as one entry; verify it, then run `{remedy}` first")
+    old = edit.lock.each.get(directory, Each())
+    in_git = edit.project.repository and WorkTree(edit.project, [directory]).children(Scope(directory))
+    each = Each(
+        GIT if in_git else DISK,
+        old.exclude if exclude is None else exclude,
+        old.list_files if list_files is None else list_files,
+    )
+    edit.lock.each[directory] = each
+    known = [path for path in edit.lock.paths if path.rpartition(b"/")[0] == directory]
+    add_paths(edit, [*known, *_new_children(edit, {directory: each})], exclude, list_files)
+    if each.source == GIT:
+        edit.warnings += ignored_files(edit.project, {directory: each.exclude})
+    if not edit.lock.below(directory).paths and not edit.lock.below(directory).repositories:
+        raise SwhidError(f"{display(directory)} has no children to lock; check the path and the excludes")
+
+
+def _new_children(edit: Edit, directories: dict[bytes, Each]) -> list[bytes]:
+    view = WorkTree(edit.project, directories, minting=True)
+    scopes = [scope for path, each in directories.items() for scope in unlisted_children(view, path, each, edit.lock)]
+    readings = view.read(scopes) if scopes else []
+    return [scope.path for scope, reading in zip(scopes, readings, strict=True) if reading.files or reading.error]
+
+
+def remove(edit: Edit, chosen: Lock) -> None:
+    _drop(edit, chosen.places, "removed {}")
+    for name in chosen.packages:
+        del edit.lock.packages[name]
+        edit.lines.append(f"removed {name}")
+    for path in (*chosen.paths, *chosen.repositories):
+        if (parent := path.rpartition(b"/")[0]) in edit.lock.each and os.path.lexists(edit.project.on_disk(path)):
+            edit.warnings.append(f"every child of {display(parent)} must be locked, so delete {display(path)} too")
+
+
+def _drop(edit: Edit, paths: Sequence[bytes], message: str) -> None:
+    for path in sorted(set(paths)):
+        for section in (edit.lock.each, edit.lock.paths, edit.lock.repositories):
+            section.pop(path, None)
+        edit.lines.append(message.format(display(path)))
+
+
+def regenerate(edit: Edit, chosen: Lock, reason: str | None) -> None:
+    """Lock the chosen paths and repositories again, as they now are."""
+    pins, each = dict(chosen.repositories), dict(chosen.each)
+    minter = Minter(edit, {path: Request.like(entry) for path, entry in chosen.paths.items()})
+    view = WorkTree(edit.project, pins)
+    gone = [path for path, reading in minter.readings.items() if not reading.files]
+    gone += [path for path in pins if not (view.recorded(path) or os.path.lexists(edit.project.on_disk(path)))]
+    # Elsewhere a missing entry is an error: only `remove` gives up a guard.
+    disputed = edit.conflict.disputed.places if edit.conflict else []
+    gone = [path for path in gone if path.rpartition(b"/")[0] in each or path in disputed]
+    _drop(edit, gone, "dropped {}: it is gone")
+    minter.commit([path for path in minter.readings if path not in gone], _following(edit, reason))
+    for path in pins:
+        if path not in gone:
+            repin_repository(edit, path)
+    if each and (children := _new_children(edit, each)):
+        add_paths(edit, children)
+
+
+def _following(edit: Edit, reason: str | None) -> Relate:
+    def relate(scope: Scope, files: Listing) -> Upstream | None:
+        path = scope.path
+        entry = edit.lock.paths.get(path)
+        rival = edit.conflict.theirs.paths.get(path) if edit.conflict else None
+        # Where a merge's two sides name different upstreams, the files tell which one was kept.
+        if entry and rival and rival.upstream and len(departures(rival, files)) < len(departures(entry, files)):
+            entry = rival
+        return follow_changes(path, entry, files, reason)
+
+    return relate

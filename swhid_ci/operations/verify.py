@@ -1,0 +1,106 @@
+"""`verify`: the one check behind the CLI, the hooks and the pytest plugin."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+
+from ..core.names import to_text
+from ..errors import SwhidError
+from ..git.repository import repository_top
+from ..lockfile.model import ENVIRONMENT, Lock
+from ..lockfile.reading import decode_lock, parse_lock, require_entries
+from ..lockfile.syntax import LARGEST_LOCK
+from ..paths.check import check_paths
+from ..project import lock_on_disk as storage
+from ..project.committed import Committed
+from ..project.location import Project, View, require_lock
+from ..project.lock_in_git import open_stored_lock
+from ..project.remedies import Commands
+from ..project.results import PACKAGE, SKIPPED, Report, Result
+from ..project.selection import select
+from ..project.views import Subject
+from ..project.worktree import WorkTree
+
+
+def verify(
+    lock: str | os.PathLike[str] | None = None,
+    names: Sequence[str] = (),
+    *,
+    staged: bool = False,
+    rev: str | None = None,
+    strict: bool = False,
+    diff: bool = False,
+    python: str | os.PathLike[str] | None = None,
+    skip_packages: bool = False,
+    require_environment: bool = True,
+) -> Report:
+    """Recompute the lock's entries, or those in `names`. Raises `SwhidError` if no check could start."""
+    if staged + (rev is not None) + strict > 1:
+        raise SwhidError("--staged, --rev and --strict each choose what is read; give only one")
+    commit = None
+    if staged or rev is not None:
+        project, commit, data = open_stored_lock(None if lock is None else os.fsencode(lock), rev, LARGEST_LOCK)
+        label = project.lock_label
+        whole = require_entries(parse_lock(decode_lock(data, label), label), label)
+    else:
+        project = Project.of_lock(require_lock(lock), use_git=not strict)
+        whole = storage.load(project)
+    chosen = select(whole, [names] if isinstance(names, str) else names, project)
+    if strict and chosen.repositories:  # only git knows a submodule's recorded commit
+        project = Project.of_lock(project.lock_path)
+
+    view: View
+    if staged or commit:
+        view = Committed(project, chosen.places, commit)
+    else:
+        view = WorkTree(project, chosen.places, strict=strict)
+    subject = Subject(project, view, staged, commit, strict, diff)
+    entries = check_paths(subject, chosen, whole) if chosen.paths or chosen.each else []
+    if chosen.repositories:
+        from ..repositories.check import check_repository
+
+        entries += [check_repository(subject, path, entry) for path, entry in sorted(chosen.repositories.items())]
+    if chosen.packages or chosen.all_packages:
+        interpreter = None if python is None else os.fspath(python)
+        required = require_environment and not staged
+        entries += _check_packages(subject, chosen, interpreter, skip_packages, required)
+    if commit and not all(entry.ok for entry in entries):
+        entries = _from_that_commit(project, commit, entries)
+    report = Report(entries, to_text(project.in_git(project.lock_name)))
+    return report if report.ok else report._replace(notes=_likely_reasons(subject, whole))
+
+
+def _check_packages(subject: Subject, lock: Lock, python: str | None, skip: bool, required: bool) -> list[Result]:
+    if skip or (subject.commit and python is None):
+        reason = "--skip-packages was given" if skip else "a commit holds no installed packages"
+        return [Result(name, PACKAGE, SKIPPED, notes=[reason]) for name in sorted(lock.packages) or [ENVIRONMENT]]
+    from ..packages.check import check_packages
+
+    return check_packages(subject, lock, python, required)
+
+
+def _from_that_commit(project: Project, commit: bytes, entries: list[Result]) -> list[Result]:
+    """The ways out act on the work tree, which must first be at the commit that was checked."""
+    if project.repository is None or project.repository.resolve("HEAD") == commit:
+        return entries
+    switch = Commands(project).git("switch", "--detach", to_text(commit)[:12])
+    return [
+        entry._replace(undo=entry.undo and [switch, *entry.undo], accept=entry.accept and [switch, *entry.accept])
+        for entry in entries
+    ]
+
+
+def _likely_reasons(subject: Subject, checked: Lock) -> list[str]:
+    """Causes of a failure that lie outside any one entry."""
+    project = subject.project
+    if subject.staged:
+        try:
+            on_disk = storage.load(project)
+        except SwhidError:
+            return []
+        if vars(on_disk) != vars(checked):
+            return [f"The lock on disk is not the one being committed. To stage it: {Commands(project).stage()}"]
+    elif subject.is_work_tree and not (project.repository or subject.strict) and repository_top(project.root):
+        return ["git could not be used here, so its ignore rules and checkout conversions were not applied."]
+    return []

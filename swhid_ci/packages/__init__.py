@@ -1,0 +1,1 @@
+"""Python distributions as entries: `check` one, `mint` one, `undo` its drift."""

@@ -1,0 +1,178 @@
+"""The distributions installed in a site-packages, and their payloads as the bytes on disk have them."""
+
+from __future__ import annotations
+
+import csv
+import hashlib
+import io
+import os
+import posixpath
+import re
+from base64 import urlsafe_b64encode
+from functools import cached_property, partial
+
+from ..core.listing import FILE, SPECIAL_NODE, Change, Listing, id_of, node
+from ..core.names import to_bytes, to_text
+from ..errors import SwhidError
+from ..files import filehash
+from ..files.disk import chunks_of, open_regular, read_small, unreadable
+from ..files.parallel import hash_paths
+from ..project.location import relative_to
+from .payload import SHEBANG_BYTES, Payload, headers, is_rewritten_script, normalise, platform_key
+
+_METADATA_SUFFIXES = (b".dist-info", b".egg-info", b".egg-link")
+_RECORD_HASHES = ("sha256", "sha384", "sha512")
+
+
+class Distribution:
+    """One installed distribution. Its paths are relative to `site`, as RECORD has them."""
+
+    def __init__(self, site: bytes, info_directory: bytes) -> None:
+        self.site = site
+        self.info_directory = info_directory
+        self.metadata = headers(self.document(b"METADATA") or self.document(b"PKG-INFO"))
+        name, version = [*re.split(r"-(?=\d)", to_text(info_directory.rpartition(b".")[0])), ""][:2]
+        self.name = normalise(next(iter(self.metadata["name"]), name))
+        self.version = next(iter(self.metadata["version"]), version)
+
+    def document(self, name: bytes) -> bytes:
+        return read_small(b"/".join((self.site, self.info_directory, name))) or b""
+
+    @cached_property
+    def platform(self) -> str:
+        return platform_key(self.document(b"WHEEL"))
+
+    @cached_property
+    def record(self) -> dict[bytes, str]:
+        """Each path in RECORD, with the hash claimed for it."""
+        text = to_text(self.document(b"RECORD"))
+        try:
+            rows = [row for row in csv.reader(io.StringIO(text, newline="")) if row and row[0] and "\0" not in row[0]]
+        except csv.Error:
+            return {}
+        return {self._tidy(to_bytes(row[0])): row[1] if len(row) > 1 else "" for row in rows}
+
+    def _tidy(self, path: bytes) -> bytes:
+        if os.name == "nt":
+            path = path.replace(b"\\", b"/")
+        if b"./" not in path and b"//" not in path and not os.path.isabs(path) and not path.endswith(b"/"):
+            return path
+        absolute = os.path.normpath(os.path.join(self.site, path))
+        return relative_to(absolute, self.site) or posixpath.normpath(path)
+
+    @cached_property
+    def why_uncheckable(self) -> str | None:
+        is_editable = re.search(rb'"editable"\s*:\s*true', self.document(b"direct_url.json"))
+        if is_editable or self.info_directory.endswith(b".egg-link"):
+            return "it is an editable install, whose code lives elsewhere"
+        return None if self.record else "it has no readable RECORD, so its files are unknown"
+
+    @cached_property
+    def payload(self) -> dict[bytes, bytes]:
+        """The place in the payload of each path that counts."""
+        return {path: place for path, place in self._places.items() if path not in self._rewritten_scripts}
+
+    @cached_property
+    def _rewritten_scripts(self) -> set[bytes]:
+        outside = ((path, place) for path, place in self._places.items() if path != place)
+        return {path for path, place in outside if self._rules.is_script(place) and self._is_launcher(path)}
+
+    @cached_property
+    def _rules(self) -> Payload:
+        return Payload(self.info_directory, self.document(b"entry_points.txt"))
+
+    @cached_property
+    def _places(self) -> dict[bytes, bytes]:
+        """A rewritten RECORD must not point a place at a pristine copy that lies where nothing runs it.
+
+        So a path where no installer would put it gets a place that no wheel can have.
+        """
+        prefix = re.sub(rb"[/\\](lib(64)?[/\\][^/\\]+|Lib)[/\\](site|dist)-packages\Z", b"", self.site)
+        unused_scripts = b"bin/" if os.path.basename(os.path.dirname(self.site)) == b"Lib" else b"Scripts/"
+        rules, paths = self._rules, {}
+        for path in self.record:
+            place, is_outside = path, path.startswith((b"../", b"/")) or os.path.isabs(path)
+            if is_outside and (below := relative_to(self.on_disk(path), prefix or b"/")):
+                place = path if below.startswith(unused_scripts) else rules.place_below_prefix(below)
+            if is_outside != rules.is_data(place) or place in paths:
+                place = b"../" + path
+            if not rules.leaves_out(place):
+                paths[place] = path
+        return {path: place for place, path in paths.items()}
+
+    def on_disk(self, path: bytes) -> bytes:
+        return os.path.normpath(os.path.join(self.site, path))
+
+    def _is_launcher(self, path: bytes) -> bool:
+        try:
+            with open_regular(self.on_disk(path)) as script:
+                return is_rewritten_script(script.read(SHEBANG_BYTES))
+        except SwhidError:
+            return False  # hashing it will tell what is wrong
+
+    def disagreements_with_record(self, starting_with: tuple[bytes, ...] = (b"",)) -> list[Change]:
+        """RECORD's hashes prove nothing, but where they were not rewritten they name the edited file."""
+        changes = []
+        # Rewritten scripts too: a binary swapped for one must not just drop out of the payload.
+        for path in sorted(path for path in self._places if path.startswith(starting_with)):
+            algorithm, _, claimed = self.record[path].partition("=")
+            if not os.path.isfile(file := self.on_disk(path)):
+                if claimed or not os.path.isdir(file):
+                    changes.append(Change(to_text(path), "type" if os.path.exists(file) else "removed"))
+            elif algorithm in _RECORD_HASHES and claimed.rstrip("=") not in _digests(file, algorithm):
+                changes.append(Change(to_text(path), "modified"))
+        return changes
+
+
+def _digests(path: bytes, algorithm: str) -> tuple[str, str]:
+    """As the specification writes it, and in hex, as some build tools do."""
+    digest = hashlib.new(algorithm)
+    with open_regular(path) as stream:
+        for chunk in chunks_of(stream):
+            digest.update(chunk)
+    return urlsafe_b64encode(digest.digest()).decode().rstrip("="), digest.hexdigest()
+
+
+def site_names(site: bytes) -> list[bytes]:
+    try:
+        return sorted(os.listdir(site))
+    except OSError as error:
+        raise unreadable(site, error.strerror) from None
+
+
+def distributions_in(sites: list[bytes]) -> list[Distribution]:
+    """One in an earlier site hides its namesakes in later ones, as it does on import."""
+    found: list[Distribution] = []
+    for site in sites:
+        hidden = {distribution.name for distribution in found}
+        # An interrupted pip leaves what it was removing under names that start with a tilde.
+        names = (name for name in site_names(site) if name.endswith(_METADATA_SUFFIXES) and not name.startswith(b"~"))
+        here = [each for each in map(partial(Distribution, site), names) if each.name not in hidden]
+        # Debian ships an .egg-info beside some .dist-info.
+        modern = {each.name for each in here if each.info_directory.endswith(b".dist-info")}
+        found += [each for each in here if not (each.info_directory.endswith(b".egg-info") and each.name in modern)]
+    return found
+
+
+def payload_listings(distributions: list[Distribution]) -> list[Listing | SwhidError]:
+    """Read every byte of each distribution's payload, following links."""
+    paths = (_joined(each.site, path) for each in distributions for path in each.payload)
+    outcomes = hash_paths(paths, exec_bits=0, follow=True)
+
+    def listing(distribution: Distribution) -> Listing | SwhidError:
+        files = {}
+        for path, place in distribution.payload.items():
+            outcome = outcomes[_joined(distribution.site, path)]
+            if isinstance(outcome, str):
+                return unreadable(distribution.on_disk(path), outcome)
+            if outcome == filehash.SPECIAL:
+                files[place] = SPECIAL_NODE
+            elif outcome not in (filehash.ABSENT, filehash.DIRECTORY):
+                files[place] = node(FILE, id_of(outcome))
+        return files
+
+    return [listing(distribution) for distribution in distributions]
+
+
+def _joined(site: bytes, path: bytes) -> bytes:
+    return path if path.startswith(b"/") else site + b"/" + path

@@ -1,0 +1,1 @@
+"""Directories and files as entries: `check` one, `mint` one, `undo` its drift."""

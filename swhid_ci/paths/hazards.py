@@ -1,0 +1,94 @@
+"""What verifies here but will fail on someone else's machine."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from ..core.listing import SYMLINK, Listing, comparable_name, has_submodules
+from ..core.names import ancestors, display, join, sample
+from ..core.patterns import matcher
+from ..files.litter import is_litter
+from ..git.repository import Repository
+from ..git.trees import pathspecs, span_below
+from ..lockfile.model import PathEntry
+from ..project.location import DISK, GIT, Project, Reading
+
+_EXPORT_EFFECTS = {b"export-ignore": "leaves out"} | dict.fromkeys(
+    (b"export-subst", b"ident", b"working-tree-encoding"), "rewrites"
+)
+Minted = dict[bytes, tuple[PathEntry, Reading]]
+
+
+def hazards(project: Project, minted: Minted) -> Iterator[str]:
+    for path, (entry, reading) in minted.items():
+        files = reading.files
+        if clashes := _clashing_names(files):
+            yield (
+                f"{display(path)} has names that collide by case or Unicode normalisation, which macOS and Windows "
+                f"cannot check out: {sample(clashes)}; rename or --exclude them"
+            )
+        if files.get(b"", b"").startswith(SYMLINK):
+            yield f"{display(path)} is a symbolic link: only its text is locked; add its target too"
+        if entry.files is None and has_submodules(files):
+            yield f"{display(path)} has a submodule, so without a file list it verifies only where git can be used"
+        if entry.source == DISK and reading.tracked:
+            yield f"{display(path)} is locked from disk, but git tracks it now; `swhid-ci add` it again"
+        elif entry.source == DISK and project.repository:
+            yield f"git does not track {display(path)}, so a fresh clone must rebuild it before it can verify"
+    from_git = {path: pair for path, pair in minted.items() if pair[0].source == GIT}
+    if project.repository and from_git:
+        yield from ignored_files(project, {path: entry.exclude for path, (entry, _) in from_git.items()})
+        yield from _export_attributes(
+            project, project.repository, {path: pair[1].files for path, pair in from_git.items()}
+        )
+
+
+def _with_directories(files: Listing) -> set[bytes]:
+    parents = {name.rpartition(b"/")[0] for name in files}
+    return {
+        *files,
+        *(directory + b"/" for parent in parents if parent for directory in ancestors(parent + b"/")),
+    }
+
+
+def _clashing_names(files: Listing) -> list[bytes]:
+    spellings = defaultdict(list)
+    for name in _with_directories(files):
+        spellings[comparable_name(name.removesuffix(b"/"))].append(name)
+    return [name for _, names in sorted(spellings.items()) if len(names) > 1 for name in sorted(names)]
+
+
+def ignored_files(project: Project, excludes: dict[bytes, tuple[str, ...]]) -> Iterator[str]:
+    assert project.repository
+    listed = project.repository.run("ls-files", "-oiz", "--exclude-standard", *pathspecs(map(project.in_git, excludes)))
+    ignored = sorted(listed.split(b"\0")[:-1])
+    for path, exclude in excludes.items():
+        span, cut = span_below(ignored, project.in_git(path))
+        names = (name[cut:] for name in ignored[span])
+        if left_out := [name for name in names if not (is_litter(name) or matcher(exclude)(name))]:
+            yield (
+                f"{display(path)} has files that git ignores, which are not locked and which a clone will lack: "
+                f"{sample(left_out)}; if they belong there, `git add --force` them and lock again"
+            )
+
+
+def _export_attributes(project: Project, repository: Repository, minted: dict[bytes, Listing]) -> Iterator[str]:
+    asked = {
+        path: sorted(
+            {*(project.in_git(join(path, name)) for name in _with_directories(files))}
+            | {directory + b"/" for directory in ancestors(project.in_git(path) + (b"" if b"" in files else b"/"))}
+        )
+        for path, files in minted.items()
+    }
+    names = b"".join(name + b"\0" for name in sorted({name for names in asked.values() for name in names}))
+    fields = repository.run("check-attr", "--stdin", "-z", *_EXPORT_EFFECTS, stdin=names).split(b"\0")
+    rows = zip(fields[0::3], fields[1::3], fields[2::3], strict=False)
+    marked = {(name, attribute) for name, attribute, value in rows if value not in (b"unset", b"unspecified")}
+    for path, candidates in asked.items():
+        for attribute, effect in _EXPORT_EFFECTS.items():
+            if hits := [name for name in candidates if (name, attribute) in marked]:
+                yield (
+                    f"{display(path)} will not verify in a `git archive` export, which {effect} what is marked "
+                    f"{attribute.decode()}: {sample(hits)}; unset the attribute, or --exclude them"
+                )

@@ -1,0 +1,136 @@
+"""Mints path entries from the work tree."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..core.listing import REGULAR, SPECIAL, SUBMODULE, Listing, compare, id_of, mode_of, submodules_in, swhid_of
+from ..core.names import command, count, display, is_within, join, to_text
+from ..errors import SwhidError
+from ..files.disk import read_small
+from ..git.collisions import screen_files
+from ..lockfile.merging import has_conflict
+from ..lockfile.model import PathEntry, Upstream
+from ..project.edit import Edit
+from ..project.location import DISK, GIT, Reading, Scope
+from ..project.results import OK, PATH, Result
+from ..project.views import Subject
+from ..project.worktree import WorkTree
+from ..reports.text import change_lines
+from ..repositories.mint import require_clean
+from .hazards import hazards
+from .undo import Restorer
+
+# Gives an entry's upstream record, from its scope and its new files.
+Relate = Callable[[Scope, Listing], Upstream | None]
+
+
+class Request(NamedTuple):
+    """How to lock one path."""
+
+    source: str | None  # None: git, unless git sees nothing there
+    exclude: tuple[str, ...]
+    list_files: bool
+
+    @classmethod
+    def like(cls, entry: PathEntry) -> Request:
+        return cls(entry.source, entry.exclude, entry.files is not None)
+
+
+class Minter:
+    """Reads the requested paths at once; `commit` then puts them in the lock."""
+
+    def __init__(self, edit: Edit, requests: dict[bytes, Request]) -> None:
+        self._edit, self._requests = edit, requests
+        self._view = WorkTree(edit.project, requests, minting=True)
+        default = GIT if edit.project.repository else DISK
+        self._scopes = {path: self._scope(path, request.source or default) for path, request in requests.items()}
+        self.readings = self._read(list(self._scopes.values()))
+        ignored = [path for path, request in requests.items() if not (request.source or self.readings[path].files)]
+        self._scopes |= {path: self._scope(path, DISK) for path in ignored}
+        self.readings |= self._read([self._scopes[path] for path in ignored])
+
+    def _scope(self, path: bytes, source: str) -> Scope:
+        old = self._edit.lock.paths.get(path)
+        return Scope(path, source, self._requests[path].exclude, old.files if old else None)
+
+    def _read(self, scopes: list[Scope]) -> dict[bytes, Reading]:
+        readings = self._view.read(scopes) if scopes else []
+        for reading in readings:
+            if reading.error:
+                raise reading.error
+        return {scope.path: reading for scope, reading in zip(scopes, readings, strict=True)}
+
+    def is_submodule(self, path: bytes) -> bool:
+        return b"" in submodules_in(self.readings[path].files)
+
+    def commit(self, paths: list[bytes], relate: Relate) -> None:
+        edit = self._edit
+        for path in paths:
+            self._refuse_unfit(path)
+        self._screen(paths)
+        restorer = Restorer(Subject(edit.project, self._view), paths)
+        for path in sorted(paths):
+            scope, files = self._scopes[path], self.readings[path].files
+            listed = files if self._requests[path].list_files or b"" in files else None
+            old, new = (
+                edit.lock.paths.get(path),
+                PathEntry(swhid_of(files), scope.source, scope.exclude, listed),
+            )
+            new = new._replace(upstream=relate(scope, files))
+            if new != old:
+                self._announce(path, old, new, restorer)
+            edit.lock.paths[path] = new
+            edit.lock.repositories.pop(path, None)
+        edit.warnings += hazards(edit.project, {path: (edit.lock.paths[path], self.readings[path]) for path in paths})
+
+    def _refuse_unfit(self, path: bytes) -> None:
+        files, name = self.readings[path].files, to_text(path)
+        if not files:
+            is_old = path in self._edit.lock.paths
+            remedy = f"restore it, or run `{command('swhid-ci', 'remove', name)}`" if is_old else "check the path"
+            raise SwhidError(
+                f"{display(path)} has no files to lock: it is missing, empty, ignored or excluded; {remedy}"
+            )
+        if self.is_submodule(path):
+            raise SwhidError(f"{display(path)} is now a repository; pin it with `{command('swhid-ci', 'add', name)}`")
+        self._refuse_conflicted(path)
+        for file, entry in files.items():
+            if entry.startswith(SPECIAL):
+                raise SwhidError(f"{display(join(path, file))} is a FIFO, socket or device; remove it or --exclude it")
+            if entry.startswith(SUBMODULE):
+                recorded = self.readings[path].tracked.get(file)
+                require_clean(self._edit, join(path, file), id_of(entry), recorded and id_of(recorded))
+
+    def _refuse_conflicted(self, path: bytes) -> None:
+        if index := self._view.index:
+            for file in sorted(each for each in index.unmerged if is_within(each, self._edit.project.in_git(path))):
+                if has_conflict(to_text(read_small(join(index.repository.top, file)) or b"")):
+                    raise SwhidError(f"{display(file)} still has conflict markers; resolve them, then lock again")
+
+    def _screen(self, paths: list[bytes]) -> None:
+        """What is in the index, git has hashed; what is in the lock was screened when it was minted."""
+        fresh = []
+        repository = self._edit.project.repository
+        for path in paths:
+            reading, locked = self.readings[path], self._scopes[path].locked or {}
+            hashed_by_git = reading.tracked if repository and repository.sha1 else {}
+            fresh += [
+                self._edit.project.on_disk(join(path, name))
+                for name, entry in reading.files.items()
+                if mode_of(entry) in REGULAR
+                and entry not in (hashed_by_git.get(name), locked.get(name))
+                and not self._view.is_outside_sparse_checkout(join(path, name))
+            ]
+        screen_files(fresh)
+        if any(self.readings[path].files != self._scopes[path].locked for path in paths):
+            self._edit.note_minting()
+
+    def _announce(self, path: bytes, old: PathEntry | None, new: PathEntry, restorer: Restorer) -> None:
+        files = self.readings[path].files
+        size = count(len(files), "file") + (", read from disk" if new.source == DISK else "")
+        self._edit.lines.append(f"{'updated' if old else 'locked'} {display(path)}: {new.swhid} ({size})")
+        if old and old.swhid != new.swhid and (before := restorer.locked_files(path, old)) is not None:
+            entry = Result(to_text(path), PATH, OK)
+            self._edit.lines += change_lines(entry, compare(before, files))

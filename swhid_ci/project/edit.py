@@ -1,0 +1,69 @@
+"""One change to a lock: read it, alter it, and write it, with other writers kept waiting."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ..core.names import display
+from ..errors import SwhidError
+from ..files.disk import resolve_parent
+from ..git.collisions import why_undetected
+from ..lockfile.merging import Conflict, has_conflict
+from ..lockfile.model import why_unfit
+from ..lockfile.reading import parse_lock
+from . import lock_on_disk as storage
+from .location import Project, relative_to
+
+
+class Edit:
+    """The lock being changed, and what to tell the user once it is written."""
+
+    def __init__(self, project: Project, repair: bool) -> None:
+        self.project = project
+        text = storage.read_text(project)
+        self.conflict = Conflict(text, project.lock_label) if repair and has_conflict(text) else None
+        self.lock = self.conflict.lock if self.conflict else parse_lock(text, project.lock_label)
+        self.lines: list[str] = []
+        self.warnings: list[str] = []
+        self.changed = False
+
+    def entry_path(self, argument: str) -> bytes:
+        """The entry name for a path as the user typed it."""
+        given = os.fsencode(argument)
+        as_typed = relative_to(os.path.abspath(given), self.project.root)
+        path = relative_to(resolve_parent(given), self.project.root) if as_typed is None else as_typed
+        if path == b"":
+            raise SwhidError(f"{display(argument)} holds the lock itself; name the directories inside it instead")
+        if path == self.project.lock_name:
+            raise SwhidError(f"{display(argument)} is the lock itself; name vendored code instead")
+        if path is None or why_unfit(path):
+            reason = why_unfit(path) if path else "leaves the lock's directory"
+            raise SwhidError(f"{display(argument)} {reason}; name a path below {self.project.lock_label}'s directory")
+        self.project.refuse_linked_parents(path)
+        return path
+
+    def note_minting(self) -> None:
+        """Say so, once, where new ids could not be checked for SHA-1 collisions."""
+        if reason := why_undetected():
+            warning = f"{reason}, so the new ids were not checked for SHA-1 collision attacks"
+            if warning not in self.warnings:
+                self.warnings.append(warning)
+
+
+@contextmanager
+def editing(lock_path: bytes, *, fresh: bool = False, repair: bool = False, dry_run: bool = False) -> Iterator[Edit]:
+    """The lock is written only if the whole block succeeds.
+
+    `fresh` refuses a lock that exists. `repair` accepts one with conflict markers.
+    """
+    project = Project.of_lock(lock_path)
+    with storage.sole_writer(project.root):
+        if fresh and os.path.lexists(project.lock_path):
+            raise SwhidError(f"{project.lock_label} already exists; extend it with `swhid-ci add PATH`")
+        edit = Edit(project, repair)
+        yield edit
+        edit.changed = storage.save(project, edit.lock, dry_run)
+    if project.repository and project.repository.ignores(project.in_git(project.lock_name)):
+        edit.warnings.append(f"git ignores {project.lock_label}; commit it with `git add --force`")

@@ -1,0 +1,42 @@
+"""Writes commands that work when pasted into a POSIX shell in the current directory."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Sequence
+
+from ..core.names import command, to_text
+from ..files.disk import shown_path
+from .location import Project, find_lock
+
+
+class Commands:
+    """Paths given to it are relative to the lock."""
+
+    def __init__(self, project: Project) -> None:
+        self._project = project
+
+    def here(self, path: bytes) -> str:
+        """A path from the current directory, that no program will take for an option."""
+        shown = to_text(shown_path(self._project.on_disk(path)))
+        return f"./{shown}" if shown.startswith("-") else shown
+
+    def git(self, *words: str, inside: bytes = b"", paths: Sequence[bytes] = (), but: Sequence[bytes] = ()) -> str:
+        directory = self.here(inside)
+        before = [] if directory == "." else ["-C", directory]
+        specs = [b":(literal)" + path if re.search(rb"[*?\[\\]|^:", path) else path for path in paths]
+        specs += [b":(exclude,literal)" + path for path in but]
+        return command("git", *before, *words, *(["--", *map(to_text, specs)] if specs else []))
+
+    def ours(self, *words: str, names: list[str] | None = None) -> str:
+        found = find_lock()
+        is_default = found is not None and os.path.realpath(found) == os.path.realpath(self._project.lock_path)
+        lock = [] if is_default else ["--lock", self.here(self._project.lock_name)]
+        end_of_options = ["--"] if any(name.startswith("-") for name in names or ()) else []
+        return command("swhid-ci", *words, *lock, *end_of_options, *(names or ()))
+
+    def stage(self, *paths: bytes, options: Sequence[str] = ()) -> str:
+        """Stage the lock, and these paths with it."""
+        sparse = ["--sparse"] if paths and self._project.repository and self._project.repository.is_sparse else []
+        return self.git("add", *sparse, *options, paths=[self._project.lock_name, *paths])

@@ -1,0 +1,263 @@
+"""The work tree, as a fresh clone of it would be. Every byte is read: no stat data is trusted."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+
+from ..core.listing import FILE, REGULAR, SPECIAL_NODE, SUBMODULE, SYMLINK, Listing, Node, id_of, mode_of, node
+from ..core.names import count, is_within, join
+from ..core.patterns import matcher
+from ..errors import SwhidError
+from ..files import filehash
+from ..files.disk import is_real_directory, shown_path, unreadable, walk
+from ..files.litter import is_git_metadata, is_litter
+from ..files.parallel import hash_paths
+from ..git.history import commit_at
+from ..git.repository import open_exactly
+from ..git.trees import Stored, pathspecs, position_of, span_below
+from .location import GIT, Project, Reading, Scope, first_parts
+
+
+class WorkTree:
+    """Reads scopes at or below `paths`, with a fixed number of git processes however many there are.
+
+    `strict` takes raw bytes and ignored files. `minting` is for writing a lock, which must not take its
+    answers from the old one. Without `untracked`, only what git tracks is read.
+    """
+
+    def __init__(
+        self,
+        project: Project,
+        paths: Iterable[bytes],
+        *,
+        strict: bool = False,
+        minting: bool = False,
+        untracked: bool = True,
+    ) -> None:
+        self._project = project
+        self._repository = None if strict else project.repository
+        self._git_paths = [project.in_git(path) for path in paths]
+        self._strict = strict
+        self._minting = minting
+        self._with_untracked = untracked
+
+    @cached_property
+    def index(self) -> Stored | None:
+        repository = self._project.repository
+        return Stored.index(repository, self._git_paths) if repository else None
+
+    def recorded(self, path: bytes) -> Listing:
+        return self.index.as_filed(self._project.in_git(path)) if self.index else {}
+
+    def untracked(self, path: bytes) -> list[bytes]:
+        """The names at or below a path that git neither tracks nor ignores."""
+        everywhere, path = self._untracked[0], self._project.in_git(path)
+        span, cut = span_below(everywhere, path)
+        return [b""] * (position_of(everywhere, path) is not None) + [name[cut:] for name in everywhere[span]]
+
+    def is_outside_sparse_checkout(self, path: bytes) -> bool:
+        index = self.index
+        return bool(index and self._project.in_git(path) in index.skip_worktree and index.repository.is_sparse)
+
+    def children(self, scope: Scope) -> set[bytes]:
+        tracked = self.recorded(scope.path) if self._repository else {}
+        return first_parts(self._candidates(scope, tracked))
+
+    def read(self, scopes: list[Scope]) -> list[Reading]:
+        readings = [Reading() for _ in scopes]
+        if self._repository and self.index:
+            listings = self.index.listings([self._project.in_git(scope.path) for scope in scopes])
+            readings = [Reading(tracked=listing) for listing in listings]
+        plans: list[dict[bytes, bytes]] = [{} for _ in scopes]
+
+        def paths() -> Iterator[bytes]:
+            for scope, reading, plan in zip(scopes, readings, plans, strict=True):
+                try:
+                    yield from self._plan(scope, reading.tracked, plan)
+                except SwhidError as error:
+                    reading.error = error
+
+        outcomes = hash_paths(paths())
+        for scope, reading, plan in zip(scopes, readings, plans, strict=True):
+            try:
+                self._fill(scope, reading, plan, outcomes)
+            except SwhidError as error:
+                reading.error = error
+        if not self._strict:
+            self._undo_conversions(scopes, readings)
+        return readings
+
+    def read_one(self, scope: Scope) -> Reading:
+        """Raises where `read` would set the reading's error."""
+        (reading,) = self.read([scope])
+        if reading.error:
+            raise reading.error
+        return reading
+
+    @cached_property
+    def _untracked(self) -> tuple[list[bytes], list[tuple[bytes, bytes]]]:
+        """Untracked files that git does not ignore, and the directories that it could not open."""
+        if not (self._repository and self._with_untracked):
+            return [], []
+        # A checkout copied from macOS or Windows keeps core.ignoreCase, which here would hide A.c behind a.c.
+        heeds_case = not os.path.exists(self._repository.top + b"/.GIT")
+        settings = ["-c", "core.ignoreCase=false"] if heeds_case else []
+        listed = self._repository.attempt(
+            *settings, "ls-files", "-oz", "--exclude-standard", *pathspecs(self._git_paths)
+        )
+        if listed.returncode:
+            raise self._repository.failure(listed.stderr)
+        closed = re.findall(rb"could not open directory '(.*?)/?': ([^\n]*)", listed.stderr, re.DOTALL)
+        # A nested repository is listed with a final slash.
+        return sorted(path.removesuffix(b"/") for path in listed.stdout.split(b"\0")[:-1]), closed
+
+    def _candidates(self, scope: Scope, tracked: Listing) -> Iterable[bytes]:
+        self._project.refuse_linked_parents(scope.path)
+        if not (self._repository and scope.source == GIT):
+            return self._everything(scope)
+        path = self._project.in_git(scope.path)
+        for directory, reason in self._untracked[1]:
+            inside = is_within(directory, path) and not matcher(scope.exclude)(directory[len(path) + 1 :] + b"/")
+            if inside or is_within(path, directory):
+                raise unreadable(join(self._repository.top, directory), reason.decode())
+        return [*tracked, *self.untracked(scope.path)]
+
+    def _everything(self, scope: Scope) -> Iterable[bytes]:
+        top = self._project.on_disk(scope.path)
+        if not is_real_directory(top):
+            return [b""]
+        submodules = {name for name, entry in (scope.locked or {}).items() if entry.startswith(SUBMODULE)}
+        excluded = matcher(scope.exclude)
+
+        def enter(directory: bytes) -> bool:
+            return not (is_git_metadata(directory) or directory in submodules or excluded(directory + b"/"))
+
+        return [*(name for name in walk(top, enter) if not is_git_metadata(name)), *submodules]
+
+    def _plan(self, scope: Scope, tracked: Listing, plan: dict[bytes, bytes]) -> Iterator[bytes]:
+        """Yield the paths to read, and note in `plan` the path of each name that counts.
+
+        That is empty where a parent is gone or has become a link.
+        """
+        locked = scope.locked or {}
+        top = shown_path(self._project.on_disk(scope.path))  # short paths open faster
+        settled = {} if self._minting else locked
+
+        def counts(name: bytes) -> bool:
+            if name not in tracked and name not in locked and is_litter(name):
+                return False
+            is_submodule = tracked.get(name, b"").startswith(SUBMODULE)
+            return not (scope.exclude and matcher(scope.exclude)(name + b"/" if is_submodule else name))
+
+        names = [name for name in self._candidates(scope, tracked) if name in settled or counts(name)]
+        reachable, prefix = _directory_test(top), top + b"/"
+        for name in names:
+            if name and not reachable(name.rpartition(b"/")[0]):
+                plan[name] = b""
+            else:
+                plan[name] = path = prefix + name if name else top
+                yield path
+
+    def _fill(
+        self,
+        scope: Scope,
+        reading: Reading,
+        plan: dict[bytes, bytes],
+        outcomes: dict[bytes, filehash.Outcome],
+    ) -> None:
+        locked, files, sparse = scope.locked or {}, reading.files, 0
+        if len(plan) == len(locked) and dict(zip(plan, map(outcomes.get, plan.values()), strict=True)) == locked:
+            files |= locked  # the usual case, without a loop
+            plan = {}
+        for name, path in plan.items():
+            outcome = outcomes.get(path, filehash.ABSENT)
+            if isinstance(outcome, str):
+                raise unreadable(path, outcome)
+            if filehash.is_node(outcome):
+                files[name] = outcome
+            elif outcome == filehash.SPECIAL:
+                files[name] = SPECIAL_NODE
+            elif outcome == filehash.ABSENT and self.is_outside_sparse_checkout(join(scope.path, name)):
+                if entry := reading.tracked.get(name):
+                    files[name] = entry
+                    sparse += 1
+            elif submodule := self._submodule(path, outcome, reading.tracked.get(name), locked.get(name)):
+                files[name] = submodule
+        if sparse:
+            reading.notes.append(f"{count(sparse, 'file')} outside the sparse checkout: checked in git's index")
+        self._restore_modes(reading, locked)
+
+    def _submodule(self, path: bytes, outcome: bytes, tracked: Node | None, locked: Node | None) -> Node | None:
+        """The node of a directory that stands where a file was listed, if it is a submodule."""
+        if outcome == filehash.DIRECTORY and (checkout := open_exactly(path)):
+            return node(SUBMODULE, commit_at(checkout, "HEAD").name)
+        # An export has no index, and may have dropped the submodule's empty directory.
+        recorded = (tracked if outcome == filehash.DIRECTORY else None) if self._repository else locked
+        return recorded if recorded and mode_of(recorded) == SUBMODULE else None
+
+    def _restore_modes(self, reading: Reading, locked: Listing) -> None:
+        """Where the file system cannot hold a mode, take it from the index, else from the lock."""
+        repository = self._repository
+        exec_bits = repository.has_exec_bits if repository else os.name != "nt"
+        symlinks = repository.has_symlinks if repository else os.name != "nt"
+        if exec_bits and symlinks:
+            return
+        for name, entry in reading.files.items():
+            if mode_of(entry) in REGULAR:
+                recorded = mode_of(reading.tracked.get(name) or locked.get(name) or FILE)
+                if recorded == SYMLINK and not symlinks:
+                    reading.files[name] = node(SYMLINK, id_of(entry))
+                elif not exec_bits:
+                    reading.files[name] = node(recorded if recorded in REGULAR else FILE, id_of(entry))
+
+    def _undo_conversions(self, scopes: list[Scope], readings: list[Reading]) -> None:
+        """Raw bytes come first. Only a file whose raw id is unexpected gets the id that git would store."""
+        doubtful: list[tuple[Scope, Reading, bytes]] = []
+        for scope, reading in zip(scopes, readings, strict=True):
+            from_index = self._repository and (self._minting or scope.locked is None)
+            expected = reading.tracked if from_index else scope.locked or {}
+            if not reading.error and reading.files != expected:
+                doubtful += [
+                    (scope, reading, name)
+                    for name, entry in reading.files.items()
+                    if mode_of(entry) in REGULAR
+                    and (scope.source == GIT or name in reading.tracked)
+                    and id_of(entry) != id_of(expected.get(name, b""))
+                    and id_of(entry) != id_of(reading.tracked.get(name, b""))  # git holds these very bytes
+                ]
+        if doubtful:
+            stored_id = self._converter([join(scope.path, name) for scope, _, name in doubtful])
+            for scope, reading, name in doubtful:
+                if object_id := stored_id(join(scope.path, name)):
+                    reading.files[name] = node(mode_of(reading.files[name]), object_id)
+
+    def _converter(self, paths: list[bytes]) -> Callable[[bytes], bytes | None]:
+        from ..git import conversion
+
+        if not self._repository:
+            return conversion.export_unconverter(self._project.root)
+        files = {self._project.in_git(path): self.recorded(path).get(b"") for path in paths}
+        ids = conversion.ids_git_would_store(self._repository, files)
+        return lambda path: ids.get(self._project.in_git(path))
+
+
+def _directory_test(top: bytes) -> Callable[[bytes], bool]:
+    """A test of whether a directory below `top` is reached without crossing a symlink."""
+    known = {b"": is_real_directory(top)}
+
+    def reachable(directory: bytes) -> bool:
+        if directory in known:
+            return known[directory]
+        unknown = []
+        while directory not in known:
+            unknown.append(directory)
+            directory = directory.rpartition(b"/")[0]
+        verdict = known[directory]
+        for below in reversed(unknown):
+            verdict = known[below] = verdict and is_real_directory(top + b"/" + below)
+        return verdict
+
+    return reachable

@@ -1,0 +1,1 @@
+"""Pinned repositories as entries: `check` one, `mint` one, `undo` its drift."""

@@ -1,0 +1,1 @@
+"""A lock as an SBOM, in each format."""

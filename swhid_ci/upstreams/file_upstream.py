@@ -1,0 +1,65 @@
+"""An upstream that is one file: a tarball, zip, sdist or wheel, or a single source file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator
+
+from ..core.causes import LARGEST_EXPLAINED
+from ..core.listing import FILE, Listing, node, swhid_of
+from ..files.archives import archive_listing, looks_like_archive
+from ..files.disk import chunks_of, hash_chunks, open_regular, read_small
+from . import web
+from .origins import Origin
+
+LARGEST_DOWNLOAD = 4 << 30
+LONGEST_DOWNLOAD_SECONDS = 900
+
+
+class FileUpstream:
+    """An archive's `anchor` is its whole directory, so a replaced archive shows. A plain file has none."""
+
+    ref = None
+
+    def __init__(self, origin: Origin, scratch: str, unpack: bool | None) -> None:
+        self._label = origin.public
+        self._path = origin.path or _download(origin, os.path.join(scratch, "download"))
+        with open_regular(self._path) as stream:
+            if looks_like_archive(stream) if unpack is None else unpack:
+                self.files: Listing = archive_listing(stream, self._label)
+                self.anchor: str | None = swhid_of(self.files)
+            else:
+                size = stream.seek(0, 2)
+                stream.seek(0)
+                self.files, self.anchor = {b"": node(FILE, hash_chunks(chunks_of(stream), size))}, None
+
+    def contents(self, paths: set[bytes]) -> dict[bytes, bytes]:
+        found: dict[bytes, bytes] = {}
+
+        def keep(path: bytes, chunks: Iterable[bytes]) -> Iterator[bytes]:
+            data = bytearray()
+            for chunk in chunks:
+                if path in paths and len(data) <= LARGEST_EXPLAINED:
+                    data += chunk
+                yield chunk
+            if path in paths and len(data) <= LARGEST_EXPLAINED:
+                found[path] = bytes(data)
+
+        if self.anchor is None:
+            whole = read_small(os.fsencode(self._path), LARGEST_EXPLAINED)
+            return {} if whole is None else {b"": whole}
+        if paths:
+            with open_regular(self._path) as stream:
+                archive_listing(stream, self._label, keep)
+        return found
+
+
+def _download(origin: Origin, path: str) -> str:
+    try:
+        with web.request(origin.url, {"Accept": "*/*"}) as reply, open(path, "wb") as copy:
+            if reply.status != 200:
+                raise origin.unreachable(f"the server answered {reply.status}")
+            copy.writelines(web.body(reply, LARGEST_DOWNLOAD, LONGEST_DOWNLOAD_SECONDS))
+    except web.NETWORK_ERRORS as error:
+        raise origin.unreachable(web.reason_of(error)) from None
+    return path

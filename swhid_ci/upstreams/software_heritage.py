@@ -1,0 +1,135 @@
+"""Asks the Software Heritage archive what it holds."""
+
+from __future__ import annotations
+
+import json
+import os
+import time
+from collections.abc import Iterable
+from email.message import Message
+from typing import Any
+
+from ..core.identifiers import Swhid
+from ..core.names import display, inert, to_text
+from ..core.urls import RESOLVERS, resolver_url, url_path, without_credentials
+from ..errors import SwhidError
+from ..lockfile.model import Lock
+from ..project.results import MISSING, OK, PACKAGE, PATH, REPOSITORY, SKIPPED, Result
+from . import web
+
+API_URL = RESOLVERS["swh"] + "api/1/"
+MOST_IDS_A_CALL = 1000
+ATTEMPTS = 3
+LONGEST_WAIT_SECONDS = 60
+_LARGEST_REPLY = 4 << 20
+
+
+class Archive:
+    def __init__(self, api_url: str | None = None, timeout: float | None = None) -> None:
+        self._url = (api_url or API_URL).rstrip("/") + "/"
+        self._timeout = timeout or web.TIMEOUT_SECONDS
+        self._token = os.environ.get("SWH_AUTH_TOKEN", "").strip()
+        if not (self._token.isascii() and self._token.isprintable()):
+            raise SwhidError("SWH_AUTH_TOKEN holds characters that no token has; copy it again")
+
+    def known(self, swhids: Iterable[str]) -> dict[str, bool]:
+        cores = sorted({swhid.partition(";")[0] for swhid in swhids})  # one qualified id would fail its batch
+        answers = {}
+        for start in range(0, len(cores), MOST_IDS_A_CALL):
+            batch = cores[start : start + MOST_IDS_A_CALL]
+            status, reply = self._call("known/", batch)
+            for swhid in batch:
+                answer = reply.get(swhid)
+                if status != 200 or not (isinstance(answer, dict) and isinstance(answer.get("known"), bool)):
+                    raise self._failure(f"its reply ({status}) says nothing of {swhid}", "check --api-url")
+                answers[swhid] = answer["known"]
+        return answers
+
+    def resolve(self, swhid: Swhid) -> str | None:
+        """Its page in the archive; None if the archive lacks it."""
+        status, reply = self._call(f"resolve/{url_path(swhid)}/", None)
+        if status == 404:
+            return None
+        if not isinstance(page := reply.get("browse_url"), str):
+            raise self._failure("its reply has no browse_url", "check --api-url")
+        return page
+
+    def _call(self, endpoint: str, payload: list[str] | None) -> tuple[int, dict[str, Any]]:
+        headers = {"Accept": "application/json"} | ({} if payload is None else {"Content-Type": "application/json"})
+        body = None if payload is None else json.dumps(payload).encode()
+        for attempt in range(1, ATTEMPTS + 1):
+            pause, remedy = attempt / 2, "try again later"
+            try:
+                with web.request(self._url + endpoint, headers, body, self._token, self._timeout) as response:
+                    status, reply = (
+                        response.status or 0,
+                        _json_object(b"".join(web.body(response, _LARGEST_REPLY, self._timeout))),
+                    )
+            except web.NETWORK_ERRORS as error:
+                problem = web.reason_of(error)
+            else:
+                if reply is not None and (status == 200 or (status == 404 and "exception" in reply)):
+                    return status, reply
+                detail = (
+                    "with something other than JSON (an HTML page?)" if reply is None else f"({reply.get('reason')})"
+                )
+                problem = f"it answered {status} {detail}"
+                if status == 429:
+                    pause = _seconds_to_reset(response.headers) or pause
+                    problem = f"its rate limit is reached, and resets in {pause:.0f} seconds"
+                    remedy = "wait" if self._token else "wait, or set SWH_AUTH_TOKEN for a higher limit"
+                elif status < 500:
+                    raise self._failure(
+                        problem, "check SWH_AUTH_TOKEN" if status == 401 else "check the id and --api-url"
+                    )
+            if attempt == ATTEMPTS or pause > LONGEST_WAIT_SECONDS:
+                break
+            time.sleep(pause)
+        raise self._failure(problem, remedy)
+
+    def _failure(self, problem: str, remedy: str) -> SwhidError:
+        problem = problem.replace(self._token, "***") if self._token else problem
+        address = display(without_credentials(self._url))
+        return SwhidError(f"cannot ask the archive at {address}: {inert(problem[:300], keep='')}; {remedy}")
+
+
+def _json_object(data: bytes) -> dict[str, Any] | None:
+    try:
+        document = json.loads(data)
+    except (ValueError, RecursionError):
+        return None
+    return document if isinstance(document, dict) else None
+
+
+def _seconds_to_reset(headers: Message) -> float | None:
+    reset = headers.get("X-RateLimit-Reset", "")
+    return max(int(reset) - time.time(), 0) + 0.5 if reset.isdecimal() and len(reset) < 15 else None
+
+
+def with_holdings(results: list[Result], lock: Lock, archive: Archive, required: bool) -> list[Result]:
+    """Add to each entry's result which of its ids the archive holds."""
+    ids: dict[tuple[str, str], list[str]] = {}
+    for path, entry in lock.paths.items():
+        ids[to_text(path), PATH] = [entry.swhid, *([entry.upstream.swhid[:50]] if entry.upstream else [])]
+    for path, pin in lock.repositories.items():
+        ids[to_text(path), REPOSITORY] = [pin.swhid, *([pin.revision] if pin.revision else [])]
+    for name, package in lock.packages.items():
+        ids[name, PACKAGE] = [swhid for platforms in package.versions.values() for swhid in platforms.values()]
+    known = archive.known(swhid for swhids in ids.values() for swhid in swhids)
+    audited = {(result.name, result.kind): result for result in results}
+    merged = []
+    for (name, kind), swhids in ids.items():
+        result = audited.get((name, kind), Result(name, kind, OK))
+        result = result._replace(status=OK) if result.status == SKIPPED else result
+        links = {swhid: resolver_url(Swhid.parse(swhid)) if known[swhid] else None for swhid in swhids}
+        # The archive loads sdists, never wheels.
+        absent = "not archived, as expected of a wheel" if kind == PACKAGE else "not archived"
+        notes = [f"archived: {link}" if link else f"{absent}: {swhid}" for swhid, link in links.items()]
+        if required and kind != PACKAGE and result.ok and not all(links.values()):
+            result = result._replace(status=MISSING)
+            notes.append(f"Ask for its origin to be archived at {RESOLVERS['swh']}save/")
+        holdings = [{"swhid": swhid, "known": bool(link), "url": link} for swhid, link in links.items()]
+        merged.append(
+            result._replace(notes=[*result.notes, *notes], details={**(result.details or {}), "archive": holdings})
+        )
+    return merged

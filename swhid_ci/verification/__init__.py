@@ -1,1 +1,0 @@
-"""Lock + sources → report. Offline and read-only."""
