@@ -1,7 +1,8 @@
 """Sets up a virtual environment in the checkout, and runs the demo or the checks in it.
 
 python scripts/dev.py demo
-python scripts/dev.py check [pytest arguments]
+python scripts/dev.py quick [pytest arguments]   the linters, the type checker and the tests that install nothing
+python scripts/dev.py check [pytest arguments]   the same, with all the tests
 """
 
 from __future__ import annotations
@@ -17,25 +18,35 @@ HOME = ROOT / f".venv-{sys.version_info.major}.{sys.version_info.minor}"
 PROGRAMS = HOME / ("Scripts" if os.name == "nt" else "bin")
 
 
-def python(*arguments: str) -> None:
+def run(program: str, *arguments: str) -> None:
     environment = os.environ | {"PATH": f"{PROGRAMS}{os.pathsep}{os.environ.get('PATH', '')}"}
-    if status := subprocess.call([str(PROGRAMS / "python"), *arguments], cwd=ROOT, env=environment):
+    if status := subprocess.call([str(PROGRAMS / program), *arguments], cwd=ROOT, env=environment):
         sys.exit(status)
 
 
-def main(task: str = "", *pytest_arguments: str) -> None:
-    if task not in ("demo", "check"):
-        sys.exit(__doc__)
+def install(requirement: str) -> None:
+    """Once for each state of pyproject.toml."""
     if not (HOME / "pyvenv.cfg").exists():
         venv.create(HOME, with_pip=True, symlinks=os.name != "nt")
-    python("-m", "pip", "install", "--quiet", "--editable", ".[dev]" if task == "check" else ".")
+    stamp, wanted = HOME / "installed", requirement.encode() + (ROOT / "pyproject.toml").read_bytes()
+    if not (stamp.exists() and stamp.read_bytes() == wanted):
+        run("python", "-m", "pip", "install", "--quiet", "--editable", requirement)
+        stamp.write_bytes(wanted)
+
+
+def main(task: str = "", *pytest_arguments: str) -> None:
+    if task not in ("demo", "quick", "check"):
+        sys.exit(__doc__)
+    install("." if task == "demo" else ".[dev]")
     if task == "demo":
-        python("examples/demo.py")
-    else:
-        python("-m", "ruff", "check", ".")
-        python("-m", "ruff", "format", "--check", ".")
-        python("-m", "mypy", "--strict", "swhid_ci")
-        python("-m", "pytest", "--numprocesses=auto", "--dist=loadfile", *pytest_arguments)
+        run("python", "examples/demo.py")
+        return
+    run("ruff", "check", ".")
+    run("ruff", "format", "--check", ".")
+    run("lint-imports")
+    run("mypy", "--strict", "swhid_ci")
+    selection = ["-m", "not index and not installs"] if task == "quick" else []
+    run("python", "-m", "pytest", "--numprocesses=auto", "--dist=loadfile", *selection, *pytest_arguments)
 
 
 if __name__ == "__main__":

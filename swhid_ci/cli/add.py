@@ -5,10 +5,11 @@ import os
 
 from ..core.patterns import matcher
 from ..errors import SwhidError
+from ..files.disk import relative_to
 from ..git.repository import repository_top
 from ..operations.lock import add_each, add_paths
 from ..project.edit import Edit, editing
-from ..project.location import LOCK_NAME, find_lock, relative_to
+from ..project.location import LOCK_NAME, find_lock
 from ..repositories.mint import pin_repository
 from .console import add_lock_option, add_python_option, show_edit
 

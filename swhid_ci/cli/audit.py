@@ -6,7 +6,7 @@ import sys
 from ..core.names import to_text
 from ..errors import SwhidError
 from ..operations.audit import audit_upstreams
-from ..project import lock_on_disk as storage
+from ..project import lock_on_disk
 from ..project.location import Project, require_lock
 from ..project.results import Report
 from ..project.selection import select
@@ -27,7 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     project = Project.of_lock(require_lock(arguments.lock))
-    lock = select(storage.load(project), arguments.names, project)
+    lock = select(lock_on_disk.load(project), arguments.names, project)
     asks_archive = arguments.archive or arguments.require_archived
     if not (asks_archive or any(entry.upstream for entry in lock.paths.values())):
         raise SwhidError(

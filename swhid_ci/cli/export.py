@@ -10,7 +10,7 @@ from typing import Any
 from ..core.names import display
 from ..errors import SwhidError
 from ..files.disk import open_regular
-from ..project import lock_on_disk as storage
+from ..project import lock_on_disk
 from ..project.location import Project, require_lock
 from ..project.remedies import Commands
 from ..reports.json import dump
@@ -31,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     project = Project.of_lock(require_lock(arguments.lock), use_git=False)
-    document = _FORMATS[arguments.format](storage.load(project))
+    document = _FORMATS[arguments.format](lock_on_disk.load(project))
     if arguments.output in (None, "-"):
         if arguments.check:
             raise SwhidError("--check needs the SBOM to compare; give it with --output FILE")
@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
     if not arguments.check:
         if os.path.exists(path) and not os.path.isfile(path):
             raise SwhidError(f"{label} is not a regular file; give --output a file, or drop it to print the SBOM")
-        storage.replace_file(path, dump(document).encode(), label)
+        lock_on_disk.replace_file(path, dump(document).encode(), label)
         say(f"wrote {label}")
     elif _matches(path, document):
         say(f"{label} matches {project.lock_label}")

@@ -5,7 +5,7 @@ import json
 import os
 
 from ..core.names import to_text
-from ..operations.lock import initialise
+from ..operations.lock import lock_what_is_found
 from ..project.edit import editing
 from ..project.location import LOCK_NAME
 from .console import say, show_edit
@@ -31,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     with editing(os.fsencode(arguments.lock or LOCK_NAME), fresh=True) as edit:
-        initialise(edit)
+        lock_what_is_found(edit)
     show_edit(edit)
     lock = edit.project.in_git(edit.project.lock_name)
     hook_arguments = "" if lock == LOCK_NAME else f"\n        args: {json.dumps(['--lock', to_text(lock)])}"

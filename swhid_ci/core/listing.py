@@ -104,6 +104,19 @@ def hex_of(swhid: str) -> bytes:
     return swhid[10:50].encode()
 
 
+def type_of(swhid: str) -> str:
+    return swhid[6:9]
+
+
+def core_of(swhid: str) -> str:
+    """Without its qualifiers."""
+    return swhid[:50]
+
+
+def abbreviated(object_id: bytes) -> str:
+    return object_id[:12].decode()
+
+
 def below(listing: Listing, path: bytes) -> Listing:
     """The listing of one file or subdirectory; empty where there is none."""
     if not path:

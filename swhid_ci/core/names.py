@@ -103,3 +103,8 @@ def shell_word(word: str) -> str:
 
 def command(*words: str) -> str:
     return " ".join(map(shell_word, words))
+
+
+def normalise(name: str) -> str:
+    """A distribution's name as PEP 503 compares it."""
+    return re.sub(r"[-_.]+", "-", name).lower()

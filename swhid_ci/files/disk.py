@@ -134,3 +134,12 @@ def plain_listing(top: bytes, excluded: Callable[[bytes], object] | None = None)
     if kinds_and_lengths == {bytes, len(DIRECTORY_MARK)}:  # all are nodes, told without a loop
         return cast(Listing, outcomes) | directories
     return {path: plain_node(top + b"/" + path, outcome) for path, outcome in outcomes.items()} | directories
+
+
+def relative_to(path: bytes, directory: bytes) -> bytes | None:
+    """`path` with slashes, relative to `directory`: empty for the directory itself, None if outside it."""
+    try:
+        relative = with_slashes(os.path.relpath(path, directory))
+    except ValueError:  # on another Windows drive
+        return None
+    return None if relative.split(b"/")[0] == b".." else b"" if relative == b"." else relative

@@ -14,9 +14,8 @@ from ..core.listing import Listing, Node, hash_object, id_of
 from ..core.names import ancestors, git_quote, join, to_text
 from ..core.patterns import compile_pattern
 from ..errors import SwhidError
-from ..files.disk import chunks_of, open_regular, read_small
-from ..project.location import relative_to, search_path
-from .repository import Repository
+from ..files.disk import chunks_of, open_regular, read_small, relative_to
+from .repository import Repository, search_path
 from .trees import with_sha1_ids
 
 _SCRATCH_SETTINGS = (
@@ -57,7 +56,7 @@ def ids_git_would_store(repository: Repository, files: dict[bytes, Node | None])
         names = b"".join(path + b"\0" for path in sorted(files))
         repository.run(*update, "--add", "--replace", *store, "--stdin", stdin=names, **variables)
         rows = repository.run("ls-files", "--stage", "-z", stdin=b"", **variables).split(b"\0")[:-1]
-        listing: Listing = {path: meta[:-2] for meta, _, path in (row.partition(b"\t") for row in rows)}
+        listing: Listing = {path: meta.removesuffix(b" 0") for meta, _, path in (row.partition(b"\t") for row in rows)}
         (listing,) = with_sha1_ids(repository, [listing], **variables)
     return {path: id_of(entry) for path, entry in listing.items()}
 

@@ -6,14 +6,13 @@ import os
 
 from ..core.listing import Listing, fold, hash_object
 from ..core.names import display, to_bytes, to_text
+from ..core.snapshots import ALIAS, Branches
 from ..errors import SwhidError
 from ..files.disk import read_small, shown_path, walk
 from .repository import GitObject, ObjectReader, Repository
 from .trees import Stored
 
 _SWHID_TYPES = {b"blob": "cnt", b"tree": "dir", b"commit": "rev", b"tag": "rel"}
-ALIAS = "alias:"
-Branches = dict[bytes, str]  # a ref's name → a core SWHID, or ALIAS and the name of another ref
 
 
 def swhid_of_object(found: GitObject) -> str:
@@ -112,20 +111,6 @@ def _loose_aliases(repository: Repository) -> dict[bytes, bytes]:
     files[b"HEAD"] = repository.git_dir + b"/HEAD"
     contents = {name: read_small(path) or b"" for name, path in files.items() if not name.endswith(b".lock")}
     return {name: text[4:].strip() for name, text in contents.items() if text.startswith(b"ref:")}
-
-
-def snapshot_of(branches: Branches) -> str:
-    from ..core.identifiers import Swhid
-    from ..core.objects import snapshot_swhid
-
-    return str(
-        snapshot_swhid(
-            {
-                name: to_bytes(target.removeprefix(ALIAS)) if target.startswith(ALIAS) else Swhid.parse(target)
-                for name, target in branches.items()
-            }
-        )
-    )
 
 
 def remote_url(repository: Repository) -> str | None:

@@ -239,3 +239,12 @@ def open_project(directory: bytes) -> Repository | None:
         if home == repository.git_dir or (os.path.isdir(home) and not is_git_dir):
             repository.environment["GIT_INDEX_FILE"] = os.fsdecode(index_file)
     return repository
+
+
+def search_path(start: bytes) -> list[bytes]:
+    """The directories upward from `start`, as far as the repository's root."""
+    top = repository_top(start)
+    directories = [start]
+    while directories[-1] not in (top, parent := os.path.dirname(directories[-1])):
+        directories.append(parent)
+    return directories

@@ -81,8 +81,8 @@ class Stored:
     def tree(cls, repository: Repository, tree: bytes, paths: Iterable[bytes] = (b"",)) -> Stored:
         output = repository.run("ls-tree", "-r", "-z", "--full-tree", tree, *pathspecs(paths))
         rows = sorted(row.split(b"\t", 1)[::-1] for row in output.split(b"\0")[:-1])  # "100644 blob <id>\t<path>"
-        width = 40 if repository.sha1 else 64
-        return cls(repository, [path for path, _ in rows], [meta[:7] + meta[-width:] for _, meta in rows])
+        nodes = [meta.replace(b" blob", b"").replace(b" commit", b"") for _, meta in rows]
+        return cls(repository, [path for path, _ in rows], nodes)
 
     def as_filed(self, path: bytes) -> Listing:
         """The listing of a file or directory, with the ids that git files them under."""

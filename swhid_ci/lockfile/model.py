@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..core.listing import FILE, Listing, Node, hex_of, node
+from ..core.listing import FILE, Listing, Node, hex_of, node, type_of
 from ..core.names import LONGEST_PATH, is_within
 
 FORMAT_VERSION = 1
@@ -61,13 +61,13 @@ class RepositoryEntry(NamedTuple):
 
     @property
     def is_snapshot(self) -> bool:
-        return self.swhid.startswith("swh:1:snp:")
+        return type_of(self.swhid) == "snp"
 
     @property
     def commit(self) -> bytes | None:
         """The commit that must be checked out; None for a bare repository's release or snapshot."""
         pinned = self.revision or self.swhid
-        return hex_of(pinned) if pinned.startswith("swh:1:rev:") else None
+        return hex_of(pinned) if type_of(pinned) == "rev" else None
 
 
 class PackageEntry(NamedTuple):

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 
-from ..core.listing import FILE, Listing, hex_of, node, swhid_of
+from ..core.listing import FILE, Listing, hex_of, node, swhid_of, type_of
 from ..core.names import LONGEST_PATH, display, git_unquote, to_bytes
+from ..core.snapshots import snapshot_of
 from ..errors import SwhidError
 from . import syntax
 from .model import (
@@ -132,7 +133,7 @@ def _path_entry(value: Value, check_folds: bool) -> PathEntry:
     upstream_keys = ["upstream", "ref", "relation", "reason", "patched"]
     fields = value.fields(["swhid", "source"], ["exclude", "mode", "files", *upstream_keys])
     swhid = _swhid(fields["swhid"], "dir", "cnt")
-    is_file = swhid.startswith("swh:1:cnt:")
+    is_file = type_of(swhid) == "cnt"
     if misplaced := fields.get("files" if is_file else "mode"):
         raise misplaced.error(f"does not apply to a {'file' if is_file else 'directory'}")
     files = None
@@ -211,13 +212,10 @@ def _repository_entry(value: Value, check_folds: bool) -> RepositoryEntry:
         _optional_text(fields, "origin"),
         _branches(fields["refs"]) if "refs" in fields else None,
     )
-    if entry.swhid.startswith("swh:1:rel:") and entry.ref is None:
+    if type_of(entry.swhid) == "rel" and entry.ref is None:
         raise value.error("pins a release but has no ref")
-    if entry.branches is not None and check_folds:
-        from ..git.history import snapshot_of
-
-        if snapshot_of(entry.branches) != entry.swhid:
-            raise fields["refs"].error("does not fold to the entry's swhid, so the lock is corrupt or was edited")
+    if entry.branches is not None and check_folds and snapshot_of(entry.branches) != entry.swhid:
+        raise fields["refs"].error("does not fold to the entry's swhid, so the lock is corrupt or was edited")
     return entry
 
 

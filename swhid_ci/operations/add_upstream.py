@@ -11,15 +11,14 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ..core.identifiers import Swhid
-from ..core.listing import Listing, below, id_of, name_of, swhid_of
+from ..core.listing import Change, Listing, below, id_of, name_of, swhid_of
 from ..core.names import ancestors, count, display, join, sample, to_text
 from ..errors import SwhidError
 from ..lockfile.model import PathEntry, Upstream
 from ..paths.departures import patch_against
 from ..project.edit import Edit
-from ..project.location import Scope
-from ..project.results import OK, PATH, Result
-from ..reports.text import change_lines
+from ..project.results import OK, PATH, Result, change_lines
+from ..project.views import Scope
 from ..upstreams.comparison import Comparison, Fetched
 from ..upstreams.file_upstream import FileUpstream
 from ..upstreams.git_upstream import GitUpstream
@@ -131,21 +130,26 @@ def _best_directory(theirs: Listing, files: Listing) -> list[bytes]:
 
 
 def _record(swhid: str, ref: str | None, comparison: Comparison, old: PathEntry | None, reason: str | None) -> Upstream:
-    """`reason` goes to the patches that are new or changed; if none is, it replaces every reason."""
-    before = old.upstream if old else None
-    kept = {name: patch.reason for name, patch in before.patched.items()} if before else {}
     changes = {name_of(change.path): change for change in comparison.changes}
-    locked = (old.files if old else None) or {}
-    fresh = {
-        name for name, change in changes.items() if not kept.get(name) or locked.get(name, change.new) != change.new
-    }
-    reasons = kept | dict.fromkeys(fresh or changes, reason) if reason else kept
+    reasons = _reasons(changes, old, reason)
     patched = {
         name: patch_against(change.old, change.new or b"", reasons.get(name), change.cause)
         for name, change in changes.items()
     }
-    why_pruned = reason if reason and not patched else before.reason if before else None
+    earlier_reason = old.upstream.reason if old and old.upstream else None
+    why_pruned = reason if reason and not patched else earlier_reason
     return Upstream(swhid, ref, comparison.relation, patched, why_pruned if comparison.left_out else None)
+
+
+def _reasons(changes: dict[bytes, Change], old: PathEntry | None, reason: str | None) -> dict[bytes, str | None]:
+    """`reason` goes to the patches that are new or changed; if none is, it replaces every reason."""
+    kept = {name: patch.reason for name, patch in old.upstream.patched.items()} if old and old.upstream else {}
+    if not reason:
+        return kept
+    locked = (old.files if old else None) or {}
+    edited = {name for name, change in changes.items() if locked.get(name, change.new) != change.new}
+    without_reason = {name for name in changes if not kept.get(name)}
+    return kept | dict.fromkeys(edited | without_reason or changes, reason)
 
 
 def _summary(path: bytes, record: Upstream, comparison: Comparison) -> list[str]:

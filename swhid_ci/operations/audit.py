@@ -5,7 +5,7 @@ from __future__ import annotations
 import tempfile
 
 from ..core.identifiers import Swhid
-from ..core.listing import Change, Listing, below, compare, hex_of, id_of, name_of, swhid_of
+from ..core.listing import Change, Listing, below, compare, hex_of, id_of, name_of, swhid_of, type_of
 from ..core.names import count, display, sample, to_text
 from ..errors import SwhidError
 from ..files.disk import shown_path
@@ -77,7 +77,7 @@ def _audit(project: Project, path: bytes, entry: PathEntry, files: Listing, with
 
 
 def _fetch(origin: Origin, ref: str | None, anchor: str | None, scratch: str) -> Fetched:
-    if anchor is None or anchor.startswith("swh:1:dir:"):
+    if anchor is None or type_of(anchor) == "dir":
         if ref is not None:
             raise SwhidError(
                 f"{display(origin.public)} is a file, which has no ref {display(ref)}; drop that from the lock"

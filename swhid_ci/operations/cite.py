@@ -11,11 +11,12 @@ from ..core.listing import SUBMODULE, Listing, swhid_of
 from ..core.names import display
 from ..core.urls import citable_origin
 from ..errors import SwhidError
-from ..files.disk import chunks_of, open_regular
+from ..files.disk import chunks_of, open_regular, relative_to
 from ..git import history
 from ..git.repository import Repository, discover, repository_top
 from ..git.trees import Stored
-from ..project.location import Project, Scope, relative_to
+from ..project.location import Project
+from ..project.views import Scope
 from ..project.worktree import WorkTree
 
 

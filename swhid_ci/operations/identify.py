@@ -11,6 +11,7 @@ from typing import IO, TYPE_CHECKING
 
 from ..core.listing import REGULAR, Listing, fold, id_of, mode_of, swhid_of
 from ..core.names import display
+from ..core.snapshots import snapshot_of
 from ..errors import SwhidError
 from ..files import filehash
 from ..files.disk import (
@@ -180,7 +181,7 @@ def _identify_history(path: bytes, kind: str, ref: str | None, detect_collisions
 
     repository = open_repository(path)
     if kind == "snapshot":
-        return history.snapshot_of(history.branches_of(repository))
+        return snapshot_of(history.branches_of(repository))
     if kind == "revision":
         found = history.commit_at(repository, ref or "HEAD")
     elif ref is None:

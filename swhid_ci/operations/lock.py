@@ -15,13 +15,13 @@ from ..paths.departures import departures, follow_changes
 from ..paths.hazards import ignored_files
 from ..paths.mint import Minter, Relate, Request
 from ..project.edit import Edit
-from ..project.location import DISK, GIT, Scope
+from ..project.views import DISK, GIT, Scope
 from ..project.worktree import WorkTree
 from ..repositories.mint import pin_repository, repin_repository
 from .discovery import discover
 
 
-def initialise(edit: Edit) -> None:
+def lock_what_is_found(edit: Edit) -> None:
     found = discover(edit.project)
     if not (found.directories or found.repositories):
         raise SwhidError("found no vendored directory or submodule here; name what to lock with `swhid-ci add PATH`")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 
+from ..core.listing import abbreviated
 from ..core.names import to_text
 from ..errors import SwhidError
 from ..git.repository import repository_top
@@ -12,14 +13,14 @@ from ..lockfile.model import ENVIRONMENT, Lock
 from ..lockfile.reading import decode_lock, parse_lock, require_entries
 from ..lockfile.syntax import LARGEST_LOCK
 from ..paths.check import check_paths
-from ..project import lock_on_disk as storage
+from ..project import lock_on_disk
 from ..project.committed import Committed
-from ..project.location import Project, View, require_lock
+from ..project.location import Project, require_lock
 from ..project.lock_in_git import open_stored_lock
 from ..project.remedies import Commands
 from ..project.results import PACKAGE, SKIPPED, Report, Result
 from ..project.selection import select
-from ..project.views import Subject
+from ..project.views import Subject, View
 from ..project.worktree import WorkTree
 
 
@@ -45,7 +46,7 @@ def verify(
         whole = require_entries(parse_lock(decode_lock(data, label), label), label)
     else:
         project = Project.of_lock(require_lock(lock), use_git=not strict)
-        whole = storage.load(project)
+        whole = lock_on_disk.load(project)
     chosen = select(whole, [names] if isinstance(names, str) else names, project)
     if strict and chosen.repositories:  # only git knows a submodule's recorded commit
         project = Project.of_lock(project.lock_path)
@@ -84,7 +85,7 @@ def _from_that_commit(project: Project, commit: bytes, entries: list[Result]) ->
     """The ways out act on the work tree, which must first be at the commit that was checked."""
     if project.repository is None or project.repository.resolve("HEAD") == commit:
         return entries
-    switch = Commands(project).git("switch", "--detach", to_text(commit)[:12])
+    switch = Commands(project).git("switch", "--detach", abbreviated(commit))
     return [
         entry._replace(undo=entry.undo and [switch, *entry.undo], accept=entry.accept and [switch, *entry.accept])
         for entry in entries
@@ -96,7 +97,7 @@ def _likely_reasons(subject: Subject, checked: Lock) -> list[str]:
     project = subject.project
     if subject.staged:
         try:
-            on_disk = storage.load(project)
+            on_disk = lock_on_disk.load(project)
         except SwhidError:
             return []
         if vars(on_disk) != vars(checked):

@@ -14,8 +14,7 @@ from .environments import NO_ENVIRONMENT, find_environment
 from .installed import Distribution, payload_listings
 from .ownership import Inventory
 from .seeds import is_seed, tampering_with_seed
-
-_MOST_DELETED = 100
+from .undo import delete_commands, reinstall_commands
 
 
 def check_packages(subject: Subject, lock: Lock, python: str | None, required: bool) -> list[Result]:
@@ -41,18 +40,6 @@ def shared_file_notes(inventory: Inventory, distribution: Distribution, changes:
     shared = ((change.path, inventory.owners(distribution.site, to_bytes(change.path))) for change in changes)
     notes = [f"{display(path)} is owned by {' and '.join(map(display, names))}" for path, names in shared if names[1:]]
     return [*notes[:5], "each overwrites the other, so reinstalling cannot mend both: uninstall one"] if notes else []
-
-
-def reinstall_commands(inventory: Inventory, name: str, version: str) -> list[str]:
-    python, requirement = to_text(shown_path(inventory.environment.python)), f"{name}=={version}"
-    by_uv = any(each.document(b"INSTALLER").strip() == b"uv" for each in inventory.by_name.get(name, ()))
-    if "pip" in inventory.by_name and not by_uv:
-        can_uninstall = all(each.record for each in inventory.by_name.get(name, ()))
-        how = "--force-reinstall" if can_uninstall else "--ignore-installed"
-        return [command(python, "-m", "pip", "install", how, "--no-deps", requirement)]
-    # uv links files from its cache, so an edit made in place is in the cache too.
-    install = command("uv", "pip", "install", "--python", python, "--reinstall", "--no-deps", requirement)
-    return [command("uv", "cache", "clean", name), install]
 
 
 class _Checker:
@@ -113,7 +100,7 @@ class _Checker:
             return result._replace(
                 changes=[*result.changes, *(Change(to_text(path), "added") for path in strays)],
                 notes=[*result.notes, "No distribution owns the added files."],
-                undo=[*_delete([(distribution.site, path) for path in strays]), *result.undo],
+                undo=[*delete_commands([(distribution.site, path) for path in strays]), *result.undo],
             )
         return result._replace(status=OK) if result.actual == result.expected else result
 
@@ -166,13 +153,8 @@ class _Checker:
             return Result(ENVIRONMENT, PACKAGE, OK)
         changes = [Change(to_text(path), "added") for _, path in loose]
         note = "No distribution owns these files, Python can run them, and the environment is closed."
-        return Result(ENVIRONMENT, PACKAGE, DRIFT, changes=changes, notes=[note], undo=_delete(loose))
+        return Result(ENVIRONMENT, PACKAGE, DRIFT, changes=changes, notes=[note], undo=delete_commands(loose))
 
 
 def _newest(entry: PackageEntry) -> str:
     return max(entry.versions, key=lambda version: [part.zfill(20) for part in version.split(".")])
-
-
-def _delete(files: list[tuple[bytes, bytes]]) -> list[str]:
-    paths = [to_text(shown_path(site + b"/" + path)) for site, path in files]
-    return [command("rm", "--", *paths)] if len(paths) <= _MOST_DELETED else []

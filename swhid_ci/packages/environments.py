@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 from ..core.names import display, to_text
 from ..errors import SwhidError
-from ..files.disk import read_small
-from ..project.location import relative_to
+from ..files.disk import read_small, relative_to
 
 # pre-commit and prek leave these in the environments that they build for hooks.
 _HOOK_MARKERS = (".install_state_v1", ".install_state_v2", ".prek-hook.json")

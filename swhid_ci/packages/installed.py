@@ -12,13 +12,12 @@ from base64 import urlsafe_b64encode
 from functools import cached_property, partial
 
 from ..core.listing import FILE, SPECIAL_NODE, Change, Listing, id_of, node
-from ..core.names import to_bytes, to_text
+from ..core.names import normalise, to_bytes, to_text
 from ..errors import SwhidError
 from ..files import filehash
-from ..files.disk import chunks_of, open_regular, read_small, unreadable
+from ..files.disk import chunks_of, open_regular, read_small, relative_to, unreadable
 from ..files.parallel import hash_paths
-from ..project.location import relative_to
-from .payload import SHEBANG_BYTES, Payload, headers, is_rewritten_script, normalise, platform_key
+from .payload import SHEBANG_BYTES, Payload, headers, is_rewritten_script, platform_key
 
 _METADATA_SUFFIXES = (b".dist-info", b".egg-info", b".egg-link")
 _RECORD_HASHES = ("sha256", "sha384", "sha512")

@@ -7,17 +7,17 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..core.listing import SPECIAL, swhid_of
-from ..core.names import command, display, sample
+from ..core.names import command, display, normalise, sample
 from ..errors import SwhidError
 from ..git.collisions import screen_files, screening
 from ..lockfile.model import PACKAGE_NAME, PackageEntry
 from ..project.edit import Edit
-from .check import reinstall_commands, shared_file_notes
+from .check import shared_file_notes
 from .environments import NO_ENVIRONMENT, Environment, find_environment
 from .installed import Distribution, payload_listings
 from .ownership import Inventory
-from .payload import normalise
 from .seeds import is_seed
+from .undo import reinstall_commands
 from .wheels import read_wheel
 
 

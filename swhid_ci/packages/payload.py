@@ -26,11 +26,6 @@ _PLACES_BELOW_PREFIX = [
 ]
 
 
-def normalise(name: str) -> str:
-    """A distribution's name as PEP 503 compares it."""
-    return re.sub(r"[-_.]+", "-", name).lower()
-
-
 def headers(document: bytes) -> dict[str, list[str]]:
     """The header fields of METADATA or WHEEL, by lower-case name."""
     fields = defaultdict(list)

@@ -5,10 +5,9 @@ from __future__ import annotations
 import re
 
 from ..core.listing import Change
-from ..core.names import to_text
+from ..core.names import normalise, to_text
 from ..files.disk import read_small
 from .installed import Distribution
-from .payload import normalise
 
 # What venv, virtualenv and uv seed an environment with, and all that each may own. Their versions
 # follow the tool that made the environment, so a closed environment does not lock them unasked.

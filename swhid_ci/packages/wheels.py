@@ -7,11 +7,11 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from ..core.listing import Listing
-from ..core.names import display
+from ..core.names import display, normalise
 from ..errors import SwhidError
 from ..files.archives import Tap, archive_listing
 from ..files.disk import open_regular
-from .payload import SHEBANG_BYTES, Payload, headers, is_rewritten_script, normalise, platform_key
+from .payload import SHEBANG_BYTES, Payload, headers, is_rewritten_script, platform_key
 
 _DOCUMENT = re.compile(rb"[^/]+\.dist-info/(METADATA|WHEEL|entry_points\.txt)")
 _LARGEST_DOCUMENT = 16 << 20

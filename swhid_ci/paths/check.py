@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..core.listing import has_submodules, submodules_in
 from ..core.names import join, to_text
 from ..core.patterns import matcher
 from ..errors import SwhidError
 from ..lockfile.model import Each, Lock, PathEntry
-from ..project.location import Reading, Scope, View
 from ..project.results import ERROR, OK, PATH, SKIPPED, Result
-from ..project.views import Subject
+from ..project.views import Reading, Scope, Subject, View
 
 if TYPE_CHECKING:
     from ..repositories.checkouts import Inspection
+
+
+class Drifted(NamedTuple):
+    scope: Scope
+    reading: Reading
+    inspection: Inspection | None  # of its submodules
 
 
 def scope_of(path: bytes, entry: PathEntry) -> Scope:
@@ -40,33 +45,37 @@ def check_paths(subject: Subject, chosen: Lock, whole: Lock) -> list[Result]:
             results.append(Result(to_text(directory), PATH, ERROR, notes=[str(error)]))
     drifted = []
     for scope, reading in zip(scopes, subject.view.read(scopes), strict=True):
-        entry = chosen.paths.get(scope.path)
-        unchanged = Result(to_text(scope.path), PATH, OK, entry and entry.swhid, entry and entry.swhid)
         try:
-            if reading.error:
-                raise reading.error
-            if entry is None and not reading.files:
-                continue
-            if entry and reading.unseen:
-                note = "it is locked from disk (source: disk), and the commit does not hold all of it"
-                results.append(unchanged._replace(status=SKIPPED, actual=None, notes=[note]))
-                continue
-            inspection = _inspect_submodules(subject, scope, reading, chosen) if entry else None
-            if (
-                entry
-                and scope.is_matched_by(reading.files)
-                and not (inspection and (inspection.changes or inspection.moved))
-            ):
-                results.append(unchanged._replace(notes=reading.notes + (inspection.notes if inspection else [])))
-            else:
-                drifted.append((scope, reading, inspection))
+            verdict = _judge(subject, scope, reading, chosen)
         except SwhidError as error:
-            results.append(unchanged._replace(status=ERROR, actual=None, notes=[str(error)]))
+            verdict = Result(to_text(scope.path), PATH, ERROR, scope.swhid, notes=[str(error)])
+        if isinstance(verdict, Drifted):
+            drifted.append(verdict)
+        elif verdict:
+            results.append(verdict)
     if drifted:
         from .drift import describe_drift
 
         results += describe_drift(subject, chosen, drifted)
     return sorted(results or _vacant(chosen), key=lambda result: result.name)
+
+
+def _judge(subject: Subject, scope: Scope, reading: Reading, chosen: Lock) -> Result | Drifted | None:
+    """None for a new child of an `each` directory that holds nothing that counts."""
+    if reading.error:
+        raise reading.error
+    if scope.path not in chosen.paths:
+        return Drifted(scope, reading, None) if reading.files else None
+    name = to_text(scope.path)
+    if reading.unseen:
+        note = "it is locked from disk (source: disk), and the commit does not hold all of it"
+        return Result(name, PATH, SKIPPED, scope.swhid, notes=[note])
+    inspection = _inspect_submodules(subject, scope, reading, chosen)
+    has_changed_submodule = inspection and (inspection.changes or inspection.moved)
+    if has_changed_submodule or not scope.is_matched_by(reading.files):
+        return Drifted(scope, reading, inspection)
+    notes = reading.notes + (inspection.notes if inspection else [])
+    return Result(name, PATH, OK, scope.swhid, scope.swhid, notes=notes)
 
 
 def _vacant(chosen: Lock) -> list[Result]:

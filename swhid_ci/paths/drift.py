@@ -8,15 +8,13 @@ from ..core.patterns import matcher
 from ..files.litter import is_litter
 from ..lockfile.model import Lock, PathEntry
 from ..project.explain import advice, explain
-from ..project.location import GIT, Reading, Scope
-from ..project.remedies import Commands
+from ..project.remedies import MOST_NAMED, Commands
 from ..project.results import DRIFT, MISSING, PATH, UNLOCKED, Result
-from ..project.views import Subject
+from ..project.views import GIT, Scope, Subject
 from ..project.worktree import WorkTree
-from ..repositories.checkouts import Inspection, loose_files
-from .undo import MOST_NAMED, Restorer
-
-Drifted = tuple[Scope, Reading, Inspection | None]
+from ..repositories.checkouts import loose_files
+from .check import Drifted
+from .undo import Restorer
 
 
 def describe_drift(subject: Subject, lock: Lock, drifted: list[Drifted]) -> list[Result]:

@@ -12,7 +12,8 @@ from ..files.litter import is_litter
 from ..git.repository import Repository
 from ..git.trees import pathspecs, span_below
 from ..lockfile.model import PathEntry
-from ..project.location import DISK, GIT, Project, Reading
+from ..project.location import Project
+from ..project.views import DISK, GIT, Reading
 
 _EXPORT_EFFECTS = {b"export-ignore": "leaves out"} | dict.fromkeys(
     (b"export-subst", b"ident", b"working-tree-encoding"), "rewrites"

@@ -13,11 +13,9 @@ from ..git.collisions import screen_files
 from ..lockfile.merging import has_conflict
 from ..lockfile.model import PathEntry, Upstream
 from ..project.edit import Edit
-from ..project.location import DISK, GIT, Reading, Scope
-from ..project.results import OK, PATH, Result
-from ..project.views import Subject
+from ..project.results import OK, PATH, Result, change_lines
+from ..project.views import DISK, GIT, Reading, Scope, Subject
 from ..project.worktree import WorkTree
-from ..reports.text import change_lines
 from ..repositories.mint import require_clean
 from .hazards import hazards
 from .undo import Restorer

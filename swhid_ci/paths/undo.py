@@ -5,18 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
-from ..core.listing import EXECUTABLE, SUBMODULE, Change, Listing, hex_of, mode_of, name_of, swhid_of
+from ..core.listing import EXECUTABLE, Change, Listing, hex_of, mode_of, name_of, swhid_of
 from ..core.names import command, join, to_bytes
 from ..core.patterns import matcher
 from ..errors import SwhidError
 from ..files.disk import is_real_directory
 from ..git.trees import Stored, pathspecs
 from ..lockfile.model import PathEntry
-from ..project.location import GIT, Project, Reading, Scope
-from ..project.remedies import Commands
-from ..project.views import Subject
+from ..project.remedies import MOST_NAMED, Commands, delete_unnoticed, is_moved_submodule
+from ..project.views import GIT, Reading, Scope, Subject
 
-MOST_NAMED = 20
 _INDEX = ""
 _COMMITS_SEARCHED = "8"
 
@@ -85,7 +83,7 @@ class Restorer:
 
     def undo(self, scope: Scope, reading: Reading, changes: Sequence[Change]) -> list[str] | None:
         """None where no short command can do it. Submodules that merely moved are left to `checkouts`."""
-        changes = [change for change in changes if not _is_moved_submodule(change)]
+        changes = [change for change in changes if not is_moved_submodule(change)]
         wanted = {name_of(change.old_path or change.path): change.old for change in changes if change.old}
         extra = [name_of(change.path) for change in changes if change.change in ("added", "renamed")]
         is_work_tree = self._subject.is_work_tree
@@ -157,21 +155,3 @@ class Restorer:
         if is_real_directory(self._project.on_disk(parent)):
             return move
         return f"{command('mkdir', '-p', self._commands.here(parent))} && {move}"
-
-
-def delete_unnoticed(project: Project, entry: bytes, reading: Reading, changes: Sequence[Change]) -> list[str]:
-    """git will not restore an edit that kept its timestamp, until the file is out of the way."""
-    names = (
-        name_of(change.path) for change in changes if change.change == "modified" and not _is_moved_submodule(change)
-    )
-    edited = [
-        join(entry, name) for name in names if reading.tracked.get(name, reading.files[name]) != reading.files[name]
-    ]
-    if not (project.repository and edited):
-        return []
-    unnoticed = [path for path in edited if project.in_git(path) not in project.repository.edits_noticed]
-    return [command("rm", *map(Commands(project).here, unnoticed))] if unnoticed else []
-
-
-def _is_moved_submodule(change: Change) -> bool:
-    return change.change == "modified" and mode_of(change.old or b"") == SUBMODULE

@@ -10,7 +10,8 @@ from ..core.names import display, is_within
 from ..core.patterns import matcher
 from ..errors import SwhidError
 from ..git.trees import DIFF_INDEX, Stored, pathspecs, span_below
-from .location import DISK, GIT, Project, Reading, Scope, first_parts
+from .location import Project
+from .views import DISK, GIT, Reading, Scope, first_parts
 from .worktree import WorkTree
 
 FILES_WORTH_A_SHORTCUT = 2000

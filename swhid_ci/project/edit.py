@@ -8,13 +8,13 @@ from contextlib import contextmanager
 
 from ..core.names import display
 from ..errors import SwhidError
-from ..files.disk import resolve_parent
+from ..files.disk import relative_to, resolve_parent
 from ..git.collisions import why_undetected
 from ..lockfile.merging import Conflict, has_conflict
 from ..lockfile.model import why_unfit
 from ..lockfile.reading import parse_lock
-from . import lock_on_disk as storage
-from .location import Project, relative_to
+from . import lock_on_disk
+from .location import Project
 
 
 class Edit:
@@ -22,7 +22,7 @@ class Edit:
 
     def __init__(self, project: Project, repair: bool) -> None:
         self.project = project
-        text = storage.read_text(project)
+        text = lock_on_disk.read_text(project)
         self.conflict = Conflict(text, project.lock_label) if repair and has_conflict(text) else None
         self.lock = self.conflict.lock if self.conflict else parse_lock(text, project.lock_label)
         self.lines: list[str] = []
@@ -59,11 +59,11 @@ def editing(lock_path: bytes, *, fresh: bool = False, repair: bool = False, dry_
     `fresh` refuses a lock that exists. `repair` accepts one with conflict markers.
     """
     project = Project.of_lock(lock_path)
-    with storage.sole_writer(project.root):
+    with lock_on_disk.sole_writer(project.root):
         if fresh and os.path.lexists(project.lock_path):
             raise SwhidError(f"{project.lock_label} already exists; extend it with `swhid-ci add PATH`")
         edit = Edit(project, repair)
         yield edit
-        edit.changed = storage.save(project, edit.lock, dry_run)
+        edit.changed = lock_on_disk.save(project, edit.lock, dry_run)
     if project.repository and project.repository.ignores(project.in_git(project.lock_name)):
         edit.warnings.append(f"git ignores {project.lock_label}; commit it with `git add --force`")

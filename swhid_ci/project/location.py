@@ -1,20 +1,16 @@
-"""Where a lock is, and what the views of its files have in common."""
+"""Where a lock is, and the repository around it."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
-from ..core.listing import Listing, swhid_of
 from ..core.names import ancestors, display, join
 from ..errors import SwhidError
-from ..files.disk import shown_path, with_slashes
-from ..git.repository import GitMissing, Repository, open_project, repository_top
+from ..files.disk import relative_to, shown_path
+from ..git.repository import GitMissing, Repository, open_project, repository_top, search_path
 
 LOCK_NAME = b"swhid.lock"
-GIT = "git"
-DISK = "disk"
 
 
 class Project(NamedTuple):
@@ -67,24 +63,6 @@ class Project(NamedTuple):
                 )
 
 
-def relative_to(path: bytes, directory: bytes) -> bytes | None:
-    """`path` with slashes, relative to `directory`: empty for the directory itself, None if outside it."""
-    try:
-        relative = with_slashes(os.path.relpath(path, directory))
-    except ValueError:  # on another Windows drive
-        return None
-    return None if relative.split(b"/")[0] == b".." else b"" if relative == b"." else relative
-
-
-def search_path(start: bytes) -> list[bytes]:
-    """Where a lock is looked for: upward from `start`, as far as the repository's root."""
-    top = repository_top(start)
-    directories = [start]
-    while directories[-1] not in (top, parent := os.path.dirname(directories[-1])):
-        directories.append(parent)
-    return directories
-
-
 def find_lock(start: bytes | None = None) -> bytes | None:
     candidates = (os.path.join(directory, LOCK_NAME) for directory in search_path(start or os.getcwdb()))
     return next(filter(os.path.lexists, candidates), None)
@@ -96,43 +74,3 @@ def require_lock(given: str | os.PathLike[str] | None) -> bytes:
         missing = "no swhid.lock here or above" if lock is None else f"{display(lock)} does not exist"
         raise SwhidError(f"{missing}; create it with `swhid-ci init` or `swhid-ci add PATH`")
     return lock
-
-
-def first_parts(paths: Iterable[bytes]) -> set[bytes]:
-    return {path[: path.find(b"/") + 1] or path for path in paths if path}
-
-
-class Scope(NamedTuple):
-    """What to read for one entry."""
-
-    path: bytes
-    source: str = GIT
-    exclude: tuple[str, ...] = ()
-    locked: Listing | None = None
-    swhid: str | None = None  # what the files should fold to
-
-    def is_matched_by(self, files: Listing) -> bool:
-        return swhid_of(files) == self.swhid if self.locked is None else files is self.locked or files == self.locked
-
-
-class Reading:
-    """What a view found in a scope."""
-
-    def __init__(self, files: Listing | None = None, tracked: Listing | None = None) -> None:
-        self.files = files or {}
-        self.tracked = tracked or {}  # git's own record of the same scope
-        self.notes: list[str] = []
-        self.error: SwhidError | None = None
-        self.unseen = False  # this view cannot see the scope at all
-
-
-class View(Protocol):
-    """The work tree, the index or a commit."""
-
-    def read(self, scopes: list[Scope]) -> list[Reading]: ...
-
-    def children(self, scope: Scope) -> set[bytes]:
-        """The names in a directory, with a slash after a subdirectory. Some may hold nothing that counts."""
-
-    def recorded(self, path: bytes) -> Listing:
-        """What git records at a path; for a submodule, the single node of its commit."""

@@ -7,9 +7,9 @@ import os
 from ..core.listing import hash_object
 from ..core.names import command, display, join, to_bytes, to_text
 from ..errors import SwhidError
-from ..files.disk import read_small, shown_path
+from ..files.disk import read_small, relative_to, shown_path
 from ..git.repository import Repository, open_project
-from .location import LOCK_NAME, Project, relative_to
+from .location import LOCK_NAME, Project
 
 
 def open_stored_lock(lock: bytes | None, revision: str | None, limit: int) -> tuple[Project, bytes | None, bytes]:

@@ -6,9 +6,13 @@ import os
 import re
 from collections.abc import Sequence
 
-from ..core.names import command, to_text
+from ..core.listing import SUBMODULE, Change, mode_of, name_of
+from ..core.names import command, join, to_text
 from ..files.disk import shown_path
 from .location import Project, find_lock
+from .views import Reading
+
+MOST_NAMED = 20  # files in one command
 
 
 class Commands:
@@ -40,3 +44,21 @@ class Commands:
         """Stage the lock, and these paths with it."""
         sparse = ["--sparse"] if paths and self._project.repository and self._project.repository.is_sparse else []
         return self.git("add", *sparse, *options, paths=[self._project.lock_name, *paths])
+
+
+def delete_unnoticed(project: Project, entry: bytes, reading: Reading, changes: Sequence[Change]) -> list[str]:
+    """git will not restore an edit that kept its timestamp, until the file is out of the way."""
+    names = (
+        name_of(change.path) for change in changes if change.change == "modified" and not is_moved_submodule(change)
+    )
+    edited = [
+        join(entry, name) for name in names if reading.tracked.get(name, reading.files[name]) != reading.files[name]
+    ]
+    if not (project.repository and edited):
+        return []
+    unnoticed = [path for path in edited if project.in_git(path) not in project.repository.edits_noticed]
+    return [command("rm", *map(Commands(project).here, unnoticed))] if unnoticed else []
+
+
+def is_moved_submodule(change: Change) -> bool:
+    return change.change == "modified" and mode_of(change.old or b"") == SUBMODULE

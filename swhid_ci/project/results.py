@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ..core.listing import Change
+from ..core.listing import Change, mode_of
+from ..core.names import display
 
 OK, DRIFT, MISSING, UNLOCKED, SKIPPED, ERROR = "ok", "drift", "missing", "unlocked", "skipped", "error"
 PATH, REPOSITORY, PACKAGE = "path", "repository", "package"
@@ -50,3 +51,15 @@ class Report(NamedTuple):
     @property
     def exit_code(self) -> int:
         return 2 if any(entry.status == ERROR for entry in self.entries) else 0 if self.ok else 1
+
+
+def change_lines(entry: Result, changes: Sequence[Change]) -> list[str]:
+    return [f"  {change.change:<8}  {describe(entry, change)}" for change in changes]
+
+
+def describe(entry: Result, change: Change) -> str:
+    source = f"{display(entry.path_of(change.old_path))} -> " if change.old_path else ""
+    detail = change.cause
+    if change.change == "mode" and change.old and change.new:
+        detail = f"{mode_of(change.old).decode()} -> {mode_of(change.new).decode()}"
+    return source + display(entry.path_of(change.path)) + (f" ({detail})" if detail else "")

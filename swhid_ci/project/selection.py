@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 
-from ..core.names import display, sample, to_text
+from ..core.names import display, normalise, sample, to_text
 from ..errors import SwhidError
-from ..files.disk import resolve_parent
+from ..files.disk import relative_to, resolve_parent
 from ..lockfile.model import Lock
-from .location import Project, relative_to
+from .location import Project
 
 
 def select(lock: Lock, names: Sequence[str], project: Project) -> Lock:
@@ -26,8 +26,6 @@ def select(lock: Lock, names: Sequence[str], project: Project) -> Lock:
 
 
 def _named(lock: Lock, name: str, project: Project) -> Lock:
-    from ..packages.payload import normalise
-
     part = Lock()
     given = os.fsencode(name)
     spellings = (

@@ -1,13 +1,61 @@
-"""What is being checked, and how."""
+"""What the three views of a project's files have in common: the work tree, the index and a commit."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple, Protocol
 
-from .location import Project, View
+from ..core.listing import Listing, swhid_of
+from ..errors import SwhidError
+from .location import Project
+
+GIT = "git"
+DISK = "disk"
+
+
+def first_parts(paths: Iterable[bytes]) -> set[bytes]:
+    return {path[: path.find(b"/") + 1] or path for path in paths if path}
+
+
+class Scope(NamedTuple):
+    """What to read for one entry."""
+
+    path: bytes
+    source: str = GIT
+    exclude: tuple[str, ...] = ()
+    locked: Listing | None = None
+    swhid: str | None = None  # what the files should fold to
+
+    def is_matched_by(self, files: Listing) -> bool:
+        return swhid_of(files) == self.swhid if self.locked is None else files is self.locked or files == self.locked
+
+
+class Reading:
+    """What a view found in a scope."""
+
+    def __init__(self, files: Listing | None = None, tracked: Listing | None = None) -> None:
+        self.files = files or {}
+        self.tracked = tracked or {}  # git's own record of the same scope
+        self.notes: list[str] = []
+        self.error: SwhidError | None = None
+        self.unseen = False  # this view cannot see the scope at all
+
+
+class View(Protocol):
+    """The work tree, the index or a commit."""
+
+    def read(self, scopes: list[Scope]) -> list[Reading]: ...
+
+    def children(self, scope: Scope) -> set[bytes]:
+        """The names in a directory, with a slash after a subdirectory. Some may hold nothing that counts."""
+
+    def recorded(self, path: bytes) -> Listing:
+        """What git records at a path; for a submodule, the single node of its commit."""
 
 
 class Subject(NamedTuple):
+    """What is being checked, and how."""
+
     project: Project
     view: View
     staged: bool = False

@@ -18,7 +18,8 @@ from ..files.parallel import hash_paths
 from ..git.history import commit_at
 from ..git.repository import open_exactly
 from ..git.trees import Stored, pathspecs, position_of, span_below
-from .location import GIT, Project, Reading, Scope, first_parts
+from .location import Project
+from .views import GIT, Reading, Scope, first_parts
 
 
 class WorkTree:
@@ -215,24 +216,27 @@ class WorkTree:
 
     def _undo_conversions(self, scopes: list[Scope], readings: list[Reading]) -> None:
         """Raw bytes come first. Only a file whose raw id is unexpected gets the id that git would store."""
-        doubtful: list[tuple[Scope, Reading, bytes]] = []
-        for scope, reading in zip(scopes, readings, strict=True):
-            from_index = self._repository and (self._minting or scope.locked is None)
-            expected = reading.tracked if from_index else scope.locked or {}
-            if not reading.error and reading.files != expected:
-                doubtful += [
-                    (scope, reading, name)
-                    for name, entry in reading.files.items()
-                    if mode_of(entry) in REGULAR
-                    and (scope.source == GIT or name in reading.tracked)
-                    and id_of(entry) != id_of(expected.get(name, b""))
-                    and id_of(entry) != id_of(reading.tracked.get(name, b""))  # git holds these very bytes
-                ]
+        doubtful = [
+            (reading, name, join(scope.path, name))
+            for scope, reading in zip(scopes, readings, strict=True)
+            for name in self._perhaps_converted(scope, reading)
+        ]
         if doubtful:
-            stored_id = self._converter([join(scope.path, name) for scope, _, name in doubtful])
-            for scope, reading, name in doubtful:
-                if object_id := stored_id(join(scope.path, name)):
+            stored_id = self._converter([path for _, _, path in doubtful])
+            for reading, name, path in doubtful:
+                if object_id := stored_id(path):
                     reading.files[name] = node(mode_of(reading.files[name]), object_id)
+
+    def _perhaps_converted(self, scope: Scope, reading: Reading) -> Iterator[bytes]:
+        expects_the_index = self._repository and (self._minting or scope.locked is None)
+        expected = reading.tracked if expects_the_index else scope.locked or {}
+        if reading.error or reading.files == expected:
+            return
+        for name, entry in reading.files.items() - expected.items():
+            goes_through_git = mode_of(entry) in REGULAR and (scope.source == GIT or name in reading.tracked)
+            known_ids = (id_of(expected.get(name, b"")), id_of(reading.tracked.get(name, b"")))
+            if goes_through_git and id_of(entry) not in known_ids:
+                yield name
 
     def _converter(self, paths: list[bytes]) -> Callable[[bytes], bytes | None]:
         from ..git import conversion

@@ -7,8 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..core.names import display, inert
-from ..project.results import PATH, Report, Result
-from .text import describe
+from ..project.results import PATH, Report, Result, describe
 
 
 class Finding(NamedTuple):

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-from ..core.listing import Change
 from ..core.names import count, display, inert
-from ..project.results import ERROR, OK, SKIPPED, Report, Result
+from ..project.results import ERROR, OK, SKIPPED, Report, Result, change_lines
 
 MOST_CHANGES = 20
 _COLOURS = {OK: "32", SKIPPED: "33"}
@@ -50,18 +49,6 @@ def entry_lines(entry: Result, colour: bool = False) -> Iterator[str]:
     for change in entry.changes:
         if change.diff:
             yield inert(change.diff).removesuffix("\n")
-
-
-def change_lines(entry: Result, changes: Sequence[Change]) -> list[str]:
-    return [f"  {change.change:<8}  {describe(entry, change)}" for change in changes]
-
-
-def describe(entry: Result, change: Change) -> str:
-    source = f"{display(entry.path_of(change.old_path))} -> " if change.old_path else ""
-    detail = change.cause
-    if change.change == "mode" and change.old and change.new:
-        detail = f"{change.old[:6].decode()} -> {change.new[:6].decode()}"
-    return source + display(entry.path_of(change.path)) + (f" ({detail})" if detail else "")
 
 
 def _summary(report: Report, colour: bool) -> str:

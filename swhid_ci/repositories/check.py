@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from contextlib import suppress
 
-from ..core.listing import Change, submodules_in, swhid_of
+from ..core.listing import Change, abbreviated, submodules_in, swhid_of
 from ..core.names import display, to_bytes, to_text
 from ..errors import SwhidError
 from ..files.disk import is_real_directory
@@ -13,13 +13,13 @@ from ..git.history import commit_at
 from ..git.repository import GitMissing, open_exactly
 from ..lockfile.model import RepositoryEntry
 from ..project.explain import advice
-from ..project.location import DISK, GIT, Scope
 from ..project.remedies import Commands
 from ..project.results import DRIFT, ERROR, MISSING, OK, REPOSITORY, SKIPPED, Result
-from ..project.views import Subject
+from ..project.views import DISK, GIT, Scope, Subject
 from ..project.worktree import WorkTree
 from .checkouts import Inspection, loose_files
 from .refs import check_ref, check_snapshot
+from .undo import initialise, record_commit
 
 
 def check_repository(subject: Subject, path: bytes, entry: RepositoryEntry) -> Result:
@@ -76,7 +76,7 @@ def _check(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result
         return _check_copy(subject, path, entry, result)
     is_sparse = isinstance(subject.view, WorkTree) and subject.view.is_outside_sparse_checkout(path)
     if subject.is_work_tree and not (is_real_directory(directory) or is_sparse):
-        undo = [Commands(subject.project).git("submodule", "update", "--init", "--recursive", paths=[path])]
+        undo = [initialise(Commands(subject.project), path)]
         return result._replace(status=MISSING, actual=None, undo=undo)
 
     if repository and (entry.ref or entry.is_snapshot):
@@ -107,11 +107,11 @@ def _check(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result
 
 def _not_a_submodule(subject: Subject, path: bytes, result: Result, is_replaced: bool) -> Result:
     commands = Commands(subject.project)
-    source = "HEAD" if subject.commit is None else f"{to_text(subject.commit)[:12]}~"
+    source = "HEAD" if subject.commit is None else f"{abbreviated(subject.commit)}~"
     gitmodules = b"../" * subject.project.in_git(subject.project.lock_name).count(b"/") + b".gitmodules"
     undo = [
         commands.git("restore", f"--source={source}", "--staged", "--worktree", paths=[path, gitmodules]),
-        commands.git("submodule", "update", "--init", "--recursive", paths=[path]),
+        initialise(commands, path),
     ]
     note = "git records plain files here, not a submodule" if is_replaced else "git records no submodule here"
     return result._replace(status=MISSING, actual=None, notes=[note], undo=undo)
@@ -126,8 +126,7 @@ def _check_commit(
         )
     if recorded == entry.commit:
         return result._replace(notes=["its recorded commit was checked; its files and refs were not seen"])
-    cache_info = f"160000,{to_text(entry.commit)},{to_text(subject.project.in_git(path))}"
-    undo = [Commands(subject.project).git("update-index", "--cacheinfo", cache_info)]
+    undo = [record_commit(Commands(subject.project), entry.commit, subject.project.in_git(path))]
     return result._replace(status=DRIFT, actual=f"swh:1:rev:{to_text(recorded)}", undo=undo)
 
 

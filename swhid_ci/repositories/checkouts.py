@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import os
 
-from ..core.listing import Change, compare, submodules_in
+from ..core.listing import Change, abbreviated, compare, submodules_in
 from ..core.names import command, display, join, to_text
 from ..errors import SwhidError
 from ..files.disk import is_real_directory, walk
 from ..files.litter import is_git_metadata, is_litter
 from ..git.history import commit_at, files_of, peel
 from ..git.repository import open_exactly
-from ..paths.undo import MOST_NAMED, delete_unnoticed
 from ..project.explain import explain
-from ..project.location import Project, Scope
-from ..project.remedies import Commands
+from ..project.location import Project
+from ..project.remedies import MOST_NAMED, Commands, delete_unnoticed
+from ..project.views import Scope
 from ..project.worktree import WorkTree
+from .undo import check_out, record_commit
 
 
 def loose_files(directory: bytes) -> list[bytes]:
@@ -58,13 +59,10 @@ class Inspection:
         for state, commit in (("checked out at", head and head.name), ("recorded in git at", recorded)):
             if commit not in (None, wanted):
                 self.moved = True
-                self.notes.append(
-                    f"{display(path)} is {state} {to_text(commit or b'')[:12]}, not {to_text(wanted)[:12]}"
-                )
+                self.notes.append(f"{display(path)} is {state} {abbreviated(commit or b'')}, not {abbreviated(wanted)}")
         if recorded not in (None, wanted):
             within = path[len(parent) + 1 :] if parent else self._project.in_git(path)
-            cache_info = f"160000,{to_text(wanted)},{to_text(within)}"
-            self.undo.append(self._commands.git("update-index", "--cacheinfo", cache_info, inside=parent))
+            self.undo.append(record_commit(self._commands, wanted, within, parent))
         if repository is None or head is None:
             self._inspect_uninitialised(name, directory, recorded)
             return False
@@ -93,10 +91,8 @@ class Inspection:
         return is_dirty
 
     def _undo_edits(self, path: bytes, wanted: bytes, has_moved: bool, is_fetched: bool, changes: list[Change]) -> None:
-        if has_moved and not is_fetched:
-            self.undo.append(self._commands.git("fetch", "origin", to_text(wanted), inside=path))
         if has_moved:
-            self.undo.append(self._commands.git("checkout", "--force", "--detach", to_text(wanted), inside=path))
+            self.undo += check_out(self._commands, path, wanted, is_fetched)
         elif changes:
             self.undo.append(self._commands.git("reset", "--hard", inside=path))
         if any(change.change in ("added", "renamed") for change in changes):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ..core.listing import submodules_in
 from ..core.names import command, display, sample, to_bytes, to_text
+from ..core.snapshots import snapshot_of
 from ..core.urls import citable_origin
 from ..errors import SwhidError
 from ..files.disk import is_real_directory
@@ -11,7 +12,7 @@ from ..git import history
 from ..git.repository import Repository, open_exactly
 from ..lockfile.model import RepositoryEntry
 from ..project.edit import Edit
-from ..project.location import DISK, GIT
+from ..project.views import DISK, GIT
 from ..project.worktree import WorkTree
 from .checkouts import Inspection
 
@@ -81,7 +82,7 @@ def _from_repository(
     branches = history.branches_of(repository) if snapshot else None
     old = edit.lock.repositories.get(path)
     if branches is not None:
-        swhid = history.snapshot_of(branches)
+        swhid = snapshot_of(branches)
     elif ref is None:
         assert revision
         swhid = revision

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from ..core.listing import Change
+from ..core.listing import Change, hex_of
 from ..core.names import display, to_text
-from ..git.history import ALIAS, branches_of, lacks_for_being_shallow, peel, snapshot_of, swhid_of_object
+from ..core.snapshots import snapshot_of
+from ..git.history import branches_of, lacks_for_being_shallow, peel, swhid_of_object
 from ..git.repository import Repository
 from ..lockfile.model import RepositoryEntry
-from ..paths.undo import MOST_NAMED
-from ..project.remedies import Commands
+from ..project.remedies import MOST_NAMED, Commands
 from ..project.results import DRIFT, Result
+from .undo import reset_ref
 
 
 def check_ref(
@@ -26,8 +27,8 @@ def check_ref(
         "rev-parse", "--symbolic-full-name", "--verify", "--quiet", "--end-of-options", entry.ref
     )
     ref = to_text(full_name.stdout.strip()) or f"refs/tags/{entry.ref}"
-    if repository.resolve(entry.swhid[10:] + "^{object}"):
-        undo = commands.git("update-ref", ref, entry.swhid[10:], inside=path)
+    if repository.resolve(hex_of(entry.swhid).decode() + "^{object}"):
+        undo = commands.git("update-ref", ref, hex_of(entry.swhid).decode(), inside=path)
     else:
         undo = commands.git("fetch", "origin", f"+{ref}:{ref}", inside=path)
     note = f"{display(entry.ref)} was moved or made again" if actual else f"{display(entry.ref)} is gone"
@@ -44,9 +45,5 @@ def check_snapshot(
     for name in sorted(name for name in locked | branches if locked and locked.get(name) != branches.get(name)):
         ref, target = to_text(name), locked.get(name)
         changes.append(Change(ref, "added" if target is None else "modified" if name in branches else "removed"))
-        if target and target.startswith(ALIAS):
-            undo.append(commands.git("symbolic-ref", "--", ref, target.removeprefix(ALIAS), inside=path))
-        else:
-            words = ["--", ref, target[10:]] if target else ["-d", "--", ref]
-            undo.append(commands.git("update-ref", "--no-deref", *words, inside=path))
+        undo.append(reset_ref(commands, path, ref, target))
     return result._replace(status=DRIFT, actual=actual, changes=changes, undo=undo if len(undo) <= MOST_NAMED else [])

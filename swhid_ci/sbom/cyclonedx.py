@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from ..core.listing import core_of, type_of
 from ..lockfile.model import Lock
 from .elements import Component, components, patch_descriptions
 
@@ -22,14 +23,16 @@ def document(lock: Lock) -> dict[str, Any]:
 def _component(component: Component) -> dict[str, Any]:
     reference = {"type": "vcs" if component.is_git else "distribution", "url": component.origin}
     fields = {
-        "type": "file" if component.swhids[0].startswith("swh:1:cnt:") else "library",
+        "type": "file" if type_of(component.swhids[0]) == "cnt" else "library",
         "bom-ref": component.key,
         "name": component.name,
         "version": component.version,
         "purl": component.purl,
         # The schema takes any SWHID, but the format's own library refuses snapshots here.
-        "swhid": [swhid for swhid in component.swhids if ":snp:" not in swhid],
-        "properties": [{"name": "swhid-ci:snapshot", "value": swhid} for swhid in component.swhids if ":snp:" in swhid],
+        "swhid": [swhid for swhid in component.swhids if type_of(swhid) != "snp"],
+        "properties": [
+            {"name": "swhid-ci:snapshot", "value": swhid} for swhid in component.swhids if type_of(swhid) == "snp"
+        ],
         "externalReferences": [reference] if component.origin else None,
         "pedigree": _pedigree(component),
     }
@@ -43,7 +46,7 @@ def _pedigree(component: Component) -> dict[str, Any] | None:
         "type": "library",
         "name": component.name,
         "purl": component.purl,
-        "swhid": [upstream.swhid[:50]],
+        "swhid": [core_of(upstream.swhid)],
     }
     patches = [
         {"type": "unofficial", "resolves": [{"type": "enhancement", "description": description}]}

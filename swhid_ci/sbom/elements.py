@@ -8,10 +8,9 @@ from typing import NamedTuple
 from urllib.parse import quote
 
 from ..core.identifiers import Swhid
-from ..core.names import display, to_bytes
+from ..core.names import display, normalise, to_bytes
 from ..core.urls import without_credentials
 from ..lockfile.model import Lock, Patch, PathEntry, Upstream
-from ..packages.payload import normalise
 
 
 class Component(NamedTuple):
@@ -53,21 +52,27 @@ def _vendored(name: str, entry: PathEntry) -> Component:
     if entry.upstream is None:
         return component
     upstream = Swhid.parse(entry.upstream.swhid)
-    is_git = upstream.anchor is not None and upstream.anchor.object_type != "dir"
     origin = _reachable(upstream.origin)
-    tag = re.sub("^(refs/tags/|refs/.*|HEAD$)", "", entry.upstream.ref or "")
-    version = tag or upstream.anchor.object_id if upstream.anchor and is_git else None
-    purl = _purl(name, version, origin, is_git)
-    file_name = "" if is_git else (upstream.origin or "").partition("?")[0].rpartition("/")[2].removeprefix("file:")
-    if release := re.fullmatch(r"(?:(.+?)-)?(v?\d.*?)(-.+\.whl|\.tar(\.\w+)?|\.tgz|\.zip|\.crate)", file_name):
-        project, version = release[1] or name, release[2]
-        is_pypi = file_name.endswith(".whl") or "pythonhosted.org/" in (origin or "")
-        purl = (
-            f"pkg:pypi/{_escape(normalise(project))}@{_escape(version)}"
-            if is_pypi
-            else _purl(project, version, origin, False)
-        )
-    return component._replace(purl=purl, version=version, origin=origin, is_git=is_git, upstream=entry.upstream)
+    component = component._replace(origin=origin, upstream=entry.upstream)
+    if upstream.anchor and upstream.anchor.object_type != "dir":
+        version = _tag_of(entry.upstream.ref) or upstream.anchor.object_id
+        return component._replace(purl=_purl(name, version, origin, True), version=version, is_git=True)
+    return _from_archive(component, upstream.origin or "")
+
+
+def _tag_of(ref: str | None) -> str:
+    return re.sub("^(refs/tags/|refs/.*|HEAD$)", "", ref or "")
+
+
+def _from_archive(component: Component, address: str) -> Component:
+    file_name = address.partition("?")[0].rpartition("/")[2].removeprefix("file:")
+    release = re.fullmatch(r"(?:(.+?)-)?(v?\d.*?)(-.+\.whl|\.tar(\.\w+)?|\.tgz|\.zip|\.crate)", file_name)
+    if not release:
+        return component._replace(purl=_purl(component.name, None, component.origin, False))
+    project, version = release[1] or component.name, release[2]
+    if file_name.endswith(".whl") or "pythonhosted.org/" in address:
+        return component._replace(purl=f"pkg:pypi/{_escape(normalise(project))}@{_escape(version)}", version=version)
+    return component._replace(purl=_purl(project, version, component.origin, False), version=version)
 
 
 def _reachable(origin: str | None) -> str | None:

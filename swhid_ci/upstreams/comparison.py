@@ -7,7 +7,8 @@ from ..core.listing import SYMLINK, Change, Listing, below, compare, hash_object
 from ..core.names import join
 from ..files.disk import read_small
 from ..lockfile.model import IDENTICAL, PATCHED, PRUNED
-from ..project.location import Project, Scope
+from ..project.location import Project
+from ..project.views import Scope
 from ..project.worktree import WorkTree
 from .file_upstream import FileUpstream
 from .git_upstream import GitUpstream

@@ -10,7 +10,7 @@ import sys
 from contextlib import suppress
 
 from ..core.causes import LARGEST_EXPLAINED
-from ..core.listing import Listing, id_of
+from ..core.listing import Listing, hex_of, id_of
 from ..core.names import display, to_text
 from ..errors import SwhidError
 from ..git import history
@@ -65,10 +65,15 @@ class GitUpstream:
             is_branch = not full_name.startswith("refs/tags/")
             if is_branch and self.ref:
                 self.ref = full_name
-            if is_branch and recorded and self._repository.resolve(_FETCHED) != recorded[10:].encode():
+            if is_branch and recorded and self._repository.resolve(_FETCHED) != hex_of(recorded):
                 self._deepen(f"{full_name}:{_FETCHED}")
-                if self._repository.attempt("merge-base", "--is-ancestor", recorded[10:], _FETCHED).returncode == 0:
-                    return recorded[10:]
+                if (
+                    self._repository.attempt(
+                        "merge-base", "--is-ancestor", hex_of(recorded).decode(), _FETCHED
+                    ).returncode
+                    == 0
+                ):
+                    return hex_of(recorded).decode()
             return _FETCHED
         if re.fullmatch("[0-9a-f]{7,40}", ref):
             with suppress(SwhidError):  # servers give a commit by its id only if that is whole, and not all do

@@ -12,8 +12,7 @@ from urllib.request import url2pathname
 from ..core.names import display, inert, to_text
 from ..core.urls import as_url, scrub, with_escaped_credentials, without_credentials
 from ..errors import SwhidError
-from ..files.disk import with_slashes
-from ..project.location import relative_to
+from ..files.disk import relative_to, with_slashes
 
 PROTOCOLS = ("https", "http", "ssh", "git", "file")
 _REMOTE = re.compile(r"(https?|ssh|git)://(\w[^/@]*@)?(\w[\w.-]*|\[[0-9A-Fa-f:.]+\])(:\d+)?(/[^\s]*)?")

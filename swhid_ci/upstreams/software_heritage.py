@@ -10,6 +10,7 @@ from email.message import Message
 from typing import Any
 
 from ..core.identifiers import Swhid
+from ..core.listing import core_of
 from ..core.names import display, inert, to_text
 from ..core.urls import RESOLVERS, resolver_url, url_path, without_credentials
 from ..errors import SwhidError
@@ -33,7 +34,7 @@ class Archive:
             raise SwhidError("SWH_AUTH_TOKEN holds characters that no token has; copy it again")
 
     def known(self, swhids: Iterable[str]) -> dict[str, bool]:
-        cores = sorted({swhid.partition(";")[0] for swhid in swhids})  # one qualified id would fail its batch
+        cores = sorted({core_of(swhid) for swhid in swhids})  # one qualified id would fail its batch
         answers = {}
         for start in range(0, len(cores), MOST_IDS_A_CALL):
             batch = cores[start : start + MOST_IDS_A_CALL]
@@ -110,7 +111,7 @@ def with_holdings(results: list[Result], lock: Lock, archive: Archive, required:
     """Add to each entry's result which of its ids the archive holds."""
     ids: dict[tuple[str, str], list[str]] = {}
     for path, entry in lock.paths.items():
-        ids[to_text(path), PATH] = [entry.swhid, *([entry.upstream.swhid[:50]] if entry.upstream else [])]
+        ids[to_text(path), PATH] = [entry.swhid, *([core_of(entry.upstream.swhid)] if entry.upstream else [])]
     for path, pin in lock.repositories.items():
         ids[to_text(path), REPOSITORY] = [pin.swhid, *([pin.revision] if pin.revision else [])]
     for name, package in lock.packages.items():

@@ -66,6 +66,7 @@ class TestCommits:
         project.git("-C", "deps/fmt", "checkout", "-q", "HEAD~")
         blocked(project, "-a", naming="deps/fmt is recorded in git at")
 
+    @pytest.mark.installs
     def test_packages_are_the_projects_or_visibly_skipped(self, locked, install, tmp_path):
         wheel = build_wheel(tmp_path, "demo")
         locked.write({".gitignore": ".venv\n"}).swhid("add", "--wheel", wheel)

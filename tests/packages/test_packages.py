@@ -10,6 +10,7 @@ import zipfile
 import pytest
 from support import PROGRAMS, Folder, Venv, build_wheel, download, record_row, run
 
+pytestmark = pytest.mark.installs
 AWKWARD = {
     "demo/__init__.py": "def main(): pass\n",
     "demo/a,b c.txt": "comma",

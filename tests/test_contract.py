@@ -1,0 +1,112 @@
+"""What has been released. Add to these tables; never change or remove a row."""
+
+import argparse
+import inspect
+import json
+from importlib import import_module
+
+import pytest
+import yaml
+from support import ROOT
+
+import swhid_ci
+
+# Each option: `=` takes a value, and `=a|b` one of those.
+COMMANDS = {
+    "init": "--lock=",
+    "add": "--lock= --exclude= --each --files --no-files --upstream= --ref= --subdir= --reason= --repository= "
+    "--snapshot --package= --all-packages --wheel= --python= --optional --no-optional --force",
+    "remove": "--lock= --all-packages",
+    "lock": "--lock= --dry-run --packages --force --reason= --python=",
+    "verify": "--lock= --staged --rev= --strict --hook --diff --python= --skip-packages "
+    "--format=text|json|github|sarif",
+    "identify": "-t= --type=auto|content|directory|revision|release|snapshot|archive|origin -x= --exclude= -v= "
+    "--verify= -r --recursive --filename --no-filename --dereference --no-dereference --ref= --qualify --lines= "
+    "--bytes= --detect-collisions",
+    "parse": "--equals=",
+    "resolve": "--resolver=swh|identifiers|n2t --online --api-url= --timeout=",
+    "audit": "--lock= --diff --archive --require-archived --api-url= --timeout= --format=text|json",
+    "export": "--lock= --format=cyclonedx|spdx -o= --output= --check",
+}
+HOOKS = {
+    "swhid-verify": "swhid-ci verify --hook",
+    "swhid-lock": "swhid-ci lock",
+    "swhid-sbom": "swhid-ci export --check",
+}
+# Parameters in order: `*` starts those given by keyword alone, and `=` marks a default.
+API = {
+    "identify": "path type= * ref= exclude= dereference= detect_collisions=",
+    "verify": "lock= names= * staged= rev= strict= diff= python= skip_packages= require_environment=",
+    "content_swhid": "data",
+    "directory_swhid": "entries",
+    "revision_swhid": "* directory author committer parents= extra_headers= message=",
+    "release_swhid": "* name target tagger= message=",
+    "snapshot_swhid": "branches",
+    "Signature": "person seconds= offset= microseconds=",
+    "Swhid": "object_type object_id origin= visit= anchor= path= lines= bytes=",
+    "Change": "path change cause= old_path= old= new= diff=",
+    "Result": "name kind status expected= actual= changes= notes= undo= accept= details=",
+    "Report": "entries lock= notes=",
+}
+MEMBERS = {"Swhid": "parse core", "Result": "ok path_of", "Report": "ok exit_code"}
+REPORT_KEYS = {"version", "ok", "entries", "notes"}
+ENTRY_KEYS = {"name", "kind", "status", "expected", "actual", "changes", "notes", "undo", "accept"}
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_options(command):
+    parser = argparse.ArgumentParser()
+    import_module(f"swhid_ci.cli.{command.replace('-', '_')}").configure(parser)
+    for option in COMMANDS[command].split():
+        flag, takes_value, choices = option.partition("=")
+        action = parser._option_string_actions[flag]
+        assert (action.nargs != 0) == bool(takes_value), flag
+        assert not choices or set(choices.split("|")) <= set(action.choices), flag
+
+
+def test_commands(folder):
+    assert set(COMMANDS) <= set(folder.swhid("--help").out.split())
+
+
+def test_hook_ids():
+    hooks = {hook["id"]: hook["entry"] for hook in yaml.safe_load((ROOT / ".pre-commit-hooks.yaml").read_text())}
+    assert HOOKS.items() <= hooks.items()
+    assert {"pre-commit", "pre-merge-commit", "pre-push"} <= {path.name for path in (ROOT / "hooks").iterdir()}
+
+
+@pytest.mark.parametrize("name", API)
+def test_signatures(name):
+    actual = inspect.signature(getattr(swhid_ci, name)).parameters
+    positional, _, by_keyword = (part.split() for part in API[name].partition("*"))
+    assert [word.rstrip("=") for word in positional] == list(actual)[: len(positional)]
+    released = {word.rstrip("="): word.endswith("=") for word in positional + by_keyword}
+    assert released.keys() <= actual.keys()
+    required = {key for key, parameter in actual.items() if parameter.default is parameter.empty}
+    assert required <= {key for key, has_default in released.items() if not has_default}
+    assert all(hasattr(getattr(swhid_ci, name), member) for member in MEMBERS.get(name, "").split())
+
+
+def test_errors():
+    assert issubclass(swhid_ci.InvalidSwhid, swhid_ci.SwhidError)
+    assert issubclass(swhid_ci.InvalidSwhid, ValueError)
+
+
+def test_pytest_options(folder):
+    out = folder.run("pytest", "--help").out
+    assert all(name in out for name in ("--swhid-verify", "--swhid-lock", "swhid_verify", "swhid_lock"))
+
+
+def test_exit_codes_and_json(locked):
+    def report(*words, code):
+        return json.loads(locked.swhid(*words, "--format", "json", code=code).out)
+
+    locked.swhid("add", "main.c", "--upstream", "main.c")
+    assert report("audit", "main.c", code=0)["entries"][0].keys() >= ENTRY_KEYS | {"relation"}
+    assert report("verify", code=0).keys() >= REPORT_KEYS
+    locked.write({"vendor/zlib/inflate.c": "int inflate;"}).git("mv", "vendor/zlib/sub/zconf.h", "vendor/zlib/z.h")
+    drift = report("verify", "--diff", "vendor/zlib", code=1)
+    (entry,) = drift["entries"]
+    assert (drift["version"], entry["kind"], entry["status"]) == (1, "path", "drift")
+    assert entry.keys() >= ENTRY_KEYS
+    assert {key for change in entry["changes"] for key in change} >= {"path", "change", "cause", "from", "diff"}
+    assert report("verify", "absent", code=2).keys() >= {"version", "ok", "entries", "error"}
