@@ -20,6 +20,7 @@ PROGRAMS = HOME / ("Scripts" if os.name == "nt" else "bin")
 
 def run(program: str, *arguments: str) -> None:
     environment = os.environ | {"PATH": f"{PROGRAMS}{os.pathsep}{os.environ.get('PATH', '')}"}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # the tests start the program thousands of times
     if status := subprocess.call([str(PROGRAMS / program), *arguments], cwd=ROOT, env=environment):
         sys.exit(status)
 

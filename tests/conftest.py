@@ -51,16 +51,32 @@ def folder(tmp_path):
     return Folder(tmp_path / "project")
 
 
+@pytest.fixture(scope="session")
+def templates(tmp_path_factory, _own_settings):
+    """Copying these is several times quicker than making them again."""
+    home = tmp_path_factory.mktemp("templates")
+    Folder(home / "repo").init().commit(ZLIB)
+    locked = Folder(shutil.copytree(home / "repo", home / "locked"))
+    locked.swhid("add", "vendor/zlib")
+    locked.commit()
+    return home
+
+
+def copy_of(template, folder):
+    shutil.copytree(template, folder, dirs_exist_ok=True, ignore=shutil.ignore_patterns("*.sample"))
+    folder.git("update-index", "--refresh")
+    return folder
+
+
 @pytest.fixture
-def repo(folder):
+def repo(folder, templates):
     """A repository with vendor/zlib committed, and no lock."""
-    return folder.init().commit(ZLIB)
+    return copy_of(templates / "repo", folder)
 
 
 @pytest.fixture
-def locked(repo):
-    repo.swhid("add", "vendor/zlib")
-    return repo.commit()
+def locked(folder, templates):
+    return copy_of(templates / "locked", folder)
 
 
 @pytest.fixture(scope="session")
