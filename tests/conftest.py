@@ -106,3 +106,20 @@ def with_submodule(folder, tmp_path):
     folder.init().git("submodule", "add", "-q", fmt.path.as_uri(), "deps/fmt")
     folder.git("submodule", "update", "-q", "--init", "--recursive")
     return folder.commit({"main.c": "int main;\n"})
+
+
+@pytest.fixture
+def vendored(folder):
+    """Three Python libraries under a requirements file, split by `init` and committed."""
+    folder.init().commit(
+        {
+            "app/__init__.py": "",
+            "app/_vendor/__init__.py": "# ours\n",
+            "app/_vendor/vendor.txt": "alpha==1.0\n# for alpha\nBeta-Lib==2.0\n\ngamma==3.0\n",
+            "app/_vendor/alpha/__init__.py": "A = 1\n",
+            "app/_vendor/alpha/core.py": "def core(): pass\n",
+            "app/_vendor/beta_lib/__init__.py": "B = 2\n",
+            "app/_vendor/gamma.py": "G = 3\n",
+        }
+    ).swhid("init")
+    return folder.commit()

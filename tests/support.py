@@ -118,6 +118,10 @@ class Folder:
             self.run("bash", "-c", line, **options)
         self.swhid("verify", *arguments, **options)
 
+    def listed(self):
+        """The inventory, by name."""
+        return {row["name"]: row for row in json.loads(self.swhid("list", "--format", "json").out)["components"]}
+
     @property
     def lock(self):
         return yaml.safe_load((self / "swhid.lock").read_bytes())
@@ -152,11 +156,11 @@ def bound_by_permissions():
     return ["setpriv", "--bounding-set=-dac_override,-dac_read_search", "--inh-caps=-all"]
 
 
-def build_wheel(folder, name, version="1.0", files=None, tag="py3-none-any", entry_points=None):
+def build_wheel(folder, name, version="1.0", files=None, tag="py3-none-any", entry_points=None, metadata=""):
     stem = f"{name.replace('-', '_')}-{version}"
     members = {
         **(files or {f"{name}/__init__.py": f"VERSION = {version!r}\n"}),
-        f"{stem}.dist-info/METADATA": f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}\n",
+        f"{stem}.dist-info/METADATA": f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}\n{metadata}",
         f"{stem}.dist-info/WHEEL": f"Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: {tag}\n",
         **({f"{stem}.dist-info/entry_points.txt": entry_points} if entry_points else {}),
     }
@@ -219,3 +223,15 @@ def serving(respond):
             yield f"http://127.0.0.1:{server.server_port}"
         finally:
             server.shutdown()
+
+
+def unpacked(folder, requirement):
+    """A real wheel's files, in `folder`."""
+    (wheel,) = download(folder / f"../wheel-{requirement}", requirement)
+    with zipfile.ZipFile(wheel) as archive:
+        archive.extractall(folder)
+    return folder
+
+
+def needs(program):
+    return pytest.mark.skipif(not shutil.which(program), reason=f"{program} is not installed")

@@ -22,6 +22,7 @@ COMMANDS = {
     "remove": "drop entries from the lock",
     "lock": "regenerate entries, accepting what changed",
     "verify": "recompute the lock's SWHIDs, and fail on drift",
+    "list": "print the libraries in the lock",
     "identify": "print the SWHID of files, directories, archives or repositories",
     "parse": "validate a SWHID, and print its canonical form",
     "resolve": "print the URL of a SWHID",

@@ -3,6 +3,7 @@ from __future__ import annotations
 import argparse
 import os
 
+from ..core.names import display
 from ..core.patterns import matcher
 from ..errors import SwhidError
 from ..files.disk import relative_to
@@ -19,6 +20,9 @@ _NEEDS = {
     "each": ["paths"],
     "files": ["paths"],
     "reason": ["paths"],
+    "components": ["paths"],
+    "purl": ["paths"],
+    "license": ["paths"],
     "upstream": ["paths"],
     "subdir": ["upstream"],
     "ref": ["upstream", "repository"],
@@ -36,6 +40,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     paths.add_argument("--exclude", action="append", metavar="GLOB", help="leave out what matches, as in .gitignore")
     paths.add_argument("--each", action="store_true", default=None, help="an entry a child; a new child is drift")
     paths.add_argument("--files", action=argparse.BooleanOptionalAction, help="keep the file list in the lock")
+    paths.add_argument("--components", action="store_true", default=None, help="split it into the libraries in it")
+    paths.add_argument("--purl", help="which package it is a copy of, such as pkg:pypi/idna@3.10")
+    paths.add_argument("--license", metavar="SPDX", help="its licence, such as MIT")
     paths.add_argument("--upstream", metavar="SRC", help="the git repository, archive or file that it is a copy of")
     paths.add_argument("--ref", help="a tag, branch or commit of --upstream or --repository")
     paths.add_argument("--subdir", metavar="D", help="the part of upstream that was copied (default: the best fit)")
@@ -77,6 +84,9 @@ def _refuse_stray_options(arguments: argparse.Namespace) -> None:
             raise SwhidError(f"{flag(name)} needs {' or '.join(map(flag, needed))}")
     if arguments.ref is not None and arguments.snapshot:
         raise SwhidError("--ref pins one ref and --snapshot pins all; give one of them")
+    for name in ("each", "components"):
+        if name in given and (clashes := sorted(given & {"components", "purl", "license", "upstream"} - {name})):
+            raise SwhidError(f"{flag(name)} is for many libraries, and {flag(clashes[0])} cannot go with it; drop one")
     if "upstream" in given and (
         arguments.paths[1:] or arguments.each or arguments.files is False or arguments.repository
     ):
@@ -106,8 +116,20 @@ def _add_paths(edit: Edit, arguments: argparse.Namespace) -> None:
     elif arguments.each:
         for directory in paths:
             add_each(edit, directory, exclude, arguments.files)
+    elif arguments.purl is None and arguments.license is None:
+        add_paths(edit, paths, exclude, arguments.files, arguments.reason, bool(arguments.components))
+        unsplit = [
+            path
+            for path in paths
+            if arguments.components and path in edit.lock.paths and not edit.lock.paths[path].split
+        ]
+        edit.warnings += [f"found no library in {display(path)}, so it is locked whole" for path in unsplit]
     else:
-        add_paths(edit, paths, exclude, arguments.files, arguments.reason)
+        from ..operations.declare import declare, targets
+
+        copies = targets(edit, paths)
+        add_paths(edit, [path for path, key in copies if key is None], exclude, arguments.files, arguments.reason)
+        declare(edit, [copy for copy in copies if copy.entry in edit.lock.paths], arguments.purl, arguments.license)
 
 
 def _add_packages(edit: Edit, arguments: argparse.Namespace) -> None:

@@ -63,5 +63,7 @@ def _matches(path: bytes, document: dict[str, Any]) -> bool:
         committed = json.load(stream)
         if "creationInfo" in document:
             committed["creationInfo"]["created"] = document["creationInfo"]["created"]
+        if "serialNumber" in document and "serialNumber" not in committed:  # as earlier releases wrote it
+            committed["serialNumber"] = document["serialNumber"]
         return bool(committed == document)
     return False

@@ -3,37 +3,85 @@ from __future__ import annotations
 import argparse
 import json
 import os
+import re
+import shlex
+import shutil
+import sys
 
-from ..core.names import to_text
-from ..operations.lock import lock_what_is_found
-from ..project.edit import editing
-from ..project.location import LOCK_NAME
-from .console import say, show_edit
+from ..core.names import count, sample, to_text
+from ..errors import SwhidError
+from ..operations.init import Leftovers, lock_what_is_found
+from ..project.edit import Edit, editing
+from ..project.location import LOCK_NAME, Project
+from ..project.remedies import Commands
+from ..project.selection import select
+from .console import say, show_edit, warn
 
+_NOTHING_FOUND = "found no vendored directory or submodule here; name what to lock with `swhid-ci add PATH`"
 _NEXT_STEPS = """
-Commit the lock. To check every commit, add to .pre-commit-config.yaml:
+Commit the lock. To check in CI, run `swhid-ci verify`; with pytest, run `pytest --swhid-verify`.
+To check every commit, put this in .pre-commit-config.yaml and run `pre-commit install`:
 
 default_install_hook_types: [pre-commit, pre-merge-commit]
 repos:
-  - repo: <URL or path of the swhid-ci repository>
-    rev: <its tag or commit>
+  - repo: local
     hooks:
-      - id: swhid-verify{arguments}
-      - id: swhid-lock{arguments}
-
-To check in CI, run `swhid-ci verify`. With pytest, run `pytest --swhid-verify`
-or set `swhid_verify = true` in its configuration."""
+      - id: swhid-verify
+        name: vendored code matches swhid.lock
+        entry: {entry}
+        language: system
+        always_run: true
+        pass_filenames: false
+        verbose: true"""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--lock", metavar="FILE", help="the lock to create (default: swhid.lock here)")
+    parser.add_argument(
+        "--dry-run", action="store_true", help="say what would be locked, or what a lock does not cover"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
-    with editing(os.fsencode(arguments.lock or LOCK_NAME), fresh=True) as edit:
-        lock_what_is_found(edit)
-    show_edit(edit)
-    lock = edit.project.in_git(edit.project.lock_name)
-    hook_arguments = "" if lock == LOCK_NAME else f"\n        args: {json.dumps(['--lock', to_text(lock)])}"
-    say(_NEXT_STEPS.format(arguments=hook_arguments))
+    is_dry = arguments.dry_run
+    with editing(os.fsencode(arguments.lock or LOCK_NAME), fresh=not is_dry, dry_run=is_dry) as edit:
+        had_lock = bool(edit.lock)
+        leftovers = lock_what_is_found(edit)
+        if not (edit.lock or is_dry):
+            _show(leftovers, Commands(edit.project))
+            raise SwhidError(_NOTHING_FOUND)
+    commands = Commands(edit.project)
+    if is_dry:
+        _show_plan(edit, had_lock)
+    else:
+        show_edit(edit)
+        if any(copy.identity.purl or copy.identity.origin for copy in select(edit.lock, (), edit.project).copies()):
+            say(f"\nTo prove that the libraries are upstream's: {commands.ours('prove')}")
+        say(_NEXT_STEPS.format(entry=json.dumps(_hook_command(edit.project))))
+    _show(leftovers, commands)
     return 0
+
+
+def _show_plan(edit: Edit, had_lock: bool) -> None:
+    for line in edit.lines:
+        say(re.sub("^(locked|pinned)", "not covered:" if had_lock else "would lock", line))
+    for warning in edit.warnings:
+        warn(warning)
+    if not edit.lines:
+        say(f"{edit.project.lock_label} covers all that was found" if had_lock else _NOTHING_FOUND)
+
+
+def _hook_command(project: Project) -> str:
+    """It runs this installation, so there is no address to fill in."""
+    program = ["swhid-ci"] if shutil.which("swhid-ci") else [sys.executable, "-m", "swhid_ci"]
+    lock = project.in_git(project.lock_name)
+    return shlex.join([*program, "verify", "--hook", *([] if lock == LOCK_NAME else ["--lock", to_text(lock)])])
+
+
+def _show(leftovers: Leftovers, commands: Commands) -> None:
+    if fixtures := leftovers.fixtures:
+        say(f"\nPassed over {count(len(fixtures), 'directory', 'directories')} of test fixtures: {sample(fixtures, 3)}")
+    if leftovers.suggestions:
+        say("\nLikely third-party code that is not locked:")
+    for paths, evidence, _ in leftovers.suggestions:
+        say(f"  {sample(paths, 3)}: {evidence}\n    {commands.ours('add', names=[*map(commands.here, paths)])}")

@@ -2,12 +2,11 @@ from __future__ import annotations
 
 import argparse
 
-from ..lockfile.model import Lock
 from ..lockfile.reading import require_entries
 from ..operations.lock import regenerate
 from ..project.edit import editing
 from ..project.location import require_lock
-from ..project.selection import select
+from ..project.selection import Selection, select
 from .console import add_lock_option, add_python_option, show_edit
 
 
@@ -25,12 +24,11 @@ def run(arguments: argparse.Namespace) -> int:
     with editing(require_lock(arguments.lock), repair=True, dry_run=arguments.dry_run) as edit:
         chosen = select(require_entries(edit.lock, edit.project.lock_label), arguments.names, edit.project)
         packages, closed = list(chosen.packages), chosen.all_packages
-        places = Lock()
-        if not arguments.packages:
-            places.update(chosen)
+        places = Selection() if arguments.packages else chosen
         if edit.conflict:
             edit.lines.append("repaired the merge conflict, keeping both sides' entries")
             places.update(edit.conflict.disputed)
+            places.only.clear()
         if places.places:
             regenerate(edit, places, arguments.reason)
         if packages or closed:

@@ -3,11 +3,10 @@ from __future__ import annotations
 import argparse
 
 from ..errors import SwhidError
-from ..lockfile.model import Lock
 from ..operations.lock import remove
 from ..project.edit import editing
 from ..project.location import require_lock
-from ..project.selection import select
+from ..project.selection import Selection, select
 from .console import add_lock_option, show_edit
 
 
@@ -21,7 +20,7 @@ def run(arguments: argparse.Namespace) -> int:
     if not (arguments.names or arguments.all_packages):
         raise SwhidError("nothing to remove; give a NAME or --all-packages")
     with editing(require_lock(arguments.lock)) as edit:
-        chosen = select(edit.lock, arguments.names, edit.project) if arguments.names else Lock()
+        chosen = select(edit.lock, arguments.names, edit.project) if arguments.names else Selection()
         if arguments.all_packages:
             chosen.packages |= edit.lock.packages
             edit.lock.all_packages = False

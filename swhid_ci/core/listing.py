@@ -26,6 +26,7 @@ REGULAR = (FILE, EXECUTABLE)
 
 EMPTY_BLOB = b"e69de29bb2d1d6434b8b29ae775ad8c2e48c5391"
 SPECIAL_NODE = SPECIAL + b" " + b"0" * 40
+UNKNOWN_FILE = FILE + b" " + b"0" * 40
 DIRECTORY_MARK = b"040000 " + b"0" * 40
 
 
@@ -54,6 +55,10 @@ def hash_object(header: bytes, body: bytes) -> bytes:
     digest = sha1(b"%s %d\0" % (header, len(body)), usedforsecurity=False)
     digest.update(body)
     return digest.hexdigest().encode()
+
+
+def is_content(data: bytes, entry: Node) -> bool:
+    return hash_object(b"blob", data) == id_of(entry)
 
 
 def fold(listing: Listing, directories: dict[bytes, bytes] | None = None) -> bytes:
@@ -137,6 +142,8 @@ class Change(NamedTuple):
     old: Node | None = None
     new: Node | None = None
     diff: str | None = None
+    component: str | None = None  # the name of the library that it is in
+    caption: str | None = None  # "idna 3.10: core.py"; empty for a file that none of its entry's components owns
 
 
 def name_of(change_path: str) -> bytes:

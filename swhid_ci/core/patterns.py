@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from functools import cache
 
 from ..errors import SwhidError
-from .names import ancestors, display, to_bytes
+from .names import ancestors, display, to_bytes, to_text
 
 _TOKEN = rb"""(?sx)
     (?P<directories> (?<![^/]) \*\*+ / ) | (?P<everything> (?<![^/]) \*\*+ \Z ) | (?P<name> \*+ ) | (?P<one> \? )
@@ -73,3 +73,8 @@ def _translate(token: re.Match[bytes]) -> bytes:
         for name, first, last in re.findall(rb"(?s)\[:([a-z]+):\]|(\\?.)(?:-(\\?.))?", token["set"])
     ]
     return b"(?!/)[%s%s]" % (b"^" if token["negated"] else b"", b"".join(members))
+
+
+def literal_pattern(path: bytes) -> str:
+    """A pattern for this path and no other."""
+    return "/" + re.sub(r"[\\*?\[ ]", r"\\\g<0>", to_text(path))

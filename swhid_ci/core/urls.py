@@ -12,7 +12,7 @@ RESOLVERS = {
     "identifiers": "https://identifiers.org/",
     "n2t": "https://n2t.net/",
 }
-_FORGES = ("github.com", "gitlab.com", "bitbucket.org", "codeberg.org")
+FORGES = ("github.com", "gitlab.com", "bitbucket.org", "codeberg.org")
 _SHARED_ACCOUNTS = ("git", "gitea", "gitolite", "gitolite3", "forgejo")
 _URL = re.compile(
     r"(?P<scheme>[A-Za-z][\w+.-]*)://"
@@ -81,7 +81,7 @@ def citable_origin(remote: str) -> str | None:
     if url is None or url.startswith("file:"):
         return None
     url = without_credentials(url)
-    for host in _FORGES:
+    for host in FORGES:
         url = re.sub(rf"^ssh://(git@)?{re.escape(host)}/", f"https://{host}/", url)
     return url
 

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import re
+from typing import TypeVar
 
 from ..core.listing import swhid_of
+from ..core.names import join
 from ..errors import SwhidError
-from .model import Lock, PackageEntry, PathEntry
+from .model import DERIVED, Component, Lock, PackageEntry, PathEntry
 from .reading import CONFLICT_MARKER, parse_lock
 
 
@@ -29,7 +31,7 @@ class Conflict:
             path: entry
             for path, entry in self.lock.paths.items()
             if ours.paths.get(path) != self.theirs.paths.get(path)
-            or (entry.files and swhid_of(entry.files) != entry.swhid)
+            or (entry.files and entry.swhid != DERIVED and swhid_of(entry.files) != entry.swhid)
         }
         self.disputed.repositories = {
             path: entry
@@ -61,12 +63,26 @@ def _sides(text: str, label: str) -> tuple[str, str]:
 
 
 def _merge_paths(ours: PathEntry, theirs: PathEntry) -> PathEntry:
-    merged = theirs if theirs.upstream and not ours.upstream else ours
+    merged = theirs if (theirs.upstream and not ours.upstream) or (theirs.split and not ours.split) else ours
     merged = merged._replace(exclude=tuple(dict.fromkeys(ours.exclude + theirs.exclude)))
+    if ours.split and theirs.split:
+        components = theirs.components | ours.components
+        for key in ours.components.keys() & theirs.components.keys():
+            mine, other = ours.components[key], theirs.components[key]
+            kept = other if other.upstream and not mine.upstream and other.identity == mine.identity else mine
+            components[key] = _with_both_patches(kept, mine, other, mine.base)
+        return merged._replace(split=ours.split._replace(components=components))
+    return _with_both_patches(merged, ours, theirs, b"")
+
+
+_Patched = TypeVar("_Patched", PathEntry, Component)
+
+
+def _with_both_patches(merged: _Patched, ours: _Patched, theirs: _Patched, base: bytes) -> _Patched:
+    """Of two patches to one upstream, each side's files are already declared."""
     if not (ours.upstream and theirs.upstream and ours.upstream.swhid == theirs.upstream.swhid):
         return merged
-    # Two patches to one upstream: each side's patched files are already declared.
-    only_theirs = theirs.upstream.patched.keys() - ours.upstream.patched.keys()
+    only_theirs = {join(base, name) for name in theirs.upstream.patched if name not in ours.upstream.patched}
     files = (ours.files or {}) | {path: node for path, node in (theirs.files or {}).items() if path in only_theirs}
     patched = theirs.upstream.patched | ours.upstream.patched
     return merged._replace(files=files, upstream=ours.upstream._replace(patched=patched))

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import posixpath
 from typing import NamedTuple
 
-from ..core.listing import FILE, Listing, Node, hex_of, node, type_of
-from ..core.names import LONGEST_PATH, is_within
+from ..core.listing import FILE, Listing, Node, abbreviated, hex_of, node, type_of
+from ..core.names import LONGEST_PATH, is_within, join
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest that can be read; a lock is written in the oldest that can hold it
+DERIVED = ""  # in place of the id of an entry with components, which no line of the lock may hold
+IMPORTS, PATCH_FILE = "imports", "patch-file"  # causes that only a proof can find
 PACKAGE_NAME = "[a-z0-9]+(-[a-z0-9]+)*"
 ENVIRONMENT = "(environment)"  # what reports call the part of `all-packages` that is no one package
 IDENTICAL, PRUNED, PATCHED = RELATIONS = ("identical", "pruned", "patched")
@@ -32,6 +35,56 @@ class Upstream(NamedTuple):
     relation: str
     patched: dict[bytes, Patch]
     reason: str | None = None  # why files were left out
+    patches: tuple[bytes, ...] = ()  # patch files, or folders of them, from the lock's directory
+    namespace: str | None = None  # that its Python imports were rewritten into
+
+
+class Identity(NamedTuple):
+    """What a copy is. What is not known is None."""
+
+    name: str
+    version: str | None = None
+    purl: str | None = None
+    license: str | None = None
+    supplier: str | None = None
+    origin: str | None = None  # a git repository
+    commit: str | None = None
+    found_by: str | None = None  # the kind of manifest
+    by_hand: tuple[str, ...] = ()  # which of "paths", "purl" and "license" the user gave
+
+    @property
+    def shown_version(self) -> str | None:
+        return abbreviated(self.version.encode()) if self.version and self.version == self.commit else self.version
+
+    @property
+    def label(self) -> str:
+        return " ".join(filter(None, (self.name, self.shown_version)))
+
+    @property
+    def release(self) -> tuple[str | None, ...]:
+        return self.version, self.purl, self.origin
+
+
+class Component(NamedTuple):
+    """Someone else's library, as part of an entry. One without paths is named by a manifest, but not copied."""
+
+    identity: Identity
+    paths: tuple[bytes, ...]  # within the entry; a file belongs to the innermost
+    swhid: str | None
+    files: Listing | None  # by their names within the entry; None under --no-files
+    stanzas: dict[bytes, str]  # a shared manifest → the digest of what it says of this component
+    upstream: Upstream | None = None
+
+    @property
+    def base(self) -> bytes:
+        """What its id and its upstream record are relative to, within the entry."""
+        return self.paths[0] if len(self.paths) == 1 else b""
+
+
+class Split(NamedTuple):
+    components: dict[str, Component]
+    # Those that list many components, each with the digest of what else it says. They are in no file list.
+    manifests: dict[bytes, str]
 
 
 class PathEntry(NamedTuple):
@@ -40,6 +93,16 @@ class PathEntry(NamedTuple):
     exclude: tuple[str, ...] = ()
     files: Listing | None = None  # None under --no-files
     upstream: Upstream | None = None
+    identity: Identity | None = None
+    split: Split | None = None  # `files` still holds every file, whoever owns it
+
+    @property
+    def components(self) -> dict[str, Component]:
+        return self.split.components if self.split else {}
+
+    @property
+    def manifests(self) -> dict[bytes, str]:
+        return self.split.manifests if self.split else {}
 
 
 class Each(NamedTuple):
@@ -116,3 +179,8 @@ def why_unfit(path: bytes) -> str | None:
     if b"" in parts or b"." in parts or b"\0" in path or len(path) > LONGEST_PATH:
         return "is not a plain relative path such as vendor/zlib"
     return "lies in .git" if b".git" in parts else None
+
+
+def beside(entry: bytes, name: bytes) -> bytes:
+    """The path from the lock's directory of a manifest, whose name within its entry may start with `../`."""
+    return posixpath.normpath(join(entry, name))

@@ -4,33 +4,24 @@ from __future__ import annotations
 
 import re
 
-from ..core.listing import FILE, Listing, hex_of, node, swhid_of, type_of
-from ..core.names import LONGEST_PATH, display, git_unquote, to_bytes
+from ..core.listing import type_of
+from ..core.names import display, git_unquote, to_bytes
 from ..core.snapshots import snapshot_of
 from ..errors import SwhidError
 from . import syntax
 from .model import (
     FORMAT_VERSION,
-    IDENTICAL,
     PACKAGE_NAME,
-    PATCHED,
-    PRUNED,
-    RELATIONS,
     Each,
     Lock,
     PackageEntry,
-    Patch,
-    PathEntry,
     RepositoryEntry,
-    Upstream,
-    why_unfit,
 )
+from .path_entries import read_path_entry
 from .syntax import Malformed, Value
+from .values import flag_of, path_in, section_of, source_of, swhid_in, text_of, texts_of
 
 CONFLICT_MARKER = r"(?m)^(<{7,}|\|{7,}|={7,}|>{7,})(?: .*)?$"
-_FILE_LINE = rb"(?m)^((?:100644|100755|120000|160000) [0-9a-f]{40}) (.+)$"
-_QUOTE = ord('"')
-_MODES = ("100644", "100755", "120000", "160000")
 
 
 def decode_lock(data: bytes, label: str) -> str:
@@ -68,55 +59,22 @@ def _lock(root: Value, check_folds: bool) -> Lock:
             problem = f"format version {number} is newer than this swhid-ci, which reads {FORMAT_VERSION}"
             raise Malformed(version.line, problem, "upgrade swhid-ci")
     fields = root.fields(["version"], ["all-packages", "each", "paths", "repositories", "packages"])
-    lock.all_packages = _flag(fields, "all-packages", False)
+    lock.all_packages = flag_of(fields, "all-packages", False)
     lock.each = dict(map(_each, fields["each"].items())) if "each" in fields else {}
-    for key, value in _section(fields, "paths"):
-        lock.paths[_new_path(key, value, lock)] = _path_entry(value, check_folds)
-    for key, value in _section(fields, "repositories"):
+    for key, value in section_of(fields, "paths"):
+        path = _new_path(key, value, lock)
+        lock.paths[path] = read_path_entry(path, value, check_folds)
+    for key, value in section_of(fields, "repositories"):
         lock.repositories[_new_path(key, value, lock)] = _repository_entry(value, check_folds)
-    for key, value in _section(fields, "packages"):
+    for key, value in section_of(fields, "packages"):
         if not re.fullmatch(PACKAGE_NAME, key):
             raise value.error("must be a normalised package name, such as typing-extensions")
         lock.packages[key] = _package_entry(value)
     return lock
 
 
-def _section(fields: dict[str, Value], key: str) -> list[tuple[str, Value]]:
-    return list(fields[key].mapping().items()) if key in fields else []
-
-
-def _flag(fields: dict[str, Value], key: str, default: bool) -> bool:
-    return fields[key].choice("true", "false") == "true" if key in fields else default
-
-
-def _optional_text(fields: dict[str, Value], key: str) -> str | None:
-    return fields[key].text() if key in fields else None
-
-
-def _swhid(value: Value, *types: str) -> str:
-    return value.text(f"swh:1:({'|'.join(types)}):[0-9a-f]{{40}}", f"a SWHID such as swh:1:{types[0]}:<40 hex digits>")
-
-
-def _source(fields: dict[str, Value]) -> str:
-    return fields["source"].choice("git", "disk") if "source" in fields else "git"
-
-
-def _exclude(fields: dict[str, Value]) -> tuple[str, ...]:
-    return tuple(item.text() for item in fields["exclude"].items()) if "exclude" in fields else ()
-
-
-def _path(text: str, where: Value) -> bytes:
-    try:
-        path = git_unquote(to_bytes(text))
-    except ValueError:
-        raise where.error("has broken quoting") from None
-    if reason := why_unfit(path):
-        raise Malformed(where.line, f"the path {display(path[:200])} {reason}")
-    return path
-
-
 def _new_path(key: str, value: Value, lock: Lock) -> bytes:
-    path = _path(key, value)
+    path = path_in(key, value)
     if path in lock.paths or path in lock.repositories:
         raise Malformed(value.line, f"duplicate entry {display(path)}", "keep one")
     return path
@@ -124,92 +82,22 @@ def _new_path(key: str, value: Value, lock: Lock) -> bytes:
 
 def _each(item: Value) -> tuple[bytes, Each]:
     if not isinstance(item.data, dict):
-        return _path(item.text(), item), Each()
+        return path_in(item.text(), item), Each()
     fields = item.fields(["path"], ["source", "exclude", "files"])
-    return _path(fields["path"].text(), item), Each(_source(fields), _exclude(fields), _flag(fields, "files", True))
-
-
-def _path_entry(value: Value, check_folds: bool) -> PathEntry:
-    upstream_keys = ["upstream", "ref", "relation", "reason", "patched"]
-    fields = value.fields(["swhid", "source"], ["exclude", "mode", "files", *upstream_keys])
-    swhid = _swhid(fields["swhid"], "dir", "cnt")
-    is_file = type_of(swhid) == "cnt"
-    if misplaced := fields.get("files" if is_file else "mode"):
-        raise misplaced.error(f"does not apply to a {'file' if is_file else 'directory'}")
-    files = None
-    if is_file:
-        mode = fields["mode"].choice(*_MODES[:3]).encode() if "mode" in fields else FILE
-        files = {b"": node(mode, hex_of(swhid))}
-    elif "files" in fields:
-        files = _files(fields["files"])
-        if check_folds and swhid_of(files) != swhid:
-            raise fields["files"].error("does not fold to the entry's swhid, so the lock is corrupt or was edited")
-    if "upstream" not in fields and (stray := next((fields[key] for key in upstream_keys if key in fields), None)):
-        raise stray.error("needs an upstream")
-    if "upstream" in fields and files is None:
-        raise value.error("has an upstream but no files")
-    upstream = _upstream(fields, swhid) if "upstream" in fields else None
-    return PathEntry(swhid, _source(fields), _exclude(fields), files, upstream)
-
-
-def _files(value: Value) -> Listing:
-    block = to_bytes(value.text(wanted="a block of lines")).rstrip(b"\n")
-    files = {name: entry for entry, name in re.findall(_FILE_LINE, block)}
-    if b'"' in block:
-        try:
-            files = {git_unquote(name) if name[0] == _QUOTE else name: entry for name, entry in files.items()}
-        except ValueError:
-            files = {}
-    # One pass over all the names; only a faulty block is gone through line by line.
-    joined = b"/" + b"/\n/".join(files) + b"/"
-    is_odd = b"\0" in joined or re.search(rb"/(?:\.\.?|\.git|)/", joined)
-    if is_odd or len(files) != block.count(b"\n") + 1 or max(map(len, files)) > LONGEST_PATH:
-        _refuse_faulty_line(block, value)
-    return files
-
-
-def _refuse_faulty_line(block: bytes, value: Value) -> None:
-    seen = set()
-    for number, line in enumerate(block.split(b"\n"), value.line + 1):
-        where = Value(None, number, f"a line of {value.title}")
-        if not (found := re.fullmatch(_FILE_LINE, line)):
-            raise where.error("is not `<mode> <40 hex digits> <path>`, or the lock is cut off")
-        path = _path(found[2].decode(), where)
-        if path in seen:
-            raise where.error(f"repeats {display(path)}")
-        seen.add(path)
-
-
-def _upstream(fields: dict[str, Value], swhid: str) -> Upstream:
-    pattern = r"swh:1:(dir|cnt):[0-9a-f]{40};origin=[^;\s]+(;(anchor|path|visit)=[^;\s]+)*"
-    upstream = fields["upstream"].text(pattern, "a SWHID with an origin")
-    patched = {b"" if key == "." else _path(key, value): _patch(value) for key, value in _section(fields, "patched")}
-    relation = PATCHED if patched else IDENTICAL if upstream.startswith(swhid) else PRUNED
-    if "relation" in fields:
-        relation = fields["relation"].choice(*RELATIONS)
-    return Upstream(upstream, _optional_text(fields, "ref"), relation, patched, _optional_text(fields, "reason"))
-
-
-def _patch(value: Value) -> Patch:
-    fields = value.fields([], ["upstream", "mode", "cause", "reason"])
-    has_upstream = "upstream" in fields and fields["upstream"].data is not None
-    return Patch(
-        _swhid(fields["upstream"], "cnt", "rev") if has_upstream else None,
-        fields["mode"].choice(*_MODES).encode() if "mode" in fields else FILE,
-        _optional_text(fields, "cause"),
-        _optional_text(fields, "reason"),
+    return path_in(fields["path"].text(), item), Each(
+        source_of(fields), texts_of(fields, "exclude"), flag_of(fields, "files", True)
     )
 
 
 def _repository_entry(value: Value, check_folds: bool) -> RepositoryEntry:
     fields = value.fields(["swhid"], ["source", "ref", "revision", "tree", "origin", "refs"])
     entry = RepositoryEntry(
-        _swhid(fields["swhid"], "rev", "rel", "snp"),
-        _source(fields),
-        _optional_text(fields, "ref"),
-        _swhid(fields["revision"], "rev") if "revision" in fields else None,
-        _swhid(fields["tree"], "dir") if "tree" in fields else None,
-        _optional_text(fields, "origin"),
+        swhid_in(fields["swhid"], "rev", "rel", "snp"),
+        source_of(fields),
+        text_of(fields, "ref"),
+        swhid_in(fields["revision"], "rev") if "revision" in fields else None,
+        swhid_in(fields["tree"], "dir") if "tree" in fields else None,
+        text_of(fields, "origin"),
         _branches(fields["refs"]) if "refs" in fields else None,
     )
     if type_of(entry.swhid) == "rel" and entry.ref is None:
@@ -237,9 +125,9 @@ def _branches(value: Value) -> dict[bytes, str]:
 def _package_entry(value: Value) -> PackageEntry:
     fields = value.fields(["versions"], ["optional"])
     versions = {
-        version: {tags: _swhid(swhid, "dir") for tags, swhid in platforms.mapping().items()}
+        version: {tags: swhid_in(swhid, "dir") for tags, swhid in platforms.mapping().items()}
         for version, platforms in fields["versions"].mapping().items()
     }
     if not versions or not all(versions.values()):
         raise value.error("needs a version with a platform")
-    return PackageEntry(versions, _flag(fields, "optional", False))
+    return PackageEntry(versions, flag_of(fields, "optional", False))

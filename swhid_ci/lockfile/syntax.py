@@ -13,7 +13,7 @@ from ..core.names import display, inert
 from ..errors import SwhidError
 
 LARGEST_LOCK = 64 << 20
-DEEPEST_NESTING = 8
+DEEPEST_NESTING = 10
 MOST_VALUES = 500_000
 _TOO_DEEP = f"nesting is past the limit of {DEEPEST_NESTING} levels"
 RESTORE = "correct it, or restore the lock from git"
@@ -69,15 +69,18 @@ class Value:
         return fields
 
 
+def encoding_of(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if b"\0" in data[:2]:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return "utf-8-sig" if data.startswith(codecs.BOM_UTF8) else "utf-8"
+
+
 def decode(data: bytes) -> str:
     """Undo what editors and Windows do to a text file."""
-    encoding = "utf-8-sig"
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding_of(data))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise Malformed(line, "this is neither UTF-8 nor UTF-16", "save the lock as UTF-8") from None

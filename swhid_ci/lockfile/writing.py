@@ -6,11 +6,25 @@ Each entry ends with a key that reading requires, so that a lock cut off inside 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
-from ..core.listing import FILE, mode_of
+from ..core.listing import FILE, Listing, mode_of
 from ..core.names import git_quote, to_bytes, to_text
-from .model import FORMAT_VERSION, Each, Lock, PackageEntry, PathEntry, RepositoryEntry, Upstream
+from .copies import unowned_files
+from .model import (
+    DERIVED,
+    IMPORTS,
+    PATCH_FILE,
+    Component,
+    Each,
+    Identity,
+    Lock,
+    PackageEntry,
+    PathEntry,
+    RepositoryEntry,
+    Upstream,
+)
 
 HEADER = "# Written by swhid-ci. Regenerate with `swhid-ci lock`."
 _PLAIN = re.compile(r"[A-Za-z_][\w./@+=;%~,()-]*(?:[ :][\w./@+=;%~,()-]+)*", re.ASCII)
@@ -19,7 +33,7 @@ _LONGEST_SIMPLE_KEY = 1000  # YAML's limit is 1024
 
 
 def render_lock(lock: Lock) -> str:
-    lines = [HEADER, f"version: {FORMAT_VERSION}"]
+    lines = [HEADER, f"version: {format_needed(lock)}"]
     if lock.all_packages:
         lines.append("all-packages: true")
     if lock.each:
@@ -33,8 +47,27 @@ def render_lock(lock: Lock) -> str:
         if entries:
             lines.append(f"{section}:")
         for key, body in entries:
-            lines += [_key(key, "  "), *(f"    {line}" for line in body)]
+            lines += [_key(key, "  "), *_indented(body, "    ")]
     return "\n".join(lines) + "\n"
+
+
+def format_needed(lock: Lock) -> int:
+    """Format 1 wherever it will do, so that a team on an older pinned hook is not forced along."""
+    return 2 if any(map(_is_beyond_format_1, lock.paths.values())) else 1
+
+
+def _is_beyond_format_1(entry: PathEntry) -> bool:
+    record = entry.upstream
+    return bool(
+        entry.split
+        or entry.identity
+        or (record and (record.patches or record.namespace or ";origin=pkg:" in record.swhid))
+        or (record and any(patch.cause in (IMPORTS, PATCH_FILE) for patch in record.patched.values()))
+    )
+
+
+def _indented(lines: Iterable[str], indent: str = "  ") -> Iterator[str]:
+    return (line and indent + line for line in lines)
 
 
 def _quoted(text: str) -> str:
@@ -67,7 +100,7 @@ def _key(key: str, indent: str) -> str:
 
 
 def _optional(**values: str | None) -> Iterator[str]:
-    return (f"{key}: {_scalar(value)}" for key, value in values.items() if value is not None)
+    return (f"{key.replace('_', '-')}: {_scalar(value)}" for key, value in values.items() if value is not None)
 
 
 def _patterns(patterns: tuple[str, ...]) -> str:
@@ -85,22 +118,68 @@ def _mode(mode: bytes) -> str | None:
     return None if mode == FILE else mode.decode()
 
 
+def _path_list(key: str, paths: Sequence[bytes]) -> Iterator[str]:
+    if paths:
+        yield f"{key}:"
+        yield from (f"  - {_path(path)}" for path in paths)
+
+
 def _path_entry(entry: PathEntry) -> Iterator[str]:
-    yield f"swhid: {entry.swhid}"
+    if entry.swhid != DERIVED:
+        yield f"swhid: {entry.swhid}"
+    if entry.identity:
+        yield from _identity(entry.identity, None)
     if entry.exclude:
         yield f"exclude: {_patterns(entry.exclude)}"
     if entry.upstream:
         yield from _upstream(entry.upstream)
+    if entry.split:
+        yield from _digests("manifests", entry.manifests)
+        yield "components:" if entry.components else "components: {}"
+        for key, component in sorted(entry.components.items()):
+            # git merges two changes only if a line that neither touches lies between them.
+            yield from _indented([*_key(_scalar(key), "").split("\n"), *_indented(_component(key, component)), ""])
     if entry.files and b"" in entry.files:
         yield from _optional(mode=_mode(mode_of(entry.files[b""])))
-    elif entry.files:
-        yield "files: |"
-        yield from ((b"  %s %s" % (node, git_quote(path))).decode() for path, node in sorted(entry.files.items()))
+    else:
+        yield from _files(unowned_files(entry) if entry.split else entry.files)
     yield f"source: {entry.source}"
+
+
+def _files(files: Listing | None) -> Iterator[str]:
+    if files:
+        yield "files: |"
+        yield from ((b"  %s %s" % (files[path], git_quote(path))).decode() for path in sorted(files))
+
+
+def _identity(identity: Identity, key: str | None) -> Iterator[str]:
+    fields: dict[str, Any] = identity._asdict() | {"name": None if identity.name == key else identity.name}
+    by_hand = fields.pop("by_hand")
+    yield from _optional(**fields)
+    if by_hand:
+        yield f"by-hand: {_patterns(by_hand)}"
+
+
+def _digests(key: str, digests: dict[bytes, str]) -> Iterator[str]:
+    if digests:
+        yield f"{key}:"
+        yield from (f'  {_scalar(to_text(name))}: "{digest}"' for name, digest in sorted(digests.items()))
+
+
+def _component(key: str, component: Component) -> Iterator[str]:
+    yield from _identity(component.identity, key)
+    yield from _digests("stanzas", component.stanzas)
+    yield from _path_list("paths", component.paths)
+    yield from _optional(swhid=component.swhid)
+    if component.upstream:
+        yield from _upstream(component.upstream)
+    yield from _files(component.files)
 
 
 def _upstream(upstream: Upstream) -> Iterator[str]:
     yield from _optional(upstream=upstream.swhid, ref=upstream.ref, relation=upstream.relation, reason=upstream.reason)
+    yield from _optional(namespace=upstream.namespace)
+    yield from _path_list("patches", upstream.patches)
     if upstream.patched:
         yield "patched:"
     for path, patch in sorted(upstream.patched.items()):

@@ -15,7 +15,9 @@ from ..core.listing import Change, Listing, below, id_of, name_of, swhid_of
 from ..core.names import ancestors, count, display, join, sample, to_text
 from ..errors import SwhidError
 from ..lockfile.model import PathEntry, Upstream
+from ..paths.check import scope_of
 from ..paths.departures import patch_against
+from ..paths.mint import Minter
 from ..project.edit import Edit
 from ..project.results import OK, PATH, Result, change_lines
 from ..project.views import Scope
@@ -23,7 +25,7 @@ from ..upstreams.comparison import Comparison, Fetched
 from ..upstreams.file_upstream import FileUpstream
 from ..upstreams.git_upstream import GitUpstream
 from ..upstreams.origins import Origin, origin_of_argument
-from .lock import add_paths
+from .lock import requests_for
 
 _ARCHIVE_NAME = r"(?i)\.(tar(\.(gz|bz2|xz))?|tgz|tbz2?|txz|zip|whl|crate)([?#].*)?$"
 
@@ -53,7 +55,9 @@ def add_with_upstream(
         summary.extend(_summary(path, record, comparison))
         return record
 
-    add_paths(edit, [path], exclude, True, relate=relate)
+    minter = Minter(edit, requests_for(edit, [path], exclude, True))
+    entry = minter.drafts([path])[path].entry
+    minter.store({path: entry._replace(upstream=relate(scope_of(path, entry), entry.files or {}))})
     edit.lines += summary
     record = edit.lock.paths[path].upstream
     if unexplained := [

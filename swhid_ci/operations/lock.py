@@ -5,31 +5,21 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 
-from ..core.listing import Listing
+from ..core.listing import swhid_of
 from ..core.names import command, display, to_text
+from ..core.patterns import literal_pattern, matcher
 from ..errors import SwhidError
 from ..files.disk import is_real_directory
-from ..lockfile.model import Each, Lock, Upstream
+from ..lockfile.copies import assembled, copies_in, unowned_files
+from ..lockfile.model import DERIVED, Component, Each
 from ..paths.check import unlisted_children
-from ..paths.departures import departures, follow_changes
 from ..paths.hazards import ignored_files
-from ..paths.mint import Minter, Relate, Request
+from ..paths.mint import Minter, Request, require_file_list
 from ..project.edit import Edit
+from ..project.selection import Selection
 from ..project.views import DISK, GIT, Scope
 from ..project.worktree import WorkTree
-from ..repositories.mint import pin_repository, repin_repository
-from .discovery import discover
-
-
-def lock_what_is_found(edit: Edit) -> None:
-    found = discover(edit.project)
-    if not (found.directories or found.repositories):
-        raise SwhidError("found no vendored directory or submodule here; name what to lock with `swhid-ci add PATH`")
-    add_paths(edit, found.directories)
-    for path in found.repositories:
-        pin_repository(edit, path)
-    source = GIT if edit.project.repository else DISK
-    edit.lock.each |= {holder: Each(source) for holder in found.holders}
+from ..repositories.mint import repin_repository
 
 
 def add_paths(
@@ -38,30 +28,36 @@ def add_paths(
     exclude: tuple[str, ...] | None = None,
     list_files: bool | None = None,
     reason: str | None = None,
-    relate: Relate | None = None,
+    split: bool = False,
 ) -> None:
     """Options that are None stay as the entry has them, or as its `each` directory gives them."""
+    requests = requests_for(edit, paths, exclude, list_files, split)
+    checkouts = [path for path in requests if _is_checkout(edit, path)]
+    minter = Minter(edit, {path: request for path, request in requests.items() if path not in checkouts})
+    checkouts += filter(minter.is_submodule, minter.readings)  # not initialised
+    if checkouts and exclude and len(requests) == 1:
+        raise SwhidError(f"{display(checkouts[0])} is a repository, pinned by its commit; drop --exclude")
+    minter.commit([path for path in requests if path not in checkouts], reason)
+    for path in checkouts:
+        repin_repository(edit, path)
+
+
+def requests_for(
+    edit: Edit, paths: Sequence[bytes], exclude: tuple[str, ...] | None, list_files: bool | None, split: bool = False
+) -> dict[bytes, Request]:
     requests = {}
     for path in paths:
         old, each = edit.lock.paths.get(path), edit.lock.each.get(path.rpartition(b"/")[0], Each())
         usual = Request.like(old) if old else Request(None, each.exclude, each.list_files)
-        if list_files is False and old and old.upstream:
+        if list_files is False and old and any(copy.upstream for copy in copies_in(path, old)):
             raise SwhidError(f"{display(path)} has an upstream, which needs its file list; drop --no-files")
         requests[path] = Request(
             None if edit.project.repository else usual.source,
             usual.exclude if exclude is None else exclude,
             usual.list_files if list_files is None else list_files,
+            split or usual.split,
         )
-    checkouts = [path for path in requests if _is_checkout(edit, path)]
-    minter = Minter(edit, {path: request for path, request in requests.items() if path not in checkouts})
-    checkouts += filter(minter.is_submodule, minter.readings)  # not initialised
-    if checkouts and (relate or exclude) and len(requests) == 1:
-        raise SwhidError(
-            f"{display(checkouts[0])} is a repository, pinned by its commit; drop --upstream and --exclude"
-        )
-    minter.commit([path for path in requests if path not in checkouts], relate or _following(edit, reason))
-    for path in checkouts:
-        repin_repository(edit, path)
+    return requests
 
 
 def _is_checkout(edit: Edit, path: bytes) -> bool:
@@ -100,7 +96,10 @@ def _new_children(edit: Edit, directories: dict[bytes, Each]) -> list[bytes]:
     return [scope.path for scope, reading in zip(scopes, readings, strict=True) if reading.files or reading.error]
 
 
-def remove(edit: Edit, chosen: Lock) -> None:
+def remove(edit: Edit, chosen: Selection) -> None:
+    for path, keys in chosen.only.items():
+        _exclude_components(edit, path, keys)
+        del chosen.paths[path]
     _drop(edit, chosen.places, "removed {}")
     for name in chosen.packages:
         del edit.lock.packages[name]
@@ -110,6 +109,29 @@ def remove(edit: Edit, chosen: Lock) -> None:
             edit.warnings.append(f"every child of {display(parent)} must be locked, so delete {display(path)} too")
 
 
+def _exclude_components(edit: Edit, path: bytes, keys: set[str]) -> None:
+    """Their files stay where they are, so only an exclude can stop guarding them."""
+    entry = edit.lock.paths[path]
+    require_file_list(edit.project, path, entry)
+    leaving = [entry.components[key] for key in sorted(keys)]
+    if not all(each for part in leaving for each in part.paths):  # it is the whole entry
+        _drop(edit, [path], "removed {}")
+        return
+    patterns = tuple(literal_pattern(each) for part in leaving for each in part.paths)
+    excluded = matcher(patterns)
+    components = {}
+    for key, part in entry.components.items():
+        if not (part.paths and all(map(excluded, part.paths))):
+            components[key] = part
+        elif part.stanzas:
+            components[key] = Component(part.identity, (), None, {}, part.stanzas)
+    entry = assembled(entry._replace(exclude=entry.exclude + patterns), unowned_files(entry), components)
+    if not any(part.paths for part in components.values()):
+        raise SwhidError(f"that would leave no library in {display(path)}; remove the entry itself")
+    edit.lock.paths[path] = entry if entry.swhid == DERIVED else entry._replace(swhid=swhid_of(entry.files or {}))
+    edit.lines += [f"removed {display(part.identity.label)}: {display(path)} now excludes it" for part in leaving]
+
+
 def _drop(edit: Edit, paths: Sequence[bytes], message: str) -> None:
     for path in sorted(set(paths)):
         for section in (edit.lock.each, edit.lock.paths, edit.lock.repositories):
@@ -117,7 +139,7 @@ def _drop(edit: Edit, paths: Sequence[bytes], message: str) -> None:
         edit.lines.append(message.format(display(path)))
 
 
-def regenerate(edit: Edit, chosen: Lock, reason: str | None) -> None:
+def regenerate(edit: Edit, chosen: Selection, reason: str | None) -> None:
     """Lock the chosen paths and repositories again, as they now are."""
     pins, each = dict(chosen.repositories), dict(chosen.each)
     minter = Minter(edit, {path: Request.like(entry) for path, entry in chosen.paths.items()})
@@ -128,22 +150,9 @@ def regenerate(edit: Edit, chosen: Lock, reason: str | None) -> None:
     disputed = edit.conflict.disputed.places if edit.conflict else []
     gone = [path for path in gone if path.rpartition(b"/")[0] in each or path in disputed]
     _drop(edit, gone, "dropped {}: it is gone")
-    minter.commit([path for path in minter.readings if path not in gone], _following(edit, reason))
+    minter.commit([path for path in minter.readings if path not in gone], reason, chosen.only)
     for path in pins:
         if path not in gone:
             repin_repository(edit, path)
     if each and (children := _new_children(edit, each)):
         add_paths(edit, children)
-
-
-def _following(edit: Edit, reason: str | None) -> Relate:
-    def relate(scope: Scope, files: Listing) -> Upstream | None:
-        path = scope.path
-        entry = edit.lock.paths.get(path)
-        rival = edit.conflict.theirs.paths.get(path) if edit.conflict else None
-        # Where a merge's two sides name different upstreams, the files tell which one was kept.
-        if entry and rival and rival.upstream and len(departures(rival, files)) < len(departures(entry, files)):
-            entry = rival
-        return follow_changes(path, entry, files, reason)
-
-    return relate

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ..core.listing import Change, Listing, swhid_of
 from ..core.names import command, display, sample, to_bytes, to_text
+from ..core.versions import version_order
 from ..errors import SwhidError
 from ..files.disk import shown_path
 from ..lockfile.model import ENVIRONMENT, Lock, PackageEntry
@@ -157,4 +158,4 @@ class _Checker:
 
 
 def _newest(entry: PackageEntry) -> str:
-    return max(entry.versions, key=lambda version: [part.zfill(20) for part in version.split(".")])
+    return max(entry.versions, key=version_order)

@@ -4,26 +4,32 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..core.listing import has_submodules, submodules_in
-from ..core.names import join, to_text
+from ..core.listing import FILE, REGULAR, Listing, has_submodules, mode_of, submodules_in, swhid_of
+from ..core.names import display, join, to_text
 from ..core.patterns import matcher
 from ..errors import SwhidError
-from ..lockfile.model import Each, Lock, PathEntry
+from ..lockfile.model import Each, Lock, PathEntry, beside
 from ..project.results import ERROR, OK, PATH, SKIPPED, Result
+from ..project.selection import Selection
 from ..project.views import Reading, Scope, Subject, View
 
 if TYPE_CHECKING:
+    from ..manifests.model import Statement
     from ..repositories.checkouts import Inspection
+
+    # A shared manifest → each component of which it now says something else → what it says.
+    Said = dict[bytes, dict[str, Statement | None]]
 
 
 class Drifted(NamedTuple):
     scope: Scope
     reading: Reading
-    inspection: Inspection | None  # of its submodules
+    inspection: Inspection | None = None  # of its submodules
+    said: Said | None = None
 
 
 def scope_of(path: bytes, entry: PathEntry) -> Scope:
-    return Scope(path, entry.source, entry.exclude, entry.files, entry.swhid)
+    return Scope(path, entry.source, entry.exclude, entry.files, entry.swhid, tuple(entry.manifests))
 
 
 def unlisted_children(view: View, directory: bytes, each: Each, lock: Lock) -> list[Scope]:
@@ -35,7 +41,7 @@ def unlisted_children(view: View, directory: bytes, each: Each, lock: Lock) -> l
     return [Scope(path, each.source, each.exclude) for path in unlisted if path not in lock.each]
 
 
-def check_paths(subject: Subject, chosen: Lock, whole: Lock) -> list[Result]:
+def check_paths(subject: Subject, chosen: Selection, whole: Lock) -> list[Result]:
     results = []
     scopes = [scope_of(path, entry) for path, entry in chosen.paths.items()]
     for directory, each in chosen.each.items():
@@ -48,7 +54,11 @@ def check_paths(subject: Subject, chosen: Lock, whole: Lock) -> list[Result]:
         try:
             verdict = _judge(subject, scope, reading, chosen)
         except SwhidError as error:
-            verdict = Result(to_text(scope.path), PATH, ERROR, scope.swhid, notes=[str(error)])
+            verdict = Result(to_text(scope.path), PATH, ERROR, scope.swhid or None, notes=[str(error)])
+        if isinstance(verdict, Drifted) and scope.path in chosen.only:
+            from .libraries import within_components
+
+            verdict = within_components(verdict, chosen.paths[scope.path], chosen.only[scope.path])
         if isinstance(verdict, Drifted):
             drifted.append(verdict)
         elif verdict:
@@ -65,17 +75,36 @@ def _judge(subject: Subject, scope: Scope, reading: Reading, chosen: Lock) -> Re
     if reading.error:
         raise reading.error
     if scope.path not in chosen.paths:
-        return Drifted(scope, reading, None) if reading.files else None
+        return Drifted(scope, reading) if reading.files else None
     name = to_text(scope.path)
     if reading.unseen:
         note = "it is locked from disk (source: disk), and the commit does not hold all of it"
-        return Result(name, PATH, SKIPPED, scope.swhid, notes=[note])
+        return Result(name, PATH, SKIPPED, scope.swhid or None, notes=[note])
     inspection = _inspect_submodules(subject, scope, reading, chosen)
     has_changed_submodule = inspection and (inspection.changes or inspection.moved)
-    if has_changed_submodule or not scope.is_matched_by(reading.files):
-        return Drifted(scope, reading, inspection)
+    said = (
+        _disagreeing_manifests(subject, scope.path, chosen.paths[scope.path], reading.files) if scope.manifests else {}
+    )
+    if has_changed_submodule or said or not scope.is_matched_by(reading.files):
+        return Drifted(scope, reading, inspection, said)
+    swhid = scope.swhid or swhid_of(reading.files)
     notes = reading.notes + (inspection.notes if inspection else [])
-    return Result(name, PATH, OK, scope.swhid, scope.swhid, notes=notes)
+    return Result(name, PATH, OK, swhid, swhid, notes=notes)
+
+
+def _disagreeing_manifests(subject: Subject, path: bytes, entry: PathEntry, files: Listing) -> Said:
+    from ..manifests.stanzas import disagreements
+    from ..project.contents import contents_of
+
+    said = {}
+    with contents_of(subject.project, subject.revision) as contents:
+        for name in entry.manifests:
+            node = files.get(name)
+            data = contents.at(beside(path, name), node) if node or name.startswith(b"../") else None
+            if node and data is None and mode_of(node) in REGULAR:
+                raise SwhidError(f"cannot read {display(beside(path, name))}; use a clone that has its content")
+            said[name] = disagreements(entry, name, mode_of(node or FILE), data)
+    return {name: each for name, each in said.items() if each}
 
 
 def _vacant(chosen: Lock) -> list[Result]:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from ..core.listing import Listing, Node, id_of, mode_of, swhid_of
 from ..core.names import display, join, sample
 from ..errors import SwhidError
+from ..lockfile.copies import Copy, predecessors
 from ..lockfile.model import IDENTICAL, PATCHED, PRUNED, Patch, PathEntry, Upstream
 
 
@@ -15,31 +18,31 @@ def patch_against(theirs: Node | None, ours: Node, reason: str | None, cause: st
     return Patch(swhid_of({b"": theirs}), mode_of(theirs), "mode" if only_mode else cause, reason)
 
 
-def departures(entry: PathEntry, files: Listing) -> list[bytes]:
-    """The files that differ from upstream in a way that the entry does not declare yet."""
-    old = entry.files or {}
+def departures(copy: Copy, files: Listing) -> list[bytes]:
+    """The files that differ from upstream in a way that the copy does not declare yet."""
+    old = copy.files or {}
     changed = (name for name in old.keys() | files.keys() if old.get(name) != files.get(name))
-    return sorted(name for name in changed if files.get(name) != _upstream_node(entry, name))
+    return sorted(name for name in changed if files.get(name) != _upstream_node(copy, name))
 
 
-def _upstream_node(entry: PathEntry, name: bytes) -> Node | None:
+def _upstream_node(copy: Copy, name: bytes) -> Node | None:
     """A locked file that is not declared as patched is upstream's."""
-    patch = entry.upstream.patched.get(name) if entry.upstream else None
-    return patch.upstream_node if patch else (entry.files or {}).get(name)
+    patch = copy.upstream.patched.get(name) if copy.upstream else None
+    return patch.upstream_node if patch else (copy.files or {}).get(name)
 
 
-def follow_changes(path: bytes, entry: PathEntry | None, files: Listing, reason: str | None) -> Upstream | None:
-    if entry is None or entry.upstream is None:
+def follow_changes(copy: Copy, files: Listing, reason: str | None) -> Upstream | None:
+    if copy.upstream is None:
         return None
-    upstream, old = entry.upstream, entry.files or {}
+    upstream, old = copy.upstream, copy.files or {}
     has_upstreams_id = upstream.swhid.startswith(swhid_of(files))
-    if has_upstreams_id and b"" not in files and not entry.exclude:
+    if has_upstreams_id and b"" not in files and not copy.exclude:
         return upstream._replace(relation=IDENTICAL, patched={}, reason=None)
-    new_departures = departures(entry, files)
+    new_departures = departures(copy, files)
     if new_departures and not reason:
-        names = sample([join(path, name) for name in new_departures])
+        names = sample([join(copy.root, name) for name in new_departures])
         raise SwhidError(
-            f"{display(path)} would depart from its upstream in {names}; "
+            f"{display(copy.place)} would depart from its upstream in {names}; "
             "say why with --reason TEXT, or record a bump with `swhid-ci add PATH --upstream SRC`"
         )
     # A declared file in neither listing is excluded from the lock, and stays declared.
@@ -50,7 +53,7 @@ def follow_changes(path: bytes, entry: PathEntry | None, files: Listing, reason:
     }
     for name in new_departures:
         if name in files:
-            patched[name] = patch_against(_upstream_node(entry, name), files[name], reason)
+            patched[name] = patch_against(_upstream_node(copy, name), files[name], reason)
     is_pruning = any(name not in files for name in new_departures)
     if patched:
         relation = PATCHED
@@ -60,3 +63,29 @@ def follow_changes(path: bytes, entry: PathEntry | None, files: Listing, reason:
         relation = IDENTICAL if has_upstreams_id else PRUNED
     why_pruned = reason if is_pruning else None if relation == IDENTICAL else upstream.reason
     return upstream._replace(relation=relation, patched=patched, reason=why_pruned)
+
+
+def with_records(path: bytes, new: PathEntry, olds: Sequence[PathEntry], reason: str | None) -> PathEntry:
+    """Carry the upstream records over from the old entry, or from both sides of a merge."""
+
+    def record(copy: Copy, earlier: list[Copy]) -> Upstream | None:
+        # A record is of one release. Where a merge's two sides differ, the files tell which one was kept.
+        earlier = [each for each in earlier if each.upstream and each.identity.release == copy.identity.release]
+        earlier = [each for each in earlier if (len(each.paths) == 1) == (len(copy.paths) == 1)]
+        if not earlier or copy.files is None:
+            return None
+        nearest = min(earlier, key=lambda each: len(departures(each, copy.files or {})))
+        return follow_changes(nearest, copy.files, reason)
+
+    if any(old.upstream for old in olds):
+        new = new._replace(upstream=record(Copy.of_entry(path, new), [Copy.of_entry(path, old) for old in olds]))
+    if not new.split:
+        return new
+    components = dict(new.components)
+    pairings = [(old, predecessors(old.components, components)) for old in olds]
+    for key, part in components.items():
+        proven = [(old, pairs[key]) for old, pairs in pairings if key in pairs and old.components[pairs[key]].upstream]
+        if proven and part.paths:
+            earlier = [Copy.of_component(path, old, old_key) for old, old_key in proven]
+            components[key] = part._replace(upstream=record(Copy.of_component(path, new, key), earlier))
+    return new._replace(split=new.split._replace(components=components))

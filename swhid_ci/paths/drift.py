@@ -2,47 +2,86 @@
 
 from __future__ import annotations
 
-from ..core.listing import Change, Listing, compare, swhid_of
-from ..core.names import join, to_text
-from ..core.patterns import matcher
-from ..files.litter import is_litter
-from ..lockfile.model import Lock, PathEntry
-from ..project.explain import advice, explain
-from ..project.remedies import MOST_NAMED, Commands
+from typing import NamedTuple
+
+from ..core.listing import UNKNOWN_FILE, Change, Listing, compare, swhid_of
+from ..core.names import to_text
+from ..lockfile.model import DERIVED, Lock, PathEntry, beside
+from ..project.contents import Contents, contents_of
+from ..project.explain import advice, explained
+from ..project.remedies import MOST_NAMED
 from ..project.results import DRIFT, MISSING, PATH, UNLOCKED, Result
 from ..project.views import GIT, Scope, Subject
-from ..project.worktree import WorkTree
-from ..repositories.checkouts import loose_files
+from .accept import Acceptor
 from .check import Drifted
+from .components import captioned
+from .libraries import Libraries
 from .undo import Restorer
 
 
 def describe_drift(subject: Subject, lock: Lock, drifted: list[Drifted]) -> list[Result]:
-    paths = [scope.path for scope, _, _ in drifted]
-    restorer, acceptor = Restorer(subject, paths), _Acceptor(subject, paths)
-    locked = {path: restorer.locked_files(path, lock.paths[path]) if path in lock.paths else {} for path in paths}
-    plain = {scope.path: _changes(locked[scope.path], reading.files) for scope, reading, _ in drifted}
-    explained = explain(subject.project, plain, subject.diff, subject.commit)
-    results = []
-    for scope, reading, inspection in drifted:
-        scope, entry, changes = (
-            scope._replace(locked=locked[scope.path]),
-            lock.paths.get(scope.path),
-            explained[scope.path],
-        )
+    paths = [each.scope.path for each in drifted]
+    manifests = [beside(each.scope.path, name) for each in drifted for name in each.said or ()]
+    restorer, acceptor = Restorer(subject, paths + manifests), Acceptor(subject, paths)
+    with contents_of(subject.project, subject.revision) as contents:
+        describer = _Describer(subject, restorer, acceptor, contents)
+        return [describer.result(each, lock.paths.get(each.scope.path)) for each in drifted]
+
+
+class _Describer(NamedTuple):
+    subject: Subject
+    restorer: Restorer
+    acceptor: Acceptor
+    contents: Contents
+
+    def result(self, drifted: Drifted, entry: PathEntry | None) -> Result:
+        scope, reading, inspection, _ = drifted
+        locked = self._locked_files(drifted, entry) if entry else {}
+        if entry and entry.swhid == DERIVED:
+            is_known = locked and UNKNOWN_FILE not in locked.values()
+            scope = scope._replace(swhid=swhid_of(locked) if locked and is_known else None)
+        scope = scope._replace(locked=locked)
+        changes = explained(self.contents, scope.path, _changes(locked, reading.files), self.subject.diff)
         status = UNLOCKED if entry is None else DRIFT if reading.files else MISSING
-        undo = None if scope.locked is None else restorer.undo(scope, reading, changes)
-        notes = reading.notes + _notes(subject, scope, status, can_undo=undo is not None)
-        # A submodule's new commit counts only once git records it.
-        accept = acceptor.commands(scope, entry, status, stage=subject.staged or bool(inspection and inspection.undo))
-        undo = undo or []
+        undo = None if locked is None else self.restorer.undo(scope, reading, changes)
+        notes = reading.notes + _notes(self.subject, scope, status, can_undo=undo is not None)
+        actual = swhid_of(reading.files) if reading.files else None
+        result = Result(to_text(scope.path), PATH, status, scope.swhid, actual, changes, notes, undo or [])
         if inspection:
             changes = sorted(changes + inspection.changes, key=lambda change: change.path)
-            notes, undo, accept = notes + inspection.notes, undo + inspection.undo, inspection.commit_first + accept
-        actual = swhid_of(reading.files) if reading.files else None
-        name, notes = to_text(scope.path), notes + advice(changes)
-        results.append(Result(name, PATH, status, scope.swhid, actual, changes, notes, undo, accept))
-    return results
+            result = result._replace(
+                changes=changes, notes=notes + inspection.notes, undo=[*result.undo, *inspection.undo]
+            )
+        libraries = None
+        if entry and entry.split:
+            libraries = Libraries(self.contents, drifted, entry)
+            result = self._with_outside_manifests(result, drifted, entry)
+            changes = captioned(entry, result.changes, libraries.newcomers)
+            result = result._replace(changes=changes, notes=[*libraries.notes[:MOST_NAMED], *result.notes])
+        result = self.acceptor.offer(result, drifted, entry, libraries)
+        return result._replace(notes=[*result.notes, *advice(changes)])
+
+    def _locked_files(self, drifted: Drifted, entry: PathEntry) -> Listing | None:
+        """With the shared manifests: as they are if they say what is locked, else as git last had them so."""
+        path, files = drifted.scope.path, drifted.reading.files
+        manifests = {}
+        for name in (name for name in entry.manifests if not name.startswith(b"../")):
+            if name in (drifted.said or ()):
+                found = self.restorer.locked_manifest(path, entry, name, self.contents)
+                manifests[name] = found[1] if found else UNKNOWN_FILE
+            else:
+                manifests[name] = files[name]
+        locked = self.restorer.locked_files(path, entry)
+        return locked | manifests if locked and manifests else locked
+
+    def _with_outside_manifests(self, result: Result, drifted: Drifted, entry: PathEntry) -> Result:
+        path = drifted.scope.path
+        for name in (name for name in drifted.said or () if name.startswith(b"../")):
+            found = self.restorer.locked_manifest(path, entry, name, self.contents)
+            undo = [self.restorer.restore(found[0], [beside(path, name)])] if found else []
+            changes = [Change(to_text(name), "modified"), *result.changes]
+            result = result._replace(changes=changes, undo=[*result.undo, *undo])
+        return result
 
 
 def _changes(locked: Listing | None, files: Listing) -> list[Change]:
@@ -65,37 +104,3 @@ def _notes(subject: Subject, scope: Scope, status: str, can_undo: bool) -> list[
         ),
     }
     return [note for note, applies in notes.items() if applies]
-
-
-class _Acceptor:
-    """Writes the commands that make the lock agree with the files."""
-
-    def __init__(self, subject: Subject, paths: list[bytes]) -> None:
-        self._subject = subject
-        self._commands = Commands(subject.project)
-        self._work_tree = WorkTree(subject.project, paths)
-
-    def commands(self, scope: Scope, entry: PathEntry | None, status: str, stage: bool) -> list[str]:
-        commands, name = self._commands, to_text(scope.path)
-        reason = ["--reason", "say why here"] if entry and entry.upstream else []
-        if status == MISSING and not self._is_on_disk(scope):
-            return [commands.ours("remove", names=[name]), *([commands.stage()] if stage else [])]
-        if status == DRIFT or (self._work_tree.untracked(scope.path) and entry):
-            accept = commands.ours("lock", *reason, names=[name])
-        else:  # new, or now wholly ignored: `add` chooses its source
-            accept = commands.ours("add", *reason, names=[commands.here(scope.path)])
-        return [accept, *(self._stage(scope) if stage else [])]
-
-    def _is_on_disk(self, scope: Scope) -> bool:
-        return bool(self._work_tree.untracked(scope.path) or loose_files(self._subject.project.on_disk(scope.path)))
-
-    def _stage(self, scope: Scope) -> list[str]:
-        """`lock` reads the work tree, so what it counts there is staged with it, and nothing else."""
-        tracked, untracked = self._work_tree.recorded(scope.path), self._work_tree.untracked(scope.path)
-        counted = [name for name in untracked if not (is_litter(name) or matcher(scope.exclude)(name))]
-        if not (tracked or (counted and scope.source == GIT)):
-            return [self._commands.stage()]
-        if counted == untracked or counted[MOST_NAMED:]:
-            return [self._commands.stage(scope.path)]
-        new = self._commands.stage(*(join(scope.path, name) for name in counted))
-        return [new, *([self._commands.stage(scope.path, options=["--update"])] if tracked else [])]

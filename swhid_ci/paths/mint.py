@@ -2,26 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from ..core.listing import REGULAR, SPECIAL, SUBMODULE, Listing, compare, id_of, mode_of, submodules_in, swhid_of
+from ..core.listing import (
+    REGULAR,
+    SPECIAL,
+    SUBMODULE,
+    compare,
+    id_of,
+    mode_of,
+    name_of,
+    submodules_in,
+    swhid_of,
+)
 from ..core.names import command, count, display, is_within, join, to_text
 from ..errors import SwhidError
 from ..files.disk import read_small
 from ..git.collisions import screen_files
 from ..lockfile.merging import has_conflict
-from ..lockfile.model import PathEntry, Upstream
+from ..lockfile.model import DERIVED, PathEntry
+from ..manifests.model import Directory
+from ..project.contents import Contents, contents_of
 from ..project.edit import Edit
+from ..project.location import Project
+from ..project.remedies import Commands
 from ..project.results import OK, PATH, Result, change_lines
 from ..project.views import DISK, GIT, Reading, Scope, Subject
 from ..project.worktree import WorkTree
 from ..repositories.mint import require_clean
+from .components import Draft, captioned, news, split, taking
+from .departures import with_records
 from .hazards import hazards
 from .undo import Restorer
-
-# Gives an entry's upstream record, from its scope and its new files.
-Relate = Callable[[Scope, Listing], Upstream | None]
 
 
 class Request(NamedTuple):
@@ -30,17 +43,19 @@ class Request(NamedTuple):
     source: str | None  # None: git, unless git sees nothing there
     exclude: tuple[str, ...]
     list_files: bool
+    split: bool = False
 
     @classmethod
     def like(cls, entry: PathEntry) -> Request:
-        return cls(entry.source, entry.exclude, entry.files is not None)
+        return cls(entry.source, entry.exclude, entry.files is not None, entry.split is not None)
 
 
 class Minter:
-    """Reads the requested paths at once; `commit` then puts them in the lock."""
+    """Reads the requested paths at once; `drafts` gives their entries, and `store` puts entries in the lock."""
 
     def __init__(self, edit: Edit, requests: dict[bytes, Request]) -> None:
         self._edit, self._requests = edit, requests
+        self._ids: dict[bytes, str] = {}
         self._view = WorkTree(edit.project, requests, minting=True)
         default = GIT if edit.project.repository else DISK
         self._scopes = {path: self._scope(path, request.source or default) for path, request in requests.items()}
@@ -63,25 +78,50 @@ class Minter:
     def is_submodule(self, path: bytes) -> bool:
         return b"" in submodules_in(self.readings[path].files)
 
-    def commit(self, paths: list[bytes], relate: Relate) -> None:
-        edit = self._edit
+    def drafts(self, paths: list[bytes]) -> dict[bytes, Draft]:
         for path in paths:
             self._refuse_unfit(path)
         self._screen(paths)
-        restorer = Restorer(Subject(edit.project, self._view), paths)
-        for path in sorted(paths):
-            scope, files = self._scopes[path], self.readings[path].files
-            listed = files if self._requests[path].list_files or b"" in files else None
-            old, new = (
-                edit.lock.paths.get(path),
-                PathEntry(swhid_of(files), scope.source, scope.exclude, listed),
-            )
-            new = new._replace(upstream=relate(scope, files))
-            if new != old:
+        with contents_of(self._edit.project) as contents:
+            return {path: self._draft(path, contents) for path in paths}
+
+    def _draft(self, path: bytes, contents: Contents) -> Draft:
+        request, scope, files = self._requests[path], self._scopes[path], self.readings[path].files
+        old = self._edit.lock.paths.get(path)
+        listed = files if request.list_files or b"" in files else None
+        is_unchanged = old and old.swhid != DERIVED and old.files == files
+        swhid = old.swhid if old and is_unchanged else swhid_of(files)
+        whole = PathEntry(swhid, scope.source, scope.exclude, listed, identity=old.identity if old else None)
+        self._ids[path] = swhid
+        if not request.split or b"" in files:
+            return Draft(whole, files, {})
+        return split(Directory(contents, path, files, self._edit.warnings), whole, old)
+
+    def commit(self, paths: list[bytes], reason: str | None, only: Mapping[bytes, set[str]] | None = None) -> None:
+        """Accept the files as they are; in the entries of `only`, just those components."""
+        edit, entries = self._edit, {}
+        for path, draft in self.drafts(paths).items():
+            olds = [
+                lock.paths[path]
+                for lock in (edit.lock, edit.conflict and edit.conflict.theirs)
+                if lock and path in lock.paths
+            ]
+            new = draft.entry
+            if only and path in only:
+                require_file_list(edit.project, path, new)
+                new = taking(olds[0], new, only[path])
+            entries[path] = with_records(path, new, olds, reason)
+        self.store(entries)
+
+    def store(self, entries: dict[bytes, PathEntry]) -> None:
+        edit = self._edit
+        restorer = Restorer(Subject(edit.project, self._view), list(entries))
+        for path, new in sorted(entries.items()):
+            if new != (old := edit.lock.paths.get(path)):
                 self._announce(path, old, new, restorer)
             edit.lock.paths[path] = new
             edit.lock.repositories.pop(path, None)
-        edit.warnings += hazards(edit.project, {path: (edit.lock.paths[path], self.readings[path]) for path in paths})
+        edit.warnings += hazards(edit.project, {path: (entry, self.readings[path]) for path, entry in entries.items()})
 
     def _refuse_unfit(self, path: bytes) -> None:
         files, name = self.readings[path].files, to_text(path)
@@ -126,9 +166,30 @@ class Minter:
             self._edit.note_minting()
 
     def _announce(self, path: bytes, old: PathEntry | None, new: PathEntry, restorer: Restorer) -> None:
-        files = self.readings[path].files
-        size = count(len(files), "file") + (", read from disk" if new.source == DISK else "")
-        self._edit.lines.append(f"{'updated' if old else 'locked'} {display(path)}: {new.swhid} ({size})")
-        if old and old.swhid != new.swhid and (before := restorer.locked_files(path, old)) is not None:
-            entry = Result(to_text(path), PATH, OK)
-            self._edit.lines += change_lines(entry, compare(before, files))
+        lines, found = self._edit.lines, self.readings[path].files
+        files = found if new.files is None else new.files
+        is_as_found = len(files) + len(found.keys() & new.manifests) == len(found) and files.items() <= found.items()
+        size = [count(len(found), "file")]
+        size += [count(sum(bool(part.paths) for part in new.components.values()), "component")] if new.split else []
+        size += ["read from disk"] if new.source == DISK else []
+        summary = f": {self._ids[path]} ({', '.join(size)})" if is_as_found else ", in part"
+        lines.append(f"{'updated' if old else 'locked'} {display(path)}{summary}")
+        if old is None:
+            return
+        if old.split:
+            lines += news(old, new)
+        if (old.swhid == DERIVED or old.swhid != new.swhid) and (
+            before := restorer.locked_files(path, old)
+        ) is not None:
+            manifests = {*old.manifests, *new.manifests}
+            changes = [change for change in compare(before, files) if name_of(change.path) not in manifests]
+            lines += change_lines(Result(to_text(path), PATH, OK), captioned(new, changes))
+
+
+def require_file_list(project: Project, path: bytes, entry: PathEntry) -> None:
+    if entry.files is None:
+        commands = Commands(project)
+        remedy = commands.ours("add", "--files", names=[commands.here(path)])
+        raise SwhidError(
+            f"{display(path)} is locked without a file list, which this needs; verify it, then run `{remedy}`"
+        )

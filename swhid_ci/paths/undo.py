@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
-from ..core.listing import EXECUTABLE, Change, Listing, hex_of, mode_of, name_of, swhid_of
+from ..core.listing import EXECUTABLE, Change, Listing, Node, hex_of, mode_of, name_of, swhid_of
 from ..core.names import command, join, to_bytes
 from ..core.patterns import matcher
 from ..errors import SwhidError
 from ..files.disk import is_real_directory
 from ..git.trees import Stored, pathspecs
-from ..lockfile.model import PathEntry
+from ..lockfile.model import PathEntry, beside
+from ..project.contents import Contents
 from ..project.remedies import MOST_NAMED, Commands, delete_unnoticed, is_moved_submodule
 from ..project.views import GIT, Reading, Scope, Subject
 
@@ -41,6 +42,17 @@ class Restorer:
         repository, tree = self._project.repository, hex_of(entry.swhid)
         if repository and repository.sha1 and repository.resolve(tree + b"^{tree}"):
             return Stored.tree(repository, tree).as_filed(b"")
+        return None
+
+    def locked_manifest(
+        self, path: bytes, entry: PathEntry, name: bytes, contents: Contents
+    ) -> tuple[str, Node] | None:
+        """A revision and the node in it of a shared manifest that says what the lock has it say."""
+        from ..manifests.stanzas import disagreements
+
+        for revision, listing in self._versions(file := beside(path, name)):
+            if (node := listing.get(b"")) and not disagreements(entry, name, mode_of(node), contents.of(file, node)):
+                return revision, node
         return None
 
     def _versions(self, path: bytes) -> Iterator[tuple[str, Listing]]:
@@ -94,14 +106,14 @@ class Restorer:
         for revision, listing in self._versions(scope.path) if wanted else ():
             if wanted.items() <= listing.items():
                 paths = [join(scope.path, name) for name in wanted]
-                return [*unhide, *self._delete(scope, reading, extra), self._restore(revision, paths)]
+                return [*unhide, *self._delete(scope, reading, extra), self.restore(revision, paths)]
         if any(change.change not in ("added", "renamed", "mode") for change in changes):
             return None
         by_hand = [self._by_hand(scope, change) for change in changes if change.old]
         added = [name_of(change.path) for change in changes if change.change == "added"]
         return by_hand + self._delete(scope, reading, added)
 
-    def _restore(self, revision: str, paths: list[bytes], but: Sequence[bytes] = ()) -> str:
+    def restore(self, revision: str, paths: list[bytes], but: Sequence[bytes] = ()) -> str:
         options = [f"--source={revision}", "--staged", "--worktree"] if revision else []
         index = self._listed.get(_INDEX)
         if index and any(self._project.in_git(path) in index.skip_worktree for path in paths):
@@ -133,7 +145,7 @@ class Restorer:
             return None
         else:
             removal = [self._commands.git("clean", "-fdx" if self._subject.strict else "-fd", paths=[scope.path])]
-        return None if spared[MOST_NAMED:] else [self._restore(revision, [scope.path], spared), *removal]
+        return None if spared[MOST_NAMED:] else [self.restore(revision, [scope.path], spared), *removal]
 
     def _delete(self, scope: Scope, reading: Reading, names: list[bytes]) -> list[str]:
         """Entries can overlap, so these must not mind a file that is already gone."""

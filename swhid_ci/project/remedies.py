@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from ..core.listing import SUBMODULE, Change, mode_of, name_of
 from ..core.names import command, join, to_text
 from ..files.disk import shown_path
-from .location import Project, find_lock
+from .location import LOCK_NAME, Project, find_lock
 from .views import Reading
 
 MOST_NAMED = 20  # files in one command
@@ -35,7 +35,7 @@ class Commands:
 
     def ours(self, *words: str, names: list[str] | None = None) -> str:
         found = find_lock()
-        is_default = found is not None and os.path.realpath(found) == os.path.realpath(self._project.lock_path)
+        is_default = os.path.realpath(found or LOCK_NAME) == os.path.realpath(self._project.lock_path)
         lock = [] if is_default else ["--lock", self.here(self._project.lock_name)]
         end_of_options = ["--"] if any(name.startswith("-") for name in names or ()) else []
         return command("swhid-ci", *words, *lock, *end_of_options, *(names or ()))

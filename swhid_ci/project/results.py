@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import posixpath
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -25,6 +26,7 @@ class Result(NamedTuple):
     undo: Sequence[str] = ()
     accept: Sequence[str] = ()
     details: Mapping[str, object] | None = None  # further JSON keys, from `audit`
+    root: str | None = None  # what the changes' paths start from, where that is not `name`
 
     @property
     def ok(self) -> bool:
@@ -32,7 +34,8 @@ class Result(NamedTuple):
 
     def path_of(self, path: str) -> str:
         """A change's path from the lock's directory; for a package, from site-packages."""
-        return path if self.kind == PACKAGE else self.name if path == "." else f"{self.name}/{path}"
+        root = self.root or self.name
+        return path if self.kind == PACKAGE else root if path == "." else posixpath.normpath(f"{root}/{path}")
 
 
 class Report(NamedTuple):
@@ -54,7 +57,10 @@ class Report(NamedTuple):
 
 
 def change_lines(entry: Result, changes: Sequence[Change]) -> list[str]:
-    return [f"  {change.change:<8}  {describe(entry, change)}" for change in changes]
+    return [
+        f"  {describe(entry, change)}" if change.caption else f"  {change.change:<8}  {describe(entry, change)}"
+        for change in changes
+    ]
 
 
 def describe(entry: Result, change: Change) -> str:
@@ -62,4 +68,7 @@ def describe(entry: Result, change: Change) -> str:
     detail = change.cause
     if change.change == "mode" and change.old and change.new:
         detail = f"{mode_of(change.old).decode()} -> {mode_of(change.new).decode()}"
-    return source + display(entry.path_of(change.path)) + (f" ({detail})" if detail else "")
+    path = source + display(entry.path_of(change.path))
+    if change.caption:
+        return f"{change.caption} {change.change} ({', '.join(filter(None, (path, detail)))})"
+    return path + (f" ({detail})" if detail else "")

@@ -3,37 +3,79 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
-from ..core.names import display, normalise, sample, to_text
+from ..core.names import display, is_within, join, normalise, sample, to_text
 from ..errors import SwhidError
 from ..files.disk import relative_to, resolve_parent
+from ..lockfile.copies import Copy, copies_in
 from ..lockfile.model import Lock
 from .location import Project
 
 
-def select(lock: Lock, names: Sequence[str], project: Project) -> Lock:
-    """The named entries, or all. A name is an entry's, or a path from here; a directory means all below it."""
+class Selection(Lock):
+    def __init__(self) -> None:
+        super().__init__()
+        self.only: dict[bytes, set[str]] = {}  # the chosen components, of entries that were not chosen whole
+
+    def copies(self) -> Iterator[Copy]:
+        for path, entry in sorted(self.paths.items()):
+            yield from (copy for copy in copies_in(path, entry) if self.takes(path, copy.key))
+
+    def takes(self, path: bytes, key: str | None) -> bool:
+        return path not in self.only or key in self.only[path]
+
+
+def select(lock: Lock, names: Sequence[str], project: Project) -> Selection:
+    """What is named, or all. A name is an entry's or a component's, or a path; a directory means all below it."""
+    chosen = Selection()
     if not names:
-        return lock
-    chosen = Lock()
+        chosen.update(lock)
+    components: dict[bytes, set[str]] = defaultdict(set)
     for name in names:
-        if not (part := _named(lock, name, project)):
+        part = _named(lock, name, project)
+        copies = [] if part.places else _named_copies(lock, name, project)
+        if not (part or copies):
             known = sample(sorted([*map(to_text, lock.places), *lock.packages]))
             raise SwhidError(f"{project.lock_label} has no entry {display(name)}; it has {known or 'none'}")
         chosen.update(part)
+        for copy in copies:
+            if copy.key is None:
+                chosen.paths[copy.entry] = lock.paths[copy.entry]
+            else:
+                components[copy.entry].add(copy.key)
+    chosen.only = {path: keys for path, keys in components.items() if path not in chosen.paths}
+    chosen.paths |= {path: lock.paths[path] for path in components}
     return chosen
+
+
+def _spellings(name: str, project: Project) -> list[bytes]:
+    """A name as a path from the lock's directory, and from here."""
+    given = os.fsencode(name)
+    paths = (relative_to(project.on_disk(given), project.root), relative_to(resolve_parent(given), project.root))
+    return [path for path in paths[os.path.isabs(given) :] if name and path is not None]
+
+
+def _named_copies(lock: Lock, name: str, project: Project) -> list[Copy]:
+    copies = [copy for path, entry in lock.paths.items() for copy in copies_in(path, entry)]
+    for path in _spellings(name, project):
+        places = [(copy, join(copy.entry, each)) for copy in copies for each in copy.paths]
+        exact = [copy for copy, place in places if place == path]
+        if found := exact or [copy for copy, place in places if is_within(place, path)]:
+            return found
+    wanted = normalise(name)
+    return [
+        copy
+        for copy in copies
+        if wanted in (normalise(copy.identity.name), normalise(f"{copy.identity.name}@{copy.identity.version}"))
+    ]
 
 
 def _named(lock: Lock, name: str, project: Project) -> Lock:
     part = Lock()
-    given = os.fsencode(name)
-    spellings = (
-        relative_to(project.on_disk(given), project.root),
-        relative_to(resolve_parent(given), project.root),
-    )
-    for path in spellings[os.path.isabs(given) :] if name else ():
-        if path is not None and not part:
+    for path in _spellings(name, project):
+        if not part:
             part = lock.below(path)
             if path in lock.paths or path in lock.repositories:  # just it, not entries nested in it
                 part.paths = {path: lock.paths[path]} if path in lock.paths else {}

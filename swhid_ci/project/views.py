@@ -25,8 +25,11 @@ class Scope(NamedTuple):
     exclude: tuple[str, ...] = ()
     locked: Listing | None = None
     swhid: str | None = None  # what the files should fold to
+    manifests: tuple[bytes, ...] = ()  # checked by what they say, and so not in `locked`
 
     def is_matched_by(self, files: Listing) -> bool:
+        if self.manifests:
+            files = {name: entry for name, entry in files.items() if name not in self.manifests}
         return swhid_of(files) == self.swhid if self.locked is None else files is self.locked or files == self.locked
 
 
@@ -62,6 +65,10 @@ class Subject(NamedTuple):
     commit: bytes | None = None
     strict: bool = False
     diff: bool = False
+
+    @property
+    def revision(self) -> bytes | None:
+        return b":0" if self.staged else self.commit
 
     @property
     def is_work_tree(self) -> bool:

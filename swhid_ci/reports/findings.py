@@ -25,7 +25,8 @@ def findings(report: Report, most_per_entry: int) -> Iterator[Finding]:
         for change in entry.changes[:most_per_entry]:
             # Only a path entry's files are in this repository.
             file = posixpath.join(posixpath.dirname(report.lock), entry.path_of(change.path))
-            message = f"{heading} {change.change}: {describe(entry, change)}{_remedies(entry)}"
+            kind = "" if change.caption else f"{change.change}: "
+            message = f"{heading} {kind}{describe(entry, change)}{_remedies(entry)}"
             yield Finding(entry.status, True, file if entry.kind == PATH else report.lock, message)
         left = len(entry.changes) - most_per_entry
         if left > 0 or not entry.changes:

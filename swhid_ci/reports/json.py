@@ -25,10 +25,12 @@ def render_failure(message: str) -> str:
 
 def _entry(entry: Result) -> dict[str, Any]:
     fields: dict[str, Any] = entry._asdict() | {"changes": [_change(change) for change in entry.changes]}
-    details = fields.pop("details")
+    details, _ = fields.pop("details"), fields.pop("root")
     return fields | dict(details or {})
 
 
-def _change(change: Change) -> dict[str, str]:
+def _change(change: Change) -> dict[str, str | None]:
     details = {"cause": change.cause, "from": change.old_path, "diff": change.diff}
-    return {"path": change.path, "change": change.change} | {key: value for key, value in details.items() if value}
+    given = {key: value for key, value in details.items() if value}
+    owner = {} if change.caption is None else {"component": change.component}
+    return {"path": change.path, "change": change.change, **given, **owner}

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from ..core.names import count, display, inert
+from ..core.names import count, display, inert, sample
 from ..project.results import ERROR, OK, SKIPPED, Report, Result, change_lines
 
 MOST_CHANGES = 20
@@ -38,8 +38,9 @@ def entry_lines(entry: Result, colour: bool = False) -> Iterator[str]:
             if swhid
         )
     yield from change_lines(entry, entry.changes[:MOST_CHANGES])
-    if entry.changes[MOST_CHANGES:]:
-        yield f"  ... and {len(entry.changes) - MOST_CHANGES} more"
+    if rest := entry.changes[MOST_CHANGES:]:
+        owners = sample(sorted({change.component for change in rest if change.component}), MOST_CHANGES)
+        yield f"  ... and {len(rest)} more" + (f", in {owners}" if owners else "")
     for note in entry.notes:
         yield "  " + inert(note).replace("\n", "\n  ")
     for title, commands in (("To undo it:", entry.undo), ("To accept it:", entry.accept)):

@@ -11,7 +11,8 @@ from ..files.disk import is_real_directory, walk
 from ..files.litter import is_git_metadata, is_litter
 from ..git.history import commit_at, files_of, peel
 from ..git.repository import open_exactly
-from ..project.explain import explain
+from ..project.contents import contents_of
+from ..project.explain import explained
 from ..project.location import Project
 from ..project.remedies import MOST_NAMED, Commands, delete_unnoticed
 from ..project.views import Scope
@@ -73,7 +74,8 @@ class Inspection:
         inner = Project(repository.top, repository)
         view = WorkTree(inner, [b""], strict=self._strict, untracked=self._untracked)
         reading = view.read_one(Scope(b"", locked=expected))
-        changes = explain(inner, {b"": compare(expected, reading.files)}, self._diff)[b""]
+        with contents_of(inner) as contents:
+            changes = explained(contents, b"", compare(expected, reading.files), self._diff)
         self.changes += [_moved_under(name, change) for change in changes]
         self.notes += reading.notes
         is_dirty = reading.files != at_head

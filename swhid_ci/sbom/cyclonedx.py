@@ -1,51 +1,58 @@
-"""A lock as a CycloneDX 1.6 document. The format needs no date or serial number, so it has neither."""
+"""A lock as a CycloneDX 1.6 document. It has no date, and its serial number follows from its content."""
 
 from __future__ import annotations
 
+import json
+import uuid
 from typing import Any
 
 from ..core.listing import core_of, type_of
 from ..lockfile.model import Lock
-from .elements import Component, components, patch_descriptions
+from ..operations.inventory import Item, inventory
+from .elements import licence_of, patch_descriptions, purl_for
 
 
 def document(lock: Lock) -> dict[str, Any]:
+    components = [_component(item) for item in inventory(lock)]
     return {
         "$schema": "http://cyclonedx.org/schema/bom-1.6.schema.json",
         "bomFormat": "CycloneDX",
         "specVersion": "1.6",
+        "serialNumber": uuid.uuid5(uuid.NAMESPACE_URL, json.dumps(components)).urn,
         "version": 1,
         "metadata": {"tools": {"components": [{"type": "application", "name": "swhid-ci"}]}},
-        "components": [_component(component) for component in components(lock)],
+        "components": components,
     }
 
 
-def _component(component: Component) -> dict[str, Any]:
-    reference = {"type": "vcs" if component.is_git else "distribution", "url": component.origin}
+def _component(item: Item) -> dict[str, Any]:
+    reference = {"type": "vcs" if item.is_git else "distribution", "url": item.origin}
     fields = {
-        "type": "file" if type_of(component.swhids[0]) == "cnt" else "library",
-        "bom-ref": component.key,
-        "name": component.name,
-        "version": component.version,
-        "purl": component.purl,
+        "type": "file" if type_of(item.swhids[0]) == "cnt" else "library",
+        "bom-ref": item.key,
+        "name": item.identity.name,
+        "version": item.identity.version,
+        "purl": purl_for(item),
+        "supplier": {"name": item.identity.supplier} if item.identity.supplier else None,
+        "licenses": _licences(licence_of(item)),
         # The schema takes any SWHID, but the format's own library refuses snapshots here.
-        "swhid": [swhid for swhid in component.swhids if type_of(swhid) != "snp"],
+        "swhid": [swhid for swhid in item.swhids if type_of(swhid) != "snp"],
         "properties": [
-            {"name": "swhid-ci:snapshot", "value": swhid} for swhid in component.swhids if type_of(swhid) == "snp"
+            {"name": "swhid-ci:snapshot", "value": swhid} for swhid in item.swhids if type_of(swhid) == "snp"
         ],
-        "externalReferences": [reference] if component.origin else None,
-        "pedigree": _pedigree(component),
+        "externalReferences": [reference] if item.origin else None,
+        "pedigree": _pedigree(item),
     }
     return {key: value for key, value in fields.items() if value}
 
 
-def _pedigree(component: Component) -> dict[str, Any] | None:
-    if (upstream := component.upstream) is None:
+def _pedigree(item: Item) -> dict[str, Any] | None:
+    if (upstream := item.upstream) is None:
         return None
     ancestor = {
         "type": "library",
-        "name": component.name,
-        "purl": component.purl,
+        "name": item.identity.name,
+        "purl": purl_for(item),
         "swhid": [core_of(upstream.swhid)],
     }
     patches = [
@@ -54,3 +61,8 @@ def _pedigree(component: Component) -> dict[str, Any] | None:
     ]
     notes = f"{upstream.relation}; upstream {upstream.swhid}" + (f"; {upstream.reason}" if upstream.reason else "")
     return {"ancestors": [ancestor], "notes": notes} | ({"patches": patches} if patches else {})
+
+
+def _licences(expression: str | None) -> list[dict[str, Any]]:
+    """As an expression, since the schema lists the ids that it knows, and a newer one would be invalid."""
+    return [{"expression": expression}] if expression else []

@@ -11,11 +11,12 @@ from typing import Any
 
 from ..errors import SwhidError
 from ..lockfile.model import Lock
-from .elements import Component, components, patch_descriptions
+from ..operations.inventory import Item, inventory
+from .elements import licence_of, patch_descriptions, purl_for
 
 
 def document(lock: Lock) -> dict[str, Any]:
-    packages = [_package(component) for component in components(lock)]
+    packages = [_package(item) for item in inventory(lock)]
     digest = sha256(json.dumps(packages).encode()).hexdigest()
     return {
         "spdxVersion": "SPDX-2.3",
@@ -44,24 +45,26 @@ def _created() -> str:
     return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(int(epoch)))
 
 
-def _package(component: Component) -> dict[str, Any]:
-    references = [("PERSISTENT-ID", "swh", swhid) for swhid in component.swhids]
-    references.append(("PACKAGE-MANAGER", "purl", component.purl))
-    readable = re.sub("[^A-Za-z0-9.]+", "-", component.key)
+def _package(item: Item) -> dict[str, Any]:
+    references = [("PERSISTENT-ID", "swh", swhid) for swhid in item.swhids]
+    references.append(("PACKAGE-MANAGER", "purl", purl_for(item)))
+    readable = re.sub("[^A-Za-z0-9.]+", "-", item.key)
     source = []
-    if upstream := component.upstream:
+    if upstream := item.upstream:
         source = [
             f"{upstream.relation}; upstream {upstream.swhid}",
             upstream.reason,
             *patch_descriptions(upstream),
         ]
-    elif component.origin:
-        source = [f"origin {component.origin}"]
+    elif item.origin:
+        source = [f"origin {item.origin}"]
     fields = {
-        "SPDXID": f"SPDXRef-{readable}-{sha256(component.key.encode()).hexdigest()[:8]}",
-        "name": component.name,
-        "versionInfo": component.version,
-        "downloadLocation": _download_location(component),
+        "SPDXID": f"SPDXRef-{readable}-{sha256(item.key.encode()).hexdigest()[:8]}",
+        "name": item.identity.name,
+        "versionInfo": item.identity.version,
+        "supplier": item.identity.supplier and f"Organization: {' '.join(item.identity.supplier.split())}",
+        "licenseDeclared": licence_of(item),
+        "downloadLocation": _download_location(item),
         "filesAnalyzed": False,
         "sourceInfo": "\n".join(filter(None, source)) or None,
         "externalRefs": [
@@ -72,9 +75,9 @@ def _package(component: Component) -> dict[str, Any]:
     return {key: value for key, value in fields.items() if value is not None}
 
 
-def _download_location(component: Component) -> str:
+def _download_location(item: Item) -> str:
     """SPDX's validator takes only hosts with a short top-level domain; `sourceInfo` has the origin regardless."""
-    origin = component.origin or ""
+    origin = item.origin or ""
     if not re.fullmatch(r"(?i)(https?|ssh|git)://(git@)?([a-z0-9]+[.-])*[a-z0-9]+\.[a-z]{2,5}(:\d+)?(/.*)?", origin):
         return "NOASSERTION"
-    return f"git+{origin}" if component.is_git and not origin.startswith("git:") else origin
+    return f"git+{origin}" if item.is_git and not origin.startswith("git:") else origin

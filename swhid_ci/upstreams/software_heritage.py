@@ -14,6 +14,7 @@ from ..core.listing import core_of
 from ..core.names import display, inert, to_text
 from ..core.urls import RESOLVERS, resolver_url, url_path, without_credentials
 from ..errors import SwhidError
+from ..lockfile.copies import copies_in
 from ..lockfile.model import Lock
 from ..project.results import MISSING, OK, PACKAGE, PATH, REPOSITORY, SKIPPED, Result
 from . import web
@@ -111,7 +112,8 @@ def with_holdings(results: list[Result], lock: Lock, archive: Archive, required:
     """Add to each entry's result which of its ids the archive holds."""
     ids: dict[tuple[str, str], list[str]] = {}
     for path, entry in lock.paths.items():
-        ids[to_text(path), PATH] = [entry.swhid, *([core_of(entry.upstream.swhid)] if entry.upstream else [])]
+        for copy in copies_in(path, entry):
+            ids[to_text(copy.place), PATH] = [copy.swhid, *([core_of(copy.upstream.swhid)] if copy.upstream else [])]
     for path, pin in lock.repositories.items():
         ids[to_text(path), REPOSITORY] = [pin.swhid, *([pin.revision] if pin.revision else [])]
     for name, package in lock.packages.items():

@@ -14,7 +14,7 @@ def test_init_finds_vendor_directories_at_any_depth(repo):
     out = repo.swhid("init").out
     assert "swhid-verify" in out
     assert "pytest --swhid-verify" in out
-    assert {name: entry["swhid"] for name, entry in repo.lock["paths"].items()} == {
+    assert {name: entry["actual"] for name, entry in repo.entries(code=0).items()} == {
         name: f"swh:1:dir:{repo.git('rev-parse', f'HEAD:{name}')}" for name in found
     }
     repo.refuses("init", saying="already exists")

@@ -61,3 +61,25 @@ def test_reproducible_and_checked(locked, kind):
     locked.swhid(*check)
     locked.refuses(*export, "--check", saying="--output")
     locked.refuses(*export, "--output", "swhid.lock", saying="the lock itself")
+
+
+def test_an_element_for_each_component(vendored):
+    vendored.swhid("add", "app/_vendor/alpha", "--license", "MIT")
+    text = vendored.swhid("export", "--format", "cyclonedx").out
+    assert JsonStrictValidator(SchemaVersion.V1_6).validate_str(text) is None
+    document = json.loads(text)
+    assert [(each["name"], each["version"], each["purl"], each.get("licenses")) for each in document["components"]] == [
+        ("alpha", "1.0", "pkg:pypi/alpha@1.0", [{"expression": "MIT"}]),
+        ("Beta-Lib", "2.0", "pkg:pypi/beta-lib@2.0", None),
+        ("gamma", "3.0", "pkg:pypi/gamma@3.0", None),
+    ]
+    vendored.swhid("export", "--format", "spdx", "-o", "sbom.spdx.json")
+    spdx = parse_file(str(vendored / "sbom.spdx.json"))
+    assert validate_full_spdx_document(spdx) == []
+    assert str(spdx.packages[0].license_declared) == "MIT"
+    serial = document.pop("serialNumber")
+    vendored.write({"old.json": json.dumps(document)}).swhid(
+        "export", "--format=cyclonedx", "--check", "-o", "old.json"
+    )
+    vendored.write({"app/_vendor/gamma.py": ""}).swhid("lock")
+    assert serial not in vendored.swhid("export", "--format", "cyclonedx").out

@@ -241,7 +241,7 @@ def test_pips_vendored_packages(folder, tmp_path):
         wheel.extractall(folder, [name for name in wheel.namelist() if name.startswith("pip/")])
     zipfile.ZipFile(requests).extractall(tmp_path / "theirs")
     folder.init().commit().swhid("init")
-    assert folder.lock["paths"]["pip/_vendor"]["swhid"][10:] == folder.git("rev-parse", "HEAD:pip/_vendor")
+    assert folder.entries(code=0)["pip/_vendor"]["actual"][10:] == folder.git("rev-parse", "HEAD:pip/_vendor")
     folder.swhid("add", "pip/_vendor/idna", "--upstream", idna, "--subdir", "idna")
     folder.swhid("add", "pip/_vendor/requests", "--upstream", requests, "--reason", "imports")
     entries = folder.entries(command="audit", code=0)

@@ -1,0 +1,51 @@
+"""Package URLs. The library is imported on use, as no hook needs it."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+from urllib.parse import unquote
+
+from ..errors import SwhidError
+from .names import display
+
+ECOSYSTEMS = ("pypi", "npm", "golang", "cargo")  # whose releases can be fetched
+
+
+class Purl(NamedTuple):
+    type: str
+    name: str  # with its namespace, as the ecosystem's own client takes it
+    version: str | None = None
+    qualifiers: tuple[tuple[str, str], ...] = ()
+    subpath: str | None = None
+
+    @classmethod
+    def parse(cls, text: str) -> Purl:
+        from packageurl import PackageURL
+
+        try:
+            parsed = PackageURL.from_string(text)
+        except ValueError:
+            example = "pkg:pypi/idna@3.10"
+            raise SwhidError(f"{display(text[:200])} is not a package URL; write it like {example}") from None
+        name = "/".join(filter(None, (parsed.namespace, parsed.name)))
+        # The library lowers an npm name, but JSONStream and jsonstream are different packages.
+        spelled = re.search(re.escape(name), unquote(text).partition("/")[2], re.IGNORECASE)
+        name = spelled[0] if spelled and parsed.type == "npm" else name
+        qualifiers = tuple(sorted(dict(parsed.qualifiers or {}).items()))
+        return cls(parsed.type, name, parsed.version, qualifiers, parsed.subpath)
+
+    def __str__(self) -> str:
+        from packageurl import PackageURL
+
+        namespace, _, name = self.name.rpartition("/")
+        purl = PackageURL(self.type, namespace or None, name, self.version, dict(self.qualifiers), self.subpath)
+        head, slash, tail = purl.to_string().rpartition(f"/{purl.name}")
+        return f"{head}/{name}{tail}" if slash and self.type == "npm" else purl.to_string()
+
+
+def purl_of(ecosystem: str, name: str, version: str | None) -> str | None:
+    try:
+        return str(Purl(ecosystem, name, version))
+    except ValueError:
+        return None

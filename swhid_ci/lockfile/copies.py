@@ -1,0 +1,110 @@
+"""The libraries in a lock, whether each is a whole entry or a component of one."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+from ..core.listing import Listing, below, swhid_of
+from ..core.names import ancestors, join, to_text
+from .model import Component, Identity, PathEntry, Upstream
+
+
+class Copy(NamedTuple):
+    entry: bytes
+    key: str | None  # of the component; None for a whole entry
+    identity: Identity
+    paths: tuple[bytes, ...]  # within the entry
+    base: bytes  # within the entry: what `files` and `upstream` are relative to
+    swhid: str
+    files: Listing | None
+    upstream: Upstream | None
+    exclude: tuple[str, ...] = ()
+
+    @classmethod
+    def of_entry(cls, path: bytes, entry: PathEntry) -> Copy:
+        identity = entry.identity or Identity(to_text(path))
+        swhid = entry.swhid or swhid_of(entry.files or {})
+        return cls(path, None, identity, (b"",), b"", swhid, entry.files, entry.upstream, entry.exclude)
+
+    @classmethod
+    def of_component(cls, path: bytes, entry: PathEntry, key: str) -> Copy:
+        part = entry.components[key]
+        files = None if part.files is None else below(part.files, part.base)
+        return cls(
+            path, key, part.identity, part.paths, part.base, part.swhid or "", files, part.upstream, entry.exclude
+        )
+
+    @property
+    def root(self) -> bytes:
+        """`base`, from the lock's directory."""
+        return join(self.entry, self.base)
+
+    @property
+    def place(self) -> bytes:
+        """A path from the lock's directory that names this copy and no other."""
+        code = (path for path in self.paths if not path.endswith(b".dist-info"))
+        return join(self.entry, next(code, self.paths[0]))
+
+
+def copies_in(path: bytes, entry: PathEntry) -> Iterator[Copy]:
+    if entry.upstream or entry.identity or not any(part.paths for part in entry.components.values()):
+        yield Copy.of_entry(path, entry)
+    yield from (Copy.of_component(path, entry, key) for key, part in sorted(entry.components.items()) if part.paths)
+
+
+def owner_finder(paths: Mapping[str, Iterable[bytes]]) -> Callable[[bytes], str | None]:
+    """From each component's paths, a function that gives the innermost owner of a name."""
+    claims = {path: key for key, claimed in reversed(list(paths.items())) for path in claimed}
+    directories: dict[bytes, str | None] = {b"": claims.get(b"")}
+
+    def owner(name: bytes) -> str | None:
+        if name in claims:
+            return claims[name]
+        parent = name.rpartition(b"/")[0]
+        if parent not in directories:
+            inside_out = (claims[each] for each in reversed(ancestors(name)) if each in claims)
+            directories[parent] = next(inside_out, directories[b""])
+        return directories[parent]
+
+    return owner
+
+
+def owners_in(entry: PathEntry) -> Callable[[bytes], str | None]:
+    return owner_finder({key: part.paths for key, part in entry.components.items()})
+
+
+def unowned_files(entry: PathEntry) -> Listing:
+    owned = set().union(*(part.files or () for part in entry.components.values()))
+    return {name: node for name, node in (entry.files or {}).items() if name not in owned}
+
+
+def with_files(component: Component, files: Listing) -> Component:
+    return component._replace(files=files, swhid=swhid_of(below(files, component.base)) if files else None)
+
+
+def assembled(entry: PathEntry, unowned: Listing, components: dict[str, Component]) -> PathEntry:
+    """`entry` with these parts. Where two parts list one file, the later has it."""
+    assert entry.split
+    files = dict(unowned)
+    holders = {name: key for key, part in components.items() for name in part.files or ()}
+    kept = {}
+    for key, part in components.items():
+        held = {name: node for name, node in (part.files or {}).items() if holders[name] == key}
+        if held or not part.paths:
+            kept[key] = part if held == part.files else with_files(part, held)
+        files |= held
+    return entry._replace(files=files, split=entry.split._replace(components=kept))
+
+
+def predecessors(old: Mapping[str, Component], new: Mapping[str, Component]) -> dict[str, str]:
+    """New key → old key. A folder can be renamed by a bump, so what is left is paired by name."""
+    pairs = {key: key for key in new if key in old}
+    unpaired = defaultdict(list)
+    for key in sorted(old.keys() - new.keys(), reverse=True):
+        unpaired[old[key].identity.name].append(key)
+    for key in sorted(new.keys() - old.keys()):
+        if namesakes := unpaired[new[key].identity.name]:
+            pairs[key] = namesakes.pop()
+    return pairs

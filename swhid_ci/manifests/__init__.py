@@ -1,0 +1,1 @@
+"""Which libraries a directory holds: a module a format, each with `libraries(directory)`. All offline."""

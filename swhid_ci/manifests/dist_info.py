@@ -1,0 +1,102 @@
+"""The `*.dist-info` folders that `pip install --target` leaves, and which modules a distribution has."""
+
+from __future__ import annotations
+
+import csv
+import io
+import posixpath
+import re
+from collections import Counter
+from collections.abc import Iterator
+from email.parser import HeaderParser
+
+from ..core.names import ancestors, join, normalise, to_bytes, to_text
+from ..lockfile.model import Identity
+from .licences import from_classifiers, spdx_expression
+from .model import LICENCE_FILE, Directory, Library, Unreadable, person
+
+# Distributions whose module cannot be told from their name.
+_MODULES = {
+    "attrs": "attr",
+    "beautifulsoup4": "bs4",
+    "dnspython": "dns",
+    "gitpython": "git",
+    "pillow": "pil",
+    "protobuf": "google/protobuf",
+    "pyopenssl": "openssl",
+    "setuptools": "pkg_resources",
+    "websocket-client": "websocket",
+}
+
+
+def libraries(directory: Directory) -> Iterator[Library]:
+    infos = [folder for folder in directory.holding(b"METADATA") if folder.endswith(b".dist-info")]
+    recorded = {info: _recorded(directory, info) for info in infos}
+    sharers = Counter(
+        folder for names in recorded.values() for folder in {each for name in names for each in ancestors(name)}
+    )
+    for info in infos:
+        if identity := directory.parsed(info + b"/METADATA", identity_in):
+            parent = posixpath.dirname(info)
+            # The outermost part of each file's path that no other distribution has files in.
+            owned = {
+                next((each for each in ancestors(name) if len(each) > len(parent) and sharers[each] == 1), name)
+                for name in recorded[info]
+            }
+            paths = {info, *(owned - {info} or modules_named(directory, identity.name, within=parent))}
+            is_public = info + b"/direct_url.json" not in directory.files and "+" not in (identity.version or "")
+            key = to_text(join(parent, to_bytes(normalise(identity.name))))
+            yield Library(key, identity, tuple(sorted(paths)), "pypi" if is_public else None)
+
+
+def identity_in(text: str) -> Identity:
+    """From METADATA or PKG-INFO."""
+    metadata = HeaderParser().parsestr(text.lstrip())
+
+    def value(key: str) -> str:
+        return "" if (found := str(metadata.get(key, "")).strip()) == "UNKNOWN" else found
+
+    if not (value("Name") and value("Version")):
+        raise Unreadable(1, "it has no Name or no Version")
+    licence = (
+        spdx_expression(value("License-Expression"))
+        or spdx_expression(value("License"))
+        or from_classifiers([str(each) for each in metadata.get_all("Classifier", ())])
+    )
+    people = (person(value(key)) for key in ("Author", "Author-email", "Maintainer", "Maintainer-email"))
+    supplier = next(filter(None, people), None)
+    return Identity(value("Name"), value("Version"), None, licence, supplier, found_by="dist-info")
+
+
+def _recorded(directory: Directory, info: bytes) -> list[bytes]:
+    """RECORD says only whose a file is. What is in the file is for a proof to judge."""
+    rows = directory.parsed(info + b"/RECORD", _rows) or []
+    names = (join(posixpath.dirname(info), to_bytes(row[0].replace("\\", "/"))) for row in rows if row)
+    launchers = join(posixpath.dirname(info), b"bin/")
+    return [name for name in names if name in directory.files and not name.startswith(launchers)]
+
+
+def _rows(text: str) -> list[list[str]]:
+    reader = csv.reader(io.StringIO(text, newline=""))
+    try:
+        return list(reader)
+    except csv.Error:
+        raise Unreadable(reader.line_num, "this is not CSV") from None
+
+
+def modules_named(directory: Directory, name: str, folder: str | None = None, within: bytes = b"") -> tuple[bytes, ...]:
+    """A distribution's modules, told from its name, with a licence that was put beside them."""
+    name = normalise(name)
+    exact = [folder or name.replace("-", "_"), name, name.replace("-", "/", 1).replace("-", "_"), _MODULES.get(name)]
+    bare = re.sub(r"^(python-|py-?)|-?(python|py)$|\d$", "", name).replace("-", "_")
+    for guesses in (exact, [bare, name.replace("-", "")]):
+        found = set()
+        for guess in filter(None, guesses):
+            parent, _, module = join(within, to_bytes(guess)).rpartition(b"/")
+            for child in directory.by_stem(parent).get(module.lower(), ()):
+                is_package = b"." not in child and join(parent, child) in directory.children
+                if is_package or child.endswith(b".py") or re.fullmatch(LICENCE_FILE, child):
+                    found.add(join(parent, child))
+        if found:
+            return tuple(sorted(found))
+    return ()

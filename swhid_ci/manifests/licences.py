@@ -1,0 +1,84 @@
+"""A library's licence as an SPDX expression: from its metadata, else from its text. Else unknown."""
+
+from __future__ import annotations
+
+import os
+import posixpath
+import re
+import tempfile
+from collections.abc import Iterable
+from functools import cache
+
+from ..core.names import join
+from ..lockfile.syntax import encoding_of
+from .model import LICENCE_FILE, Directory
+
+_LONGEST_TEXT = 100_000
+_LONGEST_EXPRESSION = 300
+# Only the classifiers that name one licence at one version.
+_CLASSIFIERS = {
+    "MIT License": "MIT",
+    "MIT No Attribution License (MIT-0)": "MIT-0",
+    "ISC License (ISCL)": "ISC",
+    "Mozilla Public License 2.0 (MPL 2.0)": "MPL-2.0",
+    "Python Software Foundation License": "PSF-2.0",
+    "The Unlicense (Unlicense)": "Unlicense",
+    "Zero-Clause BSD (0BSD)": "0BSD",
+    "Boost Software License 1.0 (BSL-1.0)": "BSL-1.0",
+    "GNU General Public License v2 or later (GPLv2+)": "GPL-2.0-or-later",
+    "GNU General Public License v3 or later (GPLv3+)": "GPL-3.0-or-later",
+    "GNU Lesser General Public License v3 or later (LGPLv3+)": "LGPL-3.0-or-later",
+}
+
+
+def spdx_expression(text: str) -> str | None:
+    from packaging.licenses import InvalidLicenseExpression, canonicalize_license_expression
+
+    if not 0 < len(text) <= _LONGEST_EXPRESSION:
+        return None
+    spelled = re.sub(r"(?i)\bApache[ ,]+(?:License[ ,]+)?(?:Version )?2(?:\.0)?\b", "Apache-2.0", text)
+    try:
+        expression = canonicalize_license_expression(re.sub(r"(?i) licen[cs]e$", "", spelled))
+    except InvalidLicenseExpression:
+        return None
+    return re.sub(r"^\(([^()]*)\)$", r"\1", expression)
+
+
+def from_classifiers(classifiers: list[str]) -> str | None:
+    names = {each.rpartition(" :: ")[2] for each in classifiers if each.startswith("License ::")} - {"OSI Approved"}
+    return _CLASSIFIERS.get(names.pop()) if len(names) == 1 else None
+
+
+def from_files(directory: Directory, paths: Iterable[bytes]) -> str | None:
+    """Several licences may apply together or as a choice, and their texts do not say which."""
+    folders = [folder for path in paths for folder in (path, join(path, b"licenses"))]
+    near = [*paths, *(join(folder, name) for folder in folders for name in directory.children.get(folder, ()))]
+    names = [name for name in near if name in directory.files and re.fullmatch(LICENCE_FILE, posixpath.basename(name))]
+    found = [from_text(directory.read(name) or b"") for name in sorted(names, key=lambda name: (len(name), name))]
+    return found[0] if found and set(found) <= {found[0], None} else None
+
+
+def from_text(data: bytes) -> str | None:
+    if len(data) > _LONGEST_TEXT:
+        return None
+    text = data.decode(encoding_of(data), "replace")
+    # The Apache licence is shipped with or without its appendix, or as the appendix's notice alone.
+    is_apache_text = re.match(r"\s*Apache License\s+Version 2\.0, January 2004", text) and 9000 < len(text) < 11_000
+    is_apache_notice = len(text) < 800 and "Licensed under the Apache License, Version 2.0" in text
+    if is_apache_text or is_apache_notice:
+        return "Apache-2.0"
+    # Without titles and holders, most libraries have one of a few texts.
+    notices = r"(?im)^[\W_]*(copyright (\(c\)|©|\d)|all rights reserved|(the )?(mit|isc) licen[cs]e\b.{0,8}$).*"
+    terms = re.sub(notices, "", text).strip()
+    # The library drops each line that starts with "copyright", so how a text is wrapped can matter.
+    return _match(terms) or _match(". " + " ".join(terms.split()))
+
+
+@cache
+def _match(text: str) -> str | None:
+    from identify.identify import license_id
+
+    with tempfile.TemporaryDirectory(prefix="swhid-ci-") as scratch:
+        with open(path := os.path.join(scratch, "licence"), "w", encoding="utf-8") as copy:
+            copy.write(text)
+        return license_id(path) if text else None

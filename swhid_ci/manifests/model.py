@@ -1,0 +1,152 @@
+"""What every kind of manifest is given, and gives."""
+
+from __future__ import annotations
+
+import re
+import sys
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+from ..core.listing import REGULAR, Listing, mode_of
+from ..core.names import display, inert, join, to_text
+from ..lockfile.model import Identity, beside
+from ..lockfile.syntax import encoding_of
+from ..project.contents import Contents
+
+REST = ""  # the key of what a shared manifest says of no one library
+LICENCE_FILE = rb"(?i)(?:[^/]*[._-])?(?:(?:un)?licen[cs]e|copying)(?:[._-](?!(?:py|js|go|rs|[ch]|json)$)[^/]*)?"
+_T = TypeVar("_T")
+
+
+class Library(NamedTuple):
+    key: str  # stays the same over a bump
+    identity: Identity  # without its package URL
+    paths: tuple[bytes, ...]
+    ecosystem: str | None = None  # None for a path, a fork or anything else with no public name
+    package: str | None = None  # its name there, if that is another
+    hashes: tuple[str, ...] = ()  # that the project has for its release, as the ecosystem writes them
+    source: str | None = None  # the registry that the project takes it from; never recorded
+
+
+class Statement(NamedTuple):
+    """What a shared manifest says of one library, in a form that no editor or formatter changes."""
+
+    text: str
+    version: str | None = None
+
+
+class Unreadable(Exception):
+    def __init__(self, line: int, problem: str) -> None:
+        self.line, self.problem = line, problem
+
+
+class Directory:
+    """An entry's listing, and the means to read its files and those of the project around it."""
+
+    def __init__(self, contents: Contents, path: bytes, files: Listing, warnings: list[str]) -> None:
+        self.contents, self.path, self.files, self.warnings = contents, path, files, warnings
+        self.shared: list[bytes] = []  # the manifests that list many libraries, as the formats find them
+        self._stems: dict[bytes, dict[bytes, list[bytes]]] = {}
+
+    def read(self, name: bytes) -> bytes | None:
+        """A name outside the entry starts with `../`."""
+        is_readable = name.startswith(b"../") or mode_of(self.files.get(name, b"")) in REGULAR
+        return self.contents.at(beside(self.path, name), self.files.get(name)) if is_readable else None
+
+    def nearest(self, file_name: bytes) -> bytes | None:
+        """The closest file of that name above the entry, such as go.sum."""
+        above = (b"../" * depth + file_name for depth in range(1, self.path.count(b"/") + 2))
+        return next((name for name in above if self.read(name) is not None), None)
+
+    def parsed(self, name: bytes | None, parse: Callable[[str], _T]) -> _T | None:
+        """None, with a warning, where a manifest cannot be understood."""
+        if name is None or (data := self.read(name)) is None:
+            return None
+        try:
+            return parse(text_from(data))
+        except Unreadable as error:
+            self.warn(name, error.line, error.problem)
+            return None
+
+    def warn(self, name: bytes, line: int, problem: str) -> None:
+        self.warnings.append(
+            f"{display(beside(self.path, name))}, line {line}: {inert(problem[:200], keep='')}; what it lists is "
+            "still locked, but not identified. Correct it, and run `swhid-ci lock`"
+        )
+
+    @cached_property
+    def children(self) -> dict[bytes, set[bytes]]:
+        """Each directory, the entry itself included → the names in it."""
+        found: dict[bytes, set[bytes]] = {b"": set()}
+        for name in self.files:
+            while name:
+                name, _, child = name.rpartition(b"/")
+                is_known = name in found
+                found.setdefault(name, set()).add(child)
+                if is_known:
+                    break
+        return found
+
+    def holding(self, file_name: bytes) -> list[bytes]:
+        """The directories with that file in them, outermost first."""
+        return sorted(folder for folder, names in self.children.items() if file_name in names)
+
+    def by_stem(self, folder: bytes) -> dict[bytes, list[bytes]]:
+        """The names in a directory, by their lower-case part before the first dot."""
+        if folder not in self._stems:
+            stems = self._stems[folder] = {}
+            for name in self.children.get(folder, ()):
+                stems.setdefault(name.partition(b".")[0].lower(), []).append(name)
+        return self._stems[folder]
+
+    def has(self, name: bytes) -> bool:
+        return name in self.files or name in self.children
+
+    def name_of(self, folder: bytes) -> str:
+        return to_text(join(self.path, folder).rpartition(b"/")[2])
+
+
+def text_from(data: bytes) -> str:
+    """As people save text: with a byte-order mark, in UTF-16, or with a comment in a legacy code page."""
+    try:
+        return data.decode(encoding_of(data), "surrogateescape")
+    except UnicodeDecodeError:
+        raise Unreadable(1, "this is neither UTF-8 nor UTF-16") from None
+
+
+def json_table(text: str) -> dict[str, Any]:
+    import json
+
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise Unreadable(getattr(error, "lineno", 1), "this is not valid JSON") from None
+    if not isinstance(document, dict):
+        raise Unreadable(1, "this is not a JSON object")
+    return document
+
+
+def toml_table(text: str) -> dict[str, Any]:
+    if sys.version_info >= (3, 11):
+        import tomllib
+    else:
+        import tomli as tomllib
+
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        line = re.search(r"line (\d+)", str(error))
+        raise Unreadable(int(line[1]) if line else text.count("\n") + 1, "this is not valid TOML") from None
+
+
+def field(table: object, kind: type[_T], *keys: str) -> _T:
+    """A nested value; an empty one where it is absent or of another kind, as it may be in a stranger's file."""
+    for key in keys:
+        table = table.get(key) if isinstance(table, dict) else None
+    return table if isinstance(table, kind) else kind()
+
+
+def person(text: str) -> str | None:
+    """The first name in an author field, without an address."""
+    return re.split(r"[<(\n]", text)[0].strip(" \"',")[:200] or None

@@ -1,0 +1,92 @@
+"""A requirements file in the directory, or the one that `[tool.vendoring]` names."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+from ..core.names import normalise
+from ..lockfile.model import Identity
+from .model import REST, Directory, Library, Statement, Unreadable
+
+_FILE_NAME = rb"(?i).*(vendor|requirements).*\.txt"
+_NAMED = r"([A-Za-z0-9][\w.-]*)\s*((?:[\[(<>=!~;@]|--).*)?"
+_OTHER_SOURCE = r"(?:-[if]|--(?:index-url|extra-index-url|find-links|no-index))[= ]*(\S*)"
+
+
+def statements(text: str) -> dict[str, Statement]:
+    """The hook runs this, so it goes by the lines alone."""
+    said: dict[str, list[str]] = {}
+    for _, line in _lines(text):
+        named = re.fullmatch(_NAMED, line)
+        key = normalise(named[1]) if named else REST
+        said.setdefault(key, []).append(key + "".join((named[2] or "").split()) if named else " ".join(line.split()))
+    pins = {key: re.match(r"[^;]*?===?([\w.!+]+)", lines[0]) for key, lines in said.items()}
+    return {key: Statement("\n".join(said[key]), pin[1] if pin else None) for key, pin in pins.items()}
+
+
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    """Logical lines, as pip reads them."""
+    pending = ""
+    for number, line in enumerate([*text.splitlines(), ""], 1):
+        coding = re.match(r"#.*?coding[:=]\s*([-\w.]+)", line) if number <= 2 else None
+        if coding and normalise(coding[1]) not in ("utf-8", "utf8"):  # pip obeys it, so it is no mere comment
+            yield number, f"--coding={coding[1]}"
+        is_comment = line.lstrip().startswith("#")
+        if line.endswith("\\") and not is_comment:
+            pending += line.removesuffix("\\")
+            continue
+        line, pending = re.split(r"(?:^|\s)#", f"{pending}{' ' * is_comment}{line}")[0].strip(), ""
+        if line:
+            yield number, line
+
+
+def libraries(directory: Directory) -> Iterator[Library]:
+    from . import vendoring
+    from .dist_info import modules_named
+
+    settings = vendoring.settings_for(directory)
+    names = sorted(name for name in directory.children[b""] if re.fullmatch(_FILE_NAME, name))
+    if not any(name.endswith(b".py") for name in directory.files):
+        return
+    for name in [settings.requirements] if settings.requirements else names:
+        listed = directory.parsed(name, _parse) or []
+        found = [
+            each._replace(paths=modules_named(directory, each.key, settings.folders.get(each.key))) for each in listed
+        ]
+        if any(library.paths for library in found):  # else it is about something other than this directory
+            directory.shared.append(name)
+            yield from found
+    if directory.shared and settings.sbom and directory.parsed(settings.sbom, vendoring.statements):
+        directory.shared.append(settings.sbom)
+
+
+def _parse(text: str) -> list[Library]:
+    from packaging.requirements import InvalidRequirement, Requirement
+
+    lines = list(_lines(text))
+    source = next((option[1] or "no index" for _, line in lines if (option := re.match(_OTHER_SOURCE, line))), None)
+    found = []
+    for number, line in lines:
+        if egg := re.search(r"[#&]egg=([A-Za-z0-9][\w.-]*)", line):
+            found.append(Library(normalise(egg[1]), Identity(egg[1], found_by="requirements"), ()))
+        if egg or re.match(r"[-./]|[\w+]+:[/\\]|\S+\.(whl|zip|tar\.gz)$", line):  # an option, or a nameless path or URL
+            continue
+        try:
+            requirement = Requirement(re.split(r"\s--", line)[0])
+        except InvalidRequirement:
+            raise Unreadable(number, "this is not a requirement such as idna==3.10") from None
+        pins = [each.version for each in requirement.specifier if each.operator in ("==", "===")]
+        version = pins[0] if pins and "*" not in pins[0] else None
+        is_public = not (requirement.url or "+" in (version or ""))  # 1.0+ours is no index's
+        identity = Identity(requirement.name, version, found_by="requirements")
+        hashes = tuple(re.findall(r"--hash[= ]\s*(\w+:[0-9a-fA-F]+)", line))
+        ecosystem = "pypi" if is_public else None
+        found.append(Library(normalise(requirement.name), identity, (), ecosystem, None, hashes, source))
+    versions = {(each.key, each.identity.version) for each in found}
+    ambiguous = {key for key, times in Counter(key for key, _ in versions).items() if times > 1}  # by markers
+    return [
+        each._replace(identity=each.identity._replace(version=None)) if each.key in ambiguous else each
+        for each in found
+    ]

@@ -1,0 +1,46 @@
+"""A manifest that lists many components is checked by what it says, not by its bytes.
+
+Each component holds the digest of its own stanza, so bumps of two of them touch no common line of the lock.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+
+from ..core.listing import REGULAR, hash_object
+from ..core.names import to_bytes
+from ..lockfile.model import PathEntry
+from .model import REST, Statement, Unreadable, text_from
+
+
+def statements_in(name: bytes, data: bytes) -> dict[str, Statement]:
+    """Raises Unreadable."""
+    file_name = name.rpartition(b"/")[2]
+    by_suffix = "vendoring" if name.endswith(b".json") else "requirements"
+    module = {b"modules.txt": "go", b".package-lock.json": "npm"}.get(file_name, by_suffix)
+    said: dict[str, Statement] = import_module(f"{__package__}.{module}").statements(text_from(data))
+    return said
+
+
+def digests(statements: dict[str, Statement], mode: bytes) -> dict[str, str]:
+    """By component; the file's mode counts with the rest."""
+    texts = {key: to_bytes(each.text) for key, each in statements.items()}
+    texts[REST] = b"%s\n%s" % (mode, texts.get(REST, b""))
+    return {key: hash_object(b"blob", text).decode() for key, text in texts.items()}
+
+
+def locked_digests(entry: PathEntry, name: bytes) -> dict[str, str]:
+    stanzas = {key: part.stanzas[name] for key, part in entry.components.items() if name in part.stanzas}
+    return stanzas | {REST: entry.manifests[name]}
+
+
+def disagreements(entry: PathEntry, name: bytes, mode: bytes, data: bytes | None) -> dict[str, Statement | None]:
+    """What the manifest now says of each component of which the lock has it say something else."""
+    try:
+        if data is None or mode not in REGULAR:
+            return {REST: None}
+        statements = statements_in(name, data)
+    except (Unreadable, RecursionError):
+        return {REST: None}
+    found, locked = digests(statements, mode), locked_digests(entry, name)
+    return {key: statements.get(key) for key in sorted(found | locked) if found.get(key) != locked.get(key)}

@@ -1,0 +1,83 @@
+"""`[tool.vendoring]` in pyproject.toml, and the SBOM that the tool writes beside its copies."""
+
+from __future__ import annotations
+
+import posixpath
+import re
+from functools import partial
+from typing import NamedTuple
+
+from ..core.names import normalise, to_bytes
+from ..lockfile.model import beside, why_unfit
+from .model import REST, Directory, Statement, Unreadable, field, json_table, toml_table
+
+
+class Settings(NamedTuple):
+    destination: bytes | None = None  # from the lock's directory, as `patches` is
+    requirements: bytes | None = None  # within the entry, as `sbom` is
+    sbom: bytes | None = None
+    patches: bytes | None = None
+    namespace: str | None = None
+    substitutions: tuple[tuple[str, str], ...] = ()
+    folders: dict[str, str] = {}  # noqa: RUF012  # a distribution → its folder; never changed
+
+
+def settings_for(directory: Directory) -> Settings:
+    """Empty unless the tool manages this very directory."""
+    if name := directory.nearest(b"pyproject.toml"):
+        home = posixpath.dirname(beside(directory.path, name))
+        settings = directory.parsed(name, partial(settings_in, home))
+        if settings and settings.destination == directory.path:
+            return settings
+    return Settings()
+
+
+def settings_in(home: bytes, text: str) -> Settings:
+    table = field(toml_table(text), dict, "tool", "vendoring") if "vendoring" in text else {}
+
+    def path(key: str) -> bytes | None:
+        found = beside(home, to_bytes(field(table, str, key)))
+        return found if field(table, str, key) and not why_unfit(found) else None
+
+    if not (destination := path("destination")):
+        return Settings()
+    requirements, sbom = (
+        each and posixpath.relpath(each, destination) for each in map(path, ("requirements", "sbom-file"))
+    )
+    rules = field(table, list, "transformations", "substitute")
+    return Settings(
+        destination,
+        requirements,
+        sbom if sbom and sbom.endswith(b".json") and not sbom.startswith(b"../") else None,
+        path("patches-dir"),
+        field(table, str, "namespace") or None,
+        tuple((field(rule, str, "match"), field(rule, str, "replace")) for rule in rules),
+        {normalise(name): str(folder) for name, folder in field(table, dict, "license", "directories").items()},
+    )
+
+
+def statements(text: str) -> dict[str, Statement]:
+    """Each list item that is about one package goes to that package, with the place of its list."""
+    import json
+
+    said: dict[str, list[str]] = {}
+
+    def without_packages(value: object, place: str) -> object:
+        if isinstance(value, dict):
+            return {key: without_packages(inner, f"{place}/{key}") for key, inner in value.items()}
+        if not isinstance(value, list):
+            return value
+        others: list[object] = []
+        for item in value:
+            reference = item if isinstance(item, str) else field(item, str, "purl") or field(item, str, "ref")
+            if package := re.match(r"pkg:pypi/([\w.-]+)", reference):
+                said.setdefault(normalise(package[1]), []).append(json.dumps([place, item], sort_keys=True))
+            else:
+                others.append(without_packages(item, f"{place}/{len(others)}"))
+        return others
+
+    try:
+        said[REST] = [json.dumps(without_packages(json_table(text), ""), sort_keys=True)]
+    except RecursionError:
+        raise Unreadable(1, "it is nested too deeply") from None
+    return {key: Statement("\n".join(sorted(lines))) for key, lines in said.items()}

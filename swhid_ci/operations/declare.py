@@ -1,0 +1,92 @@
+"""`add PATH --purl --license`: says by hand what a copy is."""
+
+from __future__ import annotations
+
+import posixpath
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..core.listing import below
+from ..core.names import ancestors, display, join, to_text
+from ..core.purls import ECOSYSTEMS, Purl
+from ..errors import SwhidError
+from ..lockfile.copies import Copy, assembled, owner_finder, unowned_files, with_files
+from ..lockfile.model import Component, Identity
+from ..manifests.licences import from_files, spdx_expression
+from ..manifests.model import Directory
+from ..paths.components import with_copy
+from ..paths.mint import require_file_list
+from ..project.contents import contents_of
+from ..project.edit import Edit
+
+
+class Target(NamedTuple):
+    """A copy that paths on the command line mean."""
+
+    entry: bytes
+    key: str | None
+
+
+def targets(edit: Edit, paths: Sequence[bytes]) -> list[Target]:
+    """A path in a split entry means its component. Paths there that none has become one, together."""
+    found, loose = [], defaultdict(list)
+    for path in paths:
+        holders = [each for each in (*ancestors(path), path) if each in edit.lock.paths and edit.lock.paths[each].split]
+        if not holders or (path in edit.lock.paths and path != holders[-1]):
+            found.append(Target(path, None))
+            continue
+        entry, name = edit.lock.paths[holders[-1]], path.removeprefix(holders[-1]).lstrip(b"/")
+        key = next((key for key, part in entry.components.items() if name in part.paths), None)
+        if key or not name:
+            found.append(Target(holders[-1], key))
+        else:
+            loose[holders[-1]].append(name)
+    return list(dict.fromkeys(found)) + [_new_component(edit, path, names) for path, names in loose.items()]
+
+
+def _new_component(edit: Edit, path: bytes, names: list[bytes]) -> Target:
+    entry = edit.lock.paths[path]
+    require_file_list(edit.project, path, entry)
+    for name in names:
+        if not below(entry.files or {}, name):
+            raise SwhidError(f"{display(join(path, name))} is not among the locked files; run `swhid-ci lock` first")
+    key, stem = to_text(min(names)), to_text(posixpath.splitext(posixpath.basename(min(names)))[0])
+    identity = Identity(stem, found_by="folder", by_hand=("paths",))
+    components = entry.components | {key: Component(identity, tuple(sorted(names)), None, None, {})}
+    owner = owner_finder({each: part.paths for each, part in components.items()})
+    files = {name: node for name, node in (entry.files or {}).items() if owner(name) == key}
+    components[key] = with_files(components[key], files)
+    edit.lock.paths[path] = assembled(entry, unowned_files(entry), components)
+    return Target(path, key)
+
+
+def declare(edit: Edit, copies: Sequence[Target], purl: str | None, licence: str | None) -> None:
+    expression = licence and spdx_expression(licence)
+    if licence is not None and not expression:
+        raise SwhidError(
+            f"{display(licence)} is not an SPDX licence expression; write it like MIT or 'MIT OR Apache-2.0'"
+        )
+    for path, key in copies:
+        entry = edit.lock.paths[path]
+        copy = Copy.of_entry(path, entry) if key is None else Copy.of_component(path, entry, key)
+        identity = copy.identity if purl is None else named(copy.identity, Purl.parse(purl))
+        if expression:
+            identity = identity._replace(license=expression, by_hand=tuple(sorted({*identity.by_hand, "license"})))
+        elif identity.license is None and key is None:
+            with contents_of(edit.project) as contents:
+                identity = identity._replace(license=from_files(Directory(contents, path, copy.files or {}, []), [b""]))
+        edit.lines.append(f"{display(copy.place)} is {display(identity.label)}")
+        upstream = copy.upstream
+        if upstream and copy.identity.purl not in (None, identity.purl):
+            edit.lines.append(
+                f"  dropped the proof of {display(copy.identity.label)}; `swhid-ci prove` makes a new one"
+            )
+            upstream = None
+        edit.lock.paths[path] = with_copy(entry, key, identity=identity, upstream=upstream)
+
+
+def named(identity: Identity, purl: Purl) -> Identity:
+    name = purl.name if purl.type in ECOSYSTEMS else purl.name.rpartition("/")[2]
+    by_hand = tuple(sorted({*identity.by_hand, "purl"}))
+    return identity._replace(name=name, version=purl.version, purl=str(purl), by_hand=by_hand)

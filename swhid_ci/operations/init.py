@@ -1,0 +1,43 @@
+"""`init`: finds what a project has vendored, and locks what the lock does not cover yet."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..core.names import ancestors
+from ..git.trees import span_below
+from ..lockfile.model import Each
+from ..project.edit import Edit
+from ..project.views import DISK, GIT
+from ..repositories.mint import pin_repository
+from .discovery import discover
+from .lock import add_paths
+from .suggestions import Suggestion, suggestions
+
+
+class Leftovers(NamedTuple):
+    fixtures: list[bytes]
+    suggestions: list[Suggestion]
+
+
+def lock_what_is_found(edit: Edit) -> Leftovers:
+    found, known = discover(edit.project), set(edit.lock.places)
+
+    def is_new(path: bytes) -> bool:
+        return known.isdisjoint((path, *ancestors(path)))
+
+    # Where the lock has entries inside a directory, only its other children are not covered.
+    partly = {each for place in known for each in ancestors(place)}
+    children = {
+        next((each for each in ancestors(name) if each not in partly), name)
+        for directory in partly.intersection(found.directories)
+        for name in found.files[span_below(found.files, directory)[0]]
+    }
+    add_paths(edit, [path for path in found.directories if is_new(path) and path not in partly], split=True)
+    add_paths(edit, sorted(filter(is_new, children)))
+    for path in filter(is_new, found.repositories):
+        pin_repository(edit, path)
+    source = GIT if edit.project.repository else DISK
+    edit.lock.each |= {holder: Each(source) for holder in found.holders if is_new(holder)}
+    covered = {*edit.lock.places, *found.fixtures}
+    return Leftovers(found.fixtures, suggestions(edit.project, found.files, covered))

@@ -1,0 +1,93 @@
+"""What a lock says of each library, as `list` and the SBOMs give it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+from urllib.parse import quote
+
+from ..core.identifiers import Swhid
+from ..core.names import display, normalise, to_bytes, to_text
+from ..core.purls import Purl, purl_of
+from ..core.urls import without_credentials
+from ..lockfile.copies import Copy, copies_in
+from ..lockfile.model import Identity, Lock, Upstream
+
+_ARCHIVE = r"(?:(.+?)-)?(v?\d.*?)(-.+\.whl|\.tar(\.\w+)?|\.tgz|\.zip|\.crate)"
+
+
+class Item(NamedTuple):
+    key: str  # unique within the lock
+    identity: Identity
+    entry: str
+    paths: list[str]
+    swhids: list[str]
+    origin: str | None = None  # only one that others can reach
+    is_git: bool = False
+    upstream: Upstream | None = None
+
+
+def inventory(lock: Lock) -> Iterator[Item]:
+    for path, entry in sorted(lock.paths.items()):
+        yield from map(item_of, copies_in(path, entry))
+    for path, pin in sorted(lock.repositories.items()):
+        name, version = display(path), pin.ref or (pin.commit and pin.commit.decode()) or None
+        swhids = [pin.swhid, *([pin.revision] if pin.revision else [])]
+        identity = Identity(name, version, commit=pin.commit.decode() if pin.commit else None)
+        yield _from_git(Item(f"repository:{name}", identity, to_text(path), ["."], swhids), pin.origin)
+    for name, package in sorted(lock.packages.items()):
+        for version, platforms in sorted(package.versions.items()):
+            identity = Identity(name, version, purl_of("pypi", name, version))
+            yield Item(f"package:{name}@{version}", identity, name, [], sorted(set(platforms.values())))
+
+
+def item_of(copy: Copy) -> Item:
+    key = f"path:{display(copy.entry)}" + ("" if copy.key is None else f"#{display(copy.key)}")
+    identity = copy.identity._replace(name=display(copy.identity.name))
+    paths = [to_text(path) or "." for path in copy.paths]
+    item = Item(key, identity, to_text(copy.entry), paths, [copy.swhid], upstream=copy.upstream)
+    if copy.upstream is None:
+        return _from_git(item, identity.origin) if identity.origin else item
+    claim = Swhid.parse(copy.upstream.swhid)
+    if claim.anchor and claim.anchor.object_type != "dir":
+        commit, tag = claim.anchor.object_id, re.sub("^(refs/tags/|refs/.*|HEAD$)", "", copy.upstream.ref or "")
+        if not identity.purl:
+            item = item._replace(identity=identity._replace(version=tag or commit, commit=commit))
+        return _from_git(item, claim.origin)
+    return _from_archive(item._replace(origin=_reachable(claim.origin)), claim.origin or "")
+
+
+def _from_git(item: Item, address: str | None) -> Item:
+    identity, origin = item.identity, _reachable(address)
+    if forge := re.fullmatch(r"\w+://(?:git@)?(github)\.com/([^/]+/[^/]+?)(?:\.git)?/?", origin or ""):
+        purl = purl_of(forge[1], forge[2], identity.version)
+    else:
+        purl = generic_purl(identity, vcs_url=f"git+{origin}") if origin else None
+    return item._replace(identity=identity._replace(purl=identity.purl or purl), origin=origin, is_git=True)
+
+
+def _from_archive(item: Item, address: str) -> Item:
+    """Where what it holds did not say which package it is, its file name may."""
+    if (identity := item.identity).purl:
+        return item
+    file_name = address.partition("?")[0].rpartition("/")[2].removeprefix("file:")
+    release = re.fullmatch(_ARCHIVE, file_name)
+    project, version = (release[1] or identity.name, release[2]) if release else (identity.name, identity.version)
+    purl = None
+    if release and file_name.endswith(".whl"):
+        purl = purl_of("pypi", normalise(project), version)
+    elif release or item.origin:
+        purl = generic_purl(Identity(project, version), download_url=item.origin)
+    return item._replace(identity=identity._replace(version=version, purl=purl))
+
+
+def generic_purl(identity: Identity, **qualifiers: str | None) -> str:
+    given = tuple((key, value) for key, value in qualifiers.items() if value)
+    return str(Purl("generic", identity.name.rpartition("/")[2].strip() or "unnamed", identity.version, given))
+
+
+def _reachable(origin: str | None) -> str | None:
+    if origin is None or origin.startswith(("file:", "pkg:")):
+        return None
+    return quote(to_bytes(without_credentials(origin)), safe="%/:=&?~+!$,;'@()*[]")

@@ -1,0 +1,93 @@
+"""The commands that make the lock agree with drifted files."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from ..core.listing import Change
+from ..core.names import display, join, to_bytes
+from ..core.patterns import matcher
+from ..errors import SwhidError
+from ..files.litter import is_litter
+from ..lockfile.copies import copies_in
+from ..lockfile.model import PathEntry, Upstream, beside
+from ..project.remedies import MOST_NAMED, Commands
+from ..project.results import DRIFT, MISSING, Result
+from ..project.views import GIT, Scope, Subject
+from ..project.worktree import WorkTree
+from ..repositories.checkouts import loose_files
+from .check import Drifted
+from .libraries import Libraries
+
+
+class Acceptor:
+    def __init__(self, subject: Subject, paths: list[bytes]) -> None:
+        self._subject = subject
+        self._commands = Commands(subject.project)
+        self._work_tree = WorkTree(subject.project, paths)
+
+    def offer(self, result: Result, drifted: Drifted, entry: PathEntry | None, libraries: Libraries | None) -> Result:
+        commands, scope, inspection = self._commands, drifted.scope, drifted.inspection
+        # A submodule's new commit counts only once git records it.
+        stage = self._subject.staged or bool(inspection and inspection.undo)
+        if result.status == MISSING and not self._is_on_disk(scope):
+            return result._replace(accept=[commands.ours("remove", names=[result.name]), *[commands.stage()] * stage])
+        needs_reason = (entry and entry.upstream) or (libraries and libraries.needs_reason(result.changes))
+        reason = ["--reason", "say why here"] if needs_reason else []
+        prove, notes = commands.ours("prove", names=[result.name]), list(result.notes)
+        if libraries and libraries.is_a_proven_bump(result.changes):
+            accept = prove
+        elif result.status == DRIFT or (self._work_tree.untracked(scope.path) and entry):
+            accept = commands.ours("lock", *reason, names=[result.name])
+            if libraries and libraries.has_bump:
+                notes.append(f"To accept a new version only as far as its release proves it: {prove}")
+        else:  # new, or now wholly ignored: `add` chooses its source
+            accept = commands.ours("add", *reason, names=[commands.here(scope.path)])
+        notes += self._bumps_by_hand(scope.path, entry, result.changes) if entry else []
+        first = inspection.commit_first if inspection else []
+        return result._replace(notes=notes, accept=[*first, accept, *(self._stage(scope) if stage else [])])
+
+    def _bumps_by_hand(self, path: bytes, entry: PathEntry, changes: Sequence[Change]) -> Iterator[str]:
+        """No manifest tells that these were bumped, and `lock --reason` would leave the old version in the SBOM."""
+        changed = {change.component for change in changes}
+        for copy in copies_in(path, entry):
+            has_manifest = copy.identity.found_by not in (None, "folder", "subtree")
+            if copy.upstream and not has_manifest and (copy.key is None or copy.identity.name in changed):
+                source = source_of_any_release(copy.upstream, self._commands)
+                if source:
+                    add = self._commands.ours("add", "--upstream", source, names=[self._commands.here(copy.place)])
+                else:
+                    add = "give its archive to `swhid-ci add --upstream`"
+                yield f"If {display(copy.identity.name)} is now another release, record that instead: {add}"
+
+    def _is_on_disk(self, scope: Scope) -> bool:
+        return bool(self._work_tree.untracked(scope.path) or loose_files(self._subject.project.on_disk(scope.path)))
+
+    def _stage(self, scope: Scope) -> list[str]:
+        """`lock` reads the work tree, so what it counts there is staged with it, and nothing else."""
+        tracked, untracked = self._work_tree.recorded(scope.path), self._work_tree.untracked(scope.path)
+        counted = [name for name in untracked if not (is_litter(name) or matcher(scope.exclude)(name))]
+        if not (tracked or (counted and scope.source == GIT)):
+            return [self._commands.stage()]
+        outside = [beside(scope.path, name) for name in scope.manifests if name.startswith(b"../")]
+        if counted == untracked or counted[MOST_NAMED:]:
+            return [self._commands.stage(scope.path, *outside)]
+        new = self._commands.stage(*outside, *(join(scope.path, name) for name in counted))
+        return [new, *([self._commands.stage(scope.path, options=["--update"])] if tracked else [])]
+
+
+def source_of_any_release(record: Upstream, commands: Commands) -> str | None:
+    """What to give --upstream for it to find the release by itself; None for an archive, which is just one."""
+    from ..core.identifiers import Swhid
+
+    try:
+        claim = Swhid.parse(record.swhid)
+    except SwhidError:
+        return None
+    origin = claim.origin or ""
+    if origin.startswith("pkg:"):
+        return origin.rpartition("@")[0]
+    if claim.anchor is None or claim.anchor.object_type == "dir":
+        return None
+    is_relative = origin.startswith("file:") and not origin.startswith("file://")
+    return commands.here(to_bytes(origin.removeprefix("file:"))) if is_relative else origin

@@ -1,0 +1,110 @@
+"""What a drifted entry's manifests now say: which libraries are new or bumped, and what to do about it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ..core.listing import Change, name_of
+from ..core.names import display, sample, to_text
+from ..lockfile.copies import owners_in
+from ..lockfile.model import Component, Identity, PathEntry
+from ..manifests.model import REST, Directory, Library, Statement
+from ..project.contents import Contents
+from ..project.results import OK, PATH, Result
+from .check import Drifted
+
+_OWN_MANIFESTS = (b"METADATA", b"package.json", b"Cargo.toml", b".gitrepo")
+
+
+def within_components(drifted: Drifted, entry: PathEntry, keys: set[str]) -> Drifted | Result:
+    """The drift of some components alone: the other files are taken to be as locked."""
+    scope, reading, owner = drifted.scope, drifted.reading, owners_in(entry)
+    if entry.files is None:
+        return drifted
+    theirs = {name: node for name, node in reading.files.items() if owner(name) in keys or name in entry.manifests}
+    files = {name: node for name, node in entry.files.items() if owner(name) not in keys} | theirs
+    said = {name: each for name, each in (drifted.said or {}).items() if each.keys() & {REST, *keys}}
+    inspection = drifted.inspection
+    if said or not scope.is_matched_by(files) or (inspection and (inspection.changes or inspection.moved)):
+        reading.files = files
+        return drifted._replace(said=said)
+    names = sample(sorted(entry.components[key].identity.label for key in keys))
+    return Result(to_text(scope.path), PATH, OK, notes=[f"checked only {names}"])
+
+
+class Libraries:
+    def __init__(self, contents: Contents, drifted: Drifted, entry: PathEntry) -> None:
+        self._entry, self._path = entry, drifted.scope.path
+        self._versions: dict[str, str | None] = {}  # what manifests say, where that is not what the lock says
+        self.newcomers: dict[str, Library] = {}
+        self.notes: list[str] = []
+        for name, statements in (drifted.said or {}).items():
+            for key, statement in statements.items():
+                self._note_statement(display(name), key, statement)
+        files, locked = drifted.reading.files, entry.files or {}
+        if any(name.endswith(_OWN_MANIFESTS) and locked.get(name) != node for name, node in files.items()):
+            self._note_own_manifests(Directory(contents, self._path, files, []))
+        self.notes = list(dict.fromkeys(self.notes))
+
+    def _note_statement(self, manifest: str, key: str, statement: Statement | None) -> None:
+        part = self._entry.components.get(key)
+        if key == REST:
+            self.notes.append(f"{manifest} has changed in what it says beside its libraries, or cannot be read.")
+        elif part and statement is None:
+            self.notes.append(f"{display(part.identity.label)}: {manifest} no longer lists it.")
+        elif statement and statement.version:
+            self._note_version(manifest, key, key, statement.version)
+        elif key not in self._versions:
+            self.notes.append(f"{display(part.identity.label if part else key)}: {manifest} says something new of it.")
+
+    def _note_own_manifests(self, directory: Directory) -> None:
+        from ..manifests.survey import SELF_DESCRIBING, survey
+
+        owner = owners_in(self._entry)
+        for key, library in survey(directory, SELF_DESCRIBING).items():
+            part = self._entry.components.get(key)
+            holder = self._entry.components.get(owner(library.paths[0]) or REST)
+            if part is None and holder and holder.identity.found_by != library.identity.found_by:
+                continue  # one of that library's own files
+            if part is None:
+                self.newcomers[key] = library
+            version = library.identity.version
+            if key not in self._versions and not (part and version in (part.identity.version, part.identity.commit)):
+                self._note_version("its manifest", key, library.identity.name, version)
+
+    def _note_version(self, manifest: str, key: str, name: str, version: str | None) -> None:
+        part = self._entry.components.get(key)
+        if part is None:
+            self.notes.append(f"{display(Identity(name, version).label)} is a new library.")
+        elif part.identity.version != version:
+            self.notes.append(
+                f"{display(part.identity.label)}: {manifest} now says {display(version or 'no version')}."
+            )
+        else:
+            self.notes.append(f"{display(part.identity.label)}: {manifest} says something new of it.")
+            return
+        self._versions[key] = version
+
+    @property
+    def has_bump(self) -> bool:
+        return bool(self._versions)
+
+    def needs_reason(self, changes: Sequence[Change]) -> bool:
+        """Whether `lock` will ask why: a proven component has changed, and its version has not."""
+        owner = owners_in(self._entry)
+        changed = {owner(name_of(path)) for change in changes for path in (change.path, change.old_path) if path}
+        return any(self._entry.components[key].upstream for key in changed if key and key not in self._versions)
+
+    def is_a_proven_bump(self, changes: Sequence[Change]) -> bool:
+        """Whether `prove` can accept it all: the entry has proofs, and what changed is in bumped libraries."""
+        bumped = {self._name_of(key) for key in self._versions}
+        others = [
+            each for each in changes if each.component not in bumped and name_of(each.path) not in self._entry.manifests
+        ]
+        # A bump brings new folders, which only the next survey can give to their libraries.
+        is_explained = all(each.change == "added" and not each.component and "/" in each.path for each in others)
+        return self.has_bump and is_explained and any(part.upstream for part in self._entry.components.values())
+
+    def _name_of(self, key: str) -> str:
+        known: Component | Library | None = self._entry.components.get(key) or self.newcomers.get(key)
+        return known.identity.name if known else key

@@ -1,0 +1,59 @@
+"""Finds the bytes of a project's files: on disk, or in git."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+
+from ..core.causes import LARGEST_EXPLAINED, to_lf
+from ..core.listing import REGULAR, SYMLINK, Node, id_of, is_content, mode_of
+from ..files.disk import read_small, with_slashes
+from ..git.repository import ObjectReader
+from .location import Project
+
+_LARGEST_MANIFEST = 64 << 20
+
+
+class Contents:
+    """`revision` is a commit, b":0" for the index, or None for the work tree."""
+
+    def __init__(self, project: Project, read: ObjectReader | None, revision: bytes | None) -> None:
+        self.project, self._read, self._revision = project, read, revision
+
+    def of(self, path: bytes, entry: Node | None, limit: int = LARGEST_EXPLAINED) -> bytes | None:
+        """The bytes that have this node's id, wherever they are."""
+        if entry is None:
+            return b""
+        if mode_of(entry) not in (*REGULAR, SYMLINK):
+            return None
+        file = self.project.on_disk(path)
+        data = with_slashes(os.readlink(file)) if os.path.islink(file) else read_small(file, limit)
+        if data is not None and (is_content(data, entry) or is_content(data := to_lf(data), entry)):
+            return data
+        if not (self._read and self.project.repository):
+            return None
+        # A SHA-256 repository cannot look a SWHID up, so try where the file is likely to be.
+        trees = (self._revision or b":0", b"HEAD", b"HEAD~")
+        places = [b"%s:%s" % (tree, self.project.in_git(path)) for tree in trees]
+        for name in [id_of(entry)] if self.project.repository.sha1 else places:
+            if (blob := self._read(name, limit)) and is_content(blob.body, entry):
+                return blob.body
+        return None
+
+    def at(self, path: bytes, entry: Node | None = None) -> bytes | None:
+        """What this revision has at a path. Its node, where known, finds it in a sparse checkout too."""
+        if entry and (data := self.of(path, entry, _LARGEST_MANIFEST)) is not None:
+            return data
+        if self._revision is None:
+            file = self.project.on_disk(path)
+            return read_small(file, _LARGEST_MANIFEST) if os.path.realpath(file) == os.path.normpath(file) else None
+        found = self._read and self._read(b"%s:%s" % (self._revision, self.project.in_git(path)), _LARGEST_MANIFEST)
+        return found.body if found and found.kind == b"blob" else None
+
+
+@contextmanager
+def contents_of(project: Project, revision: bytes | None = None) -> Iterator[Contents]:
+    """One git process serves it, started when it is first needed."""
+    with project.repository.objects() if project.repository else nullcontext() as read:
+        yield Contents(project, read, revision)
