@@ -13,7 +13,7 @@ enabled = False  # the CLI turns it on; a library stays silent
 
 
 @contextmanager
-def meter(unit: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
+def meter(unit: str, total: int | None = None, doing: str = "hashing") -> Iterator[Callable[[int], None]]:
     """Yield a function that counts work done. Any thread may call it."""
     if not (enabled and sys.stderr.isatty()):
         yield lambda amount: None
@@ -33,7 +33,14 @@ def meter(unit: str, total: int | None = None) -> Iterator[Callable[[int], None]
                 from tqdm import tqdm  # only now: the import outlasts most runs
 
                 bar = stack.enter_context(
-                    tqdm(desc="hashing", unit=unit, unit_scale=True, total=total, initial=done, leave=False)
+                    tqdm(
+                        desc=doing,
+                        unit=unit,
+                        unit_scale=total is None or total > 999,
+                        total=total,
+                        initial=done,
+                        leave=False,
+                    )
                 )
 
     with ExitStack() as stack:

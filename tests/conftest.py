@@ -3,6 +3,7 @@ import shutil
 import sys
 
 import pytest
+from registries import Wheels
 from support import PROGRAMS, ROOT, ZLIB, Folder, run
 
 GIT_CONFIG = """
@@ -122,4 +123,36 @@ def vendored(folder):
             "app/_vendor/gamma.py": "G = 3\n",
         }
     ).swhid("init")
+    return folder.commit()
+
+
+@pytest.fixture
+def index(tmp_path, monkeypatch):
+    """lib 1.0 and 1.1, which import base."""
+    wheels = Wheels(tmp_path / "index")
+    for key, value in wheels.env.items():
+        monkeypatch.setenv(key, value)
+    body = "".join(f"line_{number} = {number}\n" for number in range(20))
+    files = {
+        "lib/__init__.py": "import base\nVERSION = 1.0\n",
+        "lib/core.py": body,
+        "lib/util.py": "def util(): pass\n",
+    }
+    wheels.publish("base", "1.0", {"base/__init__.py": "BASE = 1\n"})
+    wheels.publish("lib", "1.0", files, metadata="License: MIT\n")
+    newer = {
+        "lib/__init__.py": "import base\nVERSION = 1.1\n",
+        "lib/core.py": body + "more = 1\n",
+        "lib/new.py": "new = 1\n",
+    }
+    wheels.publish("lib", "1.1", files | newer, metadata="License: MIT\n")
+    return wheels
+
+
+@pytest.fixture
+def proven(folder, index):
+    """base 1.0 and lib 1.0 in app/_vendor, proven and committed."""
+    folder.init().write({"app/__init__.py": "", "app/_vendor/__init__.py": ""})
+    index.vendor(index.vendor(folder, "base", "1.0"), "lib", "1.0").commit().swhid("init")
+    folder.swhid("prove")
     return folder.commit()

@@ -60,6 +60,11 @@ class Folder:
             (self / name).write_bytes(content.encode() if isinstance(content, str) else content)
         return self
 
+    def replace(self, name, old, new):
+        text = (self / name).read_text()
+        assert old in text
+        return self.write({name: text.replace(old, new, 1)})
+
     def run(self, *command, **options):
         return run(*command, cwd=self.path, **options)
 

@@ -22,6 +22,7 @@ COMMANDS = {
     "remove": "drop entries from the lock",
     "lock": "regenerate entries, accepting what changed",
     "verify": "recompute the lock's SWHIDs, and fail on drift",
+    "prove": "compare each library with its release, and record the proof",
     "list": "print the libraries in the lock",
     "identify": "print the SWHID of files, directories, archives or repositories",
     "parse": "validate a SWHID, and print its canonical form",
@@ -80,7 +81,14 @@ def _run(words: list[str]) -> int:
     module.configure(parser)
     # parse_intermixed_args lets names and options alternate, but loses a `--`.
     arguments: argparse.Namespace = parser.parse_args(rest) if "--" in rest else parser.parse_intermixed_args(rest)
-    return int(module.run(arguments))
+    try:
+        return int(module.run(arguments))
+    except SwhidError as error:
+        if getattr(arguments, "format", None) == "json":
+            from ..reports.json import render_failure
+
+            sys.stdout.write(render_failure(str(error)))
+        raise
 
 
 def _prepare_streams() -> None:

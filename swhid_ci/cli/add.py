@@ -11,8 +11,10 @@ from ..git.repository import repository_top
 from ..operations.lock import add_each, add_paths
 from ..project.edit import Edit, editing
 from ..project.location import LOCK_NAME, find_lock
+from ..project.results import Unexplained
+from ..reports.proofs import row_lines
 from ..repositories.mint import pin_repository
-from .console import add_lock_option, add_python_option, show_edit
+from .console import add_lock_option, add_python_option, say, show_edit, wants_colour
 
 # Each option, and the options of which it needs one.
 _NEEDS = {
@@ -25,11 +27,13 @@ _NEEDS = {
     "license": ["paths"],
     "upstream": ["paths"],
     "subdir": ["upstream"],
+    "patches": ["upstream"],
+    "namespace": ["upstream"],
     "ref": ["upstream", "repository"],
     "snapshot": ["repository"],
     "python": ["package", "all_packages"],
     "optional": ["package", "all_packages", "wheel"],
-    "force": ["package", "all_packages", "wheel"],
+    "force": ["package", "all_packages", "wheel", "upstream"],
 }
 
 
@@ -43,9 +47,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     paths.add_argument("--components", action="store_true", default=None, help="split it into the libraries in it")
     paths.add_argument("--purl", help="which package it is a copy of, such as pkg:pypi/idna@3.10")
     paths.add_argument("--license", metavar="SPDX", help="its licence, such as MIT")
-    paths.add_argument("--upstream", metavar="SRC", help="the git repository, archive or file that it is a copy of")
+    paths.add_argument(
+        "--upstream", metavar="SRC", help="the package URL, git repository, archive or file that it copies"
+    )
     paths.add_argument("--ref", help="a tag, branch or commit of --upstream or --repository")
     paths.add_argument("--subdir", metavar="D", help="the part of upstream that was copied (default: the best fit)")
+    paths.add_argument("--patches", action="append", metavar="FILE|DIR", help="the patches that were applied to it")
+    paths.add_argument("--namespace", metavar="NAME", help="the package that its Python imports were rewritten into")
     paths.add_argument("--reason", metavar="TEXT", help="why it differs from upstream")
     repositories = parser.add_argument_group("repositories")
     repositories.add_argument("--repository", nargs="+", action="extend", metavar="PATH", help="pin a repository")
@@ -56,18 +64,27 @@ def configure(parser: argparse.ArgumentParser) -> None:
     packages.add_argument("--wheel", nargs="+", action="extend", metavar="FILE", help="lock wheels, for any platform")
     add_python_option(parser)
     packages.add_argument("--optional", action=argparse.BooleanOptionalAction, help="they need not be installed")
-    packages.add_argument("--force", action="store_true", default=None, help="accept new bytes under a locked version")
+    packages.add_argument(
+        "--force",
+        action="store_true",
+        default=None,
+        help="accept new bytes under a locked version, or an unlike upstream",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
     _refuse_stray_options(arguments)
-    with editing(_lock_path(arguments)) as edit:
-        if arguments.paths:
-            _add_paths(edit, arguments)
-        for path in arguments.repository or ():
-            pin_repository(edit, edit.entry_path(path), arguments.ref, bool(arguments.snapshot))
-        if arguments.wheel or arguments.package or arguments.all_packages:
-            _add_packages(edit, arguments)
+    try:
+        with editing(_lock_path(arguments)) as edit:
+            if arguments.paths:
+                _add_paths(edit, arguments)
+            for path in arguments.repository or ():
+                pin_repository(edit, edit.entry_path(path), arguments.ref, bool(arguments.snapshot))
+            if arguments.wheel or arguments.package or arguments.all_packages:
+                _add_packages(edit, arguments)
+    except Unexplained as refusal:
+        say("\n".join(row_lines(refusal.row, wants_colour())))
+        return 1
     show_edit(edit)
     return 0
 
@@ -87,10 +104,8 @@ def _refuse_stray_options(arguments: argparse.Namespace) -> None:
     for name in ("each", "components"):
         if name in given and (clashes := sorted(given & {"components", "purl", "license", "upstream"} - {name})):
             raise SwhidError(f"{flag(name)} is for many libraries, and {flag(clashes[0])} cannot go with it; drop one")
-    if "upstream" in given and (
-        arguments.paths[1:] or arguments.each or arguments.files is False or arguments.repository
-    ):
-        raise SwhidError("--upstream goes with one PATH and its file list; drop --each, --no-files and other paths")
+    if "upstream" in given and (arguments.files is False or arguments.repository):
+        raise SwhidError("--upstream goes with a PATH and its file list; drop --no-files and --repository")
 
 
 def _lock_path(arguments: argparse.Namespace) -> bytes:
@@ -107,29 +122,31 @@ def _add_paths(edit: Edit, arguments: argparse.Namespace) -> None:
     paths = list(dict.fromkeys(map(edit.entry_path, arguments.paths)))
     exclude = None if arguments.exclude is None else tuple(dict.fromkeys(filter(None, arguments.exclude)))
     matcher(exclude or ())  # refuses a bad pattern even where no file tests it
-    if arguments.upstream is not None:
-        from ..operations.add_upstream import add_with_upstream
-
-        add_with_upstream(
-            edit, paths[0], arguments.upstream, arguments.ref, arguments.subdir, arguments.reason, exclude
-        )
-    elif arguments.each:
+    if arguments.each:
         for directory in paths:
             add_each(edit, directory, exclude, arguments.files)
-    elif arguments.purl is None and arguments.license is None:
+    elif arguments.purl is None and arguments.license is None and arguments.upstream is None:
         add_paths(edit, paths, exclude, arguments.files, arguments.reason, bool(arguments.components))
-        unsplit = [
-            path
-            for path in paths
-            if arguments.components and path in edit.lock.paths and not edit.lock.paths[path].split
+        whole = [path for path in paths if path in edit.lock.paths and not edit.lock.paths[path].split]
+        edit.warnings += [
+            f"found no library in {display(path)}, so it is locked whole" for path in whole if arguments.components
         ]
-        edit.warnings += [f"found no library in {display(path)}, so it is locked whole" for path in unsplit]
     else:
-        from ..operations.declare import declare, targets
+        _describe(edit, paths, exclude, arguments)
 
-        copies = targets(edit, paths)
+
+def _describe(edit: Edit, paths: list[bytes], exclude: tuple[str, ...] | None, arguments: argparse.Namespace) -> None:
+    from ..operations.add_upstream import Claim, add_with_upstream
+    from ..operations.declare import declare, targets
+
+    copies = targets(edit, paths)
+    if arguments.upstream is None:
         add_paths(edit, [path for path, key in copies if key is None], exclude, arguments.files, arguments.reason)
-        declare(edit, [copy for copy in copies if copy.entry in edit.lock.paths], arguments.purl, arguments.license)
+    else:
+        options = (arguments.ref, arguments.subdir, arguments.reason, arguments.patches, arguments.namespace)
+        add_with_upstream(edit, copies, Claim(arguments.upstream, *options, bool(arguments.force)), exclude)
+    if arguments.purl is not None or arguments.license is not None:
+        declare(edit, copies, arguments.purl, arguments.license, keep_proof=arguments.upstream is not None)
 
 
 def _add_packages(edit: Edit, arguments: argparse.Namespace) -> None:

@@ -19,6 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("names", nargs="*", metavar="NAME", help="entries to audit (default: all)")
     add_lock_option(parser)
     parser.add_argument("--diff", action="store_true", help="show the local patches")
+    parser.add_argument("--require-proof", action="store_true", help="fail without an upstream, a cause or a reason")
     parser.add_argument("--archive", action="store_true", help="also ask Software Heritage which locked ids it holds")
     parser.add_argument("--require-archived", action="store_true", help="like --archive, and an absent id fails")
     add_archive_options(parser)
@@ -29,11 +30,12 @@ def run(arguments: argparse.Namespace) -> int:
     project = Project.of_lock(require_lock(arguments.lock))
     lock = select(lock_on_disk.load(project), arguments.names, project)
     asks_archive = arguments.archive or arguments.require_archived
-    if not (asks_archive or any(entry.upstream for entry in lock.paths.values())):
+    if not (asks_archive or arguments.require_proof or any(copy.upstream for copy in lock.copies())):
         raise SwhidError(
-            "no upstream is recorded, so there is nothing to audit; run `swhid-ci add PATH --upstream SRC`"
+            "no upstream is recorded, so there is nothing to audit; "
+            "run `swhid-ci prove` or `swhid-ci add PATH --upstream SRC`"
         )
-    results = audit_upstreams(project, lock, arguments.diff)
+    results = audit_upstreams(project, lock, arguments.diff, arguments.require_proof)
     if asks_archive:
         archive = Archive(arguments.api_url, arguments.timeout)
         results = with_holdings(results, lock, archive, arguments.require_archived)

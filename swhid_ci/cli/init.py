@@ -5,11 +5,11 @@ import json
 import os
 import re
 import shlex
-import shutil
 import sys
 
 from ..core.names import count, sample, to_text
 from ..errors import SwhidError
+from ..files.programs import find_program
 from ..operations.init import Leftovers, lock_what_is_found
 from ..project.edit import Edit, editing
 from ..project.location import LOCK_NAME, Project
@@ -73,7 +73,7 @@ def _show_plan(edit: Edit, had_lock: bool) -> None:
 
 def _hook_command(project: Project) -> str:
     """It runs this installation, so there is no address to fill in."""
-    program = ["swhid-ci"] if shutil.which("swhid-ci") else [sys.executable, "-m", "swhid_ci"]
+    program = ["swhid-ci"] if find_program("swhid-ci") else [sys.executable, "-m", "swhid_ci"]
     lock = project.in_git(project.lock_name)
     return shlex.join([*program, "verify", "--hook", *([] if lock == LOCK_NAME else ["--lock", to_text(lock)])])
 

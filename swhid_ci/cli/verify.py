@@ -5,7 +5,6 @@ import os
 import sys
 from importlib import import_module
 
-from ..errors import SwhidError
 from ..operations.verify import verify
 from ..reports import text
 from .console import add_lock_option, add_python_option, wants_colour
@@ -27,24 +26,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     # git sets GIT_INDEX_FILE for the hooks of a commit; `pre-commit run` does not.
     is_committing = arguments.hook and "GIT_INDEX_FILE" in os.environ and not (arguments.strict or arguments.rev)
-    try:
-        report = verify(
-            arguments.lock,
-            arguments.names,
-            staged=bool(arguments.staged or is_committing),
-            rev=arguments.rev,
-            strict=arguments.strict,
-            diff=arguments.diff,
-            python=arguments.python,
-            skip_packages=arguments.skip_packages,
-            require_environment=not arguments.hook,
-        )
-    except SwhidError as error:
-        if arguments.format == "json":
-            from ..reports.json import render_failure
-
-            sys.stdout.write(render_failure(str(error)))
-        raise
+    report = verify(
+        arguments.lock,
+        arguments.names,
+        staged=bool(arguments.staged or is_committing),
+        rev=arguments.rev,
+        strict=arguments.strict,
+        diff=arguments.diff,
+        python=arguments.python,
+        skip_packages=arguments.skip_packages,
+        require_environment=not arguments.hook,
+    )
     if arguments.hook and "PRE_COMMIT" in os.environ and any(entry.accept for entry in report.entries):
         note = "Without swhid-ci on PATH, accept with: pre-commit run swhid-lock --hook-stage manual --all-files"
         report = report._replace(notes=[*report.notes, note])

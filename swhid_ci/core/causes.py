@@ -16,7 +16,9 @@ def to_lf(data: bytes) -> bytes:
 
 
 def _trim_lines(data: bytes) -> bytes:
-    return b"\n".join(line.rstrip(b" \t") for line in to_lf(data).split(b"\n"))
+    """A space after a backslash stays: it decides whether the next line is joined on."""
+    lines = ((line, line.rstrip(b" \t")) for line in to_lf(data).split(b"\n"))
+    return b"\n".join(line if trimmed.endswith(b"\\") else trimmed for line, trimmed in lines)
 
 
 _NORMAL_FORMS: list[tuple[str, Callable[[bytes], bytes]]] = [

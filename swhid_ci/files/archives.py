@@ -5,7 +5,7 @@ from __future__ import annotations
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack
 from importlib import import_module
 from typing import IO, Any, NamedTuple
@@ -45,14 +45,18 @@ def looks_like_archive(stream: IO[bytes]) -> bool:
     return start.startswith((*_COMPRESSIONS, *_ZIP_MAGIC)) or start.endswith(b"ustar")
 
 
-def archive_listing(stream: IO[bytes], label: str, tap: Tap | None = None, limit: int | None = None) -> Listing:
-    """List an archive, top-level folder and empty directories included."""
-    limit = limit or max(ALWAYS_ALLOWED_BYTES, MOST_EXPANSION * stream.seek(0, 2))
+def archive_listing(
+    stream: IO[bytes], label: str, tap: Tap | None = None, only: Collection[bytes] | None = None
+) -> Listing:
+    """List an archive, top-level folder and empty directories included; or read `only` some of its files."""
+    limit = max(ALWAYS_ALLOWED_BYTES, MOST_EXPANSION * stream.seek(0, 2))
     stream.seek(0)
     start = stream.read(6)
     stream.seek(0)
     try:
         members = _zip_members(stream) if start.startswith(_ZIP_MAGIC) else _tar_members(stream, start, limit)
+        if only is not None:
+            members = (each for each in members if each.hard_link_to is None and _safe_path(each.name) in only)
         return _list_members(members, tap, limit)
     except _Refused as reason:
         raise SwhidError(f"refused {display(label)}: {reason}") from None

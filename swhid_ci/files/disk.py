@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
 import stat
 from collections.abc import Callable, Iterable, Iterator
@@ -143,3 +144,10 @@ def relative_to(path: bytes, directory: bytes) -> bytes | None:
     except ValueError:  # on another Windows drive
         return None
     return None if relative.split(b"/")[0] == b".." else b"" if relative == b"." else relative
+
+
+def digest_of(stream: IO[bytes], algorithm: str) -> bytes:
+    digest = hashlib.new(algorithm)
+    for chunk in chunks_of(stream):
+        digest.update(chunk)
+    return digest.digest()

@@ -7,14 +7,13 @@ import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
-from hashlib import sha256
 
 from ..core.causes import to_lf
 from ..core.listing import Listing, Node, hash_object, id_of
 from ..core.names import ancestors, git_quote, join, to_text
 from ..core.patterns import compile_pattern
 from ..errors import SwhidError
-from ..files.disk import chunks_of, open_regular, read_small, relative_to
+from ..files.disk import digest_of, open_regular, read_small, relative_to
 from .repository import Repository, search_path
 from .trees import with_sha1_ids
 
@@ -89,12 +88,6 @@ def export_unconverter(root: bytes) -> Callable[[bytes], bytes | None]:
 
 
 def _lfs_pointer(path: bytes) -> bytes:
-    digest = sha256()
     with open_regular(path) as stream:
-        for chunk in chunks_of(stream):
-            digest.update(chunk)
-        size = stream.tell()
-    return b"version https://git-lfs.github.com/spec/v1\noid sha256:%s\nsize %d\n" % (
-        digest.hexdigest().encode(),
-        size,
-    )
+        digest, size = digest_of(stream, "sha256"), stream.tell()
+    return b"version https://git-lfs.github.com/spec/v1\noid sha256:%s\nsize %d\n" % (digest.hex().encode(), size)

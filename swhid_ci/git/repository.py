@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol
 
 from ..core.names import command, display, inert, to_text
 from ..errors import SwhidError
+from ..files.programs import find_program
 
 # A hook inherits these for its own repository. In any other, submodules included, they mislead git.
 _OBJECT_VARIABLES = ("GIT_OBJECT_DIRECTORY", "GIT_ALTERNATE_OBJECT_DIRECTORIES")
@@ -30,7 +31,6 @@ _FIXED_VARIABLES = {
     "GIT_ALLOW_PROTOCOL": "",  # the same, for a git that lacks the variable above
     "GIT_FLUSH": "1",
 }
-_GIT = ("git", "-c", "core.fsmonitor=false")
 
 Argument = str | bytes
 
@@ -38,6 +38,16 @@ Argument = str | bytes
 class GitMissing(SwhidError):
     def __init__(self) -> None:
         super().__init__("this needs git, which is not on PATH; install it")
+
+
+def git_program() -> str:
+    if (program := find_program("git")) is None:
+        raise GitMissing
+    return program
+
+
+def _git(directory: bytes) -> list[Argument]:
+    return [git_program(), "-c", "core.fsmonitor=false", "-C", directory]
 
 
 def clean_environment() -> dict[str, str]:
@@ -48,16 +58,9 @@ def clean_environment() -> dict[str, str]:
 def run_git(
     directory: bytes, *arguments: Argument, environment: Mapping[str, str], stdin: bytes = b""
 ) -> subprocess.CompletedProcess[bytes]:
-    try:
-        return subprocess.run(
-            [*_GIT, "-C", directory, *arguments],
-            input=stdin,
-            capture_output=True,
-            env=environment,
-            check=False,
-        )
-    except FileNotFoundError:
-        raise GitMissing from None
+    return subprocess.run(
+        [*_git(directory), *arguments], input=stdin, capture_output=True, env=environment, check=False
+    )
 
 
 def complaint(stderr: bytes) -> str:
@@ -148,7 +151,7 @@ class Repository:
             if b"\n" in name:  # the protocol has a line a request
                 name = self.resolve(name) or b""
             process = process or subprocess.Popen(
-                [*_GIT, "-C", self.top, "cat-file", "--batch"],
+                [*_git(self.top), "cat-file", "--batch"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,

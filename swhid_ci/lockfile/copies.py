@@ -75,6 +75,19 @@ def owners_in(entry: PathEntry) -> Callable[[bytes], str | None]:
     return owner_finder({key: part.paths for key, part in entry.components.items()})
 
 
+def by_copy(entry: PathEntry, files: Listing) -> dict[str | None, Listing]:
+    """Files found in an entry, as each of its copies names them. The key None has them all."""
+    owner, owned = owners_in(entry), defaultdict[str, Listing](dict)
+    for name, node in files.items() if entry.split else ():
+        if key := owner(name):
+            owned[key][name] = node
+    return {None: files} | {key: below(each, entry.components[key].base) for key, each in owned.items()}
+
+
+def copy_of(path: bytes, entry: PathEntry, key: str | None) -> Copy:
+    return Copy.of_entry(path, entry) if key is None else Copy.of_component(path, entry, key)
+
+
 def unowned_files(entry: PathEntry) -> Listing:
     owned = set().union(*(part.files or () for part in entry.components.values()))
     return {name: node for name, node in (entry.files or {}).items() if name not in owned}

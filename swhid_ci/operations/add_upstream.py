@@ -1,151 +1,147 @@
-"""`add --upstream`: fetches an upstream and records how the copy relates to it."""
+"""`add --upstream`: fetches an upstream and records how each copy relates to it."""
 
 from __future__ import annotations
 
 import os
-import posixpath
 import re
-import tempfile
-from collections import Counter
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from ..core.identifiers import Swhid
-from ..core.listing import Change, Listing, below, id_of, name_of, swhid_of
-from ..core.names import ancestors, count, display, join, sample, to_text
+from ..core.listing import Change, name_of
+from ..core.names import count, display, join, sample, to_text
 from ..errors import SwhidError
-from ..lockfile.model import PathEntry, Upstream
-from ..paths.check import scope_of
-from ..paths.departures import patch_against
+from ..lockfile.copies import Copy, copy_of
+from ..lockfile.model import IMPORTS, PATCH_FILE, Identity, PathEntry, Upstream
+from ..paths.components import Draft, taking, with_copy
 from ..paths.mint import Minter
+from ..project.contents import contents_of
 from ..project.edit import Edit
-from ..project.results import OK, PATH, Result, change_lines
-from ..project.views import Scope
-from ..upstreams.comparison import Comparison, Fetched
-from ..upstreams.file_upstream import FileUpstream
+from ..project.results import DRIFT, Unexplained, change_lines, row_for
+from ..upstreams.fetching import ARCHIVE_NAME, fetch, fetch_address, scratch_folder
+from ..upstreams.git_history import better_tag
 from ..upstreams.git_upstream import GitUpstream
+from ..upstreams.identities import identity_after
 from ..upstreams.origins import Origin, origin_of_argument
-from .lock import requests_for
+from ..upstreams.placement import locate
+from ..upstreams.proofs import Prover, record_of, standing_reasons, tally, unrelated
+from ..upstreams.releases import REGISTRY, Release, Wanted
+from .declare import Target
+from .lock import is_checkout, requests_for
 
-_ARCHIVE_NAME = r"(?i)\.(tar(\.(gz|bz2|xz))?|tgz|tbz2?|txz|zip|whl|crate)([?#].*)?$"
+
+class Claim(NamedTuple):
+    """What the user says of where copies came from. Patches and a namespace that are None stay as they were."""
+
+    source: str
+    ref: str | None = None
+    subdir: str | None = None
+    reason: str | None = None
+    patches: Sequence[str] | None = None
+    namespace: str | None = None
+    force: bool = False
 
 
-def add_with_upstream(
-    edit: Edit,
-    path: bytes,
-    source: str,
-    ref: str | None,
-    subdir: str | None,
-    reason: str | None,
-    exclude: tuple[str, ...] | None,
-) -> None:
-    origin = origin_of_argument(source, edit.project.root)
-    old = edit.lock.paths.get(path)
-    summary: list[str] = []
-
-    def relate(scope: Scope, files: Listing) -> Upstream:
-        with tempfile.TemporaryDirectory(prefix="swhid-ci-") as scratch:
-            upstream = _fetch(origin, ref, scratch, path, b"" in files)
-            place = _locate(upstream.files, subdir, path, files, origin)
-            comparison = Comparison(edit.project, scope, files, upstream, place)
-        swhid = replace(Swhid.parse(swhid_of(below(upstream.files, place))), origin=origin.public)
-        if upstream.anchor:
-            swhid = replace(swhid, anchor=Swhid.parse(upstream.anchor), path=b"/" + place)
-        record = _record(str(swhid), upstream.ref, comparison, old, reason)
-        summary.extend(_summary(path, record, comparison))
-        return record
-
-    minter = Minter(edit, requests_for(edit, [path], exclude, True))
-    entry = minter.drafts([path])[path].entry
-    minter.store({path: entry._replace(upstream=relate(scope_of(path, entry), entry.files or {}))})
-    edit.lines += summary
-    record = edit.lock.paths[path].upstream
-    if unexplained := [
-        join(path, name)
-        for name, patch in (record.patched if record else {}).items()
-        if not (patch.reason or patch.cause)
-    ]:
-        edit.warnings.append(f"no reason is recorded for {sample(unexplained)}; run this again with --reason TEXT")
+def add_with_upstream(edit: Edit, chosen: Sequence[Target], claim: Claim, exclude: tuple[str, ...] | None) -> None:
+    origin = origin_of_argument(claim.source, edit.project.root)
+    for path in {path for path, _ in chosen}:
+        if is_checkout(edit, path):
+            raise SwhidError(f"{display(path)} is a repository, pinned by its commit; drop --upstream")
+    minter = Minter(edit, requests_for(edit, [path for path, _ in chosen], exclude, True))
+    drafts = minter.drafts(list(minter.readings))
+    entries = {
+        path: _as_now(edit, path, draft.entry, [key for each, key in chosen if each == path])
+        for path, draft in drafts.items()
+    }
+    copies = [copy_of(path, entries[path], key) for path, key in chosen]
+    summaries = []
+    with contents_of(edit.project) as contents, scratch_folder() as scratch:
+        release, prover = _fetch(edit, origin, claim, copies, drafts, scratch), Prover(contents)
+        for copy in copies:
+            locked = edit.lock.paths.get(copy.entry)
+            old = copy_of(copy.entry, locked, copy.key) if locked and copy.key in (None, *locked.components) else None
+            record, summary = _record(edit, prover, copy, entries[copy.entry], old, release, claim)
+            identity = identity_after(copy, release, edit.lock)
+            is_anonymous = copy.key is None and identity == Identity(to_text(copy.entry))
+            entries[copy.entry] = with_copy(
+                entries[copy.entry], copy.key, upstream=record, identity=None if is_anonymous else identity
+            )
+            summaries += summary
+    minter.store(entries)
+    edit.lines += summaries
     if origin.url.partition("?")[2] != origin.public.partition("?")[2]:
         edit.warnings.append(f"the URL's query could hold a token, so `audit` will fetch {display(origin.public)}")
     if origin.public.startswith("file://"):
         edit.warnings.append("the upstream is a path on this machine, so `audit` works nowhere else; prefer its URL")
 
 
-def _fetch(origin: Origin, ref: str | None, scratch: str, path: bytes, is_file: bool) -> Fetched:
-    is_the_file_itself = is_file and origin.public.endswith("/" + to_text(path.rpartition(b"/")[2]))
-    if origin.path:
-        is_git = os.path.isdir(origin.path)
-    else:
-        is_git = not (origin.url.startswith("http") and (is_the_file_itself or re.search(_ARCHIVE_NAME, origin.url)))
-    if not is_git and ref is not None:
-        raise SwhidError(f"{display(origin.public)} is a file, which has no refs; drop --ref")
-    # A vendored archive is compared with upstream's archive as it is.
-    unpack = (False if is_the_file_itself or re.search(_ARCHIVE_NAME, to_text(path)) else None) if is_file else True
-    if not is_git:
-        return FileUpstream(origin, scratch, unpack)
-    try:
-        return GitUpstream(origin, ref, scratch)
-    except SwhidError:
-        if ref is None and origin.url.startswith("http") and not origin.url.endswith(".git"):
-            with suppress(SwhidError):  # a download whose address has no telling suffix
-                return FileUpstream(origin, scratch, unpack)
-        raise
-
-
-def _locate(theirs: Listing, subdir: str | None, path: bytes, files: Listing, origin: Origin) -> bytes:
-    """The part of upstream that was copied: `subdir`, or else the part that fits best."""
-    if b"" in theirs:
-        return b""
-    tops = {name.partition(b"/")[0] for name in theirs}
-    has_top_level_folder = len(tops) == 1 and not tops & theirs.keys()
-    roots = [b"", *tops] if has_top_level_folder else [b""]
-    own_name, is_file = path.rpartition(b"/")[2], b"" in files
-    if subdir is not None:
-        given = os.fsencode(posixpath.normpath("/" + subdir).strip("/"))
-        places = [join(root, given) for root in (roots if given else reversed(roots))]
-        places += [join(place, own_name) for place in places if is_file]
-        places = [place for place in places if (part := below(theirs, place)) and (b"" in part) == is_file][:1]
-    elif is_file:
-        same_content = [name for name, entry in theirs.items() if id_of(entry) == id_of(files[b""])]
-        same_name = [name for name in theirs if name.rpartition(b"/")[2] == own_name]
-        places = sorted(set(same_content) & set(same_name))[:1] or (
-            same_name if len(same_name) == 1 else same_content[:1]
-        )
-    else:
-        places = _best_directory(theirs, files)
-    if not places:
-        wanted = display(subdir) if subdir is not None else f"clear match for {display(path)}"
+def _as_now(edit: Edit, path: bytes, now: PathEntry, keys: list[str | None]) -> PathEntry:
+    """The entry with the chosen copies as their files now are, and its other components as they are locked."""
+    locked = edit.lock.paths.get(path)
+    if locked is None or not locked.split or (None in keys and locked.upstream):
+        return now
+    if None in keys:
         raise SwhidError(
-            f"{display(origin.public)} has no {wanted}; give --subdir the path of the "
-            f"{'file' if is_file else 'directory'} in it (its top level holds {sample(sorted(tops))})"
+            f"{display(path)} holds several libraries; give --upstream for one of them, or run `swhid-ci prove`"
         )
-    return places[0]
+    if gone := [key for key in keys if key and not (key in now.components and now.components[key].paths)]:
+        raise SwhidError(f"{sample(gone)} is no longer in {display(path)}; run `swhid-ci lock` first")
+    return taking(locked, now, [key for key in keys if key])
 
 
-def _best_directory(theirs: Listing, files: Listing) -> list[bytes]:
-    """The directory under which the most of our paths are found, the same content counting double."""
-    scores: Counter[bytes] = Counter()
-    for name, entry in theirs.items():
-        for directory in (b"", *ancestors(name)):
-            if ours := files.get(name[len(directory) :].lstrip(b"/")):
-                scores[directory] += 1 + (id_of(ours) == id_of(entry))
-    return sorted(scores, key=lambda directory: (-scores[directory], directory))[:1]
-
-
-def _record(swhid: str, ref: str | None, comparison: Comparison, old: PathEntry | None, reason: str | None) -> Upstream:
-    changes = {name_of(change.path): change for change in comparison.changes}
-    reasons = _reasons(changes, old, reason)
-    patched = {
-        name: patch_against(change.old, change.new or b"", reasons.get(name), change.cause)
-        for name, change in changes.items()
+def _record(
+    edit: Edit, prover: Prover, copy: Copy, entry: PathEntry, old: Copy | None, release: Release, claim: Claim
+) -> tuple[Upstream, list[str]]:
+    before = old.upstream if old else None
+    rules = _rules(edit, claim, before)
+    place = locate(release.files, claim.subdir, copy.root, copy.files or {}, release.origin)
+    comparison = prover.compare(copy, entry, release, place, rules)
+    is_known = before and Swhid.parse(before.swhid).origin == release.origin
+    if not (claim.force or is_known or comparison.is_related):
+        raise unrelated(copy, release)
+    changes = {
+        name_of(change.path): change for change in comparison.changes if change.cause not in (IMPORTS, PATCH_FILE)
     }
-    earlier_reason = old.upstream.reason if old and old.upstream else None
-    why_pruned = reason if reason and not patched else earlier_reason
-    return Upstream(swhid, ref, comparison.relation, patched, why_pruned if comparison.left_out else None)
+    is_package = release.origin.startswith("pkg:")
+    reasons = (
+        {**standing_reasons(comparison, old)}
+        if is_package and not claim.reason
+        else _reasons(changes, old, claim.reason)
+    )
+    unexplained = [change for name, change in changes.items() if not (change.cause or reasons.get(name))]
+    summary = tally(comparison, {name for name, reason in reasons.items() if reason}, len(unexplained))
+    row = row_for(copy, DRIFT)
+    if unexplained and is_package:
+        raise Unexplained(
+            row._replace(
+                changes=unexplained, notes=["Nothing was recorded. To record it, add --reason TEXT."]
+            ).detailed(summary=summary)
+        )
+    if unexplained:
+        names = sample([join(copy.root, name_of(change.path)) for change in unexplained])
+        edit.warnings.append(f"no reason is recorded for {names}; run this again with --reason TEXT")
+    why_pruned = claim.reason if claim.reason and not changes else before.reason if before else None
+    record = record_of(comparison, reasons, why_pruned, rules)
+    left_out = f", {count(len(comparison.left_out), 'file')} left out" if comparison.left_out else ""
+    heading = f"{display(copy.place)}: {record.relation}{left_out}; upstream {record.swhid}"
+    return record, [heading, f"  {summary}", *change_lines(row, list(changes.values()))]
 
 
-def _reasons(changes: dict[bytes, Change], old: PathEntry | None, reason: str | None) -> dict[bytes, str | None]:
+def _rules(edit: Edit, claim: Claim, before: Upstream | None) -> Upstream:
+    rules = before or Upstream("", None, "", {})
+    if claim.namespace is not None:
+        if claim.namespace and not all(part.isidentifier() for part in claim.namespace.split(".")):
+            raise SwhidError(f"{display(claim.namespace)} is not a Python package's name; write it like pip._vendor")
+        rules = rules._replace(namespace=claim.namespace or None)
+    if claim.patches is not None:
+        given = list(filter(None, claim.patches))
+        if missing := [each for each in given if not os.path.exists(each)]:
+            raise SwhidError(f"{sample(missing)} does not exist; give --patches a patch file, or a folder of them")
+        rules = rules._replace(patches=tuple(map(edit.entry_path, given)))
+    return rules
+
+
+def _reasons(changes: dict[bytes, Change], old: Copy | None, reason: str | None) -> dict[bytes, str | None]:
     """`reason` goes to the patches that are new or changed; if none is, it replaces every reason."""
     kept = {name: patch.reason for name, patch in old.upstream.patched.items()} if old and old.upstream else {}
     if not reason:
@@ -156,10 +152,22 @@ def _reasons(changes: dict[bytes, Change], old: PathEntry | None, reason: str | 
     return kept | dict.fromkeys(edited | without_reason or changes, reason)
 
 
-def _summary(path: bytes, record: Upstream, comparison: Comparison) -> list[str]:
-    left_out = f", {count(len(comparison.left_out), 'file')} left out" if comparison.left_out else ""
-    entry = Result(to_text(path), PATH, OK)
-    return [
-        f"{display(path)}: {record.relation}{left_out}; upstream {record.swhid}",
-        *change_lines(entry, comparison.changes),
-    ]
+def _fetch(
+    edit: Edit, origin: Origin, claim: Claim, copies: list[Copy], drafts: dict[bytes, Draft], scratch: str
+) -> Release:
+    first = copies[0]
+    if origin.is_package:
+        library = drafts[first.entry].libraries.get(first.key or "")
+        hashes = library.hashes if library and first.identity.purl == origin.public else ()
+        return fetch(Wanted(origin, REGISTRY, claim.ref, hashes=hashes), scratch)
+    is_git = not re.search(ARCHIVE_NAME, origin.url)
+    ref = claim.ref or (first.identity.commit if is_git else None)
+    release = fetch_address(origin, ref, scratch, first.root, b"" in (first.files or {}))
+    if (
+        isinstance(release, GitUpstream)
+        and ref is None
+        and (tag := better_tag(origin, [copy.files or {} for copy in copies], release.files, scratch))
+    ):
+        edit.lines.append(f"took the tag {display(tag)}, which fits better than HEAD")
+        return GitUpstream(origin, tag, scratch)
+    return release

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from ..core.listing import below
 from ..core.names import ancestors, display, join, to_text
-from ..core.purls import ECOSYSTEMS, Purl
+from ..core.purls import Purl
 from ..errors import SwhidError
-from ..lockfile.copies import Copy, assembled, owner_finder, unowned_files, with_files
+from ..lockfile.copies import assembled, copy_of, owner_finder, unowned_files, with_files
 from ..lockfile.model import Component, Identity
 from ..manifests.licences import from_files, spdx_expression
 from ..manifests.model import Directory
@@ -19,6 +19,7 @@ from ..paths.components import with_copy
 from ..paths.mint import require_file_list
 from ..project.contents import contents_of
 from ..project.edit import Edit
+from ..upstreams.identities import named
 
 
 class Target(NamedTuple):
@@ -61,15 +62,16 @@ def _new_component(edit: Edit, path: bytes, names: list[bytes]) -> Target:
     return Target(path, key)
 
 
-def declare(edit: Edit, copies: Sequence[Target], purl: str | None, licence: str | None) -> None:
+def declare(edit: Edit, copies: Sequence[Target], purl: str | None, licence: str | None, keep_proof: bool) -> None:
     expression = licence and spdx_expression(licence)
     if licence is not None and not expression:
         raise SwhidError(
             f"{display(licence)} is not an SPDX licence expression; write it like MIT or 'MIT OR Apache-2.0'"
         )
     for path, key in copies:
-        entry = edit.lock.paths[path]
-        copy = Copy.of_entry(path, entry) if key is None else Copy.of_component(path, entry, key)
+        if (entry := edit.lock.paths.get(path)) is None:
+            raise SwhidError(f"{display(path)} is a repository, known by its commit; drop --purl and --license")
+        copy = copy_of(path, entry, key)
         identity = copy.identity if purl is None else named(copy.identity, Purl.parse(purl))
         if expression:
             identity = identity._replace(license=expression, by_hand=tuple(sorted({*identity.by_hand, "license"})))
@@ -78,15 +80,9 @@ def declare(edit: Edit, copies: Sequence[Target], purl: str | None, licence: str
                 identity = identity._replace(license=from_files(Directory(contents, path, copy.files or {}, []), [b""]))
         edit.lines.append(f"{display(copy.place)} is {display(identity.label)}")
         upstream = copy.upstream
-        if upstream and copy.identity.purl not in (None, identity.purl):
+        if upstream and not keep_proof and copy.identity.purl not in (None, identity.purl):
             edit.lines.append(
                 f"  dropped the proof of {display(copy.identity.label)}; `swhid-ci prove` makes a new one"
             )
             upstream = None
         edit.lock.paths[path] = with_copy(entry, key, identity=identity, upstream=upstream)
-
-
-def named(identity: Identity, purl: Purl) -> Identity:
-    name = purl.name if purl.type in ECOSYSTEMS else purl.name.rpartition("/")[2]
-    by_hand = tuple(sorted({*identity.by_hand, "purl"}))
-    return identity._replace(name=name, version=purl.version, purl=str(purl), by_hand=by_hand)

@@ -13,8 +13,7 @@ from ..core.purls import Purl, purl_of
 from ..core.urls import without_credentials
 from ..lockfile.copies import Copy, copies_in
 from ..lockfile.model import Identity, Lock, Upstream
-
-_ARCHIVE = r"(?:(.+?)-)?(v?\d.*?)(-.+\.whl|\.tar(\.\w+)?|\.tgz|\.zip|\.crate)"
+from ..upstreams.origins import project_and_version, tag_in
 
 
 class Item(NamedTuple):
@@ -51,7 +50,7 @@ def item_of(copy: Copy) -> Item:
         return _from_git(item, identity.origin) if identity.origin else item
     claim = Swhid.parse(copy.upstream.swhid)
     if claim.anchor and claim.anchor.object_type != "dir":
-        commit, tag = claim.anchor.object_id, re.sub("^(refs/tags/|refs/.*|HEAD$)", "", copy.upstream.ref or "")
+        commit, tag = claim.anchor.object_id, tag_in(copy.upstream.ref)
         if not identity.purl:
             item = item._replace(identity=identity._replace(version=tag or commit, commit=commit))
         return _from_git(item, claim.origin)
@@ -71,15 +70,13 @@ def _from_archive(item: Item, address: str) -> Item:
     """Where what it holds did not say which package it is, its file name may."""
     if (identity := item.identity).purl:
         return item
-    file_name = address.partition("?")[0].rpartition("/")[2].removeprefix("file:")
-    release = re.fullmatch(_ARCHIVE, file_name)
-    project, version = (release[1] or identity.name, release[2]) if release else (identity.name, identity.version)
+    project, version = project_and_version(address)
     purl = None
-    if release and file_name.endswith(".whl"):
+    if project and address.partition("?")[0].endswith(".whl"):
         purl = purl_of("pypi", normalise(project), version)
-    elif release or item.origin:
-        purl = generic_purl(Identity(project, version), download_url=item.origin)
-    return item._replace(identity=identity._replace(version=version, purl=purl))
+    elif version or item.origin:
+        purl = generic_purl(Identity(project or identity.name, version), download_url=item.origin)
+    return item._replace(identity=identity._replace(version=version or identity.version, purl=purl))
 
 
 def generic_purl(identity: Identity, **qualifiers: str | None) -> str:

@@ -32,7 +32,7 @@ def add_paths(
 ) -> None:
     """Options that are None stay as the entry has them, or as its `each` directory gives them."""
     requests = requests_for(edit, paths, exclude, list_files, split)
-    checkouts = [path for path in requests if _is_checkout(edit, path)]
+    checkouts = [path for path in requests if is_checkout(edit, path)]
     minter = Minter(edit, {path: request for path, request in requests.items() if path not in checkouts})
     checkouts += filter(minter.is_submodule, minter.readings)  # not initialised
     if checkouts and exclude and len(requests) == 1:
@@ -60,7 +60,7 @@ def requests_for(
     return requests
 
 
-def _is_checkout(edit: Edit, path: bytes) -> bool:
+def is_checkout(edit: Edit, path: bytes) -> bool:
     """A repository of its own, unless the project tracks the files in it."""
     if not (is_real_directory(edit.project.on_disk(path)) and os.path.lexists(edit.project.on_disk(path) + b"/.git")):
         return False
@@ -68,7 +68,7 @@ def _is_checkout(edit: Edit, path: bytes) -> bool:
 
 
 def add_each(edit: Edit, directory: bytes, exclude: tuple[str, ...] | None, list_files: bool | None) -> None:
-    if not is_real_directory(edit.project.on_disk(directory)) or _is_checkout(edit, directory):
+    if not is_real_directory(edit.project.on_disk(directory)) or is_checkout(edit, directory):
         raise SwhidError(f"{display(directory)} is not a plain directory; drop --each, or check the path")
     if directory in edit.lock.paths:  # its children would be locked as they are, with no word of what had changed
         remedy = command("swhid-ci", "remove", to_text(directory))

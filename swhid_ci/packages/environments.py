@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import os
 import re
-import shutil
 from glob import escape, glob
 from typing import NamedTuple
 
 from ..core.names import display, to_text
 from ..errors import SwhidError
 from ..files.disk import read_small, relative_to
+from ..files.programs import find_program
 
 # pre-commit and prek leave these in the environments that they build for hooks.
 _HOOK_MARKERS = (".install_state_v1", ".install_state_v2", ".prek-hook.json")
@@ -59,7 +59,7 @@ def _is_private_to_a_hook(prefix: str) -> bool:
 
 
 def _open(given: str, follow_overlay: bool = True) -> Environment:
-    path = os.path.abspath(given if os.path.lexists(given) else shutil.which(given) or given)
+    path = os.path.abspath(given if os.path.lexists(given) else find_program(given) or given)
     if os.path.isdir(path):
         prefix = path
         names = ("bin/python", "bin/python3", "Scripts/python.exe", "python.exe")

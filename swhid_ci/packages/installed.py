@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import hashlib
 import io
 import os
 import posixpath
@@ -15,7 +14,7 @@ from ..core.listing import FILE, SPECIAL_NODE, Change, Listing, id_of, node
 from ..core.names import normalise, to_bytes, to_text
 from ..errors import SwhidError
 from ..files import filehash
-from ..files.disk import chunks_of, open_regular, read_small, relative_to, unreadable
+from ..files.disk import digest_of, open_regular, read_small, relative_to, unreadable
 from ..files.parallel import hash_paths
 from .payload import SHEBANG_BYTES, Payload, headers, is_rewritten_script, platform_key
 
@@ -125,11 +124,9 @@ class Distribution:
 
 def _digests(path: bytes, algorithm: str) -> tuple[str, str]:
     """As the specification writes it, and in hex, as some build tools do."""
-    digest = hashlib.new(algorithm)
     with open_regular(path) as stream:
-        for chunk in chunks_of(stream):
-            digest.update(chunk)
-    return urlsafe_b64encode(digest.digest()).decode().rstrip("="), digest.hexdigest()
+        digest = digest_of(stream, algorithm)
+    return urlsafe_b64encode(digest).decode().rstrip("="), digest.hex()
 
 
 def site_names(site: bytes) -> list[bytes]:

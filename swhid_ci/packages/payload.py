@@ -7,7 +7,7 @@ from collections import defaultdict
 
 from ..core.names import to_bytes, to_text
 
-_INSTALLER_FILES = {
+INSTALLER_FILES = {
     *(b"RECORD", b"RECORD.jws", b"RECORD.p7s", b"INSTALLER", b"REQUESTED"),
     *(b"direct_url.json", b"uv_cache.json", b"uv_build.json"),
 }
@@ -45,7 +45,7 @@ class Payload:
     """Says where each of one distribution's files goes in its payload, and which are left out."""
 
     def __init__(self, info_directory: bytes, entry_points: bytes) -> None:
-        self._left_out = {info_directory + b"/" + name for name in _INSTALLER_FILES}
+        self._left_out = {info_directory + b"/" + name for name in INSTALLER_FILES}
         stem = info_directory.removesuffix(b".dist-info")
         self._left_out.add(stem + b".virtualenv")  # virtualenv's mark on what it seeds
         self._data = stem + b".data/"

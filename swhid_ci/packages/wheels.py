@@ -22,9 +22,10 @@ class Wheel(NamedTuple):
     version: str
     platform: str
     files: Listing
+    members: dict[bytes, bytes]  # the name in the wheel of each of `files`
 
 
-def read_wheel(path: str, tap: Tap) -> Wheel:
+def read_wheel(path: str, tap: Tap = lambda _, chunks: chunks) -> Wheel:
     starts: dict[bytes, bytes] = {}  # of the metadata files, and of what may be a script
 
     def keep_starts(member: bytes, chunks: Iterable[bytes]) -> Iterator[bytes]:
@@ -46,11 +47,11 @@ def read_wheel(path: str, tap: Tap) -> Wheel:
             "get one with `pip download --only-binary :all:` or `pip wheel`"
         )
     payload = Payload(homes[0], starts.get(homes[0] + b"/entry_points.txt", b""))
-    files = {}
+    files, names = {}, {}
     for member, entry in members.items():
         place = payload.place_of_member(member)
         is_launcher = payload.is_script(place) and is_rewritten_script(starts.get(member, b""))
         if not (member.endswith(b"/") or payload.leaves_out(place) or is_launcher):
-            files[place] = entry
+            files[place], names[place] = entry, member
     platform = platform_key(starts[homes[0] + b"/WHEEL"])
-    return Wheel(normalise(metadata["name"][0]), metadata["version"][0], platform, files)
+    return Wheel(normalise(metadata["name"][0]), metadata["version"][0], platform, files, names)

@@ -89,7 +89,7 @@ class Minter:
         request, scope, files = self._requests[path], self._scopes[path], self.readings[path].files
         old = self._edit.lock.paths.get(path)
         listed = files if request.list_files or b"" in files else None
-        is_unchanged = old and old.swhid != DERIVED and old.files == files
+        is_unchanged = old and old.swhid != DERIVED and old.files == files and not self._edit.conflict
         swhid = old.swhid if old and is_unchanged else swhid_of(files)
         whole = PathEntry(swhid, scope.source, scope.exclude, listed, identity=old.identity if old else None)
         self._ids[path] = swhid

@@ -8,7 +8,7 @@ from contextlib import contextmanager, nullcontext
 
 from ..core.causes import LARGEST_EXPLAINED, to_lf
 from ..core.listing import REGULAR, SYMLINK, Node, id_of, is_content, mode_of
-from ..files.disk import read_small, with_slashes
+from ..files.disk import is_real_directory, read_small, with_slashes
 from ..git.repository import ObjectReader
 from .location import Project
 
@@ -20,6 +20,10 @@ class Contents:
 
     def __init__(self, project: Project, read: ObjectReader | None, revision: bytes | None) -> None:
         self.project, self._read, self._revision = project, read, revision
+
+    @property
+    def is_work_tree(self) -> bool:
+        return self._revision is None
 
     def of(self, path: bytes, entry: Node | None, limit: int = LARGEST_EXPLAINED) -> bytes | None:
         """The bytes that have this node's id, wherever they are."""
@@ -50,6 +54,16 @@ class Contents:
             return read_small(file, _LARGEST_MANIFEST) if os.path.realpath(file) == os.path.normpath(file) else None
         found = self._read and self._read(b"%s:%s" % (self._revision, self.project.in_git(path)), _LARGEST_MANIFEST)
         return found.body if found and found.kind == b"blob" else None
+
+    def children(self, directory: bytes) -> list[bytes]:
+        """The names in a directory of the work tree or the commit; none for a file."""
+        if self._revision is None or self.project.repository is None:
+            path = self.project.on_disk(directory)
+            return sorted(os.listdir(path)) if is_real_directory(path) else []
+        tree = b"%s:%s" % (self._revision, self.project.in_git(directory))
+        return self.project.repository.attempt("ls-tree", "--name-only", "--full-tree", "-z", tree).stdout.split(b"\0")[
+            :-1
+        ]
 
 
 @contextmanager

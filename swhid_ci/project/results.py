@@ -7,7 +7,8 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ..core.listing import Change, mode_of
-from ..core.names import display
+from ..core.names import display, to_text
+from ..lockfile.copies import Copy
 
 OK, DRIFT, MISSING, UNLOCKED, SKIPPED, ERROR = "ok", "drift", "missing", "unlocked", "skipped", "error"
 PATH, REPOSITORY, PACKAGE = "path", "repository", "package"
@@ -31,6 +32,9 @@ class Result(NamedTuple):
     @property
     def ok(self) -> bool:
         return self.status in (OK, SKIPPED)
+
+    def detailed(self, **details: object) -> Result:
+        return self._replace(details={**(self.details or {}), **details})
 
     def path_of(self, path: str) -> str:
         """A change's path from the lock's directory; for a package, from site-packages."""
@@ -64,11 +68,27 @@ def change_lines(entry: Result, changes: Sequence[Change]) -> list[str]:
 
 
 def describe(entry: Result, change: Change) -> str:
-    source = f"{display(entry.path_of(change.old_path))} -> " if change.old_path else ""
-    detail = change.cause
+    source, detail = "", change.cause
+    if change.old_path and change.change == "renamed":
+        source = f"{display(entry.path_of(change.old_path))} -> "
+    elif change.old_path:
+        detail = ", ".join(filter(None, (detail, f"upstream's {display(change.old_path)}")))
     if change.change == "mode" and change.old and change.new:
         detail = f"{mode_of(change.old).decode()} -> {mode_of(change.new).decode()}"
     path = source + display(entry.path_of(change.path))
     if change.caption:
         return f"{change.caption} {change.change} ({', '.join(filter(None, (path, detail)))})"
     return path + (f" ({detail})" if detail else "")
+
+
+def row_for(copy: Copy, status: str = OK) -> Result:
+    """An empty verdict on one library."""
+    details = {"component": copy.identity.name, "version": copy.identity.version, "entry": to_text(copy.entry)}
+    return Result(copy.identity.name, PATH, status, details=details, root=to_text(copy.root))
+
+
+class Unexplained(Exception):
+    """A package's release leaves differences unexplained, so nothing may be recorded."""
+
+    def __init__(self, row: Result) -> None:
+        self.row = row

@@ -26,11 +26,11 @@ def render(report: Report, colour: bool = False) -> str:
         rest = f" and {len(others) - MOST_CHANGES} more" if others[MOST_CHANGES:] else ""
         lines += [heading, *body, *(line + rest for line in more), ""]
     lines += map(inert, report.notes)
-    return "\n".join([*lines, _summary(report, colour)]) + "\n"
+    return "\n".join([*lines, summary(report, colour)]) + "\n"
 
 
 def entry_lines(entry: Result, colour: bool = False) -> Iterator[str]:
-    yield f"{display(entry.name)}: {_paint(entry.status, entry.status, colour)}"
+    yield f"{display(entry.name)}: {paint(entry.status, entry.status, colour)}"
     if not entry.ok and entry.expected != entry.actual and entry.status != ERROR:
         yield from (
             f"  {label}  {swhid}"
@@ -52,15 +52,15 @@ def entry_lines(entry: Result, colour: bool = False) -> Iterator[str]:
             yield inert(change.diff).removesuffix("\n")
 
 
-def _summary(report: Report, colour: bool) -> str:
+def summary(report: Report, colour: bool, noun: str = "entry", plural: str = "entries") -> str:
     statuses = Counter(entry.status for entry in report.entries)
     tally = ", ".join(f"{number} {status}" for status, number in sorted(statuses.items()))
     verdict = {0: "OK", 1: "DRIFT", 2: "ERROR"}[report.exit_code]
     if report.ok and not statuses[OK]:
         verdict = "SKIPPED"
-    total = count(len(report.entries), "entry", "entries")
-    return f"{_paint(verdict, verdict.lower(), colour)}: {total} in {display(report.lock)}: {tally}"
+    total = count(len(report.entries), noun, plural)
+    return f"{paint(verdict, verdict.lower(), colour)}: {total} in {display(report.lock)}: {tally}"
 
 
-def _paint(text: str, status: str, colour: bool) -> str:
+def paint(text: str, status: str, colour: bool) -> str:
     return f"\x1b[1;{_COLOURS.get(status, '31')}m{text}\x1b[0m" if colour else text

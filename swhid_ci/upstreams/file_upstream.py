@@ -19,14 +19,14 @@ LONGEST_DOWNLOAD_SECONDS = 900
 class FileUpstream:
     """An archive's `anchor` is its whole directory, so a replaced archive shows. A plain file has none."""
 
-    ref = None
+    ref: str | None = None
 
     def __init__(self, origin: Origin, scratch: str, unpack: bool | None) -> None:
-        self._label = origin.public
+        self.origin = origin.public
         self._path = origin.path or _download(origin, os.path.join(scratch, "download"))
         with open_regular(self._path) as stream:
             if looks_like_archive(stream) if unpack is None else unpack:
-                self.files: Listing = archive_listing(stream, self._label)
+                self.files: Listing = archive_listing(stream, self.origin)
                 self.anchor: str | None = swhid_of(self.files)
             else:
                 size = stream.seek(0, 2)
@@ -34,24 +34,28 @@ class FileUpstream:
                 self.files, self.anchor = {b"": node(FILE, hash_chunks(chunks_of(stream), size))}, None
 
     def contents(self, paths: set[bytes]) -> dict[bytes, bytes]:
-        found: dict[bytes, bytes] = {}
+        if self.anchor:
+            return archive_contents(self._path, paths)
+        whole = read_small(os.fsencode(self._path), LARGEST_EXPLAINED)
+        return {} if whole is None else {b"": whole}
 
-        def keep(path: bytes, chunks: Iterable[bytes]) -> Iterator[bytes]:
-            data = bytearray()
-            for chunk in chunks:
-                if path in paths and len(data) <= LARGEST_EXPLAINED:
-                    data += chunk
-                yield chunk
-            if path in paths and len(data) <= LARGEST_EXPLAINED:
-                found[path] = bytes(data)
 
-        if self.anchor is None:
-            whole = read_small(os.fsencode(self._path), LARGEST_EXPLAINED)
-            return {} if whole is None else {b"": whole}
-        if paths:
-            with open_regular(self._path) as stream:
-                archive_listing(stream, self._label, keep)
-        return found
+def archive_contents(archive: str, paths: set[bytes]) -> dict[bytes, bytes]:
+    found: dict[bytes, bytes] = {}
+
+    def keep(path: bytes, chunks: Iterable[bytes]) -> Iterator[bytes]:
+        data = bytearray()
+        for chunk in chunks:
+            if len(data) <= LARGEST_EXPLAINED:
+                data += chunk
+            yield chunk
+        if len(data) <= LARGEST_EXPLAINED:
+            found[path] = bytes(data)
+
+    if paths:
+        with open_regular(archive) as stream:
+            archive_listing(stream, archive, keep, only=paths)
+    return found
 
 
 def _download(origin: Origin, path: str) -> str:

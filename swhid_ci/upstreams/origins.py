@@ -10,6 +10,7 @@ from urllib.parse import unquote
 from urllib.request import url2pathname
 
 from ..core.names import display, inert, to_text
+from ..core.purls import ECOSYSTEMS, Purl
 from ..core.urls import as_url, scrub, with_escaped_credentials, without_credentials
 from ..errors import SwhidError
 from ..files.disk import relative_to, with_slashes
@@ -28,6 +29,10 @@ class Origin(NamedTuple):
     def is_relative(self) -> bool:
         return self.path is not None and not self.public.startswith("file://")
 
+    @property
+    def is_package(self) -> bool:
+        return self.public.startswith("pkg:")
+
     def unreachable(self, reason: str) -> SwhidError:
         reason = inert(scrub(reason, self.url), keep="")
         return SwhidError(f"cannot fetch {display(self.public)}: {reason}; check the address and your access to it")
@@ -35,6 +40,8 @@ class Origin(NamedTuple):
 
 def origin_of_argument(source: str, root: bytes) -> Origin:
     """For `--upstream SRC`. A relative path, or one inside the project, is recorded relative to the lock."""
+    if source.startswith("pkg:"):
+        return origin_in_lock(source, root)
     if not os.path.lexists(source) and (url := as_url(source.removeprefix("git+"))):
         return origin_in_lock(url, root)
     if not os.path.exists(source):
@@ -48,6 +55,14 @@ def origin_of_argument(source: str, root: bytes) -> Origin:
 
 
 def origin_in_lock(url: str, root: bytes) -> Origin:
+    if url.startswith("pkg:"):
+        purl = Purl.parse(url)
+        if purl.type not in ECOSYSTEMS or purl.qualifiers or purl.subpath:
+            kinds = ", ".join(f"pkg:{each}" for each in ECOSYSTEMS)
+            raise SwhidError(
+                f"cannot fetch {display(str(purl._replace(qualifiers=())))}: give a plain {kinds} URL, or an address"
+            )
+        return Origin(str(purl), str(purl))
     if local := re.fullmatch(r"file://(?:localhost)?(/(?![/\\]).*)", url):
         return Origin(url, url, url2pathname(local[1]))
     if local := re.fullmatch(r"file:([^/\\].*)", url):
@@ -65,3 +80,14 @@ def origin_in_lock(url: str, root: bytes) -> Origin:
 def require_plain_ref(ref: str) -> None:
     if not (_REF.fullmatch(ref) and ref.isprintable()) or ".." in ref or "@{" in ref:
         raise SwhidError(f"refused the ref {display(ref)}: it must be the plain name of a tag, branch or commit")
+
+
+def tag_in(ref: str | None) -> str:
+    return re.sub("^(refs/tags/|refs/.*|HEAD$)", "", ref or "")
+
+
+def project_and_version(address: str) -> tuple[str | None, str | None]:
+    """As far as an archive's file name tells."""
+    file_name = address.partition("?")[0].rpartition("/")[2].removeprefix("file:")
+    found = re.fullmatch(r"(?:(.+?)-)?(v?\d.*?)(-.+\.whl|\.tar(\.\w+)?|\.tgz|\.zip|\.crate)", file_name)
+    return (found[1], found[2]) if found else (None, None)

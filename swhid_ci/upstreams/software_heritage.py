@@ -14,9 +14,8 @@ from ..core.listing import core_of
 from ..core.names import display, inert, to_text
 from ..core.urls import RESOLVERS, resolver_url, url_path, without_credentials
 from ..errors import SwhidError
-from ..lockfile.copies import copies_in
-from ..lockfile.model import Lock
 from ..project.results import MISSING, OK, PACKAGE, PATH, REPOSITORY, SKIPPED, Result
+from ..project.selection import Selection
 from . import web
 
 API_URL = RESOLVERS["swh"] + "api/1/"
@@ -108,12 +107,11 @@ def _seconds_to_reset(headers: Message) -> float | None:
     return max(int(reset) - time.time(), 0) + 0.5 if reset.isdecimal() and len(reset) < 15 else None
 
 
-def with_holdings(results: list[Result], lock: Lock, archive: Archive, required: bool) -> list[Result]:
+def with_holdings(results: list[Result], lock: Selection, archive: Archive, required: bool) -> list[Result]:
     """Add to each entry's result which of its ids the archive holds."""
     ids: dict[tuple[str, str], list[str]] = {}
-    for path, entry in lock.paths.items():
-        for copy in copies_in(path, entry):
-            ids[to_text(copy.place), PATH] = [copy.swhid, *([core_of(copy.upstream.swhid)] if copy.upstream else [])]
+    for copy in lock.copies():
+        ids[to_text(copy.place), PATH] = [copy.swhid, *([core_of(copy.upstream.swhid)] if copy.upstream else [])]
     for path, pin in lock.repositories.items():
         ids[to_text(path), REPOSITORY] = [pin.swhid, *([pin.revision] if pin.revision else [])]
     for name, package in lock.packages.items():

@@ -292,3 +292,64 @@ def test_a_vendored_archive_is_compared_as_a_file(project, upstream, tmp_path):
     shutil.copy(tmp_path / "lib-1.tar.gz", tmp_path / "data.jar")
     shutil.copy(tmp_path / "data.jar", project)
     assert "identical" in project.swhid("add", "data.jar", "--upstream", "../data.jar").out
+
+
+def test_a_tag_that_fits_better_than_head_is_taken(project, upstream):
+    upstream.git("config", "uploadpack.allowFilter", "true")
+    upstream.git("tag", "a-file", "HEAD:README")
+    upstream.commit({"src/a.c": "later\n"}).git("tag", "v2")
+    upstream.commit({"src/b.c": "later still\n"})
+    done, entry = record(project, source=upstream.path.as_uri())
+    assert "took the tag v1" in done.out
+    assert (entry["ref"], entry["relation"]) == ("v1", "identical")
+
+
+def test_moved_files_are_no_change_unless_they_are_edited(project, upstream):
+    header = "".join(f"int f{number}(void);\n" for number in range(9))
+    upstream.commit({"include/lib.h": header, "include/cfg.h": header * 2, "COPYING": "terms"}).git("tag", "v2")
+    project.write(
+        {"vendor/lib/lib.h": header, "vendor/lib/LICENSE": "terms", "vendor/lib/cfg.h": header * 2 + "evil\n"}
+    )
+    assert record(project, "--ref", "v2")[1]["patched"] == {
+        "cfg.h": {"upstream": f"swh:1:cnt:{upstream.git('rev-parse', 'v2:include/cfg.h')}"}
+    }
+    (change,) = audit(project, "--diff", code=0)["changes"]
+    assert (change["change"], change["from"], change["diff"].count("\n+")) == ("modified", "include/cfg.h", 2)
+    project.run("sh", "-c", audit(project, "--require-proof")["accept"][0])
+    audit(project, "--require-proof", code=0)
+
+
+def test_loose_files_share_an_upstream(folder, upstream):
+    folder.init().write({"im_a.c": SOURCES["a.c"], "b.c": SOURCES["b.c"]})
+    folder.swhid("add", "im_a.c", "b.c", "--upstream", "../upstream", "--ref", "v1")
+    assert [row["relation"] for row in folder.listed().values()] == ["identical", "identical"]
+    assert folder.lock["version"] == 1
+
+
+def test_an_unrelated_upstream_is_refused(folder, upstream):
+    upstream.commit({"LICENSE": "the usual terms", "empty": ""})
+    folder.write({"x/a.c": "nothing alike\n", "x/LICENSE": "the usual terms", "x/empty": ""})
+    folder.refuses("add", "x", "--upstream", "../upstream", saying="--force")
+    folder.swhid("add", "x", "--upstream", "../upstream", "--force")
+
+
+def test_a_space_after_a_backslash_is_not_cosmetic(project, upstream):
+    upstream.commit({"src/b.c": "// note \\\nevil();\n"}).git("tag", "v2")
+    assert (
+        "cause"
+        not in record(project.write({"vendor/lib/b.c": "// note \\ \nevil();\n"}), "--ref", "v2")[1]["patched"]["b.c"]
+    )
+
+
+def test_a_gitrepo_is_proven_at_its_commit(folder, upstream):
+    gitrepo = f"[subrepo]\nremote = {upstream.path}\ncommit = {upstream.git('rev-parse', 'HEAD')}\n"
+    folder.init().commit({"ext/lib/.gitrepo": gitrepo, "ext/lib/README": "r"}).swhid("init")
+    upstream.commit({"README": "later"})
+    assert "2 files upstream's, 0 unexplained" in folder.swhid("prove").out
+
+
+def test_a_sha256_upstream_is_called_that(project, tmp_path):
+    other = Folder(tmp_path / "other").init("--object-format=sha256").commit(SOURCES)
+    project.refuses("add", "vendor/lib", "--upstream", "../other", saying="SHA-256 repository")
+    other.git("archive", "-o", "../other.tar", "HEAD")
+    assert record(project, source="../other.tar")[1]["relation"] == "identical"

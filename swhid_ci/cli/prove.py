@@ -1,0 +1,36 @@
+from __future__ import annotations
+
+import argparse
+import sys
+
+from ..core.names import to_text
+from ..errors import SwhidError
+from ..lockfile.reading import require_entries
+from ..operations.prove import prove
+from ..project.edit import editing
+from ..project.location import require_lock
+from ..project.results import Report
+from ..project.selection import select
+from ..reports import json, proofs
+from .console import add_lock_option, wants_colour, warn
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("names", nargs="*", metavar="NAME", help="entries or components to prove (default: all)")
+    add_lock_option(parser)
+    parser.add_argument("--reason", metavar="TEXT", help="record the differences that nothing explains, and why")
+    parser.add_argument("--format", choices=["text", "json"], default="text")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    with editing(require_lock(arguments.lock)) as edit:
+        chosen = select(require_entries(edit.lock, edit.project.lock_label), arguments.names, edit.project)
+        if not chosen.paths:
+            raise SwhidError("no directory or file is locked there, so there is nothing to prove; see `swhid-ci list`")
+        rows = prove(edit, chosen, arguments.reason, bool(arguments.names))
+    notes = [line.strip() for line in edit.lines] + [f"wrote {edit.project.lock_label}"] * edit.changed
+    report = Report(rows, to_text(edit.project.in_git(edit.project.lock_name)), notes)
+    for warning in dict.fromkeys(edit.warnings):
+        warn(warning)
+    sys.stdout.write(json.render(report) if arguments.format == "json" else proofs.render(report, wants_colour()))
+    return report.exit_code

@@ -1,0 +1,19 @@
+"""Finds the programs that we start."""
+
+from __future__ import annotations
+
+import os
+from functools import cache
+
+
+def find_program(name: str) -> str | None:
+    """On PATH alone. Windows would try the current directory first, which may be a stranger's branch."""
+    return _on_path(name, os.environ.get("PATH", os.defpath))
+
+
+@cache
+def _on_path(name: str, path: str) -> str | None:
+    suffixes = ("", ".exe", ".cmd", ".bat")[not name.endswith(".exe") :] if os.name == "nt" else ("",)
+    directories = filter(os.path.isabs, (each.strip('"') for each in path.split(os.pathsep)))
+    files = (os.path.join(directory, name + suffix) for directory in directories for suffix in suffixes)
+    return next((file for file in files if os.path.isfile(file) and os.access(file, os.X_OK)), None)

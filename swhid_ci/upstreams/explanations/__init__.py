@@ -1,0 +1,1 @@
+"""The ways in which a project adapts upstream's files. Each must reproduce a file's bytes exactly."""

@@ -1,0 +1,122 @@
+"""Fetches many releases, several at a time. One that fails does not stop the others."""
+
+from __future__ import annotations
+
+import os
+import re
+import tempfile
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from importlib import import_module
+
+from ..core.names import display, to_text
+from ..core.purls import Purl
+from ..errors import SwhidError, unless_error
+from ..progress import meter
+from .clients.base import Client
+from .file_upstream import FileUpstream
+from .git_upstream import GitUpstream
+from .origins import Origin
+from .processes import stop_all
+from .releases import ARCHIVE, GIT_REF, REGISTRY, Release, Wanted
+
+AT_A_TIME = 4
+ARCHIVE_NAME = r"(?i)\.(tar(\.(gz|bz2|xz|zst))?|tgz|tbz2?|txz|zip|whl|crate)([?#].*)?$"
+Fetched = dict[Wanted, Release | SwhidError]
+
+
+@contextmanager
+def scratch_folder() -> Iterator[str]:
+    with tempfile.TemporaryDirectory(prefix="swhid-ci-", ignore_cleanup_errors=True) as scratch:
+        yield scratch
+
+
+def fetch(wanted: Wanted, scratch: str) -> Release:
+    return unless_error(fetch_all([wanted], scratch)[wanted])
+
+
+def fetch_all(requests: Iterable[Wanted], scratch: str) -> Fetched:
+    """The releases can be read for as long as `scratch` lasts."""
+    distinct, fetched = list(dict.fromkeys(requests)), Fetched()
+    executor = ThreadPoolExecutor(AT_A_TIME)
+    with meter("release", len(distinct), "fetching") as advance:
+
+        def attempt(batch: list[Wanted]) -> list[Wanted]:
+            """Returns those to try again alone, since a client that fails does not say for which."""
+            try:
+                fetched.update(_fetch_batch(batch, tempfile.mkdtemp(dir=scratch)))
+            except SwhidError as error:
+                if len(batch) > 1:
+                    return batch
+                fetched[batch[0]] = error
+            advance(len(batch))
+            return []
+
+        try:
+            again = [[wanted] for batch in executor.map(attempt, _batches(distinct)) for wanted in batch]
+            list(executor.map(attempt, again))
+        finally:
+            executor.shutdown(wait=False, cancel_futures=True)
+            stop_all()
+    return fetched
+
+
+def _client(wanted: Wanted) -> Client:
+    client: Client = import_module(f"{__package__}.clients.{Purl.parse(wanted.origin.public).type}")
+    return client
+
+
+def _batches(requests: list[Wanted]) -> Iterator[list[Wanted]]:
+    """Starting pip or npm takes longer than most downloads."""
+    groups: dict[object, list[dict[str, Wanted]]] = defaultdict(list)
+    for wanted in requests:
+        if wanted.kind != REGISTRY:
+            yield [wanted]
+            continue
+        purl, most = Purl.parse(wanted.origin.public), _client(wanted).MOST_AT_ONCE
+        name = re.sub(r"[\W_]", "", purl.name.lower())  # as near as two can come in a file's name
+        batches = groups[purl.type, wanted.ref, bool(wanted.hashes), bool(wanted.source)]
+        if not batches or name in batches[-1] or len(batches[-1]) == most:
+            batches.append({})
+        batches[-1][name] = wanted
+    yield from (list(batch.values()) for batches in groups.values() for batch in batches)
+
+
+def _fetch_batch(batch: list[Wanted], scratch: str) -> Fetched:
+    first = batch[0]
+    if first.kind == GIT_REF:
+        return {first: GitUpstream(first.origin, first.ref, scratch, first.anchor)}
+    if first.kind != REGISTRY:
+        return {first: FileUpstream(first.origin, scratch, unpack=first.kind == ARCHIVE)}
+    client, fetched = _client(first), Fetched()
+    report = client.download(batch, scratch)
+    for wanted in batch:
+        try:
+            fetched[wanted] = client.release(wanted, scratch, report)
+        except SwhidError as error:
+            fetched[wanted] = error
+    return fetched
+
+
+def fetch_address(origin: Origin, ref: str | None, scratch: str, path: bytes, is_file: bool) -> Release:
+    """A repository, an archive or a plain file, whichever is there."""
+    is_the_file_itself = is_file and origin.public.endswith("/" + to_text(path.rpartition(b"/")[2]))
+    if origin.path:
+        is_git = os.path.isdir(origin.path)
+    else:
+        is_git = not (origin.url.startswith("http") and (is_the_file_itself or re.search(ARCHIVE_NAME, origin.url)))
+    if not is_git and ref is not None:
+        raise SwhidError(f"{display(origin.public)} is a file, which has no refs; drop --ref")
+    # A vendored archive is compared with upstream's archive as it is.
+    unpack = (False if is_the_file_itself or re.search(ARCHIVE_NAME, to_text(path)) else None) if is_file else True
+    if not is_git:
+        return FileUpstream(origin, scratch, unpack)
+    try:
+        return GitUpstream(origin, ref, scratch)
+    except SwhidError:
+        if ref is None and origin.url.startswith("http") and not origin.url.endswith(".git"):
+            with suppress(SwhidError):  # a download whose address has no telling suffix
+                return FileUpstream(origin, scratch, unpack)
+        raise

@@ -1,0 +1,42 @@
+"""Questions about all of an upstream's tags and history, asked without fetching its files."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from ..core.listing import EMPTY_BLOB, Listing, id_of
+from ..core.versions import is_prerelease, version_order
+from .git_remote import Remote
+from .origins import Origin
+
+if TYPE_CHECKING:
+    from git import Tree
+
+
+def better_tag(origin: Origin, copies: Sequence[Listing], head: Listing, scratch: str) -> str | None:
+    """The newest of the tags that have the most of the copies' files, if that is more than HEAD has."""
+    ours = {id_of(entry) for files in copies for entry in files.values()} - {EMPTY_BLOB}
+    at_head = len(ours.intersection(map(id_of, head.values())))
+    remote = Remote(origin, scratch)
+    if at_head == len(ours) or not remote.advertised("refs/tags/*"):
+        return None
+    remote.fetch("refs/tags/*:refs/tags/*", blobs=False)
+    held: dict[bytes, frozenset[bytes]] = {}  # releases share most of their directories
+
+    def held_by(tree: Tree) -> frozenset[bytes]:
+        if tree.binsha not in held:
+            own = frozenset(ours.intersection(blob.hexsha.encode() for blob in tree.blobs))
+            held[tree.binsha] = own.union(*map(held_by, tree.trees))
+        return held[tree.binsha]
+
+    scores = {}
+    with remote.history() as fetched:
+        for tag in fetched.git.for_each_ref("--format=%(refname:strip=2)", "refs/tags").splitlines():
+            with suppress(ValueError, TypeError, RecursionError):  # a tag of a file, or a tree that git never wrote
+                commit, *_ = fetched.git.get_object_header(f"refs/tags/{tag}^{{commit}}")
+                scores[tag] = len(held_by(fetched.commit(os.fsdecode(commit)).tree))
+    best = max(scores, key=lambda tag: (scores[tag], not is_prerelease(tag), version_order(tag)), default=None)
+    return best if best and scores[best] > at_head else None

@@ -1,0 +1,60 @@
+"""What is asked of an upstream, and what every kind of upstream gives back."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, Protocol
+
+from ..core.identifiers import Swhid
+from ..core.listing import Listing, type_of
+from ..core.names import display
+from ..errors import SwhidError
+from ..lockfile.model import Upstream
+from .origins import Origin, origin_in_lock
+
+GIT_REF, ARCHIVE, PLAIN_FILE, REGISTRY = "repository", "archive", "file", "package"
+
+
+class Wanted(NamedTuple):
+    origin: Origin
+    kind: str
+    ref: str | None = None  # of a repository; for a Python package, its wheel's tags
+    anchor: str | None = None  # that was recorded for it
+    hashes: tuple[str, ...] = ()  # that the project's manifest has for it
+    source: str | None = None  # the registry that the project takes it from
+
+    @classmethod
+    def recorded(cls, record: Upstream, root: bytes) -> Wanted:
+        claim = Swhid.parse(record.swhid)
+        origin, anchor = origin_in_lock(claim.origin or "", root), str(claim.anchor) if claim.anchor else None
+        if origin.is_package:
+            return cls(origin, REGISTRY, record.ref, anchor)
+        if anchor and type_of(anchor) != "dir":
+            return cls(origin, GIT_REF, record.ref, anchor)
+        if record.ref is not None:
+            raise SwhidError(
+                f"{display(origin.public)} is a file, which has no ref {display(record.ref)}; drop that from the lock"
+            )
+        return cls(origin, ARCHIVE if anchor else PLAIN_FILE, None, anchor)
+
+
+def place_in(record: Upstream) -> bytes:
+    """The part of the release that was copied."""
+    return (Swhid.parse(record.swhid).path or b"").strip(b"/")
+
+
+class Release(Protocol):
+    origin: str  # as the lock records it
+    ref: str | None
+    anchor: str | None
+    files: Listing
+
+    def contents(self, paths: set[bytes]) -> dict[bytes, bytes]:
+        """The bytes of those of these files that are small enough to compare."""
+
+
+class RefIsGone(SwhidError):
+    """Upstream answered, and has no such ref."""
+
+
+class NotPublic(SwhidError):
+    """The project takes it from elsewhere, so whatever has its name in our registry is another package."""
