@@ -5,14 +5,14 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ..core.names import ancestors
+from ..discovery.suggestions import Suggestion, suggestions
+from ..discovery.vendored import discover
 from ..git.trees import span_below
 from ..lockfile.model import Each
 from ..project.edit import Edit
 from ..project.views import DISK, GIT
 from ..repositories.mint import pin_repository
-from .discovery import discover
 from .lock import add_paths
-from .suggestions import Suggestion, suggestions
 
 
 class Leftovers(NamedTuple):
