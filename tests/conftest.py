@@ -41,6 +41,7 @@ def _own_settings(tmp_path_factory):
         patch.setenv("GIT_CONFIG_NOSYSTEM", "1")
         patch.setenv("UV_CACHE_DIR", str(home / "uv"))
         patch.setenv("PRE_COMMIT_HOME", str(home / "pre-commit"))
+        patch.setenv("XDG_STATE_HOME", str(home / "state"))
         patch.setenv("PREK_HOME", str(home / "prek"))
         patch.setenv("no_proxy", ",".join(filter(None, ["127.0.0.1", os.environ.get("no_proxy")])))
         patch.setenv("PATH", str(PROGRAMS), prepend=os.pathsep)

@@ -101,7 +101,7 @@ class Folder:
         lock = self / "swhid.lock"
         before = lock.read_bytes() if lock.is_file() else None
         done = self.swhid(*arguments, code=2, **options)
-        assert saying in done.text
+        assert saying in done.text, done.text
         assert before == (lock.read_bytes() if lock.is_file() else None)
         return done
 

@@ -52,21 +52,52 @@ def test_python_packages(tmp_path, own_wheel):
     assert "3 passed" in copy_of("python-packages", tmp_path).run("sh", "-ec", script, env=activated(venv)).out
 
 
+@pytest.mark.parametrize(
+    ("file", "schema"),
+    [
+        ("action.yml", "github-actions"),
+        ("examples/ci/github.yml", "github-workflows"),
+        ("examples/ci/gitlab.yml", "gitlab-ci"),
+    ],
+)
+def test_ci_files_fit_their_published_schemas(file, schema):
+    run("check-jsonschema", "--builtin-schema", f"vendor.{schema}", ROOT / file)
+
+
 @pytest.mark.index
-@pytest.mark.parametrize("service", ["github", "gitlab"])
-def test_ci_files_install_from_a_git_url_and_catch_drift(tmp_path, source_repository, service):
-    config = yaml.safe_load((ROOT / f"examples/ci/{service}.yml").read_text())
-    if service == "github":
-        lines = [step["run"] for step in config["jobs"]["verify"]["steps"] if "run" in step]
-    else:
-        lines = config["swhid"]["script"]
-    venv = Venv(tmp_path / "venv").install("pip")
+def test_the_actions_steps(tmp_path, source_repository):
+    install, verify, review = (
+        step["run"] for step in yaml.safe_load((ROOT / "action.yml").read_text())["runs"]["steps"]
+    )
+    origin = copy_of("vendored-c", tmp_path)
+    env = {"RUNNER_TEMP": tmp_path, "GITHUB_ACTION_PATH": source_repository.path, "GITHUB_ENV": tmp_path / "env"}
+    env |= {"GITHUB_STEP_SUMMARY": tmp_path / "summary", "BASE": origin.git("rev-parse", "HEAD")}
+    env |= {"LOCK": "swhid.lock", "PYTHON": "", "REVIEW": "fail"}
+    origin.commit({"vendor/clamp/clamp.c": "edited", "venv.py": "raise SystemExit(9)", "pip.py": "raise SystemExit(9)"})
+    bash = ["bash", "-eo", "pipefail", "-c"]
+    origin.run(*bash, install, env=env)
+    env |= dict([(tmp_path / "env").read_text().strip().split("=")])
+    assert "::error file=vendor/clamp/clamp.c" in origin.run(*bash, verify, env=env, code=1).out
+    origin.swhid("lock", "--reason", "x")
+    checkout = origin.commit().clone("checkout", "--depth=1")
+    checkout.run(*bash, verify, env=env)
+    checkout.run(*bash, review, env=env, code=1)
+    assert "+edited" in (tmp_path / "summary").read_text()
+    checkout.run(*bash, review, env=env | {"REVIEW": "report"})
+
+
+@pytest.mark.index
+def test_gitlabs_jobs_install_from_a_git_url_and_catch_drift(tmp_path, source_repository):
+    config = yaml.safe_load((ROOT / "examples/ci/gitlab.yml").read_text())
+    verify, review = ("\n".join(config[job]["script"]) for job in ("swhid-verify", "swhid-review"))
+    venv, project = Venv(tmp_path / "venv").install("pip"), copy_of("vendored-c", tmp_path)
     env = activated(venv) | {"SWHID_CI": f"git+{source_repository.path.as_uri()}"}
-    project = copy_of("vendored-c", tmp_path)
-    project.run("sh", "-ec", "\n".join(lines), env=env)
+    env["CI_MERGE_REQUEST_DIFF_BASE_SHA"] = project.git("rev-parse", "HEAD")
+    project.run("sh", "-ec", "\n".join([*config[".swhid"]["before_script"], verify, review]), env=env)
     assert (venv.site / "swhid_ci/py.typed").exists()
     project.commit({"vendor/clamp/clamp.c": "edited"})
-    assert "vendor/clamp/clamp.c" in project.run("sh", "-ec", "\n".join(lines[1:]), env=env, code=1).out
+    for job in (verify, review):
+        assert "vendor/clamp/clamp.c" in project.run("sh", "-ec", job, env=env, code=1).out
 
 
 @pytest.mark.index

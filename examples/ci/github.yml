@@ -3,8 +3,6 @@ name: swhid
 on: [push, pull_request]
 permissions:
   contents: read
-env:
-  SWHID_CI: git+https://example.org/swhid-ci.git@COMMIT # where you get swhid-ci, pinned
 jobs:
   verify:
     runs-on: ubuntu-latest
@@ -12,9 +10,4 @@ jobs:
       - uses: actions/checkout@v4
         with:
           submodules: recursive
-      - uses: actions/setup-python@v5
-        with:
-          python-version: "3.13"
-      - run: python -m pip install "$SWHID_CI"
-      - run: swhid-ci verify --format github
-      - run: swhid-ci audit # drop this step if no entry has an upstream
+      - uses: OWNER/swhid-ci@COMMIT # where you get swhid-ci, pinned

@@ -10,6 +10,7 @@ from typing import Any
 from ..core.names import display
 from ..errors import SwhidError
 from ..files.disk import open_regular
+from ..files.replacing import replace_file
 from ..project import lock_on_disk
 from ..project.location import Project, require_lock
 from ..project.remedies import Commands
@@ -43,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
     if not arguments.check:
         if os.path.exists(path) and not os.path.isfile(path):
             raise SwhidError(f"{label} is not a regular file; give --output a file, or drop it to print the SBOM")
-        lock_on_disk.replace_file(path, dump(document).encode(), label)
+        replace_file(path, dump(document).encode(), label)
         say(f"wrote {label}")
     elif _matches(path, document):
         say(f"{label} matches {project.lock_label}")

@@ -33,13 +33,13 @@ def content_cause(old_id: bytes, old: bytes | None, new: bytes) -> str | None:
     if b"\0" in new:
         return None
     if old is None:
-        guesses = (guess for guess in _likely_originals(new) if hash_object(b"blob", guess) == old_id)
+        guesses = (guess for guess in likely_originals(new) if hash_object(b"blob", guess) == old_id)
         if (old := next(guesses, None)) is None:
             return None
     return next((cause for cause, form in _NORMAL_FORMS if form(old) == form(new)), None)
 
 
-def _likely_originals(new: bytes) -> list[bytes]:
+def likely_originals(new: bytes) -> list[bytes]:
     bare = new.rstrip(b"\r\n")
     endings = (b"", b"\n", b"\r\n", b"\n\n")
     return [to_lf(new), re.sub(rb"\r?\n", b"\r\n", new), _trim_lines(new), *(bare + end for end in endings)]

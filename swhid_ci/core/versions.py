@@ -24,3 +24,8 @@ def version_order(version: str) -> tuple[list[int], bool, list[tuple[int, str]]]
 
 def is_same_version(one: str, other: str) -> bool:
     return version_order(one) == version_order(other)
+
+
+def short_version(version: str) -> str:
+    """A commit that stands for a version is abbreviated."""
+    return version[:12] if re.fullmatch("[0-9a-f]{40}", version) else version

@@ -5,8 +5,9 @@ from __future__ import annotations
 import posixpath
 from typing import NamedTuple
 
-from ..core.listing import FILE, Listing, Node, abbreviated, hex_of, node, type_of
+from ..core.listing import FILE, Listing, Node, hex_of, node, type_of
 from ..core.names import LONGEST_PATH, is_within, join
+from ..core.versions import short_version
 
 FORMAT_VERSION = 2  # the newest that can be read; a lock is written in the oldest that can hold it
 DERIVED = ""  # in place of the id of an entry with components, which no line of the lock may hold
@@ -54,7 +55,7 @@ class Identity(NamedTuple):
 
     @property
     def shown_version(self) -> str | None:
-        return abbreviated(self.version.encode()) if self.version and self.version == self.commit else self.version
+        return self.version and short_version(self.version)
 
     @property
     def label(self) -> str:

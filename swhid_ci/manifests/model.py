@@ -28,6 +28,13 @@ class Library(NamedTuple):
     hashes: tuple[str, ...] = ()  # that the project has for its release, as the ecosystem writes them
     source: str | None = None  # the registry that the project takes it from; never recorded
 
+    @property
+    def purl(self) -> str | None:
+        from ..core.purls import purl_of
+
+        name, version = self.package or self.identity.name, self.identity.version
+        return purl_of(self.ecosystem, name, version) if self.ecosystem else self.identity.purl
+
 
 class Statement(NamedTuple):
     """What a shared manifest says of one library, in a form that no editor or formatter changes."""

@@ -18,7 +18,8 @@ class Format(Protocol):
 
 
 # What one format has claimed, a later one may not enter: a Go module's package.json is that module's file.
-FORMATS: tuple[Format, ...] = (go, cargo, npm, gitrepo, dist_info, requirements, subtree, folders)
+WITH_MANIFESTS: tuple[Format, ...] = (go, cargo, npm, gitrepo, dist_info, requirements)
+FORMATS: tuple[Format, ...] = (*WITH_MANIFESTS, subtree, folders)
 SELF_DESCRIBING: tuple[Format, ...] = (cargo, npm, gitrepo, dist_info)  # each library has a manifest of its own
 _FIXTURES = rb"(?i)(.*/)?[^/]*(fixtures?|test[-_]?data|snapshots?|__mocks__)[^/]*/.*"
 _TESTS = rb"(?i)(.*/)?(_*tests?_*|[^/]+[-_]tests?|specs?|e2e)/(node_modules|[^/]+/.+)"

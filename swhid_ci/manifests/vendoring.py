@@ -20,6 +20,7 @@ class Settings(NamedTuple):
     namespace: str | None = None
     substitutions: tuple[tuple[str, str], ...] = ()
     folders: dict[str, str] = {}  # noqa: RUF012  # a distribution → its folder; never changed
+    home: bytes = b""  # the directory of pyproject.toml
 
 
 def settings_for(directory: Directory) -> Settings:
@@ -53,6 +54,7 @@ def settings_in(home: bytes, text: str) -> Settings:
         field(table, str, "namespace") or None,
         tuple((field(rule, str, "match"), field(rule, str, "replace")) for rule in rules),
         {normalise(name): str(folder) for name, folder in field(table, dict, "license", "directories").items()},
+        home,
     )
 
 

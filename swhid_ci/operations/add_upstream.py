@@ -40,39 +40,53 @@ class Claim(NamedTuple):
     patches: Sequence[str] | None = None
     namespace: str | None = None
     force: bool = False
+    place: bytes | None = None  # in the release; given by `update`, which has itself carried the patches over
 
 
 def add_with_upstream(edit: Edit, chosen: Sequence[Target], claim: Claim, exclude: tuple[str, ...] | None) -> None:
     origin = origin_of_argument(claim.source, edit.project.root)
-    for path in {path for path, _ in chosen}:
-        if is_checkout(edit, path):
-            raise SwhidError(f"{display(path)} is a repository, pinned by its commit; drop --upstream")
-    minter = Minter(edit, requests_for(edit, [path for path, _ in chosen], exclude, True))
-    drafts = minter.drafts(list(minter.readings))
-    entries = {
-        path: _as_now(edit, path, draft.entry, [key for each, key in chosen if each == path])
-        for path, draft in drafts.items()
-    }
-    copies = [copy_of(path, entries[path], key) for path, key in chosen]
-    summaries = []
-    with contents_of(edit.project) as contents, scratch_folder() as scratch:
-        release, prover = _fetch(edit, origin, claim, copies, drafts, scratch), Prover(contents)
-        for copy in copies:
-            locked = edit.lock.paths.get(copy.entry)
-            old = copy_of(copy.entry, locked, copy.key) if locked and copy.key in (None, *locked.components) else None
-            record, summary = _record(edit, prover, copy, entries[copy.entry], old, release, claim)
-            identity = identity_after(copy, release, edit.lock)
-            is_anonymous = copy.key is None and identity == Identity(to_text(copy.entry))
-            entries[copy.entry] = with_copy(
-                entries[copy.entry], copy.key, upstream=record, identity=None if is_anonymous else identity
-            )
-            summaries += summary
-    minter.store(entries)
-    edit.lines += summaries
+    recorder = Recorder(edit, chosen, exclude)
+    with scratch_folder() as scratch:
+        recorder.record(_fetch(edit, origin, claim, recorder.copies, recorder.drafts, scratch), claim)
     if origin.url.partition("?")[2] != origin.public.partition("?")[2]:
         edit.warnings.append(f"the URL's query could hold a token, so `audit` will fetch {display(origin.public)}")
     if origin.public.startswith("file://"):
         edit.warnings.append("the upstream is a path on this machine, so `audit` works nowhere else; prefer its URL")
+
+
+class Recorder:
+    """Reads the chosen copies as they now are; `record` locks them as copies of a release."""
+
+    def __init__(self, edit: Edit, chosen: Sequence[Target], exclude: tuple[str, ...] | None) -> None:
+        for path in {path for path, _ in chosen}:
+            if is_checkout(edit, path):
+                raise SwhidError(f"{display(path)} is a repository, pinned by its commit; drop --upstream")
+        self._edit, self._minter = edit, Minter(edit, requests_for(edit, [path for path, _ in chosen], exclude, True))
+        self.drafts = self._minter.drafts(list(self._minter.readings))
+        self._entries = {
+            path: _as_now(edit, path, draft.entry, [key for each, key in chosen if each == path])
+            for path, draft in self.drafts.items()
+        }
+        self.copies = [copy_of(path, self._entries[path], key) for path, key in chosen]
+
+    def record(self, release: Release, claim: Claim) -> None:
+        edit, entries, summaries = self._edit, self._entries, []
+        with contents_of(edit.project) as contents:
+            prover = Prover(contents)
+            for copy in self.copies:
+                locked = edit.lock.paths.get(copy.entry)
+                old = (
+                    copy_of(copy.entry, locked, copy.key) if locked and copy.key in (None, *locked.components) else None
+                )
+                record, summary = _record(edit, prover, copy, entries[copy.entry], old, release, claim)
+                identity = identity_after(copy, release, edit.lock)
+                is_anonymous = copy.key is None and identity == Identity(to_text(copy.entry))
+                entries[copy.entry] = with_copy(
+                    entries[copy.entry], copy.key, upstream=record, identity=None if is_anonymous else identity
+                )
+                summaries += summary
+        self._minter.store(entries)
+        edit.lines += summaries
 
 
 def _as_now(edit: Edit, path: bytes, now: PathEntry, keys: list[str | None]) -> PathEntry:
@@ -94,7 +108,9 @@ def _record(
 ) -> tuple[Upstream, list[str]]:
     before = old.upstream if old else None
     rules = _rules(edit, claim, before)
-    place = locate(release.files, claim.subdir, copy.root, copy.files or {}, release.origin)
+    place = claim.place
+    if place is None:
+        place = locate(release.files, claim.subdir, copy.root, copy.files or {}, release.origin)
     comparison = prover.compare(copy, entry, release, place, rules)
     is_known = before and Swhid.parse(before.swhid).origin == release.origin
     if not (claim.force or is_known or comparison.is_related):
@@ -102,7 +118,7 @@ def _record(
     changes = {
         name_of(change.path): change for change in comparison.changes if change.cause not in (IMPORTS, PATCH_FILE)
     }
-    is_package = release.origin.startswith("pkg:")
+    is_package = release.origin.startswith("pkg:") and claim.place is None
     reasons = (
         {**standing_reasons(comparison, old)}
         if is_package and not claim.reason

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 from ..core.listing import FILE, Change, Listing, mode_of, name_of, swhid_of
 from ..core.names import display, is_within
-from ..core.purls import purl_of
 from ..lockfile.copies import assembled, owner_finder, predecessors, unowned_files, with_files
 from ..lockfile.model import DERIVED, Component, Identity, PathEntry, Split
 from ..manifests.licences import from_files
@@ -79,9 +78,7 @@ def _digests(directory: Directory, name: bytes) -> dict[str, str]:
 
 
 def _identity(directory: Directory, library: Library, part: Component, old: Component | None) -> Identity:
-    found = library.identity
-    if library.ecosystem:
-        found = found._replace(purl=purl_of(library.ecosystem, library.package or found.name, found.version))
+    found = library.identity._replace(purl=library.purl)
     if found.license is None:
         is_unchanged = old and old.swhid == part.swhid and "license" not in old.identity.by_hand
         found = found._replace(

@@ -22,10 +22,10 @@ def departures(copy: Copy, files: Listing) -> list[bytes]:
     """The files that differ from upstream in a way that the copy does not declare yet."""
     old = copy.files or {}
     changed = (name for name in old.keys() | files.keys() if old.get(name) != files.get(name))
-    return sorted(name for name in changed if files.get(name) != _upstream_node(copy, name))
+    return sorted(name for name in changed if files.get(name) != original_node(copy, name))
 
 
-def _upstream_node(copy: Copy, name: bytes) -> Node | None:
+def original_node(copy: Copy, name: bytes) -> Node | None:
     """A locked file that is not declared as patched is upstream's."""
     patch = copy.upstream.patched.get(name) if copy.upstream else None
     return patch.upstream_node if patch else (copy.files or {}).get(name)
@@ -53,7 +53,7 @@ def follow_changes(copy: Copy, files: Listing, reason: str | None) -> Upstream |
     }
     for name in new_departures:
         if name in files:
-            patched[name] = patch_against(_upstream_node(copy, name), files[name], reason)
+            patched[name] = patch_against(original_node(copy, name), files[name], reason)
     is_pruning = any(name not in files for name in new_departures)
     if patched:
         relation = PATCHED

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..core.listing import UNKNOWN_FILE, Change, Listing, compare, swhid_of
-from ..core.names import to_text
+from ..core.listing import UNKNOWN_FILE, Change, Listing, compare, name_of, swhid_of
+from ..core.names import join, to_text
+from ..lockfile.copies import copies_in, owners_in
 from ..lockfile.model import DERIVED, Lock, PathEntry, beside
 from ..project.contents import Contents, contents_of
 from ..project.explain import advice, explained
@@ -44,6 +46,8 @@ class _Describer(NamedTuple):
         changes = explained(self.contents, scope.path, _changes(locked, reading.files), self.subject.diff)
         status = UNLOCKED if entry is None else DRIFT if reading.files else MISSING
         undo = None if locked is None else self.restorer.undo(scope, reading, changes)
+        if undo is None and entry and locked and self._can_be_restored(scope.path, entry, changes):
+            undo = self.restorer.by_restore(scope, reading, changes)
         notes = reading.notes + _notes(self.subject, scope, status, can_undo=undo is not None)
         actual = swhid_of(reading.files) if reading.files else None
         result = Result(to_text(scope.path), PATH, status, scope.swhid, actual, changes, notes, undo or [])
@@ -60,6 +64,20 @@ class _Describer(NamedTuple):
             result = result._replace(changes=changes, notes=[*libraries.notes[:MOST_NAMED], *result.notes])
         result = self.acceptor.offer(result, drifted, entry, libraries)
         return result._replace(notes=[*result.notes, *advice(changes)])
+
+    def _can_be_restored(self, path: bytes, entry: PathEntry, changes: Sequence[Change]) -> bool:
+        """Whether each lost file is in git's objects, or is one that a recorded upstream gives."""
+        owner, copies = owners_in(entry), {copy.key: copy for copy in copies_in(path, entry)}
+        for change in (each for each in changes if each.old and each.change in ("modified", "removed", "type")):
+            name = name_of(change.path)
+            copy = copies.get(None) or copies.get(owner(name))
+            patch = (
+                copy.upstream.patched.get(name.removeprefix(copy.base).lstrip(b"/")) if copy and copy.upstream else None
+            )
+            is_upstreams = copy and copy.upstream and (patch is None or patch.cause) and change.old != UNKNOWN_FILE
+            if not (is_upstreams or self.contents.of(join(path, name), change.old) is not None):
+                return False
+        return True
 
     def _locked_files(self, drifted: Drifted, entry: PathEntry) -> Listing | None:
         """With the shared manifests: as they are if they say what is locked, else as git last had them so."""
@@ -96,7 +114,8 @@ def _changes(locked: Listing | None, files: Listing) -> list[Change]:
 def _notes(subject: Subject, scope: Scope, status: str, can_undo: bool) -> list[str]:
     notes = {
         "The lock has no file list for it, and git lacks the locked files, so none can be named.": scope.locked is None,
-        "To undo it, put the locked files back from where they came, and remove any added ones.": not can_undo,
+        "To undo it, put the locked files back from where they came, and remove any added ones. "
+        "`swhid-ci restore --archive` asks Software Heritage for them.": not can_undo,
         "It is new in a directory whose every child must be locked.": status == UNLOCKED,
         "If it was moved, also lock its new place with `swhid-ci add`.": status == MISSING,
         "Locking cannot accept what only --strict sees: `git add --force` an ignored file first, or exclude it.": (

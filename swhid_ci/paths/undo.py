@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 from ..core.listing import EXECUTABLE, Change, Listing, Node, hex_of, mode_of, name_of, swhid_of
-from ..core.names import command, join, to_bytes
+from ..core.names import command, join, to_bytes, to_text
 from ..core.patterns import matcher
 from ..errors import SwhidError
 from ..files.disk import is_real_directory
@@ -112,6 +112,14 @@ class Restorer:
         by_hand = [self._by_hand(scope, change) for change in changes if change.old]
         added = [name_of(change.path) for change in changes if change.change == "added"]
         return by_hand + self._delete(scope, reading, added)
+
+    def by_restore(self, scope: Scope, reading: Reading, changes: Sequence[Change]) -> list[str]:
+        """Where no one commit has the locked files."""
+        extra = [name_of(change.path) for change in changes if change.change in ("added", "renamed")]
+        restore = self._commands.ours("restore", names=[to_text(scope.path)])
+        is_in_git = not self._subject.is_work_tree and scope.source == GIT
+        stage = [self._commands.git("add", paths=[scope.path])] if is_in_git else []
+        return [restore, *self._delete(scope, reading, extra), *stage]
 
     def restore(self, revision: str, paths: list[bytes], but: Sequence[bytes] = ()) -> str:
         options = [f"--source={revision}", "--staged", "--worktree"] if revision else []

@@ -35,6 +35,9 @@ class Contents:
         data = with_slashes(os.readlink(file)) if os.path.islink(file) else read_small(file, limit)
         if data is not None and (is_content(data, entry) or is_content(data := to_lf(data), entry)):
             return data
+        return self._from_git(path, entry, limit) if (kept := _kept(entry, limit)) is None else kept
+
+    def _from_git(self, path: bytes, entry: Node, limit: int) -> bytes | None:
         if not (self._read and self.project.repository):
             return None
         # A SHA-256 repository cannot look a SWHID up, so try where the file is likely to be.
@@ -71,3 +74,14 @@ def contents_of(project: Project, revision: bytes | None = None) -> Iterator[Con
     """One git process serves it, started when it is first needed."""
     with project.repository.objects() if project.repository else nullcontext() as read:
         yield Contents(project, read, revision)
+
+
+def kept_folder() -> bytes:
+    """Where overwritten content that git does not hold is kept, by its id. Inside the project it would be drift."""
+    state = os.environ.get("XDG_STATE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.local/state")
+    return os.fsencode(os.path.join(state, "swhid-ci", "kept"))
+
+
+def _kept(entry: Node, limit: int) -> bytes | None:
+    data = read_small(os.path.join(kept_folder(), id_of(entry)), limit)
+    return data if data is not None and is_content(data, entry) else None

@@ -60,7 +60,7 @@ def _no_stored_lock(project: Project, revision: str | None, stored_name: bytes, 
     assert project.repository
     label = project.lock_label
     if not is_empty and project.repository.resolve(stored_name):
-        return SwhidError(f"git cannot give {label}: it is damaged, not fetched, or over the size limit of a lock")
+        return not_fetched(project, stored_name)
     if revision is not None:
         return SwhidError(f"{display(revision)} holds no {label}, or an empty one; name a commit that has it")
     if project.repository.run("ls-files", "--unmerged", "--", project.in_git(project.lock_name)):
@@ -69,3 +69,16 @@ def _no_stored_lock(project: Project, revision: str | None, stored_name: bytes, 
         return SwhidError(f"there is no {label} in the index or on disk; restore it, or run `swhid-ci init`")
     remedy = command("git", "add", "--force", "--", to_text(shown_path(project.lock_path)))
     return SwhidError(f"{label} is not staged, or is staged empty; run:\n  {remedy}")
+
+
+def not_fetched(project: Project, stored_name: bytes) -> SwhidError:
+    """For a lock that a commit has, and that git cannot give."""
+    assert project.repository
+    label = project.lock_label
+    if project.repository.attempt(
+        "config", "--get-regexp", r"^(remote\..*\.promisor|extensions\.partialclone)$"
+    ).stdout:
+        # Checks never go online, but git fetches whatever the user asks it about.
+        fetch = command("git", "cat-file", "-s", to_text(stored_name))
+        return SwhidError(f"this partial clone has not fetched that {label}; fetch it with:\n  {fetch}")
+    return SwhidError(f"git cannot give {label}: it is damaged, or over the size limit of a lock; run `git fsck`")

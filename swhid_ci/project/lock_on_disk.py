@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import os
-import stat
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 from ..errors import SwhidError
 from ..files.disk import open_regular
+from ..files.replacing import replace_file
 from ..lockfile.model import Lock
 from ..lockfile.reading import decode_lock, parse_lock, require_entries
 from ..lockfile.syntax import LARGEST_LOCK
@@ -51,29 +51,6 @@ def save(project: Project, lock: Lock, dry_run: bool) -> bool:
     if not dry_run:
         replace_file(project.lock_path, data, project.lock_label)
     return True
-
-
-def replace_file(path: bytes, data: bytes, label: str) -> None:
-    """A kill or a full disk leaves the old file whole."""
-    directory, name = os.path.split(path)
-    temporary = os.path.join(directory, b"." + name + b".tmp")
-    try:
-        with suppress(FileNotFoundError):
-            os.unlink(temporary)  # left by a writer that was killed
-        with open(temporary, "xb") as stream:
-            stream.write(data)
-            stream.flush()
-            os.fsync(stream.fileno())
-        with suppress(FileNotFoundError):
-            os.chmod(temporary, stat.S_IMODE(os.stat(path).st_mode))
-        os.replace(temporary, path)
-    except OSError as error:
-        raise SwhidError(
-            f"cannot write {label}: {error.strerror}; it is unchanged. Check the free space and permissions"
-        ) from None
-    finally:
-        with suppress(OSError):
-            os.unlink(temporary)
 
 
 @contextmanager

@@ -14,9 +14,13 @@ def dump(document: object) -> str:
     return json.dumps(document, indent=2).replace("##", "#\\u0023") + "\n"
 
 
-def render(report: Report) -> str:
+def document(report: Report) -> dict[str, Any]:
     entries = [_entry(entry) for entry in report.entries]
-    return dump({"version": 1, "ok": report.ok, "entries": entries, "notes": list(report.notes)})
+    return {"version": 1, "ok": report.ok, "entries": entries, "notes": list(report.notes)}
+
+
+def render(report: Report) -> str:
+    return dump(document(report))
 
 
 def render_failure(message: str) -> str:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator
 
 from ..core.names import display, inert, sample
+from ..core.versions import short_version
 from ..project.results import SKIPPED, Report, Result
 from .text import MOST_CHANGES, entry_lines, paint, summary
 
@@ -27,8 +27,7 @@ def render(report: Report, colour: bool = False) -> str:
 
 
 def label(row: Result) -> str:
-    version = str((row.details or {}).get("version") or "")
-    return f"{row.name} {re.sub('^([0-9a-f]{12})[0-9a-f]{28}$', lambda commit: commit[1], version)}".rstrip()
+    return f"{row.name} {short_version(str((row.details or {}).get('version') or ''))}".rstrip()
 
 
 def row_lines(row: Result, colour: bool) -> Iterator[str]:

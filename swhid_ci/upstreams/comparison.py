@@ -7,7 +7,7 @@ import re
 from collections import defaultdict
 from contextlib import suppress
 
-from ..core.causes import content_cause, unified_diff
+from ..core.causes import LARGEST_EXPLAINED, content_cause, unified_diff
 from ..core.listing import (
     EMPTY_BLOB,
     FILE,
@@ -63,8 +63,8 @@ class Comparison:
         taken = set(self.sources.values())
         self.left_out = sorted(name for name in self.theirs if join(place, name) not in taken)
 
-    def ours(self, name: bytes) -> bytes | None:
-        return self._contents.of(join(self.adaptation.root, name), self.files[name])
+    def ours(self, name: bytes, limit: int = LARGEST_EXPLAINED) -> bytes | None:
+        return self._contents.of(join(self.adaptation.root, name), self.files[name], limit)
 
     @property
     def relation(self) -> str:

@@ -33,23 +33,23 @@ class FileUpstream:
                 stream.seek(0)
                 self.files, self.anchor = {b"": node(FILE, hash_chunks(chunks_of(stream), size))}, None
 
-    def contents(self, paths: set[bytes]) -> dict[bytes, bytes]:
+    def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> dict[bytes, bytes]:
         if self.anchor:
-            return archive_contents(self._path, paths)
-        whole = read_small(os.fsencode(self._path), LARGEST_EXPLAINED)
+            return archive_contents(self._path, paths, limit)
+        whole = read_small(os.fsencode(self._path), limit)
         return {} if whole is None else {b"": whole}
 
 
-def archive_contents(archive: str, paths: set[bytes]) -> dict[bytes, bytes]:
+def archive_contents(archive: str, paths: set[bytes], limit: int) -> dict[bytes, bytes]:
     found: dict[bytes, bytes] = {}
 
     def keep(path: bytes, chunks: Iterable[bytes]) -> Iterator[bytes]:
         data = bytearray()
         for chunk in chunks:
-            if len(data) <= LARGEST_EXPLAINED:
+            if len(data) <= limit:
                 data += chunk
             yield chunk
-        if len(data) <= LARGEST_EXPLAINED:
+        if len(data) <= limit:
             found[path] = bytes(data)
 
     if paths:

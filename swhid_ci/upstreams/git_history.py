@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..core.listing import EMPTY_BLOB, Listing, id_of
+from ..core.names import to_text
 from ..core.versions import is_prerelease, version_order
 from .git_remote import Remote
+from .git_upstream import ALL_REFS
 from .origins import Origin
 
 if TYPE_CHECKING:
@@ -40,3 +43,32 @@ def better_tag(origin: Origin, copies: Sequence[Listing], head: Listing, scratch
                 scores[tag] = len(held_by(fetched.commit(os.fsdecode(commit)).tree))
     best = max(scores, key=lambda tag: (scores[tag], not is_prerelease(tag), version_order(tag)), default=None)
     return best if best and scores[best] > at_head else None
+
+
+class Lineage(NamedTuple):
+    is_published: bool  # on a branch or under a tag: a forge also serves any fork's commit by its id
+    is_older: bool
+
+
+def lineage(origin: Origin, commit: str, earlier: str | None, scratch: str) -> Lineage:
+    """Where a commit stands in upstream's history, beside the object that was recorded before it."""
+    remote = Remote(origin, scratch)
+    remote.fetch(*ALL_REFS, depth=False, blobs=False)
+    with remote.history() as fetched:
+        if commit not in fetched.git.rev_list("--all").split():
+            return Lineage(False, False)
+        before = to_text(remote.repository.resolve(f"{earlier}^{{commit}}") or b"") if earlier else ""
+        return Lineage(
+            True, before not in ("", commit) and fetched.is_ancestor(fetched.commit(commit), fetched.commit(before))
+        )
+
+
+def tags_of(origin: Origin, scratch: str) -> list[str]:
+    return [name.removeprefix("refs/tags/") for name in Remote(origin, scratch).advertised("refs/tags/*")]
+
+
+def newest_like(current: str, tags: Iterable[str]) -> str:
+    """The newest release among the tags that are spelled as this one is, v1.3 and v1.3.1 say."""
+    prefix = re.sub(r"\d.*", "", current)
+    alike = (tag for tag in tags if re.match(rf"{re.escape(prefix)}\d", tag) and not is_prerelease(tag))
+    return max([current, *alike], key=version_order)

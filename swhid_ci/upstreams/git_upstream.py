@@ -33,9 +33,9 @@ class GitUpstream:
         self.anchor: str | None = history.swhid_of_object(history.require_ref(self._repository, name)[0])
         self.files: Listing = history.files_of(self._repository, commit)
 
-    def contents(self, paths: set[bytes]) -> dict[bytes, bytes]:
+    def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> dict[bytes, bytes]:
         with self._repository.objects() as read:
-            blobs = {path: read(id_of(self.files[path]), LARGEST_EXPLAINED) for path in paths}
+            blobs = {path: read(id_of(self.files[path]), limit) for path in paths}
         return {path: blob.body for path, blob in blobs.items() if blob}
 
     def _fetch_ref(self, ref: str, recorded: str | None) -> str:

@@ -48,7 +48,7 @@ class Prover:
             place = locate(release.files, None, copy.root, files, release.origin)
         if copy.exclude and self.contents.is_work_tree:
             files = self._with_excluded(copy, entry, below(release.files, place))
-        adaptation = self.adaptations.of(copy, rules.patches if rules else (), rules.namespace if rules else None)
+        adaptation = self.adaptations.of(copy, entry, rules)
         return Comparison(files, release, place, self.contents, adaptation)
 
     def _with_excluded(self, copy: Copy, entry: PathEntry, theirs: Listing) -> Listing:

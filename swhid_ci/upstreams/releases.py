@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple, Protocol
 
+from ..core.causes import LARGEST_EXPLAINED
 from ..core.identifiers import Swhid
 from ..core.listing import Listing, type_of
 from ..core.names import display
@@ -48,8 +49,8 @@ class Release(Protocol):
     anchor: str | None
     files: Listing
 
-    def contents(self, paths: set[bytes]) -> dict[bytes, bytes]:
-        """The bytes of those of these files that are small enough to compare."""
+    def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> dict[bytes, bytes]:
+        """The bytes of those of these files that are within the limit."""
 
 
 class RefIsGone(SwhidError):

@@ -23,6 +23,7 @@ MOST_IDS_A_CALL = 1000
 ATTEMPTS = 3
 LONGEST_WAIT_SECONDS = 60
 _LARGEST_REPLY = 4 << 20
+_LARGEST_CONTENT = 256 << 20
 
 
 class Archive:
@@ -47,7 +48,7 @@ class Archive:
         return answers
 
     def resolve(self, swhid: Swhid) -> str | None:
-        """Its page in the archive; None if the archive lacks it."""
+        """Its page in the archive; None if the archive lacks it. The archive also says 404 of a mere qualifier."""
         status, reply = self._call(f"resolve/{url_path(swhid)}/", None)
         if status == 404:
             return None
@@ -55,22 +56,35 @@ class Archive:
             raise self._failure("its reply has no browse_url", "check --api-url")
         return page
 
+    def content(self, object_id: bytes) -> bytes | None:
+        """A file's bytes, not yet checked; None if the archive lacks it, or withholds it."""
+        status, body = self._request(f"content/sha1_git:{object_id.decode()}/raw/", None, is_raw=True)
+        return body if status == 200 else None
+
     def _call(self, endpoint: str, payload: list[str] | None) -> tuple[int, dict[str, Any]]:
+        status, body = self._request(endpoint, payload, is_raw=False)
+        return status, _json_object(body) or {}
+
+    def _request(self, endpoint: str, payload: list[str] | None, is_raw: bool) -> tuple[int, bytes]:
+        """Gives 200, or a status by which the archive itself says no. Raises on any other."""
         headers = {"Accept": "application/json"} | ({} if payload is None else {"Content-Type": "application/json"})
-        body = None if payload is None else json.dumps(payload).encode()
+        sent = None if payload is None else json.dumps(payload).encode()
         for attempt in range(1, ATTEMPTS + 1):
             pause, remedy = attempt / 2, "try again later"
             try:
-                with web.request(self._url + endpoint, headers, body, self._token, self._timeout) as response:
-                    status, reply = (
-                        response.status or 0,
-                        _json_object(b"".join(web.body(response, _LARGEST_REPLY, self._timeout))),
-                    )
+                with web.request(self._url + endpoint, headers, sent, self._token, self._timeout) as response:
+                    limit = _LARGEST_CONTENT if is_raw else _LARGEST_REPLY
+                    status, body = response.status or 0, b"".join(web.body(response, limit, self._timeout))
             except web.NETWORK_ERRORS as error:
                 problem = web.reason_of(error)
             else:
-                if reply is not None and (status == 200 or (status == 404 and "exception" in reply)):
-                    return status, reply
+                if is_raw and status == 200:
+                    return status, body
+                reply = _json_object(body)
+                is_masked = "mask" in str(reply).lower()
+                is_refusal = status == 404 or (status == 403 and is_raw and is_masked)
+                if reply is not None and (status == 200 or (is_refusal and "exception" in reply)):
+                    return status, body
                 detail = (
                     "with something other than JSON (an HTML page?)" if reply is None else f"({reply.get('reason')})"
                 )
@@ -80,8 +94,9 @@ class Archive:
                     problem = f"its rate limit is reached, and resets in {pause:.0f} seconds"
                     remedy = "wait" if self._token else "wait, or set SWH_AUTH_TOKEN for a higher limit"
                 elif status < 500:
+                    is_bad_token = status == 401 or (status == 403 and self._token and not is_masked)
                     raise self._failure(
-                        problem, "check SWH_AUTH_TOKEN" if status == 401 else "check the id and --api-url"
+                        problem, "check SWH_AUTH_TOKEN, or unset it" if is_bad_token else "check the id and --api-url"
                     )
             if attempt == ATTEMPTS or pause > LONGEST_WAIT_SECONDS:
                 break

@@ -43,7 +43,7 @@ def test_npm(folder, npm, tmp_path):
     assert folder.swhid("audit", "--require-proof").out.count("upstream pkg:npm/Left@") == 2
     assert "npm install" in folder.commit().swhid("update", "@s/top", code=None).text
     folder.replace("node_modules/Left/index.js", "left", "evil")
-    assert folder.changes(command="prove") == [("modified", "index.js")]
+    assert folder.changes("Left@2.0.0", command="prove") == [("modified", "index.js")]
     folder.git("restore", ".")
     folder.write({"package-lock.json": re.sub("sha512-.", "sha512-!", (folder / "package-lock.json").read_text())})
     assert "package-lock.json has for it" in folder.swhid("prove", code=2).out

@@ -51,15 +51,13 @@ class PackageRelease:
         names = {name.split(b"/", depth)[-1]: name for name in members if not name.endswith(b"/")}
         return cls(purl, {name: members[member] for name, member in names.items()}, names, archive)
 
-    def contents(self, paths: set[bytes]) -> dict[bytes, bytes]:
+    def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> dict[bytes, bytes]:
         members = {self._names[path] for path in paths}
         if os.path.isdir(self._home):
-            files = {
-                name: read_small(os.path.join(os.fsencode(self._home), name), LARGEST_EXPLAINED) for name in members
-            }
+            files = {name: read_small(os.path.join(os.fsencode(self._home), name), limit) for name in members}
             found = {name: data for name, data in files.items() if data is not None}
         else:
-            found = archive_contents(self._home, members)
+            found = archive_contents(self._home, members, limit)
         return {path: found[self._names[path]] for path in paths if self._names[path] in found}
 
 

@@ -10,9 +10,10 @@ from functools import cache, partial
 from typing import NamedTuple
 
 from ...core.causes import to_lf
-from ...core.names import join, to_bytes
+from ...core.listing import below
+from ...core.names import is_within, join, to_bytes
 from ...lockfile.copies import Copy
-from ...lockfile.model import IMPORTS, PATCH_FILE
+from ...lockfile.model import IMPORTS, PATCH_FILE, PathEntry, Upstream
 from ...manifests import vendoring
 from ...manifests.model import Directory
 from ...project.contents import Contents
@@ -60,6 +61,10 @@ class Adaptation(NamedTuple):
 
         return None, min(reversed(versions), key=distance)
 
+    def rewritten(self, name: bytes, source: bytes, like: bytes | None) -> bytes:
+        is_python = join(self.root, name).endswith((b".py", b".pyi"))
+        return self._rewritten(self.substitutions, like, source) if is_python else source
+
     def _rewritten(self, rules: Rules, like: bytes | None, source: bytes) -> bytes:
         source = substituted(rules, source) if rules else source
         return self.namespace.rewritten(source, like) if self.namespace else source
@@ -78,15 +83,22 @@ class Adaptations:
     def __init__(self, contents: Contents) -> None:
         self._contents = contents
         self.settings = cache(lambda entry: vendoring.settings_for(Directory(contents, entry, {}, [])))
-        self._namespace = cache(partial(namespace_of, contents))
+        self._namespaces: dict[tuple[bytes, str | None], Namespace | None] = {}
         self._file_patches = cache(lambda data: file_patches(to_lf(data) if _is_crlf(data) else data))
         self.patch_files = cache(self._patch_files)
 
-    def of(self, copy: Copy, patches: tuple[bytes, ...], namespace: str | None) -> Adaptation:
+    def of(self, copy: Copy, entry: PathEntry, rules: Upstream | None) -> Adaptation:
+        patches, namespace = (rules.patches, rules.namespace) if rules else ((), None)
         settings = self.settings(copy.entry)
         places = (*patches, *([settings.patches] if settings.patches else []))
         texts = [text for place in places for text in self.patch_files(place).values()]
-        inferred = self._namespace(_module_home(copy), namespace or settings.namespace)
+        key = (_module_home(copy), namespace or settings.namespace)
+        if key not in self._namespaces:
+            # The lock knows the modules beside a copy even where they are gone from disk.
+            within = key[0].removeprefix(copy.entry).lstrip(b"/")
+            locked = below(entry.files or {}, within) if is_within(key[0], copy.entry) else {}
+            self._namespaces[key] = namespace_of(self._contents, *key, locked)
+        inferred = self._namespaces[key]
         return Adaptation(
             copy.root,
             inferred,

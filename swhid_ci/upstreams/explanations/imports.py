@@ -6,6 +6,7 @@ import posixpath
 import re
 from typing import NamedTuple
 
+from ...core.listing import Listing
 from ...core.names import ancestors, to_bytes, to_text
 from ...project.contents import Contents
 
@@ -48,11 +49,12 @@ class Namespace(NamedTuple):
         return b"".join(lines)
 
 
-def namespace_of(contents: Contents, home: bytes, given: str | None) -> Namespace | None:
+def namespace_of(contents: Contents, home: bytes, given: str | None, locked: Listing) -> Namespace | None:
     """For the modules in the directory `home`: `given`, else the name that Python would import that by."""
     packages = [each for each in ancestors(home + b"/") if contents.at(each + b"/__init__.py") is not None]
     start = posixpath.dirname(packages[0]) if packages else b"src" if home.startswith(b"src/") else b""
     name = given or to_text(home.removeprefix(start).strip(b"/")).replace("/", ".")
     if not all(part.isidentifier() for part in name.split(".")):
         return None
-    return Namespace(to_bytes(name), frozenset(each.removesuffix(b".py") for each in contents.children(home)))
+    children = {*contents.children(home), *(file.partition(b"/")[0] for file in locked)}
+    return Namespace(to_bytes(name), frozenset(each.removesuffix(b".py") for each in children))

@@ -1,0 +1,53 @@
+from __future__ import annotations
+
+import argparse
+
+from ..core.names import display, sample
+from ..errors import SwhidError
+from ..operations.update import Generated, update
+from ..project import lock_on_disk
+from ..project.edit import editing
+from ..project.location import Project, require_lock
+from ..project.selection import select
+from ..upstreams.newer import outdated
+from .console import add_lock_option, complain, say, show_edit
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("name", nargs="?", metavar="NAME", help="the entry or component to move")
+    add_lock_option(parser)
+    parser.add_argument(
+        "--to", metavar="VERSION|REF", help="the release, or an archive's address (default: the newest)"
+    )
+    parser.add_argument("--dry-run", action="store_true", help="change nothing; with no NAME, list what is out of date")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.name is None:
+        if arguments.to or not arguments.dry_run:
+            raise SwhidError("give the NAME to update; `swhid-ci update --dry-run` lists what is out of date")
+        return _list_outdated(Project.of_lock(require_lock(arguments.lock)))
+    with editing(require_lock(arguments.lock), dry_run=arguments.dry_run) as edit:
+        copies = list(select(edit.lock, [arguments.name], edit.project).copies())
+        if len(copies) != 1:
+            names = sample([copy.place for copy in copies]) or "no directory or file"
+            raise SwhidError(
+                f"{display(arguments.name)} means {names}; name one library, as `swhid-ci list` shows them"
+            )
+        try:
+            is_done = update(edit, copies[0], arguments.to, arguments.dry_run)
+        except Generated as refusal:
+            say("\n".join(refusal.commands))
+            raise
+    if edit.changed:
+        show_edit(edit)
+    else:
+        say("\n".join(edit.lines))
+    return 0 if is_done else 1
+
+
+def _list_outdated(project: Project) -> int:
+    outcomes = list(outdated(project, select(lock_on_disk.load(project), (), project).copies()))
+    for outcome in outcomes or ["every copy is at its newest release"]:
+        (say if isinstance(outcome, str) else complain)(str(outcome))
+    return 0 if all(isinstance(outcome, str) for outcome in outcomes) else 2

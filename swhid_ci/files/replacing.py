@@ -1,0 +1,45 @@
+"""Replaces a file so that a kill or a full disk leaves the old one whole."""
+
+from __future__ import annotations
+
+import os
+import stat
+from contextlib import suppress
+from functools import partial
+
+from ..core.listing import EXECUTABLE, SYMLINK
+from ..errors import SwhidError
+
+_TEMPORARY = b".swhid-tmp"
+
+
+def is_temporary(path: bytes) -> bool:
+    """Left by a writer that was killed; the next write of that file removes it."""
+    return path.endswith(_TEMPORARY)
+
+
+def replace_file(path: bytes, data: bytes, label: str, mode: bytes | None = None) -> None:
+    """`mode` is a node's. Without one, the file keeps its permissions. A link at `path` is replaced, not followed."""
+    directory, name = os.path.split(path)
+    temporary = os.path.join(directory, b"." + name[:200] + _TEMPORARY)
+    try:
+        with suppress(FileNotFoundError):
+            os.unlink(temporary)
+        if mode == SYMLINK and os.name != "nt":
+            os.symlink(data, temporary)
+        else:
+            with open(temporary, "xb", opener=partial(os.open, mode=0o777 if mode == EXECUTABLE else 0o666)) as stream:
+                stream.write(data)
+                stream.flush()
+                os.fsync(stream.fileno())
+        if mode is None and os.path.exists(path):
+            os.chmod(temporary, stat.S_IMODE(os.stat(path).st_mode))
+        os.replace(temporary, path)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise SwhidError(
+            f"cannot write {label}: {reason}; it is unchanged. Check the free space and permissions"
+        ) from None
+    finally:
+        with suppress(OSError):
+            os.unlink(temporary)

@@ -1,0 +1,1 @@
+"""`review`: what a branch did to third-party code, and to its guard."""

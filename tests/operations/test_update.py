@@ -1,0 +1,165 @@
+import shutil
+import sys
+
+import pytest
+from support import Folder
+
+V = "app/_vendor"
+LINES = "".join(f"line {number}\n" for number in range(30))
+OLD = {
+    "src/a.c": LINES,
+    "src/b.c": "b\n",
+    "src/gone.c": "g\n",
+    "src/pruned.c": "p\n",
+    "src/sub/s.c": "s\n",
+    "include/a.h": LINES[:99],
+}
+NEW = {
+    "src/a.c": f"top\n{LINES}",
+    "src/b.c": "b2\n",
+    "src/fresh.c": "f\n",
+    "src/sub/t.c": "t\n",
+    "include/a.h": LINES[:120],
+}
+BEFORE = {
+    "a.c": LINES.replace("line 20", "ours"),
+    "b.c": "b\n",
+    "gone.c": "g\n",
+    "sub/s.c": "s\n",
+    "a.h": OLD["include/a.h"],
+    "build": "x",
+}
+AFTER = {
+    "a.c": "top\n" + BEFORE["a.c"],
+    "b.c": "b2\n",
+    "sub/s.c": "s\n",
+    "sub/t.c": "t\n",
+    "a.h": NEW["include/a.h"],
+    "build": "x",
+}
+
+
+def files_of(project):
+    return {
+        str(path.relative_to(project / "lib")): path.read_text()
+        for path in (project / "lib").rglob("*")
+        if path.is_file()
+    }
+
+
+@pytest.fixture
+def upstream(tmp_path):
+    upstream = Folder(tmp_path / "upstream").init().commit(OLD)
+    upstream.git("tag", "v1.9")
+    upstream.git("rm", "-q", "src/gone.c")
+    upstream.commit(NEW).git("tag", "v1.10")
+    upstream.commit({"src/b.c": "not ready\n"}).git("tag", "v2.0-rc1")
+    for version in ("1.9", "1.10"):
+        upstream.git("archive", f"--prefix=lib-{version}/", "-o", f"../lib-{version}.tar.gz", f"v{version}")
+    return upstream
+
+
+@pytest.fixture
+def project(folder, upstream):
+    folder.init().write({f"lib/{name}": text for name, text in BEFORE.items()})
+    folder.swhid("add", "lib", "--upstream", "../upstream", "--ref", "v1.9", "--reason", "port")
+    return folder.commit()
+
+
+@pytest.mark.parametrize("to", [[], ["--to", "1.10"]])
+def test_keeps_pruning_moves_and_patches(project, to):
+    assert project.swhid("update", "--dry-run").out == "lib v1.9 → v1.10\n"
+    project.swhid("update", "lib", "--dry-run")
+    assert project.git("status", "--porcelain") == ""
+    assert "left out upstream's new files: fresh.c" in project.swhid("update", "lib", *to).out
+    assert files_of(project) == AFTER
+    assert project.lock["paths"]["lib"]["patched"]["a.c"]["reason"] == "port"
+    project.swhid("audit", "--require-proof")
+    project.swhid("review", "HEAD")
+    assert "already at v1.10" in project.swhid("update", "lib").out
+    assert "newest release" in project.swhid("update", "--dry-run").out
+
+
+@pytest.mark.parametrize("to", ["1.10", "../lib-1.10.tar.gz"])
+def test_an_archive(project, to):
+    project.swhid("add", "lib", "--upstream", "../lib-1.9.tar.gz")
+    project.refuses("update", "lib", saying="--to")
+    project.swhid("update", "lib", "--to", to)
+    assert (files_of(project), project.listed()["lib"]["version"]) == (AFTER, "1.10")
+
+
+def test_a_single_file(project):
+    project.swhid("add", "lib/a.h", "--upstream", "../upstream", "--ref", "v1.9")
+    project.swhid("update", "lib/a.h")
+    assert files_of(project)["a.h"] == AFTER["a.h"]
+
+
+def test_a_conflict_leaves_markers_and_records_nothing(project, upstream):
+    upstream.commit({"src/a.c": LINES.replace("line 20", "theirs")}).git("tag", "v3")
+    for _ in range(2):
+        out = project.swhid("update", "lib", code=1).out
+        assert "conflict  lib/a.c" in out
+    assert "<<<<<<< ours\nours\n=======\ntheirs\n>>>>>>> v3" in files_of(project)["a.c"]
+    assert project.git("diff", "swhid.lock") == ""
+    project.write({"lib/a.c": BEFORE["a.c"]}).run("sh", "-c", out.splitlines()[-1])
+    project.swhid("audit", "--require-proof")
+
+
+@pytest.mark.parametrize("name", ["a.c", "b.c", "extra.c"])
+def test_refuses_over_edits_that_the_lock_does_not_hold(project, name):
+    project.write({f"lib/{name}": "work"}).refuses("update", "lib", saying=f"lib/{name}: not as locked")
+    assert files_of(project) == BEFORE | {name: "work"}
+
+
+@pytest.mark.parametrize("writes", range(1, 7))
+def test_running_again_finishes_after_a_kill(project, writes, tmp_path):
+    shutil.rmtree(project / ".git")  # so that only the kept copy has the patch
+    dying = (
+        f"import os; from swhid_ci import cli; left = iter(range({writes}, -1, -1)); "
+        "os.fsync = lambda _: next(left) or os.kill(os.getpid(), 9); cli.main(['update', 'lib'])"
+    )
+    env = {"XDG_STATE_HOME": tmp_path / "state"}
+    project.run(sys.executable, "-c", dying, code=-9, env=env)
+    assert all(
+        text in (BEFORE.get(name), AFTER.get(name)) for name, text in files_of(project).items() if name[-4:] != "-tmp"
+    )
+    project.swhid("update", "lib", env=env)
+    assert files_of(project) == AFTER
+    project.swhid("verify")
+
+
+@pytest.mark.parametrize("name", [".GIT/config", "git~1/config", "..\\escape"])
+def test_upstream_cannot_write_outside_the_entry(project, upstream, name):
+    blob = upstream.git("rev-parse", "HEAD:src/b.c")
+    tree = f"100644 blob {blob}\t{name.rpartition('/')[2]}\n"
+    for parent in reversed(["src", "sub", *name.split("/")[:-1]]):
+        tree = f"040000 tree {upstream.git('mktree', stdin=tree)}\t{parent}\n"
+        tree += upstream.git("ls-tree", "HEAD:src", "a.c") + "\n" if parent == "sub" else ""
+    upstream.git("tag", "v3", upstream.git("commit-tree", "-m", "x", upstream.git("mktree", stdin=tree)))
+    project.refuses("update", "lib", saying="refused to write")
+    assert files_of(project) == BEFORE
+
+
+@pytest.mark.installs
+def test_a_package_keeps_its_rewritten_imports_and_its_pin_moves(proven):
+    assert proven.swhid("update", "--dry-run").out == "lib 1.0 → 1.1\n"
+    proven.swhid("update", "lib")
+    assert (proven / V / "lib/__init__.py").read_text() == "from app._vendor import base\nVERSION = 1.1\n"
+    assert (proven / V / "vendor.txt").read_text().split() == ["base==1.0", "lib==1.1"]
+    proven.swhid("review", "HEAD")
+
+
+def test_a_generated_directory_gets_its_tools_command(vendored):
+    vendored.write({"pyproject.toml": '[tool.vendoring]\ndestination = "app/_vendor"\n'})
+    assert "vendoring sync ." in vendored.refuses("update", "alpha", saying="is generated").out
+    vendored.write({"svc/vendor/modules.txt": "# x.org/a v1.0.0\n", "svc/vendor/x.org/a/a.go": ""})
+    vendored.swhid("add", "--components", "svc/vendor")
+    vendored.refuses(
+        "update",
+        "x.org/a",
+        "--to",
+        "v1.2.0",
+        saying="(cd svc && go get x.org/a@v1.2.0 && go mod tidy && go mod vendor)",
+    )
+    vendored.refuses("update", "app/_vendor", saying="name one library")
+    vendored.refuses("update", saying="--dry-run")
