@@ -30,6 +30,8 @@ def run(arguments: argparse.Namespace) -> int:
         finally:
             for line in restoration.lines():
                 say(line)
+    if restoration.is_complete:
+        say("every locked file is in place")
     for warning in restoration.warnings:
         warn(warning)
     for problem in dict.fromkeys(restoration.problems):

@@ -45,7 +45,7 @@ def likely_originals(new: bytes) -> list[bytes]:
     return [to_lf(new), re.sub(rb"\r?\n", b"\r\n", new), _trim_lines(new), *(bare + end for end in endings)]
 
 
-def unified_diff(change: Change, path: bytes, old: bytes, new: bytes) -> str:
+def unified_diff(change: Change, path: bytes, old: bytes, new: bytes, context: int = 3) -> str:
     import difflib
 
     old_label = display(b"a/" + path) if change.old else "/dev/null"
@@ -53,5 +53,5 @@ def unified_diff(change: Change, path: bytes, old: bytes, new: bytes) -> str:
     if b"\0" in old or b"\0" in new:
         return f"Binary files {old_label} and {new_label} differ\n"
     before, after = (re.findall(r".*\n|.+", data.decode("utf-8", "surrogateescape")) for data in (old, new))
-    lines = difflib.unified_diff(before, after, old_label, new_label)
+    lines = difflib.unified_diff(before, after, old_label, new_label, n=context)
     return "".join(line if line.endswith("\n") else f"{line}\n\\ No newline at end of file\n" for line in lines)

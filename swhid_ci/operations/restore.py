@@ -63,8 +63,6 @@ class Restoration:
         if self._extra:
             yield f"left alone, as the lock does not have them: {sample(sorted(self._extra), MOST_NAMED)}"
         yield from (f"not found: {display(join(path, name))}" for path, name in sorted(self._lacking))
-        if self.is_complete and not self._sources:
-            yield "every locked file is in place"
 
     def _survey(self, contents: Contents) -> None:
         entries = self._chosen.paths

@@ -70,14 +70,14 @@ def as_json(review: Review) -> str:
 
 def as_markdown(review: Review) -> str:
     """Every heading line goes in before any file list or diff does, so that size hides no finding."""
-    items = [(f"- :warning: {_concern(each, _code)}", [each.diff] if each.diff else []) for each in review.concerns]
+    items = [(f"- ⚠️ {_concern(each, _code)}", [each.diff] if each.diff else []) for each in review.concerns]
     for row in _rows(review):
         notes = "".join(f"\n  - {_code(note)}" for note in row.notes[:5])
         plain = [each for each in row.changes if not each.diff]
         listed = ["\n".join(change_lines(row, plain))] if plain else []
         items.append(
             (
-                f"- {':white_check_mark:' if row.ok else ':x:'} {_heading(row, _code)}{notes}",
+                f"- {'✅' if row.ok else '❌'} {_heading(row, _code)}{notes}",
                 [*(each.diff for each in row.changes if each.diff), *listed],
             )
         )

@@ -76,7 +76,8 @@ def test_a_full_disk_leaves_each_file_whole(repo):
         resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
 
     repo.commit({"vendor/big": "x" * 500}).swhid("add", "vendor")
-    repo.write({"vendor/big": "y"}).refuses("restore", preexec_fn=limit_file_size, saying="it is unchanged")
-    assert repo.changes() == [("modified", "big")]
+    (repo / "vendor/big").unlink()
+    repo.refuses("restore", preexec_fn=limit_file_size, saying="it is unchanged")
+    assert repo.changes() == [("removed", "big")]
     repo.swhid("restore")
     repo.swhid("verify")

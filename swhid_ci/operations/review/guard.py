@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterator
 
 from ...core.causes import to_lf, unified_diff
@@ -84,12 +85,13 @@ def _rules(path: bytes, base: Side, head: Side) -> Iterator[Concern]:
                 else "is no longer a patch file"
             )
             change = Change("", "modified", old=UNKNOWN_FILE if file in old else None, new=UNKNOWN_FILE)
-            yield Concern(
-                to_text(file),
-                what,
-                None,
-                unified_diff(change, file, old.get(file, b""), new[file]) if file in new else None,
-            )
+            diff = unified_diff(change, file, _effect(old.get(file, b"")), _effect(new.get(file, b"")), context=1)
+            yield Concern(to_text(file), what, None if diff else "only in its context and line numbers", diff or None)
+
+
+def _effect(patch: bytes) -> bytes:
+    """The lines that it adds and removes, under their files' names. A refreshed patch changes most of the rest."""
+    return b"".join(re.findall(rb"(?m)^[-+].*\n?", patch))
 
 
 def _patch_files(path: bytes, side: Side) -> dict[bytes, bytes]:
