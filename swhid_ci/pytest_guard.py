@@ -63,16 +63,19 @@ class Guard:
         self._lock = _find_lock(config)
         self._selected_nothing = False
         self._failed_unseen = False
+        self._exempt: list[str] = []
 
     @cached_property
     def _verdicts(self) -> list[Verdict]:
         if hasattr(self._config, "workerinput"):  # under xdist, the controller verifies once for all
             return [(name, outcome, text) for name, outcome, text in self._config.workerinput["swhid_verdicts"]]
         try:
-            report = verify(self._lock, python=sys.executable)
+            skip = self._config.getoption("swhid_skip_packages") or self._config.getini("swhid_skip_packages")
+            report = verify(self._lock, python=sys.executable, skip_packages=skip)
         except SwhidError as error:
             return [(ERROR, "failed", inert(str(error)))]
         verdicts: list[Verdict] = []
+        self._exempt = [line for entry in report.entries if entry.ok and entry.details for line in entry_lines(entry)]
         for entry in report.entries:
             name = display(entry.name)
             if any(name == taken for taken, _, _ in verdicts):  # a directory and a package can share a name
@@ -144,6 +147,9 @@ class Guard:
                 session.exitstatus = pytest.ExitCode.NO_TESTS_COLLECTED
 
     def pytest_terminal_summary(self, terminalreporter: Any) -> None:
+        if self._exempt:
+            terminalreporter.section("exemptions in swhid.lock")
+            terminalreporter.line("\n".join(self._exempt))
         if self._failed_unseen:
             terminalreporter.section("swhid.lock does not match", red=True)
             terminalreporter.line("\n".join(text for _, outcome, text in self._verdicts if outcome == "failed"))

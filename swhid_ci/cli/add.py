@@ -32,8 +32,12 @@ _NEEDS = {
     "ref": ["upstream", "repository"],
     "snapshot": ["repository"],
     "python": ["package", "all_packages"],
+    "exempt": ["package"],
+    "version_only": ["package"],
+    "platform": ["resolver"],
+    "python_version": ["resolver"],
     "optional": ["package", "all_packages", "wheel"],
-    "force": ["package", "all_packages", "wheel", "upstream"],
+    "force": ["package", "all_packages", "wheel", "upstream", "resolver"],
 }
 
 
@@ -62,7 +66,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     packages.add_argument("--package", nargs="+", action="extend", metavar="NAME", help="lock installed distributions")
     packages.add_argument("--all-packages", action="store_true", default=None, help="lock all, and allow no other")
     packages.add_argument("--wheel", nargs="+", action="extend", metavar="FILE", help="lock wheels, for any platform")
+    packages.add_argument("--from", dest="resolver", metavar="FILE", help="lock the wheels of a uv.lock or pylock.toml")
+    packages.add_argument("--platform", nargs="+", action="extend", metavar="TAG", help="for these (default: this one)")
+    packages.add_argument("--python-version", nargs="+", action="extend", metavar="X.Y", help="and for these Pythons")
     add_python_option(parser)
+    packages.add_argument("--exempt", action="append", metavar="FILE", help="do not check this file of the package")
+    packages.add_argument("--version-only", action=argparse.BooleanOptionalAction, help="check its version alone")
     packages.add_argument("--optional", action=argparse.BooleanOptionalAction, help="they need not be installed")
     packages.add_argument(
         "--force",
@@ -80,7 +89,7 @@ def run(arguments: argparse.Namespace) -> int:
                 _add_paths(edit, arguments)
             for path in arguments.repository or ():
                 pin_repository(edit, edit.entry_path(path), arguments.ref, bool(arguments.snapshot))
-            if arguments.wheel or arguments.package or arguments.all_packages:
+            if arguments.wheel or arguments.package or arguments.all_packages or arguments.resolver:
                 _add_packages(edit, arguments)
     except Unexplained as refusal:
         say("\n".join(row_lines(refusal.row, wants_colour())))
@@ -91,11 +100,11 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _refuse_stray_options(arguments: argparse.Namespace) -> None:
     def flag(name: str) -> str:
-        return "a PATH" if name == "paths" else "--" + name.replace("_", "-")
+        return {"paths": "a PATH", "resolver": "--from"}.get(name, "--" + name.replace("_", "-"))
 
     given = {name for name, value in vars(arguments).items() if value not in (None, [])}
-    if not given & {"paths", "repository", "package", "all_packages", "wheel"}:
-        raise SwhidError("nothing to add; give a PATH, --repository, --package, --all-packages or --wheel")
+    if not given & {"paths", "repository", "package", "all_packages", "wheel", "resolver"}:
+        raise SwhidError("nothing to add; give a PATH, --repository, --package, --all-packages, --wheel or --from")
     for name, needed in _NEEDS.items():
         if name in given and not given.intersection(needed):
             raise SwhidError(f"{flag(name)} needs {' or '.join(map(flag, needed))}")
@@ -150,12 +159,19 @@ def _describe(edit: Edit, paths: list[bytes], exclude: tuple[str, ...] | None, a
 
 
 def _add_packages(edit: Edit, arguments: argparse.Namespace) -> None:
-    from ..packages.mint import add_installed, add_wheels
+    from ..packages.mint import Options, add_installed, add_wheels
 
-    force = bool(arguments.force)
-    add_wheels(edit, arguments.wheel or (), arguments.optional, force)
+    options = Options(bool(arguments.force), arguments.optional, arguments.exempt, arguments.version_only)
+    if arguments.resolver:
+        from ..operations.add_resolved import add_from
+
+        add_from(edit, arguments.resolver, arguments.platform, arguments.python_version, options.force)
+    add_wheels(edit, arguments.wheel or (), options)
     # With wheels, --all-packages closes the environment around them; this machine's may be another platform.
-    everything = bool(arguments.all_packages and (arguments.python or not arguments.wheel))
+    everything = bool(arguments.all_packages and (arguments.python or not (arguments.wheel or arguments.resolver)))
+    if everything and (options.exempt or options.version_only):
+        add_installed(edit, arguments.package, False, arguments.python, options)
+        options = Options(options.force, options.optional)  # an exemption is for the named packages alone
     if arguments.package or everything:
-        add_installed(edit, arguments.package or (), everything, arguments.python, arguments.optional, force)
+        add_installed(edit, arguments.package or (), everything, arguments.python, options)
     edit.lock.all_packages |= bool(arguments.all_packages)

@@ -31,6 +31,14 @@ def run(arguments: argparse.Namespace) -> int:
             places.only.clear()
         if places.places:
             regenerate(edit, places, arguments.reason)
+        if edit.lock.resolver and (packages or closed):
+            from ..operations.add_resolved import follow_resolver
+
+            by_hand = [name for name in packages if not edit.lock.packages[name].is_resolved]
+            if closed or by_hand != packages:
+                follow_resolver(edit, arguments.force)
+            # What was locked by hand beside them is read from an environment only when it is named.
+            packages, closed = by_hand if arguments.names else [], False
         if packages or closed:
             from ..packages.mint import relock_packages
 

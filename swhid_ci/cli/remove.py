@@ -23,7 +23,7 @@ def run(arguments: argparse.Namespace) -> int:
         chosen = select(edit.lock, arguments.names, edit.project) if arguments.names else Selection()
         if arguments.all_packages:
             chosen.packages |= edit.lock.packages
-            edit.lock.all_packages = False
+            edit.lock.all_packages, edit.lock.resolver = False, None
         remove(edit, chosen)
     show_edit(edit)
     return 0

@@ -25,11 +25,11 @@ def unreadable(path: bytes | str, reason: str | None) -> SwhidError:
     return SwhidError(f"cannot read {display(shown_path(path))}: {reason}; {remedy}")
 
 
-def shown_path(path: bytes | str) -> bytes:
-    """A path as the user would type it here."""
+def shown_path(path: bytes | str, start: bytes = b".") -> bytes:
+    """A path as the user would type it here, or in `start`."""
     path = os.fsencode(path)
     try:
-        relative = os.path.relpath(path)
+        relative = os.path.relpath(path, start)
     except ValueError:  # empty, or on another Windows drive
         return path
     return with_slashes(relative if len(relative) <= len(path) else path)

@@ -93,4 +93,10 @@ def _merge_packages(ours: PackageEntry, theirs: PackageEntry) -> PackageEntry:
         version: theirs.versions.get(version, {}) | ours.versions.get(version, {})
         for version in ours.versions | theirs.versions
     }
-    return PackageEntry(versions, ours.optional or theirs.optional)
+    return ours._replace(
+        versions=versions,
+        optional=ours.optional or theirs.optional,
+        exempt=tuple(dict.fromkeys(ours.exempt + theirs.exempt)),
+        version_only=ours.version_only or theirs.version_only,
+        details=theirs.details | ours.details,
+    )

@@ -134,13 +134,42 @@ class RepositoryEntry(NamedTuple):
         return hex_of(pinned) if type_of(pinned) == "rev" else None
 
 
+class Detail(NamedTuple):
+    """What there is to say of one wheel beyond its id."""
+
+    # The files that its id leaves out. One that is exempt has no digests; one that another wheel also ships
+    # has the SHA-256 digests that it may have.
+    omits: dict[bytes, tuple[str, ...]]
+    sha256: str | None = None  # of the wheel, where a resolver's lock named it
+
+
 class PackageEntry(NamedTuple):
     versions: dict[str, dict[str, str]]  # version → wheel tags → SWHID
     optional: bool = False
+    exempt: tuple[str, ...] = ()  # patterns, from site-packages
+    version_only: bool = False
+    details: dict[tuple[str, str], Detail] = {}  # noqa: RUF012  # by version and tags; replaced, never changed
+    is_resolved: bool = False  # it follows the resolver's lock
+    url: str | None = None  # where it came from, if not from an index
+
+    def omits(self, version: str, platform: str) -> dict[bytes, tuple[str, ...]]:
+        detail = self.details.get((version, platform))
+        return detail.omits if detail else {}
+
+
+class Resolver(NamedTuple):
+    """The uv.lock or pylock.toml that packages follow."""
+
+    path: bytes
+    platforms: tuple[str, ...]
+    pythons: tuple[str, ...]
+    unused: tuple[str, ...] = ()  # what it pins that none of these targets installs, as name==version
 
 
 class Lock:
     """Paths are relative to the lock's directory."""
+
+    resolver: Resolver | None = None
 
     def __init__(self) -> None:
         self.all_packages = False
@@ -166,6 +195,7 @@ class Lock:
 
     def update(self, other: Lock) -> None:
         self.all_packages |= other.all_packages
+        self.resolver = other.resolver or self.resolver
         self.each |= other.each
         self.paths |= other.paths
         self.repositories |= other.repositories

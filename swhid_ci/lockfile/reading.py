@@ -14,9 +14,9 @@ from .model import (
     PACKAGE_NAME,
     Each,
     Lock,
-    PackageEntry,
     RepositoryEntry,
 )
+from .package_entries import read_package_entry, read_resolver
 from .path_entries import read_path_entry
 from .syntax import Malformed, Value
 from .values import flag_of, path_in, section_of, source_of, swhid_in, text_of, texts_of
@@ -58,7 +58,9 @@ def _lock(root: Value, check_folds: bool) -> Lock:
         if number > FORMAT_VERSION:
             problem = f"format version {number} is newer than this swhid-ci, which reads {FORMAT_VERSION}"
             raise Malformed(version.line, problem, "upgrade swhid-ci")
-    fields = root.fields(["version"], ["all-packages", "each", "paths", "repositories", "packages"])
+    fields = root.fields(
+        ["version"], ["all-packages", "each", "paths", "repositories", "packages", "package-sources", "resolver"]
+    )
     lock.all_packages = flag_of(fields, "all-packages", False)
     lock.each = dict(map(_each, fields["each"].items())) if "each" in fields else {}
     for key, value in section_of(fields, "paths"):
@@ -69,7 +71,12 @@ def _lock(root: Value, check_folds: bool) -> Lock:
     for key, value in section_of(fields, "packages"):
         if not re.fullmatch(PACKAGE_NAME, key):
             raise value.error("must be a normalised package name, such as typing-extensions")
-        lock.packages[key] = _package_entry(value)
+        lock.packages[key] = read_package_entry(value)
+    for key, value in section_of(fields, "package-sources"):
+        if key in lock.packages:  # a merge can keep the source of a package that it drops
+            lock.packages[key] = lock.packages[key]._replace(url=value.text(r"[a-z+]+:\S*", "a URL"))
+    if "resolver" in fields:
+        lock.resolver = read_resolver(fields["resolver"])
     return lock
 
 
@@ -120,14 +127,3 @@ def _branches(value: Value) -> dict[bytes, str]:
         except ValueError:
             raise Malformed(number, f"a line of {value.title} is not `<target> <ref>`") from None
     return branches
-
-
-def _package_entry(value: Value) -> PackageEntry:
-    fields = value.fields(["versions"], ["optional"])
-    versions = {
-        version: {tags: swhid_in(swhid, "dir") for tags, swhid in platforms.mapping().items()}
-        for version, platforms in fields["versions"].mapping().items()
-    }
-    if not versions or not all(versions.values()):
-        raise value.error("needs a version with a platform")
-    return PackageEntry(versions, flag_of(fields, "optional", False))

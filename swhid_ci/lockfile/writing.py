@@ -38,6 +38,14 @@ def render_lock(lock: Lock) -> str:
         lines.append("all-packages: true")
     if lock.each:
         lines += ["each:", *(f"  - {_each(path, each)}" for path, each in sorted(lock.each.items()))]
+    if resolver := lock.resolver:
+        lines += ["resolver:", f"  file: {_path(resolver.path)}", f"  platforms: {_patterns(resolver.platforms)}"]
+        lines += [f"  python-versions: {_patterns(resolver.pythons)}", *["  unused:"] * bool(resolver.unused)]
+        lines += [f"    - {_quoted(pin)}" for pin in resolver.unused]
+    if sources := [
+        f"  {_scalar(name)}: {_quoted(each.url)}" for name, each in sorted(lock.packages.items()) if each.url
+    ]:
+        lines += ["package-sources:", *sources]
     sections = {
         "paths": [(_path(path), _path_entry(entry)) for path, entry in sorted(lock.paths.items())],
         "repositories": [(_path(path), _repository(entry)) for path, entry in sorted(lock.repositories.items())],
@@ -53,7 +61,8 @@ def render_lock(lock: Lock) -> str:
 
 def format_needed(lock: Lock) -> int:
     """Format 1 wherever it will do, so that a team on an older pinned hook is not forced along."""
-    return 2 if any(map(_is_beyond_format_1, lock.paths.values())) else 1
+    has_new_keys = any(entry != PackageEntry(entry.versions, entry.optional) for entry in lock.packages.values())
+    return 2 if lock.resolver or has_new_keys or any(map(_is_beyond_format_1, lock.paths.values())) else 1
 
 
 def _is_beyond_format_1(entry: PathEntry) -> bool:
@@ -200,9 +209,18 @@ def _repository(entry: RepositoryEntry) -> Iterator[str]:
 
 
 def _package(entry: PackageEntry) -> Iterator[str]:
-    if entry.optional:
-        yield "optional: true"
+    flags = {"optional": entry.optional, "resolved": entry.is_resolved, "version-only": entry.version_only}
+    yield from (f"{key}: true" for key, is_set in flags.items() if is_set)
+    if entry.exempt:
+        yield f"exempt: {_patterns(entry.exempt)}"
+    if entry.details:
+        yield "wheels:"
+    for build, detail in sorted(entry.details.items()):
+        yield f"  {_quoted(' '.join(build))}:"
+        yield from _indented(_optional(sha256=detail.sha256), "    ")
+        yield from ["    omits:"] * bool(detail.omits)
+        yield from (f"      {_quoted(to_text(path))}: {_patterns(each)}" for path, each in sorted(detail.omits.items()))
     yield "versions:"
     for version, platforms in sorted(entry.versions.items()):
-        yield f"  {_quoted(version)}:"
+        yield f"  {_quoted(version)}:" + ("" if platforms else " {}")
         yield from (f"    {_scalar(tags)}: {swhid}" for tags, swhid in sorted(platforms.items()))

@@ -38,6 +38,11 @@ def inventory(lock: Lock) -> Iterator[Item]:
     for name, package in sorted(lock.packages.items()):
         for version, platforms in sorted(package.versions.items()):
             identity = Identity(name, version, purl_of("pypi", name, version))
+            if package.url:  # the index's package of that name is another
+                kind = "vcs_url" if "+" in package.url.partition(":")[0] else "download_url"
+                identity = identity._replace(
+                    purl=generic_purl(identity, **{kind: _reachable(package.url) and package.url})
+                )
             yield Item(f"package:{name}@{version}", identity, name, [], sorted(set(platforms.values())))
 
 
@@ -85,6 +90,6 @@ def generic_purl(identity: Identity, **qualifiers: str | None) -> str:
 
 
 def _reachable(origin: str | None) -> str | None:
-    if origin is None or origin.startswith(("file:", "pkg:")):
+    if origin is None or origin.startswith(("file:", "git+file:", "pkg:")):
         return None
     return quote(to_bytes(without_credentials(origin)), safe="%/:=&?~+!$,;'@()*[]")

@@ -62,26 +62,42 @@ def verify(
         from ..repositories.check import check_repository
 
         entries += [check_repository(subject, path, entry) for path, entry in sorted(chosen.repositories.items())]
+    report = Report(entries, to_text(project.in_git(project.lock_name)))
     if chosen.packages or chosen.all_packages:
         interpreter = None if python is None else os.fspath(python)
-        required = require_environment and not staged
-        entries += _check_packages(subject, chosen, interpreter, skip_packages, required)
-    if commit and not all(entry.ok for entry in entries):
-        entries = _from_that_commit(project, commit, entries)
-    report = Report(entries, to_text(project.in_git(project.lock_name)))
-    return report if report.ok else report._replace(notes=_likely_reasons(subject, whole))
+        report = _with_packages(
+            report, subject, chosen, whole, interpreter, skip_packages, require_environment and not staged
+        )
+    if report.ok:
+        return report
+    if commit:
+        report = report._replace(entries=_from_that_commit(project, commit, report.entries))
+    return report._replace(notes=[*report.notes, *_likely_reasons(subject, whole)])
 
 
-def _check_packages(subject: Subject, lock: Lock, python: str | None, skip: bool, required: bool) -> list[Result]:
+def _with_packages(
+    report: Report, subject: Subject, lock: Lock, whole: Lock, python: str | None, skip: bool, required: bool
+) -> Report:
+    entries = list(report.entries)
+    if lock.resolver and not skip:
+        from ..packages.check import check_resolver
+
+        entries += check_resolver(subject, whole)
     if skip or (subject.commit and python is None):
         reason = "--skip-packages was given" if skip else "a commit holds no installed packages"
-        return [Result(name, PACKAGE, SKIPPED, notes=[reason]) for name in sorted(lock.packages) or [ENVIRONMENT]]
+        entries += [Result(name, PACKAGE, SKIPPED, notes=[reason]) for name in sorted(lock.packages) or [ENVIRONMENT]]
+        return report._replace(entries=entries)
     from ..packages.check import check_packages
+    from ..packages.environments import which_was_read
 
-    return check_packages(subject, lock, python, required)
+    results, environment = check_packages(subject, lock, whole, python, required)
+    report = report._replace(entries=entries + results, environment=environment.prefix if environment else None)
+    if environment and environment.is_foreign:
+        return report._replace(caution=which_was_read(environment))
+    return report._replace(notes=[which_was_read(environment)] if environment else [])
 
 
-def _from_that_commit(project: Project, commit: bytes, entries: list[Result]) -> list[Result]:
+def _from_that_commit(project: Project, commit: bytes, entries: Sequence[Result]) -> Sequence[Result]:
     """The ways out act on the work tree, which must first be at the commit that was checked."""
     if project.repository is None or project.repository.resolve("HEAD") == commit:
         return entries

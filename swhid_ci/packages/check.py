@@ -2,51 +2,87 @@
 
 from __future__ import annotations
 
-from ..core.listing import Change, Listing, swhid_of
-from ..core.names import command, display, sample, to_bytes, to_text
+import os
+
+from ..core.listing import Change, Listing
+from ..core.names import command, display, join, sample, to_bytes, to_text
+from ..core.patterns import literal_pattern
 from ..core.versions import version_order
-from ..errors import SwhidError
-from ..files.disk import shown_path
+from ..errors import SwhidError, unless_error
+from ..files.disk import shown_path, with_slashes
 from ..lockfile.model import ENVIRONMENT, Lock, PackageEntry
-from ..project.remedies import Commands
+from ..project.contents import contents_of
+from ..project.remedies import MOST_NAMED, Commands, pasted_path
 from ..project.results import DRIFT, ERROR, MISSING, OK, PACKAGE, SKIPPED, UNLOCKED, Result
 from ..project.views import Subject
-from .environments import NO_ENVIRONMENT, find_environment
+from .environments import NO_ENVIRONMENT, find_environment, required_names
+from .exemptions import (
+    Omits,
+    danger_of_exempting,
+    exempt_test,
+    exemption_notes,
+    id_without,
+    is_rivals,
+    wrong_shared_files,
+)
 from .installed import Distribution, payload_listings
+from .own import OWN, is_own
 from .ownership import Inventory
 from .seeds import is_seed, tampering_with_seed
-from .undo import delete_commands, reinstall_commands
+from .sites import Environment
+from .undo import NOT_OURS, Installer
 
 
-def check_packages(subject: Subject, lock: Lock, python: str | None, required: bool) -> list[Result]:
+def check_packages(
+    subject: Subject, lock: Lock, whole: Lock, python: str | None, required: bool
+) -> tuple[list[Result], Environment | None]:
     """Without an environment the packages are an error if one is `required`, else skipped."""
-    environment = find_environment(python, subject.project.root)
+    environment = find_environment(python, subject.project.root, required_names(whole))
     if environment is None:
         note = f"{NO_ENVIRONMENT}; name one with --python" + (", or pass --skip-packages" if required else "")
         names = sorted(lock.packages) or [ENVIRONMENT]
-        return [Result(name, PACKAGE, ERROR if required else SKIPPED, notes=[note]) for name in names]
+        return [Result(name, PACKAGE, ERROR if required else SKIPPED, notes=[note]) for name in names], None
     inventory = Inventory(environment)
-    checker = _Checker(subject, inventory, python)
-    locked = [each for each in inventory.distributions if each.name in lock.packages and not each.why_uncheckable]
+    checker = _Checker(subject, inventory, whole, python)
+    hashed = {name for name, entry in lock.packages.items() if not entry.version_only}
+    locked = [each for each in inventory.distributions if each.name in hashed and not each.why_uncheckable]
     listings = dict(zip(locked, payload_listings(locked), strict=True))
     results = [checker.locked(name, entry, listings) for name, entry in lock.packages.items()]
     if lock.all_packages:
         unlocked = (checker.unlocked(each) for each in inventory.distributions if each.name not in lock.packages)
         results += filter(None, unlocked)
     results.sort(key=lambda result: result.name)
-    return [*results, checker.loose_code(results)] if lock.all_packages else results
+    results += [checker.loose_code(results)] if lock.all_packages else []
+    return results, environment
 
 
-def shared_file_notes(inventory: Inventory, distribution: Distribution, changes: list[Change]) -> list[str]:
-    shared = ((change.path, inventory.owners(distribution.site, to_bytes(change.path))) for change in changes)
-    notes = [f"{display(path)} is owned by {' and '.join(map(display, names))}" for path, names in shared if names[1:]]
-    return [*notes[:5], "each overwrites the other, so reinstalling cannot mend both: uninstall one"] if notes else []
+def check_resolver(subject: Subject, lock: Lock) -> list[Result]:
+    """A row only where the resolver's lock and ours disagree."""
+    from .resolvers import disagreements_with, pins_in
+
+    assert lock.resolver
+    path, commands = lock.resolver.path, Commands(subject.project)
+    try:
+        with contents_of(subject.project, subject.revision) as contents:
+            found = disagreements_with(lock, pins_in(display(path), contents.at(path)))
+    except SwhidError as error:
+        return [Result(to_text(path), PACKAGE, ERROR, notes=[str(error)])]
+    note = f"It and {subject.project.lock_label} disagree: {sample(found, MOST_NAMED)}."
+    accept = [commands.ours("lock", "--packages"), *[commands.stage(path)] * subject.staged]
+    return [Result(to_text(path), PACKAGE, DRIFT, notes=[note], accept=accept)] if found else []
 
 
 class _Checker:
-    def __init__(self, subject: Subject, inventory: Inventory, python: str | None) -> None:
-        self._subject, self._inventory = subject, inventory
-        self._python = [] if python is None else ["--python", python]
+    def __init__(self, subject: Subject, inventory: Inventory, lock: Lock, python: str | None) -> None:
+        self._subject, self._inventory, self._lock = subject, inventory, lock
+        self._installer = Installer(inventory, lock, subject.project)
+        # Under a hook the environment was found by traces that the user's shell may lack.
+        is_named = python is not None or (
+            "PRE_COMMIT" in os.environ and os.path.basename(inventory.environment.prefix) != ".venv"
+        )
+        given = os.path.abspath(python) if python and os.path.lexists(python) else inventory.environment.prefix
+        self._python = ["--python", to_text(pasted_path(os.fsencode(given)))] if is_named else []
+        self._exempted: set[bytes] = set()
 
     def _accept(self, *words: str, name: str) -> list[str]:
         commands = Commands(self._subject.project)
@@ -54,68 +90,140 @@ class _Checker:
         accept = commands.ours(words[0], *options, *words[1:], name)
         return [accept, commands.stage()] if self._subject.staged else [accept]
 
+    def _exempting(self, result: Result, *options: str) -> Result:
+        paths = [change.path for change in result.changes]
+        if len(paths) > MOST_NAMED:
+            return result._replace(accept=[])
+        exempt = [
+            f"--exempt={path if path.startswith('../') else literal_pattern(to_bytes(path)).removeprefix('/')}"
+            for path in paths
+        ]
+        accept = self._accept("add", *options, *exempt, "--package", name=result.name)
+        return result._replace(accept=accept, notes=[*result.notes, *danger_of_exempting(paths)])
+
+    def _undoing(self, result: Result, *parts: list[str]) -> Result:
+        """All the parts of an undo, or none."""
+        if all(parts):
+            return result._replace(undo=[line for part in parts for line in part])
+        environment = self._inventory.environment
+        is_ours = all(map(environment.may_change, environment.sites))
+        note = "To undo it, install it again in the way that it was first installed." if is_ours else NOT_OURS
+        return result._replace(undo=[], notes=[*result.notes, note])
+
     def locked(self, name: str, entry: PackageEntry, listings: dict[Distribution, Listing | SwhidError]) -> Result:
-        if not (installed := self._inventory.by_name.get(name)):
-            if entry.optional:
-                return Result(name, PACKAGE, SKIPPED, notes=["it is optional, and not installed"])
-            undo = reinstall_commands(self._inventory, name, _newest(entry))[-1:]
-            optional = self._accept("add", "--optional", "--package", name=name)[0]
-            notes = [f"It is not installed. If it need not be, as on some platforms: {optional}"]
-            return Result(name, PACKAGE, MISSING, notes=notes, undo=undo, accept=self._accept("remove", name=name))
         results = []
-        for distribution in installed:  # more than one after a broken upgrade
+        for distribution in self._inventory.by_name.get(name, ()):  # more than one after a broken upgrade
             try:
                 results.append(self._installed(distribution, entry, listings.get(distribution)))
             except SwhidError as error:
                 results.append(Result(name, PACKAGE, ERROR, notes=[str(error)]))
-        return next((result for result in results if not result.ok), results[0])
+        result = (
+            next((result for result in results if not result.ok), results[0]) if results else self._absent(name, entry)
+        )
+        exemptions = exemption_notes(entry)
+        return (
+            result._replace(notes=[*result.notes, *exemptions]).detailed(exemptions=exemptions)
+            if exemptions
+            else result
+        )
 
-    def _installed(self, distribution: Distribution, entry: PackageEntry, files: Listing | SwhidError | None) -> Result:
+    def _absent(self, name: str, entry: PackageEntry) -> Result:
+        if entry.optional:
+            return Result(name, PACKAGE, SKIPPED, notes=["it is optional, and not installed"])
+        optional = self._accept("add", "--optional", "--package", name=name)[0]
+        notes = [f"It is not installed. If it need not be, as on some platforms: {optional}"]
+        accept = [] if entry.is_resolved else self._accept("remove", name=name)
+        return self._undoing(
+            Result(name, PACKAGE, MISSING, notes=notes, accept=accept), self._installer.reinstall(name, _newest(entry))
+        )
+
+    def _installed(
+        self, distribution: Distribution, entry: PackageEntry, listing: Listing | SwhidError | None
+    ) -> Result:
         name, version, platform = distribution.name, distribution.version, distribution.platform
-        platforms = entry.versions.get(version, {})
-        result = Result(name, PACKAGE, DRIFT, platforms.get(platform))
-        if isinstance(files, SwhidError):
-            raise files
-        if files is not None:
-            result = result._replace(actual=swhid_of(files))
-        if files is None or not platforms:
-            other_version = (
-                f"version {display(version)} is installed, and the lock has {sample(sorted(entry.versions))}"
+        files, omits = None if listing is None else unless_error(listing), entry.omits(version, platform)
+        expected = None if entry.version_only else entry.versions.get(version, {}).get(platform)
+        result = Result(name, PACKAGE, DRIFT, expected, None if files is None else id_without(files, omits))
+        if files is None and not entry.version_only:
+            result = result._replace(
+                notes=[f"Now {distribution.why_uncheckable}."], accept=self._accept("remove", name=name)
             )
-            return result._replace(
-                notes=[
-                    f"Another version: {other_version}."
-                    if files is not None
-                    else f"Now {distribution.why_uncheckable}."
-                ],
-                undo=reinstall_commands(self._inventory, name, version if platforms else _newest(entry)),
-                accept=self._accept("remove" if files is None else "lock", name=name),
+            return self._undoing(
+                result, self._installer.reinstall(name, version if version in entry.versions else _newest(entry))
             )
-        if result.expected is None:
-            note = f"The platform {display(platform)} is not locked; the lock has {sample(sorted(platforms))}."
-            accept = self._accept("add", "--package", name=name)
-            return result._replace(status=UNLOCKED, notes=[note], accept=accept)
-        if result.actual != result.expected:
-            result = self._other_bytes(distribution, result)
-        if strays := self._inventory.strays_of(distribution):
-            return result._replace(
-                changes=[*result.changes, *(Change(to_text(path), "added") for path in strays)],
-                notes=[*result.notes, "No distribution owns the added files."],
-                undo=[*delete_commands([(distribution.site, path) for path in strays]), *result.undo],
-            )
-        return result._replace(status=OK) if result.actual == result.expected else result
+        if version not in entry.versions:
+            note = f"Another version: version {display(version)} is installed, and the lock has {sample(sorted(entry.versions))}."
+            result = result._replace(notes=[note], accept=[] if entry.is_resolved else self._accept("lock", name=name))
+            return self._undoing(result, self._installer.reinstall(name, _newest(entry)))
+        if expected is None and not entry.version_only:
+            note = f"The platform {display(platform)} is not locked; the lock has {sample(sorted(entry.versions[version]))}."
+            return result._replace(status=UNLOCKED, notes=[note], accept=self._accept("add", "--package", name=name))
+        return self._compared(distribution, entry, result, omits)
 
-    def _other_bytes(self, distribution: Distribution, result: Result) -> Result:
-        changes = distribution.disagreements_with_record()
-        notes = [f"Same version ({display(distribution.version)}), different bytes."]
-        notes += shared_file_notes(self._inventory, distribution, changes)
-        if not changes:
-            notes.append("The files agree with RECORD, so RECORD was rewritten too, or this is another build of it.")
-        undo = reinstall_commands(self._inventory, distribution.name, distribution.version)
-        if len(undo) == 1:
-            notes.append(f"With uv, run `{command('uv', 'cache', 'clean', distribution.name)}` before reinstalling.")
-        accept = [] if changes else self._accept("lock", "--force", name=distribution.name)
-        return result._replace(changes=changes, notes=notes, undo=undo, accept=accept)
+    def _compared(self, distribution: Distribution, entry: PackageEntry, result: Result, omits: Omits) -> Result:
+        is_exempt = exempt_test(entry)
+        unowned = self._inventory.strays_of(distribution)
+        self._exempted.update(filter(is_exempt, unowned))
+        strays = [(distribution.site, path) for path in unowned if not is_exempt(path)]
+        shadows = self._inventory.shadows_of(distribution)
+        shared = [] if entry.version_only else wrong_shared_files(self._inventory, distribution, omits, self._lock)
+        has_other_bytes = result.actual != result.expected or shared
+        if not (has_other_bytes or strays or shadows):
+            return result._replace(status=OK)
+        undo = [self._installer.reinstall(distribution.name, distribution.version)] if has_other_bytes else []
+        if has_other_bytes:
+            result = self._other_bytes(distribution, result, omits, shared, by_pip=len(undo[0]) == 1)
+        if strays:
+            added = [Change(to_text(path), "added") for _, path in strays]
+            result = result._replace(
+                changes=[*result.changes, *added], notes=[*result.notes, "No distribution owns the added files."]
+            )
+        if result.changes and not (result.accept and not strays):
+            result = self._exempting(result, *["--force"] * bool(has_other_bytes))
+        if shadows:
+            added = [
+                Change(to_text(with_slashes(os.path.relpath(join(*each), distribution.site))), "added")
+                for each in shadows
+            ]
+            note = "Python finds the added files first, and imports them in its place."
+            result = result._replace(changes=[*result.changes, *added], notes=[*result.notes, note], accept=[])
+        return self._undoing(result, *([self._installer.delete(strays + shadows)] if strays or shadows else []), *undo)
+
+    def _other_bytes(
+        self, distribution: Distribution, result: Result, omits: Omits, shared: list[Change], by_pip: bool
+    ) -> Result:
+        name, payload = distribution.name, distribution.payload
+        changes = [
+            each for each in distribution.disagreements_with_record() if payload.get(to_bytes(each.path)) not in omits
+        ]
+        notes, accept = [f"Same version ({display(distribution.version)}), different bytes."], []
+        contested = self._inventory.contested(distribution)
+        overwritten = [each for each in changes if is_rivals(distribution, contested, each)]
+        notes += [
+            f"{display(each.path)} is owned by "
+            f"{' and '.join(self._inventory.owners(distribution.site, to_bytes(each.path)))}"
+            for each in overwritten[:5]
+        ]
+        if overwritten == changes and not shared:
+            version_only = self._accept("add", "--version-only", "--package", name=name)
+            accept = self._accept("add", "--force", "--package", name=name)
+            if overwritten:
+                notes.append("Once that is accepted, either owner's bytes are right, and no others.")
+            elif distribution.was_built_here:
+                notes.append("It was built from source, which need not give the same bytes twice.")
+                notes.append("Warning: once only its version is checked, any code in it passes.")
+                accept = version_only
+            else:
+                notes.append(
+                    "The files agree with RECORD, so RECORD was rewritten too, or this is another build of it."
+                )
+                notes.append(
+                    "If its builds differ, its version alone can be checked, and then any code in it passes: "
+                    f"{version_only[0]}"
+                )
+        if by_pip:
+            notes.append(f"With uv, run `{command('uv', 'cache', 'clean', name)}` before reinstalling.")
+        return result._replace(changes=sorted([*changes, *shared]), notes=notes, accept=accept)
 
     def unlocked(self, distribution: Distribution) -> Result | None:
         """A distribution that a closed environment has no entry for; None for a sound seed."""
@@ -126,35 +234,30 @@ class _Checker:
             if not (changes := tampering_with_seed(distribution)):
                 return None
             note = "It is not locked, as it comes with the environment, but its files are not as they were installed."
-            undo = reinstall_commands(self._inventory, name, distribution.version)
-            return Result(name, PACKAGE, DRIFT, changes=changes, notes=[note], undo=undo)
-        python = to_text(shown_path(self._inventory.environment.python))
-        with_pip, with_uv = (
-            (python, "-m", "pip", "uninstall", "--yes"),
-            ("uv", "pip", "uninstall", "--python", python),
-        )
-        undo = [command(*(with_pip if "pip" in self._inventory.by_name else with_uv), "--", name)]
+            return self._undoing(
+                Result(name, PACKAGE, DRIFT, changes=changes, notes=[note]),
+                self._installer.reinstall(name, distribution.version),
+            )
+        if is_own(distribution, self._subject.project.root):
+            return Result(name, PACKAGE, SKIPPED, notes=[OWN])
         note = f"Version {display(distribution.version)} is installed but not locked, and the environment is closed."
-        return Result(
-            name,
-            PACKAGE,
-            UNLOCKED,
-            notes=[note],
-            undo=undo,
-            accept=self._accept("add", "--package", name=name),
-        )
+        result = Result(name, PACKAGE, UNLOCKED, notes=[note], accept=self._accept("add", "--package", name=name))
+        return self._undoing(result, self._installer.uninstall(distribution))
 
     def loose_code(self, results: list[Result]) -> Result:
-        reported = {change.path for result in results for change in result.changes}
+        reported = {to_bytes(change.path) for result in results for change in result.changes} | self._exempted
         try:
-            loose = [(site, path) for site, path in self._inventory.loose_code() if to_text(path) not in reported]
+            loose = [(site, path) for site, path in self._inventory.loose_code() if path not in reported]
         except SwhidError as error:
             return Result(ENVIRONMENT, PACKAGE, ERROR, notes=[str(error)])
         if not loose:
             return Result(ENVIRONMENT, PACKAGE, OK)
         changes = [Change(to_text(path), "added") for _, path in loose]
-        note = "No distribution owns these files, Python can run them, and the environment is closed."
-        return Result(ENVIRONMENT, PACKAGE, DRIFT, changes=changes, notes=[note], undo=delete_commands(loose))
+        sites = sample(sorted({shown_path(site) for site, _ in loose}))
+        note = f"No distribution owns these files in {sites}, Python can run them, and the environment is closed."
+        return self._undoing(
+            Result(ENVIRONMENT, PACKAGE, DRIFT, changes=changes, notes=[note]), self._installer.delete(loose)
+        )
 
 
 def _newest(entry: PackageEntry) -> str:

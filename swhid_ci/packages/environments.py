@@ -1,116 +1,76 @@
-"""Finds a Python environment and its site-packages from its layout alone: nothing in it is run."""
+"""Chooses the Python environment to check."""
 
 from __future__ import annotations
 
 import os
-import re
-from glob import escape, glob
-from typing import NamedTuple
+from collections.abc import Collection
+from contextlib import suppress
 
-from ..core.names import display, to_text
+from ..core.names import display
 from ..errors import SwhidError
-from ..files.disk import read_small, relative_to
-from ..files.programs import find_program
+from ..files.disk import relative_to, shown_path
+from ..lockfile.model import Lock
+from .installed import distributions_in
+from .sites import Environment, installation_root, open_environment, venv_settings
 
 # pre-commit and prek leave these in the environments that they build for hooks.
 _HOOK_MARKERS = (".install_state_v1", ".install_state_v2", ".prek-hook.json")
 NO_ENVIRONMENT = "no Python environment was found (neither an active one nor .venv beside the lock)"
 
 
-class Environment(NamedTuple):
-    python: str  # for commands that we suggest
-    sites: list[bytes]
-    settings: dict[str, str]  # of pyvenv.cfg
-
-
-def find_environment(python: str | None, lock_directory: bytes) -> Environment | None:
+def find_environment(python: str | None, lock_directory: bytes, locked: Collection[str] = ()) -> Environment | None:
     """`python` (an interpreter or a venv), else the active environment, else `.venv` beside the lock."""
     if python is not None:
-        return _open(python)
-    conda = os.environ.get("CONDA_PREFIX")
+        return open_environment(python)
     beside_lock = os.path.join(os.fsdecode(lock_directory), ".venv")
+    has_own = os.path.isdir(beside_lock)
+    if active := _active(lock_directory, locked):
+        environment = open_environment(active)
+        # uv is told so where the project's environment is not .venv.
+        own = (
+            beside_lock,
+            os.path.join(os.fsdecode(lock_directory), os.environ.get("UV_PROJECT_ENVIRONMENT", ".venv")),
+        )
+        is_own = os.path.realpath(environment.prefix) in map(os.path.realpath, own)
+        return environment._replace(is_foreign=has_own and not is_own)
+    return open_environment(beside_lock) if has_own else None
+
+
+def _active(lock_directory: bytes, locked: Collection[str]) -> str | None:
     # conda activates `base` in every shell, so that says nothing about this project.
-    active_conda = conda if os.environ.get("CONDA_DEFAULT_ENV") != "base" else None
-    for candidate in (os.environ.get("VIRTUAL_ENV"), active_conda, beside_lock, *_displaced_by_a_hook(lock_directory)):
-        if (
-            candidate
-            and os.path.isdir(candidate)
-            and (candidate == beside_lock or not _is_private_to_a_hook(candidate))
-        ):
-            return _open(candidate)
+    conda = os.environ.get("CONDA_PREFIX") if os.environ.get("CONDA_DEFAULT_ENV") != "base" else None
+    virtual = os.environ.get("VIRTUAL_ENV")
+    if virtual and _is_private_to_a_hook(virtual):
+        virtual = _displaced_by_a_hook(lock_directory, locked)
+    return next((each for each in (virtual, conda) if each and os.path.isdir(each)), None)
+
+
+def _displaced_by_a_hook(lock_directory: bytes, locked: Collection[str]) -> str | None:
+    """A hook's environment takes over VIRTUAL_ENV, but the one that was active is still the next on PATH."""
+    roots = (installation_root(directory) for directory in os.get_exec_path())
+    root = next((each for each in roots if venv_settings(each) and not _is_private_to_a_hook(each)), None)
+    if root is None or {"VIRTUAL_ENV_PROMPT", "UV_RUN_RECURSION_DEPTH", "POETRY_ACTIVE"} & os.environ.keys():
+        return root
+    if relative_to(os.fsencode(root), lock_directory) is not None:
+        return root
+    # `poetry run` leaves no other trace, and a folder of tools can be on PATH too: go by what it holds.
+    with suppress(SwhidError):
+        installed = {each.name for each in distributions_in(open_environment(root).sites)}
+        if locked and 2 * len(installed.intersection(locked)) > len(locked):
+            return root
     return None
 
 
-def _displaced_by_a_hook(lock_directory: bytes) -> list[str]:
-    """A hook's environment takes over VIRTUAL_ENV, but the one that was active is still on PATH."""
-    if not _is_private_to_a_hook(os.environ.get("VIRTUAL_ENV") or os.devnull):
-        return []
-    was_activated = "VIRTUAL_ENV_PROMPT" in os.environ
-    roots = (_installation_root(directory) for directory in os.get_exec_path())
-    return [
-        root
-        for root in roots
-        if _venv_settings(root) and (was_activated or relative_to(os.fsencode(root), lock_directory) is not None)
-    ]
-
-
 def _is_private_to_a_hook(prefix: str) -> bool:
-    return any(os.path.exists(os.path.join(prefix, marker)) for marker in _HOOK_MARKERS)
+    return "PRE_COMMIT" in os.environ and any(os.path.exists(os.path.join(prefix, each)) for each in _HOOK_MARKERS)
 
 
-def _open(given: str, follow_overlay: bool = True) -> Environment:
-    path = os.path.abspath(given if os.path.lexists(given) else find_program(given) or given)
-    if os.path.isdir(path):
-        prefix = path
-        names = ("bin/python", "bin/python3", "Scripts/python.exe", "python.exe")
-        python = next(filter(os.path.lexists, (os.path.join(prefix, name) for name in names)), prefix)
-    elif os.path.lexists(path):
-        python, prefix = path, _prefix_of(path)
-    else:
-        raise SwhidError(f"{display(given)} does not exist; give --python an interpreter or a virtual environment")
-    settings = _venv_settings(prefix)
-    # `uv run --with` adds a throwaway layer in uv's cache. Anywhere else, the key would only point at a decoy.
-    is_overlay = follow_overlay and os.path.basename(os.path.dirname(prefix)).startswith("builds-v")
-    if is_overlay and (parent := settings.get("extends-environment")):
-        return _open(parent, follow_overlay=False)
-    version = _version_in(os.path.basename(os.path.realpath(python)))
-    version = version or _version_in(settings.get("version_info") or settings.get("version") or "")
-    sites = _sites(prefix, version)
-    if not sites:
-        raise SwhidError(
-            f"found no site-packages for {display(given)}; give --python a virtual environment "
-            "or the real interpreter, not a shim"
-        )
-    if settings.get("include-system-site-packages", "true").lower() == "true" and "home" in settings:
-        sites += _sites(_installation_root(settings["home"]), version)
-    return Environment(python, [os.fsencode(site) for site in dict.fromkeys(sites)], settings)
+def required_names(lock: Lock) -> list[str]:
+    return [name for name, entry in lock.packages.items() if not entry.optional] or list(lock.packages)
 
 
-def _prefix_of(interpreter: str) -> str:
-    # A venv's interpreter is a link to its base, so look for pyvenv.cfg before following it.
-    beside = _installation_root(os.path.dirname(interpreter))
-    return beside if _venv_settings(beside) else _installation_root(os.path.dirname(os.path.realpath(interpreter)))
-
-
-def _installation_root(program_directory: str) -> str:
-    parent, name = os.path.split(program_directory)
-    return parent if name in ("bin", "Scripts") else program_directory
-
-
-def _venv_settings(prefix: str) -> dict[str, str]:
-    lines = to_text(read_small(os.fsencode(os.path.join(prefix, "pyvenv.cfg"))) or b"").splitlines()
-    return {key.strip().lower(): value.strip() for key, _, value in (line.partition("=") for line in lines)}
-
-
-def _version_in(text: str) -> str | None:
-    found = re.search(r"3\.\d+", text)
-    return found[0] if found else None
-
-
-def _sites(prefix: str, version: str | None) -> list[str]:
-    versions = [f"py*{version}", f"py*{version}t"] if version else ["py*3.*"]
-    patterns = [f"{lib}/{name}/site-packages" for name in versions for lib in ("lib", "lib64")]
-    debian = [f"local/lib/{versions[0]}/dist-packages", "lib/python3/dist-packages"]
-    patterns += ["Lib/site-packages", *debian]
-    found = (path for pattern in patterns for path in sorted(glob(os.path.join(escape(prefix), pattern))))
-    return [os.path.realpath(path) for path in found if os.path.isdir(path)]
+def which_was_read(environment: Environment) -> str:
+    shown = display(shown_path(environment.prefix))
+    if environment.is_foreign:
+        return f"The active environment is {shown}, not the project's .venv. For that one, pass --python .venv."
+    return f"Packages were read from {shown}."

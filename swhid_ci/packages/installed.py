@@ -7,16 +7,20 @@ import io
 import os
 import posixpath
 import re
-from base64 import urlsafe_b64encode
-from functools import cached_property, partial
+from base64 import urlsafe_b64decode, urlsafe_b64encode
+from contextlib import suppress
+from functools import cached_property
 
 from ..core.listing import FILE, SPECIAL_NODE, Change, Listing, id_of, node
 from ..core.names import normalise, to_bytes, to_text
+from ..core.urls import without_credentials
 from ..errors import SwhidError
 from ..files import filehash
 from ..files.disk import digest_of, open_regular, read_small, relative_to, unreadable
 from ..files.parallel import hash_paths
+from ..manifests.model import Unreadable, field, json_table
 from .payload import SHEBANG_BYTES, Payload, headers, is_rewritten_script, platform_key
+from .schemes import DATA_FOLDERS, Scheme
 
 _METADATA_SUFFIXES = (b".dist-info", b".egg-info", b".egg-link")
 _RECORD_HASHES = ("sha256", "sha384", "sha512")
@@ -25,8 +29,9 @@ _RECORD_HASHES = ("sha256", "sha384", "sha512")
 class Distribution:
     """One installed distribution. Its paths are relative to `site`, as RECORD has them."""
 
-    def __init__(self, site: bytes, info_directory: bytes) -> None:
+    def __init__(self, site: bytes, info_directory: bytes, is_target: bool = False) -> None:
         self.site = site
+        self._scheme = Scheme(site, is_target)
         self.info_directory = info_directory
         self.metadata = headers(self.document(b"METADATA") or self.document(b"PKG-INFO"))
         name, version = [*re.split(r"-(?=\d)", to_text(info_directory.rpartition(b".")[0])), ""][:2]
@@ -43,12 +48,40 @@ class Distribution:
     @cached_property
     def record(self) -> dict[bytes, str]:
         """Each path in RECORD, with the hash claimed for it."""
+        return {self._scheme.real_path(path): claim for path, claim in self._rows.items()}
+
+    @cached_property
+    def _rows(self) -> dict[bytes, str]:
         text = to_text(self.document(b"RECORD"))
         try:
             rows = [row for row in csv.reader(io.StringIO(text, newline="")) if row and row[0] and "\0" not in row[0]]
         except csv.Error:
             return {}
         return {self._tidy(to_bytes(row[0])): row[1] if len(row) > 1 else "" for row in rows}
+
+    @property
+    def installer(self) -> str:
+        return to_text(self.document(b"INSTALLER")).strip().lower()
+
+    @cached_property
+    def direct_url(self) -> str | None:
+        """Where it came from if not from an index, as pip would take it, less any credentials."""
+        if not (data := self.document(b"direct_url.json")):
+            return None
+        try:
+            origin = json_table(to_text(data))
+        except Unreadable:
+            origin = {}
+        url, kind = without_credentials(field(origin, str, "url")), field(origin, str, "vcs_info", "vcs")
+        url = f"{kind}+{url}@{field(origin, str, 'vcs_info', 'commit_id')}" if kind else url
+        url += f"#subdirectory={inner}" if (inner := field(origin, str, "subdirectory")) else ""
+        return url if re.fullmatch(r"[a-z+]+:\S*", url := url.replace(" ", "%20")) else "file:"
+
+    @property
+    def was_built_here(self) -> bool:
+        """From an sdist or a checkout, so that its bytes may differ with each installation."""
+        is_from_source = self.direct_url and not self.direct_url.endswith(".whl")
+        return bool(is_from_source or self.document(b"uv_build.json") or "-linux_" in self.platform)
 
     def _tidy(self, path: bytes) -> bytes:
         if os.name == "nt":
@@ -85,13 +118,14 @@ class Distribution:
 
         So a path where no installer would put it gets a place that no wheel can have.
         """
-        prefix = re.sub(rb"[/\\](lib(64)?[/\\][^/\\]+|Lib)[/\\](site|dist)-packages\Z", b"", self.site)
-        unused_scripts = b"bin/" if os.path.basename(os.path.dirname(self.site)) == b"Lib" else b"Scripts/"
-        rules, paths = self._rules, {}
-        for path in self.record:
-            place, is_outside = path, path.startswith((b"../", b"/")) or os.path.isabs(path)
-            if is_outside and (below := relative_to(self.on_disk(path), prefix or b"/")):
-                place = path if below.startswith(unused_scripts) else rules.place_below_prefix(below)
+        rules, scheme, paths = self._rules, self._scheme, {}
+        has_mixed_data = scheme.is_target and self.installer == "uv"
+        for recorded in self._rows:
+            place = path = scheme.real_path(recorded)
+            is_outside = recorded.startswith((b"../", b"/")) or os.path.isabs(recorded)
+            is_outside = is_outside or (has_mixed_data and recorded.startswith(DATA_FOLDERS))
+            if is_outside and (below := scheme.below_prefix(path, self.name)):
+                place = rules.place_below_prefix(below)
             if is_outside != rules.is_data(place) or place in paths:
                 place = b"../" + path
             if not rules.leaves_out(place):
@@ -107,6 +141,13 @@ class Distribution:
                 return is_rewritten_script(script.read(SHEBANG_BYTES))
         except SwhidError:
             return False  # hashing it will tell what is wrong
+
+    def recorded_sha256(self, path: bytes) -> str | None:
+        algorithm, _, claimed = self.record.get(path, "").partition("=")
+        with suppress(ValueError):
+            if algorithm == "sha256":
+                return claimed if len(claimed) == 64 else urlsafe_b64decode(claimed + "==").hex()
+        return None
 
     def disagreements_with_record(self, starting_with: tuple[bytes, ...] = (b"",)) -> list[Change]:
         """RECORD's hashes prove nothing, but where they were not rewritten they name the edited file."""
@@ -136,14 +177,13 @@ def site_names(site: bytes) -> list[bytes]:
         raise unreadable(site, error.strerror) from None
 
 
-def distributions_in(sites: list[bytes]) -> list[Distribution]:
-    """One in an earlier site hides its namesakes in later ones, as it does on import."""
+def distributions_in(sites: list[bytes], is_target: bool = False) -> list[Distribution]:
+    """In the order of the sites, namesakes included."""
     found: list[Distribution] = []
     for site in sites:
-        hidden = {distribution.name for distribution in found}
         # An interrupted pip leaves what it was removing under names that start with a tilde.
         names = (name for name in site_names(site) if name.endswith(_METADATA_SUFFIXES) and not name.startswith(b"~"))
-        here = [each for each in map(partial(Distribution, site), names) if each.name not in hidden]
+        here = [Distribution(site, name, is_target) for name in names]
         # Debian ships an .egg-info beside some .dist-info.
         modern = {each.name for each in here if each.info_directory.endswith(b".dist-info")}
         found += [each for each in here if not (each.info_directory.endswith(b".egg-info") and each.name in modern)]

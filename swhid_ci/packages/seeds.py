@@ -11,7 +11,7 @@ from .installed import Distribution
 
 # What venv, virtualenv and uv seed an environment with, and all that each may own. Their versions
 # follow the tool that made the environment, so a closed environment does not lock them unasked.
-_SEEDS = {
+SEEDS = {
     "pip": {b"pip"},
     "setuptools": {
         b"setuptools",
@@ -33,7 +33,7 @@ _SETUPTOOLS_PTH_CONTENT = (
 def is_seed(distribution: Distribution, installed: list[Distribution]) -> bool:
     if distribution.name == "packaging":  # seeded only because wheel needs it
         return {each.name for each in installed if _requires(each, "packaging")} == {"wheel"}
-    return distribution.name in _SEEDS
+    return distribution.name in SEEDS
 
 
 def tampering_with_seed(seed: Distribution) -> list[Change]:
@@ -41,13 +41,17 @@ def tampering_with_seed(seed: Distribution) -> list[Change]:
 
     The rest goes unchecked: those who ship Python patch its seeds and leave RECORD as it was.
     """
-    allowed = {*_SEEDS[seed.name], seed.info_directory, b".."}
+    allowed = {*SEEDS[seed.name], seed.info_directory, b".."}
     foreign = sorted(path for path in seed.payload if path.partition(b"/")[0] not in allowed)
     edited = seed.disagreements_with_record((b"_distutils_hack/",))
     start_up = read_small(seed.on_disk(_SETUPTOOLS_PTH)) if _SETUPTOOLS_PTH in seed.record else None
-    if start_up and not re.fullmatch(_SETUPTOOLS_PTH_CONTENT, start_up.strip()):
+    if start_up and not is_setuptools_start_up(_SETUPTOOLS_PTH, start_up):
         edited.append(Change(to_text(_SETUPTOOLS_PTH), "modified"))
     return [Change(to_text(path), "added") for path in foreign] + edited
+
+
+def is_setuptools_start_up(path: bytes, content: bytes) -> bool:
+    return path == _SETUPTOOLS_PTH and bool(re.fullmatch(_SETUPTOOLS_PTH_CONTENT, content.strip()))
 
 
 def _requires(distribution: Distribution, name: str) -> bool:

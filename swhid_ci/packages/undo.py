@@ -1,26 +1,141 @@
-"""The commands that put an environment back as it was locked."""
+"""The commands that put an environment back as it was locked. None touches what is not the project's."""
 
 from __future__ import annotations
 
-from ..core.names import command, to_text
-from ..files.disk import shown_path
+import os
+import posixpath
+from collections.abc import Sequence
+from contextlib import suppress
+from urllib.parse import quote, unquote
+
+from ..core.names import command, join, to_text
+from ..core.urls import without_credentials
+from ..errors import SwhidError
+from ..files.disk import read_small
+from ..files.programs import find_program
+from ..lockfile.model import Lock, Resolver, why_unfit
+from ..project.location import Project
+from ..project.remedies import pasted_path
+from .installed import Distribution
+from .own import local_path
 from .ownership import Inventory
 
 _MOST_DELETED = 100
+NOT_OURS = "It is not in an environment of the project's, so no command is offered: mend it with what installed it."
 
 
-def reinstall_commands(inventory: Inventory, name: str, version: str) -> list[str]:
-    python, requirement = to_text(shown_path(inventory.environment.python)), f"{name}=={version}"
-    by_uv = any(each.document(b"INSTALLER").strip() == b"uv" for each in inventory.by_name.get(name, ()))
-    if "pip" in inventory.by_name and not by_uv:
-        can_uninstall = all(each.record for each in inventory.by_name.get(name, ()))
-        how = "--force-reinstall" if can_uninstall else "--ignore-installed"
-        return [command(python, "-m", "pip", "install", how, "--no-deps", requirement)]
-    # uv links files from its cache, so an edit made in place is in the cache too.
-    install = command("uv", "pip", "install", "--python", python, "--reinstall", "--no-deps", requirement)
-    return [command("uv", "cache", "clean", name), install]
+class Installer:
+    def __init__(self, inventory: Inventory, lock: Lock, project: Project) -> None:
+        self._inventory, self._lock, self._project = inventory, lock, project
+        self._environment = inventory.environment
+
+    def reinstall(self, name: str, version: str) -> list[str]:
+        """Empty where that would change someone else's installation, or could fetch a stranger's package."""
+        installed = self._inventory.by_name.get(name, [])
+        requirement = self._requirement(name, version, installed)
+        if requirement is None or not self._may_install(installed):
+            return []
+        if (pip := self._pip(installed)) is None:
+            # uv links files from its cache, so an edit made in place is in the cache too.
+            install = command("uv", "pip", "install", *self._uv_place(), "--reinstall", "--no-deps", requirement)
+            return [command("uv", "cache", "clean", name)] * bool(installed) + [install]
+        can_uninstall = all(each.record and self._environment.may_change(each.site) for each in installed)
+        how = ["--force-reinstall" if can_uninstall else "--ignore-installed"]
+        how = ["--upgrade", *self._uv_place()] if self._environment.is_target else how
+        # pip leaves the dist-info of another version in a target folder.
+        stale = [each for each in installed if self._environment.is_target and each.version != version]
+        return [*self._delete_folders(stale), command(*pip, "install", *how, "--no-deps", requirement)]
+
+    def uninstall(self, distribution: Distribution) -> list[str]:
+        if not (self._environment.may_change(distribution.site) and self._may_install([distribution])):
+            return []
+        pip = self._pip([distribution])
+        if pip and self._environment.is_target:  # pip cannot uninstall from one
+            files = [
+                (distribution.site, path)
+                for path in distribution.record
+                if not path.startswith(distribution.info_directory)
+            ]
+            return (deletion := self.delete(files)) and [*deletion, *self._delete_folders([distribution])]
+        remover = (*pip, "uninstall", "--yes") if pip else ("uv", "pip", "uninstall", *self._uv_place())
+        return [command(*remover, "--", distribution.name)]
+
+    def delete(self, files: Sequence[tuple[bytes, bytes]]) -> list[str]:
+        """Files by site and path."""
+        is_ours = all(self._environment.may_change(site) and not why_unfit(path) for site, path in files)
+        paths = [to_text(pasted_path(join(site, path))) for site, path in files]
+        return [command("rm", "-f", "--", *paths)] if is_ours and len(paths) <= _MOST_DELETED else []
+
+    def _delete_folders(self, distributions: list[Distribution]) -> list[str]:
+        return [
+            command("rm", "-r", "--", to_text(pasted_path(each.on_disk(each.info_directory)))) for each in distributions
+        ]
+
+    def _may_install(self, installed: list[Distribution]) -> bool:
+        is_pips = all(
+            each.installer in ("", "pip", "uv") or each.installer.startswith(("poetry", "pdm")) for each in installed
+        )
+        return is_pips and self._environment.may_change(self._environment.sites[0])
+
+    def _pip(self, installed: list[Distribution]) -> list[str] | None:
+        if any(each.installer == "uv" for each in installed):
+            return None
+        if self._environment.python is None:
+            return ["pip"] if installed or not find_program("uv") else None
+        python = to_text(pasted_path(os.fsencode(self._environment.python)))
+        return [python, "-m", "pip"] if "pip" in self._inventory.by_name else None
+
+    def _uv_place(self) -> list[str]:
+        place = to_text(pasted_path(os.fsencode(self._environment.python or self._environment.prefix)))
+        return ["--target" if self._environment.is_target else "--python", place]
+
+    def _requirement(self, name: str, version: str, installed: list[Distribution]) -> str | None:
+        """A name alone is asked of the index, where a package from anywhere else may have a namesake."""
+        entry = self._lock.packages.get(name)
+        direct = [
+            each.direct_url
+            for each in installed
+            if each.direct_url and each.version == version and not each.why_uncheckable
+        ]
+        resolved = self._from_resolver(name, version, installed) if entry and entry.is_resolved else None
+        sources = [each for each in (entry and entry.url, resolved, *direct) if each]
+        if not (sources or (entry and entry.is_resolved)):
+            return f"{name}=={version}"
+        return next(filter(None, map(self._as_argument, sources)), None)
+
+    def _from_resolver(self, name: str, version: str, installed: list[Distribution]) -> str | None:
+        from .resolvers import pins_in
+
+        resolver, entry = self._lock.resolver, self._lock.packages[name]
+        if resolver is None:
+            return None
+        builds = [build for build in entry.details if build[0] == version]
+        here = [build for build in builds if build[1] in {each.platform for each in installed}]
+        here = here or [build for build in builds if len(builds) == 1 or build[1].endswith("-any")]
+        with suppress(SwhidError):
+            for pin in pins_in("", read_small(self._project.on_disk(resolver.path))):
+                if (pin.name, pin.version) == (name, version):
+                    digests = {entry.details[build].sha256 for build in here}
+                    wheels = (each for each in pin.wheels if each.sha256 in digests or len(pin.wheels) == 1)
+                    found = next(wheels, None if builds else pin.source)
+                    return found and as_source(found.location, resolver)
+        return None
+
+    def _as_argument(self, url: str) -> str | None:
+        if not url.startswith("file:"):
+            return url
+        relative = unquote(url.removeprefix("file:"))
+        path = os.path.join(self._project.root, os.fsencode(local_path(url) or relative))
+        shown = to_text(pasted_path(os.path.normpath(path)))
+        return (
+            (shown if shown.startswith((".", "/")) or os.path.isabs(shown) else f"./{shown}")
+            if relative and os.path.exists(path)
+            else None
+        )
 
 
-def delete_commands(files: list[tuple[bytes, bytes]]) -> list[str]:
-    paths = [to_text(shown_path(site + b"/" + path)) for site, path in files]
-    return [command("rm", "--", *paths)] if len(paths) <= _MOST_DELETED else []
+def as_source(location: str, resolver: Resolver) -> str:
+    """A location in a resolver's lock, as ours records one."""
+    if "://" in location:
+        return without_credentials(location) + "".join(location.partition("#subdirectory=")[1:])
+    return "file:" + quote(posixpath.normpath(posixpath.join(to_text(posixpath.dirname(resolver.path)), location)))

@@ -1,4 +1,4 @@
-"""Writes commands that work when pasted into a POSIX shell in the current directory."""
+"""Writes commands that work when pasted into a POSIX shell where the user stands."""
 
 from __future__ import annotations
 
@@ -15,6 +15,17 @@ from .views import Reading
 MOST_NAMED = 20  # files in one command
 
 
+def users_directory() -> bytes:
+    """git runs a hook at the top of the work tree, and tells it where the user stands."""
+    here, prefix = os.getcwdb(), os.fsencode(os.environ.get("GIT_PREFIX", ""))
+    there = os.path.normpath(os.path.join(here, prefix))
+    return there if prefix and os.path.lexists(os.path.join(here, b".git")) and os.path.isdir(there) else here
+
+
+def pasted_path(path: bytes) -> bytes:
+    return shown_path(path, users_directory())
+
+
 class Commands:
     """Paths given to it are relative to the lock."""
 
@@ -22,8 +33,8 @@ class Commands:
         self._project = project
 
     def here(self, path: bytes) -> str:
-        """A path from the current directory, that no program will take for an option."""
-        shown = to_text(shown_path(self._project.on_disk(path)))
+        """A path from there, that no program will take for an option."""
+        shown = to_text(pasted_path(self._project.on_disk(path)))
         return f"./{shown}" if shown.startswith("-") else shown
 
     def git(self, *words: str, inside: bytes = b"", paths: Sequence[bytes] = (), but: Sequence[bytes] = ()) -> str:
@@ -34,8 +45,10 @@ class Commands:
         return command("git", *before, *words, *(["--", *map(to_text, specs)] if specs else []))
 
     def ours(self, *words: str, names: list[str] | None = None) -> str:
-        found = find_lock()
-        is_default = os.path.realpath(found or LOCK_NAME) == os.path.realpath(self._project.lock_path)
+        found = find_lock(users_directory())
+        is_default = os.path.realpath(found or os.path.join(users_directory(), LOCK_NAME)) == os.path.realpath(
+            self._project.lock_path
+        )
         lock = [] if is_default else ["--lock", self.here(self._project.lock_name)]
         end_of_options = ["--"] if any(name.startswith("-") for name in names or ()) else []
         return command("swhid-ci", *words, *lock, *end_of_options, *(names or ()))

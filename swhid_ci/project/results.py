@@ -46,6 +46,8 @@ class Report(NamedTuple):
     entries: Sequence[Result]
     lock: str = "swhid.lock"  # from the repository's root
     notes: Sequence[str] = ()
+    environment: str | None = None  # in which packages were checked
+    caution: str | None = None  # to be read before all else
 
     @property
     def ok(self) -> bool:

@@ -20,6 +20,8 @@ class Finding(NamedTuple):
 def findings(report: Report, most_per_entry: int) -> Iterator[Finding]:
     for entry in report.entries:
         if entry.status == "ok":
+            if "exemptions" in (entry.details or ()):
+                yield Finding("exempt", False, report.lock, f"{display(entry.name)}:{_remedies(entry)}")
             continue
         heading = f"{display(entry.name)}: {entry.status}."
         for change in entry.changes[:most_per_entry]:

@@ -21,7 +21,7 @@ def as_json(items: list[Item]) -> str:
             "supplier": item.identity.supplier,
             "entry": item.entry,
             "paths": item.paths,
-            "swhid": item.swhids[0],
+            "swhid": next(iter(item.swhids), None),
             "relation": item.upstream.relation if item.upstream else None,
         }
         for item in items

@@ -16,7 +16,8 @@ def dump(document: object) -> str:
 
 def document(report: Report) -> dict[str, Any]:
     entries = [_entry(entry) for entry in report.entries]
-    return {"version": 1, "ok": report.ok, "entries": entries, "notes": list(report.notes)}
+    notes = [*filter(None, [report.caution]), *report.notes]
+    return {"version": 1, "ok": report.ok, "entries": entries, "notes": notes, "environment": report.environment}
 
 
 def render(report: Report) -> str:

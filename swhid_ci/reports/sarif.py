@@ -16,6 +16,7 @@ _RULES = {
     "drift": "Locked code has changed",
     "missing": "Locked code is missing",
     "unlocked": "Code that must be locked is not",
+    "exempt": "Part of a locked package is exempt from the check",
     "skipped": "A locked entry was not checked",
     "error": "A locked entry could not be checked",
 }

@@ -13,7 +13,7 @@ _COLOURS = {OK: "32", SKIPPED: "33"}
 
 
 def render(report: Report, colour: bool = False) -> str:
-    lines: list[str] = []
+    lines = [inert(report.caution), ""] if report.caution else []
     alike = defaultdict(list)  # a hundred packages skipped for one reason take two lines
     for entry in report.entries:
         if entry.status in (SKIPPED, ERROR):

@@ -28,7 +28,7 @@ def document(lock: Lock) -> dict[str, Any]:
 def _component(item: Item) -> dict[str, Any]:
     reference = {"type": "vcs" if item.is_git else "distribution", "url": item.origin}
     fields = {
-        "type": "file" if type_of(item.swhids[0]) == "cnt" else "library",
+        "type": "file" if "cnt" in map(type_of, item.swhids) else "library",
         "bom-ref": item.key,
         "name": item.identity.name,
         "version": item.identity.version,

@@ -23,7 +23,7 @@ class FileUpstream:
 
     def __init__(self, origin: Origin, scratch: str, unpack: bool | None) -> None:
         self.origin = origin.public
-        self._path = origin.path or _download(origin, os.path.join(scratch, "download"))
+        self._path = origin.path or download_to(origin, os.path.join(scratch, "download"))
         with open_regular(self._path) as stream:
             if looks_like_archive(stream) if unpack is None else unpack:
                 self.files: Listing = archive_listing(stream, self.origin)
@@ -58,7 +58,7 @@ def archive_contents(archive: str, paths: set[bytes], limit: int) -> dict[bytes,
     return found
 
 
-def _download(origin: Origin, path: str) -> str:
+def download_to(origin: Origin, path: str) -> str:
     try:
         with web.request(origin.url, {"Accept": "*/*"}) as reply, open(path, "wb") as copy:
             if reply.status != 200:

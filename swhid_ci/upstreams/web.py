@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import netrc
+import os
 import time
 import urllib.request
 from base64 import b64encode
 from collections.abc import Iterator
+from contextlib import suppress
 from http.client import HTTPException, HTTPResponse
 from typing import Any
 from urllib.error import HTTPError, URLError
@@ -45,7 +48,7 @@ def request(
     prepared = urllib.request.Request(address, body, {"User-Agent": f"swhid-ci/{__version__}", **headers})
     if token:
         prepared.add_unredirected_header("Authorization", f"Bearer {token}")
-    elif user:
+    elif user := user or _netrc_login(parts.hostname or ""):
         pair = unquote(user if ":" in user else f"{user}:").encode()
         prepared.add_unredirected_header("Authorization", f"Basic {b64encode(pair).decode()}")
     try:
@@ -53,6 +56,14 @@ def request(
     except HTTPError as error:
         return error
     return reply
+
+
+def _netrc_login(host: str) -> str:
+    """As pip and uv would log in. A `default` entry is passed over: the host may be a stranger's choice."""
+    with suppress(OSError, netrc.NetrcParseError):
+        if found := netrc.netrc(os.environ.get("NETRC")).hosts.get(host):
+            return f"{quote(found[0])}:{quote(found[2] or '')}"
+    return ""
 
 
 def body(reply: HTTPResponse | HTTPError, most_bytes: int, most_seconds: float) -> Iterator[bytes]:

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 
 from ...core.causes import to_lf, unified_diff
 from ...core.listing import UNKNOWN_FILE, Change, abbreviated, hex_of
-from ...core.names import to_text
+from ...core.names import sample, to_text
 from ...core.versions import version_order
 from ...lockfile.copies import copies_in
 from ...lockfile.model import ENVIRONMENT, Each, Lock, PackageEntry, PathEntry, beside
@@ -33,6 +33,8 @@ def concerns(base: Side, head: Side) -> Iterator[Concern]:
             yield Concern(to_text(path), "has another origin", f"{before.origin} → {after.origin}")
     if old.all_packages and not new.all_packages:
         yield Concern(ENVIRONMENT, "is no longer closed")
+    if old.resolver and old.resolver.path != (new.resolver and new.resolver.path):
+        yield Concern(to_text(old.resolver.path), "is no longer followed")
     for name in sorted(old.packages):
         yield from _package(name, old.packages[name], new.packages.get(name))
 
@@ -109,6 +111,17 @@ def _package(name: str, old: PackageEntry, new: PackageEntry | None) -> Iterator
         return
     if new.optional and not old.optional:
         yield Concern(name, "may now be absent")
+    yield from (Concern(name, "has a new exemption", each) for each in new.exempt if each not in old.exempt)
+    if new.version_only and not old.version_only:
+        yield Concern(name, "has a new exemption", "only its version is checked")
+    omitted = [
+        {(path, digests) for detail in each.details.values() for path, digests in detail.omits.items()}
+        for each in (old, new)
+    ]
+    if paths := sorted({path for path, _ in omitted[1] - omitted[0]}):
+        yield Concern(name, "has an id that leaves files out", sample(paths))
+    if old.url != new.url:
+        yield Concern(name, "has another origin", f"{old.url or 'the index'} → {new.url or 'the index'}")
     for version in sorted(old.versions.keys() & new.versions.keys()):
         if any(
             old.versions[version].get(platform, swhid) != swhid for platform, swhid in new.versions[version].items()

@@ -1,0 +1,75 @@
+"""A platform and a Python to lock for: which wheels it takes, and which markers hold there."""
+
+from __future__ import annotations
+
+import re
+from contextlib import suppress
+
+from packaging import tags
+from packaging.markers import Marker
+from packaging.utils import InvalidWheelFilename, parse_wheel_filename
+
+from ..core.names import display
+from ..errors import SwhidError
+
+_LEGACY_MANYLINUX = {"manylinux1": 5, "manylinux2010": 12, "manylinux2014": 17}
+_SYSTEMS = {"win": ("nt", "win32", "Windows"), "macosx": ("posix", "darwin", "Darwin")}
+
+
+def this_platform() -> str:
+    platforms = list(tags.platform_tags())
+    return next((each for each in platforms if not each.startswith("linux_")), platforms[0])
+
+
+class Machine:
+    def __init__(self, platform: str, python: str) -> None:
+        if not (version := re.fullmatch(r"3\.(\d{1,2})(t?)", python)):
+            raise SwhidError(f"{display(python)} is not a Python version; write it like 3.13, or 3.13t")
+        platforms, self._processor = _platforms(platform)
+        self._platform, self._minor = platform, int(version[1])
+        interpreter = f"cp3{self._minor}"
+        self._tags = {
+            *tags.cpython_tags((3, self._minor), [interpreter + version[2]], platforms),
+            *tags.compatible_tags((3, self._minor), interpreter, platforms),
+        }
+
+    def takes(self, file_name: str) -> bool:
+        with suppress(InvalidWheelFilename):
+            return not self._tags.isdisjoint(parse_wheel_filename(file_name)[3])
+        return False
+
+    def applies(self, marker: str) -> bool:
+        """Whether it holds under any patch release and any choice of extras and groups."""
+        system = next((each for name, each in _SYSTEMS.items() if self._platform.startswith(name)), None)
+        names = dict(
+            zip(("os_name", "sys_platform", "platform_system"), system or ("posix", "linux", "Linux"), strict=True)
+        )
+        names |= {"platform_machine": self._processor, "python_version": f"3.{self._minor}"}
+        names |= {"implementation_name": "cpython", "platform_python_implementation": "CPython"}
+        choices = r"""(?x) extra\s*[=!]=\s*(['"]).*?\1 | (['"])[^'"]*\2\s+(not\s+)?in\s+(extras|dependency_groups)"""
+        try:
+            parsed = Marker(re.sub(choices, "os_name != ''", marker))
+            releases = (f"3.{self._minor}.{patch}" for patch in (0, 99))
+            return any(
+                parsed.evaluate(names | {"python_full_version": each, "implementation_version": each})
+                for each in releases
+            )
+        except (ValueError, KeyError):
+            return True  # a pin too many is optional, and does no harm
+
+
+def _platforms(platform: str) -> tuple[list[str], str]:
+    """Every platform tag that such a machine accepts, and what it calls its processor."""
+    for legacy, minor in _LEGACY_MANYLINUX.items():
+        platform = platform.replace(f"{legacy}_", f"manylinux_2_{minor}_")
+    if linux := re.fullmatch(r"(manylinux_2|musllinux_1)_(\d{1,2})_(\w+)", platform):
+        family, newest, processor = linux[1], int(linux[2]), linux[3]
+        names = [f"{family}_{minor}" for minor in range(newest + 1)]
+        names += [name for name, minor in _LEGACY_MANYLINUX.items() if family == "manylinux_2" and minor <= newest]
+        return [f"{name}_{processor}" for name in (*names, "linux")], processor
+    if mac := re.fullmatch(r"macosx_(\d{1,2})_(\d{1,2})_(arm64|x86_64)", platform):
+        return list(tags.mac_platforms((int(mac[1]), int(mac[2])), mac[3])), mac[3]
+    if other := re.fullmatch(r"win32|win_(amd64|arm64)|linux_(\w+)", platform):
+        return [platform], other[2] or (other[1] or "x86").upper()
+    examples = "manylinux_2_28_x86_64, musllinux_1_2_aarch64, macosx_14_0_arm64 or win_amd64"
+    raise SwhidError(f"{display(platform)} is not a platform tag; write it like {examples}")
