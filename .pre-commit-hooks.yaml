@@ -10,6 +10,16 @@
   stages: [pre-commit, pre-merge-commit, manual]
   minimum_pre_commit_version: "3.2.0"
 
+- id: swhid-push
+  name: pushed commits match swhid.lock
+  description: Checks each unpublished commit against its own lock.
+  entry: swhid-ci hook pre-push
+  language: python
+  always_run: true
+  pass_filenames: false
+  stages: [pre-push]
+  minimum_pre_commit_version: "3.2.0"
+
 - id: swhid-lock
   name: regenerate swhid.lock
   description: Accepts the current files. Manual only, since a guard that updates itself guards nothing.

@@ -91,7 +91,8 @@ class Folder:
         return target
 
     def swhid(self, *arguments, **options):
-        done = self.run(SWHID_CI, *arguments, **options)
+        program = [sys.executable, "-m", "swhid_ci"] if os.name == "nt" else [SWHID_CI]
+        done = self.run(*program, *arguments, **options)
         assert "Traceback" not in done.text
         assert "internal error" not in done.text
         return done

@@ -109,3 +109,12 @@ def test_checks_its_own_environment(folder, venv, check, tmp_path):
     out = check(folder, code=1)
     assert "modified  demo/__init__.py" in out
     assert "added     planted.pth" in out
+
+
+def test_packages_can_be_skipped_and_exemptions_are_shown(folder, venv, check, tmp_path):
+    folder.swhid("add", "--wheel", build_wheel(tmp_path, "absent"))
+    check(folder, code=1)
+    assert "1 skipped" in check(folder, "--swhid-skip-packages", code=0)
+    folder.swhid("remove", "absent")
+    folder.swhid("add", "--package", "pluggy", "--version-only", "--python", venv.path)
+    assert "only its version is checked" in check(folder, code=0)

@@ -16,23 +16,38 @@ from ..core.names import display
 from ..errors import SwhidError
 from .console import Parser, complain
 
-COMMANDS = {
-    "init": "find vendored directories and submodules, and lock them",
-    "add": "lock directories, files, repositories or Python packages",
-    "remove": "drop entries from the lock",
-    "lock": "regenerate entries, accepting what changed",
-    "verify": "recompute the lock's SWHIDs, and fail on drift",
-    "prove": "compare each library with its release, and record the proof",
-    "review": "show what a branch did to third-party code, and to its guard",
-    "update": "move a copy to another release, keeping its pruning and patches",
-    "restore": "put locked files back, from git, upstream or Software Heritage",
-    "list": "print the libraries in the lock",
-    "identify": "print the SWHID of files, directories, archives or repositories",
-    "parse": "validate a SWHID, and print its canonical form",
-    "resolve": "print the URL of a SWHID",
-    "audit": "fetch each upstream again, and prove the recorded relation",
-    "export": "write the lock as an SBOM",
+_EMPTY_FILE = "swh:1:cnt:e69de29bb2d1d6434b8b29ae775ad8c2e48c5391"
+# By task: each command's summary, and an example.
+GROUPS = {
+    "Adopt": {
+        "init": ("find vendored code and submodules, and lock them", "init --dry-run"),
+        "prove": ("compare each library with its release, and record the proof", "prove idna"),
+        "add": ("lock directories, files, repositories or Python packages", "add deps/zlib --upstream ../zlib"),
+        "remove": ("stop guarding entries or components", "remove vendor/zlib"),
+        "install-hooks": ("write the plain git hooks", "install-hooks --dir .githooks"),
+    },
+    "Check": {
+        "verify": ("recompute the lock's SWHIDs, and fail on drift", "verify --staged --diff"),
+        "review": ("show what a branch did to third-party code, and to its guard", "review origin/main"),
+        "audit": ("fetch each upstream again, and check the recorded proofs", "audit --require-proof"),
+        "hook": ("run as a git hook, from husky or lefthook too", "hook pre-push"),
+    },
+    "Change": {
+        "update": ("move a copy to another release, keeping its pruning and patches", "update zlib --to v1.3.1"),
+        "lock": ("regenerate entries, accepting what changed", "lock vendor/zlib --reason 'fix the build'"),
+        "restore": ("put locked files back, from git, upstream or Software Heritage", "restore vendor/zlib"),
+    },
+    "Report": {
+        "list": ("print the libraries in the lock", "list --format json"),
+        "export": ("write the lock as an SBOM", "export --format cyclonedx --output sbom.cdx.json"),
+    },
+    "Work with SWHIDs": {
+        "identify": ("print the SWHID of files, directories, archives or repositories", "identify vendor/zlib"),
+        "parse": ("validate a SWHID, and print its canonical form", f"parse {_EMPTY_FILE}"),
+        "resolve": ("print the URL of a SWHID", f"resolve {_EMPTY_FILE}"),
+    },
 }
+COMMANDS = {name: about for group in GROUPS.values() for name, about in group.items()}
 
 
 def program() -> int:
@@ -70,17 +85,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(words: list[str]) -> int:
     if not words or words[0] not in COMMANDS:
-        parser = Parser(prog="swhid-ci", description="Lock vendored code by SWHID, and fail on drift.")
-        parser.add_argument("--version", action="version", version=f"swhid-ci {__version__}")
-        commands = parser.add_subparsers(required=True, metavar="COMMAND")
-        for name, summary in COMMANDS.items():
-            commands.add_parser(name, help=summary)
-        parser.parse_args(words)
-        parser.error("give the command first")
+        _explain(words)
     # Only the chosen command is imported and given a parser: start-up is most of a hook's time.
     name, *rest = words
-    module = import_module(f"{__name__}.{name}")
-    parser = Parser(prog=f"swhid-ci {name}", description=COMMANDS[name])
+    module = import_module(f"{__name__}.{name.replace('-', '_')}")
+    summary, example = COMMANDS[name]
+    parser = Parser(prog=f"swhid-ci {name}", description=summary, epilog=f"example:\n  swhid-ci {example}")
     module.configure(parser)
     # parse_intermixed_args lets names and options alternate, but loses a `--`.
     arguments: argparse.Namespace = parser.parse_args(rest) if "--" in rest else parser.parse_intermixed_args(rest)
@@ -94,6 +104,20 @@ def _run(words: list[str]) -> int:
         raise
 
 
+def _explain(words: list[str]) -> None:
+    """Exits, with the help, the version or an error."""
+    sections = (
+        "\n".join([f"{task}:", *(f"  {name:<15}{summary}" for name, (summary, _) in group.items())])
+        for task, group in GROUPS.items()
+    )
+    description = "\n\n".join(["Lock vendored code by SWHID, prove it upstream's, and fail on drift.", *sections])
+    parser = Parser(prog="swhid-ci", description=description, epilog="start with:\n  swhid-ci init && swhid-ci prove")
+    parser.add_argument("--version", action="version", version=f"swhid-ci {__version__}")
+    parser.add_argument("command", choices=list(COMMANDS), metavar="COMMAND", help="one of the above; each has --help")
+    parser.parse_args(words)
+    parser.error("give the command first")
+
+
 def _prepare_streams() -> None:
     for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         if getattr(sys, name) is None:  # closed by the caller; the exit code still tells
@@ -101,7 +125,9 @@ def _prepare_streams() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             is_c_locale = stream.encoding.lower() in ("ascii", "ansi_x3.4-1968", "us-ascii")
-            stream.reconfigure(encoding="utf-8" if is_c_locale else stream.encoding, errors="backslashreplace")
+            if is_c_locale or not stream.isatty():  # in a code page, a command would name files that do not exist
+                stream.reconfigure(encoding="utf-8", newline="\n")
+            stream.reconfigure(errors="backslashreplace")
 
 
 def _discard_output() -> None:

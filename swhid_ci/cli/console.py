@@ -18,7 +18,7 @@ class Parser(argparse.ArgumentParser):
         # Abbreviations would break as options are added. A fixed width spares importing shutil to ask for one.
         super().__init__(
             allow_abbrev=False,
-            formatter_class=lambda prog: argparse.HelpFormatter(prog, width=100),
+            formatter_class=lambda prog: argparse.RawDescriptionHelpFormatter(prog, width=100),
             **options,
         )
 

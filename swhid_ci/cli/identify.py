@@ -73,10 +73,12 @@ def _identify(name: str, arguments: argparse.Namespace) -> str:
 
         return origin_id(name)
     if name == "-":
-        swhid = identify_stream(sys.stdin.buffer, kind, arguments.detect_collisions)
+        swhid = identify_stream(sys.stdin.buffer, kind, arguments.detect_collisions, warn)
     else:
         ref = None if arguments.qualify and kind not in ("revision", "release") else arguments.ref
-        swhid = identify_as_text(path, kind, ref, arguments.exclude, arguments.dereference, arguments.detect_collisions)
+        swhid = identify_as_text(
+            path, kind, ref, arguments.exclude, arguments.dereference, arguments.detect_collisions, warn
+        )
     if arguments.qualify or arguments.lines is not None or arguments.bytes is not None:
         return _cite(swhid, None if name == "-" else path, arguments)
     return swhid

@@ -14,6 +14,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("names", nargs="*", metavar="NAME", help="entries to regenerate (default: all)")
     add_lock_option(parser)
     parser.add_argument("--dry-run", action="store_true", help="print what would change, and write nothing")
+    parser.add_argument("--staged", action="store_true", help="take the files from the index, not the work tree")
     parser.add_argument("--packages", action="store_true", help="touch Python packages alone")
     parser.add_argument("--force", action="store_true", help="accept a package's new bytes under its old version")
     parser.add_argument("--reason", metavar="TEXT", help="why files now depart from their upstream")
@@ -21,15 +22,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    with editing(require_lock(arguments.lock), repair=True, dry_run=arguments.dry_run) as edit:
-        chosen = select(require_entries(edit.lock, edit.project.lock_label), arguments.names, edit.project)
+    with editing(require_lock(arguments.lock), repair=True, dry_run=arguments.dry_run, staged=arguments.staged) as edit:
+        chosen = select(
+            require_entries(edit.lock, edit.project.lock_label), arguments.names, edit.project, allow_new=True
+        )
         packages, closed = list(chosen.packages), chosen.all_packages
         places = Selection() if arguments.packages else chosen
         if edit.conflict:
             edit.lines.append("repaired the merge conflict, keeping both sides' entries")
             places.update(edit.conflict.disputed)
             places.only.clear()
-        if places.places:
+        if places.places or places.new_children:
             regenerate(edit, places, arguments.reason)
         if edit.lock.resolver and (packages or closed):
             from ..operations.add_resolved import follow_resolver

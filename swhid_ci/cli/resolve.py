@@ -22,7 +22,11 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.online:
         from ..upstreams.software_heritage import Archive
 
-        if (page := Archive(arguments.api_url, arguments.timeout).resolve(swhid)) is None:
+        archive = Archive(arguments.api_url, arguments.timeout)
+        if (page := archive.resolve(swhid)) is None and swhid != swhid.core and (page := archive.resolve(swhid.core)):
+            warn("the archive has the object, but not its origin, visit or anchor, so the qualifiers are left out")
+            url = resolver_url(swhid.core, arguments.resolver)
+        if page is None:
             complain(f"{swhid.core} is not in the archive")
             return 1
         url = page if arguments.resolver == "swh" else url

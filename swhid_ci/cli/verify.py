@@ -5,14 +5,18 @@ import os
 import sys
 from importlib import import_module
 
+from ..errors import SwhidError
+from ..files.programs import is_private_to_a_hook
 from ..operations.verify import verify
 from ..reports import text
-from .console import add_lock_option, add_python_option, wants_colour
+from .console import add_python_option, wants_colour
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("names", nargs="*", metavar="NAME", help="entries to check (default: all)")
-    add_lock_option(parser)
+    parser.add_argument(
+        "--lock", action="append", metavar="FILE", help="a lock to check (default: swhid.lock, here or above)"
+    )
     parser.add_argument("--staged", action="store_true", help="check what is staged, the lock included")
     parser.add_argument("--rev", help="check a commit, the lock included")
     parser.add_argument("--strict", action="store_true", help="raw bytes and ignored files too, without git")
@@ -24,10 +28,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    locks = list(dict.fromkeys(arguments.lock or [None]))
+    if locks[1:] and arguments.format in ("json", "sarif"):
+        raise SwhidError(f"a {arguments.format} report is of one lock; run this once for each --lock")
+    return max(_check(lock, arguments) for lock in locks)
+
+
+def _check(lock: str | None, arguments: argparse.Namespace) -> int:
     # git sets GIT_INDEX_FILE for the hooks of a commit; `pre-commit run` does not.
     is_committing = arguments.hook and "GIT_INDEX_FILE" in os.environ and not (arguments.strict or arguments.rev)
     report = verify(
-        arguments.lock,
+        lock,
         arguments.names,
         staged=bool(arguments.staged or is_committing),
         rev=arguments.rev,
@@ -37,7 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
         skip_packages=arguments.skip_packages,
         require_environment=not arguments.hook,
     )
-    if arguments.hook and "PRE_COMMIT" in os.environ and any(entry.accept for entry in report.entries):
+    if arguments.hook and any(entry.accept for entry in report.entries) and is_private_to_a_hook(sys.prefix):
         note = "Without swhid-ci on PATH, accept with: pre-commit run swhid-lock --hook-stage manual --all-files"
         report = report._replace(notes=[*report.notes, note])
     if arguments.format == "text":

@@ -96,7 +96,7 @@ def tidy_pasted(text: str, warn: Callable[[str], None]) -> str:
     if address := re.fullmatch(r"(?i)https?://[^;]*?/(swh(:|%3A).*)", text):
         # The page's own query or fragment goes; one inside an origin stays.
         text = re.sub(r"(;origin=[^;]*)|[?#].*", lambda part: part[1] or "", address[1])
-        text = text if address[2] == ":" else unquote(text)
+        text = re.sub("%25(?=[0-9A-Fa-f]{2})", "%", text) if address[2] == ":" else unquote(text)
         if not re.search(r";(path|origin)=[^;]*\Z", text):
             text = text.removesuffix("/")
     lowered = re.sub(r"(^|;visit=|;anchor=)[^;]*", lambda core: core[0].lower(), text)

@@ -40,8 +40,8 @@ _PUBLIC_QUERY_KEYS = {
 
 
 def url_path(swhid: Swhid) -> str:
-    """A SWHID as part of a URL's path."""
-    return quote(str(swhid), safe="%/;:=@!$&'()*+,")
+    """A SWHID as part of a URL's path. Servers decode that once, so a qualifier's escapes are escaped again."""
+    return quote(str(swhid), safe="/;:=@!$&'()*+,")
 
 
 def resolver_url(swhid: Swhid, resolver: str = "swh") -> str:

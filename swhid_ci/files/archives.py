@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import re
+import sys
 import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from typing import IO, Any, NamedTuple
 
@@ -20,7 +22,8 @@ ALWAYS_ALLOWED_BYTES = 1 << 30
 MOST_EXPANSION = 200  # times the archive's own size
 MOST_MEMBERS = 1_000_000
 _LARGEST_TAR_HEADER = 1 << 20
-_COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ\0": "lzma"}
+_ZSTD = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
+_COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ\0": "lzma", b"\x28\xb5\x2f\xfd": _ZSTD}
 _ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 
 # Sees each member's path and content on its way to being hashed, and passes the content on.
@@ -46,22 +49,31 @@ def looks_like_archive(stream: IO[bytes]) -> bool:
 
 
 def archive_listing(
-    stream: IO[bytes], label: str, tap: Tap | None = None, only: Collection[bytes] | None = None
+    stream: IO[bytes],
+    label: str,
+    tap: Tap | None = None,
+    only: Collection[bytes] | None = None,
+    warn: Callable[[str], None] | None = None,
 ) -> Listing:
-    """List an archive, top-level folder and empty directories included; or read `only` some of its files."""
+    """List an archive, top-level folder and empty directories included; or read `only` some of its files.
+
+    With `warn`, a zip's member that escapes is passed over, as Software Heritage does, and not refused.
+    """
     limit = max(ALWAYS_ALLOWED_BYTES, MOST_EXPANSION * stream.seek(0, 2))
     stream.seek(0)
     start = stream.read(6)
     stream.seek(0)
     try:
-        members = _zip_members(stream) if start.startswith(_ZIP_MAGIC) else _tar_members(stream, start, limit)
+        members = (
+            _zip_members(stream, label, warn) if start.startswith(_ZIP_MAGIC) else _tar_members(stream, start, limit)
+        )
         if only is not None:
             members = (each for each in members if each.hard_link_to is None and _safe_path(each.name) in only)
         return _list_members(members, tap, limit)
     except _Refused as reason:
         raise SwhidError(f"refused {display(label)}: {reason}") from None
     except Exception as error:
-        # lzma is optional in Python, so its error class is matched by name.
+        # lzma and zstd are imported on use, so their error classes are matched by name.
         damage = (
             tarfile.TarError,
             zipfile.BadZipFile,
@@ -71,10 +83,10 @@ def archive_listing(
             ValueError,
             RuntimeError,
         )
-        if not isinstance(error, damage) and type(error).__name__ != "LZMAError":
+        if not isinstance(error, damage) and type(error).__name__ not in ("LZMAError", "ZstdError"):
             raise
         raise SwhidError(
-            f"{display(label)} is not a readable tar (gz, bz2, xz) or zip archive: {error}; get a fresh copy"
+            f"{display(label)} is not a readable tar (gz, bz2, xz, zst) or zip archive: {error}; get a fresh copy"
         ) from None
 
 
@@ -126,14 +138,27 @@ def _safe_path(name: str) -> bytes:
     return b"/".join(part for part in path.split(b"/") if part not in (b"", b"."))
 
 
-def _zip_members(stream: IO[bytes]) -> Iterator[_Member]:
+def _zip_members(stream: IO[bytes], label: str, warn: Callable[[str], None] | None) -> Iterator[_Member]:
     with zipfile.ZipFile(stream) as archive:
         for info in archive.infolist():
-            if info.filename.endswith("/"):
-                yield _Member(info.filename, None)
+            # On Windows, zipfile turns backslashes into slashes.
+            name = info.orig_filename if "\\" in info.orig_filename else info.filename
+            if warn and ".." in re.split(r"[/\\]", name):
+                warn(
+                    f"{display(name)} escapes the root of {display(label)}, so it is left out, as Software "
+                    "Heritage leaves it"
+                )
+                continue
+            if warn and ".." in name:
+                warn(
+                    f"Software Heritage drops {display(name)} for the .. in its name, so its id for "
+                    f"{display(label)} will differ"
+                )
+            if name.endswith("/"):
+                yield _Member(name, None)
             else:
                 with archive.open(info) as content:
-                    yield _Member(info.filename, FILE, info.file_size, chunks_of(content))
+                    yield _Member(name, FILE, info.file_size, chunks_of(content))
 
 
 class _StrictHeader(tarfile.TarInfo):
@@ -144,7 +169,10 @@ class _StrictHeader(tarfile.TarInfo):
         try:
             return super().fromtarfile(archive)
         except tarfile.HeaderError as error:
-            if type(error).__name__ == "EOFHeaderError":
+            # Some writers leave the end blocks out; nothing tells that from a cut between two members.
+            if type(error).__name__ == "EOFHeaderError" or (
+                type(error).__name__ == "EmptyHeaderError" and archive.offset
+            ):
                 raise
             raise tarfile.ReadError("it is cut off or damaged") from None
 
@@ -154,17 +182,28 @@ class _StrictHeader(tarfile.TarInfo):
         return super()._proc_member(archive)  # type: ignore[misc]  # tarfile's documented hook for subclasses
 
 
+@contextmanager
+def _until_junk() -> Iterator[None]:
+    """gzip itself only warns of bytes after its stream. Python raises this once the stream's sum has been checked."""
+    try:
+        yield
+    except OSError as error:
+        if not str(error).startswith("Not a gzipped file"):
+            raise
+
+
 def _tar_members(stream: IO[bytes], start: bytes, limit: int) -> Iterator[_Member]:
     with ExitStack() as stack:
         for magic, module in _COMPRESSIONS.items():
             if start.startswith(magic):  # unlike tarfile's own, these read several streams and check sums
                 stream = stack.enter_context(import_module(module).open(stream))
+        stack.enter_context(_until_junk())
         archive = stack.enter_context(tarfile.open(fileobj=stream, mode="r:", encoding="utf-8", tarinfo=_StrictHeader))
         while info := archive.next():
             if stream.tell() > limit:
                 raise _too_large(limit)
             mode = EXECUTABLE if info.mode & 0o100 else FILE
-            if info.isdir():
+            if info.isdir() or (info.isreg() and info.name.endswith("/")):
                 yield _Member(info.name, None)
             elif info.issym():
                 target = to_bytes(info.linkname)

@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol
 
 from ..core.names import command, display, inert, to_text
 from ..errors import SwhidError
+from ..files.disk import relative_to
 from ..files.programs import find_program
 
 # A hook inherits these for its own repository. In any other, submodules included, they mislead git.
@@ -191,6 +192,18 @@ def discover(directory: bytes, environment: dict[str, str] | None = None) -> Rep
     questions = ("--is-inside-work-tree", "--show-object-format", "--show-cdup", "--absolute-git-dir")
     done = run_git(directory, "rev-parse", *questions, environment=environment)
     if done.returncode:
+        if b"safe.bareRepository" in done.stderr:
+            named = os.environ.get("GIT_DIR")  # as git sets it for a server's hooks
+            if (
+                named
+                and "GIT_DIR" not in environment
+                and relative_to(directory, git_dir := os.fsencode(os.path.realpath(named))) is not None
+            ):
+                return discover(git_dir, environment | {"GIT_DIR": os.fsdecode(git_dir)})
+            raise SwhidError(
+                f"git uses the bare repository {display(directory)} only if it is named (safe.bareRepository); "
+                "if you trust it, set GIT_DIR to it"
+            )
         if b"safe.directory" in done.stderr:
             owned = to_text(repository_top(directory) or directory)
             remedy = command("git", "config", "--global", "--add", "safe.directory", owned)

@@ -120,4 +120,12 @@ def predecessors(old: Mapping[str, Component], new: Mapping[str, Component]) -> 
     for key in sorted(new.keys() - old.keys()):
         if namesakes := unpaired[new[key].identity.name]:
             pairs[key] = namesakes.pop()
+    # A folder with no manifest has no other name than its own, so its files tell where it went.
+    left = [key for keys in unpaired.values() for key in keys if old[key].identity.found_by in ("folder", "subtree")]
+    for key in sorted(new.keys() - pairs.keys()) if left else ():
+        ours = set((new[key].files or {}).values())
+        for earlier in left:
+            if (theirs := set((old[earlier].files or {}).values())) and 2 * len(ours & theirs) >= len(theirs):
+                pairs[key] = left.pop(left.index(earlier))
+                break
     return pairs

@@ -112,6 +112,7 @@ class Each(NamedTuple):
     source: str = "git"
     exclude: tuple[str, ...] = ()
     list_files: bool = True
+    own: tuple[bytes, ...] = ()  # children that are the project's, and need no entry
 
 
 class RepositoryEntry(NamedTuple):

@@ -19,7 +19,7 @@ from .model import (
 from .package_entries import read_package_entry, read_resolver
 from .path_entries import read_path_entry
 from .syntax import Malformed, Value
-from .values import flag_of, path_in, section_of, source_of, swhid_in, text_of, texts_of
+from .values import flag_of, path_in, paths_of, section_of, source_of, swhid_in, text_of, texts_of
 
 CONFLICT_MARKER = r"(?m)^(<{7,}|\|{7,}|={7,}|>{7,})(?: .*)?$"
 
@@ -90,9 +90,9 @@ def _new_path(key: str, value: Value, lock: Lock) -> bytes:
 def _each(item: Value) -> tuple[bytes, Each]:
     if not isinstance(item.data, dict):
         return path_in(item.text(), item), Each()
-    fields = item.fields(["path"], ["source", "exclude", "files"])
+    fields = item.fields(["path"], ["source", "exclude", "files", "own"])
     return path_in(fields["path"].text(), item), Each(
-        source_of(fields), texts_of(fields, "exclude"), flag_of(fields, "files", True)
+        source_of(fields), texts_of(fields, "exclude"), flag_of(fields, "files", True), paths_of(fields, "own")
     )
 
 

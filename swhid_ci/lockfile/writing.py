@@ -62,6 +62,7 @@ def render_lock(lock: Lock) -> str:
 def format_needed(lock: Lock) -> int:
     """Format 1 wherever it will do, so that a team on an older pinned hook is not forced along."""
     has_new_keys = any(entry != PackageEntry(entry.versions, entry.optional) for entry in lock.packages.values())
+    has_new_keys |= any(each.own for each in lock.each.values())
     return 2 if lock.resolver or has_new_keys or any(map(_is_beyond_format_1, lock.paths.values())) else 1
 
 
@@ -120,6 +121,7 @@ def _each(path: bytes, each: Each) -> str:
     options = [] if each.source == "git" else [f"source: {each.source}"]
     options += [f"exclude: {_patterns(each.exclude)}"] if each.exclude else []
     options += [] if each.list_files else ["files: false"]
+    options += _path_list("own", each.own)
     return "\n    ".join([*options, f"path: {_path(path)}"]) if options else _path(path)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import fnmatch
 import os
 import re
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from typing import IO, TYPE_CHECKING
@@ -56,6 +57,7 @@ def identify_as_text(
     exclude: Sequence[str],
     dereference: bool,
     detect_collisions: bool,
+    warn: Callable[[str], None] = warnings.warn,
 ) -> str:
     if kind not in TYPES:
         raise SwhidError(f"{display(kind)} is not one of the types {', '.join(TYPES)}")
@@ -69,7 +71,7 @@ def identify_as_text(
         return _identify_history(path, kind, ref, detect_collisions)
     if kind == "archive":
         with open_regular(path) as stream:
-            return _identify_archive(stream, os.fsdecode(path), detect_collisions)
+            return _identify_archive(stream, os.fsdecode(path), detect_collisions, warn)
     # Like `swh identify`, this enters a link to a directory unless the type says content.
     if kind == "directory" or (kind == "auto" and os.path.isdir(path)):
         return swhid_of(directory_listing(path, exclude, detect_collisions))
@@ -82,7 +84,7 @@ def identify_as_text(
     return swhid_of(listing)
 
 
-def identify_stream(stream: IO[bytes], kind: str, detect_collisions: bool) -> str:
+def identify_stream(stream: IO[bytes], kind: str, detect_collisions: bool, warn: Callable[[str], None]) -> str:
     """A content's id starts with its length, so a pipe is spooled first."""
     from tempfile import SpooledTemporaryFile
 
@@ -95,7 +97,7 @@ def identify_stream(stream: IO[bytes], kind: str, detect_collisions: bool) -> st
             spooled.write(chunk)
         if kind == "archive":
             spooled.rollover()  # before Python 3.11, only the real file is fully file-like
-            return _identify_archive(spooled._file, "standard input", detect_collisions)
+            return _identify_archive(spooled._file, "standard input", detect_collisions, warn)
         size = spooled.tell()
         spooled.seek(0)
         with screening() if detect_collisions else nullcontext() as spool:
@@ -167,12 +169,12 @@ def _screen(top: bytes, listing: Listing) -> None:
     screen_files(filter(os.path.isfile, paths))
 
 
-def _identify_archive(stream: IO[bytes], label: str, detect_collisions: bool) -> str:
+def _identify_archive(stream: IO[bytes], label: str, detect_collisions: bool, warn: Callable[[str], None]) -> str:
     from ..files.archives import archive_listing
     from ..git.collisions import screening
 
     with screening() if detect_collisions else nullcontext() as spool:
-        return swhid_of(archive_listing(stream, label, spool.keep if spool else None))
+        return swhid_of(archive_listing(stream, label, spool.keep if spool else None, warn=warn))
 
 
 def _identify_history(path: bytes, kind: str, ref: str | None, detect_collisions: bool) -> str:

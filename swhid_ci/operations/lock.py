@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+import posixpath
+from collections.abc import Callable, Sequence
 
 from ..core.listing import swhid_of
-from ..core.names import command, display, to_text
+from ..core.names import ancestors, command, display, is_within, join, to_text
 from ..core.patterns import literal_pattern, matcher
 from ..errors import SwhidError
 from ..files.disk import is_real_directory
 from ..lockfile.copies import assembled, copies_in, unowned_files
 from ..lockfile.model import DERIVED, Component, Each
 from ..paths.check import unlisted_children
-from ..paths.hazards import ignored_files
+from ..paths.hazards import excluded_inside_children, ignored_files
 from ..paths.mint import Minter, Request, require_file_list
+from ..paths.moves import follow_moves, follow_parent
 from ..project.edit import Edit
 from ..project.selection import Selection
 from ..project.views import DISK, GIT, Scope
 from ..project.worktree import WorkTree
+from ..repositories.check import moved_submodule
 from ..repositories.mint import repin_repository
 
 
@@ -31,6 +34,11 @@ def add_paths(
     split: bool = False,
 ) -> None:
     """Options that are None stay as the entry has them, or as its `each` directory gives them."""
+    if newcomers := [path for path in paths if path not in edit.lock.paths]:
+        follow_moves(
+            edit, [path for path in edit.lock.paths if not os.path.lexists(edit.project.on_disk(path))], newcomers
+        )
+    _forget_own(edit, lambda path: path in paths)
     requests = requests_for(edit, paths, exclude, list_files, split)
     checkouts = [path for path in requests if is_checkout(edit, path)]
     minter = Minter(edit, {path: request for path, request in requests.items() if path not in checkouts})
@@ -40,6 +48,11 @@ def add_paths(
     minter.commit([path for path in requests if path not in checkouts], reason)
     for path in checkouts:
         repin_repository(edit, path)
+
+
+def _forget_own(edit: Edit, test: Callable[[bytes], bool]) -> None:
+    for parent, each in edit.lock.each.items():
+        edit.lock.each[parent] = each._replace(own=tuple(child for child in each.own if not test(join(parent, child))))
 
 
 def requests_for(
@@ -79,10 +92,12 @@ def add_each(edit: Edit, directory: bytes, exclude: tuple[str, ...] | None, list
         GIT if in_git else DISK,
         old.exclude if exclude is None else exclude,
         old.list_files if list_files is None else list_files,
+        old.own,
     )
     edit.lock.each[directory] = each
     known = [path for path in edit.lock.paths if path.rpartition(b"/")[0] == directory]
     add_paths(edit, [*known, *_new_children(edit, {directory: each})], exclude, list_files)
+    edit.warnings += excluded_inside_children(edit.project, directory, each, edit.lock) if exclude else ()
     if each.source == GIT:
         edit.warnings += ignored_files(edit.project, {directory: each.exclude})
     if not edit.lock.below(directory).paths and not edit.lock.below(directory).repositories:
@@ -90,7 +105,7 @@ def add_each(edit: Edit, directory: bytes, exclude: tuple[str, ...] | None, list
 
 
 def _new_children(edit: Edit, directories: dict[bytes, Each]) -> list[bytes]:
-    view = WorkTree(edit.project, directories, minting=True)
+    view = edit.view(directories)
     scopes = [scope for path, each in directories.items() for scope in unlisted_children(view, path, each, edit.lock)]
     readings = view.read(scopes) if scopes else []
     return [scope.path for scope, reading in zip(scopes, readings, strict=True) if reading.files or reading.error]
@@ -105,8 +120,10 @@ def remove(edit: Edit, chosen: Selection) -> None:
         del edit.lock.packages[name]
         edit.lines.append(f"removed {name}")
     for path in (*chosen.paths, *chosen.repositories):
-        if (parent := path.rpartition(b"/")[0]) in edit.lock.each and os.path.lexists(edit.project.on_disk(path)):
-            edit.warnings.append(f"every child of {display(parent)} must be locked, so delete {display(path)} too")
+        parent, _, child = path.rpartition(b"/")
+        if (each := edit.lock.each.get(parent)) and os.path.lexists(edit.project.on_disk(path)):
+            edit.lock.each[parent] = each._replace(own=tuple(sorted({*each.own, child})))
+            edit.lines.append(f"{display(path)} now counts as the project's own; `add` guards it again")
 
 
 def _exclude_components(edit: Edit, path: bytes, keys: set[str]) -> None:
@@ -141,18 +158,54 @@ def _drop(edit: Edit, paths: Sequence[bytes], message: str) -> None:
 
 def regenerate(edit: Edit, chosen: Selection, reason: str | None) -> None:
     """Lock the chosen paths and repositories again, as they now are."""
-    pins, each = dict(chosen.repositories), dict(chosen.each)
+    lock = edit.lock
     minter = Minter(edit, {path: Request.like(entry) for path, entry in chosen.paths.items()})
+    missing = [path for path, reading in minter.readings.items() if not reading.files]
+    moved = follow_moves(edit, missing)
+    pins = [_follow_pin(edit, path) for path in chosen.repositories]
     view = WorkTree(edit.project, pins)
-    gone = [path for path, reading in minter.readings.items() if not reading.files]
+    gone = [path for path in missing if path not in moved]
     gone += [path for path in pins if not (view.recorded(path) or os.path.lexists(edit.project.on_disk(path)))]
     # Elsewhere a missing entry is an error: only `remove` gives up a guard.
     disputed = edit.conflict.disputed.places if edit.conflict else []
-    gone = [path for path in gone if path.rpartition(b"/")[0] in each or path in disputed]
+    gone = [path for path in gone if path.rpartition(b"/")[0] in chosen.each or path in disputed]
     _drop(edit, gone, "dropped {}: it is gone")
-    minter.commit([path for path in minter.readings if path not in gone], reason, chosen.only)
+    present = [path for path in minter.readings if path not in gone and path not in moved]
+    minter.commit(present, reason, chosen.only)
+    if moved:
+        Minter(edit, {path: Request.like(lock.paths[path]) for path in moved.values()}).commit(
+            [*moved.values()], reason
+        )
     for path in pins:
         if path not in gone:
             repin_repository(edit, path)
-    if each and (children := _new_children(edit, each)):
-        add_paths(edit, children)
+    each = {path: rule for path, rule in lock.each.items() if path in chosen.each}
+    _forget_own(edit, lambda path: posixpath.dirname(path) in each and not os.path.lexists(edit.project.on_disk(path)))
+    if children := [*chosen.new_children, *(_new_children(edit, each) if each else ())]:
+        add_paths(edit, children, reason=reason)
+    _follow_overlaps(edit, [path for path in present if path not in chosen.only], reason)
+
+
+def _follow_pin(edit: Edit, path: bytes) -> bytes:
+    if (place := moved_submodule(WorkTree(edit.project, [b""]), edit.project, edit.lock, path)) is None:
+        return path
+    edit.lock.repositories[place] = edit.lock.repositories.pop(path)
+    edit.lines.append(f"moved {display(path)} to {display(place)}, with its record")
+    follow_parent(edit, path, place)
+    return place
+
+
+def _follow_overlaps(edit: Edit, accepted: list[bytes], reason: str | None) -> None:
+    """What was accepted for one entry is accepted for any other that has the same files."""
+    taken = set(accepted)
+    for path, entry in sorted(edit.lock.paths.items()):
+        if path in taken:
+            continue
+        is_inside, inner = not taken.isdisjoint(ancestors(path)), [each for each in accepted if is_within(each, path)]
+        try:
+            if is_inside:
+                Minter(edit, {path: Request.like(entry)}).commit([path], reason)
+            elif inner and entry.files is not None:
+                Minter(edit, {path: Request.like(entry)}).commit_within(path, inner, reason)
+        except SwhidError as error:
+            edit.warnings.append(f"{display(path)} has some of the same files, and stays as it was: {error}")

@@ -17,7 +17,7 @@ from ..project import lock_on_disk
 from ..project.committed import Committed
 from ..project.location import Project, require_lock
 from ..project.lock_in_git import open_stored_lock
-from ..project.remedies import Commands
+from ..project.remedies import Commands, commits_named_paths
 from ..project.results import PACKAGE, SKIPPED, Report, Result
 from ..project.selection import select
 from ..project.views import Subject, View
@@ -61,7 +61,7 @@ def verify(
     if chosen.repositories:
         from ..repositories.check import check_repository
 
-        entries += [check_repository(subject, path, entry) for path, entry in sorted(chosen.repositories.items())]
+        entries += [check_repository(subject, whole, path) for path in sorted(chosen.repositories)]
     report = Report(entries, to_text(project.in_git(project.lock_name)))
     if chosen.packages or chosen.all_packages:
         interpreter = None if python is None else os.fspath(python)
@@ -99,13 +99,16 @@ def _with_packages(
 
 def _from_that_commit(project: Project, commit: bytes, entries: Sequence[Result]) -> Sequence[Result]:
     """The ways out act on the work tree, which must first be at the commit that was checked."""
-    if project.repository is None or project.repository.resolve("HEAD") == commit:
+    if project.repository is None or project.repository.bare:
+        return [entry._replace(undo=(), accept=()) for entry in entries]
+    if project.repository.resolve("HEAD") == commit:
         return entries
     switch = Commands(project).git("switch", "--detach", abbreviated(commit))
-    return [
-        entry._replace(undo=entry.undo and [switch, *entry.undo], accept=entry.accept and [switch, *entry.accept])
-        for entry in entries
-    ]
+
+    def chained(commands: Sequence[str]) -> list[str]:  # if the switch fails, nothing else may run
+        return [" && ".join([switch, *commands])] if commands else []
+
+    return [entry._replace(undo=chained(entry.undo), accept=chained(entry.accept)) for entry in entries]
 
 
 def _likely_reasons(subject: Subject, checked: Lock) -> list[str]:
@@ -116,8 +119,12 @@ def _likely_reasons(subject: Subject, checked: Lock) -> list[str]:
             on_disk = lock_on_disk.load(project)
         except SwhidError:
             return []
+        notes = [
+            f"Name {project.lock_label} in the commit too, or commit without naming paths."
+        ] * commits_named_paths()
         if vars(on_disk) != vars(checked):
-            return [f"The lock on disk is not the one being committed. To stage it: {Commands(project).stage()}"]
-    elif subject.is_work_tree and not (project.repository or subject.strict) and repository_top(project.root):
+            notes.append(f"The lock on disk is not the one being committed. To stage it: {Commands(project).stage()}")
+        return notes
+    if subject.is_work_tree and not (project.repository or subject.strict) and repository_top(project.root):
         return ["git could not be used here, so its ignore rules and checkout conversions were not applied."]
     return []

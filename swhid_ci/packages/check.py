@@ -152,11 +152,13 @@ class _Checker:
                 result, self._installer.reinstall(name, version if version in entry.versions else _newest(entry))
             )
         if version not in entry.versions:
-            note = f"Another version: version {display(version)} is installed, and the lock has {sample(sorted(entry.versions))}."
+            locked = sample(sorted(entry.versions))
+            note = f"Another version: version {display(version)} is installed, and the lock has {locked}."
             result = result._replace(notes=[note], accept=[] if entry.is_resolved else self._accept("lock", name=name))
             return self._undoing(result, self._installer.reinstall(name, _newest(entry)))
         if expected is None and not entry.version_only:
-            note = f"The platform {display(platform)} is not locked; the lock has {sample(sorted(entry.versions[version]))}."
+            locked = sample(sorted(entry.versions[version]))
+            note = f"The platform {display(platform)} is not locked; the lock has {locked}."
             return result._replace(status=UNLOCKED, notes=[note], accept=self._accept("add", "--package", name=name))
         return self._compared(distribution, entry, result, omits)
 

@@ -9,12 +9,11 @@ from contextlib import suppress
 from ..core.names import display
 from ..errors import SwhidError
 from ..files.disk import relative_to, shown_path
+from ..files.programs import is_private_to_a_hook
 from ..lockfile.model import Lock
 from .installed import distributions_in
 from .sites import Environment, installation_root, open_environment, venv_settings
 
-# pre-commit and prek leave these in the environments that they build for hooks.
-_HOOK_MARKERS = (".install_state_v1", ".install_state_v2", ".prek-hook.json")
 NO_ENVIRONMENT = "no Python environment was found (neither an active one nor .venv beside the lock)"
 
 
@@ -40,7 +39,7 @@ def _active(lock_directory: bytes, locked: Collection[str]) -> str | None:
     # conda activates `base` in every shell, so that says nothing about this project.
     conda = os.environ.get("CONDA_PREFIX") if os.environ.get("CONDA_DEFAULT_ENV") != "base" else None
     virtual = os.environ.get("VIRTUAL_ENV")
-    if virtual and _is_private_to_a_hook(virtual):
+    if virtual and is_private_to_a_hook(virtual):
         virtual = _displaced_by_a_hook(lock_directory, locked)
     return next((each for each in (virtual, conda) if each and os.path.isdir(each)), None)
 
@@ -48,7 +47,7 @@ def _active(lock_directory: bytes, locked: Collection[str]) -> str | None:
 def _displaced_by_a_hook(lock_directory: bytes, locked: Collection[str]) -> str | None:
     """A hook's environment takes over VIRTUAL_ENV, but the one that was active is still the next on PATH."""
     roots = (installation_root(directory) for directory in os.get_exec_path())
-    root = next((each for each in roots if venv_settings(each) and not _is_private_to_a_hook(each)), None)
+    root = next((each for each in roots if venv_settings(each) and not is_private_to_a_hook(each)), None)
     if root is None or {"VIRTUAL_ENV_PROMPT", "UV_RUN_RECURSION_DEPTH", "POETRY_ACTIVE"} & os.environ.keys():
         return root
     if relative_to(os.fsencode(root), lock_directory) is not None:
@@ -59,10 +58,6 @@ def _displaced_by_a_hook(lock_directory: bytes, locked: Collection[str]) -> str 
         if locked and 2 * len(installed.intersection(locked)) > len(locked):
             return root
     return None
-
-
-def _is_private_to_a_hook(prefix: str) -> bool:
-    return "PRE_COMMIT" in os.environ and any(os.path.exists(os.path.join(prefix, each)) for each in _HOOK_MARKERS)
 
 
 def required_names(lock: Lock) -> list[str]:

@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
-from ..core.listing import Change
+from ..core.listing import Change, name_of
 from ..core.names import display, join, to_bytes
 from ..core.patterns import matcher
 from ..errors import SwhidError
 from ..files.litter import is_litter
 from ..lockfile.copies import copies_in
 from ..lockfile.model import PathEntry, Upstream, beside
-from ..project.remedies import MOST_NAMED, Commands
+from ..project.remedies import MOST_NAMED, Commands, stages_for_itself
 from ..project.results import DRIFT, MISSING, Result
 from ..project.views import GIT, Scope, Subject
 from ..project.worktree import WorkTree
 from ..repositories.checkouts import loose_files
 from .check import Drifted
 from .libraries import Libraries
+
+if TYPE_CHECKING:
+    from .moves import Move
 
 
 class Acceptor:
@@ -29,23 +33,54 @@ class Acceptor:
     def offer(self, result: Result, drifted: Drifted, entry: PathEntry | None, libraries: Libraries | None) -> Result:
         commands, scope, inspection = self._commands, drifted.scope, drifted.inspection
         # A submodule's new commit counts only once git records it.
-        stage = self._subject.staged or bool(inspection and inspection.undo)
-        if result.status == MISSING and not self._is_on_disk(scope):
+        has_submodule_drift = bool(inspection and inspection.undo)
+        stage = self._subject.staged or has_submodule_drift
+        from_index = self._subject.staged and scope.source == GIT and not has_submodule_drift
+        is_gone = result.status == MISSING and (from_index or not self._is_on_disk(scope))
+        if is_gone:
             return result._replace(accept=[commands.ours("remove", names=[result.name]), *[commands.stage()] * stage])
         needs_reason = (entry and entry.upstream) or (libraries and libraries.needs_reason(result.changes))
         reason = ["--reason", "say why here"] if needs_reason else []
         prove, notes = commands.ours("prove", names=[result.name]), list(result.notes)
         if libraries and libraries.is_a_proven_bump(result.changes):
             accept = prove
-        elif result.status == DRIFT or (self._work_tree.untracked(scope.path) and entry):
-            accept = commands.ours("lock", *reason, names=[result.name])
+        elif from_index or result.status == DRIFT or (self._work_tree.untracked(scope.path) and entry):
+            accept = commands.ours("lock", *["--staged"] * from_index, *reason, names=[result.name])
             if libraries and libraries.has_bump:
                 notes.append(f"To accept a new version only as far as its release proves it: {prove}")
         else:  # new, or now wholly ignored: `add` chooses its source
             accept = commands.ours("add", *reason, names=[commands.here(scope.path)])
         notes += self._bumps_by_hand(scope.path, entry, result.changes) if entry else []
+        if from_index:
+            return result._replace(
+                notes=notes, accept=[*self._stage_again(scope, result.changes), accept, commands.stage()]
+            )
         first = inspection.commit_first if inspection else []
         return result._replace(notes=notes, accept=[*first, accept, *(self._stage(scope) if stage else [])])
+
+    def for_move(self, result: Result, entry: PathEntry, move: Move) -> Result:
+        """`lock` finds the new place too, and carries the record there."""
+        is_edited = not move.is_exact and any(copy.upstream for copy in copies_in(b"", entry))
+        options = [*["--staged"] * self._subject.staged, *(["--reason", "say why here"] if is_edited else [])]
+        accept = [
+            self._commands.ours("lock", *options, names=[result.name]),
+            *[self._commands.stage()] * self._subject.staged,
+        ]
+        changed = "" if move.is_exact else ", and changed"
+        note = f"It was moved to {display(move.place)}{changed}. Accepting carries its record there."
+        return result._replace(notes=[note], accept=accept)
+
+    def _stage_again(self, scope: Scope, changes: Sequence[Change]) -> list[str]:
+        """What the refused `git commit -a` or `git commit PATH` had staged, and no more."""
+        names = {name_of(path) for change in changes for path in (change.path, change.old_path) if path}
+        paths = sorted(beside(scope.path, name) for name in names)
+        tracked = self._work_tree.recorded(scope.path)
+        if not stages_for_itself():
+            return []
+        if paths[MOST_NAMED:] or not paths:
+            return [self._commands.git("add", "--update", paths=[scope.path])] if tracked else []
+        # A file whose deletion is staged already is unknown to `git add`.
+        return [self._commands.git("update-index", "--add", "--remove", literally=paths)]
 
     def _bumps_by_hand(self, path: bytes, entry: PathEntry, changes: Sequence[Change]) -> Iterator[str]:
         """No manifest tells that these were bumped, and `lock --reason` would leave the old version in the SBOM."""

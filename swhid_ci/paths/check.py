@@ -36,7 +36,11 @@ def unlisted_children(view: View, directory: bytes, each: Each, lock: Lock) -> l
     """The children of an `each` directory that have no entry, and are not excluded by name."""
     excluded = matcher(tuple(pattern for pattern in each.exclude if "/" not in pattern[:-1]))
     children = sorted(view.children(Scope(directory, each.source)))
-    paths = (join(directory, name.removesuffix(b"/")) for name in children if not excluded(name))
+    paths = (
+        join(directory, name.removesuffix(b"/"))
+        for name in children
+        if not (excluded(name) or name.removesuffix(b"/") in each.own)
+    )
     unlisted = (path for path in paths if path not in lock.paths and path not in lock.repositories)
     return [Scope(path, each.source, each.exclude) for path in unlisted if path not in lock.each]
 
@@ -66,7 +70,7 @@ def check_paths(subject: Subject, chosen: Selection, whole: Lock) -> list[Result
     if drifted:
         from .drift import describe_drift
 
-        results += describe_drift(subject, chosen, drifted)
+        results += describe_drift(subject, chosen, whole, drifted)
     return sorted(results or _vacant(chosen), key=lambda result: result.name)
 
 

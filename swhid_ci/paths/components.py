@@ -57,13 +57,18 @@ def split(directory: Directory, whole: PathEntry, old: PathEntry | None) -> Draf
         stanzas = {name: each[key] for name, each in said.items() if key in each}
         paths = tuple(path for path in library.paths if owned[key] and directory.has(path) and owner(path) == key)
         part = with_files(Component(library.identity, paths, None, None, stanzas), owned[key])
-        part = part._replace(identity=_identity(directory, library, part, before.get(key)))
         if not paths and library.identity.found_by == "requirements" and key not in before:
             directory.warnings.append(
                 f"found no files of {display(library.identity.label)} in {display(directory.path)}; "
                 "if they are there, say which with `swhid-ci add PATH --purl PURL`"
             )
         components[key] = part if whole.files is not None else part._replace(files=None)
+    earlier = predecessors(before, components)
+    for key, part in components.items():
+        if key in libraries:
+            components[key] = part._replace(
+                identity=_identity(directory, libraries[key], part, before.get(earlier.get(key, REST)))
+            )
     parts = Split(components, {name: each[REST] for name, each in said.items()})
     whole = whole._replace(swhid=DERIVED, files=files) if is_derived else whole
     return Draft(whole._replace(split=parts), directory.files, libraries)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..core.listing import UNKNOWN_FILE, Change, Listing, compare, name_of, swhid_of
-from ..core.names import join, to_text
+from ..core.names import display, join, to_text
 from ..lockfile.copies import copies_in, owners_in
 from ..lockfile.model import DERIVED, Lock, PathEntry, beside
 from ..project.contents import Contents, contents_of
@@ -21,13 +21,21 @@ from .libraries import Libraries
 from .undo import Restorer
 
 
-def describe_drift(subject: Subject, lock: Lock, drifted: list[Drifted]) -> list[Result]:
+def describe_drift(subject: Subject, lock: Lock, whole: Lock, drifted: list[Drifted]) -> list[Result]:
     paths = [each.scope.path for each in drifted]
     manifests = [beside(each.scope.path, name) for each in drifted for name in each.said or ()]
     restorer, acceptor = Restorer(subject, paths + manifests), Acceptor(subject, paths)
     with contents_of(subject.project, subject.revision) as contents:
         describer = _Describer(subject, restorer, acceptor, contents)
-        return [describer.result(each, lock.paths.get(each.scope.path)) for each in drifted]
+        results = {each.scope.path: describer.result(each, lock.paths.get(each.scope.path)) for each in drifted}
+    for path in [path for path, result in results.items() if result.status == MISSING]:
+        from .moves import find_move
+
+        if move := find_move(subject, whole, path, lock.paths[path]):
+            results[path] = acceptor.for_move(results[path], lock.paths[path], move)
+            if move.place in results:  # a new child of an `each` directory, which that accepts too
+                results[move.place] = results[move.place]._replace(notes=[f"It was {display(path)}."], accept=[])
+    return list(results.values())
 
 
 class _Describer(NamedTuple):

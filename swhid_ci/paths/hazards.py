@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import posixpath
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 
 from ..core.listing import SYMLINK, Listing, comparable_name, has_submodules
 from ..core.names import ancestors, display, join, sample
 from ..core.patterns import matcher
+from ..files.disk import read_small
 from ..files.litter import is_litter
 from ..git.repository import Repository
 from ..git.trees import pathspecs, span_below
-from ..lockfile.model import PathEntry
+from ..lockfile.model import Each, Lock, PathEntry
 from ..project.location import Project
 from ..project.views import DISK, GIT, Reading
+from ..project.worktree import WorkTree
+from ..repositories.checkouts import loose_files
 
 _EXPORT_EFFECTS = {b"export-ignore": "leaves out"} | dict.fromkeys(
     (b"export-subst", b"ident", b"working-tree-encoding"), "rewrites"
@@ -85,7 +90,7 @@ def _export_attributes(project: Project, repository: Repository, minted: dict[by
     names = b"".join(name + b"\0" for name in sorted({name for names in asked.values() for name in names}))
     fields = repository.run("check-attr", "--stdin", "-z", *_EXPORT_EFFECTS, stdin=names).split(b"\0")
     rows = zip(fields[0::3], fields[1::3], fields[2::3], strict=False)
-    marked = {(name, attribute) for name, attribute, value in rows if value not in (b"unset", b"unspecified")}
+    marked = {(name, attribute) for name, attribute, value in rows if _has_effect(repository, name, attribute, value)}
     for path, candidates in asked.items():
         for attribute, effect in _EXPORT_EFFECTS.items():
             if hits := [name for name in candidates if (name, attribute) in marked]:
@@ -93,3 +98,29 @@ def _export_attributes(project: Project, repository: Repository, minted: dict[by
                     f"{display(path)} will not verify in a `git archive` export, which {effect} what is marked "
                     f"{attribute.decode()}: {sample(hits)}; unset the attribute, or --exclude them"
                 )
+
+
+def _has_effect(repository: Repository, name: bytes, attribute: bytes, value: bytes) -> bool:
+    if value in (b"unset", b"unspecified"):
+        return False
+    if attribute == b"export-ignore":
+        return True
+    if attribute == b"working-tree-encoding":
+        return not name.endswith(b"/") and value.lower() not in (b"", b"utf-8", b"utf8")
+    placeholder = rb"\$Id(:[^$\n]*)?\$" if attribute == b"ident" else rb"\$Format:[^$]*\$"
+    return bool(re.search(placeholder, read_small(join(repository.top, name)) or b""))
+
+
+def excluded_inside_children(project: Project, directory: bytes, each: Each, lock: Lock) -> Iterator[str]:
+    """A pattern that was meant for a file beside the libraries applies inside them too."""
+    children = [path for path in lock.paths if posixpath.dirname(path) == directory]
+    view, excluded, dropped = WorkTree(project, children), matcher(each.exclude), []
+    for path in children:
+        in_git = project.repository and each.source == GIT
+        names = [*view.recorded(path), *view.untracked(path)] if in_git else loose_files(project.on_disk(path))
+        dropped += [join(path, name) for name in names if excluded(name) and not is_litter(name)]
+    if dropped:
+        yield (
+            f"--exclude also leaves out files inside the children: {sample(sorted(dropped))}; "
+            "to free only a child of your own, `swhid-ci remove` that instead"
+        )

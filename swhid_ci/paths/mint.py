@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import os
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from ..core.listing import (
@@ -23,6 +24,7 @@ from ..git.collisions import screen_files
 from ..lockfile.merging import has_conflict
 from ..lockfile.model import DERIVED, PathEntry
 from ..manifests.model import Directory
+from ..manifests.stanzas import locked_digests
 from ..project.contents import Contents, contents_of
 from ..project.edit import Edit
 from ..project.location import Project
@@ -69,11 +71,16 @@ class Minter:
         return Scope(path, source, self._requests[path].exclude, old.files if old else None)
 
     def _read(self, scopes: list[Scope]) -> dict[bytes, Reading]:
-        readings = self._view.read(scopes) if scopes else []
+        staged = [
+            Scope(scope.path, GIT, scope.exclude) for scope in scopes if self._edit.staged and scope.source == GIT
+        ]
+        on_disk = [scope for scope in scopes if not (self._edit.staged and scope.source == GIT)]
+        readings = self._edit.view(scope.path for scope in staged).read(staged) if staged else []
+        readings += self._view.read(on_disk) if on_disk else []
         for reading in readings:
             if reading.error:
                 raise reading.error
-        return {scope.path: reading for scope, reading in zip(scopes, readings, strict=True)}
+        return {scope.path: reading for scope, reading in zip(staged + on_disk, readings, strict=True)}
 
     def is_submodule(self, path: bytes) -> bool:
         return b"" in submodules_in(self.readings[path].files)
@@ -82,7 +89,7 @@ class Minter:
         for path in paths:
             self._refuse_unfit(path)
         self._screen(paths)
-        with contents_of(self._edit.project) as contents:
+        with contents_of(self._edit.project, b":0" if self._edit.staged else None) as contents:
             return {path: self._draft(path, contents) for path in paths}
 
     def _draft(self, path: bytes, contents: Contents) -> Draft:
@@ -112,6 +119,22 @@ class Minter:
                 new = taking(olds[0], new, only[path])
             entries[path] = with_records(path, new, olds, reason)
         self.store(entries)
+
+    def commit_within(self, path: bytes, accepted: Collection[bytes], reason: str | None) -> None:
+        """Accept an entry's changes below these paths alone. Its shared manifests must say what they did."""
+        old, reading = self._edit.lock.paths[path], self.readings[path]
+        parts = [each.removeprefix(path).lstrip(b"/") for each in accepted]
+
+        def is_taken(name: bytes) -> bool:
+            return name in old.manifests or any(is_within(name, part) for part in parts)
+
+        kept = {name: node for name, node in (old.files or {}).items() if not is_taken(name)}
+        reading.files = kept | {name: node for name, node in reading.files.items() if is_taken(name)}
+        new = self.drafts([path])[path].entry
+        if all(
+            name in new.manifests and locked_digests(old, name) == locked_digests(new, name) for name in old.manifests
+        ):
+            self.store({path: with_records(path, new, [old], reason)})
 
     def store(self, entries: dict[bytes, PathEntry]) -> None:
         edit = self._edit
@@ -161,7 +184,7 @@ class Minter:
                 and entry not in (hashed_by_git.get(name), locked.get(name))
                 and not self._view.is_outside_sparse_checkout(join(path, name))
             ]
-        screen_files(fresh)
+        screen_files(filter(os.path.isfile, fresh))
         if any(self.readings[path].files != self._scopes[path].locked for path in paths):
             self._edit.note_minting()
 

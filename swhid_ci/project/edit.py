@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from ..core.names import display
@@ -14,14 +14,20 @@ from ..lockfile.merging import Conflict, has_conflict
 from ..lockfile.model import why_unfit
 from ..lockfile.reading import parse_lock
 from . import lock_on_disk
+from .committed import Committed
 from .location import Project
+from .views import View
+from .worktree import WorkTree
 
 
 class Edit:
     """The lock being changed, and what to tell the user once it is written."""
 
-    def __init__(self, project: Project, repair: bool) -> None:
+    def __init__(self, project: Project, repair: bool, staged: bool) -> None:
         self.project = project
+        self.staged = staged  # files are taken from the index
+        if staged and project.repository is None:
+            raise SwhidError("--staged needs a git work tree; drop it")
         text = lock_on_disk.read_text(project)
         self.conflict = Conflict(text, project.lock_label) if repair and has_conflict(text) else None
         self.lock = self.conflict.lock if self.conflict else parse_lock(text, project.lock_label)
@@ -42,7 +48,12 @@ class Edit:
             reason = why_unfit(path) if path else "leaves the lock's directory"
             raise SwhidError(f"{display(argument)} {reason}; name a path below {self.project.lock_label}'s directory")
         self.project.refuse_linked_parents(path)
-        return path
+        return self.project.true_spelling(path)
+
+    def view(self, paths: Iterable[bytes]) -> View:
+        return (
+            Committed(self.project, list(paths), None) if self.staged else WorkTree(self.project, paths, minting=True)
+        )
 
     def note_minting(self) -> None:
         """Say so, once, where new ids could not be checked for SHA-1 collisions."""
@@ -53,7 +64,9 @@ class Edit:
 
 
 @contextmanager
-def editing(lock_path: bytes, *, fresh: bool = False, repair: bool = False, dry_run: bool = False) -> Iterator[Edit]:
+def editing(
+    lock_path: bytes, *, fresh: bool = False, repair: bool = False, dry_run: bool = False, staged: bool = False
+) -> Iterator[Edit]:
     """The lock is written only if the whole block succeeds.
 
     `fresh` refuses a lock that exists. `repair` accepts one with conflict markers.
@@ -62,7 +75,7 @@ def editing(lock_path: bytes, *, fresh: bool = False, repair: bool = False, dry_
     with lock_on_disk.sole_writer(project.root):
         if fresh and os.path.lexists(project.lock_path):
             raise SwhidError(f"{project.lock_label} already exists; extend it with `swhid-ci add PATH`")
-        edit = Edit(project, repair)
+        edit = Edit(project, repair, staged)
         yield edit
         edit.changed = lock_on_disk.save(project, edit.lock, dry_run)
     if project.repository and project.repository.ignores(project.in_git(project.lock_name)):

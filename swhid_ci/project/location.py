@@ -5,10 +5,12 @@ from __future__ import annotations
 import os
 from typing import NamedTuple
 
+from ..core.listing import comparable_name
 from ..core.names import ancestors, display, join
 from ..errors import SwhidError
 from ..files.disk import relative_to, shown_path
 from ..git.repository import GitMissing, Repository, open_project, repository_top, search_path
+from ..git.trees import span_below
 
 LOCK_NAME = b"swhid.lock"
 
@@ -53,6 +55,22 @@ class Project(NamedTuple):
 
     def in_git(self, path: bytes) -> bytes:
         return join(self.prefix, path)
+
+    def true_spelling(self, path: bytes) -> bytes:
+        """Where the file system ignores case or Unicode form: each part as git has it, else as the disk does."""
+        ignores_case = self.repository and os.path.exists(self.repository.top + b"/.GIT")
+        tracked = self.repository.run("ls-files", "-z").split(b"\0")[:-1] if self.repository and ignores_case else []
+        found = b""
+        for part in path.split(b"/"):
+            span, cut = span_below(tracked, self.in_git(found))
+            in_git = sorted({name[cut:].partition(b"/")[0] for name in tracked[span]})
+            on_disk = os.listdir(self.on_disk(found)) if os.path.lexists(self.on_disk(join(found, part))) else []
+            wanted = comparable_name(part)
+            spellings = [name for name in in_git if comparable_name(name) == wanted] or [
+                name for name in on_disk if comparable_name(name) == wanted
+            ]
+            found = join(found, part if part in spellings or not spellings else spellings[0])
+        return found
 
     def refuse_linked_parents(self, path: bytes) -> None:
         for parent in ancestors(path):

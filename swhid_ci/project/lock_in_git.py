@@ -10,6 +10,7 @@ from ..errors import SwhidError
 from ..files.disk import read_small, relative_to, shown_path
 from ..git.repository import Repository, open_project
 from .location import LOCK_NAME, Project
+from .remedies import pasted_path
 
 
 def open_stored_lock(lock: bytes | None, revision: str | None, limit: int) -> tuple[Project, bytes | None, bytes]:
@@ -67,7 +68,7 @@ def _no_stored_lock(project: Project, revision: str | None, stored_name: bytes, 
         return SwhidError(f"{label} is unmerged; run `swhid-ci lock` to repair it, then `git add` it")
     if not os.path.lexists(project.lock_path):
         return SwhidError(f"there is no {label} in the index or on disk; restore it, or run `swhid-ci init`")
-    remedy = command("git", "add", "--force", "--", to_text(shown_path(project.lock_path)))
+    remedy = command("git", "add", "--force", "--", to_text(pasted_path(project.lock_path)))
     return SwhidError(f"{label} is not staged, or is staged empty; run:\n  {remedy}")
 
 

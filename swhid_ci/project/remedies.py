@@ -22,6 +22,15 @@ def users_directory() -> bytes:
     return there if prefix and os.path.lexists(os.path.join(here, b".git")) and os.path.isdir(there) else here
 
 
+def stages_for_itself() -> bool:
+    """`git commit -a` and `git commit PATH` use an index of their own, which is gone once a hook has refused."""
+    return os.environ.get("GIT_INDEX_FILE", "").endswith(".lock")
+
+
+def commits_named_paths() -> bool:
+    return os.path.basename(os.environ.get("GIT_INDEX_FILE", "")).startswith("next-index-")
+
+
 def pasted_path(path: bytes) -> bytes:
     return shown_path(path, users_directory())
 
@@ -37,11 +46,20 @@ class Commands:
         shown = to_text(pasted_path(self._project.on_disk(path)))
         return f"./{shown}" if shown.startswith("-") else shown
 
-    def git(self, *words: str, inside: bytes = b"", paths: Sequence[bytes] = (), but: Sequence[bytes] = ()) -> str:
+    def git(
+        self,
+        *words: str,
+        inside: bytes = b"",
+        paths: Sequence[bytes] = (),
+        but: Sequence[bytes] = (),
+        literally: Sequence[bytes] = (),
+    ) -> str:
+        """`literally` is for a command that takes file names, not pathspecs."""
         directory = self.here(inside)
         before = [] if directory == "." else ["-C", directory]
         specs = [b":(literal)" + path if re.search(rb"[*?\[\\]|^:", path) else path for path in paths]
         specs += [b":(exclude,literal)" + path for path in but]
+        specs += literally
         return command("git", *before, *words, *(["--", *map(to_text, specs)] if specs else []))
 
     def ours(self, *words: str, names: list[str] | None = None) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import posixpath
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
@@ -18,6 +19,7 @@ class Selection(Lock):
     def __init__(self) -> None:
         super().__init__()
         self.only: dict[bytes, set[str]] = {}  # the chosen components, of entries that were not chosen whole
+        self.new_children: list[bytes] = []  # of `each` directories; chosen only for `lock`
 
     def copies(self) -> Iterator[Copy]:
         for path, entry in sorted(self.paths.items()):
@@ -27,7 +29,7 @@ class Selection(Lock):
         return path not in self.only or key in self.only[path]
 
 
-def select(lock: Lock, names: Sequence[str], project: Project) -> Selection:
+def select(lock: Lock, names: Sequence[str], project: Project, allow_new: bool = False) -> Selection:
     """What is named, or all. A name is an entry's or a component's, or a path; a directory means all below it."""
     chosen = Selection()
     if not names:
@@ -36,7 +38,10 @@ def select(lock: Lock, names: Sequence[str], project: Project) -> Selection:
     for name in names:
         part = _named(lock, name, project)
         copies = [] if part.places else _named_copies(lock, name, project)
-        if not (part or copies):
+        children = [path for path in _spellings(name, project) if allow_new and posixpath.dirname(path) in lock.each]
+        if children and not (part or copies):
+            chosen.new_children.append(children[0])
+        elif not (part or copies):
             known = sample(sorted([*map(to_text, lock.places), *lock.packages]))
             raise SwhidError(f"{project.lock_label} has no entry {display(name)}; it has {known or 'none'}")
         chosen.update(part)

@@ -15,13 +15,14 @@ class Finding(NamedTuple):
     is_failure: bool
     file: str
     message: str
+    subject: str  # the entry and the file in it: the same from run to run
 
 
 def findings(report: Report, most_per_entry: int) -> Iterator[Finding]:
     for entry in report.entries:
         if entry.status == "ok":
             if "exemptions" in (entry.details or ()):
-                yield Finding("exempt", False, report.lock, f"{display(entry.name)}:{_remedies(entry)}")
+                yield Finding("exempt", False, report.lock, f"{display(entry.name)}:{_remedies(entry)}", entry.name)
             continue
         heading = f"{display(entry.name)}: {entry.status}."
         for change in entry.changes[:most_per_entry]:
@@ -29,11 +30,13 @@ def findings(report: Report, most_per_entry: int) -> Iterator[Finding]:
             file = posixpath.join(posixpath.dirname(report.lock), entry.path_of(change.path))
             kind = "" if change.caption else f"{change.change}: "
             message = f"{heading} {kind}{describe(entry, change)}{_remedies(entry)}"
-            yield Finding(entry.status, True, file if entry.kind == PATH else report.lock, message)
+            yield Finding(
+                entry.status, True, file if entry.kind == PATH else report.lock, message, f"{entry.name}/{change.path}"
+            )
         left = len(entry.changes) - most_per_entry
         if left > 0 or not entry.changes:
             more = f" {left} more files changed." if left > 0 else ""
-            yield Finding(entry.status, not entry.ok, report.lock, heading + more + _remedies(entry))
+            yield Finding(entry.status, not entry.ok, report.lock, heading + more + _remedies(entry), entry.name)
 
 
 def _remedies(entry: Result) -> str:

@@ -11,18 +11,20 @@ from ..errors import SwhidError
 from ..files.disk import is_real_directory
 from ..git.history import commit_at
 from ..git.repository import GitMissing, open_exactly
-from ..lockfile.model import RepositoryEntry
+from ..lockfile.model import Lock, RepositoryEntry
 from ..project.explain import advice
+from ..project.location import Project
 from ..project.remedies import Commands
 from ..project.results import DRIFT, ERROR, MISSING, OK, REPOSITORY, SKIPPED, Result
-from ..project.views import DISK, GIT, Scope, Subject
+from ..project.views import DISK, GIT, Scope, Subject, View
 from ..project.worktree import WorkTree
 from .checkouts import Inspection, loose_files
 from .refs import check_ref, check_snapshot
 from .undo import initialise, record_commit
 
 
-def check_repository(subject: Subject, path: bytes, entry: RepositoryEntry) -> Result:
+def check_repository(subject: Subject, lock: Lock, path: bytes) -> Result:
+    entry = lock.repositories[path]
     result = Result(to_text(path), REPOSITORY, OK, entry.swhid, entry.swhid)
     try:
         result = _check(subject, path, entry, result)
@@ -31,6 +33,15 @@ def check_repository(subject: Subject, path: bytes, entry: RepositoryEntry) -> R
     if result.ok:
         return result
     commands = Commands(subject.project)
+    if (
+        result.status == MISSING
+        and not subject.commit
+        and (place := moved_submodule(WorkTree(subject.project, [b""]), subject.project, lock, path))
+    ):
+        accept = [commands.ours("lock", names=[result.name]), *[commands.stage()] * subject.staged]
+        return result._replace(
+            notes=[f"It was moved to {display(place)}. Accepting carries its record there."], accept=accept
+        )
     accept = [*result.accept, _pin_again(subject, path, entry, result)]
     if entry.source == GIT and result.status == DRIFT and subject.project.repository:
         accept.append(commands.stage(path))
@@ -148,4 +159,15 @@ def _check_copy(subject: Subject, path: bytes, entry: RepositoryEntry, result: R
     raise SwhidError(
         f"{display(path)} holds files but no usable git repository, so its commit cannot be checked; "
         "verify in a clone made with --recurse-submodules, with git installed"
+    )
+
+
+def moved_submodule(view: View, project: Project, lock: Lock, path: bytes) -> bytes | None:
+    """Where git now has the pinned commit of a submodule that is gone. `view` covers the whole project."""
+    if os.path.lexists(project.on_disk(path) + b"/.git") or view.recorded(path):
+        return None
+    commits = submodules_in(view.recorded(b"")).items()
+    return next(
+        (place for place, commit in commits if commit == lock.repositories[path].commit and place not in lock.places),
+        None,
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 
-from ..core.listing import Change, abbreviated, compare, submodules_in
+from ..core.listing import Change, abbreviated, compare, name_of, submodules_in
 from ..core.names import command, display, join, to_text
 from ..errors import SwhidError
 from ..files.disk import is_real_directory, walk
@@ -79,7 +79,14 @@ class Inspection:
         self.changes += [_moved_under(name, change) for change in changes]
         self.notes += reading.notes
         is_dirty = reading.files != at_head
-        self.undo += delete_unnoticed(inner, b"", reading, changes)
+        self.undo += (unnoticed := delete_unnoticed(inner, b"", reading, changes))
+        if unnoticed:  # `git add` would pass over them too
+            edited = [name_of(change.path) for change in changes if change.change == "modified"]
+            flags = ("--no-assume-unchanged", "--no-skip-worktree")
+            self.commit_first += [
+                self._commands.git("update-index", flag, inside=path, literally=edited) for flag in flags
+            ]
+            self.commit_first.append(self._commands.git("add", "--renormalize", inside=path, paths=edited))
         self._undo_edits(path, wanted, head.name != wanted, is_fetched, changes)
 
         in_index = submodules_in(view.recorded(b""))

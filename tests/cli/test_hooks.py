@@ -1,9 +1,11 @@
 """Real commits and pushes, through pre-commit, prek and the plain hooks."""
 
 import json
+import os
+from pathlib import Path
 
 import pytest
-from support import ROOT, ZLIB, Folder, Venv, build_wheel
+from support import ROOT, ZLIB, Folder, Venv, build_wheel, needs
 
 EDIT = {"vendor/zlib/inflate.c": "int inflatE;\n"}
 FRAMEWORKS = [pytest.param(name, marks=pytest.mark.index) for name in ("pre-commit", "prek")]
@@ -141,3 +143,97 @@ def test_only_a_branch_from_before_the_lock_goes_without_it(locked, install):
     assert "skipped" in locked.run("git", "commit", "--allow-empty", "-m", "x").err
     locked.git("config", "swhid.lock", "typo.lock")
     blocked(locked, "--allow-empty", naming="no typo.lock")
+
+
+@pytest.fixture
+def published(locked, tmp_path):
+    locked.git("remote", "add", "origin", Folder(tmp_path / "remote").init("--bare"))
+    locked.git("push", "-qu", "origin", "main")
+    return locked
+
+
+@pytest.mark.index
+@needs("npm")
+@pytest.mark.parametrize("manager", ["lefthook", "lefthook with stdin", "husky", "pre-commit", "prek", "wheel"])
+def test_a_push_is_checked_under_every_manager(published, manager, tmp_path, source_repository, own_wheel):
+    tool, env = manager.split()[0], {}
+    if tool in ("lefthook", "husky"):
+        published.run("npm", "install", "--silent", "--ignore-scripts", "--prefix", tmp_path, tool)
+    if tool == "lefthook":
+        env["LEFTHOOK_BIN"] = next(tmp_path.glob("node_modules/lefthook-*/bin/lefthook"))
+        job = {"run": "swhid-ci hook pre-push", "use_stdin": "stdin" in manager}
+        published.commit({"lefthook.yml": json.dumps({"pre-push": {"commands": {"swhid": job}}})}).run(
+            env["LEFTHOOK_BIN"], "install"
+        )
+    elif tool == "husky":
+        published.commit({".husky/pre-push": "swhid-ci hook pre-push\n"}).run(tmp_path / "node_modules/.bin/husky")
+    elif tool == "wheel":
+        published.run(Venv(tmp_path / "venv").install(own_wheel).path / "bin/swhid-ci", "install-hooks")
+    else:
+        source = {"repo": source_repository.path.as_uri(), "rev": source_repository.git("rev-parse", "HEAD")}
+        published.commit(
+            {".pre-commit-config.yaml": json.dumps({"repos": [source | {"hooks": [{"id": "swhid-push"}]}]})}
+        )
+        published.run(tool, "install", "-t", "pre-push")
+    published.commit({"main.c": "mine"}).git("push", env=env)
+    published.commit(EDIT).commit(ZLIB)
+    assert "vendor/zlib/inflate.c" in published.run("git", "push", env=env, code=1).text
+
+
+def test_install_hooks_writes_the_plain_hooks_and_spares_others(repo):
+    repo.write({".git/hooks/pre-push": "mine"}).refuses("install-hooks", saying="add `swhid-ci hook pre-push` to it")
+    assert (repo / ".git/hooks/pre-push").read_text() == "mine"
+    repo.swhid("install-hooks", "--dir", "ours")
+    assert all((repo / "ours" / hook.name).read_bytes() == hook.read_bytes() for hook in (ROOT / "hooks").iterdir())
+
+
+@pytest.mark.parametrize("broken", ["a", "b"])
+def test_every_lock_of_a_monorepo_is_checked(published, broken):
+    for name in "ab":
+        Folder(published / name).write(ZLIB).swhid("init")
+        published.git("config", "--add", "swhid.lock", f"{name}/swhid.lock")
+    published.commit().swhid("install-hooks")
+    published.git("push")
+    blocked(published.write({f"{broken}/vendor/zlib/inflate.c": "x"}), "-a", naming=f"{broken}/vendor/zlib/inflate.c")
+    published.swhid("verify", "--lock", "a/swhid.lock", "--lock", "b/swhid.lock", code=1)
+    published.commit().git("push", code=1)
+
+
+@pytest.mark.parametrize("bad", [0, 3, 6])
+def test_one_bad_commit_among_many(published, bad):
+    commits = []
+    for number in range(7):
+        commits.append(
+            published.commit({**ZLIB, "main.c": str(number), **(EDIT if number == bad else {})}).git(
+                "rev-parse", "HEAD"
+            )
+        )
+    assert f"In commit {commits[bad]}" in published.swhid("hook", "pre-push", code=1).err
+
+
+def test_a_mistyped_lock_does_not_pass_a_push(published):
+    published.commit().git("config", "swhid.lock", "typo.lock")
+    published.refuses("hook", "pre-push", saying="no commit has typo.lock")
+
+
+def test_a_servers_hook_under_explicit_bare_repositories(published, tmp_path):
+    hook = "#!/bin/sh\nwhile read old new ref; do swhid-ci verify --rev $new || exit 1; done\n"
+    (Folder(tmp_path / "remote").write({"hooks/pre-receive": hook}) / "hooks/pre-receive").chmod(0o755)
+    settings = Path(os.environ["GIT_CONFIG_GLOBAL"]).read_text() + "[safe]\nbareRepository = explicit\n"
+    env = {"GIT_CONFIG_GLOBAL": Folder(tmp_path).write({"explicit": settings}) / "explicit"}
+    published.commit().git("push", env=env)
+    assert "inflate.c" in published.commit(EDIT).run("git", "push", env=env, code=1).err
+
+
+@pytest.mark.parametrize("runner", FRAMEWORKS)
+@pytest.mark.parametrize("launcher", ["uv", "poetry"])
+def test_an_environment_outside_the_project_is_found(locked, install, tmp_path, launcher):
+    venv = Venv(tmp_path / "outside").install("--link-mode=copy", build_wheel(tmp_path, "demo"))
+    locked.write({"pyproject.toml": '[project]\nname = "app"\nversion = "1"\n'}).swhid(
+        "add", "--package", "demo", "--python", venv.path
+    )
+    (venv.site / "demo/__init__.py").write_text("edited")
+    # These two variables are all that `poetry run` sets.
+    as_poetry = ["env", f"VIRTUAL_ENV={venv.path}", f"PATH={venv.path}/bin:{os.environ['PATH']}"]
+    prefix = ["env", f"UV_PROJECT_ENVIRONMENT={venv.path}", "uv", "run", "--no-sync"] if launcher == "uv" else as_poetry
+    assert "demo/__init__.py" in install(locked).run(*prefix, "git", "commit", "--allow-empty", "-m", "x", code=1).text

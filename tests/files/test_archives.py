@@ -1,11 +1,17 @@
 import gzip
 import io
 import os
+import sys
 import tarfile
 import zipfile
 
 import pytest
 from support import Folder, swh_identify
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
 
 
 def identify(folder, name, **options):
@@ -76,8 +82,40 @@ WHOLE = tar_of(("a", None), ("b", None))
 
 @pytest.mark.parametrize(
     "data",
-    [b"", b"text", WHOLE[:700], WHOLE[:512], WHOLE[:512] + b"x" * 2000, gzip.compress(WHOLE)[:-6], b"PK\3\4cut"],
+    [
+        b"",
+        b"text",
+        WHOLE[:700],
+        gzip.compress(WHOLE[:512])[:-4],
+        WHOLE[:512] + b"x" * 2000,
+        gzip.compress(WHOLE)[:-6],
+        b"PK\3\4cut",
+    ],
     ids=range(7),
 )
 def test_damaged_archives_get_no_id(folder, data):
     folder.write({"a": data}).refuses("identify", "-t", "archive", "a", saying="not a readable")
+
+
+@pytest.mark.parametrize("kind", ["zstd", "junk", "no-end", "no-end-and-junk", "slash"])
+def test_takes_what_tar_unpacks(folder, kind):
+    data = {
+        "zstd": zstd.compress(WHOLE),
+        "junk": gzip.compress(WHOLE) + b"signature",
+        "no-end": WHOLE[:1024],
+        "no-end-and-junk": gzip.compress(WHOLE[:1024]) + b"signature",
+        "slash": tar_of(("dir/", None), ("dir/a", None)),
+    }[kind]
+    unpacked = Folder(folder.write({"a": data}) / "unpacked")
+    unpacked.run("tar", "xf", "-", stdin=data if kind in ("slash", "no-end") else WHOLE)
+    assert identify(folder, "a") == swh_identify("--no-filename", unpacked)
+
+
+def test_a_zips_members_with_two_dots(folder):
+    with zipfile.ZipFile(folder / "a.zip", "w") as archive:
+        for name in ("a..b", "../out", "c\\d"):
+            archive.writestr(name, "")
+    done = folder.swhid("identify", "--no-filename", "-t", "archive", "a.zip")
+    assert done.out == swh_identify("--no-filename", Folder(folder / "kept").write({"a..b": "", "c\\d": ""}))
+    assert "drops a..b" in done.err
+    assert "../out escapes" in done.err

@@ -159,7 +159,10 @@ def test_add_refuses(locked, arguments, saying):
     [
         ({".gitattributes": "vendor/zlib/sub export-ignore\n"}, "export-ignore: vendor/zlib/sub/"),
         ({".gitattributes": "/vendor export-ignore\n"}, "export-ignore: vendor/"),
-        ({"vendor/zlib/.gitattributes": "*.c export-subst\n"}, "export-subst: vendor/zlib/inflate.c"),
+        (
+            {"vendor/zlib/.gitattributes": "*.c export-subst\n", "vendor/zlib/inflate.c": "$Format:%H$"},
+            "export-subst: vendor/zlib/inflate.c",
+        ),
         ({"vendor/zlib/SUB/x": "x"}, "SUB/, sub/"),
         ({"vendor/zlib/\xe9": "x", "vendor/zlib/e\u0301": "x"}, "collide"),
         ({".gitignore": "*.lock\n"}, "git ignores swhid.lock"),
@@ -218,3 +221,34 @@ def test_lock_refuses_files_with_conflict_markers(locked):
     locked.git("merge", "theirs", code=1)
     locked.refuses("lock", saying="inflate.c still has conflict markers")
     locked.write({"vendor/zlib/inflate.c": "both\n"}).swhid("lock")
+
+
+@pytest.mark.parametrize("attribute", ["working-tree-encoding=UTF-8", "ident", "export-subst"])
+def test_an_attribute_that_changes_nothing_is_no_hazard(repo, attribute):
+    assert repo.commit({".gitattributes": f"*.c {attribute}\n"}).swhid("add", "vendor/zlib").err == ""
+    repo.commit().export().swhid("verify")
+
+
+def test_freeing_our_own_child_of_an_each_directory(repo):
+    repo.commit({"vendor/Makefile": "ours", "vendor/zlib/Makefile": "theirs"})
+    assert (
+        "inside the children: vendor/zlib/Makefile"
+        in repo.swhid("add", "--each", "vendor", "--exclude", "Makefile").err
+    )
+    repo.swhid("add", "--each", "vendor", "--exclude", "")
+    repo.commit().swhid("remove", "vendor/Makefile")
+    assert "needs no entry" in repo.swhid("review", "HEAD", code=1).out
+    repo.write({"vendor/Makefile": "2"}).swhid("lock")
+    assert repo.write({"vendor/Makefile": "3", "vendor/zlib/Makefile": "3"}).changes() == [("modified", "Makefile")]
+    repo.swhid("add", "vendor/Makefile")
+    assert repo.lock["each"] == ["vendor"]
+
+
+@pytest.mark.parametrize("split", [[], ["--components"]])
+def test_overlapping_entries_need_one_lock(locked, split):
+    locked.commit({"vendor/other/o.c": "o"}).swhid("add", "vendor", *split)
+    for name in ("vendor/zlib", "vendor"):
+        locked.write({"vendor/zlib/inflate.c": name}).swhid("lock", name)
+        locked.swhid("verify")
+    locked.write({"vendor/zlib/inflate.c": "3", "vendor/other/o.c": "3"}).swhid("lock", "vendor/zlib")
+    assert locked.changes() == [("modified", "other/o.c")]

@@ -147,3 +147,20 @@ def test_sarif_validates(service, tmp_path):
         b"svc/main.c",
         b"svc/vendor/a b,\xff",
     ]
+
+
+def test_sarif_has_what_code_scanning_asks_for(locked):
+    def run():
+        return json.loads(locked.swhid("verify", "--format", "sarif", code=1).out)["runs"][0]
+
+    locked.write(dict.fromkeys(ZLIB, "1"))
+    first = run()
+    assert all(
+        rule[key]["text"]
+        for rule in first["tool"]["driver"]["rules"]
+        for key in ("shortDescription", "fullDescription", "help")
+    )
+    locked.commit(dict.fromkeys(ZLIB, "2"))
+    prints = [[each["partialFingerprints"] for each in found["results"]] for found in (first, run())]
+    assert prints[0] == prints[1]
+    assert prints[0][0] != prints[0][1]

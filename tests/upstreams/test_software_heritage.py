@@ -3,6 +3,7 @@
 import json
 import time
 from types import SimpleNamespace
+from urllib.parse import unquote
 
 import pytest
 from support import build_wheel, serving
@@ -33,7 +34,10 @@ def archive():
                 return reply(413 if len(ids) > 1000 else 400, {"exception": "BadInputExc", "reason": "no"})
             return reply(200, {each: {"known": each in state.holds} for each in ids})
         swhid = request.path.removeprefix("/api/1/resolve/").removesuffix("/")
-        if swhid[:50] in state.holds:
+        swhid = unquote(swhid)  # once, before it is parsed
+        if any("=" not in pair for pair in swhid.split(";")[1:]):
+            return reply(400, {"exception": "BadInputExc", "reason": "not a SWHID"})
+        if swhid[:50] in state.holds and "origin=" not in swhid:
             return reply(200, {"browse_url": f"https://example.org/browse/{swhid}"})
         return reply(404, {"exception": "NotFoundExc", "reason": "not found"})
 
@@ -71,7 +75,7 @@ def test_resolve_online_with_a_token(folder, archive):
     assert (
         folder.swhid(*resolve, env={"SWH_AUTH_TOKEN": "t0ken"}).out == f"https://example.org/browse/{SOME_ID};lines=1\n"
     )
-    assert [request.headers["Authorization"] for request in archive.requests] == [None, "Bearer t0ken"]
+    assert [request.headers["Authorization"] for request in archive.requests] == [None, None, "Bearer t0ken"]
 
 
 def test_token_does_not_follow_a_redirect(folder, archive):
@@ -106,3 +110,16 @@ def test_faults_are_errors_not_answers(locked, archive, fault, calls, saying):
 def test_time_out(folder, archive):
     archive.delay = 1
     folder.refuses("resolve", "--online", "--timeout", "0.1", *archive.options, SOME_ID, saying="timed out")
+
+
+def test_an_archived_object_whose_origin_is_not(folder, archive):
+    archive.holds.add(SOME_ID)
+    done = folder.swhid("resolve", "--online", *archive.options, f"{SOME_ID};origin=https://example.org/a%3Bb")
+    assert (done.out, "not its origin" in done.err) == (f"https://example.org/browse/{SOME_ID}\n", True)
+
+
+def test_a_bad_token_is_called_that(locked, archive):
+    archive.faults = [reply(403, {"exception": "AuthenticationFailed", "reason": "Invalid token"})]
+    locked.refuses(
+        "audit", "--archive", *archive.options, env={"SWH_AUTH_TOKEN": "t0ken"}, saying="check SWH_AUTH_TOKEN"
+    )

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 
 from ...core.causes import to_lf, unified_diff
 from ...core.listing import UNKNOWN_FILE, Change, abbreviated, hex_of
-from ...core.names import sample, to_text
+from ...core.names import join, sample, to_text
 from ...core.versions import version_order
 from ...lockfile.copies import copies_in
 from ...lockfile.model import ENVIRONMENT, Each, Lock, PackageEntry, PathEntry, beside
@@ -24,6 +24,8 @@ def concerns(base: Side, head: Side) -> Iterator[Concern]:
             )
     for path in sorted(old.each.keys() & new.each.keys()):
         yield from _scope(path, old.each[path], new.each[path])
+        for child in sorted({*new.each[path].own} - {*old.each[path].own}):
+            yield Concern(to_text(join(path, child)), "is now the project's own, and needs no entry")
     for path in sorted(old.paths.keys() & new.paths.keys()):
         yield from _entry(path, old.paths[path], new.paths[path])
         yield from _rules(path, base, head)
