@@ -216,9 +216,9 @@ def serving(respond):
                 self.send_header(key, str(value))
             with suppress(ConnectionError):  # the client may have timed out
                 self.end_headers()
-                self.wfile.write(body)
+                self.wfile.write(b"" if self.command == "HEAD" else body)
 
-        do_POST = do_GET
+        do_POST = do_HEAD = do_GET
 
         def log_message(self, *arguments):
             pass

@@ -201,7 +201,7 @@ def _lockable(edit: Edit, inventory: Inventory, chosen: Collection[str]) -> dict
 
 def _builds(edit: Edit, inventory: Inventory, distributions: list[Distribution], options: Options) -> list[Build]:
     builds, fresh = [], []
-    locked = {*edit.lock.packages, *(each.name for each in distributions)}
+    locked = {each.name for each in distributions}
     for distribution, listing in zip(distributions, payload_listings(distributions), strict=True):
         files, entry = unless_error(listing), options.applied_to(edit.lock.packages.get(distribution.name))
         # What is shared stays so where the other owner happens not to be installed.

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import os
+import posixpath
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from ..core.listing import Change, name_of
-from ..core.names import display, join, to_bytes
+from ..core.names import command, display, join, to_bytes
 from ..core.patterns import matcher
 from ..errors import SwhidError
+from ..files.disk import is_real_directory, walk
 from ..files.litter import is_litter
 from ..lockfile.copies import copies_in
 from ..lockfile.model import PathEntry, Upstream, beside
@@ -68,17 +71,41 @@ class Acceptor:
         ]
         changed = "" if move.is_exact else ", and changed"
         note = f"It was moved to {display(move.place)}{changed}. Accepting carries its record there."
-        return result._replace(notes=[note], accept=accept)
+        old = to_bytes(result.name)
+        is_vacant = (
+            self._subject.commit or self._is_hollow(old) or not os.path.lexists(self._subject.project.on_disk(old))
+        )
+        undo = self._move_back(old, move.place) if move.is_exact and is_vacant else result.undo
+        return result._replace(notes=[note], undo=undo, accept=accept)
+
+    def _move_back(self, old: bytes, new: bytes) -> list[str]:
+        commands, project = self._commands, self._subject.project
+        is_tracked = self._subject.commit or WorkTree(project, [new]).recorded(new)
+        move = (
+            commands.git("mv", literally=[new, old])
+            if is_tracked
+            else command("mv", commands.here(new), commands.here(old))
+        )
+        # An empty directory that was left behind would take it in as a child.
+        clear = [command("rm", "-r", commands.here(old))] if self._is_hollow(old) else []
+        return [*clear, *[command("mkdir", "-p", commands.here(posixpath.dirname(old)))] * (b"/" in old), move]
+
+    def _is_hollow(self, path: bytes) -> bool:
+        directory = self._subject.project.on_disk(path)
+        return is_real_directory(directory) and next(walk(directory), None) is None
 
     def _stage_again(self, scope: Scope, changes: Sequence[Change]) -> list[str]:
         """What the refused `git commit -a` or `git commit PATH` had staged, and no more."""
         names = {name_of(path) for change in changes for path in (change.path, change.old_path) if path}
         paths = sorted(beside(scope.path, name) for name in names)
-        tracked = self._work_tree.recorded(scope.path)
         if not stages_for_itself():
             return []
         if paths[MOST_NAMED:] or not paths:
-            return [self._commands.git("add", "--update", paths=[scope.path])] if tracked else []
+            return (
+                [self._commands.git("add", "--update", paths=[scope.path])]
+                if self._work_tree.recorded(scope.path)
+                else []
+            )
         # A file whose deletion is staged already is unknown to `git add`.
         return [self._commands.git("update-index", "--add", "--remove", literally=paths)]
 

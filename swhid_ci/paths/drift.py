@@ -34,7 +34,9 @@ def describe_drift(subject: Subject, lock: Lock, whole: Lock, drifted: list[Drif
         if move := find_move(subject, whole, path, lock.paths[path]):
             results[path] = acceptor.for_move(results[path], lock.paths[path], move)
             if move.place in results:  # a new child of an `each` directory, which that accepts too
-                results[move.place] = results[move.place]._replace(notes=[f"It was {display(path)}."], accept=[])
+                results[move.place] = results[move.place]._replace(
+                    notes=[f"It was {display(path)}."], undo=[], accept=[]
+                )
     return list(results.values())
 
 

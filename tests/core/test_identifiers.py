@@ -70,8 +70,10 @@ def test_upper_case_core_is_fixed_and_qualifiers_keep_their_case(folder):
 
 
 def test_resolvers(folder):
-    assert folder.swhid("resolve", FULL).out == f"https://archive.softwareheritage.org/{FULL}\n"
-    assert folder.swhid("resolve", "--resolver", "n2t", FULL).out == f"https://n2t.net/{FULL}\n"
+    in_a_url = FULL.replace("%", "%25")  # a server decodes the path once
+    assert folder.swhid("parse", f"https://n2t.net/{in_a_url}").out == f"{FULL}\n"
+    assert folder.swhid("resolve", FULL).out == f"https://archive.softwareheritage.org/{in_a_url}\n"
+    assert folder.swhid("resolve", "--resolver", "n2t", FULL).out == f"https://n2t.net/{in_a_url}\n"
     assert folder.swhid("resolve", "--resolver", "identifiers", FULL).out == f"https://identifiers.org/{CNT}\n"
     assert folder.swhid("resolve", f"{CNT};origin=https://a.org/?p=x#y").out.endswith("a.org/%3Fp=x%23y\n")
 

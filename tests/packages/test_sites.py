@@ -34,7 +34,7 @@ def test_the_sites_are_those_that_the_interpreter_reports(tmp_path, monkeypatch,
     if kind != "itself":
         run(PROGRAMS / "uv", "venv", "-p", base, *[f"--{kind}"] * (kind != "venv"), tmp_path / "env")
         python = str(tmp_path / "env/bin/python")
-    probe = "import site, sys; print(*[p for p in sys.path if p in site.getsitepackages(site.PREFIXES) or p == site.USER_SITE])"
+    probe = "import site, sys; print(*[p for p in sys.path if p in (*site.getsitepackages(), site.USER_SITE)])"
     reported = dict.fromkeys(map(os.path.realpath, run(python, "-c", probe).out.split()))
     assert [*map(os.fsdecode, open_environment(python).sites)] == list(reported)
 

@@ -108,7 +108,8 @@ def test_packages_outside_a_venv(folder, tmp_path):
 
 def test_locking_from_a_resolvers_lock(folder, tmp_path):
     wheel = build_wheel(folder / "wheels", "demo", tag="cp313-cp313-win_amd64")
-    pylock = f'lock-version = "1.0"\n[[packages]]\nname = "demo"\nversion = "1.0"\nwheels = [{{path = "wheels/{wheel.name}"}}]\n'
+    pylock = 'lock-version = "1.0"\n[[packages]]\nname = "demo"\nversion = "1.0"\n'
+    pylock += f'wheels = [{{path = "wheels/{wheel.name}"}}]\n'
     folder.write({"pylock.toml": pylock}).swhid("add", "--from", "pylock.toml")
     folder.run(sys.executable, "-m", "pip", "install", "--no-index", "--target", "layer", wheel)
     folder.swhid("verify", "--python", "layer")
