@@ -18,6 +18,7 @@ from pathlib import Path
 
 OURS = str(Path(sys.executable).with_name("swhid-ci"))
 GIT = ["git", "-c", "user.name=benchmark", "-c", "user.email=benchmark@example.org", "-c", "gc.auto=0"]
+HOOK = [OURS, "verify", "--staged"]
 Command = list[str]
 
 
@@ -31,7 +32,9 @@ def race(commands: dict[str, Command], cwd: Path, rounds: int) -> dict[str, floa
     for _ in range(rounds + 1):
         for name, command in commands.items():
             start = time.perf_counter()
-            subprocess.run(command, cwd=cwd, check=True, stdout=subprocess.DEVNULL)
+            status = subprocess.run(command, cwd=cwd, input=b"", stdout=subprocess.DEVNULL).returncode
+            if status != (name == "blocked"):
+                sys.exit(f"{name} exited {status}")
             times[name].append(time.perf_counter() - start)
     return {name: statistics.median(samples[1:]) for name, samples in times.items()}
 
@@ -69,10 +72,10 @@ def generated(project: Path, files: int, entries: int) -> Path:
     return project
 
 
-def large_tree(scratch: Path, tree: Path) -> None:
+def large_tree(scratch: Path, tree: Path, *options: str) -> None:
     project = scratch / "large"
     shutil.copytree(tree, project / "vendor", symlinks=True)
-    commit_and_lock(project, "vendor")
+    commit_and_lock(project, "vendor", *options)
     commands = {
         "identify": [OURS, "identify", "--no-filename", "vendor"],
         "swh identify": ["swh", "identify", "--no-filename", "vendor"],
@@ -82,14 +85,64 @@ def large_tree(scratch: Path, tree: Path) -> None:
     from_git = "swh:1:dir:" + output(["git", "rev-parse", "HEAD:vendor"], project)
     if not output(commands["identify"], project) == output(commands["swh identify"], project) == from_git:
         sys.exit("the ids disagree")
-    took = race(commands, project, 7)
-    for job, peer in (("identify", "swh identify"), ("identify", "checksumdir"), ("verify", "swh identify")):
+    commands["lock"] = [OURS, "lock"]
+    took = race(commands, project, 5)
+    pairs = [("identify", "swh identify"), ("identify", "checksumdir"), ("verify", "swh identify"), ("lock", "verify")]
+    for job, peer in pairs:
         row(job, took[job], peer, took[peer])
-    commands["verify --staged"] = [OURS, "verify", "--staged"]
-    took = race({"ours": commands["verify --staged"], "peer": ["git", "status"]}, project, 15)
-    row("verify --staged", took["ours"], "git status", took["peer"])
+    commands["hook"] = HOOK
     for name, command in commands.items():
         print(f"| peak memory, {name} | {peak_megabytes(command, project):.0f} MB | | |")
+    took = race({"ours": HOOK, "peer": ["git", "status"]}, project, 21)
+    row("hook, no vendored file staged", took["ours"], "git status", took["peer"])
+    with max(project.glob("vendor/*/*/*.c")).open("a") as source:
+        source.write("edited")
+    output(["git", "add", "--update"], project)
+    took = race({"blocked": HOOK, "peer": ["git", "status"]}, project, 21)
+    row("hook that blocks a one-file edit", took["blocked"], "git status", took["peer"])
+
+
+def pips_libraries(scratch: Path) -> None:
+    wheels, project = scratch / "wheels", scratch / "pip"
+    download = [sys.executable, "-m", "pip", "download", "--quiet", "--no-deps", "--dest"]
+    output([*download, str(wheels), "pip==25.2"], scratch)
+    shutil.unpack_archive(next(wheels.glob("pip-*")), project, "zip")
+    pins = ["--requirement", str(project / "pip/_vendor/vendor.txt")]
+    output([*download, str(wheels), *pins], scratch)
+    os.environ.update(PIP_NO_INDEX="1", PIP_FIND_LINKS=str(wheels))
+    commit_and_lock(project, "--components", "pip/_vendor")
+    prove = [OURS, "prove", "--reason", "the wheel lacks pip's patch files"]
+    fresh_download = ["sh", "-c", 'rm -rf ../fresh; exec "$@"', "sh", *download, "../fresh", *pins]
+    took = race({"ours": prove, "peer": fresh_download}, project, 7)
+    row("prove, pip's 19 libraries", took["ours"], "pip download", took["peer"])
+    output([*GIT, "commit", "-am", "proofs"], project)
+    took = race({"ours": HOOK, "peer": [sys.executable, "-c", "pass"]}, project, 100)
+    row("hook on pip's _vendor, proven", took["ours"], "python -c pass", took["peer"])
+    for number in range(100):
+        (project / "own.py").write_text(str(number))
+        for step in (["add", "own.py"], ["commit", "-m", "own work"]):
+            output([*GIT, *step], project)
+    push = 'echo "ref $(git rev-parse HEAD) ref $(git rev-parse HEAD~$1)" | "$2" hook pre-push'
+    took = race({count: ["sh", "-c", push, "sh", count, OURS] for count in ("100", "1")}, project, 21)
+    row("pushing 100 commits", took["100"], "pushing one", took["1"])
+
+
+def components(scratch: Path) -> None:
+    for count in (200, 2000):
+        for number in range(count):
+            (package := scratch / f"{count}/node_modules/p{number}").mkdir(parents=True)
+            (package / "package.json").write_text(f'{{"name": "p{number}", "version": "1.0.0", "license": "MIT"}}')
+            for file in range(9):
+                (package / f"f{file}.js").write_text(f"f({number}, {file});\n" * 50)
+        for step in (["init"], ["add", "."], ["commit", "-m", "files"]):
+            output([*GIT, *step], project := scratch / str(count))
+        commands = {"init": ["sh", "-c", 'rm -f swhid.lock; exec "$0" init', OURS], "verify": [OURS, "verify"]}
+        commands |= {"list": [OURS, "list"], "export": [OURS, "export", "--format", "cyclonedx"]}
+        for name, seconds in race(commands, project, 5).items():
+            print(
+                f"| {name}, {count:,} components | {seconds:.3f} s, {peak_megabytes(commands[name], project):.0f} "
+                "MB | | |"
+            )
 
 
 def start_up(scratch: Path) -> None:
@@ -134,6 +187,9 @@ def environment(scratch: Path, venv: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tree", type=Path, help="a large source tree, such as Debian's linux-source-6.1")
+    parser.add_argument("--split", action="store_true", help="lock that tree as components, as `init` would")
+    parser.add_argument("--pip", action="store_true", help="prove, the hook and a push on pip's libraries")
+    parser.add_argument("--components", action="store_true", help="time and memory from 200 to 2,000 components")
     parser.add_argument("--venv", type=Path, action="append", default=[], help="an environment of some 10,000 files")
     parser.add_argument("--start-up", action="store_true", help="a small hook run, and pytest without the flag")
     parser.add_argument("--growth", action="store_true", help="time and memory by files, entries and file size")
@@ -141,7 +197,11 @@ def main() -> None:
     print("| Job | swhid-ci | Peer | Ratio |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         if arguments.tree:
-            large_tree(Path(scratch), arguments.tree)
+            large_tree(Path(scratch), arguments.tree, *["--components"] * arguments.split)
+        if arguments.components:
+            components(Path(scratch))
+        if arguments.pip:
+            pips_libraries(Path(scratch))
         if arguments.start_up:
             start_up(Path(scratch))
         if arguments.growth:

@@ -52,6 +52,8 @@ def build_git(home: Path) -> Path:
         (tree,) = source.glob("git-*/")
         console = tree / "compat/winansi.c"
         console.write_text("#undef DETECT_MSYS_TTY\n" + console.read_text())
+        for file in (tree / "wrapper.c", *tree.glob("compat/**/*.[ch]")):  # Linux heeds the case of a header's name
+            file.write_bytes(re.sub(rb"#\s*include <\w+\.h>", lambda line: line[0].lower(), file.read_bytes()))
         tools = [f"CC={CROSS}-gcc", f"AR={CROSS}-ar", f"RC={CROSS}-windres -O coff", "CFLAGS=-O0", "LDFLAGS=-static"]
         system = [
             "uname_S=MINGW",

@@ -2,7 +2,7 @@
 
 A node is `b"<mode> <hex id>"`, as git prints it and the lock stores it: one small object a file keeps
 large trees quick. A single file is the listing `{b"": node}`. A path that ends in a slash stands
-for a directory, so that empty ones can be listed.
+for a directory, so that empty ones can be listed; or, if its node has an id, for all that is in it.
 """
 
 from __future__ import annotations
@@ -21,13 +21,14 @@ FILE = b"100644"
 EXECUTABLE = b"100755"
 SYMLINK = b"120000"
 SUBMODULE = b"160000"
+TREE = b"040000"
 SPECIAL = b"010000"  # a FIFO, socket or device: reported, never locked
 REGULAR = (FILE, EXECUTABLE)
 
 EMPTY_BLOB = b"e69de29bb2d1d6434b8b29ae775ad8c2e48c5391"
 SPECIAL_NODE = SPECIAL + b" " + b"0" * 40
 UNKNOWN_FILE = FILE + b" " + b"0" * 40
-DIRECTORY_MARK = b"040000 " + b"0" * 40
+DIRECTORY_MARK = TREE + b" " + b"0" * 40
 
 
 def node(mode: bytes, object_id: bytes) -> Node:
@@ -71,8 +72,8 @@ def fold(listing: Listing, directories: dict[bytes, bytes] | None = None) -> byt
     current = b""
     entries: list[bytes] = []
 
-    def leave() -> tuple[bytes, list[bytes]]:
-        object_id = hash_object(b"tree", b"".join(entries))
+    def leave(known_id: bytes | None = None) -> tuple[bytes, list[bytes]]:
+        object_id = known_id or hash_object(b"tree", b"".join(entries))
         if directories is not None:
             directories[current] = object_id
         outer, siblings = stack.pop()
@@ -92,6 +93,9 @@ def fold(listing: Listing, directories: dict[bytes, bytes] | None = None) -> byt
         if name:
             entry = listing[path]
             entries += (entry[:7], name, b"\0", unhexlify(entry[7:]))
+        elif stack and listing[path] != DIRECTORY_MARK:  # a directory that is given by its id
+            current, entries = leave(listing[path][7:])
+            last_directory = current[:-1]
     while stack:
         current, entries = leave()
     return hash_object(b"tree", b"".join(entries))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import subprocess
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import NamedTuple, Protocol
@@ -99,6 +99,20 @@ class Repository:
         if done.returncode:
             raise self.failure(done.stderr)
         return done.stdout
+
+    @contextmanager
+    def started(self, *arguments: Argument) -> Iterator[Callable[[], subprocess.CompletedProcess[bytes]]]:
+        """Let git work while we do. Yields a function that waits for it."""
+        words, pipe = [*_git(self.top), *arguments], subprocess.PIPE
+        with subprocess.Popen(
+            words, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, env=self.environment
+        ) as process:
+
+            def finish() -> subprocess.CompletedProcess[bytes]:
+                output, errors = process.communicate()
+                return subprocess.CompletedProcess(words, process.returncode, output, errors)
+
+            yield finish
 
     def failure(self, stderr: bytes) -> SwhidError:
         return SwhidError(f"git failed in {display(self.top)}: {complaint(stderr)}; repair that, or clone it again")

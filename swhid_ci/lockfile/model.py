@@ -5,7 +5,7 @@ from __future__ import annotations
 import posixpath
 from typing import NamedTuple
 
-from ..core.listing import FILE, Listing, Node, hex_of, node, type_of
+from ..core.listing import FILE, TREE, Listing, Node, hex_of, mode_of, node, type_of
 from ..core.names import LONGEST_PATH, is_within, join
 from ..core.versions import short_version
 
@@ -96,6 +96,10 @@ class PathEntry(NamedTuple):
     upstream: Upstream | None = None
     identity: Identity | None = None
     split: Split | None = None  # `files` still holds every file, whoever owns it
+
+    @property
+    def is_outline(self) -> bool:
+        return self.files == {} or any(mode_of(each) == TREE for each in (self.files or {}).values())
 
     @property
     def components(self) -> dict[str, Component]:

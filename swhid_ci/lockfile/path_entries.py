@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from ..core.listing import FILE, Listing, below, core_of, hex_of, node, swhid_of, type_of
-from ..core.names import display, to_bytes, to_text
+from ..core.listing import FILE, SUBMODULE, TREE, Listing, below, core_of, hex_of, node, swhid_of, type_of
+from ..core.names import ancestors, display, to_bytes, to_text
 from .model import (
     DERIVED,
     IDENTICAL,
@@ -19,6 +19,7 @@ from .model import (
     beside,
     why_unfit,
 )
+from .own_yaml import Block
 from .syntax import Malformed, Value
 from .values import files_in, path_in, paths_of, section_of, source_of, swhid_in, text_of, texts_of
 
@@ -30,7 +31,7 @@ _IDENTITY_KEYS = ("name", "version", "purl", "license", "supplier", "origin", "c
 _DOES_NOT_FOLD = "does not fold to {}'s swhid, so the lock is corrupt or was edited"
 
 
-def read_path_entry(path: bytes, value: Value, check_folds: bool) -> PathEntry:
+def read_path_entry(path: bytes, value: Value, check_folds: bool, outline: bool) -> PathEntry:
     is_split = "components" in value.mapping()
     optional = ["swhid", "exclude", "mode", "files", "components", "manifests", *_UPSTREAM_KEYS, *_IDENTITY_KEYS]
     fields = value.fields(["source"] if is_split else ["swhid", "source"], optional)
@@ -41,11 +42,14 @@ def read_path_entry(path: bytes, value: Value, check_folds: bool) -> PathEntry:
             raise fields[key].error(f"does not apply to a {'file' if is_file else 'directory'}")
     if "manifests" in fields and swhid != DERIVED:
         raise fields["manifests"].error("needs components with file lists")
+    outline = outline and source_of(fields) == "git" and "exclude" not in fields
+    if outline and not is_split and _is_outlined(fields):
+        return PathEntry(swhid, "git", (), {}, _upstream(value, swhid, {}))
     files = files_in(fields["files"]) if "files" in fields else {} if swhid == DERIVED else None
     if is_file:
         mode = fields["mode"].choice(*_MODES[:3]).encode() if "mode" in fields else FILE
         files = {b"": node(mode, hex_of(swhid))}
-    split = _split(path, fields, files, check_folds) if is_split else None
+    split = _split(path, fields, files, check_folds, outline and swhid == DERIVED) if is_split else None
     if check_folds and swhid != DERIVED and files is not None and swhid_of(files) != swhid:
         raise fields["files"].error(_DOES_NOT_FOLD.format("the entry"))
     identity = _identity(fields, to_text(path)) if fields.keys() & _IDENTITY_KEYS else None
@@ -53,15 +57,28 @@ def read_path_entry(path: bytes, value: Value, check_folds: bool) -> PathEntry:
     return PathEntry(swhid, source_of(fields), texts_of(fields, "exclude"), files, upstream, identity, split)
 
 
-def _split(path: bytes, fields: dict[str, Value], files: Listing | None, check_folds: bool) -> Split:
+def _is_outlined(fields: dict[str, Value]) -> bool:
+    """A submodule's checkout is checked too, so a list with one in it must be read."""
+    block = fields.get("files")
+    is_directory = "swhid" in fields and type_of(fields["swhid"].text()) == "dir"
+    return is_directory and isinstance(block, Block) and not block.holds(f" {SUBMODULE.decode()} ")
+
+
+def _split(path: bytes, fields: dict[str, Value], files: Listing | None, check_folds: bool, outline: bool) -> Split:
     """Adds the components' files to `files`."""
     manifests = _digests(fields, "manifests")
     for name in manifests:
         if reason := why_unfit(beside(path, name)):
             raise Malformed(fields["manifests"].line, f"the manifest {display(name[:200])} {reason}")
-    components = {}
-    for key, value in section_of(fields, "components"):
-        components[key] = part = _component(key, value, files is not None, check_folds)
+    components, listed = {}, section_of(fields, "components")
+    claims = {key: paths_of(value.mapping(), "paths") for key, value in listed}
+    around = {outer for paths in claims.values() for each in paths for outer in ancestors(each)} if outline else set()
+    for key, value in listed:
+        paths = claims[key]
+        is_one_tree = (
+            outline and len(paths) == 1 and paths[0] and paths[0] not in around and _is_outlined(value.mapping())
+        )
+        components[key] = part = _component(key, value, paths, files is not None, check_folds, bool(is_one_tree))
         if check_folds and not part.stanzas.keys() <= manifests.keys():
             raise value.error("has a stanza of a manifest that its entry lacks")
         if files is not None and part.files:
@@ -71,16 +88,19 @@ def _split(path: bytes, fields: dict[str, Value], files: Listing | None, check_f
     return Split(components, manifests)
 
 
-def _component(key: str, value: Value, is_listed: bool, check_folds: bool) -> Component:
+def _component(
+    key: str, value: Value, paths: tuple[bytes, ...], is_listed: bool, check_folds: bool, outline: bool
+) -> Component:
     fields = value.fields([], ["paths", "swhid", "stanzas", *["files"] * is_listed, *_UPSTREAM_KEYS, *_IDENTITY_KEYS])
-    paths = paths_of(fields, "paths")
     if fields.keys() & {"paths", "swhid", "files", "upstream"}:
         value.fields(["paths", "swhid", *["files"] * is_listed], fields)
     swhid = swhid_in(fields["swhid"], "dir", "cnt", "rev") if paths else None
-    files = files_in(fields["files"]) if "files" in fields else {} if is_listed else None
+    files: Listing | None = {} if is_listed else None
+    if "files" in fields:
+        files = {paths[0] + b"/": node(TREE, hex_of(swhid or ""))} if outline else files_in(fields["files"])
     upstream = _upstream(value, swhid or "", files)
     part = Component(_identity(fields, key), paths, swhid, files, _digests(fields, "stanzas"), upstream)
-    if check_folds and files:
+    if check_folds and files and not outline:
         within = below(files, part.base)
         if len(within) != len(files) or swhid_of(within) != swhid:
             raise fields["files"].error(_DOES_NOT_FOLD.format("the component"))

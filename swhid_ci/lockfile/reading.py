@@ -16,6 +16,7 @@ from .model import (
     Lock,
     RepositoryEntry,
 )
+from .own_yaml import parse_own
 from .package_entries import read_package_entry, read_resolver
 from .path_entries import read_path_entry
 from .syntax import Malformed, Value
@@ -31,10 +32,17 @@ def decode_lock(data: bytes, label: str) -> str:
         raise error.in_file(label) from None
 
 
-def parse_lock(text: str, label: str, check_folds: bool = True) -> Lock:
-    """`label` names the file in messages. Only one side of a merge conflict may go without `check_folds`."""
+def parse_lock(text: str, label: str, check_folds: bool = True, outline: bool = False) -> Lock:
+    """`label` names the file in messages. Only one side of a merge conflict may go without `check_folds`.
+
+    An `outline` leaves unread each file list that git's own tree could stand in for: see `project/shortcut.py`.
+    """
     try:
-        return _lock(syntax.parse(text), check_folds)
+        if (root := parse_own(text)) is None:
+            from .any_yaml import parse_yaml
+
+            root = parse_yaml(text)
+        return _lock(root, check_folds, outline)
     except Malformed as error:
         if marker := re.search(CONFLICT_MARKER, text):
             line = text.count("\n", 0, marker.start()) + 1
@@ -49,7 +57,7 @@ def require_entries(lock: Lock, label: str) -> Lock:
     return lock
 
 
-def _lock(root: Value, check_folds: bool) -> Lock:
+def _lock(root: Value, check_folds: bool, outline: bool) -> Lock:
     lock = Lock()
     if root.data is None:
         return lock
@@ -65,7 +73,7 @@ def _lock(root: Value, check_folds: bool) -> Lock:
     lock.each = dict(map(_each, fields["each"].items())) if "each" in fields else {}
     for key, value in section_of(fields, "paths"):
         path = _new_path(key, value, lock)
-        lock.paths[path] = read_path_entry(path, value, check_folds)
+        lock.paths[path] = read_path_entry(path, value, check_folds, outline)
     for key, value in section_of(fields, "repositories"):
         lock.repositories[_new_path(key, value, lock)] = _repository_entry(value, check_folds)
     for key, value in section_of(fields, "packages"):

@@ -25,8 +25,8 @@ from .model import (
     RepositoryEntry,
     Upstream,
 )
+from .syntax import HEADER
 
-HEADER = "# Written by swhid-ci. Regenerate with `swhid-ci lock`."
 _PLAIN = re.compile(r"[A-Za-z_][\w./@+=;%~,()-]*(?:[ :][\w./@+=;%~,()-]+)*", re.ASCII)
 _YAML_WORDS = {"y", "n", "yes", "no", "on", "off", "true", "false", "null"}
 _LONGEST_SIMPLE_KEY = 1000  # YAML's limit is 1024

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from functools import partial
 
 from ..core.listing import abbreviated
 from ..core.names import to_text
@@ -20,6 +21,7 @@ from ..project.lock_in_git import open_stored_lock
 from ..project.remedies import Commands, commits_named_paths
 from ..project.results import PACKAGE, SKIPPED, Report, Result
 from ..project.selection import select
+from ..project.shortcut import LARGE_LOCK, take_shortcut
 from ..project.views import Subject, View
 from ..project.worktree import WorkTree
 
@@ -39,11 +41,13 @@ def verify(
     """Recompute the lock's entries, or those in `names`. Raises `SwhidError` if no check could start."""
     if staged + (rev is not None) + strict > 1:
         raise SwhidError("--staged, --rev and --strict each choose what is read; give only one")
-    commit = None
+    commit, shortcut, data = None, None, b""
     if staged or rev is not None:
         project, commit, data = open_stored_lock(None if lock is None else os.fsencode(lock), rev, LARGEST_LOCK)
-        label = project.lock_label
-        whole = require_entries(parse_lock(decode_lock(data, label), label), label)
+        read = partial(parse_lock, decode_lock(data, label := project.lock_label), label)
+        if staged and not names and len(data) > LARGE_LOCK:
+            shortcut = take_shortcut(project, partial(read, outline=True))
+        whole = require_entries(shortcut.lock if shortcut else read(), label)
     else:
         project = Project.of_lock(require_lock(lock), use_git=not strict)
         whole = lock_on_disk.load(project)
@@ -53,7 +57,7 @@ def verify(
 
     view: View
     if staged or commit:
-        view = Committed(project, chosen.places, commit)
+        view = Committed(project, chosen.places, commit, shortcut.readings if shortcut else None)
     else:
         view = WorkTree(project, chosen.places, strict=strict)
     subject = Subject(project, view, staged, commit, strict, diff)
@@ -72,7 +76,7 @@ def verify(
         return report
     if commit:
         report = report._replace(entries=_from_that_commit(project, commit, report.entries))
-    return report._replace(notes=[*report.notes, *_likely_reasons(subject, whole)])
+    return report._replace(notes=[*report.notes, *_likely_reasons(subject, data)])
 
 
 def _with_packages(
@@ -111,20 +115,26 @@ def _from_that_commit(project: Project, commit: bytes, entries: Sequence[Result]
     return [entry._replace(undo=chained(entry.undo), accept=chained(entry.accept)) for entry in entries]
 
 
-def _likely_reasons(subject: Subject, checked: Lock) -> list[str]:
+def _likely_reasons(subject: Subject, checked: bytes) -> list[str]:
     """Causes of a failure that lie outside any one entry."""
     project = subject.project
     if subject.staged:
-        try:
-            on_disk = lock_on_disk.load(project)
-        except SwhidError:
-            return []
         notes = [
             f"Name {project.lock_label} in the commit too, or commit without naming paths."
         ] * commits_named_paths()
-        if vars(on_disk) != vars(checked):
+        if _is_another_lock(project, checked):
             notes.append(f"The lock on disk is not the one being committed. To stage it: {Commands(project).stage()}")
         return notes
     if subject.is_work_tree and not (project.repository or subject.strict) and repository_top(project.root):
         return ["git could not be used here, so its ignore rules and checkout conversions were not applied."]
     return []
+
+
+def _is_another_lock(project: Project, staged: bytes) -> bool:
+    try:
+        if (on_disk := lock_on_disk.read_bytes(project)) == staged:
+            return False
+        one, other = (vars(parse_lock(decode_lock(data, ""), "")) for data in (on_disk, staged))
+    except SwhidError:
+        return False
+    return one != other

@@ -23,8 +23,9 @@ from .undo import Restorer
 
 def describe_drift(subject: Subject, lock: Lock, whole: Lock, drifted: list[Drifted]) -> list[Result]:
     paths = [each.scope.path for each in drifted]
+    changed = [join(each.scope.path, name) for each in drifted for name in each.reading.only or [b""]]
     manifests = [beside(each.scope.path, name) for each in drifted for name in each.said or ()]
-    restorer, acceptor = Restorer(subject, paths + manifests), Acceptor(subject, paths)
+    restorer, acceptor = Restorer(subject, changed + manifests), Acceptor(subject, paths)
     with contents_of(subject.project, subject.revision) as contents:
         describer = _Describer(subject, restorer, acceptor, contents)
         results = {each.scope.path: describer.result(each, lock.paths.get(each.scope.path)) for each in drifted}

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import cached_property
 
-from ..core.listing import SUBMODULE, Listing, hash_object, hex_of
+from ..core.listing import SUBMODULE, Listing, hash_object, hex_of, swhid_of
 from ..core.names import display, is_within
 from ..core.patterns import matcher
 from ..errors import SwhidError
@@ -20,7 +20,10 @@ FILES_WORTH_A_SHORTCUT = 2000
 class Committed:
     """A view of a commit, or of the index where `commit` is None."""
 
-    def __init__(self, project: Project, paths: list[bytes], commit: bytes | None) -> None:
+    def __init__(
+        self, project: Project, paths: list[bytes], commit: bytes | None, known: dict[bytes, Reading] | None = None
+    ) -> None:
+        self._known = known or {}
         assert project.repository
         self._project, self._repository, self._commit = project, project.repository, commit
         self._git_paths = [project.in_git(path) for path in paths]
@@ -40,28 +43,30 @@ class Committed:
         return names | self._disk.children(scope) if self._disk and scope.source == DISK else names
 
     def read(self, scopes: list[Scope]) -> list[Reading]:
-        proved = self._proved_by_tree_id(scopes)
-        listed = self._list([scope for scope in scopes if scope.path not in proved])
-        return [Reading(scope.locked, scope.locked) if scope.path in proved else next(listed) for scope in scopes]
+        known = self._known or self._proved_by_tree_id(scopes)
+        listed = self._list([scope for scope in scopes if scope.path not in known])
+        return [known.get(scope.path) or next(listed) for scope in scopes]
 
-    def _proved_by_tree_id(self, scopes: list[Scope]) -> set[bytes]:
+    def _proved_by_tree_id(self, scopes: list[Scope]) -> dict[bytes, Reading]:
         """Most commits touch no vendored file. A tree with the locked id need not be listed to be known."""
         scopes = [scope for scope in scopes if scope.source == GIT and scope.locked and b"" not in scope.locked]
         if sum(len(scope.locked or ()) for scope in scopes) < FILES_WORTH_A_SHORTCUT:
-            return set()
+            return {}
         commit, touched = self._commit or self._repository.resolve("HEAD"), []
         if commit is None:
-            return set()
+            return {}
         if self._commit is None:
             diff = self._repository.run(*DIFF_INDEX, commit, *pathspecs(self._git_paths))
             touched = sorted(path + b"/" for path in diff.split(b"\0")[:-1])
-        proved = set()
+        proved = {}
         with self._repository.objects() as read:
             for scope in scopes:
                 path = self._project.in_git(scope.path)
                 tree = None if touched[span_below(touched, path)[0]] else read(commit + b":" + path)
-                if tree and tree.kind == b"tree" and hash_object(b"tree", tree.body) == hex_of(scope.swhid or ""):
-                    proved.add(scope.path)
+                if tree and tree.kind == b"tree" and not scope.manifests:
+                    locked = scope.swhid or swhid_of(scope.locked or {})
+                    if hash_object(b"tree", tree.body) == hex_of(locked):
+                        proved[scope.path] = Reading(scope.locked, scope.locked)
         return proved
 
     def _list(self, scopes: list[Scope]) -> Iterator[Reading]:

@@ -42,6 +42,7 @@ class Reading:
         self.notes: list[str] = []
         self.error: SwhidError | None = None
         self.unseen = False  # this view cannot see the scope at all
+        self.only: list[bytes] | None = None  # the names that can differ from HEAD, where that is known
 
 
 class View(Protocol):

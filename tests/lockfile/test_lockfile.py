@@ -214,3 +214,9 @@ def test_same_files_give_the_same_lock_anywhere(locked, tmp_path):
     shutil.copytree(locked / "vendor", other / "vendor")
     other.swhid("add", other / "vendor/zlib")
     assert (other / "swhid.lock").read_bytes() == (locked / "swhid.lock").read_bytes()
+
+
+def test_format_2_opens_whole():
+    """Like format-1.lock, this file is never edited."""
+    text = (ROOT / "tests" / "data" / "format-2.lock").read_text(encoding="utf-8")
+    assert yaml.safe_load(render_lock(parse_lock(text, "lock"))) == yaml.safe_load(text)

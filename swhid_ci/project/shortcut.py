@@ -1,0 +1,90 @@
+"""Makes the hook's cost follow the commit, for a large lock that the commit leaves as it is.
+
+Where HEAD has an entry's directory with exactly the locked id, HEAD's tree is its file list. So the lock's own list
+need not be read, and only the directories on the way to a staged change need be opened. An id stands for all that is
+under it, so nothing is taken on trust that the long way checks in the files. Anything unusual goes the long way.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Collection
+from typing import NamedTuple
+
+from ..core.listing import SUBMODULE, TREE, UNKNOWN_FILE, Listing, has_submodules, id_of, node, swhid_of
+from ..core.names import ancestors
+from ..errors import SwhidError
+from ..git.repository import ObjectReader
+from ..git.trees import span_below
+from ..lockfile.model import Lock, PathEntry
+from .location import Project
+from .views import Reading
+
+LARGE_LOCK = 64 << 10  # bytes; a smaller one is read sooner than git is asked
+_DIFF = ("diff-index", "--cached", "--ita-invisible-in-index", "--ignore-submodules=none", "--no-renames", "-z")
+_MOST_CHANGES = 20
+_TREE_ENTRY = rb"(?s)(\d+) ([^\0]+)\0(.{20})"
+
+
+class Shortcut(NamedTuple):
+    lock: Lock  # in which the entries of `readings` list unchanged directories by their ids
+    readings: dict[bytes, Reading]
+
+
+def take_shortcut(project: Project, outline: Callable[[], Lock]) -> Shortcut | None:
+    repository = project.repository
+    if not (repository and repository.sha1):
+        return None
+    with repository.started(*_DIFF, "HEAD", "--") as finish:
+        try:
+            lock = outline()
+        except SwhidError:
+            return None
+        done = finish()
+    fields = done.stdout.split(b"\0")
+    # ":<old mode> <new mode> <old id> <new id> <status>", then the path
+    staged = {path: meta.split() for meta, path in zip(fields[0::2], fields[1::2], strict=False)}
+    if done.returncode or project.in_git(project.lock_name) in staged:
+        return None
+    paths, readings = sorted(staged), {}
+    with repository.objects() as read:
+        for path, entry in lock.paths.items():
+            if entry.is_outline:
+                span, cut = span_below(paths, place := project.in_git(path))
+                changes = {each[cut:]: staged[each] for each in paths[span]}
+                is_plain = len(changes) <= _MOST_CHANGES and all(
+                    row[4] in (b"A", b"D", b"M") and SUBMODULE not in row[1] for row in changes.values()
+                )
+                is_plain = is_plain and not has_submodules(entry.files or {})
+                if place in staged or not is_plain or (committed := _as_committed(read, place, entry, changes)) is None:
+                    return None
+                found = {name: each for name, each in committed.items() if name not in changes}
+                found |= {name: node(row[1], row[3]) for name, row in changes.items() if row[4] != b"D"}
+                if not found:
+                    return None
+                readings[path] = Reading(found, found)
+                readings[path].only = list(changes)
+                lock.paths[path] = entry._replace(
+                    files={name: each for name, each in committed.items() if name not in entry.manifests}
+                )
+    return Shortcut(lock, readings)
+
+
+def _as_committed(read: ObjectReader, place: bytes, entry: PathEntry, changes: Collection[bytes]) -> Listing | None:
+    """HEAD's directory, opened as far as the changes and the manifests; None unless it is the locked one."""
+    if (tree := read(b"HEAD:" + place)) is None or tree.kind != b"tree":
+        return None
+    files, manifests = _entries(tree.body, b""), [name for name in entry.manifests if not name.startswith(b"../")]
+    # Opening a directory leaves the fold as it was, which the end checks for all of them at once.
+    for directory in sorted({each + b"/" for name in (*changes, *manifests) for each in ancestors(name)}):
+        if directory in files:
+            if (inner := read(id_of(files.pop(directory)))) is None:
+                return None
+            files |= _entries(inner.body, directory)
+    locked = entry.swhid or swhid_of((entry.files or {}) | {name: files.get(name, UNKNOWN_FILE) for name in manifests})
+    return files if swhid_of(files) == locked else None
+
+
+def _entries(tree: bytes, directory: bytes) -> Listing:
+    rows = ((mode.zfill(6), name, object_id.hex().encode()) for mode, name, object_id in re.findall(_TREE_ENTRY, tree))
+    return {directory + name + b"/" * (mode == TREE): node(mode, object_id) for mode, name, object_id in rows}

@@ -1,0 +1,59 @@
+"""With a large lock that is not staged, the hook must report just what the long way reports."""
+
+import pytest
+from support import Folder, git_shim
+
+FILES = {f"vendor/lib{n % 3}/d{n % 7}/f{n}.py": f"{n}\n" for n in range(1500)}
+ODD = {"vendor/lib0.py": "sorts before lib0/", "vendor/lib00": "and after", "vendor/vendor.txt": "lib1==1\n"}
+SCRIPTS = [
+    "true",
+    "echo x > lib0/d0/f0.py",
+    "echo x > lib1/new && chmod +x lib0.py && git rm -q lib2/d2/f2.py",
+    "mkdir -p fresh/deep && echo x > fresh/deep/x",
+    "git mv lib0/d0/f0.py lib1/d1/moved.py",
+    "rm lib00 && mkdir lib00 && echo x > lib00/x",
+    "rm lib0/d0/f0.py && ln -s x lib0/d0/f0.py",
+    "echo lib1==2 > vendor.txt",
+    "echo '# a comment' >> vendor.txt",
+    "rm -r lib0/d0",
+    "echo x > lib0/d0/f0.py && git commit -qam 'past the hook'",
+    "echo x > lib0/d0/f0.py && git commit -qam 'past the hook' && echo 0 > lib0/d0/f0.py",
+]
+
+
+@pytest.fixture(scope="module", params=[[], ["--components"], ["--each"]], ids=str)
+def template(request, tmp_path_factory):
+    folder = Folder(tmp_path_factory.mktemp("large")).init().commit(FILES | ODD)
+    folder.swhid("add", "vendor", *request.param)
+    folder.commit().git("repack", "-adq")
+    return folder
+
+
+@pytest.fixture
+def project(template):
+    start = template.git("rev-parse", "HEAD")
+    yield template
+    template.git("reset", "-q", "--hard", start)
+
+
+@pytest.mark.parametrize("script", SCRIPTS)
+def test_same_report(project, script):
+    Folder(project / "vendor").run("sh", "-c", f"{script} && git add -A")
+    quick = project.swhid("verify", "--staged", "--diff", "--format=json", code=None)
+    slow = project.swhid(
+        "verify", "--staged", "--diff", "--format=json", ".", code=quick.returncode
+    )  # a name rules it out
+    assert quick.out == slow.out
+
+
+def test_the_index_is_not_listed(project, tmp_path):
+    project.write({"vendor/lib0/d0/f0.py": "x"}).git("add", "-A")
+    project.swhid("verify", "--staged", code=1, env=git_shim(tmp_path, f'echo "$*" >> {tmp_path}/calls'))
+    listings = [line for line in (tmp_path / "calls").read_text().splitlines() if " ls-" in line]
+    assert all(line.endswith("f0.py") for line in listings) or "each" in project.lock
+
+
+def test_a_lock_that_is_staged_is_validated_whole(project):
+    project.edit_lock("100644( \\w+ \\S*f0.py)", "100755\\1")
+    project.git("add", "-A")
+    project.refuses("verify", "--staged", saying="does not fold")
