@@ -25,6 +25,7 @@ TREE = b"040000"
 SPECIAL = b"010000"  # a FIFO, socket or device: reported, never locked
 REGULAR = (FILE, EXECUTABLE)
 
+NODE_LENGTH = 47
 EMPTY_BLOB = b"e69de29bb2d1d6434b8b29ae775ad8c2e48c5391"
 SPECIAL_NODE = SPECIAL + b" " + b"0" * 40
 UNKNOWN_FILE = FILE + b" " + b"0" * 40
@@ -41,6 +42,15 @@ def mode_of(entry: Node) -> bytes:
 
 def id_of(entry: Node) -> bytes:
     return entry[7:]
+
+
+def are_nodes(nodes: list[Node]) -> bool:
+    """Whether each is a mode that a lock can hold, a space and 40 hex digits."""
+    joined = b"".join(nodes)
+    has_shape = len(joined) == NODE_LENGTH * len(nodes) and joined.translate(None, b"0123456789abcdef") == b" " * len(
+        nodes
+    )
+    return has_shape and {each[:7] for each in nodes} <= {mode + b" " for mode in (*REGULAR, SYMLINK, SUBMODULE)}
 
 
 def submodules_in(files: Listing) -> dict[bytes, bytes]:

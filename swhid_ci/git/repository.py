@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import subprocess
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cached_property
@@ -90,29 +91,33 @@ class Repository:
         self.bare = bare
         self.sha1 = sha1
         self.environment = environment
+        self._ahead: dict[tuple[Argument, ...], Callable[[], subprocess.CompletedProcess[bytes] | None]] = {}
 
     def attempt(self, *arguments: Argument, stdin: bytes = b"", **variables: str) -> subprocess.CompletedProcess[bytes]:
+        if (wait := self._ahead.pop(arguments, None)) and (done := wait()):
+            return done
         return run_git(self.top, *arguments, environment=self.environment | variables, stdin=stdin)
+
+    def run_ahead(self, *arguments: Argument) -> None:
+        """Start a command on another core. The next `attempt` or `run` of the same takes its result."""
+        finished: list[subprocess.CompletedProcess[bytes]] = []
+
+        def work() -> None:
+            with suppress(OSError, SwhidError):  # running it again will say what is wrong
+                finished.append(run_git(self.top, *arguments, environment=self.environment))
+
+        def wait() -> subprocess.CompletedProcess[bytes] | None:
+            thread.join()
+            return finished[0] if finished else None
+
+        (thread := threading.Thread(target=work)).start()
+        self._ahead[arguments] = wait
 
     def run(self, *arguments: Argument, stdin: bytes = b"", **variables: str) -> bytes:
         done = self.attempt(*arguments, stdin=stdin, **variables)
         if done.returncode:
             raise self.failure(done.stderr)
         return done.stdout
-
-    @contextmanager
-    def started(self, *arguments: Argument) -> Iterator[Callable[[], subprocess.CompletedProcess[bytes]]]:
-        """Let git work while we do. Yields a function that waits for it."""
-        words, pipe = [*_git(self.top), *arguments], subprocess.PIPE
-        with subprocess.Popen(
-            words, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, env=self.environment
-        ) as process:
-
-            def finish() -> subprocess.CompletedProcess[bytes]:
-                output, errors = process.communicate()
-                return subprocess.CompletedProcess(words, process.returncode, output, errors)
-
-            yield finish
 
     def failure(self, stderr: bytes) -> SwhidError:
         return SwhidError(f"git failed in {display(self.top)}: {complaint(stderr)}; repair that, or clone it again")

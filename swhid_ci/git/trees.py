@@ -12,6 +12,7 @@ from .repository import Repository
 
 # The paths where a commit made now would differ from a tree.
 DIFF_INDEX = ("diff-index", "--cached", "--ita-invisible-in-index", "--ignore-submodules=none", "--name-only", "-z")
+INDEX_LISTING = ("ls-files", "--stage", "-t", "-z")
 _MOST_PATHSPECS = 16
 _EMPTY_TREE = {
     True: "4b825dc642cb6eb9a060e54bf8d69288fbee4904",
@@ -54,7 +55,7 @@ class Stored:
 
     @classmethod
     def index(cls, repository: Repository, paths: Iterable[bytes]) -> Stored:
-        output = repository.run("ls-files", "--stage", "-t", "-z", *pathspecs(paths))
+        output = repository.run(*INDEX_LISTING, *pathspecs(paths))
         rows = output.split(b"\0")[:-1]  # "H 100644 <id> 0\t<path>"
         end = 49 if repository.sha1 else 73
         cut = end + 3

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 
 from ..core.listing import type_of
 from ..core.names import display, git_unquote, to_bytes
@@ -32,17 +33,24 @@ def decode_lock(data: bytes, label: str) -> str:
         raise error.in_file(label) from None
 
 
-def parse_lock(text: str, label: str, check_folds: bool = True, outline: bool = False) -> Lock:
+def parse_lock(
+    text: str,
+    label: str,
+    check_folds: bool = True,
+    outline: bool = False,
+    on_paths: Callable[[list[bytes]], None] | None = None,
+) -> Lock:
     """`label` names the file in messages. Only one side of a merge conflict may go without `check_folds`.
 
     An `outline` leaves unread each file list that git's own tree could stand in for: see `project/shortcut.py`.
+    `on_paths` is told the lock's places before their file lists are read, so that git can be started on them.
     """
     try:
         if (root := parse_own(text)) is None:
             from .any_yaml import parse_yaml
 
             root = parse_yaml(text)
-        return _lock(root, check_folds, outline)
+        return _lock(root, check_folds, outline, on_paths)
     except Malformed as error:
         if marker := re.search(CONFLICT_MARKER, text):
             line = text.count("\n", 0, marker.start()) + 1
@@ -57,7 +65,7 @@ def require_entries(lock: Lock, label: str) -> Lock:
     return lock
 
 
-def _lock(root: Value, check_folds: bool, outline: bool) -> Lock:
+def _lock(root: Value, check_folds: bool, outline: bool, on_paths: Callable[[list[bytes]], None] | None) -> Lock:
     lock = Lock()
     if root.data is None:
         return lock
@@ -71,6 +79,10 @@ def _lock(root: Value, check_folds: bool, outline: bool) -> Lock:
     )
     lock.all_packages = flag_of(fields, "all-packages", False)
     lock.each = dict(map(_each, fields["each"].items())) if "each" in fields else {}
+    if on_paths:
+        on_paths(
+            [*lock.each, *(path_in(*each) for name in ("paths", "repositories") for each in section_of(fields, name))]
+        )
     for key, value in section_of(fields, "paths"):
         path = _new_path(key, value, lock)
         lock.paths[path] = read_path_entry(path, value, check_folds, outline)

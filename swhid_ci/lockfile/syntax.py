@@ -35,9 +35,9 @@ class Value:
         return Malformed(self.line, f"{self.title} {problem}")
 
     def text(self, pattern: str | None = None, wanted: str = "text") -> str:
-        if not isinstance(self.data, str) or (pattern and not re.fullmatch(pattern, self.data)):
+        if not isinstance(data := self.data, str) or (pattern and not re.fullmatch(pattern, data)):
             raise self.error(f"must be {wanted}")
-        return self.data
+        return data
 
     def choice(self, *options: str) -> str:
         return self.text("|".join(options), " or ".join(options))

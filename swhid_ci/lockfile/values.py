@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import re
 
-from ..core.listing import Listing
+from ..core.listing import NODE_LENGTH, Listing, are_nodes
 from ..core.names import LONGEST_PATH, display, git_unquote, to_bytes
 from .model import why_unfit
 from .syntax import Malformed, Value
 
 _FILE_LINE = rb"(?m)^((?:100644|100755|120000|160000) [0-9a-f]{40}) (.+)$"
-
-
-_QUOTE = ord('"')
 
 
 def section_of(fields: dict[str, Value], key: str) -> list[tuple[str, Value]]:
@@ -47,16 +44,21 @@ def path_in(text: str, where: Value) -> bytes:
 
 def files_in(value: Value) -> Listing:
     block = to_bytes(value.text(wanted="a block of lines")).rstrip(b"\n")
-    files = {name: entry for entry, name in re.findall(_FILE_LINE, block)}
+    # Slicing, and one match over all the nodes, is several times quicker than a match a line.
+    lines = block.split(b"\n")
+    nodes = [line[:NODE_LENGTH] for line in lines]
+    files = dict(zip([line[NODE_LENGTH + 1 :] for line in lines], nodes, strict=True))
+    if not are_nodes(nodes) or {line[NODE_LENGTH : NODE_LENGTH + 1] for line in lines} != {b" "}:
+        files = {}
     if b'"' in block:
         try:
-            files = {git_unquote(name) if name[0] == _QUOTE else name: entry for name, entry in files.items()}
+            files = {git_unquote(name) if name.startswith(b'"') else name: entry for name, entry in files.items()}
         except ValueError:
             files = {}
     # One pass over all the names; only a faulty block is gone through line by line.
     joined = b"/" + b"/\n/".join(files) + b"/"
-    is_odd = b"\0" in joined or re.search(rb"/(?:\.\.?|\.git|)/", joined)
-    if is_odd or len(files) != block.count(b"\n") + 1 or max(map(len, files)) > LONGEST_PATH:
+    is_odd = b"\0" in joined or b"//" in joined or re.search(rb"/\.(?:\.|git)?/", joined)
+    if is_odd or len(files) != len(lines) or max(map(len, files)) > LONGEST_PATH:
         _refuse_faulty_line(block, value)
     return files
 

@@ -153,14 +153,19 @@ def _path_entry(entry: PathEntry) -> Iterator[str]:
     if entry.files and b"" in entry.files:
         yield from _optional(mode=_mode(mode_of(entry.files[b""])))
     else:
-        yield from _files(unowned_files(entry) if entry.split else entry.files)
+        yield from _files(unowned_files(entry) if entry.split else entry.files, b" " * 4)
     yield f"source: {entry.source}"
 
 
-def _files(files: Listing | None) -> Iterator[str]:
+def _files(files: Listing | None, indent: bytes) -> Iterator[str]:
+    """The lines are one piece, indented here: a large lock has too many to pass through each generator."""
     if files:
+        names = sorted(files)
+        joined = b"/".join(names)
+        is_plain = git_quote(joined) == joined and b" /" not in joined and b"/ " not in joined
+        lines = [b"%s %s" % (files[name], name if is_plain else git_quote(name)) for name in names]
         yield "files: |"
-        yield from ((b"  %s %s" % (files[path], git_quote(path))).decode() for path in sorted(files))
+        yield "  " + (b"\n  " + indent).join(lines).decode()
 
 
 def _identity(identity: Identity, key: str | None) -> Iterator[str]:
@@ -184,7 +189,7 @@ def _component(key: str, component: Component) -> Iterator[str]:
     yield from _optional(swhid=component.swhid)
     if component.upstream:
         yield from _upstream(component.upstream)
-    yield from _files(component.files)
+    yield from _files(component.files, b" " * 8)
 
 
 def _upstream(upstream: Upstream) -> Iterator[str]:

@@ -42,6 +42,7 @@ def verify(
     if staged + (rev is not None) + strict > 1:
         raise SwhidError("--staged, --rev and --strict each choose what is read; give only one")
     commit, shortcut, data = None, None, b""
+    ahead: list[WorkTree] = []
     if staged or rev is not None:
         project, commit, data = open_stored_lock(None if lock is None else os.fsencode(lock), rev, LARGEST_LOCK)
         read = partial(parse_lock, decode_lock(data, label := project.lock_label), label)
@@ -50,7 +51,9 @@ def verify(
         whole = require_entries(shortcut.lock if shortcut else read(), label)
     else:
         project = Project.of_lock(require_lock(lock), use_git=not strict)
-        whole = lock_on_disk.load(project)
+        whole = lock_on_disk.load(
+            project, None if names or strict else lambda places: ahead.append(WorkTree.reading_ahead(project, places))
+        )
     chosen = select(whole, [names] if isinstance(names, str) else names, project)
     if strict and chosen.repositories:  # only git knows a submodule's recorded commit
         project = Project.of_lock(project.lock_path)
@@ -59,7 +62,7 @@ def verify(
     if staged or commit:
         view = Committed(project, chosen.places, commit, shortcut.readings if shortcut else None)
     else:
-        view = WorkTree(project, chosen.places, strict=strict)
+        view = ahead[0] if ahead else WorkTree(project, chosen.places, strict=strict)
     subject = Subject(project, view, staged, commit, strict, diff)
     entries = check_paths(subject, chosen, whole) if chosen.paths or chosen.each else []
     if chosen.repositories:

@@ -23,10 +23,14 @@ from ..repositories.checkouts import loose_files
 _EXPORT_EFFECTS = {b"export-ignore": "leaves out"} | dict.fromkeys(
     (b"export-subst", b"ident", b"working-tree-encoding"), "rewrites"
 )
+_IGNORED_LISTING = ("ls-files", "-oiz", "--exclude-standard")
 Minted = dict[bytes, tuple[PathEntry, Reading]]
 
 
 def hazards(project: Project, minted: Minted) -> Iterator[str]:
+    from_git = {path: pair for path, pair in minted.items() if pair[0].source == GIT}
+    if project.repository and from_git:
+        project.repository.run_ahead(*_IGNORED_LISTING, *pathspecs(map(project.in_git, from_git)))
     for path, (entry, reading) in minted.items():
         files = reading.files
         if clashes := _clashing_names(files):
@@ -42,7 +46,6 @@ def hazards(project: Project, minted: Minted) -> Iterator[str]:
             yield f"{display(path)} is locked from disk, but git tracks it now; `swhid-ci add` it again"
         elif entry.source == DISK and project.repository:
             yield f"git does not track {display(path)}, so a fresh clone must rebuild it before it can verify"
-    from_git = {path: pair for path, pair in minted.items() if pair[0].source == GIT}
     if project.repository and from_git:
         yield from ignored_files(project, {path: entry.exclude for path, (entry, _) in from_git.items()})
         yield from _export_attributes(
@@ -59,15 +62,19 @@ def _with_directories(files: Listing) -> set[bytes]:
 
 
 def _clashing_names(files: Listing) -> list[bytes]:
+    names = _with_directories(files)
+    if b"".join(names).isascii():  # then a clash needs a name with a capital, and few have one
+        capitalised = {name.lower().removesuffix(b"/") for name in names if not name.islower()}
+        names = {name for name in names if name.lower().removesuffix(b"/") in capitalised}
     spellings = defaultdict(list)
-    for name in _with_directories(files):
+    for name in names:
         spellings[comparable_name(name.removesuffix(b"/"))].append(name)
-    return [name for _, names in sorted(spellings.items()) if len(names) > 1 for name in sorted(names)]
+    return [name for _, alike in sorted(spellings.items()) if len(alike) > 1 for name in sorted(alike)]
 
 
 def ignored_files(project: Project, excludes: dict[bytes, tuple[str, ...]]) -> Iterator[str]:
     assert project.repository
-    listed = project.repository.run("ls-files", "-oiz", "--exclude-standard", *pathspecs(map(project.in_git, excludes)))
+    listed = project.repository.run(*_IGNORED_LISTING, *pathspecs(map(project.in_git, excludes)))
     ignored = sorted(listed.split(b"\0")[:-1])
     for path, exclude in excludes.items():
         span, cut = span_below(ignored, project.in_git(path))
@@ -80,6 +87,10 @@ def ignored_files(project: Project, excludes: dict[bytes, tuple[str, ...]]) -> I
 
 
 def _export_attributes(project: Project, repository: Repository, minted: dict[bytes, Listing]) -> Iterator[str]:
+    if not (
+        minted := {path: files for path, files in minted.items() if _may_be_marked(project, repository, path, files)}
+    ):
+        return
     asked = {
         path: sorted(
             {*(project.in_git(join(path, name)) for name in _with_directories(files))}
@@ -98,6 +109,16 @@ def _export_attributes(project: Project, repository: Repository, minted: dict[by
                     f"{display(path)} will not verify in a `git archive` export, which {effect} what is marked "
                     f"{attribute.decode()}: {sample(hits)}; unset the attribute, or --exclude them"
                 )
+
+
+def _may_be_marked(project: Project, repository: Repository, path: bytes, files: Listing) -> bool:
+    """Asking git about every file is slow, and few projects use these attributes at all."""
+    place = project.in_git(path)
+    rules = [join(each, b".gitattributes") for each in (b"", *ancestors(place))]
+    rules += [join(place, name) for name in files if name.endswith(b".gitattributes")]
+    texts = [read_small(join(repository.top, each)) or b"" for each in rules]
+    texts.append(read_small(repository.git_dir + b"/info/attributes") or b"")
+    return any(attribute in text for text in texts for attribute in _EXPORT_EFFECTS)
 
 
 def _has_effect(repository: Repository, name: bytes, attribute: bytes, value: bytes) -> bool:

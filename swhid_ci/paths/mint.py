@@ -177,13 +177,17 @@ class Minter:
         for path in paths:
             reading, locked = self.readings[path], self._scopes[path].locked or {}
             hashed_by_git = reading.tracked if repository and repository.sha1 else {}
-            fresh += [
-                self._edit.project.on_disk(join(path, name))
-                for name, entry in reading.files.items()
-                if mode_of(entry) in REGULAR
-                and entry not in (hashed_by_git.get(name), locked.get(name))
-                and not self._view.is_outside_sparse_checkout(join(path, name))
-            ]
+            fresh += (
+                []
+                if reading.files == locked
+                else [
+                    self._edit.project.on_disk(join(path, name))
+                    for name, entry in reading.files.items()
+                    if mode_of(entry) in REGULAR
+                    and entry not in (hashed_by_git.get(name), locked.get(name))
+                    and not self._view.is_outside_sparse_checkout(join(path, name))
+                ]
+            )
         screen_files(filter(os.path.isfile, fresh))
         if any(self.readings[path].files != self._scopes[path].locked for path in paths):
             self._edit.note_minting()

@@ -35,12 +35,12 @@ def take_shortcut(project: Project, outline: Callable[[], Lock]) -> Shortcut | N
     repository = project.repository
     if not (repository and repository.sha1):
         return None
-    with repository.started(*_DIFF, "HEAD", "--") as finish:
-        try:
-            lock = outline()
-        except SwhidError:
-            return None
-        done = finish()
+    repository.run_ahead(*_DIFF, "HEAD", "--")
+    try:
+        lock = outline()
+    except SwhidError:
+        return None
+    done = repository.attempt(*_DIFF, "HEAD", "--")
     fields = done.stdout.split(b"\0")
     # ":<old mode> <new mode> <old id> <new id> <status>", then the path
     staged = {path: meta.split() for meta, path in zip(fields[0::2], fields[1::2], strict=False)}

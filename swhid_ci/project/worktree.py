@@ -16,8 +16,8 @@ from ..files.disk import is_real_directory, shown_path, unreadable, walk
 from ..files.litter import is_git_metadata, is_litter
 from ..files.parallel import hash_paths
 from ..git.history import commit_at
-from ..git.repository import open_exactly
-from ..git.trees import Stored, pathspecs, position_of, span_below
+from ..git.repository import Argument, open_exactly
+from ..git.trees import INDEX_LISTING, Stored, pathspecs, position_of, span_below
 from .location import Project
 from .views import GIT, Reading, Scope, first_parts
 
@@ -44,6 +44,15 @@ class WorkTree:
         self._strict = strict
         self._minting = minting
         self._with_untracked = untracked
+
+    @classmethod
+    def reading_ahead(cls, project: Project, paths: list[bytes]) -> WorkTree:
+        """One that has set git to list its files, while the caller does something else."""
+        view = cls(project, paths)
+        if project.repository and paths:
+            project.repository.run_ahead(*INDEX_LISTING, *pathspecs(view._git_paths))
+            project.repository.run_ahead(*view._untracked_listing())
+        return view
 
     @cached_property
     def index(self) -> Stored | None:
@@ -103,17 +112,19 @@ class WorkTree:
         """Untracked files that git does not ignore, and the directories that it could not open."""
         if not (self._repository and self._with_untracked):
             return [], []
-        # A checkout copied from macOS or Windows keeps core.ignoreCase, which here would hide A.c behind a.c.
-        heeds_case = not os.path.exists(self._repository.top + b"/.GIT")
-        settings = ["-c", "core.ignoreCase=false"] if heeds_case else []
-        listed = self._repository.attempt(
-            *settings, "ls-files", "-oz", "--exclude-standard", *pathspecs(self._git_paths)
-        )
+        listed = self._repository.attempt(*self._untracked_listing())
         if listed.returncode:
             raise self._repository.failure(listed.stderr)
         closed = re.findall(rb"could not open directory '(.*?)/?': ([^\n]*)", listed.stderr, re.DOTALL)
         # A nested repository is listed with a final slash.
         return sorted(path.removesuffix(b"/") for path in listed.stdout.split(b"\0")[:-1]), closed
+
+    def _untracked_listing(self) -> list[Argument]:
+        assert self._repository
+        # A checkout copied from macOS or Windows keeps core.ignoreCase, which here would hide A.c behind a.c.
+        heeds_case = not os.path.exists(self._repository.top + b"/.GIT")
+        settings = ["-c", "core.ignoreCase=false"] if heeds_case else []
+        return [*settings, "ls-files", "-oz", "--exclude-standard", *pathspecs(self._git_paths)]
 
     def _candidates(self, scope: Scope, tracked: Listing) -> Iterable[bytes]:
         self._project.refuse_linked_parents(scope.path)

@@ -38,7 +38,7 @@ def locate(theirs: Listing, subdir: str | None, path: bytes, files: Listing, ori
         )
         places = places or (_namesakes(own_name, by_file_name(theirs))[:1] if not same_name else [])
     else:
-        places = _best_directory(theirs, files) or roots[-1:]
+        places = _best_directory(theirs, files, own_name) or roots[-1:]
     if not places:
         wanted = display(subdir) if subdir is not None else f"clear match for {display(path)}"
         raise SwhidError(
@@ -48,13 +48,15 @@ def locate(theirs: Listing, subdir: str | None, path: bytes, files: Listing, ori
     return places[0]
 
 
-def _best_directory(theirs: Listing, files: Listing) -> list[bytes]:
+def _best_directory(theirs: Listing, files: Listing, own_name: bytes) -> list[bytes]:
     """The directory under which the most of our paths are found, the same content counting double."""
     scores: Counter[bytes] = Counter()
     for name, entry in theirs.items():
         for directory in (b"", *ancestors(name)):
             if ours := files.get(name[len(directory) :].lstrip(b"/")):
                 scores[directory] += 1 + (id_of(ours) == id_of(entry))
+    # Every package has an __init__.py, so where little else tells, the directory's own name does.
+    scores.update({directory: 2 for directory in scores if posixpath.basename(directory) == own_name})
     return sorted(scores, key=lambda directory: (-scores[directory], directory))[:1]
 
 

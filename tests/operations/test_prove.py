@@ -108,6 +108,19 @@ def test_proven_bumps_of_two_branches_merge(proven, index):
     proven.swhid("audit", "--require-proof")
 
 
+def test_one_module_of_a_wheel_with_many(folder, index):
+    files = {f"{name}/__init__.py": f"a = 1\nb = 2\nname = '{name}'\n" for name in ("_early", "pkg_resources")}
+    index.publish("setuptools", "1.0", files)
+    folder.write(
+        {
+            "vendor/vendor.txt": "setuptools==1.0",
+            "vendor/pkg_resources/__init__.py": files["pkg_resources/__init__.py"] + "x\n",
+        }
+    )
+    folder.swhid("init")
+    assert "\n-" not in prove(folder)["setuptools"]["changes"][0]["diff"]
+
+
 def test_patch_files_and_substitutions(proven):
     rules = "[tool.vendoring.transformations]\nsubstitute = [{match = 'def (util)', replace = 'def our_\\1'}]\n"
     proven.replace(f"{V}/lib/core.py", "= 5", '= "ours"').replace(f"{V}/lib/util.py", "util", "our_util")

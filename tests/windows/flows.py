@@ -1,5 +1,6 @@
 """The main flows on Windows. scripts/wine.py runs these; pytest does not collect them by itself."""
 
+import _winapi
 import os
 import shutil
 import sys
@@ -12,6 +13,8 @@ from support import Folder, build_wheel
 V = "app/_vendor"
 SERVER = os.environ["GIT_SERVER"]
 LINES = "".join(f"line {number}\n" for number in range(30))
+
+del _winapi.CopyFile2  # Wine 8 lacks it, and shutil does without
 
 
 @pytest.fixture(scope="session", autouse=True)
