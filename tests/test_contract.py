@@ -110,3 +110,10 @@ def test_exit_codes_and_json(locked):
     assert entry.keys() >= ENTRY_KEYS
     assert {key for change in entry["changes"] for key in change} >= {"path", "change", "cause", "from", "diff"}
     assert report("verify", "absent", code=2).keys() >= {"version", "ok", "entries", "error"}
+
+
+@pytest.mark.parametrize("command", ["verify", "hook"])
+def test_command_lines_that_are_parsed_in_advance(command):
+    module, parser = import_module(f"swhid_ci.cli.{command}"), argparse.ArgumentParser()
+    module.configure(parser)
+    assert {words: vars(parser.parse_args(words)) for words in module.PARSED} == module.PARSED

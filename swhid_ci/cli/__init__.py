@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import argparse
 import gc
 import io
 import os
@@ -10,11 +9,12 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
+from types import ModuleType, SimpleNamespace
 
 from .. import __version__, progress
 from ..core.names import display
 from ..errors import SwhidError
-from .console import Parser, complain
+from .console import complain
 
 _EMPTY_FILE = "swh:1:cnt:e69de29bb2d1d6434b8b29ae775ad8c2e48c5391"
 # By task: each command's summary, and an example.
@@ -54,6 +54,11 @@ def program() -> int:
     """The entry point. Listings hold no cycles, so collecting garbage, at exit too, would only cost time."""
     gc.disable()
     status = main()
+    if sys.argv[1:2] in (["verify"], ["hook"]):  # these leave nothing to tidy, and tearing Python down takes time
+        with suppress(OSError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+        os._exit(status)
     gc.freeze()
     return status
 
@@ -89,11 +94,9 @@ def _run(words: list[str]) -> int:
     # Only the chosen command is imported and given a parser: start-up is most of a hook's time.
     name, *rest = words
     module = import_module(f"{__name__}.{name.replace('-', '_')}")
-    summary, example = COMMANDS[name]
-    parser = Parser(prog=f"swhid-ci {name}", description=summary, epilog=f"example:\n  swhid-ci {example}")
-    module.configure(parser)
-    # parse_intermixed_args lets names and options alternate, but loses a `--`.
-    arguments: argparse.Namespace = parser.parse_args(rest) if "--" in rest else parser.parse_intermixed_args(rest)
+    # A hook's own command line is parsed in advance: argparse alone would be a tenth of its time.
+    parsed = getattr(module, "PARSED", {}).get(tuple(rest))
+    arguments = SimpleNamespace(**parsed) if parsed else _parse(name, module, rest)
     try:
         return int(module.run(arguments))
     except SwhidError as error:
@@ -104,8 +107,20 @@ def _run(words: list[str]) -> int:
         raise
 
 
+def _parse(name: str, module: ModuleType, words: list[str]) -> object:
+    from .parser import Parser
+
+    summary, example = COMMANDS[name]
+    parser = Parser(prog=f"swhid-ci {name}", description=summary, epilog=f"example:\n  swhid-ci {example}")
+    module.configure(parser)
+    # parse_intermixed_args lets names and options alternate, but loses a `--`.
+    return parser.parse_args(words) if "--" in words else parser.parse_intermixed_args(words)
+
+
 def _explain(words: list[str]) -> None:
     """Exits, with the help, the version or an error."""
+    from .parser import Parser
+
     sections = (
         "\n".join([f"{task}:", *(f"  {name:<15}{summary}" for name, (summary, _) in group.items())])
         for task, group in GROUPS.items()

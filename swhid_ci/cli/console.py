@@ -2,28 +2,16 @@
 
 from __future__ import annotations
 
-import argparse
 import os
 import sys
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING
 
 from ..core.names import inert
 
 if TYPE_CHECKING:
+    import argparse
+
     from ..project.edit import Edit
-
-
-class Parser(argparse.ArgumentParser):
-    def __init__(self, **options: Any) -> None:
-        # Abbreviations would break as options are added. A fixed width spares importing shutil to ask for one.
-        super().__init__(
-            allow_abbrev=False,
-            formatter_class=lambda prog: argparse.RawDescriptionHelpFormatter(prog, width=100),
-            **options,
-        )
-
-    def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: error: {inert(message, keep='')}; see `{self.prog} --help`\n")
 
 
 def add_lock_option(parser: argparse.ArgumentParser) -> None:
@@ -75,5 +63,7 @@ def add_archive_options(parser: argparse.ArgumentParser) -> None:
 
 def _seconds(text: str) -> float:
     if not (text.replace(".", "", 1).isdecimal() and 0 < float(text) <= 3600):
-        raise argparse.ArgumentTypeError("give a number of seconds, up to 3600")
+        from argparse import ArgumentTypeError
+
+        raise ArgumentTypeError("give a number of seconds, up to 3600")
     return float(text)

@@ -1,9 +1,9 @@
 from __future__ import annotations
 
-import argparse
 import os
 import sys
 from contextlib import redirect_stdout
+from typing import TYPE_CHECKING
 
 from ..core.names import count, display, join, sample
 from ..errors import SwhidError
@@ -23,7 +23,11 @@ from ..project.results import Report
 from ..reports import text
 from .console import complain, say, wants_colour, warn
 
+if TYPE_CHECKING:
+    import argparse
+
 HOOKS = ("pre-commit", "pre-merge-commit", "pre-push")
+PARSED: dict[tuple[str], dict[str, object]] = {(name,): {"name": name, "rest": [], "lock": None} for name in HOOKS}
 _GUESSED = "swhid-ci: not told all the refs of this push, so every unpublished commit of every branch counts"
 
 

@@ -1,15 +1,22 @@
 from __future__ import annotations
 
-import argparse
 import os
 import sys
 from importlib import import_module
+from typing import TYPE_CHECKING
 
 from ..errors import SwhidError
 from ..files.programs import is_private_to_a_hook
 from ..operations.verify import verify
 from ..reports import text
 from .console import add_python_option, wants_colour
+
+if TYPE_CHECKING:
+    import argparse
+
+_DEFAULTS: dict[str, object] = dict.fromkeys(("lock", "rev", "python")) | {"names": [], "format": "text"}
+_DEFAULTS |= dict.fromkeys(("staged", "strict", "hook", "diff", "skip_packages"), False)
+PARSED = {("--hook",): _DEFAULTS | {"hook": True}, ("--staged",): _DEFAULTS | {"staged": True}}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

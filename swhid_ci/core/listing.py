@@ -5,8 +5,6 @@ large trees quick. A single file is the listing `{b"": node}`. A path that ends 
 for a directory, so that empty ones can be listed; or, if its node has an id, for all that is in it.
 """
 
-from __future__ import annotations
-
 from binascii import unhexlify
 from collections import defaultdict
 from hashlib import sha1

@@ -1,7 +1,5 @@
 """Finds a git repository and runs plumbing in it, as bytes."""
 
-from __future__ import annotations
-
 import os
 import subprocess
 import threading

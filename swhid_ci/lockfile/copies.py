@@ -1,7 +1,5 @@
 """The libraries in a lock, whether each is a whole entry or a component of one."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
@@ -23,13 +21,13 @@ class Copy(NamedTuple):
     exclude: tuple[str, ...] = ()
 
     @classmethod
-    def of_entry(cls, path: bytes, entry: PathEntry) -> Copy:
+    def of_entry(cls, path: bytes, entry: PathEntry) -> "Copy":
         identity = entry.identity or Identity(to_text(path))
         swhid = entry.swhid or swhid_of(entry.files or {})
         return cls(path, None, identity, (b"",), b"", swhid, entry.files, entry.upstream, entry.exclude)
 
     @classmethod
-    def of_component(cls, path: bytes, entry: PathEntry, key: str) -> Copy:
+    def of_component(cls, path: bytes, entry: PathEntry, key: str) -> "Copy":
         part = entry.components[key]
         files = None if part.files is None else below(part.files, part.base)
         return cls(

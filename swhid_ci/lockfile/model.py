@@ -1,7 +1,5 @@
 """What a lock holds. docs/lock-format.md describes the file."""
 
-from __future__ import annotations
-
 import posixpath
 from typing import NamedTuple
 
@@ -191,14 +189,14 @@ class Lock:
         """Every path that the lock names."""
         return [*self.each, *self.paths, *self.repositories]
 
-    def below(self, directory: bytes) -> Lock:
+    def below(self, directory: bytes) -> "Lock":
         part = Lock()
         part.each = {path: each for path, each in self.each.items() if is_within(path, directory)}
         part.paths = {path: entry for path, entry in self.paths.items() if is_within(path, directory)}
         part.repositories = {path: entry for path, entry in self.repositories.items() if is_within(path, directory)}
         return part
 
-    def update(self, other: Lock) -> None:
+    def update(self, other: "Lock") -> None:
         self.all_packages |= other.all_packages
         self.resolver = other.resolver or self.resolver
         self.each |= other.each

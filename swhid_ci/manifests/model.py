@@ -1,7 +1,5 @@
 """What every kind of manifest is given, and gives."""
 
-from __future__ import annotations
-
 import re
 import sys
 from collections.abc import Callable

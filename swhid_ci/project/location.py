@@ -1,7 +1,5 @@
 """Where a lock is, and the repository around it."""
 
-from __future__ import annotations
-
 import os
 from typing import NamedTuple
 
@@ -24,7 +22,7 @@ class Project(NamedTuple):
     lock_name: bytes = LOCK_NAME
 
     @classmethod
-    def of_lock(cls, lock: bytes, use_git: bool = True) -> Project:
+    def of_lock(cls, lock: bytes, use_git: bool = True) -> "Project":
         directory, name = os.path.split(os.path.abspath(lock))
         root = os.path.realpath(directory)
         if not os.path.isdir(root):

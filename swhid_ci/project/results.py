@@ -1,7 +1,5 @@
 """What a check found."""
 
-from __future__ import annotations
-
 import posixpath
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -33,7 +31,7 @@ class Result(NamedTuple):
     def ok(self) -> bool:
         return self.status in (OK, SKIPPED)
 
-    def detailed(self, **details: object) -> Result:
+    def detailed(self, **details: object) -> "Result":
         return self._replace(details={**(self.details or {}), **details})
 
     def path_of(self, path: str) -> str:

@@ -5,8 +5,6 @@ need not be read, and only the directories on the way to a staged change need be
 under it, so nothing is taken on trust that the long way checks in the files. Anything unusual goes the long way.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Collection
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """What the three views of a project's files have in common: the work tree, the index and a commit."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 

@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
+from itertools import repeat
 
 from ..core.listing import FILE, REGULAR, SPECIAL_NODE, SUBMODULE, SYMLINK, Listing, Node, id_of, mode_of, node
 from ..core.names import count, is_within, join
@@ -164,14 +165,15 @@ class WorkTree:
             is_submodule = tracked.get(name, b"").startswith(SUBMODULE)
             return not (scope.exclude and matcher(scope.exclude)(name + b"/" if is_submodule else name))
 
-        names = [name for name in self._candidates(scope, tracked) if name in settled or counts(name)]
         reachable, prefix = _directory_test(top), top + b"/"
-        for name in names:
-            if name and not reachable(name.rpartition(b"/")[0]):
-                plan[name] = b""
-            else:
-                plan[name] = path = prefix + name if name else top
-                yield path
+        directory, is_reachable = None, False  # names come in order, so most share the last one's directory
+        for name in self._candidates(scope, tracked):
+            if name in settled or counts(name):
+                if (parent := name.rpartition(b"/")[0]) != directory:
+                    directory, is_reachable = parent, reachable(parent)
+                plan[name] = path = (prefix + name if is_reachable else b"") if name else top
+                if path:
+                    yield path
 
     def _fill(
         self,
@@ -181,7 +183,7 @@ class WorkTree:
         outcomes: dict[bytes, filehash.Outcome],
     ) -> None:
         locked, files, sparse = scope.locked or {}, reading.files, 0
-        if len(plan) == len(locked) and dict(zip(plan, map(outcomes.get, plan.values()), strict=True)) == locked:
+        if len(plan) == len(locked) and [*map(outcomes.get, plan.values())] == [*map(locked.get, plan, repeat(b"?"))]:
             files |= locked  # the usual case, without a loop
             plan = {}
         for name, path in plan.items():
