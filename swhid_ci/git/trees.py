@@ -55,7 +55,10 @@ class Stored:
 
     @classmethod
     def index(cls, repository: Repository, paths: Iterable[bytes]) -> Stored:
-        output = repository.run(*INDEX_LISTING, *pathspecs(paths))
+        return cls.of_index_listing(repository, repository.run(*INDEX_LISTING, *pathspecs(paths)))
+
+    @classmethod
+    def of_index_listing(cls, repository: Repository, output: bytes) -> Stored:
         rows = output.split(b"\0")[:-1]  # "H 100644 <id> 0\t<path>"
         end = 49 if repository.sha1 else 73
         cut = end + 3
@@ -95,6 +98,15 @@ class Stored:
     def listings(self, paths: list[bytes]) -> list[Listing]:
         """The listing of each path, with SWHID content ids."""
         return with_sha1_ids(self.repository, [self.as_filed(path) for path in paths])
+
+
+def lists_exactly(output: bytes, directory: bytes, files: Listing) -> bool:
+    """Whether the index has just these files there. Writing its listing is quicker than reading it."""
+    middle = b" 0\t%s/" % directory
+    rows = b"\0H ".join([entry + middle + name for name, entry in files.items()])
+    start = output.find(b"H " + rows[: rows.find(b"\0")] + b"\0")
+    is_there = start >= 0 and output.startswith(rows + b"\0", start + 2) and output[start - 1 : start] in (b"", b"\0")
+    return is_there and output.count(b"\t%s/" % directory) == len(files)
 
 
 def with_sha1_ids(repository: Repository, listings: list[Listing], **variables: str) -> list[Listing]:

@@ -83,6 +83,6 @@ def decode(data: bytes) -> str:
         line = data.count(b"\n", 0, error.start) + 1
         raise Malformed(line, "this is neither UTF-8 nor UTF-16", "save the lock as UTF-8") from None
     # No line that we write ends in white space, and in a file list it would pass for part of a name.
-    if "\r" in text or "\t" in text or b" \n" in data or b"\0" in data or text.endswith(" "):
+    if "\r" in text or "\t" in text or re.search(rb"\n(?<= \n)", data) or b"\0" in data or text.endswith(" "):
         return "\n".join(line.rstrip(" \t") for line in re.split(r"\r+\n?|\n", text))
     return text

@@ -48,7 +48,7 @@ def files_in(value: Value) -> Listing:
     lines = block.split(b"\n")
     nodes = [line[:NODE_LENGTH] for line in lines]
     files = dict(zip([line[NODE_LENGTH + 1 :] for line in lines], nodes, strict=True))
-    if not are_nodes(nodes) or {line[NODE_LENGTH : NODE_LENGTH + 1] for line in lines} != {b" "}:
+    if not are_nodes(nodes) or min(map(len, lines)) <= NODE_LENGTH or {line[NODE_LENGTH] for line in lines} != {*b" "}:
         files = {}
     if b'"' in block:
         try:

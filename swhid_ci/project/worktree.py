@@ -18,7 +18,7 @@ from ..files.litter import is_git_metadata, is_litter
 from ..files.parallel import hash_paths
 from ..git.history import commit_at
 from ..git.repository import Argument, open_exactly
-from ..git.trees import INDEX_LISTING, Stored, pathspecs, position_of, span_below
+from ..git.trees import INDEX_LISTING, Stored, lists_exactly, pathspecs, position_of, span_below, with_sha1_ids
 from .location import Project
 from .views import GIT, Reading, Scope, first_parts
 
@@ -56,9 +56,24 @@ class WorkTree:
         return view
 
     @cached_property
+    def _index_listing(self) -> bytes:
+        assert self._project.repository
+        return self._project.repository.run(*INDEX_LISTING, *pathspecs(self._git_paths))
+
+    @cached_property
     def index(self) -> Stored | None:
         repository = self._project.repository
-        return Stored.index(repository, self._git_paths) if repository else None
+        return Stored.of_index_listing(repository, self._index_listing) if repository else None
+
+    def _tracked(self, scope: Scope) -> Listing:
+        is_large = scope.locked and len(scope.locked) * 1000 > max(len(self._index_listing), 1 << 20)
+        if (
+            scope.locked
+            and is_large
+            and lists_exactly(self._index_listing, self._project.in_git(scope.path), scope.locked)
+        ):
+            return scope.locked
+        return self.recorded(scope.path)
 
     def recorded(self, path: bytes) -> Listing:
         return self.index.as_filed(self._project.in_git(path)) if self.index else {}
@@ -79,8 +94,8 @@ class WorkTree:
 
     def read(self, scopes: list[Scope]) -> list[Reading]:
         readings = [Reading() for _ in scopes]
-        if self._repository and self.index:
-            listings = self.index.listings([self._project.in_git(scope.path) for scope in scopes])
+        if self._repository:
+            listings = with_sha1_ids(self._repository, [self._tracked(scope) for scope in scopes])
             readings = [Reading(tracked=listing) for listing in listings]
         plans: list[dict[bytes, bytes]] = [{} for _ in scopes]
 

@@ -46,6 +46,13 @@ def test_same_report(project, script):
     assert quick.out == slow.out
 
 
+@pytest.mark.parametrize("name", ["a.o", "lib1/a.o", "z.o"])
+def test_an_ignored_file_that_is_added_to_a_large_entry(project, name):
+    project.write({".git/info/exclude": "*.o", f"vendor/{name}": "x"}).swhid("verify")
+    project.git("add", "--force", f"vendor/{name}")
+    assert len(project.changes()) == 1
+
+
 def test_the_index_is_not_listed(project, tmp_path):
     project.write({"vendor/lib0/d0/f0.py": "x"}).git("add", "-A")
     project.swhid("verify", "--staged", code=1, env=git_shim(tmp_path, f'echo "$*" >> {tmp_path}/calls'))
