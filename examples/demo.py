@@ -1,4 +1,4 @@
-"""Locks a copy of the C example, edits it, and shows the commit being blocked. Needs swhid-ci on PATH."""
+"""Takes setuptools, which vendors 16 libraries, from `init` to a review. Needs swhid-ci on PATH, and the index."""
 
 from __future__ import annotations
 
@@ -8,8 +8,6 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
-
-HERE = Path(__file__).resolve().parent
 
 
 def run(project: Path, line: str, expect: int = 0, show: bool = True) -> None:
@@ -22,22 +20,28 @@ def run(project: Path, line: str, expect: int = 0, show: bool = True) -> None:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        project = Path(scratch)
-        shutil.copytree(HERE / "vendored-c" / "vendor", project / "vendor")
+        project = Path(scratch, "setuptools")
+        download = [sys.executable, "-m", "pip", "download", "--no-deps", "--only-binary=:all:", "setuptools==80.9.0"]
+        run(Path(scratch), shlex.join(download), show=False)
+        shutil.unpack_archive(next(Path(scratch).glob("*.whl")), project, "zip")
         run(project, "git init", show=False)
         settings = {"user.name": "demo", "user.email": "demo@example.org", "commit.gpgSign": "false"}
-        for key, value in (settings | {"core.hooksPath": str(HERE.parent / "hooks")}).items():
+        for key, value in (settings | {"core.hooksPath": ".git/hooks"}).items():
             run(project, shlex.join(["git", "config", key, value]), show=False)
-        run(project, "swhid-ci add vendor/clamp")
+        run(project, "swhid-ci init")
+        run(project, "swhid-ci prove")
+        run(project, "swhid-ci install-hooks")
         run(project, "git add .")
         run(project, "git commit -qm 'Lock vendored code'")
 
-        source = project / "vendor" / "clamp" / "clamp.c"
-        source.write_bytes(source.read_bytes().replace(b"value > high", b"value < high"))
-        print("# one byte of vendor/clamp/clamp.c is changed")
+        with (project / "setuptools/_vendor/zipp/glob.py").open("ab") as source:
+            source.write(b"import evil\n")
+        print("# a line is slipped into zipp")
         run(project, "git commit -qam 'Tidy up'", expect=1)
-        run(project, "git restore --source=HEAD --staged --worktree -- vendor/clamp/clamp.c")
-        run(project, "swhid-ci verify")
+        print("# its author regenerates the lock to get past the hook")
+        run(project, "swhid-ci lock --reason tidying")
+        run(project, "git commit -qam 'Tidy up'")
+        run(project, "swhid-ci review HEAD~", expect=1)
 
 
 if __name__ == "__main__":

@@ -28,7 +28,22 @@ COMMANDS = {
     "audit": "--lock= --diff --archive --require-archived --api-url= --timeout= --format=text|json",
     "export": "--lock= --format=cyclonedx|spdx -o= --output= --check",
 }
+ADDED_OPTIONS = {
+    "init": "--dry-run",
+    "add": "--components --purl= --license= --patches= --namespace= --from= --platform= --python-version= --exempt= "
+    "--version-only --no-version-only",
+    "lock": "--staged",
+    "audit": "--require-proof",
+    "list": "--lock= --format=text|json",
+    "prove": "--lock= --reason= --format=text|json",
+    "review": "--lock= --offline --format=text|markdown|json",
+    "update": "--lock= --to= --dry-run",
+    "restore": "--lock= --archive --api-url= --timeout=",
+    "hook": "--lock=",
+    "install-hooks": "--dir=",
+}
 HOOKS = {
+    "swhid-push": "swhid-ci hook pre-push",
     "swhid-verify": "swhid-ci verify --hook",
     "swhid-lock": "swhid-ci lock",
     "swhid-sbom": "swhid-ci export --check",
@@ -53,11 +68,11 @@ REPORT_KEYS = {"version", "ok", "entries", "notes"}
 ENTRY_KEYS = {"name", "kind", "status", "expected", "actual", "changes", "notes", "undo", "accept"}
 
 
-@pytest.mark.parametrize("command", COMMANDS)
-def test_options(command):
+@pytest.mark.parametrize(("command", "options"), [*COMMANDS.items(), *ADDED_OPTIONS.items()])
+def test_options(command, options):
     parser = argparse.ArgumentParser()
     import_module(f"swhid_ci.cli.{command.replace('-', '_')}").configure(parser)
-    for option in COMMANDS[command].split():
+    for option in options.split():
         flag, takes_value, choices = option.partition("=")
         action = parser._option_string_actions[flag]
         assert (action.nargs != 0) == bool(takes_value), flag
@@ -65,7 +80,7 @@ def test_options(command):
 
 
 def test_commands(folder):
-    assert set(COMMANDS) <= set(folder.swhid("--help").out.split())
+    assert {*COMMANDS, *ADDED_OPTIONS} <= set(folder.swhid("--help").out.split())
 
 
 def test_hook_ids():
@@ -93,7 +108,10 @@ def test_errors():
 
 def test_pytest_options(folder):
     out = folder.run("pytest", "--help").out
-    assert all(name in out for name in ("--swhid-verify", "--swhid-lock", "swhid_verify", "swhid_lock"))
+    assert all(
+        name in out
+        for name in ("--swhid-verify", "--swhid-lock", "swhid_verify", "swhid_lock", "--swhid-skip-packages")
+    )
 
 
 def test_exit_codes_and_json(locked):
@@ -102,7 +120,14 @@ def test_exit_codes_and_json(locked):
 
     locked.swhid("add", "main.c", "--upstream", "main.c")
     assert report("audit", "main.c", code=0)["entries"][0].keys() >= ENTRY_KEYS | {"relation"}
-    assert report("verify", code=0).keys() >= REPORT_KEYS
+    assert report("verify", code=0).keys() >= REPORT_KEYS | {"environment"}
+    listed = {"name", "version", "purl", "license", "supplier", "entry", "paths", "swhid", "relation"}
+    assert report("list", code=0)["components"][0].keys() >= listed
+    row_keys = ENTRY_KEYS | {"component", "version", "entry", "summary"}
+    assert report("prove", "main.c", code=0)["entries"][0].keys() >= row_keys | {"relation", "unexplained"}
+    review = report("review", "HEAD", code=1)
+    assert review.keys() >= REPORT_KEYS | {"base", "concerns"}
+    assert review["entries"][0].keys() >= row_keys | {"change", "old_version", "license", "old_license"}
     locked.write({"vendor/zlib/inflate.c": "int inflate;"}).git("mv", "vendor/zlib/sub/zconf.h", "vendor/zlib/z.h")
     drift = report("verify", "--diff", "vendor/zlib", code=1)
     (entry,) = drift["entries"]

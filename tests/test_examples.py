@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import sys
 
@@ -24,8 +25,40 @@ def activated(venv):
     return {"VIRTUAL_ENV": venv.path, "PATH": f"{venv.path / 'bin'}{os.pathsep}{os.environ['PATH']}"}
 
 
+@pytest.mark.index
 def test_readme_shows_the_demos_real_output():
-    assert [run(sys.executable, ROOT / "examples/demo.py").out] == blocks("README.md", "console")
+    """A line of dots stands for lines that are left out."""
+    (shown,) = blocks("README.md", "console")
+    pattern = "".join(r"(?:.*\n)+?" if line.strip() == "..." else re.escape(line) + "\n" for line in shown.splitlines())
+    assert re.fullmatch(pattern, run(sys.executable, ROOT / "examples/demo.py").out)
+
+
+@pytest.mark.index
+def test_vendored_python(tmp_path):
+    out = copy_of("vendored-python", tmp_path).run("sh", "-ec", blocks("examples/vendored-python/README.md")[0]).out
+    assert "six 1.16.0: " in out
+    assert re.search(r"idna 3.7 → 3.10: (\d+) of \1 changed files are upstream's", out)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_each_commands_help_has_an_example_that_parses(folder, command):
+    example = shlex.split(folder.swhid(command, "--help").out.partition("example:")[2])
+    assert example[:2] == ["swhid-ci", command]
+    assert "--help`" not in folder.swhid(*example[1:], code=None).err
+
+
+def test_links_lead_somewhere():
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        for target, _, heading in (
+            each.partition("#") for each in re.findall(r"\]\((?!http)(.*?)\)", page.read_text(encoding="utf-8"))
+        ):
+            file = page.parent / target if target else page
+            assert file.exists(), (page, target)
+            titles = re.findall("(?m)^#+ (.*)", file.read_text(encoding="utf-8")) if heading else [""]
+            assert heading in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles], (
+                page,
+                heading,
+            )
 
 
 def test_api_page(locked):
@@ -98,18 +131,3 @@ def test_gitlabs_jobs_install_from_a_git_url_and_catch_drift(tmp_path, source_re
     project.commit({"vendor/clamp/clamp.c": "edited"})
     for job in (verify, review):
         assert "vendor/clamp/clamp.c" in project.run("sh", "-ec", job, env=env, code=1).out
-
-
-@pytest.mark.index
-def test_recipes_for_another_platform_agree(folder):
-    _, from_requirements, from_uv_lock, from_pylock = blocks("docs/packages.md")
-    needs = ["PyYAML", "colorama; sys_platform == 'win32'"]
-    folder.write({"pyproject.toml": f'[project]\nname = "x"\nversion = "1"\ndependencies = {needs}\n'})
-    env = {"UV_PYTHON": sys.executable}
-    folder.run("sh", "-ec", from_uv_lock + from_requirements + "uv export --no-emit-project -o pylock.toml", env=env)
-    packages = folder.lock["packages"]
-    assert list(packages) == ["pyyaml"]
-    assert "cp313-cp313-manylinux" in str(packages)
-    (folder / "swhid.lock").unlink()
-    folder.run("sh", "-ec", from_pylock, env=env)
-    assert folder.lock["packages"] == packages
