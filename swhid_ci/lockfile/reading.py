@@ -10,13 +10,7 @@ from ..core.names import display, git_unquote, to_bytes
 from ..core.snapshots import snapshot_of
 from ..errors import SwhidError
 from . import syntax
-from .model import (
-    FORMAT_VERSION,
-    PACKAGE_NAME,
-    Each,
-    Lock,
-    RepositoryEntry,
-)
+from .model import FORMAT_VERSION, PACKAGE_NAME, Each, Lock, RepositoryEntry
 from .own_yaml import parse_own
 from .package_entries import read_package_entry, read_resolver
 from .path_entries import read_path_entry

@@ -17,9 +17,9 @@ from ..core.versions import is_same_version
 from ..errors import SwhidError
 from ..files.disk import digest_of, open_regular, read_small
 from ..lockfile.model import Detail, Resolver
-from ..packages.environments import find_environment
+from ..packages.environment.choice import find_environment
+from ..packages.environment.own import local_path
 from ..packages.mint import Build, Options, builds_of_wheels, record
-from ..packages.own import local_path
 from ..packages.resolvers import Download, Pin, pins_in
 from ..packages.targets import Machine, this_platform
 from ..packages.undo import as_source

@@ -19,8 +19,8 @@ from ..project.contents import contents_of
 from ..project.edit import Edit
 from ..project.results import DRIFT, Unexplained, change_lines, row_for
 from ..upstreams.fetching import ARCHIVE_NAME, fetch, fetch_address, scratch_folder
-from ..upstreams.git_history import better_tag
-from ..upstreams.git_upstream import GitUpstream
+from ..upstreams.git.history import better_tag
+from ..upstreams.git.upstream import GitUpstream
 from ..upstreams.identities import identity_after
 from ..upstreams.origins import Origin, origin_of_argument
 from ..upstreams.placement import locate

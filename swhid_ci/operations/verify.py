@@ -95,7 +95,7 @@ def _with_packages(
         entries += [Result(name, PACKAGE, SKIPPED, notes=[reason]) for name in sorted(lock.packages) or [ENVIRONMENT]]
         return report._replace(entries=entries)
     from ..packages.check import check_packages
-    from ..packages.environments import which_was_read
+    from ..packages.environment.choice import which_was_read
 
     results, environment = check_packages(subject, lock, whole, python, required)
     report = report._replace(entries=entries + results, environment=environment.prefix if environment else None)

@@ -15,7 +15,12 @@ from ..project.contents import contents_of
 from ..project.remedies import MOST_NAMED, Commands, pasted_path
 from ..project.results import DRIFT, ERROR, MISSING, OK, PACKAGE, SKIPPED, UNLOCKED, Result
 from ..project.views import Subject
-from .environments import NO_ENVIRONMENT, find_environment, required_names
+from .environment.choice import NO_ENVIRONMENT, find_environment, required_names
+from .environment.installed import Distribution, payload_listings
+from .environment.own import OWN, is_own
+from .environment.ownership import Inventory
+from .environment.seeds import is_seed, tampering_with_seed
+from .environment.sites import Environment
 from .exemptions import (
     Omits,
     danger_of_exempting,
@@ -25,11 +30,6 @@ from .exemptions import (
     is_rivals,
     wrong_shared_files,
 )
-from .installed import Distribution, payload_listings
-from .own import OWN, is_own
-from .ownership import Inventory
-from .seeds import is_seed, tampering_with_seed
-from .sites import Environment
 from .undo import NOT_OURS, Installer
 
 

@@ -12,8 +12,8 @@ from ..core.patterns import matcher
 from ..files.disk import digest_of, open_regular
 from ..lockfile.model import Lock, PackageEntry
 from ..project.remedies import MOST_NAMED
-from .installed import Distribution
-from .ownership import Inventory, is_runnable
+from .environment.installed import Distribution
+from .environment.ownership import Inventory, is_runnable
 
 Omits = dict[bytes, tuple[str, ...]]  # by place in the payload, as `Detail` has them
 

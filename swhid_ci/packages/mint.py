@@ -18,13 +18,13 @@ from ..files.disk import digest_of, with_slashes
 from ..git.collisions import screen_files, screening
 from ..lockfile.model import PACKAGE_NAME, Detail, PackageEntry
 from ..project.edit import Edit
-from .environments import NO_ENVIRONMENT, find_environment, required_names, which_was_read
+from .environment.choice import NO_ENVIRONMENT, find_environment, required_names, which_was_read
+from .environment.installed import Distribution, payload_listings
+from .environment.own import OWN, is_own, local_path
+from .environment.ownership import Inventory
+from .environment.seeds import is_seed
+from .environment.sites import Environment
 from .exemptions import Omits, danger_of_exempting, exempt_test, exemption_notes, id_without, is_rivals, omits_of
-from .installed import Distribution, payload_listings
-from .own import OWN, is_own, local_path
-from .ownership import Inventory
-from .seeds import is_seed
-from .sites import Environment
 from .undo import Installer
 from .wheels import read_wheel
 

@@ -16,9 +16,9 @@ from ..files.programs import find_program
 from ..lockfile.model import Lock, Resolver, why_unfit
 from ..project.location import Project
 from ..project.remedies import pasted_path
-from .installed import Distribution
-from .own import local_path
-from .ownership import Inventory
+from .environment.installed import Distribution
+from .environment.own import local_path
+from .environment.ownership import Inventory
 
 _MOST_DELETED = 100
 NOT_OURS = "It is not in an environment of the project's, so no command is offered: mend it with what installed it."

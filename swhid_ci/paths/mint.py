@@ -6,17 +6,7 @@ import os
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from ..core.listing import (
-    REGULAR,
-    SPECIAL,
-    SUBMODULE,
-    compare,
-    id_of,
-    mode_of,
-    name_of,
-    submodules_in,
-    swhid_of,
-)
+from ..core.listing import REGULAR, SPECIAL, SUBMODULE, compare, id_of, mode_of, name_of, submodules_in, swhid_of
 from ..core.names import command, count, display, is_within, join, to_text
 from ..errors import SwhidError
 from ..files.disk import read_small

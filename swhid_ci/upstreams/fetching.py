@@ -17,7 +17,7 @@ from ..errors import SwhidError, unless_error
 from ..progress import meter
 from .clients.base import Client
 from .file_upstream import FileUpstream
-from .git_upstream import GitUpstream
+from .git.upstream import GitUpstream
 from .origins import Origin
 from .processes import stop_all
 from .releases import ARCHIVE, GIT_REF, REGISTRY, Release, Wanted

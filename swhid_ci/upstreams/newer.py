@@ -15,7 +15,7 @@ from ..errors import SwhidError
 from ..lockfile.copies import Copy
 from ..project.location import Project
 from .fetching import fetch_all, scratch_folder
-from .git_history import newest_like, tags_of
+from .git.history import newest_like, tags_of
 from .identities import version_of
 from .origins import origin_in_lock, origin_of_argument, project_and_version, tag_in
 from .releases import ARCHIVE, GIT_REF, PLAIN_FILE, REGISTRY, Wanted

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from support import PROGRAMS, Folder, Venv, build_wheel, run
 
-from swhid_ci.packages.sites import open_environment
+from swhid_ci.packages.environment.sites import open_environment
 
 pytestmark = pytest.mark.installs
 FILES = {

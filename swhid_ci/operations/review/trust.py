@@ -16,8 +16,8 @@ from ...files.disk import relative_to
 from ...lockfile.copies import Copy
 from ...lockfile.model import PathEntry
 from ...manifests.model import Library
-from ...upstreams.git_history import lineage
-from ...upstreams.git_upstream import GitUpstream
+from ...upstreams.git.history import lineage
+from ...upstreams.git.upstream import GitUpstream
 from ...upstreams.newer import is_tag
 from ...upstreams.origins import Origin, project_and_version, tag_in
 from ...upstreams.releases import ARCHIVE, GIT_REF, PLAIN_FILE, REGISTRY, Release, Wanted, place_in

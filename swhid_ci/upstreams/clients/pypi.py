@@ -13,7 +13,7 @@ from ...core.names import display, normalise
 from ...core.purls import Purl
 from ...errors import SwhidError
 from ...files.programs import find_program
-from ...packages.installed import distributions_in, payload_listings
+from ...packages.environment.installed import distributions_in, payload_listings
 from ...packages.wheels import Wheel, read_wheel
 from ..releases import NotPublic, Wanted
 from .base import PackageRelease, plain_purl, run_client

@@ -9,13 +9,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from ..core.listing import EMPTY_BLOB
-from ..core.names import display, to_text
-from ..errors import SwhidError
-from ..git.repository import Repository, clean_environment, complaint, git_program, run_git
-from ..progress import meter
-from .origins import PROTOCOLS, Origin
-from .processes import run_unattended
+from ...core.listing import EMPTY_BLOB
+from ...core.names import display, to_text
+from ...errors import SwhidError
+from ...git.repository import Repository, clean_environment, complaint, git_program, run_git
+from ...progress import meter
+from ..origins import PROTOCOLS, Origin
+from ..processes import run_unattended
 
 if TYPE_CHECKING:
     from git import Repo

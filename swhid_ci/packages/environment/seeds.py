@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 
-from ..core.listing import Change
-from ..core.names import normalise, to_text
-from ..files.disk import read_small
+from ...core.listing import Change
+from ...core.names import normalise, to_text
+from ...files.disk import read_small
 from .installed import Distribution
 
 # What venv, virtualenv and uv seed an environment with, and all that each may own. Their versions

@@ -10,9 +10,9 @@ from glob import escape, glob
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-from ..core.names import normalise, to_text
-from ..files.disk import read_small, relative_to
-from ..manifests.model import Unreadable, field, text_from, toml_table
+from ...core.names import normalise, to_text
+from ...files.disk import read_small, relative_to
+from ...manifests.model import Unreadable, field, text_from, toml_table
 from .installed import Distribution
 
 OWN = "it is this project's own package"

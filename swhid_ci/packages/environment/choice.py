@@ -6,11 +6,11 @@ import os
 from collections.abc import Collection
 from contextlib import suppress
 
-from ..core.names import display
-from ..errors import SwhidError
-from ..files.disk import relative_to, shown_path
-from ..files.programs import is_private_to_a_hook
-from ..lockfile.model import Lock
+from ...core.names import display
+from ...errors import SwhidError
+from ...files.disk import relative_to, shown_path
+from ...files.programs import is_private_to_a_hook
+from ...lockfile.model import Lock
 from .installed import distributions_in
 from .sites import Environment, installation_root, open_environment, venv_settings
 

@@ -7,9 +7,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 
-from ..core.names import ancestors, join, to_bytes
-from ..files.disk import is_real_directory, read_small, walk
-from ..files.litter import is_litter
+from ...core.names import ancestors, join, to_bytes
+from ...files.disk import is_real_directory, read_small, walk
+from ...files.litter import is_litter
 from .installed import Distribution, distributions_in, site_names
 from .seeds import SEEDS, is_setuptools_start_up
 from .sites import Environment

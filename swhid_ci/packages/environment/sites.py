@@ -10,10 +10,10 @@ import re
 from glob import escape, glob
 from typing import NamedTuple
 
-from ..core.names import display, to_text
-from ..errors import SwhidError
-from ..files.disk import read_small, relative_to
-from ..files.programs import find_program
+from ...core.names import display, to_text
+from ...errors import SwhidError
+from ...files.disk import read_small, relative_to
+from ...files.programs import find_program
 
 
 class Environment(NamedTuple):

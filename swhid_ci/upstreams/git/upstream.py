@@ -5,14 +5,14 @@ from __future__ import annotations
 import re
 from contextlib import suppress
 
-from ..core.causes import LARGEST_EXPLAINED
-from ..core.listing import Listing, hex_of, id_of
-from ..core.names import display, to_text
-from ..errors import SwhidError
-from ..git import history
-from .git_remote import Remote
-from .origins import Origin, require_plain_ref
-from .releases import RefIsGone
+from ...core.causes import LARGEST_EXPLAINED
+from ...core.listing import Listing, hex_of, id_of
+from ...core.names import display, to_text
+from ...errors import SwhidError
+from ...git import history
+from ..origins import Origin, require_plain_ref
+from ..releases import RefIsGone
+from .remote import Remote
 
 _FETCHED = "refs/upstream"
 ALL_REFS = ("refs/heads/*:refs/heads/*", "refs/tags/*:refs/tags/*")

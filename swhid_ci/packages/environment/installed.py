@@ -11,15 +11,15 @@ from base64 import urlsafe_b64decode, urlsafe_b64encode
 from contextlib import suppress
 from functools import cached_property
 
-from ..core.listing import FILE, SPECIAL_NODE, Change, Listing, id_of, node
-from ..core.names import normalise, to_bytes, to_text
-from ..core.urls import without_credentials
-from ..errors import SwhidError
-from ..files import filehash
-from ..files.disk import digest_of, open_regular, read_small, relative_to, unreadable
-from ..files.parallel import hash_paths
-from ..manifests.model import Unreadable, field, json_table
-from .payload import SHEBANG_BYTES, Payload, headers, is_rewritten_script, platform_key
+from ...core.listing import FILE, SPECIAL_NODE, Change, Listing, id_of, node
+from ...core.names import normalise, to_bytes, to_text
+from ...core.urls import without_credentials
+from ...errors import SwhidError
+from ...files import filehash
+from ...files.disk import digest_of, open_regular, read_small, relative_to, unreadable
+from ...files.parallel import hash_paths
+from ...manifests.model import Unreadable, field, json_table
+from ..payload import SHEBANG_BYTES, Payload, headers, is_rewritten_script, platform_key
 from .schemes import DATA_FOLDERS, Scheme
 
 _METADATA_SUFFIXES = (b".dist-info", b".egg-info", b".egg-link")

@@ -8,12 +8,12 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..core.listing import EMPTY_BLOB, Listing, id_of
-from ..core.names import to_text
-from ..core.versions import is_prerelease, version_order
-from .git_remote import Remote
-from .git_upstream import ALL_REFS
-from .origins import Origin
+from ...core.listing import EMPTY_BLOB, Listing, id_of
+from ...core.names import to_text
+from ...core.versions import is_prerelease, version_order
+from ..origins import Origin
+from .remote import Remote
+from .upstream import ALL_REFS
 
 if TYPE_CHECKING:
     from git import Tree

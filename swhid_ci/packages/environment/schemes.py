@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 import re
 
-from ..core.names import normalise, to_text
-from ..files.disk import relative_to, with_slashes
+from ...core.names import normalise, to_text
+from ...files.disk import relative_to, with_slashes
 
 # uv's --target puts these beside the modules, and its RECORD does not tell them apart.
 DATA_FOLDERS = (b"bin/", b"Scripts/", b"include/", b"share/", b"etc/", b"man/")

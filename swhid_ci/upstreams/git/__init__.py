@@ -1,0 +1,1 @@
+"""A git repository as an upstream: one commit of it, or its tags and history."""
