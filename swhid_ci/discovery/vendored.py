@@ -27,6 +27,9 @@ from ..project.worktree import WorkTree
 
 _VENDOR_NAME = rb"(?i)_?(vendor(s|ed)?|deps|extern(als?)?|(third|3rd)[-_]?party|bundled)|node_modules"
 
+# A folder with only these is about vendored code, and holds none: a wheel's licences, patches, a tool's settings.
+_ABOUT_VENDORING = rb"\.dist-info/|\.(patch|diff)$|/(pyproject\.toml|poetry\.lock|uv\.lock)$"
+
 
 class Findings(NamedTuple):
     directories: list[bytes]
@@ -40,7 +43,7 @@ def discover(project: Project) -> Findings:
     files, repositories = _in_git(project) if project.repository else _on_disk(project)
     environments = tuple(name.removesuffix(b"pyvenv.cfg") for name in files if name.endswith(b"/pyvenv.cfg"))
     files = sorted(name for name in files if not (is_litter(name) or name.startswith(environments)))
-    parents = {name.rpartition(b"/")[0] for name in files if b".dist-info/" not in name}  # it may list licences
+    parents = {name.rpartition(b"/")[0] for name in files if not re.search(_ABOUT_VENDORING, name)}
     directories = {found for parent in parents if (found := _vendor_directory(parent))}
     directories = _outermost(directories | _told_by_manifests(project, files))
     fixtures = set(filter(is_fixture, directories))

@@ -42,7 +42,7 @@ class Copy(NamedTuple):
     @property
     def place(self) -> bytes:
         """A path from the lock's directory that names this copy and no other."""
-        code = (path for path in self.paths if not path.endswith(b".dist-info"))
+        code = (path for path in self.paths if not path.lower().endswith((b".dist-info", b".license")))
         return join(self.entry, next(code, self.paths[0]))
 
 

@@ -89,14 +89,16 @@ def modules_named(directory: Directory, name: str, folder: str | None = None, wi
     name = normalise(name)
     exact = [folder or name.replace("-", "_"), name, name.replace("-", "/", 1).replace("-", "_"), _MODULES.get(name)]
     bare = re.sub(r"^(python-|py-?)|-?(python|py)$|\d$", "", name).replace("-", "_")
+    licences: set[bytes] = set()
     for guesses in (exact, [bare, name.replace("-", "")]):
-        found = set()
+        modules = set()
         for guess in filter(None, guesses):
             parent, _, module = join(within, to_bytes(guess)).rpartition(b"/")
             for child in directory.by_stem(parent).get(module.lower(), ()):
-                is_package = b"." not in child and join(parent, child) in directory.children
-                if is_package or child.endswith(b".py") or re.fullmatch(LICENCE_FILE, child):
-                    found.add(join(parent, child))
-        if found:
-            return tuple(sorted(found))
+                if child.endswith(b".py") or (b"." not in child and join(parent, child) in directory.children):
+                    modules.add(join(parent, child))
+                elif re.fullmatch(LICENCE_FILE, child):
+                    licences.add(join(parent, child))
+        if modules:
+            return tuple(sorted(modules | licences))
     return ()

@@ -43,10 +43,8 @@ class _Job(NamedTuple):
 
     @property
     def has_drifted(self) -> bool:
-        return self.old is None or (self.old.files, self.old.identity.release) != (
-            self.copy.files,
-            self.copy.identity.release,
-        )
+        now, locked = (each and (each.swhid, each.files, each.identity.release) for each in (self.copy, self.old))
+        return now != locked
 
     @property
     def record(self) -> Upstream | None:
@@ -151,7 +149,12 @@ class _Judge(NamedTuple):
         name = to_text(copy.place if old and old.place == copy.place else copy.entry)
         if not (job.record or comparison.is_related):
             return row._replace(notes=[str(unrelated(copy, release))]), None
-        return row._replace(accept=[commands.ours("prove", "--reason", "say why here", names=[name])]), None
+        notes = ["If patch files of yours make these changes, `swhid-ci add --upstream` takes them with --patches."]
+        has_patches = any(each.endswith((b".patch", b".diff")) for each in self.prover.contents.children(copy.entry))
+        return row._replace(
+            notes=notes if has_patches else [],
+            accept=[commands.ours("prove", "--reason", "say why here", names=[name])],
+        ), None
 
 
 def _accepting(locked: PathEntry, now: PathEntry, proven: list[Copy]) -> PathEntry:

@@ -100,6 +100,14 @@ def test_requirements_that_have_no_public_name_or_version(folder):
     }
 
 
+def test_a_licence_beside_a_module_of_another_name(folder):
+    files = {"vendor.txt": "python-dotenv==1", "dotenv/a.py": "", "python_dotenv.LICENSE": TEXTS["MIT"]}
+    folder.write({f"vendor/{name}": text for name, text in files.items()}).swhid("init")
+    assert [(row["paths"], row["license"]) for row in folder.listed().values()] == [
+        (["dotenv", "python_dotenv.LICENSE"], "MIT")
+    ]
+
+
 @pytest.mark.installs
 def test_dist_infos_that_share_a_namespace(folder, tmp_path):
     for name in "ab":

@@ -65,3 +65,8 @@ def test_the_printed_hook_works_when_pasted(folder, runner, place):
     folder.commit({".pre-commit-config.yaml": out[out.index("default_install") :]}).run(runner, "install")
     folder.git("commit", "--allow-empty", "-m", "fine")
     assert "a: x modified" in folder.write({f"{place}/vendor/a/x": "2"}).run("git", "commit", "-am", "x", code=1).text
+
+
+def test_a_folder_about_vendoring_is_not_vendored(repo):
+    repo.commit({"patches/vendor/a.patch": "", "vendors/pyproject.toml": "", "vendors/poetry.lock": ""}).swhid("init")
+    assert list(repo.lock["paths"]) == ["vendor"]

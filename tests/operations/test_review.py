@@ -88,7 +88,7 @@ class TestPackages:
         index.publish("fresh", "1.0", {"fresh/a.py": "a = 1\n"}, metadata="License: ISC\n")
         index.vendor(branch, "fresh", "1.0").swhid("prove")
         (row,) = review(branch)["entries"]
-        assert (row["change"], row["summary"], row["changes"]) == ("added", "1 of 1 changed file are upstream's", [])
+        assert (row["change"], row["summary"], row["changes"]) == ("added", "1 of 1 changed files are upstream's", [])
 
     def test_a_changed_licence_is_named(self, branch, index):
         index.publish("lib", "1.2", index.releases["lib", "1.1"], metadata="License: GPL-3.0-only\n")

@@ -164,7 +164,7 @@ class Libraries:
             )
         unaccounted += newly_left_out(comparison, new.copy, old and old.copy)
         others = changed & {*carried, *(name_of(each.path) for each in unaccounted)}
-        summary = f"{len(changed) - len(others)} of {count(len(changed), 'changed file')} are upstream's"
+        summary = f"{len(changed) - len(others)} of {len(changed)} changed files are upstream's"
         notes = [f"local patches carried over unchanged: {sample(carried)}"] if carried else []
         notes += [] if old else ["it is new, so someone must choose to trust it"]
         is_relabelled = old and is_same_release and old.copy.identity.license not in (None, new.copy.identity.license)

@@ -66,6 +66,8 @@ def doubts(old: Claimed, new: Claimed, root: bytes) -> Iterator[Concern]:
     elif origins[0] != origins[1]:
         shown = [each.wanted.origin.public if each.wanted else "none" for each in (old, new)]
         yield Concern(name, "has another origin", " → ".join(shown))
+    elif new.wanted and new.wanted != old.wanted and _is_in_project(new.wanted.origin, root):
+        yield Concern(name, "has an upstream that the branch could have written", new.wanted.origin.public)
     elif sources[0] != sources[1]:
         yield Concern(
             name, "is taken from another registry", f"{sources[0] or 'the default'} → {sources[1] or 'the default'}"

@@ -11,7 +11,7 @@ from ...core.names import ancestors, to_bytes, to_text
 from ...project.contents import Contents
 
 _FROM = re.compile(rb"([ \t]*from[ \t]+)(\w+)([.\s].*)", re.DOTALL)
-_IMPORT = re.compile(rb"([ \t]*)import (\w+)(?:(\.[\w.]+)( +as\b.*)|((?!\s*,)(?:\s.*)?))", re.DOTALL)
+_IMPORT = re.compile(rb"([ \t]*)import (\w+)(?:(\.[\w.]+)( +as\b.*)|((?:[\s,].*)?))", re.DOTALL)
 
 
 class Namespace(NamedTuple):
@@ -27,11 +27,13 @@ class Namespace(NamedTuple):
         indent, module, inner, alias, rest = found.groups()
         if inner is None:
             aliased = rest if re.match(rb" +as\b", rest) else b" as " + module + rest
-            return [
-                b"%sfrom %s import %s%s" % (indent, self.name, module, rest),
-                b"%simport %s.%s%s" % (indent, self.name, module, aliased),
-            ]
+            by_alias = b"%simport %s.%s%s" % (indent, self.name, module, aliased)
+            if re.match(rb"[^#;]*,", rest):  # `from` would take the other names from the namespace too
+                return [line, by_alias]
+            return [b"%sfrom %s import %s%s" % (indent, self.name, module, rest), by_alias]
         package, _, last = (b"%s.%s%s" % (self.name, module, inner)).rpartition(b".")
+        if re.match(rb"[^#;]*,", alias):
+            return [b"%simport %s.%s%s" % (indent, package, last, alias)]
         return [
             b"%simport %s.%s%s" % (indent, package, last, alias),
             b"%sfrom %s import %s%s" % (indent, package, last, alias),
