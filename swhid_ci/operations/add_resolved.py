@@ -58,7 +58,12 @@ def follow_resolver(edit: Edit, force: bool) -> None:
             suitable = [wheel for wheel in pin.wheels if machine.takes(wheel.file_name)]
             wheels |= dict.fromkeys(suitable, pin)
             unbuilt |= {str(pin)} if pin.source and not suitable else set()
-            pins |= {str(pin): pin} if pin.version and (suitable or pin.source) else {}
+            if pin.version and (suitable or pin.source):
+                pins[str(pin)] = pin
+            else:
+                edit.warnings.append(
+                    f"{display(pin.name)} has no version or no file for a target, so it is not locked for that"
+                )
     _keep_only(edit, pins.values())
     known = {(name, each.sha256) for name, entry in packages.items() for each in entry.details.values() if each.sha256}
     _record_wheels(
