@@ -14,7 +14,7 @@ from ..project.location import LOCK_NAME, find_lock
 from ..project.results import Unexplained
 from ..reports.proofs import row_lines
 from ..repositories.mint import pin_repository
-from .console import add_lock_option, add_python_option, say, show_edit, wants_colour
+from .console import add_lock_option, add_python_option, add_reason_option, say, show_edit, wants_colour
 
 # Each option, and the options of which it needs one.
 _NEEDS = {
@@ -58,7 +58,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     paths.add_argument("--subdir", metavar="D", help="the part of upstream that was copied (default: the best fit)")
     paths.add_argument("--patches", action="append", metavar="FILE|DIR", help="the patches that were applied to it")
     paths.add_argument("--namespace", metavar="NAME", help="the package that its Python imports were rewritten into")
-    paths.add_argument("--reason", metavar="TEXT", help="why it differs from upstream")
+    add_reason_option(paths, "why it differs from upstream")
     repositories = parser.add_argument_group("repositories")
     repositories.add_argument("--repository", nargs="+", action="extend", metavar="PATH", help="pin a repository")
     repositories.add_argument("--snapshot", action="store_true", default=None, help="pin all its refs")

@@ -11,6 +11,7 @@ from ..project.location import Project, require_lock
 from ..project.results import Report
 from ..project.selection import select
 from ..reports import json, text
+from ..upstreams.proofs import unowned_note
 from ..upstreams.software_heritage import Archive, with_holdings
 from .console import add_archive_options, add_lock_option, wants_colour
 
@@ -39,6 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
     if asks_archive:
         archive = Archive(arguments.api_url, arguments.timeout)
         results = with_holdings(results, lock, archive, arguments.require_archived)
-    report = Report(results, to_text(project.in_git(project.lock_name)))
+    notes = [note for path, entry in lock.paths.items() if path not in lock.only for note in unowned_note(path, entry)]
+    report = Report(results, to_text(project.in_git(project.lock_name)), notes)
     sys.stdout.write(json.render(report) if arguments.format == "json" else text.render(report, wants_colour()))
     return report.exit_code

@@ -67,3 +67,7 @@ def _seconds(text: str) -> float:
 
         raise ArgumentTypeError("give a number of seconds, up to 3600")
     return float(text)
+
+
+def add_reason_option(parser: argparse._ActionsContainer, purpose: str) -> None:
+    parser.add_argument("--reason", type=str.strip, metavar="TEXT", help=purpose)  # a blank one is none

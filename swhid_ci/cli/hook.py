@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 HOOKS = ("pre-commit", "pre-merge-commit", "pre-push")
 PARSED: dict[tuple[str], dict[str, object]] = {(name,): {"name": name, "rest": [], "lock": None} for name in HOOKS}
-_GUESSED = "swhid-ci: not told all the refs of this push, so every unpublished commit of every branch counts"
+_GUESSED = "swhid-ci: not told all the refs of this push, so every unpublished commit of every branch and tag counts"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

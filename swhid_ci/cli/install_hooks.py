@@ -4,10 +4,11 @@ import argparse
 import os
 
 from ..core.listing import EXECUTABLE
-from ..core.names import display
+from ..core.names import display, join
 from ..files.disk import read_small, shown_path
 from ..files.replacing import replace_file
-from ..operations.hooks import hook_repository
+from ..operations.hooks import configured_locks, hook_repository
+from ..project.location import LOCK_NAME, Project, find_lock
 from .console import complain, say
 from .hook import HOOKS
 
@@ -26,6 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         repository = hook_repository()
         directory = os.path.join(repository.top, repository.run("rev-parse", "--git-path", "hooks").removesuffix(b"\n"))
+    _register_lock()
     os.makedirs(directory, exist_ok=True)
     status = 0
     for name in HOOKS:
@@ -38,3 +40,17 @@ def run(arguments: argparse.Namespace) -> int:
             replace_file(path, script(name), label, EXECUTABLE)
             say(f"wrote {label}")
     return status
+
+
+def _register_lock() -> None:
+    """Hooks run at the repository's root, and would not find a lock further down."""
+    project = Project.of_lock(lock) if (lock := find_lock()) else None
+    if project is None or project.repository is None:
+        return
+    known, own = configured_locks(project.repository), project.in_git(project.lock_name)
+    if own not in known:
+        has_settings = project.repository.attempt("config", "swhid.lock").stdout
+        at_root = [] if has_settings or not os.path.lexists(join(project.repository.top, LOCK_NAME)) else [LOCK_NAME]
+        for path in (*at_root, own):
+            project.repository.run("config", "--add", "swhid.lock", path)
+            say(f"added {display(path)} to git's swhid.lock setting")

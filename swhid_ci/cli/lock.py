@@ -7,7 +7,7 @@ from ..operations.lock import regenerate
 from ..project.edit import editing
 from ..project.location import require_lock
 from ..project.selection import Selection, select
-from .console import add_lock_option, add_python_option, show_edit
+from .console import add_lock_option, add_python_option, add_reason_option, show_edit
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -17,7 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--staged", action="store_true", help="take the files from the index, not the work tree")
     parser.add_argument("--packages", action="store_true", help="touch Python packages alone")
     parser.add_argument("--force", action="store_true", help="accept a package's new bytes under its old version")
-    parser.add_argument("--reason", metavar="TEXT", help="why files now depart from their upstream")
+    add_reason_option(parser, "why files now depart from their upstream")
     add_python_option(parser)
 
 

@@ -12,13 +12,13 @@ from ..project.location import require_lock
 from ..project.results import Report
 from ..project.selection import select
 from ..reports import json, proofs
-from .console import add_lock_option, wants_colour, warn
+from .console import add_lock_option, add_reason_option, wants_colour, warn
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("names", nargs="*", metavar="NAME", help="entries or components to prove (default: all)")
     add_lock_option(parser)
-    parser.add_argument("--reason", metavar="TEXT", help="record the differences that nothing explains, and why")
+    add_reason_option(parser, "record the differences that nothing explains, and why")
     parser.add_argument("--format", choices=["text", "json"], default="text")
 
 

@@ -98,5 +98,6 @@ def _merge_packages(ours: PackageEntry, theirs: PackageEntry) -> PackageEntry:
         optional=ours.optional or theirs.optional,
         exempt=tuple(dict.fromkeys(ours.exempt + theirs.exempt)),
         version_only=ours.version_only or theirs.version_only,
+        unbuilt=tuple(sorted({*ours.unbuilt, *theirs.unbuilt})),
         details=theirs.details | ours.details,
     )

@@ -152,6 +152,7 @@ class PackageEntry(NamedTuple):
     exempt: tuple[str, ...] = ()  # patterns, from site-packages
     version_only: bool = False
     details: dict[tuple[str, str], Detail] = {}  # noqa: RUF012  # by version and tags; replaced, never changed
+    unbuilt: tuple[str, ...] = ()  # versions with no wheel for some target; a build that has no id passes
     is_resolved: bool = False  # it follows the resolver's lock
     url: str | None = None  # where it came from, if not from an index
 

@@ -9,7 +9,7 @@ from .values import flag_of, path_in, section_of, swhid_in, text_of, texts_of
 
 
 def read_package_entry(value: Value) -> PackageEntry:
-    fields = value.fields(["versions"], ["optional", "exempt", "version-only", "resolved", "wheels"])
+    fields = value.fields(["versions"], ["optional", "exempt", "version-only", "resolved", "wheels", "no-wheel"])
     versions = {
         version: {tags: swhid_in(swhid, "dir") for tags, swhid in platforms.mapping().items()}
         for version, platforms in fields["versions"].mapping().items()
@@ -17,12 +17,13 @@ def read_package_entry(value: Value) -> PackageEntry:
     optional, version_only, is_resolved = (
         flag_of(fields, key, False) for key in ("optional", "version-only", "resolved")
     )
-    if not versions or not (version_only or all(versions.values())):
+    unbuilt = texts_of(fields, "no-wheel")
+    if not versions or not (version_only or all(each or version in unbuilt for version, each in versions.items())):
         raise value.error("needs a version with a platform")
     details = {
         (key.rpartition(" ")[0], key.rpartition(" ")[2]): _detail(each) for key, each in section_of(fields, "wheels")
     }
-    return PackageEntry(versions, optional, texts_of(fields, "exempt"), version_only, details, is_resolved)
+    return PackageEntry(versions, optional, texts_of(fields, "exempt"), version_only, details, unbuilt, is_resolved)
 
 
 def _detail(value: Value) -> Detail:

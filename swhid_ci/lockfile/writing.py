@@ -220,6 +220,8 @@ def _package(entry: PackageEntry) -> Iterator[str]:
     yield from (f"{key}: true" for key, is_set in flags.items() if is_set)
     if entry.exempt:
         yield f"exempt: {_patterns(entry.exempt)}"
+    if entry.unbuilt:
+        yield f"no-wheel: {_patterns(entry.unbuilt)}"
     if entry.details:
         yield "wheels:"
     for build, detail in sorted(entry.details.items()):

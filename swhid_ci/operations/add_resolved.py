@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 import tempfile
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import product
 from urllib.parse import unquote
 
 from ..core.names import display
@@ -16,10 +18,10 @@ from ..core.urls import without_credentials
 from ..core.versions import is_same_version
 from ..errors import SwhidError
 from ..files.disk import digest_of, open_regular, read_small
-from ..lockfile.model import Detail, Resolver
+from ..lockfile.model import PACKAGE_NAME, PackageEntry, Resolver
 from ..packages.environment.choice import find_environment
 from ..packages.environment.own import local_path
-from ..packages.mint import Build, Options, builds_of_wheels, record
+from ..packages.mint import Options, builds_of_wheels, record
 from ..packages.resolvers import Download, Pin, pins_in
 from ..packages.targets import Machine, this_platform
 from ..packages.undo import as_source
@@ -51,18 +53,20 @@ def follow_resolver(edit: Edit, force: bool) -> None:
     read = partial(pins_in, display(resolver.path), read_small(edit.project.on_disk(resolver.path)))
     pins: dict[str, Pin] = {}
     wheels: dict[Download, Pin] = {}
-    unbuilt: set[str] = set()
-    for machine in (Machine(platform, python) for platform in resolver.platforms for python in resolver.pythons):
+    unbuilt: dict[str, str] = {}
+    for platform, python in product(resolver.platforms, resolver.pythons):
+        machine = Machine(platform, python)
         for pin in read(machine.applies):
             # All that the machine takes: which is best depends on the installer, and on the age of the system.
             suitable = [wheel for wheel in pin.wheels if machine.takes(wheel.file_name)]
             wheels |= dict.fromkeys(suitable, pin)
-            unbuilt |= {str(pin)} if pin.source and not suitable else set()
+            unbuilt |= {str(pin): f"Python {python} on {platform}"} if pin.source and not suitable else {}
             if pin.version and (suitable or pin.source):
                 pins[str(pin)] = pin
             else:
                 edit.warnings.append(
-                    f"{display(pin.name)} has no version or no file for a target, so it is not locked for that"
+                    f"{display(pin.name)} has no version or no file for a target, so `add --package` it where it "
+                    "is installed"
                 )
     _keep_only(edit, pins.values())
     known = {(name, each.sha256) for name, entry in packages.items() for each in entry.details.values() if each.sha256}
@@ -71,10 +75,17 @@ def follow_resolver(edit: Edit, force: bool) -> None:
     )
     versions = Counter(pin.name for pin in pins.values())
     for pin in pins.values():
-        if str(pin) in unbuilt:
-            if not (pin.name in packages and packages[pin.name].version_only):
-                edit.warnings.append(f"{display(str(pin))} has no wheel for a target, so only its version is checked")
-            record(edit, Build(pin.name, pin.version, "", "", Detail({})), Options(version_only=True))
+        if not re.fullmatch(PACKAGE_NAME, pin.name):
+            raise SwhidError(f"{display(pin.name)} in {display(resolver.path)} is not a package's name; resolve again")
+        entry = packages.get(pin.name, PackageEntry({}))
+        without_wheel = set(entry.unbuilt) - {pin.version} | ({pin.version} if str(pin) in unbuilt else set())
+        if without_wheel - set(entry.unbuilt):
+            edit.warnings.append(
+                f"{display(str(pin))} has no wheel for {unbuilt[str(pin)]}, so there only its version is checked"
+            )
+        packages[pin.name] = entry._replace(
+            versions={pin.version: {}} | entry.versions, unbuilt=tuple(sorted(without_wheel))
+        )
         direct = (pin.wheels[0] if pin.wheels else pin.source) if pin.is_direct else None
         url = as_source(direct.location, resolver) if direct else None
         optional = not pin.is_required or versions[pin.name] > 1
@@ -93,9 +104,8 @@ def _keep_only(edit: Edit, pins: Iterable[Pin]) -> None:
         edit.lines += [f"dropped {name} {display(each)}" for each in entry.versions if each not in wanted.get(name, ())]
         versions = {version: each for version, each in entry.versions.items() if version in wanted.get(name, ())}
         details = {build: detail for build, detail in entry.details.items() if build[0] in versions}
-        # A version that had no wheel was exempt for that reason alone.
-        version_only = entry.version_only and (bool(versions) or any(entry.versions.values()))
-        edit.lock.packages[name] = entry._replace(versions=versions, details=details, version_only=version_only)
+        unbuilt = tuple(version for version in entry.unbuilt if version in versions)
+        edit.lock.packages[name] = entry._replace(versions=versions, details=details, unbuilt=unbuilt)
         if name not in wanted:
             del edit.lock.packages[name]
 

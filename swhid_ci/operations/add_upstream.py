@@ -19,7 +19,7 @@ from ..project.contents import contents_of
 from ..project.edit import Edit
 from ..project.results import DRIFT, Unexplained, change_lines, row_for
 from ..upstreams.fetching import ARCHIVE_NAME, fetch, fetch_address, scratch_folder
-from ..upstreams.git.history import better_tag
+from ..upstreams.git.history import best_refs
 from ..upstreams.git.upstream import GitUpstream
 from ..upstreams.identities import identity_after
 from ..upstreams.origins import Origin, origin_of_argument
@@ -118,6 +118,8 @@ def _record(
     changes = {
         name_of(change.path): change for change in comparison.changes if change.cause not in (IMPORTS, PATCH_FILE)
     }
+    if marked := [change.path for change in changes.values() if "\n+<<<<<<< ours" in (change.diff or "")]:
+        raise SwhidError(f"{sample(marked)} in {display(copy.place)} still has conflict markers; resolve them first")
     is_package = release.origin.startswith("pkg:") and claim.place is None
     reasons = (
         {**standing_reasons(comparison, old)}
@@ -179,11 +181,18 @@ def _fetch(
     is_git = not re.search(ARCHIVE_NAME, origin.url)
     ref = claim.ref or (first.identity.commit if is_git else None)
     release = fetch_address(origin, ref, scratch, first.root, b"" in (first.files or {}))
-    if (
-        isinstance(release, GitUpstream)
-        and ref is None
-        and (tag := better_tag(origin, [copy.files or {} for copy in copies], release.files, scratch))
-    ):
-        edit.lines.append(f"took the tag {display(tag)}, which fits better than HEAD")
-        return GitUpstream(origin, tag, scratch)
-    return release
+    if not isinstance(release, GitUpstream) or ref is not None:
+        return release
+    refs = best_refs(origin, [copy.files or {} for copy in copies], release.files, scratch)
+    rivals = [GitUpstream(origin, each, scratch) if each else release for each in refs]
+    if rivals[1:]:  # they differ only in files that the copy has patched
+        with contents_of(edit.project) as contents:
+            prover = Prover(contents)
+            rivals.sort(
+                key=lambda each: sum(
+                    prover.compare(copy, drafts[copy.entry].entry, each, None, None).distance for copy in copies
+                )
+            )
+    if rivals[0].ref:
+        edit.lines.append(f"took the tag {display(rivals[0].ref)}, which fits better than HEAD")
+    return rivals[0]

@@ -67,7 +67,7 @@ def commits_of(repository: Repository, push: Push) -> list[bytes]:
         return list(filter(None, _ids(repository, [name + b"^{commit}" for name in names])))
 
     tips = commits(push.tips)
-    heads = commits([b"HEAD", *repository.run("rev-parse", "--branches").split()]) if push.is_guessed else []
+    heads = commits([b"HEAD", *repository.run("rev-parse", "--branches", "--tags").split()]) if push.is_guessed else []
     starts = b"".join(each + b"\n" for each in (*tips, *heads, *(b"^" + each for each in commits(push.published))))
     found = (
         repository.run(

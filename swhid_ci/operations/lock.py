@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import posixpath
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from ..core.listing import swhid_of
 from ..core.names import ancestors, command, display, is_within, join, to_text
@@ -183,7 +183,7 @@ def regenerate(edit: Edit, chosen: Selection, reason: str | None) -> None:
     _forget_own(edit, lambda path: posixpath.dirname(path) in each and not os.path.lexists(edit.project.on_disk(path)))
     if children := [*chosen.new_children, *(_new_children(edit, each) if each else ())]:
         add_paths(edit, children, reason=reason)
-    _follow_overlaps(edit, [path for path in present if path not in chosen.only], reason)
+    follow_overlaps(edit, [path for path in present if path not in chosen.only], reason, done=set(present))
 
 
 def _follow_pin(edit: Edit, path: bytes) -> bytes:
@@ -195,13 +195,16 @@ def _follow_pin(edit: Edit, path: bytes) -> bytes:
     return place
 
 
-def _follow_overlaps(edit: Edit, accepted: list[bytes], reason: str | None) -> None:
+def follow_overlaps(edit: Edit, accepted: list[bytes], reason: str | None, done: Collection[bytes]) -> None:
     """What was accepted for one entry is accepted for any other that has the same files."""
     taken = set(accepted)
     for path, entry in sorted(edit.lock.paths.items()):
-        if path in taken:
+        if path in done:
             continue
-        is_inside, inner = not taken.isdisjoint(ancestors(path)), [each for each in accepted if is_within(each, path)]
+        is_inside, inner = (
+            not taken.isdisjoint((*ancestors(path), path)),
+            [each for each in accepted if is_within(each, path)],
+        )
         try:
             if is_inside:
                 Minter(edit, {path: Request.like(entry)}).commit([path], reason)

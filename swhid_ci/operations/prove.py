@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..core.listing import Change, Listing, compare, core_of, name_of
-from ..core.names import display, sample, to_text
+from ..core.names import to_text
 from ..errors import SwhidError, unless_error
-from ..lockfile.copies import Copy, copies_in, copy_of, predecessors, unowned_files
+from ..lockfile.copies import Copy, copies_in, copy_of, predecessors
 from ..lockfile.model import PathEntry, Upstream
 from ..manifests.stanzas import locked_digests
 from ..paths.components import Draft, captioned, news, taking
@@ -24,11 +24,14 @@ from ..upstreams.fetching import Fetched, fetch_all, scratch_folder
 from ..upstreams.identities import enriched
 from ..upstreams.proofs import (
     Prover,
+    dropped_patches,
     moved_anchor,
     newly_left_out,
+    newly_placed,
     record_of,
     standing_reasons,
     tally,
+    unowned_note,
     unrelated,
     wanted_for,
 )
@@ -76,7 +79,7 @@ def prove(edit: Edit, chosen: Selection, reason: str | None, is_named: bool) -> 
             rows += [row for row, _ in verdicts]
             if path not in chosen.only:
                 rows += _rest(edit.project, path, entries[path], draft.entry, {job.copy.key for job in jobs[path]})
-                edit.lines += _unowned_note(path, entries[path])
+                edit.lines += unowned_note(path, entries[path])
             edit.lines += news(chosen.paths[path], entries[path]) if entries[path].split else []
     edit.lock.paths |= entries
     return rows
@@ -128,7 +131,7 @@ class _Judge(NamedTuple):
             copy, job.entry, release, place_in(job.record) if job.record and is_placed else None, rules
         )
         reasons, lost = standing_reasons(comparison, old), newly_left_out(comparison, copy, old)
-        changes = [*comparison.changes, *lost]
+        changes = [*comparison.changes, *lost, *newly_placed(comparison, copy, old)]
         unexplained = [each for each in changes if not each.cause and name_of(each.path) not in reasons]
         why_pruned = rules.reason if rules else None
         if self.reason and unexplained:
@@ -138,7 +141,9 @@ class _Judge(NamedTuple):
             unexplained, why_pruned = [], self.reason if lost else why_pruned
         record = record_of(comparison, reasons, why_pruned, rules)
         changes = [each if each in unexplained else each._replace(diff=None) for each in changes]
-        row = row._replace(expected=core_of(record.swhid), changes=changes).detailed(
+        row = row._replace(
+            expected=core_of(record.swhid), changes=changes, notes=dropped_patches(comparison, old)
+        ).detailed(
             relation=record.relation,
             summary=tally(comparison, reasons, len(unexplained)),
             unexplained=[each.path for each in unexplained],
@@ -152,7 +157,7 @@ class _Judge(NamedTuple):
         notes = ["If patch files of yours make these changes, `swhid-ci add --upstream` takes them with --patches."]
         has_patches = any(each.endswith((b".patch", b".diff")) for each in self.prover.contents.children(copy.entry))
         return row._replace(
-            notes=notes if has_patches else [],
+            notes=[*row.notes, *notes * has_patches],
             accept=[commands.ours("prove", "--reason", "say why here", names=[name])],
         ), None
 
@@ -207,8 +212,3 @@ def _rest(project: Project, path: bytes, accepted: PathEntry, now: PathEntry, ju
     verify = Commands(project).ours("verify", names=[to_text(path)])
     note = f"No release can prove these changes, so they were not accepted; see `{verify}`."
     return [Result(to_text(path), PATH, DRIFT, changes=captioned(accepted, changes), notes=[note])]
-
-
-def _unowned_note(path: bytes, entry: PathEntry) -> list[str]:
-    unowned = sorted(unowned_files(entry)) if entry.components else []
-    return [f"In {display(path)}, locked but in no library, and so not proven: {sample(unowned)}"] if unowned else []

@@ -29,6 +29,7 @@ from ..upstreams.proofs import Prover, moved_anchor, record_again
 from ..upstreams.releases import REGISTRY, Wanted, place_in
 from .add_upstream import Claim, Recorder
 from .declare import Target
+from .lock import follow_overlaps
 
 
 class Generated(SwhidError):
@@ -84,6 +85,7 @@ def update(edit: Edit, copy: Copy, to: str | None, dry_run: bool) -> bool:
             return False
         claim = Claim(release.origin, force=True, place=carried.place)
         Recorder(edit, [Target(copy.entry, copy.key)], None).record(release, claim)
+        follow_overlaps(edit, [join(copy.entry, path) for path in copy.paths], None, done=[copy.entry])
         return True
 
 
@@ -168,7 +170,11 @@ def _account(copy: Copy, carried: Carried, dry_run: bool) -> Iterator[str]:
         yield f"  would change {count(len(carried.files), 'file')}: {sample(sorted(carried.files), MOST_NAMED)}"
     if carried.left_out:
         yield f"  left out upstream's new files: {sample(carried.left_out, 100)}"
-    yield from (f"  conflict  {display(join(copy.root, name))}" for name in sorted(carried.conflicts))
+    for name in sorted(carried.conflicts):
+        why = (
+            "" if name in carried.files else " (left as it is: upstream removed or renamed it, or it cannot be merged)"
+        )
+        yield f"  conflict  {display(join(copy.root, name))}{why}"
 
 
 def _write(project: Project, copy: Copy, carried: Carried, manifests: dict[bytes, bytes]) -> list[str]:

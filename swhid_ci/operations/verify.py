@@ -86,7 +86,7 @@ def _with_packages(
     report: Report, subject: Subject, lock: Lock, whole: Lock, python: str | None, skip: bool, required: bool
 ) -> Report:
     entries = list(report.entries)
-    if lock.resolver and not skip:
+    if lock.resolver:
         from ..packages.check import check_resolver
 
         entries += check_resolver(subject, whole)

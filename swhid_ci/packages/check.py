@@ -141,6 +141,8 @@ class _Checker:
         self, distribution: Distribution, entry: PackageEntry, listing: Listing | SwhidError | None
     ) -> Result:
         name, version, platform = distribution.name, distribution.version, distribution.platform
+        if version in entry.unbuilt and platform not in entry.versions.get(version, {}):
+            entry, listing = entry._replace(version_only=True), None
         files, omits = None if listing is None else unless_error(listing), entry.omits(version, platform)
         expected = None if entry.version_only else entry.versions.get(version, {}).get(platform)
         result = Result(name, PACKAGE, DRIFT, expected, None if files is None else id_without(files, omits))

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Collection, Iterable
 
 from ..core.listing import Change, Listing, swhid_of
-from ..core.names import sample, to_bytes, to_text
+from ..core.names import display, sample, to_bytes, to_text
 from ..core.patterns import matcher
 from ..files.disk import digest_of, open_regular
 from ..lockfile.model import Lock, PackageEntry
@@ -62,6 +62,10 @@ def wrong_shared_files(inventory: Inventory, distribution: Distribution, omits: 
 
 def exemption_notes(entry: PackageEntry) -> list[str]:
     notes = ["exempt: only its version is checked"] if entry.version_only else []
+    notes += [
+        f"exempt where it has no wheel and is built: only the version {display(each)} is checked"
+        for each in entry.unbuilt
+    ]
     return notes + ([f"exempt: {sample(list(entry.exempt), MOST_NAMED)}"] if entry.exempt else [])
 
 

@@ -286,7 +286,7 @@ def record(edit: Edit, build: Build, options: Options) -> None:
             f"{build} has new bytes under a version that is already locked; see `{check}`, "
             "and pass --force only if you trust them"
         )
-    versions = {version: each for version, each in entry.versions.items() if each}
+    versions = {version: each for version, each in entry.versions.items() if each or version in entry.unbuilt}
     versions[build.version] = versions.get(build.version, {}) | {build.platform: build.swhid}
     detail = build.detail._replace(sha256=build.detail.sha256 or entry.details.get(key, build.detail).sha256)
     details = {

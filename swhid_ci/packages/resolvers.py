@@ -64,12 +64,13 @@ def _download(table: object, folder: str = "") -> Download | None:
 def _pylock(document: dict[str, Any], applies: MarkerTest) -> Iterator[Pin]:
     for package in field(document, list, "packages"):
         marker, repository = field(package, str, "marker"), field(package, dict, "vcs")
-        if field(package, dict, "directory") or (marker and not applies(marker)):
+        directory = field(package, dict, "directory")
+        if directory.get("editable") or directory.get("path") == "." or (marker and not applies(marker)):
             continue
         archive = _download(field(package, dict, "archive"))
         wheels = [wheel for each in field(package, list, "wheels") if (wheel := _download(each))]
         wheels += [archive] if archive and archive.file_name.endswith(".whl") else []
-        source = archive or _download(field(package, dict, "sdist"))
+        source = archive or _download(directory or field(package, dict, "sdist"))
         if repository:
             kind, url, commit = (field(repository, str, key) for key in ("type", "url", "commit-id"))
             source = Download(f"{kind}+{url}@{commit}", None)
@@ -77,7 +78,12 @@ def _pylock(document: dict[str, Any], applies: MarkerTest) -> Iterator[Pin]:
             wheel.file_name.split("-")[1] for wheel in wheels[:1] if "-" in wheel.file_name
         )
         yield Pin(
-            normalise(field(package, str, "name")), version, wheels, source, bool(archive or repository), not marker
+            normalise(field(package, str, "name")),
+            version,
+            wheels,
+            source,
+            bool(archive or repository or directory),
+            not marker,
         )
 
 

@@ -44,7 +44,28 @@ class Installer:
         how = ["--upgrade", *self._uv_place()] if self._environment.is_target else how
         # pip leaves the dist-info of another version in a target folder.
         stale = [each for each in installed if self._environment.is_target and each.version != version]
-        return [*self._delete_folders(stale), command(*pip, "install", *how, "--no-deps", requirement)]
+        others = [self._requirement(each.name, each.version, [each]) for each in self._bystanders(installed)]
+        if not all(others):
+            return []
+        return [
+            *self._delete_folders(stale),
+            command(*pip, "install", *how, "--no-deps", requirement, *filter(None, others)),
+        ]
+
+    def _bystanders(self, installed: list[Distribution]) -> list[Distribution]:
+        """In a target folder pip replaces whole top-level directories, with others' files in them."""
+        tops = (
+            {
+                each: {path.partition(b"/")[0] for path in each.record} - {b"__pycache__"}
+                for each in self._inventory.distributions
+            }
+            if self._environment.is_target
+            else {}
+        )
+        found = list(installed) if tops else []
+        for each in found:  # it grows as we go
+            found += [other for other in tops if other not in found and tops[other] & tops[each]]
+        return found[len(installed) :]
 
     def uninstall(self, distribution: Distribution) -> list[str]:
         if not (self._environment.may_change(distribution.site) and self._may_install([distribution])):

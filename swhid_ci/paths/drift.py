@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..core.listing import UNKNOWN_FILE, Change, Listing, compare, name_of, swhid_of
-from ..core.names import display, join, to_text
+from ..core.names import ancestors, display, is_within, join, to_text
 from ..lockfile.copies import copies_in, owners_in
 from ..lockfile.model import DERIVED, Lock, PathEntry, beside
 from ..project.contents import Contents, contents_of
@@ -34,6 +34,8 @@ def describe_drift(subject: Subject, lock: Lock, whole: Lock, drifted: list[Drif
 
         if move := find_move(subject, whole, path, lock.paths[path]):
             results[path] = acceptor.for_move(results[path], lock.paths[path], move)
+            if any(outer in results and is_within(move.place, outer) for outer in ancestors(path)):
+                results[path] = results[path]._replace(undo=[])  # the entry around it puts the files back
             if move.place in results:  # a new child of an `each` directory, which that accepts too
                 results[move.place] = results[move.place]._replace(
                     notes=[f"It was {display(path)}."], undo=[], accept=[]

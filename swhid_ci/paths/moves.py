@@ -35,7 +35,8 @@ def find_move(subject: Subject, lock: Lock, path: bytes, entry: PathEntry) -> Mo
     parent = posixpath.dirname(path)
     siblings = sorted(join(parent, name.removesuffix(b"/")) for name in view.children(Scope(parent, entry.source)))
     places = dict.fromkeys([*_alike_by_name(path, locked, names), *siblings])
-    new = (place for place in places if place not in lock.places and not _was_beside_it(project, place, path))
+    last_seen = _last_seen(subject, path)
+    new = (place for place in places if place not in lock.places and not _was_beside_it(project, last_seen, place))
     scopes = [scope_of(place, entry) for place in islice(new, _MOST_PLACES_READ)]
     best, most = None, 0
     for scope, reading in zip(scopes, view.read(scopes), strict=True):
@@ -60,10 +61,22 @@ def _alike_by_name(path: bytes, locked: Listing, names: list[bytes]) -> list[byt
     return [place for place, _ in votes.most_common(5)]
 
 
-def _was_beside_it(project: Project, place: bytes, path: bytes) -> bool:
+def _was_beside_it(project: Project, last_seen: bytes | None, place: bytes) -> bool:
     """A copy that was there all along is not where it went."""
-    repository = project.repository
-    return bool(repository and all(repository.resolve(b"HEAD:" + project.in_git(each)) for each in (place, path)))
+    return bool(
+        project.repository and last_seen and project.repository.resolve(last_seen + b":" + project.in_git(place))
+    )
+
+
+def _last_seen(subject: Subject, path: bytes) -> bytes | None:
+    """The last commit that had something at this path."""
+    repository, start, place = subject.project.repository, subject.commit or b"HEAD", subject.project.in_git(path)
+    if repository is None:
+        return None
+    if repository.resolve(start + b":" + place):
+        return start
+    removal = repository.attempt("rev-list", "-1", start, "--", place).stdout.strip()
+    return removal + b"^" if removal else None
 
 
 def follow_moves(edit: Edit, paths: Iterable[bytes], only_to: Collection[bytes] | None = None) -> dict[bytes, bytes]:
@@ -87,8 +100,11 @@ def follow_moves(edit: Edit, paths: Iterable[bytes], only_to: Collection[bytes] 
 
 
 def follow_parent(edit: Edit, old: bytes, new: bytes) -> None:
-    """Once the last child has left an `each` directory that is itself gone, the rule goes with them."""
-    before, after = posixpath.dirname(old), posixpath.dirname(new)
-    is_empty = before in edit.lock.each and edit.lock.below(before).places == [before]
-    if is_empty and after and not os.path.lexists(edit.project.on_disk(before)):
-        edit.lock.each.setdefault(after, edit.lock.each.pop(before))
+    """An `each` rule goes with its children, if its directory is gone and the new one holds nothing else."""
+    before, after, lock = posixpath.dirname(old), posixpath.dirname(new), edit.lock
+    if before not in lock.each or not after or os.path.lexists(edit.project.on_disk(before)):
+        return
+    known = {posixpath.basename(place) for place in lock.places if posixpath.dirname(place) in (before, after)}
+    children = {name.removesuffix(b"/") for name in edit.view([after]).children(Scope(after, lock.each[before].source))}
+    if children <= known.union(lock.each[before].own):
+        lock.each.setdefault(after, lock.each.pop(before))

@@ -106,12 +106,27 @@ class Restorer:
         for revision, listing in self._versions(scope.path) if wanted else ():
             if wanted.items() <= listing.items():
                 paths = [join(scope.path, name) for name in wanted]
+                if self._has_unstaged_work(scope, [*wanted, *extra]):
+                    return [self._unstage(revision, [*paths, *(join(scope.path, name) for name in extra)])]
                 return [*unhide, *self._delete(scope, reading, extra), self.restore(revision, paths)]
         if any(change.change not in ("added", "renamed", "mode") for change in changes):
             return None
+        if not wanted and self._has_unstaged_work(scope, extra):
+            return [self._commands.git("rm", "-f", "--cached", paths=[join(scope.path, name) for name in extra])]
         by_hand = [self._by_hand(scope, change) for change in changes if change.old]
         added = [name_of(change.path) for change in changes if change.change == "added"]
         return by_hand + self._delete(scope, reading, added)
+
+    def _has_unstaged_work(self, scope: Scope, names: list[bytes]) -> bool:
+        """The report shows what is staged, so its undo may discard no more than that."""
+        repository = self._project.repository
+        if not (self._subject.staged and scope.source == GIT and repository and names):
+            return False
+        paths = [self._project.in_git(join(scope.path, name)) for name in names]
+        return bool(repository.attempt("diff", "--name-only", "--no-ext-diff", "--diff-filter=MT", "--", *paths).stdout)
+
+    def _unstage(self, revision: str, paths: list[bytes]) -> str:
+        return self._commands.git("restore", f"--source={revision}", "--staged", paths=paths)
 
     def by_restore(self, scope: Scope, reading: Reading, changes: Sequence[Change]) -> list[str]:
         """Where no one commit has the locked files."""

@@ -67,7 +67,10 @@ def _no_stored_lock(project: Project, revision: str | None, stored_name: bytes, 
     if project.repository.run("ls-files", "--unmerged", "--", project.in_git(project.lock_name)):
         return SwhidError(f"{label} is unmerged; run `swhid-ci lock` to repair it, then `git add` it")
     if not os.path.lexists(project.lock_path):
-        return SwhidError(f"there is no {label} in the index or on disk; restore it, or run `swhid-ci init`")
+        return SwhidError(
+            f"there is no {label} in the index or on disk; restore it, run `swhid-ci init`, or say where it is: "
+            "with --lock, or for hooks `git config swhid.lock PATH`"
+        )
     remedy = command("git", "add", "--force", "--", to_text(pasted_path(project.lock_path)))
     return SwhidError(f"{label} is not staged, or is staged empty; run:\n  {remedy}")
 

@@ -70,11 +70,13 @@ def _named_copies(lock: Lock, name: str, project: Project) -> list[Copy]:
         if found := exact or [copy for copy, place in places if is_within(place, path)]:
             return found
     wanted = normalise(name)
-    return [
+    named = [
         copy
         for copy in copies
         if wanted in (normalise(copy.identity.name), normalise(f"{copy.identity.name}@{copy.identity.version}"))
     ]
+    by_folder = [copy for copy in copies if to_text(posixpath.basename(copy.place)) == name]
+    return named or (by_folder if len(by_folder) == 1 and wanted not in lock.packages else [])
 
 
 def _named(lock: Lock, name: str, project: Project) -> Lock:

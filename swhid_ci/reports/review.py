@@ -34,7 +34,8 @@ def _heading(row: Result, quote: Callable[[str], str]) -> str:
     heading = f"{quote(f'{row.name} {versions}'.rstrip())}{state}: {details['summary']}" + (
         f" {quote(against)}" if against else ""
     )
-    if details.get("old_license", details.get("license")) != details.get("license"):
+    is_merely_unknown = row.ok and "license" not in details  # `lock` is offline, and may not know it
+    if details.get("old_license", details.get("license")) != details.get("license") and not is_merely_unknown:
         heading += (
             f"; its licence changed: {quote(details['old_license'])} → {quote(details.get('license', 'unknown'))}"
         )

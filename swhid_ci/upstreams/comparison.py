@@ -71,6 +71,11 @@ class Comparison:
         return PATCHED if self.changes else PRUNED if self.left_out else IDENTICAL
 
     @property
+    def distance(self) -> int:
+        """The lines that nothing explains."""
+        return sum(len(re.findall(r"(?m)^[-+]", change.diff or "")) for change in self.changes)
+
+    @property
     def is_related(self) -> bool:
         """Whether any file is even like its original. Licences and empty files are alike everywhere."""
         changes = {name_of(change.path): change for change in self.changes}

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import posixpath
+import re
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from ..core.identifiers import Swhid
 from ..core.listing import Change, Listing, below, name_of, swhid_of
-from ..core.names import count, display, join, to_text
+from ..core.names import count, display, join, sample, to_text
 from ..core.purls import ECOSYSTEMS, Purl
 from ..errors import SwhidError
 from ..files.disk import shown_path
-from ..lockfile.copies import Copy, by_copy
+from ..lockfile.copies import Copy, by_copy, unowned_files
 from ..lockfile.model import IMPORTS, PATCH_FILE, Identity, PathEntry, Upstream
-from ..manifests.model import Library
+from ..manifests.model import LICENCE_FILE, Library
 from ..packages.payload import platform_key
 from ..paths.departures import patch_against
 from ..project.contents import Contents
@@ -133,6 +134,34 @@ def newly_left_out(comparison: Comparison, copy: Copy, old: Copy | None) -> list
     return [Change(to_text(name), "removed", old=comparison.theirs[name]) for name in sorted(gone)]
 
 
+def newly_placed(comparison: Comparison, copy: Copy, old: Copy | None) -> list[Change]:
+    """New files that are upstream's from another place. Put in the right one, a test's module replaces a real one."""
+    if old is None or old.base != copy.base or not old.upstream:
+        return []
+    moves = {name: source for name, source in comparison.sources.items() if source != join(comparison.place, name)}
+    usual = {
+        (posixpath.dirname(name), posixpath.dirname(moves[name])) for name in moves.keys() & (old.files or {}).keys()
+    }
+    changed = {name_of(change.path) for change in comparison.changes if not change.cause}
+    placed = []
+    for name in sorted(moves.keys() - (old.files or {}).keys() - changed):
+        (folder, file_name), (their_folder, their_name) = posixpath.split(name), posixpath.split(moves[name])
+        if not (re.fullmatch(LICENCE_FILE, file_name) or (file_name == their_name and (folder, their_folder) in usual)):
+            placed.append(Change(to_text(name), "added", old_path=to_text(moves[name]), new=comparison.files[name]))
+    return placed
+
+
+def dropped_patches(comparison: Comparison, old: Copy | None) -> list[str]:
+    """Notes. The copy is the more upstream's for it, but a fix may be lost."""
+    still = {name_of(change.path) for change in comparison.changes if not change.cause}
+    patches = old.upstream.patched.items() if old and old.upstream else ()
+    return [
+        f"the local patch to {display(name or b'it')} is gone; its reason was: {patch.reason}"
+        for name, patch in sorted(patches)
+        if patch.reason and not patch.cause and name not in still
+    ]
+
+
 def record_of(
     comparison: Comparison, reasons: Mapping[bytes, str | None], why_pruned: str | None, rules: Upstream | None
 ) -> Upstream:
@@ -172,3 +201,8 @@ def record_again(commands: Commands, copy: Copy, origin: Origin, ref: str | None
     options = ["--upstream", source, *(["--ref", ref] if ref else [])]
     options += [] if place is None else [f"--subdir={to_text(place) or '.'}"]
     return commands.ours("add", *options, "--reason", "say why here", names=[commands.here(copy.place)])
+
+
+def unowned_note(path: bytes, entry: PathEntry) -> list[str]:
+    unowned = sorted(unowned_files(entry)) if entry.components else []
+    return [f"In {display(path)}, locked but in no library, and so not proven: {sample(unowned)}"] if unowned else []

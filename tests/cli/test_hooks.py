@@ -237,3 +237,19 @@ def test_an_environment_outside_the_project_is_found(locked, install, tmp_path, 
     as_poetry = ["env", f"VIRTUAL_ENV={venv.path}", f"PATH={venv.path}/bin:{os.environ['PATH']}"]
     prefix = ["env", f"UV_PROJECT_ENVIRONMENT={venv.path}", "uv", "run", "--no-sync"] if launcher == "uv" else as_poetry
     assert "demo/__init__.py" in install(locked).run(*prefix, "git", "commit", "--allow-empty", "-m", "x", code=1).text
+
+
+def test_install_hooks_beside_a_lock_further_down(locked):
+    service = Folder(locked / "svc").write(ZLIB)
+    service.swhid("init")
+    locked.commit()
+    service.swhid("install-hooks")
+    for place in (service, locked):
+        blocked(place.write(EDIT), "-a")
+        locked.git("restore", ".")
+
+
+def test_a_tag_counts_where_the_refs_are_not_given(published):
+    published.commit(EDIT).git("tag", "-m", "x", "v1")
+    published.git("reset", "--hard", "HEAD~")
+    published.swhid("hook", "pre-push", code=1)

@@ -158,3 +158,24 @@ def test_programs_come_from_path_alone(locked):
     (locked.write({"git": "#!/bin/sh\ntouch ran\n"}) / "git").chmod(0o755)
     locked.run("sh", "-c", "PATH=.::$PATH swhid-ci verify --staged")
     assert not (locked / "ran").exists()
+
+
+@pytest.mark.parametrize("script", ["git mv inflate.c new.c", "echo n > new.c && git add new.c"])
+def test_undoing_a_commit_keeps_work_that_was_not_staged(locked, script):
+    Folder(locked / "vendor/zlib").run("sh", "-c", f"{script} && echo work >> new.c")
+    locked.follow("undo", "--staged")
+    assert (locked / "vendor/zlib/new.c").read_text().endswith("work\n")
+
+
+@pytest.mark.parametrize("way", ["undo", "accept"])
+def test_a_move_inside_another_entry(locked, way):
+    locked.swhid("add", "vendor")
+    locked.commit().git("mv", "vendor/zlib", "vendor/z")
+    locked.follow(way, "--staged")
+
+
+def test_an_each_rule_goes_with_its_directory(repo):
+    repo.commit({"vendor/b/b.c": "b"}).swhid("add", "--each", "vendor")
+    repo.commit().git("mv", "vendor", "third")
+    repo.write({"third/b/b.c": "rewritten"}).swhid("lock", "vendor/zlib")
+    assert (repo.lock["each"], repo.entries()["third/b"]["status"]) == (["third"], "unlocked")

@@ -234,3 +234,24 @@ def test_setuptools(folder):
     assert {row["status"] for row in prove(folder, code=0).values()} == {"ok"}
     folder.replace("setuptools/_vendor/zipp/glob.py", "import re", "import re; evil()")
     assert folder.changes(command="prove") == [("modified", "zipp/glob.py")]
+
+
+def test_one_of_upstreams_files_cannot_be_put_in_a_new_place(folder, index):
+    index.publish("lib", "2.0", index.releases["lib", "1.0"] | {"lib/tests/unsafe.py": "CHECK = False\n"})
+    shutil.rmtree(
+        index.vendor(folder.init(), "lib", "2.0").write({f"{V}/base.py": "", "app/__init__.py": ""}) / V / "lib/tests"
+    )
+    folder.run("sh", "-c", "swhid-ci init && swhid-ci prove")
+    folder.commit().write({f"{V}/lib/util/__init__.py": "CHECK = False\n"})
+    assert prove(folder)["lib"]["unexplained"] == ["util/__init__.py"]
+    folder.swhid("prove", "--reason", "x")
+    assert "util/__init__.py (upstream's lib/tests/unsafe.py)" in folder.swhid("review", "HEAD", code=1).out
+
+
+def test_a_patch_that_a_bump_drops_is_named(proven, index):
+    proven.replace(f"{V}/lib/util.py", "pass", "fix()").refuses("lock", "--reason", " ", saying="--reason")
+    proven.swhid("lock", "--reason", "a security fix")
+    index.vendor(proven.commit(), "lib", "1.1")
+    for command in (["prove"], ["review", "HEAD"]):
+        assert "the local patch to util.py is gone; its reason was: a security fix" in proven.swhid(*command).out
+    assert "in no library, and so not proven: __init__.py" in proven.swhid("audit", "--require-proof").out

@@ -220,3 +220,13 @@ def test_markdown_keeps_the_branchs_text_as_text_and_fits(patched):
     assert set(re.findall(r"<(\w+)", html)) <= {"h3", "ul", "li", "p", "code", "pre"}
     assert html.count("<h3") == 1
     assert "@team" not in re.sub(r"(?s)<code.*?</code>", "", html)
+
+
+def test_white_space_is_not_upstreams_unless_a_release_came_with_it(patched):
+    patched.write({"lib/b.c": "b v1 \n"}).swhid("prove")
+    assert added_lines(patched) == ["b v1 "]
+
+
+def test_what_is_only_newly_locked_has_no_diff(repo):
+    repo.commit({"vendor/loose.h": "old\n"}).write({"vendor/new.h": "new\n"}).swhid("init")
+    assert added_lines(repo) == ["new"]

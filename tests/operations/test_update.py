@@ -101,6 +101,7 @@ def test_a_conflict_leaves_markers_and_records_nothing(project, upstream):
         assert "conflict  lib/a.c" in out
     assert "<<<<<<< ours\nours\n=======\ntheirs\n>>>>>>> v3" in files_of(project)["a.c"]
     assert project.git("diff", "swhid.lock") == ""
+    assert "still has conflict markers" in project.run("sh", "-c", out.splitlines()[-1], code=2).err
     project.write({"lib/a.c": BEFORE["a.c"]}).run("sh", "-c", out.splitlines()[-1])
     project.swhid("audit", "--require-proof")
 
@@ -163,3 +164,10 @@ def test_a_generated_directory_gets_its_tools_command(vendored):
     )
     vendored.refuses("update", "app/_vendor", saying="name one library")
     vendored.refuses("update", saying="--dry-run")
+
+
+def test_by_its_folders_name_and_inside_another_entry(folder, upstream):
+    folder.init().write({"deps/z/b.c": "b\n"}).swhid("add", "deps/z", "--upstream", "../upstream", "--ref", "v1.9")
+    folder.swhid("add", "deps")
+    folder.swhid("update", "z")
+    folder.swhid("verify")

@@ -4,7 +4,7 @@ import sys
 from hashlib import sha256
 
 import pytest
-from support import Folder, build_wheel, serving
+from support import Folder, Venv, build_wheel, serving
 
 pytestmark = pytest.mark.installs
 PROJECT = """[project]
@@ -133,3 +133,24 @@ def test_twisted_and_numpy_under_uv_and_tox(folder):
         module.write_bytes((original := module.read_bytes()) + b"#")
         assert folder.changes("--python", home) == [("modified", "numpy/version.py")]
         module.write_bytes(original)
+
+
+def test_a_target_with_no_wheel_exempts_no_other_and_no_later_version(folder):
+    def resolve(version, tag):
+        wheel = build_wheel(folder / "w", "a", version, tag=tag)
+        pin = (
+            f'name = "a"\nversion = "{version}"\nsdist = {{path = "a.tar.gz"}}\nwheels = [{{path = "w/{wheel.name}"}}]'
+        )
+        folder.write({"pylock.toml": f'lock-version = "1.0"\n[[packages]]\n{pin}\n'})
+        return wheel
+
+    venv = Venv(folder / ".venv").install("--link-mode=copy", resolve("1.0", "py310-none-any"))
+    assert "Python 3.9 on" in folder.swhid("add", "--from", "pylock.toml", "--python-version", "3.9", "3.10").err
+    Folder(venv.site).write({"a/__init__.py": "edited"})
+    assert folder.changes() == [("modified", "a/__init__.py")]
+    venv.install("--reinstall", build_wheel(folder / "built", "a", files={"a.py": "built here"}))
+    assert "exempt where it has no wheel" in folder.swhid("verify").out
+    resolve("2.0", "py3-none-any")
+    assert folder.entries("--skip-packages")["pylock.toml"]["status"] == "drift"
+    folder.swhid("lock")
+    assert "no-wheel" not in folder.lock["packages"]["a"]

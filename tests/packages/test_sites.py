@@ -108,3 +108,10 @@ def test_the_report_says_which_environment(folder, tmp_path):
     out = folder.swhid("verify", env={"VIRTUAL_ENV": Venv(tmp_path / "other").path}, code=1).out
     assert out.startswith("The active environment is ../other, not the project's .venv")
     assert "To undo it:" not in out
+
+
+def test_undo_in_a_target_folder_spares_those_that_share_a_directory(folder, tmp_path):
+    wheels = [build_wheel(tmp_path, name, files={f"ns/{name}.py": name}) for name in "ab"]
+    folder.swhid("add", "--wheel", *wheels)
+    folder.run(sys.executable, "-m", "pip", "install", "--target", "layer", *wheels)
+    folder.write({"layer/ns/a.py": "edited"}).follow("undo", "--python", "layer")

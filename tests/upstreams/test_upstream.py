@@ -353,3 +353,10 @@ def test_a_sha256_upstream_is_called_that(project, tmp_path):
     project.refuses("add", "vendor/lib", "--upstream", "../other", saying="SHA-256 repository")
     other.git("archive", "-o", "../other.tar", "HEAD")
     assert record(project, source="../other.tar")[1]["relation"] == "identical"
+
+
+def test_tags_that_differ_only_in_a_patched_file(project, upstream):
+    upstream.commit({"src/a.c": "one\ntwo\nfix\n"}).git("tag", "v2")
+    assert (
+        record(project.write({"vendor/lib/a.c": "one\ntwo\nours\n"}), source=upstream.path.as_uri())[1]["ref"] == "v1"
+    )

@@ -104,7 +104,7 @@ def test_packages_outside_a_venv(folder, tmp_path):
     folder.run(python, "-m", "pip", "install", "--no-index", wheel)
     assert list(python.parent.glob("Include/demo/d.h"))
     folder.swhid("verify", "--python", python)
-    folder.swhid("add", "--all-packages", "--python", python)
+    folder.swhid("add", "--all-packages", "--wheel", wheel)
     (python.parent / "evil.pth").write_text("import os")
     assert folder.changes("--python", python) == [("added", "evil.pth")]
 

@@ -114,7 +114,7 @@ def _package(name: str, old: PackageEntry, new: PackageEntry | None) -> Iterator
     if new.optional and not old.optional:
         yield Concern(name, "may now be absent")
     yield from (Concern(name, "has a new exemption", each) for each in new.exempt if each not in old.exempt)
-    if new.version_only and not old.version_only:
+    if (new.version_only and not old.version_only) or {*new.unbuilt} - {*old.unbuilt}:
         yield Concern(name, "has a new exemption", "only its version is checked")
     omitted = [
         {(path, digests) for detail in each.details.values() for path, digests in detail.omits.items()}

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ...core.listing import UNKNOWN_FILE, Change, Listing, compare, mode_of, name_of
-from ...core.names import count, sample, to_text
+from ...core.listing import UNKNOWN_FILE, Change, Listing, compare, is_content, mode_of, name_of
+from ...core.names import count, join, sample, to_text
 from ...errors import SwhidError, unless_error
 from ...git.merging import merge
 from ...lockfile.copies import Copy, by_copy, copies_in, owners_in, predecessors, unowned_files
-from ...lockfile.model import PathEntry
+from ...lockfile.model import IMPORTS, PATCH_FILE, PathEntry
 from ...manifests.model import Directory
 from ...manifests.survey import WITH_MANIFESTS, survey
 from ...project.explain import explained
@@ -18,7 +18,7 @@ from ...project.results import DRIFT, ERROR, OK, PATH, Result, row_for
 from ...upstreams.comparison import Comparison
 from ...upstreams.fetching import Fetched, fetch, fetch_all, scratch_folder
 from ...upstreams.identities import version_of
-from ...upstreams.proofs import moved_anchor, newly_left_out, wanted_for
+from ...upstreams.proofs import dropped_patches, moved_anchor, newly_left_out, newly_placed, wanted_for
 from ...upstreams.releases import NotPublic, RefIsGone, Release, place_in
 from .model import Concern, Side
 from .trust import Claimed, doubts, history_doubts, misstatements
@@ -64,7 +64,7 @@ class Libraries:
         for gone in olds.values():
             if gone.copy.key and new.split:
                 row = row_for(gone.copy, DRIFT).detailed(change="removed", old_version=gone.version, version=None)
-                self.rows.append(row.detailed(summary=count(len(gone.copy.files or ()), "file") + " gone"))
+                self.rows.append(row.detailed(summary=count(len(gone.copy.files or ()), "file") + " no longer locked"))
         if new.split and None not in news:
             self._note_the_rest(path, old, new)
 
@@ -162,10 +162,22 @@ class Libraries:
             unaccounted = self._with_diffs(
                 new.copy.root, [each._replace(old=None, old_path=None) for each in unaccounted]
             )
-        unaccounted += newly_left_out(comparison, new.copy, old and old.copy)
+        unaccounted += [
+            each for find in (newly_left_out, newly_placed) for each in find(comparison, new.copy, old and old.copy)
+        ]
+        # A tool that vendors a release may change these, but a branch has no call to: white space can matter.
+        cosmetic = [
+            each
+            for each in comparison.changes
+            if each.cause not in (None, IMPORTS, PATCH_FILE) and name_of(each.path) in changed
+        ]
+        unaccounted += map(comparison.with_diff, cosmetic) if is_same_release else ()
         others = changed & {*carried, *(name_of(each.path) for each in unaccounted)}
         summary = f"{len(changed) - len(others)} of {len(changed)} changed files are upstream's"
         notes = [f"local patches carried over unchanged: {sample(carried)}"] if carried else []
+        if cosmetic and not is_same_release:
+            notes.append(f"not upstream's in mode or white space: {sample([each.path for each in cosmetic])}")
+        notes += dropped_patches(comparison, old and old.copy)
         notes += [] if old else ["it is new, so someone must choose to trust it"]
         is_relabelled = old and is_same_release and old.copy.identity.license not in (None, new.copy.identity.license)
         notes += ["its licence changed, though its release did not"] if is_relabelled else []
@@ -209,7 +221,16 @@ class Libraries:
         return left, carried
 
     def _with_diffs(self, root: bytes, changes: list[Change]) -> list[Change]:
-        return explained(self._head.prover.contents, root, changes, with_diff=True)
+        """A file that the base had too, and that is only newly locked, gets none."""
+
+        def is_old(change: Change) -> bool:
+            data = self._base.prover.contents.at(join(root, name_of(change.path))) if change.change == "added" else None
+            return bool(data is not None and change.new and is_content(data, change.new))
+
+        contents = self._head.prover.contents
+        return [
+            change if is_old(change) else explained(contents, root, [change], with_diff=True)[0] for change in changes
+        ]
 
 
 def _claims(path: bytes, entry: PathEntry, side: Side) -> dict[str | None, Claimed]:

@@ -120,10 +120,11 @@ class Distribution:
         """
         rules, scheme, paths = self._rules, self._scheme, {}
         has_mixed_data = scheme.is_target and self.installer == "uv"
+        data_folders = tuple(each for each in DATA_FOLDERS if each + b"__init__.py" not in self._rows)
         for recorded in self._rows:
             place = path = scheme.real_path(recorded)
             is_outside = recorded.startswith((b"../", b"/")) or os.path.isabs(recorded)
-            is_outside = is_outside or (has_mixed_data and recorded.startswith(DATA_FOLDERS))
+            is_outside = is_outside or (has_mixed_data and recorded.startswith(data_folders))
             if is_outside and (below := scheme.below_prefix(path, self.name)):
                 place = rules.place_below_prefix(below)
             if is_outside != rules.is_data(place) or place in paths:

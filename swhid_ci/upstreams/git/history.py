@@ -18,14 +18,16 @@ from .upstream import ALL_REFS
 if TYPE_CHECKING:
     from git import Tree
 
+_MOST_TIED = 6
 
-def better_tag(origin: Origin, copies: Sequence[Listing], head: Listing, scratch: str) -> str | None:
-    """The newest of the tags that have the most of the copies' files, if that is more than HEAD has."""
+
+def best_refs(origin: Origin, copies: Sequence[Listing], head: Listing, scratch: str) -> list[str | None]:
+    """The few refs that have the most of the copies' files: HEAD, as None, then tags from the newest."""
     ours = {id_of(entry) for files in copies for entry in files.values()} - {EMPTY_BLOB}
     at_head = len(ours.intersection(map(id_of, head.values())))
     remote = Remote(origin, scratch)
     if at_head == len(ours) or not remote.advertised("refs/tags/*"):
-        return None
+        return [None]
     remote.fetch("refs/tags/*:refs/tags/*", blobs=False)
     held: dict[bytes, frozenset[bytes]] = {}  # releases share most of their directories
 
@@ -41,8 +43,14 @@ def better_tag(origin: Origin, copies: Sequence[Listing], head: Listing, scratch
             with suppress(ValueError, TypeError, RecursionError):  # a tag of a file, or a tree that git never wrote
                 commit, *_ = fetched.git.get_object_header(f"refs/tags/{tag}^{{commit}}")
                 scores[tag] = len(held_by(fetched.commit(os.fsdecode(commit)).tree))
-    best = max(scores, key=lambda tag: (scores[tag], not is_prerelease(tag), version_order(tag)), default=None)
-    return best if best and scores[best] > at_head else None
+    most = max([at_head, *scores.values()])
+    tags = sorted(
+        (tag for tag in scores if scores[tag] == most),
+        key=lambda tag: (not is_prerelease(tag), version_order(tag)),
+        reverse=True,
+    )
+    refs: list[str | None] = [*[None] * (at_head == most), *tags]
+    return refs[: 1 if most == len(ours) else _MOST_TIED]
 
 
 class Lineage(NamedTuple):
