@@ -159,7 +159,9 @@ def _describe(edit: Edit, paths: list[bytes], exclude: tuple[str, ...] | None, a
 
 
 def _add_packages(edit: Edit, arguments: argparse.Namespace) -> None:
-    from ..packages.mint import Options, add_installed, add_wheels
+    from ..packages.builds import Options
+    from ..packages.mint import add_installed
+    from ..packages.mint_wheels import add_wheels
 
     options = Options(bool(arguments.force), arguments.optional, arguments.exempt, arguments.version_only)
     if arguments.resolver:

@@ -65,7 +65,9 @@ def archive_listing(
     stream.seek(0)
     try:
         members = (
-            _zip_members(stream, label, warn) if start.startswith(_ZIP_MAGIC) else _tar_members(stream, start, limit)
+            _zip_members(stream, label, warn, only)
+            if start.startswith(_ZIP_MAGIC)
+            else _tar_members(stream, start, limit)
         )
         if only is not None:
             members = (each for each in members if each.hard_link_to is None and _safe_path(each.name) in only)
@@ -138,7 +140,9 @@ def _safe_path(name: str) -> bytes:
     return b"/".join(part for part in path.split(b"/") if part not in (b"", b"."))
 
 
-def _zip_members(stream: IO[bytes], label: str, warn: Callable[[str], None] | None) -> Iterator[_Member]:
+def _zip_members(
+    stream: IO[bytes], label: str, warn: Callable[[str], None] | None, only: Collection[bytes] | None
+) -> Iterator[_Member]:
     with zipfile.ZipFile(stream) as archive:
         for info in archive.infolist():
             # On Windows, zipfile turns backslashes into slashes.
@@ -156,7 +160,7 @@ def _zip_members(stream: IO[bytes], label: str, warn: Callable[[str], None] | No
                 )
             if name.endswith("/"):
                 yield _Member(name, None)
-            else:
+            elif only is None or _safe_path(name) in only:
                 with archive.open(info) as content:
                     yield _Member(name, FILE, info.file_size, chunks_of(content))
 

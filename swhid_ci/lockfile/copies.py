@@ -1,10 +1,12 @@
 """The libraries in a lock, whether each is a whole entry or a component of one."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from ..core.listing import Listing, below, swhid_of
+from ..core.listing import TREE, Listing, below, hex_of, node, swhid_of, type_of
 from ..core.names import ancestors, join, to_text
 from .model import Component, Identity, PathEntry, Upstream
 
@@ -21,13 +23,13 @@ class Copy(NamedTuple):
     exclude: tuple[str, ...] = ()
 
     @classmethod
-    def of_entry(cls, path: bytes, entry: PathEntry) -> "Copy":
+    def of_entry(cls, path: bytes, entry: PathEntry) -> Copy:
         identity = entry.identity or Identity(to_text(path))
         swhid = entry.swhid or swhid_of(entry.files or {})
         return cls(path, None, identity, (b"",), b"", swhid, entry.files, entry.upstream, entry.exclude)
 
     @classmethod
-    def of_component(cls, path: bytes, entry: PathEntry, key: str) -> "Copy":
+    def of_component(cls, path: bytes, entry: PathEntry, key: str) -> Copy:
         part = entry.components[key]
         files = None if part.files is None else below(part.files, part.base)
         return cls(
@@ -76,9 +78,9 @@ def owners_in(entry: PathEntry) -> Callable[[bytes], str | None]:
 def by_copy(entry: PathEntry, files: Listing) -> dict[str | None, Listing]:
     """Files found in an entry, as each of its copies names them. The key None has them all."""
     owner, owned = owners_in(entry), defaultdict[str, Listing](dict)
-    for name, node in files.items() if entry.split else ():
+    for name, each in files.items() if entry.split else ():
         if key := owner(name):
-            owned[key][name] = node
+            owned[key][name] = each
     return {None: files} | {key: below(each, entry.components[key].base) for key, each in owned.items()}
 
 
@@ -127,3 +129,15 @@ def predecessors(old: Mapping[str, Component], new: Mapping[str, Component]) -> 
                 pairs[key] = left.pop(left.index(earlier))
                 break
     return pairs
+
+
+def derived_id(entry: PathEntry, manifests: Listing) -> str:
+    """The id of a split entry. A component that is a whole directory has been folded already."""
+    parts = entry.components.values()
+    around = {outer for part in parts for path in part.paths for outer in ancestors(path)}
+    files = unowned_files(entry) | manifests
+    around |= {outer for name in files for outer in ancestors(name)}
+    for part in parts:
+        is_tree = part.base and part.base not in around and type_of(part.swhid or "") == "dir"
+        files |= {part.base + b"/": node(TREE, hex_of(part.swhid or ""))} if is_tree else part.files or {}
+    return swhid_of(files)

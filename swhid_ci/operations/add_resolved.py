@@ -19,9 +19,10 @@ from ..core.versions import is_same_version
 from ..errors import SwhidError
 from ..files.disk import digest_of, open_regular, read_small
 from ..lockfile.model import PACKAGE_NAME, PackageEntry, Resolver
+from ..packages.builds import Options, record
 from ..packages.environment.choice import find_environment
 from ..packages.environment.own import local_path
-from ..packages.mint import Options, builds_of_wheels, record
+from ..packages.mint_wheels import builds_of_wheels
 from ..packages.resolvers import Download, Pin, pins_in
 from ..packages.targets import Machine, this_platform
 from ..packages.undo import as_source

@@ -1,106 +1,29 @@
-"""Mints package entries, from installations and from wheels."""
+"""Mints package entries, from installations."""
 
 from __future__ import annotations
 
 import os
 import re
-import zipfile
-from collections import defaultdict
 from collections.abc import Collection, Sequence
 from contextlib import suppress
-from typing import NamedTuple
 from urllib.parse import quote
 
-from ..core.listing import SPECIAL, Listing, Node
-from ..core.names import command, display, normalise, sample, to_bytes, to_text
+from ..core.listing import SPECIAL, Listing
+from ..core.names import display, normalise, sample, to_bytes
 from ..errors import SwhidError, unless_error
-from ..files.disk import digest_of, with_slashes
-from ..git.collisions import screen_files, screening
-from ..lockfile.model import PACKAGE_NAME, Detail, PackageEntry
+from ..files.disk import with_slashes
+from ..git.collisions import screen_files
+from ..lockfile.model import Detail, PackageEntry
 from ..project.edit import Edit
+from .builds import Build, Options, locked_id, record, unless_known
 from .environment.choice import NO_ENVIRONMENT, find_environment, required_names, which_was_read
 from .environment.installed import Distribution, payload_listings
 from .environment.own import OWN, is_own, local_path
 from .environment.ownership import Inventory
 from .environment.seeds import is_seed
 from .environment.sites import Environment
-from .exemptions import Omits, danger_of_exempting, exempt_test, exemption_notes, id_without, is_rivals, omits_of
+from .exemptions import danger_of_exempting, exempt_test, id_without, is_rivals, omits_of
 from .undo import Installer
-from .wheels import read_wheel
-
-
-class Options(NamedTuple):
-    """Those that are None stay as the entry has them."""
-
-    force: bool = False
-    optional: bool | None = None
-    exempt: Sequence[str] | None = None  # added to the entry's; an empty one clears them
-    version_only: bool | None = None
-
-    def applied_to(self, entry: PackageEntry | None) -> PackageEntry:
-        entry = entry or PackageEntry({})
-        kept = () if "" in (self.exempt or ()) else entry.exempt
-        return entry._replace(
-            optional=entry.optional if self.optional is None else self.optional,
-            exempt=tuple(sorted({*kept, *filter(None, self.exempt or ())})),
-            version_only=entry.version_only if self.version_only is None else self.version_only,
-        )
-
-
-class Build(NamedTuple):
-    """One version of a distribution, for one platform."""
-
-    name: str
-    version: str
-    platform: str
-    swhid: str
-    detail: Detail
-    url: str | None = None
-
-    def __str__(self) -> str:
-        return display(f"{self.name} {self.version} ({self.platform})")
-
-
-def add_wheels(edit: Edit, paths: Sequence[str], options: Options) -> None:
-    for build in builds_of_wheels(edit, paths, options):
-        record(edit, build, options)
-
-
-def builds_of_wheels(edit: Edit, paths: Sequence[str], options: Options) -> list[Build]:
-    wheels = []
-    for path in paths:
-        with screening() as spool:
-            wheels.append(read_wheel(path, spool.keep))
-    shipped: dict[bytes, set[tuple[str, Node]]] = defaultdict(set)
-    for wheel in wheels:
-        for place, entry in wheel.files.items():
-            shipped[place].add((wheel.name, entry))
-    details = (detail for entry in edit.lock.packages.values() for detail in entry.details.values())
-    contested = {place for detail in details for place, digests in detail.omits.items() if digests}
-    contested |= {
-        place for place, found in shipped.items() if all(len(set(each)) > 1 for each in zip(*found, strict=True))
-    }
-    builds = []
-    for path, wheel in zip(paths, wheels, strict=True):
-        is_exempt = exempt_test(options.applied_to(edit.lock.packages.get(wheel.name)))
-        omits: Omits = {}
-        for place in contested & wheel.files.keys():
-            with zipfile.ZipFile(path) as archive, archive.open(to_text(wheel.members[place])) as member:
-                omits[place] = (digest_of(member, "sha256").hex(),)
-        omits |= dict.fromkeys(filter(is_exempt, wheel.files), ())
-        build = Build(wheel.name, wheel.version, wheel.platform, id_without(wheel.files, omits), Detail(omits))
-        builds.append(_unless_known(edit, build, wheel.files))
-    return builds
-
-
-def _unless_known(edit: Edit, build: Build, files: Listing) -> Build:
-    """Leaving other files out gives another id for the same bytes, which needs no --force."""
-    entry = edit.lock.packages.get(build.name)
-    omitted = entry.omits(build.version, build.platform) if entry else {}
-    if entry and omitted.keys() <= build.detail.omits.keys() and _locked_id(edit, build) == id_without(files, omitted):
-        platforms = entry.versions[build.version] | {build.platform: build.swhid}
-        edit.lock.packages[build.name] = entry._replace(versions=entry.versions | {build.version: platforms})
-    return build
 
 
 def add_installed(edit: Edit, names: Sequence[str], everything: bool, python: str | None, options: Options) -> None:
@@ -217,12 +140,12 @@ def _builds(edit: Edit, inventory: Inventory, distributions: list[Distribution],
         build = Build(
             distribution.name, distribution.version, distribution.platform, id_without(files, omits), Detail(omits), url
         )
-        builds.append(_unless_known(edit, build, files))
+        builds.append(unless_known(edit, build, files))
         if strays := [path for path in inventory.strays_of(distribution) if not exempt_test(entry)(path)]:
             edit.warnings.append(
                 f"no distribution owns {sample(strays)}; {build.name} fails verify until it is removed or exempt"
             )
-        if not entry.version_only and (omits or _locked_id(edit, build) != build.swhid):
+        if not entry.version_only and (omits or locked_id(edit, build) != build.swhid):
             _require_as_recorded(edit, inventory, distribution, build, files)
             fresh += [
                 distribution.on_disk(path)
@@ -259,45 +182,6 @@ def _portable(url: str | None, root: bytes) -> str | None:
     with suppress(ValueError):  # on another Windows drive
         return "file:" + quote(with_slashes(os.path.relpath(os.fsencode(os.path.realpath(path)), root)))
     return "file:"
-
-
-def _locked_id(edit: Edit, build: Build) -> str | None:
-    entry = edit.lock.packages.get(build.name)
-    return entry.versions.get(build.version, {}).get(build.platform) if entry else None
-
-
-def record(edit: Edit, build: Build, options: Options) -> None:
-    if not re.fullmatch(PACKAGE_NAME, build.name):
-        raise SwhidError(f"{display(build.name)} is not a valid package name; remove that distribution")
-    before, old = _locked_id(edit, build), edit.lock.packages.get(build.name)
-    entry, key = options.applied_to(old), (build.version, build.platform)
-    edit.lines += [
-        f"{build.name} is now {note}" for note in exemption_notes(entry) if not old or note not in exemption_notes(old)
-    ]
-    if entry.version_only:  # an id would only churn
-        platforms = entry.versions.get(build.version, {})
-        edit.lock.packages[build.name] = entry._replace(
-            versions=entry.versions | {build.version: platforms}, url=entry.url or build.url
-        )
-        return
-    if before not in (None, build.swhid) and not options.force:
-        check = command("swhid-ci", "verify", build.name)
-        raise SwhidError(
-            f"{build} has new bytes under a version that is already locked; see `{check}`, "
-            "and pass --force only if you trust them"
-        )
-    versions = {version: each for version, each in entry.versions.items() if each or version in entry.unbuilt}
-    versions[build.version] = versions.get(build.version, {}) | {build.platform: build.swhid}
-    detail = build.detail._replace(sha256=build.detail.sha256 or entry.details.get(key, build.detail).sha256)
-    details = {
-        each: kept for each, kept in (entry.details | {key: detail}).items() if each[0] in versions and any(kept)
-    }
-    # The same bytes from another path are no news, and each developer's path may differ.
-    url = entry.url if before == build.swhid or (entry.url and build.version in entry.versions) else build.url
-    edit.lock.packages[build.name] = entry._replace(versions=versions, details=details, url=url)
-    if before != build.swhid:
-        edit.lines.append(f"{'updated' if before else 'locked'} {build}: {build.swhid}")
-        edit.note_minting()
 
 
 def _drop_bumped_versions(edit: Edit, build: Build) -> None:

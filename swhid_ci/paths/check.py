@@ -8,6 +8,7 @@ from ..core.listing import FILE, REGULAR, Listing, has_submodules, mode_of, subm
 from ..core.names import display, join, to_text
 from ..core.patterns import matcher
 from ..errors import SwhidError
+from ..lockfile.copies import derived_id
 from ..lockfile.model import Each, Lock, PathEntry, beside
 from ..project.results import ERROR, OK, PATH, SKIPPED, Result
 from ..project.selection import Selection
@@ -91,7 +92,10 @@ def _judge(subject: Subject, scope: Scope, reading: Reading, chosen: Lock) -> Re
     )
     if has_changed_submodule or said or not scope.is_matched_by(reading.files):
         return Drifted(scope, reading, inspection, said)
-    swhid = scope.swhid or swhid_of(reading.files)
+    manifests = {name: reading.files[name] for name in scope.manifests if name in reading.files}
+    swhid = scope.swhid or (
+        swhid_of(reading.files) if reading.only is not None else derived_id(chosen.paths[scope.path], manifests)
+    )
     notes = reading.notes + (inspection.notes if inspection else [])
     return Result(name, PATH, OK, swhid, swhid, notes=notes)
 

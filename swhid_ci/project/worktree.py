@@ -199,8 +199,7 @@ class WorkTree:
     ) -> None:
         locked, files, sparse = scope.locked or {}, reading.files, 0
         if len(plan) == len(locked) and [*map(outcomes.get, plan.values())] == [*map(locked.get, plan, repeat(b"?"))]:
-            files |= locked  # the usual case, without a loop
-            plan = {}
+            reading.files, plan = locked, {}  # the usual case, without a loop or a copy
         for name, path in plan.items():
             outcome = outcomes.get(path, filehash.ABSENT)
             if isinstance(outcome, str):
@@ -234,6 +233,7 @@ class WorkTree:
         symlinks = repository.has_symlinks if repository else os.name != "nt"
         if exec_bits and symlinks:
             return
+        reading.files = dict(reading.files)  # it may be the lock's own
         for name, entry in reading.files.items():
             if mode_of(entry) in REGULAR:
                 recorded = mode_of(reading.tracked.get(name) or locked.get(name) or FILE)
@@ -258,8 +258,9 @@ class WorkTree:
     def _perhaps_converted(self, scope: Scope, reading: Reading) -> Iterator[bytes]:
         expects_the_index = self._repository and (self._minting or scope.locked is None)
         expected = reading.tracked if expects_the_index else scope.locked or {}
-        if reading.error or reading.files == expected:
+        if reading.error or reading.files is expected or reading.files == expected:
             return
+        reading.files = dict(reading.files)  # it may be the lock's own, and the caller will change it
         for name, entry in reading.files.items() - expected.items():
             goes_through_git = mode_of(entry) in REGULAR and (scope.source == GIT or name in reading.tracked)
             known_ids = (id_of(expected.get(name, b"")), id_of(reading.tracked.get(name, b"")))

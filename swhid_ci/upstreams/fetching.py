@@ -46,13 +46,13 @@ def fetch_all(requests: Iterable[Wanted], scratch: str) -> Fetched:
         def attempt(batch: list[Wanted]) -> list[Wanted]:
             """Returns those to try again alone, since a client that fails does not say for which."""
             try:
-                fetched.update(_fetch_batch(batch, tempfile.mkdtemp(dir=scratch)))
+                outcomes = _fetch_batch(batch, tempfile.mkdtemp(dir=scratch))
             except SwhidError as error:
-                if len(batch) > 1:
-                    return batch
-                fetched[batch[0]] = error
-            advance(len(batch))
-            return []
+                outcomes = dict.fromkeys(batch, error)
+            failed = [wanted for wanted in batch if batch[1:] and isinstance(outcomes[wanted], SwhidError)]
+            fetched.update(outcomes)
+            advance(len(batch) - len(failed))
+            return failed
 
         try:
             again = [[wanted] for batch in executor.map(attempt, _batches(distinct)) for wanted in batch]
@@ -77,7 +77,7 @@ def _batches(requests: list[Wanted]) -> Iterator[list[Wanted]]:
             continue
         purl, most = Purl.parse(wanted.origin.public), _client(wanted).MOST_AT_ONCE
         name = re.sub(r"[\W_]", "", purl.name.lower())  # as near as two can come in a file's name
-        batches = groups[purl.type, wanted.ref, bool(wanted.hashes), bool(wanted.source)]
+        batches = groups[purl.type, bool(wanted.hashes), bool(wanted.source)]
         if not batches or name in batches[-1] or len(batches[-1]) == most:
             batches.append({})
         batches[-1][name] = wanted

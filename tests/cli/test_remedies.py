@@ -22,7 +22,7 @@ DRIFTS = {
 }
 MODES = ["work tree", "staged", "commit", "commit -a", "commit PATH", "older commit"]
 PLACES = [("", ""), ("", "src/deep"), ("svc", "src/deep"), ("svc", "svc")]  # the lock's directory, and the user's
-# A new file cannot be committed without `git add`.
+# Each drift and mode meets two of the places. A new file cannot be committed without `git add`.
 CASES = [
     (drift, mode, *PLACES[(row + column + turn) % len(PLACES)], way)
     for row, drift in enumerate(DRIFTS)

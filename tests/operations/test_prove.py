@@ -3,6 +3,7 @@
 import hashlib
 import json
 import shutil
+import sys
 import tarfile
 
 import pytest
@@ -255,3 +256,13 @@ def test_a_patch_that_a_bump_drops_is_named(proven, index):
     for command in (["prove"], ["review", "HEAD"]):
         assert "the local patch to util.py is gone; its reason was: a security fix" in proven.swhid(*command).out
     assert "in no library, and so not proven: __init__.py" in proven.swhid("audit", "--require-proof").out
+
+
+def test_the_recorded_wheel_is_fetched_again_though_this_machine_prefers_another(proven, index):
+    index.publish(
+        "base",
+        "1.0",
+        index.releases["base", "1.0"] | {"base/fast.so": "x"},
+        tag=f"cp3{sys.version_info.minor}-none-any",
+    )
+    proven.swhid("audit", "--require-proof")

@@ -37,12 +37,14 @@ def download(batch: Sequence[Wanted], scratch: str) -> str:
             print(purl.name + pin, *(f"--hash={each}" for each in wanted.hashes), file=requirements)
     options = ["--quiet", "--no-deps", "--only-binary=:all:", "--requirement=wanted.txt"]
     options += ["--require-hashes"] * bool(first.hashes)
+    # Most wheels are those that this machine takes anyway. One that is not is asked for again, alone.
+    tags = None if batch[1:] else first.ref
     if pip := _pip():
         options += ["--no-input", "--disable-pip-version-check", "--ignore-requires-python", "--dest=wheels"]
-        return run_client("pip", [*pip, "download", *options, *_pip_target(first.ref)], first, scratch, _NO_WHEEL)
+        return run_client("pip", [*pip, "download", *options, *_pip_target(tags)], first, scratch, _NO_WHEEL)
     if uv := find_program("uv"):
         # uv links installed files from its cache, so an edit to an environment can be in there too.
-        options += ["--no-cache", "--prefix=installed", f"--python={sys.executable}", *_uv_target(first.ref)]
+        options += ["--no-cache", "--prefix=installed", f"--python={sys.executable}", *_uv_target(tags)]
         return run_client("uv", [uv, "pip", "install", *options], first, scratch, _NO_WHEEL, UV_COMPILE_BYTECODE="0")
     raise SwhidError(f"{display(first.origin.public)} is fetched with pip or uv, and neither is on PATH; install one")
 
@@ -92,9 +94,9 @@ def release(wanted: Wanted, scratch: str, report: str) -> PackageRelease:
     """Its files are the wheel's payload, which is the same in the file and once installed."""
     purl = _purl(wanted)
     wheel, home = _downloaded(normalise(purl.name), scratch)
-    if wanted.anchor and wanted.ref not in (None, wheel.platform):
+    if wanted.ref not in (None, wheel.platform):
         raise SwhidError(
-            f"{display(wanted.origin.public)} came as the wheel {display(wheel.platform)}, not the recorded "
+            f"{display(wanted.origin.public)} came as the wheel {display(wheel.platform)}, not "
             f"{display(wanted.ref or '')}; install pip, which can ask for that one"
         )
     purl = purl._replace(version=purl.version or wheel.version)
