@@ -1,7 +1,7 @@
 """Sets up a virtual environment in the checkout, and runs the demo or the checks in it.
 
 python scripts/dev.py demo
-python scripts/dev.py quick [pytest arguments]   the linters, the type checker and the tests that install nothing
+python scripts/dev.py quick [pytest arguments]   the linters, the type checker and a sample of the tests that install nothing
 python scripts/dev.py check [pytest arguments]   the same, with all the tests
 """
 
@@ -46,8 +46,16 @@ def main(task: str = "", *pytest_arguments: str) -> None:
     run("ruff", "format", "--check", ".")
     run("lint-imports")
     run("mypy", "--strict", "swhid_ci")
-    selection = ["-m", "not index and not installs"] if task == "quick" else []
-    run("python", "-m", "pytest", "--numprocesses=auto", "--dist=loadfile", *selection, *pytest_arguments)
+    selection = ["-m", "not index and not installs", "--sample"] if task == "quick" else []
+    run(
+        "python",
+        "-m",
+        "pytest",
+        "--numprocesses=auto",
+        "--dist=worksteal" if task == "quick" else "--dist=loadfile",
+        *selection,
+        *pytest_arguments,
+    )
 
 
 if __name__ == "__main__":

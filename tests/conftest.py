@@ -1,6 +1,7 @@
 import os
 import shutil
 import sys
+from collections import defaultdict
 
 import pytest
 from registries import Wheels
@@ -19,6 +20,20 @@ detachedHead = false
 [gc]
 auto = 0
 """
+
+
+def pytest_addoption(parser):
+    parser.addoption("--sample", action="store_true", help="run only the first and last case of each table")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("sample"):
+        tables = defaultdict(list)
+        for item in items:
+            tables[item.nodeid.partition("[")[0]].append(item)
+        kept = {case for cases in tables.values() for case in (cases[0], cases[-1])}
+        config.hook.pytest_deselected(items=[item for item in items if item not in kept])
+        items[:] = [item for item in items if item in kept]
 
 
 @pytest.fixture(scope="session", autouse=True)
