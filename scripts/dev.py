@@ -1,7 +1,7 @@
 """Sets up a virtual environment in the checkout, and runs the demo or the checks in it.
 
 python scripts/dev.py demo
-python scripts/dev.py quick [pytest arguments]   the linters, the type checker and a sample of the tests that install nothing
+python scripts/dev.py quick [pytest arguments]   linters, types, and a sample of the tests that install nothing
 python scripts/dev.py check [pytest arguments]   the same, with all the tests
 """
 
