@@ -11,7 +11,8 @@ from ..errors import SwhidError
 from .repository import Repository
 
 # The paths where a commit made now would differ from a tree.
-DIFF_INDEX = ("diff-index", "--cached", "--ita-invisible-in-index", "--ignore-submodules=none", "--name-only", "-z")
+RAW_DIFF_INDEX = ("diff-index", "--cached", "--ita-invisible-in-index", "--ignore-submodules=none", "-z")
+DIFF_INDEX = (*RAW_DIFF_INDEX, "--name-only")
 INDEX_LISTING = ("ls-files", "--stage", "-t", "-z")
 _MOST_PATHSPECS = 16
 _EMPTY_TREE = {

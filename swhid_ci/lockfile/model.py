@@ -60,6 +60,11 @@ class Identity(NamedTuple):
         return " ".join(filter(None, (self.name, self.shown_version)))
 
     @property
+    def has_manifest(self) -> bool:
+        """Whether a file says which release it is, so that a bump shows."""
+        return self.found_by not in (None, "folder", "subtree")
+
+    @property
     def release(self) -> tuple[str | None, ...]:
         return self.version, self.purl, self.origin
 

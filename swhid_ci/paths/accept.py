@@ -113,8 +113,7 @@ class Acceptor:
         """No manifest tells that these were bumped, and `lock --reason` would leave the old version in the SBOM."""
         changed = {change.component for change in changes}
         for copy in copies_in(path, entry):
-            has_manifest = copy.identity.found_by not in (None, "folder", "subtree")
-            if copy.upstream and not has_manifest and (copy.key is None or copy.identity.name in changed):
+            if copy.upstream and not copy.identity.has_manifest and (copy.key is None or copy.identity.name in changed):
                 source = source_of_any_release(copy.upstream, self._commands)
                 if source:
                     add = self._commands.ours("add", "--upstream", source, names=[self._commands.here(copy.place)])

@@ -13,13 +13,13 @@ from ..core.listing import SUBMODULE, TREE, UNKNOWN_FILE, Listing, has_submodule
 from ..core.names import ancestors
 from ..errors import SwhidError
 from ..git.repository import ObjectReader
-from ..git.trees import span_below
+from ..git.trees import RAW_DIFF_INDEX, span_below
 from ..lockfile.model import Lock, PathEntry
 from .location import Project
 from .views import Reading
 
 LARGE_LOCK = 64 << 10  # bytes; a smaller one is read sooner than git is asked
-_DIFF = ("diff-index", "--cached", "--ita-invisible-in-index", "--ignore-submodules=none", "--no-renames", "-z")
+_DIFF = (*RAW_DIFF_INDEX, "--no-renames")
 _MOST_CHANGES = 20
 _TREE_ENTRY = rb"(?s)(\d+) ([^\0]+)\0(.{20})"
 

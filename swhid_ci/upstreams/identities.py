@@ -59,7 +59,7 @@ def identity_after(copy: Copy, release: Release, lock: Lock) -> Identity:
     identity = copy.identity
     held = package_in(release)
     purl = release.origin if release.origin.startswith("pkg:") else held.purl if held else None
-    if identity.version and identity.found_by not in (None, "folder", "subtree"):  # its manifest has the last word
+    if identity.version and identity.has_manifest:  # its manifest has the last word
         if purl and purl != identity.purl and release.origin == purl:
             if not is_same_version(Purl.parse(purl).version or "", identity.version):
                 raise SwhidError(f"the manifest has {display(identity.label)}, not {display(purl)}; vendor that first")
