@@ -116,7 +116,9 @@ def _tools_commands(copy: Copy, to: str | None, prover: Prover) -> list[str]:
             )
         ],
     }
-    steps = by_kind.get(kind or "", [])
+    # npm and pip would take the registry's namesake of a package that came from a path or a URL.
+    is_private = kind in ("npm", "dist-info") and not (copy.identity.purl or "").startswith(("pkg:npm/", "pkg:pypi/"))
+    steps = [] if is_private else by_kind.get(kind or "", [])
     lines = [" && ".join(command(*step) for step in steps)] if steps else []
     if kind == "gitrepo":
         home, lines = ".", [commands.git("subrepo", "pull", to_text(copy.root), *([f"--branch={to}"] if to else []))]

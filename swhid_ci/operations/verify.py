@@ -18,7 +18,7 @@ from ..project import lock_on_disk
 from ..project.committed import Committed
 from ..project.location import Project, require_lock
 from ..project.lock_in_git import open_stored_lock
-from ..project.remedies import Commands, commits_named_paths
+from ..project.remedies import Commands, commits_named_paths, stages_for_itself
 from ..project.results import PACKAGE, SKIPPED, Report, Result
 from ..project.selection import select
 from ..project.shortcut import LARGE_LOCK, take_shortcut
@@ -125,6 +125,11 @@ def _likely_reasons(subject: Subject, checked: bytes) -> list[str]:
         notes = [
             f"Name {project.lock_label} in the commit too, or commit without naming paths."
         ] * commits_named_paths()
+        if "PRE_COMMIT" in os.environ and not stages_for_itself():
+            again = Commands(project).ours("verify", "--staged")
+            notes.append(
+                f"pre-commit hides unstaged edits, which an undo would discard. If you have any, ask `{again}`."
+            )
         if _is_another_lock(project, checked):
             notes.append(f"The lock on disk is not the one being committed. To stage it: {Commands(project).stage()}")
         return notes
