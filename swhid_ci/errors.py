@@ -12,6 +12,20 @@ if TYPE_CHECKING:
 class SwhidError(Exception):
     """Something could not be done. The message names the file, the cause and the remedy."""
 
+    commands: tuple[str, ...] = ()  # to paste, each on a line of its own below the message
+
+    def then_run(self, *commands: str) -> SwhidError:
+        self.commands = commands
+        return self
+
+    @property
+    def lines(self) -> list[str]:
+        """A line feed inside one of these came from a stranger's text, and is escaped when it is printed."""
+        return [super().__str__(), *(f"  {command}" for command in self.commands)]
+
+    def __str__(self) -> str:
+        return "\n".join(self.lines)
+
 
 class InvalidSwhid(SwhidError, ValueError):
     """Text or fields that do not make a SWHID."""

@@ -73,7 +73,7 @@ class Guard:
             skip = self._config.getoption("swhid_skip_packages") or self._config.getini("swhid_skip_packages")
             report = verify(self._lock, python=sys.executable, skip_packages=skip)
         except SwhidError as error:
-            return [(ERROR, "failed", inert(str(error)))]
+            return [(ERROR, "failed", "\n".join(map(inert, error.lines)))]
         verdicts: list[Verdict] = []
         self._exempt = [line for entry in report.entries if entry.ok and entry.details for line in entry_lines(entry)]
         for entry in report.entries:

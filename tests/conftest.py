@@ -63,6 +63,13 @@ def _own_settings(tmp_path_factory):
         yield
 
 
+@pytest.fixture(autouse=True)
+def kept(tmp_path, monkeypatch):
+    """Where overwritten files are kept. One test's must not turn up in another."""
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+    return tmp_path / "state/swhid-ci/kept"
+
+
 @pytest.fixture
 def folder(tmp_path):
     return Folder(tmp_path / "project")

@@ -241,3 +241,8 @@ def unpacked(folder, requirement):
 
 def needs(program):
     return pytest.mark.skipif(not shutil.which(program), reason=f"{program} is not installed")
+
+
+def seeds(usual):
+    """For a property test. SWHID_CI_SEEDS=1000 runs it at length."""
+    return range(int(os.environ.get("SWHID_CI_SEEDS", usual)))

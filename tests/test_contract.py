@@ -38,7 +38,7 @@ ADDED_OPTIONS = {
     "prove": "--lock= --reason= --format=text|json",
     "review": "--lock= --offline --format=text|markdown|json",
     "update": "--lock= --to= --dry-run",
-    "restore": "--lock= --archive --api-url= --timeout=",
+    "restore": "--lock= --archive --api-url= --timeout= --clean --staged --worktree --strict",
     "hook": "--lock=",
     "install-hooks": "--dir=",
 }

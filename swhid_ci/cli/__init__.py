@@ -35,7 +35,7 @@ GROUPS = {
     "Change": {
         "update": ("move a copy to another release, keeping its pruning and patches", "update zlib --to v1.3.1"),
         "lock": ("regenerate entries, accepting what changed", "lock vendor/zlib --reason 'fix the build'"),
-        "restore": ("put locked files back, from git, upstream or Software Heritage", "restore vendor/zlib"),
+        "restore": ("put locked files back, keeping what they replace", "restore --clean vendor/zlib"),
     },
     "Report": {
         "list": ("print the libraries in the lock", "list --format json"),
@@ -72,7 +72,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return status
     except SwhidError as error:
-        complain(str(error))
+        complain(error)
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:

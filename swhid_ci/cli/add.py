@@ -14,7 +14,7 @@ from ..project.location import LOCK_NAME, find_lock
 from ..project.results import Unexplained
 from ..reports.proofs import row_lines
 from ..repositories.mint import pin_repository
-from .console import add_lock_option, add_python_option, add_reason_option, say, show_edit, wants_colour
+from .console import add_lock_option, add_python_option, add_reason_option, show_edit, wants_colour
 
 # Each option, and the options of which it needs one.
 _NEEDS = {
@@ -92,7 +92,7 @@ def run(arguments: argparse.Namespace) -> int:
             if arguments.wheel or arguments.package or arguments.all_packages or arguments.resolver:
                 _add_packages(edit, arguments)
     except Unexplained as refusal:
-        say("\n".join(row_lines(refusal.row, wants_colour())))
+        print(*row_lines(refusal.row, wants_colour()), sep="\n")
         return 1
     show_edit(edit)
     return 0

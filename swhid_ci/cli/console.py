@@ -7,6 +7,7 @@ import sys
 from typing import TYPE_CHECKING
 
 from ..core.names import inert
+from ..errors import SwhidError
 
 if TYPE_CHECKING:
     import argparse
@@ -26,16 +27,19 @@ def add_python_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def say(text: str) -> None:
-    print(inert(text))
+def say(*lines: str) -> None:
+    """Only the caller can start a line: a line feed inside one is escaped."""
+    for line in lines:
+        print(inert(line))
 
 
 def warn(message: str) -> None:
     print(f"swhid-ci: warning: {inert(message)}", file=sys.stderr)
 
 
-def complain(message: str) -> None:
-    print(f"swhid-ci: error: {inert(message)}", file=sys.stderr)
+def complain(problem: SwhidError | str) -> None:
+    lines = [problem] if isinstance(problem, str) else problem.lines
+    print("swhid-ci: error: " + "\n".join(map(inert, lines)), file=sys.stderr)
 
 
 def wants_colour() -> bool:
@@ -45,8 +49,7 @@ def wants_colour() -> bool:
 
 
 def show_edit(edit: Edit, dry_run: bool = False) -> None:
-    for line in edit.lines:
-        say(line)
+    say(*edit.lines)
     sys.stdout.flush()
     for warning in dict.fromkeys(edit.warnings):
         warn(warning)

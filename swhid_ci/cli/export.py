@@ -51,7 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         remedy = Commands(project).ours("export", "--format", arguments.format, "--output", arguments.output)
         problem = f"does not match {project.lock_label}" if os.path.lexists(path) else "does not exist"
-        say(f"{label} {problem}. To write it again:\n  {remedy}")
+        say(f"{label} {problem}. To write it again:", f"  {remedy}")
         return 1
     return 0
 

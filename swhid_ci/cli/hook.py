@@ -82,7 +82,7 @@ def _check_push(repository: Repository, locks: list[bytes]) -> int:
 
 def _show(outcome: Report | SwhidError) -> int:
     if isinstance(outcome, SwhidError):
-        complain(str(outcome))
+        complain(outcome)
         return 2
     sys.stdout.write(text.render(outcome, wants_colour()))
     return outcome.exit_code

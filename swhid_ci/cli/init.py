@@ -5,11 +5,10 @@ import json
 import os
 import re
 import shlex
-import sys
 
 from ..core.names import count, sample, to_text
 from ..errors import SwhidError
-from ..files.programs import find_program
+from ..files.programs import own_program
 from ..operations.init import Leftovers, lock_what_is_found
 from ..project.edit import Edit, editing
 from ..project.location import LOCK_NAME, Project
@@ -56,8 +55,8 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         show_edit(edit)
         if any(copy.identity.purl or copy.identity.origin for copy in select(edit.lock, (), edit.project).copies()):
-            say(f"\nTo prove that the libraries are upstream's: {commands.ours('prove')}")
-        say(_NEXT_STEPS.format(entry=json.dumps(_hook_command(edit.project))))
+            say("", f"To prove that the libraries are upstream's: {commands.ours('prove')}")
+        say(*_NEXT_STEPS.format(entry=json.dumps(_hook_command(edit.project))).split("\n"))
     _show(leftovers, commands)
     return 0
 
@@ -73,15 +72,17 @@ def _show_plan(edit: Edit, had_lock: bool) -> None:
 
 def _hook_command(project: Project) -> str:
     """It runs this installation, so there is no address to fill in."""
-    program = ["swhid-ci"] if find_program("swhid-ci") else [sys.executable, "-m", "swhid_ci"]
     lock = project.in_git(project.lock_name)
-    return shlex.join([*program, "verify", "--hook", *([] if lock == LOCK_NAME else ["--lock", to_text(lock)])])
+    return shlex.join([*own_program(), "verify", "--hook", *([] if lock == LOCK_NAME else ["--lock", to_text(lock)])])
 
 
 def _show(leftovers: Leftovers, commands: Commands) -> None:
     if fixtures := leftovers.fixtures:
-        say(f"\nPassed over {count(len(fixtures), 'directory', 'directories')} of test fixtures: {sample(fixtures, 3)}")
+        say(
+            "",
+            f"Passed over {count(len(fixtures), 'directory', 'directories')} of test fixtures: {sample(fixtures, 3)}",
+        )
     if leftovers.suggestions:
-        say("\nLikely third-party code that is not locked:")
+        say("", "Likely third-party code that is not locked:")
     for paths, evidence, _ in leftovers.suggestions:
-        say(f"  {sample(paths, 3)}: {evidence}\n    {commands.ours('add', names=[*map(commands.here, paths)])}")
+        say(f"  {sample(paths, 3)}: {evidence}", f"    {commands.ours('add', names=[*map(commands.here, paths)])}")

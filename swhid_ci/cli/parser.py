@@ -18,4 +18,4 @@ class Parser(argparse.ArgumentParser):
         )
 
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: error: {inert(message, keep='')}; see `{self.prog} --help`\n")
+        self.exit(2, f"{self.prog}: error: {inert(message)}; see `{self.prog} --help`\n")

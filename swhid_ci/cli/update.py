@@ -37,12 +37,12 @@ def run(arguments: argparse.Namespace) -> int:
         try:
             is_done = update(edit, copies[0], arguments.to, arguments.dry_run)
         except Generated as refusal:
-            say("\n".join(refusal.commands))
+            say(*refusal.steps)
             raise
     if edit.changed:
         show_edit(edit)
     else:
-        say("\n".join(edit.lines))
+        say(*edit.lines)
     return 0 if is_done else 1
 
 

@@ -6,7 +6,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from ..errors import SwhidError
-from ..files.programs import is_private_to_a_hook
 from ..operations.verify import verify
 from ..reports import text
 from .console import add_python_option, wants_colour
@@ -55,9 +54,6 @@ def _check(lock: str | None, arguments: argparse.Namespace) -> int:
         skip_packages=arguments.skip_packages,
         require_environment=not arguments.hook,
     )
-    if arguments.hook and any(entry.accept for entry in report.entries) and is_private_to_a_hook(sys.prefix):
-        note = "Without swhid-ci on PATH, accept with: pre-commit run swhid-lock --hook-stage manual --all-files"
-        report = report._replace(notes=[*report.notes, note])
     if arguments.format == "text":
         sys.stdout.write(text.render(report, wants_colour()))
     else:

@@ -5,8 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 
-from .listing import Change, hash_object
-from .names import display
+from .listing import hash_object
 
 LARGEST_EXPLAINED = 8 << 20  # bytes; beyond it a file is just "modified"
 
@@ -43,15 +42,3 @@ def likely_originals(new: bytes) -> list[bytes]:
     bare = new.rstrip(b"\r\n")
     endings = (b"", b"\n", b"\r\n", b"\n\n")
     return [to_lf(new), re.sub(rb"\r?\n", b"\r\n", new), _trim_lines(new), *(bare + end for end in endings)]
-
-
-def unified_diff(change: Change, path: bytes, old: bytes, new: bytes, context: int = 3) -> str:
-    import difflib
-
-    old_label = display(b"a/" + path) if change.old else "/dev/null"
-    new_label = display(b"b/" + path) if change.new else "/dev/null"
-    if b"\0" in old or b"\0" in new:
-        return f"Binary files {old_label} and {new_label} differ\n"
-    before, after = (re.findall(r".*\n|.+", data.decode("utf-8", "surrogateescape")) for data in (old, new))
-    lines = difflib.unified_diff(before, after, old_label, new_label, n=context)
-    return "".join(line if line.endswith("\n") else f"{line}\n\\ No newline at end of file\n" for line in lines)

@@ -66,6 +66,10 @@ def hash_object(header: bytes, body: bytes) -> bytes:
     return digest.hexdigest().encode()
 
 
+def file_node(data: bytes, mode: bytes = FILE) -> Node:
+    return node(mode, hash_object(b"blob", data))
+
+
 def is_content(data: bytes, entry: Node) -> bool:
     return hash_object(b"blob", data) == id_of(entry)
 

@@ -10,7 +10,7 @@ _ESCAPES = dict(zip(b'\a\b\t\n\v\f\r"\\', b'abtnvfr"\\', strict=True))
 _UNESCAPES = {letter: byte for byte, letter in _ESCAPES.items()}
 _NEEDS_QUOTES = re.compile(rb"[^ !#-\[\]-~]|\A | \Z")
 # CI runners act on `::name::` at the start of a log line, and on `##[name]` or `##vso[` anywhere in one.
-_LOG_COMMAND = r"(?m)(?<=#)#(?=(?i:vso)?\[)|(?<![^\s]):(?=:[\w-]+(?: .*)?::)"
+_LOG_COMMAND = r"(?<=#)#(?=(?i:vso)?\[)|(?<![^\s]):(?=:[\w-]+(?: |::))"
 
 
 def to_text(name: bytes) -> str:
@@ -61,13 +61,13 @@ def git_unquote(quoted: bytes) -> bytes:
     )
 
 
-def inert(text: str, keep: str = "\n\t") -> str:
-    """Escape what a terminal or a CI log would act on, apart from the characters in `keep`."""
+def inert(text: str, keep: str = "") -> str:
+    """Escape what a terminal or a CI log would act on, line feeds too, apart from the characters in `keep`."""
     if not text.isprintable():
         text = "".join(
             char if char.isprintable() or char in keep else _escape(to_bytes(char)).decode() for char in text
         )
-    if "##" in text or "::" in text:
+    if "##" in text or text.count("::") > 1:
         text = re.sub(_LOG_COMMAND, lambda found: _escape(found[0].encode()).decode(), text)
     return text
 
@@ -75,9 +75,9 @@ def inert(text: str, keep: str = "\n\t") -> str:
 def display(name: str | bytes) -> str:
     """A name for people: as it is, or quoted in git's style where it holds anything unsafe."""
     text = to_text(name) if isinstance(name, bytes) else name
-    if inert(text, keep="") == text and text == text.strip() and not text.startswith(('"', "::")):
+    if inert(text) == text and text == text.strip() and not text.startswith(('"', "::")):
         return text
-    return '"' + inert(text.replace("\\", "\\\\").replace('"', '\\"'), keep="") + '"'
+    return '"' + inert(text.replace("\\", "\\\\").replace('"', '\\"')) + '"'
 
 
 def sample(names: list[str] | list[bytes], most: int = 5) -> str:
@@ -94,7 +94,7 @@ def shell_word(word: str) -> str:
     """Quote for a POSIX shell, in printable characters only."""
     if re.fullmatch(r"[\w@%+=:,./-]+", word, re.ASCII) and not word.startswith(("::", "=")):
         return word
-    if inert(f" {word}", keep="") == f" {word}":
+    if inert(f" {word}") == f" {word}":
         return "'" + word.replace("'", "'\\''") + "'"
     octal = re.sub(rb"[^\w./]", lambda odd: b"\\%03o" % odd[0][0], to_bytes(word)).decode()
     # Command substitution drops final line feeds; $'…' keeps them, but older shells lack it.

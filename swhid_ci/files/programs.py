@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from functools import cache
 
 # pre-commit and prek leave these in the environments that they build for hooks.
@@ -24,3 +25,11 @@ def _on_path(name: str, path: str) -> str | None:
 
 def is_private_to_a_hook(prefix: str) -> bool:
     return "PRE_COMMIT" in os.environ and any(os.path.exists(os.path.join(prefix, each)) for each in _HOOK_MARKERS)
+
+
+def own_program() -> list[str]:
+    """How the user can start us. A hook's environment is on its own PATH alone, and another copy may be older."""
+    if find_program("swhid-ci") and not is_private_to_a_hook(sys.prefix):
+        return ["swhid-ci"]
+    script = _on_path("swhid-ci", os.path.dirname(sys.executable))
+    return [script.replace(os.sep, "/")] if script else [sys.executable.replace(os.sep, "/"), "-m", "swhid_ci"]

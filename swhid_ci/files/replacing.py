@@ -25,21 +25,27 @@ def replace_file(path: bytes, data: bytes, label: str, mode: bytes | None = None
     try:
         with suppress(FileNotFoundError):
             os.unlink(temporary)
-        if mode == SYMLINK and os.name != "nt":
-            os.symlink(data, temporary)
-        else:
-            with open(temporary, "xb", opener=partial(os.open, mode=0o777 if mode == EXECUTABLE else 0o666)) as stream:
-                stream.write(data)
-                stream.flush()
-                os.fsync(stream.fileno())
+        _create(temporary, data, mode)
         if mode is None and os.path.exists(path):
             os.chmod(temporary, stat.S_IMODE(os.stat(path).st_mode))
         os.replace(temporary, path)
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", error)
-        raise SwhidError(
-            f"cannot write {label}: {reason}; it is unchanged. Check the free space and permissions"
-        ) from None
-    finally:
+    except BaseException as error:
         with suppress(OSError):
             os.unlink(temporary)
+        if not isinstance(error, (OSError, ValueError)):
+            raise
+        reason = getattr(error, "strerror", error)
+        raise SwhidError(
+            f"cannot write {label}: {reason}; it is unchanged. Check the free space and permissions, and run this again"
+        ) from None
+
+
+def _create(path: bytes, data: bytes, mode: bytes | None) -> None:
+    if mode == SYMLINK and os.name != "nt":
+        os.symlink(data, path)
+        return
+    with open(path, "xb", opener=partial(os.open, mode=0o777 if mode == EXECUTABLE else 0o666)) as stream:
+        stream.write(data)
+        if mode is None:  # a vendored file can be had again, and waiting for each would be most of an update's time
+            stream.flush()
+            os.fsync(stream.fileno())

@@ -14,7 +14,7 @@ from functools import cache
 from ..core.names import display, git_quote
 from ..errors import SwhidError
 from ..files.disk import read_small, shown_path
-from .repository import GitMissing, clean_environment, complaint, run_git
+from .repository import GitMissing, clean_environment, complaint, detached_environment, run_git
 
 
 @cache
@@ -37,12 +37,12 @@ def screen_files(paths: Iterable[bytes], names: Mapping[bytes, bytes] | None = N
     """Raise if git finds an attack in any of these files, given by absolute path."""
     if not (paths := list(paths)):
         return
-    # Outside any repository git hashes with SHA-1, whatever the project uses.
-    environment = clean_environment() | {"GIT_DIR": os.devnull, "GIT_DEFAULT_HASH": "sha1"}
     as_kind = [] if kind == "blob" else ["-t", kind, "--literally"]
     arguments = ["hash-object", *as_kind, "--no-filters", "--stdin-paths"]
     try:
-        done = run_git(b".", *arguments, environment=environment, stdin=b"\n".join(map(git_quote, paths)) + b"\n")
+        done = run_git(
+            b".", *arguments, environment=detached_environment(), stdin=b"\n".join(map(git_quote, paths)) + b"\n"
+        )
     except GitMissing:
         return  # callers report `why_undetected`
     if done.returncode:

@@ -17,19 +17,11 @@ from ..files.disk import digest_of, open_regular, read_small, relative_to
 from .repository import Repository, search_path
 from .trees import with_sha1_ids
 
-_SCRATCH_SETTINGS = (
-    *(
-        "core.splitIndex=false",
-        "core.untrackedCache=false",
-        "core.sparseCheckout=false",
-        "index.sparse=false",
-    ),
-    *(
-        "core.ignoreStat=false",
-        "core.ignoreCase=false",
-        "core.safecrlf=false",
-        f"core.hooksPath={os.devnull}",
-    ),
+# For an index of our own, which the user's settings must not split, thin out or watch.
+SCRATCH_SETTINGS = (
+    *("-c", "core.splitIndex=false", "-c", "core.untrackedCache=false", "-c", "core.sparseCheckout=false"),
+    *("-c", "index.sparse=false", "-c", "core.ignoreStat=false", "-c", "core.ignoreCase=false"),
+    *("-c", "core.safecrlf=false", "-c", f"core.hooksPath={os.devnull}"),
 )
 
 
@@ -49,7 +41,7 @@ def ids_git_would_store(repository: Repository, files: dict[bytes, Node | None])
                 alternate = f'"{alternate}"'
             variables |= {"GIT_OBJECT_DIRECTORY": scratch, "GIT_ALTERNATE_OBJECT_DIRECTORIES": alternate}
             store = []
-        update = [word for setting in _SCRATCH_SETTINGS for word in ("-c", setting)] + ["update-index", "-z"]
+        update = [*SCRATCH_SETTINGS, "update-index", "-z"]
         if seed := b"".join(b"%s\t%s\0" % (entry, path) for path, entry in files.items() if entry):
             repository.run(*update, "--index-info", stdin=seed, **variables)
         names = b"".join(path + b"\0" for path in sorted(files))

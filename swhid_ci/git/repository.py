@@ -55,6 +55,11 @@ def clean_environment() -> dict[str, str]:
     return inherited | _FIXED_VARIABLES
 
 
+def detached_environment() -> dict[str, str]:
+    """For a git that must find no repository. It then hashes with SHA-1, whatever the project uses."""
+    return clean_environment() | {"GIT_DIR": os.devnull, "GIT_DEFAULT_HASH": "sha1"}
+
+
 def run_git(
     directory: bytes, *arguments: Argument, environment: Mapping[str, str], stdin: bytes = b""
 ) -> subprocess.CompletedProcess[bytes]:
@@ -131,8 +136,8 @@ class Repository:
 
     @cached_property
     def edits_noticed(self) -> set[bytes]:
-        """The files whose stat data tells git that they changed. It will restore no other."""
-        return set(self.attempt("diff-files", "--name-only", "--ignore-submodules", "-z").stdout.split(b"\0"))
+        """The files whose stat data tells git that they changed. It will stage no other."""
+        return set(self.attempt("diff-files", "--name-only", "--ignore-submodules", "-z").stdout.split(b"\0")[:-1])
 
     @cached_property
     def _core(self) -> dict[bytes, bool]:
@@ -226,8 +231,8 @@ def discover(directory: bytes, environment: dict[str, str] | None = None) -> Rep
             remedy = command("git", "config", "--global", "--add", "safe.directory", owned)
             raise SwhidError(
                 f"git refuses the repository at {display(owned)}, because another user owns it "
-                f"(safe.directory). If you trust it, run:\n  {remedy}"
-            )
+                "(safe.directory). If you trust it, run:"
+            ).then_run(remedy)
         if b"not a git repository" in done.stderr:
             return None
         raise SwhidError(f"git cannot open {display(directory)}: {complaint(done.stderr)}; repair that first")

@@ -9,7 +9,7 @@ from ..core.names import count, display, sample, to_text
 from ..errors import SwhidError, unless_error
 from ..lockfile.copies import Copy, by_copy
 from ..lockfile.model import IDENTICAL, PATCHED, PathEntry, Upstream
-from ..paths.check import scope_of
+from ..paths.scopes import scope_of
 from ..project.contents import contents_of
 from ..project.location import Project
 from ..project.remedies import Commands
@@ -49,9 +49,7 @@ def audit_upstreams(project: Project, chosen: Selection, with_diff: bool, requir
                 files = unless_error(found[copy.entry]).get(copy.key, {})
                 results.append(auditor.audit(row, copy, entries[copy.entry], files, unless_error(wanted[number])))
             except SwhidError as error:
-                results.append(
-                    row._replace(status=DRIFT if isinstance(error, RefIsGone) else ERROR, notes=[str(error)])
-                )
+                results.append(row._replace(status=DRIFT if isinstance(error, RefIsGone) else ERROR, notes=error.lines))
     return sorted(results, key=lambda result: result.name)
 
 

@@ -13,10 +13,10 @@ from ..errors import SwhidError
 from ..files.disk import is_real_directory
 from ..lockfile.copies import assembled, copies_in, unowned_files
 from ..lockfile.model import DERIVED, Component, Each
-from ..paths.check import unlisted_children
 from ..paths.hazards import excluded_inside_children, ignored_files
 from ..paths.mint import Minter, Request, require_file_list
 from ..paths.moves import follow_moves, follow_parent
+from ..paths.scopes import unlisted_children
 from ..project.edit import Edit
 from ..project.selection import Selection
 from ..project.views import DISK, GIT, Scope

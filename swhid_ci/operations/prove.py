@@ -66,7 +66,7 @@ def prove(edit: Edit, chosen: Selection, reason: str | None, is_named: bool) -> 
                 require_file_list(edit.project, path, entry)
             drafts |= minter.drafts([path])
         except SwhidError as error:
-            rows.append(Result(to_text(path), PATH, ERROR, notes=[str(error)]))
+            rows.append(Result(to_text(path), PATH, ERROR, notes=error.lines))
     with contents_of(edit.project) as contents, scratch_folder() as scratch:
         jobs = {path: list(_jobs(path, draft, chosen, contents)) for path, draft in drafts.items()}
         fetched = fetch_all(
@@ -119,7 +119,7 @@ class _Judge(NamedTuple):
             notes = [f"{error}; say where it came from with `swhid-ci add PATH --upstream SRC`"]
             return row_for(job.copy, status)._replace(changes=changes, notes=notes), None
         except SwhidError as error:
-            return row_for(job.copy, ERROR)._replace(notes=[str(error)]), None
+            return row_for(job.copy, ERROR)._replace(notes=error.lines), None
 
     def _compared(self, job: _Job, wanted: Wanted, release: Release) -> tuple[Result, Copy | None]:
         copy, old, rules = job.copy, job.old, job.old.upstream if job.old else None

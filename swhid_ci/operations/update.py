@@ -7,20 +7,21 @@ import re
 from collections.abc import Iterator
 
 from ..core.listing import FILE, is_content
-from ..core.names import ancestors, command, count, display, join, normalise, sample, to_text
+from ..core.names import command, count, display, join, normalise, sample, to_text
 from ..core.versions import version_order
 from ..errors import SwhidError, unless_error
 from ..files.replacing import is_temporary
 from ..lockfile.copies import Copy, by_copy, owners_in
 from ..lockfile.model import PathEntry, beside
 from ..lockfile.syntax import encoding_of
-from ..paths.check import scope_of
-from ..paths.writing import Writer
+from ..paths.scopes import scope_of
 from ..project.contents import Contents, contents_of
 from ..project.edit import Edit
+from ..project.kept import Keeper
 from ..project.location import Project
 from ..project.remedies import MOST_NAMED, Commands
 from ..project.worktree import WorkTree
+from ..project.writing import Writer
 from ..upstreams.carrying import Carried, carry
 from ..upstreams.fetching import fetch_all, scratch_folder
 from ..upstreams.identities import version_of
@@ -39,7 +40,7 @@ class Generated(SwhidError):
         super().__init__(
             f"{display(copy.entry)} is generated, so nothing was changed; update it with the commands shown"
         )
-        self.commands = commands
+        self.steps = commands
 
 
 def update(edit: Edit, copy: Copy, to: str | None, dry_run: bool) -> bool:
@@ -81,7 +82,7 @@ def update(edit: Edit, copy: Copy, to: str | None, dry_run: bool) -> bool:
             again = record_again(
                 Commands(project), copy, wanted.origin._replace(public=release.origin), release.ref, carried.place
             )
-            edit.lines.append(f"Nothing was recorded. Resolve the conflicts, then run:\n  {again}")
+            edit.lines += ["Nothing was recorded. Resolve the conflicts, then run:", f"  {again}"]
             return False
         claim = Claim(release.origin, force=True, place=carried.place)
         Recorder(edit, [Target(copy.entry, copy.key)], None).record(release, claim)
@@ -180,18 +181,10 @@ def _account(copy: Copy, carried: Carried, dry_run: bool) -> Iterator[str]:
 
 
 def _write(project: Project, copy: Copy, carried: Carried, manifests: dict[bytes, bytes]) -> list[str]:
-    writer = Writer(project)
-    results = {join(copy.base, name): result for name, result in carried.files.items()}
-    results |= {name: (FILE, data) for name, data in manifests.items()}
-    gone = {name for name, result in results.items() if result is None}
-    # All that can be refused is refused before anything is written, unless a deletion clears its way.
-    in_the_way = {directory for name in gone for directory in ancestors(name)}
-    for name in results:
-        if name not in in_the_way and gone.isdisjoint(ancestors(name)):
-            writer.check(copy.entry, name)
-    for name in gone:
-        writer.delete(copy.entry, name)
-    for name, result in results.items():
-        if result:
-            writer.put(copy.entry, name, *result)
-    return writer.notes()
+    keeper = Keeper(project.root)
+    results = {join(copy.root, name): result for name, result in carried.files.items()}
+    results |= {join(copy.entry, name): (FILE, data) for name, data in manifests.items()}
+    writes = {path: result for path, result in results.items() if result}
+    modes = {path: result[0] for path, result in writes.items()}
+    Writer(project, keeper).change(modes, results.keys() - writes.keys(), lambda path: writes[path][1])
+    return list(keeper.lines())

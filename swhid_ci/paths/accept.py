@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import os
-import posixpath
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from ..core.listing import Change, name_of
-from ..core.names import command, display, join, to_bytes
+from ..core.names import display, join, to_bytes
 from ..core.patterns import matcher
 from ..errors import SwhidError
-from ..files.disk import is_real_directory, walk
 from ..files.litter import is_litter
 from ..lockfile.copies import copies_in
 from ..lockfile.model import PathEntry, Upstream, beside
@@ -20,11 +17,17 @@ from ..project.results import DRIFT, MISSING, Result
 from ..project.views import GIT, Scope, Subject
 from ..project.worktree import WorkTree
 from ..repositories.checkouts import loose_files
-from .check import Drifted
 from .libraries import Libraries
+from .scopes import Drifted
 
 if TYPE_CHECKING:
     from .moves import Move
+
+_REASON = ("--reason", "say why here")
+_ONLY_STRICT = (
+    "Locking cannot accept what only --strict sees: `git add --force` an ignored file or exclude it, and mark "
+    "a converted one `-text` in .gitattributes."
+)
 
 
 class Acceptor:
@@ -34,65 +37,70 @@ class Acceptor:
         self._work_tree = WorkTree(subject.project, paths)
 
     def offer(self, result: Result, drifted: Drifted, entry: PathEntry | None, libraries: Libraries | None) -> Result:
-        commands, scope, inspection = self._commands, drifted.scope, drifted.inspection
-        # A submodule's new commit counts only once git records it.
-        has_submodule_drift = bool(inspection and inspection.undo)
-        stage = self._subject.staged or has_submodule_drift
-        from_index = self._subject.staged and scope.source == GIT and not has_submodule_drift
-        is_gone = result.status == MISSING and (from_index or not self._is_on_disk(scope))
+        if self._is_beyond_locking(drifted):
+            return result._replace(notes=[*result.notes, _ONLY_STRICT])
+        is_gone = result.status == MISSING and (self._is_from_index(drifted) or not self._is_on_disk(drifted.scope))
         if is_gone:
-            return result._replace(accept=[commands.ours("remove", names=[result.name]), *[commands.stage()] * stage])
-        needs_reason = (entry and entry.upstream) or (libraries and libraries.needs_reason(result.changes))
-        reason = ["--reason", "say why here"] if needs_reason else []
-        prove, notes = commands.ours("prove", names=[result.name]), list(result.notes)
+            remove = self._commands.ours("remove", names=[result.name])
+            return result._replace(accept=[remove, *self._stage_lock(drifted)])
+        accept = self._command(result, drifted, entry, libraries)
+        notes = [*result.notes, *self._notes(result, drifted.scope.path, entry, libraries)]
+        return result._replace(notes=notes, accept=self._with_staging(accept, drifted, result.changes))
+
+    def _is_beyond_locking(self, drifted: Drifted) -> bool:
+        """`lock` takes the files as a clone would have them, and --strict may see them otherwise."""
+        if not self._subject.strict:
+            return False
+        (reading,) = WorkTree(self._subject.project, [drifted.scope.path], minting=True).read([drifted.scope])
+        return reading.files != drifted.reading.files
+
+    def _is_from_index(self, drifted: Drifted) -> bool:
+        return self._subject.staged and drifted.scope.source == GIT and not drifted.has_changed_checkout
+
+    def _needs_staging(self, drifted: Drifted) -> bool:
+        """A submodule's new commit counts only once git records it."""
+        return self._subject.staged or drifted.has_changed_checkout
+
+    def _stage_lock(self, drifted: Drifted) -> list[str]:
+        return [self._commands.stage()] if self._needs_staging(drifted) else []
+
+    def _command(self, result: Result, drifted: Drifted, entry: PathEntry | None, libraries: Libraries | None) -> str:
+        commands, path = self._commands, drifted.scope.path
         if libraries and libraries.is_a_proven_bump(result.changes):
-            accept = prove
-        elif from_index or result.status == DRIFT or (self._work_tree.untracked(scope.path) and entry):
-            accept = commands.ours("lock", *["--staged"] * from_index, *reason, names=[result.name])
-            if libraries and libraries.has_bump:
-                notes.append(f"To accept a new version only as far as its release proves it: {prove}")
-        else:  # new, or now wholly ignored: `add` chooses its source
-            accept = commands.ours("add", *reason, names=[commands.here(scope.path)])
-        notes += self._bumps_by_hand(scope.path, entry, result.changes) if entry else []
-        if from_index:
-            return result._replace(
-                notes=notes, accept=[*self._stage_again(scope, result.changes), accept, commands.stage()]
-            )
-        first = inspection.commit_first if inspection else []
-        return result._replace(notes=notes, accept=[*first, accept, *(self._stage(scope) if stage else [])])
+            return commands.ours("prove", names=[result.name])
+        reason = _REASON if _needs_reason(entry, libraries, result.changes) else ()
+        if self._is_from_index(drifted):
+            return commands.ours("lock", "--staged", *reason, names=[result.name])
+        if result.status == DRIFT or (entry and self._work_tree.untracked(path)):
+            return commands.ours("lock", *reason, names=[result.name])
+        return commands.ours("add", *reason, names=[commands.here(path)])  # new, or ignored: `add` chooses its source
+
+    def _notes(
+        self, result: Result, path: bytes, entry: PathEntry | None, libraries: Libraries | None
+    ) -> Iterator[str]:
+        if libraries and libraries.has_bump and not libraries.is_a_proven_bump(result.changes):
+            prove = self._commands.ours("prove", names=[result.name])
+            yield f"To accept a new version only as far as its release proves it: {prove}"
+        if entry:
+            yield from self._bumps_by_hand(path, entry, result.changes)
+
+    def _with_staging(self, accept: str, drifted: Drifted, changes: Sequence[Change]) -> list[str]:
+        if self._is_from_index(drifted):
+            return [*self._stage_again(drifted.scope, changes), accept, self._commands.stage()]
+        first = drifted.inspection.commit_first if drifted.inspection else []
+        return [*first, accept, *(self._stage(drifted.scope) if self._needs_staging(drifted) else [])]
 
     def for_move(self, result: Result, entry: PathEntry, move: Move) -> Result:
         """`lock` finds the new place too, and carries the record there."""
         is_edited = not move.is_exact and any(copy.upstream for copy in copies_in(b"", entry))
-        options = [*["--staged"] * self._subject.staged, *(["--reason", "say why here"] if is_edited else [])]
-        accept = [
-            self._commands.ours("lock", *options, names=[result.name]),
-            *[self._commands.stage()] * self._subject.staged,
-        ]
+        reason = _REASON if is_edited else ()
+        if self._subject.staged:
+            accept = [self._commands.ours("lock", "--staged", *reason, names=[result.name]), self._commands.stage()]
+        else:
+            accept = [self._commands.ours("lock", *reason, names=[result.name])]
         changed = "" if move.is_exact else ", and changed"
         note = f"It was moved to {display(move.place)}{changed}. Accepting carries its record there."
-        old = to_bytes(result.name)
-        is_vacant = (
-            self._subject.commit or self._is_hollow(old) or not os.path.lexists(self._subject.project.on_disk(old))
-        )
-        undo = self._move_back(old, move.place) if move.is_exact and is_vacant else result.undo
-        return result._replace(notes=[note], undo=undo, accept=accept)
-
-    def _move_back(self, old: bytes, new: bytes) -> list[str]:
-        commands, project = self._commands, self._subject.project
-        is_tracked = self._subject.commit or WorkTree(project, [new]).recorded(new)
-        move = (
-            commands.git("mv", literally=[new, old])
-            if is_tracked
-            else command("mv", commands.here(new), commands.here(old))
-        )
-        # An empty directory that was left behind would take it in as a child.
-        clear = [command("rm", "-r", commands.here(old))] if self._is_hollow(old) else []
-        return [*clear, *[command("mkdir", "-p", commands.here(posixpath.dirname(old)))] * (b"/" in old), move]
-
-    def _is_hollow(self, path: bytes) -> bool:
-        directory = self._subject.project.on_disk(path)
-        return is_real_directory(directory) and next(walk(directory), None) is None
+        return result._replace(notes=[note], accept=accept)
 
     def _stage_again(self, scope: Scope, changes: Sequence[Change]) -> list[str]:
         """What the refused `git commit -a` or `git commit PATH` had staged, and no more."""
@@ -135,6 +143,10 @@ class Acceptor:
             return [self._commands.stage(scope.path, *outside)]
         new = self._commands.stage(*outside, *(join(scope.path, name) for name in counted))
         return [new, *([self._commands.stage(scope.path, options=["--update"])] if tracked else [])]
+
+
+def _needs_reason(entry: PathEntry | None, libraries: Libraries | None, changes: Sequence[Change]) -> bool:
+    return bool((entry and entry.upstream) or (libraries and libraries.needs_reason(changes)))
 
 
 def source_of_any_release(record: Upstream, commands: Commands) -> str | None:

@@ -2,48 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from ..core.listing import FILE, REGULAR, Listing, has_submodules, mode_of, submodules_in, swhid_of
 from ..core.names import display, join, to_text
-from ..core.patterns import matcher
 from ..errors import SwhidError
 from ..lockfile.copies import derived_id
-from ..lockfile.model import Each, Lock, PathEntry, beside
+from ..lockfile.model import Lock, PathEntry, beside
 from ..project.results import ERROR, OK, PATH, SKIPPED, Result
 from ..project.selection import Selection
-from ..project.views import Reading, Scope, Subject, View
+from ..project.views import Reading, Scope, Subject
+from .scopes import Drifted, Said, scope_of, unlisted_children
 
 if TYPE_CHECKING:
-    from ..manifests.model import Statement
     from ..repositories.checkouts import Inspection
-
-    # A shared manifest → each component of which it now says something else → what it says.
-    Said = dict[bytes, dict[str, Statement | None]]
-
-
-class Drifted(NamedTuple):
-    scope: Scope
-    reading: Reading
-    inspection: Inspection | None = None  # of its submodules
-    said: Said | None = None
-
-
-def scope_of(path: bytes, entry: PathEntry) -> Scope:
-    return Scope(path, entry.source, entry.exclude, entry.files, entry.swhid, tuple(entry.manifests))
-
-
-def unlisted_children(view: View, directory: bytes, each: Each, lock: Lock) -> list[Scope]:
-    """The children of an `each` directory that have no entry, and are not excluded by name."""
-    excluded = matcher(tuple(pattern for pattern in each.exclude if "/" not in pattern[:-1]))
-    children = sorted(view.children(Scope(directory, each.source)))
-    paths = (
-        join(directory, name.removesuffix(b"/"))
-        for name in children
-        if not (excluded(name) or name.removesuffix(b"/") in each.own)
-    )
-    unlisted = (path for path in paths if path not in lock.paths and path not in lock.repositories)
-    return [Scope(path, each.source, each.exclude) for path in unlisted if path not in lock.each]
 
 
 def check_paths(subject: Subject, chosen: Selection, whole: Lock) -> list[Result]:
@@ -53,13 +25,13 @@ def check_paths(subject: Subject, chosen: Selection, whole: Lock) -> list[Result
         try:
             scopes += unlisted_children(subject.view, directory, each, whole)
         except SwhidError as error:
-            results.append(Result(to_text(directory), PATH, ERROR, notes=[str(error)]))
+            results.append(Result(to_text(directory), PATH, ERROR, notes=error.lines))
     drifted = []
     for scope, reading in zip(scopes, subject.view.read(scopes), strict=True):
         try:
             verdict = _judge(subject, scope, reading, chosen)
         except SwhidError as error:
-            verdict = Result(to_text(scope.path), PATH, ERROR, scope.swhid or None, notes=[str(error)])
+            verdict = Result(to_text(scope.path), PATH, ERROR, scope.swhid or None, notes=error.lines)
         if isinstance(verdict, Drifted) and scope.path in chosen.only:
             from .libraries import within_components
 
@@ -86,21 +58,24 @@ def _judge(subject: Subject, scope: Scope, reading: Reading, chosen: Lock) -> Re
         note = "it is locked from disk (source: disk), and the commit does not hold all of it"
         return Result(name, PATH, SKIPPED, scope.swhid or None, notes=[note])
     inspection = _inspect_submodules(subject, scope, reading, chosen)
-    has_changed_submodule = inspection and (inspection.changes or inspection.moved)
-    said = (
-        _disagreeing_manifests(subject, scope.path, chosen.paths[scope.path], reading.files) if scope.manifests else {}
-    )
-    if has_changed_submodule or said or not scope.is_matched_by(reading.files):
-        return Drifted(scope, reading, inspection, said)
+    said = _disagreeing_manifests(subject, scope.path, chosen.paths[scope.path], reading.files)
+    drifted = Drifted(scope, reading, inspection, said)
+    if drifted.has_changed_checkout or said or not scope.is_matched_by(reading.files):
+        return drifted
+    return _sound(drifted, chosen.paths[scope.path])
+
+
+def _sound(found: Drifted, entry: PathEntry) -> Result:
+    scope, reading, inspection = found.scope, found.reading, found.inspection
     manifests = {name: reading.files[name] for name in scope.manifests if name in reading.files}
-    swhid = scope.swhid or (
-        swhid_of(reading.files) if reading.only is not None else derived_id(chosen.paths[scope.path], manifests)
-    )
+    swhid = scope.swhid or (swhid_of(reading.files) if reading.only is not None else derived_id(entry, manifests))
     notes = reading.notes + (inspection.notes if inspection else [])
-    return Result(name, PATH, OK, swhid, swhid, notes=notes)
+    return Result(to_text(scope.path), PATH, OK, swhid, swhid, notes=notes)
 
 
 def _disagreeing_manifests(subject: Subject, path: bytes, entry: PathEntry, files: Listing) -> Said:
+    if not entry.manifests:
+        return {}
     from ..manifests.stanzas import disagreements
     from ..project.contents import contents_of
 

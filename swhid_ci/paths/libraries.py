@@ -11,7 +11,7 @@ from ..lockfile.model import Component, Identity, PathEntry
 from ..manifests.model import REST, Directory, Library, Statement
 from ..project.contents import Contents
 from ..project.results import OK, PATH, Result
-from .check import Drifted
+from .scopes import Drifted
 
 _OWN_MANIFESTS = (b"METADATA", b"package.json", b"Cargo.toml", b".gitrepo")
 
@@ -24,8 +24,7 @@ def within_components(drifted: Drifted, entry: PathEntry, keys: set[str]) -> Dri
     theirs = {name: node for name, node in reading.files.items() if owner(name) in keys or name in entry.manifests}
     files = {name: node for name, node in entry.files.items() if owner(name) not in keys} | theirs
     said = {name: each for name, each in (drifted.said or {}).items() if each.keys() & {REST, *keys}}
-    inspection = drifted.inspection
-    if said or not scope.is_matched_by(files) or (inspection and (inspection.changes or inspection.moved)):
+    if said or not scope.is_matched_by(files) or drifted.has_changed_checkout:
         reading.files = files
         return drifted._replace(said=said)
     names = sample(sorted(entry.components[key].identity.label for key in keys))

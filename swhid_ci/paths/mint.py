@@ -20,13 +20,13 @@ from ..project.edit import Edit
 from ..project.location import Project
 from ..project.remedies import Commands
 from ..project.results import OK, PATH, Result, change_lines
-from ..project.views import DISK, GIT, Reading, Scope, Subject
+from ..project.views import DISK, GIT, Reading, Scope
 from ..project.worktree import WorkTree
 from ..repositories.mint import require_clean
 from .components import Draft, captioned, news, split, taking
 from .departures import with_records
 from .hazards import hazards
-from .undo import Restorer
+from .history import History
 
 
 class Request(NamedTuple):
@@ -128,10 +128,10 @@ class Minter:
 
     def store(self, entries: dict[bytes, PathEntry]) -> None:
         edit = self._edit
-        restorer = Restorer(Subject(edit.project, self._view), list(entries))
+        history = History(edit.project, list(entries))
         for path, new in sorted(entries.items()):
             if new != (old := edit.lock.paths.get(path)):
-                self._announce(path, old, new, restorer)
+                self._announce(path, old, new, history)
             edit.lock.paths[path] = new
             edit.lock.repositories.pop(path, None)
         edit.warnings += hazards(edit.project, {path: (entry, self.readings[path]) for path, entry in entries.items()})
@@ -182,7 +182,7 @@ class Minter:
         if any(self.readings[path].files != self._scopes[path].locked for path in paths):
             self._edit.note_minting()
 
-    def _announce(self, path: bytes, old: PathEntry | None, new: PathEntry, restorer: Restorer) -> None:
+    def _announce(self, path: bytes, old: PathEntry | None, new: PathEntry, history: History) -> None:
         lines, found = self._edit.lines, self.readings[path].files
         files = found if new.files is None else new.files
         is_as_found = len(files) + len(found.keys() & new.manifests) == len(found) and files.items() <= found.items()
@@ -195,9 +195,7 @@ class Minter:
             return
         if old.split:
             lines += news(old, new)
-        if (old.swhid == DERIVED or old.swhid != new.swhid) and (
-            before := restorer.locked_files(path, old)
-        ) is not None:
+        if (old.swhid == DERIVED or old.swhid != new.swhid) and (before := history.locked_files(path, old)) is not None:
             manifests = {*old.manifests, *new.manifests}
             changes = [change for change in compare(before, files) if name_of(change.path) not in manifests]
             lines += change_lines(Result(to_text(path), PATH, OK), captioned(new, changes))

@@ -17,7 +17,7 @@ from ..project.edit import Edit
 from ..project.location import Project
 from ..project.views import Scope, Subject
 from ..project.worktree import WorkTree
-from .check import scope_of
+from .scopes import scope_of
 
 _MOST_PLACES_READ = 20
 

@@ -10,9 +10,12 @@ from ..core.causes import LARGEST_EXPLAINED, to_lf
 from ..core.listing import REGULAR, SYMLINK, Node, id_of, is_content, mode_of
 from ..files.disk import is_real_directory, read_small, with_slashes
 from ..git.repository import ObjectReader
+from .kept import kept_content
 from .location import Project
 
 _LARGEST_MANIFEST = 64 << 20
+
+LARGEST_WRITTEN = 1 << 30  # bytes of one file that `restore` or `update` can write
 
 
 class Contents:
@@ -35,7 +38,11 @@ class Contents:
         data = with_slashes(os.readlink(file)) if os.path.islink(file) else read_small(file, limit)
         if data is not None and (is_content(data, entry) or is_content(data := to_lf(data), entry)):
             return data
-        return self._from_git(path, entry, limit) if (kept := _kept(entry, limit)) is None else kept
+        return self._from_git(path, entry, limit) if (kept := kept_content(entry, limit)) is None else kept
+
+    def in_revision(self, revision: bytes, path: bytes, limit: int = LARGEST_WRITTEN) -> bytes | None:
+        found = self._read and self._read(b"%s:%s" % (revision, self.project.in_git(path)), limit)
+        return found.body if found and found.kind == b"blob" else None
 
     def _from_git(self, path: bytes, entry: Node, limit: int) -> bytes | None:
         if not (self._read and self.project.repository):
@@ -74,14 +81,3 @@ def contents_of(project: Project, revision: bytes | None = None) -> Iterator[Con
     """One git process serves it, started when it is first needed."""
     with project.repository.objects() if project.repository else nullcontext() as read:
         yield Contents(project, read, revision)
-
-
-def kept_folder() -> bytes:
-    """Where overwritten content that git does not hold is kept, by its id. Inside the project it would be drift."""
-    state = os.environ.get("XDG_STATE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.local/state")
-    return os.fsencode(os.path.join(state, "swhid-ci", "kept"))
-
-
-def _kept(entry: Node, limit: int) -> bytes | None:
-    data = read_small(os.path.join(kept_folder(), id_of(entry)), limit)
-    return data if data is not None and is_content(data, entry) else None

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
-from ..core.causes import content_cause, unified_diff
+from ..core.causes import content_cause
 from ..core.listing import REGULAR, Change, id_of, mode_of, name_of
 from ..core.names import join
 from .contents import Contents
+
+if TYPE_CHECKING:
+    from ..git.diffs import Versions
 
 _FORMATTER = (
     "A formatter or an editor probably did this. Keep it away from vendored code, "
@@ -29,16 +33,30 @@ def advice(changes: Sequence[Change]) -> list[str]:
 
 def explained(contents: Contents, entry: bytes, changes: Iterable[Change], with_diff: bool) -> list[Change]:
     """Fill in `cause` and `diff`."""
-    return [_explained(change, join(entry, name_of(change.path)), contents, with_diff) for change in changes]
+    changes = [_with_cause(change, join(entry, name_of(change.path)), contents) for change in changes]
+    if not with_diff:
+        return changes
+    from ..git.diffs import unified_diffs
+
+    diffs = unified_diffs(filter(None, (_versions(change, entry, contents) for change in changes)))
+    return [change._replace(diff=diffs.get(join(entry, name_of(change.path)))) for change in changes]
 
 
-def _explained(change: Change, path: bytes, contents: Contents, with_diff: bool) -> Change:
-    wanted = ("modified", "added", "removed") if with_diff else ("modified",)
-    if change.change not in wanted or (new := contents.of(path, change.new)) is None:
+def _with_cause(change: Change, path: bytes, contents: Contents) -> Change:
+    if not (change.change == "modified" and change.old and change.new and mode_of(change.new) in REGULAR):
         return change
-    old = contents.of(path, change.old)
-    if change.old and change.new and mode_of(change.new) in REGULAR:
-        change = change._replace(cause=content_cause(id_of(change.old), old, new))
-    if with_diff and old is not None:
-        change = change._replace(diff=unified_diff(change, path, old, new))
-    return change
+    if (new := contents.of(path, change.new)) is None:
+        return change
+    return change._replace(cause=content_cause(id_of(change.old), contents.of(path, change.old), new))
+
+
+def _versions(change: Change, entry: bytes, contents: Contents) -> Versions | None:
+    from ..git.diffs import Versions
+
+    if change.change not in ("modified", "added", "removed"):
+        return None
+    path = join(entry, name_of(change.path))
+    old, new = contents.of(path, change.old), contents.of(path, change.new)
+    if old is None or new is None:
+        return None
+    return Versions(path, old if change.old else None, new if change.new else None)

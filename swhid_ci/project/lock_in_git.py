@@ -72,7 +72,7 @@ def _no_stored_lock(project: Project, revision: str | None, stored_name: bytes, 
             "with --lock, or for hooks `git config swhid.lock PATH`"
         )
     remedy = command("git", "add", "--force", "--", to_text(pasted_path(project.lock_path)))
-    return SwhidError(f"{label} is not staged, or is staged empty; run:\n  {remedy}")
+    return SwhidError(f"{label} is not staged, or is staged empty; run:").then_run(remedy)
 
 
 def not_fetched(project: Project, stored_name: bytes) -> SwhidError:
@@ -84,5 +84,5 @@ def not_fetched(project: Project, stored_name: bytes) -> SwhidError:
     ).stdout:
         # Checks never go online, but git fetches whatever the user asks it about.
         fetch = command("git", "cat-file", "-s", to_text(stored_name))
-        return SwhidError(f"this partial clone has not fetched that {label}; fetch it with:\n  {fetch}")
+        return SwhidError(f"this partial clone has not fetched that {label}; fetch it with:").then_run(fetch)
     return SwhidError(f"git cannot give {label}: it is damaged, or over the size limit of a lock; run `git fsck`")

@@ -6,20 +6,33 @@ import os
 import re
 from collections.abc import Sequence
 
-from ..core.listing import SUBMODULE, Change, mode_of, name_of
-from ..core.names import command, join, to_text
-from ..files.disk import shown_path
+from ..core.names import command, to_text
+from ..files.disk import relative_to, shown_path
+from ..files.programs import own_program
+from ..git.repository import repository_top
 from .location import LOCK_NAME, Project, find_lock
-from .views import Reading
+from .views import Subject
 
 MOST_NAMED = 20  # files in one command
 
 
 def users_directory() -> bytes:
-    """git runs a hook at the top of the work tree, and tells it where the user stands."""
-    here, prefix = os.getcwdb(), os.fsencode(os.environ.get("GIT_PREFIX", ""))
-    there = os.path.normpath(os.path.join(here, prefix))
-    return there if prefix and os.path.lexists(os.path.join(here, b".git")) and os.path.isdir(there) else here
+    """Where the user stands. git runs a hook at the top of the work tree, and prek a sub-project's in its folder."""
+    here = os.getcwdb()
+    if (top := repository_top(here)) is None:
+        return here
+    if "GIT_PREFIX" in os.environ:
+        there = os.path.normpath(os.path.join(top, os.fsencode(os.environ["GIT_PREFIX"])))
+    elif is_under_a_framework():  # run by hand, it moves, but leaves the shell's variable as it was
+        there = os.path.realpath(os.fsencode(os.environ.get("PWD", ".")))
+    else:
+        return here
+    return there if os.path.isdir(there) and relative_to(there, top) is not None else here
+
+
+def is_under_a_framework() -> bool:
+    """pre-commit and prek both set this."""
+    return "PRE_COMMIT" in os.environ
 
 
 def stages_for_itself() -> bool:
@@ -47,18 +60,12 @@ class Commands:
         return f"./{shown}" if shown.startswith("-") else shown
 
     def git(
-        self,
-        *words: str,
-        inside: bytes = b"",
-        paths: Sequence[bytes] = (),
-        but: Sequence[bytes] = (),
-        literally: Sequence[bytes] = (),
+        self, *words: str, inside: bytes = b"", paths: Sequence[bytes] = (), literally: Sequence[bytes] = ()
     ) -> str:
         """`literally` is for a command that takes file names, not pathspecs."""
         directory = self.here(inside)
         before = [] if directory == "." else ["-C", directory]
         specs = [b":(literal)" + path if re.search(rb"[*?\[\\]|^:", path) else path for path in paths]
-        specs += [b":(exclude,literal)" + path for path in but]
         specs += literally
         return command("git", *before, *words, *(["--", *map(to_text, specs)] if specs else []))
 
@@ -69,27 +76,16 @@ class Commands:
         )
         lock = [] if is_default else ["--lock", self.here(self._project.lock_name)]
         end_of_options = ["--"] if any(name.startswith("-") for name in names or ()) else []
-        return command("swhid-ci", *words, *lock, *end_of_options, *(names or ()))
+        return command(*own_program(), *words, *lock, *end_of_options, *(names or ()))
+
+    def undo(self, subject: Subject, places: Sequence[bytes]) -> str:
+        """The one undo: it takes back, at these places, what the check of `subject` saw there."""
+        options = ["--strict"] if subject.strict else []
+        if not subject.is_work_tree:
+            options = ["--staged", "--worktree"] if subject.staged and stages_for_itself() else ["--staged"]
+        return self.ours("restore", "--clean", *options, names=[to_text(place) for place in places])
 
     def stage(self, *paths: bytes, options: Sequence[str] = ()) -> str:
         """Stage the lock, and these paths with it."""
         sparse = ["--sparse"] if paths and self._project.repository and self._project.repository.is_sparse else []
         return self.git("add", *sparse, *options, paths=[self._project.lock_name, *paths])
-
-
-def delete_unnoticed(project: Project, entry: bytes, reading: Reading, changes: Sequence[Change]) -> list[str]:
-    """git will not restore an edit that kept its timestamp, until the file is out of the way."""
-    names = (
-        name_of(change.path) for change in changes if change.change == "modified" and not is_moved_submodule(change)
-    )
-    edited = [
-        join(entry, name) for name in names if reading.tracked.get(name, reading.files[name]) != reading.files[name]
-    ]
-    if not (project.repository and edited):
-        return []
-    unnoticed = [path for path in edited if project.in_git(path) not in project.repository.edits_noticed]
-    return [command("rm", *map(Commands(project).here, unnoticed))] if unnoticed else []
-
-
-def is_moved_submodule(change: Change) -> bool:
-    return change.change == "modified" and mode_of(change.old or b"") == SUBMODULE

@@ -38,7 +38,7 @@ def select(lock: Lock, names: Sequence[str], project: Project, allow_new: bool =
     for name in names:
         part = _named(lock, name, project)
         copies = [] if part.places else _named_copies(lock, name, project)
-        children = [path for path in _spellings(name, project) if allow_new and posixpath.dirname(path) in lock.each]
+        children = [path for path in spellings(name, project) if allow_new and posixpath.dirname(path) in lock.each]
         if children and not (part or copies):
             chosen.new_children.append(children[0])
         elif not (part or copies):
@@ -55,7 +55,7 @@ def select(lock: Lock, names: Sequence[str], project: Project, allow_new: bool =
     return chosen
 
 
-def _spellings(name: str, project: Project) -> list[bytes]:
+def spellings(name: str, project: Project) -> list[bytes]:
     """A name as a path from the lock's directory, and from here."""
     given = os.fsencode(name)
     paths = (relative_to(project.on_disk(given), project.root), relative_to(resolve_parent(given), project.root))
@@ -64,7 +64,7 @@ def _spellings(name: str, project: Project) -> list[bytes]:
 
 def _named_copies(lock: Lock, name: str, project: Project) -> list[Copy]:
     copies = [copy for path, entry in lock.paths.items() for copy in copies_in(path, entry)]
-    for path in _spellings(name, project):
+    for path in spellings(name, project):
         places = [(copy, join(copy.entry, each)) for copy in copies for each in copy.paths]
         exact = [copy for copy, place in places if place == path]
         if found := exact or [copy for copy, place in places if is_within(place, path)]:
@@ -81,7 +81,7 @@ def _named_copies(lock: Lock, name: str, project: Project) -> list[Copy]:
 
 def _named(lock: Lock, name: str, project: Project) -> Lock:
     part = Lock()
-    for path in _spellings(name, project):
+    for path in spellings(name, project):
         if not part:
             part = lock.below(path)
             if path in lock.paths or path in lock.repositories:  # just it, not entries nested in it

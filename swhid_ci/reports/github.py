@@ -22,4 +22,4 @@ def _message(value: str) -> str:
 
 
 def _property(value: str) -> str:
-    return inert(_message(value).replace(":", "%3A").replace(",", "%2C"), keep="")
+    return inert(_message(value).replace(":", "%3A").replace(",", "%2C"))

@@ -11,7 +11,7 @@ from ..core.versions import short_version
 from ..operations.review.model import Concern, Review
 from ..project.results import DRIFT, OK, Result, change_lines
 from . import json
-from .text import entry_lines, paint
+from .text import diff_lines, entry_lines, paint
 
 LONGEST_MARKDOWN = 60_000  # bytes: a comment on GitHub may have 65,536 characters
 _LONGEST_DIFF = 200  # lines, in Markdown
@@ -54,7 +54,7 @@ def as_text(review: Review, colour: bool) -> str:
     lines = ["The guard or its trust changed:"] if review.concerns else []
     for concern in review.concerns:
         lines.append(f"  {_concern(concern, display)}")
-    lines += [inert(concern.diff).rstrip("\n") for concern in review.concerns if concern.diff]
+    lines += [line for concern in review.concerns for line in diff_lines(concern.diff)]
     for row in _rows(review):
         _, *body = entry_lines(row._replace(expected=None, actual=None))
         lines += [_heading(row, display), *body]
@@ -110,12 +110,12 @@ def _fence(text: str, least: int) -> str:
 
 def _code(text: str) -> str:
     """In a code span nothing is markup, a link or a mention."""
-    text = _clipped(inert(text, keep=""))
+    text = _clipped(inert(text))
     return f"{_fence(text, 1)} {text} {_fence(text, 1)}"
 
 
 def _block(text: str) -> str:
-    lines = [_clipped(line) for line in inert(text).rstrip("\n").split("\n")]
+    lines = [_clipped(line) for line in inert(text, keep="\n\t").rstrip("\n").split("\n")]
     if len(lines) > _LONGEST_DIFF:
         lines[_LONGEST_DIFF:] = [f"… {len(lines) - _LONGEST_DIFF} more lines; `swhid-ci review` prints them all"]
     fence = _fence("\n".join(lines), 3)

@@ -9,6 +9,7 @@ from ..core.names import count, display, inert, sample
 from ..project.results import ERROR, OK, SKIPPED, Report, Result, change_lines
 
 MOST_CHANGES = 20
+_UNDO, _ACCEPT = "To undo it:", "To accept it:"
 _COLOURS = {OK: "32", SKIPPED: "33"}
 
 
@@ -31,25 +32,37 @@ def render(report: Report, colour: bool = False) -> str:
 
 def entry_lines(entry: Result, colour: bool = False) -> Iterator[str]:
     yield f"{display(entry.name)}: {paint(entry.status, entry.status, colour)}"
-    if not entry.ok and entry.expected != entry.actual and entry.status != ERROR:
-        yield from (
-            f"  {label}  {swhid}"
-            for label, swhid in (("locked  ", entry.expected), ("found   ", entry.actual))
-            if swhid
-        )
-    yield from change_lines(entry, entry.changes[:MOST_CHANGES])
-    if rest := entry.changes[MOST_CHANGES:]:
-        owners = sample(sorted({change.component for change in rest if change.component}), MOST_CHANGES)
-        yield f"  ... and {len(rest)} more" + (f", in {owners}" if owners else "")
-    for note in entry.notes:
-        yield "  " + inert(note).replace("\n", "\n  ")
-    for title, commands in (("To undo it:", entry.undo), ("To accept it:", entry.accept)):
+    yield from _id_lines(entry)
+    yield from _change_lines(entry)
+    yield from (f"  {inert(note)}" for note in entry.notes)
+    for title, commands in ((_UNDO, entry.undo), (_ACCEPT, entry.accept)):
         if commands:
             yield f"  {title}"
             yield from (f"    {command}" for command in commands)
     for change in entry.changes:
-        if change.diff:
-            yield inert(change.diff).removesuffix("\n")
+        yield from diff_lines(change.diff)
+
+
+def _id_lines(entry: Result) -> list[str]:
+    if entry.ok or entry.expected == entry.actual or entry.status == ERROR:
+        return []
+    return [
+        f"  {label}  {swhid}" for label, swhid in (("locked  ", entry.expected), ("found   ", entry.actual)) if swhid
+    ]
+
+
+def _change_lines(entry: Result) -> Iterator[str]:
+    yield from change_lines(entry, entry.changes[:MOST_CHANGES])
+    if rest := entry.changes[MOST_CHANGES:]:
+        owners = sample(sorted({change.component for change in rest if change.component}), MOST_CHANGES)
+        yield f"  ... and {len(rest)} more" + (f", in {owners}" if owners else "")
+
+
+def diff_lines(diff: str | None) -> Iterator[str]:
+    """A line of context is indented as our own lines are, so one that reads as our title for commands is quoted."""
+    for line in diff.removesuffix("\n").split("\n") if diff else ():
+        shown = inert(line, keep="\t")
+        yield f' "{shown[1:]}"' if shown.lstrip().startswith((_UNDO, _ACCEPT)) else shown
 
 
 def summary(report: Report, colour: bool, noun: str = "entry", plural: str = "entries") -> str:

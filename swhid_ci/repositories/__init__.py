@@ -1,1 +1,1 @@
-"""Pinned repositories as entries: `check` one, `mint` one, `undo` its drift."""
+"""Pinned repositories as entries: `check` one, `mint` one."""

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import os
+import posixpath
 from contextlib import suppress
 
-from ..core.listing import Change, abbreviated, submodules_in, swhid_of
-from ..core.names import display, to_bytes, to_text
+from ..core.listing import Change, submodules_in, swhid_of
+from ..core.names import command, display, to_bytes, to_text
 from ..errors import SwhidError
 from ..files.disk import is_real_directory
 from ..git.history import commit_at
-from ..git.repository import GitMissing, open_exactly
+from ..git.repository import GitMissing, Repository, open_exactly
 from ..lockfile.model import Lock, RepositoryEntry
 from ..project.explain import advice
 from ..project.location import Project
@@ -20,7 +21,6 @@ from ..project.views import DISK, GIT, Scope, Subject, View
 from ..project.worktree import WorkTree
 from .checkouts import Inspection, loose_files
 from .refs import check_ref, check_snapshot
-from .undo import initialise, record_commit
 
 
 def check_repository(subject: Subject, lock: Lock, path: bytes) -> Result:
@@ -29,25 +29,53 @@ def check_repository(subject: Subject, lock: Lock, path: bytes) -> Result:
     try:
         result = _check(subject, path, entry, result)
     except SwhidError as error:
-        return result._replace(status=ERROR, actual=None, notes=[str(error)])
+        return result._replace(status=ERROR, actual=None, notes=error.lines)
     if result.ok:
         return result
+    if result.status == MISSING and not subject.commit and (moved := _as_moved(subject, lock, path, result)):
+        return moved
+    accept = [*result.accept, _pin_again(subject, path, entry, result), *_staging(subject, path, entry, result)]
+    notes = [*result.notes, *advice(result.changes)]
+    return result._replace(undo=_undo(subject, path, entry, result), accept=accept, notes=notes)
+
+
+def _as_moved(subject: Subject, lock: Lock, path: bytes, result: Result) -> Result | None:
+    if (place := moved_submodule(WorkTree(subject.project, [b""]), subject.project, lock, path)) is None:
+        return None
     commands = Commands(subject.project)
-    if (
-        result.status == MISSING
-        and not subject.commit
-        and (place := moved_submodule(WorkTree(subject.project, [b""]), subject.project, lock, path))
-    ):
-        accept = [commands.ours("lock", names=[result.name]), *[commands.stage()] * subject.staged]
-        return result._replace(
-            notes=[f"It was moved to {display(place)}. Accepting carries its record there."], accept=accept
-        )
-    accept = [*result.accept, _pin_again(subject, path, entry, result)]
+    # Moving it back loses nothing, and git mends .gitmodules and the checkout's own paths.
+    undo = [command("mkdir", "-p", commands.here(posixpath.dirname(path))), commands.git("mv", literally=[place, path])]
+    accept = [commands.ours("lock", names=[result.name]), *([commands.stage()] if subject.staged else [])]
+    note = f"It was moved to {display(place)}. Accepting carries its record there."
+    is_vacant = not os.path.lexists(subject.project.on_disk(path))
+    return result._replace(notes=[note], undo=undo if is_vacant else [], accept=accept)
+
+
+def _staging(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result) -> list[str]:
     if entry.source == GIT and result.status == DRIFT and subject.project.repository:
-        accept.append(commands.stage(path))
-    elif subject.staged:
-        accept.append(commands.stage())
-    return result._replace(accept=accept, notes=[*result.notes, *advice(result.changes)])
+        return [Commands(subject.project).stage(path)]
+    return [Commands(subject.project).stage()] if subject.staged else []
+
+
+def _undo(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result) -> list[str]:
+    """`restore` mends what is here. A checkout that is not here, only git can fetch."""
+    commands, directory = Commands(subject.project), subject.project.on_disk(path)
+    restore = [*result.undo, commands.undo(subject, [path])]
+    is_submodule = entry.source == GIT and subject.project.repository is not None
+    if _checkout_at(directory):
+        is_known = entry.branches is not None or not entry.is_snapshot
+        return restore if is_known else []
+    if not is_submodule:
+        return []
+    was_emptied = result.status == MISSING or not is_real_directory(directory)
+    initialise = commands.git("submodule", "update", "--init", "--recursive", paths=[path])
+    return [*restore, initialise] if was_emptied else restore
+
+
+def _checkout_at(directory: bytes) -> Repository | None:
+    with suppress(GitMissing):
+        return open_exactly(directory) if is_real_directory(directory) else None
+    return None
 
 
 def _pin_again(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result) -> str:
@@ -71,74 +99,86 @@ def _check(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result
     in_git = subject.view.recorded(path)
     recorded = submodules_in(in_git).get(b"")
     if entry.source == GIT and recorded is None and (in_git or not subject.is_work_tree):
-        return _not_a_submodule(subject, path, result, is_replaced=bool(in_git))
+        note = "git records plain files here, not a submodule" if in_git else "git records no submodule here"
+        return result._replace(status=MISSING, actual=None, notes=[note])
     if subject.commit:
-        return _check_commit(subject, path, entry, recorded, result)
-
+        return _check_commit(entry, recorded, result)
     subject.project.refuse_linked_parents(path)
+    return _check_disk(subject, path, entry, recorded, result)
+
+
+def _check_disk(
+    subject: Subject, path: bytes, entry: RepositoryEntry, recorded: bytes | None, result: Result
+) -> Result:
     directory = subject.project.on_disk(path)
-    repository = None
-    with suppress(GitMissing):
-        repository = open_exactly(directory) if is_real_directory(directory) else None
+    repository = _checkout_at(directory)
     has_become_bare = repository and repository.bare and (entry.tree or recorded)
     if has_become_bare or os.path.islink(directory) or os.path.isfile(directory):
         return result._replace(status=DRIFT, actual=None, changes=[Change(".", "type")])
     if repository is None and recorded is None:
         return _check_copy(subject, path, entry, result)
-    is_sparse = isinstance(subject.view, WorkTree) and subject.view.is_outside_sparse_checkout(path)
-    if subject.is_work_tree and not (is_real_directory(directory) or is_sparse):
-        undo = [initialise(Commands(subject.project), path)]
-        return result._replace(status=MISSING, actual=None, undo=undo)
+    if _is_gone(subject, path):
+        return result._replace(status=MISSING, actual=None)
+    result = _check_refs(subject, path, entry, repository, result)
+    return _check_checkout(subject, path, entry, repository, recorded, result)
 
-    if repository and (entry.ref or entry.is_snapshot):
-        check_pin = check_ref if entry.ref else check_snapshot
-        result = check_pin(Commands(subject.project), path, repository, entry, result)
+
+def _is_gone(subject: Subject, path: bytes) -> bool:
+    is_sparse = isinstance(subject.view, WorkTree) and subject.view.is_outside_sparse_checkout(path)
+    return subject.is_work_tree and not (is_sparse or is_real_directory(subject.project.on_disk(path)))
+
+
+def _check_refs(
+    subject: Subject, path: bytes, entry: RepositoryEntry, repository: Repository | None, result: Result
+) -> Result:
+    if repository and entry.ref:
+        return check_ref(Commands(subject.project), path, repository, entry, result)
+    return check_snapshot(repository, entry, result) if repository and entry.is_snapshot else result
+
+
+def _check_checkout(
+    subject: Subject,
+    path: bytes,
+    entry: RepositoryEntry,
+    repository: Repository | None,
+    recorded: bytes | None,
+    result: Result,
+) -> Result:
     if entry.commit is None:
         return result
     inspection = Inspection(
         subject.project, path, strict=subject.strict, untracked=not subject.staged, diff=subject.diff
     )
-    if repository and repository.bare:
-        found = entry.commit if entry.ref else commit_at(repository, "HEAD").name
-    else:
+    if not (repository and repository.bare):
         inspection.inspect(b"", entry.commit, recorded)
-        head = commit_at(repository, "HEAD").name if repository else None
-        found = next((commit for commit in (head, recorded) if commit and commit != entry.commit), entry.commit)
-    has_drifted = result.status == DRIFT or found != entry.commit or inspection.changes or inspection.moved
-    if found != entry.commit and result.actual == result.expected:
-        result = result._replace(actual=f"swh:1:rev:{to_text(found)}")
+    other = _other_commit(entry, repository, recorded)
+    if other and result.actual == result.expected:
+        result = result._replace(actual=f"swh:1:rev:{to_text(other)}")
     return result._replace(
-        status=DRIFT if has_drifted else OK,
+        status=DRIFT if other or inspection.has_drifted else result.status,
         changes=[*result.changes, *inspection.changes],
         notes=[*result.notes, *inspection.notes],
-        undo=[*result.undo, *inspection.undo],
+        undo=[*result.undo, *inspection.fetches],
         accept=inspection.commit_first,
     )
 
 
-def _not_a_submodule(subject: Subject, path: bytes, result: Result, is_replaced: bool) -> Result:
-    commands = Commands(subject.project)
-    source = "HEAD" if subject.commit is None else f"{abbreviated(subject.commit)}~"
-    gitmodules = b"../" * subject.project.in_git(subject.project.lock_name).count(b"/") + b".gitmodules"
-    undo = [
-        commands.git("restore", f"--source={source}", "--staged", "--worktree", paths=[path, gitmodules]),
-        initialise(commands, path),
-    ]
-    note = "git records plain files here, not a submodule" if is_replaced else "git records no submodule here"
-    return result._replace(status=MISSING, actual=None, notes=[note], undo=undo)
+def _other_commit(entry: RepositoryEntry, repository: Repository | None, recorded: bytes | None) -> bytes | None:
+    """The one that is checked out or recorded, if that is not the pinned one."""
+    if repository and repository.bare and entry.ref:
+        return None
+    head = commit_at(repository, "HEAD").name if repository else None
+    return next((commit for commit in (head, recorded) if commit and commit != entry.commit), None)
 
 
-def _check_commit(
-    subject: Subject, path: bytes, entry: RepositoryEntry, recorded: bytes | None, result: Result
-) -> Result:
+def _check_commit(entry: RepositoryEntry, recorded: bytes | None, result: Result) -> Result:
     if recorded is None or entry.commit is None:
         return result._replace(
             status=SKIPPED, actual=None, notes=["it is not a submodule, so a commit does not hold it"]
         )
     if recorded == entry.commit:
         return result._replace(notes=["its recorded commit was checked; its files and refs were not seen"])
-    undo = [record_commit(Commands(subject.project), entry.commit, subject.project.in_git(path))]
-    return result._replace(status=DRIFT, actual=f"swh:1:rev:{to_text(recorded)}", undo=undo)
+    return result._replace(status=DRIFT, actual=f"swh:1:rev:{to_text(recorded)}")
 
 
 def _check_copy(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result) -> Result:

@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import os
 
-from ..core.listing import Change, abbreviated, compare, name_of, submodules_in
-from ..core.names import command, display, join, to_text
+from ..core.listing import SUBMODULE, Change, abbreviated, compare, mode_of, submodules_in
+from ..core.names import display, join, to_text
 from ..errors import SwhidError
 from ..files.disk import is_real_directory, walk
 from ..files.litter import is_git_metadata, is_litter
 from ..git.history import commit_at, files_of, peel
-from ..git.repository import open_exactly
+from ..git.repository import GitObject, Repository, open_exactly
 from ..project.contents import contents_of
 from ..project.explain import explained
 from ..project.location import Project
-from ..project.remedies import MOST_NAMED, Commands, delete_unnoticed
-from ..project.views import Scope
+from ..project.remedies import Commands
+from ..project.views import Reading, Scope
 from ..project.worktree import WorkTree
-from .undo import check_out, record_commit
 
 
 def loose_files(directory: bytes) -> list[bytes]:
@@ -27,7 +26,7 @@ def loose_files(directory: bytes) -> list[bytes]:
 
 
 class Inspection:
-    """Gathers what differs in the checkouts of one entry, and the commands for both ways out."""
+    """Gathers what differs in the checkouts of one entry, and the commands that must come before either way out."""
 
     def __init__(
         self,
@@ -43,55 +42,28 @@ class Inspection:
         self._commands = Commands(project)
         self.changes: list[Change] = []
         self.notes: list[str] = []
-        self.undo: list[str] = []
+        self.fetches: list[str] = []  # of the pinned commits that a checkout lacks
         self.commit_first: list[str] = []  # edits must be committed in their own repository before locking
         self.moved = False
 
-    def inspect(self, name: bytes, wanted: bytes, recorded: bytes | None, parent: bytes = b"") -> bool:
+    @property
+    def has_drifted(self) -> bool:
+        return bool(self.changes or self.moved)
+
+    def inspect(self, name: bytes, wanted: bytes, recorded: bytes | None) -> bool:
         """Check the checkout at `name`, within the entry, and say whether it has edits to commit.
 
-        `recorded` is the commit in the index of the repository around it, whose top is `parent`
-        (empty for the project's own).
+        `recorded` is the commit in the index of the repository around it.
         """
         path = join(self._entry, name)
-        directory = self._project.on_disk(path)
-        repository = open_exactly(directory)
+        repository = open_exactly(self._project.on_disk(path))
         head = commit_at(repository, "HEAD") if repository and not repository.bare else None
-        for state, commit in (("checked out at", head and head.name), ("recorded in git at", recorded)):
-            if commit not in (None, wanted):
-                self.moved = True
-                self.notes.append(f"{display(path)} is {state} {abbreviated(commit or b'')}, not {abbreviated(wanted)}")
-        if recorded not in (None, wanted):
-            within = path[len(parent) + 1 :] if parent else self._project.in_git(path)
-            self.undo.append(record_commit(self._commands, wanted, within, parent))
+        self._note_move(path, "checked out at", head.name if head else None, wanted)
+        self._note_move(path, "recorded in git at", recorded, wanted)
         if repository is None or head is None:
-            self._inspect_uninitialised(name, directory, recorded)
+            self._inspect_uninitialised(name, recorded)
             return False
-
-        at_head = files_of(repository, head)
-        is_fetched = head.name != wanted and bool(repository.resolve(wanted + b"^{commit}"))
-        expected = files_of(repository, peel(repository, to_text(wanted))[-1]) if is_fetched else at_head
-        inner = Project(repository.top, repository)
-        view = WorkTree(inner, [b""], strict=self._strict, untracked=self._untracked)
-        reading = view.read_one(Scope(b"", locked=expected))
-        with contents_of(inner) as contents:
-            changes = explained(contents, b"", compare(expected, reading.files), self._diff)
-        self.changes += [_moved_under(name, change) for change in changes]
-        self.notes += reading.notes
-        is_dirty = reading.files != at_head
-        self.undo += (unnoticed := delete_unnoticed(inner, b"", reading, changes))
-        if unnoticed:  # `git add` would pass over them too
-            edited = [name_of(change.path) for change in changes if change.change == "modified"]
-            flags = ("--no-assume-unchanged", "--no-skip-worktree")
-            self.commit_first += [
-                self._commands.git("update-index", flag, inside=path, literally=edited) for flag in flags
-            ]
-            self.commit_first.append(self._commands.git("add", "--renormalize", inside=path, paths=edited))
-        self._undo_edits(path, wanted, head.name != wanted, is_fetched, changes)
-
-        in_index = submodules_in(view.recorded(b""))
-        for inner_name in sorted(submodules_in(reading.files).keys() & (nested := submodules_in(expected)).keys()):
-            is_dirty |= self.inspect(join(name, inner_name), nested[inner_name], in_index.get(inner_name), path)
+        is_dirty = self._inspect_files(name, repository, head, wanted)
         if is_dirty:
             self.commit_first += [
                 self._commands.git("add", "-A", inside=path),
@@ -99,16 +71,49 @@ class Inspection:
             ]
         return is_dirty
 
-    def _undo_edits(self, path: bytes, wanted: bytes, has_moved: bool, is_fetched: bool, changes: list[Change]) -> None:
-        if has_moved:
-            self.undo += check_out(self._commands, path, wanted, is_fetched)
-        elif changes:
-            self.undo.append(self._commands.git("reset", "--hard", inside=path))
-        if any(change.change in ("added", "renamed") for change in changes):
-            self.undo.append(self._commands.git("clean", "-ffdx" if self._strict else "-ffd", inside=path))
+    def _note_move(self, path: bytes, state: str, commit: bytes | None, wanted: bytes) -> None:
+        if commit is not None and commit != wanted:
+            self.moved = True
+            self.notes.append(f"{display(path)} is {state} {abbreviated(commit)}, not {abbreviated(wanted)}")
 
-    def _inspect_uninitialised(self, name: bytes, directory: bytes, recorded: bytes | None) -> None:
+    def _inspect_files(self, name: bytes, repository: Repository, head: GitObject, wanted: bytes) -> bool:
+        expected = at_head = files_of(repository, head)
+        if head.name != wanted and repository.resolve(wanted + b"^{commit}"):
+            expected = files_of(repository, peel(repository, to_text(wanted))[-1])
+        elif head.name != wanted:
+            self.fetches.append(fetch_command(self._commands, join(self._entry, name), repository, to_text(wanted)))
+        inner = Project(repository.top, repository)
+        view = WorkTree(inner, [b""], strict=self._strict, untracked=self._untracked)
+        reading = view.read_one(Scope(b"", locked=expected))
+        with contents_of(inner) as contents:
+            changes = explained(contents, b"", compare(expected, reading.files), self._diff)
+        self.changes += [_moved_under(name, change) for change in changes]
+        self.notes += reading.notes
+        self._reveal_hidden_edits(join(self._entry, name), repository, reading)
+        is_dirty, in_index, nested = (
+            reading.files != at_head,
+            submodules_in(view.recorded(b"")),
+            submodules_in(expected),
+        )
+        for inner_name in sorted(submodules_in(reading.files).keys() & nested.keys()):
+            is_dirty |= self.inspect(join(name, inner_name), nested[inner_name], in_index.get(inner_name))
+        return is_dirty
+
+    def _reveal_hidden_edits(self, path: bytes, repository: Repository, reading: Reading) -> None:
+        """`git add` passes over an edit that kept its timestamp, or that it was told to overlook."""
+        edited = [
+            name
+            for name, node in reading.files.items()
+            if reading.tracked.get(name, node) != node and mode_of(node) != SUBMODULE
+        ]
+        if edited and not repository.edits_noticed.issuperset(edited):
+            for flag in ("--no-assume-unchanged", "--no-skip-worktree"):
+                self.commit_first.append(self._commands.git("update-index", flag, inside=path, literally=edited))
+            self.commit_first.append(self._commands.git("add", "--renormalize", inside=path, paths=edited))
+
+    def _inspect_uninitialised(self, name: bytes, recorded: bytes | None) -> None:
         path = join(self._entry, name)
+        directory = self._project.on_disk(path)
         strays = loose_files(directory) if self._untracked else []
         if strays and (recorded is None or os.path.lexists(directory + b"/.git")):
             raise SwhidError(
@@ -121,8 +126,13 @@ class Inspection:
             else f"{display(path)} is an empty submodule and git has no record of it here: its files were not seen"
         )
         self.changes += [Change(to_text(join(name, stray)), "added") for stray in strays]
-        if 0 < len(strays) <= MOST_NAMED:
-            self.undo.append(command("rm", *(self._commands.here(join(path, stray)) for stray in strays)))
+
+
+def fetch_command(commands: Commands, path: bytes, repository: Repository, wanted: str) -> str:
+    """It brings objects, and changes no ref."""
+    remotes = to_text(repository.attempt("remote").stdout).split()
+    remote = "origin" if "origin" in remotes else next(iter(remotes), "origin")
+    return commands.git("fetch", "--no-tags", "--refmap=", "--", remote, wanted, inside=path)
 
 
 def _moved_under(name: bytes, change: Change) -> Change:

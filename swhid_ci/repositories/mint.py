@@ -21,7 +21,7 @@ def require_clean(edit: Edit, path: bytes, commit: bytes, recorded: bytes | None
     """A commit's id says nothing of edits on top of it, so they cannot be accepted by locking."""
     inspection = Inspection(edit.project, path)
     inspection.inspect(b"", commit, commit if recorded else None)
-    if inspection.changes or inspection.moved:
+    if inspection.has_drifted:
         files = sample([change.path for change in inspection.changes]) or "a nested submodule"
         raise SwhidError(
             f"the checkout {display(path)} has uncommitted changes ({files}); commit or discard them there"

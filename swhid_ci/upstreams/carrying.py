@@ -11,7 +11,7 @@ from ..core.names import ancestors, display, join, to_text
 from ..errors import SwhidError
 from ..git.merging import merge
 from ..lockfile.model import IMPORTS, PATCH_FILE
-from ..paths.writing import LARGEST_WRITTEN
+from ..project.contents import LARGEST_WRITTEN
 from .comparison import Comparison
 from .placement import by_file_name, locate
 from .releases import Release

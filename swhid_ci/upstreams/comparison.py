@@ -7,7 +7,7 @@ import re
 from collections import defaultdict
 from contextlib import suppress
 
-from ..core.causes import LARGEST_EXPLAINED, content_cause, unified_diff
+from ..core.causes import LARGEST_EXPLAINED, content_cause
 from ..core.listing import (
     EMPTY_BLOB,
     FILE,
@@ -24,6 +24,7 @@ from ..core.listing import (
     type_of,
 )
 from ..core.names import join, to_text
+from ..git.diffs import Versions, unified_diffs
 from ..lockfile.model import IDENTICAL, PATCHED, PRUNED
 from ..manifests.cargo import CHECKSUMS
 from ..manifests.gitrepo import GITREPO, remote_and_commit
@@ -151,10 +152,9 @@ class Comparison:
         if name not in self.expected:  # too large, or not a file
             return change
         before = self.originals.get(self.sources.get(name, b"/"), b"") if before is None else before
-        shown = change._replace(old=change.old or change.new) if before else change
-        return change._replace(
-            diff=unified_diff(shown, join(self.adaptation.root, name), before, self.ours(name) or b"")
-        )
+        path = join(self.adaptation.root, name)
+        versions = Versions(path, before if before or change.old else None, self.ours(name) or b"")
+        return change._replace(diff=unified_diffs([versions]).get(path))
 
     def _may_lose_links(self, old: Node) -> bool:
         """A zip has a link as a plain file, and so has a copy that was made on Windows."""

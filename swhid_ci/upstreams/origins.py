@@ -34,7 +34,7 @@ class Origin(NamedTuple):
         return self.public.startswith("pkg:")
 
     def unreachable(self, reason: str) -> SwhidError:
-        reason = inert(scrub(reason, self.url), keep="")
+        reason = inert(scrub(reason, self.url))
         return SwhidError(f"cannot fetch {display(self.public)}: {reason}; check the address and your access to it")
 
 

@@ -1,4 +1,4 @@
-"""Printed commands that could fetch a stranger's package, or discard work."""
+"""Printed commands that could fetch a stranger's package."""
 
 import json
 
@@ -24,14 +24,3 @@ def test_update_never_offers_the_registrys_namesake(repo, files):
     done = repo.swhid("update", "ours", code=2)
     assert "install" not in done.out
     assert "no recorded upstream" in done.err
-
-
-def test_under_pre_commit_the_report_leads_to_an_undo_that_keeps_hidden_edits(repo, monkeypatch):
-    repo.commit({"vendor/lib/a.c": "a\n"}).swhid("init")
-    repo.commit({}).write({"vendor/lib/a.c": "staged\n"}).git("add", "-A")
-    with monkeypatch.context() as hook:
-        hook.setenv("PRE_COMMIT", "1")
-        assert "ask `swhid-ci verify --staged`" in repo.swhid("verify", "--staged", code=1).out
-    report = repo.write({"vendor/lib/a.c": "unstaged\n"}).swhid("verify", "--staged", code=1).out
-    assert "--source=HEAD --staged --" in report
-    assert "--worktree" not in report

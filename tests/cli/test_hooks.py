@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from pathlib import Path
 
 import pytest
@@ -79,6 +80,41 @@ class TestCommits:
         blocked(project, "--allow-empty", naming="demo/__init__.py")
 
 
+@pytest.mark.parametrize("runner", [*FRAMEWORKS, "plain"])
+@pytest.mark.parametrize("how", [[], ["-a"], ["--", "inflate.c"]], ids=["staged", "all", "path"])
+def test_the_undo_leaves_what_the_commit_did_not_take(locked, install, runner, how, kept):
+    project = install(locked).write({"vendor/zlib/inflate.c": "half staged\n"})
+    project.git("add", "vendor")
+    mine = {"vendor/zlib/scratch": "untracked\n", "vendor/zlib/sub/zconf.h": "unstaged\n", **EDIT}
+    user = Folder(project.write(mine) / "vendor/zlib")
+    report = user.run("git", "commit", "-m", "x", *how, code=1).text
+    # Under a framework, the user may have no swhid-ci of their own.
+    user.run("sh", "-ec", pasted(report), env=None if runner == "plain" else {"PATH": os.defpath})
+    taken = {"-a": ["vendor/zlib/sub/zconf.h", *EDIT], "--": [*EDIT]}.get("".join(how[:1]), [])
+    assert {name: (project / name).read_text() for name in mine} == mine | {name: ZLIB[name] for name in taken}
+    assert {"half staged\n", *map(mine.get, taken)} <= {path.read_text() for path in kept.glob("*") if path.is_file()}
+    user.git("commit", "--allow-empty", "-m", "x", *how)
+
+
+def pasted(report):
+    return re.search(r"To undo it:\n\W*?([\w/].*)", report)[1]
+
+
+@pytest.mark.parametrize("runner", ["prek"])
+@pytest.mark.parametrize("standing", ["", "api/vendor", "web"])
+@pytest.mark.parametrize("command", ["git commit -am x", "prek run --all-files"])
+def test_the_undo_of_a_sub_project_works_where_the_user_stands(folder, runner, standing, command):
+    hook = {"id": "s", "name": "s", "entry": "swhid-ci verify --hook", "language": "system", "pass_filenames": False}
+    config = {"repos": [{"repo": "local", "hooks": [hook | {"always_run": True}]}]}
+    api = Folder(folder.init() / "api").write(ZLIB | {".pre-commit-config.yaml": json.dumps(config)})
+    api.swhid("init")
+    folder.commit({".pre-commit-config.yaml": "repos: []", "web/a": ""}).run(runner, "install")
+    user = Folder(folder / standing)
+    api.write(EDIT)
+    user.run("sh", "-ec", pasted(user.run("sh", "-c", command, code=1).text))
+    api.swhid("verify")
+
+
 @pytest.mark.parametrize("runner", FRAMEWORKS)
 def test_outside_a_commit(locked, install, runner):
     project = install(locked)
@@ -88,9 +124,7 @@ def test_outside_a_commit(locked, install, runner):
     done = project.write(EDIT).run(runner, "run", "--all-files", code=1)
     assert "vendor/zlib/inflate.c" in done.text
     assert project.git("diff", "swhid.lock") == ""
-    project.run(
-        "sh", "-c", done.text.split("accept with: ")[1].splitlines()[0].replace("pre-commit", runner), code=None
-    )
+    project.run(*manual, "swhid-lock", code=None)
     project.run(runner, "run", "--all-files")
     assert "does not match" in project.run(*manual, "swhid-sbom", code=1).text
 

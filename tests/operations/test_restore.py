@@ -16,7 +16,7 @@ def test_from_gits_objects_keeping_what_git_lacks(repo):
     (repo / "vendor/zlib/inflate.c").chmod(0o755)
     repo.commit().swhid("add", "vendor/zlib")
     shutil.rmtree(repo.commit() / "vendor")
-    out = repo.write({"vendor/zlib/inflate.c": "my work", "vendor/zlib/new.c": "new"}).swhid("restore").out
+    out = repo.write({"vendor/zlib/inflate.c": "my work", "vendor/zlib/new.c": "new"}).swhid("restore", code=1).out
     assert repo.git("status", "--porcelain") == "?? vendor/zlib/new.c"
     assert Path(re.search(r"inflate.c as (.*)", out)[1]).read_text() == "my work"
     assert "left alone, as the lock does not have them: vendor/zlib/new.c" in out
@@ -27,7 +27,7 @@ def test_the_lock_alone_gets_the_code_back_from_upstream(proven):
     export = proven.export()
     for name in ("lib", "base"):
         shutil.rmtree(export / V / name)
-    assert export.entries()[V]["undo"] == [f"swhid-ci restore {V}"]
+    assert export.entries()[V]["undo"] == [f"swhid-ci restore --clean {V}"]
     export.swhid("restore", "lib")
     assert export.changes() == [("removed", "base/__init__.py")]
     export.follow("undo")

@@ -5,10 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterator
 
-from ...core.causes import to_lf, unified_diff
-from ...core.listing import UNKNOWN_FILE, Change, abbreviated, hex_of
+from ...core.causes import to_lf
+from ...core.listing import abbreviated, hex_of
 from ...core.names import join, sample, to_text
 from ...core.versions import version_order
+from ...git.diffs import Versions, unified_diffs
 from ...lockfile.copies import copies_in
 from ...lockfile.model import ENVIRONMENT, Each, Lock, PackageEntry, PathEntry, beside
 from ...project.results import DRIFT, PACKAGE, REPOSITORY, Result
@@ -70,14 +71,16 @@ def _entry(path: bytes, old: PathEntry, new: PathEntry) -> Iterator[Concern]:
 
 def _rules(path: bytes, base: Side, head: Side) -> Iterator[Concern]:
     """Whether or not a copy changed with them: a rule that is planted now would explain an edit later."""
-    before, after = (side.prover.adaptations.settings(path) for side in (base, head))
-    if (before.namespace, before.substitutions) != (after.namespace, after.substitutions):
+    first, second = (side.prover.adaptations.settings(path) for side in (base, head))
+    if (first.namespace, first.substitutions) != (second.namespace, second.substitutions):
         rules = [
             f"{match} → {replace}"
-            for match, replace in after.substitutions
-            if (match, replace) not in before.substitutions
+            for match, replace in second.substitutions
+            if (match, replace) not in first.substitutions
         ]
-        yield Concern(to_text(path), "has other rewrite rules in [tool.vendoring]", "; ".join(rules) or after.namespace)
+        yield Concern(
+            to_text(path), "has other rewrite rules in [tool.vendoring]", "; ".join(rules) or second.namespace
+        )
     old, new = (_patch_files(path, side) for side in (base, head))
     for file in sorted(old.keys() | new.keys()):
         if old.get(file) != new.get(file):
@@ -88,8 +91,8 @@ def _rules(path: bytes, base: Side, head: Side) -> Iterator[Concern]:
                 if file in new
                 else "is no longer a patch file"
             )
-            change = Change("", "modified", old=UNKNOWN_FILE if file in old else None, new=UNKNOWN_FILE)
-            diff = unified_diff(change, file, _effect(old.get(file, b"")), _effect(new.get(file, b"")), context=1)
+            before = _effect(old[file]) if file in old else None
+            diff = unified_diffs([Versions(file, before, _effect(new.get(file, b"")))], context=1).get(file)
             yield Concern(to_text(file), what, None if diff else "only in its context and line numbers", diff or None)
 
 

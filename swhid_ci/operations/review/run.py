@@ -81,7 +81,7 @@ def _merge_base(repository: Repository, base: str) -> bytes:
     if not remote or base.startswith("-"):
         raise SwhidError(f"{display(base)} names no commit here; check its spelling")
     fetch = command("git", "fetch", *["--unshallow"] * is_shallow, remote, *refspecs)
-    raise SwhidError(f"this clone has no merge base of {display(base)} and HEAD; fetch it with:\n  {fetch}")
+    raise SwhidError(f"this clone has no merge base of {display(base)} and HEAD; fetch it with:").then_run(fetch)
 
 
 def _dropped_locks(project: Project, commit: bytes, is_only: bool) -> Iterator[Concern]:

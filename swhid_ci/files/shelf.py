@@ -1,0 +1,53 @@
+"""Holds many files' bytes on disk, so that only the one in use takes memory."""
+
+from __future__ import annotations
+
+import tempfile
+import weakref
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+_KEPT_IN_MEMORY = 32 << 20
+
+
+class _Span(NamedTuple):
+    start: int
+    size: int
+
+
+class Shelf(Mapping[bytes, bytes]):
+    def __init__(self) -> None:
+        self._file = tempfile.SpooledTemporaryFile(_KEPT_IN_MEMORY)  # noqa: SIM115  # closed with the shelf
+        self._spans: dict[bytes, _Span] = {}
+        weakref.finalize(self, self._file.close)
+
+    def __setitem__(self, key: bytes, data: bytes) -> None:
+        self._spans[key] = _Span(self._file.seek(0, 2), len(data))
+        self._file.write(data)
+
+    def passing(self, key: bytes, chunks: Iterable[bytes], limit: int) -> Iterator[bytes]:
+        """Pass the chunks through, and shelve them if they come to no more than `limit`."""
+        start, size = self._file.seek(0, 2), 0
+        for chunk in chunks:
+            size += len(chunk)
+            if size <= limit:
+                self._file.write(chunk)
+            yield chunk
+        if size <= limit:
+            self._spans[key] = _Span(start, size)
+        else:
+            self._file.truncate(start)
+
+    def __getitem__(self, key: bytes) -> bytes:
+        span = self._spans[key]
+        self._file.seek(span.start)
+        return self._file.read(span.size)
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._spans
+
+    def __iter__(self) -> Iterator[bytes]:
+        return iter(self._spans)
+
+    def __len__(self) -> int:
+        return len(self._spans)

@@ -1,0 +1,1 @@
+"""`restore`: puts back what is locked, and keeps whatever that displaces."""

@@ -1,0 +1,125 @@
+"""Finds the files of the chosen entries that are not as locked, in the work tree or in the index."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from ...core.listing import FILE, Listing, file_node, mode_of, submodules_in, swhid_of
+from ...core.names import display, join
+from ...errors import SwhidError
+from ...lockfile.copies import owners_in
+from ...lockfile.model import Lock, PathEntry, beside
+from ...manifests.model import REST
+from ...manifests.stanzas import disagreements
+from ...paths.history import History
+from ...paths.moves import find_move
+from ...paths.scopes import scope_of, unlisted_children
+from ...project.committed import Committed
+from ...project.contents import Contents, contents_of
+from ...project.location import Project
+from ...project.views import Reading, Scope, Subject
+from ...project.worktree import WorkTree
+from .choice import Choice
+from .model import Mismatch, mismatches
+
+
+class Surveyor:
+    def __init__(self, project: Project, lock: Lock, choice: Choice) -> None:
+        self._project, self._lock, self._choice = project, lock, choice
+        entries = choice.entries
+        manifests = [beside(path, name) for path, entry in entries.paths.items() for name in entry.manifests]
+        self.places = [*entries.places, *choice.named.new_children, *manifests]
+        self.history = History(project, self.places)
+        self.submodules: dict[bytes, bytes] = {}  # inside the entries: a path → its locked commit
+        self.problems: list[SwhidError] = []
+        self._moved: dict[bytes, PathEntry] = {}  # missing entries, by their new place
+
+    def mismatches(self, subject: Subject, source: str | None = None) -> list[Mismatch]:
+        """With a `source`, only in the entries that are locked from it."""
+        scopes = [scope for scope in self._scopes(subject) if source in (None, scope.source)]
+        found: list[Mismatch] = []
+        with contents_of(self._project, subject.revision) as contents:
+            for scope, reading in zip(scopes, subject.view.read(scopes), strict=True):
+                try:
+                    found += self._in_scope(subject, scope, reading, contents)
+                except SwhidError as error:
+                    self.problems.append(error)
+        return list({each.path: each for each in (*self._still_moved(subject), *found)}.values())  # entries can overlap
+
+    def _scopes(self, subject: Subject) -> list[Scope]:
+        entries = self._choice.entries.paths
+        return [*(scope_of(path, entry) for path, entry in entries.items()), *self._new_children(subject)]
+
+    def _new_children(self, subject: Subject) -> list[Scope]:
+        named = self._choice.named
+        parents = {*named.each, *(child.rpartition(b"/")[0] for child in named.new_children)}
+        return [
+            scope
+            for parent in sorted(parents)
+            for scope in unlisted_children(subject.view, parent, self._lock.each[parent], self._lock)
+            if parent in named.each or scope.path in named.new_children
+        ]
+
+    def _in_scope(self, subject: Subject, scope: Scope, reading: Reading, contents: Contents) -> list[Mismatch]:
+        if reading.error:
+            raise reading.error
+        if (entry := self._lock.paths.get(scope.path)) is None:
+            return mismatches(scope.path, {}, reading.files)
+        locked, takes = self._locked_files(scope.path, entry, reading.files), self._chosen_in(scope.path, entry)
+        files = {name: node for name, node in reading.files.items() if name not in entry.manifests}
+        self.submodules |= {join(scope.path, name): at for name, at in submodules_in(locked).items() if takes(name)}
+        if not reading.files:
+            self._note_move(subject, scope.path, entry)
+        found = [each for each in mismatches(b"", locked, files) if takes(each.path)]
+        manifests = (self._manifest(scope.path, entry, name, reading.files, contents) for name in entry.manifests)
+        return [*(each._replace(path=join(scope.path, each.path)) for each in found), *filter(None, manifests)]
+
+    def _locked_files(self, path: bytes, entry: PathEntry, found: Listing) -> Listing:
+        if entry.files is None and swhid_of(found) == entry.swhid:
+            return found
+        if (locked := self.history.locked_files(path, entry)) is None:
+            raise SwhidError(f"{display(path)} has no file list, and git lacks its files; put them back by hand")
+        return locked
+
+    def _chosen_in(self, path: bytes, entry: PathEntry) -> Callable[[bytes], bool]:
+        named, owner = self._choice.named, owners_in(entry)
+        return lambda name: (
+            (path in named.paths and named.takes(path, owner(name))) or self._choice.has_part(join(path, name))
+        )
+
+    def _manifest(
+        self, path: bytes, entry: PathEntry, name: bytes, files: Listing, contents: Contents
+    ) -> Mismatch | None:
+        """The lock holds what a shared manifest says and not its bytes, so only git can give one back."""
+        file, node = beside(path, name), files.get(name)
+        data = contents.at(file, node) if node or name.startswith(b"../") else None
+        said = disagreements(entry, name, mode_of(node or FILE), data)
+        if not (said and self._takes_manifest(path, file, set(said))):
+            return None
+        found = node or (None if data is None else file_node(data))
+        return Mismatch(file, self.history.locked_manifest(path, entry, name, contents), found)
+
+    def _takes_manifest(self, path: bytes, file: bytes, keys: set[str]) -> bool:
+        """It comes back whole, so not if it also says something new of a component that was not named."""
+        named = self._choice.named
+        is_all_named = path in named.paths and all(key == REST or named.takes(path, key) for key in keys)
+        return is_all_named or self._choice.has_part(file)
+
+    def _note_move(self, subject: Subject, path: bytes, entry: PathEntry) -> None:
+        """An entry that was moved unchanged is moved back."""
+        is_named_whole = path in self._choice.named.paths and path not in self._choice.named.only
+        if is_named_whole and (move := find_move(subject, self._lock, path, entry)) and move.is_exact:
+            self._moved[move.place] = entry
+
+    def _still_moved(self, subject: Subject) -> list[Mismatch]:
+        """The files of missing entries, where they now are."""
+        places = list(self._moved)
+        view = Committed(self._project, places, None) if subject.staged else WorkTree(self._project, places)
+        scopes = [scope_of(place, entry) for place, entry in self._moved.items()]
+        readings = zip(scopes, view.read(scopes) if scopes else (), strict=True)
+        return [
+            each
+            for scope, reading in readings
+            if scope.is_matched_by(reading.files)
+            for each in mismatches(scope.path, {}, reading.files)
+        ]
