@@ -1,16 +1,17 @@
 from __future__ import annotations
 
 import argparse
-import json
 import os
 import sys
 from contextlib import suppress
 from typing import Any
 
+from ..core.limits import FILE_SIZE, naming
 from ..core.names import display
 from ..errors import SwhidError
 from ..files.disk import open_regular
 from ..files.replacing import replace_file
+from ..manifests.model import Unreadable, json_table, text_from
 from ..project import lock_on_disk
 from ..project.location import Project, require_lock
 from ..project.remedies import Commands
@@ -60,8 +61,14 @@ def _matches(path: bytes, document: dict[str, Any]) -> bool:
     """By content, so neither line endings nor SPDX's date count."""
     if not os.path.lexists(path):
         return False
-    with open_regular(path) as stream, suppress(ValueError, RecursionError, KeyError, TypeError):
-        committed = json.load(stream)
+    written = dump(document).encode()
+    with open_regular(path) as stream:
+        size = os.fstat(stream.fileno()).st_size
+        data = stream.read(min(size, max(len(written), FILE_SIZE.most)))
+    if size == len(written) and data == written:  # what we write ourselves may be of any size
+        return True
+    with suppress(Unreadable, KeyError, TypeError), naming(path, "write it again, without --check"):
+        committed = json_table(text_from(data))
         if "creationInfo" in document:
             committed["creationInfo"]["created"] = document["creationInfo"]["created"]
         if "serialNumber" in document and "serialNumber" not in committed:  # as earlier releases wrote it

@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
+from itertools import count
 
 from ..errors import SwhidError
-from .names import ancestors, display, to_bytes, to_text
+from . import limits
+from .directories import outermost_finder
+from .names import display, to_bytes, to_text
 
 _TOKEN = rb"""(?sx)
     (?P<directories> (?<![^/]) \*\*+ / ) | (?P<everything> (?<![^/]) \*\*+ \Z ) | (?P<name> \*+ ) | (?P<one> \? )
     | \[ (?P<negated> [!^]? ) (?P<set> (?: \[:[a-z]+:\] | \\. | [^\\] ) (?: \[:[a-z]+:\] | \\. | [^\]\\] )* ) \]
     | (?P<literal> \\. | [^\[\\] ) | .
 """
-_WILDCARDS = {"directories": b"(?:.*/)?", "everything": b".+", "name": b"[^/]*", "one": b"[^/]"}
+_WILDCARDS = {"everything": b".+", "one": b"[^/]"}
+_ANY_DIRECTORIES, _ANY_NAME = b"(?:.*/)?", b"[^/]*"
+_SHORTEST = {_ANY_DIRECTORIES: b"(?:.*?/)??", _ANY_NAME: b"[^/]*?"}
+_FEWER_PATTERNS = "cover the same files with fewer and shorter patterns"
 _CLASSES = {
     b"alnum": b"0-9A-Za-z",
     b"alpha": b"A-Za-z",
@@ -34,32 +40,68 @@ _CLASSES = {
 @cache
 def matcher(patterns: Sequence[str]) -> Callable[[bytes], bool]:
     """A test of whether ignore patterns exclude a path. A directory is given with a final slash."""
+    with limits.naming("a list of patterns to exclude", _FEWER_PATTERNS):
+        limits.PATTERNS.check(len(patterns))
+        limits.PATTERNS_SIZE.check(sum(map(len, patterns)))
+        limits.PATTERN_LENGTH.check(max(map(len, patterns), default=0))
     lines = [pattern for pattern in patterns if pattern.strip(" ") and not pattern.startswith("#")]
     rules = [(compile_pattern(line.removeprefix("!")), not line.startswith("!")) for line in reversed(lines)]
 
     def decides(path: bytes) -> bool:
         return next((excludes for rule, excludes in rules if rule.fullmatch(path)), False)
 
-    @cache
-    def is_in_excluded(directory: bytes) -> bool:
-        """As in git, "!" cannot bring back a file whose directory is excluded."""
-        return any(decides(each + b"/") for each in ancestors(directory))
-
-    return lambda path: bool(rules and path) and (is_in_excluded(path[: path.rfind(b"/") + 1]) or decides(path))
+    # As in git, "!" cannot bring back a file whose directory is excluded.
+    excluded_around = outermost_finder(lambda directory: decides(directory + b"/"))
+    return lambda path: bool(rules and path) and (excluded_around(path) is not None or decides(path))
 
 
 @cache
 def compile_pattern(pattern: str) -> re.Pattern[bytes]:
     """What one pattern matches itself, not counting what lies below a match."""
-    glob = re.sub(rb"(?<!\\) +\Z", b"", to_bytes(pattern))
+    glob = _without_final_spaces(to_bytes(pattern))
     ending = b"/" if glob.endswith(b"/") else b"/?"
     glob = glob.removesuffix(b"/")
-    start = b"" if b"/" in glob else b"(?:.*/)?"
+    start = b"" if b"/" in glob else _ANY_DIRECTORIES
     try:
-        body = b"".join(map(_translate, re.finditer(_TOKEN, glob.removeprefix(b"/"))))
+        body = _expression(glob.removeprefix(b"/"))
         return re.compile(b"%s%s(?<!/)%s" % (start, body, ending), re.DOTALL)
     except (re.error, KeyError):
         raise SwhidError(f"the pattern {display(pattern)} is broken; write it as in .gitignore") from None
+
+
+def _without_final_spaces(glob: bytes) -> bytes:
+    bare = glob.rstrip(b" ")
+    return bare + b" " if bare != glob and bare.endswith(b"\\") else bare
+
+
+def _expression(glob: bytes) -> bytes:
+    blocks: list[list[list[bytes]]] = [[[]]]  # what lies between `**/`, and in each what lies between `*`
+    for token in re.finditer(_TOKEN, glob):
+        if token["directories"]:
+            blocks.append([[]])
+        elif token["name"]:
+            blocks[-1].append([])
+        else:
+            blocks[-1][-1].append(_translate(token))
+    groups = count()
+    expressions = [_joined([b"".join(run) for run in block], _ANY_NAME, groups) for block in blocks]
+    return _joined(expressions, _ANY_DIRECTORIES, groups)
+
+
+def _joined(parts: list[bytes], wildcard: bytes, groups: Iterator[int]) -> bytes:
+    """The parts with a wildcard between each two.
+
+    The earliest place for a middle part leaves the most for the rest, so no other is tried: trying all would take
+    exponential time. A lookahead is never entered again, and a backreference then takes what it matched.
+    """
+    if len(parts) == 1:
+        return parts[0]
+    first, *middle, last = parts
+    settled = (
+        b"(?=(?P<g%d>%s%s))(?P=g%d)" % (group, _SHORTEST[wildcard], part, group)
+        for part, group in zip(middle, groups, strict=False)
+    )
+    return b"".join([first, *settled, wildcard, last])
 
 
 def _translate(token: re.Match[bytes]) -> bytes:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 from ..errors import SwhidError
+from . import limits
 from .names import display
 
 ECOSYSTEMS = ("pypi", "npm", "golang", "cargo")  # whose releases can be fetched
@@ -23,6 +24,8 @@ class Purl(NamedTuple):
     def parse(cls, text: str) -> Purl:
         from packageurl import PackageURL
 
+        with limits.naming(f"{text[:60]}...", "correct that package URL"):
+            limits.PURL_LENGTH.check(len(text))
         try:
             parsed = PackageURL.from_string(text)
         except ValueError:

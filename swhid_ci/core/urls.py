@@ -52,7 +52,7 @@ def as_url(remote: str) -> str | None:
     """A URL, or git's `user@host:path` written as one; None for a local path."""
     if _URL.fullmatch(remote):
         return remote
-    if not (found := _SCP_LIKE.fullmatch(remote)):
+    if "\n" in remote or not (found := _SCP_LIKE.fullmatch(remote)):
         return None
     user, host, path = found.groups()
     # The path is relative to the user's home, except on forges, which serve everyone as `git`.

@@ -7,9 +7,11 @@ import posixpath
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import NamedTuple
 
-from ..core.names import ancestors, display, is_within
+from ..core.directories import directories_above, outermost_finder
+from ..core.names import display, is_within
 from ..errors import SwhidError
 from ..files.disk import open_regular
 from ..git.trees import span_below
@@ -20,9 +22,12 @@ from ..project.remedies import MOST_NAMED
 
 MOST_SUGGESTIONS = 10
 _SOURCE = rb"(?i).*\.(c|h|cc|cpp|cxx|hh|hpp|inl|m|mm|s|py|js|mjs|ts|css|go|rs|java|kt|cs|rb|php|lua|pl|sh|swift|zig)"
-_NOTICE = r"(?im)copyright:?[ \t]*(?:(?:\(c\)|©|\d{4})[-–, \t]*)+(?:present|[-–, \t\d]+)*(?:by )?([^\W\d_][^\n<]{2,80})"  # noqa: RUF001
+# Each character of the years can be matched in one way only, or a long list of them would take for ever.
+_YEARS = r"(?:\(c\)|©|\d{4})(?:\(c\)|©|present|[-–, \t\d])*"  # noqa: RUF001
+_NOTICE = rf"(?i)copyright:?[ \t]*{_YEARS}(?:by )?([^\W\d_][^\n<]{{2,80}})"
 _OWN_TERMS = (
-    r"(?i)permission is hereby granted|redistribution and use in|public domain|under the (MIT|BSD|Apache|Boost)"
+    *("permission is hereby granted", "redistribution and use in", "public domain"),
+    *("under the mit", "under the bsd", "under the apache", "under the boost"),
 )
 _BANNER = r"\A\s*/\*[!*][\s*!]*(?:@license\s+)?([^\n*|]{0,60}?v?\d+\.\d+[\w.-]*)"
 _FILLER = {
@@ -56,7 +61,8 @@ class _Notice(NamedTuple):
 
 def suggestions(project: Project, files: list[bytes], covered: set[bytes]) -> list[Suggestion]:
     """The likeliest first. `files` is sorted, and `covered` holds the paths of the entries."""
-    free = [name for name in files if covered.isdisjoint((name, *ancestors(name))) and not is_fixture(name)]
+    entry_around = outermost_finder(covered.__contains__)
+    free = [name for name in files if not (name in covered or entry_around(name) or is_fixture(name))]
     notices = {name: _notice(project, name) for name in free if re.fullmatch(_SOURCE, name)}
     licences = {name: _notice(project, name) for name in free if re.fullmatch(LICENCE_FILE, posixpath.basename(name))}
     is_foreign = _foreign_test(project, notices, [each for name, each in licences.items() if b"/" not in name])
@@ -93,7 +99,12 @@ def _notice(project: Project, name: bytes) -> _Notice:
     holders = [re.split(r"(?i)\.? +all rights|\*/| \(", each)[0].strip(" .,*\r") for each in re.findall(_NOTICE, text)]
     is_minified = b".min." in name or max(map(len, head.split(b"\n"))) > 1000
     banner = re.match(_BANNER, text) if is_minified else None
-    return _Notice(holders, bool(re.search(_OWN_TERMS, text)), banner[1] if banner else None)
+    return _Notice(holders, _has_own_terms(text), banner[1] if banner else None)
+
+
+def _has_own_terms(text: str) -> bool:
+    lowered = text.lower()  # many times quicker than a search that ignores case
+    return any(terms in lowered for terms in _OWN_TERMS)
 
 
 def _words(holder: str) -> frozenset[str]:
@@ -110,6 +121,7 @@ def _foreign_test(
     ours += [words for words, _ in usual.most_common(1) if not ours]
     ours.append(_words(project_name(project)))
 
+    @cache
     def is_ours(holder: str) -> bool:
         words = _words(holder)
         return not words or any(2 * len(words & each) > min(len(words), len(each)) for each in ours if each)
@@ -162,6 +174,7 @@ def _by_attribute(project: Project, files: list[bytes]) -> Iterator[Suggestion]:
     asked = b"".join(project.in_git(name) + b"\0" for name in files)
     values = project.repository.run("check-attr", "--stdin", "-z", "linguist-vendored", stdin=asked).split(b"\0")[2::3]
     marked = {name for name, value in zip(files, values, strict=True) if value in (b"set", b"true")}
-    mixed = {directory for name in files if name not in marked for directory in ancestors(name)}
-    for path in {next((each for each in ancestors(name) if each not in mixed), name) for name in marked}:
+    mixed = directories_above(name for name in files if name not in marked)
+    wholly_marked = outermost_finder(lambda directory: directory not in mixed)
+    for path in {wholly_marked(name) or name for name in marked}:
         yield Suggestion([path], "it is marked linguist-vendored", 1)

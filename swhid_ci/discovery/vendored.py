@@ -9,9 +9,11 @@ from contextlib import suppress
 from functools import cache, partial
 from typing import NamedTuple
 
+from ..core.directories import outermost_finder
+from ..core.limits import naming
 from ..core.listing import SUBMODULE, UNKNOWN_FILE
-from ..core.names import ancestors, join
-from ..files.disk import read_small, walk
+from ..core.names import join
+from ..files.disk import read_whole, walk
 from ..files.litter import is_git_metadata, is_litter
 from ..git.trees import pathspecs, span_below
 from ..lockfile.copies import owner_finder
@@ -43,27 +45,30 @@ def discover(project: Project) -> Findings:
     files, repositories = _in_git(project) if project.repository else _on_disk(project)
     environments = tuple(name.removesuffix(b"pyvenv.cfg") for name in files if name.endswith(b"/pyvenv.cfg"))
     files = sorted(name for name in files if not (is_litter(name) or name.startswith(environments)))
+    vendor_directory = outermost_finder(_has_vendor_name)
     parents = {name.rpartition(b"/")[0] for name in files if not re.search(_ABOUT_VENDORING, name)}
-    directories = {found for parent in parents if (found := _vendor_directory(parent))}
+    directories = {found for parent in parents if (found := vendor_directory(parent + b"/"))}
     directories = _outermost(directories | _told_by_manifests(project, files))
     fixtures = set(filter(is_fixture, directories))
     directories -= fixtures
+    repositories.sort()
     holders = set()
     for repository in repositories:
         parent = repository.rpartition(b"/")[0]
-        if parent and _vendor_directory(parent) == parent and parent not in directories:
+        if parent and vendor_directory(parent + b"/") == parent and parent not in directories:
             holders.add(parent)
     # A holder's other children, with repositories deeper down, would have no entry.
     holders = {
         holder
         for holder in holders
-        if all(each.rpartition(b"/")[0] == holder for each in repositories if each.startswith(holder + b"/"))
+        if all(each.rpartition(b"/")[0] == holder for each in repositories[span_below(repositories, holder)[0]])
     }
-    return Findings(sorted(directories), sorted(repositories), sorted(holders), sorted(fixtures), files)
+    return Findings(sorted(directories), repositories, sorted(holders), sorted(fixtures), files)
 
 
 def _outermost(directories: set[bytes]) -> set[bytes]:
-    return {each for each in directories if each and directories.isdisjoint(ancestors(each))}
+    outer = outermost_finder(directories.__contains__)
+    return {each for each in directories if each and outer(each) is None}
 
 
 def _told_by_manifests(project: Project, files: list[bytes]) -> set[bytes]:
@@ -83,7 +88,7 @@ def _told_by_manifests(project: Project, files: list[bytes]) -> set[bytes]:
             elif name == b"METADATA" and parent.endswith(b".dist-info"):
                 suspects.add(posixpath.dirname(parent))
             elif name == b"pyproject.toml":
-                with suppress(Unreadable):
+                with suppress(Unreadable), naming(join(parent, name)):
                     settings = settings_in(parent, text_from(contents.at(join(parent, name)) or b""))
                     holders |= (
                         {settings.destination} if settings.destination and names_in(settings.destination) else set()
@@ -104,12 +109,8 @@ def _told_by_manifests(project: Project, files: list[bytes]) -> set[bytes]:
     return (holders | libraries) - {b""}
 
 
-def _vendor_directory(directory: bytes) -> bytes | None:
-    """The outermost directory on this path with a vendor's name."""
-    return next(
-        (each for each in ancestors(directory + b"/") if re.fullmatch(_VENDOR_NAME, each.rpartition(b"/")[2])),
-        None,
-    )
+def _has_vendor_name(directory: bytes) -> bool:
+    return bool(re.fullmatch(_VENDOR_NAME, directory.rpartition(b"/")[2]))
 
 
 def _in_git(project: Project) -> tuple[list[bytes], list[bytes]]:
@@ -135,7 +136,7 @@ def _in_git(project: Project) -> tuple[list[bytes], list[bytes]]:
 
 def _bundles_node_modules(project: Project, home: bytes) -> bool:
     """Where git does not track node_modules it is a mere installation, unless the package ships it."""
-    manifest = read_small(os.path.join(project.on_disk(home), b"package.json")) or b""
+    manifest = read_whole(os.path.join(project.on_disk(home), b"package.json")) or b""
     return bool(re.search(rb'"bundled?Dependencies"\s*:\s*(true|\[\s*")', manifest))
 
 

@@ -3,28 +3,26 @@
 from __future__ import annotations
 
 import re
-import sys
 import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
-from importlib import import_module
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, cast
 
+from ..core import limits
 from ..core.listing import DIRECTORY_MARK, EXECUTABLE, FILE, SYMLINK, Listing, node
-from ..core.names import LONGEST_PATH, ancestors, display, to_bytes
+from ..core.names import LONGEST_PATH, display, to_bytes
 from ..errors import SwhidError
 from ..progress import meter
 from .disk import chunks_of, hash_chunks
+from .tar_headers import StrictHeader, TarStream
+from .unpacking import COMPRESSION_MAGIC, decompressed, zip_content
 
 ALWAYS_ALLOWED_BYTES = 1 << 30
 MOST_EXPANSION = 200  # times the archive's own size
-MOST_MEMBERS = 1_000_000
-_LARGEST_TAR_HEADER = 1 << 20
-_ZSTD = "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
-_COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ\0": "lzma", b"\x28\xb5\x2f\xfd": _ZSTD}
+UNPACK_IT = "if you trust it, unpack it and use the directory"
 _ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
+_ZIP_ENTRY_MAGIC = b"PK\x01\x02"
 
 # Sees each member's path and content on its way to being hashed, and passes the content on.
 Tap = Callable[[bytes, Iterable[bytes]], Iterable[bytes]]
@@ -45,7 +43,7 @@ class _Refused(Exception):
 def looks_like_archive(stream: IO[bytes]) -> bool:
     stream.seek(0)
     start = stream.read(262)
-    return start.startswith((*_COMPRESSIONS, *_ZIP_MAGIC)) or start.endswith(b"ustar")
+    return start.startswith((*COMPRESSION_MAGIC, *_ZIP_MAGIC)) or start.endswith(b"ustar")
 
 
 def archive_listing(
@@ -59,19 +57,21 @@ def archive_listing(
 
     With `warn`, a zip's member that escapes is passed over, as Software Heritage does, and not refused.
     """
-    limit = max(ALWAYS_ALLOWED_BYTES, MOST_EXPANSION * stream.seek(0, 2))
+    most_bytes = max(ALWAYS_ALLOWED_BYTES, MOST_EXPANSION * stream.seek(0, 2))
+    expansion = limits.Limit(most_bytes, "bytes when unpacked")
     stream.seek(0)
     start = stream.read(6)
     stream.seek(0)
     try:
         members = (
-            _zip_members(stream, label, warn, only)
+            _zip_members(stream, label, warn)
             if start.startswith(_ZIP_MAGIC)
-            else _tar_members(stream, start, limit)
+            else _tar_members(TarStream(decompressed(stream, start), expansion))
         )
         if only is not None:
             members = (each for each in members if each.hard_link_to is None and _safe_path(each.name) in only)
-        return _list_members(members, tap, limit)
+        with limits.naming(label, UNPACK_IT):
+            return _list_members(members, tap, expansion)
     except _Refused as reason:
         raise SwhidError(f"refused {display(label)}: {reason}") from None
     except Exception as error:
@@ -84,6 +84,7 @@ def archive_listing(
             OSError,
             ValueError,
             RuntimeError,
+            OverflowError,
         )
         if not isinstance(error, damage) and type(error).__name__ not in ("LZMAError", "ZstdError"):
             raise
@@ -92,29 +93,39 @@ def archive_listing(
         ) from None
 
 
-def _too_large(limit: int) -> _Refused:
-    return _Refused(f"it expands past the limit of {limit:,} bytes; if you trust it, unpack it and use the directory")
+class _Tree:
+    """The directories that an archive's members lie in, and what all their paths cost."""
+
+    def __init__(self) -> None:
+        self.directories: set[bytes] = set()
+        self._members, self._names = limits.Budget(limits.MEMBERS), limits.Budget(limits.MEMBER_NAMES)
+
+    def add(self, path: bytes, is_directory: bool) -> None:
+        self._count(path)
+        if is_directory:
+            self.directories.add(path)
+        while (path := path.rpartition(b"/")[0]) and path not in self.directories:
+            self._count(path)
+            self.directories.add(path)
+
+    def _count(self, path: bytes) -> None:
+        self._members.spend(1)
+        self._names.spend(len(path))
 
 
-def _list_members(members: Iterator[_Member], tap: Tap | None, limit: int) -> Listing:
+def _list_members(members: Iterator[_Member], tap: Tap | None, expansion: limits.Limit) -> Listing:
     listing: Listing = {}
-    directories: set[bytes] = set()
-    expanded = 0
+    tree, expanded = _Tree(), limits.Budget(expansion)
     with meter("B") as advance:
-        for number, member in enumerate(members):
-            expanded += member.size
-            if expanded > limit:
-                raise _too_large(limit)
-            if number + len(directories) >= MOST_MEMBERS:
-                raise _Refused(f"it has more than the limit of {MOST_MEMBERS:,} members; unpack it instead")
+        for member in members:
+            expanded.spend(member.size)
             path = _safe_path(member.name)
-            if path.rpartition(b"/")[0] not in directories:
-                directories.update(ancestors(path))
+            tree.add(path, is_directory=member.mode is None)
             if member.mode is None:
-                directories.add(path)
-            elif not path:
+                continue
+            if not path:
                 raise _Refused("a file in it has no name; get a sound copy")
-            elif member.hard_link_to is None:
+            if member.hard_link_to is None:
                 chunks = tap(path, member.chunks) if tap else member.chunks
                 listing[path] = node(member.mode, hash_chunks(chunks, member.size))
             elif (twin := _safe_path(member.hard_link_to)) in listing:
@@ -122,12 +133,13 @@ def _list_members(members: Iterator[_Member], tap: Tap | None, limit: int) -> Li
             else:
                 raise _Refused(f"{display(path)} is a hard link to a file outside it; get a sound copy")
             advance(member.size)
-    if clashes := directories & listing.keys():
+    if clashes := tree.directories & listing.keys():
         raise _Refused(
             f"{display(min(clashes))} is both a directory and a file or link, so members could escape the root "
             "through it; get a sound copy"
         )
-    return listing | {path + b"/": DIRECTORY_MARK for path in directories if path}
+    listing.update((path + b"/", DIRECTORY_MARK) for path in tree.directories if path)
+    return listing
 
 
 def _safe_path(name: str) -> bytes:
@@ -137,13 +149,34 @@ def _safe_path(name: str) -> bytes:
     as_windows_reads_it = path.replace(b"\\", b"/")
     if as_windows_reads_it.startswith(b"/") or b".." in as_windows_reads_it.split(b"/") or path[1:3] in (b":/", b":\\"):
         raise _Refused(f"its member {display(path)} escapes the root; get a sound copy")
-    return b"/".join(part for part in path.split(b"/") if part not in (b"", b"."))
+    return b"/".join([part for part in path.split(b"/") if part not in (b"", b".")])
 
 
-def _zip_members(
-    stream: IO[bytes], label: str, warn: Callable[[str], None] | None, only: Collection[bytes] | None
-) -> Iterator[_Member]:
-    with zipfile.ZipFile(stream) as archive:
+class _ZipStream:
+    """zipfile reads a zip's directory in one piece, and makes an object of each entry before it returns."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self._stream = stream
+        self.is_at_directory = True
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def read(self, size: int = -1) -> bytes:
+        if not self.is_at_directory:
+            return self._stream.read(size)
+        limits.ZIP_DIRECTORY.check(size)
+        data = self._stream.read(size)
+        limits.MEMBERS.check(data.count(_ZIP_ENTRY_MAGIC))
+        return data
+
+
+def _zip_members(stream: IO[bytes], label: str, warn: Callable[[str], None] | None) -> Iterator[_Member]:
+    size, guarded = stream.seek(0, 2), _ZipStream(stream)
+    with zipfile.ZipFile(cast(IO[bytes], guarded)) as archive:
+        guarded.is_at_directory = False
+        if sum(info.compress_size for info in archive.infolist()) > size:
+            raise zipfile.BadZipFile("its members overlap")
         for info in archive.infolist():
             # On Windows, zipfile turns backslashes into slashes.
             name = info.orig_filename if "\\" in info.orig_filename else info.filename
@@ -160,64 +193,30 @@ def _zip_members(
                 )
             if name.endswith("/"):
                 yield _Member(name, None)
-            elif only is None or _safe_path(name) in only:
-                with archive.open(info) as content:
-                    yield _Member(name, FILE, info.file_size, chunks_of(content))
+            else:
+                yield _Member(name, FILE, info.file_size, zip_content(archive, info))
 
 
-class _StrictHeader(tarfile.TarInfo):
-    """tarfile takes a damaged or cut header for the archive's end, and reads extended ones of any size."""
-
-    @classmethod
-    def fromtarfile(cls, archive: tarfile.TarFile) -> Any:
-        try:
-            return super().fromtarfile(archive)
-        except tarfile.HeaderError as error:
-            # Some writers leave the end blocks out; nothing tells that from a cut between two members.
-            if type(error).__name__ == "EOFHeaderError" or (
-                type(error).__name__ == "EmptyHeaderError" and archive.offset
-            ):
-                raise
-            raise tarfile.ReadError("it is cut off or damaged") from None
-
-    def _proc_member(self, archive: tarfile.TarFile) -> Any:
-        if self.size < 0 or (self.type in b"xXgLK" and self.size > _LARGEST_TAR_HEADER):
-            raise tarfile.ReadError("a header has an impossible size")
-        return super()._proc_member(archive)  # type: ignore[misc]  # tarfile's documented hook for subclasses
+def _tar_members(stream: TarStream) -> Iterator[_Member]:
+    stream.header_budget = limits.Budget(limits.MEMBER_HEADERS)
+    archive: Any = tarfile.TarFile(fileobj=cast(IO[bytes], stream), encoding="utf-8", tarinfo=StrictHeader)
+    while info := archive.next():
+        archive.members.clear()  # tarfile would keep every header
+        stream.header_budget = None
+        yield _tar_member(archive, info)
+        stream.header_budget = limits.Budget(limits.MEMBER_HEADERS)
+    stream.drain()
 
 
-@contextmanager
-def _until_junk() -> Iterator[None]:
-    """gzip itself only warns of bytes after its stream. Python raises this once the stream's sum has been checked."""
-    try:
-        yield
-    except OSError as error:
-        if not str(error).startswith("Not a gzipped file"):
-            raise
-
-
-def _tar_members(stream: IO[bytes], start: bytes, limit: int) -> Iterator[_Member]:
-    with ExitStack() as stack:
-        for magic, module in _COMPRESSIONS.items():
-            if start.startswith(magic):  # unlike tarfile's own, these read several streams and check sums
-                stream = stack.enter_context(import_module(module).open(stream))
-        stack.enter_context(_until_junk())
-        archive = stack.enter_context(tarfile.open(fileobj=stream, mode="r:", encoding="utf-8", tarinfo=_StrictHeader))
-        while info := archive.next():
-            if stream.tell() > limit:
-                raise _too_large(limit)
-            mode = EXECUTABLE if info.mode & 0o100 else FILE
-            if info.isdir() or (info.isreg() and info.name.endswith("/")):
-                yield _Member(info.name, None)
-            elif info.issym():
-                target = to_bytes(info.linkname)
-                yield _Member(info.name, SYMLINK, len(target), [target])
-            elif info.islnk():
-                yield _Member(info.name, mode, hard_link_to=info.linkname)
-            elif content := archive.extractfile(info):
-                yield _Member(info.name, mode, info.size, chunks_of(content))
-            else:  # a FIFO or a device, which Software Heritage takes as empty
-                yield _Member(info.name, mode)
-        for _ in chunks_of(stream):  # the checksum is at the very end
-            if stream.tell() > limit:
-                raise _too_large(limit)
+def _tar_member(archive: tarfile.TarFile, info: tarfile.TarInfo) -> _Member:
+    mode = EXECUTABLE if info.mode & 0o100 else FILE
+    if info.isdir() or (info.isreg() and info.name.endswith("/")):
+        return _Member(info.name, None)
+    if info.issym():
+        target = to_bytes(info.linkname)
+        return _Member(info.name, SYMLINK, len(target), [target])
+    if info.islnk():
+        return _Member(info.name, mode, hard_link_to=info.linkname)
+    if info.size and (content := archive.extractfile(info)):
+        return _Member(info.name, mode, info.size, chunks_of(content))
+    return _Member(info.name, mode)  # empty; or a FIFO or a device, which Software Heritage takes as empty

@@ -10,6 +10,7 @@ from hashlib import sha1
 from itertools import filterfalse
 from typing import IO, cast
 
+from ..core.limits import FILE_SIZE, Limit, naming
 from ..core.listing import DIRECTORY_MARK, EMPTY_BLOB, EXECUTABLE, FILE, Listing, Node, node
 from ..core.names import display
 from ..errors import SwhidError
@@ -84,13 +85,21 @@ def open_regular(path: bytes | str) -> IO[bytes]:
     return open(descriptor, "rb")
 
 
-def read_small(path: bytes, limit: int = 64 << 20) -> bytes | None:
+def read_small(path: bytes, limit: int = FILE_SIZE.most) -> bytes | None:
     """A regular file's bytes; None if there is none that can be read, or it is larger than `limit`."""
     try:
         with open_regular(path) as stream:
             return stream.read() if os.fstat(stream.fileno()).st_size <= limit else None
     except (SwhidError, OSError):
         return None
+
+
+def read_whole(path: bytes, limit: Limit = FILE_SIZE) -> bytes | None:
+    """Like `read_small`, but a file past the limit is refused, and not taken for absent."""
+    if (data := read_small(path, limit.most)) is None and os.path.isfile(path):
+        with naming(shown_path(path)):
+            limit.check(os.path.getsize(path))
+    return data
 
 
 def chunks_of(stream: IO[bytes]) -> Iterator[bytes]:
@@ -103,6 +112,8 @@ def hash_chunks(chunks: Iterable[bytes], size: int) -> bytes:
     for chunk in chunks:
         digest.update(chunk)
         size -= len(chunk)
+        if size < 0:
+            break
     if size:
         raise EOFError("a member is not of its declared size")
     return digest.hexdigest().encode()

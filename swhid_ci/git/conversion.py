@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import os
+import re
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from typing import NamedTuple
 
 from ..core.causes import to_lf
+from ..core.limits import LIST_LINES, LIST_SIZE, naming
 from ..core.listing import Listing, Node, hash_object, id_of
 from ..core.names import ancestors, git_quote, join, to_text
 from ..core.patterns import compile_pattern
 from ..errors import SwhidError
-from ..files.disk import digest_of, open_regular, read_small, relative_to
+from ..files.disk import digest_of, open_regular, read_small, read_whole, relative_to, shown_path
 from .repository import Repository, search_path
 from .trees import with_sha1_ids
 
@@ -31,6 +34,13 @@ _SCRATCH_SETTINGS = (
         f"core.hooksPath={os.devnull}",
     ),
 )
+_CONVERTING = ("filter", "text", "binary", "eol")
+_LONGEST_RULE = 2047  # git passes over a longer line
+
+
+class _Rule(NamedTuple):
+    pattern: re.Pattern[bytes]
+    settings: dict[str, str]  # by attribute, as the line spells them
 
 
 def ids_git_would_store(repository: Repository, files: dict[bytes, Node | None]) -> dict[bytes, bytes]:
@@ -63,20 +73,16 @@ def ids_git_would_store(repository: Repository, files: dict[bytes, Node | None])
 def export_unconverter(root: bytes) -> Callable[[bytes], bytes | None]:
     """For a tree without git: `git archive` applies `eol=crlf` and LFS, so undo those two by hand."""
 
-    @cache
-    def rules(directory: bytes) -> list[list[str]]:
-        text = to_text(read_small(os.path.join(directory, b".gitattributes")) or b"")
-        rows = [line.split() for line in text.splitlines()]
-        return [row for row in rows if len(row) > 1 and not row[0].startswith(("#", "[attr]", "!"))]
+    rules = cache(_rules_in)
 
     def stored_id(path: bytes) -> bytes | None:
         attributes: dict[str, str] = {}
         # In a monorepo's export, the rules can be above the lock.
         for directory in (*reversed(search_path(root)), *(join(root, inner) for inner in ancestors(path))):
-            for pattern, *settings in rules(directory):
-                with suppress(SwhidError):  # git, too, passes over a broken pattern
-                    if compile_pattern(pattern).fullmatch(relative_to(join(root, path), directory) or b""):
-                        attributes |= {setting.lstrip("-!").partition("=")[0]: setting for setting in settings}
+            within = (relative_to(join(root, path), directory) or b"") if rules(directory) else b""
+            for rule in rules(directory):
+                if rule.pattern.fullmatch(within):
+                    attributes |= rule.settings
         if attributes.get("filter") == "filter=lfs":
             return hash_object(b"blob", _lfs_pointer(join(root, path)))
         is_text = attributes.get("text") != "-text" and "binary" not in attributes
@@ -85,6 +91,24 @@ def export_unconverter(root: bytes) -> Callable[[bytes], bytes | None]:
         return None
 
     return stored_id
+
+
+def _rules_in(directory: bytes) -> list[_Rule]:
+    """Those of its .gitattributes that bear on conversion."""
+    file = os.path.join(directory, b".gitattributes")
+    lines = to_text(read_whole(file, LIST_SIZE) or b"").splitlines()
+    with naming(shown_path(file), "shorten it, or verify in a clone"):
+        LIST_LINES.check(len(lines))
+    return [rule for line in lines if len(line) <= _LONGEST_RULE and (rule := _rule_of(line))]
+
+
+def _rule_of(line: str) -> _Rule | None:
+    pattern, *words = line.split() or [""]
+    settings = {name: word for word in words if (name := word.lstrip("-!").partition("=")[0]) in _CONVERTING}
+    if settings and not pattern.startswith(("#", "[attr]", "!")):
+        with suppress(SwhidError):  # git, too, passes over a broken pattern
+            return _Rule(compile_pattern(pattern), settings)
+    return None
 
 
 def _lfs_pointer(path: bytes) -> bytes:

@@ -28,6 +28,12 @@ def parse_yaml(text: str) -> Value:
         raise Malformed(text.count("\n", 0, odd.start() if odd else 0) + 1, "a control character") from None
 
 
+class _Key(Value):
+    @property
+    def title(self) -> str:
+        return f"a key of {self.parent.title}" if self.parent else "a key"
+
+
 class _Composer:
     """Builds values from parser events, so that it can stop at the first alias or excess."""
 
@@ -41,10 +47,10 @@ class _Composer:
             if isinstance(event, yaml.NodeEvent):
                 if root is not None:
                     raise Malformed(_line(event), "a second YAML document")
-                root = self._value(event, _line(event), "the lock", 1)
-        return root or Value(None, 1, "the lock")
+                root = self._filled(Value(None, _line(event)), event, 1)
+        return root or Value(None, 1)
 
-    def _value(self, event: Any, line: int, title: str, depth: int) -> Value:
+    def _filled(self, value: Value, event: Any, depth: int) -> Value:
         self._count += 1
         if event.anchor or event.tag:
             raise Malformed(_line(event), "YAML aliases, anchors and tags are not allowed", "write the value out")
@@ -54,18 +60,21 @@ class _Composer:
             raise Malformed(_line(event), f"there are more than the limit of {MOST_VALUES:,} values")
         if isinstance(event, yaml.ScalarEvent):
             is_null = not event.style and event.value in ("", "null", "~")
-            return Value(None if is_null else event.value, line, title)
-        if isinstance(event, yaml.SequenceStartEvent):
-            items = [self._value(item, _line(item), f"an item of {title}", depth + 1) for item in self._until_end()]
-            return Value(items, line, title)
+            value.data = None if is_null else event.value
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value.data = [self._filled(Value(None, _line(item), value), item, depth + 1) for item in self._until_end()]
+        else:
+            value.data = self._mapping(value, depth)
+        return value
+
+    def _mapping(self, parent: Value, depth: int) -> dict[str, Value]:
         mapping: dict[str, Value] = {}
-        for key_event in self._until_end():
-            key = self._value(key_event, _line(key_event), f"a key of {title}", depth + 1).text()
+        for event in self._until_end():
+            key = self._filled(_Key(None, _line(event), parent), event, depth + 1).text()
             if key in mapping:
-                raise Malformed(_line(key_event), f"duplicate key {display(key[:200])} in {title}", "keep one")
-            inner = display(key[:200]) if depth == 1 else f"{title} > {display(key[:200])}"
-            mapping[key] = self._value(next(self._events), _line(key_event), inner, depth + 1)
-        return Value(mapping, line, title)
+                raise Malformed(_line(event), f"duplicate key {display(key[:200])} in {parent.title}", "keep one")
+            mapping[key] = self._filled(Value(None, _line(event), parent, key), next(self._events), depth + 1)
+        return mapping
 
     def _until_end(self) -> Iterator[Any]:
         while not isinstance(event := next(self._events), yaml.CollectionEndEvent):

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import re
 
-from ..core.names import display
 from .syntax import DEEPEST_NESTING, HEADER, MOST_VALUES, Value
 
 _PLAIN = r"[A-Za-z0-9_][\w./@+=;%~,()-]*(?:[ :][\w./@+=;%~,()-]+)*"
@@ -17,6 +16,7 @@ _LINE = re.compile(
     rf"( *)(?:- |({_SCALAR}):(?: |(?=\n)))({_SCALAR}|\||\[(?:{_QUOTED}(?:, {_QUOTED})*)?\]|\{{\}}|)\n+", re.ASCII
 )
 _LONGEST_KEY = 1000
+_LONGEST_LINE = 100_000  # matching one takes many times its length in memory
 _CONTROLS = (*range(10), *range(11, 32), 127)
 _WIDER_CONTROLS = (*range(0x80, 0xA0), 0x2028, 0x2029, 0xFEFF, 0xFFFE, 0xFFFF)
 
@@ -24,8 +24,9 @@ _WIDER_CONTROLS = (*range(0x80, 0xA0), 0x2028, 0x2029, 0xFEFF, 0xFFFE, 0xFFFF)
 class Block(Value):
     """A literal block, still in its place in the lock's text."""
 
-    def __init__(self, source: str, span: tuple[int, int], indent: int, line: int, title: str) -> None:
-        self._source, self._span, self._indent, self.line, self.title = source, span, indent, line, title
+    def __init__(self, source: str, span: tuple[int, int], indent: int, line: int, parent: Value, step: str) -> None:
+        self._source, self._span, self._indent = source, span, indent
+        self.line, self.parent, self.step = line, parent, step
 
     @property
     def data(self) -> str:
@@ -39,15 +40,15 @@ def parse_own(text: str) -> Value | None:
     unfit = _CONTROLS if text.isascii() else _CONTROLS + _WIDER_CONTROLS
     if not text.startswith(HEADER + "\n") or any(chr(code) in text for code in unfit):
         return None
-    root = Value({}, 2, "the lock")
+    root = Value({}, 2)
     open_values = [root]  # the one at each depth has its children indented by twice that
     position, line, count = len(HEADER) + 1, 2, 0
     while position < len(text):
-        if not (found := _LINE.match(text, position)):
+        if not (found := _LINE.match(text, position, position + _LONGEST_LINE)):
             return None
         spaces, key, scalar = found.groups()
         depth, is_odd = divmod(len(spaces), 2)
-        count += 2
+        count += 2 + (scalar.count('", "') if scalar.startswith("[") else 0)
         if is_odd or depth >= min(len(open_values), DEEPEST_NESTING - 2) or count > MOST_VALUES:
             return None
         del open_values[depth + 1 :]
@@ -57,25 +58,21 @@ def parse_own(text: str) -> Value | None:
         if key is None:
             if not isinstance(parent.data, list) or scalar[:1] in ("", "|", "[", "{"):
                 return None
-            parent.data.append(Value(_text(scalar), line, f"an item of {parent.title}"))
+            parent.data.append(Value(_text(scalar), line, parent))
         else:
             name = _text(key)
             if not isinstance(parent.data, dict) or name is None or name in parent.data or len(key) > _LONGEST_KEY:
                 return None
-            title = f"{parent.title} > {display(name[:200])}" if depth else display(name[:200])
             if scalar == "|":
                 if (end := _block_end(text, start := found.end(3), len(spaces) + 2)) < 0:
                     return None
-                value: Value = Block(text, (start, end), len(spaces) + 2, line, title)
+                value: Value = Block(text, (start, end), len(spaces) + 2, line, parent, name)
                 end += 1 + text.startswith("\n\n", end)
             elif scalar.startswith("["):
-                value = Value(
-                    [Value(item[1:-1], line, f"an item of {title}") for item in re.findall(_QUOTED, scalar)],
-                    line,
-                    title,
-                )
+                value = Value(None, line, parent, name)
+                value.data = [Value(item[1:-1], line, value) for item in re.findall(_QUOTED, scalar)]
             else:
-                value = Value({} if scalar == "{}" else _text(scalar) if scalar else None, line, title)
+                value = Value({} if scalar == "{}" else _text(scalar) if scalar else None, line, parent, name)
                 open_values += [] if scalar else [value]
             parent.data[name] = value
         line += text.count("\n", position, end)

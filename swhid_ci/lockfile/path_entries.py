@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from ..core.directories import directories_above
 from ..core.listing import FILE, SUBMODULE, TREE, Listing, below, core_of, hex_of, node, swhid_of, type_of
-from ..core.names import ancestors, display, to_bytes, to_text
+from ..core.names import display, to_bytes, to_text
 from .model import (
     DERIVED,
     IDENTICAL,
@@ -72,7 +73,7 @@ def _split(path: bytes, fields: dict[str, Value], files: Listing | None, check_f
             raise Malformed(fields["manifests"].line, f"the manifest {display(name[:200])} {reason}")
     components, listed = {}, section_of(fields, "components")
     claims = {key: paths_of(value.mapping(), "paths") for key, value in listed}
-    around = {outer for paths in claims.values() for each in paths for outer in ancestors(each)} if outline else set()
+    around = directories_above(each for paths in claims.values() for each in paths) if outline else set()
     for key, value in listed:
         paths = claims[key]
         is_one_tree = (

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 
+from ..core.limits import LOCK_TEXT_LENGTH
 from ..core.listing import type_of
 from ..core.names import display, git_unquote, to_bytes
 from ..core.snapshots import snapshot_of
@@ -130,10 +131,11 @@ def _repository_entry(value: Value, check_folds: bool) -> RepositoryEntry:
 
 def _branches(value: Value) -> dict[bytes, str]:
     branches = {}
-    for number, line in enumerate(value.text().splitlines(), value.line + 1):
+    lines = (line[0].removesuffix("\n") for line in re.finditer(r".*\n|.+", value.block()))
+    for number, line in enumerate(lines, value.line + 1):
         found = re.fullmatch(r"(swh:1:(?:cnt|dir|rev|rel):[0-9a-f]{40}|alias:\S+) (\S+)", line)
         try:
-            if not found:
+            if not found or len(line) > LOCK_TEXT_LENGTH.most:
                 raise ValueError
             kind, colon, target = found[1].partition(":")
             target = git_unquote(to_bytes(target)).decode("utf-8", "surrogateescape")

@@ -7,6 +7,7 @@ import re
 from collections.abc import Collection
 from typing import Any
 
+from ..core.limits import LOCK_LINES, LOCK_TEXT_LENGTH
 from ..core.names import display
 from ..errors import SwhidError
 
@@ -26,16 +27,36 @@ class Malformed(Exception):
 
 
 class Value:
-    """A string, a list or a mapping of values, or None. `title` says where it stands, for messages."""
+    """A string, a list or a mapping of values, or None. `step` is its key in `parent`, or None in a list."""
 
-    def __init__(self, data: Any, line: int, title: str) -> None:
-        self.data, self.line, self.title = data, line, title
+    __slots__ = ("data", "line", "parent", "step")
+
+    def __init__(self, data: Any, line: int, parent: Value | None = None, step: str | None = None) -> None:
+        self.data, self.line, self.parent, self.step = data, line, parent, step
+
+    @property
+    def title(self) -> str:
+        """Where it stands, for messages. Kept for each value, these would outweigh the lock."""
+        if self.parent is None:
+            return "the lock"
+        if self.step is None:
+            return f"an item of {self.parent.title}"
+        key = display(self.step[:200])
+        return key if self.parent.parent is None else f"{self.parent.title} > {key}"
 
     def error(self, problem: str) -> Malformed:
         return Malformed(self.line, f"{self.title} {problem}")
 
     def text(self, pattern: str | None = None, wanted: str = "text") -> str:
-        if not isinstance(data := self.data, str) or (pattern and not re.fullmatch(pattern, data)):
+        if len(data := self.block(wanted)) > LOCK_TEXT_LENGTH.most:
+            raise self.error(f"is past the limit of {LOCK_TEXT_LENGTH}")
+        if pattern and not re.fullmatch(pattern, data):
+            raise self.error(f"must be {wanted}")
+        return data
+
+    def block(self, wanted: str = "text") -> str:
+        """Text of any length."""
+        if not isinstance(data := self.data, str):
             raise self.error(f"must be {wanted}")
         return data
 
@@ -77,6 +98,8 @@ def encoding_of(data: bytes) -> str:
 
 def decode(data: bytes) -> str:
     """Undo what editors and Windows do to a text file."""
+    if len(data) > LOCK_LINES.most and max(data.count(b"\n"), data.count(b"\r")) > LOCK_LINES.most:
+        raise Malformed(1, f"it is past the limit of {LOCK_LINES}")
     try:
         text = data.decode(encoding_of(data))
     except UnicodeDecodeError as error:

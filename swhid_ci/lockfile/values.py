@@ -2,14 +2,23 @@
 
 from __future__ import annotations
 
+import io
 import re
 
 from ..core.listing import NODE_LENGTH, Listing, are_nodes
-from ..core.names import LONGEST_PATH, display, git_unquote, to_bytes
+from ..core.names import LONGEST_PATH, display, git_unquote, to_bytes, to_text
 from .model import why_unfit
 from .syntax import Malformed, Value
 
 _FILE_LINE = rb"(?m)^((?:100644|100755|120000|160000) [0-9a-f]{40}) (.+)$"
+_LONGEST_QUOTED = 4 * LONGEST_PATH + 2
+_BATCH = 1 << 20  # bytes of a file list that are sliced at one go
+
+
+class _Line(Value):
+    @property
+    def title(self) -> str:
+        return f"a line of {self.parent.title}" if self.parent else "a line"
 
 
 def section_of(fields: dict[str, Value], key: str) -> list[tuple[str, Value]]:
@@ -34,7 +43,7 @@ def source_of(fields: dict[str, Value]) -> str:
 
 def path_in(text: str, where: Value) -> bytes:
     try:
-        path = git_unquote(to_bytes(text))
+        path = _unquoted(to_bytes(text))
     except ValueError:
         raise where.error("has broken quoting") from None
     if reason := why_unfit(path):
@@ -43,36 +52,50 @@ def path_in(text: str, where: Value) -> bytes:
 
 
 def files_in(value: Value) -> Listing:
-    block = to_bytes(value.text(wanted="a block of lines")).rstrip(b"\n")
-    # Slicing, and one match over all the nodes, is several times quicker than a match a line.
+    block = to_bytes(value.block("a block of lines")).rstrip(b"\n")
+    stream, lines = io.BytesIO(block), block.count(b"\n") + 1
+    files: Listing = {}
+    while (batch := stream.read(_BATCH) + stream.readline()) and (found := _files_at_once(batch.removesuffix(b"\n"))):
+        files |= found
+    return files if len(files) == lines else _files_line_by_line(block, value)
+
+
+def _files_at_once(block: bytes) -> Listing:
+    """Empty if anything is odd. Slicing, and one match over all, is several times quicker than a match a line."""
     lines = block.split(b"\n")
     nodes = [line[:NODE_LENGTH] for line in lines]
-    files = dict(zip([line[NODE_LENGTH + 1 :] for line in lines], nodes, strict=True))
     if not are_nodes(nodes) or min(map(len, lines)) <= NODE_LENGTH or {line[NODE_LENGTH] for line in lines} != {*b" "}:
-        files = {}
-    if b'"' in block:
-        try:
-            files = {git_unquote(name) if name.startswith(b'"') else name: entry for name, entry in files.items()}
-        except ValueError:
-            files = {}
-    # One pass over all the names; only a faulty block is gone through line by line.
-    joined = b"/" + b"/\n/".join(files) + b"/"
+        return {}
+    names = [line[NODE_LENGTH + 1 :] for line in lines]
+    try:
+        names = list(map(_unquoted, names)) if b'"' in block else names
+    except ValueError:
+        return {}
+    return dict(zip(names, nodes, strict=True)) if _are_plain(names) else {}
+
+
+def _unquoted(name: bytes) -> bytes:
+    return name if len(name) > _LONGEST_QUOTED else git_unquote(name)  # the first is then refused for its length
+
+
+def _are_plain(names: list[bytes]) -> bool:
+    joined = b"/" + b"/\n/".join(names) + b"/"
     is_odd = b"\0" in joined or b"//" in joined or re.search(rb"/\.(?:\.|git)?/", joined)
-    if is_odd or len(files) != len(lines) or max(map(len, files)) > LONGEST_PATH:
-        _refuse_faulty_line(block, value)
-    return files
+    return not is_odd and max(map(len, names)) <= LONGEST_PATH
 
 
-def _refuse_faulty_line(block: bytes, value: Value) -> None:
-    seen = set()
-    for number, line in enumerate(block.split(b"\n"), value.line + 1):
-        where = Value(None, number, f"a line of {value.title}")
-        if not (found := re.fullmatch(_FILE_LINE, line)):
+def _files_line_by_line(block: bytes, value: Value) -> Listing:
+    """Says which line is faulty."""
+    files: Listing = {}
+    for number, line in enumerate(io.BytesIO(block or b"\n"), value.line + 1):
+        where = _Line(None, number, value)
+        if not (found := re.fullmatch(_FILE_LINE, line.removesuffix(b"\n"))):
             raise where.error("is not `<mode> <40 hex digits> <path>`, or the lock is cut off")
-        path = path_in(found[2].decode(), where)
-        if path in seen:
+        path = path_in(to_text(found[2][: _LONGEST_QUOTED + 1]), where)
+        if path in files:
             raise where.error(f"repeats {display(path)}")
-        seen.add(path)
+        files[path] = found[1]
+    return files
 
 
 def texts_of(fields: dict[str, Value], key: str) -> tuple[str, ...]:

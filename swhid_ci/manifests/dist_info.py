@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import csv
-import io
 import posixpath
 import re
 from collections import Counter
 from collections.abc import Iterator
 from email.parser import HeaderParser
 
-from ..core.names import ancestors, join, normalise, to_bytes, to_text
+from ..core.directories import directories_above, outermost_finder
+from ..core.names import join, normalise, to_bytes, to_text
 from ..lockfile.model import Identity
+from .bounds import check_list, record_reader
 from .licences import from_classifiers, spdx_expression
-from .model import LICENCE_FILE, Directory, Library, Unreadable, person
+from .model import LICENCE_FILE, Directory, Library, Unreadable, checked, person
 
 # Distributions whose module cannot be told from their name.
 _MODULES = {
@@ -32,26 +33,30 @@ _MODULES = {
 def libraries(directory: Directory) -> Iterator[Library]:
     infos = [folder for folder in directory.holding(b"METADATA") if folder.endswith(b".dist-info")]
     recorded = {info: _recorded(directory, info) for info in infos}
-    sharers = Counter(
-        folder for names in recorded.values() for folder in {each for name in names for each in ancestors(name)}
-    )
+    sharers = Counter(folder for names in recorded.values() for folder in directories_above(names))
     for info in infos:
         if identity := directory.parsed(info + b"/METADATA", identity_in):
             parent = posixpath.dirname(info)
-            # The outermost part of each file's path that no other distribution has files in.
-            owned = {
-                next((each for each in ancestors(name) if len(each) > len(parent) and sharers[each] == 1), name)
-                for name in recorded[info]
-            }
+            owned = _owned(recorded[info], parent, sharers)
             paths = {info, *(owned - {info} or modules_named(directory, identity.name, within=parent))}
             is_public = info + b"/direct_url.json" not in directory.files and "+" not in (identity.version or "")
             key = to_text(join(parent, to_bytes(normalise(identity.name))))
             yield Library(key, identity, tuple(sorted(paths)), "pypi" if is_public else None)
 
 
+def _owned(names: list[bytes], parent: bytes, sharers: Counter[bytes]) -> set[bytes]:
+    """The outermost part of each file's path that no other distribution has files in."""
+    outermost = outermost_finder(lambda folder: len(folder) > len(parent) and sharers[folder] == 1)
+    return {outermost(name) or name for name in names}
+
+
 def identity_in(text: str) -> Identity:
     """From METADATA or PKG-INFO."""
-    metadata = HeaderParser().parsestr(text.lstrip())
+    text = text.lstrip()
+    # The parser would go through the description too, line by line.
+    head = text[: end.start()] if (end := re.search(r"\n\r?\n|\r\r", text)) else text
+    check_list(head)
+    metadata = HeaderParser().parsestr(head)
 
     def value(key: str) -> str:
         return "" if (found := str(metadata.get(key, "")).strip()) == "UNKNOWN" else found
@@ -65,21 +70,22 @@ def identity_in(text: str) -> Identity:
     )
     people = (person(value(key)) for key in ("Author", "Author-email", "Maintainer", "Maintainer-email"))
     supplier = next(filter(None, people), None)
-    return Identity(value("Name"), value("Version"), None, licence, supplier, found_by="dist-info")
+    return checked(Identity(value("Name"), value("Version"), None, licence, supplier, found_by="dist-info"))
 
 
 def _recorded(directory: Directory, info: bytes) -> list[bytes]:
     """RECORD says only whose a file is. What is in the file is for a proof to judge."""
-    rows = directory.parsed(info + b"/RECORD", _rows) or []
-    names = (join(posixpath.dirname(info), to_bytes(row[0].replace("\\", "/"))) for row in rows if row)
-    launchers = join(posixpath.dirname(info), b"bin/")
+    paths = directory.parsed(info + b"/RECORD", _paths) or []
+    parent = posixpath.dirname(info)
+    names = (join(parent, to_bytes(path.replace("\\", "/"))) for path in paths)
+    launchers = join(parent, b"bin/")
     return [name for name in names if name in directory.files and not name.startswith(launchers)]
 
 
-def _rows(text: str) -> list[list[str]]:
-    reader = csv.reader(io.StringIO(text, newline=""))
+def _paths(text: str) -> list[str]:
+    reader = record_reader(text)
     try:
-        return list(reader)
+        return [row[0] for row in reader if row]
     except csv.Error:
         raise Unreadable(reader.line_num, "this is not CSV") from None
 

@@ -5,9 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
+from ..core import limits
 from ..core.names import join, to_text
 from ..core.urls import as_url, citable_origin
 from ..lockfile.model import Identity
+from .bounds import check_list
 from .model import Directory, Library, Unreadable
 
 GITREPO = b".gitrepo"
@@ -22,6 +24,7 @@ def libraries(directory: Directory) -> Iterator[Library]:
 
 
 def remote_and_commit(text: str) -> tuple[str, str]:
+    check_list(text)
     settings = {}
     for number, line in enumerate(map(str.strip, text.splitlines()), 1):
         if setting := re.match(r'(\w+)\s*=\s*(?:"([^"]*)"|([^;#]*))', line):
@@ -30,7 +33,9 @@ def remote_and_commit(text: str) -> tuple[str, str]:
             raise Unreadable(number, "this is not `key = value`")
     if not re.fullmatch("[0-9a-f]{40}", settings.get("commit", "")):
         raise Unreadable(1, "it names no commit")
-    return settings.get("remote", "none"), settings["commit"]
+    remote = settings.get("remote", "none")
+    limits.IDENTITY_LENGTH.check(len(remote))
+    return remote, settings["commit"]
 
 
 def _origin(remote: str) -> str | None:

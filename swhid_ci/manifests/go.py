@@ -5,15 +5,18 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
+from ..core import limits
 from ..core.names import to_bytes
 from ..core.urls import FORGES
 from ..lockfile.model import Identity
-from .model import REST, Directory, Library, Statement, Unreadable
+from .bounds import check_list
+from .model import REST, Directory, Library, Statement, Unreadable, checked
 
 _MODULE = r"# (?P<name>\S+)(?: (?P<version>v\S+))?(?: => (?P<fork>.+?)(?: (?P<fork_version>v\S+))?)?"
 
 
 def statements(text: str) -> dict[str, Statement]:
+    check_list(text)
     said: dict[str, list[str]] = {REST: []}
     versions: dict[str, str | None] = {}
     key = REST
@@ -38,6 +41,7 @@ def libraries(directory: Directory) -> Iterator[Library]:
 
 
 def _parse(text: str) -> list[Library]:
+    check_list(text)
     found: dict[str, Library] = {}
     for number, line in enumerate(map(str.strip, text.split("\n")), 1):
         module = re.fullmatch(_MODULE, line)
@@ -55,9 +59,11 @@ def _library(module: re.Match[str]) -> Library:
     version = module["fork_version"] if module["fork"] else module["version"]  # a path has none
     host, _, rest = package.partition("/")
     owner = f"{host}/{rest.partition('/')[0]}" if host in FORGES else host
-    identity = Identity(name, version, supplier=owner if version else None, found_by="go")
+    limits.IDENTITY_LENGTH.check(len(package))
+    identity = checked(Identity(name, version, supplier=owner if version else None, found_by="go"))
     return Library(name, identity, (to_bytes(name),), "golang" if version else None, package)
 
 
 def _sums(text: str) -> dict[tuple[str, str], tuple[str, ...]]:
+    check_list(text)
     return {(row[0], row[1]): (row[2],) for row in map(str.split, text.splitlines()) if len(row) == 3}

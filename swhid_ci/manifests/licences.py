@@ -7,14 +7,18 @@ import posixpath
 import re
 import tempfile
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 
+from ..core.limits import Refused
 from ..core.names import join
 from ..lockfile.syntax import encoding_of
 from .model import LICENCE_FILE, Directory
 
 _LONGEST_TEXT = 100_000
 _LONGEST_EXPRESSION = 300
+# The notice is optional, so that a run of blank lines is gone through once, and not from each of its lines.
+_NOTICE = r"(?im)^[\W_]*((?:copyright (\(c\)|©|\d)|all rights reserved|(the )?(mit|isc) licen[cs]e\b.{0,8}$).*)?"
 # Only the classifiers that name one licence at one version.
 _CLASSIFIERS = {
     "MIT License": "MIT",
@@ -54,8 +58,14 @@ def from_files(directory: Directory, paths: Iterable[bytes]) -> str | None:
     folders = [folder for path in paths for folder in (path, join(path, b"licenses"))]
     near = [*paths, *(join(folder, name) for folder in folders for name in directory.children.get(folder, ()))]
     names = [name for name in near if name in directory.files and re.fullmatch(LICENCE_FILE, posixpath.basename(name))]
-    found = [from_text(directory.read(name) or b"") for name in sorted(names, key=lambda name: (len(name), name))]
+    found = [_from_file(directory, name) for name in sorted(names, key=lambda name: (len(name), name))]
     return found[0] if found and set(found) <= {found[0], None} else None
+
+
+def _from_file(directory: Directory, name: bytes) -> str | None:
+    with suppress(Refused):  # a text of that size is no licence that we know
+        return from_text(directory.read(name) or b"")
+    return None
 
 
 def from_text(data: bytes) -> str | None:
@@ -68,8 +78,8 @@ def from_text(data: bytes) -> str | None:
     if is_apache_text or is_apache_notice:
         return "Apache-2.0"
     # Without titles and holders, most libraries have one of a few texts.
-    notices = r"(?im)^[\W_]*(copyright (\(c\)|©|\d)|all rights reserved|(the )?(mit|isc) licen[cs]e\b.{0,8}$).*"
-    terms = re.sub(notices, "", text).strip()
+    terms = re.sub(_NOTICE, lambda found: "" if found[1] else found[0], text).strip()
+    terms = re.sub(r"\s{40,}", lambda gap: "\n" if "\n" in gap[0] else " ", terms)  # the library is quadratic in these
     # The library drops each line that starts with "copyright", so how a text is wrapped can matter.
     return _match(terms) or _match(". " + " ".join(terms.split()))
 

@@ -6,11 +6,13 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
+from ..core import limits
 from ..core.listing import REGULAR, Listing, mode_of
 from ..core.names import display, inert, join, to_text
 from ..lockfile.model import Identity, beside
 from ..lockfile.syntax import encoding_of
 from ..project.contents import Contents
+from . import bounds
 
 REST = ""  # the key of what a shared manifest says of no one library
 LICENCE_FILE = rb"(?i)(?:[^/]*[._-])?(?:(?:un)?licen[cs]e|copying)(?:[._-](?!(?:py|js|go|rs|[ch]|json)$)[^/]*)?"
@@ -65,11 +67,12 @@ class Directory:
         return next((name for name in above if self.read(name) is not None), None)
 
     def parsed(self, name: bytes | None, parse: Callable[[str], _T]) -> _T | None:
-        """None, with a warning, where a manifest cannot be understood."""
+        """None, with a warning, where a manifest cannot be understood. One that is past a limit is refused."""
         if name is None or (data := self.read(name)) is None:
             return None
         try:
-            return parse(text_from(data))
+            with limits.naming(beside(self.path, name)):
+                return parse(text_from(data))
         except Unreadable as error:
             self.warn(name, error.line, error.problem)
             return None
@@ -114,6 +117,7 @@ class Directory:
 
 def text_from(data: bytes) -> str:
     """As people save text: with a byte-order mark, in UTF-16, or with a comment in a legacy code page."""
+    bounds.check_size(data)
     try:
         return data.decode(encoding_of(data), "surrogateescape")
     except UnicodeDecodeError:
@@ -123,12 +127,16 @@ def text_from(data: bytes) -> str:
 def json_table(text: str) -> dict[str, Any]:
     import json
 
+    bounds.check_json(text)
     try:
-        document = json.loads(text)
-    except (ValueError, RecursionError) as error:
+        document = json.loads(text, parse_int=bounds.json_integer)
+    except RecursionError:
+        raise limits.DEPTH.error() from None
+    except ValueError as error:
         raise Unreadable(getattr(error, "lineno", 1), "this is not valid JSON") from None
     if not isinstance(document, dict):
         raise Unreadable(1, "this is not a JSON object")
+    bounds.check_parsed(document)
     return document
 
 
@@ -138,11 +146,30 @@ def toml_table(text: str) -> dict[str, Any]:
     else:
         import tomli as tomllib
 
+    bounds.check_toml(text)
     try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+        document = tomllib.loads(text)
+    except RecursionError:
+        raise limits.DEPTH.error() from None
+    except ValueError as error:
         line = re.search(r"line (\d+)", str(error))
         raise Unreadable(int(line[1]) if line else text.count("\n") + 1, "this is not valid TOML") from None
+    bounds.check_parsed(document)
+    return document
+
+
+def checked(identity: Identity) -> Identity:
+    """What goes into the lock must be short, and be text that a file can hold."""
+    for text in filter(None, (identity.name, identity.version, identity.supplier, identity.origin)):
+        limits.IDENTITY_LENGTH.check(len(text))
+        if not is_encodable(text):
+            raise Unreadable(1, "a name or a version in it holds half of a surrogate pair")
+    return identity
+
+
+def is_encodable(text: str) -> bool:
+    """JSON can spell characters that do not exist."""
+    return text.isascii() or not re.search("[\ud800-\udc7f\udd00-\udfff]", text)
 
 
 def field(table: object, kind: type[_T], *keys: str) -> _T:
@@ -154,4 +181,4 @@ def field(table: object, kind: type[_T], *keys: str) -> _T:
 
 def person(text: str) -> str | None:
     """The first name in an author field, without an address."""
-    return re.split(r"[<(\n]", text)[0].strip(" \"',")[:200] or None
+    return re.split(r"[<(\n]", text, maxsplit=1)[0].strip(" \"',")[:200] or None

@@ -5,22 +5,40 @@ from __future__ import annotations
 import posixpath
 import re
 from collections.abc import Iterator
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
+from ..core import limits
 from ..core.names import join, to_bytes, to_text
 from ..lockfile.model import Identity, beside
 from .licences import spdx_expression
-from .model import REST, Directory, Library, Statement, Unreadable, field, json_table, person
+from .model import REST, Directory, Library, Statement, Unreadable, checked, field, is_encodable, json_table, person
 
 HIDDEN_LOCK = b".package-lock.json"
 _PACKAGE_FOLDERS = rb"(?:/node_modules/(?:\.pnpm/[^/]+/node_modules/)?(?:@[^/]+/)?[^/.@][^/]*)+"
+_MOST_HASHES = 16
+
+
+class _Pin(NamedTuple):
+    """What a lock of npm's says of a package."""
+
+    version: str = ""
+    resolved: str = ""
+    integrity: str = ""
+    is_link: bool = False
+
+
+class _Package(NamedTuple):
+    identity: Identity
+    resolved: str  # as npm 6 noted it
+    is_private: bool
 
 
 def statements(text: str) -> dict[str, Statement]:
     import json
 
     document = json_table(text)
-    packages = field(document, dict, "packages")
+    packages = _packages(document)
     ours = {
         key: packages.pop(key) for key in list(packages) if key.startswith("node_modules/") and key != "node_modules/"
     }
@@ -39,22 +57,56 @@ def libraries(directory: Directory) -> Iterator[Library]:
         folders := [each for each in directory.holding(b"package.json") if _is_package(join(directory.path, each))]
     ):
         return
-    pins: dict[bytes, object] = {}
-    for name in (HIDDEN_LOCK, directory.nearest(b"package-lock.json"), directory.nearest(b"npm-shrinkwrap.json")):
-        if name and (document := directory.parsed(name, json_table)):
-            home = posixpath.dirname(directory.path if name == HIDDEN_LOCK else beside(directory.path, name))
-            pins |= {join(home, to_bytes(key)): pin for key, pin in field(document, dict, "packages").items()}
-            directory.shared += [name] if name == HIDDEN_LOCK else []
-    wanted = _declared_sources(directory)
+    pins = _pins(directory, {join(directory.path, folder) for folder in folders})
+    wanted = directory.parsed(directory.nearest(b"package.json"), _declared_sources) or {}
     for folder in folders:
         if package := directory.parsed(join(folder, b"package.json"), _package):
-            identity, pin = identity_of(package), pins.get(join(directory.path, folder))
-            pin = pin if field(pin, str, "version") in ("", identity.version) else None
-            source = field(pin, str, "resolved") or field(package, str, "_resolved") or wanted.get(folder)
-            is_from_registry = not source or re.match(r"https?://.*/(-|download)/.", source)
-            ecosystem = "npm" if is_from_registry and not (package.get("private") or field(pin, bool, "link")) else None
-            hashes = tuple(field(pin, str, "integrity").split())
-            yield Library(to_text(folder) or identity.name, identity, (folder,), ecosystem, None, hashes, source)
+            yield _library(folder, package, pins.get(join(directory.path, folder), _Pin()), wanted.get(to_text(folder)))
+
+
+def _library(folder: bytes, package: _Package, pin: _Pin, declared_source: str | None) -> Library:
+    identity = package.identity
+    pin = pin if pin.version in ("", identity.version) else _Pin()
+    source = pin.resolved or package.resolved or declared_source
+    is_from_registry = not source or re.match(r"https?://.*/(-|download)/.", source)
+    ecosystem = "npm" if is_from_registry and not (package.is_private or pin.is_link) else None
+    hashes = tuple(pin.integrity.split(maxsplit=_MOST_HASHES))
+    return Library(to_text(folder) or identity.name, identity, (folder,), ecosystem, None, hashes, source)
+
+
+def _pins(directory: Directory, places: set[bytes]) -> dict[bytes, _Pin]:
+    """Of the packages at these places. Nothing else is kept, as each of the locks can be large."""
+    pins: dict[bytes, _Pin] = {}
+    names = (HIDDEN_LOCK, directory.nearest(b"package-lock.json"), directory.nearest(b"npm-shrinkwrap.json"))
+    for name in filter(None, names):
+        home = posixpath.dirname(directory.path if name == HIDDEN_LOCK else beside(directory.path, name))
+        if (found := directory.parsed(name, partial(_pins_in, home, places))) is not None:
+            pins |= found
+            if name == HIDDEN_LOCK:
+                directory.shared.append(name)
+    return pins
+
+
+def _pins_in(home: bytes, places: set[bytes], text: str) -> dict[bytes, _Pin] | None:
+    """None for a lock that says nothing at all."""
+    if not (document := json_table(text)):
+        return None
+    return {
+        place: _pin(pin) for key, pin in _packages(document).items() if (place := join(home, to_bytes(key))) in places
+    }
+
+
+def _pin(table: object) -> _Pin:
+    version, resolved, integrity = (field(table, str, key) for key in ("version", "resolved", "integrity"))
+    return _Pin(version, resolved, integrity, field(table, bool, "link"))
+
+
+def _packages(lock: dict[str, Any]) -> dict[str, Any]:
+    packages = field(lock, dict, "packages")
+    limits.IDENTITY_LENGTH.check(max(map(len, packages), default=0))
+    if not all(map(is_encodable, packages)):
+        raise Unreadable(1, "a package's path holds half of a surrogate pair")
+    return packages
 
 
 def _is_package(path: bytes) -> bool:
@@ -63,22 +115,24 @@ def _is_package(path: bytes) -> bool:
     return bool(re.fullmatch(_PACKAGE_FOLDERS, mark + rest))
 
 
-def _declared_sources(directory: Directory) -> dict[bytes, str]:
+def _declared_sources(text: str) -> dict[str, str]:
     """The project's dependencies that are a path, a URL or a repository, for when it has no lock to say so."""
-    project = directory.parsed(directory.nearest(b"package.json"), json_table)
+    project = json_table(text)
     groups = (field(project, dict, key) for key in ("dependencies", "devDependencies", "optionalDependencies"))
     ranges = {name: str(wanted) for group in groups for name, wanted in group.items()}
-    return {to_bytes(name): each for name, each in ranges.items() if re.match(r"(?!npm:).*[:/]", each)}
+    return {name: each for name, each in ranges.items() if re.match(r"(?!npm:).*[:/]", each)}
 
 
-def _package(text: str) -> dict[str, Any]:
+def _package(text: str) -> _Package:
     if not field(package := json_table(text), str, "name"):
         raise Unreadable(1, "it has no name")
-    return package
+    resolved = field(package, str, "_resolved")
+    limits.IDENTITY_LENGTH.check(len(resolved))
+    return _Package(checked(identity_of(package)), resolved, bool(package.get("private")))
 
 
 def identity_in(text: str) -> Identity:
-    return identity_of(_package(text))
+    return _package(text).identity
 
 
 def identity_of(package: dict[str, Any]) -> Identity:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from importlib import import_module
 
+from ..core.limits import naming
 from ..core.listing import REGULAR, hash_object
 from ..core.names import to_bytes
 from ..lockfile.model import PathEntry
@@ -14,19 +15,24 @@ from .model import REST, Statement, Unreadable, text_from
 
 
 def statements_in(name: bytes, data: bytes) -> dict[str, Statement]:
-    """Raises Unreadable."""
+    """Raises Unreadable, or Refused."""
     file_name = name.rpartition(b"/")[2]
     by_suffix = "vendoring" if name.endswith(b".json") else "requirements"
     module = {b"modules.txt": "go", b".package-lock.json": "npm"}.get(file_name, by_suffix)
-    said: dict[str, Statement] = import_module(f"{__package__}.{module}").statements(text_from(data))
+    with naming(name):
+        said: dict[str, Statement] = import_module(f"{__package__}.{module}").statements(text_from(data))
     return said
 
 
 def digests(statements: dict[str, Statement], mode: bytes) -> dict[str, str]:
     """By component; the file's mode counts with the rest."""
-    texts = {key: to_bytes(each.text) for key, each in statements.items()}
-    texts[REST] = b"%s\n%s" % (mode, texts.get(REST, b""))
-    return {key: hash_object(b"blob", text).decode() for key, text in texts.items()}
+    rest = statements.get(REST, Statement(""))
+    found = {key: _digest(to_bytes(each.text)) for key, each in statements.items() if key != REST}
+    return found | {REST: _digest(b"%s\n%s" % (mode, to_bytes(rest.text)))}
+
+
+def _digest(text: bytes) -> str:
+    return hash_object(b"blob", text).decode()
 
 
 def locked_digests(entry: PathEntry, name: bytes) -> dict[str, str]:
@@ -40,7 +46,7 @@ def disagreements(entry: PathEntry, name: bytes, mode: bytes, data: bytes | None
         if data is None or mode not in REGULAR:
             return {REST: None}
         statements = statements_in(name, data)
-    except (Unreadable, RecursionError):
+    except Unreadable:
         return {REST: None}
     found, locked = digests(statements, mode), locked_digests(entry, name)
     return {key: statements.get(key) for key in sorted(found | locked) if found.get(key) != locked.get(key)}

@@ -42,7 +42,8 @@ def _imports(repository: Repository, prefix: bytes) -> dict[bytes, Import]:
     search = ("--grep=^git-subtree-dir:", "-n", _MOST_IMPORTS_READ, "--date-order", "--format=%B%x00")
     found: dict[bytes, Import] = {}
     for message in repository.attempt("rev-list", *search, "HEAD", "--").stdout.split(b"\0"):
-        fields = dict(re.findall(rb"(?m)^git-subtree-(dir|split): *(.+?)/*\s*$", message))
+        trailers = re.findall(rb"(?m)^git-subtree-(dir|split): *(.+)", message)
+        fields = {key: value.rstrip().rstrip(b"/") for key, value in trailers}
         carrier, path = re.match(rb"\s*commit (\w+)", message), fields.get(b"dir", b"")
         if carrier and path and is_within(path, prefix) and re.fullmatch(rb"[0-9a-f]{40}", fields.get(b"split", b"")):
             found.setdefault(path.removeprefix(prefix).lstrip(b"/"), Import(fields[b"split"].decode(), carrier[1]))

@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Protocol
 
-from ..core.names import ancestors, display
+from ..core.directories import directories_above
+from ..core.names import display
 from ..core.versions import is_same_version
 from ..lockfile.copies import owner_finder
 from . import cargo, dist_info, folders, gitrepo, go, npm, requirements, subtree
@@ -21,20 +22,20 @@ class Format(Protocol):
 WITH_MANIFESTS: tuple[Format, ...] = (go, cargo, npm, gitrepo, dist_info, requirements)
 FORMATS: tuple[Format, ...] = (*WITH_MANIFESTS, subtree, folders)
 SELF_DESCRIBING: tuple[Format, ...] = (cargo, npm, gitrepo, dist_info)  # each library has a manifest of its own
-_FIXTURES = rb"(?i)(.*/)?[^/]*(fixtures?|test[-_]?data|snapshots?|__mocks__)[^/]*/.*"
-_TESTS = rb"(?i)(.*/)?(_*tests?_*|[^/]+[-_]tests?|specs?|e2e)/(node_modules|[^/]+/.+)"
+_FIXTURES = rb"(?i)fixture|test[-_]?data|snapshot|__mocks__"
+_TESTS = rb"(?is)(?:\A|/)(?:_*tests?_*|[^/]+[-_]tests?|specs?|e2e)/(?:node_modules\Z|[^/]+/.)"
 
 
 def is_fixture(directory: bytes) -> bool:
     """tests/third_party is someone's library; tests/case/vendor and tests/node_modules are test data."""
-    return bool(re.fullmatch(_FIXTURES, directory) or re.fullmatch(_TESTS, directory))
+    return bool(re.search(_FIXTURES, directory.rpartition(b"/")[0]) or re.search(_TESTS, directory))
 
 
 def survey(directory: Directory, formats: Sequence[Format] = FORMATS) -> dict[str, Library]:
     found: dict[str, Library] = {}
     for each in formats:
         owner = owner_finder({key: library.paths for key, library in found.items()})
-        around = {folder for library in found.values() for path in library.paths for folder in ancestors(path)}
+        around = directories_above(path for library in found.values() for path in library.paths)
         earlier = set(found)
         for library in each.libraries(directory):
             paths = tuple(path for path in library.paths if directory.has(path) and owner(path) is None)

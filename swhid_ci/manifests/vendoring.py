@@ -7,9 +7,10 @@ import re
 from functools import partial
 from typing import NamedTuple
 
+from ..core import limits
 from ..core.names import normalise, to_bytes
 from ..lockfile.model import beside, why_unfit
-from .model import REST, Directory, Statement, Unreadable, field, json_table, toml_table
+from .model import REST, Directory, Statement, field, json_table, toml_table
 
 
 class Settings(NamedTuple):
@@ -37,6 +38,7 @@ def settings_in(home: bytes, text: str) -> Settings:
     table = field(toml_table(text), dict, "tool", "vendoring") if "vendoring" in text else {}
 
     def path(key: str) -> bytes | None:
+        limits.IDENTITY_LENGTH.check(len(field(table, str, key)))
         found = beside(home, to_bytes(field(table, str, key)))
         return found if field(table, str, key) and not why_unfit(found) else None
 
@@ -62,9 +64,12 @@ def statements(text: str) -> dict[str, Statement]:
     """Each list item that is about one package goes to that package, with the place of its list."""
     import json
 
+    limits.LIST_SIZE.check(len(text))
     said: dict[str, list[str]] = {}
+    written = limits.Budget(limits.MANIFEST_SIZE)  # a long place is repeated for all that lies in it
 
     def without_packages(value: object, place: str) -> object:
+        written.spend(len(place))
         if isinstance(value, dict):
             return {key: without_packages(inner, f"{place}/{key}") for key, inner in value.items()}
         if not isinstance(value, list):
@@ -73,13 +78,11 @@ def statements(text: str) -> dict[str, Statement]:
         for item in value:
             reference = item if isinstance(item, str) else field(item, str, "purl") or field(item, str, "ref")
             if package := re.match(r"pkg:pypi/([\w.-]+)", reference):
-                said.setdefault(normalise(package[1]), []).append(json.dumps([place, item], sort_keys=True))
+                written.spend(len(line := json.dumps([place, item], sort_keys=True)))
+                said.setdefault(normalise(package[1]), []).append(line)
             else:
                 others.append(without_packages(item, f"{place}/{len(others)}"))
         return others
 
-    try:
-        said[REST] = [json.dumps(without_packages(json_table(text), ""), sort_keys=True)]
-    except RecursionError:
-        raise Unreadable(1, "it is nested too deeply") from None
+    said[REST] = [json.dumps(without_packages(json_table(text), ""), sort_keys=True)]
     return {key: Statement("\n".join(sorted(lines))) for key, lines in said.items()}

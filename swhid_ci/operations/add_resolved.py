@@ -13,17 +13,18 @@ from functools import partial
 from itertools import product
 from urllib.parse import unquote
 
+from ..core.limits import naming
 from ..core.names import display
 from ..core.urls import without_credentials
 from ..core.versions import is_same_version
 from ..errors import SwhidError
-from ..files.disk import digest_of, open_regular, read_small
+from ..files.disk import digest_of, open_regular, read_whole
 from ..lockfile.model import PACKAGE_NAME, PackageEntry, Resolver
 from ..packages.builds import Options, record
 from ..packages.environment.choice import find_environment
 from ..packages.environment.own import local_path
 from ..packages.mint_wheels import builds_of_wheels
-from ..packages.resolvers import Download, Pin, pins_in
+from ..packages.resolvers import REMEDY, Download, Pin, pins_in
 from ..packages.targets import Machine, this_platform
 from ..packages.undo import as_source
 from ..progress import meter
@@ -51,7 +52,7 @@ def add_from(
 def follow_resolver(edit: Edit, force: bool) -> None:
     resolver, packages = edit.lock.resolver, edit.lock.packages
     assert resolver
-    read = partial(pins_in, display(resolver.path), read_small(edit.project.on_disk(resolver.path)))
+    read = partial(pins_in, display(resolver.path), read_whole(edit.project.on_disk(resolver.path)))
     pins: dict[str, Pin] = {}
     wheels: dict[Download, Pin] = {}
     unbuilt: dict[str, str] = {}
@@ -59,7 +60,8 @@ def follow_resolver(edit: Edit, force: bool) -> None:
         machine = Machine(platform, python)
         for pin in read(machine.applies):
             # All that the machine takes: which is best depends on the installer, and on the age of the system.
-            suitable = [wheel for wheel in pin.wheels if machine.takes(wheel.file_name)]
+            with naming(resolver.path, REMEDY):
+                suitable = [wheel for wheel in pin.wheels if machine.takes(wheel.file_name)]
             wheels |= dict.fromkeys(suitable, pin)
             unbuilt |= {str(pin): f"Python {python} on {platform}"} if pin.source and not suitable else {}
             if pin.version and (suitable or pin.source):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..core.names import ancestors
+from ..core.directories import directories_above, outermost_finder
 from ..discovery.suggestions import Suggestion, suggestions
 from ..discovery.vendored import discover
 from ..git.trees import span_below
@@ -22,14 +22,16 @@ class Leftovers(NamedTuple):
 
 def lock_what_is_found(edit: Edit) -> Leftovers:
     found, known = discover(edit.project), set(edit.lock.places)
+    entry_around = outermost_finder(known.__contains__)
 
     def is_new(path: bytes) -> bool:
-        return known.isdisjoint((path, *ancestors(path)))
+        return path not in known and entry_around(path) is None
 
     # Where the lock has entries inside a directory, only its other children are not covered.
-    partly = {each for place in known for each in ancestors(place)}
+    partly = directories_above(known)
+    child_around = outermost_finder(lambda directory: directory not in partly)
     children = {
-        next((each for each in ancestors(name) if each not in partly), name)
+        child_around(name) or name
         for directory in partly.intersection(found.directories)
         for name in found.files[span_below(found.files, directory)[0]]
     }

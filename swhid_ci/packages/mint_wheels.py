@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import zipfile
+import hashlib
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from ..core.listing import Node
-from ..core.names import to_text
-from ..files.disk import digest_of
+from ..files.archives import archive_listing
+from ..files.disk import open_regular
 from ..git.collisions import screening
 from ..lockfile.model import Detail
 from ..project.edit import Edit
@@ -39,11 +39,25 @@ def builds_of_wheels(edit: Edit, paths: Sequence[str], options: Options) -> list
     builds = []
     for path, wheel in zip(paths, wheels, strict=True):
         is_exempt = exempt_test(options.applied_to(edit.lock.packages.get(wheel.name)))
-        omits: Omits = {}
-        for place in contested & wheel.files.keys():
-            with zipfile.ZipFile(path) as archive, archive.open(to_text(wheel.members[place])) as member:
-                omits[place] = (digest_of(member, "sha256").hex(),)
+        shared = contested & wheel.files.keys()
+        digests = _digests(path, {wheel.members[place] for place in shared}) if shared else {}
+        omits: Omits = {place: (digests[wheel.members[place]],) for place in shared}
         omits |= dict.fromkeys(filter(is_exempt, wheel.files), ())
         build = Build(wheel.name, wheel.version, wheel.platform, id_without(wheel.files, omits), Detail(omits))
         builds.append(unless_known(edit, build, wheel.files))
     return builds
+
+
+def _digests(wheel: str, members: set[bytes]) -> dict[bytes, str]:
+    found = {}
+
+    def note(member: bytes, chunks: Iterable[bytes]) -> Iterator[bytes]:
+        digest = hashlib.sha256()
+        for chunk in chunks:
+            digest.update(chunk)
+            yield chunk
+        found[member] = digest.hexdigest()
+
+    with open_regular(wheel) as stream:
+        archive_listing(stream, wheel, note, only=members)
+    return found

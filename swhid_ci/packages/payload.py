@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 
+from ..core import limits
 from ..core.names import to_bytes, to_text
 
 INSTALLER_FILES = {
@@ -28,9 +29,12 @@ _PLACES_BELOW_PREFIX = [
 
 def headers(document: bytes) -> dict[str, list[str]]:
     """The header fields of METADATA or WHEEL, by lower-case name."""
+    head = document[: end.start()] if (end := re.search(rb"\n\r?\n", document)) else document
+    limits.LIST_SIZE.check(len(head))
+    limits.LIST_LINES.check(head.count(b"\n"))
     fields = defaultdict(list)
-    for key, value in re.findall(rb"(?m)^([\w-]+):[ \t]*(.*?)\s*$", re.split(rb"\r?\n\r?\n", document, maxsplit=1)[0]):
-        fields[key.decode().lower()].append(to_text(value))
+    for key, value in re.findall(rb"(?m)^([\w-]+):[ \t]*(.*)", head):
+        fields[key.decode().lower()].append(to_text(value.rstrip()))
     return fields
 
 
@@ -91,6 +95,7 @@ def is_rewritten_script(start: bytes) -> bool:
 
 
 def _launcher_names(entry_points: bytes) -> set[bytes]:
+    limits.LIST_SIZE.check(len(entry_points))
     names, section = set(), ""
     for line in map(str.strip, to_text(entry_points).splitlines()):
         if line.startswith("["):

@@ -6,13 +6,16 @@ import posixpath
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
+from ..core.limits import IDENTITY_LENGTH, naming
 from ..core.names import normalise
 from ..errors import SwhidError
 from ..lockfile.model import Lock
 from ..manifests.model import Unreadable, field, text_from, toml_table
+from .uv_graph import Graph, Need
 
 
 class Download(NamedTuple):
@@ -37,14 +40,26 @@ class Pin(NamedTuple):
 
 
 MarkerTest = Callable[[str], bool]
+REMEDY = "have its resolver write it again, or lock the installed packages with `swhid-ci add --package`"
 
 
 def pins_in(label: str, data: bytes | None, applies: MarkerTest = lambda marker: True) -> list[Pin]:
     """Those that some choice of groups and extras installs where `applies` holds. The project's own are left out."""
     if data is None:
         raise SwhidError(f"cannot read {label}; restore it, or name another with `swhid-ci add --from FILE`")
+    with naming(label, REMEDY):
+        return _pins(label, data, cache(applies))
+
+
+@lru_cache(maxsize=1)
+def _document(data: bytes) -> dict[str, Any]:
+    """It is asked for once a target, and once a drifted package."""
+    return toml_table(text_from(data))
+
+
+def _pins(label: str, data: bytes, applies: MarkerTest) -> list[Pin]:
     try:
-        document = toml_table(text_from(data))
+        document = _document(data)
     except Unreadable as error:
         raise SwhidError(f"{label}, line {error.line}: {error.problem}; have its resolver write it again") from None
     if field(document, str, "lock-version").startswith("1."):
@@ -88,42 +103,37 @@ def _pylock(document: dict[str, Any], applies: MarkerTest) -> Iterator[Pin]:
 
 
 def _uv_lock(packages: list[Any], document: dict[str, Any], applies: MarkerTest) -> Iterator[Pin]:
-    by_name: dict[str, list[int]] = defaultdict(list)
-    for number, package in enumerate(packages):
-        by_name[field(package, str, "name")].append(number)
+    members = _members(packages, document)
+    starts = {Need(field(each, str, "name")) for each in members}
+    # `uv sync --package` installs one member, so only what all of them need is sure to be there.
+    unconditional = Graph(packages, lambda marker: False)
+    always = set(range(len(packages))) if starts else set()
+    for start in starts:
+        always &= unconditional.reached({start})
+    graph = Graph(packages, applies)
+    for number in sorted(graph.reached(starts | graph.needs_in(_optional_edges(members, document)))):
+        if not _is_local(packages[number]):
+            yield _uv_pin(packages[number], number in always)
 
-    def reached(edges: list[Any], holds: MarkerTest) -> set[int]:
-        seen: set[tuple[int, str]] = set()
-        pending = list(edges)
-        while pending:
-            edge = pending.pop()
-            if (marker := field(edge, str, "marker")) and not holds(marker):
-                continue
-            for number in by_name[field(edge, str, "name")]:
-                if field(edge, str, "version") in ("", field(package := packages[number], str, "version")):
-                    for extra in {(number, str(each)) for each in ("", *field(edge, list, "extra"))} - seen:
-                        seen.add(extra)
-                        keys = ("optional-dependencies", extra[1]) if extra[1] else ("dependencies",)
-                        pending += field(package, list, *keys)
-        return {number for number, _ in seen}
 
-    names = field(document, list, "manifest", "members")
-    local = [each for each in packages if field(each, dict, "source").keys() & {"editable", "virtual"}]
-    members = [
-        each for each in local if field(each, str, "name") in names or "." in field(each, dict, "source").values()
-    ]
+def _is_local(package: object) -> bool:
+    return not field(package, dict, "source").keys().isdisjoint(("editable", "virtual"))
+
+
+def _members(packages: list[Any], document: dict[str, Any]) -> list[Any]:
+    names = set(map(str, field(document, list, "manifest", "members")))
+    local = filter(_is_local, packages)
+    return [each for each in local if field(each, str, "name") in names or "." in field(each, dict, "source").values()]
+
+
+def _optional_edges(members: list[Any], document: dict[str, Any]) -> list[Any]:
+    """What the extras and groups ask for."""
     groups = [field(each, dict, key) for each in members for key in ("optional-dependencies", "dev-dependencies")]
     groups += [
         field(document, dict, "manifest", "dependency-groups"),
         {"": field(document, list, "manifest", "requirements")},
     ]
-    edges = [edge for group in groups for name in group for edge in field(group, list, name)]
-    starts = [{"name": field(each, str, "name")} for each in members]
-    # `uv sync --package` installs one member, so only what all of them need is sure to be there.
-    always = [reached([start], lambda marker: False) for start in starts]
-    for number in sorted(reached([*starts, *edges], applies)):
-        if (package := packages[number]) not in local:
-            yield _uv_pin(package, bool(always) and all(number in each for each in always))
+    return [edge for group in groups for name in group for edge in field(group, list, name)]
 
 
 def _uv_pin(package: object, is_required: bool) -> Pin:
@@ -134,6 +144,7 @@ def _uv_pin(package: object, is_required: bool) -> Pin:
         inner = re.search(r"[?&](subdirectory=[^&]+)", address)
         direct = f"git+{address.partition('?')[0]}@{commit}" + (f"#{unquote(inner[1])}" if inner else "")
     direct = direct or field(source, str, "directory")
+    IDENTITY_LENGTH.check(max(len(registry), len(direct)))  # these are repeated for each wheel
     folder = "" if "://" in registry else registry
     wheels = [
         _download({"path": direct} | each if direct and isinstance(each, dict) else each, folder)

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import re
 from contextlib import suppress
+from math import prod
 
 from packaging import tags
 from packaging.markers import Marker
-from packaging.utils import InvalidWheelFilename, parse_wheel_filename
+from packaging.utils import parse_wheel_filename
 
+from ..core import limits
 from ..core.names import display
 from ..errors import SwhidError
+from ..manifests.bounds import check_marker
 
 _LEGACY_MANYLINUX = {"manylinux1": 5, "manylinux2010": 12, "manylinux2014": 17}
 _SYSTEMS = {"win": ("nt", "win32", "Windows"), "macosx": ("posix", "darwin", "Darwin")}
@@ -34,12 +37,15 @@ class Machine:
         }
 
     def takes(self, file_name: str) -> bool:
-        with suppress(InvalidWheelFilename):
+        # The library spells out every combination of the name's dotted parts.
+        limits.WHEEL_TAGS.check(prod(part.count(".") + 1 for part in file_name.removesuffix(".whl").split("-")[-3:]))
+        with suppress(ValueError):
             return not self._tags.isdisjoint(parse_wheel_filename(file_name)[3])
         return False
 
     def applies(self, marker: str) -> bool:
         """Whether it holds under any patch release and any choice of extras and groups."""
+        check_marker(marker)
         system = next((each for name, each in _SYSTEMS.items() if self._platform.startswith(name)), None)
         names = dict(
             zip(("os_name", "sys_platform", "platform_system"), system or ("posix", "linux", "Linux"), strict=True)
@@ -54,7 +60,7 @@ class Machine:
                 parsed.evaluate(names | {"python_full_version": each, "implementation_version": each})
                 for each in releases
             )
-        except (ValueError, KeyError):
+        except (ValueError, KeyError, SyntaxError):
             return True  # a pin too many is optional, and does no harm
 
 

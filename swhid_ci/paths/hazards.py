@@ -7,6 +7,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 
+from ..core.directories import directories_above
 from ..core.listing import SYMLINK, Listing, comparable_name, has_submodules
 from ..core.names import ancestors, display, join, sample
 from ..core.patterns import matcher
@@ -54,11 +55,7 @@ def hazards(project: Project, minted: Minted) -> Iterator[str]:
 
 
 def _with_directories(files: Listing) -> set[bytes]:
-    parents = {name.rpartition(b"/")[0] for name in files}
-    return {
-        *files,
-        *(directory + b"/" for parent in parents if parent for directory in ancestors(parent + b"/")),
-    }
+    return {*files, *(directory + b"/" for directory in directories_above(files))}
 
 
 def _clashing_names(files: Listing) -> list[bytes]:

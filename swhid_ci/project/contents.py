@@ -7,12 +7,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 
 from ..core.causes import LARGEST_EXPLAINED, to_lf
+from ..core.limits import FILE_SIZE, naming
 from ..core.listing import REGULAR, SYMLINK, Node, id_of, is_content, mode_of
-from ..files.disk import is_real_directory, read_small, with_slashes
+from ..files.disk import is_real_directory, read_small, read_whole, with_slashes
 from ..git.repository import ObjectReader
 from .location import Project
-
-_LARGEST_MANIFEST = 64 << 20
 
 
 class Contents:
@@ -49,14 +48,26 @@ class Contents:
         return None
 
     def at(self, path: bytes, entry: Node | None = None) -> bytes | None:
-        """What this revision has at a path. Its node, where known, finds it in a sparse checkout too."""
-        if entry and (data := self.of(path, entry, _LARGEST_MANIFEST)) is not None:
+        """What this revision has at a path. Its node, where known, finds it in a sparse checkout too.
+
+        Raises Refused for a file that is too large, which must not pass for an absent one.
+        """
+        if entry and (data := self.of(path, entry, FILE_SIZE.most)) is not None:
             return data
         if self._revision is None:
             file = self.project.on_disk(path)
-            return read_small(file, _LARGEST_MANIFEST) if os.path.realpath(file) == os.path.normpath(file) else None
-        found = self._read and self._read(b"%s:%s" % (self._revision, self.project.in_git(path)), _LARGEST_MANIFEST)
-        return found.body if found and found.kind == b"blob" else None
+            is_own = os.path.isfile(file) and os.path.realpath(file) == os.path.normpath(file)
+            return read_whole(file) if is_own else None
+        return self._stored_at(b"%s:%s" % (self._revision, self.project.in_git(path)), path)
+
+    def _stored_at(self, name: bytes, path: bytes) -> bytes | None:
+        if not (self._read and self.project.repository):
+            return None
+        if found := self._read(name, FILE_SIZE.most):
+            return found.body if found.kind == b"blob" else None
+        with naming(path):
+            FILE_SIZE.check(int(self.project.repository.attempt("cat-file", "-s", name).stdout or 0))
+        return None
 
     def children(self, directory: bytes) -> list[bytes]:
         """The names in a directory of the work tree or the commit; none for a file."""

@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterable, Iterator
 
 from ..core.causes import LARGEST_EXPLAINED
+from ..core.limits import COMPARED_SIZE, Budget
 from ..core.listing import FILE, Listing, node, swhid_of
 from ..files.archives import archive_listing, looks_like_archive
 from ..files.disk import chunks_of, hash_chunks, open_regular, read_small
@@ -42,6 +43,8 @@ class FileUpstream:
 
 def archive_contents(archive: str, paths: set[bytes], limit: int) -> dict[bytes, bytes]:
     found: dict[bytes, bytes] = {}
+    # A caller that takes larger files, to write them, has said so with its limit.
+    kept = Budget(COMPARED_SIZE._replace(most=max(COMPARED_SIZE.most, limit)))
 
     def keep(path: bytes, chunks: Iterable[bytes]) -> Iterator[bytes]:
         data = bytearray()
@@ -50,6 +53,7 @@ def archive_contents(archive: str, paths: set[bytes], limit: int) -> dict[bytes,
                 data += chunk
             yield chunk
         if len(data) <= limit:
+            kept.spend(len(data))
             found[path] = bytes(data)
 
     if paths:

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import csv
-import io
 import os
 import posixpath
 import re
 from base64 import urlsafe_b64decode, urlsafe_b64encode
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from functools import cached_property
 
+from ...core import limits
 from ...core.listing import FILE, SPECIAL_NODE, Change, Listing, id_of, node
 from ...core.names import normalise, to_bytes, to_text
 from ...core.urls import without_credentials
 from ...errors import SwhidError
 from ...files import filehash
-from ...files.disk import digest_of, open_regular, read_small, relative_to, unreadable
+from ...files.disk import digest_of, open_regular, read_whole, relative_to, unreadable
 from ...files.parallel import hash_paths
-from ...manifests.model import Unreadable, field, json_table
+from ...manifests.bounds import check_size, record_reader
+from ...manifests.model import Unreadable, field, is_encodable, json_table
 from ..payload import SHEBANG_BYTES, Payload, headers, is_rewritten_script, platform_key
 from .schemes import DATA_FOLDERS, Scheme
 
@@ -33,17 +34,27 @@ class Distribution:
         self.site = site
         self._scheme = Scheme(site, is_target)
         self.info_directory = info_directory
-        self.metadata = headers(self.document(b"METADATA") or self.document(b"PKG-INFO"))
+        with self._reading(b"METADATA"):
+            self.metadata = headers(self.document(b"METADATA") or self.document(b"PKG-INFO"))
         name, version = [*re.split(r"-(?=\d)", to_text(info_directory.rpartition(b".")[0])), ""][:2]
         self.name = normalise(next(iter(self.metadata["name"]), name))
         self.version = next(iter(self.metadata["version"]), version)
 
     def document(self, name: bytes) -> bytes:
-        return read_small(b"/".join((self.site, self.info_directory, name))) or b""
+        with self._reading(name):
+            check_size(data := read_whole(self._document_path(name)) or b"")
+        return data
+
+    def _document_path(self, name: bytes) -> bytes:
+        return b"/".join((self.site, self.info_directory, name))
+
+    def _reading(self, name: bytes) -> AbstractContextManager[None]:
+        return limits.naming(self._document_path(name), "install that package again")
 
     @cached_property
     def platform(self) -> str:
-        return platform_key(self.document(b"WHEEL"))
+        with self._reading(b"WHEEL"):
+            return platform_key(self.document(b"WHEEL"))
 
     @cached_property
     def record(self) -> dict[bytes, str]:
@@ -52,12 +63,10 @@ class Distribution:
 
     @cached_property
     def _rows(self) -> dict[bytes, str]:
-        text = to_text(self.document(b"RECORD"))
-        try:
-            rows = [row for row in csv.reader(io.StringIO(text, newline="")) if row and row[0] and "\0" not in row[0]]
-        except csv.Error:
-            return {}
-        return {self._tidy(to_bytes(row[0])): row[1] if len(row) > 1 else "" for row in rows}
+        with self._reading(b"RECORD"), suppress(csv.Error):
+            rows = (row for row in record_reader(to_text(self.document(b"RECORD"))) if row and row[0])
+            return {self._tidy(to_bytes(row[0])): row[1] if len(row) > 1 else "" for row in rows if "\0" not in row[0]}
+        return {}
 
     @property
     def installer(self) -> str:
@@ -69,13 +78,16 @@ class Distribution:
         if not (data := self.document(b"direct_url.json")):
             return None
         try:
-            origin = json_table(to_text(data))
+            with self._reading(b"direct_url.json"):
+                limits.LIST_SIZE.check(len(data))
+                origin = json_table(to_text(data))
         except Unreadable:
             origin = {}
         url, kind = without_credentials(field(origin, str, "url")), field(origin, str, "vcs_info", "vcs")
         url = f"{kind}+{url}@{field(origin, str, 'vcs_info', 'commit_id')}" if kind else url
         url += f"#subdirectory={inner}" if (inner := field(origin, str, "subdirectory")) else ""
-        return url if re.fullmatch(r"[a-z+]+:\S*", url := url.replace(" ", "%20")) else "file:"
+        url = url.replace(" ", "%20")
+        return url if re.fullmatch(r"[a-z+]+:\S*", url) and is_encodable(url) else "file:"
 
     @property
     def was_built_here(self) -> bool:
@@ -110,7 +122,8 @@ class Distribution:
 
     @cached_property
     def _rules(self) -> Payload:
-        return Payload(self.info_directory, self.document(b"entry_points.txt"))
+        with self._reading(b"entry_points.txt"):
+            return Payload(self.info_directory, self.document(b"entry_points.txt"))
 
     @cached_property
     def _places(self) -> dict[bytes, bytes]:

@@ -10,8 +10,9 @@ from glob import escape, glob
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
+from ...core.limits import LIST_SIZE, naming
 from ...core.names import normalise, to_text
-from ...files.disk import read_small, relative_to
+from ...files.disk import read_whole, relative_to, shown_path
 from ...manifests.model import Unreadable, field, text_from, toml_table
 from .installed import Distribution
 
@@ -41,8 +42,7 @@ def _names(root: bytes) -> set[str]:
     workspace = field(project, dict, "tool", "uv", "workspace")
 
     def matching(key: str) -> set[str]:
-        patterns = (os.path.join(escape(home), str(each)) for each in field(workspace, list, key))
-        return {os.path.normpath(path) for pattern in patterns for path in glob(pattern)}
+        return {path for each in field(workspace, list, key) for path in _matches(home, str(each))}
 
     # Poetry has no workspaces: a monorepo's members are path dependencies under development.
     dependencies = field(project, dict, "tool", "poetry", "dependencies").values()
@@ -51,9 +51,17 @@ def _names(root: bytes) -> set[str]:
     return {normalise(name) for member in members if (name := _name_in(member))}
 
 
+def _matches(home: str, pattern: str) -> set[str]:
+    """A part at a time, keeping each directory once: with `*/../*/..` or a link, the ways to it multiply."""
+    found = {os.path.realpath(os.sep if pattern.startswith("/") else home)}
+    for part in filter(None, pattern.replace(os.sep, "/").split("/")):
+        found = {os.path.realpath(path) for folder in found for path in glob(os.path.join(escape(folder), part))}
+    return found
+
+
 def _name_in(directory: str) -> str:
     project = _pyproject(directory)
-    setup = to_text(read_small(os.fsencode(os.path.join(directory, "setup.cfg"))) or b"")
+    setup = to_text(read_whole(os.fsencode(os.path.join(directory, "setup.cfg")), LIST_SIZE) or b"")
     declared = re.search(r"(?ms)^\[metadata\][^\[]*?^name\s*=\s*(\S+)", setup)
     return (
         field(project, str, "project", "name")
@@ -63,7 +71,8 @@ def _name_in(directory: str) -> str:
 
 
 def _pyproject(directory: str) -> dict[str, Any]:
-    with suppress(Unreadable):
-        if data := read_small(os.fsencode(os.path.join(directory, "pyproject.toml"))):
+    file = os.fsencode(os.path.join(directory, "pyproject.toml"))
+    with suppress(Unreadable), naming(shown_path(file), "correct it, or restore it from git"):
+        if data := read_whole(file):
             return toml_table(text_from(data))
     return {}

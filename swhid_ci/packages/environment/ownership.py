@@ -7,8 +7,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 
+from ...core.directories import directories_above
+from ...core.limits import LIST_SIZE
 from ...core.names import ancestors, join, to_bytes
-from ...files.disk import is_real_directory, read_small, walk
+from ...files.disk import is_real_directory, read_small, read_whole, walk
 from ...files.litter import is_litter
 from .installed import Distribution, distributions_in, site_names
 from .seeds import SEEDS, is_setuptools_start_up
@@ -152,9 +154,8 @@ class Inventory:
         """Site → directory → the distributions with files somewhere below it."""
         holders: dict[bytes, dict[bytes, set[str]]] = defaultdict(lambda: defaultdict(set))
         for each in self.distributions:
-            for parent in {path.rpartition(b"/")[0] for path in each.record}:
-                for directory in ancestors(parent + b"/"):
-                    holders[each.site][directory].add(each.name)
+            for directory in directories_above(each.record):
+                holders[each.site][directory].add(each.name)
         return holders
 
     def loose_code(self) -> list[tuple[bytes, bytes]]:
@@ -170,7 +171,7 @@ class Inventory:
 
     def _is_expected(self, site: bytes, top: bytes) -> bool:
         if top.endswith((b".pth", b".start")):
-            lines = (read_small(site + b"/" + top) or b"").split(b"\n")
+            lines = (read_whole(site + b"/" + top, LIST_SIZE) or b"").split(b"\n")
             if top == b"easy-install.pth":  # `setup.py develop` lists its checkouts here
                 has_links = any(each.info_directory.endswith(b".egg-link") for each in self.distributions)
                 return has_links and not any(line.startswith(b"import") for line in lines)

@@ -56,4 +56,4 @@ def is_setuptools_start_up(path: bytes, content: bytes) -> bool:
 
 def _requires(distribution: Distribution, name: str) -> bool:
     unconditional = (line for line in distribution.metadata["requires-dist"] if "extra" not in line.partition(";")[2])
-    return any(normalise(re.split(r"[^\w.-]", line)[0]) == name for line in unconditional)
+    return any(normalise(re.split(r"[^\w.-]", line, maxsplit=1)[0]) == name for line in unconditional)

@@ -18,6 +18,7 @@ from ...manifests import vendoring
 from ...manifests.model import Directory
 from ...project.contents import Contents
 from .imports import Namespace, namespace_of
+from .patch_files import read_patch_files
 from .patches import FilePatch, file_patches
 from .substitutions import Rules, substituted
 
@@ -85,7 +86,7 @@ class Adaptations:
         self.settings = cache(lambda entry: vendoring.settings_for(Directory(contents, entry, {}, [])))
         self._namespaces: dict[tuple[bytes, str | None], Namespace | None] = {}
         self._file_patches = cache(lambda data: file_patches(to_lf(data) if _is_crlf(data) else data))
-        self.patch_files = cache(self._patch_files)
+        self.patch_files = cache(partial(read_patch_files, contents))
 
     def of(self, copy: Copy, entry: PathEntry, rules: Upstream | None) -> Adaptation:
         patches, namespace = (rules.patches, rules.namespace) if rules else ((), None)

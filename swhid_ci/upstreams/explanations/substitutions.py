@@ -17,6 +17,11 @@ LONGEST_SECONDS = 5
 Rules = tuple[tuple[str, str], ...]
 _WORKER = """
 import marshal, re, sys
+try:
+    import resource
+    resource.setrlimit(resource.RLIMIT_AS, (400 << 20, 400 << 20))
+except (ImportError, ValueError, OSError):
+    pass  # Windows has no such limit, and a lower one may be in force
 rules, text = marshal.loads(sys.stdin.buffer.read())
 largest = 4 * len(text) + 65536
 for pattern, replacement in rules:
@@ -40,5 +45,5 @@ def substituted(rules: Rules, source: bytes) -> bytes:
     _broken.add(rules)
     raise SwhidError(
         f"a `substitute` rule of [tool.vendoring] in pyproject.toml is broken, takes over {LONGEST_SECONDS} seconds "
-        "or multiplies a file's size; correct it"
+        "or 400 MiB, or multiplies a file's size; correct it"
     )

@@ -1,0 +1,113 @@
+"""How large and how deep a stranger's input may be. docs/limits.md lists these, with what they cost."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from ..errors import SwhidError
+from .names import display
+
+KIB, MIB = 1 << 10, 1 << 20
+BYTES = "bytes"
+MANIFEST_REMEDY = "correct it or restore it from git; if it is sound, --exclude it, or `add` its directory whole"
+
+
+class PastLimit(SwhidError):
+    """Raised where the file's name is not known; `naming` adds that, and a remedy."""
+
+
+class Refused(SwhidError):
+    """A file that is past a limit."""
+
+
+class Limit(NamedTuple):
+    most: int
+    unit: str
+
+    def __str__(self) -> str:
+        if self.unit.startswith(BYTES) and self.most % MIB == 0 and self.most < 1024 * MIB:
+            return f"{self.most // MIB} MiB{self.unit.removeprefix(BYTES)}"
+        return f"{self.most:,} {self.unit}"
+
+    def error(self) -> PastLimit:
+        return PastLimit(f"it is past the limit of {self}")
+
+    def check(self, amount: int) -> None:
+        if amount > self.most:
+            raise self.error()
+
+
+class Budget:
+    """A limit on a sum."""
+
+    def __init__(self, limit: Limit) -> None:
+        self._limit, self._spent = limit, 0
+
+    def spend(self, amount: int) -> None:
+        self._spent += amount
+        self._limit.check(self._spent)
+
+
+@contextmanager
+def naming(file: str | bytes, remedy: str = MANIFEST_REMEDY) -> Iterator[None]:
+    """Whatever is past a limit inside this block is in that file."""
+    try:
+        yield
+    except PastLimit as error:
+        raise Refused(f"refused {display(file)}: {error}; {remedy}") from None
+    except MemoryError:
+        raise Refused(f"refused {display(file)}: reading it is past this process's limit of memory; {remedy}") from None
+
+
+# Any file that is read whole.
+FILE_SIZE = Limit(64 * MIB, BYTES)
+
+# Manifests. One wide character makes Python store a whole text in four bytes a character.
+MANIFEST_SIZE = Limit(48 * MIB, BYTES)
+WIDE_MANIFEST_SIZE = Limit(24 * MIB, "bytes for text that is not all ASCII")
+IDENTITY_LENGTH = Limit(2000, "characters in a name, a version or an address")
+
+# JSON and TOML.
+VALUES = Limit(1_000_000, "values")
+TABLES = Limit(250_000, "tables and lists")
+DEPTH = Limit(100, "levels of nesting")
+STRING_LENGTH = Limit(4 * MIB, "bytes in one string")
+WORD_LENGTH = Limit(4000, "characters in a number or a bare key")
+KEY_PARTS = Limit(16, "parts in a dotted key")
+GRAPH_STEPS = Limit(5_000_000, "dependencies followed, over all workspace members")
+WHEEL_TAGS = Limit(256, "tags in a wheel's name")
+
+# Manifests that go by lines.
+LIST_SIZE = Limit(4 * MIB, BYTES)
+LIST_LINES = Limit(100_000, "lines")
+REQUIREMENTS = Limit(10_000, "requirements")
+REQUIREMENT_LENGTH = Limit(10_000, "characters in a requirement")
+RECORD_LINES = Limit(250_000, "lines")
+
+# The lock, beside the limits in lockfile/syntax.py.
+LOCK_LINES = Limit(2_000_000, "lines")
+LOCK_TEXT_LENGTH = Limit(100_000, "characters")
+PURL_LENGTH = Limit(8000, "characters")
+PATTERN_LENGTH = Limit(10_000, "characters in a pattern")
+PATTERNS_SIZE = Limit(256 * KIB, "characters in one list of patterns")
+PATTERNS = Limit(10_000, "patterns")
+
+# A patch file, or all those in a folder.
+PATCH_FILES = Limit(10_000, "files")
+PATCH_SIZE = Limit(32 * MIB, "bytes of patches")
+PATCH_LINES = Limit(1_000_000, "lines of patches")
+PATCH_HUNKS = Limit(100_000, "hunks")
+PATCHED_FILES = Limit(20_000, "patched files")
+PATCHES_OF_ONE_NAME = Limit(1000, "patches of files with one name")
+PATCH_SEARCH = Limit(8, "passes over the file in search of its hunks")
+
+# Archives, beside the limit on expansion in files/archives.py.
+MEMBERS = Limit(300_000, "members")
+MEMBER_NAMES = Limit(48 * MIB, "bytes of names")
+ZIP_DIRECTORY = Limit(48 * MIB, "bytes in a zip's directory")
+MEMBER_HEADERS = Limit(MIB, "bytes of headers for one member")
+EXTENDED_HEADERS = Limit(64 * MIB, "bytes of extended headers")
+GLOBAL_HEADERS = Limit(1024, "bytes of global headers")
+DICTIONARY = Limit(128 * MIB, "bytes in a compression dictionary")
+COMPARED_SIZE = Limit(256 * MIB, "bytes of files to compare")
+WHEEL_DOCUMENTS = Limit(16 * MIB, "bytes of METADATA, WHEEL and entry_points.txt")
