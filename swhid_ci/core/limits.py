@@ -80,6 +80,8 @@ WHEEL_TAGS = Limit(256, "tags in a wheel's name")
 # Manifests that go by lines.
 LIST_SIZE = Limit(4 * MIB, BYTES)
 LIST_LINES = Limit(100_000, "lines")
+GO_MODULES = Limit(10_000, "modules")
+NPM_PACKAGES = Limit(50_000, "installed packages")
 REQUIREMENTS = Limit(10_000, "requirements")
 REQUIREMENT_LENGTH = Limit(10_000, "characters in a requirement")
 RECORD_LINES = Limit(250_000, "lines")

@@ -28,7 +28,8 @@ class Purl(NamedTuple):
             limits.PURL_LENGTH.check(len(text))
         try:
             parsed = PackageURL.from_string(text)
-        except ValueError:
+            parsed.to_string()  # it reads some that it cannot write
+        except (ValueError, TypeError):
             example = "pkg:pypi/idna@3.10"
             raise SwhidError(f"{display(text[:200])} is not a package URL; write it like {example}") from None
         name = "/".join(filter(None, (parsed.namespace, parsed.name)))
@@ -50,5 +51,5 @@ class Purl(NamedTuple):
 def purl_of(ecosystem: str, name: str, version: str | None) -> str | None:
     try:
         return str(Purl(ecosystem, name, version))
-    except ValueError:
+    except (ValueError, TypeError):  # the library raises the latter for a blank name
         return None

@@ -93,9 +93,15 @@ def _notice(project: Project, name: bytes) -> _Notice:
         with open_regular(project.on_disk(name)) as stream:
             head = stream.read(_READ)
             stream.seek(max(len(head), stream.seek(0, os.SEEK_END) - _READ))
-            text = (head + b"\n" + stream.read()).decode("utf-8", "replace")
+            tail = stream.read(_READ)
     except (SwhidError, OSError):
         return _Notice([], False, None)
+    return notice_in(name, head, tail)
+
+
+def notice_in(name: bytes, head: bytes, tail: bytes) -> _Notice:
+    """What the two ends of a file say."""
+    text = (head + b"\n" + tail).decode("utf-8", "replace")
     holders = [re.split(r"(?i)\.? +all rights|\*/| \(", each)[0].strip(" .,*\r") for each in re.findall(_NOTICE, text)]
     is_minified = b".min." in name or max(map(len, head.split(b"\n"))) > 1000
     banner = re.match(_BANNER, text) if is_minified else None

@@ -56,7 +56,8 @@ def identity_in(text: str) -> Identity:
     # The parser would go through the description too, line by line.
     head = text[: end.start()] if (end := re.search(r"\n\r?\n|\r\r", text)) else text
     check_list(head)
-    metadata = HeaderParser().parsestr(head)
+    # It cannot take bytes that are not UTF-8 beside characters that are.
+    metadata = HeaderParser().parsestr(to_bytes(head).decode("utf-8", "replace"))
 
     def value(key: str) -> str:
         return "" if (found := str(metadata.get(key, "")).strip()) == "UNKNOWN" else found

@@ -51,6 +51,7 @@ def _parse(text: str) -> list[Library]:
             raise Unreadable(number, "this is neither `# MODULE VERSION` nor one of its packages")
         elif re.match(r"# \S+( v?\d|$)", line) and "." in line:
             raise Unreadable(number, "this is not `# MODULE VERSION`")
+    limits.GO_MODULES.check(len(found))
     return list(found.values())
 
 

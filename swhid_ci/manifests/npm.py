@@ -42,9 +42,10 @@ def statements(text: str) -> dict[str, Statement]:
     ours = {
         key: packages.pop(key) for key in list(packages) if key.startswith("node_modules/") and key != "node_modules/"
     }
-    # These two describe the project, whose own releases are no drift.
-    rest = {key: value for key, value in document.items() if key not in ("name", "version")}
-    return {REST: Statement(json.dumps(rest, sort_keys=True))} | {
+    limits.NPM_PACKAGES.check(len(ours))
+    for key in ("name", "version"):  # these describe the project, whose own releases are no drift
+        document.pop(key, None)
+    return {REST: Statement(json.dumps(document, sort_keys=True))} | {
         key.removeprefix("node_modules/"): Statement(
             json.dumps(pin, sort_keys=True), field(pin, str, "version") or None
         )
