@@ -88,6 +88,7 @@ RECORD_LINES = Limit(250_000, "lines")
 
 # The lock, beside the limits in lockfile/syntax.py.
 LOCK_LINES = Limit(2_000_000, "lines")
+WIDE_LOCK_SIZE = Limit(24 * MIB, "bytes for a lock with a character past U+FFFF")
 LOCK_TEXT_LENGTH = Limit(100_000, "characters")
 PURL_LENGTH = Limit(8000, "characters")
 PATTERN_LENGTH = Limit(10_000, "characters in a pattern")

@@ -37,13 +37,18 @@ _CLASSES = {
 }
 
 
+def check_patterns(patterns: Sequence[str]) -> None:
+    """Raises PastLimit."""
+    limits.PATTERNS.check(len(patterns))
+    limits.PATTERNS_SIZE.check(sum(map(len, patterns)))
+    limits.PATTERN_LENGTH.check(max(map(len, patterns), default=0))
+
+
 @cache
 def matcher(patterns: Sequence[str]) -> Callable[[bytes], bool]:
     """A test of whether ignore patterns exclude a path. A directory is given with a final slash."""
     with limits.naming("a list of patterns to exclude", _FEWER_PATTERNS):
-        limits.PATTERNS.check(len(patterns))
-        limits.PATTERNS_SIZE.check(sum(map(len, patterns)))
-        limits.PATTERN_LENGTH.check(max(map(len, patterns), default=0))
+        check_patterns(patterns)
     lines = [pattern for pattern in patterns if pattern.strip(" ") and not pattern.startswith("#")]
     rules = [(compile_pattern(line.removeprefix("!")), not line.startswith("!")) for line in reversed(lines)]
 

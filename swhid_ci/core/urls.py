@@ -6,6 +6,7 @@ import re
 from urllib.parse import quote, unquote
 
 from .identifiers import Swhid
+from .names import to_bytes
 
 RESOLVERS = {
     "swh": "https://archive.softwareheritage.org/",
@@ -72,7 +73,7 @@ def without_credentials(url: str) -> str:
 def with_escaped_credentials(url: str) -> str:
     if not ((found := _URL.fullmatch(url)) and found["user"]):
         return url
-    return url[: found.start("user")] + quote(found["user"], safe="%:") + url[found.end("user") :]
+    return url[: found.start("user")] + quote(to_bytes(found["user"]), safe="%:") + url[found.end("user") :]
 
 
 def citable_origin(remote: str) -> str | None:

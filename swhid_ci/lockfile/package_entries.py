@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..core.names import to_bytes
 from .model import Detail, PackageEntry, Resolver
 from .syntax import Value
-from .values import flag_of, path_in, section_of, swhid_in, text_of, texts_of
+from .values import flag_of, path_in, patterns_of, section_of, swhid_in, text_of, texts_of
 
 
 def read_package_entry(value: Value) -> PackageEntry:
@@ -23,7 +23,7 @@ def read_package_entry(value: Value) -> PackageEntry:
     details = {
         (key.rpartition(" ")[0], key.rpartition(" ")[2]): _detail(each) for key, each in section_of(fields, "wheels")
     }
-    return PackageEntry(versions, optional, texts_of(fields, "exempt"), version_only, details, unbuilt, is_resolved)
+    return PackageEntry(versions, optional, patterns_of(fields, "exempt"), version_only, details, unbuilt, is_resolved)
 
 
 def _detail(value: Value) -> Detail:

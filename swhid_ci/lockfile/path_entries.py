@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from ..core.directories import directories_above
+from bisect import bisect_left
+
 from ..core.listing import FILE, SUBMODULE, TREE, Listing, below, core_of, hex_of, node, swhid_of, type_of
 from ..core.names import display, to_bytes, to_text
 from .model import (
@@ -22,7 +23,7 @@ from .model import (
 )
 from .own_yaml import Block
 from .syntax import Malformed, Value
-from .values import files_in, path_in, paths_of, section_of, source_of, swhid_in, text_of, texts_of
+from .values import files_in, path_in, paths_of, patterns_of, section_of, source_of, swhid_in, text_of, texts_of
 
 _MODES = ("100644", "100755", "120000", "160000")
 
@@ -55,7 +56,7 @@ def read_path_entry(path: bytes, value: Value, check_folds: bool, outline: bool)
         raise fields["files"].error(_DOES_NOT_FOLD.format("the entry"))
     identity = _identity(fields, to_text(path)) if fields.keys() & _IDENTITY_KEYS else None
     upstream = _upstream(value, swhid, files)
-    return PathEntry(swhid, source_of(fields), texts_of(fields, "exclude"), files, upstream, identity, split)
+    return PathEntry(swhid, source_of(fields), patterns_of(fields, "exclude"), files, upstream, identity, split)
 
 
 def _is_outlined(fields: dict[str, Value]) -> bool:
@@ -73,13 +74,11 @@ def _split(path: bytes, fields: dict[str, Value], files: Listing | None, check_f
             raise Malformed(fields["manifests"].line, f"the manifest {display(name[:200])} {reason}")
     components, listed = {}, section_of(fields, "components")
     claims = {key: paths_of(value.mapping(), "paths") for key, value in listed}
-    around = directories_above(each for paths in claims.values() for each in paths) if outline else set()
+    claimed = sorted(each for paths in claims.values() for each in paths) if outline else []
     for key, value in listed:
         paths = claims[key]
-        is_one_tree = (
-            outline and len(paths) == 1 and paths[0] and paths[0] not in around and _is_outlined(value.mapping())
-        )
-        components[key] = part = _component(key, value, paths, files is not None, check_folds, bool(is_one_tree))
+        is_one_tree = outline and _is_one_tree(paths, claimed) and _is_outlined(value.mapping())
+        components[key] = part = _component(key, value, paths, files is not None, check_folds, is_one_tree)
         if check_folds and not part.stanzas.keys() <= manifests.keys():
             raise value.error("has a stanza of a manifest that its entry lacks")
         if files is not None and part.files:
@@ -87,6 +86,13 @@ def _split(path: bytes, fields: dict[str, Value], files: Listing | None, check_f
                 raise value.error(f"repeats {display(min(repeated))}")
             files |= part.files
     return Split(components, manifests)
+
+
+def _is_one_tree(paths: tuple[bytes, ...], claimed: list[bytes]) -> bool:
+    """Whether it is one path, with none of the sorted `claimed` inside it."""
+    if len(paths) != 1 or not paths[0]:
+        return False
+    return bisect_left(claimed, paths[0] + b"/") == bisect_left(claimed, paths[0] + b"0")  # the byte after "/"
 
 
 def _component(

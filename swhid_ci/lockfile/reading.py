@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 
-from ..core.limits import LOCK_TEXT_LENGTH
+from ..core.limits import LOCK_TEXT_LENGTH, naming
 from ..core.listing import type_of
 from ..core.names import display, git_unquote, to_bytes
 from ..core.snapshots import snapshot_of
@@ -16,14 +16,15 @@ from .own_yaml import parse_own
 from .package_entries import read_package_entry, read_resolver
 from .path_entries import read_path_entry
 from .syntax import Malformed, Value
-from .values import flag_of, path_in, paths_of, section_of, source_of, swhid_in, text_of, texts_of
+from .values import flag_of, path_in, paths_of, patterns_of, section_of, source_of, swhid_in, text_of
 
 CONFLICT_MARKER = r"(?m)^(<{7,}|\|{7,}|={7,}|>{7,})(?: .*)?$"
 
 
 def decode_lock(data: bytes, label: str) -> str:
     try:
-        return syntax.decode(data)
+        with naming(label, syntax.FEWER_LISTS):
+            return syntax.decode(data)
     except Malformed as error:
         raise error.in_file(label) from None
 
@@ -41,17 +42,22 @@ def parse_lock(
     `on_paths` is told the lock's places before their file lists are read, so that git can be started on them.
     """
     try:
-        if (root := parse_own(text)) is None:
-            from .any_yaml import parse_yaml
-
-            root = parse_yaml(text)
-        return _lock(root, check_folds, outline, on_paths)
+        with naming(label, syntax.FEWER_LISTS):
+            return _lock(_values_in(text), check_folds, outline, on_paths)
     except Malformed as error:
         if marker := re.search(CONFLICT_MARKER, text):
             line = text.count("\n", 0, marker.start()) + 1
             remedy = "run `swhid-ci lock` to repair it, keeping both sides' entries"
             raise Malformed(line, "a merge left conflict markers", remedy).in_file(label) from None
         raise error.in_file(label) from None
+
+
+def _values_in(text: str) -> Value:
+    if (root := parse_own(text)) is not None:
+        return root
+    from .any_yaml import parse_yaml
+
+    return parse_yaml(text)
 
 
 def require_entries(lock: Lock, label: str) -> Lock:
@@ -107,7 +113,7 @@ def _each(item: Value) -> tuple[bytes, Each]:
         return path_in(item.text(), item), Each()
     fields = item.fields(["path"], ["source", "exclude", "files", "own"])
     return path_in(fields["path"].text(), item), Each(
-        source_of(fields), texts_of(fields, "exclude"), flag_of(fields, "files", True), paths_of(fields, "own")
+        source_of(fields), patterns_of(fields, "exclude"), flag_of(fields, "files", True), paths_of(fields, "own")
     )
 
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Collection
 from typing import Any
 
-from ..core.limits import LOCK_LINES, LOCK_TEXT_LENGTH
+from ..core.limits import LOCK_LINES, LOCK_TEXT_LENGTH, WIDE_LOCK_SIZE
 from ..core.names import display
 from ..errors import SwhidError
 
@@ -16,6 +16,7 @@ LARGEST_LOCK = 64 << 20
 DEEPEST_NESTING = 10
 MOST_VALUES = 500_000
 RESTORE = "correct it, or restore the lock from git"
+FEWER_LISTS = "restore the lock from git, or lock the largest entries with `add --no-files`"
 
 
 class Malformed(Exception):
@@ -98,14 +99,22 @@ def encoding_of(data: bytes) -> str:
 
 def decode(data: bytes) -> str:
     """Undo what editors and Windows do to a text file."""
-    if len(data) > LOCK_LINES.most and max(data.count(b"\n"), data.count(b"\r")) > LOCK_LINES.most:
-        raise Malformed(1, f"it is past the limit of {LOCK_LINES}")
+    _check_size(data)
     try:
         text = data.decode(encoding_of(data))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise Malformed(line, "this is neither UTF-8 nor UTF-16", "save the lock as UTF-8") from None
+    if "\r" in text:
+        text = text.replace("\r\n", "\n")
     # No line that we write ends in white space, and in a file list it would pass for part of a name.
-    if "\r" in text or "\t" in text or re.search(rb"\n(?<= \n)", data) or b"\0" in data or text.endswith(" "):
+    if "\r" in text or "\t" in text or re.search(r"\n(?<= \n)", text) or text.endswith(" "):
         return "\n".join(line.rstrip(" \t") for line in re.split(r"\r+\n?|\n", text))
     return text
+
+
+def _check_size(data: bytes) -> None:
+    if len(data) > LOCK_LINES.most and max(data.count(b"\n"), data.count(b"\r")) > LOCK_LINES.most:
+        raise Malformed(1, f"it is past the limit of {LOCK_LINES}", FEWER_LISTS)
+    if len(data) > WIDE_LOCK_SIZE.most and re.search(rb"[\xf0-\xf4]", data):  # these start such a character
+        raise Malformed(1, f"it is past the limit of {WIDE_LOCK_SIZE}", FEWER_LISTS)

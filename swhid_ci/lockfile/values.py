@@ -5,8 +5,10 @@ from __future__ import annotations
 import io
 import re
 
+from ..core.limits import PastLimit
 from ..core.listing import NODE_LENGTH, Listing, are_nodes
 from ..core.names import LONGEST_PATH, display, git_unquote, to_bytes, to_text
+from ..core.patterns import check_patterns
 from .model import why_unfit
 from .syntax import Malformed, Value
 
@@ -100,6 +102,14 @@ def _files_line_by_line(block: bytes, value: Value) -> Listing:
 
 def texts_of(fields: dict[str, Value], key: str) -> tuple[str, ...]:
     return tuple(item.text() for item in fields[key].items()) if key in fields else ()
+
+
+def patterns_of(fields: dict[str, Value], key: str) -> tuple[str, ...]:
+    try:
+        check_patterns(patterns := texts_of(fields, key))
+    except PastLimit as error:
+        raise Malformed(fields[key].line, f"{fields[key].title}: {error}") from None
+    return patterns
 
 
 def paths_of(fields: dict[str, Value], key: str) -> tuple[bytes, ...]:

@@ -227,3 +227,14 @@ def test_npms_tarball(folder):
     expected = folder.run("npm", "ls", "--all", "--parseable", "--omit=dev", code=None).out.split()[1:]
     assert {str(folder / row["entry"] / row["paths"][0]) for row in rows} == set(expected)
     assert share_with_a_licence(rows) >= 0.9
+
+
+def test_metadata_that_mixes_encodings(folder):
+    metadata = "Name: p\nVersion: 1\nAuthor: Zoë".encode() + b" \xff\n"
+    folder.init().commit({"vendor/p.py": "", "vendor/p-1.dist-info/METADATA": metadata}).swhid("init")
+    assert folder.listed()["p"]["supplier"].startswith("Zoë")
+
+
+def test_a_name_that_no_package_url_can_hold(folder):
+    folder.init().commit({"node_modules/x/package.json": '{"name": "@s/ ", "version": "1.0.0"}'}).swhid("init")
+    assert [row["purl"] for row in folder.listed().values()] == [None]
