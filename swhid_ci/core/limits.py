@@ -9,7 +9,7 @@ from .names import display
 
 KIB, MIB = 1 << 10, 1 << 20
 BYTES = "bytes"
-MANIFEST_REMEDY = "correct it or restore it from git; if it is sound, --exclude it, or `add` its directory whole"
+MANIFEST_REMEDY = "correct it or restore it from git; if it is sound, `remove` the entry and `add` it whole"
 
 
 class PastLimit(SwhidError):
@@ -71,7 +71,7 @@ IDENTITY_LENGTH = Limit(2000, "characters in a name, a version or an address")
 VALUES = Limit(1_000_000, "values")
 TABLES = Limit(250_000, "tables and lists")
 DEPTH = Limit(100, "levels of nesting")
-STRING_LENGTH = Limit(4 * MIB, "bytes in one string")
+STRING_LENGTH = Limit(4_000_000, "characters in one string")
 WORD_LENGTH = Limit(4000, "characters in a number or a bare key")
 KEY_PARTS = Limit(16, "parts in a dotted key")
 GRAPH_STEPS = Limit(5_000_000, "dependencies followed, over all workspace members")
