@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import lru_cache
 from itertools import count
 
 from ..errors import SwhidError
@@ -44,7 +44,7 @@ def check_patterns(patterns: Sequence[str]) -> None:
     limits.PATTERN_LENGTH.check(max(map(len, patterns), default=0))
 
 
-@cache
+@lru_cache(maxsize=256)
 def matcher(patterns: Sequence[str]) -> Callable[[bytes], bool]:
     """A test of whether ignore patterns exclude a path. A directory is given with a final slash."""
     with limits.naming("a list of patterns to exclude", _FEWER_PATTERNS):
@@ -60,7 +60,7 @@ def matcher(patterns: Sequence[str]) -> Callable[[bytes], bool]:
     return lambda path: bool(rules and path) and (excluded_around(path) is not None or decides(path))
 
 
-@cache
+@lru_cache(maxsize=256)
 def compile_pattern(pattern: str) -> re.Pattern[bytes]:
     """What one pattern matches itself, not counting what lies below a match."""
     glob = _without_final_spaces(to_bytes(pattern))

@@ -8,7 +8,7 @@ import re
 import tempfile
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import cache
+from functools import lru_cache
 
 from ..core.limits import Refused
 from ..core.names import join
@@ -84,7 +84,7 @@ def from_text(data: bytes) -> str | None:
     return _match(terms) or _match(". " + " ".join(terms.split()))
 
 
-@cache
+@lru_cache(maxsize=64)
 def _match(text: str) -> str | None:
     from identify.identify import license_id
 
