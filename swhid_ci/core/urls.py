@@ -6,6 +6,7 @@ import re
 from urllib.parse import quote, unquote
 
 from .identifiers import Swhid
+from .names import to_bytes
 
 RESOLVERS = {
     "swh": "https://archive.softwareheritage.org/",
@@ -52,7 +53,7 @@ def as_url(remote: str) -> str | None:
     """A URL, or git's `user@host:path` written as one; None for a local path."""
     if _URL.fullmatch(remote):
         return remote
-    if not (found := _SCP_LIKE.fullmatch(remote)):
+    if "\n" in remote or not (found := _SCP_LIKE.fullmatch(remote)):
         return None
     user, host, path = found.groups()
     # The path is relative to the user's home, except on forges, which serve everyone as `git`.
@@ -72,7 +73,7 @@ def without_credentials(url: str) -> str:
 def with_escaped_credentials(url: str) -> str:
     if not ((found := _URL.fullmatch(url)) and found["user"]):
         return url
-    return url[: found.start("user")] + quote(found["user"], safe="%:") + url[found.end("user") :]
+    return url[: found.start("user")] + quote(to_bytes(found["user"]), safe="%:") + url[found.end("user") :]
 
 
 def citable_origin(remote: str) -> str | None:

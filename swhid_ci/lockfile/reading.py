@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 
+from ..core.limits import LOCK_TEXT_LENGTH, naming
 from ..core.listing import type_of
 from ..core.names import display, git_unquote, to_bytes
 from ..core.snapshots import snapshot_of
@@ -15,14 +16,15 @@ from .own_yaml import parse_own
 from .package_entries import read_package_entry, read_resolver
 from .path_entries import read_path_entry
 from .syntax import Malformed, Value
-from .values import flag_of, path_in, paths_of, section_of, source_of, swhid_in, text_of, texts_of
+from .values import flag_of, path_in, paths_of, patterns_of, section_of, source_of, swhid_in, text_of
 
 CONFLICT_MARKER = r"(?m)^(<{7,}|\|{7,}|={7,}|>{7,})(?: .*)?$"
 
 
 def decode_lock(data: bytes, label: str) -> str:
     try:
-        return syntax.decode(data)
+        with naming(label, syntax.FEWER_LISTS):
+            return syntax.decode(data)
     except Malformed as error:
         raise error.in_file(label) from None
 
@@ -40,17 +42,22 @@ def parse_lock(
     `on_paths` is told the lock's places before their file lists are read, so that git can be started on them.
     """
     try:
-        if (root := parse_own(text)) is None:
-            from .any_yaml import parse_yaml
-
-            root = parse_yaml(text)
-        return _lock(root, check_folds, outline, on_paths)
+        with naming(label, syntax.FEWER_LISTS):
+            return _lock(_values_in(text), check_folds, outline, on_paths)
     except Malformed as error:
         if marker := re.search(CONFLICT_MARKER, text):
             line = text.count("\n", 0, marker.start()) + 1
             remedy = "run `swhid-ci lock` to repair it, keeping both sides' entries"
             raise Malformed(line, "a merge left conflict markers", remedy).in_file(label) from None
         raise error.in_file(label) from None
+
+
+def _values_in(text: str) -> Value:
+    if (root := parse_own(text)) is not None:
+        return root
+    from .any_yaml import parse_yaml
+
+    return parse_yaml(text)
 
 
 def require_entries(lock: Lock, label: str) -> Lock:
@@ -106,7 +113,7 @@ def _each(item: Value) -> tuple[bytes, Each]:
         return path_in(item.text(), item), Each()
     fields = item.fields(["path"], ["source", "exclude", "files", "own"])
     return path_in(fields["path"].text(), item), Each(
-        source_of(fields), texts_of(fields, "exclude"), flag_of(fields, "files", True), paths_of(fields, "own")
+        source_of(fields), patterns_of(fields, "exclude"), flag_of(fields, "files", True), paths_of(fields, "own")
     )
 
 
@@ -130,10 +137,11 @@ def _repository_entry(value: Value, check_folds: bool) -> RepositoryEntry:
 
 def _branches(value: Value) -> dict[bytes, str]:
     branches = {}
-    for number, line in enumerate(value.text().splitlines(), value.line + 1):
+    lines = (line[0].removesuffix("\n") for line in re.finditer(r".*\n|.+", value.block()))
+    for number, line in enumerate(lines, value.line + 1):
         found = re.fullmatch(r"(swh:1:(?:cnt|dir|rev|rel):[0-9a-f]{40}|alias:\S+) (\S+)", line)
         try:
-            if not found:
+            if not found or len(line) > LOCK_TEXT_LENGTH.most:
                 raise ValueError
             kind, colon, target = found[1].partition(":")
             target = git_unquote(to_bytes(target)).decode("utf-8", "surrogateescape")
