@@ -35,8 +35,8 @@ from swhid_ci.manifests.survey import WITH_MANIFESTS, is_fixture, survey
 from swhid_ci.packages.environment.installed import Distribution
 from swhid_ci.packages.resolvers import pins_in
 from swhid_ci.packages.targets import Machine
-from swhid_ci.upstreams.explanations.imports import Namespace
-from swhid_ci.upstreams.explanations.patches import FilePatch, file_patches
+from swhid_ci.recipes.imports import Namespace
+from swhid_ci.recipes.patches import FilePatch, file_patches
 
 ROOT = Path(__file__).resolve().parent.parent
 

@@ -75,6 +75,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         complain(error)
     except KeyboardInterrupt:
         return 130
+    except MemoryError:
+        complain("this is past the process's limit of memory; raise that, or name fewer entries")
     except BrokenPipeError:
         _discard_output()
     except OSError as error:

@@ -145,15 +145,18 @@ def _add_paths(edit: Edit, arguments: argparse.Namespace) -> None:
 
 
 def _describe(edit: Edit, paths: list[bytes], exclude: tuple[str, ...] | None, arguments: argparse.Namespace) -> None:
-    from ..operations.add_upstream import Claim, add_with_upstream
+    from ..operations.add_upstream import Options, add_with_upstream
     from ..operations.declare import declare, targets
 
     copies = targets(edit, paths)
     if arguments.upstream is None:
         add_paths(edit, [path for path, key in copies if key is None], exclude, arguments.files, arguments.reason)
     else:
-        options = (arguments.ref, arguments.subdir, arguments.reason, arguments.patches, arguments.namespace)
-        add_with_upstream(edit, copies, Claim(arguments.upstream, *options, bool(arguments.force)), exclude)
+        rules = (arguments.patches, arguments.namespace)
+        options = Options(
+            arguments.upstream, arguments.ref, arguments.subdir, arguments.reason, *rules, bool(arguments.force)
+        )
+        add_with_upstream(edit, copies, options, exclude)
     if arguments.purl is not None or arguments.license is not None:
         declare(edit, copies, arguments.purl, arguments.license, keep_proof=arguments.upstream is not None)
 

@@ -5,13 +5,13 @@ import sys
 
 from ..core.names import to_text
 from ..errors import SwhidError
-from ..operations.audit import audit_upstreams
+from ..operations.audit.run import Options, audit_upstreams
+from ..paths.components import unowned_note
 from ..project import lock_on_disk
 from ..project.location import Project, require_lock
 from ..project.results import Report
 from ..project.selection import select
 from ..reports import json, text
-from ..upstreams.proofs import unowned_note
 from ..upstreams.software_heritage import Archive, with_holdings
 from .console import add_archive_options, add_lock_option, wants_colour
 
@@ -29,14 +29,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     project = Project.of_lock(require_lock(arguments.lock))
-    lock = select(lock_on_disk.load(project), arguments.names, project)
+    whole = lock_on_disk.load(project)
+    lock = select(whole, arguments.names, project)
     asks_archive = arguments.archive or arguments.require_archived
     if not (asks_archive or arguments.require_proof or any(copy.upstream for copy in lock.copies())):
         raise SwhidError(
             "no upstream is recorded, so there is nothing to audit; "
             "run `swhid-ci prove` or `swhid-ci add PATH --upstream SRC`"
         )
-    results = audit_upstreams(project, lock, arguments.diff, arguments.require_proof)
+    results = audit_upstreams(project, lock, whole, Options(arguments.diff, arguments.require_proof))
     if asks_archive:
         archive = Archive(arguments.api_url, arguments.timeout)
         results = with_holdings(results, lock, archive, arguments.require_archived)

@@ -6,7 +6,7 @@ import sys
 from ..core.names import to_text
 from ..errors import SwhidError
 from ..lockfile.reading import require_entries
-from ..operations.prove import prove
+from ..operations.prove.run import prove
 from ..project.edit import editing
 from ..project.location import require_lock
 from ..project.results import Report

@@ -4,13 +4,14 @@ import argparse
 
 from ..core.names import display, sample
 from ..errors import SwhidError
-from ..operations.update import Generated, update
+from ..operations.update.run import Options, update
+from ..operations.update.tools import Generated
 from ..project import lock_on_disk
-from ..project.edit import editing
+from ..project.edit import Edit, editing
 from ..project.location import Project, require_lock
 from ..project.selection import select
 from ..upstreams.newer import outdated
-from .console import add_lock_option, complain, say, show_edit
+from .console import add_lock_option, complain, say, show_edit, warn
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -20,6 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--to", metavar="VERSION|REF", help="the release, or an archive's address (default: the newest)"
     )
     parser.add_argument("--dry-run", action="store_true", help="change nothing; with no NAME, list what is out of date")
+    parser.add_argument("--markers", action="store_true", help="on a conflict, write the files with conflict markers")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -27,23 +29,28 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.to or not arguments.dry_run:
             raise SwhidError("give the NAME to update; `swhid-ci update --dry-run` lists what is out of date")
         return _list_outdated(Project.of_lock(require_lock(arguments.lock)))
-    with editing(require_lock(arguments.lock), dry_run=arguments.dry_run) as edit:
-        copies = list(select(edit.lock, [arguments.name], edit.project).copies())
-        if len(copies) != 1:
-            names = sample([copy.place for copy in copies]) or "no directory or file"
-            raise SwhidError(
-                f"{display(arguments.name)} means {names}; name one library, as `swhid-ci list` shows them"
-            )
-        try:
-            is_done = update(edit, copies[0], arguments.to, arguments.dry_run)
-        except Generated as refusal:
-            say(*refusal.steps)
-            raise
+    options = Options(arguments.to, arguments.dry_run, arguments.markers)
+    with editing(require_lock(arguments.lock), dry_run=options.dry_run) as edit:
+        is_done = _update(edit, arguments.name, options)
     if edit.changed:
         show_edit(edit)
     else:
         say(*edit.lines)
+        for warning in edit.warnings:
+            warn(warning)
     return 0 if is_done else 1
+
+
+def _update(edit: Edit, name: str, options: Options) -> bool:
+    copies = list(select(edit.lock, [name], edit.project).copies())
+    if len(copies) != 1:
+        names = sample([copy.place for copy in copies]) or "no directory or file"
+        raise SwhidError(f"{display(name)} means {names}; name one library, as `swhid-ci list` shows them")
+    try:
+        return update(edit, copies[0], options)
+    except Generated as refusal:
+        say(*refusal.steps)
+        raise
 
 
 def _list_outdated(project: Project) -> int:

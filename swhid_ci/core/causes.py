@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
 
 from .listing import hash_object
@@ -41,4 +40,24 @@ def content_cause(old_id: bytes, old: bytes | None, new: bytes) -> str | None:
 def likely_originals(new: bytes) -> list[bytes]:
     bare = new.rstrip(b"\r\n")
     endings = (b"", b"\n", b"\r\n", b"\n\n")
-    return [to_lf(new), re.sub(rb"\r?\n", b"\r\n", new), _trim_lines(new), *(bare + end for end in endings)]
+    return [to_lf(new), _to_crlf(new), _trim_lines(new), *(bare + end for end in endings)]
+
+
+def _to_crlf(data: bytes) -> bytes:
+    return to_lf(data).replace(b"\n", b"\r\n")
+
+
+def _end_in_one_newline(data: bytes) -> bytes:
+    return data.rstrip(b"\r\n") + (b"\r\n" if b"\r\n" in data else b"\n") if data.strip(b"\r\n") else b""
+
+
+COSMETIC = tuple(cause for cause, _ in _NORMAL_FORMS)
+Tidying = Callable[[bytes], bytes]
+# What checkouts, editors and formatters do to a text file.
+TIDYINGS: tuple[Tidying, ...] = (
+    to_lf,
+    _to_crlf,
+    _trim_lines,
+    _end_in_one_newline,
+    lambda data: _end_in_one_newline(_trim_lines(data)),
+)

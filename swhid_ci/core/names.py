@@ -33,8 +33,11 @@ def is_within(path: bytes, directory: bytes) -> bool:
 
 def ancestors(path: bytes) -> list[bytes]:
     """The directories above a relative path, outermost first."""
-    parts = path.split(b"/")
-    return [b"/".join(parts[:depth]) for depth in range(1, len(parts))]
+    found, end = [], path.find(b"/")
+    while end >= 0:
+        found.append(path[:end])
+        end = path.find(b"/", end + 1)
+    return found
 
 
 def _escape(raw: bytes) -> bytes:

@@ -18,9 +18,8 @@ from ..files.litter import is_git_metadata, is_litter
 from ..git.trees import pathspecs, span_below
 from ..lockfile.copies import owner_finder
 from ..manifests import dist_info, go, requirements, subtree
-from ..manifests.cargo import CHECKSUMS
-from ..manifests.gitrepo import GITREPO
 from ..manifests.model import Directory, Unreadable, text_from
+from ..manifests.receipts import CHECKSUMS, GITREPO
 from ..manifests.survey import is_fixture, survey
 from ..manifests.vendoring import settings_in
 from ..project.contents import contents_of

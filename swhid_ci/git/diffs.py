@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from .repository import GitMissing, complaint, detached_environment, run_git
 _SETTINGS = ("-c", "core.autocrlf=false", "-c", f"core.attributesFile={os.devnull}", "-c", "diff.suppressBlankEmpty=0")
 _DIFF = ("diff", "--no-index", "--no-color", "--no-ext-diff", "--no-textconv", "--diff-algorithm=myers")
 _LAYOUT = ("--no-renames", "--text", "--inter-hunk-context=0", "--src-prefix=", "--dst-prefix=")
+_MOST_RENAMES = 3000  # git compares each with each
 
 
 class Versions(NamedTuple):
@@ -38,14 +39,28 @@ def unified_diffs(pairs: Iterable[Versions], context: int = 3) -> dict[bytes, st
             if _is_binary(pair):
                 diffs[pair.path] = f"Binary files {old_label} and {new_label} differ\n"
                 continue
-            write_numbered(scratch, "old", len(headings), pair.old)
-            write_numbered(scratch, "new", len(headings), pair.new)
+            _write_numbered(scratch, "old", len(headings), pair.old)
+            _write_numbered(scratch, "new", len(headings), pair.new)
             headings.append((pair.path, f"--- {old_label}\n+++ {new_label}\n"))
         with suppress(GitMissing):
             for number, hunks in _hunks(scratch, context).items() if headings else ():
                 path, heading = headings[number]
                 diffs[path] = heading + with_long_lines_cut(hunks)
     return diffs
+
+
+def similar_pairs(gone: Mapping[bytes, bytes], fresh: Mapping[bytes, bytes]) -> dict[bytes, bytes]:
+    """Which of the files that are gone became which of the new ones, by git's search for renames."""
+    if not (gone and fresh):
+        return {}
+    paths = [*gone, *fresh]
+    with tempfile.TemporaryDirectory(prefix="swhid-ci-") as scratch:
+        for number, path in enumerate(paths):
+            side, files = ("old", gone) if number < len(gone) else ("new", fresh)
+            _write_numbered(scratch, side, number, files[path])
+        output = _compare_folders(scratch, "--name-status", "--find-renames=40%", f"-l{_MOST_RENAMES}")
+    pairs = {paths[int(old)]: paths[int(new)] for old, new in re.findall(rb"(?m)^R\d+\told/(\d+)\tnew/(\d+)$", output)}
+    return {old: new for old, new in pairs.items() if gone[old]}
 
 
 def _is_binary(pair: Versions) -> bool:
@@ -56,14 +71,14 @@ def _label(prefix: bytes, path: bytes, data: bytes | None) -> str:
     return "/dev/null" if data is None else display(prefix + path)
 
 
-def write_numbered(scratch: str, side: str, number: int, data: bytes | None) -> None:
+def _write_numbered(scratch: str, side: str, number: int, data: bytes | None) -> None:
     """A stranger's file name never reaches the disk, or git's output."""
     os.makedirs(os.path.join(scratch, side), exist_ok=True)
     with open(os.path.join(scratch, side, str(number)), "wb") as file:
         file.write(data or b"")
 
 
-def compare_folders(scratch: str, *options: str) -> bytes:
+def _compare_folders(scratch: str, *options: str) -> bytes:
     """What git says of the folders `old` and `new`."""
     environment = detached_environment() | {"GIT_ATTR_NOSYSTEM": "1", "GIT_DIFF_OPTS": ""}
     done = run_git(os.fsencode(scratch), *_SETTINGS, *_DIFF, *options, "old", "new", environment=environment)
@@ -73,7 +88,7 @@ def compare_folders(scratch: str, *options: str) -> bytes:
 
 
 def _hunks(scratch: str, context: int) -> dict[int, str]:
-    output = compare_folders(scratch, *_LAYOUT, f"--unified={context}")
+    output = _compare_folders(scratch, *_LAYOUT, f"--unified={context}")
     # No line of a file can pass for a header: each has a space, a + or a - before it.
     _, *parts = re.split(rb"(?m)^diff --git old/(\d+) new/\d+\n(?:[^@].*\n)*", output)
     bodies = (re.sub(rb"(?m)^(@@ [^@]* @@).*", rb"\1", body) for body in parts[1::2])

@@ -10,8 +10,7 @@ from ..core.names import join, to_text
 from ..lockfile.model import Identity
 from .licences import spdx_expression
 from .model import Directory, Library, Unreadable, checked, field, json_table, person, toml_table
-
-CHECKSUMS = b".cargo-checksum.json"
+from .receipts import CHECKSUMS
 
 
 class _Pin(NamedTuple):

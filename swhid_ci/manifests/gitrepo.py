@@ -11,8 +11,7 @@ from ..core.urls import as_url, citable_origin
 from ..lockfile.model import Identity
 from .bounds import check_list
 from .model import Directory, Library, Unreadable
-
-GITREPO = b".gitrepo"
+from .receipts import GITREPO
 
 
 def libraries(directory: Directory) -> Iterator[Library]:

@@ -41,6 +41,7 @@ class Statement(NamedTuple):
 
     text: str
     version: str | None = None
+    looser: str | None = None  # a form of it whose digest a lock may hold instead
 
 
 class Unreadable(Exception):
@@ -79,7 +80,7 @@ class Directory:
 
     def warn(self, name: bytes, line: int, problem: str) -> None:
         self.warnings.append(
-            f"{display(beside(self.path, name))}, line {line}: {inert(problem[:200], keep='')}; what it lists is "
+            f"{display(beside(self.path, name))}, line {line}: {inert(problem[:200])}; what it lists is "
             "still locked, but not identified. Correct it, and run `swhid-ci lock`"
         )
 

@@ -12,6 +12,7 @@ from ..core.names import normalise
 from ..lockfile.model import Identity
 from .bounds import check_list, check_marker
 from .model import REST, Directory, Library, Statement, Unreadable, checked
+from .requirement_spacing import spacing_aside, without_any_space
 
 if TYPE_CHECKING:
     from packaging.requirements import Requirement
@@ -26,10 +27,18 @@ def statements(text: str) -> dict[str, Statement]:
     said: dict[str, list[str]] = {}
     for _, line in _lines(text):
         named = re.fullmatch(_NAMED, line)
-        key = normalise(named[1]) if named else REST
-        said.setdefault(key, []).append(key + "".join((named[2] or "").split()) if named else " ".join(line.split()))
-    pins = {key: re.match(r"[^;]*?===?([\w.!+]+)", lines[0]) for key, lines in said.items()}
-    return {key: Statement("\n".join(said[key]), pin[1] if pin else None) for key, pin in pins.items()}
+        said.setdefault(normalise(named[1]) if named else REST, []).append((named[2] or "") if named else line)
+    return {key: _statement(key, lines) for key, lines in said.items()}
+
+
+def _statement(key: str, lines: list[str]) -> Statement:
+    """`lines` are without the library's name."""
+    if key == REST:
+        return Statement("\n".join(" ".join(line.split()) for line in lines))
+    pin = re.match(r"[^;]*?===?([\w.!+]+)", "".join(lines[0].split()))
+    text = "\n".join(key + spacing_aside(line) for line in lines)
+    looser = "\n".join(key + (without_any_space(line) or spacing_aside(line)) for line in lines)
+    return Statement(text, pin[1] if pin else None, looser)
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:

@@ -49,4 +49,9 @@ def disagreements(entry: PathEntry, name: bytes, mode: bytes, data: bytes | None
     except Unreadable:
         return {REST: None}
     found, locked = digests(statements, mode), locked_digests(entry, name)
-    return {key: statements.get(key) for key in sorted(found | locked) if found.get(key) != locked.get(key)}
+    differing = {key: statements.get(key) for key in sorted(found | locked) if found.get(key) != locked.get(key)}
+    return {key: said for key, said in differing.items() if not _is_loosely(said, locked.get(key))}
+
+
+def _is_loosely(statement: Statement | None, digest: str | None) -> bool:
+    return statement is not None and statement.looser is not None and _digest(to_bytes(statement.looser)) == digest

@@ -1,4 +1,4 @@
-"""`add --upstream`: fetches an upstream and records how each copy relates to it."""
+"""`add --upstream`: fetches a release, and records each copy's recipe on it."""
 
 from __future__ import annotations
 
@@ -8,30 +8,33 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..core.identifiers import Swhid
-from ..core.listing import Change, name_of
-from ..core.names import count, display, join, sample, to_text
+from ..core.names import display, join, sample
 from ..errors import SwhidError
 from ..lockfile.copies import Copy, copy_of
-from ..lockfile.model import IMPORTS, PATCH_FILE, Identity, PathEntry, Upstream
-from ..paths.components import Draft, taking, with_copy
-from ..paths.mint import Minter
+from ..lockfile.model import IMPORTS, PATCH_FILE, Upstream
+from ..paths.departures import has_local_patches
 from ..project.contents import contents_of
 from ..project.edit import Edit
-from ..project.results import DRIFT, Unexplained, change_lines, row_for
-from ..upstreams.fetching import ARCHIVE_NAME, fetch, fetch_address, scratch_folder
+from ..project.results import DRIFT, Unexplained, row_for
+from ..recipes.inferring import Known, Recipes
+from ..recipes.model import Recipe
+from ..recipes.placement import locate
+from ..recipes.proofs import Reasons, proof_of, standing_reasons, tally
+from ..recipes.rebuilding import rebuild
+from ..recipes.rules import Declared
+from ..recipes.showing import edited_lines, edits_shown, is_related, unrelated
+from ..recipes.stand_in import locked_recipe
+from ..upstreams.fetching import ARCHIVE_NAME, fetch, fetch_address, fetch_all, scratch_folder
 from ..upstreams.git.history import best_refs
 from ..upstreams.git.upstream import GitUpstream
-from ..upstreams.identities import identity_after
 from ..upstreams.origins import Origin, origin_of_argument
-from ..upstreams.placement import locate
-from ..upstreams.proofs import Prover, record_of, standing_reasons, tally, unrelated
 from ..upstreams.releases import REGISTRY, Release, Wanted
 from .declare import Target
-from .lock import is_checkout, requests_for
+from .recording import Recorder, recorded_lines
 
 
-class Claim(NamedTuple):
-    """What the user says of where copies came from. Patches and a namespace that are None stay as they were."""
+class Options(NamedTuple):
+    """Patches and a namespace that are None stay as they were."""
 
     source: str
     ref: str | None = None
@@ -40,159 +43,147 @@ class Claim(NamedTuple):
     patches: Sequence[str] | None = None
     namespace: str | None = None
     force: bool = False
-    place: bytes | None = None  # in the release; given by `update`, which has itself carried the patches over
 
 
-def add_with_upstream(edit: Edit, chosen: Sequence[Target], claim: Claim, exclude: tuple[str, ...] | None) -> None:
-    origin = origin_of_argument(claim.source, edit.project.root)
-    recorder = Recorder(edit, chosen, exclude)
-    with scratch_folder() as scratch:
-        recorder.record(_fetch(edit, origin, claim, recorder.copies, recorder.drafts, scratch), claim)
+def add_with_upstream(edit: Edit, chosen: Sequence[Target], options: Options, exclude: tuple[str, ...] | None) -> None:
+    origin = origin_of_argument(options.source, edit.project.root)
+    recorder, lines = Recorder(edit, chosen, exclude), []
+    with contents_of(edit.project) as contents, scratch_folder() as scratch:
+        adding = _Adding(edit, options, recorder, Recipes(contents), scratch)
+        release = adding.fetch(origin)
+        for copy in recorder.copies:
+            lines += adding.record(copy, release)
+    recorder.store()
+    edit.lines += lines
     if origin.url.partition("?")[2] != origin.public.partition("?")[2]:
         edit.warnings.append(f"the URL's query could hold a token, so `audit` will fetch {display(origin.public)}")
     if origin.public.startswith("file://"):
         edit.warnings.append("the upstream is a path on this machine, so `audit` works nowhere else; prefer its URL")
 
 
-class Recorder:
-    """Reads the chosen copies as they now are; `record` locks them as copies of a release."""
+class _Adding(NamedTuple):
+    edit: Edit
+    options: Options
+    recorder: Recorder
+    recipes: Recipes
+    scratch: str
 
-    def __init__(self, edit: Edit, chosen: Sequence[Target], exclude: tuple[str, ...] | None) -> None:
-        for path in {path for path, _ in chosen}:
-            if is_checkout(edit, path):
-                raise SwhidError(f"{display(path)} is a repository, pinned by its commit; drop --upstream")
-        self._edit, self._minter = edit, Minter(edit, requests_for(edit, [path for path, _ in chosen], exclude, True))
-        self.drafts = self._minter.drafts(list(self._minter.readings))
-        self._entries = {
-            path: _as_now(edit, path, draft.entry, [key for each, key in chosen if each == path])
-            for path, draft in self.drafts.items()
-        }
-        self.copies = [copy_of(path, self._entries[path], key) for path, key in chosen]
+    def fetch(self, origin: Origin) -> Release:
+        first = self.recorder.copies[0]
+        if origin.is_package:
+            library = self.recorder.drafts[first.entry].libraries.get(first.key or "")
+            hashes = library.hashes if library and first.identity.purl == origin.public else ()
+            return fetch(Wanted(origin, REGISTRY, self.options.ref, hashes=hashes), self.scratch)
+        ref = self._ref_for(origin, first)
+        release = fetch_address(origin, ref, self.scratch, first.root, b"" in (first.files or {}))
+        return self._best_fit(origin, release) if isinstance(release, GitUpstream) and ref is None else release
 
-    def record(self, release: Release, claim: Claim) -> None:
-        edit, entries, summaries = self._edit, self._entries, []
-        with contents_of(edit.project) as contents:
-            prover = Prover(contents)
-            for copy in self.copies:
-                locked = edit.lock.paths.get(copy.entry)
-                old = (
-                    copy_of(copy.entry, locked, copy.key) if locked and copy.key in (None, *locked.components) else None
-                )
-                record, summary = _record(edit, prover, copy, entries[copy.entry], old, release, claim)
-                identity = identity_after(copy, release, edit.lock)
-                is_anonymous = copy.key is None and identity == Identity(to_text(copy.entry))
-                entries[copy.entry] = with_copy(
-                    entries[copy.entry], copy.key, upstream=record, identity=None if is_anonymous else identity
-                )
-                summaries += summary
-        self._minter.store(entries)
-        edit.lines += summaries
+    def _ref_for(self, origin: Origin, copy: Copy) -> str | None:
+        return self.options.ref or (None if re.search(ARCHIVE_NAME, origin.url) else copy.identity.commit)
 
+    def _best_fit(self, origin: Origin, head: GitUpstream) -> Release:
+        refs = best_refs(origin, [copy.files or {} for copy in self.recorder.copies], head.files, self.scratch)
+        rivals = [GitUpstream(origin, each, self.scratch) if each else head for each in refs]
+        # They differ only in files that the copy has edited.
+        best = min(rivals, key=self._edited_lines) if rivals[1:] else rivals[0]
+        if best.ref:
+            self.edit.lines.append(f"took the tag {display(best.ref)}, which fits better than HEAD")
+        return best
 
-def _as_now(edit: Edit, path: bytes, now: PathEntry, keys: list[str | None]) -> PathEntry:
-    """The entry with the chosen copies as their files now are, and its other components as they are locked."""
-    locked = edit.lock.paths.get(path)
-    if locked is None or not locked.split or (None in keys and locked.upstream):
-        return now
-    if None in keys:
-        raise SwhidError(
-            f"{display(path)} holds several libraries; give --upstream for one of them, or run `swhid-ci prove`"
+    def _edited_lines(self, release: Release) -> int:
+        recipes = (
+            self.recipes.infer(each, self.recorder.entry_of(each), release, Known()) for each in self.recorder.copies
         )
-    if gone := [key for key in keys if key and not (key in now.components and now.components[key].paths)]:
-        raise SwhidError(f"{sample(gone)} is no longer in {display(path)}; run `swhid-ci lock` first")
-    return taking(locked, now, [key for key in keys if key])
+        return sum(map(edited_lines, recipes))
 
+    def record(self, copy: Copy, release: Release) -> list[str]:
+        old = self._locked(copy)
+        before = old.upstream if old else None
+        place = locate(release.files, self.options.subdir, copy.root, copy.files or {}, release.origin)
+        recipe = self.recipes.infer(copy, self.recorder.entry_of(copy), release, Known(self._declared(before), place))
+        self._refuse_unfit(copy, recipe, before)
+        reasons = self._reasons(recipe, old)
+        self._require_reasons(copy, recipe, reasons)
+        proof = proof_of(recipe, reasons, self._why_pruned(recipe, before))
+        self.recorder.take(copy, proof, release)
+        return [*recorded_lines(copy, recipe, proof), *self._lost_patches(copy, old, release)]
 
-def _record(
-    edit: Edit, prover: Prover, copy: Copy, entry: PathEntry, old: Copy | None, release: Release, claim: Claim
-) -> tuple[Upstream, list[str]]:
-    before = old.upstream if old else None
-    rules = _rules(edit, claim, before)
-    place = claim.place
-    if place is None:
-        place = locate(release.files, claim.subdir, copy.root, copy.files or {}, release.origin)
-    comparison = prover.compare(copy, entry, release, place, rules)
-    is_known = before and Swhid.parse(before.swhid).origin == release.origin
-    if not (claim.force or is_known or comparison.is_related):
-        raise unrelated(copy, release)
-    changes = {
-        name_of(change.path): change for change in comparison.changes if change.cause not in (IMPORTS, PATCH_FILE)
-    }
-    if marked := [change.path for change in changes.values() if "\n+<<<<<<< ours" in (change.diff or "")]:
-        raise SwhidError(f"{sample(marked)} in {display(copy.place)} still has conflict markers; resolve them first")
-    is_package = release.origin.startswith("pkg:") and claim.place is None
-    reasons = (
-        {**standing_reasons(comparison, old)}
-        if is_package and not claim.reason
-        else _reasons(changes, old, claim.reason)
-    )
-    unexplained = [change for name, change in changes.items() if not (change.cause or reasons.get(name))]
-    summary = tally(comparison, {name for name, reason in reasons.items() if reason}, len(unexplained))
-    row = row_for(copy, DRIFT)
-    if unexplained and is_package:
-        raise Unexplained(
-            row._replace(
-                changes=unexplained, notes=["Nothing was recorded. To record it, add --reason TEXT."]
-            ).detailed(summary=summary)
-        )
-    if unexplained:
-        names = sample([join(copy.root, name_of(change.path)) for change in unexplained])
-        edit.warnings.append(f"no reason is recorded for {names}; run this again with --reason TEXT")
-    why_pruned = claim.reason if claim.reason and not changes else before.reason if before else None
-    record = record_of(comparison, reasons, why_pruned, rules)
-    left_out = f", {count(len(comparison.left_out), 'file')} left out" if comparison.left_out else ""
-    heading = f"{display(copy.place)}: {record.relation}{left_out}; upstream {record.swhid}"
-    return record, [heading, f"  {summary}", *change_lines(row, list(changes.values()))]
+    def _locked(self, copy: Copy) -> Copy | None:
+        entry = self.edit.lock.paths.get(copy.entry)
+        return copy_of(copy.entry, entry, copy.key) if entry and copy.key in (None, *entry.components) else None
 
+    def _declared(self, before: Upstream | None) -> Declared:
+        declared, namespace = Declared.of(before), self.options.namespace
+        if namespace and not all(part.isidentifier() for part in namespace.split(".")):
+            raise SwhidError(f"{display(namespace)} is not a Python package's name; write it like pip._vendor")
+        if namespace is not None:
+            declared = declared._replace(namespace=namespace or None)
+        return declared if self.options.patches is None else declared._replace(patches=self._patch_places())
 
-def _rules(edit: Edit, claim: Claim, before: Upstream | None) -> Upstream:
-    rules = before or Upstream("", None, "", {})
-    if claim.namespace is not None:
-        if claim.namespace and not all(part.isidentifier() for part in claim.namespace.split(".")):
-            raise SwhidError(f"{display(claim.namespace)} is not a Python package's name; write it like pip._vendor")
-        rules = rules._replace(namespace=claim.namespace or None)
-    if claim.patches is not None:
-        given = list(filter(None, claim.patches))
+    def _patch_places(self) -> tuple[bytes, ...]:
+        given = list(filter(None, self.options.patches or ()))
         if missing := [each for each in given if not os.path.exists(each)]:
             raise SwhidError(f"{sample(missing)} does not exist; give --patches a patch file, or a folder of them")
-        rules = rules._replace(patches=tuple(map(edit.entry_path, given)))
-    return rules
+        return tuple(map(self.edit.entry_path, given))
 
-
-def _reasons(changes: dict[bytes, Change], old: Copy | None, reason: str | None) -> dict[bytes, str | None]:
-    """`reason` goes to the patches that are new or changed; if none is, it replaces every reason."""
-    kept = {name: patch.reason for name, patch in old.upstream.patched.items()} if old and old.upstream else {}
-    if not reason:
-        return kept
-    locked = (old.files if old else None) or {}
-    edited = {name for name, change in changes.items() if locked.get(name, change.new) != change.new}
-    without_reason = {name for name in changes if not kept.get(name)}
-    return kept | dict.fromkeys(edited | without_reason or changes, reason)
-
-
-def _fetch(
-    edit: Edit, origin: Origin, claim: Claim, copies: list[Copy], drafts: dict[bytes, Draft], scratch: str
-) -> Release:
-    first = copies[0]
-    if origin.is_package:
-        library = drafts[first.entry].libraries.get(first.key or "")
-        hashes = library.hashes if library and first.identity.purl == origin.public else ()
-        return fetch(Wanted(origin, REGISTRY, claim.ref, hashes=hashes), scratch)
-    is_git = not re.search(ARCHIVE_NAME, origin.url)
-    ref = claim.ref or (first.identity.commit if is_git else None)
-    release = fetch_address(origin, ref, scratch, first.root, b"" in (first.files or {}))
-    if not isinstance(release, GitUpstream) or ref is not None:
-        return release
-    refs = best_refs(origin, [copy.files or {} for copy in copies], release.files, scratch)
-    rivals = [GitUpstream(origin, each, scratch) if each else release for each in refs]
-    if rivals[1:]:  # they differ only in files that the copy has patched
-        with contents_of(edit.project) as contents:
-            prover = Prover(contents)
-            rivals.sort(
-                key=lambda each: sum(
-                    prover.compare(copy, drafts[copy.entry].entry, each, None, None).distance for copy in copies
-                )
+    def _refuse_unfit(self, copy: Copy, recipe: Recipe, before: Upstream | None) -> None:
+        is_known = before is not None and Swhid.parse(before.swhid).origin == recipe.release.origin
+        if not (self.options.force or is_known or is_related(recipe)):
+            raise unrelated(copy.place, recipe)
+        if marked := [name for name in recipe.local_edits if _has_markers(recipe, name)]:
+            raise SwhidError(
+                f"{sample(marked)} in {display(copy.place)} still has conflict markers; resolve them first"
             )
-    if rivals[0].ref:
-        edit.lines.append(f"took the tag {display(rivals[0].ref)}, which fits better than HEAD")
-    return rivals[0]
+
+    def _reasons(self, recipe: Recipe, old: Copy | None) -> Reasons:
+        if self.options.reason:
+            return _with_new_reason(recipe, old, self.options.reason)
+        return standing_reasons(recipe, old) if recipe.release.origin.startswith("pkg:") else _given_reasons(old)
+
+    def _require_reasons(self, copy: Copy, recipe: Recipe, reasons: Reasons) -> None:
+        """A package is seldom edited on purpose, so its edits are refused. Those of any other copy get a warning."""
+        unexplained = [name for name in recipe.local_edits if not reasons.get(name)]
+        if unexplained and recipe.release.origin.startswith("pkg:"):
+            notes = ["Nothing was recorded. To record it, add --reason TEXT."]
+            row = row_for(copy, DRIFT)._replace(changes=edits_shown(recipe, unexplained), notes=notes)
+            raise Unexplained(row.detailed(summary=tally(recipe, reasons, len(unexplained))))
+        if unexplained:
+            names = sample([join(copy.root, name) for name in unexplained])
+            self.edit.warnings.append(f"no reason is recorded for {names}; run this again with --reason TEXT")
+
+    def _why_pruned(self, recipe: Recipe, before: Upstream | None) -> str | None:
+        if self.options.reason and not _needing_reasons(recipe):
+            return self.options.reason
+        return before.reason if before else None
+
+    def _lost_patches(self, copy: Copy, old: Copy | None, release: Release) -> list[str]:
+        if not (old and old.upstream and has_local_patches(old.upstream)):
+            return []
+        wanted = Wanted.recorded(old.upstream, self.edit.project.root)
+        fetched = release if wanted.anchor == release.anchor else fetch_all([wanted], self.scratch)[wanted]
+        earlier = locked_recipe(self.recipes, old, self.edit.lock.paths[old.entry], wanted, fetched)
+        rebuilt = rebuild(earlier, old, release, copy, self.recorder.entry_of(copy), self.recipes)
+        return [f"  {lost.note(old.upstream)}" for lost in rebuilt.differences.lost_patches()]
+
+
+def _has_markers(recipe: Recipe, name: bytes) -> bool:
+    marker = b"\n<<<<<<< ours"
+    return marker in b"\n" + (recipe.ours(name) or b"") and marker not in b"\n" + (recipe.original(name) or b"")
+
+
+def _needing_reasons(recipe: Recipe) -> set[bytes]:
+    return {name for name, change in recipe.changes.items() if change.cause not in (IMPORTS, PATCH_FILE)}
+
+
+def _given_reasons(old: Copy | None) -> dict[bytes, str | None]:
+    return {name: patch.reason for name, patch in old.upstream.patched.items()} if old and old.upstream else {}
+
+
+def _with_new_reason(recipe: Recipe, old: Copy | None, reason: str) -> Reasons:
+    """It goes to the differences that are new or changed; if none is, it replaces every reason."""
+    given, names = _given_reasons(old), _needing_reasons(recipe)
+    locked = (old.files if old else None) or {}
+    fresh = {
+        name for name in names if not given.get(name) or locked.get(name, recipe.files[name]) != recipe.files[name]
+    }
+    return given | dict.fromkeys(fresh or names, reason)

@@ -66,7 +66,7 @@ def check_resolver(subject: Subject, lock: Lock) -> list[Result]:
         with contents_of(subject.project, subject.revision) as contents:
             found = disagreements_with(lock, pins_in(display(path), contents.at(path)))
     except SwhidError as error:
-        return [Result(to_text(path), PACKAGE, ERROR, notes=[str(error)])]
+        return [Result(to_text(path), PACKAGE, ERROR, notes=error.lines)]
     note = f"It and {subject.project.lock_label} disagree: {sample(found, MOST_NAMED)}."
     accept = [commands.ours("lock", "--packages"), *[commands.stage(path)] * subject.staged]
     return [Result(to_text(path), PACKAGE, DRIFT, notes=[note], accept=accept)] if found else []
@@ -116,7 +116,7 @@ class _Checker:
             try:
                 results.append(self._installed(distribution, entry, listings.get(distribution)))
             except SwhidError as error:
-                results.append(Result(name, PACKAGE, ERROR, notes=[str(error)]))
+                results.append(Result(name, PACKAGE, ERROR, notes=error.lines))
         result = (
             next((result for result in results if not result.ok), results[0]) if results else self._absent(name, entry)
         )
@@ -253,7 +253,7 @@ class _Checker:
         try:
             loose = [(site, path) for site, path in self._inventory.loose_code() if path not in reported]
         except SwhidError as error:
-            return Result(ENVIRONMENT, PACKAGE, ERROR, notes=[str(error)])
+            return Result(ENVIRONMENT, PACKAGE, ERROR, notes=error.lines)
         if not loose:
             return Result(ENVIRONMENT, PACKAGE, OK)
         changes = [Change(to_text(path), "added") for _, path in loose]

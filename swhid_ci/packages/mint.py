@@ -170,10 +170,8 @@ def _require_as_recorded(
         reinstall = Installer(inventory, edit.lock, edit.project).reinstall(build.name, build.version)
         raise SwhidError(
             f"{build} disagrees with its own RECORD in {sample(changes)}. If whoever packaged it did that, `add` it "
-            "with --exempt FILE or --version-only; else reinstall it"
-            + ":" * bool(reinstall)
-            + "".join(f"\n  {line}" for line in reinstall)
-        )
+            "with --exempt FILE or --version-only; else reinstall it" + (":" if reinstall else "")
+        ).then_run(*reinstall)
 
 
 def _portable(url: str | None, root: bytes) -> str | None:

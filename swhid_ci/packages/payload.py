@@ -7,11 +7,8 @@ from collections import defaultdict
 
 from ..core import limits
 from ..core.names import to_bytes, to_text
+from ..manifests.receipts import INSTALLER_FILES
 
-INSTALLER_FILES = {
-    *(b"RECORD", b"RECORD.jws", b"RECORD.p7s", b"INSTALLER", b"REQUESTED"),
-    *(b"direct_url.json", b"uv_cache.json", b"uv_build.json"),
-}
 # What `#!python` looks like before and after an installer has rewritten it. `#!/usr/bin/env python` stays.
 _REWRITTEN_SHEBANG = re.compile(
     rb"""\#!(?: python

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from ..core.listing import FILE, Change, Listing, mode_of, name_of, swhid_of
-from ..core.names import display, is_within
+from ..core.names import display, is_within, sample
 from ..lockfile.copies import assembled, owner_finder, predecessors, unowned_files, with_files
 from ..lockfile.model import DERIVED, Component, Identity, PathEntry, Split
 from ..manifests.licences import from_files
@@ -174,3 +174,8 @@ def news(old: PathEntry, new: PathEntry) -> Iterator[str]:
 def bump(old: Identity, new: Identity) -> str:
     before, after = (display(each.shown_version or "(no version)") for each in (old, new))
     return f"{display(new.name)} {before} → {after}"
+
+
+def unowned_note(path: bytes, entry: PathEntry) -> list[str]:
+    unowned = sorted(unowned_files(entry)) if entry.components else []
+    return [f"In {display(path)}, locked but in no library, and so not proven: {sample(unowned)}"] if unowned else []

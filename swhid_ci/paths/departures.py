@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from ..core.listing import Listing, Node, id_of, mode_of, swhid_of
 from ..core.names import display, join, sample
 from ..errors import SwhidError
-from ..lockfile.copies import Copy, predecessors
-from ..lockfile.model import IDENTICAL, PATCHED, PRUNED, Patch, PathEntry, Upstream
+from ..lockfile.copies import Copy, copies_in, predecessors
+from ..lockfile.model import IDENTICAL, PATCH_FILE, PATCHED, PRUNED, Patch, PathEntry, Upstream
 
 
 def patch_against(theirs: Node | None, ours: Node, reason: str | None, cause: str | None = None) -> Patch:
@@ -89,3 +89,23 @@ def with_records(path: bytes, new: PathEntry, olds: Sequence[PathEntry], reason:
             earlier = [Copy.of_component(path, old, old_key) for old, old_key in proven]
             components[key] = part._replace(upstream=record(Copy.of_component(path, new, key), earlier))
     return new._replace(split=new.split._replace(components=components))
+
+
+def has_local_patches(proof: Upstream) -> bool:
+    return bool(_local_patches(proof))
+
+
+def _local_patches(proof: Upstream | None) -> dict[bytes, Patch]:
+    return {name: patch for name, patch in proof.patched.items() if patch.cause in (None, PATCH_FILE)} if proof else {}
+
+
+def forgotten_patches(path: bytes, old: PathEntry, new: PathEntry) -> Iterator[str]:
+    """Offline, nothing tells whether a new release has taken them in."""
+    earlier = predecessors(old.components, new.components)
+    proofs = {earlier.get(copy.key or ""): copy.upstream for copy in copies_in(path, new)}
+    for copy in copies_in(path, old):
+        kept = _local_patches(proofs.get(copy.key))
+        for name, patch in sorted(_local_patches(copy.upstream).items()):
+            if name not in kept:
+                reason = f"; its reason was: {patch.reason}" if patch.reason else ""
+                yield f"  the local patch to {display(join(copy.root, name))} is no longer recorded{reason}"

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 
+from ..core.limits import FILE_SIZE, Refused
 from ..core.listing import UNKNOWN_FILE, Listing, Node, hex_of, is_content, mode_of, swhid_of
 from ..core.patterns import matcher
 from ..errors import SwhidError
@@ -46,8 +47,10 @@ class History:
 
         for revision, listing in self._versions(file := beside(path, name)):
             node = listing.get(b"")
-            if node and not disagreements(entry, name, mode_of(node), contents.in_revision(revision, file)):
-                return node
+            with suppress(Refused):
+                data = contents.in_revision(revision, file, FILE_SIZE.most)
+                if node and not disagreements(entry, name, mode_of(node), data):
+                    return node
         return UNKNOWN_FILE
 
     def content(self, path: bytes, node: Node, contents: Contents, limit: int) -> bytes | None:

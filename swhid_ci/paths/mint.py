@@ -24,7 +24,7 @@ from ..project.views import DISK, GIT, Reading, Scope
 from ..project.worktree import WorkTree
 from ..repositories.mint import require_clean
 from .components import Draft, captioned, news, split, taking
-from .departures import with_records
+from .departures import forgotten_patches, with_records
 from .hazards import hazards
 from .history import History
 
@@ -97,6 +97,7 @@ class Minter:
     def commit(self, paths: list[bytes], reason: str | None, only: Mapping[bytes, set[str]] | None = None) -> None:
         """Accept the files as they are; in the entries of `only`, just those components."""
         edit, entries = self._edit, {}
+        forgotten: list[str] = []
         for path, draft in self.drafts(paths).items():
             olds = [
                 lock.paths[path]
@@ -108,7 +109,9 @@ class Minter:
                 require_file_list(edit.project, path, new)
                 new = taking(olds[0], new, only[path])
             entries[path] = with_records(path, new, olds, reason)
+            forgotten += forgotten_patches(path, olds[0], entries[path]) if olds else ()
         self.store(entries)
+        edit.lines += forgotten
 
     def commit_within(self, path: bytes, accepted: Collection[bytes], reason: str | None) -> None:
         """Accept an entry's changes below these paths alone. Its shared manifests must say what they did."""

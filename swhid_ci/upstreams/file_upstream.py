@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Mapping
+from functools import partial
 
 from ..core.causes import LARGEST_EXPLAINED
-from ..core.limits import COMPARED_SIZE, Budget
 from ..core.listing import FILE, Listing, node, swhid_of
 from ..files.archives import archive_listing, looks_like_archive
 from ..files.disk import chunks_of, hash_chunks, open_regular, read_small
+from ..files.shelf import Shelf
 from . import web
 from .origins import Origin
 
@@ -34,31 +35,18 @@ class FileUpstream:
                 stream.seek(0)
                 self.files, self.anchor = {b"": node(FILE, hash_chunks(chunks_of(stream), size))}, None
 
-    def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> dict[bytes, bytes]:
+    def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> Mapping[bytes, bytes]:
         if self.anchor:
             return archive_contents(self._path, paths, limit)
         whole = read_small(os.fsencode(self._path), limit)
         return {} if whole is None else {b"": whole}
 
 
-def archive_contents(archive: str, paths: set[bytes], limit: int) -> dict[bytes, bytes]:
-    found: dict[bytes, bytes] = {}
-    # A caller that takes larger files, to write them, has said so with its limit.
-    kept = Budget(COMPARED_SIZE._replace(most=max(COMPARED_SIZE.most, limit)))
-
-    def keep(path: bytes, chunks: Iterable[bytes]) -> Iterator[bytes]:
-        data = bytearray()
-        for chunk in chunks:
-            if len(data) <= limit:
-                data += chunk
-            yield chunk
-        if len(data) <= limit:
-            kept.spend(len(data))
-            found[path] = bytes(data)
-
+def archive_contents(archive: str, paths: set[bytes], limit: int) -> Mapping[bytes, bytes]:
+    found = Shelf()
     if paths:
         with open_regular(archive) as stream:
-            archive_listing(stream, archive, keep, only=paths)
+            archive_listing(stream, archive, partial(found.passing, limit=limit), only=paths)
     return found
 
 

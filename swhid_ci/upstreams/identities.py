@@ -5,8 +5,9 @@ from __future__ import annotations
 import re
 from contextlib import suppress
 
+from ..core.limits import naming
 from ..core.listing import hex_of, type_of
-from ..core.names import display, to_text
+from ..core.names import display, normalise, to_text
 from ..core.purls import ECOSYSTEMS, Purl, purl_of
 from ..core.versions import is_same_version
 from ..errors import SwhidError
@@ -15,30 +16,36 @@ from ..lockfile.model import Identity, Lock
 from ..lockfile.writing import format_needed
 from ..manifests import cargo, dist_info, npm
 from ..manifests.model import Unreadable, text_from
-from .origins import project_and_version, tag_in
-from .releases import Release
+from .origins import project_and_version, tag_in, without_version
+from .releases import Release, top_folder
+
+_GO_MODULE = rb"([\w-]+(?:\.[\w-]+)+/[^@]+)@(v\d[^/]+)/.*"
+_MANIFESTS = {
+    rb"[^/]+\.dist-info/METADATA": ("pypi", dist_info.identity_in),
+    rb"[^/]+/PKG-INFO": ("pypi", dist_info.identity_in),
+    rb"package/package\.json": ("npm", npm.identity_in),
+    rb"[^/]+/Cargo\.toml\.orig": ("cargo", cargo.identity_in),
+}
 
 
 def package_in(release: Release) -> Identity | None:
     """Which package a release is, told by the manifest that it holds."""
-    formats = {
-        rb"[^/]+\.dist-info/METADATA": ("pypi", dist_info.identity_in),
-        rb"[^/]+/PKG-INFO": ("pypi", dist_info.identity_in),
-        rb"package/package\.json": ("npm", npm.identity_in),
-        rb"[^/]+/Cargo\.toml\.orig": ("cargo", cargo.identity_in),
-    }
     if type_of(release.anchor or "") != "dir":
         return None
-    if module := re.fullmatch(rb"([\w.-]+\.\w+/[^@]+)@(v\d[^/]+)/.*", max(release.files, default=b"")):
+    if module := re.fullmatch(_GO_MODULE, max(release.files, default=b"")):
         name, version = map(to_text, module.groups())
         return Identity(name, version, purl_of("golang", name, version))
-    for pattern, (ecosystem, identity_in) in formats.items():
-        paths = [path.removesuffix(b".orig") for path in release.files if re.fullmatch(pattern, path)]
-        if len(paths) == 1 and paths[0] in release.files:
-            with suppress(Unreadable):
-                found = identity_in(text_from(release.contents({*paths}).get(paths[0], b"")))
+    for pattern, (ecosystem, identity_in) in _MANIFESTS.items():
+        if manifest := _only_file(release, pattern):
+            with suppress(Unreadable), naming(manifest):
+                found = identity_in(text_from(release.contents({manifest}).get(manifest, b"")))
                 return found._replace(purl=purl_of(ecosystem, found.name, found.version), found_by=None)
     return None
+
+
+def _only_file(release: Release, pattern: bytes) -> bytes | None:
+    paths = [path.removesuffix(b".orig") for path in filter(re.compile(pattern).fullmatch, release.files)]
+    return paths[0] if len(paths) == 1 and paths[0] in release.files else None
 
 
 def enriched(identity: Identity, release: Release) -> Identity:
@@ -57,24 +64,81 @@ def named(identity: Identity, purl: Purl) -> Identity:
 def identity_after(copy: Copy, release: Release, lock: Lock) -> Identity:
     """What a copy is, now that it is known to be of this release. The old version must not stay in the SBOM."""
     identity = copy.identity
-    held = package_in(release)
-    purl = release.origin if release.origin.startswith("pkg:") else held.purl if held else None
-    if identity.version and identity.has_manifest:  # its manifest has the last word
-        if purl and purl != identity.purl and release.origin == purl:
-            if not is_same_version(Purl.parse(purl).version or "", identity.version):
-                raise SwhidError(f"the manifest has {display(identity.label)}, not {display(purl)}; vendor that first")
-            return enriched(named(identity, Purl.parse(purl)), release)
-        return enriched(identity, release)
+    if identity.version and identity.has_manifest:
+        return enriched(_as_its_manifest_says(identity, release), release)
     is_told_by_file_name = release.origin.endswith(".whl") and format_needed(lock) == 1
-    if purl and not is_told_by_file_name:
+    if not is_told_by_file_name and (purl := _purl_of(release)):
         return enriched(named(identity, Purl.parse(purl)), release)
-    if identity.purl and (version := version_of(release)):
-        is_bare = not (identity.version or "").startswith("v")
-        return named(
-            identity,
-            Purl.parse(identity.purl)._replace(version=re.sub(r"^v(?=\d)", "", version) if is_bare else version),
+    return _with_version(identity, version_of(release))
+
+
+def _purl_of(release: Release) -> str | None:
+    if release.origin.startswith("pkg:"):
+        return release.origin
+    held = package_in(release)
+    return held.purl if held else None
+
+
+def _as_its_manifest_says(identity: Identity, release: Release) -> Identity:
+    """That has the last word on the version."""
+    if not release.origin.startswith("pkg:") or release.origin == identity.purl:
+        return identity
+    purl = Purl.parse(release.origin)
+    if not is_same_version(purl.version or "", identity.version or ""):
+        raise SwhidError(
+            f"the manifest has {display(identity.label)}, not {display(release.origin)}; vendor that first"
         )
-    return identity
+    return named(identity, purl)
+
+
+def _with_version(identity: Identity, version: str | None) -> Identity:
+    """Spelled with or without a v, as the old one was."""
+    if not (identity.purl and version):
+        return identity
+    spelled = version if (identity.version or "").startswith("v") else re.sub(r"^v(?=\d)", "", version)
+    return named(identity, Purl.parse(identity.purl)._replace(version=spelled))
+
+
+def misnaming(identity: Identity, release: Release, is_strict: bool) -> str | None:
+    """What to say where the lock calls a copy something other than the release that proves it.
+
+    A package has one name and version. Any other release may go by several, so only `is_strict` holds it to its own.
+    """
+    if release.origin.startswith("pkg:"):
+        is_right = _is_package(identity, release.origin)
+    else:
+        is_right = not is_strict or all(_is_version_of(each, release) for each in _stated_versions(identity))
+    called = " as ".join(filter(None, (identity.label, identity.purl)))
+    proven = release.origin + (f" at {release.ref}" if release.ref else "")
+    return None if is_right else f"The lock calls it {called}, but proves it against {proven}."
+
+
+def _is_package(identity: Identity, origin: str) -> bool:
+    """A Go fork keeps the name of the module that it replaces."""
+    purl = Purl.parse(origin)
+    has_its_name = identity.purl is None or purl.type == "golang" or normalise(identity.name) == normalise(purl.name)
+    has_its_version = identity.version is None or is_same_version(identity.version, purl.version or "")
+    return identity.purl in (None, origin) and has_its_name and has_its_version
+
+
+def _stated_versions(identity: Identity) -> set[str]:
+    in_purl = Purl.parse(identity.purl).version if identity.purl else None
+    return set(filter(None, (identity.version, identity.commit, in_purl)))
+
+
+def _is_version_of(version: str, release: Release) -> bool:
+    if re.fullmatch("[0-9a-f]{40}", version):
+        return version in (getattr(release, "commit", None), version_of(release))
+    return any(is_same_version(version, each) for each in (version_of(release), version_in(release)) if each)
+
+
+def version_in(release: Release) -> str | None:
+    """By the release's own word where it has one: an archive's manifest, else its top folder, else its address."""
+    if release.origin.startswith("pkg:") or type_of(release.anchor or "") in ("rev", "rel"):
+        return version_of(release)
+    held = package_in(release)
+    in_folder = without_version(to_text(top_folder(release))).version
+    return (held.version if held else None) or in_folder or without_version(release.origin).version
 
 
 def version_of(release: Release) -> str | None:

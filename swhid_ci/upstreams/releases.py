@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
 from ..core.causes import LARGEST_EXPLAINED
@@ -49,8 +50,24 @@ class Release(Protocol):
     anchor: str | None
     files: Listing
 
-    def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> dict[bytes, bytes]:
+    def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> Mapping[bytes, bytes]:
         """The bytes of those of these files that are within the limit."""
+
+
+def top_folder(release: Release) -> bytes:
+    """Of an archive that has one."""
+    if release.origin.startswith("pkg:") or type_of(release.anchor or "") != "dir":
+        return b""
+    tops = {path.partition(b"/")[0] for path in release.files}
+    return min(tops) if len(tops) == 1 and min(tops) not in release.files else b""
+
+
+def moved_anchor(wanted: Wanted, release: Release) -> str | None:
+    """What to say where upstream now has other content under the name that was recorded."""
+    if wanted.anchor in (None, release.anchor):
+        return None
+    what = f"{display(wanted.ref or 'HEAD')} was moved" if wanted.kind == GIT_REF else "the archive was replaced"
+    return f"At {display(wanted.origin.public)}, {what}. Find out why before you record the upstream again."
 
 
 class RefIsGone(SwhidError):

@@ -106,7 +106,7 @@ class Archive:
     def _failure(self, problem: str, remedy: str) -> SwhidError:
         problem = problem.replace(self._token, "***") if self._token else problem
         address = display(without_credentials(self._url))
-        return SwhidError(f"cannot ask the archive at {address}: {inert(problem[:300], keep='')}; {remedy}")
+        return SwhidError(f"cannot ask the archive at {address}: {inert(problem[:300])}; {remedy}")
 
 
 def _json_object(data: bytes) -> dict[str, Any] | None:

@@ -238,3 +238,36 @@ def test_metadata_that_mixes_encodings(folder):
 def test_a_name_that_no_package_url_can_hold(folder):
     folder.init().commit({"node_modules/x/package.json": '{"name": "@s/ ", "version": "1.0.0"}'}).swhid("init")
     assert [row["purl"] for row in folder.listed().values()] == [None]
+
+
+MARKED = 'alpha[x,y]==1.0 ; os_name == "posix" and python_version not in "2.6 2.7"'
+PLAINLY_MARKED = 'alpha==1.0 ; os_name == "posix" or os_name >= "nt" --hash sha256:abcd'
+
+
+@pytest.mark.parametrize(
+    ("line", "old", "new", "code"),
+    [
+        (MARKED, ' ; os_name == "posix" and', ';os_name=="posix"\tand', 0),
+        (MARKED, "[x,y]==", " [x, y] == ", 0),
+        (MARKED, "posix", "po six", 1),
+        (MARKED, "2.6 2.7", "2.62.7", 1),
+        (MARKED, "not in", "notin", 1),
+        (PLAINLY_MARKED, "posix", "posix ", 1),
+        (PLAINLY_MARKED, "1.0", "1. 0", 1),
+        (PLAINLY_MARKED, "or os", "oros", 1),
+        (PLAINLY_MARKED, ">=", "> =", 1),
+        (PLAINLY_MARKED, "abcd", "ab cd", 1),
+        (PLAINLY_MARKED, " --hash", "--hash", 1),
+    ],
+)
+def test_spaces_count_only_where_pip_heeds_them(folder, line, old, new, code):
+    folder.write({"vendor/vendor.txt": line, "vendor/alpha.py": "a"}).swhid("init")
+    folder.replace("vendor/vendor.txt", old, new).swhid("verify", code=code)
+
+
+@pytest.mark.parametrize("line", [MARKED, PLAINLY_MARKED])
+def test_a_lock_with_the_digest_of_a_line_without_its_spaces(folder, line):
+    folder.init().write({"vendor/vendor.txt": line, "vendor/alpha.py": "a"}).swhid("init")
+    digest = folder.git("hash-object", "--stdin", stdin=line.replace(" ", ""))
+    folder.edit_lock(r'(stanzas:\n.*")\w+', rf"\g<1>{digest}")
+    folder.swhid("verify")

@@ -253,8 +253,10 @@ def test_a_patch_that_a_bump_drops_is_named(proven, index):
     proven.replace(f"{V}/lib/util.py", "pass", "fix()").refuses("lock", "--reason", " ", saying="--reason")
     proven.swhid("lock", "--reason", "a security fix")
     index.vendor(proven.commit(), "lib", "1.1")
-    for command in (["prove"], ["review", "HEAD"]):
-        assert "the local patch to util.py is gone; its reason was: a security fix" in proven.swhid(*command).out
+    assert "util.py is no longer recorded; its reason was: a security fix" in proven.swhid("lock", "--dry-run").out
+    for command, code in ((["prove"], 0), (["review", "HEAD"], 1)):
+        out = proven.swhid(*command, code=code).out
+        assert "the local patch to util.py is gone; its reason was: a security fix" in out
     assert "in no library, and so not proven: __init__.py" in proven.swhid("audit", "--require-proof").out
 
 

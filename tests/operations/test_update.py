@@ -94,10 +94,12 @@ def test_a_single_file(project):
     assert files_of(project)["a.h"] == AFTER["a.h"]
 
 
-def test_a_conflict_leaves_markers_and_records_nothing(project, upstream):
+def test_a_conflict_changes_nothing_unless_markers_are_asked_for(project, upstream):
     upstream.commit({"src/a.c": LINES.replace("line 20", "theirs")}).git("tag", "v3")
+    with_markers = project.swhid("update", "lib", code=1).out.splitlines()[-1]
+    assert project.git("status", "--porcelain") == ""
     for _ in range(2):
-        out = project.swhid("update", "lib", code=1).out
+        out = project.run("sh", "-c", with_markers, code=1).out
         assert "conflict  lib/a.c" in out
     assert "<<<<<<< ours\nours\n=======\ntheirs\n>>>>>>> v3" in files_of(project)["a.c"]
     assert project.git("diff", "swhid.lock") == ""
@@ -112,12 +114,13 @@ def test_refuses_over_edits_that_the_lock_does_not_hold(project, name):
     assert files_of(project) == BEFORE | {name: "work"}
 
 
-@pytest.mark.parametrize("writes", range(1, 7))
+@pytest.mark.parametrize("writes", range(5))
 def test_running_again_finishes_after_a_kill(project, writes, tmp_path):
     shutil.rmtree(project / ".git")  # so that only the kept copy has the patch
     dying = (
         f"import os; from swhid_ci import cli; left = iter(range({writes}, -1, -1)); "
-        "os.fsync = lambda _: next(left) or os.kill(os.getpid(), 9); cli.main(['update', 'lib'])"
+        "real = os.replace; os.replace = lambda *paths: real(*paths) if next(left) else os.kill(os.getpid(), 9); "
+        "cli.main(['update', 'lib'])"
     )
     env = {"XDG_STATE_HOME": tmp_path / "state"}
     project.run(sys.executable, "-c", dying, code=-9, env=env)
@@ -131,12 +134,18 @@ def test_running_again_finishes_after_a_kill(project, writes, tmp_path):
 
 @pytest.mark.parametrize("name", [".GIT/config", "git~1/config", "..\\escape"])
 def test_upstream_cannot_write_outside_the_entry(project, upstream, name):
-    blob = upstream.git("rev-parse", "HEAD:src/b.c")
-    tree = f"100644 blob {blob}\t{name.rpartition('/')[2]}\n"
-    for parent in reversed(["src", "sub", *name.split("/")[:-1]]):
-        tree = f"040000 tree {upstream.git('mktree', stdin=tree)}\t{parent}\n"
-        tree += upstream.git("ls-tree", "HEAD:src", "a.c") + "\n" if parent == "sub" else ""
-    upstream.git("tag", "v3", upstream.git("commit-tree", "-m", "x", upstream.git("mktree", stdin=tree)))
+    def with_file(tree, parts):
+        """git itself would refuse such a name."""
+        rows = [
+            row for row in upstream.git("ls-tree", tree, code=None).splitlines() if not row.endswith(f"\t{parts[0]}")
+        ]
+        inner = with_file(f"{tree}{parts[0]}/", parts[1:]) if parts[1:] else upstream.git("rev-parse", "HEAD:src/b.c")
+        rows.append(f"{'040000 tree' if parts[1:] else '100644 blob'} {inner}\t{parts[0]}")
+        return upstream.git("mktree", stdin="\n".join(rows) + "\n")
+
+    upstream.git(
+        "tag", "v3", upstream.git("commit-tree", "-m", "x", with_file("HEAD:", ["src", "sub", *name.split("/")]))
+    )
     project.refuses("update", "lib", saying="refused to write")
     assert files_of(project) == BEFORE
 

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from itertools import chain
+from collections.abc import Collection, Iterable, Iterator
 
 from ...core.causes import likely_originals
 from ...core.listing import UNKNOWN_FILE, Node, id_of, is_content
@@ -12,15 +11,15 @@ from ...errors import SwhidError, unless_error
 from ...files.shelf import Shelf
 from ...lockfile.copies import Copy, copies_in
 from ...lockfile.model import Lock
-from ...paths.departures import original_node
 from ...paths.history import History
 from ...progress import meter
 from ...project.contents import LARGEST_WRITTEN, Contents, contents_of
 from ...project.kept import kept_content
 from ...project.location import Project
-from ...upstreams.explanations.adaptation import Adaptation, Adaptations
+from ...recipes.building import Build
+from ...recipes.inferring import Recipes
 from ...upstreams.fetching import fetch_all, scratch_folder
-from ...upstreams.releases import Release, Wanted
+from ...upstreams.releases import Wanted
 from ...upstreams.software_heritage import Archive
 from .model import Mismatch
 
@@ -72,41 +71,33 @@ class Supply:
 
     def _from_upstreams(self, contents: Contents) -> None:
         """Only from a recorded upstream: a bare name may be a private package's."""
-        lacking, wanted = self._lacking(), {}
-        copies = (
-            [copy for path, entry in self._lock.paths.items() for copy in copies_in(path, entry)] if lacking else []
-        )
-        for number, copy in enumerate(copies):
-            if copy.upstream and any(join(copy.root, name) in lacking for name in copy.files or ()):
-                try:
-                    wanted[number] = Wanted.recorded(copy.upstream, self._project.root)
-                except SwhidError as error:
-                    self.problems.append(error)
-        adaptations = Adaptations(contents)
+        requests = list(self._requests())
         with scratch_folder() as scratch:
-            fetched = fetch_all(wanted.values(), scratch)
-            for number, each in wanted.items():
+            fetched, recipes = (
+                fetch_all((wanted for _, wanted in requests), scratch),
+                Recipes(contents, with_excluded=False),
+            )
+            for copy, wanted in requests:
                 try:
-                    copy = copies[number]
-                    adaptation = adaptations.of(copy, self._lock.paths[copy.entry], copy.upstream)
-                    self._from_release(copy, unless_error(fetched[each]), adaptation)
+                    release = unless_error(fetched[wanted])
+                    self._from_build(
+                        copy, Build(recipes.of_locked(copy, self._lock.paths[copy.entry], release), release)
+                    )
                 except SwhidError as error:
                     self.problems.append(error)
 
-    def _from_release(self, copy: Copy, release: Release, adaptation: Adaptation) -> None:
+    def _requests(self) -> Iterator[tuple[Copy, Wanted]]:
         lacking = self._lacking()
-        names = [name for name in copy.files or () if join(copy.root, name) in lacking]
-        by_id = {id_of(node): path for path, node in release.files.items()}
-        originals = {name: original_node(copy, name) for name in names}
-        sources = {name: by_id.get(id_of(node)) for name, node in originals.items() if node}
-        data = release.contents({path for path in sources.values() if path is not None}, LARGEST_WRITTEN)
-        for name in names:
-            source = sources.get(name)
-            original = b"" if source is None else data.get(source, b"")
-            adapted = (version for _, version in adaptation.versions(name, source or b"", original, None))
-            self._offer(
-                lacking[join(copy.root, name)], chain([original], likely_originals(original), adapted), "upstream"
-            )
+        for copy in (copy for path, entry in self._lock.paths.items() if lacking for copy in copies_in(path, entry)):
+            if copy.upstream and _names_among(copy, lacking):
+                try:
+                    yield copy, Wanted.recorded(copy.upstream, self._project.root)
+                except SwhidError as error:
+                    self.problems.append(error)
+
+    def _from_build(self, copy: Copy, build: Build) -> None:
+        for name, data in build.contents(_names_among(copy, self._lacking())).items():
+            self._offer(build.files[name], [data], "upstream")
 
     def _from_the_archive(self, archive: Archive) -> None:
         """One request a distinct file. Once it refuses, what is left stays for the next run."""
@@ -119,3 +110,7 @@ class Supply:
                     self.problems.append(SwhidError(f"{error}, then run this again"))
                     return
                 advance(1)
+
+
+def _names_among(copy: Copy, paths: Collection[bytes]) -> list[bytes]:
+    return [name for name in copy.files or () if join(copy.root, name) in paths]

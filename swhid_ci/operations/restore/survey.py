@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 
-from ...core.listing import FILE, Listing, file_node, mode_of, submodules_in, swhid_of
+from ...core.limits import Refused
+from ...core.listing import FILE, Listing, Node, file_node, mode_of, submodules_in, swhid_of
 from ...core.names import display, join
 from ...errors import SwhidError
 from ...lockfile.copies import owners_in
@@ -92,12 +94,12 @@ class Surveyor:
     ) -> Mismatch | None:
         """The lock holds what a shared manifest says and not its bytes, so only git can give one back."""
         file, node = beside(path, name), files.get(name)
-        data = contents.at(file, node) if node or name.startswith(b"../") else None
-        said = disagreements(entry, name, mode_of(node or FILE), data)
-        if not (said and self._takes_manifest(path, file, set(said))):
+        if name.startswith(b"../") and (data := contents.at(file)) is not None:
+            node = file_node(data)
+        keys = _disagreeing_keys(entry, name, node, file, contents)
+        if not (keys and self._takes_manifest(path, file, keys)):
             return None
-        found = node or (None if data is None else file_node(data))
-        return Mismatch(file, self.history.locked_manifest(path, entry, name, contents), found)
+        return Mismatch(file, self.history.locked_manifest(path, entry, name, contents), node)
 
     def _takes_manifest(self, path: bytes, file: bytes, keys: set[str]) -> bool:
         """It comes back whole, so not if it also says something new of a component that was not named."""
@@ -123,3 +125,9 @@ class Surveyor:
             if scope.is_matched_by(reading.files)
             for each in mismatches(scope.path, {}, reading.files)
         ]
+
+
+def _disagreeing_keys(entry: PathEntry, name: bytes, node: Node | None, file: bytes, contents: Contents) -> set[str]:
+    with suppress(Refused):  # past a limit, and so not as it was locked
+        return set(disagreements(entry, name, mode_of(node or FILE), contents.at(file, node) if node else None))
+    return {REST}

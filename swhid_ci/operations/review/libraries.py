@@ -1,247 +1,176 @@
-"""Proves the libraries that a branch changed, and leaves only what upstream does not account for."""
+"""Judges each copy that a branch changed: the base's recipe is built on the branch's release, as `update` would."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ...core.listing import UNKNOWN_FILE, Change, Listing, compare, is_content, mode_of, name_of
-from ...core.names import count, join, sample, to_text
+from ...core.listing import Change, Listing, compare, name_of
+from ...core.names import count, display, sample
 from ...errors import SwhidError, unless_error
-from ...git.merging import merge
-from ...lockfile.copies import Copy, by_copy, copies_in, owners_in, predecessors, unowned_files
-from ...lockfile.model import IMPORTS, PATCH_FILE, PathEntry
-from ...manifests.model import Directory
-from ...manifests.survey import WITH_MANIFESTS, survey
-from ...project.explain import explained
-from ...project.results import DRIFT, ERROR, OK, PATH, Result, row_for
-from ...upstreams.comparison import Comparison
-from ...upstreams.fetching import Fetched, fetch, fetch_all, scratch_folder
+from ...lockfile.copies import Copy
+from ...project.results import DRIFT, ERROR, OK, Result, row_for
+from ...recipes.inferring import Known, Recipes
+from ...recipes.model import Recipe
+from ...recipes.rebuilding import Rebuilt, rebuild
+from ...recipes.showing import edits_shown
+from ...recipes.stand_in import locked_recipe
+from ...upstreams.fetching import Fetched, fetch_all, scratch_folder
 from ...upstreams.identities import version_of
-from ...upstreams.proofs import dropped_patches, moved_anchor, newly_left_out, newly_placed, wanted_for
-from ...upstreams.releases import NotPublic, RefIsGone, Release, place_in
-from .model import Concern, Side
-from .trust import Claimed, doubts, history_doubts, misstatements
+from ...upstreams.releases import NotPublic, RefIsGone, Release, Wanted, moved_anchor
+from . import order, origins, records
+from .entries import with_diffs
+from .model import Concern, Pair, Side, SideCopy
+from .stanzas import Stanzas
 
 
-class _Pair(NamedTuple):
-    old: Claimed | None
-    new: Claimed
-    before: Listing  # what the base had where the copy now is
-    is_trusted: bool
+class Judgement(NamedTuple):
+    row: Result
+    concerns: list[Concern]
 
 
-class Libraries:
-    def __init__(self, base: Side, head: Side) -> None:
-        self._base, self._head = base, head
-        self._root = head.prover.contents.project.root
-        self.concerns: list[Concern] = []
-        self.rows: list[Result] = []
-        self._pairs: list[_Pair] = []
-        for path, entry in sorted(head.lock.paths.items()):
-            if entry != base.lock.paths.get(path):
-                self._pair_up(path, base.lock.paths.get(path), entry)
+def judge_all(pairs: list[Pair], base: Side, head: Side, stanzas: Stanzas, offline: bool) -> list[Judgement]:
+    doubts = [_offline_concerns(pair, head) for pair in pairs]
+    wanted = [pair.new.wanted for pair in pairs]
+    wanted += [pair.old.wanted for pair, found in zip(pairs, doubts, strict=True) if pair.old and not found]
+    with scratch_folder() as scratch:
+        fetched = {} if offline else fetch_all(filter(None, wanted), scratch)
+        judge = _Judge(base, head, stanzas, fetched, scratch, offline)
+        return [judge.judge(pair, found) for pair, found in zip(pairs, doubts, strict=True)]
 
-    def _pair_up(self, path: bytes, old: PathEntry | None, new: PathEntry) -> None:
-        olds = _claims(path, old, self._base) if old else {}
-        news = _claims(path, new, self._head)
-        earlier = predecessors(old.components if old else {}, new.components)
-        before = by_copy(new, old.files or {}) if old else {}
-        for key, claimed in news.items():
-            old_key = earlier.get(key) if key else None
-            was = olds.pop(old_key, None) if old_key or key is None else None
-            if was is None or was.copy._replace(exclude=()) != claimed.copy._replace(exclude=()):
-                found = [*(doubts(was, claimed, self._root) if was else ()), *misstatements(claimed)]
-                self.concerns += found
-                files = (
-                    was.copy.files
-                    if was and was.copy.base == claimed.copy.base and was.copy.files
-                    else before.get(key, {})
-                )
-                self._pairs.append(
-                    _Pair(was, claimed, files or (was and was.copy.files) or {}, bool(was and not found))
-                )
-        for gone in olds.values():
-            if gone.copy.key and new.split:
-                row = row_for(gone.copy, DRIFT).detailed(change="removed", old_version=gone.version, version=None)
-                self.rows.append(row.detailed(summary=count(len(gone.copy.files or ()), "file") + " no longer locked"))
-        if new.split and None not in news:
-            self._note_the_rest(path, old, new)
 
-    def _note_the_rest(self, path: bytes, old: PathEntry | None, new: PathEntry) -> None:
-        """Files in no library, and what manifests say of libraries that were not bumped."""
-        owner = owners_in(new)
-        before = (
-            unowned_files(old)
-            if old and old.split
-            else {
-                name: node
-                for name, node in ((old and old.files) or {}).items()
-                if not owner(name) and name not in new.manifests
-            }
-        )
-        if changes := compare(before, unowned_files(new)):
-            row = Result(to_text(path), PATH, DRIFT, changes=self._with_diffs(path, changes))
-            self.rows.append(
-                row.detailed(change="changed", summary=f"{count(len(changes), 'file')} in no library, so not proven")
-            )
-        for key in sorted({*new.components, *old.components}) if old and old.split else ():
-            was, now = (each.components.get(key) if each else None for each in (old, new))
-            part = now or was
-            is_listed_alone = not (was and was.paths) and not (now and now.paths)
-            is_same_release = was and now and was.identity.release == now.identity.release
-            # go lists the packages that are imported, and the modules that give none.
-            if (
-                part
-                and part.identity.found_by != "go"
-                and (was and was.stanzas) != (now and now.stanzas)
-                and (is_listed_alone or is_same_release)
-            ):
-                self.concerns.append(Concern(to_text(path), "has a manifest that says something new of a library", key))
+def _offline_concerns(pair: Pair, head: Side) -> list[Concern]:
+    found = [records.unlike_its_manifest(pair)]
+    if pair.old:
+        found += [origins.moved_trust(pair, pair.old, head.contents.project), origins.weakened_proof(pair, pair.old)]
+    return list(filter(None, found))
 
-    def judge(self, offline: bool) -> None:
-        with scratch_folder() as scratch:
-            fetched = fetch_all((pair.new.wanted for pair in self._pairs if pair.new.wanted and not offline), scratch)
-            self.rows[:0] = [self._row(pair, fetched, scratch, offline) for pair in self._pairs]
 
-    def _row(self, pair: _Pair, fetched: Fetched, scratch: str, offline: bool) -> Result:
-        old, new, before, is_trusted = pair
-        changes = [each for change in compare(before, new.copy.files or {}) for each in _without_rename(change)]
-        is_bump = old and (
-            old.version != new.version
-            or (old.wanted and new.wanted and old.wanted[:3] != new.wanted[:3] and not new.version)
-        )
-        row = row_for(new.copy, DRIFT)._replace(expected=old and old.copy.swhid, actual=new.copy.swhid)
-        row = row.detailed(
-            change="bumped" if is_bump else "changed" if old else "added",
-            old_version=old and old.version,
-            version=new.version,
-        )
-        licences = old and old.copy.identity.license, new.copy.identity.license
-        row = row.detailed(old_license=licences[0], license=licences[1])
-        problem, status = "--offline proves nothing" if offline else "it has no known upstream", DRIFT
-        if new.wanted in fetched and new.wanted:
-            try:
-                return self._proven(row, pair, changes, unless_error(fetched[new.wanted]), scratch)
-            except SwhidError as error:
-                is_outage = is_trusted and not isinstance(error, (NotPublic, RefIsGone))
-                problem, status = str(error), ERROR if is_outage else DRIFT
-        shown = self._with_diffs(new.copy.root, changes) if old and not (offline and is_bump) else changes
-        summary = (
-            f"{count(len(changes), 'changed file')}, not proven"
-            if new.copy.files is not None
-            else "changed, with no file list"
-        )
-        return row._replace(status=status, changes=shown, notes=[problem, *_reasons(new.copy, changes)]).detailed(
-            summary=summary
-        )
+class _Judge(NamedTuple):
+    base: Side
+    head: Side
+    stanzas: Stanzas
+    fetched: Fetched
+    scratch: str
+    offline: bool
 
-    def _proven(self, row: Result, pair: _Pair, changes: list[Change], release: Release, scratch: str) -> Result:
-        old, new, _, is_trusted = pair
-        assert new.wanted
-        if moved := moved_anchor(new.wanted, release):
-            raise RefIsGone(moved)
-        record = new.copy.upstream
-        comparison = self._head.prover.compare(
-            new.copy, new.entry, release, place_in(record) if record else None, record or (old and old.copy.upstream)
-        )
-        if old and is_trusted and (found := list(history_doubts(old, new, release, scratch))):
-            self.concerns += found
-            is_trusted = False
-        changed = {name_of(change.path) for change in changes}
-        is_same_release = old and old.wanted and old.wanted[:2] == new.wanted[:2] and old.version == new.version
-        open_ones = [
-            each
-            for each in comparison.changes
-            if not each.cause and (name_of(each.path) in changed or not is_same_release)
+    def judge(self, pair: Pair, doubts: list[Concern]) -> Judgement:
+        if (wanted := pair.new.wanted) is None or self.offline:
+            problem = "--offline proves nothing" if self.offline else "it has no known upstream"
+            downgrade = order.downgraded_by_its_own_word(pair, pair.old.version if pair.old else None)
+            return Judgement(self._not_proven(pair, [problem]), [*doubts, *filter(None, [downgrade])])
+        try:
+            release = unless_error(self.fetched[wanted])
+            if moved := moved_anchor(wanted, release):
+                raise RefIsGone(moved)
+            return self._against(pair, order.Named(wanted, release), doubts)
+        except SwhidError as error:
+            row = self._not_proven(pair, error.lines)
+            return Judgement(row._replace(status=ERROR) if _is_outage(pair, doubts, error) else row, doubts)
+
+    def _against(self, pair: Pair, new: order.Named, doubts: list[Concern]) -> Judgement:
+        old = pair.old
+        if doubts or old is None or old.wanted is None:
+            return Judgement(self._untrusted(pair, new), doubts)
+        earlier = locked_recipe(self.base.recipes, old.copy, old.entry, old.wanted, self.fetched[old.wanted])
+        if concern := order.not_a_later_release(pair, order.Named(old.wanted, earlier.release), new, self.scratch):
+            return Judgement(self._untrusted(pair, new), [concern])
+        rebuilt = rebuild(earlier, old.copy, new.release, pair.new.copy, pair.new.entry, self.head.recipes)
+        concerns = [
+            records.misnamed(pair, new.release, self.head.lock),
+            *self.stanzas.of_copy(pair, old, rebuilt.build),
         ]
-        unaccounted, carried = (
-            self._less_carried(open_ones, pair, comparison, scratch) if old and is_trusted else (open_ones, [])
-        )
-        if new.wanted.origin.path and not is_trusted:  # a stranger's lock must not get this machine's files printed
-            unaccounted = self._with_diffs(
-                new.copy.root, [each._replace(old=None, old_path=None) for each in unaccounted]
-            )
-        unaccounted += [
-            each for find in (newly_left_out, newly_placed) for each in find(comparison, new.copy, old and old.copy)
-        ]
-        # A tool that vendors a release may change these, but a branch has no call to: white space can matter.
-        cosmetic = [
-            each
-            for each in comparison.changes
-            if each.cause not in (None, IMPORTS, PATCH_FILE) and name_of(each.path) in changed
-        ]
-        unaccounted += map(comparison.with_diff, cosmetic) if is_same_release else ()
-        others = changed & {*carried, *(name_of(each.path) for each in unaccounted)}
-        summary = f"{len(changed) - len(others)} of {len(changed)} changed files are upstream's"
-        notes = [f"local patches carried over unchanged: {sample(carried)}"] if carried else []
-        if cosmetic and not is_same_release:
-            notes.append(f"not upstream's in mode or white space: {sample([each.path for each in cosmetic])}")
-        notes += dropped_patches(comparison, old and old.copy)
-        notes += [] if old else ["it is new, so someone must choose to trust it"]
-        is_relabelled = old and is_same_release and old.copy.identity.license not in (None, new.copy.identity.license)
-        notes += ["its licence changed, though its release did not"] if is_relabelled else []
-        status = OK if is_trusted and not (unaccounted or is_relabelled) else DRIFT
-        row = row._replace(status=status, changes=unaccounted, notes=[*notes, *_reasons(new.copy, unaccounted)])
-        return row.detailed(summary=summary, proven_against=version_of(release) or release.origin)
+        if not rebuilt.differences.names:  # else the proof follows files that a person must look at anyway
+            concerns.append(records.false_proof(pair, self._recipe_to_record(pair, rebuilt)))
+        return Judgement(_rebuilt_row(pair, old, rebuilt), list(filter(None, concerns)))
 
-    def _less_carried(
-        self, changes: list[Change], pair: _Pair, new: Comparison, scratch: str
-    ) -> tuple[list[Change], list[bytes]]:
-        """Set aside each file that is just the base's patch on the new release. The rest are shown against that."""
-        was = pair.old
-        if not (changes and was and was.wanted):
-            return changes, []
-        release = new.release if was.wanted == pair.new.wanted else fetch(was.wanted, scratch)
-        record = was.copy.upstream
-        old = self._base.prover.compare(was.copy, was.entry, release, place_in(record) if record else None, record)
-        patched = {name_of(change.path) for change in old.changes if not change.cause}
-        left, carried = [], []
-        for change in changes:
-            name = name_of(change.path)
-            if name not in patched:
-                left.append(change)
-                continue
-            ours, sides = old.ours(name), (old.expected.get(name), new.expected.get(name))
-            if ours is None or sides[0] is None or sides[1] is None:  # too large to merge
-                is_carried = (old.files[name], old.release.files.get(old.sources.get(name, b"/"))) == (
-                    change.new,
-                    change.old,
-                )
-            else:
-                merged, is_clean = merge(sides[0], ours, sides[1])
-                is_carried = (
-                    is_clean and merged == new.ours(name) and mode_of(old.files[name]) == mode_of(new.files[name])
-                )
-                change = new.with_diff(change, merged) if is_clean else change
-            if is_carried:
-                carried.append(name)
-            else:
-                left.append(change)
-        return left, carried
+    def _recipe_to_record(self, pair: Pair, rebuilt: Rebuilt) -> Recipe:
+        """A proof covers excluded files too, though no review does."""
+        if not pair.new.copy.exclude:
+            return rebuilt.now
+        known = Known(rebuilt.now.rules.declared, rebuilt.now.place, rebuilt.build.sources)
+        return Recipes(self.head.contents).infer(pair.new.copy, pair.new.entry, rebuilt.build.release, known)
 
-    def _with_diffs(self, root: bytes, changes: list[Change]) -> list[Change]:
-        """A file that the base had too, and that is only newly locked, gets none."""
+    def _untrusted(self, pair: Pair, new: order.Named) -> Result:
+        """The base vouches for nothing here, so this only helps the person who must look."""
+        copy, changed = pair.new.copy, _changed_names(pair)
+        recipe = self.head.recipes.of_locked(copy, pair.new.entry, new.release)
+        if new.wanted.origin.path:  # a stranger's lock must not get this machine's files printed
+            ours = compare({}, {name: recipe.files[name] for name in recipe.local_edits})
+            changes = with_diffs(self.base, self.head, copy.root, ours)
+        else:
+            changes = edits_shown(recipe, recipe.local_edits)
+        notes = _reasons(copy, changes) if pair.old else ["it is new, so someone must choose to trust it"]
+        row = _row(pair, _is_bump_by_its_own_word(pair))._replace(changes=changes, notes=notes)
+        return _with_tally(row, changed, recipe.local_edits, new.release)
 
-        def is_old(change: Change) -> bool:
-            data = self._base.prover.contents.at(join(root, name_of(change.path))) if change.change == "added" else None
-            return bool(data is not None and change.new and is_content(data, change.new))
-
-        contents = self._head.prover.contents
-        return [
-            change if is_old(change) else explained(contents, root, [change], with_diff=True)[0] for change in changes
-        ]
+    def _not_proven(self, pair: Pair, notes: list[str]) -> Result:
+        copy, is_bump = pair.new.copy, _is_bump_by_its_own_word(pair)
+        row = _row(pair, is_bump)
+        if copy.files is None or (pair.old and pair.old.copy.files is None):
+            return row._replace(notes=notes).detailed(summary="changed, with no file list")
+        changes = [each for change in compare(pair.before, copy.files) for each in _without_rename(change)]
+        if pair.old and not (self.offline and is_bump):
+            changes = with_diffs(self.base, self.head, copy.root, changes)
+        row = row._replace(changes=changes, notes=[*notes, *_reasons(copy, changes)])
+        return row.detailed(summary=f"{count(len(changes), 'changed file')}, not proven")
 
 
-def _claims(path: bytes, entry: PathEntry, side: Side) -> dict[str | None, Claimed]:
-    contents = side.prover.contents
-    files = (entry.files or {}) | {name: UNKNOWN_FILE for name in entry.manifests if not name.startswith(b"../")}
-    libraries = survey(Directory(contents, path, files, []), WITH_MANIFESTS) if entry.split else {}
-    claims = {}
-    for copy in copies_in(path, entry):
-        library = libraries.get(copy.key or "")
-        claims[copy.key] = Claimed(copy, entry, library, wanted_for(copy, copy.upstream, library, contents))
-    return claims
+def _is_outage(pair: Pair, doubts: list[Concern], error: SwhidError) -> bool:
+    """Only an origin that the base trusted must be reachable."""
+    return pair.old is not None and not doubts and not isinstance(error, (NotPublic, RefIsGone))
+
+
+def _rebuilt_row(pair: Pair, old: SideCopy, rebuilt: Rebuilt) -> Result:
+    build, changes = rebuilt.build, rebuilt.differences.changes()
+    notes = (
+        [f"local patches carried over unchanged: {sample(sorted(rebuilt.carried))}"]
+        if build.is_bump and rebuilt.carried
+        else []
+    )
+    notes += [
+        f"the base's patch to {display(name or b'it')} cannot be carried over: {each.why}"
+        for name, each in build.conflicts.items()
+    ]
+    notes += [lost.note(old.copy.upstream) for lost in rebuilt.differences.lost_patches()]
+    notes += _reasons(pair.new.copy, changes)
+    row = _row(pair, build.is_bump)._replace(status=DRIFT if changes else OK, changes=changes, notes=notes)
+    return _with_tally(row, _changed_names(pair), [*rebuilt.differences.names, *rebuilt.carried], build.release)
+
+
+def _row(pair: Pair, is_bump: bool) -> Result:
+    new = pair.new
+    row = row_for(new.copy, DRIFT)._replace(actual=new.copy.swhid)
+    row = row.detailed(
+        change="added", old_version=None, version=new.version, old_license=None, license=new.copy.identity.license
+    )
+    if (old := pair.old) is None:
+        return row
+    change = "bumped" if is_bump else "changed"
+    return row._replace(expected=old.copy.swhid).detailed(
+        change=change, old_version=old.version, old_license=old.copy.identity.license
+    )
+
+
+def _with_tally(row: Result, changed: set[bytes], not_upstreams: Iterable[bytes], release: Release) -> Result:
+    summary = f"{len(changed.difference(not_upstreams))} of {len(changed)} changed files are upstream's"
+    return row.detailed(summary=summary, proven_against=version_of(release) or release.origin)
+
+
+def _is_bump_by_its_own_word(pair: Pair) -> bool:
+    old, new = pair.old, pair.new
+    if old is None:
+        return False
+    return old.version != new.version or (new.version is None and _name_of(old.wanted) != _name_of(new.wanted))
+
+
+def _name_of(wanted: Wanted | None) -> object:
+    return (wanted.origin, wanted.ref) if wanted else None
+
+
+def _changed_names(pair: Pair) -> set[bytes]:
+    files: Listing = pair.new.copy.files or {}
+    return {name for name in pair.before | files if pair.before.get(name) != files.get(name)}
 
 
 def _without_rename(change: Change) -> list[Change]:

@@ -1,12 +1,19 @@
-"""What a review found."""
+"""What a review works with, and what it found."""
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
-from ...lockfile.model import Lock
+from ...core.listing import Listing
+from ...core.names import to_text
+from ...lockfile.copies import Copy
+from ...lockfile.model import Identity, Lock, PathEntry
+from ...manifests.model import Library
+from ...project.contents import Contents
 from ...project.results import Report
-from ...upstreams.proofs import Prover
+from ...recipes.inferring import Recipes
+from ...upstreams.releases import Wanted
+from ..inventory import item_of
 
 
 class Concern(NamedTuple):
@@ -32,4 +39,39 @@ class Side(NamedTuple):
     """The merge base, or the branch."""
 
     lock: Lock
-    prover: Prover
+    recipes: Recipes
+    commit: bytes | None = None  # None for the work tree
+
+    @property
+    def contents(self) -> Contents:
+        return self.recipes.contents
+
+
+class SideCopy(NamedTuple):
+    """A copy as one side has it."""
+
+    copy: Copy
+    entry: PathEntry
+    library: Library | None  # as that side's manifest has it
+    wanted: Wanted | None
+
+    @property
+    def version(self) -> str | None:
+        """As that side's lock has it."""
+        return item_of(self.copy).identity.version
+
+    @property
+    def stanzas(self) -> dict[bytes, str]:
+        return {} if self.copy.key is None else self.entry.components[self.copy.key].stanzas
+
+
+class Pair(NamedTuple):
+    """A copy that the branch changed or added."""
+
+    old: SideCopy | None
+    new: SideCopy
+    before: Listing  # what the base had where the copy now is
+    expected: Identity  # what `lock` would call it, from the base's lock and the branch's files
+
+    def concern(self, what: str, detail: str | None = None) -> Concern:
+        return Concern(to_text(self.new.copy.place), what, detail)

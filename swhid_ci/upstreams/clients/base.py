@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 from ...core.causes import LARGEST_EXPLAINED
@@ -15,6 +15,7 @@ from ...errors import SwhidError
 from ...files.archives import archive_listing
 from ...files.disk import open_regular, read_small
 from ...files.programs import find_program
+from ...files.shelf import Shelf
 from ...git.repository import clean_environment
 from ..file_upstream import archive_contents
 from ..processes import run_unattended
@@ -51,14 +52,18 @@ class PackageRelease:
         names = {name.split(b"/", depth)[-1]: name for name in members if not name.endswith(b"/")}
         return cls(purl, {name: members[member] for name, member in names.items()}, names, archive)
 
-    def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> dict[bytes, bytes]:
-        members = {self._names[path] for path in paths}
-        if os.path.isdir(self._home):
-            files = {name: read_small(os.path.join(os.fsencode(self._home), name), limit) for name in members}
-            found = {name: data for name, data in files.items() if data is not None}
-        else:
-            found = archive_contents(self._home, members, limit)
-        return {path: found[self._names[path]] for path in paths if self._names[path] in found}
+    def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> Mapping[bytes, bytes]:
+        members = {path: self._names[path] for path in paths}
+        is_unpacked = os.path.isdir(self._home)
+        packed = {} if is_unpacked else archive_contents(self._home, set(members.values()), limit)
+        found = Shelf()
+        for path, member in members.items():
+            data = (
+                read_small(os.path.join(os.fsencode(self._home), member), limit) if is_unpacked else packed.get(member)
+            )
+            if data is not None:
+                found[path] = data
+        return found
 
 
 def plain_purl(wanted: Wanted, name: str, version: str) -> Purl:
@@ -87,7 +92,7 @@ def run_client(
         return to_text(done.stdout)
     lines = [line.strip() for line in to_text(done.stderr + done.stdout).splitlines()]
     told = " ".join([line for line in lines if not re.match(_NOISE, line)][:3])
-    told = inert(re.sub(r"(?<=://)[^/\s]*@", "", told)[:400], keep="")
+    told = inert(re.sub(r"(?<=://)[^/\s]*@", "", told)[:400])
     raise SwhidError(
         f"cannot fetch {display(wanted.origin.public)} ({told}); check that {name} can reach that version{remedy}"
     )

@@ -54,21 +54,25 @@ def best_refs(origin: Origin, copies: Sequence[Listing], head: Listing, scratch:
 
 
 class Lineage(NamedTuple):
+    """Of a commit, beside an earlier one. Where upstream no longer has that, only the first is known."""
+
     is_published: bool  # on a branch or under a tag: a forge also serves any fork's commit by its id
-    is_older: bool
+    is_older: bool = False  # an ancestor of it
+    is_descendant: bool = False  # or that commit itself
+    was_made_earlier: bool = False
 
 
-def lineage(origin: Origin, commit: str, earlier: str | None, scratch: str) -> Lineage:
-    """Where a commit stands in upstream's history, beside the object that was recorded before it."""
+def lineage(origin: Origin, commit: str, earlier: str, scratch: str) -> Lineage:
     remote = Remote(origin, scratch)
     remote.fetch(*ALL_REFS, depth=False, blobs=False)
     with remote.history() as fetched:
         if commit not in fetched.git.rev_list("--all").split():
-            return Lineage(False, False)
-        before = to_text(remote.repository.resolve(f"{earlier}^{{commit}}") or b"") if earlier else ""
-        return Lineage(
-            True, before not in ("", commit) and fetched.is_ancestor(fetched.commit(commit), fetched.commit(before))
-        )
+            return Lineage(False)
+        if (before := remote.repository.resolve(f"{earlier}^{{commit}}")) is None:
+            return Lineage(True)
+        new, old = fetched.commit(commit), fetched.commit(to_text(before))
+        is_older = new != old and fetched.is_ancestor(new, old)
+        return Lineage(True, is_older, fetched.is_ancestor(old, new), new.committed_date < old.committed_date)
 
 
 def tags_of(origin: Origin, scratch: str) -> list[str]:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 
 from ...core.causes import LARGEST_EXPLAINED
 from ...core.listing import Listing, hex_of, id_of
 from ...core.names import display, to_text
 from ...errors import SwhidError
+from ...files.shelf import Shelf
 from ...git import history
 from ..origins import Origin, require_plain_ref
 from ..releases import RefIsGone
@@ -33,10 +35,13 @@ class GitUpstream:
         self.anchor: str | None = history.swhid_of_object(history.require_ref(self._repository, name)[0])
         self.files: Listing = history.files_of(self._repository, commit)
 
-    def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> dict[bytes, bytes]:
+    def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> Mapping[bytes, bytes]:
+        found = Shelf()
         with self._repository.objects() as read:
-            blobs = {path: read(id_of(self.files[path]), limit) for path in paths}
-        return {path: blob.body for path, blob in blobs.items() if blob}
+            for path in paths:
+                if blob := read(id_of(self.files[path]), limit):
+                    found[path] = blob.body
+        return found
 
     def _fetch_ref(self, ref: str, recorded: str | None) -> str:
         """Fetch, and return the name that the wanted object has here."""

@@ -1,6 +1,6 @@
 import pytest
 
-from swhid_ci.upstreams.explanations.imports import Namespace
+from swhid_ci.recipes.imports import Namespace
 
 
 @pytest.mark.parametrize(

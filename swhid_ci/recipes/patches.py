@@ -8,8 +8,8 @@ from collections import deque
 from contextlib import suppress
 from typing import NamedTuple
 
-from ...core import limits
-from ...core.names import LONGEST_PATH, git_unquote
+from ..core import limits
+from ..core.names import LONGEST_PATH, git_unquote
 
 _HUNK = re.compile(rb"@@ -(\d{1,9})(?:,(\d{1,9}))? \+\d+(?:,(\d{1,9}))? @@")
 _BLOCK = 256  # bytes in which lines are counted at one go

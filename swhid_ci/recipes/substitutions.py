@@ -9,12 +9,13 @@ import marshal
 import subprocess
 import sys
 from contextlib import suppress
+from functools import lru_cache
 
-from ...core.names import to_bytes, to_text
-from ...errors import SwhidError
+from ..core.names import to_bytes, to_text
+from ..errors import SwhidError
 
 LONGEST_SECONDS = 5
-Rules = tuple[tuple[str, str], ...]
+Substitutions = tuple[tuple[str, str], ...]
 _WORKER = """
 import marshal, re, sys
 try:
@@ -32,10 +33,11 @@ for pattern, replacement in rules:
     text = re.sub(pattern, replace, text)
 sys.stdout.buffer.write(marshal.dumps(text))
 """
-_broken: set[Rules] = set()  # so that the time is lost once, not once a file
+_broken: set[Substitutions] = set()  # so that the time is lost once, not once a file
 
 
-def substituted(rules: Rules, source: bytes) -> bytes:
+@lru_cache(maxsize=4)  # one file is tried in several ways
+def substituted(rules: Substitutions, source: bytes) -> bytes:
     if rules not in _broken:
         with suppress(subprocess.SubprocessError):
             job = marshal.dumps((rules, to_text(source)))

@@ -1,6 +1,6 @@
 import random
 
-from swhid_ci.upstreams.explanations.patches import file_patches
+from swhid_ci.recipes.patches import file_patches
 
 
 def test_gits_diffs_give_gits_files(folder):

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from collections import Counter
 
-from ...core import limits
-from ...core.names import join
-from ...project.contents import Contents
+from ..core import limits
+from ..core.names import join
+from ..project.contents import Contents
 from .patches import path_in
 
 _REMEDY = "give --patches only the patches of this library, or declare the edits with --reason"

@@ -1,0 +1,31 @@
+"""The commands that an npm package offers."""
+
+from __future__ import annotations
+
+import posixpath
+from collections.abc import Iterable
+from typing import Any
+
+from ..core.limits import PastLimit
+from ..core.names import is_within, to_bytes, to_text
+from .model import Unreadable, field, json_table, text_from
+
+
+def commands_in(package: dict[str, Any], files: Iterable[bytes] = ()) -> dict[str, str]:
+    """A command's name → its file, as npm records them. `files` are the package's, for `directories.bin`."""
+    declared = package.get("bin")
+    if isinstance(declared, str):
+        declared = {field(package, str, "name"): declared}
+    if not isinstance(declared, dict):
+        folder = field(package, str, "directories", "bin")
+        inside = [name for name in files if folder and is_within(name, to_bytes(posixpath.normpath(folder)))]
+        declared = {path: path for path in map(to_text, inside)}
+    return {posixpath.basename(name): posixpath.normpath(str(path)) for name, path in declared.items()}
+
+
+def commands_of(manifest: bytes, files: Iterable[bytes]) -> set[bytes]:
+    """The files that npm makes executable."""
+    try:
+        return set(map(to_bytes, commands_in(json_table(text_from(manifest)), files).values()))
+    except (Unreadable, PastLimit):
+        return set()

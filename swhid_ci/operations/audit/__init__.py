@@ -1,0 +1,1 @@
+"""`audit`: fetches each release again, and checks all that the lock says of it."""

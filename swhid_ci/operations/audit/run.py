@@ -1,0 +1,152 @@
+"""Builds each locked copy's recipe on its recorded release, and holds the proof and the files against that."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ...core.listing import Change, Listing, below, compare, core_of, swhid_of
+from ...core.names import display, sample, to_text
+from ...errors import SwhidError, unless_error
+from ...lockfile.copies import Copy, by_copy
+from ...lockfile.model import IDENTICAL, PATCHED, Lock, Upstream
+from ...paths.scopes import scope_of
+from ...project.contents import contents_of
+from ...project.location import Project
+from ...project.remedies import Commands
+from ...project.results import DRIFT, ERROR, OK, SKIPPED, UNLOCKED, Result, row_for
+from ...project.selection import Selection
+from ...project.worktree import WorkTree
+from ...recipes.inferring import Recipes
+from ...recipes.model import Recipe
+from ...recipes.proofs import undeclared
+from ...recipes.rebuilding import rebuild
+from ...recipes.showing import changes_shown
+from ...upstreams.fetching import Fetched, fetch_all, scratch_folder
+from ...upstreams.identities import misnaming
+from ...upstreams.releases import RefIsGone, Wanted, moved_anchor, place_in
+from ..recording import record_again, relation_of
+from .coverage import uncovered
+
+_NO_UPSTREAM = (
+    "No upstream is recorded. Run `swhid-ci prove`, or `swhid-ci add PATH --upstream SRC` where that knows none."
+)
+
+
+class Options(NamedTuple):
+    with_diff: bool = False
+    require_proof: bool = False
+
+
+class _Problem(NamedTuple):
+    note: str
+    changes: list[Change]
+
+
+def audit_upstreams(project: Project, chosen: Selection, whole: Lock, options: Options) -> list[Result]:
+    copies = list(chosen.copies())
+    wanted = [_recorded_release(copy, project) for copy in copies]
+    with contents_of(project) as contents, scratch_folder() as scratch:
+        fetched = fetch_all((each for each in wanted if isinstance(each, Wanted)), scratch)
+        auditor = _Auditor(Recipes(contents), chosen, _files_of(project, chosen, copies), fetched, options)
+        results = [auditor.audit(copy, each) for copy, each in zip(copies, wanted, strict=True)]
+        if options.require_proof:
+            results += uncovered(contents, chosen, whole, {result.name for result in results})
+    return sorted(results, key=lambda result: result.name)
+
+
+def _recorded_release(copy: Copy, project: Project) -> Wanted | SwhidError | None:
+    try:
+        return Wanted.recorded(copy.upstream, project.root) if copy.upstream else None
+    except SwhidError as error:
+        return error
+
+
+_Found = dict[bytes, dict[str | None, Listing] | SwhidError]  # by entry, then by copy
+
+
+def _files_of(project: Project, chosen: Selection, copies: list[Copy]) -> _Found:
+    entries = {copy.entry: chosen.paths[copy.entry] for copy in copies if copy.upstream}
+    readings = WorkTree(project, entries).read([scope_of(*item) for item in entries.items()]) if entries else []
+    return {
+        path: reading.error or by_copy(entries[path], reading.files)
+        for path, reading in zip(entries, readings, strict=True)
+    }
+
+
+class _Auditor(NamedTuple):
+    recipes: Recipes
+    chosen: Selection
+    found: _Found
+    fetched: Fetched
+    options: Options
+
+    def audit(self, copy: Copy, wanted: Wanted | SwhidError | None) -> Result:
+        row = row_for(copy, DRIFT)._replace(name=to_text(copy.place))
+        if wanted is None or copy.upstream is None:
+            if self.options.require_proof:
+                return row._replace(status=UNLOCKED, notes=[_NO_UPSTREAM])
+            return row._replace(status=SKIPPED, notes=["no upstream is recorded, so its files were not read"])
+        try:
+            return self._against_upstream(row, copy, copy.upstream, unless_error(wanted))
+        except SwhidError as error:
+            return row._replace(status=DRIFT if isinstance(error, RefIsGone) else ERROR, notes=error.lines)
+
+    def _against_upstream(self, row: Result, copy: Copy, proof: Upstream, wanted: Wanted) -> Result:
+        release, place = unless_error(self.fetched[wanted]), place_in(proof)
+        if moved := moved_anchor(wanted, release):
+            return row._replace(expected=wanted.anchor, actual=release.anchor, notes=[moved])
+        row = row._replace(expected=core_of(proof.swhid), actual=swhid_of(below(release.files, place)))
+        if row.actual != row.expected:
+            return row._replace(
+                notes=[f"{display(wanted.origin.public)} does not hold the recorded upstream id there."]
+            )
+        if misnamed := misnaming(copy.identity, release, is_strict=self.options.require_proof):
+            return row._replace(notes=[misnamed])
+        recipe = self.recipes.of_locked(copy, self.chosen.paths[copy.entry], release)
+        row = row.detailed(relation=recipe.relation)
+        if problems := [*self._drift(copy, recipe), *self._misstatements(recipe, proof)]:
+            again = record_again(Commands(self.recipes.contents.project), copy, wanted.origin, proof.ref, place)
+            changes = {change.path: change for problem in problems for change in problem.changes}
+            return row._replace(changes=list(changes.values()), notes=[each.note for each in problems], accept=[again])
+        notes = list(self._notes(copy, recipe, proof, wanted))
+        return row._replace(status=OK, changes=self._shown(recipe, list(recipe.changes)), notes=notes)
+
+    def _drift(self, copy: Copy, recipe: Recipe) -> Iterator[_Problem]:
+        files = unless_error(self.found[copy.entry]).get(copy.key, {})
+        if files == copy.files:
+            return
+        entry = self.chosen.paths[copy.entry]
+        differences = rebuild(recipe, copy, recipe.release, copy._replace(files=files), entry, self.recipes).differences
+        changes = [change if self.options.with_diff else change._replace(diff=None) for change in differences.changes()]
+        names = sample([change.path for change in compare(copy.files or {}, files)])
+        yield _Problem(f"Not as locked: {names}; see `swhid-ci verify`.", changes)
+
+    def _misstatements(self, recipe: Recipe, proof: Upstream) -> Iterator[_Problem]:
+        if proof.relation == IDENTICAL and recipe.left_out:
+            removed = [Change(to_text(name), "removed") for name in recipe.left_out]
+            yield _Problem("The lock says identical, but files of upstream are left out.", removed)
+        if names := undeclared(recipe, proof):
+            note = "These files differ from upstream, and the lock does not declare that, or misstates it."
+            yield _Problem(note, self._shown(recipe, names))
+        elif proof.relation != PATCHED and recipe.changes:
+            yield _Problem(f"The lock says {proof.relation}, but the copy is patched.", [])
+        elif self.options.require_proof and (names := _without_a_reason(recipe, proof)):
+            yield _Problem("These differences have neither a cause nor a reason.", self._shown(recipe, names))
+
+    def _shown(self, recipe: Recipe, names: list[bytes]) -> list[Change]:
+        return changes_shown(recipe, names) if self.options.with_diff else [recipe.changes[name] for name in names]
+
+    def _notes(self, copy: Copy, recipe: Recipe, proof: Upstream, wanted: Wanted) -> Iterator[str]:
+        at = f" at {display(proof.ref)}" if proof.ref else ""
+        yield f"{relation_of(recipe)}; upstream {display(wanted.origin.public)}{at}"
+        reasons = dict.fromkeys(patch.reason for patch in proof.patched.values())
+        yield from (f"reason: {reason}" for reason in reasons if reason)
+        if stale := proof.patched.keys() - recipe.changes.keys():
+            yield f"declared as patched, but as upstream has them: {sample(sorted(stale))}"
+        if uncompared := self.recipes.uncompared.get(copy.place):
+            yield f"excluded and untracked, so not compared: {sample(uncompared)}"
+
+
+def _without_a_reason(recipe: Recipe, proof: Upstream) -> list[bytes]:
+    return [name for name in recipe.local_edits if not proof.patched[name].reason]

@@ -1,0 +1,1 @@
+"""`prove`: compares each copy with its release, and accepts it as far as that proves it."""

@@ -1,0 +1,83 @@
+"""What there is to prove in an entry: each copy as it now is, beside the copy that the lock has."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+from ...errors import SwhidError
+from ...lockfile.copies import Copy, copies_in, copy_of, predecessors
+from ...lockfile.model import PathEntry, Upstream
+from ...paths.components import Draft
+from ...project.contents import Contents
+from ...project.selection import Selection
+from ...upstreams.releases import Wanted
+from ...upstreams.requests import wanted_for
+
+
+class Locked(NamedTuple):
+    copy: Copy
+    entry: PathEntry
+    wanted: Wanted | None = None  # its release, where the copy has changed and that is known
+
+
+class Job(NamedTuple):
+    copy: Copy  # as its files are now
+    entry: PathEntry  # likewise
+    locked: Locked | None  # None for a new library
+    wanted: Wanted | SwhidError | None = None
+
+    @property
+    def old(self) -> Copy | None:
+        return self.locked.copy if self.locked else None
+
+    @property
+    def has_changed(self) -> bool:
+        return self.old is None or _state(self.old) != _state(self.copy)
+
+    @property
+    def proof(self) -> Upstream | None:
+        """The one that the lock has of this same release."""
+        is_same = self.old is not None and self.old.identity.release == self.copy.identity.release
+        return self.old.upstream if self.old and is_same else None
+
+    @property
+    def releases(self) -> list[Wanted]:
+        wanted = (self.wanted, self.locked.wanted if self.locked else None)
+        return [each for each in wanted if isinstance(each, Wanted)]
+
+
+def _state(copy: Copy) -> object:
+    return copy.swhid, copy.files, copy.identity.release
+
+
+def jobs_in(path: bytes, draft: Draft, chosen: Selection, contents: Contents) -> Iterator[Job]:
+    entry = chosen.paths[path]
+    earlier = predecessors(entry.components, draft.entry.components)
+    for copy in copies_in(path, draft.entry._replace(upstream=entry.upstream)):
+        key = earlier.get(copy.key or "")
+        if chosen.takes(path, key):
+            is_locked = copy.key is None or (key is not None and bool(entry.components[key].paths))
+            locked = Locked(copy_of(path, entry, key), entry) if is_locked else None
+            yield _with_releases(Job(copy, draft.entry, locked), draft, contents)
+
+
+def _with_releases(job: Job, draft: Draft, contents: Contents) -> Job:
+    try:
+        wanted = wanted_for(job.copy, job.proof, draft.libraries.get(job.copy.key or ""), contents)
+    except SwhidError as error:
+        return job._replace(wanted=error)
+    if job.locked and wanted and job.has_changed:
+        job = job._replace(locked=job.locked._replace(wanted=_earlier_release(job, job.locked.copy, wanted, contents)))
+    return job._replace(wanted=wanted)
+
+
+def _earlier_release(job: Job, old: Copy, wanted: Wanted, contents: Contents) -> Wanted | None:
+    if old.identity.release == job.copy.identity.release:
+        return wanted
+    with suppress(SwhidError):
+        earlier = wanted_for(old, old.upstream, None, contents)
+        # A name that was never proven is asked for only where the project takes it from now.
+        return earlier if earlier is None or old.upstream else earlier._replace(source=wanted.source)
+    return None

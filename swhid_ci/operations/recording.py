@@ -1,0 +1,90 @@
+"""Locks copies together with their proofs, for `add --upstream` and `update`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+
+from ..core.names import count, display, sample, to_text
+from ..errors import SwhidError
+from ..lockfile.copies import Copy, copy_of
+from ..lockfile.model import IMPORTS, PATCH_FILE, Identity, PathEntry, Upstream
+from ..paths.components import taking, with_copy
+from ..paths.mint import Minter
+from ..project.edit import Edit
+from ..project.remedies import Commands, pasted_path
+from ..project.results import change_lines, row_for
+from ..recipes.model import Recipe
+from ..recipes.proofs import tally
+from ..upstreams.identities import identity_after
+from ..upstreams.origins import Origin
+from ..upstreams.releases import Release
+from .declare import Target
+from .lock import is_checkout, requests_for
+
+
+class Recorder:
+    """Reads the chosen copies as they now are. `take` gives one its proof, and `store` puts them in the lock."""
+
+    def __init__(self, edit: Edit, chosen: Sequence[Target], exclude: tuple[str, ...] | None) -> None:
+        paths = [target.entry for target in chosen]
+        for path in paths:
+            if is_checkout(edit, path):
+                raise SwhidError(f"{display(path)} is a repository, pinned by its commit; drop --upstream")
+        self._edit, self._minter = edit, Minter(edit, requests_for(edit, paths, exclude, True))
+        self.drafts = self._minter.drafts(list(self._minter.readings))
+        self._entries = {
+            path: _as_now(edit, path, draft.entry, [target.key for target in chosen if target.entry == path])
+            for path, draft in self.drafts.items()
+        }
+        self.copies = [copy_of(target.entry, self._entries[target.entry], target.key) for target in chosen]
+
+    def entry_of(self, copy: Copy) -> PathEntry:
+        return self._entries[copy.entry]
+
+    def take(self, copy: Copy, proof: Upstream, release: Release) -> None:
+        identity = identity_after(copy, release, self._edit.lock)
+        is_anonymous = copy.key is None and identity == Identity(to_text(copy.entry))
+        self._entries[copy.entry] = with_copy(
+            self.entry_of(copy), copy.key, upstream=proof, identity=None if is_anonymous else identity
+        )
+
+    def store(self) -> None:
+        self._minter.store(self._entries)
+
+
+def _as_now(edit: Edit, path: bytes, now: PathEntry, keys: list[str | None]) -> PathEntry:
+    """The entry with the chosen copies as their files now are, and its other components as they are locked."""
+    locked = edit.lock.paths.get(path)
+    if locked is None or not locked.split or (None in keys and locked.upstream):
+        return now
+    if None in keys:
+        raise SwhidError(
+            f"{display(path)} holds several libraries; give --upstream for one of them, or run `swhid-ci prove`"
+        )
+    return taking(locked, now, _still_there(path, now, list(filter(None, keys))))
+
+
+def _still_there(path: bytes, now: PathEntry, keys: list[str]) -> list[str]:
+    if gone := [key for key in keys if not (key in now.components and now.components[key].paths)]:
+        raise SwhidError(f"{sample(gone)} is no longer in {display(path)}; run `swhid-ci lock` first")
+    return keys
+
+
+def recorded_lines(copy: Copy, recipe: Recipe, proof: Upstream) -> list[str]:
+    with_a_reason = {name for name, patch in proof.patched.items() if patch.reason}
+    summary = tally(recipe, with_a_reason, len(set(recipe.local_edits) - with_a_reason))
+    changes = [change for change in recipe.changes.values() if change.cause not in (IMPORTS, PATCH_FILE)]
+    heading = f"{display(copy.place)}: {relation_of(recipe)}; upstream {proof.swhid}"
+    return [heading, f"  {summary}", *change_lines(row_for(copy), changes)]
+
+
+def relation_of(recipe: Recipe) -> str:
+    return recipe.relation + (f", {count(len(recipe.left_out), 'file')} left out" if recipe.left_out else "")
+
+
+def record_again(commands: Commands, copy: Copy, origin: Origin, ref: str | None, place: bytes) -> str:
+    """The command that records a copy as it is, against this release."""
+    source = to_text(pasted_path(os.fsencode(origin.path))) if origin.is_relative and origin.path else origin.public
+    options = ["--upstream", source, *(["--ref", ref] if ref else []), f"--subdir={to_text(place) or '.'}"]
+    return commands.ours("add", *options, "--reason", "say why here", names=[commands.here(copy.place)])

@@ -1,0 +1,111 @@
+"""Whether the release that a branch names follows the base's, by what the origin says of both."""
+
+from __future__ import annotations
+
+import re
+from contextlib import suppress
+from typing import NamedTuple
+
+from ...core.listing import core_of, hex_of
+from ...core.names import normalise
+from ...core.versions import version_order
+from ...upstreams.fetching import fetch
+from ...upstreams.git.history import Lineage, lineage
+from ...upstreams.git.upstream import GitUpstream
+from ...upstreams.identities import package_in, version_in, version_of
+from ...upstreams.newer import is_tag
+from ...upstreams.releases import Release, Wanted
+from .model import Concern, Pair
+
+_DOWNGRADED, _REPLACED = "is downgraded", "has new bytes under its old version"
+
+
+class Named(NamedTuple):
+    """A release, and how one side asked for it."""
+
+    wanted: Wanted
+    release: Release
+
+
+def not_a_later_release(pair: Pair, old: Named, new: Named, scratch: str) -> Concern | None:
+    if isinstance(new.release, GitUpstream):
+        return _in_git(pair, old, new, new.release.commit, scratch)
+    return _of_another_project(pair, old, new) or _by_version(pair, old, new) or _another_wheel(pair, old, new, scratch)
+
+
+def downgraded_by_its_own_word(pair: Pair, old: str | None) -> Concern | None:
+    """For a copy that is not fetched, and so needs a person in any case."""
+    new = pair.new.version
+    if old is None or new is None or any(re.fullmatch("[0-9a-f]{40}", each) for each in (old, new)):
+        return None
+    return pair.concern(_DOWNGRADED, f"{old} → {new}") if version_order(new) < version_order(old) else None
+
+
+def _of_another_project(pair: Pair, old: Named, new: Named) -> Concern | None:
+    """An archive that holds a manifest says which package it is."""
+    before, after = package_in(old.release), package_in(new.release)
+    if before and after and normalise(before.name) != normalise(after.name):
+        return pair.concern("is now another package", f"{before.name} → {after.name}")
+    return None
+
+
+def _by_version(pair: Pair, old: Named, new: Named) -> Concern | None:
+    before, after = version_in(old.release) or "", version_in(new.release) or ""
+    order = _compared(before, after, is_python=new.release.origin.startswith("pkg:pypi/"))
+    if order < 0:
+        return pair.concern(_DOWNGRADED, f"{before} → {after}")
+    if order == 0 and _identifier(pair, old, is_new=False) != _identifier(pair, new, is_new=True):
+        wheels = f", as the wheel {new.release.ref}" if new.release.ref != old.release.ref else ""
+        return pair.concern(_REPLACED, after + wheels)
+    return None
+
+
+def _identifier(pair: Pair, named: Named, is_new: bool) -> str | None:
+    """A plain file has no anchor, and its address gives both sides today's bytes, so the proofs must tell."""
+    held = pair.new if is_new else pair.old
+    return named.release.anchor or (core_of(held.copy.upstream.swhid) if held and held.copy.upstream else None)
+
+
+def _compared(old: str, new: str, is_python: bool) -> int:
+    """Positive if `new` is the later."""
+    from packaging.version import InvalidVersion, Version
+
+    if is_python:  # which has epochs and post-releases
+        with suppress(InvalidVersion):
+            return (Version(new) > Version(old)) - (Version(new) < Version(old))
+    return (version_order(new) > version_order(old)) - (version_order(new) < version_order(old))
+
+
+def _another_wheel(pair: Pair, old: Named, new: Named, scratch: str) -> Concern | None:
+    """Of a release's wheels, the base's kind passes, and the one that an installer takes unasked."""
+    if new.wanted.ref in (None, old.release.ref):
+        return None
+    usual = fetch(new.wanted._replace(ref=None, anchor=None), scratch)
+    if usual.ref == new.release.ref:
+        return None
+    return pair.concern("is now another of its release's wheels", f"{old.release.ref} → {new.release.ref}")
+
+
+def _in_git(pair: Pair, old: Named, new: Named, commit: str, scratch: str) -> Concern | None:
+    if old.release.anchor == new.release.anchor and old.release.ref == new.release.ref:
+        return None
+    if is_tag(old.wanted) and old.wanted.ref == new.wanted.ref:
+        return pair.concern(_REPLACED, version_of(new.release))
+    found = lineage(new.wanted.origin, commit, hex_of(old.release.anchor or "").decode(), scratch)
+    if not found.is_published:
+        return pair.concern("is at a commit that is on none of upstream's branches or tags", commit)
+    what = _why_not_later(found, _tag_order(old, new))
+    return pair.concern(what, f"{version_of(old.release)} → {version_of(new.release)}") if what else None
+
+
+def _tag_order(old: Named, new: Named) -> int:
+    """Positive if both are tags and the new one has the higher number; 0 if their names do not tell."""
+    tags = [version_of(each.release) or "" for each in (old, new) if is_tag(each.wanted)]
+    return _compared(tags[0], tags[1], False) if len(tags) == 2 and all(re.search(r"\d", tag) for tag in tags) else 0
+
+
+def _why_not_later(found: Lineage, tag_order: int) -> str | None:
+    """Releases are often cut on branches of their own, so a higher tag need not contain a lower one."""
+    if found.is_older or tag_order < 0:
+        return _DOWNGRADED
+    return None if found.is_descendant or (tag_order > 0 and not found.was_made_earlier) else "is not known to be newer"

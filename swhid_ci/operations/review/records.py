@@ -1,0 +1,67 @@
+"""Whether the branch's lock says of a copy what we would have written ourselves."""
+
+from __future__ import annotations
+
+from ...core.names import sample, to_text
+from ...errors import SwhidError
+from ...lockfile.model import Identity, Lock, Upstream
+from ...recipes.model import Recipe
+from ...recipes.proofs import proof_of
+from ...upstreams.identities import identity_after
+from ...upstreams.releases import Release, place_in
+from .model import Concern, Pair
+
+_OF_THE_LICENCE = ("license", "supplier")  # `lock` is offline, and may not know what a proof would learn
+
+
+def unlike_its_manifest(pair: Pair) -> Concern | None:
+    identity, stated = pair.new.copy.identity, pair.expected
+    if not stated.has_manifest:
+        return None
+    if stated.version not in (None, identity.version):
+        return pair.concern("has another version in its manifest than in the lock", stated.version)
+    if "purl" not in identity.by_hand and stated.purl != identity.purl:
+        return pair.concern("is another package in its manifest than in the lock", stated.purl or "none")
+    return None
+
+
+def misnamed(pair: Pair, release: Release, lock: Lock) -> Concern | None:
+    try:
+        proven = identity_after(pair.new.copy._replace(identity=pair.expected), release, lock)
+    except SwhidError:
+        return pair.concern("is proven against another release than its manifest names", release.origin)
+    is_still_true = pair.expected.version in (None, proven.version)
+    rivals = [proven, pair.expected] if is_still_true else [proven]
+    wrong = min((_wrong_fields(pair.new.copy.identity, each, [proven, pair.expected]) for each in rivals), key=len)
+    return pair.concern("is not in the lock what its release says", "; ".join(wrong)) if wrong else None
+
+
+def _wrong_fields(found: Identity, right: Identity, known: list[Identity]) -> list[str]:
+    wrong = []
+    for field, value in found._asdict().items():
+        allowed = [getattr(each, field) for each in (known if field in _OF_THE_LICENCE else [right])]
+        if value not in allowed:
+            wrong.append(f"{field.replace('_', '-')} {value or 'none'}, not {allowed[0] or 'none'}")
+    return wrong
+
+
+def false_proof(pair: Pair, recipe: Recipe) -> Concern | None:
+    """The next review starts from it. Reasons are free text, and approve nothing."""
+    if (proof := pair.new.copy.upstream) is None:
+        return None
+    if place_in(proof) != recipe.place:
+        return pair.concern(
+            "now copies another part of upstream", f"/{to_text(recipe.place)} → /{to_text(place_in(proof))}"
+        )
+    found, right = _without_reasons(proof), proof_of(recipe, {}, None)
+    if found == right:
+        return None
+    names = sorted(name for name in found.patched | right.patched if found.patched.get(name) != right.patched.get(name))
+    fields = [field for field in Upstream._fields if getattr(found, field) != getattr(right, field)]
+    return pair.concern("has a proof that its files do not bear out", sample(names) or ", ".join(fields))
+
+
+def _without_reasons(proof: Upstream) -> Upstream:
+    return proof._replace(
+        reason=None, patched={name: each._replace(reason=None) for name, each in proof.patched.items()}
+    )

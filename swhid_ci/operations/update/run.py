@@ -1,0 +1,187 @@
+"""Builds, checks all that can be checked beforehand, writes, and records. Cut short, it can be run again."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ...core.listing import FILE, Listing, file_node, mode_of
+from ...core.names import count, display, join, sample, to_text
+from ...core.versions import version_order
+from ...errors import SwhidError, unless_error
+from ...files.shelf import Shelf
+from ...lockfile.copies import Copy, owners_in
+from ...lockfile.model import PathEntry, Upstream
+from ...project.contents import contents_of
+from ...project.edit import Edit
+from ...project.kept import Keeper
+from ...project.remedies import MOST_NAMED, Commands
+from ...project.writing import Writer
+from ...recipes.building import Build
+from ...recipes.inferring import Known, Recipes
+from ...recipes.proofs import proof_of
+from ...upstreams.fetching import fetch_all, scratch_folder
+from ...upstreams.identities import version_of
+from ...upstreams.newer import destination
+from ...upstreams.releases import REGISTRY, Release, Wanted, moved_anchor
+from ..declare import Target
+from ..lock import follow_overlaps
+from ..recording import Recorder, record_again, recorded_lines
+from . import hazards
+from .pins import repinned
+from .tools import refuse_generated
+
+
+class Options(NamedTuple):
+    to: str | None = None
+    dry_run: bool = False
+    markers: bool = False  # on a conflict, write the files all the same
+
+
+def update(edit: Edit, copy: Copy, options: Options) -> bool:
+    """False on a conflict, in which case the lock stays as it was."""
+    project, entry = edit.project, edit.lock.paths[copy.entry]
+    with contents_of(project) as contents, scratch_folder() as scratch:
+        recipes = Recipes(contents)
+        refuse_generated(copy, options.to, Commands(project), recipes.rules.settings(copy.entry))
+        current = Wanted.recorded(_proof_of(copy), project.root)
+        wanted = destination(current, options.to, project.root, scratch)
+        fetched = fetch_all([current, wanted], scratch)
+        old, new = unless_error(fetched[current]), unless_error(fetched[wanted])
+        if moved := moved_anchor(current, old):
+            raise SwhidError(moved)
+        if _is_same(old, new) or (options.to is None and current.kind == REGISTRY and _is_older(new, old)):
+            edit.lines.append(f"{display(copy.identity.name)} is already at {display(_version(old))}")
+            return True
+        owner = owners_in(entry)
+        build = Build(
+            recipes.of_locked(copy, entry, old), new, lambda name: copy.key in (None, owner(join(copy.base, name)))
+        )
+        return _Update(edit, copy, entry, build, wanted, options).run(recipes)
+
+
+def _proof_of(copy: Copy) -> Upstream:
+    if copy.upstream is None:
+        raise SwhidError(
+            f"{display(copy.place)} has no recorded upstream; run `swhid-ci prove`, or `add` it with --upstream"
+        )
+    return copy.upstream
+
+
+def _version(release: Release) -> str:
+    return version_of(release) or "another release"
+
+
+def _is_same(old: Release, new: Release) -> bool:
+    return old.anchor == new.anchor and (new.anchor is not None or old.files == new.files)
+
+
+def _is_older(release: Release, than: Release) -> bool:
+    return version_order(_version(release)) < version_order(_version(than))
+
+
+class _Update:
+    def __init__(
+        self, edit: Edit, copy: Copy, entry: PathEntry, build: Build, wanted: Wanted, options: Options
+    ) -> None:
+        self._edit, self._copy, self._entry, self._build = edit, copy, entry, build
+        self._wanted, self._options, self._commands = wanted, options, Commands(edit.project)
+        self._before, self._after = build.recipe.files, self._result()
+        self._changed = sorted(
+            name for name in self._before | self._after if self._before.get(name) != self._after.get(name)
+        )
+
+    def run(self, recipes: Recipes) -> bool:
+        edit, copy, build = self._edit, self._copy, self._build
+        old_version, new_version = _version(build.recipe.release), _version(build.release)
+        hazards.refuse_unsound(edit.project, copy, self._entry, build)
+        manifests = repinned(copy, self._entry, new_version, recipes.contents)
+        hazards.refuse_unlocked_edits(edit.project, copy, self._entry, self._after)
+        edit.lines += [
+            f"{display(copy.identity.name)} {display(old_version)} → {display(new_version)}",
+            *self._account(),
+        ]
+        if build.conflicts:
+            self._stop_at_conflicts(manifests)
+            return False
+        edit.warnings += hazards.stale_names(copy, build, old_version, new_version)
+        if not self._options.dry_run:
+            self._write(manifests)
+            self._record(recipes)
+        return True
+
+    def _result(self) -> Listing:
+        """A file in conflict gets markers where it can, and otherwise stays as it is."""
+        result = dict(self._build.files)
+        for name, conflict in self._build.conflicts.items():
+            if step := self._build.step_behind(name):
+                result[name] = step.node if conflict.marked is None else file_node(conflict.marked, mode_of(step.node))
+        return result
+
+    def _account(self) -> Iterator[str]:
+        layout = self._build.layout
+        moved = [name for name, slot in layout.slots.items() if slot.old_name not in (None, name)]
+        lists = {
+            f"would change {count(len(self._changed), 'file')}": self._changed if self._options.dry_run else [],
+            "followed upstream's moves to": sorted(moved),
+            "removed, as upstream has": sorted(set(layout.dropped) - self._build.conflicts.keys()),
+        }
+        yield from (f"  {title}: {sample(names, MOST_NAMED)}" for title, names in lists.items() if names)
+        if layout.left_out:
+            yield f"  left out upstream's new files: {sample(layout.left_out, 100)}"
+        for name, conflict in sorted(self._build.conflicts.items()):
+            yield f"  conflict  {display(join(self._copy.root, name))}: it has a local patch, and {conflict.why}"
+
+    def _stop_at_conflicts(self, manifests: dict[bytes, bytes]) -> None:
+        release = self._build.release
+        if self._options.dry_run or not self._options.markers:
+            to = ["--to", self._options.to] if self._options.to else []
+            again = self._commands.ours("update", "--markers", *to, names=[to_text(self._copy.place)])
+            self._edit.lines += ["Nothing was changed. To write the new release, with conflict markers:", f"  {again}"]
+            return
+        self._write(manifests)
+        origin = self._wanted.origin._replace(public=release.origin)
+        again = record_again(self._commands, self._copy, origin, release.ref, self._build.place)
+        self._edit.lines += ["Nothing was recorded. Resolve the conflicts, then run:", f"  {again}"]
+
+    def _write(self, manifests: dict[bytes, bytes]) -> None:
+        root, keeper = self._copy.root, Keeper(self._edit.project.root)
+        names = {join(root, name): name for name in self._changed if name in self._after}
+        content = self._content(list(names.values()))
+        modes = {path: mode_of(self._after[name]) for path, name in names.items()} | dict.fromkeys(manifests, FILE)
+        removals = {join(root, name) for name in self._changed if name not in self._after}
+        try:
+            Writer(self._edit.project, keeper).change(
+                modes, removals, lambda path: manifests[path] if path in manifests else content[names[path]]
+            )
+        finally:
+            self._edit.lines += keeper.lines()
+
+    def _content(self, names: list[bytes]) -> Shelf:
+        content = self._build.contents(names)
+        for name, conflict in self._build.conflicts.items():
+            if (data := conflict.marked or self._build.old_content(name)) is not None:
+                content[name] = data
+        if lacking := [join(self._copy.root, name) for name in names if name not in content]:
+            raise SwhidError(
+                f"{sample(lacking)} is over 1 GiB, or its locked content is gone, so nothing was changed; run "
+                "`swhid-ci restore`, or update it by hand"
+            )
+        return content
+
+    def _record(self, recipes: Recipes) -> None:
+        edit, build, old = self._edit, self._build, _proof_of(self._copy)
+        recorder = Recorder(edit, [Target(self._copy.entry, self._copy.key)], None)
+        (copy,) = recorder.copies
+        known = Known(build.recipe.rules.declared, build.place, build.sources)
+        recipe = recipes.infer(copy, recorder.entry_of(copy), build.release, known)
+        earlier = {
+            name: old.patched.get(slot.old_name)
+            for name, slot in build.layout.slots.items()
+            if slot.old_name is not None
+        }
+        proof = proof_of(recipe, {name: patch.reason for name, patch in earlier.items() if patch}, old.reason)
+        recorder.take(copy, proof, build.release)
+        recorder.store()
+        edit.lines += recorded_lines(copy, recipe, proof)
+        follow_overlaps(edit, [join(copy.entry, path) for path in copy.paths], None, done=[copy.entry])

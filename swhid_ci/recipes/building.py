@@ -1,0 +1,186 @@
+"""The one way to build with a recipe: what a copy becomes under a release, in memory."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import NamedTuple
+
+from ..core.causes import likely_originals
+from ..core.listing import REGULAR, SUBMODULE, Listing, Node, file_node, id_of, is_content, mode_of, node
+from ..core.names import join
+from ..files.shelf import Shelf
+from ..project.contents import LARGEST_WRITTEN
+from ..upstreams.identities import version_of
+from ..upstreams.releases import Release
+from .adapting import Adapter, Job
+from .layout import Slot, lay_out
+from .model import Recipe, Step
+
+LARGEST_MERGED = 32 << 20
+
+
+class Conflict(NamedTuple):
+    """A local patch that cannot be carried over."""
+
+    why: str
+    marked: bytes | None = None  # both versions, between conflict markers
+
+
+class Build:
+    """`files` is the result. A file that is in conflict stands there as upstream has it, or not at all."""
+
+    def __init__(self, recipe: Recipe, release: Release, may_hold: Callable[[bytes], bool] = lambda _: True) -> None:
+        self.recipe, self.release = recipe, release
+        self.layout = lay_out(recipe, release, may_hold)
+        self.conflicts = {
+            name: Conflict("upstream removed it") for name in self.layout.dropped if recipe.steps[name].is_local_patch
+        }
+        self._adapter = Adapter(recipe, version_of(release) or "upstream")
+        self._made = Shelf()  # the bytes that are neither upstream's nor the old copy's
+        self._old: Mapping[bytes, bytes] = {}
+        self._new: Mapping[bytes, bytes] = {}
+        self._read([name for name, slot in self.layout.slots.items() if self._needs_bytes(name, slot)])
+        self.files: Listing = {name: self._node(name, slot) for name, slot in self.layout.slots.items()}
+
+    @property
+    def place(self) -> bytes:
+        return self.layout.place
+
+    @property
+    def is_bump(self) -> bool:
+        """Whether the release is another than the recipe's own."""
+        old, new = self.recipe.release, self.release
+        return (old.origin, old.anchor) != (new.origin, new.anchor) or (new.anchor is None and old.files != new.files)
+
+    @property
+    def sources(self) -> dict[bytes, bytes]:
+        return {name: slot.source for name, slot in self.layout.slots.items() if slot.source is not None}
+
+    def step_behind(self, name: bytes) -> Step | None:
+        """The old copy's step that this file, or this conflict, goes back to."""
+        slot = self.layout.slots.get(name, Slot(None, name))
+        return None if slot.old_name is None else self.recipe.steps.get(slot.old_name)
+
+    def contents(self, names: Collection[bytes], limit: int = LARGEST_WRITTEN) -> Shelf:
+        """The bytes of those of these files that can be had."""
+        sources = self.sources
+        theirs = self.release.contents({sources[name] for name in names if name in sources}, limit)
+        found = Shelf()
+        for name in names:
+            original = theirs.get(sources[name]) if name in sources else b""
+            if (data := self._bytes(name, original, limit)) is not None:
+                found[name] = data
+        return found
+
+    def old_content(self, name: bytes) -> bytes | None:
+        """What the old copy had for this file."""
+        old_name = self.layout.slots.get(name, Slot(None, name)).old_name
+        return None if old_name is None else self.recipe.ours(old_name, LARGEST_WRITTEN)
+
+    def variants(self, wishes: Mapping[bytes, bytes]) -> dict[bytes, bool]:
+        """Whether the recipe can also give each of these bytes, for a file that upstream changed or added."""
+        slots = {name: self.layout.slots.get(name) or Slot(join(self.place, name), None) for name in wishes}
+        slots = {name: slot for name, slot in slots.items() if slot.source in self.release.files}
+        self._read_for(slots)
+        jobs = {name: self._job(name, slot) for name, slot in slots.items() if not self._is_unchanged(slot)}
+        return {name: self._can_give(job, wishes[name]) for name, job in jobs.items() if job}
+
+    def _can_give(self, job: Job, wish: bytes) -> bool:
+        return any(each.is_clean and each.data == wish for each in self._adapter.results(job, wish))
+
+    def _bytes(self, name: bytes, original: bytes | None, limit: int) -> bytes | None:
+        wanted = self.files[name]
+        if name in self._made:
+            return self._made[name]
+        slot = self.layout.slots[name]
+        if slot.source is not None and id_of(self.release.files[slot.source]) == id_of(wanted):
+            return original
+        ours = None if slot.old_name is None else self.recipe.ours(slot.old_name, limit)
+        if ours is not None or original is None:
+            return ours
+        return next((data for data in self._guesses(name, slot, original) if is_content(data, wanted)), None)
+
+    def _guesses(self, name: bytes, slot: Slot, original: bytes) -> Iterator[bytes]:
+        """At a file of the old copy whose bytes are lost."""
+        yield from likely_originals(original)
+        yield from (variant.data for variant in self.recipe.rules.variants(name, slot.source, original, None))
+
+    def _step(self, slot: Slot) -> Step | None:
+        return None if slot.old_name is None else self.recipe.steps[slot.old_name]
+
+    def _old_node(self, step: Step | None) -> Node | None:
+        return None if step is None or step.source is None else self.recipe.release.files[step.source]
+
+    def _is_unchanged(self, slot: Slot) -> bool:
+        """Upstream has the bytes that it had, so the copy keeps those that it had."""
+        if slot.source is None:
+            return True
+        old = self._old_node(self._step(slot))
+        return old is not None and id_of(old) == id_of(self.release.files[slot.source])
+
+    def _needs_bytes(self, name: bytes, slot: Slot) -> bool:
+        if slot.source is None or self._is_unchanged(slot) or mode_of(self.release.files[slot.source]) == SUBMODULE:
+            return False
+        step = self._step(slot)
+        has_own_bytes = step is not None and id_of(step.node) != id_of(self._old_node(step) or b"")
+        return has_own_bytes or self._adapter.touches(name)
+
+    def _read(self, names: list[bytes]) -> None:
+        self._read_for({name: self.layout.slots[name] for name in names})
+
+    def _read_for(self, slots: Mapping[bytes, Slot]) -> None:
+        steps = filter(None, map(self._step, slots.values()))
+        self._old = self.recipe.release.contents(
+            {each.source for each in steps if each.source is not None}, LARGEST_MERGED
+        )
+        self._new = self.release.contents(
+            {each.source for each in slots.values() if each.source is not None}, LARGEST_MERGED
+        )
+
+    def _node(self, name: bytes, slot: Slot) -> Node:
+        step = self._step(slot)
+        if step and self._is_unchanged(slot):
+            return node(self._mode(slot), id_of(step.node))
+        theirs = self.release.files[slot.source or b""]
+        if not self._needs_bytes(name, slot):
+            return node(self._mode(slot), id_of(theirs))
+        if (data := self._adapted(name, slot)) is None:
+            return theirs
+        self._made[name] = data
+        return file_node(data, self._mode(slot))
+
+    def _mode(self, slot: Slot) -> bytes:
+        """The copy's own, if it had one."""
+        step = self._step(slot)
+        theirs = None if slot.source is None else mode_of(self.release.files[slot.source])
+        if step is None:
+            return theirs or b""
+        before = mode_of(self._old_node(step) or b"")
+        has_changed_type = before in REGULAR and theirs not in REGULAR
+        return theirs if theirs and (mode_of(step.node) == before or has_changed_type) else mode_of(step.node)
+
+    def _adapted(self, name: bytes, slot: Slot) -> bytes | None:
+        step = self._step(slot)
+        if (job := self._job(name, slot)) is None:
+            if step and step.is_local_patch:
+                self.conflicts[name] = Conflict(
+                    "it is too large to merge, is not a plain file, or a version of it is lost"
+                )
+            return None
+        result = self._adapter.usual(job)
+        if result.is_clean:
+            return result.data
+        self.conflicts[name] = Conflict("upstream changed the same lines", result.data)
+        return self._adapter.without_patches(job)
+
+    def _job(self, name: bytes, slot: Slot) -> Job | None:
+        source, step = slot.source or b"", self._step(slot)
+        if source not in self._new or mode_of(self.release.files[source]) not in REGULAR:
+            return None
+        if step is None or slot.old_name is None:
+            return Job(name, self._new[source])
+        old = b"" if step.source is None else self._old.get(step.source)
+        ours = self.recipe.ours(slot.old_name, LARGEST_MERGED)
+        if old is not None and ours is not None:
+            return Job(name, self._new[source], old, ours, slot.old_name)
+        return None if step.is_local_patch else Job(name, self._new[source])

@@ -1,0 +1,166 @@
+"""The one way to find a recipe: by comparing a copy with its release."""
+
+from __future__ import annotations
+
+import posixpath
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import NamedTuple
+
+from ..core.causes import content_cause, likely_originals
+from ..core.limits import PastLimit
+from ..core.listing import FILE, REGULAR, SYMLINK, Listing, below, id_of, is_content, mode_of, type_of
+from ..core.names import join
+from ..core.patterns import matcher
+from ..lockfile.copies import Copy, by_copy
+from ..lockfile.model import Patch, PathEntry
+from ..manifests.gitrepo import remote_and_commit
+from ..manifests.model import Unreadable, json_table, text_from
+from ..manifests.receipts import CHECKSUMS, GITREPO, is_receipt
+from ..project.contents import Contents
+from ..project.views import Scope
+from ..project.worktree import WorkTree
+from ..upstreams.releases import Release, place_in
+from .model import EDITED, RECEIPT, TAKEN, Recipe, Step
+from .placement import locate
+from .rules import Declared, RuleReader, Rules
+from .sources import find_sources
+
+
+class Known(NamedTuple):
+    """What is known of a recipe beforehand. The rest is inferred."""
+
+    declared: Declared = Declared()
+    place: bytes | None = None
+    sources: Mapping[bytes, bytes] = {}  # of files that do not lie where upstream has them
+    causes: Mapping[bytes, str | None] = {}  # believed only where upstream's file cannot be read
+
+    @classmethod
+    def from_the_lock(cls, copy: Copy, release: Release) -> Known:
+        if (proof := copy.upstream) is None:
+            return cls()
+        originals = {id_of(node) for patch in proof.patched.values() if (node := patch.upstream_node)}
+        by_id = {
+            id_of(node): path for path, node in sorted(release.files.items(), reverse=True) if id_of(node) in originals
+        }
+        sources = {name: by_id.get(_original_id(patch)) for name, patch in proof.patched.items()}
+        known = {name: path for name, path in sources.items() if path is not None}
+        return cls(Declared.of(proof), place_in(proof), known)
+
+
+def _original_id(patch: Patch) -> bytes:
+    return id_of(patch.upstream_node or b"")
+
+
+class Recipes:
+    """Infers the recipes of the copies in one revision of a project.
+
+    `with_excluded` reads excluded files from the work tree too: an exclude must hide from a proof neither a change to
+    upstream's files nor a committed addition.
+    """
+
+    def __init__(self, contents: Contents, with_excluded: bool = True) -> None:
+        self.contents, self.rules = contents, RuleReader(contents)
+        self.uncompared: dict[bytes, list[bytes]] = {}  # a copy's place → its excluded, untracked additions
+        self._with_excluded = with_excluded and contents.is_work_tree
+        self._unexcluded: dict[bytes, dict[str | None, _Unexcluded]] = {}
+
+    def infer(self, copy: Copy, entry: PathEntry, release: Release, known: Known) -> Recipe:
+        files, place = copy.files or {}, known.place
+        if place is None:
+            place = locate(release.files, None, copy.root, files, release.origin)
+        if copy.exclude and self._with_excluded:
+            files = self._excluded_files(copy, entry, below(release.files, place)) | files
+        rules = self.rules.of(copy, entry, known.declared)
+        return _Inference(files, release, place, rules, self.contents, known).recipe()
+
+    def of_locked(self, copy: Copy, entry: PathEntry, release: Release) -> Recipe:
+        """Of a copy as its lock has it, on the release that the lock names."""
+        return self.infer(copy, entry, release, Known.from_the_lock(copy, release))
+
+    def _excluded_files(self, copy: Copy, entry: PathEntry, theirs: Listing) -> Listing:
+        if copy.entry not in self._unexcluded:
+            scope = Scope(copy.entry, entry.source, (), entry.files)
+            reading = WorkTree(self.contents.project, [copy.entry]).read_one(scope)
+            found, tracked = by_copy(entry, reading.files), by_copy(entry, reading.tracked)
+            self._unexcluded[copy.entry] = {
+                key: _Unexcluded(files, tracked.get(key, {})) for key, files in found.items()
+            }
+        everything, in_git = self._unexcluded[copy.entry].get(copy.key, _Unexcluded({}, {}))
+        excluded = {name for name in everything.keys() - (copy.files or {}).keys() if _is_excluded(copy, name)}
+        compared = excluded & (theirs.keys() | in_git.keys())
+        self.uncompared[copy.place] = sorted(excluded - compared)
+        return {name: everything[name] for name in compared}
+
+
+def _is_excluded(copy: Copy, name: bytes) -> bool:
+    return matcher(copy.exclude)(join(copy.base, name))
+
+
+class _Unexcluded(NamedTuple):
+    files: Listing
+    tracked: Listing
+
+
+class _Inference:
+    def __init__(
+        self, files: Listing, release: Release, place: bytes, rules: Rules, contents: Contents, known: Known
+    ) -> None:
+        self._files, self._release, self._place, self._rules = files, release, place, rules
+        self._contents, self._causes = contents, known.causes
+        self._sources = find_sources(files, release, place, known.sources, self._ours)
+        differing = {path for name, path in self._sources.items() if release.files[path] != files[name]}
+        self._originals = release.contents(differing)
+
+    def recipe(self) -> Recipe:
+        steps = {name: Step(node, self._sources.get(name), self._how(name)) for name, node in self._files.items()}
+        return Recipe(self._release, self._place, steps, self._rules, self._contents, self._originals)
+
+    def _ours(self, name: bytes) -> bytes | None:
+        return self._contents.of(join(self._rules.root, name), self._files[name])
+
+    def _how(self, name: bytes) -> str:
+        source, node = self._sources.get(name), self._files[name]
+        theirs = None if source is None else self._release.files[source]
+        if theirs == node:
+            return TAKEN
+        if self._is_receipt(name):
+            return RECEIPT
+        if source is not None and theirs and id_of(theirs) == id_of(node):
+            return "mode" if self._is_only_mode(name, source) else EDITED
+        is_comparable = mode_of(node) in REGULAR and mode_of(theirs or node) in REGULAR
+        return (self._cause(name, source) if is_comparable else None) or EDITED
+
+    def _is_only_mode(self, name: bytes, source: bytes) -> bool:
+        """A copy that was made on Windows has a link as a plain file, and so has a zip."""
+        if mode_of(self._files[name]) != SYMLINK:
+            return True
+        target = posixpath.normpath(join(posixpath.dirname(source), self._originals.get(source, b"\0")))
+        return type_of(self._release.anchor or "") == "dir" and bool(below(self._release.files, target))
+
+    def _cause(self, name: bytes, source: bytes | None) -> str | None:
+        original = b"" if source is None else self._originals.get(source)
+        if original is None:
+            return self._causes.get(name)
+        node, ours = self._files[name], self._ours(name)
+        if ours is None:  # only its id is left, which a guess can be tested against
+            ours = next((guess for guess in likely_originals(original) if is_content(guess, node)), None)
+        if source is not None and ours is not None and (cosmetic := content_cause(b"", original, ours)):
+            return cosmetic
+        variants = self._rules.variants(name, source, original, ours)
+        return next((variant.cause for variant in variants if is_content(variant.data, node)), None)
+
+    def _is_receipt(self, name: bytes) -> bool:
+        """Nothing runs one, and we believe nothing that it says."""
+        if not (is_receipt(name) and mode_of(self._files[name]) == FILE):
+            return False
+        if name not in (GITREPO, CHECKSUMS):
+            metadata = join(self._place, posixpath.dirname(name) + b"/METADATA")
+            return posixpath.dirname(name).endswith(b".dist-info") and metadata in self._release.files
+        with suppress(Unreadable, PastLimit):
+            text = text_from(self._ours(name) or b"")
+            return bool(remote_and_commit(text)) if name == GITREPO else json_table(text).keys() <= _CHECKSUM_KEYS
+        return False
+
+
+_CHECKSUM_KEYS = {"$comment", "files", "package"}

@@ -1,0 +1,103 @@
+"""Which files a recipe takes of another release, and under which names."""
+
+from __future__ import annotations
+
+import posixpath
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..core.listing import SUBMODULE, mode_of
+from ..core.names import ancestors, is_within, join
+from ..upstreams.releases import Release
+from .following import Succession, extension, follow
+from .model import Recipe, files_at
+
+
+class Slot(NamedTuple):
+    """One file of the new copy."""
+
+    source: bytes | None  # in the new release; None for a file of the project's own
+    old_name: bytes | None  # in the old copy; None for a file that is new to it
+    is_optional: bool = False  # the old copy does not show that the project wants it
+
+
+class Layout(NamedTuple):
+    place: bytes
+    slots: dict[bytes, Slot]
+    dropped: list[bytes]  # old names: upstream no longer has them
+    left_out: list[bytes]  # upstream's new files
+
+
+def lay_out(recipe: Recipe, release: Release, may_hold: Callable[[bytes], bool]) -> Layout:
+    """`may_hold` says whether a new name would be this copy's, and not its neighbour's."""
+    succession = follow(recipe, release)
+    slots = {name: Slot(None, name) for name, step in recipe.steps.items() if step.source is None}
+    dropped = []
+    for name, step in sorted(recipe.steps.items()):
+        if step.source is not None and not _place_successor(slots, recipe, name, succession, may_hold):
+            dropped.append(name)
+    fresh = _fresh_names(recipe, release, succession.place, slots)
+    is_wanted = _Pruning(recipe, slots).takes
+    taken = [name for name in fresh if may_hold(name) and (name in slots or is_wanted(name))]
+    for name in taken:  # one of the project's own files may have become upstream's
+        slots[name] = Slot(join(succession.place, name), name if name in slots else None, name not in slots)
+    return Layout(succession.place, slots, dropped, sorted({*fresh} - {*taken}))
+
+
+def _place_successor(
+    slots: dict[bytes, Slot], recipe: Recipe, name: bytes, succession: Succession, may_hold: Callable[[bytes], bool]
+) -> bool:
+    """A file that lay where upstream had it moves with upstream's. Any other keeps its name."""
+    source = recipe.steps[name].source or b""
+    if (path := succession.paths.get(source)) is None:
+        return False
+    is_guessed = source in succession.guessed
+    if not recipe.is_in_place(name):
+        slots[name] = Slot(path, name, posixpath.basename(path) != posixpath.basename(source))
+        return True
+    new_name = path.removeprefix(succession.place).lstrip(b"/")
+    if is_within(path, succession.place) and (
+        new_name == name or (new_name not in recipe.steps and may_hold(new_name))
+    ):
+        slots[new_name] = Slot(path, name, is_guessed)
+        return True
+    if recipe.release.origin.startswith("pkg:"):  # another module of a package is no part of this copy
+        return False
+    slots[name] = Slot(path, name, is_optional=True)
+    return True
+
+
+def _fresh_names(recipe: Recipe, release: Release, place: bytes, slots: dict[bytes, Slot]) -> list[bytes]:
+    used = {slot.source for slot in slots.values()}
+    occupied = {name for name, slot in slots.items() if slot.source is not None}
+    theirs = files_at(release, place)
+    return [
+        name
+        for name in sorted(theirs.keys() - recipe.theirs.keys() - occupied)
+        if join(place, name) not in used and mode_of(theirs[name]) != SUBMODULE
+    ]
+
+
+class _Pruning:
+    def __init__(self, recipe: Recipe, slots: dict[bytes, Slot]) -> None:
+        self._existed = {b"", *(directory for name in recipe.theirs for directory in ancestors(name))}
+        self._pruned = {directory for name in recipe.left_out for directory in (b"", *ancestors(name))}
+        self._shunned = {posixpath.basename(name) for name in recipe.left_out}
+        pruned_kinds = set(map(_kind, recipe.left_out))
+        moves = {name: slot.old_name for name, slot in slots.items() if slot.old_name not in (None, name)}
+        self._followed = {_kind(name) for name, old in moves.items() if _kind(old or b"") not in pruned_kinds}
+
+    def takes(self, name: bytes) -> bool:
+        """A new file is taken where nothing was left out of the nearest directory that the old release had.
+
+        In a new directory, it is also taken if files of its kind moved there, none of which had been left out.
+        """
+        nearest = next(each for each in reversed([b"", *ancestors(name)]) if each in self._existed)
+        if nearest not in self._pruned:
+            return True
+        is_in_new_directory = nearest != posixpath.dirname(name)
+        return is_in_new_directory and _kind(name) in self._followed and posixpath.basename(name) not in self._shunned
+
+
+def _kind(name: bytes) -> tuple[bytes, bytes]:
+    return posixpath.dirname(name), extension(name)

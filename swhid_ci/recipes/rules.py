@@ -1,0 +1,146 @@
+"""What a project declares that it does to upstream's files: import rewrites, substitutions and patch files."""
+
+from __future__ import annotations
+
+import posixpath
+import re
+from collections import Counter
+from collections.abc import Iterator
+from functools import cache, partial
+from typing import NamedTuple
+
+from ..core.causes import to_lf
+from ..core.listing import below
+from ..core.names import is_within, join, to_bytes
+from ..lockfile.copies import Copy
+from ..lockfile.model import IMPORTS, PATCH_FILE, PathEntry, Upstream
+from ..manifests import vendoring
+from ..manifests.model import Directory
+from ..project.contents import Contents
+from .imports import Namespace, namespace_of
+from .patch_files import read_patch_files
+from .patches import FilePatch, file_patches
+from .substitutions import Substitutions, substituted
+
+
+class Declared(NamedTuple):
+    """What `add --patches` and `--namespace` put in the lock."""
+
+    patches: tuple[bytes, ...] = ()
+    namespace: str | None = None
+
+    @classmethod
+    def of(cls, proof: Upstream | None) -> Declared:
+        return cls(proof.patches, proof.namespace) if proof else cls()
+
+
+class Variant(NamedTuple):
+    """What the rules can make of an upstream file."""
+
+    cause: str
+    data: bytes
+
+
+class Rules(NamedTuple):
+    root: bytes  # the copy's, from the lock's directory
+    declared: Declared
+    namespace: Namespace | None = None
+    is_namespace_named: bool = False  # else it is only the package that the copy lies in
+    is_among_libraries: bool = False  # the modules beside it are locked with it
+    substitutions: Substitutions = ()
+    patches: tuple[FilePatch, ...] = ()
+
+    def is_python(self, name: bytes) -> bool:
+        return join(self.root, name).endswith((b".py", b".pyi"))
+
+    def patches_for(self, name: bytes, source: bytes | None) -> list[FilePatch]:
+        path = join(self.root, name)
+        return [each for each in self.patches if each.is_for(path, source or path)]
+
+    def substitution_choices(self, name: bytes) -> list[Substitutions]:
+        """With them first. A project may leave some files out of them."""
+        return [self.substitutions, ()] if self.substitutions and self.is_python(name) else [()]
+
+    def variants(self, name: bytes, source: bytes | None, original: bytes, like: bytes | None) -> Iterator[Variant]:
+        """Cheapest first. Imports are spelled as `like` spells them."""
+        patches = self.patches_for(name, source)
+        for substitutions in reversed(self.substitution_choices(name)):
+            for base in dict.fromkeys([original, to_lf(original)]):  # tools that rewrite read text, and lose CRLF
+                if (rewritten := self._rewritten(name, substitutions, base, like)) != base:
+                    yield Variant(IMPORTS, rewritten)
+                if (data := patched(patches, base)) != base:
+                    yield Variant(PATCH_FILE, self._rewritten(name, substitutions, data, like))
+                usual = self._rewritten(name, substitutions, base, None) if patches else base
+                if usual != base and (data := patched(patches, usual)) != usual:
+                    yield Variant(PATCH_FILE, data)
+
+    def nearest(self, name: bytes, source: bytes | None, original: bytes, ours: bytes) -> bytes:
+        """Upstream's file, with as many of the rules applied as bring it closer to `ours`."""
+        variants = [original, *(variant.data for variant in self.variants(name, source, original, ours))]
+        return min(reversed(variants), key=lambda data: distance(data, ours)) if variants[1:] else original
+
+    def _rewritten(self, name: bytes, substitutions: Substitutions, data: bytes, like: bytes | None) -> bytes:
+        if not self.is_python(name):
+            return data
+        data = substituted(substitutions, data) if substitutions else data
+        return self.namespace.rewritten(data, like) if self.namespace else data
+
+
+def patched(patches: list[FilePatch], data: bytes) -> bytes:
+    """With each of them that applies."""
+    for patch in patches:
+        result = patch.applied(data)
+        data = data if result is None else result
+    return data
+
+
+def lines_of(data: bytes) -> Counter[bytes]:
+    return Counter(data.split(b"\n"))
+
+
+def distance(one: bytes, other: bytes) -> int:
+    """The lines that only one of them has."""
+    ours, theirs = lines_of(one), lines_of(other)
+    return (ours - theirs).total() + (theirs - ours).total()
+
+
+class RuleReader:
+    """Reads the rules of a project's copies from one revision."""
+
+    def __init__(self, contents: Contents) -> None:
+        self._contents = contents
+        self.settings = cache(lambda entry: vendoring.settings_for(Directory(contents, entry, {}, [])))
+        self._namespaces: dict[tuple[bytes, str | None], Namespace | None] = {}
+        self._file_patches = cache(lambda data: file_patches(to_lf(data) if _is_crlf(data) else data))
+        self.patch_files = cache(partial(read_patch_files, contents))
+
+    def of(self, copy: Copy, entry: PathEntry, declared: Declared) -> Rules:
+        settings = self.settings(copy.entry)
+        places = (*declared.patches, *([settings.patches] if settings.patches else []))
+        texts = [text for place in places for text in self.patch_files(place).values()]
+        patches = tuple(each for text in texts for each in self._file_patches(text))
+        home, named = _module_home(copy), declared.namespace or settings.namespace
+        namespace = self._namespace(home, named, copy, entry)
+        is_among_libraries = is_within(home, copy.entry)
+        return Rules(copy.root, declared, namespace, bool(named), is_among_libraries, settings.substitutions, patches)
+
+    def _namespace(self, home: bytes, named: str | None, copy: Copy, entry: PathEntry) -> Namespace | None:
+        if (home, named) not in self._namespaces:
+            # The lock knows the modules beside a copy even where they are gone from disk.
+            within = home.removeprefix(copy.entry).lstrip(b"/")
+            locked = below(entry.files or {}, within) if is_within(home, copy.entry) else {}
+            self._namespaces[home, named] = namespace_of(self._contents, home, named, locked)
+        return self._namespaces[home, named]
+
+
+def _is_crlf(patch: bytes) -> bool:
+    """Whether a checkout converted the patch itself, as opposed to its being a patch of a file with CRLF."""
+    return bool(re.search(rb"(?m)^\+\+\+ .*\r$", patch))
+
+
+def _module_home(copy: Copy) -> bytes:
+    """The directory in which the copy's top-level Python modules lie."""
+    if copy.key and copy.identity.found_by in ("requirements", "dist-info"):
+        return join(copy.entry, posixpath.dirname(to_bytes(copy.key)))
+    is_one_module = len(copy.paths) == 1 and not {b"", b"__init__.py"}.isdisjoint(copy.files or ())
+    return posixpath.dirname(copy.root) if is_one_module else copy.root

@@ -1,0 +1,53 @@
+"""The recipe of a locked copy whose release is no longer to be had, as when a project keeps only its last archive."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from ..core.causes import LARGEST_EXPLAINED
+from ..core.identifiers import Swhid
+from ..core.names import join
+from ..errors import SwhidError
+from ..files.shelf import Shelf
+from ..lockfile.copies import Copy
+from ..lockfile.model import PathEntry, Upstream
+from ..manifests.receipts import is_receipt
+from ..paths.departures import original_node
+from ..project.contents import Contents
+from ..upstreams.releases import RefIsGone, Release, Wanted, moved_anchor, place_in
+from .inferring import Known, Recipes
+from .model import Recipe
+from .rules import Declared
+
+
+def locked_recipe(
+    recipes: Recipes, copy: Copy, entry: PathEntry, wanted: Wanted, fetched: Release | SwhidError
+) -> Recipe:
+    """Raises where there is neither the release nor a proof that can stand in for it."""
+    if not isinstance(fetched, SwhidError) and not moved_anchor(wanted, fetched):
+        return recipes.of_locked(copy, entry, fetched)
+    if (proof := copy.upstream) is None:
+        raise RefIsGone(f"its earlier release cannot be had, and was never proven: {fetched}")
+    causes = {name: patch.cause for name, patch in proof.patched.items()}
+    known = Known(Declared.of(proof), place_in(proof), causes=causes)
+    return recipes.infer(copy, entry, _AsRecorded(copy, proof, recipes.contents), known)
+
+
+class _AsRecorded:
+    """As much of a release as a proof tells: the files that were taken, each where the copy has it."""
+
+    def __init__(self, copy: Copy, proof: Upstream, contents: Contents) -> None:
+        claim, place = Swhid.parse(proof.swhid), place_in(proof)
+        self.origin, self.ref = claim.origin or "", proof.ref
+        self.anchor = str(claim.anchor) if claim.anchor else None
+        originals = {name: original_node(copy, name) for name in copy.files or () if not is_receipt(name)}
+        self.files = {join(place, name): node for name, node in originals.items() if node}
+        self._homes = {join(place, name): join(copy.root, name) for name in originals}
+        self._contents = contents
+
+    def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> Mapping[bytes, bytes]:
+        found = Shelf()
+        for path in paths:
+            if (data := self._contents.of(self._homes[path], self.files[path], limit)) is not None:
+                found[path] = data
+        return found

@@ -1,1 +1,0 @@
-"""The ways in which a project adapts upstream's files. Each must reproduce a file's bytes exactly."""
