@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
     whole = lock_on_disk.load(project)
     lock = select(whole, arguments.names, project)
     asks_archive = arguments.archive or arguments.require_archived
-    if not (asks_archive or arguments.require_proof or any(copy.upstream for copy in lock.copies())):
+    if not (asks_archive or arguments.require_proof or any(copy.proof for copy in lock.copies())):
         raise SwhidError(
             "no upstream is recorded, so there is nothing to audit; "
             "run `swhid-ci prove` or `swhid-ci add PATH --upstream SRC`"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..core.listing import TREE, Listing, below, hex_of, node, swhid_of, type_of
 from ..core.names import ancestors, join, to_text
-from .model import Component, Identity, PathEntry, Upstream
+from .model import Component, Identity, PathEntry, Proof
 
 
 class Copy(NamedTuple):
@@ -19,22 +19,20 @@ class Copy(NamedTuple):
     base: bytes  # within the entry: what `files` and `upstream` are relative to
     swhid: str
     files: Listing | None
-    upstream: Upstream | None
+    proof: Proof | None
     exclude: tuple[str, ...] = ()
 
     @classmethod
     def of_entry(cls, path: bytes, entry: PathEntry) -> Copy:
         identity = entry.identity or Identity(to_text(path))
         swhid = entry.swhid or swhid_of(entry.files or {})
-        return cls(path, None, identity, (b"",), b"", swhid, entry.files, entry.upstream, entry.exclude)
+        return cls(path, None, identity, (b"",), b"", swhid, entry.files, entry.proof, entry.exclude)
 
     @classmethod
     def of_component(cls, path: bytes, entry: PathEntry, key: str) -> Copy:
         part = entry.components[key]
         files = None if part.files is None else below(part.files, part.base)
-        return cls(
-            path, key, part.identity, part.paths, part.base, part.swhid or "", files, part.upstream, entry.exclude
-        )
+        return cls(path, key, part.identity, part.paths, part.base, part.swhid or "", files, part.proof, entry.exclude)
 
     @property
     def root(self) -> bytes:
@@ -49,7 +47,7 @@ class Copy(NamedTuple):
 
 
 def copies_in(path: bytes, entry: PathEntry) -> Iterator[Copy]:
-    if entry.upstream or entry.identity or not any(part.paths for part in entry.components.values()):
+    if entry.proof or entry.identity or not any(part.paths for part in entry.components.values()):
         yield Copy.of_entry(path, entry)
     yield from (Copy.of_component(path, entry, key) for key, part in sorted(entry.components.items()) if part.paths)
 

@@ -63,13 +63,13 @@ def _sides(text: str, label: str) -> tuple[str, str]:
 
 
 def _merge_paths(ours: PathEntry, theirs: PathEntry) -> PathEntry:
-    merged = theirs if (theirs.upstream and not ours.upstream) or (theirs.split and not ours.split) else ours
+    merged = theirs if (theirs.proof and not ours.proof) or (theirs.split and not ours.split) else ours
     merged = merged._replace(exclude=tuple(dict.fromkeys(ours.exclude + theirs.exclude)))
     if ours.split and theirs.split:
         components = theirs.components | ours.components
         for key in ours.components.keys() & theirs.components.keys():
             mine, other = ours.components[key], theirs.components[key]
-            kept = other if other.upstream and not mine.upstream and other.identity == mine.identity else mine
+            kept = other if other.proof and not mine.proof and other.identity == mine.identity else mine
             components[key] = _with_both_patches(kept, mine, other, mine.base)
         return merged._replace(split=ours.split._replace(components=components))
     return _with_both_patches(merged, ours, theirs, b"")
@@ -80,12 +80,12 @@ _Patched = TypeVar("_Patched", PathEntry, Component)
 
 def _with_both_patches(merged: _Patched, ours: _Patched, theirs: _Patched, base: bytes) -> _Patched:
     """Of two patches to one upstream, each side's files are already declared."""
-    if not (ours.upstream and theirs.upstream and ours.upstream.swhid == theirs.upstream.swhid):
+    if not (ours.proof and theirs.proof and ours.proof.swhid == theirs.proof.swhid):
         return merged
-    only_theirs = {join(base, name) for name in theirs.upstream.patched if name not in ours.upstream.patched}
+    only_theirs = {join(base, name) for name in theirs.proof.patched if name not in ours.proof.patched}
     files = (ours.files or {}) | {path: node for path, node in (theirs.files or {}).items() if path in only_theirs}
-    patched = theirs.upstream.patched | ours.upstream.patched
-    return merged._replace(files=files, upstream=ours.upstream._replace(patched=patched))
+    patched = theirs.proof.patched | ours.proof.patched
+    return merged._replace(files=files, proof=ours.proof._replace(patched=patched))
 
 
 def _merge_packages(ours: PackageEntry, theirs: PackageEntry) -> PackageEntry:

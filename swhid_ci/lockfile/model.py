@@ -15,8 +15,8 @@ ENVIRONMENT = "(environment)"  # what reports call the part of `all-packages` th
 IDENTICAL, PRUNED, PATCHED = RELATIONS = ("identical", "pruned", "patched")
 
 
-class Patch(NamedTuple):
-    """A declared departure from upstream."""
+class PatchedFile(NamedTuple):
+    """What a proof says of a file that is not upstream's as it stands."""
 
     upstream: str | None  # upstream's SWHID for the file; None for a file that upstream lacks
     mode: bytes = FILE  # upstream's
@@ -28,11 +28,13 @@ class Patch(NamedTuple):
         return node(self.mode, hex_of(self.upstream)) if self.upstream else None
 
 
-class Upstream(NamedTuple):
+class Proof(NamedTuple):
+    """What the lock records of a copy's release and recipe."""
+
     swhid: str  # with origin, anchor and path
     ref: str | None
     relation: str
-    patched: dict[bytes, Patch]
+    patched: dict[bytes, PatchedFile]
     reason: str | None = None  # why files were left out
     patches: tuple[bytes, ...] = ()  # patch files, or folders of them, from the lock's directory
     namespace: str | None = None  # that its Python imports were rewritten into
@@ -77,7 +79,7 @@ class Component(NamedTuple):
     swhid: str | None
     files: Listing | None  # by their names within the entry; None under --no-files
     stanzas: dict[bytes, str]  # a shared manifest → the digest of what it says of this component
-    upstream: Upstream | None = None
+    proof: Proof | None = None
 
     @property
     def base(self) -> bytes:
@@ -96,7 +98,7 @@ class PathEntry(NamedTuple):
     source: str
     exclude: tuple[str, ...] = ()
     files: Listing | None = None  # None under --no-files
-    upstream: Upstream | None = None
+    proof: Proof | None = None
     identity: Identity | None = None
     split: Split | None = None  # `files` still holds every file, whoever owns it
 

@@ -14,10 +14,10 @@ from .model import (
     RELATIONS,
     Component,
     Identity,
-    Patch,
+    PatchedFile,
     PathEntry,
+    Proof,
     Split,
-    Upstream,
     beside,
     why_unfit,
 )
@@ -46,7 +46,7 @@ def read_path_entry(path: bytes, value: Value, check_folds: bool, outline: bool)
         raise fields["manifests"].error("needs components with file lists")
     outline = outline and source_of(fields) == "git" and "exclude" not in fields
     if outline and not is_split and _is_outlined(fields):
-        return PathEntry(swhid, "git", (), {}, _upstream(value, swhid, {}))
+        return PathEntry(swhid, "git", (), {}, _proof(value, swhid, {}))
     files = files_in(fields["files"]) if "files" in fields else {} if swhid == DERIVED else None
     if is_file:
         mode = fields["mode"].choice(*_MODES[:3]).encode() if "mode" in fields else FILE
@@ -55,8 +55,8 @@ def read_path_entry(path: bytes, value: Value, check_folds: bool, outline: bool)
     if check_folds and swhid != DERIVED and files is not None and swhid_of(files) != swhid:
         raise fields["files"].error(_DOES_NOT_FOLD.format("the entry"))
     identity = _identity(fields, to_text(path)) if fields.keys() & _IDENTITY_KEYS else None
-    upstream = _upstream(value, swhid, files)
-    return PathEntry(swhid, source_of(fields), patterns_of(fields, "exclude"), files, upstream, identity, split)
+    proof = _proof(value, swhid, files)
+    return PathEntry(swhid, source_of(fields), patterns_of(fields, "exclude"), files, proof, identity, split)
 
 
 def _is_outlined(fields: dict[str, Value]) -> bool:
@@ -105,8 +105,8 @@ def _component(
     files: Listing | None = {} if is_listed else None
     if "files" in fields:
         files = {paths[0] + b"/": node(TREE, hex_of(swhid or ""))} if outline else files_in(fields["files"])
-    upstream = _upstream(value, swhid or "", files)
-    part = Component(_identity(fields, key), paths, swhid, files, _digests(fields, "stanzas"), upstream)
+    proof = _proof(value, swhid or "", files)
+    part = Component(_identity(fields, key), paths, swhid, files, _digests(fields, "stanzas"), proof)
     if check_folds and files and not outline:
         within = below(files, part.base)
         if len(within) != len(files) or swhid_of(within) != swhid:
@@ -126,7 +126,7 @@ def _identity(fields: dict[str, Value], default_name: str) -> Identity:
     return Identity(name or default_name, version, purl, license, supplier, origin, commit, found_by, by_hand)
 
 
-def _upstream(value: Value, swhid: str, files: Listing | None) -> Upstream | None:
+def _proof(value: Value, swhid: str, files: Listing | None) -> Proof | None:
     fields = value.mapping()
     if "upstream" not in fields:
         if stray := next((fields[key] for key in _UPSTREAM_KEYS if key in fields), None):
@@ -141,13 +141,13 @@ def _upstream(value: Value, swhid: str, files: Listing | None) -> Upstream | Non
     if "relation" in fields:
         relation = fields["relation"].choice(*RELATIONS)
     ref, reason, namespace = (text_of(fields, key) for key in ("ref", "reason", "namespace"))
-    return Upstream(upstream, ref, relation, patched, reason, paths_of(fields, "patches"), namespace)
+    return Proof(upstream, ref, relation, patched, reason, paths_of(fields, "patches"), namespace)
 
 
-def _patch(value: Value) -> Patch:
+def _patch(value: Value) -> PatchedFile:
     fields = value.fields([], ["upstream", "mode", "cause", "reason"])
     has_upstream = "upstream" in fields and fields["upstream"].data is not None
-    return Patch(
+    return PatchedFile(
         swhid_in(fields["upstream"], "cnt", "rev") if has_upstream else None,
         fields["mode"].choice(*_MODES).encode() if "mode" in fields else FILE,
         text_of(fields, "cause"),

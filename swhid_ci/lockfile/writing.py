@@ -22,8 +22,8 @@ from .model import (
     Lock,
     PackageEntry,
     PathEntry,
+    Proof,
     RepositoryEntry,
-    Upstream,
 )
 from .syntax import HEADER
 
@@ -67,12 +67,12 @@ def format_needed(lock: Lock) -> int:
 
 
 def _is_beyond_format_1(entry: PathEntry) -> bool:
-    record = entry.upstream
+    proof = entry.proof
     return bool(
         entry.split
         or entry.identity
-        or (record and (record.patches or record.namespace or ";origin=pkg:" in record.swhid))
-        or (record and any(patch.cause in (IMPORTS, PATCH_FILE) for patch in record.patched.values()))
+        or (proof and (proof.patches or proof.namespace or ";origin=pkg:" in proof.swhid))
+        or (proof and any(patch.cause in (IMPORTS, PATCH_FILE) for patch in proof.patched.values()))
     )
 
 
@@ -142,8 +142,8 @@ def _path_entry(entry: PathEntry) -> Iterator[str]:
         yield from _identity(entry.identity, None)
     if entry.exclude:
         yield f"exclude: {_patterns(entry.exclude)}"
-    if entry.upstream:
-        yield from _upstream(entry.upstream)
+    if entry.proof:
+        yield from _proof(entry.proof)
     if entry.split:
         yield from _digests("manifests", entry.manifests)
         yield "components:" if entry.components else "components: {}"
@@ -187,18 +187,18 @@ def _component(key: str, component: Component) -> Iterator[str]:
     yield from _digests("stanzas", component.stanzas)
     yield from _path_list("paths", component.paths)
     yield from _optional(swhid=component.swhid)
-    if component.upstream:
-        yield from _upstream(component.upstream)
+    if component.proof:
+        yield from _proof(component.proof)
     yield from _files(component.files, b" " * 8)
 
 
-def _upstream(upstream: Upstream) -> Iterator[str]:
-    yield from _optional(upstream=upstream.swhid, ref=upstream.ref, relation=upstream.relation, reason=upstream.reason)
-    yield from _optional(namespace=upstream.namespace)
-    yield from _path_list("patches", upstream.patches)
-    if upstream.patched:
+def _proof(proof: Proof) -> Iterator[str]:
+    yield from _optional(upstream=proof.swhid, ref=proof.ref, relation=proof.relation, reason=proof.reason)
+    yield from _optional(namespace=proof.namespace)
+    yield from _path_list("patches", proof.patches)
+    if proof.patched:
         yield "patched:"
-    for path, patch in sorted(upstream.patched.items()):
+    for path, patch in sorted(proof.patched.items()):
         yield from _key(_path(path), "  ").split("\n")
         yield f"    upstream: {patch.upstream or 'null'}"
         yield from (f"    {line}" for line in _optional(mode=_mode(patch.mode), cause=patch.cause, reason=patch.reason))

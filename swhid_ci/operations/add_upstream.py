@@ -11,8 +11,8 @@ from ..core.identifiers import Swhid
 from ..core.names import display, join, sample
 from ..errors import SwhidError
 from ..lockfile.copies import Copy, copy_of
-from ..lockfile.model import IMPORTS, PATCH_FILE, Upstream
-from ..paths.departures import has_local_patches
+from ..lockfile.model import IMPORTS, PATCH_FILE, Proof
+from ..paths.proofs import has_local_patches
 from ..project.contents import contents_of
 from ..project.edit import Edit
 from ..project.results import DRIFT, Unexplained, row_for
@@ -98,7 +98,7 @@ class _Adding(NamedTuple):
 
     def record(self, copy: Copy, release: Release) -> list[str]:
         old = self._locked(copy)
-        before = old.upstream if old else None
+        before = old.proof if old else None
         place = locate(release.files, self.options.subdir, copy.root, copy.files or {}, release.origin)
         recipe = self.recipes.infer(copy, self.recorder.entry_of(copy), release, Known(self._declared(before), place))
         self._refuse_unfit(copy, recipe, before)
@@ -112,7 +112,7 @@ class _Adding(NamedTuple):
         entry = self.edit.lock.paths.get(copy.entry)
         return copy_of(copy.entry, entry, copy.key) if entry and copy.key in (None, *entry.components) else None
 
-    def _declared(self, before: Upstream | None) -> Declared:
+    def _declared(self, before: Proof | None) -> Declared:
         declared, namespace = Declared.of(before), self.options.namespace
         if namespace and not all(part.isidentifier() for part in namespace.split(".")):
             raise SwhidError(f"{display(namespace)} is not a Python package's name; write it like pip._vendor")
@@ -126,7 +126,7 @@ class _Adding(NamedTuple):
             raise SwhidError(f"{sample(missing)} does not exist; give --patches a patch file, or a folder of them")
         return tuple(map(self.edit.entry_path, given))
 
-    def _refuse_unfit(self, copy: Copy, recipe: Recipe, before: Upstream | None) -> None:
+    def _refuse_unfit(self, copy: Copy, recipe: Recipe, before: Proof | None) -> None:
         is_known = before is not None and Swhid.parse(before.swhid).origin == recipe.release.origin
         if not (self.options.force or is_known or is_related(recipe)):
             raise unrelated(copy.place, recipe)
@@ -151,19 +151,19 @@ class _Adding(NamedTuple):
             names = sample([join(copy.root, name) for name in unexplained])
             self.edit.warnings.append(f"no reason is recorded for {names}; run this again with --reason TEXT")
 
-    def _why_pruned(self, recipe: Recipe, before: Upstream | None) -> str | None:
+    def _why_pruned(self, recipe: Recipe, before: Proof | None) -> str | None:
         if self.options.reason and not _needing_reasons(recipe):
             return self.options.reason
         return before.reason if before else None
 
     def _lost_patches(self, copy: Copy, old: Copy | None, release: Release) -> list[str]:
-        if not (old and old.upstream and has_local_patches(old.upstream)):
+        if not (old and old.proof and has_local_patches(old.proof)):
             return []
-        wanted = Wanted.recorded(old.upstream, self.edit.project.root)
+        wanted = Wanted.recorded(old.proof, self.edit.project.root)
         fetched = release if wanted.anchor == release.anchor else fetch_all([wanted], self.scratch)[wanted]
         earlier = locked_recipe(self.recipes, old, self.edit.lock.paths[old.entry], wanted, fetched)
         rebuilt = rebuild(earlier, old, release, copy, self.recorder.entry_of(copy), self.recipes)
-        return [f"  {lost.note(old.upstream)}" for lost in rebuilt.differences.lost_patches()]
+        return [f"  {lost.note(old.proof)}" for lost in rebuilt.differences.lost_patches()]
 
 
 def _has_markers(recipe: Recipe, name: bytes) -> bool:
@@ -176,7 +176,7 @@ def _needing_reasons(recipe: Recipe) -> set[bytes]:
 
 
 def _given_reasons(old: Copy | None) -> dict[bytes, str | None]:
-    return {name: patch.reason for name, patch in old.upstream.patched.items()} if old and old.upstream else {}
+    return {name: patch.reason for name, patch in old.proof.patched.items()} if old and old.proof else {}
 
 
 def _with_new_reason(recipe: Recipe, old: Copy | None, reason: str) -> Reasons:

@@ -79,10 +79,10 @@ def declare(edit: Edit, copies: Sequence[Target], purl: str | None, licence: str
             with contents_of(edit.project) as contents:
                 identity = identity._replace(license=from_files(Directory(contents, path, copy.files or {}, []), [b""]))
         edit.lines.append(f"{display(copy.place)} is {display(identity.label)}")
-        upstream = copy.upstream
-        if upstream and not keep_proof and copy.identity.purl not in (None, identity.purl):
+        proof = copy.proof
+        if proof and not keep_proof and copy.identity.purl not in (None, identity.purl):
             edit.lines.append(
                 f"  dropped the proof of {display(copy.identity.label)}; `swhid-ci prove` makes a new one"
             )
-            upstream = None
-        edit.lock.paths[path] = with_copy(entry, key, identity=identity, upstream=upstream)
+            proof = None
+        edit.lock.paths[path] = with_copy(entry, key, identity=identity, proof=proof)

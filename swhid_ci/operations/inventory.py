@@ -12,7 +12,7 @@ from ..core.names import display, normalise, to_bytes, to_text
 from ..core.purls import Purl, purl_of
 from ..core.urls import without_credentials
 from ..lockfile.copies import Copy, copies_in
-from ..lockfile.model import Identity, Lock, Upstream
+from ..lockfile.model import Identity, Lock, Proof
 from ..upstreams.origins import project_and_version, tag_in
 
 
@@ -24,7 +24,7 @@ class Item(NamedTuple):
     swhids: list[str]
     origin: str | None = None  # only one that others can reach
     is_git: bool = False
-    upstream: Upstream | None = None
+    proof: Proof | None = None
 
 
 def inventory(lock: Lock) -> Iterator[Item]:
@@ -50,16 +50,16 @@ def item_of(copy: Copy) -> Item:
     key = f"path:{display(copy.entry)}" + ("" if copy.key is None else f"#{display(copy.key)}")
     identity = copy.identity._replace(name=display(copy.identity.name))
     paths = [to_text(path) or "." for path in copy.paths]
-    item = Item(key, identity, to_text(copy.entry), paths, [copy.swhid], upstream=copy.upstream)
-    if copy.upstream is None:
+    item = Item(key, identity, to_text(copy.entry), paths, [copy.swhid], proof=copy.proof)
+    if copy.proof is None:
         return _from_git(item, identity.origin) if identity.origin else item
-    claim = Swhid.parse(copy.upstream.swhid)
-    if claim.anchor and claim.anchor.object_type != "dir":
-        commit, tag = claim.anchor.object_id, tag_in(copy.upstream.ref)
+    swhid = Swhid.parse(copy.proof.swhid)
+    if swhid.anchor and swhid.anchor.object_type != "dir":
+        commit, tag = swhid.anchor.object_id, tag_in(copy.proof.ref)
         if not identity.purl:
             item = item._replace(identity=identity._replace(version=tag or commit, commit=commit))
-        return _from_git(item, claim.origin)
-    return _from_archive(item._replace(origin=_reachable(claim.origin)), claim.origin or "")
+        return _from_git(item, swhid.origin)
+    return _from_archive(item._replace(origin=_reachable(swhid.origin)), swhid.origin or "")
 
 
 def _from_git(item: Item, address: str | None) -> Item:

@@ -62,7 +62,7 @@ def requests_for(
     for path in paths:
         old, each = edit.lock.paths.get(path), edit.lock.each.get(path.rpartition(b"/")[0], Each())
         usual = Request.like(old) if old else Request(None, each.exclude, each.list_files)
-        if list_files is False and old and any(copy.upstream for copy in copies_in(path, old)):
+        if list_files is False and old and any(copy.proof for copy in copies_in(path, old)):
             raise SwhidError(f"{display(path)} has an upstream, which needs its file list; drop --no-files")
         requests[path] = Request(
             None if edit.project.repository else usual.source,

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from ..core.names import count, display, sample, to_text
 from ..errors import SwhidError
 from ..lockfile.copies import Copy, copy_of
-from ..lockfile.model import IMPORTS, PATCH_FILE, Identity, PathEntry, Upstream
+from ..lockfile.model import IMPORTS, PATCH_FILE, Identity, PathEntry, Proof
 from ..paths.components import taking, with_copy
 from ..paths.mint import Minter
 from ..project.edit import Edit
@@ -42,11 +42,11 @@ class Recorder:
     def entry_of(self, copy: Copy) -> PathEntry:
         return self._entries[copy.entry]
 
-    def take(self, copy: Copy, proof: Upstream, release: Release) -> None:
+    def take(self, copy: Copy, proof: Proof, release: Release) -> None:
         identity = identity_after(copy, release, self._edit.lock)
         is_anonymous = copy.key is None and identity == Identity(to_text(copy.entry))
         self._entries[copy.entry] = with_copy(
-            self.entry_of(copy), copy.key, upstream=proof, identity=None if is_anonymous else identity
+            self.entry_of(copy), copy.key, proof=proof, identity=None if is_anonymous else identity
         )
 
     def store(self) -> None:
@@ -56,7 +56,7 @@ class Recorder:
 def _as_now(edit: Edit, path: bytes, now: PathEntry, keys: list[str | None]) -> PathEntry:
     """The entry with the chosen copies as their files now are, and its other components as they are locked."""
     locked = edit.lock.paths.get(path)
-    if locked is None or not locked.split or (None in keys and locked.upstream):
+    if locked is None or not locked.split or (None in keys and locked.proof):
         return now
     if None in keys:
         raise SwhidError(
@@ -71,7 +71,7 @@ def _still_there(path: bytes, now: PathEntry, keys: list[str]) -> list[str]:
     return keys
 
 
-def recorded_lines(copy: Copy, recipe: Recipe, proof: Upstream) -> list[str]:
+def recorded_lines(copy: Copy, recipe: Recipe, proof: Proof) -> list[str]:
     with_a_reason = {name for name, patch in proof.patched.items() if patch.reason}
     summary = tally(recipe, with_a_reason, len(set(recipe.local_edits) - with_a_reason))
     changes = [change for change in recipe.changes.values() if change.cause not in (IMPORTS, PATCH_FILE)]

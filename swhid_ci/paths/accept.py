@@ -11,7 +11,7 @@ from ..core.patterns import matcher
 from ..errors import SwhidError
 from ..files.litter import is_litter
 from ..lockfile.copies import copies_in
-from ..lockfile.model import PathEntry, Upstream, beside
+from ..lockfile.model import PathEntry, Proof, beside
 from ..project.remedies import MOST_NAMED, Commands, stages_for_itself
 from ..project.results import DRIFT, MISSING, Result
 from ..project.views import GIT, Scope, Subject
@@ -92,7 +92,7 @@ class Acceptor:
 
     def for_move(self, result: Result, entry: PathEntry, move: Move) -> Result:
         """`lock` finds the new place too, and carries the record there."""
-        is_edited = not move.is_exact and any(copy.upstream for copy in copies_in(b"", entry))
+        is_edited = not move.is_exact and any(copy.proof for copy in copies_in(b"", entry))
         reason = _REASON if is_edited else ()
         if self._subject.staged:
             accept = [self._commands.ours("lock", "--staged", *reason, names=[result.name]), self._commands.stage()]
@@ -121,8 +121,8 @@ class Acceptor:
         """No manifest tells that these were bumped, and `lock --reason` would leave the old version in the SBOM."""
         changed = {change.component for change in changes}
         for copy in copies_in(path, entry):
-            if copy.upstream and not copy.identity.has_manifest and (copy.key is None or copy.identity.name in changed):
-                source = source_of_any_release(copy.upstream, self._commands)
+            if copy.proof and not copy.identity.has_manifest and (copy.key is None or copy.identity.name in changed):
+                source = source_of_any_release(copy.proof, self._commands)
                 if source:
                     add = self._commands.ours("add", "--upstream", source, names=[self._commands.here(copy.place)])
                 else:
@@ -146,21 +146,21 @@ class Acceptor:
 
 
 def _needs_reason(entry: PathEntry | None, libraries: Libraries | None, changes: Sequence[Change]) -> bool:
-    return bool((entry and entry.upstream) or (libraries and libraries.needs_reason(changes)))
+    return bool((entry and entry.proof) or (libraries and libraries.needs_reason(changes)))
 
 
-def source_of_any_release(record: Upstream, commands: Commands) -> str | None:
+def source_of_any_release(proof: Proof, commands: Commands) -> str | None:
     """What to give --upstream for it to find the release by itself; None for an archive, which is just one."""
     from ..core.identifiers import Swhid
 
     try:
-        claim = Swhid.parse(record.swhid)
+        swhid = Swhid.parse(proof.swhid)
     except SwhidError:
         return None
-    origin = claim.origin or ""
+    origin = swhid.origin or ""
     if origin.startswith("pkg:"):
         return origin.rpartition("@")[0]
-    if claim.anchor is None or claim.anchor.object_type == "dir":
+    if swhid.anchor is None or swhid.anchor.object_type == "dir":
         return None
     is_relative = origin.startswith("file:") and not origin.startswith("file://")
     return commands.here(to_bytes(origin.removeprefix("file:"))) if is_relative else origin

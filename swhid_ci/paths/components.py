@@ -41,7 +41,7 @@ def split(directory: Directory, whole: PathEntry, old: PathEntry | None) -> Draf
             libraries[key] = Library(key, part.identity, part.paths)
     libraries |= {key: library for key, library in found.items() if key not in libraries}
     # With no file lists the entry needs an id of its own, and with an upstream it is proven whole.
-    is_derived = whole.files is not None and not (old and old.upstream)
+    is_derived = whole.files is not None and not (old and old.proof)
     said = {name: _digests(directory, name) for name in directory.shared if is_derived}
     files = {name: entry for name, entry in directory.files.items() if name not in said}
     owner = owner_finder({key: library.paths for key, library in libraries.items()})
@@ -164,7 +164,7 @@ def news(old: PathEntry, new: PathEntry) -> Iterator[str]:
             yield f"  {display(part.identity.label)} is new"
         elif before and part.paths and before.identity.version != part.identity.version:
             yield f"  {bump(before.identity, part.identity)}"
-        if before and before.upstream and part.paths and not part.upstream:
+        if before and before.proof and part.paths and not part.proof:
             yield f"  dropped the proof of {display(before.identity.label)}; `swhid-ci prove` makes a new one"
     for key in sorted(old.components.keys() - earlier.values()):
         if old.components[key].paths:

@@ -92,7 +92,7 @@ class Libraries:
         """Whether `lock` will ask why: a proven component has changed, and its version has not."""
         owner = owners_in(self._entry)
         changed = {owner(name_of(path)) for change in changes for path in (change.path, change.old_path) if path}
-        return any(self._entry.components[key].upstream for key in changed if key and key not in self._versions)
+        return any(self._entry.components[key].proof for key in changed if key and key not in self._versions)
 
     def is_a_proven_bump(self, changes: Sequence[Change]) -> bool:
         """Whether `prove` can accept it all: the entry has proofs, and what changed is in bumped libraries."""
@@ -102,7 +102,7 @@ class Libraries:
         ]
         # A bump brings new folders, which only the next survey can give to their libraries.
         is_explained = all(each.change == "added" and not each.component and "/" in each.path for each in others)
-        return self.has_bump and is_explained and any(part.upstream for part in self._entry.components.values())
+        return self.has_bump and is_explained and any(part.proof for part in self._entry.components.values())
 
     def _name_of(self, key: str) -> str:
         known: Component | Library | None = self._entry.components.get(key) or self.newcomers.get(key)

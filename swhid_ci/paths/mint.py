@@ -24,9 +24,9 @@ from ..project.views import DISK, GIT, Reading, Scope
 from ..project.worktree import WorkTree
 from ..repositories.mint import require_clean
 from .components import Draft, captioned, news, split, taking
-from .departures import forgotten_patches, with_records
 from .hazards import hazards
 from .history import History
+from .proofs import forgotten_patches, with_proofs
 
 
 class Request(NamedTuple):
@@ -108,7 +108,7 @@ class Minter:
             if only and path in only:
                 require_file_list(edit.project, path, new)
                 new = taking(olds[0], new, only[path])
-            entries[path] = with_records(path, new, olds, reason)
+            entries[path] = with_proofs(path, new, olds, reason)
             forgotten += forgotten_patches(path, olds[0], entries[path]) if olds else ()
         self.store(entries)
         edit.lines += forgotten
@@ -127,7 +127,7 @@ class Minter:
         if all(
             name in new.manifests and locked_digests(old, name) == locked_digests(new, name) for name in old.manifests
         ):
-            self.store({path: with_records(path, new, [old], reason)})
+            self.store({path: with_proofs(path, new, [old], reason)})
 
     def store(self, entries: dict[bytes, PathEntry]) -> None:
         edit = self._edit

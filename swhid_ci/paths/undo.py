@@ -31,7 +31,7 @@ def can_be_restored(
     }
     if any(change.old == UNKNOWN_FILE for change in lost.values()):
         return False
-    owner, copies = owners_in(entry), {copy.key: copy for copy in copies_in(path, entry) if copy.upstream}
+    owner, copies = owners_in(entry), {copy.key: copy for copy in copies_in(path, entry) if copy.proof}
     return all(
         _is_upstreams(copies.get(None) or copies.get(owner(name)), name)
         or _is_here(beside(path, name), change, contents, history)
@@ -40,9 +40,9 @@ def can_be_restored(
 
 
 def _is_upstreams(copy: Copy | None, name: bytes) -> bool:
-    if copy is None or copy.upstream is None:
+    if copy is None or copy.proof is None:
         return False
-    patch = copy.upstream.patched.get(name.removeprefix(copy.base).lstrip(b"/"))
+    patch = copy.proof.patched.get(name.removeprefix(copy.base).lstrip(b"/"))
     return not is_receipt(name) if patch is None else patch.cause is not None
 
 

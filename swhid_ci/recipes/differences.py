@@ -10,7 +10,7 @@ from ..core.causes import LARGEST_EXPLAINED
 from ..core.listing import Change, Listing, compare
 from ..core.names import display, join, to_text
 from ..git.diffs import Versions, unified_diffs
-from ..lockfile.model import Upstream
+from ..lockfile.model import Proof
 from .building import Build
 from .choices import Choices
 from .model import Recipe
@@ -21,7 +21,7 @@ class LostPatch(NamedTuple):
     name: bytes  # in the old copy
     is_partly_kept: bool
 
-    def note(self, proof: Upstream | None) -> str:
+    def note(self, proof: Proof | None) -> str:
         recorded = proof.patched.get(self.name) if proof else None
         reason = f"; its reason was: {recorded.reason}" if recorded and recorded.reason else ""
         state = "partly gone" if self.is_partly_kept else "gone"

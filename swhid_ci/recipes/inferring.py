@@ -13,7 +13,7 @@ from ..core.listing import FILE, REGULAR, SYMLINK, Listing, below, id_of, is_con
 from ..core.names import join
 from ..core.patterns import matcher
 from ..lockfile.copies import Copy, by_copy
-from ..lockfile.model import Patch, PathEntry
+from ..lockfile.model import PatchedFile, PathEntry
 from ..manifests.gitrepo import remote_and_commit
 from ..manifests.model import Unreadable, json_table, text_from
 from ..manifests.receipts import CHECKSUMS, GITREPO, is_receipt
@@ -37,7 +37,7 @@ class Known(NamedTuple):
 
     @classmethod
     def from_the_lock(cls, copy: Copy, release: Release) -> Known:
-        if (proof := copy.upstream) is None:
+        if (proof := copy.proof) is None:
             return cls()
         originals = {id_of(node) for patch in proof.patched.values() if (node := patch.upstream_node)}
         by_id = {
@@ -48,7 +48,7 @@ class Known(NamedTuple):
         return cls(Declared.of(proof), place_in(proof), known)
 
 
-def _original_id(patch: Patch) -> bytes:
+def _original_id(patch: PatchedFile) -> bytes:
     return id_of(patch.upstream_node or b"")
 
 

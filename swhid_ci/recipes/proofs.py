@@ -10,32 +10,32 @@ from ..core.identifiers import Swhid
 from ..core.listing import Change, Listing, below, hex_of, id_of, swhid_of
 from ..core.names import count
 from ..lockfile.copies import Copy
-from ..lockfile.model import IMPORTS, PATCH_FILE, Patch, Upstream
-from ..paths.departures import patch_against
+from ..lockfile.model import IMPORTS, PATCH_FILE, PatchedFile, Proof
+from ..paths.proofs import patched_file
 from .model import Recipe
 
 Reasons = Mapping[bytes, str | None]  # for local edits, by name
 
 
-def proof_of(recipe: Recipe, reasons: Reasons, why_pruned: str | None) -> Upstream:
+def proof_of(recipe: Recipe, reasons: Reasons, why_pruned: str | None) -> Proof:
     release, declared = recipe.release, recipe.rules.declared
     swhid = replace(Swhid.parse(swhid_of(below(release.files, recipe.place))), origin=release.origin)
     if release.anchor:
         swhid = replace(swhid, anchor=Swhid.parse(release.anchor), path=b"/" + recipe.place)
     patched = {
-        name: patch_against(change.old, recipe.files[name], reasons.get(name), change.cause)
+        name: patched_file(change.old, recipe.files[name], reasons.get(name), change.cause)
         for name, change in recipe.changes.items()
     }
     why_pruned = why_pruned if recipe.left_out else None
-    return Upstream(str(swhid), release.ref, recipe.relation, patched, why_pruned, declared.patches, declared.namespace)
+    return Proof(str(swhid), release.ref, recipe.relation, patched, why_pruned, declared.patches, declared.namespace)
 
 
-def undeclared(recipe: Recipe, proof: Upstream) -> list[bytes]:
+def undeclared(recipe: Recipe, proof: Proof) -> list[bytes]:
     """The files that differ from upstream in a way that the proof does not state, or misstates."""
     return [name for name, change in recipe.changes.items() if not _states(proof.patched.get(name), change)]
 
 
-def _states(patch: Patch | None, change: Change) -> bool:
+def _states(patch: PatchedFile | None, change: Change) -> bool:
     if patch is None or patch.cause not in (None, change.cause):  # "line-endings" must not cover a real edit
         return False
     if patch.upstream is None:
@@ -45,12 +45,12 @@ def _states(patch: Patch | None, change: Change) -> bool:
 
 def standing_reasons(recipe: Recipe, old: Copy | None) -> dict[bytes, str]:
     """The reasons given for differences that are still between the same two files."""
-    if old is None or old.upstream is None:
+    if old is None or old.proof is None:
         return {}
     locked: Listing = old.files or {}
     return {
         name: patch.reason
-        for name, patch in old.upstream.patched.items()
+        for name, patch in old.proof.patched.items()
         if patch.reason
         and (change := recipe.changes.get(name))
         and locked.get(name, change.new) == change.new

@@ -13,7 +13,7 @@ from ..core.causes import to_lf
 from ..core.listing import below
 from ..core.names import is_within, join, to_bytes
 from ..lockfile.copies import Copy
-from ..lockfile.model import IMPORTS, PATCH_FILE, PathEntry, Upstream
+from ..lockfile.model import IMPORTS, PATCH_FILE, PathEntry, Proof
 from ..manifests import vendoring
 from ..manifests.model import Directory
 from ..project.contents import Contents
@@ -30,7 +30,7 @@ class Declared(NamedTuple):
     namespace: str | None = None
 
     @classmethod
-    def of(cls, proof: Upstream | None) -> Declared:
+    def of(cls, proof: Proof | None) -> Declared:
         return cls(proof.patches, proof.namespace) if proof else cls()
 
 

@@ -10,9 +10,9 @@ from ..core.names import join
 from ..errors import SwhidError
 from ..files.shelf import Shelf
 from ..lockfile.copies import Copy
-from ..lockfile.model import PathEntry, Upstream
+from ..lockfile.model import PathEntry, Proof
 from ..manifests.receipts import is_receipt
-from ..paths.departures import original_node
+from ..paths.proofs import original_node
 from ..project.contents import Contents
 from ..upstreams.releases import RefIsGone, Release, Wanted, moved_anchor, place_in
 from .inferring import Known, Recipes
@@ -26,7 +26,7 @@ def locked_recipe(
     """Raises where there is neither the release nor a proof that can stand in for it."""
     if not isinstance(fetched, SwhidError) and not moved_anchor(wanted, fetched):
         return recipes.of_locked(copy, entry, fetched)
-    if (proof := copy.upstream) is None:
+    if (proof := copy.proof) is None:
         raise RefIsGone(f"its earlier release cannot be had, and was never proven: {fetched}")
     causes = {name: patch.cause for name, patch in proof.patched.items()}
     known = Known(Declared.of(proof), place_in(proof), causes=causes)
@@ -36,10 +36,10 @@ def locked_recipe(
 class _AsRecorded:
     """As much of a release as a proof tells: the files that were taken, each where the copy has it."""
 
-    def __init__(self, copy: Copy, proof: Upstream, contents: Contents) -> None:
-        claim, place = Swhid.parse(proof.swhid), place_in(proof)
-        self.origin, self.ref = claim.origin or "", proof.ref
-        self.anchor = str(claim.anchor) if claim.anchor else None
+    def __init__(self, copy: Copy, proof: Proof, contents: Contents) -> None:
+        swhid, place = Swhid.parse(proof.swhid), place_in(proof)
+        self.origin, self.ref = swhid.origin or "", proof.ref
+        self.anchor = str(swhid.anchor) if swhid.anchor else None
         originals = {name: original_node(copy, name) for name in copy.files or () if not is_receipt(name)}
         self.files = {join(place, name): node for name, node in originals.items() if node}
         self._homes = {join(place, name): join(copy.root, name) for name in originals}

@@ -22,7 +22,7 @@ def as_json(items: list[Item]) -> str:
             "entry": item.entry,
             "paths": item.paths,
             "swhid": next(iter(item.swhids), None),
-            "relation": item.upstream.relation if item.upstream else None,
+            "relation": item.proof.relation if item.proof else None,
         }
         for item in items
     ]
@@ -37,5 +37,5 @@ def as_table(items: list[Item]) -> str:
 
 def _row(item: Item) -> list[str]:
     places = [posixpath.normpath(f"{item.entry}/{path}") for path in item.paths if not path.endswith(".dist-info")]
-    cells = (item.identity.shown_version, item.identity.license, item.upstream.relation if item.upstream else None)
+    cells = (item.identity.shown_version, item.identity.license, item.proof.relation if item.proof else None)
     return [item.identity.name, *(display(cell or "-") for cell in cells), sample(places, 2) or "(installed)"]

@@ -47,19 +47,19 @@ def _component(item: Item) -> dict[str, Any]:
 
 
 def _pedigree(item: Item) -> dict[str, Any] | None:
-    if (upstream := item.upstream) is None:
+    if (proof := item.proof) is None:
         return None
     ancestor = {
         "type": "library",
         "name": item.identity.name,
         "purl": purl_for(item),
-        "swhid": [core_of(upstream.swhid)],
+        "swhid": [core_of(proof.swhid)],
     }
     patches = [
         {"type": "unofficial", "resolves": [{"type": "enhancement", "description": description}]}
-        for description in patch_descriptions(upstream)
+        for description in patch_descriptions(proof)
     ]
-    notes = f"{upstream.relation}; upstream {upstream.swhid}" + (f"; {upstream.reason}" if upstream.reason else "")
+    notes = f"{proof.relation}; upstream {proof.swhid}" + (f"; {proof.reason}" if proof.reason else "")
     return {"ancestors": [ancestor], "notes": notes} | ({"patches": patches} if patches else {})
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..core.names import display
-from ..lockfile.model import Patch, Upstream
+from ..lockfile.model import PatchedFile, Proof
 from ..manifests.licences import spdx_expression
 from ..operations.inventory import Item, generic_purl
 
@@ -17,10 +17,10 @@ def licence_of(item: Item) -> str | None:
     return spdx_expression(item.identity.license or "")
 
 
-def patch_descriptions(upstream: Upstream) -> list[str]:
-    return [_describe(name, patch) for name, patch in sorted(upstream.patched.items())]
+def patch_descriptions(proof: Proof) -> list[str]:
+    return [_describe(name, patch) for name, patch in sorted(proof.patched.items())]
 
 
-def _describe(name: bytes, patch: Patch) -> str:
+def _describe(name: bytes, patch: PatchedFile) -> str:
     what = f"changed from {patch.upstream}" if patch.upstream else "added"
     return f"{display(name or b'.')}: {what}" + "".join(f"; {why}" for why in (patch.cause, patch.reason) if why)

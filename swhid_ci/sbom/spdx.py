@@ -50,11 +50,11 @@ def _package(item: Item) -> dict[str, Any]:
     references.append(("PACKAGE-MANAGER", "purl", purl_for(item)))
     readable = re.sub("[^A-Za-z0-9.]+", "-", item.key)
     source = []
-    if upstream := item.upstream:
+    if proof := item.proof:
         source = [
-            f"{upstream.relation}; upstream {upstream.swhid}",
-            upstream.reason,
-            *patch_descriptions(upstream),
+            f"{proof.relation}; upstream {proof.swhid}",
+            proof.reason,
+            *patch_descriptions(proof),
         ]
     elif item.origin:
         source = [f"origin {item.origin}"]

@@ -27,7 +27,7 @@ def outdated(project: Project, copies: Iterable[Copy]) -> Iterator[str | SwhidEr
         jobs = []
         for copy in copies:
             try:
-                current = Wanted.recorded(copy.upstream, project.root) if copy.upstream else None
+                current = Wanted.recorded(copy.proof, project.root) if copy.proof else None
                 if current is None or current.kind in (ARCHIVE, PLAIN_FILE):
                     yield f"{display(copy.identity.label)}: not known, as it has no recorded registry or repository"
                 else:

@@ -10,7 +10,7 @@ from ..core.identifiers import Swhid
 from ..core.listing import Listing, type_of
 from ..core.names import display
 from ..errors import SwhidError
-from ..lockfile.model import Upstream
+from ..lockfile.model import Proof
 from .origins import Origin, origin_in_lock
 
 GIT_REF, ARCHIVE, PLAIN_FILE, REGISTRY = "repository", "archive", "file", "package"
@@ -25,23 +25,23 @@ class Wanted(NamedTuple):
     source: str | None = None  # the registry that the project takes it from
 
     @classmethod
-    def recorded(cls, record: Upstream, root: bytes) -> Wanted:
-        claim = Swhid.parse(record.swhid)
-        origin, anchor = origin_in_lock(claim.origin or "", root), str(claim.anchor) if claim.anchor else None
+    def recorded(cls, proof: Proof, root: bytes) -> Wanted:
+        swhid = Swhid.parse(proof.swhid)
+        origin, anchor = origin_in_lock(swhid.origin or "", root), str(swhid.anchor) if swhid.anchor else None
         if origin.is_package:
-            return cls(origin, REGISTRY, record.ref, anchor)
+            return cls(origin, REGISTRY, proof.ref, anchor)
         if anchor and type_of(anchor) != "dir":
-            return cls(origin, GIT_REF, record.ref, anchor)
-        if record.ref is not None:
+            return cls(origin, GIT_REF, proof.ref, anchor)
+        if proof.ref is not None:
             raise SwhidError(
-                f"{display(origin.public)} is a file, which has no ref {display(record.ref)}; drop that from the lock"
+                f"{display(origin.public)} is a file, which has no ref {display(proof.ref)}; drop that from the lock"
             )
         return cls(origin, ARCHIVE if anchor else PLAIN_FILE, None, anchor)
 
 
-def place_in(record: Upstream) -> bytes:
+def place_in(proof: Proof) -> bytes:
     """The part of the release that was copied."""
-    return (Swhid.parse(record.swhid).path or b"").strip(b"/")
+    return (Swhid.parse(proof.swhid).path or b"").strip(b"/")
 
 
 class Release(Protocol):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..core.names import join
 from ..core.purls import ECOSYSTEMS, Purl
 from ..lockfile.copies import Copy
-from ..lockfile.model import Identity, Upstream
+from ..lockfile.model import Identity, Proof
 from ..manifests.model import Library
 from ..packages.payload import platform_key
 from ..project.contents import Contents
@@ -15,7 +15,7 @@ from .releases import GIT_REF, REGISTRY, Wanted
 _GITHUB = "https://github.com/"
 
 
-def wanted_for(copy: Copy, proof: Upstream | None, library: Library | None, contents: Contents) -> Wanted | None:
+def wanted_for(copy: Copy, proof: Proof | None, library: Library | None, contents: Contents) -> Wanted | None:
     """The release of `proof`, else the one that the copy's name leads to; held to the manifest's hashes."""
     root = contents.project.root
     wanted = Wanted.recorded(proof, root) if proof else _wanted_by_name(copy.identity, root)

@@ -126,7 +126,7 @@ def with_holdings(results: list[Result], lock: Selection, archive: Archive, requ
     """Add to each entry's result which of its ids the archive holds."""
     ids: dict[tuple[str, str], list[str]] = {}
     for copy in lock.copies():
-        ids[to_text(copy.place), PATH] = [copy.swhid, *([core_of(copy.upstream.swhid)] if copy.upstream else [])]
+        ids[to_text(copy.place), PATH] = [copy.swhid, *([core_of(copy.proof.swhid)] if copy.proof else [])]
     for path, pin in lock.repositories.items():
         ids[to_text(path), REPOSITORY] = [pin.swhid, *([pin.revision] if pin.revision else [])]
     for name, package in lock.packages.items():

@@ -14,7 +14,7 @@ from support import ROOT, SWHID_CI, Folder
 
 from swhid_ci import SwhidError
 from swhid_ci.core.listing import swhid_of
-from swhid_ci.lockfile.model import Each, Lock, PackageEntry, Patch, PathEntry, RepositoryEntry, Upstream, why_unfit
+from swhid_ci.lockfile.model import Each, Lock, PackageEntry, PatchedFile, PathEntry, Proof, RepositoryEntry, why_unfit
 from swhid_ci.lockfile.reading import decode_lock, parse_lock
 from swhid_ci.lockfile.writing import render_lock
 
@@ -121,8 +121,8 @@ def random_lock(rng):
 
     lock = Lock()
     files = {name(): b"100644 " + rng.randbytes(20).hex().encode() for _ in range(4)}
-    patched = {name(): Patch(rng.choice([None, swhid("cnt")]), b"100755", None, text())}
-    upstream = Upstream(swhid("dir") + ";origin=https://example.org/a", text(), "patched", patched, text())
+    patched = {name(): PatchedFile(rng.choice([None, swhid("cnt")]), b"100755", None, text())}
+    upstream = Proof(swhid("dir") + ";origin=https://example.org/a", text(), "patched", patched, text())
     lock.each[name()] = rng.choice([Each(), Each("disk", (text(),), False)])
     lock.paths[name()] = PathEntry(swhid_of(files), "git", (text(), text()), files, upstream)
     lock.repositories[name() + b"r"] = RepositoryEntry(swhid("rel"), "disk", text(), swhid("rev"), swhid("dir"), text())

@@ -26,7 +26,7 @@ def uncovered(contents: Contents, chosen: Selection, whole: Lock, audited: set[s
         if not row.ok and row.name not in audited:
             yield row._replace(undo=(), accept=(), notes=[*row.notes, "See `swhid-ci verify`."])
     for path, entry in chosen.paths.items():
-        if entry.split and not entry.upstream:
+        if entry.split and not entry.proof:
             rows = _libraries(contents, path, entry, _with_excluded(view, path, entry))
             yield from (row for key, row in rows if chosen.takes(path, key))
 

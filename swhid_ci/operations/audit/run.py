@@ -9,7 +9,7 @@ from ...core.listing import Change, Listing, below, compare, core_of, swhid_of
 from ...core.names import display, sample, to_text
 from ...errors import SwhidError, unless_error
 from ...lockfile.copies import Copy, by_copy
-from ...lockfile.model import IDENTICAL, PATCHED, Lock, Upstream
+from ...lockfile.model import IDENTICAL, PATCHED, Lock, Proof
 from ...paths.scopes import scope_of
 from ...project.contents import contents_of
 from ...project.location import Project
@@ -57,7 +57,7 @@ def audit_upstreams(project: Project, chosen: Selection, whole: Lock, options: O
 
 def _recorded_release(copy: Copy, project: Project) -> Wanted | SwhidError | None:
     try:
-        return Wanted.recorded(copy.upstream, project.root) if copy.upstream else None
+        return Wanted.recorded(copy.proof, project.root) if copy.proof else None
     except SwhidError as error:
         return error
 
@@ -66,7 +66,7 @@ _Found = dict[bytes, dict[str | None, Listing] | SwhidError]  # by entry, then b
 
 
 def _files_of(project: Project, chosen: Selection, copies: list[Copy]) -> _Found:
-    entries = {copy.entry: chosen.paths[copy.entry] for copy in copies if copy.upstream}
+    entries = {copy.entry: chosen.paths[copy.entry] for copy in copies if copy.proof}
     readings = WorkTree(project, entries).read([scope_of(*item) for item in entries.items()]) if entries else []
     return {
         path: reading.error or by_copy(entries[path], reading.files)
@@ -83,16 +83,16 @@ class _Auditor(NamedTuple):
 
     def audit(self, copy: Copy, wanted: Wanted | SwhidError | None) -> Result:
         row = row_for(copy, DRIFT)._replace(name=to_text(copy.place))
-        if wanted is None or copy.upstream is None:
+        if wanted is None or copy.proof is None:
             if self.options.require_proof:
                 return row._replace(status=UNLOCKED, notes=[_NO_UPSTREAM])
             return row._replace(status=SKIPPED, notes=["no upstream is recorded, so its files were not read"])
         try:
-            return self._against_upstream(row, copy, copy.upstream, unless_error(wanted))
+            return self._against_upstream(row, copy, copy.proof, unless_error(wanted))
         except SwhidError as error:
             return row._replace(status=DRIFT if isinstance(error, RefIsGone) else ERROR, notes=error.lines)
 
-    def _against_upstream(self, row: Result, copy: Copy, proof: Upstream, wanted: Wanted) -> Result:
+    def _against_upstream(self, row: Result, copy: Copy, proof: Proof, wanted: Wanted) -> Result:
         release, place = unless_error(self.fetched[wanted]), place_in(proof)
         if moved := moved_anchor(wanted, release):
             return row._replace(expected=wanted.anchor, actual=release.anchor, notes=[moved])
@@ -122,7 +122,7 @@ class _Auditor(NamedTuple):
         names = sample([change.path for change in compare(copy.files or {}, files)])
         yield _Problem(f"Not as locked: {names}; see `swhid-ci verify`.", changes)
 
-    def _misstatements(self, recipe: Recipe, proof: Upstream) -> Iterator[_Problem]:
+    def _misstatements(self, recipe: Recipe, proof: Proof) -> Iterator[_Problem]:
         if proof.relation == IDENTICAL and recipe.left_out:
             removed = [Change(to_text(name), "removed") for name in recipe.left_out]
             yield _Problem("The lock says identical, but files of upstream are left out.", removed)
@@ -137,7 +137,7 @@ class _Auditor(NamedTuple):
     def _shown(self, recipe: Recipe, names: list[bytes]) -> list[Change]:
         return changes_shown(recipe, names) if self.options.with_diff else [recipe.changes[name] for name in names]
 
-    def _notes(self, copy: Copy, recipe: Recipe, proof: Upstream, wanted: Wanted) -> Iterator[str]:
+    def _notes(self, copy: Copy, recipe: Recipe, proof: Proof, wanted: Wanted) -> Iterator[str]:
         at = f" at {display(proof.ref)}" if proof.ref else ""
         yield f"{relation_of(recipe)}; upstream {display(wanted.origin.public)}{at}"
         reasons = dict.fromkeys(patch.reason for patch in proof.patched.values())
@@ -148,5 +148,5 @@ class _Auditor(NamedTuple):
             yield f"excluded and untracked, so not compared: {sample(uncompared)}"
 
 
-def _without_a_reason(recipe: Recipe, proof: Upstream) -> list[bytes]:
+def _without_a_reason(recipe: Recipe, proof: Proof) -> list[bytes]:
     return [name for name in recipe.local_edits if not proof.patched[name].reason]

@@ -5,17 +5,17 @@ from __future__ import annotations
 from ...lockfile.copies import Copy, predecessors
 from ...lockfile.model import PathEntry
 from ...paths.components import taking, with_copy
-from ...paths.departures import with_records
+from ...paths.proofs import with_proofs
 
 
 def accepting(locked: PathEntry, now: PathEntry, proven: list[Copy]) -> PathEntry:
     keys = set()
     for copy in proven:
         if copy.key is None:
-            locked = with_records(copy.entry, now, [locked._replace(upstream=None)], "proven with the whole entry")
-            locked = locked._replace(upstream=copy.upstream, identity=copy.identity if now.identity else None)
+            locked = with_proofs(copy.entry, now, [locked._replace(proof=None)], "proven with the whole entry")
+            locked = locked._replace(proof=copy.proof, identity=copy.identity if now.identity else None)
         else:
-            now = with_copy(now, copy.key, upstream=copy.upstream, identity=copy.identity)
+            now = with_copy(now, copy.key, proof=copy.proof, identity=copy.identity)
             keys.add(copy.key)
     if not (locked.split and now.split):
         return locked

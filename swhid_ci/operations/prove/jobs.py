@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ...errors import SwhidError
 from ...lockfile.copies import Copy, copies_in, copy_of, predecessors
-from ...lockfile.model import PathEntry, Upstream
+from ...lockfile.model import PathEntry, Proof
 from ...paths.components import Draft
 from ...project.contents import Contents
 from ...project.selection import Selection
@@ -37,10 +37,10 @@ class Job(NamedTuple):
         return self.old is None or _state(self.old) != _state(self.copy)
 
     @property
-    def proof(self) -> Upstream | None:
+    def proof(self) -> Proof | None:
         """The one that the lock has of this same release."""
         is_same = self.old is not None and self.old.identity.release == self.copy.identity.release
-        return self.old.upstream if self.old and is_same else None
+        return self.old.proof if self.old and is_same else None
 
     @property
     def releases(self) -> list[Wanted]:
@@ -55,7 +55,7 @@ def _state(copy: Copy) -> object:
 def jobs_in(path: bytes, draft: Draft, chosen: Selection, contents: Contents) -> Iterator[Job]:
     entry = chosen.paths[path]
     earlier = predecessors(entry.components, draft.entry.components)
-    for copy in copies_in(path, draft.entry._replace(upstream=entry.upstream)):
+    for copy in copies_in(path, draft.entry._replace(proof=entry.proof)):
         key = earlier.get(copy.key or "")
         if chosen.takes(path, key):
             is_locked = copy.key is None or (key is not None and bool(entry.components[key].paths))
@@ -77,7 +77,7 @@ def _earlier_release(job: Job, old: Copy, wanted: Wanted, contents: Contents) ->
     if old.identity.release == job.copy.identity.release:
         return wanted
     with suppress(SwhidError):
-        earlier = wanted_for(old, old.upstream, None, contents)
+        earlier = wanted_for(old, old.proof, None, contents)
         # A name that was never proven is asked for only where the project takes it from now.
-        return earlier if earlier is None or old.upstream else earlier._replace(source=wanted.source)
+        return earlier if earlier is None or old.proof else earlier._replace(source=wanted.source)
     return None

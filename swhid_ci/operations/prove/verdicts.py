@@ -10,7 +10,7 @@ from ...core.listing import Change, compare, core_of, name_of
 from ...core.names import sample, to_text
 from ...errors import SwhidError, unless_error
 from ...lockfile.copies import Copy
-from ...lockfile.model import Upstream
+from ...lockfile.model import Proof
 from ...project.remedies import Commands
 from ...project.results import DRIFT, ERROR, OK, SKIPPED, Result, row_for
 from ...recipes.inferring import Known, Recipes
@@ -62,7 +62,7 @@ class Judge(NamedTuple):
             return Verdict(row._replace(expected=wanted.anchor, actual=release.anchor, notes=[moved]))
         rebuilt = self._rebuilt(job, release)
         finding = _after_a_change(job, rebuilt) if rebuilt else self._at_first(job, release)
-        why_pruned = job.old.upstream.reason if job.old and job.old.upstream else None
+        why_pruned = job.old.proof.reason if job.old and job.old.proof else None
         if self.reason and finding.unexplained:
             return self._with_the_reason(job, row, finding, why_pruned)
         return self._concluded(job, row, finding, proof_of(finding.recipe, finding.reasons, why_pruned))
@@ -72,7 +72,7 @@ class Judge(NamedTuple):
         if job.locked is None or (wanted := job.locked.wanted) is None:
             return None
         old, fetched = job.locked.copy, self.fetched[wanted]
-        if old.upstream is None and isinstance(fetched, SwhidError):
+        if old.proof is None and isinstance(fetched, SwhidError):
             return None
         earlier = locked_recipe(self.recipes, old, job.locked.entry, wanted, fetched)
         return rebuild(earlier, old, release, job.copy, job.entry, self.recipes)
@@ -81,7 +81,7 @@ class Judge(NamedTuple):
         if job.old and job.proof:
             known = Known.from_the_lock(job.old, release)
         else:
-            known = Known(Declared.of(job.old.upstream if job.old else None))
+            known = Known(Declared.of(job.old.proof if job.old else None))
         recipe = self.recipes.infer(job.copy, job.entry, release, known)
         reasons = standing_reasons(recipe, job.old)
         return _Finding(recipe, reasons, edits_shown(recipe, set(recipe.local_edits) - reasons.keys()), [])
@@ -95,7 +95,7 @@ class Judge(NamedTuple):
         explained = finding._replace(reasons=reasons, unexplained=[])
         return self._concluded(job, row, explained, proof_of(finding.recipe, reasons, why_pruned))
 
-    def _concluded(self, job: Job, row: Result, finding: _Finding, proof: Upstream) -> Verdict:
+    def _concluded(self, job: Job, row: Result, finding: _Finding, proof: Proof) -> Verdict:
         recipe, unexplained = finding.recipe, finding.unexplained
         changes = recipe.changes | {name_of(change.path): change for change in unexplained}
         with_a_reason = {name for name, reason in finding.reasons.items() if reason}
@@ -106,7 +106,7 @@ class Judge(NamedTuple):
         )
         if unexplained:
             return Verdict(self._with_the_way_out(job, row, recipe))
-        proven = job.copy._replace(upstream=proof, identity=enriched(job.copy.identity, recipe.release))
+        proven = job.copy._replace(proof=proof, identity=enriched(job.copy.identity, recipe.release))
         return Verdict(row._replace(status=OK), proven)
 
     def _with_the_way_out(self, job: Job, row: Result, recipe: Recipe) -> Result:
@@ -128,7 +128,7 @@ def _without_a_release(job: Job, is_required: bool, error: NotPublic) -> Result:
 
 def _after_a_change(job: Job, rebuilt: Rebuilt) -> _Finding:
     """Local edits that the build gives keep their reasons. The build's other differences need one."""
-    now, proof = rebuilt.now, job.old.upstream if job.old else None
+    now, proof = rebuilt.now, job.old.proof if job.old else None
     reasons = {**standing_reasons(now, job.old), **_carried_reasons(rebuilt, proof)}
     unproven = [name for name in rebuilt.differences.names if name not in reasons and not _is_proven(rebuilt, name)]
     edits = set(now.local_edits) - reasons.keys()
@@ -140,7 +140,7 @@ def _after_a_change(job: Job, rebuilt: Rebuilt) -> _Finding:
     return _Finding(now, reasons, unexplained, [*notes, *_reformatted(rebuilt)])
 
 
-def _carried_reasons(rebuilt: Rebuilt, proof: Upstream | None) -> dict[bytes, str]:
+def _carried_reasons(rebuilt: Rebuilt, proof: Proof | None) -> dict[bytes, str]:
     patched = proof.patched if proof else {}
     reasons = {name: patched[old].reason for name, old in rebuilt.carried.items() if old in patched}
     return {name: reason for name, reason in reasons.items() if reason}

@@ -89,9 +89,9 @@ class Supply:
     def _requests(self) -> Iterator[tuple[Copy, Wanted]]:
         lacking = self._lacking()
         for copy in (copy for path, entry in self._lock.paths.items() if lacking for copy in copies_in(path, entry)):
-            if copy.upstream and _names_among(copy, lacking):
+            if copy.proof and _names_among(copy, lacking):
                 try:
-                    yield copy, Wanted.recorded(copy.upstream, self._project.root)
+                    yield copy, Wanted.recorded(copy.proof, self._project.root)
                 except SwhidError as error:
                     self.problems.append(error)
 

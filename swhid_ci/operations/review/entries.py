@@ -90,7 +90,7 @@ class ChangedEntry:
         for manifest in sorted(old.manifests.keys() | new.manifests.keys()):
             if old.manifests.get(manifest) != new.manifests.get(manifest):
                 yield Concern(to_text(beside(self._path, manifest)), "has changed in more than its libraries")
-        if None not in self._news and (old.identity, old.upstream) != (new.identity, new.upstream):
+        if None not in self._news and (old.identity, old.proof) != (new.identity, new.proof):
             yield Concern(to_text(self._path), "has another name or proof as a whole")
         yield from self._misdrawn_components()
         yield from stanzas.of_uncopied(self._path, old, new)
@@ -124,13 +124,13 @@ def _directory(path: bytes, entry: PathEntry, side: Side) -> Directory:
 
 def _copies(path: bytes, entry: PathEntry, side: Side) -> dict[str | None, SideCopy]:
     """An entry that is proven whole, or that has no file list, is one copy."""
-    is_one_copy = entry.upstream is not None or entry.files is None
+    is_one_copy = entry.proof is not None or entry.files is None
     copies = [Copy.of_entry(path, entry)] if is_one_copy else copies_in(path, entry)
     libraries: dict[str, Library] = survey(_directory(path, entry, side), WITH_MANIFESTS) if entry.split else {}
     found = {}
     for copy in copies:
         library = libraries.get(copy.key or "")
-        wanted = None if copy.files is None else wanted_for(copy, copy.upstream, library, side.contents)
+        wanted = None if copy.files is None else wanted_for(copy, copy.proof, library, side.contents)
         found[copy.key] = SideCopy(copy, entry, library, wanted)
     return found
 

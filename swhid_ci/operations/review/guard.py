@@ -98,6 +98,6 @@ def _effect(patch: bytes) -> bytes:
 
 def _patch_files(path: bytes, side: Side) -> dict[bytes, bytes]:
     rules, copies = side.recipes.rules, copies_in(path, side.lock.paths[path])
-    places = {place for copy in copies for place in Declared.of(copy.upstream).patches}
+    places = {place for copy in copies for place in Declared.of(copy.proof).patches}
     places.update(filter(None, [rules.settings(path).patches]))
     return {file: to_lf(data) for place in places for file, data in rules.patch_files(place).items()}

@@ -132,7 +132,7 @@ def _rebuilt_row(pair: Pair, old: SideCopy, rebuilt: Rebuilt) -> Result:
         f"the base's patch to {display(name or b'it')} cannot be carried over: {each.why}"
         for name, each in build.conflicts.items()
     ]
-    notes += [lost.note(old.copy.upstream) for lost in rebuilt.differences.lost_patches()]
+    notes += [lost.note(old.copy.proof) for lost in rebuilt.differences.lost_patches()]
     notes += _reasons(pair.new.copy, changes)
     row = _row(pair, build.is_bump)._replace(status=DRIFT if changes else OK, changes=changes, notes=notes)
     return _with_tally(row, _changed_names(pair), [*rebuilt.differences.names, *rebuilt.carried], build.release)
@@ -180,8 +180,8 @@ def _without_rename(change: Change) -> list[Change]:
 
 
 def _reasons(copy: Copy, changes: Iterable[Change]) -> list[str]:
-    if copy.upstream is None:
+    if copy.proof is None:
         return []
-    patches = (copy.upstream.patched.get(name_of(change.path)) for change in changes)
-    reasons = dict.fromkeys(patch.reason if patch else copy.upstream.reason for patch in patches)
+    patches = (copy.proof.patched.get(name_of(change.path)) for change in changes)
+    reasons = dict.fromkeys(patch.reason if patch else copy.proof.reason for patch in patches)
     return [f"the branch's reason, which approves nothing: {reason}" for reason in reasons if reason]

@@ -63,7 +63,7 @@ def _by_version(pair: Pair, old: Named, new: Named) -> Concern | None:
 def _identifier(pair: Pair, named: Named, is_new: bool) -> str | None:
     """A plain file has no anchor, and its address gives both sides today's bytes, so the proofs must tell."""
     held = pair.new if is_new else pair.old
-    return named.release.anchor or (core_of(held.copy.upstream.swhid) if held and held.copy.upstream else None)
+    return named.release.anchor or (core_of(held.copy.proof.swhid) if held and held.copy.proof else None)
 
 
 def _compared(old: str, new: str, is_python: bool) -> int:

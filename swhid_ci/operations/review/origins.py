@@ -31,7 +31,7 @@ def moved_trust(pair: Pair, old: SideCopy, project: Project) -> Concern | None:
 
 
 def weakened_proof(pair: Pair, old: SideCopy) -> Concern | None:
-    before, after = old.copy.upstream, pair.new.copy.upstream
+    before, after = old.copy.proof, pair.new.copy.proof
     if before and not after and old.version == pair.new.version:
         return pair.concern("has lost its proof")
     if after and Declared.of(after) != Declared.of(before):
@@ -64,7 +64,7 @@ def _home(held: SideCopy) -> tuple[str, str] | None:
 
 
 def _release(held: SideCopy) -> object:
-    return held.wanted, held.copy.upstream and held.copy.upstream.swhid
+    return held.wanted, held.copy.proof and held.copy.proof.swhid
 
 
 def _registry(held: SideCopy) -> str | None:

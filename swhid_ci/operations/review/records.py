@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ...core.names import sample, to_text
 from ...errors import SwhidError
-from ...lockfile.model import Identity, Lock, Upstream
+from ...lockfile.model import Identity, Lock, Proof
 from ...recipes.model import Recipe
 from ...recipes.proofs import proof_of
 from ...upstreams.identities import identity_after
@@ -47,7 +47,7 @@ def _wrong_fields(found: Identity, right: Identity, known: list[Identity]) -> li
 
 def false_proof(pair: Pair, recipe: Recipe) -> Concern | None:
     """The next review starts from it. Reasons are free text, and approve nothing."""
-    if (proof := pair.new.copy.upstream) is None:
+    if (proof := pair.new.copy.proof) is None:
         return None
     if place_in(proof) != recipe.place:
         return pair.concern(
@@ -57,11 +57,11 @@ def false_proof(pair: Pair, recipe: Recipe) -> Concern | None:
     if found == right:
         return None
     names = sorted(name for name in found.patched | right.patched if found.patched.get(name) != right.patched.get(name))
-    fields = [field for field in Upstream._fields if getattr(found, field) != getattr(right, field)]
+    fields = [field for field in Proof._fields if getattr(found, field) != getattr(right, field)]
     return pair.concern("has a proof that its files do not bear out", sample(names) or ", ".join(fields))
 
 
-def _without_reasons(proof: Upstream) -> Upstream:
+def _without_reasons(proof: Proof) -> Proof:
     return proof._replace(
         reason=None, patched={name: each._replace(reason=None) for name, each in proof.patched.items()}
     )

@@ -11,7 +11,7 @@ from ...core.versions import version_order
 from ...errors import SwhidError, unless_error
 from ...files.shelf import Shelf
 from ...lockfile.copies import Copy, owners_in
-from ...lockfile.model import PathEntry, Upstream
+from ...lockfile.model import PathEntry, Proof
 from ...project.contents import contents_of
 from ...project.edit import Edit
 from ...project.kept import Keeper
@@ -60,12 +60,12 @@ def update(edit: Edit, copy: Copy, options: Options) -> bool:
         return _Update(edit, copy, entry, build, wanted, options).run(recipes)
 
 
-def _proof_of(copy: Copy) -> Upstream:
-    if copy.upstream is None:
+def _proof_of(copy: Copy) -> Proof:
+    if copy.proof is None:
         raise SwhidError(
             f"{display(copy.place)} has no recorded upstream; run `swhid-ci prove`, or `add` it with --upstream"
         )
-    return copy.upstream
+    return copy.proof
 
 
 def _version(release: Release) -> str:
