@@ -145,6 +145,49 @@ def components(scratch: Path) -> None:
             )
 
 
+def cpu_seconds(command: Command, cwd: Path) -> float:
+    """With those of the processes that it starts."""
+    before = os.times()
+    output(command, cwd)
+    after = os.times()
+    return after.children_user + after.children_system - before.children_user - before.children_system
+
+
+def update(scratch: Path) -> None:
+    """A copy of 10,000 files, of which a release changes every one or a tenth; ten have a local patch."""
+    for source, share in (("archive", 1), ("archive", 10), ("git", 1), ("git", 10)):
+        project = releases_and_a_copy(scratch / f"{source}-{share}", source, share)
+        samples: dict[str, list[float]] = {"prove": [], "update": []}
+        for _ in range(5):
+            samples["prove"].append(cpu_seconds([OURS, "prove"], project))
+            samples["update"].append(cpu_seconds([OURS, "update", "lib", "--to", "2.0"], project))
+            output([OURS, "verify"], project)
+            output(["git", "reset", "--hard"], project)
+        took = {name: statistics.median(each) for name, each in samples.items()}
+        row(f"update from {source}, {10_000 // share:,} files change (CPU)", took["update"], "prove", took["prove"])
+
+
+def releases_and_a_copy(home: Path, source: str, share: int) -> Path:
+    upstream, project = home / "upstream", home / "project"
+    names = [f"d{number // 100}/f{number}.c" for number in range(10_000)]
+    for version in ("1.0", "2.0"):
+        for number, name in enumerate(names):
+            (upstream / name).parent.mkdir(parents=True, exist_ok=True)
+            body = "".join(f"int f{number}_{line};\n" for line in range(40))
+            (upstream / name).write_text(f"/* {version if number % share == 0 else 'old'} */\n{body}")
+        archive = ["archive", f"--prefix=lib-{version}/", "-o", f"../lib-{version}.tar.gz", "HEAD"]
+        for step in (["init"], ["add", "."], ["commit", "-m", version], ["tag", version], archive, ["repack", "-adq"]):
+            output([*GIT, *step], upstream)
+    shutil.unpack_archive(home / "lib-1.0.tar.gz", project)
+    (project / "lib-1.0").rename(project / "lib")
+    for name in names[::1000]:
+        with (project / "lib" / name).open("a") as file:
+            file.write("int ours;\n")
+    origin = ["../lib-1.0.tar.gz"] if source == "archive" else ["../upstream", "--ref", "1.0"]
+    commit_and_lock(project, "lib", "--reason", "ours", "--upstream", *origin)
+    return project
+
+
 def start_up(scratch: Path) -> None:
     project = generated(scratch / "small", 300, 3)
     took = race({"ours": [OURS, "verify", "--staged"], "peer": [sys.executable, "-c", "pass"]}, project, 60)
@@ -190,6 +233,7 @@ def main() -> None:
     parser.add_argument("--split", action="store_true", help="lock that tree as components, as `init` would")
     parser.add_argument("--pip", action="store_true", help="prove, the hook and a push on pip's libraries")
     parser.add_argument("--components", action="store_true", help="time and memory from 200 to 2,000 components")
+    parser.add_argument("--update", action="store_true", help="update beside prove, on 10,000 files")
     parser.add_argument("--venv", type=Path, action="append", default=[], help="an environment of some 10,000 files")
     parser.add_argument("--start-up", action="store_true", help="a small hook run, and pytest without the flag")
     parser.add_argument("--growth", action="store_true", help="time and memory by files, entries and file size")
@@ -202,6 +246,8 @@ def main() -> None:
             components(Path(scratch))
         if arguments.pip:
             pips_libraries(Path(scratch))
+        if arguments.update:
+            update(Path(scratch))
         if arguments.start_up:
             start_up(Path(scratch))
         if arguments.growth:

@@ -26,9 +26,7 @@ from .undo import can_be_restored, places_to_restore
 def describe_drift(subject: Subject, chosen: Selection, whole: Lock, drifted: list[Drifted]) -> list[Result]:
     if subject.strict:  # the check did without git, but the ways out do not
         subject = subject._replace(project=Project.of_lock(subject.project.lock_path))
-    changed = [join(each.scope.path, name) for each in drifted for name in each.reading.only or [b""]]
-    manifests = [beside(each.scope.path, name) for each in drifted for name in each.said or ()]
-    history = History(subject.project, changed + manifests, subject.commit)
+    history = History(subject.project, [path for each in drifted for path in _changed_places(each)], subject.commit)
     acceptor = Acceptor(subject, [each.scope.path for each in drifted])
     with contents_of(subject.project, subject.revision) as contents:
         describer = _Describer(subject, chosen, history, acceptor, contents)
@@ -36,6 +34,12 @@ def describe_drift(subject: Subject, chosen: Selection, whole: Lock, drifted: li
     for path in [path for path, result in results.items() if result.status == MISSING]:
         _note_move(subject, whole, path, results, acceptor)
     return list(results.values())
+
+
+def _changed_places(drifted: Drifted) -> list[bytes]:
+    path = drifted.scope.path
+    manifests = [beside(path, name) for name in drifted.said or ()]
+    return [*(join(path, name) for name in drifted.reading.only or [b""]), *manifests]
 
 
 def _note_move(subject: Subject, lock: Lock, path: bytes, results: dict[bytes, Result], acceptor: Acceptor) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ..core.causes import likely_originals
+from ..core.directories import directories_above
 from ..core.listing import SUBMODULE, UNKNOWN_FILE, Change, id_of, is_content, mode_of, name_of
 from ..core.names import ancestors, is_within, join
 from ..git.trees import DIFF_INDEX
@@ -23,20 +24,19 @@ def can_be_restored(
     path: bytes, entry: PathEntry, changes: Sequence[Change], contents: Contents, history: History
 ) -> bool:
     """Whether each lost file is still here, in git, or one that a recorded upstream gives."""
-    at_hand = {id_of(change.new) for change in changes if change.new}
-    lost = {
-        name_of(change.old_path or change.path): change
-        for change in changes
-        if change.old and mode_of(change.old) != SUBMODULE and id_of(change.old) not in at_hand
-    }
-    if any(change.old == UNKNOWN_FILE for change in lost.values()):
-        return False
     owner, copies = owners_in(entry), {copy.key: copy for copy in copies_in(path, entry) if copy.proof}
-    return all(
-        _is_upstreams(copies.get(None) or copies.get(owner(name)), name)
-        or _is_here(beside(path, name), change, contents, history)
-        for name, change in lost.items()
-    )
+    for change in _lost(changes):
+        name = name_of(change.old_path or change.path)
+        is_upstreams = change.old != UNKNOWN_FILE and _is_upstreams(copies.get(None) or copies.get(owner(name)), name)
+        if not (is_upstreams or _is_here(beside(path, name), change, contents, history)):
+            return False
+    return True
+
+
+def _lost(changes: Sequence[Change]) -> list[Change]:
+    """Those whose locked content no file of the entry has now."""
+    at_hand = {id_of(change.new) for change in changes if change.new}
+    return [each for each in changes if each.old and mode_of(each.old) != SUBMODULE and id_of(each.old) not in at_hand]
 
 
 def _is_upstreams(copy: Copy | None, name: bytes) -> bool:
@@ -56,14 +56,21 @@ def _is_here(file: bytes, change: Change, contents: Contents, history: History) 
 def places_to_restore(subject: Subject, chosen: Selection, drifted: Drifted, changes: Sequence[Change]) -> list[bytes]:
     """The entry; or less, where it has other edits that `restore` would take back too."""
     path = drifted.scope.path
-    shown = {beside(path, name_of(each)) for change in changes for each in (change.path, change.old_path) if each}
     if path in chosen.only:
         return [copy.place for copy in chosen.copies() if copy.entry == path]
+    shown = _paths_of(path, changes)
     others = {each for each in _edits_not_shown(subject, drifted) if is_within(each, path)} - shown
-    if drifted.has_changed_checkout or not (shown and others):
-        return [path]
-    mixed = {directory for each in others for directory in ancestors(each)} | {*ancestors(path)}
-    return sorted({next((outer for outer in ancestors(each) if outer not in mixed), each) for each in shown})
+    return _fewest_places(shown, others, path) if shown and others and not drifted.has_changed_checkout else [path]
+
+
+def _paths_of(entry: bytes, changes: Sequence[Change]) -> set[bytes]:
+    return {beside(entry, name_of(each)) for change in changes for each in (change.path, change.old_path) if each}
+
+
+def _fewest_places(files: set[bytes], others: set[bytes], entry: bytes) -> list[bytes]:
+    """Each file, or the outermost directory above it that holds none of the others."""
+    mixed = directories_above([*others, entry])
+    return sorted({next((outer for outer in ancestors(file) if outer not in mixed), file) for file in files})
 
 
 def _edits_not_shown(subject: Subject, drifted: Drifted) -> list[bytes]:

@@ -81,6 +81,9 @@ class Keeper:
         yield from (f"kept {kept.what} as {display(kept.copy)}" for kept in self._kept[:_MOST_LISTED])
         if (more := len(self._kept) - _MOST_LISTED) > 0:
             yield f"kept {count(more, 'more copy', 'more copies')}, by their paths, in {display(self._folder or b'')}"
+        yield from self._ways_back()
+
+    def _ways_back(self) -> Iterator[str]:
         yield from (f"To get those commits back, as FETCH_HEAD: {kept.fetch}" for kept in self._kept if kept.fetch)
         if files := [kept for kept in self._kept if not kept.fetch]:
             example = next((f", as with: {_copy_back(kept)}" for kept in files if _can_be_copied_over(kept)), ".")

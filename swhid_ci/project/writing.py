@@ -8,8 +8,9 @@ from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from functools import cached_property
 
+from ..core.directories import directories_above, outermost_finder
 from ..core.listing import id_of
-from ..core.names import ancestors, display, join, to_text
+from ..core.names import display, join, to_text
 from ..errors import SwhidError
 from ..files import filehash
 from ..files.disk import is_real_directory, unreadable, walk
@@ -35,12 +36,9 @@ class Writer:
 
     def in_the_way(self, paths: Iterable[bytes], leaving: Collection[bytes] = ()) -> dict[bytes, bytes]:
         """Of these files, each that cannot be written → a file or link above it, or a directory in its place."""
-        paths = list(paths)
-        above = {each for parent in _parents(paths) for each in ancestors(parent + b"/")}
-        blockers = {each for each in above if self._is_no_directory(each)}
-        found = {}
+        blocker_above, found = outermost_finder(self._is_no_directory), {}
         for path in paths:
-            blocker = next((each for each in ancestors(path) if each in blockers), None) if blockers else None
+            blocker = blocker_above(path)
             if blocker is None and self._holds_files(path, leaving):
                 found[path] = path
             elif blocker is not None and blocker not in leaving:
@@ -75,8 +73,8 @@ class Writer:
 
     def _reachable(self, paths: list[bytes]) -> set[bytes]:
         """What lies beyond a link is someone else's."""
-        sound = {parent for parent in _parents(paths) if not any(map(self._is_no_directory, ancestors(parent + b"/")))}
-        return {path for path in paths if b"/" not in path or path.rpartition(b"/")[0] in sound}
+        blocker_above = outermost_finder(self._is_no_directory)
+        return {path for path in paths if blocker_above(path) is None}
 
     def _refuse_read_only(self, paths: list[bytes]) -> None:
         for parent in _parents(paths):
@@ -130,8 +128,7 @@ class Writer:
 
     def _prune(self, removed: Iterable[bytes]) -> None:
         """Empty directories go, as in git; but not the one that the user stands in."""
-        above = {each for parent in _parents(removed) for each in ancestors(parent + b"/")}
-        for directory in sorted(self._reachable(list(above)), reverse=True):
+        for directory in sorted(self._reachable(list(directories_above(removed))), reverse=True):
             with suppress(OSError):
                 if not os.path.samefile(place := self._project.on_disk(directory), b"."):
                     os.rmdir(place)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 from ..core.causes import likely_originals
@@ -26,6 +27,13 @@ class Conflict(NamedTuple):
     marked: bytes | None = None  # both versions, between conflict markers
 
 
+class _Texts(NamedTuple):
+    """Upstream's files, by their paths in each release."""
+
+    old: Mapping[bytes, bytes]
+    new: Mapping[bytes, bytes]
+
+
 class Build:
     """`files` is the result. A file that is in conflict stands there as upstream has it, or not at all."""
 
@@ -37,22 +45,20 @@ class Build:
         }
         self._adapter = Adapter(recipe, version_of(release) or "upstream")
         self._made = Shelf()  # the bytes that are neither upstream's nor the old copy's
-        self._old: Mapping[bytes, bytes] = {}
-        self._new: Mapping[bytes, bytes] = {}
-        self._read([name for name, slot in self.layout.slots.items() if self._needs_bytes(name, slot)])
-        self.files: Listing = {name: self._node(name, slot) for name, slot in self.layout.slots.items()}
+        texts = self._read([slot for name, slot in self.layout.slots.items() if self._needs_bytes(name, slot)])
+        self.files: Listing = {name: self._node(name, slot, texts) for name, slot in self.layout.slots.items()}
 
     @property
     def place(self) -> bytes:
         return self.layout.place
 
-    @property
+    @cached_property
     def is_bump(self) -> bool:
         """Whether the release is another than the recipe's own."""
         old, new = self.recipe.release, self.release
         return (old.origin, old.anchor) != (new.origin, new.anchor) or (new.anchor is None and old.files != new.files)
 
-    @property
+    @cached_property
     def sources(self) -> dict[bytes, bytes]:
         return {name: slot.source for name, slot in self.layout.slots.items() if slot.source is not None}
 
@@ -81,9 +87,9 @@ class Build:
         """Whether the recipe can also give each of these bytes, for a file that upstream changed or added."""
         slots = {name: self.layout.slots.get(name) or Slot(join(self.place, name), None) for name in wishes}
         slots = {name: slot for name, slot in slots.items() if slot.source in self.release.files}
-        self._read_for(slots)
-        jobs = {name: self._job(name, slot) for name, slot in slots.items() if not self._is_unchanged(slot)}
-        return {name: self._can_give(job, wishes[name]) for name, job in jobs.items() if job}
+        texts = self._read(list(slots.values()))
+        jobs = (self._job(name, slot, texts) for name, slot in slots.items() if not self._is_unchanged(slot))
+        return {job.name: self._can_give(job, wishes[job.name]) for job in jobs if job}
 
     def _can_give(self, job: Job, wish: bytes) -> bool:
         return any(each.is_clean and each.data == wish for each in self._adapter.results(job, wish))
@@ -125,26 +131,21 @@ class Build:
         has_own_bytes = step is not None and id_of(step.node) != id_of(self._old_node(step) or b"")
         return has_own_bytes or self._adapter.touches(name)
 
-    def _read(self, names: list[bytes]) -> None:
-        self._read_for({name: self.layout.slots[name] for name in names})
-
-    def _read_for(self, slots: Mapping[bytes, Slot]) -> None:
-        steps = filter(None, map(self._step, slots.values()))
-        self._old = self.recipe.release.contents(
-            {each.source for each in steps if each.source is not None}, LARGEST_MERGED
-        )
-        self._new = self.release.contents(
-            {each.source for each in slots.values() if each.source is not None}, LARGEST_MERGED
+    def _read(self, slots: list[Slot]) -> _Texts:
+        before = {step.source for step in map(self._step, slots) if step and step.source is not None}
+        after = {slot.source for slot in slots if slot.source is not None}
+        return _Texts(
+            self.recipe.release.contents(before, LARGEST_MERGED), self.release.contents(after, LARGEST_MERGED)
         )
 
-    def _node(self, name: bytes, slot: Slot) -> Node:
+    def _node(self, name: bytes, slot: Slot, texts: _Texts) -> Node:
         step = self._step(slot)
         if step and self._is_unchanged(slot):
             return node(self._mode(slot), id_of(step.node))
         theirs = self.release.files[slot.source or b""]
         if not self._needs_bytes(name, slot):
             return node(self._mode(slot), id_of(theirs))
-        if (data := self._adapted(name, slot)) is None:
+        if (data := self._adapted(name, slot, texts)) is None:
             return theirs
         self._made[name] = data
         return file_node(data, self._mode(slot))
@@ -159,9 +160,9 @@ class Build:
         has_changed_type = before in REGULAR and theirs not in REGULAR
         return theirs if theirs and (mode_of(step.node) == before or has_changed_type) else mode_of(step.node)
 
-    def _adapted(self, name: bytes, slot: Slot) -> bytes | None:
+    def _adapted(self, name: bytes, slot: Slot, texts: _Texts) -> bytes | None:
         step = self._step(slot)
-        if (job := self._job(name, slot)) is None:
+        if (job := self._job(name, slot, texts)) is None:
             if step and step.is_local_patch:
                 self.conflicts[name] = Conflict(
                     "it is too large to merge, is not a plain file, or a version of it is lost"
@@ -173,14 +174,14 @@ class Build:
         self.conflicts[name] = Conflict("upstream changed the same lines", result.data)
         return self._adapter.without_patches(job)
 
-    def _job(self, name: bytes, slot: Slot) -> Job | None:
+    def _job(self, name: bytes, slot: Slot, texts: _Texts) -> Job | None:
         source, step = slot.source or b"", self._step(slot)
-        if source not in self._new or mode_of(self.release.files[source]) not in REGULAR:
+        if source not in texts.new or mode_of(self.release.files[source]) not in REGULAR:
             return None
         if step is None or slot.old_name is None:
-            return Job(name, self._new[source])
-        old = b"" if step.source is None else self._old.get(step.source)
+            return Job(name, texts.new[source])
+        old = b"" if step.source is None else texts.old.get(step.source)
         ours = self.recipe.ours(slot.old_name, LARGEST_MERGED)
         if old is not None and ours is not None:
-            return Job(name, self._new[source], old, ours, slot.old_name)
-        return None if step.is_local_patch else Job(name, self._new[source])
+            return Job(name, texts.new[source], old, ours, slot.old_name)
+        return None if step.is_local_patch else Job(name, texts.new[source])

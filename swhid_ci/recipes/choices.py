@@ -18,7 +18,7 @@ from ..manifests.npm_commands import commands_of
 from ..manifests.receipts import is_receipt
 from .building import Build
 from .go_vendor import GoPackages
-from .model import RECEIPT, Recipe
+from .model import RECEIPT, TAKEN, Recipe
 from .sources import is_licence
 
 
@@ -90,10 +90,16 @@ class Choices:
             return False
         if posixpath.basename(name) == b".npmignore":
             return not step.differs and step.source == join(posixpath.dirname(name), b".gitignore")
-        is_upstreams = self._now.is_in_place(name) and (not step.differs or step.how == "mode")
-        was_plain = not any(each.is_local_patch for each in filter(None, [self._build.step_behind(name)]))
-        wanted = EXECUTABLE if name in self._npm_commands else mode_of(self._theirs(name) or b"")
-        return is_upstreams and was_plain and mode_of(step.node) == wanted
+        return self._is_plainly_upstreams(name) and mode_of(step.node) == self._mode_from_npm(name)
+
+    def _is_plainly_upstreams(self, name: bytes) -> bool:
+        """Its mode aside; and the base had no patch to lose."""
+        before = self._build.step_behind(name)
+        is_unpatched = before is None or not before.is_local_patch
+        return is_unpatched and self._now.is_in_place(name) and self._now.steps[name].how in (TAKEN, "mode")
+
+    def _mode_from_npm(self, name: bytes) -> bytes:
+        return EXECUTABLE if name in self._npm_commands else mode_of(self._theirs(name) or b"")
 
     def _theirs(self, name: bytes) -> Node | None:
         slot = self._build.layout.slots.get(name)

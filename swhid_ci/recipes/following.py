@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import posixpath
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from itertools import takewhile
 from typing import NamedTuple
 
+from ..core.directories import directories_above
 from ..core.listing import EMPTY_BLOB, Listing, id_of
 from ..core.names import ancestors, is_within, join, to_bytes
 from ..git.diffs import similar_pairs
@@ -116,19 +117,18 @@ class _Search:
 
     def _borne_out(self, pairs: dict[bytes, bytes]) -> dict[bytes, bytes]:
         """A name alone could take a test's util.c for the library's."""
-        moves = Counter((posixpath.dirname(old), posixpath.dirname(new)) for old, new in pairs.items())
         shunned, place = self._shunned_directories(), self._renamed(self._recipe.place)
         open_to_us = {old: new for old, new in pairs.items() if shunned.isdisjoint(ancestors(new))}
-        together = {old for old, new in open_to_us.items() if moves[posixpath.dirname(old), posixpath.dirname(new)] > 1}
-        alike = self._alike({old: new for old, new in pairs.items() if old not in together})
+        sure = _moved_together(open_to_us)
+        sure |= self._alike({old: pairs[old] for old in pairs.keys() - sure})
         inside = {old for old, new in open_to_us.items() if is_within(new, place)}
-        self.guessed |= inside - together - alike
-        return {old: pairs[old] for old in together | alike | inside}
+        self.guessed |= inside - sure
+        return {old: pairs[old] for old in sure | inside}
 
     def _shunned_directories(self) -> set[bytes]:
         """Those of the old release of which the copy took nothing."""
-        taken = _directories(step.source or b"" for step in self._recipe.steps.values())
-        return set(map(self._renamed, _directories(self._old.files) - taken))
+        taken = directories_above(step.source or b"" for step in self._recipe.steps.values())
+        return set(map(self._renamed, directories_above(self._old.files) - taken))
 
     def _alike(self, pairs: dict[bytes, bytes]) -> set[bytes]:
         before, after = self._old.contents(set(pairs)), self._new.contents(set(pairs.values()))
@@ -142,8 +142,11 @@ class _Search:
         return similar_pairs(self._old.contents(self._gone), self._new.contents(fresh))
 
 
-def _directories(paths: Iterable[bytes]) -> set[bytes]:
-    return {each for parent in set(map(posixpath.dirname, paths)) if parent for each in ancestors(parent + b"/")}
+def _moved_together(pairs: dict[bytes, bytes]) -> set[bytes]:
+    """Those that went from one directory to another in company."""
+    routes = {old: (posixpath.dirname(old), posixpath.dirname(new)) for old, new in pairs.items()}
+    travellers = Counter(routes.values())
+    return {old for old, route in routes.items() if travellers[route] > 1}
 
 
 def extension(path: bytes) -> bytes:

@@ -6,13 +6,15 @@ import posixpath
 import re
 from collections.abc import Iterable
 
+from ..core.directories import directories_above
 from ..core.listing import Listing
 from ..core.names import ancestors, join
 from .building import Build
 from .model import files_at
-from .sources import is_licence
 
 _IGNORED = re.compile(rb"(?m)^//(?:go:build| ?\+build) .*\bignore\b")
+# go copies these from every directory above a package.
+_NOTICE = re.compile(rb"AUTHORS|CONTRIBUTORS|COPYLEFT|COPYING|COPYRIGHT|LEGAL|LICENSE|NOTICE|PATENTS")
 _NOT_COPIED = (b"go.mod", b"go.sum")
 
 
@@ -24,7 +26,9 @@ class GoPackages:
     def __init__(self, build: Build, files: Listing) -> None:
         self._build, self._files = build, files
         self._before, self._now = packages_in(build.recipe.files), packages_in(files)
-        self._in_use = {directory for name in files for directory in (b"", *ancestors(name))}
+        self._in_use = {b"", *directories_above(files)}
+        self._added = self._now - self._before
+        self._above_added = {b"", *directories_above(self._added)} if self._added else set()
         self.omitted = self._omitted()
 
     def explains(self, name: bytes) -> bool:
@@ -50,7 +54,7 @@ class GoPackages:
     def _is_copied(self, name: bytes) -> bool:
         """What the base did without stays out: a project's .gitignore may keep it so."""
         is_of_a_known_kind = name.endswith((b".go", b".s", b".c", b".h")) or name in self._build.recipe.files
-        was_shunned = name in self._build.recipe.theirs.keys() - self._build.recipe.files.keys()
+        was_shunned = name in self._build.recipe.theirs and name not in self._build.recipe.files
         is_special = name.endswith(b"_test.go") or posixpath.basename(name) in _NOT_COPIED
         return is_of_a_known_kind and not is_special and not (was_shunned and posixpath.dirname(name) in self._before)
 
@@ -59,15 +63,17 @@ class GoPackages:
         directory = posixpath.dirname(name)
         if directory in self._now:
             return name.endswith(b".go")  # upstream now has go ignore it
-        if is_licence(name) and directory in self._in_use:
+        if _NOTICE.match(posixpath.basename(name)) and directory in self._in_use:
             return False
         old_name = self._build.layout.slots[name].old_name
         return old_name != name or _owner(name, self._before) not in self._now
 
     def _comes_with_a_package(self, name: bytes) -> bool:
-        added = self._now - self._before
-        is_above_one = any(posixpath.dirname(name) in (b"", *ancestors(package)) for package in added)
-        return _owner(name, self._now) in added or (is_above_one and not name.endswith(b".go"))
+        """As part of one that is new, or as a licence above it."""
+        is_above_one = posixpath.dirname(name) in self._above_added
+        return _owner(name, self._now) in self._added or (
+            is_above_one and bool(_NOTICE.match(posixpath.basename(name)))
+        )
 
 
 def _owner(name: bytes, packages: set[bytes]) -> bytes | None:

@@ -26,6 +26,8 @@ from .placement import locate
 from .rules import Declared, RuleReader, Rules
 from .sources import find_sources
 
+_CHECKSUM_KEYS = {"$comment", "files", "package"}
+
 
 class Known(NamedTuple):
     """What is known of a recipe beforehand. The rest is inferred."""
@@ -121,15 +123,24 @@ class _Inference:
 
     def _how(self, name: bytes) -> str:
         source, node = self._sources.get(name), self._files[name]
-        theirs = None if source is None else self._release.files[source]
-        if theirs == node:
+        if source is not None and self._release.files[source] == node:
             return TAKEN
         if self._is_receipt(name):
             return RECEIPT
-        if source is not None and theirs and id_of(theirs) == id_of(node):
-            return "mode" if self._is_only_mode(name, source) else EDITED
-        is_comparable = mode_of(node) in REGULAR and mode_of(theirs or node) in REGULAR
-        return (self._cause(name, source) if is_comparable else None) or EDITED
+        return self._cause(name, source) or EDITED
+
+    def _cause(self, name: bytes, source: bytes | None) -> str | None:
+        node = self._files[name]
+        if source is None:  # a patch file can add one
+            return self._by_the_rules(name, None, b"") if mode_of(node) in REGULAR else None
+        theirs = self._release.files[source]
+        if id_of(theirs) == id_of(node):
+            return "mode" if self._is_only_mode(name, source) else None
+        if not {mode_of(theirs), mode_of(node)} <= {*REGULAR}:
+            return None
+        if (original := self._originals.get(source)) is None:
+            return self._causes.get(name)
+        return self._cosmetic(name, original) or self._by_the_rules(name, source, original)
 
     def _is_only_mode(self, name: bytes, source: bytes) -> bool:
         """A copy that was made on Windows has a link as a plain file, and so has a zip."""
@@ -138,17 +149,14 @@ class _Inference:
         target = posixpath.normpath(join(posixpath.dirname(source), self._originals.get(source, b"\0")))
         return type_of(self._release.anchor or "") == "dir" and bool(below(self._release.files, target))
 
-    def _cause(self, name: bytes, source: bytes | None) -> str | None:
-        original = b"" if source is None else self._originals.get(source)
-        if original is None:
-            return self._causes.get(name)
-        node, ours = self._files[name], self._ours(name)
-        if ours is None:  # only its id is left, which a guess can be tested against
-            ours = next((guess for guess in likely_originals(original) if is_content(guess, node)), None)
-        if source is not None and ours is not None and (cosmetic := content_cause(b"", original, ours)):
-            return cosmetic
-        variants = self._rules.variants(name, source, original, ours)
-        return next((variant.cause for variant in variants if is_content(variant.data, node)), None)
+    def _cosmetic(self, name: bytes, original: bytes) -> str | None:
+        if (ours := self._ours(name)) is None:  # only its id is left, which a guess can be tested against
+            ours = next((guess for guess in likely_originals(original) if is_content(guess, self._files[name])), None)
+        return None if ours is None else content_cause(b"", original, ours)
+
+    def _by_the_rules(self, name: bytes, source: bytes | None, original: bytes) -> str | None:
+        variants = self._rules.variants(name, source, original, self._ours(name))
+        return next((variant.cause for variant in variants if is_content(variant.data, self._files[name])), None)
 
     def _is_receipt(self, name: bytes) -> bool:
         """Nothing runs one, and we believe nothing that it says."""
@@ -161,6 +169,3 @@ class _Inference:
             text = text_from(self._ours(name) or b"")
             return bool(remote_and_commit(text)) if name == GITREPO else json_table(text).keys() <= _CHECKSUM_KEYS
         return False
-
-
-_CHECKSUM_KEYS = {"$comment", "files", "package"}

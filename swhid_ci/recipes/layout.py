@@ -6,6 +6,7 @@ import posixpath
 from collections.abc import Callable
 from typing import NamedTuple
 
+from ..core.directories import directories_above
 from ..core.listing import SUBMODULE, mode_of
 from ..core.names import ancestors, is_within, join
 from ..upstreams.releases import Release
@@ -27,44 +28,53 @@ class Layout(NamedTuple):
     dropped: list[bytes]  # old names: upstream no longer has them
     left_out: list[bytes]  # upstream's new files
 
+    @property
+    def moved(self) -> list[bytes]:
+        """The new names of the files that followed upstream's to another path."""
+        return sorted(name for name, slot in self.slots.items() if slot.old_name not in (None, name))
+
 
 def lay_out(recipe: Recipe, release: Release, may_hold: Callable[[bytes], bool]) -> Layout:
     """`may_hold` says whether a new name would be this copy's, and not its neighbour's."""
     succession = follow(recipe, release)
-    slots = {name: Slot(None, name) for name, step in recipe.steps.items() if step.source is None}
-    dropped = []
-    for name, step in sorted(recipe.steps.items()):
-        if step.source is not None and not _place_successor(slots, recipe, name, succession, may_hold):
+    slots, dropped = {}, []
+    for name in sorted(recipe.steps):
+        if successor := _successor(recipe, name, succession, may_hold):
+            slots[successor.name] = successor.slot
+        else:
             dropped.append(name)
-    fresh = _fresh_names(recipe, release, succession.place, slots)
-    is_wanted = _Pruning(recipe, slots).takes
-    taken = [name for name in fresh if may_hold(name) and (name in slots or is_wanted(name))]
-    for name in taken:  # one of the project's own files may have become upstream's
-        slots[name] = Slot(join(succession.place, name), name if name in slots else None, name not in slots)
-    return Layout(succession.place, slots, dropped, sorted({*fresh} - {*taken}))
+    pruning, left_out = _Pruning(recipe, slots), []
+    for name in _fresh_names(recipe, release, succession.place, slots):
+        if name in slots:  # one of the project's own files has become upstream's
+            slots[name] = Slot(join(succession.place, name), name)
+        elif may_hold(name) and pruning.takes(name):
+            slots[name] = Slot(join(succession.place, name), None, is_optional=True)
+        else:
+            left_out.append(name)
+    return Layout(succession.place, slots, dropped, left_out)
 
 
-def _place_successor(
-    slots: dict[bytes, Slot], recipe: Recipe, name: bytes, succession: Succession, may_hold: Callable[[bytes], bool]
-) -> bool:
+class _Successor(NamedTuple):
+    name: bytes
+    slot: Slot
+
+
+def _successor(
+    recipe: Recipe, name: bytes, succession: Succession, may_hold: Callable[[bytes], bool]
+) -> _Successor | None:
     """A file that lay where upstream had it moves with upstream's. Any other keeps its name."""
-    source = recipe.steps[name].source or b""
+    if (source := recipe.steps[name].source) is None:
+        return _Successor(name, Slot(None, name))
     if (path := succession.paths.get(source)) is None:
-        return False
-    is_guessed = source in succession.guessed
+        return None
     if not recipe.is_in_place(name):
-        slots[name] = Slot(path, name, posixpath.basename(path) != posixpath.basename(source))
-        return True
+        return _Successor(name, Slot(path, name, is_optional=posixpath.basename(path) != posixpath.basename(source)))
     new_name = path.removeprefix(succession.place).lstrip(b"/")
-    if is_within(path, succession.place) and (
-        new_name == name or (new_name not in recipe.steps and may_hold(new_name))
-    ):
-        slots[new_name] = Slot(path, name, is_guessed)
-        return True
-    if recipe.release.origin.startswith("pkg:"):  # another module of a package is no part of this copy
-        return False
-    slots[name] = Slot(path, name, is_optional=True)
-    return True
+    is_free = new_name == name or (new_name not in recipe.steps and may_hold(new_name))
+    if is_free and is_within(path, succession.place):
+        return _Successor(new_name, Slot(path, name, is_optional=source in succession.guessed))
+    is_package = recipe.release.origin.startswith("pkg:")  # another module of it is no part of this copy
+    return None if is_package else _Successor(name, Slot(path, name, is_optional=True))
 
 
 def _fresh_names(recipe: Recipe, release: Release, place: bytes, slots: dict[bytes, Slot]) -> list[bytes]:
@@ -80,8 +90,8 @@ def _fresh_names(recipe: Recipe, release: Release, place: bytes, slots: dict[byt
 
 class _Pruning:
     def __init__(self, recipe: Recipe, slots: dict[bytes, Slot]) -> None:
-        self._existed = {b"", *(directory for name in recipe.theirs for directory in ancestors(name))}
-        self._pruned = {directory for name in recipe.left_out for directory in (b"", *ancestors(name))}
+        self._existed = {b"", *directories_above(recipe.theirs)}
+        self._pruned = {b"", *directories_above(recipe.left_out)} if recipe.left_out else set()
         self._shunned = {posixpath.basename(name) for name in recipe.left_out}
         pruned_kinds = set(map(_kind, recipe.left_out))
         moves = {name: slot.old_name for name, slot in slots.items() if slot.old_name not in (None, name)}

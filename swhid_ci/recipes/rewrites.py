@@ -38,10 +38,10 @@ class Rewrites:
         for number, line in enumerate(lines):
             if spellings := namespace.spellings(line):
                 options = self._options(line, spellings)
-                is_known = line.rstrip() in known
-                lines[number] = (
-                    _first_in(kept if is_known else wished, [*spellings, line] if is_known else options) or options[0]
-                )
+                if line.rstrip() in known:
+                    lines[number] = _first_in(kept, [*spellings, line]) or options[0]
+                else:
+                    lines[number] = _first_in(wished, options) or options[0]
         return b"".join(lines)
 
     def _options(self, line: bytes, spellings: list[bytes]) -> list[bytes]:

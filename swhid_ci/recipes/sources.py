@@ -27,11 +27,12 @@ def find_sources(
     """Upstream's file in the same place comes first, so another of its files can never replace one."""
     sources = {name: known[name] for name in files if known.get(name) in release.files}
     sources |= {name: join(place, name) for name in files if join(place, name) in release.files}
-    if strangers := {name: node for name, node in files.items() if name not in sources}:
-        sources |= _moved(strangers, release, set(sources.values()))
-    if strangers := {name: node for name, node in strangers.items() if name not in sources and not is_receipt(name)}:
-        sources |= _moved_and_edited(strangers, release, read)
-    return sources
+    sources |= _moved(_without_a_source(files, sources), release, set(sources.values()))
+    return sources | _moved_and_edited(_without_a_source(files, sources), release, read)
+
+
+def _without_a_source(files: Listing, sources: Sources) -> Listing:
+    return {name: node for name, node in files.items() if name not in sources and not is_receipt(name)}
 
 
 def _content_key(node: Node) -> tuple[bytes, bool]:
@@ -40,7 +41,7 @@ def _content_key(node: Node) -> tuple[bytes, bool]:
 
 def _moved(files: Listing, release: Release, used: Collection[bytes]) -> Sources:
     wanted, twins = set(map(_content_key, files.values())), defaultdict(list)
-    for path, node in sorted(release.files.items()):
+    for path, node in sorted(release.files.items()) if files else ():
         if (key := _content_key(node)) in wanted:
             twins[key].append(path)
     indexes = {key: _Twins(paths, used) for key, paths in twins.items()}
@@ -68,7 +69,7 @@ class _Twins:
 
 
 def _moved_and_edited(files: Listing, release: Release, read: Callable[[bytes], bytes | None]) -> Sources:
-    index = by_file_name(release.files)
+    index = by_file_name(release.files if files else ())
     doubtful = {name: candidates(name, index) for name in sorted(files)}
     originals, sources = release.contents({path for paths in doubtful.values() for path in paths}), {}
     for name, paths in doubtful.items():

@@ -19,6 +19,7 @@ from ...project.views import Subject
 from ...project.worktree import WorkTree
 from ...recipes.inferring import Recipes
 from ...upstreams.fetching import fetch_all, scratch_folder
+from ...upstreams.releases import Wanted
 from ..verify import PackageOptions, check
 from .accepting import accepting
 from .jobs import Job, jobs_in
@@ -30,14 +31,17 @@ def prove(edit: Edit, chosen: Selection, reason: str | None, is_named: bool) -> 
     refused: dict[bytes, list[Job]] = {}
     with contents_of(edit.project) as contents, scratch_folder() as scratch:
         jobs = {path: list(jobs_in(path, draft, chosen, contents)) for path, draft in drafts.items()}
-        fetched = fetch_all((wanted for each in jobs.values() for job in each for wanted in job.releases), scratch)
-        judge = Judge(Recipes(contents), fetched, reason)
+        judge = Judge(Recipes(contents), fetch_all(_releases(jobs), scratch), reason)
         for path, draft in drafts.items():
             verdicts = [judge.verdict(job, is_named and len(jobs[path]) == 1) for job in jobs[path]]
             rows += [verdict.row for verdict in verdicts]
             refused[path] = [job for job, verdict in zip(jobs[path], verdicts, strict=True) if not verdict.row.ok]
             _accept(edit, chosen, path, draft, verdicts)
     return [*rows, *_still_drifted(edit, chosen, refused)]
+
+
+def _releases(jobs: dict[bytes, list[Job]]) -> list[Wanted]:
+    return [wanted for in_entry in jobs.values() for job in in_entry for wanted in job.releases]
 
 
 def _drafts(edit: Edit, chosen: Selection) -> tuple[dict[bytes, Draft], list[Result]]:

@@ -46,10 +46,8 @@ class Mender:
         tried: set[bytes] = set()
         for _ in range(_MOST_ROUNDS):
             found = self._mendable(survey())
-            if not (fresh := [each for each in found if each.path not in tried]):
+            if not (step := _next_step(found, tried)):
                 break
-            # Locked files come first: one of them may be the .gitignore that covers the others.
-            step = [each for each in fresh if each.locked] or fresh
             self._change_files(step, convert=not self._options.strict)
             self._count(step)
             tried.update(each.path for each in step)
@@ -62,9 +60,7 @@ class Mender:
         if not (found := self._mendable(survey())):
             return
         following = without_unstaged_edits(self._project, found)
-        blocked = self._writer.in_the_way(
-            (each.path for each in following if each.locked), {each.path for each in following if not each.locked}
-        )
+        blocked = self._writer.in_the_way((each.path for each in following if each.locked), _added(following))
         following = [each for each in following if each.path not in blocked]
         self._change_files(following, convert=True)
         self.change_index(found, already_kept={each.path for each in following})
@@ -80,14 +76,13 @@ class Mender:
         return [each for each in found if each.path not in lacking and (each.locked or self._options.clean)]
 
     def _count(self, done: list[Mismatch]) -> None:
-        files = [each.locked for each in done if each.locked and not each.is_submodule]
-        self._outcome.restored.update(self._supply.source_of[id_of(node)] for node in files)
-        self._outcome.removed += sum(each.locked is None for each in done)
+        self._outcome.restored.update(self._supply.source_of[id_of(node)] for node in _locked_files(done).values())
+        self._outcome.removed += len(_added(done))
 
     def _change_files(self, changes: list[Mismatch], convert: bool) -> None:
-        files = {each.path: each.locked for each in changes if each.locked and not each.is_submodule}
+        files = _locked_files(changes)
         checkouts = [each.path for each in changes if each.is_submodule and not self._is_directory(each.path)]
-        removals = {each.path for each in changes if each.locked is None}
+        removals = _added(changes)
         if self._options.clean:
             removals |= {*self._writer.in_the_way([*files, *checkouts], removals).values(), *checkouts}
         converted = self._converted(files) if convert else {}
@@ -114,7 +109,7 @@ class Mender:
         if repository is None or not changes:
             return
         files = {in_git(each.path): each.locked for each in changes if each.locked}
-        removals = {in_git(each.path) for each in changes if each.locked is None}
+        removals = set(map(in_git, _added(changes)))
         index = Stored.index(repository, {path.partition(b"/")[0] for path in (*files, *removals)})
         displaced = _displaced(index, files) - removals
         if displaced and not self._options.clean:
@@ -132,6 +127,20 @@ class Mender:
                 is_at_risk = path in paths and mode_of(node) != SUBMODULE and id_of(node) not in committed
                 if is_at_risk and (blob := read(id_of(node))):
                     self._keeper.keep_staged(join(repository.top, path), file_node(blob.body, mode_of(node)), blob.body)
+
+
+def _next_step(found: list[Mismatch], tried: set[bytes]) -> list[Mismatch]:
+    """Locked files come first: one of them may be the .gitignore that covers the others."""
+    fresh = [each for each in found if each.path not in tried]
+    return [each for each in fresh if each.locked] or fresh
+
+
+def _locked_files(mismatches: list[Mismatch]) -> Listing:
+    return {each.path: each.locked for each in mismatches if each.locked and not each.is_submodule}
+
+
+def _added(mismatches: list[Mismatch]) -> set[bytes]:
+    return {each.path for each in mismatches if each.locked is None}
 
 
 def _displaced(index: Stored, files: Listing) -> set[bytes]:

@@ -67,14 +67,16 @@ class Surveyor:
             raise reading.error
         if (entry := self._lock.paths.get(scope.path)) is None:
             return mismatches(scope.path, {}, reading.files)
-        locked, takes = self._locked_files(scope.path, entry, reading.files), self._chosen_in(scope.path, entry)
-        files = {name: node for name, node in reading.files.items() if name not in entry.manifests}
-        self.submodules |= {join(scope.path, name): at for name, at in submodules_in(locked).items() if takes(name)}
         if not reading.files:
             self._note_move(subject, scope.path, entry)
-        found = [each for each in mismatches(b"", locked, files) if takes(each.path)]
         manifests = (self._manifest(scope.path, entry, name, reading.files, contents) for name in entry.manifests)
-        return [*(each._replace(path=join(scope.path, each.path)) for each in found), *filter(None, manifests)]
+        return [*self._in_files(scope.path, entry, reading.files), *filter(None, manifests)]
+
+    def _in_files(self, path: bytes, entry: PathEntry, found: Listing) -> list[Mismatch]:
+        locked, takes = self._locked_files(path, entry, found), self._chosen_in(path, entry)
+        self.submodules |= {join(path, name): commit for name, commit in submodules_in(locked).items() if takes(name)}
+        differing = (each for each in mismatches(b"", locked, found) if each.path not in entry.manifests)
+        return [each._replace(path=join(path, each.path)) for each in differing if takes(each.path)]
 
     def _locked_files(self, path: bytes, entry: PathEntry, found: Listing) -> Listing:
         if entry.files is None and swhid_of(found) == entry.swhid:

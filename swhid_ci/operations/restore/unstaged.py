@@ -16,13 +16,14 @@ def without_unstaged_edits(project: Project, staged: list[Mismatch]) -> list[Mis
     view = WorkTree(project, [each.path for each in staged], untracked=False)
     held = {each.path: each.found for each in staged if each.found}
     readings = view.read([Scope(path, locked={b"": node}) for path, node in held.items()])
-    unedited = {path for path, reading in zip(held, readings, strict=True) if reading.files == {b"": held[path]}}
-    return [
-        each
-        for each in staged
-        if (each.path in unedited if each.found else _is_vacant(project.on_disk(each.path)))
-        and not view.is_outside_sparse_checkout(each.path)
-    ]
+    on_disk = {path: reading.files for path, reading in zip(held, readings, strict=True)}
+
+    def is_as_staged(each: Mismatch) -> bool:
+        if view.is_outside_sparse_checkout(each.path):
+            return False
+        return on_disk[each.path] == {b"": each.found} if each.found else _is_vacant(project.on_disk(each.path))
+
+    return list(filter(is_as_staged, staged))
 
 
 def _is_vacant(place: bytes) -> bool:

@@ -28,7 +28,12 @@ _BY_HAND = "Nothing was changed. Copy the new release in by hand, then run `swhi
 
 
 def refuse_unsound(project: Project, copy: Copy, entry: PathEntry, build: Build) -> None:
-    problems = (_lost_track(build), _broken_links(build), _ignored_by_git(project, copy, entry, build))
+    problems = (
+        _lost_track(build),
+        _submodules(build),
+        _broken_links(build),
+        _ignored_by_git(project, copy, entry, build),
+    )
     if problem := next(filter(None, problems), None):
         raise SwhidError(f"cannot update {display(copy.place)}: {problem}. {_BY_HAND}")
 
@@ -53,13 +58,21 @@ def _kinds(names: list[bytes]) -> Counter[bytes]:
     return Counter(extension(name) for name in names if extension(name) not in _PROSE and not is_licence(name))
 
 
+def _new_special_files(build: Build, mode: bytes) -> list[bytes]:
+    return [
+        name for name, node in build.files.items() if mode_of(node) == mode and build.recipe.files.get(name) != node
+    ]
+
+
+def _submodules(build: Build) -> str | None:
+    names = _new_special_files(build, SUBMODULE)
+    return f"{sample(names)} is a submodule of upstream's" if names else None
+
+
 def _broken_links(build: Build) -> str | None:
-    """Files that upstream has turned into something that cannot stand in for them."""
     before = build.recipe.files
-    changed = [name for name, node in build.files.items() if mode_of(node) not in REGULAR and before.get(name) != node]
-    if submodules := [name for name in changed if mode_of(build.files[name]) == SUBMODULE]:
-        return f"{sample(submodules)} is a submodule of upstream's"
-    targets = build.contents([name for name in changed if mode_of(before.get(name, SYMLINK)) in REGULAR])
+    once_files = [name for name in _new_special_files(build, SYMLINK) if mode_of(before.get(name, SYMLINK)) in REGULAR]
+    targets = build.contents(once_files)
     dangling = [name for name in targets if not _leads_inside(name, targets[name], build.files)]
     return f"upstream made {sample(dangling)} a link to a file that the copy lacks" if dangling else None
 
@@ -70,7 +83,7 @@ def _leads_inside(name: bytes, target: bytes, files: Listing) -> bool:
 
 def _ignored_by_git(project: Project, copy: Copy, entry: PathEntry, build: Build) -> str | None:
     """Such a file would be written, but neither locked nor committed."""
-    moved = [name for name, slot in build.layout.slots.items() if slot.old_name not in (None, name)]
+    moved = build.layout.moved
     if not (moved and project.repository and entry.source == GIT):
         return None
     asked = b"".join(b"./%s\0" % project.in_git(join(copy.root, name)) for name in moved)
@@ -94,16 +107,18 @@ def stale_names(copy: Copy, build: Build, old_version: str, new_version: str) ->
     """A warning for each file or folder that the project, and not upstream, named after the old version."""
     if (mention := _mention_of(old_version)) is None:
         return
-    files = {join(copy.root, name): source for name, source in build.sources.items()}
-    folders = directories_above(files)
-    upstreams = {posixpath.basename(each) for each in directories_above(files.values())} - {top_folder(build.release)}
-    ours = [path for path, source in files.items() if posixpath.basename(path) != posixpath.basename(source)]
-    ours += [path for path in folders if posixpath.basename(path) not in upstreams]
-    for path in sorted(path for path in ours if mention.search(posixpath.basename(path))):
+    for path in sorted(path for path in _named_by_the_project(copy, build) if mention.search(posixpath.basename(path))):
         yield (
             f"{display(path)} now holds {display(new_version)}, but has {display(old_version)} in its name; rename it "
             "with `git mv`, mend what refers to it, and run `swhid-ci lock`"
         )
+
+
+def _named_by_the_project(copy: Copy, build: Build) -> list[bytes]:
+    files = {join(copy.root, name): source for name, source in build.sources.items()}
+    upstreams = set(map(posixpath.basename, directories_above(files.values()))) - {top_folder(build.release)}
+    renamed = [path for path, source in files.items() if posixpath.basename(path) != posixpath.basename(source)]
+    return renamed + [path for path in directories_above(files) if posixpath.basename(path) not in upstreams]
 
 
 def _mention_of(version: str) -> re.Pattern[bytes] | None:

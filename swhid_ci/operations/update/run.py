@@ -120,10 +120,9 @@ class _Update:
 
     def _account(self) -> Iterator[str]:
         layout = self._build.layout
-        moved = [name for name, slot in layout.slots.items() if slot.old_name not in (None, name)]
         lists = {
             f"would change {count(len(self._changed), 'file')}": self._changed if self._options.dry_run else [],
-            "followed upstream's moves to": sorted(moved),
+            "followed upstream's moves to": layout.moved,
             "removed, as upstream has": sorted(set(layout.dropped) - self._build.conflicts.keys()),
         }
         yield from (f"  {title}: {sample(names, MOST_NAMED)}" for title, names in lists.items() if names)
