@@ -37,7 +37,7 @@ ADDED_OPTIONS = {
     "list": "--lock= --format=text|json",
     "prove": "--lock= --reason= --format=text|json",
     "review": "--lock= --offline --format=text|markdown|json",
-    "update": "--lock= --to= --dry-run --markers",
+    "update": "--lock= --to= --dry-run --markers --force",
     "restore": "--lock= --archive --api-url= --timeout= --clean --staged --worktree --strict",
     "hook": "--lock=",
     "install-hooks": "--dir=",

@@ -30,7 +30,7 @@ def add_python_option(parser: argparse.ArgumentParser) -> None:
 def say(*lines: str) -> None:
     """Only the caller can start a line: a line feed inside one is escaped."""
     for line in lines:
-        print(inert(line))
+        print(inert(line, keep="\t"))
 
 
 def warn(message: str) -> None:

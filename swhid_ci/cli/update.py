@@ -21,6 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--to", metavar="VERSION|REF", help="the release, or an archive's address (default: the newest)"
     )
     parser.add_argument("--dry-run", action="store_true", help="change nothing; with no NAME, list what is out of date")
+    parser.add_argument("--force", action="store_true", help="write it though part of the library seems to be lost")
     parser.add_argument("--markers", action="store_true", help="on a conflict, write the files with conflict markers")
 
 
@@ -29,7 +30,7 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.to or not arguments.dry_run:
             raise SwhidError("give the NAME to update; `swhid-ci update --dry-run` lists what is out of date")
         return _list_outdated(Project.of_lock(require_lock(arguments.lock)))
-    options = Options(arguments.to, arguments.dry_run, arguments.markers)
+    options = Options(arguments.to, arguments.dry_run, arguments.force, arguments.markers)
     with editing(require_lock(arguments.lock), dry_run=options.dry_run) as edit:
         is_done = _update(edit, arguments.name, options)
     if edit.changed:

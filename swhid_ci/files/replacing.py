@@ -23,9 +23,11 @@ def replace_file(path: bytes, data: bytes, label: str, mode: bytes | None = None
     directory, name = os.path.split(path)
     temporary = os.path.join(directory, b"." + name[:200] + _TEMPORARY)
     try:
-        with suppress(FileNotFoundError):
+        try:
+            _create(temporary, data, mode)
+        except FileExistsError:
             os.unlink(temporary)
-        _create(temporary, data, mode)
+            _create(temporary, data, mode)
         if mode is None and os.path.exists(path):
             os.chmod(temporary, stat.S_IMODE(os.stat(path).st_mode))
         os.replace(temporary, path)

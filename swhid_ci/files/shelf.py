@@ -5,9 +5,10 @@ from __future__ import annotations
 import tempfile
 import weakref
 from collections.abc import Iterable, Iterator, Mapping
+from copy import copy
 from typing import NamedTuple
 
-_KEPT_IN_MEMORY = 32 << 20
+_KEPT_IN_MEMORY = 4 << 20
 
 
 class _Span(NamedTuple):
@@ -19,6 +20,7 @@ class Shelf(Mapping[bytes, bytes]):
     def __init__(self) -> None:
         self._file = tempfile.SpooledTemporaryFile(_KEPT_IN_MEMORY)  # noqa: SIM115  # closed with the shelf
         self._spans: dict[bytes, _Span] = {}
+        self._whole: Shelf | None = None  # which must outlive a view of it
         weakref.finalize(self, self._file.close)
 
     def __setitem__(self, key: bytes, data: bytes) -> None:
@@ -37,6 +39,16 @@ class Shelf(Mapping[bytes, bytes]):
             self._spans[key] = _Span(start, size)
         else:
             self._file.truncate(start)
+
+    @property
+    def size(self) -> int:
+        return self._file.seek(0, 2)
+
+    def only(self, keys: Iterable[bytes]) -> Shelf:
+        """A view of some of it."""
+        view = copy(self)
+        view._spans, view._whole = {key: self._spans[key] for key in keys}, self
+        return view
 
     def __getitem__(self, key: bytes) -> bytes:
         span = self._spans[key]

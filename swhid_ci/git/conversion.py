@@ -35,6 +35,19 @@ class _Rule(NamedTuple):
     settings: dict[str, str]  # by attribute, as the line spells them
 
 
+_CONVERSIONS = (b"filter", b"eol", b"text", b"crlf", b"ident", b"working-tree-encoding")
+
+
+def perhaps_converted(repository: Repository, paths: list[bytes]) -> list[bytes]:
+    """Those that a setting or an attribute may have git convert, on the way in or out."""
+    if not paths or repository.attempt("config", "core.autocrlf").stdout.strip().lower() not in (b"", b"false"):
+        return paths
+    asked = b"".join(path + b"\0" for path in paths)
+    fields = repository.run("check-attr", "--stdin", "--all", "-z", stdin=asked).split(b"\0")
+    rows = zip(fields[0::3], fields[1::3], fields[2::3], strict=False)
+    return list(dict.fromkeys(path for path, name, value in rows if name in _CONVERSIONS and value != b"unset"))
+
+
 def ids_git_would_store(repository: Repository, files: dict[bytes, Node | None]) -> dict[bytes, bytes]:
     """The content id that `git add` would give each file, which comes with its node in the index, if any.
 

@@ -11,10 +11,8 @@ from ..core.names import git_quote
 from ..errors import SwhidError
 from ..files.disk import read_small
 from ..files.shelf import Shelf
-from .conversion import SCRATCH_SETTINGS
+from .conversion import SCRATCH_SETTINGS, perhaps_converted
 from .repository import Repository, complaint
-
-_CONVERTING = ("filter", "eol", "text", "crlf", "ident", "working-tree-encoding")
 
 
 def stage(repository: Repository, files: Listing, removals: Collection[bytes], content: Mapping[bytes, bytes]) -> None:
@@ -25,6 +23,17 @@ def stage(repository: Repository, files: Listing, removals: Collection[bytes], c
     done = repository.attempt("update-index", "-z", "--index-info", stdin=b"".join(rows))
     if done.returncode:
         raise SwhidError(f"git cannot change its index: {complaint(done.stderr)}; mend that, and run this again")
+
+
+def track_ignored(repository: Repository, paths: list[bytes]) -> list[bytes]:
+    """Have git track those of these files that it ignores, staging no content. Returns them."""
+    asked = b"".join(b"./%s\0" % path for path in paths)
+    listed = repository.attempt("check-ignore", "-z", "--stdin", stdin=asked, GIT_LITERAL_PATHSPECS="0").stdout
+    if listed:
+        repository.run(
+            "add", "--intent-to-add", "--force", "--pathspec-from-file=-", "--pathspec-file-nul", stdin=listed
+        )
+    return sorted(path.removeprefix(b"./") for path in listed.split(b"\0")[:-1])
 
 
 def _stored(repository: Repository, files: Listing, content: Mapping[bytes, bytes], **variables: str) -> Listing:
@@ -43,7 +52,8 @@ def _stored(repository: Repository, files: Listing, content: Mapping[bytes, byte
 
 def checked_out(repository: Repository, files: Listing, content: Mapping[bytes, bytes], limit: int) -> Shelf:
     """By path, what a checkout would write for those of the files that it converts: CRLF, say, or LFS content."""
-    converted, files = Shelf(), _perhaps_converted(repository, files)
+    regular = [path for path, entry in files.items() if mode_of(entry) in REGULAR]
+    converted, files = Shelf(), {path: files[path] for path in perhaps_converted(repository, regular)}
     if not files:
         return converted
     with tempfile.TemporaryDirectory(prefix="swhid-ci-") as scratch:
@@ -59,13 +69,3 @@ def checked_out(repository: Repository, files: Listing, content: Mapping[bytes, 
             if (data := read_small(os.path.join(os.fsencode(scratch), b"out", path), limit)) is not None:
                 converted[path] = data
     return converted
-
-
-def _perhaps_converted(repository: Repository, files: Listing) -> Listing:
-    files = {path: entry for path, entry in files.items() if mode_of(entry) in REGULAR}
-    if not files or repository.attempt("config", "--type=bool", "core.autocrlf").stdout.strip() == b"true":
-        return files
-    asked = b"".join(path + b"\0" for path in files)
-    fields = repository.run("check-attr", "--stdin", "-z", *_CONVERTING, stdin=asked).split(b"\0")
-    values = zip(fields[0::3], fields[2::3], strict=False)
-    return {path: files[path] for path, value in values if value not in (b"unspecified", b"unset")}

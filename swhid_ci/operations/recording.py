@@ -49,8 +49,12 @@ class Recorder:
             self.entry_of(copy), copy.key, proof=proof, identity=None if is_anonymous else identity
         )
 
-    def store(self) -> None:
+    def store(self, most_lines: int | None = None) -> None:
+        """A line is printed for each file that changed, up to `most_lines`."""
+        lines, start = self._edit.lines, len(self._edit.lines)
         self._minter.store(self._entries)
+        if most_lines is not None and (more := len(lines) - start - most_lines) > 0:
+            lines[start + most_lines :] = [f"  ... and {more} more"]
 
 
 def _as_now(edit: Edit, path: bytes, now: PathEntry, keys: list[str | None]) -> PathEntry:

@@ -55,7 +55,7 @@ class Acceptor:
         return reading.files != drifted.reading.files
 
     def _is_from_index(self, drifted: Drifted) -> bool:
-        return self._subject.staged and drifted.scope.source == GIT and not drifted.has_changed_checkout
+        return not self._subject.is_work_tree and drifted.scope.source == GIT and not drifted.has_changed_checkout
 
     def _needs_staging(self, drifted: Drifted) -> bool:
         """A submodule's new commit counts only once git records it."""

@@ -20,7 +20,7 @@ from .components import captioned
 from .history import History
 from .libraries import Libraries
 from .scopes import Drifted
-from .undo import can_be_restored, places_to_restore
+from .undo import can_be_restored, undo_commands
 
 
 def describe_drift(subject: Subject, chosen: Selection, whole: Lock, drifted: list[Drifted]) -> list[Result]:
@@ -80,21 +80,20 @@ class _Describer(NamedTuple):
         changes = explained(self.contents, scope.path, _changes(locked, reading.files), self.subject.diff)
         changes = [*self._outside_manifests(drifted, entry), *changes]
         status = _status(entry, reading.files)
-        undo = [] if locked is None else self._undo(drifted, entry, changes)
-        notes = reading.notes + _notes(locked, status, can_undo=bool(undo))
+        undo = None if locked is None else self._undo(drifted, entry, changes)
+        notes = reading.notes + _notes(locked, status, undo)
         if drifted.inspection:
             changes = sorted(changes + drifted.inspection.changes, key=lambda change: change.path)
             notes += drifted.inspection.notes
         actual = swhid_of(reading.files) if reading.files else None
-        return Result(to_text(scope.path), PATH, status, _locked_id(scope, locked), actual, changes, notes, undo)
+        return Result(to_text(scope.path), PATH, status, _locked_id(scope, locked), actual, changes, notes, undo or [])
 
-    def _undo(self, drifted: Drifted, entry: PathEntry | None, changes: list[Change]) -> list[str]:
-        path = drifted.scope.path
-        if entry and not can_be_restored(path, entry, changes, self.contents, self.history):
-            return []
+    def _undo(self, drifted: Drifted, entry: PathEntry | None, changes: list[Change]) -> list[str] | None:
+        """None where the locked content is not to be had."""
+        if entry and not can_be_restored(drifted.scope.path, entry, changes, self.contents, self.history):
+            return None
         fetches = drifted.inspection.fetches if drifted.inspection else []
-        places = places_to_restore(self.subject, self.chosen, drifted, changes)
-        return [*fetches, Commands(self.subject.project).undo(self.subject, places)]
+        return [*fetches, *undo_commands(self.subject, self.chosen, drifted, changes)]
 
     def _locked_files(self, drifted: Drifted, entry: PathEntry) -> Listing | None:
         """With the shared manifests: as they are if they say what is locked, else as git last had them so."""
@@ -135,11 +134,13 @@ def _changes(locked: Listing | None, files: Listing) -> list[Change]:
     return changes
 
 
-def _notes(locked: Listing | None, status: str, can_undo: bool) -> list[str]:
+def _notes(locked: Listing | None, status: str, undo: list[str] | None) -> list[str]:
+    can_undo = undo is not None
     notes = {
         "The lock has no file list for it, and git lacks the locked files, so none can be named.": locked is None,
         "To undo it, put the locked files back from where they came, and remove any added ones.": not can_undo,
         "Software Heritage may have them: see --archive in `swhid-ci restore --help`.": bool(locked) and not can_undo,
+        "The commit took only part of the edits, and the index was not changed: commit again without them.": undo == [],
         "It is new in a directory whose every child must be locked.": status == UNLOCKED,
         "If it was moved, also lock its new place with `swhid-ci add`.": status == MISSING,
     }

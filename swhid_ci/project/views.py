@@ -37,6 +37,7 @@ class Reading:
     def __init__(self, files: Listing | None = None, tracked: Listing | None = None) -> None:
         self.files = files or {}
         self.tracked = tracked or {}  # git's own record of the same scope
+        self.converted: set[bytes] = set()  # the names whose ids are git's, and not those of their bytes on disk
         self.notes: list[str] = []
         self.error: SwhidError | None = None
         self.unseen = False  # this view cannot see the scope at all

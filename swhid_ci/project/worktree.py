@@ -254,6 +254,7 @@ class WorkTree:
             for reading, name, path in doubtful:
                 if object_id := stored_id(path):
                     reading.files[name] = node(mode_of(reading.files[name]), object_id)
+                    reading.converted.add(name)
 
     def _perhaps_converted(self, scope: Scope, reading: Reading) -> Iterator[bytes]:
         expects_the_index = self._repository and (self._minting or scope.locked is None)
@@ -272,8 +273,10 @@ class WorkTree:
 
         if not self._repository:
             return conversion.export_unconverter(self._project.root)
-        files = {self._project.in_git(path): self.recorded(path).get(b"") for path in paths}
-        ids = conversion.ids_git_would_store(self._repository, files)
+        places = {self._project.in_git(path): path for path in paths}
+        doubtful = conversion.perhaps_converted(self._repository, list(places))
+        files = {place: self.recorded(places[place]).get(b"") for place in doubtful}
+        ids = conversion.ids_git_would_store(self._repository, files) if files else {}
         return lambda path: ids.get(self._project.in_git(path))
 
 

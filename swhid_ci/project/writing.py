@@ -9,20 +9,20 @@ from contextlib import suppress
 from functools import cached_property
 
 from ..core.directories import directories_above, outermost_finder
-from ..core.listing import id_of
+from ..core.listing import Listing, id_of
 from ..core.names import display, join, to_text
 from ..errors import SwhidError
 from ..files import filehash
 from ..files.disk import is_real_directory, unreadable, walk
 from ..files.parallel import hash_paths
-from ..files.replacing import is_temporary, replace_file
+from ..files.replacing import replace_file
 from ..git.trees import Stored
 from ..lockfile.model import why_unfit
 from .kept import Keeper
 from .location import Project
 
 # What macOS or Windows would take for .git.
-_GIT_ALIAS = re.compile(r"(?is)(\.git|git~1)[. ]*(:.*)?")
+_GIT_ALIAS = re.compile(r"(?i)(?<![^/\\])(\.git|git~1)[. ]*(?![^/\\:])")
 _INVISIBLE = re.compile("[\u200c-\u200f\u202a-\u202e\u206a-\u206f\ufeff]")
 Modes = dict[bytes, bytes]  # a path → the mode that it is to have
 
@@ -30,8 +30,9 @@ Modes = dict[bytes, bytes]  # a path → the mode that it is to have
 class Writer:
     """Paths are from the project's root."""
 
-    def __init__(self, project: Project, keeper: Keeper) -> None:
-        self._project, self._keeper = project, keeper
+    def __init__(self, project: Project, keeper: Keeper, just_read: Listing | None = None) -> None:
+        """`just_read` has files' nodes as they are on disk, which spares reading those again."""
+        self._project, self._keeper, self._just_read = project, keeper, just_read or {}
         self._written: set[bytes] = set()
 
     def in_the_way(self, paths: Iterable[bytes], leaving: Collection[bytes] = ()) -> dict[bytes, bytes]:
@@ -45,14 +46,17 @@ class Writer:
                 found[path] = blocker
         return found
 
-    def change(self, writes: Modes, removals: Collection[bytes], content: Callable[[bytes], bytes]) -> None:
-        """All that can be refused is refused, and all that would be lost is kept, before anything changes."""
+    def check(self, writes: Modes, removals: Collection[bytes]) -> None:
         for path in (*writes, *removals):
             _refuse_unfit(path)
         for path, blocker in self.in_the_way(writes, removals).items():
             raise SwhidError(f"cannot write {display(path)}: {display(blocker)} is in the way; move it away")
-        present = self._reachable([*writes, *removals])
         self._refuse_read_only([*writes, *removals])
+
+    def change(self, writes: Modes, removals: Collection[bytes], content: Callable[[bytes], bytes]) -> None:
+        """All that can be refused is refused, and all that would be lost is kept, before anything changes."""
+        self.check(writes, removals)
+        present = self._reachable([*writes, *removals])
         self._keep(present)
         for path in sorted(present.intersection(removals), reverse=True):
             self._remove(path)
@@ -82,12 +86,14 @@ class Writer:
                 raise SwhidError(f"cannot write in {display(parent)}, so nothing was changed; check its permissions")
 
     def _keep(self, paths: set[bytes]) -> None:
-        outcomes = hash_paths(sorted(paths - self._written), self._project.root + b"/")
+        at_risk = paths - self._written
+        outcomes = hash_paths(sorted(at_risk - self._just_read.keys()), self._project.root + b"/")
+        outcomes |= {path: self._just_read[path] for path in at_risk & self._just_read.keys()}
         committed = self.committed(outcomes)
         for path, outcome in outcomes.items():
             if isinstance(outcome, str):
                 raise unreadable(self._project.on_disk(path), outcome)
-            if filehash.is_node(outcome) and id_of(outcome) not in committed and not is_temporary(path):
+            if filehash.is_node(outcome) and id_of(outcome) not in committed:
                 self._keeper.keep_file(self._project.on_disk(path), outcome)
 
     def committed(self, paths: Iterable[bytes]) -> set[bytes]:
@@ -139,7 +145,7 @@ def _parents(paths: Iterable[bytes]) -> set[bytes]:
 
 
 def _refuse_unfit(path: bytes) -> None:
-    parts = _INVISIBLE.sub("", to_text(path)).replace("\\", "/").split("/")
+    text = _INVISIBLE.sub("", to_text(path))
     is_odd_on_windows = os.name == "nt" and (b"\\" in path or b":" in path)
-    if why_unfit(path) or is_odd_on_windows or any(map(_GIT_ALIAS.fullmatch, parts)):
+    if why_unfit(path) or is_odd_on_windows or _GIT_ALIAS.search(text):
         raise SwhidError(f"refused to write {display(path)}: it would leave its entry or enter .git; check its origin")

@@ -43,7 +43,7 @@ class Adapter:
 
     def touches(self, name: bytes) -> bool:
         """Whether a file that has no local patch needs more than upstream's bytes."""
-        return self._rules.is_python(name) and (self._rewrites.are_usual or bool(self._rules.substitutions))
+        return (self._rewrites.are_usual or bool(self._rules.substitutions)) and self._rules.is_python(name)
 
     def usual(self, job: Job) -> Adapted:
         results = self.results(job)

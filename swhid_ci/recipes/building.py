@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from ..project.contents import LARGEST_WRITTEN
 from ..upstreams.identities import version_of
 from ..upstreams.releases import Release
 from .adapting import Adapter, Job
-from .layout import Slot, lay_out
+from .layout import Bounds, Slot, lay_out
 from .model import Recipe, Step
 
 LARGEST_MERGED = 32 << 20
@@ -37,16 +37,21 @@ class _Texts(NamedTuple):
 class Build:
     """`files` is the result. A file that is in conflict stands there as upstream has it, or not at all."""
 
-    def __init__(self, recipe: Recipe, release: Release, may_hold: Callable[[bytes], bool] = lambda _: True) -> None:
+    def __init__(self, recipe: Recipe, release: Release, bounds: Bounds | None = None) -> None:
         self.recipe, self.release = recipe, release
-        self.layout = lay_out(recipe, release, may_hold)
+        self.layout = lay_out(recipe, release, bounds or Bounds())
         self.conflicts = {
             name: Conflict("upstream removed it") for name in self.layout.dropped if recipe.steps[name].is_local_patch
         }
         self._adapter = Adapter(recipe, version_of(release) or "upstream")
         self._made = Shelf()  # the bytes that are neither upstream's nor the old copy's
-        texts = self._read([slot for name, slot in self.layout.slots.items() if self._needs_bytes(name, slot)])
-        self.files: Listing = {name: self._node(name, slot, texts) for name, slot in self.layout.slots.items()}
+        slots = self.layout.slots
+        adapted = {name: slot for name, slot in slots.items() if self._needs_bytes(name, slot)}
+        texts = self._read(list(adapted.values()))
+        self.files: Listing = {
+            name: self._adapted_node(name, slot, texts) if name in adapted else self._plain_node(slot)
+            for name, slot in slots.items()
+        }
 
     @property
     def place(self) -> bytes:
@@ -138,15 +143,15 @@ class Build:
             self.recipe.release.contents(before, LARGEST_MERGED), self.release.contents(after, LARGEST_MERGED)
         )
 
-    def _node(self, name: bytes, slot: Slot, texts: _Texts) -> Node:
+    def _plain_node(self, slot: Slot) -> Node:
+        """The old copy's bytes, or upstream's."""
         step = self._step(slot)
-        if step and self._is_unchanged(slot):
-            return node(self._mode(slot), id_of(step.node))
-        theirs = self.release.files[slot.source or b""]
-        if not self._needs_bytes(name, slot):
-            return node(self._mode(slot), id_of(theirs))
+        content = step.node if step and self._is_unchanged(slot) else self.release.files[slot.source or b""]
+        return node(self._mode(slot), id_of(content))
+
+    def _adapted_node(self, name: bytes, slot: Slot, texts: _Texts) -> Node:
         if (data := self._adapted(name, slot, texts)) is None:
-            return theirs
+            return self.release.files[slot.source or b""]
         self._made[name] = data
         return file_node(data, self._mode(slot))
 

@@ -31,7 +31,7 @@ def follow(recipe: Recipe, release: Release) -> Succession:
     if release.files == recipe.release.files or b"" in release.files:
         return Succession(b"" if b"" in release.files else recipe.place, _plain(sources, release), set())
     renamed = _renaming(recipe.release, release)
-    paths = {path: renamed(path) for path in sources if renamed(path) in release.files}
+    paths = {path: new for path in sources if (new := renamed(path)) in release.files}
     search = _Search(recipe, release, renamed, sources - paths.keys())
     paths |= search.run()
     return Succession(_place(recipe, renamed(recipe.place), paths), paths, search.guessed)
@@ -55,6 +55,18 @@ def _renaming(old: Release, new: Release) -> Callable[[bytes], bytes]:
         return join(new_top, inner.replace(old_version, new_version))
 
     return renamed
+
+
+def fresh_paths(old: Release, new: Release) -> set[bytes]:
+    """The files that only the new release has."""
+    stayed = set(map(_renaming(old, new), old.files))
+    return {path for path in new.files.keys() - stayed if not path.endswith(b"/")}
+
+
+def shunned_directories(recipe: Recipe, release: Release) -> set[bytes]:
+    """Those of the old release of which the copy took nothing, by their paths in the new one."""
+    taken = directories_above(step.source or b"" for step in recipe.steps.values())
+    return set(map(_renaming(recipe.release, release), directories_above(recipe.release.files) - taken))
 
 
 def _place(recipe: Recipe, usual: bytes, paths: dict[bytes, bytes]) -> bytes:
@@ -81,12 +93,13 @@ class _Search:
     def __init__(self, recipe: Recipe, release: Release, renamed: Callable[[bytes], bytes], gone: set[bytes]) -> None:
         self._recipe, self._old, self._new, self._renamed = recipe, recipe.release, release, renamed
         self._gone = gone
-        stayed = set(map(renamed, self._old.files)) if gone else release.files.keys()
-        self._fresh = {path for path in release.files.keys() - stayed if not path.endswith(b"/")}
+        self._fresh = fresh_paths(self._old, release) if gone else set()
         self._found: dict[bytes, bytes] = {}
         self.guessed: set[bytes] = set()
 
     def run(self) -> dict[bytes, bytes]:
+        if not self._fresh:
+            return {}
         self._take(self._pairs(lambda path, files: (id_of(files[path]), posixpath.basename(path))))
         self._take(self._borne_out(self._pairs(lambda path, _: posixpath.basename(path))))
         self._take(self._pairs(lambda path, files: None if id_of(files[path]) == EMPTY_BLOB else id_of(files[path])))
@@ -117,18 +130,13 @@ class _Search:
 
     def _borne_out(self, pairs: dict[bytes, bytes]) -> dict[bytes, bytes]:
         """A name alone could take a test's util.c for the library's."""
-        shunned, place = self._shunned_directories(), self._renamed(self._recipe.place)
+        shunned, place = shunned_directories(self._recipe, self._new), self._renamed(self._recipe.place)
         open_to_us = {old: new for old, new in pairs.items() if shunned.isdisjoint(ancestors(new))}
         sure = _moved_together(open_to_us)
         sure |= self._alike({old: pairs[old] for old in pairs.keys() - sure})
         inside = {old for old, new in open_to_us.items() if is_within(new, place)}
         self.guessed |= inside - sure
         return {old: pairs[old] for old in sure | inside}
-
-    def _shunned_directories(self) -> set[bytes]:
-        """Those of the old release of which the copy took nothing."""
-        taken = directories_above(step.source or b"" for step in self._recipe.steps.values())
-        return set(map(self._renamed, directories_above(self._old.files) - taken))
 
     def _alike(self, pairs: dict[bytes, bytes]) -> set[bytes]:
         before, after = self._old.contents(set(pairs)), self._new.contents(set(pairs.values()))
@@ -150,7 +158,8 @@ def _moved_together(pairs: dict[bytes, bytes]) -> set[bytes]:
 
 
 def extension(path: bytes) -> bytes:
-    return posixpath.splitext(path)[1].lower()
+    stem, dot, ending = path[path.rfind(b"/") + 1 :].rpartition(b".")
+    return dot + ending.lower() if stem else b""
 
 
 def _stem(path: bytes) -> tuple[bytes, bytes]:

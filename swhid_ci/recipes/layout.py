@@ -34,12 +34,18 @@ class Layout(NamedTuple):
         return sorted(name for name, slot in self.slots.items() if slot.old_name not in (None, name))
 
 
-def lay_out(recipe: Recipe, release: Release, may_hold: Callable[[bytes], bool]) -> Layout:
-    """`may_hold` says whether a new name would be this copy's, and not its neighbour's."""
+class Bounds(NamedTuple):
+    """What only the caller knows of the new files."""
+
+    may_hold: Callable[[bytes], bool] = lambda _: True  # whether a name would be this copy's, and not its neighbour's
+    needed: frozenset[bytes] = frozenset()  # paths in the release that are taken whatever the pruning
+
+
+def lay_out(recipe: Recipe, release: Release, bounds: Bounds) -> Layout:
     succession = follow(recipe, release)
     slots, dropped = {}, []
     for name in sorted(recipe.steps):
-        if successor := _successor(recipe, name, succession, may_hold):
+        if successor := _successor(recipe, name, succession, bounds.may_hold):
             slots[successor.name] = successor.slot
         else:
             dropped.append(name)
@@ -47,7 +53,7 @@ def lay_out(recipe: Recipe, release: Release, may_hold: Callable[[bytes], bool])
     for name in _fresh_names(recipe, release, succession.place, slots):
         if name in slots:  # one of the project's own files has become upstream's
             slots[name] = Slot(join(succession.place, name), name)
-        elif may_hold(name) and pruning.takes(name):
+        elif bounds.may_hold(name) and (pruning.takes(name) or join(succession.place, name) in bounds.needed):
             slots[name] = Slot(join(succession.place, name), None, is_optional=True)
         else:
             left_out.append(name)
@@ -70,9 +76,9 @@ def _successor(
     if not recipe.is_in_place(name):
         return _Successor(name, Slot(path, name, is_optional=posixpath.basename(path) != posixpath.basename(source)))
     new_name = path.removeprefix(succession.place).lstrip(b"/")
-    is_free = new_name == name or (new_name not in recipe.steps and may_hold(new_name))
-    if is_free and is_within(path, succession.place):
-        return _Successor(new_name, Slot(path, name, is_optional=source in succession.guessed))
+    if is_within(path, succession.place) and (new_name == name or may_hold(new_name)):
+        is_free = new_name == name or new_name not in recipe.steps  # else it meets ours, as a new file would
+        return _Successor(new_name, Slot(path, name, is_optional=source in succession.guessed)) if is_free else None
     is_package = recipe.release.origin.startswith("pkg:")  # another module of it is no part of this copy
     return None if is_package else _Successor(name, Slot(path, name, is_optional=True))
 
@@ -92,21 +98,26 @@ class _Pruning:
     def __init__(self, recipe: Recipe, slots: dict[bytes, Slot]) -> None:
         self._existed = {b"", *directories_above(recipe.theirs)}
         self._pruned = {b"", *directories_above(recipe.left_out)} if recipe.left_out else set()
-        self._shunned = {posixpath.basename(name) for name in recipe.left_out}
+        self._shunned = set(map(posixpath.basename, recipe.left_out))
         pruned_kinds = set(map(_kind, recipe.left_out))
-        moves = {name: slot.old_name for name, slot in slots.items() if slot.old_name not in (None, name)}
-        self._followed = {_kind(name) for name, old in moves.items() if _kind(old or b"") not in pruned_kinds}
+        kept = (
+            {name: slot.old_name for name, slot in slots.items() if slot.source and slot.old_name}
+            if self._pruned
+            else {}
+        )
+        self._whole_kinds = {_kind(name) for name, old in kept.items() if _kind(old) not in pruned_kinds}
 
     def takes(self, name: bytes) -> bool:
         """A new file is taken where nothing was left out of the nearest directory that the old release had.
 
-        In a new directory, it is also taken if files of its kind moved there, none of which had been left out.
+        Elsewhere it is taken if it lies beside files with its extension, of which the copy left out none.
         """
         nearest = next(each for each in reversed([b"", *ancestors(name)]) if each in self._existed)
         if nearest not in self._pruned:
             return True
-        is_in_new_directory = nearest != posixpath.dirname(name)
-        return is_in_new_directory and _kind(name) in self._followed and posixpath.basename(name) not in self._shunned
+        return (
+            bool(extension(name)) and _kind(name) in self._whole_kinds and posixpath.basename(name) not in self._shunned
+        )
 
 
 def _kind(name: bytes) -> tuple[bytes, bytes]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 
 from ..core.causes import LARGEST_EXPLAINED
@@ -16,6 +16,7 @@ from .origins import Origin
 
 LARGEST_DOWNLOAD = 4 << 30
 LONGEST_DOWNLOAD_SECONDS = 900
+_MOST_SHELVED = 256 << 20  # bytes of one archive
 
 
 class FileUpstream:
@@ -24,20 +25,25 @@ class FileUpstream:
     ref: str | None = None
 
     def __init__(self, origin: Origin, scratch: str, unpack: bool | None) -> None:
-        self.origin = origin.public
+        self.origin, self._shelf = origin.public, Shelf()
         self._path = origin.path or download_to(origin, os.path.join(scratch, "download"))
         with open_regular(self._path) as stream:
             if looks_like_archive(stream) if unpack is None else unpack:
-                self.files: Listing = archive_listing(stream, self.origin)
+                self.files: Listing = archive_listing(stream, self.origin, self._shelve)
                 self.anchor: str | None = swhid_of(self.files)
             else:
                 size = stream.seek(0, 2)
                 stream.seek(0)
                 self.files, self.anchor = {b"": node(FILE, hash_chunks(chunks_of(stream), size))}, None
 
+    def _shelve(self, path: bytes, chunks: Iterable[bytes]) -> Iterable[bytes]:
+        """A tar can be read only from its start, and a recipe asks for files several times."""
+        return self._shelf.passing(path, chunks, min(LARGEST_EXPLAINED, _MOST_SHELVED - self._shelf.size))
+
     def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> Mapping[bytes, bytes]:
         if self.anchor:
-            return archive_contents(self._path, paths, limit)
+            is_shelved = limit >= LARGEST_EXPLAINED and all(path in self._shelf for path in paths)
+            return self._shelf.only(paths) if is_shelved else archive_contents(self._path, paths, limit)
         whole = read_small(os.fsencode(self._path), limit)
         return {} if whole is None else {b"": whole}
 

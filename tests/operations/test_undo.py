@@ -1,5 +1,6 @@
 """The undo that reports print: it works, it keeps what it removes, and it leaves the rest alone."""
 
+import json
 import os
 import random
 import re
@@ -270,3 +271,33 @@ def test_a_removed_submodule_comes_back_beside_other_edits_to_gitmodules(with_su
     with_submodule.write({".gitmodules": "# mine\n"}).follow("undo", "--staged")
     assert (with_submodule / ".gitmodules").read_text().startswith("# mine\n")
     assert (with_submodule / "deps/fmt/inner/i.c").exists()
+
+
+@pytest.mark.parametrize("how", ["--patch", "--include vendor/zlib/inflate.c", "vendor/zlib/inflate.c"])
+def test_a_commit_of_some_edits_has_only_those_undone(locked, how):
+    locked.git("config", "core.hooksPath", ROOT / "hooks")
+    locked.write({"vendor/zlib/inflate.c": "edited\n", "vendor/zlib/sub/zconf.h": "mine\n"})
+    report = locked.run("git", "commit", "-m", "x", *how.split(), stdin="y\nn\n", code=1).text
+    locked.run("sh", "-ec", re.search(r"To undo it:\n(.*)", report)[1])
+    assert locked.changes() == [("modified", "sub/zconf.h")]
+
+
+def test_pre_commit_run_by_hand_hides_unstaged_edits_and_the_undo_spares_them(locked):
+    hook = {"id": "s", "name": "s", "entry": "swhid-ci verify --hook", "language": "system", "pass_filenames": False}
+    locked.commit({".pre-commit-config.yaml": json.dumps({"repos": [{"repo": "local", "hooks": [hook]}]})})
+    locked.write({"vendor/zlib/inflate.c": "staged\n"}).git("add", "-A")
+    locked.write({"vendor/zlib/sub/zconf.h": "mine\n", "vendor/zlib/untracked": "shown"})
+    report = locked.run("pre-commit", "run", code=1).out
+    locked.run("sh", "-ec", re.search(r"(?s)To undo it:\n(.*)  To accept", report)[1])
+    assert locked.changes() == [("modified", "sub/zconf.h")]
+
+
+def test_the_undo_of_a_component_has_its_shared_manifest(vendored):
+    vendored.replace("app/_vendor/vendor.txt", "1.0", "1.1").replace("app/_vendor/vendor.txt", "3.0", "3.1")
+    vendored.follow("undo", "alpha")
+
+
+def test_accepting_a_commit_takes_no_uncommitted_edit(locked):
+    locked.commit({"vendor/zlib/inflate.c": "committed"}).write({"vendor/zlib/sub/zconf.h": "mine"})
+    locked.run("sh", "-ec", "\n".join(locked.entries("--rev", "HEAD")["vendor/zlib"]["accept"]))
+    locked.swhid("verify", "--staged")

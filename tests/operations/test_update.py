@@ -180,3 +180,119 @@ def test_by_its_folders_name_and_inside_another_entry(folder, upstream):
     folder.swhid("add", "deps")
     folder.swhid("update", "z")
     folder.swhid("verify")
+
+
+def code(name, lines=30):
+    return "".join(f"int {name}_{number} = {number};\n" for number in range(lines))
+
+
+A, B, C = code("a"), code("b"), code("c")
+FIRST = {"src/a.c": A, "src/b.c": B, "src/c.c": C, "src/Makefile": "all:\n", "tests/t.c": code("t")}
+OURS = "int ours;\n"
+
+
+def patched(text):
+    return text.replace("int a_3 =", f"{OURS}int a_3 =")
+
+
+@pytest.fixture
+def moving(folder, tmp_path):
+    """A function: releases these files as v2, of an upstream whose src is copied without its Makefile."""
+
+    def release(files):
+        upstream = Folder(tmp_path / "up").init().commit(FIRST)
+        upstream.run("sh", "-c", "git tag v1 && git rm -qr .")
+        upstream.commit(files).git("tag", "v2")
+        folder.init().write({"lib/a.c": patched(A), "lib/b.c": B, "lib/c.c": C})
+        folder.swhid("add", "lib", "--upstream", "../up", "--ref", "v1", "--reason", "port")
+        return folder.commit()
+
+    return release
+
+
+REST = {"src/b.c": B, "src/c.c": C, "src/Makefile": "all:\n"}
+FOLLOWED = {
+    "into a folder": (
+        {"src/core/a.c": A, "src/core/b.c": code("new"), "src/core/c.c": C, "src/core/d.c": code("d")},
+        {"core/a.c": patched(A), "core/b.c": code("new"), "core/c.c": C, "core/d.c": code("d")},
+    ),
+    "the whole part": (
+        {"source/a.c": A + "more\n", "source/b.c": B, "source/c.c": C, "source/Makefile": "all:\n"},
+        {"a.c": patched(A) + "more\n", "b.c": B, "c.c": C},
+    ),
+    "renamed and edited": (REST | {"src/first.c": A + "x\n"}, {"first.c": patched(A) + "x\n", "b.c": B, "c.c": C}),
+    "out of the part": (REST | {"common/a.c": A + "x\n"}, {"a.c": patched(A) + "x\n", "b.c": B, "c.c": C}),
+    "renamed and rewritten": (
+        {"src/a.c": A, "src/b.c": B, "src/third.c": code("new")},
+        {"a.c": patched(A), "b.c": B, "third.c": code("new")},
+    ),
+    "split into a folder": (
+        {"src/a.c": A, "src/b.c": B, "src/c/1.c": C[: len(C) // 3], "src/c/2.c": C[len(C) // 3 :]},
+        {"a.c": patched(A), "b.c": B, "c/1.c": C[: len(C) // 3], "c/2.c": C[len(C) // 3 :]},
+    ),
+    "a new header": (
+        REST | {"src/a.c": A + '#include "x.h"\n', "src/x.h": "x\n", "src/unused.h": "u\n"},
+        {"a.c": patched(A) + '#include "x.h"\n', "b.c": B, "c.c": C, "x.h": "x\n"},
+    ),
+    "a test with the same name": (
+        {"src/a.c": A, "src/b.c": B, "tests/c.c": code("test")[:99].upper(), "tests/t.c": ""},
+        None,
+    ),
+}
+
+
+@pytest.mark.parametrize(("second", "expected"), FOLLOWED.values(), ids=FOLLOWED)
+def test_it_follows_upstreams_files_with_their_patches(moving, second, expected):
+    project = moving(second)
+    project.swhid("update", "lib")
+    assert files_of(project) == (expected or {"a.c": patched(A), "b.c": B})
+    assert [each["reason"] for each in project.lock["paths"]["lib"]["patched"].values()] == ["port"]
+    project.swhid("audit", "--require-proof")
+    project.swhid("review", "HEAD")
+
+
+UNFOLLOWED = {
+    "rewritten elsewhere": ({"src/a.c": A, "other/x.c": code("x"), "other/y.c": code("y")}, "no longer has 2 files"),
+    "only a stub is left": (REST | {"src/a.c": A, "src/b.c": '#include "../in/b2.c"\n', "in/b2.c": B}, "in/b2.c"),
+}
+
+
+@pytest.mark.parametrize(("second", "saying"), UNFOLLOWED.values(), ids=UNFOLLOWED)
+def test_it_says_why_it_cannot_follow_and_changes_nothing(moving, second, saying):
+    project = moving(second)
+    project.refuses("update", "lib", saying=saying)
+    assert project.git("status", "--porcelain") == ""
+    project.swhid("update", "lib", "--force")
+    project.swhid("audit", "--require-proof")
+
+
+def test_a_patched_file_that_upstream_removed(moving):
+    project = moving(REST)
+    assert "lib/a.c: it has a local patch, and upstream removed it" in project.swhid("update", "lib", code=1).out
+    assert project.git("status", "--porcelain") == ""
+
+
+def test_a_file_may_not_move_to_where_it_is_not_guarded(moving):
+    project = moving(REST | {"src/gen/a.c": A})
+    project.swhid("add", "lib", "--exclude", "gen")
+    project.refuses("update", "lib", saying="which it excludes")
+    project.write({".gitignore": "gen\n"}).swhid("add", "lib", "--exclude", "")
+    project.swhid("update", "lib")
+    assert "gen/a.c" in project.commit().git("ls-files")
+    project.swhid("verify", "--rev", "HEAD")
+
+
+@pytest.mark.parametrize("place", ["frob-1.9.js", "frob_1_9.js", "frob-1.9/frob.js"])
+def test_a_name_that_keeps_the_old_version_gets_a_warning(folder, upstream, place):
+    entry = place.partition("/")[0]
+    folder.init().write({place: LINES}).swhid("add", entry, "--upstream", "../upstream", "--ref", "v1.9")
+    assert f"{entry} now holds v1.10, but has v1.9 in its name" in folder.commit().swhid("update", entry).err
+    folder.run("sh", "-c", f"git mv {entry} frob && swhid-ci lock && swhid-ci audit")
+
+
+def test_running_again_finishes_after_a_file_became_a_directory(moving):
+    project = moving({"src/a.c": A, "src/b.c": B, "src/c.c/inner.c": C})
+    lock = (project / "swhid.lock").read_text()
+    project.swhid("update", "lib")
+    project.write({"swhid.lock": lock}).swhid("update", "lib")
+    project.swhid("verify")

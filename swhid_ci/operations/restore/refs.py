@@ -16,6 +16,8 @@ from ...lockfile.model import RepositoryEntry
 from ...project.kept import Keeper
 from ...repositories.refs import full_name
 
+_STASH = b"refs/stash"
+
 
 def reset_refs(repository: Repository, entry: RepositoryEntry, keeper: Keeper) -> list[str]:
     """Returns a line for each ref that it changed."""
@@ -25,9 +27,10 @@ def reset_refs(repository: Repository, entry: RepositoryEntry, keeper: Keeper) -
     for name in names:
         _refuse_unfit(repository, name, wanted.get(name))
     _keep_commits(repository, [name for name in names if _is_direct(found.get(name))], wanted, keeper)
+    lines = [f"the bundle has the stash {to_text(each)} too" for each in _stashes(repository, names)[1:]]
     for name in sorted(names, key=wanted.__contains__):  # a ref that goes may be in the way of one that comes
         _set(repository, name, wanted.get(name))
-    return [_line(repository, name, found.get(name)) for name in names]
+    return [*(_line(repository, name, found.get(name)) for name in names), *lines]
 
 
 def move_head(repository: Repository, commit: bytes, keeper: Keeper) -> list[str]:
@@ -68,7 +71,8 @@ def _keep_commits(repository: Repository, leaving: list[bytes], staying: Branche
     safe = sorted({b"^" + hex_of(target) for target in staying.values() if _is_direct(target)})
     with tempfile.TemporaryDirectory(prefix="swhid-ci-") as scratch:
         bundle = os.path.join(scratch, "bundle")
-        done = repository.attempt("bundle", "create", bundle, *leaving, "--stdin", stdin=b"\n".join(safe) + b"\n")
+        asked = b"".join(each + b"\n" for each in (*_stashes(repository, leaving), *safe))
+        done = repository.attempt("bundle", "create", bundle, *leaving, "--stdin", stdin=asked)
         if not done.returncode:
             keeper.keep_bundle(repository.top, bundle, [to_text(name) for name in leaving])
         elif b"empty bundle" not in done.stderr:
@@ -76,6 +80,11 @@ def _keep_commits(repository: Repository, leaving: list[bytes], staying: Branche
                 f"cannot keep the commits of {display(shown_path(repository.top))}: {complaint(done.stderr)}; "
                 "mend that, and run this again"
             )
+
+
+def _stashes(repository: Repository, refs: list[bytes]) -> list[bytes]:
+    """Only the ref's log holds the older ones, and that goes with the ref."""
+    return repository.attempt("rev-list", "--walk-reflogs", _STASH).stdout.split() if _STASH in refs else []
 
 
 def _set(repository: Repository, name: bytes, target: str | None) -> None:

@@ -125,4 +125,6 @@ class Restoration:
         yield from self._keeper.lines()
         if extra := sorted(each.path for each in self._left if each.locked is None):
             yield f"left alone, as the lock does not have them: {sample(extra, MOST_NAMED)}"
-        yield from (f"not found: {display(path)}" for path in sorted(outcome.not_found))
+        yield from (f"not found: {display(path)}" for path in sorted(outcome.not_found)[:MOST_NAMED])
+        if (more := len(outcome.not_found) - MOST_NAMED) > 0:
+            yield f"not found: {more} more"

@@ -7,18 +7,26 @@ from typing import NamedTuple
 
 from ...core.listing import FILE, Listing, file_node, mode_of
 from ...core.names import count, display, join, sample, to_text
+from ...core.patterns import matcher
 from ...core.versions import version_order
 from ...errors import SwhidError, unless_error
 from ...files.shelf import Shelf
+from ...git.repository import Repository
+from ...git.staging import track_ignored
 from ...lockfile.copies import Copy, owners_in
 from ...lockfile.model import PathEntry, Proof
+from ...paths.scopes import scope_of
 from ...project.contents import contents_of
 from ...project.edit import Edit
 from ...project.kept import Keeper
 from ...project.remedies import MOST_NAMED, Commands
-from ...project.writing import Writer
+from ...project.views import GIT
+from ...project.worktree import WorkTree
+from ...project.writing import Modes, Writer
 from ...recipes.building import Build
 from ...recipes.inferring import Known, Recipes
+from ...recipes.layout import Bounds
+from ...recipes.model import Recipe
 from ...recipes.proofs import proof_of
 from ...upstreams.fetching import fetch_all, scratch_folder
 from ...upstreams.identities import version_of
@@ -28,13 +36,16 @@ from ..declare import Target
 from ..lock import follow_overlaps
 from ..recording import Recorder, record_again, recorded_lines
 from . import hazards
+from .needs import needed_paths
 from .pins import repinned
+from .stale_names import stale_names
 from .tools import refuse_generated
 
 
 class Options(NamedTuple):
     to: str | None = None
     dry_run: bool = False
+    force: bool = False  # write a build that seems to lack some of the library
     markers: bool = False  # on a conflict, write the files all the same
 
 
@@ -53,11 +64,21 @@ def update(edit: Edit, copy: Copy, options: Options) -> bool:
         if _is_same(old, new) or (options.to is None and current.kind == REGISTRY and _is_older(new, old)):
             edit.lines.append(f"{display(copy.identity.name)} is already at {display(_version(old))}")
             return True
-        owner = owners_in(entry)
-        build = Build(
-            recipes.of_locked(copy, entry, old), new, lambda name: copy.key in (None, owner(join(copy.base, name)))
-        )
+        build = _build(recipes.of_locked(copy, entry, old), new, copy, entry, options.force)
         return _Update(edit, copy, entry, build, wanted, options).run(recipes)
+
+
+def _build(recipe: Recipe, release: Release, copy: Copy, entry: PathEntry, force: bool) -> Build:
+    """With the new files that it needs, whatever the pruning. Each can need others in turn."""
+    owner = owners_in(entry)
+    bounds = Bounds(lambda name: copy.key in (None, owner(join(copy.base, name))))
+    build = Build(recipe, release, bounds)
+    while (needed := needed_paths(build)) and not bounds.needed.issuperset(needed):
+        bounds = bounds._replace(needed=bounds.needed.union(needed))
+        build = Build(recipe, release, bounds)
+    if not force:
+        hazards.refuse_unsound(copy, build, needed)
+    return build
 
 
 def _proof_of(copy: Copy) -> Proof:
@@ -86,6 +107,7 @@ class _Update:
     ) -> None:
         self._edit, self._copy, self._entry, self._build = edit, copy, entry, build
         self._wanted, self._options, self._commands = wanted, options, Commands(edit.project)
+        self._reading = WorkTree(edit.project, [copy.entry]).read_one(scope_of(copy.entry, entry))
         self._before, self._after = build.recipe.files, self._result()
         self._changed = sorted(
             name for name in self._before | self._after if self._before.get(name) != self._after.get(name)
@@ -94,17 +116,19 @@ class _Update:
     def run(self, recipes: Recipes) -> bool:
         edit, copy, build = self._edit, self._copy, self._build
         old_version, new_version = _version(build.recipe.release), _version(build.release)
-        hazards.refuse_unsound(edit.project, copy, self._entry, build)
+        hazards.refuse_unguarded(edit.project, edit.lock, copy, build, self._changed)
         manifests = repinned(copy, self._entry, new_version, recipes.contents)
-        hazards.refuse_unlocked_edits(edit.project, copy, self._entry, self._after)
+        hazards.refuse_unlocked_edits(copy, self._entry, self._reading.files, self._after)
         edit.lines += [
             f"{display(copy.identity.name)} {display(old_version)} → {display(new_version)}",
             *self._account(),
         ]
+        if build.conflicts or self._options.dry_run:  # what stands in the way is said now, not by the next command
+            Writer(edit.project, Keeper(edit.project.root)).check(self._writes(manifests), self._removals())
         if build.conflicts:
             self._stop_at_conflicts(manifests)
             return False
-        edit.warnings += hazards.stale_names(copy, build, old_version, new_version)
+        edit.warnings += stale_names(copy, build)
         if not self._options.dry_run:
             self._write(manifests)
             self._record(recipes)
@@ -134,8 +158,9 @@ class _Update:
     def _stop_at_conflicts(self, manifests: dict[bytes, bytes]) -> None:
         release = self._build.release
         if self._options.dry_run or not self._options.markers:
-            to = ["--to", self._options.to] if self._options.to else []
-            again = self._commands.ours("update", "--markers", *to, names=[to_text(self._copy.place)])
+            given = ["--to", self._options.to] if self._options.to else []
+            given += ["--force"] if self._options.force else []
+            again = self._commands.ours("update", "--markers", *given, names=[to_text(self._copy.place)])
             self._edit.lines += ["Nothing was changed. To write the new release, with conflict markers:", f"  {again}"]
             return
         self._write(manifests)
@@ -143,18 +168,39 @@ class _Update:
         again = record_again(self._commands, self._copy, origin, release.ref, self._build.place)
         self._edit.lines += ["Nothing was recorded. Resolve the conflicts, then run:", f"  {again}"]
 
+    def _writes(self, manifests: dict[bytes, bytes]) -> Modes:
+        modes = {
+            join(self._copy.root, name): mode_of(self._after[name]) for name in self._changed if name in self._after
+        }
+        return modes | dict.fromkeys(manifests, FILE)
+
+    def _removals(self) -> set[bytes]:
+        return {join(self._copy.root, name) for name in self._changed if name not in self._after}
+
     def _write(self, manifests: dict[bytes, bytes]) -> None:
-        root, keeper = self._copy.root, Keeper(self._edit.project.root)
-        names = {join(root, name): name for name in self._changed if name in self._after}
-        content = self._content(list(names.values()))
-        modes = {path: mode_of(self._after[name]) for path, name in names.items()} | dict.fromkeys(manifests, FILE)
-        removals = {join(root, name) for name in self._changed if name not in self._after}
+        project, names = self._edit.project, {join(self._copy.root, name): name for name in self._changed}
+        keeper, content = Keeper(project.root), self._content([name for name in self._changed if name in self._after])
         try:
-            Writer(self._edit.project, keeper).change(
-                modes, removals, lambda path: manifests[path] if path in manifests else content[names[path]]
+            Writer(project, keeper, self._on_disk()).change(
+                self._writes(manifests), self._removals(), lambda path: manifests.get(path) or content[names[path]]
             )
         finally:
             self._edit.lines += keeper.lines()
+        if project.repository and self._entry.source == GIT:
+            self._track_ignored(project.repository)
+
+    def _on_disk(self) -> Listing:
+        files, converted = self._reading.files, self._reading.converted
+        return {join(self._copy.entry, name): files[name] for name in files.keys() - converted}
+
+    def _track_ignored(self, repository: Repository) -> None:
+        """A new file that git ignores would be neither locked nor committed."""
+        if self._after.keys() <= self._before.keys():
+            return
+        excluded, root = matcher(self._copy.exclude), self._edit.project.in_git(self._copy.root)
+        new = (name for name in self._after.keys() - self._before.keys() if not excluded(join(self._copy.base, name)))
+        if ignored := track_ignored(repository, [join(root, name) for name in new]):
+            self._edit.lines.append(f"  git ignores these, so they were marked with `git add -N -f`: {sample(ignored)}")
 
     def _content(self, names: list[bytes]) -> Shelf:
         content = self._build.contents(names)
@@ -181,6 +227,6 @@ class _Update:
         }
         proof = proof_of(recipe, {name: patch.reason for name, patch in earlier.items() if patch}, old.reason)
         recorder.take(copy, proof, build.release)
-        recorder.store()
+        recorder.store(most_lines=MOST_NAMED)
         edit.lines += recorded_lines(copy, recipe, proof)
         follow_overlaps(edit, [join(copy.entry, path) for path in copy.paths], None, done=[copy.entry])
