@@ -197,6 +197,14 @@ def _zip_members(stream: IO[bytes], label: str, warn: Callable[[str], None] | No
                 yield _Member(name, FILE, info.file_size, zip_content(archive, info))
 
 
+def executables_in_zip(path: str) -> set[bytes]:
+    """A zip's listing has no modes, but installers and unzip heed these. Empty for anything that is no zip."""
+    if not zipfile.is_zipfile(path):
+        return set()
+    with zipfile.ZipFile(path) as archive:
+        return {to_bytes(info.filename) for info in archive.infolist() if info.external_attr >> 16 & 0o100}
+
+
 def _tar_members(stream: TarStream) -> Iterator[_Member]:
     stream.header_budget = limits.Budget(limits.MEMBER_HEADERS)
     archive: Any = tarfile.TarFile(fileobj=cast(IO[bytes], stream), encoding="utf-8", tarinfo=StrictHeader)

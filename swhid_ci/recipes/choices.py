@@ -37,6 +37,7 @@ class Choices:
             self._leaves_out_a_new_file,
             self._takes_upstreams_file,
             self._undoes_a_reformatting,
+            self._has_the_zips_exec_bit,
             self._is_the_tools_receipt,
             self._is_a_wheels_licence,
             self._is_what_npm_does,
@@ -67,6 +68,14 @@ class Choices:
         if step is None or theirs is None or self._files.get(name) != theirs:
             return False
         return step.how in COSMETIC or (step.how == "mode" and mode_of(step.node) != EXECUTABLE)
+
+    def _has_the_zips_exec_bit(self, name: bytes) -> bool:
+        """Tools differ in whether they heed the modes in a zip or a wheel."""
+        built, found = self._build.files.get(name), self._files.get(name)
+        is_only_mode = built is not None and found is not None and id_of(built) == id_of(found)
+        return (
+            is_only_mode and mode_of(self._files[name]) == EXECUTABLE and self._source(name) in self._zips_executables
+        )
 
     def _is_the_tools_receipt(self, name: bytes) -> bool:
         """The tool that made the base's copy writes RECORD, .cargo-checksum.json or .gitrepo anew."""
@@ -101,9 +110,12 @@ class Choices:
     def _mode_from_npm(self, name: bytes) -> bytes:
         return EXECUTABLE if name in self._npm_commands else mode_of(self._theirs(name) or b"")
 
-    def _theirs(self, name: bytes) -> Node | None:
+    def _source(self, name: bytes) -> bytes | None:
         slot = self._build.layout.slots.get(name)
-        source = slot.source if slot else join(self._build.place, name)
+        return slot.source if slot else join(self._build.place, name)
+
+    def _theirs(self, name: bytes) -> Node | None:
+        source = self._source(name)
         return None if source is None else self._build.release.files.get(source)
 
     def _has_a_fit_mode(self, name: bytes) -> bool:
@@ -112,7 +124,9 @@ class Choices:
         if self._build.step_behind(name) and name in self._build.files:
             return mode == mode_of(self._build.files[name])
         theirs = mode_of(self._theirs(name) or b"")
-        return mode == theirs or (theirs == EXECUTABLE and mode == FILE and self._loses_exec_bits)
+        if (theirs, mode) == (FILE, EXECUTABLE):
+            return self._source(name) in self._zips_executables
+        return mode == theirs or ((theirs, mode) == (EXECUTABLE, FILE) and self._loses_exec_bits)
 
     def _is_taken_unread(self, name: bytes, theirs: Node | None) -> bool:
         """It is too large to have been read, so its id must tell."""
@@ -121,6 +135,10 @@ class Choices:
 
     def _has_directory(self, directory: bytes) -> bool:
         return any(name.startswith(directory + b"/") for name in self._files)
+
+    @cached_property
+    def _zips_executables(self) -> set[bytes]:
+        return self._build.release.unlisted_executables()
 
     @cached_property
     def _loses_exec_bits(self) -> bool:

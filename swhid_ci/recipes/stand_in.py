@@ -51,3 +51,6 @@ class _AsRecorded:
             if (data := self._contents.of(self._homes[path], self.files[path], limit)) is not None:
                 found[path] = data
         return found
+
+    def unlisted_executables(self) -> set[bytes]:
+        return set()

@@ -8,7 +8,7 @@ from functools import partial
 
 from ..core.causes import LARGEST_EXPLAINED
 from ..core.listing import FILE, Listing, node, swhid_of
-from ..files.archives import archive_listing, looks_like_archive
+from ..files.archives import archive_listing, executables_in_zip, looks_like_archive
 from ..files.disk import chunks_of, hash_chunks, open_regular, read_small
 from ..files.shelf import Shelf
 from . import web
@@ -46,6 +46,9 @@ class FileUpstream:
             return self._shelf.only(paths) if is_shelved else archive_contents(self._path, paths, limit)
         whole = read_small(os.fsencode(self._path), limit)
         return {} if whole is None else {b"": whole}
+
+    def unlisted_executables(self) -> set[bytes]:
+        return executables_in_zip(self._path) if self.anchor else set()
 
 
 def archive_contents(archive: str, paths: set[bytes], limit: int) -> Mapping[bytes, bytes]:

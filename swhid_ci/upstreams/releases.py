@@ -53,6 +53,9 @@ class Release(Protocol):
     def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> Mapping[bytes, bytes]:
         """The bytes of those of these files that are within the limit."""
 
+    def unlisted_executables(self) -> set[bytes]:
+        """The files that a zip marks as executable, which its listing does not show."""
+
 
 def top_folder(release: Release) -> bytes:
     """Of an archive that has one."""

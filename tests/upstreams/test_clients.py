@@ -51,6 +51,19 @@ def test_npm(folder, npm, tmp_path):
 
 
 @needs("npm")
+def test_review_of_an_npm_bump(folder, npm):
+    cli = {"cli.js": "#!/usr/bin/env node\n"}
+    npm.publish("tool", "1.0.0", cli, bin="cli.js")
+    npm.publish("tool", "1.2.0", cli | {"b.js": "b", ".gitignore": "x"}, bin="./cli.js", scripts={"install": "true"})
+    folder.init().write({"package.json": "{}"}).run("npm", "install", "--ignore-scripts", "tool@1.0.0")
+    folder.commit().run("sh", "-c", "swhid-ci init && swhid-ci prove")
+    folder.commit().run("sh", "-c", "npm install --ignore-scripts tool@1.2.0 && swhid-ci prove")
+    assert len(folder.swhid("review", "HEAD").out.splitlines()) == 2
+    folder.replace("node_modules/.package-lock.json", '"cli.js"', '"b.js"').swhid("prove")
+    assert "does not bear out its bin" in folder.swhid("review", "HEAD", code=1).out
+
+
+@needs("npm")
 @pytest.mark.parametrize("source", ["http://private.invalid/Left/-/Left-1.0.0.tgz", "file:../Left"])
 def test_npm_package_from_elsewhere(folder, npm, source):
     pins = {"packages": {"node_modules/Left": {"version": "1.0.0", "resolved": source}}}
@@ -96,6 +109,23 @@ def test_go(folder, tmp_path, monkeypatch):
     folder.follow("accept")
     assert folder.commit().listed()["example.org/a"]["purl"] == "pkg:golang/example.org/a@v1.1.0"
     folder.swhid("review", "HEAD~")
+    for old, new in (
+        ("## explicit\n", ""),
+        ("## explicit\n", "## explicit; go 1.12\n"),
+        ("/a\n", "/a\nexample.org/a/x\n"),
+    ):
+        folder.replace("vendor/modules.txt", old, new).swhid("lock")
+        for base in ("HEAD", "HEAD~"):
+            assert "example.org/a, in modules.txt" in folder.swhid("review", base, code=1).out
+        folder.git("restore", ".")
+    folder.replace("main.go", "import", 'import _ "example.org/a/sub"\nimport').run(
+        "sh", "-c", "go mod vendor; swhid-ci prove"
+    )
+    folder.swhid("review", "HEAD")
+    folder.run("sh", "-c", "git restore . && git clean -qfd")
+    folder.replace("b/go.mod", "\n", "\ngo 1.17\n").run("go", "mod", "vendor")
+    assert folder.changes(command="prove") == [("modified", "modules.txt")]
+    folder.git("restore", ".")
     (folder / "vendor/example.org/a/init.go").unlink()
     assert folder.changes(command="prove") == [("removed", "init.go")]
     assert "go.sum has for it" in folder.replace("go.sum", "v1.1.0 h1:", "v1.1.0 h1:x").swhid("prove", code=2).out

@@ -12,7 +12,7 @@ from ...core.listing import Listing, swhid_of
 from ...core.names import display, inert, to_text
 from ...core.purls import Purl
 from ...errors import SwhidError
-from ...files.archives import archive_listing
+from ...files.archives import archive_listing, executables_in_zip
 from ...files.disk import open_regular, read_small
 from ...files.programs import find_program
 from ...files.shelf import Shelf
@@ -64,6 +64,10 @@ class PackageRelease:
             if data is not None:
                 found[path] = data
         return found
+
+    def unlisted_executables(self) -> set[bytes]:
+        marked = executables_in_zip(self._home)
+        return {path for path, member in self._names.items() if member in marked}
 
 
 def plain_purl(wanted: Wanted, name: str, version: str) -> Purl:

@@ -43,6 +43,9 @@ class GitUpstream:
                     found[path] = blob.body
         return found
 
+    def unlisted_executables(self) -> set[bytes]:
+        return set()
+
     def _fetch_ref(self, ref: str, recorded: str | None) -> str:
         """Fetch, and return the name that the wanted object has here."""
         # A branch is recorded by its full name, so that one cannot stand in for a deleted tag.
