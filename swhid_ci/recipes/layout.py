@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import posixpath
+from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -99,26 +100,37 @@ class _Pruning:
         self._existed = {b"", *directories_above(recipe.theirs)}
         self._pruned = {b"", *directories_above(recipe.left_out)} if recipe.left_out else set()
         self._shunned = set(map(posixpath.basename, recipe.left_out))
-        pruned_kinds = set(map(_kind, recipe.left_out))
-        kept = (
-            {name: slot.old_name for name, slot in slots.items() if slot.source and slot.old_name}
-            if self._pruned
-            else {}
-        )
-        self._whole_kinds = {_kind(name) for name, old in kept.items() if _kind(old) not in pruned_kinds}
+        self._wanted_kinds = _wanted_kinds(recipe, slots) if recipe.left_out else set()
 
     def takes(self, name: bytes) -> bool:
         """A new file is taken where nothing was left out of the nearest directory that the old release had.
 
-        Elsewhere it is taken if it lies beside files with its extension, of which the copy left out none.
+        Elsewhere it is taken if the copy has files with its extension there, and left out none of them.
         """
         nearest = next(each for each in reversed([b"", *ancestors(name)]) if each in self._existed)
         if nearest not in self._pruned:
             return True
         return (
-            bool(extension(name)) and _kind(name) in self._whole_kinds and posixpath.basename(name) not in self._shunned
+            bool(extension(name))
+            and _kind(name) in self._wanted_kinds
+            and posixpath.basename(name) not in self._shunned
         )
 
 
-def _kind(name: bytes) -> tuple[bytes, bytes]:
-    return posixpath.dirname(name), extension(name)
+def _wanted_kinds(recipe: Recipe, slots: dict[bytes, Slot]) -> set[_Kind]:
+    """What was taken whole from a directory is wanted there still, and in any new directory that its files went to."""
+    whole = defaultdict(set)
+    for kind in {_kind(name) for name in recipe.steps if recipe.is_in_place(name)} - set(map(_kind, recipe.left_out)):
+        whole[kind.directory].add(kind.extension)
+    existed = {b"", *directories_above(recipe.theirs)}
+    routes = {(_kind(slot.old_name).directory, _kind(name).directory) for name, slot in slots.items() if slot.old_name}
+    return {_Kind(new, each) for old, new in routes if new == old or new not in existed for each in whole[old]}
+
+
+class _Kind(NamedTuple):
+    directory: bytes
+    extension: bytes
+
+
+def _kind(name: bytes) -> _Kind:
+    return _Kind(posixpath.dirname(name), extension(name))
