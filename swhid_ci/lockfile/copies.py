@@ -1,4 +1,4 @@
-"""The libraries in a lock, whether each is a whole entry or a component of one."""
+"""The copies in a lock, whether each is a whole entry or a component of one."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..core.listing import TREE, Listing, below, hex_of, node, swhid_of, type_of
 from ..core.names import ancestors, join, to_text
-from .model import Component, Identity, PathEntry, Proof
+from .model import Component, Identity, PathEntry, Proof, Split
 
 
 class Copy(NamedTuple):
@@ -16,7 +16,7 @@ class Copy(NamedTuple):
     key: str | None  # of the component; None for a whole entry
     identity: Identity
     paths: tuple[bytes, ...]  # within the entry
-    base: bytes  # within the entry: what `files` and `upstream` are relative to
+    base: bytes  # within the entry: what `files` and `proof` are relative to
     swhid: str
     files: Listing | None
     proof: Proof | None
@@ -54,15 +54,15 @@ def copies_in(path: bytes, entry: PathEntry) -> Iterator[Copy]:
 
 def owner_finder(paths: Mapping[str, Iterable[bytes]]) -> Callable[[bytes], str | None]:
     """From each component's paths, a function that gives the innermost owner of a name."""
-    claims = {path: key for key, claimed in reversed(list(paths.items())) for path in claimed}
-    directories: dict[bytes, str | None] = {b"": claims.get(b"")}
+    owners = {path: key for key, owned in reversed(list(paths.items())) for path in owned}
+    directories: dict[bytes, str | None] = {b"": owners.get(b"")}
 
     def owner(name: bytes) -> str | None:
-        if name in claims:
-            return claims[name]
+        if name in owners:
+            return owners[name]
         parent = name.rpartition(b"/")[0]
         if parent not in directories:
-            inside_out = (claims[each] for each in reversed(ancestors(name)) if each in claims)
+            inside_out = (owners[each] for each in reversed(ancestors(name)) if each in owners)
             directories[parent] = next(inside_out, directories[b""])
         return directories[parent]
 
@@ -97,16 +97,20 @@ def with_files(component: Component, files: Listing) -> Component:
 
 def assembled(entry: PathEntry, unowned: Listing, components: dict[str, Component]) -> PathEntry:
     """`entry` with these parts. Where two parts list one file, the later has it."""
-    assert entry.split
-    files = dict(unowned)
-    holders = {name: key for key, part in components.items() for name in part.files or ()}
-    kept = {}
-    for key, part in components.items():
-        held = {name: node for name, node in (part.files or {}).items() if holders[name] == key}
+    files, kept = dict(unowned), {}
+    for key, held in _files_held(components).items():
+        part = components[key]
         if held or not part.paths:
             kept[key] = part if held == part.files else with_files(part, held)
         files |= held
-    return entry._replace(files=files, split=entry.split._replace(components=kept))
+    return entry._replace(files=files, split=Split(kept, entry.manifests))
+
+
+def _files_held(components: Mapping[str, Component]) -> dict[str, Listing]:
+    """Each one's files, without those that a later one lists too."""
+    listed = {key: part.files or {} for key, part in components.items()}
+    holders = {name: key for key, files in listed.items() for name in files}
+    return {key: {name: node for name, node in files.items() if holders[name] == key} for key, files in listed.items()}
 
 
 def predecessors(old: Mapping[str, Component], new: Mapping[str, Component]) -> dict[str, str]:
@@ -118,24 +122,34 @@ def predecessors(old: Mapping[str, Component], new: Mapping[str, Component]) -> 
     for key in sorted(new.keys() - old.keys()):
         if namesakes := unpaired[new[key].identity.name]:
             pairs[key] = namesakes.pop()
-    # A folder with no manifest has no other name than its own, so its files tell where it went.
-    left = [key for keys in unpaired.values() for key in keys if old[key].identity.found_by in ("folder", "subtree")]
-    for key in sorted(new.keys() - pairs.keys()) if left else ():
-        ours = set((new[key].files or {}).values())
-        for earlier in left:
-            if (theirs := set((old[earlier].files or {}).values())) and 2 * len(ours & theirs) >= len(theirs):
-                pairs[key] = left.pop(left.index(earlier))
-                break
-    return pairs
+    gone = {key: old[key] for keys in unpaired.values() for key in keys}
+    return pairs | _paired_by_files(gone, {key: new[key] for key in sorted(new.keys() - pairs.keys())})
+
+
+def _paired_by_files(gone: Mapping[str, Component], new: Mapping[str, Component]) -> dict[str, str]:
+    """A folder with no manifest has no other name than its own, so its files tell where it went."""
+    folders = {key: part for key, part in gone.items() if part.identity.found_by in ("folder", "subtree")}
+    if not folders:
+        return {}
+    from .renames import renamed_folders
+
+    return renamed_folders(folders, new)
 
 
 def derived_id(entry: PathEntry, manifests: Listing) -> str:
-    """The id of a split entry. A component that is a whole directory has been folded already."""
+    """The id of a split entry."""
     parts = entry.components.values()
-    around = {outer for part in parts for path in part.paths for outer in ancestors(path)}
     files = unowned_files(entry) | manifests
-    around |= {outer for name in files for outer in ancestors(name)}
+    places = [*files, *(path for part in parts for path in part.paths)]
+    around = {outer for place in places for outer in ancestors(place)}
     for part in parts:
-        is_tree = part.base and part.base not in around and type_of(part.swhid or "") == "dir"
-        files |= {part.base + b"/": node(TREE, hex_of(part.swhid or ""))} if is_tree else part.files or {}
+        files |= _folded(part, around)
     return swhid_of(files)
+
+
+def _folded(part: Component, around: set[bytes]) -> Listing:
+    """A component that is a whole directory has been folded already. `around` are those that hold something else."""
+    swhid = part.swhid or ""
+    if part.base and part.base not in around and type_of(swhid) == "dir":
+        return {part.base + b"/": node(TREE, hex_of(swhid))}
+    return part.files or {}
