@@ -17,27 +17,45 @@ class Conflict:
 
     def __init__(self, text: str, label: str) -> None:
         ours, self.theirs = (parse_lock(side, label, check_folds=False) for side in _sides(text, label))
-        self.lock = Lock()
-        self.lock.update(self.theirs)
-        self.lock.update(ours)
-        for path in ours.paths.keys() & self.theirs.paths.keys():
-            self.lock.paths[path] = _merge_paths(ours.paths[path], self.theirs.paths[path])
-        for name in ours.packages.keys() & self.theirs.packages.keys():
-            self.lock.packages[name] = _merge_packages(ours.packages[name], self.theirs.packages[name])
-        for path in self.lock.paths.keys() & self.lock.repositories.keys():
-            del (self.lock.repositories if path in ours.paths else self.lock.paths)[path]
-        self.disputed = Lock()
-        self.disputed.paths = {
-            path: entry
-            for path, entry in self.lock.paths.items()
-            if ours.paths.get(path) != self.theirs.paths.get(path)
-            or (entry.files and entry.swhid != DERIVED and swhid_of(entry.files) != entry.swhid)
-        }
-        self.disputed.repositories = {
-            path: entry
-            for path, entry in self.lock.repositories.items()
-            if ours.repositories.get(path) != self.theirs.repositories.get(path)
-        }
+        self.lock = _merged(ours, self.theirs)
+        self.disputed = _disputed(self.lock, ours, self.theirs)
+
+
+def _merged(ours: Lock, theirs: Lock) -> Lock:
+    lock = Lock()
+    lock.update(theirs)
+    lock.update(ours)
+    for path in ours.paths.keys() & theirs.paths.keys():
+        lock.paths[path] = _merge_paths(ours.paths[path], theirs.paths[path])
+    for name in ours.packages.keys() & theirs.packages.keys():
+        lock.packages[name] = _merge_packages(ours.packages[name], theirs.packages[name])
+    for path in lock.paths.keys() & lock.repositories.keys():
+        if path in ours.paths:
+            del lock.repositories[path]
+        else:
+            del lock.paths[path]
+    return lock
+
+
+def _disputed(merged: Lock, ours: Lock, theirs: Lock) -> Lock:
+    disputed = Lock()
+    disputed.paths = {
+        path: entry
+        for path, entry in merged.paths.items()
+        if ours.paths.get(path) != theirs.paths.get(path) or _has_wrong_id(entry)
+    }
+    disputed.repositories = {
+        path: entry
+        for path, entry in merged.repositories.items()
+        if ours.repositories.get(path) != theirs.repositories.get(path)
+    }
+    return disputed
+
+
+def _has_wrong_id(entry: PathEntry) -> bool:
+    if not entry.files or entry.swhid == DERIVED:
+        return False
+    return swhid_of(entry.files) != entry.swhid
 
 
 def has_conflict(text: str) -> bool:
@@ -68,19 +86,23 @@ def _merge_paths(ours: PathEntry, theirs: PathEntry) -> PathEntry:
     if ours.split and theirs.split:
         components = theirs.components | ours.components
         for key in ours.components.keys() & theirs.components.keys():
-            mine, other = ours.components[key], theirs.components[key]
-            kept = other if other.proof and not mine.proof and other.identity == mine.identity else mine
-            components[key] = _with_both_patches(kept, mine, other, mine.base)
+            components[key] = _merge_components(ours.components[key], theirs.components[key])
         return merged._replace(split=ours.split._replace(components=components))
     return _with_both_patches(merged, ours, theirs, b"")
+
+
+def _merge_components(ours: Component, theirs: Component) -> Component:
+    only_theirs_is_proven = theirs.proof is not None and ours.proof is None
+    kept = theirs if only_theirs_is_proven and theirs.identity == ours.identity else ours
+    return _with_both_patches(kept, ours, theirs, ours.base)
 
 
 _Patched = TypeVar("_Patched", PathEntry, Component)
 
 
 def _with_both_patches(merged: _Patched, ours: _Patched, theirs: _Patched, base: bytes) -> _Patched:
-    """Of two patches to one upstream, each side's files are already declared."""
-    if not (ours.proof and theirs.proof and ours.proof.swhid == theirs.proof.swhid):
+    """Of two sets of local edits to one release, each side's files are already declared."""
+    if ours.proof is None or theirs.proof is None or ours.proof.swhid != theirs.proof.swhid:
         return merged
     only_theirs = {join(base, name) for name in theirs.proof.patched if name not in ours.proof.patched}
     files = (ours.files or {}) | {path: node for path, node in (theirs.files or {}).items() if path in only_theirs}

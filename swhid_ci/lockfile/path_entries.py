@@ -1,8 +1,9 @@
-"""Reads a path entry, with its components and upstream records."""
+"""Reads a path entry, with its components and proofs."""
 
 from __future__ import annotations
 
 from bisect import bisect_left
+from typing import NamedTuple
 
 from ..core.listing import FILE, SUBMODULE, TREE, Listing, below, core_of, hex_of, node, swhid_of, type_of
 from ..core.names import display, to_bytes, to_text
@@ -25,38 +26,70 @@ from .own_yaml import Block
 from .syntax import Malformed, Value
 from .values import files_in, path_in, paths_of, patterns_of, section_of, source_of, swhid_in, text_of, texts_of
 
-_MODES = ("100644", "100755", "120000", "160000")
-
-
-_UPSTREAM_KEYS = ("upstream", "ref", "relation", "reason", "patched", "patches", "namespace")
-_IDENTITY_KEYS = ("name", "version", "purl", "license", "supplier", "origin", "commit", "found-by", "by-hand")
+_FILE_MODES = ("100644", "100755", "120000")
+_MODES = (*_FILE_MODES, "160000")
+_PROOF_KEYS = ("upstream", "ref", "relation", "reason", "patched", "patches", "namespace")
+_IDENTITY_TEXTS = ("name", "version", "purl", "license", "supplier", "origin", "commit", "found-by")
+_IDENTITY_KEYS = (*_IDENTITY_TEXTS, "by-hand")
 _DOES_NOT_FOLD = "does not fold to {}'s swhid, so the lock is corrupt or was edited"
+
+
+class _Depth(NamedTuple):
+    """How closely file lists are read."""
+
+    check_folds: bool
+    outline: bool  # a directory's id may stand in for its list
 
 
 def read_path_entry(path: bytes, value: Value, check_folds: bool, outline: bool) -> PathEntry:
     is_split = "components" in value.mapping()
-    optional = ["swhid", "exclude", "mode", "files", "components", "manifests", *_UPSTREAM_KEYS, *_IDENTITY_KEYS]
+    optional = ["swhid", "exclude", "mode", "files", "components", "manifests", *_PROOF_KEYS, *_IDENTITY_KEYS]
     fields = value.fields(["source"] if is_split else ["swhid", "source"], optional)
     swhid = swhid_in(fields["swhid"], "dir", "cnt") if "swhid" in fields else DERIVED
+    _refuse_stray_keys(fields, swhid)
+    outline = outline and _is_as_git_has_it(fields)
+    if not is_split and outline and _is_outlined(fields):
+        return PathEntry(swhid, "git", (), {}, _proof(value, swhid, {}))
+    files, split = _own_files(fields, swhid), None
+    if is_split:
+        split = _split(path, fields, files, _Depth(check_folds, outline and swhid == DERIVED))
+    if check_folds:
+        _check_entry_fold(fields, swhid, files)
+    identity = _entry_identity(fields, path)
+    proof = _proof(value, swhid, files)
+    return PathEntry(swhid, source_of(fields), patterns_of(fields, "exclude"), files, proof, identity, split)
+
+
+def _refuse_stray_keys(fields: dict[str, Value], swhid: str) -> None:
     is_file = type_of(swhid) == "cnt"
     for key in ("files", "components") if is_file else ("mode",):
         if key in fields:
             raise fields[key].error(f"does not apply to a {'file' if is_file else 'directory'}")
     if "manifests" in fields and swhid != DERIVED:
         raise fields["manifests"].error("needs components with file lists")
-    outline = outline and source_of(fields) == "git" and "exclude" not in fields
-    if outline and not is_split and _is_outlined(fields):
-        return PathEntry(swhid, "git", (), {}, _proof(value, swhid, {}))
-    files = files_in(fields["files"]) if "files" in fields else {} if swhid == DERIVED else None
-    if is_file:
-        mode = fields["mode"].choice(*_MODES[:3]).encode() if "mode" in fields else FILE
-        files = {b"": node(mode, hex_of(swhid))}
-    split = _split(path, fields, files, check_folds, outline and swhid == DERIVED) if is_split else None
-    if check_folds and swhid != DERIVED and files is not None and swhid_of(files) != swhid:
+
+
+def _is_as_git_has_it(fields: dict[str, Value]) -> bool:
+    return source_of(fields) == "git" and "exclude" not in fields
+
+
+def _own_files(fields: dict[str, Value], swhid: str) -> Listing | None:
+    """Those that the entry lists beside its components. None under --no-files."""
+    if type_of(swhid) == "cnt":
+        mode = fields["mode"].choice(*_FILE_MODES).encode() if "mode" in fields else FILE
+        return {b"": node(mode, hex_of(swhid))}
+    if "files" in fields:
+        return files_in(fields["files"])
+    return {} if swhid == DERIVED else None
+
+
+def _check_entry_fold(fields: dict[str, Value], swhid: str, files: Listing | None) -> None:
+    if swhid != DERIVED and files is not None and swhid_of(files) != swhid:
         raise fields["files"].error(_DOES_NOT_FOLD.format("the entry"))
-    identity = _identity(fields, to_text(path)) if fields.keys() & _IDENTITY_KEYS else None
-    proof = _proof(value, swhid, files)
-    return PathEntry(swhid, source_of(fields), patterns_of(fields, "exclude"), files, proof, identity, split)
+
+
+def _entry_identity(fields: dict[str, Value], path: bytes) -> Identity | None:
+    return _identity(fields, to_text(path)) if fields.keys() & _IDENTITY_KEYS else None
 
 
 def _is_outlined(fields: dict[str, Value]) -> bool:
@@ -66,52 +99,82 @@ def _is_outlined(fields: dict[str, Value]) -> bool:
     return is_directory and isinstance(block, Block) and not block.holds(f" {SUBMODULE.decode()} ")
 
 
-def _split(path: bytes, fields: dict[str, Value], files: Listing | None, check_folds: bool, outline: bool) -> Split:
+def _split(path: bytes, fields: dict[str, Value], files: Listing | None, depth: _Depth) -> Split:
     """Adds the components' files to `files`."""
+    manifests = _manifests(path, fields)
+    components, listed = {}, section_of(fields, "components")
+    paths = {key: paths_of(value.mapping(), "paths") for key, value in listed}
+    trees = _whole_trees(paths) if depth.outline else set()
+    for key, value in listed:
+        own_depth = _Depth(depth.check_folds, key in trees and _is_outlined(value.mapping()))
+        components[key] = part = _component(key, value, paths[key], files is not None, own_depth)
+        if depth.check_folds:
+            _check_fit(value, part, manifests, files or {})
+        if files is not None:
+            files |= part.files or {}
+    return Split(components, manifests)
+
+
+def _manifests(path: bytes, fields: dict[str, Value]) -> dict[bytes, str]:
     manifests = _digests(fields, "manifests")
     for name in manifests:
         if reason := why_unfit(beside(path, name)):
             raise Malformed(fields["manifests"].line, f"the manifest {display(name[:200])} {reason}")
-    components, listed = {}, section_of(fields, "components")
-    claims = {key: paths_of(value.mapping(), "paths") for key, value in listed}
-    claimed = sorted(each for paths in claims.values() for each in paths) if outline else []
-    for key, value in listed:
-        paths = claims[key]
-        is_one_tree = outline and _is_one_tree(paths, claimed) and _is_outlined(value.mapping())
-        components[key] = part = _component(key, value, paths, files is not None, check_folds, is_one_tree)
-        if check_folds and not part.stanzas.keys() <= manifests.keys():
-            raise value.error("has a stanza of a manifest that its entry lacks")
-        if files is not None and part.files:
-            if check_folds and (repeated := files.keys() & part.files.keys()):
-                raise value.error(f"repeats {display(min(repeated))}")
-            files |= part.files
-    return Split(components, manifests)
+    return manifests
 
 
-def _is_one_tree(paths: tuple[bytes, ...], claimed: list[bytes]) -> bool:
-    """Whether it is one path, with none of the sorted `claimed` inside it."""
-    if len(paths) != 1 or not paths[0]:
-        return False
-    return bisect_left(claimed, paths[0] + b"/") == bisect_left(claimed, paths[0] + b"0")  # the byte after "/"
+def _check_fit(value: Value, part: Component, manifests: dict[bytes, str], files: Listing) -> None:
+    """Of a component with what its entry has so far."""
+    if not part.stanzas.keys() <= manifests.keys():
+        raise value.error("has a stanza of a manifest that its entry lacks")
+    if repeated := files.keys() & (part.files or {}).keys():
+        raise value.error(f"repeats {display(min(repeated))}")
 
 
-def _component(
-    key: str, value: Value, paths: tuple[bytes, ...], is_listed: bool, check_folds: bool, outline: bool
-) -> Component:
-    fields = value.fields([], ["paths", "swhid", "stanzas", *["files"] * is_listed, *_UPSTREAM_KEYS, *_IDENTITY_KEYS])
-    if fields.keys() & {"paths", "swhid", "files", "upstream"}:
-        value.fields(["paths", "swhid", *["files"] * is_listed], fields)
+def _whole_trees(paths: dict[str, tuple[bytes, ...]]) -> set[str]:
+    """The components that are one path, with no other inside it."""
+    owned = sorted(path for each in paths.values() for path in each)
+    return {key for key, each in paths.items() if len(each) == 1 and _is_innermost(each[0], owned)}
+
+
+def _is_innermost(path: bytes, owned: list[bytes]) -> bool:
+    """Whether none of the sorted `owned` lies inside it."""
+    return bool(path) and bisect_left(owned, path + b"/") == bisect_left(owned, path + b"0")  # the byte after "/"
+
+
+def _component(key: str, value: Value, paths: tuple[bytes, ...], is_listed: bool, depth: _Depth) -> Component:
+    fields = _component_fields(value, is_listed)
     swhid = swhid_in(fields["swhid"], "dir", "cnt", "rev") if paths else None
-    files: Listing | None = {} if is_listed else None
-    if "files" in fields:
-        files = {paths[0] + b"/": node(TREE, hex_of(swhid or ""))} if outline else files_in(fields["files"])
+    files: Listing | None
+    if "files" not in fields:
+        files = {} if is_listed else None
+    elif depth.outline:
+        files = {paths[0] + b"/": node(TREE, hex_of(swhid or ""))}
+    else:
+        files = files_in(fields["files"])
     proof = _proof(value, swhid or "", files)
     part = Component(_identity(fields, key), paths, swhid, files, _digests(fields, "stanzas"), proof)
-    if check_folds and files and not outline:
-        within = below(files, part.base)
-        if len(within) != len(files) or swhid_of(within) != swhid:
-            raise fields["files"].error(_DOES_NOT_FOLD.format("the component"))
+    if depth.check_folds and not depth.outline:
+        _check_component_fold(fields, part)
     return part
+
+
+def _component_fields(value: Value, is_listed: bool) -> dict[str, Value]:
+    """One that was copied has all of the keys that say so; one that a manifest only names has none."""
+    of_a_copy = ["paths", "swhid", "files"] if is_listed else ["paths", "swhid"]
+    of_any = ["paths", "swhid", "stanzas", "files"] if is_listed else ["paths", "swhid", "stanzas"]
+    fields = value.fields([], [*of_any, *_PROOF_KEYS, *_IDENTITY_KEYS])
+    if fields.keys() & {"paths", "swhid", "files", "upstream"}:
+        value.fields(of_a_copy, fields)
+    return fields
+
+
+def _check_component_fold(fields: dict[str, Value], part: Component) -> None:
+    if not part.files:
+        return
+    within = below(part.files, part.base)
+    if len(within) != len(part.files) or swhid_of(within) != part.swhid:
+        raise fields["files"].error(_DOES_NOT_FOLD.format("the component"))
 
 
 def _digests(fields: dict[str, Value], key: str) -> dict[bytes, str]:
@@ -119,9 +182,7 @@ def _digests(fields: dict[str, Value], key: str) -> dict[bytes, str]:
 
 
 def _identity(fields: dict[str, Value], default_name: str) -> Identity:
-    name, version, purl, license, supplier, origin, commit, found_by = (
-        text_of(fields, key) for key in _IDENTITY_KEYS[:-1]
-    )
+    name, version, purl, license, supplier, origin, commit, found_by = (text_of(fields, key) for key in _IDENTITY_TEXTS)
     by_hand = texts_of(fields, "by-hand")
     return Identity(name or default_name, version, purl, license, supplier, origin, commit, found_by, by_hand)
 
@@ -129,7 +190,7 @@ def _identity(fields: dict[str, Value], default_name: str) -> Identity:
 def _proof(value: Value, swhid: str, files: Listing | None) -> Proof | None:
     fields = value.mapping()
     if "upstream" not in fields:
-        if stray := next((fields[key] for key in _UPSTREAM_KEYS if key in fields), None):
+        if stray := next((fields[key] for key in _PROOF_KEYS if key in fields), None):
             raise stray.error("needs an upstream")
         return None
     if files is None:
@@ -137,11 +198,17 @@ def _proof(value: Value, swhid: str, files: Listing | None) -> Proof | None:
     pattern = r"swh:1:(dir|cnt):[0-9a-f]{40};origin=[^;\s]+(;(anchor|path|visit)=[^;\s]+)*"
     upstream = fields["upstream"].text(pattern, "a SWHID with an origin")
     patched = {b"" if key == "." else path_in(key, each): _patch(each) for key, each in section_of(fields, "patched")}
-    relation = PATCHED if patched else IDENTICAL if core_of(upstream) == swhid else PRUNED
-    if "relation" in fields:
-        relation = fields["relation"].choice(*RELATIONS)
+    relation = _relation(fields, is_patched=bool(patched), has_upstreams_id=core_of(upstream) == swhid)
     ref, reason, namespace = (text_of(fields, key) for key in ("ref", "reason", "namespace"))
     return Proof(upstream, ref, relation, patched, reason, paths_of(fields, "patches"), namespace)
+
+
+def _relation(fields: dict[str, Value], is_patched: bool, has_upstreams_id: bool) -> str:
+    if "relation" in fields:
+        return fields["relation"].choice(*RELATIONS)
+    if is_patched:
+        return PATCHED
+    return IDENTICAL if has_upstreams_id else PRUNED
 
 
 def _patch(value: Value) -> PatchedFile:

@@ -17,6 +17,7 @@ from .model import (
     IMPORTS,
     PATCH_FILE,
     Component,
+    Detail,
     Each,
     Identity,
     Lock,
@@ -24,6 +25,7 @@ from .model import (
     PathEntry,
     Proof,
     RepositoryEntry,
+    Resolver,
 )
 from .syntax import HEADER
 
@@ -36,27 +38,41 @@ def render_lock(lock: Lock) -> str:
     lines = [HEADER, f"version: {format_needed(lock)}"]
     if lock.all_packages:
         lines.append("all-packages: true")
-    if lock.each:
-        lines += ["each:", *(f"  - {_each(path, each)}" for path, each in sorted(lock.each.items()))]
-    if resolver := lock.resolver:
-        lines += ["resolver:", f"  file: {_path(resolver.path)}", f"  platforms: {_patterns(resolver.platforms)}"]
-        lines += [f"  python-versions: {_patterns(resolver.pythons)}", *["  unused:"] * bool(resolver.unused)]
-        lines += [f"    - {_quoted(pin)}" for pin in resolver.unused]
-    if sources := [
-        f"  {_scalar(name)}: {_quoted(each.url)}" for name, each in sorted(lock.packages.items()) if each.url
-    ]:
-        lines += ["package-sources:", *sources]
-    sections = {
-        "paths": [(_path(path), _path_entry(entry)) for path, entry in sorted(lock.paths.items())],
-        "repositories": [(_path(path), _repository(entry)) for path, entry in sorted(lock.repositories.items())],
-        "packages": [(_scalar(name), _package(entry)) for name, entry in sorted(lock.packages.items())],
-    }
-    for section, entries in sections.items():
-        if entries:
-            lines.append(f"{section}:")
-        for key, body in entries:
-            lines += [_key(key, "  "), *_indented(body, "    ")]
+    lines += _titled("each:", [f"  - {_each(path, each)}" for path, each in sorted(lock.each.items())])
+    if lock.resolver:
+        lines += _resolver(lock.resolver)
+    lines += _package_sources(lock.packages)
+    lines += _section("paths:", [(_path(path), _path_entry(entry)) for path, entry in sorted(lock.paths.items())])
+    lines += _section(
+        "repositories:", [(_path(path), _repository(pin)) for path, pin in sorted(lock.repositories.items())]
+    )
+    lines += _section("packages:", [(_scalar(name), _package(entry)) for name, entry in sorted(lock.packages.items())])
     return "\n".join(lines) + "\n"
+
+
+def _titled(title: str, lines: list[str]) -> list[str]:
+    """A key with nothing under it is left out."""
+    return [title, *lines] if lines else []
+
+
+def _section(title: str, entries: list[tuple[str, Iterator[str]]]) -> list[str]:
+    lines = []
+    for key, body in entries:
+        lines += [_key(key, "  "), *_indented(body, "    ")]
+    return _titled(title, lines)
+
+
+def _resolver(resolver: Resolver) -> Iterator[str]:
+    yield "resolver:"
+    yield f"  file: {_path(resolver.path)}"
+    yield f"  platforms: {_patterns(resolver.platforms)}"
+    yield f"  python-versions: {_patterns(resolver.pythons)}"
+    yield from _titled("  unused:", [f"    - {_quoted(pin)}" for pin in resolver.unused])
+
+
+def _package_sources(packages: dict[str, PackageEntry]) -> list[str]:
+    sources = [f"  {_scalar(name)}: {_quoted(each.url)}" for name, each in sorted(packages.items()) if each.url]
+    return _titled("package-sources:", sources)
 
 
 def format_needed(lock: Lock) -> int:
@@ -67,13 +83,13 @@ def format_needed(lock: Lock) -> int:
 
 
 def _is_beyond_format_1(entry: PathEntry) -> bool:
+    if entry.split or entry.identity:
+        return True
     proof = entry.proof
-    return bool(
-        entry.split
-        or entry.identity
-        or (proof and (proof.patches or proof.namespace or ";origin=pkg:" in proof.swhid))
-        or (proof and any(patch.cause in (IMPORTS, PATCH_FILE) for patch in proof.patched.values()))
-    )
+    if proof is None:
+        return False
+    has_new_cause = any(patch.cause in (IMPORTS, PATCH_FILE) for patch in proof.patched.values())
+    return bool(proof.patches or proof.namespace or ";origin=pkg:" in proof.swhid or has_new_cause)
 
 
 def _indented(lines: Iterable[str], indent: str = "  ") -> Iterator[str]:
@@ -146,15 +162,19 @@ def _path_entry(entry: PathEntry) -> Iterator[str]:
         yield from _proof(entry.proof)
     if entry.split:
         yield from _digests("manifests", entry.manifests)
-        yield "components:" if entry.components else "components: {}"
-        for key, component in sorted(entry.components.items()):
-            # git merges two changes only if a line that neither touches lies between them.
-            yield from _indented([*_key(_scalar(key), "").split("\n"), *_indented(_component(key, component)), ""])
+        yield from _components(entry.components)
     if entry.files and b"" in entry.files:
         yield from _optional(mode=_mode(mode_of(entry.files[b""])))
     else:
         yield from _files(unowned_files(entry) if entry.split else entry.files, b" " * 4)
     yield f"source: {entry.source}"
+
+
+def _components(components: dict[str, Component]) -> Iterator[str]:
+    yield "components:" if components else "components: {}"
+    for key, component in sorted(components.items()):
+        # git merges two changes only if a line that neither touches lies between them.
+        yield from _indented([*_key(_scalar(key), "").split("\n"), *_indented(_component(key, component)), ""])
 
 
 def _files(files: Listing | None, indent: bytes) -> Iterator[str]:
@@ -224,12 +244,16 @@ def _package(entry: PackageEntry) -> Iterator[str]:
         yield f"no-wheel: {_patterns(entry.unbuilt)}"
     if entry.details:
         yield "wheels:"
-    for build, detail in sorted(entry.details.items()):
-        yield f"  {_quoted(' '.join(build))}:"
-        yield from _indented(_optional(sha256=detail.sha256), "    ")
-        yield from ["    omits:"] * bool(detail.omits)
-        yield from (f"      {_quoted(to_text(path))}: {_patterns(each)}" for path, each in sorted(detail.omits.items()))
+    for (version, tags), detail in sorted(entry.details.items()):
+        yield f"  {_quoted(f'{version} {tags}')}:"
+        yield from _indented(_wheel(detail), "    ")
     yield "versions:"
     for version, platforms in sorted(entry.versions.items()):
         yield f"  {_quoted(version)}:" + ("" if platforms else " {}")
         yield from (f"    {_scalar(tags)}: {swhid}" for tags, swhid in sorted(platforms.items()))
+
+
+def _wheel(detail: Detail) -> Iterator[str]:
+    yield from _optional(sha256=detail.sha256)
+    omits = [f"  {_quoted(to_text(path))}: {_patterns(each)}" for path, each in sorted(detail.omits.items())]
+    yield from _titled("omits:", omits)
