@@ -135,14 +135,24 @@ class Acceptor:
     def _stage(self, scope: Scope) -> list[str]:
         """`lock` reads the work tree, so what it counts there is staged with it, and nothing else."""
         tracked, untracked = self._work_tree.recorded(scope.path), self._work_tree.untracked(scope.path)
-        counted = [name for name in untracked if not (is_litter(name) or matcher(scope.exclude)(name))]
+        counted = _counted(scope, untracked)
         if not (tracked or (counted and scope.source == GIT)):
             return [self._commands.stage()]
-        outside = [beside(scope.path, name) for name in scope.manifests if name.startswith(b"../")]
-        if counted == untracked or counted[MOST_NAMED:]:
+        outside = _manifests_outside(scope)
+        if counted == untracked or len(counted) > MOST_NAMED:
             return [self._commands.stage(scope.path, *outside)]
-        new = self._commands.stage(*outside, *(join(scope.path, name) for name in counted))
-        return [new, *([self._commands.stage(scope.path, options=["--update"])] if tracked else [])]
+        commands = [self._commands.stage(*outside, *(join(scope.path, name) for name in counted))]
+        if tracked:
+            commands.append(self._commands.stage(scope.path, options=["--update"]))
+        return commands
+
+
+def _counted(scope: Scope, names: list[bytes]) -> list[bytes]:
+    return [name for name in names if not (is_litter(name) or matcher(scope.exclude)(name))]
+
+
+def _manifests_outside(scope: Scope) -> list[bytes]:
+    return [beside(scope.path, name) for name in scope.manifests if name.startswith(b"../")]
 
 
 def _needs_reason(entry: PathEntry | None, libraries: Libraries | None, changes: Sequence[Change]) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ..core.listing import FILE, REGULAR, Listing, has_submodules, mode_of, submodules_in, swhid_of
+from ..core.listing import FILE, REGULAR, Listing, Node, has_submodules, mode_of, submodules_in, swhid_of
 from ..core.names import display, join, to_text
 from ..errors import SwhidError
 from ..lockfile.copies import derived_id
@@ -15,6 +15,7 @@ from ..project.views import Reading, Scope, Subject
 from .scopes import Drifted, Said, scope_of, unlisted_children
 
 if TYPE_CHECKING:
+    from ..project.contents import Contents
     from ..repositories.checkouts import Inspection
 
 
@@ -26,16 +27,15 @@ def check_paths(subject: Subject, chosen: Selection, whole: Lock) -> list[Result
             scopes += unlisted_children(subject.view, directory, each, whole)
         except SwhidError as error:
             results.append(Result(to_text(directory), PATH, ERROR, notes=error.lines))
-    drifted = []
-    for scope, reading in zip(scopes, subject.view.read(scopes), strict=True):
-        try:
-            verdict = _judge(subject, scope, reading, chosen)
-        except SwhidError as error:
-            verdict = Result(to_text(scope.path), PATH, ERROR, scope.swhid or None, notes=error.lines)
-        if isinstance(verdict, Drifted) and scope.path in chosen.only:
-            from .libraries import within_components
+    results += _check_scopes(subject, scopes, chosen, whole)
+    return sorted(results or _vacant(chosen), key=lambda result: result.name)
 
-            verdict = within_components(verdict, chosen.paths[scope.path], chosen.only[scope.path])
+
+def _check_scopes(subject: Subject, scopes: list[Scope], chosen: Selection, whole: Lock) -> list[Result]:
+    """Those that have drifted are described together, and last."""
+    results, drifted = [], []
+    for scope, reading in zip(scopes, subject.view.read(scopes), strict=True):
+        verdict = _verdict(subject, scope, reading, chosen)
         if isinstance(verdict, Drifted):
             drifted.append(verdict)
         elif verdict:
@@ -44,7 +44,20 @@ def check_paths(subject: Subject, chosen: Selection, whole: Lock) -> list[Result
         from .drift import describe_drift
 
         results += describe_drift(subject, chosen, whole, drifted)
-    return sorted(results or _vacant(chosen), key=lambda result: result.name)
+    return results
+
+
+def _verdict(subject: Subject, scope: Scope, reading: Reading, chosen: Selection) -> Result | Drifted | None:
+    """On as much of the entry as was chosen."""
+    try:
+        verdict = _judge(subject, scope, reading, chosen)
+    except SwhidError as error:
+        return Result(to_text(scope.path), PATH, ERROR, scope.swhid or None, notes=error.lines)
+    if isinstance(verdict, Drifted) and scope.path in chosen.only:
+        from .libraries import within_components
+
+        return within_components(verdict, chosen.paths[scope.path], chosen.only[scope.path])
+    return verdict
 
 
 def _judge(subject: Subject, scope: Scope, reading: Reading, chosen: Lock) -> Result | Drifted | None:
@@ -83,11 +96,18 @@ def _disagreeing_manifests(subject: Subject, path: bytes, entry: PathEntry, file
     with contents_of(subject.project, subject.revision) as contents:
         for name in entry.manifests:
             node = files.get(name)
-            data = contents.at(beside(path, name), node) if node or name.startswith(b"../") else None
-            if node and data is None and mode_of(node) in REGULAR:
-                raise SwhidError(f"cannot read {display(beside(path, name))}; use a clone that has its content")
-            said[name] = disagreements(entry, name, mode_of(node or FILE), data)
+            said[name] = disagreements(entry, name, mode_of(node or FILE), _read_manifest(contents, path, name, node))
     return {name: each for name, each in said.items() if each}
+
+
+def _read_manifest(contents: Contents, path: bytes, name: bytes, node: Node | None) -> bytes | None:
+    """None where it is gone, or is no plain file. One outside its entry has no node."""
+    if node is None:
+        return contents.at(beside(path, name), None) if name.startswith(b"../") else None
+    data = contents.at(beside(path, name), node)
+    if data is None and mode_of(node) in REGULAR:
+        raise SwhidError(f"cannot read {display(beside(path, name))}; use a clone that has its content")
+    return data
 
 
 def _vacant(chosen: Lock) -> list[Result]:

@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from ..core.listing import FILE, Change, Listing, mode_of, name_of, swhid_of
+from ..core.listing import Change, Listing, name_of, swhid_of
 from ..core.names import display, is_within, sample
-from ..lockfile.copies import assembled, owner_finder, predecessors, unowned_files, with_files
+from ..lockfile.copies import assembled, owner_finder, predecessors, unowned_files
 from ..lockfile.model import DERIVED, Component, Identity, PathEntry, Split
-from ..manifests.licences import from_files
-from ..manifests.model import REST, Directory, Library
-from ..manifests.stanzas import digests, statements_in
-from ..manifests.survey import survey
+from ..manifests.model import Directory, Library
+from .identities import identity_of
+from .ownership import Ownership, libraries_in
 
 
 class Draft(NamedTuple):
-    """An entry as its files now are, before any upstream record is carried over."""
+    """An entry as its files now are, before any proof is carried over."""
 
     entry: PathEntry
     files: Listing  # all of them, even under --no-files
@@ -27,105 +25,80 @@ class Draft(NamedTuple):
 def split(directory: Directory, whole: PathEntry, old: PathEntry | None) -> Draft:
     """`whole` stays as it is where there is no library, and no manifest to be corrected."""
     before = old.components if old else {}
-    by_hand = {key: part for key, part in before.items() if "paths" in part.identity.by_hand}
-    libraries = {key: Library(key, part.identity, part.paths) for key, part in by_hand.items()}
     earlier_warnings = len(directory.warnings)
-    found = survey(directory)
-    for key, part in before.items():  # a shallow clone has no trailers to read
-        if part.identity.found_by == "subtree" and not _has_manifest(found.get(key)):
-            found = {
-                other: each
-                for other, each in found.items()
-                if _has_manifest(each) or not is_within(each.paths[0], part.base)
-            }
-            libraries[key] = Library(key, part.identity, part.paths)
-    libraries |= {key: library for key, library in found.items() if key not in libraries}
-    # With no file lists the entry needs an id of its own, and with an upstream it is proven whole.
-    is_derived = whole.files is not None and not (old and old.proof)
-    said = {name: _digests(directory, name) for name in directory.shared if is_derived}
-    files = {name: entry for name, entry in directory.files.items() if name not in said}
-    owner = owner_finder({key: library.paths for key, library in libraries.items()})
-    owned: dict[str | None, Listing] = defaultdict(dict)
-    for name, entry in files.items():
-        owned[owner(name)][name] = entry
-    if not owned.keys() - {None} and len(directory.warnings) == earlier_warnings:
+    libraries = libraries_in(directory, before)
+    is_derived = _has_derived_id(whole, old)
+    ownership = Ownership(directory, libraries, directory.shared if is_derived else ())
+    if not ownership.has_copies and len(directory.warnings) == earlier_warnings:
         return Draft(whole, directory.files, {})
 
-    components = {}
-    for key in sorted({key for key in owned if key}.union(*said.values()) - {REST}):
-        library = libraries.get(key) or Library(key, Identity(key), ())
-        stanzas = {name: each[key] for name, each in said.items() if key in each}
-        paths = tuple(path for path in library.paths if owned[key] and directory.has(path) and owner(path) == key)
-        part = with_files(Component(library.identity, paths, None, None, stanzas), owned[key])
-        if not paths and library.identity.found_by == "requirements" and key not in before:
-            directory.warnings.append(
-                f"found no files of {display(library.identity.label)} in {display(directory.path)}; "
-                "if they are there, say which with `swhid-ci add PATH --purl PURL`"
-            )
-        components[key] = part if whole.files is not None else part._replace(files=None)
-    earlier = predecessors(before, components)
-    for key, part in components.items():
-        if key in libraries:
-            components[key] = part._replace(
-                identity=_identity(directory, libraries[key], part, before.get(earlier.get(key, REST)))
-            )
-    parts = Split(components, {name: each[REST] for name, each in said.items()})
-    whole = whole._replace(swhid=DERIVED, files=files) if is_derived else whole
+    components = ownership.components()
+    directory.warnings.extend(_missing_files(directory.path, components, before))
+    if whole.files is None:
+        components = {key: part._replace(files=None) for key, part in components.items()}
+    parts = Split(_identified(directory, libraries, components, before), ownership.manifests)
+    if is_derived:
+        whole = whole._replace(swhid=DERIVED, files=ownership.files)
     return Draft(whole._replace(split=parts), directory.files, libraries)
 
 
-def _has_manifest(library: Library | None) -> bool:
-    return library is not None and library.identity.found_by != "folder"
+def _has_derived_id(whole: PathEntry, old: PathEntry | None) -> bool:
+    """With no file lists the entry needs an id of its own, and with a proof it is proven whole."""
+    if whole.files is None:
+        return False
+    return old is None or old.proof is None
 
 
-def _digests(directory: Directory, name: bytes) -> dict[str, str]:
-    return digests(statements_in(name, directory.read(name) or b""), mode_of(directory.files.get(name, FILE)))
+def _missing_files(path: bytes, components: Mapping[str, Component], before: Collection[str]) -> Iterator[str]:
+    """A warning for each new requirement whose files were not found."""
+    for key, part in components.items():
+        if not part.paths and part.identity.found_by == "requirements" and key not in before:
+            yield (
+                f"found no files of {display(part.identity.label)} in {display(path)}; "
+                "if they are there, say which with `swhid-ci add PATH --purl PURL`"
+            )
 
 
-def _identity(directory: Directory, library: Library, part: Component, old: Component | None) -> Identity:
-    found = library.identity._replace(purl=library.purl)
-    if found.license is None:
-        is_unchanged = old and old.swhid == part.swhid and "license" not in old.identity.by_hand
-        found = found._replace(
-            license=old.identity.license if old and is_unchanged else from_files(directory, part.paths)
-        )
-    if old and found.version and found.release == old.identity.release:  # a proof may have learnt these
-        found = found._replace(
-            license=found.license or old.identity.license, supplier=found.supplier or old.identity.supplier
-        )
-    return _with_what_was_said(found, old.identity) if old else found
-
-
-def _with_what_was_said(found: Identity, old: Identity) -> Identity:
-    """What was given by hand holds until a manifest names another version."""
-    if found.version not in (None, old.version) and not (found.commit and found.commit == old.commit):
-        return found
-    if "purl" in old.by_hand:
-        found = found._replace(name=old.name, version=old.version, purl=old.purl, supplier=old.supplier)
-    if "license" in old.by_hand:
-        found = found._replace(license=old.license)
-    return found._replace(by_hand=old.by_hand)
+def _identified(
+    directory: Directory,
+    libraries: Mapping[str, Library],
+    components: Mapping[str, Component],
+    before: Mapping[str, Component],
+) -> dict[str, Component]:
+    earlier = {key: before[old_key] for key, old_key in predecessors(before, components).items()}
+    identified = dict(components)
+    for key, part in components.items():
+        if key in libraries:
+            identified[key] = part._replace(identity=identity_of(directory, libraries[key], part, earlier.get(key)))
+    return identified
 
 
 def taking(old: PathEntry, new: PathEntry, keys: Collection[str]) -> PathEntry:
     """The old entry, but with these components as the new one has or lacks them."""
     earlier = predecessors(old.components, new.components)
-    taken = [key for key in new.components if key in keys or earlier.get(key) in keys]
-    replaced = {*keys, *(earlier.get(key) for key in taken)}
-    components = {key: part for key, part in old.components.items() if key not in replaced}
-    for key in taken:
-        part = new.components[key]
-        components[key] = part._replace(
-            stanzas={name: part.stanzas[name] for name in part.stanzas.keys() & old.manifests}
-        )
-    taken_files = {name for key in taken for name in new.components[key].files or ()}
-    unowned = {name: node for name, node in unowned_files(old).items() if name not in taken_files}
-    entry = assembled(old, unowned, components)
+    taken = {
+        key: _with_stanzas_of(old, part)
+        for key, part in new.components.items()
+        if key in keys or earlier.get(key) in keys
+    }
+    replaced = {*keys, *map(earlier.get, taken)}
+    kept = {key: part for key, part in old.components.items() if key not in replaced}
+    entry = assembled(old, _not_in(taken.values(), unowned_files(old)), kept | taken)
     return entry if entry.swhid == DERIVED else entry._replace(swhid=swhid_of(entry.files or {}))
 
 
+def _with_stanzas_of(entry: PathEntry, part: Component) -> Component:
+    """Without those of manifests that the entry lacks."""
+    return part._replace(stanzas={name: digest for name, digest in part.stanzas.items() if name in entry.manifests})
+
+
+def _not_in(parts: Iterable[Component], files: Listing) -> Listing:
+    owned = {name for part in parts for name in part.files or ()}
+    return {name: node for name, node in files.items() if name not in owned}
+
+
 def with_copy(entry: PathEntry, key: str | None, **fields: Any) -> PathEntry:
-    """Set the identity or the upstream of a component, or of the entry itself."""
+    """Set the identity or the proof of a component, or of the entry itself."""
     if key is None or entry.split is None:
         return entry._replace(**fields)
     components = entry.components | {key: entry.components[key]._replace(**fields)}
@@ -143,32 +116,48 @@ def captioned(
     result = []
     for change in changes:
         name = name_of(change.path)
-        if (key := None if name.startswith(b"../") else owner(name)) is None:
+        key = None if name.startswith(b"../") else owner(name)
+        if key is None:
             result.append(change._replace(caption=""))
-            continue
-        identity, paths = parts[key].identity, parts[key].paths
-        home = next((path + b"/" for path in paths if is_within(name, path) and not path.endswith(b".dist-info")), b"")
-        caption = f"{display(identity.label)}: {display(name.removeprefix(home))}"
-        result.append(change._replace(component=identity.name, caption=caption))
+        else:
+            result.append(change._replace(component=parts[key].identity.name, caption=_caption(parts[key], name)))
     return result
+
+
+def _caption(part: Component | Library, name: bytes) -> str:
+    homes = (path + b"/" for path in part.paths if is_within(name, path) and not path.endswith(b".dist-info"))
+    within = name.removeprefix(next(homes, b""))
+    return f"{display(part.identity.label)}: {display(within)}"
 
 
 def news(old: PathEntry, new: PathEntry) -> Iterator[str]:
     """What became of each component, a line each."""
     earlier = predecessors(old.components, new.components)
     for key, part in sorted(new.components.items()):
-        before = old.components[earlier[key]] if key in earlier else None
-        if before and before.paths and not part.paths:
-            yield f"  {display(before.identity.label)} is gone"
-        elif part.paths and not (before and before.paths):
-            yield f"  {display(part.identity.label)} is new"
-        elif before and part.paths and before.identity.version != part.identity.version:
-            yield f"  {bump(before.identity, part.identity)}"
-        if before and before.proof and part.paths and not part.proof:
-            yield f"  dropped the proof of {display(before.identity.label)}; `swhid-ci prove` makes a new one"
+        if key in earlier:
+            yield from _news_of(old.components[earlier[key]], part)
+        elif part.paths:
+            yield _is_now("new", part)
     for key in sorted(old.components.keys() - earlier.values()):
         if old.components[key].paths:
-            yield f"  {display(old.components[key].identity.label)} is gone"
+            yield _is_now("gone", old.components[key])
+
+
+def _news_of(before: Component, after: Component) -> Iterator[str]:
+    if not after.paths:
+        if before.paths:
+            yield _is_now("gone", before)
+        return
+    if not before.paths:
+        yield _is_now("new", after)
+    elif before.identity.version != after.identity.version:
+        yield f"  {bump(before.identity, after.identity)}"
+    if before.proof and not after.proof:
+        yield f"  dropped the proof of {display(before.identity.label)}; `swhid-ci prove` makes a new one"
+
+
+def _is_now(state: str, part: Component) -> str:
+    return f"  {display(part.identity.label)} is {state}"
 
 
 def bump(old: Identity, new: Identity) -> str:

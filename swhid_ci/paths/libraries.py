@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..core.listing import Change, name_of
+from ..core.listing import Change, Listing, name_of
 from ..core.names import display, sample, to_text
 from ..lockfile.copies import owners_in
 from ..lockfile.model import Component, Identity, PathEntry
@@ -18,17 +18,22 @@ _OWN_MANIFESTS = (b"METADATA", b"package.json", b"Cargo.toml", b".gitrepo")
 
 def within_components(drifted: Drifted, entry: PathEntry, keys: set[str]) -> Drifted | Result:
     """The drift of some components alone: the other files are taken to be as locked."""
-    scope, reading, owner = drifted.scope, drifted.reading, owners_in(entry)
     if entry.files is None:
         return drifted
-    theirs = {name: node for name, node in reading.files.items() if owner(name) in keys or name in entry.manifests}
-    files = {name: node for name, node in entry.files.items() if owner(name) not in keys} | theirs
+    files = _locked_but_for(keys, entry, drifted.reading.files)
     said = {name: each for name, each in (drifted.said or {}).items() if each.keys() & {REST, *keys}}
-    if said or not scope.is_matched_by(files) or drifted.has_changed_checkout:
-        reading.files = files
+    if said or not drifted.scope.is_matched_by(files) or drifted.has_changed_checkout:
+        drifted.reading.files = files
         return drifted._replace(said=said)
     names = sample(sorted(entry.components[key].identity.label for key in keys))
-    return Result(to_text(scope.path), PATH, OK, notes=[f"checked only {names}"])
+    return Result(to_text(drifted.scope.path), PATH, OK, notes=[f"checked only {names}"])
+
+
+def _locked_but_for(keys: set[str], entry: PathEntry, found: Listing) -> Listing:
+    """The locked files, with those of these components and the shared manifests as they were found."""
+    owner = owners_in(entry)
+    chosen = {name: node for name, node in found.items() if owner(name) in keys or name in entry.manifests}
+    return {name: node for name, node in (entry.files or {}).items() if owner(name) not in keys} | chosen
 
 
 class Libraries:
@@ -96,14 +101,21 @@ class Libraries:
 
     def is_a_proven_bump(self, changes: Sequence[Change]) -> bool:
         """Whether `prove` can accept it all: the entry has proofs, and what changed is in bumped libraries."""
+        has_proofs = any(part.proof for part in self._entry.components.values())
+        return self.has_bump and has_proofs and self._are_all_from_bumps(changes)
+
+    def _are_all_from_bumps(self, changes: Sequence[Change]) -> bool:
         bumped = {self._name_of(key) for key in self._versions}
-        others = [
-            each for each in changes if each.component not in bumped and name_of(each.path) not in self._entry.manifests
-        ]
-        # A bump brings new folders, which only the next survey can give to their libraries.
-        is_explained = all(each.change == "added" and not each.component and "/" in each.path for each in others)
-        return self.has_bump and is_explained and any(part.proof for part in self._entry.components.values())
+        return all(
+            change.component in bumped or name_of(change.path) in self._entry.manifests or _is_in_new_folder(change)
+            for change in changes
+        )
 
     def _name_of(self, key: str) -> str:
         known: Component | Library | None = self._entry.components.get(key) or self.newcomers.get(key)
         return known.identity.name if known else key
+
+
+def _is_in_new_folder(change: Change) -> bool:
+    """A bump brings new folders, which only the next survey can give to their libraries."""
+    return change.change == "added" and not change.component and "/" in change.path

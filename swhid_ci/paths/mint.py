@@ -6,7 +6,19 @@ import os
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from ..core.listing import REGULAR, SPECIAL, SUBMODULE, compare, id_of, mode_of, name_of, submodules_in, swhid_of
+from ..core.listing import (
+    REGULAR,
+    SPECIAL,
+    SUBMODULE,
+    Change,
+    Listing,
+    compare,
+    id_of,
+    mode_of,
+    name_of,
+    submodules_in,
+    swhid_of,
+)
 from ..core.names import command, count, display, is_within, join, to_text
 from ..errors import SwhidError
 from ..files.disk import read_small
@@ -24,7 +36,7 @@ from ..project.views import DISK, GIT, Reading, Scope
 from ..project.worktree import WorkTree
 from ..repositories.mint import require_clean
 from .components import Draft, captioned, news, split, taking
-from .hazards import hazards
+from .hazards import Minted, hazards
 from .history import History
 from .proofs import forgotten_patches, with_proofs
 
@@ -61,16 +73,18 @@ class Minter:
         return Scope(path, source, self._requests[path].exclude, old.files if old else None)
 
     def _read(self, scopes: list[Scope]) -> dict[bytes, Reading]:
-        staged = [
-            Scope(scope.path, GIT, scope.exclude) for scope in scopes if self._edit.staged and scope.source == GIT
-        ]
-        on_disk = [scope for scope in scopes if not (self._edit.staged and scope.source == GIT)]
-        readings = self._edit.view(scope.path for scope in staged).read(staged) if staged else []
-        readings += self._view.read(on_disk) if on_disk else []
-        for reading in readings:
-            if reading.error:
-                raise reading.error
-        return {scope.path: reading for scope, reading in zip(staged + on_disk, readings, strict=True)}
+        staged, on_disk = [], []
+        for scope in scopes:
+            if self._edit.staged and scope.source == GIT:
+                staged.append(Scope(scope.path, GIT, scope.exclude))
+            else:
+                on_disk.append(scope)
+        readings = []
+        if staged:
+            readings += self._edit.view(scope.path for scope in staged).read(staged)
+        if on_disk:
+            readings += self._view.read(on_disk)
+        return {scope.path: _unless_failed(reading) for scope, reading in zip(staged + on_disk, readings, strict=True)}
 
     def is_submodule(self, path: bytes) -> bool:
         return b"" in submodules_in(self.readings[path].files)
@@ -86,32 +100,40 @@ class Minter:
         request, scope, files = self._requests[path], self._scopes[path], self.readings[path].files
         old = self._edit.lock.paths.get(path)
         listed = files if request.list_files or b"" in files else None
-        is_unchanged = old and old.swhid != DERIVED and old.files == files and not self._edit.conflict
-        swhid = old.swhid if old and is_unchanged else swhid_of(files)
+        swhid = self._id_of(files, old)
         whole = PathEntry(swhid, scope.source, scope.exclude, listed, identity=old.identity if old else None)
         self._ids[path] = swhid
         if not request.split or b"" in files:
             return Draft(whole, files, {})
         return split(Directory(contents, path, files, self._edit.warnings), whole, old)
 
+    def _id_of(self, files: Listing, old: PathEntry | None) -> str:
+        """Unchanged files are not folded again, unless a merge may have parted them from their id."""
+        if old is None or old.swhid == DERIVED or self._edit.conflict:
+            return swhid_of(files)
+        return old.swhid if old.files == files else swhid_of(files)
+
     def commit(self, paths: list[bytes], reason: str | None, only: Mapping[bytes, set[str]] | None = None) -> None:
         """Accept the files as they are; in the entries of `only`, just those components."""
-        edit, entries = self._edit, {}
+        entries = {}
         forgotten: list[str] = []
         for path, draft in self.drafts(paths).items():
-            olds = [
-                lock.paths[path]
-                for lock in (edit.lock, edit.conflict and edit.conflict.theirs)
-                if lock and path in lock.paths
-            ]
-            new = draft.entry
+            olds, new = self._old_entries(path), draft.entry
             if only and path in only:
-                require_file_list(edit.project, path, new)
+                require_file_list(self._edit.project, path, new)
                 new = taking(olds[0], new, only[path])
             entries[path] = with_proofs(path, new, olds, reason)
-            forgotten += forgotten_patches(path, olds[0], entries[path]) if olds else ()
+            if olds:
+                forgotten += forgotten_patches(path, olds[0], entries[path])
         self.store(entries)
-        edit.lines += forgotten
+        self._edit.lines += forgotten
+
+    def _old_entries(self, path: bytes) -> list[PathEntry]:
+        """The lock's, then that of a merge's other side."""
+        locks = [self._edit.lock]
+        if self._edit.conflict:
+            locks.append(self._edit.conflict.theirs)
+        return [lock.paths[path] for lock in locks if path in lock.paths]
 
     def commit_within(self, path: bytes, accepted: Collection[bytes], reason: str | None) -> None:
         """Accept an entry's changes below these paths alone. Its shared manifests must say what they did."""
@@ -137,7 +159,9 @@ class Minter:
                 self._announce(path, old, new, history)
             edit.lock.paths[path] = new
             edit.lock.repositories.pop(path, None)
-        edit.warnings += hazards(edit.project, {path: (entry, self.readings[path]) for path, entry in entries.items()})
+        edit.warnings += hazards(
+            edit.project, {path: Minted(entry, self.readings[path]) for path, entry in entries.items()}
+        )
 
     def _refuse_unfit(self, path: bytes) -> None:
         files, name = self.readings[path].files, to_text(path)
@@ -150,12 +174,12 @@ class Minter:
         if self.is_submodule(path):
             raise SwhidError(f"{display(path)} is now a repository; pin it with `{command('swhid-ci', 'add', name)}`")
         self._refuse_conflicted(path)
-        for file, entry in files.items():
-            if entry.startswith(SPECIAL):
+        for file, node in files.items():
+            if node.startswith(SPECIAL):
                 raise SwhidError(f"{display(join(path, file))} is a FIFO, socket or device; remove it or --exclude it")
-            if entry.startswith(SUBMODULE):
+            if node.startswith(SUBMODULE):
                 recorded = self.readings[path].tracked.get(file)
-                require_clean(self._edit, join(path, file), id_of(entry), recorded and id_of(recorded))
+                require_clean(self._edit, join(path, file), id_of(node), id_of(recorded) if recorded else None)
 
     def _refuse_conflicted(self, path: bytes) -> None:
         if index := self._view.index:
@@ -164,44 +188,68 @@ class Minter:
                     raise SwhidError(f"{display(file)} still has conflict markers; resolve them, then lock again")
 
     def _screen(self, paths: list[bytes]) -> None:
-        """What is in the index, git has hashed; what is in the lock was screened when it was minted."""
-        fresh = []
-        repository = self._edit.project.repository
-        for path in paths:
-            reading, locked = self.readings[path], self._scopes[path].locked or {}
-            hashed_by_git = reading.tracked if repository and repository.sha1 else {}
-            fresh += (
-                []
-                if reading.files == locked
-                else [
-                    self._edit.project.on_disk(join(path, name))
-                    for name, entry in reading.files.items()
-                    if mode_of(entry) in REGULAR
-                    and entry not in (hashed_by_git.get(name), locked.get(name))
-                    and not self._view.is_outside_sparse_checkout(join(path, name))
-                ]
-            )
+        changed = [path for path in paths if self.readings[path].files != self._scopes[path].locked]
+        fresh = [self._edit.project.on_disk(file) for path in changed for file in self._unscreened(path)]
         screen_files(filter(os.path.isfile, fresh))
-        if any(self.readings[path].files != self._scopes[path].locked for path in paths):
+        if changed:
             self._edit.note_minting()
+
+    def _unscreened(self, path: bytes) -> list[bytes]:
+        """What is in the index, git has hashed; what is in the lock was screened when it was minted."""
+        repository, reading, locked = (
+            self._edit.project.repository,
+            self.readings[path],
+            self._scopes[path].locked or {},
+        )
+        hashed_by_git = reading.tracked if repository and repository.sha1 else {}
+        return [
+            join(path, name)
+            for name, node in reading.files.items()
+            if mode_of(node) in REGULAR
+            and node not in (hashed_by_git.get(name), locked.get(name))
+            and not self._view.is_outside_sparse_checkout(join(path, name))
+        ]
 
     def _announce(self, path: bytes, old: PathEntry | None, new: PathEntry, history: History) -> None:
         lines, found = self._edit.lines, self.readings[path].files
         files = found if new.files is None else new.files
-        is_as_found = len(files) + len(found.keys() & new.manifests) == len(found) and files.items() <= found.items()
-        size = [count(len(found), "file")]
-        size += [count(sum(bool(part.paths) for part in new.components.values()), "component")] if new.split else []
-        size += ["read from disk"] if new.source == DISK else []
-        summary = f": {self._ids[path]} ({', '.join(size)})" if is_as_found else ", in part"
-        lines.append(f"{'updated' if old else 'locked'} {display(path)}{summary}")
+        summary = f": {self._ids[path]} ({_size(new, found)})" if _is_all_found(new, files, found) else ", in part"
         if old is None:
+            lines.append(f"locked {display(path)}{summary}")
             return
+        lines.append(f"updated {display(path)}{summary}")
         if old.split:
             lines += news(old, new)
-        if (old.swhid == DERIVED or old.swhid != new.swhid) and (before := history.locked_files(path, old)) is not None:
-            manifests = {*old.manifests, *new.manifests}
-            changes = [change for change in compare(before, files) if name_of(change.path) not in manifests]
+        if old.swhid == DERIVED or old.swhid != new.swhid:
+            changes = _changes(history.locked_files(path, old), files, {*old.manifests, *new.manifests})
             lines += change_lines(Result(to_text(path), PATH, OK), captioned(new, changes))
+
+
+def _unless_failed(reading: Reading) -> Reading:
+    if reading.error:
+        raise reading.error
+    return reading
+
+
+def _is_all_found(entry: PathEntry, files: Listing, found: Listing) -> bool:
+    """Whether the entry's files and shared manifests are just those that were found."""
+    return len(files) + len(found.keys() & entry.manifests) == len(found) and files.items() <= found.items()
+
+
+def _size(entry: PathEntry, found: Listing) -> str:
+    words = [count(len(found), "file")]
+    if entry.split:
+        words.append(count(sum(bool(part.paths) for part in entry.components.values()), "component"))
+    if entry.source == DISK:
+        words.append("read from disk")
+    return ", ".join(words)
+
+
+def _changes(before: Listing | None, after: Listing, manifests: Collection[bytes]) -> list[Change]:
+    """None are known without the old files. A shared manifest's are told as news of its components."""
+    if before is None:
+        return []
+    return [change for change in compare(before, after) if name_of(change.path) not in manifests]
 
 
 def require_file_list(project: Project, path: bytes, entry: PathEntry) -> None:

@@ -1,4 +1,4 @@
-"""Finds where a missing entry was moved to, so that its record can go with it."""
+"""Finds where a missing entry was moved to, so that its proofs can go with it."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from ..lockfile.model import Lock, PathEntry
 from ..project.committed import Committed
 from ..project.edit import Edit
 from ..project.location import Project
-from ..project.views import Scope, Subject
+from ..project.views import Reading, Scope, Subject, View
 from ..project.worktree import WorkTree
 from .scopes import scope_of
 
@@ -29,32 +29,49 @@ class Move(NamedTuple):
 
 def find_move(subject: Subject, lock: Lock, path: bytes, entry: PathEntry) -> Move | None:
     """The place that has at least half of its files unchanged, and is no entry yet."""
-    project, locked = subject.project, entry.files or {}
+    project = subject.project
     view = WorkTree(project, [b""]) if subject.is_work_tree else Committed(project, [b""], subject.commit)
-    names = [*view.recorded(b""), *(view.untracked(b"") if isinstance(view, WorkTree) else ())]
-    parent = posixpath.dirname(path)
-    siblings = sorted(join(parent, name.removesuffix(b"/")) for name in view.children(Scope(parent, entry.source)))
-    places = dict.fromkeys([*_alike_by_name(path, locked, names), *siblings])
+    places = _likely_places(view, path, entry)
     last_seen = _last_seen(subject, path)
     new = (place for place in places if place not in lock.places and not _was_beside_it(project, last_seen, place))
     scopes = [scope_of(place, entry) for place in islice(new, _MOST_PLACES_READ)]
+    return _best_move(scopes, view.read(scopes), entry.files or {})
+
+
+def _likely_places(view: View, path: bytes, entry: PathEntry) -> list[bytes]:
+    """Those that names point to, then those beside it."""
+    names = list(view.recorded(b""))
+    if isinstance(view, WorkTree):
+        names += view.untracked(b"")
+    if entry.files and b"" not in entry.files:
+        alike = _holding_its_names(path, entry.files, names)
+    else:
+        alike = _namesakes(path, names)
+    parent = posixpath.dirname(path)
+    siblings = sorted(join(parent, name.removesuffix(b"/")) for name in view.children(Scope(parent, entry.source)))
+    return list(dict.fromkeys([*alike, *siblings]))
+
+
+def _best_move(scopes: list[Scope], readings: list[Reading], locked: Listing) -> Move | None:
     best, most = None, 0
-    for scope, reading in zip(scopes, view.read(scopes), strict=True):
+    for scope, reading in zip(scopes, readings, strict=True):
         if reading.files and scope.is_matched_by(reading.files):
             return Move(scope.path, True)
-        if (same := len(reading.files.items() & locked.items())) > most and 2 * same >= len(locked):
+        same = len(reading.files.items() & locked.items())
+        if same > most and 2 * same >= len(locked):
             best, most = Move(scope.path, False), same
     return best
 
 
-def _alike_by_name(path: bytes, locked: Listing, names: list[bytes]) -> list[bytes]:
-    """The directories under which the most of its names are found; for a single file, its namesakes."""
-    if not locked or b"" in locked:
-        own_name = posixpath.basename(path)
-        return sorted(
-            {each for name in names for each in (*ancestors(name), name) if posixpath.basename(each) == own_name}
-            - {path}
-        )
+def _namesakes(path: bytes, names: list[bytes]) -> list[bytes]:
+    """The other files and directories that are called as it is."""
+    own_name = posixpath.basename(path)
+    places = {each for name in names for each in (*ancestors(name), name) if posixpath.basename(each) == own_name}
+    return sorted(places - {path})
+
+
+def _holding_its_names(path: bytes, locked: Listing, names: list[bytes]) -> list[bytes]:
+    """The directories under which the most of its names are found."""
     votes = Counter(
         each for name in names for each in ancestors(name) if name[len(each) + 1 :] in locked and each != path
     )
@@ -63,9 +80,9 @@ def _alike_by_name(path: bytes, locked: Listing, names: list[bytes]) -> list[byt
 
 def _was_beside_it(project: Project, last_seen: bytes | None, place: bytes) -> bool:
     """A copy that was there all along is not where it went."""
-    return bool(
-        project.repository and last_seen and project.repository.resolve(last_seen + b":" + project.in_git(place))
-    )
+    if project.repository is None or last_seen is None:
+        return False
+    return bool(project.repository.resolve(last_seen + b":" + project.in_git(place)))
 
 
 def _last_seen(subject: Subject, path: bytes) -> bytes | None:
@@ -86,17 +103,18 @@ def follow_moves(edit: Edit, paths: Iterable[bytes], only_to: Collection[bytes] 
         subject = Subject(edit.project, edit.view([path]), edit.staged)
         move = find_move(subject, lock, path, lock.paths[path])
         if move and (only_to is None or move.place in only_to):
-            entry, moved[path] = lock.paths.pop(path), move.place
-            is_named_by_place = entry.identity and entry.identity.name == to_text(path)
-            identity = (
-                entry.identity._replace(name=to_text(move.place))
-                if entry.identity and is_named_by_place
-                else entry.identity
-            )
-            lock.paths[move.place] = entry._replace(identity=identity)
+            moved[path] = move.place
+            lock.paths[move.place] = _renamed(lock.paths.pop(path), path, move.place)
             edit.lines.append(f"moved {display(path)} to {display(move.place)}, with its record")
             follow_parent(edit, path, move.place)
     return moved
+
+
+def _renamed(entry: PathEntry, old: bytes, new: bytes) -> PathEntry:
+    """A name that was only its place follows it."""
+    if entry.identity is None or entry.identity.name != to_text(old):
+        return entry
+    return entry._replace(identity=entry.identity._replace(name=to_text(new)))
 
 
 def follow_parent(edit: Edit, old: bytes, new: bytes) -> None:

@@ -1,7 +1,8 @@
-"""Keeps an entry's upstream record true when its files change, without going online."""
+"""Keeps an entry's proofs true when its files change, without going online."""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from ..core.listing import Listing, Node, id_of, mode_of, swhid_of
@@ -18,8 +19,8 @@ def patched_file(theirs: Node | None, ours: Node, reason: str | None, cause: str
     return PatchedFile(swhid_of({b"": theirs}), mode_of(theirs), "mode" if only_mode else cause, reason)
 
 
-def departures(copy: Copy, files: Listing) -> list[bytes]:
-    """The files that differ from upstream in a way that the copy does not declare yet."""
+def _undeclared_edits(copy: Copy, files: Listing) -> list[bytes]:
+    """The files that differ from upstream in a way that the copy's proof does not declare yet."""
     old = copy.files or {}
     changed = (name for name in old.keys() | files.keys() if old.get(name) != files.get(name))
     return sorted(name for name in changed if files.get(name) != original_node(copy, name))
@@ -31,64 +32,96 @@ def original_node(copy: Copy, name: bytes) -> Node | None:
     return patch.upstream_node if patch else (copy.files or {}).get(name)
 
 
-def follow_changes(copy: Copy, files: Listing, reason: str | None) -> Proof | None:
-    if copy.proof is None:
-        return None
-    proof, old = copy.proof, copy.files or {}
+def _follow_changes(copy: Copy, proof: Proof, files: Listing, reason: str | None) -> Proof:
+    """The copy's proof, once it has these files."""
     has_upstreams_id = proof.swhid.startswith(swhid_of(files))
     if has_upstreams_id and b"" not in files and not copy.exclude:
         return proof._replace(relation=IDENTICAL, patched={}, reason=None)
-    new_departures = departures(copy, files)
-    if new_departures and not reason:
-        names = sample([join(copy.root, name) for name in new_departures])
-        raise SwhidError(
-            f"{display(copy.place)} would depart from its upstream in {names}; "
-            "say why with --reason TEXT, or record a bump with `swhid-ci add PATH --upstream SRC`"
-        )
-    # A declared file in neither listing is excluded from the lock, and stays declared.
-    patched = {
-        name: patch
-        for name, patch in proof.patched.items()
-        if (files[name] != patch.upstream_node if name in files else name not in old)
-    }
-    for name in new_departures:
+    edits = _undeclared_edits(copy, files)
+    if edits and not reason:
+        raise _needs_reason(copy, edits)
+    patched = _still_patched(copy, proof, files) | _newly_patched(copy, edits, files, reason)
+    relation = PATCHED if patched else _unpatched_relation(copy, proof, files, has_upstreams_id)
+    followed = proof._replace(relation=relation, patched=patched)
+    if _leaves_out_any(edits, files):  # a proof's own reason says why files were left out
+        return followed._replace(reason=reason)
+    return followed._replace(reason=None) if relation == IDENTICAL else followed
+
+
+def _leaves_out_any(names: list[bytes], files: Listing) -> bool:
+    return any(name not in files for name in names)
+
+
+def _needs_reason(copy: Copy, edits: list[bytes]) -> SwhidError:
+    names = sample([join(copy.root, name) for name in edits])
+    return SwhidError(
+        f"{display(copy.place)} would depart from its upstream in {names}; "
+        "say why with --reason TEXT, or record a bump with `swhid-ci add PATH --upstream SRC`"
+    )
+
+
+def _still_patched(copy: Copy, proof: Proof, files: Listing) -> dict[bytes, PatchedFile]:
+    def still_differs(name: bytes, patch: PatchedFile) -> bool:
         if name in files:
-            patched[name] = patched_file(original_node(copy, name), files[name], reason)
-    is_pruning = any(name not in files for name in new_departures)
-    if patched:
-        relation = PATCHED
-    elif files == old and proof.relation != PATCHED:
-        relation = proof.relation
-    else:
-        relation = IDENTICAL if has_upstreams_id else PRUNED
-    why_pruned = reason if is_pruning else None if relation == IDENTICAL else proof.reason
-    return proof._replace(relation=relation, patched=patched, reason=why_pruned)
+            return files[name] != patch.upstream_node
+        # A declared file in neither listing is excluded from the lock, and stays declared.
+        return name not in (copy.files or {})
+
+    return {name: patch for name, patch in proof.patched.items() if still_differs(name, patch)}
+
+
+def _newly_patched(copy: Copy, edits: list[bytes], files: Listing, reason: str | None) -> dict[bytes, PatchedFile]:
+    return {name: patched_file(original_node(copy, name), files[name], reason) for name in edits if name in files}
+
+
+def _unpatched_relation(copy: Copy, proof: Proof, files: Listing, has_upstreams_id: bool) -> str:
+    if files == (copy.files or {}) and proof.relation != PATCHED:
+        return proof.relation
+    return IDENTICAL if has_upstreams_id else PRUNED
 
 
 def with_proofs(path: bytes, new: PathEntry, olds: Sequence[PathEntry], reason: str | None) -> PathEntry:
-    """Carry the upstream records over from the old entry, or from both sides of a merge."""
-
-    def record(copy: Copy, earlier: list[Copy]) -> Proof | None:
-        # A record is of one release. Where a merge's two sides differ, the files tell which one was kept.
-        earlier = [each for each in earlier if each.proof and each.identity.release == copy.identity.release]
-        earlier = [each for each in earlier if (len(each.paths) == 1) == (len(copy.paths) == 1)]
-        if not earlier or copy.files is None:
-            return None
-        nearest = min(earlier, key=lambda each: len(departures(each, copy.files or {})))
-        return follow_changes(nearest, copy.files, reason)
-
+    """Carry the proofs over from the old entry, or from both sides of a merge."""
     if any(old.proof for old in olds):
-        new = new._replace(proof=record(Copy.of_entry(path, new), [Copy.of_entry(path, old) for old in olds]))
+        earlier = [Copy.of_entry(path, old) for old in olds]
+        new = new._replace(proof=_carried_proof(Copy.of_entry(path, new), earlier, reason))
     if not new.split:
         return new
+    proven = _proven_predecessors(path, new, olds)
     components = dict(new.components)
-    pairings = [(old, predecessors(old.components, components)) for old in olds]
-    for key, part in components.items():
-        proven = [(old, pairs[key]) for old, pairs in pairings if key in pairs and old.components[pairs[key]].proof]
-        if proven and part.paths:
-            earlier = [Copy.of_component(path, old, old_key) for old, old_key in proven]
-            components[key] = part._replace(proof=record(Copy.of_component(path, new, key), earlier))
+    for key, part in new.components.items():
+        if key in proven and part.paths:
+            proof = _carried_proof(Copy.of_component(path, new, key), proven[key], reason)
+            components[key] = part._replace(proof=proof)
     return new._replace(split=new.split._replace(components=components))
+
+
+def _proven_predecessors(path: bytes, new: PathEntry, olds: Sequence[PathEntry]) -> dict[str, list[Copy]]:
+    """A component's key → what it was in each old entry where it had a proof."""
+    found = defaultdict(list)
+    for old in olds:
+        for key, old_key in predecessors(old.components, new.components).items():
+            if old.components[old_key].proof:
+                found[key].append(Copy.of_component(path, old, old_key))
+    return found
+
+
+def _carried_proof(copy: Copy, earlier: list[Copy], reason: str | None) -> Proof | None:
+    """Where a merge's two sides differ, the files tell which one was kept."""
+    files = copy.files
+    if files is None:
+        return None
+    fitting = [(each, each.proof) for each in earlier if each.proof and _can_share_a_proof(each, copy)]
+    if not fitting:
+        return None
+    distances = [len(_undeclared_edits(each, files)) for each, _ in fitting]
+    nearest, proof = fitting[distances.index(min(distances))]
+    return _follow_changes(nearest, proof, files, reason)
+
+
+def _can_share_a_proof(old: Copy, new: Copy) -> bool:
+    """A proof is of one release, and names files from the copy's one path, or else from its entry."""
+    return old.identity.release == new.identity.release and (len(old.paths) == 1) == (len(new.paths) == 1)
 
 
 def has_local_patches(proof: Proof) -> bool:

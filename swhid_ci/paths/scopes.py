@@ -39,5 +39,8 @@ def unlisted_children(view: View, directory: bytes, each: Each, lock: Lock) -> l
         for name in children
         if not (excluded(name) or name.removesuffix(b"/") in each.own)
     )
-    unlisted = (path for path in paths if path not in lock.paths and path not in lock.repositories)
-    return [Scope(path, each.source, each.exclude) for path in unlisted if path not in lock.each]
+    return [Scope(path, each.source, each.exclude) for path in paths if not _is_listed(lock, path)]
+
+
+def _is_listed(lock: Lock, path: bytes) -> bool:
+    return path in lock.paths or path in lock.repositories or path in lock.each
