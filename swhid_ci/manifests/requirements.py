@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from ..core import limits
@@ -17,9 +17,12 @@ from .requirement_spacing import spacing_aside, without_any_space
 if TYPE_CHECKING:
     from packaging.requirements import Requirement
 
+    from .vendoring import Settings
+
 _FILE_NAME = rb"(?i).*(vendor|requirements).*\.txt"
 _NAMED = r"([A-Za-z0-9][\w.-]*)\s*((?:[\[(<>=!~;@]|--).*)?"
 _OTHER_SOURCE = r"(?:-[if]|--(?:index-url|extra-index-url|find-links|no-index))[= ]*(\S*)"
+_NAMELESS = r"[-./]|[\w+]+:[/\\]|\S+\.(whl|zip|tar\.gz)$"  # an option, a path or a URL
 
 
 def statements(text: str) -> dict[str, Statement]:
@@ -27,7 +30,10 @@ def statements(text: str) -> dict[str, Statement]:
     said: dict[str, list[str]] = {}
     for _, line in _lines(text):
         named = re.fullmatch(_NAMED, line)
-        said.setdefault(normalise(named[1]) if named else REST, []).append((named[2] or "") if named else line)
+        if named:
+            said.setdefault(normalise(named[1]), []).append(named[2] or "")
+        else:
+            said.setdefault(REST, []).append(line)
     return {key: _statement(key, lines) for key, lines in said.items()}
 
 
@@ -61,45 +67,77 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
 
 def libraries(directory: Directory) -> Iterator[Library]:
     from . import vendoring
-    from .dist_info import modules_named
 
     settings = vendoring.settings_for(directory)
-    names = sorted(name for name in directory.children[b""] if re.fullmatch(_FILE_NAME, name))
     if not any(name.endswith(b".py") for name in directory.files):
         return
-    for name in [settings.requirements] if settings.requirements else names:
-        listed = directory.parsed(name, _parse) or []
-        modules = {key: modules_named(directory, key, settings.folders.get(key)) for key in {one.key for one in listed}}
-        found = [each._replace(paths=modules[each.key]) for each in listed]
-        if any(library.paths for library in found):  # else it is about something other than this directory
+    for name in _manifests(directory, settings):
+        if found := _listed_here(directory, name, settings):
             directory.shared.append(name)
             yield from found
     if directory.shared and settings.sbom and directory.parsed(settings.sbom, vendoring.statements):
         directory.shared.append(settings.sbom)
 
 
+def _manifests(directory: Directory, settings: Settings) -> list[bytes]:
+    if settings.requirements:
+        return [settings.requirements]
+    return sorted(name for name in directory.children[b""] if re.fullmatch(_FILE_NAME, name))
+
+
+def _listed_here(directory: Directory, name: bytes, settings: Settings) -> list[Library]:
+    """A manifest none of whose libraries has files here is about something other than this directory."""
+    from .dist_info import modules_named
+
+    listed = directory.parsed(name, _parse) or []
+    modules = {key: modules_named(directory, key, settings.folders.get(key)) for key in {one.key for one in listed}}
+    if not any(modules.values()):
+        return []
+    return [each._replace(paths=modules[each.key]) for each in listed]
+
+
 def _parse(text: str) -> list[Library]:
     lines = list(_lines(text))
     limits.REQUIREMENTS.check(len(lines))
-    source = next((option[1] or "no index" for _, line in lines if (option := re.match(_OTHER_SOURCE, line))), None)
+    source = _other_source(line for _, line in lines)
     found = []
     for number, line in lines:
         if egg := re.search(r"[#&]egg=([A-Za-z0-9][\w.-]*)", line):
             found.append(Library(normalise(egg[1]), checked(Identity(egg[1], found_by="requirements")), ()))
-        if egg or re.match(r"[-./]|[\w+]+:[/\\]|\S+\.(whl|zip|tar\.gz)$", line):  # an option, or a nameless path or URL
-            continue
-        requirement = _requirement(number, line)
-        pins = [each.version for each in requirement.specifier if each.operator in ("==", "===")]
-        version = pins[0] if pins and "*" not in pins[0] else None
-        is_public = not (requirement.url or "+" in (version or ""))  # 1.0+ours is no index's
-        identity = checked(Identity(requirement.name, version, found_by="requirements"))
-        hashes = tuple(re.findall(r"--hash[= ]\s*(\w+:[0-9a-fA-F]+)", line))
-        ecosystem = "pypi" if is_public else None
-        found.append(Library(normalise(requirement.name), identity, (), ecosystem, None, hashes, source))
-    versions = {(each.key, each.identity.version) for each in found}
-    ambiguous = {key for key, times in Counter(key for key, _ in versions).items() if times > 1}  # by markers
+        elif not re.match(_NAMELESS, line):
+            found.append(_library(number, line, source))
+    return _without_ambiguous_versions(found)
+
+
+def _other_source(lines: Iterable[str]) -> str | None:
+    """Where an option has pip look, instead of or beside the public index."""
+    for line in lines:
+        if option := re.match(_OTHER_SOURCE, line):
+            return option[1] or "no index"
+    return None
+
+
+def _library(number: int, line: str, source: str | None) -> Library:
+    requirement = _requirement(number, line)
+    version = _pinned_version(requirement)
+    is_public = not (requirement.url or "+" in (version or ""))  # 1.0+ours is no index's
+    identity = checked(Identity(requirement.name, version, found_by="requirements"))
+    hashes = tuple(re.findall(r"--hash[= ]\s*(\w+:[0-9a-fA-F]+)", line))
+    return Library(normalise(requirement.name), identity, (), "pypi" if is_public else None, None, hashes, source)
+
+
+def _pinned_version(requirement: Requirement) -> str | None:
+    pin = next((each.version for each in requirement.specifier if each.operator in ("==", "===")), None)
+    return None if pin is None or "*" in pin else pin
+
+
+def _without_ambiguous_versions(found: list[Library]) -> list[Library]:
+    """Markers can give one library several, and nothing tells which was copied."""
+    versions = defaultdict(set)
+    for each in found:
+        versions[each.key].add(each.identity.version)
     return [
-        each._replace(identity=each.identity._replace(version=None)) if each.key in ambiguous else each
+        each._replace(identity=each.identity._replace(version=None)) if len(versions[each.key]) > 1 else each
         for each in found
     ]
 

@@ -127,17 +127,25 @@ def path_in(header: bytes) -> bytes:
 
 
 def _hunk(header: re.Match[bytes], lines: deque[bytes]) -> Hunk | None:
-    hunk, sizes = Hunk(int(header[1]), [], []), (int(header[2] or 1), int(header[3] or 1))
-    while len(hunk.before) < sizes[0] or len(hunk.after) < sizes[1]:
+    start, size_before, size_after = map(int, header.groups(b"1"))
+    hunk = Hunk(start, [], [])
+    while len(hunk.before) < size_before or len(hunk.after) < size_after:
         line = lines.popleft() if lines else b""
-        mark, text = (b" ", line) if line in (b"\n", b"\r\n") else (line[:1], line[1:])  # editors trim the space
-        if mark not in (b" ", b"-", b"+"):
+        if line in (b"\n", b"\r\n"):  # editors trim the space
+            line = b" " + line
+        if not line.startswith((b" ", b"-", b"+")):
             return None
-        if lines and lines[0].startswith(b"\\"):
-            lines.popleft()
-            text = text.removesuffix(b"\n")
-        if mark != b"+":
+        text = _text_of(line, lines)
+        if not line.startswith(b"+"):
             hunk.before.append(text)
-        if mark != b"-":
+        if not line.startswith(b"-"):
             hunk.after.append(text)
     return hunk
+
+
+def _text_of(line: bytes, following: deque[bytes]) -> bytes:
+    """Without its mark. A next line that says that it has no line feed is taken too."""
+    if following and following[0].startswith(b"\\"):
+        following.popleft()
+        return line[1:].removesuffix(b"\n")
+    return line[1:]

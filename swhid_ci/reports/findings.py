@@ -6,8 +6,9 @@ import posixpath
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ..core.listing import Change
 from ..core.names import display, inert
-from ..project.results import PATH, Report, Result, describe
+from ..project.results import OK, PATH, Report, Result, describe
 
 
 class Finding(NamedTuple):
@@ -20,23 +21,28 @@ class Finding(NamedTuple):
 
 def findings(report: Report, most_per_entry: int) -> Iterator[Finding]:
     for entry in report.entries:
-        if entry.status == "ok":
-            if "exemptions" in (entry.details or ()):
-                yield Finding("exempt", False, report.lock, f"{display(entry.name)}:{_remedies(entry)}", entry.name)
-            continue
-        heading = f"{display(entry.name)}: {entry.status}."
-        for change in entry.changes[:most_per_entry]:
-            # Only a path entry's files are in this repository.
-            file = posixpath.join(posixpath.dirname(report.lock), entry.path_of(change.path))
-            kind = "" if change.caption else f"{change.change}: "
-            message = f"{heading} {kind}{describe(entry, change)}{_remedies(entry)}"
-            yield Finding(
-                entry.status, True, file if entry.kind == PATH else report.lock, message, f"{entry.name}/{change.path}"
-            )
-        left = len(entry.changes) - most_per_entry
-        if left > 0 or not entry.changes:
-            more = f" {left} more files changed." if left > 0 else ""
-            yield Finding(entry.status, not entry.ok, report.lock, heading + more + _remedies(entry), entry.name)
+        if entry.status != OK:
+            yield from _findings_of(entry, report.lock, most_per_entry)
+        elif "exemptions" in (entry.details or ()):
+            yield Finding("exempt", False, report.lock, f"{display(entry.name)}:{_remedies(entry)}", entry.name)
+
+
+def _findings_of(entry: Result, lock: str, most: int) -> Iterator[Finding]:
+    """One for each of its first changes, and one on the lock for whatever that leaves unsaid."""
+    heading = f"{display(entry.name)}: {entry.status}."
+    for change in entry.changes[:most]:
+        kind = "" if change.caption else f"{change.change}: "
+        message = f"{heading} {kind}{describe(entry, change)}{_remedies(entry)}"
+        yield Finding(entry.status, True, _file_of(entry, change, lock), message, f"{entry.name}/{change.path}")
+    left = len(entry.changes) - most
+    if left > 0 or not entry.changes:
+        more = f" {left} more files changed." if left > 0 else ""
+        yield Finding(entry.status, not entry.ok, lock, heading + more + _remedies(entry), entry.name)
+
+
+def _file_of(entry: Result, change: Change, lock: str) -> str:
+    """Only a path entry's files are in this repository."""
+    return posixpath.join(posixpath.dirname(lock), entry.path_of(change.path)) if entry.kind == PATH else lock
 
 
 def _remedies(entry: Result) -> str:

@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
-from itertools import accumulate, takewhile
+from typing import NamedTuple
 
-from ..core.names import count, display, inert
+from ..core.names import count, display
 from ..core.versions import short_version
 from ..operations.review.model import Concern, Review
 from ..project.results import DRIFT, OK, Result, change_lines
 from . import json
+from .markdown import code_span, diff_block
 from .text import diff_lines, entry_lines, paint
 
 LONGEST_MARKDOWN = 60_000  # bytes: a comment on GitHub may have 65,536 characters
-_LONGEST_DIFF = 200  # lines, in Markdown
-_LONGEST_LINE = 400
+_MOST_NOTES = 5  # of one row, in Markdown
+
+Quote = Callable[[str], str]  # for whatever comes from the branch
+
+
+class _Item(NamedTuple):
+    """One finding, in Markdown."""
+
+    line: str
+    blocks: list[str]  # its diffs and its list of files
 
 
 def _verdict(review: Review) -> str:
@@ -24,25 +32,36 @@ def _verdict(review: Review) -> str:
     return "Not everything could be checked." if review.exit_code == 2 else "A person must look."
 
 
-def _heading(row: Result, quote: Callable[[str], str]) -> str:
-    """`quote` is for whatever comes from the branch."""
+def _heading(row: Result, quote: Quote) -> str:
     details = {key: str(value) for key, value in (row.details or {}).items() if value is not None}
-    old, new, against = (short_version(details.get(key, "")) for key in ("old_version", "version", "proven_against"))
-    change = details["change"]
-    versions = f"{old or '(none)'} → {new or '(none)'}" if change == "bumped" else new or old
-    state = f" ({change})" if change in ("added", "removed") else ""
-    heading = f"{quote(f'{row.name} {versions}'.rstrip())}{state}: {details['summary']}" + (
-        f" {quote(against)}" if against else ""
-    )
-    is_merely_unknown = row.ok and "license" not in details  # `lock` is offline, and may not know it
-    if details.get("old_license", details.get("license")) != details.get("license") and not is_merely_unknown:
-        heading += (
-            f"; its licence changed: {quote(details['old_license'])} → {quote(details.get('license', 'unknown'))}"
-        )
+    heading = quote(f"{row.name} {_versions(details)}".rstrip())
+    if details["change"] in ("added", "removed"):
+        heading += f" ({details['change']})"
+    heading += f": {details['summary']}"
+    if against := short_version(details.get("proven_against", "")):
+        heading += f" {quote(against)}"
+    if _has_new_licence(row, details):
+        old, new = details["old_license"], details.get("license", "unknown")
+        heading += f"; its licence changed: {quote(old)} → {quote(new)}"
     return heading
 
 
-def _concern(concern: Concern, quote: Callable[[str], str]) -> str:
+def _versions(details: dict[str, str]) -> str:
+    old, new = short_version(details.get("old_version", "")), short_version(details.get("version", ""))
+    if details["change"] == "bumped":
+        return f"{old or '(none)'} → {new or '(none)'}"
+    return new or old
+
+
+def _has_new_licence(row: Result, details: dict[str, str]) -> bool:
+    if "old_license" not in details:
+        return False
+    if "license" not in details:
+        return not row.ok  # `lock` is offline, and may not know it
+    return details["old_license"] != details["license"]
+
+
+def _concern(concern: Concern, quote: Quote) -> str:
     return f"{quote(concern.subject)} {concern.what}" + (f": {quote(concern.detail)}" if concern.detail else "")
 
 
@@ -70,53 +89,49 @@ def as_json(review: Review) -> str:
 
 
 def as_markdown(review: Review) -> str:
-    """Every heading line goes in before any file list or diff does, so that size hides no finding."""
-    items = [(f"- ⚠️ {_concern(each, _code)}", [each.diff] if each.diff else []) for each in review.concerns]
-    for row in _rows(review):
-        notes = "".join(f"\n  - {_code(note)}" for note in row.notes[:5])
-        plain = [each for each in row.changes if not each.diff]
-        listed = ["\n".join(change_lines(row, plain))] if plain else []
-        items.append(
-            (
-                f"- {'✅' if row.ok else '❌'} {_heading(row, _code)}{notes}",
-                [*(each.diff for each in row.changes if each.diff), *listed],
-            )
-        )
-    room = LONGEST_MARKDOWN
-    fitting = list(takewhile(lambda total: total < room, accumulate(len(line.encode()) + 1 for line, _ in items)))
-    room -= fitting[-1] if fitting else 0
-    lines, cut = [f"### swhid-ci review: {_verdict(review)}", ""], len(items) - len(fitting)
-    for line, blocks in items[: len(fitting)]:
-        lines.append(line)
-        for block in map(_block, blocks):
-            if len(block.encode()) < room:
+    items = [*map(_concern_item, review.concerns), *map(_row_item, _rows(review))]
+    lines, cut = _fitted(items)
+    notes = list(review.report.notes)
+    if cut:
+        notes.insert(0, f"{count(cut, 'more item')} did not fit; `swhid-ci review` prints them all.")
+    return "\n".join([f"### swhid-ci review: {_verdict(review)}", "", *lines, "", *(f"{note}\n" for note in notes)])
+
+
+def _concern_item(concern: Concern) -> _Item:
+    return _Item(f"- ⚠️ {_concern(concern, code_span)}", [concern.diff] if concern.diff else [])
+
+
+def _row_item(row: Result) -> _Item:
+    notes = "".join(f"\n  - {code_span(note)}" for note in row.notes[:_MOST_NOTES])
+    blocks = [change.diff for change in row.changes if change.diff]
+    if without_diff := [change for change in row.changes if not change.diff]:
+        blocks.append("\n".join(change_lines(row, without_diff)))
+    return _Item(f"- {'✅' if row.ok else '❌'} {_heading(row, code_span)}{notes}", blocks)
+
+
+def _fitted(items: list[_Item]) -> tuple[list[str], int]:
+    """The lines that fit in a comment, and how many items and blocks did not.
+
+    Every heading line goes in before any file list or diff does, so that size hides no finding.
+    """
+    room, fitting = LONGEST_MARKDOWN, []
+    for item in items:
+        if _size(item.line) >= room:
+            break
+        fitting.append(item)
+        room -= _size(item.line)
+    lines, cut = [], len(items) - len(fitting)
+    for item in fitting:
+        lines.append(item.line)
+        for block in map(diff_block, item.blocks):
+            if _size(block) <= room:
                 lines.append(block)
-                room -= len(block.encode()) + 1
+                room -= _size(block)
             else:
                 cut += 1
-    more = [f"{count(cut, 'more item')} did not fit; `swhid-ci review` prints them all."] if cut else []
-    return "\n".join([*lines, "", *(f"{note}\n" for note in (*more, *review.report.notes))])
+    return lines, cut
 
 
-def _clipped(line: str) -> str:
-    return (
-        line if len(line) <= _LONGEST_LINE else f"{line[:_LONGEST_LINE]}… ({len(line) - _LONGEST_LINE} more characters)"
-    )
-
-
-def _fence(text: str, least: int) -> str:
-    return "`" * max([least, *(len(run) + 1 for run in re.findall("`+", text))])
-
-
-def _code(text: str) -> str:
-    """In a code span nothing is markup, a link or a mention."""
-    text = _clipped(inert(text))
-    return f"{_fence(text, 1)} {text} {_fence(text, 1)}"
-
-
-def _block(text: str) -> str:
-    lines = [_clipped(line) for line in inert(text, keep="\n\t").rstrip("\n").split("\n")]
-    if len(lines) > _LONGEST_DIFF:
-        lines[_LONGEST_DIFF:] = [f"… {len(lines) - _LONGEST_DIFF} more lines; `swhid-ci review` prints them all"]
-    fence = _fence("\n".join(lines), 3)
-    return "\n".join(f"  {line}" for line in (f"{fence}diff", *lines, fence))
+def _size(line: str) -> int:
+    """In bytes, with its line feed."""
+    return len(line.encode()) + 1

@@ -22,12 +22,14 @@ def render(report: Report, colour: bool = False) -> str:
         elif not entry.ok or entry.notes:
             lines += [*entry_lines(entry, colour), ""]
     for first, *others in alike.values():
-        heading, *body = entry_lines(first, colour)
-        more = [f"  likewise: {', '.join(display(entry.name) for entry in others[:MOST_CHANGES])}"] if others else []
-        rest = f" and {len(others) - MOST_CHANGES} more" if others[MOST_CHANGES:] else ""
-        lines += [heading, *body, *(line + rest for line in more), ""]
+        lines += [*entry_lines(first, colour), *_likewise(others), ""]
     lines += map(inert, report.notes)
     return "\n".join([*lines, summary(report, colour)]) + "\n"
+
+
+def _likewise(entries: list[Result]) -> Iterator[str]:
+    if entries:
+        yield f"  likewise: {sample([entry.name for entry in entries], MOST_CHANGES)}"
 
 
 def entry_lines(entry: Result, colour: bool = False) -> Iterator[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import posixpath
 import re
 import tempfile
 from collections import defaultdict
@@ -49,7 +50,7 @@ def fetch_all(requests: Iterable[Wanted], scratch: str) -> Fetched:
                 outcomes = _fetch_batch(batch, tempfile.mkdtemp(dir=scratch))
             except SwhidError as error:
                 outcomes = dict.fromkeys(batch, error)
-            failed = [wanted for wanted in batch if batch[1:] and isinstance(outcomes[wanted], SwhidError)]
+            failed = [wanted for wanted in batch if len(batch) > 1 and isinstance(outcomes[wanted], SwhidError)]
             fetched.update(outcomes)
             advance(len(batch) - len(failed))
             return failed
@@ -102,16 +103,11 @@ def _fetch_batch(batch: list[Wanted], scratch: str) -> Fetched:
 
 def fetch_address(origin: Origin, ref: str | None, scratch: str, path: bytes, is_file: bool) -> Release:
     """A repository, an archive or a plain file, whichever is there."""
-    is_the_file_itself = is_file and origin.public.endswith("/" + to_text(path.rpartition(b"/")[2]))
-    if origin.path:
-        is_git = os.path.isdir(origin.path)
-    else:
-        is_git = not (origin.url.startswith("http") and (is_the_file_itself or re.search(ARCHIVE_NAME, origin.url)))
-    if not is_git and ref is not None:
-        raise SwhidError(f"{display(origin.public)} is a file, which has no refs; drop --ref")
-    # A vendored archive is compared with upstream's archive as it is.
-    unpack = (False if is_the_file_itself or re.search(ARCHIVE_NAME, to_text(path)) else None) if is_file else True
-    if not is_git:
+    is_the_file_itself = is_file and origin.public.endswith("/" + to_text(posixpath.basename(path)))
+    unpack = _whether_to_unpack(path, is_file, is_the_file_itself)
+    if not _may_be_git(origin, is_the_file_itself):
+        if ref is not None:
+            raise SwhidError(f"{display(origin.public)} is a file, which has no refs; drop --ref")
         return FileUpstream(origin, scratch, unpack)
     try:
         return GitUpstream(origin, ref, scratch)
@@ -120,3 +116,20 @@ def fetch_address(origin: Origin, ref: str | None, scratch: str, path: bytes, is
             with suppress(SwhidError):  # a download whose address has no telling suffix
                 return FileUpstream(origin, scratch, unpack)
         raise
+
+
+def _may_be_git(origin: Origin, is_the_file_itself: bool) -> bool:
+    if origin.path:
+        return os.path.isdir(origin.path)
+    is_download = origin.url.startswith("http") and (is_the_file_itself or re.search(ARCHIVE_NAME, origin.url))
+    return not is_download
+
+
+def _whether_to_unpack(path: bytes, is_file: bool, is_the_file_itself: bool) -> bool | None:
+    """None: if it turns out to be an archive."""
+    if not is_file:
+        return True
+    # A vendored archive is compared with upstream's archive as it is.
+    if is_the_file_itself or re.search(ARCHIVE_NAME, to_text(path)):
+        return False
+    return None

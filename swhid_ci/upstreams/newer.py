@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from ..core.listing import hex_of
 from ..core.names import display
@@ -17,42 +18,65 @@ from ..project.location import Project
 from .fetching import fetch_all, scratch_folder
 from .git.history import newest_like, tags_of
 from .identities import version_of
-from .origins import origin_in_lock, origin_of_argument, project_and_version, tag_in
-from .releases import ARCHIVE, GIT_REF, PLAIN_FILE, REGISTRY, Wanted
+from .origins import Origin, origin_in_lock, origin_of_argument, project_and_version, tag_in
+from .releases import ARCHIVE, GIT_REF, PLAIN_FILE, REGISTRY, Release, Wanted
+
+
+class _Question(NamedTuple):
+    """Whether a copy's origin has a newer release."""
+
+    copy: Copy
+    current: Wanted
+    newest: Wanted
 
 
 def outdated(project: Project, copies: Iterable[Copy]) -> Iterator[str | SwhidError]:
     """A line for each copy that has a newer release; an error for each that could not be asked about."""
     with scratch_folder() as scratch:
-        jobs = []
+        questions = []
         for copy in copies:
             try:
-                current = Wanted.recorded(copy.proof, project.root) if copy.proof else None
-                if current is None or current.kind in (ARCHIVE, PLAIN_FILE):
-                    yield f"{display(copy.identity.label)}: not known, as it has no recorded registry or repository"
+                if question := _question(copy, project.root, scratch):
+                    questions.append(question)
                 else:
-                    jobs.append((copy, current, destination(current, None, project.root, scratch)))
+                    yield f"{display(copy.identity.label)}: not known, as it has no recorded registry or repository"
             except SwhidError as error:
                 yield error
-        fetched = fetch_all((newest for _, current, newest in jobs if not is_tag(current)), scratch)
-        for copy, current, newest in jobs:
-            release = fetched.get(newest)
+        fetched = fetch_all((each.newest for each in questions if not is_tag(each.current)), scratch)
+        for question in questions:
+            release = fetched.get(question.newest)
             if isinstance(release, SwhidError):
                 yield release
-                continue
-            old = (
-                copy.identity.version
-                if current.kind == REGISTRY
-                else tag_in(current.ref) or hex_of(current.anchor or "").decode()
-            )
-            new = version_of(release) if release else newest.ref
-            is_ordered = current.kind == REGISTRY or is_tag(current)
-            if (
-                version_order(new or "") > version_order(old or "")
-                if is_ordered
-                else release and release.anchor != current.anchor
-            ):
-                yield f"{display(copy.identity.name)} {display(old or '')} → {display(new or '')}"
+            elif line := _answer(question, release):
+                yield line
+
+
+def _question(copy: Copy, root: bytes, scratch: str) -> _Question | None:
+    """None where there is no registry or repository to ask."""
+    if copy.proof is None:
+        return None
+    current = Wanted.recorded(copy.proof, root)
+    if current.kind in (ARCHIVE, PLAIN_FILE):
+        return None
+    return _Question(copy, current, destination(current, None, root, scratch))
+
+
+def _answer(question: _Question, release: Release | None) -> str | None:
+    """None where the copy has the newest. A tag's name tells that, so it comes with no release."""
+    copy, current, newest = question
+    old = _version_held(copy, current)
+    new = (version_of(release) if release else newest.ref) or ""
+    if current.kind == REGISTRY or is_tag(current):
+        is_newer = version_order(new) > version_order(old)
+    else:
+        is_newer = release is not None and release.anchor != current.anchor
+    return f"{display(copy.identity.name)} {display(old)} → {display(new)}" if is_newer else None
+
+
+def _version_held(copy: Copy, current: Wanted) -> str:
+    if current.kind == REGISTRY:
+        return copy.identity.version or ""
+    return tag_in(current.ref) or hex_of(current.anchor or "").decode()
 
 
 def is_tag(wanted: Wanted) -> bool:
@@ -65,21 +89,38 @@ def destination(current: Wanted, to: str | None, root: bytes, scratch: str) -> W
     if current.kind == REGISTRY:
         return Wanted(origin_in_lock(str(Purl.parse(origin.public)._replace(version=to)), root), REGISTRY)
     if current.kind == GIT_REF:
-        tags = tags_of(origin, scratch)
-        if to is not None:
-            return Wanted(origin, GIT_REF, f"v{to}" if to not in tags and f"v{to}" in tags else to)
-        branch = None if tag_in(current.ref) else current.ref
-        return Wanted(origin, GIT_REF, newest_like(tag_in(current.ref), tags) if is_tag(current) else branch)
-    version = project_and_version(origin.public)[1]
+        return Wanted(origin, GIT_REF, _next_ref(current, to, scratch))
+    return Wanted(_next_file(origin, to, root), current.kind)
+
+
+def _next_ref(current: Wanted, to: str | None, scratch: str) -> str | None:
+    """None for the default branch."""
+    tags = tags_of(current.origin, scratch)
+    if to is not None:
+        return f"v{to}" if to not in tags and f"v{to}" in tags else to
+    if is_tag(current):
+        return newest_like(tag_in(current.ref), tags)
+    is_commit = bool(tag_in(current.ref))
+    return None if is_commit else current.ref
+
+
+def _next_file(origin: Origin, to: str | None, root: bytes) -> Origin:
+    """`to` is its address, or a version to put in the old one."""
+    _, version = project_and_version(origin.public)
     if to and (os.path.exists(to) or as_url(to)):
-        return Wanted(origin_of_argument(to, root), current.kind)
+        return origin_of_argument(to, root)
     if to and version:
-        head, slash, tail = origin.public.partition("//")
-        host, slash_after, path = tail.partition("/") if slash else ("", "", head)
-        address = (head + slash + host + slash_after if slash else "") + path.replace(
-            version.removeprefix("v"), to.removeprefix("v")
-        )
-        return Wanted(origin_in_lock(address, root), current.kind)
+        return origin_in_lock(_with_version(origin.public, version, to), root)
     raise SwhidError(
         f"{display(origin.public)} is one file, so its newest release is unknown; give --to that one's path or URL"
     )
+
+
+def _with_version(address: str, old: str, new: str) -> str:
+    """A host's name or number is left alone, even where the version is part of it."""
+    old, new = old.removeprefix("v"), new.removeprefix("v")
+    scheme, slashes, rest = address.partition("//")
+    if not slashes:
+        return address.replace(old, new)
+    host, slash, path = rest.partition("/")
+    return scheme + slashes + host + slash + path.replace(old, new)

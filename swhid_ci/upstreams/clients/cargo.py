@@ -6,6 +6,7 @@ import json
 import os
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from ...core.purls import Purl
 from ...files.disk import digest_of, open_regular, plain_listing
@@ -15,6 +16,19 @@ from .base import PackageRelease, hash_mismatch, plain_purl, require_client, run
 
 MOST_AT_ONCE = 1  # two crates' requirements may not resolve together
 _CARGOS_OWN = (b".cargo-ok", b".cargo-checksum.json")
+
+
+class _Crate(NamedTuple):
+    version: str
+    folder: str  # where cargo has unpacked it
+
+    @property
+    def archive(self) -> str:
+        """Where cargo keeps the file that it came from, if it downloaded one."""
+        registry, name = os.path.split(self.folder)
+        return os.path.normpath(
+            os.path.join(registry, "..", "..", "cache", os.path.basename(registry), f"{name}.crate")
+        )
 
 
 def _purl(wanted: Wanted) -> Purl:
@@ -41,26 +55,33 @@ def download(batch: Sequence[Wanted], scratch: str) -> str:
 
 
 def release(wanted: Wanted, scratch: str, report: str) -> PackageRelease:
-    purl = _purl(wanted)
-    metadata = json.loads(report)
-    (ours,) = (each for each in metadata["resolve"]["nodes"] if each["id"] == metadata["resolve"]["root"])
-    (crate,) = (each for each in metadata["packages"] if each["id"] in ours["dependencies"])
-    purl, folder = purl._replace(version=crate["version"]), os.path.dirname(crate["manifest_path"])
+    asked, crate = _purl(wanted), _crate_in(report)
+    purl = asked._replace(version=crate.version)
     # What cargo has unpacked, anyone may have edited since. The crate that it came from is beside it.
-    registry, name = os.path.split(folder)
-    archive = os.path.normpath(os.path.join(registry, "..", "..", "cache", os.path.basename(registry), f"{name}.crate"))
-    if os.path.isfile(archive):
-        with open_regular(archive) as stream:
+    if os.path.isfile(crate.archive):
+        with open_regular(crate.archive) as stream:
             checksum = digest_of(stream, "sha256").hex()
-        found = PackageRelease.of_archive(purl, archive)
+        found = PackageRelease.of_archive(purl, crate.archive)
     else:  # a source on this machine, which cargo has checked against its own lock
         checksum = _locked_checksum(purl, scratch)
-        listing = plain_listing(os.fsencode(folder))
-        files = {name: entry for name, entry in listing.items() if not (name.endswith(b"/") or name in _CARGOS_OWN)}
-        found = PackageRelease(purl, files, {name: name for name in files}, folder)
+        found = _unpacked(purl, crate.folder)
     if any(each != checksum for each in wanted.hashes):
         raise hash_mismatch(wanted, "Cargo.lock or .cargo-checksum.json")
     return found
+
+
+def _crate_in(report: str) -> _Crate:
+    """The one dependency of the scratch package."""
+    metadata = json.loads(report)
+    (ours,) = (each for each in metadata["resolve"]["nodes"] if each["id"] == metadata["resolve"]["root"])
+    (crate,) = (each for each in metadata["packages"] if each["id"] in ours["dependencies"])
+    return _Crate(crate["version"], os.path.dirname(crate["manifest_path"]))
+
+
+def _unpacked(purl: Purl, folder: str) -> PackageRelease:
+    listing = plain_listing(os.fsencode(folder))
+    files = {name: node for name, node in listing.items() if not (name.endswith(b"/") or name in _CARGOS_OWN)}
+    return PackageRelease(purl, files, {name: name for name in files}, folder)
 
 
 def _locked_checksum(purl: Purl, scratch: str) -> str:

@@ -52,8 +52,7 @@ def _configured(npm: str, key: str, is_default: bool = False) -> set[str | None]
         name: value for name, value in os.environ.items() if not (is_default and name.lower().startswith("npm_config"))
     }
     with tempfile.TemporaryDirectory(prefix="swhid-ci-") as scratch:
-        options = [f"--prefix={scratch}"] if is_default else []
-        options += ["--userconfig=no-user", "--globalconfig=no-global"] if is_default else []
+        options = [f"--prefix={scratch}", "--userconfig=no-user", "--globalconfig=no-global"] if is_default else []
         value = run_unattended([npm, "config", "get", key, *options], scratch, environment).stdout
     return {urlsplit(to_text(value).strip()).hostname} - {None}
 
@@ -66,9 +65,14 @@ def release(wanted: Wanted, scratch: str, report: str) -> PackageRelease:
         raise SwhidError(f"npm gave another package for {display(wanted.origin.public)}; check its registry")
     # Some versions of npm report a scoped package's file under a name that they do not write.
     archive = os.path.join(scratch, re.sub(r"[/\\]", "-", row["filename"].removeprefix("@")))
-    claims = [each.partition("-") for each in wanted.hashes]
-    if algorithm := next((name for name in _ALGORITHMS if any(claim[0] == name for claim in claims)), None):
+    _check_hash(wanted, archive)
+    return PackageRelease.of_archive(purl._replace(version=purl.version or row["version"]), archive)
+
+
+def _check_hash(wanted: Wanted, archive: str) -> None:
+    """By the strongest algorithm that the project has a hash of."""
+    given = {each.partition("-")[0] for each in wanted.hashes}
+    if algorithm := next((name for name in _ALGORITHMS if name in given), None):
         with open_regular(archive) as stream:
             if f"{algorithm}-{b64encode(digest_of(stream, algorithm)).decode()}" not in wanted.hashes:
                 raise hash_mismatch(wanted, "package-lock.json")
-    return PackageRelease.of_archive(purl._replace(version=purl.version or row["version"]), archive)

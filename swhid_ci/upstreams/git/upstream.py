@@ -45,28 +45,35 @@ class GitUpstream:
 
     def _fetch_ref(self, ref: str, recorded: str | None) -> str:
         """Fetch, and return the name that the wanted object has here."""
-        # A branch is recorded by its full name, so that one cannot stand in for a deleted tag.
-        candidates = [f"refs/tags/{ref}", *([] if recorded else [f"refs/heads/{ref}"])]
-        candidates = [ref] if ref == "HEAD" or ref.startswith("refs/") else candidates
+        candidates = _full_names(ref, recorded)
         advertised = self._remote.advertised(*candidates)
-        if full_name := next((name for name in candidates if name in advertised), None):
-            self._remote.fetch(f"{full_name}:{_FETCHED}")
-            is_branch = not full_name.startswith("refs/tags/")
-            if is_branch and self.ref:
-                self.ref = full_name
-            if is_branch and recorded and self._repository.resolve(_FETCHED) != hex_of(recorded):
-                self._remote.fetch(f"{full_name}:{_FETCHED}", depth=False)
-                if self._is_ancestor(hex_of(recorded).decode(), _FETCHED):
-                    return hex_of(recorded).decode()
+        full_name = next((name for name in candidates if name in advertised), None)
+        if full_name is None:
+            self.ref = self._fetch_commit(ref)
+            return self.ref
+        self._remote.fetch(f"{full_name}:{_FETCHED}")
+        if full_name.startswith("refs/tags/"):
             return _FETCHED
+        if self.ref:
+            self.ref = full_name
+        return self._place_on_branch(full_name, hex_of(recorded)) if recorded else _FETCHED
+
+    def _place_on_branch(self, branch: str, recorded: bytes) -> str:
+        """The recorded commit while the branch still has it, else its tip."""
+        if self._repository.resolve(_FETCHED) == recorded:
+            return _FETCHED
+        self._remote.fetch(f"{branch}:{_FETCHED}", depth=False)
+        return recorded.decode() if self._is_ancestor(recorded.decode(), _FETCHED) else _FETCHED
+
+    def _fetch_commit(self, ref: str) -> str:
+        """For a ref that the origin does not advertise. Returns the commit's whole id."""
         if re.fullmatch("[0-9a-f]{7,40}", ref):
             with suppress(SwhidError):  # servers give a commit by its id only if that is whole, and not all do
                 self._remote.fetch(f"{ref}:{_FETCHED}")
             if not self._repository.resolve(_FETCHED):
                 self._remote.fetch(*ALL_REFS, depth=False)
             if commit := self._repository.resolve(f"{ref}^{{commit}}"):
-                self.ref = to_text(commit)
-                return self.ref
+                return to_text(commit)
         raise RefIsGone(f"{display(self.origin)} has no {display(ref)}; check --ref against its tags")
 
     def _is_ancestor(self, older: str, newer: str) -> bool:
@@ -77,3 +84,11 @@ class GitUpstream:
 
     def _peeled(self, name: str) -> str:
         return history.commit_at(self._repository, name).name.decode()
+
+
+def _full_names(ref: str, recorded: str | None) -> list[str]:
+    """What a ref may be short for, the likeliest first."""
+    if ref == "HEAD" or ref.startswith("refs/"):
+        return [ref]
+    # A branch is recorded by its full name, so that one cannot stand in for a deleted tag.
+    return [f"refs/tags/{ref}"] if recorded else [f"refs/tags/{ref}", f"refs/heads/{ref}"]
