@@ -2,6 +2,7 @@ from __future__ import annotations
 
 import argparse
 import os
+from typing import TYPE_CHECKING
 
 from ..core.names import display
 from ..core.patterns import matcher
@@ -15,6 +16,9 @@ from ..project.results import Unexplained
 from ..reports.proofs import row_lines
 from ..repositories.mint import pin_repository
 from .console import add_lock_option, add_python_option, add_reason_option, show_edit, wants_colour
+
+if TYPE_CHECKING:
+    from ..packages import builds
 
 # Each option, and the options of which it needs one.
 _NEEDS = {
@@ -99,22 +103,30 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _refuse_stray_options(arguments: argparse.Namespace) -> None:
-    def flag(name: str) -> str:
-        return {"paths": "a PATH", "resolver": "--from"}.get(name, "--" + name.replace("_", "-"))
-
     given = {name for name, value in vars(arguments).items() if value not in (None, [])}
     if not given & {"paths", "repository", "package", "all_packages", "wheel", "resolver"}:
         raise SwhidError("nothing to add; give a PATH, --repository, --package, --all-packages, --wheel or --from")
     for name, needed in _NEEDS.items():
         if name in given and not given.intersection(needed):
-            raise SwhidError(f"{flag(name)} needs {' or '.join(map(flag, needed))}")
-    if arguments.ref is not None and arguments.snapshot:
+            raise SwhidError(f"{_flag(name)} needs {' or '.join(map(_flag, needed))}")
+    _refuse_clashes(arguments, given)
+
+
+def _refuse_clashes(arguments: argparse.Namespace, given: set[str]) -> None:
+    if given >= {"ref", "snapshot"}:
         raise SwhidError("--ref pins one ref and --snapshot pins all; give one of them")
     for name in ("each", "components"):
-        if name in given and (clashes := sorted(given & {"components", "purl", "license", "upstream"} - {name})):
-            raise SwhidError(f"{flag(name)} is for many libraries, and {flag(clashes[0])} cannot go with it; drop one")
+        clashes = given & {"components", "purl", "license", "upstream"} - {name}
+        if name in given and clashes:
+            raise SwhidError(
+                f"{_flag(name)} is for many libraries, and {_flag(min(clashes))} cannot go with it; drop one"
+            )
     if "upstream" in given and (arguments.files is False or arguments.repository):
         raise SwhidError("--upstream goes with a PATH and its file list; drop --no-files and --repository")
+
+
+def _flag(name: str) -> str:
+    return {"paths": "a PATH", "resolver": "--from"}.get(name, "--" + name.replace("_", "-"))
 
 
 def _lock_path(arguments: argparse.Namespace) -> bytes:
@@ -136,12 +148,16 @@ def _add_paths(edit: Edit, arguments: argparse.Namespace) -> None:
             add_each(edit, directory, exclude, arguments.files)
     elif arguments.purl is None and arguments.license is None and arguments.upstream is None:
         add_paths(edit, paths, exclude, arguments.files, arguments.reason, bool(arguments.components))
-        whole = [path for path in paths if path in edit.lock.paths and not edit.lock.paths[path].split]
-        edit.warnings += [
-            f"found no library in {display(path)}, so it is locked whole" for path in whole if arguments.components
-        ]
+        if arguments.components:
+            _warn_of_unsplit(edit, paths)
     else:
         _describe(edit, paths, exclude, arguments)
+
+
+def _warn_of_unsplit(edit: Edit, paths: list[bytes]) -> None:
+    for path in paths:
+        if path in edit.lock.paths and not edit.lock.paths[path].split:
+            edit.warnings.append(f"found no library in {display(path)}, so it is locked whole")
 
 
 def _describe(edit: Edit, paths: list[bytes], exclude: tuple[str, ...] | None, arguments: argparse.Namespace) -> None:
@@ -163,7 +179,6 @@ def _describe(edit: Edit, paths: list[bytes], exclude: tuple[str, ...] | None, a
 
 def _add_packages(edit: Edit, arguments: argparse.Namespace) -> None:
     from ..packages.builds import Options
-    from ..packages.mint import add_installed
     from ..packages.mint_wheels import add_wheels
 
     options = Options(bool(arguments.force), arguments.optional, arguments.exempt, arguments.version_only)
@@ -172,11 +187,18 @@ def _add_packages(edit: Edit, arguments: argparse.Namespace) -> None:
 
         add_from(edit, arguments.resolver, arguments.platform, arguments.python_version, options.force)
     add_wheels(edit, arguments.wheel or (), options)
+    _add_installed(edit, arguments, options)
+    edit.lock.all_packages |= bool(arguments.all_packages)
+
+
+def _add_installed(edit: Edit, arguments: argparse.Namespace, options: builds.Options) -> None:
+    from ..packages.mint import add_installed
+
     # With wheels, --all-packages closes the environment around them; this machine's may be another platform.
     everything = bool(arguments.all_packages and (arguments.python or not (arguments.wheel or arguments.resolver)))
     if everything and (options.exempt or options.version_only):
         add_installed(edit, arguments.package, False, arguments.python, options)
-        options = Options(options.force, options.optional)  # an exemption is for the named packages alone
+        # An exemption is for the named packages alone.
+        options = options._replace(exempt=None, version_only=None)
     if arguments.package or everything:
         add_installed(edit, arguments.package or (), everything, arguments.python, options)
-    edit.lock.all_packages |= bool(arguments.all_packages)

@@ -10,7 +10,7 @@ from ..paths.components import unowned_note
 from ..project import lock_on_disk
 from ..project.location import Project, require_lock
 from ..project.results import Report
-from ..project.selection import select
+from ..project.selection import Selection, select
 from ..reports import json, text
 from ..upstreams.software_heritage import Archive, with_holdings
 from .console import add_archive_options, add_lock_option, wants_colour
@@ -41,7 +41,12 @@ def run(arguments: argparse.Namespace) -> int:
     if asks_archive:
         archive = Archive(arguments.api_url, arguments.timeout)
         results = with_holdings(results, lock, archive, arguments.require_archived)
-    notes = [note for path, entry in lock.paths.items() if path not in lock.only for note in unowned_note(path, entry)]
-    report = Report(results, to_text(project.in_git(project.lock_name)), notes)
+    report = Report(results, to_text(project.in_git(project.lock_name)), _unowned_notes(lock))
     sys.stdout.write(json.render(report) if arguments.format == "json" else text.render(report, wants_colour()))
     return report.exit_code
+
+
+def _unowned_notes(chosen: Selection) -> list[str]:
+    """For the entries that were chosen whole."""
+    whole = {path: entry for path, entry in chosen.paths.items() if path not in chosen.only}
+    return [note for path, entry in whole.items() for note in unowned_note(path, entry)]

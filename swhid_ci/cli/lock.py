@@ -4,7 +4,7 @@ import argparse
 
 from ..lockfile.reading import require_entries
 from ..operations.lock import regenerate
-from ..project.edit import editing
+from ..project.edit import Edit, editing
 from ..project.location import require_lock
 from ..project.selection import Selection, select
 from .console import add_lock_option, add_python_option, add_reason_option, show_edit
@@ -23,29 +23,42 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     with editing(require_lock(arguments.lock), repair=True, dry_run=arguments.dry_run, staged=arguments.staged) as edit:
-        chosen = select(
-            require_entries(edit.lock, edit.project.lock_label), arguments.names, edit.project, allow_new=True
-        )
+        lock = require_entries(edit.lock, edit.project.lock_label)
+        chosen = select(lock, arguments.names, edit.project, allow_new=True)
         packages, closed = list(chosen.packages), chosen.all_packages
-        places = Selection() if arguments.packages else chosen
-        if edit.conflict:
-            edit.lines.append("repaired the merge conflict, keeping both sides' entries")
-            places.update(edit.conflict.disputed)
-            places.only.clear()
-        if places.places or places.new_children:
-            regenerate(edit, places, arguments.reason)
-        if edit.lock.resolver and (packages or closed):
-            from ..operations.add_resolved import follow_resolver
-
-            by_hand = [name for name in packages if not edit.lock.packages[name].is_resolved]
-            if closed or by_hand != packages:
-                follow_resolver(edit, arguments.force)
-            # What was locked by hand beside them is read from an environment only when it is named.
-            packages, closed = by_hand if arguments.names else [], False
+        _lock_places(edit, Selection() if arguments.packages else chosen, arguments.reason)
         if packages or closed:
-            from ..packages.mint import relock_packages
-
-            required = bool(arguments.packages or arguments.names)
-            relock_packages(edit, packages, closed, arguments.python, arguments.force, required)
+            _lock_packages(edit, packages, closed, arguments)
     show_edit(edit, arguments.dry_run)
     return 0
+
+
+def _lock_places(edit: Edit, chosen: Selection, reason: str | None) -> None:
+    """What a merge disputes is locked again whole, whatever was chosen."""
+    if edit.conflict:
+        edit.lines.append("repaired the merge conflict, keeping both sides' entries")
+        chosen.update(edit.conflict.disputed)
+        chosen.only.clear()
+    if chosen.places or chosen.new_children:
+        regenerate(edit, chosen, reason)
+
+
+def _lock_packages(edit: Edit, packages: list[str], closed: bool, arguments: argparse.Namespace) -> None:
+    if not edit.lock.resolver:
+        _from_environment(edit, packages, closed, arguments)
+        return
+    from ..operations.add_resolved import follow_resolver
+
+    by_hand = [name for name in packages if not edit.lock.packages[name].is_resolved]
+    if closed or by_hand != packages:
+        follow_resolver(edit, arguments.force)
+    # What was locked by hand beside them is read from an environment only when it is named.
+    if by_hand and arguments.names:
+        _from_environment(edit, by_hand, False, arguments)
+
+
+def _from_environment(edit: Edit, packages: list[str], closed: bool, arguments: argparse.Namespace) -> None:
+    from ..packages.mint import relock_packages
+
+    required = bool(arguments.packages or arguments.names)
+    relock_packages(edit, packages, closed, arguments.python, arguments.force, required)

@@ -11,8 +11,8 @@ from ..core.listing import below
 from ..core.names import ancestors, display, join, to_text
 from ..core.purls import Purl
 from ..errors import SwhidError
-from ..lockfile.copies import assembled, copy_of, owner_finder, unowned_files, with_files
-from ..lockfile.model import Component, Identity
+from ..lockfile.copies import Copy, assembled, copy_of, owner_finder, unowned_files, with_files
+from ..lockfile.model import Component, Identity, Lock, PathEntry
 from ..manifests.licences import from_files, spdx_expression
 from ..manifests.model import Directory
 from ..paths.components import with_copy
@@ -33,17 +33,27 @@ def targets(edit: Edit, paths: Sequence[bytes]) -> list[Target]:
     """A path in a split entry means its component. Paths there that none has become one, together."""
     found, loose = [], defaultdict(list)
     for path in paths:
-        holders = [each for each in (*ancestors(path), path) if each in edit.lock.paths and edit.lock.paths[each].split]
-        if not holders or (path in edit.lock.paths and path != holders[-1]):
+        holder = _split_entry_of(edit.lock, path)
+        if holder is None:
             found.append(Target(path, None))
             continue
-        entry, name = edit.lock.paths[holders[-1]], path.removeprefix(holders[-1]).lstrip(b"/")
-        key = next((key for key, part in entry.components.items() if name in part.paths), None)
+        name = path.removeprefix(holder).lstrip(b"/")
+        key = _component_at(edit.lock.paths[holder], name)
         if key or not name:
-            found.append(Target(holders[-1], key))
+            found.append(Target(holder, key))
         else:
-            loose[holders[-1]].append(name)
+            loose[holder].append(name)
     return list(dict.fromkeys(found)) + [_new_component(edit, path, names) for path, names in loose.items()]
+
+
+def _split_entry_of(lock: Lock, path: bytes) -> bytes | None:
+    """The innermost that holds this path. A path with an entry of its own belongs to no other."""
+    inside_out = [path] if path in lock.paths else reversed(ancestors(path))
+    return next((each for each in inside_out if each in lock.paths and lock.paths[each].split), None)
+
+
+def _component_at(entry: PathEntry, name: bytes) -> str | None:
+    return next((key for key, part in entry.components.items() if name in part.paths), None)
 
 
 def _new_component(edit: Edit, path: bytes, names: list[bytes]) -> Target:
@@ -63,21 +73,12 @@ def _new_component(edit: Edit, path: bytes, names: list[bytes]) -> Target:
 
 
 def declare(edit: Edit, copies: Sequence[Target], purl: str | None, licence: str | None, keep_proof: bool) -> None:
-    expression = licence and spdx_expression(licence)
-    if licence is not None and not expression:
-        raise SwhidError(
-            f"{display(licence)} is not an SPDX licence expression; write it like MIT or 'MIT OR Apache-2.0'"
-        )
+    expression = None if licence is None else _expression(licence)
     for path, key in copies:
         if (entry := edit.lock.paths.get(path)) is None:
             raise SwhidError(f"{display(path)} is a repository, known by its commit; drop --purl and --license")
         copy = copy_of(path, entry, key)
-        identity = copy.identity if purl is None else named(copy.identity, Purl.parse(purl))
-        if expression:
-            identity = identity._replace(license=expression, by_hand=tuple(sorted({*identity.by_hand, "license"})))
-        elif identity.license is None and key is None:
-            with contents_of(edit.project) as contents:
-                identity = identity._replace(license=from_files(Directory(contents, path, copy.files or {}, []), [b""]))
+        identity = _declared(edit, copy, purl, expression)
         edit.lines.append(f"{display(copy.place)} is {display(identity.label)}")
         proof = copy.proof
         if proof and not keep_proof and copy.identity.purl not in (None, identity.purl):
@@ -86,3 +87,20 @@ def declare(edit: Edit, copies: Sequence[Target], purl: str | None, licence: str
             )
             proof = None
         edit.lock.paths[path] = with_copy(entry, key, identity=identity, proof=proof)
+
+
+def _expression(licence: str) -> str:
+    if licence and (expression := spdx_expression(licence)):
+        return expression
+    raise SwhidError(f"{display(licence)} is not an SPDX licence expression; write it like MIT or 'MIT OR Apache-2.0'")
+
+
+def _declared(edit: Edit, copy: Copy, purl: str | None, expression: str | None) -> Identity:
+    """A whole entry with no licence gets the one in its files, as a component did when it was split."""
+    identity = copy.identity if purl is None else named(copy.identity, Purl.parse(purl))
+    if expression:
+        return identity._replace(license=expression, by_hand=tuple(sorted({*identity.by_hand, "license"})))
+    if identity.license is not None or copy.key is not None:
+        return identity
+    with contents_of(edit.project) as contents:
+        return identity._replace(license=from_files(Directory(contents, copy.entry, copy.files or {}, []), [b""]))

@@ -1,4 +1,4 @@
-"""What a lock says of each library, as `list` and the SBOMs give it."""
+"""What a lock says of each copy and package, as `list` and the SBOMs give it."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from ..core.names import display, normalise, to_bytes, to_text
 from ..core.purls import Purl, purl_of
 from ..core.urls import without_credentials
 from ..lockfile.copies import Copy, copies_in
-from ..lockfile.model import Identity, Lock, Proof
+from ..lockfile.model import Identity, Lock, Proof, RepositoryEntry
 from ..upstreams.origins import project_and_version, tag_in
 
 
@@ -31,19 +31,27 @@ def inventory(lock: Lock) -> Iterator[Item]:
     for path, entry in sorted(lock.paths.items()):
         yield from map(item_of, copies_in(path, entry))
     for path, pin in sorted(lock.repositories.items()):
-        name, version = display(path), pin.ref or (pin.commit and pin.commit.decode()) or None
-        swhids = [pin.swhid, *([pin.revision] if pin.revision else [])]
-        identity = Identity(name, version, commit=pin.commit.decode() if pin.commit else None)
-        yield _from_git(Item(f"repository:{name}", identity, to_text(path), ["."], swhids), pin.origin)
+        yield _repository_item(path, pin)
     for name, package in sorted(lock.packages.items()):
         for version, platforms in sorted(package.versions.items()):
-            identity = Identity(name, version, purl_of("pypi", name, version))
-            if package.url:  # the index's package of that name is another
-                kind = "vcs_url" if "+" in package.url.partition(":")[0] else "download_url"
-                identity = identity._replace(
-                    purl=generic_purl(identity, **{kind: _reachable(package.url) and package.url})
-                )
+            identity = Identity(name, version, _package_purl(name, version, package.url))
             yield Item(f"package:{name}@{version}", identity, name, [], sorted(set(platforms.values())))
+
+
+def _repository_item(path: bytes, pin: RepositoryEntry) -> Item:
+    name, commit = display(path), pin.commit.decode() if pin.commit else None
+    swhids = [pin.swhid, pin.revision] if pin.revision else [pin.swhid]
+    identity = Identity(name, pin.ref or commit, commit=commit)
+    return _from_git(Item(f"repository:{name}", identity, to_text(path), ["."], swhids), pin.origin)
+
+
+def _package_purl(name: str, version: str, url: str | None) -> str | None:
+    """Of a package that came from an address, the index's namesake is another."""
+    if not url:
+        return purl_of("pypi", name, version)
+    scheme, _, _ = url.partition(":")
+    kind = "vcs_url" if "+" in scheme else "download_url"
+    return generic_purl(Identity(name, version), **{kind: url if _reachable(url) else None})
 
 
 def item_of(copy: Copy) -> Item:
@@ -51,11 +59,15 @@ def item_of(copy: Copy) -> Item:
     identity = copy.identity._replace(name=display(copy.identity.name))
     paths = [to_text(path) or "." for path in copy.paths]
     item = Item(key, identity, to_text(copy.entry), paths, [copy.swhid], proof=copy.proof)
-    if copy.proof is None:
-        return _from_git(item, identity.origin) if identity.origin else item
-    swhid = Swhid.parse(copy.proof.swhid)
+    if copy.proof:
+        return _from_proof(item, copy.proof)
+    return _from_git(item, identity.origin) if identity.origin else item
+
+
+def _from_proof(item: Item, proof: Proof) -> Item:
+    identity, swhid = item.identity, Swhid.parse(proof.swhid)
     if swhid.anchor and swhid.anchor.object_type != "dir":
-        commit, tag = swhid.anchor.object_id, tag_in(copy.proof.ref)
+        commit, tag = swhid.anchor.object_id, tag_in(proof.ref)
         if not identity.purl:
             item = item._replace(identity=identity._replace(version=tag or commit, commit=commit))
         return _from_git(item, swhid.origin)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import posixpath
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
 from ..core.listing import swhid_of
 from ..core.names import ancestors, command, display, is_within, join, to_text
@@ -12,7 +12,7 @@ from ..core.patterns import literal_pattern, matcher
 from ..errors import SwhidError
 from ..files.disk import is_real_directory
 from ..lockfile.copies import assembled, copies_in, unowned_files
-from ..lockfile.model import DERIVED, Component, Each
+from ..lockfile.model import DERIVED, Component, Each, PathEntry
 from ..paths.hazards import excluded_inside_children, ignored_files
 from ..paths.mint import Minter, Request, require_file_list
 from ..paths.moves import follow_moves, follow_parent
@@ -34,20 +34,33 @@ def add_paths(
     split: bool = False,
 ) -> None:
     """Options that are None stay as the entry has them, or as its `each` directory gives them."""
-    if newcomers := [path for path in paths if path not in edit.lock.paths]:
-        follow_moves(
-            edit, [path for path in edit.lock.paths if not os.path.lexists(edit.project.on_disk(path))], newcomers
-        )
+    _follow_moves_to(edit, paths)
     _forget_own(edit, lambda path: path in paths)
     requests = requests_for(edit, paths, exclude, list_files, split)
     checkouts = [path for path in requests if is_checkout(edit, path)]
     minter = Minter(edit, {path: request for path, request in requests.items() if path not in checkouts})
     checkouts += filter(minter.is_submodule, minter.readings)  # not initialised
-    if checkouts and exclude and len(requests) == 1:
-        raise SwhidError(f"{display(checkouts[0])} is a repository, pinned by its commit; drop --exclude")
+    if exclude:
+        _refuse_lone_checkout(requests, checkouts)
     minter.commit([path for path in requests if path not in checkouts], reason)
     for path in checkouts:
         repin_repository(edit, path)
+
+
+def _follow_moves_to(edit: Edit, paths: Sequence[bytes]) -> None:
+    """A path that is new to the lock may be where a missing entry went."""
+    if newcomers := [path for path in paths if path not in edit.lock.paths]:
+        follow_moves(edit, [path for path in edit.lock.paths if not _is_on_disk(edit, path)], newcomers)
+
+
+def _refuse_lone_checkout(paths: Collection[bytes], checkouts: list[bytes]) -> None:
+    """Among several paths, an exclude may be meant for the others."""
+    if checkouts and len(paths) == 1:
+        raise SwhidError(f"{display(checkouts[0])} is a repository, pinned by its commit; drop --exclude")
+
+
+def _is_on_disk(edit: Edit, path: bytes) -> bool:
+    return os.path.lexists(edit.project.on_disk(path))
 
 
 def _forget_own(edit: Edit, test: Callable[[bytes], bool]) -> None:
@@ -60,9 +73,8 @@ def requests_for(
 ) -> dict[bytes, Request]:
     requests = {}
     for path in paths:
-        old, each = edit.lock.paths.get(path), edit.lock.each.get(path.rpartition(b"/")[0], Each())
-        usual = Request.like(old) if old else Request(None, each.exclude, each.list_files)
-        if list_files is False and old and any(copy.proof for copy in copies_in(path, old)):
+        usual = _usual_request(edit, path)
+        if list_files is False and _has_proof(edit, path):
             raise SwhidError(f"{display(path)} has an upstream, which needs its file list; drop --no-files")
         requests[path] = Request(
             None if edit.project.repository else usual.source,
@@ -73,6 +85,17 @@ def requests_for(
     return requests
 
 
+def _usual_request(edit: Edit, path: bytes) -> Request:
+    if path in edit.lock.paths:
+        return Request.like(edit.lock.paths[path])
+    each = edit.lock.each.get(posixpath.dirname(path), Each())
+    return Request(None, each.exclude, each.list_files)
+
+
+def _has_proof(edit: Edit, path: bytes) -> bool:
+    return path in edit.lock.paths and any(copy.proof for copy in copies_in(path, edit.lock.paths[path]))
+
+
 def is_checkout(edit: Edit, path: bytes) -> bool:
     """A repository of its own, unless the project tracks the files in it."""
     if not (is_real_directory(edit.project.on_disk(path)) and os.path.lexists(edit.project.on_disk(path) + b"/.git")):
@@ -81,27 +104,36 @@ def is_checkout(edit: Edit, path: bytes) -> bool:
 
 
 def add_each(edit: Edit, directory: bytes, exclude: tuple[str, ...] | None, list_files: bool | None) -> None:
+    _refuse_unfit_for_each(edit, directory)
+    edit.lock.each[directory] = each = _each_rule(edit, directory, exclude, list_files)
+    known = [path for path in edit.lock.paths if posixpath.dirname(path) == directory]
+    add_paths(edit, [*known, *_new_children(edit, {directory: each})], exclude, list_files)
+    if exclude:
+        edit.warnings += excluded_inside_children(edit.project, directory, each, edit.lock)
+    if each.source == GIT:
+        edit.warnings += ignored_files(edit.project, {directory: each.exclude})
+    below = edit.lock.below(directory)
+    if not (below.paths or below.repositories):
+        raise SwhidError(f"{display(directory)} has no children to lock; check the path and the excludes")
+
+
+def _refuse_unfit_for_each(edit: Edit, directory: bytes) -> None:
     if not is_real_directory(edit.project.on_disk(directory)) or is_checkout(edit, directory):
         raise SwhidError(f"{display(directory)} is not a plain directory; drop --each, or check the path")
     if directory in edit.lock.paths:  # its children would be locked as they are, with no word of what had changed
         remedy = command("swhid-ci", "remove", to_text(directory))
         raise SwhidError(f"{display(directory)} is locked as one entry; verify it, then run `{remedy}` first")
+
+
+def _each_rule(edit: Edit, directory: bytes, exclude: tuple[str, ...] | None, list_files: bool | None) -> Each:
     old = edit.lock.each.get(directory, Each())
     in_git = edit.project.repository and WorkTree(edit.project, [directory]).children(Scope(directory))
-    each = Each(
+    return Each(
         GIT if in_git else DISK,
         old.exclude if exclude is None else exclude,
         old.list_files if list_files is None else list_files,
         old.own,
     )
-    edit.lock.each[directory] = each
-    known = [path for path in edit.lock.paths if path.rpartition(b"/")[0] == directory]
-    add_paths(edit, [*known, *_new_children(edit, {directory: each})], exclude, list_files)
-    edit.warnings += excluded_inside_children(edit.project, directory, each, edit.lock) if exclude else ()
-    if each.source == GIT:
-        edit.warnings += ignored_files(edit.project, {directory: each.exclude})
-    if not edit.lock.below(directory).paths and not edit.lock.below(directory).repositories:
-        raise SwhidError(f"{display(directory)} has no children to lock; check the path and the excludes")
 
 
 def _new_children(edit: Edit, directories: dict[bytes, Each]) -> list[bytes]:
@@ -121,7 +153,7 @@ def remove(edit: Edit, chosen: Selection) -> None:
         edit.lines.append(f"removed {name}")
     for path in (*chosen.paths, *chosen.repositories):
         parent, _, child = path.rpartition(b"/")
-        if (each := edit.lock.each.get(parent)) and os.path.lexists(edit.project.on_disk(path)):
+        if (each := edit.lock.each.get(parent)) and _is_on_disk(edit, path):
             edit.lock.each[parent] = each._replace(own=tuple(sorted({*each.own, child})))
             edit.lines.append(f"{display(path)} now counts as the project's own; `add` guards it again")
 
@@ -131,22 +163,31 @@ def _exclude_components(edit: Edit, path: bytes, keys: set[str]) -> None:
     entry = edit.lock.paths[path]
     require_file_list(edit.project, path, entry)
     leaving = [entry.components[key] for key in sorted(keys)]
-    if not all(each for part in leaving for each in part.paths):  # it is the whole entry
+    places = [each for part in leaving for each in part.paths]
+    if b"" in places:  # it is the whole entry
         _drop(edit, [path], "removed {}")
         return
-    patterns = tuple(literal_pattern(each) for part in leaving for each in part.paths)
-    excluded = matcher(patterns)
-    components = {}
-    for key, part in entry.components.items():
-        if not (part.paths and all(map(excluded, part.paths))):
-            components[key] = part
-        elif part.stanzas:
-            components[key] = Component(part.identity, (), None, {}, part.stanzas)
+    edit.lock.paths[path] = _excluding(path, entry, tuple(map(literal_pattern, places)))
+    edit.lines += [f"removed {display(part.identity.label)}: {display(path)} now excludes it" for part in leaving]
+
+
+def _excluding(path: bytes, entry: PathEntry, patterns: tuple[str, ...]) -> PathEntry:
+    components = _not_excluded(entry.components, matcher(patterns))
     entry = assembled(entry._replace(exclude=entry.exclude + patterns), unowned_files(entry), components)
     if not any(part.paths for part in components.values()):
         raise SwhidError(f"that would leave no library in {display(path)}; remove the entry itself")
-    edit.lock.paths[path] = entry if entry.swhid == DERIVED else entry._replace(swhid=swhid_of(entry.files or {}))
-    edit.lines += [f"removed {display(part.identity.label)}: {display(path)} now excludes it" for part in leaving]
+    return entry if entry.swhid == DERIVED else entry._replace(swhid=swhid_of(entry.files or {}))
+
+
+def _not_excluded(components: Mapping[str, Component], excluded: Callable[[bytes], object]) -> dict[str, Component]:
+    """Of one that is excluded, what a shared manifest says is still guarded."""
+    kept = {}
+    for key, part in components.items():
+        if not (part.paths and all(map(excluded, part.paths))):
+            kept[key] = part
+        elif part.stanzas:
+            kept[key] = Component(part.identity, (), None, {}, part.stanzas)
+    return kept
 
 
 def _drop(edit: Edit, paths: Sequence[bytes], message: str) -> None:
@@ -158,32 +199,53 @@ def _drop(edit: Edit, paths: Sequence[bytes], message: str) -> None:
 
 def regenerate(edit: Edit, chosen: Selection, reason: str | None) -> None:
     """Lock the chosen paths and repositories again, as they now are."""
-    lock = edit.lock
-    minter = Minter(edit, {path: Request.like(entry) for path, entry in chosen.paths.items()})
+    minter = _minter_like(edit, chosen.paths)
     missing = [path for path, reading in minter.readings.items() if not reading.files]
     moved = follow_moves(edit, missing)
     pins = [_follow_pin(edit, path) for path in chosen.repositories]
-    view = WorkTree(edit.project, pins)
-    gone = [path for path in missing if path not in moved]
-    gone += [path for path in pins if not (view.recorded(path) or os.path.lexists(edit.project.on_disk(path)))]
-    # Elsewhere a missing entry is an error: only `remove` gives up a guard.
-    disputed = edit.conflict.disputed.places if edit.conflict else []
-    gone = [path for path in gone if path.rpartition(b"/")[0] in chosen.each or path in disputed]
-    _drop(edit, gone, "dropped {}: it is gone")
-    present = [path for path in minter.readings if path not in gone and path not in moved]
+    gone = _drop_gone(edit, chosen, [*_other_than(moved, missing), *_missing_pins(edit, pins)])
+    present = _other_than({*gone, *moved}, minter.readings)
     minter.commit(present, reason, chosen.only)
     if moved:
-        Minter(edit, {path: Request.like(lock.paths[path]) for path in moved.values()}).commit(
-            [*moved.values()], reason
-        )
-    for path in pins:
-        if path not in gone:
-            repin_repository(edit, path)
-    each = {path: rule for path, rule in lock.each.items() if path in chosen.each}
-    _forget_own(edit, lambda path: posixpath.dirname(path) in each and not os.path.lexists(edit.project.on_disk(path)))
-    if children := [*chosen.new_children, *(_new_children(edit, each) if each else ())]:
+        places = list(moved.values())
+        _minter_like(edit, {path: edit.lock.paths[path] for path in places}).commit(places, reason)
+    for path in _other_than(gone, pins):
+        repin_repository(edit, path)
+    _follow_children(edit, chosen, reason)
+    follow_overlaps(edit, _other_than(chosen.only, present), reason, done=set(present))
+
+
+def _minter_like(edit: Edit, entries: Mapping[bytes, PathEntry]) -> Minter:
+    return Minter(edit, {path: Request.like(entry) for path, entry in entries.items()})
+
+
+def _other_than(unwanted: Collection[bytes], paths: Iterable[bytes]) -> list[bytes]:
+    return [path for path in paths if path not in unwanted]
+
+
+def _missing_pins(edit: Edit, pins: list[bytes]) -> list[bytes]:
+    view = WorkTree(edit.project, pins)
+    return [path for path in pins if not (view.recorded(path) or _is_on_disk(edit, path))]
+
+
+def _drop_gone(edit: Edit, chosen: Selection, missing: list[bytes]) -> list[bytes]:
+    """Drop and return those that are children of an `each` directory, or that a merge disputes."""
+    # Elsewhere a missing entry is an error: only `remove` gives up a guard.
+    disputed = edit.conflict.disputed.places if edit.conflict else []
+    gone = [path for path in missing if posixpath.dirname(path) in chosen.each or path in disputed]
+    _drop(edit, gone, "dropped {}: it is gone")
+    return gone
+
+
+def _follow_children(edit: Edit, chosen: Selection, reason: str | None) -> None:
+    """In the chosen `each` directories, lock the new children, and forget the project's own that are gone."""
+    each = {path: rule for path, rule in edit.lock.each.items() if path in chosen.each}
+    _forget_own(edit, lambda path: posixpath.dirname(path) in each and not _is_on_disk(edit, path))
+    children = list(chosen.new_children)
+    if each:
+        children += _new_children(edit, each)
+    if children:
         add_paths(edit, children, reason=reason)
-    follow_overlaps(edit, [path for path in present if path not in chosen.only], reason, done=set(present))
 
 
 def _follow_pin(edit: Edit, path: bytes) -> bytes:
@@ -201,14 +263,12 @@ def follow_overlaps(edit: Edit, accepted: list[bytes], reason: str | None, done:
     for path, entry in sorted(edit.lock.paths.items()):
         if path in done:
             continue
-        is_inside, inner = (
-            not taken.isdisjoint((*ancestors(path), path)),
-            [each for each in accepted if is_within(each, path)],
-        )
+        is_inside = not taken.isdisjoint((*ancestors(path), path))
+        inner = [each for each in accepted if is_within(each, path)]
         try:
             if is_inside:
-                Minter(edit, {path: Request.like(entry)}).commit([path], reason)
+                _minter_like(edit, {path: entry}).commit([path], reason)
             elif inner and entry.files is not None:
-                Minter(edit, {path: Request.like(entry)}).commit_within(path, inner, reason)
+                _minter_like(edit, {path: entry}).commit_within(path, inner, reason)
         except SwhidError as error:
             edit.warnings.append(f"{display(path)} has some of the same files, and stays as it was: {error}")

@@ -3,68 +3,100 @@
 from __future__ import annotations
 
 import os
+import posixpath
+from typing import NamedTuple
 
 from ..core.listing import hash_object
 from ..core.names import command, display, join, to_bytes, to_text
 from ..errors import SwhidError
 from ..files.disk import read_small, relative_to, shown_path
-from ..git.repository import Repository, open_project
+from ..git.repository import ObjectReader, Repository, open_project
 from .location import LOCK_NAME, Project
 from .remedies import pasted_path
 
 
+class _Store(NamedTuple):
+    """The index, or one commit."""
+
+    repository: Repository
+    revision: str | None  # as the user gave it; None for the index
+    commit: bytes | None
+
+    def project_at(self, prefix: bytes, lock_name: bytes) -> Project:
+        return Project(join(self.repository.top, prefix), self.repository, prefix, lock_name)
+
+    def name_of_lock(self, project: Project) -> bytes:
+        return (self.commit or b":0") + b":" + project.in_git(project.lock_name)
+
+
 def open_stored_lock(lock: bytes | None, revision: str | None, limit: int) -> tuple[Project, bytes | None, bytes]:
     """Find the lock in the index or in `revision`. Returns its project, the commit's id and the lock's bytes."""
-    flag = "--staged" if revision is None else "--rev"
-    start = os.path.realpath(os.path.dirname(os.path.abspath(lock))) if lock else os.getcwdb()
+    if lock:
+        start, name = os.path.realpath(os.path.dirname(os.path.abspath(lock))), os.path.basename(lock)
+    else:
+        start, name = os.getcwdb(), LOCK_NAME
+    store = _store_around(start, revision)
+    project = store.project_at(relative_to(start, store.repository.top) or b"", name)
+    with store.repository.objects() as read:
+        while (data := _read_lock(store, project, read, limit)) is None:
+            if lock or not _may_be_further_up(store, project):
+                raise _no_stored_lock(store, project, is_empty=False)
+            project = store.project_at(posixpath.dirname(project.prefix), name)
+    return project, store.commit, data
+
+
+def _store_around(start: bytes, revision: str | None) -> _Store:
     existing = start
     while not os.path.isdir(existing):  # a commit can hold directories that the disk does not
         existing = os.path.dirname(existing)
     repository = open_project(existing)
     if repository is None or (repository.bare and revision is None):
+        flag = "--staged" if revision is None else "--rev"
         raise SwhidError(f"{flag} needs a git work tree, and {display(shown_path(start))} is in none; drop {flag}")
-    commit = None if revision is None else _commit_id(repository, revision)
-    name = os.path.basename(lock) if lock else LOCK_NAME
-    prefix = relative_to(start, repository.top) or b""
-    with repository.objects() as read:
-        while True:
-            project = Project(join(repository.top, prefix), repository, prefix, name)
-            stored_name = (commit or b":0") + b":" + project.in_git(name)
-            if data := _large_twin_on_disk(project, stored_name, limit):
-                return project, commit, data
-            if (found := read(stored_name, limit)) and found.kind == b"blob" and found.body:
-                return project, commit, found.body
-            if lock or not prefix or found or (commit is None and os.path.lexists(project.lock_path)):
-                raise _no_stored_lock(project, revision, stored_name, found is not None)
-            prefix = prefix.rpartition(b"/")[0]
+    return _Store(repository, revision, None if revision is None else _commit_id(repository, revision))
 
 
-def _large_twin_on_disk(project: Project, stored_name: bytes, limit: int) -> bytes | None:
+def _read_lock(store: _Store, project: Project, read: ObjectReader, limit: int) -> bytes | None:
+    """None where git gives nothing of that name."""
+    if data := _large_twin_on_disk(store, project, limit):
+        return data
+    found = read(store.name_of_lock(project), limit)
+    if found is None:
+        return None
+    if found.kind != b"blob" or not found.body:
+        raise _no_stored_lock(store, project, is_empty=True)
+    return found.body
+
+
+def _may_be_further_up(store: _Store, project: Project) -> bool:
+    """A lock on disk that is not staged is still the one that was meant."""
+    is_unstaged = store.commit is None and os.path.lexists(project.lock_path)
+    return bool(project.prefix) and not is_unstaged
+
+
+def _large_twin_on_disk(store: _Store, project: Project, limit: int) -> bytes | None:
     """Proving that a large lock on disk is the stored one is quicker than having git unpack that."""
     data = read_small(project.lock_path, limit) or b""
-    is_twin = (
-        len(data) > 1 << 20
-        and project.repository
-        and project.repository.resolve(stored_name) == hash_object(b"blob", data)
-    )
-    return data if is_twin else None
+    if len(data) <= 1 << 20:
+        return None
+    return data if store.repository.resolve(store.name_of_lock(project)) == hash_object(b"blob", data) else None
 
 
 def _commit_id(repository: Repository, revision: str) -> bytes:
     named = repository.resolve(to_bytes(revision))
-    if (commit := named and repository.resolve(named + b"^{commit}")) is None:
+    commit = repository.resolve(named + b"^{commit}") if named else None
+    if commit is None:
         raise SwhidError(f"{display(revision)} names no commit here; fetch it, or check its spelling")
     return commit
 
 
-def _no_stored_lock(project: Project, revision: str | None, stored_name: bytes, is_empty: bool) -> SwhidError:
-    assert project.repository
-    label = project.lock_label
-    if not is_empty and project.repository.resolve(stored_name):
+def _no_stored_lock(store: _Store, project: Project, is_empty: bool) -> SwhidError:
+    label, stored_name = project.lock_label, store.name_of_lock(project)
+    if not is_empty and store.repository.resolve(stored_name):
         return not_fetched(project, stored_name)
-    if revision is not None:
-        return SwhidError(f"{display(revision)} holds no {label}, or an empty one; name a commit that has it")
-    if project.repository.run("ls-files", "--unmerged", "--", project.in_git(project.lock_name)):
+    if store.revision is not None:
+        return SwhidError(f"{display(store.revision)} holds no {label}, or an empty one; name a commit that has it")
+    if store.repository.run("ls-files", "--unmerged", "--", project.in_git(project.lock_name)):
         return SwhidError(f"{label} is unmerged; run `swhid-ci lock` to repair it, then `git add` it")
     if not os.path.lexists(project.lock_path):
         return SwhidError(
@@ -77,12 +109,14 @@ def _no_stored_lock(project: Project, revision: str | None, stored_name: bytes, 
 
 def not_fetched(project: Project, stored_name: bytes) -> SwhidError:
     """For a lock that a commit has, and that git cannot give."""
-    assert project.repository
     label = project.lock_label
-    if project.repository.attempt(
-        "config", "--get-regexp", r"^(remote\..*\.promisor|extensions\.partialclone)$"
-    ).stdout:
+    if project.repository and _is_partial_clone(project.repository):
         # Checks never go online, but git fetches whatever the user asks it about.
         fetch = command("git", "cat-file", "-s", to_text(stored_name))
         return SwhidError(f"this partial clone has not fetched that {label}; fetch it with:").then_run(fetch)
     return SwhidError(f"git cannot give {label}: it is damaged, or over the size limit of a lock; run `git fsck`")
+
+
+def _is_partial_clone(repository: Repository) -> bool:
+    settings = r"^(remote\..*\.promisor|extensions\.partialclone)$"
+    return bool(repository.attempt("config", "--get-regexp", settings).stdout)

@@ -38,45 +38,70 @@ def select(lock: Lock, names: Sequence[str], project: Project, allow_new: bool =
     for name in names:
         part = _named(lock, name, project)
         copies = [] if part.places else _named_copies(lock, name, project)
-        children = [path for path in spellings(name, project) if allow_new and posixpath.dirname(path) in lock.each]
-        if children and not (part or copies):
-            chosen.new_children.append(children[0])
-        elif not (part or copies):
-            known = sample(sorted([*map(to_text, lock.places), *lock.packages]))
-            raise SwhidError(f"{project.lock_label} has no entry {display(name)}; it has {known or 'none'}")
+        if not (part or copies):
+            chosen.new_children.append(_new_child(lock, name, project, allow_new))
         chosen.update(part)
         for copy in copies:
             if copy.key is None:
                 chosen.paths[copy.entry] = lock.paths[copy.entry]
             else:
                 components[copy.entry].add(copy.key)
-    chosen.only = {path: keys for path, keys in components.items() if path not in chosen.paths}
-    chosen.paths |= {path: lock.paths[path] for path in components}
+    _choose_components(chosen, lock, components)
     return chosen
+
+
+def _new_child(lock: Lock, name: str, project: Project, allow_new: bool) -> bytes:
+    """A name that the lock lacks can only be that of a new child of an `each` directory."""
+    for path in spellings(name, project):
+        if allow_new and posixpath.dirname(path) in lock.each:
+            return path
+    known = sample(sorted([*map(to_text, lock.places), *lock.packages]))
+    raise SwhidError(f"{project.lock_label} has no entry {display(name)}; it has {known or 'none'}")
+
+
+def _choose_components(chosen: Selection, lock: Lock, components: dict[bytes, set[str]]) -> None:
+    """An entry that is chosen whole stays so."""
+    for path, keys in components.items():
+        if path not in chosen.paths:
+            chosen.only[path] = keys
+            chosen.paths[path] = lock.paths[path]
 
 
 def spellings(name: str, project: Project) -> list[bytes]:
     """A name as a path from the lock's directory, and from here."""
     given = os.fsencode(name)
-    paths = (relative_to(project.on_disk(given), project.root), relative_to(resolve_parent(given), project.root))
-    return [path for path in paths[os.path.isabs(given) :] if name and path is not None]
+    from_lock = relative_to(project.on_disk(given), project.root)
+    from_here = relative_to(resolve_parent(given), project.root)
+    paths = [from_here] if os.path.isabs(given) else [from_lock, from_here]
+    return [path for path in paths if name and path is not None]
 
 
 def _named_copies(lock: Lock, name: str, project: Project) -> list[Copy]:
+    """By path, else by name, else by the name of its folder."""
     copies = [copy for path, entry in lock.paths.items() for copy in copies_in(path, entry)]
     for path in spellings(name, project):
-        places = [(copy, join(copy.entry, each)) for copy in copies for each in copy.paths]
-        exact = [copy for copy, place in places if place == path]
-        if found := exact or [copy for copy, place in places if is_within(place, path)]:
+        if found := _copies_at(path, copies):
             return found
-    wanted = normalise(name)
-    named = [
-        copy
-        for copy in copies
-        if wanted in (normalise(copy.identity.name), normalise(f"{copy.identity.name}@{copy.identity.version}"))
-    ]
-    by_folder = [copy for copy in copies if to_text(posixpath.basename(copy.place)) == name]
-    return named or (by_folder if len(by_folder) == 1 and wanted not in lock.packages else [])
+    if named := [copy for copy in copies if _is_called(copy, normalise(name))]:
+        return named
+    return [] if normalise(name) in lock.packages else _only_one_in_folder(name, copies)
+
+
+def _copies_at(path: bytes, copies: list[Copy]) -> list[Copy]:
+    """Those at this very path, else those below it."""
+    places = [(copy, join(copy.entry, each)) for copy in copies for each in copy.paths]
+    exact = [copy for copy, place in places if place == path]
+    return exact or [copy for copy, place in places if is_within(place, path)]
+
+
+def _is_called(copy: Copy, normalised: str) -> bool:
+    identity = copy.identity
+    return normalised in (normalise(identity.name), normalise(f"{identity.name}@{identity.version}"))
+
+
+def _only_one_in_folder(folder: str, copies: list[Copy]) -> list[Copy]:
+    found = [copy for copy in copies if to_text(posixpath.basename(copy.place)) == folder]
+    return found if len(found) == 1 else []
 
 
 def _named(lock: Lock, name: str, project: Project) -> Lock:

@@ -82,17 +82,32 @@ def _pin_again(subject: Subject, path: bytes, entry: RepositoryEntry, result: Re
     commands = Commands(subject.project)
     if result.status == MISSING:
         return commands.ours("remove", names=[result.name])
-    repository = None
-    with suppress(SwhidError):
-        repository = open_exactly(subject.project.on_disk(path)) if entry.ref else None
-    if entry.ref and repository and not repository.bare:
-        has_moved = bool(result.accept) or repository.resolve("HEAD") != entry.commit
-        if has_moved or not repository.resolve(to_bytes(entry.ref)):  # the old tag would misname it
-            tag = b"" if result.accept else repository.attempt("describe", "--tags", "--exact-match").stdout.strip()
-            return commands.ours(
-                "add", "--repository", commands.here(path), *([f"--ref={to_text(tag)}"] if tag else [])
-            )
-    return commands.ours("lock", names=[result.name])
+    checkout = _tagged_checkout(subject, path, entry)
+    if checkout is None:
+        return commands.ours("lock", names=[result.name])
+    # From here on the old tag may misname it.
+    add = ("add", "--repository", commands.here(path))
+    if result.accept:  # its edits are to be committed first, and that commit has no tag
+        return commands.ours(*add)
+    if _is_still_at_tag(checkout, entry):
+        return commands.ours("lock", names=[result.name])
+    tag = checkout.attempt("describe", "--tags", "--exact-match").stdout.strip()
+    return commands.ours(*add, f"--ref={to_text(tag)}") if tag else commands.ours(*add)
+
+
+def _tagged_checkout(subject: Subject, path: bytes, entry: RepositoryEntry) -> Repository | None:
+    """The checkout of an entry that is pinned with a ref."""
+    if not entry.ref:
+        return None
+    try:
+        repository = open_exactly(subject.project.on_disk(path))
+    except SwhidError:
+        return None
+    return None if repository is None or repository.bare else repository
+
+
+def _is_still_at_tag(checkout: Repository, entry: RepositoryEntry) -> bool:
+    return checkout.resolve("HEAD") == entry.commit and bool(checkout.resolve(to_bytes(entry.ref or "")))
 
 
 def _check(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result) -> Result:
@@ -112,7 +127,7 @@ def _check_disk(
 ) -> Result:
     directory = subject.project.on_disk(path)
     repository = _checkout_at(directory)
-    has_become_bare = repository and repository.bare and (entry.tree or recorded)
+    has_become_bare = _is_bare(repository) and (entry.tree or recorded)
     if has_become_bare or os.path.islink(directory) or os.path.isfile(directory):
         return result._replace(status=DRIFT, actual=None, changes=[Change(".", "type")])
     if repository is None and recorded is None:
@@ -121,6 +136,10 @@ def _check_disk(
         return result._replace(status=MISSING, actual=None)
     result = _check_refs(subject, path, entry, repository, result)
     return _check_checkout(subject, path, entry, repository, recorded, result)
+
+
+def _is_bare(repository: Repository | None) -> bool:
+    return repository is not None and repository.bare
 
 
 def _is_gone(subject: Subject, path: bytes) -> bool:
@@ -149,7 +168,7 @@ def _check_checkout(
     inspection = Inspection(
         subject.project, path, strict=subject.strict, untracked=not subject.staged, diff=subject.diff
     )
-    if not (repository and repository.bare):
+    if not _is_bare(repository):
         inspection.inspect(b"", entry.commit, recorded)
     other = _other_commit(entry, repository, recorded)
     if other and result.actual == result.expected:
@@ -165,7 +184,7 @@ def _check_checkout(
 
 def _other_commit(entry: RepositoryEntry, repository: Repository | None, recorded: bytes | None) -> bytes | None:
     """The one that is checked out or recorded, if that is not the pinned one."""
-    if repository and repository.bare and entry.ref:
+    if _is_bare(repository) and entry.ref:
         return None
     head = commit_at(repository, "HEAD").name if repository else None
     return next((commit for commit in (head, recorded) if commit and commit != entry.commit), None)

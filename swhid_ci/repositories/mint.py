@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from ..core.listing import submodules_in
 from ..core.names import command, display, sample, to_bytes, to_text
 from ..core.snapshots import snapshot_of
@@ -9,12 +11,27 @@ from ..core.urls import citable_origin
 from ..errors import SwhidError
 from ..files.disk import is_real_directory
 from ..git import history
-from ..git.repository import Repository, open_exactly
+from ..git.repository import GitObject, Repository, open_exactly
 from ..lockfile.model import RepositoryEntry
 from ..project.edit import Edit
 from ..project.views import DISK, GIT
 from ..project.worktree import WorkTree
 from .checkouts import Inspection
+
+
+class _Request(NamedTuple):
+    """How to pin one repository, and what is known of it already."""
+
+    path: bytes
+    ref: str | None
+    snapshot: bool
+    old: RepositoryEntry | None
+    recorded: bytes | None  # the commit that the project's git has for it, if it is a submodule
+
+    @property
+    def is_for_head(self) -> bool:
+        """Whether just its commit is to be pinned."""
+        return not (self.ref or self.snapshot)
 
 
 def require_clean(edit: Edit, path: bytes, commit: bytes, recorded: bytes | None) -> None:
@@ -33,39 +50,68 @@ def require_clean(edit: Edit, path: bytes, commit: bytes, recorded: bytes | None
 def repin_repository(edit: Edit, path: bytes) -> None:
     """Pin a repository in the way that it is pinned already, if it is."""
     old = edit.lock.repositories.get(path)
-    pin_repository(edit, path, old.ref if old else None, bool(old and old.is_snapshot), again=True)
+    if old is None:
+        pin_repository(edit, path)
+    else:
+        pin_repository(edit, path, old.ref, old.is_snapshot, again=True)
 
 
 def pin_repository(
     edit: Edit, path: bytes, ref: str | None = None, snapshot: bool = False, again: bool = False
 ) -> None:
     edit.project.refuse_linked_parents(path)
-    old = edit.lock.repositories.get(path)
     recorded = submodules_in(WorkTree(edit.project, [path]).recorded(path)).get(b"")
+    request = _Request(path, ref, snapshot, edit.lock.repositories.get(path), recorded)
     directory = edit.project.on_disk(path)
     repository = open_exactly(directory) if is_real_directory(directory) else None
     if repository:
-        entry = _from_repository(edit, path, repository, ref, snapshot, recorded)
-        if again and old and ref and entry.swhid == old.swhid and entry.commit != old.commit:
-            remedy = command("swhid-ci", "add", "--repository", to_text(path))
-            raise SwhidError(
-                f"{display(path)} has left {display(ref)}; pin it with `{remedy}`, and --ref if it has a tag"
-            )
-    elif old and (old.commit == recorded if recorded else old.source == GIT and not edit.project.repository):
-        return  # not checked out here, and nothing says that it moved
-    elif recorded and len(recorded) == 40 and not (ref or snapshot):
-        entry = RepositoryEntry(f"swh:1:rev:{to_text(recorded)}")
-        edit.warnings.append(
-            f"{display(path)} is not initialised: its recorded commit is pinned, its files were not seen"
-        )
-    elif recorded:
-        remedy = command("git", "submodule", "update", "--init", "--", to_text(path))
-        raise SwhidError(f"the submodule {display(path)} is not initialised; run `{remedy}`")
+        entry = _from_repository(edit, request, repository)
+        if again:
+            _refuse_stale_ref(request, entry)
+    elif _shows_no_move(edit, request):
+        return
     else:
-        remedy = f"restore it, or run `{command('swhid-ci', 'remove', to_text(path))}`" if old else "check the path"
+        entry = _from_recorded_commit(edit, request)
+    if recorded:
+        entry = entry._replace(source=GIT, origin=_declared_origin(edit, request))
+    else:
+        entry = entry._replace(source=DISK, origin=_remote_origin(request.old, repository))
+    _store(edit, path, request.old, entry)
+
+
+def _refuse_stale_ref(request: _Request, entry: RepositoryEntry) -> None:
+    """A ref that stayed where it was does not name a checkout that has moved on."""
+    path, ref, old = request.path, request.ref, request.old
+    if old is None or not ref:
+        return
+    if entry.swhid == old.swhid and entry.commit != old.commit:
+        remedy = command("swhid-ci", "add", "--repository", to_text(path))
+        raise SwhidError(f"{display(path)} has left {display(ref)}; pin it with `{remedy}`, and --ref if it has a tag")
+
+
+def _shows_no_move(edit: Edit, request: _Request) -> bool:
+    """Of one that is not checked out here: whether it is pinned, and nothing says that it moved."""
+    if request.old is None:
+        return False
+    if request.recorded:
+        return request.old.commit == request.recorded
+    return request.old.source == GIT and not edit.project.repository
+
+
+def _from_recorded_commit(edit: Edit, request: _Request) -> RepositoryEntry:
+    """All that can be pinned of a submodule that is not initialised."""
+    path, name = request.path, to_text(request.path)
+    if not request.recorded:
+        remedy = f"restore it, or run `{command('swhid-ci', 'remove', name)}`" if request.old else "check the path"
         raise SwhidError(f"{display(path)} is not the top of a git repository; {remedy}")
-    origin = _declared_origin(edit, path) if recorded else _remote_origin(old, repository)
-    entry = entry._replace(source=GIT if recorded else DISK, origin=origin)
+    if len(request.recorded) != 40 or not request.is_for_head:
+        remedy = command("git", "submodule", "update", "--init", "--", name)
+        raise SwhidError(f"the submodule {display(path)} is not initialised; run `{remedy}`")
+    edit.warnings.append(f"{display(path)} is not initialised: its recorded commit is pinned, its files were not seen")
+    return RepositoryEntry(f"swh:1:rev:{to_text(request.recorded)}")
+
+
+def _store(edit: Edit, path: bytes, old: RepositoryEntry | None, entry: RepositoryEntry) -> None:
     if entry != old:
         edit.lines.append(f"{'updated' if old else 'pinned'} {display(path)}: {entry.swhid}")
         if old and old.swhid != entry.swhid:
@@ -74,50 +120,65 @@ def pin_repository(
     edit.lock.paths.pop(path, None)
 
 
-def _from_repository(
-    edit: Edit, path: bytes, repository: Repository, ref: str | None, snapshot: bool, recorded: bytes | None
-) -> RepositoryEntry:
-    head = None if repository.bare and (ref or snapshot) else history.commit_at(repository, "HEAD")
-    revision = history.swhid_of_object(head) if head else None
-    branches = history.branches_of(repository) if snapshot else None
-    old = edit.lock.repositories.get(path)
-    if branches is not None:
-        swhid = snapshot_of(branches)
-    elif ref is None:
-        assert revision
-        swhid = revision
-    elif (
-        old and old.ref == ref and head and head.name == old.commit and history.lacks_for_being_shallow(repository, ref)
-    ):
-        swhid = old.swhid
+def _from_repository(edit: Edit, request: _Request, repository: Repository) -> RepositoryEntry:
+    if repository.bare and not request.is_for_head:
+        return _pin_refs(edit, request, repository, None)
+    head = history.commit_at(repository, "HEAD")
+    revision = history.swhid_of_object(head)
+    if request.ref is None and not request.snapshot:
+        entry = RepositoryEntry(revision)
     else:
-        target = history.commit_at(repository, ref)
-        swhid = history.swhid_of_object(history.require_ref(repository, ref)[0])
-        if head and not repository.resolve(b"refs/tags/" + to_bytes(ref.removeprefix("refs/tags/"))):
-            # A clone has the tags but not the branches, so of a branch only the commit can be pinned.
-            if head.name != target.name:
-                raise SwhidError(f"{display(path)} is not checked out at {display(ref)}; check that out first")
-            ref = None
-        elif head and head.name != target.name:
-            edit.warnings.append(f"{display(path)} is not checked out at {display(ref)}; both are pinned as they are")
-    tree = None
-    if head and not repository.bare:
-        require_clean(edit, path, head.name, recorded)
-        tree = f"swh:1:dir:{to_text(history.first_reference(head))}"
-    return RepositoryEntry(swhid, GIT, ref, None if revision == swhid else revision, tree, None, branches)
+        entry = _pin_refs(edit, request, repository, head)
+    if entry.swhid != revision:
+        entry = entry._replace(revision=revision)
+    if repository.bare:
+        return entry
+    require_clean(edit, request.path, head.name, request.recorded)
+    return entry._replace(tree=f"swh:1:dir:{to_text(history.first_reference(head))}")
 
 
-def _declared_origin(edit: Edit, path: bytes) -> str | None:
+def _pin_refs(edit: Edit, request: _Request, repository: Repository, head: GitObject | None) -> RepositoryEntry:
+    """All of them, or the one that was asked for. `head` is None where nothing is checked out."""
+    ref = request.ref
+    if request.snapshot or ref is None:
+        branches = history.branches_of(repository)
+        return RepositoryEntry(snapshot_of(branches), ref=ref, branches=branches)
+    if request.old and _is_as_pinned(request.old, ref, head) and history.lacks_for_being_shallow(repository, ref):
+        return RepositoryEntry(request.old.swhid, ref=ref)
+    return _pin_ref(edit, request.path, repository, ref, head)
+
+
+def _is_as_pinned(old: RepositoryEntry, ref: str, head: GitObject | None) -> bool:
+    return head is not None and old.ref == ref and head.name == old.commit
+
+
+def _pin_ref(edit: Edit, path: bytes, repository: Repository, ref: str, head: GitObject | None) -> RepositoryEntry:
+    target = history.commit_at(repository, ref)
+    swhid = history.swhid_of_object(history.require_ref(repository, ref)[0])
+    if head is None:
+        return RepositoryEntry(swhid, ref=ref)
+    if not repository.resolve(b"refs/tags/" + to_bytes(ref.removeprefix("refs/tags/"))):
+        # A clone has the tags but not the branches, so of a branch only the commit can be pinned.
+        if head.name != target.name:
+            raise SwhidError(f"{display(path)} is not checked out at {display(ref)}; check that out first")
+        return RepositoryEntry(swhid)
+    if head.name != target.name:
+        edit.warnings.append(f"{display(path)} is not checked out at {display(ref)}; both are pinned as they are")
+    return RepositoryEntry(swhid, ref=ref)
+
+
+def _declared_origin(edit: Edit, request: _Request) -> str | None:
     """From .gitmodules, which every clone shares; a checkout's own remote is each developer's choice."""
-    repository = edit.project.repository
-    assert repository
-    rows = repository.attempt("config", "-z", "--file", ".gitmodules", "--list").stdout.split(b"\0")
-    settings = {key: value for key, _, value in (row.partition(b"\n") for row in rows)}
+    settings = _gitmodules(edit.project.repository) if edit.project.repository else {}
     for key, value in settings.items():
-        if key.endswith(b".path") and value == edit.project.in_git(path):
+        if key.endswith(b".path") and value == edit.project.in_git(request.path):
             return citable_origin(to_text(settings.get(key.removesuffix(b"path") + b"url", b"")))
-    old = edit.lock.repositories.get(path)
-    return old.origin if old else None
+    return request.old.origin if request.old else None
+
+
+def _gitmodules(repository: Repository) -> dict[bytes, bytes]:
+    rows = repository.attempt("config", "-z", "--file", ".gitmodules", "--list").stdout.split(b"\0")
+    return {key: value for key, _, value in (row.partition(b"\n") for row in rows)}
 
 
 def _remote_origin(old: RepositoryEntry | None, repository: Repository | None) -> str | None:
