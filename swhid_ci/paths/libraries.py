@@ -93,6 +93,13 @@ class Libraries:
     def has_bump(self) -> bool:
         return bool(self._versions)
 
+    @property
+    def has_provable_bump(self) -> bool:
+        """A private package, or a Go module replaced by a path, has no release that `prove` could fetch."""
+        locked = self._entry.components
+        bumped = [locked[key].identity for key in self._versions if key in locked]
+        return self.has_bump and all(identity.purl or identity.origin for identity in bumped)
+
     def needs_reason(self, changes: Sequence[Change]) -> bool:
         """Whether `lock` will ask why: a proven component has changed, and its version has not."""
         owner = owners_in(self._entry)
@@ -102,7 +109,7 @@ class Libraries:
     def is_a_proven_bump(self, changes: Sequence[Change]) -> bool:
         """Whether `prove` can accept it all: the entry has proofs, and what changed is in bumped libraries."""
         has_proofs = any(part.proof for part in self._entry.components.values())
-        return self.has_bump and has_proofs and self._are_all_from_bumps(changes)
+        return self.has_provable_bump and has_proofs and self._are_all_from_bumps(changes)
 
     def _are_all_from_bumps(self, changes: Sequence[Change]) -> bool:
         bumped = {self._name_of(key) for key in self._versions}

@@ -81,6 +81,14 @@ def test_what_no_release_proves_is_not_accepted(proven, script):
     assert proven.git("diff", "swhid.lock") == ""
 
 
+def test_the_bump_of_a_private_package_is_accepted_by_lock(proven):
+    proven.replace(f"{V}/vendor.txt", "base==1.0", "base==1.0+ours").swhid("lock")
+    proven.commit().replace(f"{V}/vendor.txt", "base==1.0+ours", "base==1.1+ours")
+    proven.write({f"{V}/base/__init__.py": "BASE = 2\n"})
+    assert proven.entries()[V]["accept"] == [f"swhid-ci lock {V}"]
+    proven.follow("accept")
+
+
 def test_a_bump_is_vendor_prove_commit(proven, index):
     index.vendor(proven, "lib", "1.1").git("add", "-A")
     assert proven.entries("--staged")[V]["accept"][0] == f"swhid-ci prove {V}"
