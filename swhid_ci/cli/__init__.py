@@ -80,14 +80,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         _discard_output()
     except OSError as error:
-        subject = f"{display(os.fsencode(error.filename))}: " if isinstance(error.filename, (str, bytes)) else ""
-        complain(f"{subject}{error.strerror or error}; check the path, its permissions and the free space")
+        complain(_described(error))
         _discard_output()
     except Exception as error:  # Python would exit 1, which means drift
         if os.environ.get("SWHID_CI_DEBUG"):
             raise
         complain(f"internal error ({error!r}); please report it, with the output under SWHID_CI_DEBUG=1")
     return 2
+
+
+def _described(error: OSError) -> str:
+    subject = f"{display(os.fsencode(error.filename))}: " if isinstance(error.filename, (str, bytes)) else ""
+    return f"{subject}{error.strerror or error}; check the path, its permissions and the free space"
 
 
 def _run(words: list[str]) -> int:

@@ -33,14 +33,14 @@ def _cut(line: str, partner: str) -> str:
     start = _shared_length(text, other)
     end = len(text) - _shared_length(text[start:][::-1], other[start:][::-1])
     head = _last(text[:start], _SHOWN_AROUND)
-    return mark + head + _ends(text[start:end], bool(partner)) + _first(text[end:], _SHOWN_AROUND)
+    return mark + head + _ends(text[start:end], bool(partner)) + cut_short(text[end:], _SHOWN_AROUND)
 
 
 def _shared_length(one: str, other: str) -> int:
     return len(commonprefix([one, other]))  # noqa: RUF071  # these are lines, not paths
 
 
-def _first(text: str, most: int) -> str:
+def cut_short(text: str, most: int) -> str:
     return text if len(text) <= most else f"{text[:most]}[… {len(text) - most} more characters]"
 
 
@@ -51,6 +51,6 @@ def _last(text: str, most: int) -> str:
 def _ends(text: str, is_change: bool) -> str:
     """Both ends of a long change are shown, and the gap says that it may hide more."""
     if not is_change or len(text) <= _SHOWN_OF_A_CHANGE:
-        return _first(text, _SHOWN_OF_A_CHANGE)
+        return cut_short(text, _SHOWN_OF_A_CHANGE)
     half = _SHOWN_OF_A_CHANGE // 2
     return f"{text[:half]}[… {len(text) - 2 * half} characters, which may differ too …]{text[-half:]}"

@@ -78,7 +78,7 @@ class Acceptor:
     def _notes(
         self, result: Result, path: bytes, entry: PathEntry | None, libraries: Libraries | None
     ) -> Iterator[str]:
-        if libraries and libraries.has_bump and not libraries.is_a_proven_bump(result.changes):
+        if libraries and libraries.has_provable_bump and not libraries.is_a_proven_bump(result.changes):
             prove = self._commands.ours("prove", names=[result.name])
             yield f"To accept a new version only as far as its release proves it: {prove}"
         if entry:

@@ -69,12 +69,15 @@ class _Twins:
 
 
 def _moved_and_edited(files: Listing, release: Release, read: Callable[[bytes], bytes | None]) -> Sources:
-    index = by_file_name(release.files if files else ())
+    if not files:
+        return {}
+    index = by_file_name(release.files)
     doubtful = {name: candidates(name, index) for name in sorted(files)}
-    originals, sources = release.contents({path for paths in doubtful.values() for path in paths}), {}
-    for name, paths in doubtful.items():
-        ours = (read(name) or b"") if paths else b""
-        scores = {path: likeness(originals[path], ours) for path in paths if path in originals}
-        if max(scores.values(), default=0) >= SIMILAR:
-            sources[name] = max(scores, key=scores.__getitem__)
-    return sources
+    originals = release.contents({path for paths in doubtful.values() for path in paths})
+    found = {name: _most_alike(read(name) or b"", paths, originals) for name, paths in doubtful.items() if paths}
+    return {name: path for name, path in found.items() if path is not None}
+
+
+def _most_alike(ours: bytes, paths: list[bytes], originals: Mapping[bytes, bytes]) -> bytes | None:
+    scores = {path: likeness(originals[path], ours) for path in paths if path in originals}
+    return max(scores, key=scores.__getitem__) if max(scores.values(), default=0) >= SIMILAR else None

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
+from ..core.long_lines import cut_short
 from ..core.names import count, display, inert, sample
 from ..project.results import ERROR, OK, SKIPPED, Report, Result, change_lines
 
 MOST_CHANGES = 20
 _UNDO, _ACCEPT = "To undo it:", "To accept it:"
+_LONGEST_NOTE = 4000  # characters; a reason in a branch's lock may have far more
 _COLOURS = {OK: "32", SKIPPED: "33"}
 
 
@@ -36,7 +38,7 @@ def entry_lines(entry: Result, colour: bool = False) -> Iterator[str]:
     yield f"{display(entry.name)}: {paint(entry.status, entry.status, colour)}"
     yield from _id_lines(entry)
     yield from _change_lines(entry)
-    yield from (f"  {inert(note)}" for note in entry.notes)
+    yield from (f"  {inert(cut_short(note, _LONGEST_NOTE))}" for note in entry.notes)
     for title, commands in ((_UNDO, entry.undo), (_ACCEPT, entry.accept)):
         if commands:
             yield f"  {title}"

@@ -27,10 +27,10 @@ def reset_refs(repository: Repository, entry: RepositoryEntry, keeper: Keeper) -
     for name in names:
         _refuse_unfit(repository, name, wanted.get(name))
     _keep_commits(repository, [name for name in names if _is_direct(found.get(name))], wanted, keeper)
-    lines = [f"the bundle has the stash {to_text(each)} too" for each in _stashes(repository, names)[1:]]
+    lines = [_line(repository, name, found.get(name)) for name in names] + _stash_lines(repository, names)
     for name in sorted(names, key=wanted.__contains__):  # a ref that goes may be in the way of one that comes
         _set(repository, name, wanted.get(name))
-    return [*(_line(repository, name, found.get(name)) for name in names), *lines]
+    return lines
 
 
 def move_head(repository: Repository, commit: bytes, keeper: Keeper) -> list[str]:
@@ -85,6 +85,10 @@ def _keep_commits(repository: Repository, leaving: list[bytes], staying: Branche
 def _stashes(repository: Repository, refs: list[bytes]) -> list[bytes]:
     """Only the ref's log holds the older ones, and that goes with the ref."""
     return repository.attempt("rev-list", "--walk-reflogs", _STASH).stdout.split() if _STASH in refs else []
+
+
+def _stash_lines(repository: Repository, refs: list[bytes]) -> list[str]:
+    return [f"the bundle has the stash {to_text(each)} too" for each in _stashes(repository, refs)[1:]]
 
 
 def _set(repository: Repository, name: bytes, target: str | None) -> None:
