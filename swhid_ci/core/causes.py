@@ -51,6 +51,12 @@ def _end_in_one_newline(data: bytes) -> bytes:
     return data.rstrip(b"\r\n") + (b"\r\n" if b"\r\n" in data else b"\n") if data.strip(b"\r\n") else b""
 
 
+def _shebang_to_lf(data: bytes) -> bytes:
+    """As npm does to a command."""
+    first, line_feed, rest = data.partition(b"\n")
+    return first.removesuffix(b"\r") + line_feed + rest if data.startswith(b"#!") else data
+
+
 COSMETIC = tuple(cause for cause, _ in _NORMAL_FORMS)
 Tidying = Callable[[bytes], bytes]
 # What checkouts, editors and formatters do to a text file.
@@ -60,4 +66,5 @@ TIDYINGS: tuple[Tidying, ...] = (
     _trim_lines,
     _end_in_one_newline,
     lambda data: _end_in_one_newline(_trim_lines(data)),
+    _shebang_to_lf,
 )

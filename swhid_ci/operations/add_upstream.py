@@ -157,7 +157,7 @@ class _Adding(NamedTuple):
         return before.reason if before else None
 
     def _lost_patches(self, copy: Copy, old: Copy | None, release: Release) -> list[str]:
-        if not (old and old.proof and has_local_patches(old.proof)):
+        if not (old and old.proof and (has_local_patches(old.proof) or old.proof.patches)):
             return []
         wanted = Wanted.recorded(old.proof, self.edit.project.root)
         fetched = release if wanted.anchor == release.anchor else fetch_all([wanted], self.scratch)[wanted]

@@ -64,6 +64,11 @@ class Build:
         return (old.origin, old.anchor) != (new.origin, new.anchor) or (new.anchor is None and old.files != new.files)
 
     @cached_property
+    def brings_other_files(self) -> bool:
+        """A bump may give no more than another name to the same files."""
+        return self.is_bump and self.recipe.release.files != self.release.files
+
+    @cached_property
     def sources(self) -> dict[bytes, bytes]:
         return {name: slot.source for name, slot in self.layout.slots.items() if slot.source is not None}
 

@@ -19,6 +19,7 @@ from ..manifests.receipts import is_receipt
 from .building import Build
 from .go_vendor import GoPackages
 from .model import RECEIPT, TAKEN, Recipe
+from .receipts import is_faithful
 from .sources import is_licence
 
 
@@ -31,6 +32,8 @@ class Choices:
         self.go = GoPackages(build, files) if self._origin.startswith("pkg:golang/") else None
 
     def is_open(self, name: bytes) -> bool:
+        if name in self._build.recipe.removed_by_patches:
+            return False
         if self.go:  # it decides which files are taken, and copies them as they are
             return self.go.explains(name)
         choices: list[Callable[[bytes], bool]] = [
@@ -42,7 +45,7 @@ class Choices:
             self._is_a_wheels_licence,
             self._is_what_npm_does,
         ]
-        return self._build.is_bump and any(choice(name) for choice in choices)
+        return self._build.brings_other_files and any(choice(name) for choice in choices)
 
     def _leaves_out_a_new_file(self, name: bytes) -> bool:
         """One that the base lacked need not be taken."""
@@ -83,7 +86,8 @@ class Choices:
             return False
         if name not in self._files:
             return posixpath.dirname(name).endswith(b".dist-info") and not self._has_directory(posixpath.dirname(name))
-        return self._now.steps[name].how == RECEIPT and _receipt_kind(name) in self._receipt_kinds
+        is_expected = self._now.steps[name].how == RECEIPT and _receipt_kind(name) in self._receipt_kinds
+        return is_expected and is_faithful(name, self._build, self._now)
 
     def _is_a_wheels_licence(self, name: bytes) -> bool:
         """`vendoring` copies a wheel's licence files beside its code, under whatever names they have now."""

@@ -16,16 +16,17 @@ from .choices import Choices
 from .model import Recipe
 from .rules import lines_of
 
+GONE, PARTLY_GONE, PERHAPS_GONE = "is gone", "is partly gone", "may be gone"
+
 
 class LostPatch(NamedTuple):
     name: bytes  # in the old copy
-    is_partly_kept: bool
+    state: str
 
     def note(self, proof: Proof | None) -> str:
         recorded = proof.patched.get(self.name) if proof else None
         reason = f"; its reason was: {recorded.reason}" if recorded and recorded.reason else ""
-        state = "partly gone" if self.is_partly_kept else "gone"
-        return f"the local patch to {display(self.name or b'it')} is {state}{reason}"
+        return f"the local patch to {display(self.name or b'it')} {self.state}{reason}"
 
 
 class Differences:
@@ -68,13 +69,15 @@ class Differences:
                 yield Versions(join(self._now.rules.root, name), built.get(name), ours)
 
     def _lost_patch(self, name: bytes) -> LostPatch | None:
+        if name in self._build.recipe.removed_by_patches:
+            return LostPatch(name, GONE)
         step, slot = self._build.step_behind(name), self._build.layout.slots.get(name)
         if step is None or not step.is_local_patch:
             return None
         old_name = name if slot is None or slot.old_name is None else slot.old_name
         if name not in self._files or not self._now.steps[name].is_local_patch:
-            return LostPatch(old_name, False)
-        return LostPatch(old_name, True) if self._lacks_some_of_it(old_name, name) else None
+            return LostPatch(old_name, GONE)
+        return LostPatch(old_name, PARTLY_GONE) if self._lacks_some_of_it(old_name, name) else None
 
     def _lacks_some_of_it(self, old_name: bytes, name: bytes) -> bool:
         """Whether a line that the patch added is no longer added, or one that it removed is back."""

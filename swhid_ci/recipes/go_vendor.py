@@ -5,6 +5,8 @@ from __future__ import annotations
 import posixpath
 import re
 from collections.abc import Iterable
+from fnmatch import fnmatchcase
+from functools import cache
 
 from ..core.directories import directories_above
 from ..core.listing import Listing
@@ -12,7 +14,8 @@ from ..core.names import ancestors, join
 from .building import Build
 from .model import files_at
 
-_IGNORED = re.compile(rb"(?m)^//(?:go:build| ?\+build) .*\bignore\b")
+_CONSTRAINT = re.compile(rb"(?m)^//(go:build| ?\+build) (.*)")
+_EMBED = re.compile(rb"(?m)^\s*//go:embed (.*)")
 # go copies these from every directory above a package.
 _NOTICE = re.compile(rb"AUTHORS|CONTRIBUTORS|COPYLEFT|COPYING|COPYRIGHT|LEGAL|LICENSE|NOTICE|PATENTS")
 _NOT_COPIED = (b"go.mod", b"go.sum")
@@ -29,6 +32,8 @@ class GoPackages:
         self._in_use = {b"", *directories_above(files)}
         self._added = self._now - self._before
         self._above_added = {b"", *directories_above(self._added)} if self._added else set()
+        self._theirs = files_at(build.release, build.place)
+        self._embedding = cache(self._read_embedding)
         self.omitted = self._omitted()
 
     def explains(self, name: bytes) -> bool:
@@ -39,12 +44,11 @@ class GoPackages:
         if name not in self._files:
             return name not in self.omitted and (step is None or self._may_go(name))
         is_upstreams = self._files[name] == self._build.release.files.get(join(self._build.place, name))
-        return is_upstreams and step is None and (self._build.is_bump or self._comes_with_a_package(name))
+        return is_upstreams and step is None and (self._build.brings_other_files or self._comes_with_a_package(name))
 
     def _omitted(self) -> set[bytes]:
         """The files that go would have copied with the packages that are there, and that are not."""
-        theirs = files_at(self._build.release, self._build.place)
-        absent = {name for name in theirs.keys() - self._files.keys() if posixpath.dirname(name) in self._now}
+        absent = {name for name in self._theirs.keys() - self._files.keys() if posixpath.dirname(name) in self._now}
         absent = set(filter(self._is_copied, absent))
         sources = self._build.release.contents(
             {join(self._build.place, each) for each in absent if each.endswith(b".go")}
@@ -59,21 +63,36 @@ class GoPackages:
         return is_of_a_known_kind and not is_special and not (was_shunned and posixpath.dirname(name) in self._before)
 
     def _may_go(self, name: bytes) -> bool:
-        """With its package, which for embedded data is the one above it. A licence stays while any file is below it."""
+        """With its package, or once nothing embeds it. A licence stays while any file is below it."""
         directory = posixpath.dirname(name)
-        if directory in self._now:
-            return name.endswith(b".go")  # upstream now has go ignore it
+        if directory in self._now:  # upstream now has go ignore it; or it is go.mod, which go 1.17 stopped copying
+            return name.endswith(b".go") or posixpath.basename(name) in _NOT_COPIED
         if _NOTICE.match(posixpath.basename(name)) and directory in self._in_use:
             return False
         old_name = self._build.layout.slots[name].old_name
-        return old_name != name or _owner(name, self._before) not in self._now
+        return old_name != name or not self._is_embedded(name, self._files)
 
     def _comes_with_a_package(self, name: bytes) -> bool:
         """As part of one that is new, or as a licence above it."""
-        is_above_one = posixpath.dirname(name) in self._above_added
-        return _owner(name, self._now) in self._added or (
-            is_above_one and bool(_NOTICE.match(posixpath.basename(name)))
-        )
+        directory = posixpath.dirname(name)
+        if directory in self._added:
+            return not name.endswith(b"_test.go")
+        if directory in self._above_added and _NOTICE.match(posixpath.basename(name)):
+            return True
+        return _owner(name, self._now) in self._added and self._is_embedded(name, self._theirs)
+
+    def _is_embedded(self, name: bytes, files: Listing) -> bool:
+        """By one of these files, in a package above it."""
+        packages = self._now.intersection([b"", *ancestors(name)])
+        sources = (each for package in packages for each in self._embedding(package).items() if each[0] in files)
+        patterns = [join(posixpath.dirname(source), each) for source, found in sources for each in found]
+        return any(fnmatchcase(path, pattern) for pattern in patterns for path in (name, *ancestors(name)))
+
+    def _read_embedding(self, package: bytes) -> dict[bytes, list[bytes]]:
+        """Upstream's Go files in a package, each with the patterns that it embeds."""
+        names = [name for name in self._theirs if name.endswith(b".go") and posixpath.dirname(name) == package]
+        sources = self._build.release.contents({join(self._build.place, name) for name in names})
+        return {name: _embedded_patterns(sources.get(join(self._build.place, name), b"")) for name in names}
 
 
 def _owner(name: bytes, packages: set[bytes]) -> bytes | None:
@@ -81,4 +100,12 @@ def _owner(name: bytes, packages: set[bytes]) -> bytes | None:
 
 
 def _is_ignored(source: bytes) -> bool:
-    return bool(_IGNORED.search(source.partition(b"\npackage ")[0]))
+    """Whether each alternative of a build constraint asks for the tag `ignore`."""
+    constraints = _CONSTRAINT.findall(source.partition(b"\npackage ")[0])
+    alternatives = (text.split(b"||") if kind == b"go:build" else text.split() for kind, text in constraints)
+    return any(all(re.search(rb"(?<![!\w])ignore\b", each) for each in terms) for terms in alternatives if terms)
+
+
+def _embedded_patterns(source: bytes) -> list[bytes]:
+    words = (word for line in _EMBED.findall(source) for word in re.findall(rb'"[^"]*"|`[^`]*`|\S+', line))
+    return [word.strip(b'"`').removeprefix(b"all:") for word in words]

@@ -13,6 +13,7 @@ from ..core.names import ancestors, is_within, join
 from ..upstreams.releases import Release
 from .following import Succession, extension, follow
 from .model import Recipe, files_at
+from .sources import is_licence
 
 
 class Slot(NamedTuple):
@@ -75,13 +76,18 @@ def _successor(
     if (path := succession.paths.get(source)) is None:
         return None
     if not recipe.is_in_place(name):
-        return _Successor(name, Slot(path, name, is_optional=posixpath.basename(path) != posixpath.basename(source)))
+        return _Successor(name, Slot(path, name, source in succession.guessed or _is_renamed_licence(source, path)))
     new_name = path.removeprefix(succession.place).lstrip(b"/")
     if is_within(path, succession.place) and (new_name == name or may_hold(new_name)):
         is_free = new_name == name or new_name not in recipe.steps  # else it meets ours, as a new file would
         return _Successor(new_name, Slot(path, name, is_optional=source in succession.guessed)) if is_free else None
     is_package = recipe.release.origin.startswith("pkg:")  # another module of it is no part of this copy
     return None if is_package else _Successor(name, Slot(path, name, is_optional=True))
+
+
+def _is_renamed_licence(old: bytes, new: bytes) -> bool:
+    """A tool names its copy of a licence after upstream's file."""
+    return is_licence(old) and posixpath.basename(old) != posixpath.basename(new)
 
 
 def _fresh_names(recipe: Recipe, release: Release, place: bytes, slots: dict[bytes, Slot]) -> list[bytes]:

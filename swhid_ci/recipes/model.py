@@ -65,6 +65,13 @@ class Recipe:
         return sorted(name for name in self.theirs if join(self.place, name) not in taken)
 
     @cached_property
+    def removed_by_patches(self) -> set[bytes]:
+        """Of the files that are left out, those that a patch file takes away."""
+        rules = self.rules._replace(patches=tuple(each for each in self.rules.patches if each.is_removal))
+        names = self.left_out if rules.patches else []
+        return {name for name in names if name not in self.steps and rules.patches_for(name, join(self.place, name))}
+
+    @cached_property
     def changes(self) -> dict[bytes, Change]:
         """The files that are not upstream's as they stand, by name."""
         return {name: self._change(name, step) for name, step in sorted(self.steps.items()) if step.differs}

@@ -33,6 +33,7 @@ class _Place(NamedTuple):
 class FilePatch(NamedTuple):
     path: bytes
     hunks: list[Hunk]
+    is_removal: bool = False
 
     def is_for(self, *paths: bytes) -> bool:
         """A patch may name a file from the project's root or from upstream's, under any first folder."""
@@ -109,18 +110,20 @@ def file_patches(data: bytes) -> list[FilePatch]:
     """Whatever is not a whole hunk is passed over: a patch explains a file only if it then gives its very bytes."""
     patches: list[FilePatch] = []
     lines = deque(_lines(data))
+    line = b""
     while lines:
-        line = lines.popleft()
+        previous, line = line, lines.popleft()
         if line.startswith(b"+++ "):
-            patches.append(FilePatch(path_in(line), []))
+            is_removal = path_in(line) == b"/dev/null"
+            patches.append(FilePatch(path_in(previous if is_removal else line), [], is_removal))
         elif patches and (header := _HUNK.match(line)) and (hunk := _hunk(header, lines)):
             patches[-1].hunks.append(hunk)
     return patches
 
 
 def path_in(header: bytes) -> bytes:
-    """Of a `+++` line."""
-    name = header[:_LONGEST_QUOTED].removeprefix(b"+++ ").rstrip(b"\r\n").partition(b"\t")[0]
+    """Of a `+++` or `---` line."""
+    name = header[len(b"+++ ") : _LONGEST_QUOTED].rstrip(b"\r\n").partition(b"\t")[0]
     with suppress(ValueError):
         name = git_unquote(name)
     return name.removeprefix(b"./")

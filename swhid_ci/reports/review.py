@@ -48,7 +48,7 @@ def _heading(row: Result, quote: Quote) -> str:
 
 def _versions(details: dict[str, str]) -> str:
     old, new = short_version(details.get("old_version", "")), short_version(details.get("version", ""))
-    if details["change"] == "bumped":
+    if details["change"] == "bumped" and (old or new):
         return f"{old or '(none)'} → {new or '(none)'}"
     return new or old
 

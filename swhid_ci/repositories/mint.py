@@ -11,6 +11,7 @@ from ..core.urls import citable_origin
 from ..errors import SwhidError
 from ..files.disk import is_real_directory
 from ..git import history
+from ..git.gitmodules import declared_addresses
 from ..git.repository import GitObject, Repository, open_exactly
 from ..lockfile.model import RepositoryEntry
 from ..project.edit import Edit
@@ -169,16 +170,10 @@ def _pin_ref(edit: Edit, path: bytes, repository: Repository, ref: str, head: Gi
 
 def _declared_origin(edit: Edit, request: _Request) -> str | None:
     """From .gitmodules, which every clone shares; a checkout's own remote is each developer's choice."""
-    settings = _gitmodules(edit.project.repository) if edit.project.repository else {}
-    for key, value in settings.items():
-        if key.endswith(b".path") and value == edit.project.in_git(request.path):
-            return citable_origin(to_text(settings.get(key.removesuffix(b"path") + b"url", b"")))
+    addresses = declared_addresses(edit.project.repository) if edit.project.repository else {}
+    if (address := addresses.get(edit.project.in_git(request.path))) is not None:
+        return citable_origin(to_text(address))
     return request.old.origin if request.old else None
-
-
-def _gitmodules(repository: Repository) -> dict[bytes, bytes]:
-    rows = repository.attempt("config", "-z", "--file", ".gitmodules", "--list").stdout.split(b"\0")
-    return {key: value for key, _, value in (row.partition(b"\n") for row in rows)}
 
 
 def _remote_origin(old: RepositoryEntry | None, repository: Repository | None) -> str | None:

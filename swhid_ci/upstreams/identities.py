@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 
 from ..core.limits import naming
@@ -99,15 +100,16 @@ def _with_version(identity: Identity, version: str | None) -> Identity:
     return named(identity, Purl.parse(identity.purl)._replace(version=spelled))
 
 
-def misnaming(identity: Identity, release: Release, is_strict: bool) -> str | None:
+def misnaming(identity: Identity, release: Release, is_strict: bool, tags: Sequence[str] = ()) -> str | None:
     """What to say where the lock calls a copy something other than the release that proves it.
 
-    A package has one name and version. Any other release may go by several, so only `is_strict` holds it to its own.
+    A package has one name and version. Any other release may go by several, so only `is_strict` holds it to its own,
+    or to one of `tags`.
     """
     if release.origin.startswith("pkg:"):
         is_right = _is_package(identity, release.origin)
     else:
-        is_right = not is_strict or all(_is_version_of(each, release) for each in _stated_versions(identity))
+        is_right = not is_strict or all(_is_version_of(each, release, tags) for each in _stated_versions(identity))
     called = " as ".join(filter(None, (identity.label, identity.purl)))
     proven = release.origin + (f" at {release.ref}" if release.ref else "")
     return None if is_right else f"The lock calls it {called}, but proves it against {proven}."
@@ -126,10 +128,10 @@ def _stated_versions(identity: Identity) -> set[str]:
     return set(filter(None, (identity.version, identity.commit, in_purl)))
 
 
-def _is_version_of(version: str, release: Release) -> bool:
+def _is_version_of(version: str, release: Release, tags: Sequence[str]) -> bool:
     if re.fullmatch("[0-9a-f]{40}", version):
         return version in (getattr(release, "commit", None), version_of(release))
-    return any(is_same_version(version, each) for each in (version_of(release), version_in(release)) if each)
+    return any(is_same_version(version, each) for each in (version_of(release), version_in(release), *tags) if each)
 
 
 def version_in(release: Release) -> str | None:

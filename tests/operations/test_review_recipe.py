@@ -63,6 +63,101 @@ def test_a_higher_tag_on_another_release_branch_is_newer(copied, upstream):
     assert "is not known to be newer" in review(copied)
 
 
+@pytest.mark.parametrize(("tag", "code"), [("v2.0-1", 0), ("20240101", 0), ("lib-0.3", 0), ("v1.9", 1)])
+def test_a_descendant_is_newer_unless_its_series_says_not(copied, upstream, tag, code):
+    upstream.commit({"src/a.py": f"# later\n{BODY}"}).git("tag", tag)
+    copied.swhid("update", "lib", "--to", "v2.0")
+    branch(copied).swhid("update", "lib", "--to", tag)
+    review(copied, code)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "code"), [("v1.0.1", "v2.0", 0), ("v2.0", "v1.0.1", 1), ("v2.0", "lts-2024.02", 1)]
+)
+def test_a_fix_that_was_released_after_the_next_version(copied, upstream, monkeypatch, old, new, code):
+    monkeypatch.setenv("GIT_COMMITTER_DATE", "2090-01-01T00:00:00Z")
+    upstream.git("checkout", "-qb", "maintenance", "v1.0")
+    upstream.commit({"src/a.py": f"# fixed\n{BODY}"}).run("sh", "-c", "git tag v1.0.1 && git tag lts-2024.02")
+    copied.swhid("update", "lib", "--to", old)
+    branch(copied).swhid("update", "lib", "--to", new)
+    review(copied, code)
+
+
+def whole_copy(folder, upstream, tag):
+    folder.run("sh", "-c", f"rm -rf lib && git -C ../up archive --prefix=lib/ {tag} | tar x")
+    return folder
+
+
+def test_another_name_for_the_same_files_opens_no_choice(folder, upstream):
+    upstream.git("tag", "-am", "annotated", "v2.1")
+    whole_copy(folder.init(), upstream, "v2.1").run("rm", "lib/tests/mock.py")
+    folder.swhid("add", "lib", "--upstream", "../up", "--ref", "v2.1")
+    whole_copy(branch(folder), upstream, "v2.1")
+    folder.swhid("add", "lib", "--upstream", "../up", "--ref", upstream.git("rev-parse", "HEAD"))
+    assert "lib/tests/mock.py" in review(folder)
+
+
+def test_a_file_that_a_patch_file_removes_must_not_return(folder, upstream):
+    whole_copy(folder.init(), upstream, "v1.0").run("rm", "lib/tests/mock.py")
+    folder.write({"no.patch": "--- a/tests/mock.py\n+++ /dev/null\n@@ -1 +0,0 @@\n-mock = 1\n"})
+    folder.swhid("add", "lib", "--upstream", "../up", "--ref", "v1.0", "--patches", "no.patch")
+    branch(folder).swhid("update", "lib")
+    review(folder, code=0)
+    folder.git("restore", ".")
+    said = whole_copy(folder, upstream, "v2.0").swhid("add", "lib", "--upstream", "../up", "--ref", "v2.0").out
+    assert all("the local patch to tests/mock.py is gone" in text for text in (said, review(folder)))
+
+
+def test_a_moved_file_stays_when_upstream_renames_it(copied, upstream):
+    upstream.git("mv", "src/a.py", "src/b.py")
+    upstream.commit().git("tag", "v3.0")
+    branch(copied).swhid("update", "lib")
+    review(copied, code=0)
+    (copied / "lib/a.py").unlink()
+    copied.swhid("add", "lib", "--upstream", "../up", "--ref", "v3.0")
+    assert "lib/a.py" in review(copied)
+
+
+def test_a_patch_is_named_where_nothing_can_be_built(copied, upstream):
+    copied.write({"lib/auth.py": "fixed = 1\n"}).swhid("prove", "--reason", "a flaw")
+    branch(copied).write({"lib/a.py": f"# v2.0\n{BODY}", "lib/auth.py": "real = 1\n"})
+    copied.swhid("add", "lib", "--upstream", upstream.clone("moved").path, "--ref", "v2.0")
+    for options in ([], ["--offline"]):
+        said = copied.swhid("review", "main", *options, code=1).out
+        assert "the local patch to auth.py may be gone; its reason was: a flaw" in said
+
+
+def test_excludes_hide_neither_attributes_nor_a_new_patch(folder, upstream):
+    whole_copy(folder.init(), upstream, "v1.0").git("add", "-A")
+    folder.swhid("add", "lib", "--exclude", ".git*", "--exclude", "tests/", "--upstream", "../up", "--ref", "v1.0")
+    assert "change its checkout" in review(branch(folder).write({"lib/src/.gitattributes": "* eol=crlf\n"}))
+    whole_copy(folder, upstream, "v2.0").swhid("add", "lib", "--upstream", "../up", "--ref", "v2.0")
+    review(folder, code=0)
+    folder.write({"lib/tests/mock.py": "edited\n"})
+    folder.swhid("add", "lib", "--upstream", "../up", "--ref", "v2.0", "--reason", "r")
+    assert "an edit to an excluded file: tests/mock.py" in review(folder)
+
+
+@pytest.mark.parametrize(("remote", "commit", "code"), [("up", "v2.0", 0), ("fork", "v2.0", 1), ("up", "v2.0:src", 1)])
+def test_a_subrepos_receipt_names_the_release(folder, upstream, tmp_path, remote, commit, code):
+    def pull(tag, remote, commit):
+        receipt = f"[subrepo]\n\tremote = {tmp_path / remote}\n\tcommit = {upstream.git('rev-parse', commit)}\n"
+        whole_copy(folder, upstream, tag).write({"lib/.gitrepo": receipt})
+        folder.swhid("add", "lib", "--upstream", upstream.path, "--ref", tag)
+
+    folder.init()
+    pull("v1.0", "up", "v1.0")
+    branch(folder)
+    pull("v2.0", remote, commit)
+    assert (".gitrepo" in review(folder, code)) == bool(code)
+
+
+def test_a_submodules_address(with_submodule):
+    with_submodule.swhid("add", "deps/fmt")
+    branch(with_submodule).git("config", "-f", ".gitmodules", "submodule.deps/fmt.url", "../fork")
+    assert "deps/fmt has another origin" in review(with_submodule)
+
+
 @pytest.mark.parametrize(
     ("name", "top", "saying"),
     [
@@ -137,6 +232,17 @@ class TestWheels:
         proven.swhid("lock")
         assert "+stub = 1" in review(proven)
 
+    @pytest.mark.parametrize(("name", "text"), [("RECORD", "../main.py,,\n"), ("RECORD.jws", "import os\n")])
+    def test_an_installers_receipts(self, folder, index, name, text):
+        install = "rm -rf deps && python -m pip install -q --no-deps --no-compile --target deps lib=={}"
+        folder.init().run("sh", "-c", f"{install.format('1.0')} && git add -A && swhid-ci init && swhid-ci prove")
+        branch(folder).run("sh", "-c", f"{install.format('1.1')} && swhid-ci prove")
+        review(folder, code=0)
+        with open(folder / f"deps/lib-1.1.dist-info/{name}", "a") as receipt:
+            receipt.write(text)
+        folder.swhid("prove", "--reason", "r")
+        assert f".dist-info/{name}" in review(folder)
+
     def test_another_wheel(self, proven, index):
         for version in ("1.0", "1.1"):
             build_wheel(index.folder, "lib", version, index.releases["lib", version], tag="py2-none-any")
@@ -202,6 +308,14 @@ class TestWheels:
 def test_audit_holds_a_version_given_by_hand_to_the_tag(copied):
     for version, code in (("1.0", 0), ("2.1", 1)):
         copied.swhid("add", "lib", "--upstream", "../up", "--ref", "v1.0", "--purl", f"pkg:generic/lib@{version}")
+        copied.swhid("audit", "--require-proof", code=code)
+
+
+def test_audit_knows_a_commit_by_its_tags(copied, upstream):
+    upstream.git("tag", "-am", "annotated", "release-1.0.5", "v1.0")
+    commit = upstream.git("rev-parse", "v1.0")
+    for version, code in (("1.0", 0), ("1.0.5", 0), ("2.0", 1)):
+        copied.swhid("add", "lib", "--upstream", "../up", "--ref", commit, "--purl", f"pkg:generic/lib@{version}")
         copied.swhid("audit", "--require-proof", code=code)
 
 

@@ -64,6 +64,18 @@ def test_review_of_an_npm_bump(folder, npm):
 
 
 @needs("npm")
+def test_npms_links_follow_a_bumps_commands(folder, npm):
+    npm.publish("@s/tool", "1.0.0", {"a.js": "#!/bin/node\r\n1\r\n", "b.js": "b"}, bin={"a": "a.js", "b": "b.js"})
+    npm.publish("@s/tool", "1.1.0", {"a.js": "#!/bin/node\r\n2\r\n", "c.js": "c"}, bin={"a": "a.js", "c": "c.js"})
+    folder.init().write({"package.json": "{}"}).run("npm", "install", "@s/tool@1.0.0")
+    folder.commit().run("sh", "-c", "swhid-ci init && swhid-ci prove")
+    folder.commit().run("sh", "-c", "npm install @s/tool@1.1.0 && swhid-ci lock")
+    assert len(folder.swhid("review", "HEAD").out.splitlines()) == 2
+    folder.run("sh", "-c", "ln -sf ../@s/tool/a.js node_modules/.bin/c && swhid-ci lock")
+    assert ".bin/c" in folder.swhid("review", "HEAD", code=1).out
+
+
+@needs("npm")
 @pytest.mark.parametrize("source", ["http://private.invalid/Left/-/Left-1.0.0.tgz", "file:../Left"])
 def test_npm_package_from_elsewhere(folder, npm, source):
     pins = {"packages": {"node_modules/Left": {"version": "1.0.0", "resolved": source}}}
@@ -73,8 +85,8 @@ def test_npm_package_from_elsewhere(folder, npm, source):
     assert (statuses(folder), npm.asked) == ({"Left": "skipped"}, [])
 
 
-@needs("go")
-def test_go(folder, tmp_path, monkeypatch):
+@pytest.fixture
+def proxy(tmp_path, monkeypatch):
     proxy = Folder(tmp_path / "proxy")
     settings = {
         "PROXY": proxy.path.as_uri(),
@@ -84,6 +96,43 @@ def test_go(folder, tmp_path, monkeypatch):
     }
     for key, value in settings.items():
         monkeypatch.setenv(f"GO{key}", value)
+    return proxy
+
+
+@needs("go")
+def test_what_go_takes_of_a_module(folder, proxy):
+    files = {
+        "a.go": 'package a\nimport _ "embed"\n//go:embed d/*.txt "e"\nvar X string\n',
+        "check.go": "//go:build !ignore\n\npackage a\n",
+        "gen.go": "//go:build ignore\n\npackage main\n",
+        **dict.fromkeys(("d/x.txt", "e/y", "sub/testdata/z"), "data"),
+        **dict.fromkeys(("sub/s.go", "sub/s_test.go"), "package sub\n"),
+    }
+    publish_module(proxy, "example.org/a", "v1.0.0", files)
+    publish_module(proxy, "example.org/a", "v1.1.0", files | {"a.go": files["a.go"].replace("d/*.txt ", "")})
+    folder.init().write({"go.mod": "module app\ngo 1.16\nrequire example.org/a v1.0.0\n"})
+    folder.write({"main.go": 'package main\nimport _ "example.org/a"\n'}).run("sh", "-c", "go mod tidy; go mod vendor")
+    folder.commit().swhid("init")
+    bump = "go mod edit -go=1.19 -require example.org/a@v1.1.0 && go mod tidy && go mod vendor"
+    package = "mkdir -p sub/testdata && echo 'package sub' > sub/s.go && echo example.org/a/sub >> ../../modules.txt"
+    folder.commit()
+    for is_bumped, change, code in (
+        (True, "true", 0),
+        (True, "rm e/y", 1),
+        (False, "rm check.go", 1),
+        (False, package, 0),
+        (False, f"{package} && cp sub/s.go sub/s_test.go", 1),
+        (False, f"{package} && printf data > sub/testdata/z", 1),
+        (False, "echo '# example.org/b => ../b' >> ../../modules.txt", 1),
+        (False, "echo '# example.org/a => example.org/a v1.0.0' >> ../../modules.txt", 1),
+    ):
+        folder.run("sh", "-c", f"git restore . && git clean -qfd && {bump if is_bumped else 'true'}")
+        folder.run("sh", "-c", f"(cd vendor/example.org/a && {change}) && swhid-ci lock")
+        assert folder.swhid("review", "HEAD", code=None).returncode == code, change
+
+
+@needs("go")
+def test_go(folder, proxy, tmp_path):
     for version in ("v1.0.0", "v1.1.0"):
         files = {
             "a.go": f"package a // {version}\n",
@@ -155,6 +204,10 @@ def test_cargo(folder, tmp_path, monkeypatch, options):
         "identical",
     )
     folder.swhid("review", "HEAD~")
+    (receipt,) = folder.path.glob("vendor/frob*/.cargo-checksum.json")
+    folder.write({receipt: re.sub(r'"files":{.*?}', '"files":{}', receipt.read_text())}).swhid("prove", "--reason", "r")
+    assert receipt.name in folder.swhid("review", "HEAD~", code=1).out
+    folder.git("restore", ".")
     (crate,) = folder.path.glob("vendor/frob*/src/lib.rs")
     assert folder.write({crate: "evil"}).changes(command="prove") == [("modified", "src/lib.rs")]
     assert "Cargo.lock" in folder.replace("Cargo.lock", 'checksum = "', 'checksum = "0').swhid("prove", code=2).out

@@ -23,8 +23,10 @@ from ...recipes.proofs import undeclared
 from ...recipes.rebuilding import rebuild
 from ...recipes.showing import changes_shown
 from ...upstreams.fetching import Fetched, fetch_all, scratch_folder
+from ...upstreams.git.history import tags_at
+from ...upstreams.git.upstream import GitUpstream
 from ...upstreams.identities import misnaming
-from ...upstreams.releases import RefIsGone, Wanted, moved_anchor, place_in
+from ...upstreams.releases import RefIsGone, Release, Wanted, moved_anchor, place_in
 from ..recording import record_again, relation_of
 from .coverage import uncovered
 
@@ -48,7 +50,7 @@ def audit_upstreams(project: Project, chosen: Selection, whole: Lock, options: O
     wanted = [_recorded_release(copy, project) for copy in copies]
     with contents_of(project) as contents, scratch_folder() as scratch:
         fetched = fetch_all((each for each in wanted if isinstance(each, Wanted)), scratch)
-        auditor = _Auditor(Recipes(contents), chosen, _files_of(project, chosen, copies), fetched, options)
+        auditor = _Auditor(Recipes(contents), chosen, _files_of(project, chosen, copies), fetched, scratch, options)
         results = [auditor.audit(copy, each) for copy, each in zip(copies, wanted, strict=True)]
         if options.require_proof:
             results += uncovered(contents, chosen, whole, {result.name for result in results})
@@ -79,6 +81,7 @@ class _Auditor(NamedTuple):
     chosen: Selection
     found: _Found
     fetched: Fetched
+    scratch: str
     options: Options
 
     def audit(self, copy: Copy, wanted: Wanted | SwhidError | None) -> Result:
@@ -101,7 +104,7 @@ class _Auditor(NamedTuple):
             return row._replace(
                 notes=[f"{display(wanted.origin.public)} does not hold the recorded upstream id there."]
             )
-        if misnamed := misnaming(copy.identity, release, is_strict=self.options.require_proof):
+        if misnamed := self._misnaming(copy, wanted, release):
             return row._replace(notes=[misnamed])
         recipe = self.recipes.of_locked(copy, self.chosen.paths[copy.entry], release)
         row = row.detailed(relation=recipe.relation)
@@ -111,6 +114,13 @@ class _Auditor(NamedTuple):
             return row._replace(changes=list(changes.values()), notes=[each.note for each in problems], accept=[again])
         notes = list(self._notes(copy, recipe, proof, wanted))
         return row._replace(status=OK, changes=self._shown(recipe, list(recipe.changes)), notes=notes)
+
+    def _misnaming(self, copy: Copy, wanted: Wanted, release: Release) -> str | None:
+        """A commit may go by any tag that the origin has on it."""
+        found = misnaming(copy.identity, release, self.options.require_proof)
+        if found is None or not isinstance(release, GitUpstream):
+            return found
+        return misnaming(copy.identity, release, True, tags_at(wanted.origin, release.commit, self.scratch))
 
     def _drift(self, copy: Copy, recipe: Recipe) -> Iterator[_Problem]:
         files = unless_error(self.found[copy.entry]).get(copy.key, {})

@@ -1,4 +1,4 @@
-"""git attributes outside an entry that change the bytes which a checkout gives its files."""
+"""git attributes, outside an entry or excluded from it, that change the bytes which a checkout gives its files."""
 
 from __future__ import annotations
 
@@ -10,8 +10,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...core.causes import LARGEST_EXPLAINED
+from ...core.directories import directories_above
 from ...core.listing import REGULAR, Listing, mode_of
 from ...core.names import ancestors, join, sample, to_text
+from ...core.patterns import matcher
 from ...git.repository import Repository, clean_environment, run_git
 from ...paths.scopes import scope_of
 from ...project.contents import Contents, contents_of
@@ -62,19 +64,28 @@ def _value(attribute: str) -> str | None:
 
 
 def changed_checkouts(base: Side, head: Side, repository: Repository) -> Iterator[Concern]:
-    """Those inside an entry are among its files, and are reviewed as such."""
+    """Those that are among an entry's files are reviewed as such."""
     project, top = head.contents.project, Project(repository.top, repository)
     with contents_of(top, base.commit) as before, contents_of(top) as after:
         for path in sorted(base.lock.paths.keys() & head.lock.paths.keys()):
             place = project.in_git(path)
-            outside = [join(directory, _RULES) for directory in (b"", *ancestors(place))]
-            old, new = _read(before, outside), _read(after, outside)
+            unlocked = [join(directory, _RULES) for directory in (b"", *ancestors(place))]
+            unlocked += [join(place, name) for name in _excluded_rules(project, path, head)]
+            old, new = _read(before, unlocked), _read(after, unlocked)
             if old != new:
                 files = {join(place, name): node for name, node in _files(project, path, head).items()}
                 inside = _read(after, [name for name in files if posixpath.basename(name) == _RULES])
                 yield from _concerns(
                     path, files, _attributes(old | inside, files), _attributes(new | inside, files), after
                 )
+
+
+def _excluded_rules(project: Project, path: bytes, head: Side) -> list[bytes]:
+    """Where the entry could have one that its excludes hide."""
+    if not (exclude := head.lock.paths[path].exclude):
+        return []
+    directories = {b"", *directories_above(_files(project, path, head))}
+    return sorted(filter(matcher(exclude), (join(directory, _RULES) for directory in directories)))
 
 
 def _files(project: Project, path: bytes, head: Side) -> Listing:

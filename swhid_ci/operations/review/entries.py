@@ -19,6 +19,7 @@ from ...project.results import DRIFT, PATH, Result, row_for
 from ...project.worktree import WorkTree
 from ...upstreams.requests import wanted_for
 from .model import Concern, Pair, Side, SideCopy
+from .npm_links import links_due
 from .stanzas import Stanzas
 
 
@@ -71,11 +72,22 @@ class ChangedEntry:
             if key is not None and key not in kept:
                 row = row_for(gone.copy, DRIFT).detailed(change="removed", old_version=gone.version, version=None)
                 yield row.detailed(summary=count(len(_files_of(gone)), "file") + " no longer locked")
-        if changes := compare(self._unowned_before(), unowned_files(self._new)):
+        if changes := self._unowned_changes():
             row = Result(
                 to_text(self._path), PATH, DRIFT, changes=with_diffs(self._base, self._head, self._path, changes)
             )
             yield row.detailed(change="changed", summary=f"{count(len(changes), 'file')} in no library, so not proven")
+
+    def _unowned_changes(self) -> list[Change]:
+        """But for the links that follow a bumped package's commands."""
+        before, after = self._unowned_before(), unowned_files(self._new)
+        if before == after:
+            return []
+        old, new = (self._old.files if self._old else None) or {}, self._new.files or {}
+        were_due, are_due = links_due(self._path, old, new, self._base), links_due(self._path, new, old, self._head)
+        gone, come = were_due - are_due, are_due - were_due
+        kept = {name: node for name, node in before.items() if (name, node) not in gone}
+        return compare(kept, {name: node for name, node in after.items() if (name, node) not in come or name in kept})
 
     def _unowned_before(self) -> Listing:
         if self._old is None or self._old.split:

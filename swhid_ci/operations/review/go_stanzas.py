@@ -19,6 +19,7 @@ class _Stanza(NamedTuple):
     version: str  # that the project requires; a replacement's comes after it
     marks: frozenset[str]  # such as "explicit" and "go 1.17"
     packages: frozenset[bytes]  # by their directories in the module
+    replacements: frozenset[str]
 
     @classmethod
     def of(cls, text: str) -> _Stanza:
@@ -26,7 +27,8 @@ class _Stanza(NamedTuple):
         module, version, *_ = [*lines[0].split()[1:], "", ""]
         marks = (mark.strip() for line in lines if line.startswith("## ") for mark in line[3:].split(";"))
         packages = (line.removeprefix(module).lstrip("/") for line in lines if not line.startswith("#"))
-        return cls(module, version, frozenset(marks), frozenset(map(to_bytes, packages)))
+        replacements = frozenset(_replacement(line) for line in lines if "=>" in line)
+        return cls(module, version, frozenset(marks), frozenset(map(to_bytes, packages)), replacements)
 
 
 class _Module(NamedTuple):
@@ -34,21 +36,30 @@ class _Module(NamedTuple):
 
     go: str | None
     required: dict[str, str]
+    replacements: frozenset[str]
 
     @classmethod
     def of(cls, data: bytes) -> _Module:
         go, required, block = None, {}, ""
-        for line in (each.partition("//")[0].strip() for each in to_text(data).splitlines()):
+        lines = [each.partition("//")[0].strip() for each in to_text(data).splitlines()]
+        for line in lines:
             if line.endswith(("(", ")")) and " v" not in line:
                 block = line.removesuffix("(").strip()
             elif line.startswith(("go ", "go\t")):
                 go = line.split()[1]
             elif (block == "require" or line.startswith("require")) and (found := re.fullmatch(_REQUIREMENT, line)):
                 required[found[1]] = found[2]
-        return cls(go, required)
+        return cls(go, required, frozenset(_replacement(line) for line in lines if "=>" in line))
 
     def is_at_least(self, go: str) -> bool:
         return version_order(self.go or "1.11") >= version_order(go)
+
+
+def _replacement(line: str) -> str:
+    """`MODULE => OTHER [VERSION]`, from a line of either file."""
+    left, _, right = line.replace('"', "").partition("=>")
+    module = re.sub(r"^(#|replace[\s(])[\s(]*", "", left).split()[:1]
+    return " ".join([*module, "=>", *right.rstrip(" )").split()])
 
 
 def objection(before: str, after: str, project_module: bytes | None, build: Build, files: Listing) -> str | None:
@@ -56,9 +67,11 @@ def objection(before: str, after: str, project_module: bytes | None, build: Buil
     old, new = _Stanza.of(before), _Stanza.of(after)
     if (new.packages ^ packages_in(files)) - (old.packages ^ packages_in(build.recipe.files)):
         return "the packages that it lists are not those that are there"
+    project = _Module.of(project_module) if project_module else None
+    if new.replacements - old.replacements - (project.replacements if project else set()):
+        return "go.mod has no such replacement"
     if (old.version, old.marks) == (new.version, new.marks) and not build.is_bump:
         return None
-    project = _Module.of(project_module) if project_module else None
     if project and project.required.get(new.module, new.version) != new.version:
         return f"go.mod requires {project.required[new.module]}"
     marks = _marks(old, project, build)
@@ -84,8 +97,7 @@ def fits_without_packages(said: str, project_module: bytes | None) -> bool:
     """Nothing of such a module is compiled, and go checks its line against go.mod."""
     if not said:
         return True
-    stanza, required = _Stanza.of(said), _Module.of(project_module or b"").required
-    is_replacement_alone = stanza.version == "=>"
-    return not stanza.packages and (
-        is_replacement_alone or project_module is None or required.get(stanza.module) == stanza.version
-    )
+    stanza, project = _Stanza.of(said), _Module.of(project_module or b"")
+    is_required = stanza.version == "=>" or project.required.get(stanza.module) == stanza.version
+    fits = is_required and stanza.replacements <= project.replacements
+    return not stanza.packages and (project_module is None or fits)

@@ -9,7 +9,9 @@ from ...core.listing import Change, Listing, compare, name_of
 from ...core.names import count, display, sample
 from ...errors import SwhidError, unless_error
 from ...lockfile.copies import Copy
+from ...lockfile.model import PATCH_FILE
 from ...project.results import DRIFT, ERROR, OK, Result, row_for
+from ...recipes.differences import PERHAPS_GONE, LostPatch
 from ...recipes.inferring import Known, Recipes
 from ...recipes.model import Recipe
 from ...recipes.rebuilding import Rebuilt, rebuild
@@ -22,6 +24,8 @@ from . import order, origins, records
 from .entries import with_diffs
 from .model import Concern, Pair, Side, SideCopy
 from .stanzas import Stanzas
+
+_IS_NEW = "it is new, so someone must choose to trust it"
 
 
 class Judgement(NamedTuple):
@@ -82,6 +86,7 @@ class _Judge(NamedTuple):
         ]
         if not rebuilt.differences.names:  # else the proof follows files that a person must look at anyway
             concerns.append(records.false_proof(pair, self._recipe_to_record(pair, rebuilt)))
+            concerns.append(records.excluded_edits(pair, old))
         return Judgement(_rebuilt_row(pair, old, rebuilt), list(filter(None, concerns)))
 
     def _recipe_to_record(self, pair: Pair, rebuilt: Rebuilt) -> Recipe:
@@ -100,7 +105,7 @@ class _Judge(NamedTuple):
             changes = with_diffs(self.base, self.head, copy.root, ours)
         else:
             changes = edits_shown(recipe, recipe.local_edits)
-        notes = _reasons(copy, changes) if pair.old else ["it is new, so someone must choose to trust it"]
+        notes = [*_patches_at_risk(pair), *_reasons(copy, changes)] if pair.old else [_IS_NEW]
         row = _row(pair, _is_bump_by_its_own_word(pair))._replace(changes=changes, notes=notes)
         return _with_tally(row, changed, recipe.local_edits, new.release)
 
@@ -112,7 +117,7 @@ class _Judge(NamedTuple):
         changes = [each for change in compare(pair.before, copy.files) for each in _without_rename(change)]
         if pair.old and not (self.offline and is_bump):
             changes = with_diffs(self.base, self.head, copy.root, changes)
-        row = row._replace(changes=changes, notes=[*notes, *_reasons(copy, changes)])
+        row = row._replace(changes=changes, notes=[*notes, *_patches_at_risk(pair), *_reasons(copy, changes)])
         return row.detailed(summary=f"{count(len(changes), 'changed file')}, not proven")
 
 
@@ -123,11 +128,8 @@ def _is_outage(pair: Pair, doubts: list[Concern], error: SwhidError) -> bool:
 
 def _rebuilt_row(pair: Pair, old: SideCopy, rebuilt: Rebuilt) -> Result:
     build, changes = rebuilt.build, rebuilt.differences.changes()
-    notes = (
-        [f"local patches carried over unchanged: {sample(sorted(rebuilt.carried))}"]
-        if build.is_bump and rebuilt.carried
-        else []
-    )
+    carried = [name or b"the file" for name in sorted(rebuilt.carried)] if build.is_bump else []
+    notes = [f"local patches carried over unchanged: {sample(carried)}"] if carried else []
     notes += [
         f"the base's patch to {display(name or b'it')} cannot be carried over: {each.why}"
         for name, each in build.conflicts.items()
@@ -171,6 +173,14 @@ def _name_of(wanted: Wanted | None) -> object:
 def _changed_names(pair: Pair) -> set[bytes]:
     files: Listing = pair.new.copy.files or {}
     return {name for name in pair.before | files if pair.before.get(name) != files.get(name)}
+
+
+def _patches_at_risk(pair: Pair) -> list[str]:
+    """With no build to tell, each of the base's local patches whose file has changed."""
+    if pair.old is None or (proof := pair.old.copy.proof) is None:
+        return []
+    patched = {name for name, patch in proof.patched.items() if patch.cause in (None, PATCH_FILE)}
+    return [LostPatch(name, PERHAPS_GONE).note(proof) for name in sorted(patched & _changed_names(pair))]
 
 
 def _without_rename(change: Change) -> list[Change]:

@@ -94,18 +94,36 @@ def _in_git(pair: Pair, old: Named, new: Named, commit: str, scratch: str) -> Co
     found = lineage(new.wanted.origin, commit, hex_of(old.release.anchor or "").decode(), scratch)
     if not found.is_published:
         return pair.concern("is at a commit that is on none of upstream's branches or tags", commit)
-    what = _why_not_later(found, _tag_order(old, new))
+    what = _why_not_later(found, _Tags.of(old, new))
     return pair.concern(what, f"{version_of(old.release)} → {version_of(new.release)}") if what else None
 
 
-def _tag_order(old: Named, new: Named) -> int:
-    """Positive if both are tags and the new one has the higher number; 0 if their names do not tell."""
-    tags = [version_of(each.release) or "" for each in (old, new) if is_tag(each.wanted)]
-    return _compared(tags[0], tags[1], False) if len(tags) == 2 and all(re.search(r"\d", tag) for tag in tags) else 0
+class _Tags(NamedTuple):
+    """What the names of two tags tell."""
+
+    order: int = 0  # positive if the new one is higher; 0 if they cannot be compared
+    are_one_series: bool = False  # spelled alike, as v1.2 and v1.3 are
+    has_lower_numbers: bool = False  # 1.2-1 may follow 1.2, but 1.1 may not
+
+    @classmethod
+    def of(cls, old: Named, new: Named) -> _Tags:
+        tags = [version_of(each.release) or "" for each in (old, new) if is_tag(each.wanted)]
+        shapes = list(filter(None, (re.match(r"(\D*?)v?(\d+)", tag) for tag in tags)))
+        if len(shapes) != 2 or _is_date(shapes[0][2]) != _is_date(shapes[1][2]):
+            return cls()
+        before, after = (version_order(tag)[0] for tag in tags)
+        return cls(_compared(tags[0], tags[1], False), shapes[0][1] == shapes[1][1], after < before)
 
 
-def _why_not_later(found: Lineage, tag_order: int) -> str | None:
-    """Releases are often cut on branches of their own, so a higher tag need not contain a lower one."""
-    if found.is_older or tag_order < 0:
+def _is_date(number: str) -> bool:
+    return len(number) >= 4 and number.startswith(("19", "20"))
+
+
+def _why_not_later(found: Lineage, tags: _Tags) -> str | None:
+    """Releases are often cut on branches of their own, so a higher tag need not contain a lower one, or be younger."""
+    if found.is_descendant:
+        return _DOWNGRADED if tags.are_one_series and tags.has_lower_numbers else None
+    if found.is_older or tags.order < 0:
         return _DOWNGRADED
-    return None if found.is_descendant or (tag_order > 0 and not found.was_made_earlier) else "is not known to be newer"
+    is_higher = tags.order > 0 and (tags.are_one_series or not found.was_made_earlier)
+    return None if is_higher else "is not known to be newer"

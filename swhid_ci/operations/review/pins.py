@@ -6,10 +6,13 @@ from collections.abc import Iterator
 
 from ...core.listing import abbreviated, hex_of
 from ...core.names import sample, to_text
+from ...core.urls import citable_origin
 from ...core.versions import version_order
+from ...git.gitmodules import declared_addresses
+from ...git.repository import Repository
 from ...lockfile.model import ENVIRONMENT, Lock, PackageEntry, RepositoryEntry
 from ...project.results import DRIFT, PACKAGE, REPOSITORY, Result
-from .model import Concern
+from .model import Concern, Side
 
 
 def concerns(old: Lock, new: Lock) -> Iterator[Concern]:
@@ -24,6 +27,17 @@ def concerns(old: Lock, new: Lock) -> Iterator[Concern]:
             yield from _releases(name, package, new.packages[name])
         else:
             yield Concern(name, "is no longer locked")
+
+
+def moved_submodules(base: Side, head: Side, repository: Repository) -> Iterator[Concern]:
+    """A clone goes by .gitmodules. Where the lock's origin changed with it, that has been said."""
+    old, new = base.lock.repositories, head.lock.repositories
+    paths = [path for path in sorted(old.keys() & new.keys()) if old[path].origin == new[path].origin]
+    before, after = (declared_addresses(repository, side.commit) if paths else {} for side in (base, head))
+    for path in paths:
+        was, now = (to_text(each.get(head.contents.project.in_git(path), b"none")) for each in (before, after))
+        if (citable_origin(was) or was) != (citable_origin(now) or now):
+            yield Concern(to_text(path), "has another origin", "in .gitmodules")
 
 
 def _environment(old: Lock, new: Lock) -> Iterator[Concern]:

@@ -9,7 +9,7 @@ from ...recipes.model import Recipe
 from ...recipes.proofs import proof_of
 from ...upstreams.identities import identity_after
 from ...upstreams.releases import Release, place_in
-from .model import Concern, Pair
+from .model import Concern, Pair, SideCopy
 
 _OF_THE_LICENCE = ("license", "supplier")  # `lock` is offline, and may not know what a proof would learn
 
@@ -59,6 +59,18 @@ def false_proof(pair: Pair, recipe: Recipe) -> Concern | None:
     names = sorted(name for name in found.patched | right.patched if found.patched.get(name) != right.patched.get(name))
     fields = [field for field in Proof._fields if getattr(found, field) != getattr(right, field)]
     return pair.concern("has a proof that its files do not bear out", sample(names) or ", ".join(fields))
+
+
+def excluded_edits(pair: Pair, old: SideCopy) -> Concern | None:
+    """No build covers an excluded file, so a proof must not come to vouch for an edit to one."""
+    if (proof := pair.new.copy.proof) is None:
+        return None
+    before = _without_reasons(old.copy.proof).patched if old.copy.proof else {}
+    edits = {name: patch for name, patch in _without_reasons(proof).patched.items() if patch.cause is None}
+    names = sorted(
+        name for name in edits.keys() - (pair.new.copy.files or {}).keys() if edits[name] != before.get(name)
+    )
+    return pair.concern("has a proof that takes in an edit to an excluded file", sample(names)) if names else None
 
 
 def _without_reasons(proof: Proof) -> Proof:

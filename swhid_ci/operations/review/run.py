@@ -43,7 +43,7 @@ def review(base: str, lock: str | None, offline: bool) -> Review:
             )
         sides = Side(old, Recipes(before), commit), Side(new, Recipes(after, with_excluded=False))
         concerns = [*_dropped_locks(project, repository, commit, is_only=bool(lock)), *guard.concerns(*sides)]
-        concerns += changed_checkouts(*sides, repository)
+        concerns += [*changed_checkouts(*sides, repository), *pins.moved_submodules(*sides, repository)]
         rows = [*_unverified(project, new), *_changed_entries(*sides, concerns, offline), *pins.changed(old, new)]
     notes = ["--offline: nothing was fetched, so nothing was proven."] if offline else []
     return Review(to_text(commit), concerns, Report(rows, to_text(project.in_git(project.lock_name)), notes))

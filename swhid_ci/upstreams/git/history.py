@@ -79,6 +79,11 @@ def tags_of(origin: Origin, scratch: str) -> list[str]:
     return [name.removeprefix("refs/tags/") for name in Remote(origin, scratch).advertised("refs/tags/*")]
 
 
+def tags_at(origin: Origin, commit: str, scratch: str) -> list[str]:
+    targets = Remote(origin, scratch).targets("refs/tags/*")
+    return [name.removeprefix("refs/tags/") for name, target in targets.items() if target == commit]
+
+
 def newest_like(current: str, tags: Iterable[str]) -> str:
     """The newest release among the tags that are spelled as this one is, v1.3 and v1.3.1 say."""
     prefix = re.sub(r"\d.*", "", current)

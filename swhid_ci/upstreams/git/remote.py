@@ -41,6 +41,10 @@ class Remote:
         self.repository = Repository(directory, directory, True, True, environment | {"GIT_DIR": self._directory})
 
     def advertised(self, *patterns: str) -> list[str]:
+        return list(self.targets(*patterns))
+
+    def targets(self, *patterns: str) -> dict[str, str]:
+        """What each ref leads to, through any tag object."""
         rows = [
             row.split("\t")
             for row in to_text(self._online("ls-remote", "--", self.origin.url, *patterns)).split("\n")[:-1]
@@ -50,7 +54,7 @@ class Remote:
                 f"{display(self.origin.public)} is a SHA-256 repository, whose commits have no SWHID; "
                 "give --upstream an archive of the release, such as `git archive` makes"
             )
-        return [name for _, name in rows if not name.endswith("^{}")]
+        return {name.removesuffix("^{}"): object_id for object_id, name in rows}
 
     def fetch(self, *refspecs: str, depth: bool = True, blobs: bool = True) -> None:
         """Without `depth`, the whole history. A server that cannot leave blobs out sends them."""
