@@ -76,7 +76,7 @@ def _successor(
     if (path := succession.paths.get(source)) is None:
         return None
     if not recipe.is_in_place(name):
-        return _Successor(name, Slot(path, name, source in succession.guessed or _is_renamed_licence(source, path)))
+        return _Successor(name, Slot(path, name, _is_doubtful(source, succession)))
     new_name = path.removeprefix(succession.place).lstrip(b"/")
     if is_within(path, succession.place) and (new_name == name or may_hold(new_name)):
         is_free = new_name == name or new_name not in recipe.steps  # else it meets ours, as a new file would
@@ -85,9 +85,10 @@ def _successor(
     return None if is_package else _Successor(name, Slot(path, name, is_optional=True))
 
 
-def _is_renamed_licence(old: bytes, new: bytes) -> bool:
-    """A tool names its copy of a licence after upstream's file."""
-    return is_licence(old) and posixpath.basename(old) != posixpath.basename(new)
+def _is_doubtful(source: bytes, succession: Succession) -> bool:
+    """Whether a moved file need not follow its source. A tool names its copy of a licence after upstream's file."""
+    is_renamed = posixpath.basename(source) != posixpath.basename(succession.paths[source])
+    return source in succession.guessed or (is_licence(source) and is_renamed)
 
 
 def _fresh_names(recipe: Recipe, release: Release, place: bytes, slots: dict[bytes, Slot]) -> list[bytes]:

@@ -89,7 +89,7 @@ def file_changes(story, copy):
         "another of upstream's added": f"cp ../stub.py {HOME}/stub.py",
         "an empty file added": f"mkdir {HOME}/json && touch {HOME}/json/__init__.py",
         "an import sent elsewhere": f"sed -i 's/^import json/from app._vendor import json/' {path}",
-        "an import turned": f"sed -i '1s/^import/from app._vendor import/;t;1s/^from .* import/import/' {path}",
+        "an import turned": f"sed -i 's/^import base/from app._vendor &/;t;s/^from .* import/import/' {path}",
         "a link": f"ln -sf __init__.py {HOME}/{story.plain}",
     }
 
@@ -136,6 +136,7 @@ def test_an_honest_bump_passes_and_no_other(folder, tmp_path, monkeypatch, seed)
     changes = file_changes(story, story.copy_of(story.second))
     for what in story.random.sample(sorted(changes), 3):
         folder.run("sh", "-c", changes[what])
+        assert folder.git("status", "--porcelain"), what
         folder.swhid(*story.random.choice([add, ["lock", "--reason", "trust me"]]))
         assert status(folder) == 1, what
         folder.run("sh", "-c", "git reset -q --hard && git clean -qfd")

@@ -27,8 +27,7 @@ class _Stanza(NamedTuple):
         module, version, *_ = [*lines[0].split()[1:], "", ""]
         marks = (mark.strip() for line in lines if line.startswith("## ") for mark in line[3:].split(";"))
         packages = (line.removeprefix(module).lstrip("/") for line in lines if not line.startswith("#"))
-        replacements = frozenset(_replacement(line) for line in lines if "=>" in line)
-        return cls(module, version, frozenset(marks), frozenset(map(to_bytes, packages)), replacements)
+        return cls(module, version, frozenset(marks), frozenset(map(to_bytes, packages)), _replacements(lines))
 
 
 class _Module(NamedTuple):
@@ -41,7 +40,7 @@ class _Module(NamedTuple):
     @classmethod
     def of(cls, data: bytes) -> _Module:
         go, required, block = None, {}, ""
-        lines = [each.partition("//")[0].strip() for each in to_text(data).splitlines()]
+        lines = _without_comments(data)
         for line in lines:
             if line.endswith(("(", ")")) and " v" not in line:
                 block = line.removesuffix("(").strip()
@@ -49,10 +48,18 @@ class _Module(NamedTuple):
                 go = line.split()[1]
             elif (block == "require" or line.startswith("require")) and (found := re.fullmatch(_REQUIREMENT, line)):
                 required[found[1]] = found[2]
-        return cls(go, required, frozenset(_replacement(line) for line in lines if "=>" in line))
+        return cls(go, required, _replacements(lines))
 
     def is_at_least(self, go: str) -> bool:
         return version_order(self.go or "1.11") >= version_order(go)
+
+
+def _without_comments(data: bytes) -> list[str]:
+    return [line.partition("//")[0].strip() for line in to_text(data).splitlines()]
+
+
+def _replacements(lines: list[str]) -> frozenset[str]:
+    return frozenset(_replacement(line) for line in lines if "=>" in line)
 
 
 def _replacement(line: str) -> str:
