@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import stat
 from contextlib import suppress
@@ -46,7 +47,8 @@ def _create(path: bytes, data: bytes, mode: bytes | None) -> None:
     if mode == SYMLINK and os.name != "nt":
         os.symlink(data, path)
         return
-    with open(path, "xb", opener=partial(os.open, mode=0o777 if mode == EXECUTABLE else 0o666)) as stream:
+    opener = partial(os.open, mode=0o777 if mode == EXECUTABLE else 0o666)
+    with open(path, "xb", io.DEFAULT_BUFFER_SIZE, opener=opener) as stream:  # a given size spares asking the system
         stream.write(data)
         if mode is None:  # a vendored file can be had again, and waiting for each would be most of an update's time
             stream.flush()

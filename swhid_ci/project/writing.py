@@ -70,8 +70,11 @@ class Writer:
             not is_real_directory(place) or os.path.realpath(place) != os.path.normpath(place)
         )
 
+    def _is_directory(self, path: bytes) -> bool:
+        return path not in self._just_read and is_real_directory(self._project.on_disk(path))
+
     def _holds_files(self, path: bytes, leaving: Collection[bytes]) -> bool:
-        if path in leaving or not is_real_directory(self._project.on_disk(path)):
+        if path in leaving or not self._is_directory(path):
             return False
         return any(join(path, name) not in leaving for name in walk(self._project.on_disk(path)))
 
@@ -126,7 +129,7 @@ class Writer:
             os.makedirs(self._project.on_disk(parent), exist_ok=True)
         for path, mode in sorted(writes.items()):
             file = self._project.on_disk(path)
-            if is_real_directory(file):  # it holds only empty directories by now
+            if self._is_directory(path):  # it holds only empty directories by now
                 for directory, _, _ in os.walk(file, topdown=False):
                     os.rmdir(directory)
             replace_file(file, content(path), display(path), mode)
