@@ -2,9 +2,11 @@
 
 import _winapi
 import os
+import re
 import shutil
 import sys
 import zipfile
+from pathlib import Path
 
 import pytest
 import support
@@ -42,6 +44,26 @@ def test_components_in_a_converted_checkout(vendored):
     assert "core.py modified" in vendored.commit().swhid("hook", "pre-push", code=1).err
     vendored.swhid("restore")
     vendored.swhid("verify")
+
+
+@pytest.fixture
+def no_copyfile2():
+    """In the product's processes too. It does not stay, as a guarded environment would report it."""
+    file = Path(sys.executable).with_name("sitecustomize.py")
+    file.write_text("import _winapi\ndel _winapi.CopyFile2\n")
+    yield
+    file.unlink()
+
+
+def test_the_undo_keeps_what_it_removes(vendored, no_copyfile2):
+    edited, added = f"{V}/alpha/core.py", f"{V}/alpha/new/b.py"
+    vendored.write({edited: "staged", added: "added"}).git("add", "-A")
+    vendored.write({edited: "unstaged"})
+    said = "".join(vendored.swhid("restore", "--clean", *mode).out for mode in (["--staged"], []))
+    for mode in ([], ["--staged"]):
+        vendored.swhid("verify", *mode)
+    copies = re.findall(r"(?m)^kept .* as (.*?)\s*$", said)
+    assert {Path(copy).expanduser().read_text() for copy in copies} == {"staged", "unstaged", "added"}, said
 
 
 def test_prove_update_and_review_a_package(proven):
