@@ -18,14 +18,15 @@ def commands_in(package: dict[str, Any], files: Iterable[bytes] = ()) -> dict[st
         declared = {field(package, str, "name"): declared}
     if not isinstance(declared, dict):
         folder = field(package, str, "directories", "bin")
-        inside = [name for name in files if folder and is_within(name, to_bytes(posixpath.normpath(folder)))]
+        inside = [name for name in files if is_within(name, to_bytes(posixpath.normpath(folder)))] if folder else []
         declared = {path: path for path in map(to_text, inside)}
     return {posixpath.basename(name): posixpath.normpath(str(path)) for name, path in declared.items()}
 
 
-def commands_of(manifest: bytes, files: Iterable[bytes]) -> set[bytes]:
-    """The files that npm makes executable."""
+def commands_of(manifest: bytes, files: Iterable[bytes]) -> dict[bytes, bytes]:
+    """The same, from the bytes of a package.json. One that cannot be read offers none."""
     try:
-        return set(map(to_bytes, commands_in(json_table(text_from(manifest)), files).values()))
+        commands = commands_in(json_table(text_from(manifest)), files)
     except (Unreadable, PastLimit):
-        return set()
+        return {}
+    return {to_bytes(name): to_bytes(file) for name, file in commands.items()}

@@ -125,10 +125,10 @@ def _can_share_a_proof(old: Copy, new: Copy) -> bool:
 
 
 def has_local_patches(proof: Proof) -> bool:
-    return bool(_local_patches(proof))
+    return bool(local_patches(proof))
 
 
-def _local_patches(proof: Proof | None) -> dict[bytes, PatchedFile]:
+def local_patches(proof: Proof | None) -> dict[bytes, PatchedFile]:
     return {name: patch for name, patch in proof.patched.items() if patch.cause in (None, PATCH_FILE)} if proof else {}
 
 
@@ -137,8 +137,8 @@ def forgotten_patches(path: bytes, old: PathEntry, new: PathEntry) -> Iterator[s
     earlier = predecessors(old.components, new.components)
     proofs = {earlier.get(copy.key or ""): copy.proof for copy in copies_in(path, new)}
     for copy in copies_in(path, old):
-        kept = _local_patches(proofs.get(copy.key))
-        for name, patch in sorted(_local_patches(copy.proof).items()):
+        kept = local_patches(proofs.get(copy.key))
+        for name, patch in sorted(local_patches(copy.proof).items()):
             if name not in kept:
                 reason = f"; its reason was: {patch.reason}" if patch.reason else ""
                 yield f"  the local patch to {display(join(copy.root, name))} is no longer recorded{reason}"

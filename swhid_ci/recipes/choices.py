@@ -163,7 +163,7 @@ class Choices:
     @cached_property
     def _npm_commands(self) -> set[bytes]:
         manifest = self._build.release.contents({b"package.json"} & self._build.release.files.keys())
-        return commands_of(manifest.get(b"package.json", b"{}"), self._build.release.files)
+        return set(commands_of(manifest.get(b"package.json", b"{}"), self._build.release.files).values())
 
 
 def _receipt_kind(name: bytes) -> bytes:

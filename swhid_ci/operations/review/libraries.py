@@ -9,7 +9,7 @@ from ...core.listing import Change, Listing, compare, name_of
 from ...core.names import count, display, sample
 from ...errors import SwhidError, unless_error
 from ...lockfile.copies import Copy
-from ...lockfile.model import PATCH_FILE
+from ...paths.proofs import local_patches
 from ...project.results import DRIFT, ERROR, OK, Result, row_for
 from ...recipes.differences import PERHAPS_GONE, LostPatch
 from ...recipes.inferring import Known, Recipes
@@ -177,10 +177,9 @@ def _changed_names(pair: Pair) -> set[bytes]:
 
 def _patches_at_risk(pair: Pair) -> list[str]:
     """With no build to tell, each of the base's local patches whose file has changed."""
-    if pair.old is None or (proof := pair.old.copy.proof) is None:
-        return []
-    patched = {name for name, patch in proof.patched.items() if patch.cause in (None, PATCH_FILE)}
-    return [LostPatch(name, PERHAPS_GONE).note(proof) for name in sorted(patched & _changed_names(pair))]
+    proof = pair.old.copy.proof if pair.old else None
+    changed = local_patches(proof).keys() & _changed_names(pair)
+    return [LostPatch(name, PERHAPS_GONE).note(proof) for name in sorted(changed)]
 
 
 def _without_rename(change: Change) -> list[Change]:

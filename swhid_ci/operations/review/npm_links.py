@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import posixpath
-from contextlib import suppress
+from collections.abc import Iterator
 
-from ...core.limits import PastLimit
 from ...core.listing import SYMLINK, Listing, Node, below, file_node
-from ...core.names import join, to_bytes
-from ...manifests.model import Unreadable, json_table, text_from
-from ...manifests.npm_commands import commands_in
+from ...core.names import join
+from ...manifests.npm_commands import commands_of
 from .model import Side
 
 
@@ -21,9 +19,10 @@ def links_due(path: bytes, files: Listing, others: Listing, side: Side) -> set[t
         package = posixpath.dirname(manifest)
         if (modules := _modules_directory(package)) is None:
             continue
-        for command, file in _commands(side.contents.at(join(path, manifest)), below(files, package)).items():
-            target = b"../" + join(package.removeprefix(modules).lstrip(b"/"), to_bytes(file))
-            links.add((join(modules, b".bin/" + to_bytes(command)), file_node(target, SYMLINK)))
+        commands = commands_of(side.contents.at(join(path, manifest)) or b"{}", _names_in(package, files))
+        for command, file in commands.items():
+            target = b"../" + join(package.removeprefix(modules).lstrip(b"/"), file)
+            links.add((join(modules, b".bin/" + command), file_node(target, SYMLINK)))
     return links
 
 
@@ -34,7 +33,6 @@ def _modules_directory(package: bytes) -> bytes | None:
     return parent if posixpath.basename(parent) in (b"", b"node_modules") else None
 
 
-def _commands(manifest: bytes | None, files: Listing) -> dict[str, str]:
-    with suppress(Unreadable, PastLimit):
-        return commands_in(json_table(text_from(manifest or b"{}")), files)
-    return {}
+def _names_in(package: bytes, files: Listing) -> Iterator[bytes]:
+    """Lazily: few packages need them, and finding them goes through all of the entry's files."""
+    yield from below(files, package)
