@@ -62,14 +62,19 @@ def _digest(recipe: Recipe, name: bytes) -> str:
 
 def _lists_only_the_wheel(name: bytes, now: Recipe) -> bool:
     """An uninstaller deletes whatever it lists."""
-    try:
-        paths = [to_bytes(row[0]) for row in csv.reader(to_text(now.ours(name) or b"").splitlines()) if row]
-    except csv.Error:
+    if (paths := _paths_in(now.ours(name) or b"")) is None:
         return False
     site = join(now.place, posixpath.dirname(posixpath.dirname(name)))
     data = {posixpath.basename(path) for path in now.release.files if path.partition(b"/")[0].endswith(b".data")}
     others = (path for path in paths if join(site, path) not in now.release.files)
     return all(_is_the_installers(path) or posixpath.basename(path) in data for path in others)
+
+
+def _paths_in(record: bytes) -> list[bytes] | None:
+    try:
+        return [to_bytes(row[0]) for row in csv.reader(to_text(record).splitlines()) if row]
+    except csv.Error:
+        return None
 
 
 def _is_the_installers(path: bytes) -> bool:
