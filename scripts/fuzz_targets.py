@@ -29,9 +29,10 @@ from swhid_ci.lockfile.own_yaml import parse_own
 from swhid_ci.lockfile.reading import decode_lock, parse_lock
 from swhid_ci.lockfile.syntax import Malformed, Value
 from swhid_ci.manifests import licences
+from swhid_ci.manifests.fixtures import is_fixture
 from swhid_ci.manifests.model import Directory
 from swhid_ci.manifests.stanzas import digests, statements_in
-from swhid_ci.manifests.survey import WITH_MANIFESTS, is_fixture, survey
+from swhid_ci.manifests.survey import WITH_MANIFESTS, survey
 from swhid_ci.packages.environment.installed import Distribution
 from swhid_ci.packages.resolvers import pins_in
 from swhid_ci.packages.targets import Machine

@@ -10,8 +10,6 @@ from ..errors import SwhidError
 from . import limits
 from .names import display
 
-ECOSYSTEMS = ("pypi", "npm", "golang", "cargo")  # whose releases can be fetched
-
 
 class Purl(NamedTuple):
     type: str

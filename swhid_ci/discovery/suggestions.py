@@ -15,8 +15,8 @@ from ..core.names import display, is_within
 from ..errors import SwhidError
 from ..files.disk import open_regular
 from ..git.trees import span_below
+from ..manifests.fixtures import is_fixture
 from ..manifests.model import LICENCE_FILE
-from ..manifests.survey import is_fixture
 from ..project.location import Project
 from ..project.remedies import MOST_NAMED
 

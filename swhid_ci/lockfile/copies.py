@@ -42,7 +42,9 @@ class Copy(NamedTuple):
     @property
     def place(self) -> bytes:
         """A path from the lock's directory that names this copy and no other."""
-        code = (path for path in self.paths if not path.lower().endswith((b".dist-info", b".license")))
+        from ..core.ecosystems import METADATA_FOLDERS
+
+        code = (path for path in self.paths if not to_text(path).lower().endswith((*METADATA_FOLDERS, ".license")))
         return join(self.entry, next(code, self.paths[0]))
 
 
@@ -128,7 +130,7 @@ def predecessors(old: Mapping[str, Component], new: Mapping[str, Component]) -> 
 
 def _paired_by_files(gone: Mapping[str, Component], new: Mapping[str, Component]) -> dict[str, str]:
     """A folder with no manifest has no other name than its own, so its files tell where it went."""
-    folders = {key: part for key, part in gone.items() if part.identity.found_by in ("folder", "subtree")}
+    folders = {key: part for key, part in gone.items() if part.identity.found_by and not part.identity.has_manifest}
     if not folders:
         return {}
     from .renames import renamed_folders

@@ -7,7 +7,7 @@ from ..core.listing import FILE, TREE, Listing, Node, hex_of, mode_of, node, typ
 from ..core.names import LONGEST_PATH, is_within, join
 from ..core.versions import short_version
 
-FORMAT_VERSION = 2  # the newest that can be read; a lock is written in the oldest that can hold it
+FORMAT_VERSION = 3  # the newest that can be read; a lock is written in the oldest that can hold it
 DERIVED = ""  # in place of the id of an entry with components, which no line of the lock may hold
 IMPORTS, PATCH_FILE = "imports", "patch-file"  # causes that only a proof can find
 PACKAGE_NAME = "[a-z0-9]+(-[a-z0-9]+)*"
@@ -52,10 +52,20 @@ class Identity(NamedTuple):
     commit: str | None = None
     found_by: str | None = None  # the kind of manifest
     by_hand: tuple[str, ...] = ()  # which of "paths", "purl" and "license" the user gave
+    stated_version: str | None = None  # what a copy says of itself, or a note of it; nothing holds it to that
+    lead: str | None = None  # where it may be from: a package URL without a version, or a git address
+    lead_ref: str | None = None  # the tag or commit there that a note names
+    cpe: str | None = None  # as vendor:product
+    part_of: str | None = None  # entries that have the same are one library
+
+    @property
+    def in_format_2(self) -> "Identity":
+        return self._replace(stated_version=None, lead=None, lead_ref=None, cpe=None, part_of=None)
 
     @property
     def shown_version(self) -> str | None:
-        return self.version and short_version(self.version)
+        version = self.version or self.stated_version
+        return version and short_version(version)
 
     @property
     def label(self) -> str:
@@ -64,7 +74,10 @@ class Identity(NamedTuple):
     @property
     def has_manifest(self) -> bool:
         """Whether a file says which release it is, so that a bump shows."""
-        return self.found_by not in (None, "folder", "subtree")
+        from ..core.ecosystems import row_that_found
+
+        row = row_that_found(self.found_by)
+        return row.pins if row else self.found_by is not None
 
     @property
     def release(self) -> tuple[str | None, ...]:
@@ -109,6 +122,11 @@ class PathEntry(NamedTuple):
     @property
     def components(self) -> dict[str, Component]:
         return self.split.components if self.split else {}
+
+    @property
+    def needs_format_3(self) -> bool:
+        identities = [self.identity, *(part.identity for part in self.components.values())]
+        return any(each and each != each.in_format_2 for each in identities)
 
     @property
     def manifests(self) -> dict[bytes, str]:

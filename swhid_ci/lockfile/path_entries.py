@@ -30,7 +30,8 @@ _FILE_MODES = ("100644", "100755", "120000")
 _MODES = (*_FILE_MODES, "160000")
 _PROOF_KEYS = ("upstream", "ref", "relation", "reason", "patched", "patches", "namespace")
 _IDENTITY_TEXTS = ("name", "version", "purl", "license", "supplier", "origin", "commit", "found-by")
-_IDENTITY_KEYS = (*_IDENTITY_TEXTS, "by-hand")
+_FORMAT_3_TEXTS = ("stated-version", "lead", "lead-ref", "cpe", "part-of")
+_IDENTITY_KEYS = (*_IDENTITY_TEXTS, "by-hand", *_FORMAT_3_TEXTS)
 _DOES_NOT_FOLD = "does not fold to {}'s swhid, so the lock is corrupt or was edited"
 
 
@@ -183,8 +184,12 @@ def _digests(fields: dict[str, Value], key: str) -> dict[bytes, str]:
 
 def _identity(fields: dict[str, Value], default_name: str) -> Identity:
     name, version, purl, license, supplier, origin, commit, found_by = (text_of(fields, key) for key in _IDENTITY_TEXTS)
+    identity = Identity(name or default_name, version, purl, license, supplier, origin, commit, found_by)
+    stated, lead, lead_ref, cpe, part_of = (text_of(fields, key) for key in _FORMAT_3_TEXTS)
     by_hand = texts_of(fields, "by-hand")
-    return Identity(name or default_name, version, purl, license, supplier, origin, commit, found_by, by_hand)
+    return identity._replace(
+        by_hand=by_hand, stated_version=stated, lead=lead, lead_ref=lead_ref, cpe=cpe, part_of=part_of
+    )
 
 
 def _proof(value: Value, swhid: str, files: Listing | None) -> Proof | None:

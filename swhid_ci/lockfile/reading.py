@@ -8,12 +8,10 @@ from collections.abc import Callable
 from ..core.limits import LOCK_TEXT_LENGTH, naming
 from ..core.listing import type_of
 from ..core.names import display, git_unquote, to_bytes
-from ..core.snapshots import snapshot_of
 from ..errors import SwhidError
 from . import syntax
 from .model import FORMAT_VERSION, PACKAGE_NAME, Each, Lock, RepositoryEntry
 from .own_yaml import parse_own
-from .package_entries import read_package_entry, read_resolver
 from .path_entries import read_path_entry
 from .syntax import Malformed, Value
 from .values import flag_of, path_in, paths_of, patterns_of, section_of, source_of, swhid_in, text_of
@@ -89,6 +87,14 @@ def _lock(root: Value, check_folds: bool, outline: bool, on_paths: Callable[[lis
         lock.paths[path] = read_path_entry(path, value, check_folds, outline)
     for key, value in section_of(fields, "repositories"):
         lock.repositories[_new_path(key, value, lock)] = _repository_entry(value, check_folds)
+    if fields.keys() & {"packages", "resolver"}:
+        _read_packages(fields, lock)
+    return lock
+
+
+def _read_packages(fields: dict[str, Value], lock: Lock) -> None:
+    from .package_entries import read_package_entry, read_resolver
+
     for key, value in section_of(fields, "packages"):
         if not re.fullmatch(PACKAGE_NAME, key):
             raise value.error("must be a normalised package name, such as typing-extensions")
@@ -98,7 +104,6 @@ def _lock(root: Value, check_folds: bool, outline: bool, on_paths: Callable[[lis
             lock.packages[key] = lock.packages[key]._replace(url=value.text(r"[a-z+]+:\S*", "a URL"))
     if "resolver" in fields:
         lock.resolver = read_resolver(fields["resolver"])
-    return lock
 
 
 def _new_path(key: str, value: Value, lock: Lock) -> bytes:
@@ -130,8 +135,11 @@ def _repository_entry(value: Value, check_folds: bool) -> RepositoryEntry:
     )
     if type_of(entry.swhid) == "rel" and entry.ref is None:
         raise value.error("pins a release but has no ref")
-    if entry.branches is not None and check_folds and snapshot_of(entry.branches) != entry.swhid:
-        raise fields["refs"].error("does not fold to the entry's swhid, so the lock is corrupt or was edited")
+    if entry.branches is not None and check_folds:
+        from ..core.snapshots import snapshot_of
+
+        if snapshot_of(entry.branches) != entry.swhid:
+            raise fields["refs"].error("does not fold to the entry's swhid, so the lock is corrupt or was edited")
     return entry
 
 

@@ -76,7 +76,9 @@ def _package_sources(packages: dict[str, PackageEntry]) -> list[str]:
 
 
 def format_needed(lock: Lock) -> int:
-    """Format 1 wherever it will do, so that a team on an older pinned hook is not forced along."""
+    """The oldest that will do, so that a team on an older pinned hook is not forced along."""
+    if any(entry.needs_format_3 for entry in lock.paths.values()):
+        return 3
     has_new_keys = any(entry != PackageEntry(entry.versions, entry.optional) for entry in lock.packages.values())
     has_new_keys |= any(each.own for each in lock.each.values())
     return 2 if lock.resolver or has_new_keys or any(map(_is_beyond_format_1, lock.paths.values())) else 1

@@ -1,1 +1,1 @@
-"""Which libraries a directory holds: a module a format, each with `libraries(directory)`. All offline."""
+"""What is asked of an ecosystem, and the means to read its manifests. All offline."""

@@ -7,9 +7,9 @@ from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 from ..core import limits
-from ..core.listing import REGULAR, Listing, mode_of
-from ..core.names import display, inert, join, to_text
-from ..lockfile.model import Identity, beside
+from ..core.listing import REGULAR, UNKNOWN_FILE, Listing, below, mode_of
+from ..core.names import ancestors, display, inert, join, to_text
+from ..lockfile.model import Identity, PathEntry, beside
 from ..lockfile.syntax import encoding_of
 from ..project.contents import Contents
 from . import bounds
@@ -27,6 +27,7 @@ class Library(NamedTuple):
     package: str | None = None  # its name there, if that is another
     hashes: tuple[str, ...] = ()  # that the project has for its release, as the ecosystem writes them
     source: str | None = None  # the registry that the project takes it from; never recorded
+    is_listed: bool = False  # in a shared manifest, so it counts even with no files
 
     @property
     def purl(self) -> str | None:
@@ -54,18 +55,42 @@ class Directory:
 
     def __init__(self, contents: Contents, path: bytes, files: Listing, warnings: list[str]) -> None:
         self.contents, self.path, self.files, self.warnings = contents, path, files, warnings
-        self.shared: list[bytes] = []  # the manifests that list many libraries, as the formats find them
+        self.shared: list[bytes] = []  # the manifests that list many libraries, as the ecosystems find them
+        self.claimed: dict[str, Library] = {}  # by the ecosystems that were asked so far
+        self._outside: dict[bytes, list[bytes]] = {}
+        self._parsed: dict[tuple[bytes, object], Any] = {}
         self._stems: dict[bytes, dict[bytes, list[bytes]]] = {}
+
+    @classmethod
+    def as_locked(cls, contents: Contents, path: bytes, entry: PathEntry) -> "Directory":
+        manifests = {name: UNKNOWN_FILE for name in entry.manifests if not name.startswith(b"../")}
+        return cls(contents, path, (entry.files or {}) | manifests, [])
 
     def read(self, name: bytes) -> bytes | None:
         """A name outside the entry starts with `../`."""
         is_readable = name.startswith(b"../") or mode_of(self.files.get(name, b"")) in REGULAR
-        return self.contents.at(beside(self.path, name), self.files.get(name)) if is_readable else None
+        node = None if self.files.get(name) == UNKNOWN_FILE else self.files.get(name)
+        return self.contents.at(beside(self.path, name), node) if is_readable else None
 
     def nearest(self, file_name: bytes) -> bytes | None:
         """The closest file of that name above the entry, such as go.sum."""
-        above = (b"../" * depth + file_name for depth in range(1, self.path.count(b"/") + 2))
-        return next((name for name in above if self.read(name) is not None), None)
+        return next(iter(self.above(b"", file_name)), None)
+
+    def above(self, place: bytes, file_name: bytes) -> list[bytes]:
+        """The files of that name in the directories above a place, inside the entry and out. The closest is first."""
+        if file_name not in self._outside:
+            depth = self.path.count(b"/") + 1 if self.path else 0
+            names = (b"../" * steps + file_name for steps in range(1, depth + 1))
+            self._outside[file_name] = [name for name in names if self.read(name) is not None]
+        inside = (join(folder, file_name) for folder in reversed([b"", *ancestors(place)])) if place else ()
+        return [*filter(self.files.__contains__, inside), *self._outside[file_name]]
+
+    def parsed_once(self, name: bytes, parse: Callable[[str], _T]) -> _T | None:
+        """For a manifest that is asked about many places."""
+        if (name, parse) not in self._parsed:
+            self._parsed[name, parse] = self.parsed(name, parse)
+        found: _T | None = self._parsed[name, parse]
+        return found
 
     def parsed(self, name: bytes | None, parse: Callable[[str], _T]) -> _T | None:
         """None, with a warning, where a manifest cannot be understood. One that is past a limit is refused."""
@@ -108,6 +133,9 @@ class Directory:
             for name in self.children.get(folder, ()):
                 stems.setdefault(name.partition(b".")[0].lower(), []).append(name)
         return self._stems[folder]
+
+    def within(self, folder: bytes) -> "Directory":
+        return Directory(self.contents, join(self.path, folder), below(self.files, folder), [])
 
     def has(self, name: bytes) -> bool:
         return name in self.files or name in self.children

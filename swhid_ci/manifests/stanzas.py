@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from importlib import import_module
 
+from ..core.ecosystems import reader_of
 from ..core.limits import naming
 from ..core.listing import REGULAR, hash_object
 from ..core.names import to_bytes
@@ -16,11 +17,9 @@ from .model import REST, Statement, Unreadable, text_from
 
 def statements_in(name: bytes, data: bytes) -> dict[str, Statement]:
     """Raises Unreadable, or Refused."""
-    file_name = name.rpartition(b"/")[2]
-    by_suffix = "vendoring" if name.endswith(b".json") else "requirements"
-    module = {b"modules.txt": "go", b".package-lock.json": "npm"}.get(file_name, by_suffix)
+    reader = import_module(f"..ecosystems.{reader_of(name).module}", __package__)
     with naming(name):
-        said: dict[str, Statement] = import_module(f"{__package__}.{module}").statements(text_from(data))
+        said: dict[str, Statement] = reader.statements(text_from(data))
     return said
 
 

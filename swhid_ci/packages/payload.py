@@ -6,8 +6,8 @@ import re
 from collections import defaultdict
 
 from ..core import limits
+from ..core.ecosystems import INSTALLER_FILES
 from ..core.names import to_bytes, to_text
-from ..manifests.receipts import INSTALLER_FILES
 
 # What `#!python` looks like before and after an installer has rewritten it. `#!/usr/bin/env python` stays.
 _REWRITTEN_SHEBANG = re.compile(

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+from ..core.ecosystems import METADATA_FOLDERS
 from ..core.listing import Change, Listing, name_of, swhid_of
-from ..core.names import display, is_within, sample
+from ..core.names import display, is_within, sample, to_text
 from ..lockfile.copies import assembled, owner_finder, predecessors, unowned_files
 from ..lockfile.model import DERIVED, Component, Identity, PathEntry, Split
+from ..manifests.ecosystem import ecosystem_of
 from ..manifests.model import Directory, Library
 from .identities import identity_of
 from .ownership import Ownership, libraries_in
@@ -50,13 +52,17 @@ def _has_derived_id(whole: PathEntry, old: PathEntry | None) -> bool:
 
 
 def _missing_files(path: bytes, components: Mapping[str, Component], before: Collection[str]) -> Iterator[str]:
-    """A warning for each new requirement whose files were not found."""
+    """A warning for each new library in a manifest whose files were not found."""
     for key, part in components.items():
-        if not part.paths and part.identity.found_by == "requirements" and key not in before:
+        if not part.paths and key not in before and _should_have_files(part.identity):
             yield (
                 f"found no files of {display(part.identity.label)} in {display(path)}; "
                 "if they are there, say which with `swhid-ci add PATH --purl PURL`"
             )
+
+
+def _should_have_files(identity: Identity) -> bool:
+    return identity.has_manifest and not ecosystem_of(identity).lists_what_it_does_not_copy
 
 
 def _identified(
@@ -125,7 +131,9 @@ def captioned(
 
 
 def _caption(part: Component | Library, name: bytes) -> str:
-    homes = (path + b"/" for path in part.paths if is_within(name, path) and not path.endswith(b".dist-info"))
+    homes = (
+        path + b"/" for path in part.paths if is_within(name, path) and not to_text(path).endswith(METADATA_FOLDERS)
+    )
     within = name.removeprefix(next(homes, b""))
     return f"{display(part.identity.label)}: {display(within)}"
 

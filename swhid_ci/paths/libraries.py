@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from ..core.ecosystems import OWN_MANIFESTS
 from ..core.listing import Change, Listing, name_of
 from ..core.names import display, sample, to_text
 from ..lockfile.copies import owners_in
@@ -12,8 +13,6 @@ from ..manifests.model import REST, Directory, Library, Statement
 from ..project.contents import Contents
 from ..project.results import OK, PATH, Result
 from .scopes import Drifted
-
-_OWN_MANIFESTS = (b"METADATA", b"package.json", b"Cargo.toml", b".gitrepo")
 
 
 def within_components(drifted: Drifted, entry: PathEntry, keys: set[str]) -> Drifted | Result:
@@ -46,7 +45,7 @@ class Libraries:
             for key, statement in statements.items():
                 self._note_statement(display(name), key, statement)
         files, locked = drifted.reading.files, entry.files or {}
-        if any(name.endswith(_OWN_MANIFESTS) and locked.get(name) != node for name, node in files.items()):
+        if any(name.endswith(OWN_MANIFESTS) and locked.get(name) != node for name, node in files.items()):
             self._note_own_manifests(Directory(contents, self._path, files, []))
         self.notes = list(dict.fromkeys(self.notes))
 
@@ -62,10 +61,10 @@ class Libraries:
             self.notes.append(f"{display(part.identity.label if part else key)}: {manifest} says something new of it.")
 
     def _note_own_manifests(self, directory: Directory) -> None:
-        from ..manifests.survey import SELF_DESCRIBING, survey
+        from ..manifests.survey import self_described
 
         owner = owners_in(self._entry)
-        for key, library in survey(directory, SELF_DESCRIBING).items():
+        for key, library in self_described(directory).items():
             part = self._entry.components.get(key)
             holder = self._entry.components.get(owner(library.paths[0]) or REST)
             if part is None and holder and holder.identity.found_by != library.identity.found_by:

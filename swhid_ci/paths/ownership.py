@@ -9,6 +9,7 @@ from ..core.listing import FILE, Listing, mode_of
 from ..core.names import is_within
 from ..lockfile.copies import owner_finder, with_files
 from ..lockfile.model import Component, Identity
+from ..manifests.ecosystem import ecosystem_of
 from ..manifests.model import REST, Directory, Library
 from ..manifests.stanzas import digests, statements_in
 from ..manifests.survey import survey
@@ -31,12 +32,12 @@ def _unseen_subtrees(locked: Mapping[str, Component], found: Mapping[str, Librar
     return {
         key: part
         for key, part in locked.items()
-        if part.identity.found_by == "subtree" and not _has_manifest(found.get(key))
+        if ecosystem_of(part.identity).reads_history and not _has_manifest(found.get(key))
     }
 
 
 def _has_manifest(library: Library | None) -> bool:
-    return library is not None and library.identity.found_by != "folder"
+    return library is not None and (library.identity.has_manifest or ecosystem_of(library.identity).reads_history)
 
 
 def _lies_in(library: Library, parts: Iterable[Component]) -> bool:

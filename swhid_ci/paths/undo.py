@@ -7,13 +7,13 @@ from collections.abc import Iterable, Sequence
 
 from ..core.causes import likely_originals
 from ..core.directories import directories_above
+from ..core.ecosystems import is_receipt
 from ..core.listing import SUBMODULE, UNKNOWN_FILE, Change, id_of, is_content, mode_of, name_of
 from ..core.names import ancestors, is_within, join
 from ..git.repository import Repository
 from ..git.trees import DIFF_INDEX
 from ..lockfile.copies import Copy, copies_in, owners_in
 from ..lockfile.model import PathEntry, beside
-from ..manifests.receipts import is_receipt
 from ..project.contents import LARGEST_WRITTEN, Contents
 from ..project.location import Project
 from ..project.remedies import Commands, commits_named_paths, is_under_a_framework, stages_for_itself

@@ -9,7 +9,6 @@ from contextlib import contextmanager
 
 from ..errors import SwhidError
 from ..files.disk import open_regular
-from ..files.replacing import replace_file
 from ..lockfile.model import Lock
 from ..lockfile.reading import decode_lock, parse_lock, require_entries
 from ..lockfile.syntax import LARGEST_LOCK
@@ -49,6 +48,8 @@ def save(project: Project, lock: Lock, dry_run: bool) -> bool:
         raise SwhidError(f"the new {project.lock_label} {_TOO_LARGE}")
     parse_lock(text, f"the new {project.lock_label}")  # never write what cannot be read back
     if not dry_run:
+        from ..files.replacing import replace_file
+
         replace_file(project.lock_path, data, project.lock_label)
     return True
 

@@ -72,6 +72,15 @@ class Build:
     def sources(self) -> dict[bytes, bytes]:
         return {name: slot.source for name, slot in self.layout.slots.items() if slot.source is not None}
 
+    def source_of(self, name: bytes) -> bytes | None:
+        """For a file that the build lacks, where upstream would have it."""
+        slot = self.layout.slots.get(name)
+        return slot.source if slot else join(self.place, name)
+
+    def upstreams_node(self, name: bytes) -> Node | None:
+        source = self.source_of(name)
+        return None if source is None else self.release.files.get(source)
+
     def step_behind(self, name: bytes) -> Step | None:
         """The old copy's step that this file, or this conflict, goes back to."""
         slot = self.layout.slots.get(name, Slot(None, name))

@@ -8,25 +8,23 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from ..core.causes import content_cause, likely_originals
+from ..core.ecosystems import is_receipt
 from ..core.limits import PastLimit
 from ..core.listing import FILE, REGULAR, SYMLINK, Listing, below, id_of, is_content, mode_of, type_of
 from ..core.names import join
 from ..core.patterns import matcher
 from ..lockfile.copies import Copy, by_copy
 from ..lockfile.model import PatchedFile, PathEntry
-from ..manifests.gitrepo import remote_and_commit
-from ..manifests.model import Unreadable, json_table, text_from
-from ..manifests.receipts import CHECKSUMS, GITREPO, is_receipt
+from ..manifests.model import Unreadable
 from ..project.contents import Contents
 from ..project.views import Scope
 from ..project.worktree import WorkTree
 from ..upstreams.releases import Release, place_in
+from .habits import writer_of
 from .model import EDITED, RECEIPT, TAKEN, Recipe, Step
 from .placement import locate
 from .rules import Declared, RuleReader, Rules
 from .sources import find_sources
-
-_CHECKSUM_KEYS = {"$comment", "files", "package"}
 
 
 class Known(NamedTuple):
@@ -159,13 +157,8 @@ class _Inference:
         return next((variant.cause for variant in variants if is_content(variant.data, self._files[name])), None)
 
     def _is_receipt(self, name: bytes) -> bool:
-        """Nothing runs one, and we believe nothing that it says."""
         if not (is_receipt(name) and mode_of(self._files[name]) == FILE):
             return False
-        if name not in (GITREPO, CHECKSUMS):
-            metadata = join(self._place, posixpath.dirname(name) + b"/METADATA")
-            return posixpath.dirname(name).endswith(b".dist-info") and metadata in self._release.files
         with suppress(Unreadable, PastLimit):
-            text = text_from(self._ours(name) or b"")
-            return bool(remote_and_commit(text)) if name == GITREPO else json_table(text).keys() <= _CHECKSUM_KEYS
+            return writer_of(name).is_sound_receipt(name, self._ours(name) or b"", self._release, self._place)
         return False

@@ -11,6 +11,7 @@ from ..core.causes import LARGEST_EXPLAINED
 from ..core.listing import Change, Listing, Node, below, compare
 from ..core.names import join, to_text
 from ..lockfile.model import IDENTICAL, PATCH_FILE, PATCHED, PRUNED
+from ..manifests.model import text_from
 from ..project.contents import Contents
 from ..upstreams.releases import Release
 from .rules import Rules
@@ -92,6 +93,11 @@ class Recipe:
 
     def ours(self, name: bytes, limit: int = LARGEST_EXPLAINED) -> bytes | None:
         return self.contents.of(join(self.rules.root, name), self.steps[name].node, limit)
+
+    def receipt(self, name: bytes) -> str:
+        """Its text; empty where the copy has no such receipt."""
+        is_readable = name in self.steps and self.steps[name].how == RECEIPT
+        return text_from(self.ours(name) or b"") if is_readable else ""
 
     def original(self, name: bytes) -> bytes | None:
         """Of a file that differs. Empty for one that upstream lacks; None where it is too large, or not to be had."""

@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 from ..core.causes import to_lf
 from ..core.listing import below
-from ..core.names import is_within, join, to_bytes
+from ..core.names import is_within, join
 from ..lockfile.copies import Copy
 from ..lockfile.model import IMPORTS, PATCH_FILE, PathEntry, Proof
-from ..manifests import vendoring
+from ..manifests.ecosystem import ecosystem_of
 from ..manifests.model import Directory
 from ..project.contents import Contents
+from .habits import ToolRules, all_habits, habits_of
 from .imports import Namespace, namespace_of
 from .patch_files import read_patch_files
 from .patches import FilePatch, file_patches
@@ -109,7 +110,7 @@ class RuleReader:
 
     def __init__(self, contents: Contents) -> None:
         self._contents = contents
-        self.settings = cache(lambda entry: vendoring.settings_for(Directory(contents, entry, {}, [])))
+        self.settings = cache(partial(_tool_rules, contents))
         self._namespaces: dict[tuple[bytes, str | None], Namespace | None] = {}
         self._file_patches = cache(lambda data: file_patches(to_lf(data) if _is_crlf(data) else data))
         self.patch_files = cache(partial(read_patch_files, contents))
@@ -133,6 +134,11 @@ class RuleReader:
         return self._namespaces[home, named]
 
 
+def _tool_rules(contents: Contents, entry: bytes) -> ToolRules:
+    directory = Directory(contents, entry, {}, [])
+    return next(filter(None, (habits.rules(directory) for habits in all_habits())), ToolRules())
+
+
 def _is_crlf(patch: bytes) -> bool:
     """Whether a checkout converted the patch itself, as opposed to its being a patch of a file with CRLF."""
     return bool(re.search(rb"(?m)^\+\+\+ .*\r$", patch))
@@ -140,7 +146,7 @@ def _is_crlf(patch: bytes) -> bool:
 
 def _module_home(copy: Copy) -> bytes:
     """The directory in which the copy's top-level Python modules lie."""
-    if copy.key and copy.identity.found_by in ("requirements", "dist-info"):
-        return join(copy.entry, posixpath.dirname(to_bytes(copy.key)))
+    if (home := habits_of(ecosystem_of(copy.identity)).module_home(copy)) is not None:
+        return home
     is_one_module = len(copy.paths) == 1 and not {b"", b"__init__.py"}.isdisjoint(copy.files or ())
     return posixpath.dirname(copy.root) if is_one_module else copy.root

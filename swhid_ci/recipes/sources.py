@@ -7,10 +7,10 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
 
+from ..core.ecosystems import is_receipt
 from ..core.listing import EMPTY_BLOB, REGULAR, Listing, Node, id_of, mode_of
 from ..core.names import join
 from ..manifests.model import LICENCE_FILE
-from ..manifests.receipts import is_receipt
 from ..upstreams.releases import Release
 from .placement import SIMILAR, by_file_name, candidates, likeness
 

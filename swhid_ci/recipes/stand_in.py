@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from ..core.causes import LARGEST_EXPLAINED
+from ..core.ecosystems import is_receipt
 from ..core.identifiers import Swhid
 from ..core.names import join
 from ..errors import SwhidError
 from ..files.shelf import Shelf
 from ..lockfile.copies import Copy
 from ..lockfile.model import PathEntry, Proof
-from ..manifests.receipts import is_receipt
 from ..paths.proofs import original_node
 from ..project.contents import Contents
 from ..upstreams.releases import RefIsGone, Release, Wanted, moved_anchor, place_in

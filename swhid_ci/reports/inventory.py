@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import posixpath
 
+from ..core.ecosystems import METADATA_FOLDERS
 from ..core.names import display, sample
 from ..operations.inventory import Item
 from .json import dump
@@ -36,6 +37,6 @@ def as_table(items: list[Item]) -> str:
 
 
 def _row(item: Item) -> list[str]:
-    places = [posixpath.normpath(f"{item.entry}/{path}") for path in item.paths if not path.endswith(".dist-info")]
+    places = [posixpath.normpath(f"{item.entry}/{path}") for path in item.paths if not path.endswith(METADATA_FOLDERS)]
     cells = (item.identity.shown_version, item.identity.license, item.proof.relation if item.proof else None)
     return [item.identity.name, *(display(cell or "-") for cell in cells), sample(places, 2) or "(installed)"]

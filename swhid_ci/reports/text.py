@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from ..core.long_lines import cut_short
 from ..core.names import count, display, inert, sample
 from ..project.results import ERROR, OK, SKIPPED, Report, Result, change_lines
 
@@ -38,7 +37,7 @@ def entry_lines(entry: Result, colour: bool = False) -> Iterator[str]:
     yield f"{display(entry.name)}: {paint(entry.status, entry.status, colour)}"
     yield from _id_lines(entry)
     yield from _change_lines(entry)
-    yield from (f"  {inert(cut_short(note, _LONGEST_NOTE))}" for note in entry.notes)
+    yield from map(_note_line, entry.notes)
     for title, commands in ((_UNDO, entry.undo), (_ACCEPT, entry.accept)):
         if commands:
             yield f"  {title}"
@@ -81,3 +80,9 @@ def summary(report: Report, colour: bool, noun: str = "entry", plural: str = "en
 
 def paint(text: str, status: str, colour: bool) -> str:
     return f"\x1b[1;{_COLOURS.get(status, '31')}m{text}\x1b[0m" if colour else text
+
+
+def _note_line(note: str) -> str:
+    from ..core.long_lines import cut_short
+
+    return f"  {inert(cut_short(note, _LONGEST_NOTE))}"

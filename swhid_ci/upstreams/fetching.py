@@ -10,13 +10,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from importlib import import_module
 
 from ..core.names import display, to_text
 from ..core.purls import Purl
 from ..errors import SwhidError, unless_error
+from ..manifests.ecosystem import ecosystem_at
 from ..progress import meter
-from .clients.base import Client
+from .clients import Client
 from .file_upstream import FileUpstream
 from .git.upstream import GitUpstream
 from .origins import Origin
@@ -65,8 +65,7 @@ def fetch_all(requests: Iterable[Wanted], scratch: str) -> Fetched:
 
 
 def _client(wanted: Wanted) -> Client:
-    client: Client = import_module(f"{__package__}.clients.{Purl.parse(wanted.origin.public).type}")
-    return client
+    return ecosystem_at(wanted.origin.public).client()
 
 
 def _batches(requests: list[Wanted]) -> Iterator[list[Wanted]]:

@@ -4,49 +4,26 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 
-from ..core.limits import naming
+from ..core.ecosystems import REGISTRIES
 from ..core.listing import hex_of, type_of
 from ..core.names import display, normalise, to_text
-from ..core.purls import ECOSYSTEMS, Purl, purl_of
+from ..core.purls import Purl
 from ..core.versions import is_same_version
 from ..errors import SwhidError
 from ..lockfile.copies import Copy
 from ..lockfile.model import Identity, Lock
 from ..lockfile.writing import format_needed
-from ..manifests import cargo, dist_info, npm
-from ..manifests.model import Unreadable, text_from
+from ..manifests.ecosystem import ecosystem_at, ecosystems
 from .origins import project_and_version, tag_in, without_version
 from .releases import Release, top_folder
-
-_GO_MODULE = rb"([\w-]+(?:\.[\w-]+)+/[^@]+)@(v\d[^/]+)/.*"
-_MANIFESTS = {
-    rb"[^/]+\.dist-info/METADATA": ("pypi", dist_info.identity_in),
-    rb"[^/]+/PKG-INFO": ("pypi", dist_info.identity_in),
-    rb"package/package\.json": ("npm", npm.identity_in),
-    rb"[^/]+/Cargo\.toml\.orig": ("cargo", cargo.identity_in),
-}
 
 
 def package_in(release: Release) -> Identity | None:
     """Which package a release is, told by the manifest that it holds."""
     if type_of(release.anchor or "") != "dir":
         return None
-    if module := re.fullmatch(_GO_MODULE, max(release.files, default=b"")):
-        name, version = map(to_text, module.groups())
-        return Identity(name, version, purl_of("golang", name, version))
-    for pattern, (ecosystem, identity_in) in _MANIFESTS.items():
-        if manifest := _only_file(release, pattern):
-            with suppress(Unreadable), naming(manifest):
-                found = identity_in(text_from(release.contents({manifest}).get(manifest, b"")))
-                return found._replace(purl=purl_of(ecosystem, found.name, found.version), found_by=None)
-    return None
-
-
-def _only_file(release: Release, pattern: bytes) -> bytes | None:
-    paths = [path.removesuffix(b".orig") for path in filter(re.compile(pattern).fullmatch, release.files)]
-    return paths[0] if len(paths) == 1 and paths[0] in release.files else None
+    return next(filter(None, (each.package_in(release) for each in ecosystems())), None)
 
 
 def enriched(identity: Identity, release: Release) -> Identity:
@@ -57,7 +34,7 @@ def enriched(identity: Identity, release: Release) -> Identity:
 
 
 def named(identity: Identity, purl: Purl) -> Identity:
-    name = purl.name if purl.type in ECOSYSTEMS else purl.name.rpartition("/")[2]
+    name = purl.name if purl.type in REGISTRIES else purl.name.rpartition("/")[2]
     by_hand = tuple(sorted({*identity.by_hand, "purl"}))
     return identity._replace(name=name, version=purl.version, purl=str(purl), by_hand=by_hand)
 
@@ -116,9 +93,9 @@ def misnaming(identity: Identity, release: Release, is_strict: bool, tags: Seque
 
 
 def _is_package(identity: Identity, origin: str) -> bool:
-    """A Go fork keeps the name of the module that it replaces."""
     purl = Purl.parse(origin)
-    has_its_name = identity.purl is None or purl.type == "golang" or normalise(identity.name) == normalise(purl.name)
+    may_differ = identity.purl is None or not ecosystem_at(origin).renames_forks
+    has_its_name = may_differ or normalise(identity.name) == normalise(purl.name)
     has_its_version = identity.version is None or is_same_version(identity.version, purl.version or "")
     return identity.purl in (None, origin) and has_its_name and has_its_version
 

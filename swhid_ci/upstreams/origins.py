@@ -9,8 +9,9 @@ from typing import NamedTuple
 from urllib.parse import unquote
 from urllib.request import url2pathname
 
+from ..core.ecosystems import REGISTRIES
 from ..core.names import display, inert, to_text
-from ..core.purls import ECOSYSTEMS, Purl
+from ..core.purls import Purl
 from ..core.urls import as_url, scrub, with_escaped_credentials, without_credentials
 from ..errors import SwhidError
 from ..files.disk import relative_to, with_slashes
@@ -62,8 +63,8 @@ def origin_of_argument(source: str, root: bytes) -> Origin:
 def origin_in_lock(url: str, root: bytes) -> Origin:
     if url.startswith("pkg:"):
         purl = Purl.parse(url)
-        if purl.type not in ECOSYSTEMS or purl.qualifiers or purl.subpath:
-            kinds = ", ".join(f"pkg:{each}" for each in ECOSYSTEMS)
+        if purl.type not in REGISTRIES or purl.qualifiers or purl.subpath:
+            kinds = ", ".join(f"pkg:{each}" for each in REGISTRIES)
             raise SwhidError(
                 f"cannot fetch {display(str(purl._replace(qualifiers=())))}: give a plain {kinds} URL, or an address"
             )

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from ..core.names import join
-from ..core.purls import ECOSYSTEMS, Purl
+from ..core.ecosystems import REGISTRIES
+from ..core.purls import Purl
 from ..lockfile.copies import Copy
 from ..lockfile.model import Identity, Proof
+from ..manifests.ecosystem import ecosystem_at
 from ..manifests.model import Library
-from ..packages.payload import platform_key
 from ..project.contents import Contents
 from .origins import origin_in_lock
 from .releases import GIT_REF, REGISTRY, Wanted
@@ -22,7 +22,7 @@ def wanted_for(copy: Copy, proof: Proof | None, library: Library | None, content
     if not (wanted and wanted.kind == REGISTRY and library):
         return wanted
     is_settled = proof is not None or "purl" in copy.identity.by_hand
-    tags = wanted.ref or _wheel_tags(copy, contents)
+    tags = wanted.ref or ecosystem_at(wanted.origin.public).ref_of(copy, contents)
     return wanted._replace(ref=tags, hashes=library.hashes, source=None if is_settled else library.source)
 
 
@@ -35,13 +35,4 @@ def _wanted_by_name(identity: Identity, root: bytes) -> Wanted | None:
         return None
     if purl.type == "github":
         return Wanted(origin_in_lock(_GITHUB + purl.name, root), GIT_REF, purl.version)
-    return Wanted(origin_in_lock(str(purl), root), REGISTRY) if purl.type in ECOSYSTEMS else None
-
-
-def _wheel_tags(copy: Copy, contents: Contents) -> str | None:
-    """An installed wheel says which of a release's wheels it was."""
-    for name, node in (copy.files or {}).items():
-        if name.endswith(b".dist-info/WHEEL") and name.count(b"/") == 1:
-            tags = platform_key(contents.of(join(copy.root, name), node) or b"")
-            return tags if "-" in tags else None
-    return None
+    return Wanted(origin_in_lock(str(purl), root), REGISTRY) if purl.type in REGISTRIES else None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ...lockfile.copies import Copy, predecessors
 from ...lockfile.model import PathEntry
+from ...manifests.ecosystem import ecosystem_of
 from ...paths.components import taking, with_copy
 from ...paths.proofs import with_proofs
 
@@ -36,5 +37,8 @@ def _dropped(locked: PathEntry, now: PathEntry, proven: set[str]) -> set[str]:
 
 
 def _only_listed(now: PathEntry) -> set[str]:
-    """go lists the modules that give no package too."""
-    return {key for key, part in now.components.items() if not part.paths and part.identity.found_by == "go"}
+    return {
+        key
+        for key, part in now.components.items()
+        if not part.paths and ecosystem_of(part.identity).lists_what_it_does_not_copy
+    }

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from ...core.causes import LARGEST_EXPLAINED
-from ...core.listing import UNKNOWN_FILE, Change, Listing, compare, is_content, name_of
+from ...core.listing import Change, Listing, Node, compare, is_content, name_of
 from ...core.names import count, join, to_text
 from ...lockfile.copies import Copy, by_copy, copies_in, owners_in, predecessors, unowned_files
 from ...lockfile.model import Component, Identity, PathEntry, beside
@@ -17,9 +17,9 @@ from ...paths.scopes import scope_of
 from ...project.explain import explained
 from ...project.results import DRIFT, PATH, Result, row_for
 from ...project.worktree import WorkTree
+from ...recipes.habits import all_habits
 from ...upstreams.requests import wanted_for
 from .model import Concern, Pair, Side, SideCopy
-from .npm_links import links_due
 from .stanzas import Stanzas
 
 
@@ -43,7 +43,7 @@ class ChangedEntry:
         whole = new._replace(split=None, identity=self._old.identity if self._old else None)
         if not new.split or new.files is None:
             return whole
-        return split(_directory(self._path, new, self._head), whole, self._old or new).entry
+        return split(Directory.as_locked(self._head.contents, self._path, new), whole, self._old or new).entry
 
     def pairs(self) -> Iterator[Pair]:
         before = by_copy(self._new, self._old.files or {}) if self._old else {}
@@ -79,15 +79,18 @@ class ChangedEntry:
             yield row.detailed(change="changed", summary=f"{count(len(changes), 'file')} in no library, so not proven")
 
     def _unowned_changes(self) -> list[Change]:
-        """But for the links that follow a bumped package's commands."""
+        """But for what a tool writes beside a bumped library."""
         before, after = self._unowned_before(), unowned_files(self._new)
         if before == after:
             return []
         old, new = (self._old.files if self._old else None) or {}, self._new.files or {}
-        were_due, are_due = links_due(self._path, old, new, self._base), links_due(self._path, new, old, self._head)
+        were_due, are_due = self._due(old, new, self._base), self._due(new, old, self._head)
         gone, come = were_due - are_due, are_due - were_due
         kept = {name: node for name, node in before.items() if (name, node) not in gone}
         return compare(kept, {name: node for name, node in after.items() if (name, node) not in come or name in kept})
+
+    def _due(self, files: Listing, others: Listing, side: Side) -> set[tuple[bytes, Node]]:
+        return {due for habits in all_habits() for due in habits.files_due(self._path, files, others, side.contents)}
 
     def _unowned_before(self) -> Listing:
         if self._old is None or self._old.split:
@@ -129,16 +132,12 @@ def _files_of(held: SideCopy | None) -> Listing:
     return (held.copy.files if held else None) or {}
 
 
-def _directory(path: bytes, entry: PathEntry, side: Side) -> Directory:
-    manifests = {name: UNKNOWN_FILE for name in entry.manifests if not name.startswith(b"../")}
-    return Directory(side.contents, path, (entry.files or {}) | manifests, [])
-
-
 def _copies(path: bytes, entry: PathEntry, side: Side) -> dict[str | None, SideCopy]:
     """An entry that is proven whole, or that has no file list, is one copy."""
     is_one_copy = entry.proof is not None or entry.files is None
     copies = [Copy.of_entry(path, entry)] if is_one_copy else copies_in(path, entry)
-    libraries: dict[str, Library] = survey(_directory(path, entry, side), WITH_MANIFESTS) if entry.split else {}
+    directory = Directory.as_locked(side.contents, path, entry)
+    libraries: dict[str, Library] = survey(directory, WITH_MANIFESTS) if entry.split else {}
     found = {}
     for copy in copies:
         library = libraries.get(copy.key or "")

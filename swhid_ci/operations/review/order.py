@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-from contextlib import suppress
 from typing import NamedTuple
 
 from ...core.listing import core_of, hex_of
 from ...core.names import normalise
 from ...core.versions import version_order
+from ...manifests.ecosystem import Ecosystem, ecosystem_at
 from ...upstreams.fetching import fetch
 from ...upstreams.git.history import Lineage, lineage
 from ...upstreams.git.upstream import GitUpstream
@@ -51,7 +51,7 @@ def _of_another_project(pair: Pair, old: Named, new: Named) -> Concern | None:
 
 def _by_version(pair: Pair, old: Named, new: Named) -> Concern | None:
     before, after = version_in(old.release) or "", version_in(new.release) or ""
-    order = _compared(before, after, is_python=new.release.origin.startswith("pkg:pypi/"))
+    order = _compared(before, after, ecosystem_at(new.release.origin))
     if order < 0:
         return pair.concern(_DOWNGRADED, f"{before} → {after}")
     if order == 0 and _identifier(pair, old, is_new=False) != _identifier(pair, new, is_new=True):
@@ -66,14 +66,9 @@ def _identifier(pair: Pair, named: Named, is_new: bool) -> str | None:
     return named.release.anchor or (core_of(held.copy.proof.swhid) if held and held.copy.proof else None)
 
 
-def _compared(old: str, new: str, is_python: bool) -> int:
+def _compared(old: str, new: str, ecosystem: Ecosystem) -> int:
     """Positive if `new` is the later."""
-    from packaging.version import InvalidVersion, Version
-
-    if is_python:  # which has epochs and post-releases
-        with suppress(InvalidVersion):
-            return (Version(new) > Version(old)) - (Version(new) < Version(old))
-    return (version_order(new) > version_order(old)) - (version_order(new) < version_order(old))
+    return ecosystem.is_later(new, old) - ecosystem.is_later(old, new)
 
 
 def _another_wheel(pair: Pair, old: Named, new: Named, scratch: str) -> Concern | None:
@@ -112,7 +107,7 @@ class _Tags(NamedTuple):
         if len(shapes) != 2 or _is_date(shapes[0][2]) != _is_date(shapes[1][2]):
             return cls()
         before, after = (version_order(tag)[0] for tag in tags)
-        return cls(_compared(tags[0], tags[1], False), shapes[0][1] == shapes[1][1], after < before)
+        return cls(_compared(tags[0], tags[1], Ecosystem()), shapes[0][1] == shapes[1][1], after < before)
 
 
 def _is_date(number: str) -> bool:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 
+from ...core.ecosystems import reader_of
 from ...core.names import to_text
 from ...lockfile.model import PathEntry, beside
+from ...manifests.ecosystem import load
 from ...manifests.model import Statement, Unreadable
 from ...manifests.stanzas import statements_in
 from ...recipes.building import Build
-from . import go_stanzas, npm_stanzas
+from ...recipes.habits import Habits, Restated, habits_of
 from .model import Concern, Pair, Side, SideCopy
 
 _SAYS_SOMETHING_NEW = "has a manifest that says something new of a library"
@@ -26,13 +27,8 @@ class Stanzas:
         for name in sorted(old.stanzas.keys() | new.stanzas.keys()):
             before = self._said(self._base, path, name, old.copy.key)
             after = self._said(self._head, path, name, new.copy.key)
-            if name == b"modules.txt":
-                why = go_stanzas.objection(before, after, self._project_module(path), build, new.copy.files or {})
-            elif before == after:
-                continue
-            else:
-                why = _objection(name, before, after, pair, old, build) if build.is_bump else "its release is the same"
-            if why:
+            change = Restated(name, before, after, old.copy, new.copy, new.library, build, self._head.contents)
+            if why := _writer_of(name).objection(change):
                 yield Concern(to_text(path), _SAYS_SOMETHING_NEW, f"{new.copy.key}, in {to_text(name)}: {why}")
 
     def of_uncopied(self, path: bytes, old: PathEntry, new: PathEntry) -> Iterator[Concern]:
@@ -43,17 +39,13 @@ class Stanzas:
             if (
                 before != after
                 and not any(part.paths for part in filter(None, parts))
-                and not self._is_gos_doing(path, key, {*before, *after})
+                and not all(self._is_the_tools_doing(path, key, name) for name in {*before, *after})
             ):
                 yield Concern(to_text(path), _SAYS_SOMETHING_NEW, key)
 
-    def _is_gos_doing(self, path: bytes, key: str, manifests: set[bytes]) -> bool:
-        """go lists the modules that give no package too."""
-        said = self._said(self._head, path, b"modules.txt", key)
-        return manifests == {b"modules.txt"} and go_stanzas.fits_without_packages(said, self._project_module(path))
-
-    def _project_module(self, path: bytes) -> bytes | None:
-        return self._head.contents.at(beside(path, b"../go.mod"))
+    def _is_the_tools_doing(self, path: bytes, key: str, manifest: bytes) -> bool:
+        said = self._said(self._head, path, manifest, key)
+        return _writer_of(manifest).would_list_uncopied(said, path, self._head.contents)
 
     def _said(self, side: Side, path: bytes, name: bytes, key: str | None) -> str:
         file = beside(path, name)
@@ -66,22 +58,5 @@ class Stanzas:
         return self._read[side is self._base, file].get(key or "", Statement("")).text
 
 
-def _objection(name: bytes, before: str, after: str, pair: Pair, old: SideCopy, build: Build) -> str | None:
-    """Beside a bump."""
-    old_version, new_version = old.copy.identity.version or "", pair.new.copy.identity.version or ""
-    if not (before and after):
-        return "it is new there" if after else "it is no longer there"
-    if name.endswith(b".package-lock.json"):
-        hashes = pair.new.library.hashes if pair.new.library else ()
-        return npm_stanzas.objection(before, after, hashes, build.release)
-    if name.endswith(b".json"):
-        is_same = before.replace(old_version, new_version) == after
-    else:
-        is_same = _without_release(before, old_version) == _without_release(after, new_version)
-    return None if is_same else "more than its version has changed"
-
-
-def _without_release(requirement: str, version: str) -> str:
-    """pip checks the hashes as it fetches the release. That there are some must stay."""
-    unpinned = requirement.replace(f"=={version}", "==", 1)
-    return re.sub(r"(?:--hash=?\w+:[0-9a-fA-F]+)+", "--hash", unpinned)
+def _writer_of(manifest: bytes) -> Habits:
+    return habits_of(load(reader_of(manifest).row))

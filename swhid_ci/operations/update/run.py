@@ -15,6 +15,8 @@ from ...git.repository import Repository
 from ...git.staging import track_ignored
 from ...lockfile.copies import Copy, owners_in
 from ...lockfile.model import PathEntry, Proof
+from ...manifests.bumps import Bump
+from ...manifests.model import Directory
 from ...paths.scopes import scope_of
 from ...project.contents import contents_of
 from ...project.edit import Edit
@@ -54,7 +56,7 @@ def update(edit: Edit, copy: Copy, options: Options) -> bool:
     project, entry = edit.project, edit.lock.paths[copy.entry]
     with contents_of(project) as contents, scratch_folder() as scratch:
         recipes = Recipes(contents)
-        refuse_generated(copy, options.to, Commands(project), recipes.rules.settings(copy.entry))
+        refuse_generated(Bump(copy, options.to, Directory.as_locked(contents, copy.entry, entry), Commands(project)))
         current = Wanted.recorded(_proof_of(copy), project.root)
         wanted = destination(current, options.to, project.root, scratch)
         fetched = fetch_all([current, wanted], scratch)

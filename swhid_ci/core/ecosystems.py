@@ -1,0 +1,79 @@
+"""The table of ecosystems. Beside its module, a row holds only what the hook must know without importing that."""
+
+import re
+from typing import NamedTuple
+
+from .names import to_text
+
+
+class Row(NamedTuple):
+    module: str  # in ecosystems/; it has an ECOSYSTEM
+    found_by: tuple[str, ...]  # what the lock calls its kinds of manifest
+    registry: str | None = None  # the type of the package URLs that its client fetches
+    pins: bool = True  # its manifest says which release a copy is, so that a bump shows; else it gives a lead at most
+    since: int = 2  # the format of the first locks that had it; it takes over no files that an older lock has
+    shared: tuple[tuple[str, str], ...] = ()  # how a shared manifest's path ends, and the module with its `statements`
+    own_manifest: bytes | None = None  # the file in which each library names itself
+    receipts: bytes | None = None  # a pattern for the paths that its tool writes, and no release has
+    metadata: str | None = None  # how the name of a folder ends that describes a library, and holds none of its code
+
+
+INSTALLER_FILES = (
+    *(b"RECORD", b"RECORD.jws", b"RECORD.p7s", b"INSTALLER", b"REQUESTED"),
+    *(b"direct_url.json", b"uv_cache.json", b"uv_build.json"),
+)
+
+# What one has claimed, a later one may not enter: a Go module's package.json is that module's file.
+TABLE = (
+    Row("go.ecosystem", ("go",), "golang", shared=(("/modules.txt", "go.modules_txt"),)),
+    Row("cargo.ecosystem", ("cargo",), "cargo", own_manifest=b"Cargo.toml", receipts=rb"\.cargo-checksum\.json"),
+    Row(
+        "npm.ecosystem",
+        ("npm",),
+        "npm",
+        shared=(("/.package-lock.json", "npm.node_modules"),),
+        own_manifest=b"package.json",
+    ),
+    Row("gitrepo.ecosystem", ("gitrepo",), own_manifest=b".gitrepo", receipts=rb"\.gitrepo"),
+    Row(
+        "python.ecosystem",
+        ("dist-info", "requirements"),
+        "pypi",
+        shared=((".json", "python.vendoring"), ("", "python.requirements")),
+        own_manifest=b"METADATA",
+        receipts=rb"[^/]*\.dist-info/(%s)" % b"|".join(map(re.escape, INSTALLER_FILES)),
+        metadata=".dist-info",
+    ),
+    Row("subtree", ("subtree",), pins=False),
+    Row("folders", ("folder",), pins=False),
+)
+REGISTRIES = tuple(sorted(row.registry for row in TABLE if row.registry))
+METADATA_FOLDERS = tuple(row.metadata for row in TABLE if row.metadata)
+OWN_MANIFESTS = tuple(row.own_manifest for row in TABLE if row.own_manifest)
+
+
+def row_that_found(found_by: str | None) -> Row | None:
+    return next((row for row in TABLE if found_by in row.found_by), None)
+
+
+def row_of_origin(origin: str) -> Row | None:
+    """None unless it is a package URL whose release can be fetched."""
+    return next((row for row in TABLE if row.registry and origin.startswith(f"pkg:{row.registry}/")), None)
+
+
+def row_of_receipt(name: bytes) -> Row | None:
+    return next((row for row in TABLE if row.receipts and re.search(rb"(?:\A|/)(?:%s)\Z" % row.receipts, name)), None)
+
+
+def is_receipt(name: bytes) -> bool:
+    return row_of_receipt(name) is not None
+
+
+class Reader(NamedTuple):
+    row: Row
+    module: str
+
+
+def reader_of(shared_manifest: bytes) -> Reader:
+    path = "/" + to_text(shared_manifest)
+    return next(Reader(row, module) for row in TABLE for ending, module in row.shared if path.endswith(ending))

@@ -1,0 +1,1 @@
+"""Crates, as `cargo vendor` copies them."""

@@ -1,0 +1,49 @@
+"""Cargo's answers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from ...lockfile.model import Identity
+from ...manifests.bumps import Bump
+from ...manifests.ecosystem import Ecosystem, Place
+from ...manifests.model import Directory, Library
+from . import manifests
+
+if TYPE_CHECKING:
+    from ...recipes.habits import Habits
+    from ...upstreams.clients import Client
+    from ...upstreams.releases import Release
+
+
+class Cargo(Ecosystem):
+    def places(self, project: Directory) -> Iterable[Place]:
+        return (Place(folder, is_one_library=True) for folder in project.holding(manifests.CHECKSUMS))
+
+    def libraries(self, directory: Directory) -> Iterable[Library]:
+        return manifests.libraries(directory)
+
+    def habits(self) -> Habits:
+        from .habits import CargoHabits
+
+        return CargoHabits()
+
+    def client(self) -> Client:
+        from . import client
+
+        return client
+
+    def package_in(self, release: Release) -> Identity | None:
+        from ...upstreams.held_manifests import only_file, package_named_in
+
+        original = only_file(release, rb"[^/]+/Cargo\.toml\.orig")  # which only a published crate has
+        return package_named_in(release, original and original.removesuffix(b".orig"), "cargo", manifests.identity_in)
+
+    def bump(self, bump: Bump) -> list[str]:
+        identity, precise = bump.copy.identity, ["--precise", bump.to] if bump.to else []
+        update = ("cargo", "update", "-p", f"{identity.name}@{identity.version}", *precise)
+        return [bump.beside_the_entry(update, ("cargo", "vendor", bump.folder))]
+
+
+ECOSYSTEM = Cargo()

@@ -1,0 +1,1 @@
+"""Folders that git-subrepo keeps."""

@@ -1,0 +1,1 @@
+"""Go modules, as `go mod vendor` copies them."""

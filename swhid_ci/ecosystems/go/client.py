@@ -1,0 +1,50 @@
+"""Module zips, through `go mod download`."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import zipfile
+from base64 import b64encode
+from collections.abc import Sequence
+
+from ...core.purls import Purl
+from ...files.disk import digest_of
+from ...upstreams.clients import PackageRelease, hash_mismatch, plain_purl, require_client, run_client
+from ...upstreams.releases import Wanted
+
+MOST_AT_ONCE = 1  # go starts quickly
+_VARIABLES = {"GO111MODULE": "on", "GOWORK": "off", "GOTOOLCHAIN": "local"}
+
+
+def _purl(wanted: Wanted) -> Purl:
+    return plain_purl(wanted, r"\w[\w.~-]*(/[\w~][\w.~+-]*)*", r"v\d+\.\d+\.\d+[\w.+-]*")
+
+
+def download(batch: Sequence[Wanted], scratch: str) -> str:
+    (wanted,) = batch
+    purl, go = _purl(wanted), require_client("go", wanted)
+    with open(os.path.join(scratch, "go.mod"), "w", encoding="utf-8") as module:
+        module.write("module scratch\n")
+    arguments = [go, "mod", "download", "-json", f"{purl.name}@{purl.version or 'latest'}"]
+    return run_client("go", arguments, wanted, scratch, **_VARIABLES)
+
+
+def release(wanted: Wanted, scratch: str, report: str) -> PackageRelease:
+    purl = _purl(wanted)
+    module = json.loads(report)
+    found = PackageRelease.of_archive(purl._replace(version=module["Version"]), module["Zip"], purl.name.count("/") + 1)
+    if wanted.hashes and _checksum(module["Zip"]) not in wanted.hashes:
+        raise hash_mismatch(wanted, "go.sum")
+    return found
+
+
+def _checksum(archive: str) -> str:
+    """As go.sum has it. The sum that go reports is from its cache, not from these bytes."""
+    summary = hashlib.sha256()
+    with zipfile.ZipFile(archive) as module:
+        for name in sorted(module.namelist(), key=str.encode):
+            with module.open(name) as member:
+                summary.update(f"{digest_of(member, 'sha256').hex()}  {name}\n".encode())
+    return f"h1:{b64encode(summary.digest()).decode()}"

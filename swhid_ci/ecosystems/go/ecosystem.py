@@ -1,0 +1,59 @@
+"""Go's answers."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+from ...core.names import to_text
+from ...core.purls import purl_of
+from ...lockfile.model import Identity
+from ...manifests.bumps import Bump
+from ...manifests.ecosystem import Ecosystem, Place
+from ...manifests.model import Directory, Library
+from ...manifests.survey import is_mostly_libraries
+from . import modules_txt
+
+if TYPE_CHECKING:
+    from ...recipes.habits import Habits
+    from ...upstreams.clients import Client
+    from ...upstreams.releases import Release
+
+_IN_A_MODULES_ZIP = rb"([\w-]+(?:\.[\w-]+)+/[^@]+)@(v\d[^/]+)/.*"
+
+
+class Go(Ecosystem):
+    lists_what_it_does_not_copy = True
+    renames_forks = False
+
+    def places(self, project: Directory) -> Iterator[Place]:
+        for folder in project.holding(modules_txt.NAME):
+            if folder and is_mostly_libraries(project.within(folder), self):
+                yield Place(folder, is_one_library=False)
+
+    def libraries(self, directory: Directory) -> Iterable[Library]:
+        return modules_txt.libraries(directory)
+
+    def habits(self) -> Habits:
+        from .habits import GoHabits
+
+        return GoHabits()
+
+    def client(self) -> Client:
+        from . import client
+
+        return client
+
+    def package_in(self, release: Release) -> Identity | None:
+        if not (module := re.fullmatch(_IN_A_MODULES_ZIP, max(release.files, default=b""))):
+            return None
+        name, version = map(to_text, module.groups())
+        return Identity(name, version, purl_of("golang", name, version))
+
+    def bump(self, bump: Bump) -> list[str]:
+        get = ("go", "get", f"{bump.copy.identity.name}@{bump.to or 'latest'}")
+        return [bump.beside_the_entry(get, ("go", "mod", "tidy"), ("go", "mod", "vendor"))]
+
+
+ECOSYSTEM = Go()

@@ -1,0 +1,114 @@
+"""What `go mod vendor` takes of a module: each package that is imported, whole, and nothing else."""
+
+from __future__ import annotations
+
+import posixpath
+import re
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
+from functools import cache
+
+from ...core.directories import directories_above
+from ...core.listing import Listing
+from ...core.names import ancestors, join
+from ...recipes.building import Build
+from ...recipes.habits import ToolChoices
+from ...recipes.model import Recipe, files_at
+
+_CONSTRAINT = re.compile(rb"(?m)^//(go:build| ?\+build) (.*)")
+_EMBED = re.compile(rb"(?m)^\s*//go:embed (.*)")
+# go copies these from every directory above a package.
+_NOTICE = re.compile(rb"AUTHORS|CONTRIBUTORS|COPYLEFT|COPYING|COPYRIGHT|LEGAL|LICENSE|NOTICE|PATENTS")
+_NOT_COPIED = (b"go.mod", b"go.sum")
+
+
+def packages_in(files: Iterable[bytes]) -> set[bytes]:
+    return {posixpath.dirname(name) for name in files if name.endswith(b".go")}
+
+
+class GoPackages(ToolChoices):
+    are_the_only_ones = True
+
+    def __init__(self, build: Build, now: Recipe, files: Listing) -> None:
+        super().__init__(build, now, files)
+        self._before, self._now = packages_in(build.recipe.files), packages_in(files)
+        self._in_use = {b"", *directories_above(files)}
+        self._added = self._now - self._before
+        self._above_added = {b"", *directories_above(self._added)} if self._added else set()
+        self._theirs = files_at(build.release, build.place)
+        self._embedding = cache(self._read_embedding)
+        self.omitted = self._omitted()
+
+    def explains(self, name: bytes) -> bool:
+        """Whether a change in the project's imports, or in upstream's packages, accounts for this difference."""
+        step = self.build.step_behind(name)
+        if step and step.is_local_patch:
+            return False
+        if name not in self.files:
+            return name not in self.omitted and (step is None or self._may_go(name))
+        is_upstreams = self.files[name] == self.build.release.files.get(join(self.build.place, name))
+        return is_upstreams and step is None and (self.build.brings_other_files or self._comes_with_a_package(name))
+
+    def _omitted(self) -> set[bytes]:
+        """The files that go would have copied with the packages that are there, and that are not."""
+        absent = {name for name in self._theirs.keys() - self.files.keys() if posixpath.dirname(name) in self._now}
+        absent = set(filter(self._is_copied, absent))
+        sources = self.build.release.contents(
+            {join(self.build.place, each) for each in absent if each.endswith(b".go")}
+        )
+        return {name for name in absent if not _is_ignored(sources.get(join(self.build.place, name), b""))}
+
+    def _is_copied(self, name: bytes) -> bool:
+        """What the base did without stays out: a project's .gitignore may keep it so."""
+        is_of_a_known_kind = name.endswith((b".go", b".s", b".c", b".h")) or name in self.build.recipe.files
+        was_shunned = name in self.build.recipe.theirs and name not in self.build.recipe.files
+        is_special = name.endswith(b"_test.go") or posixpath.basename(name) in _NOT_COPIED
+        return is_of_a_known_kind and not is_special and not (was_shunned and posixpath.dirname(name) in self._before)
+
+    def _may_go(self, name: bytes) -> bool:
+        """With its package, or once nothing embeds it. A licence stays while any file is below it."""
+        directory = posixpath.dirname(name)
+        if directory in self._now:  # upstream now has go ignore it; or it is go.mod, which go 1.17 stopped copying
+            return name.endswith(b".go") or posixpath.basename(name) in _NOT_COPIED
+        if _NOTICE.match(posixpath.basename(name)) and directory in self._in_use:
+            return False
+        old_name = self.build.layout.slots[name].old_name
+        return old_name != name or not self._is_embedded(name, self.files)
+
+    def _comes_with_a_package(self, name: bytes) -> bool:
+        """As part of one that is new, or as a licence above it."""
+        directory = posixpath.dirname(name)
+        if directory in self._added:
+            return not name.endswith(b"_test.go")
+        if directory in self._above_added and _NOTICE.match(posixpath.basename(name)):
+            return True
+        return _owner(name, self._now) in self._added and self._is_embedded(name, self._theirs)
+
+    def _is_embedded(self, name: bytes, files: Listing) -> bool:
+        """By one of these files, in a package above it."""
+        packages = self._now.intersection([b"", *ancestors(name)])
+        sources = (each for package in packages for each in self._embedding(package).items() if each[0] in files)
+        patterns = [join(posixpath.dirname(source), each) for source, found in sources for each in found]
+        return any(fnmatchcase(path, pattern) for pattern in patterns for path in (name, *ancestors(name)))
+
+    def _read_embedding(self, package: bytes) -> dict[bytes, list[bytes]]:
+        """Upstream's Go files in a package, each with the patterns that it embeds."""
+        names = [name for name in self._theirs if name.endswith(b".go") and posixpath.dirname(name) == package]
+        sources = self.build.release.contents({join(self.build.place, name) for name in names})
+        return {name: _embedded_patterns(sources.get(join(self.build.place, name), b"")) for name in names}
+
+
+def _owner(name: bytes, packages: set[bytes]) -> bytes | None:
+    return next((each for each in reversed([b"", *ancestors(name)]) if each in packages), None)
+
+
+def _is_ignored(source: bytes) -> bool:
+    """Whether each alternative of a build constraint asks for the tag `ignore`."""
+    constraints = _CONSTRAINT.findall(source.partition(b"\npackage ")[0])
+    alternatives = (text.split(b"||") if kind == b"go:build" else text.split() for kind, text in constraints)
+    return any(all(re.search(rb"(?<![!\w])ignore\b", each) for each in terms) for terms in alternatives if terms)
+
+
+def _embedded_patterns(source: bytes) -> list[bytes]:
+    words = (word for line in _EMBED.findall(source) for word in re.findall(rb'"[^"]*"|`[^`]*`|\S+', line))
+    return [word.strip(b'"`').removeprefix(b"all:") for word in words]

@@ -1,0 +1,1 @@
+"""Packages in `node_modules`, as npm and pnpm install them."""

@@ -1,0 +1,78 @@
+"""Tarballs, through `npm pack`."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import tempfile
+from base64 import b64encode
+from collections.abc import Sequence
+from functools import cache
+from urllib.parse import urlsplit
+
+from ...core.names import display, to_text
+from ...core.purls import Purl
+from ...errors import SwhidError
+from ...files.disk import digest_of, open_regular
+from ...upstreams.clients import PackageRelease, hash_mismatch, plain_purl, require_client, run_client
+from ...upstreams.processes import run_unattended
+from ...upstreams.releases import NotPublic, Wanted
+
+MOST_AT_ONCE = 40
+_ALGORITHMS = ("sha512", "sha384", "sha256", "sha1")
+
+
+def _purl(wanted: Wanted) -> Purl:
+    return plain_purl(wanted, r"(@\w[\w.~-]*/)?\w[\w.~-]*", r"\d+\.\d+\.\d+([-+][\w.+-]+)?")
+
+
+def download(batch: Sequence[Wanted], scratch: str) -> str:
+    purls, npm = [_purl(wanted) for wanted in batch], require_client("npm", batch[0])
+    with open(os.path.join(scratch, "package.json"), "w", encoding="utf-8") as project:
+        project.write("{}")  # else npm looks for a project further up
+    for wanted, purl in zip(batch, purls, strict=True):
+        scope = purl.name.partition("/")[0] if "/" in purl.name else ""
+        if wanted.source and urlsplit(wanted.source).hostname not in _registries(npm, scope):
+            raise NotPublic("the project takes it from a registry that npm is not set up for here")
+    specs = [f"{purl.name}@{purl.version or 'latest'}" for purl in purls]
+    return run_client("npm", [npm, "pack", "--ignore-scripts", "--json", "--", *specs], batch[0], scratch)
+
+
+@cache
+def _registries(npm: str, scope: str) -> set[str | None]:
+    """The hosts that a name leads to here: its scope's registry, else the user's, which stands in for npm's own."""
+    if scope:
+        return _configured(npm, f"{scope}:registry") or _registries(npm, "")
+    return _configured(npm, "registry") | _configured(npm, "registry", is_default=True)
+
+
+def _configured(npm: str, key: str, is_default: bool = False) -> set[str | None]:
+    environment = {
+        name: value for name, value in os.environ.items() if not (is_default and name.lower().startswith("npm_config"))
+    }
+    with tempfile.TemporaryDirectory(prefix="swhid-ci-") as scratch:
+        options = [f"--prefix={scratch}", "--userconfig=no-user", "--globalconfig=no-global"] if is_default else []
+        value = run_unattended([npm, "config", "get", key, *options], scratch, environment).stdout
+    return {urlsplit(to_text(value).strip()).hostname} - {None}
+
+
+def release(wanted: Wanted, scratch: str, report: str) -> PackageRelease:
+    purl = _purl(wanted)
+    packed = json.loads(report)
+    rows = packed.values() if isinstance(packed, dict) else packed
+    if (row := next((each for each in rows if each["name"] == purl.name), None)) is None:
+        raise SwhidError(f"npm gave another package for {display(wanted.origin.public)}; check its registry")
+    # Some versions of npm report a scoped package's file under a name that they do not write.
+    archive = os.path.join(scratch, re.sub(r"[/\\]", "-", row["filename"].removeprefix("@")))
+    _check_hash(wanted, archive)
+    return PackageRelease.of_archive(purl._replace(version=purl.version or row["version"]), archive)
+
+
+def _check_hash(wanted: Wanted, archive: str) -> None:
+    """By the strongest algorithm that the project has a hash of."""
+    given = {each.partition("-")[0] for each in wanted.hashes}
+    if algorithm := next((name for name in _ALGORITHMS if name in given), None):
+        with open_regular(archive) as stream:
+            if f"{algorithm}-{b64encode(digest_of(stream, algorithm)).decode()}" not in wanted.hashes:
+                raise hash_mismatch(wanted, "package-lock.json")

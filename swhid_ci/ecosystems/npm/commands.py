@@ -1,0 +1,32 @@
+"""The commands that an npm package offers."""
+
+from __future__ import annotations
+
+import posixpath
+from collections.abc import Iterable
+from typing import Any
+
+from ...core.limits import PastLimit
+from ...core.names import is_within, to_bytes, to_text
+from ...manifests.model import Unreadable, field, json_table, text_from
+
+
+def commands_in(package: dict[str, Any], files: Iterable[bytes] = ()) -> dict[str, str]:
+    """A command's name → its file, as npm records them. `files` are the package's, for `directories.bin`."""
+    declared = package.get("bin")
+    if isinstance(declared, str):
+        declared = {field(package, str, "name"): declared}
+    if not isinstance(declared, dict):
+        folder = field(package, str, "directories", "bin")
+        inside = [name for name in files if is_within(name, to_bytes(posixpath.normpath(folder)))] if folder else []
+        declared = {path: path for path in map(to_text, inside)}
+    return {posixpath.basename(name): posixpath.normpath(str(path)) for name, path in declared.items()}
+
+
+def commands_of(manifest: bytes, files: Iterable[bytes]) -> dict[bytes, bytes]:
+    """The same, from the bytes of a package.json. One that cannot be read offers none."""
+    try:
+        commands = commands_in(json_table(text_from(manifest)), files)
+    except (Unreadable, PastLimit):
+        return {}
+    return {to_bytes(name): to_bytes(file) for name, file in commands.items()}

@@ -1,0 +1,59 @@
+"""The answers of npm and pnpm."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from ...core.names import join
+from ...lockfile.model import Identity
+from ...manifests.bumps import Bump
+from ...manifests.ecosystem import Ecosystem, Place
+from ...manifests.model import Directory, Library
+from ...project.contents import Contents
+from . import node_modules
+
+if TYPE_CHECKING:
+    from ...recipes.habits import Habits
+    from ...upstreams.clients import Client
+    from ...upstreams.releases import Release
+
+
+class Npm(Ecosystem):
+    installs_into = b"node_modules"
+
+    def places(self, project: Directory) -> Iterable[Place]:
+        folders = (join(home, b"node_modules") for home in project.holding(b"node_modules"))
+        return (Place(folder, is_one_library=False) for folder in folders if folder in project.children)
+
+    def ships_its_installation(self, contents: Contents, home: bytes) -> bool:
+        manifest = contents.at(join(home, b"package.json")) or b""
+        return bool(re.search(rb'"bundled?Dependencies"\s*:\s*(true|\[\s*")', manifest))
+
+    def libraries(self, directory: Directory) -> Iterable[Library]:
+        return node_modules.libraries(directory)
+
+    def habits(self) -> Habits:
+        from .habits import NpmHabits
+
+        return NpmHabits()
+
+    def client(self) -> Client:
+        from . import client
+
+        return client
+
+    def package_in(self, release: Release) -> Identity | None:
+        from ...upstreams.held_manifests import package_named_in
+
+        return package_named_in(release, b"package/package.json", "npm", node_modules.identity_in)
+
+    def bump(self, bump: Bump) -> list[str]:
+        identity = bump.copy.identity
+        if not (identity.purl or "").startswith("pkg:npm/"):  # npm would take the registry's namesake
+            return []
+        return [bump.beside_the_entry(("npm", "install", "--ignore-scripts", f"{identity.name}@{bump.to or 'latest'}"))]
+
+
+ECOSYSTEM = Npm()

@@ -1,0 +1,1 @@
+"""Python distributions, as pip, uv and `vendoring` copy them."""

@@ -1,0 +1,135 @@
+"""The answers of pip, uv and `vendoring`."""
+
+from __future__ import annotations
+
+import posixpath
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from ...core.limits import naming
+from ...core.names import display, join, normalise
+from ...core.versions import is_same_version
+from ...lockfile.copies import Copy, owner_finder
+from ...lockfile.model import Identity
+from ...manifests.bumps import Bump
+from ...manifests.ecosystem import Ecosystem, Place
+from ...manifests.model import Directory, Library, Unreadable, text_from
+from ...manifests.survey import is_mostly_libraries
+from ...project.contents import Contents
+from . import dist_info, requirements, vendoring
+
+if TYPE_CHECKING:
+    from ...recipes.habits import Habits
+    from ...upstreams.clients import Client
+    from ...upstreams.releases import Release
+
+
+class Python(Ecosystem):
+    def places(self, project: Directory) -> Iterator[Place]:
+        suspects = {posixpath.dirname(info) for info in project.holding(b"METADATA") if info.endswith(b".dist-info")}
+        suspects |= {*project.holding(b"vendor.txt"), *project.holding(b"vendored.txt")}
+        for folder in suspects - {b""}:
+            if is_mostly_libraries(project.within(folder), self):
+                yield Place(folder, is_one_library=False)
+        yield from (Place(folder, is_one_library=False) for folder in _vendorings_destinations(project))
+
+    def libraries(self, directory: Directory) -> Iterator[Library]:
+        """A dist-info knows the files and the licence; a requirement, where they should have come from."""
+        installed = list(dist_info.libraries(directory))
+        required = {each.key: each for each in requirements.libraries(directory)}
+        for each in installed:
+            yield _as_required(directory, each, required.pop(each.key)) if each.key in required else each
+        owner = owner_finder({each.key: each.paths for each in installed})
+        for each in required.values():
+            yield each._replace(paths=tuple(path for path in each.paths if owner(path) is None))
+
+    def self_described(self, directory: Directory) -> Iterable[Library]:
+        return dist_info.libraries(directory)
+
+    def habits(self) -> Habits:
+        from .habits import PythonHabits
+
+        return PythonHabits()
+
+    def client(self) -> Client:
+        from . import client
+
+        return client
+
+    def package_in(self, release: Release) -> Identity | None:
+        from ...upstreams.held_manifests import only_file, package_named_in
+
+        manifest = only_file(release, rb"[^/]+\.dist-info/METADATA") or only_file(release, rb"[^/]+/PKG-INFO")
+        return package_named_in(release, manifest, "pypi", dist_info.identity_in)
+
+    def ref_of(self, copy: Copy, contents: Contents) -> str | None:
+        """An installed wheel has its tags."""
+        from ...packages.payload import platform_key
+
+        for name, node in (copy.files or {}).items():
+            if name.endswith(b".dist-info/WHEEL") and name.count(b"/") == 1:
+                tags = platform_key(contents.of(join(copy.root, name), node) or b"")
+                return tags if "-" in tags else None
+        return None
+
+    def is_later(self, version: str, than: str) -> bool:
+        """Python has epochs and post-releases."""
+        from packaging.version import InvalidVersion, Version
+
+        with suppress(InvalidVersion):
+            return Version(version) > Version(than)
+        return super().is_later(version, than)
+
+    def bump(self, bump: Bump) -> list[str]:
+        identity = bump.copy.identity
+        if identity.found_by == "requirements":
+            return _with_vendoring(bump)
+        if not (identity.purl or "").startswith("pkg:pypi/"):  # pip would take the index's namesake
+            return []
+        wanted = f"{identity.name}=={bump.to}" if bump.to else identity.name
+        pip = ("python", "-m", "pip", "install", "--upgrade", "--no-deps", "--target", bump.folder, wanted)
+        return [bump.beside_the_entry(pip)]
+
+    def repinned(self, manifest: str, name: str, version: str) -> str | None:
+        spelled = "[-_.]+".join(map(re.escape, normalise(name).split("-")))
+        pin = rf"(?im)^([ \t]*{spelled}[ \t]*(?:\[[^\]\n]*\][ \t]*)?===?[ \t]*)[\w.!+]+(?=[ \t]*(?:[;#][^\\\n]*)?\r?$)"
+        text, found = re.subn(pin, lambda line: line[1] + version, manifest)
+        return text if found == 1 else None
+
+
+def _vendorings_destinations(project: Directory) -> Iterator[bytes]:
+    for home in project.holding(b"pyproject.toml"):
+        with suppress(Unreadable), naming(name := join(home, b"pyproject.toml")):
+            settings = vendoring.settings_in(home, text_from(project.read(name) or b""))
+            if settings.destination and settings.destination in project.children:
+                yield settings.destination
+
+
+def _as_required(directory: Directory, installed: Library, required: Library) -> Library:
+    name, version, pinned = installed.identity.name, installed.identity.version, required.identity.version
+    if pinned and not is_same_version(pinned, version or ""):
+        directory.warnings.append(
+            f"{display(directory.path)} requires {display(name)} {display(pinned)}, but holds "
+            f"{display(version or '')}; vendor it again"
+        )
+        version = pinned
+    identity = installed.identity._replace(version=version)
+    return required._replace(
+        identity=identity, paths=installed.paths, ecosystem=installed.ecosystem and required.ecosystem
+    )
+
+
+def _with_vendoring(bump: Bump) -> list[str]:
+    """No line where that tool does not manage the directory."""
+    settings, name = vendoring.settings_for(bump.directory), bump.copy.identity.name
+    if not settings.destination:
+        return []
+    sync = bump.run_in(settings.home, ("vendoring", "sync", "."))
+    if bump.to:
+        return [f"# pin {display(name)}=={display(bump.to)} in the requirements file, then:", sync]
+    return [bump.run_in(settings.home, ("vendoring", "update", ".", name)), sync]
+
+
+ECOSYSTEM = Python()

@@ -1,0 +1,110 @@
+"""What an ecosystem's tool does to a release as it copies it. The defaults are for one that does nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+from ..core.ecosystems import row_of_receipt
+from ..core.listing import Listing, Node
+from ..lockfile.copies import Copy
+from ..manifests.ecosystem import Ecosystem, ecosystems, load
+from ..manifests.model import Directory, Library
+from ..project.contents import Contents
+from ..upstreams.releases import Release
+from .substitutions import Substitutions
+
+if TYPE_CHECKING:
+    from .building import Build
+    from .model import Recipe
+
+
+class ToolRules(NamedTuple):
+    """What a project has told its vendoring tool to do to each release."""
+
+    patches: bytes | None = None  # a folder, from the lock's directory
+    namespace: str | None = None
+    substitutions: Substitutions = ()
+
+
+class ToolChoices:
+    """What the tool may have done otherwise than a build does, for one copy. `now` is its recipe as it stands."""
+
+    are_the_only_ones = False  # it decides which files are taken, and copies them as they are
+
+    def __init__(self, build: Build, now: Recipe, files: Listing) -> None:
+        self.build, self.now, self.files = build, now, files
+        self.omitted: set[bytes] = set()  # files that the tool would have taken, and that are not there
+
+    def explains(self, name: bytes) -> bool:
+        """Of a file that differs from the build."""
+        return False
+
+
+class Restated(NamedTuple):
+    """What a shared manifest says of a library, on the base and on the branch."""
+
+    manifest: bytes
+    before: str
+    after: str
+    old: Copy
+    new: Copy
+    library: Library | None  # as the branch has it
+    build: Build
+    branch: Contents
+
+
+class Habits:
+    choices: type[ToolChoices] = ToolChoices
+
+    def rules(self, directory: Directory) -> ToolRules | None:
+        """None unless the tool manages this very directory."""
+        return None
+
+    def module_home(self, copy: Copy) -> bytes | None:
+        """The directory from which the copy's modules are imported, where its manifest tells."""
+        return None
+
+    def is_sound_receipt(self, name: bytes, data: bytes, release: Release, place: bytes) -> bool:
+        """Whether a file with a receipt's name is one. Nothing runs it, and we believe nothing that it says."""
+        return False
+
+    def is_faithful(self, name: bytes, build: Build, now: Recipe) -> bool:
+        """Whether a receipt says what the tool would write after a bump. The tool will act on it."""
+        return False
+
+    def may_drop_receipt(self, name: bytes, files: Listing) -> bool:
+        return False
+
+    def objection(self, change: Restated) -> str | None:
+        """Why the tool would not have written the branch's stanza."""
+        if change.before == change.after:
+            return None
+        if not change.build.is_bump:
+            return "its release is the same"
+        if not (change.before and change.after):
+            return "it is new there" if change.after else "it is no longer there"
+        return self.objection_to_bump(change)
+
+    def objection_to_bump(self, change: Restated) -> str | None:
+        return "more than its version has changed"
+
+    def would_list_uncopied(self, stanza: str, entry: bytes, branch: Contents) -> bool:
+        """Whether the tool would write this of a library that has no files."""
+        return False
+
+    def files_due(self, entry: bytes, files: Listing, others: Listing, contents: Contents) -> set[tuple[bytes, Node]]:
+        """What the tool writes outside any library, for the libraries in `files` that `others` has otherwise."""
+        return set()
+
+
+def habits_of(ecosystem: Ecosystem) -> Habits:
+    return ecosystem.habits() or Habits()
+
+
+def all_habits() -> Iterator[Habits]:
+    return map(habits_of, ecosystems())
+
+
+def writer_of(receipt: bytes) -> Habits:
+    return habits_of(load(row_of_receipt(receipt)))

@@ -1,0 +1,29 @@
+"""Reads the manifest that a package's archive holds."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+
+from ..core.limits import naming
+from ..core.purls import purl_of
+from ..lockfile.model import Identity
+from ..manifests.model import Unreadable, text_from
+from .releases import Release
+
+
+def only_file(release: Release, pattern: bytes) -> bytes | None:
+    paths = list(filter(re.compile(pattern).fullmatch, release.files))
+    return paths[0] if len(paths) == 1 else None
+
+
+def package_named_in(
+    release: Release, manifest: bytes | None, registry: str, parse: Callable[[str], Identity]
+) -> Identity | None:
+    if manifest is None or manifest not in release.files:
+        return None
+    with suppress(Unreadable), naming(manifest):
+        found = parse(text_from(release.contents({manifest}).get(manifest, b"")))
+        return found._replace(purl=purl_of(registry, found.name, found.version), found_by=None)
+    return None
