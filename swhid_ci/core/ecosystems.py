@@ -44,7 +44,15 @@ TABLE = (
         receipts=rb"[^/]*\.dist-info/(%s)" % b"|".join(map(re.escape, INSTALLER_FILES)),
         metadata=".dist-info",
     ),
+    Row("composer", ("composer",), since=3),
+    Row("bundler", ("bundler",), since=3),
+    Row("cocoapods", ("cocoapods",), since=3),
     Row("subtree", ("subtree",), pins=False),
+    Row("dfetch", ("dfetch",), pins=False, since=3),
+    Row("mozilla", ("moz.yaml",), pins=False, since=3),
+    Row("chromium", ("readme",), pins=False, since=3),
+    Row("cgmanifest", ("cgmanifest.json",), pins=False, since=3),
+    Row("bower", ("bower.json",), pins=False, since=3),
     Row("folders", ("folder",), pins=False),
 )
 REGISTRIES = tuple(sorted(row.registry for row in TABLE if row.registry))

@@ -77,7 +77,7 @@ class Identity(NamedTuple):
         from ..core.ecosystems import row_that_found
 
         row = row_that_found(self.found_by)
-        return row.pins if row else self.found_by is not None
+        return row is not None and row.pins
 
     @property
     def release(self) -> tuple[str | None, ...]:

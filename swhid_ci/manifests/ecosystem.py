@@ -28,6 +28,13 @@ class Place(NamedTuple):
     is_one_library: bool  # else it holds libraries, and nothing of the project's
 
 
+class Description(NamedTuple):
+    """What a manifest says of a hand-made copy. Its identity has a lead and a stated version, and pins nothing."""
+
+    identity: Identity  # found by the manifest's file name
+    is_the_copys_own: bool  # else the project's manifest names a library that the place is called after
+
+
 class Ecosystem:
     lists_what_it_does_not_copy = False  # so a library with no files is neither missing nor in need of a proof
     renames_forks = True  # else a fork is vendored under the name of what it replaces
@@ -48,7 +55,7 @@ class Ecosystem:
         """Those that a directory holds, each with the paths that it owns."""
         return ()
 
-    def describe(self, directory: Directory, place: bytes) -> Identity | None:
+    def describe(self, directory: Directory, place: bytes) -> Description | None:
         """What its manifests say of a folder or a file that may be a hand-made copy. They need not prove it one."""
         return None
 

@@ -2,14 +2,14 @@
 
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 from ..core import limits
 from ..core.listing import REGULAR, UNKNOWN_FILE, Listing, below, mode_of
 from ..core.names import ancestors, display, inert, join, to_text
-from ..lockfile.model import Identity, PathEntry, beside
+from ..lockfile.model import Component, Identity, PathEntry, beside
 from ..lockfile.syntax import encoding_of
 from ..project.contents import Contents
 from . import bounds
@@ -56,6 +56,7 @@ class Directory:
     def __init__(self, contents: Contents, path: bytes, files: Listing, warnings: list[str]) -> None:
         self.contents, self.path, self.files, self.warnings = contents, path, files, warnings
         self.shared: list[bytes] = []  # the manifests that list many libraries, as the ecosystems find them
+        self.locked: Mapping[str, Component] = {}  # what the lock has had in it until now
         self.claimed: dict[str, Library] = {}  # by the ecosystems that were asked so far
         self._outside: dict[bytes, list[bytes]] = {}
         self._parsed: dict[tuple[bytes, object], Any] = {}

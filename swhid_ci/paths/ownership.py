@@ -17,6 +17,7 @@ from ..manifests.survey import survey
 
 def libraries_in(directory: Directory, locked: Mapping[str, Component]) -> dict[str, Library]:
     """Those that only the lock knows of come first, and so own what another also names."""
+    directory.locked = locked
     found = survey(directory)
     by_hand = {key: part for key, part in locked.items() if "paths" in part.identity.by_hand}
     subtrees = _unseen_subtrees(locked, found)

@@ -137,6 +137,7 @@ def _copies(path: bytes, entry: PathEntry, side: Side) -> dict[str | None, SideC
     is_one_copy = entry.proof is not None or entry.files is None
     copies = [Copy.of_entry(path, entry)] if is_one_copy else copies_in(path, entry)
     directory = Directory.as_locked(side.contents, path, entry)
+    directory.locked = entry.components
     libraries: dict[str, Library] = survey(directory, WITH_MANIFESTS) if entry.split else {}
     found = {}
     for copy in copies:

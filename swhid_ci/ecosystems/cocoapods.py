@@ -1,0 +1,3 @@
+from ..manifests.ecosystem import Ecosystem
+
+ECOSYSTEM = Ecosystem()
