@@ -21,7 +21,6 @@ from swhid_ci.core.listing import UNKNOWN_FILE, fold
 from swhid_ci.core.names import to_bytes, to_text
 from swhid_ci.core.patterns import compile_pattern, matcher
 from swhid_ci.core.purls import Purl
-from swhid_ci.discovery.suggestions import notice_in
 from swhid_ci.files.archives import archive_listing
 from swhid_ci.lockfile.any_yaml import parse_yaml
 from swhid_ci.lockfile.merging import Conflict, has_conflict
@@ -38,6 +37,7 @@ from swhid_ci.packages.resolvers import pins_in
 from swhid_ci.packages.targets import Machine
 from swhid_ci.recipes.imports import Namespace
 from swhid_ci.recipes.patches import FilePatch, file_patches
+from swhid_ci.recognition.notices import notice_in
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -219,7 +219,7 @@ def pattern(data: bytes) -> None:
 
 @target(b"/*! frob v1.2.3 | Copyright (c) 1980, 1981-present by A (B). All rights reserved.\n * public domain */")
 def notice(data: bytes) -> object:
-    return notice_in(b"a.min.js", data[:4096], data[4096:][-4096:])
+    return notice_in(b"a.min.js", data[:4096].decode("latin-1"), data[4096:][-4096:].decode("latin-1"))
 
 
 @target(b"The MIT License\n\n * Copyright (c) 2020 A\n\nPermission is hereby granted.\n", b"(MIT OR Apache License 2)")

@@ -84,5 +84,5 @@ def _show(leftovers: Leftovers, commands: Commands) -> None:
         )
     if leftovers.suggestions:
         say("", "Likely third-party code that is not locked:")
-    for paths, evidence, _ in leftovers.suggestions:
+    for paths, evidence, *_ in leftovers.suggestions:
         say(f"  {sample(paths, 3)}: {evidence}", f"    {commands.ours('add', names=[*map(commands.here, paths)])}")

@@ -53,7 +53,7 @@ TABLE = (
     Row("chromium", ("readme",), pins=False, since=3),
     Row("cgmanifest", ("cgmanifest.json",), pins=False, since=3),
     Row("bower", ("bower.json",), pins=False, since=3),
-    Row("folders", ("folder",), pins=False),
+    Row("folders", ("folder", "file"), pins=False, since=3),
 )
 REGISTRIES = tuple(sorted(row.registry for row in TABLE if row.registry))
 METADATA_FOLDERS = tuple(row.metadata for row in TABLE if row.metadata)

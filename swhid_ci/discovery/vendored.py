@@ -1,70 +1,113 @@
-"""Finds what a project has vendored, for `init`."""
+"""Finds what a project has vendored, for `init`. The surest kinds of evidence go first."""
 
 from __future__ import annotations
 
-import os
 import posixpath
-import re
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from ..core.directories import outermost_finder
-from ..core.ecosystems import METADATA_FOLDERS
-from ..core.listing import SUBMODULE, UNKNOWN_FILE
-from ..core.names import join
-from ..files.disk import walk
-from ..files.litter import is_git_metadata, is_litter
-from ..git.trees import pathspecs, span_below
+from ..core.listing import UNKNOWN_FILE
+from ..git.trees import span_below
 from ..manifests.ecosystem import ecosystems
 from ..manifests.fixtures import is_fixture
 from ..manifests.model import Directory
-from ..project.contents import Contents, contents_of
-from ..project.location import Project
-from ..project.worktree import WorkTree
-
-_VENDOR_NAME = rb"(?i)_?(vendor(s|ed)?|deps|extern(als?)?|(third|3rd)[-_]?party|bundled)"
-
-# A folder with only these is about vendored code, and holds none: a wheel's licences, patches, a tool's settings.
-_ABOUT_VENDORING = (
-    rb"\.(patch|diff)$|/(pyproject\.toml|poetry\.lock|uv\.lock)$|"
-    + "|".join(re.escape(f"{each}/") for each in METADATA_FOLDERS).encode()
-)
+from ..project.contents import Contents
+from ..recognition import kinds
+from ..recognition.clusters import Cluster, Loose, own_folder
+from ..recognition.evidence import Evidence
+from .finds import Covered, Find
+from .foreign_files import by_attribute, by_banner, by_holder
+from .foreign_folders import foreign_folders, neighbours
+from .ourselves import Ourselves
+from .project_files import project_files
+from .vendor_names import named_for_vendoring, vendor_folders
+from .weighing import Scales
+from .well_known import well_known
 
 
 class Findings(NamedTuple):
-    directories: list[bytes]
+    evidence: Evidence  # of all the project's files
+    directories: list[bytes]  # that hold libraries, or that a manifest names
+    copies: list[Find]  # hand-made ones, outside those
+    doubtful: list[Find]
     repositories: list[bytes]
     holders: list[bytes]  # vendor directories with nothing in them but repositories
     fixtures: list[bytes]  # what looks vendored, but is test data
-    files: list[bytes]  # all the project's
 
 
-def discover(project: Project) -> Findings:
-    with contents_of(project) as contents:
-        is_installed = _installation_test(contents)
-        files, repositories = (_in_git if project.repository else _on_disk)(project, is_installed)
-    environments = tuple(name.removesuffix(b"pyvenv.cfg") for name in files if name.endswith(b"/pyvenv.cfg"))
-    files = sorted(name for name in files if not (is_litter(name) or name.startswith(environments)))
-    vendor_directory = outermost_finder(_has_vendor_name)
-    parents = {name.rpartition(b"/")[0] for name in files if not re.search(_ABOUT_VENDORING, name)}
-    directories = {found for parent in parents if (found := vendor_directory(parent + b"/"))}
-    directories = _outermost(directories | _told_by_manifests(project, files))
-    fixtures = set(filter(is_fixture, directories))
-    directories -= fixtures
-    repositories.sort()
-    holders = set()
-    for repository in repositories:
-        parent = repository.rpartition(b"/")[0]
-        if parent and vendor_directory(parent + b"/") == parent and parent not in directories:
-            holders.add(parent)
-    # A holder's other children, with repositories deeper down, would have no entry.
-    holders = {
-        holder
-        for holder in holders
-        if all(each.rpartition(b"/")[0] == holder for each in repositories[span_below(repositories, holder)[0]])
-    }
-    return Findings(sorted(directories), repositories, sorted(holders), sorted(fixtures), files)
+def discover(contents: Contents) -> Findings:
+    files, repositories = project_files(contents)
+    evidence = Evidence(Directory(contents, b"", dict.fromkeys(files, UNKNOWN_FILE), []))
+    search = _Search(evidence)
+    directories = _outermost(search.directories | _full_of_libraries(evidence, search.libraries))
+    covered = Covered(directories)
+    copies = [find for find in search.copies if find.paths[0] not in covered]
+    holders = _holders(repositories, covered)
+    return Findings(evidence, sorted(directories), copies, search.doubtful, repositories, holders, search.fixtures)
+
+
+class _Search:
+    def __init__(self, evidence: Evidence) -> None:
+        self._evidence, self._covered = evidence, Covered()
+        self.copies: list[Find] = []
+        self.doubtful: list[Find] = []
+        places = [place for each in ecosystems() for place in each.places(evidence.directory) if place.path]
+        named = named_for_vendoring(evidence)
+        self.fixtures = sorted(filter(is_fixture, _outermost({*named, *(place.path for place in places)})))
+        self._covered.add(self.fixtures)
+        places = [place for place in places if place.path not in self._covered]
+        self.directories = {place.path for place in places}
+        self._covered.add(self.directories)
+        self._weigh([folder for folder in named if folder not in self._covered])
+        self.libraries = {place.path for place in places if place.is_one_library}
+        self.libraries |= {path for find in self.copies for path in find.paths}
+
+    def _weigh(self, named: list[bytes]) -> None:
+        scales = self._scales(Covered(named))
+        for find in vendor_folders(scales, named):
+            if find.is_sure:
+                self.directories.update(find.paths)
+                self._covered.add(find.paths)
+            else:
+                self.doubtful.append(find)
+        self._take([*well_known(scales, self._loose().well_known()), *foreign_folders(scales, self._covered)])
+        self._take(by_banner(scales, self._loose()))
+        self._take(neighbours(scales, self._covered))
+        free = self._loose().files
+        self.doubtful += by_holder(scales, list(filter(kinds.is_source, free)))
+        self.doubtful += by_attribute(self._evidence.directory.contents.project, free)
+
+    def _scales(self, named: Covered) -> Scales:
+        """Whose the project is must be told without its libraries' files."""
+        loose, ourselves = self._loose(), Ourselves(self._evidence)
+        others = [each for each in loose.well_known() if each.known and not ourselves.are(each.known)]
+        named.add(path for cluster in others for path in self._at_most(cluster))
+        sources = [name for name in loose.files if kinds.is_source(name) and name not in named]
+        return Scales(self._evidence, ourselves, ourselves.holders(sources))
+
+    def _at_most(self, cluster: Cluster) -> list[bytes]:
+        folder = own_folder(self._evidence, cluster)
+        return [folder] if folder else cluster.files
+
+    def _loose(self) -> Loose:
+        folders = self._evidence.directory.children
+        closed = {folder for folder in folders if folder and (folder in self._covered or is_fixture(folder + b"/"))}
+        names = (name for name in self._evidence.names if posixpath.dirname(name) not in closed)
+        return Loose(self._evidence, (name for name in names if not self._covered.has(name)))
+
+    def _take(self, finds: Iterable[Find]) -> None:
+        """A library's folder goes before what lies in it."""
+        for find in sorted(finds, key=lambda each: each.paths[0].count(b"/")):
+            paths = [
+                path for path in find.paths if path not in self._covered and not is_fixture(posixpath.dirname(path))
+            ]
+            if paths and find.is_sure:
+                self.copies = [each for each in self.copies if each.paths[0] not in Covered(paths)]
+                self.copies.append(find._replace(paths=paths))
+                self._covered.add(paths)
+            elif paths:
+                self.doubtful.append(find._replace(paths=paths))
 
 
 def _outermost(directories: set[bytes]) -> set[bytes]:
@@ -72,68 +115,27 @@ def _outermost(directories: set[bytes]) -> set[bytes]:
     return {each for each in directories if each and outer(each) is None}
 
 
-def _told_by_manifests(project: Project, files: list[bytes]) -> set[bytes]:
-    """Directories with no telling name. `files` is sorted."""
+def _full_of_libraries(evidence: Evidence, libraries: set[bytes]) -> set[bytes]:
+    """A directory with nothing but libraries in it is locked whole, so that a new one is noticed."""
 
-    def names_in(directory: bytes) -> list[bytes]:
-        span, cut = span_below(files, directory)
-        return [name[cut:] for name in files[span]]
+    def is_full(parent: bytes) -> bool:
+        children = evidence.children(parent)
+        rest = [each for each in children if each not in libraries]
+        if not kinds.may_be_for_vendoring(parent):
+            return not rest and all(map(evidence.is_folder, children)) and not kinds.is_layout(parent)
+        is_shared = kinds.is_for_own_code_too(parent) and len(children) - len(rest) < 2
+        return not is_shared and all(not evidence.is_folder(each) and kinds.is_scaffolding(each) for each in rest)
 
-    with contents_of(project) as contents:
-        whole = Directory(contents, b"", dict.fromkeys(files, UNKNOWN_FILE), [])
-        places = [place for ecosystem in ecosystems() for place in ecosystem.places(whole)]
-    libraries = {place.path for place in places if place.is_one_library}
-    holders = {place.path for place in places if not place.is_one_library}
-    # A directory with nothing but libraries in it is locked whole, so that a new one is noticed.
-    for parent in {posixpath.dirname(library) for library in libraries}:
-        if all(join(parent, name.partition(b"/")[0]) in libraries for name in names_in(parent)):
-            holders.add(parent)
-    return (holders | libraries) - {b""}
+    return set(filter(is_full, {posixpath.dirname(library) for library in libraries} - {b""}))
 
 
-def _has_vendor_name(directory: bytes) -> bool:
-    return bool(re.fullmatch(_VENDOR_NAME, directory.rpartition(b"/")[2]))
-
-
-def _in_git(project: Project, is_installed: Callable[[bytes], bool]) -> tuple[list[bytes], list[bytes]]:
-    """What git ignores is left alone: a fresh clone would not have it."""
-    assert project.repository
-    tracked = WorkTree(project, [b""]).recorded(b"")
-    listed = project.repository.run("ls-files", "-oz", "--exclude-standard", *pathspecs([project.prefix]))
-    untracked = [name[len(project.prefix) :].removeprefix(b"/") for name in listed.split(b"\0")[:-1]]
-    repositories = [name for name, entry in tracked.items() if entry.startswith(SUBMODULE)]
-    repositories += [name[:-1] for name in untracked if name.endswith(b"/")]
-    files = [
-        name
-        for name, entry in tracked.items()
-        if not entry.startswith(SUBMODULE) and os.path.lexists(project.on_disk(name))
-    ]
-    files += [name for name in untracked if not (name.endswith(b"/") or is_installed(name))]
-    return files, repositories
-
-
-def _installation_test(contents: Contents) -> Callable[[bytes], bool]:
-    """Whether a path that git does not track lies in a mere installation, which the project does not ship."""
-    installers = {each.installs_into: each for each in ecosystems() if each.installs_into}
-
-    @cache
-    def is_installation(directory: bytes) -> bool:
-        home, _, name = directory.rpartition(b"/")
-        return name in installers and not installers[name].ships_its_installation(contents, home)
-
-    outermost = outermost_finder(lambda directory: posixpath.basename(directory) in installers)
-    return lambda path: is_installation(outermost(path) or b"")
-
-
-def _on_disk(project: Project, is_installed: Callable[[bytes], bool]) -> tuple[list[bytes], list[bytes]]:
-    repositories = []
-
-    def enter(directory: bytes) -> bool:
-        if is_git_metadata(directory) or is_installed(directory + b"/"):
-            return False
-        if os.path.lexists(project.on_disk(directory) + b"/.git"):
-            repositories.append(directory)
-            return False
-        return True
-
-    return list(walk(project.root, enter)), repositories
+def _holders(repositories: list[bytes], covered: Covered) -> list[bytes]:
+    """One whose other children have repositories deeper down would leave those with no entry."""
+    parents = {posixpath.dirname(repository) for repository in repositories}
+    return sorted(
+        parent
+        for parent in parents
+        if kinds.is_often_for_vendoring(parent)
+        and not covered.overlaps(parent)
+        and all(posixpath.dirname(each) == parent for each in repositories[span_below(repositories, parent)[0]])
+    )

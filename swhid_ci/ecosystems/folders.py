@@ -1,44 +1,58 @@
-"""With no manifest, each library's folder is a component with a name and no version."""
+"""With no manifest, a library is a folder or some files, known by what they say of themselves."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 
 from ..core.directories import directories_above
-from ..core.names import join, to_text
-from ..core.urls import FORGES
-from ..lockfile.model import Identity
-from ..manifests.ecosystem import Ecosystem
-from ..manifests.model import LICENCE_FILE, Directory, Library
-
-_NOT_LIBRARIES = (b"bin", b"__pycache__", b"patches", b"licenses", b"LICENSES")
+from ..core.names import to_text
+from ..lockfile.copies import owner_finder
+from ..lockfile.model import Component, Identity
+from ..manifests.ecosystem import Ecosystem, ecosystem_of
+from ..manifests.model import Directory, Library
+from ..recognition.evidence import Evidence
+from ..recognition.naming import FILE, FOLDER, spelled_at
+from ..recognition.vendor_folders import Paths, VendorFolder
 
 
 class Folders(Ecosystem):
     def libraries(self, directory: Directory) -> Iterator[Library]:
-        around = directories_above(path for library in directory.claimed.values() for path in library.paths)
-        for folder in _library_folders(directory, b""):
-            if folder not in around:
-                yield Library(to_text(folder), Identity(directory.name_of(folder), found_by="folder"), (folder,))
+        """Those that the lock has stay as it drew them, so that no file of theirs need be read."""
+        kept = dict(_still_there(directory))
+        yield from (Library(key, _bare(part.identity), part.paths) for key, part in kept.items())
+        taken = [path for library in directory.claimed.values() for path in library.paths]
+        taken += [path for part in kept.values() if part.swhid for path in part.paths]
+        owner, evidence = owner_finder({"taken": taken}), Evidence(directory)
+        folder = VendorFolder(evidence, lambda path: owner(path) is None, taken)
+        if any(part.swhid is None for part in kept.values()):  # the entry is one library, about to be locked
+            yield from (_library(evidence, inner) for inner in folder.carried_by(b""))
+            return
+        for paths in folder.libraries():
+            yield _library(evidence, paths)
+            if evidence.is_folder(paths[0]):
+                yield from (_library(evidence, inner) for inner in folder.carried_by(paths[0]))
 
 
-def _library_folders(directory: Directory, parent: bytes) -> Iterator[bytes]:
-    for name in sorted(directory.children[parent]):
-        folder = join(parent, name)
-        if folder in directory.children and not name.startswith(b".") and name not in _NOT_LIBRARIES:
-            yield from _library_folders(directory, folder) if _is_group(directory, folder) else [folder]
+def _still_there(directory: Directory) -> Iterator[tuple[str, Component]]:
+    """One gives way where a manifest now names libraries inside it."""
+    newcomers = (library for key, library in directory.claimed.items() if key not in directory.locked)
+    around = directories_above(path for library in newcomers if library.identity.has_manifest for path in library.paths)
+    for key, part in directory.locked.items():
+        is_ours = not (part.identity.has_manifest or ecosystem_of(part.identity).reads_history)
+        paths = tuple(path for path in part.paths if directory.has(path) and path not in around)
+        if is_ours and paths and key not in directory.claimed:
+            yield key, part._replace(paths=paths)
 
 
-def _is_group(directory: Directory, folder: bytes) -> bool:
-    """An owner's or a host's folder, such as github.com/pkg: it holds libraries, and no file of its own."""
-    children = [join(folder, name) for name in directory.children[folder]]
-    if folder.count(b"/") > 1 or not all(child in directory.children for child in children):
-        return False
-    is_forge = to_text(folder.partition(b"/")[0]) in FORGES
-    return is_forge or all(
-        any(re.fullmatch(LICENCE_FILE, name) for name in directory.children[each]) for each in children
-    )
+def _bare(identity: Identity) -> Identity:
+    """The rest is carried over, or read again, as for any library."""
+    return Identity(identity.name, supplier=identity.supplier, found_by=identity.found_by)
+
+
+def _library(evidence: Evidence, paths: Paths) -> Library:
+    """It is identified later, once it is known which files are its own."""
+    found_by = FOLDER if evidence.is_folder(paths[0]) else FILE
+    return Library(to_text(paths[0]), Identity(spelled_at(evidence, paths[0]).name, found_by=found_by), paths)
 
 
 ECOSYSTEM = Folders()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 
 from ..core.ecosystems import TABLE, Row
 from ..lockfile.copies import owner_finder
@@ -10,12 +10,13 @@ from .ecosystem import Ecosystem, load
 from .model import Directory, Library
 
 WITH_MANIFESTS = tuple(row for row in TABLE if row.pins)
+Admission = Callable[[Row, Library], bool]
 
 
-def survey(directory: Directory, rows: Sequence[Row] = TABLE) -> dict[str, Library]:
+def survey(directory: Directory, rows: Sequence[Row] = TABLE, admits: Admission | None = None) -> dict[str, Library]:
     directory.claimed = {}
     for row in rows:
-        _claim(directory, load(row).libraries(directory))
+        _claim(directory, [each for each in load(row).libraries(directory) if admits is None or admits(row, each)])
     return directory.claimed
 
 
@@ -24,15 +25,15 @@ def self_described(directory: Directory) -> dict[str, Library]:
     directory.claimed = {}
     for row in TABLE:
         if row.own_manifest:
-            _claim(directory, load(row).self_described(directory))
+            _claim(directory, list(load(row).self_described(directory)))
     return directory.claimed
 
 
-def _claim(directory: Directory, libraries: Iterable[Library]) -> None:
+def _claim(directory: Directory, libraries: list[Library]) -> None:
     """What one ecosystem has claimed, a later one may not enter."""
     found = directory.claimed
     owner = owner_finder({key: library.paths for key, library in found.items()})
-    for library in list(libraries):
+    for library in libraries:
         paths = tuple(path for path in library.paths if directory.has(path) and owner(path) is None)
         if paths or library.is_listed:
             is_twin = library.key in found and found[library.key].paths not in ((), paths)

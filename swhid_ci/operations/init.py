@@ -2,44 +2,74 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..core.directories import directories_above, outermost_finder
-from ..discovery.suggestions import Suggestion, suggestions
-from ..discovery.vendored import discover
-from ..git.trees import span_below
-from ..lockfile.model import Each
+from ..core.names import to_text
+from ..discovery.finds import Covered, Find, likeliest
+from ..discovery.vendored import Findings, discover
+from ..lockfile.model import Each, Identity
+from ..manifests.licences import from_files
+from ..paths.mint import Minter
+from ..project.contents import contents_of
 from ..project.edit import Edit
 from ..project.views import DISK, GIT
+from ..recognition.evidence import Evidence
+from ..recognition.kinds import is_scaffolding
+from ..recognition.naming import identify
 from ..repositories.mint import pin_repository
-from .lock import add_paths
+from .lock import add_paths, requests_for
 
 
 class Leftovers(NamedTuple):
     fixtures: list[bytes]
-    suggestions: list[Suggestion]
+    suggestions: list[Find]
 
 
 def lock_what_is_found(edit: Edit) -> Leftovers:
-    found, known = discover(edit.project), set(edit.lock.places)
-    entry_around = outermost_finder(known.__contains__)
-
-    def is_new(path: bytes) -> bool:
-        return path not in known and entry_around(path) is None
-
-    # Where the lock has entries inside a directory, only its other children are not covered.
-    partly = directories_above(known)
-    child_around = outermost_finder(lambda directory: directory not in partly)
-    children = {
-        child_around(name) or name
-        for directory in partly.intersection(found.directories)
-        for name in found.files[span_below(found.files, directory)[0]]
-    }
-    add_paths(edit, [path for path in found.directories if is_new(path) and path not in partly], split=True)
-    add_paths(edit, sorted(filter(is_new, children)))
-    for path in filter(is_new, found.repositories):
-        pin_repository(edit, path)
+    known = Covered([*edit.lock.places, *_declared_own(edit)])
+    with contents_of(edit.project) as contents:
+        found = discover(contents)
+        copies = [find.paths for find in found.copies if not any(map(known.overlaps, find.paths))]
+        copies += [[child] for child in _children_left(edit, found) if child not in known]
+        identities = dict(each for paths in copies for each in _identities(found.evidence, paths))
+    add_paths(edit, [path for path in found.directories if not known.overlaps(path)], split=True)
+    _add_copies(edit, identities)
+    for path in found.repositories:
+        if path not in known:
+            pin_repository(edit, path)
     source = GIT if edit.project.repository else DISK
-    edit.lock.each |= {holder: Each(source) for holder in found.holders if is_new(holder)}
-    covered = {*edit.lock.places, *found.fixtures}
-    return Leftovers(found.fixtures, suggestions(edit.project, found.files, covered))
+    edit.lock.each |= {holder: Each(source) for holder in found.holders if not known.overlaps(holder)}
+    covered = Covered([*edit.lock.places, *found.fixtures, *_declared_own(edit)])
+    return Leftovers(found.fixtures, likeliest(found.doubtful, covered))
+
+
+def _declared_own(edit: Edit) -> list[bytes]:
+    return [parent + b"/" + child for parent, each in edit.lock.each.items() for child in each.own]
+
+
+def _children_left(edit: Edit, found: Findings) -> list[bytes]:
+    """Where the lock has entries inside a directory, only its other children are not covered."""
+    partly = directories_above(edit.lock.places)
+    child_around = outermost_finder(lambda directory: directory not in partly)
+    names = found.evidence.files_at(*partly.intersection(found.directories))
+    return sorted({child_around(name) or name for name in names if not is_scaffolding(name)})
+
+
+def _identities(evidence: Evidence, paths: list[bytes]) -> Iterator[tuple[bytes, Identity]]:
+    """A library of several files has an entry for each. The one that states its version has that too."""
+    whole = identify(evidence, paths, evidence.files_at(*paths))
+    whole = whole._replace(license=from_files(evidence.directory, paths) or whole.license)
+    if not paths[1:]:
+        yield paths[0], whole
+        return
+    alone = (path for path in paths if identify(evidence, [path], [path]).stated_version == whole.stated_version)
+    stating, part = next(alone, paths[0]), whole._replace(part_of=to_text(paths[0]))
+    yield from ((path, part if path == stating else part._replace(stated_version=None)) for path in paths)
+
+
+def _add_copies(edit: Edit, identities: dict[bytes, Identity]) -> None:
+    requests = requests_for(edit, list(identities), None, None, split=True)
+    minter = Minter(edit, {path: request._replace(identity=identities[path]) for path, request in requests.items()})
+    minter.commit(list(requests), None)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import posixpath
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 from urllib.parse import quote
@@ -12,7 +14,7 @@ from ..core.names import display, normalise, to_bytes, to_text
 from ..core.purls import Purl, purl_of
 from ..core.urls import without_credentials
 from ..lockfile.copies import Copy, copies_in
-from ..lockfile.model import Identity, Lock, Proof, RepositoryEntry
+from ..lockfile.model import RELATIONS, Identity, Lock, Proof, RepositoryEntry
 from ..upstreams.origins import project_and_version, tag_in
 
 
@@ -26,16 +28,56 @@ class Item(NamedTuple):
     is_git: bool = False
     proof: Proof | None = None
 
+    @property
+    def cpe(self) -> str | None:
+        identity = self.identity
+        if identity.cpe is None:
+            return None
+        is_a_commit = re.fullmatch("[0-9a-f]{40}", identity.version or "")
+        version = re.search(r"\d[\w.-]*", identity.version or "", re.ASCII)
+        return f"cpe:2.3:a:{identity.cpe}:{version[0] if version and not is_a_commit else '*'}:*:*:*:*:*:*:*"
+
+    @property
+    def stated_version(self) -> str | None:
+        """What the copy says of itself, or the manifest of the tool that made it."""
+        identity = self.identity
+        is_its_manifests = identity.has_manifest and "purl" not in identity.by_hand
+        return identity.stated_version or (identity.version if is_its_manifests else None)
+
 
 def inventory(lock: Lock) -> Iterator[Item]:
+    libraries: dict[object, list[Item]] = defaultdict(list)
     for path, entry in sorted(lock.paths.items()):
-        yield from map(item_of, copies_in(path, entry))
+        for item in map(item_of, copies_in(path, entry)):
+            libraries[_library_of(item)].append(item)
+    yield from map(_as_one, libraries.values())
     for path, pin in sorted(lock.repositories.items()):
         yield _repository_item(path, pin)
     for name, package in sorted(lock.packages.items()):
         for version, platforms in sorted(package.versions.items()):
             identity = Identity(name, version, _package_purl(name, version, package.url))
             yield Item(f"package:{name}@{version}", identity, name, [], sorted(set(platforms.values())))
+
+
+def _library_of(item: Item) -> object:
+    """Entries are one library for as long as no proof says that they are of different releases."""
+    identity = item.identity
+    return (identity.part_of, identity.purl, item.origin, item.proof is None) if identity.part_of else item.key
+
+
+def _as_one(parts: list[Item]) -> Item:
+    """It has its first entry's name, and the others' paths from there."""
+    first = parts[0]
+    if not parts[1:]:
+        return first
+    stating = next((part for part in parts if part.identity.version), first)
+    proofs = [part.proof for part in parts if part.proof]
+    return first._replace(
+        identity=stating.identity,
+        paths=[posixpath.relpath(f"/{part.entry}", f"/{first.entry}") for part in parts],
+        swhids=list(dict.fromkeys(swhid for part in parts for swhid in part.swhids)),
+        proof=max(proofs, key=lambda proof: RELATIONS.index(proof.relation), default=None),
+    )
 
 
 def _repository_item(path: bytes, pin: RepositoryEntry) -> Item:
@@ -60,7 +102,8 @@ def item_of(copy: Copy) -> Item:
     paths = [to_text(path) or "." for path in copy.paths]
     item = Item(key, identity, to_text(copy.entry), paths, [copy.swhid], proof=copy.proof)
     if copy.proof:
-        return _from_proof(item, copy.proof)
+        return _from_proof(item._replace(identity=identity._replace(lead=None, lead_ref=None)), copy.proof)
+    item = item._replace(identity=identity._replace(version=identity.version or identity.stated_version))
     return _from_git(item, identity.origin) if identity.origin else item
 
 

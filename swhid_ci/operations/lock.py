@@ -81,6 +81,7 @@ def requests_for(
             usual.exclude if exclude is None else exclude,
             usual.list_files if list_files is None else list_files,
             split or usual.split,
+            afresh=split,
         )
     return requests
 

@@ -12,7 +12,7 @@ from ..lockfile.copies import assembled, owner_finder, predecessors, unowned_fil
 from ..lockfile.model import DERIVED, Component, Identity, PathEntry, Split
 from ..manifests.ecosystem import ecosystem_of
 from ..manifests.model import Directory, Library
-from .identities import identity_of
+from .identities import Identifier
 from .ownership import Ownership, libraries_in
 
 
@@ -24,11 +24,11 @@ class Draft(NamedTuple):
     libraries: dict[str, Library]
 
 
-def split(directory: Directory, whole: PathEntry, old: PathEntry | None) -> Draft:
+def split(directory: Directory, whole: PathEntry, old: PathEntry | None, afresh: bool = False) -> Draft:
     """`whole` stays as it is where there is no library, and no manifest to be corrected."""
     before = old.components if old else {}
     earlier_warnings = len(directory.warnings)
-    libraries = libraries_in(directory, before)
+    libraries = libraries_in(directory, old, afresh)
     is_derived = _has_derived_id(whole, old)
     ownership = Ownership(directory, libraries, directory.shared if is_derived else ())
     if not ownership.has_copies and len(directory.warnings) == earlier_warnings:
@@ -36,12 +36,21 @@ def split(directory: Directory, whole: PathEntry, old: PathEntry | None) -> Draf
 
     components = ownership.components()
     directory.warnings.extend(_missing_files(directory.path, components, before))
+    identifier = Identifier(directory, afresh, with_leads=afresh or (old is not None and old.needs_format_3))
+    components = _identified(identifier, libraries, components, before)
     if whole.files is None:
         components = {key: part._replace(files=None) for key, part in components.items()}
-    parts = Split(_identified(directory, libraries, components, before), ownership.manifests)
     if is_derived:
         whole = whole._replace(swhid=DERIVED, files=ownership.files)
-    return Draft(whole._replace(split=parts), directory.files, libraries)
+    return Draft(whole._replace(split=Split(components, ownership.manifests)), directory.files, libraries)
+
+
+def split_one_library(directory: Directory, whole: PathEntry, identity: Identity) -> Draft:
+    """A library's folder is split only where it carries others."""
+    itself = Component(identity, (b"",), None, None, {})
+    outline = PathEntry(DERIVED, whole.source, split=Split({identity.name: itself}, {}))
+    draft = split(directory, whole._replace(identity=None), outline, afresh=True)
+    return draft if len(draft.entry.components) > 1 else Draft(whole, directory.files, {})
 
 
 def _has_derived_id(whole: PathEntry, old: PathEntry | None) -> bool:
@@ -66,7 +75,7 @@ def _should_have_files(identity: Identity) -> bool:
 
 
 def _identified(
-    directory: Directory,
+    identifier: Identifier,
     libraries: Mapping[str, Library],
     components: Mapping[str, Component],
     before: Mapping[str, Component],
@@ -75,7 +84,7 @@ def _identified(
     identified = dict(components)
     for key, part in components.items():
         if key in libraries:
-            identified[key] = part._replace(identity=identity_of(directory, libraries[key], part, earlier.get(key)))
+            identified[key] = part._replace(identity=identifier.identity_of(libraries[key], part, earlier.get(key)))
     return identified
 
 
@@ -158,7 +167,7 @@ def _news_of(before: Component, after: Component) -> Iterator[str]:
         return
     if not before.paths:
         yield _is_now("new", after)
-    elif before.identity.version != after.identity.version:
+    elif before.identity.shown_version != after.identity.shown_version:
         yield f"  {bump(before.identity, after.identity)}"
     if before.proof and not after.proof:
         yield f"  dropped the proof of {display(before.identity.label)}; `swhid-ci prove` makes a new one"

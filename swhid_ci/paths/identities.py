@@ -1,13 +1,79 @@
-"""What a component is: what its manifest says, with what the lock knew that no manifest says."""
+"""What a component is: what its manifest or its files say, with what the lock knew beside."""
 
 from __future__ import annotations
 
-from ..lockfile.model import Component, Identity
+from ..lockfile.model import Component, Identity, PathEntry
 from ..manifests.licences import from_files
 from ..manifests.model import Directory, Library
+from ..recognition.evidence import Evidence
+from ..recognition.naming import FILE, FOLDER, identify
+from .ownership import is_a_mere_folder
 
 
-def identity_of(directory: Directory, library: Library, part: Component, old: Component | None) -> Identity:
+class Identifier:
+    """`with_leads` is off for an entry that has none yet, so that `lock` alone never makes a lock format 3."""
+
+    def __init__(self, directory: Directory, afresh: bool, with_leads: bool) -> None:
+        self._directory, self._afresh, self._with_leads = directory, afresh, with_leads
+        self._evidence = Evidence(directory)
+
+    def identity_of(self, library: Library, part: Component, old: Component | None) -> Identity:
+        if old and self._afresh and is_a_mere_folder(old):
+            old = None
+        identity = _as_its_manifest_says(self._directory, library, part, old)
+        if identity.has_manifest or not part.paths:
+            identity = with_leads_of(old.identity, identity) if old and not self._may_gain_leads(old) else identity
+        else:
+            identity = self._as_its_files_say(identity, library, part, old)
+        return identity if self._with_leads else identity.in_format_2
+
+    def _may_gain_leads(self, old: Component) -> bool:
+        return self._afresh and old.proof is None and old.identity.lead is None
+
+    def _as_its_files_say(
+        self, identity: Identity, library: Library, part: Component, old: Component | None
+    ) -> Identity:
+        is_open = old is None or self._may_gain_leads(old)
+        if old and not is_open and (old.swhid == part.swhid or not self._with_leads):
+            return _with_stated(identity._replace(name=_kept_name(identity, part, old)), old.identity)
+        noted = None if library.identity.found_by in (FOLDER, FILE) or library.identity.commit else library.identity
+        found = identify(self._evidence, part.paths, sorted(part.files or ()), noted)
+        if old is None:
+            licence, supplier = identity.license or found.license, identity.supplier or found.supplier
+            return _with_stated(identity._replace(name=found.name, license=licence, supplier=supplier), found)
+        identity = identity._replace(name=_kept_name(identity, part, old), license=identity.license or found.license)
+        return _with_stated(identity, found if is_open else with_leads_of(old.identity, found))
+
+
+def _kept_name(identity: Identity, part: Component, old: Component) -> str:
+    return old.identity.name if old.paths[:1] == part.paths[:1] or old.identity.lead else identity.name
+
+
+def _with_stated(identity: Identity, said: Identity) -> Identity:
+    return identity._replace(stated_version=said.stated_version, lead=said.lead, lead_ref=said.lead_ref, cpe=said.cpe)
+
+
+def with_leads_of(old: Identity, found: Identity) -> Identity:
+    """A lead that someone has corrected or taken out stays so. One with a ref follows the note that gives it."""
+    follows_a_note = old.lead is not None and found.lead_ref is not None and (old.lead_ref or found.lead == old.lead)
+    said = found if follows_a_note else old
+    return found._replace(lead=said.lead, lead_ref=said.lead_ref, cpe=old.cpe)
+
+
+def restated(directory: Directory, old: PathEntry) -> Identity | None:
+    """The identity of a whole entry whose files have changed. Of a library's several entries, one has its version."""
+    identity = old.identity
+    if (
+        identity is None
+        or identity.found_by not in (FOLDER, FILE)
+        or (identity.part_of and not identity.stated_version)
+    ):
+        return identity
+    found = with_leads_of(identity, identify(Evidence(directory), [b""], sorted(directory.files)))
+    return _with_stated(identity, found) if old.needs_format_3 else identity
+
+
+def _as_its_manifest_says(directory: Directory, library: Library, part: Component, old: Component | None) -> Identity:
     found = library.identity._replace(purl=library.purl)
     if found.license is None:
         found = found._replace(license=_licence_in_files(directory, part, old))

@@ -24,7 +24,7 @@ from ..errors import SwhidError
 from ..files.disk import read_small
 from ..git.collisions import screen_files
 from ..lockfile.merging import has_conflict
-from ..lockfile.model import DERIVED, PathEntry
+from ..lockfile.model import DERIVED, Identity, PathEntry
 from ..manifests.model import Directory
 from ..manifests.stanzas import locked_digests
 from ..project.contents import Contents, contents_of
@@ -35,9 +35,10 @@ from ..project.results import OK, PATH, Result, change_lines
 from ..project.views import DISK, GIT, Reading, Scope
 from ..project.worktree import WorkTree
 from ..repositories.mint import require_clean
-from .components import Draft, captioned, news, split, taking
+from .components import Draft, captioned, news, split, split_one_library, taking
 from .hazards import Minted, hazards
 from .history import History
+from .identities import restated
 from .proofs import forgotten_patches, with_proofs
 
 
@@ -48,6 +49,8 @@ class Request(NamedTuple):
     exclude: tuple[str, ...]
     list_files: bool
     split: bool = False
+    afresh: bool = False  # look for libraries and leads among the files that the lock has too
+    identity: Identity | None = None  # what `init` takes the whole for
 
     @classmethod
     def like(cls, entry: PathEntry) -> Request:
@@ -101,11 +104,15 @@ class Minter:
         old = self._edit.lock.paths.get(path)
         listed = files if request.list_files or b"" in files else None
         swhid = self._id_of(files, old)
-        whole = PathEntry(swhid, scope.source, scope.exclude, listed, identity=old.identity if old else None)
+        directory = Directory(contents, path, files, self._edit.warnings)
+        identity = request.identity or (old and (old.identity if old.swhid == swhid else restated(directory, old)))
+        whole = PathEntry(swhid, scope.source, scope.exclude, listed, identity=identity)
         self._ids[path] = swhid
         if not request.split or b"" in files:
             return Draft(whole, files, {})
-        return split(Directory(contents, path, files, self._edit.warnings), whole, old)
+        if request.identity:
+            return split_one_library(directory, whole, request.identity)
+        return split(directory, whole, old, request.afresh)
 
     def _id_of(self, files: Listing, old: PathEntry | None) -> str:
         """Unchanged files are not folded again, unless a merge may have parted them from their id."""
@@ -215,7 +222,8 @@ class Minter:
         files = found if new.files is None else new.files
         summary = f": {self._ids[path]} ({_size(new, found)})" if _is_all_found(new, files, found) else ", in part"
         if old is None:
-            lines.append(f"locked {display(path)}{summary}")
+            called = f" is {display(new.identity.label)}" if new.identity else ""
+            lines.append(f"locked {display(path)}{summary}{called}")
             return
         lines.append(f"updated {display(path)}{summary}")
         if old.split:

@@ -5,20 +5,27 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
+from ..core.directories import directories_above
+from ..core.ecosystems import Row
 from ..core.listing import FILE, Listing, mode_of
 from ..core.names import is_within
-from ..lockfile.copies import owner_finder, with_files
-from ..lockfile.model import Component, Identity
+from ..lockfile.copies import owner_finder, owners_in, with_files
+from ..lockfile.model import Component, Identity, PathEntry
 from ..manifests.ecosystem import ecosystem_of
 from ..manifests.model import REST, Directory, Library
 from ..manifests.stanzas import digests, statements_in
 from ..manifests.survey import survey
+from ..recognition.naming import FOLDER
 
 
-def libraries_in(directory: Directory, locked: Mapping[str, Component]) -> dict[str, Library]:
-    """Those that only the lock knows of come first, and so own what another also names."""
-    directory.locked = locked
-    found = survey(directory)
+def libraries_in(directory: Directory, old: PathEntry | None, afresh: bool) -> dict[str, Library]:
+    """Those that only the lock knows of come first, and so own what another also names.
+
+    Unless the directory is surveyed `afresh`, the files that the lock has stay divided as they are.
+    """
+    locked = old.components if old else {}
+    directory.locked = {key: part for key, part in locked.items() if not (afresh and is_a_mere_folder(part))}
+    found = survey(directory, admits=None if afresh or old is None else _Boundaries(old).admit)
     by_hand = {key: part for key, part in locked.items() if "paths" in part.identity.by_hand}
     subtrees = _unseen_subtrees(locked, found)
     libraries = {key: Library(key, part.identity, part.paths) for key, part in (by_hand | subtrees).items()}
@@ -26,6 +33,39 @@ def libraries_in(directory: Directory, locked: Mapping[str, Component]) -> dict[
         if _has_manifest(library) or not _lies_in(library, subtrees.values()):
             libraries.setdefault(key, library)
     return libraries
+
+
+def is_a_mere_folder(part: Component) -> bool:
+    """The lock says nothing of it but its folder's name, so a new survey has nothing to lose."""
+    identity = part.identity
+    is_nameless = not (identity.has_manifest or identity.version or identity.by_hand or part.proof)
+    return is_nameless and identity == identity.in_format_2 and part.paths != (b"",)
+
+
+class _Boundaries:
+    """A lock must not come to disagree with files that have not changed, because we have learnt to read more."""
+
+    def __init__(self, old: PathEntry) -> None:
+        self._parts, self._owner = old.components, owners_in(old)
+        paths = [*(old.files or ()), *(path for part in self._parts.values() for path in part.paths)]
+        self._had = {*paths, *directories_above(paths)}
+
+    def admit(self, row: Row, library: Library) -> bool:
+        if row.since < 3 or not library.paths:
+            return True
+        if part := self._parts.get(library.key):
+            return not row.pins or part.identity.found_by in row.found_by
+        return all(self._is_open(path, row, library) for path in library.paths)
+
+    def _is_open(self, path: bytes, row: Row, library: Library) -> bool:
+        if (key := self._owner(path)) is not None:
+            return row.pins and self._parts[key].identity.found_by in row.found_by
+        # Every lock has made a component of a plain folder, so one that has none was edited by hand.
+        is_plain_folder = library.identity.found_by == FOLDER and b"/" not in path
+        return path not in self._had or (is_plain_folder and not self._holds_a_library(path))
+
+    def _holds_a_library(self, folder: bytes) -> bool:
+        return any(is_within(path, folder) for part in self._parts.values() for path in part.paths)
 
 
 def _unseen_subtrees(locked: Mapping[str, Component], found: Mapping[str, Library]) -> dict[str, Component]:

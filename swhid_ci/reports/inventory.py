@@ -6,10 +6,11 @@ import posixpath
 
 from ..core.ecosystems import METADATA_FOLDERS
 from ..core.names import display, sample
+from ..core.versions import is_same_version, short_version
 from ..operations.inventory import Item
 from .json import dump
 
-_WIDEST = 48  # one long name must not push every other row apart
+_WIDEST = 60  # one long name must not push every other row apart
 
 
 def as_json(items: list[Item]) -> str:
@@ -24,6 +25,12 @@ def as_json(items: list[Item]) -> str:
             "paths": item.paths,
             "swhid": next(iter(item.swhids), None),
             "relation": item.proof.relation if item.proof else None,
+            "stated_version": item.stated_version,
+            "lead": item.identity.lead,
+            "lead_ref": item.identity.lead_ref,
+            "origin": item.origin,
+            "commit": item.identity.commit,
+            "cpe": item.cpe,
         }
         for item in items
     ]
@@ -38,5 +45,26 @@ def as_table(items: list[Item]) -> str:
 
 def _row(item: Item) -> list[str]:
     places = [posixpath.normpath(f"{item.entry}/{path}") for path in item.paths if not path.endswith(METADATA_FOLDERS)]
-    cells = (item.identity.shown_version, item.identity.license, item.proof.relation if item.proof else None)
+    cells = (_version(item), item.identity.license, _upstream(item))
     return [item.identity.name, *(display(cell or "-") for cell in cells), sample(places, 2) or "(installed)"]
+
+
+def _version(item: Item) -> str | None:
+    """Only a proof, a package manager or the user vouches for one."""
+    identity = item.identity
+    if identity.stated_version is None or identity.version is None:
+        return identity.shown_version
+    if item.proof is None and identity.version == identity.stated_version:
+        return f"{identity.shown_version} (stated)"
+    is_misstated = not is_same_version(identity.version, identity.stated_version)
+    return (
+        f"{identity.shown_version} (states {short_version(identity.stated_version)})"
+        if is_misstated
+        else identity.shown_version
+    )
+
+
+def _upstream(item: Item) -> str | None:
+    if item.proof:
+        return item.proof.relation
+    return f"lead: {item.identity.lead}" if item.identity.lead else None

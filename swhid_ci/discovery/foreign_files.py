@@ -1,0 +1,120 @@
+"""Weighs the files that lie among the project's own: by their banners, their holders and git's attributes."""
+
+from __future__ import annotations
+
+import posixpath
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+
+from ..core.directories import directories_above, outermost_finder
+from ..core.names import ancestors, display
+from ..project.location import Project
+from ..project.remedies import MOST_NAMED
+from ..recognition import kinds
+from ..recognition.clusters import Cluster, Loose
+from ..recognition.holders import words_of
+from ..recognition.naming import spelled_at
+from ..recognition.notices import Notice
+from ..recognition.spelling import is_like
+from .finds import Find
+from .weighing import Scales, by_size
+from .well_known import reach_of
+
+
+def by_banner(scales: Scales, loose: Loose) -> Iterator[Find]:
+    for name in sorted(filter(kinds.is_for_the_web, loose.files), key=lambda name: (len(name), name)):
+        notice = scales.evidence.notice(name)
+        if name in loose and notice.banner.text and (evidence := _what_its_banner_says(scales, name, notice)):
+            cluster = _without_ours(scales, loose.around(name))
+            folder = reach_of(scales, cluster)
+            yield Find([folder] if folder else cluster.files, evidence, 3, _is_a_release(scales, name, notice))
+
+
+def _without_ours(scales: Scales, cluster: Cluster) -> Cluster:
+    """A project's style sheet for a plugin is often called after the plugin."""
+    main = cluster.files[0]
+
+    def is_its(name: bytes) -> bool:
+        is_another_form = posixpath.splitext(name)[1] == posixpath.splitext(main)[1] or not kinds.is_source(name)
+        notice = scales.evidence.notice(name)
+        return is_another_form or notice.is_minified or scales.holders.are_strangers_to(notice)
+
+    return cluster._replace(files=list(filter(is_its, cluster.files)))
+
+
+def _what_its_banner_says(scales: Scales, name: bytes, notice: Notice) -> str | None:
+    """None where it is no stranger's."""
+    banner, called = notice.banner, spelled_at(scales.evidence, name).name
+    if scales.holders.own(notice) or any(map(scales.ourselves.is_in_our_name, filter(None, (banner.name, called)))):
+        return None
+    if banner.name and (notice.is_minified or notice.has_terms or notice.holders):
+        return f"its banner says {display(banner.name)} {display(banner.version or '')}"
+    if scales.holders.are_strangers_to(notice) and notice.has_terms and banner.version:
+        return f"its banner says version {display(banner.version)}, by {display(notice.holders[0])}"
+    return None
+
+
+def _is_a_release(scales: Scales, name: bytes, notice: Notice) -> bool:
+    """A bundle that the project builds starts with the banner of whatever came first in it."""
+    called, is_strangers = spelled_at(scales.evidence, name).name, scales.holders.are_strangers_to(notice)
+    is_named = is_like(called, notice.banner.name or "") or _mentions(notice.banner.text[:300], called)
+    is_signed = is_strangers or (notice.is_minified and notice.has_terms and not notice.holders)
+    is_built_here = kinds.is_generated(name) or _has_its_manifest_above(scales, name, called)
+    return is_named and is_signed and (notice.is_minified or kinds.is_served(name)) and not is_built_here
+
+
+def _mentions(text: str, called: str) -> bool:
+    """Whether the text has each word of a file's name, as "Notify Bar - jQuery plugin" has of jquery.notifybar."""
+    letters, words = "".join(filter(str.isalnum, text.lower())), words_of(called)
+    is_generic = called.lower() in ("app", "main", "index", "bundle", "vendor", "vendors", "all", "style", "script")
+    return bool(words) and not is_generic and all(word in letters for word in words)
+
+
+def _has_its_manifest_above(scales: Scales, name: bytes, called: str) -> bool:
+    """Then it is the build of one of the project's packages, or its folder is weighed as a whole."""
+    described = (each for folder in directories_above([name]) for each in scales.evidence.descriptions(folder))
+    return any(each.is_the_copys_own and is_like(each.identity.name, called) for each in described)
+
+
+def by_holder(scales: Scales, sources: list[bytes]) -> Iterator[Find]:
+    """A folder that is nearly all other people's is suggested whole; elsewhere, each holder's files are."""
+    strangers = [name for name in sources if scales.holders.are_strangers_to(scales.evidence.notice(name))]
+    theirs, everyones = _counts_below(strangers), _counts_below(sources)
+    whole = outermost_finder(lambda folder: theirs[folder] > 1 and 3 * theirs[folder] >= 2 * everyones[folder])
+    groups: dict[tuple[bytes, frozenset[str] | None], list[bytes]] = defaultdict(list)
+    for name in strangers:
+        folder = _innermost_with_all(whole(name), strangers=theirs, name=name)
+        groups[(folder, None) if folder else (posixpath.dirname(name), words_of(scales.holder_of(name)))].append(name)
+    for (folder, holder), names in groups.items():
+        has_terms = any(scales.evidence.notice(name).has_terms for name in names)
+        evidence = f"copyright {display(scales.holder_of(names[0]))}" + (
+            ", with a licence of its own" if has_terms else ""
+        )
+        if holder is None:
+            yield Find([folder], evidence, 1.5 + has_terms + by_size(names))
+        elif len(names) <= MOST_NAMED:
+            yield Find(names, evidence, 1 + has_terms + by_size(names))
+
+
+def _counts_below(names: list[bytes]) -> Counter[bytes]:
+    return Counter(folder for name in names for folder in ancestors(name))
+
+
+def _innermost_with_all(folder: bytes | None, strangers: Counter[bytes], name: bytes) -> bytes | None:
+    """src/ is not the library just because src/hash/ is most of it."""
+    if folder is None:
+        return None
+    return next(each for each in reversed(ancestors(name)) if strangers[each] == strangers[folder])
+
+
+def by_attribute(project: Project, files: list[bytes]) -> Iterator[Find]:
+    """It marks test data as often as libraries, so it weighs least."""
+    if not (project.repository and files):
+        return
+    asked = b"".join(project.in_git(name) + b"\0" for name in files)
+    values = project.repository.run("check-attr", "--stdin", "-z", "linguist-vendored", stdin=asked).split(b"\0")[2::3]
+    marked = {name for name, value in zip(files, values, strict=True) if value in (b"set", b"true")}
+    mixed = directories_above(name for name in files if name not in marked)
+    wholly_marked = outermost_finder(lambda directory: directory not in mixed)
+    for path in {wholly_marked(name) or name for name in marked}:
+        yield Find([path], "it is marked linguist-vendored", 1)

@@ -1,0 +1,143 @@
+"""Weighs each folder that no catalogue knows: its name, its licence, its manifest, and its neighbours."""
+
+from __future__ import annotations
+
+import posixpath
+from collections import Counter
+from collections.abc import Iterator
+
+from ..core.names import display
+from ..manifests.ecosystem import Description
+from ..recognition import kinds
+from ..recognition.holders import words_of
+from ..recognition.naming import spelled_at
+from .finds import Covered, Find
+from .weighing import Census, Scales, by_size
+
+
+def foreign_folders(scales: Scales, covered: Covered) -> Iterator[Find]:
+    """Outermost first."""
+    for folder in sorted(scales.evidence.directory.children):
+        if (
+            folder
+            and folder not in covered
+            and not scales.ourselves.is_called(spelled_at(scales.evidence, folder).name)
+        ):
+            finds = filter(None, (way(scales, folder) for way in (_by_licence, _by_manifest, _by_holders)))
+            if find := max(finds, key=lambda each: (each.is_sure, each.weight), default=None):
+                yield find
+
+
+def _by_licence(scales: Scales, folder: bytes) -> Find | None:
+    licence = _foreign_licence(scales, folder)
+    if licence is None or not (census := scales.census(folder)).sources or census.is_partly_ours:
+        return None
+    evidence = f"its {display(posixpath.basename(licence))} is by {display(scales.holder_of(licence))}"
+    is_placed = _is_among_libraries(folder) or (census.is_mostly_strangers and _stands_apart(scales, folder, census))
+    is_sure = is_placed and scales.holders.are_known and not _is_a_workspace_member(scales, folder, licence)
+    return Find([folder], evidence, 3 + by_size(census.sources), is_sure)
+
+
+def _foreign_licence(scales: Scales, folder: bytes) -> bytes | None:
+    licences = [
+        name
+        for name in scales.evidence.children(folder)
+        if kinds.is_licence(name) and not scales.evidence.is_folder(name)
+    ]
+    notices = {name: scales.evidence.notice(name) for name in licences}
+    if any(map(scales.holders.own, notices.values())) or _is_only_for_others(licences):
+        return None
+    return next((name for name in licences if scales.holders.are_strangers_to(notices[name])), None)
+
+
+def _is_only_for_others(licences: list[bytes]) -> bool:
+    """LICENSE.jquery or lz4-LICENSE.txt covers one file among the project's own."""
+    stems = (posixpath.basename(name).lower().removesuffix(b".txt").removesuffix(b".md") for name in licences)
+    plain = (b"license", b"licence", b"copying", b"unlicense")
+    return not any(
+        stem in plain or stem.endswith((b"mit", b"bsd", b"apache", b"_1_0", b".rst", b".lib")) for stem in stems
+    )
+
+
+def _is_among_libraries(folder: bytes) -> bool:
+    return kinds.may_be_for_vendoring(posixpath.dirname(folder)) and not kinds.is_layout(folder)
+
+
+def _stands_apart(scales: Scales, folder: bytes, census: Census) -> bool:
+    """It is neither the bulk of the project, nor an example or a tool that someone gave to it."""
+    everyones = sum(map(kinds.is_source, scales.evidence.names))
+    is_a_sideline = kinds.is_sideline(folder + b"/")
+    return not (kinds.is_layout(folder) or is_a_sideline or 2 * len(census.sources) > everyones)
+
+
+def _is_a_workspace_member(scales: Scales, folder: bytes, licence: bytes) -> bool:
+    """A monorepo's packages say that they live here, or have one holder, who need not be the project's."""
+    own = [each for each in scales.evidence.descriptions(folder) if each.is_the_copys_own]
+    if any((each.identity.lead or "").lower() in scales.ourselves.homes for each in own):
+        return True
+    siblings = filter(scales.evidence.is_folder, scales.evidence.children(posixpath.dirname(folder)))
+    licences = filter(None, (_foreign_licence(scales, each) for each in siblings))
+    holders = Counter(words_of(scales.holder_of(each)) for each in licences)
+    times = holders[words_of(scales.holder_of(licence))]
+    is_packages = folder.rpartition(b"/")[0] == b"packages" and bool(own)
+    return is_packages or (times > 1 and 2 * times > holders.total() and _is_among_libraries(folder))
+
+
+def _by_manifest(scales: Scales, folder: bytes) -> Find | None:
+    if kinds.is_layout(folder) or not (
+        said := [each for each in scales.evidence.descriptions(folder) if each.identity.lead]
+    ):
+        return None
+    description, census = said[0], scales.census(folder)
+    if census.is_partly_ours or not census.sources or not _is_borne_out(scales, folder, description, census):
+        return None
+    identity = description.identity
+    evidence = f"{display(identity.found_by or '')} says that it is {display(identity.name)}"
+    is_placed = _is_among_libraries(folder) or kinds.is_served(folder) or not description.is_the_copys_own
+    return Find([folder], evidence, 3, is_placed and not kinds.is_generated(folder))
+
+
+def _is_borne_out(scales: Scales, folder: bytes, description: Description, census: Census) -> bool:
+    """A project's own folder may be called after what it uses, and its own packages have manifests too."""
+    if (description.identity.lead or "").lower() in scales.ourselves.homes:
+        return False
+    notices = [scales.evidence.notice(name) for name in census.sources]
+    signed = [each for each in notices if each.is_minified or scales.holders.are_strangers_to(each)]
+    has_licence = _foreign_licence(scales, folder) is not None
+    if description.is_the_copys_own:
+        return (has_licence or bool(signed)) and folder.rpartition(b"/")[0] != b"packages"
+    is_registered = description.identity.lead_ref is not None and _is_among_libraries(folder)
+    return has_licence or 2 * len(signed) >= len(notices) or is_registered
+
+
+def _by_holders(scales: Scales, folder: bytes) -> Find | None:
+    """Only among libraries: elsewhere the holders of each file are weighed."""
+    if not _is_among_libraries(folder):
+        return None
+    census = scales.census(folder)
+    if census.ours or not census.is_mostly_strangers:
+        return None
+    has_terms = any(scales.evidence.notice(name).has_terms for name in census.strangers)
+    is_sure = has_terms and scales.holders.are_known and not kinds.is_for_own_code_too(posixpath.dirname(folder))
+    return Find([folder], f"copyright {display(scales.holder_of(census.strangers[0]))}", 2.5, is_sure)
+
+
+def neighbours(scales: Scales, covered: Covered) -> Iterator[Find]:
+    """Where a good part of a folder such as `contrib` is other people's, less will do for the rest."""
+    evidence = scales.evidence
+    for parent in sorted(filter(kinds.may_be_for_vendoring, evidence.directory.children)):
+        folders = list(filter(evidence.is_folder, evidence.children(parent)))
+        rest = [each for each in folders if not covered.overlaps(each)]
+        if parent not in covered and len(folders) - len(rest) >= max(2, len(folders) / 2):
+            yield from filter(None, (_neighbour(scales, folder) for folder in rest))
+
+
+def _neighbour(scales: Scales, folder: bytes) -> Find | None:
+    census, files = scales.census(folder), scales.evidence.files_at(folder)
+    if census.ours or not census.sources:
+        return None
+    is_signed = bool(census.strangers) or any(map(kinds.is_licence, files))
+    has_terms = all(scales.evidence.notice(name).has_terms for name in census.sources)
+    is_a_contributors = any(scales.evidence.notice(name).holders for name in files) and not census.strangers
+    is_sure = (is_signed or has_terms) and not (is_a_contributors and _foreign_licence(scales, folder) is None)
+    return Find([folder], "it lies among other people's libraries", 2, is_sure)

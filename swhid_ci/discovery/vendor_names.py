@@ -1,0 +1,69 @@
+"""Weighs the folders that are called `vendor`, `third_party` or the like."""
+
+from __future__ import annotations
+
+import posixpath
+from collections.abc import Iterator
+
+from ..core.ecosystems import METADATA_FOLDERS
+from ..core.names import to_text
+from ..recognition import kinds
+from ..recognition.evidence import Evidence
+from .finds import Covered, Find
+from .weighing import Scales
+
+
+def named_for_vendoring(evidence: Evidence) -> list[bytes]:
+    """Outermost first."""
+    return sorted(filter(kinds.is_often_for_vendoring, evidence.directory.children))
+
+
+def vendor_folders(scales: Scales, folders: list[bytes]) -> Iterator[Find]:
+    taken = Covered()
+    for folder in folders:
+        if folder not in taken and (find := _weighed(scales, folder)):
+            taken.add(find.paths if find.is_sure else ())
+            yield find
+
+
+def _weighed(scales: Scales, folder: bytes) -> Find | None:
+    """None for one that is only about vendored code: it has patches, build files or settings."""
+    if not (content := [name for name in scales.evidence.files_at(folder) if _is_content(scales, name)]):
+        return None
+    if doubt := _doubt(scales, folder, content):
+        return Find([folder], f"it has a vendor folder's name, but {doubt}", 1.2)
+    return Find([folder], "it has a vendor folder's name", 5, is_sure=True)
+
+
+def _is_content(scales: Scales, name: bytes) -> bool:
+    if to_text(posixpath.dirname(name)).endswith(METADATA_FOLDERS):
+        return False
+    if kinds.is_script(name):
+        return scales.holders.are_strangers_to(scales.evidence.notice(name))
+    is_a_package = name.endswith(b"/__init__.py") and not kinds.is_often_for_vendoring(posixpath.dirname(name))
+    return not kinds.is_scaffolding(name) or (is_a_package and bool(scales.evidence.text(name, 100).strip()))
+
+
+def _doubt(scales: Scales, folder: bytes, content: list[bytes]) -> str | None:
+    if any(_is_surely_foreign(scales, name) for name in scales.evidence.files_at(folder)):
+        return None
+    census = scales.census(folder)
+    if census.ours and 2 * len(census.ours) >= len(census.sources):
+        return "its files have this project's copyright"
+    is_flat = all(posixpath.dirname(name) == folder for name in content)
+    is_deep = (
+        b"/" in folder and not kinds.is_named_for_vendoring(folder) and not posixpath.basename(folder).startswith(b"_")
+    )
+    if kinds.is_in_application(folder) or (is_deep and (is_flat or kinds.is_in_sources(folder))):
+        return "nothing in it is marked as someone else's"
+    return None
+
+
+def _is_surely_foreign(scales: Scales, name: bytes) -> bool:
+    if kinds.is_licence(name):
+        return True
+    if not kinds.is_source(name):
+        return name.lower().endswith((b".jar", b".dll", b".a", b".lib", b".so", b".whl", b".gem", b".gz", b".zip"))
+    notice = scales.evidence.notice(name)
+    is_signed = bool(notice.holders) or notice.has_terms or notice.is_minified or notice.banner.version is not None
+    return (is_signed and not scales.holders.own(notice)) or scales.evidence.known(name) is not None

@@ -1,0 +1,46 @@
+"""What the weighing of each kind of evidence shares."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..recognition import kinds
+from ..recognition.evidence import Evidence
+from ..recognition.holders import Holders
+from .ourselves import Ourselves
+
+
+class Census(NamedTuple):
+    """Whose some source files say that they are."""
+
+    sources: list[bytes]
+    ours: list[bytes]
+    strangers: list[bytes]
+
+    @property
+    def is_partly_ours(self) -> bool:
+        """More than a file or two of glue in a large library."""
+        return 10 * len(self.ours) > len(self.sources)
+
+    @property
+    def is_mostly_strangers(self) -> bool:
+        return bool(self.strangers) and 3 * len(self.strangers) >= 2 * len(self.sources)
+
+
+class Scales(NamedTuple):
+    evidence: Evidence
+    ourselves: Ourselves
+    holders: Holders
+
+    def census(self, *paths: bytes) -> Census:
+        sources = list(filter(kinds.is_source, self.evidence.files_at(*paths)))
+        notices = {name: self.evidence.notice(name) for name in sources}
+        ours = [name for name in sources if self.holders.own(notices[name])]
+        return Census(sources, ours, [name for name in sources if self.holders.are_strangers_to(notices[name])])
+
+    def holder_of(self, name: bytes) -> str:
+        return self.evidence.notice(name).holders[0]
+
+
+def by_size(files: list[bytes]) -> float:
+    return min(len(files), 10) / 25

@@ -1,0 +1,109 @@
+"""Finds the catalogue's libraries, and how far each reaches."""
+
+from __future__ import annotations
+
+import posixpath
+from collections import defaultdict
+from collections.abc import Iterator
+
+from ..core.names import display
+from ..recognition import kinds
+from ..recognition.catalogue import Known
+from ..recognition.clusters import Cluster, has_papers, neighbourhood, own_folder
+from ..recognition.naming import spelled_at
+from ..recognition.spelling import is_like
+from .finds import Find
+from .weighing import Scales
+
+
+def well_known(scales: Scales, clusters: list[Cluster]) -> Iterator[Find]:
+    for cluster in _side_by_side(scales, clusters):
+        known = cluster.known
+        if known and not scales.ourselves.are(known):
+            yield _find(scales, cluster, known)
+
+
+def _side_by_side(scales: Scales, clusters: list[Cluster]) -> Iterator[Cluster]:
+    """A library's themes or builds in sibling folders are one copy of it."""
+    siblings = defaultdict(list)
+    for cluster in clusters:
+        home = neighbourhood(cluster.files[0])
+        version = cluster.known and cluster.known.version_stated_in(scales.evidence.text(cluster.files[0]))
+        siblings[cluster.known, version, posixpath.dirname(home) or home].append(cluster)
+    for group in siblings.values():
+        is_one = group[2:] and kinds.is_for_the_web(group[0].files[0])
+        yield from [group[0]._replace(files=[name for each in group for name in each.files])] if is_one else group
+
+
+def _find(scales: Scales, cluster: Cluster, known: Known) -> Find:
+    main, folder = cluster.files[0], reach_of(scales, cluster)
+    evidence = f"{display(posixpath.basename(main))} is {known.name}'s"
+    if doubt := _doubt(scales, cluster, folder):
+        loose = cluster.files if known.files is not None else [posixpath.dirname(main) or main]
+        return Find([folder] if folder else loose, f"{evidence}, but {doubt}", 4)
+    return Find([folder] if folder else cluster.files, evidence, 4, is_sure=True)
+
+
+def _doubt(scales: Scales, cluster: Cluster, folder: bytes | None) -> str | None:
+    main = cluster.files[0]
+    if folder is None and cluster.known and cluster.known.files is None:
+        return "it has no folder to itself"
+    if kinds.is_generated(main):
+        return "a tool may have put it there"
+    first_holder = scales.evidence.notice(main).holders[:1]
+    if not neighbourhood(folder or main) and any(map(scales.holders.is_owner, first_holder)):
+        return "it has this project's copyright"
+    return None
+
+
+def reach_of(scales: Scales, cluster: Cluster) -> bytes | None:
+    """The folder that is all this library's, if there is one."""
+    evidence, main = scales.evidence, cluster.files[0]
+    named = own_folder(evidence, cluster)
+    if named and not _has_other_code(scales, cluster, named):
+        return named
+    if (home := _common_folder(cluster.files)) and _is_all_it_holds(scales, cluster, home):
+        return home
+    is_a_tree = cluster.known is not None and cluster.known.files is None
+    release = neighbourhood(named or main)
+    is_a_release = is_a_tree and any(map(kinds.is_licence, evidence.children(release)))
+    return release if release and is_a_release and _is_all_strangers(scales, release) else None
+
+
+def _has_other_code(scales: Scales, cluster: Cluster, folder: bytes) -> bool:
+    """A project's wrapper often lies in a folder that is called after what it wraps."""
+    census, files = scales.census(folder), set(cluster.files)
+    is_a_namesakes = any(map(scales.holders.is_owner, scales.evidence.notice(cluster.files[0]).holders[:1]))
+    ours = [] if is_a_namesakes else [name for name in census.ours if name not in files]
+    if cluster.known and cluster.known.files is None:
+        return 10 * len(ours) > len(census.sources)
+    if ours:
+        return True
+    unsigned = [name for name in census.sources if name not in files and not _is_signed(scales, name)]
+    return bool(unsigned) and not has_papers(scales.evidence, folder)
+
+
+def _is_signed(scales: Scales, name: bytes) -> bool:
+    notice = scales.evidence.notice(name)
+    return bool(notice.holders) or notice.has_terms or notice.is_minified
+
+
+def _is_all_strangers(scales: Scales, folder: bytes) -> bool:
+    census = scales.census(folder)
+    return census.is_mostly_strangers and not census.ours
+
+
+def _common_folder(files: list[bytes]) -> bytes:
+    folder = posixpath.commonpath([posixpath.dirname(name) for name in files])
+    return folder if not kinds.is_layout(folder) else neighbourhood(folder + b"/")
+
+
+def _is_all_it_holds(scales: Scales, cluster: Cluster, folder: bytes) -> bool:
+    """A folder for a theme or an application will get files of the project's, so its name or its papers must agree."""
+    evidence, files = scales.evidence, set(cluster.files)
+    rest = [name for name in evidence.files_at(folder) if name not in files and not kinds.is_scaffolding(name)]
+    if not rest:
+        return bool(cluster.files[1:]) or has_papers(evidence, folder)
+    is_alike = cluster.known is not None and is_like(spelled_at(evidence, folder).name, cluster.known.name)
+    is_a_release = any(map(kinds.is_licence, evidence.children(folder))) and _is_all_strangers(scales, folder)
+    return is_alike and is_a_release

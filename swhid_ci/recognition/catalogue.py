@@ -1,0 +1,113 @@
+"""The catalogue of well-known libraries. docs/catalogue.md describes its file."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from fnmatch import translate
+from functools import cache
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+from ..core.names import to_text
+from ..manifests.model import toml_table
+from .spelling import is_same_name
+
+MARK_WITHIN, VERSION_WITHIN = 64 << 10, 256 << 10  # bytes from the top of a file
+
+
+class Known(NamedTuple):
+    name: str
+    aliases: tuple[str, ...]
+    telling: tuple[str, ...]  # patterns for the ends of paths
+    says: str
+    versions: tuple[str, ...]
+    version_in: tuple[str, ...]
+    files: tuple[str, ...] | None  # its other files; None for one that is always copied as a tree
+    part_of: tuple[str, ...]
+    home: str | None
+    license: str | None
+    cpe: str | None
+
+    def is_called(self, name: str) -> bool:
+        return any(is_same_name(name, each) for each in (self.name, *self.aliases))
+
+    def is_marked_in(self, text: str) -> bool:
+        return bool(re.search(self.says, text[:MARK_WITHIN], re.MULTILINE))
+
+    def version_stated_in(self, text: str) -> str | None:
+        for pattern in self.versions:
+            if found := re.search(pattern, text, re.MULTILINE):
+                parts = [part for part in found.groups() if part]
+                return ".".join(re.sub(r"^0+(?=\d)", "", part) if parts[1:] else part for part in parts) or None
+        return None
+
+    def lists(self, path: bytes) -> bool:
+        return matches(self.files or (), path)
+
+
+def matches(patterns: tuple[str, ...], path: bytes) -> bool:
+    """Whether a path ends as one of the patterns does, whatever the case."""
+    parts = to_text(path).lower().split("/")
+    return any(pattern.match("/".join(parts[-depth:])) for depth, pattern in _compiled(patterns).items())
+
+
+@cache
+def _compiled(patterns: tuple[str, ...]) -> dict[int, re.Pattern[str]]:
+    """One expression for each number of parts."""
+    by_depth = defaultdict(list)
+    for pattern in patterns:
+        by_depth[pattern.count("/") + 1].append(translate(pattern.lower()))
+    return {depth: re.compile("|".join(each)) for depth, each in by_depth.items()}
+
+
+@cache
+def catalogue() -> tuple[Known, ...]:
+    text = files(__package__).joinpath("catalogue.toml").read_text(encoding="utf-8")
+    return tuple(map(_known, toml_table(text)["library"]))
+
+
+def _known(table: dict[str, Any]) -> Known:
+    def several(key: str) -> tuple[str, ...]:
+        value = table.get(key, ())
+        return (value,) if isinstance(value, str) else tuple(value)
+
+    return Known(
+        name=table["name"],
+        aliases=several("aliases"),
+        telling=several("telling"),
+        says=table["says"],
+        versions=several("version"),
+        version_in=several("version-in") or several("telling"),
+        files=several("files") if "files" in table else None,
+        part_of=several("part-of"),
+        home=table.get("home"),
+        license=table.get("license"),
+        cpe=table.get("cpe"),
+    )
+
+
+def told_by(path: bytes) -> list[Known]:
+    """The libraries that have a telling file of this name."""
+    file_name, index = to_text(path.rpartition(b"/")[2]).lower(), _by_start()
+    starts = (file_name[:length] for length in range(_START + 1))
+    rivals = dict.fromkeys(known for start in starts for known in index.get(start, ()))
+    return [known for known in rivals if matches(known.telling, path)]
+
+
+_START = 5
+
+
+@cache
+def _by_start() -> dict[str, list[Known]]:
+    """By the first characters of their telling files' names, so that most files meet no pattern."""
+    index = defaultdict(list)
+    for known in catalogue():
+        for start in _starts(known.telling):
+            index[start].append(known)
+    return index
+
+
+def _starts(patterns: Iterable[str]) -> set[str]:
+    return {re.split(r"[*?\[]", pattern.rpartition("/")[2].lower())[0][:_START] for pattern in patterns}

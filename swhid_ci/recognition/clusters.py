@@ -1,0 +1,148 @@
+"""Gathers the files of one library from among others."""
+
+from __future__ import annotations
+
+import posixpath
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from .catalogue import Known
+from .evidence import Evidence
+from .kinds import is_for_the_web, is_layout, is_licence, is_paper, is_source
+from .naming import spelled_at
+from .spelling import is_same_name, plain
+
+
+class Cluster(NamedTuple):
+    files: list[bytes]  # its main file first
+    known: Known | None = None
+
+
+def neighbourhood(name: bytes) -> bytes:
+    """A library's scripts, styles and fonts lie in sibling folders, as do its headers and sources."""
+    folder = posixpath.dirname(name)
+    while folder and is_layout(folder):
+        folder = posixpath.dirname(folder)
+    return folder
+
+
+class Loose:
+    """Files that no library has yet. Each cluster takes its own out."""
+
+    def __init__(self, evidence: Evidence, files: Iterable[bytes]) -> None:
+        self._evidence = evidence
+        self._free = dict.fromkeys(files)
+        self._near: dict[bytes, list[bytes]] = defaultdict(list)
+        for name in self._free:
+            self._near[neighbourhood(name)].append(name)
+        self._namesakes: dict[bytes, dict[str, list[bytes]]] = {}
+
+    def __contains__(self, name: bytes) -> bool:
+        return name in self._free
+
+    @property
+    def files(self) -> list[bytes]:
+        return list(self._free)
+
+    def take(self, names: Iterable[bytes]) -> list[bytes]:
+        taken = [name for name in dict.fromkeys(names) if name in self._free]
+        for name in taken:
+            del self._free[name]
+        return taken
+
+    def well_known(self) -> list[Cluster]:
+        """Two releases of one library may lie side by side."""
+        telling = defaultdict(list)
+        for name in self._free:
+            if known := self._evidence.known(name):
+                telling[known, neighbourhood(name), self._release_of(name, known)].append(name)
+        clusters = [Cluster(self.take(sorted(names, key=len)), key[0]) for key, names in telling.items()]
+        return [each._replace(files=each.files + self.take(self._rest_of(each))) for each in clusters]
+
+    def around(self, main: bytes) -> Cluster:
+        """A file with those of its name: its header, its minified form, its source map, its licence."""
+        return Cluster(self.take([main, *self._twins_of(main)]))
+
+    def _release_of(self, name: bytes, known: Known) -> str | None:
+        return known.version_stated_in(self._evidence.text(name)) if is_for_the_web(name) else None
+
+    def _rest_of(self, cluster: Cluster) -> list[bytes]:
+        known, folders = cluster.known, set(map(posixpath.dirname, cluster.files))
+        listed = [name for name in self._near[neighbourhood(cluster.files[0])] if known and known.lists(name)]
+        # C has so many namesakes that a source counts only beside the others, or in its release's own layout.
+        near = [name for name in listed if is_for_the_web(cluster.files[0]) or self._is_beside(name, folders)]
+        twins = [twin for name in cluster.files for twin in self._twins_of(name) if self._is_mere_form(twin, name)]
+        return [*near, *twins]
+
+    def _is_beside(self, name: bytes, folders: set[bytes]) -> bool:
+        return posixpath.dirname(name) in folders or any(
+            posixpath.basename(each).startswith(b"inc") for each in folders
+        )
+
+    def _is_mere_form(self, twin: bytes, name: bytes) -> bool:
+        """A project's stb_image.c or json.cpp is its own, but a script's minified form is not."""
+        is_same_type = posixpath.splitext(twin)[1] == posixpath.splitext(name)[1]
+        return not is_source(twin) or (is_same_type and posixpath.dirname(twin) == posixpath.dirname(name))
+
+    def _twins_of(self, main: bytes) -> list[bytes]:
+        home, spelled = neighbourhood(main), spelled_at(self._evidence, main)
+        if home not in self._namesakes:
+            self._namesakes[home] = defaultdict(list)
+            for name in self._near[home]:
+                self._namesakes[home][self._library_in(name)].append(name)
+        twins = self._namesakes[home][plain(spelled.name)]
+        return [
+            name
+            for name in twins
+            if spelled_at(self._evidence, name).version in (None, spelled.version) and self._is_of_a_kind(name, main)
+        ]
+
+    def _is_of_a_kind(self, name: bytes, main: bytes) -> bool:
+        """A page, a picture or a module in another language may be called after a library too."""
+        if is_licence(name) or name.endswith((b".map", b".pyi", b".d.ts")):
+            return True
+        return _language(name) == _language(main) and (is_source(name) or not is_source(main))
+
+    def _library_in(self, name: bytes) -> str:
+        """LICENSE.six and six-LICENSE.txt are six's."""
+        stem = spelled_at(self._evidence, name).name
+        if not is_licence(name):
+            return plain(stem)
+        whole = plain(self._evidence.directory.name_of(name))
+        for word in ("license", "licence", "copying", "txt", "md", "minjs"):
+            whole = whole.replace(word, "")
+        return whole
+
+
+def _language(name: bytes) -> bytes:
+    extension = posixpath.splitext(name)[1].lower()
+    if is_for_the_web(name):
+        return b".js"
+    return (
+        b".c"
+        if extension in (b".h", b".hh", b".hpp", b".hxx", b".cc", b".cpp", b".cxx", b".inl", b".m", b".mm")
+        else extension
+    )
+
+
+def own_folder(evidence: Evidence, cluster: Cluster, top: bytes = b"") -> bytes | None:
+    """The outermost folder below `top` that is called after the library, with nothing but its layout in between."""
+    known, main = cluster.known, cluster.files[0]
+    found, folder = None, posixpath.dirname(main)
+    while len(folder) > len(top):
+        called = spelled_at(evidence, folder).name
+        if known.is_called(called) if known else is_same_name(called, spelled_at(evidence, main).name):
+            found = folder
+        elif not (is_layout(folder) or (known and _is_in_its_layout(known, called))):
+            break
+        folder = posixpath.dirname(folder)
+    return found
+
+
+def _is_in_its_layout(known: Known, folder_name: str) -> bool:
+    return any(folder_name.lower() in pattern.lower().split("/")[:-1] for pattern in known.telling)
+
+
+def has_papers(evidence: Evidence, folder: bytes) -> bool:
+    return any(map(is_paper, evidence.children(folder)))

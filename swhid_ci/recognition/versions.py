@@ -1,0 +1,122 @@
+"""The version that a copy states of itself."""
+
+from __future__ import annotations
+
+import posixpath
+import re
+from collections.abc import Callable, Iterator
+
+from ..core.names import to_text
+from .catalogue import Known, matches
+from .evidence import Evidence
+from .kinds import is_for_the_web, is_sideline, is_source
+from .spelling import VERSION, in_file_name, is_like
+
+_MOST_READ = 12  # files of one library, for each way of stating a version
+_QUOTED = rf"""\(?\s*[uL]?["'](?:[A-Za-z][\w+-]{{0,30}}[ /-])?v?({VERSION})["' ]"""
+_MACRO = re.compile(rf"(?m)^[ \t]*#[ \t]*define[ \t]+(\w{{0,60}}?)_*(?:VERSION|VER)(?:_?STR(?:ING)?)?_*[ \t]+{_QUOTED}")
+_NUMBER_MACRO = re.compile(
+    r"(?m)^[ \t]*#[ \t]*define[ \t]+(\w{1,60}?)_(?:VER(?:SION)?_)?(MAJOR|MINOR|PATCH|MICRO|RELEASE|REVISION)"
+    r"(?:_?LEVEL)?(?:_VERSION)?_*[ \t]+\(?(\d{1,8})\b"
+)
+_CONSTANT = re.compile(
+    rf"(?m)^[ \t]{{0,12}}(?:__version__|(?:(?:export|public) )?(?:(?:const|var|final|static|String) ){{0,3}}(?:\w{{1,20}}\.)?_?VERSION)"
+    rf"(?:: ?str)?[ \t]*=[ \t]*(?:version = )?{_QUOTED}"
+)
+_TUPLE = re.compile(
+    r"(?m)^(?:__version_info__|__version__|version_info|VERSION) = \((\d{1,8}), ?(\d{1,8})(?:, ?(\d{1,8}))?"
+)
+_IN_A_BUILD_FILE = re.compile(
+    rf"(?im)^[ \t]*(?:project[ \t]*\([^)]{{0,200}}?\bversion[\s:']+|AC_INIT\([^,)]{{1,80}},\s*\[?)({VERSION})"
+)
+_SAYS_ITS_VERSION = re.compile(r"(?i)_*(?:.*[_-])?(?:version|about|init)_*")
+
+
+def as_catalogued(evidence: Evidence, known: Known, files: list[bytes]) -> str | None:
+    """The files of a collection, such as stb, have a version each, and then the whole has none."""
+    stating = _shallowest([name for name in files if matches(known.version_in, evidence.full_path(name))])
+    found = {name: version for name in stating if (version := known.version_stated_in(evidence.text(name)))}
+    is_collection = known.files == () and not any(map(is_for_the_web, map(evidence.full_path, found)))
+    if is_collection and len(set(found.values())) > 1:
+        return None
+    return next(iter(found.values()), None)
+
+
+def in_its_source(evidence: Evidence, library: str, files: list[bytes]) -> str | None:
+    """Only its main files are asked: any other may state the version of a format, or of what it needs."""
+    main = list(_main_files(evidence, library, files))
+    ways: tuple[Callable[[str, str], str | None], ...] = (_in_a_macro, _in_numbered_macros, _in_a_constant)
+    for name in main:
+        text = evidence.text(name)
+        if version := next(filter(None, (way(text, library) for way in ways)), None):
+            return version
+    return _in_banners(evidence, library, main) or _in_a_file_of_its_own(evidence, files)
+
+
+def _shallowest(files: list[bytes]) -> list[bytes]:
+    return sorted(files, key=lambda name: (name.count(b"/"), len(name), name))[:_MOST_READ]
+
+
+def _main_files(evidence: Evidence, library: str, files: list[bytes]) -> Iterator[bytes]:
+    """Those that are called after it or after its version; in a small library, all."""
+    top = len(posixpath.commonpath(files)) if files[1:] else 0
+    sources = [name for name in files if is_source(evidence.full_path(name)) and not is_sideline(name[top:])]
+    if len(sources) == 1:
+        yield from sources
+        return
+    stems = {name: in_file_name(to_text(posixpath.basename(name))).name for name in sources}
+    depth = min((name.count(b"/") for name in sources), default=0)
+    near = [name for name in sources if name.count(b"/") <= depth + 2]
+    is_inner_package = {name: stems[name] == "__init__" and name.count(b"/") > depth for name in near}
+    yield from _shallowest(
+        [name for name in near if _SAYS_ITS_VERSION.fullmatch(stems[name]) and not is_inner_package[name]]
+    )
+    yield from _shallowest([name for name in near if is_like(stems[name], library)])
+
+
+def _in_a_macro(text: str, library: str) -> str | None:
+    return next((found[2] for found in _MACRO.finditer(text) if _is_its_prefix(found[1], library)), None)
+
+
+def _in_numbered_macros(text: str, library: str) -> str | None:
+    parts: dict[str, str] = {}
+    for prefix, part, number in _NUMBER_MACRO.findall(text):
+        if _is_its_prefix(prefix, library):
+            parts.setdefault(part if part in ("MAJOR", "MINOR") else "PATCH", number)
+    if not parts.keys() >= {"MAJOR", "MINOR"}:
+        return None
+    return ".".join(parts[part] for part in ("MAJOR", "MINOR", "PATCH") if part in parts)
+
+
+def _is_its_prefix(prefix: str, library: str) -> bool:
+    """ZLIB_VERSION is zlib's, and ZLIB_MIN_GCC_VERSION is not."""
+    words = [word for word in prefix.split("_") if word and word != "LIB"]
+    if not words or words == ["PACKAGE"]:
+        return True
+    is_qualified = len("".join(words[:-1])) > 2 and words[-1].lower() not in library.lower()
+    return is_like("".join(words), library) and not is_qualified
+
+
+def _in_a_constant(text: str, library: str) -> str | None:
+    if found := _CONSTANT.search(text):
+        return found[1]
+    numbers = _TUPLE.search(text)
+    return ".".join(filter(None, numbers.groups())) if numbers else None
+
+
+def _in_banners(evidence: Evidence, library: str, main: list[bytes]) -> str | None:
+    banners = (evidence.notice(name).banner for name in main)
+    own = (each for each in banners if each.name is None or len(main) == 1 or is_like(each.name, library))
+    return next((each.version for each in own if each.version), None)
+
+
+def _in_a_file_of_its_own(evidence: Evidence, files: list[bytes]) -> str | None:
+    depth = min((name.count(b"/") for name in files), default=0)
+    for name in (each for each in files if each.count(b"/") == depth):
+        file_name = posixpath.basename(name).lower()
+        if file_name in (b"version", b"version.txt") and (found := re.match(rf"\s*v?({VERSION})", evidence.text(name))):
+            return found[1]
+        is_build_file = file_name in (b"cmakelists.txt", b"meson.build", b"configure.ac")
+        if is_build_file and (found := _IN_A_BUILD_FILE.search(evidence.text(name))):
+            return found[1]
+    return None
