@@ -2,36 +2,50 @@
 
 from __future__ import annotations
 
-import os
 import re
 import sys
-import tempfile
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
-from itertools import product
-from urllib.parse import unquote
+from collections import defaultdict
+from collections.abc import Sequence
 
 from ..core.limits import naming
 from ..core.names import display
-from ..core.urls import without_credentials
-from ..core.versions import is_same_version
 from ..errors import SwhidError
-from ..files.disk import digest_of, open_regular, read_whole
+from ..files.disk import read_whole
 from ..lockfile.model import PACKAGE_NAME, PackageEntry, Resolver
-from ..packages.builds import Options, record
 from ..packages.environment.choice import find_environment
-from ..packages.environment.own import local_path
-from ..packages.mint_wheels import builds_of_wheels
-from ..packages.resolvers import REMEDY, Download, Pin, pins_in
-from ..packages.targets import Machine, this_platform
-from ..packages.undo import as_source
-from ..progress import meter
+from ..packages.payload import spelled_as_in
+from ..packages.required import names_required_by
+from ..packages.resolvers import REMEDY, Download, Pin, candidates_for, document_in, pin_key, pins_in, wheels_by_pin
+from ..packages.targets import Machine, targets_of, this_platform
+from ..packages.wheel_files import source_of
 from ..project.edit import Edit
-from ..upstreams.fetching import AT_A_TIME, scratch_folder
-from ..upstreams.file_upstream import download_to
-from ..upstreams.origins import origin_in_lock
+from .resolved_wheels import record_wheels
+
+
+class _Choice:
+    """What the targets install. Each version has one spelling, which is the lock's if it has one."""
+
+    def __init__(self, edit: Edit) -> None:
+        self._edit = edit
+        self.pins: dict[str, list[Pin]] = defaultdict(list)  # by name
+        self.wheels: dict[Download, Pin] = {}
+        self.unbuilt: dict[str, Machine] = {}  # by name==version: a target that must build it
+
+    def take(self, pin: Pin, machine: Machine) -> None:
+        suitable = machine.wheels_among(pin.wheels)
+        if not (pin.version and (suitable or pin.source)):
+            self._edit.warnings.append(
+                f"{display(pin.name)} has no version or no file for a target, so `add --package` it where it "
+                "is installed"
+            )
+            return
+        entry = self._edit.lock.packages.get(pin.name, PackageEntry({}))
+        spellings = [*entry.versions, *(each.version for each in self.pins[pin.name])]
+        pin = pin._replace(version=spelled_as_in(spellings, pin.version))
+        self.pins[pin.name].append(pin)
+        self.wheels |= dict.fromkeys(suitable, pin)
+        if not suitable:
+            self.unbuilt[str(pin)] = machine
 
 
 def add_from(
@@ -50,105 +64,69 @@ def add_from(
 
 
 def follow_resolver(edit: Edit, force: bool) -> None:
-    resolver, packages = edit.lock.resolver, edit.lock.packages
+    resolver = edit.lock.resolver
     assert resolver
-    read = partial(pins_in, display(resolver.path), read_whole(edit.project.on_disk(resolver.path)))
-    pins: dict[str, Pin] = {}
-    wheels: dict[Download, Pin] = {}
-    unbuilt: dict[str, str] = {}
-    for platform, python in product(resolver.platforms, resolver.pythons):
-        machine = Machine(platform, python)
-        for pin in read(machine.applies):
-            # All that the machine takes: which is best depends on the installer, and on the age of the system.
+    label, data = display(resolver.path), read_whole(edit.project.on_disk(resolver.path))
+    targets, everything, choice = targets_of(resolver), pins_in(label, data), _Choice(edit)
+    for machine in targets:
+        for pin in pins_in(label, data, machine.applies):
             with naming(resolver.path, REMEDY):
-                suitable = [wheel for wheel in pin.wheels if machine.takes(wheel.file_name)]
-            wheels |= dict.fromkeys(suitable, pin)
-            unbuilt |= {str(pin): f"Python {python} on {platform}"} if pin.source and not suitable else {}
-            if pin.version and (suitable or pin.source):
-                pins[str(pin)] = pin
-            else:
-                edit.warnings.append(
-                    f"{display(pin.name)} has no version or no file for a target, so `add --package` it where it "
-                    "is installed"
-                )
-    _keep_only(edit, pins.values())
-    known = {(name, each.sha256) for name, entry in packages.items() for each in entry.details.values() if each.sha256}
-    _record_wheels(
-        edit, resolver, {wheel: pin for wheel, pin in wheels.items() if (pin.name, wheel.sha256) not in known}, force
-    )
-    versions = Counter(pin.name for pin in pins.values())
-    for pin in pins.values():
-        if not re.fullmatch(PACKAGE_NAME, pin.name):
-            raise SwhidError(f"{display(pin.name)} in {display(resolver.path)} is not a package's name; resolve again")
-        entry = packages.get(pin.name, PackageEntry({}))
-        without_wheel = set(entry.unbuilt) - {pin.version} | ({pin.version} if str(pin) in unbuilt else set())
-        if without_wheel - set(entry.unbuilt):
-            edit.warnings.append(
-                f"{display(str(pin))} has no wheel for {unbuilt[str(pin)]}, so there only its version is checked"
-            )
-        packages[pin.name] = entry._replace(
-            versions={pin.version: {}} | entry.versions, unbuilt=tuple(sorted(without_wheel))
+                choice.take(pin, machine)
+    with naming(resolver.path, REMEDY):
+        required = names_required_by(document_in(data or b""))
+    _keep_only(edit, choice.pins)
+    record_wheels(edit, resolver, choice.wheels, force)
+    named = wheels_by_pin(everything)
+    for name, pins in choice.pins.items():
+        if not re.fullmatch(PACKAGE_NAME, name):
+            raise SwhidError(f"{display(name)} in {label} is not a package's name; resolve again")
+        entry = _with_versions(edit, pins, choice.unbuilt)
+        edit.lock.packages[name] = _without_withdrawn(edit, name, entry, named)._replace(
+            optional=name not in required, is_resolved=True, url=_direct_source(pins, resolver, edit.project.root)
         )
-        direct = (pin.wheels[0] if pin.wheels else pin.source) if pin.is_direct else None
-        url = as_source(direct.location, resolver) if direct else None
-        optional = not pin.is_required or versions[pin.name] > 1
-        packages[pin.name] = packages[pin.name]._replace(optional=optional, is_resolved=True, url=url)
-    edit.lock.resolver = resolver._replace(unused=tuple(sorted({str(pin) for pin in read()} - pins.keys())))
+    used = {pin_key(str(pin)) for pins in choice.pins.values() for pin in pins}
+    unused = {str(pin) for pin in everything if pin_key(str(pin)) not in used}
+    edit.lock.resolver = resolver._replace(unused=tuple(sorted(unused)))
 
 
-def _keep_only(edit: Edit, pins: Iterable[Pin]) -> None:
+def _keep_only(edit: Edit, pins: dict[str, list[Pin]]) -> None:
     """Drop the versions that are no longer pinned. A package that was locked by hand, and is not pinned, stays."""
-    wanted = defaultdict(set)
-    for pin in pins:
-        wanted[pin.name].add(pin.version)
     for name, entry in list(edit.lock.packages.items()):
-        if not (entry.is_resolved or name in wanted):
-            continue
-        edit.lines += [f"dropped {name} {display(each)}" for each in entry.versions if each not in wanted.get(name, ())]
-        versions = {version: each for version, each in entry.versions.items() if version in wanted.get(name, ())}
-        details = {build: detail for build, detail in entry.details.items() if build[0] in versions}
-        unbuilt = tuple(version for version in entry.unbuilt if version in versions)
-        edit.lock.packages[name] = entry._replace(versions=versions, details=details, unbuilt=unbuilt)
-        if name not in wanted:
+        wanted = {pin.version for pin in pins.get(name, ())}
+        if wanted:
+            versions = {version: each for version, each in entry.versions.items() if version in wanted}
+            details = {(version, tags): each for (version, tags), each in entry.details.items() if version in wanted}
+            edit.lock.packages[name] = entry._replace(versions=versions, details=details)
+        elif entry.is_resolved:
             del edit.lock.packages[name]
+        else:
+            continue
+        edit.lines += [f"dropped {name} {display(each)}" for each in entry.versions if each not in wanted]
 
 
-def _record_wheels(edit: Edit, resolver: Resolver, wheels: dict[Download, Pin], force: bool) -> None:
-    with scratch_folder() as scratch, meter("wheel", len(wheels), "fetching") as advance:
-
-        def obtain(wheel: Download) -> tuple[str, str]:
-            path = _local_copy(wheel, resolver, edit.project.root, scratch)
-            with open_regular(path) as stream:
-                digest = digest_of(stream, "sha256").hex()
-            if wheel.sha256 != digest and (wheel.sha256 or path.startswith(scratch)):
-                problem = "does not have the hash that" if wheel.sha256 else "has no SHA-256 in what"
-                raise SwhidError(
-                    f"{display(wheel.file_name)} {problem} {display(resolver.path)} has for it; find out why, "
-                    "then resolve again"
-                )
-            advance(1)
-            return path, digest
-
-        with ThreadPoolExecutor(AT_A_TIME) as executor:
-            files = list(executor.map(obtain, wheels))
-        builds = builds_of_wheels(edit, [path for path, _ in files], Options(force))
-    for (wheel, pin), (_, digest), build in zip(wheels.items(), files, builds, strict=True):
-        if build.name != pin.name or not is_same_version(build.version, pin.version):
-            raise SwhidError(f"{display(wheel.file_name)} holds {build}, not {display(str(pin))}; resolve again")
-        # Each wheel gets its id even where the package is exempt, so that it need not be fetched again.
-        entry = edit.lock.packages.get(pin.name)
-        record(edit, build._replace(detail=build.detail._replace(sha256=digest)), Options(force, version_only=False))
-        edit.lock.packages[pin.name] = edit.lock.packages[pin.name]._replace(
-            version_only=bool(entry and entry.version_only)
-        )
+def _with_versions(edit: Edit, pins: list[Pin], unbuilt: dict[str, Machine]) -> PackageEntry:
+    """The package's entry, with the versions that some target must build."""
+    entry = edit.lock.packages.get(pins[0].name, PackageEntry({}))
+    built = {pin.version: str(pin) for pin in pins if str(pin) in unbuilt}
+    edit.warnings += [
+        f"{display(pin)} has no wheel for {unbuilt[pin].label}, so there only its version is checked"
+        for version, pin in built.items()
+        if version not in entry.unbuilt
+    ]
+    return entry._replace(versions={version: {} for version in built} | entry.versions, unbuilt=tuple(sorted(built)))
 
 
-def _local_copy(wheel: Download, resolver: Resolver, root: bytes, scratch: str) -> str:
-    url = wheel.location if "://" in wheel.location else unquote(as_source(wheel.location, resolver))
-    if not url.startswith(("https://", "http://", "file:")):
-        raise SwhidError(
-            f"cannot fetch {display(without_credentials(url))}: only http, https and files will do; resolve again"
-        )
-    if url.startswith("file:"):
-        return local_path(url) or os.path.join(os.fsdecode(root), url.removeprefix("file:"))
-    return download_to(origin_in_lock(url, root), os.path.join(tempfile.mkdtemp(dir=scratch), "wheel"))
+def _without_withdrawn(edit: Edit, name: str, entry: PackageEntry, named: dict[str, list[Download]]) -> PackageEntry:
+    """Less the wheels that the resolver's lock no longer has, though it has their version."""
+    versions, details = {version: dict(each) for version, each in entry.versions.items()}, dict(entry.details)
+    for (version, platform), detail in entry.details.items():
+        if detail.sha256 and not candidates_for(platform, detail.sha256, named[pin_key(f"{name}=={version}")]):
+            del details[version, platform]
+            versions[version].pop(platform, None)
+            edit.lines.append(f"dropped {name} {display(version)} ({display(platform)})")
+    return entry._replace(versions=versions, details=details)
+
+
+def _direct_source(pins: list[Pin], resolver: Resolver, root: bytes) -> str | None:
+    sources = (next(iter(pin.wheels), pin.source) for pin in pins if pin.is_direct)
+    return next((source_of(each, resolver, root) for each in sources if each), None)

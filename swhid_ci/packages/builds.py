@@ -12,6 +12,7 @@ from ..errors import SwhidError
 from ..lockfile.model import PACKAGE_NAME, Detail, PackageEntry
 from ..project.edit import Edit
 from .exemptions import exemption_notes, id_without
+from .payload import spelled_as_in
 
 
 class Options(NamedTuple):
@@ -46,6 +47,11 @@ class Build(NamedTuple):
         return display(f"{self.name} {self.version} ({self.platform})")
 
 
+def locked_spelling(edit: Edit, name: str, version: str) -> str:
+    entry = edit.lock.packages.get(name)
+    return spelled_as_in(entry.versions if entry else (), version)
+
+
 def unless_known(edit: Edit, build: Build, files: Listing) -> Build:
     """Leaving other files out gives another id for the same bytes, which needs no --force."""
     entry = edit.lock.packages.get(build.name)
@@ -64,6 +70,7 @@ def locked_id(edit: Edit, build: Build) -> str | None:
 def record(edit: Edit, build: Build, options: Options) -> None:
     if not re.fullmatch(PACKAGE_NAME, build.name):
         raise SwhidError(f"{display(build.name)} is not a valid package name; remove that distribution")
+    build = build._replace(version=locked_spelling(edit, build.name, build.version))
     before, old = locked_id(edit, build), edit.lock.packages.get(build.name)
     entry, key = options.applied_to(old), (build.version, build.platform)
     edit.lines += [

@@ -30,6 +30,7 @@ from .exemptions import (
     is_rivals,
     wrong_shared_files,
 )
+from .payload import is_release_of, spelled_as_in
 from .undo import NOT_OURS, Installer
 
 
@@ -58,13 +59,22 @@ def check_packages(
 
 def check_resolver(subject: Subject, lock: Lock) -> list[Result]:
     """A row only where the resolver's lock and ours disagree."""
-    from .resolvers import disagreements_with, pins_in
+    from .resolvers import Download, disagreements_with, pins_in
 
     assert lock.resolver
-    path, commands = lock.resolver.path, Commands(subject.project)
+    resolver, path, commands = lock.resolver, lock.resolver.path, Commands(subject.project)
+
+    def is_disproved(wheel: Download, sha256: str) -> bool:
+        """A hash that our lock does not record can be checked only against the locked wheel, if that is on disk."""
+        if not wheel.has_other_hashes or wheel.location.startswith(("http://", "https://")):
+            return False
+        from .wheel_files import contradicts_locked
+
+        return contradicts_locked(wheel, sha256, resolver, subject.project.root)
+
     try:
         with contents_of(subject.project, subject.revision) as contents:
-            found = disagreements_with(lock, pins_in(display(path), contents.at(path)))
+            found = disagreements_with(lock, pins_in(display(path), contents.at(path)), is_disproved)
     except SwhidError as error:
         return [Result(to_text(path), PACKAGE, ERROR, notes=error.lines)]
     note = f"It and {subject.project.lock_label} disagree: {sample(found, MOST_NAMED)}."
@@ -140,7 +150,11 @@ class _Checker:
     def _installed(
         self, distribution: Distribution, entry: PackageEntry, listing: Listing | SwhidError | None
     ) -> Result:
-        name, version, platform = distribution.name, distribution.version, distribution.platform
+        name, version, platform = (
+            distribution.name,
+            _locked_version(entry, distribution, listing),
+            distribution.platform,
+        )
         if version in entry.unbuilt and platform not in entry.versions.get(version, {}):
             entry, listing = entry._replace(version_only=True), None
         files, omits = None if listing is None else unless_error(listing), entry.omits(version, platform)
@@ -262,6 +276,22 @@ class _Checker:
         return self._undoing(
             Result(ENVIRONMENT, PACKAGE, DRIFT, changes=changes, notes=[note]), self._installer.delete(loose)
         )
+
+
+def _locked_version(entry: PackageEntry, distribution: Distribution, listing: Listing | SwhidError | None) -> str:
+    """What the lock calls the installed version. Only its bytes can vouch for a label that METADATA leaves out."""
+    version, platform = spelled_as_in(entry.versions, distribution.version), distribution.platform
+    if not isinstance(listing, dict):
+        return version
+    labelled = (each for each in entry.versions if "+" in each and is_release_of(each, version))
+    return next(
+        (
+            each
+            for each in labelled
+            if entry.versions[each].get(platform) == id_without(listing, entry.omits(each, platform))
+        ),
+        version,
+    )
 
 
 def _newest(entry: PackageEntry) -> str:

@@ -14,6 +14,7 @@ from ..lockfile.model import Lock, PackageEntry
 from ..project.remedies import MOST_NAMED
 from .environment.installed import Distribution
 from .environment.ownership import Inventory, is_runnable
+from .payload import spelled_as_in
 
 Omits = dict[bytes, tuple[str, ...]]  # by place in the payload, as `Detail` has them
 
@@ -48,8 +49,7 @@ def wrong_shared_files(inventory: Inventory, distribution: Distribution, omits: 
         path = paths.get(place, place)
         rivals = (each for each in inventory.distributions if each.name in lock.packages and path in each.record)
         theirs = (
-            lock.packages[each.name].omits(each.version, each.platform).get(each.payload.get(path, path), ())
-            for each in rivals
+            _locked_omits(lock.packages[each.name], each).get(each.payload.get(path, path), ()) for each in rivals
         )
         if not os.path.isfile(distribution.on_disk(path)):
             changes.append(Change(to_text(path), "removed"))
@@ -58,6 +58,10 @@ def wrong_shared_files(inventory: Inventory, distribution: Distribution, omits: 
             if digest_of(stream, "sha256").hex() not in set(own).union(*theirs):
                 changes.append(Change(to_text(path), "modified"))
     return changes
+
+
+def _locked_omits(entry: PackageEntry, distribution: Distribution) -> Omits:
+    return entry.omits(spelled_as_in(entry.versions, distribution.version), distribution.platform)
 
 
 def exemption_notes(entry: PackageEntry) -> list[str]:

@@ -23,6 +23,7 @@ from .environment.ownership import Inventory
 from .environment.seeds import is_seed
 from .environment.sites import Environment
 from .exemptions import danger_of_exempting, exempt_test, id_without, is_rivals, omits_of
+from .payload import spelled_as_in
 from .undo import Installer
 
 
@@ -127,19 +128,16 @@ def _builds(edit: Edit, inventory: Inventory, distributions: list[Distribution],
     locked = {each.name for each in distributions}
     for distribution, listing in zip(distributions, payload_listings(distributions), strict=True):
         files, entry = unless_error(listing), options.applied_to(edit.lock.packages.get(distribution.name))
+        version = spelled_as_in(entry.versions, distribution.version)
         # What is shared stays so where the other owner happens not to be installed.
-        shared = {
-            place: each for place, each in entry.omits(distribution.version, distribution.platform).items() if each
-        }
+        shared = {place: each for place, each in entry.omits(version, distribution.platform).items() if each}
         omits = shared | {
             place: each
             for place, each in omits_of(inventory, distribution, entry, locked).items()
             if options.force or not (each and place in shared)
         }
         url = _portable(distribution.direct_url, edit.project.root)
-        build = Build(
-            distribution.name, distribution.version, distribution.platform, id_without(files, omits), Detail(omits), url
-        )
+        build = Build(distribution.name, version, distribution.platform, id_without(files, omits), Detail(omits), url)
         builds.append(unless_known(edit, build, files))
         if strays := [path for path in inventory.strays_of(distribution) if not exempt_test(entry)(path)]:
             edit.warnings.append(

@@ -12,7 +12,7 @@ from ..files.disk import open_regular
 from ..git.collisions import screening
 from ..lockfile.model import Detail
 from ..project.edit import Edit
-from .builds import Build, Options, record, unless_known
+from .builds import Build, Options, locked_spelling, record, unless_known
 from .exemptions import Omits, exempt_test, id_without
 from .wheels import read_wheel
 
@@ -43,7 +43,8 @@ def builds_of_wheels(edit: Edit, paths: Sequence[str], options: Options) -> list
         digests = _digests(path, {wheel.members[place] for place in shared}) if shared else {}
         omits: Omits = {place: (digests[wheel.members[place]],) for place in shared}
         omits |= dict.fromkeys(filter(is_exempt, wheel.files), ())
-        build = Build(wheel.name, wheel.version, wheel.platform, id_without(wheel.files, omits), Detail(omits))
+        version = locked_spelling(edit, wheel.name, wheel.version)
+        build = Build(wheel.name, version, wheel.platform, id_without(wheel.files, omits), Detail(omits))
         builds.append(unless_known(edit, build, wheel.files))
     return builds
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
+from collections.abc import Collection
 
 from ..core import limits
 from ..core.ecosystems import INSTALLER_FILES
@@ -23,6 +24,12 @@ _PLACES_BELOW_PREFIX = [
     (re.compile(rb"[Ii]nclude/(?:site/)?(?:python|pypy)3[^/]*/[^/]+/(.+)", re.DOTALL), b"headers/"),
 ]
 
+_VERSION = r"""(?xa) v? (?:(?P<epoch>\d+)!)? (?P<release>\d+(?:\.\d+)*)
+    (?:[-_.]? (?P<phase>alpha|a|beta|b|preview|pre|c|rc) [-_.]? (?P<pre>\d*))?
+    (?:(?:-(?=\d) | [-_.]? (?:post|rev|r) [-_.]?) (?P<post>\d*))?
+    (?:[-_.]? dev [-_.]? (?P<dev>\d*))?
+    (?:\+ (?P<local>[a-z\d]+(?:[-_.][a-z\d]+)*))?"""
+
 
 def headers(document: bytes) -> dict[str, list[str]]:
     """The header fields of METADATA or WHEEL, by lower-case name."""
@@ -37,9 +44,42 @@ def headers(document: bytes) -> dict[str, list[str]]:
 
 def platform_key(wheel_document: bytes) -> str:
     """WHEEL's tags in the compressed form of a wheel's file name, sorted."""
-    tags = [tag.split("-") for tag in headers(wheel_document)["tag"] if tag.count("-") == 2]
+    return platform_of_tags(headers(wheel_document)["tag"])
+
+
+def platform_of_tags(texts: list[str]) -> str:
+    tags = [tag.split("-") for tag in texts if tag.count("-") == 2]
     parts = [{value for part in column for value in part.split(".")} for column in zip(*tags, strict=True)]
     return "-".join(".".join(sorted(part)) for part in parts) or "unknown"
+
+
+def version_key(version: str) -> str:
+    """The same for all spellings of a version under PEP 440. `packaging` is too slow to import in a hook."""
+    if not (found := re.fullmatch(_VERSION, version.strip().lower())):
+        return version
+    release = [_plain(part) for part in found["release"].split(".")]
+    while release[1:] and release[-1] == "0":
+        release.pop()
+    marks = {"pre": {"a": "a", "b": "b"}.get((found["phase"] or "")[:1], "rc"), "post": ".post", "dev": ".dev"}
+    suffixes = "".join(mark + _plain(found[part]) for part, mark in marks.items() if found[part] is not None)
+    local = "+" + ".".join(map(_plain, re.split("[-_.]", found["local"]))) if found["local"] else ""
+    return f"{_plain(found['epoch'] or '')}!{'.'.join(release)}{suffixes}{local}"
+
+
+def _plain(part: str) -> str:
+    return part.lstrip("0") or "0" if part.isdigit() or not part else part
+
+
+def spelled_as_in(versions: Collection[str], version: str) -> str:
+    """The spelling that `versions` has for it, or else its own."""
+    if version in versions:
+        return version
+    return next((each for each in versions if version_key(each) == version_key(version)), version)
+
+
+def is_release_of(labelled: str, version: str) -> bool:
+    """Whether a wheel named for `labelled` may say `version` in its METADATA, which can leave out a local label."""
+    return version_key(version) in (version_key(labelled), version_key(labelled.partition("+")[0]))
 
 
 class Payload:

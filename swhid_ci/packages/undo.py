@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 import os
-import posixpath
 from collections.abc import Sequence
 from contextlib import suppress
-from urllib.parse import quote, unquote
+from urllib.parse import unquote
 
 from ..core.names import command, join, to_text
-from ..core.urls import without_credentials
 from ..errors import SwhidError
-from ..files.disk import read_small
 from ..files.programs import find_program
-from ..lockfile.model import Lock, Resolver, why_unfit
+from ..lockfile.model import Lock, why_unfit
 from ..project.location import Project
 from ..project.remedies import pasted_path
 from .environment.installed import Distribution
 from .environment.own import local_path
 from .environment.ownership import Inventory
+from .payload import version_key
 
 _MOST_DELETED = 100
 NOT_OURS = "It is not in an environment of the project's, so no command is offered: mend it with what installed it."
@@ -43,7 +41,11 @@ class Installer:
         how = ["--force-reinstall" if can_uninstall else "--ignore-installed"]
         how = ["--upgrade", *self._uv_place()] if self._environment.is_target else how
         # pip leaves the dist-info of another version in a target folder.
-        stale = [each for each in installed if self._environment.is_target and each.version != version]
+        stale = [
+            each
+            for each in installed
+            if self._environment.is_target and version_key(each.version) != version_key(version)
+        ]
         others = [self._requirement(each.name, each.version, [each]) for each in self._bystanders(installed)]
         if not all(others):
             return []
@@ -116,30 +118,19 @@ class Installer:
         direct = [
             each.direct_url
             for each in installed
-            if each.direct_url and each.version == version and not each.why_uncheckable
+            if each.direct_url and version_key(each.version) == version_key(version) and not each.why_uncheckable
         ]
         resolved = self._from_resolver(name, version, installed) if entry and entry.is_resolved else None
-        sources = [each for each in (entry and entry.url, resolved, *direct) if each]
+        sources = [each for each in (resolved, entry and entry.url, *direct) if each]
         if not (sources or (entry and entry.is_resolved)):
             return f"{name}=={version}"
         return next(filter(None, map(self._as_argument, sources)), None)
 
     def _from_resolver(self, name: str, version: str, installed: list[Distribution]) -> str | None:
-        from .resolvers import pins_in
+        from .reinstalling import source_in_resolver
 
-        resolver, entry = self._lock.resolver, self._lock.packages[name]
-        if resolver is None:
-            return None
-        builds = [build for build in entry.details if build[0] == version]
-        here = [build for build in builds if build[1] in {each.platform for each in installed}]
-        here = here or [build for build in builds if len(builds) == 1 or build[1].endswith("-any")]
         with suppress(SwhidError):
-            for pin in pins_in("", read_small(self._project.on_disk(resolver.path))):
-                if (pin.name, pin.version) == (name, version):
-                    digests = {entry.details[build].sha256 for build in here}
-                    wheels = (each for each in pin.wheels if each.sha256 in digests or len(pin.wheels) == 1)
-                    found = next(wheels, None if builds else pin.source)
-                    return found and as_source(found.location, resolver)
+            return source_in_resolver(self._lock, self._project, name, version, {each.platform for each in installed})
         return None
 
     def _as_argument(self, url: str) -> str | None:
@@ -153,10 +144,3 @@ class Installer:
             if relative and os.path.exists(path)
             else None
         )
-
-
-def as_source(location: str, resolver: Resolver) -> str:
-    """A location in a resolver's lock, as ours records one."""
-    if "://" in location:
-        return without_credentials(location) + "".join(location.partition("#subdirectory=")[1:])
-    return "file:" + quote(posixpath.normpath(posixpath.join(to_text(posixpath.dirname(resolver.path)), location)))
