@@ -6,7 +6,7 @@ A marker has no negation. So taking each unknown comparison as true says whether
 from __future__ import annotations
 
 import re
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import lru_cache
 from itertools import product
@@ -101,12 +101,17 @@ def pythons_around(markers: Iterable[str]) -> set[str]:
 
 def environments(markers: Collection[str]) -> list[Facts]:
     """One of each kind that the markers tell apart. Where there are too many, one of which nothing is known."""
+    axes = [[{variable: value} for value in values] for variable, values in _values_in(markers).items()]
+    axes.append(list(map(python_facts, pythons_around(markers))) or [{}])
+    if prod(map(len, axes)) > _MOST_ENVIRONMENTS:
+        return [{}]
+    return [dict(ChainMap(*choice)) for choice in product(*axes)]
+
+
+def _values_in(markers: Iterable[str]) -> dict[str, set[str]]:
+    """Of each variable but Python's version: those that are named, and one that stands for the rest."""
     values: dict[str, set[str]] = defaultdict(lambda: {"another"})
     for each in _comparisons(markers):
         if each.is_listable and each.variable not in _PYTHON:
             values[each.variable].add(each.value)
-    axes = [[{variable: value} for value in sorted(each)] for variable, each in values.items()]
-    axes.append([python_facts(each) for each in sorted(pythons_around(markers))] or [{}])
-    if prod(map(len, axes)) > _MOST_ENVIRONMENTS:
-        return [{}]
-    return [{key: value for facts in choice for key, value in facts.items()} for choice in product(*axes)]
+    return values

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from itertools import chain
 
 from ..files.disk import read_whole
 from ..lockfile.model import Lock, PackageEntry
@@ -28,12 +29,20 @@ def source_in_resolver(lock: Lock, project: Project, name: str, version: str, pl
 
 
 def _download(entry: PackageEntry, version: str, platforms: Collection[str], pins: list[Pin]) -> Download | None:
-    builds = {platform: detail for (each, platform), detail in entry.details.items() if each == version}
-    wheels = [wheel for pin in pins for wheel in pin.wheels]
-    if not builds:
-        return next((pin.source for pin in pins if pin.source), None)
-    here = [each for each in builds if each in platforms]
-    here = here or [each for each in builds if len(builds) == 1 or each.endswith("-any")]
-    candidates = (wheel for each in here for wheel in candidates_for(each, builds[each].sha256, wheels))
-    # Installers know a wheel by the end of its address.
-    return next((each for each in candidates if each.last_part.endswith(".whl")), None)
+    digests = {platform: detail.sha256 for (each, platform), detail in entry.details.items() if each == version}
+    if not digests:
+        return next(filter(None, (pin.source for pin in pins)), None)
+    wheels = list(chain.from_iterable(pin.wheels for pin in pins))
+    candidates = (candidates_for(each, digests[each], wheels) for each in _fitting(digests, platforms))
+    return next(filter(_is_installable, chain.from_iterable(candidates)), None)
+
+
+def _fitting(locked: Collection[str], installed: Collection[str]) -> list[str]:
+    """The locked platforms that suit this environment."""
+    same = [each for each in locked if each in installed]
+    return same or [each for each in locked if len(locked) == 1 or each.endswith("-any")]
+
+
+def _is_installable(wheel: Download) -> bool:
+    """Installers know a wheel by the end of its address."""
+    return wheel.last_part.endswith(".whl")
