@@ -8,8 +8,11 @@ inputs:
     description: The interpreter or virtual environment whose packages are locked. Without one they are skipped.
     default: ""
   review:
-    description: On a pull request, `fail` when a person must look, only `report` that, or `skip` the review.
+    description: In a review, `fail` when a person must look, only `report` that, or `skip` the review.
     default: fail
+  base:
+    description: The branch or commit to review against, on any event. Without one, a pull request's or a merge queue's.
+    default: ""
 runs:
   using: composite
   steps:
@@ -32,16 +35,42 @@ runs:
         [ -z "$PYTHON" ] || packages=--python=$PYTHON
         "$SWHID_CI_PROGRAM" verify --format github --lock "$LOCK" "$packages"
     - name: Review
-      if: ${{ !cancelled() && github.event.pull_request && inputs.review != 'skip' }}
+      if: ${{ !cancelled() && (github.event.pull_request || github.event.merge_group || inputs.base) && inputs.review != 'skip' }}
       shell: bash
       env:
         BASE: ${{ github.event.pull_request.base.sha }}
+        PROPOSED: ${{ github.event.pull_request.head.sha }}
+        GIVEN: ${{ inputs.base || github.event.merge_group.base_sha }}
         LOCK: ${{ inputs.lock }}
         REVIEW: ${{ inputs.review }}
       run: |
+        stop() { echo "::error::$1"; exit 2; }
+        commit() { git rev-parse --quiet --verify --end-of-options "$1^{commit}"; }
+        fetched() { git fetch --quiet --no-tags -- origin "$1" && commit FETCH_HEAD; }
+        obtain() { commit "$1" || fetched "${1#origin/}"; }
+        whole='give actions/checkout `fetch-depth: 0`'
+        head=$(commit HEAD) || stop "There is no checkout to review; run actions/checkout first."
         if [ "$(git rev-parse --is-shallow-repository)" = true ]; then
-          git fetch --quiet --no-tags --unshallow origin "$BASE" "$(git rev-parse HEAD)"
+          git fetch --quiet --no-tags --unshallow origin "$head" || stop "Cannot fetch the history; $whole."
         fi
+
+        # Under pull_request_target the default checkout is the base, which would pass whatever was proposed.
+        if [ -n "$PROPOSED" ] && [ "$GITHUB_EVENT_NAME $GITHUB_SHA" != "pull_request $head" ]; then
+          git merge-base --is-ancestor "$PROPOSED" HEAD 2> /dev/null ||
+            stop "The checkout lacks the pull request; give actions/checkout \`ref: $PROPOSED\`."
+        fi
+
+        # base.sha can be older than the first parent of GitHub's merge. Any other merge is the author's own.
+        base_of_merge() {
+          merge=$(obtain "$1") && second=$(commit "$merge^2") && [ "$second" = "${PROPOSED:-$second}" ] &&
+            git merge-base --is-ancestor "$BASE" "$merge^1" && commit "$merge^1"
+        }
+        case $GIVEN in
+          "") base=$(base_of_merge HEAD || base_of_merge "${GITHUB_SHA:-HEAD}" || obtain "$BASE") ;;
+          0000000000000000000000000000000000000000*) base=$(fetched HEAD) ;; # a branch's first push has no `before`
+          *) base=$(obtain "$GIVEN") ;;
+        esac || stop "Cannot find the base ${GIVEN:-$BASE}; check the \`base\` input, or $whole."
+
         status=0
-        "$SWHID_CI_PROGRAM" review "$BASE" --format markdown --lock "$LOCK" >> "$GITHUB_STEP_SUMMARY" || status=$?
+        "$SWHID_CI_PROGRAM" review "$base" --format markdown --lock "$LOCK" >> "$GITHUB_STEP_SUMMARY" || status=$?
         [ "$status" = 1 ] && [ "$REVIEW" = report ] || exit "$status"

@@ -1,6 +1,6 @@
 # Save as .github/workflows/swhid.yml.
 name: swhid
-on: [push, pull_request]
+on: [push, pull_request, merge_group]
 permissions:
   contents: read
 jobs:

@@ -1,4 +1,14 @@
 # Add to .gitlab-ci.yml.
+
+# A merge request's own pipeline alone gates its merge. These rules put every job without rules in it, yours too.
+# If you have a `workflow` already, keep it, and see that it lets merge request pipelines run.
+workflow:
+  rules:
+    - if: $CI_PIPELINE_SOURCE == "merge_request_event"
+    - if: $CI_PIPELINE_SOURCE == "push" && $CI_COMMIT_BRANCH && $CI_OPEN_MERGE_REQUESTS
+      when: never
+    - when: always
+
 .swhid:
   image: python:3.13
   variables:
@@ -18,7 +28,9 @@ swhid-review:
   rules:
     - if: $CI_PIPELINE_SOURCE == "merge_request_event"
   script:
-    - swhid-ci review "$CI_MERGE_REQUEST_DIFF_BASE_SHA" --format markdown > review.md || { cat review.md; exit 1; }
+    # A merged results pipeline holds the target's newer commits too, and only it has the first of these.
+    - base=${CI_MERGE_REQUEST_TARGET_BRANCH_SHA:-$CI_MERGE_REQUEST_DIFF_BASE_SHA}
+    - swhid-ci review "$base" --format markdown > review.md || { cat review.md; exit 1; }
   artifacts:
     when: always
     expose_as: swhid review
