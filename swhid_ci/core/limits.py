@@ -67,7 +67,7 @@ MANIFEST_SIZE = Limit(48 * MIB, BYTES)
 WIDE_MANIFEST_SIZE = Limit(24 * MIB, "bytes for text that is not all ASCII")
 IDENTITY_LENGTH = Limit(2000, "characters in a name, a version or an address")
 
-# JSON and TOML.
+# JSON, TOML and YAML.
 VALUES = Limit(1_000_000, "values")
 TABLES = Limit(250_000, "tables and lists")
 DEPTH = Limit(100, "levels of nesting")
@@ -82,6 +82,7 @@ LIST_SIZE = Limit(4 * MIB, BYTES)
 LIST_LINES = Limit(100_000, "lines")
 GO_MODULES = Limit(10_000, "modules")
 NPM_PACKAGES = Limit(50_000, "installed packages")
+RECORDED_LIBRARIES = Limit(10_000, "libraries")
 REQUIREMENTS = Limit(10_000, "requirements")
 REQUIREMENT_LENGTH = Limit(10_000, "characters in a requirement")
 RECORD_LINES = Limit(250_000, "lines")

@@ -6,9 +6,10 @@ import os
 import posixpath
 import re
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import lru_cache
+from typing import Literal
 
 from ..core.limits import Refused
 from ..core.names import join
@@ -17,6 +18,8 @@ from .model import LICENCE_FILE, Directory
 
 _LONGEST_TEXT = 100_000
 _LONGEST_EXPRESSION = 300
+_MOST_NAMES = 30
+_FILLERS = ("", "the", "license", "licence", "version")
 # The notice is optional, so that a run of blank lines is gone through once, and not from each of its lines.
 _NOTICE = r"(?im)^[\W_]*((?:copyright (\(c\)|©|\d)|all rights reserved|(the )?(mit|isc) licen[cs]e\b.{0,8}$).*)?"
 # Only the classifiers that name one licence at one version.
@@ -46,6 +49,25 @@ def spdx_expression(text: str) -> str | None:
     except InvalidLicenseExpression:
         return None
     return re.sub(r"^\(([^()]*)\)$", r"\1", expression)
+
+
+def from_words(text: str) -> str | None:
+    """As people type one: `BSD 3-clause`, `MPL v2.0`, `3-clause BSD`. `BSD` or `GPL v2` names no one licence."""
+    if len(text) > _LONGEST_EXPRESSION:
+        return None
+    words = [word for word in re.split(r"[\s,-]+", text) if word.lower() not in _FILLERS]
+    spelled = re.sub(r"(?i)^(\d-clause)-(bsd)$", r"\2-\1", re.sub(r"(?i)-v(?=\d)", "-", "-".join(words)))
+    return spdx_expression(text.strip()) or spdx_expression(spelled)
+
+
+def from_list(names: Sequence[object], operator: Literal["AND", "OR"] | None) -> str | None:
+    """With no operator, the format does not say whether several apply together or as a choice."""
+    found = list(dict.fromkeys(from_words(name) if isinstance(name, str) else None for name in names[:_MOST_NAMES]))
+    if len(found) == 1:
+        return found[0]
+    if None in found or operator is None or len(names) >= _MOST_NAMES:
+        return None
+    return spdx_expression(f" {operator} ".join(f"({each})" if " " in str(each) else str(each) for each in found))
 
 
 def from_classifiers(classifiers: list[str]) -> str | None:

@@ -1,3 +1,0 @@
-from ..manifests.ecosystem import Ecosystem
-
-ECOSYSTEM = Ecosystem()

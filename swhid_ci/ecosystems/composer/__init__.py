@@ -1,0 +1,5 @@
+"""PHP packages that Composer installs."""
+
+from .ecosystem import ECOSYSTEM
+
+__all__ = ["ECOSYSTEM"]

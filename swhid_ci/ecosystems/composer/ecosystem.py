@@ -1,0 +1,81 @@
+"""Composer's answers."""
+
+from __future__ import annotations
+
+import posixpath
+from collections.abc import Iterator
+
+from ...core.names import is_within, join, to_text
+from ...manifests.bumps import Bump
+from ...manifests.ecosystem import Description, Ecosystem, Place
+from ...manifests.model import Directory, Library
+from ...manifests.records import homes, name_at, parsed_if_sound, places_in, resolved
+from .formats import MANIFEST, Manifest, manifest_in
+from .installations import Installation, installations, unrecorded
+
+_COMPOSERS_OWN = (b"composer", b"bin", b"autoload.php", b"autoload_runtime.php")
+
+
+class Composer(Ecosystem):
+    def places(self, project: Directory) -> Iterator[Place]:
+        for each in installations(project):
+            packages = list(each.packages) if each.record else _by_their_manifests(project, each.vendor)
+            yield from places_in(project, each.vendor, packages, (join(each.vendor, name) for name in _COMPOSERS_OWN))
+
+    def libraries(self, directory: Directory) -> Iterator[Library]:
+        recorded = {path: package for each in installations(directory) for path, package in each.packages.items()}
+        for path, package in recorded.items():
+            folder, ecosystem = name_at(directory, path), "composer" if package.is_public else None
+            yield Library(to_text(folder) or package.identity.name, package.identity, (folder,), ecosystem)
+        for path, identity in unrecorded(directory, recorded).items():
+            folder = name_at(directory, path)
+            yield Library(to_text(folder) or identity.name, identity, (folder,))
+
+    def not_libraries(self, directory: Directory) -> Iterator[bytes]:
+        """The autoloader, and an owner's folder that has only links to the project's own packages."""
+        yield from (each for each in directory.holding(b"autoload_real.php") if directory.name_of(each) == "composer")
+        for each in installations(directory):
+            packages = each.record.packages if each.record else []
+            owners = {package.identity.name.partition("/")[0].encode() for package in packages}
+            yield from (name_at(directory, join(each.vendor, owner)) for owner in {b"composer", *owners})
+
+    def describe(self, directory: Directory, place: bytes) -> Description | None:
+        name = join(place, MANIFEST)
+        manifest = directory.parsed_once(name, manifest_in) if name in directory.files else None
+        return Description(manifest.identity, is_the_copys_own=True) if manifest and manifest.identity else None
+
+    def bump(self, bump: Bump) -> list[str]:
+        directory, name = bump.directory, bump.copy.identity.name
+        installation = next((each for each in installations(directory) if bump.copy.root in each.packages), None)
+        if installation is None:
+            return [bump.beside_the_entry(_command(name, bump.to, None, has_dev_packages=True))]
+        home, manifest = _project_of(directory, installation)
+        has_dev_packages = installation.record is None or installation.record.has_dev_packages
+        return [bump.run_in(home, _command(name, bump.to, manifest, has_dev_packages))]
+
+
+def _by_their_manifests(project: Directory, vendor: bytes) -> list[bytes]:
+    """Where the record cannot be read."""
+    return [path for path in unrecorded(project, ()) if posixpath.dirname(posixpath.dirname(path)) == vendor]
+
+
+def _project_of(directory: Directory, installation: Installation) -> tuple[bytes, Manifest | None]:
+    """The folder whose `composer.json` installs there."""
+    for home in reversed(homes(directory, MANIFEST)):
+        if is_within(directory.path, home) or is_within(installation.vendor, home):
+            manifest = parsed_if_sound(directory, name_at(directory, join(home, MANIFEST)), manifest_in)
+            if manifest and resolved(home, manifest.vendor_dir) == installation.vendor:
+                return home, manifest
+    return posixpath.dirname(installation.vendor), None
+
+
+def _command(name: str, to: str | None, manifest: Manifest | None, has_dev_packages: bool) -> tuple[str, ...]:
+    """`update` keeps to the project's constraint, and `require` would make a direct dependency of any other."""
+    wanted = f"{name}:{to}" if to else name
+    if to and manifest and name.lower() in manifest.requires | manifest.requires_for_dev:
+        section = ["--dev"] if name.lower() in manifest.requires_for_dev else []
+        return ("composer", "require", *section, *([] if has_dev_packages else ["--update-no-dev"]), wanted)
+    return ("composer", "update", *([] if has_dev_packages else ["--no-dev"]), wanted)
+
+
+ECOSYSTEM = Composer()

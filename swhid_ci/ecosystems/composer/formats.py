@@ -1,0 +1,85 @@
+"""What `installed.json`, `composer.lock` and `composer.json` say."""
+
+from __future__ import annotations
+
+import re
+from typing import Any, NamedTuple
+
+from ...core import limits
+from ...lockfile.model import Identity
+from ...manifests.leads import git_lead
+from ...manifests.licences import from_list
+from ...manifests.model import Unreadable, field, json_table, person
+from ...manifests.notes import noted, plain_text, ref_in
+
+MANIFEST, LOCK, INSTALLED = b"composer.json", b"composer.lock", b"composer/installed.json"
+_NAME = r"[A-Za-z0-9][\w.-]{0,200}/\w[\w.-]{0,200}"
+# Composer reports each download to the registry that it came from, and its mirrors keep this address.
+_PUBLIC_REGISTRY = r"https?://(?:repo\.)?packagist\.org/.*"
+
+
+class Package(NamedTuple):
+    identity: Identity
+    install_path: str  # from the `composer` folder; empty where the record does not say
+    is_public: bool
+    is_from_a_path: bool
+
+
+class Record(NamedTuple):
+    packages: list[Package]
+    has_dev_packages: bool
+
+
+class Manifest(NamedTuple):
+    identity: Identity | None  # None if it has no name
+    vendor_dir: str
+    requires: frozenset[str]
+    requires_for_dev: frozenset[str]
+
+
+def record_in(text: str) -> Record:
+    """Composer 1 wrote a bare list where Composer 2 and the lock have a table."""
+    table = json_table(f'{{"packages": {text}}}' if text.lstrip().startswith("[") else text)
+    if not isinstance(table.get("packages"), list):
+        raise Unreadable(1, 'it has no list of "packages"')
+    listed = [*table["packages"], *field(table, list, "packages-dev")]
+    limits.RECORDED_LIBRARIES.check(len(listed))
+    packages = [_package(each) for each in listed if field(each, str, "type") != "metapackage"]
+    return Record(packages, has_dev_packages=table.get("dev") is not False)
+
+
+def _package(table: Any) -> Package:
+    if (name := _name(table)) is None:
+        raise Unreadable(1, "one of its packages has no name like owner/name")
+    is_git = field(table, str, "source", "type") == "git"
+    lead = git_lead(field(table, str, "source", "url"), is_known_to_be_git=True) if is_git else None
+    identity = Identity(name, plain_text(field(table, str, "version")), found_by="composer", lead=lead)
+    identity = identity._replace(lead_ref=ref_in(field(table, str, "source", "reference")) if lead else None)
+    is_from_a_path = field(table, str, "dist", "type") == "path"
+    is_public = bool(re.fullmatch(_PUBLIC_REGISTRY, field(table, str, "notification-url"))) and not is_from_a_path
+    return Package(_credited(identity, table), field(table, str, "install-path"), is_public, is_from_a_path)
+
+
+def manifest_in(text: str) -> Manifest:
+    table = json_table(text)
+    requires, for_dev = (frozenset(map(str.lower, field(table, dict, key))) for key in ("require", "require-dev"))
+    return Manifest(_own_identity(table), field(table, str, "config", "vendor-dir") or "vendor", requires, for_dev)
+
+
+def _own_identity(table: dict[str, Any]) -> Identity | None:
+    if (name := _name(table)) is None:
+        return None
+    lead = git_lead(field(table, str, "support", "source")) or git_lead(field(table, str, "homepage"))
+    return _credited(noted(MANIFEST.decode(), name, field(table, str, "version"), lead=lead), table)
+
+
+def _name(table: object) -> str | None:
+    name = field(table, str, "name")
+    return name if re.fullmatch(_NAME, name, re.ASCII) else None
+
+
+def _credited(identity: Identity, table: object) -> Identity:
+    """Composer's schema makes a list of licences a choice."""
+    licence = from_list(field(table, list, "license") or [field(table, str, "license")], "OR")
+    author = field(next(iter(field(table, list, "authors")), None), str, "name")
+    return identity._replace(license=licence, supplier=plain_text(person(author)))
