@@ -93,6 +93,13 @@ class Directory:
         found: _T | None = self._parsed[name, parse]
         return found
 
+    def once(self, work_out: Callable[["Directory", bytes], _T], name: bytes) -> _T:
+        """For what follows from a manifest and the files around it, and is asked for many places."""
+        if (name, work_out) not in self._parsed:
+            self._parsed[name, work_out] = work_out(self, name)
+        found: _T = self._parsed[name, work_out]
+        return found
+
     def parsed(self, name: bytes | None, parse: Callable[[str], _T]) -> _T | None:
         """None, with a warning, where a manifest cannot be understood. One that is past a limit is refused."""
         if name is None or (data := self.read(name)) is None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from ...core.names import join
 from ...lockfile.model import Identity
 from ...manifests.bumps import Bump
-from ...manifests.ecosystem import Ecosystem, Place
+from ...manifests.ecosystem import Description, Ecosystem, Place
 from ...manifests.model import Directory, Library
 from ...project.contents import Contents
 from . import node_modules
@@ -33,6 +33,11 @@ class Npm(Ecosystem):
 
     def libraries(self, directory: Directory) -> Iterable[Library]:
         return node_modules.libraries(directory)
+
+    def describe(self, directory: Directory, place: bytes) -> Description | None:
+        from .hand_copies import describe
+
+        return describe(directory, place)
 
     def habits(self) -> Habits:
         from .habits import NpmHabits
