@@ -1,4 +1,4 @@
-"""The `*.dist-info` folders that `pip install --target` leaves, and which modules a distribution has."""
+"""The `*.dist-info` folders that `pip install --target` leaves."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import posixpath
 import re
 from collections import Counter
 from collections.abc import Iterator
+from email.message import Message
 from email.parser import HeaderParser
 
 from ...core.directories import directories_above, outermost_finder
@@ -15,20 +16,8 @@ from ...lockfile.model import Identity
 from ...manifests.bounds import check_list, record_reader
 from ...manifests.fixtures import is_fixture
 from ...manifests.licences import from_classifiers, spdx_expression
-from ...manifests.model import LICENCE_FILE, Directory, Library, Unreadable, checked, person
-
-# Distributions whose module cannot be told from their name.
-_MODULES = {
-    "attrs": "attr",
-    "beautifulsoup4": "bs4",
-    "dnspython": "dns",
-    "gitpython": "git",
-    "pillow": "pil",
-    "protobuf": "google/protobuf",
-    "pyopenssl": "openssl",
-    "setuptools": "pkg_resources",
-    "websocket-client": "websocket",
-}
+from ...manifests.model import Directory, Library, Unreadable, checked, person
+from .modules import modules_named
 
 
 def libraries(directory: Directory) -> Iterator[Library]:
@@ -53,14 +42,18 @@ def _owned(names: list[bytes], parent: bytes, sharers: Counter[bytes]) -> set[by
     return {outermost(name) or name for name in names}
 
 
-def identity_in(text: str) -> Identity:
-    """From METADATA or PKG-INFO."""
+def headers_in(text: str) -> Message:
     text = text.lstrip()
     # The parser would go through the description too, line by line.
     head = text[: end.start()] if (end := re.search(r"\n\r?\n|\r\r", text)) else text
     check_list(head)
     # It cannot take bytes that are not UTF-8 beside characters that are.
-    metadata = HeaderParser().parsestr(to_bytes(head).decode("utf-8", "replace"))
+    return HeaderParser().parsestr(to_bytes(head).decode("utf-8", "replace"))
+
+
+def identity_in(text: str) -> Identity:
+    """From METADATA or PKG-INFO."""
+    metadata = headers_in(text)
 
     def value(key: str) -> str:
         return "" if (found := str(metadata.get(key, "")).strip()) == "UNKNOWN" else found
@@ -92,23 +85,3 @@ def _paths(text: str) -> list[str]:
         return [row[0] for row in reader if row]
     except csv.Error:
         raise Unreadable(reader.line_num, "this is not CSV") from None
-
-
-def modules_named(directory: Directory, name: str, folder: str | None = None, within: bytes = b"") -> tuple[bytes, ...]:
-    """A distribution's modules, told from its name, with a licence that was put beside them."""
-    name = normalise(name)
-    exact = [folder or name.replace("-", "_"), name, name.replace("-", "/", 1).replace("-", "_"), _MODULES.get(name)]
-    bare = re.sub(r"^(python-|py-?)|-?(python|py)$|\d$", "", name).replace("-", "_")
-    licences: set[bytes] = set()
-    for guesses in (exact, [bare, name.replace("-", "")]):
-        modules = set()
-        for guess in filter(None, guesses):
-            parent, _, module = join(within, to_bytes(guess)).rpartition(b"/")
-            for child in directory.by_stem(parent).get(module.lower(), ()):
-                if child.endswith(b".py") or (b"." not in child and join(parent, child) in directory.children):
-                    modules.add(join(parent, child))
-                elif re.fullmatch(LICENCE_FILE, child):
-                    licences.add(join(parent, child))
-        if modules:
-            return tuple(sorted(modules | licences))
-    return ()

@@ -8,17 +8,17 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from ...core.limits import naming
 from ...core.names import display, join, normalise
 from ...core.versions import is_same_version
 from ...lockfile.copies import Copy, owner_finder
 from ...lockfile.model import Identity
 from ...manifests.bumps import Bump
-from ...manifests.ecosystem import Ecosystem, Place
-from ...manifests.model import Directory, Library, Unreadable, text_from
+from ...manifests.ecosystem import Description, Ecosystem, Place
+from ...manifests.model import Directory, Library
 from ...manifests.survey import is_mostly_libraries
 from ...project.contents import Contents
 from . import dist_info, requirements, vendoring
+from .other_modules import with_other_modules
 
 if TYPE_CHECKING:
     from ...recipes.habits import Habits
@@ -28,14 +28,18 @@ if TYPE_CHECKING:
 
 class Python(Ecosystem):
     def places(self, project: Directory) -> Iterator[Place]:
+        from .places import pinned_folders, vendorings_destinations
+
         suspects = {posixpath.dirname(info) for info in project.holding(b"METADATA") if info.endswith(b".dist-info")}
         suspects |= {*project.holding(b"vendor.txt"), *project.holding(b"vendored.txt")}
-        for folder in suspects - {b""}:
-            if is_mostly_libraries(project.within(folder), self):
-                yield Place(folder, is_one_library=False)
-        yield from (Place(folder, is_one_library=False) for folder in _vendorings_destinations(project))
+        folders = {folder for folder in suspects - {b""} if is_mostly_libraries(project.within(folder), self)}
+        folders |= {*pinned_folders(project), *vendorings_destinations(project)}
+        return (Place(folder, is_one_library=False) for folder in sorted(folders))
 
-    def libraries(self, directory: Directory) -> Iterator[Library]:
+    def libraries(self, directory: Directory) -> Iterable[Library]:
+        return with_other_modules(directory, list(self._as_manifests_say(directory)))
+
+    def _as_manifests_say(self, directory: Directory) -> Iterator[Library]:
         """A dist-info knows the files and the licence; a requirement, where they should have come from."""
         installed = list(dist_info.libraries(directory))
         required = {each.key: each for each in requirements.libraries(directory)}
@@ -44,6 +48,11 @@ class Python(Ecosystem):
         owner = owner_finder({each.key: each.paths for each in installed})
         for each in required.values():
             yield each._replace(paths=tuple(path for path in each.paths if owner(path) is None))
+
+    def describe(self, directory: Directory, place: bytes) -> Description | None:
+        from .describing import describe
+
+        return describe(directory, place)
 
     def self_described(self, directory: Directory) -> Iterable[Library]:
         return dist_info.libraries(directory)
@@ -97,14 +106,6 @@ class Python(Ecosystem):
         pin = rf"(?im)^([ \t]*{spelled}[ \t]*(?:\[[^\]\n]*\][ \t]*)?===?[ \t]*)[\w.!+]+(?=[ \t]*(?:[;#][^\\\n]*)?\r?$)"
         text, found = re.subn(pin, lambda line: line[1] + version, manifest)
         return text if found == 1 else None
-
-
-def _vendorings_destinations(project: Directory) -> Iterator[bytes]:
-    for home in project.holding(b"pyproject.toml"):
-        with suppress(Unreadable), naming(name := join(home, b"pyproject.toml")):
-            settings = vendoring.settings_in(home, text_from(project.read(name) or b""))
-            if settings.destination and settings.destination in project.children:
-                yield settings.destination
 
 
 def _as_required(directory: Directory, installed: Library, required: Library) -> Library:

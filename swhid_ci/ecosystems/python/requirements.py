@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
     from .vendoring import Settings
 
-_FILE_NAME = rb"(?i).*(vendor|requirements).*\.txt"
 _NAMED = r"([A-Za-z0-9][\w.-]*)\s*((?:[\[(<>=!~;@]|--).*)?"
 _OTHER_SOURCE = r"(?:-[if]|--(?:index-url|extra-index-url|find-links|no-index))[= ]*(\S*)"
 _NAMELESS = r"[-./]|[\w+]+:[/\\]|\S+\.(whl|zip|tar\.gz)$"  # an option, a path or a URL
@@ -65,6 +64,18 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
             yield number, line
 
 
+def is_manifest(path: bytes) -> bool:
+    return path[-4:].lower() == b".txt" and (b"requirements" in _file_name(path) or is_for_vendoring(path))
+
+
+def is_for_vendoring(manifest: bytes) -> bool:
+    return b"vendor" in _file_name(manifest)
+
+
+def _file_name(path: bytes) -> bytes:
+    return path.rpartition(b"/")[2].lower()
+
+
 def libraries(directory: Directory) -> Iterator[Library]:
     from . import vendoring
 
@@ -82,21 +93,31 @@ def libraries(directory: Directory) -> Iterator[Library]:
 def _manifests(directory: Directory, settings: Settings) -> list[bytes]:
     if settings.requirements:
         return [settings.requirements]
-    return sorted(name for name in directory.children[b""] if re.fullmatch(_FILE_NAME, name))
+    return sorted(filter(is_manifest, directory.children[b""]))
 
 
 def _listed_here(directory: Directory, name: bytes, settings: Settings) -> list[Library]:
     """A manifest none of whose libraries has files here is about something other than this directory."""
-    from .dist_info import modules_named
+    from .modules import modules_named
 
-    listed = directory.parsed(name, _parse) or []
+    listed = directory.parsed(name, parse) or []
     modules = {key: modules_named(directory, key, settings.folders.get(key)) for key in {one.key for one in listed}}
-    if not any(modules.values()):
+    if not any(modules.values()) and not _is_known_otherwise(directory, name, modules):
         return []
     return [each._replace(paths=modules[each.key], is_listed=True) for each in listed]
 
 
-def _parse(text: str) -> list[Library]:
+def _is_known_otherwise(directory: Directory, manifest: bytes, keys: Iterable[str]) -> bool:
+    """Whether one of its libraries is here under another name."""
+    from .modules import top_levels
+
+    if directory.locked:
+        parts = [part for key in keys if (part := directory.locked.get(key)) and manifest in part.stanzas]
+        return any(directory.has(path) for part in parts for path in part.paths)
+    return any(map(top_levels(directory).get, keys))
+
+
+def parse(text: str) -> list[Library]:
     lines = list(_lines(text))
     limits.REQUIREMENTS.check(len(lines))
     source = _other_source(line for _, line in lines)
