@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from ..core.listing import TREE, Listing, below, hex_of, node, swhid_of, type_of
-from ..core.names import ancestors, join, to_text
+from ..core.names import ancestors, is_within, join, to_text
 from .model import Component, Identity, PathEntry, Proof, Split
 
 
@@ -31,8 +32,15 @@ class Copy(NamedTuple):
     @classmethod
     def of_component(cls, path: bytes, entry: PathEntry, key: str) -> Copy:
         part = entry.components[key]
-        files = None if part.files is None else below(part.files, part.base)
-        return cls(path, key, part.identity, part.paths, part.base, part.swhid or "", files, part.proof, entry.exclude)
+        base = base_of(part)
+        files = None if part.files is None else below(part.files, base)
+        swhid = swhid_of(files) if files and base != part.base else part.swhid or ""
+        return cls(path, key, part.identity, part.paths, base, swhid, files, part.proof, entry.exclude)
+
+    @property
+    def has_one_home(self) -> bool:
+        """Whether its files are named from its own first path, and not from its entry."""
+        return self.paths[:1] == (self.base,)
 
     @property
     def root(self) -> bytes:
@@ -46,6 +54,11 @@ class Copy(NamedTuple):
 
         code = (path for path in self.paths if not to_text(path).lower().endswith((*METADATA_FOLDERS, ".license")))
         return join(self.entry, next(code, self.paths[0]))
+
+
+def base_of(part: Component) -> bytes:
+    """Paths that lie inside the first only win files back from another component there, so it is still one tree."""
+    return part.paths[0] if part.paths and all(is_within(path, part.paths[0]) for path in part.paths) else b""
 
 
 def copies_in(path: bytes, entry: PathEntry) -> Iterator[Copy]:
@@ -81,7 +94,7 @@ def by_copy(entry: PathEntry, files: Listing) -> dict[str | None, Listing]:
     for name, each in files.items() if entry.split else ():
         if key := owner(name):
             owned[key][name] = each
-    return {None: files} | {key: below(each, entry.components[key].base) for key, each in owned.items()}
+    return {None: files} | {key: below(each, base_of(entry.components[key])) for key, each in owned.items()}
 
 
 def copy_of(path: bytes, entry: PathEntry, key: str | None) -> Copy:
@@ -118,14 +131,36 @@ def _files_held(components: Mapping[str, Component]) -> dict[str, Listing]:
 def predecessors(old: Mapping[str, Component], new: Mapping[str, Component]) -> dict[str, str]:
     """New key → old key. A folder can be renamed by a bump, so what is left is paired by name."""
     pairs = {key: key for key in new if key in old}
-    unpaired = defaultdict(list)
-    for key in sorted(old.keys() - new.keys(), reverse=True):
-        unpaired[old[key].identity.name].append(key)
-    for key in sorted(new.keys() - old.keys()):
-        if namesakes := unpaired[new[key].identity.name]:
-            pairs[key] = namesakes.pop()
-    gone = {key: old[key] for keys in unpaired.values() for key in keys}
-    return pairs | _paired_by_files(gone, {key: new[key] for key in sorted(new.keys() - pairs.keys())})
+    gone = {key: old[key] for key in sorted(old.keys() - new.keys())}
+    come = {key: new[key] for key in sorted(new.keys() - old.keys())}
+    for kinship in _KINSHIPS:
+        for key, old_key in _paired_by(kinship, gone, come).items():
+            pairs[key] = old_key
+            del gone[old_key], come[key]
+    return pairs | _paired_by_files(gone, come)
+
+
+def _series(identity: Identity) -> str:
+    """A version up to its first number that is not 0, which a compatible release keeps."""
+    found = re.match(r"v?(0\.)*\d+", identity.version or "")
+    return found[0] if found else ""
+
+
+# Closest first, as a project may hold several versions of one library.
+_KINSHIPS: tuple[Callable[[Identity], object], ...] = (
+    lambda identity: (identity.name, identity.version),
+    lambda identity: (identity.name, _series(identity)),
+    lambda identity: identity.name,
+)
+
+
+def _paired_by(
+    kinship: Callable[[Identity], object], gone: Mapping[str, Component], come: Mapping[str, Component]
+) -> dict[str, str]:
+    kin = defaultdict(list)
+    for key, part in reversed(list(gone.items())):
+        kin[kinship(part.identity)].append(key)
+    return {key: keys.pop() for key, part in come.items() if (keys := kin[kinship(part.identity)])}
 
 
 def _paired_by_files(gone: Mapping[str, Component], new: Mapping[str, Component]) -> dict[str, str]:

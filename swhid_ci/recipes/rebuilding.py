@@ -31,7 +31,7 @@ class Rebuilt(NamedTuple):
 
 def rebuild(earlier: Recipe, old: Copy, release: Release, copy: Copy, entry: PathEntry, recipes: Recipes) -> Rebuilt:
     """`earlier` is the recipe of `old`. `recipes` reads `copy`, which is in `entry`."""
-    if (len(old.paths) == 1) != (len(copy.paths) == 1):
+    if old.has_one_home != copy.has_one_home:
         earlier = _named_from(earlier, old, copy)
     build = Build(earlier, release)
     now = recipes.infer(copy, entry, release, Known(earlier.rules.declared, build.place, build.sources))
@@ -40,7 +40,7 @@ def rebuild(earlier: Recipe, old: Copy, release: Release, copy: Copy, entry: Pat
 
 
 def _named_from(recipe: Recipe, old: Copy, new: Copy) -> Recipe:
-    """A component with one path names its files from there, and one with several from its entry."""
+    """A component with one home names its files from there, and one with several from its entry."""
 
     def renamed(name: bytes) -> bytes:
         path = posixpath.relpath(b"/" + join(old.base, name), b"/" + new.base)

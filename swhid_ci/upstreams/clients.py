@@ -8,7 +8,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Mapping, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from ..core.causes import LARGEST_EXPLAINED
 from ..core.listing import Listing, swhid_of
@@ -35,6 +35,14 @@ class Client(Protocol):
 
     def release(self, wanted: Wanted, scratch: str, report: str) -> PackageRelease:
         """One of those that were downloaded, checked against the project's hashes."""
+
+
+class Outcome(NamedTuple):
+    """Of running a client."""
+
+    has_failed: bool
+    output: str
+    errors: str
 
 
 class PackageRelease:
@@ -92,15 +100,25 @@ def require_client(name: str, wanted: Wanted) -> str:
 def run_client(
     name: str, arguments: Sequence[str], wanted: Wanted, scratch: str, remedy: str = "", **variables: str
 ) -> str:
+    outcome = try_client(arguments, scratch, **variables)
+    if outcome.has_failed:
+        raise cannot_fetch(name, wanted, outcome.errors + outcome.output, remedy)
+    return outcome.output
+
+
+def try_client(arguments: Sequence[str], scratch: str, **variables: str) -> Outcome:
+    """For a client that may fail after it has fetched all that we need."""
     done = run_unattended(
         arguments, scratch, clean_environment() | {"GIT_ALLOW_PROTOCOL": "https:ssh:git:file"} | variables
     )
-    if done.returncode == 0:
-        return to_text(done.stdout)
-    lines = [line.strip() for line in to_text(done.stderr + done.stdout).splitlines()]
+    return Outcome(done.returncode != 0, to_text(done.stdout), to_text(done.stderr))
+
+
+def cannot_fetch(name: str, wanted: Wanted, complaint: str, remedy: str = "") -> SwhidError:
+    lines = [line.strip() for line in complaint.splitlines()]
     told = " ".join([line for line in lines if not re.match(_NOISE, line)][:3])
     told = inert(re.sub(r"(?<=://)[^/\s]*@", "", told)[:400])
-    raise SwhidError(
+    return SwhidError(
         f"cannot fetch {display(wanted.origin.public)} ({told}); check that {name} can reach that version{remedy}"
     )
 

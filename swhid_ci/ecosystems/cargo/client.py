@@ -1,34 +1,49 @@
-"""Crates, through `cargo metadata`, which unpacks them and builds nothing."""
+"""Crates, through `cargo metadata`, which downloads them and builds nothing.
+
+cargo has no command that fetches one crate, yanked or not. So a scratch package depends on it, a lock lets a yanked
+version through, and `[replace]` puts an empty crate in its stead. cargo then resolves none of its dependencies, and
+downloads it all the same. It may go on to fail on a manifest that is too new for it, which is no matter to us.
+"""
 
 from __future__ import annotations
 
 import json
 import os
-import re
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
+from ...core.names import display
 from ...core.purls import Purl
-from ...files.disk import digest_of, open_regular, plain_listing
-from ...manifests.model import field, toml_table
-from ...upstreams.clients import PackageRelease, hash_mismatch, plain_purl, require_client, run_client
-from ...upstreams.releases import Wanted
+from ...core.versions import version_order
+from ...errors import SwhidError
+from ...files.disk import plain_listing, relative_to
+from ...manifests.model import field
+from ...project.location import find_lock
+from ...upstreams.clients import (
+    Outcome,
+    PackageRelease,
+    cannot_fetch,
+    hash_mismatch,
+    plain_purl,
+    require_client,
+    try_client,
+)
+from ...upstreams.releases import NotPublic, Wanted
+from .downloads import archive_with, is_in_the_cache
+from .lock import Crate, pins
+from .manifests import CHECKSUMS
 
-MOST_AT_ONCE = 1  # two crates' requirements may not resolve together
-_CARGOS_OWN = (b".cargo-ok", b".cargo-checksum.json")
+MOST_AT_ONCE = 50  # cargos wait for each other's downloads
+_METADATA = ("metadata", "--quiet", "--format-version=1")
+_CARGOS_OWN = (b".cargo-ok", CHECKSUMS)
 
 
-class _Crate(NamedTuple):
+class _Resolved(NamedTuple):
     version: str
-    folder: str  # where cargo has unpacked it
-
-    @property
-    def archive(self) -> str:
-        """Where cargo keeps the file that it came from, if it downloaded one."""
-        registry, name = os.path.split(self.folder)
-        return os.path.normpath(
-            os.path.join(registry, "..", "..", "cache", os.path.basename(registry), f"{name}.crate")
-        )
+    checksum: str  # that the registry's index has
 
 
 def _purl(wanted: Wanted) -> Purl:
@@ -36,57 +51,128 @@ def _purl(wanted: Wanted) -> Purl:
 
 
 def download(batch: Sequence[Wanted], scratch: str) -> str:
-    (wanted,) = batch
-    purl, cargo = _purl(wanted), require_client("cargo", wanted)
-    requirement = f"={purl.version.partition('+')[0]}" if purl.version else "*"
-    files = {
-        "Cargo.toml": '[workspace]\n[package]\nname = "swhid-ci-scratch"\nversion = "0.0.0"\n[lib]\npath = "lib.rs"\n'
-        f'[dependencies]\n{purl.name} = {{ version = "{requirement}", default-features = false }}\n',
-        "lib.rs": "",
-    }
-    if wanted.source and re.fullmatch(r"registry\+[\w:/.-]+", wanted.source):  # only a lock gets a yanked version
-        files["Cargo.lock"] = (
-            f'version = 3\n[[package]]\nname = "{purl.name}"\nversion = "{purl.version}"\nsource = "{wanted.source}"\n'
-        )
-    for name, text in files.items():
-        with open(os.path.join(scratch, name), "w", encoding="utf-8") as file:
-            file.write(text)
-    return run_client("cargo", [cargo, "metadata", "--quiet", "--format-version=1"], wanted, scratch)
+    """Returns cargo's complaint, if it has one: only `release` can tell whether that matters."""
+    cargo = require_client("cargo", batch[0])
+    for wanted in batch:
+        if wanted.source and wanted.source != _default_source(cargo, wanted):
+            raise NotPublic("the project takes it from another registry than cargo's default")
+    exact = [purl for purl in map(_purl, batch) if purl.version]
+    if not exact:
+        return ""
+    _write(scratch, _with_stand_ins(exact, _default_source(cargo, batch[0])))
+    outcome = try_client([cargo, *_METADATA], scratch)
+    return outcome.errors if outcome.has_failed else ""
 
 
 def release(wanted: Wanted, scratch: str, report: str) -> PackageRelease:
-    asked, crate = _purl(wanted), _crate_in(report)
-    purl = asked._replace(version=crate.version)
-    # What cargo has unpacked, anyone may have edited since. The crate that it came from is beside it.
-    if os.path.isfile(crate.archive):
-        with open_regular(crate.archive) as stream:
-            checksum = digest_of(stream, "sha256").hex()
-        found = PackageRelease.of_archive(purl, crate.archive)
-    else:  # a source on this machine, which cargo has checked against its own lock
-        checksum = _locked_checksum(purl, scratch)
-        found = _unpacked(purl, crate.folder)
-    if any(each != checksum for each in wanted.hashes):
+    purl = _purl(wanted)
+    resolved = _resolved(wanted, scratch)
+    if resolved and (archive := archive_with(Crate(purl.name, resolved.version), resolved.checksum)):
+        return _checked(wanted, PackageRelease.of_archive(purl._replace(version=resolved.version), archive), resolved)
+    # A version may be asked for without its build metadata, and then fits no stand-in.
+    if report and "replacement specification" not in report:
+        raise cannot_fetch("cargo", wanted, report)
+    return _with_its_dependencies(wanted, tempfile.mkdtemp(dir=os.path.dirname(scratch)))
+
+
+def _with_its_dependencies(wanted: Wanted, scratch: str) -> PackageRelease:
+    """Where cargo must choose the version, or say where the crate is."""
+    asked = _purl(wanted)
+    _write(scratch, _scratch_package([asked]))
+    outcome = try_client([require_client("cargo", wanted), *_METADATA], scratch)
+    if (resolved := _resolved(wanted, scratch)) is None:
+        raise cannot_fetch("cargo", wanted, outcome.errors or "its configuration patches that crate")
+    purl = asked._replace(version=resolved.version)
+    if archive := archive_with(Crate(purl.name, resolved.version), resolved.checksum):
+        return _checked(wanted, PackageRelease.of_archive(purl, archive), resolved)
+    if outcome.has_failed:
+        raise cannot_fetch("cargo", wanted, outcome.errors)
+    return _checked(wanted, _unpacked(purl, _folder_in(outcome.output)), resolved)
+
+
+def _checked(wanted: Wanted, found: PackageRelease, resolved: _Resolved) -> PackageRelease:
+    if any(each != resolved.checksum for each in wanted.hashes):
         raise hash_mismatch(wanted, "Cargo.lock or .cargo-checksum.json")
     return found
 
 
-def _crate_in(report: str) -> _Crate:
-    """The one dependency of the scratch package."""
+def _package(name: str, version: str | None) -> str:
+    return f'[package]\nname = "{name}"\nversion = "{version}"\n[lib]\nname = "unused"\npath = "lib.rs"\n'
+
+
+def _scratch_package(dependencies: Sequence[Purl]) -> dict[str, str]:
+    lines = ["[workspace]", _package("swhid-ci-scratch", "0.0.0"), "[dependencies]"]
+    for purl in dependencies:
+        requirement = f"={purl.version.partition('+')[0]}" if purl.version else "*"
+        lines.append(f'{purl.name} = {{ version = "{requirement}", default-features = false }}')
+    return {"Cargo.toml": "\n".join(lines) + "\n", "lib.rs": ""}
+
+
+def _with_stand_ins(crates: Sequence[Purl], source: str) -> dict[str, str]:
+    files = _scratch_package(crates) | {"Cargo.lock": ""}
+    for number, purl in enumerate(crates):
+        files["Cargo.toml"] += f'[replace."{purl.name}:{purl.version}"]\npath = "{number}"\n'
+        files["Cargo.lock"] += f'[[package]]\nname = "{purl.name}"\nversion = "{purl.version}"\nsource = "{source}"\n'
+        files |= {f"{number}/Cargo.toml": _package(purl.name, purl.version), f"{number}/lib.rs": ""}
+    return files
+
+
+def _write(folder: str, files: Mapping[str, str]) -> None:
+    for name, text in files.items():
+        Path(folder, name).parent.mkdir(exist_ok=True)
+        Path(folder, name).write_text(text, encoding="utf-8")
+
+
+def _default_source(cargo: str, wanted: Wanted) -> str:
+    """What a lock calls the public registry, whichever mirror stands in for it."""
+    outcome = _describe_a_dependency(cargo)
+    if outcome.has_failed:
+        raise cannot_fetch("cargo", wanted, outcome.errors)
+    return field(json.loads(outcome.output)["packages"][0]["dependencies"][0], str, "source")
+
+
+@cache
+def _describe_a_dependency(cargo: str) -> Outcome:
+    """Nothing is looked up for this."""
+    with tempfile.TemporaryDirectory(prefix="swhid-ci-") as scratch:
+        _write(scratch, _scratch_package([Purl("cargo", "any")]))
+        return try_client([cargo, *_METADATA, "--no-deps"], scratch)
+
+
+def _resolved(wanted: Wanted, scratch: str) -> _Resolved | None:
+    """From the lock that cargo writes before it downloads. A crate may depend on an older version of itself."""
+    purl, lock = _purl(wanted), Path(scratch, "Cargo.lock")
+    found = {
+        crate.version: pin.checksum
+        for crate, pin in pins(lock.read_text(encoding="utf-8") if lock.is_file() else "").items()
+        if crate.name == purl.name and pin.checksum
+    }
+    fitting = [version for version in found if purl.version in (None, version, version.partition("+")[0])]
+    version = max(fitting, key=version_order, default=None)
+    return _Resolved(version, found[version]) if version else None
+
+
+def _folder_in(report: str) -> str:
+    """Of the one dependency of the scratch package."""
     metadata = json.loads(report)
     (ours,) = (each for each in metadata["resolve"]["nodes"] if each["id"] == metadata["resolve"]["root"])
     (crate,) = (each for each in metadata["packages"] if each["id"] in ours["dependencies"])
-    return _Crate(crate["version"], os.path.dirname(crate["manifest_path"]))
+    return os.path.dirname(field(crate, str, "manifest_path"))
 
 
 def _unpacked(purl: Purl, folder: str) -> PackageRelease:
+    """From a source that has no archives, such as a distribution's folder of crates."""
+    if is_in_the_cache(folder):  # where anyone may have edited it
+        raise SwhidError(
+            f"cargo's download of {display(str(purl))} does not have its registry's checksum; "
+            f"delete {display(os.path.basename(folder))}.crate from cargo's cache, and run this again"
+        )
+    lock = find_lock()
+    if lock and relative_to(os.fsencode(os.path.realpath(folder)), os.path.realpath(os.path.dirname(lock))) is not None:
+        raise SwhidError(
+            f"cargo takes {display(str(purl))} from {display(folder)}, and the project's own copy proves nothing; "
+            "set CARGO_HOME to a folder whose configuration does not replace the registry with it"
+        )
     listing = plain_listing(os.fsencode(folder))
     files = {name: node for name, node in listing.items() if not (name.endswith(b"/") or name in _CARGOS_OWN)}
     return PackageRelease(purl, files, {name: name for name in files}, folder)
-
-
-def _locked_checksum(purl: Purl, scratch: str) -> str:
-    with open(os.path.join(scratch, "Cargo.lock"), encoding="utf-8") as lock:
-        pins = toml_table(lock.read())["package"]
-    return next(
-        (field(pin, str, "checksum") for pin in pins if (pin["name"], pin["version"]) == (purl.name, purl.version)), ""
-    )

@@ -41,9 +41,9 @@ class Cargo(Ecosystem):
         return package_named_in(release, original and original.removesuffix(b".orig"), "cargo", manifests.identity_in)
 
     def bump(self, bump: Bump) -> list[str]:
-        identity, precise = bump.copy.identity, ["--precise", bump.to] if bump.to else []
-        update = ("cargo", "update", "-p", f"{identity.name}@{identity.version}", *precise)
-        return [bump.beside_the_entry(update, ("cargo", "vendor", bump.folder))]
+        from .bumping import shell_line
+
+        return [shell_line(bump)]
 
 
 ECOSYSTEM = Cargo()

@@ -1,23 +1,59 @@
-"""The receipt that `cargo vendor` writes in each crate."""
+"""What `cargo vendor` leaves out of a crate, and the receipt that it writes there."""
 
 from __future__ import annotations
 
+import re
 from hashlib import sha256
 
-from ...core.listing import REGULAR, mode_of
+from ...core.listing import REGULAR, Listing, mode_of
 from ...core.names import to_bytes
 from ...manifests.model import field, json_table, text_from
 from ...project.contents import LARGEST_WRITTEN
 from ...recipes.building import Build
-from ...recipes.habits import Habits
-from ...recipes.model import Recipe
+from ...recipes.habits import Habits, ToolChoices
+from ...recipes.model import RECEIPT, Recipe
 from ...upstreams.releases import Release
 from .manifests import CHECKSUMS
 
 _KEYS = {"$comment", "files", "package"}
+# Older cargos leave out hidden files and the leavings of `patch`, Cargo.toml.orig among them. Newer ones copy them.
+_UP_TO_CARGO = rb"(?:\A|/)\.|\.(?:orig|rej)\Z"
+
+
+class CargoFiles(ToolChoices):
+    """`cargo vendor` writes every crate anew, so another cargo changes even those that were not bumped."""
+
+    def __init__(self, build: Build, now: Recipe, files: Listing) -> None:
+        super().__init__(build, now, files)
+        self._is_vendored = bool(build.recipe.receipt(CHECKSUMS))
+        self.are_the_only_ones = not build.brings_other_files
+
+    def explains(self, name: bytes) -> bool:
+        step = self.build.step_behind(name)
+        if not (self._is_vendored and re.search(_UP_TO_CARGO, name)) or (step and step.is_local_patch):
+            return False
+        if name == CHECKSUMS:
+            return self.are_the_only_ones and self._is_the_same_receipt()
+        if name in self.files:
+            is_upstreams = step is None and self.files[name] == self.build.upstreams_node(name)
+            return is_upstreams and name in _checksums(self.now)
+        return name not in _checksums(self.now) and bool(_checksums(self.now))
+
+    def _is_the_same_receipt(self) -> bool:
+        """But for the files that came and went."""
+        before, now = self.build.recipe, self.now
+        if CHECKSUMS not in now.steps or now.steps[CHECKSUMS].how != RECEIPT:
+            return False
+        came_or_went = before.files.keys() ^ now.files.keys()
+        old, new = _checksums(before), _checksums(now)
+        changed = {name for name in old | new if old.get(name) != new.get(name)} - {CHECKSUMS}
+        has_same_package = _receipt(before).get("package") == _receipt(now).get("package")
+        return has_same_package and changed <= came_or_went and _misstated(now) <= _misstated(before)
 
 
 class CargoHabits(Habits):
+    choices = CargoFiles
+
     def is_sound_receipt(self, name: bytes, data: bytes, release: Release, place: bytes) -> bool:
         return name == CHECKSUMS and json_table(text_from(data)).keys() <= _KEYS
 
@@ -25,9 +61,13 @@ class CargoHabits(Habits):
         return _misstated(now) <= _misstated(build.recipe) or not _checksums(build.recipe)
 
 
+def _receipt(recipe: Recipe) -> dict[str, object]:
+    return json_table(recipe.receipt(CHECKSUMS) or "{}")
+
+
 def _checksums(recipe: Recipe) -> dict[bytes, object]:
     """None in a project that empties them, to patch its crates."""
-    listed = field(json_table(recipe.receipt(CHECKSUMS) or "{}"), dict, "files")
+    listed = field(_receipt(recipe), dict, "files")
     return {to_bytes(name): digest for name, digest in listed.items()}
 
 

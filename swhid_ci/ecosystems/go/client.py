@@ -5,13 +5,15 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+import re
 import zipfile
 from base64 import b64encode
 from collections.abc import Sequence
 
 from ...core.purls import Purl
 from ...files.disk import digest_of
-from ...upstreams.clients import PackageRelease, hash_mismatch, plain_purl, require_client, run_client
+from ...manifests.model import Unreadable, field, json_table
+from ...upstreams.clients import PackageRelease, cannot_fetch, hash_mismatch, plain_purl, require_client, try_client
 from ...upstreams.releases import Wanted
 
 MOST_AT_ONCE = 1  # go starts quickly
@@ -28,14 +30,28 @@ def download(batch: Sequence[Wanted], scratch: str) -> str:
     with open(os.path.join(scratch, "go.mod"), "w", encoding="utf-8") as module:
         module.write("module scratch\n")
     arguments = [go, "mod", "download", "-json", f"{purl.name}@{purl.version or 'latest'}"]
-    return run_client("go", arguments, wanted, scratch, **_VARIABLES)
+    outcome = try_client(arguments, scratch, **_VARIABLES)
+    said = _table(outcome.output)
+    error = field(said, str, "Error")
+    # go finds that a module is too new for it only once it has fetched the zip, and checked it.
+    is_only_too_new = re.search(r"requires go ?>= ?\d", error) and field(said, str, "Sum")
+    if not field(said, str, "Zip") or (outcome.has_failed and not is_only_too_new):
+        raise cannot_fetch("go", wanted, error or outcome.errors)
+    return outcome.output
+
+
+def _table(report: str) -> dict[str, object]:
+    try:
+        return json_table(report)
+    except Unreadable:
+        return {}
 
 
 def release(wanted: Wanted, scratch: str, report: str) -> PackageRelease:
     purl = _purl(wanted)
     module = json.loads(report)
     found = PackageRelease.of_archive(purl._replace(version=module["Version"]), module["Zip"], purl.name.count("/") + 1)
-    if wanted.hashes and _checksum(module["Zip"]) not in wanted.hashes:
+    if wanted.hashes and set(wanted.hashes) != {_checksum(module["Zip"])}:
         raise hash_mismatch(wanted, "go.sum")
     return found
 

@@ -14,6 +14,7 @@ from ...manifests.ecosystem import Ecosystem, Place
 from ...manifests.model import Directory, Library
 from ...manifests.survey import is_mostly_libraries
 from . import modules_txt
+from .libraries import libraries
 
 if TYPE_CHECKING:
     from ...recipes.habits import Habits
@@ -33,7 +34,7 @@ class Go(Ecosystem):
                 yield Place(folder, is_one_library=False)
 
     def libraries(self, directory: Directory) -> Iterable[Library]:
-        return modules_txt.libraries(directory)
+        return libraries(directory)
 
     def habits(self) -> Habits:
         from .habits import GoHabits
@@ -52,8 +53,9 @@ class Go(Ecosystem):
         return Identity(name, version, purl_of("golang", name, version))
 
     def bump(self, bump: Bump) -> list[str]:
-        get = ("go", "get", f"{bump.copy.identity.name}@{bump.to or 'latest'}")
-        return [bump.beside_the_entry(get, ("go", "mod", "tidy"), ("go", "mod", "vendor"))]
+        from .bumping import steps
+
+        return [bump.beside_the_entry(*steps(bump))]
 
 
 ECOSYSTEM = Go()

@@ -1,70 +1,101 @@
 """Go's `vendor/modules.txt`."""
 
-from __future__ import annotations
-
 import re
-from collections.abc import Iterator
+from typing import NamedTuple
 
 from ...core import limits
-from ...core.names import to_bytes
-from ...lockfile.model import Identity
 from ...manifests.bounds import check_list
-from ...manifests.model import REST, Directory, Library, Statement, Unreadable, checked
+from ...manifests.model import REST, Statement, Unreadable
 
 NAME = b"modules.txt"
-_MODULE = r"# (?P<name>\S+)(?: (?P<version>v\S+))?(?: => (?P<fork>.+?)(?: (?P<fork_version>v\S+))?)?"
+_HEADING = r"# (?P<name>\S+)(?: (?P<version>v\S+))?(?: => (?P<replacement>.+))?"
+
+
+class Record(NamedTuple):
+    """A heading, and the lines under it."""
+
+    module: str
+    version: str | None  # that is required; None for a replacement of every version
+    replacement: str | None  # `MODULE VERSION`, or a directory
+    marks: set[str]  # such as "explicit" and "go 1.17"
+    packages: list[str]
+
+    @property
+    def source(self) -> "Source | None":
+        """Whose files these are. None for a directory's."""
+        if self.replacement is None:
+            return Source(self.module, self.version) if self.version else None
+        fork = re.fullmatch(r"([^\s./\\:][^\s\\:]*) (v\d\S*)", self.replacement)
+        return Source(fork[1], fork[2]) if fork else None
+
+
+class Source(NamedTuple):
+    module: str
+    version: str
 
 
 def statements(text: str) -> dict[str, Statement]:
     check_list(text)
     said: dict[str, list[str]] = {REST: []}
-    versions: dict[str, str | None] = {}
     key = REST
-    for line in filter(None, map(str.strip, text.split("\n"))):
-        if module := re.fullmatch(_MODULE, line):
-            key = module["name"]
-            versions.setdefault(key, module["fork_version"] if module["fork"] else module["version"])
-        said.setdefault(key, []).append(line)
+    for line in _lines(text):
+        if heading := re.fullmatch(_HEADING, line):
+            key = heading["name"]
+        if line:
+            said.setdefault(key, []).append(line)
+    versions = {name: source.version for name, record in in_use(records(text)).items() if (source := record.source)}
     return {key: Statement("\n".join(lines), versions.get(key)) for key, lines in said.items()}
 
 
-def libraries(directory: Directory) -> Iterator[Library]:
-    if not (any(name.endswith(b".go") for name in directory.files) and (found := directory.parsed(NAME, _parse))):
-        return
-    directory.shared.append(NAME)
-    sums = directory.parsed(directory.nearest(b"go.sum"), _sums) or {}
-    for library in found:
-        hashes = sums.get((library.package or library.key, library.identity.version or ""), ())
-        yield library._replace(hashes=hashes)
+def records(text: str) -> list[Record]:
+    """Lines that are not understood are passed over, as go does."""
+    found = []
+    for line in _lines(text):
+        if record := _headed(line):
+            found.append(record)
+        elif found and line.startswith("## "):
+            found[-1].marks.update(mark.strip() for mark in line[3:].split(";"))
+        elif found and line and not line.startswith("#"):
+            found[-1].packages.append(line)
+    return found
 
 
-def _parse(text: str) -> list[Library]:
+def in_use(found: list[Record]) -> dict[str, Record]:
+    """By module. A workspace lists each version that any of its modules requires, and replacements come again last."""
+    chosen: dict[str, Record] = {}
+    for record in found:
+        if record.module not in chosen or (record.packages and not chosen[record.module].packages):
+            chosen[record.module] = record
+    return chosen
+
+
+def parse(text: str) -> dict[str, Record]:
+    """The records in use. Raises Unreadable where go would not have written this."""
     check_list(text)
-    found: dict[str, Library] = {}
-    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
-        module = re.fullmatch(_MODULE, line)
-        if module and (module["version"] or module["fork"]):
-            found.setdefault(module["name"], _library(module))  # a replacement is repeated at the end
-        elif line and not line.startswith("#") and not (found and re.fullmatch(r"[\w.~+/-]+", line)):
+    has_module = False
+    for number, line in enumerate(_lines(text), 1):
+        if _headed(line):
+            has_module = True
+        elif line and not line.startswith("#") and not (has_module and re.fullmatch(r"[\w.~+/-]+", line)):
             raise Unreadable(number, "this is neither `# MODULE VERSION` nor one of its packages")
         elif re.match(r"# \S+( v?\d|$)", line) and "." in line:
             raise Unreadable(number, "this is not `# MODULE VERSION`")
+    found = in_use(records(text))
     limits.GO_MODULES.check(len(found))
-    return list(found.values())
+    return found
 
 
-def _library(module: re.Match[str]) -> Library:
-    from ...core.urls import FORGES
-
-    name, package = module["name"], module["fork"] or module["name"]
-    version = module["fork_version"] if module["fork"] else module["version"]  # a path has none
-    host, _, rest = package.partition("/")
-    owner = f"{host}/{rest.partition('/')[0]}" if host in FORGES else host
-    limits.IDENTITY_LENGTH.check(len(package))
-    identity = checked(Identity(name, version, supplier=owner if version else None, found_by="go"))
-    return Library(name, identity, (to_bytes(name),), "golang" if version else None, package, is_listed=True)
+def is_of_a_workspace(text: str) -> bool:
+    first = text.partition("\n")[0]
+    return first.startswith("## ") and "workspace" in map(str.strip, first[3:].split(";"))
 
 
-def _sums(text: str) -> dict[tuple[str, str], tuple[str, ...]]:
-    check_list(text)
-    return {(row[0], row[1]): (row[2],) for row in map(str.split, text.splitlines()) if len(row) == 3}
+def _lines(text: str) -> list[str]:
+    return [line.strip() for line in text.split("\n")]
+
+
+def _headed(line: str) -> Record | None:
+    heading = re.fullmatch(_HEADING, line)
+    if heading is None or not (heading["version"] or heading["replacement"]):
+        return None
+    return Record(heading["name"], heading["version"], heading["replacement"], set(), [])

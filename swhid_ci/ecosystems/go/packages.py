@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import posixpath
 import re
-from collections.abc import Iterable
-from fnmatch import fnmatchcase
+from collections.abc import Collection, Iterable
 from functools import cache
 
 from ...core.directories import directories_above
@@ -14,11 +13,9 @@ from ...core.names import ancestors, join
 from ...recipes.building import Build
 from ...recipes.habits import ToolChoices
 from ...recipes.model import Recipe, files_at
+from .copying import embedded_patterns, is_matched, is_notice
 
 _CONSTRAINT = re.compile(rb"(?m)^//(go:build| ?\+build) (.*)")
-_EMBED = re.compile(rb"(?m)^\s*//go:embed (.*)")
-# go copies these from every directory above a package.
-_NOTICE = re.compile(rb"AUTHORS|CONTRIBUTORS|COPYLEFT|COPYING|COPYRIGHT|LEGAL|LICENSE|NOTICE|PATENTS")
 _NOT_COPIED = (b"go.mod", b"go.sum")
 
 
@@ -35,8 +32,8 @@ class GoPackages(ToolChoices):
         self._in_use = {b"", *directories_above(files)}
         self._added = self._now - self._before
         self._above_added = {b"", *directories_above(self._added)} if self._added else set()
-        self._theirs = files_at(build.release, build.place)
-        self._embedding = cache(self._read_embedding)
+        self._embedding = Embedding(build)
+        self._theirs = self._embedding.theirs
         self.omitted = self._omitted()
 
     def explains(self, name: bytes) -> bool:
@@ -52,7 +49,7 @@ class GoPackages(ToolChoices):
     def _omitted(self) -> set[bytes]:
         """The files that go would have copied with the packages that are there, and that are not."""
         absent = {name for name in self._theirs.keys() - self.files.keys() if posixpath.dirname(name) in self._now}
-        absent = set(filter(self._is_copied, absent))
+        absent = {name for name in absent if self._is_copied(name) and not self._is_overwritten(name)}
         sources = self.build.release.contents(
             {join(self.build.place, each) for each in absent if each.endswith(b".go")}
         )
@@ -68,34 +65,48 @@ class GoPackages(ToolChoices):
     def _may_go(self, name: bytes) -> bool:
         """With its package, or once nothing embeds it. A licence stays while any file is below it."""
         directory = posixpath.dirname(name)
+        if self._is_overwritten(name):
+            return True
         if directory in self._now:  # upstream now has go ignore it; or it is go.mod, which go 1.17 stopped copying
             return name.endswith(b".go") or posixpath.basename(name) in _NOT_COPIED
-        if _NOTICE.match(posixpath.basename(name)) and directory in self._in_use:
+        if is_notice(name) and directory in self._in_use:
             return False
         old_name = self.build.layout.slots[name].old_name
-        return old_name != name or not self._is_embedded(name, self.files)
+        return old_name != name or not self._embedding.takes(name, self._now, self.files)
+
+    def _is_overwritten(self, name: bytes) -> bool:
+        """Whether a licence that this module lacks is there all the same, as that of a module inside it."""
+        is_shared = b"/" in name and is_notice(name) and not name.endswith(b".go")
+        return is_shared and self.now.contents.at(join(self.now.rules.root, name)) is not None
 
     def _comes_with_a_package(self, name: bytes) -> bool:
         """As part of one that is new, or as a licence above it."""
         directory = posixpath.dirname(name)
         if directory in self._added:
             return not name.endswith(b"_test.go")
-        if directory in self._above_added and _NOTICE.match(posixpath.basename(name)):
+        if directory in self._above_added and is_notice(name):
             return True
-        return _owner(name, self._now) in self._added and self._is_embedded(name, self._theirs)
+        return _owner(name, self._now) in self._added and self._embedding.takes(name, self._now, self._theirs)
 
-    def _is_embedded(self, name: bytes, files: Listing) -> bool:
-        """By one of these files, in a package above it."""
-        packages = self._now.intersection([b"", *ancestors(name)])
-        sources = (each for package in packages for each in self._embedding(package).items() if each[0] in files)
-        patterns = [join(posixpath.dirname(source), each) for source, found in sources for each in found]
-        return any(fnmatchcase(path, pattern) for pattern in patterns for path in (name, *ancestors(name)))
 
-    def _read_embedding(self, package: bytes) -> dict[bytes, list[bytes]]:
+class Embedding:
+    """What the packages of a build's release embed."""
+
+    def __init__(self, build: Build) -> None:
+        self._build, self.theirs = build, files_at(build.release, build.place)
+        self._patterns = cache(self._read)
+
+    def takes(self, name: bytes, packages: set[bytes], sources: Collection[bytes]) -> bool:
+        """Whether a file is embedded by one of these sources, in one of these packages above it."""
+        above = (self._patterns(package) for package in packages.intersection([b"", *ancestors(name)]))
+        return any(is_matched(name, found) for each in above for source, found in each.items() if source in sources)
+
+    def _read(self, package: bytes) -> dict[bytes, list[bytes]]:
         """Upstream's Go files in a package, each with the patterns that it embeds."""
-        names = [name for name in self._theirs if name.endswith(b".go") and posixpath.dirname(name) == package]
-        sources = self.build.release.contents({join(self.build.place, name) for name in names})
-        return {name: _embedded_patterns(sources.get(join(self.build.place, name), b"")) for name in names}
+        names = (name for name in self.theirs if name.endswith(b".go") and posixpath.dirname(name) == package)
+        paths = {name: join(self._build.place, name) for name in names}
+        sources = self._build.release.contents(set(paths.values()))
+        return {name: embedded_patterns(package, sources.get(path, b"")) for name, path in paths.items()}
 
 
 def _owner(name: bytes, packages: set[bytes]) -> bytes | None:
@@ -107,8 +118,3 @@ def _is_ignored(source: bytes) -> bool:
     constraints = _CONSTRAINT.findall(source.partition(b"\npackage ")[0])
     alternatives = (text.split(b"||") if kind == b"go:build" else text.split() for kind, text in constraints)
     return any(all(re.search(rb"(?<![!\w])ignore\b", each) for each in terms) for terms in alternatives if terms)
-
-
-def _embedded_patterns(source: bytes) -> list[bytes]:
-    words = (word for line in _EMBED.findall(source) for word in re.findall(rb'"[^"]*"|`[^`]*`|\S+', line))
-    return [word.strip(b'"`').removeprefix(b"all:") for word in words]

@@ -1,110 +1,103 @@
-"""What `go mod vendor` writes of a module in modules.txt, worked out from go.mod files and the copied packages."""
+"""What go writes of a module in modules.txt, worked out from go.mod files and the copied packages."""
 
 from __future__ import annotations
 
-import re
+import posixpath
 from typing import NamedTuple
 
 from ...core.listing import Listing
 from ...core.names import to_bytes, to_text
-from ...core.versions import version_order
 from ...recipes.building import Build
-from .packages import packages_in
-
-_REQUIREMENT = r'(?:require[ \t(]+)?"?([^\s"]+)"?[ \t]+"?(v[^\s")]+)"?[ \t)]*'
+from .modules_txt import Record, in_use, records
+from .packages import Embedding, packages_in
+from .project import GoProject, ModFile
 
 
 class _Stanza(NamedTuple):
-    module: str
-    version: str  # that the project requires; a replacement's comes after it
-    marks: frozenset[str]  # such as "explicit" and "go 1.17"
-    packages: frozenset[bytes]  # by their directories in the module
-    replacements: frozenset[str]
+    """All that modules.txt says of one module."""
+
+    used: Record
+    records: list[Record]
 
     @classmethod
     def of(cls, text: str) -> _Stanza:
-        lines = text.split("\n")
-        module, version, *_ = [*lines[0].split()[1:], "", ""]
-        marks = (mark.strip() for line in lines if line.startswith("## ") for mark in line[3:].split(";"))
-        packages = (line.removeprefix(module).lstrip("/") for line in lines if not line.startswith("#"))
-        return cls(module, version, frozenset(marks), frozenset(map(to_bytes, packages)), _replacements(lines))
+        found = records(text)
+        return cls(next(iter(in_use(found).values()), Record("", None, None, set(), [])), found)
+
+    @property
+    def packages(self) -> set[bytes]:
+        """By their directories in the module."""
+        paths = (path for record in self.records for path in record.packages)
+        return {to_bytes(path.removeprefix(self.used.module).lstrip("/")) for path in paths}
+
+    @property
+    def replacements(self) -> set[str]:
+        return {record.replacement for record in self.records if record.replacement}
+
+    @property
+    def versions(self) -> set[str]:
+        """But for those that are only named to be replaced."""
+        required = (each for each in self.records if each.marks or each.packages or not each.replacement)
+        return {each.version for each in required if each.version}
 
 
-class _Module(NamedTuple):
-    """A go.mod."""
-
-    go: str | None
-    required: dict[str, str]
-    replacements: frozenset[str]
-
-    @classmethod
-    def of(cls, data: bytes) -> _Module:
-        go, required, block = None, {}, ""
-        lines = _without_comments(data)
-        for line in lines:
-            if line.endswith(("(", ")")) and " v" not in line:
-                block = line.removesuffix("(").strip()
-            elif line.startswith(("go ", "go\t")):
-                go = line.split()[1]
-            elif (block == "require" or line.startswith("require")) and (found := re.fullmatch(_REQUIREMENT, line)):
-                required[found[1]] = found[2]
-        return cls(go, required, _replacements(lines))
-
-    def is_at_least(self, go: str) -> bool:
-        return version_order(self.go or "1.11") >= version_order(go)
-
-
-def _without_comments(data: bytes) -> list[str]:
-    return [line.partition("//")[0].strip() for line in to_text(data).splitlines()]
-
-
-def _replacements(lines: list[str]) -> frozenset[str]:
-    return frozenset(_replacement(line) for line in lines if "=>" in line)
-
-
-def _replacement(line: str) -> str:
-    """`MODULE => OTHER [VERSION]`, from a line of either file."""
-    left, _, right = line.replace('"', "").partition("=>")
-    module = re.sub(r"^(#|replace[\s(])[\s(]*", "", left).split()[:1]
-    return " ".join([*module, "=>", *right.rstrip(" )").split()])
-
-
-def objection(before: str, after: str, project_module: bytes | None, build: Build, files: Listing) -> str | None:
+def objection(before: str, after: str, project: GoProject | None, build: Build, files: Listing) -> str | None:
     """Why go would not have written `after`. What the base had wrong already is not held against the branch."""
     old, new = _Stanza.of(before), _Stanza.of(after)
-    if (new.packages ^ packages_in(files)) - (old.packages ^ packages_in(build.recipe.files)):
+    if _mislisted(new, files, build) - (old.packages ^ packages_in(build.recipe.files)):
         return "the packages that it lists are not those that are there"
-    project = _Module.of(project_module) if project_module else None
-    if new.replacements - old.replacements - (project.replacements if project else set()):
+    if any(record.packages for record in new.records if record is not new.used):
+        return "it lists packages under two versions"
+    if new.replacements - old.replacements - _replacements(new.used.module, project):
         return "go.mod has no such replacement"
-    if (old.version, old.marks) == (new.version, new.marks) and not build.is_bump:
+    if (old.versions, old.used.marks) == (new.versions, new.used.marks) and not build.is_bump:
         return None
-    if project and project.required.get(new.module, new.version) != new.version:
-        return f"go.mod requires {project.required[new.module]}"
-    marks = _marks(old, project, build)
-    return None if new.marks == marks else f"go would mark it `{'; '.join(sorted(marks))}`"
+    if project and (unmet := _unmet_requirement(new, project)):
+        return unmet
+    marks = _marks(old, new, project, build)
+    return None if new.used.marks == marks else f"go would mark it `{'; '.join(sorted(marks))}`"
 
 
-def _marks(old: _Stanza, project: _Module | None, build: Build) -> frozenset[str]:
-    """A workspace has no one go.mod, so there the base's stanza tells what go writes."""
+def _mislisted(stanza: _Stanza, files: Listing, build: Build) -> set[bytes]:
+    """A Go file that is merely embedded makes no package."""
+    listed, embedding = stanza.packages, Embedding(build)
+    unlisted = (name for name in files if name.endswith(b".go") and posixpath.dirname(name) not in listed)
+    strays = (name for name in unlisted if not embedding.takes(name, listed, embedding.theirs))
+    return (listed - packages_in(files)) | packages_in(strays)
+
+
+def _replacements(module: str, project: GoProject | None) -> set[str]:
+    return {each.by for each in project.replacements() if each.module == module} if project else set()
+
+
+def _unmet_requirement(stanza: _Stanza, project: GoProject) -> str | None:
+    """In a workspace, what one module depends on may raise the version that another requires."""
+    required = project.versions_required(stanza.used.module)
+    raised = {stanza.used.version} if project.work else set()
+    if required and not (required <= stanza.versions and stanza.versions - raised <= required):
+        return f"go.mod requires {' and '.join(sorted(required))}"
+    return None
+
+
+def _marks(old: _Stanza, new: _Stanza, project: GoProject | None, build: Build) -> set[str]:
+    """Without the project's files, the base's stanza tells what go writes."""
     manifest = build.release.contents({b"go.mod"} & build.release.files.keys())
-    go = _Module.of(manifest.get(b"go.mod", b"")).go
+    go = ModFile.of(to_text(manifest.get(b"go.mod", b""))).go
     if project is None:
-        is_explicit, names_go = "explicit" in old.marks, True
+        is_explicit, names_go = "explicit" in old.used.marks, True
     else:
-        is_explicit, names_go = (
-            project.is_at_least("1.14") and old.module in project.required,
-            project.is_at_least("1.17"),
-        )
+        is_explicit = project.is_at_least("1.14") and new.used.version in project.versions_required(new.used.module)
+        names_go = project.is_at_least("1.17")
     marks = {"explicit": is_explicit, f"go {go}": names_go and go is not None}
-    return frozenset(mark for mark, applies in marks.items() if applies)
+    return {mark for mark, applies in marks.items() if applies}
 
 
-def fits_without_packages(said: str, project_module: bytes | None) -> bool:
-    """Nothing of such a module is compiled, and go checks its line against go.mod."""
-    if not said:
-        return True
-    stanza, project = _Stanza.of(said), _Module.of(project_module or b"")
-    is_required = stanza.version == "=>" or project.required.get(stanza.module) == stanza.version
-    fits = is_required and stanza.replacements <= project.replacements
-    return not stanza.packages and (project_module is None or fits)
+def fits_without_packages(said: str, project: GoProject | None) -> bool:
+    """Nothing of such a module is compiled, and go checks its lines against go.mod."""
+    stanza = _Stanza.of(said)
+    if project is None or stanza.packages:
+        return not stanza.packages
+    module = stanza.used.module
+    return stanza.versions <= project.versions_required(module) and stanza.replacements <= _replacements(
+        module, project
+    )
