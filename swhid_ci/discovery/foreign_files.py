@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from ..core.directories import directories_above, outermost_finder
 from ..core.names import ancestors, display
+from ..lockfile.model import Identity
 from ..project.location import Project
 from ..project.remedies import MOST_NAMED
 from ..recognition import kinds
@@ -15,16 +16,34 @@ from ..recognition.clusters import Cluster, Loose
 from ..recognition.holders import words_of
 from ..recognition.naming import spelled_at
 from ..recognition.notices import Notice
-from ..recognition.spelling import is_like
+from ..recognition.spelling import is_like, plain
 from .finds import Find
 from .weighing import Scales, by_size
 from .well_known import reach_of
+
+_BUNDLES = (
+    "app",
+    "application",
+    "main",
+    "index",
+    "bundle",
+    "vendor",
+    "vendors",
+    "all",
+    "style",
+    "styles",
+    "script",
+    "scripts",
+    "plugins",
+    "libs",
+    "site",
+)
 
 
 def by_banner(scales: Scales, loose: Loose) -> Iterator[Find]:
     for name in sorted(filter(kinds.is_for_the_web, loose.files), key=lambda name: (len(name), name)):
         notice = scales.evidence.notice(name)
-        if name in loose and notice.banner.text and (evidence := _what_its_banner_says(scales, name, notice)):
+        if name in loose and (evidence := _what_its_banner_says(scales, name, notice)):
             cluster = _without_ours(scales, loose.around(name))
             folder = reach_of(scales, cluster)
             yield Find([folder] if folder else cluster.files, evidence, 3, _is_a_release(scales, name, notice))
@@ -49,25 +68,60 @@ def _what_its_banner_says(scales: Scales, name: bytes, notice: Notice) -> str | 
         return None
     if banner.name and (notice.is_minified or notice.has_terms or notice.holders):
         return f"its banner says {display(banner.name)} {display(banner.version or '')}"
-    if scales.holders.are_strangers_to(notice) and notice.has_terms and banner.version:
-        return f"its banner says version {display(banner.version)}, by {display(notice.holders[0])}"
+    is_strangers = scales.holders.are_strangers_to(notice)
+    if (is_strangers or notice.is_minified) and (mention := _mention_of(scales, name)):
+        return f"{display(mention.found_by or '')} names {display(mention.name)}"
+    if is_strangers and notice.has_terms and (banner.version or _has_a_minified_form(scales, name)):
+        return f"its banner is by {display(notice.holders[0])}, with a licence of its own"
     return None
+
+
+def _mention_of(scales: Scales, name: bytes) -> Identity | None:
+    return next((each.identity for each in scales.evidence.descriptions(name) if each.identity.lead), None)
+
+
+def _has_a_minified_form(scales: Scales, name: bytes) -> bool:
+    stem, extension = posixpath.splitext(name)
+    return stem.endswith(b".min") or stem + b".min" + extension in scales.evidence.directory.files
 
 
 def _is_a_release(scales: Scales, name: bytes, notice: Notice) -> bool:
     """A bundle that the project builds starts with the banner of whatever came first in it."""
-    called, is_strangers = spelled_at(scales.evidence, name).name, scales.holders.are_strangers_to(notice)
-    is_named = is_like(called, notice.banner.name or "") or _mentions(notice.banner.text[:300], called)
-    is_signed = is_strangers or (notice.is_minified and notice.has_terms and not notice.holders)
-    is_built_here = kinds.is_generated(name) or _has_its_manifest_above(scales, name, called)
-    return is_named and is_signed and (notice.is_minified or kinds.is_served(name)) and not is_built_here
+    called = spelled_at(scales.evidence, name).name
+    is_shipped = notice.is_minified or kinds.is_served(name)
+    if (
+        called.lower() in _BUNDLES
+        or not is_shipped
+        or kinds.is_generated(name)
+        or _has_its_manifest_above(scales, name, called)
+    ):
+        return False
+    is_unclaimed = notice.is_minified and not notice.holders
+    if _mention_of(scales, name):
+        return is_unclaimed or scales.holders.are_strangers_to(notice)
+    is_signed = scales.holders.are_strangers_to(notice) or (is_unclaimed and notice.has_terms)
+    return is_signed and _is_called_as_it_says(scales, name, notice, called)
+
+
+def _is_called_as_it_says(scales: Scales, name: bytes, notice: Notice, called: str) -> bool:
+    if title := notice.banner.name:
+        return (
+            is_like(called, title)
+            or _abbreviates(plain(called), plain(title))
+            or _mentions(notice.banner.text[:300], called)
+        )
+    return _mentions(scales.evidence.text(name, 1000), called)
+
+
+def _abbreviates(short: str, long: str) -> bool:
+    letters = iter(long)
+    return len(short) > 3 and short[:2] == long[:2] and all(letter in letters for letter in short)
 
 
 def _mentions(text: str, called: str) -> bool:
     """Whether the text has each word of a file's name, as "Notify Bar - jQuery plugin" has of jquery.notifybar."""
     letters, words = "".join(filter(str.isalnum, text.lower())), words_of(called)
-    is_generic = called.lower() in ("app", "main", "index", "bundle", "vendor", "vendors", "all", "style", "script")
-    return bool(words) and not is_generic and all(word in letters for word in words)
+    return bool(words) and all(word in letters for word in words)
 
 
 def _has_its_manifest_above(scales: Scales, name: bytes, called: str) -> bool:
@@ -78,6 +132,7 @@ def _has_its_manifest_above(scales: Scales, name: bytes, called: str) -> bool:
 
 def by_holder(scales: Scales, sources: list[bytes]) -> Iterator[Find]:
     """A folder that is nearly all other people's is suggested whole; elsewhere, each holder's files are."""
+    sources = [name for name in sources if not kinds.is_script(name)]  # autotools leaves its own everywhere
     strangers = [name for name in sources if scales.holders.are_strangers_to(scales.evidence.notice(name))]
     theirs, everyones = _counts_below(strangers), _counts_below(sources)
     whole = outermost_finder(lambda folder: theirs[folder] > 1 and 3 * theirs[folder] >= 2 * everyones[folder])

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import posixpath
-from collections import defaultdict
 from collections.abc import Iterator
 
 from ..core.names import display
 from ..recognition import kinds
 from ..recognition.catalogue import Known
-from ..recognition.clusters import Cluster, has_papers, neighbourhood, own_folder
+from ..recognition.clusters import Cluster, has_papers, neighbourhood, own_folders
 from ..recognition.naming import spelled_at
 from ..recognition.spelling import is_like
 from .finds import Find
@@ -17,22 +16,10 @@ from .weighing import Scales
 
 
 def well_known(scales: Scales, clusters: list[Cluster]) -> Iterator[Find]:
-    for cluster in _side_by_side(scales, clusters):
+    for cluster in clusters:
         known = cluster.known
         if known and not scales.ourselves.are(known):
             yield _find(scales, cluster, known)
-
-
-def _side_by_side(scales: Scales, clusters: list[Cluster]) -> Iterator[Cluster]:
-    """A library's themes or builds in sibling folders are one copy of it."""
-    siblings = defaultdict(list)
-    for cluster in clusters:
-        home = neighbourhood(cluster.files[0])
-        version = cluster.known and cluster.known.version_stated_in(scales.evidence.text(cluster.files[0]))
-        siblings[cluster.known, version, posixpath.dirname(home) or home].append(cluster)
-    for group in siblings.values():
-        is_one = group[2:] and kinds.is_for_the_web(group[0].files[0])
-        yield from [group[0]._replace(files=[name for each in group for name in each.files])] if is_one else group
 
 
 def _find(scales: Scales, cluster: Cluster, known: Known) -> Find:
@@ -59,13 +46,13 @@ def _doubt(scales: Scales, cluster: Cluster, folder: bytes | None) -> str | None
 def reach_of(scales: Scales, cluster: Cluster) -> bytes | None:
     """The folder that is all this library's, if there is one."""
     evidence, main = scales.evidence, cluster.files[0]
-    named = own_folder(evidence, cluster)
-    if named and not _has_other_code(scales, cluster, named):
-        return named
+    named = own_folders(evidence, cluster)
+    if whole := next((each for each in named if not _has_other_code(scales, cluster, each)), None):
+        return whole
     if (home := _common_folder(cluster.files)) and _is_all_it_holds(scales, cluster, home):
         return home
     is_a_tree = cluster.known is not None and cluster.known.files is None
-    release = neighbourhood(named or main)
+    release = neighbourhood(named[0] if named else main)
     is_a_release = is_a_tree and any(map(kinds.is_licence, evidence.children(release)))
     return release if release and is_a_release and _is_all_strangers(scales, release) else None
 
@@ -101,9 +88,14 @@ def _common_folder(files: list[bytes]) -> bytes:
 def _is_all_it_holds(scales: Scales, cluster: Cluster, folder: bytes) -> bool:
     """A folder for a theme or an application will get files of the project's, so its name or its papers must agree."""
     evidence, files = scales.evidence, set(cluster.files)
-    rest = [name for name in evidence.files_at(folder) if name not in files and not kinds.is_scaffolding(name)]
+    could_be_ours = kinds.is_source if cluster.known and not kinds.is_served(cluster.files[0]) else _is_content
+    rest = [name for name in evidence.files_at(folder) if name not in files and could_be_ours(name)]
     if not rest:
         return bool(cluster.files[1:]) or has_papers(evidence, folder)
     is_alike = cluster.known is not None and is_like(spelled_at(evidence, folder).name, cluster.known.name)
     is_a_release = any(map(kinds.is_licence, evidence.children(folder))) and _is_all_strangers(scales, folder)
     return is_alike and is_a_release
+
+
+def _is_content(name: bytes) -> bool:
+    return not kinds.is_scaffolding(name)

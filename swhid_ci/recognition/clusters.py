@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import posixpath
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import NamedTuple
 
+from ..core.names import ancestors
 from .catalogue import Known
 from .evidence import Evidence
 from .kinds import is_for_the_web, is_layout, is_licence, is_paper, is_source
@@ -25,6 +27,22 @@ def neighbourhood(name: bytes) -> bytes:
     while folder and is_layout(folder):
         folder = posixpath.dirname(folder)
     return folder
+
+
+class _Spot(NamedTuple):
+    known: Known
+    version: str | None
+    home: bytes
+
+
+def _side_by_side(telling: dict[_Spot, list[bytes]]) -> Iterator[tuple[Known, list[bytes]]]:
+    """A release's themes or builds, in several sibling folders, are one copy of it."""
+    siblings = defaultdict(list)
+    for spot, names in telling.items():
+        siblings[spot._replace(home=posixpath.dirname(spot.home))].append(names)
+    for spot, groups in siblings.items():
+        is_one = spot.version is not None and len(groups) > 2
+        yield from [(spot.known, list(chain(*groups)))] if is_one else ((spot.known, names) for names in groups)
 
 
 class Loose:
@@ -53,11 +71,11 @@ class Loose:
 
     def well_known(self) -> list[Cluster]:
         """Two releases of one library may lie side by side."""
-        telling = defaultdict(list)
+        telling: dict[_Spot, list[bytes]] = defaultdict(list)
         for name in self._free:
             if known := self._evidence.known(name):
-                telling[known, neighbourhood(name), self._release_of(name, known)].append(name)
-        clusters = [Cluster(self.take(sorted(names, key=len)), key[0]) for key, names in telling.items()]
+                telling[_Spot(known, self._release_of(name, known), neighbourhood(name))].append(name)
+        clusters = [Cluster(self.take(sorted(names, key=len)), known) for known, names in _side_by_side(telling)]
         return [each._replace(files=each.files + self.take(self._rest_of(each))) for each in clusters]
 
     def around(self, main: bytes) -> Cluster:
@@ -100,7 +118,12 @@ class Loose:
 
     def _is_of_a_kind(self, name: bytes, main: bytes) -> bool:
         """A page, a picture or a module in another language may be called after a library too."""
-        if is_licence(name) or name.endswith((b".map", b".pyi", b".d.ts")):
+        if name.endswith(b".map"):
+            return _without_min(name.removesuffix(b".map")) in (
+                _without_min(main),
+                _without_min(main).rpartition(b".")[0],
+            )
+        if is_licence(name) or name.endswith((b".pyi", b".d.ts")):
             return True
         return _language(name) == _language(main) and (is_source(name) or not is_source(main))
 
@@ -115,6 +138,10 @@ class Loose:
         return whole
 
 
+def _without_min(name: bytes) -> bytes:
+    return name.replace(b".min", b"")
+
+
 def _language(name: bytes) -> bytes:
     extension = posixpath.splitext(name)[1].lower()
     if is_for_the_web(name):
@@ -126,18 +153,21 @@ def _language(name: bytes) -> bytes:
     )
 
 
-def own_folder(evidence: Evidence, cluster: Cluster, top: bytes = b"") -> bytes | None:
-    """The outermost folder below `top` that is called after the library, with nothing but its layout in between."""
+def own_folders(evidence: Evidence, cluster: Cluster, top: bytes = b"") -> list[bytes]:
+    """Those below `top` that are called after the library, with nothing but its layout in between. Outermost first."""
     known, main = cluster.known, cluster.files[0]
-    found, folder = None, posixpath.dirname(main)
-    while len(folder) > len(top):
+    found: list[bytes] = []
+    for folder in reversed([each for each in ancestors(main) if len(each) > len(top)]):
         called = spelled_at(evidence, folder).name
         if known.is_called(called) if known else is_same_name(called, spelled_at(evidence, main).name):
-            found = folder
+            found.insert(0, folder)
         elif not (is_layout(folder) or (known and _is_in_its_layout(known, called))):
             break
-        folder = posixpath.dirname(folder)
     return found
+
+
+def own_folder(evidence: Evidence, cluster: Cluster, top: bytes = b"") -> bytes | None:
+    return next(iter(own_folders(evidence, cluster, top)), None)
 
 
 def _is_in_its_layout(known: Known, folder_name: str) -> bool:

@@ -15,6 +15,7 @@ from ..lockfile.syntax import encoding_of
 from ..manifests.ecosystem import Description, ecosystems
 from ..manifests.model import Directory
 from .catalogue import MARK_WITHIN, VERSION_WITHIN, Known, told_by
+from .kinds import is_for_the_web
 from .notices import END, Notice, notice_in
 
 
@@ -56,7 +57,12 @@ class Evidence:
         """The library of which this is a telling file."""
         rivals = told_by(self.full_path(name))
         text = self.text(name, MARK_WITHIN) if rivals else ""
-        return next((known for known in rivals if known.is_marked_in(text)), None)
+        marked = next((known for known in rivals if known.is_marked_in(text)), None)
+        if marked or not rivals or not is_for_the_web(self.full_path(name)):
+            return marked
+        # A release that the catalogue has not seen may word its banner otherwise.
+        named = [known for known in rivals if known.is_called(self.notice(name).banner.name or "")]
+        return named[0] if len(named) == 1 else None
 
     def _descriptions(self, place: bytes) -> list[Description]:
         return list(filter(None, (each.describe(self.directory, place) for each in ecosystems())))

@@ -5,50 +5,87 @@ from __future__ import annotations
 import posixpath
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 from ..core.names import to_text
 from ..lockfile.model import Identity
 from ..manifests.leads import git_lead
 from . import versions
-from .catalogue import Known
+from .catalogue import Known, catalogue
 from .evidence import Evidence
 from .kinds import is_for_the_web, is_layout, is_readme, is_sideline, is_source
-from .spelling import Spelled, in_file_name, in_folder_name, is_like, is_same_name
+from .spelling import Spelled, in_file_name, in_folder_name, is_like, is_same_name, plain
 
 FOLDER, FILE = "folder", "file"  # what the lock says found a copy that no manifest names
 _ADDRESS = re.compile(r"(?:(?:git\+)?(?:https?|git|ssh)://|git@)[\w.@:/~+%-]{5,200}")
-_LONGEST = 100  # characters of a stranger's name or version
+_LONGEST_VERSION = 100
 
 
 def identify(evidence: Evidence, paths: Sequence[bytes], files: list[bytes], noted: Identity | None = None) -> Identity:
     """Of the library with these paths and files. `noted` is what a note about it says, which may lag behind."""
     spelled = spelled_at(evidence, paths[0])
     known = catalogued(evidence, paths, files, noted.name if noted else spelled.name)
-    described = evidence.descriptions(paths[0])
-    own = [each.identity for each in described if each.is_the_copys_own]
-    mentions = [each.identity for each in described if not each.is_the_copys_own]
+    said = _Said.of(evidence, paths[0], noted, known)
     by_name = Identity(_name_by_banner(evidence, paths[0], spelled), stated_version=spelled.version)
-    # The more that a source knows of this very copy, the earlier it stands.
-    with_a_ref = [each for each in mentions if each.lead_ref]
-    sources = [*filter(None, [noted]), *_as_identities(known), *own, *mentions, by_name]
-    name, lead = (
-        sources[0].name,
-        next((each for each in [*filter(None, [noted]), *with_a_ref, *sources] if each.lead), None),
-    )
-    stated = _in_its_files(evidence, known, [name, spelled.name], files) or _first_version(
-        [*own, *filter(None, [noted]), by_name, *mentions]
+    name = _first(each.name for each in said.on_its_name) or by_name.name
+    guide = next((each for each in said.on_its_home if each.lead), None)
+    stated = _in_its_files(evidence, known, [name, spelled.name], files) or _first(
+        each.stated_version for each in (*said.own, *said.notes, by_name, *said.mentions)
     )
     return Identity(
-        name if len(name) <= 2 * _LONGEST else spelled.name,
-        license=next(filter(None, (each.license for each in [*own, *sources])), None),
-        supplier=next(filter(None, (each.supplier for each in sources)), None),
+        name,
+        license=_first(each.license for each in (*said.own, *said.on_its_home)),
+        supplier=_first(each.supplier for each in said.on_its_home),
         found_by=noted.found_by if noted else FOLDER if evidence.is_folder(paths[0]) else FILE,
-        stated_version=stated[:_LONGEST] if stated else None,
-        lead=lead.lead if lead else _address_in_its_files(evidence, name, paths[0], files),
-        lead_ref=lead.lead_ref if lead else None,
-        cpe=next(filter(None, (each.cpe for each in sources)), None),
+        stated_version=stated and stated[:_LONGEST_VERSION],
+        lead=guide.lead if guide else _address_in_its_files(evidence, name, paths[0], files),
+        lead_ref=guide.lead_ref if guide else None,
+        cpe=_first(each.cpe for each in said.on_its_home),
     )
+
+
+class _Said(NamedTuple):
+    """What others than its source say of a copy."""
+
+    notes: list[Identity]
+    catalogue: list[Identity]
+    own: list[Identity]  # its own manifests
+    mentions: list[Identity]  # the project's manifests
+    exact: list[Identity]  # those of them that leave no doubt which package they mean
+
+    @classmethod
+    def of(cls, evidence: Evidence, place: bytes, noted: Identity | None, known: Known | None) -> _Said:
+        described, called = evidence.descriptions(place), evidence.directory.name_of(place)
+        mentions = [each.identity for each in described if not each.is_the_copys_own]
+        return cls(
+            [noted] if noted else [],
+            [Identity(known.name, license=known.license, lead=known.home, cpe=known.cpe)] if known else [],
+            [each.identity for each in described if each.is_the_copys_own],
+            mentions,
+            [each for each in mentions if each.lead_ref or each.name == called],
+        )
+
+    @property
+    def on_its_name(self) -> list[Identity]:
+        """A package's name tells it from the library's other packages. A note's is often a title, or a nickname."""
+        packages = [each for each in self.exact if (each.lead or "").startswith("pkg:")]
+        return [*packages, *self.catalogue, *map(_called_as_its_repository, self.notes), *self.own, *self.mentions]
+
+    @property
+    def on_its_home(self) -> list[Identity]:
+        """The more that a source knows of this very copy, the earlier it stands."""
+        return [*self.notes, *self.exact, *self.catalogue, *self.own, *self.mentions]
+
+
+def _called_as_its_repository(noted: Identity) -> Identity:
+    repository = posixpath.basename(noted.lead or "")
+    is_adorned = is_like(repository, noted.name) and len(plain(repository)) < len(plain(noted.name))
+    return noted._replace(name=repository) if is_adorned else noted
+
+
+def _first(values: Iterable[str | None]) -> str | None:
+    return next(filter(None, values), None)
 
 
 def spelled_at(evidence: Evidence, path: bytes) -> Spelled:
@@ -64,8 +101,18 @@ def catalogued(evidence: Evidence, paths: Sequence[bytes], files: list[bytes], c
         return namesake
     if not evidence.is_folder(paths[0]):
         return next(iter(rivals), None)
+    if not rivals:
+        return _by_its_banners(evidence, files, called)
     at_the_top = {known for name, known in telling.items() if _is_at_the_top(name[len(paths[0]) :].lstrip(b"/"), known)}
     return next((each for each in rivals if each in at_the_top and _is_most_of(evidence, each, paths[0], files)), None)
+
+
+def _by_its_banners(evidence: Evidence, files: list[bytes], called: str) -> Known | None:
+    """Some of a library's modules, copied without its main file."""
+    namesakes = [known for known in catalogue() if known.is_called(called)]
+    scripts = list(filter(is_for_the_web, files)) if len(namesakes) == 1 else []
+    titles = ((evidence.notice(name).banner.name or "").partition(" ")[0] for name in scripts)
+    return namesakes[0] if scripts and all(map(namesakes[0].is_called, titles)) else None
 
 
 def _is_at_the_top(path: bytes, known: Known) -> bool:
@@ -93,10 +140,6 @@ def _is_most_of(evidence: Evidence, known: Known, folder: bytes, files: list[byt
     return known.files is None or 2 * len(others) <= len(sources) or is_like(called, known.name)
 
 
-def _as_identities(known: Known | None) -> list[Identity]:
-    return [Identity(known.name, license=known.license, lead=known.home, cpe=known.cpe)] if known else []
-
-
 def _name_by_banner(evidence: Evidence, path: bytes, spelled: Spelled) -> str:
     """A script's file may be called anything, but a banner of several words is a title."""
     if evidence.is_folder(path) or not is_for_the_web(evidence.full_path(path)):
@@ -111,10 +154,6 @@ def _in_its_files(evidence: Evidence, known: Known | None, names: list[str], fil
     if known and known.files == () and files[1:]:  # a collection
         return None
     return next(filter(None, (versions.in_its_source(evidence, name, files) for name in dict.fromkeys(names))), None)
-
-
-def _first_version(sources: list[Identity]) -> str | None:
-    return next(filter(None, (each.stated_version for each in sources)), None)
 
 
 def _address_in_its_files(evidence: Evidence, library: str, path: bytes, files: list[bytes]) -> str | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import posixpath
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -18,7 +19,16 @@ from .naming import catalogued, spelled_at
 Paths = tuple[bytes, ...]  # of one library, its main one first
 
 _NO_LIBRARIES = (b"bin", b"__pycache__", b"patches", b"licenses", b"LICENSES", b"cmake", b"packagefiles")
-_LICENCES = (b"LICENSE", b"LICENSE.txt", b"LICENSE.md", b"LICENCE", b"COPYING")
+_AT_THE_TOP = (
+    b"LICENSE",
+    b"LICENSE.txt",
+    b"LICENSE.md",
+    b"LICENCE",
+    b"COPYING",
+    b"BUILD.gn",
+    b"BUILD",
+    b"CMakeLists.txt",
+)
 _MOST_GLUE = 12  # files with which a project wraps a library that it does not carry
 
 
@@ -130,8 +140,8 @@ class VendorFolder:
 
     @cached_property
     def _holders(self) -> Holders:
-        """The first in each of the project's licences; later ones are often of what it carries."""
+        """The first in each file at the top of the project that has a notice; later ones are often of what it carries."""
         directory = self._evidence.directory
-        at_the_top = (name for name in _LICENCES if not directory.path and name in directory.files)
-        licences = [*at_the_top, *(name for each in _LICENCES for name in directory.above(b"", each)[-1:])]
-        return Holders(holder for name in licences for holder in self._evidence.notice(name).holders[:1])
+        names = [name for each in _AT_THE_TOP for name in directory.above(b"", each)[-1:]]
+        project = os.fsdecode(os.path.basename(directory.contents.project.root))
+        return Holders((holder for name in names for holder in self._evidence.notice(name).holders[:1]), [project])

@@ -29,7 +29,7 @@ _TUPLE = re.compile(
 _IN_A_BUILD_FILE = re.compile(
     rf"(?im)^[ \t]*(?:project[ \t]*\([^)]{{0,200}}?\bversion[\s:']+|AC_INIT\([^,)]{{1,80}},\s*\[?)({VERSION})"
 )
-_SAYS_ITS_VERSION = re.compile(r"(?i)_*(?:.*[_-])?(?:version|about|init)_*")
+_SAYS_ITS_VERSION = re.compile(r"(?i)_*(?:.*[_-])?(?:version|about|init|metadata|info)_*")
 
 
 def as_catalogued(evidence: Evidence, known: Known, files: list[bytes]) -> str | None:
@@ -50,7 +50,7 @@ def in_its_source(evidence: Evidence, library: str, files: list[bytes]) -> str |
         text = evidence.text(name)
         if version := next(filter(None, (way(text, library) for way in ways)), None):
             return version
-    return _in_banners(evidence, library, main) or _in_a_file_of_its_own(evidence, files)
+    return _in_banners(evidence, library, main, files) or _in_a_file_of_its_own(evidence, files)
 
 
 def _shallowest(files: list[bytes]) -> list[bytes]:
@@ -104,10 +104,15 @@ def _in_a_constant(text: str, library: str) -> str | None:
     return ".".join(filter(None, numbers.groups())) if numbers else None
 
 
-def _in_banners(evidence: Evidence, library: str, main: list[bytes]) -> str | None:
-    banners = (evidence.notice(name).banner for name in main)
-    own = (each for each in banners if each.name is None or len(main) == 1 or is_like(each.name, library))
-    return next((each.version for each in own if each.version), None)
+def _in_banners(evidence: Evidence, library: str, main: list[bytes], files: list[bytes]) -> str | None:
+    """A banner counts in a main file, or in any script if it has the library's name."""
+    scripts = _shallowest([name for name in files if is_for_the_web(name) and name not in main])
+    for name in (*main, *scripts):
+        banner = evidence.notice(name).banner
+        is_its_own = is_like(banner.name, library) or files == [name] if banner.name else name in main
+        if banner.version and is_its_own:
+            return banner.version
+    return None
 
 
 def _in_a_file_of_its_own(evidence: Evidence, files: list[bytes]) -> str | None:
