@@ -11,7 +11,7 @@ from ..errors import SwhidError
 from ..files.programs import own_program
 from ..operations.init import Leftovers, lock_what_is_found
 from ..project.edit import Edit, editing
-from ..project.location import LOCK_NAME, Project
+from ..project.location import LOCK_NAME, Project, find_lock
 from ..project.remedies import Commands
 from ..project.selection import select
 from .console import say, show_edit, warn
@@ -36,34 +36,50 @@ repos:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--lock", metavar="FILE", help="the lock to create (default: swhid.lock here)")
+    parser.add_argument("--update", action="store_true", help="add new finds and leads to the lock that there is")
     parser.add_argument(
         "--dry-run", action="store_true", help="say what would be locked, or what a lock does not cover"
     )
 
 
 def run(arguments: argparse.Namespace) -> int:
-    is_dry = arguments.dry_run
-    with editing(os.fsencode(arguments.lock or LOCK_NAME), fresh=not is_dry, dry_run=is_dry) as edit:
+    is_dry, is_update = arguments.dry_run, arguments.update
+    with editing(_lock_path(arguments), fresh=not (is_dry or is_update), dry_run=is_dry) as edit:
         had_lock = bool(edit.lock)
         leftovers = lock_what_is_found(edit)
         if not (edit.lock or is_dry):
             _show(leftovers, Commands(edit.project))
             raise SwhidError(_NOTHING_FOUND)
-    commands = Commands(edit.project)
-    if is_dry:
+    if is_dry or (had_lock and not edit.lines):
         _show_plan(edit, had_lock)
     else:
         show_edit(edit)
-        if any(copy.identity.purl or copy.identity.origin for copy in select(edit.lock, (), edit.project).copies()):
-            say("", f"To prove that the libraries are upstream's: {commands.ours('prove')}")
-        say(*_NEXT_STEPS.format(entry=json.dumps(_hook_command(edit.project))).split("\n"))
-    _show(leftovers, commands)
+        _show_next_steps(edit, had_lock)
+    _show(leftovers, Commands(edit.project))
     return 0
+
+
+def _lock_path(arguments: argparse.Namespace) -> bytes:
+    """An update is of the nearest lock, as every other command takes it."""
+    if arguments.lock:
+        return os.fsencode(arguments.lock)
+    return (find_lock() if arguments.update else None) or LOCK_NAME
+
+
+def _show_next_steps(edit: Edit, had_lock: bool) -> None:
+    commands = Commands(edit.project)
+    identities = [copy.identity for copy in select(edit.lock, (), edit.project).copies() if not copy.proof]
+    say("", f"To see what the libraries say that they are: {commands.ours('list')}")
+    if any(identity.purl or identity.origin for identity in identities):
+        say(f"To prove that the libraries are upstream's: {commands.ours('prove')}")
+    if not had_lock:
+        say(*_NEXT_STEPS.format(entry=json.dumps(_hook_command(edit.project))).split("\n"))
 
 
 def _show_plan(edit: Edit, had_lock: bool) -> None:
     for line in edit.lines:
-        say(re.sub("^(locked|pinned)", "not covered:" if had_lock else "would lock", line))
+        line = re.sub("^(locked|pinned)", "not covered:" if had_lock else "would lock", line)
+        say(re.sub("^named", "would name", line))
     for warning in edit.warnings:
         warn(warning)
     if not edit.lines:

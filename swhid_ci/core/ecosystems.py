@@ -47,7 +47,7 @@ TABLE = (
     Row("composer", ("composer",), since=3),
     Row("bundler", ("bundler",), since=3),
     Row("cocoapods", ("cocoapods",), since=3),
-    Row("subtree", ("subtree",), pins=False),
+    Row("subtree.ecosystem", ("subtree",), pins=False),
     Row("dfetch", ("dfetch",), pins=False, since=3),
     Row("mozilla", ("moz.yaml",), pins=False, since=3),
     Row("chromium", ("readme",), pins=False, since=3),

@@ -92,15 +92,19 @@ def _is_a_release(scales: Scales, name: bytes, notice: Notice) -> bool:
     if (
         called.lower() in _BUNDLES
         or not is_shipped
-        or kinds.is_generated(name)
+        or scales.is_generated(name)
         or _has_its_manifest_above(scales, name, called)
     ):
         return False
     is_unclaimed = notice.is_minified and not notice.holders
     if _mention_of(scales, name):
         return is_unclaimed or scales.holders.are_strangers_to(notice)
-    is_signed = scales.holders.are_strangers_to(notice) or (is_unclaimed and notice.has_terms)
+    is_signed = scales.holders.are_strangers_to(notice) or (is_unclaimed and notice.has_terms and not _is_a_build(name))
     return is_signed and _is_called_as_it_says(scales, name, notice, called)
+
+
+def _is_a_build(name: bytes) -> bool:
+    return not {b"build", b"dist"}.isdisjoint(name.split(b"/"))
 
 
 def _is_called_as_it_says(scales: Scales, name: bytes, notice: Notice, called: str) -> bool:

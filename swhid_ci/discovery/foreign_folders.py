@@ -94,7 +94,7 @@ def _by_manifest(scales: Scales, folder: bytes) -> Find | None:
     identity = description.identity
     evidence = f"{display(identity.found_by or '')} says that it is {display(identity.name)}"
     is_placed = _is_among_libraries(folder) or kinds.is_served(folder) or not description.is_the_copys_own
-    return Find([folder], evidence, 3, is_placed and not kinds.is_generated(folder))
+    return Find([folder], evidence, 3, is_placed and not scales.is_generated(folder))
 
 
 def _is_borne_out(scales: Scales, folder: bytes, description: Description, census: Census) -> bool:

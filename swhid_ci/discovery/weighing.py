@@ -38,6 +38,9 @@ class Scales(NamedTuple):
         ours = [name for name in sources if self.holders.own(notices[name])]
         return Census(sources, ours, [name for name in sources if self.holders.are_strangers_to(notices[name])])
 
+    def is_generated(self, path: bytes) -> bool:
+        return kinds.is_generated(path, self.evidence.directory.children[path.rpartition(b"/")[0]])
+
     def holder_of(self, name: bytes) -> str:
         return self.evidence.notice(name).holders[0]
 

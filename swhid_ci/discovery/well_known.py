@@ -35,7 +35,7 @@ def _doubt(scales: Scales, cluster: Cluster, folder: bytes | None) -> str | None
     main = cluster.files[0]
     if folder is None and cluster.known and cluster.known.files is None:
         return "it has no folder to itself"
-    if kinds.is_generated(main):
+    if scales.is_generated(main):
         return "a tool may have put it there"
     first_holder = scales.evidence.notice(main).holders[:1]
     if not neighbourhood(folder or main) and any(map(scales.holders.is_owner, first_holder)):

@@ -19,6 +19,7 @@ from ..recognition.evidence import Evidence
 from ..recognition.kinds import is_scaffolding
 from ..recognition.naming import identify
 from ..repositories.mint import pin_repository
+from .leads import bring_leads
 from .lock import add_paths, requests_for
 
 
@@ -34,6 +35,7 @@ def lock_what_is_found(edit: Edit) -> Leftovers:
         copies = [find.paths for find in found.copies if not any(map(known.overlaps, find.paths))]
         copies += [[child] for child in _children_left(edit, found) if child not in known]
         identities = dict(each for paths in copies for each in _identities(found.evidence, paths))
+    bring_leads(edit, found.directories)
     add_paths(edit, [path for path in found.directories if not known.overlaps(path)], split=True)
     _add_copies(edit, identities)
     for path in found.repositories:

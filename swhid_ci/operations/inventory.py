@@ -47,9 +47,8 @@ class Item(NamedTuple):
 
 def inventory(lock: Lock) -> Iterator[Item]:
     libraries: dict[object, list[Item]] = defaultdict(list)
-    for path, entry in sorted(lock.paths.items()):
-        for item in map(item_of, copies_in(path, entry)):
-            libraries[_library_of(item)].append(item)
+    for item in map(item_of, _each_copy_once(lock)):
+        libraries[_library_of(item)].append(item)
     yield from map(_as_one, libraries.values())
     for path, pin in sorted(lock.repositories.items()):
         yield _repository_item(path, pin)
@@ -57,6 +56,18 @@ def inventory(lock: Lock) -> Iterator[Item]:
         for version, platforms in sorted(package.versions.items()):
             identity = Identity(name, version, _package_purl(name, version, package.url))
             yield Item(f"package:{name}@{version}", identity, name, [], sorted(set(platforms.values())))
+
+
+def _each_copy_once(lock: Lock) -> Iterator[Copy]:
+    """A library may have an entry of its own, and be a component of the entry around it. The better known one counts."""
+    copies = [copy for path, entry in sorted(lock.paths.items()) for copy in copies_in(path, entry)]
+    best = {copy.place: copy.entry for copy in sorted(copies, key=_how_well_known)}
+    return (copy for copy in copies if best[copy.place] == copy.entry)
+
+
+def _how_well_known(copy: Copy) -> tuple[bool, ...]:
+    identity = copy.identity
+    return copy.proof is not None, bool(identity.by_hand), bool(identity.shown_version), identity.found_by is not None
 
 
 def _library_of(item: Item) -> object:

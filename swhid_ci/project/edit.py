@@ -74,7 +74,9 @@ def editing(
     project = Project.of_lock(lock_path)
     with lock_on_disk.sole_writer(project.root):
         if fresh and os.path.lexists(project.lock_path):
-            raise SwhidError(f"{project.lock_label} already exists; extend it with `swhid-ci add PATH`")
+            raise SwhidError(
+                f"{project.lock_label} already exists; extend it with `swhid-ci init --update` or `swhid-ci add PATH`"
+            )
         edit = Edit(project, repair, staged)
         yield edit
         edit.changed = lock_on_disk.save(project, edit.lock, dry_run)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import posixpath
 import re
+from collections.abc import Collection
 
 from ..manifests.model import LICENCE_FILE
 
@@ -45,6 +46,7 @@ _WEB_ROOT = _words(
 _SOURCE_ROOT = _words(r"java kotlin scala internal pkg app apps services?")
 _SIDELINE = _words(r"tests? testing examples? samples? demos? docs? bench(marks?)? fuzz(ers?|ing)? tools contrib")
 _GENERATED = _words(r"_static _site _build html(cov)? javadocs? api-?docs? doxygen coverage lcov-report site-packages")
+_GENERATORS_MARKS = (b"doxygen.css", b"dynsections.js", b"doctools.js", b"searchindex.js", b"coverage_html.js")
 _APPLICATION = _words(r"views controllers? models? pages components routes templates lang locales? features screens")
 
 
@@ -135,6 +137,6 @@ def is_sideline(path: bytes) -> bool:
     return _is_below(_SIDELINE, path)
 
 
-def is_generated(path: bytes) -> bool:
+def is_generated(path: bytes, neighbours: Collection[bytes]) -> bool:
     """Where a documentation or coverage tool puts its own copies, and replaces them unasked."""
-    return _is_below(_GENERATED, path)
+    return _is_below(_GENERATED, path) or any(mark in neighbours for mark in _GENERATORS_MARKS)

@@ -1,0 +1,1 @@
+"""Folders that `git subtree` imported. Its trailers give a commit, but no address."""

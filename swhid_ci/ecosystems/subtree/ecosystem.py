@@ -1,0 +1,85 @@
+"""git subtree's answers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from ...core.identifiers import Swhid
+from ...core.listing import Listing, below
+from ...core.names import is_within, to_text
+from ...git.repository import Repository
+from ...lockfile.model import Component, Identity, why_unfit
+from ...manifests.ecosystem import Ecosystem, Place
+from ...manifests.model import Directory, Library
+from ...project.location import Project
+from ...project.worktree import WorkTree
+from .history import Import, files_of, last_imports, pulled_since
+
+
+class Subtree(Ecosystem):
+    reads_history = True
+
+    def places(self, project: Directory) -> Iterator[Place]:
+        whole = project.contents.project
+        for repository, path, imported in _imports(whole, b""):
+            if _is_mostly(WorkTree(whole, [path]).recorded(path), files_of(repository, imported.theirs)):
+                yield Place(path, is_one_library=True)
+
+    def libraries(self, directory: Directory) -> Iterator[Library]:
+        for repository, path, imported in _imports(directory.contents.project, directory.path):
+            if directory.has(folder := path.removeprefix(directory.path).lstrip(b"/")):
+                name = directory.name_of(folder)
+                key = to_text(folder) or name
+                locked = directory.locked.get(key)
+                commit = _commit(repository, imported, below(directory.files, folder), locked)
+                identity = Identity(name, commit, origin=_origin(locked, commit), commit=commit, found_by="subtree")
+                yield Library(key, identity, (folder,))
+
+
+def _imports(project: Project, within: bytes) -> Iterator[tuple[Repository, bytes, Import]]:
+    """Each with its path from the lock's directory."""
+    if (repository := project.repository) is None:
+        return
+    for in_git, imported in sorted(last_imports(repository).items()):
+        path = in_git.removeprefix(project.prefix).lstrip(b"/")
+        if is_within(in_git, project.prefix) and is_within(path, within) and not why_unfit(path):
+            yield repository, path, pulled_since(repository, in_git, imported)
+
+
+def _commit(repository: Repository, imported: Import, files: Listing, locked: Component | None) -> str | None:
+    """A trailer goes stale when a later pull is squash-merged, or the copy is replaced by hand. The content decides."""
+    if locked and locked.files and (locked.identity.commit or locked.proof):
+        as_locked, as_imported = below(locked.files, locked.base), files_of(repository, imported.ours)
+        if _distance(files, as_locked) <= _distance(files, as_imported) and _is_mostly(files, as_locked):
+            return locked.identity.commit
+    return (
+        imported.split
+        if _is_mostly(files, files_of(repository, imported.theirs)) or _is_as(repository, imported, files)
+        else None
+    )
+
+
+def _is_as(repository: Repository, imported: Import, files: Listing) -> bool:
+    """However many of them have local patches."""
+    return files == files_of(repository, imported.ours)
+
+
+def _distance(one: Listing, other: Listing) -> int:
+    return sum(one.get(name) != other.get(name) for name in one.keys() | other.keys())
+
+
+def _is_mostly(files: Listing, theirs: Listing) -> bool:
+    return bool(files) and 2 * len(files.items() & theirs.items()) >= len(files)
+
+
+def _origin(locked: Component | None, commit: str | None) -> str | None:
+    """A pull ends the proof, and the next is made against the same repository."""
+    if locked is None:
+        return None
+    if locked.proof is None or commit == locked.identity.commit:
+        return locked.identity.origin
+    proven = Swhid.parse(locked.proof.swhid)
+    return proven.origin if commit and proven.anchor and proven.anchor.object_type != "dir" else None
+
+
+ECOSYSTEM = Subtree()

@@ -1,0 +1,76 @@
+"""`init --update`: brings names and leads to the entries that a lock has, and changes nothing that they hold."""
+
+from __future__ import annotations
+
+from ..core.names import display
+from ..errors import SwhidError
+from ..lockfile.copies import copies_in
+from ..lockfile.model import Identity, PathEntry
+from ..manifests.licences import from_files
+from ..manifests.model import Directory
+from ..manifests.stanzas import locked_digests
+from ..paths.mint import Minter, Request
+from ..paths.proofs import with_proofs
+from ..project.contents import contents_of
+from ..project.edit import Edit
+from ..project.remedies import Commands
+from ..recognition import kinds
+from ..recognition.evidence import Evidence
+from ..recognition.naming import identify
+
+
+def bring_leads(edit: Edit, holders: list[bytes]) -> None:
+    """`holders` are the directories that were found to hold libraries."""
+    for path, old in sorted(edit.lock.paths.items()):
+        if old.proof is not None or (new := _read_afresh(edit, path, old)) is None:
+            continue
+        if not old.split and (path in holders or kinds.is_often_for_vendoring(path)):
+            command = Commands(edit.project).ours("add", "--components", names=[Commands(edit.project).here(path)])
+            edit.warnings.append(f"{display(path)} is locked whole; `{command}` lists the libraries in it")
+            continue
+        new = with_proofs(path, new, [old], None) if old.split else old._replace(identity=_identified(edit, path, old))
+        edit.lock.paths[path] = new
+        edit.lines += _news(path, old, new)
+
+
+def _read_afresh(edit: Edit, path: bytes, old: PathEntry) -> PathEntry | None:
+    """None for an entry that has drifted: to accept that is for `lock` or `prove`."""
+    try:
+        new = Minter(edit, {path: Request.like(old)._replace(afresh=True)}).drafts([path])[path].entry
+    except SwhidError:
+        new = None
+    if new is None or _guarded(new) != _guarded(old):
+        edit.warnings.append(f"{display(path)} is not as locked, so it was left alone; see `swhid-ci verify`")
+        return None
+    return new
+
+
+def _guarded(entry: PathEntry) -> object:
+    return entry.swhid, entry.files, {name: locked_digests(entry, name) for name in entry.manifests}
+
+
+def _identified(edit: Edit, path: bytes, entry: PathEntry) -> Identity | None:
+    """Of a whole entry. What the lock says of it stays, and so does its name unless there is something to add."""
+    old = entry.identity
+    if entry.files is None or entry.needs_format_3:
+        return old
+    with contents_of(edit.project) as contents:
+        directory = Directory(contents, path, entry.files, edit.warnings)
+        found = identify(Evidence(directory), [b""], sorted(entry.files))
+        if found == found.in_format_2:
+            return old
+        found = found._replace(license=from_files(directory, [b""]) or found.license)
+    if old is None:
+        return found
+    added = old._replace(stated_version=found.stated_version, lead=found.lead, lead_ref=found.lead_ref, cpe=found.cpe)
+    return added._replace(found_by=old.found_by or found.found_by)
+
+
+def _news(path: bytes, old: PathEntry, new: PathEntry) -> list[str]:
+    before = {copy.place: copy.identity for copy in copies_in(path, old)}
+    learnt = (copy for copy in copies_in(path, new) if before.get(copy.place) != copy.identity)
+    return [f"named {display(copy.place)}: {described(copy.identity)}" for copy in learnt]
+
+
+def described(identity: Identity) -> str:
+    return display(identity.label) + (f", perhaps from {display(identity.lead)}" if identity.lead else "")
