@@ -71,7 +71,11 @@ def _what_its_banner_says(scales: Scales, name: bytes, notice: Notice) -> str | 
     is_strangers = scales.holders.are_strangers_to(notice)
     if (is_strangers or notice.is_minified) and (mention := _mention_of(scales, name)):
         return f"{display(mention.found_by or '')} names {display(mention.name)}"
-    if is_strangers and notice.has_terms and (banner.version or _has_a_minified_form(scales, name)):
+    if (
+        is_strangers
+        and notice.has_terms
+        and (banner.version or spelled_at(scales.evidence, name).version or _has_a_minified_form(scales, name))
+    ):
         return f"its banner is by {display(notice.holders[0])}, with a licence of its own"
     return None
 
@@ -99,8 +103,14 @@ def _is_a_release(scales: Scales, name: bytes, notice: Notice) -> bool:
     is_unclaimed = notice.is_minified and not notice.holders
     if _mention_of(scales, name):
         return is_unclaimed or scales.holders.are_strangers_to(notice)
-    is_signed = scales.holders.are_strangers_to(notice) or (is_unclaimed and notice.has_terms and not _is_a_build(name))
+    is_signed = scales.holders.are_strangers_to(notice) or (
+        is_unclaimed and _is_published(notice) and not _is_a_build(name)
+    )
     return is_signed and _is_called_as_it_says(scales, name, notice, called)
+
+
+def _is_published(notice: Notice) -> bool:
+    return notice.has_terms or "://" in notice.banner.text
 
 
 def _is_a_build(name: bytes) -> bool:
@@ -114,7 +124,7 @@ def _is_called_as_it_says(scales: Scales, name: bytes, notice: Notice, called: s
             or _abbreviates(plain(called), plain(title))
             or _mentions(notice.banner.text[:300], called)
         )
-    return _mentions(scales.evidence.text(name, 1000), called)
+    return bool(spelled_at(scales.evidence, name).version) or _mentions(scales.evidence.text(name, 1000), called)
 
 
 def _abbreviates(short: str, long: str) -> bool:

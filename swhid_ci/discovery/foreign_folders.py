@@ -14,6 +14,8 @@ from ..recognition.naming import spelled_at
 from .finds import Covered, Find
 from .weighing import Census, Scales, by_size
 
+_MANY = 5
+
 
 def foreign_folders(scales: Scales, covered: Covered) -> Iterator[Find]:
     """Outermost first."""
@@ -33,7 +35,8 @@ def _by_licence(scales: Scales, folder: bytes) -> Find | None:
     if licence is None or not (census := scales.census(folder)).sources or census.is_partly_ours:
         return None
     evidence = f"its {display(posixpath.basename(licence))} is by {display(scales.holder_of(licence))}"
-    is_placed = _is_among_libraries(folder) or (census.is_mostly_strangers and _stands_apart(scales, folder, census))
+    is_signed = census.is_mostly_strangers and scales.are_holders_telling and _stands_apart(scales, folder, census)
+    is_placed = _is_among_libraries(folder) or _is_under_its_owner(scales, folder) or is_signed
     is_sure = is_placed and scales.holders.are_known and not _is_a_workspace_member(scales, folder, licence)
     return Find([folder], evidence, 3 + by_size(census.sources), is_sure)
 
@@ -61,6 +64,12 @@ def _is_only_for_others(licences: list[bytes]) -> bool:
 
 def _is_among_libraries(folder: bytes) -> bool:
     return kinds.may_be_for_vendoring(posixpath.dirname(folder)) and not kinds.is_layout(folder)
+
+
+def _is_under_its_owner(scales: Scales, folder: bytes) -> bool:
+    """As in lib/owner/name."""
+    owner = posixpath.dirname(folder)
+    return _is_among_libraries(owner) and all(map(scales.evidence.is_folder, scales.evidence.children(owner)))
 
 
 def _stands_apart(scales: Scales, folder: bytes, census: Census) -> bool:
@@ -93,7 +102,8 @@ def _by_manifest(scales: Scales, folder: bytes) -> Find | None:
         return None
     identity = description.identity
     evidence = f"{display(identity.found_by or '')} says that it is {display(identity.name)}"
-    is_placed = _is_among_libraries(folder) or kinds.is_served(folder) or not description.is_the_copys_own
+    is_placed = _is_among_libraries(folder) or _is_under_its_owner(scales, folder) or kinds.is_served(folder)
+    is_placed = is_placed or not description.is_the_copys_own
     return Find([folder], evidence, 3, is_placed and not scales.is_generated(folder))
 
 
@@ -118,7 +128,8 @@ def _by_holders(scales: Scales, folder: bytes) -> Find | None:
     if census.ours or not census.is_mostly_strangers:
         return None
     has_terms = any(scales.evidence.notice(name).has_terms for name in census.strangers)
-    is_sure = has_terms and scales.holders.are_known and not kinds.is_for_own_code_too(posixpath.dirname(folder))
+    has_terms = has_terms or any(map(kinds.is_licence, scales.evidence.children(folder)))
+    is_sure = has_terms and scales.are_holders_telling and not kinds.is_for_own_code_too(posixpath.dirname(folder))
     return Find([folder], f"copyright {display(scales.holder_of(census.strangers[0]))}", 2.5, is_sure)
 
 
@@ -127,17 +138,25 @@ def neighbours(scales: Scales, covered: Covered) -> Iterator[Find]:
     evidence = scales.evidence
     for parent in sorted(filter(kinds.may_be_for_vendoring, evidence.directory.children)):
         folders = list(filter(evidence.is_folder, evidence.children(parent)))
-        rest = [each for each in folders if not covered.overlaps(each)]
-        if parent not in covered and len(folders) - len(rest) >= max(2, len(folders) / 2):
-            yield from filter(None, (_neighbour(scales, folder) for folder in rest))
+        found = sum(map(covered.has, folders))
+        if parent not in covered and (found >= _MANY or found >= max(2, len(folders) / 3)):
+            rest = (each for each in evidence.children(parent) if each not in covered)
+            yield from filter(None, (_neighbour(scales, each) for each in rest))
 
 
-def _neighbour(scales: Scales, folder: bytes) -> Find | None:
-    census, files = scales.census(folder), scales.evidence.files_at(folder)
-    if census.ours or not census.sources:
+def _neighbour(scales: Scales, place: bytes) -> Find | None:
+    census = scales.census(place)
+    if (
+        census.ours
+        or not census.sources
+        or kinds.is_scaffolding(place)
+        or scales.ourselves.is_called(spelled_at(scales.evidence, place).name)
+    ):
         return None
-    is_signed = bool(census.strangers) or any(map(kinds.is_licence, files))
-    has_terms = all(scales.evidence.notice(name).has_terms for name in census.sources)
-    is_a_contributors = any(scales.evidence.notice(name).holders for name in files) and not census.strangers
-    is_sure = (is_signed or has_terms) and not (is_a_contributors and _foreign_licence(scales, folder) is None)
-    return Find([folder], "it lies among other people's libraries", 2, is_sure)
+    is_required = any(each.identity.lead and not each.is_the_copys_own for each in scales.evidence.descriptions(place))
+    if not (is_required or scales.evidence.is_folder(place)):
+        return None
+    has_terms = any(scales.evidence.notice(name).has_terms for name in census.strangers)
+    is_signed = scales.are_holders_telling and (has_terms or census.is_mostly_strangers)
+    is_sure = is_required or is_signed or _foreign_licence(scales, place) is not None
+    return Find([place], "it lies among other people's libraries", 2, is_sure)

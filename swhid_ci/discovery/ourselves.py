@@ -49,14 +49,14 @@ class Ourselves:
         return is_at_home or any(map(known.is_called, self.names)) or any(map(self.is_called, known.part_of))
 
     def holders(self, sources: list[bytes]) -> Holders:
-        """The first in its licence, and any that many of `sources` name. These should be the likeliest to be ours."""
-        notices = map(self._evidence.notice, self._most_surely_ours(sources))
+        """The first in its licence, and any that many of `sources` name."""
+        notices = map(self._evidence.notice, sources)
         usual = Counter(each.holders[0] for each in notices if each.holders and words_of(each.holders[0]))
         owners = [holder for holder, times in usual.items() if times >= max(usual.total() / 10, 10)]
         owners += [holder for holder, times in usual.most_common(1) if times > 2 or not self._licensors]
         return Holders([*self._licensors, *owners], self.names, self._authors())
 
-    def _most_surely_ours(self, sources: list[bytes]) -> list[bytes]:
+    def most_surely_ours(self, sources: list[bytes]) -> list[bytes]:
         licensed = {posixpath.dirname(name) for name in self._evidence.names if kinds.is_licence(name)}
         suspect = {
             folder

@@ -45,15 +45,18 @@ def _is_content(scales: Scales, name: bytes) -> bool:
 
 
 def _doubt(scales: Scales, folder: bytes, content: list[bytes]) -> str | None:
+    is_certain = kinds.is_named_for_vendoring(folder) or b"/" not in folder
+    if not is_certain and any(
+        each.is_the_copys_own and not each.identity.lead for each in scales.evidence.descriptions(folder)
+    ):
+        return "it is a package itself"
     if any(_is_surely_foreign(scales, name) for name in scales.evidence.files_at(folder)):
         return None
     census = scales.census(folder)
     if census.ours and 2 * len(census.ours) >= len(census.sources):
         return "its files have this project's copyright"
     is_flat = all(posixpath.dirname(name) == folder for name in content)
-    is_deep = (
-        b"/" in folder and not kinds.is_named_for_vendoring(folder) and not posixpath.basename(folder).startswith(b"_")
-    )
+    is_deep = not is_certain and not posixpath.basename(folder).startswith(b"_")
     if kinds.is_in_application(folder) or (is_deep and (is_flat or kinds.is_in_sources(folder))):
         return "nothing in it is marked as someone else's"
     return None

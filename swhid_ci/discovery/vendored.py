@@ -40,7 +40,9 @@ def discover(contents: Contents) -> Findings:
     files, repositories = project_files(contents)
     evidence = Evidence(Directory(contents, b"", dict.fromkeys(files, UNKNOWN_FILE), []))
     search = _Search(evidence)
-    directories = _outermost(search.directories | _full_of_libraries(evidence, search.libraries))
+    in_a_copy = Covered(path for find in search.copies for path in find.paths)
+    directories = {each for each in search.directories if each not in in_a_copy}
+    directories = _outermost(directories | _full_of_libraries(evidence, search.libraries, in_a_copy))
     covered = Covered(directories)
     copies = [find for find in search.copies if find.paths[0] not in covered]
     holders = _holders(repositories, covered)
@@ -84,7 +86,10 @@ class _Search:
         others = [each for each in loose.well_known() if each.known and not ourselves.are(each.known)]
         named.add(path for cluster in others for path in self._at_most(cluster))
         sources = [name for name in loose.files if kinds.is_source(name) and name not in named]
-        return Scales(self._evidence, ourselves, ourselves.holders(sources))
+        surely_ours = ourselves.most_surely_ours(sources)
+        holders = ourselves.holders(surely_ours)
+        strangers = [name for name in surely_ours if holders.are_strangers_to(self._evidence.notice(name))]
+        return Scales(self._evidence, ourselves, holders, holders.are_known and 4 * len(strangers) <= len(surely_ours))
 
     def _at_most(self, cluster: Cluster) -> list[bytes]:
         folder = own_folder(self._evidence, cluster)
@@ -103,11 +108,18 @@ class _Search:
                 path for path in find.paths if path not in self._covered and not is_fixture(posixpath.dirname(path))
             ]
             if paths and find.is_sure:
-                self.copies = [each for each in self.copies if each.paths[0] not in Covered(paths)]
+                self._give_way_to(paths)
                 self.copies.append(find._replace(paths=paths))
                 self._covered.add(paths)
             elif paths:
                 self.doubtful.append(find._replace(paths=paths))
+
+    def _give_way_to(self, paths: list[bytes]) -> None:
+        """What was found inside a folder before the folder itself is listed when that is surveyed."""
+        if any(map(self._covered.overlaps, paths)):
+            outer = Covered(paths)
+            left = (each._replace(paths=[path for path in each.paths if path not in outer]) for each in self.copies)
+            self.copies = [each for each in left if each.paths]
 
 
 def _outermost(directories: set[bytes]) -> set[bytes]:
@@ -115,7 +127,7 @@ def _outermost(directories: set[bytes]) -> set[bytes]:
     return {each for each in directories if each and outer(each) is None}
 
 
-def _full_of_libraries(evidence: Evidence, libraries: set[bytes]) -> set[bytes]:
+def _full_of_libraries(evidence: Evidence, libraries: set[bytes], in_a_copy: Covered) -> set[bytes]:
     """A directory with nothing but libraries in it is locked whole, so that a new one is noticed."""
 
     def is_full(parent: bytes) -> bool:
@@ -126,7 +138,8 @@ def _full_of_libraries(evidence: Evidence, libraries: set[bytes]) -> set[bytes]:
         is_shared = kinds.is_for_own_code_too(parent) and len(children) - len(rest) < 2
         return not is_shared and all(not evidence.is_folder(each) and kinds.is_scaffolding(each) for each in rest)
 
-    return set(filter(is_full, {posixpath.dirname(library) for library in libraries} - {b""}))
+    parents = {posixpath.dirname(library) for library in libraries} - {b""}
+    return {parent for parent in parents if parent not in in_a_copy and is_full(parent)}
 
 
 def _holders(repositories: list[bytes], covered: Covered) -> list[bytes]:

@@ -31,6 +31,7 @@ class Scales(NamedTuple):
     evidence: Evidence
     ourselves: Ourselves
     holders: Holders
+    are_holders_telling: bool  # else the project's own files have all sorts, and a stranger's proves little
 
     def census(self, *paths: bytes) -> Census:
         sources = list(filter(kinds.is_source, self.evidence.files_at(*paths)))

@@ -16,10 +16,21 @@ from .weighing import Scales
 
 
 def well_known(scales: Scales, clusters: list[Cluster]) -> Iterator[Find]:
+    """One release's styles and scripts may each have a folder, as in css/bootstrap and js/bootstrap."""
+    finds: dict[object, Find] = {}
     for cluster in clusters:
-        known = cluster.known
-        if known and not scales.ourselves.are(known):
-            yield _find(scales, cluster, known)
+        if cluster.known and not scales.ourselves.are(cluster.known):
+            find = _find(scales, cluster, cluster.known)
+            key = _release_of(scales, cluster, cluster.known, find)
+            finds[key] = find._replace(paths=finds[key].paths + find.paths) if key in finds else find
+    return iter(finds.values())
+
+
+def _release_of(scales: Scales, cluster: Cluster, known: Known, find: Find) -> object:
+    main = cluster.files[0]
+    version = known.version_stated_in(scales.evidence.text(main)) if kinds.is_for_the_web(main) else None
+    named = own_folders(scales.evidence, cluster)
+    return (known, version, neighbourhood(named[0] if named else main), find.is_sure) if version else main
 
 
 def _find(scales: Scales, cluster: Cluster, known: Known) -> Find:

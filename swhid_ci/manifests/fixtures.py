@@ -2,7 +2,7 @@
 
 import re
 
-_FIXTURES = rb"(?i)fixture|test[-_]?data|snapshot|__mocks__"
+_FIXTURES = rb"(?i)fixture|test[-_]?data|snapshot|__mocks__|playground|fake[-_]"
 _TESTS = rb"(?is)(?:\A|/)(?:_*tests?_*|[^/]+[-_]tests?|specs?|e2e)/(?:node_modules\Z|[^/]+/.)"
 
 

@@ -6,7 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 from fnmatch import translate
-from functools import cache
+from functools import cache, lru_cache
 from importlib.resources import files
 from typing import Any, NamedTuple
 
@@ -86,6 +86,11 @@ def _known(table: dict[str, Any]) -> Known:
         license=table.get("license"),
         cpe=table.get("cpe"),
     )
+
+
+@lru_cache(maxsize=1024)
+def called(name: str) -> tuple[Known, ...]:
+    return tuple(known for known in catalogue() if known.is_called(name))
 
 
 def told_by(path: bytes) -> list[Known]:

@@ -14,9 +14,10 @@ from ..git.trees import span_below
 from ..lockfile.syntax import encoding_of
 from ..manifests.ecosystem import Description, ecosystems
 from ..manifests.model import Directory
-from .catalogue import MARK_WITHIN, VERSION_WITHIN, Known, told_by
+from .catalogue import MARK_WITHIN, VERSION_WITHIN, Known, called, told_by
 from .kinds import is_for_the_web
 from .notices import END, Notice, notice_in
+from .spelling import plain
 
 
 class Evidence:
@@ -55,14 +56,20 @@ class Evidence:
 
     def _known(self, name: bytes) -> Known | None:
         """The library of which this is a telling file."""
-        rivals = told_by(self.full_path(name))
-        text = self.text(name, MARK_WITHIN) if rivals else ""
-        marked = next((known for known in rivals if known.is_marked_in(text)), None)
-        if marked or not rivals or not is_for_the_web(self.full_path(name)):
-            return marked
-        # A release that the catalogue has not seen may word its banner otherwise.
-        named = [known for known in rivals if known.is_called(self.notice(name).banner.name or "")]
-        return named[0] if len(named) == 1 else None
+        path = self.full_path(name)
+        rivals = told_by(path)
+        marked = (known for known in rivals if known.is_marked_in(self.text(name, MARK_WITHIN)))
+        return next(marked, None) or (self._by_its_banner(name, rivals) if is_for_the_web(path) else None)
+
+    def _by_its_banner(self, name: bytes, rivals: list[Known]) -> Known | None:
+        """The catalogue has not seen every release's wording, nor every name that its files are given."""
+        if (title := self.notice(name).banner.name) is None:
+            return None
+        namesakes, file_name = called(title), plain(self.directory.name_of(name))
+        if len(namesakes) == 1 and namesakes[0] in rivals:
+            return namesakes[0]
+        alike = (known for known in namesakes if file_name.startswith(plain(known.name)))
+        return next((known for known in alike if known.is_marked_in(self.text(name, MARK_WITHIN))), None)
 
     def _descriptions(self, place: bytes) -> list[Description]:
         return list(filter(None, (each.describe(self.directory, place) for each in ecosystems())))

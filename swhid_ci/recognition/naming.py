@@ -11,8 +11,8 @@ from typing import NamedTuple
 from ..core.names import to_text
 from ..lockfile.model import Identity
 from ..manifests.leads import git_lead
-from . import versions
-from .catalogue import Known, catalogue
+from . import catalogue, versions
+from .catalogue import Known
 from .evidence import Evidence
 from .kinds import is_for_the_web, is_layout, is_readme, is_sideline, is_source
 from .spelling import Spelled, in_file_name, in_folder_name, is_like, is_same_name, plain
@@ -109,7 +109,7 @@ def catalogued(evidence: Evidence, paths: Sequence[bytes], files: list[bytes], c
 
 def _by_its_banners(evidence: Evidence, files: list[bytes], called: str) -> Known | None:
     """Some of a library's modules, copied without its main file."""
-    namesakes = [known for known in catalogue() if known.is_called(called)]
+    namesakes = catalogue.called(called)
     scripts = list(filter(is_for_the_web, files)) if len(namesakes) == 1 else []
     titles = ((evidence.notice(name).banner.name or "").partition(" ")[0] for name in scripts)
     return namesakes[0] if scripts and all(map(namesakes[0].is_called, titles)) else None
