@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from swhid_ci.core import urls, versions
+from swhid_ci.core.ecosystems import TABLE
 from swhid_ci.core.identifiers import Swhid, tidy_pasted
 from swhid_ci.core.listing import UNKNOWN_FILE, fold
 from swhid_ci.core.names import to_bytes, to_text
@@ -28,6 +29,7 @@ from swhid_ci.lockfile.own_yaml import parse_own
 from swhid_ci.lockfile.reading import decode_lock, parse_lock
 from swhid_ci.lockfile.syntax import Malformed, Value
 from swhid_ci.manifests import licences
+from swhid_ci.manifests.ecosystem import load
 from swhid_ci.manifests.fixtures import is_fixture
 from swhid_ci.manifests.model import Directory
 from swhid_ci.manifests.stanzas import digests, statements_in
@@ -111,6 +113,51 @@ def manifest(path: bytes, data: bytes) -> None:
 for path, sample in PROJECT.items():
     name = to_text(path).replace("/", "-")
     TARGETS[name] = Target(name, partial(manifest, path), [sample])
+
+
+# Records and notes: one file of this project is replaced, and each ecosystem is asked all that `init` asks.
+
+RECORDS = {
+    b"v/composer/installed.json": b'{"dev": false, "packages": [{"name": "a/b", "version": "v1.0", "license": ["MIT"], '
+    b'"install-path": "../a/b", "source": {"type": "git", "url": "git@example.invalid:a/b.git", "reference": "abc"}}]}',
+    b"v/a/b/composer.json": b'{"name": "a/b", "authors": [{"name": "A"}], "config": {"vendor-dir": "../c"}}',
+    b"Gemfile.lock": b"GIT\n  remote: https://example.invalid/r.git\n  revision: 0123456789abc\n  specs:\n    r (1.0)\n"
+    b"\nGEM\n  remote: https://example.invalid/\n  specs:\n    g (1.0-java)\n      r (>= 1)\n\nPLATFORMS\n  ruby\n",
+    b"gems/g-1.0/g.gemspec": b"Gem::Specification.new 'g' do |s|\n  s.version = %q{1.0} # a\n  s.licenses = %w[MIT]\n"
+    b'  s.metadata["source_code_uri"] = "https://example.invalid/g.git"\n  s.authors = ["A".freeze]\nend\n',
+    b"Pods/Manifest.lock": b"PODS:\n  - P/Core (1.0):\n    - Q\nSPEC REPOS:\n  trunk: &a [P]\n  other: *a\n"
+    b"CHECKOUT OPTIONS:\n  P: {<<: {':tag': v1}, ':git': 'https://example.invalid/p.git'}\n",
+    b"Podfile": b"source 'https://example.invalid/specs' # a\npod 'P', :source => 'trunk'\n",
+    b"c/README.chromium": b"Name: C\nURL: https://example.invalid/c.git,\n  https://example.invalid\nVersion: tag 1.0\n"
+    b"License: BSD 3-clause, MIT\nLicense File: d/COPYING\nCPEPrefix: cpe:/a:c:c:1\n\nDescription:\nA\n"
+    b"-------------------- DEPENDENCY DIVIDER --------------------\nName: a\nRevision: DEPS\n",
+    b"c/METADATA": b'name: "c" # a\nthird_party {\n  identifier { type: "Git" value: "a\\"b" version: \'1\' }\n}\n',
+    b"m/moz.yaml": b"origin: {name: m, release: version 1.0, license: [MIT]}\nvendoring:\n  vendor-directory: m\n"
+    b"  individual-files: [{destination: '{vendor_dir}/a.c'}]\n  individual-files-list: [b.c]\n",
+    b"dfetch.yaml": b"manifest:\n  remotes: [{name: r, url-base: git@example.invalid, default: true}]\n"
+    b"  projects:\n  - {name: n, dst: ./d, repo-path: a/d.git, tag: v1}\n",
+    b"d/.dfetch_data.yaml": b"dfetch:\n  remote_url: https://example.invalid/d\n  revision: ''\n  tag: 1.10\n",
+    b"cgmanifest.json": b'{"Registrations": [/* a */ {"component": {"type": "git", // b\n'
+    b'"git": {"repositoryUrl": "https://example.invalid/d/a", "commitHash": "abcdef0"}}, "license": "MIT"},]}',
+    b"b/.bower.json": b'{"name": "b", "_source": "git://example.invalid/b", "_resolution": {"tag": "v1"}}',
+}
+COPIES = dict.fromkeys([b"Pods/P/a.m", b"c/a.c", b"m/a.c", b"d/a.c", b"gems/r-0123456789ab/a.rb"], b"")
+
+
+def record(path: bytes, data: bytes) -> None:
+    files = RECORDS | COPIES | {path: data}
+    project = Directory(InMemory(files), b"", dict.fromkeys(files, UNKNOWN_FILE), [])
+    for ecosystem in (load(row) for row in TABLE if row.since == 3):
+        list(ecosystem.places(project))
+        described = [ecosystem.describe(project, place) for place in project.children]
+        for found in (*ecosystem.libraries(project), *filter(None, described)):
+            assert found.identity.name
+            assert all(len(to_bytes(text)) < 2000 for text in found.identity if isinstance(text, str))
+
+
+for path, sample in RECORDS.items():
+    name = to_text(path).replace("/", "-")
+    TARGETS[name] = Target(name, partial(record, path), [sample])
 
 
 @target(METADATA, RECORD, b"Tag: py2.py3-none-any\n", b"[console_scripts]\np = p:main\n", b'{"url": "file:///a b"}')
@@ -224,7 +271,7 @@ def notice(data: bytes) -> object:
 
 @target(b"The MIT License\n\n * Copyright (c) 2020 A\n\nPermission is hereby granted.\n", b"(MIT OR Apache License 2)")
 def licence(data: bytes) -> object:
-    return licences.from_text(data), licences.spdx_expression(to_text(data))
+    return licences.from_text(data), licences.spdx_expression(to_text(data)), licences.from_words(to_text(data))
 
 
 @target(b"https://a:b/c@example.invalid:1/d?ref=e&token=secret#f", b"git@github.com:a/b.git", b"a@[::1]:~b")

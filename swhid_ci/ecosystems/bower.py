@@ -12,7 +12,7 @@ from ..manifests.leads import git_lead
 from ..manifests.licences import from_list
 from ..manifests.model import Directory, Library, field, json_table, person
 from ..manifests.notes import noted, plain_text
-from ..manifests.records import holds_test_data, lies_in
+from ..manifests.records import free_test, holds_test_data, lies_in, places_of
 
 _OWN, _INSTALLED = b"bower.json", b".bower.json"
 
@@ -24,11 +24,11 @@ class _Package(NamedTuple):
 
 class Bower(Ecosystem):
     def places(self, project: Directory) -> Iterator[Place]:
-        return (Place(each.paths[0], is_one_library=True) for each in self.libraries(project))
+        return places_of(self.libraries(project))
 
     def libraries(self, directory: Directory) -> Iterator[Library]:
         taken: set[bytes] = set()
-        for folder in directory.holding(_INSTALLED):
+        for folder in filter(free_test(directory), directory.holding(_INSTALLED)):
             if (
                 not join(directory.path, folder)
                 or holds_test_data(folder.rpartition(b"/")[0])

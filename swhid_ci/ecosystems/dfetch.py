@@ -15,7 +15,7 @@ from ..manifests.fixtures import is_fixture
 from ..manifests.leads import git_lead
 from ..manifests.model import Directory, Library, Unreadable, field
 from ..manifests.notes import noted, plain_text, ref_in, repository_name
-from ..manifests.records import homes, name_at, parsed_if_sound, parsed_yaml, resolved
+from ..manifests.records import free_test, homes, name_at, parsed_if_sound, parsed_yaml, places_of, resolved
 
 _MANIFEST, _OF_A_FOLDER = b"dfetch.yaml", b".dfetch_data.yaml"
 _OF_A_FILE = b".dfetch_data-%s.yaml"
@@ -37,12 +37,12 @@ class _Project(NamedTuple):
 
 class Dfetch(Ecosystem):
     def places(self, project: Directory) -> Iterator[Place]:
-        return (Place(each.paths[0], is_one_library=True) for each in self.libraries(project))
+        return places_of(self.libraries(project))
 
     def libraries(self, directory: Directory) -> Iterator[Library]:
         fetched = dict(_fetched(directory))
         wanted = dict(_wanted(directory, is_in_use=bool(fetched)))
-        for name in sorted(fetched.keys() | wanted.keys()):
+        for name in sorted(filter(free_test(directory), fetched.keys() | wanted.keys())):
             if join(directory.path, name) and not is_fixture(name):
                 record = directory.parsed_once(fetched[name], _source_in) if name in fetched else None
                 identity = _identity(record, wanted.get(name), directory.name_of(name))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import posixpath
+import re
 from collections.abc import Iterator
 from functools import cache
 from typing import Any, NamedTuple
@@ -16,11 +17,12 @@ from ..manifests.fixtures import is_fixture
 from ..manifests.leads import git_lead
 from ..manifests.licences import from_list
 from ..manifests.model import Directory, Library, field
-from ..manifests.notes import code_in, has_code, noted, plain_text
-from ..manifests.records import has_folder, name_at, parsed_if_sound, parsed_yaml, resolved
+from ..manifests.notes import code_in, has_code, is_commit, noted, plain_text, stated_version
+from ..manifests.records import free_test, has_folder, name_at, parsed_if_sound, parsed_yaml, places_of, resolved
 
 _NOTE = b"moz.yaml"
 _GIT_HOSTS = ("github", "gitlab", "googlesource", "codeberg", "git", "angle")
+_MOSTLY = 0.9  # of a folder; the rest are files that were renamed
 
 
 class _Note(NamedTuple):
@@ -31,7 +33,7 @@ class _Note(NamedTuple):
 
 class Mozilla(Ecosystem):
     def places(self, project: Directory) -> Iterator[Place]:
-        return (Place(path, is_one_library=True) for each in self.libraries(project) for path in each.paths)
+        return places_of(self.libraries(project))
 
     def libraries(self, directory: Directory) -> Iterator[Library]:
         found: dict[tuple[bytes, ...], Identity] = {}
@@ -46,7 +48,7 @@ class Mozilla(Ecosystem):
 
 def _notes(directory: Directory) -> Iterator[tuple[bytes, _Note]]:
     """Each with its folder's path from the project's directory."""
-    for folder in directory.holding(_NOTE):
+    for folder in filter(free_test(directory), directory.holding(_NOTE)):
         if not is_fixture(folder) and (note := directory.parsed_once(join(folder, _NOTE), _note_in)):
             yield join(directory.path, folder), note
     for name in _outside(directory):
@@ -65,9 +67,8 @@ def _outside(directory: Directory) -> list[bytes]:
 
 @cache
 def _in_git(repository: Repository, prefix: bytes) -> list[bytes]:
-    listed = repository.attempt(
-        "ls-files", "-coz", "--full-name", "--exclude-standard", ":(top,glob)**/moz.yaml"
-    ).stdout
+    listing = ("ls-files", "-coz", "--full-name", "--exclude-standard", ":(top,glob)**/moz.yaml")
+    listed = repository.attempt(*listing, GIT_LITERAL_PATHSPECS="0").stdout
     start = prefix + b"/" if prefix else b""
     paths = sorted({name.removeprefix(start) for name in listed.split(b"\0") if name and name.startswith(start)})
     return [path for path in paths if not is_fixture(posixpath.dirname(path))]
@@ -76,23 +77,33 @@ def _in_git(repository: Repository, prefix: bytes) -> list[bytes]:
 def _paths(directory: Directory, home: bytes, note: _Note) -> tuple[bytes, ...]:
     """Within the entry. The source tree may be part of the project, so each folder above is tried as its top."""
     tops = [b"", *ancestors(home)]
-    for folder in (resolved(top, note.vendor_directory) for top in tops) if note.vendor_directory else [home]:
-        if folder is not None and note.files and (files := _files(directory, home, folder, note)):
-            is_all = has_folder(directory, folder) and set(code_in(directory, name_at(directory, folder))) <= set(files)
-            return (name_at(directory, folder),) if is_all and folder else files
-        if folder and not note.files and has_folder(directory, folder):
+    folders = [resolved(top, note.vendor_directory) for top in tops] if note.vendor_directory else [home]
+    for folder in filter(None, folders):
+        if note.files and (files := _files(directory, home, folder, note)):
+            return _folder_if_mostly(directory, name_at(directory, folder), files)
+        if not note.files and has_folder(directory, folder):
             return (name_at(directory, folder),) if has_code(directory, name_at(directory, folder)) else ()
     return ()
 
 
-def _files(directory: Directory, home: bytes, folder: bytes, note: _Note) -> tuple[bytes, ...]:
-    paths = (
-        resolved(home, each.removeprefix("{yaml_dir}").lstrip("/"))
-        if each.startswith("{yaml_dir}")
-        else resolved(folder, each.removeprefix("{vendor_dir}").lstrip("/"))
-        for each in note.files
-    )
-    return tuple(sorted({name_at(directory, path) for path in paths if path} & directory.files.keys()))
+def _files(directory: Directory, home: bytes, folder: bytes, note: _Note) -> set[bytes]:
+    """An update action often gives a file another extension, such as .cpp for .c."""
+    found = set()
+    for destination in note.files:
+        start = home if destination.startswith("{yaml_dir}") else folder
+        path = resolved(start, re.sub(r"^\{(?:yaml|vendor)_dir\}/*", "", destination))
+        if path and (name := name_at(directory, path)) in directory.files:
+            found.add(name)
+        elif path:
+            parent, base = posixpath.split(name)
+            namesakes = directory.by_stem(parent).get(base.partition(b".")[0].lower(), ())
+            found.update(join(parent, each) for each in namesakes if join(parent, each) in directory.files)
+    return found
+
+
+def _folder_if_mostly(directory: Directory, folder: bytes, files: set[bytes]) -> tuple[bytes, ...]:
+    code = set(code_in(directory, folder))
+    return (folder,) if len(code & files) > _MOSTLY * len(code) else tuple(sorted(files))
 
 
 def _note_in(text: str) -> _Note | None:
@@ -104,6 +115,8 @@ def _note_in(text: str) -> _Note | None:
     is_git = field(vendoring, str, "source-hosting") in _GIT_HOSTS
     lead = git_lead(field(vendoring, str, "url"), is_git) or git_lead(field(origin, str, "url"))
     name, release, revision = (field(origin, str, key) for key in ("name", "release", "revision"))
+    if is_commit(stated_version(release) or "") and revision:  # only the revision is sure to be kept up
+        release = ""
     identity = noted(_NOTE.decode(), plain_text(name) or "", release, revision, lead)
     licence = from_list(field(origin, list, "license") or [field(origin, str, "license")], None)
     return _Note(identity._replace(license=licence), field(vendoring, str, "vendor-directory"), _taken(vendoring))

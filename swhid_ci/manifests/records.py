@@ -12,9 +12,10 @@ from typing import Any, TypeVar
 
 from ..core.limits import Refused
 from ..core.names import ancestors, is_within, join, to_bytes
+from ..lockfile.copies import owner_finder
 from .ecosystem import Place
 from .fixtures import is_fixture
-from .model import Directory, is_encodable
+from .model import Directory, Library, is_encodable
 
 _T = TypeVar("_T")
 
@@ -48,10 +49,16 @@ def homes(directory: Directory, record: bytes) -> list[bytes]:
     """The paths of the folders with that file, above the entry and in it, outermost first. Test data is left out."""
     above = [b"", *ancestors(directory.path)] if directory.path else []
     found = [home for home in above if directory.read(name_at(directory, join(home, record))) is not None]
-    for folder in directory.holding(record.partition(b"/")[0]):
+    for folder in filter(free_test(directory), directory.holding(record.partition(b"/")[0])):
         if join(folder, record) in directory.files and not holds_test_data(folder):
             found.append(join(directory.path, folder))
     return found
+
+
+def free_test(directory: Directory) -> Callable[[bytes], bool]:
+    """Whether a name is outside the libraries that were pinned so far. A record in one is just its file."""
+    owner = owner_finder({key: each.paths for key, each in directory.claimed.items() if each.identity.has_manifest})
+    return lambda name: owner(name) is None
 
 
 def holds_test_data(folder: bytes) -> bool:
@@ -75,6 +82,11 @@ def parsed_yaml(text: str) -> dict[str, Any]:
     from .yaml_tables import yaml_table
 
     return yaml_table(text)
+
+
+def places_of(libraries: Iterable[Library]) -> Iterator[Place]:
+    paths = (path for library in libraries for path in library.paths)
+    return (Place(path, is_one_library=True) for path in paths if not holds_test_data(path))
 
 
 def places_in(

@@ -15,11 +15,10 @@ from ...manifests.records import parsed_if_sound
 
 SUFFIX = b".gemspec"
 _LONGEST_LINE = 1000
-_SETTING = (
-    r"""\s*(?:\w+\.(\w+)\s*=|(?:\w+\.metadata\s*(?:\[|=\s*\{)\s*)?["'](source_code_uri)["']\]?\s*(?:=>?|:))(.*)"""
-)
-_STRING = r""""([^"]*)"|'([^']*)'|%[qQ]?[{(\[<]([^})\]>]*)[})\]>]"""
-_LITERAL = r"""\s*(?:Gem::Version\.new\(\s*)?\[?\s*["'%]"""
+_METADATUM = r"""(?:\w+\.metadata\s*(?:\[|=\s*\{)\s*)?["'](source_code_uri)["']\]?\s*(?:=>?|:)"""
+_SETTING = rf"\s*(?:\w+\.(\w+)\s*=|{_METADATUM})(.*)"
+_STRING = r""""([^"]*)"|'([^']*)'|%[qQ]?[{(\[<]([^})\]>]*)"""
+_LITERAL = r"""(?:Gem::Version\.new\(|\[)?\s*["'%]"""
 
 
 def described(directory: Directory, folder: bytes) -> Identity | None:
@@ -73,9 +72,9 @@ def _settings(text: str) -> dict[str, list[str]]:
 
 
 def _strings(expression: str) -> list[str]:
-    """None of an expression that computes its value."""
-    expression = expression.partition(" #")[0]
-    if words := re.match(r"\s*%w[\[({]([^\])}]*)", expression):
+    """There are none in an expression that computes its value."""
+    expression = expression.partition(" #")[0].strip()
+    if words := re.match(r"%w[\[({]([^\])}]*)", expression):
         return words[1].split()
     if "#{" in expression or not re.match(_LITERAL, expression):
         return []

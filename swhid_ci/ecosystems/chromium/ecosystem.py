@@ -13,7 +13,7 @@ from ...manifests.ecosystem import Ecosystem, Place
 from ...manifests.fixtures import is_fixture
 from ...manifests.model import Directory, Library
 from ...manifests.notes import code_in, has_code
-from ...manifests.records import parsed_if_sound, resolved
+from ...manifests.records import free_test, parsed_if_sound, places_of, resolved
 from .metadata import in_metadata
 from .readme import Dependency, in_a_note, in_a_projects_readme, in_any_readme
 
@@ -25,7 +25,7 @@ _MOST_SHIMS = 4  # files with which a project reaches a library that is not in i
 
 class Chromium(Ecosystem):
     def places(self, project: Directory) -> Iterator[Place]:
-        return (Place(path, is_one_library=True) for each in self.libraries(project) for path in each.paths)
+        return places_of(self.libraries(project))
 
     def libraries(self, directory: Directory) -> Iterator[Library]:
         notes = _notes(directory)
@@ -42,10 +42,10 @@ class Chromium(Ecosystem):
 
 def _notes(directory: Directory) -> dict[bytes, list[Dependency]]:
     """By folder. One at the top of the project is what the project says of itself, to those who copy it."""
-    found = {}
+    found, is_free = {}, free_test(directory)
     for folder, names in directory.children.items():
         files = sorted(name for name in names if name == _METADATA or name[:6].lower() == b"readme")
-        if files and join(directory.path, folder) and not is_fixture(folder):
+        if files and join(directory.path, folder) and is_free(folder) and not is_fixture(folder):
             notes = [note for name in files if (note := _read(directory, join(folder, name)))]
             if notes:
                 found[folder] = _merged(notes)

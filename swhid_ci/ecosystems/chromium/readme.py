@@ -41,6 +41,8 @@ def in_a_projects_readme(text: str) -> list[Dependency]:
 
 def in_any_readme(text: str) -> list[Dependency]:
     """A project's own README may give a name, an address and a version, but has none of a note's other fields."""
+    if "\nurl:" not in "\n" + text.lower():  # a project has thousands of these
+        return []
     sections = [each for each in _sections(text) if each.keys() & {*_OF_A_NOTE, "local modifications"}]
     return [_dependency(each) for each in sections if {"name", "url"} <= each.keys()]
 

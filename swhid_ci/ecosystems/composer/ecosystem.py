@@ -20,7 +20,10 @@ class Composer(Ecosystem):
     def places(self, project: Directory) -> Iterator[Place]:
         for each in installations(project):
             packages = list(each.packages) if each.record else _by_their_manifests(project, each.vendor)
-            yield from places_in(project, each.vendor, packages, (join(each.vendor, name) for name in _COMPOSERS_OWN))
+            # A package from a path is a link to the project's own code.
+            links = [package.identity.name.encode() for package in each.listed if package.is_from_a_path]
+            tools_own = (join(each.vendor, name) for name in (*_COMPOSERS_OWN, *links))
+            yield from places_in(project, each.vendor, packages, tools_own)
 
     def libraries(self, directory: Directory) -> Iterator[Library]:
         recorded = {path: package for each in installations(directory) for path, package in each.packages.items()}
@@ -35,8 +38,7 @@ class Composer(Ecosystem):
         """The autoloader, and an owner's folder that has only links to the project's own packages."""
         yield from (each for each in directory.holding(b"autoload_real.php") if directory.name_of(each) == "composer")
         for each in installations(directory):
-            packages = each.record.packages if each.record else []
-            owners = {package.identity.name.partition("/")[0].encode() for package in packages}
+            owners = {package.identity.name.partition("/")[0].encode() for package in each.listed}
             yield from (name_at(directory, join(each.vendor, owner)) for owner in {b"composer", *owners})
 
     def describe(self, directory: Directory, place: bytes) -> Description | None:

@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 from ...core.names import is_within, join, to_bytes, to_text
 from ...lockfile.model import Identity
+from ...manifests.fixtures import is_fixture
 from ...manifests.model import Directory
 from ...manifests.records import (
+    free_test,
     has_folder,
     holds_test_data,
     homes,
@@ -26,6 +28,10 @@ class Installation(NamedTuple):
     vendor: bytes  # Composer's `vendor-dir`, from the project's directory
     record: Record | None  # None where it cannot be read
     packages: dict[bytes, Package]  # those that the entry has, by their paths from the project's directory
+
+    @property
+    def listed(self) -> list[Package]:
+        return self.record.packages if self.record else []
 
 
 def installations(directory: Directory) -> Iterator[Installation]:
@@ -46,7 +52,12 @@ def _records(directory: Directory) -> dict[bytes, bytes]:
     locked = set(homes(directory, LOCK))
     above = {home for home in homes(directory, MANIFEST) if not is_within(home, directory.path)}
     for home in sorted(locked | above):
-        if (vendor := _vendor_of(directory, home)) is None or vendor in found:
+        vendor = _vendor_of(directory, home)
+        if (
+            vendor is None
+            or vendor in found
+            or (has_folder(directory, vendor) and is_fixture(name_at(directory, vendor)))
+        ):
             continue
         # Plugins install packages outside the vendor directory, so one that is elsewhere may speak of this entry.
         if directory.read(installed := name_at(directory, join(vendor, INSTALLED))) is not None:
@@ -75,7 +86,7 @@ def _present(directory: Directory, vendor: bytes, packages: list[Package]) -> It
 def unrecorded(directory: Directory, recorded: Collection[bytes]) -> dict[bytes, Identity]:
     """The folders `owner/name` with a `composer.json`, by their paths from the project's directory."""
     found: dict[bytes, Identity] = {}
-    for folder in directory.holding(MANIFEST):
+    for folder in filter(free_test(directory), directory.holding(MANIFEST)):
         path = join(directory.path, folder)
         is_apart = not (lies_in(path, recorded) or lies_in(path, found))
         is_in_test_data = holds_test_data(posixpath.dirname(posixpath.dirname(folder)))
