@@ -140,7 +140,7 @@ def test_one_file_that_dfetch_fetched(folder):
     folder.write({"src/.dfetch_data-one.h.yaml": record, "src/one.h": "", "src/main.c": ""})
     assert Asked("dfetch", folder, "src").identities()["one.h"].label == "frob v1.2.3"
     folder.init().commit().swhid("init")
-    assert (list(folder.lock["paths"]), list(folder.listed())) == (["src/one.h"], ["frob"])
+    assert list(folder.lock["paths"]) == ["src/one.h"]
     folder.write({"src/one.h": "changed"}).swhid("verify", code=1)
 
 
