@@ -40,7 +40,7 @@ def content_cause(old_id: bytes, old: bytes | None, new: bytes) -> str | None:
 def likely_originals(new: bytes) -> list[bytes]:
     bare = new.rstrip(b"\r\n")
     endings = (b"", b"\n", b"\r\n", b"\n\n")
-    return [to_lf(new), _to_crlf(new), _trim_lines(new), *(bare + end for end in endings)]
+    return [to_lf(new), _to_crlf(new), _trim_lines(new), shebang_to_lf(new), *(bare + end for end in endings)]
 
 
 def _to_crlf(data: bytes) -> bytes:
@@ -51,7 +51,7 @@ def _end_in_one_newline(data: bytes) -> bytes:
     return data.rstrip(b"\r\n") + (b"\r\n" if b"\r\n" in data else b"\n") if data.strip(b"\r\n") else b""
 
 
-def _shebang_to_lf(data: bytes) -> bytes:
+def shebang_to_lf(data: bytes) -> bytes:
     """As npm does to a command."""
     first, line_feed, rest = data.partition(b"\n")
     return first.removesuffix(b"\r") + line_feed + rest if data.startswith(b"#!") else data
@@ -66,5 +66,5 @@ TIDYINGS: tuple[Tidying, ...] = (
     _trim_lines,
     _end_in_one_newline,
     lambda data: _end_in_one_newline(_trim_lines(data)),
-    _shebang_to_lf,
+    shebang_to_lf,
 )

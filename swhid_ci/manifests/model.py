@@ -19,6 +19,15 @@ LICENCE_FILE = rb"(?i)(?:[^/]*[._-])?(?:(?:un)?licen[cs]e|copying)(?:[._-](?!(?:
 _T = TypeVar("_T")
 
 
+class Carrier(NamedTuple):
+    """The package in whose release another came. The rest is as for a library."""
+
+    purl: str
+    hashes: tuple[str, ...]
+    source: str | None
+    hashes_from: str
+
+
 class Library(NamedTuple):
     key: str  # stays the same over a bump
     identity: Identity  # without its package URL
@@ -28,6 +37,8 @@ class Library(NamedTuple):
     hashes: tuple[str, ...] = ()  # that the project has for its release, as the ecosystem writes them
     source: str | None = None  # the registry that the project takes it from; never recorded
     is_listed: bool = False  # in a shared manifest, so it counts even with no files
+    hashes_from: str = ""  # the name of the file that has them, where an ecosystem has several
+    carrier: Carrier | None = None  # its own name is then never asked for
 
     @property
     def purl(self) -> str | None:

@@ -1,7 +1,7 @@
 """The choices that a build leaves open. These and each ecosystem's `ToolChoices` are all; docs/review.md lists them.
 
 Any other difference between a build and a copy needs a person. With no bump none is open, but for a tool that decides
-which files are taken.
+which files are taken, and for what a tool writes afresh at each run.
 """
 
 from __future__ import annotations
@@ -29,6 +29,8 @@ class Choices:
     def is_open(self, name: bytes) -> bool:
         if name in self._build.recipe.removed_by_patches:
             return False
+        if self.tool.writes(name):
+            return True
         if self.tool.are_the_only_ones:
             return self.tool.explains(name)
         choices: list[Callable[[bytes], bool]] = [

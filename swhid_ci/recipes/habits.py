@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..core.ecosystems import row_of_receipt
 from ..core.listing import Listing, Node
 from ..lockfile.copies import Copy
+from ..lockfile.model import Identity
 from ..manifests.ecosystem import Ecosystem, ecosystems, load
 from ..manifests.model import Directory, Library
 from ..project.contents import Contents
@@ -40,6 +41,20 @@ class ToolChoices:
         """Of a file that differs from the build."""
         return False
 
+    def writes(self, name: bytes) -> bool:
+        """The same, for what it writes or takes away at any run, with or without a bump of this copy."""
+        return False
+
+
+class Added(NamedTuple):
+    """A file of a copy that its release lacks."""
+
+    path: bytes  # from the lock's directory
+    node: Node
+    entry: bytes
+    entry_files: Listing
+    contents: Contents
+
 
 class Restated(NamedTuple):
     """What a shared manifest says of a library, on the base and on the branch."""
@@ -64,6 +79,34 @@ class Habits:
     def module_home(self, copy: Copy) -> bytes | None:
         """The directory from which the copy's modules are imported, where its manifest tells."""
         return None
+
+    def may_be_carried(self, copy: Copy) -> bool:
+        """Whether it lies where another package's release could have put it."""
+        return False
+
+    def carried_in(self, release: Release) -> Iterable[Identity]:
+        """The other packages that a release holds."""
+        return ()
+
+    def place_of(self, copy: Copy, release: Release) -> bytes | None:
+        """The part of the release that the tool makes the copy of; None where the files must tell."""
+        return None
+
+    def renamed_files(self, release: Release, place: bytes) -> dict[bytes, bytes]:
+        """The name that it gives a file → that file's path in the release."""
+        return {}
+
+    def patch_files(self, copy: Copy, declared: tuple[bytes, ...], contents: Contents) -> tuple[bytes, ...]:
+        """Those that apply to this one copy. `declared` are those that the lock has."""
+        return declared
+
+    def is_rewritten(self, name: bytes, original: bytes, ours: bytes, theirs: Listing) -> bool:
+        """Whether `ours` is one of the files `theirs` as the tool writes it anew, with no change to what it does."""
+        return False
+
+    def has_written(self, file: Added) -> bool:
+        """Whether it is just what the tool writes there for the libraries around it."""
+        return False
 
     def is_sound_receipt(self, name: bytes, data: bytes, release: Release, place: bytes) -> bool:
         """Whether a file with a receipt's name is one. Nothing runs it, and we believe nothing that it says."""

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import posixpath
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
+from functools import cached_property
 from typing import NamedTuple
 
 from ..core.causes import content_cause, likely_originals
@@ -15,13 +16,14 @@ from ..core.names import join
 from ..core.patterns import matcher
 from ..lockfile.copies import Copy, by_copy
 from ..lockfile.model import PatchedFile, PathEntry
+from ..manifests.ecosystem import ecosystem_at
 from ..manifests.model import Unreadable
 from ..project.contents import Contents
 from ..project.views import Scope
 from ..project.worktree import WorkTree
 from ..upstreams.releases import Release, place_in
-from .habits import writer_of
-from .model import EDITED, RECEIPT, TAKEN, Recipe, Step
+from .habits import Added, habits_of, writer_of
+from .model import EDITED, INSTALLER, RECEIPT, TAKEN, Recipe, Step, files_at
 from .placement import locate
 from .rules import Declared, RuleReader, Rules
 from .sources import find_sources
@@ -34,6 +36,7 @@ class Known(NamedTuple):
     place: bytes | None = None
     sources: Mapping[bytes, bytes] = {}  # of files that do not lie where upstream has them
     causes: Mapping[bytes, str | None] = {}  # believed only where upstream's file cannot be read
+    written: Collection[bytes] = ()  # by the tool that made the copy
 
     @classmethod
     def from_the_lock(cls, copy: Copy, release: Release) -> Known:
@@ -66,12 +69,21 @@ class Recipes:
         self._unexcluded: dict[bytes, dict[str | None, _Unexcluded]] = {}
 
     def infer(self, copy: Copy, entry: PathEntry, release: Release, known: Known) -> Recipe:
-        files, place = copy.files or {}, known.place
+        files, tool = copy.files or {}, habits_of(ecosystem_at(release.origin))
+        place = tool.place_of(copy, release) if known.place is None else known.place
         if place is None:
             place = locate(release.files, None, copy.root, files, release.origin)
         if copy.exclude and self._with_excluded:
             files = self._excluded_files(copy, entry, below(release.files, place)) | files
-        rules = self.rules.of(copy, entry, known.declared)
+        declared = known.declared._replace(patches=tool.patch_files(copy, known.declared.patches, self.contents))
+        rules = self.rules.of(copy, entry, declared)
+        added = {name: node for name, node in files.items() if join(place, name) not in release.files}
+        written = {
+            name
+            for name, node in added.items()
+            if tool.has_written(Added(join(copy.root, name), node, copy.entry, entry.files or {}, self.contents))
+        }
+        known = known._replace(sources={**known.sources, **tool.renamed_files(release, place)}, written=written)
         return _Inference(files, release, place, rules, self.contents, known).recipe()
 
     def of_locked(self, copy: Copy, entry: PathEntry, release: Release) -> Recipe:
@@ -107,8 +119,9 @@ class _Inference:
         self, files: Listing, release: Release, place: bytes, rules: Rules, contents: Contents, known: Known
     ) -> None:
         self._files, self._release, self._place, self._rules = files, release, place, rules
-        self._contents, self._causes = contents, known.causes
-        self._sources = find_sources(files, release, place, known.sources, self._ours)
+        self._contents, self._causes, self._written = contents, known.causes, known.written
+        copied = {name: node for name, node in files.items() if name not in known.written}
+        self._sources = find_sources(copied, release, place, known.sources, self._ours)
         differing = {path for name, path in self._sources.items() if release.files[path] != files[name]}
         self._originals = release.contents(differing)
 
@@ -123,7 +136,7 @@ class _Inference:
         source, node = self._sources.get(name), self._files[name]
         if source is not None and self._release.files[source] == node:
             return TAKEN
-        if self._is_receipt(name):
+        if name in self._written or self._is_receipt(name):
             return RECEIPT
         return self._cause(name, source) or EDITED
 
@@ -138,7 +151,17 @@ class _Inference:
             return None
         if (original := self._originals.get(source)) is None:
             return self._causes.get(name)
-        return self._cosmetic(name, original) or self._by_the_rules(name, source, original)
+        cause = self._cosmetic(name, original) or self._by_the_rules(name, source, original)
+        return cause or self._by_the_installer(name, source, original)
+
+    def _by_the_installer(self, name: bytes, source: bytes, original: bytes) -> str | None:
+        tool, ours = habits_of(ecosystem_at(self._release.origin)), self._ours(name) or b""
+        is_in_place = source == join(self._place, name)
+        return INSTALLER if is_in_place and tool.is_rewritten(name, original, ours, self._theirs) else None
+
+    @cached_property
+    def _theirs(self) -> Listing:
+        return files_at(self._release, self._place)
 
     def _is_only_mode(self, name: bytes, source: bytes) -> bool:
         """A copy that was made on Windows has a link as a plain file, and so has a zip."""

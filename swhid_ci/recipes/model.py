@@ -19,6 +19,7 @@ from .rules import Rules
 # How a file is made, where that is not a cause such as `imports` or `line-endings`.
 TAKEN = "taken"  # upstream's bytes and mode
 RECEIPT = "receipt"  # written by the tool that made the copy
+INSTALLER = "installer"  # upstream's file as the tool that made the copy writes it anew, saying the same
 EDITED = "edited"  # a local edit: changed or added by someone, and explained by nothing
 
 

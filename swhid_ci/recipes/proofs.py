@@ -12,7 +12,7 @@ from ..core.names import count
 from ..lockfile.copies import Copy
 from ..lockfile.model import IMPORTS, PATCH_FILE, PatchedFile, Proof
 from ..paths.proofs import patched_file
-from .model import Recipe
+from .model import INSTALLER, Recipe
 
 Reasons = Mapping[bytes, str | None]  # for local edits, by name
 
@@ -63,6 +63,7 @@ def tally(recipe: Recipe, with_a_reason: Collection[bytes], unexplained: int) ->
     counts = {
         "imports rewritten": causes.pop(IMPORTS, 0),
         "from patch files": causes.pop(PATCH_FILE, 0),
+        "rewritten by the installer": causes.pop(INSTALLER, 0),
         "in mode or white space only": causes.total(),
         "with a reason": sum(name in with_a_reason for name in recipe.local_edits),
     }

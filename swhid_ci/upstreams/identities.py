@@ -59,7 +59,7 @@ def _purl_of(release: Release) -> str | None:
 
 def _as_its_manifest_says(identity: Identity, release: Release) -> Identity:
     """That has the last word on the version."""
-    if not release.origin.startswith("pkg:") or release.origin == identity.purl:
+    if not release.origin.startswith("pkg:") or release.origin == identity.purl or _is_carried(identity, release):
         return identity
     purl = Purl.parse(release.origin)
     if not is_same_version(purl.version or "", identity.version or ""):
@@ -84,7 +84,7 @@ def misnaming(identity: Identity, release: Release, is_strict: bool, tags: Seque
     or to one of `tags`.
     """
     if release.origin.startswith("pkg:"):
-        is_right = _is_package(identity, release.origin)
+        is_right = _is_package(identity, release.origin) or _is_carried(identity, release)
     else:
         is_right = not is_strict or all(_is_version_of(each, release, tags) for each in _stated_versions(identity))
     called = " as ".join(filter(None, (identity.label, identity.purl)))
@@ -98,6 +98,15 @@ def _is_package(identity: Identity, origin: str) -> bool:
     has_its_name = may_differ or normalise(identity.name) == normalise(purl.name)
     has_its_version = identity.version is None or is_same_version(identity.version, purl.version or "")
     return identity.purl in (None, origin) and has_its_name and has_its_version
+
+
+def _is_carried(identity: Identity, release: Release) -> bool:
+    """Whether the release is another package's, which holds this one."""
+    habits = ecosystem_at(release.origin).habits()
+    return any(
+        (each.name, each.version) == (identity.name, identity.version) and identity.purl in (None, each.purl)
+        for each in (habits.carried_in(release) if habits else ())
+    )
 
 
 def _stated_versions(identity: Identity) -> set[str]:

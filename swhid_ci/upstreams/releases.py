@@ -23,6 +23,7 @@ class Wanted(NamedTuple):
     anchor: str | None = None  # that was recorded for it
     hashes: tuple[str, ...] = ()  # that the project's manifest has for it
     source: str | None = None  # the registry that the project takes it from
+    hashes_from: str = ""  # the name of that manifest, where an ecosystem has several
 
     @classmethod
     def recorded(cls, proof: Proof, root: bytes) -> Wanted:

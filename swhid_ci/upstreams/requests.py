@@ -6,8 +6,8 @@ from ..core.ecosystems import REGISTRIES
 from ..core.purls import Purl
 from ..lockfile.copies import Copy
 from ..lockfile.model import Identity, Proof
-from ..manifests.ecosystem import ecosystem_at
-from ..manifests.model import Library
+from ..manifests.ecosystem import ecosystem_at, ecosystem_of
+from ..manifests.model import Carrier, Library
 from ..project.contents import Contents
 from .origins import origin_in_lock
 from .releases import GIT_REF, REGISTRY, Wanted
@@ -19,11 +19,36 @@ def wanted_for(copy: Copy, proof: Proof | None, library: Library | None, content
     """The release of `proof`, else the one that the copy's name leads to; held to the manifest's hashes."""
     root = contents.project.root
     wanted = Wanted.recorded(proof, root) if proof else _wanted_by_name(copy.identity, root)
+    if library and library.carrier and "purl" not in copy.identity.by_hand:
+        return _carriers_release(library.carrier, wanted if proof else None, root)
+    if not (proof or library or "purl" in copy.identity.by_hand) and _may_be_carried(copy):
+        return None
     if not (wanted and wanted.kind == REGISTRY and library):
         return wanted
     is_settled = proof is not None or "purl" in copy.identity.by_hand
     tags = wanted.ref or ecosystem_at(wanted.origin.public).ref_of(copy, contents)
-    return wanted._replace(ref=tags, hashes=library.hashes, source=None if is_settled else library.source)
+    source = None if is_settled else library.source
+    return wanted._replace(ref=tags, hashes=library.hashes, source=source, hashes_from=library.hashes_from)
+
+
+def _may_be_carried(copy: Copy) -> bool:
+    habits = ecosystem_of(copy.identity).habits()
+    return habits is not None and habits.may_be_carried(copy)
+
+
+def _carriers_release(carrier: Carrier, recorded: Wanted | None, root: bytes) -> Wanted:
+    """A proof follows the carrier through its bumps. One against anything else stands as it was recorded."""
+    if recorded and not _is_a_release_of(recorded, carrier.purl):
+        return recorded
+    wanted = Wanted(origin_in_lock(carrier.purl, root), REGISTRY, source=carrier.source)
+    if recorded and recorded.origin == wanted.origin:
+        wanted = recorded
+    return wanted._replace(hashes=carrier.hashes, hashes_from=carrier.hashes_from)
+
+
+def _is_a_release_of(wanted: Wanted, purl: str) -> bool:
+    package = Purl.parse(purl)._replace(version=None)
+    return wanted.kind == REGISTRY and Purl.parse(wanted.origin.public)._replace(version=None) == package
 
 
 def _wanted_by_name(identity: Identity, root: bytes) -> Wanted | None:

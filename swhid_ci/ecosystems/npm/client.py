@@ -18,13 +18,14 @@ from ...files.disk import digest_of, open_regular
 from ...upstreams.clients import PackageRelease, hash_mismatch, plain_purl, require_client, run_client
 from ...upstreams.processes import run_unattended
 from ...upstreams.releases import NotPublic, Wanted
+from .specs import NAME, VERSION
 
 MOST_AT_ONCE = 40
 _ALGORITHMS = ("sha512", "sha384", "sha256", "sha1")
 
 
 def _purl(wanted: Wanted) -> Purl:
-    return plain_purl(wanted, r"(@\w[\w.~-]*/)?\w[\w.~-]*", r"\d+\.\d+\.\d+([-+][\w.+-]+)?")
+    return plain_purl(wanted, NAME, VERSION)
 
 
 def download(batch: Sequence[Wanted], scratch: str) -> str:
@@ -75,4 +76,4 @@ def _check_hash(wanted: Wanted, archive: str) -> None:
     if algorithm := next((name for name in _ALGORITHMS if name in given), None):
         with open_regular(archive) as stream:
             if f"{algorithm}-{b64encode(digest_of(stream, algorithm)).decode()}" not in wanted.hashes:
-                raise hash_mismatch(wanted, "package-lock.json")
+                raise hash_mismatch(wanted, wanted.hashes_from or "package-lock.json")

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import posixpath
+import re
 from collections.abc import Iterable
 from typing import Any
 
 from ...core.limits import PastLimit
 from ...core.names import is_within, to_bytes, to_text
-from ...manifests.model import Unreadable, field, json_table, text_from
+from ...manifests.model import Unreadable, field, is_encodable, json_table, text_from
 
 
 def commands_in(package: dict[str, Any], files: Iterable[bytes] = ()) -> dict[str, str]:
@@ -16,11 +17,22 @@ def commands_in(package: dict[str, Any], files: Iterable[bytes] = ()) -> dict[st
     declared = package.get("bin")
     if isinstance(declared, str):
         declared = {field(package, str, "name"): declared}
-    if not isinstance(declared, dict):
+    if isinstance(declared, list):
+        declared = {str(path): path for path in declared}
+    if not (declared and isinstance(declared, dict)):
         folder = field(package, str, "directories", "bin")
         inside = [name for name in files if is_within(name, to_bytes(posixpath.normpath(folder)))] if folder else []
-        declared = {path: path for path in map(to_text, inside)}
-    return {posixpath.basename(name): posixpath.normpath(str(path)) for name, path in declared.items()}
+        declared = {path: path for path in map(to_text, inside) if "/." not in path}
+    commands = {_last_part(name): _kept_inside(path) for name, path in declared.items() if isinstance(path, str)}
+    return {name: file for name, file in commands.items() if name.strip(".") and file and is_encodable(name + file)}
+
+
+def _last_part(name: str) -> str:
+    return re.split(r"[/\\:]", name)[-1]
+
+
+def _kept_inside(path: str) -> str:
+    return posixpath.normpath("/" + path.replace("\\", "/")).lstrip("/")
 
 
 def commands_of(manifest: bytes, files: Iterable[bytes]) -> dict[bytes, bytes]:

@@ -12,7 +12,8 @@ from ...manifests.bumps import Bump
 from ...manifests.ecosystem import Description, Ecosystem, Place
 from ...manifests.model import Directory, Library
 from ...project.contents import Contents
-from . import node_modules
+from . import installed
+from .packages import identity_in
 
 if TYPE_CHECKING:
     from ...recipes.habits import Habits
@@ -32,7 +33,7 @@ class Npm(Ecosystem):
         return bool(re.search(rb'"bundled?Dependencies"\s*:\s*(true|\[\s*")', manifest))
 
     def libraries(self, directory: Directory) -> Iterable[Library]:
-        return node_modules.libraries(directory)
+        return installed.libraries(directory)
 
     def describe(self, directory: Directory, place: bytes) -> Description | None:
         from .hand_copies import describe
@@ -52,13 +53,12 @@ class Npm(Ecosystem):
     def package_in(self, release: Release) -> Identity | None:
         from ...upstreams.held_manifests import package_named_in
 
-        return package_named_in(release, b"package/package.json", "npm", node_modules.identity_in)
+        return package_named_in(release, b"package/package.json", "npm", identity_in)
 
     def bump(self, bump: Bump) -> list[str]:
-        identity = bump.copy.identity
-        if not (identity.purl or "").startswith("pkg:npm/"):  # npm would take the registry's namesake
-            return []
-        return [bump.beside_the_entry(("npm", "install", "--ignore-scripts", f"{identity.name}@{bump.to or 'latest'}"))]
+        from .bumps import commands
+
+        return commands(bump)
 
 
 ECOSYSTEM = Npm()

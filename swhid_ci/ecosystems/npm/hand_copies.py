@@ -15,10 +15,9 @@ from ...lockfile.model import Identity, beside
 from ...manifests.ecosystem import Description
 from ...manifests.model import Directory, checked, field, is_encodable, json_table
 from .locks import LOCKS, Pin, pins_in
-from .node_modules import identity_of
+from .packages import MANIFEST, identity_of
 from .specs import NAME, VERSION, Dependency, dependencies_in, is_at_a_registry, repository_at
 
-MANIFEST = b"package.json"
 FOUND_BY = "package.json"
 _CODE_FILE = r"(?i)\.(?:[cm]?js|css)$"
 # Many scopes have a package of each of these names, and many projects a folder.

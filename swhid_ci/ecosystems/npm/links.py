@@ -1,38 +1,81 @@
-"""The links that npm makes in node_modules/.bin, which belong to no package."""
+"""What npm and pnpm put in a `.bin` folder: a link or a script for each command of an installed package."""
 
 from __future__ import annotations
 
 import posixpath
+import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
-from ...core.listing import SYMLINK, Listing, Node, below, file_node
-from ...core.names import join
+from ...core.listing import REGULAR, SYMLINK, Listing, Node, below, file_node, mode_of
+from ...core.names import is_within, join
 from ...project.contents import Contents
+from . import shims
 from .commands import commands_of
+from .folders import Folder
+from .packages import MANIFEST
 
 
-def links_due(path: bytes, files: Listing, others: Listing, contents: Contents) -> set[tuple[bytes, Node]]:
-    """To the commands of the packages in `files` whose manifest differs in `others`. Each of those is judged itself."""
-    manifests = (name for name in files if name.endswith(b"/package.json") and files[name] != others.get(name))
-    links = set()
-    for manifest in manifests:
-        package = posixpath.dirname(manifest)
-        if (modules := _modules_directory(package)) is None:
-            continue
-        commands = commands_of(contents.at(join(path, manifest)) or b"{}", _names_in(package, files))
-        for command, file in commands.items():
-            target = b"../" + join(package.removeprefix(modules).lstrip(b"/"), file)
-            links.add((join(modules, b".bin/" + command), file_node(target, SYMLINK)))
-    return links
+def is_in_bin(path: bytes) -> bool:
+    return (b"/" + posixpath.dirname(path)).endswith(b"/node_modules/.bin")
 
 
-def _modules_directory(package: bytes) -> bytes | None:
-    """None for a folder inside a package."""
-    parent = posixpath.dirname(package)
-    parent = posixpath.dirname(parent) if posixpath.basename(parent).startswith(b"@") else parent
-    return parent if posixpath.basename(parent) in (b"", b"node_modules") else None
+class Tree(NamedTuple):
+    """An entry's files on one side. Paths are from the lock's directory."""
+
+    entry: bytes
+    files: Listing
+    contents: Contents
+
+    def node(self, path: bytes) -> Node | None:
+        return self.files.get(self._name(path)) if is_within(path, self.entry) else None
+
+    def read(self, path: bytes) -> bytes:
+        return self.contents.of(path, self.node(path)) or b""
+
+    def commands(self, package: bytes) -> dict[bytes, bytes]:
+        return commands_of(self.read(join(package, MANIFEST)), self._names_in(package))
+
+    def _name(self, path: bytes) -> bytes:
+        return path.removeprefix(self.entry).lstrip(b"/")
+
+    def _names_in(self, package: bytes) -> Iterator[bytes]:
+        """Lazily: few packages need them, and finding them goes through all of the entry's files."""
+        yield from below(self.files, self._name(package))
 
 
-def _names_in(package: bytes, files: Listing) -> Iterator[bytes]:
-    """Lazily: few packages need them, and finding them goes through all of the entry's files."""
-    yield from below(files, package)
+def package_behind(path: bytes, node: Node, data: bytes, tree: Tree) -> Folder | None:
+    """The package whose command this file starts, under the name that it gives it. That package is judged itself."""
+    is_link = mode_of(node) == SYMLINK
+    if not is_in_bin(path) or len(data) > shims.LARGEST or not (is_link or mode_of(node) in REGULAR):
+        return None
+    target = data if is_link else shims.target_of(data)
+    if target is None or not re.fullmatch(rb"(?:\.\./)+(?!.*(?:\A|/)\.\./)[^/].*", target):
+        return None
+    file = _past_a_link(posixpath.normpath(join(posixpath.dirname(path), target)), tree)
+    if (package := Folder.holding(file)) is None:
+        return None
+    name = posixpath.basename(path) if is_link else re.sub(rb"(?i)\.(cmd|ps1)$", b"", posixpath.basename(path))
+    if join(package.path, tree.commands(package.path).get(name, b"")) != file:
+        return None
+    inside = package.path.removeprefix(package.home).lstrip(b"/")
+    return package if is_link or shims.is_known(data, tree.read(file), inside) else None
+
+
+def _past_a_link(file: bytes, tree: Tree) -> bytes:
+    """pnpm may reach a command by way of its link to the package."""
+    folder = Folder.holding(file)
+    if folder is None or mode_of(tree.node(folder.path) or b"") != SYMLINK:
+        return file
+    return followed(folder.path, tree) + file.removeprefix(folder.path)
+
+
+def followed(link: bytes, tree: Tree) -> bytes:
+    return posixpath.normpath(posixpath.join(posixpath.dirname(link), tree.read(link)))
+
+
+def links_to(package: Folder, tree: Tree) -> Iterator[tuple[bytes, Node]]:
+    """The links that npm makes for a package's commands, whether they are there or not."""
+    modules = package.path.removesuffix(package.name)
+    for command, file in tree.commands(package.path).items():
+        yield modules + b".bin/" + command, file_node(b"../" + join(package.name, file), SYMLINK)

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from ...core import limits
-from ...manifests.model import Unreadable, field, is_encodable, json_table
+from ...manifests.model import field, json_table
+from .node_modules import check_path, packages_in
 from .specs import Dependency
 
 LOCKS = (b"npm-shrinkwrap.json", b"package-lock.json")  # npm reads the first that there is
@@ -20,7 +20,7 @@ class Pin(NamedTuple):
     integrity: str = ""
     is_link: bool = False
     is_bundled: bool = False
-    name: str = ""  # where that is not its folder's
+    lock: str = ""  # the name of the file that says so
 
 
 def pins_in(text: str) -> dict[str, Pin] | None:
@@ -32,29 +32,14 @@ def pins_in(text: str) -> dict[str, Pin] | None:
     return dict(_nested_pins(lock, ""))
 
 
-def packages_in(lock: dict[str, Any]) -> dict[str, Any]:
-    packages = field(lock, dict, "packages")
-    for path in packages:
-        _check_path(path)
-    return packages
-
-
-def _check_path(path: str) -> None:
-    limits.IDENTITY_LENGTH.check(len(path))
-    if not is_encodable(path):
-        raise Unreadable(1, "a package's path holds half of a surrogate pair")
-
-
 def _pin(table: object) -> Pin:
-    version, resolved, integrity, name = (
-        field(table, str, key) for key in ("version", "resolved", "integrity", "name")
-    )
-    return Pin(version, resolved, integrity, field(table, bool, "link"), field(table, bool, "inBundle"), name)
+    version, resolved, integrity = (field(table, str, key) for key in ("version", "resolved", "integrity"))
+    return Pin(version, resolved, integrity, field(table, bool, "link"), field(table, bool, "inBundle"))
 
 
 def _nested_pins(parent: object, home: str) -> Iterator[tuple[str, Pin]]:
     for name, table in field(parent, dict, "dependencies").items():
-        _check_path(path := f"{home}node_modules/{name}")
+        check_path(path := f"{home}node_modules/{name}")
         yield path, _version_1_pin(name, table)
         yield from _nested_pins(table, f"{path}/")
 
@@ -64,5 +49,5 @@ def _version_1_pin(name: str, table: object) -> Pin:
     pin = _pin(table)._replace(is_bundled=field(table, bool, "bundled"))
     wanted = Dependency(name, pin.version)
     if pin.version.startswith("npm:"):
-        return pin._replace(version=wanted.exact_version or "", name=wanted.package or "")
+        return pin._replace(version=wanted.exact_version or "")
     return pin if wanted.package else pin._replace(version="", resolved=pin.version)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ...manifests.leads import git_lead
@@ -41,6 +42,19 @@ def dependencies_in(package: dict[str, Any]) -> dict[str, Dependency]:
         for name, spec in field(package, dict, group).items()
         if isinstance(spec, str)
     }
+
+
+def overrides_in(project: dict[str, Any]) -> Iterator[Dependency]:
+    """What a project has npm, pnpm or yarn install in place of a package, wherever that is needed."""
+    tables = [field(project, dict, *keys) for keys in (["overrides"], ["pnpm", "overrides"], ["resolutions"])]
+    while tables:
+        for selector, wanted in tables.pop().items():
+            if isinstance(wanted, dict):
+                tables.append(wanted)
+            spec = field(wanted, str, ".") or field(wanted, str)
+            last = re.search(r"(?:^|[>/])((?:@[^/@>]+/)?[^/@>]+)(?:@[^/]*)?$", selector[:300])
+            if spec and last:
+                yield Dependency(last[1], spec)
 
 
 def is_at_a_registry(address: str) -> bool:

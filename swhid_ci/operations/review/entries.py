@@ -50,8 +50,17 @@ class ChangedEntry:
         for key, new in self._news.items():
             old = self._predecessor(key)
             if old is None or _state(old) != _state(new):
+                old = self._by_its_carrier(old, new) if old else None
                 files = old.copy.files if old and old.copy.base == new.copy.base else before.get(key)
                 yield Pair(old, new, files or _files_of(old), self._expected_identity(new.copy))
+
+    def _by_its_carrier(self, old: SideCopy, new: SideCopy) -> SideCopy:
+        """An older lock may have proven a bundled package under its own name."""
+        by_name = old.wanted is not None and old.wanted.origin.public == old.copy.identity.purl
+        if not (by_name and _carrier(old)) or new.copy.proof == old.copy.proof:
+            return old
+        copy = old.copy._replace(proof=None)
+        return old._replace(copy=copy, wanted=wanted_for(copy, None, old.library, self._base.contents))
 
     def _predecessor(self, key: str | None) -> SideCopy | None:
         if key is None:
@@ -125,7 +134,11 @@ def _outline(component: Component | None) -> object:
 
 
 def _state(held: SideCopy) -> object:
-    return held.copy._replace(exclude=()), held.stanzas
+    return held.copy._replace(exclude=()), held.stanzas, _carrier(held)
+
+
+def _carrier(held: SideCopy) -> str | None:
+    return held.library.carrier.purl if held.library and held.library.carrier else None
 
 
 def _files_of(held: SideCopy | None) -> Listing:

@@ -47,7 +47,7 @@ def _wrong_fields(found: Identity, right: Identity, known: list[Identity]) -> li
 
 def false_proof(pair: Pair, recipe: Recipe) -> Concern | None:
     """The next review starts from it. Reasons are free text, and approve nothing."""
-    if (proof := pair.new.copy.proof) is None:
+    if (proof := pair.new.copy.proof) is None or _has_only_another_carrier(pair):
         return None
     if place_in(proof) != recipe.place:
         return pair.concern(
@@ -59,6 +59,12 @@ def false_proof(pair: Pair, recipe: Recipe) -> Concern | None:
     names = sorted(name for name in found.patched | right.patched if found.patched.get(name) != right.patched.get(name))
     fields = [field for field in Proof._fields if getattr(found, field) != getattr(right, field)]
     return pair.concern("has a proof that its files do not bear out", sample(names) or ", ".join(fields))
+
+
+def _has_only_another_carrier(pair: Pair) -> bool:
+    """`lock` leaves the proof of a bundled package that a bump did not change, and it is still true."""
+    is_carried = pair.new.library is not None and pair.new.library.carrier is not None
+    return is_carried and pair.old is not None and pair.old.copy == pair.new.copy
 
 
 def excluded_edits(pair: Pair, old: SideCopy) -> Concern | None:

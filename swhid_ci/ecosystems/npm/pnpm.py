@@ -1,0 +1,88 @@
+"""What pnpm records of its packages: in pnpm-lock.yaml, in the names of its folders, and in the project's settings."""
+
+from __future__ import annotations
+
+import posixpath
+import re
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from ...core import limits
+from ...core.names import ancestors, join, to_bytes
+from ...lockfile.model import Identity, why_unfit
+from ...manifests.model import Unreadable, field, is_encodable, json_table, text_from
+from ...project.contents import Contents
+from .locks import Pin
+from .specs import NAME, VERSION
+
+LOCK = b"pnpm-lock.yaml"
+INSTALLED_LOCK = b".pnpm/lock.yaml"  # this and the next are in node_modules
+SETTINGS = b".modules.yaml"
+
+
+class Pins(NamedTuple):
+    released: dict[str, Pin]  # by name@version
+    elsewhere: dict[str, Pin]  # by name
+
+
+def yaml_in(text: str) -> dict[str, Any]:
+    """Its last document: a first one may pin pnpm itself."""
+    from ...manifests.yaml_tables import yaml_table
+
+    return yaml_table(re.split(r"(?m)^---\r?\n(?=lockfileVersion)", text)[-1])
+
+
+def pins_in(text: str) -> Pins:
+    """Version 5 writes /name/1.0.0_peers, 6 /name@1.0.0(peers), and 9 name@1.0.0."""
+    pins = Pins({}, {})
+    for key, table in field(yaml_in(text), dict, "packages").items():
+        limits.IDENTITY_LENGTH.check(len(address := field(table, str, "resolution", "tarball")))
+        pin = Pin(field(table, str, "version"), address, field(table, str, "resolution", "integrity"))
+        if release := re.fullmatch(rf"/?({NAME})[@/]({VERSION})(?:\(.*)?", key[:500], re.ASCII):
+            pins.released[f"{release[1]}@{release[2].partition('_')[0]}"] = pin
+        elif name := field(table, str, "name") or key[:1] + key[1:].partition("@")[0]:
+            pins.elsewhere[name] = pin._replace(resolved=address or "file:")
+    return pins
+
+
+def scopes_in(text: str) -> dict[str, str]:
+    """The registry of each scope that has its own. The lock leaves those out."""
+    registries = field(yaml_in(text), dict, "registries")
+    return {scope: url for scope, url in registries.items() if isinstance(url, str) and len(url) < 500}
+
+
+def is_a_release(store_name: str, identity: Identity) -> bool | None:
+    """By the name of its folder in .pnpm; None where pnpm cut that too short to tell."""
+    release = f"{identity.name.replace('/', '+')}@{identity.version}"
+    if re.fullmatch(rf"{re.escape(release)}(_.*)?", store_name):
+        return True
+    shortened = re.fullmatch(r"(.+)_[a-z0-9]{26,32}", store_name)
+    return None if shortened and release.startswith(shortened[1]) else False
+
+
+def patch_files(identity: Identity, home: bytes, contents: Contents) -> tuple[bytes, ...]:
+    """Those that the project has pnpm apply to a package. One for its very version outranks the others."""
+    for root, patches in _patches_above(home, contents):
+        exact = [file for key, file in patches.items() if key == f"{identity.name}@{identity.version}"]
+        ranges = rf"{re.escape(identity.name)}(?:@(?!{VERSION}$).*)?"
+        files = exact or [file for key, file in patches.items() if re.fullmatch(ranges, key)]
+        if paths := [posixpath.normpath(join(root, to_bytes(file))) for file in files]:
+            return tuple(path for path in paths if not why_unfit(path))
+    return ()
+
+
+def _patches_above(home: bytes, contents: Contents) -> Iterator[tuple[bytes, dict[str, str]]]:
+    for root in dict.fromkeys([home, *reversed(ancestors(home)), b""]):
+        yield root, _patches_in(contents.at(join(root, b"pnpm-workspace.yaml")) or b"{}", yaml_in)
+        yield root, _patches_in(contents.at(join(root, b"package.json")) or b"{}", json_table)
+
+
+@lru_cache(maxsize=8)
+def _patches_in(data: bytes, parse: Callable[[str], dict[str, Any]]) -> dict[str, str]:
+    try:
+        settings = parse(text_from(data)) if b"patchedDependencies" in data else {}
+    except (Unreadable, limits.PastLimit):  # its patches then show as local edits
+        return {}
+    patches = field(settings, dict, "pnpm", "patchedDependencies") or field(settings, dict, "patchedDependencies")
+    return {key: file for key, file in patches.items() if isinstance(file, str) and is_encodable(file)}

@@ -1,0 +1,1 @@
+SHAPES: set[str] = set()
