@@ -84,6 +84,10 @@ class Habits:
         """Whether it lies where another package's release could have put it."""
         return False
 
+    def superseded_by(self, copy: Copy, earlier: Iterable[Copy]) -> Copy | None:
+        """Which of the earlier copies a new one is a bump of, for a tool that leaves the old version lying."""
+        return None
+
     def carried_in(self, release: Release) -> Iterable[Identity]:
         """The other packages that a release holds."""
         return ()

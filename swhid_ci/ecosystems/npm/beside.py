@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import posixpath
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 from ...core.limits import PastLimit
@@ -23,16 +23,31 @@ _OF_ONE_RUN |= {"skipped", "pendingBuilds", "ignoredBuilds"}
 
 def files_due(tree: Tree, other: Tree) -> set[tuple[bytes, Node]]:
     """For the packages in `tree` whose manifest differs in `other`. Each of those is judged itself."""
-    changed = [join(tree.entry, name) for name, node in tree.files.items() if other.files.get(name) != node]
-    folders = (Folder.at(posixpath.dirname(path)) for path in changed if posixpath.basename(path) == MANIFEST)
-    if not (bumped := set(filter(None, folders))):
+    if not (bumped := _bumped(tree, other)):
         return set()
     due = {link for package in bumped for link in links_to(package, tree)}
     stores = {package.store_name for package in bumped} - {None}
-    for path in changed:
+    for path in _changed(tree, other):
         if (node := tree.node(path)) and _follows(path, node, bumped, stores, tree, other):
             due.add((path, node))
     return {(path.removeprefix(tree.entry).lstrip(b"/"), node) for path, node in due}
+
+
+def _changed(tree: Tree, other: Tree) -> list[bytes]:
+    return [join(tree.entry, name) for name, node in tree.files.items() if other.files.get(name) != node]
+
+
+def _packages(paths: Iterable[bytes]) -> set[Folder]:
+    folders = (Folder.at(posixpath.dirname(path)) for path in paths if posixpath.basename(path) == MANIFEST)
+    return set(filter(None, folders))
+
+
+def _bumped(tree: Tree, other: Tree) -> set[Folder]:
+    """pnpm keeps the folder of the old version for some days, so that one shows only by its successor."""
+    ours, theirs = _packages(_changed(tree, other)), _packages(_changed(other, tree))
+    names = {each.name for each in theirs if each.is_pnpms} - {each.name for each in ours}
+    everything = _packages(join(tree.entry, name) for name in tree.files) if names else set()
+    return ours | {each for each in everything if each.is_pnpms and each.name in names}
 
 
 def _follows(path: bytes, node: Node, bumped: set[Folder], stores: set[bytes | None], tree: Tree, other: Tree) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import posixpath
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property
 
@@ -89,6 +89,9 @@ class NpmHabits(Habits):
     def may_be_carried(self, copy: Copy) -> bool:
         folder = Folder.at(copy.root)
         return folder is not None and folder.outer is not None
+
+    def superseded_by(self, copy: Copy, earlier: Iterable[Copy]) -> Copy | None:
+        return pnpm.superseded_by(copy, earlier)
 
     def carried_in(self, release: Release) -> Iterator[Identity]:
         manifests = {path for path in release.files if _is_a_bundled_manifest(path)}

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import posixpath
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ...core import limits
-from ...core.names import ancestors, join, to_bytes
+from ...core.names import ancestors, join, to_bytes, to_text
+from ...core.versions import version_order
+from ...lockfile.copies import Copy
 from ...lockfile.model import Identity, why_unfit
 from ...manifests.model import Unreadable, field, is_encodable, json_table, text_from
 from ...project.contents import Contents
@@ -59,6 +61,28 @@ def is_a_release(store_name: str, identity: Identity) -> bool | None:
         return True
     shortened = re.fullmatch(r"(.+)_[a-z0-9]{26,32}", store_name)
     return None if shortened and release.startswith(shortened[1]) else False
+
+
+def superseded_by(copy: Copy, earlier: Iterable[Copy]) -> Copy | None:
+    """The highest version that is no higher than the new one. A bundled package goes by its carrier's."""
+    if (new := _Stored.of(copy)) is None:
+        return None
+    stored = ((_Stored.of(each), each) for each in earlier if each.identity.name == copy.identity.name)
+    versions = {old.version: each for old, each in stored if old and old.inside == new.inside}
+    lower = [version for version in versions if version_order(version) <= version_order(new.version)]
+    return versions[max(lower, key=version_order)] if lower else None
+
+
+class _Stored(NamedTuple):
+    """Where a copy lies in .pnpm."""
+
+    version: str  # in the name of its folder there
+    inside: str
+
+    @classmethod
+    def of(cls, copy: Copy) -> _Stored | None:
+        found = re.search(r"node_modules/\.pnpm/@?[^/@]+@(\d[^/_]*)[^/]*/(.+)", to_text(copy.root))
+        return cls(*found.groups()) if found else None
 
 
 def patch_files(identity: Identity, home: bytes, contents: Contents) -> tuple[bytes, ...]:

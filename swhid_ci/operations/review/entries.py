@@ -9,6 +9,7 @@ from ...core.listing import Change, Listing, Node, compare, is_content, name_of
 from ...core.names import count, join, to_text
 from ...lockfile.copies import Copy, by_copy, copies_in, owners_in, predecessors, unowned_files
 from ...lockfile.model import Component, Identity, PathEntry, beside
+from ...manifests.ecosystem import ecosystem_of
 from ...manifests.model import Directory, Library
 from ...manifests.survey import WITH_MANIFESTS, survey
 from ...paths.components import split, with_copy
@@ -17,7 +18,7 @@ from ...paths.scopes import scope_of
 from ...project.explain import explained
 from ...project.results import DRIFT, PATH, Result, row_for
 from ...project.worktree import WorkTree
-from ...recipes.habits import all_habits
+from ...recipes.habits import all_habits, habits_of
 from ...upstreams.requests import wanted_for
 from .model import Concern, Pair, Side, SideCopy
 from .stanzas import Stanzas
@@ -48,7 +49,7 @@ class ChangedEntry:
     def pairs(self) -> Iterator[Pair]:
         before = by_copy(self._new, self._old.files or {}) if self._old else {}
         for key, new in self._news.items():
-            old = self._predecessor(key)
+            old = self._predecessor(key) or self._superseded(new.copy)
             if old is None or _state(old) != _state(new):
                 old = self._by_its_carrier(old, new) if old else None
                 files = old.copy.files if old and old.copy.base == new.copy.base else before.get(key)
@@ -66,6 +67,11 @@ class ChangedEntry:
         if key is None:
             return self._olds.get(None)
         return self._olds.get(self._earlier[key]) if key in self._earlier else None
+
+    def _superseded(self, copy: Copy) -> SideCopy | None:
+        earlier = (each.copy for each in self._olds.values())
+        old = habits_of(ecosystem_of(copy.identity)).superseded_by(copy, earlier)
+        return self._olds[old.key] if old else None
 
     def _expected_identity(self, copy: Copy) -> Identity:
         if copy.key is None:

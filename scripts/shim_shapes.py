@@ -1,0 +1,56 @@
+"""Writes swhid_ci/ecosystems/npm/shim_shapes.py, by having each release of npm's and pnpm's shim writers write some.
+
+Needs npm. Add a release here when its scripts are no longer recognised.
+"""
+
+import json
+import subprocess
+import tempfile
+from pathlib import Path
+
+from swhid_ci.ecosystems.npm import shim_shapes
+from swhid_ci.ecosystems.npm.shims import shape_of
+
+WRITERS = {
+    "cmd-shim": ("2.0.2", "2.1.0", "3.0.3", "4.0.2", "4.1.0", "5.0.0", "6.0.1", "6.0.3", "8.0.0", "9.0.2"),
+    "@zkochan/cmd-shim": ("5.2.2", "5.3.1", "5.4.1", "6.0.0", "7.0.0", "8.0.1", "9.0.3", "9.0.7"),
+}
+COMMANDS = {"node": b"#!/usr/bin/env node\n", "bash": b"#!/usr/bin/env bash\n", "sh": b"#!/bin/sh\n", "none": b"1\n"}
+WRITE = """
+const [writer, from, to, options] = process.argv.slice(1)
+const loaded = await import(writer)
+await (loaded.cmdShim ?? loaded.default)(from, to, writer.includes("zkochan") ? JSON.parse(options) : () => {})
+"""
+
+
+def shapes_of(writer: str, home: Path) -> set[str]:
+    shapes = set()
+    for name, text in COMMANDS.items():
+        (command := home / f"node_modules/{name}.target").write_bytes(text)
+        for paths in ([], ["/a/node_modules", "/node_modules"]):
+            folder = Path(tempfile.mkdtemp(dir=home / "node_modules"))
+            options = json.dumps({"createCmdFile": True, "createPwshFile": True, "nodePath": paths})
+            words = ["node", "--input-type=module", "-e", WRITE, writer, command, folder / "x", options]
+            subprocess.run(words, cwd=home, check=True)
+            shapes |= {shape_of(script.read_bytes(), text) for script in folder.iterdir()}
+    return shapes
+
+
+def main() -> None:
+    releases = [f"{name}@{version}" for name, versions in WRITERS.items() for version in versions]
+    aliases = {release.lstrip("@").replace("/", "-").replace("@", "-"): release for release in releases}
+    lines, seen = [], set()
+    with tempfile.TemporaryDirectory() as home:
+        wanted = {alias: f"npm:{release}" for alias, release in aliases.items()}
+        Path(home, "package.json").write_text(json.dumps({"dependencies": wanted}))
+        subprocess.run(["npm", "install", "--ignore-scripts", "--no-audit", "--silent"], cwd=home, check=True)
+        for alias, release in aliases.items():
+            if new := sorted(shapes_of(alias, Path(home)) - seen):
+                lines += [f"    # {release}\n", *(f'    "{shape}",\n' for shape in new)]
+                seen.update(new)
+    heading = '"""Written by scripts/shim_shapes.py. Each shape stands under the first release that gives it."""'
+    Path(shim_shapes.__file__).write_text(f"{heading}\n\nSHAPES = {{\n{''.join(lines)}}}\n")
+
+
+if __name__ == "__main__":
+    main()

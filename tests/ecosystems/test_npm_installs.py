@@ -1,0 +1,226 @@
+"""What npm and pnpm really install, from a registry on loopback."""
+
+import json
+import os
+import re
+import shutil
+from functools import cache
+
+import pytest
+from registries import Npm, tarball
+from support import Folder, needs, serving
+
+pytestmark = [pytest.mark.installs, needs("npm")]
+NPM_6, PNPM = (pytest.param(name, marks=pytest.mark.index) for name in ("npm@6", "pnpm@10"))
+SCRIPT = "#!/usr/bin/env node\r\n{}\r\n"
+USERS_SETTINGS = {key: value for key, value in os.environ.items() if key.lower().startswith("npm_config")}
+
+
+@pytest.fixture(scope="session")
+def programs(tmp_path_factory):
+    """The folder that holds a package's commands. It is fetched with the user's own settings."""
+
+    @cache
+    def install(package):
+        home = Folder(tmp_path_factory.mktemp("tool")).write({"package.json": "{}"})
+        settings = {key: None for key in os.environ if key.startswith("npm_config")} | USERS_SETTINGS
+        home.run("npm", "install", "--ignore-scripts", "--no-audit", package, env=settings)
+        return home / "node_modules/.bin"
+
+    return install
+
+
+def package(name, version="1.0.0", **more):
+    return json.dumps({"name": name, "version": version, **more})
+
+
+def bundle(version, code):
+    return {
+        "index.js": "outer\n",
+        "node_modules/inner/package.json": package("inner", version, dependencies={"deep": "1"}, bin="index.js"),
+        "node_modules/inner/index.js": code,
+        "node_modules/deep/package.json": package("deep"),
+        "node_modules/deep/index.js": "deep\n",
+    }
+
+
+@pytest.fixture
+def registry(tmp_path, monkeypatch):
+    registry = Npm()
+    for version, command in (("1.0.0", "a"), ("1.1.0", "b"), ("2.0.0", "c"), ("3.0.0", "d")):
+        files = {f"{command}.js": SCRIPT.format(version), ".gitignore": "", "lib/.gitignore": version}
+        registry.publish(
+            "tool", version, files, bin={command: f"./{command}.js"}, main=f"{command}.js", author="A <a@b>"
+        )
+    for version, inner, code in (("1.0.0", "1.0.0", "1\n"), ("1.1.0", "1.1.0", "2\n"), ("1.2.0", "1.1.0", "3\n")):
+        needs = {"dependencies": {"inner": "1", "tool": "1"}, "bundledDependencies": ["inner"]}
+        registry.publish("@s/outer", version, bundle(inner, code), **needs)
+    with serving(registry.respond) as url:
+        settings = {"registry": url, "cache": tmp_path / "cache", "audit": "false", "update_notifier": "false"}
+        settings |= {"omit_lockfile_registry_resolved": "false", "ignore_scripts": "true"}
+        for key, value in settings.items():
+            monkeypatch.setenv(f"npm_config_{key}", str(value))
+        for key in ("XDG_DATA_HOME", "XDG_CACHE_HOME"):
+            monkeypatch.setenv(key, str(tmp_path / key))
+        yield registry
+
+
+@pytest.fixture
+def shell(folder, registry, programs, tool):
+    """Runs a line with the tool on PATH, as $T too. swhid-ci keeps the machine's npm."""
+    path = os.environ["PATH"] if tool == "npm" else f"{programs(tool)}{os.pathsep}{os.environ['PATH']}"
+    folder.init().write({"package.json": package("app")})
+    return lambda line: folder.run("sh", "-ec", line, env={"PATH": path, "T": tool.partition("@")[0], "CI": None})
+
+
+def proven(folder):
+    folder.commit().swhid("init")
+    rows = folder.entries(command="prove", code=0)
+    folder.commit()
+    return {name: row["status"] for name, row in rows.items()}
+
+
+def installed(folder, name, version):
+    manifests = (path for path in (folder / "node_modules").rglob("package.json") if path.resolve() == path)
+    said = {path.parent: json.loads(path.read_text()) for path in manifests}
+    return next(str(p.relative_to(folder)) for p, it in said.items() if (it["name"], it["version"]) == (name, version))
+
+
+def names_asked(registry):
+    return {path.partition("/-/")[0] for path in registry.asked}
+
+
+@pytest.mark.parametrize("tool", ["npm", NPM_6, PNPM])
+def test_an_untouched_install_is_proven_and_a_touched_one_is_not(folder, registry, shell):
+    shell("$T add @s/outer@1.0.0 tool@2.0.0 old@npm:tool@1.0.0")
+    assert set(proven(folder).values()) == {"ok"}
+    assert folder.listed()["inner"]["version"] == "1.0.0"
+    folder.swhid("audit", "--require-proof")
+    outer, inner = installed(folder, "@s/outer", "1.0.0"), installed(folder, "inner", "1.0.0")
+    command = folder / outer / "node_modules/.bin/inner"
+    text = "evil" if command.is_symlink() else command.read_text() + "evil\n"
+    command.unlink()
+    folder.write({command: text, f"{inner}/index.js": "evil\n"})
+    rows = folder.entries(command="prove").values()
+    assert sorted(name for row in rows for name in row.get("unexplained", ())) == [
+        "index.js",
+        "node_modules/.bin/inner",
+    ]
+    assert "@s/outer" in folder.swhid("update", inner, code=2).text
+    assert names_asked(registry) == {"@s/outer", "tool"}
+
+
+@pytest.mark.parametrize("tool", ["npm", NPM_6, PNPM])
+def test_review_of_bumps(folder, registry, shell):
+    shell("$T add @s/outer@1.0.0 tool@2.0.0")
+    proven(folder)
+    for wanted in ("@s/outer@1.1.0 tool@3.0.0", "@s/outer@1.2.0"):
+        folder.commit()
+        shell(f"$T add {wanted}")
+        folder.swhid("prove", code=None)
+        folder.swhid("lock")
+        folder.swhid("review", "HEAD")
+        folder.swhid("audit", "--require-proof")
+    folder.write({f"{installed(folder, 'inner', '1.1.0')}/index.js": "2\n"}).swhid("lock", "--reason", "r")
+    assert "index.js" in folder.swhid("review", "HEAD", code=1).out
+    assert names_asked(registry) == {"@s/outer", "tool"}
+
+
+@pytest.mark.parametrize("tool", ["npm"])
+@pytest.mark.parametrize("option", ["--lockfile-version=1", "--lockfile-version=2", "--no-package-lock"])
+def test_bundles_with_any_lock_or_none(folder, registry, shell, option):
+    shell(f"npm install {option} @s/outer@1.0.0 tool@2.0.0; rm node_modules/.package-lock.json")
+    folder.swhid("add", "node_modules", "--components")
+    assert {row["status"] for row in folder.entries(command="prove", code=0).values()} == {"ok"}
+    lost = [
+        "node_modules/@s/outer/node_modules/deep/index.js",
+        "node_modules/tool/c.js",
+        "node_modules/tool/.npmignore",
+    ]
+    before = [(folder / name).read_bytes() for name in lost]
+    folder.run("rm", *lost)
+    folder.swhid("restore")
+    assert [(folder / name).read_bytes() for name in lost] == before
+    assert names_asked(registry) == {"@s/outer", "tool"}
+
+
+@pytest.mark.parametrize("tool", ["npm"])
+def test_what_the_project_bundles_is_from_the_registry(folder, registry, shell):
+    registry.publish("needy", "1.0.0", {}, dependencies={"tool": "1"})
+    shell("npm install --save-bundle needy tool@2.0.0")
+    assert set(proven(folder).values()) == {"ok"}
+    assert "upstream pkg:npm/tool@1.1.0" in folder.swhid("audit").out
+
+
+@pytest.mark.parametrize(
+    ("tool", "line", "lock"),
+    [
+        (
+            "npm",
+            "npm i --lockfile-version=1 old@npm:tool@1; npm shrinkwrap --lockfile-version=1",
+            "npm-shrinkwrap.json",
+        ),
+        pytest.param("pnpm@10", "pnpm add tool", "pnpm-lock.yaml", marks=pytest.mark.index),
+    ],
+)
+def test_a_download_is_held_to_the_locks_hash(folder, shell, line, lock):
+    shell(line)
+    folder.write({lock: re.sub("sha512-....", "sha512-AAAA", (folder / lock).read_text())}).commit().swhid("init")
+    assert f"{lock} has for it" in folder.swhid("prove", code=2).out
+
+
+@pytest.mark.parametrize("tool", ["npm", NPM_6, PNPM])
+@pytest.mark.parametrize("has_a_lock", [True, False])
+def test_a_package_from_elsewhere_is_never_asked_for(folder, registry, shell, tmp_path, has_a_lock):
+    repository = Folder(tmp_path / "repository").init().commit({"package.json": package("from-git")})
+    needs = {"from-git": f"git+{repository.path.as_uri()}"}
+    files = {"package.json": package("from-file", dependencies=needs, bundleDependencies=["inner"])}
+    folder.write({"t.tgz": tarball("package", bundle("1.0.0", "") | files), "near/package.json": package("near")})
+    shell("$T add ./t.tgz ./near")
+    if not has_a_lock:
+        shell("rm -f *lock* node_modules/.package-lock.json node_modules/.pnpm/lock.yaml")
+    registry.asked.clear()
+    assert set(proven(folder).values()) == {"skipped"}
+    assert ({row["purl"] for row in folder.listed().values()}, registry.asked) == ({None}, [])
+
+
+@pytest.mark.parametrize("tool", ["npm", PNPM])
+@pytest.mark.parametrize("version", ["1.0.0", "1.1.0"])
+def test_the_advice_bumps_that_copy_alone(folder, shell, version):
+    shell("$T add @s/outer@1.0.0 tool@2.0.0; $T add -D old@npm:tool@1.0.0")
+    folder.commit().swhid("init")
+    advice = folder.swhid("update", installed(folder, "tool", version), "--to", "3.0.0", code=None).text
+    shell("\n".join(line for line in advice.splitlines() if re.match("p?npm ", line)))
+    versions = shell("""node -p '
+        const at = (name, from) => require(require.resolve(name + "/package.json", from)).version;
+        const outer = {paths: [fs.realpathSync("node_modules/@s/outer")]};
+        [at("tool"), at("old"), at("tool", outer)].join(" ")'""").out.split()
+    assert versions == ["3.0.0" if each == version else each for each in ("2.0.0", "1.0.0", "1.1.0")]
+    assert "old" in json.loads((folder / "package.json").read_text())["devDependencies"]
+
+
+@pytest.mark.parametrize("tool", [PNPM])
+def test_pnpms_patches(folder, registry, shell):
+    registry.publish("Plain", "1.0.0", {"index.js": "1\n"}, peerDependencies={"tool": "2"})
+    patch = "diff --git a/index.js b/index.js\n--- a/index.js\n+++ b/index.js\n@@ -1 +1 @@\n-1\n+2\n"
+    settings = "patchedDependencies:\n  Plain@1.0.0: patches/p.patch\n"
+    folder.write({"patches/p.patch": patch, "pnpm-workspace.yaml": settings})
+    shell("pnpm add Plain")
+    assert proven(folder) == {"Plain": "ok", "tool": "ok"}
+    folder.swhid("audit", "--require-proof")
+    file = f"{installed(folder, 'Plain', '1.0.0')}/index.js"
+    assert folder.write({file: "3\n"}).entries(command="prove")["Plain"]["unexplained"] == ["index.js"]
+
+
+@pytest.mark.parametrize("tool", ["npm"])
+def test_windows_scripts(folder, shell):
+    """They are written by npm's own module, as it would on Windows."""
+    shell("npm install @s/outer@1.0.0 tool@2.0.0")
+    npm = os.path.dirname(os.path.realpath(shutil.which("npm")))
+    write = f"require(require.resolve('cmd-shim', {{paths: ['{npm}']}}))('tool/b.js', '.bin/b')"
+    shell(f'cd node_modules/@s/outer/node_modules; node -e "{write}"')
+    assert set(proven(folder).values()) == {"ok"}
+    scripts = [f"node_modules/.bin/b{ending}" for ending in ("", ".cmd", ".ps1")]
+    for name in scripts:
+        folder.replace(f"node_modules/@s/outer/{name}", 'b.js"', 'b.js" --evil')
+    assert folder.entries(command="prove")["@s/outer"]["unexplained"] == scripts
