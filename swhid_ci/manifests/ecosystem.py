@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..core.ecosystems import TABLE, Row, row_of_origin, row_that_found
+from ..core.listing import Listing
 from ..core.versions import version_order
 from ..lockfile.copies import Copy
 from ..lockfile.model import Identity
@@ -39,6 +40,7 @@ class Ecosystem:
     lists_what_it_does_not_copy = False  # so a library with no files is neither missing nor in need of a proof
     renames_forks = True  # else a fork is vendored under the name of what it replaces
     reads_history = False  # which a shallow clone lacks, so what the lock says of its libraries stands
+    learns_paths_from_releases = False  # so `libraries` keeps those that the lock has given one
     installs_into: bytes | None = None  # the name of a folder that is a mere installation unless git tracks it
 
     # Which libraries there are. All of this is offline.
@@ -68,6 +70,20 @@ class Ecosystem:
     def habits(self) -> Habits | None:
         """None for a tool that copies files as they are."""
         return None
+
+    def generated_files(self, directory: Directory) -> Mapping[bytes, bytes]:
+        """The bytes that its tool would write there beside those of the releases, by name."""
+        return {}
+
+    def paths_in_releases(
+        self, directory: Directory, taken: Mapping[str, tuple[bytes, ...]], releases: Mapping[str, Listing]
+    ) -> dict[str, set[bytes]]:
+        """For one that `learns_paths_from_releases`: what is there of each library's release, and is not `taken`."""
+        return {}
+
+    def is_code(self, name: bytes) -> bool:
+        """Likewise: whether a file that is in no library is worth fetching releases for."""
+        return False
 
     def client(self) -> Client:
         """For an ecosystem whose row names a registry."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import posixpath
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -50,6 +50,10 @@ class Rules(NamedTuple):
     is_among_libraries: bool = False  # the modules beside it are locked with it
     substitutions: Substitutions = ()
     patches: tuple[FilePatch, ...] = ()
+    generated: Mapping[bytes, bytes] = {}  # what the vendoring tool writes itself, by path from the lock's directory
+
+    def generated_for(self, name: bytes) -> bytes | None:
+        return self.generated.get(join(self.root, name))
 
     def is_python(self, name: bytes) -> bool:
         return join(self.root, name).endswith((b".py", b".pyi"))
@@ -64,6 +68,8 @@ class Rules(NamedTuple):
 
     def variants(self, name: bytes, source: bytes | None, original: bytes, like: bytes | None) -> Iterator[Variant]:
         """Cheapest first. Imports are spelled as `like` spells them."""
+        if (stub := self.generated_for(name)) is not None:
+            yield Variant(IMPORTS, stub)
         patches = self.patches_for(name, source)
         for substitutions in reversed(self.substitution_choices(name)):
             for base in dict.fromkeys([original, to_lf(original)]):  # tools that rewrite read text, and lose CRLF
@@ -123,7 +129,13 @@ class RuleReader:
         home, named = _module_home(copy), declared.namespace or settings.namespace
         namespace = self._namespace(home, named, copy, entry)
         is_among_libraries = is_within(home, copy.entry)
-        return Rules(copy.root, declared, namespace, bool(named), is_among_libraries, settings.substitutions, patches)
+        rules = Rules(copy.root, declared, namespace, bool(named), is_among_libraries, settings.substitutions, patches)
+        return rules._replace(generated=self._generated(copy)) if any(map(rules.is_python, copy.files or ())) else rules
+
+    def _generated(self, copy: Copy) -> dict[bytes, bytes]:
+        files = {join(copy.base, name): node for name, node in (copy.files or {}).items()}
+        found = ecosystem_of(copy.identity).generated_files(Directory(self._contents, copy.entry, files, []))
+        return {join(copy.entry, name): data for name, data in found.items()}
 
     def _namespace(self, home: bytes, named: str | None, copy: Copy, entry: PathEntry) -> Namespace | None:
         if (home, named) not in self._namespaces:

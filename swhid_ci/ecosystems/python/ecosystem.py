@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import posixpath
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from ...core.listing import Listing
 from ...core.names import display, join, normalise
 from ...core.versions import is_same_version
 from ...lockfile.copies import Copy, owner_finder
@@ -17,7 +18,7 @@ from ...manifests.ecosystem import Description, Ecosystem, Place
 from ...manifests.model import Directory, Library
 from ...manifests.survey import is_mostly_libraries
 from ...project.contents import Contents
-from . import dist_info, requirements, vendoring
+from . import dist_info, requirements, stubs, vendoring, wheel_modules
 from .other_modules import with_other_modules
 
 if TYPE_CHECKING:
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
 
 
 class Python(Ecosystem):
+    learns_paths_from_releases = True
+
     def places(self, project: Directory) -> Iterator[Place]:
         from .places import pinned_folders, vendorings_destinations
 
@@ -61,6 +64,17 @@ class Python(Ecosystem):
         from .habits import PythonHabits
 
         return PythonHabits()
+
+    def generated_files(self, directory: Directory) -> Mapping[bytes, bytes]:
+        return {stub.name: stub.data for stub in stubs.stubs_in(directory)}
+
+    def paths_in_releases(
+        self, directory: Directory, taken: Mapping[str, tuple[bytes, ...]], releases: Mapping[str, Listing]
+    ) -> dict[str, set[bytes]]:
+        return wheel_modules.paths_in_wheels(directory, taken, releases)
+
+    def is_code(self, name: bytes) -> bool:
+        return wheel_modules.is_code(name) and not name.endswith(b".pyi")
 
     def client(self) -> Client:
         from . import client

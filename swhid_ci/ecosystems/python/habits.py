@@ -5,29 +5,77 @@ from __future__ import annotations
 import csv
 import posixpath
 import re
+from functools import cached_property
 
 from ...core.ecosystems import is_receipt
-from ...core.listing import FILE, Listing, mode_of
+from ...core.listing import FILE, Listing, Node, file_node, mode_of
 from ...core.names import join, to_bytes, to_text
 from ...lockfile.copies import Copy
+from ...lockfile.model import IMPORTS
 from ...manifests.model import Directory
+from ...project.contents import Contents
 from ...recipes.building import Build
 from ...recipes.habits import Habits, Restated, ToolChoices, ToolRules
+from ...recipes.imports import Namespace
 from ...recipes.model import Recipe
 from ...recipes.sources import is_licence
 from ...upstreams.releases import Release
 from . import vendoring
+from .stubs import stubs_in
 
 _SIGNATURES = (b"RECORD.jws", b"RECORD.p7s")  # no installer writes one
 
 
 class _Choices(ToolChoices):
+    def __init__(self, build: Build, now: Recipe, files: Listing) -> None:
+        super().__init__(build, now, files)
+        for name in [name for name in build.conflicts if _is_stub(build.recipe, name)]:
+            del build.conflicts[name]  # it is written over upstream's file, and there is nothing to merge
+
     def explains(self, name: bytes) -> bool:
+        return self._follows_the_stubs(name) or self._is_a_copied_licence(name) or self._imports_a_new_module(name)
+
+    def _follows_the_stubs(self, name: bytes) -> bool:
+        """One that is due is there, and one that is no longer due has made way for what upstream has, if anything."""
+        if self.now.rules.generated_for(name) is not None:
+            return _is_stub(self.now, name)
+        return _is_stub(self.build.recipe, name) and self.files.get(name) == self.build.upstreams_node(name)
+
+    def _imports_a_new_module(self, name: bytes) -> bool:
+        """From the namespace, which the earlier recipe did not know it to be in."""
+        is_comparable = name in self.files and name in self._sources and self.now.rules.is_python(name)
+        if not (is_comparable and self._newcomers and (ours := self.now.ours(name))):
+            return False
+        if name in self.build.files:
+            is_same_mode = mode_of(self.files[name]) == mode_of(self.build.files[name])
+            return is_same_mode and self._newcomers.rewritten(self.build.contents([name]).get(name, b""), ours) == ours
+        return self.now.steps[name].how == IMPORTS and mode_of(self.files[name]) == FILE
+
+    @cached_property
+    def _sources(self) -> set[bytes]:
+        return {name for name in self.now.steps if name in self.build.files or self.now.is_in_place(name)}
+
+    @cached_property
+    def _newcomers(self) -> Namespace | None:
+        """The modules that this release has brought."""
+        before, after = self.build.recipe.rules.namespace, self.now.rules.namespace
+        if not (before and after and before.name == after.name):
+            return None
+        modules = {name.partition(b"/")[0].removesuffix(b".py") for name in self.build.release.files}
+        new = (after.modules - before.modules) & modules
+        return Namespace(after.name, new) if new else None
+
+    def _is_a_copied_licence(self, name: bytes) -> bool:
         """`vendoring` copies a wheel's licence files beside its code, under whatever names they have now."""
         step = self.now.steps.get(name)
         if not (step and is_licence(name)) or name in self.build.files:
             return False
         return not step.differs and is_licence(step.source or b"") and mode_of(step.node) == FILE
+
+
+def _is_stub(recipe: Recipe, name: bytes) -> bool:
+    data = recipe.rules.generated_for(name)
+    return data is not None and recipe.files.get(name) == file_node(data)
 
 
 class PythonHabits(Habits):
@@ -52,6 +100,13 @@ class PythonHabits(Habits):
         """With its dist-info, whose name has the old version in it."""
         info = posixpath.dirname(name) + b"/"
         return not any(each.startswith(info) for each in files)
+
+    def files_due(self, entry: bytes, files: Listing, others: Listing, contents: Contents) -> set[tuple[bytes, Node]]:
+        changed = {
+            name.partition(b"/")[0] for name in files.keys() | others.keys() if files.get(name) != others.get(name)
+        }
+        stubs = stubs_in(Directory(contents, entry, files, []))
+        return {(stub.name, file_node(stub.data)) for stub in stubs if stub.module in changed}
 
     def objection_to_bump(self, change: Restated) -> str | None:
         old, new = change.old.identity.version or "", change.new.identity.version or ""

@@ -22,6 +22,8 @@ class Settings(NamedTuple):
     substitutions: tuple[tuple[str, str], ...] = ()
     folders: dict[str, str] = {}  # noqa: RUF012  # a distribution → its folder; never changed
     home: bytes = b""  # the directory of pyproject.toml
+    protected: frozenset[str] = frozenset()  # the project's own files in the destination
+    stubs: dict[str, list[str]] = {}  # noqa: RUF012  # a module → those that get a stub in its place
 
 
 def settings_for(directory: Directory) -> Settings:
@@ -57,6 +59,8 @@ def settings_in(home: bytes, text: str) -> Settings:
         tuple((field(rule, str, "match"), field(rule, str, "replace")) for rule in rules),
         {normalise(name): str(folder) for name, folder in field(table, dict, "license", "directories").items()},
         home,
+        frozenset(map(str, field(table, list, "protected-files"))),
+        {name: [*map(str, field(table, list, "typing-stubs", name))] for name in field(table, dict, "typing-stubs")},
     )
 
 

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from ...core.listing import Listing
-from ...core.names import display, join, to_text
+from ...core.names import display, join, to_bytes, to_text
 from ...core.patterns import matcher
+from ...lockfile.copies import copy_of, owner_finder
 from ...lockfile.model import Identity, Lock, PathEntry
 from ...manifests.model import Directory
 from ...paths.check import check_paths
 from ...paths.components import split
 from ...project.contents import Contents
+from ...project.remedies import Commands
 from ...project.results import DRIFT, PATH, SKIPPED, UNLOCKED, Result
 from ...project.selection import Selection
 from ...project.views import Scope, Subject
 from ...project.worktree import WorkTree
+from ...recipes.inferring import Recipes
+from ...upstreams.releases import Release
+from ..widening import paths_in_releases, widened
 
 
 def uncovered(contents: Contents, chosen: Selection, whole: Lock, audited: set[str]) -> Iterator[Result]:
@@ -29,6 +34,24 @@ def uncovered(contents: Contents, chosen: Selection, whole: Lock, audited: set[s
         if entry.split and not entry.proof:
             rows = _libraries(contents, path, entry, _with_excluded(view, path, entry))
             yield from (row for key, row in rows if chosen.takes(path, key))
+
+
+def edited_outside(
+    recipes: Recipes, path: bytes, entry: PathEntry, releases: Mapping[str, Release]
+) -> Iterator[Result]:
+    """A release's files that the lock has outside its library, where they are not as the release has them."""
+    unnamed = paths_in_releases(recipes.contents, path, entry, releases)
+    wider, owner = widened(entry, unnamed), owner_finder(unnamed)
+    for key in sorted(unnamed):
+        copy = copy_of(path, wider, key)
+        recipe = recipes.of_locked(copy, wider, releases[key])
+        if changes := [recipe.changes[name] for name in recipe.local_edits if owner(name) == key]:
+            commands = Commands(recipes.contents.project)
+            name = commands.here(copy_of(path, entry, key).place)
+            note = f"These are files of {display(copy.identity.label)} that differ from it, and no proof covers them."
+            row = _row(join(path, to_bytes(changes[0].path)), copy.identity, DRIFT, note)
+            prove = commands.ours("prove", "--reason", "say why here", names=[name])
+            yield row._replace(root=to_text(copy.root), changes=changes, accept=[prove])
 
 
 def _with_excluded(view: WorkTree, path: bytes, entry: PathEntry) -> Listing:

@@ -28,7 +28,7 @@ from ...upstreams.git.upstream import GitUpstream
 from ...upstreams.identities import misnaming
 from ...upstreams.releases import RefIsGone, Release, Wanted, moved_anchor, place_in
 from ..recording import record_again, relation_of
-from .coverage import uncovered
+from .coverage import edited_outside, uncovered
 
 _NO_UPSTREAM = (
     "No upstream is recorded. Run `swhid-ci prove`, or `swhid-ci add PATH --upstream SRC` where that knows none."
@@ -54,6 +54,8 @@ def audit_upstreams(project: Project, chosen: Selection, whole: Lock, options: O
         results = [auditor.audit(copy, each) for copy, each in zip(copies, wanted, strict=True)]
         if options.require_proof:
             results += uncovered(contents, chosen, whole, {result.name for result in results})
+            for path, releases in _releases(copies, wanted, fetched).items():
+                results += edited_outside(auditor.recipes, path, chosen.paths[path], releases)
     return sorted(results, key=lambda result: result.name)
 
 
@@ -62,6 +64,17 @@ def _recorded_release(copy: Copy, project: Project) -> Wanted | SwhidError | Non
         return Wanted.recorded(copy.proof, project.root) if copy.proof else None
     except SwhidError as error:
         return error
+
+
+def _releases(
+    copies: list[Copy], wanted: list[Wanted | SwhidError | None], fetched: Fetched
+) -> dict[bytes, dict[str, Release]]:
+    """Those that could be had, by entry and component."""
+    found: dict[bytes, dict[str, Release]] = {}
+    for copy, each in zip(copies, wanted, strict=True):
+        if copy.key and isinstance(each, Wanted) and not isinstance(release := fetched[each], SwhidError):
+            found.setdefault(copy.entry, {})[copy.key] = release
+    return found
 
 
 _Found = dict[bytes, dict[str | None, Listing] | SwhidError]  # by entry, then by copy

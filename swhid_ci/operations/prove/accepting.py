@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from ...lockfile.copies import Copy, predecessors
-from ...lockfile.model import PathEntry
+from ...core.listing import Listing, Node
+from ...lockfile.copies import Copy, assembled, predecessors, unowned_files
+from ...lockfile.model import DERIVED, PathEntry
 from ...manifests.ecosystem import ecosystem_of
 from ...paths.components import taking, with_copy
 from ...paths.proofs import with_proofs
+from ...project.contents import Contents
+from ...recipes.habits import all_habits
 
 
 def accepting(locked: PathEntry, now: PathEntry, proven: list[Copy]) -> PathEntry:
@@ -21,6 +24,24 @@ def accepting(locked: PathEntry, now: PathEntry, proven: list[Copy]) -> PathEntr
     if not (locked.split and now.split):
         return locked
     return taking(locked, now, keys | _dropped(locked, now, keys) | _only_listed(now))
+
+
+def with_files_due(
+    path: bytes, locked: PathEntry, accepted: PathEntry, now: PathEntry, contents: Contents
+) -> PathEntry:
+    """What a tool writes outside any library comes and goes with those that were accepted."""
+    before, after = locked.files or {}, accepted.files or {}
+    if before == after or not accepted.split or accepted.swhid != DERIVED:
+        return accepted
+    were_due, are_due = _due(path, before, after, contents), _due(path, after, before, contents)
+    there = set(unowned_files(now).items())
+    gone, come = were_due - are_due - there, are_due & there
+    kept = {name: node for name, node in unowned_files(accepted).items() if (name, node) not in gone}
+    return assembled(accepted, dict(come) | kept, accepted.components)
+
+
+def _due(path: bytes, files: Listing, others: Listing, contents: Contents) -> set[tuple[bytes, Node]]:
+    return {due for habits in all_habits() for due in habits.files_due(path, files, others, contents)}
 
 
 def _dropped(locked: PathEntry, now: PathEntry, proven: set[str]) -> set[str]:

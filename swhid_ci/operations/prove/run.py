@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from copy import copy
+from typing import NamedTuple
 
 from ...core.listing import Change, name_of
 from ...core.names import is_within, to_bytes, to_text
 from ...errors import SwhidError
-from ...lockfile.copies import predecessors
+from ...lockfile.copies import Copy, predecessors
 from ...paths.components import Draft, news, unowned_note
 from ...paths.mint import Minter, Request, require_file_list
-from ...project.contents import contents_of
+from ...project.contents import Contents, contents_of
 from ...project.edit import Edit
 from ...project.remedies import Commands
 from ...project.results import ERROR, PATH, Result
@@ -18,30 +20,55 @@ from ...project.selection import Selection
 from ...project.views import Subject
 from ...project.worktree import WorkTree
 from ...recipes.inferring import Recipes
-from ...upstreams.fetching import fetch_all, scratch_folder
+from ...upstreams.fetching import Fetched, fetch_all, scratch_folder
 from ...upstreams.releases import Wanted
 from ..verify import PackageOptions, check
-from .accepting import accepting
+from ..widening import Paths, widened
+from .accepting import accepting, with_files_due
 from .jobs import Job, jobs_in
-from .verdicts import Judge, Verdict
+from .unnamed_paths import telling_releases, unnamed_paths
+from .verdicts import Judge
 
 
 def prove(edit: Edit, chosen: Selection, reason: str | None, is_named: bool) -> list[Result]:
     drafts, rows = _drafts(edit, chosen)
     refused: dict[bytes, list[Job]] = {}
     with contents_of(edit.project) as contents, scratch_folder() as scratch:
-        jobs = {path: list(jobs_in(path, draft, chosen, contents)) for path, draft in drafts.items()}
-        judge = Judge(Recipes(contents), fetch_all(_releases(jobs), scratch), reason)
-        for path, draft in drafts.items():
-            verdicts = [judge.verdict(job, is_named and len(jobs[path]) == 1) for job in jobs[path]]
+        plans, fetched = _planned(drafts, chosen, contents, scratch)
+        judge = Judge(Recipes(contents), fetched, reason, chosen.paths)
+        for path, plan in plans.items():
+            verdicts = [judge.verdict(job, is_named and len(plan.jobs) == 1) for job in plan.jobs]
             rows += [verdict.row for verdict in verdicts]
-            refused[path] = [job for job, verdict in zip(jobs[path], verdicts, strict=True) if not verdict.row.ok]
-            _accept(edit, chosen, path, draft, verdicts)
+            refused[path] = [job for job, verdict in zip(plan.jobs, verdicts, strict=True) if not verdict.row.ok]
+            _accept(edit, chosen, path, plan, [each.proven for each in verdicts if each.proven], contents)
     return [*rows, *_still_drifted(edit, chosen, refused)]
 
 
-def _releases(jobs: dict[bytes, list[Job]]) -> list[Wanted]:
-    return [wanted for in_entry in jobs.values() for job in in_entry for wanted in job.releases]
+class _Plan(NamedTuple):
+    draft: Draft
+    jobs: list[Job]
+    unnamed: Paths  # that the draft's libraries were given by their releases
+
+
+def _planned(
+    drafts: dict[bytes, Draft], chosen: Selection, contents: Contents, scratch: str
+) -> tuple[dict[bytes, _Plan], Fetched]:
+    """A release can show that its library has more paths, so the jobs are made again once it is fetched."""
+    plans = {path: _Plan(draft, list(jobs_in(path, draft, chosen, contents)), {}) for path, draft in drafts.items()}
+    telling = {path: telling_releases(path, plan.draft, plan.jobs, chosen, contents) for path, plan in plans.items()}
+    fetched = fetch_all([*_releases(plans), *(each for some in telling.values() for each in some.values())], scratch)
+    for path, draft in drafts.items():
+        if unnamed := unnamed_paths(path, draft, telling[path], fetched, contents):
+            wider, locked = draft._replace(entry=widened(draft.entry, unnamed)), copy(chosen)
+            locked.paths = {path: widened(chosen.paths[path], unnamed)}
+            plans[path] = _Plan(wider, list(jobs_in(path, wider, locked, contents)), unnamed)
+    if further := [wanted for wanted in _releases(plans) if wanted not in fetched]:
+        fetched.update(fetch_all(further, scratch))
+    return plans, fetched
+
+
+def _releases(plans: dict[bytes, _Plan]) -> list[Wanted]:
+    return [wanted for plan in plans.values() for job in plan.jobs for wanted in job.releases]
 
 
 def _drafts(edit: Edit, chosen: Selection) -> tuple[dict[bytes, Draft], list[Result]]:
@@ -59,13 +86,15 @@ def _drafts(edit: Edit, chosen: Selection) -> tuple[dict[bytes, Draft], list[Res
     return drafts, errors
 
 
-def _accept(edit: Edit, chosen: Selection, path: bytes, draft: Draft, verdicts: list[Verdict]) -> None:
-    locked = chosen.paths[path]
-    edit.lock.paths[path] = entry = accepting(locked, draft.entry, [each.proven for each in verdicts if each.proven])
+def _accept(edit: Edit, chosen: Selection, path: bytes, plan: _Plan, proven: list[Copy], contents: Contents) -> None:
+    locked, now = chosen.paths[path], plan.draft.entry
+    keys = {each.key for each in proven}
+    wider = widened(locked, {key: paths for key, paths in plan.unnamed.items() if key in keys})
+    edit.lock.paths[path] = entry = with_files_due(path, locked, accepting(wider, now, proven), now, contents)
     if path not in chosen.only:
         edit.lines += unowned_note(path, entry)
     if entry.split:
-        edit.lines += news(locked, entry)
+        edit.lines += news(wider, entry)
 
 
 def _still_drifted(edit: Edit, chosen: Selection, refused: dict[bytes, list[Job]]) -> Iterator[Result]:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from ...core.causes import COSMETIC
 from ...core.listing import Change, compare, core_of, name_of
-from ...core.names import sample, to_text
+from ...core.names import is_within, sample, to_text
 from ...errors import SwhidError, unless_error
 from ...lockfile.copies import Copy
-from ...lockfile.model import Proof
+from ...lockfile.model import PathEntry, Proof
 from ...project.remedies import Commands
 from ...project.results import DRIFT, ERROR, OK, SKIPPED, Result, row_for
 from ...recipes.inferring import Known, Recipes
@@ -45,6 +45,7 @@ class Judge(NamedTuple):
     recipes: Recipes
     fetched: Fetched
     reason: str | None
+    locked: Mapping[bytes, PathEntry]
 
     def verdict(self, job: Job, is_required: bool) -> Verdict:
         try:
@@ -113,10 +114,17 @@ class Judge(NamedTuple):
         copy, contents = job.copy, self.recipes.contents
         if not (job.proof or is_related(recipe)):
             return row._replace(notes=unrelated(copy.place, recipe).lines)
-        name = copy.place if job.old and job.old.place == copy.place else copy.entry
+        name = self._locked_name(job)
         accept = Commands(contents.project).ours("prove", "--reason", "say why here", names=[to_text(name)])
         has_patches = any(each.endswith((b".patch", b".diff")) for each in contents.children(copy.entry))
         return row._replace(notes=[*row.notes, _PATCHES] if has_patches else row.notes, accept=[accept])
+
+    def _locked_name(self, job: Job) -> bytes:
+        """The narrowest by which the lock knows it."""
+        copy, old = job.copy, job.old
+        part = self.locked[copy.entry].components.get(old.key or "") if old else None
+        paths = tuple(path for path in copy.paths if part and path in part.paths)
+        return copy._replace(paths=paths).place if paths else copy.entry
 
 
 def _without_a_release(job: Job, is_required: bool, error: NotPublic) -> Result:
@@ -129,7 +137,7 @@ def _without_a_release(job: Job, is_required: bool, error: NotPublic) -> Result:
 def _after_a_change(job: Job, rebuilt: Rebuilt) -> _Finding:
     """Local edits that the build gives keep their reasons. The build's other differences need one."""
     now, proof = rebuilt.now, job.old.proof if job.old else None
-    reasons = {**standing_reasons(now, job.old), **_carried_reasons(rebuilt, proof)}
+    reasons = {**standing_reasons(now, job.old), **_carried_reasons(rebuilt, job)}
     unproven = [name for name in rebuilt.differences.names if name not in reasons and not _is_proven(rebuilt, name)]
     edits = set(now.local_edits) - reasons.keys()
     unexplained = [
@@ -140,8 +148,11 @@ def _after_a_change(job: Job, rebuilt: Rebuilt) -> _Finding:
     return _Finding(now, reasons, unexplained, [*notes, *_reformatted(rebuilt)])
 
 
-def _carried_reasons(rebuilt: Rebuilt, proof: Proof | None) -> dict[bytes, str]:
-    patched = proof.patched if proof else {}
+def _carried_reasons(rebuilt: Rebuilt, job: Job) -> dict[bytes, str]:
+    patched = job.old.proof.patched if job.old and job.old.proof else {}
+    if job.old and job.copy.base and not job.old.base:  # it has one path left, and names its files from there
+        inside = (name for name in patched if is_within(name, job.copy.base))
+        patched = {name.removeprefix(job.copy.base).lstrip(b"/"): patched[name] for name in inside}
     reasons = {name: patched[old].reason for name, old in rebuilt.carried.items() if old in patched}
     return {name: reason for name, reason in reasons.items() if reason}
 
