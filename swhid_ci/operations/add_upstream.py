@@ -24,6 +24,7 @@ from ..recipes.rebuilding import rebuild
 from ..recipes.rules import Declared
 from ..recipes.showing import edited_lines, edits_shown, is_related, unrelated
 from ..recipes.stand_in import locked_recipe
+from ..recipes.unapplied import patch_notes
 from ..upstreams.fetching import ARCHIVE_NAME, fetch, fetch_address, fetch_all, scratch_folder
 from ..upstreams.git.history import best_refs
 from ..upstreams.git.upstream import GitUpstream
@@ -104,6 +105,7 @@ class _Adding(NamedTuple):
         self._refuse_unfit(copy, recipe, before)
         reasons = self._reasons(recipe, old)
         self._require_reasons(copy, recipe, reasons)
+        self.edit.warnings += patch_notes(recipe)
         proof = proof_of(recipe, reasons, self._why_pruned(recipe, before))
         self.recorder.take(copy, proof, release)
         return [*recorded_lines(copy, recipe, proof), *self._lost_patches(copy, old, release)]
@@ -144,7 +146,7 @@ class _Adding(NamedTuple):
         """A package is seldom edited on purpose, so its edits are refused. Those of any other copy get a warning."""
         unexplained = [name for name in recipe.local_edits if not reasons.get(name)]
         if unexplained and recipe.release.origin.startswith("pkg:"):
-            notes = ["Nothing was recorded. To record it, add --reason TEXT."]
+            notes = [*patch_notes(recipe), "Nothing was recorded. To record it, add --reason TEXT."]
             row = row_for(copy, DRIFT)._replace(changes=edits_shown(recipe, unexplained), notes=notes)
             raise Unexplained(row.detailed(summary=tally(recipe, reasons, len(unexplained))))
         if unexplained:

@@ -2,38 +2,106 @@
 
 from __future__ import annotations
 
+import posixpath
 import re
 from collections import Counter
+from typing import NamedTuple
 
 from ..core import limits
-from ..core.names import join
+from ..core.names import display, join
+from ..manifests.model import Unreadable
 from ..project.contents import Contents
-from .patches import path_in
+from .patches import FilePatch, Options, file_patches, path_in
+from .series import Listed, is_series, listed_in
 
 _REMEDY = "give --patches only the patches of this library, or declare the edits with --reason"
+_PATCH_NAMES = (b".patch", b".diff")
 
 
-def read_patch_files(contents: Contents, place: bytes) -> dict[bytes, bytes]:
-    """A file, or those in a folder: in the order of its `series`, else of their names."""
-    names = contents.children(place)
-    with limits.naming(place, _REMEDY):
-        limits.PATCH_FILES.check(len(names))
-    ranks = _ranks(contents, join(place, b"series")) if b"series" in names else {}
-    names.sort(key=lambda name: ranks.get(name, len(ranks)))
-    found, tally = {}, _Tally()
-    for path in [join(place, name) for name in names] or [place]:
-        if (data := contents.at(path)) is not None:
+class PatchFile(NamedTuple):
+    path: bytes  # from the lock's directory
+    patches: tuple[FilePatch, ...] = ()
+    problem: str | None = None  # that shows without upstream's files, with its remedy
+    left_out_by: bytes | None = None  # the series that does not list it
+    is_shared: bool = False  # by all the libraries that a tool vendors
+
+
+class Patches(NamedTuple):
+    """All that one file or folder of patches gives."""
+
+    files: list[PatchFile]  # in the order in which they apply
+    texts: dict[bytes, bytes]  # of every file that was read, the series too
+
+
+def read_patch_files(contents: Contents, place: bytes) -> Patches:
+    """A patch, a series, or a folder: as its `series` says, else all of its files in the order of their names."""
+    reader = _Reader(contents)
+    names = reader.files_in(place)
+    series = next((path for path in names if posixpath.basename(path) == b"series"), None)
+    if not names and is_series(place):
+        series = place
+    if series is None or reader.text(series) is None:
+        return Patches([reader.unlisted(path, is_named=not names) for path in names or [place]], reader.texts)
+    files = reader.listed_by(series)
+    # Those beside a listed patch are read too, so that a review sees them change.
+    folders = {posixpath.dirname(each.path) for each in files if each.path in reader.texts} - {place}
+    near = [path for folder in sorted(folders) for path in reader.files_in(folder) if path.endswith(_PATCH_NAMES)]
+    listed = {series, *(each.path for each in files)}
+    others = [reader.unlisted(path, is_named=False) for path in (*names, *near) if path not in listed]
+    return Patches([*files, *(each._replace(left_out_by=series) for each in others)], reader.texts)
+
+
+class _Reader:
+    def __init__(self, contents: Contents) -> None:
+        self._contents, self._tally, self._names = contents, _Tally(), limits.Budget(limits.PATCH_FILES)
+        self.texts: dict[bytes, bytes] = {}
+
+    def files_in(self, folder: bytes) -> list[bytes]:
+        names = self._contents.children(folder)
+        with limits.naming(folder, _REMEDY):
+            self._names.spend(len(names))
+        return [join(folder, name) for name in names]
+
+    def text(self, path: bytes) -> bytes | None:
+        if path not in self.texts and (data := self._contents.at(path)) is not None:
             with limits.naming(path, _REMEDY):
-                tally.add(data)
-            found[path] = data
-    return found
+                if is_series(path):
+                    limits.LIST_SIZE.check(len(data))
+                self._tally.add(data)
+            self.texts[path] = data
+        return self.texts.get(path)
+
+    def unlisted(self, path: bytes, is_named: bool) -> PatchFile:
+        """A folder of patches may have a README too."""
+        if (data := self.text(path)) is None:
+            return PatchFile(path)
+        found = _parsed(path, data, Options())
+        return found if is_named or path.endswith(_PATCH_NAMES) else found._replace(problem=None)
+
+    def listed_by(self, series: bytes) -> list[PatchFile]:
+        try:
+            with limits.naming(series, _REMEDY):
+                listed = listed_in(self.texts[series])
+        except Unreadable as error:
+            return [PatchFile(series, problem=f"{error.problem}; save it as UTF-8")]
+        return [self._listed(series, each) for each in listed]
+
+    def _listed(self, series: bytes, listed: Listed) -> PatchFile:
+        if not listed.is_inside:
+            problem = f"it lists {display(listed.name[:200])}, which is outside its folder; move that patch into it"
+            return PatchFile(series, problem=problem)
+        path = join(posixpath.dirname(series), listed.name)
+        if (data := self.text(path)) is None:
+            return PatchFile(path, problem=f"there is no such file; add it, or take it out of {display(series)}")
+        return _parsed(path, data, listed.options)
 
 
-def _ranks(contents: Contents, series: bytes) -> dict[bytes, int]:
-    data = contents.at(series) or b""
-    with limits.naming(series, _REMEDY):
-        limits.LIST_SIZE.check(len(data))
-    return {name: rank for rank, name in enumerate(dict.fromkeys(data.split()))}
+def _parsed(path: bytes, data: bytes, options: Options) -> PatchFile:
+    """quilt takes an empty patch, and git writes one with no lines for a mode or a rename."""
+    patches = tuple(file_patches(data, options))
+    is_sound = bool(patches or not data.strip() or re.search(rb"(?m)^diff --git ", data))
+    problem = "it is not a patch in the unified format; write it with `git diff` or `diff -u`"
+    return PatchFile(path, patches, None if is_sound else problem)
 
 
 class _Tally:

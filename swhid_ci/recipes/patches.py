@@ -5,16 +5,26 @@ from __future__ import annotations
 import io
 import re
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
 from ..core import limits
+from ..core.causes import to_lf
 from ..core.names import LONGEST_PATH, git_unquote
 
 _HUNK = re.compile(rb"@@ -(\d{1,9})(?:,(\d{1,9}))? \+\d+(?:,(\d{1,9}))? @@")
+_NO_FILE = b"/dev/null"
 _BLOCK = 256  # bytes in which lines are counted at one go
 _LONGEST_QUOTED = 4 * LONGEST_PATH + 2
 _REMEDY = "write the patch again against this release, so that its line numbers are right"
+
+
+class Options(NamedTuple):
+    """Those of `patch`."""
+
+    strip: int | None = None  # folders, from the start of each name; None for one, or none
+    is_reversed: bool = False
 
 
 class Hunk(NamedTuple):
@@ -34,32 +44,73 @@ class FilePatch(NamedTuple):
     path: bytes
     hunks: list[Hunk]
     is_removal: bool = False
+    is_creation: bool = False
+    strip: int | None = None
+    is_saved_with_crlf: bool = False  # all of it, so that it does not tell which line endings its file has
+    broken_hunk: int | None = None  # the first that could not be read, from 1
+
+    @property
+    def file_name(self) -> bytes:
+        return self.path[self.path.rfind(b"/") + 1 :]
+
+    @property
+    def spellings(self) -> list[bytes]:
+        if self.strip is not None:
+            return [name.removeprefix(b"./") for name in self.path.split(b"/", self.strip)[self.strip :]]
+        path = self.path.removeprefix(b"./")
+        return [name for name in (path, path.partition(b"/")[2]) if name]
 
     def is_for(self, *paths: bytes) -> bool:
         """A patch may name a file from the project's root or from upstream's, under any first folder."""
-        file_name = self.path[self.path.rfind(b"/") + 1 :]
-        if not any(path.endswith(file_name) for path in paths):  # as most are not, and this is quick
+        if not any(path.endswith(self.file_name) for path in paths):  # as most are not, and this is quick
             return False
-        names = (self.path, self.path.partition(b"/")[2])
-        return any((b"/" + path).endswith(b"/" + name) for path in paths for name in names if name)
+        return any((b"/" + path).endswith(b"/" + name) for path in paths for name in self.spellings)
 
     def applied(self, source: bytes) -> bytes | None:
+        if self.is_creation and source:
+            return None
         with limits.naming(b"the patch of " + self.path[:200], _REMEDY):
-            return _applied(self.hunks, source)
+            result = _applied(self._hunks_for(source), source)
+        return None if isinstance(result, int) or (self.is_removal and result) else result
+
+    def failing_hunk(self, source: bytes) -> int:
+        """Of a patch that does not apply; from 1."""
+        result = _applied(self._hunks_for(source), source)
+        return result if isinstance(result, int) else len(self.hunks)
+
+    def _hunks_for(self, source: bytes) -> list[Hunk]:
+        if self.is_saved_with_crlf and source.count(b"\r\n") == source.count(b"\n") > 0:
+            return self.with_lines(lambda line: to_lf(line).replace(b"\n", b"\r\n")).hunks
+        return self.hunks
+
+    def with_lines(self, change: Callable[[bytes], bytes]) -> FilePatch:
+        hunks = [Hunk(start, [*map(change, before)], [*map(change, after)]) for start, before, after in self.hunks]
+        return self._replace(hunks=hunks)
+
+    def reversed(self) -> FilePatch:
+        hunks, growth = [], 0
+        for start, before, after in self.hunks:
+            # A side with no lines is numbered by the line before it.
+            hunks.append(Hunk(start + growth + bool(after) - bool(before), after, before))
+            growth += len(after) - len(before)
+        return self._replace(hunks=hunks, is_removal=self.is_creation, is_creation=self.is_removal)
 
 
-def _applied(hunks: list[Hunk], source: bytes) -> bytes | None:
-    """Each hunk goes where its context is found nearest to its line, after the hunk before it."""
+def _applied(hunks: list[Hunk], source: bytes) -> bytes | int:
+    """Each hunk goes where its context is found nearest to its line, after the hunk before it.
+
+    Else the number of the first that does not fit.
+    """
     text = b"\n" + source  # so that every line follows a line feed
     done, shift, searched = _Place(1, 0), 0, 0
     pieces = []
-    for start, before, after in hunks:
+    for number, (start, before, after) in enumerate(hunks, 1):
         expected = start - bool(before) + shift
         guess = _skip_lines(text, done, expected - done.line)
         searched += guess.offset - done.offset
         limits.PATCH_SEARCH.check(searched // max(len(text), 64 * limits.KIB))
         if (found := _nearest(text, before, done, guess)) is None:
-            return None
+            return number
         pieces += [text[done.offset : found.offset], *after]
         done = _Place(found.offset + sum(map(len, before)), found.line + len(before))
         shift += found.line - expected
@@ -106,19 +157,31 @@ def _lines(data: bytes) -> list[bytes]:
     return io.BytesIO(data).readlines()
 
 
-def file_patches(data: bytes) -> list[FilePatch]:
+def file_patches(data: bytes, options: Options = Options()) -> list[FilePatch]:  # noqa: B008  # it is a tuple
     """Whatever is not a whole hunk is passed over: a patch explains a file only if it then gives its very bytes."""
+    has_crlf = bool(re.search(rb"(?m)^\+\+\+ .*\r$", data))  # a patch of a file with CRLF has none in its headers
     patches: list[FilePatch] = []
-    lines = deque(_lines(data))
+    lines = deque(_lines(to_lf(data) if has_crlf else data))
     line = b""
     while lines:
         previous, line = line, lines.popleft()
         if line.startswith(b"+++ "):
-            is_removal = path_in(line) == b"/dev/null"
-            patches.append(FilePatch(path_in(previous if is_removal else line), [], is_removal))
-        elif patches and (header := _HUNK.match(line)) and (hunk := _hunk(header, lines)):
-            patches[-1].hunks.append(hunk)
-    return patches
+            patches.append(_headed(previous, line)._replace(strip=options.strip, is_saved_with_crlf=has_crlf))
+        elif patches and (header := _HUNK.match(line)):
+            if hunk := _hunk(header, lines):
+                patches[-1].hunks.append(hunk)
+            elif not patches[-1].broken_hunk:
+                patches[-1] = patches[-1]._replace(broken_hunk=len(patches[-1].hunks) + 1)
+    return [patch.reversed() for patch in patches] if options.is_reversed else patches
+
+
+def _headed(minus: bytes, plus: bytes) -> FilePatch:
+    """Of `a.c` and `a.c.new`, the shorter name is the file's."""
+    old, new = path_in(minus) if minus.startswith(b"--- ") else b"", path_in(plus)
+    if new == _NO_FILE:
+        return FilePatch(old, [], is_removal=True)
+    is_a_backup = bool(old) and new.startswith(old) and b"/" not in new[len(old) :] and not plus.startswith(b"+++ b/")
+    return FilePatch(old if is_a_backup else new, [], is_creation=old == _NO_FILE)
 
 
 def path_in(header: bytes) -> bytes:
@@ -126,7 +189,7 @@ def path_in(header: bytes) -> bytes:
     name = header[len(b"+++ ") : _LONGEST_QUOTED].rstrip(b"\r\n").partition(b"\t")[0]
     with suppress(ValueError):
         name = git_unquote(name)
-    return name.removeprefix(b"./")
+    return name
 
 
 def _hunk(header: re.Match[bytes], lines: deque[bytes]) -> Hunk | None:

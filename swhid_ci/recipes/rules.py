@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import posixpath
-import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from functools import cache, partial
@@ -19,8 +18,8 @@ from ..manifests.model import Directory
 from ..project.contents import Contents
 from .habits import ToolRules, all_habits, habits_of
 from .imports import Namespace, namespace_of
-from .patch_files import read_patch_files
-from .patches import FilePatch, file_patches
+from .patch_files import PatchFile, read_patch_files
+from .patches import FilePatch
 from .substitutions import Substitutions, substituted
 
 
@@ -50,6 +49,7 @@ class Rules(NamedTuple):
     is_among_libraries: bool = False  # the modules beside it are locked with it
     substitutions: Substitutions = ()
     patches: tuple[FilePatch, ...] = ()
+    patch_files: tuple[PatchFile, ...] = ()  # that those are from, and those that give none
     generated: Mapping[bytes, bytes] = {}  # what the vendoring tool writes itself, by path from the lock's directory
 
     def generated_for(self, name: bytes) -> bytes | None:
@@ -80,6 +80,12 @@ class Rules(NamedTuple):
                 usual = self._rewritten(name, substitutions, base, None) if patches else base
                 if usual != base and (data := patched(patches, usual)) != usual:
                     yield Variant(PATCH_FILE, data)
+
+    def bases(self, name: bytes, original: bytes, ours: bytes | None) -> Iterator[bytes]:
+        """What the patches may have been applied to, for a file that has become `ours`."""
+        for base in dict.fromkeys([original, original if b"\r\n" in (ours or b"") else to_lf(original)]):
+            yield base
+            yield from (self._rewritten(name, each, base, None) for each in self.substitution_choices(name))
 
     def nearest(self, name: bytes, source: bytes | None, original: bytes, ours: bytes) -> bytes:
         """Upstream's file, with as many of the rules applied as bring it closer to `ours`."""
@@ -118,19 +124,40 @@ class RuleReader:
         self._contents = contents
         self.settings = cache(partial(_tool_rules, contents))
         self._namespaces: dict[tuple[bytes, str | None], Namespace | None] = {}
-        self._file_patches = cache(lambda data: file_patches(to_lf(data) if _is_crlf(data) else data))
-        self.patch_files = cache(partial(read_patch_files, contents))
+        self._patches = cache(partial(read_patch_files, contents))
+
+    def patch_files(self, place: bytes) -> dict[bytes, bytes]:
+        """The text of each file that has a say in what is applied."""
+        return self._patches(place).texts
 
     def of(self, copy: Copy, entry: PathEntry, declared: Declared) -> Rules:
         settings = self.settings(copy.entry)
-        places = (*declared.patches, *([settings.patches] if settings.patches else []))
-        texts = [text for place in places for text in self.patch_files(place).values()]
-        patches = tuple(each for text in texts for each in self._file_patches(text))
+        files = self._patch_files_in(declared.patches, settings.patches)
+        patches = tuple(patch for file in files if not file.left_out_by for patch in file.patches)
         home, named = _module_home(copy), declared.namespace or settings.namespace
         namespace = self._namespace(home, named, copy, entry)
         is_among_libraries = is_within(home, copy.entry)
-        rules = Rules(copy.root, declared, namespace, bool(named), is_among_libraries, settings.substitutions, patches)
+        rules = Rules(
+            copy.root,
+            declared,
+            namespace,
+            bool(named),
+            is_among_libraries,
+            settings.substitutions,
+            patches,
+            files,
+        )
         return rules._replace(generated=self._generated(copy)) if any(map(rules.is_python, copy.files or ())) else rules
+
+    def _patch_files_in(self, declared: tuple[bytes, ...], of_the_tool: bytes | None) -> tuple[PatchFile, ...]:
+        """Each applies once. The tool reads no series, so that leaves none of its patches out."""
+        files = [file for place in declared for file in self._patches(place).files]
+        if of_the_tool:
+            files += (file._replace(left_out_by=None, is_shared=True) for file in self._patches(of_the_tool).files)
+        once: dict[tuple[bytes, str | None], PatchFile] = {}
+        for file in sorted(files, key=lambda file: file.left_out_by is not None):
+            once.setdefault((file.path, file.problem), file)
+        return tuple(once.values())
 
     def _generated(self, copy: Copy) -> dict[bytes, bytes]:
         files = {join(copy.base, name): node for name, node in (copy.files or {}).items()}
@@ -149,11 +176,6 @@ class RuleReader:
 def _tool_rules(contents: Contents, entry: bytes) -> ToolRules:
     directory = Directory(contents, entry, {}, [])
     return next(filter(None, (habits.rules(directory) for habits in all_habits())), ToolRules())
-
-
-def _is_crlf(patch: bytes) -> bool:
-    """Whether a checkout converted the patch itself, as opposed to its being a patch of a file with CRLF."""
-    return bool(re.search(rb"(?m)^\+\+\+ .*\r$", patch))
 
 
 def _module_home(copy: Copy) -> bytes:

@@ -22,6 +22,7 @@ from ...recipes.model import Recipe
 from ...recipes.proofs import undeclared
 from ...recipes.rebuilding import rebuild
 from ...recipes.showing import changes_shown
+from ...recipes.unapplied import patch_notes
 from ...upstreams.fetching import Fetched, fetch_all, scratch_folder
 from ...upstreams.git.history import tags_at
 from ...upstreams.git.upstream import GitUpstream
@@ -124,8 +125,9 @@ class _Auditor(NamedTuple):
         if problems := [*self._drift(copy, recipe), *self._misstatements(recipe, proof)]:
             again = record_again(Commands(self.recipes.contents.project), copy, wanted.origin, proof.ref, place)
             changes = {change.path: change for problem in problems for change in problem.changes}
-            return row._replace(changes=list(changes.values()), notes=[each.note for each in problems], accept=[again])
-        notes = list(self._notes(copy, recipe, proof, wanted))
+            notes = [*(each.note for each in problems), *patch_notes(recipe)]
+            return row._replace(changes=list(changes.values()), notes=notes, accept=[again])
+        notes = [*self._notes(copy, recipe, proof, wanted), *patch_notes(recipe)]
         return row._replace(status=OK, changes=self._shown(recipe, list(recipe.changes)), notes=notes)
 
     def _misnaming(self, copy: Copy, wanted: Wanted, release: Release) -> str | None:

@@ -21,6 +21,7 @@ from ...recipes.rules import Declared
 from ...recipes.showing import edits_shown, is_related, unrelated
 from ...recipes.sources import is_licence
 from ...recipes.stand_in import locked_recipe
+from ...recipes.unapplied import patch_notes
 from ...upstreams.fetching import Fetched
 from ...upstreams.identities import enriched
 from ...upstreams.releases import NotPublic, Release, Wanted, moved_anchor
@@ -100,7 +101,8 @@ class Judge(NamedTuple):
         recipe, unexplained = finding.recipe, finding.unexplained
         changes = recipe.changes | {name_of(change.path): change for change in unexplained}
         with_a_reason = {name for name, reason in finding.reasons.items() if reason}
-        row = row._replace(expected=core_of(proof.swhid), changes=list(changes.values()), notes=finding.notes).detailed(
+        notes = [*finding.notes, *patch_notes(recipe)]
+        row = row._replace(expected=core_of(proof.swhid), changes=list(changes.values()), notes=notes).detailed(
             relation=proof.relation,
             summary=tally(recipe, with_a_reason, len(unexplained)),
             unexplained=[change.path for change in unexplained],
@@ -117,7 +119,9 @@ class Judge(NamedTuple):
         name = self._locked_name(job)
         accept = Commands(contents.project).ours("prove", "--reason", "say why here", names=[to_text(name)])
         has_patches = any(each.endswith((b".patch", b".diff")) for each in contents.children(copy.entry))
-        return row._replace(notes=[*row.notes, _PATCHES] if has_patches else row.notes, accept=[accept])
+        return row._replace(
+            notes=[*row.notes, _PATCHES] if has_patches and not recipe.rules.patches else row.notes, accept=[accept]
+        )
 
     def _locked_name(self, job: Job) -> bytes:
         """The narrowest by which the lock knows it."""
