@@ -58,7 +58,8 @@ def widened(entry: PathEntry, more: Paths) -> PathEntry:
             given[key][name] = node
     moved = {name for files in given.values() for name in files}
     kept = {key: part for key, part in entry.components.items() if moved.isdisjoint(part.files or ())}
-    wider = {key: _wider(part, more[key], given[key]) for key, part in parts.items() if more.get(key)}
+    copied = (key for key, part in parts.items() if more.get(key) and (part.paths or given[key]))
+    wider = {key: _wider(parts[key], more[key], given[key]) for key in copied}
     return entry._replace(split=entry.split._replace(components=kept | wider)) if entry.split and wider else entry
 
 
