@@ -1,8 +1,10 @@
-"""Crates, through `cargo metadata`, which downloads them and builds nothing.
+"""Crates, through cargo, which builds nothing here.
 
 cargo has no command that fetches one crate, yanked or not. So a scratch package depends on it, a lock lets a yanked
-version through, and `[replace]` puts an empty crate in its stead. cargo then resolves none of its dependencies, and
-downloads it all the same. It may go on to fail on a manifest that is too new for it, which is no matter to us.
+version through, and `[replace]` puts an empty crate in its stead, so that none of its dependencies is resolved.
+`cargo clean -p` then downloads it all the same, to learn its targets' names. It may go on to fail on a manifest that
+is too new for it, which is no matter to us. `fetch` and `metadata` pass over a replaced crate, `info` over a yanked
+one, and an older `vendor` deletes the folders that it copies from.
 """
 
 from __future__ import annotations
@@ -60,7 +62,9 @@ def download(batch: Sequence[Wanted], scratch: str) -> str:
     if not exact:
         return ""
     _write(scratch, _with_stand_ins(exact, _default_source(cargo, batch[0])))
-    outcome = try_client([cargo, *_METADATA], scratch)
+    arguments = [cargo, "clean", "--quiet", *(f"--package={purl.name}" for purl in exact)]
+    nowhere = os.path.join(scratch, "target")  # and not the user's, whatever their configuration says
+    outcome = try_client(arguments, scratch, CARGO_TARGET_DIR=nowhere, CARGO_BUILD_BUILD_DIR=nowhere)
     return outcome.errors if outcome.has_failed else ""
 
 
@@ -69,8 +73,8 @@ def release(wanted: Wanted, scratch: str, report: str) -> PackageRelease:
     resolved = _resolved(wanted, scratch)
     if resolved and (archive := archive_with(Crate(purl.name, resolved.version), resolved.checksum)):
         return _checked(wanted, PackageRelease.of_archive(purl._replace(version=resolved.version), archive), resolved)
-    # A version may be asked for without its build metadata, and then fits no stand-in.
-    if report and "replacement specification" not in report:
+    # A version may be asked for without its build metadata, which cargo then names.
+    if report and f"{purl.version}+" not in report:
         raise cannot_fetch("cargo", wanted, report)
     return _with_its_dependencies(wanted, tempfile.mkdtemp(dir=os.path.dirname(scratch)))
 

@@ -5,18 +5,16 @@ from __future__ import annotations
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
 from ...files.disk import digest_of, open_regular
-from ...manifests.model import Unreadable, text_from
 from . import configuration
 from .lock import Crate
 
 
 def archive_with(crate: Crate, checksum: str) -> str | None:
     """The cache has a folder for each registry and each cargo, so the checksum tells which is meant."""
-    for folder in (*_home().glob("registry/cache/*"), *_local_registries()):
+    for folder in (*configuration.home().glob("registry/cache/*"), *_local_registries()):
         if (archive := folder / _file_name(crate)).is_file():
             with open_regular(path := os.path.realpath(archive)) as stream:
                 if digest_of(stream, "sha256").hex() == checksum:
@@ -27,22 +25,14 @@ def archive_with(crate: Crate, checksum: str) -> str | None:
 def is_in_the_cache(unpacked: str) -> bool:
     """Whether the archive that cargo unpacked there is where it keeps its downloads."""
     folder = Path(unpacked)
-    return (_home() / "registry/cache" / folder.parent.name / f"{folder.name}.crate").exists()
+    return (configuration.home() / "registry/cache" / folder.parent.name / f"{folder.name}.crate").exists()
 
 
 def _file_name(crate: Crate) -> str:
     return f"{crate.name}-{crate.version}.crate"
 
 
-def _home() -> Path:
-    return Path(os.environ.get("CARGO_HOME") or os.path.expanduser("~/.cargo"))
-
-
 def _local_registries() -> Iterator[Path]:
-    """cargo reads their archives in place. It looks for its configuration above our scratch folder too."""
-    scratch = Path(tempfile.gettempdir())
-    for home in (_home(), *(each / ".cargo" for each in (scratch, *scratch.parents))):
-        for name in configuration.NAMES:
-            with suppress(OSError, Unreadable):
-                sources = configuration.sources(text_from((home / name).read_bytes()))
-                yield from (home.parent / path for path in sources.local_registries)
+    """cargo reads their archives in place."""
+    for file, sources in configuration.in_effect(Path(tempfile.gettempdir())).items():
+        yield from (file.parent.parent / path for path in sources.local_registries)
