@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..core.names import join
-from ..lockfile.copies import Copy
+from ..lockfile.copies import Copy, owners_in
 from ..lockfile.model import PathEntry
 from ..upstreams.releases import Release
 from .building import Build
@@ -31,12 +31,25 @@ class Rebuilt(NamedTuple):
 
 def rebuild(earlier: Recipe, old: Copy, release: Release, copy: Copy, entry: PathEntry, recipes: Recipes) -> Rebuilt:
     """`earlier` is the recipe of `old`. `recipes` reads `copy`, which is in `entry`."""
+    earlier = _without_neighbours_files(earlier, old, copy, entry)
     if old.has_one_home != copy.has_one_home:
         earlier = _named_from(earlier, old, copy)
     build = Build(earlier, release)
     now = recipes.infer(copy, entry, release, Known(earlier.rules.declared, build.place, build.sources))
     compared = {name: node for name, node in now.files.items() if name in (copy.files or {}) or name in build.files}
     return Rebuilt(build, now, Differences(build, now, compared))
+
+
+def _without_neighbours_files(recipe: Recipe, old: Copy, copy: Copy, entry: PathEntry) -> Recipe:
+    """An added file that is still there, and has turned out to be another component's, is judged with that one."""
+    added = {name: join(old.base, name) for name, step in recipe.steps.items() if step.source is None}
+    kept = {name: path for name, path in added.items() if (entry.files or {}).get(path) == recipe.files[name]}
+    unclaimed = {name: path for name, path in kept.items() if name not in (copy.files or {})}
+    if copy.key is None or not unclaimed:
+        return recipe
+    owner = owners_in(entry)
+    theirs = {name for name, path in unclaimed.items() if owner(path) not in (None, copy.key)}
+    return replace(recipe, steps={name: step for name, step in recipe.steps.items() if name not in theirs})
 
 
 def _named_from(recipe: Recipe, old: Copy, new: Copy) -> Recipe:

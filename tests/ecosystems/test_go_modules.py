@@ -136,6 +136,16 @@ def test_an_inner_module_overwrites_a_licence(folder, proxy):
     folder.swhid("audit", "--require-proof")
 
 
+def test_a_package_that_was_locked_with_the_wrong_module(folder, proxy):
+    proxy.publish(OUTER, "v1.0.0", {"f.go": "package frob\n", "kid/q/q.go": "package q\n"})
+    proxy.publish(INNER, "v1.0.0", {"p/p.go": "package p\n"})
+    vendor(folder.init(), {OUTER: "v1.0.0", INNER: "v1.0.0"}, [OUTER, f"{INNER}/p", f"{INNER}/q"])
+    folder.replace("vendor/modules.txt", f"{INNER}/q\n", "").commit().swhid("init")
+    assert owners(folder.commit())["kid/q/q.go"] == INNER
+    assert "is gone" not in folder.run("sh", "-c", "go mod vendor && swhid-ci prove").text
+    folder.swhid("review", "HEAD")
+
+
 def test_odd_names_and_versions(folder, proxy):
     versions = {
         "example.org/Big/Name": "v0.0.0-20200101000000-0123456789ab",

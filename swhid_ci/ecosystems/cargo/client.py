@@ -17,6 +17,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from ...core.listing import swhid_of
 from ...core.names import display
 from ...core.purls import Purl
 from ...core.versions import version_order
@@ -72,7 +73,7 @@ def release(wanted: Wanted, scratch: str, report: str) -> PackageRelease:
     purl = _purl(wanted)
     resolved = _resolved(wanted, scratch)
     if resolved and (archive := archive_with(Crate(purl.name, resolved.version), resolved.checksum)):
-        return _checked(wanted, PackageRelease.of_archive(purl._replace(version=resolved.version), archive), resolved)
+        return _checked(wanted, _packed(purl._replace(version=resolved.version), archive, wanted), resolved)
     # A version may be asked for without its build metadata, which cargo then names.
     if report and f"{purl.version}+" not in report:
         raise cannot_fetch("cargo", wanted, report)
@@ -88,7 +89,7 @@ def _with_its_dependencies(wanted: Wanted, scratch: str) -> PackageRelease:
         raise cannot_fetch("cargo", wanted, outcome.errors or "its configuration patches that crate")
     purl = asked._replace(version=resolved.version)
     if archive := archive_with(Crate(purl.name, resolved.version), resolved.checksum):
-        return _checked(wanted, PackageRelease.of_archive(purl, archive), resolved)
+        return _checked(wanted, _packed(purl, archive, wanted), resolved)
     if outcome.has_failed:
         raise cannot_fetch("cargo", wanted, outcome.errors)
     return _checked(wanted, _unpacked(purl, _folder_in(outcome.output)), resolved)
@@ -162,6 +163,15 @@ def _folder_in(report: str) -> str:
     (ours,) = (each for each in metadata["resolve"]["nodes"] if each["id"] == metadata["resolve"]["root"])
     (crate,) = (each for each in metadata["packages"] if each["id"] in ours["dependencies"])
     return os.path.dirname(field(crate, str, "manifest_path"))
+
+
+def _packed(purl: Purl, archive: str, wanted: Wanted) -> PackageRelease:
+    """A proof that was made from an unpacked crate lacks any receipt that the crate itself ships."""
+    found = PackageRelease.of_archive(purl, archive)
+    files = {name: node for name, node in found.files.items() if name not in _CARGOS_OWN}
+    if files != found.files and wanted.anchor == swhid_of(files):
+        found.files, found.anchor = files, wanted.anchor
+    return found
 
 
 def _unpacked(purl: Purl, folder: str) -> PackageRelease:
