@@ -1,6 +1,6 @@
 """Writes swhid_ci/ecosystems/npm/shim_shapes.py, by having each release of npm's and pnpm's shim writers write some.
 
-Needs npm. Add a release here when its scripts are no longer recognised.
+Needs npm, and a node that pnpm runs on. Add a release here when its scripts are no longer recognised.
 """
 
 import json
@@ -15,6 +15,7 @@ WRITERS = {
     "cmd-shim": ("2.0.2", "2.1.0", "3.0.3", "4.0.2", "4.1.0", "5.0.0", "6.0.1", "6.0.3", "8.0.0", "9.0.2"),
     "@zkochan/cmd-shim": ("5.2.2", "5.3.1", "5.4.1", "6.0.0", "7.0.0", "8.0.1", "9.0.3", "9.0.7"),
 }
+PNPM_RELEASES = ("11.0.0", "11.29.1", "12.0.0", "12.30.1")  # these have a writer of their own
 COMMANDS = {"node": b"#!/usr/bin/env node\n", "bash": b"#!/usr/bin/env bash\n", "sh": b"#!/bin/sh\n", "none": b"1\n"}
 WRITE = """
 const [writer, from, to, options] = process.argv.slice(1)
@@ -36,8 +37,22 @@ def shapes_of(writer: str, home: Path) -> set[str]:
     return shapes
 
 
+def shapes_of_pnpm(alias: str, home: Path) -> set[str]:
+    project = Path(tempfile.mkdtemp(dir=home))
+    (package := project / "package").mkdir()
+    for name, text in COMMANDS.items():
+        (package / f"{name}.target").write_bytes(text)
+    commands = {f"run-{name}": f"{name}.target" for name in COMMANDS}
+    (package / "package.json").write_text(json.dumps({"name": "package", "version": "1.0.0", "bin": commands}))
+    (project / "package.json").write_text(json.dumps({"dependencies": {"package": "file:package"}}))
+    pnpm = home / f"node_modules/{alias}/bin/pnpm.mjs"
+    subprocess.run(["node", pnpm, "install", "--offline", "--store-dir", home / "store"], cwd=project, check=True)
+    return {shape_of((project / f"node_modules/.bin/run-{name}").read_bytes(), text) for name, text in COMMANDS.items()}
+
+
 def main() -> None:
     releases = [f"{name}@{version}" for name, versions in WRITERS.items() for version in versions]
+    releases += [f"pnpm@{version}" for version in PNPM_RELEASES]
     aliases = {release.lstrip("@").replace("/", "-").replace("@", "-"): release for release in releases}
     lines, seen = [], set()
     with tempfile.TemporaryDirectory() as home:
@@ -45,7 +60,8 @@ def main() -> None:
         Path(home, "package.json").write_text(json.dumps({"dependencies": wanted}))
         subprocess.run(["npm", "install", "--ignore-scripts", "--no-audit", "--silent"], cwd=home, check=True)
         for alias, release in aliases.items():
-            if new := sorted(shapes_of(alias, Path(home)) - seen):
+            find = shapes_of_pnpm if release.startswith("pnpm@") else shapes_of
+            if new := sorted(find(alias, Path(home)) - seen):
                 lines += [f"    # {release}\n", *(f'    "{shape}",\n' for shape in new)]
                 seen.update(new)
     heading = '"""Written by scripts/shim_shapes.py. Each shape stands under the first release that gives it."""'

@@ -92,8 +92,8 @@ class Habits:
         """The other packages that a release holds."""
         return ()
 
-    def place_of(self, copy: Copy, release: Release) -> bytes | None:
-        """The part of the release that the tool makes the copy of; None where the files must tell."""
+    def place_of(self, root: bytes, release: Release) -> bytes | None:
+        """The part of the release that the tool puts at `root`; None where the files must tell."""
         return None
 
     def renamed_files(self, release: Release, place: bytes) -> dict[bytes, bytes]:

@@ -70,7 +70,7 @@ class Recipes:
 
     def infer(self, copy: Copy, entry: PathEntry, release: Release, known: Known) -> Recipe:
         files, tool = copy.files or {}, habits_of(ecosystem_at(release.origin))
-        place = tool.place_of(copy, release) if known.place is None else known.place
+        place = tool.place_of(copy.root, release) if known.place is None else known.place
         if place is None:
             place = locate(release.files, None, copy.root, files, release.origin)
         if copy.exclude and self._with_excluded:

@@ -10,8 +10,10 @@ from typing import NamedTuple
 from ..core.directories import directories_above
 from ..core.listing import SUBMODULE, mode_of
 from ..core.names import ancestors, is_within, join
+from ..manifests.ecosystem import ecosystem_at
 from ..upstreams.releases import Release
 from .following import Succession, extension, follow
+from .habits import habits_of
 from .model import Recipe, files_at
 from .sources import is_licence
 
@@ -44,7 +46,7 @@ class Bounds(NamedTuple):
 
 
 def lay_out(recipe: Recipe, release: Release, bounds: Bounds) -> Layout:
-    succession = follow(recipe, release)
+    succession = _in_another_place(recipe, release) or follow(recipe, release)
     slots, dropped = {}, []
     for name in sorted(recipe.steps):
         if successor := _successor(recipe, name, succession, bounds.may_hold):
@@ -60,6 +62,15 @@ def lay_out(recipe: Recipe, release: Release, bounds: Bounds) -> Layout:
         else:
             left_out.append(name)
     return Layout(succession.place, slots, dropped, left_out)
+
+
+def _in_another_place(recipe: Recipe, release: Release) -> Succession | None:
+    """A package can come to be bundled in another, or cease to be."""
+    place = habits_of(ecosystem_at(release.origin)).place_of(recipe.rules.root, release)
+    if place is None or place == recipe.place:
+        return None
+    paths = {join(recipe.place, name): join(place, name) for name in recipe.theirs}
+    return Succession(place, {old: new for old, new in paths.items() if new in release.files}, set())
 
 
 class _Successor(NamedTuple):

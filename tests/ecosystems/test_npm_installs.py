@@ -54,7 +54,7 @@ def registry(tmp_path, monkeypatch):
         )
     for version, inner, code in (("1.0.0", "1.0.0", "1\n"), ("1.1.0", "1.1.0", "2\n"), ("1.2.0", "1.1.0", "3\n")):
         needs = {"dependencies": {"inner": "1", "tool": "1"}, "bundledDependencies": ["inner"]}
-        registry.publish("@s/outer", version, bundle(inner, code), **needs)
+        registry.publish("outer", version, bundle(inner, code), **needs)
     with serving(registry.respond) as url:
         settings = {"registry": url, "cache": tmp_path / "cache", "audit": "false", "update_notifier": "false"}
         settings |= {"omit_lockfile_registry_resolved": "false", "ignore_scripts": "true"}
@@ -92,11 +92,11 @@ def names_asked(registry):
 
 @pytest.mark.parametrize("tool", ["npm", NPM_6, PNPM])
 def test_an_untouched_install_is_proven_and_a_touched_one_is_not(folder, registry, shell):
-    shell("$T add @s/outer@1.0.0 tool@2.0.0 old@npm:tool@1.0.0")
+    shell("$T add outer@1.0.0 tool@2.0.0 old@npm:tool@1.0.0")
     assert set(proven(folder).values()) == {"ok"}
     assert folder.listed()["inner"]["version"] == "1.0.0"
     folder.swhid("audit", "--require-proof")
-    outer, inner = installed(folder, "@s/outer", "1.0.0"), installed(folder, "inner", "1.0.0")
+    outer, inner = installed(folder, "outer", "1.0.0"), installed(folder, "inner", "1.0.0")
     command = folder / outer / "node_modules/.bin/inner"
     text = "evil" if command.is_symlink() else command.read_text() + "evil\n"
     command.unlink()
@@ -106,34 +106,36 @@ def test_an_untouched_install_is_proven_and_a_touched_one_is_not(folder, registr
         "index.js",
         "node_modules/.bin/inner",
     ]
-    assert "@s/outer" in folder.swhid("update", inner, code=2).text
-    assert names_asked(registry) == {"@s/outer", "tool"}
+    assert "outer" in folder.swhid("update", inner, code=2).text
+    assert names_asked(registry) == {"outer", "tool"}
 
 
 @pytest.mark.parametrize("tool", ["npm", NPM_6, PNPM])
 def test_review_of_bumps(folder, registry, shell):
-    shell("$T add @s/outer@1.0.0 tool@2.0.0")
+    shell("$T add outer@1.0.0 tool@2.0.0")
     proven(folder)
-    for wanted in ("@s/outer@1.1.0 tool@3.0.0", "@s/outer@1.2.0"):
+    for wanted in ("outer@1.1.0 tool@3.0.0", "outer@1.2.0"):
         folder.commit()
         shell(f"$T add {wanted}")
         folder.swhid("prove", code=None)
         folder.swhid("lock")
         folder.swhid("review", "HEAD")
         folder.swhid("audit", "--require-proof")
-    folder.write({f"{installed(folder, 'inner', '1.1.0')}/index.js": "2\n"}).swhid("lock", "--reason", "r")
+    inner = f"{installed(folder, 'outer', '1.2.0')}/node_modules/inner"
+    (folder / inner / "index.js").unlink()  # pnpm's files are links into its store
+    folder.write({f"{inner}/index.js": "2\n"}).swhid("lock", "--reason", "r")
     assert "index.js" in folder.swhid("review", "HEAD", code=1).out
-    assert names_asked(registry) == {"@s/outer", "tool"}
+    assert names_asked(registry) == {"outer", "tool"}
 
 
 @pytest.mark.parametrize("tool", ["npm"])
 @pytest.mark.parametrize("option", ["--lockfile-version=1", "--lockfile-version=2", "--no-package-lock"])
 def test_bundles_with_any_lock_or_none(folder, registry, shell, option):
-    shell(f"npm install {option} @s/outer@1.0.0 tool@2.0.0; rm node_modules/.package-lock.json")
+    shell(f"npm install {option} outer@1.0.0 tool@2.0.0; rm node_modules/.package-lock.json")
     folder.swhid("add", "node_modules", "--components")
     assert {row["status"] for row in folder.entries(command="prove", code=0).values()} == {"ok"}
     lost = [
-        "node_modules/@s/outer/node_modules/deep/index.js",
+        "node_modules/outer/node_modules/deep/index.js",
         "node_modules/tool/c.js",
         "node_modules/tool/.npmignore",
     ]
@@ -141,7 +143,7 @@ def test_bundles_with_any_lock_or_none(folder, registry, shell, option):
     folder.run("rm", *lost)
     folder.swhid("restore")
     assert [(folder / name).read_bytes() for name in lost] == before
-    assert names_asked(registry) == {"@s/outer", "tool"}
+    assert names_asked(registry) == {"outer", "tool"}
 
 
 @pytest.mark.parametrize("tool", ["npm"])
@@ -187,13 +189,13 @@ def test_a_package_from_elsewhere_is_never_asked_for(folder, registry, shell, tm
 @pytest.mark.parametrize("tool", ["npm", PNPM])
 @pytest.mark.parametrize("version", ["1.0.0", "1.1.0"])
 def test_the_advice_bumps_that_copy_alone(folder, shell, version):
-    shell("$T add @s/outer@1.0.0 tool@2.0.0; $T add -D old@npm:tool@1.0.0")
+    shell("$T add outer@1.0.0 tool@2.0.0; $T add -D old@npm:tool@1.0.0")
     folder.commit().swhid("init")
     advice = folder.swhid("update", installed(folder, "tool", version), "--to", "3.0.0", code=None).text
     shell("\n".join(line for line in advice.splitlines() if re.match("p?npm ", line)))
     versions = shell("""node -p '
         const at = (name, from) => require(require.resolve(name + "/package.json", from)).version;
-        const outer = {paths: [fs.realpathSync("node_modules/@s/outer")]};
+        const outer = {paths: [fs.realpathSync("node_modules/outer")]};
         [at("tool"), at("old"), at("tool", outer)].join(" ")'""").out.split()
     assert versions == ["3.0.0" if each == version else each for each in ("2.0.0", "1.0.0", "1.1.0")]
     assert "old" in json.loads((folder / "package.json").read_text())["devDependencies"]
@@ -215,12 +217,68 @@ def test_pnpms_patches(folder, registry, shell):
 @pytest.mark.parametrize("tool", ["npm"])
 def test_windows_scripts(folder, shell):
     """They are written by npm's own module, as it would on Windows."""
-    shell("npm install @s/outer@1.0.0 tool@2.0.0")
+    shell("npm install outer@1.0.0 tool@2.0.0")
     npm = os.path.dirname(os.path.realpath(shutil.which("npm")))
     write = f"require(require.resolve('cmd-shim', {{paths: ['{npm}']}}))('tool/b.js', '.bin/b')"
-    shell(f'cd node_modules/@s/outer/node_modules; node -e "{write}"')
+    shell(f'cd node_modules/outer/node_modules; node -e "{write}"')
     assert set(proven(folder).values()) == {"ok"}
     scripts = [f"node_modules/.bin/b{ending}" for ending in ("", ".cmd", ".ps1")]
     for name in scripts:
-        folder.replace(f"node_modules/@s/outer/{name}", 'b.js"', 'b.js" --evil')
-    assert folder.entries(command="prove")["@s/outer"]["unexplained"] == scripts
+        folder.replace(f"node_modules/outer/{name}", 'b.js"', 'b.js" --evil')
+    assert folder.entries(command="prove")["outer"]["unexplained"] == scripts
+
+
+@pytest.mark.parametrize("tool", [NPM_6])
+def test_npm_6_hides_no_change_to_package_json(folder, registry, shell):
+    manifest = {
+        "main": "a.js",
+        "bin": "./a.js",
+        "description": "d",
+        "repository": "o/r",
+        "author": "A <a@example.org>",
+        "keywords": "b, a",
+        "scripts": {"test": "./node_modules/.bin/t"},
+        "exports": {"require": "./a.js", "default": "./b.js"},
+        "optionalDependencies": {"tool": "2"},
+        "devDependencies": {"t": "o/t#v1"},
+        "browsers": {"10": 15.0, "9": 1},
+    }
+    registry.publish("@s/odd", "1.0.0", dict.fromkeys(("a.js", "b.js", "server.js", "binding.gyp"), "1"), **manifest)
+    shell("npm install @s/odd")
+    assert proven(folder) == {"@s/odd": "ok", "tool": "ok"}
+    name = "node_modules/@s/odd/package.json"
+    written = json.loads((folder / name).read_text())
+    for change in (
+        {"main": "b.js"},
+        {"bin": {"odd": "b.js"}},
+        {"scripts": written["scripts"] | {"postinstall": "evil"}},
+        {"dependencies": {"tool": "2", "evil": "1"}},
+        {"devDependencies": {"t": "github:o/t#v2"}},
+        {"exports": {"default": "./b.js", "require": "./a.js"}},
+        {"description": "e"},
+        {"_moduleAliases": {"a": "b.js"}},
+    ):
+        folder.write({name: json.dumps(written | change)})
+        assert folder.entries("@s/odd", command="prove")["@s/odd"]["unexplained"] == ["package.json"], change
+
+
+@pytest.mark.parametrize("tool", ["npm"])
+def test_nested_links_follow_the_nested_package(folder, registry, shell):
+    shell("npm install outer@1.0.0 tool@2.0.0")
+    proven(folder)
+    registry.publish("tool", "1.2.0", {"e.js": "e"}, bin={"e": "e.js"})
+    shell("npm update --prefer-online tool && swhid-ci prove")
+    assert "tool 1.1.0 → 1.2.0" in folder.swhid("review", "HEAD").out
+    folder.commit()
+    for change in ("rm e", "ln -sf ../inner/index.js e", "ln -s ../tool/e.js node"):
+        shell(f"git restore .; (cd node_modules/outer/node_modules/.bin; {change}); swhid-ci lock --reason r")
+        assert "node_modules/.bin/" in folder.swhid("review", "HEAD", code=1).out, change
+
+
+@pytest.mark.parametrize("tool", [PNPM])
+def test_a_script_of_pnpms_searches_no_other_folder(folder, shell):
+    shell("pnpm add tool@1.0.0")
+    proven(folder)
+    script = f"{installed(folder, 'tool', '1.0.0')}/node_modules/.bin/a"
+    folder.replace(script, 'export NODE_PATH="', 'export NODE_PATH="/evil/node_modules:')
+    assert folder.entries(command="prove")["tool"]["unexplained"] == ["node_modules/.bin/a"]

@@ -15,9 +15,9 @@ from .folders import Folder
 from .links import Tree, followed, is_in_bin, links_to, package_behind
 from .packages import MANIFEST, package_of
 
-_STATE_FILES = (pnpm.SETTINGS, b".pnpm-workspace-state.json", b".pnpm-workspace-state-v1.json")
-# When pnpm ran, and what it did then. Its settings are in the same files, and must stay.
-_OF_ONE_RUN = {"prunedAt", "lastValidatedTimestamp", "packageManager", "hoistedDependencies", "hoistedLocations"}
+_STATE_FILES = (b".pnpm-workspace-state.json", b".pnpm-workspace-state-v1.json")  # spare pnpm a needless run
+# When pnpm ran, and what it did then. Its settings are in the same file, and must stay.
+_OF_ONE_RUN = {"prunedAt", "packageManager", "hoistedDependencies", "hoistedLocations"}
 _OF_ONE_RUN |= {"skipped", "pendingBuilds", "ignoredBuilds"}
 
 
@@ -79,9 +79,10 @@ def _is_pnpms_record(path: bytes, tree: Tree, other: Tree) -> bool:
     home, _, name = (b"/" + path).partition(b"/node_modules/")
     if name == pnpm.INSTALLED_LOCK:  # a copy of the project's own, which is read like its other files
         return tree.read(path) == tree.contents.at(join(home[1:], pnpm.LOCK))
-    if name not in _STATE_FILES:
+    if name not in (pnpm.SETTINGS, *_STATE_FILES):
         return False
     with suppress(Unreadable, PastLimit):
         ours, theirs = (pnpm.yaml_in(text_from(side.read(path))) for side in (tree, other))
-        return all(ours.get(key) == theirs.get(key) for key in (ours | theirs).keys() - _OF_ONE_RUN)
+        settings = {"settings", "pnpmfiles"} if name in _STATE_FILES else (ours | theirs).keys() - _OF_ONE_RUN
+        return all(ours.get(key) == theirs.get(key) for key in settings)
     return False

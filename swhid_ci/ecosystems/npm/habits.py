@@ -100,15 +100,14 @@ class NpmHabits(Habits):
                 identity = identity_in(text_from(data))
                 yield identity._replace(purl=purl_of("npm", identity.name, identity.version))
 
-    def place_of(self, copy: Copy, release: Release) -> bytes | None:
+    def place_of(self, root: bytes, release: Release) -> bytes | None:
         """A bundled package lies in the tarball as it does in the folder of the package that brought it."""
-        folder = Folder.at(copy.root)
-        if folder is None or folder.outer is None or release.origin == copy.identity.purl:
+        if (folder := Folder.at(root)) is None:
             return None
         outers, name = list(folder.outwards())[1:], Purl.parse(release.origin).name.encode()
-        places = {copy.root.removeprefix(outer.path + b"/"): outer for outer in outers}
+        places = {root.removeprefix(outer.path + b"/"): outer for outer in outers}
         held = [place for place in places if below(release.files, place)]
-        return max(held, key=lambda place: (places[place].name == name, len(place)), default=None)
+        return max(held, key=lambda place: (places[place].name == name, len(place)), default=b"")
 
     def renamed_files(self, release: Release, place: bytes) -> dict[bytes, bytes]:
         names = (name for name in files_at(release, place) if name.endswith(b".gitignore"))

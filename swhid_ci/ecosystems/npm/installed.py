@@ -23,9 +23,10 @@ def libraries(directory: Directory) -> Iterator[Library]:
 
 def installations(directory: Directory) -> Iterator[Installation]:
     """One for each project that has a `node_modules` here. The directory may itself lie in a package."""
-    paths = [*ancestors(directory.path), *(join(directory.path, each) for each in directory.holding(MANIFEST))]
+    inside = list(filter(None, (Folder.at(join(directory.path, each)) for each in directory.holding(MANIFEST))))
+    around = filter(None, map(Folder.at, ancestors(directory.path) if inside else ()))
     by_home: dict[bytes, list[Folder]] = {}
-    for folder in filter(None, map(Folder.at, paths)):
+    for folder in (*around, *inside):
         by_home.setdefault(folder.home, []).append(folder)
     return (Installation(directory, home, folders) for home, folders in by_home.items())
 

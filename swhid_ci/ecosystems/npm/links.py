@@ -50,7 +50,7 @@ def package_behind(path: bytes, node: Node, data: bytes, tree: Tree) -> Folder |
     if not is_in_bin(path) or len(data) > shims.LARGEST or not (is_link or mode_of(node) in REGULAR):
         return None
     target = data if is_link else shims.target_of(data)
-    if target is None or not re.fullmatch(rb"(?:\.\./)+(?!.*(?:\A|/)\.\./)[^/].*", target):
+    if target is None or not _goes_up_then_down(target):
         return None
     file = _past_a_link(posixpath.normpath(join(posixpath.dirname(path), target)), tree)
     if (package := Folder.holding(file)) is None:
@@ -58,8 +58,13 @@ def package_behind(path: bytes, node: Node, data: bytes, tree: Tree) -> Folder |
     name = posixpath.basename(path) if is_link else re.sub(rb"(?i)\.(cmd|ps1)$", b"", posixpath.basename(path))
     if join(package.path, tree.commands(package.path).get(name, b"")) != file:
         return None
-    inside = package.path.removeprefix(package.home).lstrip(b"/")
-    return package if is_link or shims.is_known(data, tree.read(file), inside) else None
+    folder, inside = (each.removeprefix(package.home).lstrip(b"/") for each in (posixpath.dirname(path), package.path))
+    return package if is_link or shims.is_known(data, folder, tree.read(file), inside) else None
+
+
+def _goes_up_then_down(target: bytes) -> bool:
+    """A `..` after a link would lead elsewhere than the text suggests."""
+    return target.startswith(b"../") and posixpath.normpath(target) == target
 
 
 def _past_a_link(file: bytes, tree: Tree) -> bytes:

@@ -18,6 +18,7 @@ from .packages import MANIFEST
 from .specs import Dependency, dependencies_in, overrides_in
 
 _T = TypeVar("_T")
+_PNPMS = to_text(pnpm.LOCK)
 
 
 def name_within(directory: Directory, path: bytes) -> bytes:
@@ -107,9 +108,6 @@ class Records:
 
     def _parsed(self, path: bytes, parse: Callable[[str], _T]) -> _T | None:
         return self._directory.parsed(name_within(self._directory, path), parse)
-
-
-_PNPMS = to_text(pnpm.LOCK)
 
 
 def _pins_at(places: Collection[bytes], root: bytes, lock: str, text: str) -> dict[bytes, Pin] | None:

@@ -41,7 +41,17 @@ def is_rewritten(original: bytes, ours: bytes, files: Collection[bytes]) -> bool
 
 
 def _text(package: Table, key: str) -> str | None:
-    return json.dumps(package[key]) if key in package else None
+    return json.dumps(_as_javascript_writes(package[key])) if key in package else None
+
+
+def _as_javascript_writes(value: object) -> object:
+    """15.0 is 15, and keys that are numbers come first."""
+    if isinstance(value, dict):
+        keys = sorted(value, key=lambda key: (0, len(key), key) if key.isdecimal() else (1, 0, ""))
+        return {key: _as_javascript_writes(value[key]) for key in keys}
+    if isinstance(value, list):
+        return list(map(_as_javascript_writes, value))
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _left_open(theirs: Table, files: Collection[bytes]) -> set[str]:

@@ -55,17 +55,25 @@ SHAPES = {
     "e384c4ddbe7c36a48b1c54dc39689b69",
     "f715be32e30ecde065355e0d5fdfe29e",
     # @zkochan/cmd-shim@9.0.3
-    "030112f23747480035e501d302e48ad4",
-    "09cddf57dacf3315fffd35c52074d035",
-    "2f1314eabadbd434dee0b0387e1284ad",
-    "58a40a8cb031e463a3957a59b51c5cf5",
-    "ba78df3d1b136a7a4c435354c485181b",
-    "fb362db2aad4b38f10754ce0896fc261",
+    "22f2dedb3d239a6862f63c73e1a0f5e4",
+    "3218c07f536c6bf4c6feb4b4b870c8f4",
+    "4aeab3d288009c0fb3b46f0bc020fa71",
+    "5eee747b5b129e69d4fdd17a011d71b2",
     # @zkochan/cmd-shim@9.0.7
-    "02134c0b9cd67aee417987983ce5ad81",
-    "1d11dbce880074f539c1598781d8c26f",
-    "288f7359283f98c6ca636dba27e8ab06",
-    "4f8404e701eb8b4eeb3b7dcdf973fbfc",
-    "531b09c87361629dd01bbae65c8aeed9",
-    "7d25eef84af8941b0c44c7df71f31d47",
+    "1fe5abc1613b59c8fa38afddb6cd6f56",
+    "7a48f0c778a5f35e3ec34c72c94fec53",
+    "953b480534ba5a8c1cc31bc010cb2e08",
+    "b8d7b4367cd17fb1cb7d5cde6acbb23d",
+    # pnpm@11.0.0
+    "72c69cea49496e20ee362015b340025c",
+    # pnpm@11.29.1
+    "080615f239cc97d25638aa29ab829586",
+    "b82655e0c9082b8ef4a9f10bd95daf47",
+    "eba33b25c2caad8023b7464935ccbc00",
+    # pnpm@12.0.0
+    "a16972210f2e2302a970b29f2087a03f",
+    # pnpm@12.30.1
+    "5a63f21b4b883f5a214940905becb62c",
+    "6c72f4f89ae5c61ee0af4d754cb7845e",
+    "f557d0e37efaa687089abae8af4cd19d",
 }

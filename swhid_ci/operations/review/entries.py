@@ -57,8 +57,7 @@ class ChangedEntry:
 
     def _by_its_carrier(self, old: SideCopy, new: SideCopy) -> SideCopy:
         """An older lock may have proven a bundled package under its own name."""
-        by_name = old.wanted is not None and old.wanted.origin.public == old.copy.identity.purl
-        if not (by_name and _carrier(old)) or new.copy.proof == old.copy.proof:
+        if not (_carrier(old) and _is_asked_by_name(old)) or _is_asked_by_name(new):
             return old
         copy = old.copy._replace(proof=None)
         return old._replace(copy=copy, wanted=wanted_for(copy, None, old.library, self._base.contents))
@@ -141,6 +140,10 @@ def _outline(component: Component | None) -> object:
 
 def _state(held: SideCopy) -> object:
     return held.copy._replace(exclude=()), held.stanzas, _carrier(held)
+
+
+def _is_asked_by_name(held: SideCopy) -> bool:
+    return held.wanted is not None and held.wanted.origin.public == held.copy.identity.purl
 
 
 def _carrier(held: SideCopy) -> str | None:

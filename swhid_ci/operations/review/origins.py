@@ -32,7 +32,8 @@ def moved_trust(pair: Pair, old: SideCopy, project: Project) -> Concern | None:
 
 def weakened_proof(pair: Pair, old: SideCopy) -> Concern | None:
     before, after = old.copy.proof, pair.new.copy.proof
-    if before and not after and old.version == pair.new.version:
+    is_still_there = old.copy.key != pair.new.copy.key and old.copy.key in pair.new.entry.components
+    if before and not after and old.version == pair.new.version and not is_still_there:
         return pair.concern("has lost its proof")
     if after and Declared.of(after) != Declared.of(before):
         rules = filter(None, [after.namespace, *map(to_text, after.patches)])
