@@ -60,7 +60,8 @@ def top_levels(directory: Directory, within: bytes = b"") -> dict[str, set[bytes
     """Each distribution whose own `top_level.txt` lies in a folder → the modules there that it names."""
     found: dict[str, set[bytes]] = {}
     for child in directory.children.get(within, ()):
-        if child.endswith((b".dist-info", b".egg-info")):
+        has_record = join(within, child + b"/RECORD") in directory.files  # which says more exactly
+        if child.endswith((b".dist-info", b".egg-info")) and not has_record:
             names = (directory.read(join(within, child + b"/top_level.txt")) or b"")[:_HEAD].split()
             paths = {path for name in names for path in _with_stem(directory, join(within, name))}
             distribution = normalise(to_text(child.rpartition(b".")[0].partition(b"-")[0]))

@@ -94,6 +94,8 @@ def _identity(name: str, version: str, links: dict[str, str], authors: Iterable[
     """A version may be left to the build, as in `attr: lib.__version__`."""
     if not name.strip():
         return None
+    if not re.fullmatch(r"[\w.-]+", name.strip(), re.ASCII):
+        raise Unreadable(1, "its name is not a distribution's, which has only letters, digits and . _ -")
     stated = version.strip() if re.fullmatch(r"v?\d[\w.!+-]{0,100}", version.strip()) else None
     supplier = next(filter(None, map(person, authors)), None)
     return checked(Identity(name.strip(), supplier=supplier, stated_version=stated, lead=_lead(links)))
