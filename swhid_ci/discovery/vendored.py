@@ -40,9 +40,10 @@ def discover(contents: Contents) -> Findings:
     files, repositories = project_files(contents)
     evidence = Evidence(Directory(contents, b"", dict.fromkeys(files, UNKNOWN_FILE), []))
     search = _Search(evidence)
-    in_a_copy = Covered(path for find in search.copies for path in find.paths)
-    directories = {each for each in search.directories if each not in in_a_copy}
-    directories = _outermost(directories | _full_of_libraries(evidence, search.libraries, in_a_copy))
+    hand_made = {path for find in search.copies for path in find.paths}
+    in_a_copy = Covered(hand_made)
+    directories = search.directories | _full_of_libraries(evidence, search.libraries, hand_made)
+    directories = _outermost({each for each in directories if each not in in_a_copy})
     covered = Covered(directories)
     copies = [find for find in search.copies if find.paths[0] not in covered]
     holders = _holders(repositories, covered)
@@ -63,7 +64,6 @@ class _Search:
         self._covered.add(self.directories)
         self._weigh([folder for folder in named if folder not in self._covered])
         self.libraries = {place.path for place in places if place.is_one_library}
-        self.libraries |= {path for find in self.copies for path in find.paths}
 
     def _weigh(self, named: list[bytes]) -> None:
         scales = self._scales(Covered(named))
@@ -127,19 +127,21 @@ def _outermost(directories: set[bytes]) -> set[bytes]:
     return {each for each in directories if each and outer(each) is None}
 
 
-def _full_of_libraries(evidence: Evidence, libraries: set[bytes], in_a_copy: Covered) -> set[bytes]:
-    """A directory with nothing but libraries in it is locked whole, so that a new one is noticed."""
+def _full_of_libraries(evidence: Evidence, named: set[bytes], hand_made: set[bytes]) -> set[bytes]:
+    """A directory with nothing but libraries in it is locked whole, so that a new one is noticed.
+
+    `named` are those that a manifest gives away. The others say less of their neighbourhood, so its name must agree.
+    """
 
     def is_full(parent: bytes) -> bool:
         children = evidence.children(parent)
-        rest = [each for each in children if each not in libraries]
-        if not kinds.may_be_for_vendoring(parent):
-            return not rest and all(map(evidence.is_folder, children)) and not kinds.is_layout(parent)
-        is_shared = kinds.is_for_own_code_too(parent) and len(children) - len(rest) < 2
-        return not is_shared and all(not evidence.is_folder(each) and kinds.is_scaffolding(each) for each in rest)
+        rest = [each for each in children if each not in named and each not in hand_made]
+        is_enough = len(children) - len(rest) > 1 or not kinds.is_for_own_code_too(parent)
+        if kinds.may_be_for_vendoring(parent) and is_enough:
+            return all(not evidence.is_folder(each) and kinds.is_scaffolding(each) for each in rest)
+        return named.issuperset(children)
 
-    parents = {posixpath.dirname(library) for library in libraries} - {b""}
-    return {parent for parent in parents if parent not in in_a_copy and is_full(parent)}
+    return set(filter(is_full, {posixpath.dirname(library) for library in named | hand_made} - {b""}))
 
 
 def _holders(repositories: list[bytes], covered: Covered) -> list[bytes]:

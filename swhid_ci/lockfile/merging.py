@@ -8,6 +8,7 @@ from typing import TypeVar
 from ..core.listing import swhid_of
 from ..core.names import join
 from ..errors import SwhidError
+from .copies import base_of
 from .model import DERIVED, Component, Lock, PackageEntry, PathEntry
 from .reading import CONFLICT_MARKER, parse_lock
 
@@ -94,7 +95,7 @@ def _merge_paths(ours: PathEntry, theirs: PathEntry) -> PathEntry:
 def _merge_components(ours: Component, theirs: Component) -> Component:
     only_theirs_is_proven = theirs.proof is not None and ours.proof is None
     kept = theirs if only_theirs_is_proven and theirs.identity == ours.identity else ours
-    return _with_both_patches(kept, ours, theirs, ours.base)
+    return _with_both_patches(kept, ours, theirs, base_of(ours))
 
 
 _Patched = TypeVar("_Patched", PathEntry, Component)

@@ -35,6 +35,18 @@ class _Spot(NamedTuple):
     home: bytes
 
 
+def _with_unversioned(telling: dict[_Spot, list[bytes]]) -> dict[_Spot, list[bytes]]:
+    """A minified form may have lost its version. It goes with the one release beside it."""
+    versions: dict[tuple[Known, bytes], list[str]] = defaultdict(list)
+    for spot in telling:
+        versions[spot.known, spot.home] += filter(None, [spot.version])
+    joined: dict[_Spot, list[bytes]] = defaultdict(list)
+    for spot, names in telling.items():
+        stated = versions[spot.known, spot.home]
+        joined[spot._replace(version=stated[0]) if len(stated) == 1 else spot] += names
+    return joined
+
+
 def _side_by_side(telling: dict[_Spot, list[bytes]]) -> Iterator[tuple[Known, list[bytes]]]:
     """A release's themes or builds, in several sibling folders, are one copy of it."""
     siblings = defaultdict(list)
@@ -75,7 +87,10 @@ class Loose:
         for name in self._free:
             if known := self._evidence.known(name):
                 telling[_Spot(known, self._release_of(name, known), neighbourhood(name))].append(name)
-        clusters = [Cluster(self.take(sorted(names, key=len)), known) for known, names in _side_by_side(telling)]
+        clusters = [
+            Cluster(self.take(sorted(names, key=len)), known)
+            for known, names in _side_by_side(_with_unversioned(telling))
+        ]
         return [each._replace(files=each.files + self.take(self._rest_of(each))) for each in clusters]
 
     def around(self, main: bytes) -> Cluster:

@@ -10,7 +10,7 @@ from .notices import Notice
 
 _FILLER = {
     *("the", "all", "rights", "reserved", "and", "inc", "ltd", "llc", "corporation", "corp", "gmbh", "team", "its"),
-    *("contributors", "authors", "developers", "project", "others", "other", "individual", "software", "foundation"),
+    *("contributors", "authors", "developers", "project", "others", "individual", "software", "foundation"),
     *("affiliates", "com", "org", "www", "http", "https", "development", "group", "university"),
 }
 

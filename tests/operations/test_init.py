@@ -11,8 +11,8 @@ MIXED = {
     "src/hash/h.c": THEIRS,
     "src/hash/h.h": THEIRS,
     "single.h": "int x;\n" * 2000 + "Copyright (c) 2014 Header Works",
-    "lib/x/COPYING": "Copyright 2001 Some Lab",
-    "lib/x/x.c": "",
+    "misc/x/COPYING": "Copyright 2001 Some Lab",
+    "misc/x/x.c": "",
     "web/q.min.js": "/*! quick v3.1.0 | MIT */\nx",
     "data/a.txt": "",
     ".gitattributes": "data/** linguist-vendored\n",
@@ -24,8 +24,8 @@ def test_suggestions_come_with_evidence_and_a_command(repo):
     assert dict(re.findall(r"(?m)^  (\S+): (.*)", out)) == {
         "src/hash": "copyright Other Project, with a licence of its own",
         "single.h": "copyright Header Works",
-        "lib/x": "its COPYING is by Some Lab",
-        "web/q.min.js": "its banner says quick v3.1.0",
+        "misc/x": "its COPYING is by Some Lab",
+        "web/q.min.js": "its banner says quick 3.1.0",
         "data": "it is marked linguist-vendored",
     }
     repo.run("sh", "-ec", "\n".join(re.findall(r"swhid-ci add .*", out)))

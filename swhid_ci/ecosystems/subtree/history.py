@@ -82,12 +82,20 @@ def pulled_since(repository: Repository, path: bytes, imported: Import) -> Impor
     if repository.resolve(f"{imported.split}^{{commit}}") is None:
         return imported
     later = set(repository.attempt("rev-list", "--ancestry-path", f"^{imported.split}", *_TIPS, "--").stdout.split())
-    pending = repository.resolve("MERGE_HEAD")
-    for theirs in (*filter(None, [pending]), *_merges(repository)):
-        if theirs in later and repository.resolve(b"%s:%s" % (theirs, path)) is None:
-            merge, tree = _merges(repository).get(theirs), theirs + b"^{tree}"
-            return Import(theirs.decode(), tree, b"%s:%s" % (merge.name, path) if merge else tree, None)
-    return imported
+    merges = {**dict.fromkeys(filter(None, [repository.resolve("MERGE_HEAD")])), **_merges(repository)}
+    pulls = (_pull(repository, path, theirs, merge) for theirs, merge in merges.items() if theirs in later)
+    return next((each for each in pulls if each and not _is_a_rejoin(repository, each)), imported)
+
+
+def _pull(repository: Repository, path: bytes, theirs: bytes, merge: _Commit | None) -> Import | None:
+    """None for a branch of the project's own, which has the folder. A merge that is under way has no commit yet."""
+    if repository.resolve(b"%s:%s" % (theirs, path)) is not None:
+        return None
+    tree = theirs + b"^{tree}"
+    if merge is None:
+        return Import(theirs.decode(), tree, tree, None)
+    before = repository.resolve(b"%s:%s" % (merge.parents[0], path))
+    return Import(theirs.decode(), tree, b"%s:%s" % (merge.name, path), before)
 
 
 def _commits(repository: Repository, *arguments: str) -> Iterator[_Commit]:

@@ -1,0 +1,47 @@
+"""Each ecosystem is in one place."""
+
+import ast
+import sys
+
+from support import ROOT
+
+from swhid_ci.core.ecosystems import TABLE
+from swhid_ci.manifests.ecosystem import Ecosystem, load
+
+SOURCE = ROOT / "swhid_ci"
+
+
+def test_every_ecosystem_has_a_row_and_answers_what_its_row_says():
+    modules = {path.stem for path in (SOURCE / "ecosystems").iterdir() if not path.name.startswith("_")}
+    assert modules == {row.module.partition(".")[0] for row in TABLE}
+    for row in TABLE:
+        assert isinstance(load(row), Ecosystem)
+        assert row.registry is None or callable(load(row).client().download)
+
+
+def test_nothing_else_tests_an_ecosystems_name():
+    names = {name for row in TABLE if row.pins for name in (*row.found_by, row.registry) if name}
+    names |= {"subtree", "modules.txt", "node_modules", "package.json", "Cargo.toml", ".gitrepo"}
+    names |= {f"pkg:{row.registry}/" for row in TABLE}
+    # A package URL is spelled as its type says, whoever fetches it.
+    others = [
+        path for path in SOURCE.rglob("*.py") if not {"ecosystems", "ecosystems.py", "purls.py"} & set(path.parts)
+    ]
+    assert others
+    for path in others:
+        tests = (node for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if is_a_test(node))
+        constants = (node.value for test in tests for node in ast.walk(test) if isinstance(node, ast.Constant))
+        assert names.isdisjoint(each.decode() if isinstance(each, bytes) else each for each in constants), path
+
+
+def is_a_test(node):
+    return isinstance(node, ast.Compare) or getattr(getattr(node, "func", None), "attr", "").endswith("swith")
+
+
+def test_the_hook_imports_only_the_reader_of_a_shared_manifest(folder):
+    files = {"vendor/modules.txt": "# a.example/b v1.0.0\na.example/b\n", "vendor/a.example/b/b.go": "package b\n"}
+    folder.init().commit(files | {"deps/frob/frob.h": '#define FROB_VERSION "1.0"\n'}).swhid("init")
+    probe = "import sys, swhid_ci.cli as cli; assert not cli.main(['verify', '--staged']); print(*sys.modules)"
+    modules = folder.commit().run(sys.executable, "-c", probe).out.splitlines()[-1].split()
+    ours = {name.removeprefix("swhid_ci.") for name in modules if ".ecosystems." in name or ".recognition" in name}
+    assert ours == {"ecosystems.go", "ecosystems.go.modules_txt"}
