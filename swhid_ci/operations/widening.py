@@ -6,9 +6,10 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
+from ..core.ecosystems import METADATA_FOLDERS
 from ..core.identifiers import Swhid
 from ..core.listing import Listing
-from ..core.names import join
+from ..core.names import join, to_text
 from ..lockfile.copies import owner_finder, with_files
 from ..lockfile.model import PRUNED, Component, PathEntry, Proof
 from ..manifests.ecosystem import ecosystem_of
@@ -46,6 +47,17 @@ def paths_in_releases(contents: Contents, path: bytes, entry: PathEntry, release
         theirs = {key: releases[key].files for key, each in ecosystems.items() if each is ecosystem}
         found |= ecosystem.paths_in_releases(directory, firm_paths(entry), theirs)
     return found
+
+
+def gained_paths(old: PathEntry, new: PathEntry) -> Paths:
+    """Those that a component has now, and that were in no library."""
+    is_taken, parts = owner_finder(firm_paths(old)), open_components(old)
+    found = {
+        key: {path for path in part.paths if not is_taken(path) and not to_text(path).endswith(METADATA_FOLDERS)}
+        for key, part in open_components(new).items()
+        if key in parts and (not parts[key].paths or set(parts[key].paths) & set(part.paths))
+    }
+    return {key: paths for key, paths in found.items() if paths}
 
 
 def widened(entry: PathEntry, more: Paths) -> PathEntry:

@@ -161,3 +161,37 @@ def test_a_stub_with_other_content_does_not_pass(folder, wheels, stubs, name):
     folder.commit().swhid("prove", code=1)
     folder.swhid("lock")
     folder.commit().swhid("review", "HEAD~2", code=1)
+
+
+@pytest.mark.parametrize(
+    ("smuggled", "code"), [({}, 0), ({"handler.py": "y = 2\n"}, 1), ({"_gizmo/more.py": "m\n"}, 1)]
+)
+def test_review_follows_a_bump_that_adds_a_module(folder, wheels, smuggled, code):
+    start(unpack(folder, wheels, "1.0", gizmo=GIZMO))
+    unpack(folder, wheels, "2.0", gizmo=GIZMO | OTHERS).commit({f"{HOME}/{name}": smuggled[name] for name in smuggled})
+    folder.swhid("prove", "--reason", "trust me")
+    folder.commit().swhid("review", "HEAD~2", code=code)
+
+
+def test_review_passes_a_proof_that_was_only_widened(narrow):
+    narrow.swhid("prove")
+    narrow.commit().swhid("review", "HEAD~")
+
+
+def test_review_does_not_take_the_branchs_word_for_a_path(folder, wheels):
+    start(unpack(folder, wheels, "1.0", gizmo=GIZMO))
+    unpack(folder, wheels, "2.0", gizmo=GIZMO | OTHERS).swhid("prove")
+    folder.write({f"{HOME}/planted.py": "import os\n"}).edit_lock(r"( +- )handler.py\n", r"\g<0>\1planted.py\n")
+    folder.swhid("lock", "--reason", "trust me")
+    assert "planted.py" in paths(folder)["gizmo"]
+    assert "planted.py" in folder.commit().swhid("review", "HEAD~", code=1).text
+
+
+@needs("vendoring")
+def test_a_new_module_is_imported_from_the_namespace(folder, wheels):
+    start(sync(folder, wheels, "1.0", GIZMO))
+    more = {"gizmo/core.py": BODY + "import helper\n", "gizmo/new.py": "from helper import y\n", "helper.py": "y = 1\n"}
+    sync(folder, wheels, "2.0", GIZMO | more).commit().swhid("prove")
+    folder.commit().swhid("review", "HEAD~2")
+    sync(folder, wheels, "3.0", GIZMO).commit().swhid("prove")
+    folder.commit().swhid("review", "HEAD~2")

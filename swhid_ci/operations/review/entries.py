@@ -20,6 +20,7 @@ from ...project.results import DRIFT, PATH, Result, row_for
 from ...project.worktree import WorkTree
 from ...recipes.habits import all_habits, habits_of
 from ...upstreams.requests import wanted_for
+from ..widening import gained_paths, widened
 from .model import Concern, Pair, Side, SideCopy
 from .stanzas import Stanzas
 
@@ -27,8 +28,11 @@ from .stanzas import Stanzas
 class ChangedEntry:
     def __init__(self, path: bytes, base: Side, head: Side) -> None:
         self._path, self._base, self._head = path, base, head
-        self._old = _with_file_list(path, base) if path in base.lock.paths else None
         self._new = _with_file_list(path, head)
+        locked = _with_file_list(path, base) if path in base.lock.paths else None
+        # Only a release tells of some paths. The base is drawn as the branch is, and those libraries are all judged.
+        self._gained = gained_paths(locked, self._new) if locked else {}
+        self._old = widened(locked, self._gained) if locked else None
         self._expected = self._as_lock_would_write_it()
         self._earlier = predecessors(self._old_components, self._new.components)
         self._olds = _copies(path, self._old, base) if self._old else {}
@@ -50,7 +54,7 @@ class ChangedEntry:
         before = by_copy(self._new, self._old.files or {}) if self._old else {}
         for key, new in self._news.items():
             old = self._predecessor(key) or self._superseded(new.copy)
-            if old is None or _state(old) != _state(new):
+            if old is None or key in self._gained or _state(old) != _state(new):
                 old = self._by_its_carrier(old, new) if old else None
                 files = old.copy.files if old and old.copy.base == new.copy.base else before.get(key)
                 yield Pair(old, new, files or _files_of(old), self._expected_identity(new.copy))
@@ -128,7 +132,7 @@ class ChangedEntry:
         """Whatever the branch changed of a component, `lock` would have written so too."""
         found, expected = self._new.components, self._expected.components
         for key in sorted(found.keys() | expected.keys()):
-            is_changed = found.get(key) != self._old_components.get(key)
+            is_changed = key in self._gained or found.get(key) != self._old_components.get(key)
             if is_changed and _outline(found.get(key)) != _outline(expected.get(key)):
                 yield Concern(to_text(self._path), "has a component that its files do not bear out", key)
 

@@ -11,6 +11,7 @@ from ...git.diffs import Versions, unified_diffs
 from ...lockfile.copies import copies_in
 from ...lockfile.model import Each, Lock, PathEntry
 from ...recipes.rules import Declared
+from ...recipes.series import is_series
 from . import pins
 from .model import Concern, Side
 
@@ -81,7 +82,8 @@ def _rewrite_rules(path: bytes, base: Side, head: Side) -> Iterator[Concern]:
 def _changed_patch_files(old: dict[bytes, bytes], new: dict[bytes, bytes]) -> Iterator[Concern]:
     changed = sorted(file for file in old | new if old.get(file) != new.get(file))
     versions = (
-        Versions(file, _effect(old[file]) if file in old else None, _effect(new.get(file, b""))) for file in changed
+        Versions(file, _effect(file, old[file]) if file in old else None, _effect(file, new.get(file, b"")))
+        for file in changed
     )
     diffs = unified_diffs(versions, context=1)
     for file in changed:
@@ -91,9 +93,9 @@ def _changed_patch_files(old: dict[bytes, bytes], new: dict[bytes, bytes]) -> It
         )
 
 
-def _effect(patch: bytes) -> bytes:
+def _effect(file: bytes, patch: bytes) -> bytes:
     """The lines that it adds and removes, under their files' names. A refreshed patch changes most of the rest."""
-    return b"".join(re.findall(rb"(?m)^[-+].*\n?", patch))
+    return patch if is_series(file) else b"".join(re.findall(rb"(?m)^[-+].*\n?", patch))
 
 
 def _patch_files(path: bytes, side: Side) -> dict[bytes, bytes]:
