@@ -48,6 +48,8 @@ def run(arguments: argparse.Namespace) -> int:
         had_lock = bool(edit.lock)
         leftovers = lock_what_is_found(edit)
         if not (edit.lock or is_dry):
+            for warning in edit.warnings:
+                warn(warning)
             _show(leftovers, Commands(edit.project))
             raise SwhidError(_NOTHING_FOUND)
     if is_dry or (had_lock and not edit.lines):

@@ -34,6 +34,7 @@ class Findings(NamedTuple):
     repositories: list[bytes]
     holders: list[bytes]  # vendor directories with nothing in them but repositories
     fixtures: list[bytes]  # what looks vendored, but is test data
+    unread: list[str]  # a warning for each record that could have given a place away
 
 
 def discover(contents: Contents) -> Findings:
@@ -47,7 +48,9 @@ def discover(contents: Contents) -> Findings:
     covered = Covered(directories)
     copies = [find for find in search.copies if find.paths[0] not in covered]
     holders = _holders(repositories, covered)
-    return Findings(evidence, sorted(directories), copies, search.doubtful, repositories, holders, search.fixtures)
+    return Findings(
+        evidence, sorted(directories), copies, search.doubtful, repositories, holders, search.fixtures, search.unread
+    )
 
 
 class _Search:
@@ -60,8 +63,12 @@ class _Search:
         self.fixtures = sorted(filter(is_fixture, _outermost({*named, *(place.path for place in places)})))
         self._covered.add(self.fixtures)
         places = [place for place in places if place.path not in self._covered]
-        self.directories = {place.path for place in places}
-        self._covered.add(self.directories)
+        self._covered.add(place.path for place in places)
+        self.directories = {place.path for place in places if evidence.is_folder(place.path)}
+        self.copies += (
+            Find([each.path], "a note names it", 5, True) for each in places if each.path not in self.directories
+        )
+        self.unread = list(evidence.directory.warnings)
         self._weigh([folder for folder in named if folder not in self._covered])
         self.libraries = {place.path for place in places if place.is_one_library}
 

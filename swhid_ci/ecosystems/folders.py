@@ -8,7 +8,7 @@ from ..core.directories import directories_above
 from ..core.names import to_text
 from ..lockfile.copies import owner_finder
 from ..lockfile.model import Component, Identity
-from ..manifests.ecosystem import Ecosystem, ecosystem_of
+from ..manifests.ecosystem import Ecosystem, ecosystem_of, ecosystems
 from ..manifests.model import Directory, Library
 from ..recognition.evidence import Evidence
 from ..recognition.naming import FILE, FOLDER, spelled_at
@@ -22,7 +22,8 @@ class Folders(Ecosystem):
         yield from (Library(key, _bare(part.identity), part.paths) for key, part in kept.items())
         taken = [path for library in directory.claimed.values() for path in library.paths]
         taken += [path for part in kept.values() if part.swhid for path in part.paths]
-        owner, evidence = owner_finder({"taken": taken}), Evidence(directory)
+        closed = [path for each in ecosystems() for path in each.not_libraries(directory)]
+        owner, evidence = owner_finder({"taken": taken + closed}), Evidence(directory)
         folder = VendorFolder(evidence, lambda path: owner(path) is None, taken)
         if any(part.swhid is None for part in kept.values()):  # the entry is one library, about to be locked
             yield from (_library(evidence, inner) for inner in folder.carried_by(b""))

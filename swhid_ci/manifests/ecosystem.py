@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class Place(NamedTuple):
-    """A directory that a manifest gives away."""
+    """A directory or a file that a manifest gives away."""
 
     path: bytes
     is_one_library: bool  # else it holds libraries, and nothing of the project's
@@ -55,6 +55,10 @@ class Ecosystem:
 
     def libraries(self, directory: Directory) -> Iterable[Library]:
         """Those that a directory holds, each with the paths that it owns."""
+        return ()
+
+    def not_libraries(self, directory: Directory) -> Iterable[bytes]:
+        """The paths there that hold only its tool's own files, or a note with no code."""
         return ()
 
     def describe(self, directory: Directory, place: bytes) -> Description | None:

@@ -16,6 +16,9 @@ from . import bounds
 
 REST = ""  # the key of what a shared manifest says of no one library
 LICENCE_FILE = rb"(?i)(?:[^/]*[._-])?(?:(?:un)?licen[cs]e|copying)(?:[._-](?!(?:py|js|go|rs|[ch]|json)$)[^/]*)?"
+RELOCK = "what it lists is still locked, but not identified. Correct it, and run `swhid-ci lock`"
+RELOCK_AND_UPDATE = RELOCK.removesuffix("`") + " && swhid-ci init --update`"  # `lock` alone adds no leads
+UPDATE = "what it lists was not looked for. Correct it, and run `swhid-ci init --update`"
 _T = TypeVar("_T")
 
 
@@ -69,6 +72,7 @@ class Directory:
         self.shared: list[bytes] = []  # the manifests that list many libraries, as the ecosystems find them
         self.locked: Mapping[str, Component] = {}  # what the lock has had in it until now
         self.claimed: dict[str, Library] = {}  # by the ecosystems that were asked so far
+        self.remedy = RELOCK_AND_UPDATE if path else UPDATE  # for a manifest that cannot be read
         self._outside: dict[bytes, list[bytes]] = {}
         self._parsed: dict[tuple[bytes, object], Any] = {}
         self._stems: dict[bytes, dict[bytes, list[bytes]]] = {}
@@ -123,10 +127,7 @@ class Directory:
             return None
 
     def warn(self, name: bytes, line: int, problem: str) -> None:
-        self.warnings.append(
-            f"{display(beside(self.path, name))}, line {line}: {inert(problem[:200])}; what it lists is "
-            "still locked, but not identified. Correct it, and run `swhid-ci lock`"
-        )
+        self.warnings.append(f"{display(beside(self.path, name))}, line {line}: {inert(problem[:200])}; {self.remedy}")
 
     @cached_property
     def children(self) -> dict[bytes, set[bytes]]:

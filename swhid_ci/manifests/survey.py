@@ -7,15 +7,17 @@ from collections.abc import Callable, Sequence
 from ..core.ecosystems import TABLE, Row
 from ..lockfile.copies import owner_finder
 from .ecosystem import Ecosystem, load
-from .model import Directory, Library
+from .model import RELOCK, RELOCK_AND_UPDATE, Directory, Library
 
 WITH_MANIFESTS = tuple(row for row in TABLE if row.pins)
+NOTES = tuple(row for row in TABLE[:-1] if not row.pins and row.since > 2)  # the last asks the files themselves
 Admission = Callable[[Row, Library], bool]
 
 
 def survey(directory: Directory, rows: Sequence[Row] = TABLE, admits: Admission | None = None) -> dict[str, Library]:
     directory.claimed = {}
     for row in rows:
+        directory.remedy = RELOCK if row.since < 3 else RELOCK_AND_UPDATE
         _claim(directory, [each for each in load(row).libraries(directory) if admits is None or admits(row, each)])
     return directory.claimed
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..core.identifiers import Swhid
+from ..core.listing import below
 from ..core.names import display, join, sample
 from ..errors import SwhidError
 from ..lockfile.copies import Copy, copy_of
@@ -29,7 +30,7 @@ from ..upstreams.fetching import ARCHIVE_NAME, fetch, fetch_address, fetch_all, 
 from ..upstreams.git.history import best_refs
 from ..upstreams.git.upstream import GitUpstream
 from ..upstreams.origins import Origin, origin_of_argument
-from ..upstreams.releases import REGISTRY, Release, Wanted
+from ..upstreams.releases import REGISTRY, RefIsGone, Release, Wanted
 from .declare import Target
 from .recording import Recorder, recorded_lines
 
@@ -52,6 +53,8 @@ def add_with_upstream(edit: Edit, chosen: Sequence[Target], options: Options, ex
     with contents_of(edit.project) as contents, scratch_folder() as scratch:
         adding = _Adding(edit, options, recorder, Recipes(contents), scratch)
         release = adding.fetch(origin)
+        if isinstance(release, GitUpstream) and options.ref is None and release.ref not in (None, release.commit):
+            edit.lines.append(f"took the tag {display(release.ref or '')}, which fits better than HEAD")
         for copy in recorder.copies:
             lines += adding.record(copy, release)
     recorder.store()
@@ -75,21 +78,29 @@ class _Adding(NamedTuple):
             library = self.recorder.drafts[first.entry].libraries.get(first.key or "")
             hashes = library.hashes if library and first.identity.purl == origin.public else ()
             return fetch(Wanted(origin, REGISTRY, self.options.ref, hashes=hashes), self.scratch)
-        ref = self._ref_for(origin, first)
+        named = None if re.search(ARCHIVE_NAME, origin.url) else first.identity.commit
+        if named and not (self.options.ref or first.identity.has_manifest):
+            return self._unless_another_fits_better(origin, named)
+        return self._at(origin, self.options.ref or named)
+
+    def _at(self, origin: Origin, ref: str | None) -> Release:
+        first = self.recorder.copies[0]
         release = fetch_address(origin, ref, self.scratch, first.root, b"" in (first.files or {}))
         return self._best_fit(origin, release) if isinstance(release, GitUpstream) and ref is None else release
 
-    def _ref_for(self, origin: Origin, copy: Copy) -> str | None:
-        return self.options.ref or (None if re.search(ARCHIVE_NAME, origin.url) else copy.identity.commit)
+    def _unless_another_fits_better(self, origin: Origin, commit: str) -> Release:
+        """The project's history names a commit, but the files may have been replaced since."""
+        try:
+            named = self._at(origin, commit)
+        except RefIsGone:
+            return self._at(origin, None)
+        return min(named, self._at(origin, None), key=self._edited_lines) if self._edited_lines(named) else named
 
     def _best_fit(self, origin: Origin, head: GitUpstream) -> Release:
         refs = best_refs(origin, [copy.files or {} for copy in self.recorder.copies], head.files, self.scratch)
         rivals = [GitUpstream(origin, each, self.scratch) if each else head for each in refs]
         # They differ only in files that the copy has edited.
-        best = min(rivals, key=self._edited_lines) if rivals[1:] else rivals[0]
-        if best.ref:
-            self.edit.lines.append(f"took the tag {display(best.ref)}, which fits better than HEAD")
-        return best
+        return min(rivals, key=self._edited_lines) if rivals[1:] else rivals[0]
 
     def _edited_lines(self, release: Release) -> int:
         recipes = (
@@ -101,6 +112,7 @@ class _Adding(NamedTuple):
         old = self._locked(copy)
         before = old.proof if old else None
         place = locate(release.files, self.options.subdir, copy.root, copy.files or {}, release.origin)
+        copy = self.recorder.whole(copy, below(release.files, place))
         recipe = self.recipes.infer(copy, self.recorder.entry_of(copy), release, Known(self._declared(before), place))
         self._refuse_unfit(copy, recipe, before)
         reasons = self._reasons(recipe, old)

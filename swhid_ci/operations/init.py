@@ -11,6 +11,7 @@ from ..discovery.finds import Covered, Find, likeliest
 from ..discovery.vendored import Findings, discover
 from ..lockfile.model import Each, Identity
 from ..manifests.licences import from_files
+from ..paths.identities import note_of
 from ..paths.mint import Minter
 from ..project.contents import contents_of
 from ..project.edit import Edit
@@ -43,6 +44,8 @@ def lock_what_is_found(edit: Edit) -> Leftovers:
             pin_repository(edit, path)
     source = GIT if edit.project.repository else DISK
     edit.lock.each |= {holder: Each(source) for holder in found.holders if not known.overlaps(holder)}
+    said = {warning.partition(", line ")[0] for warning in edit.warnings}
+    edit.warnings += [warning for warning in found.unread if warning.partition(", line ")[0] not in said]
     covered = Covered([*edit.lock.places, *found.fixtures, *_declared_own(edit)])
     return Leftovers(found.fixtures, likeliest(found.doubtful, covered))
 
@@ -61,7 +64,7 @@ def _children_left(edit: Edit, found: Findings) -> list[bytes]:
 
 def _identities(evidence: Evidence, paths: list[bytes]) -> Iterator[tuple[bytes, Identity]]:
     """A library of several files has an entry for each. The one that states its version has that too."""
-    whole = identify(evidence, paths, evidence.files_at(*paths))
+    whole = identify(evidence, paths, evidence.files_at(*paths), note_of(evidence.directory.within(paths[0])))
     whole = whole._replace(license=from_files(evidence.directory, paths) or whole.license)
     if not paths[1:]:
         yield paths[0], whole

@@ -121,10 +121,12 @@ def item_of(copy: Copy) -> Item:
 def _from_proof(item: Item, proof: Proof) -> Item:
     identity, swhid = item.identity, Swhid.parse(proof.swhid)
     if swhid.anchor and swhid.anchor.object_type != "dir":
-        commit, tag = swhid.anchor.object_id, tag_in(proof.ref)
+        anchor = swhid.anchor.object_id
+        # An annotated tag's id does not tell its commit.
+        identity = identity._replace(commit=anchor if swhid.anchor.object_type == "rev" else identity.commit)
         if not identity.purl:
-            item = item._replace(identity=identity._replace(version=tag or commit, commit=commit))
-        return _from_git(item, swhid.origin)
+            identity = identity._replace(version=tag_in(proof.ref) or anchor)
+        return _from_git(item._replace(identity=identity), swhid.origin)
     return _from_archive(item._replace(origin=_reachable(swhid.origin)), swhid.origin or "")
 
 

@@ -9,6 +9,7 @@ from ..lockfile.model import Identity, PathEntry
 from ..manifests.licences import from_files
 from ..manifests.model import Directory
 from ..manifests.stanzas import locked_digests
+from ..paths.identities import note_of
 from ..paths.mint import Minter, Request
 from ..paths.proofs import with_proofs
 from ..project.contents import contents_of
@@ -56,7 +57,7 @@ def _identified(edit: Edit, path: bytes, entry: PathEntry) -> Identity | None:
         return old
     with contents_of(edit.project) as contents:
         directory = Directory(contents, path, entry.files, edit.warnings)
-        found = identify(Evidence(directory), [b""], sorted(entry.files))
+        found = identify(Evidence(directory), [b""], sorted(entry.files), note_of(directory))
         if found == found.in_format_2:
             return old
         found = found._replace(license=from_files(directory, [b""]) or found.license)

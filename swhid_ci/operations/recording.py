@@ -5,10 +5,11 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 
-from ..core.names import count, display, sample, to_text
+from ..core.listing import Listing, below
+from ..core.names import count, display, is_within, sample, to_text
 from ..errors import SwhidError
-from ..lockfile.copies import Copy, copy_of
-from ..lockfile.model import IMPORTS, PATCH_FILE, Identity, PathEntry, Proof
+from ..lockfile.copies import Copy, assembled, copy_of, unowned_files, with_files
+from ..lockfile.model import IMPORTS, PATCH_FILE, Component, Identity, PathEntry, Proof
 from ..paths.components import taking, with_copy
 from ..paths.mint import Minter
 from ..project.edit import Edit
@@ -42,6 +43,18 @@ class Recorder:
     def entry_of(self, copy: Copy) -> PathEntry:
         return self._entries[copy.entry]
 
+    def whole(self, copy: Copy, theirs: Listing) -> Copy:
+        """The copy with the libraries inside it that were only guessed at, and that its release has too."""
+        entry, now = self.entry_of(copy), self.drafts[copy.entry].entry.components
+        inner = [key for key, part in entry.components.items() if key in now and _is_carried(part, copy, theirs)]
+        if copy.key is None or not inner:
+            return copy
+        parts = {key: part for key, part in entry.components.items() if key not in inner}
+        files = {name: node for key in inner for name, node in (now[key].files or {}).items()}
+        parts[copy.key] = with_files(parts[copy.key], (parts[copy.key].files or {}) | files)
+        self._entries[copy.entry] = assembled(entry, unowned_files(entry), parts)
+        return copy_of(copy.entry, self._entries[copy.entry], copy.key)
+
     def take(self, copy: Copy, proof: Proof, release: Release) -> None:
         identity = identity_after(copy, release, self._edit.lock)
         is_anonymous = copy.key is None and identity == Identity(to_text(copy.entry))
@@ -55,6 +68,13 @@ class Recorder:
         self._minter.store(self._entries)
         if most_lines is not None and (more := len(lines) - start - most_lines) > 0:
             lines[start + most_lines :] = [f"  ... and {more} more"]
+
+
+def _is_carried(part: Component, copy: Copy, theirs: Listing) -> bool:
+    identity = part.identity
+    is_a_guess = not (part.proof or identity.has_manifest or identity.by_hand or identity.commit)
+    is_inside = copy.has_one_home and all(path != copy.base and is_within(path, copy.base) for path in part.paths)
+    return is_a_guess and is_inside and not below(part.files or {}, copy.base).keys().isdisjoint(theirs)
 
 
 def _as_now(edit: Edit, path: bytes, now: PathEntry, keys: list[str | None]) -> PathEntry:

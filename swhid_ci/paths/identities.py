@@ -5,6 +5,7 @@ from __future__ import annotations
 from ..lockfile.model import Component, Identity, PathEntry
 from ..manifests.licences import from_files
 from ..manifests.model import Directory, Library
+from ..manifests.survey import NOTES, survey
 from ..recognition.evidence import Evidence
 from ..recognition.naming import FILE, FOLDER, identify
 from .ownership import is_a_mere_folder
@@ -60,17 +61,21 @@ def with_leads_of(old: Identity, found: Identity) -> Identity:
     return found._replace(lead=said.lead, lead_ref=said.lead_ref, cpe=old.cpe)
 
 
-def restated(directory: Directory, old: PathEntry) -> Identity | None:
-    """The identity of a whole entry whose files have changed. Of a library's several entries, one has its version."""
+def identity_now(directory: Directory, old: PathEntry, swhid: str) -> Identity | None:
+    """Of a whole entry that now has this id. Of a library's several entries, one has its version."""
     identity = old.identity
-    if (
-        identity is None
-        or identity.found_by not in (FOLDER, FILE)
-        or (identity.part_of and not identity.stated_version)
-    ):
+    if identity is None or old.swhid == swhid or not (old.needs_format_3 and directory.files):
         return identity
-    found = with_leads_of(identity, identify(Evidence(directory), [b""], sorted(directory.files)))
-    return _with_stated(identity, found) if old.needs_format_3 else identity
+    if identity.part_of and not identity.stated_version:
+        return identity
+    found = identify(Evidence(directory), [b""], sorted(directory.files), note_of(directory))
+    return _with_stated(identity, with_leads_of(identity, found))
+
+
+def note_of(directory: Directory) -> Identity | None:
+    """What a note says of an entry as a whole, as one may of a single file."""
+    noted = (library for library in survey(directory, NOTES).values() if library.paths == (b"",))
+    return next((library.identity for library in noted), None)
 
 
 def _as_its_manifest_says(directory: Directory, library: Library, part: Component, old: Component | None) -> Identity:

@@ -38,7 +38,7 @@ from ..repositories.mint import require_clean
 from .components import Draft, captioned, news, split, split_one_library, taking
 from .hazards import Minted, hazards
 from .history import History
-from .identities import restated
+from .identities import identity_now
 from .proofs import forgotten_patches, with_proofs
 
 
@@ -105,7 +105,7 @@ class Minter:
         listed = files if request.list_files or b"" in files else None
         swhid = self._id_of(files, old)
         directory = Directory(contents, path, files, self._edit.warnings)
-        identity = request.identity or (old and (old.identity if old.swhid == swhid else restated(directory, old)))
+        identity = request.identity or (old and identity_now(directory, old, swhid))
         whole = PathEntry(swhid, scope.source, scope.exclude, listed, identity=identity)
         self._ids[path] = swhid
         if not request.split or b"" in files:

@@ -52,16 +52,13 @@ def _row(item: Item) -> list[str]:
 def _version(item: Item) -> str | None:
     """Only a proof, a package manager or the user vouches for one."""
     identity = item.identity
-    if identity.stated_version is None or identity.version is None:
+    stated, version = identity.stated_version, identity.version
+    if stated is None:
         return identity.shown_version
-    if item.proof is None and identity.version == identity.stated_version:
-        return f"{identity.shown_version} (stated)"
-    is_misstated = not is_same_version(identity.version, identity.stated_version)
-    return (
-        f"{identity.shown_version} (states {short_version(identity.stated_version)})"
-        if is_misstated
-        else identity.shown_version
-    )
+    if version is None or (item.proof is None and version == stated and not identity.purl):
+        return f"{short_version(stated)} (stated)"
+    aside = "" if is_same_version(version, stated) else f" (states {short_version(stated)})"
+    return short_version(version) + aside
 
 
 def _upstream(item: Item) -> str | None:

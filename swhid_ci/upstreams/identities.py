@@ -44,6 +44,8 @@ def identity_after(copy: Copy, release: Release, lock: Lock) -> Identity:
     identity = copy.identity
     if identity.version and identity.has_manifest:
         return enriched(_as_its_manifest_says(identity, release), release)
+    if identity.commit and identity.version == identity.commit and (commit := getattr(release, "commit", None)):
+        identity = identity._replace(version=commit, commit=commit)  # history named another, or this one
     is_told_by_file_name = release.origin.endswith(".whl") and format_needed(lock) == 1
     if not is_told_by_file_name and (purl := _purl_of(release)):
         return enriched(named(identity, Purl.parse(purl)), release)

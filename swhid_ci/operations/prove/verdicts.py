@@ -54,9 +54,21 @@ class Judge(NamedTuple):
                 raise NotPublic("it has no public name with a version, and no known origin")
             return self._compared(job, wanted, unless_error(self.fetched[wanted]))
         except NotPublic as error:
-            return Verdict(_without_a_release(job, is_required, error))
+            return Verdict(_without_a_release(job, is_required, error, self._by_its_lead(job.copy)))
         except SwhidError as error:
             return Verdict(row_for(job.copy, ERROR)._replace(notes=error.lines))
+
+    def _by_its_lead(self, copy: Copy) -> str | None:
+        """No lead is followed unasked."""
+        identity, commands = copy.identity, Commands(self.recipes.contents.project)
+        if identity.lead is None:
+            return None
+        is_a_release = identity.lead.startswith("pkg:") and identity.stated_version
+        source = f"{identity.lead}@{identity.stated_version}" if is_a_release else identity.lead
+        options = [f"--upstream={source}"] if source.startswith("-") else ["--upstream", source]
+        return (
+            f"if its lead is right, prove it with `{commands.ours('add', *options, names=[commands.here(copy.place)])}`"
+        )
 
     def _compared(self, job: Job, wanted: Wanted, release: Release) -> Verdict:
         row = row_for(job.copy, DRIFT)._replace(actual=job.copy.swhid)
@@ -131,10 +143,10 @@ class Judge(NamedTuple):
         return copy._replace(paths=paths).place if paths else copy.entry
 
 
-def _without_a_release(job: Job, is_required: bool, error: NotPublic) -> Result:
+def _without_a_release(job: Job, is_required: bool, error: NotPublic, by_its_lead: str | None) -> Result:
     status = ERROR if is_required else SKIPPED
     changes = compare((job.old.files if job.old else None) or {}, job.copy.files or {})
-    notes = [f"{error}; say where it came from with `swhid-ci add PATH --upstream SRC`"]
+    notes = [by_its_lead or f"{error}; say where it came from with `swhid-ci add PATH --upstream SRC`"]
     return row_for(job.copy, DRIFT if job.has_changed else status)._replace(changes=changes, notes=notes)
 
 

@@ -14,6 +14,7 @@ from ...manifests.model import Directory, Library
 from ...manifests.survey import WITH_MANIFESTS, survey
 from ...paths.components import split, with_copy
 from ...paths.history import History
+from ...paths.identities import identity_now
 from ...paths.scopes import scope_of
 from ...project.explain import explained
 from ...project.results import DRIFT, PATH, Result, row_for
@@ -45,10 +46,11 @@ class ChangedEntry:
     def _as_lock_would_write_it(self) -> PathEntry:
         """The branch wrote its lock, so the entry is made again from the base's entry and the branch's files."""
         new = self._new
-        whole = new._replace(split=None, identity=self._old.identity if self._old else None)
+        directory = Directory.as_locked(self._head.contents, self._path, new)
+        whole = new._replace(split=None, identity=self._old and identity_now(directory, self._old, new.swhid))
         if not new.split or new.files is None:
             return whole
-        return split(Directory.as_locked(self._head.contents, self._path, new), whole, self._old or new).entry
+        return split(directory, whole, self._old or new).entry
 
     def pairs(self) -> Iterator[Pair]:
         before = by_copy(self._new, self._old.files or {}) if self._old else {}

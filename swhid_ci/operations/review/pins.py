@@ -11,6 +11,7 @@ from ...core.versions import version_order
 from ...git.gitmodules import declared_addresses
 from ...git.repository import Repository
 from ...lockfile.model import ENVIRONMENT, Lock, PackageEntry, RepositoryEntry
+from ...packages.payload import version_key
 from ...project.results import DRIFT, PACKAGE, REPOSITORY, Result
 from .model import Concern, Side
 
@@ -64,8 +65,9 @@ def _omissions(package: PackageEntry) -> set[tuple[bytes, tuple[str, ...]]]:
 def _releases(name: str, old: PackageEntry, new: PackageEntry) -> Iterator[Concern]:
     if old.url != new.url:
         yield Concern(name, "has another origin", f"{old.url or 'the index'} → {new.url or 'the index'}")
-    for version in sorted(old.versions.keys() & new.versions.keys()):
-        before, after = old.versions[version], new.versions[version]
+    spelled_now = {version_key(version): version for version in new.versions}
+    for version in sorted(each for each in old.versions if version_key(each) in spelled_now):
+        before, after = old.versions[version], new.versions[spelled_now[version_key(version)]]
         if any(before[platform] != after[platform] for platform in before.keys() & after.keys()):
             yield Concern(name, "has new bytes under its old version", version)
     then, now = sorted(map(version_order, old.versions)), sorted(map(version_order, new.versions))
