@@ -29,7 +29,7 @@ COMMANDS = {
     "export": "--lock= --format=cyclonedx|spdx -o= --output= --check",
 }
 ADDED_OPTIONS = {
-    "init": "--dry-run",
+    "init": "--dry-run --update",
     "add": "--components --purl= --license= --patches= --namespace= --from= --platform= --python-version= --exempt= "
     "--version-only --no-version-only",
     "lock": "--staged",
@@ -122,6 +122,7 @@ def test_exit_codes_and_json(locked):
     assert report("audit", "main.c", code=0)["entries"][0].keys() >= ENTRY_KEYS | {"relation"}
     assert report("verify", code=0).keys() >= REPORT_KEYS | {"environment"}
     listed = {"name", "version", "purl", "license", "supplier", "entry", "paths", "swhid", "relation"}
+    listed |= {"stated_version", "lead", "lead_ref", "origin", "commit", "cpe"}
     assert report("list", code=0)["components"][0].keys() >= listed
     row_keys = ENTRY_KEYS | {"component", "version", "entry", "summary"}
     assert report("prove", "main.c", code=0)["entries"][0].keys() >= row_keys | {"relation", "unexplained"}

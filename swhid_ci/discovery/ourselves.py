@@ -89,7 +89,7 @@ class Ourselves:
 
 
 def _pattern_for(file_name: bytes) -> str | None:
-    """Where a file at the top of a project gives its name. A README's title does, if it is a word or starts with one."""
+    """Where a file at the top of a project gives its name. A README's title does, by its first word."""
     if kinds.is_readme(file_name):
         return r"\A\s*(?:#+ *)?[\[{*]*([\w.+-]+)[\]}*]*(?:\s*\n| *[:(\[-]| v?\d)"
     return _NAMED_IN.get(file_name.lower())

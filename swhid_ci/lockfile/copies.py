@@ -137,7 +137,7 @@ def predecessors(old: Mapping[str, Component], new: Mapping[str, Component]) -> 
         for key, old_key in _paired_by(kinship, gone, come).items():
             pairs[key] = old_key
             del gone[old_key], come[key]
-    return pairs | _paired_by_files(gone, come)
+    return pairs | _paired_by_files(dict(reversed(gone.items())), come)
 
 
 def _series(identity: Identity) -> str:

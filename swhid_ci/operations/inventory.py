@@ -59,7 +59,7 @@ def inventory(lock: Lock) -> Iterator[Item]:
 
 
 def _each_copy_once(lock: Lock) -> Iterator[Copy]:
-    """A library may have an entry of its own, and be a component of the entry around it. The better known one counts."""
+    """A library may have an entry of its own, and be a component of the entry around it. The better known counts."""
     copies = [copy for path, entry in sorted(lock.paths.items()) for copy in copies_in(path, entry)]
     best = {copy.place: copy.entry for copy in sorted(copies, key=_how_well_known)}
     return (copy for copy in copies if best[copy.place] == copy.entry)

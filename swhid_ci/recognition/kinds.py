@@ -34,7 +34,8 @@ _VENDOR = _words(r"_?vendor(ed)? _?(third|3rd)[-_]?party _vendors")
 _OFTEN_VENDOR = _words(r"_?vendors _?deps _?extern(als?)? _?bundled")
 _SOMETIMES_VENDOR = _words(
     r"contribs? librar(y|ies) _?libs? c?ext(ern)? ext[-_]?libs? pods packages dependenc(y|ies) dep 3rd (3|third)p"
-    r" import(s|ed) upstream subprojects foreign (bower|web)_(components|modules) (third|3rd)[-_]?party[-_].* .*[-_](vendor|deps)"
+    r" import(s|ed) upstream subprojects foreign (bower|web)_(components|modules)"
+    r" (third|3rd)[-_]?party[-_].* .*[-_](vendor|deps)"
 )
 _LAYOUT = _words(
     r"src sources? inc(ludes?)? single[-_]?(include|header) headers libs? library dist build min umd c cpp python[23]?"

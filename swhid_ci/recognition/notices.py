@@ -12,7 +12,8 @@ END = 4096  # bytes at each end: a notice is at the top, or at the bottom of a s
 # Each character of the years can be matched in one way only, or a long list of them would take for ever.
 _YEARS = r"(?:\(c\)|©|\d{4})(?:\(c\)|©|present|now|[-–, \t\d])*"  # noqa: RUF001
 _NOTICE = re.compile(
-    rf"(?i)(?:copyright(?:text| notice)?:?[ \t]*{_YEARS}|(?:\(c\)|©) ?(?=\d{{4}}){_YEARS})(?:by )?([^\W\d_][^\n<]{{2,80}})"
+    rf"(?i)(?:copyright(?:text| notice)?:?[ \t]*{_YEARS}|(?:\(c\)|©) ?(?=\d{{4}}){_YEARS})"
+    r"(?:by )?([^\W\d_][^\n<]{2,80})"
 )
 _YEARLESS = re.compile(
     r"Copyright(?:Text:)? (?:\([cC]\) )?(?!Notice|Holder|Owner|Law|Licen|And|Statement)([A-Z][^\n<]{2,80})"
@@ -31,7 +32,8 @@ _TOP_COMMENT = re.compile(
     r'\s*(?:@charset "[\w-]+";|["\']use strict["\'];|;)?\s*(/\*.*?(?:\*/|\Z)|(?://[^\n]*\n\s*)+)', re.DOTALL
 )
 _TITLE = re.compile(
-    r"(?m)^[\s/*!#]{0,20}(?:@(?:license|preserve|name|file(?:overview)?) +)?(@?[A-Za-z][\w./+-]{0,40}(?: [A-Za-z][\w.+-]{0,20}){0,4}?)"
+    r"(?m)^[\s/*!#]{0,20}(?:@(?:license|preserve|name|file(?:overview)?) +)?"
+    r"(@?[A-Za-z][\w./+-]{0,40}(?: [A-Za-z][\w.+-]{0,20}){0,4}?)"
 )
 _NAME_AND_VERSION = re.compile(rf"{_TITLE.pattern}(?:[ ,:]{{1,3}}(?:- )?(?:v|[vV]ersion:? ?|v\. ?)?|@|-)({VERSION})")
 _LABELLED_VERSION = re.compile(

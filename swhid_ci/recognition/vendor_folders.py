@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 
 from ..core.directories import directories_above
+from ..core.listing import SYMLINK, mode_of
 from ..core.names import to_text
 from ..core.urls import FORGES
 from . import kinds
@@ -107,7 +108,9 @@ class VendorFolder:
 
     def _is_one_release(self, folder: bytes) -> bool:
         is_described = any(each.is_the_copys_own for each in self._evidence.descriptions(folder))
-        return is_described or any(map(kinds.is_licence, self._evidence.children(folder)))
+        children = self._evidence.children(folder)
+        has_sources = {b"src", b"include"} <= set(map(posixpath.basename, children))
+        return is_described or has_sources or any(map(kinds.is_licence, children))
 
     def _among(self, loose: Loose) -> Iterator[Paths]:
         yield from (tuple(each.files) for each in loose.well_known())
@@ -134,13 +137,15 @@ class VendorFolder:
         return not all(self._holders.own(self._evidence.notice(name)) for name in code)
 
     def _is_code(self, name: bytes) -> bool:
+        if mode_of(self._evidence.directory.files[name]) == SYMLINK:
+            return False
         if kinds.is_script(name):
             return self._holders.are_strangers_to(self._evidence.notice(name))
         return not kinds.is_scaffolding(name)
 
     @cached_property
     def _holders(self) -> Holders:
-        """The first in each file at the top of the project that has a notice; later ones are often of what it carries."""
+        """The first in each notice at the top of the project; later ones are often of what it carries."""
         directory = self._evidence.directory
         names = [name for each in _AT_THE_TOP for name in directory.above(b"", each)[-1:]]
         project = os.fsdecode(os.path.basename(directory.contents.project.root))

@@ -20,7 +20,8 @@ _NUMBER_MACRO = re.compile(
     r"(?:_?LEVEL)?(?:_VERSION)?_*[ \t]+\(?(\d{1,8})\b"
 )
 _CONSTANT = re.compile(
-    rf"(?m)^[ \t]{{0,12}}(?:__version__|(?:(?:export|public) )?(?:(?:const|var|final|static|String) ){{0,3}}(?:\w{{1,20}}\.)?_?VERSION)"
+    rf"(?m)^[ \t]{{0,12}}(?:__version__|(?:(?:export|public) )?(?:(?:const|var|final|static|String) ){{0,3}}"
+    rf"(?:\w{{1,20}}\.)?_?VERSION)"
     rf"(?:: ?str)?[ \t]*=[ \t]*(?:version = )?{_QUOTED}"
 )
 _TUPLE = re.compile(

@@ -20,7 +20,8 @@ def render(report: Report, colour: bool = False) -> str:
         else:
             lines += row_lines(row, colour)
     lines += [
-        f"Not proven: {sample(names, MOST_CHANGES)}\n  {inert(' '.join(notes))}" for notes, names in skipped.items()
+        f"Not proven: {sample(list(dict.fromkeys(names)), MOST_CHANGES)}\n  {inert(' '.join(notes))}"
+        for notes, names in skipped.items()
     ]
     lines += map(inert, report.notes)
     return "\n".join([*lines, summary(report, colour, "component", "components")]) + "\n"

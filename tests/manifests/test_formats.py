@@ -176,7 +176,7 @@ def test_subtree_trailers_and_stale_ones(repo, tmp_path):
 
 
 def test_folders_of_owners_are_not_libraries(folder):
-    files = ["github.com/o/a/x.go", "acme/b/LICENSE", "c/src/c.c", "c/include/c.h", "README"]
+    files = ["github.com/o/a/x.go", "acme/b/LICENSE", "acme/b/b.c", "c/src/c.c", "c/include/c.h", "README"]
     folder.write({f"vendor/{name}": name for name in files}).swhid("init")
     assert {name: row["paths"] for name, row in folder.listed().items()} == {
         "a": ["github.com/o/a"],

@@ -29,6 +29,7 @@ def test_suggestions_come_with_evidence_and_a_command(repo):
         "data": "it is marked linguist-vendored",
     }
     repo.run("sh", "-ec", "\n".join(re.findall(r"swhid-ci add .*", out)))
+    assert "named web/q.min.js: quick 3.1.0" in repo.swhid("init", "--update").out
     assert repo.swhid("init", "--dry-run").out == "swhid.lock covers all that was found\n"
 
 

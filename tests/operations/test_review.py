@@ -228,5 +228,5 @@ def test_white_space_is_not_upstreams_unless_a_release_came_with_it(patched):
 
 
 def test_what_is_only_newly_locked_has_no_diff(repo):
-    repo.commit({"vendor/loose.h": "old\n"}).write({"vendor/new.h": "new\n"}).swhid("init")
+    repo.commit({"vendor/loose.txt": "old\n"}).write({"vendor/new.txt": "new\n"}).swhid("init")
     assert added_lines(repo) == ["new"]

@@ -11,10 +11,12 @@ STATING = {
         "frob/frob.h": '#define FROB_ABI_VERSION "9.9"\n#define FROB_VERSION_STRING "1.2.3"\n'
     },
     "three macros": {
-        "frob/include/frob/version.h": "#define FROB_VERSION_MAJOR 1\n#define FROB_VERSION_MINOR 2\n#define FROB_VERSION_PATCH 3\n"
+        "frob/include/frob/version.h": "#define FROB_VERSION_MAJOR 1\n#define FROB_VERSION_MINOR 2\n"
+        "#define FROB_VERSION_PATCH 3\n"
     },
     "three macros, turned round": {
-        "frob/frob.hpp": "#define FROB_MAJOR_VERSION (1)\r\n#define FROB_MINOR_VERSION (2)\r\n#define FROB_PATCH_VERSION (3)\r\n"
+        "frob/frob.hpp": "#define FROB_MAJOR_VERSION (1)\r\n#define FROB_MINOR_VERSION (2)\r\n"
+        "#define FROB_PATCH_VERSION (3)\r\n"
     },
     "dunder": {"frob/__init__.py": "__version__ = '1.2.3'\n", "frob/inner/__init__.py": "__version__ = '9.9'\n"},
     "dunder in a file of its own": {"frob/__init__.py": "", "frob/_version.py": '__version__ = version = "1.2.3"\n'},
@@ -23,7 +25,8 @@ STATING = {
     "banner": {"frob.min.js": "/*! frob v1.2.3 | MIT */\nvar a;\n"},
     "banner of lines": {"frob.js": "// frob 1.2.3\n// by someone\nvar a;\n"},
     "banner with a label": {
-        "frob/frob.css": '@charset "UTF-8";/*!\n * A thing\n * Licensed under the GPL, version 2.0\n * Version: 1.2.3\n */'
+        "frob/frob.css": '@charset "UTF-8";/*!\n * A thing\n * Licensed under the GPL, version 2.0\n'
+        " * Version: 1.2.3\n */"
     },
     "banner in UTF-16": {"frob.js": "/*! frob v1.2.3 */\nvar a;\n".encode("utf-16")},
     "folder's name": {"frob-1.2.3/a.c": "int a;\n"},

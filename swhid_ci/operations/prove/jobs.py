@@ -74,9 +74,11 @@ def _with_releases(job: Job, draft: Draft, contents: Contents) -> Job:
 
 
 def _earlier_release(job: Job, old: Copy, wanted: Wanted, contents: Contents) -> Wanted | None:
-    if old.identity.release == job.copy.identity.release:
-        return wanted
     with suppress(SwhidError):
+        # A library that came inside another's release can keep its version while that one is bumped.
+        has_its_origin = old.proof is None or Wanted.recorded(old.proof, contents.project.root).origin == wanted.origin
+        if old.identity.release == job.copy.identity.release and has_its_origin:
+            return wanted
         earlier = wanted_for(old, old.proof, None, contents)
         # A name that was never proven is asked for only where the project takes it from now.
         return earlier if earlier is None or old.proof else earlier._replace(source=wanted.source)

@@ -66,9 +66,14 @@ class Judge(NamedTuple):
         is_a_release = identity.lead.startswith("pkg:") and identity.stated_version
         source = f"{identity.lead}@{identity.stated_version}" if is_a_release else identity.lead
         options = [f"--upstream={source}"] if source.startswith("-") else ["--upstream", source]
-        return (
-            f"if its lead is right, prove it with `{commands.ours('add', *options, names=[commands.here(copy.place)])}`"
-        )
+        command = commands.ours("add", *options, names=list(map(commands.here, self._entries_of(copy))))
+        return f"if its lead is right, prove it with `{command}`"
+
+    def _entries_of(self, copy: Copy) -> list[bytes]:
+        """A library of several files among the project's own has an entry for each."""
+        if (whole := copy.identity.part_of) is None:
+            return [copy.place]
+        return sorted(path for path, entry in self.locked.items() if entry.identity and entry.identity.part_of == whole)
 
     def _compared(self, job: Job, wanted: Wanted, release: Release) -> Verdict:
         row = row_for(job.copy, DRIFT)._replace(actual=job.copy.swhid)
