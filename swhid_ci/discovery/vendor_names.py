@@ -55,6 +55,8 @@ def _doubt(scales: Scales, folder: bytes, content: list[bytes]) -> str | None:
     census = scales.census(folder)
     if census.ours and 2 * len(census.ours) >= len(census.sources):
         return "its files have this project's copyright"
+    if 2 * sum(map(kinds.is_a_test, content)) > len(content):
+        return "it holds tests"
     is_flat = all(posixpath.dirname(name) == folder for name in content)
     is_deep = not is_certain and not posixpath.basename(folder).startswith(b"_")
     if kinds.is_in_application(folder) or (is_deep and (is_flat or kinds.is_in_sources(folder))):

@@ -78,7 +78,8 @@ def _has_other_code(scales: Scales, cluster: Cluster, folder: bytes) -> bool:
     if ours:
         return True
     unsigned = [name for name in census.sources if name not in files and not _is_signed(scales, name)]
-    return bool(unsigned) and not has_papers(scales.evidence, folder)
+    is_a_release = has_papers(scales.evidence, folder) or spelled_at(scales.evidence, folder).version
+    return bool(unsigned) and not is_a_release
 
 
 def _is_signed(scales: Scales, name: bytes) -> bool:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ..core.names import ancestors
 from .catalogue import Known
 from .evidence import Evidence
-from .kinds import is_for_the_web, is_layout, is_licence, is_paper, is_source
+from .kinds import is_c, is_for_the_web, is_layout, is_licence, is_paper, is_source
 from .naming import spelled_at
 from .spelling import is_same_name, plain
 
@@ -64,8 +64,10 @@ class Loose:
         self._evidence = evidence
         self._free = dict.fromkeys(files)
         self._near: dict[bytes, list[bytes]] = defaultdict(list)
+        self._in_folder: dict[bytes, list[bytes]] = defaultdict(list)
         for name in self._free:
             self._near[neighbourhood(name)].append(name)
+            self._in_folder[posixpath.dirname(name)].append(name)
         self._namesakes: dict[bytes, dict[str, list[bytes]]] = {}
 
     def __contains__(self, name: bytes) -> bool:
@@ -96,6 +98,9 @@ class Loose:
     def around(self, main: bytes) -> Cluster:
         """A file with those of its name: its header, its minified form, its source map, its licence."""
         return Cluster(self.take([main, *self._twins_of(main)]))
+
+    def beside(self, main: bytes) -> list[bytes]:
+        return [name for name in self._in_folder[posixpath.dirname(main)] if name in self._free]
 
     def _release_of(self, name: bytes, known: Known) -> str | None:
         return known.version_stated_in(self._evidence.text(name)) if is_for_the_web(name) else None
@@ -158,26 +163,25 @@ def _without_min(name: bytes) -> bytes:
 
 
 def _language(name: bytes) -> bytes:
-    extension = posixpath.splitext(name)[1].lower()
     if is_for_the_web(name):
         return b".js"
-    return (
-        b".c"
-        if extension in (b".h", b".hh", b".hpp", b".hxx", b".cc", b".cpp", b".cxx", b".inl", b".m", b".mm")
-        else extension
-    )
+    return b".c" if is_c(name) else posixpath.splitext(name)[1].lower()
 
 
 def own_folders(evidence: Evidence, cluster: Cluster, top: bytes = b"") -> list[bytes]:
-    """Those below `top` that are called after the library, with nothing but its layout in between. Outermost first."""
+    """Those below `top` that are called after a release, or after the library with only its layout in between.
+
+    Outermost first.
+    """
     known, main = cluster.known, cluster.files[0]
     found: list[bytes] = []
+    is_in_its_layout = True
     for folder in reversed([each for each in ancestors(main) if len(each) > len(top)]):
-        called = spelled_at(evidence, folder).name
-        if known.is_called(called) if known else is_same_name(called, spelled_at(evidence, main).name):
+        called, version = spelled_at(evidence, folder)
+        if not (known.is_called(called) if known else is_same_name(called, spelled_at(evidence, main).name)):
+            is_in_its_layout &= is_layout(folder) or bool(known and _is_in_its_layout(known, called))
+        elif is_in_its_layout or version:
             found.insert(0, folder)
-        elif not (is_layout(folder) or (known and _is_in_its_layout(known, called))):
-            break
     return found
 
 

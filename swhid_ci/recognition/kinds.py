@@ -17,6 +17,7 @@ _SOURCE = _words(
     r"[ch] cc [ch]pp [ch]xx hh in[cl] ipp mm? s asm pyx? [mc]?js ts s?css less go rs java kt cs rb php lua p[lm] sh"
     r" swift zig f f90 tcl el vim erl ex dart"
 )
+_C = _words(r"[ch] cc hh [ch]pp [ch]xx inl mm?")
 _WEB = _words(r"[mc]?js css")
 _PAPERS = _words(
     r"(readme|change(s|log)|news|history|authors|contributors|contributing|credits|notice|copyright|patents|todo"
@@ -46,6 +47,7 @@ _WEB_ROOT = _words(
 )
 _SOURCE_ROOT = _words(r"java kotlin scala internal pkg app apps services?")
 _SIDELINE = _words(r"tests? testing examples? samples? demos? docs? bench(marks?)? fuzz(ers?|ing)? tools contrib")
+_TEST = _words(r"tests?_.+ .+[._-](tests?|spec)\.\w+")
 _GENERATED = _words(r"_static _site _build html(cov)? javadocs? api-?docs? doxygen coverage lcov-report site-packages")
 _GENERATORS_MARKS = (b"doxygen.css", b"dynsections.js", b"doctools.js", b"searchindex.js", b"coverage_html.js")
 _APPLICATION = _words(r"views controllers? models? pages components routes templates lang locales? features screens")
@@ -61,6 +63,11 @@ def _extension(path: bytes) -> bytes:
 
 def is_source(path: bytes) -> bool:
     return bool(_SOURCE.fullmatch(_extension(path)))
+
+
+def is_c(path: bytes) -> bool:
+    """Or C++, or Objective-C."""
+    return bool(_C.fullmatch(_extension(path)))
 
 
 def is_for_the_web(path: bytes) -> bool:
@@ -89,6 +96,10 @@ def is_scaffolding(path: bytes) -> bool:
 def is_script(path: bytes) -> bool:
     """Mostly for fetching or building a library, and seldom one itself."""
     return bool(_SCRIPTS.fullmatch(_name(path)))
+
+
+def is_a_test(path: bytes) -> bool:
+    return is_source(path) and bool(_TEST.fullmatch(_name(path)))
 
 
 def is_named_for_vendoring(folder: bytes) -> bool:

@@ -111,8 +111,8 @@ def _by_its_banners(evidence: Evidence, files: list[bytes], called: str) -> Know
     """Some of a library's modules, copied without its main file."""
     namesakes = catalogue.called(called)
     scripts = list(filter(is_for_the_web, files)) if len(namesakes) == 1 else []
-    titles = ((evidence.notice(name).banner.name or "").partition(" ")[0] for name in scripts)
-    return namesakes[0] if scripts and all(map(namesakes[0].is_called, titles)) else None
+    titles = [(evidence.notice(name).banner.name or "").partition(" ")[0] for name in scripts]
+    return namesakes[0] if scripts and 2 * sum(map(namesakes[0].is_called, titles)) > len(titles) else None
 
 
 def _is_at_the_top(path: bytes, known: Known) -> bool:
@@ -163,8 +163,14 @@ def _address_in_its_files(evidence: Evidence, library: str, path: bytes, files: 
         for text in _prose(evidence, library, path, files)
         for address in _ADDRESS.findall(text)
     )
-    alike = Counter(lead for lead in leads if lead and is_like(posixpath.basename(lead), library))
+    alike = Counter(lead for lead in leads if lead and _may_be_its_home(posixpath.basename(lead), library))
     return max(alike, key=lambda lead: (is_same_name(lead, library), alike[lead]), default=None)
+
+
+def _may_be_its_home(repository: str, library: str) -> bool:
+    """A plugin is called after what it is for: mruby-dir does not live in mruby."""
+    is_a_plugin = bool(re.match(rf"{re.escape(repository)}[-_.][a-z]{{3}}", library, re.IGNORECASE))
+    return is_same_name(repository, library) or (is_like(repository, library) and not is_a_plugin)
 
 
 def _prose(evidence: Evidence, library: str, path: bytes, files: list[bytes]) -> Iterator[str]:

@@ -11,12 +11,15 @@ END = 4096  # bytes at each end: a notice is at the top, or at the bottom of a s
 
 # Each character of the years can be matched in one way only, or a long list of them would take for ever.
 _YEARS = r"(?:\(c\)|©|\d{4})(?:\(c\)|©|present|now|[-–, \t\d])*"  # noqa: RUF001
+_ON_THE_NEXT_LINE = r"\n[ \t*#/]{0,20}(?=(?:the )?(?:regents|trustees)\b)"  # as BSD's notices have it
 _NOTICE = re.compile(
     rf"(?i)(?:copyright(?:text| notice)?:?[ \t]*{_YEARS}|(?:\(c\)|©) ?(?=\d{{4}}){_YEARS})"
-    r"(?:by )?([^\W\d_][^\n<]{2,80})"
+    rf"(?:{_ON_THE_NEXT_LINE})?(?:by )?"
+    r"([^\W\d_][^\n<]{2,80})"
 )
 _YEARLESS = re.compile(
-    r"Copyright(?:Text:)? (?:\([cC]\) )?(?!Notice|Holder|Owner|Law|Licen|And|Statement)([A-Z][^\n<]{2,80})"
+    r"Copyright(?:Text)?(?: {0,4}: {1,4}| )(?:\([cC]\) )?(?!Notice|Holder|Owner|Law|Licen|And|Statement)"
+    r"([A-Z][^\n<]{2,80})"
 )
 _AFTER_THE_HOLDER = re.compile(
     r"(?i)[.,]? +(?:all rights|licen[cs]ed|released|distributed|see )|\*/| \(| \|| -- | http"

@@ -113,10 +113,20 @@ class VendorFolder:
         return is_described or has_sources or any(map(kinds.is_licence, children))
 
     def _among(self, loose: Loose) -> Iterator[Paths]:
-        yield from (tuple(each.files) for each in loose.well_known())
+        well_known = loose.well_known()
+        yield from (self._with_its_rest(each, loose) for each in well_known)
+        # The stb_image.c beside an stb_image.h is the project's way of compiling it.
+        stems = {posixpath.splitext(name)[0] for each in well_known for name in each.files}
         for name in sorted(loose.files, key=lambda name: (not kinds.is_source(name), len(name), name)):
-            if name in loose and self._is_a_library_alone(name):
-                yield tuple(loose.around(name).files)
+            if name in loose and posixpath.splitext(name)[0] not in stems and self._is_a_library_alone(name):
+                yield self._with_its_rest(loose.around(name), loose)
+
+    def _with_its_rest(self, cluster: Cluster, loose: Loose) -> Paths:
+        """A library of many files may lie loose. What may be its own is, unless it is someone else's."""
+        its_holders = Holders(holder for name in cluster.files for holder in self._evidence.notice(name).holders)
+        rest = (name for name in loose.beside(cluster.files[0]) if _may_be_part_of(cluster, name))
+        own = [name for name in rest if not its_holders.are_strangers_to(self._evidence.notice(name))]
+        return (*cluster.files, *loose.take(own))
 
     def _is_a_library_alone(self, name: bytes) -> bool:
         if not self._is_code(name) or self._holders.own(notice := self._evidence.notice(name)):
@@ -150,3 +160,11 @@ class VendorFolder:
         names = [name for each in _AT_THE_TOP for name in directory.above(b"", each)[-1:]]
         project = os.fsdecode(os.path.basename(directory.contents.project.root))
         return Holders((holder for name in names for holder in self._evidence.notice(name).holders[:1]), [project])
+
+
+def _may_be_part_of(cluster: Cluster, name: bytes) -> bool:
+    """Any source, of a library that is copied as a tree; frob_util.c, of frob.c. jquery_foo.js is a plugin."""
+    if cluster.known:
+        return cluster.known.files is None and kinds.is_source(name)
+    stem = posixpath.splitext(cluster.files[0])[0]
+    return name.startswith((stem + b"_", stem + b"-")) and kinds.is_c(name) and kinds.is_c(cluster.files[0])

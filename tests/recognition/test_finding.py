@@ -31,6 +31,26 @@ SURE = {
         zlib(at="libs/zlib/") | licensed("libs/frob", "Some Lab") | {"libs/quux/q.c": THEIRS, "libs/mine/m.c": ""},
         {"zlib": ["libs/zlib"], "frob": ["libs/frob"], "quux": ["libs/quux"]},
     ),
+    "in a release's folder": (
+        zlib(at="win/zlib-1.2.8/x86/") | zlib(at="win/zlib-1.2.8/x64/") | {"win/app.c": ""},
+        {"zlib": ["win/zlib-1.2.8"]},
+    ),
+    "by a holder before the years": (
+        zlib(at="libs/zlib/") | cjson(at="libs/cjson/") | {"libs/q/q.c": "/* Copyright :  Ada Frobnik 2010 */"},
+        {"zlib": ["libs/zlib"], "cJSON": ["libs/cjson"], "q": ["libs/q"]},
+    ),
+    "by a holder on the next line": (
+        {"extlib/q/q.c": "/* Copyright (c) 1991, 1993\n *\tThe Regents of Frobnia.\n * Redistribution and use in */"},
+        {"q": ["extlib/q"]},
+    ),
+    "where composer.json installs it": (
+        {
+            "lib/composer.json": '{"require": {"php": "*", "ada/frob": "^1"}, "config": {"vendor-dir": "./"}}',
+            "lib/ada/frob/Frob.php": "<?php",
+            "lib/mine/app/App.php": "<?php",
+        },
+        {"ada/frob": ["lib/ada/frob"]},
+    ),
     "by the project's manifest": (
         {"package.json": '{"dependencies": {"quux": "2.0.0"}}', "static/quux/q.min.js": "", "src/quux/index.js": ""},
         {"quux": ["static/quux"]},
@@ -49,6 +69,7 @@ OUR_OWN = {
     "what talks to other systems": {"src/external/api.ts": ""},
     "our wrappers": {"src/external/db/a.c": OURS, "src/external/db/b.c": OURS},
     "generated documentation": {"docs/api/jquery.js": jquery(), "docs/api/doxygen.css": ""},
+    "our tests of vendored code": {"tests/vendor/test_frob.py": "", "tests/vendor/quux/quux_test.go": ""},
     "test data": {"tests/fixtures/site/jquery.js": jquery()},
 }
 
@@ -116,3 +137,39 @@ def test_without_git(folder):
     folder.write(PROJECT | zlib() | cjson()).swhid("init")
     assert sorted(folder.listed()) == ["cJSON", "zlib"]
     folder.swhid("verify")
+
+
+LOOSE = {
+    "a tree": (
+        {"fmt/bundled/format.h": "// Copyright (c) 2012 Victor Zverovich", "fmt/bundled/core.h": ""}
+        | {"fmt/bundled/os.h": "// Copyright (c) 2019 Victor Zverovich and others", "fmt/bundled/quux.h": THEIRS},
+        {"fmt": ["core.h", "format.h", "os.h"], "quux": ["quux.h"]},
+    ),
+    "files with its name in front": (
+        {"vendor/frob.c": THEIRS, "vendor/frob_util.c": THEIRS, "vendor/frob-int.h": ""}
+        | {"vendor/frob_gl.h": "/* Copyright 2001 Zed Ork */", "vendor/q.js": "", "vendor/q_plugin.js": ""},
+        {"frob": ["frob-int.h", "frob.c", "frob_util.c"], "frob_gl": ["frob_gl.h"], "q": ["q.js"]}
+        | {"q_plugin": ["q_plugin.js"]},
+    ),
+    "the file that compiles a header": (
+        {"vendor/stb_image.h": "/* stb_image - v2.30 - public domain image loader - http://nothings.org/stb */"}
+        | {"vendor/stb_image.c": '#include "stb_image.h"'},
+        {"stb": ["stb_image.h"]},
+    ),
+}
+
+
+@pytest.mark.parametrize(("files", "expected"), LOOSE.values(), ids=LOOSE)
+def test_loose_files_in_a_vendor_folder_are_one_library_where_they_belong_together(folder, files, expected):
+    folder.init().commit(PROJECT | files).swhid("init")
+    assert {name: sorted(row["paths"]) for name, row in folder.listed().items()} == expected
+
+
+def test_a_plugin_gets_no_lead_to_what_it_is_for(folder):
+    readme = "A gem for https://github.com/frob/frob\n"
+    folder.init().commit(
+        {f"vendor/{name}/{file}": readme for name in ("frob", "frob-dir") for file in ("README", "a.c")}
+    )
+    folder.swhid("init")
+    leads = {name: row["lead"] for name, row in folder.listed().items()}
+    assert leads == {"frob": "https://github.com/frob/frob", "frob-dir": None}

@@ -11,26 +11,29 @@ from ...manifests.ecosystem import Description, Ecosystem, Place
 from ...manifests.model import Directory, Library
 from ...manifests.records import homes, name_at, parsed_if_sound, places_in, resolved
 from .formats import MANIFEST, Manifest, manifest_in
-from .installations import Installation, installations, unrecorded
+from .installations import Installation, installations, required, unrecorded
 
 _COMPOSERS_OWN = (b"composer", b"bin", b"autoload.php", b"autoload_runtime.php")
 
 
 class Composer(Ecosystem):
     def places(self, project: Directory) -> Iterator[Place]:
+        recorded: list[bytes] = []
         for each in installations(project):
             packages = list(each.packages) if each.record else _by_their_manifests(project, each.vendor)
+            recorded += packages
             # A package from a path is a link to the project's own code.
             links = [package.identity.name.encode() for package in each.listed if package.is_from_a_path]
             tools_own = (join(each.vendor, name) for name in (*_COMPOSERS_OWN, *links))
             yield from places_in(project, each.vendor, packages, tools_own)
+        yield from (Place(path, is_one_library=True) for path in required(project, recorded))
 
     def libraries(self, directory: Directory) -> Iterator[Library]:
         recorded = {path: package for each in installations(directory) for path, package in each.packages.items()}
         for path, package in recorded.items():
             folder, ecosystem = name_at(directory, path), "composer" if package.is_public else None
             yield Library(to_text(folder) or package.identity.name, package.identity, (folder,), ecosystem)
-        for path, identity in unrecorded(directory, recorded).items():
+        for path, identity in (required(directory, recorded) | unrecorded(directory, recorded)).items():
             folder = name_at(directory, path)
             yield Library(to_text(folder) or identity.name, identity, (folder,))
 

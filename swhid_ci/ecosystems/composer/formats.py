@@ -75,7 +75,11 @@ def _own_identity(table: dict[str, Any]) -> Identity | None:
 
 def _name(table: object) -> str | None:
     name = field(table, str, "name")
-    return name if re.fullmatch(_NAME, name, re.ASCII) else None
+    return name if is_package_name(name) else None
+
+
+def is_package_name(name: str) -> bool:
+    return bool(re.fullmatch(_NAME, name, re.ASCII))
 
 
 def _credited(identity: Identity, table: object) -> Identity:

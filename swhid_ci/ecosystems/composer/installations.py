@@ -21,7 +21,7 @@ from ...manifests.records import (
     parsed_if_sound,
     resolved,
 )
-from .formats import INSTALLED, LOCK, MANIFEST, Package, Record, manifest_in, record_in
+from .formats import INSTALLED, LOCK, MANIFEST, Package, Record, is_package_name, manifest_in, record_in
 
 
 class Installation(NamedTuple):
@@ -107,3 +107,16 @@ def _in_its_owners_folder(directory: Directory, folder: bytes) -> Identity | Non
 
 def _has_only_packages(directory: Directory, owner: bytes) -> bool:
     return all(join(join(owner, name), MANIFEST) in directory.files for name in directory.children[owner])
+
+
+def required(directory: Directory, recorded: Collection[bytes]) -> dict[bytes, Identity]:
+    """The folders where a `composer.json` has its requirements installed. People often commit no record with them."""
+    found: dict[bytes, Identity] = {}
+    for home in homes(directory, MANIFEST):
+        manifest = parsed_if_sound(directory, name_at(directory, join(home, MANIFEST)), manifest_in)
+        if manifest and not lies_in(home, [*recorded, *found]):
+            for name in sorted(filter(is_package_name, manifest.requires | manifest.requires_for_dev)):
+                path = resolved(home, f"{manifest.vendor_dir}/{name}")
+                if path and has_folder(directory, path) and path not in recorded:
+                    found[path] = Identity(name, found_by=MANIFEST.decode())
+    return found
