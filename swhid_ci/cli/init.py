@@ -104,3 +104,5 @@ def _show(leftovers: Leftovers, commands: Commands) -> None:
         say("", "Likely third-party code that is not locked:")
     for paths, evidence, *_ in leftovers.suggestions:
         say(f"  {sample(paths, 3)}: {evidence}", f"    {commands.ours('add', names=[*map(commands.here, paths)])}")
+    if leftovers.suggestions:
+        say(f"To name any that you add: {commands.ours('init', '--update')}")

@@ -2,25 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..core.directories import directories_above, outermost_finder
-from ..core.names import to_text
 from ..discovery.finds import Covered, Find, likeliest
 from ..discovery.vendored import Findings, discover
 from ..lockfile.model import Each, Identity
-from ..manifests.licences import from_files
-from ..paths.identities import note_of
+from ..paths.identities import identities_of
 from ..paths.mint import Minter
 from ..project.contents import contents_of
 from ..project.edit import Edit
 from ..project.views import DISK, GIT
-from ..recognition.evidence import Evidence
 from ..recognition.kinds import is_scaffolding
-from ..recognition.naming import identify
 from ..repositories.mint import pin_repository
-from .leads import bring_leads
+from .leads import bring_leads, libraries_locked_apart
 from .lock import add_paths, requests_for
 
 
@@ -35,8 +30,9 @@ def lock_what_is_found(edit: Edit) -> Leftovers:
         found = discover(contents)
         copies = [find.paths for find in found.copies if not any(map(known.overlaps, find.paths))]
         copies += [[child] for child in _children_left(edit, found) if child not in known]
-        identities = dict(each for paths in copies for each in _identities(found.evidence, paths))
-    bring_leads(edit, found.directories)
+        identities = dict(each for paths in copies for each in identities_of(found.evidence, paths))
+        locked_apart = libraries_locked_apart(edit.lock, found.evidence)
+    bring_leads(edit, found.directories, locked_apart)
     add_paths(edit, [path for path in found.directories if not known.overlaps(path)], split=True)
     _add_copies(edit, identities)
     for path in found.repositories:
@@ -60,18 +56,6 @@ def _children_left(edit: Edit, found: Findings) -> list[bytes]:
     child_around = outermost_finder(lambda directory: directory not in partly)
     names = found.evidence.files_at(*partly.intersection(found.directories))
     return sorted({child_around(name) or name for name in names if not is_scaffolding(name)})
-
-
-def _identities(evidence: Evidence, paths: list[bytes]) -> Iterator[tuple[bytes, Identity]]:
-    """A library of several files has an entry for each. The one that states its version has that too."""
-    whole = identify(evidence, paths, evidence.files_at(*paths), note_of(evidence.directory.within(paths[0])))
-    whole = whole._replace(license=from_files(evidence.directory, paths) or whole.license)
-    if not paths[1:]:
-        yield paths[0], whole
-        return
-    alone = (path for path in paths if identify(evidence, [path], [path]).stated_version == whole.stated_version)
-    stating, part = next(alone, paths[0]), whole._replace(part_of=to_text(paths[0]))
-    yield from ((path, part if path == stating else part._replace(stated_version=None)) for path in paths)
 
 
 def _add_copies(edit: Edit, identities: dict[bytes, Identity]) -> None:

@@ -5,22 +5,32 @@ from __future__ import annotations
 from ..core.names import display
 from ..errors import SwhidError
 from ..lockfile.copies import copies_in
-from ..lockfile.model import Identity, PathEntry
+from ..lockfile.model import Identity, Lock, PathEntry
 from ..manifests.licences import from_files
 from ..manifests.model import Directory
 from ..manifests.stanzas import locked_digests
-from ..paths.identities import note_of
+from ..paths.identities import identities_of, note_of
 from ..paths.mint import Minter, Request
 from ..paths.proofs import with_proofs
 from ..project.contents import contents_of
 from ..project.edit import Edit
 from ..project.remedies import Commands
 from ..recognition import kinds
+from ..recognition.clusters import Loose
 from ..recognition.evidence import Evidence
 from ..recognition.naming import identify
 
 
-def bring_leads(edit: Edit, holders: list[bytes]) -> None:
+def libraries_locked_apart(lock: Lock, evidence: Evidence) -> dict[bytes, Identity]:
+    """The files that `add` locked one by one and that are one library, as a source and its header are."""
+    unnamed = [path for path, entry in lock.paths.items() if not (entry.identity or entry.proof)]
+    loose = Loose(evidence, filter(evidence.directory.files.__contains__, sorted(unnamed)))
+    clusters = loose.well_known()
+    clusters += (loose.around(name) for name in loose.files if name in loose and kinds.is_source(name))
+    return dict(each for cluster in clusters if cluster.files[1:] for each in identities_of(evidence, cluster.files))
+
+
+def bring_leads(edit: Edit, holders: list[bytes], locked_apart: dict[bytes, Identity]) -> None:
     """`holders` are the directories that were found to hold libraries."""
     for path, old in sorted(edit.lock.paths.items()):
         if old.proof is not None or (new := _read_afresh(edit, path, old)) is None:
@@ -29,7 +39,10 @@ def bring_leads(edit: Edit, holders: list[bytes]) -> None:
             command = Commands(edit.project).ours("add", "--components", names=[Commands(edit.project).here(path)])
             edit.warnings.append(f"{display(path)} is locked whole; `{command}` lists the libraries in it")
             continue
-        new = with_proofs(path, new, [old], None) if old.split else old._replace(identity=_identified(edit, path, old))
+        if old.split:
+            new = with_proofs(path, new, [old], None)
+        else:
+            new = old._replace(identity=locked_apart.get(path) or _identified(edit, path, old))
         edit.lock.paths[path] = new
         edit.lines += _news(path, old, new)
 

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
+from ..core.names import to_text
 from ..lockfile.model import Component, Identity, PathEntry
 from ..manifests.licences import from_files
 from ..manifests.model import Directory, Library
@@ -59,6 +62,18 @@ def with_leads_of(old: Identity, found: Identity) -> Identity:
     follows_a_note = old.lead is not None and found.lead_ref is not None and (old.lead_ref or found.lead == old.lead)
     said = found if follows_a_note else old
     return found._replace(lead=said.lead, lead_ref=said.lead_ref, cpe=old.cpe)
+
+
+def identities_of(evidence: Evidence, paths: list[bytes]) -> Iterator[tuple[bytes, Identity]]:
+    """A library of several files has an entry for each. The one that states its version has that too."""
+    whole = identify(evidence, paths, evidence.files_at(*paths), note_of(evidence.directory.within(paths[0])))
+    whole = whole._replace(license=from_files(evidence.directory, paths) or whole.license)
+    if not paths[1:]:
+        yield paths[0], whole
+        return
+    alone = (path for path in paths if identify(evidence, [path], [path]).stated_version == whole.stated_version)
+    stating, part = next(alone, paths[0]), whole._replace(part_of=to_text(paths[0]))
+    yield from ((path, part if path == stating else part._replace(stated_version=None)) for path in paths)
 
 
 def identity_now(directory: Directory, old: PathEntry, swhid: str) -> Identity | None:

@@ -1,6 +1,8 @@
 """Each ecosystem is in one place."""
 
 import ast
+import re
+import shutil
 import sys
 
 from support import ROOT
@@ -9,6 +11,14 @@ from swhid_ci.core.ecosystems import TABLE
 from swhid_ci.manifests.ecosystem import Ecosystem, load
 
 SOURCE = ROOT / "swhid_ci"
+IMPORTS = """
+from collections.abc import Iterable, Iterator
+from ..core.names import join, to_text
+from ..lockfile.model import Identity
+from ..manifests.ecosystem import Ecosystem, Place
+from ..manifests.model import Directory, Library, field, json_table
+from ..manifests.records import places_of
+"""
 
 
 def test_every_ecosystem_has_a_row_and_answers_what_its_row_says():
@@ -45,3 +55,17 @@ def test_the_hook_imports_only_the_reader_of_a_shared_manifest(folder):
     modules = folder.commit().run(sys.executable, "-c", probe).out.splitlines()[-1].split()
     ours = {name.removeprefix("swhid_ci.") for name in modules if ".ecosystems." in name or ".recognition" in name}
     assert ours == {"ecosystems.go", "ecosystems.go.modules_txt"}
+
+
+def test_the_manuals_example_is_an_ecosystem(folder, tmp_path):
+    manual = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    example, row = re.search(r"```python\n(class Frob.*?)```\s+Then add `(.*?)`", manual, re.DOTALL).groups()
+    source = shutil.copytree(SOURCE, tmp_path / "fork" / "swhid_ci")
+    (source / "ecosystems" / "frob.py").write_text(IMPORTS + example)
+    table = source / "core" / "ecosystems.py"
+    table.write_text(table.read_text().replace('Row("folders"', f'{row}, Row("folders"'))
+    folder.init().commit({"src/q/frob.json": '{"name": "quux", "version": "2.1"}', "src/q/q.c": "", "src/main.c": ""})
+    probe = f"import sys; sys.path.insert(0, {str(source.parent)!r}); import swhid_ci.cli as cli; cli.main(['init'])"
+    folder.run(sys.executable, "-c", probe)
+    assert list(folder.lock["paths"]) == ["src/q"]
+    assert folder.listed()["quux"]["version"] == "2.1"

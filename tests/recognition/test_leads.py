@@ -1,10 +1,11 @@
 """What the lock keeps of a hand-made copy, and when it changes."""
 
 import json
+import re
 
 import pytest
 import yaml
-from hand_made import PROJECT, cjson, jquery, licensed, zlib
+from hand_made import PROJECT, cjson, jquery, licensed, places, zlib
 from support import ROOT, Folder
 
 from swhid_ci.lockfile.reading import parse_lock
@@ -189,3 +190,21 @@ def test_a_branch_cannot_slip_in_a_lead(folder):
     folder.commit().git("checkout", "-qb", "topic")
     folder.edit_lock(ZLIB_HOME, "https://git.example/other.git")
     folder.commit().swhid("review", "main", code=1)
+
+
+def test_a_suggestion_that_is_taken_becomes_one_library(folder):
+    notice = "/* Copyright Ada Frobnik 2011. Permission is hereby granted */\n"
+    files = {"src/frob.c": notice, "src/frob.h": notice + '#define FROB_VERSION "1.2"\n'}
+    said = folder.init().commit(PROJECT | zlib() | files | {"src/a.c": "", "src/b.c": ""}).swhid("init").out
+    assert "src/frob.c, src/frob.h: copyright Ada Frobnik, with" in said
+    folder.run("sh", "-ec", "\n".join(re.findall(r"swhid-ci (?:add|init) .*", said)))
+    row = folder.listed()["frob"]
+    assert (row["version"], places(row)) == ("1.2", sorted(files))
+    assert sorted(folder.listed()) == ["frob", "zlib"]
+
+
+def test_a_record_that_was_mended_is_read_by_the_commands_that_its_warning_gives(folder):
+    said = folder.init().commit(PROJECT | PODS | {"Pods/Manifest.lock": "PODS: ["}).swhid("init").err
+    folder.commit(PODS).run("sh", "-ec", re.findall("`(swhid-ci [^`]*)`", said)[0])
+    assert folder.listed()["Frob"]["version"] == "1.2.3"
+    folder.swhid("verify")
