@@ -20,6 +20,7 @@ from .git.history import newest_like, tags_of
 from .identities import version_of
 from .origins import Origin, origin_in_lock, origin_of_argument, project_and_version, tag_in
 from .releases import ARCHIVE, GIT_REF, PLAIN_FILE, REGISTRY, Release, Wanted
+from .requests import is_a_release_of
 
 
 class _Question(NamedTuple):
@@ -36,7 +37,9 @@ def outdated(project: Project, copies: Iterable[Copy]) -> Iterator[str | SwhidEr
         questions = []
         for copy in copies:
             try:
-                if question := _question(copy, project.root, scratch):
+                if carrier := _carrier_of(copy, project.root):
+                    yield f"{display(copy.identity.label)}: comes with {display(carrier)}"
+                elif question := _question(copy, project.root, scratch):
                     questions.append(question)
                 else:
                     yield f"{display(copy.identity.label)}: not known, as it has no recorded registry or repository"
@@ -49,6 +52,15 @@ def outdated(project: Project, copies: Iterable[Copy]) -> Iterator[str | SwhidEr
                 yield release
             elif line := _answer(question, release):
                 yield line
+
+
+def _carrier_of(copy: Copy, root: bytes) -> str | None:
+    """The package that a copy is proven against, if that is another. Its releases are not the copy's."""
+    if copy.proof is None or copy.identity.purl is None:
+        return None
+    current = Wanted.recorded(copy.proof, root)
+    is_another = current.kind == REGISTRY and not is_a_release_of(current, copy.identity.purl)
+    return Purl.parse(current.origin.public).name if is_another else None
 
 
 def _question(copy: Copy, root: bytes, scratch: str) -> _Question | None:

@@ -38,7 +38,7 @@ def _may_be_carried(copy: Copy) -> bool:
 
 def _carriers_release(carrier: Carrier, recorded: Wanted | None, root: bytes) -> Wanted:
     """A proof follows the carrier through its bumps. One against anything else stands as it was recorded."""
-    if recorded and not _is_a_release_of(recorded, carrier.purl):
+    if recorded and not is_a_release_of(recorded, carrier.purl):
         return recorded
     wanted = Wanted(origin_in_lock(carrier.purl, root), REGISTRY, source=carrier.source)
     if recorded and recorded.origin == wanted.origin:
@@ -46,7 +46,7 @@ def _carriers_release(carrier: Carrier, recorded: Wanted | None, root: bytes) ->
     return wanted._replace(hashes=carrier.hashes, hashes_from=carrier.hashes_from)
 
 
-def _is_a_release_of(wanted: Wanted, purl: str) -> bool:
+def is_a_release_of(wanted: Wanted, purl: str) -> bool:
     package = Purl.parse(purl)._replace(version=None)
     return wanted.kind == REGISTRY and Purl.parse(wanted.origin.public)._replace(version=None) == package
 
