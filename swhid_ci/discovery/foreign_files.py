@@ -63,21 +63,33 @@ def _without_ours(scales: Scales, cluster: Cluster) -> Cluster:
 
 def _what_its_banner_says(scales: Scales, name: bytes, notice: Notice) -> str | None:
     """None where it is no stranger's."""
-    banner, called = notice.banner, spelled_at(scales.evidence, name).name
-    if scales.holders.own(notice) or any(map(scales.ourselves.is_in_our_name, filter(None, (banner.name, called)))):
+    if _is_ours(scales, name, notice):
         return None
-    if banner.name and (notice.is_minified or notice.has_terms or notice.holders):
-        return f"its banner says {display(banner.name)} {display(banner.version or '')}"
+    if title := _title_in(notice):
+        return f"its banner says {display(title)}"
     is_strangers = scales.holders.are_strangers_to(notice)
     if (is_strangers or notice.is_minified) and (mention := _mention_of(scales, name)):
         return f"{display(mention.found_by or '')} names {display(mention.name)}"
-    if (
-        is_strangers
-        and notice.has_terms
-        and (banner.version or spelled_at(scales.evidence, name).version or _has_a_minified_form(scales, name))
-    ):
+    if is_strangers and notice.has_terms and _seems_released(scales, name, notice):
         return f"its banner is by {display(notice.holders[0])}, with a licence of its own"
     return None
+
+
+def _is_ours(scales: Scales, name: bytes, notice: Notice) -> bool:
+    names = filter(None, (notice.banner.name, spelled_at(scales.evidence, name).name))
+    return scales.holders.own(notice) or any(map(scales.ourselves.is_in_our_name, names))
+
+
+def _title_in(notice: Notice) -> str | None:
+    """Any comment may have a name and a number in it."""
+    banner = notice.banner
+    is_a_banner = notice.is_minified or notice.has_terms or notice.holders
+    return f"{banner.name} {banner.version}" if banner.name and is_a_banner else None
+
+
+def _seems_released(scales: Scales, name: bytes, notice: Notice) -> bool:
+    version = notice.banner.version or spelled_at(scales.evidence, name).version
+    return bool(version) or _has_a_minified_form(scales, name)
 
 
 def _mention_of(scales: Scales, name: bytes) -> Identity | None:

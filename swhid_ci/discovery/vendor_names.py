@@ -45,10 +45,7 @@ def _is_content(scales: Scales, name: bytes) -> bool:
 
 
 def _doubt(scales: Scales, folder: bytes, content: list[bytes]) -> str | None:
-    is_certain = kinds.is_named_for_vendoring(folder) or b"/" not in folder
-    if not is_certain and any(
-        each.is_the_copys_own and not each.identity.lead for each in scales.evidence.descriptions(folder)
-    ):
+    if _is_a_package_of_ours(scales, folder):
         return "it is a package itself"
     if any(_is_surely_foreign(scales, name) for name in scales.evidence.files_at(folder)):
         return None
@@ -57,11 +54,25 @@ def _doubt(scales: Scales, folder: bytes, content: list[bytes]) -> str | None:
         return "its files have this project's copyright"
     if 2 * sum(map(kinds.is_a_test, content)) > len(content):
         return "it holds tests"
-    is_flat = all(posixpath.dirname(name) == folder for name in content)
-    is_deep = not is_certain and not posixpath.basename(folder).startswith(b"_")
-    if kinds.is_in_application(folder) or (is_deep and (is_flat or kinds.is_in_sources(folder))):
-        return "nothing in it is marked as someone else's"
-    return None
+    return "nothing in it is marked as someone else's" if _may_mean_something_else(folder, content) else None
+
+
+def _has_a_plain_name(folder: bytes) -> bool:
+    """Deep in a tree, `deps` and `external` say less than `third_party` does."""
+    return kinds.is_named_for_vendoring(folder) or b"/" not in folder
+
+
+def _is_a_package_of_ours(scales: Scales, folder: bytes) -> bool:
+    described = [] if _has_a_plain_name(folder) else scales.evidence.descriptions(folder)
+    return any(each.is_the_copys_own and not each.identity.lead for each in described)
+
+
+def _may_mean_something_else(folder: bytes, content: list[bytes]) -> bool:
+    if kinds.is_in_application(folder):
+        return True
+    if _has_a_plain_name(folder) or posixpath.basename(folder).startswith(b"_"):
+        return False
+    return kinds.is_in_sources(folder) or all(posixpath.dirname(name) == folder for name in content)
 
 
 def _is_surely_foreign(scales: Scales, name: bytes) -> bool:

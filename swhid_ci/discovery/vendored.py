@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..core.directories import outermost_finder
 from ..core.listing import UNKNOWN_FILE
 from ..git.trees import span_below
-from ..manifests.ecosystem import ecosystems
+from ..manifests.ecosystem import Place, ecosystems
 from ..manifests.fixtures import is_fixture
 from ..manifests.model import Directory
 from ..project.contents import Contents
@@ -58,19 +58,26 @@ class _Search:
         self._evidence, self._covered = evidence, Covered()
         self.copies: list[Find] = []
         self.doubtful: list[Find] = []
+        self.directories: set[bytes] = set()
         places = [place for each in ecosystems() for place in each.places(evidence.directory) if place.path]
+        self.unread = list(evidence.directory.warnings)
         named = named_for_vendoring(evidence)
         self.fixtures = sorted(filter(is_fixture, _outermost({*named, *(place.path for place in places)})))
         self._covered.add(self.fixtures)
+        self.libraries: set[bytes] = set()
+        self._take_recorded(places)
+        self._weigh([folder for folder in named if folder not in self._covered])
+
+    def _take_recorded(self, places: list[Place]) -> None:
         places = [place for place in places if place.path not in self._covered]
         self._covered.add(place.path for place in places)
-        self.directories = {place.path for place in places if evidence.is_folder(place.path)}
-        self.copies += (
-            Find([each.path], "a note names it", 5, True) for each in places if each.path not in self.directories
-        )
-        self.unread = list(evidence.directory.warnings)
-        self._weigh([folder for folder in named if folder not in self._covered])
-        self.libraries = {place.path for place in places if place.is_one_library}
+        for place in places:
+            if self._evidence.is_folder(place.path):
+                self.directories.add(place.path)
+            else:
+                self.copies.append(Find([place.path], "a note names it", 5, is_sure=True))
+            if place.is_one_library:
+                self.libraries.add(place.path)
 
     def _weigh(self, named: list[bytes]) -> None:
         scales = self._scales(Covered(named))

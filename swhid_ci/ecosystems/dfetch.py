@@ -78,15 +78,21 @@ def _wanted(directory: Directory, is_in_use: bool) -> Iterator[tuple[bytes, _Pro
 
 def _identity(record: _Source | None, project: _Project | None, folder: str) -> Identity:
     """What was fetched counts before what is wanted."""
-    source = record or (project.source if project else _Source())
-    is_archive = bool(re.search(_ARCHIVE, source.url))
-    is_git = source.is_git or bool(project and project.source.is_git and project.source.url == source.url)
-    lead = git_lead(source.url, is_git and not is_archive)
-    name = plain_text(project and project.name) or (None if is_archive else repository_name(source.url)) or folder
-    # An archive's revision is its hash or its address, and Subversion's is no commit.
-    revision = "" if is_archive else source.revision
-    ref = ref_in(source.tag) or (None if revision.isdigit() and len(revision) < 40 else ref_in(revision))
-    return noted("dfetch", name, source.tag, revision, lead)._replace(lead_ref=ref if lead else None)
+    wanted, name = (project.source, plain_text(project.name)) if project else (_Source(), None)
+    source = record or wanted
+    if re.search(_ARCHIVE, source.url):  # its revision is its hash or its address
+        source, is_git = source._replace(revision=""), False
+    else:
+        name = name or repository_name(source.url)
+        is_git = source.is_git or (wanted.is_git and wanted.url == source.url)
+    lead = git_lead(source.url, is_git)
+    identity = noted("dfetch", name or folder, source.tag, source.revision, lead)
+    return identity._replace(lead_ref=_ref_of(source) if lead else None)
+
+
+def _ref_of(source: _Source) -> str | None:
+    is_subversions = source.revision.isdigit() and len(source.revision) < 40
+    return ref_in(source.tag) or (None if is_subversions else ref_in(source.revision))
 
 
 def _source_in(text: str) -> _Source:

@@ -20,18 +20,27 @@ class Folders(Ecosystem):
         """Those that the lock has stay as it drew them, so that no file of theirs need be read."""
         kept = dict(_still_there(directory))
         yield from (Library(key, _bare(part.identity), part.paths) for key, part in kept.items())
-        taken = [path for library in directory.claimed.values() for path in library.paths]
-        taken += [path for part in kept.values() if part.swhid for path in part.paths]
-        closed = [path for each in ecosystems() for path in each.not_libraries(directory)]
-        owner, evidence = owner_finder({"taken": taken + closed}), Evidence(directory)
-        folder = VendorFolder(evidence, lambda path: owner(path) is None, taken)
-        if any(part.swhid is None for part in kept.values()):  # the entry is one library, about to be locked
-            yield from (_library(evidence, inner) for inner in folder.carried_by(b""))
-            return
-        for paths in folder.libraries():
-            yield _library(evidence, paths)
-            if evidence.is_folder(paths[0]):
-                yield from (_library(evidence, inner) for inner in folder.carried_by(paths[0]))
+        evidence = Evidence(directory)
+        folder = _what_is_left(evidence, kept)
+        is_one_library = any(part.swhid is None for part in kept.values())  # that is about to be locked
+        found = folder.carried_by(b"") if is_one_library else _with_what_they_carry(folder, evidence)
+        yield from (_library(evidence, paths) for paths in found)
+
+
+def _what_is_left(evidence: Evidence, kept: dict[str, Component]) -> VendorFolder:
+    directory = evidence.directory
+    taken = [path for library in directory.claimed.values() for path in library.paths]
+    taken += [path for part in kept.values() if part.swhid for path in part.paths]
+    closed = [path for each in ecosystems() for path in each.not_libraries(directory)]
+    owner = owner_finder({"taken": taken + closed})
+    return VendorFolder(evidence, lambda path: owner(path) is None, taken)
+
+
+def _with_what_they_carry(folder: VendorFolder, evidence: Evidence) -> Iterator[Paths]:
+    for paths in folder.libraries():
+        yield paths
+        if evidence.is_folder(paths[0]):
+            yield from folder.carried_by(paths[0])
 
 
 def _still_there(directory: Directory) -> Iterator[tuple[str, Component]]:

@@ -28,22 +28,30 @@ def lock_what_is_found(edit: Edit) -> Leftovers:
     known = Covered([*edit.lock.places, *_declared_own(edit)])
     with contents_of(edit.project) as contents:
         found = discover(contents)
-        copies = [find.paths for find in found.copies if not any(map(known.overlaps, find.paths))]
-        copies += [[child] for child in _children_left(edit, found) if child not in known]
-        identities = dict(each for paths in copies for each in identities_of(found.evidence, paths))
+        identities = _new_copies(edit, found, known)
         locked_apart = libraries_locked_apart(edit.lock, found.evidence)
     bring_leads(edit, found.directories, locked_apart)
     add_paths(edit, [path for path in found.directories if not known.overlaps(path)], split=True)
     _add_copies(edit, identities)
+    _add_repositories(edit, found, known)
+    said = {warning.partition(", line ")[0] for warning in edit.warnings}
+    edit.warnings += [warning for warning in found.unread if warning.partition(", line ")[0] not in said]
+    covered = Covered([*edit.lock.places, *found.fixtures, *_declared_own(edit)])
+    return Leftovers(found.fixtures, likeliest(found.doubtful, covered))
+
+
+def _new_copies(edit: Edit, found: Findings, known: Covered) -> dict[bytes, Identity]:
+    copies = [find.paths for find in found.copies if not any(map(known.overlaps, find.paths))]
+    copies += [[child] for child in _children_left(edit, found) if child not in known]
+    return dict(each for paths in copies for each in identities_of(found.evidence, paths))
+
+
+def _add_repositories(edit: Edit, found: Findings, known: Covered) -> None:
     for path in found.repositories:
         if path not in known:
             pin_repository(edit, path)
     source = GIT if edit.project.repository else DISK
     edit.lock.each |= {holder: Each(source) for holder in found.holders if not known.overlaps(holder)}
-    said = {warning.partition(", line ")[0] for warning in edit.warnings}
-    edit.warnings += [warning for warning in found.unread if warning.partition(", line ")[0] not in said]
-    covered = Covered([*edit.lock.places, *found.fixtures, *_declared_own(edit)])
-    return Leftovers(found.fixtures, likeliest(found.doubtful, covered))
 
 
 def _declared_own(edit: Edit) -> list[bytes]:

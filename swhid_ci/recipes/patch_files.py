@@ -37,18 +37,26 @@ def read_patch_files(contents: Contents, place: bytes) -> Patches:
     """A patch, a series, or a folder: as its `series` says, else all of its files in the order of their names."""
     reader = _Reader(contents)
     names = reader.files_in(place)
-    series = next((path for path in names if posixpath.basename(path) == b"series"), None)
-    if not names and is_series(place):
-        series = place
+    series = _series_at(place, names)
     if series is None or reader.text(series) is None:
         return Patches([reader.unlisted(path, is_named=not names) for path in names or [place]], reader.texts)
     files = reader.listed_by(series)
-    # Those beside a listed patch are read too, so that a review sees them change.
-    folders = {posixpath.dirname(each.path) for each in files if each.path in reader.texts} - {place}
-    near = [path for folder in sorted(folders) for path in reader.files_in(folder) if path.endswith(_PATCH_NAMES)]
     listed = {series, *(each.path for each in files)}
-    others = [reader.unlisted(path, is_named=False) for path in (*names, *near) if path not in listed]
-    return Patches([*files, *(each._replace(left_out_by=series) for each in others)], reader.texts)
+    others = [path for path in (*names, *_beside(files, place, reader)) if path not in listed]
+    left_out = [reader.unlisted(path, is_named=False)._replace(left_out_by=series) for path in others]
+    return Patches([*files, *left_out], reader.texts)
+
+
+def _series_at(place: bytes, names: list[bytes]) -> bytes | None:
+    if not names and is_series(place):
+        return place
+    return next((path for path in names if posixpath.basename(path) == b"series"), None)
+
+
+def _beside(listed: list[PatchFile], place: bytes, reader: _Reader) -> list[bytes]:
+    """The patches in the subfolders that a series names. They are read too, so that a review sees them change."""
+    folders = {posixpath.dirname(each.path) for each in listed if each.path in reader.texts} - {place}
+    return [path for folder in sorted(folders) for path in reader.files_in(folder) if path.endswith(_PATCH_NAMES)]
 
 
 class _Reader:

@@ -66,24 +66,28 @@ class _Trial:
                 yield f"{display(file.path)} does not apply to {display(patch.path[:200])}: {failure}"
 
     def _without_a_file(self, file: PatchFile, patch: FilePatch) -> str | None:
-        """Several libraries may share a folder of patches, and a copy may lack some of upstream's files."""
-        if (
-            patch.is_creation
-            or self._targets(patch)
-            or any(map(patch.is_for, self._upstreams.get(patch.file_name, ())))
-        ):
-            return None
-        paths = [path for path in patch.spellings if {b"", b".", b".."}.isdisjoint(path.split(b"/"))]
-        inside = [path[len(self._rules.root) + 1 :] for path in paths if path.startswith(self._rules.root + b"/")]
-        if any(join(self._recipe.place, name) in self._recipe.release.files for name in inside):
-            return None
-        tops = {name.partition(b"/")[0] for name in self._recipe.steps}
-        is_ours = any(name.partition(b"/")[0] in tops for name in inside)
-        if not is_ours and (file.is_shared or any(map(self._is_in_the_project, paths))):
+        if patch.is_creation or self._has_a_file(patch) or self._is_for_other_code(file, patch):
             return None
         if patch.is_removal:
             return "there is no such file, so it may be already applied; drop the patch"
         return "there is no such file; check its path, and its -p option in the series"
+
+    def _has_a_file(self, patch: FilePatch) -> bool:
+        """A copy may lack some of upstream's files."""
+        if self._targets(patch) or any(map(patch.is_for, self._upstreams.get(patch.file_name, ()))):
+            return True
+        return any(join(self._recipe.place, name) in self._recipe.release.files for name in self._in_the_copy(patch))
+
+    def _is_for_other_code(self, file: PatchFile, patch: FilePatch) -> bool:
+        """Several libraries may share a folder of patches."""
+        tops = {name.partition(b"/")[0] for name in self._recipe.steps}
+        if any(name.partition(b"/")[0] in tops for name in self._in_the_copy(patch)):
+            return False
+        return file.is_shared or any(map(self._is_in_the_project, _plain_paths(patch)))
+
+    def _in_the_copy(self, patch: FilePatch) -> list[bytes]:
+        root = self._rules.root + b"/"
+        return [path.removeprefix(root) for path in _plain_paths(patch) if path.startswith(root)]
 
     def _is_in_the_project(self, path: bytes) -> bool:
         folder, name = posixpath.split(path)
@@ -132,3 +136,7 @@ def _cause(patch: FilePatch, data: bytes) -> str:
             "mark it -text in .gitattributes"
         )
     return f"the context differs at hunk {patch.failing_hunk(data)}; write the patch again against this release"
+
+
+def _plain_paths(patch: FilePatch) -> list[bytes]:
+    return [path for path in patch.spellings if {b"", b".", b".."}.isdisjoint(path.split(b"/"))]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import posixpath
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from ..core.names import to_text
 from .catalogue import Known, matches
@@ -54,25 +54,30 @@ def in_its_source(evidence: Evidence, library: str, files: list[bytes]) -> str |
     return _in_banners(evidence, library, main, files) or _in_a_file_of_its_own(evidence, files)
 
 
-def _shallowest(files: list[bytes]) -> list[bytes]:
+def _shallowest(files: Iterable[bytes]) -> list[bytes]:
     return sorted(files, key=lambda name: (name.count(b"/"), len(name), name))[:_MOST_READ]
 
 
 def _main_files(evidence: Evidence, library: str, files: list[bytes]) -> Iterator[bytes]:
-    """Those that are called after it or after its version; in a small library, all."""
+    """Those that are called after it or after its version; of a library with one source, that."""
     top = len(posixpath.commonpath(files)) if files[1:] else 0
     sources = [name for name in files if is_source(evidence.full_path(name)) and not is_sideline(name[top:])]
-    if len(sources) == 1:
+    if len(sources) < 2:
         yield from sources
         return
-    stems = {name: in_file_name(to_text(posixpath.basename(name))).name for name in sources}
-    depth = min((name.count(b"/") for name in sources), default=0)
+    depth = min(name.count(b"/") for name in sources)
     near = [name for name in sources if name.count(b"/") <= depth + 2]
-    is_inner_package = {name: stems[name] == "__init__" and name.count(b"/") > depth for name in near}
-    yield from _shallowest(
-        [name for name in near if _SAYS_ITS_VERSION.fullmatch(stems[name]) and not is_inner_package[name]]
-    )
-    yield from _shallowest([name for name in near if is_like(stems[name], library)])
+    yield from _shallowest(name for name in near if _is_for_the_version(name, depth))
+    yield from _shallowest(name for name in near if is_like(_stem(name), library))
+
+
+def _stem(name: bytes) -> str:
+    return in_file_name(to_text(posixpath.basename(name))).name
+
+
+def _is_for_the_version(name: bytes, depth: int) -> bool:
+    is_an_inner_package = _stem(name) == "__init__" and name.count(b"/") > depth
+    return bool(_SAYS_ITS_VERSION.fullmatch(_stem(name))) and not is_an_inner_package
 
 
 def _in_a_macro(text: str, library: str) -> str | None:

@@ -17,18 +17,21 @@ _GITHUB = "https://github.com/"
 
 def wanted_for(copy: Copy, proof: Proof | None, library: Library | None, contents: Contents) -> Wanted | None:
     """The release of `proof`, else the one that the copy's name leads to; held to the manifest's hashes."""
-    root = contents.project.root
+    root, is_by_hand = contents.project.root, "purl" in copy.identity.by_hand
     wanted = Wanted.recorded(proof, root) if proof else _wanted_by_name(copy.identity, root)
-    if library and library.carrier and "purl" not in copy.identity.by_hand:
+    is_settled = proof is not None or is_by_hand
+    if library is None:
+        return wanted if is_settled or not _may_be_carried(copy) else None
+    if library.carrier and not is_by_hand:
         return _carriers_release(library.carrier, wanted if proof else None, root)
-    if not (proof or library or "purl" in copy.identity.by_hand) and _may_be_carried(copy):
-        return None
-    if not (wanted and wanted.kind == REGISTRY and library):
+    return wanted and _held_to(library._replace(source=None) if is_settled else library, wanted, copy, contents)
+
+
+def _held_to(library: Library, wanted: Wanted, copy: Copy, contents: Contents) -> Wanted:
+    if wanted.kind != REGISTRY:
         return wanted
-    is_settled = proof is not None or "purl" in copy.identity.by_hand
     tags = wanted.ref or ecosystem_at(wanted.origin.public).ref_of(copy, contents)
-    source = None if is_settled else library.source
-    return wanted._replace(ref=tags, hashes=library.hashes, source=source, hashes_from=library.hashes_from)
+    return wanted._replace(ref=tags, hashes=library.hashes, source=library.source, hashes_from=library.hashes_from)
 
 
 def _may_be_carried(copy: Copy) -> bool:

@@ -14,17 +14,25 @@ from ...manifests.model import Unreadable, field, is_encodable, json_table, text
 
 def commands_in(package: dict[str, Any], files: Iterable[bytes] = ()) -> dict[str, str]:
     """A command's name → its file, as npm records them. `files` are the package's, for `directories.bin`."""
-    declared = package.get("bin")
-    if isinstance(declared, str):
-        declared = {field(package, str, "name"): declared}
-    if isinstance(declared, list):
-        declared = {str(path): path for path in declared}
-    if not (declared and isinstance(declared, dict)):
-        folder = field(package, str, "directories", "bin")
-        inside = [name for name in files if is_within(name, to_bytes(posixpath.normpath(folder)))] if folder else []
-        declared = {path: path for path in map(to_text, inside) if "/." not in path}
+    declared = _in_its_bin_field(package) or _in_its_bin_folder(package, files)
     commands = {_last_part(name): _kept_inside(path) for name, path in declared.items() if isinstance(path, str)}
     return {name: file for name, file in commands.items() if name.strip(".") and file and is_encodable(name + file)}
+
+
+def _in_its_bin_field(package: dict[str, Any]) -> dict[str, Any]:
+    declared = package.get("bin")
+    if isinstance(declared, str):
+        return {field(package, str, "name"): declared}
+    if isinstance(declared, list):
+        return {str(path): path for path in declared}
+    return field(package, dict, "bin")
+
+
+def _in_its_bin_folder(package: dict[str, Any], files: Iterable[bytes]) -> dict[str, Any]:
+    if not (folder := field(package, str, "directories", "bin")):
+        return {}
+    inside = (name for name in files if is_within(name, to_bytes(posixpath.normpath(folder))))
+    return {path: path for path in map(to_text, inside) if "/." not in path}
 
 
 def _last_part(name: str) -> str:

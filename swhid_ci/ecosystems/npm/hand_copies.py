@@ -143,10 +143,19 @@ def _identity_of(wanted: Dependency, pin: Pin) -> Identity | None:
     """None for the project's own code."""
     if pin.is_link or len(wanted.name) + len(wanted.spec) > 500 or not is_encodable(wanted.name + wanted.spec):
         return None
-    locked = pin.version if len(pin.version) < 256 and re.fullmatch(VERSION, pin.version, re.ASCII) else None
-    identity = Identity(wanted.package or wanted.name, found_by=FOUND_BY, stated_version=wanted.exact_version or locked)
-    if wanted.package:
-        return _as_published(identity) if not pin.resolved or is_at_a_registry(pin.resolved) else identity
+    version = wanted.exact_version or _version_in(pin)
+    identity = Identity(wanted.package or wanted.name, found_by=FOUND_BY, stated_version=version)
+    if not wanted.package:
+        return _from_elsewhere(identity, wanted, pin)
+    return _as_published(identity) if not pin.resolved or is_at_a_registry(pin.resolved) else identity
+
+
+def _version_in(pin: Pin) -> str | None:
+    return pin.version if len(pin.version) < 256 and re.fullmatch(VERSION, pin.version, re.ASCII) else None
+
+
+def _from_elsewhere(identity: Identity, wanted: Dependency, pin: Pin) -> Identity | None:
+    """A repository or a tarball's address; None for a path."""
     if lead := repository_at(wanted.spec):
         refs = (address.partition("#")[2] for address in (pin.resolved, wanted.spec))
         ref = next((each for each in refs if re.fullmatch(r"\w[\w./+-]{0,200}", each, re.ASCII)), None)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import posixpath
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping
 
 from ...core.directories import directories_above
 from ...core.listing import Listing, file_node, id_of
@@ -26,20 +26,37 @@ def paths_in_wheels(
 ) -> dict[str, set[bytes]]:
     """Whole folders, so that an added file is seen; but a namespace that libraries share is no one's."""
     wheels = {key: _as_installed(key, files) for key, files in releases.items() if _is_wheel(files)}
-    sharers = Counter(folder for files in wheels.values() for folder in directories_above(files))
-    shared = directories_above(path for paths in taken.values() for path in paths)
-    shared |= {folder for folder, count in sharers.items() if count > 1}
-    shared |= {folder for files in wheels.values() for folder in _namespaces(files)}
-    owner, found = owner_finder(taken), {}
-    stubs = {stub.name for stub in stubs_in(directory) if directory.files.get(stub.name) == file_node(stub.data)}
+    shared, is_free = _shared_folders(wheels, taken), _free_test(directory, taken)
+    holders: dict[bytes, str] = {}
     for key, files in sorted(wheels.items()):
-        for path in _outermost(files, _home(key), shared):
-            is_same = path in files and id_of(files[path]) == id_of(directory.files.get(path, b""))
-            # A README may as well be the project's, and of two wheels that have a file, either may have written it.
-            is_its = is_same or ((path not in files or is_code(path)) and path not in found)
-            if is_its and directory.has(path) and owner(path) is None and path not in stubs:
-                found[path] = key
-    return {key: {path for path, holder in found.items() if holder == key} for key in set(found.values())}
+        for path in filter(is_free, _outermost(files, _home(key), shared)):
+            if _is_from(files, path, directory, has_a_rival=path in holders):
+                holders[path] = key
+    found = defaultdict(set)
+    for path, key in holders.items():
+        found[key].add(path)
+    return dict(found)
+
+
+def _shared_folders(wheels: Mapping[str, Listing], taken: Mapping[str, tuple[bytes, ...]]) -> set[bytes]:
+    sharers = Counter(folder for files in wheels.values() for folder in directories_above(files))
+    shared = {folder for folder, count in sharers.items() if count > 1}
+    around_taken = directories_above(path for paths in taken.values() for path in paths)
+    return shared.union(around_taken, *map(_namespaces, wheels.values()))
+
+
+def _free_test(directory: Directory, taken: Mapping[str, tuple[bytes, ...]]) -> Callable[[bytes], bool]:
+    """Whether a path is there, and is neither a library's nor a stub that `vendoring` wrote."""
+    owner = owner_finder(taken)
+    stubs = {stub.name for stub in stubs_in(directory) if directory.files.get(stub.name) == file_node(stub.data)}
+    return lambda path: directory.has(path) and owner(path) is None and path not in stubs
+
+
+def _is_from(wheel: Listing, path: bytes, directory: Directory, has_a_rival: bool) -> bool:
+    """A README may as well be the project's, and of two wheels that have a file, either may have written it."""
+    if path in wheel and id_of(wheel[path]) == id_of(directory.files.get(path, b"")):
+        return True
+    return (path not in wheel or is_code(path)) and not has_a_rival
 
 
 def _is_wheel(files: Listing) -> bool:

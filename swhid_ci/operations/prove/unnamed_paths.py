@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from ...errors import SwhidError
 from ...lockfile.copies import copy_of, owner_finder
+from ...lockfile.model import PathEntry
 from ...manifests.ecosystem import ecosystem_of
 from ...paths.components import Draft
 from ...project.contents import Contents
@@ -20,18 +21,25 @@ from .jobs import Job
 def telling_releases(
     path: bytes, draft: Draft, jobs: list[Job], chosen: Selection, contents: Contents
 ) -> dict[str, Wanted]:
-    """By component. One of which no file was found is asked for only where some code is in no library."""
-    wanted = {job.copy.key: job.wanted for job in jobs if job.copy.key and isinstance(job.wanted, Wanted)}
+    """By component."""
     parts = open_components(draft.entry)
-    unfound = {key: part for key, part in parts.items() if not part.paths and chosen.takes(path, key)}
-    owner = owner_finder(firm_paths(draft.entry))
-    strays = [name for name in draft.entry.files or () if owner(name) is None] if unfound else []
-    for key, part in unfound.items():
-        if any(map(ecosystem_of(part.identity).is_code, strays)):
-            with suppress(SwhidError):
-                if release := wanted_for(copy_of(path, draft.entry, key), None, draft.libraries.get(key), contents):
-                    wanted[key] = release
+    wanted = {job.copy.key: job.wanted for job in jobs if job.copy.key and isinstance(job.wanted, Wanted)}
+    for key in _worth_looking_for(draft.entry):
+        with suppress(SwhidError):
+            copy, library = copy_of(path, draft.entry, key), draft.libraries.get(key)
+            if chosen.takes(path, key) and (release := wanted_for(copy, None, library, contents)):
+                wanted[key] = release
     return {key: each for key, each in wanted.items() if key in parts}
+
+
+def _worth_looking_for(entry: PathEntry) -> list[str]:
+    """The libraries of which no file was found, where some code is in no library."""
+    unfound = {key: part for key, part in open_components(entry).items() if not part.paths}
+    if not unfound:
+        return []
+    owner = owner_finder(firm_paths(entry))
+    strays = [name for name in entry.files or () if owner(name) is None]
+    return [key for key, part in unfound.items() if any(map(ecosystem_of(part.identity).is_code, strays))]
 
 
 def unnamed_paths(path: bytes, draft: Draft, wanted: dict[str, Wanted], fetched: Fetched, contents: Contents) -> Paths:
