@@ -12,7 +12,7 @@ from ..lockfile.model import Identity
 from ..project.location import Project
 from ..project.remedies import MOST_NAMED
 from ..recognition import kinds
-from ..recognition.clusters import Cluster, Loose
+from ..recognition.clusters import Cluster, Loose, is_mere_form
 from ..recognition.holders import words_of
 from ..recognition.naming import spelled_at
 from ..recognition.notices import Notice
@@ -44,21 +44,28 @@ def by_banner(scales: Scales, loose: Loose) -> Iterator[Find]:
     for name in sorted(filter(kinds.is_for_the_web, loose.files), key=lambda name: (len(name), name)):
         notice = scales.evidence.notice(name)
         if name in loose and (evidence := _what_its_banner_says(scales, name, notice)):
-            cluster = _without_ours(scales, loose.around(name))
+            namesakes = loose.around(name)
+            cluster = _its_own(scales, scales.without_ours(namesakes))
             folder = reach_of(scales, cluster)
-            yield Find([folder] if folder else cluster.files, evidence, 3, _is_a_release(scales, name, notice))
+            is_sure = _is_a_release(scales, name, notice) and not _is_built_here(notice, namesakes, cluster)
+            yield Find([folder] if folder else cluster.files, evidence, 3, is_sure)
 
 
-def _without_ours(scales: Scales, cluster: Cluster) -> Cluster:
+def _its_own(scales: Scales, cluster: Cluster) -> Cluster:
     """A project's style sheet for a plugin is often called after the plugin."""
-    main = cluster.files[0]
 
     def is_its(name: bytes) -> bool:
-        is_another_form = posixpath.splitext(name)[1] == posixpath.splitext(main)[1] or not kinds.is_source(name)
         notice = scales.evidence.notice(name)
-        return is_another_form or notice.is_minified or scales.holders.are_strangers_to(notice)
+        return is_mere_form(name, cluster.files[0]) or notice.is_minified or scales.holders.are_strangers_to(notice)
 
     return cluster._replace(files=list(filter(is_its, cluster.files)))
+
+
+def _is_built_here(notice: Notice, namesakes: Cluster, its_own: Cluster) -> bool:
+    """No one claims it, and the project has a source of its name and type."""
+    extension = posixpath.splitext(its_own.files[0])[1]
+    ours = set(namesakes.files).difference(its_own.files)
+    return not notice.holders and any(name.endswith(extension) for name in ours)
 
 
 def _what_its_banner_says(scales: Scales, name: bytes, notice: Notice) -> str | None:

@@ -82,7 +82,7 @@ def _stands_apart(scales: Scales, folder: bytes, census: Census) -> bool:
 def _is_a_workspace_member(scales: Scales, folder: bytes, licence: bytes) -> bool:
     """A monorepo's packages say that they live here, or have one holder, who need not be the project's."""
     own = [each for each in scales.evidence.descriptions(folder) if each.is_the_copys_own]
-    if any((each.identity.lead or "").lower() in scales.ourselves.homes for each in own):
+    if any(map(scales.ourselves.publish, own)):
         return True
     siblings = filter(scales.evidence.is_folder, scales.evidence.children(posixpath.dirname(folder)))
     licences = filter(None, (_foreign_licence(scales, each) for each in siblings))
@@ -109,7 +109,7 @@ def _by_manifest(scales: Scales, folder: bytes) -> Find | None:
 
 def _is_borne_out(scales: Scales, folder: bytes, description: Description, census: Census) -> bool:
     """A project's own folder may be called after what it uses, and its own packages have manifests too."""
-    if (description.identity.lead or "").lower() in scales.ourselves.homes:
+    if scales.ourselves.publish(description):
         return False
     notices = [scales.evidence.notice(name) for name in census.sources]
     signed = [each for each in notices if each.is_minified or scales.holders.are_strangers_to(each)]

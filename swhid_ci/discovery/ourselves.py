@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from ..core.names import ancestors, to_text
+from ..manifests.ecosystem import Description
 from ..manifests.leads import git_lead
 from ..recognition import kinds
 from ..recognition.catalogue import Known
@@ -47,6 +48,9 @@ class Ourselves:
         """Or the project is the library that this one is a part of."""
         is_at_home = (known.home or "").lower() in self.homes
         return is_at_home or any(map(known.is_called, self.names)) or any(map(self.is_called, known.part_of))
+
+    def publish(self, package: Description) -> bool:
+        return package.is_in_the_workspace or (package.identity.lead or "").lower() in self.homes
 
     def holders(self, sources: list[bytes]) -> Holders:
         """The first in its licence, and any that many of `sources` name."""

@@ -68,11 +68,16 @@ def _is_a_package_of_ours(scales: Scales, folder: bytes) -> bool:
 
 
 def _may_mean_something_else(folder: bytes, content: list[bytes]) -> bool:
-    if kinds.is_in_application(folder):
+    if kinds.is_in_application(folder) or _is_part_of_an_application(folder, content):
         return True
     if _has_a_plain_name(folder) or posixpath.basename(folder).startswith(b"_"):
         return False
     return kinds.is_in_sources(folder) or all(posixpath.dirname(name) == folder for name in content)
+
+
+def _is_part_of_an_application(folder: bytes, content: list[bytes]) -> bool:
+    modules = [name for name in content if posixpath.dirname(name) == folder and kinds.is_source(name)]
+    return 2 * sum(map(kinds.is_application_module, modules)) > len(modules)
 
 
 def _is_surely_foreign(scales: Scales, name: bytes) -> bool:

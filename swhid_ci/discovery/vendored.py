@@ -48,8 +48,9 @@ def discover(contents: Contents) -> Findings:
     covered = Covered(directories)
     copies = [find for find in search.copies if find.paths[0] not in covered]
     holders = _holders(repositories, covered)
+    unread = list(evidence.directory.warnings)
     return Findings(
-        evidence, sorted(directories), copies, search.doubtful, repositories, holders, search.fixtures, search.unread
+        evidence, sorted(directories), copies, search.doubtful, repositories, holders, search.fixtures, unread
     )
 
 
@@ -60,7 +61,6 @@ class _Search:
         self.doubtful: list[Find] = []
         self.directories: set[bytes] = set()
         places = [place for each in ecosystems() for place in each.places(evidence.directory) if place.path]
-        self.unread = list(evidence.directory.warnings)
         named = named_for_vendoring(evidence)
         self.fixtures = sorted(filter(is_fixture, _outermost({*named, *(place.path for place in places)})))
         self._covered.add(self.fixtures)
@@ -153,7 +153,8 @@ def _full_of_libraries(evidence: Evidence, named: set[bytes], hand_made: set[byt
         is_enough = len(children) - len(rest) > 1 or not kinds.is_for_own_code_too(parent)
         if kinds.may_be_for_vendoring(parent) and is_enough:
             return all(not evidence.is_folder(each) and kinds.is_scaffolding(each) for each in rest)
-        return named.issuperset(children)
+        is_telling = len(children) > 1 or kinds.may_be_for_vendoring(parent)
+        return is_telling and named.issuperset(children) and not kinds.is_layout(parent)
 
     return set(filter(is_full, {posixpath.dirname(library) for library in named | hand_made} - {b""}))
 

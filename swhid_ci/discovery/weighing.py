@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ..recognition import kinds
+from ..recognition.clusters import Cluster
 from ..recognition.evidence import Evidence
 from ..recognition.holders import Holders
 from .ourselves import Ourselves
@@ -38,6 +39,14 @@ class Scales(NamedTuple):
         notices = {name: self.evidence.notice(name) for name in sources}
         ours = [name for name in sources if self.holders.own(notices[name])]
         return Census(sources, ours, [name for name in sources if self.holders.are_strangers_to(notices[name])])
+
+    def without_ours(self, cluster: Cluster) -> Cluster:
+        """A file of the project's may have the name of one of the library's. A library may have the project's owner."""
+        main, *others = cluster.files
+        if self.holders.own(self.evidence.notice(main)):
+            return cluster
+        theirs = (name for name in others if not self.holders.own_alone(self.evidence.notice(name)))
+        return cluster._replace(files=[main, *theirs])
 
     def is_generated(self, path: bytes) -> bool:
         return kinds.is_generated(path, self.evidence.directory.children[path.rpartition(b"/")[0]])

@@ -18,7 +18,7 @@ from .weighing import Scales
 def well_known(scales: Scales, clusters: list[Cluster]) -> Iterator[Find]:
     """One release's styles and scripts may each have a folder, as in css/bootstrap and js/bootstrap."""
     finds: dict[object, Find] = {}
-    for cluster in clusters:
+    for cluster in map(scales.without_ours, clusters):
         if cluster.known and not scales.ourselves.are(cluster.known):
             find = _find(scales, cluster, cluster.known)
             key = _release_of(scales, cluster, cluster.known, find)
@@ -48,10 +48,17 @@ def _doubt(scales: Scales, cluster: Cluster, folder: bytes | None) -> str | None
         return "it has no folder to itself"
     if scales.is_generated(main):
         return "a tool may have put it there"
-    first_holder = scales.evidence.notice(main).holders[:1]
-    if not neighbourhood(folder or main) and any(map(scales.holders.is_owner, first_holder)):
+    return None if neighbourhood(folder or main) else _doubt_at_the_top(scales, cluster)
+
+
+def _doubt_at_the_top(scales: Scales, cluster: Cluster) -> str | None:
+    """There lie a library's files in its own repository, whatever that is called."""
+    evidence, files = scales.evidence, set(cluster.files)
+    if any(map(scales.holders.is_owner, evidence.notice(cluster.files[0]).holders[:1])):
         return "it has this project's copyright"
-    return None
+    others = (name for name in evidence.names if name not in files and kinds.is_source(name))
+    is_all_there_is = kinds.is_c(cluster.files[0]) and all(map(kinds.is_sideline, others))
+    return "the project has no other code" if is_all_there_is else None
 
 
 def reach_of(scales: Scales, cluster: Cluster) -> bytes | None:

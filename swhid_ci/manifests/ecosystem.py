@@ -34,6 +34,7 @@ class Description(NamedTuple):
 
     identity: Identity  # found by the manifest's file name
     is_the_copys_own: bool  # else the project's manifest names a library that the place is called after
+    is_in_the_workspace: bool = False  # the project's manifest counts it among its own packages
 
 
 class Ecosystem:

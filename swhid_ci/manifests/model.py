@@ -121,7 +121,7 @@ class Directory:
             return None
         try:
             with limits.naming(beside(self.path, name)):
-                return parse(text_from(data))
+                return parse(_unconflicted(text_from(data)))
         except Unreadable as error:
             self.warn(name, error.line, error.problem)
             return None
@@ -171,6 +171,13 @@ def text_from(data: bytes) -> str:
         return data.decode(encoding_of(data), "surrogateescape")
     except UnicodeDecodeError:
         raise Unreadable(1, "this is neither UTF-8 nor UTF-16") from None
+
+
+def _unconflicted(text: str) -> str:
+    """A lenient reader would take one side of a conflict, and say nothing."""
+    if "\n>>>>>>> " in text and (marker := re.search(r"(?m)^<{7} ", text)):
+        raise Unreadable(text.count("\n", 0, marker.start()) + 1, "this is a merge conflict")
+    return text
 
 
 def json_table(text: str) -> dict[str, Any]:

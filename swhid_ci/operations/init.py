@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..core.directories import directories_above, outermost_finder
+from ..core.names import to_bytes
 from ..discovery.finds import Covered, Find, likeliest
 from ..discovery.vendored import Findings, discover
 from ..lockfile.model import Each, Identity
@@ -32,18 +34,36 @@ def lock_what_is_found(edit: Edit) -> Leftovers:
         locked_apart = libraries_locked_apart(edit.lock, found.evidence)
     bring_leads(edit, found.directories, locked_apart)
     add_paths(edit, [path for path in found.directories if not known.overlaps(path)], split=True)
-    _add_copies(edit, identities)
+    _join_to_their_libraries(edit, identities)
+    _add_copies(edit, {path: identity for path, identity in identities.items() if not known.overlaps(path)})
     _add_repositories(edit, found, known)
     said = {warning.partition(", line ")[0] for warning in edit.warnings}
     edit.warnings += [warning for warning in found.unread if warning.partition(", line ")[0] not in said]
     covered = Covered([*edit.lock.places, *found.fixtures, *_declared_own(edit)])
-    return Leftovers(found.fixtures, likeliest(found.doubtful, covered))
+    return Leftovers(found.fixtures, [*_locked_in_part(found, covered), *likeliest(found.doubtful, covered)])
 
 
 def _new_copies(edit: Edit, found: Findings, known: Covered) -> dict[bytes, Identity]:
-    copies = [find.paths for find in found.copies if not any(map(known.overlaps, find.paths))]
+    """For every path of each library that has one with no entry yet."""
+    copies = [_locked_first(edit, find.paths) for find in found.copies if not all(map(known.overlaps, find.paths))]
     copies += [[child] for child in _children_left(edit, found) if child not in known]
     return dict(each for paths in copies for each in identities_of(found.evidence, paths))
+
+
+def _locked_first(edit: Edit, paths: list[bytes]) -> list[bytes]:
+    """A library's entries are grouped under its first path, which must stay the one that they name."""
+    locked = [path for path in paths if path in edit.lock.paths]
+    identities = filter(None, (edit.lock.paths[path].identity for path in locked))
+    named = [to_bytes(each.part_of) for each in identities if each.part_of]
+    return sorted(paths, key=lambda path: (path not in named, path not in locked))
+
+
+def _locked_in_part(found: Findings, covered: Covered) -> Iterator[Find]:
+    """Someone chose that part, so the rest is only suggested."""
+    for folder in (path for find in found.copies for path in find.paths):
+        rest = (name for name in found.evidence.files_at(folder) if name not in covered)
+        if folder not in covered and not all(map(is_scaffolding, rest)):
+            yield Find([folder], "only a part of it is locked", 5)
 
 
 def _add_repositories(edit: Edit, found: Findings, known: Covered) -> None:
@@ -64,6 +84,14 @@ def _children_left(edit: Edit, found: Findings) -> list[bytes]:
     child_around = outermost_finder(lambda directory: directory not in partly)
     names = found.evidence.files_at(*partly.intersection(found.directories))
     return sorted({child_around(name) or name for name in names if not is_scaffolding(name)})
+
+
+def _join_to_their_libraries(edit: Edit, identities: dict[bytes, Identity]) -> None:
+    """An entry that was a library by itself may now be one of several."""
+    for path in identities.keys() & edit.lock.paths.keys():
+        entry = edit.lock.paths[path]
+        if entry.identity and not (entry.identity.part_of or entry.proof):
+            edit.lock.paths[path] = entry._replace(identity=entry.identity._replace(part_of=identities[path].part_of))
 
 
 def _add_copies(edit: Edit, identities: dict[bytes, Identity]) -> None:

@@ -77,7 +77,7 @@ def _identified(edit: Edit, path: bytes, entry: PathEntry) -> Identity | None:
     if old is None:
         return found
     added = old._replace(stated_version=found.stated_version, lead=found.lead, lead_ref=found.lead_ref, cpe=found.cpe)
-    return added._replace(found_by=old.found_by or found.found_by)
+    return added._replace(found_by=old.found_by or found.found_by, license=old.license or found.license)
 
 
 def _news(path: bytes, old: PathEntry, new: PathEntry) -> list[str]:

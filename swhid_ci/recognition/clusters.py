@@ -110,18 +110,13 @@ class Loose:
         listed = [name for name in self._near[neighbourhood(cluster.files[0])] if known and known.lists(name)]
         # C has so many namesakes that a source counts only beside the others, or in its release's own layout.
         near = [name for name in listed if is_for_the_web(cluster.files[0]) or self._is_beside(name, folders)]
-        twins = [twin for name in cluster.files for twin in self._twins_of(name) if self._is_mere_form(twin, name)]
+        twins = [twin for name in cluster.files for twin in self._twins_of(name) if is_mere_form(twin, name)]
         return [*near, *twins]
 
     def _is_beside(self, name: bytes, folders: set[bytes]) -> bool:
         return posixpath.dirname(name) in folders or any(
             posixpath.basename(each).startswith(b"inc") for each in folders
         )
-
-    def _is_mere_form(self, twin: bytes, name: bytes) -> bool:
-        """A project's stb_image.c or json.cpp is its own, but a script's minified form is not."""
-        is_same_type = posixpath.splitext(twin)[1] == posixpath.splitext(name)[1]
-        return not is_source(twin) or (is_same_type and posixpath.dirname(twin) == posixpath.dirname(name))
 
     def _twins_of(self, main: bytes) -> list[bytes]:
         home, spelled = neighbourhood(main), spelled_at(self._evidence, main)
@@ -156,6 +151,12 @@ class Loose:
         for word in ("license", "licence", "copying", "txt", "md", "minjs"):
             whole = whole.replace(word, "")
         return whole
+
+
+def is_mere_form(twin: bytes, name: bytes) -> bool:
+    """A project's stb_image.c or json.cpp is its own, but a script's minified form is not."""
+    is_same_type = posixpath.splitext(twin)[1] == posixpath.splitext(name)[1]
+    return not is_source(twin) or (is_same_type and posixpath.dirname(twin) == posixpath.dirname(name))
 
 
 def _without_min(name: bytes) -> bytes:

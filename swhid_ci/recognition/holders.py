@@ -33,6 +33,10 @@ class Holders:
     def own(self, notice: Notice) -> bool:
         return any(map(self.is_owner, notice.holders))
 
+    def own_alone(self, notice: Notice) -> bool:
+        """A project that edits a copy adds its line to the notice, and leaves the others."""
+        return bool(notice.holders) and all(map(self.is_owner, notice.holders))
+
     def are_strangers_to(self, notice: Notice) -> bool:
         """A holder other than the project's is usually a contributor."""
         named = [holder for holder in notice.holders if words_of(holder)]

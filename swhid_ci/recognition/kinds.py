@@ -31,11 +31,11 @@ _BUILD_FILES = _words(
 )
 _SCRIPTS = _words(r".*\.(cmake|m4|sh|bash|bat|cmd|ps1)")
 
-_VENDOR = _words(r"_?vendor(ed)? _?(third|3rd)[-_]?party _vendors")
+_VENDOR = _words(r"_?vendor(ed)? _?(third|3rd)[-_]?party _vendors bower_components")
 _OFTEN_VENDOR = _words(r"_?vendors _?deps _?extern(als?)? _?bundled")
 _SOMETIMES_VENDOR = _words(
     r"contribs? librar(y|ies) _?libs? c?ext(ern)? ext[-_]?libs? pods packages dependenc(y|ies) dep 3rd (3|third)p"
-    r" import(s|ed) upstream subprojects foreign (bower|web)_(components|modules)"
+    r" import(s|ed) upstream subprojects foreign bower_modules web_(components|modules)"
     r" (third|3rd)[-_]?party[-_].* .*[-_](vendor|deps)"
 )
 _LAYOUT = _words(
@@ -51,6 +51,10 @@ _TEST = _words(r"tests?_.+ .+[._-](tests?|spec)\.\w+")
 _GENERATED = _words(r"_static _site _build html(cov)? javadocs? api-?docs? doxygen coverage lcov-report site-packages")
 _GENERATORS_MARKS = (b"doxygen.css", b"dynsections.js", b"doctools.js", b"searchindex.js", b"coverage_html.js")
 _APPLICATION = _words(r"views controllers? models? pages components routes templates lang locales? features screens")
+_APPLICATION_MODULE = _words(
+    r"(.+[._-])?(models?|views?|forms|urls|admin|apps|serializers|routes|controllers?|handlers?|services?|client)\.\w+"
+    r" .+\.(go|java|kt)"  # in these languages the folder is the package
+)
 
 
 def _name(path: bytes) -> bytes:
@@ -129,6 +133,11 @@ def is_layout(folder: bytes) -> bool:
 def is_in_application(folder: bytes) -> bool:
     """Where a `vendor` is someone who sells things, or a template to edit."""
     return bool(_APPLICATION.fullmatch(_name(posixpath.dirname(folder))))
+
+
+def is_application_module(path: bytes) -> bool:
+    """Called after its role, and not after a library."""
+    return bool(_APPLICATION_MODULE.fullmatch(_name(path)))
 
 
 def _is_below(kind: re.Pattern[bytes], path: bytes) -> bool:

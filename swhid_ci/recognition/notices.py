@@ -22,7 +22,8 @@ _YEARLESS = re.compile(
     r"([A-Z][^\n<]{2,80})"
 )
 _AFTER_THE_HOLDER = re.compile(
-    r"(?i)[.,]? +(?:all rights|licen[cs]ed|released|distributed|see )|\*/| \(| \|| -- | http|,? \d{4}[-, .\d]*$"
+    r"(?i)[.,]? +(?:all rights|licen[cs]ed|released|distributed|see )|\*/| \(| \|| -- | http"
+    r"|,? \d{4}[-, \d]*(?:\.|$)"  # another holder may follow years that do not end the sentence
 )
 # They hold the copyright of a licence's text, or of what a generator writes.
 _NO_HOLDERS = re.compile(r"(?i)free software foundation|name of|copyright holder|owner|sam hocevar|your name|year")

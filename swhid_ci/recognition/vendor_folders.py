@@ -88,13 +88,19 @@ class VendorFolder:
     def _is_group(self, folder: bytes) -> bool:
         """A folder for a kind of file, such as `js`, or an owner's, such as github.com/pkg."""
         evidence, children = self._evidence, self._evidence.children(folder)
-        if kinds.is_often_for_vendoring(folder) or (kinds.is_layout(folder) and not self._is_one_release(folder)):
+        if kinds.is_often_for_vendoring(folder) or self._is_mere_layout(folder):
             return True
         if folder.count(b"/") > 1 or not all(map(evidence.is_folder, children)):
             return False
         if to_text(folder.partition(b"/")[0]) in FORGES:
             return True
         return all(map(self._is_named_apart, children))
+
+    def _is_mere_layout(self, folder: bytes) -> bool:
+        """A library may be called `build` or `less`."""
+        init = folder + b"/__init__.py"
+        is_a_package = init in self._evidence.directory.files and bool(self._evidence.text(init, 100).strip())
+        return kinds.is_layout(folder) and not (is_a_package or self._is_one_release(folder))
 
     def _is_named_apart(self, folder: bytes) -> bool:
         """cpp-httplib/cpp-httplib, frob/1.2 and frob/src are no libraries beside the folder around them."""

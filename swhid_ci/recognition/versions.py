@@ -30,6 +30,8 @@ _TUPLE = re.compile(
 _IN_A_BUILD_FILE = re.compile(
     rf"(?im)^[ \t]*(?:project[ \t]*\([^)]{{0,200}}?\bversion[\s:']+|AC_INIT\([^,)]{{1,80}},\s*\[?)({VERSION})"
 )
+_DISABLED = re.compile(r"(?m)^[ \t]*#[ \t]*if 0\b.*(?:\n(?![ \t]*#[ \t]*(?:el|endif)).*)*")
+_PLACEHOLDER = re.compile(r"0(?:\.0)+(?:[.+-]?[a-z].*)?")  # what a package says where it cannot find its version
 _SAYS_ITS_VERSION = re.compile(r"(?i)_*(?:.*[_-])?(?:version|about|init|metadata|info)_*")
 
 
@@ -48,10 +50,14 @@ def in_its_source(evidence: Evidence, library: str, files: list[bytes]) -> str |
     main = list(_main_files(evidence, library, files))
     ways: tuple[Callable[[str, str], str | None], ...] = (_in_a_macro, _in_numbered_macros, _in_a_constant)
     for name in main:
-        text = evidence.text(name)
+        text = _without_dead_code(evidence.text(name))
         if version := next(filter(None, (way(text, library) for way in ways)), None):
             return version
     return _in_banners(evidence, library, main, files) or _in_a_file_of_its_own(evidence, files)
+
+
+def _without_dead_code(text: str) -> str:
+    return _DISABLED.sub("", text) if "if 0" in text else text
 
 
 def _shallowest(files: Iterable[bytes]) -> list[bytes]:
@@ -104,8 +110,8 @@ def _is_its_prefix(prefix: str, library: str) -> bool:
 
 
 def _in_a_constant(text: str, library: str) -> str | None:
-    if found := _CONSTANT.search(text):
-        return found[1]
+    if stated := next((each for each in _CONSTANT.findall(text) if not _PLACEHOLDER.fullmatch(each)), None):
+        return str(stated)
     numbers = _TUPLE.search(text)
     return ".".join(filter(None, numbers.groups())) if numbers else None
 

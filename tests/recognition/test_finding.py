@@ -6,6 +6,7 @@ from support import Folder
 
 THEIRS = "/* Copyright (c) 2011 Ada Frobnik\n * Permission is hereby granted */\n"
 PLUGIN = "/*! zork v1.2.3 | (c) 2014 Zed Ork | MIT license */\nvar z;\n"
+NOTE = "Name: frob\nURL: https://example.invalid/frob\nVersion: 1.0\n"
 SURE = {
     "a well-known folder": (zlib(), {"zlib": ["zlib"]}),
     "under another name": (zlib(at="src/compress/"), {"zlib": ["src/compress"]}),
@@ -21,6 +22,19 @@ SURE = {
             "static/js/a.js": "",
         },
         {"zork": ["static/css/zork.min.css", "static/js/zork.min.js"]},
+    ),
+    "beside our namesakes of its files": (
+        zlib(at="src/") | {"src/compress.c": OURS, "js/jquery.min.js": jquery(), "js/jquery.js": OURS},
+        {"zlib": ["src/deflate.c", "src/inflate.c", "src/zlib.h"], "jquery": ["js/jquery.min.js"]},
+    ),
+    "with our line under theirs": (
+        zlib(at="src/") | {"src/compress.c": "/* Copyright 1995 Mark Adler\n * Copyright 2020 Home Team */"},
+        {"zlib": ["src/compress.c", "src/deflate.c", "src/inflate.c", "src/zlib.h"]},
+    ),
+    "where bower installs": ({"bower_components/frob/frob.js": ""}, {"frob": ["bower_components/frob"]}),
+    "a package with the name of a layout": (
+        {"_vendor/build/__init__.py": "import env\n", "_vendor/build/env.py": ""},
+        {"build": ["_vendor/build"]},
     ),
     "by its licence": (
         licensed("contrib/frob", "Ada Frobnik") | {"contrib/mine/a.c": OURS},
@@ -60,6 +74,13 @@ OUR_OWN = {
     "a bundle that starts with a library": {"static/app.min.js": jquery(), "static/admin.min.js": PLUGIN},
     "our own build": {"static/project.min.js": "/*! project v1.0.0 | MIT license */"},
     "our own plugin": {"static/zork.min.js": "/*! zork v1.0.0 | (c) 2020 Home Team | MIT license */"},
+    "the build of our source": {"src/zork.js": "", "static/zork.min.js": "/*! zork v1.0.0 | MIT license */"},
+    "an application about vendors": {f"vendor/{name}.py": "" for name in ("models", "views", "migrations/first")},
+    "a package about vendors": {"internal/vendor/store.go": "", "src/com/home/thirdparty/Gateway.java": ""},
+    "our client of another system": {"external/payments_client.py": ""},
+    "a member of our workspace": licensed("libs/ui", "Ada Frobnik")
+    | {"package.json": '{"workspaces": ["libs/*"]}', "libs/ui/package.json": '{"name": "ui", "repository": "a/b"}'},
+    "a README for a platform": {"net/README.win32": NOTE, "net/a.c": "", "io/README.linux.md": NOTE, "io/a.c": ""},
     "a namesake": {"js/bootstrap.js": "start();\n", "app/six.py": "SIX = 6\n"},
     "a contributor's file": {"src/driver.c": THEIRS},
     "a part under our own licence": licensed("libs/core", "Home Team"),
@@ -99,6 +120,26 @@ def test_a_librarys_own_repository_does_not_vendor_itself(tmp_path, sign):
         folder.git("remote", "add", "origin", "git@github.com:madler/zlib.git")
     folder.commit(zlib(at="src/") | cjson(at="examples/") | (sign if isinstance(sign, dict) else {})).swhid("init")
     assert list(folder.listed()) == ["cJSON"]
+
+
+def test_a_repository_with_nothing_but_a_library_is_that_librarys(folder):
+    folder.init().commit(zlib(at="") | {"test/example.c": ""}).refuses("init", saying="found no vendored")
+    folder.commit({"main.c": ""}).swhid("init")
+    assert list(folder.listed()) == ["zlib"]
+
+
+@pytest.mark.parametrize("parent", ["src", "media", "lib"])
+def test_one_noted_library_does_not_make_its_parent_a_vendor_folder(folder, parent):
+    folder.init().commit(PROJECT | {f"{parent}/frob/a.c": "", f"{parent}/frob/README.chromium": NOTE}).swhid("init")
+    folder.commit({f"{parent}/mine.c": OURS}).swhid("verify")
+    assert list(folder.lock["paths"]) == [f"{parent}/frob"]
+
+
+@pytest.mark.parametrize("record", ["cgmanifest.json", "frob/README.chromium", "frob/moz.yaml", "frob/package.json"])
+def test_a_record_with_a_merge_conflict_is_named(folder, record):
+    conflict = "Name: frob\n<<<<<<< HEAD\nVersion: 2\n=======\nVersion: 1\n>>>>>>> topic\n"
+    said = folder.init().commit(PROJECT | zlib() | {"frob/a.c": "", record: conflict}).swhid("init").err
+    assert f"{record}, line 2: this is a merge conflict" in said
 
 
 def test_someone_who_commits_here_is_no_stranger(folder):

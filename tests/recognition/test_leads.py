@@ -168,6 +168,31 @@ def test_update_changes_nothing_that_the_lock_holds(folder, tmp_path):
     assert folder.lock["paths"]["vendor"]["components"]["zlib"]["lead"] == ZLIB_HOME
 
 
+@pytest.mark.parametrize(
+    ("first", "later"),
+    [
+        (zlib(at="src/"), {"src/adler32.c": "int adler;\n"}),
+        ({"js/jquery.min.js": jquery()}, {"js/jquery.js": jquery()}),
+        ({"js/jquery.min.js": jquery(), "js/jquery.min.map": "{}"}, {"js/jquery.js": jquery()}),
+    ],
+)
+def test_update_locks_the_files_that_a_library_has_gained(folder, first, later):
+    folder.init().commit(PROJECT | first | {"src/app.c": "", "js/app.js": ""}).swhid("init")
+    folder.commit(later).swhid("init", "--update")
+    (row,) = json.loads(folder.swhid("list", "--format", "json").out)["components"]
+    assert places(row) == sorted(first | later)
+    folder.write(dict.fromkeys(later, "edited")).swhid("verify", code=1)
+
+
+def test_update_suggests_the_rest_of_a_folder_that_is_locked_in_part(folder):
+    folder.init().commit(PROJECT | zlib()).swhid("add", "zlib/zlib.h")
+    said = folder.swhid("init", "--update").out
+    assert "zlib: only a part of it is locked" in said
+    folder.run("sh", "-ec", "\n".join(re.findall(r"swhid-ci (?:add|init) .*", said)))
+    assert "only a part" not in folder.swhid("init", "--update").out
+    folder.write({"zlib/inflate.c": "edited"}).swhid("verify", code=1)
+
+
 def test_update_leaves_out_what_was_removed_from_an_entry(folder):
     folder.init().commit(PROJECT | zlib(at="vendor/zlib/") | cjson(at="vendor/cjson/")).swhid("init")
     folder.swhid("remove", "cJSON")

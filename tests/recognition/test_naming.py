@@ -20,6 +20,13 @@ STATING = {
     },
     "dunder": {"frob/__init__.py": "__version__ = '1.2.3'\n", "frob/inner/__init__.py": "__version__ = '9.9'\n"},
     "dunder in a file of its own": {"frob/__init__.py": "", "frob/_version.py": '__version__ = version = "1.2.3"\n'},
+    "dunder with a fallback": {
+        "frob/__init__.py": 'try:\n    from ._version import *\nexcept ImportError:\n    __version__ = "0.0.0"\n',
+        "frob/_version.py": '__version__ = "1.2.3"\n',
+    },
+    "macro after a disabled one": {
+        "frob/frob.h": '#if 0\n#define FROB_VERSION "0.9"\n#else\n#define FROB_VERSION "1.2.3"\n#endif\n'
+    },
     "tuple": {"frob.py": "__version_info__ = (1, 2, 3)\n"},
     "ruby": {"frob/lib/frob/version.rb": 'module Frob\n  VERSION = "1.2.3".freeze\nend\n'},
     "banner": {"frob.min.js": "/*! frob v1.2.3 | MIT */\nvar a;\n"},

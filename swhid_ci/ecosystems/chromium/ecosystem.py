@@ -19,7 +19,8 @@ from .readme import Dependency, in_a_note, in_a_projects_readme, in_any_readme
 
 _METADATA = b"METADATA"
 _NOTE = rb"(?i)readme\.(?:chromium|google|version|android|third[_-]?party)"
-_ANY_README = rb"(?i)readme(?:\.(?:md|markdown|txt|rst|adoc|html?|org))?"
+_PLATFORMS = rb"win(?:32|64|dows)?|mingw|msvc|cygwin|dos|unix|linux|mac(?:os)?|osx|ios|\w*bsd|solaris|aix|vms|cmake"
+_ANY_README = rb"(?i)readme(?:\.(?:%s))?(?:\.(?:md|markdown|txt|rst|adoc|html?|org))?" % _PLATFORMS
 _MOST_SHIMS = 4  # files with which a project reaches a library that is not in its tree
 
 

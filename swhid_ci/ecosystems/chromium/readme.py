@@ -35,7 +35,7 @@ def in_a_note(text: str) -> list[Dependency]:
 
 
 def in_a_projects_readme(text: str) -> list[Dependency]:
-    """For `README.<project>`, which may as well be `README.win32`."""
+    """For `README.<project>`, which may as well be `README.developers`."""
     return [_dependency(each) for each in _sections(text) if _is_telling(each)]
 
 

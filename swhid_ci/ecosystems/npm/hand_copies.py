@@ -44,7 +44,9 @@ def describe(directory: Directory, place: bytes) -> Description | None:
         return None
     own = directory.parsed_once(name, _manifest) if (name := join(place, MANIFEST)) in directory.files else None
     if own and own.identity:
-        return Description(_with_the_best_lead(own.identity, own.is_private, directory, place), is_the_copys_own=True)
+        best = _with_the_best_lead(own.identity, own.is_private, directory, place)
+        is_member = any(best.name in directory.once(_workspaces, root) for root in directory.above(place, MANIFEST))
+        return Description(best, is_the_copys_own=True, is_in_the_workspace=is_member)
     spellings = _spellings_of_place(directory.name_of(place), is_folder=place in directory.children)
     found = (wants.by_spelling.get(each) for wants in _wants_above(directory, place) for each in spellings)
     identity = next(filter(None, found), None)
