@@ -117,8 +117,7 @@ def test_review_of_bumps(folder, registry, shell):
     for wanted in ("outer@1.1.0 tool@3.0.0", "outer@1.2.0"):
         folder.commit()
         shell(f"$T add {wanted}")
-        folder.swhid("prove", code=None)
-        folder.swhid("lock")
+        folder.swhid("prove")
         folder.swhid("review", "HEAD")
         folder.swhid("audit", "--require-proof")
     inner = f"{installed(folder, 'outer', '1.2.0')}/node_modules/inner"
@@ -285,3 +284,25 @@ def test_a_script_of_pnpms_searches_no_other_folder(folder, shell):
     script = f"{installed(folder, 'tool', '1.0.0')}/node_modules/.bin/a"
     folder.replace(script, 'export NODE_PATH="', 'export NODE_PATH="/evil/node_modules:')
     assert folder.entries(command="prove")["tool"]["unexplained"] == ["node_modules/.bin/a"]
+
+
+@pytest.mark.parametrize("tool", [pytest.param(f"pnpm@{major}", marks=pytest.mark.index) for major in (8, 10)])
+def test_pnpms_links_follow_a_bump_and_lead_nowhere_else(folder, registry, shell, tmp_path):
+    registry.publish("dropped", "1.0.0", {})
+    registry.publish("@s/needy", "1.0.0", {}, dependencies={"old": "npm:tool@1.1.0", "dropped": "1"})
+    registry.publish("@s/needy", "1.0.1", {}, dependencies={"old": "npm:tool@1.1.0"})
+    shell("pnpm add @s/needy@1.0.0 tool@2.0.0")
+    proven(folder)
+    folder.git("clone", "-q", ".", str(tmp_path / "colleague"))
+    colleague = Folder(tmp_path / "colleague")
+    shell(f"cd {colleague.path}; pnpm add @s/needy@1.0.1")
+    colleague.swhid("prove")
+    colleague.swhid("review", "HEAD")
+    colleague.write({"tools/node_modules/tool/package.json": package("tool", "1.1.0")})
+    link = colleague / "node_modules/.pnpm/@s+needy@1.0.1/node_modules/old"
+    for target in ("../../tool@2.0.0/node_modules/tool", "../../../../tools/node_modules/tool"):
+        link.unlink()
+        link.symlink_to(target)
+        colleague.swhid("prove", code=1)
+        colleague.swhid("lock")
+        assert "node_modules/old" in colleague.swhid("review", "HEAD", code=1).out

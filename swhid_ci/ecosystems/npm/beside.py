@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import posixpath
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
+from functools import cache
 
 from ...core.limits import PastLimit
 from ...core.listing import FILE, SYMLINK, Node, mode_of
-from ...core.names import join, to_text
+from ...core.names import join
 from ...manifests.model import Unreadable, text_from
 from . import pnpm
 from .folders import Folder
-from .links import Tree, followed, is_in_bin, links_to, package_behind
-from .packages import MANIFEST, package_of
+from .links import Tree, is_in_bin, links_to, package_behind
+from .packages import MANIFEST
+from .pnpm_links import Links
 
 _STATE_FILES = (b".pnpm-workspace-state.json", b".pnpm-workspace-state-v1.json")  # spare pnpm a needless run
-# When pnpm ran, and what it did then. Its settings are in the same file, and must stay.
+# When and where pnpm ran, and what it did then. Its settings are in the same file, and must stay.
 _OF_ONE_RUN = {"prunedAt", "packageManager", "hoistedDependencies", "hoistedLocations"}
-_OF_ONE_RUN |= {"skipped", "pendingBuilds", "ignoredBuilds"}
+_OF_ONE_RUN |= {"skipped", "pendingBuilds", "ignoredBuilds", "storeDir"}
 
 
 def files_due(tree: Tree, other: Tree) -> set[tuple[bytes, Node]]:
@@ -26,9 +28,9 @@ def files_due(tree: Tree, other: Tree) -> set[tuple[bytes, Node]]:
     if not (bumped := _bumped(tree, other)):
         return set()
     due = {link for package in bumped for link in links_to(package, tree)}
-    stores = {package.store_name for package in bumped} - {None}
+    bump = _Bump(tree, other, bumped)
     for path in _changed(tree, other):
-        if (node := tree.node(path)) and _follows(path, node, bumped, stores, tree, other):
+        if (node := tree.node(path)) and bump.brings(path, node):
             due.add((path, node))
     return {(path.removeprefix(tree.entry).lstrip(b"/"), node) for path, node in due}
 
@@ -50,29 +52,45 @@ def _bumped(tree: Tree, other: Tree) -> set[Folder]:
     return ours | {each for each in everything if each.is_pnpms and each.name in names}
 
 
-def _follows(path: bytes, node: Node, bumped: set[Folder], stores: set[bytes | None], tree: Tree, other: Tree) -> bool:
-    if is_in_bin(path):
-        return package_behind(path, node, tree.read(path), tree) in bumped
-    if mode_of(node) == SYMLINK:
-        link, package = Folder.at(path), Folder.at(followed(path, tree))
-        is_affected = package in bumped or (link is not None and link.store_name in stores)
-        return package is not None and is_affected and package.name in _names_for(path, link, tree, other)
-    return mode_of(node) == FILE and _is_pnpms_record(path, tree, other)
+class _Bump:
+    def __init__(self, tree: Tree, other: Tree, bumped: set[Folder]) -> None:
+        self._tree, self._other, self._bumped = tree, other, bumped
+        self._stores = {package.store_name for package in bumped} - {None}
+        self._links = cache(lambda home: (Links(tree, home), Links(other, home)))
+
+    def brings(self, path: bytes, node: Node) -> bool:
+        if is_in_bin(path):
+            return self._brings_command(path)
+        if mode_of(node) == SYMLINK:
+            return self._brings_link(path)
+        return mode_of(node) == FILE and _is_pnpms_record(path, self._tree, self._other)
+
+    def _brings_command(self, path: bytes) -> bool:
+        """pnpm writes every script anew, with the path at which the project now lies."""
+        ours, theirs = (_package_started_by(path, side) for side in (self._tree, self._other))
+        return ours is not None and (ours in self._bumped or ours == theirs)
+
+    def _brings_link(self, path: bytes) -> bool:
+        ours, theirs = self._links(_home_of(path))
+        if (target := ours.target_of(path)) is None:
+            return False
+        link, before = Folder.at(path), theirs.target_of(path)
+        is_affected = target in self._bumped or (link is not None and link.store_name in self._stores)
+        goes_with_its_package = before is None and not ours.still_installs(target, theirs)
+        return (
+            (is_affected or goes_with_its_package)
+            and target.name == (before.name if before else ours.name_wanted_at(path))
+            and ours.is_as_locked(path, target)
+        )
 
 
-def _names_for(path: bytes, link: Folder | None, tree: Tree, other: Tree) -> Iterator[bytes]:
-    """The packages that a link of pnpm's may lead to: as before, else by its name, or by its owner's alias."""
-    if mode_of(other.node(path) or b"") == SYMLINK and (before := Folder.at(followed(path, other))):
-        yield before.name
-        return
-    if link is None or link.store_name is None:
-        yield path.rpartition(b"node_modules/")[2]
-        return
-    modules, owner = path.removesuffix(link.name), link.store_name[:1] + link.store_name[1:].partition(b"@")[0]
-    with suppress(Unreadable, PastLimit):
-        needs = package_of(text_from(tree.read(modules + join(owner.replace(b"+", b"/"), MANIFEST)))).needs
-        if (wanted := needs.get(to_text(link.name))) and wanted.package:
-            yield wanted.package.encode()
+def _package_started_by(path: bytes, tree: Tree) -> Folder | None:
+    node = tree.node(path)
+    return package_behind(path, node, tree.read(path), tree) if node else None
+
+
+def _home_of(path: bytes) -> bytes:
+    return (b"/" + path).partition(b"/node_modules/")[0][1:]
 
 
 def _is_pnpms_record(path: bytes, tree: Tree, other: Tree) -> bool:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...core.listing import REGULAR, SYMLINK, Listing, Node, below, file_node, mode_of
-from ...core.names import is_within, join
+from ...core.names import ancestors, is_within, join
 from ...project.contents import Contents
 from . import shims
 from .commands import commands_of
@@ -68,11 +68,9 @@ def _goes_up_then_down(target: bytes) -> bool:
 
 
 def _past_a_link(file: bytes, tree: Tree) -> bytes:
-    """pnpm may reach a command by way of its link to the package."""
-    folder = Folder.holding(file)
-    if folder is None or mode_of(tree.node(folder.path) or b"") != SYMLINK:
-        return file
-    return followed(folder.path, tree) + file.removeprefix(folder.path)
+    """pnpm may reach a command by way of one of its links to the package."""
+    link = next((each for each in ancestors(file) if mode_of(tree.node(each) or b"") == SYMLINK), None)
+    return followed(link, tree) + file.removeprefix(link) if link else file
 
 
 def followed(link: bytes, tree: Tree) -> bytes:

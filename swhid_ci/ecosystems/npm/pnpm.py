@@ -36,16 +36,21 @@ def yaml_in(text: str) -> dict[str, Any]:
 
 
 def pins_in(text: str) -> Pins:
-    """Version 5 writes /name/1.0.0_peers, 6 /name@1.0.0(peers), and 9 name@1.0.0."""
     pins = Pins({}, {})
     for key, table in field(yaml_in(text), dict, "packages").items():
         limits.IDENTITY_LENGTH.check(len(address := field(table, str, "resolution", "tarball")))
         pin = Pin(field(table, str, "version"), address, field(table, str, "resolution", "integrity"))
-        if release := re.fullmatch(rf"/?({NAME})[@/]({VERSION})(?:\(.*)?", key[:500], re.ASCII):
-            pins.released[f"{release[1]}@{release[2].partition('_')[0]}"] = pin
+        if release := release_in(key):
+            pins.released[release] = pin
         elif name := field(table, str, "name") or key[:1] + key[1:].partition("@")[0]:
             pins.elsewhere[name] = pin._replace(resolved=address or "file:")
     return pins
+
+
+def release_in(key: str) -> str | None:
+    """As name@version. Version 5 writes /name/1.0.0_peers, 6 /name@1.0.0(peers), and 9 name@1.0.0."""
+    found = re.fullmatch(rf"/?({NAME})[@/]({VERSION})(?:\(.*)?", key[:500], re.ASCII)
+    return f"{found[1]}@{found[2].partition('_')[0]}" if found else None
 
 
 def scopes_in(text: str) -> dict[str, str]:
