@@ -92,9 +92,30 @@ def test_an_old_trailer_does_not_outrank_the_content(folder, upstream, way):
     folder.git("switch", "-q", "main")
     folder.git("merge", "--squash", "bump")
     folder.commit().git("branch", "-D", "bump")
+    folder.swhid("review", "HEAD~")
     folder.swhid("lock")
     assert folder.git("status", "--porcelain") == ""
     assert (folder.listed()["lib"]["commit"], folder.listed()["lib"]["relation"]) == (commit, "identical")
     folder.swhid("audit", "--require-proof")
     folder.write({f"{LIB}/b.c": "patched\n"}).swhid("lock", "--reason", "ours")
     assert (folder.listed()["lib"]["commit"], folder.listed()["lib"]["relation"]) == (commit, "patched")
+
+
+def test_edits_to_most_of_a_proven_subtree_need_a_reason(folder, upstream):
+    adopt(folder, upstream).write({f"{LIB}/{name}.c": "ours\n" for name in "abc"})
+    folder.refuses("lock", saying="say why with --reason")
+    folder.swhid("lock", "--reason", "our fix")
+    assert folder.listed()["lib"]["relation"] == "patched"
+    folder.swhid("audit", "--require-proof")
+
+
+@pytest.mark.parametrize("place", ["third_party/other", "third_party/c/lib", "external/lib"])
+def test_a_move_keeps_the_proof_and_its_reasons(folder, upstream, place):
+    adopt(folder, upstream).write({f"{LIB}/b.c": "ours\n"}).swhid("lock", "--reason", "our fix")
+    (folder.commit() / place).parent.mkdir(exist_ok=True)
+    folder.git("mv", LIB, place)
+    for _ in range(2):
+        folder.swhid("lock")
+        (row,) = folder.commit().listed().values()
+        assert row["relation"] == "patched"
+    assert "our fix" in folder.swhid("audit", "--require-proof").out

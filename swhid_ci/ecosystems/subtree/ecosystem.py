@@ -11,9 +11,12 @@ from ...git.repository import Repository
 from ...lockfile.model import Component, Identity, why_unfit
 from ...manifests.ecosystem import Ecosystem, Place
 from ...manifests.model import Directory, Library
+from ...manifests.records import lies_in
 from ...project.location import Project
 from ...project.worktree import WorkTree
 from .history import Import, files_of, last_imports, pulled_since
+
+_FOUND_BY = "subtree"
 
 
 class Subtree(Ecosystem):
@@ -32,8 +35,22 @@ class Subtree(Ecosystem):
                 key = to_text(folder) or name
                 locked = directory.locked.get(key)
                 commit = _commit(repository, imported, below(directory.files, folder), locked)
-                identity = Identity(name, commit, origin=_origin(locked, commit), commit=commit, found_by="subtree")
+                identity = Identity(name, commit, origin=_origin(locked, commit), commit=commit, found_by=_FOUND_BY)
                 yield Library(key, identity, (folder,))
+        yield from _moved(directory)
+
+
+def _moved(directory: Directory) -> Iterator[Library]:
+    """The trailers name the old folder. The new one has most of its files."""
+    taken = {path for part in directory.locked.values() for path in part.paths}
+    for part in directory.locked.values():
+        if part.identity.found_by == _FOUND_BY and part.files and not directory.has(part.base):
+            files = below(part.files, part.base)
+            tops = {name.partition(b"/")[0] for name in files}
+            alike = (each for each, names in directory.children.items() if 2 * len(tops & names) >= len(tops))
+            free = (each for each in alike if each and not lies_in(each, taken))
+            if folder := next((each for each in free if _is_mostly(below(directory.files, each), files)), None):
+                yield Library(to_text(folder), part.identity._replace(name=directory.name_of(folder)), (folder,))
 
 
 def _imports(project: Project, within: bytes) -> Iterator[tuple[Repository, bytes, Import]]:
@@ -50,7 +67,9 @@ def _commit(repository: Repository, imported: Import, files: Listing, locked: Co
     """A trailer goes stale when a later pull is squash-merged, or the copy is replaced by hand. The content decides."""
     if locked and locked.files and (locked.identity.commit or locked.proof):
         as_locked, as_imported = below(locked.files, locked.base), files_of(repository, imported.ours)
-        if _distance(files, as_locked) <= _distance(files, as_imported) and _is_mostly(files, as_locked):
+        # Whatever departs from a proof is a local edit, and needs a reason.
+        is_related = locked.proof is not None or _is_mostly(files, as_locked)
+        if is_related and _distance(files, as_locked) <= _distance(files, as_imported):
             return locked.identity.commit
     return (
         imported.split

@@ -32,6 +32,8 @@ def misnamed(pair: Pair, release: Release, lock: Lock) -> Concern | None:
         return pair.concern("is proven against another release than its manifest names", release.origin)
     is_still_true = pair.expected.version in (None, proven.version)
     rivals = [proven, pair.expected] if is_still_true else [proven]
+    if proven.commit != pair.expected.commit and proven.origin is None:  # a pull, whose history was squashed away
+        rivals.append(proven._replace(origin=release.origin))
     wrong = min((_wrong_fields(pair.new.copy.identity, each, [proven, pair.expected]) for each in rivals), key=len)
     return pair.concern("is not in the lock what its release says", "; ".join(wrong)) if wrong else None
 
