@@ -166,6 +166,18 @@ def test_a_bump_that_embeds_go_files(folder, proxy):
     folder.swhid("review", "HEAD")
 
 
+@pytest.mark.parametrize("name", ["t/deny.txt", "x.cc", "x_amd64.S"])
+def test_a_bump_may_not_lack_a_new_file_that_go_builds_with(folder, proxy, name):
+    more = dict.fromkeys(["t/deny.txt", "t/allow.txt", "t/.hidden", "x.cc", "x_amd64.S", "testdata/x"], "1\n")
+    proxy.publish(OUTER, "v1.0.0", {"f.go": "package frob\n"})
+    proxy.publish(OUTER, "v1.1.0", more | {"f.go": embedding("frob", "t")})
+    bump(prove(vendor(folder.init(), {OUTER: "v1.0.0"}, [OUTER])), OUTER)
+    folder.swhid("review", "HEAD")
+    (folder / "vendor" / OUTER / name).unlink()
+    folder.swhid("lock", "--reason", "r")
+    assert name in folder.swhid("review", "HEAD", code=1).out
+
+
 @pytest.mark.parametrize("go", ["1.99", "1.99.1"])
 def test_a_module_for_a_newer_go(folder, proxy, go):
     proxy.publish(OUTER, "v1.0.0", {"f.go": "package frob\n"}, go)

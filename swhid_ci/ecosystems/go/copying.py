@@ -28,3 +28,8 @@ def is_matched(name: bytes, patterns: Iterable[bytes]) -> bool:
     """A pattern that matches a directory takes what is in it. A star stops at a slash."""
     by_depth = dict(enumerate([*ancestors(name), name]))
     return any(fnmatchcase(by_depth.get(each.count(b"/"), b""), each.replace(b"[^", b"[!")) for each in patterns)
+
+
+def is_hidden(name: bytes) -> bool:
+    """A pattern that matches a directory passes over these, unless it starts with `all:`."""
+    return bool(re.search(rb"(?:\A|/)[._]", name))

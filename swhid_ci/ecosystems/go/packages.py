@@ -13,9 +13,25 @@ from ...core.names import ancestors, join
 from ...recipes.building import Build
 from ...recipes.habits import ToolChoices
 from ...recipes.model import Recipe, files_at
-from .copying import embedded_patterns, is_matched, is_notice
+from .copying import embedded_patterns, is_hidden, is_matched, is_notice
 
 _CONSTRAINT = re.compile(rb"(?m)^//(go:build| ?\+build) (.*)")
+_COMPILED: tuple[bytes, ...] = (
+    b".go",
+    b".s",
+    b".S",
+    b".sx",
+    b".c",
+    b".cc",
+    b".cpp",
+    b".cxx",
+    b".m",
+    b".h",
+    b".hh",
+    b".hpp",
+    b".hxx",
+)
+_COMPILED += (b".f", b".F", b".for", b".f90", b".swig", b".swigcxx", b".syso")
 _NOT_COPIED = (b"go.mod", b"go.sum")
 
 
@@ -48,19 +64,25 @@ class GoPackages(ToolChoices):
 
     def _omitted(self) -> set[bytes]:
         """The files that go would have copied with the packages that are there, and that are not."""
-        absent = {name for name in self._theirs.keys() - self.files.keys() if posixpath.dirname(name) in self._now}
-        absent = {name for name in absent if self._is_copied(name) and not self._is_overwritten(name)}
+        absent = {name for name in self._theirs.keys() - self.files.keys() if self._is_copied(name)}
+        absent = {name for name in absent if not (self._was_shunned(name) or self._is_overwritten(name))}
         sources = self.build.release.contents(
             {join(self.build.place, each) for each in absent if each.endswith(b".go")}
         )
         return {name for name in absent if not _is_ignored(sources.get(join(self.build.place, name), b""))}
 
     def _is_copied(self, name: bytes) -> bool:
-        """What the base did without stays out: a project's .gitignore may keep it so."""
-        is_of_a_known_kind = name.endswith((b".go", b".s", b".c", b".h")) or name in self.build.recipe.files
-        was_shunned = name in self.build.recipe.theirs and name not in self.build.recipe.files
-        is_special = name.endswith(b"_test.go") or posixpath.basename(name) in _NOT_COPIED
-        return is_of_a_known_kind and not is_special and not (was_shunned and posixpath.dirname(name) in self._before)
+        """And needed by a build. A project's .gitignore may keep any other new file out."""
+        if name.endswith(b"_test.go") or posixpath.basename(name) in _NOT_COPIED:
+            return False
+        if posixpath.dirname(name) in self._now and (name.endswith(_COMPILED) or name in self.build.recipe.files):
+            return True
+        return not is_hidden(name) and self._embedding.takes(name, self._now, self.files)
+
+    def _was_shunned(self, name: bytes) -> bool:
+        """What the base did without stays out."""
+        was_left_out = name in self.build.recipe.theirs and name not in self.build.recipe.files
+        return was_left_out and _owner(name, self._now) in self._before
 
     def _may_go(self, name: bytes) -> bool:
         """With its package, or once nothing embeds it. A licence stays while any file is below it."""
