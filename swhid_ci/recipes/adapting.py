@@ -39,11 +39,11 @@ class Adapter:
     def __init__(self, recipe: Recipe, label: str) -> None:
         """`label` names the new release in conflict markers."""
         self._recipe, self._rules, self._label = recipe, recipe.rules, label
-        self._rewrites = Rewrites(recipe)
+        self._code, self._stubs = Rewrites(recipe, b".py"), Rewrites(recipe, b".pyi")
 
     def touches(self, name: bytes) -> bool:
         """Whether a file that has no local patch needs more than upstream's bytes."""
-        return (self._rewrites.are_usual or bool(self._rules.substitutions)) and self._rules.is_python(name)
+        return (self._code.are_usual or bool(self._rules.substitutions)) and self._rules.is_python(name)
 
     def usual(self, job: Job) -> Adapted:
         results = self.results(job)
@@ -75,7 +75,8 @@ class Adapter:
         data = _prepared(way, data)
         if not self._rules.is_python(job.name):
             return data
-        return self._rewrites.applied(data, Precedent(_prepared(way, job.old or b""), job.ours), wish)
+        rewrites = self._stubs if job.name.endswith(b".pyi") else self._code
+        return rewrites.applied(data, Precedent(_prepared(way, job.old or b""), job.ours), wish)
 
     def _patched_again(self, job: Job, way: _Way, wish: bytes | None) -> Iterator[Adapted]:
         """A patch file finds a block that has moved, where a merge sees a conflict."""

@@ -48,6 +48,7 @@ class FilePatch(NamedTuple):
     strip: int | None = None
     is_saved_with_crlf: bool = False  # all of it, so that it does not tell which line endings its file has
     broken_hunk: int | None = None  # the first that could not be read, from 1
+    is_rename: bool = False
 
     @property
     def file_name(self) -> bytes:
@@ -181,7 +182,8 @@ def _headed(minus: bytes, plus: bytes) -> FilePatch:
     if new == _NO_FILE:
         return FilePatch(old, [], is_removal=True)
     is_a_backup = bool(old) and new.startswith(old) and b"/" not in new[len(old) :] and not plus.startswith(b"+++ b/")
-    return FilePatch(old if is_a_backup else new, [], is_creation=old == _NO_FILE)
+    is_rename = old.startswith(b"a/") and new.startswith(b"b/") and old[2:] != new[2:]
+    return FilePatch(old if is_a_backup else new, [], is_creation=old == _NO_FILE, is_rename=is_rename)
 
 
 def path_in(header: bytes) -> bytes:

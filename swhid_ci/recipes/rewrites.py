@@ -6,6 +6,7 @@ import re
 from functools import cached_property
 from typing import NamedTuple
 
+from ..core.names import join
 from .imports import Namespace
 from .model import Recipe
 
@@ -20,8 +21,10 @@ class Precedent(NamedTuple):
 
 
 class Rewrites:
-    def __init__(self, recipe: Recipe) -> None:
-        self._recipe, self._rules = recipe, recipe.rules
+    """Of the files with one extension: a tool may rewrite the code, and leave the typing stubs."""
+
+    def __init__(self, recipe: Recipe, extension: bytes) -> None:
+        self._recipe, self._rules, self._extension = recipe, recipe.rules, extension
 
     @cached_property
     def are_usual(self) -> bool:
@@ -58,7 +61,7 @@ class Rewrites:
     @cached_property
     def _habits(self) -> _Habits:
         habits = _Habits(set(), set())
-        for name in filter(self._rules.is_python, self._recipe.steps):
+        for name in (each for each in self._recipe.steps if join(self._rules.root, each).endswith(self._extension)):
             if self._rules.namespace and self._recipe.steps[name].source is not None:
                 habits.learn(self._rules.namespace, self._recipe.ours(name) or b"")
         return habits

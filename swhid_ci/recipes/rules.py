@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import posixpath
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -51,6 +51,7 @@ class Rules(NamedTuple):
     patches: tuple[FilePatch, ...] = ()
     patch_files: tuple[PatchFile, ...] = ()  # that those are from, and those that give none
     generated: Mapping[bytes, bytes] = {}  # what the vendoring tool writes itself, by path from the lock's directory
+    names: Collection[bytes] = ()  # of the copy's files
 
     def generated_for(self, name: bytes) -> bytes | None:
         return self.generated.get(join(self.root, name))
@@ -59,8 +60,15 @@ class Rules(NamedTuple):
         return join(self.root, name).endswith((b".py", b".pyi"))
 
     def patches_for(self, name: bytes, source: bytes | None) -> list[FilePatch]:
+        return [each for each in self.patches if self.is_patched_by(each, name, source)]
+
+    def is_patched_by(self, patch: FilePatch, name: bytes, source: bytes | None) -> bool:
+        """Where a patch names one of the copy's files in full, it is for no other whose path merely ends so."""
         path = join(self.root, name)
-        return [each for each in self.patches if each.is_for(path, source or path)]
+        if not patch.is_for(path, source or path):
+            return False
+        in_full = next((each for each in patch.spellings if each in self.names), None)
+        return in_full in (None, name, source) or path in patch.spellings
 
     def substitution_choices(self, name: bytes) -> list[Substitutions]:
         """With them first. A project may leave some files out of them."""
@@ -146,6 +154,7 @@ class RuleReader:
             settings.substitutions,
             patches,
             files,
+            names=copy.files or (),
         )
         return rules._replace(generated=self._generated(copy)) if any(map(rules.is_python, copy.files or ())) else rules
 

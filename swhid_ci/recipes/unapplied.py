@@ -48,7 +48,8 @@ class _Trial:
         return path, self._recipe.steps[name].source or path
 
     def _targets(self, patch: FilePatch) -> list[bytes]:
-        names = (name for name in self._names.get(patch.file_name, ()) if patch.is_for(*self._paths_of(name)))
+        steps, namesakes = self._recipe.steps, self._names.get(patch.file_name, ())
+        names = (name for name in namesakes if self._rules.is_patched_by(patch, name, steps[name].source))
         return [name for name in names if mode_of(self._recipe.files[name]) in REGULAR]
 
     def _try(self, name: bytes, original: bytes) -> None:
@@ -125,6 +126,8 @@ def _failures(patches: list[FilePatch], data: bytes) -> list[str | None]:
 def _cause(patch: FilePatch, data: bytes) -> str:
     if patch.broken_hunk:
         return f"hunk {patch.broken_hunk} is cut short or malformed; write the patch again"
+    if patch.is_rename and not data:
+        return "it renames the file too; write it with `git diff --no-renames`"
     if patch.reversed().applied(data) is not None:
         return "it is already applied; drop the patch if upstream has taken it in"
     if patch.is_creation:

@@ -107,3 +107,25 @@ def test_the_patches_of_a_neighbour_are_not_named(project):
     theirs = diff(project, TEXT, TEXT + "more\n", "vendor/other/b.c")
     project.commit({"patches/other.patch": theirs, "patches/README": "Ours.\n", "vendor/other/b.c": TEXT + "more\n"})
     assert "not appl" not in project.swhid(*ADD, "patches").text
+
+
+@pytest.mark.parametrize(("patched", "namesake"), [("a.c", "src/a.c"), ("src/a.c", "a.c"), ("src/a.c", "x/src/a.c")])
+@pytest.mark.parametrize("prefix", ["a/", ""])
+def test_a_patch_explains_no_namesake_of_its_file(project, patched, namesake, prefix):
+    Folder(project.path.parent / "up").commit(dict.fromkeys(["a.c", "x/src/a.c"], TEXT))
+    project.write(dict.fromkeys(["vendor/lib/a.c", "vendor/lib/x/src/a.c"], TEXT))
+    edited = TEXT.replace("a5;", "ours;")
+    project.write({"patches/a.patch": diff(project, TEXT, edited, patched, prefix)})
+    project.commit({f"vendor/lib/{name}": edited for name in (patched, namesake)}).swhid(*ADD, "patches")
+    assert causes(project) == {patched: "patch-file", namesake: None}
+
+
+def test_the_remedy_for_a_patch_that_renames_works(project):
+    project.commit().git("mv", "vendor/lib/src/a.c", "vendor/lib/src/b.c")
+    project.replace("vendor/lib/src/b.c", "a5;", "ours;")
+    project.write({"patches/a.patch": project.git("diff", "HEAD") + "\n"})
+    assert "renames the file too" in project.swhid(*ADD, "patches").text
+    project.write({"patches/a.patch": project.git("diff", "--no-renames", "HEAD", "vendor") + "\n"})
+    said = project.swhid(*ADD, "patches").text
+    assert "not appl" not in said
+    assert "1 from patch files, 0 unexplained" in said

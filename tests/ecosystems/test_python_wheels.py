@@ -195,3 +195,12 @@ def test_a_new_module_is_imported_from_the_namespace(folder, wheels):
     folder.commit().swhid("review", "HEAD~2")
     sync(folder, wheels, "3.0", GIZMO).commit().swhid("prove")
     folder.commit().swhid("review", "HEAD~2")
+
+
+@needs("vendoring")
+def test_a_stub_does_not_settle_how_the_code_imports(folder, wheels):
+    files = GIZMO | TYPED | {"helper.py": "y = 1\n", "gizmo/core.pyi": "from helper import y\n"}
+    start(sync(folder, wheels, "1.0", files))
+    more = {"gizmo/core.py": BODY + "from helper import y\n", "gizmo/__init__.pyi": "from helper import y\n"}
+    sync(folder, wheels, "2.0", files | more).commit().swhid("prove")
+    folder.commit().swhid("review", "HEAD~2")
