@@ -13,6 +13,7 @@ import zipfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import NamedTuple
 
 from swhid_ci.core import urls, versions
@@ -95,6 +96,8 @@ class InMemory(NamedTuple):
     """The contents of a project that is on no disk."""
 
     files: dict[bytes, bytes]
+    project: object = SimpleNamespace(root=b"/project")
+    is_work_tree: bool = False
 
     def at(self, path: bytes, entry: bytes | None = None) -> bytes | None:
         return self.files.get(path)

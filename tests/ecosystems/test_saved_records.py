@@ -1,5 +1,7 @@
 """Each record in the forms in which people save it, and damaged."""
 
+import re
+
 import pytest
 from records import Asked
 
@@ -32,15 +34,18 @@ def test_as_people_save_it(folder, module, record, text, copy):
 @pytest.mark.parametrize(("module", "record", "text", "copy"), RECORDS)
 def test_one_that_cannot_be_read_is_reported_and_its_files_are_locked(folder, module, record, text, copy):
     folder.init().commit({record: text.replace("\n", "\n]]: }}\n", 1), f"{copy}/a.c": ""})
-    assert folder.swhid("init").text.count(f"{record}, line 2: ") == 1
+    said = folder.swhid("init").text
+    assert said.count(f"{record}, line 2: ") == 1
     folder.write({f"{copy}/a.c": "changed"}).swhid("verify", code=1)
-    assert record not in folder.write({record: text}).swhid("lock").err
+    (remedy,) = re.findall("Correct it, and run `([^`]*)`", said)
+    assert record not in folder.write({record: text}).run("sh", "-ec", remedy).err
     assert any(name.endswith("frob") for name in folder.listed())
 
 
-def test_a_damaged_record_of_other_folders_is_not_reported(folder):
+def test_a_damaged_record_of_other_folders_is_reported_by_init_alone(folder):
     folder.write(dict.fromkeys(["composer.json", "composer.lock", "Gemfile.lock", "dfetch.yaml", "moz.yaml"], "]]"))
-    assert "warning" not in folder.init().commit({"third_party/x/a.c": ""}).swhid("init").text
+    assert "dfetch.yaml, line 1" in folder.init().commit({"third_party/x/a.c": ""}).swhid("init").err
+    assert "warning" not in folder.commit({"third_party/y/a.c": ""}).swhid("lock").text
 
 
 def test_yaml_gives_text_and_follows_aliases():

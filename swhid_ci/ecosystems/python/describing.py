@@ -9,6 +9,7 @@ from ...core.names import ancestors, join, to_text
 from ...lockfile.model import Identity, beside
 from ...manifests.ecosystem import Description
 from ...manifests.model import Directory, Library
+from ...manifests.records import parsed_if_sound
 from . import modules, own_metadata, requirements
 
 
@@ -19,11 +20,16 @@ def describe(directory: Directory, place: bytes) -> Description | None:
     if not (path.endswith(b".py") or any(name.endswith(b".py") for name in directory.children.get(place, ()))):
         return None
     for manifest in _manifests_for(directory, place):
-        listed = directory.parsed_once(manifest, requirements.parse) or []
+        listed = directory.once(_listed_in, manifest)
         named = [each for each in listed if _is_called_after(path, each.key)]
         if len({each.key for each in named}) == 1 and not _is_a_wrapper(directory, place, named[0]):
             return Description(_as_stated(named[0], manifest), is_the_copys_own=False)
     return None
+
+
+def _listed_in(directory: Directory, manifest: bytes) -> list[Library]:
+    """A file of that name may be for another tool, such as conda."""
+    return parsed_if_sound(directory, manifest, requirements.parse) or []
 
 
 def _manifests_for(directory: Directory, place: bytes) -> Iterator[bytes]:

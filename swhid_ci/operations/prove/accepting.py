@@ -30,14 +30,15 @@ def with_files_due(
     path: bytes, locked: PathEntry, accepted: PathEntry, now: PathEntry, contents: Contents
 ) -> PathEntry:
     """What a tool writes outside any library comes and goes with those that were accepted."""
-    before, after = locked.files or {}, accepted.files or {}
-    if before == after or not accepted.split or accepted.swhid != DERIVED:
+    before = locked.files or {}
+    if before == (accepted.files or {}) or not accepted.split or accepted.swhid != DERIVED:
         return accepted
+    after = assembled(accepted, unowned_files(now), accepted.components).files or {}
     were_due, are_due = _due(path, before, after, contents), _due(path, after, before, contents)
     there = set(unowned_files(now).items())
     gone, come = were_due - are_due - there, are_due & there
     kept = {name: node for name, node in unowned_files(accepted).items() if (name, node) not in gone}
-    return assembled(accepted, dict(come) | kept, accepted.components)
+    return assembled(accepted, kept | dict(come), accepted.components)
 
 
 def _due(path: bytes, files: Listing, others: Listing, contents: Contents) -> set[tuple[bytes, Node]]:
