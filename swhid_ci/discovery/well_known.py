@@ -5,25 +5,44 @@ from __future__ import annotations
 import posixpath
 from collections.abc import Iterator
 
-from ..core.names import display
+from ..core.names import display, to_text
 from ..recognition import kinds
 from ..recognition.catalogue import Known
 from ..recognition.clusters import Cluster, has_papers, neighbourhood, own_folders
+from ..recognition.holders import Holders
 from ..recognition.naming import spelled_at
 from ..recognition.spelling import is_like
 from .finds import Find
 from .weighing import Scales
 
+_CROWD = 10  # files in a folder, for each of the library's
+
 
 def well_known(scales: Scales, clusters: list[Cluster]) -> Iterator[Find]:
     """One release's styles and scripts may each have a folder, as in css/bootstrap and js/bootstrap."""
     finds: dict[object, Find] = {}
-    for cluster in map(scales.without_ours, clusters):
+    for cluster in (_without_namesakes(scales, scales.without_ours(each)) for each in clusters):
         if cluster.known and not scales.ourselves.are(cluster.known):
             find = _find(scales, cluster, cluster.known)
             key = _release_of(scales, cluster, cluster.known, find)
             finds[key] = find._replace(paths=finds[key].paths + find.paths) if key in finds else find
     return iter(finds.values())
+
+
+def _without_namesakes(scales: Scales, cluster: Cluster) -> Cluster:
+    """Among hundreds of the project's sources, a name such as crc32.h says little without a tie to the library."""
+    evidence, (main, *others) = scales.evidence, cluster.files
+    is_crowded = len(evidence.directory.children[posixpath.dirname(main)]) > _CROWD * len(cluster.files)
+    if not (is_crowded and kinds.is_c(main) and cluster.known):
+        return cluster
+    holders, library = Holders(evidence.notice(main).holders), cluster.known.name.lower()
+    texts = {name: evidence.text(name) for name in cluster.files}
+
+    def is_tied(name: bytes) -> bool:
+        is_included = any(f'"{to_text(posixpath.basename(name))}"' in text for text in texts.values())
+        return is_included or library in texts[name].lower() or holders.own(evidence.notice(name))
+
+    return cluster._replace(files=[main, *(name for name in others if evidence.known(name) or is_tied(name))])
 
 
 def _release_of(scales: Scales, cluster: Cluster, known: Known, find: Find) -> object:

@@ -27,6 +27,12 @@ SURE = {
         zlib(at="src/") | {"src/compress.c": OURS, "js/jquery.min.js": jquery(), "js/jquery.js": OURS},
         {"zlib": ["src/deflate.c", "src/inflate.c", "src/zlib.h"], "jquery": ["js/jquery.min.js"]},
     ),
+    "in a crowded folder": (
+        {f"src/own{number}.c": "" for number in range(50)}
+        | {"src/zlib.h": zlib()["zlib/zlib.h"], "src/crc32.h": "int crc;"}
+        | {"src/inflate.c": '#include "zlib.h"\n#include "inffixed.h"\n', "src/inffixed.h": "int table;"},
+        {"zlib": ["src/inffixed.h", "src/inflate.c", "src/zlib.h"]},
+    ),
     "with our line under theirs": (
         zlib(at="src/") | {"src/compress.c": "/* Copyright 1995 Mark Adler\n * Copyright 2020 Home Team */"},
         {"zlib": ["src/compress.c", "src/deflate.c", "src/inflate.c", "src/zlib.h"]},
