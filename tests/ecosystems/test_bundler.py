@@ -77,7 +77,8 @@ def test_the_projects_own_gems_and_test_data_are_no_places(folder):
 def test_a_gemspec_is_read_as_text(folder, body):
     rest = 's.licenses = %w[MIT]\ns.authors = ["Ann", "Bo"]\ns.metadata["source_code_uri"] = "https://github.com/a/b"'
     folder.write({"x/frob.gemspec": body + rest, "x/lib/frob/version.rb": "VERSION = '1.2.3'" * ("NAME" in body)})
-    identity, is_its_own = Asked("bundler", folder).describe("x")
+    described = Asked("bundler", folder).describe("x")
+    identity, is_its_own = described.identity, described.is_the_copys_own
     assert (identity.name, identity.stated_version, identity.version, is_its_own) == ("frob", "1.2.3", None, True)
     assert (identity.license, identity.supplier, identity.lead) == ("MIT", "Ann", "https://github.com/a/b")
 

@@ -5,6 +5,8 @@ import pytest
 from records import COMMIT, Asked
 from support import Folder, needs
 
+from swhid_ci.manifests.ecosystem import Description
+
 PUBLIC = {"notification-url": "https://packagist.org/downloads/"}
 GIT = {"source": {"type": "git", "url": "https://user:secret@example.invalid/acme/frob.git", "reference": COMMIT}}
 FROB = {"name": "acme/frob", "version": "v1.2.3", "license": ["MIT", "GPL-2.0-only"], "authors": [{"name": "Ann"}]}
@@ -73,7 +75,7 @@ def test_with_no_record_a_package_is_named_but_not_pinned(folder):
     identity = asked.identities()["acme/frob"]
     assert (identity.name, identity.version, identity.stated_version) == ("acme/frob", None, "1.0")
     assert (identity.lead, identity.found_by) == ("https://github.com/acme/frob", "composer.json")
-    assert asked.describe("acme/frob") == (identity, True)
+    assert asked.describe("acme/frob") == Description(identity, is_the_copys_own=True)
     assert (asked.places(), asked.describe("acme")) == ({}, None)
 
 

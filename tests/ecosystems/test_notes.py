@@ -7,6 +7,7 @@ from records import COMMIT, Asked
 from support import Folder, Venv
 
 from swhid_ci.lockfile.model import Identity
+from swhid_ci.manifests.ecosystem import Description
 
 HOME = "https://github.com/acme/frob"
 NOTE = f"""\
@@ -202,4 +203,4 @@ def test_what_bower_installed_and_a_packages_own_manifest(folder):
     folder.write({"web/x/.bower.json": json.dumps(installed), "own/bower.json": json.dumps(own)})
     asked, identity = Asked("bower", folder), frob("bower.json", license="MIT", supplier="Ann")
     assert asked.identities() == {"web/x": identity._replace(lead="https://github.com/fork/frob", lead_ref=COMMIT)}
-    assert (asked.places(), asked.describe("own")) == ({"web/x": True}, (identity, True))
+    assert (asked.places(), asked.describe("own")) == ({"web/x": True}, Description(identity, True))
