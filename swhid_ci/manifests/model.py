@@ -121,7 +121,7 @@ class Directory:
             return None
         try:
             with limits.naming(beside(self.path, name)):
-                return parse(_unconflicted(text_from(data)))
+                return _naming_conflicts(parse, text_from(data))
         except Unreadable as error:
             self.warn(name, error.line, error.problem)
             return None
@@ -173,11 +173,19 @@ def text_from(data: bytes) -> str:
         raise Unreadable(1, "this is neither UTF-8 nor UTF-16") from None
 
 
-def _unconflicted(text: str) -> str:
-    """A lenient reader would take one side of a conflict, and say nothing."""
+def _naming_conflicts(parse: Callable[[str], _T], text: str) -> _T:
+    """Markers are no fault where the format allows them, as in a description that shows some."""
+    try:
+        return parse(text)
+    except Unreadable:
+        check_unconflicted(text)
+        raise
+
+
+def check_unconflicted(text: str) -> None:
+    """For a lenient reader too, which would take one side of a conflict, and say nothing."""
     if "\n>>>>>>> " in text and (marker := re.search(r"(?m)^<{7} ", text)):
         raise Unreadable(text.count("\n", 0, marker.start()) + 1, "this is a merge conflict")
-    return text
 
 
 def json_table(text: str) -> dict[str, Any]:

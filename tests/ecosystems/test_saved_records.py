@@ -67,3 +67,26 @@ def test_yaml_gives_text_and_follows_aliases():
 def test_yaml_counts_an_alias_as_all_that_it_stands_for(text):
     with pytest.raises(PastLimit):
         yaml_table(text)
+
+
+OLDER = [
+    ("python", "vendor/vendor.txt", "# ours\nfrob==1.10\n", "vendor/frob"),
+    ("go", "vendor/modules.txt", "# a.example/frob v1.10.0\na.example/frob\n", "vendor/a.example/frob"),
+    ("gitrepo", "vendor/x/.gitrepo", f"[subrepo]\n\tremote = ../frob\n\tcommit = {'a' * 40}\n", "vendor/x"),
+    ("python", "vendor/frob-1.10.dist-info/METADATA", "Name: frob\nVersion: 1.10\n", "vendor/frob"),
+]
+
+
+@pytest.mark.parametrize(("module", "record", "text", "copy"), [*RECORDS, README, *OLDER])
+def test_neither_side_of_a_conflict_is_taken(folder, module, record, text, copy):
+    first, _, rest = text.partition("\n")
+    conflict = f"{first}\n<<<<<<< HEAD\n{rest}=======\n{rest.replace('1.10', '2.0')}>>>>>>> topic\n"
+    files = {record: conflict} | {f"{copy}/{name}": "x\n" for name in ("a.py", "a.go")}
+    assert f"{record}, line 2: this is a merge conflict" in folder.init().commit(files).swhid("init").err
+
+
+def test_a_description_may_show_conflict_markers(folder):
+    metadata = "Name: frob\nVersion: 1.0\n\nIt writes:\n\n<<<<<<< ours\na\n=======\nb\n>>>>>>> theirs\n"
+    info = {"vendor/frob-1.0.dist-info/METADATA": metadata, "vendor/frob-1.0.dist-info/RECORD": "frob/a.py,,\n"}
+    assert not folder.init().commit(info | {"vendor/frob/a.py": ""}).swhid("init").err
+    assert folder.listed()["frob"]["purl"] == "pkg:pypi/frob@1.0"

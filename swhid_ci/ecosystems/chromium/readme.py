@@ -10,6 +10,7 @@ from ...lockfile.model import Identity
 from ...manifests.bounds import check_list
 from ...manifests.leads import git_lead
 from ...manifests.licences import from_list, from_words
+from ...manifests.model import check_unconflicted
 from ...manifests.notes import cpe_in, noted, plain_text
 
 FOUND_BY = "readme"
@@ -54,6 +55,7 @@ def _is_telling(fields: dict[str, str]) -> bool:
 
 def _sections(text: str) -> list[dict[str, str]]:
     check_list(text)
+    check_unconflicted(text)
     sections = re.split(_DIVIDER, text)
     limits.RECORDED_LIBRARIES.check(len(sections))
     return [fields for section in sections for fields in _fields(section)]
