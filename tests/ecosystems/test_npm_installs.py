@@ -300,7 +300,10 @@ def test_pnpms_links_follow_a_bump_and_lead_nowhere_else(folder, registry, shell
     colleague.swhid("review", "HEAD")
     colleague.write({"tools/node_modules/tool/package.json": package("tool", "1.1.0")})
     link = colleague / "node_modules/.pnpm/@s+needy@1.0.1/node_modules/old"
-    for target in ("../../tool@2.0.0/node_modules/tool", "../../../../tools/node_modules/tool"):
+    (colleague / "tools/node_modules/tool/a/b").mkdir(parents=True)
+    (colleague / "hop").symlink_to("tools/node_modules/tool/a/b")
+    by_another_link = "../../../../hop/../node_modules/.pnpm/tool@1.1.0/node_modules/tool"
+    for target in ("../../tool@2.0.0/node_modules/tool", "../../../../tools/node_modules/tool", by_another_link):
         link.unlink()
         link.symlink_to(target)
         colleague.swhid("prove", code=1)

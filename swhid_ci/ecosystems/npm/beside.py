@@ -76,7 +76,7 @@ class _Bump:
             return False
         link, before = Folder.at(path), theirs.target_of(path)
         is_affected = target in self._bumped or (link is not None and link.store_name in self._stores)
-        goes_with_its_package = before is None and not ours.still_installs(target, theirs)
+        goes_with_its_package = before is None and not theirs.installs(ours.release_at(target))
         return (
             (is_affected or goes_with_its_package)
             and target.name == (before.name if before else ours.name_wanted_at(path))
@@ -94,9 +94,10 @@ def _home_of(path: bytes) -> bytes:
 
 
 def _is_pnpms_record(path: bytes, tree: Tree, other: Tree) -> bool:
-    home, _, name = (b"/" + path).partition(b"/node_modules/")
+    home = _home_of(path)
+    name = path.removeprefix(join(home, b"node_modules/"))
     if name == pnpm.INSTALLED_LOCK:  # a copy of the project's own, which is read like its other files
-        return tree.read(path) == tree.contents.at(join(home[1:], pnpm.LOCK))
+        return tree.read(path) == tree.contents.at(join(home, pnpm.LOCK))
     if name not in (pnpm.SETTINGS, *_STATE_FILES):
         return False
     with suppress(Unreadable, PastLimit):

@@ -74,7 +74,10 @@ def _past_a_link(file: bytes, tree: Tree) -> bytes:
 
 
 def followed(link: bytes, tree: Tree) -> bytes:
-    return posixpath.normpath(posixpath.join(posixpath.dirname(link), tree.read(link)))
+    """Empty where the text may mislead: a `..` after a name can follow another link."""
+    target = tree.read(link)
+    is_plain = posixpath.normpath(target) == target
+    return posixpath.normpath(posixpath.join(posixpath.dirname(link), target)) if is_plain else b""
 
 
 def links_to(package: Folder, tree: Tree) -> Iterator[tuple[bytes, Node]]:

@@ -37,25 +37,26 @@ class Links:
 
     def target_of(self, path: bytes) -> Folder | None:
         """None unless it is a link to a package that is locked with it."""
-        if (
-            mode_of(self._tree.node(path) or b"") != SYMLINK
-            or (target := Folder.at(followed(path, self._tree))) is None
-        ):
+        if mode_of(self._tree.node(path) or b"") != SYMLINK:
             return None
-        return target if self._package_at(target.path) else None
+        target = Folder.at(followed(path, self._tree))
+        return target if target and self._package_at(target.path) else None
 
-    def still_installs(self, folder: Folder, other: Links) -> bool:
-        """Whether the other side's lock has this side's package. pnpm leaves the folder of one that it has not."""
-        return _release(self._package_at(folder.path)) in other._lock.releases
+    def release_at(self, folder: Folder) -> str:
+        return _release(self._package_at(folder.path))
+
+    def installs(self, release: str) -> bool:
+        """By its lock, as pnpm leaves the folder of a package that it has dropped."""
+        return release in self._lock.releases
 
     def is_as_locked(self, path: bytes, target: Folder) -> bool:
         """A link that the lock does not list is hoisted, and may lead to any of the lock's versions."""
-        package, name = self._package_at(target.path), to_text(path.rpartition(b"node_modules/")[2])
-        if package is None or _release(package) not in self._lock.releases:
+        package, name = self._package_at(target.path), path.rpartition(b"node_modules/")[2]
+        if package is None or not self.installs(_release(package)):
             return False
         owner = self._owner_of(path)
-        is_the_projects = path == join(self._home, join(MODULES, name.encode(errors="replace")))
-        versions = self._lock.versions.get((_THE_PROJECT if is_the_projects else _release(owner), name))
+        is_the_projects = path == join(self._home, join(MODULES, name))
+        versions = self._lock.versions.get((_THE_PROJECT if is_the_projects else _release(owner), to_text(name)))
         return package.identity.version in versions if versions else owner is None
 
     def name_wanted_at(self, path: bytes) -> bytes | None:
