@@ -40,8 +40,9 @@ def _is_content(scales: Scales, name: bytes) -> bool:
         return False
     if kinds.is_script(name):
         return scales.holders.are_strangers_to(scales.evidence.notice(name))
-    is_a_package = name.endswith(b"/__init__.py") and not kinds.is_often_for_vendoring(posixpath.dirname(name))
-    return not kinds.is_scaffolding(name) or (is_a_package and bool(scales.evidence.text(name, 100).strip()))
+    if not kinds.is_scaffolding(name):
+        return True
+    return not kinds.is_often_for_vendoring(posixpath.dirname(name)) and scales.evidence.is_a_filled_init(name)
 
 
 def _doubt(scales: Scales, folder: bytes, content: list[bytes]) -> str | None:

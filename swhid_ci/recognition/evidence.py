@@ -50,6 +50,10 @@ class Evidence:
         """The top of a file; empty where it cannot be read."""
         return _decoded(self._ends(name, size, 0)[0])
 
+    def is_a_filled_init(self, name: bytes) -> bool:
+        """A package may be no more than its __init__.py. An empty one is the project's."""
+        return name.endswith(b"/__init__.py") and name in self.directory.files and bool(self.text(name, 100).strip())
+
     def _notice(self, name: bytes) -> Notice:
         head, tail = self._ends(name, END, END)
         return notice_in(self.full_path(name), _decoded(head), _decoded(tail))

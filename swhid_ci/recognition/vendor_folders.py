@@ -98,9 +98,9 @@ class VendorFolder:
 
     def _is_mere_layout(self, folder: bytes) -> bool:
         """A library may be called `build` or `less`."""
-        init = folder + b"/__init__.py"
-        is_a_package = init in self._evidence.directory.files and bool(self._evidence.text(init, 100).strip())
-        return kinds.is_layout(folder) and not (is_a_package or self._is_one_release(folder))
+        if not kinds.is_layout(folder):
+            return False
+        return not (self._evidence.is_a_filled_init(folder + b"/__init__.py") or self._is_one_release(folder))
 
     def _is_named_apart(self, folder: bytes) -> bool:
         """cpp-httplib/cpp-httplib, frob/1.2 and frob/src are no libraries beside the folder around them."""
@@ -146,8 +146,8 @@ class VendorFolder:
         """Other people's, that is."""
         files = self._evidence.files_at(folder)
         code = [name for name in files if self._is_code(name)]
-        if not code:  # a package may be no more than its __init__.py
-            return any(name.endswith(b"/__init__.py") and self._evidence.text(name, 100).strip() for name in files)
+        if not code:
+            return any(map(self._evidence.is_a_filled_init, files))
         if code[_MOST_GLUE:] or any(map(kinds.is_licence, files)):
             return True
         return not all(self._holders.own(self._evidence.notice(name)) for name in code)

@@ -16,22 +16,7 @@ from ...recipes.model import Recipe, files_at
 from .copying import embedded_patterns, is_hidden, is_matched, is_notice
 
 _CONSTRAINT = re.compile(rb"(?m)^//(go:build| ?\+build) (.*)")
-_COMPILED: tuple[bytes, ...] = (
-    b".go",
-    b".s",
-    b".S",
-    b".sx",
-    b".c",
-    b".cc",
-    b".cpp",
-    b".cxx",
-    b".m",
-    b".h",
-    b".hh",
-    b".hpp",
-    b".hxx",
-)
-_COMPILED += (b".f", b".F", b".for", b".f90", b".swig", b".swigcxx", b".syso")
+_COMPILED = tuple(b".go .s .S .sx .c .cc .cpp .cxx .m .h .hh .hpp .hxx .f .F .for .f90 .swig .swigcxx .syso".split())
 _NOT_COPIED = (b"go.mod", b"go.sum")
 
 
