@@ -38,6 +38,12 @@ class Proof(NamedTuple):
     reason: str | None = None  # why files were left out
     patches: tuple[bytes, ...] = ()  # patch files, or folders of them, from the lock's directory
     namespace: str | None = None  # that its Python imports were rewritten into
+    commit: str | None = None  # that an annotated tag leads to, which the tag's id does not tell
+    after: str | None = None  # of a commit with no tag, the last release that it contains
+
+    @property
+    def in_format_2(self) -> "Proof":
+        return self._replace(commit=None, after=None)
 
 
 class Identity(NamedTuple):
@@ -125,8 +131,17 @@ class PathEntry(NamedTuple):
 
     @property
     def needs_format_3(self) -> bool:
+        return self.has_leads or any(each and each != each.in_format_2 for each in self._proofs)
+
+    @property
+    def has_leads(self) -> bool:
+        """Or anything else that only `init` reads from a hand-made copy."""
         identities = [self.identity, *(part.identity for part in self.components.values())]
         return any(each and each != each.in_format_2 for each in identities)
+
+    @property
+    def _proofs(self) -> list[Proof | None]:
+        return [self.proof, *(part.proof for part in self.components.values())]
 
     @property
     def manifests(self) -> dict[bytes, str]:

@@ -28,7 +28,7 @@ from .values import files_in, path_in, paths_of, patterns_of, section_of, source
 
 _FILE_MODES = ("100644", "100755", "120000")
 _MODES = (*_FILE_MODES, "160000")
-_PROOF_KEYS = ("upstream", "ref", "relation", "reason", "patched", "patches", "namespace")
+_PROOF_KEYS = ("upstream", "ref", "relation", "reason", "patched", "patches", "namespace", "ref-commit", "after")
 _IDENTITY_TEXTS = ("name", "version", "purl", "license", "supplier", "origin", "commit", "found-by")
 _FORMAT_3_TEXTS = ("stated-version", "lead", "lead-ref", "cpe", "part-of")
 _IDENTITY_KEYS = (*_IDENTITY_TEXTS, "by-hand", *_FORMAT_3_TEXTS)
@@ -205,7 +205,9 @@ def _proof(value: Value, swhid: str, files: Listing | None) -> Proof | None:
     patched = {b"" if key == "." else path_in(key, each): _patch(each) for key, each in section_of(fields, "patched")}
     relation = _relation(fields, is_patched=bool(patched), has_upstreams_id=core_of(upstream) == swhid)
     ref, reason, namespace = (text_of(fields, key) for key in ("ref", "reason", "namespace"))
-    return Proof(upstream, ref, relation, patched, reason, paths_of(fields, "patches"), namespace)
+    proof = Proof(upstream, ref, relation, patched, reason, paths_of(fields, "patches"), namespace)
+    commit = fields["ref-commit"].text("[0-9a-f]{40}", "40 hex digits") if "ref-commit" in fields else None
+    return proof._replace(commit=commit, after=text_of(fields, "after"))
 
 
 def _relation(fields: dict[str, Value], is_patched: bool, has_upstreams_id: bool) -> str:

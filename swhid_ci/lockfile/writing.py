@@ -215,8 +215,8 @@ def _component(key: str, component: Component) -> Iterator[str]:
 
 
 def _proof(proof: Proof) -> Iterator[str]:
-    yield from _optional(upstream=proof.swhid, ref=proof.ref, relation=proof.relation, reason=proof.reason)
-    yield from _optional(namespace=proof.namespace)
+    yield from _optional(upstream=proof.swhid, ref=proof.ref, ref_commit=proof.commit, after=proof.after)
+    yield from _optional(relation=proof.relation, reason=proof.reason, namespace=proof.namespace)
     yield from _path_list("patches", proof.patches)
     if proof.patched:
         yield "patched:"

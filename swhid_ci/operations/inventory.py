@@ -12,6 +12,7 @@ from urllib.parse import quote
 from ..core.identifiers import Swhid
 from ..core.names import display, normalise, to_bytes, to_text
 from ..core.purls import Purl, purl_of
+from ..core.tags import plain_version
 from ..core.urls import without_credentials
 from ..lockfile.copies import Copy, copies_in
 from ..lockfile.model import RELATIONS, Identity, Lock, Proof, RepositoryEntry
@@ -36,6 +37,10 @@ class Item(NamedTuple):
         is_a_commit = re.fullmatch("[0-9a-f]{40}", identity.version or "")
         version = re.search(r"\d[\w.-]*", identity.version or "", re.ASCII)
         return f"cpe:2.3:a:{identity.cpe}:{version[0] if version and not is_a_commit else '*'}:*:*:*:*:*:*:*"
+
+    @property
+    def after(self) -> str | None:
+        return self.proof.after if self.proof else None
 
     @property
     def stated_version(self) -> str | None:
@@ -113,21 +118,29 @@ def item_of(copy: Copy) -> Item:
     paths = [to_text(path) or "." for path in copy.paths]
     item = Item(key, identity, to_text(copy.entry), paths, [copy.swhid], proof=copy.proof)
     if copy.proof:
-        return _from_proof(item._replace(identity=identity._replace(lead=None, lead_ref=None)), copy.proof)
+        item = _from_proof(item, copy.proof)
+        return item._replace(identity=item.identity._replace(lead=None, lead_ref=None))
     item = item._replace(identity=identity._replace(version=identity.version or identity.stated_version))
     return _from_git(item, identity.origin) if identity.origin else item
 
 
 def _from_proof(item: Item, proof: Proof) -> Item:
     identity, swhid = item.identity, Swhid.parse(proof.swhid)
-    if swhid.anchor and swhid.anchor.object_type != "dir":
-        anchor = swhid.anchor.object_id
-        # An annotated tag's id does not tell its commit.
-        identity = identity._replace(commit=anchor if swhid.anchor.object_type == "rev" else identity.commit)
-        if not identity.purl:
-            identity = identity._replace(version=tag_in(proof.ref) or anchor)
+    if swhid.anchor is None or swhid.anchor.object_type == "dir":
+        return _from_archive(item._replace(origin=_reachable(swhid.origin)), swhid.origin or "")
+    anchor = swhid.anchor.object_id
+    identity = identity._replace(
+        commit=anchor if swhid.anchor.object_type == "rev" else proof.commit or identity.commit
+    )
+    if identity.purl:
         return _from_git(item._replace(identity=identity), swhid.origin)
-    return _from_archive(item._replace(origin=_reachable(swhid.origin)), swhid.origin or "")
+    item = _from_git(item._replace(identity=identity._replace(version=tag_in(proof.ref) or anchor)), swhid.origin)
+    return _with_plain_version(item) if identity.lead else item
+
+
+def _with_plain_version(item: Item) -> Item:
+    """Nobody gave a traced copy its tag, so it goes by its version. Its package URL keeps the tag."""
+    return item._replace(identity=item.identity._replace(version=plain_version(item.identity.version or "")))
 
 
 def _from_git(item: Item, address: str | None) -> Item:

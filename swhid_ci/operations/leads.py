@@ -66,7 +66,7 @@ def _guarded(entry: PathEntry) -> object:
 def _identified(edit: Edit, path: bytes, entry: PathEntry) -> Identity | None:
     """Of a whole entry. What the lock says of it stays, and so does its name unless there is something to add."""
     old = entry.identity
-    if entry.files is None or entry.needs_format_3:
+    if entry.files is None or entry.has_leads:
         return old
     with contents_of(edit.project) as contents:
         directory = Directory(contents, path, entry.files, edit.warnings)

@@ -36,7 +36,7 @@ def split(directory: Directory, whole: PathEntry, old: PathEntry | None, afresh:
 
     components = ownership.components()
     directory.warnings.extend(_missing_files(directory.path, components, before))
-    identifier = Identifier(directory, afresh, with_leads=afresh or (old is not None and old.needs_format_3))
+    identifier = Identifier(directory, afresh, with_leads=afresh or (old is not None and old.has_leads))
     components = _identified(identifier, libraries, components, before)
     if whole.files is None:
         components = {key: part._replace(files=None) for key, part in components.items()}

@@ -79,7 +79,7 @@ def identities_of(evidence: Evidence, paths: list[bytes]) -> Iterator[tuple[byte
 def identity_now(directory: Directory, old: PathEntry, swhid: str) -> Identity | None:
     """Of a whole entry that now has this id. Of a library's several entries, one has its version."""
     identity = old.identity
-    if identity is None or old.swhid == swhid or not (old.needs_format_3 and directory.files):
+    if identity is None or old.swhid == swhid or not (old.has_leads and directory.files):
         return identity
     if identity.part_of and not identity.stated_version:
         return identity

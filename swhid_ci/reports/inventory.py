@@ -26,6 +26,7 @@ def as_json(items: list[Item]) -> str:
             "swhid": next(iter(item.swhids), None),
             "relation": item.proof.relation if item.proof else None,
             "stated_version": item.stated_version,
+            "after": item.after,
             "lead": item.identity.lead,
             "lead_ref": item.identity.lead_ref,
             "origin": item.origin,
