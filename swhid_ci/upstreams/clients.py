@@ -21,6 +21,7 @@ from ..files.programs import find_program
 from ..files.shelf import Shelf
 from ..git.repository import clean_environment
 from .file_upstream import archive_contents
+from .origins import origin_in_lock
 from .processes import run_unattended
 from .releases import Wanted
 
@@ -35,6 +36,12 @@ class Client(Protocol):
 
     def release(self, wanted: Wanted, scratch: str, report: str) -> PackageRelease:
         """One of those that were downloaded, checked against the project's hashes."""
+
+    def versions(self, wanted: Wanted, scratch: str) -> list[str]:
+        """All that the registry lists of that package, in any order; none if this client cannot tell.
+
+        Raises NoSuchPackage only where the registry says so, and a plain SwhidError where it cannot be reached.
+        """
 
 
 class Outcome(NamedTuple):
@@ -89,6 +96,11 @@ def plain_purl(wanted: Wanted, name: str, version: str) -> Purl:
     if not is_plain or is_file_name:
         raise SwhidError(f"refused {display(wanted.origin.public)}: it must have a plain name and an exact version")
     return purl
+
+
+def any_version_of(wanted: Wanted) -> Wanted:
+    package = str(Purl.parse(wanted.origin.public)._replace(version=None))
+    return Wanted(origin_in_lock(package, b""), wanted.kind, source=wanted.source)
 
 
 def require_client(name: str, wanted: Wanted) -> str:

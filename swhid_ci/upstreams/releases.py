@@ -80,3 +80,7 @@ class RefIsGone(SwhidError):
 
 class NotPublic(SwhidError):
     """The project takes it from elsewhere, so whatever has its name in our registry is another package."""
+
+
+class NoSuchPackage(SwhidError):
+    """The registry answered, and has no package of that name."""

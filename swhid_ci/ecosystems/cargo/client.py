@@ -80,6 +80,11 @@ def release(wanted: Wanted, scratch: str, report: str) -> PackageRelease:
     return _with_its_dependencies(wanted, tempfile.mkdtemp(dir=os.path.dirname(scratch)))
 
 
+def versions(wanted: Wanted, scratch: str) -> list[str]:
+    """cargo has no command that lists them."""
+    return []
+
+
 def _with_its_dependencies(wanted: Wanted, scratch: str) -> PackageRelease:
     """Where cargo must choose the version, or say where the crate is."""
     asked = _purl(wanted)

@@ -6,18 +6,29 @@ import hashlib
 import json
 import os
 import re
+import tempfile
 import zipfile
 from base64 import b64encode
 from collections.abc import Sequence
 
+from ...core.names import display
 from ...core.purls import Purl
 from ...files.disk import digest_of
 from ...manifests.model import Unreadable, field, json_table
-from ...upstreams.clients import PackageRelease, cannot_fetch, hash_mismatch, plain_purl, require_client, try_client
-from ...upstreams.releases import Wanted
+from ...upstreams.clients import (
+    PackageRelease,
+    any_version_of,
+    cannot_fetch,
+    hash_mismatch,
+    plain_purl,
+    require_client,
+    try_client,
+)
+from ...upstreams.releases import NoSuchPackage, Wanted
 
 MOST_AT_ONCE = 1  # go starts quickly
 _VARIABLES = {"GO111MODULE": "on", "GOWORK": "off", "GOTOOLCHAIN": "local"}
+_ABSENT = r"/@v/list: (404|410|no such file)"
 
 
 def _purl(wanted: Wanted) -> Purl:
@@ -27,8 +38,7 @@ def _purl(wanted: Wanted) -> Purl:
 def download(batch: Sequence[Wanted], scratch: str) -> str:
     (wanted,) = batch
     purl, go = _purl(wanted), require_client("go", wanted)
-    with open(os.path.join(scratch, "go.mod"), "w", encoding="utf-8") as module:
-        module.write("module scratch\n")
+    _make_module(scratch)
     arguments = [go, "mod", "download", "-json", f"{purl.name}@{purl.version or 'latest'}"]
     outcome = try_client(arguments, scratch, **_VARIABLES)
     said = _table(outcome.output)
@@ -38,6 +48,25 @@ def download(batch: Sequence[Wanted], scratch: str) -> str:
     if not field(said, str, "Zip") or (outcome.has_failed and not is_only_too_new):
         raise cannot_fetch("go", wanted, error or outcome.errors)
     return outcome.output
+
+
+def versions(wanted: Wanted, scratch: str) -> list[str]:
+    package, folder = any_version_of(wanted), tempfile.mkdtemp(dir=scratch)
+    name, go = _purl(package).name, require_client("go", package)
+    if "..." in name or "." not in name.partition("/")[0]:  # go takes these for patterns
+        raise NoSuchPackage(f"{display(name)} is not the path of a Go module; correct it")
+    _make_module(folder)
+    outcome = try_client([go, "list", "-m", "-versions", "-retracted", "-json", name], folder, **_VARIABLES)
+    if not outcome.has_failed:
+        return [each for each in field(_table(outcome.output), list, "Versions") if isinstance(each, str)]
+    if re.search(_ABSENT, outcome.errors):
+        raise NoSuchPackage(f"go's proxy has no module {display(name)}; check the name, and GOPROXY")
+    raise cannot_fetch("go", package, outcome.errors)
+
+
+def _make_module(scratch: str) -> None:
+    with open(os.path.join(scratch, "go.mod"), "w", encoding="utf-8") as module:
+        module.write("module scratch\n")
 
 
 def _table(report: str) -> dict[str, object]:

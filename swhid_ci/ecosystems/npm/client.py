@@ -15,9 +15,18 @@ from ...core.names import display, to_text
 from ...core.purls import Purl
 from ...errors import SwhidError
 from ...files.disk import digest_of, open_regular
-from ...upstreams.clients import PackageRelease, hash_mismatch, plain_purl, require_client, run_client
+from ...upstreams.clients import (
+    PackageRelease,
+    any_version_of,
+    cannot_fetch,
+    hash_mismatch,
+    plain_purl,
+    require_client,
+    run_client,
+    try_client,
+)
 from ...upstreams.processes import run_unattended
-from ...upstreams.releases import NotPublic, Wanted
+from ...upstreams.releases import NoSuchPackage, NotPublic, Wanted
 from .specs import NAME, VERSION
 
 MOST_AT_ONCE = 40
@@ -29,6 +38,24 @@ def _purl(wanted: Wanted) -> Purl:
 
 
 def download(batch: Sequence[Wanted], scratch: str) -> str:
+    specs = [f"{purl.name}@{purl.version or 'latest'}" for purl in map(_purl, batch)]
+    npm = _npm_for(batch, scratch)
+    return run_client("npm", [npm, "pack", "--ignore-scripts", "--json", "--", *specs], batch[0], scratch)
+
+
+def versions(wanted: Wanted, scratch: str) -> list[str]:
+    package, folder = any_version_of(wanted), tempfile.mkdtemp(dir=scratch)
+    name = _purl(package).name
+    outcome = try_client([_npm_for([package], folder), "view", "--json", "--", name, "versions"], folder)
+    if re.search(r"\bE404\b", outcome.errors + outcome.output) and outcome.has_failed:
+        raise NoSuchPackage(f"npm's registry has no package {display(name)}; check the name, and npm's configuration")
+    if outcome.has_failed:
+        raise cannot_fetch("npm", package, outcome.errors + outcome.output)
+    return [each for each in re.findall(r'"([^"]+)"', outcome.output) if re.fullmatch(VERSION, each, re.ASCII)]
+
+
+def _npm_for(batch: Sequence[Wanted], scratch: str) -> str:
+    """The program, once it is safe to ask it for these in `scratch`."""
     purls, npm = [_purl(wanted) for wanted in batch], require_client("npm", batch[0])
     with open(os.path.join(scratch, "package.json"), "w", encoding="utf-8") as project:
         project.write("{}")  # else npm looks for a project further up
@@ -36,8 +63,7 @@ def download(batch: Sequence[Wanted], scratch: str) -> str:
         scope = purl.name.partition("/")[0] if "/" in purl.name else ""
         if wanted.source and urlsplit(wanted.source).hostname not in _registries(npm, scope):
             raise NotPublic("the project takes it from a registry that npm is not set up for here")
-    specs = [f"{purl.name}@{purl.version or 'latest'}" for purl in purls]
-    return run_client("npm", [npm, "pack", "--ignore-scripts", "--json", "--", *specs], batch[0], scratch)
+    return npm
 
 
 @cache

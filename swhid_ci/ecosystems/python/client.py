@@ -7,7 +7,6 @@ import re
 import sys
 from collections.abc import Sequence
 from glob import escape, glob
-from importlib.util import find_spec
 
 from ...core.names import display, normalise
 from ...core.purls import Purl
@@ -15,8 +14,9 @@ from ...errors import SwhidError
 from ...files.programs import find_program
 from ...packages.environment.installed import distributions_in, payload_listings
 from ...packages.wheels import Wheel, read_wheel
-from ...upstreams.clients import PackageRelease, plain_purl, run_client
+from ...upstreams.clients import PackageRelease, any_version_of, plain_purl, run_client
 from ...upstreams.releases import NotPublic, Wanted
+from .index import UNATTENDED, files_of, pip_command
 
 MOST_AT_ONCE = 100
 _NO_WHEEL = ". If it has no wheel, download its sdist and give that to `swhid-ci add PATH --upstream FILE`"
@@ -26,34 +26,38 @@ def _purl(wanted: Wanted) -> Purl:
     return plain_purl(wanted, r"[a-z0-9][\w.-]*", r"v?\d[\w.!+-]*")
 
 
+def _require_public(wanted: Wanted) -> None:
+    if wanted.source:
+        raise NotPublic("its requirements file names an index of its own")
+
+
+def versions(wanted: Wanted, scratch: str) -> list[str]:
+    package = any_version_of(wanted)
+    _require_public(package)
+    name, pip = _purl(package).name, pip_command()
+    return sorted({each.version for each in files_of(name, package, pip, scratch)}) if pip else []
+
+
 def download(batch: Sequence[Wanted], scratch: str) -> str:
     first = batch[0]
-    if first.source:
-        raise NotPublic("its requirements file names an index of its own")
+    _require_public(first)
     with open(os.path.join(scratch, "wanted.txt"), "w", encoding="utf-8") as requirements:
         for wanted in batch:
             purl = _purl(wanted)
             pin = f"=={purl.version}" if purl.version else ""
             print(purl.name + pin, *(f"--hash={each}" for each in wanted.hashes), file=requirements)
-    options = ["--quiet", "--no-deps", "--only-binary=:all:", "--requirement=wanted.txt"]
+    options = ["--no-deps", "--only-binary=:all:", "--requirement=wanted.txt"]
     options += ["--require-hashes"] * bool(first.hashes)
     # Most wheels are those that this machine takes anyway. One that is not is asked for again, alone.
     tags = None if batch[1:] else first.ref
-    if pip := _pip():
-        options += ["--no-input", "--disable-pip-version-check", "--ignore-requires-python", "--dest=wheels"]
+    if pip := pip_command():
+        options += [*UNATTENDED, "--dest=wheels"]
         return run_client("pip", [*pip, "download", *options, *_pip_target(tags)], first, scratch, _NO_WHEEL)
     if uv := find_program("uv"):
         # uv links installed files from its cache, so an edit to an environment can be in there too.
-        options += ["--no-cache", "--prefix=installed", f"--python={sys.executable}", *_uv_target(tags)]
+        options += ["--quiet", "--no-cache", "--prefix=installed", f"--python={sys.executable}", *_uv_target(tags)]
         return run_client("uv", [uv, "pip", "install", *options], first, scratch, _NO_WHEEL, UV_COMPILE_BYTECODE="0")
     raise SwhidError(f"{display(first.origin.public)} is fetched with pip or uv, and neither is on PATH; install one")
-
-
-def _pip() -> list[str] | None:
-    if find_spec("pip"):
-        return [sys.executable, "-m", "pip"]
-    program = find_program("pip") or find_program("pip3")
-    return [program] if program else None
 
 
 def _tags(ref: str) -> tuple[list[str], list[str], list[str]]:
