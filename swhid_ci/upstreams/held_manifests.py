@@ -18,10 +18,20 @@ def only_file(release: Release, pattern: bytes) -> bytes | None:
     return paths[0] if len(paths) == 1 else None
 
 
+def is_from_a_registry(release: Release) -> bool:
+    """Its files then come without the folder that wraps them in the archive."""
+    return release.origin.startswith("pkg:")
+
+
+def at_the_top(release: Release, name: bytes) -> bytes | None:
+    return name if is_from_a_registry(release) else only_file(release, rb"[^/]+/" + re.escape(name))
+
+
 def package_named_in(
     release: Release, manifest: bytes | None, registry: str, parse: Callable[[str], Identity]
 ) -> Identity | None:
-    if manifest is None or manifest not in release.files:
+    is_anothers = is_from_a_registry(release) and not release.origin.startswith(f"pkg:{registry}/")
+    if manifest is None or manifest not in release.files or is_anothers:
         return None
     with suppress(Unreadable), naming(manifest):
         found = parse(text_from(release.contents({manifest}).get(manifest, b"")))

@@ -212,6 +212,8 @@ def test_cargo(folder, tmp_path, monkeypatch, options):
     assert folder.write({crate: "evil"}).changes(command="prove") == [("modified", "src/lib.rs")]
     assert "Cargo.lock" in folder.replace("Cargo.lock", 'checksum = "', 'checksum = "0').swhid("prove", code=2).out
     assert not (tmp_path / "ran").exists()
+    folder.write({"lib.rs": "// 1.0.0\n"}).swhid("add", "lib.rs", "--upstream", "pkg:cargo/frob@1.0.0")
+    assert "license: MIT" in (folder / "swhid.lock").read_text().partition("  vendor")[0]
 
 
 @pytest.mark.parametrize(
@@ -228,3 +230,22 @@ def test_an_archives_ecosystem_is_told_by_what_it_holds(folder, top, manifest, p
     folder.write({"a/code": "code\n", "../download-7.tar.gz": tarball(top, manifest | {"code": "code\n"})})
     folder.swhid("add", "a", "--upstream", "../download-7.tar.gz")
     assert [row["purl"] for row in folder.listed().values()] == [purl]
+
+
+@needs("npm")
+@pytest.mark.parametrize(
+    "stated",
+    [
+        {"license": "MIT"},
+        {"license": {"type": "MIT"}},
+        {"license": ["MIT"]},
+        {"licenses": {"type": "MIT"}},
+        {"licenses": [{"type": "MIT"}]},
+    ],
+)
+def test_an_npm_release_gives_its_licence(folder, npm, stated):
+    python = {"x.dist-info/METADATA": "Name: x\nVersion: 1\nLicense: ISC\n", "x/Cargo.toml.orig": ""}
+    crate = {"x/Cargo.toml": '[package]\nname = "x"\nlicense = "ISC"\n'}
+    npm.publish("frob", "1.0.0", {"dist/frob.js": "var frob;"} | python | crate, author="Ann <a@example.org>", **stated)
+    folder.init().commit({"frob.js": "var frob;"}).swhid("add", "frob.js", "--upstream", "pkg:npm/frob@1.0.0")
+    assert [folder.listed()["frob"][key] for key in ("license", "supplier")] == ["MIT", "Ann"]

@@ -35,8 +35,10 @@ class Cargo(Ecosystem):
         return client
 
     def package_in(self, release: Release) -> Identity | None:
-        from ...upstreams.held_manifests import only_file, package_named_in
+        from ...upstreams.held_manifests import is_from_a_registry, only_file, package_named_in
 
+        if is_from_a_registry(release):
+            return package_named_in(release, b"Cargo.toml", "cargo", manifests.identity_in)
         original = only_file(release, rb"[^/]+/Cargo\.toml\.orig")  # which only a published crate has
         return package_named_in(release, original and original.removesuffix(b".orig"), "cargo", manifests.identity_in)
 

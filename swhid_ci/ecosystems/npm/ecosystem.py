@@ -51,9 +51,10 @@ class Npm(Ecosystem):
         return client
 
     def package_in(self, release: Release) -> Identity | None:
-        from ...upstreams.held_manifests import package_named_in
+        from ...upstreams.held_manifests import is_from_a_registry, package_named_in
 
-        return package_named_in(release, b"package/package.json", "npm", identity_in)
+        manifest = b"package.json" if is_from_a_registry(release) else b"package/package.json"
+        return package_named_in(release, manifest, "npm", identity_in)
 
     def bump(self, bump: Bump) -> list[str]:
         from .bumps import commands

@@ -44,7 +44,8 @@ def identity_in(text: str) -> Identity:
 
 
 def identity_of(package: dict[str, Any]) -> Identity:
-    licences = field(package, list, "licenses") or [package.get("license")]
+    stated = package.get("licenses") or package.get("license")  # old packages have one or a list, under either key
+    licences = stated if isinstance(stated, list) else [stated]
     licence = " OR ".join(each if isinstance(each, str) else field(each, str, "type") for each in licences)
     people = [package.get("author"), *field(package, list, "maintainers"), *field(package, list, "contributors")]
     names = (person(each if isinstance(each, str) else field(each, str, "name")) for each in people)

@@ -82,9 +82,9 @@ class Python(Ecosystem):
         return client
 
     def package_in(self, release: Release) -> Identity | None:
-        from ...upstreams.held_manifests import only_file, package_named_in
+        from ...upstreams.held_manifests import at_the_top, only_file, package_named_in
 
-        manifest = only_file(release, rb"[^/]+\.dist-info/METADATA") or only_file(release, rb"[^/]+/PKG-INFO")
+        manifest = only_file(release, rb"[^/]+\.dist-info/METADATA") or at_the_top(release, b"PKG-INFO")
         return package_named_in(release, manifest, "pypi", dist_info.identity_in)
 
     def ref_of(self, copy: Copy, contents: Contents) -> str | None:
