@@ -34,6 +34,16 @@ class Wheels:
         self.releases[name, version] = files
         return build_wheel(self.folder, name, version, files, **options)
 
+    def publish_sdist(self, name, version, files, metadata=""):
+        """Building it, in either way, would leave the file `ran` in the folder."""
+        self.releases[name, version] = files
+        code = f"open({str(self.folder / 'ran')!r}, 'w')\n"
+        info = f"Metadata-Version: 1.1\nName: {name}\nVersion: {version}\n{metadata}"
+        build = '[build-system]\nrequires = []\nbuild-backend = "setup"\nbackend-path = ["."]\n'
+        own = {"setup.py": code, "pyproject.toml": build, "PKG-INFO": info, f"{name}.egg-info/PKG-INFO": info}
+        file_name = f"{name}-{version}.tar.gz"
+        return self.folder.write({file_name: tarball(f"{name}-{version}", files | own)}) / file_name
+
     def vendor(self, project, name, version, home="app/_vendor"):
         """Copy a release in as `vendoring` would, and pin it."""
         shutil.rmtree(project / home / name, ignore_errors=True)

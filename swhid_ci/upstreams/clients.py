@@ -127,7 +127,9 @@ def try_client(arguments: Sequence[str], scratch: str, **variables: str) -> Outc
 
 
 def cannot_fetch(name: str, wanted: Wanted, complaint: str, remedy: str = "") -> SwhidError:
-    lines = [line.strip() for line in complaint.splitlines()]
+    lines = [line.strip() for line in complaint.strip().splitlines()]
+    if "Traceback (most recent call last):" in lines:  # pip ends so on some failures of the network
+        lines = lines[-1:]
     told = " ".join([line for line in lines if not re.match(_NOISE, line)][:3])
     told = inert(re.sub(r"(?<=://)[^/\s]*@", "", told)[:400])
     return SwhidError(

@@ -4,7 +4,6 @@ import hashlib
 import json
 import shutil
 import sys
-import tarfile
 
 import pytest
 from support import PROGRAMS, Folder, Venv, unpacked
@@ -152,15 +151,9 @@ def test_a_hostile_substitution_ends(proven, rule):
 
 def test_one_that_cannot_be_fetched_does_not_stop_the_others(vendored, index):
     index.publish("gamma", "3.0", {"gamma.py": "G = 3\n"})
-    with tarfile.open(index.folder / "alpha-1.0.tar.gz", "w:gz") as sdist:
-        sdist.add(
-            index.folder.write({"setup.py": f"open({str(index.folder / 'ran')!r}, 'w')"}) / "setup.py",
-            "alpha-1.0/setup.py",
-        )
     rows = prove(vendored, code=2)
     assert [row["status"] for row in rows.values()] == ["error", "error", "ok"]
-    assert "--upstream FILE" in rows["alpha"]["notes"][0]
-    assert not (index.folder / "ran").exists()
+    assert "cannot fetch pkg:pypi/alpha@1.0" in rows["alpha"]["notes"][0]
     assert vendored.listed()["gamma"]["relation"] == "identical"
     assert vendored.entries("--require-proof", command="audit")[f"{V}/alpha"]["status"] == "unlocked"
 

@@ -1,9 +1,8 @@
-"""Wheels, through pip or uv. Never an sdist: both run its build script just to download it."""
+"""Wheels, through pip or uv; with pip, an sdist where a release has no wheel. Neither is let to build one."""
 
 from __future__ import annotations
 
 import os
-import re
 import sys
 from collections.abc import Sequence
 from glob import escape, glob
@@ -13,13 +12,19 @@ from ...core.purls import Purl
 from ...errors import SwhidError
 from ...files.programs import find_program
 from ...packages.environment.installed import distributions_in, payload_listings
+from ...packages.payload import platform_of_tags
 from ...packages.wheels import Wheel, read_wheel
-from ...upstreams.clients import PackageRelease, any_version_of, plain_purl, run_client
+from ...upstreams.clients import PackageRelease, any_version_of, cannot_fetch, plain_purl, run_client
 from ...upstreams.releases import NotPublic, Wanted
-from .index import UNATTENDED, files_of, pip_command
+from .choosing import files_of_release
+from .pip_log import SDIST, File, files_in, unread_index
+from .running_pip import Pip, find_pip, log_in
+from .sdists import download_sdist, sdist_release
+from .wheel_tags import pip_target, suits_this_machine, uv_target
 
 MOST_AT_ONCE = 100
-_NO_WHEEL = ". If it has no wheel, download its sdist and give that to `swhid-ci add PATH --upstream FILE`"
+_NEEDS_PIP = ". If it has no wheel for this machine, install pip, which can fetch another or its sdist"
+_OTHER_HASH = "DO NOT MATCH THE HASHES"
 
 
 def _purl(wanted: Wanted) -> Purl:
@@ -34,81 +39,116 @@ def _require_public(wanted: Wanted) -> None:
 def versions(wanted: Wanted, scratch: str) -> list[str]:
     package = any_version_of(wanted)
     _require_public(package)
-    name, pip = _purl(package).name, pip_command()
-    return sorted({each.version for each in files_of(name, package, pip, scratch)}) if pip else []
+    name, pip = _purl(package).name, find_pip()
+    return sorted({each.version for each in pip.files_of(name, package, scratch)}) if pip else []
 
 
 def download(batch: Sequence[Wanted], scratch: str) -> str:
-    first = batch[0]
-    _require_public(first)
+    """Returns the ref and the version of the file that we chose, where pip did not choose."""
+    _require_public(batch[0])
+    if (pip := find_pip()) is None:
+        _with_uv(batch, scratch)
+    elif len(batch) > 1:
+        _together(pip, batch, scratch)
+    elif chosen := _alone(pip, batch[0], scratch):
+        return f"{chosen.ref} {chosen.version}"
+    return ""
+
+
+def _options(batch: Sequence[Wanted], scratch: str, version: str | None = None) -> list[str]:
+    """Those that pip and uv share. This writes the requirements file that they name."""
     with open(os.path.join(scratch, "wanted.txt"), "w", encoding="utf-8") as requirements:
         for wanted in batch:
             purl = _purl(wanted)
-            pin = f"=={purl.version}" if purl.version else ""
+            pin = f"=={purl.version or version}" if purl.version or version else ""
             print(purl.name + pin, *(f"--hash={each}" for each in wanted.hashes), file=requirements)
-    options = ["--no-deps", "--only-binary=:all:", "--requirement=wanted.txt"]
-    options += ["--require-hashes"] * bool(first.hashes)
-    # Most wheels are those that this machine takes anyway. One that is not is asked for again, alone.
-    tags = None if batch[1:] else first.ref
-    if pip := pip_command():
-        options += [*UNATTENDED, "--dest=wheels"]
-        return run_client("pip", [*pip, "download", *options, *_pip_target(tags)], first, scratch, _NO_WHEEL)
-    if uv := find_program("uv"):
-        # uv links installed files from its cache, so an edit to an environment can be in there too.
-        options += ["--quiet", "--no-cache", "--prefix=installed", f"--python={sys.executable}", *_uv_target(tags)]
-        return run_client("uv", [uv, "pip", "install", *options], first, scratch, _NO_WHEEL, UV_COMPILE_BYTECODE="0")
-    raise SwhidError(f"{display(first.origin.public)} is fetched with pip or uv, and neither is on PATH; install one")
+    hashes = ["--require-hashes"] if batch[0].hashes else []
+    return ["--no-deps", "--only-binary=:all:", "--requirement=wanted.txt", *hashes]
 
 
-def _tags(ref: str) -> tuple[list[str], list[str], list[str]]:
-    if not re.fullmatch(r"\w[\w.]*-\w[\w.]*-\w[\w.]*", ref, re.ASCII):
+def _with_uv(batch: Sequence[Wanted], scratch: str) -> None:
+    first, uv = batch[0], find_program("uv")
+    if uv is None:
         raise SwhidError(
-            f"refused the ref {display(ref)}: of a Python package, it is a wheel's tags, as in py3-none-any"
+            f"{display(first.origin.public)} is fetched with pip or uv, and neither is on PATH; install one"
         )
-    pythons, abis, platforms = (part.split(".") for part in ref.split("-"))
-    return pythons, abis, platforms
+    if first.ref == SDIST:
+        raise SwhidError(
+            f"the sdist of {display(first.origin.public)} is fetched with pip, as uv would build it; install pip"
+        )
+    # uv links installed files from its cache, so an edit to an environment can be in there too.
+    options = ["--quiet", "--no-cache", "--prefix=installed", f"--python={sys.executable}", *_options(batch, scratch)]
+    target = uv_target(None if batch[1:] else first.ref)
+    run_client("uv", [uv, "pip", "install", *options, *target], first, scratch, _NEEDS_PIP, UV_COMPILE_BYTECODE="0")
 
 
-def _pip_target(ref: str | None) -> list[str]:
-    """The options under which pip takes the wheel with these tags, on any machine."""
-    if ref is None:
-        return []
-    pythons, abis, platforms = _tags(ref)
-    implementation, version = re.findall(r"([a-z]*)(\d*)", pythons[-1])[0]
-    options = [
-        f"--implementation={implementation}",
-        *([f"--python-version={version}"] if version not in ("3", "") else []),
-    ]
-    return [*options, *(f"--abi={abi}" for abi in abis), *(f"--platform={platform}" for platform in platforms)]
+def _together(pip: Pip, batch: Sequence[Wanted], scratch: str) -> None:
+    """Most wheels are those that this machine takes anyway. What is not is asked for again, alone."""
+    usual = [wanted for wanted in batch if wanted.ref is None or suits_this_machine(wanted.ref)]
+    is_logged = any(_purl(wanted).version is None for wanted in usual)
+    if usual and (complaint := pip.download([*_options(usual, scratch), "--dest=wheels"], scratch, is_logged)):
+        raise cannot_fetch("pip", usual[0], complaint)
 
 
-def _uv_target(ref: str | None) -> list[str]:
-    """uv cannot be given tags, so this only comes near."""
-    if ref is None or ref.endswith("-any"):
-        return []
-    pythons, _, (platform, *_) = _tags(ref)
-    processor = "aarch64" if re.search("arm64|aarch64", platform) else "x86_64"
-    systems = {"win": "pc-windows-msvc", "mac": "apple-darwin", "mus": "unknown-linux-musl"}
-    system = next((each for prefix, each in systems.items() if platform.startswith(prefix)), "unknown-linux-gnu")
-    minor = re.findall(r"3(\d+)", pythons[-1])
-    return [f"--python-platform={processor}-{system}", *(f"--python-version=3.{each}" for each in minor)]
+def _alone(pip: Pip, wanted: Wanted, scratch: str) -> File | None:
+    """None where pip took the wheel that was asked for."""
+    purl = _purl(wanted)
+    if wanted.ref == SDIST:
+        files = files_of_release(pip.files_of(purl.name, wanted, scratch), purl.version)
+        return download_sdist(pip, [each for each in files if each.ref == SDIST], wanted, scratch)
+    options = [*_options([wanted], scratch), "--dest=wheels", *pip_target(wanted.ref)]
+    complaint = pip.download(options, scratch, is_logged=wanted.ref is None)
+    if others := _other_files(wanted, scratch):
+        return _one_of(pip, others, wanted, scratch)
+    if complaint is not None:
+        raise cannot_fetch("pip", wanted, unread_index(log_in(scratch)) or complaint)
+    return None
+
+
+def _other_files(wanted: Wanted, scratch: str) -> list[File]:
+    """Those of a release that has no wheel for this machine, by pip's log."""
+    purl, log = _purl(wanted), log_in(scratch)
+    files = files_of_release(files_in(log, purl.name), purl.version)
+    has_a_wheel = any(each.is_pips_kind for each in files)
+    return [] if wanted.ref or has_a_wheel or unread_index(log) else files
+
+
+def _one_of(pip: Pip, files: Sequence[File], wanted: Wanted, scratch: str) -> File:
+    """The best wheel; else an sdist, which may be all that the project has a hash of."""
+    best, sdists = files[0], [each for each in files if each.ref == SDIST]
+    if best.ref != SDIST:
+        options = [*_options([wanted], scratch, best.version), "--dest=chosen", *pip_target(best.ref)]
+        if (complaint := pip.download(options, scratch, is_logged=False)) is None:
+            return best
+        if not (wanted.hashes and sdists and _OTHER_HASH in complaint):
+            raise cannot_fetch("pip", wanted, complaint)
+    return download_sdist(pip, sdists, wanted, scratch)
 
 
 def release(wanted: Wanted, scratch: str, report: str) -> PackageRelease:
-    """Its files are the wheel's payload, which is the same in the file and once installed."""
+    """A wheel's files are its payload, which is the same in the file and once installed."""
     purl = _purl(wanted)
-    wheel, home = _downloaded(normalise(purl.name), scratch)
-    if wanted.ref not in (None, wheel.platform):
+    chosen, _, version = report.partition(" ")
+    if chosen == SDIST:
+        return sdist_release(purl._replace(version=purl.version or version), scratch)
+    if not (chosen or purl.version) and _other_files(wanted, scratch):
+        raise SwhidError(f"the newest {display(purl.name)} has no wheel for this machine; ask for it alone")
+    wheel, home = _downloaded(normalise(purl.name), scratch, "chosen" if chosen else "wheels")
+    # A wheel that was renamed has other tags inside than those by which pip finds it.
+    in_its_name = platform_of_tags(["-".join(os.path.basename(home).removesuffix(".whl").split("-")[-3:])])
+    if wanted.ref not in (None, wheel.platform, in_its_name):
         raise SwhidError(
             f"{display(wanted.origin.public)} came as the wheel {display(wheel.platform)}, not "
             f"{display(wanted.ref or '')}; install pip, which can ask for that one"
         )
     purl = purl._replace(version=purl.version or wheel.version)
-    return PackageRelease(purl, wheel.files, wheel.members, home, wheel.platform)
+    return PackageRelease(
+        purl, wheel.files, wheel.members, home, wanted.ref or (in_its_name if chosen else wheel.platform)
+    )
 
 
-def _downloaded(name: str, scratch: str) -> tuple[Wheel, str]:
-    for path in glob(os.path.join(escape(scratch), "wheels", "*.whl")):
+def _downloaded(name: str, scratch: str, folder: str) -> tuple[Wheel, str]:
+    for path in glob(os.path.join(escape(scratch), folder, "*.whl")):
         if normalise(os.path.basename(path).partition("-")[0]) == name:
             return read_wheel(path), path
     sites = glob(os.path.join(escape(scratch), "installed", "**", "site-packages"), recursive=True)
