@@ -121,6 +121,20 @@ def swhid_of(listing: Listing) -> str:
     return f"swh:1:dir:{fold(listing).decode()}"
 
 
+def swhid_at(listing: Listing, path: bytes) -> str | None:
+    """The SWHID of the file or directory at `path`, without a copy of the listing. None if it holds anything else."""
+    if not path:
+        return swhid_of(listing)
+    if listing.keys() == {path}:
+        return swhid_of({b"": listing[path]})
+    prefix = path + b"/"
+    if not (listing and min(listing).startswith(prefix) and max(listing).startswith(prefix)):
+        return None
+    directories: dict[bytes, bytes] = {}
+    fold(listing, directories)
+    return f"swh:1:dir:{directories[prefix].decode()}"
+
+
 def hex_of(swhid: str) -> bytes:
     return swhid[10:50].encode()
 

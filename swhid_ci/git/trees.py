@@ -104,7 +104,7 @@ class Stored:
 def lists_exactly(output: bytes, directory: bytes, files: Listing) -> bool:
     """Whether the index has just these files there. Writing its listing is quicker than reading it."""
     middle = b" 0\t%s/" % directory
-    rows = b"\0H ".join([entry + middle + name for name, entry in files.items()])
+    rows = b"\0H ".join([files[name] + middle + name for name in sorted(files)])
     start = output.find(b"H " + rows[: rows.find(b"\0")] + b"\0")
     is_there = start >= 0 and output.startswith(rows + b"\0", start + 2) and output[start - 1 : start] in (b"", b"\0")
     return is_there and output.count(b"\t%s/" % directory) == len(files)

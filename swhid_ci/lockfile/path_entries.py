@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from bisect import bisect_left
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
-from ..core.listing import FILE, SUBMODULE, TREE, Listing, below, core_of, hex_of, node, swhid_of, type_of
+from ..core.listing import FILE, SUBMODULE, TREE, Listing, core_of, hex_of, node, swhid_at, swhid_of, type_of
 from ..core.names import display, to_bytes, to_text
 from .model import (
     DERIVED,
@@ -35,27 +36,28 @@ _IDENTITY_KEYS = (*_IDENTITY_TEXTS, "by-hand", *_FORMAT_3_TEXTS)
 _DOES_NOT_FOLD = "does not fold to {}'s swhid, so the lock is corrupt or was edited"
 
 
-class _Depth(NamedTuple):
+class Depth(NamedTuple):
     """How closely file lists are read."""
 
     check_folds: bool
     outline: bool  # a directory's id may stand in for its list
+    pending: list[Callable[[], None]]  # collects the checks of folds, which take most of the time, for the caller
 
 
-def read_path_entry(path: bytes, value: Value, check_folds: bool, outline: bool) -> PathEntry:
+def read_path_entry(path: bytes, value: Value, depth: Depth) -> PathEntry:
     is_split = "components" in value.mapping()
     optional = ["swhid", "exclude", "mode", "files", "components", "manifests", *_PROOF_KEYS, *_IDENTITY_KEYS]
     fields = value.fields(["source"] if is_split else ["swhid", "source"], optional)
     swhid = swhid_in(fields["swhid"], "dir", "cnt") if "swhid" in fields else DERIVED
     _refuse_stray_keys(fields, swhid)
-    outline = outline and _is_as_git_has_it(fields)
+    outline = depth.outline and _is_as_git_has_it(fields)
     if not is_split and outline and _is_outlined(fields):
         return PathEntry(swhid, "git", (), {}, _proof(value, swhid, {}))
     files, split = _own_files(fields, swhid), None
     if is_split:
-        split = _split(path, fields, files, _Depth(check_folds, outline and swhid == DERIVED))
-    if check_folds:
-        _check_entry_fold(fields, swhid, files)
+        split = _split(path, fields, files, depth._replace(outline=outline and swhid == DERIVED))
+    if depth.check_folds:
+        depth.pending.append(partial(_check_entry_fold, fields, swhid, files))
     identity = _entry_identity(fields, path)
     proof = _proof(value, swhid, files)
     return PathEntry(swhid, source_of(fields), patterns_of(fields, "exclude"), files, proof, identity, split)
@@ -100,14 +102,14 @@ def _is_outlined(fields: dict[str, Value]) -> bool:
     return is_directory and isinstance(block, Block) and not block.holds(f" {SUBMODULE.decode()} ")
 
 
-def _split(path: bytes, fields: dict[str, Value], files: Listing | None, depth: _Depth) -> Split:
+def _split(path: bytes, fields: dict[str, Value], files: Listing | None, depth: Depth) -> Split:
     """Adds the components' files to `files`."""
     manifests = _manifests(path, fields)
     components, listed = {}, section_of(fields, "components")
     paths = {key: paths_of(value.mapping(), "paths") for key, value in listed}
-    trees = _whole_trees(paths) if depth.outline else set()
     for key, value in listed:
-        own_depth = _Depth(depth.check_folds, key in trees and _is_outlined(value.mapping()))
+        is_outlined = depth.outline and _is_one_subdirectory(paths[key]) and _is_outlined(value.mapping())
+        own_depth = depth._replace(outline=is_outlined)
         components[key] = part = _component(key, value, paths[key], files is not None, own_depth)
         if depth.check_folds:
             _check_fit(value, part, manifests, files or {})
@@ -132,18 +134,11 @@ def _check_fit(value: Value, part: Component, manifests: dict[bytes, str], files
         raise value.error(f"repeats {display(min(repeated))}")
 
 
-def _whole_trees(paths: dict[str, tuple[bytes, ...]]) -> set[str]:
-    """The components that are one path, with no other inside it."""
-    owned = sorted(path for each in paths.values() for path in each)
-    return {key for key, each in paths.items() if len(each) == 1 and _is_innermost(each[0], owned)}
+def _is_one_subdirectory(paths: tuple[bytes, ...]) -> bool:
+    return len(paths) == 1 and paths != (b"",)
 
 
-def _is_innermost(path: bytes, owned: list[bytes]) -> bool:
-    """Whether none of the sorted `owned` lies inside it."""
-    return bool(path) and bisect_left(owned, path + b"/") == bisect_left(owned, path + b"0")  # the byte after "/"
-
-
-def _component(key: str, value: Value, paths: tuple[bytes, ...], is_listed: bool, depth: _Depth) -> Component:
+def _component(key: str, value: Value, paths: tuple[bytes, ...], is_listed: bool, depth: Depth) -> Component:
     fields = _component_fields(value, is_listed)
     swhid = swhid_in(fields["swhid"], "dir", "cnt", "rev") if paths else None
     files: Listing | None
@@ -156,7 +151,7 @@ def _component(key: str, value: Value, paths: tuple[bytes, ...], is_listed: bool
     proof = _proof(value, swhid or "", files)
     part = Component(_identity(fields, key), paths, swhid, files, _digests(fields, "stanzas"), proof)
     if depth.check_folds and not depth.outline:
-        _check_component_fold(fields, part)
+        depth.pending.append(partial(_check_component_fold, fields, part))
     return part
 
 
@@ -171,10 +166,7 @@ def _component_fields(value: Value, is_listed: bool) -> dict[str, Value]:
 
 
 def _check_component_fold(fields: dict[str, Value], part: Component) -> None:
-    if not part.files:
-        return
-    within = below(part.files, part.base)
-    if len(within) != len(part.files) or swhid_of(within) != part.swhid:
+    if part.files and swhid_at(part.files, part.base) != part.swhid:
         raise fields["files"].error(_DOES_NOT_FOLD.format("the component"))
 
 

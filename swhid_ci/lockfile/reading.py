@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 
 from ..core.limits import LOCK_TEXT_LENGTH, naming
 from ..core.listing import type_of
@@ -12,11 +13,19 @@ from ..errors import SwhidError
 from . import syntax
 from .model import FORMAT_VERSION, PACKAGE_NAME, Each, Lock, RepositoryEntry
 from .own_yaml import parse_own
-from .path_entries import read_path_entry
+from .path_entries import Depth, read_path_entry
 from .syntax import Malformed, Value
 from .values import flag_of, path_in, paths_of, patterns_of, section_of, source_of, swhid_in, text_of
 
 CONFLICT_MARKER = r"(?m)^(<{7,}|\|{7,}|={7,}|>{7,})(?: .*)?$"
+OnPaths = Callable[[list[bytes]], None]
+
+
+class Parsed:
+    """A lock, and the check of its file lists that is still due. Once that has passed, it costs nothing."""
+
+    def __init__(self, lock: Lock, check_folds: Callable[[], None]) -> None:
+        self.lock, self.check_folds = lock, check_folds
 
 
 def decode_lock(data: bytes, label: str) -> str:
@@ -27,21 +36,46 @@ def decode_lock(data: bytes, label: str) -> str:
         raise error.in_file(label) from None
 
 
-def parse_lock(
-    text: str,
-    label: str,
-    check_folds: bool = True,
-    outline: bool = False,
-    on_paths: Callable[[list[bytes]], None] | None = None,
-) -> Lock:
+def parse_lock(text: str, label: str, check_folds: bool = True, outline: bool = False) -> Lock:
     """`label` names the file in messages. Only one side of a merge conflict may go without `check_folds`.
 
     An `outline` leaves unread each file list that git's own tree could stand in for: see `project/shortcut.py`.
+    """
+    with _parsing(text, label, Depth(check_folds, outline, []), None) as parsed:
+        return parsed.lock
+
+
+def parsing_ahead(text: str, label: str, on_paths: OnPaths | None) -> AbstractContextManager[Parsed]:
+    """Lets work start on a lock before its file lists are folded. The block ends in an error if one is corrupt.
+
     `on_paths` is told the lock's places before their file lists are read, so that git can be started on them.
     """
+    return _parsing(text, label, Depth(check_folds=True, outline=False, pending=[]), on_paths)
+
+
+@contextmanager
+def _parsing(text: str, label: str, depth: Depth, on_paths: OnPaths | None) -> Iterator[Parsed]:
+    def check_folds() -> None:
+        with _refusing(text, label):
+            for check in depth.pending:
+                check()
+        depth.pending.clear()
+
+    try:
+        with _refusing(text, label):
+            lock = _lock(_values_in(text), depth, on_paths)
+        yield Parsed(lock, check_folds)
+    except Exception:
+        check_folds()  # a corrupt list came first, and may be the cause
+        raise
+    check_folds()
+
+
+@contextmanager
+def _refusing(text: str, label: str) -> Iterator[None]:
     try:
         with naming(label, syntax.FEWER_LISTS):
-            return _lock(_values_in(text), check_folds, outline, on_paths)
+            yield
     except Malformed as error:
         if marker := re.search(CONFLICT_MARKER, text):
             line = text.count("\n", 0, marker.start()) + 1
@@ -64,7 +98,7 @@ def require_entries(lock: Lock, label: str) -> Lock:
     return lock
 
 
-def _lock(root: Value, check_folds: bool, outline: bool, on_paths: Callable[[list[bytes]], None] | None) -> Lock:
+def _lock(root: Value, depth: Depth, on_paths: OnPaths | None) -> Lock:
     lock = Lock()
     if root.data is None:
         return lock
@@ -84,9 +118,9 @@ def _lock(root: Value, check_folds: bool, outline: bool, on_paths: Callable[[lis
         )
     for key, value in section_of(fields, "paths"):
         path = _new_path(key, value, lock)
-        lock.paths[path] = read_path_entry(path, value, check_folds, outline)
+        lock.paths[path] = read_path_entry(path, value, depth)
     for key, value in section_of(fields, "repositories"):
-        lock.repositories[_new_path(key, value, lock)] = _repository_entry(value, check_folds)
+        lock.repositories[_new_path(key, value, lock)] = _repository_entry(value, depth.check_folds)
     if fields.keys() & {"packages", "resolver"}:
         _read_packages(fields, lock)
     return lock

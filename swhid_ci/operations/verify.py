@@ -11,7 +11,7 @@ from ..core.names import to_text
 from ..errors import SwhidError
 from ..git.repository import repository_top
 from ..lockfile.model import ENVIRONMENT, Lock
-from ..lockfile.reading import decode_lock, parse_lock, require_entries
+from ..lockfile.reading import decode_lock, parse_lock, parsing_ahead, require_entries
 from ..lockfile.syntax import LARGEST_LOCK
 from ..paths.check import check_paths
 from ..project import lock_on_disk
@@ -41,11 +41,13 @@ def verify(
     if staged + (rev is not None) + strict > 1:
         raise SwhidError("--staged, --rev and --strict each choose what is read; give only one")
     names = [names] if isinstance(names, str) else names
-    opened = _in_git(lock, names, rev) if staged or rev is not None else _on_disk(lock, names, strict)
-    subject = opened.subject._replace(diff=diff)
     packages = PackageOptions(None if python is None else os.fspath(python), skip_packages, require_environment)
+    if not staged and rev is None:
+        return _verify_work_tree(lock, names, strict, diff, packages)
+    opened = _in_git(lock, names, rev)
+    subject = opened.subject._replace(diff=diff)
     report = check(subject, opened.chosen, opened.whole, packages)
-    if report.ok or subject.is_work_tree:
+    if report.ok:
         return report
     from .commit_remedies import for_what_is_in_git
 
@@ -62,7 +64,7 @@ class _Opened(NamedTuple):
     subject: Subject
     chosen: Selection
     whole: Lock
-    text: bytes = b""  # of a lock that was taken from git
+    text: bytes  # of the lock
 
 
 def _in_git(lock: str | os.PathLike[str] | None, names: Sequence[str], rev: str | None) -> _Opened:
@@ -76,17 +78,19 @@ def _in_git(lock: str | os.PathLike[str] | None, names: Sequence[str], rev: str 
     return _Opened(Subject(project, view, commit is None, commit), chosen, whole, data)
 
 
-def _on_disk(lock: str | os.PathLike[str] | None, names: Sequence[str], strict: bool) -> _Opened:
+def _verify_work_tree(
+    lock: str | os.PathLike[str] | None, names: Sequence[str], strict: bool, diff: bool, packages: PackageOptions
+) -> Report:
+    """git lists the files while the lock is read, and the lock's lists are folded while the files are hashed."""
     project = Project.of_lock(require_lock(lock), use_git=not strict)
-    ahead: list[WorkTree] = []
-    whole = lock_on_disk.load(
-        project, None if names or strict else lambda places: ahead.append(WorkTree.reading_ahead(project, places))
-    )
-    chosen = select(whole, names, project)
-    if strict and chosen.repositories:  # only git knows a submodule's recorded commit
-        project = Project.of_lock(project.lock_path)
-    view = ahead[0] if ahead else WorkTree(project, chosen.places, strict=strict)
-    return _Opened(Subject(project, view, strict=strict), chosen, whole)
+    on_paths = None if names else lambda places: WorkTree(project, places).list_ahead()
+    with parsing_ahead(lock_on_disk.read_text(project), project.lock_label, on_paths) as parsed:
+        whole = require_entries(parsed.lock, project.lock_label)
+        chosen = select(whole, names, project)
+        if strict and chosen.repositories:  # only git knows a submodule's recorded commit
+            project = Project.of_lock(project.lock_path)
+        view = WorkTree(project, chosen.places, strict=strict, while_hashing=parsed.check_folds)
+        return check(Subject(project, view, strict=strict, diff=diff), chosen, whole, packages)
 
 
 def check(subject: Subject, chosen: Selection, whole: Lock, packages: PackageOptions) -> Report:

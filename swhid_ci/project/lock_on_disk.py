@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ..errors import SwhidError
@@ -30,9 +30,9 @@ def read_text(project: Project) -> str:
     return decode_lock(read_bytes(project), project.lock_label) if exists else ""
 
 
-def load(project: Project, on_paths: Callable[[list[bytes]], None] | None = None) -> Lock:
+def load(project: Project) -> Lock:
     """The lock, which must have entries."""
-    return require_entries(parse_lock(read_text(project), project.lock_label, on_paths=on_paths), project.lock_label)
+    return require_entries(parse_lock(read_text(project), project.lock_label), project.lock_label)
 
 
 def save(project: Project, lock: Lock, dry_run: bool) -> bool:

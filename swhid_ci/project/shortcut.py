@@ -6,10 +6,11 @@ under it, so nothing is taken on trust that the long way checks in the files. An
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
-from ..core.listing import SUBMODULE, TREE, UNKNOWN_FILE, Listing, has_submodules, id_of, node, swhid_of
+from ..core.listing import SUBMODULE, TREE, UNKNOWN_FILE, Listing, has_submodules, id_of, node, swhid_at, swhid_of
 from ..core.names import ancestors
 from ..errors import SwhidError
 from ..git.repository import ObjectReader
@@ -70,17 +71,50 @@ def take_shortcut(project: Project, outline: Callable[[], Lock]) -> Shortcut | N
 
 def _as_committed(read: ObjectReader, place: bytes, entry: PathEntry, changes: Collection[bytes]) -> Listing | None:
     """HEAD's directory, opened as far as the changes and the manifests; None unless it is the locked one."""
+    manifests = [name for name in entry.manifests if not name.startswith(b"../")]
+    hosts = _hosts(entry)
+    guests = [path for paths in hosts.values() for path in paths]
+    # Opening a directory leaves the fold as it was, which the end checks for all of them at once.
+    if (files := _opened(read, place, [*changes, *manifests, *guests])) is None:
+        return None
+    if entry.swhid:
+        return files if swhid_of(files) == entry.swhid else None
+    locked = (entry.files or {}) | {name: files.get(name, UNKNOWN_FILE) for name in manifests}
+    for host, paths in hosts.items():
+        own = _own_files(files, host, paths)
+        if swhid_at(own, host) != f"swh:1:dir:{id_of(locked.pop(host + b'/')).decode()}":
+            return None
+        locked |= own
+    return files if swhid_of(files) == swhid_of(locked) else None
+
+
+def _hosts(entry: PathEntry) -> dict[bytes, list[bytes]]:
+    """Each outlined component that has others inside it, with their paths. Its id leaves those out."""
+    hosts = defaultdict(list)
+    for path in (path for part in entry.components.values() for path in part.paths):
+        for outer in ancestors(path):
+            if outer + b"/" in (entry.files or {}):
+                hosts[outer].append(path)
+    return hosts
+
+
+def _own_files(files: Listing, host: bytes, guests: list[bytes]) -> Listing:
+    prefix, taken, inside = host + b"/", set(guests), tuple(path + b"/" for path in guests)
+    within = (name for name in files if name.startswith(prefix))
+    return {name: files[name] for name in within if name not in taken and not name.startswith(inside)}
+
+
+def _opened(read: ObjectReader, place: bytes, names: list[bytes]) -> Listing | None:
+    """HEAD's directory, in which each subdirectory is given by its id unless it is on the way to one of `names`."""
     if (tree := read(b"HEAD:" + place)) is None or tree.kind != b"tree":
         return None
-    files, manifests = _entries(tree.body, b""), [name for name in entry.manifests if not name.startswith(b"../")]
-    # Opening a directory leaves the fold as it was, which the end checks for all of them at once.
-    for directory in sorted({each + b"/" for name in (*changes, *manifests) for each in ancestors(name)}):
+    files = _entries(tree.body, b"")
+    for directory in sorted({each + b"/" for name in names for each in ancestors(name)}):
         if directory in files:
             if (inner := read(id_of(files.pop(directory)))) is None:
                 return None
             files |= _entries(inner.body, directory)
-    locked = entry.swhid or swhid_of((entry.files or {}) | {name: files.get(name, UNKNOWN_FILE) for name in manifests})
-    return files if swhid_of(files) == locked else None
+    return files
 
 
 def _entries(tree: bytes, directory: bytes) -> Listing:

@@ -27,7 +27,8 @@ class WorkTree:
     """Reads scopes at or below `paths`, with a fixed number of git processes however many there are.
 
     `strict` takes raw bytes and ignored files. `minting` is for writing a lock, which must not take its
-    answers from the old one. Without `untracked`, only what git tracks is read.
+    answers from the old one. Without `untracked`, only what git tracks is read. `while_hashing` is called once
+    the workers have all their files, and what it raises stops them.
     """
 
     def __init__(
@@ -38,6 +39,7 @@ class WorkTree:
         strict: bool = False,
         minting: bool = False,
         untracked: bool = True,
+        while_hashing: Callable[[], None] | None = None,
     ) -> None:
         self._project = project
         self._repository = None if strict else project.repository
@@ -45,15 +47,13 @@ class WorkTree:
         self._strict = strict
         self._minting = minting
         self._with_untracked = untracked
+        self._while_hashing = while_hashing
 
-    @classmethod
-    def reading_ahead(cls, project: Project, paths: list[bytes]) -> WorkTree:
-        """One that has set git to list its files, while the caller does something else."""
-        view = cls(project, paths)
-        if project.repository and paths:
-            project.repository.run_ahead(*INDEX_LISTING, *pathspecs(view._git_paths))
-            project.repository.run_ahead(*view._untracked_listing())
-        return view
+    def list_ahead(self) -> None:
+        """Set git to list the files while the caller does something else. Any view of the same paths gains by it."""
+        if self._repository and self._git_paths:
+            self._repository.run_ahead(*INDEX_LISTING, *pathspecs(self._git_paths))
+            self._repository.run_ahead(*self._untracked_listing())
 
     @cached_property
     def _index_listing(self) -> bytes:
@@ -105,6 +105,8 @@ class WorkTree:
                     yield from self._plan(scope, reading.tracked, plan)
                 except SwhidError as error:
                     reading.error = error
+            if self._while_hashing:
+                self._while_hashing()
 
         outcomes = hash_paths(paths())
         for scope, reading, plan in zip(scopes, readings, plans, strict=True):
