@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _DEFAULTS: dict[str, object] = dict.fromkeys(("lock", "rev", "python")) | {"names": [], "format": "text"}
 _DEFAULTS |= dict.fromkeys(("staged", "strict", "hook", "diff", "skip_packages"), False)
-PARSED = {("--hook",): _DEFAULTS | {"hook": True}, ("--staged",): _DEFAULTS | {"staged": True}}
+PARSED = {(): _DEFAULTS, ("--hook",): _DEFAULTS | {"hook": True}, ("--staged",): _DEFAULTS | {"staged": True}}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

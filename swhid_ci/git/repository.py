@@ -32,6 +32,8 @@ _FIXED_VARIABLES = {
     "GIT_FLUSH": "1",
 }
 
+RESOLVE = ("rev-parse", "--verify", "--quiet", "--end-of-options")
+
 Argument = str | bytes
 
 
@@ -127,7 +129,7 @@ class Repository:
 
     def resolve(self, revision: Argument) -> bytes | None:
         """The id that git has on file for a revision expression."""
-        done = self.attempt("rev-parse", "--verify", "--quiet", "--end-of-options", revision)
+        done = self.attempt(*RESOLVE, revision)
         found = done.stdout.strip()
         return found if done.returncode == 0 and found.isalnum() else None
 

@@ -101,6 +101,10 @@ class Stored:
         return with_sha1_ids(self.repository, [self.as_filed(path) for path in paths])
 
 
+def has_unmerged(output: bytes) -> bool:
+    return output.startswith(b"M ") or b"\0M " in output
+
+
 def lists_exactly(output: bytes, directory: bytes, files: Listing) -> bool:
     """Whether the index has just these files there. Writing its listing is quicker than reading it."""
     middle = b" 0\t%s/" % directory

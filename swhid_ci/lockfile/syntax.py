@@ -114,7 +114,7 @@ def decode(data: bytes) -> str:
 
 
 def _check_size(data: bytes) -> None:
-    if len(data) > LOCK_LINES.most and max(data.count(b"\n"), data.count(b"\r")) > LOCK_LINES.most:
+    if len(data) > LOCK_LINES.most and any(end in data and data.count(end) > LOCK_LINES.most for end in (b"\n", b"\r")):
         raise Malformed(1, f"it is past the limit of {LOCK_LINES}", FEWER_LISTS)
     if len(data) > WIDE_LOCK_SIZE.most and re.search(rb"[\xf0-\xf4]", data):  # these start such a character
         raise Malformed(1, f"it is past the limit of {WIDE_LOCK_SIZE}", FEWER_LISTS)

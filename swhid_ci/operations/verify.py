@@ -69,7 +69,11 @@ class _Opened(NamedTuple):
 
 def _in_git(lock: str | os.PathLike[str] | None, names: Sequence[str], rev: str | None) -> _Opened:
     project, commit, data = open_stored_lock(None if lock is None else os.fsencode(lock), rev, LARGEST_LOCK)
-    read = partial(parse_lock, decode_lock(data, label := project.lock_label), label)
+    label = project.lock_label
+
+    def read(outline: bool = False) -> Lock:
+        return parse_lock(decode_lock(data, label), label, outline=outline)
+
     is_worth_a_shortcut = commit is None and not names and len(data) > LARGE_LOCK
     shortcut = take_shortcut(project, partial(read, outline=True)) if is_worth_a_shortcut else None
     whole = require_entries(shortcut.lock if shortcut else read(), label)

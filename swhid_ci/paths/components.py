@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from ..core.ecosystems import METADATA_FOLDERS
-from ..core.listing import Change, Listing, name_of, swhid_of
-from ..core.names import display, is_within, sample, to_text
-from ..lockfile.copies import assembled, owner_finder, predecessors, unowned_files
+from ..core.listing import Listing, swhid_of
+from ..core.names import display, sample
+from ..lockfile.copies import assembled, predecessors, unowned_files
 from ..lockfile.model import DERIVED, Component, Identity, PathEntry, Split
 from ..manifests.ecosystem import ecosystem_of
 from ..manifests.model import Directory, Library
@@ -118,33 +117,6 @@ def with_copy(entry: PathEntry, key: str | None, **fields: Any) -> PathEntry:
         return entry._replace(**fields)
     components = entry.components | {key: entry.components[key]._replace(**fields)}
     return entry._replace(split=entry.split._replace(components=components))
-
-
-def captioned(
-    entry: PathEntry, changes: Iterable[Change], newcomers: Mapping[str, Library] | None = None
-) -> list[Change]:
-    """Say of each change which component it is in."""
-    if not entry.split:
-        return list(changes)
-    parts: dict[str, Component | Library] = {**(newcomers or {}), **entry.components}
-    owner = owner_finder({key: part.paths for key, part in parts.items()})
-    result = []
-    for change in changes:
-        name = name_of(change.path)
-        key = None if name.startswith(b"../") else owner(name)
-        if key is None:
-            result.append(change._replace(caption=""))
-        else:
-            result.append(change._replace(component=parts[key].identity.name, caption=_caption(parts[key], name)))
-    return result
-
-
-def _caption(part: Component | Library, name: bytes) -> str:
-    homes = (
-        path + b"/" for path in part.paths if is_within(name, path) and not to_text(path).endswith(METADATA_FOLDERS)
-    )
-    within = name.removeprefix(next(homes, b""))
-    return f"{display(part.identity.label)}: {display(within)}"
 
 
 def news(old: PathEntry, new: PathEntry) -> Iterator[str]:

@@ -16,7 +16,7 @@ from ..project.results import DRIFT, MISSING, PATH, UNLOCKED, Result
 from ..project.selection import Selection
 from ..project.views import Scope, Subject
 from .accept import Acceptor
-from .components import captioned
+from .captions import captioned
 from .history import History
 from .libraries import Libraries
 from .scopes import Drifted

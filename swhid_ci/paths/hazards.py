@@ -5,6 +5,7 @@ from __future__ import annotations
 import posixpath
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import filterfalse
 from typing import NamedTuple
 
 from ..core.listing import SYMLINK, Listing, comparable_name, has_submodules
@@ -63,8 +64,9 @@ def _hazards_of_disk(project: Project, path: bytes, reading: Reading) -> Iterato
 def _clashing_names(files: Listing) -> list[bytes]:
     names = with_directories(files)
     if b"".join(names).isascii():  # then a clash needs a name with a capital, and few have one
-        capitalised = {name.lower().removesuffix(b"/") for name in names if not name.islower()}
-        names = {name for name in names if name.lower().removesuffix(b"/") in capitalised}
+        capitalised = set(filterfalse(bytes.islower, names))
+        lowered = {name.lower().removesuffix(b"/") + end for name in capitalised for end in (b"", b"/")}
+        names = capitalised | (lowered & names)
     spellings = defaultdict(list)
     for name in names:
         spellings[comparable_name(name.removesuffix(b"/"))].append(name)

@@ -35,7 +35,8 @@ from ..project.results import OK, PATH, Result, change_lines
 from ..project.views import DISK, GIT, Reading, Scope
 from ..project.worktree import WorkTree
 from ..repositories.mint import require_clean
-from .components import Draft, captioned, news, split, split_one_library, taking
+from .captions import captioned
+from .components import Draft, news, split, split_one_library, taking
 from .hazards import Minted, hazards
 from .history import History
 from .identities import identity_now
@@ -189,9 +190,10 @@ class Minter:
                 require_clean(self._edit, join(path, file), id_of(node), id_of(recorded) if recorded else None)
 
     def _refuse_conflicted(self, path: bytes) -> None:
-        if index := self._view.index:
-            for file in sorted(each for each in index.unmerged if is_within(each, self._edit.project.in_git(path))):
-                if has_conflict(to_text(read_small(join(index.repository.top, file)) or b"")):
+        project = self._edit.project
+        if project.repository:
+            for file in sorted(each for each in self._view.unmerged if is_within(each, project.in_git(path))):
+                if has_conflict(to_text(read_small(join(project.repository.top, file)) or b"")):
                     raise SwhidError(f"{display(file)} still has conflict markers; resolve them, then lock again")
 
     def _screen(self, paths: list[bytes]) -> None:

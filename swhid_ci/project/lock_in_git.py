@@ -10,7 +10,7 @@ from ..core.listing import hash_object
 from ..core.names import command, display, join, to_bytes, to_text
 from ..errors import SwhidError
 from ..files.disk import read_small, relative_to, shown_path
-from ..git.repository import ObjectReader, Repository, open_project
+from ..git.repository import RESOLVE, ObjectReader, Repository, open_project
 from .location import LOCK_NAME, Project
 from .remedies import pasted_path
 
@@ -79,7 +79,8 @@ def _large_twin_on_disk(store: _Store, project: Project, limit: int) -> bytes | 
     data = read_small(project.lock_path, limit) or b""
     if len(data) <= 1 << 20:
         return None
-    return data if store.repository.resolve(store.name_of_lock(project)) == hash_object(b"blob", data) else None
+    store.repository.run_ahead(*RESOLVE, name := store.name_of_lock(project))
+    return data if hash_object(b"blob", data) == store.repository.resolve(name) else None
 
 
 def _commit_id(repository: Repository, revision: str) -> bytes:

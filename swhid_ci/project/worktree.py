@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
-from itertools import repeat
+from itertools import chain, repeat
 
 from ..core.listing import FILE, REGULAR, SPECIAL_NODE, SUBMODULE, SYMLINK, Listing, Node, id_of, mode_of, node
 from ..core.names import count, is_within, join
@@ -18,7 +18,16 @@ from ..files.litter import is_git_metadata, is_litter
 from ..files.parallel import hash_paths
 from ..git.history import commit_at
 from ..git.repository import Argument, open_exactly
-from ..git.trees import INDEX_LISTING, Stored, lists_exactly, pathspecs, position_of, span_below, with_sha1_ids
+from ..git.trees import (
+    INDEX_LISTING,
+    Stored,
+    has_unmerged,
+    lists_exactly,
+    pathspecs,
+    position_of,
+    span_below,
+    with_sha1_ids,
+)
 from .location import Project
 from .views import GIT, Reading, Scope, first_parts
 
@@ -65,6 +74,12 @@ class WorkTree:
         repository = self._project.repository
         return Stored.of_index_listing(repository, self._index_listing) if repository else None
 
+    @property
+    def unmerged(self) -> set[bytes]:
+        """By their paths in git. The listing is parsed only if it has any."""
+        has_any = self._project.repository and has_unmerged(self._index_listing)
+        return self.index.unmerged if has_any and self.index else set()
+
     def _tracked(self, scope: Scope) -> Listing:
         is_large = scope.locked and len(scope.locked) * 1000 > max(len(self._index_listing), 1 << 20)
         if (
@@ -105,6 +120,7 @@ class WorkTree:
                     yield from self._plan(scope, reading.tracked, plan)
                 except SwhidError as error:
                     reading.error = error
+                    plan.clear()
             if self._while_hashing:
                 self._while_hashing()
 
@@ -148,12 +164,21 @@ class WorkTree:
         self._project.refuse_linked_parents(scope.path)
         if not (self._repository and scope.source == GIT):
             return self._everything(scope)
+        return chain(tracked, self._newcomers(scope))
+
+    def _newcomers(self, scope: Scope) -> Iterator[bytes]:
+        """git is waited for only once these are asked for, and so looks for them while the rest are hashed."""
+        self._refuse_closed_directories(scope)
+        yield from self.untracked(scope.path)
+
+    def _refuse_closed_directories(self, scope: Scope) -> None:
+        if not (self._repository and scope.source == GIT):
+            return
         path = self._project.in_git(scope.path)
         for directory, reason in self._untracked[1]:
             inside = is_within(directory, path) and not matcher(scope.exclude)(directory[len(path) + 1 :] + b"/")
             if inside or is_within(path, directory):
                 raise unreadable(join(self._repository.top, directory), reason.decode())
-        return [*tracked, *self.untracked(scope.path)]
 
     def _everything(self, scope: Scope) -> Iterable[bytes]:
         top = self._project.on_disk(scope.path)
@@ -174,7 +199,7 @@ class WorkTree:
         """
         locked = scope.locked or {}
         top = shown_path(self._project.on_disk(scope.path))  # short paths open faster
-        settled = {} if self._minting else locked
+        settled = {} if self._minting and scope.exclude else locked  # only new excludes can take a locked name out
 
         def counts(name: bytes) -> bool:
             if name not in tracked and name not in locked and is_litter(name):
@@ -182,15 +207,12 @@ class WorkTree:
             is_submodule = tracked.get(name, b"").startswith(SUBMODULE)
             return not (scope.exclude and matcher(scope.exclude)(name + b"/" if is_submodule else name))
 
-        reachable, prefix = _directory_test(top), top + b"/"
-        directory, is_reachable = None, False  # names come in order, so most share the last one's directory
-        for name in self._candidates(scope, tracked):
-            if name in settled or counts(name):
-                if (parent := name.rpartition(b"/")[0]) != directory:
-                    directory, is_reachable = parent, reachable(parent)
-                plan[name] = path = (prefix + name if is_reachable else b"") if name else top
-                if path:
-                    yield path
+        candidates = self._candidates(scope, tracked)
+        try:
+            yield from _paths_below(top, (name for name in candidates if name in settled or counts(name)), plan)
+        except SwhidError:
+            self._refuse_closed_directories(scope)  # that names the cause, where a path below it only shows the effect
+            raise
 
     def _fill(
         self,
@@ -280,6 +302,17 @@ class WorkTree:
         files = {place: self.recorded(places[place]).get(b"") for place in doubtful}
         ids = conversion.ids_git_would_store(self._repository, files) if files else {}
         return lambda path: ids.get(self._project.in_git(path))
+
+
+def _paths_below(top: bytes, names: Iterable[bytes], plan: dict[bytes, bytes]) -> Iterator[bytes]:
+    reachable, prefix = _directory_test(top), top + b"/"
+    directory, is_reachable = None, False  # names come in order, so most share the last one's directory
+    for name in names:
+        if (parent := name.rpartition(b"/")[0]) != directory:
+            directory, is_reachable = parent, reachable(parent)
+        plan[name] = path = (prefix + name if is_reachable else b"") if name else top
+        if path:
+            yield path
 
 
 def _directory_test(top: bytes) -> Callable[[bytes], bool]:
