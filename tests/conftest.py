@@ -20,20 +20,29 @@ detachedHead = false
 [gc]
 auto = 0
 """
+ONE_SAMPLED_IN = 3  # of the tests that run programs in a folder, which take nearly all the time
 
 
 def pytest_addoption(parser):
-    parser.addoption("--sample", action="store_true", help="run only the first and last case of each table")
+    parser.addoption("--sample", action="store_true", help="run a fixed part of each file's tests")
 
 
+@pytest.hookimpl(trylast=True)  # after -m and -k, so that it samples what they leave
 def pytest_collection_modifyitems(config, items):
     if config.getoption("sample"):
-        tables = defaultdict(list)
+        files = defaultdict(lambda: defaultdict(list))
         for item in items:
-            tables[item.nodeid.partition("[")[0]].append(item)
-        kept = {case for cases in tables.values() for case in (cases[0], cases[-1])}
+            files[item.path][item.originalname].append(item)
+        kept = {case for tables in files.values() for case in sample_of(tables.values())}
         config.hook.pytest_deselected(items=[item for item in items if item not in kept])
         items[:] = [item for item in items if item in kept]
+
+
+def sample_of(tables):
+    """The first case of some of the slow tests, and the first and last of all the others."""
+    slow = [cases for cases in tables if "folder" in cases[0].fixturenames]
+    yield from (cases[0] for cases in slow[::ONE_SAMPLED_IN])
+    yield from (case for cases in tables if cases not in slow for case in (cases[0], cases[-1]))
 
 
 @pytest.fixture(scope="session", autouse=True)
