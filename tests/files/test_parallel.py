@@ -145,6 +145,20 @@ def test_ctrl_c_leaves_no_traceback_or_worker(folder, send):
     assert processes_in_group(process.pid) == []
 
 
+@pytest.mark.skipif(not Path("/proc/self/stat").exists(), reason="needs /proc")
+def test_a_corrupt_list_stops_the_workers(large):
+    text = (large / "swhid.lock").read_text()
+    corrupt = large / "corrupt.lock"
+    corrupt.write_text(text.replace(" f49\n", " renamed\n"))
+    command = [SWHID_CI, "verify", "--lock", corrupt]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, start_new_session=True) as process:
+        out, err = process.communicate()
+    corrupt.unlink()
+    assert (process.returncode, out) == (2, b"")
+    assert b"vendor/d49 > files does not fold" in err
+    assert processes_in_group(process.pid) == []
+
+
 def test_closed_pipe_is_quiet_and_no_pass(large):
     reader, writer = os.pipe()
     os.close(reader)

@@ -18,13 +18,27 @@ SCRIPTS = [
     "rm -r lib0/d0",
     "echo x > lib0/d0/f0.py && git commit -qam 'past the hook'",
     "echo x > lib0/d0/f0.py && git commit -qam 'past the hook' && echo 0 > lib0/d0/f0.py",
+    "echo x > lib0/d3/f24.py",
+    "echo x > lib0/d6/f6.py && git commit -qam 'past the hook'",
+    "echo x > lib0/d3/f24.py && git commit -qam 'past the hook'",
+    "echo x > lib0/d3/new && git add -A && git commit -qm 'past the hook'",
+    "git rm -qr lib0/d3 && git commit -qm 'past the hook'",
 ]
+# Components inside the component lib0, and one inside another of those.
+GUESTS = ["vendor/lib0/d0/f0.py", "vendor/lib0/d3", "vendor/lib0/d3/f3.py"]
+ADDITIONS = {
+    "whole": [["vendor"]],
+    "components": [["vendor", "--components"]],
+    "each": [["vendor", "--each"]],
+    "nested": [["vendor", "--components"], *([path, "--purl", f"pkg:generic/g{n}@1"] for n, path in enumerate(GUESTS))],
+}
 
 
-@pytest.fixture(scope="module", params=[[], ["--components"], ["--each"]], ids=str)
+@pytest.fixture(scope="module", params=ADDITIONS)
 def template(request, tmp_path_factory):
     folder = Folder(tmp_path_factory.mktemp("large")).init().commit(FILES | ODD)
-    folder.swhid("add", "vendor", *request.param)
+    for arguments in ADDITIONS[request.param]:
+        folder.swhid("add", *arguments)
     folder.commit().git("repack", "-adq")
     return folder
 
@@ -60,7 +74,14 @@ def test_the_index_is_not_listed(project, tmp_path):
     assert all(line.endswith("f0.py") for line in listings) or "each" in project.lock
 
 
+def test_no_directorys_list_is_read(project):
+    """So one that was corrupted past the hook is left to `verify`."""
+    project.edit_lock("100644( \\w+ \\S*f6.py)", "100755\\1")
+    project.commit().swhid("verify", "--staged")
+    project.refuses("verify", saying="does not fold")
+
+
 def test_a_lock_that_is_staged_is_validated_whole(project):
-    project.edit_lock("100644( \\w+ \\S*f0.py)", "100755\\1")
+    project.edit_lock("100644( \\w+ \\S*f6.py)", "100755\\1")
     project.git("add", "-A")
     project.refuses("verify", "--staged", saying="does not fold")
