@@ -19,6 +19,7 @@ from pathlib import Path
 OURS = str(Path(sys.executable).with_name("swhid-ci"))
 GIT = ["git", "-c", "user.name=benchmark", "-c", "user.email=benchmark@example.org", "-c", "gc.auto=0"]
 HOOK = [OURS, "verify", "--staged"]
+SWH_IDENTIFY = ["swh", "identify", "--no-filename", "vendor"]
 Command = list[str]
 
 
@@ -49,13 +50,21 @@ def peak_megabytes(command: Command, cwd: Path) -> float:
 
 
 def row(job: str, ours: float, peer_name: str, peer: float) -> None:
-    ratio = f"{peer / ours:.1f}x faster" if ours < peer else f"{ours / peer:.1f}x as long"
+    ratio = f"{peer / ours:.2f}x faster" if ours < peer else f"{ours / peer:.2f}x as long"
     print(f"| {job} | {ours:.3f} s | {peer_name}: {peer:.3f} s | {ratio} |", flush=True)
+
+
+def memory_row(job: str, command: Command, cwd: Path) -> None:
+    print(f"| peak memory, {job} | {peak_megabytes(command, cwd):.0f} MB | | |", flush=True)
 
 
 def commit_and_lock(project: Path, *add: str) -> None:
     for step in (["init"], ["add", "--force", "."], ["commit", "-m", "files"], ["repack", "-adq", "--window=0"]):
         output([*GIT, *step], project)
+    lock_and_commit(project, *add)
+
+
+def lock_and_commit(project: Path, *add: str) -> None:
     output([OURS, "add", *add], project)
     for step in (["add", "swhid.lock"], ["commit", "-m", "lock"]):
         output([*GIT, *step], project)
@@ -72,34 +81,53 @@ def generated(project: Path, files: int, entries: int) -> Path:
     return project
 
 
-def large_tree(scratch: Path, tree: Path, *options: str) -> None:
+def large_tree(scratch: Path, tree: Path) -> None:
     project = scratch / "large"
     shutil.copytree(tree, project / "vendor", symlinks=True)
-    commit_and_lock(project, "vendor", *options)
+    commit_and_lock(project, "vendor")
+    identify(project)
+    verify_and_lock(project, "one entry")
+    hook(project, "one entry")
+    (project / "swhid.lock").unlink()
+    lock_and_commit(project, "vendor", "--components")
+    verify_and_lock(project, "components")
+    hook(project, "components")
+
+
+def identify(project: Path) -> None:
     commands = {
         "identify": [OURS, "identify", "--no-filename", "vendor"],
-        "swh identify": ["swh", "identify", "--no-filename", "vendor"],
+        "swh identify": SWH_IDENTIFY,
         "checksumdir": ["checksumdir", "-a", "sha1", "vendor"],
-        "verify": [OURS, "verify"],
     }
     from_git = "swh:1:dir:" + output(["git", "rev-parse", "HEAD:vendor"], project)
-    if not output(commands["identify"], project) == output(commands["swh identify"], project) == from_git:
+    if not output(commands["identify"], project) == output(SWH_IDENTIFY, project) == from_git:
         sys.exit("the ids disagree")
-    commands["lock"] = [OURS, "lock"]
     took = race(commands, project, 5)
-    pairs = [("identify", "swh identify"), ("identify", "checksumdir"), ("verify", "swh identify"), ("lock", "verify")]
-    for job, peer in pairs:
-        row(job, took[job], peer, took[peer])
-    commands["hook"] = HOOK
-    for name, command in commands.items():
-        print(f"| peak memory, {name} | {peak_megabytes(command, project):.0f} MB | | |")
+    for peer in ("swh identify", "checksumdir"):
+        row("identify", took["identify"], peer, took[peer])
+    for name in ("identify", "swh identify"):
+        memory_row(name, commands[name], project)
+
+
+def verify_and_lock(project: Path, layout: str) -> None:
+    commands = {"swh identify": SWH_IDENTIFY, "verify": [OURS, "verify"], "lock": [OURS, "lock"]}
+    took = race(commands, project, 5)
+    for job, peer in (("verify", "swh identify"), ("lock", "verify")):
+        row(f"{job}, {layout}", took[job], peer, took[peer])
+        memory_row(f"{job}, {layout}", commands[job], project)
+
+
+def hook(project: Path, layout: str) -> None:
     took = race({"ours": HOOK, "peer": ["git", "status"]}, project, 21)
-    row("hook, no vendored file staged", took["ours"], "git status", took["peer"])
+    row(f"hook, no vendored file staged, {layout}", took["ours"], "git status", took["peer"])
+    memory_row(f"hook, {layout}", HOOK, project)
     with max(project.glob("vendor/*/*/*.c")).open("a") as source:
         source.write("edited")
     output(["git", "add", "--update"], project)
     took = race({"blocked": HOOK, "peer": ["git", "status"]}, project, 21)
-    row("hook that blocks a one-file edit", took["blocked"], "git status", took["peer"])
+    row(f"hook that blocks a one-file edit, {layout}", took["blocked"], "git status", took["peer"])
+    output(["git", "reset", "--hard"], project)
 
 
 def pips_libraries(scratch: Path) -> None:
@@ -215,7 +243,7 @@ def growth(scratch: Path) -> None:
     for label, size in (("4 MB", 4 << 20), ("4 GB", 4 << 30)):
         with (scratch / "one").open("wb") as stream:
             stream.truncate(size)
-        print(f"| peak memory, one {label} file | {peak_megabytes([OURS, 'identify', 'one'], scratch):.0f} MB | | |")
+        memory_row(f"one {label} file", [OURS, "identify", "one"], scratch)
 
 
 def environment(scratch: Path, venv: Path) -> None:
@@ -230,7 +258,6 @@ def environment(scratch: Path, venv: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tree", type=Path, help="a large source tree, such as Debian's linux-source-6.1")
-    parser.add_argument("--split", action="store_true", help="lock that tree as components, as `init` would")
     parser.add_argument("--pip", action="store_true", help="prove, the hook and a push on pip's libraries")
     parser.add_argument("--components", action="store_true", help="time and memory from 200 to 2,000 components")
     parser.add_argument("--update", action="store_true", help="update beside prove, on 10,000 files")
@@ -241,7 +268,7 @@ def main() -> None:
     print("| Job | swhid-ci | Peer | Ratio |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         if arguments.tree:
-            large_tree(Path(scratch), arguments.tree, *["--components"] * arguments.split)
+            large_tree(Path(scratch), arguments.tree)
         if arguments.components:
             components(Path(scratch))
         if arguments.pip:
