@@ -40,10 +40,10 @@ def content_cause(old_id: bytes, old: bytes | None, new: bytes) -> str | None:
 def likely_originals(new: bytes) -> list[bytes]:
     bare = new.rstrip(b"\r\n")
     endings = (b"", b"\n", b"\r\n", b"\n\n")
-    return [to_lf(new), _to_crlf(new), _trim_lines(new), shebang_to_lf(new), *(bare + end for end in endings)]
+    return [to_lf(new), to_crlf(new), _trim_lines(new), shebang_to_lf(new), *(bare + end for end in endings)]
 
 
-def _to_crlf(data: bytes) -> bytes:
+def to_crlf(data: bytes) -> bytes:
     return to_lf(data).replace(b"\n", b"\r\n")
 
 
@@ -62,7 +62,7 @@ Tidying = Callable[[bytes], bytes]
 # What checkouts, editors and formatters do to a text file.
 TIDYINGS: tuple[Tidying, ...] = (
     to_lf,
-    _to_crlf,
+    to_crlf,
     _trim_lines,
     _end_in_one_newline,
     lambda data: _end_in_one_newline(_trim_lines(data)),

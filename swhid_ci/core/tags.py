@@ -11,7 +11,7 @@ _LONGEST = 200
 _NUMBERS = r"(?P<numbers>\d+(?:[._]\d+)+|\d+(?:-\d+)*)"
 # The 2 of pcre2-10.42 is part of a name, unless nothing else is a number.
 _AFTER_A_GAP = re.compile(
-    rf"(?P<words>(?:.*?[^a-z\d])??(?:v|r|ver|version|rel|release)?){_NUMBERS}(?P<rest>[^+]*)", re.I
+    rf"(?P<words>(?:.*?[^a-z\d](?<!\d\.))??(?:v|r|ver|version|rel|release)?){_NUMBERS}(?P<rest>[^+]*)", re.I
 )
 _ANYWHERE = re.compile(rf"(?P<words>.*?){_NUMBERS}(?P<rest>[^+]*)")
 _FILLERS = re.compile(r"(?i)(?<![a-z])(?:v|r|ver|version|rel|release|releases|tag|tags|stable|final)(?![a-z])")
@@ -76,3 +76,20 @@ def plain_version(name: str) -> str:
 def project_at(address: str) -> str:
     """The name of the repository at an address."""
     return re.split(r"[/:\\]", re.sub(r"[/\\]*(\.git)?[/\\]*$", "", address))[-1]
+
+
+def misstatement(stated: str, version: str, after: str) -> str | None:
+    """What to say where a copy's own word is not its proven version. For a commit, `after` is its last release."""
+    said, proven, last = tag_of(stated), tag_of(version), tag_of(after)
+    if said is None:
+        return None
+    if proven is not None:
+        return None if _is_part_of(said, proven) else f"it states {stated}, but its files are those of {version}"
+    if last is None or said.numbers > last.numbers:  # a version is often raised well before it is tagged
+        return None
+    return f"it states {stated}, but its files are from after {after}"
+
+
+def _is_part_of(said: Tag, proven: Tag) -> bool:
+    """A header may give 1.2 for 1.2.0-rc1, or only the 307 of 1.4.307."""
+    return said.numbers == proven.numbers or (said.scheme == "counted" and said.numbers[0] in proven.numbers)

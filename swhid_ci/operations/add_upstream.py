@@ -12,7 +12,8 @@ from ..core.listing import below
 from ..core.names import display, join, sample
 from ..errors import SwhidError
 from ..lockfile.copies import Copy, copy_of
-from ..lockfile.model import IMPORTS, PATCH_FILE, Proof
+from ..lockfile.model import FORMAT_VERSION, IMPORTS, PATCH_FILE, Proof
+from ..lockfile.writing import format_needed
 from ..paths.proofs import has_local_patches
 from ..project.contents import contents_of
 from ..project.edit import Edit
@@ -23,14 +24,19 @@ from ..recipes.placement import locate
 from ..recipes.proofs import Reasons, proof_of, standing_reasons, tally
 from ..recipes.rebuilding import rebuild
 from ..recipes.rules import Declared
-from ..recipes.showing import edited_lines, edits_shown, is_related, unrelated
+from ..recipes.showing import edits_shown, is_related, unrelated
 from ..recipes.stand_in import locked_recipe
+from ..recipes.submodules import submodule_notes
 from ..recipes.unapplied import patch_notes
+from ..tracing.model import Traced
+from ..tracing.placing import known_by
 from ..upstreams.fetching import ARCHIVE_NAME, fetch, fetch_address, fetch_all, scratch_folder
-from ..upstreams.git.history import best_refs
+from ..upstreams.git.history import last_release_in
 from ..upstreams.git.upstream import GitUpstream
+from ..upstreams.newer import is_tag
 from ..upstreams.origins import Origin, origin_of_argument
-from ..upstreams.releases import REGISTRY, RefIsGone, Release, Wanted
+from ..upstreams.releases import GIT_REF, REGISTRY, Release, Wanted
+from .choosing import best_fit
 from .declare import Target
 from .recording import Recorder, recorded_lines
 
@@ -49,16 +55,17 @@ class Options(NamedTuple):
 
 def add_with_upstream(edit: Edit, chosen: Sequence[Target], options: Options, exclude: tuple[str, ...] | None) -> None:
     origin = origin_of_argument(options.source, edit.project.root)
-    recorder, lines = Recorder(edit, chosen, exclude), []
+    format_before = format_needed(edit.lock) if os.path.lexists(edit.project.lock_path) else FORMAT_VERSION
+    recorder, lines = Recorder(edit, chosen, exclude, may_raise_the_format=True), []
     with contents_of(edit.project) as contents, scratch_folder() as scratch:
         adding = _Adding(edit, options, recorder, Recipes(contents), scratch)
-        release = adding.fetch(origin)
-        if isinstance(release, GitUpstream) and options.ref is None and release.ref not in (None, release.commit):
-            edit.lines.append(f"took the tag {display(release.ref or '')}, which fits better than HEAD")
+        traced = adding.fetch(origin)
         for copy in recorder.copies:
-            lines += adding.record(copy, release)
+            lines += adding.record(copy, traced)
     recorder.store()
     edit.lines += lines
+    if (raised := format_needed(edit.lock)) > format_before:
+        edit.warnings.append(f"the lock is now in format {raised}; update any hook that is pinned to an older release")
     if origin.url.partition("?")[2] != origin.public.partition("?")[2]:
         edit.warnings.append(f"the URL's query could hold a token, so `audit` will fetch {display(origin.public)}")
     if origin.public.startswith("file://"):
@@ -72,52 +79,42 @@ class _Adding(NamedTuple):
     recipes: Recipes
     scratch: str
 
-    def fetch(self, origin: Origin) -> Release:
+    def fetch(self, origin: Origin) -> Traced:
         first = self.recorder.copies[0]
         if origin.is_package:
             library = self.recorder.drafts[first.entry].libraries.get(first.key or "")
             hashes = library.hashes if library and first.identity.purl == origin.public else ()
-            return fetch(Wanted(origin, REGISTRY, self.options.ref, hashes=hashes), self.scratch)
-        named = None if re.search(ARCHIVE_NAME, origin.url) else first.identity.commit
-        if named and not (self.options.ref or first.identity.has_manifest):
-            return self._unless_another_fits_better(origin, named)
-        return self._at(origin, self.options.ref or named)
-
-    def _at(self, origin: Origin, ref: str | None) -> Release:
-        first = self.recorder.copies[0]
+            return Traced(fetch(Wanted(origin, REGISTRY, self.options.ref, hashes=hashes), self.scratch), {})
+        # The project's history may name a commit too, but the files may have been replaced since.
+        is_pinned = first.identity.has_manifest and not re.search(ARCHIVE_NAME, origin.url)
+        ref = self.options.ref or (first.identity.commit if is_pinned else None)
         release = fetch_address(origin, ref, self.scratch, first.root, b"" in (first.files or {}))
-        return self._best_fit(origin, release) if isinstance(release, GitUpstream) and ref is None else release
+        if not isinstance(release, GitUpstream):
+            return Traced(release, {})
+        if ref is None:
+            return self._best_fit(origin, release)
+        if self.options.ref and not is_tag(Wanted(origin, GIT_REF, release.ref)):
+            release.after = last_release_in(origin, release.commit, self.scratch)
+        return Traced(release, {})
 
-    def _unless_another_fits_better(self, origin: Origin, commit: str) -> Release:
-        """The project's history names a commit, but the files may have been replaced since."""
-        try:
-            named = self._at(origin, commit)
-        except RefIsGone:
-            return self._at(origin, None)
-        return min(named, self._at(origin, None), key=self._edited_lines) if self._edited_lines(named) else named
+    def _best_fit(self, origin: Origin, head: GitUpstream) -> Traced:
+        chosen = best_fit(origin, head, self.recorder.copies, self.options.subdir, self.recipes.contents, self.scratch)
+        self.edit.lines += filter(None, [chosen.line, *chosen.traced.notes])
+        return chosen.traced
 
-    def _best_fit(self, origin: Origin, head: GitUpstream) -> Release:
-        refs = best_refs(origin, [copy.files or {} for copy in self.recorder.copies], head.files, self.scratch)
-        rivals = [GitUpstream(origin, each, self.scratch) if each else head for each in refs]
-        # They differ only in files that the copy has edited.
-        return min(rivals, key=self._edited_lines) if rivals[1:] else rivals[0]
-
-    def _edited_lines(self, release: Release) -> int:
-        recipes = (
-            self.recipes.infer(each, self.recorder.entry_of(each), release, Known()) for each in self.recorder.copies
-        )
-        return sum(map(edited_lines, recipes))
-
-    def record(self, copy: Copy, release: Release) -> list[str]:
-        old = self._locked(copy)
+    def record(self, copy: Copy, traced: Traced) -> list[str]:
+        old, release = self._locked(copy), traced.release
         before = old.proof if old else None
-        place = locate(release.files, self.options.subdir, copy.root, copy.files or {}, release.origin)
+        place = known_by(traced, copy).place if self.options.subdir is None else None
+        if place is None:
+            place = locate(release.files, self.options.subdir, copy.root, copy.files or {}, release.origin)
         copy = self.recorder.whole(copy, below(release.files, place))
-        recipe = self.recipes.infer(copy, self.recorder.entry_of(copy), release, Known(self._declared(before), place))
+        known = Known(self._declared(before), place, known_by(traced, copy).sources)
+        recipe = self.recipes.infer(copy, self.recorder.entry_of(copy), release, known)
         self._refuse_unfit(copy, recipe, before)
         reasons = self._reasons(recipe, old)
         self._require_reasons(copy, recipe, reasons)
-        self.edit.warnings += patch_notes(recipe)
+        self.edit.warnings += [*patch_notes(recipe), *submodule_notes(recipe)]
         proof = proof_of(recipe, reasons, self._why_pruned(recipe, before))
         self.recorder.take(copy, proof, release)
         return [*recorded_lines(copy, recipe, proof), *self._lost_patches(copy, old, release)]

@@ -9,17 +9,19 @@ from ..core.listing import Listing, below
 from ..core.names import count, display, is_within, sample, to_text
 from ..errors import SwhidError
 from ..lockfile.copies import Copy, assembled, copy_of, unowned_files, with_files
-from ..lockfile.model import IMPORTS, PATCH_FILE, Component, Identity, PathEntry, Proof
+from ..lockfile.model import FORMAT_VERSION, IMPORTS, PATCH_FILE, Component, Identity, PathEntry, Proof
+from ..lockfile.writing import format_needed
 from ..paths.components import taking, with_copy
 from ..paths.mint import Minter
 from ..project.edit import Edit
 from ..project.remedies import Commands, pasted_path
 from ..project.results import change_lines, row_for
 from ..recipes.model import Recipe
-from ..recipes.proofs import tally
+from ..recipes.proofs import succeeding, tally
+from ..upstreams.describing import described
 from ..upstreams.identities import identity_after
 from ..upstreams.origins import Origin
-from ..upstreams.releases import Release
+from ..upstreams.releases import Release, place_in
 from .declare import Target
 from .lock import is_checkout, requests_for
 
@@ -27,7 +29,11 @@ from .lock import is_checkout, requests_for
 class Recorder:
     """Reads the chosen copies as they now are. `take` gives one its proof, and `store` puts them in the lock."""
 
-    def __init__(self, edit: Edit, chosen: Sequence[Target], exclude: tuple[str, ...] | None) -> None:
+    def __init__(
+        self, edit: Edit, chosen: Sequence[Target], exclude: tuple[str, ...] | None, may_raise_the_format: bool = False
+    ) -> None:
+        """A bump raises no lock's format for what is merely good to know: the team's hook may be pinned."""
+        self._newest_format = FORMAT_VERSION if may_raise_the_format else format_needed(edit.lock)
         paths = [target.entry for target in chosen]
         for path in paths:
             if is_checkout(edit, path):
@@ -57,6 +63,9 @@ class Recorder:
 
     def take(self, copy: Copy, proof: Proof, release: Release) -> None:
         identity = identity_after(copy, release, self._edit.lock)
+        if self._newest_format > 1:
+            identity = described(identity, copy, release, place_in(proof))
+        proof = succeeding(copy.proof, proof, self._newest_format > 2)
         is_anonymous = copy.key is None and identity == Identity(to_text(copy.entry))
         self._entries[copy.entry] = with_copy(
             self.entry_of(copy), copy.key, proof=proof, identity=None if is_anonymous else identity

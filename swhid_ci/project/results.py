@@ -34,6 +34,9 @@ class Result(NamedTuple):
     def detailed(self, **details: object) -> "Result":
         return self._replace(details={**(self.details or {}), **details})
 
+    def detail(self, key: str) -> object:
+        return (self.details or {}).get(key)
+
     def path_of(self, path: str) -> str:
         """A change's path from the lock's directory; for a package, from site-packages."""
         root = self.root or self.name

@@ -15,7 +15,7 @@ from ..upstreams.identities import version_of
 from ..upstreams.releases import Release
 from .adapting import Adapter, Job
 from .layout import Bounds, Slot, lay_out
-from .model import INSTALLER, Recipe, Step
+from .model import EXPORT_SUBST, INSTALLER, Recipe, Step
 
 LARGEST_MERGED = 32 << 20
 
@@ -140,14 +140,16 @@ class Build:
         """Upstream has the bytes that it had, so the copy keeps those that it had."""
         if slot.source is None:
             return True
-        old = self._old_node(self._step(slot))
+        if (step := self._step(slot)) and step.how == EXPORT_SUBST and self.is_bump:  # it names the old commit
+            return False
+        old = self._old_node(step)
         return old is not None and id_of(old) == id_of(self.release.files[slot.source])
 
     def _needs_bytes(self, name: bytes, slot: Slot) -> bool:
         if slot.source is None or self._is_unchanged(slot) or mode_of(self.release.files[slot.source]) == SUBMODULE:
             return False
         step = self._step(slot)
-        if step and step.how == INSTALLER:  # it starts from upstream's again
+        if step and step.how in (INSTALLER, EXPORT_SUBST):  # it starts from upstream's again
             return False
         has_own_bytes = step is not None and id_of(step.node) != id_of(self._old_node(step) or b"")
         return has_own_bytes or self._adapter.touches(name)

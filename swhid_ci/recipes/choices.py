@@ -16,7 +16,7 @@ from ..files.shelf import Shelf
 from ..manifests.ecosystem import ecosystem_at
 from .building import Build
 from .habits import habits_of, writer_of
-from .model import RECEIPT, Recipe
+from .model import EXPORT_SUBST, RECEIPT, Recipe
 
 
 class Choices:
@@ -37,6 +37,7 @@ class Choices:
             self._leaves_out_a_new_file,
             self._takes_upstreams_file,
             self._undoes_a_reformatting,
+            self._is_from_git_archive,
             self._has_the_zips_exec_bit,
             self._is_the_tools_receipt,
             self.tool.explains,
@@ -67,6 +68,13 @@ class Choices:
         if step is None or theirs is None or self._files.get(name) != theirs:
             return False
         return step.how in COSMETIC or (step.how == "mode" and mode_of(step.node) != EXECUTABLE)
+
+    def _is_from_git_archive(self, name: bytes) -> bool:
+        """A release may be taken from its archive, where git has filled in the lines that name its commit."""
+        step = self._now.steps.get(name) if name in self._files else None
+        is_filled_in = step is not None and step.how == EXPORT_SUBST and step.source == self._build.source_of(name)
+        before = self._build.step_behind(name)
+        return is_filled_in and not (before and before.is_local_patch) and self._has_a_fit_mode(name)
 
     def _has_the_zips_exec_bit(self, name: bytes) -> bool:
         """Tools differ in whether they heed the modes in a zip or a wheel."""

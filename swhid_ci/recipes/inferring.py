@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
-from ..core.causes import content_cause, likely_originals
+from ..core.causes import content_cause, likely_originals, to_lf
 from ..core.ecosystems import is_receipt
 from ..core.limits import PastLimit
 from ..core.listing import FILE, REGULAR, SYMLINK, Listing, below, id_of, is_content, mode_of, type_of
@@ -21,9 +21,10 @@ from ..manifests.model import Unreadable
 from ..project.contents import Contents
 from ..project.views import Scope
 from ..project.worktree import WorkTree
+from ..upstreams.git.upstream import GitUpstream
 from ..upstreams.releases import Release, place_in
 from .habits import Added, habits_of, writer_of
-from .model import EDITED, INSTALLER, RECEIPT, TAKEN, Recipe, Step, files_at
+from .model import EDITED, EXPORT_SUBST, INSTALLER, RECEIPT, TAKEN, Recipe, Step, files_at
 from .placement import locate
 from .rules import Declared, RuleReader, Rules
 from .sources import find_sources
@@ -152,7 +153,12 @@ class _Inference:
         if (original := self._originals.get(source)) is None:
             return self._causes.get(name)
         cause = self._cosmetic(name, original) or self._by_the_rules(name, source, original)
-        return cause or self._by_the_installer(name, source, original)
+        return cause or self._by_the_installer(name, source, original) or self._by_git_archive(name, source, original)
+
+    def _by_git_archive(self, name: bytes, source: bytes, original: bytes) -> str | None:
+        if not isinstance(self._release, GitUpstream) or (ours := self._ours(name)) is None:
+            return None
+        return EXPORT_SUBST if self._release.is_filled_in(source, to_lf(original), to_lf(ours)) else None
 
     def _by_the_installer(self, name: bytes, source: bytes, original: bytes) -> str | None:
         tool, ours = habits_of(ecosystem_at(self._release.origin)), self._ours(name) or b""

@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ..core.causes import LARGEST_EXPLAINED
-from ..core.listing import Change, Listing, Node, below, compare
-from ..core.names import join, to_text
+from ..core.listing import SUBMODULE, Change, Listing, Node, below, compare, mode_of
+from ..core.names import ancestors, join, to_text
 from ..lockfile.model import IDENTICAL, PATCH_FILE, PATCHED, PRUNED
 from ..manifests.model import text_from
 from ..project.contents import Contents
@@ -20,7 +20,9 @@ from .rules import Rules
 TAKEN = "taken"  # upstream's bytes and mode
 RECEIPT = "receipt"  # written by the tool that made the copy
 INSTALLER = "installer"  # upstream's file as the tool that made the copy writes it anew, saying the same
+EXPORT_SUBST = "export-subst"  # upstream's file with the lines that `git archive` fills in
 EDITED = "edited"  # a local edit: changed or added by someone, and explained by nothing
+IN_A_SUBMODULE = "submodule"  # said of an added file; it explains nothing, as its bytes were not compared
 
 
 class Step(NamedTuple):
@@ -92,6 +94,11 @@ class Recipe:
         """Whether it lies where upstream has it."""
         return self.steps[name].source == join(self.place, name)
 
+    def submodule_of(self, name: bytes) -> bytes | None:
+        """For a file that upstream lacks: the path of upstream's submodule in which it lies, if it does."""
+        folders = ancestors(join(self.place, name)) if self.steps[name].source is None else []
+        return next((each for each in folders if mode_of(self.release.files.get(each, b"")) == SUBMODULE), None)
+
     def ours(self, name: bytes, limit: int = LARGEST_EXPLAINED) -> bytes | None:
         return self.contents.of(join(self.rules.root, name), self.steps[name].node, limit)
 
@@ -109,7 +116,8 @@ class Recipe:
         theirs = {} if step.source is None else {name: self.release.files[step.source]}
         (change,) = compare(theirs, {name: step.node})
         moved_from = to_text(step.source) if step.source and not self.is_in_place(name) else None
-        return change._replace(cause=step.cause, old_path=moved_from)
+        cause = step.cause or (IN_A_SUBMODULE if self.submodule_of(name) else None)
+        return change._replace(cause=cause, old_path=moved_from)
 
 
 def files_at(release: Release, place: bytes) -> Listing:

@@ -7,14 +7,16 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from ..core.identifiers import Swhid
-from ..core.listing import Change, Listing, below, hex_of, id_of, swhid_of
+from ..core.listing import Change, Listing, below, hex_of, id_of, swhid_of, type_of
 from ..core.names import count
 from ..lockfile.copies import Copy
 from ..lockfile.model import IMPORTS, PATCH_FILE, PatchedFile, Proof
 from ..paths.proofs import patched_file
-from .model import INSTALLER, Recipe
+from ..upstreams.git.upstream import GitUpstream
+from .model import EXPORT_SUBST, IN_A_SUBMODULE, INSTALLER, Recipe
 
 Reasons = Mapping[bytes, str | None]  # for local edits, by name
+AS_UPSTREAM = "upstream's"
 
 
 def proof_of(recipe: Recipe, reasons: Reasons, why_pruned: str | None) -> Proof:
@@ -27,7 +29,19 @@ def proof_of(recipe: Recipe, reasons: Reasons, why_pruned: str | None) -> Proof:
         for name, change in recipe.changes.items()
     }
     why_pruned = why_pruned if recipe.left_out else None
-    return Proof(str(swhid), release.ref, recipe.relation, patched, why_pruned, declared.patches, declared.namespace)
+    proof = Proof(str(swhid), release.ref, recipe.relation, patched, why_pruned, declared.patches, declared.namespace)
+    if not isinstance(release, GitUpstream):
+        return proof
+    return proof._replace(
+        commit=release.commit if type_of(release.anchor or "") == "rel" else None, after=release.after
+    )
+
+
+def succeeding(old: Proof | None, new: Proof, may_be_format_3: bool) -> Proof:
+    """Only a search of the history finds `after`, so that stays for as long as the commit does."""
+    if old and new.after is None and Swhid.parse(old.swhid).anchor == Swhid.parse(new.swhid).anchor:
+        new = new._replace(after=old.after)
+    return new if may_be_format_3 else new.in_format_2
 
 
 def undeclared(recipe: Recipe, proof: Proof) -> list[bytes]:
@@ -58,16 +72,32 @@ def standing_reasons(recipe: Recipe, old: Copy | None) -> dict[bytes, str]:
     }
 
 
-def tally(recipe: Recipe, with_a_reason: Collection[bytes], unexplained: int) -> str:
-    causes = Counter(change.cause for change in recipe.changes.values() if change.cause)
-    counts = {
+def counts_of(recipe: Recipe, with_a_reason: Collection[bytes]) -> dict[str, int]:
+    """The files that need no more explaining, by what is said of them."""
+    causes = Counter(step.cause for step in recipe.steps.values() if step.cause)
+    return {
+        AS_UPSTREAM: len(recipe.steps) - len(recipe.changes),
         "imports rewritten": causes.pop(IMPORTS, 0),
         "from patch files": causes.pop(PATCH_FILE, 0),
         "rewritten by the installer": causes.pop(INSTALLER, 0),
+        "filled in by git archive": causes.pop(EXPORT_SUBST, 0),
         "in mode or white space only": causes.total(),
         "with a reason": sum(name in with_a_reason for name in recipe.local_edits),
     }
-    same = count(len(recipe.steps) - len(recipe.changes), "file")
-    return ", ".join(
-        [f"{same} upstream's", *(f"{n} {what}" for what, n in counts.items() if n), f"{unexplained} unexplained"]
-    )
+
+
+def counts_of_edits(recipe: Recipe, names: Collection[bytes]) -> dict[str, int]:
+    changes = [recipe.changes[name] for name in names]
+    in_submodules = sum(change.cause == IN_A_SUBMODULE for change in changes)
+    edited = sum(change.old is not None for change in changes)
+    added = len(changes) - edited - in_submodules
+    return {"edited": edited, "added": added, "in upstream's submodule": in_submodules}
+
+
+def in_words(counts: Mapping[str, int]) -> str:
+    others = (f"{number} {what}" for what, number in counts.items() if number and what != AS_UPSTREAM)
+    return ", ".join([f"{count(counts[AS_UPSTREAM], 'file')} {AS_UPSTREAM}", *others])
+
+
+def tally(recipe: Recipe, with_a_reason: Collection[bytes], unexplained: int) -> str:
+    return f"{in_words(counts_of(recipe, with_a_reason))}, {unexplained} unexplained"

@@ -41,11 +41,6 @@ def _with_diffs(recipe: Recipe, names: list[bytes], start: Callable[[bytes, byte
     return [recipe.changes[name]._replace(diff=diffs.get(join(recipe.rules.root, name))) for name in names]
 
 
-def edited_lines(recipe: Recipe) -> int:
-    diffs = (change.diff or "" for change in edits_shown(recipe, recipe.local_edits))
-    return sum(diff.count("\n+") + diff.count("\n-") for diff in diffs)
-
-
 def is_related(recipe: Recipe) -> bool:
     """Whether any file is even like its original. Licences and empty files are alike everywhere."""
     telling = [name for name, step in recipe.steps.items() if id_of(step.node) != EMPTY_BLOB and not is_licence(name)]

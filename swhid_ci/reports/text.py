@@ -33,10 +33,10 @@ def _likewise(entries: list[Result]) -> Iterator[str]:
         yield f"  likewise: {sample([entry.name for entry in entries], MOST_CHANGES)}"
 
 
-def entry_lines(entry: Result, colour: bool = False) -> Iterator[str]:
+def entry_lines(entry: Result, colour: bool = False, most: int = MOST_CHANGES) -> Iterator[str]:
     yield f"{display(entry.name)}: {paint(entry.status, entry.status, colour)}"
     yield from _id_lines(entry)
-    yield from _change_lines(entry)
+    yield from _change_lines(entry, most)
     yield from map(_note_line, entry.notes)
     for title, commands in ((_UNDO, entry.undo), (_ACCEPT, entry.accept)):
         if commands:
@@ -54,9 +54,9 @@ def _id_lines(entry: Result) -> list[str]:
     ]
 
 
-def _change_lines(entry: Result) -> Iterator[str]:
-    yield from change_lines(entry, entry.changes[:MOST_CHANGES])
-    if rest := entry.changes[MOST_CHANGES:]:
+def _change_lines(entry: Result, most: int) -> Iterator[str]:
+    yield from change_lines(entry, entry.changes[:most])
+    if rest := entry.changes[most:]:
         owners = sample(sorted({change.component for change in rest if change.component}), MOST_CHANGES)
         yield f"  ... and {len(rest)} more" + (f", in {owners}" if owners else "")
 

@@ -4,54 +4,128 @@ from __future__ import annotations
 
 import os
 import re
+import tempfile
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
+from ..core.identifiers import Swhid
 from ..core.listing import hex_of
-from ..core.names import display
+from ..core.names import count, display
 from ..core.purls import Purl
+from ..core.tags import Tag, project_at, tag_of
 from ..core.urls import as_url
-from ..core.versions import version_order
+from ..core.versions import short_version, version_order
 from ..errors import SwhidError
 from ..lockfile.copies import Copy
+from ..manifests.ecosystem import ecosystem_at
 from ..project.location import Project
-from .fetching import fetch_all, scratch_folder
-from .git.history import newest_like, tags_of
+from .behind import later_tags, later_versions
+from .fetching import AT_A_TIME, fetch_all, scratch_folder
+from .git.history import tags_of
+from .git.timeline import Timeline
 from .identities import version_of
 from .origins import Origin, origin_in_lock, origin_of_argument, project_and_version, tag_in
-from .releases import ARCHIVE, GIT_REF, PLAIN_FILE, REGISTRY, Release, Wanted
+from .processes import stop_all
+from .releases import ARCHIVE, GIT_REF, PLAIN_FILE, REGISTRY, RefIsGone, Release, Wanted
 from .requests import is_a_release_of
 
 
-class _Question(NamedTuple):
-    """Whether a copy's origin has a newer release."""
+def outdated(project: Project, copies: Iterable[Copy]) -> Iterator[str | SwhidError]:
+    """A line for each library that has a newer release; an error for each that could not be asked about."""
+    libraries = {_library_of(copy): copy for copy in copies}
+    with scratch_folder() as scratch, ThreadPoolExecutor(AT_A_TIME) as executor:
+        try:
+            answers = list(executor.map(lambda copy: _answer(copy, project.root, scratch), libraries.values()))
+        finally:
+            executor.shutdown(wait=False, cancel_futures=True)
+            stop_all()
+        # Where a client cannot list versions, its newest release is fetched.
+        fetched = fetch_all((each.newest for each in answers if isinstance(each, _Unlisted)), scratch)
+        for answer in answers:
+            if outcome := _by_its_newest(answer, fetched[answer.newest]) if isinstance(answer, _Unlisted) else answer:
+                yield outcome
 
+
+class _Unlisted(NamedTuple):
     copy: Copy
-    current: Wanted
     newest: Wanted
 
 
-def outdated(project: Project, copies: Iterable[Copy]) -> Iterator[str | SwhidError]:
-    """A line for each copy that has a newer release; an error for each that could not be asked about."""
-    with scratch_folder() as scratch:
-        questions = []
-        for copy in copies:
-            try:
-                if carrier := _carrier_of(copy, project.root):
-                    yield f"{display(copy.identity.label)}: comes with {display(carrier)}"
-                elif question := _question(copy, project.root, scratch):
-                    questions.append(question)
-                else:
-                    yield f"{display(copy.identity.label)}: not known, as it has no recorded registry or repository"
-            except SwhidError as error:
-                yield error
-        fetched = fetch_all((each.newest for each in questions if not is_tag(each.current)), scratch)
-        for question in questions:
-            release = fetched.get(question.newest)
-            if isinstance(release, SwhidError):
-                yield release
-            elif line := _answer(question, release):
-                yield line
+def _library_of(copy: Copy) -> object:
+    """The entries of one library get one line, unless they are of different releases."""
+    if copy.identity.part_of is None:
+        return copy.entry, copy.key
+    swhid = Swhid.parse(copy.proof.swhid) if copy.proof else None
+    return copy.identity.part_of, swhid and (swhid.origin, swhid.anchor)
+
+
+def _answer(copy: Copy, root: bytes, scratch: str) -> str | SwhidError | _Unlisted | None:
+    """None where the copy has the newest."""
+    try:
+        if carrier := _carrier_of(copy, root):
+            return f"{display(copy.identity.label)}: comes with {display(carrier)}"
+        current = Wanted.recorded(copy.proof, root) if copy.proof else None
+        if current is None or current.kind in (ARCHIVE, PLAIN_FILE):
+            return f"{display(copy.identity.label)}: not known, as it has no recorded registry or repository"
+        return (
+            _in_the_registry(copy, current, root, scratch)
+            if current.kind == REGISTRY
+            else _in_git(copy, current, scratch)
+        )
+    except SwhidError as error:
+        return error
+
+
+def _in_the_registry(copy: Copy, current: Wanted, root: bytes, scratch: str) -> str | _Unlisted | None:
+    versions = ecosystem_at(current.origin.public).client().versions(current, tempfile.mkdtemp(dir=scratch))
+    if not versions:
+        return _Unlisted(copy, destination(current, None, root, scratch))
+    held = Purl.parse(current.origin.public).version or ""
+    return _behind(copy, held, later_versions(held, versions))
+
+
+def _by_its_newest(asked: _Unlisted, release: Release | SwhidError) -> str | SwhidError | None:
+    if isinstance(release, SwhidError):
+        return release
+    old, new = asked.copy.identity.version or "", version_of(release) or ""
+    return _line(asked.copy, old, new) if version_order(new) > version_order(old) else None
+
+
+def _in_git(copy: Copy, current: Wanted, scratch: str) -> str | None:
+    if is_tag(current):
+        return _behind(copy, tag_in(current.ref), later_tags(current.origin, tag_in(current.ref), scratch))
+    commit, after = hex_of(current.anchor or "").decode(), copy.proof.after if copy.proof else None
+    if later := _releases_after(current, after, scratch):
+        return _behind(copy, f"{short_version(commit)}, after {after}", later)
+    timeline = Timeline(current.origin, scratch)
+    tip, held = timeline.place_of(_branch_of(current) or "HEAD"), timeline.place_of(commit)
+    if tip is None:
+        raise RefIsGone(f"{display(current.origin.public)} has no {display(current.ref or 'HEAD')}; give --to a ref")
+    if held is None:
+        return _line(copy, commit, timeline.commits[tip].id)
+    new = len(timeline.ancestors(tip) - timeline.ancestors(held))
+    return _line(copy, commit, timeline.commits[tip].id, count(new, "commit")) if new else None
+
+
+def _releases_after(current: Wanted, after: str | None, scratch: str) -> list[Tag]:
+    """A copy of some commit moves on to a release. One that follows a branch stays on that."""
+    is_commit = bool(tag_in(current.ref))
+    return later_tags(current.origin, after, scratch) if after and is_commit else []
+
+
+def _branch_of(current: Wanted) -> str | None:
+    return None if tag_in(current.ref) else current.ref
+
+
+def _behind(copy: Copy, held: str, later: list[Tag]) -> str | None:
+    return _line(copy, held, later[-1].name, count(len(later), "release")) if later else None
+
+
+def _line(copy: Copy, old: str, new: str, distance: str | None = None) -> str:
+    return f"{display(copy.identity.name)} {display(old)} → {display(new)}" + (
+        f" ({distance} behind)" if distance else ""
+    )
 
 
 def _carrier_of(copy: Copy, root: bytes) -> str | None:
@@ -63,57 +137,39 @@ def _carrier_of(copy: Copy, root: bytes) -> str | None:
     return Purl.parse(current.origin.public).name if is_another else None
 
 
-def _question(copy: Copy, root: bytes, scratch: str) -> _Question | None:
-    """None where there is no registry or repository to ask."""
-    if copy.proof is None:
-        return None
-    current = Wanted.recorded(copy.proof, root)
-    if current.kind in (ARCHIVE, PLAIN_FILE):
-        return None
-    return _Question(copy, current, destination(current, None, root, scratch))
-
-
-def _answer(question: _Question, release: Release | None) -> str | None:
-    """None where the copy has the newest. A tag's name tells that, so it comes with no release."""
-    copy, current, newest = question
-    old = _version_held(copy, current)
-    new = (version_of(release) if release else newest.ref) or ""
-    if current.kind == REGISTRY or is_tag(current):
-        is_newer = version_order(new) > version_order(old)
-    else:
-        is_newer = release is not None and release.anchor != current.anchor
-    return f"{display(copy.identity.name)} {display(old)} → {display(new)}" if is_newer else None
-
-
-def _version_held(copy: Copy, current: Wanted) -> str:
-    if current.kind == REGISTRY:
-        return copy.identity.version or ""
-    return tag_in(current.ref) or hex_of(current.anchor or "").decode()
-
-
 def is_tag(wanted: Wanted) -> bool:
     tag = tag_in(wanted.ref)
     return wanted.kind == GIT_REF and bool(tag) and not re.fullmatch("[0-9a-f]{40}", tag)
 
 
-def destination(current: Wanted, to: str | None, root: bytes, scratch: str) -> Wanted:
+def destination(current: Wanted, to: str | None, root: bytes, scratch: str, after: str | None = None) -> Wanted:
+    """`after` is the last release in the current commit."""
     origin = current.origin
     if current.kind == REGISTRY:
         return Wanted(origin_in_lock(str(Purl.parse(origin.public)._replace(version=to)), root), REGISTRY)
     if current.kind == GIT_REF:
-        return Wanted(origin, GIT_REF, _next_ref(current, to, scratch))
+        return Wanted(origin, GIT_REF, _next_ref(current, to, after, scratch))
     return Wanted(_next_file(origin, to, root), current.kind)
 
 
-def _next_ref(current: Wanted, to: str | None, scratch: str) -> str | None:
+def _next_ref(current: Wanted, to: str | None, after: str | None, scratch: str) -> str | None:
     """None for the default branch."""
-    tags = tags_of(current.origin, scratch)
     if to is not None:
-        return f"v{to}" if to not in tags and f"v{to}" in tags else to
+        return _tag_for(to, current.origin, scratch)
     if is_tag(current):
-        return newest_like(tag_in(current.ref), tags)
-    is_commit = bool(tag_in(current.ref))
-    return None if is_commit else current.ref
+        later = later_tags(current.origin, tag_in(current.ref), scratch)
+        return later[-1].name if later else tag_in(current.ref)
+    later = _releases_after(current, after, scratch)
+    return later[-1].name if later else _branch_of(current)
+
+
+def _tag_for(to: str, origin: Origin, scratch: str) -> str:
+    """A plain version means its tag, however upstream spells that."""
+    names = tags_of(origin, scratch)
+    if to in names or f"v{to}" in names:
+        return to if to in names else f"v{to}"
+    tags = filter(None, (tag_of(name, project_at(origin.public)) for name in names))
+    return next((tag.name for tag in tags if tag.version == to and not tag.series), to)
 
 
 def _next_file(origin: Origin, to: str | None, root: bytes) -> Origin:

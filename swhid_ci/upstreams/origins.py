@@ -83,8 +83,12 @@ def origin_in_lock(url: str, root: bytes) -> Origin:
     return Origin(without_credentials(url), url)
 
 
+def is_plain_ref(ref: str) -> bool:
+    return bool(_REF.fullmatch(ref)) and ref.isprintable() and ".." not in ref and "@{" not in ref
+
+
 def require_plain_ref(ref: str) -> None:
-    if not (_REF.fullmatch(ref) and ref.isprintable()) or ".." in ref or "@{" in ref:
+    if not is_plain_ref(ref):
         raise SwhidError(f"refused the ref {display(ref)}: it must be the plain name of a tag, branch or commit")
 
 

@@ -22,9 +22,10 @@ from ...recipes.model import Recipe
 from ...recipes.proofs import undeclared
 from ...recipes.rebuilding import rebuild
 from ...recipes.showing import changes_shown
+from ...recipes.submodules import submodule_notes
 from ...recipes.unapplied import patch_notes
 from ...upstreams.fetching import Fetched, fetch_all, scratch_folder
-from ...upstreams.git.history import tags_at
+from ...upstreams.git.history import false_claim, tags_at
 from ...upstreams.git.upstream import GitUpstream
 from ...upstreams.identities import misnaming
 from ...upstreams.releases import RefIsGone, Release, Wanted, moved_anchor, place_in
@@ -118,7 +119,9 @@ class _Auditor(NamedTuple):
             return row._replace(
                 notes=[f"{display(wanted.origin.public)} does not hold the recorded upstream id there."]
             )
-        if misnamed := self._misnaming(copy, wanted, release):
+        if misnamed := self._misnaming(copy, wanted, release) or false_claim(
+            proof, wanted.origin, release, self.scratch
+        ):
             return row._replace(notes=[misnamed])
         recipe = self.recipes.of_locked(copy, self.chosen.paths[copy.entry], release)
         row = row.detailed(relation=recipe.relation)
@@ -127,7 +130,7 @@ class _Auditor(NamedTuple):
             changes = {change.path: change for problem in problems for change in problem.changes}
             notes = [*(each.note for each in problems), *patch_notes(recipe)]
             return row._replace(changes=list(changes.values()), notes=notes, accept=[again])
-        notes = [*self._notes(copy, recipe, proof, wanted), *patch_notes(recipe)]
+        notes = [*self._notes(copy, recipe, proof, wanted), *patch_notes(recipe), *submodule_notes(recipe)]
         return row._replace(status=OK, changes=self._shown(recipe, list(recipe.changes)), notes=notes)
 
     def _misnaming(self, copy: Copy, wanted: Wanted, release: Release) -> str | None:

@@ -10,6 +10,8 @@ from ...paths.components import taking, with_copy
 from ...paths.proofs import with_proofs
 from ...project.contents import Contents
 from ...recipes.habits import all_habits
+from ...tracing.model import Refuted
+from .jobs import Job
 
 
 def accepting(locked: PathEntry, now: PathEntry, proven: list[Copy]) -> PathEntry:
@@ -24,6 +26,14 @@ def accepting(locked: PathEntry, now: PathEntry, proven: list[Copy]) -> PathEntr
     if not (locked.split and now.split):
         return locked
     return taking(locked, now, keys | _dropped(locked, now, keys) | _only_listed(now))
+
+
+def without_refuted_leads(entry: PathEntry, jobs: list[Job]) -> PathEntry:
+    """Files that have changed say nothing against the lead of those that were locked."""
+    for job in jobs:
+        if isinstance(job.outcome, Refuted) and job.old and not job.has_changed:
+            entry = with_copy(entry, job.old.key, identity=job.old.identity._replace(lead=None, lead_ref=None))
+    return entry
 
 
 def with_files_due(

@@ -12,6 +12,7 @@ from ...lockfile.model import PathEntry, Proof
 from ...paths.components import Draft
 from ...project.contents import Contents
 from ...project.selection import Selection
+from ...tracing.model import Outcome
 from ...upstreams.releases import Wanted
 from ...upstreams.requests import wanted_for
 
@@ -27,6 +28,21 @@ class Job(NamedTuple):
     entry: PathEntry  # likewise
     locked: Locked | None  # None for a new library
     wanted: Wanted | SwhidError | None = None
+    outcome: Outcome | None = None  # of following its lead
+
+    @property
+    def lead(self) -> str | None:
+        """Only one that the lock has is followed, as the user could read it there."""
+        return self.old.identity.lead if self.old and self.copy.files else None
+
+    @property
+    def is_hand_made(self) -> bool:
+        """Nothing pins it to a release, so the edits that it was locked with are no news."""
+        return self.lead is not None and not self.copy.identity.has_manifest
+
+    @property
+    def old_proof(self) -> Proof | None:
+        return self.old.proof if self.old else None
 
     @property
     def old(self) -> Copy | None:

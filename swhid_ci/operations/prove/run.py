@@ -4,18 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from copy import copy
+from itertools import islice
 from typing import NamedTuple
 
 from ...core.listing import Change, name_of
 from ...core.names import is_within, to_bytes, to_text
 from ...errors import SwhidError
 from ...lockfile.copies import Copy, predecessors
-from ...paths.components import Draft, news, unowned_note
+from ...lockfile.model import PathEntry
+from ...lockfile.writing import format_needed
+from ...paths.components import Draft, news, unowned_note, with_copy
 from ...paths.mint import Minter, Request, require_file_list
 from ...project.contents import Contents, contents_of
 from ...project.edit import Edit
 from ...project.remedies import Commands
-from ...project.results import ERROR, PATH, Result
+from ...project.results import ERROR, PACKAGE, PATH, REPOSITORY, SKIPPED, Result
 from ...project.selection import Selection
 from ...project.views import Subject
 from ...project.worktree import WorkTree
@@ -24,24 +27,37 @@ from ...upstreams.fetching import Fetched, fetch_all, scratch_folder
 from ...upstreams.releases import Wanted
 from ..verify import PackageOptions, check
 from ..widening import Paths, widened
-from .accepting import accepting, with_files_due
+from .accepting import accepting, with_files_due, without_refuted_leads
+from .following import following_leads
 from .jobs import Job, jobs_in
 from .unnamed_paths import telling_releases, unnamed_paths
 from .verdicts import Judge
 
+_INSTALLED = "it is installed, not copied, so there is nothing to prove"
 
-def prove(edit: Edit, chosen: Selection, reason: str | None, is_named: bool) -> list[Result]:
+
+def prove(edit: Edit, chosen: Selection, reason: str | None, is_named: bool, with_diff: bool = False) -> list[Result]:
+    """The differences that fail a copy always come with diffs; `with_diff` gives them to the other edits too."""
     drafts, rows = _drafts(edit, chosen)
     refused: dict[bytes, list[Job]] = {}
     with contents_of(edit.project) as contents, scratch_folder() as scratch:
         plans, fetched = _planned(drafts, chosen, contents, scratch)
-        judge = Judge(Recipes(contents), fetched, reason, chosen.paths)
+        plans = _with_leads_followed(plans, fetched, contents, scratch)
+        judge = Judge(Recipes(contents), fetched, reason, edit.lock, format_needed(edit.lock) > 2, with_diff)
         for path, plan in plans.items():
             verdicts = [judge.verdict(job, is_named and len(plan.jobs) == 1) for job in plan.jobs]
             rows += [verdict.row for verdict in verdicts]
             refused[path] = [job for job, verdict in zip(plan.jobs, verdicts, strict=True) if not verdict.row.ok]
             _accept(edit, chosen, path, plan, [each.proven for each in verdicts if each.proven], contents)
+            edit.lock.paths[path] = without_refuted_leads(edit.lock.paths[path], plan.jobs)
     return [*rows, *_still_drifted(edit, chosen, refused)]
+
+
+def pinned_rows(chosen: Selection) -> list[Result]:
+    """For a lock that has no copies."""
+    note = "it is locked by upstream's own id, so there is nothing to prove"
+    rows = [Result(to_text(path), REPOSITORY, SKIPPED, notes=[note]) for path in sorted(chosen.repositories)]
+    return rows + [Result(name, PACKAGE, SKIPPED, notes=[_INSTALLED]) for name in sorted(chosen.packages)]
 
 
 class _Plan(NamedTuple):
@@ -65,6 +81,14 @@ def _planned(
     if further := [wanted for wanted in _releases(plans) if wanted not in fetched]:
         fetched.update(fetch_all(further, scratch))
     return plans, fetched
+
+
+def _with_leads_followed(
+    plans: dict[bytes, _Plan], fetched: Fetched, contents: Contents, scratch: str
+) -> dict[bytes, _Plan]:
+    """All entries' at once, as a library may have several."""
+    jobs = iter(following_leads([job for plan in plans.values() for job in plan.jobs], fetched, contents, scratch))
+    return {path: plan._replace(jobs=list(islice(jobs, len(plan.jobs)))) for path, plan in plans.items()}
 
 
 def _releases(plans: dict[bytes, _Plan]) -> list[Wanted]:
@@ -94,7 +118,15 @@ def _accept(edit: Edit, chosen: Selection, path: bytes, plan: _Plan, proven: lis
     if path not in chosen.only:
         edit.lines += unowned_note(path, entry)
     if entry.split:
-        edit.lines += news(wider, entry)
+        edit.lines += news(_as_now_known(wider, entry, plan.jobs), entry)
+
+
+def _as_now_known(locked: PathEntry, entry: PathEntry, jobs: list[Job]) -> PathEntry:
+    """To learn that a copy is another version than it states is no bump."""
+    for key in (job.copy.key for job in jobs if job.outcome and not job.has_changed):
+        if key is not None and key in locked.components and key in entry.components:
+            locked = with_copy(locked, key, identity=entry.components[key].identity)
+    return locked
 
 
 def _still_drifted(edit: Edit, chosen: Selection, refused: dict[bytes, list[Job]]) -> Iterator[Result]:

@@ -2,30 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ...core.causes import COSMETIC
-from ...core.listing import Change, compare, core_of, name_of
+from ...core.listing import Change, core_of, name_of
 from ...core.names import is_within, sample, to_text
 from ...errors import SwhidError, unless_error
 from ...lockfile.copies import Copy
-from ...lockfile.model import PathEntry, Proof
+from ...lockfile.model import Identity, Lock, Proof
 from ...project.remedies import Commands
-from ...project.results import DRIFT, ERROR, OK, SKIPPED, Result, row_for
+from ...project.results import DRIFT, ERROR, OK, Result, row_for
 from ...recipes.inferring import Known, Recipes
 from ...recipes.model import EDITED, Recipe
-from ...recipes.proofs import proof_of, standing_reasons, tally
+from ...recipes.proofs import counts_of, counts_of_edits, in_words, proof_of, standing_reasons, succeeding, tally
 from ...recipes.rebuilding import Rebuilt, rebuild
 from ...recipes.rules import Declared
 from ...recipes.showing import edits_shown, is_related, unrelated
 from ...recipes.sources import is_licence
 from ...recipes.stand_in import locked_recipe
+from ...recipes.submodules import submodule_notes
 from ...recipes.unapplied import patch_notes
+from ...tracing.model import Traced
+from ...tracing.placing import known_by
+from ...upstreams.describing import described
 from ...upstreams.fetching import Fetched
-from ...upstreams.identities import enriched
+from ...upstreams.identities import enriched, identity_after
 from ...upstreams.releases import NotPublic, Release, Wanted, moved_anchor
+from ..inventory import item_of
 from .jobs import Job
+from .unproven import Unproven
 
 _PATCHES = "If patch files of yours make these changes, `swhid-ci add --upstream` takes them with --patches."
 
@@ -40,13 +46,16 @@ class _Finding(NamedTuple):
     reasons: Mapping[bytes, str | None]  # that still hold
     unexplained: list[Change]
     notes: list[str]
+    inherited: Sequence[bytes] = ()  # the edits with no reason that a hand-made copy was locked with
 
 
 class Judge(NamedTuple):
     recipes: Recipes
     fetched: Fetched
     reason: str | None
-    locked: Mapping[bytes, PathEntry]
+    lock: Lock
+    may_be_format_3: bool
+    with_diff: bool
 
     def verdict(self, job: Job, is_required: bool) -> Verdict:
         try:
@@ -54,26 +63,10 @@ class Judge(NamedTuple):
                 raise NotPublic("it has no public name with a version, and no known origin")
             return self._compared(job, wanted, unless_error(self.fetched[wanted]))
         except NotPublic as error:
-            return Verdict(_without_a_release(job, is_required, error, self._by_its_lead(job.copy)))
+            unproven = Unproven(Commands(self.recipes.contents.project), self.lock.paths)
+            return Verdict(unproven.row(job, is_required, str(error)))
         except SwhidError as error:
             return Verdict(row_for(job.copy, ERROR)._replace(notes=error.lines))
-
-    def _by_its_lead(self, copy: Copy) -> str | None:
-        """No lead is followed unasked."""
-        identity, commands = copy.identity, Commands(self.recipes.contents.project)
-        if identity.lead is None:
-            return None
-        is_a_release = identity.lead.startswith("pkg:") and identity.stated_version
-        source = f"{identity.lead}@{identity.stated_version}" if is_a_release else identity.lead
-        options = [f"--upstream={source}"] if source.startswith("-") else ["--upstream", source]
-        command = commands.ours("add", *options, names=list(map(commands.here, self._entries_of(copy))))
-        return f"if its lead is right, prove it with `{command}`"
-
-    def _entries_of(self, copy: Copy) -> list[bytes]:
-        """A library of several files among the project's own has an entry for each."""
-        if (whole := copy.identity.part_of) is None:
-            return [copy.place]
-        return sorted(path for path, entry in self.locked.items() if entry.identity and entry.identity.part_of == whole)
 
     def _compared(self, job: Job, wanted: Wanted, release: Release) -> Verdict:
         row = row_for(job.copy, DRIFT)._replace(actual=job.copy.swhid)
@@ -81,9 +74,12 @@ class Judge(NamedTuple):
             return Verdict(row._replace(expected=wanted.anchor, actual=release.anchor, notes=[moved]))
         rebuilt = self._rebuilt(job, release)
         finding = _after_a_change(job, rebuilt) if rebuilt else self._at_first(job, release)
-        why_pruned = job.old.proof.reason if job.old and job.old.proof else None
+        why_pruned = job.old_proof.reason if job.old_proof else None
         if self.reason and finding.unexplained:
             return self._with_the_reason(job, row, finding, why_pruned)
+        if self.reason:
+            reasons = {**finding.reasons, **dict.fromkeys(finding.inherited, self.reason)}
+            finding = finding._replace(reasons=reasons, inherited=())
         return self._concluded(job, row, finding, proof_of(finding.recipe, finding.reasons, why_pruned))
 
     def _rebuilt(self, job: Job, release: Release) -> Rebuilt | None:
@@ -97,13 +93,17 @@ class Judge(NamedTuple):
         return rebuild(earlier, old, release, job.copy, job.entry, self.recipes)
 
     def _at_first(self, job: Job, release: Release) -> _Finding:
-        if job.old and job.proof:
+        if isinstance(job.outcome, Traced):
+            known = known_by(job.outcome, job.copy)._replace(declared=Declared.of(job.old_proof))
+        elif job.old and job.proof:
             known = Known.from_the_lock(job.old, release)
         else:
-            known = Known(Declared.of(job.old.proof if job.old else None))
+            known = Known(Declared.of(job.old_proof))
         recipe = self.recipes.infer(job.copy, job.entry, release, known)
         reasons = standing_reasons(recipe, job.old)
-        return _Finding(recipe, reasons, edits_shown(recipe, set(recipe.local_edits) - reasons.keys()), [])
+        edits = set(recipe.local_edits) - reasons.keys()
+        inherited = _as_locked(job, recipe, edits)
+        return _Finding(recipe, reasons, edits_shown(recipe, edits.difference(inherited)), [], inherited)
 
     def _with_the_reason(self, job: Job, row: Result, finding: _Finding, why_pruned: str | None) -> Verdict:
         if not (job.proof or is_related(finding.recipe)):
@@ -116,18 +116,35 @@ class Judge(NamedTuple):
 
     def _concluded(self, job: Job, row: Result, finding: _Finding, proof: Proof) -> Verdict:
         recipe, unexplained = finding.recipe, finding.unexplained
-        changes = recipe.changes | {name_of(change.path): change for change in unexplained}
         with_a_reason = {name for name, reason in finding.reasons.items() if reason}
-        notes = [*finding.notes, *patch_notes(recipe)]
+        accepted = edits_shown(recipe, set(recipe.local_edits)) if self.with_diff else []
+        changes = recipe.changes | {name_of(change.path): change for change in (*accepted, *unexplained)}
+        notes = [
+            *(job.outcome.notes if isinstance(job.outcome, Traced) else ()),
+            *finding.notes,
+            *patch_notes(recipe),
+            *submodule_notes(recipe),
+        ]
         row = row._replace(expected=core_of(proof.swhid), changes=list(changes.values()), notes=notes).detailed(
             relation=proof.relation,
-            summary=tally(recipe, with_a_reason, len(unexplained)),
+            summary=tally(recipe, with_a_reason, len(unexplained) + len(finding.inherited)),
             unexplained=[change.path for change in unexplained],
+            as_locked=not job.has_changed,
+            place=to_text(self._locked_name(job)),
         )
         if unexplained:
             return Verdict(self._with_the_way_out(job, row, recipe))
-        proven = job.copy._replace(proof=proof, identity=enriched(job.copy.identity, recipe.release))
+        proof = succeeding(job.old_proof, proof, self.may_be_format_3)
+        proven = job.copy._replace(proof=proof, identity=self._identity(job, recipe))
+        if job.is_hand_made:
+            counts = counts_of(recipe, with_a_reason) | counts_of_edits(recipe, finding.inherited)
+            row = _as_traced(row, proven, counts, [recipe.changes[name].path for name in finding.inherited])
         return Verdict(row._replace(status=OK), proven)
+
+    def _identity(self, job: Job, recipe: Recipe) -> Identity:
+        if not isinstance(job.outcome, Traced):
+            return enriched(job.copy.identity, recipe.release)
+        return described(identity_after(job.copy, recipe.release, self.lock), job.copy, recipe.release, recipe.place)
 
     def _with_the_way_out(self, job: Job, row: Result, recipe: Recipe) -> Result:
         copy, contents = job.copy, self.recipes.contents
@@ -143,30 +160,49 @@ class Judge(NamedTuple):
     def _locked_name(self, job: Job) -> bytes:
         """The narrowest by which the lock knows it."""
         copy, old = job.copy, job.old
-        part = self.locked[copy.entry].components.get(old.key or "") if old else None
+        part = self.lock.paths[copy.entry].components.get(old.key or "") if old else None
         paths = tuple(path for path in copy.paths if part and path in part.paths)
         return copy._replace(paths=paths).place if paths else copy.entry
 
 
-def _without_a_release(job: Job, is_required: bool, error: NotPublic, by_its_lead: str | None) -> Result:
-    status = ERROR if is_required else SKIPPED
-    changes = compare((job.old.files if job.old else None) or {}, job.copy.files or {})
-    notes = [by_its_lead or f"{error}; say where it came from with `swhid-ci add PATH --upstream SRC`"]
-    return row_for(job.copy, DRIFT if job.has_changed else status)._replace(changes=changes, notes=notes)
+def _as_locked(job: Job, recipe: Recipe, edits: set[bytes]) -> list[bytes]:
+    """Those of a hand-made copy's edits that are no news: the lock has these very files, and its proof lists them."""
+    if job.old is None or not job.is_hand_made:
+        return []
+    locked, proof = job.old.files or {}, job.old.proof
+    same = (name for name in edits if locked.get(name) == recipe.files[name])
+    return sorted(name for name in same if proof is None or name in proof.patched)
+
+
+def _as_traced(row: Result, proven: Copy, counts: dict[str, int], inherited: list[str]) -> Result:
+    item, proof = item_of(proven), proven.proof
+    return row._replace(name=proven.identity.name).detailed(
+        component=proven.identity.name,
+        version=item.identity.version,
+        stated_version=proven.identity.stated_version,
+        ref=proof.ref if proof else None,
+        after=item.after,
+        commit=item.identity.commit,
+        part_of=proven.identity.part_of,
+        counts=counts,
+        summary=in_words(counts),
+        inherited=inherited,
+    )
 
 
 def _after_a_change(job: Job, rebuilt: Rebuilt) -> _Finding:
     """Local edits that the build gives keep their reasons. The build's other differences need one."""
-    now, proof = rebuilt.now, job.old.proof if job.old else None
+    now, proof = rebuilt.now, job.old_proof
     reasons = {**standing_reasons(now, job.old), **_carried_reasons(rebuilt, job)}
     unproven = [name for name in rebuilt.differences.names if name not in reasons and not _is_proven(rebuilt, name)]
-    edits = set(now.local_edits) - reasons.keys()
+    inherited = sorted(rebuilt.carried.keys() - reasons.keys()) if job.is_hand_made else []
+    edits = set(now.local_edits) - reasons.keys() - set(inherited)
     unexplained = [
         *edits_shown(now, edits),
         *rebuilt.differences.changes([name for name in unproven if name not in edits]),
     ]
     notes = [lost.note(proof) for lost in rebuilt.differences.lost_patches()]
-    return _Finding(now, reasons, unexplained, [*notes, *_reformatted(rebuilt)])
+    return _Finding(now, reasons, unexplained, [*notes, *_reformatted(rebuilt)], inherited)
 
 
 def _carried_reasons(rebuilt: Rebuilt, job: Job) -> dict[bytes, str]:

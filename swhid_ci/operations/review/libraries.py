@@ -82,6 +82,7 @@ class _Judge(NamedTuple):
         rebuilt = rebuild(earlier, old.copy, new.release, pair.new.copy, pair.new.entry, self.head.recipes)
         concerns = [
             records.misnamed(pair, new.release, self.head.lock),
+            records.false_commit(pair, new.wanted, new.release, self.scratch),
             *self.stanzas.of_copy(pair, old, rebuilt.build),
         ]
         if not rebuilt.differences.names:  # else the proof follows files that a person must look at anyway

@@ -7,8 +7,10 @@ from ...errors import SwhidError
 from ...lockfile.model import Identity, Lock, Proof
 from ...recipes.model import Recipe
 from ...recipes.proofs import proof_of
+from ...upstreams.describing import described
+from ...upstreams.git.history import false_claim
 from ...upstreams.identities import identity_after
-from ...upstreams.releases import Release, place_in
+from ...upstreams.releases import Release, Wanted, place_in
 from .model import Concern, Pair, SideCopy
 
 _OF_THE_LICENCE = ("license", "supplier")  # `lock` is offline, and may not know what a proof would learn
@@ -34,7 +36,9 @@ def misnamed(pair: Pair, release: Release, lock: Lock) -> Concern | None:
     rivals = [proven, pair.expected] if is_still_true else [proven]
     if proven.commit != pair.expected.commit and proven.origin is None:  # a pull, whose history was squashed away
         rivals.append(proven._replace(origin=release.origin))
-    wrong = min((_wrong_fields(pair.new.copy.identity, each, [proven, pair.expected]) for each in rivals), key=len)
+    if (proof := pair.new.copy.proof) and pair.new.copy.identity not in rivals:
+        rivals += [described(each, pair.new.copy, release, place_in(proof)) for each in rivals]
+    wrong = min((_wrong_fields(pair.new.copy.identity, each, [*rivals, pair.expected]) for each in rivals), key=len)
     return pair.concern("is not in the lock what its release says", "; ".join(wrong)) if wrong else None
 
 
@@ -55,12 +59,17 @@ def false_proof(pair: Pair, recipe: Recipe) -> Concern | None:
         return pair.concern(
             "now copies another part of upstream", f"/{to_text(recipe.place)} → /{to_text(place_in(proof))}"
         )
-    found, right = _without_reasons(proof), proof_of(recipe, {}, None)
+    found, right = _without_reasons(proof).in_format_2, proof_of(recipe, {}, None).in_format_2
     if found == right:
         return None
     names = sorted(name for name in found.patched | right.patched if found.patched.get(name) != right.patched.get(name))
     fields = [field for field in Proof._fields if getattr(found, field) != getattr(right, field)]
     return pair.concern("has a proof that its files do not bear out", sample(names) or ", ".join(fields))
+
+
+def false_commit(pair: Pair, wanted: Wanted, release: Release, scratch: str) -> Concern | None:
+    claim = false_claim(proof, wanted.origin, release, scratch) if (proof := pair.new.copy.proof) else None
+    return pair.concern("has a proof that upstream's history does not bear out", claim) if claim else None
 
 
 def _has_only_another_carrier(pair: Pair) -> bool:

@@ -58,7 +58,7 @@ def update(edit: Edit, copy: Copy, options: Options) -> bool:
         recipes = Recipes(contents)
         refuse_generated(Bump(copy, options.to, Directory.as_locked(contents, copy.entry, entry), Commands(project)))
         current = Wanted.recorded(_proof_of(copy), project.root)
-        wanted = destination(current, options.to, project.root, scratch)
+        wanted = destination(current, options.to, project.root, scratch, _proof_of(copy).after)
         fetched = fetch_all([current, wanted], scratch)
         old, new = unless_error(fetched[current]), unless_error(fetched[wanted])
         if moved := moved_anchor(current, old):

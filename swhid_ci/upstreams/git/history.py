@@ -1,56 +1,16 @@
-"""Questions about all of an upstream's tags and history, asked without fetching its files."""
+"""Questions about an upstream's tags and history, asked without fetching its files."""
 
 from __future__ import annotations
 
-import os
-import re
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from ...core.listing import EMPTY_BLOB, Listing, id_of
-from ...core.names import to_text
-from ...core.versions import is_prerelease, version_order
+from ...core.names import display
+from ...lockfile.model import Proof
 from ..origins import Origin
+from ..releases import Release
 from .remote import Remote
-from .upstream import ALL_REFS
-
-if TYPE_CHECKING:
-    from git import Tree
-
-_MOST_TIED = 6
-
-
-def best_refs(origin: Origin, copies: Sequence[Listing], head: Listing, scratch: str) -> list[str | None]:
-    """The few refs that have the most of the copies' files: HEAD, as None, then tags from the newest."""
-    ours = {id_of(entry) for files in copies for entry in files.values()} - {EMPTY_BLOB}
-    at_head = len(ours.intersection(map(id_of, head.values())))
-    remote = Remote(origin, scratch)
-    if at_head == len(ours) or not remote.advertised("refs/tags/*"):
-        return [None]
-    remote.fetch("refs/tags/*:refs/tags/*", blobs=False)
-    held: dict[bytes, frozenset[bytes]] = {}  # releases share most of their directories
-
-    def held_by(tree: Tree) -> frozenset[bytes]:
-        if tree.binsha not in held:
-            own = frozenset(ours.intersection(blob.hexsha.encode() for blob in tree.blobs))
-            held[tree.binsha] = own.union(*map(held_by, tree.trees))
-        return held[tree.binsha]
-
-    scores = {}
-    with remote.history() as fetched:
-        for tag in fetched.git.for_each_ref("--format=%(refname:strip=2)", "refs/tags").splitlines():
-            with suppress(ValueError, TypeError, RecursionError):  # a tag of a file, or a tree that git never wrote
-                commit, *_ = fetched.git.get_object_header(f"refs/tags/{tag}^{{commit}}")
-                scores[tag] = len(held_by(fetched.commit(os.fsdecode(commit)).tree))
-    most = max([at_head, *scores.values()])
-    tags = sorted(
-        (tag for tag in scores if scores[tag] == most),
-        key=lambda tag: (not is_prerelease(tag), version_order(tag)),
-        reverse=True,
-    )
-    refs: list[str | None] = [*[None] * (at_head == most), *tags]
-    return refs[: 1 if most == len(ours) else _MOST_TIED]
+from .timeline import Timeline
+from .upstream import GitUpstream
 
 
 class Lineage(NamedTuple):
@@ -63,16 +23,16 @@ class Lineage(NamedTuple):
 
 
 def lineage(origin: Origin, commit: str, earlier: str, scratch: str) -> Lineage:
-    remote = Remote(origin, scratch)
-    remote.fetch(*ALL_REFS, depth=False, blobs=False)
-    with remote.history() as fetched:
-        if commit not in fetched.git.rev_list("--all").split():
-            return Lineage(False)
-        if (before := remote.repository.resolve(f"{earlier}^{{commit}}")) is None:
-            return Lineage(True)
-        new, old = fetched.commit(commit), fetched.commit(to_text(before))
-        is_older = new != old and fetched.is_ancestor(new, old)
-        return Lineage(True, is_older, fetched.is_ancestor(old, new), new.committed_date < old.committed_date)
+    """`earlier` may be a tag's id."""
+    timeline = Timeline(origin, scratch)
+    if (new := timeline.place_of(commit)) is None:
+        return Lineage(False)
+    peeled = timeline.remote.repository.resolve(f"{earlier}^{{commit}}")
+    if peeled is None or (old := timeline.place_of(peeled.decode())) is None:
+        return Lineage(True)
+    is_older = new != old and new in timeline.ancestors(old)
+    was_made_earlier = timeline.commits[new].time < timeline.commits[old].time
+    return Lineage(True, is_older, old in timeline.ancestors(new), was_made_earlier)
 
 
 def tags_of(origin: Origin, scratch: str) -> list[str]:
@@ -84,8 +44,22 @@ def tags_at(origin: Origin, commit: str, scratch: str) -> list[str]:
     return [name.removeprefix("refs/tags/") for name, target in targets.items() if target == commit]
 
 
-def newest_like(current: str, tags: Iterable[str]) -> str:
-    """The newest release among the tags that are spelled as this one is, v1.3 and v1.3.1 say."""
-    prefix = re.sub(r"\d.*", "", current)
-    alike = (tag for tag in tags if re.match(rf"{re.escape(prefix)}\d", tag) and not is_prerelease(tag))
-    return max([current, *alike], key=version_order)
+def last_release_in(origin: Origin, commit: str, scratch: str) -> str | None:
+    timeline = Timeline(origin, scratch)
+    place = timeline.place_of(commit)
+    tag = None if place is None else timeline.last_release_in(place)
+    return tag.name if tag else None
+
+
+def false_claim(proof: Proof, origin: Origin, release: Release, scratch: str) -> str | None:
+    """What to say where a proof misstates its commit, or a release that this contains. Scanners go by both."""
+    if not isinstance(release, GitUpstream):
+        return "The lock gives a commit for a release that has none." if proof.commit or proof.after else None
+    if proof.commit not in (None, release.commit):
+        return f"The lock gives the commit {proof.commit}, but {display(proof.ref or 'HEAD')} is {release.commit}."
+    if proof.after is None:
+        return None
+    timeline = Timeline(origin, scratch)
+    tag, commit = timeline.place_of(proof.after), timeline.place_of(release.commit)
+    is_true = commit is not None and tag in timeline.ancestors(commit)
+    return None if is_true else f"The lock says that it comes after {display(proof.after)}, which it does not contain."

@@ -7,41 +7,64 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from ...core.causes import LARGEST_EXPLAINED
-from ...core.listing import Listing, hex_of, id_of
-from ...core.names import display, to_text
+from ...core.listing import SUBMODULE, Listing, hex_of, id_of, mode_of
+from ...core.names import ancestors, display, join, to_text
 from ...errors import SwhidError
 from ...files.shelf import Shelf
 from ...git import history
+from ...git.gitmodules import declared_addresses
+from ...git.repository import Repository
 from ..origins import Origin, require_plain_ref
 from ..releases import RefIsGone
-from .remote import Remote
+from . import export_subst
+from .remote import ALL_REFS, Remote
 
 _FETCHED = "refs/upstream"
-ALL_REFS = ("refs/heads/*:refs/heads/*", "refs/tags/*:refs/tags/*")
 
 
 class GitUpstream:
     """`anchor` is what `ref` names now. For a branch, that is `recorded` while it is still in its history."""
 
+    after: str | None = None  # for a commit with no tag, the last release that it contains, if that was looked up
+
     def __init__(self, origin: Origin, ref: str | None, scratch: str, recorded: str | None = None) -> None:
         if ref is not None:
             require_plain_ref(ref)
-        self._remote = Remote(origin, scratch)
-        self._repository = self._remote.repository
-        self.origin, self.ref = origin.public, ref
-        name = self._fetch_ref(ref or "HEAD", recorded)
+        self._remote, self.origin, self.ref = Remote(origin, scratch), origin.public, ref
+        self._take(self._fetch_ref(ref or "HEAD", recorded))
+
+    def _take(self, name: str) -> None:
         commit = history.commit_at(self._repository, name)
         self.commit = commit.name.decode()
         self.anchor: str | None = history.swhid_of_object(history.require_ref(self._repository, name)[0])
         self.files: Listing = history.files_of(self._repository, commit)
 
+    @property
+    def _repository(self) -> Repository:
+        return self._remote.repository
+
     def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> Mapping[bytes, bytes]:
+        ids = {path: id_of(self.files[path]) for path in paths if mode_of(self.files[path]) != SUBMODULE}
+        self._remote.fetch_blobs(set(ids.values()))
         found = Shelf()
         with self._repository.objects() as read:
-            for path in paths:
-                if blob := read(id_of(self.files[path]), limit):
+            for path, blob_id in ids.items():
+                if blob := read(blob_id, limit):
                     found[path] = blob.body
         return found
+
+    def is_filled_in(self, path: bytes, original: bytes, ours: bytes) -> bool:
+        """Whether `ours` is what `git archive` makes of this file."""
+        if not export_subst.has_format(original):
+            return False
+        self.contents({join(folder, b".gitattributes") for folder in (b"", *ancestors(path))} & self.files.keys())
+        is_substituted = export_subst.is_substituted(self._repository, self.commit, path)
+        return is_substituted and export_subst.is_filled_in(self._repository, self.commit, original, ours)
+
+    def submodule_addresses(self) -> dict[bytes, bytes]:
+        """By path, as it declares them."""
+        self.contents({b".gitmodules"} & self.files.keys())
+        return declared_addresses(self._repository, self.commit.encode())
 
     def unlisted_executables(self) -> set[bytes]:
         return set()
@@ -82,11 +105,15 @@ class GitUpstream:
     def _is_ancestor(self, older: str, newer: str) -> bool:
         if not self._repository.resolve(f"{older}^{{commit}}"):
             return False
-        with self._remote.history() as fetched:
-            return fetched.is_ancestor(fetched.commit(older), fetched.commit(self._peeled(newer)))
+        return self._repository.attempt("merge-base", "--is-ancestor", older, newer).returncode == 0
 
-    def _peeled(self, name: str) -> str:
-        return history.commit_at(self._repository, name).name.decode()
+
+class FromHistory(GitUpstream):
+    """A commit of a history that has been fetched already. `ref` is a tag, the commit's id, or None for HEAD."""
+
+    def __init__(self, remote: Remote, ref: str | None, commit: str, after: str | None) -> None:
+        self._remote, self.origin, self.ref, self.after = remote, remote.origin.public, ref, after
+        self._take(commit if ref in (None, commit) else f"refs/tags/{ref}")
 
 
 def _full_names(ref: str, recorded: str | None) -> list[str]:

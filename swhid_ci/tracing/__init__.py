@@ -1,0 +1,1 @@
+"""Which release a hand-made copy is, told by its content."""
