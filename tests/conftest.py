@@ -19,6 +19,14 @@ allow = always
 detachedHead = false
 [gc]
 auto = 0
+# `prove` follows leads, and the catalogue's are real addresses.
+[url "file:///nowhere/"]
+insteadOf = https://github.com/
+insteadOf = https://gitlab.com/
+insteadOf = https://chromium.googlesource.com/
+insteadOf = https://git.code.sf.net/
+insteadOf = https://sourceware.org/
+insteadOf = git@github.com:
 """
 ONE_SAMPLED_IN = 3  # of the tests that run programs in a folder, which take nearly all the time
 
@@ -66,6 +74,10 @@ def _own_settings(tmp_path_factory):
         patch.setenv("UV_CACHE_DIR", str(home / "uv"))
         patch.setenv("PRE_COMMIT_HOME", str(home / "pre-commit"))
         patch.setenv("XDG_STATE_HOME", str(home / "state"))
+        patch.setenv("XDG_CACHE_HOME", str(home / "cache"))
+        home.write({"composer/config.json": '{"repositories": {"packagist.org": false}}', "gemrc": ":sources: []\n"})
+        patch.setenv("COMPOSER_HOME", str(home / "composer"))
+        patch.setenv("GEMRC", str(home / "gemrc"))
         patch.setenv("PREK_HOME", str(home / "prek"))
         patch.setenv("no_proxy", ",".join(filter(None, ["127.0.0.1", os.environ.get("no_proxy")])))
         patch.setenv("PATH", str(PROGRAMS), prepend=os.pathsep)

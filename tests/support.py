@@ -243,6 +243,13 @@ def needs(program):
     return pytest.mark.skipif(not shutil.which(program), reason=f"{program} is not installed")
 
 
+def without_clients(scratch):
+    """An environment with git on its PATH, and no client."""
+    (scratch / "bare").mkdir()
+    (scratch / "bare/git").symlink_to(shutil.which("git"))
+    return {"PATH": str(scratch / "bare")}
+
+
 def seeds(usual):
     """For a property test. SWHID_CI_SEEDS=1000 runs it at length."""
     return range(int(os.environ.get("SWHID_CI_SEEDS", usual)))

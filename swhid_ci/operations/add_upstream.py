@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from ..core.identifiers import Swhid
@@ -14,6 +15,7 @@ from ..errors import SwhidError
 from ..lockfile.copies import Copy, copy_of
 from ..lockfile.model import FORMAT_VERSION, IMPORTS, PATCH_FILE, Proof
 from ..lockfile.writing import format_needed
+from ..manifests.ecosystem import ecosystem_at
 from ..paths.proofs import has_local_patches
 from ..project.contents import contents_of
 from ..project.edit import Edit
@@ -84,7 +86,7 @@ class _Adding(NamedTuple):
         if origin.is_package:
             library = self.recorder.drafts[first.entry].libraries.get(first.key or "")
             hashes = library.hashes if library and first.identity.purl == origin.public else ()
-            return Traced(fetch(Wanted(origin, REGISTRY, self.options.ref, hashes=hashes), self.scratch), {})
+            return Traced(self._package(Wanted(origin, REGISTRY, self.options.ref, hashes=hashes), first), {})
         # The project's history may name a commit too, but the files may have been replaced since.
         is_pinned = first.identity.has_manifest and not re.search(ARCHIVE_NAME, origin.url)
         ref = self.options.ref or (first.identity.commit if is_pinned else None)
@@ -96,6 +98,13 @@ class _Adding(NamedTuple):
         if self.options.ref and not is_tag(Wanted(origin, GIT_REF, release.ref)):
             release.after = last_release_in(origin, release.commit, self.scratch)
         return Traced(release, {})
+
+    def _package(self, wanted: Wanted, copy: Copy) -> Release:
+        """The build that the copy says it is, unless that was made at home and the registry has none like it."""
+        if wanted.ref is None and (own := ecosystem_at(wanted.origin.public).ref_of(copy, self.recipes.contents)):
+            with suppress(SwhidError):
+                return fetch(wanted._replace(ref=own), self.scratch)
+        return fetch(wanted, self.scratch)
 
     def _best_fit(self, origin: Origin, head: GitUpstream) -> Traced:
         chosen = best_fit(origin, head, self.recorder.copies, self.options.subdir, self.recipes.contents, self.scratch)

@@ -8,7 +8,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from ..core.causes import LARGEST_EXPLAINED
 from ..core.listing import Listing, swhid_of
@@ -20,10 +20,11 @@ from ..files.disk import open_regular, read_small
 from ..files.programs import find_program
 from ..files.shelf import Shelf
 from ..git.repository import clean_environment
+from ..manifests.model import Unreadable, json_table
 from .file_upstream import archive_contents
 from .origins import origin_in_lock
 from .processes import run_unattended
-from .releases import Wanted
+from .releases import NoClient, Unreachable, Wanted
 
 _NOISE = r"(?i)\W*$|(npm )?\[?(warn|notice)|looking in|using |updating|.*(complete log|from versions|ignored the)"
 
@@ -109,6 +110,21 @@ def require_client(name: str, wanted: Wanted) -> str:
     return program
 
 
+def optional_client(name: str, wanted: Wanted) -> str:
+    """For an ecosystem that projects locked before it could be proven. Their `prove` must go on passing without it."""
+    if wanted.anchor is None and find_program(name) is None:
+        raise NoClient(f"it is fetched with {name}, which is not on PATH; install that to prove it")
+    return require_client(name, wanted)
+
+
+def table_in(output: str) -> dict[str, Any]:
+    """An empty one where a client printed no JSON."""
+    try:
+        return json_table(output)
+    except Unreadable:
+        return {}
+
+
 def run_client(
     name: str, arguments: Sequence[str], wanted: Wanted, scratch: str, remedy: str = "", **variables: str
 ) -> str:
@@ -127,14 +143,24 @@ def try_client(arguments: Sequence[str], scratch: str, **variables: str) -> Outc
 
 
 def cannot_fetch(name: str, wanted: Wanted, complaint: str, remedy: str = "") -> SwhidError:
+    return SwhidError(
+        f"cannot fetch {display(wanted.origin.public)} ({_gist(complaint)}); "
+        f"check that {name} can reach that version{remedy}"
+    )
+
+
+def unreachable(name: str, complaint: str) -> Unreachable:
+    return Unreachable(
+        f"{name} cannot reach its registry ({_gist(complaint)}); check the network, and its configuration"
+    )
+
+
+def _gist(complaint: str) -> str:
     lines = [line.strip() for line in complaint.strip().splitlines()]
     if "Traceback (most recent call last):" in lines:  # pip ends so on some failures of the network
         lines = lines[-1:]
     told = " ".join([line for line in lines if not re.match(_NOISE, line)][:3])
-    told = inert(re.sub(r"(?<=://)[^/\s]*@", "", told)[:400])
-    return SwhidError(
-        f"cannot fetch {display(wanted.origin.public)} ({told}); check that {name} can reach that version{remedy}"
-    )
+    return inert(re.sub(r"(?<=://)[^/\s]*@", "", told)[:400])
 
 
 def hash_mismatch(wanted: Wanted, manifest: str) -> SwhidError:

@@ -21,7 +21,7 @@ from .file_upstream import FileUpstream
 from .git.upstream import GitUpstream
 from .origins import Origin
 from .processes import stop_all
-from .releases import ARCHIVE, GIT_REF, REGISTRY, Release, Wanted
+from .releases import ARCHIVE, GIT_REF, REGISTRY, Release, Unreachable, Wanted
 
 AT_A_TIME = 4
 ARCHIVE_NAME = r"(?i)\.(tar(\.(gz|bz2|xz|zst))?|tgz|tbz2?|txz|zip|whl|crate)([?#].*)?$"
@@ -41,15 +41,13 @@ def fetch(wanted: Wanted, scratch: str) -> Release:
 def fetch_all(requests: Iterable[Wanted], scratch: str) -> Fetched:
     """The releases can be read for as long as `scratch` lasts."""
     distinct, fetched = list(dict.fromkeys(requests)), Fetched()
+    outages: dict[str, Unreachable] = {}
     executor = ThreadPoolExecutor(AT_A_TIME)
     with meter("release", len(distinct), "fetching") as advance:
 
         def attempt(batch: list[Wanted]) -> list[Wanted]:
             """Returns those to try again alone, since a client that fails does not say for which."""
-            try:
-                outcomes = _fetch_batch(batch, tempfile.mkdtemp(dir=scratch))
-            except SwhidError as error:
-                outcomes = dict.fromkeys(batch, error)
+            outcomes = _unless_unreachable(batch, scratch, outages)
             failed = [wanted for wanted in batch if len(batch) > 1 and isinstance(outcomes[wanted], SwhidError)]
             fetched.update(outcomes)
             advance(len(batch) - len(failed))
@@ -62,6 +60,19 @@ def fetch_all(requests: Iterable[Wanted], scratch: str) -> Fetched:
             executor.shutdown(wait=False, cancel_futures=True)
             stop_all()
     return fetched
+
+
+def _unless_unreachable(batch: list[Wanted], scratch: str, outages: dict[str, Unreachable]) -> Fetched:
+    """`outages` has the registries that did not answer. Waiting for one again, for each package, could take hours."""
+    registry = batch[0].origin.public.partition("/")[0]
+    if registry in outages:
+        return dict.fromkeys(batch, outages[registry])
+    try:
+        return _fetch_batch(batch, tempfile.mkdtemp(dir=scratch))
+    except SwhidError as error:
+        if isinstance(error, Unreachable):
+            outages[registry] = error
+        return dict.fromkeys(batch, error)
 
 
 def _client(wanted: Wanted) -> Client:

@@ -84,3 +84,11 @@ class NotPublic(SwhidError):
 
 class NoSuchPackage(SwhidError):
     """The registry answered, and has no package of that name."""
+
+
+class Unreachable(SwhidError):
+    """The registry itself does not answer, so none of its other packages need be tried."""
+
+
+class NoClient(NotPublic):
+    """The program that would fetch it is not installed, and no proof depends on that yet."""

@@ -5,15 +5,23 @@ from __future__ import annotations
 import posixpath
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from ...core.names import is_within, join, shell_word, to_text
+from ...lockfile.copies import Copy
 from ...lockfile.model import Identity, beside
 from ...manifests.bumps import Bump
 from ...manifests.ecosystem import Description, Ecosystem, Place
 from ...manifests.model import Directory, Library
 from ...manifests.records import name_at, parsed_if_sound, places_in
+from ...project.contents import Contents
 from . import gemspec
 from .layout import Found, bundle_path, gems
+
+if TYPE_CHECKING:
+    from ...recipes.habits import Habits
+    from ...upstreams.clients import Client
+    from ...upstreams.releases import Release
 
 # What RubyGems and Bundler keep beside the folder `gems`.
 _TOOLS_OWN = (b"specifications", b"cache", b"extensions", b"build_info", b"doc", b"bin", b"plugins", b"bundler")
@@ -32,7 +40,9 @@ class Bundler(Ecosystem):
     def libraries(self, directory: Directory) -> Iterator[Library]:
         for found in gems(directory):
             identity, ecosystem = _credited(directory, found), "gem" if found.gem.is_public else None
-            yield Library(to_text(found.name) or identity.name, identity, (found.name,), ecosystem)
+            yield Library(
+                to_text(found.name) or identity.name, identity, (found.name,), ecosystem, hashes=found.gem.checksums
+            )
 
     def not_libraries(self, directory: Directory) -> Iterator[bytes]:
         paths = [join(directory.path, found.name) for found in gems(directory)]
@@ -45,6 +55,27 @@ class Bundler(Ecosystem):
     def describe(self, directory: Directory, place: bytes) -> Description | None:
         identity = gemspec.described(directory, place)
         return Description(identity, is_the_copys_own=True) if identity else None
+
+    def habits(self) -> Habits:
+        from .habits import GemHabits
+
+        return GemHabits()
+
+    def client(self) -> Client:
+        from . import client
+
+        return client
+
+    def package_in(self, release: Release) -> Identity | None:
+        from .releases import GemRelease
+
+        return release.identity if isinstance(release, GemRelease) else None
+
+    def ref_of(self, copy: Copy, contents: Contents) -> str | None:
+        from .kinds import GemKind
+
+        full_name = f"{copy.identity.name}-{copy.identity.version}"
+        return GemKind.of_copy(to_text(posixpath.basename(copy.root)), full_name).ref
 
     def bump(self, bump: Bump) -> list[str]:
         """None for a gem that was unpacked by hand."""

@@ -17,6 +17,7 @@ LOCKS = (b"Gemfile.lock", b"gems.locked")
 SHORT_COMMIT = 12  # digits of a revision in a checkout's name
 _SOURCES = ("GEM", "GIT", "PATH", "PLUGIN SOURCE")
 _SPEC = r" {4}([\w.-]{1,200}) \((\d[\w.]{0,200})(?:-[\w.-]+)?\)"
+_CHECKSUM = re.compile(r"(?m)^ {2}([\w.-]{1,200}) \((\d[\w.]{0,200})(?:-[\w.-]+)?\) sha256=([0-9a-f]{64})\b")
 _PUBLIC_REGISTRY = r"https?://(?:www\.)?rubygems\.org/?"
 
 
@@ -24,6 +25,7 @@ class Gem(NamedTuple):
     identity: Identity
     is_public: bool = False
     is_from_a_path: bool = False
+    checksums: tuple[str, ...] = ()  # of its builds, one for each platform
 
 
 class _Source(NamedTuple):
@@ -47,6 +49,9 @@ def gems_in(text: str) -> dict[str, Gem]:
         for gem in source.gems:
             found[f"{gem.name}-{gem.version}"] = Gem(gem, is_public, is_from_a_path=source.kind == "PATH")
     limits.RECORDED_LIBRARIES.check(len(found))
+    for name, version, checksum in _CHECKSUM.findall(text):
+        if listed := found.get(f"{name}-{version}"):
+            found[f"{name}-{version}"] = listed._replace(checksums=(*listed.checksums, checksum))
     return found
 
 

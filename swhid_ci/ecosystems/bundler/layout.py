@@ -25,7 +25,7 @@ class Found(NamedTuple):
     lock: bytes | None  # the one that names it
 
 
-class _Called(NamedTuple):
+class Called(NamedTuple):
     """What a folder's name says."""
 
     name: str
@@ -71,14 +71,14 @@ def _is_installed_too(directory: Directory, name: bytes) -> bool:
 def _identified(directory: Directory, name: bytes) -> Found | None:
     holder, _, base = join(directory.path, name).rpartition(b"/")
     is_archive = name in directory.files
-    if is_archive != base.endswith(b".gem") or not (called := _called(to_text(base.removesuffix(b".gem")))):
+    if is_archive != base.endswith(b".gem") or not (said := called(to_text(base.removesuffix(b".gem")))):
         return None
     for lock in sorted((each for file in LOCKS for each in directory.above(name, file)), key=_distance):
-        if gem := (directory.parsed_once(lock, gems_in) or {}).get(f"{called.name}-{called.version}"):
+        if gem := (directory.parsed_once(lock, gems_in) or {}).get(f"{said.name}-{said.version}"):
             return Found(name, gem, lock)
     # Any program may have a cache, so a folder in one is a gem only if a lock says so.
     if is_archive or posixpath.basename(holder) == _GEMS:
-        return Found(name, Gem(Identity(called.name, called.version, found_by="bundler")), None)
+        return Found(name, Gem(Identity(said.name, said.version, found_by="bundler")), None)
     return None
 
 
@@ -86,11 +86,16 @@ def _distance(lock: bytes) -> int:
     return lock.count(b"../") or -lock.count(b"/")
 
 
-def _called(base: str) -> _Called | None:
+def is_for_a_platform(base: bytes) -> bool:
+    said = called(to_text(base))
+    return said is not None and to_text(base) != f"{said.name}-{said.version}"
+
+
+def called(base: str) -> Called | None:
     """A name and a platform may both have hyphens and digits: `http-2-1.0.2`, `ffi-1.17.0-x86_64-darwin-20`."""
     if plain_text(base) is None:
         return None
     if checkout := re.fullmatch(rf"(.+)-([0-9a-f]{{{SHORT_COMMIT}}})", base):
-        return _Called(checkout[1], checkout[2])
+        return Called(checkout[1], checkout[2])
     found = re.fullmatch(r"(.+?)-(\d+\.[\w.]+)(?:-[a-z][\w.-]*)?", base) or re.fullmatch(r"(.+)-(\d+)", base)
-    return _Called(found[1], found[2]) if found else None
+    return Called(found[1], found[2]) if found else None

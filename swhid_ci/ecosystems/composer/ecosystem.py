@@ -4,14 +4,23 @@ from __future__ import annotations
 
 import posixpath
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from ...core.names import is_within, join, to_text
+from ...lockfile.copies import Copy
+from ...lockfile.model import Identity
 from ...manifests.bumps import Bump
 from ...manifests.ecosystem import Description, Ecosystem, Place
 from ...manifests.model import Directory, Library
 from ...manifests.records import homes, name_at, parsed_if_sound, places_in, resolved
-from .formats import MANIFEST, Manifest, manifest_in
-from .installations import Installation, installations, required, unrecorded
+from ...project.contents import Contents
+from .formats import MANIFEST, SOURCE, Manifest, identity_in, manifest_in
+from .installations import Installation, installations, is_a_checkout, required, unrecorded
+
+if TYPE_CHECKING:
+    from ...recipes.habits import Habits
+    from ...upstreams.clients import Client
+    from ...upstreams.releases import Release
 
 _COMPOSERS_OWN = (b"composer", b"bin", b"autoload.php", b"autoload_runtime.php")
 
@@ -32,7 +41,8 @@ class Composer(Ecosystem):
         recorded = {path: package for each in installations(directory) for path, package in each.packages.items()}
         for path, package in recorded.items():
             folder, ecosystem = name_at(directory, path), "composer" if package.is_public else None
-            yield Library(to_text(folder) or package.identity.name, package.identity, (folder,), ecosystem)
+            key, hashes = to_text(folder) or package.identity.name, (package.reference,) if package.reference else ()
+            yield Library(key, package.identity, (folder,), ecosystem, hashes=hashes)
         for path, identity in (required(directory, recorded) | unrecorded(directory, recorded)).items():
             folder = name_at(directory, path)
             yield Library(to_text(folder) or identity.name, identity, (folder,))
@@ -48,6 +58,25 @@ class Composer(Ecosystem):
         name = join(place, MANIFEST)
         manifest = directory.parsed_once(name, manifest_in) if name in directory.files else None
         return Description(manifest.identity, is_the_copys_own=True) if manifest and manifest.identity else None
+
+    def habits(self) -> Habits:
+        from .habits import ComposerHabits
+
+        return ComposerHabits()
+
+    def client(self) -> Client:
+        from . import client
+
+        return client
+
+    def package_in(self, release: Release) -> Identity | None:
+        """Only of a registry's release: the manifest seldom has a version, and many an archive has one."""
+        from ...upstreams.held_manifests import is_from_a_registry, package_named_in
+
+        return package_named_in(release, MANIFEST, "composer", identity_in) if is_from_a_registry(release) else None
+
+    def ref_of(self, copy: Copy, contents: Contents) -> str | None:
+        return SOURCE if is_a_checkout(copy, contents) else None
 
     def bump(self, bump: Bump) -> list[str]:
         directory, name = bump.directory, bump.copy.identity.name

@@ -13,7 +13,8 @@ from ...manifests.model import Unreadable, field, json_table, person
 from ...manifests.notes import noted, plain_text, ref_in
 
 MANIFEST, LOCK, INSTALLED = b"composer.json", b"composer.lock", b"composer/installed.json"
-_NAME = r"[A-Za-z0-9][\w.-]{0,200}/\w[\w.-]{0,200}"
+SOURCE = "source"  # the ref of a package that was checked out, and not unpacked
+NAME = r"[A-Za-z0-9][\w.-]{0,200}/\w[\w.-]{0,200}"
 # Composer reports each download to the registry that it came from, and its mirrors keep this address.
 _PUBLIC_REGISTRY = r"https?://(?:repo\.)?packagist\.org/.*"
 
@@ -23,6 +24,8 @@ class Package(NamedTuple):
     install_path: str  # from the `composer` folder; empty where the record does not say
     is_public: bool
     is_from_a_path: bool
+    is_a_checkout: bool
+    reference: str  # its commit
 
 
 class Record(NamedTuple):
@@ -57,7 +60,19 @@ def _package(table: Any) -> Package:
     identity = identity._replace(lead_ref=ref_in(field(table, str, "source", "reference")) if lead else None)
     is_from_a_path = field(table, str, "dist", "type") == "path"
     is_public = bool(re.fullmatch(_PUBLIC_REGISTRY, field(table, str, "notification-url"))) and not is_from_a_path
-    return Package(_credited(identity, table), field(table, str, "install-path"), is_public, is_from_a_path)
+    place, is_a_checkout = field(table, str, "install-path"), field(table, str, "installation-source") == SOURCE
+    return Package(_credited(identity, table), place, is_public, is_from_a_path, is_a_checkout, reference_in(table))
+
+
+def reference_in(package: object) -> str:
+    stated = field(package, str, "dist", "reference") or field(package, str, "source", "reference")
+    return stated if re.fullmatch("[0-9a-f]{40}", stated) else ""
+
+
+def identity_in(text: str) -> Identity:
+    if (identity := manifest_in(text).identity) is None:
+        raise Unreadable(1, "it has no name like owner/name")
+    return identity
 
 
 def manifest_in(text: str) -> Manifest:
@@ -79,7 +94,7 @@ def _name(table: object) -> str | None:
 
 
 def is_package_name(name: str) -> bool:
-    return bool(re.fullmatch(_NAME, name, re.ASCII))
+    return bool(re.fullmatch(NAME, name, re.ASCII))
 
 
 def _credited(identity: Identity, table: object) -> Identity:

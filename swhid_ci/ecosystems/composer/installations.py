@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import posixpath
 from collections.abc import Collection, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
+from ...core.limits import PastLimit
 from ...core.names import is_within, join, to_bytes, to_text
+from ...lockfile.copies import Copy
 from ...lockfile.model import Identity
 from ...manifests.fixtures import is_fixture
-from ...manifests.model import Directory
+from ...manifests.model import Directory, Unreadable, text_from
 from ...manifests.records import (
     free_test,
     has_folder,
@@ -21,6 +24,7 @@ from ...manifests.records import (
     parsed_if_sound,
     resolved,
 )
+from ...project.contents import Contents
 from .formats import INSTALLED, LOCK, MANIFEST, Package, Record, is_package_name, manifest_in, record_in
 
 
@@ -81,6 +85,20 @@ def _present(directory: Directory, vendor: bytes, packages: list[Package]) -> It
         is_the_projects = is_within(autoloader, path) or (package.is_from_a_path and not is_within(path, vendor))
         if has_folder(directory, path) and not is_the_projects:
             yield path, package
+
+
+def is_a_checkout(copy: Copy, contents: Contents) -> bool:
+    """By the record of the vendor directory that it lies in."""
+    vendor = posixpath.dirname(posixpath.dirname(copy.root))
+    return copy.identity.name in _checkouts(contents.at(join(vendor, INSTALLED)) or b"")
+
+
+@lru_cache(maxsize=2)  # each package asks
+def _checkouts(record: bytes) -> set[str]:
+    try:
+        return {each.identity.name for each in record_in(text_from(record)).packages if each.is_a_checkout}
+    except (Unreadable, PastLimit):
+        return set()
 
 
 def unrecorded(directory: Directory, recorded: Collection[bytes]) -> dict[bytes, Identity]:

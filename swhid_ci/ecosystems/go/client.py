@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from ...core.names import display
 from ...core.purls import Purl
 from ...files.disk import digest_of
-from ...manifests.model import Unreadable, field, json_table
+from ...manifests.model import field
 from ...upstreams.clients import (
     PackageRelease,
     any_version_of,
@@ -22,6 +22,7 @@ from ...upstreams.clients import (
     hash_mismatch,
     plain_purl,
     require_client,
+    table_in,
     try_client,
 )
 from ...upstreams.releases import NoSuchPackage, Wanted
@@ -41,7 +42,7 @@ def download(batch: Sequence[Wanted], scratch: str) -> str:
     _make_module(scratch)
     arguments = [go, "mod", "download", "-json", f"{purl.name}@{purl.version or 'latest'}"]
     outcome = try_client(arguments, scratch, **_VARIABLES)
-    said = _table(outcome.output)
+    said = table_in(outcome.output)
     error = field(said, str, "Error")
     # go finds that a module is too new for it only once it has fetched the zip, and checked it.
     is_only_too_new = re.search(r"requires go ?>= ?\d", error) and field(said, str, "Sum")
@@ -58,7 +59,7 @@ def versions(wanted: Wanted, scratch: str) -> list[str]:
     _make_module(folder)
     outcome = try_client([go, "list", "-m", "-versions", "-retracted", "-json", name], folder, **_VARIABLES)
     if not outcome.has_failed:
-        return [each for each in field(_table(outcome.output), list, "Versions") if isinstance(each, str)]
+        return [each for each in field(table_in(outcome.output), list, "Versions") if isinstance(each, str)]
     if re.search(_ABSENT, outcome.errors):
         raise NoSuchPackage(f"go's proxy has no module {display(name)}; check the name, and GOPROXY")
     raise cannot_fetch("go", package, outcome.errors)
@@ -67,13 +68,6 @@ def versions(wanted: Wanted, scratch: str) -> list[str]:
 def _make_module(scratch: str) -> None:
     with open(os.path.join(scratch, "go.mod"), "w", encoding="utf-8") as module:
         module.write("module scratch\n")
-
-
-def _table(report: str) -> dict[str, object]:
-    try:
-        return json_table(report)
-    except Unreadable:
-        return {}
 
 
 def release(wanted: Wanted, scratch: str, report: str) -> PackageRelease:
