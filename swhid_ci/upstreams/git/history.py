@@ -25,7 +25,7 @@ class Lineage(NamedTuple):
 def lineage(origin: Origin, commit: str, earlier: str, scratch: str) -> Lineage:
     """`earlier` may be a tag's id."""
     timeline = Timeline(origin, scratch)
-    if (new := timeline.place_of(commit)) is None:
+    if (new := timeline.place_of(commit)) is None or not timeline.is_published(new):
         return Lineage(False)
     peeled = timeline.remote.repository.resolve(f"{earlier}^{{commit}}")
     if peeled is None or (old := timeline.place_of(peeled.decode())) is None:

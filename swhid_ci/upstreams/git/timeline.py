@@ -66,9 +66,14 @@ class Timeline:
             return self._places.get(target)
         return next((place for id, place in self._places.items() if id.startswith(target)), None)
 
-    def ancestors(self, place: int) -> set[int]:
-        """With the commit itself."""
-        found, waiting = {place}, [place]
+    def is_published(self, place: int) -> bool:
+        """On a branch or under a tag. A detached HEAD is neither."""
+        tips = (self._places.get(target) for ref, target in self._targets.items() if ref != "HEAD")
+        return place in self.ancestors(*(tip for tip in tips if tip is not None))
+
+    def ancestors(self, *places: int) -> set[int]:
+        """With the commits themselves."""
+        found, waiting = set(places), list(places)
         while waiting:
             fresh = set(self.commits[waiting.pop()].parents) - found
             found |= fresh
