@@ -52,7 +52,8 @@ class Copy(NamedTuple):
         """A path from the lock's directory that names this copy and no other."""
         from ..core.ecosystems import METADATA_FOLDERS
 
-        code = (path for path in self.paths if not to_text(path).lower().endswith((*METADATA_FOLDERS, ".license")))
+        not_code = (*METADATA_FOLDERS, ".license", ".license.txt")
+        code = (path for path in self.paths if not to_text(path).lower().endswith(not_code))
         return join(self.entry, next(code, self.paths[0]))
 
 

@@ -68,7 +68,7 @@ def project(folder, upstream):
 
 @pytest.mark.parametrize("to", [[], ["--to", "1.10"]])
 def test_keeps_pruning_moves_and_patches(project, to):
-    assert project.swhid("update", "--dry-run").out == "lib v1.9 → v1.10\n"
+    assert project.swhid("update", "--dry-run").out == "lib v1.9 → v1.10 (1 release behind)\n"
     project.swhid("update", "lib", "--dry-run")
     assert project.git("status", "--porcelain") == ""
     assert "left out upstream's new files: fresh.c" in project.swhid("update", "lib", *to).out
@@ -152,7 +152,7 @@ def test_upstream_cannot_write_outside_the_entry(project, upstream, name):
 
 @pytest.mark.installs
 def test_a_package_keeps_its_rewritten_imports_and_its_pin_moves(proven):
-    assert proven.swhid("update", "--dry-run").out == "lib 1.0 → 1.1\n"
+    assert proven.swhid("update", "--dry-run").out == "lib 1.0 → 1.1 (1 release behind)\n"
     proven.swhid("update", "lib")
     assert (proven / V / "lib/__init__.py").read_text() == "from app._vendor import base\nVERSION = 1.1\n"
     assert (proven / V / "vendor.txt").read_text().split() == ["base==1.0", "lib==1.1"]

@@ -66,7 +66,7 @@ def test_a_proof_takes_the_place_of_a_lead(folder, tmp_path, at):
     upstream = Folder(tmp_path / "upstream").init().commit(zlib(at=""))
     upstream.git("tag", "v1.2.9")
     folder.init().commit(PROJECT | zlib(at=at)).swhid("init")
-    assert f"--upstream {ZLIB_HOME}" in folder.swhid("prove").out
+    folder.refuses("prove", saying=f"cannot fetch {ZLIB_HOME}")
     folder.swhid("add", at, "--upstream", "../upstream", "--ref", "v1.2.9")
     row = folder.listed()["zlib"]
     assert (row["version"], row["stated_version"], row["lead"], row["relation"]) == (

@@ -126,6 +126,9 @@ def test_moved_or_deleted_tag(project, upstream, script):
 @pytest.mark.parametrize("ref", [None, "main", "short"])
 def test_a_branch_may_move_on_but_not_be_rewritten(project, upstream, ref):
     name = upstream.git("rev-parse", "--short", "HEAD") if ref == "short" else ref
+    if ref is None:  # else the tag is taken, which fits as well
+        upstream.git("update-ref", "refs/v1", "v1")
+        upstream.git("tag", "-d", "v1")
     record(project, *(["--ref", name] if name else []), source=upstream.path.as_uri())
     upstream.commit({"src/a.c": "later\n"})
     audit(project, code=0)
@@ -323,7 +326,7 @@ def test_loose_files_share_an_upstream(folder, upstream):
     folder.init().write({"im_a.c": SOURCES["a.c"], "b.c": SOURCES["b.c"]})
     folder.swhid("add", "im_a.c", "b.c", "--upstream", "../upstream", "--ref", "v1")
     assert [row["relation"] for row in folder.listed().values()] == ["identical", "identical"]
-    assert folder.lock["version"] == 1
+    assert {row["commit"] for row in folder.listed().values()} == {upstream.git("rev-parse", "v1^{commit}")}
 
 
 def test_an_unrelated_upstream_is_refused(folder, upstream):

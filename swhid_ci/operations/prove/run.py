@@ -30,6 +30,7 @@ from ..widening import Paths, widened
 from .accepting import accepting, with_files_due, without_refuted_leads
 from .following import following_leads
 from .jobs import Job, jobs_in
+from .pins import with_pins_checked
 from .unnamed_paths import telling_releases, unnamed_paths
 from .verdicts import Judge
 
@@ -46,6 +47,7 @@ def prove(edit: Edit, chosen: Selection, reason: str | None, is_named: bool, wit
         judge = Judge(Recipes(contents), fetched, reason, edit.lock, format_needed(edit.lock) > 2, with_diff)
         for path, plan in plans.items():
             verdicts = [judge.verdict(job, is_named and len(plan.jobs) == 1) for job in plan.jobs]
+            verdicts = with_pins_checked(plan.jobs, verdicts, fetched, contents, scratch)
             rows += [verdict.row for verdict in verdicts]
             refused[path] = [job for job, verdict in zip(plan.jobs, verdicts, strict=True) if not verdict.row.ok]
             _accept(edit, chosen, path, plan, [each.proven for each in verdicts if each.proven], contents)

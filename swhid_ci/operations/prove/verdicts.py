@@ -39,6 +39,7 @@ _PATCHES = "If patch files of yours make these changes, `swhid-ci add --upstream
 class Verdict(NamedTuple):
     row: Result
     proven: Copy | None = None  # for the lock
+    as_it_stands: Copy | None = None  # with the first proof that it could have, which gives its edits no reason
 
 
 class _Finding(NamedTuple):
@@ -132,10 +133,11 @@ class Judge(NamedTuple):
             as_locked=not job.has_changed,
             place=to_text(self._locked_name(job)),
         )
-        if unexplained:
-            return Verdict(self._with_the_way_out(job, row, recipe))
         proof = succeeding(job.old_proof, proof, self.may_be_format_3)
         proven = job.copy._replace(proof=proof, identity=self._identity(job, recipe))
+        if unexplained:
+            is_first = not job.has_changed and job.old_proof is None and is_related(recipe)
+            return Verdict(self._with_the_way_out(job, row, recipe), as_it_stands=proven if is_first else None)
         if job.is_hand_made:
             counts = counts_of(recipe, with_a_reason) | counts_of_edits(recipe, finding.inherited)
             row = _as_traced(row, proven, counts, [recipe.changes[name].path for name in finding.inherited])
