@@ -45,7 +45,9 @@ class Identifier:
         if old is None:
             licence, supplier = identity.license or found.license, identity.supplier or found.supplier
             return _with_stated(identity._replace(name=found.name, license=licence, supplier=supplier), found)
-        identity = identity._replace(name=_kept_name(identity, part, old), license=identity.license or found.license)
+        learnt = old.identity.license if old.proof else None  # from its release, which knows better than the catalogue
+        licence = identity.license or learnt or found.license
+        identity = identity._replace(name=_kept_name(identity, part, old), license=licence)
         return _with_stated(identity, found if is_open else with_leads_of(old.identity, found))
 
 

@@ -1,0 +1,108 @@
+"""What a newcomer sees of old edits, and what happens to a traced copy afterwards."""
+
+import re
+
+import pytest
+from hand_made import PROJECT, cjson
+from histories import HOME, adopted, release, under
+from support import ROOT
+
+RELEASE = release("1.2.8", 1)
+EDITED = RELEASE | {"trees.c": RELEASE["trees.c"] + "int ours;\n" * 200, "NOTES": "ours\n"}
+
+
+@pytest.fixture
+def project(folder, upstream):
+    adopted(folder, EDITED).swhid("prove")
+    return folder.commit()
+
+
+def test_old_edits_take_one_line_and_one_command(folder, upstream):
+    said = adopted(folder, EDITED).swhid("prove").out
+    assert said.startswith("zlib 1.2.8: 3 files upstream's, 1 edited, 1 added\n")
+    assert "int ours" not in said
+    see, record = re.findall(r"(?m)^    (swhid-ci .*)", said)
+    assert folder.run("sh", "-c", see).out.count("+int ours;\n") == 200
+    folder.swhid("audit", "--require-proof", code=1)
+    folder.run("sh", "-c", record)
+    folder.swhid("audit", "--require-proof")
+    assert "no reason" not in folder.swhid("prove").out
+
+
+def test_a_new_edit_is_not_taken_for_an_old_one(project):
+    project.write({"zlib/trees.c": EDITED["trees.c"] + "int evil;\n"})
+    assert "zlib/trees.c" in project.swhid("prove", code=1).out
+    assert project.git("diff", "swhid.lock") == ""
+    project.refuses("lock", saying="--reason")
+
+
+def test_an_edit_made_since_init_is_not_an_old_one_either(folder, upstream):
+    adopted(folder, RELEASE).write({"zlib/trees.c": RELEASE["trees.c"] + "int evil;\n"})
+    assert "+int evil;" in folder.swhid("prove", code=1).out
+    folder.swhid("verify", code=1)
+
+
+def test_an_upstream_out_of_reach_does_not_stop_the_others(folder, upstream):
+    adopted(folder.write(cjson()), RELEASE)
+    assert "cannot fetch https://github.com/DaveGamble/cJSON" in folder.swhid("prove", code=2).out
+    listed = folder.listed()
+    assert (listed["zlib"]["relation"], listed["cJSON"]["relation"]) == ("identical", None)
+    assert listed["cJSON"]["lead"] == "https://github.com/DaveGamble/cJSON"
+
+
+def test_only_a_lead_in_the_lock_is_followed(folder, upstream, tmp_path):
+    adopted(folder, RELEASE).edit_lock(r" +lead: .*\n", "")
+    assert "Not proven: zlib" in folder.swhid("prove").out
+    assert not (tmp_path / "cache").exists()
+
+
+def test_a_bump_by_hand_is_traced_and_passes_review(folder, upstream):
+    adopted(folder, RELEASE).swhid("prove")
+    folder.commit().git("checkout", "-qb", "bump")
+    folder.write(under("zlib", release("1.3", 3))).swhid("prove")
+    assert (folder.listed()["zlib"]["version"], folder.listed()["zlib"]["relation"]) == ("1.3", "identical")
+    folder.commit().swhid("review", "main")
+
+
+def test_a_bump_by_hand_names_the_edit_that_it_lost(project):
+    said = project.write(under("zlib", release("1.3", 3))).swhid("prove", code=None).out
+    assert re.search(r"trees\.c.*(lost|gone)|(lost|gone).*trees\.c", said)
+
+
+def test_update_carries_the_old_edits(project):
+    assert project.swhid("update", "--dry-run").out == "zlib v1.2.8 → v1.3 (2 releases behind)\n"
+    project.swhid("update", "zlib")
+    assert (project / "zlib/trees.c").read_text() == release("1.3", 3)["trees.c"] + "int ours;\n" * 200
+
+
+@pytest.mark.parametrize("checker", [("audit",), ("review", "main")])
+def test_a_false_commit_in_the_lock_is_caught(project, upstream, checker):
+    project.git("checkout", "-qb", "claim")
+    project.edit_lock(upstream.git("rev-parse", "v1.2.8^{commit}"), upstream.head)
+    assert upstream.head in project.commit().swhid(*checker, code=1).out
+
+
+def test_a_false_last_release_in_the_lock_is_caught(folder, upstream):
+    upstream.git("checkout", "-qb", "fixes", "v1.2.8")
+    files = RELEASE | {"trees.c": RELEASE["trees.c"] + "int fixed;\n"}
+    upstream.commit(files)
+    adopted(folder, files).swhid("prove")
+    folder.edit_lock("after: .*", "after: v1.3")
+    assert "after v1.3, which it does not contain" in folder.swhid("audit", code=1).out
+
+
+@pytest.mark.parametrize("at", ["zlib", "vendor/zlib"])
+def test_the_licence_is_the_releases_and_outlasts_a_lock(folder, upstream, at):
+    files = release("1.4", 4)
+    upstream.tag("v1.4", files | {"LICENSE": (ROOT / "LICENSE").read_text()})
+    folder.init().commit(PROJECT | under(at, files)).swhid("init")
+    folder.swhid("prove")
+    assert folder.listed()["zlib"]["license"] == "MIT"
+    folder.write({f"{at}/trees.c": files["trees.c"] + "int ours;\n"}).swhid("lock", "--reason", "ours")
+    row = folder.listed()["zlib"]
+    assert (row["license"], row["version"], row["origin"]) == ("MIT", "1.4", HOME)
+
+
+def test_a_lock_of_submodules_alone_has_nothing_to_prove(with_submodule):
+    with_submodule.swhid("init")
+    assert "nothing to prove" in with_submodule.swhid("prove").out

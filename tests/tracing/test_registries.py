@@ -1,0 +1,91 @@
+"""Copies of npm packages and of wheels, traced through the real clients."""
+
+import pytest
+from hand_made import PROJECT, jquery
+from registries import Npm, Wheels
+from support import needs, serving
+
+pytestmark = pytest.mark.installs
+VERSIONS = ("3.4.0", "3.5.0", "3.5.1", "3.6.0", "3.7.0")
+
+
+def script(version, stating=None):
+    step = VERSIONS.index(version)
+    return jquery(stating or version) + "".join(f"var a{line} = {line < 3 * step};\n" for line in range(40))
+
+
+def module(step):
+    return "".join(f"a{line} = {line < 3 * step}\n" for line in range(40))
+
+
+@pytest.fixture
+def npm(tmp_path, monkeypatch):
+    registry = Npm()
+    for version in VERSIONS:
+        registry.publish("jquery", version, {"dist/jquery.js": script(version)}, license="MIT")
+    with serving(registry.respond) as url:
+        for key, value in {"registry": url, "cache": tmp_path / "npm", "update_notifier": "false"}.items():
+            monkeypatch.setenv(f"npm_config_{key}", str(value))
+        yield registry
+
+
+@pytest.fixture
+def wheels(tmp_path, monkeypatch):
+    wheels = Wheels(tmp_path / "index")
+    for key, value in wheels.env.items():
+        monkeypatch.setenv(key, value)
+    for step in range(4):
+        wheels.publish(
+            "frob", f"1.{step}", {"frob/__init__.py": f'__version__ = "1.{step}"\n', "frob/a.py": module(step)}
+        )
+    return wheels
+
+
+@needs("npm")
+def test_the_stated_release_is_the_only_one_fetched_if_it_is_right(folder, npm):
+    folder.init().commit(PROJECT | {"js/jquery.js": script("3.5.1")}).swhid("init")
+    folder.swhid("prove")
+    row = folder.listed()["jquery"]
+    assert (row["purl"], row["relation"], row["license"]) == ("pkg:npm/jquery@3.5.1", "identical", "MIT")
+    assert [path for path in npm.asked if path.endswith(".tgz")] == ["jquery/-/x-3.5.1.tgz"]
+    assert folder.swhid("update", "--dry-run").out == "jquery 3.5.1 → 3.7.0 (2 releases behind)\n"
+
+
+@needs("npm")
+@pytest.mark.parametrize("stated", ["3.4.0", "9.9.9"])
+def test_a_banner_does_not_overrule_the_code(folder, npm, stated):
+    folder.init().commit(PROJECT | {"js/jquery.js": script("3.6.0", stated)}).swhid("init")
+    assert f"it states {stated}, but its files are those of 3.6.0" in folder.swhid("prove").out
+    assert folder.listed()["jquery"]["purl"] == "pkg:npm/jquery@3.6.0"
+
+
+def test_a_name_is_not_guessed_at_a_registry(folder, wheels):
+    files = {f"vendor/{name}": text for name, text in wheels.releases["frob", "1.2"].items()}
+    folder.init().commit(PROJECT | files).swhid("init")
+    said = folder.swhid("prove").out
+    assert folder.listed()["frob"]["purl"] is None
+    folder.run("sh", "-c", said.split("`")[1])
+    assert (folder.listed()["frob"]["purl"], folder.listed()["frob"]["relation"]) == ("pkg:pypi/frob@1.2", "identical")
+
+
+def pinned(folder, wheels, copied, listed):
+    files = wheels.releases["frob", copied] | {"vendor.txt": f"frob=={listed}\n"}
+    files["frob/a.py"] += "ours = 1\n"
+    folder.init().commit({f"app/_vendor/{name}": text for name, text in files.items()}).swhid("init")
+    return folder.swhid("prove", code=1).out
+
+
+def test_a_pinned_copy_with_old_edits_gets_its_proof_but_fails_until_they_have_a_reason(folder, wheels):
+    pinned(folder, wheels, "1.1", "1.1")
+    assert folder.listed()["frob"]["relation"] == "patched"
+    folder.swhid("prove", code=1)
+    folder.swhid("audit", "--require-proof", code=1)
+    folder.swhid("prove", "--reason", "as it was found")
+    folder.swhid("audit", "--require-proof")
+
+
+def test_a_list_that_lags_gives_no_proof(folder, wheels):
+    assert "it is listed as 1.1, but its files are nearer to 1.2" in pinned(folder, wheels, "1.2", "1.1")
+    assert folder.listed()["frob"]["relation"] is None
+    folder.replace("app/_vendor/vendor.txt", "1.1", "1.2").swhid("prove", "--reason", "as it was found")
+    assert (folder.listed()["frob"]["version"], folder.listed()["frob"]["relation"]) == ("1.2", "patched")
