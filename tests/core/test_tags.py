@@ -1,5 +1,7 @@
 """The version in a tag's name."""
 
+from itertools import pairwise
+
 import pytest
 
 from swhid_ci.core.tags import tag_of
@@ -32,4 +34,4 @@ def test_no_version(name):
 
 def test_order():
     names = ["v1.2", "V1.2.1", "release-1.9", "R_1_10_0_rc1", "1.10.0", "v2"]
-    assert sorted(reversed(names), key=lambda name: tag_of(name).order) == names
+    assert all(tag_of(earlier).order < tag_of(later).order for earlier, later in pairwise(names))
