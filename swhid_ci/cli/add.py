@@ -29,6 +29,7 @@ _NEEDS = {
     "components": ["paths"],
     "purl": ["paths"],
     "license": ["paths"],
+    "cpe": ["paths"],
     "upstream": ["paths"],
     "subdir": ["upstream"],
     "patches": ["upstream"],
@@ -55,6 +56,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     paths.add_argument("--components", action="store_true", default=None, help="split it into the libraries in it")
     paths.add_argument("--purl", help="which package it is a copy of, such as pkg:pypi/idna@3.10")
     paths.add_argument("--license", metavar="SPDX", help="its licence, such as MIT")
+    paths.add_argument("--cpe", help="its name in the NVD, for scanners: VENDOR:PRODUCT, or cpe:2.3:a:...")
     paths.add_argument(
         "--upstream", metavar="SRC", help="the package URL, git repository, archive or file that it copies"
     )
@@ -116,7 +118,7 @@ def _refuse_clashes(arguments: argparse.Namespace, given: set[str]) -> None:
     if given >= {"ref", "snapshot"}:
         raise SwhidError("--ref pins one ref and --snapshot pins all; give one of them")
     for name in ("each", "components"):
-        clashes = given & {"components", "purl", "license", "upstream"} - {name}
+        clashes = given & {"components", "purl", "license", "cpe", "upstream"} - {name}
         if name in given and clashes:
             raise SwhidError(
                 f"{_flag(name)} is for many libraries, and {_flag(min(clashes))} cannot go with it; drop one"
@@ -146,7 +148,7 @@ def _add_paths(edit: Edit, arguments: argparse.Namespace) -> None:
     if arguments.each:
         for directory in paths:
             add_each(edit, directory, exclude, arguments.files)
-    elif arguments.purl is None and arguments.license is None and arguments.upstream is None:
+    elif all(each is None for each in (arguments.purl, arguments.license, arguments.cpe, arguments.upstream)):
         add_paths(edit, paths, exclude, arguments.files, arguments.reason, bool(arguments.components))
         if arguments.components:
             _warn_of_unsplit(edit, paths)
@@ -162,8 +164,9 @@ def _warn_of_unsplit(edit: Edit, paths: list[bytes]) -> None:
 
 def _describe(edit: Edit, paths: list[bytes], exclude: tuple[str, ...] | None, arguments: argparse.Namespace) -> None:
     from ..operations.add_upstream import Options, add_with_upstream
-    from ..operations.declare import declare, targets
+    from ..operations.declare import Declaration, declare, targets
 
+    said = Declaration.parse(arguments.purl, arguments.license, arguments.cpe)
     copies = targets(edit, paths)
     if arguments.upstream is None:
         add_paths(edit, [path for path, key in copies if key is None], exclude, arguments.files, arguments.reason)
@@ -173,8 +176,8 @@ def _describe(edit: Edit, paths: list[bytes], exclude: tuple[str, ...] | None, a
             arguments.upstream, arguments.ref, arguments.subdir, arguments.reason, *rules, bool(arguments.force)
         )
         add_with_upstream(edit, copies, options, exclude)
-    if arguments.purl is not None or arguments.license is not None:
-        declare(edit, copies, arguments.purl, arguments.license, keep_proof=arguments.upstream is not None)
+    if any(said):
+        declare(edit, copies, said, keep_proof=arguments.upstream is not None)
 
 
 def _add_packages(edit: Edit, arguments: argparse.Namespace) -> None:

@@ -57,11 +57,11 @@ class Identity(NamedTuple):
     origin: str | None = None  # a git repository
     commit: str | None = None
     found_by: str | None = None  # the kind of manifest
-    by_hand: tuple[str, ...] = ()  # which of "paths", "purl" and "license" the user gave
+    by_hand: tuple[str, ...] = ()  # which of "paths", "purl", "license" and "cpe" the user gave
     stated_version: str | None = None  # what a copy says of itself, or a note of it; nothing holds it to that
     lead: str | None = None  # where it may be from: a package URL without a version, or a git address
     lead_ref: str | None = None  # the tag or commit there that a note names
-    cpe: str | None = None  # as vendor:product
+    cpe: str | None = None  # as vendor:product, unless the user gave more of it
     part_of: str | None = None  # entries that have the same are one library
 
     @property

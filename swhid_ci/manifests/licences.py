@@ -6,7 +6,7 @@ import os
 import posixpath
 import re
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from typing import Literal
@@ -15,10 +15,15 @@ from ..core.limits import Refused
 from ..core.names import join
 from ..lockfile.syntax import encoding_of
 from .model import LICENCE_FILE, Directory
+from .restrictions import adds_a_restriction, drops_a_grant
 
+# Not None, or a manifest, the catalogue or a release would fill the gap with the licence that the text was made from.
+RESTRICTED = "LicenseRef-restricted"
 _LONGEST_TEXT = 100_000
 _LONGEST_EXPRESSION = 300
 _MOST_NAMES = 30
+_NAMES_A_RESTRICTION = r"LicenseRef-|-NC-|No-Nuclear|No-Military|\b(?:JSON|BUSL|SSPL|Elastic|PolyForm|Hippocratic)\b"
+_CODE = rb"\.(?:py|[cm]?js|ts|go|rs|[ch](?:pp)?|cc|php|rb|lua|java|sh|cmake)$"  # license_key.py is no licence
 _FILLERS = ("", "the", "license", "licence", "version")
 # The notice is optional, so that a run of blank lines is gone through once, and not from each of its lines.
 _NOTICE = r"(?im)^[\W_]*((?:copyright (\(c\)|©|\d)|all rights reserved|(the )?(mit|isc) licen[cs]e\b.{0,8}$).*)?"
@@ -77,27 +82,53 @@ def from_classifiers(classifiers: list[str]) -> str | None:
 
 def from_files(directory: Directory, paths: Iterable[bytes]) -> str | None:
     """Several licences may apply together or as a choice, and their texts do not say which."""
-    folders = [folder for path in paths for folder in (path, join(path, b"licenses"))]
-    near = [*paths, *(join(folder, name) for folder in folders for name in directory.children.get(folder, ()))]
-    names = [name for name in near if name in directory.files and re.fullmatch(LICENCE_FILE, posixpath.basename(name))]
-    found = [_from_file(directory, name) for name in sorted(names, key=lambda name: (len(name), name))]
+    found = list(map(from_text, _texts_at(directory, paths)))
+    if RESTRICTED in found:
+        return RESTRICTED
     return found[0] if found and set(found) <= {found[0], None} else None
 
 
-def _from_file(directory: Directory, name: bytes) -> str | None:
+def unless_restricted(declared: str, directory: Directory, paths: Iterable[bytes]) -> str:
+    """A manifest often keeps the name of the licence that a restriction was added to."""
+    if re.search(_NAMES_A_RESTRICTION, declared):
+        return declared
+    return RESTRICTED if any(adds_a_restriction(_decoded(data)) for data in _texts_at(directory, paths)) else declared
+
+
+def _texts_at(directory: Directory, paths: Iterable[bytes]) -> Iterator[bytes]:
+    folders = [folder for path in paths for folder in (path, join(path, b"licenses"))]
+    near = [*paths, *(join(folder, name) for folder in folders for name in directory.children.get(folder, ()))]
+    names = [name for name in near if name in directory.files and _is_a_licence(posixpath.basename(name))]
+    return (_read(directory, name) for name in sorted(names, key=lambda name: (len(name), name)))
+
+
+def _is_a_licence(file_name: bytes) -> bool:
+    return bool(re.fullmatch(LICENCE_FILE, file_name)) and not re.search(_CODE, file_name)
+
+
+def _read(directory: Directory, name: bytes) -> bytes:
     with suppress(Refused):  # a text of that size is no licence that we know
-        return from_text(directory.read(name) or b"")
-    return None
+        return directory.read(name) or b""
+    return b""
+
+
+def _decoded(data: bytes) -> str:
+    return "" if len(data) > _LONGEST_TEXT else data.decode(encoding_of(data), "replace")
 
 
 def from_text(data: bytes) -> str | None:
-    if len(data) > _LONGEST_TEXT:
-        return None
-    text = data.decode(encoding_of(data), "replace")
-    # The Apache licence is shipped with or without its appendix, or as the appendix's notice alone.
-    is_apache_text = re.match(r"\s*Apache License\s+Version 2\.0, January 2004", text) and 9000 < len(text) < 11_000
-    is_apache_notice = len(text) < 800 and "Licensed under the Apache License, Version 2.0" in text
-    if is_apache_text or is_apache_notice:
+    text = _decoded(data)
+    if adds_a_restriction(text):
+        return RESTRICTED
+    if len(text) < 800 and "Licensed under the Apache License, Version 2.0" in text:  # the notice of its appendix
+        return "Apache-2.0"
+    licence = _most_like(text)
+    return RESTRICTED if licence and drops_a_grant(text, licence) else licence
+
+
+def _most_like(text: str) -> str | None:
+    # The Apache licence is shipped with or without its appendix.
+    if re.match(r"\s*Apache License\s+Version 2\.0, January 2004", text) and 9000 < len(text) < 11_000:
         return "Apache-2.0"
     # Without titles and holders, most libraries have one of a few texts.
     terms = re.sub(_NOTICE, lambda found: "" if found[1] else found[0], text).strip()

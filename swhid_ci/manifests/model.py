@@ -245,4 +245,6 @@ def field(table: object, kind: type[_T], *keys: str) -> _T:
 
 def person(text: str) -> str | None:
     """The first name in an author field, without an address."""
-    return re.split(r"[<(\n]", text, maxsplit=1)[0].strip(" \"',")[:200] or None
+    from .encoded_names import decoded
+
+    return re.split(r"[<(\n]", decoded(text), maxsplit=1)[0].strip(" \"',")[:200] or None

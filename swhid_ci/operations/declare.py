@@ -1,4 +1,4 @@
-"""`add PATH --purl --license`: says by hand what a copy is."""
+"""`add PATH --purl --license --cpe`: says by hand what a copy is."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..core.cpes import Cpe
 from ..core.listing import below
 from ..core.names import ancestors, display, join, to_text
 from ..core.purls import Purl
@@ -19,7 +20,11 @@ from ..paths.components import with_copy
 from ..paths.mint import require_file_list
 from ..project.contents import contents_of
 from ..project.edit import Edit
+from ..recognition.evidence import Evidence
+from ..recognition.naming import identify
 from ..upstreams.identities import named
+from .inventory import item_of
+from .known_versions import is_of_release
 
 
 class Target(NamedTuple):
@@ -27,6 +32,20 @@ class Target(NamedTuple):
 
     entry: bytes
     key: str | None
+
+
+class Declaration(NamedTuple):
+    purl: Purl | None
+    licence: str | None
+    cpe: Cpe | None
+
+    @classmethod
+    def parse(cls, purl: str | None, licence: str | None, cpe: str | None) -> Declaration:
+        return cls(
+            None if purl is None else Purl.parse(purl),
+            None if licence is None else _expression(licence),
+            None if cpe is None else Cpe.parse(cpe),
+        )
 
 
 def targets(edit: Edit, paths: Sequence[bytes]) -> list[Target]:
@@ -72,13 +91,12 @@ def _new_component(edit: Edit, path: bytes, names: list[bytes]) -> Target:
     return Target(path, key)
 
 
-def declare(edit: Edit, copies: Sequence[Target], purl: str | None, licence: str | None, keep_proof: bool) -> None:
-    expression = None if licence is None else _expression(licence)
+def declare(edit: Edit, copies: Sequence[Target], said: Declaration, keep_proof: bool) -> None:
     for path, key in copies:
         if (entry := edit.lock.paths.get(path)) is None:
-            raise SwhidError(f"{display(path)} is a repository, known by its commit; drop --purl and --license")
+            raise SwhidError(f"{display(path)} is a repository, known by its commit; drop --purl, --license and --cpe")
         copy = copy_of(path, entry, key)
-        identity = _declared(edit, copy, purl, expression)
+        identity = _declared(edit, copy, said)
         edit.lines.append(f"{display(copy.place)} is {display(identity.label)}")
         proof = copy.proof
         if proof and not keep_proof and copy.identity.purl not in (None, identity.purl):
@@ -86,6 +104,8 @@ def declare(edit: Edit, copies: Sequence[Target], purl: str | None, licence: str
                 f"  dropped the proof of {display(copy.identity.label)}; `swhid-ci prove` makes a new one"
             )
             proof = None
+        if said.cpe:
+            identity = _with_cpe(edit, copy._replace(identity=identity, proof=proof), said.cpe)
         edit.lock.paths[path] = with_copy(entry, key, identity=identity, proof=proof)
 
 
@@ -95,12 +115,39 @@ def _expression(licence: str) -> str:
     raise SwhidError(f"{display(licence)} is not an SPDX licence expression; write it like MIT or 'MIT OR Apache-2.0'")
 
 
-def _declared(edit: Edit, copy: Copy, purl: str | None, expression: str | None) -> Identity:
+def _declared(edit: Edit, copy: Copy, said: Declaration) -> Identity:
     """A whole entry with no licence gets the one in its files, as a component did when it was split."""
-    identity = copy.identity if purl is None else named(copy.identity, Purl.parse(purl))
-    if expression:
-        return identity._replace(license=expression, by_hand=tuple(sorted({*identity.by_hand, "license"})))
+    identity = copy.identity if said.purl is None else named(copy.identity, said.purl)
+    if said.licence:
+        return identity._replace(license=said.licence, by_hand=tuple(sorted({*identity.by_hand, "license"})))
     if identity.license is not None or copy.key is not None:
         return identity
     with contents_of(edit.project) as contents:
         return identity._replace(license=from_files(Directory(contents, copy.entry, copy.files or {}, []), [b""]))
+
+
+def _with_cpe(edit: Edit, copy: Copy, cpe: Cpe) -> Identity:
+    identity = copy.identity._replace(cpe=cpe.in_lock, by_hand=tuple(sorted({*copy.identity.by_hand, "cpe"})))
+    if item_of(copy).release is None:
+        identity = identity._replace(stated_version=_version_in_its_files(edit, copy) or cpe.release)
+    item = item_of(copy._replace(identity=identity))
+    if cpe.release and item.release and not is_of_release(cpe, item.release):
+        raise SwhidError(
+            f"{display(copy.place)} has the version {display(item.release)}, not {display(cpe.release)}; "
+            "give the CPE without one, as VENDOR:PRODUCT"
+        )
+    edit.lines.append(f"  its CPE is {item.cpe}")
+    if item.release is None and cpe.release is None:
+        edit.warnings.append(
+            f"no version of {display(copy.place)} is known, so its CPE stands for every release; "
+            f"prove it with --upstream, or give --cpe {cpe.vendor}:{cpe.product}:VERSION"
+        )
+    return identity
+
+
+def _version_in_its_files(edit: Edit, copy: Copy) -> str | None:
+    if not copy.files:
+        return None
+    with contents_of(edit.project) as contents:
+        evidence = Evidence(Directory(contents, copy.root, copy.files, []))
+        return identify(evidence, [b""], sorted(copy.files)).stated_version

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 from urllib.parse import quote
 
+from ..core.cpes import Cpe
 from ..core.identifiers import Swhid
 from ..core.names import display, normalise, to_bytes, to_text
 from ..core.purls import Purl, purl_of
@@ -17,6 +18,8 @@ from ..core.urls import without_credentials
 from ..lockfile.copies import Copy, copies_in
 from ..lockfile.model import RELATIONS, Identity, Lock, Proof, RepositoryEntry
 from ..upstreams.origins import project_and_version, tag_in
+from .known_names import fork_name, name_of, product_of, repository_name
+from .known_versions import is_of_release, release_of
 
 
 class Item(NamedTuple):
@@ -28,15 +31,36 @@ class Item(NamedTuple):
     origin: str | None = None  # only one that others can reach
     is_git: bool = False
     proof: Proof | None = None
+    copies: tuple[Copy, ...] = ()  # none for a repository or an installed package
+
+    @property
+    def fork(self) -> str | None:
+        fork = fork_name(self.identity)
+        return fork and display(fork)
+
+    @property
+    def own_name(self) -> str:
+        """For others. `identity.name` is what commands take: the name that a fork is imported by, or even a path."""
+        name = self.identity.name
+        is_a_path = name == display(self.entry) and not any(copy.identity.purl for copy in self.copies)
+        return self.fork or (posixpath.basename(name) if is_a_path else name)
+
+    @property
+    def product(self) -> Cpe | None:
+        """Its CPE as the lock or the catalogue has it, of any release or none."""
+        product = product_of(self.identity, self.origin, self.proof)
+        return Cpe.from_lock(product) if product else None
+
+    @property
+    def release(self) -> str | None:
+        return release_of(self.identity, self.proof)
 
     @property
     def cpe(self) -> str | None:
-        identity = self.identity
-        if identity.cpe is None:
+        """One that the user gave keeps its spelling for as long as it is of this release."""
+        if (product := self.product) is None:
             return None
-        is_a_commit = re.fullmatch("[0-9a-f]{40}", identity.version or "")
-        version = re.search(r"\d[\w.-]*", identity.version or "", re.ASCII)
-        return f"cpe:2.3:a:{identity.cpe}:{version[0] if version and not is_a_commit else '*'}:*:*:*:*:*:*:*"
+        return str(product if is_of_release(product, self.release) else product.of_release(self.release))
 
     @property
     def after(self) -> str | None:
@@ -88,8 +112,10 @@ def _as_one(parts: list[Item]) -> Item:
         return first
     stating = next((part for part in parts if part.identity.version), first)
     proofs = [part.proof for part in parts if part.proof]
+    given = next((part for part in parts if "cpe" in part.identity.by_hand), stating)
     return first._replace(
-        identity=stating.identity,
+        identity=stating.identity._replace(cpe=given.identity.cpe),
+        copies=tuple(copy for part in parts for copy in part.copies),
         paths=[posixpath.relpath(f"/{part.entry}", f"/{first.entry}") for part in parts],
         swhids=list(dict.fromkeys(swhid for part in parts for swhid in part.swhids)),
         proof=max(proofs, key=lambda proof: RELATIONS.index(proof.relation), default=None),
@@ -97,10 +123,10 @@ def _as_one(parts: list[Item]) -> Item:
 
 
 def _repository_item(path: bytes, pin: RepositoryEntry) -> Item:
-    name, commit = display(path), pin.commit.decode() if pin.commit else None
+    name, commit = display(repository_name(path, pin.origin)), pin.commit.decode() if pin.commit else None
     swhids = [pin.swhid, pin.revision] if pin.revision else [pin.swhid]
     identity = Identity(name, pin.ref or commit, commit=commit)
-    return _from_git(Item(f"repository:{name}", identity, to_text(path), ["."], swhids), pin.origin)
+    return _from_git(Item(f"repository:{display(path)}", identity, to_text(path), ["."], swhids), pin.origin)
 
 
 def _package_purl(name: str, version: str, url: str | None) -> str | None:
@@ -114,9 +140,9 @@ def _package_purl(name: str, version: str, url: str | None) -> str | None:
 
 def item_of(copy: Copy) -> Item:
     key = f"path:{display(copy.entry)}" + ("" if copy.key is None else f"#{display(copy.key)}")
-    identity = copy.identity._replace(name=display(copy.identity.name))
+    identity = copy.identity._replace(name=display(name_of(copy)))
     paths = [to_text(path) or "." for path in copy.paths]
-    item = Item(key, identity, to_text(copy.entry), paths, [copy.swhid], proof=copy.proof)
+    item = Item(key, identity, to_text(copy.entry), paths, [copy.swhid], proof=copy.proof, copies=(copy,))
     if copy.proof:
         item = _from_proof(item, copy.proof)
         return item._replace(identity=item.identity._replace(lead=None, lead_ref=None))

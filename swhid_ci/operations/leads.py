@@ -66,7 +66,8 @@ def _guarded(entry: PathEntry) -> object:
 def _identified(edit: Edit, path: bytes, entry: PathEntry) -> Identity | None:
     """Of a whole entry. What the lock says of it stays, and so does its name unless there is something to add."""
     old = entry.identity
-    if entry.files is None or entry.has_leads:
+    is_named_by_its_cpe_alone = old is not None and "cpe" in old.by_hand and old.found_by is None
+    if entry.files is None or (entry.has_leads and not is_named_by_its_cpe_alone):
         return old
     with contents_of(edit.project) as contents:
         directory = Directory(contents, path, entry.files, edit.warnings)
@@ -76,7 +77,12 @@ def _identified(edit: Edit, path: bytes, entry: PathEntry) -> Identity | None:
         found = found._replace(license=from_files(directory, [b""]) or found.license)
     if old is None:
         return found
-    added = old._replace(stated_version=found.stated_version, lead=found.lead, lead_ref=found.lead_ref, cpe=found.cpe)
+    added = old._replace(
+        stated_version=found.stated_version or old.stated_version,
+        lead=found.lead,
+        lead_ref=found.lead_ref,
+        cpe=old.cpe or found.cpe,
+    )
     return added._replace(found_by=old.found_by or found.found_by, license=old.license or found.license)
 
 

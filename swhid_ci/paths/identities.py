@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from ..core.names import to_text
 from ..lockfile.model import Component, Identity, PathEntry
-from ..manifests.licences import from_files
+from ..manifests.licences import RESTRICTED, from_files, unless_restricted
 from ..manifests.model import Directory, Library
 from ..manifests.survey import NOTES, survey
 from ..recognition.evidence import Evidence
@@ -29,6 +29,8 @@ class Identifier:
             identity = with_leads_of(old.identity, identity) if old and not self._may_gain_leads(old) else identity
         else:
             identity = self._as_its_files_say(identity, library, part, old)
+        if old and "cpe" in old.identity.by_hand:
+            identity = _with_given_cpe(identity, old.identity, is_proven=old.proof is not None)
         return identity if self._with_leads else identity.in_format_2
 
     def _may_gain_leads(self, old: Component) -> bool:
@@ -59,6 +61,14 @@ def _with_stated(identity: Identity, said: Identity) -> Identity:
     return identity._replace(stated_version=said.stated_version, lead=said.lead, lead_ref=said.lead_ref, cpe=said.cpe)
 
 
+def _with_given_cpe(found: Identity, old: Identity, is_proven: bool) -> Identity:
+    """It names the product, so it outlasts a bump. A version given with it holds until anything else tells one."""
+    found = found._replace(cpe=old.cpe, by_hand=tuple(sorted({*found.by_hand, "cpe"})))
+    if is_proven or found.version or found.stated_version:
+        return found
+    return found._replace(stated_version=old.stated_version)
+
+
 def with_leads_of(old: Identity, found: Identity) -> Identity:
     """A lead that someone has corrected or taken out stays so. One with a ref follows the note that gives it."""
     follows_a_note = old.lead is not None and found.lead_ref is not None and (old.lead_ref or found.lead == old.lead)
@@ -86,7 +96,18 @@ def identity_now(directory: Directory, old: PathEntry, swhid: str) -> Identity |
     if identity.part_of and not identity.stated_version:
         return identity
     found = identify(Evidence(directory), [b""], sorted(directory.files), note_of(directory))
-    return _with_stated(identity, with_leads_of(identity, found))
+    now = _with_stated(identity, with_leads_of(identity, found))
+    now = now._replace(license=_entrys_licence(directory, identity, found))
+    return _with_given_cpe(now, identity, is_proven=old.proof is not None) if "cpe" in identity.by_hand else now
+
+
+def _entrys_licence(directory: Directory, old: Identity, found: Identity) -> str | None:
+    """A bump may bring a restriction, or lift one."""
+    if old.license is None or "license" in old.by_hand:
+        return old.license
+    if old.license == RESTRICTED:
+        return from_files(directory, [b""]) or found.license
+    return unless_restricted(old.license, directory, [b""])
 
 
 def note_of(directory: Directory) -> Identity | None:
@@ -96,19 +117,19 @@ def note_of(directory: Directory) -> Identity | None:
 
 
 def _as_its_manifest_says(directory: Directory, library: Library, part: Component, old: Component | None) -> Identity:
-    found = library.identity._replace(purl=library.purl)
-    if found.license is None:
-        found = found._replace(license=_licence_in_files(directory, part, old))
+    found = library.identity._replace(
+        purl=library.purl, license=_licence(directory, library.identity.license, part, old)
+    )
     if old is None:
         return found
     return _with_what_was_said(_with_what_was_learnt(found, old.identity), old.identity)
 
 
-def _licence_in_files(directory: Directory, part: Component, old: Component | None) -> str | None:
+def _licence(directory: Directory, declared: str | None, part: Component, old: Component | None) -> str | None:
     """Files that have not changed are not read again."""
     if old is None or old.swhid != part.swhid or "license" in old.identity.by_hand:
-        return from_files(directory, part.paths)
-    return old.identity.license
+        return unless_restricted(declared, directory, part.paths) if declared else from_files(directory, part.paths)
+    return RESTRICTED if old.identity.license == RESTRICTED else declared or old.identity.license
 
 
 def _with_what_was_learnt(found: Identity, old: Identity) -> Identity:

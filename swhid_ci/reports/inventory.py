@@ -47,7 +47,8 @@ def as_table(items: list[Item]) -> str:
 def _row(item: Item) -> list[str]:
     places = [posixpath.normpath(f"{item.entry}/{path}") for path in item.paths if not path.endswith(METADATA_FOLDERS)]
     cells = (_version(item), item.identity.license, _upstream(item))
-    return [item.identity.name, *(display(cell or "-") for cell in cells), sample(places, 2) or "(installed)"]
+    name = " => ".join(filter(None, (item.identity.name, item.fork)))  # as go.mod has it
+    return [name, *(display(cell or "-") for cell in cells), sample(places, 2) or "(installed)"]
 
 
 def _version(item: Item) -> str | None:

@@ -1,20 +1,78 @@
-"""What both formats say of an item, beyond its fields."""
+"""What the formats say of an item, beyond its fields."""
 
 from __future__ import annotations
 
+import re
+from dataclasses import replace
+from typing import NamedTuple
+
+from ..core.identifiers import Swhid
 from ..core.names import display
-from ..lockfile.model import PatchedFile, Proof
+from ..core.urls import without_credentials
+from ..lockfile.model import PATCHED, PatchedFile, Proof
+from ..manifests.encoded_names import decoded
 from ..manifests.licences import spdx_expression
 from ..operations.inventory import Item, generic_purl
+from ..operations.known_names import package_in
+from .omissions import SOME, UNSURE, omission_in
 
 
-def purl_for(item: Item) -> str:
-    return item.identity.purl or generic_purl(item.identity)
+class Subject(NamedTuple):
+    """The project that an SBOM is of. The lock does not name it, and its folder's name differs between clones."""
+
+    name: str | None = None
+    version: str | None = None
+    supplier: str | None = None
+
+    @property
+    def title(self) -> str:
+        return self.name or "project"
+
+
+def purl_for(item: Item) -> str | None:
+    """None while all that is known of where it is from is a lead."""
+    identity = item.identity
+    if package_in(identity.purl):
+        return identity.purl
+    return None if identity.lead else generic_purl(identity)
 
 
 def licence_of(item: Item) -> str | None:
     """A lock edited by hand must not make the SBOM invalid."""
     return spdx_expression(item.identity.license or "")
+
+
+def supplier_of(item: Item) -> str | None:
+    """An older lock has it as its manifest encoded it."""
+    return " ".join(decoded(item.identity.supplier or "").split()) or None
+
+
+def commit_of(item: Item) -> str | None:
+    commit = item.identity.commit
+    return commit if commit and re.fullmatch("[0-9a-f]{40}", commit) else None
+
+
+def provenance(item: Item, proof: Proof) -> str:
+    return f"{_relation(item, proof)}; upstream {_public(proof.swhid, item)}"
+
+
+def _relation(item: Item, proof: Proof) -> str:
+    omission = omission_in(item) if proof.relation == PATCHED else None
+    if omission == SOME:
+        return "patched and pruned"
+    if omission == UNSURE:
+        is_excluding = any(copy.exclude for copy in item.copies)
+        return f"patched, and files were left out{', excluded from the lock' if is_excluding else ''} or moved"
+    return proof.relation
+
+
+def _public(upstream: str, item: Item) -> str:
+    """An origin on the user's machine is nobody else's business."""
+    swhid = Swhid.parse(upstream)
+    origin = swhid.origin or ""
+    if origin.startswith("pkg:") or (item.origin and origin == without_credentials(origin)):
+        return upstream
+    return str(replace(swhid, origin=item.origin, visit=None))
 
 
 def patch_descriptions(proof: Proof) -> list[str]:

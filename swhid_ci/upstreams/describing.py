@@ -9,7 +9,7 @@ from ..core.names import ancestors, to_text
 from ..core.tags import project_at
 from ..lockfile.copies import Copy
 from ..lockfile.model import Identity
-from ..manifests.licences import from_text
+from ..manifests.licences import RESTRICTED, from_text
 from ..manifests.model import LICENCE_FILE
 from .git.upstream import GitUpstream
 from .origins import project_and_version
@@ -32,11 +32,13 @@ def _name_of(release: Release) -> str | None:
 
 def _licence(release: Release, place: bytes, known: str | None) -> str | None:
     """The nearest at or above `place`. One further up may not be this part's, so it only fills a gap."""
+    if known == RESTRICTED:  # the copy's own text says so, whatever upstream's does
+        return known
     texts = [path for path in release.files if re.fullmatch(LICENCE_FILE, posixpath.basename(path))]
     for folder in reversed([b"", *ancestors(place), place]):
         if here := [path for path in texts if posixpath.dirname(path) == folder][:_MOST_LICENCES]:
             if known and folder != place:
                 return known
             found = set(map(from_text, release.contents(set(here)).values()))
-            return (found.pop() if len(found) == 1 else None) or known
+            return RESTRICTED if RESTRICTED in found else (found.pop() if len(found) == 1 else None) or known
     return known

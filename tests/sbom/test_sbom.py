@@ -12,38 +12,43 @@ from support import ROOT
 
 FORMAT_1 = (ROOT / "tests" / "data" / "format-1.lock").read_text(encoding="utf-8")
 LOCK = yaml.safe_load(FORMAT_1)
-ORIGINS = [
-    "https://github.com/Example/zlib.git",
-    "http://127.0.0.1:8000/a%20b.git",
-    "ssh://git@forge.example/z",
-    "file:../z",
-]
+each_origin = pytest.mark.parametrize(
+    ("origin", "name"),
+    [
+        ("https://github.com/Example/zlib.git", "zlib"),
+        ("http://127.0.0.1:8000/a%20b.git", "a b"),
+        ("ssh://git@forge.example/z", "z"),
+        ("file:../z", "zlib"),  # a folder on the user's machine is no name
+    ],
+)
 
 
-@pytest.fixture(params=ORIGINS)
-def project(folder, request):
-    return folder.write({"swhid.lock": FORMAT_1.replace("https://example.org/zlib.git", request.param)})
+@pytest.fixture
+def project(folder, origin):
+    return folder.write({"swhid.lock": FORMAT_1.replace("https://example.org/zlib.git", origin)})
 
 
-def test_cyclonedx(project):
+@each_origin
+def test_cyclonedx(project, name):
     text = project.swhid("export", "--format", "cyclonedx").out
     assert JsonStrictValidator(SchemaVersion.V1_6).validate_str(text) is None
     assert Bom.from_json(json.loads(text)).components
     components = {each["name"]: each for each in json.loads(text)["components"]}
     assert all(PackageURL.from_string(each["purl"]) for each in components.values())
-    zlib = components["vendor/zlib"]
+    zlib = components[name]
     assert zlib["swhid"] == [LOCK["paths"]["vendor/zlib"]["swhid"]]
     assert "prefix the symbols" in json.dumps(zlib["pedigree"]["patches"])
     assert components["demo"]["purl"] == "pkg:pypi/demo@1.0"
     assert ("github" in text) == (zlib["purl"] == "pkg:github/example/zlib@v1")
 
 
-def test_spdx(project):
+@each_origin
+def test_spdx(project, name):
     project.swhid("export", "--format", "spdx", "-o", "sbom.spdx.json", env={"SOURCE_DATE_EPOCH": 86400})
     document = parse_file(str(project / "sbom.spdx.json"))
     assert validate_full_spdx_document(document) == []
     assert document.creation_info.created.isoformat() == "1970-01-02T00:00:00"
-    zlib = next(package for package in document.packages if package.name == "vendor/zlib")
+    zlib = next(package for package in document.packages if package.name == name)
     assert zlib.external_references[0].locator == LOCK["paths"]["vendor/zlib"]["swhid"]
     assert "prefix the symbols" in zlib.source_info
 

@@ -1,0 +1,47 @@
+"""The well-known library that lives at an address, or in a part of what is there."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from functools import cache
+
+from ..core.names import to_text
+from ..manifests.leads import git_lead
+from .catalogue import Known, catalogue
+from .kinds import may_be_for_vendoring
+from .spelling import in_file_name
+
+
+def at_home(address: str, place: bytes = b"", called: str = "") -> Known | None:
+    """`address` is a repository's, a download's on a forge, or a package URL without a version."""
+    residents = _by_home().get(_comparable(address), [])
+    names = [called, *(in_file_name(name).name for name in reversed(to_text(place).split("/")))]
+    carried = [known for known in residents if known.part_of and residents[1:]]
+    if part := next((known for known in carried if any(map(known.is_called, names))), None):
+        return part
+    return None if is_carried(place) else next((known for known in residents if known not in carried), None)
+
+
+def is_carried(place: bytes) -> bool:
+    """Whether this part of a release lies among the libraries that the release itself has vendored."""
+    return any(may_be_for_vendoring(folder) and not _holds_its_own_code(folder) for folder in place.split(b"/")[:-1])
+
+
+def _holds_its_own_code(folder: bytes) -> bool:
+    return folder.lower() in (b"lib", b"libs", b"library", b"packages")
+
+
+@cache
+def _by_home() -> dict[str, list[Known]]:
+    index = defaultdict(list)
+    for known in catalogue():
+        if known.home:
+            index[_comparable(known.home)].append(known)
+    return index
+
+
+def _comparable(address: str) -> str:
+    if address.startswith("pkg:"):
+        return address.lower()
+    repository = git_lead(address, is_known_to_be_git=True) or address
+    return repository.partition("://")[2].rpartition("@")[2].rstrip("/").removesuffix(".git").lower()

@@ -1,0 +1,79 @@
+"""Exports that the formats' own validators have passed, and upstreams to make them from."""
+
+import json
+import os
+
+from cyclonedx.model.bom import Bom
+from cyclonedx.schema import SchemaVersion
+from cyclonedx.validation.json import JsonStrictValidator
+from hand_made import PROJECT, zlib
+from spdx_tools.spdx.parser.jsonlikedict.json_like_dict_parser import JsonLikeDictParser
+from spdx_tools.spdx.validation.document_validator import validate_full_spdx_document
+from support import Folder
+
+ZLIB_HOME = "https://github.com/madler/zlib"
+
+
+def cyclonedx(project, *options):
+    text = project.swhid("export", "--format", "cyclonedx", *options).out
+    assert JsonStrictValidator(SchemaVersion.V1_6).validate_str(text) is None
+    assert Bom.from_json(json.loads(text)).validate()
+    return json.loads(text)
+
+
+def spdx(project, *options):
+    text = project.swhid("export", "--format", "spdx", *options).out
+    assert validate_full_spdx_document(JsonLikeDictParser().parse(json.loads(text))) == []
+    return json.loads(text)
+
+
+def osv(project):
+    (result,) = json.loads(project.swhid("export", "--format", "osv-scanner").out)["results"]
+    return [each["package"] for each in result["packages"]]
+
+
+def only(project):
+    """The project's one library, in CycloneDX and in SPDX."""
+    (component,), (package,) = cyclonedx(project)["components"], spdx(project)["packages"]
+    return component, package
+
+
+def properties(component):
+    return {each["name"].removeprefix("swhid-ci:"): each["value"] for each in component.get("properties", [])}
+
+
+def reference(package, kind):
+    return next((each["referenceLocator"] for each in package["externalRefs"] if each["referenceType"] == kind), None)
+
+
+def cpes(project):
+    """What the three outputs give as the CPE of its one library."""
+    (component, package), (row,) = only(project), project.listed().values()
+    return {component.get("cpe"), reference(package, "cpe23Type"), row["cpe"]}
+
+
+def hosted(tmp_path, monkeypatch, address):
+    """An empty repository that git takes for the one at this address."""
+    upstream = Folder(tmp_path / "hosted").init()
+    with (tmp_path / "gitconfig").open("w") as config:
+        config.write(f"[include]\npath = {os.environ['GIT_CONFIG_GLOBAL']}\n")
+        config.write(f'[url "{upstream.path.as_uri()}"]\ninsteadOf = {address}\n')
+    monkeypatch.setenv("GIT_CONFIG_GLOBAL", str(tmp_path / "gitconfig"))
+    return upstream
+
+
+def zlib_release(version, at=""):
+    lines = "".join(f"int step_{number}_of_{version.replace('.', '_')};\n" for number in range(20))
+    return zlib(version, at) | {f"{at}inflate.c": lines}
+
+
+def zlib_upstream(tmp_path, monkeypatch, address=ZLIB_HOME):
+    upstream = hosted(tmp_path, monkeypatch, address)
+    for version in ("1.2.7", "1.2.8", "1.2.9"):
+        upstream.commit(zlib_release(version)).git("tag", "-m", version, f"v{version}")
+    return upstream
+
+
+def adopted(folder, files):
+    folder.init().commit(PROJECT | files).swhid("init")
+    return folder
