@@ -19,6 +19,7 @@ from .ties import untied
 Matches = Mapping[Piece, Match]
 _ALIKE = 0.4  # of a file's lines
 _ENOUGH = 1 / 3  # of a copy's files, or of its bytes
+_MOST = 3 / 4  # of its files
 _A_RELABELLING = 10  # lines
 
 
@@ -125,11 +126,18 @@ def _is_past_the_last(stated: Tag, found: Tag, tags: list[Tag]) -> bool:
 
 def _says_so_too(releases: Releases, chosen: Candidate, matches: Matches, stated: Tag) -> bool:
     """Whether our lines with that version are upstream's own, as they are before a release is tagged."""
-    version = re.compile(rb"(?<![\d.])%s(?!\.?\d)" % re.escape(to_bytes(stated.name)))
+    version = _statement_of(stated)
     saying = {piece: set(filter(version.search, piece.lines)) for piece in matches}
     sources = {piece: source for piece in saying if saying[piece] and (source := matches[piece].source) is not None}
-    if not sources:  # it is said in parts, or by a note
-        return 2 * _identical(matches) > len(matches)
+    if not sources:  # it is packed into one number, or said by a note
+        return _identical(matches) > _MOST * len(matches)
     originals = releases.release(chosen).contents(set(sources.values()))
     agreeing = sum(saying[piece] <= piece.lines_in(originals.get(source, b"")) for piece, source in sources.items())
     return 2 * agreeing > len(sources)
+
+
+def _statement_of(stated: Tag) -> re.Pattern[bytes]:
+    """Finds a line that gives this version, or one of its parts."""
+    whole = rb"(?<![\d.])%s(?!\.?\d)" % re.escape(to_bytes(stated.name))
+    parts = zip((b"MAJOR", b"MINOR", b"PATCH"), stated.numbers, strict=False)
+    return re.compile(b"|".join([whole, *(rb"%s\w{0,20}[ \t=]+%d\b" % part for part in parts)]))

@@ -3,6 +3,7 @@
 import random
 
 import pytest
+from hand_made import cjson
 from histories import HOME, Upstream, adopted, code, hosting, release, tangled_history, under, with_an_edit
 from support import seeds
 
@@ -78,6 +79,15 @@ def test_a_release_that_upstream_never_tagged_is_not_called_an_earlier_one(folde
     row, said = traced(folder, release("1.3.1", 6))
     assert (row["relation"], row["version"]) == (None, "1.3.1")
     assert "it states 1.3.1, which is not there; the nearest is v1.3" in said
+
+
+def test_nor_is_one_that_gives_its_version_in_parts(folder, tmp_path, monkeypatch):
+    upstream, others = Upstream(tmp_path / "cJSON").init(), {f"{name}.c": code(name) for name in "abcdefghijklmnop"}
+    upstream.tag("v1.7.15", cjson(15, at="") | others)
+    hosting({"https://github.com/DaveGamble/cJSON": upstream}, tmp_path, monkeypatch)
+    later = cjson(18, at="") | others | {"a.c": code("a", range(12))}
+    folder.init().commit(under("vendor/cjson", later)).swhid("init")
+    assert "it states 1.7.18, which is not there" in folder.swhid("prove").out
 
 
 @pytest.mark.parametrize(
