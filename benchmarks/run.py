@@ -59,7 +59,8 @@ def memory_row(job: str, command: Command, cwd: Path) -> None:
 
 
 def commit_and_lock(project: Path, *add: str) -> None:
-    for step in (["init"], ["add", "--force", "."], ["commit", "-m", "files"], ["repack", "-adq", "--window=0"]):
+    into_one_pack = ["-c", "core.bigFileThreshold=1", "add", "--force", "."]  # loose objects take minutes to write
+    for step in (["init"], into_one_pack, ["commit", "-m", "files"], ["repack", "-adq", "--window=0"]):
         output([*GIT, *step], project)
     lock_and_commit(project, *add)
 

@@ -53,6 +53,7 @@ COMMANDS = {name: about for group in GROUPS.values() for name, about in group.it
 def program() -> int:
     """The entry point. Listings hold no cycles, so collecting garbage, at exit too, would only cost time."""
     gc.disable()
+    sys.setswitchinterval(0.0005)  # a worker idles until the thread that feeds it gets its turn
     status = main()
     if sys.argv[1:2] in (["verify"], ["hook"]):  # these leave nothing to tidy, and tearing Python down takes time
         with suppress(OSError):

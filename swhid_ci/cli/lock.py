@@ -22,7 +22,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    with editing(require_lock(arguments.lock), repair=True, dry_run=arguments.dry_run, staged=arguments.staged) as edit:
+    path, staged = require_lock(arguments.lock), arguments.staged
+    reads_all = not (arguments.names or arguments.packages or staged)
+    with editing(path, repair=True, dry_run=arguments.dry_run, staged=staged, hash_ahead=reads_all) as edit:
         lock = require_entries(edit.lock, edit.project.lock_label)
         chosen = select(lock, arguments.names, edit.project, allow_new=True)
         packages, closed = list(chosen.packages), chosen.all_packages

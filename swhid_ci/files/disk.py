@@ -56,6 +56,25 @@ def is_real_directory(path: bytes) -> bool:
         raise unreadable(path, error.strerror) from None
 
 
+def directory_test(top: bytes) -> Callable[[bytes], bool]:
+    """A test of whether a directory below `top` is reached without crossing a symlink."""
+    known = {b"": is_real_directory(top)}
+
+    def reachable(directory: bytes) -> bool:
+        if directory in known:
+            return known[directory]
+        unknown = []
+        while directory not in known:
+            unknown.append(directory)
+            directory = directory.rpartition(b"/")[0]
+        verdict = known[directory]
+        for below in reversed(unknown):
+            verdict = known[below] = verdict and is_real_directory(top + b"/" + below)
+        return verdict
+
+    return reachable
+
+
 def walk(top: bytes, enter: Callable[[bytes], bool] | None = None) -> Iterator[bytes]:
     """Files below `top`, relative to it, following no link and only into directories that `enter` accepts.
 

@@ -13,7 +13,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import chain, islice
 from typing import TYPE_CHECKING
 
@@ -22,7 +22,9 @@ from . import filehash
 from .filehash import Outcome, hash_path
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor
+    from concurrent.futures import Executor, Future
+
+    _Submit = Callable[[list[bytes]], Future["_Outcomes"]]
 
 OWNER_EXEC = 0o100
 ANY_EXEC = 0o111
@@ -35,22 +37,58 @@ _LARGE_IN_WORKER = 4 << 20
 
 
 _Options = tuple[bytes, int, bool]  # the first arguments of `filehash.hash_batch`
+_Outcomes = list[Outcome | int]  # a large file is left for later, and has its size here
 
 
 def hash_paths(
     paths: Iterable[bytes], prefix: bytes = b"", exec_bits: int = OWNER_EXEC, follow: bool = False
 ) -> dict[bytes, Outcome]:
     """The outcome for each path, read with `prefix` before it. Hashing starts while `paths` is being produced."""
-    options = (prefix, exec_bits, follow)
-    pending = iter(paths)
-    head = list(islice(pending, FILES_WORTH_PROCESSES))
-    if len(head) < FILES_WORTH_PROCESSES:
-        found = dict(zip(head, filehash.hash_batch(*options, _LARGE_IN_PROCESS, head), strict=True))
-    else:
-        found = _hash_in_processes(chain(head, pending), options)
-    if large := {path: size for path, size in found.items() if isinstance(size, int)}:
-        found.update(_hash_in_threads(large, options))
-    return found  # type: ignore[return-value]  # every size has been replaced by an outcome
+    with closing(Hashing(prefix, exec_bits, follow)) as hashing:
+        hashing.add(paths)
+        return dict(zip(hashing.paths, hashing.finish(), strict=True))
+
+
+class Hashing:
+    """Takes paths bit by bit. Once there are enough, workers hash them while the caller goes on. It must be closed."""
+
+    def __init__(self, prefix: bytes = b"", exec_bits: int = OWNER_EXEC, follow: bool = False) -> None:
+        self.paths: list[bytes] = []
+        self._options = (prefix, exec_bits, follow)
+        self._stack = ExitStack()
+        self._submit: _Submit | None = None
+        self._batches: list[Future[_Outcomes]] = []
+
+    def add(self, paths: Iterable[bytes]) -> None:
+        pending = iter(paths)
+        while some := list(islice(pending, _BATCH)):
+            self.paths += some
+            if len(self.paths) >= FILES_WORTH_PROCESSES:
+                self._hand_out(at_least=_BATCH)
+
+    def finish(self) -> list[Outcome]:
+        """The outcome for each of `paths`."""
+        found = self._small_ones()
+        self.close()
+        if sizes := {position: size for position, size in enumerate(found) if isinstance(size, int)}:
+            large = _hash_in_threads({self.paths[position]: size for position, size in sizes.items()}, self._options)
+            for position in sizes:
+                found[position] = large[self.paths[position]]
+        return found  # type: ignore[return-value]  # every size has been replaced by an outcome
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def _hand_out(self, at_least: int) -> None:
+        self._submit = self._submit or self._stack.enter_context(_workers(self._options))
+        while len(self.paths) - (start := len(self._batches) * _BATCH) >= at_least:
+            self._batches.append(self._submit(self.paths[start : start + _BATCH]))
+
+    def _small_ones(self) -> _Outcomes:
+        if len(self.paths) < FILES_WORTH_PROCESSES:
+            return filehash.hash_batch(*self._options, _LARGE_IN_PROCESS, self.paths)
+        self._hand_out(at_least=1)
+        return list(chain.from_iterable(batch.result() for batch in self._batches))
 
 
 def _cores() -> int:
@@ -90,21 +128,23 @@ def _hash_in_threads(sizes: dict[bytes, int], options: _Options) -> dict[bytes, 
             return dict(executor.map(hash_one, sorted(sizes, key=sizes.__getitem__, reverse=True)))
 
 
-def _hash_in_processes(paths: Iterator[bytes], options: _Options) -> dict[bytes, Outcome | int]:
+@contextmanager
+def _workers(options: _Options) -> Iterator[_Submit]:
+    """Yield a function that queues a batch. Leaving stops the workers, whatever they still have to do."""
     workers: dict[int, _Worker] = {}
     stopped = threading.Event()
 
-    def hash_batch(batch: list[bytes]) -> Iterable[tuple[bytes, Outcome | int]]:
+    def hash_batch(batch: list[bytes]) -> _Outcomes:
         thread = threading.get_ident()
         if thread not in workers:
             workers[thread] = _Worker()
         outcomes = workers[thread].ask((*options, _LARGE_IN_WORKER, batch))
         if outcomes is None:
             if stopped.is_set():
-                return ()
+                return []
             outcomes = filehash.hash_batch(*options, _LARGE_IN_WORKER, batch)
         advance(len(batch))
-        return zip(batch, outcomes, strict=True)
+        return outcomes
 
     def interrupt() -> None:
         stopped.set()
@@ -113,8 +153,7 @@ def _hash_in_processes(paths: Iterator[bytes], options: _Options) -> dict[bytes,
 
     try:
         with meter("file") as advance, _threads(interrupt) as executor:
-            batches = iter(lambda: list(islice(paths, _BATCH)), [])
-            return dict(chain.from_iterable(executor.map(hash_batch, batches)))
+            yield lambda batch: executor.submit(hash_batch, batch)
     finally:
         for worker in workers.values():
             worker.close()
@@ -136,7 +175,7 @@ class _Worker:
                     stderr=subprocess.DEVNULL,
                 )
 
-    def ask(self, job: tuple[bytes, int, bool, int, list[bytes]]) -> list[Outcome | int] | None:
+    def ask(self, job: tuple[bytes, int, bool, int, list[bytes]]) -> _Outcomes | None:
         if not (self._process and self._process.stdin and self._process.stdout):
             return None
         request = marshal.dumps(job)

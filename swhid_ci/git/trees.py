@@ -108,10 +108,11 @@ def has_unmerged(output: bytes) -> bool:
 def lists_exactly(output: bytes, directory: bytes, files: Listing) -> bool:
     """Whether the index has just these files there. Writing its listing is quicker than reading it."""
     middle = b" 0\t%s/" % directory
-    rows = b"\0H ".join([files[name] + middle + name for name in sorted(files)])
+    names = sorted(files)
+    rows = b"\0H ".join(map(middle.join, zip(map(files.__getitem__, names), names, strict=True)))
     start = output.find(b"H " + rows[: rows.find(b"\0")] + b"\0")
-    is_there = start >= 0 and output.startswith(rows + b"\0", start + 2) and output[start - 1 : start] in (b"", b"\0")
-    return is_there and output.count(b"\t%s/" % directory) == len(files)
+    is_there = start >= 0 and output.startswith(rows, start + 2) and output.startswith(b"\0", start + 2 + len(rows))
+    return is_there and output[start - 1 : start] in (b"", b"\0") and output.count(b"\t%s/" % directory) == len(files)
 
 
 def with_sha1_ids(repository: Repository, listings: list[Listing], **variables: str) -> list[Listing]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 from ..core.listing import FILE, SUBMODULE, TREE, Listing, core_of, hex_of, node, swhid_at, swhid_of, type_of
@@ -37,11 +36,11 @@ _DOES_NOT_FOLD = "does not fold to {}'s swhid, so the lock is corrupt or was edi
 
 
 class Depth(NamedTuple):
-    """How closely file lists are read."""
+    """How closely file lists are read, and for whom."""
 
     check_folds: bool
     outline: bool  # a directory's id may stand in for its list
-    pending: list[Callable[[], None]]  # collects the checks of folds, which take most of the time, for the caller
+    on_files: Callable[[Listing], None] | None  # is given the files as they are read
 
 
 def read_path_entry(path: bytes, value: Value, depth: Depth) -> PathEntry:
@@ -53,11 +52,11 @@ def read_path_entry(path: bytes, value: Value, depth: Depth) -> PathEntry:
     outline = depth.outline and _is_as_git_has_it(fields)
     if not is_split and outline and _is_outlined(fields):
         return PathEntry(swhid, "git", (), {}, _proof(value, swhid, {}))
-    files, split = _own_files(fields, swhid), None
+    files, split = _own_files(fields, swhid, depth), None
     if is_split:
         split = _split(path, fields, files, depth._replace(outline=outline and swhid == DERIVED))
     if depth.check_folds:
-        depth.pending.append(partial(_check_entry_fold, fields, swhid, files))
+        _check_entry_fold(fields, swhid, files)
     identity = _entry_identity(fields, path)
     proof = _proof(value, swhid, files)
     return PathEntry(swhid, source_of(fields), patterns_of(fields, "exclude"), files, proof, identity, split)
@@ -76,13 +75,13 @@ def _is_as_git_has_it(fields: dict[str, Value]) -> bool:
     return source_of(fields) == "git" and "exclude" not in fields
 
 
-def _own_files(fields: dict[str, Value], swhid: str) -> Listing | None:
+def _own_files(fields: dict[str, Value], swhid: str, depth: Depth) -> Listing | None:
     """Those that the entry lists beside its components. None under --no-files."""
     if type_of(swhid) == "cnt":
         mode = fields["mode"].choice(*_FILE_MODES).encode() if "mode" in fields else FILE
         return {b"": node(mode, hex_of(swhid))}
     if "files" in fields:
-        return files_in(fields["files"])
+        return files_in(fields["files"], depth.on_files)
     return {} if swhid == DERIVED else None
 
 
@@ -147,11 +146,11 @@ def _component(key: str, value: Value, paths: tuple[bytes, ...], is_listed: bool
     elif depth.outline:
         files = {paths[0] + b"/": node(TREE, hex_of(swhid or ""))}
     else:
-        files = files_in(fields["files"])
+        files = files_in(fields["files"], depth.on_files)
     proof = _proof(value, swhid or "", files)
     part = Component(_identity(fields, key), paths, swhid, files, _digests(fields, "stanzas"), proof)
     if depth.check_folds and not depth.outline:
-        depth.pending.append(partial(_check_component_fold, fields, part))
+        _check_component_fold(fields, part)
     return part
 
 

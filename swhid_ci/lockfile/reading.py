@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from typing import Protocol
 
 from ..core.limits import LOCK_TEXT_LENGTH, naming
-from ..core.listing import type_of
+from ..core.listing import Listing, type_of
 from ..core.names import display, git_unquote, to_bytes
 from ..errors import SwhidError
 from . import syntax
@@ -18,14 +18,16 @@ from .syntax import Malformed, Value
 from .values import flag_of, path_in, paths_of, patterns_of, section_of, source_of, swhid_in, text_of
 
 CONFLICT_MARKER = r"(?m)^(<{7,}|\|{7,}|={7,}|>{7,})(?: .*)?$"
-OnPaths = Callable[[list[bytes]], None]
 
 
-class Parsed:
-    """A lock, and the check of its file lists that is still due. Once that has passed, it costs nothing."""
+class Listener(Protocol):
+    """Is told of a lock's parts as they are read, so that work on them can start. The lock may yet be refused."""
 
-    def __init__(self, lock: Lock, check_folds: Callable[[], None]) -> None:
-        self.lock, self.check_folds = lock, check_folds
+    def on_places(self, places: list[bytes]) -> None:
+        """Before any file list is read."""
+
+    def on_files(self, path: bytes, files: Listing) -> None:
+        """Some of an entry's files, before their list is folded."""
 
 
 def decode_lock(data: bytes, label: str) -> str:
@@ -36,46 +38,20 @@ def decode_lock(data: bytes, label: str) -> str:
         raise error.in_file(label) from None
 
 
-def parse_lock(text: str, label: str, check_folds: bool = True, outline: bool = False) -> Lock:
+def parse_lock(
+    text: str,
+    label: str,
+    check_folds: bool = True,
+    outline: bool = False,
+    listener: Listener | None = None,
+) -> Lock:
     """`label` names the file in messages. Only one side of a merge conflict may go without `check_folds`.
 
     An `outline` leaves unread each file list that git's own tree could stand in for: see `project/shortcut.py`.
     """
-    with _parsing(text, label, Depth(check_folds, outline, []), None) as parsed:
-        return parsed.lock
-
-
-def parsing_ahead(text: str, label: str, on_paths: OnPaths | None) -> AbstractContextManager[Parsed]:
-    """Lets work start on a lock before its file lists are folded. The block ends in an error if one is corrupt.
-
-    `on_paths` is told the lock's places before their file lists are read, so that git can be started on them.
-    """
-    return _parsing(text, label, Depth(check_folds=True, outline=False, pending=[]), on_paths)
-
-
-@contextmanager
-def _parsing(text: str, label: str, depth: Depth, on_paths: OnPaths | None) -> Iterator[Parsed]:
-    def check_folds() -> None:
-        with _refusing(text, label):
-            for check in depth.pending:
-                check()
-        depth.pending.clear()
-
-    try:
-        with _refusing(text, label):
-            lock = _lock(_values_in(text), depth, on_paths)
-        yield Parsed(lock, check_folds)
-    except Exception:
-        check_folds()  # a corrupt list came first, and may be the cause
-        raise
-    check_folds()
-
-
-@contextmanager
-def _refusing(text: str, label: str) -> Iterator[None]:
     try:
         with naming(label, syntax.FEWER_LISTS):
-            yield
+            return _lock(_values_in(text), check_folds, outline, listener)
     except Malformed as error:
         if marker := re.search(CONFLICT_MARKER, text):
             line = text.count("\n", 0, marker.start()) + 1
@@ -98,7 +74,7 @@ def require_entries(lock: Lock, label: str) -> Lock:
     return lock
 
 
-def _lock(root: Value, depth: Depth, on_paths: OnPaths | None) -> Lock:
+def _lock(root: Value, check_folds: bool, outline: bool, listener: Listener | None) -> Lock:
     lock = Lock()
     if root.data is None:
         return lock
@@ -112,15 +88,16 @@ def _lock(root: Value, depth: Depth, on_paths: OnPaths | None) -> Lock:
     )
     lock.all_packages = flag_of(fields, "all-packages", False)
     lock.each = dict(map(_each, fields["each"].items())) if "each" in fields else {}
-    if on_paths:
-        on_paths(
+    if listener:
+        listener.on_places(
             [*lock.each, *(path_in(*each) for name in ("paths", "repositories") for each in section_of(fields, name))]
         )
     for key, value in section_of(fields, "paths"):
         path = _new_path(key, value, lock)
-        lock.paths[path] = read_path_entry(path, value, depth)
+        on_files = partial(listener.on_files, path) if listener else None
+        lock.paths[path] = read_path_entry(path, value, Depth(check_folds, outline, on_files))
     for key, value in section_of(fields, "repositories"):
-        lock.repositories[_new_path(key, value, lock)] = _repository_entry(value, depth.check_folds)
+        lock.repositories[_new_path(key, value, lock)] = _repository_entry(value, check_folds)
     if fields.keys() & {"packages", "resolver"}:
         _read_packages(fields, lock)
     return lock

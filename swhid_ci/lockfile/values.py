@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import re
+from collections.abc import Callable
 
 from ..core.limits import PastLimit
 from ..core.listing import NODE_LENGTH, Listing, are_nodes
@@ -14,7 +15,7 @@ from .syntax import Malformed, Value
 
 _FILE_LINE = rb"(?m)^((?:100644|100755|120000|160000) [0-9a-f]{40}) (.+)$"
 _LONGEST_QUOTED = 4 * LONGEST_PATH + 2
-_BATCH = 1 << 20  # bytes of a file list that are sliced at one go
+_BATCH = 1 << 18  # bytes of a file list that are sliced at one go
 
 
 class _Line(Value):
@@ -53,12 +54,15 @@ def path_in(text: str, where: Value) -> bytes:
     return path
 
 
-def files_in(value: Value) -> Listing:
+def files_in(value: Value, on_files: Callable[[Listing], None] | None = None) -> Listing:
+    """`on_files` is given the list in parts, as far as it is plain."""
     block = to_bytes(value.block("a block of lines")).rstrip(b"\n")
     stream, lines = io.BytesIO(block), block.count(b"\n") + 1
     files: Listing = {}
     while (batch := stream.read(_BATCH) + stream.readline()) and (found := _files_at_once(batch.removesuffix(b"\n"))):
         files |= found
+        if on_files:
+            on_files(found)
     return files if len(files) == lines else _files_line_by_line(block, value)
 
 

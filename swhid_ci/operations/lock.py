@@ -18,6 +18,7 @@ from ..paths.mint import Minter, Request, require_file_list
 from ..paths.moves import follow_moves, follow_parent
 from ..paths.scopes import unlisted_children
 from ..project.edit import Edit
+from ..project.locked_files import LockedFiles
 from ..project.selection import Selection
 from ..project.views import DISK, GIT, Scope
 from ..project.worktree import WorkTree
@@ -200,7 +201,7 @@ def _drop(edit: Edit, paths: Sequence[bytes], message: str) -> None:
 
 def regenerate(edit: Edit, chosen: Selection, reason: str | None) -> None:
     """Lock the chosen paths and repositories again, as they now are."""
-    minter = _minter_like(edit, chosen.paths)
+    minter = _minter_like(edit, chosen.paths, edit.ahead)
     missing = [path for path, reading in minter.readings.items() if not reading.files]
     moved = follow_moves(edit, missing)
     pins = [_follow_pin(edit, path) for path in chosen.repositories]
@@ -216,8 +217,8 @@ def regenerate(edit: Edit, chosen: Selection, reason: str | None) -> None:
     follow_overlaps(edit, _other_than(chosen.only, present), reason, done=set(present))
 
 
-def _minter_like(edit: Edit, entries: Mapping[bytes, PathEntry]) -> Minter:
-    return Minter(edit, {path: Request.like(entry) for path, entry in entries.items()})
+def _minter_like(edit: Edit, entries: Mapping[bytes, PathEntry], ahead: LockedFiles | None = None) -> Minter:
+    return Minter(edit, {path: Request.like(entry) for path, entry in entries.items()}, ahead)
 
 
 def _other_than(unwanted: Collection[bytes], paths: Iterable[bytes]) -> list[bytes]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from contextlib import closing
 from functools import partial
 from typing import NamedTuple
 
@@ -11,11 +12,12 @@ from ..core.names import to_text
 from ..errors import SwhidError
 from ..git.repository import repository_top
 from ..lockfile.model import ENVIRONMENT, Lock
-from ..lockfile.reading import decode_lock, parse_lock, parsing_ahead, require_entries
+from ..lockfile.reading import decode_lock, parse_lock, require_entries
 from ..lockfile.syntax import LARGEST_LOCK
 from ..paths.check import check_paths
 from ..project import lock_on_disk
 from ..project.committed import Committed
+from ..project.head_start import HeadStart
 from ..project.location import Project, require_lock
 from ..project.lock_in_git import open_stored_lock
 from ..project.results import PACKAGE, SKIPPED, Report, Result
@@ -85,15 +87,13 @@ def _in_git(lock: str | os.PathLike[str] | None, names: Sequence[str], rev: str 
 def _verify_work_tree(
     lock: str | os.PathLike[str] | None, names: Sequence[str], strict: bool, diff: bool, packages: PackageOptions
 ) -> Report:
-    """git lists the files while the lock is read, and the lock's lists are folded while the files are hashed."""
     project = Project.of_lock(require_lock(lock), use_git=not strict)
-    on_paths = None if names else lambda places: WorkTree(project, places).list_ahead()
-    with parsing_ahead(lock_on_disk.read_text(project), project.lock_label, on_paths) as parsed:
-        whole = require_entries(parsed.lock, project.lock_label)
+    with closing(HeadStart(project)) as head_start:
+        whole = lock_on_disk.load(project, None if names else head_start)
         chosen = select(whole, names, project)
         if strict and chosen.repositories:  # only git knows a submodule's recorded commit
             project = Project.of_lock(project.lock_path)
-        view = WorkTree(project, chosen.places, strict=strict, while_hashing=parsed.check_folds)
+        view = WorkTree(project, chosen.places, strict=strict, ahead=head_start.files)
         return check(Subject(project, view, strict=strict, diff=diff), chosen, whole, packages)
 
 

@@ -8,7 +8,7 @@ from ..core.listing import FILE, REGULAR, Listing, Node, has_submodules, mode_of
 from ..core.names import display, join, to_text
 from ..errors import SwhidError
 from ..lockfile.copies import derived_id
-from ..lockfile.model import Lock, PathEntry, beside
+from ..lockfile.model import DERIVED, Lock, PathEntry, beside
 from ..project.results import ERROR, OK, PATH, SKIPPED, Result
 from ..project.selection import Selection
 from ..project.views import Reading, Scope, Subject
@@ -34,6 +34,8 @@ def check_paths(subject: Subject, chosen: Selection, whole: Lock) -> list[Result
 def _check_scopes(subject: Subject, scopes: list[Scope], chosen: Selection, whole: Lock) -> list[Result]:
     """Those that have drifted are described together, and last."""
     results, drifted = [], []
+    if subject.is_work_tree:
+        scopes = [_with_id(scope, chosen) for scope in scopes]
     for scope, reading in zip(scopes, subject.view.read(scopes), strict=True):
         verdict = _verdict(subject, scope, reading, chosen)
         if isinstance(verdict, Drifted):
@@ -45,6 +47,13 @@ def _check_scopes(subject: Subject, scopes: list[Scope], chosen: Selection, whol
 
         results += describe_drift(subject, chosen, whole, drifted)
     return results
+
+
+def _with_id(scope: Scope, chosen: Lock) -> Scope:
+    """A split entry's id is derived while its files are being hashed, unless it takes a manifest's too."""
+    if scope.swhid != DERIVED or scope.manifests:
+        return scope
+    return scope._replace(swhid=derived_id(chosen.paths[scope.path], {}))
 
 
 def _verdict(subject: Subject, scope: Scope, reading: Reading, chosen: Selection) -> Result | Drifted | None:

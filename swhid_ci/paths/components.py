@@ -23,8 +23,13 @@ class Draft(NamedTuple):
     libraries: dict[str, Library]
 
 
-def split(directory: Directory, whole: PathEntry, old: PathEntry | None, afresh: bool = False) -> Draft:
-    """`whole` stays as it is where there is no library, and no manifest to be corrected."""
+def split(
+    directory: Directory, whole: PathEntry, old: PathEntry | None, afresh: bool = False, *, is_old_folded: bool = False
+) -> Draft:
+    """`whole` stays as it is where there is no library, and no manifest to be corrected.
+
+    `is_old_folded` vouches for the ids of the old components, so that unchanged ones keep theirs.
+    """
     before = old.components if old else {}
     earlier_warnings = len(directory.warnings)
     libraries = libraries_in(directory, old, afresh)
@@ -33,7 +38,7 @@ def split(directory: Directory, whole: PathEntry, old: PathEntry | None, afresh:
     if not ownership.has_copies and len(directory.warnings) == earlier_warnings:
         return Draft(whole, directory.files, {})
 
-    components = ownership.components()
+    components = ownership.components(before if is_old_folded else {})
     directory.warnings.extend(_missing_files(directory.path, components, before))
     identifier = Identifier(directory, afresh, with_leads=afresh or (old is not None and old.has_leads))
     components = _identified(identifier, libraries, components, before)

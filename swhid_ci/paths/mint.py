@@ -30,6 +30,7 @@ from ..manifests.stanzas import locked_digests
 from ..project.contents import Contents, contents_of
 from ..project.edit import Edit
 from ..project.location import Project
+from ..project.locked_files import LockedFiles
 from ..project.remedies import Commands
 from ..project.results import OK, PATH, Result, change_lines
 from ..project.views import DISK, GIT, Reading, Scope
@@ -61,10 +62,10 @@ class Request(NamedTuple):
 class Minter:
     """Reads the requested paths at once; `drafts` gives their entries, and `store` puts entries in the lock."""
 
-    def __init__(self, edit: Edit, requests: dict[bytes, Request]) -> None:
+    def __init__(self, edit: Edit, requests: dict[bytes, Request], ahead: LockedFiles | None = None) -> None:
         self._edit, self._requests = edit, requests
         self._ids: dict[bytes, str] = {}
-        self._view = WorkTree(edit.project, requests, minting=True)
+        self._view = WorkTree(edit.project, requests, minting=True, ahead=ahead)
         default = GIT if edit.project.repository else DISK
         self._scopes = {path: self._scope(path, request.source or default) for path, request in requests.items()}
         self.readings = self._read(list(self._scopes.values()))
@@ -113,7 +114,7 @@ class Minter:
             return Draft(whole, files, {})
         if request.identity:
             return split_one_library(directory, whole, request.identity)
-        return split(directory, whole, old, request.afresh)
+        return split(directory, whole, old, request.afresh, is_old_folded=not self._edit.conflict)
 
     def _id_of(self, files: Listing, old: PathEntry | None) -> str:
         """Unchanged files are not folded again, unless a merge may have parted them from their id."""

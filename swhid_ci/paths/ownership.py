@@ -107,16 +107,18 @@ class Ownership:
         """Each with the digest of what it says beside its libraries."""
         return {name: stanzas[REST] for name, stanzas in self._said.items()}
 
-    def components(self) -> dict[str, Component]:
-        """One for each library that owns a file or a stanza."""
+    def components(self, folded: Mapping[str, Component]) -> dict[str, Component]:
+        """One for each library that owns a file or a stanza. Those that are as in `folded` are not folded again."""
         keys = set(self._owned).union(*self._said.values()) - {REST}
-        return {key: self._component(key) for key in sorted(keys)}
+        return {key: self._component(key, folded.get(key)) for key in sorted(keys)}
 
-    def _component(self, key: str) -> Component:
+    def _component(self, key: str, folded: Component | None) -> Component:
         library = self._libraries.get(key) or Library(key, Identity(key), ())
         stanzas = {name: each[key] for name, each in self._said.items() if key in each}
         files = self._owned.get(key, {})
         paths = self._own_paths(key) if files else ()
+        if files and folded and (folded.paths, folded.files) == (paths, files):
+            return Component(library.identity, paths, folded.swhid, files, stanzas)
         return with_files(Component(library.identity, paths, None, None, stanzas), files)
 
     def _own_paths(self, key: str) -> tuple[bytes, ...]:

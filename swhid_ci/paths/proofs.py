@@ -134,6 +134,8 @@ def local_patches(proof: Proof | None) -> dict[bytes, PatchedFile]:
 
 def forgotten_patches(path: bytes, old: PathEntry, new: PathEntry) -> Iterator[str]:
     """Offline, nothing tells whether a new release has taken them in."""
+    if not (old.proof or any(part.proof for part in old.components.values())):
+        return
     earlier = predecessors(old.components, new.components)
     proofs = {earlier.get(copy.key or ""): copy.proof for copy in copies_in(path, new)}
     for copy in copies_in(path, old):

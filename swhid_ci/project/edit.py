@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 from ..core.names import display
 from ..errors import SwhidError
@@ -15,6 +15,7 @@ from ..lockfile.model import why_unfit
 from ..lockfile.reading import parse_lock
 from . import lock_on_disk
 from .committed import Committed
+from .head_start import HeadStart
 from .location import Project
 from .views import View
 from .worktree import WorkTree
@@ -23,14 +24,15 @@ from .worktree import WorkTree
 class Edit:
     """The lock being changed, and what to tell the user once it is written."""
 
-    def __init__(self, project: Project, repair: bool, staged: bool) -> None:
+    def __init__(self, project: Project, repair: bool, staged: bool, head_start: HeadStart | None = None) -> None:
         self.project = project
+        self.ahead = head_start.files if head_start else None  # holds only for the entries as they were read
         self.staged = staged  # files are taken from the index
         if staged and project.repository is None:
             raise SwhidError("--staged needs a git work tree; drop it")
         text = lock_on_disk.read_text(project)
         self.conflict = Conflict(text, project.lock_label) if repair and has_conflict(text) else None
-        self.lock = self.conflict.lock if self.conflict else parse_lock(text, project.lock_label)
+        self.lock = self.conflict.lock if self.conflict else parse_lock(text, project.lock_label, listener=head_start)
         self.lines: list[str] = []
         self.warnings: list[str] = []
         self.changed = False
@@ -65,19 +67,26 @@ class Edit:
 
 @contextmanager
 def editing(
-    lock_path: bytes, *, fresh: bool = False, repair: bool = False, dry_run: bool = False, staged: bool = False
+    lock_path: bytes,
+    *,
+    fresh: bool = False,
+    repair: bool = False,
+    dry_run: bool = False,
+    staged: bool = False,
+    hash_ahead: bool = False,
 ) -> Iterator[Edit]:
     """The lock is written only if the whole block succeeds.
 
     `fresh` refuses a lock that exists. `repair` accepts one with conflict markers.
+    `hash_ahead` is for a block that starts by reading every entry in the work tree.
     """
     project = Project.of_lock(lock_path)
-    with lock_on_disk.sole_writer(project.root):
+    with lock_on_disk.sole_writer(project.root), closing(HeadStart(project)) as head_start:
         if fresh and os.path.lexists(project.lock_path):
             raise SwhidError(
                 f"{project.lock_label} already exists; extend it with `swhid-ci init --update` or `swhid-ci add PATH`"
             )
-        edit = Edit(project, repair, staged)
+        edit = Edit(project, repair, staged, head_start if hash_ahead else None)
         yield edit
         edit.changed = lock_on_disk.save(project, edit.lock, dry_run)
     if project.repository and project.repository.ignores(project.in_git(project.lock_name)):

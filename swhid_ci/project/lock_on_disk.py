@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from ..errors import SwhidError
 from ..files.disk import open_regular
 from ..lockfile.model import Lock
-from ..lockfile.reading import decode_lock, parse_lock, require_entries
+from ..lockfile.reading import Listener, decode_lock, parse_lock, require_entries
 from ..lockfile.syntax import LARGEST_LOCK
 from .location import Project
 
@@ -30,9 +30,9 @@ def read_text(project: Project) -> str:
     return decode_lock(read_bytes(project), project.lock_label) if exists else ""
 
 
-def load(project: Project) -> Lock:
+def load(project: Project, listener: Listener | None = None) -> Lock:
     """The lock, which must have entries."""
-    return require_entries(parse_lock(read_text(project), project.lock_label), project.lock_label)
+    return require_entries(parse_lock(read_text(project), project.lock_label, listener=listener), project.lock_label)
 
 
 def save(project: Project, lock: Lock, dry_run: bool) -> bool:

@@ -5,15 +5,16 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
-from itertools import chain, repeat
+from itertools import chain, filterfalse, repeat
 
 from ..core.listing import FILE, REGULAR, SPECIAL_NODE, SUBMODULE, SYMLINK, Listing, Node, id_of, mode_of, node
 from ..core.names import count, is_within, join
 from ..core.patterns import matcher
 from ..errors import SwhidError
 from ..files import filehash
-from ..files.disk import is_real_directory, shown_path, unreadable, walk
+from ..files.disk import directory_test, is_real_directory, shown_path, unreadable, walk
 from ..files.litter import is_git_metadata, is_litter
 from ..files.parallel import hash_paths
 from ..git.history import commit_at
@@ -29,15 +30,33 @@ from ..git.trees import (
     with_sha1_ids,
 )
 from .location import Project
+from .locked_files import LockedFiles
 from .views import GIT, Reading, Scope, first_parts
+
+
+class _Job:
+    """The reading of one scope."""
+
+    def __init__(self, scope: Scope, reading: Reading) -> None:
+        self.scope, self.reading = scope, reading
+        self.names: list[bytes] = []  # that count, and are yet to be read
+        self.plan: dict[bytes, bytes] = {}  # the path of each; empty where a parent is gone or has become a link
+
+    @contextmanager
+    def noting_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except SwhidError as error:
+            self.reading.error = error
+            self.plan.clear()  # or a later error would take this one's place
 
 
 class WorkTree:
     """Reads scopes at or below `paths`, with a fixed number of git processes however many there are.
 
     `strict` takes raw bytes and ignored files. `minting` is for writing a lock, which must not take its
-    answers from the old one. Without `untracked`, only what git tracks is read. `while_hashing` is called once
-    the workers have all their files, and what it raises stops them.
+    answers from the old one. Without `untracked`, only what git tracks is read.
+    `ahead` has begun to hash the locked files.
     """
 
     def __init__(
@@ -48,7 +67,7 @@ class WorkTree:
         strict: bool = False,
         minting: bool = False,
         untracked: bool = True,
-        while_hashing: Callable[[], None] | None = None,
+        ahead: LockedFiles | None = None,
     ) -> None:
         self._project = project
         self._repository = None if strict else project.repository
@@ -56,7 +75,7 @@ class WorkTree:
         self._strict = strict
         self._minting = minting
         self._with_untracked = untracked
-        self._while_hashing = while_hashing
+        self._ahead = ahead
 
     def list_ahead(self) -> None:
         """Set git to list the files while the caller does something else. Any view of the same paths gains by it."""
@@ -112,24 +131,14 @@ class WorkTree:
         if self._repository:
             listings = with_sha1_ids(self._repository, [self._tracked(scope) for scope in scopes])
             readings = [Reading(tracked=listing) for listing in listings]
-        plans: list[dict[bytes, bytes]] = [{} for _ in scopes]
-
-        def paths() -> Iterator[bytes]:
-            for scope, reading, plan in zip(scopes, readings, plans, strict=True):
-                try:
-                    yield from self._plan(scope, reading.tracked, plan)
-                except SwhidError as error:
-                    reading.error = error
-                    plan.clear()
-            if self._while_hashing:
-                self._while_hashing()
-
-        outcomes = hash_paths(paths())
-        for scope, reading, plan in zip(scopes, readings, plans, strict=True):
-            try:
-                self._fill(scope, reading, plan, outcomes)
-            except SwhidError as error:
-                reading.error = error
+        jobs = [_Job(scope, reading) for scope, reading in zip(scopes, readings, strict=True)]
+        for job in jobs:
+            with job.noting_errors():
+                job.names = self._names(job.scope, job.reading.tracked)
+        outcomes = self._hash(jobs)
+        for job in jobs:
+            with job.noting_errors():
+                self._fill(job.scope, job.reading, job.plan, outcomes)
         if not self._strict:
             self._undo_conversions(scopes, readings)
         return readings
@@ -164,21 +173,12 @@ class WorkTree:
         self._project.refuse_linked_parents(scope.path)
         if not (self._repository and scope.source == GIT):
             return self._everything(scope)
-        return chain(tracked, self._newcomers(scope))
-
-    def _newcomers(self, scope: Scope) -> Iterator[bytes]:
-        """git is waited for only once these are asked for, and so looks for them while the rest are hashed."""
-        self._refuse_closed_directories(scope)
-        yield from self.untracked(scope.path)
-
-    def _refuse_closed_directories(self, scope: Scope) -> None:
-        if not (self._repository and scope.source == GIT):
-            return
         path = self._project.in_git(scope.path)
         for directory, reason in self._untracked[1]:
             inside = is_within(directory, path) and not matcher(scope.exclude)(directory[len(path) + 1 :] + b"/")
             if inside or is_within(path, directory):
                 raise unreadable(join(self._repository.top, directory), reason.decode())
+        return [*tracked, *self.untracked(scope.path)]
 
     def _everything(self, scope: Scope) -> Iterable[bytes]:
         top = self._project.on_disk(scope.path)
@@ -192,13 +192,9 @@ class WorkTree:
 
         return [*(name for name in walk(top, enter) if not is_git_metadata(name)), *submodules]
 
-    def _plan(self, scope: Scope, tracked: Listing, plan: dict[bytes, bytes]) -> Iterator[bytes]:
-        """Yield the paths to read, and note in `plan` the path of each name that counts.
-
-        That is empty where a parent is gone or has become a link.
-        """
+    def _names(self, scope: Scope, tracked: Listing) -> list[bytes]:
+        """Those that count."""
         locked = scope.locked or {}
-        top = shown_path(self._project.on_disk(scope.path))  # short paths open faster
         settled = {} if self._minting and scope.exclude else locked  # only new excludes can take a locked name out
 
         def counts(name: bytes) -> bool:
@@ -207,12 +203,28 @@ class WorkTree:
             is_submodule = tracked.get(name, b"").startswith(SUBMODULE)
             return not (scope.exclude and matcher(scope.exclude)(name + b"/" if is_submodule else name))
 
-        candidates = self._candidates(scope, tracked)
-        try:
-            yield from _paths_below(top, (name for name in candidates if name in settled or counts(name)), plan)
-        except SwhidError:
-            self._refuse_closed_directories(scope)  # that names the cause, where a path below it only shows the effect
-            raise
+        return [name for name in self._candidates(scope, tracked) if name in settled or counts(name)]
+
+    def _hash(self, jobs: list[_Job]) -> dict[bytes, filehash.Outcome]:
+        """No file is read twice."""
+        known = _take_from(self._ahead, jobs) if self._ahead else {}
+        paths = chain.from_iterable(map(self._plan, jobs))
+        return known | hash_paths(filterfalse(known.__contains__, paths)) if known else hash_paths(paths)
+
+    def _plan(self, job: _Job) -> Iterator[bytes]:
+        """Yield the paths to read, and note each in the job's plan."""
+        if not job.names:
+            return
+        top = shown_path(self._project.on_disk(job.scope.path))  # short paths open faster
+        with job.noting_errors():
+            reachable, prefix, plan = directory_test(top), top + b"/", job.plan
+            directory, is_reachable = None, False  # names come in order, so most share the last one's directory
+            for name in job.names:
+                if (parent := name.rpartition(b"/")[0]) != directory:
+                    directory, is_reachable = parent, reachable(parent)
+                plan[name] = path = (prefix + name if is_reachable else b"") if name else top
+                if path:
+                    yield path
 
     def _fill(
         self,
@@ -221,9 +233,10 @@ class WorkTree:
         plan: dict[bytes, bytes],
         outcomes: dict[bytes, filehash.Outcome],
     ) -> None:
-        locked, files, sparse = scope.locked or {}, reading.files, 0
+        locked, sparse = scope.locked or {}, 0
         if len(plan) == len(locked) and [*map(outcomes.get, plan.values())] == [*map(locked.get, plan, repeat(b"?"))]:
             reading.files, plan = locked, {}  # the usual case, without a loop or a copy
+        files = reading.files = dict(reading.files) if plan else reading.files  # it may be the lock's own
         for name, path in plan.items():
             outcome = outcomes.get(path, filehash.ABSENT)
             if isinstance(outcome, str):
@@ -304,31 +317,23 @@ class WorkTree:
         return lambda path: ids.get(self._project.in_git(path))
 
 
-def _paths_below(top: bytes, names: Iterable[bytes], plan: dict[bytes, bytes]) -> Iterator[bytes]:
-    reachable, prefix = _directory_test(top), top + b"/"
-    directory, is_reachable = None, False  # names come in order, so most share the last one's directory
-    for name in names:
-        if (parent := name.rpartition(b"/")[0]) != directory:
-            directory, is_reachable = parent, reachable(parent)
-        plan[name] = path = (prefix + name if is_reachable else b"") if name else top
-        if path:
-            yield path
+def _take_from(ahead: LockedFiles, jobs: list[_Job]) -> dict[bytes, filehash.Outcome]:
+    """A job whose locked files all count and all match keeps only its other names. Returns the others' outcomes."""
+    others = [_beside_the_locked(job) for job in jobs]  # before the wait for the workers
+    known: dict[bytes, filehash.Outcome] = {}
+    for job, names in zip(jobs, others, strict=True):
+        if names is not None and job.scope.locked and ahead.has_matched(job.scope.path, job.scope.locked):
+            job.reading.files, job.names = job.scope.locked, names
+        else:
+            known |= ahead.outcomes_in(job.scope.path)
+    return known
 
 
-def _directory_test(top: bytes) -> Callable[[bytes], bool]:
-    """A test of whether a directory below `top` is reached without crossing a symlink."""
-    known = {b"": is_real_directory(top)}
-
-    def reachable(directory: bytes) -> bool:
-        if directory in known:
-            return known[directory]
-        unknown = []
-        while directory not in known:
-            unknown.append(directory)
-            directory = directory.rpartition(b"/")[0]
-        verdict = known[directory]
-        for below in reversed(unknown):
-            verdict = known[below] = verdict and is_real_directory(top + b"/" + below)
-        return verdict
-
-    return reachable
+def _beside_the_locked(job: _Job) -> list[bytes] | None:
+    """The names that the lock lacks. None unless all that it has are there too."""
+    locked = job.scope.locked or {}
+    if job.names == list(locked):  # the usual case, without a set
+        return []
+    names = set(job.names)
+    others = names.difference(locked)
+    return sorted(others) if len(names) - len(others) == len(locked) else None

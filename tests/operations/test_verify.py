@@ -1,4 +1,4 @@
-"""`verify` folds the lock's lists late, which must not change what it says."""
+"""`verify` hashes files before their lists are folded, which must not change what it says."""
 
 import pytest
 from support import bound_by_permissions
