@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 from ..core.names import command, display, sample
@@ -18,9 +17,10 @@ from ..packages.resolvers import Download, Pin
 from ..packages.wheel_files import address_of, contradicts_locked, path_of, sha256_of, why_unfit
 from ..progress import meter
 from ..project.edit import Edit
-from ..upstreams.fetching import AT_A_TIME, scratch_folder
+from ..upstreams.fetching import scratch_folder
 from ..upstreams.file_upstream import download_to
 from ..upstreams.origins import origin_in_lock
+from ..upstreams.processes import several_at_a_time
 
 
 class _Fetched(NamedTuple):
@@ -77,7 +77,7 @@ def _builds(edit: Edit, resolver: Resolver, wheels: dict[Download, Pin]) -> dict
             advance(1)
             return _Fetched(path, sha256)
 
-        with ThreadPoolExecutor(AT_A_TIME) as executor:
+        with several_at_a_time() as executor:
             files = list(executor.map(obtain, wheels))
         builds = builds_of_wheels(edit, [each.path for each in files], Options())
     found = {}

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -12,10 +11,11 @@ from ..errors import SwhidError, unless_error
 from ..lockfile.copies import Copy
 from ..progress import meter
 from ..project.contents import Contents
-from ..upstreams.fetching import AT_A_TIME, Fetched, fetch_all
+from ..upstreams.fetching import Fetched, fetch_all, registry_of
 from ..upstreams.git.timeline import Timeline
 from ..upstreams.origins import Origin
-from ..upstreams.processes import stop_all
+from ..upstreams.processes import several_at_a_time
+from ..upstreams.releases import Unreachable
 from .homes import at_its_home
 from .in_history import trace_in_history
 from .in_registry import claimed_version, trace_in_registry, wanted_at
@@ -40,19 +40,37 @@ def follow(questions: Sequence[Question], contents: Contents, fetched: Fetched, 
         by_origin[question.origin].append(number)
     answers: dict[int, Answer] = {}
     with meter("library", len(questions), "tracing") as advance:
+        fetched.update(_claimed_releases(questions, fetched, scratch))
+        registries = _Registries(fetched, scratch)
 
         def ask(origin: Origin) -> None:
-            search = partial(trace_in_registry, origin, fetched=fetched, scratch=scratch)
-            history = _in_history(origin, scratch)
+            search = partial(registries.search, origin) if origin.is_package else _in_history(origin, scratch)
             for number in by_origin[origin]:
-                answers[number] = _answer(questions[number], search if origin.is_package else history, contents)
+                answers[number] = _answer(questions[number], search, contents)
                 advance(1)
 
-        _in_parallel(ask, [origin for origin in by_origin if not origin.is_package])
-        fetched.update(_claimed_releases(questions, fetched, scratch))
-        for package in (origin for origin in by_origin if origin.is_package):  # each fetches several at a time
-            ask(package)
+        with several_at_a_time() as executor:
+            list(executor.map(ask, by_origin))
     return [answers[number] for number in range(len(questions))]
+
+
+class _Registries:
+    """One that has not answered is not asked again: its client may wait a minute each time."""
+
+    def __init__(self, fetched: Fetched, scratch: str) -> None:
+        self._fetched, self._scratch = fetched, scratch
+        self._outages = {
+            registry_of(wanted.origin): error for wanted, error in fetched.items() if isinstance(error, Unreachable)
+        }
+
+    def search(self, package: Origin, pieces: list[Piece], clues: Clues) -> Outcome:
+        if outage := self._outages.get(registry_of(package)):
+            raise outage
+        try:
+            return trace_in_registry(package, pieces, clues, self._fetched, self._scratch)
+        except Unreachable as error:
+            self._outages[registry_of(package)] = error
+            raise
 
 
 _Search = Callable[[list[Piece], Clues], Outcome]
@@ -77,15 +95,6 @@ def _in_history(origin: Origin, scratch: str) -> _Search:
             return error
 
     return lambda pieces, clues: trace_in_history(unless_error(timeline()), pieces, clues)
-
-
-def _in_parallel(ask: Callable[[Origin], None], origins: list[Origin]) -> None:
-    executor = ThreadPoolExecutor(AT_A_TIME)
-    try:
-        list(executor.map(ask, origins))
-    finally:
-        executor.shutdown(wait=False, cancel_futures=True)
-        stop_all()
 
 
 def _claimed_releases(questions: Sequence[Question], fetched: Fetched, scratch: str) -> Fetched:

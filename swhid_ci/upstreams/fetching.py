@@ -8,7 +8,6 @@ import re
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 
 from ..core.names import display, to_text
@@ -20,10 +19,9 @@ from .clients import Client
 from .file_upstream import FileUpstream
 from .git.upstream import GitUpstream
 from .origins import Origin
-from .processes import stop_all
+from .processes import several_at_a_time
 from .releases import ARCHIVE, GIT_REF, REGISTRY, Release, Unreachable, Wanted
 
-AT_A_TIME = 4
 ARCHIVE_NAME = r"(?i)\.(tar(\.(gz|bz2|xz|zst))?|tgz|tbz2?|txz|zip|whl|crate)([?#].*)?$"
 Fetched = dict[Wanted, Release | SwhidError]
 
@@ -42,8 +40,7 @@ def fetch_all(requests: Iterable[Wanted], scratch: str) -> Fetched:
     """The releases can be read for as long as `scratch` lasts."""
     distinct, fetched = list(dict.fromkeys(requests)), Fetched()
     outages: dict[str, Unreachable] = {}
-    executor = ThreadPoolExecutor(AT_A_TIME)
-    with meter("release", len(distinct), "fetching") as advance:
+    with meter("release", len(distinct), "fetching") as advance, several_at_a_time() as executor:
 
         def attempt(batch: list[Wanted]) -> list[Wanted]:
             """Returns those to try again alone, since a client that fails does not say for which."""
@@ -53,26 +50,28 @@ def fetch_all(requests: Iterable[Wanted], scratch: str) -> Fetched:
             advance(len(batch) - len(failed))
             return failed
 
-        try:
-            again = [[wanted] for batch in executor.map(attempt, _batches(distinct)) for wanted in batch]
-            list(executor.map(attempt, again))
-        finally:
-            executor.shutdown(wait=False, cancel_futures=True)
-            stop_all()
+        again = [[wanted] for batch in executor.map(attempt, _batches(distinct)) for wanted in batch]
+        list(executor.map(attempt, again))
     return fetched
 
 
 def _unless_unreachable(batch: list[Wanted], scratch: str, outages: dict[str, Unreachable]) -> Fetched:
     """`outages` has the registries that did not answer. Waiting for one again, for each package, could take hours."""
-    registry = batch[0].origin.public.partition("/")[0]
-    if registry in outages:
+    registry, *others = {registry_of(wanted.origin) for wanted in batch}
+    if registry in outages and not others:
         return dict.fromkeys(batch, outages[registry])
     try:
         return _fetch_batch(batch, tempfile.mkdtemp(dir=scratch))
     except SwhidError as error:
-        if isinstance(error, Unreachable):
+        if isinstance(error, Unreachable) and not others:
             outages[registry] = error
         return dict.fromkeys(batch, error)
+
+
+def registry_of(package: Origin) -> str:
+    """What the packages that come from one registry have in common. An npm scope may have a registry of its own."""
+    ecosystem, _, name = package.public.partition("/")
+    return f"{ecosystem}/{name.partition('/')[0]}" if name.startswith(("%40", "@")) else ecosystem
 
 
 def _client(wanted: Wanted) -> Client:

@@ -6,7 +6,6 @@ import os
 import re
 import tempfile
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 from ..core.identifiers import Swhid
@@ -21,12 +20,12 @@ from ..lockfile.copies import Copy
 from ..manifests.ecosystem import ecosystem_at
 from ..project.location import Project
 from .behind import later_tags, later_versions
-from .fetching import AT_A_TIME, fetch_all, scratch_folder
+from .fetching import fetch_all, scratch_folder
 from .git.history import tags_of
 from .git.timeline import Timeline
 from .identities import version_of
 from .origins import Origin, origin_in_lock, origin_of_argument, project_and_version, tag_in
-from .processes import stop_all
+from .processes import several_at_a_time
 from .releases import ARCHIVE, GIT_REF, PLAIN_FILE, REGISTRY, RefIsGone, Release, Wanted
 from .requests import is_a_release_of
 
@@ -34,12 +33,8 @@ from .requests import is_a_release_of
 def outdated(project: Project, copies: Iterable[Copy]) -> Iterator[str | SwhidError]:
     """A line for each library that has a newer release; an error for each that could not be asked about."""
     libraries = {_library_of(copy): copy for copy in copies}
-    with scratch_folder() as scratch, ThreadPoolExecutor(AT_A_TIME) as executor:
-        try:
-            answers = list(executor.map(lambda copy: _answer(copy, project.root, scratch), libraries.values()))
-        finally:
-            executor.shutdown(wait=False, cancel_futures=True)
-            stop_all()
+    with scratch_folder() as scratch, several_at_a_time() as executor:
+        answers = list(executor.map(lambda copy: _answer(copy, project.root, scratch), libraries.values()))
         # Where a client cannot list versions, its newest release is fetched.
         fetched = fetch_all((each.newest for each in answers if isinstance(each, _Unlisted)), scratch)
         for answer in answers:

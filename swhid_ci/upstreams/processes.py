@@ -9,11 +9,14 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 
 LONGEST_SECONDS = 900
+_AT_A_TIME = 4
 _running: set[subprocess.Popen[bytes]] = set()
+_interrupted: set[ThreadPoolExecutor] = set()  # until their threads have ended
 
 
 def run_unattended(
@@ -40,11 +43,13 @@ def run_unattended(
         _running.add(process)
         deadline.start()
         try:
+            _unless_interrupted()
             for line in io.TextIOWrapper(process.stderr, "utf-8", "replace"):  # a carriage return ends a line too
                 errors.append(line)
                 if watch:
                     watch(line)
             process.wait()
+            _unless_interrupted()
             if deadline.finished.is_set():
                 errors = [f"error: no end after {LONGEST_SECONDS} seconds"]
         finally:
@@ -63,7 +68,23 @@ def _stop(process: subprocess.Popen[bytes]) -> None:
         process.kill()
 
 
-def stop_all() -> None:
-    """They have sessions of their own, so Ctrl-C does not reach them."""
-    for process in list(_running):
-        _stop(process)
+@contextmanager
+def several_at_a_time() -> Iterator[ThreadPoolExecutor]:
+    """The programs have sessions of their own, so Ctrl-C does not reach them: they are stopped here."""
+    executor = ThreadPoolExecutor(_AT_A_TIME)
+    try:
+        yield executor
+    except KeyboardInterrupt:
+        _interrupted.add(executor)
+        for process in list(_running):
+            _stop(process)
+        raise
+    finally:
+        executor.shutdown(cancel_futures=True)
+        _interrupted.discard(executor)
+
+
+def _unless_interrupted() -> None:
+    """Else a thread would take its program's end for a failure, and try something else."""
+    if _interrupted:
+        raise KeyboardInterrupt

@@ -2,10 +2,14 @@
 
 import os
 import shutil
+import signal
+import subprocess
+import time
+from functools import partial
 
 import pytest
 from histories import adopted, release
-from support import Folder
+from support import SWHID_CI, Folder, git_shim
 
 
 @pytest.fixture
@@ -51,3 +55,15 @@ def test_one_that_is_long_unused_is_removed(cached, folder):
     os.utime(old, (0, 0))
     folder.swhid("prove")
     assert (old.path.exists(), recent.path.exists()) == (False, True)
+
+
+def test_ctrl_c_ends_a_fetch_and_spares_the_cache(cached, folder, tmp_path):
+    started = tmp_path / "started"
+    env = git_shim(tmp_path, f'case "$*" in *" fetch "*) touch {started}; sleep 600;; esac')
+    restore = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen([SWHID_CI, "prove"], cwd=folder, env=os.environ | env, preexec_fn=restore) as process:
+        while process.poll() is None and not started.exists():
+            time.sleep(0.05)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(timeout=60) == 130
+    assert (cached / "git/refs/tags/v1.3").exists()

@@ -1,9 +1,12 @@
 """Copies of npm packages and of wheels, traced through the real clients."""
 
+import os
+from shutil import which
+
 import pytest
 from hand_made import PROJECT, jquery
 from registries import Npm, Wheels
-from support import needs, serving
+from support import Folder, needs, serving
 
 pytestmark = pytest.mark.installs
 VERSIONS = ("3.4.0", "3.5.0", "3.5.1", "3.6.0", "3.7.0")
@@ -89,3 +92,20 @@ def test_a_list_that_lags_gives_no_proof(folder, wheels):
     assert folder.listed()["frob"]["relation"] is None
     folder.replace("app/_vendor/vendor.txt", "1.1", "1.2").swhid("prove", "--reason", "as it was found")
     assert (folder.listed()["frob"]["version"], folder.listed()["frob"]["relation"]) == ("1.2", "patched")
+
+
+@needs("npm")
+def test_a_registry_that_does_not_answer_is_not_asked_for_each_package(folder, npm, tmp_path, monkeypatch):
+    with serving(npm.respond) as closed:
+        monkeypatch.setenv("npm_config_registry", closed)
+    monkeypatch.setenv("npm_config_fetch_retries", "0")
+    shim = Folder(tmp_path / "bin").write({"npm": f'#!/bin/sh\necho "$1" >> {tmp_path}/calls\n{which("npm")} "$@"\n'})
+    (shim / "npm").chmod(0o755)
+    monkeypatch.setenv("PATH", str(shim.path), prepend=os.pathsep)
+    scripts = {
+        "js/jquery.js": script("3.5.1"),
+        "js/bootstrap.js": "/*! Bootstrap v4.5.0 (https://getbootstrap.com/) */",
+    }
+    folder.init().commit(PROJECT | scripts).swhid("init")
+    assert folder.swhid("prove", code=2).out.count("npm cannot reach its registry") == 2
+    assert (tmp_path / "calls").read_text() == "pack\n"

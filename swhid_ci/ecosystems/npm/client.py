@@ -16,14 +16,15 @@ from ...core.purls import Purl
 from ...errors import SwhidError
 from ...files.disk import digest_of, open_regular
 from ...upstreams.clients import (
+    Outcome,
     PackageRelease,
     any_version_of,
     cannot_fetch,
     hash_mismatch,
     plain_purl,
     require_client,
-    run_client,
     try_client,
+    unreachable,
 )
 from ...upstreams.processes import run_unattended
 from ...upstreams.releases import NoSuchPackage, NotPublic, Wanted
@@ -31,6 +32,7 @@ from .specs import NAME, VERSION
 
 MOST_AT_ONCE = 40
 _ALGORITHMS = ("sha512", "sha384", "sha256", "sha1")
+_NO_ANSWER = r"\bcode (ECONNREFUSED|ENOTFOUND|EAI_AGAIN|ETIMEDOUT|ENETUNREACH|EHOSTUNREACH)\b"
 
 
 def _purl(wanted: Wanted) -> Purl:
@@ -40,7 +42,15 @@ def _purl(wanted: Wanted) -> Purl:
 def download(batch: Sequence[Wanted], scratch: str) -> str:
     specs = [f"{purl.name}@{purl.version or 'latest'}" for purl in map(_purl, batch)]
     npm = _npm_for(batch, scratch)
-    return run_client("npm", [npm, "pack", "--ignore-scripts", "--json", "--", *specs], batch[0], scratch)
+    outcome = try_client([npm, "pack", "--ignore-scripts", "--json", "--", *specs], scratch)
+    if outcome.has_failed:
+        raise _failure(batch[0], outcome)
+    return outcome.output
+
+
+def _failure(wanted: Wanted, outcome: Outcome) -> SwhidError:
+    complaint = outcome.errors + outcome.output
+    return unreachable("npm", complaint) if re.search(_NO_ANSWER, complaint) else cannot_fetch("npm", wanted, complaint)
 
 
 def versions(wanted: Wanted, scratch: str) -> list[str]:
@@ -50,7 +60,7 @@ def versions(wanted: Wanted, scratch: str) -> list[str]:
     if re.search(r"\bE404\b", outcome.errors + outcome.output) and outcome.has_failed:
         raise NoSuchPackage(f"npm's registry has no package {display(name)}; check the name, and npm's configuration")
     if outcome.has_failed:
-        raise cannot_fetch("npm", package, outcome.errors + outcome.output)
+        raise _failure(package, outcome)
     return [each for each in re.findall(r'"([^"]+)"', outcome.output) if re.fullmatch(VERSION, each, re.ASCII)]
 
 
