@@ -72,7 +72,9 @@ def _show_next_steps(edit: Edit, had_lock: bool) -> None:
     commands = Commands(edit.project)
     identities = [copy.identity for copy in select(edit.lock, (), edit.project).copies() if not copy.proof]
     say("", f"To see what the libraries say that they are: {commands.ours('list')}")
-    if any(identity.purl or identity.origin for identity in identities):
+    if any(identity.lead for identity in identities):
+        say(f"To follow the leads in that list, and learn each release and its edits: {commands.ours('prove')}")
+    elif any(identity.purl or identity.origin for identity in identities):
         say(f"To prove that the libraries are upstream's: {commands.ours('prove')}")
     if not had_lock:
         say(*_NEXT_STEPS.format(entry=json.dumps(_hook_command(edit.project))).split("\n"))

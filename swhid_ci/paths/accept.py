@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from ..core.listing import Change, name_of
-from ..core.names import display, join, to_bytes
+from ..core.names import display, join, to_bytes, to_text
 from ..core.patterns import matcher
 from ..errors import SwhidError
 from ..files.litter import is_litter
-from ..lockfile.copies import copies_in
+from ..lockfile.copies import Copy, copies_in
 from ..lockfile.model import PathEntry, Proof, beside
 from ..project.remedies import MOST_NAMED, Commands, stages_for_itself
 from ..project.results import DRIFT, MISSING, Result
@@ -122,12 +122,15 @@ class Acceptor:
         changed = {change.component for change in changes}
         for copy in copies_in(path, entry):
             if copy.proof and not copy.identity.has_manifest and (copy.key is None or copy.identity.name in changed):
-                source = source_of_any_release(copy.proof, self._commands)
-                if source:
-                    add = self._commands.ours("add", "--upstream", source, names=[self._commands.here(copy.place)])
-                else:
-                    add = "give its archive to `swhid-ci add --upstream`"
-                yield f"If {display(copy.identity.name)} is now another release, record that instead: {add}"
+                way = self._way_to_record(copy, copy.proof)
+                yield f"If {display(copy.identity.name)} is now another release, record that instead: {way}"
+
+    def _way_to_record(self, copy: Copy, proof: Proof) -> str:
+        if not (source := source_of_any_release(proof, self._commands)):
+            return "give its archive to `swhid-ci add --upstream`"
+        if copy.identity.lead:  # so it is traced again
+            return self._commands.ours("prove", names=[to_text(copy.place)])
+        return self._commands.ours("add", "--upstream", source, names=[self._commands.here(copy.place)])
 
     def _is_on_disk(self, scope: Scope) -> bool:
         return bool(self._work_tree.untracked(scope.path) or loose_files(self._subject.project.on_disk(scope.path)))

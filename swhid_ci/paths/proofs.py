@@ -54,9 +54,10 @@ def _leaves_out_any(names: list[bytes], files: Listing) -> bool:
 
 def _needs_reason(copy: Copy, edits: list[bytes]) -> SwhidError:
     names = sample([join(copy.root, name) for name in edits])
+    recording = "swhid-ci prove" if copy.identity.lead else "swhid-ci add PATH --upstream SRC"
     return SwhidError(
         f"{display(copy.place)} would depart from its upstream in {names}; "
-        "say why with --reason TEXT, or record a bump with `swhid-ci add PATH --upstream SRC`"
+        f"say why with --reason TEXT, or record a bump with `{recording}`"
     )
 
 

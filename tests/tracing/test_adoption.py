@@ -59,7 +59,8 @@ def test_only_a_lead_in_the_lock_is_followed(folder, upstream, tmp_path):
 def test_a_bump_by_hand_is_traced_and_passes_review(folder, upstream):
     adopted(folder, RELEASE).swhid("prove")
     folder.commit().git("checkout", "-qb", "bump")
-    folder.write(under("zlib", release("1.3", 3))).swhid("prove")
+    hint = folder.write(under("zlib", release("1.3", 3))).entries()["zlib"]["notes"][-1]
+    folder.run("sh", "-c", hint.partition("record that instead: ")[2])
     assert (folder.listed()["zlib"]["version"], folder.listed()["zlib"]["relation"]) == ("1.3", "identical")
     folder.commit().swhid("review", "main")
 
@@ -73,6 +74,21 @@ def test_update_carries_the_old_edits(project):
     assert project.swhid("update", "--dry-run").out == "zlib v1.2.8 → v1.3 (2 releases behind)\n"
     project.swhid("update", "zlib")
     assert (project / "zlib/trees.c").read_text() == release("1.3", 3)["trees.c"] + "int ours;\n" * 200
+
+
+def test_update_warns_of_an_inner_library_that_it_leaves_behind(folder, upstream):
+    files = release("1.4", 4) | cjson(15, at="json/")
+    upstream.tag("v1.4", files)
+    upstream.tag("v1.5", release("1.5", 5))
+    upstream.tag("v1.6", cjson(18, at="json/"))
+    folder.init().commit(under("vendor/zlib", files)).swhid("init")
+    folder.swhid("prove", "zlib")
+    assert "cJSON" not in folder.swhid("update", "zlib", "--to", "v1.5").err
+    assert "changes its own copy of cJSON" in folder.swhid("update", "zlib", "--to", "v1.6").err
+
+
+def test_init_says_that_prove_comes_next(folder):
+    assert "its edits: swhid-ci prove" in folder.init().commit(PROJECT | under("zlib", RELEASE)).swhid("init").out
 
 
 @pytest.mark.parametrize("checker", [("audit",), ("review", "main")])

@@ -38,6 +38,7 @@ from ..declare import Target
 from ..lock import follow_overlaps
 from ..recording import Recorder, record_again, recorded_lines
 from . import hazards
+from .inner_libraries import left_behind
 from .needs import needed_paths
 from .pins import repinned
 from .stale_names import stale_names
@@ -130,7 +131,7 @@ class _Update:
         if build.conflicts:
             self._stop_at_conflicts(manifests)
             return False
-        edit.warnings += stale_names(copy, build)
+        edit.warnings += [*stale_names(copy, build), *left_behind(copy, self._entry, build)]
         if not self._options.dry_run:
             self._write(manifests)
             self._record(recipes)
