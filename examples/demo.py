@@ -1,4 +1,4 @@
-"""Takes setuptools, which vendors 16 libraries, from `init` to a review. Needs swhid-ci on PATH, and the index."""
+"""Takes botocore 1.5.0, with its hand-made copies, from `init` to a review. Needs swhid-ci on PATH, and pip."""
 
 from __future__ import annotations
 
@@ -20,23 +20,25 @@ def run(project: Path, line: str, expect: int = 0, show: bool = True) -> None:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        project = Path(scratch, "setuptools")
-        download = [sys.executable, "-m", "pip", "download", "--no-deps", "--only-binary=:all:", "setuptools==80.9.0"]
+        project = Path(scratch, "botocore")
+        download = [sys.executable, "-m", "pip", "download", "--no-deps", "--only-binary=:all:", "botocore==1.5.0"]
         run(Path(scratch), shlex.join(download), show=False)
         shutil.unpack_archive(next(Path(scratch).glob("*.whl")), project, "zip")
+        shutil.rmtree(next(project.glob("*.dist-info")))  # its repository has none
         run(project, "git init", show=False)
         settings = {"user.name": "demo", "user.email": "demo@example.org", "commit.gpgSign": "false"}
         for key, value in (settings | {"core.hooksPath": ".git/hooks"}).items():
             run(project, shlex.join(["git", "config", key, value]), show=False)
         run(project, "swhid-ci init")
         run(project, "swhid-ci prove")
+        run(project, "swhid-ci prove --diff --reason 'as it was found'")
         run(project, "swhid-ci install-hooks")
         run(project, "git add .")
         run(project, "git commit -qm 'Lock vendored code'")
 
-        with (project / "setuptools/_vendor/zipp/glob.py").open("ab") as source:
+        with (project / "botocore/vendored/requests/api.py").open("ab") as source:
             source.write(b"import evil\n")
-        print("# a line is slipped into zipp")
+        print("# a line is slipped into requests")
         run(project, "git commit -qam 'Tidy up'", expect=1)
         print("# its author regenerates the lock to get past the hook")
         run(project, "swhid-ci lock --reason tidying")

@@ -1,4 +1,4 @@
-"""Lock vendored code by SWHID, and fail on drift. The public API is described in docs/api.md.
+"""Lock vendored code by SWHID, and fail on drift. The public API is described in docs/reference/api.md.
 
 PYTEST_DONT_REWRITE: a program may import this package before it starts pytest, which would warn.
 """
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .project.results import Report as Report
     from .project.results import Result as Result
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 # Resolved on first use: pytest imports this package on every run, asked for or not.
 _HOMES = {

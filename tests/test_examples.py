@@ -25,12 +25,29 @@ def activated(venv):
     return {"VIRTUAL_ENV": venv.path, "PATH": f"{venv.path / 'bin'}{os.pathsep}{os.environ['PATH']}"}
 
 
+def pattern_of(shown):
+    """Dots stand for what is left out: on a line of their own, for lines."""
+    lines = shown.splitlines()
+    return "".join(
+        r"(?:.*\n)+?" if line.strip() == "..." else re.escape(line).replace(r"\.\.\.", ".+") + "\n" for line in lines
+    )
+
+
 @pytest.mark.index
 def test_readme_shows_the_demos_real_output():
-    """A line of dots stands for lines that are left out."""
-    (shown,) = blocks("README.md", "console")
-    pattern = "".join(r"(?:.*\n)+?" if line.strip() == "..." else re.escape(line) + "\n" for line in shown.splitlines())
-    assert re.fullmatch(pattern, run(sys.executable, ROOT / "examples/demo.py").out)
+    out = run(sys.executable, ROOT / "examples/demo.py").out
+    assert re.fullmatch(pattern_of(blocks("README.md", "console")[1]), out), out
+
+
+@pytest.mark.index
+def test_the_guides_show_real_output(folder):
+    folder.run("sh", "-ec", blocks("docs/blocked.md")[0])
+    transcript = "".join(blocks("docs/blocked.md", "console") + blocks("docs/bump.md", "console"))
+    steps = [step.partition("\n") for step in re.split(r"(?m)^\$ ", transcript)[1:]]
+    for line, _, shown in steps:
+        out = Folder(folder / "playground").run("sh", "-c", f"({line}) 2>&1", code=None).out
+        assert re.fullmatch(pattern_of(shown), out), f"{line}\n{out}"
+    assert out.endswith("A person must look.\n")
 
 
 @pytest.mark.index
@@ -48,7 +65,7 @@ def test_each_commands_help_has_an_example_that_parses(folder, command):
 
 
 def test_links_lead_somewhere():
-    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+    for page in (ROOT / "README.md", *ROOT.glob("docs/**/*.md")):
         for target, _, heading in (
             each.partition("#") for each in re.findall(r"\]\((?!http)(.*?)\)", page.read_text(encoding="utf-8"))
         ):
@@ -62,12 +79,12 @@ def test_links_lead_somewhere():
 
 
 def test_api_page(locked):
-    assert "vendor/zlib ok []" in locked.run(sys.executable, "-c", blocks("docs/api.md", "python")[0]).out
+    assert "vendor/zlib ok []" in locked.run(sys.executable, "-c", blocks("docs/reference/api.md", "python")[0]).out
 
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_option_is_in_the_manual(folder, command):
-    manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
+    manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").rglob("*.md"))
     options = set(re.findall(r"--[a-z-]+", folder.swhid(command, "--help").out)) - {"--help"}
     assert {option for option in options if re.sub("^--(no-)?", "", option) not in manual} == set()
 

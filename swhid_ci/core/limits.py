@@ -1,4 +1,4 @@
-"""How large and how deep a stranger's input may be. docs/limits.md lists these, with what they cost."""
+"""How large and how deep a stranger's input may be. docs/reference/limits.md lists these, with what they cost."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

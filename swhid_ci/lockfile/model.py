@@ -1,4 +1,4 @@
-"""What a lock holds. docs/lock-format.md describes the file."""
+"""What a lock holds. docs/reference/lock-format.md describes the file."""
 
 import posixpath
 from typing import NamedTuple

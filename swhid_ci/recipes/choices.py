@@ -1,5 +1,6 @@
-"""The choices that a build leaves open. These and each ecosystem's `ToolChoices` are all; docs/review.md lists them.
+"""The choices that a build leaves open. These and each ecosystem's `ToolChoices` are all.
 
+docs/reference/review.md lists them.
 Any other difference between a build and a copy needs a person. With no bump none is open, but for a tool that decides
 which files are taken, and for what a tool writes afresh at each run.
 """

@@ -1,4 +1,4 @@
-"""The catalogue of well-known libraries. docs/catalogue.md describes its file."""
+"""The catalogue of well-known libraries. docs/reference/catalogue.md describes its file."""
 
 from __future__ import annotations
 

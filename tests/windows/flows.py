@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 import support
+from histories import HOME, Upstream, adopted, release, with_an_edit
 from support import Folder, build_wheel
 
 V = "app/_vendor"
@@ -87,6 +88,22 @@ def test_a_git_upstream(folder, tmp_path):
     assert (folder / "lib/a.c").read_text() == "top\n" + LINES.replace("line 20", "ours")
     folder.swhid("review", "HEAD")
     folder.swhid("audit", "--require-proof")
+
+
+def test_tracing_a_hand_made_copy(folder, tmp_path):
+    upstream = Upstream(tmp_path / "zlib").init()
+    for step, version in enumerate(("1.2.7", "1.2.8", "1.3")):
+        upstream.tag(f"v{version}", release(version, step))
+    adopted(folder, with_an_edit(release("1.2.8", 1))).edit_lock(HOME, f"{SERVER}/{tmp_path.name}/zlib")
+    shutil.rmtree(folder.commit() / "zlib")
+    folder.git("restore", ".")
+    assert b"\r\n" in (folder / "zlib/zlib.h").read_bytes()
+    assert "zlib 1.2.8: 0 files upstream's, 4 edited" in folder.swhid("prove").out
+    folder.git("restore", "swhid.lock")
+    assert "4 with a reason" in folder.swhid("prove", "--reason", "x").out  # from the cache
+    assert "(1 release behind)" in folder.swhid("update", "--dry-run").out
+    assert "cpe:2.3:a:zlib:zlib:1.2.8:" in folder.swhid("export", "--format", "cyclonedx").out
+    assert upstream.git("rev-parse", "v1.2.8^{commit}") in folder.swhid("export", "--format", "osv-scanner").out
 
 
 @pytest.mark.parametrize("name", ["git.exe", "npm.exe"])
