@@ -53,7 +53,7 @@ _RIGHT = re.compile(
 _CUSTOMARY = re.compile(
     r"advertis|endorse|promote|trademark|liable|liability|warrant|misrepresent|official policies"
     r"|including commercial|nominal charge|waive|special exception|not (?:required|obliged|necessary)|need not"
-    r"|attorney|choose either"
+    r"|attorney|choose either|\bfiles? (?:\w+ ){0,8}?licen[cs]ed under"
     r"|\b(?:too|as well)$|their (?:own|respective) licen|(?:appl\w+|covers?) (?:\w+ ){0,4}?(?:files|director|folder)"
 )
 # Each short licence has one.

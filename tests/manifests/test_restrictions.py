@@ -23,6 +23,7 @@ REMARKS = [
     "Copyright (c) 2014 Evil Martians",
     "Copyright 2020 European Organization for Nuclear Research",
     "Commercial support is available from Acme.",
+    "Files other than src/json.c are licensed under these terms.",
     "If you use it, an acknowledgement would be nice but is not required.",
     "This does not apply to files in third_party, which have their own licenses.",
     "You may use it for commercial purposes too.",
