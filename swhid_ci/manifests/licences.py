@@ -15,7 +15,7 @@ from ..core.limits import Refused
 from ..core.names import join
 from ..lockfile.syntax import encoding_of
 from .model import LICENCE_FILE, Directory
-from .restrictions import adds_a_restriction, drops_a_grant
+from .restrictions import adds_a_restriction, drops_a_grant, says_more
 
 # Not None, or a manifest, the catalogue or a release would fill the gap with the licence that the text was made from.
 RESTRICTED = "LicenseRef-restricted"
@@ -123,7 +123,9 @@ def from_text(data: bytes) -> str | None:
     if len(text) < 800 and "Licensed under the Apache License, Version 2.0" in text:  # the notice of its appendix
         return "Apache-2.0"
     licence = _most_like(text)
-    return RESTRICTED if licence and drops_a_grant(text, licence) else licence
+    if licence and drops_a_grant(text, licence):
+        return RESTRICTED
+    return None if licence and says_more(text) else licence
 
 
 def _most_like(text: str) -> str | None:

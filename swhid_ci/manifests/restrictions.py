@@ -56,6 +56,12 @@ _CUSTOMARY = re.compile(
     r"|attorney|choose either|\bfiles? (?:\w+ ){0,8}?licen[cs]ed under"
     r"|\b(?:too|as well)$|their (?:own|respective) licen|(?:appl\w+|covers?) (?:\w+ ){0,4}?(?:files|director|folder)"
 )
+# Words that a sentence has, and a title or a list of names does not.
+_PROSE = re.compile(r"\b(?:is|are|was|be|will|would|should|may|can|you|your|we|us|it|if|any|no|not|only|who|than)\b")
+_ABOUT_THE_TEXT = re.compile(
+    r"copyright|\bhttps?\b|\bfiles?\b|(?:licen[cs]ed|released|distributed|provided|covered) (?:under|by)|^see\b"
+    r"|\b(?:included|provided|reproduced) below|acknowledge?ment|\bsupport is\b"
+)
 # Each short licence has one.
 _DISCLAIMER = re.compile(r"(?is)software\W{1,20}is\W{1,20}provided\b.{0,150}?\bas\W{1,20}is\b")
 _GRANTS = {"sell", "sublicense", "modify", "alter", "distribute", "redistribute", "commercial", "redistribution"}
@@ -71,6 +77,10 @@ class _Sentence(NamedTuple):
             return False
         text = " ".join(self.words)
         return any(self._is_new or self._is_its_own(text, found) for found in terms.finditer(text))
+
+    @property
+    def is_mostly_its_own(self) -> bool:
+        return self.is_known.count(False) > max(len(self.words) // 2, 2)
 
     @property
     def _is_new(self) -> bool:
@@ -106,6 +116,14 @@ def _add_a_condition(sentences: list[_Sentence]) -> bool:
 def _sets_a_condition(sentence: _Sentence) -> bool:
     is_binding = sentence.adds(_CONDITION) or (sentence.adds(_BOUND) and sentence.says(_RIGHT))
     return is_binding and not sentence.says(_CUSTOMARY)
+
+
+def says_more(text: str) -> bool:
+    """Whether it has a sentence of its own that is of no harmless kind. Terms can be put in any words."""
+    return any(
+        each.is_mostly_its_own and each.says(_PROSE) and not (each.says(_CUSTOMARY) or each.says(_ABOUT_THE_TEXT))
+        for each in _sentences(text)
+    )
 
 
 def _without_later_licences(text: str) -> str:

@@ -51,6 +51,12 @@ def test_a_change_within_the_text(old, new):
     assert from_text(TEXTS["MIT"].replace(old, new).encode()) == RESTRICTED
 
 
+@pytest.mark.parametrize("licence", ["MIT", "Apache-2.0"])
+@pytest.mark.parametrize("sentence", ["Reverse engineering is off limits.", "Ask the author before you ship it."])
+def test_a_text_that_says_more_is_not_that_licence(licence, sentence):
+    assert from_text(f"{TEXTS[licence]}\n{sentence}\n".encode()) is None
+
+
 @pytest.mark.parametrize("sentence", REMARKS)
 def test_a_remark_is_no_restriction(sentence):
     assert from_text(f"{sentence}\n\n{TEXTS['Apache-2.0']}".encode()) == "Apache-2.0"
