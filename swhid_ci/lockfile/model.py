@@ -40,10 +40,12 @@ class Proof(NamedTuple):
     namespace: str | None = None  # that its Python imports were rewritten into
     commit: str | None = None  # that an annotated tag leads to, which the tag's id does not tell
     after: str | None = None  # of a commit with no tag, the last release that it contains
+    is_traced: bool = False  # `prove` found the release from a lead
+    is_also_pruned: bool = False  # of a patched copy; False also where it is not known
 
     @property
     def in_format_2(self) -> "Proof":
-        return self._replace(commit=None, after=None)
+        return self._replace(commit=None, after=None, is_traced=False, is_also_pruned=False)
 
 
 class Identity(NamedTuple):

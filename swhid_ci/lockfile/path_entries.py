@@ -24,11 +24,23 @@ from .model import (
 )
 from .own_yaml import Block
 from .syntax import Malformed, Value
-from .values import files_in, path_in, paths_of, patterns_of, section_of, source_of, swhid_in, text_of, texts_of
+from .values import (
+    files_in,
+    flag_of,
+    path_in,
+    paths_of,
+    patterns_of,
+    section_of,
+    source_of,
+    swhid_in,
+    text_of,
+    texts_of,
+)
 
 _FILE_MODES = ("100644", "100755", "120000")
 _MODES = (*_FILE_MODES, "160000")
-_PROOF_KEYS = ("upstream", "ref", "relation", "reason", "patched", "patches", "namespace", "ref-commit", "after")
+_FORMAT_3_PROOF_KEYS = ("ref-commit", "after", "traced", "also-pruned")
+_PROOF_KEYS = ("upstream", "ref", "relation", "reason", "patched", "patches", "namespace", *_FORMAT_3_PROOF_KEYS)
 _IDENTITY_TEXTS = ("name", "version", "purl", "license", "supplier", "origin", "commit", "found-by")
 _FORMAT_3_TEXTS = ("stated-version", "lead", "lead-ref", "cpe", "part-of")
 _IDENTITY_KEYS = (*_IDENTITY_TEXTS, "by-hand", *_FORMAT_3_TEXTS)
@@ -198,7 +210,8 @@ def _proof(value: Value, swhid: str, files: Listing | None) -> Proof | None:
     ref, reason, namespace = (text_of(fields, key) for key in ("ref", "reason", "namespace"))
     proof = Proof(upstream, ref, relation, patched, reason, paths_of(fields, "patches"), namespace)
     commit = fields["ref-commit"].text("[0-9a-f]{40}", "40 hex digits") if "ref-commit" in fields else None
-    return proof._replace(commit=commit, after=text_of(fields, "after"))
+    is_traced, is_pruned = flag_of(fields, "traced", False), flag_of(fields, "also-pruned", False)
+    return proof._replace(commit=commit, after=text_of(fields, "after"), is_traced=is_traced, is_also_pruned=is_pruned)
 
 
 def _relation(fields: dict[str, Value], is_patched: bool, has_upstreams_id: bool) -> str:

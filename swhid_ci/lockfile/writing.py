@@ -216,7 +216,12 @@ def _component(key: str, component: Component) -> Iterator[str]:
 
 def _proof(proof: Proof) -> Iterator[str]:
     yield from _optional(upstream=proof.swhid, ref=proof.ref, ref_commit=proof.commit, after=proof.after)
-    yield from _optional(relation=proof.relation, reason=proof.reason, namespace=proof.namespace)
+    if proof.is_traced:
+        yield "traced: true"
+    yield from _optional(relation=proof.relation)
+    if proof.is_also_pruned:
+        yield "also-pruned: true"
+    yield from _optional(reason=proof.reason, namespace=proof.namespace)
     yield from _path_list("patches", proof.patches)
     if proof.patched:
         yield "patched:"

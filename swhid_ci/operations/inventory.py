@@ -161,7 +161,7 @@ def _from_proof(item: Item, proof: Proof) -> Item:
     if identity.purl:
         return _from_git(item._replace(identity=identity), swhid.origin)
     item = _from_git(item._replace(identity=identity._replace(version=tag_in(proof.ref) or anchor)), swhid.origin)
-    return _with_plain_version(item) if identity.lead else item
+    return _with_plain_version(item) if proof.is_traced else item
 
 
 def _with_plain_version(item: Item) -> Item:

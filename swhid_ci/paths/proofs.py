@@ -36,13 +36,13 @@ def _follow_changes(copy: Copy, proof: Proof, files: Listing, reason: str | None
     """The copy's proof, once it has these files."""
     has_upstreams_id = proof.swhid.startswith(swhid_of(files))
     if has_upstreams_id and b"" not in files and not copy.exclude:
-        return proof._replace(relation=IDENTICAL, patched={}, reason=None)
+        return proof._replace(relation=IDENTICAL, patched={}, reason=None, is_also_pruned=False)
     edits = _undeclared_edits(copy, files)
     if edits and not reason:
         raise _needs_reason(copy, edits)
     patched = _still_patched(copy, proof, files) | _newly_patched(copy, edits, files, reason)
     relation = PATCHED if patched else _unpatched_relation(copy, proof, files, has_upstreams_id)
-    followed = proof._replace(relation=relation, patched=patched)
+    followed = proof._replace(relation=relation, patched=patched, is_also_pruned=proof.is_also_pruned and bool(patched))
     if _leaves_out_any(edits, files):  # a proof's own reason says why files were left out
         return followed._replace(reason=reason)
     return followed._replace(reason=None) if relation == IDENTICAL else followed

@@ -30,6 +30,7 @@ def proof_of(recipe: Recipe, reasons: Reasons, why_pruned: str | None) -> Proof:
     }
     why_pruned = why_pruned if recipe.left_out else None
     proof = Proof(str(swhid), release.ref, recipe.relation, patched, why_pruned, declared.patches, declared.namespace)
+    proof = proof._replace(is_also_pruned=bool(patched and recipe.left_out))
     if not isinstance(release, GitUpstream):
         return proof
     return proof._replace(
@@ -41,7 +42,9 @@ def succeeding(old: Proof | None, new: Proof, may_be_format_3: bool) -> Proof:
     """Only a search of the history finds `after`, so that stays for as long as the commit does."""
     if old and new.after is None and Swhid.parse(old.swhid).anchor == Swhid.parse(new.swhid).anchor:
         new = new._replace(after=old.after)
-    return new if may_be_format_3 else new.in_format_2
+    new = new._replace(is_traced=new.is_traced or (old is not None and old.is_traced))
+    is_worth_format_3 = new._replace(is_also_pruned=False) != new.in_format_2
+    return new if may_be_format_3 and is_worth_format_3 else new.in_format_2
 
 
 def undeclared(recipe: Recipe, proof: Proof) -> list[bytes]:

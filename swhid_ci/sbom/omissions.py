@@ -17,14 +17,14 @@ def omission_in(item: Item) -> str:
 
 
 def _omission(copy: Copy, proof: Proof) -> str:
-    """A moved file changes the id as a missing one does, and the lock records neither."""
+    """A moved file changes the id as a missing one does, and not every proof records which it is."""
     if proof.relation != PATCHED:
         return SOME if proof.relation == PRUNED else NONE
     files = _unpatched(copy.files or {}, proof)
     without_receipts = {name: node for name, node in files.items() if not is_receipt(name)}
     if core_of(proof.swhid) in (swhid_of(files), swhid_of(without_receipts)):
         return NONE
-    return SOME if proof.reason else UNSURE  # a proof's own reason says why files were left out
+    return SOME if proof.is_also_pruned or proof.reason else UNSURE  # a proof's own reason says why files were left out
 
 
 def _unpatched(files: Listing, proof: Proof) -> Listing:

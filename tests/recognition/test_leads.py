@@ -48,6 +48,13 @@ def test_format_3_opens_whole():
     assert all(f" {key}: " in text for key in ("stated-version", "lead", "lead-ref", "cpe", "part-of"))
 
 
+def test_a_traced_proof_opens_whole():
+    """Nor is this one."""
+    text = (ROOT / "tests" / "data" / "format-3-traced.lock").read_text(encoding="utf-8")
+    assert yaml.safe_load(render_lock(parse_lock(text, "lock"))) == yaml.safe_load(text)
+    assert all(f" {key}: " in text for key in ("ref-commit", "after", "traced", "also-pruned"))
+
+
 def test_what_is_stated_is_shown_apart_and_gives_no_package_url(folder):
     folder.init().commit(PROJECT | zlib() | {"js/jquery.js": jquery()}).swhid("init")
     row = folder.listed()["zlib"]

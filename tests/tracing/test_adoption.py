@@ -1,5 +1,6 @@
 """What a newcomer sees of old edits, and what happens to a traced copy afterwards."""
 
+import json
 import re
 
 import pytest
@@ -122,3 +123,15 @@ def test_the_licence_is_the_releases_and_outlasts_a_lock(folder, upstream, at):
 def test_a_lock_of_submodules_alone_has_nothing_to_prove(with_submodule):
     with_submodule.swhid("init")
     assert "nothing to prove" in with_submodule.swhid("prove").out
+
+
+@pytest.mark.parametrize(("left_out", "omitted"), [((), "none"), (("deflate.c",), "left-out")])
+def test_an_sbom_says_whether_a_patched_copy_is_pruned_too(folder, upstream, left_out, omitted):
+    adopted(folder, {name: text for name, text in EDITED.items() if name not in left_out}).swhid("prove")
+    (component,) = json.loads(folder.swhid("export", "--format", "cyclonedx").out)["components"]
+    assert {"name": "swhid-ci:omitted", "value": omitted} in component["properties"]
+
+
+def test_a_traced_copy_keeps_its_plain_version_over_an_update(project):
+    project.swhid("update", "zlib")
+    assert project.listed()["zlib"]["version"] == "1.3"

@@ -41,7 +41,7 @@ def test_an_untagged_commit_comes_with_the_last_release_that_it_contains(folder,
     commit = upstream.commit(files).head
     upstream.commit({"trees.c": files["trees.c"] + "int again;\n"})
     row, said = traced(folder, files)
-    assert (row["version"], row["commit"], row["after"], row["relation"]) == (commit, commit, "1.2.8", "identical")
+    assert (row["version"], row["commit"], row["after"], row["relation"]) == (commit, commit, "v1.2.8", "identical")
     assert f"zlib {commit[:12]}, after v1.2.8: 4 files upstream's" in said
     assert "it states 1.2.8, but its files are from after v1.2.8" in said
     assert folder.swhid("update", "--dry-run").out.startswith(f"zlib {commit[:12]}")
@@ -72,7 +72,7 @@ def test_releases_that_fit_alike_are_not_guessed_between(folder, upstream):
     assert (row["relation"], row["lead"]) == (None, HOME)
     assert "v2.0, v2.1 have the same files" in said
     folder.run("sh", "-c", said.split("`")[1])
-    assert folder.listed()["zlib"]["version"] == "2.0"
+    assert folder.listed()["zlib"]["version"] == "v2.0"
 
 
 def test_a_release_that_upstream_never_tagged_is_not_called_an_earlier_one(folder, upstream):

@@ -133,6 +133,7 @@ class Judge(NamedTuple):
             as_locked=not job.has_changed,
             place=to_text(self._locked_name(job)),
         )
+        proof = proof._replace(is_traced=isinstance(job.outcome, Traced))
         proof = succeeding(job.old_proof, proof, self.may_be_format_3)
         proven = job.copy._replace(proof=proof, identity=self._identity(job, recipe))
         if unexplained:

@@ -59,6 +59,8 @@ def false_proof(pair: Pair, recipe: Recipe) -> Concern | None:
         return pair.concern(
             "now copies another part of upstream", f"/{to_text(recipe.place)} → /{to_text(place_in(proof))}"
         )
+    if proof.is_also_pruned and not recipe.left_out:
+        return pair.concern("has a proof that its files do not bear out", "also-pruned")
     found, right = _without_reasons(proof).in_format_2, proof_of(recipe, {}, None).in_format_2
     if found == right:
         return None
