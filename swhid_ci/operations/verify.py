@@ -15,16 +15,13 @@ from ..lockfile.model import ENVIRONMENT, Lock
 from ..lockfile.reading import decode_lock, parse_lock, require_entries
 from ..lockfile.syntax import LARGEST_LOCK
 from ..paths.check import check_paths
-from ..project import lock_on_disk
 from ..project.committed import Committed
-from ..project.head_start import HeadStart
 from ..project.location import Project, require_lock
 from ..project.lock_in_git import open_stored_lock
 from ..project.results import PACKAGE, SKIPPED, Report, Result
 from ..project.selection import Selection, select
 from ..project.shortcut import LARGE_LOCK, take_shortcut
 from ..project.views import Subject
-from ..project.worktree import WorkTree
 
 
 def verify(
@@ -87,6 +84,10 @@ def _in_git(lock: str | os.PathLike[str] | None, names: Sequence[str], rev: str 
 def _verify_work_tree(
     lock: str | os.PathLike[str] | None, names: Sequence[str], strict: bool, diff: bool, packages: PackageOptions
 ) -> Report:
+    from ..project import lock_on_disk  # a hook needs none of these
+    from ..project.head_start import HeadStart
+    from ..project.worktree import WorkTree
+
     project = Project.of_lock(require_lock(lock), use_git=not strict)
     with closing(HeadStart(project)) as head_start:
         whole = lock_on_disk.load(project, None if names else head_start)

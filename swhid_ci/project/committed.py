@@ -11,8 +11,7 @@ from ..core.patterns import matcher
 from ..errors import SwhidError
 from ..git.trees import DIFF_INDEX, Stored, pathspecs, span_below
 from .location import Project
-from .views import DISK, GIT, Reading, Scope, first_parts
-from .worktree import WorkTree
+from .views import DISK, GIT, Reading, Scope, View, first_parts
 
 FILES_WORTH_A_SHORTCUT = 2000
 
@@ -27,7 +26,14 @@ class Committed:
         assert project.repository
         self._project, self._repository, self._commit = project, project.repository, commit
         self._git_paths = [project.in_git(path) for path in paths]
-        self._disk = WorkTree(project, paths) if commit is None else None
+        self._paths = paths
+
+    @cached_property
+    def _disk(self) -> View | None:
+        """For entries that are locked from disk. Few are, so a hook seldom loads it."""
+        from .worktree import WorkTree
+
+        return WorkTree(self._project, self._paths) if self._commit is None else None
 
     @cached_property
     def _stored(self) -> Stored:
@@ -40,7 +46,7 @@ class Committed:
 
     def children(self, scope: Scope) -> set[bytes]:
         names = first_parts(self.recorded(scope.path))
-        return names | self._disk.children(scope) if self._disk and scope.source == DISK else names
+        return names | self._disk.children(scope) if scope.source == DISK and self._disk else names
 
     def read(self, scopes: list[Scope]) -> list[Reading]:
         known = self._known or self._proved_by_tree_id(scopes)
@@ -72,7 +78,7 @@ class Committed:
     def _list(self, scopes: list[Scope]) -> Iterator[Reading]:
         listings = self._stored.listings([self._project.in_git(scope.path) for scope in scopes])
         on_disk = [scope for scope in scopes if scope.source == DISK]
-        from_disk = iter(self._disk.read(on_disk) if self._disk and on_disk else ())
+        from_disk = iter(self._disk.read(on_disk) if on_disk and self._disk else ())
         for scope, listing in zip(scopes, listings, strict=True):
             reading = Reading(_without_excluded(listing, scope), listing)
             if scope.source == DISK:
