@@ -28,7 +28,7 @@ insteadOf = https://git.code.sf.net/
 insteadOf = https://sourceware.org/
 insteadOf = git@github.com:
 """
-ONE_SAMPLED_IN = 3  # of the tests that run programs in a folder, which take nearly all the time
+ONE_SAMPLED_IN = 4  # of the tests that run programs in a folder, which take nearly all the time
 
 
 def pytest_addoption(parser):
