@@ -20,7 +20,7 @@ DIRECTORY = b"040000"
 SPECIAL = b"010000"
 CHANGED = "it changed while being read"
 
-CHUNK = 1 << 16  # small enough to be hashed while still in the processor's cache
+CHUNK = 1 << 18  # small enough to be hashed while still in the processor's cache
 # O_NONBLOCK: opening a FIFO must not wait for a writer.
 READ_FLAGS = os.O_RDONLY | sum(getattr(os, flag, 0) for flag in ("O_NONBLOCK", "O_NOCTTY", "O_BINARY"))
 _NOFOLLOW = getattr(os, "O_NOFOLLOW", 0)

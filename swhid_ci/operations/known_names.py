@@ -13,6 +13,7 @@ from ..core.urls import citable_origin
 from ..errors import SwhidError
 from ..lockfile.copies import Copy
 from ..lockfile.model import Identity, Proof
+from ..manifests.ecosystem import ecosystem_of
 from ..manifests.leads import git_lead
 from ..recognition.catalogue import Known, catalogue
 from ..recognition.homes import at_home, is_carried
@@ -71,7 +72,7 @@ def _project(address: str | None) -> str | None:
 
 def fork_name(identity: Identity) -> str | None:
     """A replaced Go module keeps the name that it is imported by, but its files and version are the fork's."""
-    package = package_in(identity.purl) if identity.found_by == "go" else None
+    package = None if ecosystem_of(identity).renames_forks else package_in(identity.purl)
     return package.name if package and package.name.lower() != identity.name.lower() else None
 
 

@@ -20,7 +20,13 @@ class _Entry:
     def __init__(self, top: bytes, start: int) -> None:
         self.prefix = top + b"/"
         self.is_reachable: Callable[[bytes], bool] = directory_test(top)
-        self.span = slice(start, start)  # of the paths being hashed
+        self.names: list[bytes] = []
+        self._start = start
+
+    @property
+    def span(self) -> slice:
+        """Of the paths being hashed."""
+        return slice(self._start, self._start + len(self.names))
 
 
 class LockedFiles:
@@ -35,12 +41,12 @@ class LockedFiles:
             entry = self._entry(path)
             if _are_reachable(entry, files):
                 self._hashing.add(map(entry.prefix.__add__, files))
-                entry.span = slice(entry.span.start, entry.span.stop + len(files))
+                entry.names += files
 
     def has_matched(self, path: bytes, locked: Listing) -> bool:
-        """Whether all the files were hashed, and each is as listed. `locked` is the entry's list as it was read."""
+        """Whether all the files were hashed, in this order, and each is as listed."""
         entry = self._entries.get(path)
-        return entry is not None and self._outcomes[entry.span] == list(locked.values())
+        return entry is not None and entry.names == list(locked) and self._outcomes[entry.span] == list(locked.values())
 
     def outcomes_in(self, path: bytes) -> dict[bytes, Outcome]:
         """By the paths that were opened."""
