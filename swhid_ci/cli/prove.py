@@ -12,7 +12,7 @@ from ..project.edit import editing
 from ..project.location import require_lock
 from ..project.remedies import Commands
 from ..project.results import Report
-from ..project.selection import select
+from ..project.selection import select, with_whole_libraries
 from ..reports import json, proofs
 from .console import add_lock_option, add_reason_option, wants_colour, warn
 
@@ -30,6 +30,7 @@ def run(arguments: argparse.Namespace) -> int:
         chosen = select(require_entries(edit.lock, edit.project.lock_label), arguments.names, edit.project)
         if not chosen.paths and arguments.names:
             raise SwhidError("no directory or file is locked there, so there is nothing to prove; see `swhid-ci list`")
+        chosen = with_whole_libraries(chosen, edit.lock)
         rows = prove(edit, chosen, arguments.reason, bool(arguments.names), arguments.diff) if chosen.paths else []
         rows += [] if chosen.paths else pinned_rows(chosen)
     notes = [line.strip() for line in edit.lines] + [f"wrote {edit.project.lock_label}"] * edit.changed

@@ -9,7 +9,7 @@ from ..operations.update.tools import Generated
 from ..project import lock_on_disk
 from ..project.edit import Edit, editing
 from ..project.location import Project, require_lock
-from ..project.selection import select
+from ..project.selection import select, with_whole_libraries
 from ..upstreams.newer import outdated
 from .console import add_lock_option, complain, say, show_edit, warn
 
@@ -43,12 +43,12 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _update(edit: Edit, name: str, options: Options) -> bool:
-    copies = list(select(edit.lock, [name], edit.project).copies())
-    if len(copies) != 1:
+    copies = list(with_whole_libraries(select(edit.lock, [name], edit.project), edit.lock).copies())
+    if len({copy.identity.part_of or number for number, copy in enumerate(copies)}) != 1:
         names = sample([copy.place for copy in copies]) or "no directory or file"
         raise SwhidError(f"{display(name)} means {names}; name one library, as `swhid-ci list` shows them")
     try:
-        return update(edit, copies[0], options)
+        return update(edit, [copy for copy in copies if copy.proof] or copies[:1], options)
     except Generated as refusal:
         say(*refusal.steps)
         raise

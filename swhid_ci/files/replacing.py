@@ -38,6 +38,8 @@ def replace_file(path: bytes, data: bytes, label: str, mode: bytes | None = None
         if not isinstance(error, (OSError, ValueError)):
             raise
         reason = getattr(error, "strerror", error)
+        if isinstance(error, FileNotFoundError):
+            raise SwhidError(f"cannot write {label}: its folder is not there; make that first") from None
         raise SwhidError(
             f"cannot write {label}: {reason}; it is unchanged. Check the free space and permissions, and run this again"
         ) from None

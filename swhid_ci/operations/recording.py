@@ -65,11 +65,16 @@ class Recorder:
         identity = identity_after(copy, release, self._edit.lock)
         if self._newest_format > 1:
             identity = described(identity, copy, release, place_in(proof))
-        proof = succeeding(copy.proof, proof, self._newest_format > 2)
+        proof = succeeding(self._locked_proof(copy), proof, self._newest_format > 2)
         is_anonymous = copy.key is None and identity == Identity(to_text(copy.entry))
         self._entries[copy.entry] = with_copy(
             self.entry_of(copy), copy.key, proof=proof, identity=None if is_anonymous else identity
         )
+
+    def _locked_proof(self, copy: Copy) -> Proof | None:
+        entry = self._edit.lock.paths.get(copy.entry)
+        part = entry if entry is None or copy.key is None else entry.components.get(copy.key)
+        return part.proof if part else None
 
     def store(self, most_lines: int | None = None) -> None:
         """A line is printed for each file that changed, up to `most_lines`."""

@@ -21,7 +21,7 @@ _ADVICE = {
     "line-endings": "Only line endings changed. To stop git converting them, mark the files `-text` in .gitattributes.",
     "trailing-whitespace": _FORMATTER,
     "final-newline": _FORMATTER,
-    "mode": "Only the exec bit changed. If this file system cannot keep it, run `git config core.fileMode false`.",
+    "mode": "A file's exec bit changed. If this file system cannot keep it, run `git config core.fileMode false`.",
     "case": "Only a name's case changed, as happens on file systems that ignore it. Rename it back with `git mv`.",
     "unicode-form": "Only a name's Unicode form changed. On macOS, run `git config core.precomposeUnicode true`.",
 }

@@ -50,6 +50,15 @@ def select(lock: Lock, names: Sequence[str], project: Project, allow_new: bool =
     return chosen
 
 
+def with_whole_libraries(chosen: Selection, lock: Lock) -> Selection:
+    """Adds the other entries of each library that has several."""
+    wholes = {entry.identity.part_of for entry in chosen.paths.values() if entry.identity} - {None}
+    chosen.paths |= {
+        path: each for path, each in lock.paths.items() if each.identity and each.identity.part_of in wholes
+    }
+    return chosen
+
+
 def _new_child(lock: Lock, name: str, project: Project, allow_new: bool) -> bytes:
     """A name that the lock lacks can only be that of a new child of an `each` directory."""
     for path in spellings(name, project):
@@ -95,8 +104,12 @@ def _copies_at(path: bytes, copies: list[Copy]) -> list[Copy]:
 
 
 def _is_called(copy: Copy, normalised: str) -> bool:
-    identity = copy.identity
-    return normalised in (normalise(identity.name), normalise(f"{identity.name}@{identity.version}"))
+    from ..core.tags import plain_version
+
+    identity, ref = copy.identity, copy.proof.ref if copy.proof else None
+    versions = (ref, plain_version(ref or "")) if copy.proof else (identity.stated_version,)
+    names = (identity.name, *(f"{identity.name}@{version}" for version in (identity.version, *versions) if version))
+    return normalised in map(normalise, names)
 
 
 def _only_one_in_folder(folder: str, copies: list[Copy]) -> list[Copy]:

@@ -11,11 +11,13 @@ from ..core.listing import REGULAR, SUBMODULE, Listing, Node, file_node, id_of, 
 from ..core.names import join
 from ..files.shelf import Shelf
 from ..project.contents import LARGEST_WRITTEN
+from ..recognition.kinds import is_build_file
 from ..upstreams.identities import version_of
 from ..upstreams.releases import Release
 from .adapting import Adapter, Job
 from .layout import Bounds, Slot, lay_out
-from .model import EXPORT_SUBST, INSTALLER, Recipe, Step
+from .model import EDITED, EXPORT_SUBST, INSTALLER, Recipe, Step
+from .placement import SIMILAR, likeness
 
 LARGEST_MERGED = 32 << 20
 
@@ -136,9 +138,15 @@ class Build:
     def _old_node(self, step: Step | None) -> Node | None:
         return None if step is None or step.source is None else self.recipe.release.files[step.source]
 
+    @cached_property
+    def _replaced(self) -> set[bytes]:
+        """The project's own build files, which have only their names in common with upstream's."""
+        edited = (name for name, step in self.recipe.steps.items() if step.how == EDITED and step.source is not None)
+        return {name for name in edited if is_build_file(name) and _is_unlike_its_original(self.recipe, name)}
+
     def _is_unchanged(self, slot: Slot) -> bool:
         """Upstream has the bytes that it had, so the copy keeps those that it had."""
-        if slot.source is None:
+        if slot.source is None or slot.old_name in self._replaced:
             return True
         if (step := self._step(slot)) and step.how == EXPORT_SUBST and self.is_bump:  # it names the old commit
             return False
@@ -208,3 +216,8 @@ class Build:
         if old is not None and ours is not None:
             return Job(name, texts.new[source], old, ours, slot.old_name)
         return None if step.is_local_patch else Job(name, texts.new[source])
+
+
+def _is_unlike_its_original(recipe: Recipe, name: bytes) -> bool:
+    original, ours = recipe.original(name), recipe.ours(name)
+    return original is not None and ours is not None and likeness(original, ours) < SIMILAR

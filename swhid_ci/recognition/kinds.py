@@ -93,8 +93,11 @@ def is_paper(path: bytes) -> bool:
 
 def is_scaffolding(path: bytes) -> bool:
     """What a project puts around other people's code, whether or not there is any."""
-    is_build_file = _BUILD_FILES.fullmatch(_name(path)) and not is_for_the_web(path)
-    return bool(is_build_file) or is_paper(path)
+    return is_build_file(path) or is_paper(path)
+
+
+def is_build_file(path: bytes) -> bool:
+    return bool(_BUILD_FILES.fullmatch(_name(path))) and not is_for_the_web(path)
 
 
 def is_script(path: bytes) -> bool:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import posixpath
 from collections import Counter
 
 from ..core.names import join
 from ..lockfile.copies import Copy
 from ..recipes.inferring import Known
+from ..recognition.kinds import is_scaffolding
 from .model import Traced
 
 
@@ -17,12 +19,13 @@ def known_by(traced: Traced, copy: Copy) -> Known:
 
 
 def _place(sources: dict[bytes, bytes]) -> bytes | None:
-    """The part of the release in which most files have the names that they have in the copy."""
+    """The part of the release in which most code has the names that it has in the copy; else that holds all of it."""
     if b"" in sources:
         return sources[b""]
+    code = {name: source for name, source in sources.items() if not is_scaffolding(name)} or sources
     places = Counter(
-        source.removesuffix(name).rstrip(b"/")
-        for name, source in sources.items()
-        if (b"/" + source).endswith(b"/" + name)
+        source.removesuffix(name).rstrip(b"/") for name, source in code.items() if (b"/" + source).endswith(b"/" + name)
     )
-    return min(places, key=lambda place: (-places[place], place), default=None)
+    if places or not code:
+        return min(places, key=lambda place: (-places[place], place), default=None)
+    return posixpath.commonpath([posixpath.dirname(source) for source in code.values()])

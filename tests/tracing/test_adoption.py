@@ -5,7 +5,7 @@ import re
 
 import pytest
 from hand_made import PROJECT, cjson
-from histories import HOME, adopted, release, under
+from histories import HOME, adopted, code, release, under
 from support import ROOT
 
 RELEASE = release("1.2.8", 1)
@@ -135,3 +135,20 @@ def test_an_sbom_says_whether_a_patched_copy_is_pruned_too(folder, upstream, lef
 def test_a_traced_copy_keeps_its_plain_version_over_an_update(project):
     project.swhid("update", "zlib")
     assert project.listed()["zlib"]["version"] == "1.3"
+
+
+def test_a_bump_that_lock_took_for_edits_is_traced_again(folder, upstream):
+    adopted(folder, RELEASE).swhid("prove")
+    folder.commit(under("zlib", release("1.3", 3))).swhid("lock", "--reason", "bump")
+    assert folder.swhid("prove").out.startswith("zlib 1.3: 4 files upstream's\n")
+    assert folder.listed()["zlib"]["relation"] == "identical"
+
+
+def test_the_projects_own_build_file_is_no_patch_to_upstreams(folder, upstream):
+    for step, version in ((4, "1.4"), (5, "1.5")):
+        upstream.tag(f"v{version}", release(version, step) | {"CMakeLists.txt": code("cmake", range(step))})
+    adopted(folder, release("1.4", 4) | {"CMakeLists.txt": "add_library(z)\n"}).swhid("prove", "--reason", "ours")
+    folder.commit().git("checkout", "-qb", "bump")
+    folder.swhid("update", "zlib")
+    assert (folder / "zlib/CMakeLists.txt").read_text() == "add_library(z)\n"
+    folder.commit().swhid("review", "main")

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ...core.listing import Change, Listing, below, compare, core_of, swhid_of
-from ...core.names import display, sample, to_text
+from ...core.listing import Change, Listing, below, compare, core_of, name_of, swhid_of
+from ...core.names import display, join, sample, to_text
 from ...errors import SwhidError, unless_error
 from ...lockfile.copies import Copy, by_copy
 from ...lockfile.model import IDENTICAL, PATCHED, Lock, Proof
@@ -147,7 +147,7 @@ class _Auditor(NamedTuple):
         entry = self.chosen.paths[copy.entry]
         differences = rebuild(recipe, copy, recipe.release, copy._replace(files=files), entry, self.recipes).differences
         changes = [change if self.options.with_diff else change._replace(diff=None) for change in differences.changes()]
-        names = sample([change.path for change in compare(copy.files or {}, files)])
+        names = sample([join(copy.root, name_of(change.path)) for change in compare(copy.files or {}, files)])
         yield _Problem(f"Not as locked: {names}; see `swhid-ci verify`.", changes)
 
     def _misstatements(self, recipe: Recipe, proof: Proof) -> Iterator[_Problem]:

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 from ...core.listing import hex_of
 from ...core.purls import Purl
+from ...core.tags import tag_of
 from ...errors import SwhidError
 from ...lockfile.copies import Copy
+from ...lockfile.model import Proof
 from ...project.contents import Contents
 from ...tracing.clues import clues_to
 from ...tracing.leads import Answer, Question, follow
@@ -17,6 +19,7 @@ from ...tracing.placing import known_by
 from ...upstreams.fetching import Fetched
 from ...upstreams.origins import Origin, origin_in_lock, tag_in
 from ...upstreams.releases import GIT_REF, REGISTRY, NotPublic, Release, Wanted
+from ..known_versions import proven_version
 from .jobs import Job
 
 
@@ -58,12 +61,19 @@ def _to_be_traced(jobs: list[Job], fetched: Fetched) -> list[dict[int, Job]]:
 def _needs_tracing(job: Job, fetched: Fetched) -> bool:
     """A traced copy that has changed may have been bumped by hand, and no manifest would say so."""
     if job.proof:
-        return job.has_changed and isinstance(job.wanted, Wanted) and job.is_hand_made and _is_searchable(job.wanted)
+        is_searchable = job.is_hand_made and isinstance(job.wanted, Wanted) and job.wanted.kind in (GIT_REF, REGISTRY)
+        return is_searchable and (job.has_changed or _may_hide_a_bump(job.proof, job.copy.identity.stated_version))
     return job.wanted is None or (isinstance(job.wanted, Wanted) and isinstance(fetched[job.wanted], NotPublic))
 
 
-def _is_searchable(wanted: Wanted) -> bool:
-    return wanted.kind in (GIT_REF, REGISTRY)
+def _may_hide_a_bump(proof: Proof, stated_version: str | None) -> bool:
+    """`lock --reason` is offline, and takes a new release's files for edits to the old one."""
+    stated, last = tag_of(stated_version or ""), tag_of(proof.after or "")
+    if not (stated and proof.is_traced and proof.patched):
+        return False
+    if proven := proven_version(proof):
+        return not stated.is_version(proven)
+    return last is not None and stated.numbers > last.numbers
 
 
 def _origin(job: Job, contents: Contents) -> Origin:
@@ -101,6 +111,8 @@ def _answered(job: Job, origin: Origin, answer: Answer, fetched: Fetched) -> Job
         return job._replace(wanted=answer) if isinstance(answer, SwhidError) else job._replace(outcome=answer)
     if job.proof and isinstance(job.wanted, Wanted) and _is_still(job.wanted, answer.release):
         return job
+    if job.proof and job.locked and isinstance(job.wanted, Wanted):  # its recipe is built on the new release
+        job = job._replace(locked=job.locked._replace(wanted=job.locked.wanted or job.wanted))
     return job._replace(wanted=_kept(answer.release, origin, fetched), outcome=answer)
 
 

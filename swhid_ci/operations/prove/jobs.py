@@ -12,7 +12,7 @@ from ...lockfile.model import PathEntry, Proof
 from ...paths.components import Draft
 from ...project.contents import Contents
 from ...project.selection import Selection
-from ...tracing.model import Outcome
+from ...tracing.model import Outcome, Traced
 from ...upstreams.releases import Wanted
 from ...upstreams.requests import wanted_for
 
@@ -51,6 +51,11 @@ class Job(NamedTuple):
     @property
     def has_changed(self) -> bool:
         return self.old is None or _state(self.old) != _state(self.copy)
+
+    @property
+    def is_as_locked(self) -> bool:
+        """Its files, and the release that they are held against."""
+        return not self.has_changed and not (self.old_proof and isinstance(self.outcome, Traced))
 
     @property
     def proof(self) -> Proof | None:

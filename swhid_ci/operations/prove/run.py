@@ -33,6 +33,7 @@ from .jobs import Job, jobs_in
 from .pins import with_pins_checked
 from .unnamed_paths import telling_releases, unnamed_paths
 from .verdicts import Judge
+from .whole_libraries import in_step
 
 _INSTALLED = "it is installed, not copied, so there is nothing to prove"
 
@@ -45,9 +46,11 @@ def prove(edit: Edit, chosen: Selection, reason: str | None, is_named: bool, wit
         plans, fetched = _planned(drafts, chosen, contents, scratch)
         plans = _with_leads_followed(plans, fetched, contents, scratch)
         judge = Judge(Recipes(contents), fetched, reason, edit.lock, format_needed(edit.lock) > 2, with_diff)
+        jobs = [job for plan in plans.values() for job in plan.jobs]
+        judged = [judge.verdict(job, is_named and len(plan.jobs) == 1) for plan in plans.values() for job in plan.jobs]
+        remaining = iter(in_step(jobs, with_pins_checked(jobs, judged, fetched, contents, scratch)))
         for path, plan in plans.items():
-            verdicts = [judge.verdict(job, is_named and len(plan.jobs) == 1) for job in plan.jobs]
-            verdicts = with_pins_checked(plan.jobs, verdicts, fetched, contents, scratch)
+            verdicts = list(islice(remaining, len(plan.jobs)))
             rows += [verdict.row for verdict in verdicts]
             refused[path] = [job for job, verdict in zip(plan.jobs, verdicts, strict=True) if not verdict.row.ok]
             _accept(edit, chosen, path, plan, [each.proven for each in verdicts if each.proven], contents)

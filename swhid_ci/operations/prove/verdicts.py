@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from ...core.causes import COSMETIC
 from ...core.listing import Change, core_of, name_of
-from ...core.names import is_within, sample, to_text
+from ...core.names import display, is_within, sample, to_text
+from ...core.versions import short_version
 from ...errors import SwhidError, unless_error
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity, Lock, Proof
@@ -27,7 +28,7 @@ from ...tracing.model import Traced
 from ...tracing.placing import known_by
 from ...upstreams.describing import described
 from ...upstreams.fetching import Fetched
-from ...upstreams.identities import enriched, identity_after
+from ...upstreams.identities import enriched, identity_after, version_of
 from ...upstreams.releases import NotPublic, Release, Wanted, moved_anchor
 from ..inventory import item_of
 from .jobs import Job
@@ -130,7 +131,7 @@ class Judge(NamedTuple):
             relation=proof.relation,
             summary=tally(recipe, with_a_reason, len(unexplained) + len(finding.inherited)),
             unexplained=[change.path for change in unexplained],
-            as_locked=not job.has_changed,
+            as_locked=job.is_as_locked,
             place=to_text(self._locked_name(job)),
         )
         proof = proof._replace(is_traced=isinstance(job.outcome, Traced))
@@ -156,6 +157,9 @@ class Judge(NamedTuple):
         name = self._locked_name(job)
         accept = Commands(contents.project).ours("prove", "--reason", "say why here", names=[to_text(name)])
         has_patches = any(each.endswith((b".patch", b".diff")) for each in contents.children(copy.entry))
+        if isinstance(job.outcome, Traced):
+            nearest = display(short_version(version_of(recipe.release) or ""))
+            row = row._replace(notes=[f"it was compared with {nearest}, which fits it best", *row.notes])
         return row._replace(
             notes=[*row.notes, _PATCHES] if has_patches and not recipe.rules.patches else row.notes, accept=[accept]
         )

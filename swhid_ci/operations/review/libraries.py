@@ -138,7 +138,15 @@ def _rebuilt_row(pair: Pair, old: SideCopy, rebuilt: Rebuilt) -> Result:
     notes += [lost.note(old.copy.proof) for lost in rebuilt.differences.lost_patches()]
     notes += _reasons(pair.new.copy, changes)
     row = _row(pair, build.is_bump)._replace(status=DRIFT if changes else OK, changes=changes, notes=notes)
-    return _with_tally(row, _changed_names(pair), [*rebuilt.differences.names, *rebuilt.carried], build.release)
+    not_upstreams = [name for name in (*rebuilt.differences.names, *rebuilt.carried) if not _is_pristine(rebuilt, name)]
+    return _with_tally(row, _changed_names(pair), not_upstreams, build.release)
+
+
+def _is_pristine(rebuilt: Rebuilt, name: bytes) -> bool:
+    """A file that has lost its patch differs from the build, and is upstream's all the same."""
+    step = rebuilt.build.step_behind(name)
+    is_there = step is not None and step.is_local_patch and name in rebuilt.now.files
+    return is_there and rebuilt.now.files[name] == rebuilt.build.upstreams_node(name)
 
 
 def _row(pair: Pair, is_bump: bool) -> Result:

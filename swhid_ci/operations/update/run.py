@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from ...core.listing import FILE, Listing, file_node, mode_of
@@ -52,23 +53,54 @@ class Options(NamedTuple):
     markers: bool = False  # on a conflict, write the files all the same
 
 
-def update(edit: Edit, copy: Copy, options: Options) -> bool:
-    """False on a conflict, in which case the lock stays as it was."""
-    project, entry = edit.project, edit.lock.paths[copy.entry]
-    with contents_of(project) as contents, scratch_folder() as scratch:
+def update(edit: Edit, copies: Sequence[Copy], options: Options) -> bool:
+    """The copies are one library, and move together. False on a conflict, in which case the lock stays as it was."""
+    with contents_of(edit.project) as contents, scratch_folder() as scratch:
         recipes = Recipes(contents)
-        refuse_generated(Bump(copy, options.to, Directory.as_locked(contents, copy.entry, entry), Commands(project)))
-        current = Wanted.recorded(_proof_of(copy), project.root)
-        wanted = destination(current, options.to, project.root, scratch, _proof_of(copy).after)
-        fetched = fetch_all([current, wanted], scratch)
-        old, new = unless_error(fetched[current]), unless_error(fetched[wanted])
+        parts = _planned(edit, copies, options, recipes, scratch)
+        has_conflicts = any(part.has_conflicts for part in parts)
+        edit.lines += dict.fromkeys(part.heading for part in parts)
+        for part in parts:
+            part.check(must_rehearse=options.dry_run or len(parts) > 1)
+        if has_conflicts:
+            _stop_at_conflicts(edit, parts, copies[0], options)
+            return False
+        for part in parts:
+            part.carry_out(recipes)
+    return True
+
+
+def _planned(edit: Edit, copies: Sequence[Copy], options: Options, recipes: Recipes, scratch: str) -> list[_Update]:
+    """A copy that is at the release already gets none."""
+    project = edit.project
+    for copy in copies:
+        directory = Directory.as_locked(recipes.contents, copy.entry, edit.lock.paths[copy.entry])
+        refuse_generated(Bump(copy, options.to, directory, Commands(project)))
+    held = [Wanted.recorded(_proof_of(copy), project.root) for copy in copies]
+    afters = {current: _proof_of(copy).after for current, copy in zip(held, copies, strict=True)}
+    wanted = {each: destination(each, options.to, project.root, scratch, after) for each, after in afters.items()}
+    fetched, parts = fetch_all([*wanted, *wanted.values()], scratch), []
+    for copy, current in zip(copies, held, strict=True):
+        old, new = unless_error(fetched[current]), unless_error(fetched[wanted[current]])
         if moved := moved_anchor(current, old):
             raise SwhidError(moved)
-        if _is_same(old, new) or (options.to is None and current.kind == REGISTRY and _is_older(new, old)):
-            edit.lines.append(f"{display(copy.identity.name)} is already at {display(_version(old))}")
-            return True
-        build = _build(recipes.of_locked(copy, entry, old), new, copy, entry, options.force)
-        return _Update(edit, copy, entry, build, wanted, options).run(recipes)
+        if not (_is_same(old, new) or (options.to is None and current.kind == REGISTRY and _is_older(new, old))):
+            entry = edit.lock.paths[copy.entry]
+            build = _build(recipes.of_locked(copy, entry, old), new, copy, entry, options.force)
+            parts.append(_Update(edit, copy, entry, build, wanted[current], options))
+    if not parts:
+        edit.lines.append(f"{display(copies[0].identity.name)} is already at {display(_version(old))}")
+    return parts
+
+
+def _stop_at_conflicts(edit: Edit, parts: list[_Update], copy: Copy, options: Options) -> None:
+    if options.markers and not options.dry_run:
+        commands = [part.write_with_markers() for part in parts]
+        edit.lines += ["Nothing was recorded. Resolve the conflicts, then run:", *(f"  {each}" for each in commands)]
+        return
+    given = [*(["--to", options.to] if options.to else []), *(["--force"] if options.force else [])]
+    again = Commands(edit.project).ours("update", "--markers", *given, names=[to_text(copy.place)])
+    edit.lines += ["Nothing was changed. To write the new release, with conflict markers:", f"  {again}"]
 
 
 def _build(recipe: Recipe, release: Release, copy: Copy, entry: PathEntry, force: bool) -> Build:
@@ -116,26 +148,41 @@ class _Update:
             name for name in self._before | self._after if self._before.get(name) != self._after.get(name)
         )
 
-    def run(self, recipes: Recipes) -> bool:
-        edit, copy, build = self._edit, self._copy, self._build
-        old_version, new_version = _version(build.recipe.release), _version(build.release)
-        hazards.refuse_unguarded(edit.project, edit.lock, copy, build, self._changed)
-        manifests = repinned(copy, self._entry, new_version, recipes.contents)
+    @property
+    def heading(self) -> str:
+        old, new = _version(self._build.recipe.release), _version(self._build.release)
+        return f"{display(self._copy.identity.name)} {display(old)} → {display(new)}"
+
+    @property
+    def has_conflicts(self) -> bool:
+        return bool(self._build.conflicts)
+
+    @cached_property
+    def _manifests(self) -> dict[bytes, bytes]:
+        return repinned(self._copy, self._entry, _version(self._build.release), self._build.recipe.contents)
+
+    def check(self, must_rehearse: bool) -> None:
+        edit, copy = self._edit, self._copy
+        hazards.refuse_unguarded(edit.project, edit.lock, copy, self._build, self._changed)
+        writes = self._writes()
         hazards.refuse_unlocked_edits(copy, self._entry, self._reading.files, self._after)
-        edit.lines += [
-            f"{display(copy.identity.name)} {display(old_version)} → {display(new_version)}",
-            *self._account(),
-        ]
-        if build.conflicts or self._options.dry_run:  # what stands in the way is said now, not by the next command
-            Writer(edit.project, Keeper(edit.project.root)).check(self._writes(manifests), self._removals())
-        if build.conflicts:
-            self._stop_at_conflicts(manifests)
-            return False
-        edit.warnings += [*stale_names(copy, build), *left_behind(copy, self._entry, build)]
+        edit.lines += self._account()
+        if self.has_conflicts or must_rehearse:  # what stands in the way is said now, not by the next command
+            Writer(edit.project, Keeper(edit.project.root)).check(writes, self._removals())
+
+    def carry_out(self, recipes: Recipes) -> None:
+        copy, build = self._copy, self._build
+        self._edit.warnings += [*stale_names(copy, build), *left_behind(copy, self._entry, build)]
         if not self._options.dry_run:
-            self._write(manifests)
+            self._write()
             self._record(recipes)
-        return True
+
+    def write_with_markers(self) -> str:
+        """Gives the command that records the copy once they are resolved."""
+        self._write()
+        release = self._build.release
+        origin = self._wanted.origin._replace(public=release.origin)
+        return record_again(self._commands, self._copy, origin, release.ref, self._build.place)
 
     def _result(self) -> Listing:
         """A file in conflict gets markers where it can, and otherwise stays as it is."""
@@ -158,34 +205,21 @@ class _Update:
         for name, conflict in sorted(self._build.conflicts.items()):
             yield f"  conflict  {display(join(self._copy.root, name))}: it has a local patch, and {conflict.why}"
 
-    def _stop_at_conflicts(self, manifests: dict[bytes, bytes]) -> None:
-        release = self._build.release
-        if self._options.dry_run or not self._options.markers:
-            given = ["--to", self._options.to] if self._options.to else []
-            given += ["--force"] if self._options.force else []
-            again = self._commands.ours("update", "--markers", *given, names=[to_text(self._copy.place)])
-            self._edit.lines += ["Nothing was changed. To write the new release, with conflict markers:", f"  {again}"]
-            return
-        self._write(manifests)
-        origin = self._wanted.origin._replace(public=release.origin)
-        again = record_again(self._commands, self._copy, origin, release.ref, self._build.place)
-        self._edit.lines += ["Nothing was recorded. Resolve the conflicts, then run:", f"  {again}"]
-
-    def _writes(self, manifests: dict[bytes, bytes]) -> Modes:
+    def _writes(self) -> Modes:
         modes = {
             join(self._copy.root, name): mode_of(self._after[name]) for name in self._changed if name in self._after
         }
-        return modes | dict.fromkeys(manifests, FILE)
+        return modes | dict.fromkeys(self._manifests, FILE)
 
     def _removals(self) -> set[bytes]:
         return {join(self._copy.root, name) for name in self._changed if name not in self._after}
 
-    def _write(self, manifests: dict[bytes, bytes]) -> None:
+    def _write(self) -> None:
         project, names = self._edit.project, {join(self._copy.root, name): name for name in self._changed}
         keeper, content = Keeper(project.root), self._content([name for name in self._changed if name in self._after])
         try:
             Writer(project, keeper, self._on_disk()).change(
-                self._writes(manifests), self._removals(), lambda path: manifests.get(path) or content[names[path]]
+                self._writes(), self._removals(), lambda path: self._manifests.get(path) or content[names[path]]
             )
         finally:
             self._edit.lines += keeper.lines()

@@ -100,7 +100,7 @@ class GitUpstream:
                 self._remote.fetch(*ALL_REFS, depth=False)
             if commit := self._repository.resolve(f"{ref}^{{commit}}"):
                 return to_text(commit)
-        raise RefIsGone(f"{display(self.origin)} has no {display(ref)}; check --ref against its tags")
+        raise RefIsGone(f"{display(self.origin)} has no {display(ref)}; check that against its tags")
 
     def _is_ancestor(self, older: str, newer: str) -> bool:
         if not self._repository.resolve(f"{older}^{{commit}}"):

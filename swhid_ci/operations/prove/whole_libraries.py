@@ -1,0 +1,26 @@
+"""A library that is locked as several entries goes to another release whole, or not at all."""
+
+from __future__ import annotations
+
+from ...core.names import display
+from ...project.results import DRIFT, SKIPPED, row_for
+from ...tracing.model import Traced
+from .jobs import Job
+from .verdicts import Verdict
+
+
+def in_step(jobs: list[Job], verdicts: list[Verdict]) -> list[Verdict]:
+    pairs = list(zip(jobs, verdicts, strict=True))
+    failing = {job.copy.identity.part_of: job for job, verdict in pairs if verdict.row.status == DRIFT}
+    failing.pop(None, None)
+    return [
+        _held_back(job, failing[whole])
+        if (whole := job.copy.identity.part_of) in failing and verdict.row.ok and isinstance(job.outcome, Traced)
+        else verdict
+        for job, verdict in pairs
+    ]
+
+
+def _held_back(job: Job, failing: Job) -> Verdict:
+    note = f"nothing was recorded for it, as {display(failing.copy.place)} is of the same library and is not explained"
+    return Verdict(row_for(job.copy, DRIFT if job.has_changed else SKIPPED)._replace(notes=[note]))
