@@ -170,9 +170,7 @@ def lefthook(tmp_path_factory):
 @pytest.mark.parametrize("place", ["clone", "worktree"])
 def test_the_lefthook_recipe_checks_what_only_deletes(locked, lefthook, tmp_path, monkeypatch, place):
     monkeypatch.setenv("LEFTHOOK_BIN", str(lefthook))
-    (recipe,) = re.findall(
-        r"(?s)```yaml\n(pre-commit:.*?)```", (ROOT / "docs/ci.md").read_text(encoding="utf-8")
-    )
+    (recipe,) = re.findall(r"(?s)```yaml\n(pre-commit:.*?)```", (ROOT / "docs/ci.md").read_text(encoding="utf-8"))
     locked.git("remote", "add", "origin", Folder(tmp_path / "remote").init("--bare"))
     locked.commit({"lefthook.yml": recipe}).run(lefthook, "install")
     if place == "worktree":

@@ -4,7 +4,8 @@ import argparse
 
 from ..core.names import display, sample
 from ..errors import SwhidError
-from ..operations.update.run import Options, update
+from ..operations.update.part import Options
+from ..operations.update.run import update
 from ..operations.update.tools import Generated
 from ..project import lock_on_disk
 from ..project.edit import Edit, editing
