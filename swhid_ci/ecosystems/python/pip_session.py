@@ -28,6 +28,9 @@ def _save(address: str, path: str) -> None:
     options, _ = command.parse_args(["--no-input", "--no-cache-dir"])
     with command._build_session(options) as session, open(path, "wb") as copy:
         session.auth.index_urls = [*(session.auth.index_urls or ()), *options.find_links]  # for their passwords
+        for index in filter(lambda each: each.startswith("http") and "@" in each, session.auth.index_urls):
+            # An older pip knows a host's password only once it has prepared a request with it. None is sent.
+            session.prepare_request(import_module("pip._vendor.requests").Request("GET", index))
         reply = session.get(address, headers={"Accept-Encoding": "identity"}, stream=True)
         if reply.status_code != 200:
             raise OSError(f"the server answered {reply.status_code}")
