@@ -40,6 +40,6 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.format == "json":
         sys.stdout.write(json.render(report))
     else:
-        adoption = adoption_of(rows, Commands(edit.project), arguments.names)
+        adoption = adoption_of(rows, edit.lock, Commands(edit.project), arguments.names)
         sys.stdout.write(proofs.render(report, wants_colour(), arguments.diff, adoption))
     return report.exit_code

@@ -73,7 +73,7 @@ def _why_unknown(item: Item) -> str:
     if not item.copies:
         return "no one commit of it is pinned" if item.paths else "it is not from a public index"
     if item.proof and item.is_git:
-        return "the lock has its tag, but not that tag's commit; run `swhid-ci prove`"
+        return "the lock has its tag, but not that tag's commit; run `swhid-ci add PATH --upstream SRC --ref TAG`"
     if item.proof:
         return "its upstream is a download, with no commit; give its repository with `swhid-ci add PATH --upstream SRC`"
     if item.identity.lead:

@@ -147,7 +147,12 @@ def test_a_built_extension(folder, registry):
     binary = only(folder, "gems/quick-*/lib/quick/quick.*")
     assert statuses(folder) == {"quick": "ok"}
     folder.commit().swhid("audit", "--require-proof")
-    folder.write({binary: "evil"}).swhid("lock", "--reason", "rebuilt")
+    assert folder.write({binary: "evil"}).changes("quick", command="prove") == [
+        ("modified", f"lib/quick/{binary.name}")
+    ]
+    folder.swhid("prove", "--reason", "rebuilt")
+    folder.git("restore", "swhid.lock")
+    folder.swhid("lock", "--reason", "rebuilt")
     assert binary.name in folder.swhid("review", "HEAD", code=1).out
     folder.git("restore", ".")
     folder.write({binary.with_name("other.so"): "evil"})

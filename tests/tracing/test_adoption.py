@@ -152,3 +152,18 @@ def test_the_projects_own_build_file_is_no_patch_to_upstreams(folder, upstream):
     folder.swhid("update", "zlib")
     assert (folder / "zlib/CMakeLists.txt").read_text() == "add_library(z)\n"
     folder.commit().swhid("review", "main")
+
+
+@pytest.mark.parametrize(("edit", "names"), [("", ""), ("int evil;\n", " zlib")])
+def test_the_command_for_old_edits_leaves_out_a_change_that_could_not_be_checked(folder, upstream, edit, names):
+    adopted(folder.write(cjson()), EDITED).write({"src/cJSON.c": cjson()["src/cJSON.c"] + edit})
+    assert f"swhid-ci prove --reason 'as it was found'{names}\n" in folder.swhid("prove", code=2).out
+
+
+def test_the_remedy_for_a_tag_without_its_commit_works_on_an_older_lock(folder, upstream):
+    folder.init().write(under("lib", RELEASE)).swhid("add", "lib", "--upstream", HOME)
+    folder.edit_lock(r" +ref-commit: .*\n", "")
+    folder.edit_lock("version: 3", "version: 2")
+    remedy = folder.swhid("export", "--format", "osv-scanner").err.split("`")[1]
+    folder.run("sh", "-c", remedy.replace("PATH", "lib").replace("SRC", HOME).replace("TAG", "v1.2.8"))
+    assert upstream.git("rev-parse", "v1.2.8^{commit}") in folder.swhid("export", "--format", "osv-scanner").out

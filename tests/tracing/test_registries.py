@@ -62,6 +62,14 @@ def test_a_banner_does_not_overrule_the_code(folder, npm, stated):
     assert folder.listed()["jquery"]["purl"] == "pkg:npm/jquery@3.6.0"
 
 
+@needs("npm")
+def test_the_command_to_choose_a_release_calls_no_new_edit_an_old_one(folder, npm):
+    later = script("3.7.0", "3.8.0").replace("false", "later")
+    folder.init().commit(PROJECT | {"js/jquery.js": later}).swhid("init")
+    assert "--reason 'as it was found'" in folder.swhid("prove").out.split("`")[1]
+    assert "--reason 'say why here'" in folder.write({"js/jquery.js": later + "evil();\n"}).swhid("prove", code=1).out
+
+
 def test_a_name_is_not_guessed_at_a_registry(folder, wheels):
     files = {f"vendor/{name}": text for name, text in wheels.releases["frob", "1.2"].items()}
     folder.init().commit(PROJECT | files).swhid("init")

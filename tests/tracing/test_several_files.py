@@ -62,3 +62,10 @@ def test_a_conflict_in_one_file_stops_all(project):
     project.run("sh", "-ec", said.partition("then run:")[2])
     project.swhid("verify")
     assert versions(project) == [("1.7.18", 2)]
+
+
+def test_the_command_for_old_edits_takes_in_no_new_one_of_the_same_library(project):
+    project.edit_lock(r" +reason: ours\n", "")
+    assert "as it was found" in project.swhid("prove").out
+    project.write({"src/cJSON.h": release(15)["src/cJSON.h"] + "int evil;\n"})
+    assert "as it was found" not in project.swhid("prove", code=1).out

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ...core.names import to_bytes
+from ...lockfile.model import Lock
 from ...project.remedies import Commands
-from ...project.results import DRIFT, Result
+from ...project.results import DRIFT, ERROR, Result
 
-_REASON = "as it was found"
+AS_IT_WAS_FOUND = "as it was found"
 
 
 class Adoption(NamedTuple):
@@ -17,15 +19,16 @@ class Adoption(NamedTuple):
     covers: list[Result]
 
 
-def adoption_of(rows: Sequence[Result], commands: Commands, names: Sequence[str]) -> Adoption | None:
-    """`names` are those that this run was given."""
-    covers = [row for row in rows if _has_old_edits(row)]
+def adoption_of(rows: Sequence[Result], lock: Lock, commands: Commands, names: Sequence[str]) -> Adoption | None:
+    """`names` are those that this run was given. To name one entry of a library is to name all of them."""
+    news = list(filter(_is_news, rows))
+    changed = {_whole_of(row, lock) for row in news} - {None}
+    covers = [row for row in rows if _has_old_edits(row) and _whole_of(row, lock) not in changed]
     if not covers:
         return None
-    has_news = any(row.status == DRIFT and not _has_old_edits(row) for row in rows)
-    chosen = list(dict.fromkeys(str(row.detail("place")) for row in covers)) if has_news else list(names)
+    chosen = list(dict.fromkeys(str(row.detail("place")) for row in covers)) if news else list(names)
     return Adoption(
-        commands.ours("prove", "--reason", _REASON, names=chosen),
+        commands.ours("prove", "--reason", AS_IT_WAS_FOUND, names=chosen),
         commands.ours("prove", "--diff", names=chosen),
         covers,
     )
@@ -35,3 +38,15 @@ def _has_old_edits(row: Result) -> bool:
     if row.ok:
         return bool(row.detail("inherited"))
     return bool(row.detail("as_locked") and row.detail("unexplained") and row.accept)
+
+
+def _is_news(row: Result) -> bool:
+    """A change whose upstream was out of reach would get the reason too, once that answers."""
+    if row.status == ERROR:
+        return not row.detail("as_locked")
+    return row.status == DRIFT and not _has_old_edits(row)
+
+
+def _whole_of(row: Result, lock: Lock) -> str | None:
+    entry = lock.paths.get(to_bytes(str(row.detail("entry") or row.name)))
+    return entry.identity.part_of if entry and entry.identity else None

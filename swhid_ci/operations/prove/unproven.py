@@ -16,6 +16,7 @@ from ...lockfile.model import PathEntry
 from ...project.remedies import Commands
 from ...project.results import DRIFT, ERROR, SKIPPED, Result, row_for
 from ...tracing.model import Refuted, Undecided
+from .adoption import AS_IT_WAS_FOUND
 from .jobs import Job
 
 _REGISTRIES = {b".py": "pypi", b".js": "npm", b".css": "npm", b".rb": "gem"}  # by the extension of its code
@@ -45,7 +46,8 @@ class Unproven(NamedTuple):
     def _undecided(self, job: Job, outcome: Undecided) -> str:
         lead, ref = job.lead or "", outcome.refs[0] if outcome.refs else "VERSION"
         if lead.startswith("pkg:"):
-            command = self._add(job.copy, str(Purl.parse(lead)._replace(version=ref)), "--reason", "as it was found")
+            reason = "say why here" if job.has_changed else AS_IT_WAS_FOUND
+            command = self._add(job.copy, str(Purl.parse(lead)._replace(version=ref)), "--reason", reason)
         else:
             command = self._add(job.copy, lead, "--ref", ref)
         return f"no release of {display(lead)} was recorded: {outcome.why}. To choose one: `{command}`"

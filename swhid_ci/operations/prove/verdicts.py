@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ...core.causes import COSMETIC
+from ...core.ecosystems import is_receipt
 from ...core.listing import Change, core_of, name_of
 from ...core.names import display, is_within, sample, to_text
 from ...core.versions import short_version
@@ -15,7 +16,7 @@ from ...lockfile.model import Identity, Lock, Proof
 from ...project.remedies import Commands
 from ...project.results import DRIFT, ERROR, OK, Result, row_for
 from ...recipes.inferring import Known, Recipes
-from ...recipes.model import EDITED, Recipe
+from ...recipes.model import EDITED, RECEIPT, Recipe
 from ...recipes.proofs import counts_of, counts_of_edits, in_words, proof_of, standing_reasons, succeeding, tally
 from ...recipes.rebuilding import Rebuilt, rebuild
 from ...recipes.rules import Declared
@@ -68,7 +69,7 @@ class Judge(NamedTuple):
             unproven = Unproven(Commands(self.recipes.contents.project), self.lock.paths)
             return Verdict(unproven.row(job, is_required, str(error)))
         except SwhidError as error:
-            return Verdict(row_for(job.copy, ERROR)._replace(notes=error.lines))
+            return Verdict(row_for(job.copy, ERROR)._replace(notes=error.lines).detailed(as_locked=job.is_as_locked))
 
     def _compared(self, job: Job, wanted: Wanted, release: Release) -> Verdict:
         row = row_for(job.copy, DRIFT)._replace(actual=job.copy.swhid)
@@ -228,6 +229,8 @@ def _is_proven(rebuilt: Rebuilt, name: bytes) -> bool:
     build, step = rebuilt.build, rebuilt.now.steps.get(name)
     if step is None:
         return name not in build.sources and name not in rebuilt.differences.omitted
+    if step.how == RECEIPT and not is_receipt(name):  # what a tool built: no release has it, and it may be run
+        return build.is_bump
     has_its_source = step.source in (None, build.sources.get(name)) or rebuilt.now.is_in_place(name)
     is_a_licence = is_licence(name) and is_licence(step.source or b"")
     return step.how != EDITED and (has_its_source or is_a_licence)
