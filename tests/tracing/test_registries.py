@@ -64,10 +64,13 @@ def test_a_banner_does_not_overrule_the_code(folder, npm, stated):
 
 @needs("npm")
 def test_the_command_to_choose_a_release_calls_no_new_edit_an_old_one(folder, npm):
-    later = script("3.7.0", "3.8.0").replace("false", "later")
+    later = script("3.7.0", "3.8.0").replace("False", "True", 9)  # as the next release would
     folder.init().commit(PROJECT | {"js/jquery.js": later}).swhid("init")
-    assert "--reason 'as it was found'" in folder.swhid("prove").out.split("`")[1]
+    remedy = folder.swhid("prove").out.split("`")[1]
+    assert "--reason 'as it was found'" in remedy
     assert "--reason 'say why here'" in folder.write({"js/jquery.js": later + "evil();\n"}).swhid("prove", code=1).out
+    folder.write({"js/jquery.js": later}).run("sh", "-c", remedy)
+    assert folder.listed()["jquery"]["purl"] == "pkg:npm/jquery@3.7.0"
 
 
 def test_a_name_is_not_guessed_at_a_registry(folder, wheels):
