@@ -12,7 +12,7 @@ from ..core.identifiers import Swhid
 from ..core.listing import below
 from ..core.names import display, join, sample
 from ..errors import SwhidError
-from ..lockfile.copies import Copy, copy_of
+from ..lockfile.copies import Copy
 from ..lockfile.model import FORMAT_VERSION, IMPORTS, PATCH_FILE, Proof
 from ..lockfile.writing import format_needed
 from ..manifests.ecosystem import ecosystem_at
@@ -112,7 +112,7 @@ class _Adding(NamedTuple):
         return chosen.traced
 
     def record(self, copy: Copy, traced: Traced) -> list[str]:
-        old, release = self._locked(copy), traced.release
+        old, release = self.recorder.locked(copy), traced.release
         before = old.proof if old else None
         place = known_by(traced, copy).place if self.options.subdir is None else None
         if place is None:
@@ -127,10 +127,6 @@ class _Adding(NamedTuple):
         proof = proof_of(recipe, reasons, self._why_pruned(recipe, before))
         self.recorder.take(copy, proof, release)
         return [*recorded_lines(copy, recipe, proof), *self._lost_patches(copy, old, release)]
-
-    def _locked(self, copy: Copy) -> Copy | None:
-        entry = self.edit.lock.paths.get(copy.entry)
-        return copy_of(copy.entry, entry, copy.key) if entry and copy.key in (None, *entry.components) else None
 
     def _declared(self, before: Proof | None) -> Declared:
         declared, namespace = Declared.of(before), self.options.namespace

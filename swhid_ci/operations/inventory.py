@@ -144,8 +144,7 @@ def item_of(copy: Copy) -> Item:
     paths = [to_text(path) or "." for path in copy.paths]
     item = Item(key, identity, to_text(copy.entry), paths, [copy.swhid], proof=copy.proof, copies=(copy,))
     if copy.proof:
-        item = _from_proof(item, copy.proof)
-        return item._replace(identity=item.identity._replace(lead=None, lead_ref=None))
+        return _from_proof(item._replace(identity=identity._replace(lead=None, lead_ref=None)), copy.proof)
     item = item._replace(identity=identity._replace(version=identity.version or identity.stated_version))
     return _from_git(item, identity.origin) if identity.origin else item
 

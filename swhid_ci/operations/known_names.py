@@ -20,6 +20,7 @@ from ..recognition.homes import at_home, is_carried
 from ..recognition.naming import FOLDER
 from ..recognition.spelling import in_file_name
 from ..upstreams.origins import project_and_version
+from ..upstreams.releases import place_in
 
 
 def name_of(copy: Copy) -> str:
@@ -38,16 +39,12 @@ def _goes_by_its_path(copy: Copy) -> bool:
     if identity.found_by is None:
         return identity.name == (copy.key or to_text(copy.entry))
     if identity.found_by == FOLDER and copy.proof:  # unless upstream calls that part of itself so too
-        return identity.name == copy.key != to_text(posixpath.basename(_place(copy.proof)))
+        return identity.name == copy.key != to_text(posixpath.basename(place_in(copy.proof)))
     return identity.commit is not None  # git subtree and git-subrepo record only a folder
 
 
-def _place(proof: Proof | None) -> bytes:
-    return (Swhid.parse(proof.swhid).path or b"").strip(b"/") if proof else b""
-
-
 def _name_of_upstream(proof: Proof) -> str | None:
-    upstream, place = Swhid.parse(proof.swhid), _place(proof)
+    upstream, place = Swhid.parse(proof.swhid), place_in(proof)
     origin = upstream.origin or ""
     if package := package_in(origin):
         return package.name
@@ -99,7 +96,8 @@ def _was_mistaken(identity: Identity, known: Known | None) -> bool:
 def _catalogued_as(identity: Identity, origin: str | None, proof: Proof | None) -> Known | None:
     """By where it is from. A name alone could be anyone's."""
     homes = filter(None, (_home_of(package_in(identity.purl)), origin))
-    return next(filter(None, (at_home(home, _place(proof), identity.name) for home in homes)), None)
+    place = place_in(proof) if proof else b""
+    return next(filter(None, (at_home(home, place, identity.name) for home in homes)), None)
 
 
 def _home_of(package: Purl | None) -> str | None:

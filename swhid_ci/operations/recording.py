@@ -65,16 +65,17 @@ class Recorder:
         identity = identity_after(copy, release, self._edit.lock)
         if self._newest_format > 1:
             identity = described(identity, copy, release, place_in(proof))
-        proof = succeeding(self._locked_proof(copy), proof, self._newest_format > 2)
+        old = self.locked(copy)
+        proof = succeeding(old.proof if old else None, proof, self._newest_format > 2)
         is_anonymous = copy.key is None and identity == Identity(to_text(copy.entry))
         self._entries[copy.entry] = with_copy(
             self.entry_of(copy), copy.key, proof=proof, identity=None if is_anonymous else identity
         )
 
-    def _locked_proof(self, copy: Copy) -> Proof | None:
+    def locked(self, copy: Copy) -> Copy | None:
+        """As the lock has it, if it does."""
         entry = self._edit.lock.paths.get(copy.entry)
-        part = entry if entry is None or copy.key is None else entry.components.get(copy.key)
-        return part.proof if part else None
+        return copy_of(copy.entry, entry, copy.key) if entry and copy.key in (None, *entry.components) else None
 
     def store(self, most_lines: int | None = None) -> None:
         """A line is printed for each file that changed, up to `most_lines`."""

@@ -78,8 +78,7 @@ def _may_hide_a_bump(proof: Proof, stated_version: str | None) -> bool:
 
 def _origin(job: Job, contents: Contents) -> Origin:
     """A proof knows better than a lead."""
-    is_recorded = job.proof is not None and isinstance(job.wanted, Wanted)
-    address = job.wanted.origin.public if is_recorded and isinstance(job.wanted, Wanted) else job.lead or ""
+    address = job.wanted.origin.public if job.proof and isinstance(job.wanted, Wanted) else job.lead or ""
     if address.startswith("pkg:"):
         address = str(Purl.parse(address)._replace(version=None))
     return origin_in_lock(address, contents.project.root)

@@ -8,8 +8,8 @@ from ...project.contents import Contents
 from ...tracing.clues import clues_to
 from ...tracing.leads import Answer, Question, follow
 from ...tracing.model import Traced
+from ...upstreams.clients import any_version_of
 from ...upstreams.fetching import Fetched
-from ...upstreams.origins import Origin
 from ...upstreams.releases import GIT_REF, REGISTRY, Wanted
 from .jobs import Job
 from .verdicts import Verdict
@@ -39,9 +39,8 @@ def _may_be_searched(job: Job, wanted: Wanted) -> bool:
 
 
 def _question(job: Job, wanted: Wanted, contents: Contents) -> Question:
-    pinned = Purl.parse(wanted.origin.public)
-    package = str(pinned._replace(version=None))
-    return Question(Origin(package, package), [job.copy], clues_to([job.copy], contents.project, [pinned.version]))
+    clues = clues_to([job.copy], contents.project, [Purl.parse(wanted.origin.public).version])
+    return Question(any_version_of(wanted).origin, [job.copy], clues)
 
 
 def _answered(job: Job, verdict: Verdict, answer: Answer) -> Verdict:

@@ -19,7 +19,7 @@ from .remote import ALL_REFS, Remote
 _KEPT_SECONDS = 60 * 24 * 3600  # since its last use
 
 
-class Fetched(NamedTuple):
+class History(NamedTuple):
     remote: Remote
     targets: dict[str, str]  # what HEAD, each branch and each tag leads to
 
@@ -29,17 +29,17 @@ def cache_folder() -> str:
     return os.path.abspath(os.path.join(cache, "swhid-ci", "history"))
 
 
-def whole_history(origin: Origin, scratch: str) -> Fetched:
+def whole_history(origin: Origin, scratch: str) -> History:
     """All branches and tags, without their files. Where the cache cannot be written, it goes to `scratch`."""
     passing = Remote(origin, scratch)
     targets = passing.targets("HEAD", "refs/heads/*", "refs/tags/*")
     if not targets:
-        return Fetched(passing, targets)
+        return History(passing, targets)
     refspecs = [*ALL_REFS, "HEAD:refs/head"] if "HEAD" in targets else list(ALL_REFS)
     with suppress(OSError):
-        return Fetched(_in_the_cache(origin, refspecs), targets)
+        return History(_in_the_cache(origin, refspecs), targets)
     passing.fetch(*refspecs, depth=False, blobs=False)
-    return Fetched(passing, targets)
+    return History(passing, targets)
 
 
 def _in_the_cache(origin: Origin, refspecs: list[str]) -> Remote:
