@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import posixpath
 from contextlib import suppress
+from functools import lru_cache
 
 from ..core.identifiers import Swhid
 from ..core.names import to_text
@@ -107,6 +108,7 @@ def _home_of(package: Purl | None) -> str | None:
     return f"https://github.com/{package.name}" if package.type == "github" else str(package._replace(version=None))
 
 
+@lru_cache(maxsize=8)  # several of an item's fields ask
 def package_in(purl: str | None) -> Purl | None:
     """None for anything else, and for one that was spoilt by hand."""
     with suppress(SwhidError):
