@@ -135,7 +135,7 @@ def test_bundles_with_any_lock_or_none(folder, registry, shell, option):
     assert {row["status"] for row in folder.entries(command="prove", code=0).values()} == {"ok"}
     outdated = folder.swhid("update", "--dry-run").out
     assert "inner 1.0.0: comes with outer\n" in outdated
-    assert "outer 1.0.0 → 1.2.0 (" in outdated
+    assert "outer 1.0.0 → 1.2.0 (2 releases behind)\n" in outdated
     lost = [
         "node_modules/outer/node_modules/deep/index.js",
         "node_modules/tool/c.js",

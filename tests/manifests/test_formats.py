@@ -189,6 +189,7 @@ def test_folders_of_owners_are_not_libraries(folder):
 def test_licence_texts(name):
     text = "Copyright (c) 2020 A Team\n" + TEXTS[name]
     assert from_text(text.replace("\n", "\r\n").encode("utf-16")) == name
+    assert from_text(text[: len(text) // 2].encode()) is None
     assert from_text((text[: len(text) // 2] + "but only on Sundays").encode()) in (None, "LicenseRef-restricted")
 
 
