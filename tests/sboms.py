@@ -1,12 +1,12 @@
 """Exports that the formats' own validators have passed, and upstreams to make them from."""
 
 import json
-import os
 
 from cyclonedx.model.bom import Bom
 from cyclonedx.schema import SchemaVersion
 from cyclonedx.validation.json import JsonStrictValidator
 from hand_made import PROJECT, zlib
+from histories import hosting
 from spdx_tools.spdx.parser.jsonlikedict.json_like_dict_parser import JsonLikeDictParser
 from spdx_tools.spdx.validation.document_validator import validate_full_spdx_document
 from support import Folder
@@ -55,10 +55,7 @@ def cpes(project):
 def hosted(tmp_path, monkeypatch, address):
     """An empty repository that git takes for the one at this address."""
     upstream = Folder(tmp_path / "hosted").init()
-    with (tmp_path / "gitconfig").open("w") as config:
-        config.write(f"[include]\npath = {os.environ['GIT_CONFIG_GLOBAL']}\n")
-        config.write(f'[url "{upstream.path.as_uri()}"]\ninsteadOf = {address}\n')
-    monkeypatch.setenv("GIT_CONFIG_GLOBAL", str(tmp_path / "gitconfig"))
+    hosting({address: upstream}, tmp_path, monkeypatch)
     return upstream
 
 

@@ -28,11 +28,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     with editing(require_lock(arguments.lock)) as edit:
         chosen = select(require_entries(edit.lock, edit.project.lock_label), arguments.names, edit.project)
-        if not chosen.paths and arguments.names:
+        if chosen.paths:
+            whole = with_whole_libraries(chosen, edit.lock)
+            rows = prove(edit, whole, arguments.reason, bool(arguments.names), arguments.diff)
+        elif arguments.names:
             raise SwhidError("no directory or file is locked there, so there is nothing to prove; see `swhid-ci list`")
-        chosen = with_whole_libraries(chosen, edit.lock)
-        rows = prove(edit, chosen, arguments.reason, bool(arguments.names), arguments.diff) if chosen.paths else []
-        rows += [] if chosen.paths else pinned_rows(chosen)
+        else:
+            rows = pinned_rows(chosen)
     notes = [line.strip() for line in edit.lines] + [f"wrote {edit.project.lock_label}"] * edit.changed
     report = Report(rows, to_text(edit.project.in_git(edit.project.lock_name)), notes)
     for warning in dict.fromkeys(edit.warnings):

@@ -43,6 +43,11 @@ class Tag(NamedTuple):
             return "dates"
         return "dotted" if others or len(first) == 1 else "counted"
 
+    @property
+    def line(self) -> tuple[str, str]:
+        """The tags of one line can be put in order by their numbers."""
+        return self.series, self.scheme
+
     def is_version(self, version: str) -> bool:
         other = tag_of(version)
         return other is not None and other.order == self.order

@@ -6,10 +6,11 @@ from collections.abc import Callable, Collection, Iterable
 from math import fsum
 from typing import NamedTuple
 
-from .counterparts import Counterparts
+from .counterparts import FEW_FILES, Counterparts
 from .model import Candidate, Original, Releases, Tree
 from .sample import Piece
 
+_OPTIONS, _OPTIONS_FOR_FEW = 3, 100  # counterparts of a file that are tried in each release
 _RELATED = 0.3  # of the shorter file's lines; a namesake with fewer in common is another file
 _OTHER_LINE_ENDINGS = 0.001  # so that the very bytes win, but no more than that
 _NOT_THE_SAME = 0.5  # what is known without reading: less than any line
@@ -43,9 +44,10 @@ _Options = dict[Piece, list[Original]]
 
 
 class Scale:
-    def __init__(self, releases: Releases, counterparts: Callable[[], Counterparts], most_options: int) -> None:
-        """`counterparts` may grow as more releases are fetched. So many of them are tried in each release."""
-        self._releases, self._counterparts, self._most_options = releases, counterparts, most_options
+    def __init__(self, releases: Releases, counterparts: Callable[[], Counterparts], files: int) -> None:
+        """The copy has so many `files`. `counterparts` may grow as more releases are fetched."""
+        self._releases, self._counterparts = releases, counterparts
+        self._most_options = _OPTIONS_FOR_FEW if files <= FEW_FILES else _OPTIONS
         self._overlaps: dict[tuple[Piece, bytes], _Overlap] = {}
 
     def weigh(self, candidates: Collection[Candidate]) -> dict[Candidate, float]:

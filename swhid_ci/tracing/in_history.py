@@ -42,7 +42,7 @@ class _History:
         found = counterparts(pieces, paths, holders, by_kind)
         self._findable = sum(map(bool, found.values()))
         self._tour = timeline.tour({path for each in found.values() for path in each})
-        self._scale = Scale(self, lambda: found, most_options=100 if len(pieces) <= FEW_FILES else 3)
+        self._scale = Scale(self, lambda: found, len(pieces))
 
     def _paths_within(self, within: bytes) -> tuple[list[bytes], dict[bytes, set[bytes]]]:
         """All that there ever were; and for each of our ids, those that held it."""

@@ -55,7 +55,7 @@ class _Package:
         self.tags = sorted(filter(None, map(tag_of, versions)), key=lambda tag: tag.order)
         self._all = [Candidate(place, tag.name, tag) for place, tag in enumerate(self.tags)]
         self._trees: dict[Candidate, Tree] = {}
-        self._scale = Scale(self, self._counterparts, most_options=100 if len(pieces) <= FEW_FILES else 3)
+        self._scale = Scale(self, self._counterparts, len(pieces))
 
     def if_identical(self, clues: Clues) -> Outcome | None:
         """The claimed release needs no rival if it has each of our files, or nothing like it."""
@@ -96,8 +96,9 @@ class _Package:
             places = [line.index(each) for each in spread(best, 2) if each in line]
             seen |= {*best, *(each for place in places for each in line[max(0, place - 1) : place + 2])}
             weights = self._scale.weigh(seen)
-            if best == (best := nearest(weights)):
+            if nearest(weights) == best:
                 break
+            best = nearest(weights)
         return weights
 
     def _errors(self) -> Iterator[SwhidError]:

@@ -22,30 +22,25 @@ def later_tags(origin: Origin, current: str, scratch: str) -> list[Tag]:
     if (held := tag_of(current, project)) is None:
         return []
     tags = [tag for name in tags_of(origin, scratch) if (tag := tag_of(name, project)) and tag.is_release]
-    later = _in_order(tag for tag in tags if _line(tag) == _line(held) and tag.order > held.order)
+    later = _in_order(tag for tag in tags if tag.line == held.line and tag.order > held.order)
     if not any(_may_follow(tag, held) for tag in tags):
         return later
     return later + _of_later_lines(Timeline(origin, scratch), held)
 
 
-def _line(tag: Tag) -> tuple[str, str]:
-    """The tags of one line can be put in order by their numbers."""
-    return tag.series, tag.scheme
-
-
 def _may_follow(tag: Tag, held: Tag) -> bool:
     """Another series is another product of the same repository. Only the project's own can take over from one."""
-    return _line(tag) != _line(held) and tag.series in ("", held.series)
+    return tag.line != held.line and tag.series in ("", held.series)
 
 
 def _of_later_lines(timeline: Timeline, held: Tag) -> list[Tag]:
     """Those that began when the copy's own had ended, as v1.7.3 followed r131."""
     places = {tag: place for place, tags in timeline.tags.items() for tag in tags if tag.is_release or tag == held}
-    ours = [place for tag, place in places.items() if _line(tag) == _line(held)]
+    ours = [place for tag, place in places.items() if tag.line == held.line]
     lines: dict[tuple[str, str], list[Tag]] = {}
     for tag in places:
         if _may_follow(tag, held):
-            lines.setdefault(_line(tag), []).append(tag)
+            lines.setdefault(tag.line, []).append(tag)
     following = (tags for tags in lines.values() if ours and places[tags[0]] >= max(ours))
     return [tag for tags in following for tag in _in_order(tags) if places[tag] > max(ours)]
 

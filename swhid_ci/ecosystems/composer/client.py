@@ -32,6 +32,7 @@ from .formats import INSTALLED, NAME, SOURCE, reference_in
 from .unpacked import Unpacked
 
 MOST_AT_ONCE = 1  # the solver would hold two packages to each other's constraints
+_VERSION = r"[vV]?\d[\w.+-]*"
 _BRANCH = r"dev-.*|.*-dev"
 _OUTAGE = (
     r"(?i)packages\.json|curl error (6|7|28)\b|getaddrinfo|connection (refused|timed out)|network is (unreach|dis)"
@@ -56,7 +57,7 @@ _PROJECT = {
 def _purl(wanted: Wanted) -> Purl:
     if re.fullmatch(_BRANCH, version := Purl.parse(wanted.origin.public).version or ""):
         raise NotPublic(f"{display(version)} is a branch, and no release")
-    return plain_purl(wanted, NAME, r"[vV]?\d[\w.+-]*")
+    return plain_purl(wanted, NAME, _VERSION)
 
 
 def versions(wanted: Wanted, scratch: str) -> list[str]:
@@ -80,7 +81,7 @@ def download(batch: Sequence[Wanted], scratch: str) -> str:
 
 
 def _newest(wanted: Wanted, scratch: str) -> str:
-    listed = [each for each in versions(wanted, scratch) if re.fullmatch(r"[vV]?\d[\w.+-]*", each, re.ASCII)]
+    listed = [each for each in versions(wanted, scratch) if re.fullmatch(_VERSION, each, re.ASCII)]
     if not listed:
         raise cannot_fetch("composer", wanted, "it has only branches")
     return max(listed, key=lambda each: (not re.search(r"(?i)a|b|rc", each), version_order(each)))

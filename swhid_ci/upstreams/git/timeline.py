@@ -86,7 +86,7 @@ class Timeline:
         releases = [tag for tag in releases if not tag.series] or releases
         if not releases:
             return None
-        alike = (tag for tag in releases if (tag.series, tag.scheme) == (releases[-1].series, releases[-1].scheme))
+        alike = (tag for tag in releases if tag.line == releases[-1].line)
         return max(alike, key=lambda tag: tag.order)
 
     @cached_property
