@@ -14,15 +14,18 @@ from typing import Literal
 from ..core.limits import Refused
 from ..core.names import join
 from ..lockfile.syntax import encoding_of
+from .licence_texts import has_same_terms, is_apache_notice
 from .model import LICENCE_FILE, Directory
-from .restrictions import adds_a_restriction, drops_a_grant, says_more
+from .restrictions import has_known_restriction
 
 # Not None, or a manifest, the catalogue or a release would fill the gap with the licence that the text was made from.
 RESTRICTED = "LicenseRef-restricted"
 _LONGEST_TEXT = 100_000
 _LONGEST_EXPRESSION = 300
 _MOST_NAMES = 30
-_NAMES_A_RESTRICTION = r"LicenseRef-|-NC-|No-Nuclear|No-Military|\b(?:JSON|BUSL|SSPL|Elastic|PolyForm|Hippocratic)\b"
+_NAMES_A_RESTRICTION = (
+    r"LicenseRef-|-N[CD]-|No-Nuclear|No-Military|\b(?:JSON|BUSL|SSPL|Elastic|FSL|SUL|PolyForm|Hippocratic)\b"
+)
 _CODE = rb"\.(?:py|[cm]?js|ts|go|rs|[ch](?:pp)?|cc|php|rb|lua|java|sh|cmake)$"  # license_key.py is no licence
 _FILLERS = ("", "the", "license", "licence", "version")
 # The notice is optional, so that a run of blank lines is gone through once, and not from each of its lines.
@@ -81,25 +84,34 @@ def from_classifiers(classifiers: list[str]) -> str | None:
 
 
 def from_files(directory: Directory, paths: Iterable[bytes]) -> str | None:
-    """Several licences may apply together or as a choice, and their texts do not say which."""
-    found = list(map(from_text, _texts_at(directory, paths)))
+    """Return the licence that all the licence files at these paths hold, or RESTRICTED if one of them is.
+
+    Several licences may apply together or as a choice, and their texts do not say which.
+    """
+    texts = [data for data in _texts_at(directory, paths) if len(data.split()) > 1]  # not a link to another file
+    found = set(map(from_text, texts))
     if RESTRICTED in found:
         return RESTRICTED
-    return found[0] if found and set(found) <= {found[0], None} else None
+    return found.pop() if len(found) == 1 else None
 
 
 def unless_restricted(declared: str, directory: Directory, paths: Iterable[bytes]) -> str:
-    """A manifest often keeps the name of the licence that a restriction was added to."""
+    """Return the declared licence, or RESTRICTED if a licence file has a well-known restriction that it does not name.
+
+    A manifest often keeps the name of the licence that a restriction was added to.
+    """
     if re.search(_NAMES_A_RESTRICTION, declared):
         return declared
-    return RESTRICTED if any(adds_a_restriction(_decoded(data)) for data in _texts_at(directory, paths)) else declared
+    if any(has_known_restriction(_decoded(data)) for data in _texts_at(directory, paths)):
+        return RESTRICTED
+    return declared
 
 
 def _texts_at(directory: Directory, paths: Iterable[bytes]) -> Iterator[bytes]:
     folders = [folder for path in paths for folder in (path, join(path, b"licenses"))]
     near = [*paths, *(join(folder, name) for folder in folders for name in directory.children.get(folder, ()))]
     names = [name for name in near if name in directory.files and _is_a_licence(posixpath.basename(name))]
-    return (_read(directory, name) for name in sorted(names, key=lambda name: (len(name), name)))
+    return (_read(directory, name) for name in names)
 
 
 def _is_a_licence(file_name: bytes) -> bool:
@@ -117,18 +129,20 @@ def _decoded(data: bytes) -> str:
 
 
 def from_text(data: bytes) -> str | None:
+    """Return the well-known licence that a file holds, RESTRICTED, or None for any other text."""
     text = _decoded(data)
-    if adds_a_restriction(text):
+    if has_known_restriction(text):
         return RESTRICTED
-    if len(text) < 800 and "Licensed under the Apache License, Version 2.0" in text:  # the notice of its appendix
-        return "Apache-2.0"
     licence = _most_like(text)
-    if licence and drops_a_grant(text, licence):
-        return RESTRICTED
-    return None if licence and says_more(text) else licence
+    if licence and has_same_terms(text, licence):
+        return licence
+    return None
 
 
 def _most_like(text: str) -> str | None:
+    """Return the well-known licence that a text resembles. It may still have other terms."""
+    if is_apache_notice(text):
+        return "Apache-2.0"
     # The Apache licence is shipped with or without its appendix.
     if re.match(r"\s*Apache License\s+Version 2\.0, January 2004", text) and 9000 < len(text) < 11_000:
         return "Apache-2.0"

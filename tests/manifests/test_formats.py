@@ -190,7 +190,7 @@ def test_licence_texts(name):
     text = "Copyright (c) 2020 A Team\n" + TEXTS[name]
     assert from_text(text.replace("\n", "\r\n").encode("utf-16")) == name
     assert from_text(text[: len(text) // 2].encode()) is None
-    assert from_text((text[: len(text) // 2] + "but only on Sundays").encode()) in (None, "LicenseRef-restricted")
+    assert from_text((text[: len(text) // 2] + "but only on Sundays").encode()) is None
 
 
 @pytest.mark.parametrize("text", ["BSD", "GPL", "SEE LICENSE IN x", "UNLICENSED", "", "(" * 200])

@@ -125,8 +125,8 @@ def test_each_licence_reference_is_declared(folder):
 @pytest.mark.parametrize(
     "files",
     [
-        wheel_copy("frob", "License-Expression: MIT", {"licenses/LICENSE": MIT + "\nDon't sell it.\n"}),
-        zlib() | {"zlib/LICENSE": dict(LICENSES)["Zlib"] + "\n4. It may not be used in cars.\n"},
+        wheel_copy("frob", "License-Expression: MIT", {"licenses/LICENSE": MIT + "\nYou may not sell it.\n"}),
+        zlib() | {"zlib/LICENSE": dict(LICENSES)["Zlib"] + "\n4. For non-commercial use only.\n"},
     ],
 )
 def test_a_restriction_outranks_the_manifest_and_the_catalogue(folder, files):
