@@ -28,7 +28,12 @@ class Known(NamedTuple):
     part_of: tuple[str, ...]
     home: str | None
     license: str | None
-    cpe: str | None
+    cpes: tuple[str, ...]  # each as vendor:product, the main one first
+
+    @property
+    def cpe(self) -> str | None:
+        """Return its main CPE name, which is the one that a lock records."""
+        return self.cpes[0] if self.cpes else None
 
     def is_called(self, name: str) -> bool:
         return any(is_same_name(name, each) for each in (self.name, *self.aliases))
@@ -84,13 +89,23 @@ def _known(table: dict[str, Any]) -> Known:
         part_of=several("part-of"),
         home=table.get("home"),
         license=table.get("license"),
-        cpe=table.get("cpe"),
+        cpes=several("cpes"),
     )
 
 
 @lru_cache(maxsize=1024)
 def called(name: str) -> tuple[Known, ...]:
     return tuple(known for known in catalogue() if known.is_called(name))
+
+
+def only_part_in(known: Known, paths: list[bytes]) -> Known | None:
+    """Return the part of a library that all of these telling files belong to, such as stb_image of stb."""
+    if not paths:
+        return None
+    for part in told_by(paths[0]):
+        if known.name in part.part_of and all(matches(part.telling, path) for path in paths):
+            return part
+    return None
 
 
 def told_by(path: bytes) -> list[Known]:

@@ -13,12 +13,17 @@ from .spelling import in_file_name
 
 
 def at_home(address: str, place: bytes = b"", called: str = "") -> Known | None:
-    """`address` is a repository's, a download's on a forge, or a package URL without a version."""
+    """Return the library at an address, or the part of it that `place` or the copy's name points to.
+
+    `address` is a repository's, a download's on a forge, or a package URL without a version.
+    """
     residents = _by_home().get(_comparable(address), [])
-    names = [called, *(in_file_name(name).name for name in reversed(to_text(place).split("/")))]
+    names = [*(in_file_name(name).name for name in reversed(to_text(place).split("/"))), called]
     carried = [known for known in residents if known.part_of and residents[1:]]
-    if part := next((known for known in carried if any(map(known.is_called, names))), None):
-        return part
+    for name in names:
+        for part in carried:
+            if part.is_called(name):
+                return part
     return None if is_carried(place) else next((known for known in residents if known not in carried), None)
 
 

@@ -26,7 +26,7 @@ def identify(evidence: Evidence, paths: Sequence[bytes], files: list[bytes], not
     """Of the library with these paths and files. `noted` is what a note about it says, which may lag behind."""
     spelled = spelled_at(evidence, paths[0])
     known = catalogued(evidence, paths, files, noted.name if noted else spelled.name)
-    said = _Said.of(evidence, paths[0], noted, known)
+    said = _Said.of(evidence, paths[0], noted, known and _with_cpes_of_its_part(evidence, known, files))
     by_name = Identity(_name_by_banner(evidence, paths[0], spelled), stated_version=spelled.version)
     name = _first(each.name for each in said.on_its_name) or by_name.name
     guide = next((each for each in said.on_its_home if each.lead), None)
@@ -43,6 +43,13 @@ def identify(evidence: Evidence, paths: Sequence[bytes], files: list[bytes], not
         lead_ref=guide.lead_ref if guide else None,
         cpe=_first(each.cpe for each in said.on_its_home),
     )
+
+
+def _with_cpes_of_its_part(evidence: Evidence, known: Known, files: list[bytes]) -> Known:
+    """Give a copy of one part of a collection, such as one header of stb, that part's CPE names."""
+    telling = [evidence.full_path(name) for name in files if evidence.known(name) == known]
+    part = catalogue.only_part_in(known, telling)
+    return known._replace(cpes=part.cpes) if part and part.cpes else known
 
 
 class _Said(NamedTuple):

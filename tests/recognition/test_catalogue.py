@@ -15,14 +15,15 @@ from swhid_ci.manifests.leads import git_lead
 from swhid_ci.manifests.licences import spdx_expression
 from swhid_ci.manifests.model import toml_table
 from swhid_ci.recognition.catalogue import Known, catalogue, matches, told_by
+from swhid_ci.recognition.homes import at_home
 
 if sys.version_info >= (3, 11):
     from re import _parser as parser
 else:
     import sre_parse as parser
 
-ONE_STRING = {"name", "says", "home", "license", "cpe"}
-ONE_OR_SEVERAL = {"aliases", "telling", "version", "version-in", "files", "part-of"}
+ONE_STRING = {"name", "says", "home", "license"}
+ONE_OR_SEVERAL = {"aliases", "telling", "version", "version-in", "files", "part-of", "cpes"}
 ORDINARY_NAMES = """
     main.c main.cpp main.h util.c util.h utils.c utils.h common.h config.h types.h version.h log.c log.h test.c
     app.js app.min.js index.js main.js utils.js config.js script.js bundle.js vendor.js all.js theme.js
@@ -129,9 +130,70 @@ def test_a_home_is_a_package_without_a_version_or_a_repository() -> None:
 
 
 def test_a_cpe_is_a_vendor_and_a_product() -> None:
-    assert [
-        each.cpe for each in catalogue() if each.cpe and not re.fullmatch(r"[a-z\d_.-]+:[a-z\d_.-]+", each.cpe)
-    ] == []
+    names = [name for known in catalogue() for name in known.cpes]
+    assert [name for name in names if not re.fullmatch(r"[a-z\d_.-]+:[a-z\d_.-]+", name)] == []
+
+
+def test_no_entry_repeats_a_cpe() -> None:
+    assert [known.name for known in catalogue() if len(set(known.cpes)) < len(known.cpes)] == []
+
+
+def test_entries_that_share_a_cpe_have_the_same_cpes() -> None:
+    """A lock records one name, from which the others must follow."""
+    first_seen: dict[str, tuple[str, ...]] = {}
+    for known in catalogue():
+        for name in known.cpes:
+            assert first_seen.setdefault(name, known.cpes) == known.cpes
+
+
+@pytest.mark.parametrize(
+    ("home", "main", "other"),
+    [
+        ("https://github.com/Mbed-TLS/mbedtls", "arm:mbed_tls", "trustedfirmware:mbed_tls"),
+        ("https://github.com/curl/curl", "haxx:libcurl", "haxx:curl"),
+        ("https://github.com/mm2/Little-CMS", "littlecms:little_cms", "littlecms:little_cms_color_engine"),
+        ("pkg:npm/angular", "angularjs:angular.js", "angularjs:angularjs"),
+    ],
+)
+def test_a_library_with_several_cpes_keeps_its_main_one_first(home: str, main: str, other: str) -> None:
+    known = at_home(home)
+    assert known is not None
+    assert known.cpe == main
+    assert other in known.cpes[1:]
+
+
+@pytest.mark.parametrize(
+    ("place", "called", "cpe"),
+    [
+        (b"stb_image.h", "stb", "nothings:stb_image.h"),
+        (b"stb_truetype.h", "stb", "nothings:stb_truetype.h"),
+        (b"stb_vorbis.c", "stb", "nothings:stb_vorbis.c"),
+        (b"stb_truetype.h", "stb_image", "nothings:stb_truetype.h"),
+        (b"", "stb_image", "nothings:stb_image.h"),
+        (b"stb_image_write.h", "stb", None),
+        (b"stb_image_resize2.h", "stb", None),
+        (b"", "stb", None),
+    ],
+)
+def test_a_header_of_stb_has_its_own_cpe(place: bytes, called: str, cpe: str | None) -> None:
+    known = at_home("https://github.com/nothings/stb", place, called)
+    assert known is not None
+    assert known.cpe == cpe
+
+
+@pytest.mark.parametrize(
+    ("headers", "cpe"),
+    [
+        ({"stb_image": "2.28"}, "cpe:2.3:a:nothings:stb_image.h:2.28:*:*:*:*:*:*:*"),
+        ({"stb_truetype": "1.22"}, "cpe:2.3:a:nothings:stb_truetype.h:1.22:*:*:*:*:*:*:*"),
+        ({"stb_image_write": "1.16"}, None),
+        ({"stb_image": "2.28", "stb_truetype": "1.22"}, None),
+    ],
+)
+def test_a_copy_of_one_stb_header_is_locked_with_its_cpe(folder, headers: dict[str, str], cpe: str | None) -> None:
+    texts = {f"vendor/stb/{name}.h": f"/* {name} - v{version} */\nint {name};\n" for name, version in headers.items()}
+    folder.write(texts).swhid("init")
+    assert folder.listed()["stb"]["cpe"] == cpe
 
 
 def test_part_of_names_another_entry() -> None:
