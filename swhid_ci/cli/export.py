@@ -84,7 +84,7 @@ def _subject(arguments: argparse.Namespace) -> Subject:
 
 
 def _label(item: Item) -> str:
-    name = item.identity.name
+    name = item.name
     place = display(posixpath.normpath(f"{item.entry}/{item.paths[0]}")) if item.paths else name
     return name if place == name else f"{name} ({place})"
 

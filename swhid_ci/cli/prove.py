@@ -20,13 +20,14 @@ from .console import add_lock_option, add_reason_option, wants_colour, warn
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("names", nargs="*", metavar="NAME", help="entries or components to prove (default: all)")
     add_lock_option(parser)
+    parser.add_argument("--staged", action="store_true", help="take the files from the index, not the work tree")
     add_reason_option(parser, "record the differences that nothing explains, and why")
     parser.add_argument("--diff", action="store_true", help="show every local edit (default: as much as fits a screen)")
     parser.add_argument("--format", choices=["text", "json"], default="text")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    with editing(require_lock(arguments.lock)) as edit:
+    with editing(require_lock(arguments.lock), staged=arguments.staged) as edit:
         chosen = select(require_entries(edit.lock, edit.project.lock_label), arguments.names, edit.project)
         if chosen.paths:
             whole = with_whole_libraries(chosen, edit.lock)

@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _update(edit: Edit, name: str, options: Options) -> bool:
-    copies = list(with_whole_libraries(select(edit.lock, [name], edit.project), edit.lock).copies())
+    copies = list(with_whole_libraries(select(edit.lock, [name], edit.project), edit.lock, only_named=True).copies())
     if len({copy.identity.part_of or number for number, copy in enumerate(copies)}) != 1:
         names = sample([copy.place for copy in copies]) or "no directory or file"
         raise SwhidError(f"{display(name)} means {names}; name one library, as `swhid-ci list` shows them")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 from urllib.parse import unquote
 
@@ -37,6 +38,11 @@ class Purl(NamedTuple):
         qualifiers = tuple(sorted(dict(parsed.qualifiers or {}).items()))
         return cls(parsed.type, name, parsed.version, qualifiers, parsed.subpath)
 
+    @classmethod
+    def parse_or_none(cls, text: str | None) -> Purl | None:
+        """Return None for any other address, and for a package URL that was spoilt by hand."""
+        return _parsed_or_none(text) if text and text.startswith("pkg:") else None
+
     def __str__(self) -> str:
         from packageurl import PackageURL
 
@@ -44,6 +50,14 @@ class Purl(NamedTuple):
         purl = PackageURL(self.type, namespace or None, name, self.version, dict(self.qualifiers), self.subpath)
         head, slash, tail = purl.to_string().rpartition(f"/{purl.name}")
         return f"{head}/{name}{tail}" if slash and self.type == "npm" else purl.to_string()
+
+
+@lru_cache(maxsize=8)  # several fields of one library ask in turn
+def _parsed_or_none(text: str) -> Purl | None:
+    try:
+        return Purl.parse(text)
+    except SwhidError:
+        return None
 
 
 def purl_of(ecosystem: str, name: str, version: str | None) -> str | None:

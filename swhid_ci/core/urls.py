@@ -7,6 +7,7 @@ from urllib.parse import quote, unquote
 
 from .identifiers import Swhid
 from .names import to_bytes
+from .versions import VersionedName, is_same_version, split_name
 
 RESOLVERS = {
     "swh": "https://archive.softwareheritage.org/",
@@ -38,6 +39,8 @@ _PUBLIC_QUERY_KEYS = {
     "sf",
     "sha",
 }
+
+ARCHIVE_NAME = r"(?i)\.(tar(\.(gz|bz2|xz|zst))?|tgz|tbz2?|txz|zip|whl|crate)([?#].*)?$"
 
 
 def url_path(swhid: Swhid) -> str:
@@ -106,3 +109,38 @@ def _query_pairs(url: re.Match[str]) -> list[str]:
 
 def _is_public(pair: str) -> bool:
     return pair.partition("=")[0] in _PUBLIC_QUERY_KEYS
+
+
+def project_at(address: str) -> str:
+    """Return the name of the repository at an address."""
+    return re.split(r"[/:\\]", re.sub(r"[/\\]*(\.git)?[/\\]*$", "", address))[-1]
+
+
+def split_download(address: str) -> VersionedName:
+    """Find the version in the file name at the end of an address."""
+    file_name = address.partition("?")[0].rpartition("/")[2].removeprefix("file:")
+    return split_name(file_name, is_download=True)
+
+
+def project_and_version(address: str) -> tuple[str | None, str | None]:
+    """Return the project and the version in an archive's file name, as far as it has them."""
+    found = split_download(address)
+    if not (found.written and re.search(ARCHIVE_NAME, address)):
+        return None, None
+    return found.project or None, found.written.replace("_", ".")
+
+
+def address_pattern(address: str) -> str:
+    """Return what the addresses of a download's releases share: the address with a mark in place of the version.
+
+    Only the file's name and the folder around it are changed. Further up, a number could be part of an owner's name.
+    """
+    found = split_download(address)
+    if not found.written:
+        return address
+    path, mark, query = address.partition("?")
+    *folders, _ = path.rsplit("/", 2)
+    if folders[1:] and is_same_version(folders[-1], found.written) and not split_name(folders[-1], True).before:
+        folders[-1] = "*"
+    placeholder = "*.*" if "." in (found.version or "") else "*"
+    return "/".join([*folders, found.before + placeholder + found.after]) + mark + query

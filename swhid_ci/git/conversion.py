@@ -117,6 +117,8 @@ def _rule_of(line: str) -> _Rule | None:
 
 
 def _lfs_pointer(path: bytes) -> bytes:
+    from ..core.lfs import Pointer
+
     with open_regular(path) as stream:
         digest, size = digest_of(stream, "sha256"), stream.tell()
-    return b"version https://git-lfs.github.com/spec/v1\noid sha256:%s\nsize %d\n" % (digest.hex().encode(), size)
+    return bytes(Pointer(digest.hex(), size))

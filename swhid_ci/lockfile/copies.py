@@ -43,6 +43,17 @@ class Copy(NamedTuple):
         return self.paths[:1] == (self.base,)
 
     @property
+    def library(self) -> object:
+        """A key that the entries of one library share, as a source file and its header do."""
+        if self.identity.part_of:
+            return self.identity.part_of
+        if self.proof and self.key is None and self.identity.lead is None and b"" in (self.files or ()):
+            # Files of one folder that were added by hand from one release.
+            origin, _, _ = self.proof.swhid.partition(";")[2].partition(";path=")
+            return self.entry.rpartition(b"/")[0], origin, self.proof.ref
+        return self.entry, self.key
+
+    @property
     def root(self) -> bytes:
         """`base`, from the lock's directory."""
         return join(self.entry, self.base)

@@ -7,11 +7,12 @@ from ..core.listing import FILE, TREE, Listing, Node, hex_of, mode_of, node, typ
 from ..core.names import LONGEST_PATH, is_within, join
 from ..core.versions import short_version
 
-FORMAT_VERSION = 3  # the newest that can be read; a lock is written in the oldest that can hold it
+FORMAT_VERSION = 4  # the newest that can be read; a lock is written in the oldest that can hold it
 DERIVED = ""  # in place of the id of an entry with components, which no line of the lock may hold
 IMPORTS, PATCH_FILE = "imports", "patch-file"  # causes that only a proof can find
 PACKAGE_NAME = "[a-z0-9]+(-[a-z0-9]+)*"
 ENVIRONMENT = "(environment)"  # what reports call the part of `all-packages` that is no one package
+UNCHECKED = "unchecked"  # the doubt about a base whose files were changed offline
 IDENTICAL, PRUNED, PATCHED = RELATIONS = ("identical", "pruned", "patched")
 
 
@@ -42,9 +43,21 @@ class Proof(NamedTuple):
     after: str | None = None  # of a commit with no tag, the last release that it contains
     is_traced: bool = False  # `prove` found the release from a lead
     is_also_pruned: bool = False  # of a patched copy; False also where it is not known
+    doubt: str | None = None  # why the release is only an approximate base, which gives the copy no version
+    is_pinned: bool = False  # a manifest or the user names the release, and the content does not confirm it
 
     @property
-    def in_format_2(self) -> "Proof":
+    def is_confirmed(self) -> bool:
+        """Whether the lock says that the content singles this release out."""
+        return self.doubt is None and not self.is_pinned
+
+    @property
+    def is_searchable(self) -> bool:
+        """Whether its origin is a repository or a registry, in which other releases can be found."""
+        return any(mark in self.swhid for mark in (";origin=pkg:", ";anchor=swh:1:rev:", ";anchor=swh:1:rel:"))
+
+    @property
+    def without_format_3_keys(self) -> "Proof":
         return self._replace(commit=None, after=None, is_traced=False, is_also_pruned=False)
 
 
@@ -133,7 +146,11 @@ class PathEntry(NamedTuple):
 
     @property
     def needs_format_3(self) -> bool:
-        return self.has_leads or any(each and each != each.in_format_2 for each in self._proofs)
+        return self.has_leads or any(each and each != each.without_format_3_keys for each in self._proofs)
+
+    @property
+    def needs_format_4(self) -> bool:
+        return any(each and not each.is_confirmed for each in self._proofs)
 
     @property
     def has_leads(self) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..core.listing import FILE, SUBMODULE, TREE, Listing, core_of, hex_of, node, swhid_at, swhid_of, type_of
 from ..core.names import display, to_bytes, to_text
@@ -40,7 +40,9 @@ from .values import (
 _FILE_MODES = ("100644", "100755", "120000")
 _MODES = (*_FILE_MODES, "160000")
 _FORMAT_3_PROOF_KEYS = ("ref-commit", "after", "traced", "also-pruned")
-_PROOF_KEYS = ("upstream", "ref", "relation", "reason", "patched", "patches", "namespace", *_FORMAT_3_PROOF_KEYS)
+_FORMAT_4_PROOF_KEYS = ("approximate", "pinned")
+_FORMAT_2_PROOF_KEYS = ("upstream", "ref", "relation", "reason", "patched", "patches", "namespace")
+_PROOF_KEYS = (*_FORMAT_2_PROOF_KEYS, *_FORMAT_3_PROOF_KEYS, *_FORMAT_4_PROOF_KEYS)
 _IDENTITY_TEXTS = ("name", "version", "purl", "license", "supplier", "origin", "commit", "found-by")
 _FORMAT_3_TEXTS = ("stated-version", "lead", "lead-ref", "cpe", "part-of")
 _IDENTITY_KEYS = (*_IDENTITY_TEXTS, "by-hand", *_FORMAT_3_TEXTS)
@@ -186,13 +188,9 @@ def _digests(fields: dict[str, Value], key: str) -> dict[bytes, str]:
 
 
 def _identity(fields: dict[str, Value], default_name: str) -> Identity:
-    name, version, purl, license, supplier, origin, commit, found_by = (text_of(fields, key) for key in _IDENTITY_TEXTS)
-    identity = Identity(name or default_name, version, purl, license, supplier, origin, commit, found_by)
-    stated, lead, lead_ref, cpe, part_of = (text_of(fields, key) for key in _FORMAT_3_TEXTS)
-    by_hand = texts_of(fields, "by-hand")
-    return identity._replace(
-        by_hand=by_hand, stated_version=stated, lead=lead, lead_ref=lead_ref, cpe=cpe, part_of=part_of
-    )
+    texts: dict[str, Any] = {key.replace("-", "_"): text_of(fields, key) for key in _IDENTITY_TEXTS + _FORMAT_3_TEXTS}
+    texts["name"] = texts["name"] or default_name
+    return Identity(**texts, by_hand=texts_of(fields, "by-hand"))
 
 
 def _proof(value: Value, swhid: str, files: Listing | None) -> Proof | None:
@@ -210,8 +208,18 @@ def _proof(value: Value, swhid: str, files: Listing | None) -> Proof | None:
     ref, reason, namespace = (text_of(fields, key) for key in ("ref", "reason", "namespace"))
     proof = Proof(upstream, ref, relation, patched, reason, paths_of(fields, "patches"), namespace)
     commit = fields["ref-commit"].text("[0-9a-f]{40}", "40 hex digits") if "ref-commit" in fields else None
-    is_traced, is_pruned = flag_of(fields, "traced", False), flag_of(fields, "also-pruned", False)
-    return proof._replace(commit=commit, after=text_of(fields, "after"), is_traced=is_traced, is_also_pruned=is_pruned)
+    doubt = fields["approximate"].text("[a-z-]{1,40}", "a word such as tie") if "approximate" in fields else None
+    is_pinned = flag_of(fields, "pinned", False)
+    if doubt and is_pinned:
+        raise fields["pinned"].error("does not go with approximate")
+    return proof._replace(
+        commit=commit,
+        after=text_of(fields, "after"),
+        is_traced=flag_of(fields, "traced", False),
+        is_also_pruned=flag_of(fields, "also-pruned", False),
+        doubt=doubt,
+        is_pinned=is_pinned,
+    )
 
 
 def _relation(fields: dict[str, Value], is_patched: bool, has_upstreams_id: bool) -> str:

@@ -77,6 +77,8 @@ def _package_sources(packages: dict[str, PackageEntry]) -> list[str]:
 
 def format_needed(lock: Lock) -> int:
     """The oldest that will do, so that a team on an older pinned hook is not forced along."""
+    if any(entry.needs_format_4 for entry in lock.paths.values()):
+        return 4
     if any(entry.needs_format_3 for entry in lock.paths.values()):
         return 3
     has_new_keys = any(entry != PackageEntry(entry.versions, entry.optional) for entry in lock.packages.values())
@@ -218,7 +220,9 @@ def _proof(proof: Proof) -> Iterator[str]:
     yield from _optional(upstream=proof.swhid, ref=proof.ref, ref_commit=proof.commit, after=proof.after)
     if proof.is_traced:
         yield "traced: true"
-    yield from _optional(relation=proof.relation)
+    if proof.is_pinned:
+        yield "pinned: true"
+    yield from _optional(approximate=proof.doubt, relation=proof.relation)
     if proof.is_also_pruned:
         yield "also-pruned: true"
     yield from _optional(reason=proof.reason, namespace=proof.namespace)

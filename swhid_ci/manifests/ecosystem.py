@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ..core.ecosystems import TABLE, Row, row_of_origin, row_that_found
 from ..core.listing import Listing
-from ..core.versions import version_order
 from ..lockfile.copies import Copy
 from ..lockfile.model import Identity
 from ..project.contents import Contents
@@ -101,9 +100,6 @@ class Ecosystem:
     def ref_of(self, copy: Copy, contents: Contents) -> str | None:
         """Which of a release's several builds a copy says that it is."""
         return None
-
-    def is_later(self, version: str, than: str) -> bool:
-        return version_order(version) > version_order(than)
 
     # How one is bumped.
 

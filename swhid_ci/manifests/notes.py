@@ -26,8 +26,12 @@ def noted(found_by: str, name: str, version: str = "", ref: str = "", lead: str 
     """`version` and `ref` are as they were typed. The ref stands in for a version that is not given."""
     stated, ref_word = stated_version(version), _first_word(ref)
     lead_ref = ref_word if stated_version(ref) else stated if stated and is_commit(stated) else None
-    return Identity(name, found_by=found_by, stated_version=stated or stated_version(ref))._replace(
-        lead=lead, lead_ref=lead_ref if lead else None
+    return Identity(
+        name,
+        found_by=found_by,
+        stated_version=stated or stated_version(ref),
+        lead=lead,
+        lead_ref=lead_ref if lead else None,
     )
 
 

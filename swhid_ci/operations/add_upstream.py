@@ -11,6 +11,8 @@ from typing import NamedTuple
 from ..core.identifiers import Swhid
 from ..core.listing import below
 from ..core.names import display, join, sample
+from ..core.purls import Purl
+from ..core.urls import ARCHIVE_NAME
 from ..errors import SwhidError
 from ..lockfile.copies import Copy
 from ..lockfile.model import FORMAT_VERSION, IMPORTS, PATCH_FILE, Proof
@@ -18,7 +20,7 @@ from ..lockfile.writing import format_needed
 from ..manifests.ecosystem import ecosystem_at
 from ..paths.proofs import has_local_patches
 from ..project.contents import contents_of
-from ..project.edit import Edit
+from ..project.edit import Edit, format_warning
 from ..project.results import DRIFT, Unexplained, row_for
 from ..recipes.inferring import Known, Recipes
 from ..recipes.model import Recipe
@@ -30,16 +32,19 @@ from ..recipes.showing import edits_shown, is_related, unrelated
 from ..recipes.stand_in import locked_recipe
 from ..recipes.submodules import submodule_notes
 from ..recipes.unapplied import patch_notes
+from ..tracing.basis import Doubt
+from ..tracing.confirming import Claim
 from ..tracing.model import Traced
 from ..tracing.placing import known_by
-from ..upstreams.fetching import ARCHIVE_NAME, fetch, fetch_address, fetch_all, scratch_folder
-from ..upstreams.git.history import last_release_in
+from ..upstreams.fetching import fetch, fetch_address, fetch_all, scratch_folder
+from ..upstreams.git.history import release_before
 from ..upstreams.git.upstream import GitUpstream
 from ..upstreams.newer import is_tag
 from ..upstreams.origins import Origin, origin_of_argument
 from ..upstreams.releases import GIT_REF, REGISTRY, Release, Wanted
-from .choosing import best_fit
+from .choosing import closest_commit, closest_package, unless_unmatched
 from .declare import Target
+from .grades import doubt_about_release, grade_lines, graded
 from .recording import Recorder, recorded_lines
 
 
@@ -58,20 +63,31 @@ class Options(NamedTuple):
 def add_with_upstream(edit: Edit, chosen: Sequence[Target], options: Options, exclude: tuple[str, ...] | None) -> None:
     origin = origin_of_argument(options.source, edit.project.root)
     format_before = format_needed(edit.lock) if os.path.lexists(edit.project.lock_path) else FORMAT_VERSION
-    recorder, lines = Recorder(edit, chosen, exclude, may_raise_the_format=True), []
+    recorder = Recorder(edit, chosen, exclude, may_raise_the_format=True)
+    lines: list[str] = []
     with contents_of(edit.project) as contents, scratch_folder() as scratch:
         adding = _Adding(edit, options, recorder, Recipes(contents), scratch)
-        traced = adding.fetch(origin)
-        for copy in recorder.copies:
-            lines += adding.record(copy, traced)
+        source = adding.fetch(origin)
+        taken = [adding.record(copy, source, lines) for copy in recorder.copies]
+        doubt = adding.doubt_about(taken, source, origin)
+        copies = [graded(copy, doubt, source.found is None, contents) for copy in taken]
+    for copy in copies:
+        recorder.put(copy)
     recorder.store()
-    edit.lines += lines
+    edit.lines += lines + grade_lines(edit, copies[0], doubt)
     if (raised := format_needed(edit.lock)) > format_before:
-        edit.warnings.append(f"the lock is now in format {raised}; update any hook that is pinned to an older release")
+        edit.warnings.append(format_warning(raised))
     if origin.url.partition("?")[2] != origin.public.partition("?")[2]:
         edit.warnings.append(f"the URL's query could hold a token, so `audit` will fetch {display(origin.public)}")
     if origin.public.startswith("file://"):
         edit.warnings.append("the upstream is a path on this machine, so `audit` works nowhere else; prefer its URL")
+
+
+class _Source(NamedTuple):
+    """The release to record."""
+
+    release: Release
+    found: Traced | None = None  # None if the user or a manifest named it
 
 
 class _Adding(NamedTuple):
@@ -81,23 +97,45 @@ class _Adding(NamedTuple):
     recipes: Recipes
     scratch: str
 
-    def fetch(self, origin: Origin) -> Traced:
-        first = self.recorder.copies[0]
+    def fetch(self, origin: Origin) -> _Source:
+        copies, contents = self.recorder.copies, self.recipes.contents
+        first = copies[0]
         if origin.is_package:
             library = self.recorder.drafts[first.entry].libraries.get(first.key or "")
             hashes = library.hashes if library and first.identity.purl == origin.public else ()
-            return Traced(self._package(Wanted(origin, REGISTRY, self.options.ref, hashes=hashes), first), {})
+            wanted = Wanted(origin, REGISTRY, self.options.ref, hashes=hashes)
+            if Purl.parse(origin.public).version:
+                return _Source(self._package(wanted, first))
+            outcome = closest_package(origin, copies, contents, self.scratch)
+            return self._searched(
+                unless_unmatched(outcome, origin, lambda: fetch(wanted, self.scratch), self.options.force)
+            )
         # The project's history may name a commit too, but the files may have been replaced since.
         is_pinned = first.identity.has_manifest and not re.search(ARCHIVE_NAME, origin.url)
         ref = self.options.ref or (first.identity.commit if is_pinned else None)
         release = fetch_address(origin, ref, self.scratch, first.root, b"" in (first.files or {}))
         if not isinstance(release, GitUpstream):
-            return Traced(release, {})
+            return _Source(release)
         if ref is None:
-            return self._best_fit(origin, release)
+            outcome = closest_commit(origin, release, copies, self.options.subdir, contents, self.scratch)
+            return self._searched(unless_unmatched(outcome, origin, lambda: release, self.options.force))
         if self.options.ref and not is_tag(Wanted(origin, GIT_REF, release.ref)):
-            release.after = last_release_in(origin, release.commit, self.scratch)
-        return Traced(release, {})
+            release.after = release_before(origin, release.commit, self.scratch)
+        return _Source(release)
+
+    def _searched(self, traced: Traced) -> _Source:
+        self.edit.lines += traced.notes
+        return _Source(traced.release, traced)
+
+    def doubt_about(self, copies: list[Copy], source: _Source, origin: Origin) -> Doubt | None:
+        """Return why the content does not confirm the release, if it does not."""
+        if source.found:
+            return source.found.doubt
+        assert copies[0].proof
+        wanted = Wanted.recorded(copies[0].proof, self.edit.project.root)
+        # The lock's address has lost any credentials that the user typed.
+        wanted = wanted if origin.is_package else wanted._replace(origin=origin)
+        return doubt_about_release(Claim(copies, wanted, source.release), self.recipes.contents, self.scratch)
 
     def _package(self, wanted: Wanted, copy: Copy) -> Release:
         """The build that the copy says it is, unless that was made at home and the registry has none like it."""
@@ -106,27 +144,24 @@ class _Adding(NamedTuple):
                 return fetch(wanted._replace(ref=own), self.scratch)
         return fetch(wanted, self.scratch)
 
-    def _best_fit(self, origin: Origin, head: GitUpstream) -> Traced:
-        chosen = best_fit(origin, head, self.recorder.copies, self.options.subdir, self.recipes.contents, self.scratch)
-        self.edit.lines += filter(None, [chosen.line, *chosen.traced.notes])
-        return chosen.traced
-
-    def record(self, copy: Copy, traced: Traced) -> list[str]:
-        old, release = self.recorder.locked(copy), traced.release
+    def record(self, copy: Copy, source: _Source, lines: list[str]) -> Copy:
+        """Give the copy its proof, and add what there is to say of it to `lines`."""
+        old, release = self.recorder.locked(copy), source.release
         before = old.proof if old else None
-        place = known_by(traced, copy).place if self.options.subdir is None else None
+        paired = known_by(source.found, copy) if source.found else Known()
+        place = paired.place if self.options.subdir is None else None
         if place is None:
-            place = locate(release.files, self.options.subdir, copy.root, copy.files or {}, release.origin)
+            place = locate(release, self.options.subdir, copy.root, copy.files or {}, self.recipes.contents)
         copy = self.recorder.whole(copy, below(release.files, place))
-        known = Known(self._declared(before), place, known_by(traced, copy).sources)
+        known = Known(self._declared(before), place, paired.sources)
         recipe = self.recipes.infer(copy, self.recorder.entry_of(copy), release, known)
-        self._refuse_unfit(copy, recipe, before)
+        self._refuse_unfit(copy, recipe, before, bool(paired.sources))
         reasons = self._reasons(recipe, old)
         self._require_reasons(copy, recipe, reasons)
         self.edit.warnings += [*patch_notes(recipe), *submodule_notes(recipe)]
         proof = proof_of(recipe, reasons, self._why_pruned(recipe, before))
-        self.recorder.take(copy, proof, release)
-        return [*recorded_lines(copy, recipe, proof), *self._lost_patches(copy, old, release)]
+        lines += [*recorded_lines(copy, recipe, proof), *self._lost_patches(copy, old, release)]
+        return self.recorder.take(copy, proof, release)
 
     def _declared(self, before: Proof | None) -> Declared:
         declared, namespace = Declared.of(before), self.options.namespace
@@ -142,9 +177,9 @@ class _Adding(NamedTuple):
             raise SwhidError(f"{sample(missing)} does not exist; give --patches a patch file, or a folder of them")
         return tuple(map(self.edit.entry_path, given))
 
-    def _refuse_unfit(self, copy: Copy, recipe: Recipe, before: Proof | None) -> None:
+    def _refuse_unfit(self, copy: Copy, recipe: Recipe, before: Proof | None, is_matched: bool) -> None:
         is_known = before is not None and Swhid.parse(before.swhid).origin == recipe.release.origin
-        if not (self.options.force or is_known or is_related(recipe)):
+        if not (self.options.force or is_known or is_matched or is_related(recipe)):
             raise unrelated(copy.place, recipe)
         if marked := [name for name in recipe.local_edits if _has_markers(recipe, name)]:
             raise SwhidError(

@@ -1,52 +1,70 @@
-"""Which commit `add --upstream` takes of a repository, where no ref is given."""
+"""Finds the release that `add --upstream` takes where the user names none."""
 
 from __future__ import annotations
 
 import os
 import posixpath
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
 
-from ..core.names import display, sample
+from ..core.names import display
 from ..errors import SwhidError
 from ..lockfile.copies import Copy
 from ..project.contents import Contents
+from ..tracing.basis import UNLIKE, Doubt
 from ..tracing.clues import clues_to
 from ..tracing.in_history import trace_in_history
-from ..tracing.model import Clues, Outcome, Traced, Undecided
+from ..tracing.in_registry import trace_in_registry
+from ..tracing.model import Outcome, Traced
 from ..tracing.sample import pieces_of
+from ..upstreams.git.last_release import last_release_in
 from ..upstreams.git.timeline import Timeline
 from ..upstreams.git.upstream import FromHistory, GitUpstream
 from ..upstreams.origins import Origin
+from ..upstreams.releases import Release
 
 
-class Chosen(NamedTuple):
-    traced: Traced
-    line: str | None = None  # for the user
-
-
-def best_fit(
+def closest_commit(
     origin: Origin, head: GitUpstream, copies: Sequence[Copy], subdir: str | None, contents: Contents, scratch: str
-) -> Chosen:
-    """HEAD where nothing there is like the copy: the caller refuses that, unless it is forced."""
+) -> Outcome:
+    """Search a repository's history. `head` is the tip of its default branch."""
     timeline, pieces = Timeline(origin, scratch), pieces_of(copies, contents)
     within = os.fsencode(posixpath.normpath("/" + (subdir or "")).strip("/"))
-
-    def search(clues: Clues) -> Outcome:
-        return trace_in_history(timeline, pieces, clues, within)
-
-    clues = clues_to(copies, contents.project)._replace(is_trusted=True)
-    outcome, aside = search(clues._replace(last_resort="HEAD")), ""
-    if isinstance(outcome, Undecided) and outcome.are_alike:  # the proof is true of each
-        aside = f"; the same files are in {sample(list(outcome.refs[:-1]))}"
-        outcome = search(clues._replace(refs=(outcome.refs[-1],)))
-    if isinstance(outcome, Undecided):
-        raise SwhidError(f"cannot tell which release of {display(origin.public)} it is: {outcome.why}; give --ref")
+    clues = clues_to(copies, contents)._replace(is_trusted=True)
+    outcome = trace_in_history(timeline, pieces, clues, within)
     if not isinstance(outcome, Traced) or not isinstance(found := outcome.release, GitUpstream):
-        return Chosen(Traced(head, {}))
+        return outcome
     if found.ref != found.commit:
-        return Chosen(outcome, f"took the tag {display(found.ref or '')}, which fits best{aside}")
-    if found.commit == head.commit and found.commit not in clues.refs:  # so `update` follows the default branch
-        return Chosen(outcome._replace(release=FromHistory(timeline.remote, None, found.commit, found.after)))
+        return outcome._replace(notes=[f"took the tag {display(found.ref or '')}, which fits best", *outcome.notes])
+    has_heads_files = all(found.files[path] == head.files.get(path) for path in outcome.sources.values())
+    if has_heads_files and found.commit not in clues.refs and found.after == _last_release(timeline, head):
+        # So that `update` follows the default branch.
+        return outcome._replace(release=FromHistory(timeline.remote, None, head.commit, found.after))
     after = f", after {display(found.after)}" if found.after else ""
-    return Chosen(outcome, f"took the commit {found.commit[:12]}{after}, which fits best")
+    return outcome._replace(notes=[f"took the commit {found.commit[:12]}{after}, which fits best", *outcome.notes])
+
+
+def _last_release(timeline: Timeline, head: GitUpstream) -> str | None:
+    place = timeline.place_of(head.commit)
+    version = None if place is None else last_release_in(timeline, place)
+    return version.name if version else None
+
+
+def closest_package(origin: Origin, copies: Sequence[Copy], contents: Contents, scratch: str) -> Outcome:
+    """Search a package's releases."""
+    clues = clues_to(copies, contents)._replace(is_trusted=True)
+    outcome = trace_in_registry(origin, pieces_of(copies, contents), clues, {}, scratch)
+    if isinstance(outcome, Traced):
+        return outcome._replace(notes=[f"took the version {outcome.label}, which fits best", *outcome.notes])
+    return outcome
+
+
+def unless_unmatched(outcome: Outcome, origin: Origin, newest: Callable[[], Release], force: bool) -> Traced:
+    """Return the release that was found. If none was, `force` takes the newest as an approximate base."""
+    if isinstance(outcome, Traced):
+        return outcome
+    if not force:
+        raise SwhidError(
+            f"cannot tell which release of {display(origin.public)} it is: {outcome.why}; "
+            "check that it is the right upstream, and name the release, or give --force"
+        )
+    return Traced(newest(), "", {}, Doubt(UNLIKE, outcome.why))

@@ -14,15 +14,15 @@ from ..core.purls import Purl
 from ..errors import SwhidError
 from ..lockfile.copies import Copy, assembled, copy_of, owner_finder, unowned_files, with_files
 from ..lockfile.model import Component, Identity, Lock, PathEntry
+from ..lockfile.precedence import combine
 from ..manifests.licences import from_files, spdx_expression
 from ..manifests.model import Directory
 from ..paths.components import with_copy
 from ..paths.mint import require_file_list
 from ..project.contents import contents_of
 from ..project.edit import Edit
-from ..recognition.evidence import Evidence
-from ..recognition.naming import identify
-from ..upstreams.identities import named
+from ..recognition.naming import stated_version_of
+from ..upstreams.identities import identity_of_package
 from .inventory import item_of
 from .known_versions import is_of_release
 
@@ -99,7 +99,7 @@ def declare(edit: Edit, copies: Sequence[Target], said: Declaration, keep_proof:
         identity = _declared(edit, copy, said)
         edit.lines.append(f"{display(copy.place)} is {display(identity.label)}")
         proof = copy.proof
-        if proof and not keep_proof and copy.identity.purl not in (None, identity.purl):
+        if proof and not (keep_proof or proof.doubt) and copy.identity.purl not in (None, identity.purl):
             edit.lines.append(
                 f"  dropped the proof of {display(copy.identity.label)}; `swhid-ci prove` makes a new one"
             )
@@ -116,20 +116,25 @@ def _expression(licence: str) -> str:
 
 
 def _declared(edit: Edit, copy: Copy, said: Declaration) -> Identity:
-    """A whole entry with no licence gets the one in its files, as a component did when it was split."""
-    identity = copy.identity if said.purl is None else named(copy.identity, said.purl)
+    """Return the copy's identity with what the user said. A whole entry with no licence gets the one in its files."""
+    identity = copy.identity
+    if said.purl:
+        identity = combine(user=identity_of_package(said.purl), lock=identity)
     if said.licence:
-        return identity._replace(license=said.licence, by_hand=tuple(sorted({*identity.by_hand, "license"})))
+        return combine(user=Identity("", license=said.licence, by_hand=("license",)), lock=identity)
     if identity.license is not None or copy.key is not None:
         return identity
     with contents_of(edit.project) as contents:
-        return identity._replace(license=from_files(Directory(contents, copy.entry, copy.files or {}, []), [b""]))
+        licence = from_files(Directory(contents, copy.entry, copy.files or {}, []), [b""])
+    return combine(lock=identity, files=Identity("", license=licence))
 
 
 def _with_cpe(edit: Edit, copy: Copy, cpe: Cpe) -> Identity:
-    identity = copy.identity._replace(cpe=cpe.in_lock, by_hand=tuple(sorted({*copy.identity.by_hand, "cpe"})))
+    stated = None
     if item_of(copy).release is None:
-        identity = identity._replace(stated_version=_version_in_its_files(edit, copy) or cpe.release)
+        with contents_of(edit.project) as contents:
+            stated = stated_version_of(copy, contents) or cpe.release
+    identity = combine(user=Identity("", by_hand=("cpe",), stated_version=stated, cpe=cpe.in_lock), lock=copy.identity)
     item = item_of(copy._replace(identity=identity))
     if cpe.release and item.release and not is_of_release(cpe, item.release):
         raise SwhidError(
@@ -143,11 +148,3 @@ def _with_cpe(edit: Edit, copy: Copy, cpe: Cpe) -> Identity:
             f"prove it with --upstream, or give --cpe {cpe.vendor}:{cpe.product}:VERSION"
         )
     return identity
-
-
-def _version_in_its_files(edit: Edit, copy: Copy) -> str | None:
-    if not copy.files:
-        return None
-    with contents_of(edit.project) as contents:
-        evidence = Evidence(Directory(contents, copy.root, copy.files, []))
-        return identify(evidence, [b""], sorted(copy.files)).stated_version

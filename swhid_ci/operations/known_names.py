@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import posixpath
-from contextlib import suppress
-from functools import lru_cache
 
+from ..core.cpes import Cpe
 from ..core.identifiers import Swhid
 from ..core.names import to_text
 from ..core.purls import Purl
-from ..core.tags import project_at
-from ..core.urls import citable_origin
-from ..errors import SwhidError
+from ..core.urls import citable_origin, project_and_version, project_at
 from ..lockfile.copies import Copy
 from ..lockfile.model import Identity, Proof
 from ..manifests.ecosystem import ecosystem_of
@@ -20,8 +17,9 @@ from ..recognition.catalogue import Known, catalogue
 from ..recognition.homes import at_home, is_carried
 from ..recognition.naming import FOLDER
 from ..recognition.spelling import in_file_name
-from ..upstreams.origins import project_and_version
 from ..upstreams.releases import place_in
+
+_NOT_IN_THE_NVD = ("mozilla:pdf.js",)  # that an earlier catalogue had, so that locks may hold them
 
 
 def name_of(copy: Copy) -> str:
@@ -47,7 +45,7 @@ def _goes_by_its_path(copy: Copy) -> bool:
 def _name_of_upstream(proof: Proof) -> str | None:
     upstream, place = Swhid.parse(proof.swhid), place_in(proof)
     origin = upstream.origin or ""
-    if package := package_in(origin):
+    if package := Purl.parse_or_none(origin):
         return package.name
     if is_carried(place):
         return in_file_name(to_text(posixpath.basename(place))).name
@@ -70,16 +68,28 @@ def _project(address: str | None) -> str | None:
 
 def fork_name(identity: Identity) -> str | None:
     """A replaced Go module keeps the name that it is imported by, but its files and version are the fork's."""
-    package = None if ecosystem_of(identity).renames_forks else package_in(identity.purl)
+    package = None if ecosystem_of(identity).renames_forks else Purl.parse_or_none(identity.purl)
     return package.name if package and package.name.lower() != identity.name.lower() else None
 
 
-def product_of(identity: Identity, origin: str | None, proof: Proof | None) -> str | None:
-    """Its CPE. What `init` took a copy for gives way to what it has since been shown to be."""
+def products_of(identity: Identity, origin: str | None, proof: Proof | None) -> list[str]:
+    """Return a library's CPE names: the one that the lock or its origin gives, then the catalogue's others for it."""
+    main = _main_product(identity, origin, proof)
+    if main is None:
+        return []
+    parsed = Cpe.from_lock(main)
+    name = f"{parsed.vendor}:{parsed.product}" if parsed else main
+    known = _catalogued_as(identity, origin, proof)
+    entries = [known] if known and name in known.cpes else [each for each in catalogue() if each.cpe == name]
+    return [main, *(each for each in (entries[0].cpes if entries else ()) if each != name)]
+
+
+def _main_product(identity: Identity, origin: str | None, proof: Proof | None) -> str | None:
+    """What `init` took a copy for gives way to what it has since been shown to be."""
     if "cpe" in identity.by_hand:
         return identity.cpe
     known = _catalogued_as(identity, origin, proof)
-    if identity.cpe and not _was_mistaken(identity, known):
+    if identity.cpe and identity.cpe not in _NOT_IN_THE_NVD and not _was_mistaken(identity, known):
         return identity.cpe
     return known.cpe if known else None
 
@@ -96,7 +106,7 @@ def _was_mistaken(identity: Identity, known: Known | None) -> bool:
 
 def _catalogued_as(identity: Identity, origin: str | None, proof: Proof | None) -> Known | None:
     """By where it is from. A name alone could be anyone's."""
-    homes = filter(None, (_home_of(package_in(identity.purl)), origin))
+    homes = filter(None, (_home_of(Purl.parse_or_none(identity.purl)), origin))
     place = place_in(proof) if proof else b""
     return next(filter(None, (at_home(home, place, identity.name) for home in homes)), None)
 
@@ -106,11 +116,3 @@ def _home_of(package: Purl | None) -> str | None:
     if package is None or package.qualifiers or package.subpath:
         return None
     return f"https://github.com/{package.name}" if package.type == "github" else str(package._replace(version=None))
-
-
-@lru_cache(maxsize=8)  # several of an item's fields ask
-def package_in(purl: str | None) -> Purl | None:
-    """None for anything else, and for one that was spoilt by hand."""
-    with suppress(SwhidError):
-        return Purl.parse(purl) if purl and purl.startswith("pkg:") else None
-    return None

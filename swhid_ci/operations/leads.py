@@ -6,6 +6,7 @@ from ..core.names import display
 from ..errors import SwhidError
 from ..lockfile.copies import copies_in
 from ..lockfile.model import Identity, Lock, PathEntry
+from ..lockfile.precedence import combine, without
 from ..manifests.licences import from_files
 from ..manifests.model import Directory
 from ..manifests.stanzas import locked_digests
@@ -77,13 +78,8 @@ def _identified(edit: Edit, path: bytes, entry: PathEntry) -> Identity | None:
         found = found._replace(license=from_files(directory, [b""]) or found.license)
     if old is None:
         return found
-    added = old._replace(
-        stated_version=found.stated_version or old.stated_version,
-        lead=found.lead,
-        lead_ref=found.lead_ref,
-        cpe=old.cpe or found.cpe,
-    )
-    return added._replace(found_by=old.found_by or found.found_by, license=old.license or found.license)
+    lock = without(old, "stated_version") if found.stated_version else old
+    return combine(lock=lock, files=without(found, "supplier"))
 
 
 def _news(path: bytes, old: PathEntry, new: PathEntry) -> list[str]:

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 
 from ..core.listing import Listing, below
 from ..core.names import count, display, is_within, sample, to_text
 from ..errors import SwhidError
 from ..lockfile.copies import Copy, assembled, copy_of, unowned_files, with_files
-from ..lockfile.model import FORMAT_VERSION, IMPORTS, PATCH_FILE, Component, Identity, PathEntry, Proof
+from ..lockfile.model import FORMAT_VERSION, IMPORTS, PATCH_FILE, Component, PathEntry, Proof
 from ..lockfile.writing import format_needed
-from ..paths.components import taking, with_copy
+from ..paths.components import taking
 from ..paths.mint import Minter
+from ..paths.proofs import with_record
 from ..project.edit import Edit
-from ..project.remedies import Commands, pasted_path
+from ..project.remedies import Commands
 from ..project.results import change_lines, row_for
 from ..recipes.model import Recipe
 from ..recipes.proofs import succeeding, tally
@@ -61,16 +61,20 @@ class Recorder:
         self._entries[copy.entry] = assembled(entry, unowned_files(entry), parts)
         return copy_of(copy.entry, self._entries[copy.entry], copy.key)
 
-    def take(self, copy: Copy, proof: Proof, release: Release) -> None:
+    def take(self, copy: Copy, proof: Proof, release: Release) -> Copy:
+        """Record a proof for the copy, and return the copy with it."""
         identity = identity_after(copy, release, self._edit.lock)
         if self._newest_format > 1:
             identity = described(identity, copy, release, place_in(proof))
         old = self.locked(copy)
         proof = succeeding(old.proof if old else None, proof, self._newest_format > 2)
-        is_anonymous = copy.key is None and identity == Identity(to_text(copy.entry))
-        self._entries[copy.entry] = with_copy(
-            self.entry_of(copy), copy.key, proof=proof, identity=None if is_anonymous else identity
-        )
+        taken = copy._replace(identity=identity, proof=proof)
+        self.put(taken)
+        return taken
+
+    def put(self, copy: Copy) -> None:
+        """Record this proof and identity for the copy."""
+        self._entries[copy.entry] = with_record(self.entry_of(copy), copy)
 
     def locked(self, copy: Copy) -> Copy | None:
         """As the lock has it, if it does."""
@@ -124,6 +128,6 @@ def relation_of(recipe: Recipe) -> str:
 
 def record_again(commands: Commands, copy: Copy, origin: Origin, ref: str | None, place: bytes) -> str:
     """The command that records a copy as it is, against this release."""
-    source = to_text(pasted_path(os.fsencode(origin.path))) if origin.is_relative and origin.path else origin.public
+    source = commands.address(origin.public, origin.path if origin.is_relative else None)
     options = ["--upstream", source, *(["--ref", ref] if ref else []), f"--subdir={to_text(place) or '.'}"]
     return commands.ours("add", *options, "--reason", "say why here", names=[commands.here(copy.place)])

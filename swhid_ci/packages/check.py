@@ -295,4 +295,4 @@ def _locked_version(entry: PackageEntry, distribution: Distribution, listing: Li
 
 
 def _newest(entry: PackageEntry) -> str:
-    return max(entry.versions, key=version_order)
+    return max(entry.versions, key=lambda version: version_order(version, "pypi"))

@@ -6,12 +6,11 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from ..core.listing import Change, name_of
-from ..core.names import display, join, to_bytes, to_text
+from ..core.names import display, join, to_text
 from ..core.patterns import matcher
-from ..errors import SwhidError
 from ..files.litter import is_litter
-from ..lockfile.copies import Copy, copies_in
-from ..lockfile.model import PathEntry, Proof, beside
+from ..lockfile.copies import Copy, by_copy, copies_in, owners_in
+from ..lockfile.model import PathEntry, beside
 from ..project.remedies import MOST_NAMED, Commands, stages_for_itself
 from ..project.results import DRIFT, MISSING, Result
 from ..project.views import GIT, Scope, Subject
@@ -43,8 +42,9 @@ class Acceptor:
         if is_gone:
             remove = self._commands.ours("remove", names=[result.name])
             return result._replace(accept=[remove, *self._stage_lock(drifted)])
-        accept = self._command(result, drifted, entry, libraries)
-        notes = [*result.notes, *self._notes(result, drifted.scope.path, entry, libraries)]
+        traced = _changed_traced_copies(drifted, entry, result.changes) if entry and result.status == DRIFT else {}
+        accept = self._recording(result, drifted, entry, libraries, traced)
+        notes = [*result.notes, *self._notes(result, drifted, entry, libraries, bool(traced))]
         return result._replace(notes=notes, accept=self._with_staging(accept, drifted, result.changes))
 
     def _is_beyond_locking(self, drifted: Drifted) -> bool:
@@ -64,10 +64,34 @@ class Acceptor:
     def _stage_lock(self, drifted: Drifted) -> list[str]:
         return [self._commands.stage()] if self._needs_staging(drifted) else []
 
+    def _options(self, drifted: Drifted) -> list[str]:
+        return ["--staged"] if self._is_from_index(drifted) else []
+
+    def _recording(
+        self,
+        result: Result,
+        drifted: Drifted,
+        entry: PathEntry | None,
+        libraries: Libraries | None,
+        traced: dict[str | None, Copy],
+    ) -> list[str]:
+        """Return the commands that record the change. `prove` tells a bump from a patch, and `lock` takes the rest."""
+        if not (entry and traced):
+            return [self._command(result, drifted, entry, libraries)]
+        names = [to_text(copy.place) for copy in traced.values()]
+        if names[MOST_NAMED:]:
+            names = [result.name]
+        prove = self._commands.ours("prove", *self._options(drifted), *_REASON, names=names)
+        owner = owners_in(entry)
+        rest = [change for change in result.changes if None not in traced and owner(name_of(change.path)) not in traced]
+        if not (rest or drifted.said or drifted.has_changed_checkout):
+            return [prove]
+        return [prove, self._command(result._replace(changes=rest), drifted, entry._replace(proof=None), libraries)]
+
     def _command(self, result: Result, drifted: Drifted, entry: PathEntry | None, libraries: Libraries | None) -> str:
         commands, path = self._commands, drifted.scope.path
         if libraries and libraries.is_a_proven_bump(result.changes):
-            return commands.ours("prove", names=[result.name])
+            return commands.ours("prove", *self._options(drifted), names=[result.name])
         reason = _REASON if _needs_reason(entry, libraries, result.changes) else ()
         if self._is_from_index(drifted):
             return commands.ours("lock", "--staged", *reason, names=[result.name])
@@ -76,28 +100,36 @@ class Acceptor:
         return commands.ours("add", *reason, names=[commands.here(path)])  # new, or ignored: `add` chooses its source
 
     def _notes(
-        self, result: Result, path: bytes, entry: PathEntry | None, libraries: Libraries | None
+        self, result: Result, drifted: Drifted, entry: PathEntry | None, libraries: Libraries | None, is_traced: bool
     ) -> Iterator[str]:
         if libraries and libraries.has_provable_bump and not libraries.is_a_proven_bump(result.changes):
-            prove = self._commands.ours("prove", names=[result.name])
+            prove = self._commands.ours("prove", *self._options(drifted), names=[result.name])
             yield f"To accept a new version only as far as its release proves it: {prove}"
-        if entry:
-            yield from self._bumps_by_hand(path, entry, result.changes)
+        if is_traced:
+            yield "`prove` asks upstream whether this is a patch or a new release. Offline, use `lock` in its place."
+        changed = {change.component for change in result.changes}
+        for copy in copies_in(drifted.scope.path, entry) if entry else ():
+            is_changed = copy.key is None or copy.identity.name in changed
+            if is_changed and copy.proof and not (copy.proof.is_searchable or copy.identity.has_manifest):
+                name = display(copy.identity.name)
+                yield f"If {name} is now another release, give its archive to `swhid-ci add --upstream` instead."
 
-    def _with_staging(self, accept: str, drifted: Drifted, changes: Sequence[Change]) -> list[str]:
+    def _with_staging(self, accept: list[str], drifted: Drifted, changes: Sequence[Change]) -> list[str]:
         if self._is_from_index(drifted):
-            return [*self._stage_again(drifted.scope, changes), accept, self._commands.stage()]
+            return [*self._stage_again(drifted.scope, changes), *accept, self._commands.stage()]
         first = drifted.inspection.commit_first if drifted.inspection else []
-        return [*first, accept, *(self._stage(drifted.scope) if self._needs_staging(drifted) else [])]
+        return [*first, *accept, *(self._stage(drifted.scope) if self._needs_staging(drifted) else [])]
 
     def for_move(self, result: Result, entry: PathEntry, move: Move) -> Result:
         """`lock` finds the new place too, and carries the record there."""
         is_edited = not move.is_exact and any(copy.proof for copy in copies_in(b"", entry))
         reason = _REASON if is_edited else ()
+        options = ["--staged"] if self._subject.staged else []
+        accept = [self._commands.ours("lock", *options, *reason, names=[result.name])]
+        if is_edited and any(map(_is_traced, copies_in(b"", entry))):  # a bump often renames its folder
+            accept.append(self._commands.ours("prove", *options, names=[to_text(move.place)]))
         if self._subject.staged:
-            accept = [self._commands.ours("lock", "--staged", *reason, names=[result.name]), self._commands.stage()]
-        else:
-            accept = [self._commands.ours("lock", *reason, names=[result.name])]
+            accept.append(self._commands.stage())
         changed = "" if move.is_exact else ", and changed"
         note = f"It was moved to {display(move.place)}{changed}. Accepting carries its record there."
         return result._replace(notes=[note], accept=accept)
@@ -116,21 +148,6 @@ class Acceptor:
             )
         # A file whose deletion is staged already is unknown to `git add`.
         return [self._commands.git("update-index", "--add", "--remove", literally=paths)]
-
-    def _bumps_by_hand(self, path: bytes, entry: PathEntry, changes: Sequence[Change]) -> Iterator[str]:
-        """No manifest tells that these were bumped, and `lock --reason` would leave the old version in the SBOM."""
-        changed = {change.component for change in changes}
-        for copy in copies_in(path, entry):
-            if copy.proof and not copy.identity.has_manifest and (copy.key is None or copy.identity.name in changed):
-                way = self._way_to_record(copy, copy.proof)
-                yield f"If {display(copy.identity.name)} is now another release, record that instead: {way}"
-
-    def _way_to_record(self, copy: Copy, proof: Proof) -> str:
-        if not (source := source_of_any_release(proof, self._commands)):
-            return "give its archive to `swhid-ci add --upstream`"
-        if copy.identity.lead:  # so it is traced again
-            return self._commands.ours("prove", names=[to_text(copy.place)])
-        return self._commands.ours("add", "--upstream", source, names=[self._commands.here(copy.place)])
 
     def _is_on_disk(self, scope: Scope) -> bool:
         return bool(self._work_tree.untracked(scope.path) or loose_files(self._subject.project.on_disk(scope.path)))
@@ -162,18 +179,16 @@ def _needs_reason(entry: PathEntry | None, libraries: Libraries | None, changes:
     return bool((entry and entry.proof) or (libraries and libraries.needs_reason(changes)))
 
 
-def source_of_any_release(proof: Proof, commands: Commands) -> str | None:
-    """What to give --upstream for it to find the release by itself; None for an archive, which is just one."""
-    from ..core.identifiers import Swhid
+def _is_traced(copy: Copy) -> bool:
+    """Return whether only a search of its upstream can tell that a copy was bumped."""
+    return copy.proof is not None and copy.proof.is_searchable and not copy.identity.has_manifest
 
-    try:
-        swhid = Swhid.parse(proof.swhid)
-    except SwhidError:
-        return None
-    origin = swhid.origin or ""
-    if origin.startswith("pkg:"):
-        return origin.rpartition("@")[0]
-    if swhid.anchor is None or swhid.anchor.object_type == "dir":
-        return None
-    is_relative = origin.startswith("file:") and not origin.startswith("file://")
-    return commands.here(to_bytes(origin.removeprefix("file:"))) if is_relative else origin
+
+def _changed_traced_copies(drifted: Drifted, entry: PathEntry, changes: Sequence[Change]) -> dict[str | None, Copy]:
+    """Return those that have changed and still have files, by component."""
+    traced = [copy for copy in copies_in(drifted.scope.path, entry) if _is_traced(copy)]
+    if not traced:
+        return {}
+    owner, found = owners_in(entry), by_copy(entry, drifted.reading.files)
+    changed = {owner(name_of(path)) for change in changes for path in (change.path, change.old_path) if path}
+    return {copy.key: copy for copy in traced if found.get(copy.key) and (copy.key is None or copy.key in changed)}

@@ -20,11 +20,13 @@ from ..core.listing import (
     swhid_of,
 )
 from ..core.names import command, count, display, is_within, join, to_text
+from ..core.versions import short_version
 from ..errors import SwhidError
 from ..files.disk import read_small
 from ..git.collisions import screen_files
+from ..lockfile.copies import Copy
 from ..lockfile.merging import has_conflict
-from ..lockfile.model import DERIVED, Identity, PathEntry
+from ..lockfile.model import DERIVED, UNCHECKED, Identity, PathEntry
 from ..manifests.model import Directory
 from ..manifests.stanzas import locked_digests
 from ..project.contents import Contents, contents_of
@@ -41,7 +43,7 @@ from .components import Draft, news, split, split_one_library, taking
 from .hazards import Minted, hazards
 from .history import History
 from .identities import identity_now
-from .proofs import forgotten_patches, with_proofs
+from .proofs import forgotten_patches, no_longer_proven, with_proofs, with_record
 
 
 class Request(NamedTuple):
@@ -125,17 +127,46 @@ class Minter:
     def commit(self, paths: list[bytes], reason: str | None, only: Mapping[bytes, set[str]] | None = None) -> None:
         """Accept the files as they are; in the entries of `only`, just those components."""
         entries = {}
-        forgotten: list[str] = []
-        for path, draft in self.drafts(paths).items():
-            olds, new = self._old_entries(path), draft.entry
-            if only and path in only:
-                require_file_list(self._edit.project, path, new)
-                new = taking(olds[0], new, only[path])
-            entries[path] = with_proofs(path, new, olds, reason)
-            if olds:
-                forgotten += forgotten_patches(path, olds[0], entries[path])
+        notes: list[str] = []
+        drafts = self.drafts(paths)
+        with contents_of(self._edit.project) as contents:
+            for path, draft in drafts.items():
+                olds, new = self._old_entries(path), draft.entry
+                if only and path in only:
+                    require_file_list(self._edit.project, path, new)
+                    new = taking(olds[0], new, only[path])
+                entries[path] = with_proofs(path, new, olds, reason, contents)
+                if olds:
+                    notes += forgotten_patches(path, olds[0], entries[path])
+        unchecked = [
+            copy for path in entries for copy in no_longer_proven(path, self._old_entries(path), entries[path])
+        ]
         self.store(entries)
-        self._edit.lines += forgotten
+        self._edit.lines += notes
+        self._report_unchecked(unchecked)
+
+    def _report_unchecked(self, copies: list[Copy]) -> None:
+        """Say that these may have been bumped, and mark the other entries of their libraries too."""
+        if not copies:
+            return
+        from ..lockfile.releases import ref_of_base, with_doubt
+
+        edit, commands = self._edit, Commands(self._edit.project)
+        libraries = {copy.library: copy for copy in copies}
+        for path, entry in edit.lock.paths.items():
+            if entry.proof and entry.proof.is_confirmed and (part := Copy.of_entry(path, entry)).library in libraries:
+                edit.lock.paths[path] = with_record(entry, with_doubt(part, entry.proof, UNCHECKED))
+        for copy in libraries.values():
+            assert copy.proof
+            base = display(short_version(ref_of_base(copy.proof) or "its upstream"))
+            edit.lines.append(f"{display(copy.place)} may now be another release, so {base} is no longer proven.")
+            if copy.proof.is_searchable:
+                edit.lines += [
+                    "  To find out which it is:",
+                    f"    {commands.ours('prove', names=[to_text(copy.place)])}",
+                ]
+            else:
+                edit.lines.append("  To record which it is, give its archive to `swhid-ci add PATH --upstream`.")
 
     def _old_entries(self, path: bytes) -> list[PathEntry]:
         """The lock's, then that of a merge's other side."""
@@ -158,7 +189,8 @@ class Minter:
         if all(
             name in new.manifests and locked_digests(old, name) == locked_digests(new, name) for name in old.manifests
         ):
-            self.store({path: with_proofs(path, new, [old], reason)})
+            with contents_of(self._edit.project) as contents:
+                self.store({path: with_proofs(path, new, [old], reason, contents)})
 
     def store(self, entries: dict[bytes, PathEntry]) -> None:
         edit = self._edit

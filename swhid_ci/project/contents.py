@@ -27,6 +27,10 @@ class Contents:
     def is_work_tree(self) -> bool:
         return self._revision is None
 
+    @property
+    def is_index(self) -> bool:
+        return self._revision == b":0"
+
     def of(self, path: bytes, entry: Node | None, limit: int = LARGEST_EXPLAINED) -> bytes | None:
         """The bytes that have this node's id, wherever they are."""
         if entry is None:
@@ -38,6 +42,15 @@ class Contents:
         if data is not None and (is_content(data, entry) or is_content(data := to_lf(data), entry)):
             return data
         return self._from_git(path, entry, limit) if (kept := kept_content(entry, limit)) is None else kept
+
+    def checked_out(self, path: bytes, entry: Node, limit: int = LARGEST_EXPLAINED) -> bytes | None:
+        """Return a file's bytes. For a Git LFS pointer, return what it stands for if the work tree has that."""
+        from ..core.lfs import Pointer
+
+        on_disk = read_small(self.project.on_disk(path), limit) if mode_of(entry) in REGULAR else None
+        if on_disk is not None and (is_content(on_disk, entry) or is_content(bytes(Pointer.to(on_disk)), entry)):
+            return on_disk
+        return self.of(path, entry, limit)
 
     def in_revision(self, revision: bytes, path: bytes, limit: int = LARGEST_WRITTEN) -> bytes | None:
         found = self._read and self._read(b"%s:%s" % (revision, self.project.in_git(path)), limit)
@@ -81,6 +94,11 @@ class Contents:
         if self._revision is None or self.project.repository is None:
             path = self.project.on_disk(directory)
             return sorted(os.listdir(path)) if is_real_directory(path) else []
+        if self.is_index:
+            folder = self.project.in_git(directory)
+            staged = self.project.repository.attempt("ls-files", "-z", "--full-name", "--", folder or b".").stdout
+            inside = (path.removeprefix(folder).lstrip(b"/") for path in staged.split(b"\0")[:-1])
+            return sorted({path.partition(b"/")[0] for path in inside if path})
         tree = b"%s:%s" % (self._revision, self.project.in_git(directory))
         return self.project.repository.attempt("ls-tree", "--name-only", "--full-tree", "-z", tree).stdout.split(b"\0")[
             :-1

@@ -11,8 +11,9 @@ from ..errors import SwhidError
 from ..files.disk import relative_to, resolve_parent
 from ..git.collisions import why_undetected
 from ..lockfile.merging import Conflict, has_conflict
-from ..lockfile.model import why_unfit
+from ..lockfile.model import FORMAT_VERSION, why_unfit
 from ..lockfile.reading import parse_lock
+from ..lockfile.writing import format_needed
 from . import lock_on_disk
 from .committed import Committed
 from .head_start import HeadStart
@@ -65,6 +66,10 @@ class Edit:
                 self.warnings.append(warning)
 
 
+def format_warning(number: int) -> str:
+    return f"the lock is now in format {number}; update any hook that is pinned to an older release"
+
+
 @contextmanager
 def editing(
     lock_path: bytes,
@@ -87,7 +92,12 @@ def editing(
                 f"{project.lock_label} already exists; extend it with `swhid-ci init --update` or `swhid-ci add PATH`"
             )
         edit = Edit(project, repair, staged, head_start if hash_ahead else None)
+        is_old = os.path.lexists(project.lock_path)
+        old_format = format_needed(edit.lock) if is_old else FORMAT_VERSION
         yield edit
+        warning = format_warning(FORMAT_VERSION)
+        if old_format < FORMAT_VERSION == format_needed(edit.lock) and warning not in edit.warnings:
+            edit.warnings.append(warning)
         edit.changed = lock_on_disk.save(project, edit.lock, dry_run)
     if project.repository and project.repository.ignores(project.in_git(project.lock_name)):
         edit.warnings.append(f"git ignores {project.lock_label}; commit it with `git add --force`")

@@ -52,11 +52,18 @@ class Commands:
     """Paths given to it are relative to the lock."""
 
     def __init__(self, project: Project) -> None:
-        self._project = project
+        self.project = project
 
     def here(self, path: bytes) -> str:
         """A path from there, that no program will take for an option."""
-        shown = to_text(pasted_path(self._project.on_disk(path)))
+        shown = to_text(pasted_path(self.project.on_disk(path)))
+        return f"./{shown}" if shown.startswith("-") else shown
+
+    def address(self, public: str, relative_path: str | None) -> str:
+        """Return an upstream as --upstream takes it from there: by its path if the lock has a relative one."""
+        if relative_path is None:
+            return public
+        shown = to_text(pasted_path(os.fsencode(relative_path)))
         return f"./{shown}" if shown.startswith("-") else shown
 
     def git(
@@ -72,9 +79,9 @@ class Commands:
     def ours(self, *words: str, names: list[str] | None = None) -> str:
         found = find_lock(users_directory())
         is_default = os.path.realpath(found or os.path.join(users_directory(), LOCK_NAME)) == os.path.realpath(
-            self._project.lock_path
+            self.project.lock_path
         )
-        lock = [] if is_default else ["--lock", self.here(self._project.lock_name)]
+        lock = [] if is_default else ["--lock", self.here(self.project.lock_name)]
         end_of_options = ["--"] if any(name.startswith("-") for name in names or ()) else []
         return command(*own_program(), *words, *lock, *end_of_options, *(names or ()))
 
@@ -87,5 +94,5 @@ class Commands:
 
     def stage(self, *paths: bytes, options: Sequence[str] = ()) -> str:
         """Stage the lock, and these paths with it."""
-        sparse = ["--sparse"] if paths and self._project.repository and self._project.repository.is_sparse else []
-        return self.git("add", *sparse, *options, paths=[self._project.lock_name, *paths])
+        sparse = ["--sparse"] if paths and self.project.repository and self.project.repository.is_sparse else []
+        return self.git("add", *sparse, *options, paths=[self.project.lock_name, *paths])

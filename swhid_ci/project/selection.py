@@ -50,12 +50,13 @@ def select(lock: Lock, names: Sequence[str], project: Project, allow_new: bool =
     return chosen
 
 
-def with_whole_libraries(chosen: Selection, lock: Lock) -> Selection:
-    """Adds the other entries of each library that has several."""
-    wholes = {entry.identity.part_of for entry in chosen.paths.values() if entry.identity} - {None}
-    chosen.paths |= {
-        path: each for path, each in lock.paths.items() if each.identity and each.identity.part_of in wholes
-    }
+def with_whole_libraries(chosen: Selection, lock: Lock, only_named: bool = False) -> Selection:
+    """Add the other entries of each chosen library. With `only_named`, only if the lock says that they are one."""
+    copies = [Copy.of_entry(path, entry) for path, entry in chosen.paths.items() if not entry.split]
+    libraries = {copy.library for copy in copies if copy.identity.part_of or not only_named}
+    for path, entry in lock.paths.items():
+        if not entry.split and Copy.of_entry(path, entry).library in libraries:
+            chosen.paths[path] = entry
     return chosen
 
 
@@ -104,7 +105,7 @@ def _copies_at(path: bytes, copies: list[Copy]) -> list[Copy]:
 
 
 def _is_called(copy: Copy, normalised: str) -> bool:
-    from ..core.tags import plain_version
+    from ..core.versions import plain_version
 
     identity, ref = copy.identity, copy.proof.ref if copy.proof else None
     versions = (ref, plain_version(ref or "")) if copy.proof else (identity.stated_version,)

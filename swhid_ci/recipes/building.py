@@ -16,7 +16,7 @@ from ..upstreams.identities import version_of
 from ..upstreams.releases import Release
 from .adapting import Adapter, Job
 from .layout import Bounds, Slot, lay_out
-from .model import EDITED, EXPORT_SUBST, INSTALLER, Recipe, Step
+from .model import EDITED, EXPORT_SUBST, INSTALLER, LFS, Recipe, Step
 from .placement import SIMILAR, likeness
 
 LARGEST_MERGED = 32 << 20
@@ -157,7 +157,7 @@ class Build:
         if slot.source is None or self._is_unchanged(slot) or mode_of(self.release.files[slot.source]) == SUBMODULE:
             return False
         step = self._step(slot)
-        if step and step.how in (INSTALLER, EXPORT_SUBST):  # it starts from upstream's again
+        if step and step.how in (INSTALLER, EXPORT_SUBST, LFS):  # it starts from upstream's again
             return False
         has_own_bytes = step is not None and id_of(step.node) != id_of(self._old_node(step) or b"")
         return has_own_bytes or self._adapter.touches(name)

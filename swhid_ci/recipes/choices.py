@@ -17,7 +17,7 @@ from ..files.shelf import Shelf
 from ..manifests.ecosystem import ecosystem_at
 from .building import Build
 from .habits import habits_of, writer_of
-from .model import EXPORT_SUBST, RECEIPT, Recipe
+from .model import EXPORT_SUBST, LFS, RECEIPT, Recipe
 
 
 class Choices:
@@ -39,6 +39,7 @@ class Choices:
             self._takes_upstreams_file,
             self._undoes_a_reformatting,
             self._is_from_git_archive,
+            self._is_in_lfs,
             self._has_the_zips_exec_bit,
             self._is_the_tools_receipt,
             self.tool.explains,
@@ -76,6 +77,13 @@ class Choices:
         is_filled_in = step is not None and step.how == EXPORT_SUBST and step.source == self._build.source_of(name)
         before = self._build.step_behind(name)
         return is_filled_in and not (before and before.is_local_patch) and self._has_a_fit_mode(name)
+
+    def _is_in_lfs(self, name: bytes) -> bool:
+        """Upstream's file may be stored in Git LFS on one side only."""
+        step = self._now.steps.get(name) if name in self._files else None
+        is_upstreams = step is not None and step.how == LFS and step.source == self._build.source_of(name)
+        before = self._build.step_behind(name)
+        return is_upstreams and not (before and before.is_local_patch) and self._has_a_fit_mode(name)
 
     def _has_the_zips_exec_bit(self, name: bytes) -> bool:
         """Tools differ in whether they heed the modes in a zip or a wheel."""

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from ..core.causes import content_cause, likely_originals, to_lf
 from ..core.ecosystems import is_receipt
+from ..core.lfs import Pointer
 from ..core.limits import PastLimit
 from ..core.listing import FILE, REGULAR, SYMLINK, Listing, below, id_of, is_content, mode_of, type_of
 from ..core.names import join
@@ -18,13 +19,13 @@ from ..lockfile.copies import Copy, by_copy
 from ..lockfile.model import PatchedFile, PathEntry
 from ..manifests.ecosystem import ecosystem_at
 from ..manifests.model import Unreadable
-from ..project.contents import Contents
+from ..project.contents import LARGEST_WRITTEN, Contents
 from ..project.views import Scope
 from ..project.worktree import WorkTree
 from ..upstreams.git.upstream import GitUpstream
 from ..upstreams.releases import Release, place_in
 from .habits import Added, habits_of, writer_of
-from .model import EDITED, EXPORT_SUBST, INSTALLER, RECEIPT, TAKEN, Recipe, Step, files_at
+from .model import EDITED, EXPORT_SUBST, INSTALLER, LFS, RECEIPT, TAKEN, Recipe, Step, files_at
 from .placement import locate
 from .rules import Declared, RuleReader, Rules
 from .sources import find_sources
@@ -66,14 +67,14 @@ class Recipes:
     def __init__(self, contents: Contents, with_excluded: bool = True) -> None:
         self.contents, self.rules = contents, RuleReader(contents)
         self.uncompared: dict[bytes, list[bytes]] = {}  # a copy's place → its excluded, untracked additions
-        self._with_excluded = with_excluded and contents.is_work_tree
+        self._with_excluded = with_excluded and (contents.is_work_tree or contents.is_index)
         self._unexcluded: dict[bytes, dict[str | None, _Unexcluded]] = {}
 
     def infer(self, copy: Copy, entry: PathEntry, release: Release, known: Known) -> Recipe:
         files, tool = copy.files or {}, habits_of(ecosystem_at(release.origin))
         place = tool.place_of(copy.root, release) if known.place is None else known.place
         if place is None:
-            place = locate(release.files, None, copy.root, files, release.origin)
+            place = locate(release, None, copy.root, files, self.contents)
         if copy.exclude and self._with_excluded:
             files = self._excluded_files(copy, entry, below(release.files, place)) | files
         declared = known.declared._replace(patches=tool.patch_files(copy, known.declared.patches, self.contents))
@@ -150,10 +151,24 @@ class _Inference:
             return "mode" if self._is_only_mode(name, source) else None
         if not {mode_of(theirs), mode_of(node)} <= {*REGULAR}:
             return None
+        if self._is_in_lfs(name, source):
+            return LFS
         if (original := self._originals.get(source)) is None:
             return self._causes.get(name)
         cause = self._cosmetic(name, original) or self._by_the_rules(name, source, original)
         return cause or self._by_the_installer(name, source, original) or self._by_git_archive(name, source, original)
+
+    def _is_in_lfs(self, name: bytes, source: bytes) -> bool:
+        """Return whether one of the two files is a Git LFS pointer to the other."""
+        content: bytes | None
+        if pointer := Pointer.parse(self._originals.get(source)):
+            limit = min(pointer.size, LARGEST_WRITTEN)
+            content = self._contents.of(join(self._rules.root, name), self._files[name], limit)
+        elif pointer := Pointer.parse(self._ours(name)):
+            content = self._release.contents({source}, min(pointer.size, LARGEST_WRITTEN)).get(source)
+        else:
+            return False
+        return content is not None and Pointer.to(content) == pointer
 
     def _by_git_archive(self, name: bytes, source: bytes, original: bytes) -> str | None:
         if not isinstance(self._release, GitUpstream) or (ours := self._ours(name)) is None:

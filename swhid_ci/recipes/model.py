@@ -21,6 +21,7 @@ TAKEN = "taken"  # upstream's bytes and mode
 RECEIPT = "receipt"  # written by the tool that made the copy
 INSTALLER = "installer"  # upstream's file as the tool that made the copy writes it anew, saying the same
 EXPORT_SUBST = "export-subst"  # upstream's file with the lines that `git archive` fills in
+LFS = "lfs"  # upstream's file, but one of the two sides has a Git LFS pointer in its place
 EDITED = "edited"  # a local edit: changed or added by someone, and explained by nothing
 IN_A_SUBMODULE = "submodule"  # said of an added file; it explains nothing, as its bytes were not compared
 

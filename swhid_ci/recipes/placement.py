@@ -6,35 +6,42 @@ import os
 import posixpath
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import SequenceMatcher
+from typing import NamedTuple
 
 from ..core.listing import Listing, Node, below, id_of
 from ..core.names import ancestors, display, join, sample
 from ..errors import SwhidError
+from ..project.contents import Contents
+from ..recognition.kinds import is_paper, is_source
+from ..upstreams.releases import Release
 from .file_names import FileNames
 
 SIMILAR = 0.3
 _MOST_CANDIDATES = 8
-_STATEMENT = re.compile(rb"[^\n;]+")
+_MOST_RIVALS = 50  # for a copy that is one file
+_NEARLY_ALL = 0.9
+_STATEMENT = re.compile(rb"[^\n;{}]+")
 _WORD = re.compile(rb"\w")
 
 
-def locate(theirs: Listing, subdir: str | None, path: bytes, files: Listing, origin: str) -> bytes:
-    """The part of upstream that was copied: `subdir`, or else the part that fits best."""
+def locate(release: Release, subdir: str | None, path: bytes, files: Listing, contents: Contents) -> bytes:
+    """Return the part of upstream that was copied to `path`: `subdir`, or else the part that fits best."""
+    theirs = release.files
     if b"" in theirs:
         return b""
     own_name, is_file = posixpath.basename(path), b"" in files
     if subdir is not None:
         place = _given_place(theirs, subdir, own_name, is_file)
     elif is_file:
-        place = _best_file(theirs, files[b""], own_name)
+        place = _best_file(release, files[b""], own_name, contents.of(path, files[b""]) or b"")
     else:
         place = _best_directory(theirs, files, own_name)
     if place is None:
         wanted = display(subdir) if subdir is not None else f"clear match for {display(path)}"
         raise SwhidError(
-            f"{display(origin)} has no {wanted}; give --subdir the path of the "
+            f"{display(release.origin)} has no {wanted}; give --subdir the path of the "
             f"{'file' if is_file else 'directory'} in it (its top level holds {sample(_top_level(theirs))})"
         )
     return place
@@ -63,18 +70,18 @@ def _given_place(theirs: Listing, subdir: str, own_name: bytes, is_file: bool) -
     return None
 
 
-def _best_file(theirs: Listing, ours: Node, own_name: bytes) -> bytes | None:
-    same_content = [name for name, node in theirs.items() if id_of(node) == id_of(ours)]
-    same_name = [name for name in theirs if posixpath.basename(name) == own_name]
-    if same_in_both := set(same_content) & set(same_name):
-        return min(same_in_both)
-    if len(same_name) == 1:
-        return same_name[0]
+def _best_file(release: Release, ours: Node, own_name: bytes, data: bytes) -> bytes | None:
+    """Return upstream's file with the same content, else the most similar one, else the only one of that name."""
+    same_content = [name for name, node in release.files.items() if id_of(node) == id_of(ours)]
+    same_name = [name for name in release.files if posixpath.basename(name) == own_name]
     if same_content:
-        return same_content[0]
-    if same_name:  # several, and nothing tells which
-        return None
-    return next(iter(FileNames(theirs).namesakes(own_name)), None)
+        return min(set(same_content) & set(same_name) or same_content)
+    stem = posixpath.splitext(own_name)[0]
+    same_stem = [name for name in release.files if posixpath.splitext(posixpath.basename(name))[0] == stem]
+    rivals = list(dict.fromkeys([*FileNames(release.files).namesakes(own_name), *same_stem]))[:_MOST_RIVALS]
+    if best := most_similar(own_name, data, rivals, release.contents(set(rivals))):
+        return best
+    return same_name[0] if len(same_name) == 1 else None
 
 
 def _best_directory(theirs: Listing, files: Listing, own_name: bytes) -> bytes:
@@ -102,15 +109,56 @@ def candidates(name: bytes, index: FileNames) -> list[bytes]:
     return likeliest_first[:_MOST_CANDIDATES]
 
 
-def likeness(one: bytes, other: bytes) -> float:
-    """From 0 to 1. It finds a file's original and tells a wrong release; it explains nothing."""
-    ours, theirs = _statements(one), _statements(other)
-    if max(len(ours), len(theirs)) < 4 and len(one) + len(other) < 1000:  # too few lines to go by
-        return max(SequenceMatcher(None, one, other).ratio() - SIMILAR, len(ours & theirs) / 3)
-    return len(ours & theirs) / max(min(len(ours), len(theirs)), 3)
+class Overlap(NamedTuple):
+    """How many different lines two files have in common, and how many each has."""
+
+    common: int
+    ours: int
+    theirs: int
+
+    @classmethod
+    def of(cls, ours: bytes, theirs: bytes) -> Overlap:
+        our_lines, their_lines = _statements(ours), _statements(theirs)
+        return cls(len(our_lines & their_lines), len(our_lines), len(their_lines))
+
+
+def may_be_edited_from(name: bytes, source: bytes, overlap: Overlap) -> bool:
+    """Return whether a file of the copy has enough in common with upstream's to be an edited copy of it."""
+    if not _are_of_one_kind(name, source):
+        return overlap.common > 0 and overlap.common >= _NEARLY_ALL * max(overlap.ours, overlap.theirs)
+    return overlap.common > 0 and overlap.common >= SIMILAR * min(overlap.ours, overlap.theirs)
+
+
+def _are_of_one_kind(name: bytes, source: bytes) -> bool:
+    """A generated file repeats much of its template, and a patch some of the file that it changes."""
+    if posixpath.splitext(name)[1].lower() == posixpath.splitext(source)[1].lower():
+        return True
+    return (is_source(name) and is_source(source)) or (is_paper(name) and is_paper(source))
+
+
+def most_similar(name: bytes, ours: bytes, paths: list[bytes], originals: Mapping[bytes, bytes]) -> bytes | None:
+    """Return which of upstream's `paths` a file of the copy is most likely an edited copy of, if any."""
+    scores = {}
+    for path in filter(originals.__contains__, paths):
+        overlap = Overlap.of(ours, originals[path])
+        if _are_of_one_kind(name, path):
+            is_related = likeness(originals[path], ours) >= SIMILAR
+        else:
+            is_related = may_be_edited_from(name, path, overlap)
+        if is_related:
+            scores[path] = overlap.common / max(overlap.ours, overlap.theirs, 1)
+    return max(scores, key=scores.__getitem__, default=None)
+
+
+def likeness(original: bytes, ours: bytes) -> float:
+    """Return the share of the shorter text's lines that the other has too, from 0 to 1."""
+    common, *sizes = Overlap.of(ours, original)
+    if max(sizes) < 4 and len(original) + len(ours) < 1000:  # too few lines to go by
+        return max(SequenceMatcher(None, original, ours).ratio() - SIMILAR, common / 3)
+    return common / max(min(sizes), 3)
 
 
 def _statements(data: bytes) -> set[bytes]:
-    """Taken one at a time: a list of millions of short lines is many times the size of their file."""
+    """Return a text's statements without white space. They are read one at a time, as a list could be huge."""
     pieces = (found.group() for found in _STATEMENT.finditer(data))
-    return {piece.strip() for piece in pieces if _WORD.search(piece)}
+    return {piece.translate(None, b" \t\r") for piece in pieces if _WORD.search(piece)}

@@ -13,7 +13,7 @@ from ..lockfile.copies import Copy
 from ..lockfile.model import IMPORTS, PATCH_FILE, PatchedFile, Proof
 from ..paths.proofs import patched_file
 from ..upstreams.git.upstream import GitUpstream
-from .model import EXPORT_SUBST, IN_A_SUBMODULE, INSTALLER, Recipe
+from .model import EXPORT_SUBST, IN_A_SUBMODULE, INSTALLER, LFS, Recipe
 
 Reasons = Mapping[bytes, str | None]  # for local edits, by name
 AS_UPSTREAM = "upstream's"
@@ -39,12 +39,12 @@ def proof_of(recipe: Recipe, reasons: Reasons, why_pruned: str | None) -> Proof:
 
 
 def succeeding(old: Proof | None, new: Proof, may_be_format_3: bool) -> Proof:
-    """Only a search of the history finds `after`, so that stays for as long as the commit does."""
-    if old and new.after is None and Swhid.parse(old.swhid).anchor == Swhid.parse(new.swhid).anchor:
-        new = new._replace(after=old.after)
+    """Return the new proof, with what only a search finds out kept from the old one while the release is the same."""
+    if old and Swhid.parse(old.swhid).anchor == Swhid.parse(new.swhid).anchor:
+        new = new._replace(after=new.after or old.after, doubt=old.doubt, is_pinned=old.is_pinned)
     new = new._replace(is_traced=new.is_traced or (old is not None and old.is_traced))
-    is_worth_format_3 = new._replace(is_also_pruned=False) != new.in_format_2
-    return new if may_be_format_3 and is_worth_format_3 else new.in_format_2
+    is_worth_format_3 = new._replace(is_also_pruned=False) != new.without_format_3_keys
+    return new if may_be_format_3 and is_worth_format_3 else new.without_format_3_keys
 
 
 def undeclared(recipe: Recipe, proof: Proof) -> list[bytes]:
@@ -84,6 +84,7 @@ def counts_of(recipe: Recipe, with_a_reason: Collection[bytes]) -> dict[str, int
         "from patch files": causes.pop(PATCH_FILE, 0),
         "rewritten by the installer": causes.pop(INSTALLER, 0),
         "filled in by git archive": causes.pop(EXPORT_SUBST, 0),
+        "in Git LFS": causes.pop(LFS, 0),
         "in mode or white space only": causes.total(),
         "with a reason": sum(name in with_a_reason for name in recipe.local_edits),
     }

@@ -12,7 +12,7 @@ from ..core.listing import EMPTY_BLOB, REGULAR, Listing, Node, id_of, mode_of
 from ..core.names import join
 from ..manifests.model import LICENCE_FILE
 from ..upstreams.releases import Release
-from .placement import SIMILAR, by_file_name, candidates, likeness
+from .placement import by_file_name, candidates, most_similar
 
 Sources = dict[bytes, bytes]  # a name in the copy → a path in the release
 
@@ -28,7 +28,7 @@ def find_sources(
     sources = {name: known[name] for name in files if known.get(name) in release.files}
     sources |= {name: join(place, name) for name in files if join(place, name) in release.files}
     sources |= _moved(_without_a_source(files, sources), release, set(sources.values()))
-    return sources | _moved_and_edited(_without_a_source(files, sources), release, read)
+    return sources | _moved_and_edited(_without_a_source(files, sources), release, set(sources.values()), read)
 
 
 def _without_a_source(files: Listing, sources: Sources) -> Listing:
@@ -68,16 +68,21 @@ class _Twins:
         return self._unused.get(file_name) or self._namesakes.get(file_name) or self._any
 
 
-def _moved_and_edited(files: Listing, release: Release, read: Callable[[bytes], bytes | None]) -> Sources:
+def _moved_and_edited(
+    files: Listing, release: Release, used: Collection[bytes], read: Callable[[bytes], bytes | None]
+) -> Sources:
+    """Pair files by their lines. An original that the copy has already can pair only with a file of its own name."""
     if not files:
         return {}
     index = by_file_name(release.files)
-    doubtful = {name: candidates(name, index) for name in sorted(files)}
+    doubtful = {
+        name: [path for path in candidates(name, index) if path not in used or _are_namesakes(name, path)]
+        for name in sorted(files)
+    }
     originals = release.contents({path for paths in doubtful.values() for path in paths})
-    found = {name: _most_alike(read(name) or b"", paths, originals) for name, paths in doubtful.items() if paths}
+    found = {name: most_similar(name, read(name) or b"", paths, originals) for name, paths in doubtful.items() if paths}
     return {name: path for name, path in found.items() if path is not None}
 
 
-def _most_alike(ours: bytes, paths: list[bytes], originals: Mapping[bytes, bytes]) -> bytes | None:
-    scores = {path: likeness(originals[path], ours) for path in paths if path in originals}
-    return max(scores, key=scores.__getitem__) if max(scores.values(), default=0) >= SIMILAR else None
+def _are_namesakes(name: bytes, path: bytes) -> bool:
+    return posixpath.basename(name) == posixpath.basename(path)

@@ -9,8 +9,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from ..core.names import to_text
+from ..lockfile.copies import Copy
 from ..lockfile.model import Identity
 from ..manifests.leads import git_lead
+from ..manifests.model import Directory
+from ..project.contents import Contents
 from . import catalogue, versions
 from .catalogue import Known
 from .evidence import Evidence
@@ -50,6 +53,23 @@ def _with_cpes_of_its_part(evidence: Evidence, known: Known, files: list[bytes])
     telling = [evidence.full_path(name) for name in files if evidence.known(name) == known]
     part = catalogue.only_part_in(known, telling)
     return known._replace(cpes=part.cpes) if part and part.cpes else known
+
+
+def stated_version_of(copy: Copy, contents: Contents) -> str | None:
+    """Return the version that a copy gives in its files, its own manifests or its name."""
+    if not copy.files:
+        return None
+    evidence = Evidence(Directory(contents, copy.root, copy.files, []))
+    return identify(evidence, [b""], sorted(copy.files)).stated_version
+
+
+def version_in_source(copy: Copy, contents: Contents) -> str | None:
+    """Return the version that a copy's own source gives. Unlike a note or a folder's name, a bump replaces that."""
+    if not copy.files:
+        return None
+    evidence, files = Evidence(Directory(contents, copy.root, copy.files, [])), sorted(copy.files)
+    names = [posixpath.basename(copy.identity.name), spelled_at(evidence, b"").name]
+    return _in_its_files(evidence, catalogued(evidence, [b""], files, names[0]), names, files)
 
 
 class _Said(NamedTuple):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from .spelling import VERSION
+from ..core.versions import DOTTED_VERSION
 
 END = 4096  # bytes at each end: a notice is at the top, or at the bottom of a single-header library
 
@@ -39,9 +39,11 @@ _TITLE = re.compile(
     r"(?m)^[\s/*!#]{0,20}(?:@(?:license|preserve|name|file(?:overview)?) +)?"
     r"(@?[A-Za-z][\w./+-]{0,40}(?: [A-Za-z][\w.+-]{0,20}){0,4}?)"
 )
-_NAME_AND_VERSION = re.compile(rf"{_TITLE.pattern}(?:[ ,:]{{1,3}}(?:- )?(?:v|[vV]ersion:? ?|v\. ?)?|@|-)({VERSION})")
+_NAME_AND_VERSION = re.compile(
+    rf"{_TITLE.pattern}(?:[ ,:]{{1,3}}(?:- )?(?:v|[vV]ersion:? ?|v\. ?)?|@|-)({DOTTED_VERSION})"
+)
 _LABELLED_VERSION = re.compile(
-    rf"""(?i)(?<![\w-])(?<!licen[cs]e, )(?<!licen[cs]e )(?:@?version:? +["']?v?|v)({VERSION})"""
+    rf"""(?i)(?<![\w-])(?<!licen[cs]e, )(?<!licen[cs]e )(?:@?version:? +["']?v?|v)({DOTTED_VERSION})"""
 )
 _NO_NAMES = re.compile(
     r"(?i).*\b(?:version|licen[cs]ed?|copyright|requires?|generated|based|gpl|apache|since|for|with)\b"

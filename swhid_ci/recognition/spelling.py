@@ -6,9 +6,8 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-# 1.2.3, 1.1.1w, 2.0-rc1 or 3.0.0.beta2
-VERSION = r"\d{1,8}(?:\.\d{1,8}){1,3}(?:[a-z]\d{0,3}(?![a-z])|[-.+]?(?:alpha|beta|rc|pre|dev|post)[.-]?\d{0,8})?"
-_VERSIONED = re.compile(rf"(.*?[A-Za-z\d+])(?:[-_.@ ]v?|(?<=[a-z])v?(?=\d+\.\d))({VERSION})(?:[-_.+ ].*)?", re.DOTALL)
+from ..core.versions import split_name
+
 _OF_A_DOWNLOAD = re.compile(r"-(?:master|main|trunk|latest|stable|[0-9a-f]{40})$")
 _OF_A_BUILD = re.compile(r"(?i)(?:[.-](?:min|slim|bundle|umd|esm|pack|packed|prod|production|development))+$")
 _EXTENSIONS = re.compile(r"(?i)\.(?:(?:js|css)\.map|min\.map|d\.ts|js\.license\.txt|tar\.\w+|[a-z][a-z0-9+]{0,6})$")
@@ -21,8 +20,9 @@ class Spelled(NamedTuple):
 
 
 def in_folder_name(folder_name: str) -> Spelled:
-    if found := _VERSIONED.fullmatch(folder_name[:_LONGEST_NAME]):
-        return Spelled(found[1], found[2])
+    found = split_name(folder_name)
+    if found.project and found.version:
+        return Spelled(found.project, found.version)
     return Spelled(_OF_A_DOWNLOAD.sub("", folder_name) or folder_name, None)
 
 

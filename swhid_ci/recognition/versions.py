@@ -7,13 +7,14 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 
 from ..core.names import to_text
+from ..core.versions import DOTTED_VERSION
 from .catalogue import Known, matches
 from .evidence import Evidence
 from .kinds import is_for_the_web, is_sideline, is_source
-from .spelling import VERSION, in_file_name, is_like
+from .spelling import in_file_name, is_like
 
 _MOST_READ = 12  # files of one library, for each way of stating a version
-_QUOTED = rf"""\(?\s*[uL]?["'](?:[A-Za-z][\w+-]{{0,30}}[ /-])?v?({VERSION})["' ]"""
+_QUOTED = rf"""\(?\s*[uL]?["'](?:[A-Za-z][\w+-]{{0,30}}[ /-])?v?({DOTTED_VERSION})["' ]"""
 _MACRO = re.compile(rf"(?m)^[ \t]*#[ \t]*define[ \t]+(\w{{0,60}}?)_*(?:VERSION|VER)(?:_?STR(?:ING)?)?_*[ \t]+{_QUOTED}")
 _NUMBER_MACRO = re.compile(
     r"(?m)^[ \t]*#[ \t]*define[ \t]+(\w{1,60}?)_(?:VER(?:SION)?_)?(MAJOR|MINOR|PATCH|MICRO|RELEASE|REVISION)"
@@ -28,7 +29,7 @@ _TUPLE = re.compile(
     r"(?m)^(?:__version_info__|__version__|version_info|VERSION) = \((\d{1,8}), ?(\d{1,8})(?:, ?(\d{1,8}))?"
 )
 _IN_A_BUILD_FILE = re.compile(
-    rf"(?im)^[ \t]*(?:project[ \t]*\([^)]{{0,200}}?\bversion[\s:']+|AC_INIT\([^,)]{{1,80}},\s*\[?)({VERSION})"
+    rf"(?im)^[ \t]*(?:project[ \t]*\([^)]{{0,200}}?\bversion[\s:']+|AC_INIT\([^,)]{{1,80}},\s*\[?)({DOTTED_VERSION})"
 )
 _DISABLED = re.compile(r"(?m)^[ \t]*#[ \t]*if 0\b.*(?:\n(?![ \t]*#[ \t]*(?:el|endif)).*)*")
 _PLACEHOLDER = re.compile(r"0(?:\.0)+(?:[.+-]?[a-z].*)?")  # what a package says where it cannot find its version
@@ -131,7 +132,9 @@ def _in_a_file_of_its_own(evidence: Evidence, files: list[bytes]) -> str | None:
     depth = min((name.count(b"/") for name in files), default=0)
     for name in (each for each in files if each.count(b"/") == depth):
         file_name = posixpath.basename(name).lower()
-        if file_name in (b"version", b"version.txt") and (found := re.match(rf"\s*v?({VERSION})", evidence.text(name))):
+        if file_name in (b"version", b"version.txt") and (
+            found := re.match(rf"\s*v?({DOTTED_VERSION})", evidence.text(name))
+        ):
             return found[1]
         is_build_file = file_name in (b"cmakelists.txt", b"meson.build", b"configure.ac")
         if is_build_file and (found := _IN_A_BUILD_FILE.search(evidence.text(name))):

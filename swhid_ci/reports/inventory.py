@@ -8,6 +8,7 @@ from ..core.ecosystems import METADATA_FOLDERS
 from ..core.names import display, sample
 from ..core.versions import is_same_version, short_version
 from ..operations.inventory import Item
+from ..tracing.basis import PINNED, STATED
 from .json import dump
 
 _WIDEST = 60  # one long name must not push every other row apart
@@ -16,22 +17,25 @@ _WIDEST = 60  # one long name must not push every other row apart
 def as_json(items: list[Item]) -> str:
     rows = [
         {
-            "name": item.identity.name,
-            "version": item.identity.version,
-            "purl": item.identity.purl,
+            "name": item.name,
+            "version": item.version,
+            "purl": item.purl,
             "license": item.identity.license,
             "supplier": item.identity.supplier,
             "entry": item.entry,
             "paths": item.paths,
             "swhid": next(iter(item.swhids), None),
-            "relation": item.proof.relation if item.proof else None,
+            "relation": item.base.relation if item.base else None,
             "stated_version": item.stated_version,
             "after": item.after,
-            "lead": item.identity.lead,
-            "lead_ref": item.identity.lead_ref,
+            "lead": None if item.base else item.identity.lead,
+            "lead_ref": None if item.base else item.identity.lead_ref,
             "origin": item.origin,
-            "commit": item.identity.commit,
+            "commit": item.commit,
             "cpe": item.cpe,
+            "cpes": item.cpes,
+            "version_basis": item.version_basis,
+            "closest": item.closest,
         }
         for item in items
     ]
@@ -47,23 +51,25 @@ def as_table(items: list[Item]) -> str:
 def _row(item: Item) -> list[str]:
     places = [posixpath.normpath(f"{item.entry}/{path}") for path in item.paths if not path.endswith(METADATA_FOLDERS)]
     cells = (_version(item), item.identity.license, _upstream(item))
-    name = " => ".join(filter(None, (item.identity.name, item.fork)))  # as go.mod has it
+    name = " => ".join(filter(None, (item.name, item.fork)))  # as go.mod has it
     return [name, *(display(cell or "-") for cell in cells), sample(places, 2) or "(installed)"]
 
 
 def _version(item: Item) -> str | None:
-    """Only a proof, a package manager or the user vouches for one."""
-    identity = item.identity
-    stated, version = identity.stated_version, identity.version
-    if stated is None:
-        return identity.shown_version
-    if version is None or (item.proof is None and version == stated and not identity.purl):
-        return f"{short_version(stated)} (stated)"
-    aside = "" if is_same_version(version, stated) else f" (states {short_version(stated)})"
-    return short_version(version) + aside
+    """Return the version, marked if only the copy itself gives it, or if a comparison did not confirm it."""
+    if item.version is None:
+        return None
+    version, stated = short_version(item.version), item.identity.stated_version
+    if item.version_basis == STATED or (item.version_basis == PINNED and item.base):
+        return f"{version} ({item.version_basis})"
+    if stated is None or is_same_version(item.version, stated):
+        return version
+    return f"{version} (states {short_version(stated)})"
 
 
 def _upstream(item: Item) -> str | None:
-    if item.proof:
-        return item.proof.relation
+    if item.closest:
+        return f"closest: {short_version(item.closest)}"
+    if item.base:
+        return item.base.relation
     return f"lead: {item.identity.lead}" if item.identity.lead else None

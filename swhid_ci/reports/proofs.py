@@ -6,11 +6,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
 from ..core.names import count, display, inert, sample
-from ..core.tags import misstatement
 from ..core.versions import short_version
 from ..operations.prove.adoption import Adoption
 from ..project.results import ERROR, SKIPPED, Report, Result, change_lines
 from ..recipes.proofs import in_words
+from ..tracing.basis import PINNED, STATED
 from .text import MOST_CHANGES, diff_lines, entry_lines, paint, summary
 
 _MOST_DIFF_LINES = 60
@@ -34,6 +34,7 @@ def render(report: Report, colour: bool = False, with_diff: bool = False, adopti
     lines += map(inert, report.notes)
     if room.has_run_out:
         lines.append("Not all diffs are shown; add --diff for the rest.")
+    lines += _approximate_lines(rows)
     if adoption and (brief or any(row.ok for row in adoption.covers) or adoption.covers[1:]):
         lines += _adoption_lines(adoption, with_diff)
     return "\n".join([*lines, summary(report, colour, "component", "components")]) + "\n"
@@ -73,7 +74,7 @@ def _library_of(row: Result) -> object:
     """The same for the entries of one library, where one line can say it all."""
     if row.status == ERROR:
         return label(row), *row.notes
-    return row.detail("part_of") and (row.detail("part_of"), row.detail("version"))
+    return row.detail("part_of") and (row.detail("part_of"), row.detail("closest") or row.detail("version"))
 
 
 def _as_one(parts: list[Result]) -> Result:
@@ -83,22 +84,47 @@ def _as_one(parts: list[Result]) -> Result:
     changes = [change._replace(path=part.path_of(change.path)) for part in parts for change in part.changes]
     notes = dict.fromkeys(note for part in parts for note in part.notes)
     whole = parts[0]._replace(changes=changes, root=".", notes=list(notes))
-    stated = next(filter(None, (part.detail("stated_version") for part in parts)), None)
+    versioned = next((part for part in parts if part.detail("version")), parts[0])
     place = f"{parts[0].detail('place')} and {len(parts) - 1} more"
-    return whole.detailed(summary=in_words(counts), stated_version=stated, place=place)
+    return whole.detailed(
+        summary=in_words(counts),
+        place=place,
+        version=versioned.detail("version"),
+        version_basis=versioned.detail("version_basis"),
+    )
 
 
 def label(row: Result) -> str:
-    return f"{row.name} {short_version(str(row.detail('version') or ''))}".rstrip()
+    basis = row.detail("version_basis")
+    aside = f" ({basis})" if basis in (PINNED, STATED) else ""
+    return f"{row.name} {short_version(str(row.detail('version') or ''))}".rstrip() + aside
+
+
+def _compared_with(row: Result) -> str:
+    closest = row.detail("closest")
+    return f"closest to {display(short_version(str(closest)))}; " if closest else ""
+
+
+def _approximate_lines(rows: Sequence[Result]) -> Iterator[str]:
+    """Yield why each approximate base is one, and the command that confirms its version."""
+    doubtful = [row for row in rows if row.detail("closest") and row.detail("version_basis") != PINNED]
+    by_command = {str(commands[0]): row for row in doubtful if isinstance(commands := row.detail("confirm"), list)}
+    if not by_command:
+        return
+    libraries = count(len(by_command), "library has", "libraries have")
+    yield f"{libraries} no proven version. The closest release is used for diffs and updates, but never in an SBOM."
+    yield "If you know the version, confirm it with the command below, correcting the one in it."
+    for command, row in by_command.items():
+        yield f"  {display(row.name)}: {inert(str(row.detail('doubt')))}"
+        yield f"    {command}"
 
 
 def _proven_lines(row: Result, with_diff: bool) -> Iterator[str]:
     after, place = row.detail("after"), row.detail("place") if row.detail("counts") else None
     heading = display(label(row)) + (f", after {display(str(after))}" if after else "")
     where = f", in {display(str(place))}" if place and place != row.name else ""
-    yield f"{heading}{where}: {row.detail('summary') or row.status}"
-    notes = [misstatement(*(str(row.detail(key) or "") for key in ("stated_version", "version", "after")))]
-    _, *body = entry_lines(row._replace(changes=[], notes=[*filter(None, notes), *row.notes]))
+    yield f"{heading}{where}: {_compared_with(row)}{row.detail('summary') or row.status}"
+    _, *body = entry_lines(row._replace(changes=[]))
     yield from body
     if with_diff:
         edits = [change for change in row.changes if change.diff or change.cause is None]
@@ -107,7 +133,8 @@ def _proven_lines(row: Result, with_diff: bool) -> Iterator[str]:
 
 
 def row_lines(row: Result, colour: bool, with_all: bool = False) -> Iterator[str]:
-    yield f"{display(label(row))}: {paint(str(row.detail('summary') or row.status), row.status, colour and not row.ok)}"
+    outcome = paint(str(row.detail("summary") or row.status), row.status, colour and not row.ok)
+    yield f"{display(label(row))}: {_compared_with(row)}{outcome}"
     unexplained = row.detail("unexplained")
     shown = [each for each in row.changes if not isinstance(unexplained, list) or each.path in unexplained]
     row = row._replace(changes=shown, expected=None, actual=None)

@@ -11,7 +11,7 @@ from ..lockfile.model import Proof
 from ..operations.inventory import Item
 from .elements import Subject, commit_of, licence_of, patch_descriptions, provenance, purl_for, supplier_of
 from .omissions import omission_in
-from .versions import cpe_basis, differing_statement, version_basis
+from .versions import cpe_basis, differing_statement
 
 _SUBJECT = "project"  # every item's key has a colon
 
@@ -45,7 +45,7 @@ def _component(item: Item) -> dict[str, Any]:
         "type": _type(item),
         "bom-ref": item.key,
         "name": item.own_name,
-        "version": item.identity.version,
+        "version": item.version,
         "purl": purl_for(item),
         "cpe": item.cpe,
         "supplier": _given({"name": supplier_of(item)}),
@@ -61,21 +61,23 @@ def _component(item: Item) -> dict[str, Any]:
 
 def _type(item: Item) -> str:
     """Scanners pass over a `file`, so a library that is one file is not called that."""
-    is_known = item.identity.version or item.cpe
+    is_known = item.version or item.cpe
     return "file" if "cnt" in map(type_of, item.swhids) and not is_known else "library"
 
 
 def _properties(item: Item) -> list[dict[str, str]]:
     pairs: list[tuple[str, str | None]] = [("snapshot", swhid) for swhid in item.swhids if type_of(swhid) == "snp"]
     pairs += [
-        ("version-basis", version_basis(item)),
+        ("version-basis", item.version_basis),
         ("stated-version", differing_statement(item)),
         ("after", item.after),
         ("cpe-basis", cpe_basis(item)),
         ("omitted", omission_in(item) if item.proof else None),
-        ("replaces", item.identity.name if item.fork else None),
+        ("replaces", item.name if item.fork else None),
     ]
-    return [{"name": f"swhid-ci:{name}", "value": value} for name, value in pairs if value]
+    properties = [{"name": f"swhid-ci:{name}", "value": value} for name, value in pairs if value]
+    # A component has one CPE. grype reads further ones from this property.
+    return properties + [{"name": "syft:cpe23", "value": cpe} for cpe in item.cpes[1:]]
 
 
 def _references(item: Item) -> list[dict[str, str]]:

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from ..core.identifiers import Swhid
 from ..core.names import display
+from ..core.purls import Purl
 from ..core.urls import without_credentials
 from ..lockfile.model import PATCHED, PatchedFile, Proof
 from ..manifests.encoded_names import decoded
 from ..manifests.licences import spdx_expression
 from ..operations.inventory import Item, generic_purl
-from ..operations.known_names import package_in
 from .omissions import SOME, UNSURE, omission_in
 
 
@@ -30,11 +30,12 @@ class Subject(NamedTuple):
 
 
 def purl_for(item: Item) -> str | None:
-    """None while all that is known of where it is from is a lead."""
-    identity = item.identity
-    if package_in(identity.purl):
-        return identity.purl
-    return None if identity.lead else generic_purl(identity)
+    """Return its package URL. It has none while only a lead or an approximate base says where it is from."""
+    if Purl.parse_or_none(item.purl):
+        return item.purl
+    if item.closest or (item.identity.lead and not item.proof):
+        return None
+    return generic_purl(item.name, item.version)
 
 
 def licence_of(item: Item) -> str | None:
@@ -48,7 +49,7 @@ def supplier_of(item: Item) -> str | None:
 
 
 def commit_of(item: Item) -> str | None:
-    commit = item.identity.commit
+    commit = item.commit
     return commit if commit and re.fullmatch("[0-9a-f]{40}", commit) else None
 
 

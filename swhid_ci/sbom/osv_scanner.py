@@ -6,9 +6,9 @@ import re
 from typing import Any
 
 from ..core.purls import Purl
+from ..lockfile.releases import version_of_base
 from ..operations.inventory import Item
-from ..operations.known_names import package_in
-from ..operations.known_versions import plain_release, proven_version
+from ..operations.known_versions import plain_release
 from .elements import Subject, commit_of
 
 # A package URL's type → OSV's name for it.
@@ -36,7 +36,7 @@ def document(items: list[Item], _subject: Subject) -> dict[str, Any]:
 
 
 def _package(item: Item) -> dict[str, str] | None:
-    purl = package_in(item.identity.purl)
+    purl = Purl.parse_or_none(item.purl)
     if purl and purl.version and _is_public(purl):
         version = re.sub(r"^v(?=\d)", "", purl.version)
         return {"name": _name_there(purl, item), "version": version, "ecosystem": _ECOSYSTEMS[purl.type]}
@@ -59,7 +59,7 @@ def _name_there(purl: Purl, item: Item) -> str:
 
 
 def _tag(item: Item) -> str | None:
-    tag = proven_version(item.proof) if item.proof else item.identity.version
+    tag = version_of_base(item.proof) if item.proof else item.version
     return tag if item.origin and plain_release(tag) else None
 
 
@@ -69,15 +69,17 @@ def left_out(item: Item) -> str | None:
 
 
 def _why_unknown(item: Item) -> str:
-    purl = package_in(item.identity.purl)
+    purl = Purl.parse_or_none(item.purl)
     if not item.copies:
         return "no one commit of it is pinned" if item.paths else "it is not from a public index"
+    if item.closest:
+        return "its version is not proven; `swhid-ci prove` says why, and how to confirm it"
     if item.proof and item.is_git:
         return "the lock has its tag, but not that tag's commit; run `swhid-ci add PATH --upstream SRC --ref TAG`"
     if item.proof:
         return "its upstream is a download, with no commit; give its repository with `swhid-ci add PATH --upstream SRC`"
     if item.identity.lead:
-        return "its lead is not borne out; run `swhid-ci prove`"
+        return "its upstream is not confirmed yet; run `swhid-ci prove`"
     if purl and _is_public(purl):
         return "its package URL has no version; give one with `swhid-ci add PATH --purl PURL`"
     if purl and purl.type not in ("generic", "github"):

@@ -18,7 +18,7 @@ from .versions import version_notes
 
 _DOCUMENT, _SUBJECT = "SPDXRef-DOCUMENT", "SPDXRef-project"  # every item's id ends in a digest
 _NO_TEXT = "The lock does not hold this licence's text. See the licence files of the packages that declare it."
-_RESTRICTED_TEXT = f"The licence file has terms that the well-known licences lack, and that limit its use. {_NO_TEXT}"
+_RESTRICTED_TEXT = f"The licence file has a well-known restriction on its use. {_NO_TEXT}"
 
 
 def document(items: list[Item], subject: Subject) -> dict[str, Any]:
@@ -87,12 +87,13 @@ def _organisation(name: str | None) -> str | None:
 
 def _package(item: Item) -> dict[str, Any]:
     references: list[tuple[str, str, str | None]] = [("PERSISTENT-ID", "swh", swhid) for swhid in item.swhids]
-    references += [("PACKAGE-MANAGER", "purl", purl_for(item)), ("SECURITY", "cpe23Type", item.cpe)]
+    references += [("PACKAGE-MANAGER", "purl", purl_for(item))]
+    references += [("SECURITY", "cpe23Type", cpe) for cpe in item.cpes]
     readable = re.sub("[^A-Za-z0-9.]+", "-", item.key)
     fields = {
         "SPDXID": f"SPDXRef-{readable}-{sha256(item.key.encode()).hexdigest()[:8]}",
         "name": item.own_name,
-        "versionInfo": item.identity.version,
+        "versionInfo": item.version,
         "supplier": _organisation(supplier_of(item)),
         "licenseDeclared": licence_of(item),
         "downloadLocation": _download_location(item),

@@ -1,143 +1,193 @@
-"""Whether the nearest release is the copy's: from the weights of the candidates, an outcome."""
+"""Chooses a copy's base among the candidates that were weighed, and has it graded."""
 
 from __future__ import annotations
 
 import posixpath
-import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator
 from functools import partial
+from statistics import fmean
+from typing import Protocol
 
-from ..core.names import count, is_within, sample, to_bytes
-from ..core.tags import Tag, tag_of
-from ..core.versions import short_version
-from .distances import Match, Scale
-from .model import Candidate, Clues, Outcome, Refuted, Releases, Traced, Undecided
+from ..core.names import count, is_within
+from .basis import CONTRADICTED, TOO_RECENT, doubt_about
+from .distances import Matches, Scale
+from .evidence import Examination
+from .model import Candidate, Clues, Outcome, Refuted, Releases, Traced
 from .narrowing import Weights, nearest
-from .sample import Piece, telling
-from .ties import untied
+from .sample import Piece, source_files
+from .ties import break_ties, likeliest
 
-Matches = Mapping[Piece, Match]
 _ALIKE = 0.4  # of a file's lines
 _ENOUGH = 1 / 3  # of a copy's files, or of its bytes
-_MOST = 3 / 4  # of its files
-_A_RELABELLING = 10  # lines
+_MOST_STEPS = 12  # from the closest release to a neighbour that is closer still
 
 
-def decide(releases: Releases, scale: Scale, weights: Weights, pieces: list[Piece], clues: Clues) -> Outcome:
-    best = nearest(weights)
-    matches = scale.matches(best[0]) if best else {}
-    if why := _why_not_borne_out(matches, telling(pieces), clues):
+class Search(Releases, Protocol):
+    """The releases of an origin, set up for comparison with one copy."""
+
+    scale: Scale
+
+    def weights(self, clues: Clues) -> Weights:
+        """Return the distances of the closest candidates."""
+
+
+def trace(search_for: Callable[[list[Piece]], Search], pieces: list[Piece], clues: Clues) -> Outcome:
+    """Find the copy's base. If the copy has prefixed upstream's symbols, search again with that undone."""
+    search = search_for(pieces)
+    weights = search.weights(clues)
+    if weights and (renaming := search.scale.renaming_from(nearest(weights)[-1])).prefixes:
+        search = search_for([piece.without(renaming) for piece in pieces])
+        weights = search.weights(clues)
+    return decide(search, weights, clues)
+
+
+def decide(search: Search, weights: Weights, clues: Clues) -> Outcome:
+    """Return the likeliest base that is proven, or else the likeliest as an approximate one."""
+    matches = search.scale.matches(nearest(weights)[0]) if weights else {}
+    if why := _why_unrelated(matches, clues):
         return Refuted(why)
-    tags = _likeliest_tags(weights, releases, clues)
-    gain = weights[tags[0]] - weights[best[0]] if tags else 0
-    is_a_tag = bool(tags) and not _has_a_better_claim(matches, scale.matches(tags[0]), gain)
-    chosen, *rivals = tied = untied(tags if is_a_tag else best, releases, clues, partial(_is_whole, releases, scale))
-    if rivals and (doubt := _doubt(tied, releases, scale)):
-        return doubt
-    matches = scale.matches(chosen)
-    if why := _why_upstream_may_lack_it(releases, chosen, matches, clues):
-        return Undecided(why, [chosen.ref])
-    sources = {piece.path: match.source for piece, match in matches.items() if match.source is not None}
-    return Traced(releases.release(chosen), sources, [_nearer(best[0], gain)] if is_a_tag and gain >= 1 else [])
+    weights = _with_neighbours(search, weights, clues)
+    results = _graded_bases(search, weights, clues)
+    first = next(results)
+    if first.doubt is None:
+        return first
+    return next((each for each in results if each.doubt is None), first)
 
 
-def _likeliest_tags(weights: Weights, releases: Releases, clues: Clues) -> list[Candidate]:
-    """The nearest; but a copy that lies between two releases is the earlier one, if it says so itself."""
-    tags = {each: weight for each, weight in weights.items() if each.tag}
-    best = nearest(weights)
-    last = None if any(each.tag for each in best) else releases.version_before(best[0])
-    if last is not None and last.is_version(clues.stated_version or ""):
+def _why_unrelated(matches: Matches, clues: Clues) -> str | None:
+    pieces = source_files(list(matches))
+    if clues.is_trusted and any(matches[piece].original for piece in pieces):
+        return None
+    alike = [piece for piece in pieces if matches[piece].share >= _ALIKE]
+    if not alike:
+        return "no release there has a file like the copy's"
+    has_enough_bytes = sum(each.size for each in alike) >= _ENOUGH * sum(each.size for each in pieces)
+    if has_enough_bytes or len(alike) >= _ENOUGH * len(pieces):
+        return None
+    return f"the closest release there has only {len(alike)} of the copy's {count(len(pieces), 'file')}"
+
+
+def _with_neighbours(search: Search, weights: Weights, clues: Clues) -> Weights:
+    """Also weigh the stated release, and those next to the closest ones, for as long as that finds closer ones."""
+    seen = set(weights)
+    wanted = set(search.named(clues.stated_version or ""))
+    for _ in range(_MOST_STEPS):
+        for best in (nearest(weights), nearest(_tags_in(weights))):
+            wanted.update(each for candidate in (*best[:1], *best[-1:]) for each in search.neighbours(candidate))
+        if wanted <= seen:
+            break
+        seen |= wanted
+        before, weights = weights, search.scale.weigh(seen)
+        if set(nearest(weights)) & set(nearest(before)):
+            break
+    return weights
+
+
+def _tags_in(weights: Weights) -> Weights:
+    return {each: weight for each, weight in weights.items() if each.tag}
+
+
+def _graded_bases(search: Search, weights: Weights, clues: Clues) -> Iterator[Traced]:
+    """Yield the closest release and the closest commit, the likelier first."""
+    grade = partial(_graded, search, weights, clues)
+    closest = nearest(weights)
+    commits = [each for each in closest if each.tag is None]
+    tags = _likeliest_tags(search, weights, clues)
+    if not tags:
+        yield grade(commits)
+        return
+    gain = weights[tags[0]] - weights[closest[0]]
+    preferred = search.named(clues.preferred or "")
+    is_a_preferred_commit = any(each.tag is None and each in commits for each in preferred[:1])
+    keeps_tag = clues.keeps_preferred and any(each in preferred for each in tags)
+    is_commit_likelier = is_a_preferred_commit or _has_a_better_claim(search.scale, closest[0], tags[0], gain)
+    if commits and is_commit_likelier and not keeps_tag:
+        yield grade(commits)
+        yield grade(tags)
+        return
+    by_tag = grade(tags)
+    if gain >= 1:
+        by_tag = by_tag._replace(notes=[_backport_note(closest[0], gain)])
+    yield by_tag
+    if commits and by_tag.doubt and (is_commit_likelier or by_tag.doubt.code in (CONTRADICTED, TOO_RECENT)):
+        yield grade(commits)
+
+
+def _likeliest_tags(search: Search, weights: Weights, clues: Clues) -> list[Candidate]:
+    """Return the closest tags. For a copy between two releases, that is the earlier one if anything names it."""
+    tags, closest = _tags_in(weights), nearest(weights)
+    last = None if any(each.tag for each in closest) else search.version_before(closest[0])
+    names = (clues.stated_version, clues.preferred if clues.keeps_preferred else None)
+    if last is not None and any(map(last.matches, names)):
         return [each for each in tags if each.tag == last] or nearest(tags)
     return nearest(tags)
 
 
-def _nearer(commit: Candidate, lines: float) -> str:
-    return f"about {count(round(lines), 'line')} of its edits may be upstream's: commit {commit.ref[:12]} has them too"
+def _has_a_better_claim(scale: Scale, commit: Candidate, tag: Candidate, gain: float) -> bool:
+    """Return whether a commit that is closer by `gain` is likelier than the tag.
 
-
-def _why_not_borne_out(matches: Matches, pieces: list[Piece], clues: Clues) -> str | None:
-    alike = [piece for piece in pieces if piece in matches and matches[piece].share >= _ALIKE]
-    if not alike:
-        return "no release there has a file like the copy's"
-    has_enough_bytes = sum(each.size for each in alike) >= _ENOUGH * sum(each.size for each in pieces)
-    if clues.is_trusted or has_enough_bytes or len(alike) >= _ENOUGH * len(pieces):
-        return None
-    return f"the nearest release there has only {len(alike)} of the copy's {count(len(pieces), 'file')}"
-
-
-def _has_a_better_claim(commit: Matches, tag: Matches, gain: float) -> bool:
-    """An edited release is often a little nearer to some commit, as people take over upstream's fixes.
-
-    So the commit must have more of the very files, or account for most of what the tag leaves unexplained.
+    A release with backports is often a little closer to some commit. So the commit must have more identical files,
+    or explain most of the lines that the tag does not.
     """
-    return gain > 0 and (_identical(commit) > _identical(tag) or gain >= _edited_lines(commit))
+    if gain <= 0:
+        return False
+    by_commit, by_tag = scale.matches(commit).values(), scale.matches(tag).values()
+    if sum(match.is_identical for match in by_commit) > sum(match.is_identical for match in by_tag):
+        return True
+    return gain >= sum(match.edited_lines for match in by_commit)
 
 
-def _edited_lines(matches: Matches) -> float:
-    return sum(match.edited_lines for match in matches.values())
+def _backport_note(commit: Candidate, lines: float) -> str:
+    return f"about {count(round(lines), 'modified line')} may be backports: upstream's commit {commit.label} has them"
 
 
-def _identical(matches: Matches) -> int:
-    return sum(match.is_identical for match in matches.values())
+def _graded(search: Search, weights: Weights, clues: Clues, equally_close: list[Candidate]) -> Traced:
+    remaining = break_ties(equally_close, search, clues, partial(_is_whole, search))
+    base = likeliest(equally_close, remaining, search, clues)
+    tied = _other_releases(search, base, remaining)
+    examination = Examination(search, search.scale, weights, base, clues)
+    return Traced(
+        search.release(base),
+        base.ref,
+        _sources(examination.matches),
+        doubt_about(examination.evidence(tied)),
+        share=fmean(examination.matches[piece].share for piece in source_files(list(examination.matches))),
+        is_preferred=base in search.named(clues.preferred or ""),
+        is_oldest_tied=all(base.place <= each.place for each in tied),
+    )
 
 
-def _is_whole(releases: Releases, scale: Scale, candidate: Candidate) -> bool:
-    """Whether the copy has all that the release has in the folder that it was taken from."""
-    sources = {match.source for match in scale.matches(candidate).values() if match.source is not None}
+def _is_whole(search: Search, candidate: Candidate) -> bool:
+    """Return whether the copy has all that the release has in the folder that it was taken from."""
+    sources = {match.source for match in search.scale.matches(candidate).values() if match.source is not None}
     folder = posixpath.commonpath([posixpath.dirname(each) for each in sources]) if sources else b""
-    return all(path in sources for path in releases.release(candidate).files if is_within(path, folder))
+    return all(path in sources for path in search.release(candidate).files if is_within(path, folder))
 
 
-def _doubt(tied: list[Candidate], releases: Releases, scale: Scale) -> Undecided | None:
-    """None where they are one release under several names, or commits that follow one release with the same files."""
-    trees = releases.trees(tied)
-    originals = {
-        frozenset(trees[each].get(match.source or b"") for match in scale.matches(each).values()) for each in tied
+def _other_releases(search: Search, base: Candidate, tied: list[Candidate]) -> list[Candidate]:
+    """Return those that are not the base under another name. Commits with the same files count as one."""
+    if base.tag is not None:
+        return [each for each in tied if each.place != base.place and not base.tag.matches(each.ref)]
+    trees = search.trees([base, *tied])
+    sources = [match.source for match in search.scale.matches(base).values() if match.source is not None]
+    different = [each for each in tied if any(trees[each].get(path) != trees[base][path] for path in sources)]
+    return [each for each in different if _normalised_files(search, each) != _normalised_files(search, base)]
+
+
+def _normalised_files(search: Search, candidate: Candidate) -> object:
+    """Return its originals of the copy's files, without their formatting."""
+    return search.scale.original_lines(search.scale.matches(candidate))
+
+
+def _sources(matches: Matches) -> dict[bytes, bytes]:
+    """Return each file's original. One that the copy has under its own name is no edited file's original too."""
+    found = {piece: match.source for piece, match in matches.items() if match.source is not None}
+    namesakes = {
+        piece for piece, source in found.items() if posixpath.basename(source) == posixpath.basename(piece.path)
     }
-    if tied[0].tag is None:
-        is_one = len(originals) == 1 or releases.version_before(tied[0]) == releases.version_before(tied[-1])
-    else:
-        is_one = len({each.place for each in tied}) == 1 or len({each.tag and each.tag.version for each in tied}) == 1
-    if is_one:
-        return None
-    names = [short_version(each.ref) for each in tied]
-    listed = sample(names) if len(names) <= 5 else f"{len(names)} releases from {names[0]} to {names[-1]}"
-    how = "have the same files, as far as they were copied" if len(originals) == 1 else "fit it alike"
-    return Undecided(f"{listed} {how}", [each.ref for each in tied], len(originals) == 1)
-
-
-def _why_upstream_may_lack_it(releases: Releases, chosen: Candidate, matches: Matches, clues: Clues) -> str | None:
-    """Else all that upstream did between its last release and the copy's would be called a local edit."""
-    stated, found = tag_of(clues.stated_version or ""), releases.version_before(chosen)
-    if stated is None or found is None or _edited_lines(matches) <= _A_RELABELLING:
-        return None
-    if not _is_past_the_last(stated, found, releases.tags) or _says_so_too(releases, chosen, matches, stated):
-        return None
-    return f"it states {stated.name}, which is not there; the nearest is {short_version(chosen.ref)}"
-
-
-def _is_past_the_last(stated: Tag, found: Tag, tags: list[Tag]) -> bool:
-    """A release between the two would have fitted better, if the copy were as late as it says."""
-    is_later = stated.scheme == found.scheme and stated.numbers > found.numbers
-    is_a_variant = found.is_release and len(found.numbers) > 2 and stated.numbers[: len(found.numbers)] == found.numbers
-    between = (tag for tag in tags if tag.is_release and found.numbers < tag.numbers <= stated.numbers)
-    return is_later and not is_a_variant and not any(tag.series == found.series for tag in between)
-
-
-def _says_so_too(releases: Releases, chosen: Candidate, matches: Matches, stated: Tag) -> bool:
-    """Whether our lines with that version are upstream's own, as they are before a release is tagged."""
-    version = _statement_of(stated)
-    saying = {piece: set(filter(version.search, piece.lines)) for piece in matches}
-    sources = {piece: source for piece in saying if saying[piece] and (source := matches[piece].source) is not None}
-    if not sources:  # it is packed into one number, or said by a note
-        return _identical(matches) > _MOST * len(matches)
-    originals = releases.release(chosen).contents(set(sources.values()))
-    agreeing = sum(saying[piece] <= piece.lines_in(originals.get(source, b"")) for piece, source in sources.items())
-    return 2 * agreeing > len(sources)
-
-
-def _statement_of(stated: Tag) -> re.Pattern[bytes]:
-    """Finds a line that gives this version, or one of its parts."""
-    whole = rb"(?<![\d.])%s(?!\.?\d)" % re.escape(to_bytes(stated.name))
-    parts = zip((b"MAJOR", b"MINOR", b"PATCH"), stated.numbers, strict=False)
-    return re.compile(b"|".join([whole, *(rb"%s\w{0,20}[ \t=]+%d\b" % part for part in parts)]))
+    taken = {found[piece] for piece in namesakes}
+    return {
+        piece.path: source
+        for piece, source in found.items()
+        if piece in namesakes or matches[piece].is_identical or source not in taken
+    }

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 
 from ..core.names import ancestors, display, to_text
-from ..core.tags import project_at
+from ..core.urls import project_at
 from ..recognition import catalogue, kinds
 from ..recognition.spelling import is_like
 from .model import Clues, Outcome, Refuted, Traced

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
+from functools import partial
 
 from ..core.listing import id_of
 from ..core.purls import Purl
-from ..core.tags import Tag, tag_of
+from ..core.versions import Version, parse_package_version, parse_version, version_order
 from ..errors import SwhidError, unless_error
 from ..manifests.ecosystem import ecosystem_at
 from ..upstreams.fetching import Fetched, fetch_all
 from ..upstreams.origins import Origin
-from ..upstreams.releases import REGISTRY, NoSuchPackage, Release, Wanted
+from ..upstreams.releases import REGISTRY, NoSuchPackage, Release, Unreachable, Wanted
 from .counterparts import FEW_FILES, Counterparts, counterparts
-from .deciding import decide
+from .deciding import decide, trace
 from .distances import Scale
-from .model import Candidate, Clues, Original, Outcome, Refuted, Tree, Undecided
+from .model import Candidate, Clues, Original, Outcome, Refuted, Tree, Unsearchable
 from .narrowing import Weights, narrowed, nearest, spread
 from .sample import Piece
 
@@ -30,59 +31,65 @@ def wanted_at(package: Origin, version: str) -> Wanted:
 
 
 def claimed_version(clues: Clues) -> str | None:
-    return next((version for version in (*clues.refs, clues.stated_version) if version and tag_of(version)), None)
+    """Return the version to try first."""
+    claims = (*clues.refs, clues.stated_version, clues.preferred)
+    return next((version for version in claims if version and parse_version(version)), None)
 
 
 def trace_in_registry(package: Origin, pieces: list[Piece], clues: Clues, fetched: Fetched, scratch: str) -> Outcome:
-    """`fetched` has what was downloaded already, and gets the rest."""
-    claimed = list(filter(None, [claimed_version(clues)]))
-    if claimed and (found := _Package(package, claimed, pieces, fetched, scratch).if_identical(clues)):
+    """Find a copy's base. `fetched` has what was downloaded already, and gets the rest."""
+    claimed = claimed_version(clues)
+    is_named = claimed is not None and claimed in (*clues.refs, clues.stated_version)
+    if claimed and is_named and (found := _Package(package, [claimed], fetched, scratch, pieces).if_identical(clues)):
         return found
     try:
-        versions = ecosystem_at(package.public).client().versions(Wanted(package, REGISTRY), scratch) or claimed
+        versions = ecosystem_at(package.public).client().versions(Wanted(package, REGISTRY), scratch)
     except NoSuchPackage:
         return Refuted("the registry has no such package")
-    if not versions:
-        return Undecided("it states no version, and the registry's client cannot list them", [])
-    return _Package(package, versions, pieces, fetched, scratch).search(clues)
+    if not (versions or claimed):
+        return Unsearchable("it states no version, and the registry's client cannot list them")
+    return trace(partial(_Package, package, versions or [claimed or ""], fetched, scratch), pieces, clues)
 
 
 class _Package:
     def __init__(
-        self, package: Origin, versions: list[str], pieces: list[Piece], fetched: Fetched, scratch: str
+        self, package: Origin, versions: list[str], fetched: Fetched, scratch: str, pieces: list[Piece]
     ) -> None:
         self._package, self._pieces, self._fetched, self._scratch = package, pieces, fetched, scratch
-        self.tags = sorted(filter(None, map(tag_of, versions)), key=lambda tag: tag.order)
-        self._all = [Candidate(place, tag.name, tag) for place, tag in enumerate(self.tags)]
+        registry = Purl.parse(package.public).type
+        ordered = sorted(versions, key=lambda version: version_order(version, registry))
+        tags = filter(None, (parse_package_version(version, registry) for version in ordered))
+        self._all = [Candidate(place, tag.name, tag) for place, tag in enumerate(tags)]
         self._trees: dict[Candidate, Tree] = {}
-        self._scale = Scale(self, self._counterparts, len(pieces))
+        self.scale = Scale(self, self._counterparts, len(pieces))
 
     def if_identical(self, clues: Clues) -> Outcome | None:
-        """The claimed release needs no rival if it has each of our files, or nothing like it."""
-        if not (weights := self._scale.weigh(self._all)):
+        """Return the claimed release if it has most of the copy's files, all unmodified. It then needs no rival."""
+        if not (weights := self.scale.weigh(self._all)):
             return None
-        found = [match for match in self._scale.matches(self._all[0]).values() if match.source is not None]
+        found = [match for match in self.scale.matches(self._all[0]).values() if match.source is not None]
         is_identical = 2 * len(found) > len(self._pieces) and all(match.is_identical for match in found)
-        return decide(self, self._scale, weights, self._pieces, clues) if is_identical else None
+        return decide(self, weights, clues) if is_identical else None
 
-    def search(self, clues: Clues) -> Outcome:
-        claimed = [each for version in (*clues.refs, clues.stated_version or "") for each in self.named(version)]
+    def weights(self, clues: Clues) -> Weights:
+        claims = (*clues.refs, clues.stated_version or "", clues.preferred or "")
+        claimed = [each for version in claims for each in self.named(version)]
         line = [each for each in self._all if each in claimed or (each.tag and each.tag.is_release)] or self._all
-        weights = self._around(claimed[:1], line, steps=1)
+        weights = self._around(claimed[:1], line, steps=1, also=claimed)
         if not (claimed and self._holds_its_own(claimed[0], weights)):
-            weights = narrowed(self._scale, line, [*claimed, *self._near(clues, line)], _WIDTH, _REACH)
+            weights = narrowed(self.scale, line, [*claimed, *self._near(clues, line)], _WIDTH, _REACH)
             weights = self._around(nearest(weights), line, _MOST_STEPS, also=claimed)
         if not weights:
             raise next(self._errors(), SwhidError(f"no release of {self._package.public} has a version number"))
-        return decide(self, self._scale, weights, self._pieces, clues)
+        return weights
 
     def _holds_its_own(self, claimed: Candidate, weights: Weights) -> bool:
         """Against its neighbours. Where all of them are unlike the copy, that shows nothing."""
-        return claimed in nearest(weights) and any(each.share > 0.5 for each in self._scale.matches(claimed).values())
+        return claimed in nearest(weights) and any(each.share > 0.5 for each in self.scale.matches(claimed).values())
 
     def _near(self, clues: Clues, line: list[Candidate]) -> list[Candidate]:
         """Those on each side of the stated version, whether or not the registry has that."""
-        if (stated := tag_of(clues.stated_version or "")) is None:
+        if (stated := parse_version(clues.stated_version or "")) is None:
             return []
         place = sum(each.tag is not None and each.tag.order < stated.order for each in line)
         return line[max(0, place - 1) : place + 1]
@@ -95,7 +102,7 @@ class _Package:
         for _ in range(steps):
             places = [line.index(each) for each in spread(best, 2) if each in line]
             seen |= {*best, *(each for place in places for each in line[max(0, place - 1) : place + 2])}
-            weights = self._scale.weigh(seen)
+            weights = self.scale.weigh(seen)
             if nearest(weights) == best:
                 break
             best = nearest(weights)
@@ -115,16 +122,32 @@ class _Package:
 
     def named(self, ref: str) -> list[Candidate]:
         same = [each for each in self._all if each.ref == ref]
-        if same or (tag := tag_of(ref)) is None:
+        if same or (tag := parse_version(ref)) is None:
             return same
         alike = [each for each in reversed(self._all) if each.tag and each.tag.numbers == tag.numbers]
         return [each for each in alike if each.tag and each.tag.order == tag.order] or alike[:1]  # as 3.5.2-fixed
+
+    @property
+    def first_and_last(self) -> tuple[Candidate, Candidate]:
+        return self._all[0], self._all[-1]
+
+    def neighbours(self, candidate: Candidate) -> list[Candidate]:
+        releases = [each for each in self._all if each.tag and each.tag.is_release]
+        earlier = [each for each in releases if each.place < candidate.place]
+        later = [each for each in releases if each.place > candidate.place]
+        return earlier[-1:] + later[:1]
+
+    def has_commits_between(self, one: Candidate, other: Candidate) -> bool:
+        return False
 
     def trees(self, candidates: Collection[Candidate]) -> dict[Candidate, Tree]:
         wanted = {each: wanted_at(self._package, each.ref) for each in sorted(candidates) if each not in self._trees}
         self._fetched.update(fetch_all((each for each in wanted.values() if each not in self._fetched), self._scratch))
         for candidate, each in wanted.items():
-            if not isinstance(release := self._fetched[each], SwhidError):
+            release = self._fetched[each]
+            if isinstance(release, Unreachable):  # a search that went on would take the best of what is left
+                raise release
+            if not isinstance(release, SwhidError):
                 self._trees[candidate] = {path: id_of(node) for path, node in release.files.items()}
         return {each: self._trees[each] for each in candidates if each in self._trees}
 
@@ -137,5 +160,5 @@ class _Package:
     def release(self, candidate: Candidate) -> Release:
         return unless_error(self._fetched[wanted_at(self._package, candidate.ref)])
 
-    def version_before(self, candidate: Candidate) -> Tag | None:
+    def version_before(self, candidate: Candidate) -> Version | None:
         return candidate.tag

@@ -6,24 +6,30 @@ import posixpath
 import re
 
 from ..core.names import ancestors, to_text
-from ..core.tags import project_at
+from ..core.urls import project_and_version, project_at
 from ..lockfile.copies import Copy
 from ..lockfile.model import Identity
+from ..lockfile.precedence import combine, without
 from ..manifests.licences import RESTRICTED, from_text
 from ..manifests.model import LICENCE_FILE
+from ..recognition.kinds import is_licence
 from .git.upstream import GitUpstream
-from .origins import project_and_version
 from .releases import Release
 
 _MOST_LICENCES = 10
 
 
 def described(identity: Identity, copy: Copy, release: Release, place: bytes) -> Identity:
-    """`place` is the part of the release that was copied. A copy of which nothing is learnt stays without a name."""
-    if "license" not in identity.by_hand and not (identity.license and (identity.has_manifest or identity.purl)):
-        identity = identity._replace(license=_licence(release, place, identity.license))
-    has_only_its_path = identity.name == to_text(copy.entry) and identity.license and not identity.found_by
-    return identity._replace(name=_name_of(release) or identity.name) if has_only_its_path else identity
+    """Add the licence and the name that a release gives. `place` is the part of the release that was copied."""
+    is_declared = "license" in identity.by_hand or (identity.license and (identity.has_manifest or identity.purl))
+    is_own_restriction = identity.license == RESTRICTED and any(map(is_licence, copy.files or ()))
+    licence = identity.license
+    if not (is_declared or is_own_restriction):
+        licence = _licence(release, place, identity.license)
+    # A copy of which nothing is learnt stays without a name, so that its lock stays in the oldest format.
+    has_only_its_path = identity.name == to_text(copy.entry) and licence and not identity.found_by
+    name = _name_of(release) if has_only_its_path else None
+    return combine(release=Identity(name or "", license=licence), lock=without(identity, "license"))
 
 
 def _name_of(release: Release) -> str | None:
@@ -32,8 +38,8 @@ def _name_of(release: Release) -> str | None:
 
 def _licence(release: Release, place: bytes, known: str | None) -> str | None:
     """The nearest at or above `place`. One further up may not be this part's, so it only fills a gap."""
-    if known == RESTRICTED:  # the copy's own text says so, whatever upstream's does
-        return known
+    if known == RESTRICTED:  # learnt from a release, which is now read again
+        known = None
     texts = [path for path in release.files if re.fullmatch(LICENCE_FILE, posixpath.basename(path))]
     for folder in reversed([b"", *ancestors(place), place]):
         if here := [path for path in texts if posixpath.dirname(path) == folder][:_MOST_LICENCES]:

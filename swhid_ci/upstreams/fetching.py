@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 
 from ..core.names import display, to_text
 from ..core.purls import Purl
+from ..core.urls import ARCHIVE_NAME
 from ..errors import SwhidError, unless_error
 from ..manifests.ecosystem import ecosystem_at
 from ..progress import meter
@@ -22,7 +23,6 @@ from .origins import Origin
 from .processes import several_at_a_time
 from .releases import ARCHIVE, GIT_REF, REGISTRY, Release, Unreachable, Wanted
 
-ARCHIVE_NAME = r"(?i)\.(tar(\.(gz|bz2|xz|zst))?|tgz|tbz2?|txz|zip|whl|crate)([?#].*)?$"
 Fetched = dict[Wanted, Release | SwhidError]
 
 

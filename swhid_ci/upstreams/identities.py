@@ -9,13 +9,14 @@ from ..core.ecosystems import REGISTRIES
 from ..core.listing import hex_of, type_of
 from ..core.names import display, normalise, to_text
 from ..core.purls import Purl
-from ..core.versions import is_same_version
+from ..core.urls import project_and_version, split_download
+from ..core.versions import is_commit_id, is_same_version, parse_version, tag_in
 from ..errors import SwhidError
 from ..lockfile.copies import Copy
 from ..lockfile.model import Identity, Lock
+from ..lockfile.precedence import combine, only, without
 from ..lockfile.writing import format_needed
 from ..manifests.ecosystem import ecosystem_at, ecosystems
-from .origins import project_and_version, tag_in, without_version
 from .releases import Release, top_folder
 
 
@@ -27,28 +28,33 @@ def package_in(release: Release) -> Identity | None:
 
 
 def enriched(identity: Identity, release: Release) -> Identity:
-    """A wheel's metadata is rarely copied with its code."""
+    """Fill in a missing licence and supplier from the release."""
     if identity.version is None or (identity.license and identity.supplier) or not (found := package_in(release)):
         return identity
-    return identity._replace(license=identity.license or found.license, supplier=identity.supplier or found.supplier)
+    return combine(manifest=identity, release=only(found, "license", "supplier"))
 
 
-def named(identity: Identity, purl: Purl) -> Identity:
+def identity_of_package(purl: Purl) -> Identity:
+    """Return what a package URL says. It is marked as given by hand, so that `lock` keeps it."""
     name = purl.name if purl.type in REGISTRIES else purl.name.rpartition("/")[2]
-    by_hand = tuple(sorted({*identity.by_hand, "purl"}))
-    return identity._replace(name=name, version=purl.version, purl=str(purl), by_hand=by_hand)
+    return Identity(name, purl.version, str(purl), by_hand=("purl",))
+
+
+def _as_package(identity: Identity, purl: Purl) -> Identity:
+    return combine(release=identity_of_package(purl), lock=identity)
 
 
 def identity_after(copy: Copy, release: Release, lock: Lock) -> Identity:
-    """What a copy is, now that it is known to be of this release. The old version must not stay in the SBOM."""
+    """Return what a copy is, now that it is known to be of this release. Its old version must not stay in the SBOM."""
     identity = copy.identity
     if identity.version and identity.has_manifest:
         return enriched(_as_its_manifest_says(identity, release), release)
     if identity.commit and identity.version == identity.commit and (commit := getattr(release, "commit", None)):
-        identity = identity._replace(version=commit, commit=commit)  # history named another, or this one
+        # The project's history may have named another commit.
+        identity = combine(release=Identity("", commit, identity.purl, commit=commit), lock=identity)
     is_told_by_file_name = release.origin.endswith(".whl") and format_needed(lock) == 1
     if not is_told_by_file_name and (purl := _purl_of(release)):
-        return enriched(named(identity, Purl.parse(purl)), release)
+        return enriched(_as_package(identity, Purl.parse(purl)), release)
     return _with_version(identity, version_of(release))
 
 
@@ -68,27 +74,32 @@ def _as_its_manifest_says(identity: Identity, release: Release) -> Identity:
         raise SwhidError(
             f"the manifest has {display(identity.label)}, not {display(release.origin)}; vendor that first"
         )
-    return named(identity, purl)
+    return _as_package(identity, purl)
 
 
 def _with_version(identity: Identity, version: str | None) -> Identity:
     """Spelled with or without a v, as the old one was."""
     if not (identity.purl and version):
-        return identity
+        is_stale = identity.version and version and not (identity.commit or is_same_version(identity.version, version))
+        return without(identity, "version") if is_stale else identity
     spelled = version if (identity.version or "").startswith("v") else re.sub(r"^v(?=\d)", "", version)
-    return named(identity, Purl.parse(identity.purl)._replace(version=spelled))
+    return _as_package(identity, Purl.parse(identity.purl)._replace(version=spelled))
 
 
 def misnaming(identity: Identity, release: Release, is_strict: bool, tags: Sequence[str] = ()) -> str | None:
-    """What to say where the lock calls a copy something other than the release that proves it.
+    """Return what to say if the lock calls a copy something other than the release that proves it.
 
-    A package has one name and version. Any other release may go by several, so only `is_strict` holds it to its own,
-    or to one of `tags`.
+    A package has one name and version. Any other release may also go by one of `tags`. Unless `is_strict`, a release
+    that has no version number of its own may be given any.
     """
     if release.origin.startswith("pkg:"):
         is_right = _is_package(identity, release.origin) or _is_carried(identity, release)
     else:
-        is_right = not is_strict or all(_is_version_of(each, release, tags) for each in _stated_versions(identity))
+        versions = _stated_versions(identity)
+        if not is_strict:
+            is_numbered = parse_version(version_in(release) or "") is not None
+            versions = set(filter(parse_version, versions)) if is_numbered else set()
+        is_right = all(_is_version_of(each, release, tags) for each in versions)
     called = " as ".join(filter(None, (identity.label, identity.purl)))
     proven = release.origin + (f" at {release.ref}" if release.ref else "")
     return None if is_right else f"The lock calls it {called}, but proves it against {proven}."
@@ -117,7 +128,7 @@ def _stated_versions(identity: Identity) -> set[str]:
 
 
 def _is_version_of(version: str, release: Release, tags: Sequence[str]) -> bool:
-    if re.fullmatch("[0-9a-f]{40}", version):
+    if is_commit_id(version):
         return version in (getattr(release, "commit", None), version_of(release))
     return any(is_same_version(version, each) for each in (version_of(release), version_in(release), *tags) if each)
 
@@ -127,8 +138,8 @@ def version_in(release: Release) -> str | None:
     if release.origin.startswith("pkg:") or type_of(release.anchor or "") in ("rev", "rel"):
         return version_of(release)
     held = package_in(release)
-    in_folder = without_version(to_text(top_folder(release))).version
-    return (held.version if held else None) or in_folder or without_version(release.origin).version
+    in_folder = split_download(to_text(top_folder(release))).version
+    return (held.version if held else None) or in_folder or split_download(release.origin).version
 
 
 def version_of(release: Release) -> str | None:

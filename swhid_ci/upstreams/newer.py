@@ -12,9 +12,8 @@ from ..core.identifiers import Swhid
 from ..core.listing import hex_of
 from ..core.names import count, display
 from ..core.purls import Purl
-from ..core.tags import Tag, project_at, tag_of
-from ..core.urls import as_url
-from ..core.versions import short_version, version_order
+from ..core.urls import as_url, project_at, split_download
+from ..core.versions import Version, VersionedName, parse_version, short_version, tag_in, version_order
 from ..errors import SwhidError
 from ..lockfile.copies import Copy
 from ..manifests.ecosystem import ecosystem_at
@@ -24,7 +23,7 @@ from .fetching import fetch_all, scratch_folder
 from .git.history import tags_of
 from .git.timeline import Timeline
 from .identities import version_of
-from .origins import Origin, origin_in_lock, origin_of_argument, project_and_version, tag_in
+from .origins import Origin, origin_in_lock, origin_of_argument
 from .processes import several_at_a_time
 from .releases import ARCHIVE, GIT_REF, PLAIN_FILE, REGISTRY, RefIsGone, Release, Wanted
 from .requests import is_a_release_of
@@ -76,15 +75,17 @@ def _in_the_registry(copy: Copy, current: Wanted, root: bytes, scratch: str) -> 
     versions = ecosystem_at(current.origin.public).client().versions(current, tempfile.mkdtemp(dir=scratch))
     if not versions:
         return _Unlisted(copy, destination(current, None, root, scratch))
-    held = Purl.parse(current.origin.public).version or ""
-    return _behind(copy, held, later_versions(held, versions))
+    package = Purl.parse(current.origin.public)
+    return _behind(copy, package.version or "", later_versions(package, versions))
 
 
 def _by_its_newest(asked: _Unlisted, release: Release | SwhidError) -> str | SwhidError | None:
     if isinstance(release, SwhidError):
         return release
     old, new = asked.copy.identity.version or "", version_of(release) or ""
-    return _line(asked.copy, old, new) if version_order(new) > version_order(old) else None
+    registry = Purl.parse(release.origin).type
+    is_later = version_order(new, registry) > version_order(old, registry)
+    return _line(asked.copy, old, new) if is_later else None
 
 
 def _in_git(copy: Copy, current: Wanted, scratch: str) -> str | None:
@@ -103,7 +104,7 @@ def _in_git(copy: Copy, current: Wanted, scratch: str) -> str | None:
     return _line(copy, commit, timeline.commits[tip].id, count(new, "commit")) if new else None
 
 
-def _releases_after(current: Wanted, after: str | None, scratch: str) -> list[Tag]:
+def _releases_after(current: Wanted, after: str | None, scratch: str) -> list[Version]:
     """A copy of some commit moves on to a release. One that follows a branch stays on that."""
     is_commit = bool(tag_in(current.ref))
     return later_tags(current.origin, after, scratch) if after and is_commit else []
@@ -113,7 +114,7 @@ def _branch_of(current: Wanted) -> str | None:
     return None if tag_in(current.ref) else current.ref
 
 
-def _behind(copy: Copy, held: str, later: list[Tag]) -> str | None:
+def _behind(copy: Copy, held: str, later: list[Version]) -> str | None:
     return _line(copy, held, later[-1].name, count(len(later), "release")) if later else None
 
 
@@ -163,27 +164,27 @@ def _tag_for(to: str, origin: Origin, scratch: str) -> str:
     names = tags_of(origin, scratch)
     if to in names or f"v{to}" in names:
         return to if to in names else f"v{to}"
-    tags = filter(None, (tag_of(name, project_at(origin.public)) for name in names))
-    return next((tag.name for tag in tags if tag.version == to and not tag.series), to)
+    tags = filter(None, (parse_version(name, project_at(origin.public)) for name in names))
+    return next((tag.name for tag in tags if tag.plain == to and not tag.series), to)
 
 
 def _next_file(origin: Origin, to: str | None, root: bytes) -> Origin:
     """`to` is its address, or a version to put in the old one."""
-    _, version = project_and_version(origin.public)
+    old = split_download(origin.public)
     if to and (os.path.exists(to) or as_url(to)):
         return origin_of_argument(to, root)
-    if to and version:
-        return origin_in_lock(_with_version(origin.public, version, to), root)
+    if to and old.version:
+        return origin_in_lock(_with_version(origin.public, old, to), root)
     raise SwhidError(
         f"{display(origin.public)} is one file, so its newest release is unknown; give --to that one's path or URL"
     )
 
 
-def _with_version(address: str, old: str, new: str) -> str:
-    """A host's name or number is left alone, even where the version is part of it."""
-    old, new = old.removeprefix("v"), new.removeprefix("v")
-    scheme, slashes, rest = address.partition("//")
-    if not slashes:
-        return address.replace(old, new)
-    host, slash, path = rest.partition("/")
-    return scheme + slashes + host + slash + path.replace(old, new)
+def _with_version(address: str, old: VersionedName, new: str) -> str:
+    """Return the address of another release. A host's name is left alone, even where the version is part of it."""
+    host = re.match(r"\w+://[^/]*", address)
+    start = host.end() if host else 0
+    path = address[start:].replace(old.written.removeprefix("v"), old.respelled(new))
+    if "_" in old.written:  # a folder may spell it with dots
+        path = path.replace(old.version or "", new.removeprefix("v"))
+    return address[:start] + path

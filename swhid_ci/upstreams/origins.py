@@ -19,11 +19,6 @@ from ..files.disk import relative_to, with_slashes
 PROTOCOLS = ("https", "http", "ssh", "git", "file")
 _REMOTE = re.compile(r"(https?|ssh|git)://(\w[^/@]*@)?(\w[\w.-]*|\[[0-9A-Fa-f:.]+\])(:\d+)?(/[^\s]*)?")
 _REF = re.compile(r"[^-+/.\s:*?\[\\^~][^\s:*?\[\\^~]*")
-_LONGEST_FILE_NAME = 255
-# 1.2.3, 1.1.1w, 2024a, 2.0-rc1 or 7; but not the 2 of 2fa or the 3 of 3d.
-_VERSION = re.compile(
-    r"(?<![^-_.:])v?((?:\d+(?:[._]\d+)+|\d{4,})[a-z]?|\d+)((?:[-._]?(?:alpha|beta|rc|pre|dev|post|a|b|p)\.?\d+)?)(?=[-.+]|$)"
-)
 
 
 class Origin(NamedTuple):
@@ -90,33 +85,3 @@ def is_plain_ref(ref: str) -> bool:
 def require_plain_ref(ref: str) -> None:
     if not is_plain_ref(ref):
         raise SwhidError(f"refused the ref {display(ref)}: it must be the plain name of a tag, branch or commit")
-
-
-def tag_in(ref: str | None) -> str:
-    return re.sub("^(refs/tags/|refs/.*|HEAD$)", "", ref or "")
-
-
-def project_and_version(address: str) -> tuple[str | None, str | None]:
-    """As far as an archive's file name tells."""
-    file_name = address.partition("?")[0].rpartition("/")[2].removeprefix("file:")[:_LONGEST_FILE_NAME]
-    found = re.fullmatch(r"(?:(.+?)-)?(v?\d.*?)(-.+\.whl|\.tar(\.\w+)?|\.tgz|\.zip|\.crate)", file_name)
-    return (found[1], found[2]) if found else (None, None)
-
-
-class Versioned(NamedTuple):
-    pattern: str  # the address, with a mark for the version
-    version: str | None
-
-
-def without_version(address: str) -> Versioned:
-    """Only in the file's name and the folder around it: further up, it could be part of an owner's name."""
-    place, mark, query = address.partition("?")
-    *folders, file_name = place.rsplit("/", 2)
-    rivals = list(_VERSION.finditer(file_name[:_LONGEST_FILE_NAME]))
-    if not (found := max(rivals, key=lambda each: "." in each[1], default=None)):
-        return Versioned(address, None)
-    version, stand_in = found[1] + found[2], "*.*" if "." in found[1] else "*"
-    if folders[1:] and folders[-1].removeprefix("v") == version:
-        folders[-1] = "*"
-    file_name = file_name[: found.start(1)] + stand_in + file_name[found.end() :]
-    return Versioned("/".join([*folders, file_name]) + mark + query, version)

@@ -158,7 +158,7 @@ def _resolved(wanted: Wanted, scratch: str) -> _Resolved | None:
         if crate.name == purl.name and pin.checksum
     }
     fitting = [version for version in found if purl.version in (None, version, version.partition("+")[0])]
-    version = max(fitting, key=version_order, default=None)
+    version = max(fitting, key=lambda each: version_order(each, "cargo"), default=None)
     return _Resolved(version, found[version]) if version else None
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from ...core.names import display, to_text
 from ...core.purls import Purl
-from ...core.versions import version_order
+from ...core.versions import parse_package_version, version_order
 from ...errors import SwhidError
 from ...manifests.model import field
 from ...upstreams.clients import (
@@ -84,7 +84,8 @@ def _newest(wanted: Wanted, scratch: str) -> str:
     listed = [each for each in versions(wanted, scratch) if re.fullmatch(_VERSION, each, re.ASCII)]
     if not listed:
         raise cannot_fetch("composer", wanted, "it has only branches")
-    return max(listed, key=lambda each: (not re.search(r"(?i)a|b|rc", each), version_order(each)))
+    releases = [each for each in listed if (version := parse_package_version(each, "composer")) and version.is_release]
+    return max(releases or listed, key=lambda each: version_order(each, "composer"))
 
 
 def _shown(wanted: Wanted, version: str | None, scratch: str) -> dict[str, Any]:

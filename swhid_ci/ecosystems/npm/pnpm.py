@@ -5,7 +5,7 @@ from __future__ import annotations
 import posixpath
 import re
 from collections.abc import Callable, Iterable, Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 from ...core import limits
@@ -74,8 +74,9 @@ def superseded_by(copy: Copy, earlier: Iterable[Copy]) -> Copy | None:
         return None
     stored = ((_Stored.of(each), each) for each in earlier if each.identity.name == copy.identity.name)
     versions = {old.version: each for old, each in stored if old and old.inside == new.inside}
-    lower = [version for version in versions if version_order(version) <= version_order(new.version)]
-    return versions[max(lower, key=version_order)] if lower else None
+    order = partial(version_order, registry="npm")
+    lower = [version for version in versions if order(version) <= order(new.version)]
+    return versions[max(lower, key=order)] if lower else None
 
 
 class _Stored(NamedTuple):

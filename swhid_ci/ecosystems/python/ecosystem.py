@@ -5,7 +5,6 @@ from __future__ import annotations
 import posixpath
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from ...core.listing import Listing
@@ -96,14 +95,6 @@ class Python(Ecosystem):
                 tags = platform_key(contents.of(join(copy.root, name), node) or b"")
                 return tags if "-" in tags else None
         return None
-
-    def is_later(self, version: str, than: str) -> bool:
-        """Python has epochs and post-releases."""
-        from packaging.version import InvalidVersion, Version
-
-        with suppress(InvalidVersion):
-            return Version(version) > Version(than)
-        return super().is_later(version, than)
 
     def bump(self, bump: Bump) -> list[str]:
         identity = bump.copy.identity

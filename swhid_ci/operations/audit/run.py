@@ -31,6 +31,7 @@ from ...upstreams.identities import misnaming
 from ...upstreams.releases import RefIsGone, Release, Wanted, moved_anchor, place_in
 from ..recording import record_again, relation_of
 from .coverage import edited_outside, uncovered
+from .versions import with_versions_checked
 
 _NO_UPSTREAM = (
     "No upstream is recorded. Run `swhid-ci prove`, or `swhid-ci add PATH --upstream SRC` where that knows none."
@@ -54,6 +55,7 @@ def audit_upstreams(project: Project, chosen: Selection, whole: Lock, options: O
         fetched = fetch_all((each for each in wanted if isinstance(each, Wanted)), scratch)
         auditor = _Auditor(Recipes(contents), chosen, _files_of(project, chosen, copies), fetched, scratch, options)
         results = [auditor.audit(copy, each) for copy, each in zip(copies, wanted, strict=True)]
+        results = with_versions_checked(copies, results, whole, options.require_proof, contents, fetched, scratch)
         if options.require_proof:
             results += uncovered(contents, chosen, whole, {result.name for result in results})
             for path, releases in _releases(copies, wanted, fetched).items():
@@ -122,7 +124,8 @@ class _Auditor(NamedTuple):
         if misnamed := self._misnaming(copy, wanted, release) or false_claim(
             proof, wanted.origin, release, self.scratch
         ):
-            return row._replace(notes=[misnamed])
+            prove = Commands(self.recipes.contents.project).ours("prove", names=[to_text(copy.place)])
+            return row._replace(notes=[misnamed], accept=[] if copy.identity.has_manifest else [prove])
         recipe = self.recipes.of_locked(copy, self.chosen.paths[copy.entry], release)
         row = row.detailed(relation=recipe.relation)
         if problems := [*self._drift(copy, recipe), *self._misstatements(recipe, proof)]:
@@ -135,10 +138,14 @@ class _Auditor(NamedTuple):
 
     def _misnaming(self, copy: Copy, wanted: Wanted, release: Release) -> str | None:
         """A commit may go by any tag that the origin has on it."""
+        if copy.proof and copy.proof.doubt:  # its version is not its base's
+            return None
         found = misnaming(copy.identity, release, self.options.require_proof)
         if found is None or not isinstance(release, GitUpstream):
             return found
-        return misnaming(copy.identity, release, True, tags_at(wanted.origin, release.commit, self.scratch))
+        return misnaming(
+            copy.identity, release, self.options.require_proof, tags_at(wanted.origin, release.commit, self.scratch)
+        )
 
     def _drift(self, copy: Copy, recipe: Recipe) -> Iterator[_Problem]:
         files = unless_error(self.found[copy.entry]).get(copy.key, {})

@@ -5,9 +5,10 @@ from __future__ import annotations
 from ...core.listing import Listing, Node
 from ...lockfile.copies import Copy, assembled, predecessors, unowned_files
 from ...lockfile.model import DERIVED, PathEntry
+from ...lockfile.precedence import without
 from ...manifests.ecosystem import ecosystem_of
 from ...paths.components import taking, with_copy
-from ...paths.proofs import with_proofs
+from ...paths.proofs import with_proofs, with_record
 from ...project.contents import Contents
 from ...recipes.habits import all_habits
 from ...tracing.model import Refuted
@@ -19,7 +20,8 @@ def accepting(locked: PathEntry, now: PathEntry, proven: list[Copy]) -> PathEntr
     for copy in proven:
         if copy.key is None:
             locked = with_proofs(copy.entry, now, [locked._replace(proof=None)], "proven with the whole entry")
-            locked = locked._replace(proof=copy.proof, identity=copy.identity if now.identity else None)
+            locked = locked._replace(identity=now.identity)
+            locked = with_record(locked, copy)
         else:
             now = with_copy(now, copy.key, proof=copy.proof, identity=copy.identity)
             keys.add(copy.key)
@@ -31,8 +33,8 @@ def accepting(locked: PathEntry, now: PathEntry, proven: list[Copy]) -> PathEntr
 def without_refuted_leads(entry: PathEntry, jobs: list[Job]) -> PathEntry:
     """Files that have changed say nothing against the lead of those that were locked."""
     for job in jobs:
-        if isinstance(job.outcome, Refuted) and job.old and not job.has_changed:
-            entry = with_copy(entry, job.old.key, identity=job.old.identity._replace(lead=None, lead_ref=None))
+        if isinstance(job.outcome, Refuted) and job.old and not (job.has_changed or job.old.proof):
+            entry = with_copy(entry, job.old.key, identity=without(job.old.identity, "lead", "lead_ref"))
     return entry
 
 

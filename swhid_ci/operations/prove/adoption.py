@@ -9,8 +9,7 @@ from ...core.names import to_bytes
 from ...lockfile.model import Lock
 from ...project.remedies import Commands
 from ...project.results import DRIFT, ERROR, Result
-
-AS_IT_WAS_FOUND = "as it was found"
+from ..grades import AS_IT_WAS_FOUND
 
 
 class Adoption(NamedTuple):

@@ -9,9 +9,11 @@ from typing import NamedTuple
 from ...errors import SwhidError
 from ...lockfile.copies import Copy, copies_in, copy_of, predecessors
 from ...lockfile.model import PathEntry, Proof
+from ...lockfile.releases import is_in_git
 from ...paths.components import Draft
 from ...project.contents import Contents
 from ...project.selection import Selection
+from ...tracing.confirming import Confirmation
 from ...tracing.model import Outcome, Traced
 from ...upstreams.releases import Wanted
 from ...upstreams.requests import wanted_for
@@ -28,7 +30,8 @@ class Job(NamedTuple):
     entry: PathEntry  # likewise
     locked: Locked | None  # None for a new library
     wanted: Wanted | SwhidError | None = None
-    outcome: Outcome | None = None  # of following its lead
+    outcome: Outcome | None = None  # of a search, unless that left it at the release that the lock records
+    confirmation: Confirmation | None = None  # of that release, by a search
 
     @property
     def lead(self) -> str | None:
@@ -39,6 +42,21 @@ class Job(NamedTuple):
     def is_hand_made(self) -> bool:
         """Nothing pins it to a release, so the edits that it was locked with are no news."""
         return self.lead is not None and not self.copy.identity.has_manifest
+
+    @property
+    def may_move(self) -> bool:
+        """Whether it has a proof, and only a search could tell that it is now another release."""
+        if self.proof is None or self.copy.identity.has_manifest or not self.copy.files:
+            return False
+        return self.proof.is_searchable and isinstance(self.wanted, Wanted)
+
+    @property
+    def may_be_named(self) -> bool:
+        """Whether a tool or the user may have named the release that the lock calls proven."""
+        proof = self.proof
+        if proof is None or not proof.is_confirmed or proof.is_traced:
+            return False
+        return proof.ref is not None or not is_in_git(proof)
 
     @property
     def old_proof(self) -> Proof | None:

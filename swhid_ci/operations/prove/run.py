@@ -29,8 +29,8 @@ from ..verify import PackageOptions, check
 from ..widening import Paths, widened
 from .accepting import accepting, with_files_due, without_refuted_leads
 from .following import following_leads
+from .grading import with_grades
 from .jobs import Job, jobs_in
-from .pins import with_pins_checked
 from .unnamed_paths import telling_releases, unnamed_paths
 from .verdicts import Judge
 from .whole_libraries import in_step
@@ -42,13 +42,13 @@ def prove(edit: Edit, chosen: Selection, reason: str | None, is_named: bool, wit
     """The differences that fail a copy always come with diffs; `with_diff` gives them to the other edits too."""
     drafts, rows = _drafts(edit, chosen)
     refused: dict[bytes, list[Job]] = {}
-    with contents_of(edit.project) as contents, scratch_folder() as scratch:
+    with contents_of(edit.project, b":0" if edit.staged else None) as contents, scratch_folder() as scratch:
         plans, fetched = _planned(drafts, chosen, contents, scratch)
         plans = _with_leads_followed(plans, fetched, contents, scratch)
         judge = Judge(Recipes(contents), fetched, reason, edit.lock, format_needed(edit.lock) > 2, with_diff)
         jobs = [job for plan in plans.values() for job in plan.jobs]
         judged = [judge.verdict(job, is_named and len(plan.jobs) == 1) for plan in plans.values() for job in plan.jobs]
-        remaining = iter(in_step(jobs, with_pins_checked(jobs, judged, fetched, contents, scratch)))
+        remaining = iter(in_step(jobs, with_grades(jobs, judged, edit.lock, fetched, contents, scratch)))
         for path, plan in plans.items():
             verdicts = list(islice(remaining, len(plan.jobs)))
             rows += [verdict.row for verdict in verdicts]
@@ -137,12 +137,14 @@ def _as_now_known(locked: PathEntry, entry: PathEntry, jobs: list[Job]) -> PathE
 def _still_drifted(edit: Edit, chosen: Selection, refused: dict[bytes, list[Job]]) -> Iterator[Result]:
     """What `verify` says of the new lock, less what the rows of the refused copies have said."""
     now = _same_choice(edit, chosen)
-    subject = Subject(edit.project, WorkTree(edit.project, now.places))
+    subject = Subject(
+        edit.project, edit.view(now.places) if edit.staged else WorkTree(edit.project, now.places), edit.staged
+    )
     for row in check(subject, now, edit.lock, PackageOptions(require_environment=False)).entries:
         path = to_bytes(row.name)
         has_its_own_row = row.kind == PATH and path in chosen.paths and path not in refused
         if not (row.ok or has_its_own_row) and (rest := _unsaid(row, refused.get(path, []))):
-            verify = Commands(edit.project).ours("verify", names=[row.name])
+            verify = Commands(edit.project).ours("verify", *["--staged"] * edit.staged, names=[row.name])
             note = f"No release can prove these changes, so they were not accepted; see `{verify}`."
             yield rest if rest.status == ERROR else rest._replace(notes=[note], undo=(), accept=())
 

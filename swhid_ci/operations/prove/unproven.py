@@ -15,8 +15,8 @@ from ...lockfile.copies import Copy
 from ...lockfile.model import PathEntry
 from ...project.remedies import Commands
 from ...project.results import DRIFT, ERROR, SKIPPED, Result, row_for
-from ...tracing.model import Refuted, Undecided
-from .adoption import AS_IT_WAS_FOUND
+from ...tracing.model import Refuted, Unsearchable
+from ..grades import AS_IT_WAS_FOUND
 from .jobs import Job
 
 _REGISTRIES = {b".py": "pypi", b".js": "npm", b".css": "npm", b".rb": "gem"}  # by the extension of its code
@@ -37,19 +37,16 @@ class Unproven(NamedTuple):
         if isinstance(job.outcome, Refuted):
             fate = "is not borne out" if job.has_changed else "was dropped"
             return f"the lead {display(job.lead or '')} {fate}: {job.outcome.why}; {_SAY_WHERE}"
-        if isinstance(job.outcome, Undecided):
-            return self._undecided(job, job.outcome)
+        if isinstance(job.outcome, Unsearchable):
+            return self._unsearchable(job, job.outcome)
         if guess := _likely_package(job.copy, self._stated_version(job.copy)):
             return f"no source is known; if it is that package, prove it with `{self._add(job.copy, guess)}`"
         return f"{why}; {_SAY_WHERE}"
 
-    def _undecided(self, job: Job, outcome: Undecided) -> str:
-        lead, ref = job.lead or "", outcome.refs[0] if outcome.refs else "VERSION"
-        if lead.startswith("pkg:"):
-            reason = "say why here" if job.has_changed else AS_IT_WAS_FOUND
-            command = self._add(job.copy, str(Purl.parse(lead)._replace(version=ref)), "--reason", reason)
-        else:
-            command = self._add(job.copy, lead, "--ref", ref)
+    def _unsearchable(self, job: Job, outcome: Unsearchable) -> str:
+        lead = job.lead or ""
+        reason = "say why here" if job.has_changed else AS_IT_WAS_FOUND
+        command = self._add(job.copy, str(Purl.parse(lead)._replace(version="VERSION")), "--reason", reason)
         return f"no release of {display(lead)} was recorded: {outcome.why}. To choose one: `{command}`"
 
     def _add(self, copy: Copy, source: str, *more: str) -> str:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ...core.causes import COSMETIC
 from ...core.ecosystems import is_receipt
 from ...core.listing import Change, core_of, name_of
-from ...core.names import display, is_within, sample, to_text
-from ...core.versions import short_version
+from ...core.names import is_within, sample, to_text
 from ...errors import SwhidError, unless_error
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity, Lock, Proof
@@ -29,9 +29,8 @@ from ...tracing.model import Traced
 from ...tracing.placing import known_by
 from ...upstreams.describing import described
 from ...upstreams.fetching import Fetched
-from ...upstreams.identities import enriched, identity_after, version_of
+from ...upstreams.identities import enriched, identity_after, misnaming
 from ...upstreams.releases import NotPublic, Release, Wanted, moved_anchor
-from ..inventory import item_of
 from .jobs import Job
 from .unproven import Unproven
 
@@ -41,7 +40,9 @@ _PATCHES = "If patch files of yours make these changes, `swhid-ci add --upstream
 class Verdict(NamedTuple):
     row: Result
     proven: Copy | None = None  # for the lock
-    as_it_stands: Copy | None = None  # with the first proof that it could have, which gives its edits no reason
+    as_it_stands: Copy | None = (
+        None  # an unchanged copy with the proof that it would have, though its edits lack a reason
+    )
 
 
 class _Finding(NamedTuple):
@@ -80,7 +81,7 @@ class Judge(NamedTuple):
         why_pruned = job.old_proof.reason if job.old_proof else None
         if self.reason and finding.unexplained:
             return self._with_the_reason(job, row, finding, why_pruned)
-        if self.reason:
+        if self.reason and not job.has_changed:  # a reason for a change says nothing of the older edits
             reasons = {**finding.reasons, **dict.fromkeys(finding.inherited, self.reason)}
             finding = finding._replace(reasons=reasons, inherited=())
         return self._concluded(job, row, finding, proof_of(finding.recipe, finding.reasons, why_pruned))
@@ -104,12 +105,17 @@ class Judge(NamedTuple):
             known = Known(Declared.of(job.old_proof))
         recipe = self.recipes.infer(job.copy, job.entry, release, known)
         reasons = standing_reasons(recipe, job.old)
+        notes = []
+        if isinstance(job.outcome, Traced) and job.old_proof:  # the files are as locked, and only their base is new
+            given = {name: patch.reason for name, patch in job.old_proof.patched.items() if patch.reason}
+            reasons = {name: reason for name, reason in given.items() if name in recipe.changes}
+            notes = _dropped_reasons({name: reason for name, reason in given.items() if name not in reasons})
         edits = set(recipe.local_edits) - reasons.keys()
         inherited = _as_locked(job, recipe, edits)
-        return _Finding(recipe, reasons, edits_shown(recipe, edits.difference(inherited)), [], inherited)
+        return _Finding(recipe, reasons, edits_shown(recipe, edits.difference(inherited)), notes, inherited)
 
     def _with_the_reason(self, job: Job, row: Result, finding: _Finding, why_pruned: str | None) -> Verdict:
-        if not (job.proof or is_related(finding.recipe)):
+        if not _is_related(job, finding.recipe):
             raise unrelated(job.copy.place, finding.recipe)
         reasons = {**finding.reasons, **{name_of(change.path): self.reason for change in finding.unexplained}}
         if any(change.change == "removed" for change in finding.unexplained):
@@ -135,32 +141,39 @@ class Judge(NamedTuple):
             as_locked=job.is_as_locked,
             place=to_text(self._locked_name(job)),
         )
-        proof = proof._replace(is_traced=isinstance(job.outcome, Traced))
-        proof = succeeding(job.old_proof, proof, self.may_be_format_3)
+        # A release that is found in place of one that the user added stays spelled as that was.
+        proof = proof._replace(is_traced=isinstance(job.outcome, Traced) and job.lead is not None)
+        proof = succeeding(job.old_proof, proof, self.may_be_format_3 or isinstance(job.outcome, Traced))
         proven = job.copy._replace(proof=proof, identity=self._identity(job, recipe))
         if unexplained:
-            is_first = not job.has_changed and job.old_proof is None and is_related(recipe)
-            return Verdict(self._with_the_way_out(job, row, recipe), as_it_stands=proven if is_first else None)
+            is_recordable = not job.has_changed and _is_related(job, recipe)
+            return Verdict(self._with_the_way_out(job, row, recipe), as_it_stands=proven if is_recordable else None)
         if job.is_hand_made:
             counts = counts_of(recipe, with_a_reason) | counts_of_edits(recipe, finding.inherited)
             row = _as_traced(row, proven, counts, [recipe.changes[name].path for name in finding.inherited])
         return Verdict(row._replace(status=OK), proven)
 
     def _identity(self, job: Job, recipe: Recipe) -> Identity:
-        if not isinstance(job.outcome, Traced):
-            return enriched(job.copy.identity, recipe.release)
-        return described(identity_after(job.copy, recipe.release, self.lock), job.copy, recipe.release, recipe.place)
+        """Return the copy's identity if its release is proven. Grading takes the version back if it is not."""
+        copy, release, old = job.copy, recipe.release, job.old_proof
+        doubt = job.outcome.doubt if isinstance(job.outcome, Traced) else job.confirmation and job.confirmation.doubt
+        if doubt and old and old.doubt:  # any version that it has is the user's
+            return copy.identity
+        if isinstance(job.outcome, Traced):
+            return described(identity_after(copy, release, self.lock), copy, release, recipe.place)
+        if old and not copy.identity.has_manifest and (old.doubt or misnaming(copy.identity, release, False)):
+            return identity_after(copy, release, self.lock)
+        return enriched(copy.identity, release)
 
     def _with_the_way_out(self, job: Job, row: Result, recipe: Recipe) -> Result:
         copy, contents = job.copy, self.recipes.contents
-        if not (job.proof or is_related(recipe)):
+        if not _is_related(job, recipe):
             return row._replace(notes=unrelated(copy.place, recipe).lines)
         name = self._locked_name(job)
         accept = Commands(contents.project).ours("prove", "--reason", "say why here", names=[to_text(name)])
         has_patches = any(each.endswith((b".patch", b".diff")) for each in contents.children(copy.entry))
         if isinstance(job.outcome, Traced):
-            nearest = display(short_version(version_of(recipe.release) or ""))
-            row = row._replace(notes=[f"it was compared with {nearest}, which fits it best", *row.notes])
+            row = row._replace(notes=[f"it was compared with {job.outcome.label}, which fits it best", *row.notes])
         return row._replace(
             notes=[*row.notes, _PATCHES] if has_patches and not recipe.rules.patches else row.notes, accept=[accept]
         )
@@ -173,24 +186,33 @@ class Judge(NamedTuple):
         return copy._replace(paths=paths).place if paths else copy.entry
 
 
+def _is_related(job: Job, recipe: Recipe) -> bool:
+    return bool(job.proof) or isinstance(job.outcome, Traced) or is_related(recipe)
+
+
+def _dropped_reasons(reasons: Mapping[bytes, str]) -> list[str]:
+    """Return a note for each reason that was given for files that turn out to be upstream's."""
+    files = defaultdict(list)
+    for name, reason in sorted(reasons.items()):
+        files[reason].append(name or b"the file")
+    return [f"no longer a local patch: {sample(names)}; its reason was: {reason}" for reason, names in files.items()]
+
+
 def _as_locked(job: Job, recipe: Recipe, edits: set[bytes]) -> list[bytes]:
     """Those of a hand-made copy's edits that are no news: the lock has these very files, and its proof lists them."""
     if job.old is None or not job.is_hand_made:
         return []
     locked, proof = job.old.files or {}, job.old.proof
     same = (name for name in edits if locked.get(name) == recipe.files[name])
-    return sorted(name for name in same if proof is None or name in proof.patched)
+    return sorted(name for name in same if proof is None or name in proof.patched or isinstance(job.outcome, Traced))
 
 
 def _as_traced(row: Result, proven: Copy, counts: dict[str, int], inherited: list[str]) -> Result:
-    item, proof = item_of(proven), proven.proof
+    proof = proven.proof
     return row._replace(name=proven.identity.name).detailed(
         component=proven.identity.name,
-        version=item.identity.version,
         stated_version=proven.identity.stated_version,
         ref=proof.ref if proof else None,
-        after=item.after,
-        commit=item.identity.commit,
         part_of=proven.identity.part_of,
         counts=counts,
         summary=in_words(counts),

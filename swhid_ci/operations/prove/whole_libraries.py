@@ -11,11 +11,14 @@ from .verdicts import Verdict
 
 def in_step(jobs: list[Job], verdicts: list[Verdict]) -> list[Verdict]:
     pairs = list(zip(jobs, verdicts, strict=True))
-    failing = {job.copy.identity.part_of: job for job, verdict in pairs if verdict.row.status == DRIFT}
-    failing.pop(None, None)
+    failing = {
+        job.old.library: job
+        for job, verdict in pairs
+        if job.old and verdict.proven is None and verdict.row.status == DRIFT
+    }
     return [
-        _held_back(job, failing[whole])
-        if (whole := job.copy.identity.part_of) in failing and verdict.row.ok and isinstance(job.outcome, Traced)
+        _held_back(job, failing[job.old.library])
+        if job.old and job.old.library in failing and verdict.row.ok and isinstance(job.outcome, Traced)
         else verdict
         for job, verdict in pairs
     ]

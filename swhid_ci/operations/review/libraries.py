@@ -17,6 +17,7 @@ from ...recipes.model import Recipe
 from ...recipes.rebuilding import Rebuilt, rebuild
 from ...recipes.showing import edits_shown
 from ...recipes.stand_in import locked_recipe
+from ...tracing.confirming import Claim
 from ...upstreams.fetching import Fetched, fetch_all, scratch_folder
 from ...upstreams.identities import version_of
 from ...upstreams.releases import NotPublic, RefIsGone, Release, Wanted, moved_anchor
@@ -85,6 +86,9 @@ class _Judge(NamedTuple):
             records.false_commit(pair, new.wanted, new.release, self.scratch),
             *self.stanzas.of_copy(pair, old, rebuilt.build),
         ]
+        if pair.new.copy.proof:
+            claim = Claim([pair.new.copy], new.wanted, new.release)
+            concerns.append(records.changed_basis(pair, old, claim, self.head.contents, self.scratch))
         if not rebuilt.differences.names:  # else the proof follows files that a person must look at anyway
             concerns.append(records.false_proof(pair, self._recipe_to_record(pair, rebuilt)))
             concerns.append(records.excluded_edits(pair, old))

@@ -58,7 +58,7 @@ class SideCopy(NamedTuple):
     @property
     def version(self) -> str | None:
         """As that side's lock has it."""
-        return item_of(self.copy).identity.version
+        return item_of(self.copy).version
 
     @property
     def stanzas(self) -> dict[bytes, str]:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from typing import NamedTuple
 
 from ...core.listing import core_of, hex_of
 from ...core.names import normalise
-from ...core.versions import version_order
-from ...manifests.ecosystem import Ecosystem, ecosystem_at
+from ...core.purls import Purl
+from ...core.urls import project_at
+from ...core.versions import is_commit_id, parse_version, version_order
 from ...upstreams.fetching import fetch
 from ...upstreams.git.history import Lineage, lineage
 from ...upstreams.git.upstream import GitUpstream
@@ -36,9 +36,10 @@ def not_a_later_release(pair: Pair, old: Named, new: Named, scratch: str) -> Con
 def downgraded_by_its_own_word(pair: Pair, old: str | None) -> Concern | None:
     """For a copy that is not fetched, and so needs a person in any case."""
     new = pair.new.version
-    if old is None or new is None or any(re.fullmatch("[0-9a-f]{40}", each) for each in (old, new)):
+    if old is None or new is None or is_commit_id(old) or is_commit_id(new):
         return None
-    return pair.concern(_DOWNGRADED, f"{old} → {new}") if version_order(new) < version_order(old) else None
+    order = _compared(old, new, pair.new.copy.identity.purl)
+    return pair.concern(_DOWNGRADED, f"{old} → {new}") if order < 0 else None
 
 
 def _of_another_project(pair: Pair, old: Named, new: Named) -> Concern | None:
@@ -51,7 +52,8 @@ def _of_another_project(pair: Pair, old: Named, new: Named) -> Concern | None:
 
 def _by_version(pair: Pair, old: Named, new: Named) -> Concern | None:
     before, after = version_in(old.release) or "", version_in(new.release) or ""
-    order = _compared(before, after, ecosystem_at(new.release.origin))
+    held = package_in(new.release)
+    order = _compared(before, after, held.purl if held and held.purl else new.release.origin)
     if order < 0:
         return pair.concern(_DOWNGRADED, f"{before} → {after}")
     if order == 0 and _identifier(pair, old, is_new=False) != _identifier(pair, new, is_new=True):
@@ -66,9 +68,12 @@ def _identifier(pair: Pair, named: Named, is_new: bool) -> str | None:
     return named.release.anchor or (core_of(held.copy.proof.swhid) if held and held.copy.proof else None)
 
 
-def _compared(old: str, new: str, ecosystem: Ecosystem) -> int:
-    """Positive if `new` is the later."""
-    return ecosystem.is_later(new, old) - ecosystem.is_later(old, new)
+def _compared(old: str, new: str, source: str | None) -> int:
+    """Return 1 if `new` is the later, -1 if `old` is, and else 0. For a package URL, its registry's order applies."""
+    package = Purl.parse_or_none(source)
+    registry = package.type if package else None
+    before, after = version_order(old, registry), version_order(new, registry)
+    return (after > before) - (after < before)
 
 
 def _another_wheel(pair: Pair, old: Named, new: Named, scratch: str) -> Concern | None:
@@ -97,21 +102,20 @@ class _Tags(NamedTuple):
     """What the names of two tags tell."""
 
     order: int = 0  # positive if the new one is higher; 0 if they cannot be compared
-    are_one_series: bool = False  # spelled alike, as v1.2 and v1.3 are
-    has_lower_numbers: bool = False  # 1.2-1 may follow 1.2, but 1.1 may not
+    are_one_series: bool = False  # of the same product
+    has_lower_numbers: bool = False  # 1.2-fixed may follow 1.2, but 1.1 may not
 
     @classmethod
     def of(cls, old: Named, new: Named) -> _Tags:
-        tags = [version_of(each.release) or "" for each in (old, new) if is_tag(each.wanted)]
-        shapes = list(filter(None, (re.match(r"(\D*?)v?(\d+)", tag) for tag in tags)))
-        if len(shapes) != 2 or _is_date(shapes[0][2]) != _is_date(shapes[1][2]):
+        if not (is_tag(old.wanted) and is_tag(new.wanted)):
             return cls()
-        before, after = (version_order(tag)[0] for tag in tags)
-        return cls(_compared(tags[0], tags[1], Ecosystem()), shapes[0][1] == shapes[1][1], after < before)
-
-
-def _is_date(number: str) -> bool:
-    return len(number) >= 4 and number.startswith(("19", "20"))
+        project = project_at(new.release.origin)
+        before = parse_version(version_of(old.release) or "", project)
+        after = parse_version(version_of(new.release) or "", project)
+        if before is None or after is None or before.scheme != after.scheme:
+            return cls()
+        order = _compared(before.name, after.name, None)
+        return cls(order, before.series == after.series, after.numbers < before.numbers)
 
 
 def _why_not_later(found: Lineage, tags: _Tags) -> str | None:

@@ -7,11 +7,11 @@ from urllib.parse import urlsplit
 
 from ...core.names import to_text
 from ...core.purls import Purl
-from ...core.urls import citable_origin
+from ...core.urls import address_pattern, citable_origin
 from ...files.disk import relative_to
 from ...project.location import Project
 from ...recipes.rules import Declared
-from ...upstreams.origins import Origin, without_version
+from ...upstreams.origins import Origin
 from ...upstreams.releases import ARCHIVE, PLAIN_FILE, REGISTRY
 from .model import Concern, Pair, SideCopy
 
@@ -61,7 +61,7 @@ def _home(held: SideCopy) -> tuple[str, str] | None:
     if wanted.kind == REGISTRY:
         return wanted.kind, str(Purl.parse(wanted.origin.public)._replace(version=None))
     is_one_release = wanted.kind in (ARCHIVE, PLAIN_FILE)
-    return wanted.kind, without_version(wanted.origin.public).pattern if is_one_release else wanted.origin.public
+    return wanted.kind, address_pattern(wanted.origin.public) if is_one_release else wanted.origin.public
 
 
 def _release(held: SideCopy) -> object:

@@ -70,7 +70,8 @@ def _releases(name: str, old: PackageEntry, new: PackageEntry) -> Iterator[Conce
         before, after = old.versions[version], new.versions[spelled_now[version_key(version)]]
         if any(before[platform] != after[platform] for platform in before.keys() & after.keys()):
             yield Concern(name, "has new bytes under its old version", version)
-    then, now = sorted(map(version_order, old.versions)), sorted(map(version_order, new.versions))
+    then = [version_order(version, "pypi") for version in old.versions]
+    now = [version_order(version, "pypi") for version in new.versions]
     if max(now) < max(then) or min(now) < min(then):
         yield Concern(name, "is downgraded", f"{', '.join(old.versions)} → {', '.join(new.versions)}")
 

@@ -5,12 +5,16 @@ from __future__ import annotations
 from ...core.names import sample, to_text
 from ...errors import SwhidError
 from ...lockfile.model import Identity, Lock, Proof
+from ...project.contents import Contents
 from ...recipes.model import Recipe
 from ...recipes.proofs import proof_of
+from ...tracing.basis import Doubt
+from ...tracing.confirming import Claim
 from ...upstreams.describing import described
 from ...upstreams.git.history import false_claim
 from ...upstreams.identities import identity_after
 from ...upstreams.releases import Release, Wanted, place_in
+from ..grades import doubt_about_release
 from .model import Concern, Pair, SideCopy
 
 _OF_THE_LICENCE = ("license", "supplier")  # `lock` is offline, and may not know what a proof would learn
@@ -28,6 +32,8 @@ def unlike_its_manifest(pair: Pair) -> Concern | None:
 
 
 def misnamed(pair: Pair, release: Release, lock: Lock) -> Concern | None:
+    if pair.new.copy.proof and pair.new.copy.proof.doubt:
+        return _misnamed_without_a_release(pair)
     try:
         proven = identity_after(pair.new.copy._replace(identity=pair.expected), release, lock)
     except SwhidError:
@@ -40,6 +46,26 @@ def misnamed(pair: Pair, release: Release, lock: Lock) -> Concern | None:
         rivals += [described(each, pair.new.copy, release, place_in(proof)) for each in rivals]
     wrong = min((_wrong_fields(pair.new.copy.identity, each, [*rivals, pair.expected]) for each in rivals), key=len)
     return pair.concern("is not in the lock what its release says", "; ".join(wrong)) if wrong else None
+
+
+def _misnamed_without_a_release(pair: Pair) -> Concern | None:
+    """An approximate base gives a copy no version, so any new one is the branch's own word."""
+    identity = pair.new.copy.identity
+    if identity.version in (None, pair.expected.version):
+        return None
+    return pair.concern("has a version that its content does not confirm", identity.version)
+
+
+def changed_basis(pair: Pair, old: SideCopy, claim: Claim, contents: Contents, scratch: str) -> Concern | None:
+    """Return a concern if the branch withdraws a version, or gives one that upstream does not confirm."""
+    before, after = old.copy.proof, claim.proof
+    if after.doubt:
+        is_new = before is not None and before.doubt is None
+        return pair.concern("no longer has a proven version", Doubt.recorded(after.doubt).why) if is_new else None
+    if before is None or before.is_confirmed or (before.is_pinned and after.is_pinned):
+        return None  # the copy is the base's recipe on this release, so it is as certain as the base was
+    doubt = doubt_about_release(claim, contents, scratch)
+    return pair.concern("has a version that its content does not confirm", doubt.why) if doubt else None
 
 
 def _wrong_fields(found: Identity, right: Identity, known: list[Identity]) -> list[str]:
@@ -61,7 +87,7 @@ def false_proof(pair: Pair, recipe: Recipe) -> Concern | None:
         )
     if proof.is_also_pruned and not recipe.left_out:
         return pair.concern("has a proof that its files do not bear out", "also-pruned")
-    found, right = _without_reasons(proof).in_format_2, proof_of(recipe, {}, None).in_format_2
+    found, right = _recipe_in(proof), _recipe_in(proof_of(recipe, {}, None))
     if found == right:
         return None
     names = sorted(name for name in found.patched | right.patched if found.patched.get(name) != right.patched.get(name))
@@ -90,6 +116,11 @@ def excluded_edits(pair: Pair, old: SideCopy) -> Concern | None:
         name for name in edits.keys() - (pair.new.copy.files or {}).keys() if edits[name] != before.get(name)
     )
     return pair.concern("has a proof that takes in an edit to an excluded file", sample(names)) if names else None
+
+
+def _recipe_in(proof: Proof) -> Proof:
+    """Return the part of a proof that its release and its files determine."""
+    return _without_reasons(proof).without_format_3_keys._replace(doubt=None, is_pinned=False)
 
 
 def _without_reasons(proof: Proof) -> Proof:

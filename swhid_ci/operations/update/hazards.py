@@ -5,10 +5,12 @@ from __future__ import annotations
 import posixpath
 from collections import Counter
 
+from ...core.lfs import LARGEST_POINTER, Pointer
 from ...core.listing import EMPTY_BLOB, REGULAR, SUBMODULE, SYMLINK, Listing, below, id_of, mode_of, submodules_in
 from ...core.names import ancestors, count, display, join, sample
 from ...core.patterns import matcher
 from ...errors import SwhidError
+from ...files.disk import read_small
 from ...files.replacing import is_temporary
 from ...lockfile.copies import Copy, by_copy
 from ...lockfile.model import Lock, PathEntry
@@ -107,6 +109,20 @@ def refuse_unguarded(project: Project, lock: Lock, copy: Copy, build: Build, cha
 def _emptied_entries(lock: Lock, copy: Copy, build: Build) -> list[bytes]:
     inner = {path: path.removeprefix(copy.root + b"/") for path in lock.paths if path.startswith(copy.root + b"/")}
     return [path for path, name in inner.items() if below(build.recipe.files, name) and not below(build.files, name)]
+
+
+def refuse_lfs_pointers(project: Project, copy: Copy, build: Build, changed: list[bytes]) -> None:
+    """Refuse to write upstream's Git LFS pointers: their content is on a server that is never asked."""
+    sources = {name: build.sources[name] for name in changed if name in build.sources}
+    texts = build.release.contents(set(sources.values()), LARGEST_POINTER)
+    pointers = [name for name, source in sources.items() if Pointer.parse(texts.get(source))]
+    # A copy that was made of pointers may stay so.
+    paths = [join(copy.root, name) for name in pointers]
+    if names := [path for path in paths if not Pointer.parse(read_small(project.on_disk(path), LARGEST_POINTER))]:
+        raise SwhidError(
+            f"cannot update {display(copy.place)}: upstream keeps {sample(names, 3)} in Git LFS, which is not fetched. "
+            "Nothing was changed. Copy the release in from a checkout that has those files, and run `swhid-ci prove`"
+        )
 
 
 def refuse_unlocked_edits(copy: Copy, entry: PathEntry, files: Listing, result: Listing) -> None:

@@ -25,6 +25,7 @@ from ...project.writing import Modes, Writer
 from ...recipes.building import Build
 from ...recipes.inferring import Known, Recipes
 from ...recipes.proofs import proof_of
+from ...tracing.confirming import Claim
 from ...upstreams.identities import version_of
 from ...upstreams.releases import Release, Wanted
 from ..declare import Target
@@ -83,18 +84,21 @@ class Part:
     def check(self, must_rehearse: bool) -> None:
         edit, copy = self._edit, self._copy
         hazards.refuse_unguarded(edit.project, edit.lock, copy, self._build, self._changed)
+        hazards.refuse_lfs_pointers(edit.project, copy, self._build, self._changed)
         writes = self._writes()
         hazards.refuse_unlocked_edits(copy, self._entry, self._reading.files, self._after)
         edit.lines += self._account()
         if self.has_conflicts or must_rehearse:  # what stands in the way is said now, not by the next command
             Writer(edit.project, Keeper(edit.project.root)).check(writes, self._removals())
 
-    def carry_out(self, recipes: Recipes) -> None:
+    def carry_out(self, recipes: Recipes) -> Claim | None:
+        """Write and record the new release. Return that record, which has yet to be graded."""
         copy, build = self._copy, self._build
         self._edit.warnings += [*stale_names(copy, build), *left_behind(copy, self._entry, build)]
-        if not self._options.dry_run:
-            self._write()
-            self._record(recipes)
+        if self._options.dry_run:
+            return None
+        self._write()
+        return Claim([self._record(recipes)], self._wanted, build.release)
 
     def write_with_markers(self) -> str:
         """Gives the command that records the copy once they are resolved."""
@@ -170,7 +174,7 @@ class Part:
             )
         return content
 
-    def _record(self, recipes: Recipes) -> None:
+    def _record(self, recipes: Recipes) -> Copy:
         edit, build, old = self._edit, self._build, recorded_proof(self._copy)
         recorder = Recorder(edit, [Target(self._copy.entry, self._copy.key)], None)
         (copy,) = recorder.copies
@@ -182,7 +186,8 @@ class Part:
             if slot.old_name is not None
         }
         proof = proof_of(recipe, {name: patch.reason for name, patch in earlier.items() if patch}, old.reason)
-        recorder.take(copy, proof, build.release)
+        taken = recorder.take(copy, proof, build.release)
         recorder.store(most_lines=MOST_NAMED)
         edit.lines += recorded_lines(copy, recipe, proof)
         follow_overlaps(edit, [join(copy.entry, path) for path in copy.paths], None, done=[copy.entry])
+        return taken

@@ -5,22 +5,26 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ...core.names import display, join, to_text
+from ...core.purls import Purl
 from ...core.versions import version_order
 from ...errors import SwhidError, unless_error
 from ...lockfile.copies import Copy, owners_in
 from ...lockfile.model import PathEntry
 from ...manifests.bumps import Bump
 from ...manifests.model import Directory
-from ...project.contents import contents_of
+from ...paths.proofs import with_record
+from ...project.contents import Contents, contents_of
 from ...project.edit import Edit
 from ...project.remedies import Commands
 from ...recipes.building import Build
 from ...recipes.inferring import Recipes
 from ...recipes.layout import Bounds
 from ...recipes.model import Recipe
+from ...tracing.confirming import Claim
 from ...upstreams.fetching import fetch_all, scratch_folder
 from ...upstreams.newer import destination
 from ...upstreams.releases import REGISTRY, Release, Wanted, moved_anchor
+from ..grades import doubt_about_release, grade_lines, graded
 from . import hazards
 from .needs import needed_paths
 from .part import Options, Part, recorded_proof, version_name
@@ -39,9 +43,24 @@ def update(edit: Edit, copies: Sequence[Copy], options: Options) -> bool:
         if has_conflicts:
             _stop_at_conflicts(edit, parts, copies[0], options)
             return False
-        for part in parts:
-            part.carry_out(recipes)
+        if claims := list(filter(None, [part.carry_out(recipes) for part in parts])):
+            was_approximate = any(recorded_proof(copy).doubt for copy in copies)
+            _grade(edit, claims, was_approximate, contents, scratch)
     return True
+
+
+def _grade(edit: Edit, claims: list[Claim], was_approximate: bool, contents: Contents, scratch: str) -> None:
+    """Check the updated library against its new release.
+
+    The patch that was carried from an approximate base may undo upstream's fixes, so the result stays approximate
+    unless its content confirms the new release.
+    """
+    claim = claims[0]._replace(copies=[copy for each in claims for copy in each.copies])
+    doubt = doubt_about_release(claim, contents, scratch)
+    copies = [graded(copy, doubt, not was_approximate, contents) for copy in claim.copies]
+    for copy in copies:
+        edit.lock.paths[copy.entry] = with_record(edit.lock.paths[copy.entry], copy)
+    edit.lines += grade_lines(edit, copies[0], doubt)
 
 
 def _planned(edit: Edit, copies: Sequence[Copy], options: Options, recipes: Recipes, scratch: str) -> list[Part]:
@@ -95,4 +114,5 @@ def _is_same(old: Release, new: Release) -> bool:
 
 
 def _is_older(release: Release, than: Release) -> bool:
-    return version_order(version_name(release)) < version_order(version_name(than))
+    registry = Purl.parse(release.origin).type
+    return version_order(version_name(release), registry) < version_order(version_name(than), registry)

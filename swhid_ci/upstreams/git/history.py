@@ -5,9 +5,11 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ...core.names import display
+from ...core.versions import is_same_version
 from ...lockfile.model import Proof
 from ..origins import Origin
 from ..releases import Release
+from .last_release import last_release_in
 from .remote import Remote
 from .timeline import Timeline
 from .upstream import GitUpstream
@@ -44,10 +46,11 @@ def tags_at(origin: Origin, commit: str, scratch: str) -> list[str]:
     return [name.removeprefix("refs/tags/") for name, target in targets.items() if target == commit]
 
 
-def last_release_in(origin: Origin, commit: str, scratch: str) -> str | None:
+def release_before(origin: Origin, commit: str, scratch: str) -> str | None:
+    """Return the tag of the last release that a commit contains."""
     timeline = Timeline(origin, scratch)
     place = timeline.place_of(commit)
-    tag = None if place is None else timeline.last_release_in(place)
+    tag = None if place is None else last_release_in(timeline, place)
     return tag.name if tag else None
 
 
@@ -59,7 +62,8 @@ def false_claim(proof: Proof, origin: Origin, release: Release, scratch: str) ->
         return f"The lock gives the commit {proof.commit}, but {display(proof.ref or 'HEAD')} is {release.commit}."
     if proof.after is None:
         return None
-    timeline = Timeline(origin, scratch)
-    tag, commit = timeline.place_of(proof.after), timeline.place_of(release.commit)
-    is_true = commit is not None and tag in timeline.ancestors(commit)
-    return None if is_true else f"The lock says that it comes after {display(proof.after)}, which it does not contain."
+    actual = release_before(origin, release.commit, scratch)
+    if actual is not None and is_same_version(actual, proof.after):
+        return None
+    contained = f"the last release that it contains is {display(actual)}" if actual else "it contains no release"
+    return f"The lock says that its commit comes after {display(proof.after)}, but {contained}."

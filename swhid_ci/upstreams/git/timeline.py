@@ -9,13 +9,15 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ...core.names import to_bytes
-from ...core.tags import Tag, project_at, tag_of
+from ...core.urls import project_at
+from ...core.versions import Version, parse_version
 from ..origins import Origin, is_plain_ref
 from .cache import whole_history
 
 NO_FILE = b"0" * 40
 # As `diff-tree -z` gives them: a commit's id, or one of its changes.
 _RECORD = re.compile(rb"([0-9a-f]{40})\0|:\d+ \d+ ([0-9a-f]{40}) ([0-9a-f]{40}) \w+\0([^\0]*)\0")
+_DIFF_OPTIONS = ("-r", "-z", "--raw", "--no-abbrev", "--no-renames", "--ignore-submodules=all")
 
 
 class Commit(NamedTuple):
@@ -50,12 +52,12 @@ class Timeline:
         self.commits = [Commit(id, int(time), [self._places[each] for each in parents]) for time, id, *parents in rows]
 
     @cached_property
-    def tags(self) -> dict[int, list[Tag]]:
+    def tags(self) -> dict[int, list[Version]]:
         """Those that name a version."""
         found, project = defaultdict(list), project_at(self.remote.origin.public)
         for ref, target in self._targets.items():
             name = ref.removeprefix("refs/tags/")
-            if name != ref and target in self._places and is_plain_ref(name) and (tag := tag_of(name, project)):
+            if name != ref and target in self._places and is_plain_ref(name) and (tag := parse_version(name, project)):
                 found[self._places[target]].append(tag)
         return dict(sorted(found.items()))
 
@@ -80,22 +82,17 @@ class Timeline:
             waiting += fresh
         return found
 
-    def last_release_in(self, place: int) -> Tag | None:
-        within = self.ancestors(place)
-        releases = [tag for at, tags in self.tags.items() if at in within for tag in tags if tag.is_release]
-        releases = [tag for tag in releases if not tag.series] or releases
-        if not releases:
-            return None
-        alike = (tag for tag in releases if tag.line == releases[-1].line)
-        return max(alike, key=lambda tag: tag.order)
+    def difference(self, old: str, new: str) -> list[FileChange]:
+        """Return the files that differ between two commits."""
+        output = self.remote.repository.run("diff-tree", *_DIFF_OPTIONS, old, new)
+        return [FileChange(path, before, after) for _, before, after, path in _RECORD.findall(output)]
 
     @cached_property
     def changes(self) -> list[list[FileChange]]:
         """What each commit does to its first parent."""
         pairs = (" ".join([each.id, *(self.commits[at].id for at in each.parents[:1])]) for each in self.commits)
-        options = ("--stdin", "-r", "-z", "--root", "--raw", "--no-abbrev", "--no-renames", "--ignore-submodules=all")
         output = self.remote.repository.run(
-            "diff-tree", *options, stdin=to_bytes("\n".join([*pairs, ""])), GIT_FLUSH="0"
+            "diff-tree", "--stdin", "--root", *_DIFF_OPTIONS, stdin=to_bytes("\n".join([*pairs, ""])), GIT_FLUSH="0"
         )
         found: list[list[FileChange]] = [[] for _ in self.commits]
         current: list[FileChange] = []

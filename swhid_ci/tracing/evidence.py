@@ -1,0 +1,200 @@
+"""Gathers the evidence for and against a base, by comparing the copy with it and with the releases around it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+from ..core.names import display, to_bytes
+from ..core.normalising import LineChanges, changed_version_lines, is_version_line, mentions_version
+from ..core.versions import Version, parse_version
+from .basis import Evidence, Rival, Statement
+from .distances import Matches, Scale
+from .model import Candidate, Clues, Releases
+from .narrowing import Weights
+from .sample import Piece, source_files
+
+_LONGEST_QUOTE = 60  # characters of a line
+
+
+class Examination:
+    """One base, among the candidates that a search has weighed."""
+
+    def __init__(self, releases: Releases, scale: Scale, weights: Weights, base: Candidate, clues: Clues) -> None:
+        self._releases, self._scale, self._weights, self._base, self._clues = releases, scale, weights, base, clues
+        self.matches = scale.matches(base)
+        self._sources = source_files(list(self.matches))
+        self._stated = parse_version(clues.stated_version or "")
+
+    def evidence(self, tied: Sequence[Candidate]) -> Evidence:
+        """`tied` are the others that fit equally well, and that no clue ruled out."""
+        paired = [piece for piece in self._sources if self.matches[piece].original]
+        is_identical = bool(paired) and all(self.matches[piece].is_identical for piece in paired)
+        # If every file is the base's, no rival can have a line that speaks against it.
+        is_exact = is_identical and len(paired) == len(self._sources)
+        edited = [piece for piece in paired if not self.matches[piece].is_identical]
+        return Evidence(
+            base=self._base.label,
+            lines=sum(len(piece.lines) for piece in paired) if edited else 0,
+            foreign_lines=sum(len(piece.lines - self._base_lines[piece]) for piece in edited),
+            is_identical=is_identical,
+            states_base=self._states_base(),
+            contradiction=self._contradiction(),
+            tied=[each.label for each in tied],
+            rivals=[] if is_exact else [self._compared_with(rival) for rival in self._rivals()],
+            unexamined=[each.label for each in self._releases.neighbours(self._base) if each not in self._weights],
+            is_newer_than_copy=self._is_newer_than_copy(is_identical),
+            is_at_an_end=not is_identical and self._is_at_an_end(),
+        )
+
+    @cached_property
+    def _base_lines(self) -> dict[Piece, frozenset[bytes]]:
+        return self._scale.original_lines(self.matches)
+
+    # The releases around it.
+
+    @cached_property
+    def _others(self) -> list[Candidate]:
+        """The candidates that have some of the copy's files, in other versions than the base has."""
+        paths = {match.source for match in self.matches.values() if match.source is not None}
+        trees = self._releases.trees(self._weights)
+        base_tree = trees[self._base]
+        return [each for each, tree in trees.items() if any(tree.get(path) != base_tree[path] for path in paths)]
+
+    def _is_later(self, candidate: Candidate) -> bool:
+        ours, theirs = self._base.tag, candidate.tag
+        if ours and theirs and ours.line == theirs.line:
+            return theirs.order > ours.order
+        return candidate.place > self._base.place
+
+    def _rivals(self) -> list[Candidate]:
+        """Return the neighbouring releases, and the best fitting candidates on each side."""
+        tags = [each for each in self._others if each.tag]
+        commits = [each for each in self._others if each.tag is None]
+        if self._base.tag:
+            # Later commits are left out: a release with backports is closer to one of them than to its tag.
+            commits = [each for each in commits if self._weights[each] < self._weights[self._base]]
+            commits = [each for each in commits if not self._is_later(each)]
+        rivals = [each for each in self._releases.neighbours(self._base) if each in tags]
+        for group in (tags, commits):
+            rivals += self._best(each for each in group if self._is_later(each))
+            rivals += self._best(each for each in group if not self._is_later(each))
+        return list(dict.fromkeys(rivals))
+
+    def _best(self, candidates: Iterable[Candidate]) -> list[Candidate]:
+        ranked = sorted(candidates, key=lambda each: (self._weights[each], abs(each.place - self._base.place)))
+        return ranked[:1]
+
+    def _compared_with(self, rival: Candidate) -> Rival:
+        theirs = self._scale.matches(rival)
+        differing = [
+            piece for piece in self.matches if _original_id(self.matches, piece) != _original_id(theirs, piece)
+        ]
+        # Stale documentation and build files are common, so they count only where the source files are the same.
+        pieces = [piece for piece in differing if piece in self._sources] or differing
+        rival_lines = self._scale.original_lines({piece: theirs[piece] for piece in pieces})
+        only_base = {piece: self._base_lines[piece] - rival_lines[piece] for piece in pieces}
+        only_rival = {piece: rival_lines[piece] - self._base_lines[piece] for piece in pieces}
+        return Rival(
+            name=rival.label,
+            is_later=self._is_later(rival),
+            is_release=rival.tag is not None,
+            base_lines_present=sum(len(only_base[piece] & piece.lines) for piece in pieces),
+            base_lines_absent=sum(len(only_base[piece] - piece.lines) for piece in pieces),
+            rival_lines_present=sum(len(only_rival[piece] & piece.lines) for piece in pieces),
+            rival_lines_absent=sum(len(only_rival[piece] - piece.lines) for piece in pieces),
+            files_like_base=_identical_only_in(self.matches, theirs, pieces),
+            files_like_rival=_identical_only_in(theirs, self.matches, pieces),
+            has_commits_between=self._releases.has_commits_between(self._base, rival),
+        )
+
+    def _is_at_an_end(self) -> bool:
+        """Return whether nothing older, or nothing newer, was there to compare the copy with."""
+        _, newest = self._releases.first_and_last
+        with_files = [each for each in self._rivals() if self._has_the_files(each)]
+        has_earlier = any(not self._is_later(each) for each in with_files)
+        has_later = any(map(self._is_later, self._others)) or newest.is_newer_than(self._clues.copied_at)
+        return not (has_earlier and has_later)
+
+    def _has_the_files(self, candidate: Candidate) -> bool:
+        theirs = self._scale.matches(candidate)
+        return any(theirs[piece].original for piece in self._sources)
+
+    def _is_newer_than_copy(self, is_identical: bool) -> bool:
+        oldest, _ = self._releases.first_and_last
+        # If all of the history is newer than a copy that it has, it was imported, and its dates mean nothing.
+        if is_identical and oldest.is_newer_than(self._clues.copied_at):
+            return False
+        return self._base.is_newer_than(self._clues.copied_at)
+
+    # What the copy says of itself.
+
+    def _states_base(self) -> bool:
+        if self._changed_version_lines:
+            return False
+        tag = self._base.tag
+        if tag is None:
+            return False
+        if self._stated is not None:
+            return self._stated.may_stand_for(tag)
+        return self._is_in_both(tag)
+
+    def _is_in_both(self, version: Version) -> bool:
+        """Return whether the copy's source has a line that gives this version, and the base has each such line."""
+        number = to_bytes(version.plain)
+        stating = [
+            line in self._base_lines[piece]
+            for piece in self._sources
+            if b"." in number
+            for line in piece.lines
+            if mentions_version(line, number) and is_version_line(line)
+        ]
+        return bool(stating) and all(stating)
+
+    @cached_property
+    def _changed_version_lines(self) -> list[bytes]:
+        """The copy's lines that give a version where the base's give another."""
+        number = to_bytes(self._base.tag.plain) if self._base.tag else None
+        found = []
+        for piece, match in self.matches.items():
+            if match.original and not match.is_identical:
+                removed = set(self._base_lines[piece] - piece.lines)
+                if piece not in self._sources:  # a build file gives the versions of its tools too
+                    removed = {line for line in removed if number and mentions_version(line, number)}
+                found += changed_version_lines(LineChanges(removed, set(piece.lines - self._base_lines[piece])), number)
+        return found
+
+    def _contradiction(self) -> Statement | None:
+        stated = self._stated
+        if stated is not None and not self._agrees_with_base(stated):
+            releases = [each for each in self._releases.named(stated.name) if each in self._weights]
+            usable = [each for each in releases if each != self._base and self._has_the_files(each)]
+            return Statement(stated.name, release=self._compared_with(usable[0]) if usable else None)
+        if self._changed_version_lines:
+            return Statement(None, display(self._changed_version_lines[0][:_LONGEST_QUOTE]))
+        return None
+
+    def _agrees_with_base(self, stated: Version) -> bool:
+        """Upstream's own files may give another version than its tag, as they do before and after a release."""
+        version = self._releases.version_before(self._base)
+        if version is not None and stated.may_stand_for(version):
+            return True
+        if self._changed_version_lines:
+            return False
+        if self._is_in_both(stated):
+            return True
+        number = to_bytes(stated.plain)
+        is_spelled_out = any(mentions_version(line, number) for piece in self._sources for line in piece.lines)
+        if is_spelled_out:
+            foreign = (piece.lines - self._base_lines[piece] for piece in self._sources)
+            return not any(mentions_version(line, number) for lines in foreign for line in lines)
+        return self._clues.is_stated_in_source  # in parts, which are the base's, as no version line has changed
+
+
+def _original_id(matches: Matches, piece: Piece) -> bytes | None:
+    original = matches[piece].original
+    return original.id if original else None
+
+
+def _identical_only_in(one: Matches, other: Matches, pieces: Iterable[Piece]) -> int:
+    return sum(one[piece].is_identical and one[piece].distance < other[piece].distance for piece in pieces)
