@@ -35,7 +35,7 @@ ADDED_OPTIONS = {
     "lock": "--staged",
     "audit": "--require-proof",
     "list": "--lock= --format=text|json",
-    "prove": "--lock= --reason= --format=text|json",
+    "prove": "--lock= --staged --diff --reason= --format=text|json",
     "review": "--lock= --offline --format=text|markdown|json",
     "update": "--lock= --to= --dry-run --markers --force",
     "restore": "--lock= --archive --api-url= --timeout= --clean --staged --worktree --strict",
@@ -122,7 +122,7 @@ def test_exit_codes_and_json(locked):
     assert report("audit", "main.c", code=0)["entries"][0].keys() >= ENTRY_KEYS | {"relation"}
     assert report("verify", code=0).keys() >= REPORT_KEYS | {"environment"}
     listed = {"name", "version", "purl", "license", "supplier", "entry", "paths", "swhid", "relation"}
-    listed |= {"stated_version", "lead", "lead_ref", "origin", "commit", "cpe"}
+    listed |= {"stated_version", "lead", "lead_ref", "origin", "commit", "cpe", "cpes", "version_basis", "closest"}
     assert report("list", code=0)["components"][0].keys() >= listed
     row_keys = ENTRY_KEYS | {"component", "version", "entry", "summary"}
     assert report("prove", "main.c", code=0)["entries"][0].keys() >= row_keys | {"relation", "unexplained"}

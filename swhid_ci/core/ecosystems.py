@@ -16,7 +16,11 @@ class Row(NamedTuple):
     own_manifest: bytes | None = None  # the file in which each library names itself
     receipts: bytes | None = None  # a pattern for the paths that its tool writes, and no release has
     metadata: str | None = None  # how the name of a folder ends that describes a library, and holds none of its code
+    versioning: str = ""  # the rules by which its registry orders versions
+    kept_by_hand: tuple[str, ...] = ()  # those of `found_by` that people edit, and that may lag behind the files
 
+
+PEP_440, SEMVER, RUBYGEMS, PACKAGIST = "pep-440", "semver", "rubygems", "packagist"
 
 INSTALLER_FILES = (
     *(b"RECORD", b"RECORD.jws", b"RECORD.p7s", b"INSTALLER", b"REQUESTED"),
@@ -25,14 +29,22 @@ INSTALLER_FILES = (
 
 # What one has claimed, a later one may not enter: a Go module's package.json is that module's file.
 TABLE = (
-    Row("go.ecosystem", ("go",), "golang", shared=(("/modules.txt", "go.modules_txt"),)),
-    Row("cargo.ecosystem", ("cargo",), "cargo", own_manifest=b"Cargo.toml", receipts=rb"\.cargo-checksum\.json"),
+    Row("go.ecosystem", ("go",), "golang", shared=(("/modules.txt", "go.modules_txt"),), versioning=SEMVER),
+    Row(
+        "cargo.ecosystem",
+        ("cargo",),
+        "cargo",
+        own_manifest=b"Cargo.toml",
+        receipts=rb"\.cargo-checksum\.json",
+        versioning=SEMVER,
+    ),
     Row(
         "npm.ecosystem",
         ("npm",),
         "npm",
         shared=(("/.package-lock.json", "npm.node_modules"),),
         own_manifest=b"package.json",
+        versioning=SEMVER,
     ),
     Row("gitrepo.ecosystem", ("gitrepo",), own_manifest=b".gitrepo", receipts=rb"\.gitrepo"),
     Row(
@@ -43,9 +55,11 @@ TABLE = (
         own_manifest=b"METADATA",
         receipts=rb"[^/]*\.dist-info/(%s)" % b"|".join(map(re.escape, INSTALLER_FILES)),
         metadata=".dist-info",
+        versioning=PEP_440,
+        kept_by_hand=("requirements",),
     ),
-    Row("composer", ("composer",), "composer", since=3),
-    Row("bundler", ("bundler",), "gem", since=3),
+    Row("composer", ("composer",), "composer", since=3, versioning=PACKAGIST),
+    Row("bundler", ("bundler",), "gem", since=3, versioning=RUBYGEMS),
     Row("cocoapods", ("cocoapods",), since=3),
     Row("subtree.ecosystem", ("subtree",), pins=False),
     Row("dfetch", ("dfetch",), pins=False, since=3),
@@ -85,3 +99,8 @@ class Reader(NamedTuple):
 def reader_of(shared_manifest: bytes) -> Reader:
     path = "/" + to_text(shared_manifest)
     return next(Reader(row, module) for row in TABLE for ending, module in row.shared if path.endswith(ending))
+
+
+def versioning_of(registry: str | None) -> str:
+    """Return the rules by which the registry of this package URL type orders versions; empty if it has none."""
+    return next((row.versioning for row in TABLE if registry and row.registry == registry), "")

@@ -109,7 +109,9 @@ def changed_version_lines(changes: LineChanges, version: bytes | None = None) ->
     replaced = {without_numbers(line) for line in changes.removed if is_version_line(line, version)}
     if not replaced:
         return []
-    return sorted(line for line in changes.added if without_numbers(line) in replaced)
+    found = [line for line in changes.added if without_numbers(line) in replaced]
+    # A long line that keeps the version has changed in some other number.
+    return sorted(line for line in found if not (version and b"." in version and mentions_version(line, version)))
 
 
 # Prefixes that a project gives a library's symbols, so that they cannot clash with those of another copy.

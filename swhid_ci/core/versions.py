@@ -8,6 +8,8 @@ from __future__ import annotations
 import re
 from typing import Any, NamedTuple
 
+from .ecosystems import PACKAGIST, PEP_440, RUBYGEMS, SEMVER, versioning_of
+
 _LONGEST = 255  # characters of a tag or a file name that are read
 
 _NUMBERS = r"(?P<numbers>\d+(?:[._]\d+)+|\d+(?:-\d+)*)"
@@ -124,7 +126,7 @@ def is_commit_id(text: str) -> bool:
 
 def is_counter(name: str) -> bool:
     """Return whether a tag counts revisions or builds, as r131 and build-42 do, and so is no release number."""
-    return bool(re.fullmatch(r"(?i)(?:.*[^a-z])?(?:r|b|rev|revision|svn|build)[-_.]?\d+", name[:_LONGEST]))
+    return bool(re.fullmatch(r"(?i)(?:[a-z][\w-]*[-_])?(?:r|b|rev|revision|svn|build)[-_.]?\d+", name[:_LONGEST]))
 
 
 def tag_in(ref: str | None) -> str:
@@ -155,32 +157,33 @@ def version_order(text: str, registry: str | None = None) -> tuple[Any, ...]:
     `registry` is the type of a package URL. A registry's own rules then apply: on PyPI 1.1.1c is a release candidate,
     and on npm 2.3.3-1 is a pre-release. What is not a version comes before all versions.
     """
-    if registry == "pypi" and (by_pep_440 := _pep_440(text)):
+    rules = versioning_of(registry)
+    if rules == PEP_440 and (by_pep_440 := _pep_440(text)):
         return 2, by_pep_440
-    version = parse_package_version(text, registry) if registry else parse_version(text)
+    version = parse_package_version(text, registry)
     if version is None:
         return (0,)
-    if registry in _SEMVER_REGISTRIES:
+    if rules == SEMVER:
         return 1, version.order._replace(suffix=()), _semver_prerelease_order(text)
     return 1, version.order
 
 
-_SEMVER_REGISTRIES = ("npm", "cargo", "golang")
+_RELEASE_BY_RULES = {
+    SEMVER: r"v?[\d.]+(?:\+.*)?",
+    RUBYGEMS: r"[\d.]+",
+    PACKAGIST: r"(?i)v?[\d.]+(?:[-_]?(?:p|pl|patch)[-.]?\d*)?",
+}
 
 
-def parse_package_version(text: str, registry: str) -> Version | None:
+def parse_package_version(text: str, registry: str | None) -> Version | None:
     """Parse the version of a package, deciding by its registry's rules whether it is a pre-release."""
-    version = parse_version(text)
+    version, rules = parse_version(text), versioning_of(registry)
     if version is None:
         return None
-    if registry == "pypi" and (by_pep_440 := _pep_440(text)):
+    if rules == PEP_440 and (by_pep_440 := _pep_440(text)):
         return version._replace(is_release=not by_pep_440.is_prerelease)
-    if registry in _SEMVER_REGISTRIES:
-        return version._replace(is_release=bool(re.fullmatch(r"v?[\d.]+", text.partition("+")[0])))
-    if registry == "gem":
-        return version._replace(is_release=bool(re.fullmatch(r"[\d.]+", text)))
-    if registry == "composer":
-        return version._replace(is_release=bool(re.fullmatch(r"(?i)v?[\d.]+(?:[-._]?(?:p|pl|patch)[-.]?\d*)?", text)))
+    if rules in _RELEASE_BY_RULES:
+        return version._replace(is_release=bool(re.fullmatch(_RELEASE_BY_RULES[rules], text)))
     return version
 
 
@@ -208,7 +211,7 @@ _SUFFIX = (
     r"|(?:z?[a-z])\d{0,3}(?![a-z\d]))?"  # 1.1.1w, 9.9p1
 )
 DOTTED_VERSION = rf"\d{{1,8}}(?:\.\d{{1,8}}){{1,3}}{_SUFFIX}"
-_START = r"(?<![^-_.@ ])v?"
+_START = r"(?<![^-_.@ ])(?<!\d\.)v?"
 _END = r"(?=[-_.+ ]|$)"
 # The ways in which a name can hold a version, the surest first.
 _IN_ANY_NAME = (

@@ -49,8 +49,7 @@ class Copy(NamedTuple):
             return self.identity.part_of
         if self.proof and self.key is None and self.identity.lead is None and b"" in (self.files or ()):
             # Files of one folder that were added by hand from one release.
-            origin, _, _ = self.proof.swhid.partition(";")[2].partition(";path=")
-            return self.entry.rpartition(b"/")[0], origin, self.proof.ref
+            return self.entry.rpartition(b"/")[0], self.proof.release
         return self.entry, self.key
 
     @property

@@ -52,6 +52,12 @@ class Proof(NamedTuple):
         return self.doubt is None and not self.is_pinned
 
     @property
+    def release(self) -> tuple[str, str | None]:
+        """A key that the proofs against one release share: its origin and anchor, and its ref."""
+        qualifiers = self.swhid.partition(";")[2]
+        return qualifiers.partition(";path=")[0], self.ref
+
+    @property
     def is_searchable(self) -> bool:
         """Whether its origin is a repository or a registry, in which other releases can be found."""
         return any(mark in self.swhid for mark in (";origin=pkg:", ";anchor=swh:1:rev:", ";anchor=swh:1:rel:"))

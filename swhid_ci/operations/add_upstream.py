@@ -42,7 +42,7 @@ from ..upstreams.git.upstream import GitUpstream
 from ..upstreams.newer import is_tag
 from ..upstreams.origins import Origin, origin_of_argument
 from ..upstreams.releases import GIT_REF, REGISTRY, Release, Wanted
-from .choosing import closest_commit, closest_package, unless_unmatched
+from .choosing import base_from, closest_commit, closest_package
 from .declare import Target
 from .grades import doubt_about_release, grade_lines, graded
 from .recording import Recorder, recorded_lines
@@ -107,9 +107,7 @@ class _Adding(NamedTuple):
             if Purl.parse(origin.public).version:
                 return _Source(self._package(wanted, first))
             outcome = closest_package(origin, copies, contents, self.scratch)
-            return self._searched(
-                unless_unmatched(outcome, origin, lambda: fetch(wanted, self.scratch), self.options.force)
-            )
+            return self._searched(base_from(outcome, lambda: fetch(wanted, self.scratch)))
         # The project's history may name a commit too, but the files may have been replaced since.
         is_pinned = first.identity.has_manifest and not re.search(ARCHIVE_NAME, origin.url)
         ref = self.options.ref or (first.identity.commit if is_pinned else None)
@@ -118,7 +116,7 @@ class _Adding(NamedTuple):
             return _Source(release)
         if ref is None:
             outcome = closest_commit(origin, release, copies, self.options.subdir, contents, self.scratch)
-            return self._searched(unless_unmatched(outcome, origin, lambda: release, self.options.force))
+            return self._searched(base_from(outcome, lambda: release))
         if self.options.ref and not is_tag(Wanted(origin, GIT_REF, release.ref)):
             release.after = release_before(origin, release.commit, self.scratch)
         return _Source(release)

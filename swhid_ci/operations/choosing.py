@@ -7,7 +7,6 @@ import posixpath
 from collections.abc import Callable, Sequence
 
 from ..core.names import display
-from ..errors import SwhidError
 from ..lockfile.copies import Copy
 from ..project.contents import Contents
 from ..tracing.basis import UNLIKE, Doubt
@@ -58,13 +57,11 @@ def closest_package(origin: Origin, copies: Sequence[Copy], contents: Contents, 
     return outcome
 
 
-def unless_unmatched(outcome: Outcome, origin: Origin, newest: Callable[[], Release], force: bool) -> Traced:
-    """Return the release that was found. If none was, `force` takes the newest as an approximate base."""
+def base_from(outcome: Outcome, newest: Callable[[], Release]) -> Traced:
+    """Return the release that was found. If none was, return the newest as a base that gives no version.
+
+    The caller refuses that, unless the user insists or the files are too short for a search to match.
+    """
     if isinstance(outcome, Traced):
         return outcome
-    if not force:
-        raise SwhidError(
-            f"cannot tell which release of {display(origin.public)} it is: {outcome.why}; "
-            "check that it is the right upstream, and name the release, or give --force"
-        )
     return Traced(newest(), "", {}, Doubt(UNLIKE, outcome.why))

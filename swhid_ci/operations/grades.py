@@ -13,6 +13,7 @@ from ..lockfile.releases import is_in_git, ref_of_base, version_of_base, with_do
 from ..project.contents import Contents
 from ..project.edit import Edit
 from ..project.remedies import Commands
+from ..recognition.homes import release_unit
 from ..recognition.naming import stated_version_of
 from ..tracing.basis import CONTRADICTED, Doubt
 from ..tracing.confirming import Claim, confirm_all
@@ -41,9 +42,10 @@ def graded(copy: Copy, doubt: Doubt | None, is_named: bool, contents: Contents) 
     assert copy.proof
     copy = with_doubt(copy, copy.proof, doubt.code if doubt else None, is_named)
     assert copy.proof
-    if not (copy.proof.doubt or is_counter(version_of_base(copy.proof) or "")):
+    # `init` has read the stated version of a copy that has a lead.
+    if copy.identity.lead or not (copy.proof.doubt or is_counter(version_of_base(copy.proof) or "")):
         return copy
-    stated = Identity("", stated_version=stated_version_of(copy, contents))
+    stated = Identity("", stated_version=stated_version_of(copy, contents) or (doubt.stated if doubt else None))
     return copy._replace(identity=combine(lock=copy.identity, files=stated))
 
 
@@ -53,7 +55,7 @@ def confirming_command(commands: Commands, lock: Lock, copy: Copy, doubt: Doubt)
     parts = [
         each
         for path, entry in sorted(lock.paths.items())
-        if (each := Copy.of_entry(path, entry)).library == copy.library
+        if release_unit(each := Copy.of_entry(path, entry)) == release_unit(copy)
     ]
     places = [commands.here(each.place) for each in parts or [copy]]
     origin = Wanted.recorded(copy.proof, commands.project.root).origin
@@ -86,7 +88,7 @@ def grade_lines(edit: Edit, copy: Copy, doubt: Doubt | None) -> list[str]:
     if copy.proof.is_pinned:
         return [f"{place} is pinned to {base}, not proven: {doubt.why}"]
     return [
-        f"{place} has no proven version, and {base} is only its closest release: {doubt.why}",
+        f"{place} has no proven version, and {base} is only an approximate base: {doubt.why}",
         "  If you know the version, confirm it with this command, correcting the one in it:",
         f"    {confirming_command(Commands(edit.project), edit.lock, copy, doubt)}",
     ]

@@ -10,7 +10,7 @@ from ..core.normalising import LineChanges, changed_version_lines, without_numbe
 from ..core.versions import parse_version
 from ..lockfile.copies import Copy
 from ..project.contents import Contents
-from ..recognition.kinds import is_scaffolding
+from ..recognition.kinds import is_library_code
 from ..recognition.naming import version_in_source
 
 
@@ -41,7 +41,7 @@ def may_be_another_release(edits: Iterable[Edit], copy: Copy, version: str | Non
     files = lines = 0
     changes_a_number = False
     for edit in edits:
-        is_source = not is_scaffolding(edit.path)
+        is_source = is_library_code(edit.path)
         if edit.old is None or edit.new is None or b"\0" in edit.new:
             if is_source:
                 return True

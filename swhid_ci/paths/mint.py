@@ -24,7 +24,7 @@ from ..core.versions import short_version
 from ..errors import SwhidError
 from ..files.disk import read_small
 from ..git.collisions import screen_files
-from ..lockfile.copies import Copy
+from ..lockfile.copies import Copy, copies_in
 from ..lockfile.merging import has_conflict
 from ..lockfile.model import DERIVED, UNCHECKED, Identity, PathEntry
 from ..manifests.model import Directory
@@ -37,6 +37,7 @@ from ..project.remedies import Commands
 from ..project.results import OK, PATH, Result, change_lines
 from ..project.views import DISK, GIT, Reading, Scope
 from ..project.worktree import WorkTree
+from ..recognition.homes import release_unit
 from ..repositories.mint import require_clean
 from .captions import captioned
 from .components import Draft, news, split, split_one_library, taking
@@ -108,6 +109,8 @@ class Minter:
         old = self._edit.lock.paths.get(path)
         listed = files if request.list_files or b"" in files else None
         swhid = self._id_of(files, old)
+        if old and self._edit.conflict:
+            old = _without_ids(old)
         directory = Directory(contents, path, files, self._edit.warnings)
         identity = request.identity or (old and identity_now(directory, old, swhid))
         whole = PathEntry(swhid, scope.source, scope.exclude, listed, identity=identity)
@@ -152,9 +155,13 @@ class Minter:
         from ..lockfile.releases import ref_of_base, with_doubt
 
         edit, commands = self._edit, Commands(self._edit.project)
-        libraries = {copy.library: copy for copy in copies}
+        libraries = {release_unit(copy): copy for copy in copies}
         for path, entry in edit.lock.paths.items():
-            if entry.proof and entry.proof.is_confirmed and (part := Copy.of_entry(path, entry)).library in libraries:
+            if (
+                entry.proof
+                and entry.proof.is_confirmed
+                and release_unit(part := Copy.of_entry(path, entry)) in libraries
+            ):
                 edit.lock.paths[path] = with_record(entry, with_doubt(part, entry.proof, UNCHECKED))
         for copy in libraries.values():
             assert copy.proof
@@ -169,7 +176,11 @@ class Minter:
                 edit.lines.append("  To record which it is, give its archive to `swhid-ci add PATH --upstream`.")
 
     def _old_entries(self, path: bytes) -> list[PathEntry]:
-        """The lock's, then that of a merge's other side."""
+        """Return the lock's entry, then that of a merge's other side."""
+        sides = [lock.paths[path] for lock in self._edit.merged_locks if path in lock.paths]
+        # Where one side has bumped a copy, the conflicted text may pair its release with the other side's files.
+        if len(sides) == 2 and _releases_in(path, sides[0]) != _releases_in(path, sides[1]):
+            return sides
         locks = [self._edit.lock]
         if self._edit.conflict:
             locks.append(self._edit.conflict.theirs)
@@ -266,6 +277,16 @@ class Minter:
         if old.swhid == DERIVED or old.swhid != new.swhid:
             changes = _changes(history.locked_files(path, old), files, {*old.manifests, *new.manifests})
             lines += change_lines(Result(to_text(path), PATH, OK), captioned(new, changes))
+
+
+def _without_ids(entry: PathEntry) -> PathEntry:
+    """Return an entry whose files count as changed. A merge may have paired its ids with the other side's version."""
+    parts = {key: part._replace(swhid=None) for key, part in entry.components.items()}
+    return entry._replace(swhid=DERIVED, split=entry.split and entry.split._replace(components=parts))
+
+
+def _releases_in(path: bytes, entry: PathEntry) -> set[object]:
+    return {copy.proof.release for copy in copies_in(path, entry) if copy.proof and not copy.identity.has_manifest}
 
 
 def _unless_failed(reading: Reading) -> Reading:

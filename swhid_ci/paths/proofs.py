@@ -122,8 +122,8 @@ def _with_carried_proof(copy: Copy, earlier: list[Copy], reason: str | None, con
         return copy._replace(proof=None)
     closest, proof = min(fitting, key=lambda side: len(_undeclared_edits(side[0], files)))
     followed = _follow_changes(closest, proof, files, reason, _reasons_given(earlier, files))
-    # Git may have merged one side's file list into the other's, so neither tells which release the files are from.
-    is_disputed = len({each.proof.swhid for each in earlier if each.proof}) > 1
+    # The sides of a merge had different releases, and only a manifest could tell which one the files now are.
+    is_disputed = len({each.proof.release for each in earlier if each.proof}) > 1 and not copy.identity.has_manifest
     if contents is None or not (is_disputed or _may_be_bumped(closest, proof, copy, contents)):
         return copy._replace(proof=followed)
     from ..lockfile.releases import with_doubt

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from functools import cached_property
 
 from ..core.names import display
 from ..errors import SwhidError
 from ..files.disk import relative_to, resolve_parent
 from ..git.collisions import why_undetected
 from ..lockfile.merging import Conflict, has_conflict
-from ..lockfile.model import FORMAT_VERSION, why_unfit
-from ..lockfile.reading import parse_lock
+from ..lockfile.model import FORMAT_VERSION, Lock, why_unfit
+from ..lockfile.reading import decode_lock, parse_lock
+from ..lockfile.syntax import LARGEST_LOCK
 from ..lockfile.writing import format_needed
 from . import lock_on_disk
 from .committed import Committed
+from .contents import contents_of
 from .head_start import HeadStart
 from .location import Project
 from .views import View
@@ -37,6 +40,19 @@ class Edit:
         self.lines: list[str] = []
         self.warnings: list[str] = []
         self.changed = False
+
+    @cached_property
+    def merged_locks(self) -> list[Lock]:
+        """The two locks that git could not merge, if it has them. The conflicted text mixes their lines."""
+        if self.conflict is None:
+            return []
+        with contents_of(self.project) as contents:
+            for revisions in ((b":2", b":3"), (b"HEAD", b"MERGE_HEAD")):
+                texts = [contents.in_revision(each, self.project.lock_name, LARGEST_LOCK) for each in revisions]
+                if all(texts):
+                    with suppress(SwhidError):
+                        return [parse_lock(decode_lock(text or b"", ""), "") for text in texts]
+        return []
 
     def entry_path(self, argument: str) -> bytes:
         """The entry name for a path as the user typed it."""

@@ -160,12 +160,14 @@ class _Inference:
 
     def _is_in_lfs(self, name: bytes, source: bytes) -> bool:
         """Return whether one of the two files is a Git LFS pointer to the other."""
-        content: bytes | None
+        path, ours = join(self._rules.root, name), self._ours(name)
         if pointer := Pointer.parse(self._originals.get(source)):
-            limit = min(pointer.size, LARGEST_WRITTEN)
-            content = self._contents.of(join(self._rules.root, name), self._files[name], limit)
-        elif pointer := Pointer.parse(self._ours(name)):
+            content = self._contents.of(path, self._files[name], min(pointer.size, LARGEST_WRITTEN))
+        elif pointer := Pointer.parse(ours):
             content = self._release.contents({source}, min(pointer.size, LARGEST_WRITTEN)).get(source)
+        elif ours is None:  # until the file is staged, its pointer exists only as an id
+            content = self._contents.checked_out(path, self._files[name], LARGEST_WRITTEN)
+            return content is not None and is_content(content, self._release.files[source])
         else:
             return False
         return content is not None and Pointer.to(content) == pointer

@@ -29,6 +29,7 @@ class Known(NamedTuple):
     home: str | None
     license: str | None
     cpes: tuple[str, ...]  # each as vendor:product, the main one first
+    is_collection: bool  # each of its files is a library with releases of its own
 
     @property
     def cpe(self) -> str | None:
@@ -90,6 +91,7 @@ def _known(table: dict[str, Any]) -> Known:
         home=table.get("home"),
         license=table.get("license"),
         cpes=several("cpes"),
+        is_collection=table.get("collection", False),
     )
 
 

@@ -6,6 +6,7 @@ from collections import defaultdict
 from functools import cache
 
 from ..core.names import to_text
+from ..lockfile.copies import Copy
 from ..manifests.leads import git_lead
 from .catalogue import Known, catalogue
 from .kinds import may_be_for_vendoring
@@ -25,6 +26,16 @@ def at_home(address: str, place: bytes = b"", called: str = "") -> Known | None:
             if part.is_called(name):
                 return part
     return None if is_carried(place) else next((known for known in residents if known not in carried), None)
+
+
+def release_unit(copy: Copy) -> object:
+    """Return a key that the copies share which move between releases together.
+
+    Those are the entries of one library. The headers of a collection such as stb are bumped one at a time.
+    """
+    identity = copy.identity
+    known = at_home(identity.lead) if identity.part_of and identity.lead else None
+    return (copy.entry, copy.key) if known and known.is_collection else copy.library
 
 
 def is_carried(place: bytes) -> bool:

@@ -96,6 +96,11 @@ def is_scaffolding(path: bytes) -> bool:
     return is_build_file(path) or is_paper(path)
 
 
+def is_library_code(path: bytes) -> bool:
+    """Return whether a file of a copy tells which release it is. An `__init__.py` often holds the version."""
+    return not is_scaffolding(path) or _name(path) == b"__init__.py"
+
+
 def is_build_file(path: bytes) -> bool:
     return bool(_BUILD_FILES.fullmatch(_name(path))) and not is_for_the_web(path)
 

@@ -74,6 +74,7 @@ class Rival(NamedTuple):
     rival_lines_absent: int = 0
     files_like_base: int = 0  # files of the copy that are identical to the base's, and not to the rival's
     files_like_rival: int = 0
+    stale_files: int = 0  # files that both have, and of which the copy has more of the rival's lines than the base's
     has_commits_between: bool = False  # the states between the two were searched too
 
 
@@ -187,6 +188,8 @@ def _why_perhaps_earlier(rival: Rival, states_base: bool, base: str) -> str | No
         tolerated = 0
     if for_rival > tolerated:
         return f"it has {count(for_rival, 'line')} from {rival.name} that {base} no longer has"
+    if rival.stale_files:  # as after a bump that replaced only the header
+        return f"{count(rival.stale_files, 'file')} of it may still be from {rival.name}"
     if states_base:
         return None
     # Projects delete lines, so to lack the rival's is no evidence for the base.

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from ..core.ecosystems import row_that_found
 from ..core.listing import EMPTY_BLOB, REGULAR, id_of, mode_of
 from ..core.names import join
 from ..core.purls import Purl
@@ -16,7 +17,8 @@ from ..lockfile.model import Identity, Proof
 from ..lockfile.releases import is_in_git, ref_of_base, version_of_base
 from ..paths.bumps import Edit, may_be_another_release
 from ..project.contents import Contents
-from ..recognition.kinds import is_scaffolding
+from ..recognition.homes import release_unit
+from ..recognition.kinds import is_library_code
 from ..recognition.naming import version_in_source
 from ..upstreams.fetching import Fetched
 from ..upstreams.origins import Origin, origin_in_lock
@@ -65,7 +67,7 @@ def by_library(copies: Iterable[Copy]) -> list[list[Copy]]:
     libraries = defaultdict(list)
     for copy in copies:
         if copy.proof:
-            libraries[copy.library, ref_of_base(copy.proof)].append(copy)
+            libraries[release_unit(copy), copy.proof.release].append(copy)
     return list(libraries.values())
 
 
@@ -133,7 +135,7 @@ def _all_releases_at(origin: Origin, contents: Contents) -> Origin:
 def _modified_sources(copy: Copy) -> list[bytes]:
     patched = copy.proof.patched if copy.proof else {}
     edited = [name for name, patch in patched.items() if patch.upstream and patch.cause is None]
-    return [name for name in edited if name in (copy.files or {}) and not is_scaffolding(join(copy.root, name))]
+    return [name for name in edited if name in (copy.files or {}) and is_library_code(join(copy.root, name))]
 
 
 def _has_content(copy: Copy) -> bool:
@@ -150,7 +152,8 @@ def _can_be_searched(claim: Claim) -> bool:
 
 def _is_recorded_by_a_tool(identity: Identity) -> bool:
     """Return whether a tool recorded the release as it made the copy. A requirements file is kept by hand, and lags."""
-    return bool(identity.commit) or (identity.has_manifest and identity.found_by != "requirements")
+    row = row_that_found(identity.found_by)
+    return bool(identity.commit) or (row is not None and row.pins and identity.found_by not in row.kept_by_hand)
 
 
 def _may_be_bumped(claim: Claim, contents: Contents) -> bool:

@@ -47,6 +47,8 @@ def decide(search: Search, weights: Weights, clues: Clues) -> Outcome:
     if why := _why_unrelated(matches, clues):
         return Refuted(why)
     weights = _with_neighbours(search, weights, clues)
+    if clues.keeps_preferred:
+        weights = _without_later_work(search, weights, clues)
     results = _graded_bases(search, weights, clues)
     first = next(results)
     if first.doubt is None:
@@ -83,6 +85,17 @@ def _with_neighbours(search: Search, weights: Weights, clues: Clues) -> Weights:
     return weights
 
 
+def _without_later_work(search: Search, weights: Weights, clues: Clues) -> Weights:
+    """Leave out what upstream committed after the copy, so that a recorded release outlasts the merge of its patch."""
+    preferred = search.named(clues.preferred or "")
+    if not preferred or preferred[0].is_newer_than(clues.copied_at):
+        return weights
+    stated = search.named(clues.stated_version or "")
+    return {
+        each: weight for each, weight in weights.items() if each in stated or not each.is_newer_than(clues.copied_at)
+    }
+
+
 def _tags_in(weights: Weights) -> Weights:
     return {each: weight for each, weight in weights.items() if each.tag}
 
@@ -109,7 +122,10 @@ def _graded_bases(search: Search, weights: Weights, clues: Clues) -> Iterator[Tr
     if gain >= 1:
         by_tag = by_tag._replace(notes=[_backport_note(closest[0], gain)])
     yield by_tag
-    if commits and by_tag.doubt and (is_commit_likelier or by_tag.doubt.code in (CONTRADICTED, TOO_RECENT)):
+    if not (commits and by_tag.doubt):
+        return
+    is_from_before_the_tag = by_tag.doubt.code == TOO_RECENT
+    if is_commit_likelier or is_from_before_the_tag or (by_tag.doubt.code == CONTRADICTED and gain > 0):
         yield grade(commits)
 
 

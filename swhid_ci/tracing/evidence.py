@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
-from ..core.names import display, to_bytes
-from ..core.normalising import LineChanges, changed_version_lines, is_version_line, mentions_version
-from ..core.versions import Version, parse_version
+from ..core.names import display, to_bytes, to_text
+from ..core.normalising import LineChanges, changed_version_lines, is_version_line, mentions_version, without_numbers
+from ..core.versions import DOTTED_VERSION, Version, parse_version
 from .basis import Evidence, Rival, Statement
 from .distances import Matches, Scale
 from .model import Candidate, Clues, Releases
@@ -33,6 +34,7 @@ class Examination:
         # If every file is the base's, no rival can have a line that speaks against it.
         is_exact = is_identical and len(paired) == len(self._sources)
         edited = [piece for piece in paired if not self.matches[piece].is_identical]
+        neighbours = self._releases.neighbours(self._base)
         return Evidence(
             base=self._base.label,
             lines=sum(len(piece.lines) for piece in paired) if edited else 0,
@@ -42,7 +44,7 @@ class Examination:
             contradiction=self._contradiction(),
             tied=[each.label for each in tied],
             rivals=[] if is_exact else [self._compared_with(rival) for rival in self._rivals()],
-            unexamined=[each.label for each in self._releases.neighbours(self._base) if each not in self._weights],
+            unexamined=[each.label for each in neighbours if each not in self._releases.trees(neighbours)],
             is_newer_than_copy=self._is_newer_than_copy(is_identical),
             is_at_an_end=not is_identical and self._is_at_an_end(),
         )
@@ -93,20 +95,34 @@ class Examination:
         # Stale documentation and build files are common, so they count only where the source files are the same.
         pieces = [piece for piece in differing if piece in self._sources] or differing
         rival_lines = self._scale.original_lines({piece: theirs[piece] for piece in pieces})
-        only_base = {piece: self._base_lines[piece] - rival_lines[piece] for piece in pieces}
-        only_rival = {piece: rival_lines[piece] - self._base_lines[piece] for piece in pieces}
+        only_base = {piece: self._without_statement(self._base_lines[piece] - rival_lines[piece]) for piece in pieces}
+        only_rival = {piece: self._without_statement(rival_lines[piece] - self._base_lines[piece]) for piece in pieces}
+        in_both = [
+            piece
+            for piece in pieces
+            if piece in self._sources and theirs[piece].original and self.matches[piece].original
+        ]
+        stale = [
+            piece for piece in in_both if len(only_rival[piece] & piece.lines) > len(only_base[piece] & piece.lines)
+        ]
         return Rival(
             name=rival.label,
             is_later=self._is_later(rival),
             is_release=rival.tag is not None,
             base_lines_present=sum(len(only_base[piece] & piece.lines) for piece in pieces),
-            base_lines_absent=sum(len(only_base[piece] - piece.lines) for piece in pieces),
+            base_lines_absent=sum(piece.lacks(line) for piece in pieces for line in only_base[piece]),
             rival_lines_present=sum(len(only_rival[piece] & piece.lines) for piece in pieces),
             rival_lines_absent=sum(len(only_rival[piece] - piece.lines) for piece in pieces),
             files_like_base=_identical_only_in(self.matches, theirs, pieces),
             files_like_rival=_identical_only_in(theirs, self.matches, pieces),
+            stale_files=len(stale),
             has_commits_between=self._releases.has_commits_between(self._base, rival),
         )
+
+    def _without_statement(self, lines: frozenset[bytes]) -> frozenset[bytes]:
+        """Leave out the lines in which the copy contradicts its base. That is weighed by itself."""
+        stating = set(map(without_numbers, self._changed_version_lines))
+        return frozenset(line for line in lines if without_numbers(line) not in stating) if stating else lines
 
     def _is_at_an_end(self) -> bool:
         """Return whether nothing older, or nothing newer, was there to compare the copy with."""
@@ -154,10 +170,13 @@ class Examination:
     @cached_property
     def _changed_version_lines(self) -> list[bytes]:
         """The copy's lines that give a version where the base's give another."""
-        number = to_bytes(self._base.tag.plain) if self._base.tag else None
+        version = self._releases.version_before(self._base)
+        number = to_bytes(version.plain) if version else None
+        # Documentation and build files are often stale, so they count only if the source states no version.
+        pieces = self._sources if self._clues.is_stated_in_source else self.matches
         found = []
-        for piece, match in self.matches.items():
-            if match.original and not match.is_identical:
+        for piece in pieces:
+            if self.matches[piece].original and not self.matches[piece].is_identical:
                 removed = set(self._base_lines[piece] - piece.lines)
                 if piece not in self._sources:  # a build file gives the versions of its tools too
                     removed = {line for line in removed if number and mentions_version(line, number)}
@@ -165,7 +184,7 @@ class Examination:
         return found
 
     def _contradiction(self) -> Statement | None:
-        stated = self._stated
+        stated = self._stated or self._version_in_changed_lines()
         if stated is not None and not self._agrees_with_base(stated):
             releases = [each for each in self._releases.named(stated.name) if each in self._weights]
             usable = [each for each in releases if each != self._base and self._has_the_files(each)]
@@ -173,6 +192,10 @@ class Examination:
         if self._changed_version_lines:
             return Statement(None, display(self._changed_version_lines[0][:_LONGEST_QUOTE]))
         return None
+
+    def _version_in_changed_lines(self) -> Version | None:
+        found = (re.search(DOTTED_VERSION, to_text(line)) for line in self._changed_version_lines)
+        return next((parse_version(each[0]) for each in found if each), None)
 
     def _agrees_with_base(self, stated: Version) -> bool:
         """Upstream's own files may give another version than its tag, as they do before and after a release."""

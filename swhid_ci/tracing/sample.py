@@ -18,6 +18,8 @@ from ..project.contents import Contents
 from ..recognition import kinds
 
 _LARGEST_HASHED = 256 << 20  # bytes of a file whose LFS pointer is computed
+_COMMENT_MARKS = b'/*#"'
+_SHORTEST_WRAPPED = 20  # bytes; a shorter line could be part of any other
 _reading = threading.Lock()  # one git process serves a project's files, and several origins are searched at once
 
 
@@ -55,6 +57,17 @@ class Piece:
     def lines(self) -> frozenset[bytes]:
         return frozenset(self.ordered_lines)
 
+    def lacks(self, line: bytes) -> bool:
+        """Return whether a line of an original is absent. A formatter may have wrapped a long comment differently."""
+        if line in self.lines:
+            return False
+        words = line.translate(None, _COMMENT_MARKS)
+        return len(words) < _SHORTEST_WRAPPED or words not in self._unwrapped
+
+    @cached_property
+    def _unwrapped(self) -> bytes:
+        return b"".join(self.ordered_lines).translate(None, _COMMENT_MARKS)
+
     def lines_in(self, data: bytes) -> list[bytes]:
         """Return the normalised lines of an original, split as this file's are."""
         return normalised_lines(data, self._by_statement)
@@ -63,7 +76,7 @@ class Piece:
         """Return this file with upstream's names for its symbols."""
         renamed = copy(self)
         renamed._renaming = renaming
-        for cached in ("ordered_lines", "lines"):
+        for cached in ("ordered_lines", "lines", "_unwrapped"):
             vars(renamed).pop(cached, None)
         return renamed
 
@@ -83,5 +96,5 @@ def pieces_of(copies: Iterable[Copy], contents: Contents) -> list[Piece]:
 
 def source_files(pieces: list[Piece]) -> list[Piece]:
     """Return those that show whose code it is. Licences are alike everywhere, and build files are often local."""
-    code = [piece for piece in pieces if not kinds.is_scaffolding(piece.path)]
+    code = [piece for piece in pieces if kinds.is_library_code(piece.path)]
     return code or [piece for piece in pieces if not kinds.is_licence(piece.path)] or pieces

@@ -51,7 +51,7 @@ def test_reads_the_same_however_it_was_saved(locked, save):
 @pytest.mark.parametrize(
     ("pattern", "replacement", "saying"),
     [
-        ("version: 1", "version: 4\nnovelty: x", "line 2: format version 4 is newer"),
+        ("version: 1", "version: 5\nnovelty: x", "line 2: format version 5 is newer"),
         ("version: 1\n", "", "has no version"),
         ("source:", "sorce:", "line 9: unknown key sorce in paths > vendor/zlib (did you mean source?)"),
         ("paths:", "path:", "line 3: unknown key path"),

@@ -90,7 +90,7 @@ def test_the_bump_of_a_private_package_is_accepted_by_lock(proven):
 
 def test_a_bump_is_vendor_prove_commit(proven, index):
     index.vendor(proven, "lib", "1.1").git("add", "-A")
-    assert proven.entries("--staged")[V]["accept"][0] == f"swhid-ci prove {V}"
+    assert proven.entries("--staged")[V]["accept"][0] == f"swhid-ci prove --staged {V}"
     assert "dropped the proof of lib 1.0" in proven.swhid("lock", "--dry-run").out
     proven.follow("accept", "--staged")
     assert (proven.listed()["lib"]["version"], proven.listed()["lib"]["relation"]) == ("1.1", "patched")
@@ -197,7 +197,7 @@ def test_add_upstream_with_a_package_url(folder, index):
     assert folder.listed()["lib"]["purl"] == "pkg:pypi/lib@1.0"
     folder.swhid("audit", "--require-proof")
     index.vendor(folder, "lib", "1.1", "x")
-    folder.run("sh", "-c", folder.entries()["x/lib"]["notes"][-1].partition("instead: ")[2])
+    folder.follow("accept")
     assert folder.listed()["lib"]["version"] == "1.1"
     folder.refuses("add", "x/base", "--upstream", "pkg:pypi/lib@1.0", saying="is even similar")
     folder.swhid("add", "x/base", "--upstream", "pkg:pypi/lib@1.0", "--force", "--reason", "rewritten")

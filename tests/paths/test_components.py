@@ -31,7 +31,9 @@ def test_ids_are_gits(vendored):
         "swhid": f"swh:1:dir:{alpha}",
         "relation": None,
         "stated_version": "1.0",
-    } | dict.fromkeys(["after", "lead", "lead_ref", "origin", "commit", "cpe"])
+        "version_basis": "pinned",
+        "cpes": [],
+    } | dict.fromkeys(["after", "lead", "lead_ref", "origin", "commit", "cpe", "closest"])
     assert vendored.listed()["gamma"]["swhid"] == f"swh:1:cnt:{gamma}"
     assert vendored.swhid("list").out.splitlines()[2].split() == ["Beta-Lib", "2.0", "-", "-", f"{V}/beta_lib"]
     vendored.export().swhid("verify")

@@ -73,6 +73,7 @@ def test_entries_have_only_known_keys() -> None:
     table = toml_table(text)
     assert list(table) == ["library"]
     for entry in table["library"]:
+        assert entry.pop("collection", True) is True, entry
         assert {"name", "telling", "says"} <= entry.keys() <= ONE_STRING | ONE_OR_SEVERAL, entry
         assert entry["telling"], entry
         for key, value in entry.items():

@@ -55,6 +55,13 @@ def test_a_traced_proof_opens_whole():
     assert all(f" {key}: " in text for key in ("ref-commit", "after", "traced", "also-pruned"))
 
 
+def test_format_4_opens_whole():
+    """Nor this."""
+    text = (ROOT / "tests" / "data" / "format-4.lock").read_text(encoding="utf-8")
+    assert render_lock(parse_lock(text, "lock")) == text
+    assert all(f" {key}: " in text for key in ("approximate", "pinned"))
+
+
 def test_what_is_stated_is_shown_apart_and_gives_no_package_url(folder):
     folder.init().commit(PROJECT | zlib() | {"js/jquery.js": jquery()}).swhid("init")
     row = folder.listed()["zlib"]

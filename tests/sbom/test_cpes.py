@@ -26,7 +26,9 @@ def test_a_lead_gives_a_stated_version_and_no_package_url(folder):
     assert properties(component) == {"version-basis": "stated", "cpe-basis": "stated"}
     assert "not proven" in package["comment"]
     assert osv(folder) == []
-    assert "zlib is left out: its lead is not borne out" in folder.swhid("export", "--format", "osv-scanner").err
+    assert (
+        "zlib is left out: its upstream is not confirmed yet" in folder.swhid("export", "--format", "osv-scanner").err
+    )
 
 
 def test_a_proof_outranks_what_the_copy_states(folder, tmp_path, monkeypatch):

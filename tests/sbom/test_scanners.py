@@ -6,6 +6,7 @@ import zipfile
 from contextlib import closing
 
 import pytest
+from histories import Upstream, code, hosting, under
 from sboms import ZLIB_HOME, adopted, zlib_release, zlib_upstream
 from support import Folder, needs
 
@@ -21,12 +22,13 @@ def traced(folder, tmp_path, monkeypatch):
     return folder
 
 
-def grype_database(home, advisories):
-    """Of zlib, by the versions that each affects. Importing an empty one makes its tables."""
+def grype_database(home, advisories, vendor="zlib", name="zlib"):
+    """Make a database of one product's advisories, by the versions that each affects."""
     settings = dict.fromkeys(
         ["CHECK_FOR_APP_UPDATE", "DB_AUTO_UPDATE", "DB_VALIDATE_AGE", "DB_VALIDATE_BY_HASH_ON_START"], "false"
     )
     env = {f"GRYPE_{key}": value for key, value in (settings | {"DB_CACHE_DIR": home / "db"}).items()}
+    # Importing an empty one makes its tables.
     with closing(sqlite3.connect(home / "vulnerability.db")) as empty, empty:
         empty.execute("create table db_metadata (build_timestamp datetime, model int, revision int, addition int)")
         empty.execute("insert into db_metadata values ('2026-01-01 00:00:00+00:00', 6, 1, 4)")
@@ -38,10 +40,10 @@ def grype_database(home, advisories):
             return database.execute(statement, list(row.values())).lastrowid
 
         insert("providers", id="nvd")
-        product = insert("cpes", part="a", vendor="zlib", product="zlib")
-        for name, versions in advisories.items():
-            text = insert("blobs", value=json.dumps({"id": name}))
-            advisory = insert("vulnerability_handles", name=name, status="active", provider_id="nvd", blob_id=text)
+        product = insert("cpes", part="a", vendor=vendor, product=name)
+        for key, versions in advisories.items():
+            text = insert("blobs", value=json.dumps({"id": key}))
+            advisory = insert("vulnerability_handles", name=key, status="active", provider_id="nvd", blob_id=text)
             ranges = insert("blobs", value=json.dumps({"ranges": [{"version": {"constraint": versions}}]}))
             insert("affected_cpe_handles", vulnerability_id=advisory, cpe_id=product, blob_id=ranges)
     return env
@@ -54,6 +56,36 @@ def test_grype_matches_a_c_library_by_its_cpe(traced, tmp_path, kind):
     traced.swhid("export", "--format", kind, "--output", FILES[kind])
     matches = json.loads(traced.run("grype", f"sbom:{FILES[kind]}", "--output", "json", env=env).out)["matches"]
     assert [(each["artifact"]["name"], each["vulnerability"]["id"]) for each in matches] == [("zlib", "TEST-OPEN")]
+
+
+def grype_findings(project, kind, env):
+    project.swhid("export", "--format", kind, "--output", FILES[kind])
+    matches = json.loads(project.run("grype", f"sbom:{FILES[kind]}", "--output", "json", env=env).out)["matches"]
+    return [each["vulnerability"]["id"] for each in matches]
+
+
+@needs("grype")
+@pytest.mark.parametrize("kind", FILES)
+@pytest.mark.parametrize("name", ["curl", "libcurl"])
+def test_grype_matches_each_of_a_librarys_cpe_names(folder, tmp_path, kind, name):
+    env = grype_database(Folder(tmp_path / "grype"), {"TEST-OPEN": "< 7.86.0", "TEST-FIXED": "< 7.85.0"}, "haxx", name)
+    folder.init().commit({"deps/curl/a.c": "int a;\n"}).swhid(
+        "add", "deps/curl", "--purl", "pkg:github/curl/curl@7.85.0"
+    )
+    assert grype_findings(folder, kind, env) == ["TEST-OPEN"]
+
+
+@needs("grype")
+@pytest.mark.parametrize("kind", FILES)
+def test_grype_finds_an_advisory_of_a_copy_whose_tag_is_a_counter(folder, tmp_path, monkeypatch, kind):
+    header = "".join(f"#define LZ4_VERSION_{part}\n" for part in ("MAJOR 1", "MINOR 7", "RELEASE 1"))
+    files = {"lz4.h": "/* LZ4 - Fast LZ compression algorithm */\n" + header, "lz4.c": code("lz4")}
+    upstream = Upstream(tmp_path / "lz4").init()
+    upstream.tag("r131", files)
+    hosting({"https://github.com/lz4/lz4": upstream}, tmp_path, monkeypatch)
+    folder.init().commit(under("lz4", files)).swhid("add", "lz4", "--upstream", "https://github.com/lz4/lz4")
+    env = grype_database(Folder(tmp_path / "grype"), {"TEST-OPEN": "< 1.9.2"}, "lz4_project", "lz4")
+    assert grype_findings(folder, kind, env) == ["TEST-OPEN"]
 
 
 def osv_scan(project, tmp_path, ecosystem, advisories, code):

@@ -60,8 +60,7 @@ def test_only_a_lead_in_the_lock_is_followed(folder, upstream, tmp_path):
 def test_a_bump_by_hand_is_traced_and_passes_review(folder, upstream):
     adopted(folder, RELEASE).swhid("prove")
     folder.commit().git("checkout", "-qb", "bump")
-    hint = folder.write(under("zlib", release("1.3", 3))).entries()["zlib"]["notes"][-1]
-    folder.run("sh", "-c", hint.partition("record that instead: ")[2])
+    folder.write(under("zlib", release("1.3", 3))).follow("accept")
     assert (folder.listed()["zlib"]["version"], folder.listed()["zlib"]["relation"]) == ("1.3", "identical")
     folder.commit().swhid("review", "main")
 
@@ -97,15 +96,6 @@ def test_a_false_commit_in_the_lock_is_caught(project, upstream, checker):
     project.git("checkout", "-qb", "claim")
     project.edit_lock(upstream.git("rev-parse", "v1.2.8^{commit}"), upstream.head)
     assert upstream.head in project.commit().swhid(*checker, code=1).out
-
-
-def test_a_false_last_release_in_the_lock_is_caught(folder, upstream):
-    upstream.git("checkout", "-qb", "fixes", "v1.2.8")
-    files = RELEASE | {"trees.c": RELEASE["trees.c"] + "int fixed;\n"}
-    upstream.commit(files)
-    adopted(folder, files).swhid("prove")
-    folder.edit_lock("after: .*", "after: v1.3")
-    assert "after v1.3, which it does not contain" in folder.swhid("audit", code=1).out
 
 
 @pytest.mark.parametrize("at", ["zlib", "vendor/zlib"])

@@ -1,6 +1,7 @@
 """Which tag or commit `prove` finds for a copy, from its lead alone."""
 
 import random
+import re
 
 import pytest
 from hand_made import cjson
@@ -69,16 +70,16 @@ def test_releases_that_fit_alike_are_not_guessed_between(folder, upstream):
     upstream.tag("v2.0", files | {"more.c": "2.0"})
     upstream.tag("v2.1", {"more.c": "2.1"})
     row, said = traced(folder, files)
-    assert (row["relation"], row["lead"]) == (None, HOME)
-    assert "v2.0, v2.1 have the same files" in said
-    folder.run("sh", "-c", said.split("`")[1])
-    assert folder.listed()["zlib"]["version"] == "v2.0"
+    assert (row["version"], row["version_basis"], row["closest"], row["commit"]) == (None, None, "v2.0", None)
+    assert "it matches v2.0 and v2.1 equally well" in said
+    folder.run("sh", "-c", re.search(r"(?m)^    (swhid-ci add .*)", said)[1])
+    assert (folder.listed()["zlib"]["version"], folder.listed()["zlib"]["version_basis"]) == ("2.0", "pinned")
 
 
 def test_a_release_that_upstream_never_tagged_is_not_called_an_earlier_one(folder, upstream):
     row, said = traced(folder, release("1.3.1", 6))
-    assert (row["relation"], row["version"]) == (None, "1.3.1")
-    assert "it states 1.3.1, which is not there; the nearest is v1.3" in said
+    assert (row["version"], row["version_basis"], row["closest"]) == ("1.3.1", "stated", "v1.3")
+    assert "it states 1.3.1, and upstream has no such release" in said
 
 
 def test_nor_is_one_that_gives_its_version_in_parts(folder, tmp_path, monkeypatch):
@@ -87,7 +88,7 @@ def test_nor_is_one_that_gives_its_version_in_parts(folder, tmp_path, monkeypatc
     hosting({"https://github.com/DaveGamble/cJSON": upstream}, tmp_path, monkeypatch)
     later = cjson(18, at="") | others | {"a.c": code("a", range(12))}
     folder.init().commit(under("vendor/cjson", later)).swhid("init")
-    assert "it states 1.7.18, which is not there" in folder.swhid("prove").out
+    assert "it states 1.7.18, and upstream has no such release" in folder.swhid("prove").out
 
 
 @pytest.mark.parametrize(

@@ -55,22 +55,48 @@ def test_the_stated_release_is_the_only_one_fetched_if_it_is_right(folder, npm):
 
 
 @needs("npm")
-@pytest.mark.parametrize("stated", ["3.4.0", "9.9.9"])
-def test_a_banner_does_not_overrule_the_code(folder, npm, stated):
+@pytest.mark.parametrize(("stated", "why"), [("3.4.0", "its code is closer to 3.6.0"), ("9.9.9", "no such release")])
+def test_a_banner_that_contradicts_the_code_leaves_the_version_unproven(folder, npm, stated, why):
     folder.init().commit(PROJECT | {"js/jquery.js": script("3.6.0", stated)}).swhid("init")
-    assert f"it states {stated}, but its files are those of 3.6.0" in folder.swhid("prove").out
-    assert folder.listed()["jquery"]["purl"] == "pkg:npm/jquery@3.6.0"
+    assert why in folder.swhid("prove").out
+    row = folder.listed()["jquery"]
+    assert (row["version"], row["version_basis"], row["closest"], row["purl"]) == (stated, "stated", "3.6.0", None)
+    assert "3.6.0" not in folder.swhid("export", "--format", "spdx").out
+    (command,) = folder.entries(command="prove", code=0)["jquery"]["confirm"]
+    folder.run("sh", "-c", command)
+    folder.swhid("prove", "--reason", "as it was found")
+    row = folder.listed()["jquery"]
+    assert (row["purl"], row["version_basis"]) == (f"pkg:npm/jquery@{stated}", "pinned")
+    folder.swhid("audit", "--require-proof")
 
 
 @needs("npm")
-def test_the_command_to_choose_a_release_calls_no_new_edit_an_old_one(folder, npm):
+def test_a_new_edit_to_an_approximate_copy_is_not_called_an_old_one(folder, npm):
     later = script("3.7.0", "3.8.0").replace("False", "True", 9)  # as the next release would
     folder.init().commit(PROJECT | {"js/jquery.js": later}).swhid("init")
-    remedy = folder.swhid("prove").out.split("`")[1]
-    assert "--reason 'as it was found'" in remedy
-    assert "--reason 'say why here'" in folder.write({"js/jquery.js": later + "evil();\n"}).swhid("prove", code=1).out
-    folder.write({"js/jquery.js": later}).run("sh", "-c", remedy)
-    assert folder.listed()["jquery"]["purl"] == "pkg:npm/jquery@3.7.0"
+    assert "--reason 'as it was found'" in folder.swhid("prove").out
+    said = folder.write({"js/jquery.js": later + "evil();\n"}).swhid("prove", code=1).out
+    assert "--reason 'say why here'" in said
+    assert "as it was found" not in said
+
+
+@needs("npm")
+def test_a_bump_of_a_package_takes_its_old_version_out_of_the_sbom(folder, npm):
+    folder.init().commit(PROJECT | {"js/jquery.js": script("3.5.1")}).swhid("init")
+    folder.swhid("prove")
+    folder.commit().write({"js/jquery.js": script("3.6.0")}).swhid("lock", "--reason", "bump")
+    assert "3.5.1" not in folder.swhid("export", "--format", "cyclonedx").out
+    folder.swhid("prove")
+    assert (folder.listed()["jquery"]["purl"], folder.listed()["jquery"]["version_basis"]) == (
+        "pkg:npm/jquery@3.6.0",
+        "proven",
+    )
+
+
+def test_a_package_with_no_version_is_searched_for(folder, wheels):
+    files = {f"vendor/{name}": text for name, text in wheels.releases["frob", "1.2"].items()}
+    folder.init().commit(files).swhid("add", "vendor/frob", "--upstream", "pkg:pypi/frob")
+    assert folder.listed()["frob"]["purl"] == "pkg:pypi/frob@1.2"
 
 
 def test_a_name_is_not_guessed_at_a_registry(folder, wheels):
@@ -99,7 +125,7 @@ def test_a_pinned_copy_with_old_edits_gets_its_proof_but_fails_until_they_have_a
 
 
 def test_a_list_that_lags_gives_no_proof(folder, wheels):
-    assert "it is listed as 1.1, but its files are nearer to 1.2" in pinned(folder, wheels, "1.2", "1.1")
+    assert "it is listed as 1.1, but its files are closer to 1.2" in pinned(folder, wheels, "1.2", "1.1")
     assert folder.listed()["frob"]["relation"] is None
     folder.replace("app/_vendor/vendor.txt", "1.1", "1.2").swhid("prove", "--reason", "as it was found")
     assert (folder.listed()["frob"]["version"], folder.listed()["frob"]["relation"]) == ("1.2", "patched")

@@ -71,7 +71,7 @@ def test_mode_and_line_endings_are_called_that(project, upstream):
 def test_bump(project, upstream):
     record(project.write({"vendor/lib/b.c": "ours\n"}), "--reason", "kept")
     upstream.commit({"src/a.c": "new\n"}).git("tag", "v2")
-    project.write({"vendor/lib/a.c": "new\n"}).refuses("lock", saying="--upstream")
+    project.write({"vendor/lib/a.c": "new\n"}).refuses("lock", saying="record a bump with `swhid-ci prove`")
     _, entry = record(project, "--ref", "v2")
     assert (entry["ref"], list(entry["patched"]), entry["patched"]["b.c"]["reason"]) == ("v2", ["b.c"], "kept")
     audit(project, code=0)

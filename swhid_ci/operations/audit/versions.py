@@ -38,6 +38,9 @@ def with_versions_checked(
         results |= {(copy.entry, copy.key): result for copy in claim.copies}
     commands, checked = Commands(contents.project), []
     for copy, row in zip(copies, rows, strict=True):
+        if row.status == ERROR:
+            checked.append(row)
+            continue
         item = item_of(copy)
         row = row.detailed(version_basis=item.version_basis, closest=item.closest)
         if row.status == OK and item.closest:

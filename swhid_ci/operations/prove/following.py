@@ -10,6 +10,7 @@ from ...errors import SwhidError
 from ...lockfile.copies import Copy
 from ...lockfile.releases import ref_of_base
 from ...project.contents import Contents
+from ...recognition.homes import release_unit
 from ...tracing.clues import clues_to
 from ...tracing.confirming import confirmation_from, needs_no_search, question_about
 from ...tracing.leads import Answer, Question, follow
@@ -51,7 +52,7 @@ def _libraries_to_search(jobs: list[Job], fetched: Fetched, contents: Contents) 
     libraries: dict[object, dict[int, Job]] = defaultdict(dict)
     for number, job in enumerate(jobs):
         if job.old and (job.may_move or (job.lead and not job.proof)):
-            libraries[job.old.library, job.lead][number] = job
+            libraries[release_unit(job.old), job.lead][number] = job
     return [each for each in libraries.values() if _needs_a_search(list(each.values()), fetched, contents)]
 
 
@@ -124,21 +125,21 @@ def _checked(job: Job, search: _Search, answer: Answer, earlier: Answer | None, 
     result = confirmation_from(answer)
     if isinstance(result, SwhidError):
         return job._replace(wanted=result)
-    is_changed = any(each.has_changed for each in search.jobs.values())
+    job = job._replace(is_in_a_changed_library=any(each.has_changed for each in search.jobs.values()))
     closer = result.closer
-    if closer is None or not (_has_any_of(job.copy, closer) and _moves_to(closer, job, is_changed, earlier)):
+    if closer is None or not (_has_any_of(job.copy, closer) and _moves_to(closer, job, earlier)):
         return job._replace(confirmation=result)
     if job.locked and job.has_changed and isinstance(job.wanted, Wanted):  # its recipe is then built on the new release
         job = job._replace(locked=job.locked._replace(wanted=job.locked.wanted or job.wanted))
     return job._replace(wanted=_kept(closer.release, search.question.origin, fetched), outcome=closer)
 
 
-def _moves_to(closer: Traced, job: Job, is_changed: bool, earlier: Answer | None) -> bool:
+def _moves_to(closer: Traced, job: Job, earlier: Answer | None) -> bool:
     """Return whether a closer release replaces the recorded one. One that a person named gives way only to a bump."""
     assert job.proof
     if job.proof.is_pinned:
-        return is_changed and not (isinstance(earlier, Traced) and earlier.ref == closer.ref)
-    if is_changed or not job.may_be_named:
+        return job.has_changed and not (isinstance(earlier, Traced) and earlier.ref == closer.ref)
+    if job.has_changed or not job.may_be_named:
         return True
     # The lock is from before releases were pinned, so only a proof overrules it.
     return closer.doubt is None and not job.copy.identity.commit

@@ -127,10 +127,11 @@ def _notes(job: Job, copy: Copy, doubt: Doubt | None, confirmation: Confirmation
             yield f"its base was {was}"
         elif old.after and old.after != new.after and was == now:
             yield f"the lock had its commit as after {display(old.after)}, and that does not hold"
-    if doubt and new.is_pinned:
-        yield f"its version is pinned, not proven: {doubt.why}"
     if confirmation.closer and copy.identity.has_manifest:
-        yield f"if it is {confirmation.closer.label}, correct its manifest"
+        listed, closer = display(copy.identity.shown_version or ""), confirmation.closer.label
+        yield f"it is listed as {listed}, but its files are closer to {closer}; if it is that, correct the list"
+    elif doubt and new.is_pinned:
+        yield f"its version is pinned, not proven: {doubt.why}"
     if new.is_confirmed and (note := misstatement(copy)):
         yield note
     if confirmation.failure:

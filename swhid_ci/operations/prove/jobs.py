@@ -32,6 +32,7 @@ class Job(NamedTuple):
     wanted: Wanted | SwhidError | None = None
     outcome: Outcome | None = None  # of a search, unless that left it at the release that the lock records
     confirmation: Confirmation | None = None  # of that release, by a search
+    is_in_a_changed_library: bool = False  # so it is judged with that change, even if its own files are as locked
 
     @property
     def lead(self) -> str | None:
@@ -68,7 +69,7 @@ class Job(NamedTuple):
 
     @property
     def has_changed(self) -> bool:
-        return self.old is None or _state(self.old) != _state(self.copy)
+        return self.old is None or self.is_in_a_changed_library or _state(self.old) != _state(self.copy)
 
     @property
     def is_as_locked(self) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ...core.names import display
 from ...project.results import DRIFT, SKIPPED, row_for
+from ...recognition.homes import release_unit
 from ...tracing.model import Traced
 from .jobs import Job
 from .verdicts import Verdict
@@ -12,13 +13,13 @@ from .verdicts import Verdict
 def in_step(jobs: list[Job], verdicts: list[Verdict]) -> list[Verdict]:
     pairs = list(zip(jobs, verdicts, strict=True))
     failing = {
-        job.old.library: job
+        release_unit(job.old): job
         for job, verdict in pairs
         if job.old and verdict.proven is None and verdict.row.status == DRIFT
     }
     return [
-        _held_back(job, failing[job.old.library])
-        if job.old and job.old.library in failing and verdict.row.ok and isinstance(job.outcome, Traced)
+        _held_back(job, failing[release_unit(job.old)])
+        if job.old and release_unit(job.old) in failing and verdict.row.ok and isinstance(job.outcome, Traced)
         else verdict
         for job, verdict in pairs
     ]

@@ -1,0 +1,81 @@
+"""When the evidence proves a release, and which source gives the version."""
+
+import pytest
+
+from swhid_ci.tracing.basis import Evidence, Rival, Statement, VersionSources, doubt_about, version_basis
+
+EDITED = Evidence("v2", lines=1000, foreign_lines=5)
+
+
+def earlier(**counts):
+    return {"rivals": [Rival("v1", is_later=False, **counts)]}
+
+
+def later(**counts):
+    return {"rivals": [Rival("v3", is_later=True, **counts)]}
+
+
+def stating(**counts):
+    return {"contradiction": Statement("1", release=Rival("v1", is_later=False, **counts) if counts else None)}
+
+
+STATES = {"states_base": True}
+
+
+@pytest.mark.parametrize(
+    ("facts", "doubt"),
+    [
+        ({}, None),
+        ({"foreign_lines": 501} | STATES, "unlike"),
+        ({"tied": ["v3"]}, "tie"),
+        # Against the release before it.
+        (earlier(base_lines_present=30, rival_lines_absent=20), None),
+        (earlier(base_lines_present=30, rival_lines_present=1), "mixed"),
+        (earlier(base_lines_present=30, rival_lines_present=1, has_commits_between=True), None),
+        (earlier(base_lines_present=30, rival_lines_present=2, has_commits_between=True), "mixed"),
+        (earlier(base_lines_present=30, rival_lines_present=9) | STATES, None),
+        (earlier(base_lines_present=3, rival_lines_present=9) | STATES, "mixed"),
+        (earlier(base_lines_present=30, rival_lines_present=9, is_release=False) | STATES, "mixed"),
+        (earlier(base_lines_present=30, rival_lines_present=9, stale_files=1) | STATES, "mixed"),
+        (earlier(rival_lines_absent=20), "mixed"),
+        (earlier(rival_lines_absent=20, files_like_base=1), None),
+        (earlier(base_lines_present=30, base_lines_absent=1), "mixed"),
+        (earlier(base_lines_present=30, base_lines_absent=1, has_commits_between=True), None),
+        # Against the release after it.
+        (later(rival_lines_absent=30), None),
+        (later(rival_lines_absent=30, rival_lines_present=3), "mixed"),
+        (later(rival_lines_absent=30, rival_lines_present=3) | STATES, None),
+        (later(rival_lines_absent=3, rival_lines_present=30) | STATES, "mixed"),
+        # Another stated version.
+        (stating(), "contradicted"),
+        (stating() | {"is_identical": True}, None),
+        (stating(base_lines_present=99), "contradicted"),
+        (stating(files_like_base=1), None),
+        (stating(files_like_base=5, files_like_rival=1), "contradicted"),
+        # Dates, and releases that were not compared.
+        ({"is_newer_than_copy": True}, "too-recent"),
+        ({"is_newer_than_copy": True} | STATES, None),
+        ({"unexamined": ["v1"]}, "unexamined"),
+        ({"unexamined": ["v1"], "is_identical": True}, None),
+        ({"is_at_an_end": True}, None),
+        ({"is_at_an_end": True, "foreign_lines": 11}, "unexamined"),
+        ({"is_at_an_end": True, "foreign_lines": 11} | STATES, None),
+        ({"foreign_lines": 200}, None),
+    ],
+)
+def test_doubts(facts, doubt):
+    found = doubt_about(EDITED._replace(**facts))
+    assert (found and found.code) == doubt
+
+
+@pytest.mark.parametrize(
+    ("sources", "claim"),
+    [
+        (("3", "2", "1"), ("3", "proven")),
+        ((None, "2", "1"), ("2", "pinned")),
+        ((None, None, "1"), ("1", "stated")),
+        ((None, None, None), (None, None)),
+    ],
+)
+def test_basis(sources, claim):
+    assert version_basis(VersionSources(*sources)) == claim
