@@ -1,8 +1,8 @@
 """Measures how often a search proves the right release of an altered copy, and how often a wrong one.
 
-python benchmarks/versions.py [--copies N] [--seed N] REPOSITORY[:FOLDER]...
+python benchmarks/versions.py [--copies N] [--seed N] REPOSITORY[:FOLDER,...]...
 
-Each REPOSITORY is a local git repository of a C, C++ or Python library. A copy is the source files of FOLDER in one
+Each REPOSITORY is a local git repository of a C, C++ or Python library. A copy is the source files in each FOLDER of one
 of its releases, altered at random. `swhid-ci add --upstream` then searches an upstream that has that release, or
 one from which it was withheld. swhid-ci, clang-format and ruff must be on PATH. It exits 1 if a target is missed.
 """
@@ -42,7 +42,8 @@ def git(folder: Path, *arguments: str, stdin: bytes = b"", **variables: str) -> 
 
 class Library:
     def __init__(self, argument: str) -> None:
-        path, _, self.folder = argument.partition(":")
+        path, _, folders = argument.partition(":")
+        self.folders = [f"{folder or '.'}/" for folder in folders.split(",")]
         self.path = Path(path).resolve()
         self.name = re.sub(r"\W+", "-", "-".join(self.path.parts[-2:]))
         self.tags = git(self.path, "tag").decode().split()
@@ -55,10 +56,10 @@ class Library:
         return tuple(map(int, re.split("[._]", RELEASE_TAG.fullmatch(tag)[1])))
 
     def ids_at(self, ref: str) -> dict[str, str]:
-        """Return the id of each source file that lies directly in the library's folder."""
-        listed = git(self.path, "ls-tree", "-z", ref, "--", f"{self.folder or '.'}/").decode().split("\0")[:-1]
+        """Return the id of each source file that lies directly in one of the library's folders."""
+        listed = git(self.path, "ls-tree", "-z", ref, "--", *self.folders).decode().split("\0")[:-1]
         rows = (row.split(None, 3) for row in listed)
-        return {Path(path).name: blob for mode, _, blob, path in rows if mode.startswith("100") and SOURCE.search(path)}
+        return {path: blob for mode, _, blob, path in rows if mode.startswith("100") and SOURCE.search(path)}
 
     def files_at(self, ref: str) -> Files:
         return {name: git(self.path, "cat-file", "blob", blob) for name, blob in self.ids_at(ref).items()}
@@ -175,11 +176,11 @@ def run_trial(trial: Trial) -> Result:
     with tempfile.TemporaryDirectory() as scratch:
         upstream, project = Path(scratch, "upstream"), Path(scratch, "project")
         library.make_upstream(trial.upstream, trial.release, upstream)
-        (project / "lib").mkdir(parents=True)
         for name, data in files.items():
+            (project / "lib" / name).parent.mkdir(parents=True, exist_ok=True)
             (project / "lib" / name).write_bytes(data)
         listed, said = search(project, upstream, Path(scratch, "cache"))
-        outcome = judge(trial, listed, upstream, set(files))
+        outcome = judge(trial, listed, said, upstream, set(files))
     how = "+".join(each.__name__ for each in alterations)
     return Result(outcome, f"{library.name} {trial.release}, {how}, {trial.upstream} [{trial.seed}]: {said}")
 
@@ -196,14 +197,13 @@ def search(project: Path, upstream: Path, cache: Path) -> tuple[dict, str]:
     return listed, doubts[0] if doubts else listed["version"]
 
 
-def judge(trial: Trial, listed: dict, upstream: Path, names: set[str]) -> str:
+def judge(trial: Trial, listed: dict, said: str, upstream: Path, names: set[str]) -> str:
     """A proven commit or release other than the true one is right only if the copied files are the same in both."""
     if listed.get("version_basis") != "proven":
-        return "not proven"
+        return "tied" if "equally well" in said else "not proven"
     if listed["version"] == trial.release:
         return "proven"
-    folder = trial.library.folder or "."
-    found = git(upstream, "ls-tree", "-z", listed["commit"], "--", f"{folder}/").decode()
+    found = git(upstream, "ls-tree", "-r", listed["commit"]).decode()
     ids = trial.library.ids_at(trial.release)
     return "same files" if all(ids[name] in found for name in names) else "WRONG"
 
@@ -220,7 +220,7 @@ def trials(libraries: list[Library], copies: int, seed: int) -> list[Trial]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("repositories", nargs="+", metavar="REPOSITORY[:FOLDER]")
+    parser.add_argument("repositories", nargs="+", metavar="REPOSITORY[:FOLDER,...]")
     parser.add_argument("--copies", type=int, default=400)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--only", nargs="+", metavar="ID", help="run only the trials with these ids")

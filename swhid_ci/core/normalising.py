@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 _KEYWORD = re.compile(rb"\$([A-Z][A-Za-z]{1,24})::? [^$\n]{0,300}\$")
@@ -19,6 +20,9 @@ _SEPARATORS_AND_QUOTES = bytes.maketrans(b";{}'", b'\n\n\n"')
 _WRAPPED = ((b",\n", b","), (b"(\n", b"("), (b"[\n", b"["), (b"\n)", b")"), (b"\n]", b"]"))
 _TRAILING_COMMAS = ((b",)", b")"), (b",]", b"]"), (b",\n", b"\n"))
 _LINES_PER_SEMICOLON = 8  # at most, in C-like code
+_WRAPPING_MARKS = b'/*#"'
+_SHORTEST_UNWRAPPED = 12  # bytes; a shorter line could be part of any other
+_MOST_UNWRAPPED = 2000  # lines, each of which is looked for in the whole text
 _LONGEST_LINE = 400  # bytes; a longer one is usually a table, and is cut at its commas
 
 
@@ -66,6 +70,27 @@ def _with_long_lines_cut(lines: list[bytes]) -> Iterator[bytes]:
             yield line
 
 
+class Text:
+    """A file's normalised lines."""
+
+    def __init__(self, in_order: list[bytes]) -> None:
+        self.in_order, self.lines = in_order, frozenset(in_order)
+
+    def absent(self, lines: Iterable[bytes]) -> set[bytes]:
+        """Return those of some lines that it lacks. A formatter may have wrapped a comment or a string elsewhere."""
+        missing = {line for line in lines if line not in self.lines}
+        if len(missing) > _MOST_UNWRAPPED:
+            return missing
+        return {line for line in missing if not self._has_unwrapped(line.translate(None, _WRAPPING_MARKS))}
+
+    def _has_unwrapped(self, words: bytes) -> bool:
+        return len(words) >= _SHORTEST_UNWRAPPED and words in self._unwrapped
+
+    @cached_property
+    def _unwrapped(self) -> bytes:
+        return b"".join(self.in_order).translate(None, _WRAPPING_MARKS)
+
+
 class LineChanges(NamedTuple):
     """The normalised lines that only one of two texts has."""
 
@@ -84,6 +109,8 @@ class LineChanges(NamedTuple):
 
 _NUMBER = re.compile(rb"\d+(?:\.\d+)*(?:[-.]?(?:alpha|beta|rc|pre|dev|post)[-.]?\d*|[a-z](?![a-z]))?")
 _VERSION_WORD = re.compile(rb"(?i)version|vernum|_ver(?![a-z])|release|major|minor|patch|micro|revision|\bv\d+\.\d")
+_VERSION_PART = re.compile(rb"(?i)(major|minor|patch|micro|release|revision)(?:_?level|_?version)?_*=?\(?(\d+)\)?$")
+_PART_NAMES = ((b"major",), (b"minor",), (b"patch", b"micro", b"release", b"revision"))
 _CONDITION = re.compile(rb"#(?:if|elif)|(?:else|el)?if|assert|cmake_")
 
 
@@ -102,6 +129,15 @@ def is_version_line(line: bytes, version: bytes | None = None) -> bool:
 def mentions_version(line: bytes, version: bytes) -> bool:
     """Return whether a line has this version, and not merely a longer one that contains it."""
     return version in line and bool(re.search(rb"(?<![\d.])%s(?!\.?\d)" % re.escape(version), line))
+
+
+def gives_version_in_parts(lines: Iterable[bytes], version: bytes) -> bool:
+    """Return whether some lines define each number of a version, as FROB_VERSION_MAJOR and its like do."""
+    numbers = version.split(b".")
+    defined = {(found[1].lower(), found[2]) for line in lines if (found := _VERSION_PART.search(line[-60:]))}
+    parts = zip(_PART_NAMES, numbers, strict=False)
+    has_each = all(any((name, number) in defined for name in names) for names, number in parts)
+    return 2 <= len(numbers) <= len(_PART_NAMES) and has_each
 
 
 def changed_version_lines(changes: LineChanges, version: bytes | None = None) -> list[bytes]:

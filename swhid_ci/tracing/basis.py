@@ -34,8 +34,7 @@ _SUMMARIES = {
 
 _LEAST_SHARE = 0.5  # of the copy's lines, that its base must have
 _LINES_PER_COINCIDENCE = 20  # a local edit can restore an older line, or anticipate a later one, by chance
-# A difference is large if it has more than this many lines, and more than this share of the copy's.
-_SMALL_DIFFERENCE, _SMALL_SHARE = 10, 0.01
+_SMALL_DIFFERENCE = 8  # lines, that are taken for a local patch even where no release is left to compare
 
 
 class VersionSources(NamedTuple):
@@ -91,7 +90,8 @@ class Evidence(NamedTuple):
 
     base: str
     lines: int  # in the copy's source files that the base has too
-    foreign_lines: int  # those of them that the base lacks
+    added_lines: int  # those of them that the base lacks
+    deleted_lines: int = 0  # the base's lines that those files lack
     is_identical: bool = False  # each of those files is the base's, apart from formatting
     states_base: bool = False  # the copy gives the version that the base has
     contradiction: Statement | None = None
@@ -99,7 +99,8 @@ class Evidence(NamedTuple):
     rivals: Sequence[Rival] = ()
     unexamined: Sequence[str] = ()  # neighbouring releases that could not be fetched
     is_newer_than_copy: bool = False  # upstream committed it after the project last changed the copy
-    is_at_an_end: bool = False  # upstream may have an older or newer release than any that was searched
+    is_oldest: bool = False  # of all that was searched, so that upstream may once have had an older release
+    is_newest: bool = False
 
 
 class Doubt(NamedTuple):
@@ -128,9 +129,9 @@ def doubt_about(evidence: Evidence) -> Doubt | None:
 
 
 def _is_unlike(evidence: Evidence) -> Doubt | None:
-    if evidence.foreign_lines <= (1 - _LEAST_SHARE) * evidence.lines:
+    if evidence.added_lines <= (1 - _LEAST_SHARE) * evidence.lines:
         return None
-    return Doubt(UNLIKE, f"{evidence.foreign_lines} of its {count(evidence.lines, 'line')} are not in {evidence.base}")
+    return Doubt(UNLIKE, f"{evidence.added_lines} of its {count(evidence.lines, 'line')} are not in {evidence.base}")
 
 
 def _is_contradicted(evidence: Evidence) -> Doubt | None:
@@ -222,8 +223,13 @@ def _may_be_unexamined(evidence: Evidence) -> Doubt | None:
         return None
     if evidence.unexamined:
         return Doubt(UNEXAMINED, f"{sample(list(evidence.unexamined))} could not be fetched for comparison")
-    is_large = evidence.foreign_lines > max(_SMALL_DIFFERENCE, _SMALL_SHARE * evidence.lines)
-    if evidence.is_at_an_end and is_large:
-        lines = count(evidence.foreign_lines, "line")
-        return Doubt(UNEXAMINED, f"{lines} are not in {evidence.base}, and may be from a release that upstream lacks")
+    # A library grows: an older release lacks lines, and a newer one has more.
+    if evidence.is_oldest and evidence.deleted_lines > _SMALL_DIFFERENCE:
+        lines = count(evidence.deleted_lines, "line")
+        return Doubt(UNEXAMINED, f"it lacks {lines} of {evidence.base}, and upstream has nothing older to compare")
+    if evidence.is_newest and evidence.added_lines > _SMALL_DIFFERENCE:
+        lines = count(evidence.added_lines, "line")
+        return Doubt(
+            UNEXAMINED, f"it has {lines} that {evidence.base} lacks, and upstream has nothing newer to compare"
+        )
     return None

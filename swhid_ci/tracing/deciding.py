@@ -9,7 +9,7 @@ from statistics import fmean
 from typing import Protocol
 
 from ..core.names import count, is_within
-from .basis import CONTRADICTED, TOO_RECENT, doubt_about
+from .basis import CONTRADICTED, MIXED, TOO_RECENT, doubt_about
 from .distances import Matches, Scale
 from .evidence import Examination
 from .model import Candidate, Clues, Outcome, Refuted, Releases, Traced
@@ -125,7 +125,7 @@ def _graded_bases(search: Search, weights: Weights, clues: Clues) -> Iterator[Tr
     if not (commits and by_tag.doubt):
         return
     is_from_before_the_tag = by_tag.doubt.code == TOO_RECENT
-    if is_commit_likelier or is_from_before_the_tag or (by_tag.doubt.code == CONTRADICTED and gain > 0):
+    if is_commit_likelier or is_from_before_the_tag or (by_tag.doubt.code in (CONTRADICTED, MIXED) and gain > 0):
         yield grade(commits)
 
 
@@ -192,7 +192,7 @@ def _other_releases(search: Search, base: Candidate, tied: list[Candidate]) -> l
 
 def _normalised_files(search: Search, candidate: Candidate) -> object:
     """Return its originals of the copy's files, without their formatting."""
-    return search.scale.original_lines(search.scale.matches(candidate))
+    return [text.in_order for text in search.scale.original_texts(search.scale.matches(candidate)).values()]
 
 
 def _sources(matches: Matches) -> dict[bytes, bytes]:

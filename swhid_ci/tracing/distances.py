@@ -7,7 +7,7 @@ from math import fsum
 from typing import NamedTuple
 
 from ..core.lfs import Pointer
-from ..core.normalising import Renaming, identifiers_in
+from ..core.normalising import Renaming, Text, identifiers_in
 from ..recipes.placement import Overlap, may_be_edited_from
 from .counterparts import FEW_FILES, Counterparts
 from .model import Candidate, Original, Releases, Tree
@@ -79,16 +79,16 @@ class Scale:
         self._read([options], options.keys())
         return {piece: self._best_match(piece, originals) for piece, originals in options.items()}
 
-    def original_lines(self, matches: Matches) -> dict[Piece, frozenset[bytes]]:
-        """Return the normalised lines of each file's original. A file that has none gets no lines."""
-        lines = {piece: piece.lines if match.is_identical else frozenset() for piece, match in matches.items()}
+    def original_texts(self, matches: Matches) -> dict[Piece, Text]:
+        """Return each file's original, normalised. A file that has none gets an empty one."""
+        found = {piece: piece.normalised if match.is_identical else Text([]) for piece, match in matches.items()}
         edited = {
             piece: match.original for piece, match in matches.items() if match.original and not match.is_identical
         }
         texts = {original.id: data for original, data in self._releases.read(list(set(edited.values())))}
         for piece, original in edited.items():
-            lines[piece] = frozenset(piece.lines_in(texts.get(original.id, b"")))
-        return lines
+            found[piece] = Text(piece.lines_in(texts.get(original.id, b"")))
+        return found
 
     def renaming_from(self, candidate: Candidate) -> Renaming:
         """Return the prefixes that the copy seems to have given to this candidate's symbols."""
@@ -160,7 +160,7 @@ def _compared(piece: Piece, data: bytes) -> _Comparison:
     lines = piece.lines_in(data)
     theirs = set(lines)
     overlap = Overlap(len(piece.lines.intersection(theirs)), len(piece.lines), len(theirs))
-    return _Comparison(overlap, bool(lines) and lines == piece.ordered_lines)
+    return _Comparison(overlap, bool(lines) and lines == piece.normalised.in_order)
 
 
 def _versions(options: Collection[_Options]) -> dict[Piece, int]:

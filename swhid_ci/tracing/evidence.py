@@ -7,13 +7,22 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 from ..core.names import display, to_bytes, to_text
-from ..core.normalising import LineChanges, changed_version_lines, is_version_line, mentions_version, without_numbers
+from ..core.normalising import (
+    LineChanges,
+    Text,
+    changed_version_lines,
+    gives_version_in_parts,
+    is_version_line,
+    mentions_version,
+    without_numbers,
+)
 from ..core.versions import DOTTED_VERSION, Version, parse_version
 from .basis import Evidence, Rival, Statement
 from .distances import Matches, Scale
 from .model import Candidate, Clues, Releases
 from .narrowing import Weights
 from .sample import Piece, source_files
+from .ties import is_mentioned
 
 _LONGEST_QUOTE = 60  # characters of a line
 
@@ -38,20 +47,26 @@ class Examination:
         return Evidence(
             base=self._base.label,
             lines=sum(len(piece.lines) for piece in paired) if edited else 0,
-            foreign_lines=sum(len(piece.lines - self._base_lines[piece]) for piece in edited),
+            added_lines=sum(len(self._base_texts[piece].absent(piece.lines)) for piece in edited),
+            deleted_lines=sum(len(piece.normalised.absent(self._base_lines[piece])) for piece in edited),
             is_identical=is_identical,
-            states_base=self._states_base(),
+            states_base=self._states_base,
             contradiction=self._contradiction(),
             tied=[each.label for each in tied],
             rivals=[] if is_exact else [self._compared_with(rival) for rival in self._rivals()],
             unexamined=[each.label for each in neighbours if each not in self._releases.trees(neighbours)],
             is_newer_than_copy=self._is_newer_than_copy(is_identical),
-            is_at_an_end=not is_identical and self._is_at_an_end(),
+            is_oldest=not is_identical and self._is_oldest(),
+            is_newest=not is_identical and self._is_newest(),
         )
 
     @cached_property
+    def _base_texts(self) -> dict[Piece, Text]:
+        return self._scale.original_texts(self.matches)
+
+    @cached_property
     def _base_lines(self) -> dict[Piece, frozenset[bytes]]:
-        return self._scale.original_lines(self.matches)
+        return {piece: text.lines for piece, text in self._base_texts.items()}
 
     # The releases around it.
 
@@ -74,14 +89,21 @@ class Examination:
         tags = [each for each in self._others if each.tag]
         commits = [each for each in self._others if each.tag is None]
         if self._base.tag:
-            # Later commits are left out: a release with backports is closer to one of them than to its tag.
             commits = [each for each in commits if self._weights[each] < self._weights[self._base]]
+        if self._base.tag and self._is_named():
+            # A release with backports is closer to some later commit than to its tag.
             commits = [each for each in commits if not self._is_later(each)]
         rivals = [each for each in self._releases.neighbours(self._base) if each in tags]
         for group in (tags, commits):
             rivals += self._best(each for each in group if self._is_later(each))
             rivals += self._best(each for each in group if not self._is_later(each))
         return list(dict.fromkeys(rivals))
+
+    def _is_named(self) -> bool:
+        """Return whether the copy, the lock, a note or a commit message names the base."""
+        refs = (*self._clues.refs, self._clues.preferred or "")
+        is_given = any(self._base in self._releases.named(ref) for ref in refs)
+        return self._states_base or is_given or is_mentioned(self._base, self._clues.messages)
 
     def _best(self, candidates: Iterable[Candidate]) -> list[Candidate]:
         ranked = sorted(candidates, key=lambda each: (self._weights[each], abs(each.place - self._base.place)))
@@ -94,7 +116,8 @@ class Examination:
         ]
         # Stale documentation and build files are common, so they count only where the source files are the same.
         pieces = [piece for piece in differing if piece in self._sources] or differing
-        rival_lines = self._scale.original_lines({piece: theirs[piece] for piece in pieces})
+        rival_texts = self._scale.original_texts({piece: theirs[piece] for piece in pieces})
+        rival_lines = {piece: text.lines for piece, text in rival_texts.items()}
         only_base = {piece: self._without_statement(self._base_lines[piece] - rival_lines[piece]) for piece in pieces}
         only_rival = {piece: self._without_statement(rival_lines[piece] - self._base_lines[piece]) for piece in pieces}
         in_both = [
@@ -110,7 +133,7 @@ class Examination:
             is_later=self._is_later(rival),
             is_release=rival.tag is not None,
             base_lines_present=sum(len(only_base[piece] & piece.lines) for piece in pieces),
-            base_lines_absent=sum(piece.lacks(line) for piece in pieces for line in only_base[piece]),
+            base_lines_absent=sum(len(piece.normalised.absent(only_base[piece])) for piece in pieces),
             rival_lines_present=sum(len(only_rival[piece] & piece.lines) for piece in pieces),
             rival_lines_absent=sum(len(only_rival[piece] - piece.lines) for piece in pieces),
             files_like_base=_identical_only_in(self.matches, theirs, pieces),
@@ -124,13 +147,14 @@ class Examination:
         stating = set(map(without_numbers, self._changed_version_lines))
         return frozenset(line for line in lines if without_numbers(line) not in stating) if stating else lines
 
-    def _is_at_an_end(self) -> bool:
-        """Return whether nothing older, or nothing newer, was there to compare the copy with."""
+    def _is_oldest(self) -> bool:
+        """Return whether nothing older has the copy's files."""
+        return not any(self._has_the_files(each) for each in self._rivals() if not self._is_later(each))
+
+    def _is_newest(self) -> bool:
+        """Return whether upstream's history may end before the copy's release, as that of a stale mirror does."""
         _, newest = self._releases.first_and_last
-        with_files = [each for each in self._rivals() if self._has_the_files(each)]
-        has_earlier = any(not self._is_later(each) for each in with_files)
-        has_later = any(map(self._is_later, self._others)) or newest.is_newer_than(self._clues.copied_at)
-        return not (has_earlier and has_later)
+        return not (any(map(self._is_later, self._others)) or newest.is_newer_than(self._clues.copied_at))
 
     def _has_the_files(self, candidate: Candidate) -> bool:
         theirs = self._scale.matches(candidate)
@@ -145,6 +169,7 @@ class Examination:
 
     # What the copy says of itself.
 
+    @cached_property
     def _states_base(self) -> bool:
         if self._changed_version_lines:
             return False
@@ -165,7 +190,9 @@ class Examination:
             for line in piece.lines
             if mentions_version(line, number) and is_version_line(line)
         ]
-        return bool(stating) and all(stating)
+        if stating:
+            return all(stating)
+        return any(gives_version_in_parts(piece.lines & self._base_lines[piece], number) for piece in self._sources)
 
     @cached_property
     def _changed_version_lines(self) -> list[bytes]:

@@ -12,14 +12,12 @@ from ..core.ecosystems import is_receipt
 from ..core.lfs import Pointer
 from ..core.listing import EMPTY_BLOB, REGULAR, Node, hash_object, id_of, mode_of
 from ..core.names import join
-from ..core.normalising import Renaming, has_statements, normalised_lines, without_keywords
+from ..core.normalising import Renaming, Text, has_statements, normalised_lines, without_keywords
 from ..lockfile.copies import Copy
 from ..project.contents import Contents
 from ..recognition import kinds
 
 _LARGEST_HASHED = 256 << 20  # bytes of a file whose LFS pointer is computed
-_COMMENT_MARKS = b'/*#"'
-_SHORTEST_WRAPPED = 20  # bytes; a shorter line could be part of any other
 _reading = threading.Lock()  # one git process serves a project's files, and several origins are searched at once
 
 
@@ -50,23 +48,12 @@ class Piece:
         return (self._read() or b"") if self.is_text else b""
 
     @cached_property
-    def ordered_lines(self) -> list[bytes]:
-        return self.lines_in(self._renaming.undone(self.text()))
+    def normalised(self) -> Text:
+        return Text(self.lines_in(self._renaming.undone(self.text())))
 
-    @cached_property
+    @property
     def lines(self) -> frozenset[bytes]:
-        return frozenset(self.ordered_lines)
-
-    def lacks(self, line: bytes) -> bool:
-        """Return whether a line of an original is absent. A formatter may have wrapped a long comment differently."""
-        if line in self.lines:
-            return False
-        words = line.translate(None, _COMMENT_MARKS)
-        return len(words) < _SHORTEST_WRAPPED or words not in self._unwrapped
-
-    @cached_property
-    def _unwrapped(self) -> bytes:
-        return b"".join(self.ordered_lines).translate(None, _COMMENT_MARKS)
+        return self.normalised.lines
 
     def lines_in(self, data: bytes) -> list[bytes]:
         """Return the normalised lines of an original, split as this file's are."""
@@ -76,8 +63,7 @@ class Piece:
         """Return this file with upstream's names for its symbols."""
         renamed = copy(self)
         renamed._renaming = renaming
-        for cached in ("ordered_lines", "lines", "_unwrapped"):
-            vars(renamed).pop(cached, None)
+        vars(renamed).pop("normalised", None)
         return renamed
 
 

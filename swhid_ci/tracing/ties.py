@@ -34,7 +34,7 @@ def likeliest(tied: list[Candidate], remaining: list[Candidate], releases: Relea
     preferred = [each for each in releases.named(clues.preferred or "") if each in tied]
     if preferred:
         return preferred[0]
-    return _filtered(remaining, [lambda each: _is_mentioned(each, clues.messages)])[0]
+    return _filtered(remaining, [lambda each: is_mentioned(each, clues.messages)])[0]
 
 
 def _filtered(candidates: list[Candidate], tests: list[Test]) -> list[Candidate]:
@@ -45,7 +45,8 @@ def _filtered(candidates: list[Candidate], tests: list[Test]) -> list[Candidate]
     return candidates
 
 
-def _is_mentioned(candidate: Candidate, messages: str) -> bool:
+def is_mentioned(candidate: Candidate, messages: str) -> bool:
+    """Return whether the project's commit messages name it."""
     if candidate.tag is None:
         return candidate.ref[:7] in messages
     version = candidate.tag.plain

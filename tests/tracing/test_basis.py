@@ -4,7 +4,7 @@ import pytest
 
 from swhid_ci.tracing.basis import Evidence, Rival, Statement, VersionSources, doubt_about, version_basis
 
-EDITED = Evidence("v2", lines=1000, foreign_lines=5)
+EDITED = Evidence("v2", lines=1000, added_lines=5)
 
 
 def earlier(**counts):
@@ -26,7 +26,7 @@ STATES = {"states_base": True}
     ("facts", "doubt"),
     [
         ({}, None),
-        ({"foreign_lines": 501} | STATES, "unlike"),
+        ({"added_lines": 501} | STATES, "unlike"),
         ({"tied": ["v3"]}, "tie"),
         # Against the release before it.
         (earlier(base_lines_present=30, rival_lines_absent=20), None),
@@ -57,10 +57,13 @@ STATES = {"states_base": True}
         ({"is_newer_than_copy": True} | STATES, None),
         ({"unexamined": ["v1"]}, "unexamined"),
         ({"unexamined": ["v1"], "is_identical": True}, None),
-        ({"is_at_an_end": True}, None),
-        ({"is_at_an_end": True, "foreign_lines": 11}, "unexamined"),
-        ({"is_at_an_end": True, "foreign_lines": 11} | STATES, None),
-        ({"foreign_lines": 200}, None),
+        ({"is_oldest": True, "is_newest": True}, None),
+        ({"is_newest": True, "added_lines": 9}, "unexamined"),
+        ({"is_newest": True, "added_lines": 9} | STATES, None),
+        ({"is_newest": True, "deleted_lines": 200}, None),
+        ({"is_oldest": True, "deleted_lines": 9}, "unexamined"),
+        ({"is_oldest": True, "added_lines": 200}, None),
+        ({"added_lines": 200}, None),
     ],
 )
 def test_doubts(facts, doubt):

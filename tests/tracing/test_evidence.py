@@ -74,8 +74,8 @@ def test_an_altered_copy_is_proven(folder, upstream, old, new):
     [
         ((1, 4), 2, False, "it has 3 lines from the later v1.4"),
         ((1, 4), 3, False, "it has 3 lines from v1.1 that v1.4 no longer has"),
-        ((1, 2), 7, False, "15 lines are not in v1.2, and may be from a release that upstream lacks"),
-        ((7, 8), 2, False, "15 lines are not in v1.7, and may be from a release that upstream lacks"),
+        ((1, 2), 7, False, "it has 15 lines that v1.2 lacks, and upstream has nothing newer"),
+        ((7, 8), 2, False, "it lacks 15 lines of v1.7, and upstream has nothing older"),
         ((1, 3), 2, True, "it states 1.2, and upstream has no such release"),
         ((1, 2), 3, True, "it states 1.3, and upstream has no such release"),
     ],
