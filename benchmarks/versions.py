@@ -2,8 +2,8 @@
 
 python benchmarks/versions.py [--copies N] [--seed N] REPOSITORY[:FOLDER,...]...
 
-Each REPOSITORY is a local git repository of a C, C++ or Python library. A copy is the source files in each FOLDER of one
-of its releases, altered at random. `swhid-ci add --upstream` then searches an upstream that has that release, or
+Each REPOSITORY is a local git repository of a C, C++ or Python library. A copy is the source files in each FOLDER of
+one of its releases, altered at random. `swhid-ci add --upstream` then searches an upstream that has that release, or
 one from which it was withheld. swhid-ci, clang-format and ruff must be on PATH. It exits 1 if a target is missed.
 """
 
@@ -55,14 +55,15 @@ class Library:
     def _numbers(tag: str) -> tuple[int, ...]:
         return tuple(map(int, re.split("[._]", RELEASE_TAG.fullmatch(tag)[1])))
 
-    def ids_at(self, ref: str) -> dict[str, str]:
+    def ids_at(self, ref: str, repository: Path | None = None) -> dict[str, str]:
         """Return the id of each source file that lies directly in one of the library's folders."""
-        listed = git(self.path, "ls-tree", "-z", ref, "--", *self.folders).decode().split("\0")[:-1]
+        listed = git(repository or self.path, "ls-tree", "-z", ref, "--", *self.folders).decode().split("\0")[:-1]
         rows = (row.split(None, 3) for row in listed)
         return {path: blob for mode, _, blob, path in rows if mode.startswith("100") and SOURCE.search(path)}
 
-    def files_at(self, ref: str) -> Files:
-        return {name: git(self.path, "cat-file", "blob", blob) for name, blob in self.ids_at(ref).items()}
+    def files_at(self, ref: str, repository: Path | None = None) -> Files:
+        ids = self.ids_at(ref, repository)
+        return {name: git(self.path, "cat-file", "blob", blob) for name, blob in ids.items()}
 
     def commit_of(self, tag: str) -> str:
         return git(self.path, "rev-parse", f"{tag}^{{commit}}").decode().strip()
@@ -198,14 +199,20 @@ def search(project: Path, upstream: Path, cache: Path) -> tuple[dict, str]:
 
 
 def judge(trial: Trial, listed: dict, said: str, upstream: Path, names: set[str]) -> str:
-    """A proven commit or release other than the true one is right only if the copied files are the same in both."""
+    """Name the outcome. Another commit or release is right only if the copied files have the same code in both."""
     if listed.get("version_basis") != "proven":
         return "tied" if "equally well" in said else "not proven"
     if listed["version"] == trial.release:
         return "proven"
-    found = git(upstream, "ls-tree", "-r", listed["commit"]).decode()
-    ids = trial.library.ids_at(trial.release)
-    return "same files" if all(ids[name] in found for name in names) else "WRONG"
+    ours = trial.library.files_at(trial.release)
+    theirs = trial.library.files_at(listed["commit"], upstream)
+    is_same = all(without_formatting(ours[name]) == without_formatting(theirs.get(name, b"")) for name in names)
+    return "same files" if is_same else "WRONG"
+
+
+def without_formatting(data: bytes) -> bytes:
+    """Drop white space, and the marks with which a wrapped comment or macro continues."""
+    return re.sub(rb"\\\n|\n\s*\*(?=\s)|\s", b"", data)
 
 
 def trials(libraries: list[Library], copies: int, seed: int) -> list[Trial]:

@@ -111,6 +111,7 @@ _NUMBER = re.compile(rb"\d+(?:\.\d+)*(?:[-.]?(?:alpha|beta|rc|pre|dev|post)[-.]?
 _VERSION_WORD = re.compile(rb"(?i)version|vernum|_ver(?![a-z])|release|major|minor|patch|micro|revision|\bv\d+\.\d")
 _VERSION_PART = re.compile(rb"(?i)(major|minor|patch|micro|release|revision)(?:_?level|_?version)?_*=?\(?(\d+)\)?$")
 _PART_NAMES = ((b"major",), (b"minor",), (b"patch", b"micro", b"release", b"revision"))
+_VERSION_DEFINITION = re.compile(rb'(?:#define\w{1,60}VERSION(?:_STR(?:ING)?)?|__version__=)"v?\d+\.\d[\w.+-]{0,30}"')
 _CONDITION = re.compile(rb"#(?:if|elif)|(?:else|el)?if|assert|cmake_")
 
 
@@ -124,6 +125,11 @@ def is_version_line(line: bytes, version: bytes | None = None) -> bool:
     if version and b"." in version and mentions_version(line, version):
         return True
     return bool(_VERSION_WORD.search(line) and _NUMBER.search(line)) and not _CONDITION.match(line)
+
+
+def defines_version(line: bytes) -> bool:
+    """Return whether a normalised line sets a macro or a variable such as FROB_VERSION to a dotted version."""
+    return bool(_VERSION_DEFINITION.fullmatch(line))
 
 
 def mentions_version(line: bytes, version: bytes) -> bool:

@@ -34,7 +34,8 @@ _SUMMARIES = {
 
 _LEAST_SHARE = 0.5  # of the copy's lines, that its base must have
 _LINES_PER_COINCIDENCE = 20  # a local edit can restore an older line, or anticipate a later one, by chance
-_SMALL_DIFFERENCE = 8  # lines, that are taken for a local patch even where no release is left to compare
+_LARGEST_BACKPORT = 10  # lines
+_SMALL_DIFFERENCE = 5  # lines, that are taken for a local patch even where no release is left to compare
 
 
 class VersionSources(NamedTuple):
@@ -92,7 +93,8 @@ class Evidence(NamedTuple):
     lines: int  # in the copy's source files that the base has too
     added_lines: int  # those of them that the base lacks
     deleted_lines: int = 0  # the base's lines that those files lack
-    is_identical: bool = False  # each of those files is the base's, apart from formatting
+    lines_in_added_files: int = 0  # source files that the base does not have
+    is_identical: bool = False  # each of the shared source files is the base's, apart from formatting
     states_base: bool = False  # the copy gives the version that the base has
     contradiction: Statement | None = None
     tied: Sequence[str] = ()  # the other releases that fit equally well
@@ -207,7 +209,8 @@ def _why_perhaps_later(rival: Rival, states_base: bool) -> str | None:
     for_rival = rival.rival_lines_present + rival.files_like_rival
     for_base = rival.base_lines_present + rival.rival_lines_absent + rival.files_like_base
     if states_base:
-        tolerated = for_base
+        # Without the commits between them, a large backport looks like a release whose version was not raised.
+        tolerated = for_base if rival.has_commits_between else min(for_base, _LARGEST_BACKPORT)
     elif rival.has_commits_between:
         tolerated = for_base // _LINES_PER_COINCIDENCE
     else:
@@ -227,8 +230,9 @@ def _may_be_unexamined(evidence: Evidence) -> Doubt | None:
     if evidence.is_oldest and evidence.deleted_lines > _SMALL_DIFFERENCE:
         lines = count(evidence.deleted_lines, "line")
         return Doubt(UNEXAMINED, f"it lacks {lines} of {evidence.base}, and upstream has nothing older to compare")
-    if evidence.is_newest and evidence.added_lines > _SMALL_DIFFERENCE:
-        lines = count(evidence.added_lines, "line")
+    new_lines = evidence.added_lines + evidence.lines_in_added_files
+    if evidence.is_newest and new_lines > _SMALL_DIFFERENCE:
+        lines = count(new_lines, "line")
         return Doubt(
             UNEXAMINED, f"it has {lines} that {evidence.base} lacks, and upstream has nothing newer to compare"
         )

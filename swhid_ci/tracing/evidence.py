@@ -11,6 +11,7 @@ from ..core.normalising import (
     LineChanges,
     Text,
     changed_version_lines,
+    defines_version,
     gives_version_in_parts,
     is_version_line,
     mentions_version,
@@ -49,6 +50,7 @@ class Examination:
             lines=sum(len(piece.lines) for piece in paired) if edited else 0,
             added_lines=sum(len(self._base_texts[piece].absent(piece.lines)) for piece in edited),
             deleted_lines=sum(len(piece.normalised.absent(self._base_lines[piece])) for piece in edited),
+            lines_in_added_files=sum(len(piece.lines) for piece in self._sources if not self.matches[piece].original),
             is_identical=is_identical,
             states_base=self._states_base,
             contradiction=self._contradiction(),
@@ -117,9 +119,9 @@ class Examination:
         # Stale documentation and build files are common, so they count only where the source files are the same.
         pieces = [piece for piece in differing if piece in self._sources] or differing
         rival_texts = self._scale.original_texts({piece: theirs[piece] for piece in pieces})
-        rival_lines = {piece: text.lines for piece, text in rival_texts.items()}
-        only_base = {piece: self._without_statement(self._base_lines[piece] - rival_lines[piece]) for piece in pieces}
-        only_rival = {piece: self._without_statement(rival_lines[piece] - self._base_lines[piece]) for piece in pieces}
+        # A comment that upstream merely wrapped anew is in both, so that a reformatted copy does not seem newer.
+        only_base = {piece: self._only_in(self._base_texts[piece], rival_texts[piece]) for piece in pieces}
+        only_rival = {piece: self._only_in(rival_texts[piece], self._base_texts[piece]) for piece in pieces}
         in_both = [
             piece
             for piece in pieces
@@ -142,10 +144,11 @@ class Examination:
             has_commits_between=self._releases.has_commits_between(self._base, rival),
         )
 
-    def _without_statement(self, lines: frozenset[bytes]) -> frozenset[bytes]:
-        """Leave out the lines in which the copy contradicts its base. That is weighed by itself."""
-        stating = set(map(without_numbers, self._changed_version_lines))
-        return frozenset(line for line in lines if without_numbers(line) not in stating) if stating else lines
+    def _only_in(self, one: Text, other: Text) -> set[bytes]:
+        """Return the lines of one text that the other lacks. A contradicted version is weighed by itself."""
+        lines = other.absent(one.lines)
+        contradicted = set(map(without_numbers, self._changed_version_lines))
+        return {line for line in lines if without_numbers(line) not in contradicted} if contradicted else lines
 
     def _is_oldest(self) -> bool:
         """Return whether nothing older has the copy's files."""
@@ -176,23 +179,16 @@ class Examination:
         tag = self._base.tag
         if tag is None:
             return False
-        if self._stated is not None:
-            return self._stated.may_stand_for(tag)
-        return self._is_in_both(tag)
+        return (self._stated is not None and self._stated.may_stand_for(tag)) or self._is_in_both(tag)
 
     def _is_in_both(self, version: Version) -> bool:
-        """Return whether the copy's source has a line that gives this version, and the base has each such line."""
+        """Return whether the copy's source and the base share lines that give this version."""
         number = to_bytes(version.plain)
-        stating = [
-            line in self._base_lines[piece]
-            for piece in self._sources
-            if b"." in number
-            for line in piece.lines
-            if mentions_version(line, number) and is_version_line(line)
-        ]
-        if stating:
-            return all(stating)
-        return any(gives_version_in_parts(piece.lines & self._base_lines[piece], number) for piece in self._sources)
+        shared = [piece.lines & self._base_lines[piece] for piece in self._sources]
+        for lines in shared if b"." in number else ():
+            if any(mentions_version(line, number) and is_version_line(line) for line in lines):
+                return True
+        return any(gives_version_in_parts(lines, number) for lines in shared)
 
     @cached_property
     def _changed_version_lines(self) -> list[bytes]:
@@ -211,7 +207,7 @@ class Examination:
         return found
 
     def _contradiction(self) -> Statement | None:
-        stated = self._stated or self._version_in_changed_lines()
+        stated = self._stated or self._version_in_own_lines()
         if stated is not None and not self._agrees_with_base(stated):
             releases = [each for each in self._releases.named(stated.name) if each in self._weights]
             usable = [each for each in releases if each != self._base and self._has_the_files(each)]
@@ -220,8 +216,14 @@ class Examination:
             return Statement(None, display(self._changed_version_lines[0][:_LONGEST_QUOTE]))
         return None
 
-    def _version_in_changed_lines(self) -> Version | None:
-        found = (re.search(DOTTED_VERSION, to_text(line)) for line in self._changed_version_lines)
+    def _version_in_own_lines(self) -> Version | None:
+        """Return a version that the copy gives in a line that its base lacks."""
+        lines = self._changed_version_lines
+        if not (lines or self._states_base):
+            edited = [piece for piece in self._sources if not self.matches[piece].is_identical]
+            own = (line for piece in edited for line in piece.lines - self._base_lines[piece])
+            lines = sorted(filter(defines_version, own))
+        found = (re.search(DOTTED_VERSION, to_text(line)) for line in lines)
         return next((parse_version(each[0]) for each in found if each), None)
 
     def _agrees_with_base(self, stated: Version) -> bool:
@@ -231,13 +233,10 @@ class Examination:
             return True
         if self._changed_version_lines:
             return False
-        if self._is_in_both(stated):
-            return True
         number = to_bytes(stated.plain)
-        is_spelled_out = any(mentions_version(line, number) for piece in self._sources for line in piece.lines)
-        if is_spelled_out:
-            foreign = (piece.lines - self._base_lines[piece] for piece in self._sources)
-            return not any(mentions_version(line, number) for lines in foreign for line in lines)
+        stating = [(piece, line) for piece in self._sources for line in piece.lines if mentions_version(line, number)]
+        if stating:
+            return all(line in self._base_lines[piece] for piece, line in stating)
         return self._clues.is_stated_in_source  # in parts, which are the base's, as no version line has changed
 
 

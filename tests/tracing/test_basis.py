@@ -45,6 +45,8 @@ STATES = {"states_base": True}
         (later(rival_lines_absent=30), None),
         (later(rival_lines_absent=30, rival_lines_present=3), "mixed"),
         (later(rival_lines_absent=30, rival_lines_present=3) | STATES, None),
+        (later(rival_lines_absent=30, rival_lines_present=11) | STATES, "mixed"),
+        (later(rival_lines_absent=30, rival_lines_present=11, has_commits_between=True) | STATES, None),
         (later(rival_lines_absent=3, rival_lines_present=30) | STATES, "mixed"),
         # Another stated version.
         (stating(), "contradicted"),
@@ -60,6 +62,7 @@ STATES = {"states_base": True}
         ({"is_oldest": True, "is_newest": True}, None),
         ({"is_newest": True, "added_lines": 9}, "unexamined"),
         ({"is_newest": True, "added_lines": 9} | STATES, None),
+        ({"is_newest": True, "lines_in_added_files": 1}, "unexamined"),
         ({"is_newest": True, "deleted_lines": 200}, None),
         ({"is_oldest": True, "deleted_lines": 9}, "unexamined"),
         ({"is_oldest": True, "added_lines": 200}, None),
