@@ -20,9 +20,8 @@ _SEPARATORS_AND_QUOTES = bytes.maketrans(b";{}'", b'\n\n\n"')
 _WRAPPED = ((b",\n", b","), (b"(\n", b"("), (b"[\n", b"["), (b"\n)", b")"), (b"\n]", b"]"))
 _TRAILING_COMMAS = ((b",)", b")"), (b",]", b"]"), (b",\n", b"\n"))
 _LINES_PER_SEMICOLON = 8  # at most, in C-like code
-_WRAPPING_MARKS = b'/*#"'
-_SHORTEST_UNWRAPPED = 12  # bytes; a shorter line could be part of any other
-_MOST_UNWRAPPED = 2000  # lines, each of which is looked for in the whole text
+_COMMENT_MARK = b"//"
+_MOST_UNWRAPPED = 2000  # lines, each of which is looked for in all of the comments
 _LONGEST_LINE = 400  # bytes; a longer one is usually a table, and is cut at its commas
 
 
@@ -44,16 +43,25 @@ def normalised_lines(data: bytes, by_statement: bool) -> list[bytes]:
     text = without_keywords(data).removeprefix(b"\xef\xbb\xbf")
     text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n").replace(b"\\\n", b"")
     if by_statement:
-        parts = _COMMENT_OR_DIRECTIVE.split(b"\n" + text)
-        code = b"".join(parts[0::2]).replace(b"\n", b"")
-        text = b"\n".join([code, *parts[1::2]]).translate(None, _SPACES)
+        text = _one_statement_a_line(text)
     else:
-        text = _replaced(text.translate(None, _SPACES), _WRAPPED)
-    text = _replaced(text.translate(_SEPARATORS_AND_QUOTES), _TRAILING_COMMAS)
+        text = _replaced(text.translate(None, _SPACES), _WRAPPED).translate(_SEPARATORS_AND_QUOTES)
+    text = _replaced(text, _TRAILING_COMMAS)
     lines = list(filter(None, text.split(b"\n")))
     if max(map(len, lines), default=0) > _LONGEST_LINE:
         return list(_with_long_lines_cut(lines))
     return lines
+
+
+def _one_statement_a_line(text: bytes) -> bytes:
+    """Return the code, then the directives, then the comments, with a mark before each line of those."""
+    parts = _COMMENT_OR_DIRECTIVE.split(b"\n" + text)
+    code = b"".join(parts[0::2]).replace(b"\n", b"")
+    directives = b"".join(part for part in parts[1::2] if part.startswith(b"\n"))
+    comments = b"\n".join(part for part in parts[1::2] if part.startswith(b"/"))
+    comment_lines = comments.translate(_SEPARATORS_AND_QUOTES, _SPACES + b"/*").split(b"\n")
+    marked = b"".join(b"\n" + _COMMENT_MARK + line for line in comment_lines if line)
+    return (code + directives).translate(_SEPARATORS_AND_QUOTES, _SPACES) + marked
 
 
 def _replaced(text: bytes, replacements: Iterable[tuple[bytes, bytes]]) -> bytes:
@@ -77,18 +85,17 @@ class Text:
         self.in_order, self.lines = in_order, frozenset(in_order)
 
     def absent(self, lines: Iterable[bytes]) -> set[bytes]:
-        """Return those of some lines that it lacks. A formatter may have wrapped a comment or a string elsewhere."""
+        """Return those of some lines that it lacks. A formatter may have wrapped a comment in other places."""
         missing = {line for line in lines if line not in self.lines}
-        if len(missing) > _MOST_UNWRAPPED:
+        comments = [line for line in missing if line.startswith(_COMMENT_MARK)]
+        if len(comments) > _MOST_UNWRAPPED:
             return missing
-        return {line for line in missing if not self._has_unwrapped(line.translate(None, _WRAPPING_MARKS))}
-
-    def _has_unwrapped(self, words: bytes) -> bool:
-        return len(words) >= _SHORTEST_UNWRAPPED and words in self._unwrapped
+        return missing.difference(line for line in comments if line.removeprefix(_COMMENT_MARK) in self._comments)
 
     @cached_property
-    def _unwrapped(self) -> bytes:
-        return b"".join(self.in_order).translate(None, _WRAPPING_MARKS)
+    def _comments(self) -> bytes:
+        """All of its comments, as one line."""
+        return b"".join(line.removeprefix(_COMMENT_MARK) for line in self.in_order if line.startswith(_COMMENT_MARK))
 
 
 class LineChanges(NamedTuple):

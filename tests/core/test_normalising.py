@@ -5,6 +5,7 @@ import pytest
 from swhid_ci.core.normalising import (
     LineChanges,
     Renaming,
+    Text,
     changed_version_lines,
     has_statements,
     identifiers_in,
@@ -45,6 +46,12 @@ def test_copying_makes_no_difference(original, copy):
 def test_an_edit_changes_one_line(original, old, new):
     changes = LineChanges.between(original, original.replace(old, new))
     assert (len(changes.removed), len(changes.added)) == (1, 1)
+
+
+def test_a_rewrapped_comment_is_present_and_an_extended_statement_is_not():
+    old = Text(normalised_lines(b"/* one two\n * three four */\nint size = 1;\n", True))
+    new = Text(normalised_lines(b"/* one two three\n * four */\nint size = 10;\n", True))
+    assert (new.absent(old.lines), old.absent(new.lines)) == ({b"intsize=1"}, {b"intsize=10"})
 
 
 def test_a_large_table_is_not_one_line():
