@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .project.results import Report as Report
     from .project.results import Result as Result
 
-__version__ = "0.4.0"
+__version__ = "0.3.0"
 
 # Resolved on first use: pytest imports this package on every run, asked for or not.
 _HOMES = {
