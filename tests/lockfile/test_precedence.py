@@ -10,7 +10,7 @@ from swhid_ci.lockfile.precedence import combine
 SOURCES = ("user", "manifest", "release", "lock", "files")
 
 
-@pytest.mark.parametrize(("winner", "loser"), combinations(SOURCES, 2))
+@pytest.mark.parametrize(("winner", "loser"), list(combinations(SOURCES, 2)))
 def test_the_earlier_source_wins_and_the_later_fills_gaps(winner, loser):
     sources = {winner: Identity("", license="MIT"), loser: Identity("frob", license="Zlib", supplier="Acme")}
     assert combine(**sources) == Identity("frob", license="MIT", supplier="Acme")
