@@ -61,7 +61,8 @@ def _one_statement_a_line(text: bytes) -> bytes:
     comments = b"\n".join(part for part in parts[1::2] if part.startswith(b"/"))
     comment_lines = comments.translate(_SEPARATORS_AND_QUOTES, _SPACES + b"/*").split(b"\n")
     marked = b"".join(b"\n" + _COMMENT_MARK + line for line in comment_lines if line)
-    return (code + directives).translate(_SEPARATORS_AND_QUOTES, _SPACES) + marked
+    statements = (code + directives).translate(_SEPARATORS_AND_QUOTES, _SPACES)
+    return statements.replace(b'""', b"") + marked  # a formatter splits a long string in two
 
 
 def _replaced(text: bytes, replacements: Iterable[tuple[bytes, bytes]]) -> bytes:

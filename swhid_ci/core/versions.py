@@ -75,6 +75,14 @@ class Version(NamedTuple):
         other = parse_version(text or "")
         return other is not None and other.order == self.order
 
+    def directly_follows(self, earlier: Version) -> bool:
+        """Return whether no number was skipped between two releases, as 1.2.4, 1.3 and 2.0 each follow 1.2.3."""
+        if self.line != earlier.line or not earlier.is_release or self.order.suffix or not self.numbers:
+            return False
+        *same, raised = self.numbers
+        padded = earlier.numbers + (0,) * len(self.numbers)
+        return padded[: len(self.numbers)] == (*same, raised - 1)
+
     def may_stand_for(self, release: Version) -> bool:
         """Return whether a copy of that release may state this: 1.2 for 1.2.0-rc1, or only the 307 of 1.4.307."""
         if self.scheme == COUNTER and self.numbers[:1] and self.numbers[0] in release.numbers:

@@ -76,6 +76,7 @@ class Rival(NamedTuple):
     files_like_rival: int = 0
     stale_files: int = 0  # files that both have, and of which the copy has more of the rival's lines than the base's
     has_commits_between: bool = False  # the states between the two were searched too
+    is_previous_number: bool = False  # the base's number directly follows the rival's
 
 
 class Statement(NamedTuple):
@@ -198,10 +199,18 @@ def _why_perhaps_earlier(rival: Rival, states_base: bool, base: str) -> str | No
     # Projects delete lines, so to lack the rival's is no evidence for the base.
     if not for_base:
         return f"it has none of the lines that {base} added to {rival.name}"
-    # A release between the two, which upstream does not offer, would look like this.
-    if rival.base_lines_absent and not rival.has_commits_between:
+    if _may_be_a_release_between(rival):
         return f"it lacks {count(rival.base_lines_absent, 'line')} that {base} added to {rival.name}"
     return None
+
+
+def _may_be_a_release_between(rival: Rival) -> bool:
+    """Return whether the lines that the copy lacks suggest a release before the base, which upstream does not offer."""
+    if rival.has_commits_between:
+        return False
+    if rival.is_previous_number:  # then a few missing lines are more likely a local edit
+        return rival.base_lines_absent > rival.base_lines_present // _LINES_PER_COINCIDENCE
+    return rival.base_lines_absent > 0
 
 
 def _why_perhaps_later(rival: Rival, states_base: bool) -> str | None:

@@ -142,6 +142,7 @@ class Examination:
             files_like_rival=_identical_only_in(theirs, self.matches, pieces),
             stale_files=len(stale),
             has_commits_between=self._releases.has_commits_between(self._base, rival),
+            is_previous_number=bool(self._base.tag and rival.tag and self._base.tag.directly_follows(rival.tag)),
         )
 
     def _only_in(self, one: Text, other: Text) -> set[bytes]:

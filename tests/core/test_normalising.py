@@ -31,9 +31,10 @@ def lines(data, like):
             C,
             TOP + b"static int f(int x,\n int y) {\n  if (x) return x + 1;\n  return y;  // why\n}",
         ),
+        (b'puts("a long string");\n', b'puts("a long "\n     "string");\n'),
         (PYTHON, b'def f(\n    x,\n    y,\n):\n    return g(\n        "a",\n        [x, y],\n    )\n'),
     ],
-    ids=["CRLF", "byte-order mark", "keyword", "another C style", "another Python style"],
+    ids=["CRLF", "byte-order mark", "keyword", "another C style", "split string", "another Python style"],
 )
 def test_copying_makes_no_difference(original, copy):
     assert lines(copy, copy) == lines(original, copy)

@@ -121,3 +121,22 @@ def test_names_of_files_and_folders(name, project, version):
 def test_downloads(name, project, version, pattern):
     assert project_and_version(f"https://example.invalid/get/{name}") == (project, version)
     assert address_pattern(f"https://example.invalid/get/{name}") == f"https://example.invalid/get/{pattern}"
+
+
+@pytest.mark.parametrize(
+    ("earlier", "later", "follows"),
+    [
+        ("1.2.3", "1.2.4", True),
+        ("1.2.3", "1.3.0", True),
+        ("1.2.3", "2.0", True),
+        ("v1.2", "v1.2.1", True),
+        ("1.2.3", "1.2.5", False),
+        ("1.2.3", "1.3.1", False),
+        ("1.2.4", "1.2.3", False),
+        ("1.2.3rc1", "1.2.4", False),
+        ("1.1.0", "1.1.1c", False),
+        ("other-1.2", "1.3", False),
+    ],
+)
+def test_whether_a_number_was_skipped(earlier, later, follows):
+    assert parse_version(later).directly_follows(parse_version(earlier)) is follows

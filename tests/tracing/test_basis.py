@@ -41,6 +41,9 @@ STATES = {"states_base": True}
         (earlier(rival_lines_absent=20, files_like_base=1), None),
         (earlier(base_lines_present=30, base_lines_absent=1), "mixed"),
         (earlier(base_lines_present=30, base_lines_absent=1, has_commits_between=True), None),
+        (earlier(base_lines_present=30, base_lines_absent=1, is_previous_number=True), None),
+        (earlier(base_lines_present=30, base_lines_absent=2, is_previous_number=True), "mixed"),
+        (earlier(base_lines_present=30, rival_lines_present=1, is_previous_number=True), "mixed"),
         # Against the release after it.
         (later(rival_lines_absent=30), None),
         (later(rival_lines_absent=30, rival_lines_present=3), "mixed"),

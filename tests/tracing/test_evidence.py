@@ -88,6 +88,14 @@ def test_a_release_that_upstream_lacks_is_not_taken_for_another(folder, upstream
     assert closest in [f"v1.{number}" for number in releases]
 
 
+@pytest.mark.parametrize(("tag", "basis"), [("v1.2", "proven"), ("v1.3", None)])
+def test_a_missing_line_is_a_local_edit_only_if_no_release_was_skipped(folder, upstream, tag, basis):
+    files = step(1) | {"new.c": code("frob_new")}
+    released(upstream, 1).tag(tag, files)
+    added(folder, changed(files, "int frob_new_7;\n", ""))
+    assert claim(folder)[1] == basis
+
+
 def test_an_approximate_base_gives_an_sbom_nothing(folder, upstream):
     released(upstream, 1, 4)
     added(folder, step(3), "--cpe", "acme:frob")
