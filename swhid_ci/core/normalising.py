@@ -155,13 +155,26 @@ def gives_version_in_parts(lines: Iterable[bytes], version: bytes) -> bool:
 
 
 def changed_version_lines(changes: LineChanges, version: bytes | None = None) -> list[bytes]:
-    """Return the added lines that replace a version line, and differ from it only in their numbers."""
+    """Return the added lines that replace a version line, and give another version."""
     replaced = {without_numbers(line) for line in changes.removed if is_version_line(line, version)}
     if not replaced:
         return []
     found = [line for line in changes.added if without_numbers(line) in replaced]
-    # A long line that keeps the version has changed in some other number.
-    return sorted(line for line in found if not (version and b"." in version and mentions_version(line, version)))
+    if version and b"." in version:
+        # A long line that keeps the version has changed in some other number.
+        found = [line for line in found if not mentions_version(line, version)]
+        return sorted(found or _lines_with_a_new_version(changes, version))
+    return sorted(found)
+
+
+def _lines_with_a_new_version(changes: LineChanges, version: bytes) -> list[bytes]:
+    """Return the added lines with a version like this one, if it is gone. A date or a hash beside it may differ too."""
+    old, new = b"\n".join(changes.removed), b"\n".join(changes.added)
+    if version.count(b".") < 2 or not mentions_version(old, version) or mentions_version(new, version):
+        return []
+    similar = re.compile(rb"(?<![\d.])%s(?:\.\d+){2,}" % re.escape(version.partition(b".")[0]))
+    known = set(similar.findall(old))
+    return [line for line in changes.added if not known.issuperset(similar.findall(line))]
 
 
 # Prefixes that a project gives a library's symbols, so that they cannot clash with those of another copy.

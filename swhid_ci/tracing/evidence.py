@@ -185,11 +185,27 @@ class Examination:
     def _is_in_both(self, version: Version) -> bool:
         """Return whether the copy's source and the base share lines that give this version."""
         number = to_bytes(version.plain)
-        shared = [piece.lines & self._base_lines[piece] for piece in self._sources]
-        for lines in shared if b"." in number else ():
-            if any(mentions_version(line, number) and is_version_line(line) for line in lines):
+        for piece in self._sources:
+            shared = piece.lines & self._base_lines[piece]
+            if gives_version_in_parts(shared, number):
                 return True
-        return any(gives_version_in_parts(lines, number) for lines in shared)
+            stating = {line for line in shared if mentions_version(line, number) and is_version_line(line)}
+            if b"." in number and stating and self._changes_between_releases(piece, stating, number):
+                return True
+        return False
+
+    def _changes_between_releases(self, piece: Piece, lines: set[bytes], version: bytes) -> bool:
+        """Return whether the neighbouring releases give their own versions in place of one of these lines.
+
+        A remark such as "new in version 1.2" stays in later releases, so it does not say that the copy is 1.2.
+        """
+        neighbours = self._releases.trees(self._releases.neighbours(self._base))
+        matches = [self._scale.matches(each)[piece] for each in neighbours]
+        texts = [self._scale.original_texts({piece: match})[piece] for match in matches if match.original]
+        if not texts:
+            return True
+        theirs = set[bytes]().union(*(text.lines for text in texts))
+        return bool(changed_version_lines(LineChanges(lines - theirs, theirs - self._base_lines[piece]), version))
 
     @cached_property
     def _changed_version_lines(self) -> list[bytes]:

@@ -96,6 +96,18 @@ def test_a_missing_line_is_a_local_edit_only_if_no_release_was_skipped(folder, u
     assert claim(folder)[1] == basis
 
 
+@pytest.mark.parametrize("releases", [(1, 2), (1, 2, 9)])
+def test_a_remark_about_a_version_does_not_state_it(folder, upstream, releases):
+    def with_remarks(number):
+        remarks = "".join(f"/* new in version 1.{each} */\n" for each in range(min(number, 2) + 1))
+        return {name: text + remarks for name, text in step(number).items()}
+
+    for number in releases:
+        upstream.tag(f"v1.{number}", with_remarks(number))
+    added(folder, with_remarks(4))
+    assert claim(folder) == (None, None, "v1.2")
+
+
 def test_an_approximate_base_gives_an_sbom_nothing(folder, upstream):
     released(upstream, 1, 4)
     added(folder, step(3), "--cpe", "acme:frob")
