@@ -52,11 +52,8 @@ def graded(copy: Copy, doubt: Doubt | None, is_named: bool, contents: Contents) 
 def confirming_command(commands: Commands, lock: Lock, copy: Copy, doubt: Doubt) -> str:
     """Return the command that pins an approximate copy: to a stated version that contradicts its base, else to that."""
     assert copy.proof
-    parts = [
-        each
-        for path, entry in sorted(lock.paths.items())
-        if release_unit(each := Copy.of_entry(path, entry)) == release_unit(copy)
-    ]
+    entries = [Copy.of_entry(path, entry) for path, entry in sorted(lock.paths.items())]
+    parts = [each for each in entries if each.proof and release_unit(each) == release_unit(copy)]
     places = [commands.here(each.place) for each in parts or [copy]]
     origin = Wanted.recorded(copy.proof, commands.project.root).origin
     package = Purl.parse_or_none(origin.public)

@@ -41,6 +41,12 @@ def claim(folder):
     return row["version"], row["version_basis"], row["closest"]
 
 
+def accept_audit(folder):
+    (row,) = folder.entries("--require-proof", command="audit").values()
+    (command,) = row["accept"]
+    folder.run("sh", "-c", command)
+
+
 def changed(files, old, new):
     return {name: text.replace(old, new) for name, text in files.items()}
 
@@ -138,6 +144,25 @@ def test_a_stated_release_that_upstream_lacks_can_be_confirmed(folder, upstream)
     for check in (("audit", "--require-proof"), ("prove",)):
         folder.swhid(*check)
         assert claim(folder)[:2] == ("1.2", "pinned")
+
+
+def test_the_remedy_for_an_unexplained_edit_does_not_pin_an_approximate_base(folder, upstream):
+    released(upstream, 1, 4)
+    added(folder, step(2))
+    lock = folder.path / "swhid.lock"
+    lock.write_text(re.sub(r" *reason: x\n", "", lock.read_text()))
+    accept_audit(folder)
+    assert claim(folder) == (None, None, "v1.1")
+    assert "reason: say why here" in lock.read_text()
+
+
+def test_the_remedy_that_audit_prints_for_a_bump_records_the_new_release(folder, upstream):
+    released(upstream, 1, 2, 3)
+    added(folder, step(1))
+    folder.commit(under("lib", step(2)))
+    accept_audit(folder)
+    assert claim(folder) == ("v1.2", "proven", None)
+    folder.swhid("audit", "--require-proof")
 
 
 def test_a_tie_takes_the_oldest_as_its_base(folder, upstream):

@@ -129,12 +129,18 @@ class _Auditor(NamedTuple):
         recipe = self.recipes.of_locked(copy, self.chosen.paths[copy.entry], release)
         row = row.detailed(relation=recipe.relation)
         if problems := [*self._drift(copy, recipe), *self._misstatements(recipe, proof)]:
-            again = record_again(Commands(self.recipes.contents.project), copy, wanted.origin, proof.ref, place)
             changes = {change.path: change for problem in problems for change in problem.changes}
             notes = [*(each.note for each in problems), *patch_notes(recipe)]
-            return row._replace(changes=list(changes.values()), notes=notes, accept=[again])
+            return row._replace(changes=list(changes.values()), notes=notes, accept=[self._remedy(copy, proof, wanted)])
         notes = [*self._notes(copy, recipe, proof, wanted), *patch_notes(recipe), *submodule_notes(recipe)]
         return row._replace(status=OK, changes=self._shown(recipe, list(recipe.changes)), notes=notes)
+
+    def _remedy(self, copy: Copy, proof: Proof, wanted: Wanted) -> str:
+        """Return the command that records the copy as it is. It searches if it can, as to name a release pins it."""
+        commands = Commands(self.recipes.contents.project)
+        if proof.is_searchable:
+            return commands.ours("prove", "--reason", "say why here", names=[to_text(copy.place)])
+        return record_again(commands, copy, wanted.origin, proof.ref, place_in(proof))
 
     def _misnaming(self, copy: Copy, wanted: Wanted, release: Release) -> str | None:
         """A commit may go by any tag that the origin has on it."""
