@@ -97,11 +97,11 @@ def misstatement(copy: Copy) -> str | None:
     if stated is None or copy.proof is None:
         return None
     if proven := parse_version(version_of_base(copy.proof) or ""):
-        return (
-            None
-            if stated.may_stand_for(proven)
-            else f"it states {stated.name}, but its files are those of {proven.plain}"
-        )
+        # curl's tags state 8.1.0-DEV, and only its archives drop the suffix.
+        is_unfinished_form = stated.numbers == proven.numbers and not stated.is_release
+        if stated.may_stand_for(proven) or is_unfinished_form:
+            return None
+        return f"it states {stated.name}, but its files are those of {proven.plain}"
     last = parse_version(copy.proof.after or "")
     if last is None or stated.numbers > last.numbers:  # a version is often raised well before it is tagged
         return None

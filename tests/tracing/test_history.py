@@ -58,6 +58,14 @@ def test_a_tag_beats_a_commit_and_a_release_beats_a_pre_release(folder, upstream
     assert traced(folder, files)[0]["version"] == "1.4"
 
 
+def test_a_tag_that_still_states_a_development_version_is_no_misstatement(folder, upstream):
+    files = release("1.4-dev", 4)
+    upstream.tag("v1.4", files)
+    row, said = traced(folder, files)
+    assert (row["version"], row["stated_version"]) == ("1.4", "1.4-dev")
+    assert "it states" not in said
+
+
 def test_a_copy_that_misstates_its_version(folder, upstream):
     files = release("1.2.7", 2)
     row, said = traced(folder, files)
