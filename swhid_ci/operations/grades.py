@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from ..core.names import display
 from ..core.purls import Purl, purl_of
 from ..core.versions import is_counter, parse_version, short_version
@@ -49,12 +51,15 @@ def graded(copy: Copy, doubt: Doubt | None, is_named: bool, contents: Contents) 
     return copy._replace(identity=combine(lock=copy.identity, files=stated))
 
 
-def confirming_command(commands: Commands, lock: Lock, copy: Copy, doubt: Doubt) -> str:
-    """Return the command that pins an approximate copy: to a stated version that contradicts its base, else to that."""
+def confirming_command(commands: Commands, lock: Lock, copy: Copy, doubt: Doubt, unsaved: Sequence[Copy] = ()) -> str:
+    """Return the command that pins an approximate copy: to a stated version that contradicts its base, else to that.
+
+    It names each part of the library that has a base, in the lock or among the `unsaved` copies.
+    """
     assert copy.proof
-    entries = [Copy.of_entry(path, entry) for path, entry in sorted(lock.paths.items())]
-    parts = [each for each in entries if each.proof and release_unit(each) == release_unit(copy)]
-    places = [commands.here(each.place) for each in parts or [copy]]
+    entries = [Copy.of_entry(path, entry) for path, entry in lock.paths.items()]
+    parts = [each for each in (copy, *unsaved, *entries) if each.proof and release_unit(each) == release_unit(copy)]
+    places = [commands.here(place) for place in sorted({each.place for each in parts})]
     origin = Wanted.recorded(copy.proof, commands.project.root).origin
     package = Purl.parse_or_none(origin.public)
     if doubt.code == CONTRADICTED and doubt.stated and not doubt.stated_ref:

@@ -35,6 +35,16 @@ def test_half_a_bump_records_nothing(project, copied, name):
     assert project.git("diff", "swhid.lock") == ""
 
 
+def test_one_command_confirms_all_of_its_files(project):
+    project.git("rm", "-q", "swhid.lock")
+    project.commit(release(20)).swhid("init")  # upstream has no 1.7.20
+    said = project.swhid("prove", "--reason", "ours").out
+    (command,) = [line for line in said.splitlines() if line.startswith("    swhid-ci add")]
+    project.run("sh", "-c", command)
+    project.swhid("audit", "--require-proof")
+    assert versions(project) == [("1.7.20", 2)]
+
+
 def test_a_whole_bump_by_hand_that_loses_a_patch(project):
     project.git("checkout", "-qb", "bump")
     project.write(release(18)).swhid("prove")

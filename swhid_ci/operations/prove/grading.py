@@ -32,7 +32,7 @@ def with_grades(
     claims = {number: _claim(jobs[number], verdict, fetched) for number, verdict in enumerate(verdicts)}
     unsearched = {number: claim for number, claim in claims.items() if claim and _is_unsearched(jobs[number])}
     results = dict(zip(unsearched, confirm_all(list(unsearched.values()), contents, fetched, scratch), strict=True))
-    grader = _Grader(lock, contents)
+    grader = _Grader(lock, contents, [claim.copies[0] for claim in claims.values() if claim])
     return [
         grader.verdict(job, verdict, claim, results.get(number)) if (claim := claims[number]) else verdict
         for number, (job, verdict) in enumerate(zip(jobs, verdicts, strict=True))
@@ -54,6 +54,7 @@ def _is_unsearched(job: Job) -> bool:
 class _Grader(NamedTuple):
     lock: Lock
     contents: Contents
+    unsaved: list[Copy]  # with the proofs that this run has made
 
     def verdict(self, job: Job, verdict: Verdict, claim: Claim, result: Confirmation | SwhidError | None) -> Verdict:
         confirmation = _confirmation(job, claim, result)
@@ -69,7 +70,7 @@ class _Grader(NamedTuple):
         if not copy.identity.has_manifest:
             row = row.detailed(version=item.version, after=item.after, commit=item.commit)
         if doubt and item.closest:
-            command = confirming_command(Commands(self.contents.project), self.lock, copy, doubt)
+            command = confirming_command(Commands(self.contents.project), self.lock, copy, doubt, self.unsaved)
             row = row.detailed(doubt=doubt.why, confirm=[command])
         return Verdict(row, recorded)
 
