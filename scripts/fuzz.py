@@ -19,9 +19,9 @@ from pathlib import Path
 
 from fuzz_targets import TARGETS, Target
 
+from swhid_ci.ecosystem_base.model import Unreadable
 from swhid_ci.errors import SwhidError
 from swhid_ci.lockfile.syntax import Malformed
-from swhid_ci.manifests.model import Unreadable
 
 ADDRESS_SPACE = 500_000 << 10
 LONGEST_SECONDS = 5  # of processor time; linear work on any of these inputs takes a small part of it

@@ -17,30 +17,30 @@ from types import SimpleNamespace
 from typing import NamedTuple
 
 from swhid_ci.core import urls, versions
-from swhid_ci.core.ecosystems import TABLE
+from swhid_ci.core.ecosystems import ECOSYSTEMS
 from swhid_ci.core.identifiers import Swhid, tidy_pasted
 from swhid_ci.core.listing import UNKNOWN_FILE, fold
 from swhid_ci.core.names import to_bytes, to_text
 from swhid_ci.core.patterns import compile_pattern, matcher
 from swhid_ci.core.purls import Purl
+from swhid_ci.detection.notices import notice_in
+from swhid_ci.ecosystem_base import licences
+from swhid_ci.ecosystem_base.ecosystem import load
+from swhid_ci.ecosystem_base.fixtures import is_fixture
+from swhid_ci.ecosystem_base.model import Directory
+from swhid_ci.ecosystem_base.stanzas import digests, statements_in
+from swhid_ci.ecosystem_base.survey import WITH_MANIFESTS, survey
+from swhid_ci.entries.packages.environment.installed import Distribution
+from swhid_ci.entries.packages.resolvers import pins_in
+from swhid_ci.entries.packages.targets import Machine
 from swhid_ci.files.archives import archive_listing
 from swhid_ci.lockfile.any_yaml import parse_yaml
 from swhid_ci.lockfile.merging import Conflict, has_conflict
 from swhid_ci.lockfile.own_yaml import parse_own
 from swhid_ci.lockfile.reading import decode_lock, parse_lock
 from swhid_ci.lockfile.syntax import Malformed, Value
-from swhid_ci.manifests import licences
-from swhid_ci.manifests.ecosystem import load
-from swhid_ci.manifests.fixtures import is_fixture
-from swhid_ci.manifests.model import Directory
-from swhid_ci.manifests.stanzas import digests, statements_in
-from swhid_ci.manifests.survey import WITH_MANIFESTS, survey
-from swhid_ci.packages.environment.installed import Distribution
-from swhid_ci.packages.resolvers import pins_in
-from swhid_ci.packages.targets import Machine
-from swhid_ci.recipes.imports import Namespace
-from swhid_ci.recipes.patches import FilePatch, file_patches
-from swhid_ci.recognition.notices import notice_in
+from swhid_ci.provenance.recipes.imports import Namespace
+from swhid_ci.provenance.recipes.patches import FilePatch, file_patches
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -150,7 +150,7 @@ COPIES = dict.fromkeys([b"Pods/P/a.m", b"c/a.c", b"m/a.c", b"d/a.c", b"gems/r-01
 def record(path: bytes, data: bytes) -> None:
     files = RECORDS | COPIES | {path: data}
     project = Directory(InMemory(files), b"", dict.fromkeys(files, UNKNOWN_FILE), [])
-    for ecosystem in (load(row) for row in TABLE if row.since == 3):
+    for ecosystem in (load(row) for row in ECOSYSTEMS if row.since == 3):
         list(ecosystem.places(project))
         described = [ecosystem.describe(project, place) for place in project.children]
         for found in (*ecosystem.libraries(project), *filter(None, described)):

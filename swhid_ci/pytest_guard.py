@@ -11,7 +11,7 @@ from typing import Any
 
 import pytest
 
-from .core.names import display, inert
+from .core.names import display, escape_controls
 from .errors import SwhidError
 from .operations.verify import verify
 from .project.location import find_lock
@@ -73,7 +73,7 @@ class Guard:
             skip = self._config.getoption("swhid_skip_packages") or self._config.getini("swhid_skip_packages")
             report = verify(self._lock, python=sys.executable, skip_packages=skip)
         except SwhidError as error:
-            return [(ERROR, "failed", "\n".join(map(inert, error.lines)))]
+            return [(ERROR, "failed", "\n".join(map(escape_controls, error.lines)))]
         verdicts: list[Verdict] = []
         self._exempt = [line for entry in report.entries if entry.ok and entry.details for line in entry_lines(entry)]
         for entry in report.entries:
@@ -81,9 +81,9 @@ class Guard:
             if any(name == taken for taken, _, _ in verdicts):  # a directory and a package can share a name
                 name += f" ({entry.kind})"
             if entry.status == SKIPPED:
-                verdicts.append((name, "skipped", inert("; ".join(entry.notes))))
+                verdicts.append((name, "skipped", escape_controls("; ".join(entry.notes))))
             else:
-                text = "\n".join([*entry_lines(entry), *map(inert, report.notes)])
+                text = "\n".join([*entry_lines(entry), *map(escape_controls, report.notes)])
                 verdicts.append((name, "passed" if entry.ok else "failed", text))
         return verdicts
 

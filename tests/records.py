@@ -2,10 +2,10 @@
 
 from contextlib import contextmanager
 
-from swhid_ci.core.ecosystems import TABLE
+from swhid_ci.core.ecosystems import ECOSYSTEMS
 from swhid_ci.core.listing import UNKNOWN_FILE
-from swhid_ci.manifests.ecosystem import load
-from swhid_ci.manifests.model import Directory
+from swhid_ci.ecosystem_base.ecosystem import load
+from swhid_ci.ecosystem_base.model import Directory
 from swhid_ci.project.contents import contents_of
 from swhid_ci.project.location import Project
 
@@ -14,7 +14,7 @@ COMMIT = "0123456789abcdef0123456789abcdef01234567"
 
 class Asked:
     def __init__(self, module, folder, entry=""):
-        self.ecosystem = load(next(row for row in TABLE if row.module == module))
+        self.ecosystem = load(next(row for row in ECOSYSTEMS if row.module == module))
         self.folder, self.entry, self.warnings = folder, entry, []
 
     @contextmanager

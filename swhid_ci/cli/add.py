@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from ..core.names import display
 from ..core.patterns import matcher
+from ..entries.repositories.locking import pin_repository
 from ..errors import SwhidError
 from ..files.disk import relative_to
 from ..git.repository import repository_top
@@ -13,12 +14,11 @@ from ..operations.lock import add_each, add_paths
 from ..project.edit import Edit, editing
 from ..project.location import LOCK_NAME, find_lock
 from ..project.results import Unexplained
-from ..reports.proofs import row_lines
-from ..repositories.mint import pin_repository
+from ..reports.libraries import row_lines
 from .console import add_lock_option, add_python_option, add_reason_option, show_edit, wants_colour
 
 if TYPE_CHECKING:
-    from ..packages import builds
+    from ..entries.packages import builds
 
 # Each option, and the options of which it needs one.
 _NEEDS = {
@@ -181,8 +181,8 @@ def _describe(edit: Edit, paths: list[bytes], exclude: tuple[str, ...] | None, a
 
 
 def _add_packages(edit: Edit, arguments: argparse.Namespace) -> None:
-    from ..packages.builds import Options
-    from ..packages.mint_wheels import add_wheels
+    from ..entries.packages.builds import Options
+    from ..entries.packages.locking_wheels import add_wheels
 
     options = Options(bool(arguments.force), arguments.optional, arguments.exempt, arguments.version_only)
     if arguments.resolver:
@@ -195,7 +195,7 @@ def _add_packages(edit: Edit, arguments: argparse.Namespace) -> None:
 
 
 def _add_installed(edit: Edit, arguments: argparse.Namespace, options: builds.Options) -> None:
-    from ..packages.mint import add_installed
+    from ..entries.packages.locking import add_installed
 
     # With wheels, --all-packages closes the environment around them; this machine's may be another platform.
     everything = bool(arguments.all_packages and (arguments.python or not (arguments.wheel or arguments.resolver)))

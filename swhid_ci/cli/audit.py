@@ -4,15 +4,15 @@ import argparse
 import sys
 
 from ..core.names import to_text
+from ..entries.paths.components import unowned_note
 from ..errors import SwhidError
 from ..operations.audit.run import Options, audit_upstreams
-from ..paths.components import unowned_note
 from ..project import lock_on_disk
 from ..project.location import Project, require_lock
 from ..project.results import Report
 from ..project.selection import Selection, select
+from ..provenance.upstreams.software_heritage import Archive, with_holdings
 from ..reports import json, text
-from ..upstreams.software_heritage import Archive, with_holdings
 from .console import add_archive_options, add_lock_option, wants_colour
 
 

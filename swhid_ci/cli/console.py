@@ -6,7 +6,7 @@ import os
 import sys
 from typing import TYPE_CHECKING
 
-from ..core.names import inert
+from ..core.names import escape_controls
 from ..errors import SwhidError
 
 if TYPE_CHECKING:
@@ -30,16 +30,16 @@ def add_python_option(parser: argparse.ArgumentParser) -> None:
 def say(*lines: str) -> None:
     """Only the caller can start a line: a line feed inside one is escaped."""
     for line in lines:
-        print(inert(line, keep="\t"))
+        print(escape_controls(line, keep="\t"))
 
 
 def warn(message: str) -> None:
-    print(f"swhid-ci: warning: {inert(message)}", file=sys.stderr)
+    print(f"swhid-ci: warning: {escape_controls(message)}", file=sys.stderr)
 
 
 def complain(problem: SwhidError | str) -> None:
     lines = [problem] if isinstance(problem, str) else problem.lines
-    print("swhid-ci: error: " + "\n".join(map(inert, lines)), file=sys.stderr)
+    print("swhid-ci: error: " + "\n".join(map(escape_controls, lines)), file=sys.stderr)
 
 
 def wants_colour() -> bool:

@@ -10,18 +10,18 @@ from typing import Any, NamedTuple
 
 from ..core.limits import FILE_SIZE, naming
 from ..core.names import display
+from ..ecosystem_base.model import Unreadable, json_table, text_from
 from ..errors import SwhidError
 from ..files.disk import open_regular
 from ..files.replacing import replace_file
-from ..manifests.model import Unreadable, json_table, text_from
 from ..operations.inventory import Item, inventory
 from ..project import lock_on_disk
 from ..project.location import Project, require_lock
 from ..project.remedies import Commands
 from ..reports.json import dump
-from ..sbom import cyclonedx, osv_scanner, spdx
-from ..sbom.elements import Subject
-from ..sbom.versions import unversioned_cpe
+from ..reports.sbom import cyclonedx, osv_scanner, spdx
+from ..reports.sbom.elements import Subject
+from ..reports.sbom.version_notes import unversioned_cpe
 from .console import add_lock_option, say, warn
 
 

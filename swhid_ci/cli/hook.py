@@ -5,7 +5,7 @@ import sys
 from contextlib import redirect_stdout
 from typing import TYPE_CHECKING
 
-from ..core.names import count, display, join, sample
+from ..core.names import count, display, join, list_some
 from ..errors import SwhidError
 from ..files.disk import relative_to, resolve_parent
 from ..git.repository import Repository
@@ -76,7 +76,7 @@ def _check_push(repository: Repository, locks: list[bytes]) -> int:
     if push.is_guessed and status:
         print(_GUESSED, file=sys.stderr)
     if not status:
-        say(f"OK: {count(len(commits), 'commit')} to push, and none breaks {sample(locks)}")
+        say(f"OK: {count(len(commits), 'commit')} to push, and none breaks {list_some(locks)}")
     return status
 
 

@@ -6,7 +6,7 @@ import os
 import re
 import shlex
 
-from ..core.names import count, sample, to_text
+from ..core.names import count, list_some, to_text
 from ..errors import SwhidError
 from ..files.programs import own_program
 from ..operations.init import Leftovers, lock_what_is_found
@@ -100,11 +100,11 @@ def _show(leftovers: Leftovers, commands: Commands) -> None:
     if fixtures := leftovers.fixtures:
         say(
             "",
-            f"Passed over {count(len(fixtures), 'directory', 'directories')} of test fixtures: {sample(fixtures, 3)}",
+            f"Passed over {count(len(fixtures), 'directory', 'directories')} of test fixtures: {list_some(fixtures, 3)}",
         )
     if leftovers.suggestions:
         say("", "Likely third-party code that is not locked:")
     for paths, evidence, *_ in leftovers.suggestions:
-        say(f"  {sample(paths, 3)}: {evidence}", f"    {commands.ours('add', names=[*map(commands.here, paths)])}")
+        say(f"  {list_some(paths, 3)}: {evidence}", f"    {commands.ours('add', names=[*map(commands.here, paths)])}")
     if leftovers.suggestions:
         say(f"To name any that you add: {commands.ours('init', '--update')}")

@@ -60,7 +60,7 @@ def _lock_packages(edit: Edit, packages: list[str], closed: bool, arguments: arg
 
 
 def _from_environment(edit: Edit, packages: list[str], closed: bool, arguments: argparse.Namespace) -> None:
-    from ..packages.mint import relock_packages
+    from ..entries.packages.locking import relock_packages
 
     required = bool(arguments.packages or arguments.names)
     relock_packages(edit, packages, closed, arguments.python, arguments.force, required)

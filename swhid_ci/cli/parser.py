@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any, NoReturn
 
-from ..core.names import inert
+from ..core.names import escape_controls
 
 
 class Parser(argparse.ArgumentParser):
@@ -18,4 +18,4 @@ class Parser(argparse.ArgumentParser):
         )
 
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: error: {inert(message)}; see `{self.prog} --help`\n")
+        self.exit(2, f"{self.prog}: error: {escape_controls(message)}; see `{self.prog} --help`\n")

@@ -13,7 +13,7 @@ from ..project.location import require_lock
 from ..project.remedies import Commands
 from ..project.results import Report
 from ..project.selection import select, with_whole_libraries
-from ..reports import json, proofs
+from ..reports import json, libraries
 from .console import add_lock_option, add_reason_option, wants_colour, warn
 
 
@@ -44,5 +44,5 @@ def run(arguments: argparse.Namespace) -> int:
         sys.stdout.write(json.render(report))
     else:
         adoption = adoption_of(rows, edit.lock, Commands(edit.project), arguments.names)
-        sys.stdout.write(proofs.render(report, wants_colour(), arguments.diff, adoption))
+        sys.stdout.write(libraries.render(report, wants_colour(), arguments.diff, adoption))
     return report.exit_code

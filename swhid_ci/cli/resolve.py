@@ -20,7 +20,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.resolver == "identifiers" and swhid != swhid.core:
         warn("Identifiers.org resolves core identifiers only, so the qualifiers are left out")
     if arguments.online:
-        from ..upstreams.software_heritage import Archive
+        from ..provenance.upstreams.software_heritage import Archive
 
         archive = Archive(arguments.api_url, arguments.timeout)
         if (page := archive.resolve(swhid)) is None and swhid != swhid.core and (page := archive.resolve(swhid.core)):

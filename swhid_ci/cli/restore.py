@@ -7,8 +7,8 @@ from ..errors import SwhidError
 from ..operations.restore.model import Options
 from ..operations.restore.run import Restoration, open_lock
 from ..project import lock_on_disk
+from ..provenance.upstreams.software_heritage import Archive
 from ..reports import text
-from ..upstreams.software_heritage import Archive
 from .console import add_archive_options, add_lock_option, complain, say, wants_colour
 
 

@@ -2,7 +2,7 @@ from __future__ import annotations
 
 import argparse
 
-from ..core.names import display, sample
+from ..core.names import display, list_some
 from ..errors import SwhidError
 from ..operations.update.part import Options
 from ..operations.update.run import update
@@ -11,7 +11,7 @@ from ..project import lock_on_disk
 from ..project.edit import Edit, editing
 from ..project.location import Project, require_lock
 from ..project.selection import select, with_whole_libraries
-from ..upstreams.newer import outdated
+from ..provenance.upstreams.newer import outdated
 from .console import add_lock_option, complain, say, show_edit, warn
 
 
@@ -46,7 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _update(edit: Edit, name: str, options: Options) -> bool:
     copies = list(with_whole_libraries(select(edit.lock, [name], edit.project), edit.lock, only_named=True).copies())
     if len({copy.identity.part_of or number for number, copy in enumerate(copies)}) != 1:
-        names = sample([copy.place for copy in copies]) or "no directory or file"
+        names = list_some([copy.place for copy in copies]) or "no directory or file"
         raise SwhidError(f"{display(name)} means {names}; name one library, as `swhid-ci list` shows them")
     try:
         return update(edit, [copy for copy in copies if copy.proof] or copies[:1], options)

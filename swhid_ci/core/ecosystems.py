@@ -6,7 +6,7 @@ from typing import NamedTuple
 from .names import to_text
 
 
-class Row(NamedTuple):
+class EcosystemInfo(NamedTuple):
     module: str  # in ecosystems/; it has an ECOSYSTEM
     found_by: tuple[str, ...]  # what the lock calls its kinds of manifest
     registry: str | None = None  # the type of the package URLs that its client fetches
@@ -28,9 +28,9 @@ INSTALLER_FILES = (
 )
 
 # What one has claimed, a later one may not enter: a Go module's package.json is that module's file.
-TABLE = (
-    Row("go.ecosystem", ("go",), "golang", shared=(("/modules.txt", "go.modules_txt"),), versioning=SEMVER),
-    Row(
+ECOSYSTEMS = (
+    EcosystemInfo("go.ecosystem", ("go",), "golang", shared=(("/modules.txt", "go.modules_txt"),), versioning=SEMVER),
+    EcosystemInfo(
         "cargo.ecosystem",
         ("cargo",),
         "cargo",
@@ -38,7 +38,7 @@ TABLE = (
         receipts=rb"\.cargo-checksum\.json",
         versioning=SEMVER,
     ),
-    Row(
+    EcosystemInfo(
         "npm.ecosystem",
         ("npm",),
         "npm",
@@ -46,8 +46,8 @@ TABLE = (
         own_manifest=b"package.json",
         versioning=SEMVER,
     ),
-    Row("gitrepo.ecosystem", ("gitrepo",), own_manifest=b".gitrepo", receipts=rb"\.gitrepo"),
-    Row(
+    EcosystemInfo("gitrepo.ecosystem", ("gitrepo",), own_manifest=b".gitrepo", receipts=rb"\.gitrepo"),
+    EcosystemInfo(
         "python.ecosystem",
         ("dist-info", "requirements"),
         "pypi",
@@ -58,49 +58,51 @@ TABLE = (
         versioning=PEP_440,
         kept_by_hand=("requirements",),
     ),
-    Row("composer", ("composer",), "composer", since=3, versioning=PACKAGIST),
-    Row("bundler", ("bundler",), "gem", since=3, versioning=RUBYGEMS),
-    Row("cocoapods", ("cocoapods",), since=3),
-    Row("subtree.ecosystem", ("subtree",), pins=False),
-    Row("dfetch", ("dfetch",), pins=False, since=3),
-    Row("mozilla", ("moz.yaml",), pins=False, since=3),
-    Row("chromium", ("readme",), pins=False, since=3),
-    Row("cgmanifest", ("cgmanifest.json",), pins=False, since=3),
-    Row("bower", ("bower.json",), pins=False, since=3),
-    Row("folders", ("folder", "file"), pins=False, since=3),
+    EcosystemInfo("composer", ("composer",), "composer", since=3, versioning=PACKAGIST),
+    EcosystemInfo("bundler", ("bundler",), "gem", since=3, versioning=RUBYGEMS),
+    EcosystemInfo("cocoapods", ("cocoapods",), since=3),
+    EcosystemInfo("subtree.ecosystem", ("subtree",), pins=False),
+    EcosystemInfo("dfetch", ("dfetch",), pins=False, since=3),
+    EcosystemInfo("mozilla", ("moz.yaml",), pins=False, since=3),
+    EcosystemInfo("chromium", ("readme",), pins=False, since=3),
+    EcosystemInfo("cgmanifest", ("cgmanifest.json",), pins=False, since=3),
+    EcosystemInfo("bower", ("bower.json",), pins=False, since=3),
+    EcosystemInfo("folders", ("folder", "file"), pins=False, since=3),
 )
-REGISTRIES = tuple(sorted(row.registry for row in TABLE if row.registry))
-METADATA_FOLDERS = tuple(row.metadata for row in TABLE if row.metadata)
-OWN_MANIFESTS = tuple(row.own_manifest for row in TABLE if row.own_manifest)
+REGISTRIES = tuple(sorted(row.registry for row in ECOSYSTEMS if row.registry))
+METADATA_FOLDERS = tuple(row.metadata for row in ECOSYSTEMS if row.metadata)
+OWN_MANIFESTS = tuple(row.own_manifest for row in ECOSYSTEMS if row.own_manifest)
 
 
-def row_that_found(found_by: str | None) -> Row | None:
-    return next((row for row in TABLE if found_by in row.found_by), None)
+def info_for_found_by(found_by: str | None) -> EcosystemInfo | None:
+    return next((row for row in ECOSYSTEMS if found_by in row.found_by), None)
 
 
-def row_of_origin(origin: str) -> Row | None:
+def info_for_origin(origin: str) -> EcosystemInfo | None:
     """None unless it is a package URL whose release can be fetched."""
-    return next((row for row in TABLE if row.registry and origin.startswith(f"pkg:{row.registry}/")), None)
+    return next((row for row in ECOSYSTEMS if row.registry and origin.startswith(f"pkg:{row.registry}/")), None)
 
 
-def row_of_receipt(name: bytes) -> Row | None:
-    return next((row for row in TABLE if row.receipts and re.search(rb"(?:\A|/)(?:%s)\Z" % row.receipts, name)), None)
+def info_for_tool_file(name: bytes) -> EcosystemInfo | None:
+    return next(
+        (row for row in ECOSYSTEMS if row.receipts and re.search(rb"(?:\A|/)(?:%s)\Z" % row.receipts, name)), None
+    )
 
 
-def is_receipt(name: bytes) -> bool:
-    return row_of_receipt(name) is not None
+def is_tool_file(name: bytes) -> bool:
+    return info_for_tool_file(name) is not None
 
 
 class Reader(NamedTuple):
-    row: Row
+    row: EcosystemInfo
     module: str
 
 
 def reader_of(shared_manifest: bytes) -> Reader:
     path = "/" + to_text(shared_manifest)
-    return next(Reader(row, module) for row in TABLE for ending, module in row.shared if path.endswith(ending))
+    return next(Reader(row, module) for row in ECOSYSTEMS for ending, module in row.shared if path.endswith(ending))
 
 
 def versioning_of(registry: str | None) -> str:
     """Return the rules by which the registry of this package URL type orders versions; empty if it has none."""
-    return next((row.versioning for row in TABLE if registry and row.registry == registry), "")
+    return next((row.versioning for row in ECOSYSTEMS if registry and row.registry == registry), "")

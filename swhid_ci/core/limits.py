@@ -12,7 +12,7 @@ BYTES = "bytes"
 MANIFEST_REMEDY = "correct it or restore it from git; if it is sound, `remove` the entry and `add` it whole"
 
 
-class PastLimit(SwhidError):
+class LimitExceeded(SwhidError):
     """Raised where the file's name is not known; `naming` adds that, and a remedy."""
 
 
@@ -29,8 +29,8 @@ class Limit(NamedTuple):
             return f"{self.most // MIB} MiB{self.unit.removeprefix(BYTES)}"
         return f"{self.most:,} {self.unit}"
 
-    def error(self) -> PastLimit:
-        return PastLimit(f"it is past the limit of {self}")
+    def error(self) -> LimitExceeded:
+        return LimitExceeded(f"it is past the limit of {self}")
 
     def check(self, amount: int) -> None:
         if amount > self.most:
@@ -53,7 +53,7 @@ def naming(file: str | bytes, remedy: str = MANIFEST_REMEDY) -> Iterator[None]:
     """Whatever is past a limit inside this block is in that file."""
     try:
         yield
-    except PastLimit as error:
+    except LimitExceeded as error:
         raise Refused(f"refused {display(file)}: {error}; {remedy}") from None
     except MemoryError:
         raise Refused(f"refused {display(file)}: reading it is past this process's limit of memory; {remedy}") from None

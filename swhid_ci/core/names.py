@@ -64,7 +64,7 @@ def git_unquote(quoted: bytes) -> bytes:
     )
 
 
-def inert(text: str, keep: str = "") -> str:
+def escape_controls(text: str, keep: str = "") -> str:
     """Escape what a terminal or a CI log would act on, line feeds too, apart from the characters in `keep`."""
     if not text.isprintable():
         text = "".join(
@@ -78,12 +78,12 @@ def inert(text: str, keep: str = "") -> str:
 def display(name: str | bytes) -> str:
     """A name for people: as it is, or quoted in git's style where it holds anything unsafe."""
     text = to_text(name) if isinstance(name, bytes) else name
-    if inert(text) == text and text == text.strip() and not text.startswith(('"', "::")):
+    if escape_controls(text) == text and text == text.strip() and not text.startswith(('"', "::")):
         return text
-    return '"' + inert(text.replace("\\", "\\\\").replace('"', '\\"')) + '"'
+    return '"' + escape_controls(text.replace("\\", "\\\\").replace('"', '\\"')) + '"'
 
 
-def sample(names: list[str] | list[bytes], most: int = 5) -> str:
+def list_some(names: list[str] | list[bytes], most: int = 5) -> str:
     """The first few names, and a count of the rest."""
     shown = ", ".join(display(name) for name in names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
@@ -97,7 +97,7 @@ def shell_word(word: str) -> str:
     """Quote for a POSIX shell, in printable characters only."""
     if re.fullmatch(r"[\w@%+=:,./-]+", word, re.ASCII) and not word.startswith(("::", "=")):
         return word
-    if inert(f" {word}") == f" {word}":
+    if escape_controls(f" {word}") == f" {word}":
         return "'" + word.replace("'", "'\\''") + "'"
     octal = re.sub(rb"[^\w./]", lambda odd: b"\\%03o" % odd[0][0], to_bytes(word)).decode()
     # Command substitution drops final line feeds; $'…' keeps them, but older shells lack it.
@@ -108,6 +108,6 @@ def command(*words: str) -> str:
     return " ".join(map(shell_word, words))
 
 
-def normalise(name: str) -> str:
+def normalise_package_name(name: str) -> str:
     """A distribution's name as PEP 503 compares it."""
     return re.sub(r"[-_.]+", "-", name).lower()

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ..core.names import join, to_text
+from ..ecosystem_base.ecosystem import Description, Ecosystem, Place
+from ..ecosystem_base.lead_validation import git_lead
+from ..ecosystem_base.licences import from_list
+from ..ecosystem_base.model import Directory, Library, field, json_table, person
+from ..ecosystem_base.notes import noted, plain_text
+from ..ecosystem_base.records import free_test, holds_test_data, lies_in, places_of
 from ..lockfile.model import Identity
-from ..manifests.ecosystem import Description, Ecosystem, Place
-from ..manifests.leads import git_lead
-from ..manifests.licences import from_list
-from ..manifests.model import Directory, Library, field, json_table, person
-from ..manifests.notes import noted, plain_text
-from ..manifests.records import free_test, holds_test_data, lies_in, places_of
 
 _OWN, _INSTALLED = b"bower.json", b".bower.json"
 

@@ -11,14 +11,14 @@ from weakref import WeakKeyDictionary
 
 from ..core import limits
 from ..core.names import ancestors, join, to_text
+from ..ecosystem_base.bounds import check_list
+from ..ecosystem_base.ecosystem import Description, Ecosystem
+from ..ecosystem_base.lead_validation import git_lead
+from ..ecosystem_base.licences import from_words
+from ..ecosystem_base.model import Directory, Unreadable, field, json_table
+from ..ecosystem_base.notes import code_in, noted, plain_text, repository_name
+from ..ecosystem_base.records import homes, name_at
 from ..lockfile.model import Identity
-from ..manifests.bounds import check_list
-from ..manifests.ecosystem import Description, Ecosystem
-from ..manifests.leads import git_lead
-from ..manifests.licences import from_words
-from ..manifests.model import Directory, Unreadable, field, json_table
-from ..manifests.notes import code_in, noted, plain_text, repository_name
-from ..manifests.records import homes, name_at
 
 _MANIFEST = b"cgmanifest.json"
 _STRING = r'("[^"\\\n]*(?:\\.[^"\\\n]*)*"?)'

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 from ..core import limits
 from ..core.names import ancestors, join, shell_word, to_bytes, to_text
+from ..ecosystem_base.bounds import check_list
+from ..ecosystem_base.bumps import Bump
+from ..ecosystem_base.ecosystem import Ecosystem, Place
+from ..ecosystem_base.lead_validation import git_lead
+from ..ecosystem_base.model import Directory, Library, Unreadable, field
+from ..ecosystem_base.notes import plain_text, ref_in
+from ..ecosystem_base.records import has_folder, holds_test_data, lies_in, name_at, parsed_if_sound, parsed_yaml
 from ..lockfile.model import Identity
-from ..manifests.bounds import check_list
-from ..manifests.bumps import Bump
-from ..manifests.ecosystem import Ecosystem, Place
-from ..manifests.leads import git_lead
-from ..manifests.model import Directory, Library, Unreadable, field
-from ..manifests.notes import plain_text, ref_in
-from ..manifests.records import has_folder, holds_test_data, lies_in, name_at, parsed_if_sound, parsed_yaml
 
 _PODS = b"Pods"
 _TOOLS_OWN = (b"Headers", b"BuildHeaders", b"Target Support Files", b"Local Podspecs")

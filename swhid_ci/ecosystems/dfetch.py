@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 from ..core import limits
 from ..core.names import is_within, join, to_text
+from ..ecosystem_base.ecosystem import Ecosystem, Place
+from ..ecosystem_base.fixtures import is_fixture
+from ..ecosystem_base.lead_validation import git_lead
+from ..ecosystem_base.model import Directory, Library, Unreadable, field
+from ..ecosystem_base.notes import noted, plain_text, ref_in, repository_name
+from ..ecosystem_base.records import free_test, homes, name_at, parsed_if_sound, parsed_yaml, places_of, resolved
 from ..lockfile.model import Identity
-from ..manifests.ecosystem import Ecosystem, Place
-from ..manifests.fixtures import is_fixture
-from ..manifests.leads import git_lead
-from ..manifests.model import Directory, Library, Unreadable, field
-from ..manifests.notes import noted, plain_text, ref_in, repository_name
-from ..manifests.records import free_test, homes, name_at, parsed_if_sound, parsed_yaml, places_of, resolved
 
 _MANIFEST, _OF_A_FOLDER = b"dfetch.yaml", b".dfetch_data.yaml"
 _OF_A_FILE = b".dfetch_data-%s.yaml"

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 from ..core.directories import directories_above
 from ..core.names import to_text
+from ..detection.naming import FILE, FOLDER, spelled_at
+from ..detection.scanner import FileScanner
+from ..detection.vendor_folders import Paths, VendorFolder
+from ..ecosystem_base.ecosystem import Ecosystem, ecosystem_of, ecosystems
+from ..ecosystem_base.model import Directory, Library
 from ..lockfile.copies import owner_finder
 from ..lockfile.model import Component, Identity
-from ..manifests.ecosystem import Ecosystem, ecosystem_of, ecosystems
-from ..manifests.model import Directory, Library
-from ..recognition.evidence import Evidence
-from ..recognition.naming import FILE, FOLDER, spelled_at
-from ..recognition.vendor_folders import Paths, VendorFolder
 
 
 class Folders(Ecosystem):
@@ -20,14 +20,14 @@ class Folders(Ecosystem):
         """Those that the lock has stay as it drew them, so that no file of theirs need be read."""
         kept = dict(_still_there(directory))
         yield from (Library(key, _bare(part.identity), part.paths) for key, part in kept.items())
-        evidence = Evidence(directory)
+        evidence = FileScanner(directory)
         folder = _what_is_left(evidence, kept)
         is_one_library = any(part.swhid is None for part in kept.values())  # that is about to be locked
         found = folder.carried_by(b"") if is_one_library else _with_what_they_carry(folder, evidence)
         yield from (_library(evidence, paths) for paths in found)
 
 
-def _what_is_left(evidence: Evidence, kept: dict[str, Component]) -> VendorFolder:
+def _what_is_left(evidence: FileScanner, kept: dict[str, Component]) -> VendorFolder:
     directory = evidence.directory
     taken = [path for library in directory.claimed.values() for path in library.paths]
     taken += [path for part in kept.values() if part.swhid for path in part.paths]
@@ -36,7 +36,7 @@ def _what_is_left(evidence: Evidence, kept: dict[str, Component]) -> VendorFolde
     return VendorFolder(evidence, lambda path: owner(path) is None, taken)
 
 
-def _with_what_they_carry(folder: VendorFolder, evidence: Evidence) -> Iterator[Paths]:
+def _with_what_they_carry(folder: VendorFolder, evidence: FileScanner) -> Iterator[Paths]:
     for paths in folder.libraries():
         yield paths
         if evidence.is_folder(paths[0]):
@@ -59,7 +59,7 @@ def _bare(identity: Identity) -> Identity:
     return Identity(identity.name, supplier=identity.supplier, found_by=identity.found_by)
 
 
-def _library(evidence: Evidence, paths: Paths) -> Library:
+def _library(evidence: FileScanner, paths: Paths) -> Library:
     """It is identified later, once it is known which files are its own."""
     found_by = FOLDER if evidence.is_folder(paths[0]) else FILE
     return Library(to_text(paths[0]), Identity(spelled_at(evidence, paths[0]).name, found_by=found_by), paths)

@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 
 from ..core import limits
 from ..core.names import ancestors, join, to_text
+from ..ecosystem_base.ecosystem import Ecosystem, Place
+from ..ecosystem_base.fixtures import is_fixture
+from ..ecosystem_base.lead_validation import git_lead
+from ..ecosystem_base.licences import from_list
+from ..ecosystem_base.model import Directory, Library, field
+from ..ecosystem_base.notes import code_in, has_code, is_commit, noted, plain_text, stated_version
+from ..ecosystem_base.records import free_test, has_folder, name_at, parsed_if_sound, parsed_yaml, places_of, resolved
 from ..git.repository import Repository
 from ..lockfile.model import Identity
-from ..manifests.ecosystem import Ecosystem, Place
-from ..manifests.fixtures import is_fixture
-from ..manifests.leads import git_lead
-from ..manifests.licences import from_list
-from ..manifests.model import Directory, Library, field
-from ..manifests.notes import code_in, has_code, is_commit, noted, plain_text, stated_version
-from ..manifests.records import free_test, has_folder, name_at, parsed_if_sound, parsed_yaml, places_of, resolved
 
 _NOTE = b"moz.yaml"
 _GIT_HOSTS = ("github", "gitlab", "googlesource", "codeberg", "git", "angle")

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
-from ..core.names import command, display, inert, to_text
+from ..core.names import command, display, escape_controls, to_text
 from ..errors import SwhidError
 from ..files.disk import relative_to
 from ..files.programs import find_program
@@ -74,7 +74,7 @@ def complaint(stderr: bytes) -> str:
     """The line of git's standard error that says what went wrong."""
     lines = to_text(stderr).strip().splitlines() or ["no message"]
     line = next((line for line in lines if line.startswith(("fatal:", "error:"))), lines[0])
-    return inert(line.removeprefix("fatal: ").removeprefix("error: ")[:400])
+    return escape_controls(line.removeprefix("fatal: ").removeprefix("error: ")[:400])
 
 
 class GitObject(NamedTuple):

@@ -10,7 +10,7 @@ from ..core.listing import REGULAR, SUBMODULE, Listing, id_of, mode_of, node
 from ..core.names import git_quote
 from ..errors import SwhidError
 from ..files.disk import read_small
-from ..files.shelf import Shelf
+from ..files.spool import FileSpool
 from .conversion import SCRATCH_SETTINGS, perhaps_converted
 from .repository import Repository, complaint
 
@@ -50,10 +50,10 @@ def _stored(repository: Repository, files: Listing, content: Mapping[bytes, byte
     return {path: node(mode_of(entry), filed.get(id_of(entry), id_of(entry))) for path, entry in files.items()}
 
 
-def checked_out(repository: Repository, files: Listing, content: Mapping[bytes, bytes], limit: int) -> Shelf:
+def checked_out(repository: Repository, files: Listing, content: Mapping[bytes, bytes], limit: int) -> FileSpool:
     """By path, what a checkout would write for those of the files that it converts: CRLF, say, or LFS content."""
     regular = [path for path, entry in files.items() if mode_of(entry) in REGULAR]
-    converted, files = Shelf(), {path: files[path] for path in perhaps_converted(repository, regular)}
+    converted, files = FileSpool(), {path: files[path] for path in perhaps_converted(repository, regular)}
     if not files:
         return converted
     with tempfile.TemporaryDirectory(prefix="swhid-ci-") as scratch:

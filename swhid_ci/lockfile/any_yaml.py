@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from ..core.names import display, inert
+from ..core.names import display, escape_controls
 from .syntax import DEEPEST_NESTING, MOST_VALUES, Malformed, Value
 
 _TOO_DEEP = f"nesting is past the limit of {DEEPEST_NESTING} levels"
@@ -22,7 +22,7 @@ def parse_yaml(text: str) -> Value:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         if "nesting" in str(error.problem):  # the parser has a limit of its own, and reads ahead of ours
             raise Malformed(line, _TOO_DEEP) from None
-        raise Malformed(line, f"this is not valid YAML ({inert(str(error.problem))})") from None
+        raise Malformed(line, f"this is not valid YAML ({escape_controls(str(error.problem))})") from None
     except yaml.YAMLError:
         odd = re.search("[^\t\n -~\x85\xa0-\ufffd\U00010000-\U0010ffff]", text)
         raise Malformed(text.count("\n", 0, odd.start() if odd else 0) + 1, "a control character") from None

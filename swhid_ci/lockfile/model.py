@@ -101,9 +101,9 @@ class Identity(NamedTuple):
     @property
     def has_manifest(self) -> bool:
         """Whether a file says which release it is, so that a bump shows."""
-        from ..core.ecosystems import row_that_found
+        from ..core.ecosystems import info_for_found_by
 
-        row = row_that_found(self.found_by)
+        row = info_for_found_by(self.found_by)
         return row is not None and row.pins
 
     @property

@@ -6,7 +6,7 @@ import io
 import re
 from collections.abc import Callable
 
-from ..core.limits import PastLimit
+from ..core.limits import LimitExceeded
 from ..core.listing import NODE_LENGTH, Listing, are_nodes
 from ..core.names import LONGEST_PATH, display, git_unquote, to_bytes, to_text
 from ..core.patterns import check_patterns
@@ -111,7 +111,7 @@ def texts_of(fields: dict[str, Value], key: str) -> tuple[str, ...]:
 def patterns_of(fields: dict[str, Value], key: str) -> tuple[str, ...]:
     try:
         check_patterns(patterns := texts_of(fields, key))
-    except PastLimit as error:
+    except LimitExceeded as error:
         raise Malformed(fields[key].line, f"{fields[key].title}: {error}") from None
     return patterns
 

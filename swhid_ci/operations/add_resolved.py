@@ -9,15 +9,24 @@ from collections.abc import Sequence
 
 from ..core.limits import naming
 from ..core.names import display
+from ..entries.packages.environment.choice import find_environment
+from ..entries.packages.payload import spelled_as_in
+from ..entries.packages.required import names_required_by
+from ..entries.packages.resolvers import (
+    REMEDY,
+    Download,
+    Pin,
+    candidates_for,
+    document_in,
+    pin_key,
+    pins_in,
+    wheels_by_pin,
+)
+from ..entries.packages.targets import Machine, targets_of, this_platform
+from ..entries.packages.wheel_files import source_of
 from ..errors import SwhidError
 from ..files.disk import read_whole
 from ..lockfile.model import PACKAGE_NAME, PackageEntry, Resolver
-from ..packages.environment.choice import find_environment
-from ..packages.payload import spelled_as_in
-from ..packages.required import names_required_by
-from ..packages.resolvers import REMEDY, Download, Pin, candidates_for, document_in, pin_key, pins_in, wheels_by_pin
-from ..packages.targets import Machine, targets_of, this_platform
-from ..packages.wheel_files import source_of
 from ..project.edit import Edit
 from .resolved_wheels import record_wheels
 

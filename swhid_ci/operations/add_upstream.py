@@ -10,38 +10,38 @@ from typing import NamedTuple
 
 from ..core.identifiers import Swhid
 from ..core.listing import below
-from ..core.names import display, join, sample
+from ..core.names import display, join, list_some
 from ..core.purls import Purl
 from ..core.urls import ARCHIVE_NAME
+from ..ecosystem_base.ecosystem import ecosystem_at
+from ..entries.paths.proof_updates import has_local_patches
 from ..errors import SwhidError
 from ..lockfile.copies import Copy
 from ..lockfile.model import FORMAT_VERSION, IMPORTS, PATCH_FILE, Proof
 from ..lockfile.writing import format_needed
-from ..manifests.ecosystem import ecosystem_at
-from ..paths.proofs import has_local_patches
 from ..project.contents import contents_of
 from ..project.edit import Edit, format_warning
-from ..project.results import DRIFT, Unexplained, row_for
-from ..recipes.inferring import Known, Recipes
-from ..recipes.model import Recipe
-from ..recipes.placement import locate
-from ..recipes.proofs import Reasons, proof_of, standing_reasons, tally
-from ..recipes.rebuilding import rebuild
-from ..recipes.rules import Declared
-from ..recipes.showing import edits_shown, is_related, unrelated
-from ..recipes.stand_in import locked_recipe
-from ..recipes.submodules import submodule_notes
-from ..recipes.unapplied import patch_notes
-from ..tracing.basis import Doubt
-from ..tracing.confirming import Claim
-from ..tracing.model import Traced
-from ..tracing.placing import known_by
-from ..upstreams.fetching import fetch, fetch_address, fetch_all, scratch_folder
-from ..upstreams.git.history import release_before
-from ..upstreams.git.upstream import GitUpstream
-from ..upstreams.newer import is_tag
-from ..upstreams.origins import Origin, origin_of_argument
-from ..upstreams.releases import GIT_REF, REGISTRY, Release, Wanted
+from ..project.results import DRIFT, Unexplained, result_for
+from ..provenance.recipes.inferring import Known, Recipes
+from ..provenance.recipes.model import Recipe
+from ..provenance.recipes.placement import locate
+from ..provenance.recipes.proofs import Reasons, proof_of, standing_reasons, tally
+from ..provenance.recipes.rebuilding import rebuild
+from ..provenance.recipes.rules import Declared
+from ..provenance.recipes.showing import edits_shown, is_related, unrelated
+from ..provenance.recipes.stand_in import locked_recipe
+from ..provenance.recipes.submodules import submodule_notes
+from ..provenance.recipes.unapplied import patch_notes
+from ..provenance.tracing.basis import Doubt
+from ..provenance.tracing.confirming import Claim
+from ..provenance.tracing.model import Traced
+from ..provenance.tracing.placing import known_by
+from ..provenance.upstreams.fetching import fetch, fetch_address, fetch_all, scratch_folder
+from ..provenance.upstreams.git.queries import release_before
+from ..provenance.upstreams.git.upstream import GitUpstream
+from ..provenance.upstreams.newer import is_tag
+from ..provenance.upstreams.origins import Origin, origin_of_argument
+from ..provenance.upstreams.releases import GIT_REF, REGISTRY, Release, ReleaseRequest
 from .choosing import base_from, closest_commit, closest_package
 from .declare import Target
 from .grades import doubt_about_release, grade_lines, graded
@@ -103,7 +103,7 @@ class _Adding(NamedTuple):
         if origin.is_package:
             library = self.recorder.drafts[first.entry].libraries.get(first.key or "")
             hashes = library.hashes if library and first.identity.purl == origin.public else ()
-            wanted = Wanted(origin, REGISTRY, self.options.ref, hashes=hashes)
+            wanted = ReleaseRequest(origin, REGISTRY, self.options.ref, hashes=hashes)
             if Purl.parse(origin.public).version:
                 return _Source(self._package(wanted, first))
             outcome = closest_package(origin, copies, contents, self.scratch)
@@ -117,7 +117,7 @@ class _Adding(NamedTuple):
         if ref is None:
             outcome = closest_commit(origin, release, copies, self.options.subdir, contents, self.scratch)
             return self._searched(base_from(outcome, lambda: release))
-        if self.options.ref and not is_tag(Wanted(origin, GIT_REF, release.ref)):
+        if self.options.ref and not is_tag(ReleaseRequest(origin, GIT_REF, release.ref)):
             release.after = release_before(origin, release.commit, self.scratch)
         return _Source(release)
 
@@ -130,12 +130,12 @@ class _Adding(NamedTuple):
         if source.found:
             return source.found.doubt
         assert copies[0].proof
-        wanted = Wanted.recorded(copies[0].proof, self.edit.project.root)
+        wanted = ReleaseRequest.recorded(copies[0].proof, self.edit.project.root)
         # The lock's address has lost any credentials that the user typed.
         wanted = wanted if origin.is_package else wanted._replace(origin=origin)
         return doubt_about_release(Claim(copies, wanted, source.release), self.recipes.contents, self.scratch)
 
-    def _package(self, wanted: Wanted, copy: Copy) -> Release:
+    def _package(self, wanted: ReleaseRequest, copy: Copy) -> Release:
         """The build that the copy says it is, unless that was made at home and the registry has none like it."""
         if wanted.ref is None and (own := ecosystem_at(wanted.origin.public).ref_of(copy, self.recipes.contents)):
             with suppress(SwhidError):
@@ -172,7 +172,7 @@ class _Adding(NamedTuple):
     def _patch_places(self) -> tuple[bytes, ...]:
         given = list(filter(None, self.options.patches or ()))
         if missing := [each for each in given if not os.path.exists(each)]:
-            raise SwhidError(f"{sample(missing)} does not exist; give --patches a patch file, or a folder of them")
+            raise SwhidError(f"{list_some(missing)} does not exist; give --patches a patch file, or a folder of them")
         return tuple(map(self.edit.entry_path, given))
 
     def _refuse_unfit(self, copy: Copy, recipe: Recipe, before: Proof | None, is_matched: bool) -> None:
@@ -181,7 +181,7 @@ class _Adding(NamedTuple):
             raise unrelated(copy.place, recipe)
         if marked := [name for name in recipe.local_edits if _has_markers(recipe, name)]:
             raise SwhidError(
-                f"{sample(marked)} in {display(copy.place)} still has conflict markers; resolve them first"
+                f"{list_some(marked)} in {display(copy.place)} still has conflict markers; resolve them first"
             )
 
     def _reasons(self, recipe: Recipe, old: Copy | None) -> Reasons:
@@ -194,10 +194,10 @@ class _Adding(NamedTuple):
         unexplained = [name for name in recipe.local_edits if not reasons.get(name)]
         if unexplained and recipe.release.origin.startswith("pkg:"):
             notes = [*patch_notes(recipe), "Nothing was recorded. To record it, add --reason TEXT."]
-            row = row_for(copy, DRIFT)._replace(changes=edits_shown(recipe, unexplained), notes=notes)
+            row = result_for(copy, DRIFT)._replace(changes=edits_shown(recipe, unexplained), notes=notes)
             raise Unexplained(row.detailed(summary=tally(recipe, reasons, len(unexplained))))
         if unexplained:
-            names = sample([join(copy.root, name) for name in unexplained])
+            names = list_some([join(copy.root, name) for name in unexplained])
             self.edit.warnings.append(f"no reason is recorded for {names}; run this again with --reason TEXT")
 
     def _why_pruned(self, recipe: Recipe, before: Proof | None) -> str | None:
@@ -208,7 +208,7 @@ class _Adding(NamedTuple):
     def _lost_patches(self, copy: Copy, old: Copy | None, release: Release) -> list[str]:
         if not (old and old.proof and (has_local_patches(old.proof) or old.proof.patches)):
             return []
-        wanted = Wanted.recorded(old.proof, self.edit.project.root)
+        wanted = ReleaseRequest.recorded(old.proof, self.edit.project.root)
         fetched = release if wanted.anchor == release.anchor else fetch_all([wanted], self.scratch)[wanted]
         earlier = locked_recipe(self.recipes, old, self.edit.lock.paths[old.entry], wanted, fetched)
         rebuilt = rebuild(earlier, old, release, copy, self.recorder.entry_of(copy), self.recipes)

@@ -9,17 +9,17 @@ from collections.abc import Callable, Sequence
 from ..core.names import display
 from ..lockfile.copies import Copy
 from ..project.contents import Contents
-from ..tracing.basis import UNLIKE, Doubt
-from ..tracing.clues import clues_to
-from ..tracing.in_history import trace_in_history
-from ..tracing.in_registry import trace_in_registry
-from ..tracing.model import Outcome, Traced
-from ..tracing.sample import pieces_of
-from ..upstreams.git.last_release import last_release_in
-from ..upstreams.git.timeline import Timeline
-from ..upstreams.git.upstream import FromHistory, GitUpstream
-from ..upstreams.origins import Origin
-from ..upstreams.releases import Release
+from ..provenance.tracing.basis import UNLIKE, Doubt
+from ..provenance.tracing.clues import clues_to
+from ..provenance.tracing.in_history import trace_in_history
+from ..provenance.tracing.in_registry import trace_in_registry
+from ..provenance.tracing.model import Outcome, Traced
+from ..provenance.tracing.sample import pieces_of
+from ..provenance.upstreams.git.last_release import last_release_in
+from ..provenance.upstreams.git.timeline import Timeline
+from ..provenance.upstreams.git.upstream import FromHistory, GitUpstream
+from ..provenance.upstreams.origins import Origin
+from ..provenance.upstreams.releases import Release
 
 
 def closest_commit(

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 from ..core.listing import abbreviated
 from ..core.names import to_bytes
+from ..entries.paths.check import check_paths
 from ..errors import SwhidError
 from ..lockfile.model import Lock
 from ..lockfile.reading import decode_lock, parse_lock
 from ..lockfile.syntax import LARGEST_LOCK
-from ..paths.check import check_paths
 from ..project import lock_on_disk
 from ..project.committed import Committed
 from ..project.contents import contents_of

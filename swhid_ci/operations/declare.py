@@ -11,18 +11,18 @@ from ..core.cpes import Cpe
 from ..core.listing import below
 from ..core.names import ancestors, display, join, to_text
 from ..core.purls import Purl
+from ..detection.naming import stated_version_of
+from ..ecosystem_base.licences import from_files, spdx_expression
+from ..ecosystem_base.model import Directory
+from ..entries.paths.components import with_copy
+from ..entries.paths.locking import require_file_list
 from ..errors import SwhidError
 from ..lockfile.copies import Copy, assembled, copy_of, owner_finder, unowned_files, with_files
 from ..lockfile.model import Component, Identity, Lock, PathEntry
 from ..lockfile.precedence import combine
-from ..manifests.licences import from_files, spdx_expression
-from ..manifests.model import Directory
-from ..paths.components import with_copy
-from ..paths.mint import require_file_list
 from ..project.contents import contents_of
 from ..project.edit import Edit
-from ..recognition.naming import stated_version_of
-from ..upstreams.identities import identity_of_package
+from ..provenance.upstreams.release_metadata import identity_of_package
 from .inventory import item_of
 from .known_versions import is_of_release
 

@@ -7,19 +7,19 @@ from collections.abc import Sequence
 from ..core.names import display
 from ..core.purls import Purl, purl_of
 from ..core.versions import is_counter, parse_version, short_version
+from ..detection.known_upstreams import release_unit
+from ..detection.naming import stated_version_of
 from ..errors import SwhidError
 from ..lockfile.copies import Copy
 from ..lockfile.model import Identity, Lock
 from ..lockfile.precedence import combine
-from ..lockfile.releases import is_in_git, ref_of_base, version_of_base, with_doubt
+from ..lockfile.release_fields import is_in_git, ref_of_base, version_of_base, with_doubt
 from ..project.contents import Contents
 from ..project.edit import Edit
 from ..project.remedies import Commands
-from ..recognition.homes import release_unit
-from ..recognition.naming import stated_version_of
-from ..tracing.basis import CONTRADICTED, Doubt
-from ..tracing.confirming import Claim, confirm_all
-from ..upstreams.releases import Wanted
+from ..provenance.tracing.basis import CONTRADICTED, Doubt
+from ..provenance.tracing.confirming import Claim, confirm_all
+from ..provenance.upstreams.releases import ReleaseRequest
 from .known_names import name_of
 
 AS_IT_WAS_FOUND = "as it was found"
@@ -60,7 +60,7 @@ def confirming_command(commands: Commands, lock: Lock, copy: Copy, doubt: Doubt,
     entries = [Copy.of_entry(path, entry) for path, entry in lock.paths.items()]
     parts = [each for each in (copy, *unsaved, *entries) if each.proof and release_unit(each) == release_unit(copy)]
     places = [commands.here(place) for place in sorted({each.place for each in parts})]
-    origin = Wanted.recorded(copy.proof, commands.project.root).origin
+    origin = ReleaseRequest.recorded(copy.proof, commands.project.root).origin
     package = Purl.parse_or_none(origin.public)
     if doubt.code == CONTRADICTED and doubt.stated and not doubt.stated_ref:
         # Upstream has nothing to compare that version with, so it can only be declared.

@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 from ..core.directories import directories_above, outermost_finder
 from ..core.names import to_bytes
-from ..discovery.finds import Covered, Find, likeliest
-from ..discovery.vendored import Findings, discover
+from ..detection.candidates import Covered, Find, likeliest
+from ..detection.file_types import is_scaffolding
+from ..detection.vendored import Findings, discover
+from ..entries.paths.identities import identities_of
+from ..entries.paths.locking import PathLocker
+from ..entries.repositories.locking import pin_repository
 from ..lockfile.model import Each, Identity
-from ..paths.identities import identities_of
-from ..paths.mint import Minter
 from ..project.contents import contents_of
 from ..project.edit import Edit
 from ..project.views import DISK, GIT
-from ..recognition.kinds import is_scaffolding
-from ..repositories.mint import pin_repository
-from .leads import bring_leads, libraries_locked_apart
 from .lock import add_paths, requests_for
+from .refresh_identities import bring_leads, libraries_locked_apart
 
 
 class Leftovers(NamedTuple):
@@ -96,5 +96,5 @@ def _join_to_their_libraries(edit: Edit, identities: dict[bytes, Identity]) -> N
 
 def _add_copies(edit: Edit, identities: dict[bytes, Identity]) -> None:
     requests = requests_for(edit, list(identities), None, None, split=True)
-    minter = Minter(edit, {path: request._replace(identity=identities[path]) for path, request in requests.items()})
+    minter = PathLocker(edit, {path: request._replace(identity=identities[path]) for path, request in requests.items()})
     minter.commit(list(requests), None)

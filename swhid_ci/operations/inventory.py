@@ -11,13 +11,13 @@ from urllib.parse import quote
 
 from ..core.cpes import Cpe
 from ..core.identifiers import Swhid
-from ..core.names import display, normalise, to_bytes, to_text
+from ..core.names import display, normalise_package_name, to_bytes, to_text
 from ..core.purls import Purl, purl_of
 from ..core.urls import project_and_version, without_credentials
 from ..lockfile.copies import Copy, copies_in
 from ..lockfile.model import RELATIONS, Identity, Lock, Proof, RepositoryEntry
-from ..lockfile.releases import commit_of_base, is_in_git, ref_of_base
-from ..tracing.basis import STATED, VersionSources, version_basis
+from ..lockfile.release_fields import commit_of_base, is_in_git, ref_of_base
+from ..provenance.tracing.basis import STATED, VersionSources, version_basis
 from .known_names import fork_name, name_of, products_of, repository_name
 from .known_versions import is_of_release, release_of, version_sources
 
@@ -211,7 +211,7 @@ def _from_download(item: Item, address: str) -> Item:
         return item
     project, version = project_and_version(address)
     if project and address.partition("?")[0].endswith(".whl"):
-        return item._replace(purl=purl_of("pypi", normalise(project), version))
+        return item._replace(purl=purl_of("pypi", normalise_package_name(project), version))
     if version or item.origin:
         return item._replace(purl=generic_purl(project or item.name, version, download_url=item.origin))
     return item

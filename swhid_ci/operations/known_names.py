@@ -9,15 +9,15 @@ from ..core.identifiers import Swhid
 from ..core.names import to_text
 from ..core.purls import Purl
 from ..core.urls import citable_origin, project_and_version, project_at
+from ..detection.catalogue import KnownLibrary, catalogue
+from ..detection.known_upstreams import at_home, is_carried
+from ..detection.name_parsing import in_file_name
+from ..detection.naming import FOLDER
+from ..ecosystem_base.ecosystem import ecosystem_of
+from ..ecosystem_base.lead_validation import git_lead
 from ..lockfile.copies import Copy
 from ..lockfile.model import Identity, Proof
-from ..manifests.ecosystem import ecosystem_of
-from ..manifests.leads import git_lead
-from ..recognition.catalogue import Known, catalogue
-from ..recognition.homes import at_home, is_carried
-from ..recognition.naming import FOLDER
-from ..recognition.spelling import in_file_name
-from ..upstreams.releases import place_in
+from ..provenance.upstreams.releases import upstream_path_of
 
 _NOT_IN_THE_NVD = ("mozilla:pdf.js",)  # that an earlier catalogue had, so that locks may hold them
 
@@ -38,12 +38,12 @@ def _goes_by_its_path(copy: Copy) -> bool:
     if identity.found_by is None:
         return identity.name == (copy.key or to_text(copy.entry))
     if identity.found_by == FOLDER and copy.proof:  # unless upstream calls that part of itself so too
-        return identity.name == copy.key != to_text(posixpath.basename(place_in(copy.proof)))
+        return identity.name == copy.key != to_text(posixpath.basename(upstream_path_of(copy.proof)))
     return identity.commit is not None  # git subtree and git-subrepo record only a folder
 
 
 def _name_of_upstream(proof: Proof) -> str | None:
-    upstream, place = Swhid.parse(proof.swhid), place_in(proof)
+    upstream, place = Swhid.parse(proof.swhid), upstream_path_of(proof)
     origin = upstream.origin or ""
     if package := Purl.parse_or_none(origin):
         return package.name
@@ -94,7 +94,7 @@ def _main_product(identity: Identity, origin: str | None, proof: Proof | None) -
     return known.cpe if known else None
 
 
-def _was_mistaken(identity: Identity, known: Known | None) -> bool:
+def _was_mistaken(identity: Identity, known: KnownLibrary | None) -> bool:
     """A CPE that the catalogue lacks is from a note, which knows this very copy. A fork of the same name keeps one."""
     taken_for = [each for each in catalogue() if each.cpe == identity.cpe]
     if not taken_for:
@@ -104,10 +104,10 @@ def _was_mistaken(identity: Identity, known: Known | None) -> bool:
     return "purl" in identity.by_hand and not any(each.is_called(identity.name) for each in taken_for)
 
 
-def _catalogued_as(identity: Identity, origin: str | None, proof: Proof | None) -> Known | None:
+def _catalogued_as(identity: Identity, origin: str | None, proof: Proof | None) -> KnownLibrary | None:
     """By where it is from. A name alone could be anyone's."""
     homes = filter(None, (_home_of(Purl.parse_or_none(identity.purl)), origin))
-    place = place_in(proof) if proof else b""
+    place = upstream_path_of(proof) if proof else b""
     return next(filter(None, (at_home(home, place, identity.name) for home in homes)), None)
 
 

@@ -6,11 +6,11 @@ import re
 
 from ..core.cpes import Cpe
 from ..core.versions import is_counter, is_same_version, parse_version, plain_version
+from ..ecosystem_base.notes import is_commit
 from ..lockfile.copies import Copy
 from ..lockfile.model import Proof
-from ..lockfile.releases import commit_of_base, is_in_git, ref_of_base, version_of_base
-from ..manifests.notes import is_commit
-from ..tracing.basis import VersionSources
+from ..lockfile.release_fields import commit_of_base, is_in_git, ref_of_base, version_of_base
+from ..provenance.tracing.basis import VersionSources
 
 
 def version_sources(copy: Copy) -> VersionSources:

@@ -9,21 +9,21 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from ..core.listing import swhid_of
 from ..core.names import ancestors, command, display, is_within, join, to_text
 from ..core.patterns import literal_pattern, matcher
+from ..entries.paths.locking import PathLocker, Request, require_file_list
+from ..entries.paths.moves import follow_moves, follow_parent
+from ..entries.paths.portability import excluded_inside_children, ignored_files
+from ..entries.paths.scopes import unlisted_children
+from ..entries.repositories.check import moved_submodule
+from ..entries.repositories.locking import repin_repository
 from ..errors import SwhidError
 from ..files.disk import is_real_directory
 from ..lockfile.copies import assembled, copies_in, unowned_files
 from ..lockfile.model import DERIVED, Component, Each, PathEntry
-from ..paths.hazards import excluded_inside_children, ignored_files
-from ..paths.mint import Minter, Request, require_file_list
-from ..paths.moves import follow_moves, follow_parent
-from ..paths.scopes import unlisted_children
 from ..project.edit import Edit
 from ..project.locked_files import LockedFiles
 from ..project.selection import Selection
 from ..project.views import DISK, GIT, Scope
 from ..project.worktree import WorkTree
-from ..repositories.check import moved_submodule
-from ..repositories.mint import repin_repository
 
 
 def add_paths(
@@ -39,7 +39,7 @@ def add_paths(
     _forget_own(edit, lambda path: path in paths)
     requests = requests_for(edit, paths, exclude, list_files, split)
     checkouts = [path for path in requests if is_checkout(edit, path)]
-    minter = Minter(edit, {path: request for path, request in requests.items() if path not in checkouts})
+    minter = PathLocker(edit, {path: request for path, request in requests.items() if path not in checkouts})
     checkouts += filter(minter.is_submodule, minter.readings)  # not initialised
     if exclude:
         _refuse_lone_checkout(requests, checkouts)
@@ -217,8 +217,8 @@ def regenerate(edit: Edit, chosen: Selection, reason: str | None) -> None:
     follow_overlaps(edit, _other_than(chosen.only, present), reason, done=set(present))
 
 
-def _minter_like(edit: Edit, entries: Mapping[bytes, PathEntry], ahead: LockedFiles | None = None) -> Minter:
-    return Minter(edit, {path: Request.like(entry) for path, entry in entries.items()}, ahead)
+def _minter_like(edit: Edit, entries: Mapping[bytes, PathEntry], ahead: LockedFiles | None = None) -> PathLocker:
+    return PathLocker(edit, {path: Request.like(entry) for path, entry in entries.items()}, ahead)
 
 
 def _other_than(unwanted: Collection[bytes], paths: Iterable[bytes]) -> list[bytes]:

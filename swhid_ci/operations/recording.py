@@ -5,23 +5,23 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ..core.listing import Listing, below
-from ..core.names import count, display, is_within, sample, to_text
+from ..core.names import count, display, is_within, list_some, to_text
+from ..entries.paths.components import taking
+from ..entries.paths.locking import PathLocker
+from ..entries.paths.proof_updates import with_record
 from ..errors import SwhidError
 from ..lockfile.copies import Copy, assembled, copy_of, unowned_files, with_files
 from ..lockfile.model import FORMAT_VERSION, IMPORTS, PATCH_FILE, Component, PathEntry, Proof
 from ..lockfile.writing import format_needed
-from ..paths.components import taking
-from ..paths.mint import Minter
-from ..paths.proofs import with_record
 from ..project.edit import Edit
 from ..project.remedies import Commands
-from ..project.results import change_lines, row_for
-from ..recipes.model import Recipe
-from ..recipes.proofs import succeeding, tally
-from ..upstreams.describing import described
-from ..upstreams.identities import identity_after
-from ..upstreams.origins import Origin
-from ..upstreams.releases import Release, place_in
+from ..project.results import change_lines, result_for
+from ..provenance.recipes.model import Recipe
+from ..provenance.recipes.proofs import succeeding, tally
+from ..provenance.upstreams.describing import described
+from ..provenance.upstreams.origins import Origin
+from ..provenance.upstreams.release_metadata import identity_after
+from ..provenance.upstreams.releases import Release, upstream_path_of
 from .declare import Target
 from .lock import is_checkout, requests_for
 
@@ -38,7 +38,7 @@ class Recorder:
         for path in paths:
             if is_checkout(edit, path):
                 raise SwhidError(f"{display(path)} is a repository, pinned by its commit; drop --upstream")
-        self._edit, self._minter = edit, Minter(edit, requests_for(edit, paths, exclude, True))
+        self._edit, self._minter = edit, PathLocker(edit, requests_for(edit, paths, exclude, True))
         self.drafts = self._minter.drafts(list(self._minter.readings))
         self._entries = {
             path: _as_now(edit, path, draft.entry, [target.key for target in chosen if target.entry == path])
@@ -65,7 +65,7 @@ class Recorder:
         """Record a proof for the copy, and return the copy with it."""
         identity = identity_after(copy, release, self._edit.lock)
         if self._newest_format > 1:
-            identity = described(identity, copy, release, place_in(proof))
+            identity = described(identity, copy, release, upstream_path_of(proof))
         old = self.locked(copy)
         proof = succeeding(old.proof if old else None, proof, self._newest_format > 2)
         taken = copy._replace(identity=identity, proof=proof)
@@ -110,7 +110,7 @@ def _as_now(edit: Edit, path: bytes, now: PathEntry, keys: list[str | None]) -> 
 
 def _still_there(path: bytes, now: PathEntry, keys: list[str]) -> list[str]:
     if gone := [key for key in keys if not (key in now.components and now.components[key].paths)]:
-        raise SwhidError(f"{sample(gone)} is no longer in {display(path)}; run `swhid-ci lock` first")
+        raise SwhidError(f"{list_some(gone)} is no longer in {display(path)}; run `swhid-ci lock` first")
     return keys
 
 
@@ -119,7 +119,7 @@ def recorded_lines(copy: Copy, recipe: Recipe, proof: Proof) -> list[str]:
     summary = tally(recipe, with_a_reason, len(set(recipe.local_edits) - with_a_reason))
     changes = [change for change in recipe.changes.values() if change.cause not in (IMPORTS, PATCH_FILE)]
     heading = f"{display(copy.place)}: {relation_of(recipe)}; upstream {proof.swhid}"
-    return [heading, f"  {summary}", *change_lines(row_for(copy), changes)]
+    return [heading, f"  {summary}", *change_lines(result_for(copy), changes)]
 
 
 def relation_of(recipe: Recipe) -> str:

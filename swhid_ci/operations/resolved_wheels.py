@@ -6,21 +6,21 @@ import os
 import tempfile
 from typing import NamedTuple
 
-from ..core.names import command, display, sample
+from ..core.names import command, display, list_some
 from ..core.urls import without_credentials
+from ..entries.packages.builds import Build, Options, record
+from ..entries.packages.locking_wheels import builds_of_wheels
+from ..entries.packages.payload import is_release_of
+from ..entries.packages.resolvers import Download, Pin
+from ..entries.packages.wheel_files import address_of, contradicts_locked, path_of, sha256_of, why_unfit
 from ..errors import SwhidError
 from ..lockfile.model import PackageEntry, Resolver
-from ..packages.builds import Build, Options, record
-from ..packages.mint_wheels import builds_of_wheels
-from ..packages.payload import is_release_of
-from ..packages.resolvers import Download, Pin
-from ..packages.wheel_files import address_of, contradicts_locked, path_of, sha256_of, why_unfit
 from ..progress import meter
 from ..project.edit import Edit
-from ..upstreams.fetching import scratch_folder
-from ..upstreams.file_upstream import download_to
-from ..upstreams.origins import origin_in_lock
-from ..upstreams.processes import several_at_a_time
+from ..provenance.upstreams.fetching import scratch_folder
+from ..provenance.upstreams.file_upstream import download_to
+from ..provenance.upstreams.origins import origin_in_lock
+from ..provenance.upstreams.processes import several_at_a_time
 
 
 class _Fetched(NamedTuple):
@@ -107,7 +107,7 @@ def _warn_of_unhashed(edit: Edit, resolver: Resolver, builds: dict[Download, Bui
         and build.detail not in _entry(edit, build.name).details.values()
     ]
     if names:
-        edit.warnings.append(f"{display(resolver.path)} has no hash for {sample(names)}: what was served is trusted")
+        edit.warnings.append(f"{display(resolver.path)} has no hash for {list_some(names)}: what was served is trusted")
 
 
 def _two_sources(build: Build, resolver: Resolver) -> SwhidError:

@@ -9,12 +9,12 @@ from functools import partial
 from typing import NamedTuple
 
 from ..core.names import to_text
+from ..entries.paths.check import check_paths
 from ..errors import SwhidError
 from ..git.repository import repository_top
 from ..lockfile.model import ENVIRONMENT, Lock
 from ..lockfile.reading import decode_lock, parse_lock, require_entries
 from ..lockfile.syntax import LARGEST_LOCK
-from ..paths.check import check_paths
 from ..project.committed import Committed
 from ..project.location import Project, require_lock
 from ..project.lock_in_git import open_stored_lock
@@ -103,7 +103,7 @@ def check(subject: Subject, chosen: Selection, whole: Lock, packages: PackageOpt
     project = subject.project
     entries = check_paths(subject, chosen, whole) if chosen.paths or chosen.each else []
     if chosen.repositories:
-        from ..repositories.check import check_repository
+        from ..entries.repositories.check import check_repository
 
         entries += [check_repository(subject, whole, path) for path in sorted(chosen.repositories)]
     report = Report(entries, to_text(project.in_git(project.lock_name)))
@@ -121,14 +121,14 @@ def _without_git(subject: Subject) -> list[str]:
 def _with_packages(report: Report, subject: Subject, lock: Lock, whole: Lock, options: PackageOptions) -> Report:
     entries = list(report.entries)
     if lock.resolver:
-        from ..packages.check import check_resolver
+        from ..entries.packages.check import check_resolver
 
         entries += check_resolver(subject, whole)
     if reason := _why_skipped(subject, options):
         entries += [Result(name, PACKAGE, SKIPPED, notes=[reason]) for name in sorted(lock.packages) or [ENVIRONMENT]]
         return report._replace(entries=entries)
-    from ..packages.check import check_packages
-    from ..packages.environment.choice import which_was_read
+    from ..entries.packages.check import check_packages
+    from ..entries.packages.environment.choice import which_was_read
 
     is_required = options.require_environment and not subject.staged
     results, environment = check_packages(subject, lock, whole, options.python, is_required)

@@ -10,12 +10,12 @@ from ..core.ecosystems import METADATA_FOLDERS
 from ..core.identifiers import Swhid
 from ..core.listing import Listing
 from ..core.names import join, to_text
+from ..ecosystem_base.ecosystem import ecosystem_of
+from ..ecosystem_base.model import Directory
 from ..lockfile.copies import owner_finder, with_files
 from ..lockfile.model import PRUNED, Component, PathEntry, Proof
-from ..manifests.ecosystem import ecosystem_of
-from ..manifests.model import Directory
 from ..project.contents import Contents
-from ..upstreams.releases import Release
+from ..provenance.upstreams.releases import Release
 
 Paths = Mapping[str, Collection[bytes]]  # by component
 

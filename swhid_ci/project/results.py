@@ -84,7 +84,7 @@ def describe(entry: Result, change: Change) -> str:
     return path + (f" ({detail})" if detail else "")
 
 
-def row_for(copy: Copy, status: str = OK) -> Result:
+def result_for(copy: Copy, status: str = OK) -> Result:
     """An empty verdict on one library."""
     details = {"component": copy.identity.name, "version": copy.identity.version, "entry": to_text(copy.entry)}
     return Result(copy.identity.name, PATH, status, details=details, root=to_text(copy.root))

@@ -7,7 +7,7 @@ import posixpath
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from ..core.names import display, is_within, join, normalise, sample, to_text
+from ..core.names import display, is_within, join, list_some, normalise_package_name, to_text
 from ..errors import SwhidError
 from ..files.disk import relative_to, resolve_parent
 from ..lockfile.copies import Copy, copies_in
@@ -65,7 +65,7 @@ def _new_child(lock: Lock, name: str, project: Project, allow_new: bool) -> byte
     for path in spellings(name, project):
         if allow_new and posixpath.dirname(path) in lock.each:
             return path
-    known = sample(sorted([*map(to_text, lock.places), *lock.packages]))
+    known = list_some(sorted([*map(to_text, lock.places), *lock.packages]))
     raise SwhidError(f"{project.lock_label} has no entry {display(name)}; it has {known or 'none'}")
 
 
@@ -92,9 +92,9 @@ def _named_copies(lock: Lock, name: str, project: Project) -> list[Copy]:
     for path in spellings(name, project):
         if found := _copies_at(path, copies):
             return found
-    if named := [copy for copy in copies if _is_called(copy, normalise(name))]:
+    if named := [copy for copy in copies if _is_called(copy, normalise_package_name(name))]:
         return named
-    return [] if normalise(name) in lock.packages else _only_one_in_folder(name, copies)
+    return [] if normalise_package_name(name) in lock.packages else _only_one_in_folder(name, copies)
 
 
 def _copies_at(path: bytes, copies: list[Copy]) -> list[Copy]:
@@ -110,7 +110,7 @@ def _is_called(copy: Copy, normalised: str) -> bool:
     identity, ref = copy.identity, copy.proof.ref if copy.proof else None
     versions = (ref, plain_version(ref or "")) if copy.proof else (identity.stated_version,)
     names = (identity.name, *(f"{identity.name}@{version}" for version in (identity.version, *versions) if version))
-    return normalised in map(normalise, names)
+    return normalised in map(normalise_package_name, names)
 
 
 def _only_one_in_folder(folder: str, copies: list[Copy]) -> list[Copy]:
@@ -126,6 +126,6 @@ def _named(lock: Lock, name: str, project: Project) -> Lock:
             if path in lock.paths or path in lock.repositories:  # just it, not entries nested in it
                 part.paths = {path: lock.paths[path]} if path in lock.paths else {}
                 part.repositories = {path: lock.repositories[path]} if path in lock.repositories else {}
-    if (package := normalise(name)) in lock.packages:
+    if (package := normalise_package_name(name)) in lock.packages:
         part.packages[package] = lock.packages[package]
     return part

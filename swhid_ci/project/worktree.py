@@ -14,8 +14,8 @@ from ..core.names import count, is_within, join
 from ..core.patterns import matcher
 from ..errors import SwhidError
 from ..files import filehash
+from ..files.always_ignored import is_always_ignored, is_git_metadata
 from ..files.disk import directory_test, is_real_directory, shown_path, unreadable, walk
-from ..files.litter import is_git_metadata, is_litter
 from ..files.parallel import hash_paths
 from ..git.history import commit_at
 from ..git.repository import Argument, open_exactly
@@ -198,7 +198,7 @@ class WorkTree:
         settled = {} if self._minting and scope.exclude else locked  # only new excludes can take a locked name out
 
         def counts(name: bytes) -> bool:
-            if name not in tracked and name not in locked and is_litter(name):
+            if name not in tracked and name not in locked and is_always_ignored(name):
                 return False
             is_submodule = tracked.get(name, b"").startswith(SUBMODULE)
             return not (scope.exclude and matcher(scope.exclude)(name + b"/" if is_submodule else name))

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..core.listing import Change
-from ..core.names import display, inert
+from ..core.names import display, escape_controls
 from ..project.results import OK, PATH, Report, Result, describe
 
 
@@ -48,7 +48,7 @@ def _file_of(entry: Result, change: Change, lock: str) -> str:
 def _remedies(entry: Result) -> str:
     ways = (("To undo it", entry.undo), ("To accept it", entry.accept))
     lines = [
-        *map(inert, entry.notes),
+        *map(escape_controls, entry.notes),
         *(f"{title}: {' && '.join(commands)}" for title, commands in ways if commands),
     ]
     return "".join(f"\n{line}" for line in lines)

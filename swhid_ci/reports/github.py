@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..core.names import inert
+from ..core.names import escape_controls
 from ..project.results import Report
 from . import text
 from .findings import findings
@@ -22,4 +22,4 @@ def _message(value: str) -> str:
 
 
 def _property(value: str) -> str:
-    return inert(_message(value).replace(":", "%3A").replace(",", "%2C"))
+    return escape_controls(_message(value).replace(":", "%3A").replace(",", "%2C"))

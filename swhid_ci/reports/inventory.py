@@ -5,10 +5,10 @@ from __future__ import annotations
 import posixpath
 
 from ..core.ecosystems import METADATA_FOLDERS
-from ..core.names import display, sample
+from ..core.names import display, list_some
 from ..core.versions import is_same_version, short_version
 from ..operations.inventory import Item
-from ..tracing.basis import PINNED, STATED
+from ..provenance.tracing.basis import PINNED, STATED
 from .json import dump
 
 _WIDEST = 60  # one long name must not push every other row apart
@@ -52,7 +52,7 @@ def _row(item: Item) -> list[str]:
     places = [posixpath.normpath(f"{item.entry}/{path}") for path in item.paths if not path.endswith(METADATA_FOLDERS)]
     cells = (_version(item), item.identity.license, _upstream(item))
     name = " => ".join(filter(None, (item.name, item.fork)))  # as go.mod has it
-    return [name, *(display(cell or "-") for cell in cells), sample(places, 2) or "(installed)"]
+    return [name, *(display(cell or "-") for cell in cells), list_some(places, 2) or "(installed)"]
 
 
 def _version(item: Item) -> str | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from ..core.names import inert
+from ..core.names import escape_controls
 
 _LONGEST_DIFF = 200  # lines
 _LONGEST_LINE = 400
@@ -12,13 +12,13 @@ _LONGEST_LINE = 400
 
 def code_span(text: str) -> str:
     """In a code span nothing is markup, a link or a mention."""
-    text = _clipped(inert(text))
+    text = _clipped(escape_controls(text))
     return f"{_fence(text, 1)} {text} {_fence(text, 1)}"
 
 
 def diff_block(text: str) -> str:
     """Indented, to lie within an item of a list."""
-    lines = [_clipped(line) for line in inert(text, keep="\n\t").rstrip("\n").split("\n")]
+    lines = [_clipped(line) for line in escape_controls(text, keep="\n\t").rstrip("\n").split("\n")]
     if len(lines) > _LONGEST_DIFF:
         lines[_LONGEST_DIFF:] = [f"… {len(lines) - _LONGEST_DIFF} more lines; `swhid-ci review` prints them all"]
     fence = _fence("\n".join(lines), 3)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from ..core.names import count, display, inert, sample
+from ..core.names import count, display, escape_controls, list_some
 from ..project.results import ERROR, OK, SKIPPED, Report, Result, change_lines
 
 MOST_CHANGES = 20
@@ -15,7 +15,7 @@ _COLOURS = {OK: "32", SKIPPED: "33"}
 
 
 def render(report: Report, colour: bool = False) -> str:
-    lines = [inert(report.caution), ""] if report.caution else []
+    lines = [escape_controls(report.caution), ""] if report.caution else []
     alike = defaultdict(list)  # a hundred packages skipped for one reason take two lines
     for entry in report.entries:
         if entry.status in (SKIPPED, ERROR):
@@ -24,13 +24,13 @@ def render(report: Report, colour: bool = False) -> str:
             lines += [*entry_lines(entry, colour), ""]
     for first, *others in alike.values():
         lines += [*entry_lines(first, colour), *_likewise(others), ""]
-    lines += map(inert, report.notes)
+    lines += map(escape_controls, report.notes)
     return "\n".join([*lines, summary(report, colour)]) + "\n"
 
 
 def _likewise(entries: list[Result]) -> Iterator[str]:
     if entries:
-        yield f"  likewise: {sample([entry.name for entry in entries], MOST_CHANGES)}"
+        yield f"  likewise: {list_some([entry.name for entry in entries], MOST_CHANGES)}"
 
 
 def entry_lines(entry: Result, colour: bool = False, most: int = MOST_CHANGES) -> Iterator[str]:
@@ -57,14 +57,14 @@ def _id_lines(entry: Result) -> list[str]:
 def _change_lines(entry: Result, most: int) -> Iterator[str]:
     yield from change_lines(entry, entry.changes[:most])
     if rest := entry.changes[most:]:
-        owners = sample(sorted({change.component for change in rest if change.component}), MOST_CHANGES)
+        owners = list_some(sorted({change.component for change in rest if change.component}), MOST_CHANGES)
         yield f"  ... and {len(rest)} more" + (f", in {owners}" if owners else "")
 
 
 def diff_lines(diff: str | None) -> Iterator[str]:
     """A line of context is indented as our own lines are, so one that reads as our title for commands is quoted."""
     for line in diff.removesuffix("\n").split("\n") if diff else ():
-        shown = inert(line, keep="\t")
+        shown = escape_controls(line, keep="\t")
         yield f' "{shown[1:]}"' if shown.lstrip().startswith((_UNDO, _ACCEPT)) else shown
 
 
@@ -85,4 +85,4 @@ def paint(text: str, status: str, colour: bool) -> str:
 def _note_line(note: str) -> str:
     from ..core.long_lines import cut_short
 
-    return f"  {inert(cut_short(note, _LONGEST_NOTE))}"
+    return f"  {escape_controls(cut_short(note, _LONGEST_NOTE))}"

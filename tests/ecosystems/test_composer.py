@@ -5,7 +5,7 @@ import pytest
 from records import COMMIT, Asked
 from support import Folder, needs
 
-from swhid_ci.manifests.ecosystem import Description
+from swhid_ci.ecosystem_base.ecosystem import Description
 
 PUBLIC = {"notification-url": "https://packagist.org/downloads/"}
 GIT = {"source": {"type": "git", "url": "https://user:secret@example.invalid/acme/frob.git", "reference": COMMIT}}

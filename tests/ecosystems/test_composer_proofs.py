@@ -11,8 +11,8 @@ import pytest
 from support import Folder, needs, serving, without_clients
 
 from swhid_ci.ecosystems.composer import client
-from swhid_ci.upstreams.origins import origin_in_lock
-from swhid_ci.upstreams.releases import REGISTRY, NoSuchPackage, Wanted
+from swhid_ci.provenance.upstreams.origins import origin_in_lock
+from swhid_ci.provenance.upstreams.releases import REGISTRY, NoSuchPackage, ReleaseRequest
 
 pytestmark = [pytest.mark.installs, needs("composer")]
 RECORD = "vendor/composer/installed.json"
@@ -200,7 +200,7 @@ def test_with_no_composer(project, tmp_path):
 
 def test_versions(registry, tmp_path):
     def versions(name):
-        return client.versions(Wanted(origin_in_lock(f"pkg:composer/{name}@9", b""), REGISTRY), str(tmp_path))
+        return client.versions(ReleaseRequest(origin_in_lock(f"pkg:composer/{name}@9", b""), REGISTRY), str(tmp_path))
 
     assert sorted(versions("acme/frob")) == ["v1.0.0", "v1.1.0", "v2.0.0-beta1"]
     with pytest.raises(NoSuchPackage):

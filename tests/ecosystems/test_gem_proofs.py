@@ -8,8 +8,8 @@ import pytest
 from support import Folder, needs, serving, without_clients
 
 from swhid_ci.ecosystems.bundler import client
-from swhid_ci.upstreams.origins import origin_in_lock
-from swhid_ci.upstreams.releases import REGISTRY, NoSuchPackage, Unreachable, Wanted
+from swhid_ci.provenance.upstreams.origins import origin_in_lock
+from swhid_ci.provenance.upstreams.releases import REGISTRY, NoSuchPackage, ReleaseRequest, Unreachable
 
 pytestmark = [pytest.mark.installs, needs("bundle")]
 # What `gem generate_index` wrote, while RubyGems had it.
@@ -207,7 +207,7 @@ def test_with_no_gem(project, tmp_path):
 
 def test_versions(registry, tmp_path):
     def versions(name):
-        return client.versions(Wanted(origin_in_lock(f"pkg:gem/{name}@9", b""), REGISTRY), str(tmp_path))
+        return client.versions(ReleaseRequest(origin_in_lock(f"pkg:gem/{name}@9", b""), REGISTRY), str(tmp_path))
 
     assert sorted(versions("frob")) == ["1.0.0", "1.1.0", "2.0.0.rc1"]
     assert versions("quick") == ["1.0.0"]

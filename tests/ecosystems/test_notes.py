@@ -6,8 +6,8 @@ import pytest
 from records import COMMIT, Asked
 from support import Folder, Venv
 
+from swhid_ci.ecosystem_base.ecosystem import Description
 from swhid_ci.lockfile.model import Identity
-from swhid_ci.manifests.ecosystem import Description
 
 HOME = "https://github.com/acme/frob"
 NOTE = f"""\

@@ -5,8 +5,8 @@ import os
 import pytest
 
 from swhid_ci.core.listing import UNKNOWN_FILE
+from swhid_ci.ecosystem_base.model import Directory
 from swhid_ci.ecosystems.python.ecosystem import ECOSYSTEM
-from swhid_ci.manifests.model import Directory
 from swhid_ci.project.contents import Contents
 from swhid_ci.project.location import Project
 

@@ -5,8 +5,8 @@ import re
 import pytest
 from records import Asked
 
-from swhid_ci.core.limits import PastLimit
-from swhid_ci.manifests.yaml_tables import yaml_table
+from swhid_ci.core.limits import LimitExceeded
+from swhid_ci.ecosystem_base.yaml_tables import yaml_table
 
 INSTALLED = '[\n{"name": "a/frob", "version": "1.10"}\n]\n'
 RECORDS = [
@@ -65,7 +65,7 @@ def test_yaml_gives_text_and_follows_aliases():
     ids=["values", "levels", "size", "brackets"],
 )
 def test_yaml_counts_an_alias_as_all_that_it_stands_for(text):
-    with pytest.raises(PastLimit):
+    with pytest.raises(LimitExceeded):
         yaml_table(text)
 
 

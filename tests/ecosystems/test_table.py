@@ -7,8 +7,8 @@ import sys
 
 from support import ROOT
 
-from swhid_ci.core.ecosystems import TABLE
-from swhid_ci.manifests.ecosystem import Ecosystem, load
+from swhid_ci.core.ecosystems import ECOSYSTEMS
+from swhid_ci.ecosystem_base.ecosystem import Ecosystem, load
 
 SOURCE = ROOT / "swhid_ci"
 IMPORTS = """
@@ -23,16 +23,16 @@ from ..manifests.records import places_of
 
 def test_every_ecosystem_has_a_row_and_answers_what_its_row_says():
     modules = {path.stem for path in (SOURCE / "ecosystems").iterdir() if not path.name.startswith("_")}
-    assert modules == {row.module.partition(".")[0] for row in TABLE}
-    for row in TABLE:
+    assert modules == {row.module.partition(".")[0] for row in ECOSYSTEMS}
+    for row in ECOSYSTEMS:
         assert isinstance(load(row), Ecosystem)
         assert row.registry is None or callable(load(row).client().download)
 
 
 def test_nothing_else_tests_an_ecosystems_name():
-    names = {name for row in TABLE if row.pins for name in (*row.found_by, row.registry) if name}
+    names = {name for row in ECOSYSTEMS if row.pins for name in (*row.found_by, row.registry) if name}
     names |= {"subtree", "modules.txt", "node_modules", "package.json", "Cargo.toml", ".gitrepo"}
-    names |= {f"pkg:{row.registry}/" for row in TABLE}
+    names |= {f"pkg:{row.registry}/" for row in ECOSYSTEMS}
     # A package URL is spelled as its type says, whoever fetches it.
     others = [
         path for path in SOURCE.rglob("*.py") if not {"ecosystems", "ecosystems.py", "purls.py"} & set(path.parts)

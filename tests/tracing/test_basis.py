@@ -2,7 +2,7 @@
 
 import pytest
 
-from swhid_ci.tracing.basis import Evidence, Rival, Statement, VersionSources, doubt_about, version_basis
+from swhid_ci.provenance.tracing.basis import Evidence, Rival, Statement, VersionSources, doubt_about, version_basis
 
 EDITED = Evidence("v2", lines=1000, added_lines=5)
 

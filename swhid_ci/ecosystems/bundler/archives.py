@@ -7,12 +7,12 @@ from collections.abc import Iterable, Iterator
 from typing import IO, NamedTuple
 
 from ...core.names import display
+from ...ecosystem_base.licences import from_list
+from ...ecosystem_base.model import person
+from ...ecosystem_base.notes import plain_text
 from ...errors import SwhidError
 from ...files.archives import archive_listing
 from ...lockfile.model import Identity
-from ...manifests.licences import from_list
-from ...manifests.model import person
-from ...manifests.notes import plain_text
 
 _DATA, _METADATA = b"data.tar.gz", b"metadata.gz"
 _LARGEST_METADATA = 8 << 20

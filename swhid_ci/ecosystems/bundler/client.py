@@ -11,7 +11,7 @@ from ...core.names import display
 from ...core.purls import Purl
 from ...core.versions import is_same_version
 from ...files.disk import digest_of, open_regular
-from ...upstreams.clients import (
+from ...provenance.upstreams.clients import (
     PackageRelease,
     any_version_of,
     cannot_fetch,
@@ -21,19 +21,19 @@ from ...upstreams.clients import (
     try_client,
     unreachable,
 )
-from ...upstreams.releases import NoSuchPackage, Wanted
-from .kinds import NAME, PLATFORM, PURE, VERSION, GemKind
+from ...provenance.upstreams.releases import NoSuchPackage, ReleaseRequest
+from .gem_refs import NAME, PLATFORM, PURE, VERSION, GemKind
 from .releases import GemRelease
 
 MOST_AT_ONCE = 100  # each run reads the whole index
 _OUTAGE = r"(?i)unable to download data from.*|.*specs\.4\.8.*"
 
 
-def _purl(wanted: Wanted) -> Purl:
+def _purl(wanted: ReleaseRequest) -> Purl:
     return plain_purl(wanted, NAME, VERSION)
 
 
-def versions(wanted: Wanted, scratch: str) -> list[str]:
+def versions(wanted: ReleaseRequest, scratch: str) -> list[str]:
     package = any_version_of(wanted)
     name, folder = _purl(package).name, tempfile.mkdtemp(dir=scratch)
     said = _run(package, ["list", "--remote", "--all", "--prerelease", f"^{re.escape(name)}$"], folder)
@@ -46,7 +46,7 @@ def versions(wanted: Wanted, scratch: str) -> list[str]:
     raise cannot_fetch("gem", package, said)
 
 
-def download(batch: Sequence[Wanted], scratch: str) -> str:
+def download(batch: Sequence[ReleaseRequest], scratch: str) -> str:
     """Returns what gem said, as it goes on past one that it cannot find."""
     first = batch[0]
     if len(batch) > 1:  # one for a platform is asked for again, alone
@@ -60,7 +60,7 @@ def download(batch: Sequence[Wanted], scratch: str) -> str:
     return _run(first, arguments, scratch) if is_only_for_platforms else said
 
 
-def _run(wanted: Wanted, arguments: Sequence[str], scratch: str) -> str:
+def _run(wanted: ReleaseRequest, arguments: Sequence[str], scratch: str) -> str:
     outcome = try_client([optional_client("gem", wanted), *arguments], scratch)
     said = outcome.errors + outcome.output
     if outage := re.search(_OUTAGE, said):
@@ -70,7 +70,7 @@ def _run(wanted: Wanted, arguments: Sequence[str], scratch: str) -> str:
     return said
 
 
-def release(wanted: Wanted, scratch: str, report: str) -> PackageRelease:
+def release(wanted: ReleaseRequest, scratch: str, report: str) -> PackageRelease:
     purl, asked = _purl(wanted), GemKind.of_ref(wanted.ref)
     if (found := _downloaded(purl, scratch)) is None:
         raise cannot_fetch("gem", wanted, report)

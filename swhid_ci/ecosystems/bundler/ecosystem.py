@@ -8,20 +8,20 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from ...core.names import is_within, join, shell_word, to_text
+from ...ecosystem_base.bumps import Bump
+from ...ecosystem_base.ecosystem import Description, Ecosystem, Place
+from ...ecosystem_base.model import Directory, Library
+from ...ecosystem_base.records import name_at, parsed_if_sound, places_in
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity, beside
-from ...manifests.bumps import Bump
-from ...manifests.ecosystem import Description, Ecosystem, Place
-from ...manifests.model import Directory, Library
-from ...manifests.records import name_at, parsed_if_sound, places_in
 from ...project.contents import Contents
 from . import gemspec
 from .layout import Found, bundle_path, gems
 
 if TYPE_CHECKING:
-    from ...recipes.habits import Habits
-    from ...upstreams.clients import Client
-    from ...upstreams.releases import Release
+    from ...provenance.recipes.habits import Habits
+    from ...provenance.upstreams.clients import Client
+    from ...provenance.upstreams.releases import Release
 
 # What RubyGems and Bundler keep beside the folder `gems`.
 _TOOLS_OWN = (b"specifications", b"cache", b"extensions", b"build_info", b"doc", b"bin", b"plugins", b"bundler")
@@ -72,7 +72,7 @@ class Bundler(Ecosystem):
         return release.identity if isinstance(release, GemRelease) else None
 
     def ref_of(self, copy: Copy, contents: Contents) -> str | None:
-        from .kinds import GemKind
+        from .gem_refs import GemKind
 
         full_name = f"{copy.identity.name}-{copy.identity.version}"
         return GemKind.of_copy(to_text(posixpath.basename(copy.root)), full_name).ref

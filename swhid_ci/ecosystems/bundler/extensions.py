@@ -7,7 +7,7 @@ import re
 
 from ...core.listing import REGULAR, mode_of
 from ...core.names import ancestors, is_within, join
-from ...recipes.habits import Added
+from ...provenance.recipes.habits import Added
 from .layout import is_for_a_platform
 
 _INSTALLED_GEM = rb"(?s)((?:.*/)?gems/[^/]+)/(.+)"

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...core import limits
+from ...ecosystem_base.bounds import check_list
+from ...ecosystem_base.lead_validation import git_lead
+from ...ecosystem_base.model import Unreadable
+from ...ecosystem_base.notes import ref_in, repository_name
 from ...lockfile.model import Identity
-from ...manifests.bounds import check_list
-from ...manifests.leads import git_lead
-from ...manifests.model import Unreadable
-from ...manifests.notes import ref_in, repository_name
 
 LOCKS = (b"Gemfile.lock", b"gems.locked")
 SHORT_COMMIT = 12  # digits of a revision in a checkout's name

@@ -5,13 +5,13 @@ from __future__ import annotations
 import re
 
 from ...core.names import join, to_text
+from ...ecosystem_base.bounds import check_list
+from ...ecosystem_base.lead_validation import git_lead
+from ...ecosystem_base.licences import from_list
+from ...ecosystem_base.model import Directory, person
+from ...ecosystem_base.notes import noted, plain_text, stated_version
+from ...ecosystem_base.records import parsed_if_sound
 from ...lockfile.model import Identity
-from ...manifests.bounds import check_list
-from ...manifests.leads import git_lead
-from ...manifests.licences import from_list
-from ...manifests.model import Directory, person
-from ...manifests.notes import noted, plain_text, stated_version
-from ...manifests.records import parsed_if_sound
 
 SUFFIX = b".gemspec"
 _LONGEST_LINE = 1000

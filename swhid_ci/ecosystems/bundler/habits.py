@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from ...core.listing import Listing, Node
 from ...project.contents import Contents
-from ...recipes.habits import Added, Habits
-from ...upstreams.releases import Release
+from ...provenance.recipes.habits import Added, Habits
+from ...provenance.upstreams.releases import Release
 from .beside import files_due
 from .extensions import is_built
-from .kinds import GemKind
+from .gem_refs import GemKind
 
 
 class GemHabits(Habits):

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...core.names import join, to_text
+from ...ecosystem_base.model import Directory
+from ...ecosystem_base.notes import plain_text
+from ...ecosystem_base.records import holds_test_data, lies_in
 from ...lockfile.model import Identity
-from ...manifests.model import Directory
-from ...manifests.notes import plain_text
-from ...manifests.records import holds_test_data, lies_in
 from .gemfile_lock import LOCKS, SHORT_COMMIT, Gem, gems_in
 
 _GEMS, _CACHE = b"gems", b"cache"

@@ -10,9 +10,9 @@ from ...core.purls import Purl
 from ...files.archives import archive_listing
 from ...files.disk import open_regular, plain_listing
 from ...lockfile.model import Identity
-from ...upstreams.clients import PackageRelease
+from ...provenance.upstreams.clients import PackageRelease
 from .archives import open_gem
-from .kinds import GemKind
+from .gem_refs import GemKind
 
 
 class GemRelease(PackageRelease):

@@ -7,8 +7,8 @@ import posixpath
 from pathlib import Path
 
 from ...core.names import command, shell_word, to_bytes, to_text
+from ...ecosystem_base.bumps import Bump
 from ...lockfile.model import beside
-from ...manifests.bumps import Bump
 from . import lock
 from .configuration import in_effect
 

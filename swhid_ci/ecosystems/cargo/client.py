@@ -21,11 +21,11 @@ from ...core.listing import swhid_of
 from ...core.names import display
 from ...core.purls import Purl
 from ...core.versions import version_order
+from ...ecosystem_base.model import field
 from ...errors import SwhidError
 from ...files.disk import plain_listing, relative_to
-from ...manifests.model import field
 from ...project.location import find_lock
-from ...upstreams.clients import (
+from ...provenance.upstreams.clients import (
     Outcome,
     PackageRelease,
     cannot_fetch,
@@ -34,7 +34,7 @@ from ...upstreams.clients import (
     require_client,
     try_client,
 )
-from ...upstreams.releases import NotPublic, Wanted
+from ...provenance.upstreams.releases import NotPublic, ReleaseRequest
 from .downloads import archive_with, is_in_the_cache
 from .lock import Crate, pins
 from .manifests import CHECKSUMS
@@ -49,11 +49,11 @@ class _Resolved(NamedTuple):
     checksum: str  # that the registry's index has
 
 
-def _purl(wanted: Wanted) -> Purl:
+def _purl(wanted: ReleaseRequest) -> Purl:
     return plain_purl(wanted, r"\w[\w-]*", r"\d+\.\d+\.\d+([-+][\w.+-]+)?")
 
 
-def download(batch: Sequence[Wanted], scratch: str) -> str:
+def download(batch: Sequence[ReleaseRequest], scratch: str) -> str:
     """Returns cargo's complaint, if it has one: only `release` can tell whether that matters."""
     cargo = require_client("cargo", batch[0])
     for wanted in batch:
@@ -69,7 +69,7 @@ def download(batch: Sequence[Wanted], scratch: str) -> str:
     return outcome.errors if outcome.has_failed else ""
 
 
-def release(wanted: Wanted, scratch: str, report: str) -> PackageRelease:
+def release(wanted: ReleaseRequest, scratch: str, report: str) -> PackageRelease:
     purl = _purl(wanted)
     resolved = _resolved(wanted, scratch)
     if resolved and (archive := archive_with(Crate(purl.name, resolved.version), resolved.checksum)):
@@ -80,12 +80,12 @@ def release(wanted: Wanted, scratch: str, report: str) -> PackageRelease:
     return _with_its_dependencies(wanted, tempfile.mkdtemp(dir=os.path.dirname(scratch)))
 
 
-def versions(wanted: Wanted, scratch: str) -> list[str]:
+def versions(wanted: ReleaseRequest, scratch: str) -> list[str]:
     """cargo has no command that lists them."""
     return []
 
 
-def _with_its_dependencies(wanted: Wanted, scratch: str) -> PackageRelease:
+def _with_its_dependencies(wanted: ReleaseRequest, scratch: str) -> PackageRelease:
     """Where cargo must choose the version, or say where the crate is."""
     asked = _purl(wanted)
     _write(scratch, _scratch_package([asked]))
@@ -100,7 +100,7 @@ def _with_its_dependencies(wanted: Wanted, scratch: str) -> PackageRelease:
     return _checked(wanted, _unpacked(purl, _folder_in(outcome.output)), resolved)
 
 
-def _checked(wanted: Wanted, found: PackageRelease, resolved: _Resolved) -> PackageRelease:
+def _checked(wanted: ReleaseRequest, found: PackageRelease, resolved: _Resolved) -> PackageRelease:
     if any(each != resolved.checksum for each in wanted.hashes):
         raise hash_mismatch(wanted, "Cargo.lock or .cargo-checksum.json")
     return found
@@ -133,7 +133,7 @@ def _write(folder: str, files: Mapping[str, str]) -> None:
         Path(folder, name).write_text(text, encoding="utf-8")
 
 
-def _default_source(cargo: str, wanted: Wanted) -> str:
+def _default_source(cargo: str, wanted: ReleaseRequest) -> str:
     """What a lock calls the public registry, whichever mirror stands in for it."""
     outcome = _describe_a_dependency(cargo)
     if outcome.has_failed:
@@ -149,7 +149,7 @@ def _describe_a_dependency(cargo: str) -> Outcome:
         return try_client([cargo, *_METADATA, "--no-deps"], scratch)
 
 
-def _resolved(wanted: Wanted, scratch: str) -> _Resolved | None:
+def _resolved(wanted: ReleaseRequest, scratch: str) -> _Resolved | None:
     """From the lock that cargo writes before it downloads. A crate may depend on an older version of itself."""
     purl, lock = _purl(wanted), Path(scratch, "Cargo.lock")
     found = {
@@ -170,7 +170,7 @@ def _folder_in(report: str) -> str:
     return os.path.dirname(field(crate, str, "manifest_path"))
 
 
-def _packed(purl: Purl, archive: str, wanted: Wanted) -> PackageRelease:
+def _packed(purl: Purl, archive: str, wanted: ReleaseRequest) -> PackageRelease:
     """A proof that was made from an unpacked crate lacks any receipt that the crate itself ships."""
     found = PackageRelease.of_archive(purl, archive)
     files = {name: node for name, node in found.files.items() if name not in _CARGOS_OWN}

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from ...core import limits
 from ...core.names import to_bytes
+from ...ecosystem_base.model import Directory, Unreadable, field, text_from, toml_table
 from ...files.disk import read_small
-from ...manifests.model import Directory, Unreadable, field, text_from, toml_table
 
 NAMES = ("config", "config.toml")
 

@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from ...ecosystem_base.bumps import Bump
+from ...ecosystem_base.ecosystem import Ecosystem, Place
+from ...ecosystem_base.model import Directory, Library
 from ...lockfile.model import Identity
-from ...manifests.bumps import Bump
-from ...manifests.ecosystem import Ecosystem, Place
-from ...manifests.model import Directory, Library
 from . import manifests
 
 if TYPE_CHECKING:
-    from ...recipes.habits import Habits
-    from ...upstreams.clients import Client
-    from ...upstreams.releases import Release
+    from ...provenance.recipes.habits import Habits
+    from ...provenance.upstreams.clients import Client
+    from ...provenance.upstreams.releases import Release
 
 
 class Cargo(Ecosystem):
@@ -35,7 +35,7 @@ class Cargo(Ecosystem):
         return client
 
     def package_in(self, release: Release) -> Identity | None:
-        from ...upstreams.held_manifests import is_from_a_registry, only_file, package_named_in
+        from ...provenance.upstreams.held_manifests import is_from_a_registry, only_file, package_named_in
 
         if is_from_a_registry(release):
             return package_named_in(release, b"Cargo.toml", "cargo", manifests.identity_in)

@@ -7,12 +7,12 @@ from hashlib import sha256
 
 from ...core.listing import REGULAR, Listing, mode_of
 from ...core.names import to_bytes
-from ...manifests.model import field, json_table, text_from
+from ...ecosystem_base.model import field, json_table, text_from
 from ...project.contents import LARGEST_WRITTEN
-from ...recipes.building import Build
-from ...recipes.habits import Habits, ToolChoices
-from ...recipes.model import RECEIPT, Recipe
-from ...upstreams.releases import Release
+from ...provenance.recipes.building import Build
+from ...provenance.recipes.habits import Habits, ToolChoices
+from ...provenance.recipes.model import TOOL_FILE, Recipe
+from ...provenance.upstreams.releases import Release
 from .manifests import CHECKSUMS
 
 _KEYS = {"$comment", "files", "package"}
@@ -42,7 +42,7 @@ class CargoFiles(ToolChoices):
     def _is_the_same_receipt(self) -> bool:
         """But for the files that came and went."""
         before, now = self.build.recipe, self.now
-        if CHECKSUMS not in now.steps or now.steps[CHECKSUMS].how != RECEIPT:
+        if CHECKSUMS not in now.steps or now.steps[CHECKSUMS].how != TOOL_FILE:
             return False
         came_or_went = before.files.keys() ^ now.files.keys()
         old, new = _checksums(before), _checksums(now)

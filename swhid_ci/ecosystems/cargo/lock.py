@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ...manifests.model import field, toml_table
+from ...ecosystem_base.model import field, toml_table
 
 NAME = b"Cargo.lock"
 

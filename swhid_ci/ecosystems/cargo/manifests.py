@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 from ...core import limits
 from ...core.names import ancestors, join, to_text
+from ...ecosystem_base.fixtures import is_fixture
+from ...ecosystem_base.licences import spdx_expression
+from ...ecosystem_base.model import Directory, Library, Unreadable, checked, field, json_table, person, toml_table
 from ...lockfile.model import Identity
-from ...manifests.fixtures import is_fixture
-from ...manifests.licences import spdx_expression
-from ...manifests.model import Directory, Library, Unreadable, checked, field, json_table, person, toml_table
 from . import lock
 from .configuration import projects_sources
 from .lock import Crate, Pin

@@ -8,12 +8,12 @@ from collections.abc import Collection, Iterator
 from itertools import islice
 
 from ...core.names import join, to_bytes, to_text
+from ...ecosystem_base.ecosystem import Ecosystem, Place
+from ...ecosystem_base.fixtures import is_fixture
+from ...ecosystem_base.model import Directory, Library
+from ...ecosystem_base.notes import code_in, has_code
+from ...ecosystem_base.records import free_test, parsed_if_sound, places_of, resolved
 from ...lockfile.model import Identity
-from ...manifests.ecosystem import Ecosystem, Place
-from ...manifests.fixtures import is_fixture
-from ...manifests.model import Directory, Library
-from ...manifests.notes import code_in, has_code
-from ...manifests.records import free_test, parsed_if_sound, places_of, resolved
 from .metadata import in_metadata
 from .readme import Dependency, in_a_note, in_a_projects_readme, in_any_readme
 

@@ -6,10 +6,10 @@ import re
 from typing import Any
 
 from ...core import limits
-from ...manifests.bounds import check_list
-from ...manifests.leads import git_lead
-from ...manifests.model import Unreadable
-from ...manifests.notes import cpe_in, noted, plain_text
+from ...ecosystem_base.bounds import check_list
+from ...ecosystem_base.lead_validation import git_lead
+from ...ecosystem_base.model import Unreadable
+from ...ecosystem_base.notes import cpe_in, noted, plain_text
 from .readme import FOUND_BY, Dependency
 
 _Message = dict[str, list[Any]]  # any field may be repeated

@@ -6,12 +6,12 @@ import re
 from typing import NamedTuple
 
 from ...core import limits
+from ...ecosystem_base.bounds import check_list
+from ...ecosystem_base.lead_validation import git_lead
+from ...ecosystem_base.licences import from_list, from_words
+from ...ecosystem_base.model import check_unconflicted
+from ...ecosystem_base.notes import cpe_in, noted, plain_text
 from ...lockfile.model import Identity
-from ...manifests.bounds import check_list
-from ...manifests.leads import git_lead
-from ...manifests.licences import from_list, from_words
-from ...manifests.model import check_unconflicted
-from ...manifests.notes import cpe_in, noted, plain_text
 
 FOUND_BY = "readme"
 _DIVIDER = r"(?m)^[ \t]*-{5,}[ \t]*DEPENDENCY DIVIDER[ \t]*-+"

@@ -11,10 +11,10 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from ...core.limits import PastLimit
+from ...core.limits import LimitExceeded
 from ...core.listing import Listing, Node, mode_of
 from ...core.names import is_within, join, to_bytes, to_text
-from ...manifests.model import Unreadable, field, json_table
+from ...ecosystem_base.model import Unreadable, field, json_table
 from ...project.contents import Contents
 from .formats import INSTALLED, MANIFEST, reference_in
 
@@ -42,7 +42,7 @@ class _State(NamedTuple):
     def table(self, name: bytes) -> dict[str, Any]:
         try:
             return json_table(self.text(name))
-        except (Unreadable, PastLimit):
+        except (Unreadable, LimitExceeded):
             return {}
 
 

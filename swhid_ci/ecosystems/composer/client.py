@@ -13,9 +13,9 @@ from typing import Any
 from ...core.names import display, to_text
 from ...core.purls import Purl
 from ...core.versions import parse_package_version, version_order
+from ...ecosystem_base.model import field
 from ...errors import SwhidError
-from ...manifests.model import field
-from ...upstreams.clients import (
+from ...provenance.upstreams.clients import (
     Outcome,
     PackageRelease,
     any_version_of,
@@ -27,7 +27,7 @@ from ...upstreams.clients import (
     try_client,
     unreachable,
 )
-from ...upstreams.releases import NoSuchPackage, NotPublic, Wanted
+from ...provenance.upstreams.releases import NoSuchPackage, NotPublic, ReleaseRequest
 from .formats import INSTALLED, NAME, SOURCE, reference_in
 from .unpacked import Unpacked
 
@@ -54,19 +54,19 @@ _PROJECT = {
 }
 
 
-def _purl(wanted: Wanted) -> Purl:
+def _purl(wanted: ReleaseRequest) -> Purl:
     if re.fullmatch(_BRANCH, version := Purl.parse(wanted.origin.public).version or ""):
         raise NotPublic(f"{display(version)} is a branch, and no release")
     return plain_purl(wanted, NAME, _VERSION)
 
 
-def versions(wanted: Wanted, scratch: str) -> list[str]:
+def versions(wanted: ReleaseRequest, scratch: str) -> list[str]:
     """But for its branches."""
     listed = field(_shown(any_version_of(wanted), None, tempfile.mkdtemp(dir=scratch)), list, "versions")
     return [each for each in listed if isinstance(each, str) and not re.fullmatch(_BRANCH, each)]
 
 
-def download(batch: Sequence[Wanted], scratch: str) -> str:
+def download(batch: Sequence[ReleaseRequest], scratch: str) -> str:
     (wanted,) = batch
     purl = _purl(wanted)
     if wanted.ref not in (None, SOURCE):
@@ -80,7 +80,7 @@ def download(batch: Sequence[Wanted], scratch: str) -> str:
     return outcome.errors
 
 
-def _newest(wanted: Wanted, scratch: str) -> str:
+def _newest(wanted: ReleaseRequest, scratch: str) -> str:
     listed = [each for each in versions(wanted, scratch) if re.fullmatch(_VERSION, each, re.ASCII)]
     if not listed:
         raise cannot_fetch("composer", wanted, "it has only branches")
@@ -88,7 +88,7 @@ def _newest(wanted: Wanted, scratch: str) -> str:
     return max(releases or listed, key=lambda each: version_order(each, "composer"))
 
 
-def _shown(wanted: Wanted, version: str | None, scratch: str) -> dict[str, Any]:
+def _shown(wanted: ReleaseRequest, version: str | None, scratch: str) -> dict[str, Any]:
     """What the registry says of a package, or of one release."""
     name = _purl(wanted).name
     _write(scratch, {})
@@ -131,7 +131,7 @@ def _write(scratch: str, project: Mapping[str, object]) -> None:
     Path(scratch, "composer.json").write_text(json.dumps({**_PROJECT, **project}), encoding="utf-8")
 
 
-def _run(wanted: Wanted, arguments: Sequence[str], scratch: str) -> Outcome:
+def _run(wanted: ReleaseRequest, arguments: Sequence[str], scratch: str) -> Outcome:
     composer = optional_client("composer", wanted)
     return try_client([composer, "--no-interaction", "--no-plugins", "--no-ansi", *arguments], scratch, **_VARIABLES)
 
@@ -146,7 +146,7 @@ def _complaint(outcome: Outcome) -> str:
     )
 
 
-def release(wanted: Wanted, scratch: str, report: str) -> PackageRelease:
+def release(wanted: ReleaseRequest, scratch: str, report: str) -> PackageRelease:
     purl, vendor = _purl(wanted), Path(scratch, "vendor")
     listed = field(table_in((vendor / to_text(INSTALLED)).read_text("utf-8", "replace")), list, "packages")
     package = next((each for each in listed if field(each, str, "name").lower() == purl.name), None)

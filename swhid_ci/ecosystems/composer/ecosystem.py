@@ -7,20 +7,20 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from ...core.names import is_within, join, to_text
+from ...ecosystem_base.bumps import Bump
+from ...ecosystem_base.ecosystem import Description, Ecosystem, Place
+from ...ecosystem_base.model import Directory, Library
+from ...ecosystem_base.records import homes, name_at, parsed_if_sound, places_in, resolved
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity
-from ...manifests.bumps import Bump
-from ...manifests.ecosystem import Description, Ecosystem, Place
-from ...manifests.model import Directory, Library
-from ...manifests.records import homes, name_at, parsed_if_sound, places_in, resolved
 from ...project.contents import Contents
 from .formats import MANIFEST, SOURCE, Manifest, identity_in, manifest_in
 from .installations import Installation, installations, is_a_checkout, required, unrecorded
 
 if TYPE_CHECKING:
-    from ...recipes.habits import Habits
-    from ...upstreams.clients import Client
-    from ...upstreams.releases import Release
+    from ...provenance.recipes.habits import Habits
+    from ...provenance.upstreams.clients import Client
+    from ...provenance.upstreams.releases import Release
 
 _COMPOSERS_OWN = (b"composer", b"bin", b"autoload.php", b"autoload_runtime.php")
 
@@ -71,7 +71,7 @@ class Composer(Ecosystem):
 
     def package_in(self, release: Release) -> Identity | None:
         """Only of a registry's release: the manifest seldom has a version, and many an archive has one."""
-        from ...upstreams.held_manifests import is_from_a_registry, package_named_in
+        from ...provenance.upstreams.held_manifests import is_from_a_registry, package_named_in
 
         return package_named_in(release, MANIFEST, "composer", identity_in) if is_from_a_registry(release) else None
 

@@ -6,11 +6,11 @@ import re
 from typing import Any, NamedTuple
 
 from ...core import limits
+from ...ecosystem_base.lead_validation import git_lead
+from ...ecosystem_base.licences import from_list
+from ...ecosystem_base.model import Unreadable, field, json_table, person
+from ...ecosystem_base.notes import noted, plain_text, ref_in
 from ...lockfile.model import Identity
-from ...manifests.leads import git_lead
-from ...manifests.licences import from_list
-from ...manifests.model import Unreadable, field, json_table, person
-from ...manifests.notes import noted, plain_text, ref_in
 
 MANIFEST, LOCK, INSTALLED = b"composer.json", b"composer.lock", b"composer/installed.json"
 SOURCE = "source"  # the ref of a package that was checked out, and not unpacked

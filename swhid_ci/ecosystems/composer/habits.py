@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ...core.listing import Listing, Node
 from ...project.contents import Contents
-from ...recipes.habits import Habits
+from ...provenance.recipes.habits import Habits
 from .beside import files_due
 
 

@@ -7,13 +7,11 @@ from collections.abc import Collection, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-from ...core.limits import PastLimit
+from ...core.limits import LimitExceeded
 from ...core.names import is_within, join, to_bytes, to_text
-from ...lockfile.copies import Copy
-from ...lockfile.model import Identity
-from ...manifests.fixtures import is_fixture
-from ...manifests.model import Directory, Unreadable, text_from
-from ...manifests.records import (
+from ...ecosystem_base.fixtures import is_fixture
+from ...ecosystem_base.model import Directory, Unreadable, text_from
+from ...ecosystem_base.records import (
     free_test,
     has_folder,
     holds_test_data,
@@ -24,6 +22,8 @@ from ...manifests.records import (
     parsed_if_sound,
     resolved,
 )
+from ...lockfile.copies import Copy
+from ...lockfile.model import Identity
 from ...project.contents import Contents
 from .formats import INSTALLED, LOCK, MANIFEST, Package, Record, is_package_name, manifest_in, record_in
 
@@ -97,7 +97,7 @@ def is_a_checkout(copy: Copy, contents: Contents) -> bool:
 def _checkouts(record: bytes) -> set[str]:
     try:
         return {each.identity.name for each in record_in(text_from(record)).packages if each.is_a_checkout}
-    except (Unreadable, PastLimit):
+    except (Unreadable, LimitExceeded):
         return set()
 
 

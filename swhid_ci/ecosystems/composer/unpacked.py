@@ -9,8 +9,8 @@ from ...core.causes import LARGEST_EXPLAINED
 from ...core.listing import EXECUTABLE, FILE, SYMLINK, id_of, mode_of, node
 from ...core.purls import Purl
 from ...files.disk import plain_listing
-from ...files.shelf import Shelf
-from ...upstreams.clients import PackageRelease
+from ...files.spool import FileSpool
+from ...provenance.upstreams.clients import PackageRelease
 
 
 class Unpacked(PackageRelease):
@@ -24,7 +24,7 @@ class Unpacked(PackageRelease):
         super().__init__(purl, files, {name: name for name in files}, folder, ref)
 
     def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> Mapping[bytes, bytes]:
-        links, found = {path for path in paths if mode_of(self._on_disk[path]) == SYMLINK}, Shelf()
+        links, found = {path for path in paths if mode_of(self._on_disk[path]) == SYMLINK}, FileSpool()
         for path, data in super().contents(paths - links, limit).items():
             found[path] = data
         for path in links:

@@ -6,13 +6,13 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from ...core.names import to_text
-from ...manifests.bumps import Bump
-from ...manifests.ecosystem import Ecosystem, Place
-from ...manifests.model import Directory, Library
+from ...ecosystem_base.bumps import Bump
+from ...ecosystem_base.ecosystem import Ecosystem, Place
+from ...ecosystem_base.model import Directory, Library
 from . import manifest
 
 if TYPE_CHECKING:
-    from ...recipes.habits import Habits
+    from ...provenance.recipes.habits import Habits
 
 
 class Gitrepo(Ecosystem):

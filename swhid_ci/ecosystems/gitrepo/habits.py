@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from ...manifests.model import text_from
-from ...recipes.building import Build
-from ...recipes.habits import Habits
-from ...recipes.model import Recipe
-from ...upstreams.releases import Release
+from ...ecosystem_base.model import text_from
+from ...provenance.recipes.building import Build
+from ...provenance.recipes.habits import Habits
+from ...provenance.recipes.model import Recipe
+from ...provenance.upstreams.releases import Release
 from .manifest import GITREPO, remote_and_commit
 
 

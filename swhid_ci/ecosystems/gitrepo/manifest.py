@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from ...core import limits
 from ...core.names import join, to_text
 from ...core.urls import as_url, citable_origin
+from ...ecosystem_base.bounds import check_list
+from ...ecosystem_base.fixtures import is_fixture
+from ...ecosystem_base.model import Directory, Library, Unreadable
 from ...lockfile.model import Identity
-from ...manifests.bounds import check_list
-from ...manifests.fixtures import is_fixture
-from ...manifests.model import Directory, Library, Unreadable
 
 GITREPO = b".gitrepo"
 

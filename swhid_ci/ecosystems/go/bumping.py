@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ...core.names import to_text
-from ...manifests.bumps import Bump
+from ...ecosystem_base.bumps import Bump
 from . import modules_txt
 from .modules_txt import Record
 from .project import GoProject, ModFile, Workspace

@@ -13,9 +13,9 @@ from collections.abc import Sequence
 
 from ...core.names import display
 from ...core.purls import Purl
+from ...ecosystem_base.model import field
 from ...files.disk import digest_of
-from ...manifests.model import field
-from ...upstreams.clients import (
+from ...provenance.upstreams.clients import (
     PackageRelease,
     any_version_of,
     cannot_fetch,
@@ -25,18 +25,18 @@ from ...upstreams.clients import (
     table_in,
     try_client,
 )
-from ...upstreams.releases import NoSuchPackage, Wanted
+from ...provenance.upstreams.releases import NoSuchPackage, ReleaseRequest
 
 MOST_AT_ONCE = 1  # go starts quickly
 _VARIABLES = {"GO111MODULE": "on", "GOWORK": "off", "GOTOOLCHAIN": "local"}
 _ABSENT = r"/@v/list: (404|410|no such file)"
 
 
-def _purl(wanted: Wanted) -> Purl:
+def _purl(wanted: ReleaseRequest) -> Purl:
     return plain_purl(wanted, r"\w[\w.~-]*(/[\w~][\w.~+-]*)*", r"v\d+\.\d+\.\d+[\w.+-]*")
 
 
-def download(batch: Sequence[Wanted], scratch: str) -> str:
+def download(batch: Sequence[ReleaseRequest], scratch: str) -> str:
     (wanted,) = batch
     purl, go = _purl(wanted), require_client("go", wanted)
     _make_module(scratch)
@@ -51,7 +51,7 @@ def download(batch: Sequence[Wanted], scratch: str) -> str:
     return outcome.output
 
 
-def versions(wanted: Wanted, scratch: str) -> list[str]:
+def versions(wanted: ReleaseRequest, scratch: str) -> list[str]:
     package, folder = any_version_of(wanted), tempfile.mkdtemp(dir=scratch)
     name, go = _purl(package).name, require_client("go", package)
     if "..." in name or "." not in name.partition("/")[0]:  # go takes these for patterns
@@ -70,7 +70,7 @@ def _make_module(scratch: str) -> None:
         module.write("module scratch\n")
 
 
-def release(wanted: Wanted, scratch: str, report: str) -> PackageRelease:
+def release(wanted: ReleaseRequest, scratch: str, report: str) -> PackageRelease:
     purl = _purl(wanted)
     module = json.loads(report)
     found = PackageRelease.of_archive(purl._replace(version=module["Version"]), module["Zip"], purl.name.count("/") + 1)

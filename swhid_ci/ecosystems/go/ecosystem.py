@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING
 
 from ...core.names import to_text
 from ...core.purls import purl_of
+from ...ecosystem_base.bumps import Bump
+from ...ecosystem_base.ecosystem import Ecosystem, Place
+from ...ecosystem_base.model import Directory, Library
+from ...ecosystem_base.survey import is_mostly_libraries
 from ...lockfile.model import Identity
-from ...manifests.bumps import Bump
-from ...manifests.ecosystem import Ecosystem, Place
-from ...manifests.model import Directory, Library
-from ...manifests.survey import is_mostly_libraries
 from . import modules_txt
 from .libraries import libraries
 
 if TYPE_CHECKING:
-    from ...recipes.habits import Habits
-    from ...upstreams.clients import Client
-    from ...upstreams.releases import Release
+    from ...provenance.recipes.habits import Habits
+    from ...provenance.upstreams.clients import Client
+    from ...provenance.upstreams.releases import Release
 
 _IN_A_MODULES_ZIP = rb"([\w-]+(?:\.[\w-]+)+/[^@]+)@(v\d[^/]+)/.*"
 

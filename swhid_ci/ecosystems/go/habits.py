@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ...project.contents import Contents
-from ...recipes.habits import Habits, Restated
+from ...provenance.recipes.habits import Habits, Restated
 from . import stanzas
 from .packages import GoPackages
 from .project import GoProject

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 from ...core import limits
 from ...core.names import join
+from ...ecosystem_base.bounds import check_list
+from ...ecosystem_base.model import Directory, Library, checked
 from ...lockfile.model import Identity
-from ...manifests.bounds import check_list
-from ...manifests.model import Directory, Library, checked
 from . import modules_txt
 from .modules_txt import Record, Source
 from .ownership import paths_of

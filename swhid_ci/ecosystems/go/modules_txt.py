@@ -4,8 +4,8 @@ import re
 from typing import NamedTuple
 
 from ...core import limits
-from ...manifests.bounds import check_list
-from ...manifests.model import REST, Statement, Unreadable
+from ...ecosystem_base.bounds import check_list
+from ...ecosystem_base.model import REST, Statement, Unreadable
 
 NAME = b"modules.txt"
 _HEADING = r"# (?P<name>\S+)(?: (?P<version>v\S+))?(?: => (?P<replacement>.+))?"

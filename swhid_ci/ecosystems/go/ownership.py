@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from functools import cache
 
 from ...core.names import ancestors, is_within, join, to_bytes
+from ...ecosystem_base.model import Directory
 from ...lockfile.copies import owner_finder
-from ...manifests.model import Directory
 from .copying import embedded_patterns, is_matched, is_notice
 from .modules_txt import Record
 

@@ -10,9 +10,9 @@ from functools import cache
 from ...core.directories import directories_above
 from ...core.listing import Listing
 from ...core.names import ancestors, join
-from ...recipes.building import Build
-from ...recipes.habits import ToolChoices
-from ...recipes.model import Recipe, files_at
+from ...provenance.recipes.building import Build
+from ...provenance.recipes.habits import ToolChoices
+from ...provenance.recipes.model import Recipe, files_at
 from .copying import embedded_patterns, is_hidden, is_matched, is_notice
 
 _CONSTRAINT = re.compile(rb"(?m)^//(go:build| ?\+build) (.*)")

@@ -11,9 +11,9 @@ from typing import NamedTuple
 from ...core import limits
 from ...core.names import join, to_bytes, to_text
 from ...core.versions import version_order
+from ...ecosystem_base.bounds import check_list
+from ...ecosystem_base.model import Unreadable, text_from
 from ...lockfile.model import beside
-from ...manifests.bounds import check_list
-from ...manifests.model import Unreadable, text_from
 from ...project.contents import Contents
 from . import modules_txt
 from .modules_txt import Source

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ...core.listing import Listing
 from ...core.names import to_bytes, to_text
-from ...recipes.building import Build
+from ...provenance.recipes.building import Build
 from .modules_txt import Record, in_use, records
 from .packages import Embedding, packages_in
 from .project import GoProject, ModFile

@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 
-from ...core.limits import PastLimit
+from ...core.limits import LimitExceeded
 from ...core.listing import FILE, SYMLINK, Node, mode_of
 from ...core.names import join
-from ...manifests.model import Unreadable, text_from
+from ...ecosystem_base.model import Unreadable, text_from
 from . import pnpm
 from .folders import Folder
 from .links import Tree, is_in_bin, links_to, package_behind
@@ -100,7 +100,7 @@ def _is_pnpms_record(path: bytes, tree: Tree, other: Tree) -> bool:
         return tree.read(path) == tree.contents.at(join(home, pnpm.LOCK))
     if name not in (pnpm.SETTINGS, *_STATE_FILES):
         return False
-    with suppress(Unreadable, PastLimit):
+    with suppress(Unreadable, LimitExceeded):
         ours, theirs = (pnpm.yaml_in(text_from(side.read(path))) for side in (tree, other))
         settings = {"settings", "pnpmfiles"} if name in _STATE_FILES else (ours | theirs).keys() - _OF_ONE_RUN
         return all(ours.get(key) == theirs.get(key) for key in settings)

@@ -7,9 +7,9 @@ import re
 
 from ...core.listing import SYMLINK, mode_of
 from ...core.names import display, join, to_bytes, to_text
+from ...ecosystem_base.bumps import Bump
+from ...ecosystem_base.model import field, json_table
 from ...errors import SwhidError
-from ...manifests.bumps import Bump
-from ...manifests.model import field, json_table
 from .folders import MODULES, Folder
 from .installed import Installation, installations
 from .locks import LOCKS

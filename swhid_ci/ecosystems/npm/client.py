@@ -15,7 +15,7 @@ from ...core.names import display, to_text
 from ...core.purls import Purl
 from ...errors import SwhidError
 from ...files.disk import digest_of, open_regular
-from ...upstreams.clients import (
+from ...provenance.upstreams.clients import (
     Outcome,
     PackageRelease,
     any_version_of,
@@ -26,8 +26,8 @@ from ...upstreams.clients import (
     try_client,
     unreachable,
 )
-from ...upstreams.processes import run_unattended
-from ...upstreams.releases import NoSuchPackage, NotPublic, Wanted
+from ...provenance.upstreams.processes import run_unattended
+from ...provenance.upstreams.releases import NoSuchPackage, NotPublic, ReleaseRequest
 from .specs import NAME, VERSION
 
 MOST_AT_ONCE = 40
@@ -35,11 +35,11 @@ _ALGORITHMS = ("sha512", "sha384", "sha256", "sha1")
 _NO_ANSWER = r"\bcode (ECONNREFUSED|ENOTFOUND|EAI_AGAIN|ETIMEDOUT|ENETUNREACH|EHOSTUNREACH)\b"
 
 
-def _purl(wanted: Wanted) -> Purl:
+def _purl(wanted: ReleaseRequest) -> Purl:
     return plain_purl(wanted, NAME, VERSION)
 
 
-def download(batch: Sequence[Wanted], scratch: str) -> str:
+def download(batch: Sequence[ReleaseRequest], scratch: str) -> str:
     specs = [f"{purl.name}@{purl.version or 'latest'}" for purl in map(_purl, batch)]
     npm = _npm_for(batch, scratch)
     outcome = try_client([npm, "pack", "--ignore-scripts", "--json", "--", *specs], scratch)
@@ -48,12 +48,12 @@ def download(batch: Sequence[Wanted], scratch: str) -> str:
     return outcome.output
 
 
-def _failure(wanted: Wanted, outcome: Outcome) -> SwhidError:
+def _failure(wanted: ReleaseRequest, outcome: Outcome) -> SwhidError:
     complaint = outcome.errors + outcome.output
     return unreachable("npm", complaint) if re.search(_NO_ANSWER, complaint) else cannot_fetch("npm", wanted, complaint)
 
 
-def versions(wanted: Wanted, scratch: str) -> list[str]:
+def versions(wanted: ReleaseRequest, scratch: str) -> list[str]:
     package, folder = any_version_of(wanted), tempfile.mkdtemp(dir=scratch)
     name = _purl(package).name
     outcome = try_client([_npm_for([package], folder), "view", "--json", "--", name, "versions"], folder)
@@ -64,7 +64,7 @@ def versions(wanted: Wanted, scratch: str) -> list[str]:
     return [each for each in re.findall(r'"([^"]+)"', outcome.output) if re.fullmatch(VERSION, each, re.ASCII)]
 
 
-def _npm_for(batch: Sequence[Wanted], scratch: str) -> str:
+def _npm_for(batch: Sequence[ReleaseRequest], scratch: str) -> str:
     """The program, once it is safe to ask it for these in `scratch`."""
     purls, npm = [_purl(wanted) for wanted in batch], require_client("npm", batch[0])
     with open(os.path.join(scratch, "package.json"), "w", encoding="utf-8") as project:
@@ -94,7 +94,7 @@ def _configured(npm: str, key: str, is_default: bool = False) -> set[str | None]
     return {urlsplit(to_text(value).strip()).hostname} - {None}
 
 
-def release(wanted: Wanted, scratch: str, report: str) -> PackageRelease:
+def release(wanted: ReleaseRequest, scratch: str, report: str) -> PackageRelease:
     purl = _purl(wanted)
     packed = json.loads(report)
     rows = packed.values() if isinstance(packed, dict) else packed
@@ -106,7 +106,7 @@ def release(wanted: Wanted, scratch: str, report: str) -> PackageRelease:
     return PackageRelease.of_archive(purl._replace(version=purl.version or row["version"]), archive)
 
 
-def _check_hash(wanted: Wanted, archive: str) -> None:
+def _check_hash(wanted: ReleaseRequest, archive: str) -> None:
     """By the strongest algorithm that the project has a hash of."""
     given = {each.partition("-")[0] for each in wanted.hashes}
     if algorithm := next((name for name in _ALGORITHMS if name in given), None):

@@ -7,9 +7,9 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from ...core.limits import PastLimit
+from ...core.limits import LimitExceeded
 from ...core.names import is_within, to_bytes, to_text
-from ...manifests.model import Unreadable, field, is_encodable, json_table, text_from
+from ...ecosystem_base.model import Unreadable, field, is_encodable, json_table, text_from
 
 
 def commands_in(package: dict[str, Any], files: Iterable[bytes] = ()) -> dict[str, str]:
@@ -47,6 +47,6 @@ def commands_of(manifest: bytes, files: Iterable[bytes]) -> dict[bytes, bytes]:
     """The same, from the bytes of a package.json. One that cannot be read offers none."""
     try:
         commands = commands_in(json_table(text_from(manifest)), files)
-    except (Unreadable, PastLimit):
+    except (Unreadable, LimitExceeded):
         return {}
     return {to_bytes(name): to_bytes(file) for name, file in commands.items()}

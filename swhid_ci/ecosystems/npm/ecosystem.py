@@ -7,18 +7,18 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from ...core.names import join
+from ...ecosystem_base.bumps import Bump
+from ...ecosystem_base.ecosystem import Description, Ecosystem, Place
+from ...ecosystem_base.model import Directory, Library
 from ...lockfile.model import Identity
-from ...manifests.bumps import Bump
-from ...manifests.ecosystem import Description, Ecosystem, Place
-from ...manifests.model import Directory, Library
 from ...project.contents import Contents
 from . import installed
 from .packages import identity_in
 
 if TYPE_CHECKING:
-    from ...recipes.habits import Habits
-    from ...upstreams.clients import Client
-    from ...upstreams.releases import Release
+    from ...provenance.recipes.habits import Habits
+    from ...provenance.upstreams.clients import Client
+    from ...provenance.upstreams.releases import Release
 
 
 class Npm(Ecosystem):
@@ -51,7 +51,7 @@ class Npm(Ecosystem):
         return client
 
     def package_in(self, release: Release) -> Identity | None:
-        from ...upstreams.held_manifests import is_from_a_registry, package_named_in
+        from ...provenance.upstreams.held_manifests import is_from_a_registry, package_named_in
 
         manifest = b"package.json" if is_from_a_registry(release) else b"package/package.json"
         return package_named_in(release, manifest, "npm", identity_in)

@@ -9,17 +9,17 @@ from contextlib import suppress
 from functools import cached_property
 
 from ...core.causes import shebang_to_lf
-from ...core.limits import PastLimit
+from ...core.limits import LimitExceeded
 from ...core.listing import EXECUTABLE, Listing, Node, below, mode_of
 from ...core.names import join
 from ...core.purls import Purl, purl_of
+from ...ecosystem_base.model import Unreadable, text_from
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity
-from ...manifests.model import Unreadable, text_from
 from ...project.contents import Contents
-from ...recipes.habits import Added, Habits, Restated, ToolChoices
-from ...recipes.model import INSTALLER, RECEIPT, TAKEN, files_at
-from ...upstreams.releases import Release
+from ...provenance.recipes.habits import Added, Habits, Restated, ToolChoices
+from ...provenance.recipes.model import INSTALLER, TAKEN, TOOL_FILE, files_at
+from ...provenance.upstreams.releases import Release
 from . import beside, pnpm, stanzas
 from .commands import commands_of
 from .folders import Folder
@@ -35,8 +35,8 @@ class _Choices(ToolChoices):
         if before and before.is_local_patch:
             return False
         if step := self.now.steps.get(name):
-            return step.how == INSTALLER or (step.how == RECEIPT and is_in_bin(name))
-        return before is not None and before.how == RECEIPT and is_in_bin(name) and self._is_no_longer_due(name)
+            return step.how == INSTALLER or (step.how == TOOL_FILE and is_in_bin(name))
+        return before is not None and before.how == TOOL_FILE and is_in_bin(name) and self._is_no_longer_due(name)
 
     def _is_no_longer_due(self, name: bytes) -> bool:
         recipe, root = self.build.recipe, self.now.rules.root
@@ -96,7 +96,7 @@ class NpmHabits(Habits):
     def carried_in(self, release: Release) -> Iterator[Identity]:
         manifests = {path for path in release.files if _is_a_bundled_manifest(path)}
         for data in release.contents(manifests).values():
-            with suppress(Unreadable, PastLimit):
+            with suppress(Unreadable, LimitExceeded):
                 identity = identity_in(text_from(data))
                 yield identity._replace(purl=purl_of("npm", identity.name, identity.version))
 

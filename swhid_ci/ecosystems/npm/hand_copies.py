@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 from ...core.names import join, to_text
 from ...core.patterns import matcher
 from ...core.purls import purl_of
+from ...ecosystem_base.ecosystem import Description
+from ...ecosystem_base.model import Directory, checked, field, is_encodable, json_table
 from ...lockfile.model import Identity, beside
-from ...manifests.ecosystem import Description
-from ...manifests.model import Directory, checked, field, is_encodable, json_table
 from .locks import LOCKS, Pin, pins_in
 from .packages import MANIFEST, identity_of
 from .specs import NAME, VERSION, Dependency, dependencies_in, is_at_a_registry, repository_at

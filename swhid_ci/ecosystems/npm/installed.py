@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 from ...core.names import ancestors, is_within, join, to_bytes, to_text
-from ...manifests.model import Carrier, Directory, Library, is_encodable
+from ...ecosystem_base.model import Carrier, Directory, Library, is_encodable
 from .folders import Folder
 from .locks import Pin
 from .packages import MANIFEST, Package, package_of

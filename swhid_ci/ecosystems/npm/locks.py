@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ...manifests.model import field, json_table
+from ...ecosystem_base.model import field, json_table
 from .node_modules import check_path, packages_in
 from .specs import Dependency
 

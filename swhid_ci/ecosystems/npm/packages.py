@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from ...core import limits
+from ...ecosystem_base.licences import spdx_expression
+from ...ecosystem_base.model import Unreadable, checked, field, json_table, person
 from ...lockfile.model import Identity
-from ...manifests.licences import spdx_expression
-from ...manifests.model import Unreadable, checked, field, json_table, person
 from .specs import Dependency, dependencies_in
 
 MANIFEST = b"package.json"

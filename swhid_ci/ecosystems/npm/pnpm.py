@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 from ...core import limits
 from ...core.names import ancestors, join, to_bytes, to_text
 from ...core.versions import version_order
+from ...ecosystem_base.model import Unreadable, field, is_encodable, json_table, text_from
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity, why_unfit
-from ...manifests.model import Unreadable, field, is_encodable, json_table, text_from
 from ...project.contents import Contents
 from .locks import Pin
 from .specs import NAME, VERSION
@@ -30,7 +30,7 @@ class Pins(NamedTuple):
 
 def yaml_in(text: str) -> dict[str, Any]:
     """Its last document: a first one may pin pnpm itself."""
-    from ...manifests.yaml_tables import yaml_table
+    from ...ecosystem_base.yaml_tables import yaml_table
 
     return yaml_table(re.split(r"(?m)^---\r?\n(?=lockfileVersion)", text)[-1])
 
@@ -112,7 +112,7 @@ def _patches_above(home: bytes, contents: Contents) -> Iterator[tuple[bytes, dic
 def _patches_in(data: bytes, parse: Callable[[str], dict[str, Any]]) -> dict[str, str]:
     try:
         settings = parse(text_from(data)) if b"patchedDependencies" in data else {}
-    except (Unreadable, limits.PastLimit):  # its patches then show as local edits
+    except (Unreadable, limits.LimitExceeded):  # its patches then show as local edits
         return {}
     patches = field(settings, dict, "pnpm", "patchedDependencies") or field(settings, dict, "patchedDependencies")
     return {key: file for key, file in patches.items() if isinstance(file, str) and is_encodable(file)}

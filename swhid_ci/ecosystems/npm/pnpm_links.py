@@ -8,10 +8,10 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ...core.limits import PastLimit
+from ...core.limits import LimitExceeded
 from ...core.listing import SYMLINK, mode_of
 from ...core.names import join, to_text
-from ...manifests.model import Unreadable, field, text_from
+from ...ecosystem_base.model import Unreadable, field, text_from
 from . import pnpm
 from .folders import MODULES, Folder
 from .links import Tree, followed
@@ -74,7 +74,7 @@ class Links:
         return self._package_at(path.removesuffix(link.name) + name.replace(b"+", b"/"))
 
     def _package_at(self, folder: bytes) -> Package | None:
-        with suppress(Unreadable, PastLimit):
+        with suppress(Unreadable, LimitExceeded):
             if self._tree.node(manifest := join(folder, MANIFEST)):
                 return package_of(text_from(self._tree.read(manifest)))
         return None
@@ -82,7 +82,7 @@ class Links:
     @cached_property
     def _lock(self) -> _Lock:
         path = join(self._home, join(MODULES, pnpm.INSTALLED_LOCK))
-        with suppress(Unreadable, PastLimit):
+        with suppress(Unreadable, LimitExceeded):
             if self._tree.node(path):
                 return _lock_in(text_from(self._tree.read(path)))
         return _Lock(set(), {})

@@ -8,8 +8,8 @@ from functools import cached_property, partial
 from typing import TypeVar
 
 from ...core.names import ancestors, is_within, join, to_bytes, to_text
+from ...ecosystem_base.model import Directory, json_table
 from ...lockfile.model import Identity
-from ...manifests.model import Directory, json_table
 from . import pnpm
 from .folders import MODULES, Folder
 from .locks import LOCKS, Pin, pins_in

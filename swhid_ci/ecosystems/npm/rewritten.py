@@ -11,8 +11,8 @@ import re
 from collections.abc import Collection
 from typing import Any
 
-from ...core.limits import PastLimit
-from ...manifests.model import Unreadable, field, json_table, person
+from ...core.limits import LimitExceeded
+from ...ecosystem_base.model import Unreadable, field, json_table, person
 from .commands import commands_in
 from .packages import bundles_of
 from .specs import repository_at
@@ -32,7 +32,7 @@ def is_rewritten(original: bytes, ours: bytes, files: Collection[bytes]) -> bool
     """`files` are those of the release."""
     try:
         theirs, found = json_table(original.decode("utf-8-sig", "replace")), json_table(ours.decode())
-    except (Unreadable, PastLimit, UnicodeDecodeError):
+    except (Unreadable, LimitExceeded, UnicodeDecodeError):
         return False
     free = _NOTES | _left_open(theirs, files)
     expected, tidied = _tidied(theirs, files), _tidied(found, files)

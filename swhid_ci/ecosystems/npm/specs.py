@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from ...manifests.leads import git_lead
-from ...manifests.model import field
+from ...ecosystem_base.lead_validation import git_lead
+from ...ecosystem_base.model import field
 
 NAME = r"(?:@\w[\w.~-]*/)?\w[\w.~-]*"
 VERSION = r"\d+\.\d+\.\d+(?:[-+][\w.+-]+)?"

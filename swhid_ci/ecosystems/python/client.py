@@ -7,15 +7,15 @@ import sys
 from collections.abc import Sequence
 from glob import escape, glob
 
-from ...core.names import display, normalise
+from ...core.names import display, normalise_package_name
 from ...core.purls import Purl
+from ...entries.packages.environment.installed import distributions_in, payload_listings
+from ...entries.packages.payload import platform_of_tags
+from ...entries.packages.wheels import Wheel, read_wheel
 from ...errors import SwhidError
 from ...files.programs import find_program
-from ...packages.environment.installed import distributions_in, payload_listings
-from ...packages.payload import platform_of_tags
-from ...packages.wheels import Wheel, read_wheel
-from ...upstreams.clients import PackageRelease, any_version_of, cannot_fetch, plain_purl, run_client
-from ...upstreams.releases import NotPublic, Wanted
+from ...provenance.upstreams.clients import PackageRelease, any_version_of, cannot_fetch, plain_purl, run_client
+from ...provenance.upstreams.releases import NotPublic, ReleaseRequest
 from .choosing import files_of_release
 from .pip_log import SDIST, File, files_in, unread_index
 from .running_pip import Pip, find_pip, log_in
@@ -27,23 +27,23 @@ _NEEDS_PIP = ". If it has no wheel for this machine, install pip, which can fetc
 _OTHER_HASH = "DO NOT MATCH THE HASHES"
 
 
-def _purl(wanted: Wanted) -> Purl:
+def _purl(wanted: ReleaseRequest) -> Purl:
     return plain_purl(wanted, r"[a-z0-9][\w.-]*", r"v?\d[\w.!+-]*")
 
 
-def _require_public(wanted: Wanted) -> None:
+def _require_public(wanted: ReleaseRequest) -> None:
     if wanted.source:
         raise NotPublic("its requirements file names an index of its own")
 
 
-def versions(wanted: Wanted, scratch: str) -> list[str]:
+def versions(wanted: ReleaseRequest, scratch: str) -> list[str]:
     package = any_version_of(wanted)
     _require_public(package)
     name, pip = _purl(package).name, find_pip()
     return sorted({each.version for each in pip.files_of(name, package, scratch)}) if pip else []
 
 
-def download(batch: Sequence[Wanted], scratch: str) -> str:
+def download(batch: Sequence[ReleaseRequest], scratch: str) -> str:
     """Returns the ref and the version of the file that we chose, where pip did not choose."""
     _require_public(batch[0])
     if (pip := find_pip()) is None:
@@ -55,7 +55,7 @@ def download(batch: Sequence[Wanted], scratch: str) -> str:
     return ""
 
 
-def _options(batch: Sequence[Wanted], scratch: str, version: str | None = None) -> list[str]:
+def _options(batch: Sequence[ReleaseRequest], scratch: str, version: str | None = None) -> list[str]:
     """Those that pip and uv share. This writes the requirements file that they name."""
     with open(os.path.join(scratch, "wanted.txt"), "w", encoding="utf-8") as requirements:
         for wanted in batch:
@@ -66,7 +66,7 @@ def _options(batch: Sequence[Wanted], scratch: str, version: str | None = None) 
     return ["--no-deps", "--only-binary=:all:", "--requirement=wanted.txt", *hashes]
 
 
-def _with_uv(batch: Sequence[Wanted], scratch: str) -> None:
+def _with_uv(batch: Sequence[ReleaseRequest], scratch: str) -> None:
     first, uv = batch[0], find_program("uv")
     if uv is None:
         raise SwhidError(
@@ -82,7 +82,7 @@ def _with_uv(batch: Sequence[Wanted], scratch: str) -> None:
     run_client("uv", [uv, "pip", "install", *options, *target], first, scratch, _NEEDS_PIP, UV_COMPILE_BYTECODE="0")
 
 
-def _together(pip: Pip, batch: Sequence[Wanted], scratch: str) -> None:
+def _together(pip: Pip, batch: Sequence[ReleaseRequest], scratch: str) -> None:
     """Most wheels are those that this machine takes anyway. What is not is asked for again, alone."""
     usual = [wanted for wanted in batch if wanted.ref is None or suits_this_machine(wanted.ref)]
     is_logged = any(_purl(wanted).version is None for wanted in usual)
@@ -90,7 +90,7 @@ def _together(pip: Pip, batch: Sequence[Wanted], scratch: str) -> None:
         raise cannot_fetch("pip", usual[0], complaint)
 
 
-def _alone(pip: Pip, wanted: Wanted, scratch: str) -> File | None:
+def _alone(pip: Pip, wanted: ReleaseRequest, scratch: str) -> File | None:
     """None where pip took the wheel that was asked for."""
     purl = _purl(wanted)
     if wanted.ref == SDIST:
@@ -105,7 +105,7 @@ def _alone(pip: Pip, wanted: Wanted, scratch: str) -> File | None:
     return None
 
 
-def _other_files(wanted: Wanted, scratch: str) -> list[File]:
+def _other_files(wanted: ReleaseRequest, scratch: str) -> list[File]:
     """Those of a release that has no wheel for this machine, by pip's log."""
     purl, log = _purl(wanted), log_in(scratch)
     files = files_of_release(files_in(log, purl.name), purl.version)
@@ -113,7 +113,7 @@ def _other_files(wanted: Wanted, scratch: str) -> list[File]:
     return [] if wanted.ref or has_a_wheel or unread_index(log) else files
 
 
-def _one_of(pip: Pip, files: Sequence[File], wanted: Wanted, scratch: str) -> File:
+def _one_of(pip: Pip, files: Sequence[File], wanted: ReleaseRequest, scratch: str) -> File:
     """The best wheel; else an sdist, which may be all that the project has a hash of."""
     best, sdists = files[0], [each for each in files if each.ref == SDIST]
     if best.ref != SDIST:
@@ -125,7 +125,7 @@ def _one_of(pip: Pip, files: Sequence[File], wanted: Wanted, scratch: str) -> Fi
     return download_sdist(pip, sdists, wanted, scratch)
 
 
-def release(wanted: Wanted, scratch: str, report: str) -> PackageRelease:
+def release(wanted: ReleaseRequest, scratch: str, report: str) -> PackageRelease:
     """A wheel's files are its payload, which is the same in the file and once installed."""
     purl = _purl(wanted)
     chosen, _, version = report.partition(" ")
@@ -133,7 +133,7 @@ def release(wanted: Wanted, scratch: str, report: str) -> PackageRelease:
         return sdist_release(purl._replace(version=purl.version or version), scratch)
     if not (chosen or purl.version) and _other_files(wanted, scratch):
         raise SwhidError(f"the newest {display(purl.name)} has no wheel for this machine; ask for it alone")
-    wheel, home = _downloaded(normalise(purl.name), scratch, "chosen" if chosen else "wheels")
+    wheel, home = _downloaded(normalise_package_name(purl.name), scratch, "chosen" if chosen else "wheels")
     # A wheel that was renamed has other tags inside than those by which pip finds it.
     in_its_name = platform_of_tags(["-".join(os.path.basename(home).removesuffix(".whl").split("-")[-3:])])
     if wanted.ref not in (None, wheel.platform, in_its_name):
@@ -149,7 +149,7 @@ def release(wanted: Wanted, scratch: str, report: str) -> PackageRelease:
 
 def _downloaded(name: str, scratch: str, folder: str) -> tuple[Wheel, str]:
     for path in glob(os.path.join(escape(scratch), folder, "*.whl")):
-        if normalise(os.path.basename(path).partition("-")[0]) == name:
+        if normalise_package_name(os.path.basename(path).partition("-")[0]) == name:
             return read_wheel(path), path
     sites = glob(os.path.join(escape(scratch), "installed", "**", "site-packages"), recursive=True)
     for each in distributions_in([*map(os.fsencode, sites)]):

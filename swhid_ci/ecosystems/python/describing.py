@@ -6,10 +6,10 @@ import posixpath
 from collections.abc import Iterator
 
 from ...core.names import ancestors, join, to_text
+from ...ecosystem_base.ecosystem import Description
+from ...ecosystem_base.model import Directory, Library
+from ...ecosystem_base.records import parsed_if_sound
 from ...lockfile.model import Identity, beside
-from ...manifests.ecosystem import Description
-from ...manifests.model import Directory, Library
-from ...manifests.records import parsed_if_sound
 from . import modules, own_metadata, requirements
 
 

@@ -11,12 +11,12 @@ from email.message import Message
 from email.parser import HeaderParser
 
 from ...core.directories import directories_above, outermost_finder
-from ...core.names import join, normalise, to_bytes, to_text
+from ...core.names import join, normalise_package_name, to_bytes, to_text
+from ...ecosystem_base.bounds import check_list, record_reader
+from ...ecosystem_base.fixtures import is_fixture
+from ...ecosystem_base.licences import from_classifiers, spdx_expression
+from ...ecosystem_base.model import Directory, Library, Unreadable, checked, person
 from ...lockfile.model import Identity
-from ...manifests.bounds import check_list, record_reader
-from ...manifests.fixtures import is_fixture
-from ...manifests.licences import from_classifiers, spdx_expression
-from ...manifests.model import Directory, Library, Unreadable, checked, person
 from .modules import modules_named
 
 
@@ -32,7 +32,7 @@ def libraries(directory: Directory) -> Iterator[Library]:
             owned = _owned(recorded[info], parent, sharers)
             paths = {info, *(owned - {info} or modules_named(directory, identity.name, within=parent))}
             is_public = info + b"/direct_url.json" not in directory.files and "+" not in (identity.version or "")
-            key = to_text(join(parent, to_bytes(normalise(identity.name))))
+            key = to_text(join(parent, to_bytes(normalise_package_name(identity.name))))
             yield Library(key, identity, tuple(sorted(paths)), "pypi" if is_public else None)
 
 

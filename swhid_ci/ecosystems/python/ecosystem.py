@@ -8,22 +8,22 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from ...core.listing import Listing
-from ...core.names import display, join, normalise
+from ...core.names import display, join, normalise_package_name
 from ...core.versions import is_same_version
+from ...ecosystem_base.bumps import Bump
+from ...ecosystem_base.ecosystem import Description, Ecosystem, Place
+from ...ecosystem_base.model import Directory, Library
+from ...ecosystem_base.survey import is_mostly_libraries
 from ...lockfile.copies import Copy, owner_finder
 from ...lockfile.model import Identity
-from ...manifests.bumps import Bump
-from ...manifests.ecosystem import Description, Ecosystem, Place
-from ...manifests.model import Directory, Library
-from ...manifests.survey import is_mostly_libraries
 from ...project.contents import Contents
 from . import dist_info, requirements, stubs, vendoring, wheel_modules
 from .other_modules import with_other_modules
 
 if TYPE_CHECKING:
-    from ...recipes.habits import Habits
-    from ...upstreams.clients import Client
-    from ...upstreams.releases import Release
+    from ...provenance.recipes.habits import Habits
+    from ...provenance.upstreams.clients import Client
+    from ...provenance.upstreams.releases import Release
 
 
 class Python(Ecosystem):
@@ -81,14 +81,14 @@ class Python(Ecosystem):
         return client
 
     def package_in(self, release: Release) -> Identity | None:
-        from ...upstreams.held_manifests import at_the_top, only_file, package_named_in
+        from ...provenance.upstreams.held_manifests import at_the_top, only_file, package_named_in
 
         manifest = only_file(release, rb"[^/]+\.dist-info/METADATA") or at_the_top(release, b"PKG-INFO")
         return package_named_in(release, manifest, "pypi", dist_info.identity_in)
 
     def ref_of(self, copy: Copy, contents: Contents) -> str | None:
         """An installed wheel has its tags."""
-        from ...packages.payload import platform_key
+        from ...entries.packages.payload import platform_key
 
         for name, node in (copy.files or {}).items():
             if name.endswith(b".dist-info/WHEEL") and name.count(b"/") == 1:
@@ -107,7 +107,7 @@ class Python(Ecosystem):
         return [bump.beside_the_entry(pip)]
 
     def repinned(self, manifest: str, name: str, version: str) -> str | None:
-        spelled = "[-_.]+".join(map(re.escape, normalise(name).split("-")))
+        spelled = "[-_.]+".join(map(re.escape, normalise_package_name(name).split("-")))
         pin = rf"(?im)^([ \t]*{spelled}[ \t]*(?:\[[^\]\n]*\][ \t]*)?===?[ \t]*)[\w.!+]+(?=[ \t]*(?:[;#][^\\\n]*)?\r?$)"
         text, found = re.subn(pin, lambda line: line[1] + version, manifest)
         return text if found == 1 else None

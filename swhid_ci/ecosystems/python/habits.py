@@ -7,19 +7,19 @@ import posixpath
 import re
 from functools import cached_property
 
-from ...core.ecosystems import is_receipt
+from ...core.ecosystems import is_tool_file
 from ...core.listing import FILE, Listing, Node, file_node, mode_of
 from ...core.names import join, to_bytes, to_text
+from ...ecosystem_base.model import Directory
 from ...lockfile.copies import Copy
 from ...lockfile.model import IMPORTS
-from ...manifests.model import Directory
 from ...project.contents import Contents
-from ...recipes.building import Build
-from ...recipes.habits import Habits, Restated, ToolChoices, ToolRules
-from ...recipes.imports import Namespace
-from ...recipes.model import Recipe
-from ...recipes.sources import is_licence
-from ...upstreams.releases import Release
+from ...provenance.recipes.building import Build
+from ...provenance.recipes.habits import Habits, Restated, ToolChoices, ToolRules
+from ...provenance.recipes.imports import Namespace
+from ...provenance.recipes.model import Recipe
+from ...provenance.recipes.sources import is_licence
+from ...provenance.upstreams.releases import Release
 from . import vendoring
 from .stubs import stubs_in
 
@@ -141,4 +141,4 @@ def _paths_in(record: bytes) -> list[bytes] | None:
 
 
 def _is_the_installers(path: bytes) -> bool:
-    return is_receipt(path) or posixpath.basename(posixpath.dirname(path)) in (b"__pycache__", b"bin", b"Scripts")
+    return is_tool_file(path) or posixpath.basename(posixpath.dirname(path)) in (b"__pycache__", b"bin", b"Scripts")

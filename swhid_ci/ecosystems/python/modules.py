@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping
 
-from ...core.names import join, normalise, to_bytes, to_text
-from ...manifests.model import LICENCE_FILE, Directory
+from ...core.names import join, normalise_package_name, to_bytes, to_text
+from ...ecosystem_base.model import LICENCE_FILE, Directory
 
 # Distributions whose module cannot be told from their name.
 _MODULES = {
@@ -26,7 +26,7 @@ _VERSION_FILES = (b"__init__.py", b"_version.py", b"__version__.py", b"version.p
 
 def spellings(name: str, folder: str | None = None) -> list[list[str]]:
     """The paths that a distribution's module may have: first the likely ones, then the others."""
-    name = normalise(name)
+    name = normalise_package_name(name)
     likely = [folder or name.replace("-", "_"), name, name.replace("-", "/", 1).replace("-", "_"), _MODULES.get(name)]
     bare = re.sub(r"^(python-|py-?)|-?(python|py)$|\d$", "", name).replace("-", "_")
     return [list(filter(None, guesses)) for guesses in (likely, [bare, name.replace("-", "")])]
@@ -64,7 +64,7 @@ def top_levels(directory: Directory, within: bytes = b"") -> dict[str, set[bytes
         if child.endswith((b".dist-info", b".egg-info")) and not has_record:
             names = (directory.read(join(within, child + b"/top_level.txt")) or b"")[:_HEAD].split()
             paths = {path for name in names for path in _with_stem(directory, join(within, name))}
-            distribution = normalise(to_text(child.rpartition(b".")[0].partition(b"-")[0]))
+            distribution = normalise_package_name(to_text(child.rpartition(b".")[0].partition(b"-")[0]))
             found[distribution] = {path for path in paths if is_module(directory, path)}
     return found
 
@@ -76,7 +76,7 @@ def prefixed(
     claimed = {path for paths in modules.values() for path in paths}
     found: dict[str, set[bytes]] = {}
     for child in directory.children.get(within, ()):
-        words = normalise(to_text(child.removesuffix(b".py"))).split("-")
+        words = normalise_package_name(to_text(child.removesuffix(b".py"))).split("-")
         names = [name for end in range(1, len(words)) if (name := "-".join(words[:end])) in modules]
         path = join(within, child)
         if len(names) == 1 and not modules[names[0]] and path not in claimed and is_module(directory, path):

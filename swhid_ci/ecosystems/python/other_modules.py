@@ -7,9 +7,9 @@ from collections.abc import Iterable
 
 from ...core.directories import directories_above
 from ...core.names import to_bytes
+from ...ecosystem_base.model import Directory, Library
 from ...lockfile.copies import owner_finder
 from ...lockfile.model import Component
-from ...manifests.model import Directory, Library
 from . import modules
 
 

@@ -9,11 +9,11 @@ from contextlib import suppress
 
 from ...core.limits import naming
 from ...core.names import join
+from ...ecosystem_base.bounds import check_list
+from ...ecosystem_base.lead_validation import git_lead
+from ...ecosystem_base.licences import from_classifiers, spdx_expression
+from ...ecosystem_base.model import Directory, Unreadable, checked, field, person, text_from, toml_table
 from ...lockfile.model import Identity
-from ...manifests.bounds import check_list
-from ...manifests.leads import git_lead
-from ...manifests.licences import from_classifiers, spdx_expression
-from ...manifests.model import Directory, Unreadable, checked, field, person, text_from, toml_table
 from . import dist_info
 
 # A project links to others too, as to its sponsors or the one that it forked. The first of these labels counts most.

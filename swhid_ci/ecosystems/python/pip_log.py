@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from ...core.names import normalise
-from ...packages.payload import platform_of_tags
+from ...core.names import normalise_package_name
+from ...entries.packages.payload import platform_of_tags
 
 SDIST = "sdist"  # the ref of a release's source archive
 _LINK = re.compile(
@@ -40,11 +40,11 @@ def unread_index(log: str) -> str | None:
 
 
 def has_a_page(log: str, name: str) -> bool:
-    return f"/{normalise(name)}/ as " in log
+    return f"/{normalise_package_name(name)}/ as " in log
 
 
 def files_in(log: str, package: str) -> list[File]:
-    return list(_files_in(log, normalise(package)))
+    return list(_files_in(log, normalise_package_name(package)))
 
 
 def _files_in(log: str, package: str) -> Iterator[File]:
@@ -54,7 +54,7 @@ def _files_in(log: str, package: str) -> Iterator[File]:
         name = unquote(re.split("[?#]", link["url"])[0].rpartition("/")[2])
         why_not = link["why_not"] or ""
         is_yanked, has_other_tags = "link: yanked" in why_not, "link: none of the wheel's tags" in why_not
-        if (wheel := _WHEEL.fullmatch(name)) and normalise(wheel["name"]) == package:
+        if (wheel := _WHEEL.fullmatch(name)) and normalise_package_name(wheel["name"]) == package:
             tags = platform_of_tags([wheel["tags"]])
             yield File(link["url"], name, wheel["version"], tags, not has_other_tags, is_yanked)
         elif source := sdist.fullmatch(name):

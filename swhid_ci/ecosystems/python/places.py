@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from ...core.limits import Refused, naming
-from ...core.names import ancestors, join, normalise, to_text
-from ...manifests.model import REST, Directory, Unreadable, text_from
+from ...core.names import ancestors, join, normalise_package_name, to_text
+from ...ecosystem_base.model import REST, Directory, Unreadable, text_from
 from . import modules, own_metadata, requirements, vendoring
 
 # What only a program, or a project of its own, has.
@@ -108,7 +108,7 @@ class _Folder:
     def _is_namesake(self, name: str) -> bool:
         """Whether it is called after a project that it lies in, as acme-core is after acme."""
         around = (own_metadata.name_in(self._project, folder) for folder in [b"", *ancestors(self._path)])
-        return any(f"{name}-".startswith(f"{normalise(each)}-") for each in around if each)
+        return any(f"{name}-".startswith(f"{normalise_package_name(each)}-") for each in around if each)
 
     def _is_foreign(self, path: bytes, pinned: dict[bytes, str]) -> bool:
         """Of a module that nothing pins: it has a licence of its own, or goes with one that is pinned."""

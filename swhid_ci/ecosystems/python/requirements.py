@@ -8,10 +8,10 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from ...core import limits
-from ...core.names import normalise
+from ...core.names import normalise_package_name
+from ...ecosystem_base.bounds import check_list, check_marker
+from ...ecosystem_base.model import REST, Directory, Library, Statement, Unreadable, checked
 from ...lockfile.model import Identity
-from ...manifests.bounds import check_list, check_marker
-from ...manifests.model import REST, Directory, Library, Statement, Unreadable, checked
 from .requirement_spacing import spacing_aside, without_any_space
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def statements(text: str) -> dict[str, Statement]:
     for _, line in _lines(text):
         named = re.fullmatch(_NAMED, line)
         if named:
-            said.setdefault(normalise(named[1]), []).append(named[2] or "")
+            said.setdefault(normalise_package_name(named[1]), []).append(named[2] or "")
         else:
             said.setdefault(REST, []).append(line)
     return {key: _statement(key, lines) for key, lines in said.items()}
@@ -52,7 +52,10 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
     pending: list[str] = []
     for number, line in enumerate([*text.splitlines(), ""], 1):
         coding = re.match(r"#.*?coding[:=]\s*([-\w.]+)", line) if number <= 2 else None
-        if coding and normalise(coding[1]) not in ("utf-8", "utf8"):  # pip obeys it, so it is no mere comment
+        if coding and normalise_package_name(coding[1]) not in (
+            "utf-8",
+            "utf8",
+        ):  # pip obeys it, so it is no mere comment
             yield number, f"--coding={coding[1]}"
         is_comment = line.lstrip().startswith("#")
         if line.endswith("\\") and not is_comment:
@@ -124,7 +127,9 @@ def parse(text: str) -> list[Library]:
     found = []
     for number, line in lines:
         if egg := re.search(r"[#&]egg=([A-Za-z0-9][\w.-]*)", line):
-            found.append(Library(normalise(egg[1]), checked(Identity(egg[1], found_by="requirements")), ()))
+            found.append(
+                Library(normalise_package_name(egg[1]), checked(Identity(egg[1], found_by="requirements")), ())
+            )
         elif not re.match(_NAMELESS, line):
             found.append(_library(number, line, source))
     return _without_ambiguous_versions(found)
@@ -144,7 +149,9 @@ def _library(number: int, line: str, source: str | None) -> Library:
     is_public = not (requirement.url or "+" in (version or ""))  # 1.0+ours is no index's
     identity = checked(Identity(requirement.name, version, found_by="requirements"))
     hashes = tuple(re.findall(r"--hash[= ]\s*(\w+:[0-9a-fA-F]+)", line))
-    return Library(normalise(requirement.name), identity, (), "pypi" if is_public else None, None, hashes, source)
+    return Library(
+        normalise_package_name(requirement.name), identity, (), "pypi" if is_public else None, None, hashes, source
+    )
 
 
 def _pinned_version(requirement: Requirement) -> str | None:

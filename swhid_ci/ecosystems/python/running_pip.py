@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 from ...core.names import display
 from ...files.programs import find_program
-from ...upstreams.clients import cannot_fetch, run_client, try_client
-from ...upstreams.releases import NoSuchPackage, Wanted
+from ...provenance.upstreams.clients import cannot_fetch, run_client, try_client
+from ...provenance.upstreams.releases import NoSuchPackage, ReleaseRequest
 from . import pip_session
 from .pip_log import File, files_in, has_a_page, unread_index
 
@@ -31,7 +31,7 @@ class Pip(NamedTuple):
         outcome = try_client([*self.command, "download", *_UNATTENDED, *log, *options], scratch)
         return outcome.errors + outcome.output if outcome.has_failed else None
 
-    def files_of(self, name: str, wanted: Wanted, scratch: str) -> list[File]:
+    def files_of(self, name: str, wanted: ReleaseRequest, scratch: str) -> list[File]:
         """Raises unless every index answered."""
         folder = tempfile.mkdtemp(dir=scratch)
         arguments = [*self.command, "index", "versions", "--pre", *_UNATTENDED, f"--log={_LOG}", "--", name]
@@ -44,14 +44,14 @@ class Pip(NamedTuple):
             raise NoSuchPackage(f"pip's index has no package {display(name)}; check the name, and pip's configuration")
         return files
 
-    def save(self, file: File, path: str, wanted: Wanted) -> None:
+    def save(self, file: File, path: str, wanted: ReleaseRequest) -> None:
         """As it is, with nothing unpacked or built."""
         scratch = os.path.dirname(path)
         address = re.sub(r"(?<=://)[^/]*@", "", file.url, count=1).partition("#")[0]
         arguments = [sys.executable, pip_session.__file__, self._folder(wanted, scratch), path]
         run_client("pip", arguments, wanted, scratch, "", **{pip_session.ADDRESS: address})
 
-    def _folder(self, wanted: Wanted, scratch: str) -> str:
+    def _folder(self, wanted: ReleaseRequest, scratch: str) -> str:
         if (spec := find_spec("pip")) and spec.origin:
             return os.path.dirname(spec.origin)
         said = run_client("pip", [*self.command, "--version"], wanted, scratch)

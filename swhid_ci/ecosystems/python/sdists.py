@@ -11,13 +11,13 @@ from ...core.names import display
 from ...core.purls import Purl
 from ...errors import SwhidError
 from ...files.disk import digest_of, open_regular
-from ...upstreams.clients import PackageRelease, hash_mismatch
-from ...upstreams.releases import Wanted
+from ...provenance.upstreams.clients import PackageRelease, hash_mismatch
+from ...provenance.upstreams.releases import ReleaseRequest
 from .pip_log import SDIST, File
 from .running_pip import Pip
 
 
-def download_sdist(pip: Pip, files: Sequence[File], wanted: Wanted, scratch: str) -> File:
+def download_sdist(pip: Pip, files: Sequence[File], wanted: ReleaseRequest, scratch: str) -> File:
     """The first that the project's hashes allow. A release may have a tarball and a zip."""
     archive = os.path.join(scratch, SDIST)
     for file in files:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...core.names import to_bytes, to_text
-from ...manifests.model import Directory
+from ...ecosystem_base.model import Directory
 from . import vendoring
 
 _IMPORT_NAME = r"[\w-]+(\.[\w-]+)*"  # the tool takes any folder for a module

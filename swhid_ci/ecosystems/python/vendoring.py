@@ -8,9 +8,9 @@ from functools import partial
 from typing import NamedTuple
 
 from ...core import limits
-from ...core.names import normalise, to_bytes
+from ...core.names import normalise_package_name, to_bytes
+from ...ecosystem_base.model import REST, Directory, Statement, field, json_table, toml_table
 from ...lockfile.model import beside, why_unfit
-from ...manifests.model import REST, Directory, Statement, field, json_table, toml_table
 
 
 class Settings(NamedTuple):
@@ -57,7 +57,10 @@ def settings_in(home: bytes, text: str) -> Settings:
         path("patches-dir"),
         field(table, str, "namespace") or None,
         tuple((field(rule, str, "match"), field(rule, str, "replace")) for rule in rules),
-        {normalise(name): str(folder) for name, folder in field(table, dict, "license", "directories").items()},
+        {
+            normalise_package_name(name): str(folder)
+            for name, folder in field(table, dict, "license", "directories").items()
+        },
         home,
         frozenset(map(str, field(table, list, "protected-files"))),
         {name: [*map(str, field(table, list, "typing-stubs", name))] for name in field(table, dict, "typing-stubs")},
@@ -83,7 +86,7 @@ def statements(text: str) -> dict[str, Statement]:
             reference = item if isinstance(item, str) else field(item, str, "purl") or field(item, str, "ref")
             if package := re.match(r"pkg:pypi/([\w.-]+)", reference):
                 written.spend(len(line := json.dumps([place, item], sort_keys=True)))
-                said.setdefault(normalise(package[1]), []).append(line)
+                said.setdefault(normalise_package_name(package[1]), []).append(line)
             else:
                 others.append(without_packages(item, f"{place}/{len(others)}"))
         return others

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator, Mapping
 from ...core.directories import directories_above
 from ...core.listing import Listing, file_node, id_of
 from ...core.names import ancestors, join, to_bytes
+from ...ecosystem_base.model import Directory
 from ...lockfile.copies import owner_finder
-from ...manifests.model import Directory
 from .stubs import stubs_in
 
 _CODE = (b".py", b".pyi", b".pyc", b".pth", b".so", b".pyd", b".dll", b".dylib")

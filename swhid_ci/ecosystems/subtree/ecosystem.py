@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from ...core.identifiers import Swhid
 from ...core.listing import Listing, below
 from ...core.names import is_within, to_text
+from ...ecosystem_base.ecosystem import Ecosystem, Place
+from ...ecosystem_base.model import Directory, Library
+from ...ecosystem_base.records import lies_in
 from ...git.repository import Repository
 from ...lockfile.model import Component, Identity, why_unfit
-from ...manifests.ecosystem import Ecosystem, Place
-from ...manifests.model import Directory, Library
-from ...manifests.records import lies_in
 from ...project.location import Project
 from ...project.worktree import WorkTree
 from .history import Import, files_of, last_imports, pulled_since

@@ -7,19 +7,19 @@ from collections.abc import Iterator, Mapping
 from ...core.listing import Listing
 from ...core.names import display, join, to_bytes, to_text
 from ...core.patterns import matcher
+from ...ecosystem_base.model import Directory
+from ...entries.paths.check import check_paths
+from ...entries.paths.components import split
 from ...lockfile.copies import copy_of, owner_finder
 from ...lockfile.model import Identity, Lock, PathEntry
-from ...manifests.model import Directory
-from ...paths.check import check_paths
-from ...paths.components import split
 from ...project.contents import Contents
 from ...project.remedies import Commands
 from ...project.results import DRIFT, PATH, SKIPPED, UNLOCKED, Result
 from ...project.selection import Selection
 from ...project.views import Scope, Subject
 from ...project.worktree import WorkTree
-from ...recipes.inferring import Recipes
-from ...upstreams.releases import Release
+from ...provenance.recipes.inferring import Recipes
+from ...provenance.upstreams.releases import Release
 from ..widening import paths_in_releases, widened
 
 

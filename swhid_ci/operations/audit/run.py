@@ -6,32 +6,32 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...core.listing import Change, Listing, below, compare, core_of, name_of, swhid_of
-from ...core.names import display, join, sample, to_text
+from ...core.names import display, join, list_some, to_text
+from ...entries.paths.scopes import scope_of
 from ...errors import SwhidError, unless_error
 from ...lockfile.copies import Copy, by_copy
 from ...lockfile.model import IDENTICAL, PATCHED, Lock, Proof
-from ...paths.scopes import scope_of
 from ...project.contents import contents_of
 from ...project.location import Project
 from ...project.remedies import Commands
-from ...project.results import DRIFT, ERROR, OK, SKIPPED, UNLOCKED, Result, row_for
+from ...project.results import DRIFT, ERROR, OK, SKIPPED, UNLOCKED, Result, result_for
 from ...project.selection import Selection
 from ...project.worktree import WorkTree
-from ...recipes.inferring import Recipes
-from ...recipes.model import Recipe
-from ...recipes.proofs import undeclared
-from ...recipes.rebuilding import rebuild
-from ...recipes.showing import changes_shown
-from ...recipes.submodules import submodule_notes
-from ...recipes.unapplied import patch_notes
-from ...upstreams.fetching import Fetched, fetch_all, scratch_folder
-from ...upstreams.git.history import false_claim, tags_at
-from ...upstreams.git.upstream import GitUpstream
-from ...upstreams.identities import misnaming
-from ...upstreams.releases import RefIsGone, Release, Wanted, moved_anchor, place_in
+from ...provenance.recipes.inferring import Recipes
+from ...provenance.recipes.model import Recipe
+from ...provenance.recipes.proofs import undeclared
+from ...provenance.recipes.rebuilding import rebuild
+from ...provenance.recipes.showing import changes_shown
+from ...provenance.recipes.submodules import submodule_notes
+from ...provenance.recipes.unapplied import patch_notes
+from ...provenance.upstreams.fetching import Fetched, fetch_all, scratch_folder
+from ...provenance.upstreams.git.queries import false_claim, tags_at
+from ...provenance.upstreams.git.upstream import GitUpstream
+from ...provenance.upstreams.release_metadata import misnaming
+from ...provenance.upstreams.releases import RefIsGone, Release, ReleaseRequest, moved_anchor, upstream_path_of
 from ..recording import record_again, relation_of
 from .coverage import edited_outside, uncovered
-from .versions import with_versions_checked
+from .version_checks import with_versions_checked
 
 _NO_UPSTREAM = (
     "No upstream is recorded. Run `swhid-ci prove`, or `swhid-ci add PATH --upstream SRC` where that knows none."
@@ -52,7 +52,7 @@ def audit_upstreams(project: Project, chosen: Selection, whole: Lock, options: O
     copies = list(chosen.copies())
     wanted = [_recorded_release(copy, project) for copy in copies]
     with contents_of(project) as contents, scratch_folder() as scratch:
-        fetched = fetch_all((each for each in wanted if isinstance(each, Wanted)), scratch)
+        fetched = fetch_all((each for each in wanted if isinstance(each, ReleaseRequest)), scratch)
         auditor = _Auditor(Recipes(contents), chosen, _files_of(project, chosen, copies), fetched, scratch, options)
         results = [auditor.audit(copy, each) for copy, each in zip(copies, wanted, strict=True)]
         results = with_versions_checked(copies, results, whole, options.require_proof, contents, fetched, scratch)
@@ -63,20 +63,20 @@ def audit_upstreams(project: Project, chosen: Selection, whole: Lock, options: O
     return sorted(results, key=lambda result: result.name)
 
 
-def _recorded_release(copy: Copy, project: Project) -> Wanted | SwhidError | None:
+def _recorded_release(copy: Copy, project: Project) -> ReleaseRequest | SwhidError | None:
     try:
-        return Wanted.recorded(copy.proof, project.root) if copy.proof else None
+        return ReleaseRequest.recorded(copy.proof, project.root) if copy.proof else None
     except SwhidError as error:
         return error
 
 
 def _releases(
-    copies: list[Copy], wanted: list[Wanted | SwhidError | None], fetched: Fetched
+    copies: list[Copy], wanted: list[ReleaseRequest | SwhidError | None], fetched: Fetched
 ) -> dict[bytes, dict[str, Release]]:
     """Those that could be had, by entry and component."""
     found: dict[bytes, dict[str, Release]] = {}
     for copy, each in zip(copies, wanted, strict=True):
-        if copy.key and isinstance(each, Wanted) and not isinstance(release := fetched[each], SwhidError):
+        if copy.key and isinstance(each, ReleaseRequest) and not isinstance(release := fetched[each], SwhidError):
             found.setdefault(copy.entry, {})[copy.key] = release
     return found
 
@@ -101,8 +101,8 @@ class _Auditor(NamedTuple):
     scratch: str
     options: Options
 
-    def audit(self, copy: Copy, wanted: Wanted | SwhidError | None) -> Result:
-        row = row_for(copy, DRIFT)._replace(name=to_text(copy.place))
+    def audit(self, copy: Copy, wanted: ReleaseRequest | SwhidError | None) -> Result:
+        row = result_for(copy, DRIFT)._replace(name=to_text(copy.place))
         if wanted is None or copy.proof is None:
             if self.options.require_proof:
                 return row._replace(status=UNLOCKED, notes=[_NO_UPSTREAM])
@@ -112,8 +112,8 @@ class _Auditor(NamedTuple):
         except SwhidError as error:
             return row._replace(status=DRIFT if isinstance(error, RefIsGone) else ERROR, notes=error.lines)
 
-    def _against_upstream(self, row: Result, copy: Copy, proof: Proof, wanted: Wanted) -> Result:
-        release, place = unless_error(self.fetched[wanted]), place_in(proof)
+    def _against_upstream(self, row: Result, copy: Copy, proof: Proof, wanted: ReleaseRequest) -> Result:
+        release, place = unless_error(self.fetched[wanted]), upstream_path_of(proof)
         if moved := moved_anchor(wanted, release):
             return row._replace(expected=wanted.anchor, actual=release.anchor, notes=[moved])
         row = row._replace(expected=core_of(proof.swhid), actual=swhid_of(below(release.files, place)))
@@ -135,14 +135,14 @@ class _Auditor(NamedTuple):
         notes = [*self._notes(copy, recipe, proof, wanted), *patch_notes(recipe), *submodule_notes(recipe)]
         return row._replace(status=OK, changes=self._shown(recipe, list(recipe.changes)), notes=notes)
 
-    def _remedy(self, copy: Copy, proof: Proof, wanted: Wanted) -> str:
+    def _remedy(self, copy: Copy, proof: Proof, wanted: ReleaseRequest) -> str:
         """Return the command that records the copy as it is. It searches if it can, as to name a release pins it."""
         commands = Commands(self.recipes.contents.project)
         if proof.is_searchable:
             return commands.ours("prove", "--reason", "say why here", names=[to_text(copy.place)])
-        return record_again(commands, copy, wanted.origin, proof.ref, place_in(proof))
+        return record_again(commands, copy, wanted.origin, proof.ref, upstream_path_of(proof))
 
-    def _misnaming(self, copy: Copy, wanted: Wanted, release: Release) -> str | None:
+    def _misnaming(self, copy: Copy, wanted: ReleaseRequest, release: Release) -> str | None:
         """A commit may go by any tag that the origin has on it."""
         if copy.proof and copy.proof.doubt:  # its version is not its base's
             return None
@@ -160,7 +160,7 @@ class _Auditor(NamedTuple):
         entry = self.chosen.paths[copy.entry]
         differences = rebuild(recipe, copy, recipe.release, copy._replace(files=files), entry, self.recipes).differences
         changes = [change if self.options.with_diff else change._replace(diff=None) for change in differences.changes()]
-        names = sample([join(copy.root, name_of(change.path)) for change in compare(copy.files or {}, files)])
+        names = list_some([join(copy.root, name_of(change.path)) for change in compare(copy.files or {}, files)])
         yield _Problem(f"Not as locked: {names}; see `swhid-ci verify`.", changes)
 
     def _misstatements(self, recipe: Recipe, proof: Proof) -> Iterator[_Problem]:
@@ -178,15 +178,15 @@ class _Auditor(NamedTuple):
     def _shown(self, recipe: Recipe, names: list[bytes]) -> list[Change]:
         return changes_shown(recipe, names) if self.options.with_diff else [recipe.changes[name] for name in names]
 
-    def _notes(self, copy: Copy, recipe: Recipe, proof: Proof, wanted: Wanted) -> Iterator[str]:
+    def _notes(self, copy: Copy, recipe: Recipe, proof: Proof, wanted: ReleaseRequest) -> Iterator[str]:
         at = f" at {display(proof.ref)}" if proof.ref else ""
         yield f"{relation_of(recipe)}; upstream {display(wanted.origin.public)}{at}"
         reasons = dict.fromkeys(patch.reason for patch in proof.patched.values())
         yield from (f"reason: {reason}" for reason in reasons if reason)
         if stale := proof.patched.keys() - recipe.changes.keys():
-            yield f"declared as patched, but as upstream has them: {sample(sorted(stale))}"
+            yield f"declared as patched, but as upstream has them: {list_some(sorted(stale))}"
         if uncompared := self.recipes.uncompared.get(copy.place):
-            yield f"excluded and untracked, so not compared: {sample(uncompared)}"
+            yield f"excluded and untracked, so not compared: {list_some(uncompared)}"
 
 
 def _without_a_reason(recipe: Recipe, proof: Proof) -> list[bytes]:

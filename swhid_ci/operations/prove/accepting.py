@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from ...core.listing import Listing, Node
+from ...ecosystem_base.ecosystem import ecosystem_of
+from ...entries.paths.components import taking, with_copy
+from ...entries.paths.proof_updates import with_proofs, with_record
 from ...lockfile.copies import Copy, assembled, predecessors, unowned_files
 from ...lockfile.model import DERIVED, PathEntry
 from ...lockfile.precedence import without
-from ...manifests.ecosystem import ecosystem_of
-from ...paths.components import taking, with_copy
-from ...paths.proofs import with_proofs, with_record
 from ...project.contents import Contents
-from ...recipes.habits import all_habits
-from ...tracing.model import Refuted
+from ...provenance.recipes.habits import all_habits
+from ...provenance.tracing.model import Refuted
 from .jobs import Job
 
 

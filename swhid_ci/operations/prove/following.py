@@ -6,19 +6,19 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from ...core.purls import Purl
+from ...detection.known_upstreams import release_unit
 from ...errors import SwhidError
 from ...lockfile.copies import Copy
-from ...lockfile.releases import ref_of_base
+from ...lockfile.release_fields import ref_of_base
 from ...project.contents import Contents
-from ...recognition.homes import release_unit
-from ...tracing.clues import clues_to
-from ...tracing.confirming import confirmation_from, needs_no_search, question_about
-from ...tracing.leads import Answer, Question, follow
-from ...tracing.model import Refuted, Traced
-from ...tracing.placing import known_by
-from ...upstreams.fetching import Fetched
-from ...upstreams.origins import Origin, origin_in_lock
-from ...upstreams.releases import GIT_REF, REGISTRY, NotPublic, Release, Wanted, moved_anchor
+from ...provenance.tracing.batch import Answer, Question, follow
+from ...provenance.tracing.clues import clues_to
+from ...provenance.tracing.confirming import confirmation_from, needs_no_search, question_about
+from ...provenance.tracing.model import Refuted, Traced
+from ...provenance.tracing.placing import known_by
+from ...provenance.upstreams.fetching import Fetched
+from ...provenance.upstreams.origins import Origin, origin_in_lock
+from ...provenance.upstreams.releases import GIT_REF, REGISTRY, NotPublic, Release, ReleaseRequest, moved_anchor
 from .jobs import Job
 
 
@@ -57,7 +57,9 @@ def _libraries_to_search(jobs: list[Job], fetched: Fetched, contents: Contents) 
 
 
 def _needs_a_search(jobs: list[Job], fetched: Fetched, contents: Contents) -> bool:
-    recorded = [(job.wanted, fetched[job.wanted]) for job in jobs if job.proof and isinstance(job.wanted, Wanted)]
+    recorded = [
+        (job.wanted, fetched[job.wanted]) for job in jobs if job.proof and isinstance(job.wanted, ReleaseRequest)
+    ]
     # A tag that was moved must be reported, and not followed.
     if any(moved_anchor(wanted, release) for wanted, release in recorded if not isinstance(release, SwhidError)):
         return False
@@ -74,14 +76,14 @@ def _needs_a_search(jobs: list[Job], fetched: Fetched, contents: Contents) -> bo
 def _has_no_release(job: Job, fetched: Fetched) -> bool:
     if job.proof:
         return False
-    return job.wanted is None or (isinstance(job.wanted, Wanted) and isinstance(fetched[job.wanted], NotPublic))
+    return job.wanted is None or (isinstance(job.wanted, ReleaseRequest) and isinstance(fetched[job.wanted], NotPublic))
 
 
 def _question(jobs: list[Job], contents: Contents) -> Question:
     """Return the search for a library. A proof knows its origin better than a lead does."""
     copies = [job.copy._replace(proof=job.proof) for job in jobs]
     for job in jobs:
-        if job.proof and isinstance(job.wanted, Wanted):
+        if job.proof and isinstance(job.wanted, ReleaseRequest):
             return question_about(copies, job.wanted, contents, any(each.has_changed for each in jobs))
     address = jobs[0].lead or ""
     if address.startswith("pkg:"):
@@ -129,7 +131,9 @@ def _checked(job: Job, search: _Search, answer: Answer, earlier: Answer | None, 
     closer = result.closer
     if closer is None or not (_has_any_of(job.copy, closer) and _moves_to(closer, job, earlier)):
         return job._replace(confirmation=result)
-    if job.locked and job.has_changed and isinstance(job.wanted, Wanted):  # its recipe is then built on the new release
+    if (
+        job.locked and job.has_changed and isinstance(job.wanted, ReleaseRequest)
+    ):  # its recipe is then built on the new release
         job = job._replace(locked=job.locked._replace(wanted=job.locked.wanted or job.wanted))
     return job._replace(wanted=_kept(closer.release, search.question.origin, fetched), outcome=closer)
 
@@ -149,11 +153,11 @@ def _has_any_of(copy: Copy, traced: Traced) -> bool:
     return bool(known_by(traced, copy).sources)
 
 
-def _kept(release: Release, origin: Origin, fetched: Fetched) -> Wanted:
+def _kept(release: Release, origin: Origin, fetched: Fetched) -> ReleaseRequest:
     """Put a release that a search found among those that were fetched, and return its key there."""
     if origin.is_package:
-        wanted = Wanted(Origin(release.origin, release.origin), REGISTRY, release.ref)
+        wanted = ReleaseRequest(Origin(release.origin, release.origin), REGISTRY, release.ref)
     else:
-        wanted = Wanted(origin, GIT_REF, release.ref)
+        wanted = ReleaseRequest(origin, GIT_REF, release.ref)
     fetched[wanted] = release
     return wanted

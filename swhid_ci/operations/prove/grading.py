@@ -10,15 +10,15 @@ from ...core.versions import short_version
 from ...errors import SwhidError
 from ...lockfile.copies import Copy
 from ...lockfile.model import Lock
-from ...lockfile.releases import ref_of_base
+from ...lockfile.release_fields import ref_of_base
 from ...project.contents import Contents
 from ...project.remedies import Commands
-from ...tracing.basis import Doubt
-from ...tracing.confirming import Claim, Confirmation, confirm_all
-from ...tracing.model import Traced
-from ...upstreams.fetching import Fetched
-from ...upstreams.git.upstream import GitUpstream
-from ...upstreams.releases import Wanted
+from ...provenance.tracing.basis import Doubt
+from ...provenance.tracing.confirming import Claim, Confirmation, confirm_all
+from ...provenance.tracing.model import Traced
+from ...provenance.upstreams.fetching import Fetched
+from ...provenance.upstreams.git.upstream import GitUpstream
+from ...provenance.upstreams.releases import ReleaseRequest
 from ..grades import confirming_command, graded, misstatement
 from ..inventory import item_of
 from .jobs import Job
@@ -41,7 +41,11 @@ def with_grades(
 
 def _claim(job: Job, verdict: Verdict, fetched: Fetched) -> Claim | None:
     copy = verdict.proven or verdict.as_it_stands
-    if copy is None or not isinstance(job.wanted, Wanted) or isinstance(release := fetched[job.wanted], SwhidError):
+    if (
+        copy is None
+        or not isinstance(job.wanted, ReleaseRequest)
+        or isinstance(release := fetched[job.wanted], SwhidError)
+    ):
         return None
     return Claim([copy], job.wanted, release)
 

@@ -6,30 +6,30 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
+from ...entries.paths.components import Draft
 from ...errors import SwhidError
 from ...lockfile.copies import Copy, copies_in, copy_of, predecessors
 from ...lockfile.model import PathEntry, Proof
-from ...lockfile.releases import is_in_git
-from ...paths.components import Draft
+from ...lockfile.release_fields import is_in_git
 from ...project.contents import Contents
 from ...project.selection import Selection
-from ...tracing.confirming import Confirmation
-from ...tracing.model import Outcome, Traced
-from ...upstreams.releases import Wanted
-from ...upstreams.requests import wanted_for
+from ...provenance.tracing.confirming import Confirmation
+from ...provenance.tracing.model import Outcome, Traced
+from ...provenance.upstreams.releases import ReleaseRequest
+from ...provenance.upstreams.requests import request_for
 
 
 class Locked(NamedTuple):
     copy: Copy
     entry: PathEntry
-    wanted: Wanted | None = None  # its release, where the copy has changed and that is known
+    wanted: ReleaseRequest | None = None  # its release, where the copy has changed and that is known
 
 
 class Job(NamedTuple):
     copy: Copy  # as its files are now
     entry: PathEntry  # likewise
     locked: Locked | None  # None for a new library
-    wanted: Wanted | SwhidError | None = None
+    wanted: ReleaseRequest | SwhidError | None = None
     outcome: Outcome | None = None  # of a search, unless that left it at the release that the lock records
     confirmation: Confirmation | None = None  # of that release, by a search
     is_in_a_changed_library: bool = False  # so it is judged with that change, even if its own files are as locked
@@ -49,7 +49,7 @@ class Job(NamedTuple):
         """Whether it has a proof, and only a search could tell that it is now another release."""
         if self.proof is None or self.copy.identity.has_manifest or not self.copy.files:
             return False
-        return self.proof.is_searchable and isinstance(self.wanted, Wanted)
+        return self.proof.is_searchable and isinstance(self.wanted, ReleaseRequest)
 
     @property
     def may_be_named(self) -> bool:
@@ -83,9 +83,9 @@ class Job(NamedTuple):
         return self.old.proof if self.old and is_same else None
 
     @property
-    def releases(self) -> list[Wanted]:
+    def releases(self) -> list[ReleaseRequest]:
         wanted = (self.wanted, self.locked.wanted if self.locked else None)
-        return [each for each in wanted if isinstance(each, Wanted)]
+        return [each for each in wanted if isinstance(each, ReleaseRequest)]
 
 
 def _state(copy: Copy) -> object:
@@ -105,7 +105,7 @@ def jobs_in(path: bytes, draft: Draft, chosen: Selection, contents: Contents) ->
 
 def _with_releases(job: Job, draft: Draft, contents: Contents) -> Job:
     try:
-        wanted = wanted_for(job.copy, job.proof, draft.libraries.get(job.copy.key or ""), contents)
+        wanted = request_for(job.copy, job.proof, draft.libraries.get(job.copy.key or ""), contents)
     except SwhidError as error:
         return job._replace(wanted=error)
     if job.locked and wanted and job.has_changed:
@@ -113,13 +113,15 @@ def _with_releases(job: Job, draft: Draft, contents: Contents) -> Job:
     return job._replace(wanted=wanted)
 
 
-def _earlier_release(job: Job, old: Copy, wanted: Wanted, contents: Contents) -> Wanted | None:
+def _earlier_release(job: Job, old: Copy, wanted: ReleaseRequest, contents: Contents) -> ReleaseRequest | None:
     with suppress(SwhidError):
         # A library that came inside another's release can keep its version while that one is bumped.
-        has_its_origin = old.proof is None or Wanted.recorded(old.proof, contents.project.root).origin == wanted.origin
+        has_its_origin = (
+            old.proof is None or ReleaseRequest.recorded(old.proof, contents.project.root).origin == wanted.origin
+        )
         if old.identity.release == job.copy.identity.release and has_its_origin:
             return wanted
-        earlier = wanted_for(old, old.proof, None, contents)
+        earlier = request_for(old, old.proof, None, contents)
         # A name that was never proven is asked for only where the project takes it from now.
         return earlier if earlier is None or old.proof else earlier._replace(source=wanted.source)
     return None

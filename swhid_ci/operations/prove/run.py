@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 from ...core.listing import Change, name_of
 from ...core.names import is_within, to_bytes, to_text
+from ...entries.paths.components import Draft, news, unowned_note, with_copy
+from ...entries.paths.locking import PathLocker, Request, require_file_list
 from ...errors import SwhidError
 from ...lockfile.copies import Copy, predecessors
 from ...lockfile.model import PathEntry
 from ...lockfile.writing import format_needed
-from ...paths.components import Draft, news, unowned_note, with_copy
-from ...paths.mint import Minter, Request, require_file_list
 from ...project.contents import Contents, contents_of
 from ...project.edit import Edit
 from ...project.remedies import Commands
@@ -22,9 +22,9 @@ from ...project.results import ERROR, PACKAGE, PATH, REPOSITORY, SKIPPED, Result
 from ...project.selection import Selection
 from ...project.views import Subject
 from ...project.worktree import WorkTree
-from ...recipes.inferring import Recipes
-from ...upstreams.fetching import Fetched, fetch_all, scratch_folder
-from ...upstreams.releases import Wanted
+from ...provenance.recipes.inferring import Recipes
+from ...provenance.upstreams.fetching import Fetched, fetch_all, scratch_folder
+from ...provenance.upstreams.releases import ReleaseRequest
 from ..verify import PackageOptions, check
 from ..widening import Paths, widened
 from .accepting import accepting, with_files_due, without_refuted_leads
@@ -96,13 +96,13 @@ def _with_leads_followed(
     return {path: plan._replace(jobs=list(islice(jobs, len(plan.jobs)))) for path, plan in plans.items()}
 
 
-def _releases(plans: dict[bytes, _Plan]) -> list[Wanted]:
+def _releases(plans: dict[bytes, _Plan]) -> list[ReleaseRequest]:
     return [wanted for plan in plans.values() for job in plan.jobs for wanted in job.releases]
 
 
 def _drafts(edit: Edit, chosen: Selection) -> tuple[dict[bytes, Draft], list[Result]]:
     """The entries as their files now are, and a row for each that cannot be read so."""
-    minter = Minter(edit, {path: Request.like(entry) for path, entry in chosen.paths.items()})
+    minter = PathLocker(edit, {path: Request.like(entry) for path, entry in chosen.paths.items()})
     drafts: dict[bytes, Draft] = {}
     errors = []
     for path, entry in sorted(chosen.paths.items()):

@@ -4,30 +4,30 @@ from __future__ import annotations
 
 from contextlib import suppress
 
+from ...ecosystem_base.ecosystem import ecosystem_of
+from ...entries.paths.components import Draft
 from ...errors import SwhidError
 from ...lockfile.copies import copy_of, owner_finder
 from ...lockfile.model import PathEntry
-from ...manifests.ecosystem import ecosystem_of
-from ...paths.components import Draft
 from ...project.contents import Contents
 from ...project.selection import Selection
-from ...upstreams.fetching import Fetched
-from ...upstreams.releases import Wanted, moved_anchor
-from ...upstreams.requests import wanted_for
+from ...provenance.upstreams.fetching import Fetched
+from ...provenance.upstreams.releases import ReleaseRequest, moved_anchor
+from ...provenance.upstreams.requests import request_for
 from ..widening import Paths, firm_paths, open_components, paths_in_releases
 from .jobs import Job
 
 
 def telling_releases(
     path: bytes, draft: Draft, jobs: list[Job], chosen: Selection, contents: Contents
-) -> dict[str, Wanted]:
+) -> dict[str, ReleaseRequest]:
     """By component."""
     parts = open_components(draft.entry)
-    wanted = {job.copy.key: job.wanted for job in jobs if job.copy.key and isinstance(job.wanted, Wanted)}
+    wanted = {job.copy.key: job.wanted for job in jobs if job.copy.key and isinstance(job.wanted, ReleaseRequest)}
     for key in _worth_looking_for(draft.entry):
         with suppress(SwhidError):
             copy, library = copy_of(path, draft.entry, key), draft.libraries.get(key)
-            if chosen.takes(path, key) and (release := wanted_for(copy, None, library, contents)):
+            if chosen.takes(path, key) and (release := request_for(copy, None, library, contents)):
                 wanted[key] = release
     return {key: each for key, each in wanted.items() if key in parts}
 
@@ -42,7 +42,9 @@ def _worth_looking_for(entry: PathEntry) -> list[str]:
     return [key for key, part in unfound.items() if any(map(ecosystem_of(part.identity).is_code, strays))]
 
 
-def unnamed_paths(path: bytes, draft: Draft, wanted: dict[str, Wanted], fetched: Fetched, contents: Contents) -> Paths:
+def unnamed_paths(
+    path: bytes, draft: Draft, wanted: dict[str, ReleaseRequest], fetched: Fetched, contents: Contents
+) -> Paths:
     releases = {
         key: release
         for key, each in wanted.items()

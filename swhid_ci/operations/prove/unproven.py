@@ -14,8 +14,8 @@ from ...core.purls import Purl, purl_of
 from ...lockfile.copies import Copy
 from ...lockfile.model import PathEntry
 from ...project.remedies import Commands
-from ...project.results import DRIFT, ERROR, SKIPPED, Result, row_for
-from ...tracing.model import Refuted, Unsearchable
+from ...project.results import DRIFT, ERROR, SKIPPED, Result, result_for
+from ...provenance.tracing.model import Refuted, Unsearchable
 from ..grades import AS_IT_WAS_FOUND
 from .jobs import Job
 
@@ -30,7 +30,7 @@ class Unproven(NamedTuple):
     def row(self, job: Job, is_required: bool, why: str) -> Result:
         status = ERROR if is_required else SKIPPED
         changes = compare((job.old.files if job.old else None) or {}, job.copy.files or {})
-        row = row_for(job.copy, DRIFT if job.has_changed else status)
+        row = result_for(job.copy, DRIFT if job.has_changed else status)
         return row._replace(changes=changes, notes=[self._note(job, why)])
 
     def _note(self, job: Job, why: str) -> str:

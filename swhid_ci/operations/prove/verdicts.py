@@ -7,30 +7,38 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ...core.causes import COSMETIC
-from ...core.ecosystems import is_receipt
+from ...core.ecosystems import is_tool_file
 from ...core.listing import Change, core_of, name_of
-from ...core.names import is_within, sample, to_text
+from ...core.names import is_within, list_some, to_text
 from ...errors import SwhidError, unless_error
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity, Lock, Proof
 from ...project.remedies import Commands
-from ...project.results import DRIFT, ERROR, OK, Result, row_for
-from ...recipes.inferring import Known, Recipes
-from ...recipes.model import EDITED, RECEIPT, Recipe
-from ...recipes.proofs import counts_of, counts_of_edits, in_words, proof_of, standing_reasons, succeeding, tally
-from ...recipes.rebuilding import Rebuilt, rebuild
-from ...recipes.rules import Declared
-from ...recipes.showing import edits_shown, is_related, unrelated
-from ...recipes.sources import is_licence
-from ...recipes.stand_in import locked_recipe
-from ...recipes.submodules import submodule_notes
-from ...recipes.unapplied import patch_notes
-from ...tracing.model import Traced
-from ...tracing.placing import known_by
-from ...upstreams.describing import described
-from ...upstreams.fetching import Fetched
-from ...upstreams.identities import enriched, identity_after, misnaming
-from ...upstreams.releases import NotPublic, Release, Wanted, moved_anchor
+from ...project.results import DRIFT, ERROR, OK, Result, result_for
+from ...provenance.recipes.inferring import Known, Recipes
+from ...provenance.recipes.model import EDITED, TOOL_FILE, Recipe
+from ...provenance.recipes.proofs import (
+    counts_of,
+    counts_of_edits,
+    in_words,
+    proof_of,
+    standing_reasons,
+    succeeding,
+    tally,
+)
+from ...provenance.recipes.rebuilding import Rebuilt, rebuild
+from ...provenance.recipes.rules import Declared
+from ...provenance.recipes.showing import edits_shown, is_related, unrelated
+from ...provenance.recipes.sources import is_licence
+from ...provenance.recipes.stand_in import locked_recipe
+from ...provenance.recipes.submodules import submodule_notes
+from ...provenance.recipes.unapplied import patch_notes
+from ...provenance.tracing.model import Traced
+from ...provenance.tracing.placing import known_by
+from ...provenance.upstreams.describing import described
+from ...provenance.upstreams.fetching import Fetched
+from ...provenance.upstreams.release_metadata import enriched, identity_after, misnaming
+from ...provenance.upstreams.releases import NotPublic, Release, ReleaseRequest, moved_anchor
 from .jobs import Job
 from .unproven import Unproven
 
@@ -70,10 +78,10 @@ class Judge(NamedTuple):
             unproven = Unproven(Commands(self.recipes.contents.project), self.lock.paths)
             return Verdict(unproven.row(job, is_required, str(error)))
         except SwhidError as error:
-            return Verdict(row_for(job.copy, ERROR)._replace(notes=error.lines).detailed(as_locked=job.is_as_locked))
+            return Verdict(result_for(job.copy, ERROR)._replace(notes=error.lines).detailed(as_locked=job.is_as_locked))
 
-    def _compared(self, job: Job, wanted: Wanted, release: Release) -> Verdict:
-        row = row_for(job.copy, DRIFT)._replace(actual=job.copy.swhid)
+    def _compared(self, job: Job, wanted: ReleaseRequest, release: Release) -> Verdict:
+        row = result_for(job.copy, DRIFT)._replace(actual=job.copy.swhid)
         if moved := moved_anchor(wanted, release):
             return Verdict(row._replace(expected=wanted.anchor, actual=release.anchor, notes=[moved]))
         rebuilt = self._rebuilt(job, release)
@@ -195,7 +203,7 @@ def _dropped_reasons(reasons: Mapping[bytes, str]) -> list[str]:
     files = defaultdict(list)
     for name, reason in sorted(reasons.items()):
         files[reason].append(name or b"the file")
-    return [f"no longer a local patch: {sample(names)}; its reason was: {reason}" for reason, names in files.items()]
+    return [f"no longer a local patch: {list_some(names)}; its reason was: {reason}" for reason, names in files.items()]
 
 
 def _as_locked(job: Job, recipe: Recipe, edits: set[bytes]) -> list[bytes]:
@@ -251,7 +259,7 @@ def _is_proven(rebuilt: Rebuilt, name: bytes) -> bool:
     build, step = rebuilt.build, rebuilt.now.steps.get(name)
     if step is None:
         return name not in build.sources and name not in rebuilt.differences.omitted
-    if step.how == RECEIPT and not is_receipt(name):  # what a tool built: no release has it, and it may be run
+    if step.how == TOOL_FILE and not is_tool_file(name):  # what a tool built: no release has it, and it may be run
         return build.is_bump
     has_its_source = step.source in (None, build.sources.get(name)) or rebuilt.now.is_in_place(name)
     is_a_licence = is_licence(name) and is_licence(step.source or b"")
@@ -261,4 +269,4 @@ def _is_proven(rebuilt: Rebuilt, name: bytes) -> bool:
 def _reformatted(rebuilt: Rebuilt) -> list[str]:
     steps = rebuilt.now.steps
     names = [name for name in rebuilt.differences.names if name in steps and steps[name].how in (*COSMETIC, "mode")]
-    return [f"newly not upstream's in mode or white space: {sample(names)}"] if names else []
+    return [f"newly not upstream's in mode or white space: {list_some(names)}"] if names else []

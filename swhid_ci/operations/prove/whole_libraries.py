@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from ...core.names import display
-from ...project.results import DRIFT, SKIPPED, row_for
-from ...recognition.homes import release_unit
-from ...tracing.model import Traced
+from ...detection.known_upstreams import release_unit
+from ...project.results import DRIFT, SKIPPED, result_for
+from ...provenance.tracing.model import Traced
 from .jobs import Job
 from .verdicts import Verdict
 
@@ -27,4 +27,4 @@ def in_step(jobs: list[Job], verdicts: list[Verdict]) -> list[Verdict]:
 
 def _held_back(job: Job, failing: Job) -> Verdict:
     note = f"nothing was recorded for it, as {display(failing.copy.place)} is of the same library and is not explained"
-    return Verdict(row_for(job.copy, DRIFT if job.has_changed else SKIPPED)._replace(notes=[note]))
+    return Verdict(result_for(job.copy, DRIFT if job.has_changed else SKIPPED)._replace(notes=[note]))

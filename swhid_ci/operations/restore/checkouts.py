@@ -7,19 +7,19 @@ from typing import NamedTuple
 
 from ...core.listing import SUBMODULE, abbreviated, node, submodules_in
 from ...core.names import display, to_text
+from ...entries.paths.previous_state import History
+from ...entries.repositories.checkouts import loose_files
 from ...errors import SwhidError
 from ...files.disk import is_real_directory
 from ...git.history import commit_at, files_of
 from ...git.repository import Repository, open_exactly
 from ...git.trees import Stored
 from ...lockfile.model import Lock, RepositoryEntry
-from ...paths.history import History
 from ...project.kept import Keeper
 from ...project.location import Project
 from ...project.views import GIT, Scope
 from ...project.worktree import WorkTree
 from ...project.writing import Writer
-from ...repositories.checkouts import loose_files
 from .gitmodules import declare_again
 from .mending import Mender, Outcome
 from .model import Mismatch, Options, mismatches

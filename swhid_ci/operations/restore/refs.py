@@ -8,13 +8,13 @@ import tempfile
 from ...core.listing import abbreviated, hex_of
 from ...core.names import display, to_bytes, to_text
 from ...core.snapshots import ALIAS, Branches
+from ...entries.repositories.refs import full_name
 from ...errors import SwhidError
 from ...files.disk import shown_path
 from ...git.history import branches_of, lacks_for_being_shallow
 from ...git.repository import Repository, complaint
 from ...lockfile.model import RepositoryEntry
 from ...project.kept import Keeper
-from ...repositories.refs import full_name
 
 _STASH = b"refs/stash"
 

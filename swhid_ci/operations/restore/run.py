@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator, Sequence
 
-from ...core.names import count, display, sample
+from ...core.names import count, display, list_some
 from ...errors import SwhidError
 from ...lockfile.model import Lock
 from ...lockfile.reading import decode_lock, parse_lock, require_entries
@@ -19,7 +19,7 @@ from ...project.remedies import MOST_NAMED
 from ...project.results import Report
 from ...project.views import DISK, Subject
 from ...project.worktree import WorkTree
-from ...upstreams.software_heritage import Archive
+from ...provenance.upstreams.software_heritage import Archive
 from ..verify import PackageOptions, check
 from .checkouts import Checkouts
 from .choice import choose
@@ -124,7 +124,7 @@ class Restoration:
         yield from outcome.lines
         yield from self._keeper.lines()
         if extra := sorted(each.path for each in self._left if each.locked is None):
-            yield f"left alone, as the lock does not have them: {sample(extra, MOST_NAMED)}"
+            yield f"left alone, as the lock does not have them: {list_some(extra, MOST_NAMED)}"
         yield from (f"not found: {display(path)}" for path in sorted(outcome.not_found)[:MOST_NAMED])
         if (more := len(outcome.not_found) - MOST_NAMED) > 0:
             yield f"not found: {more} more"

@@ -7,20 +7,20 @@ from collections.abc import Collection, Iterable, Iterator
 from ...core.causes import likely_originals
 from ...core.listing import UNKNOWN_FILE, Node, id_of, is_content
 from ...core.names import join
+from ...entries.paths.previous_state import History
 from ...errors import SwhidError, unless_error
-from ...files.shelf import Shelf
+from ...files.spool import FileSpool
 from ...lockfile.copies import Copy, copies_in
 from ...lockfile.model import Lock
-from ...paths.history import History
 from ...progress import meter
 from ...project.contents import LARGEST_WRITTEN, Contents, contents_of
 from ...project.kept import kept_content
 from ...project.location import Project
-from ...recipes.building import Build
-from ...recipes.inferring import Recipes
-from ...upstreams.fetching import fetch_all, scratch_folder
-from ...upstreams.releases import Wanted
-from ...upstreams.software_heritage import Archive
+from ...provenance.recipes.building import Build
+from ...provenance.recipes.inferring import Recipes
+from ...provenance.upstreams.fetching import fetch_all, scratch_folder
+from ...provenance.upstreams.releases import ReleaseRequest
+from ...provenance.upstreams.software_heritage import Archive
 from .model import Mismatch
 
 
@@ -31,7 +31,7 @@ class Supply:
         self._project, self._lock, self._history, self._archive = project, lock, history, archive
         self._wanted: dict[bytes, Node] = {}  # by path
         self._asked = {UNKNOWN_FILE}
-        self.shelf = Shelf()
+        self.shelf = FileSpool()
         self.source_of: dict[bytes, str] = {}  # by id
         self.problems: list[SwhidError] = []
 
@@ -86,12 +86,12 @@ class Supply:
                 except SwhidError as error:
                     self.problems.append(error)
 
-    def _requests(self) -> Iterator[tuple[Copy, Wanted]]:
+    def _requests(self) -> Iterator[tuple[Copy, ReleaseRequest]]:
         lacking = self._lacking()
         for copy in (copy for path, entry in self._lock.paths.items() if lacking for copy in copies_in(path, entry)):
             if copy.proof and _names_among(copy, lacking):
                 try:
-                    yield copy, Wanted.recorded(copy.proof, self._project.root)
+                    yield copy, ReleaseRequest.recorded(copy.proof, self._project.root)
                 except SwhidError as error:
                     self.problems.append(error)
 

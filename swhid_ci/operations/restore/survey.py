@@ -8,14 +8,14 @@ from contextlib import suppress
 from ...core.limits import Refused
 from ...core.listing import FILE, Listing, Node, file_node, mode_of, submodules_in, swhid_of
 from ...core.names import display, join
+from ...ecosystem_base.model import REST
+from ...ecosystem_base.stanzas import disagreements
+from ...entries.paths.moves import find_move
+from ...entries.paths.previous_state import History
+from ...entries.paths.scopes import scope_of, unlisted_children
 from ...errors import SwhidError
 from ...lockfile.copies import owners_in
 from ...lockfile.model import Lock, PathEntry, beside
-from ...manifests.model import REST
-from ...manifests.stanzas import disagreements
-from ...paths.history import History
-from ...paths.moves import find_move
-from ...paths.scopes import scope_of, unlisted_children
 from ...project.committed import Committed
 from ...project.contents import Contents, contents_of
 from ...project.location import Project

@@ -12,10 +12,10 @@ from typing import NamedTuple
 from ...core.causes import LARGEST_EXPLAINED
 from ...core.directories import directories_above
 from ...core.listing import REGULAR, Listing, mode_of
-from ...core.names import ancestors, join, sample, to_text
+from ...core.names import ancestors, join, list_some, to_text
 from ...core.patterns import matcher
+from ...entries.paths.scopes import scope_of
 from ...git.repository import Repository, clean_environment, run_git
-from ...paths.scopes import scope_of
 from ...project.contents import Contents, contents_of
 from ...project.location import Project
 from ...project.worktree import WorkTree
@@ -127,7 +127,7 @@ def _concerns(
             affected[attribute].append(file)
     for attribute, names in sorted(affected.items()):
         yield Concern(
-            to_text(path), "has git attributes that change its checkout", f"{attribute}, for {sample(names, 3)}"
+            to_text(path), "has git attributes that change its checkout", f"{attribute}, for {list_some(names, 3)}"
         )
 
 

@@ -7,20 +7,20 @@ from collections.abc import Iterator
 from ...core.causes import LARGEST_EXPLAINED
 from ...core.listing import Change, Listing, Node, compare, is_content, name_of
 from ...core.names import count, join, to_text
+from ...ecosystem_base.ecosystem import ecosystem_of
+from ...ecosystem_base.model import Directory, Library
+from ...ecosystem_base.survey import WITH_MANIFESTS, survey
+from ...entries.paths.components import split, with_copy
+from ...entries.paths.identities import identity_now
+from ...entries.paths.previous_state import History
+from ...entries.paths.scopes import scope_of
 from ...lockfile.copies import Copy, by_copy, copies_in, owners_in, predecessors, unowned_files
 from ...lockfile.model import Component, Identity, PathEntry, beside
-from ...manifests.ecosystem import ecosystem_of
-from ...manifests.model import Directory, Library
-from ...manifests.survey import WITH_MANIFESTS, survey
-from ...paths.components import split, with_copy
-from ...paths.history import History
-from ...paths.identities import identity_now
-from ...paths.scopes import scope_of
 from ...project.explain import explained
-from ...project.results import DRIFT, PATH, Result, row_for
+from ...project.results import DRIFT, PATH, Result, result_for
 from ...project.worktree import WorkTree
-from ...recipes.habits import all_habits, habits_of
-from ...upstreams.requests import wanted_for
+from ...provenance.recipes.habits import all_habits, habits_of
+from ...provenance.upstreams.requests import request_for
 from ..widening import gained_paths, widened
 from .model import Concern, Pair, Side, SideCopy
 from .stanzas import Stanzas
@@ -66,7 +66,7 @@ class ChangedEntry:
         if not (_carrier(old) and _is_asked_by_name(old)) or _is_asked_by_name(new):
             return old
         copy = old.copy._replace(proof=None)
-        return old._replace(copy=copy, wanted=wanted_for(copy, None, old.library, self._base.contents))
+        return old._replace(copy=copy, wanted=request_for(copy, None, old.library, self._base.contents))
 
     def _predecessor(self, key: str | None) -> SideCopy | None:
         if key is None:
@@ -90,7 +90,7 @@ class ChangedEntry:
         kept = {self._earlier.get(key or "") for key in self._news}
         for key, gone in self._olds.items():
             if key is not None and key not in kept:
-                row = row_for(gone.copy, DRIFT).detailed(change="removed", old_version=gone.version, version=None)
+                row = result_for(gone.copy, DRIFT).detailed(change="removed", old_version=gone.version, version=None)
                 yield row.detailed(summary=count(len(_files_of(gone)), "file") + " no longer locked")
         if changes := self._unowned_changes():
             row = Result(
@@ -170,7 +170,7 @@ def _copies(path: bytes, entry: PathEntry, side: Side) -> dict[str | None, SideC
     found = {}
     for copy in copies:
         library = libraries.get(copy.key or "")
-        wanted = None if copy.files is None else wanted_for(copy, copy.proof, library, side.contents)
+        wanted = None if copy.files is None else request_for(copy, copy.proof, library, side.contents)
         found[copy.key] = SideCopy(copy, entry, library, wanted)
     return found
 

@@ -10,9 +10,9 @@ from ...core.names import join, to_text
 from ...git.diffs import Versions, unified_diffs
 from ...lockfile.copies import copies_in
 from ...lockfile.model import Each, Lock, PathEntry
-from ...recipes.rules import Declared
-from ...recipes.series import is_series
-from . import pins
+from ...provenance.recipes.rules import Declared
+from ...provenance.recipes.series import is_series
+from . import other_entries
 from .model import Concern, Side
 
 # By whether the base has it, and whether the branch has.
@@ -34,7 +34,7 @@ def concerns(base: Side, head: Side) -> Iterator[Concern]:
         yield from _entry(path, old.paths[path], new.paths[path])
         yield from _rewrite_rules(path, base, head)
         yield from _changed_patch_files(_patch_files(path, base), _patch_files(path, head))
-    yield from pins.concerns(old, new)
+    yield from other_entries.concerns(old, new)
 
 
 def _dropped(old: Lock, new: Lock) -> Iterator[Concern]:

@@ -6,21 +6,21 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ...core.listing import Change, Listing, compare, name_of
-from ...core.names import count, display, sample
+from ...core.names import count, display, list_some
+from ...entries.paths.proof_updates import local_patches
 from ...errors import SwhidError, unless_error
 from ...lockfile.copies import Copy
-from ...paths.proofs import local_patches
-from ...project.results import DRIFT, ERROR, OK, Result, row_for
-from ...recipes.differences import PERHAPS_GONE, LostPatch
-from ...recipes.inferring import Known, Recipes
-from ...recipes.model import Recipe
-from ...recipes.rebuilding import Rebuilt, rebuild
-from ...recipes.showing import edits_shown
-from ...recipes.stand_in import locked_recipe
-from ...tracing.confirming import Claim
-from ...upstreams.fetching import Fetched, fetch_all, scratch_folder
-from ...upstreams.identities import version_of
-from ...upstreams.releases import NotPublic, RefIsGone, Release, Wanted, moved_anchor
+from ...project.results import DRIFT, ERROR, OK, Result, result_for
+from ...provenance.recipes.differences import PERHAPS_GONE, LostPatch
+from ...provenance.recipes.inferring import Known, Recipes
+from ...provenance.recipes.model import Recipe
+from ...provenance.recipes.rebuilding import Rebuilt, rebuild
+from ...provenance.recipes.showing import edits_shown
+from ...provenance.recipes.stand_in import locked_recipe
+from ...provenance.tracing.confirming import Claim
+from ...provenance.upstreams.fetching import Fetched, fetch_all, scratch_folder
+from ...provenance.upstreams.release_metadata import version_of
+from ...provenance.upstreams.releases import NotPublic, RefIsGone, Release, ReleaseRequest, moved_anchor
 from . import order, origins, records
 from .entries import with_diffs
 from .model import Concern, Pair, Side, SideCopy
@@ -134,7 +134,7 @@ def _is_outage(pair: Pair, doubts: list[Concern], error: SwhidError) -> bool:
 def _rebuilt_row(pair: Pair, old: SideCopy, rebuilt: Rebuilt) -> Result:
     build, changes = rebuilt.build, rebuilt.differences.changes()
     carried = [name or b"the file" for name in sorted(rebuilt.carried)] if build.is_bump else []
-    notes = [f"local patches carried over unchanged: {sample(carried)}"] if carried else []
+    notes = [f"local patches carried over unchanged: {list_some(carried)}"] if carried else []
     notes += [
         f"the base's patch to {display(name or b'it')} cannot be carried over: {each.why}"
         for name, each in build.conflicts.items()
@@ -155,7 +155,7 @@ def _is_pristine(rebuilt: Rebuilt, name: bytes) -> bool:
 
 def _row(pair: Pair, is_bump: bool) -> Result:
     new = pair.new
-    row = row_for(new.copy, DRIFT)._replace(actual=new.copy.swhid)
+    row = result_for(new.copy, DRIFT)._replace(actual=new.copy.swhid)
     row = row.detailed(
         change="added", old_version=None, version=new.version, old_license=None, license=new.copy.identity.license
     )
@@ -179,7 +179,7 @@ def _is_bump_by_its_own_word(pair: Pair) -> bool:
     return old.version != new.version or (new.version is None and _name_of(old.wanted) != _name_of(new.wanted))
 
 
-def _name_of(wanted: Wanted | None) -> object:
+def _name_of(wanted: ReleaseRequest | None) -> object:
     return (wanted.origin, wanted.ref) if wanted else None
 
 

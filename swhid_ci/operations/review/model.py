@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 from ...core.listing import Listing
 from ...core.names import to_text
+from ...ecosystem_base.model import Library
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity, Lock, PathEntry
-from ...manifests.model import Library
 from ...project.contents import Contents
 from ...project.results import Report
-from ...recipes.inferring import Recipes
-from ...upstreams.releases import Wanted
+from ...provenance.recipes.inferring import Recipes
+from ...provenance.upstreams.releases import ReleaseRequest
 from ..inventory import item_of
 
 
@@ -53,7 +53,7 @@ class SideCopy(NamedTuple):
     copy: Copy
     entry: PathEntry
     library: Library | None  # as that side's manifest has it
-    wanted: Wanted | None
+    wanted: ReleaseRequest | None
 
     @property
     def version(self) -> str | None:

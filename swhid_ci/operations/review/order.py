@@ -5,16 +5,16 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ...core.listing import core_of, hex_of
-from ...core.names import normalise
+from ...core.names import normalise_package_name
 from ...core.purls import Purl
 from ...core.urls import project_at
 from ...core.versions import is_commit_id, parse_version, version_order
-from ...upstreams.fetching import fetch
-from ...upstreams.git.history import Lineage, lineage
-from ...upstreams.git.upstream import GitUpstream
-from ...upstreams.identities import package_in, version_in, version_of
-from ...upstreams.newer import is_tag
-from ...upstreams.releases import Release, Wanted
+from ...provenance.upstreams.fetching import fetch
+from ...provenance.upstreams.git.queries import Lineage, lineage
+from ...provenance.upstreams.git.upstream import GitUpstream
+from ...provenance.upstreams.newer import is_tag
+from ...provenance.upstreams.release_metadata import package_in, version_in, version_of
+from ...provenance.upstreams.releases import Release, ReleaseRequest
 from .model import Concern, Pair
 
 _DOWNGRADED, _REPLACED = "is downgraded", "has new bytes under its old version"
@@ -23,7 +23,7 @@ _DOWNGRADED, _REPLACED = "is downgraded", "has new bytes under its old version"
 class Named(NamedTuple):
     """A release, and how one side asked for it."""
 
-    wanted: Wanted
+    wanted: ReleaseRequest
     release: Release
 
 
@@ -45,7 +45,7 @@ def downgraded_by_its_own_word(pair: Pair, old: str | None) -> Concern | None:
 def _of_another_project(pair: Pair, old: Named, new: Named) -> Concern | None:
     """An archive that holds a manifest says which package it is."""
     before, after = package_in(old.release), package_in(new.release)
-    if before and after and normalise(before.name) != normalise(after.name):
+    if before and after and normalise_package_name(before.name) != normalise_package_name(after.name):
         return pair.concern("is now another package", f"{before.name} → {after.name}")
     return None
 

@@ -10,9 +10,9 @@ from ...core.purls import Purl
 from ...core.urls import address_pattern, citable_origin
 from ...files.disk import relative_to
 from ...project.location import Project
-from ...recipes.rules import Declared
-from ...upstreams.origins import Origin
-from ...upstreams.releases import ARCHIVE, PLAIN_FILE, REGISTRY
+from ...provenance.recipes.rules import Declared
+from ...provenance.upstreams.origins import Origin
+from ...provenance.upstreams.releases import ARCHIVE, PLAIN_FILE, REGISTRY
 from .model import Concern, Pair, SideCopy
 
 

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from ...core.names import sample, to_text
+from ...core.names import list_some, to_text
 from ...errors import SwhidError
 from ...lockfile.model import Identity, Lock, Proof
 from ...project.contents import Contents
-from ...recipes.model import Recipe
-from ...recipes.proofs import proof_of
-from ...tracing.basis import Doubt
-from ...tracing.confirming import Claim
-from ...upstreams.describing import described
-from ...upstreams.git.history import false_claim
-from ...upstreams.identities import identity_after
-from ...upstreams.releases import Release, Wanted, place_in
+from ...provenance.recipes.model import Recipe
+from ...provenance.recipes.proofs import proof_of
+from ...provenance.tracing.basis import Doubt
+from ...provenance.tracing.confirming import Claim
+from ...provenance.upstreams.describing import described
+from ...provenance.upstreams.git.queries import false_claim
+from ...provenance.upstreams.release_metadata import identity_after
+from ...provenance.upstreams.releases import Release, ReleaseRequest, upstream_path_of
 from ..grades import doubt_about_release
 from .model import Concern, Pair, SideCopy
 
@@ -43,7 +43,7 @@ def misnamed(pair: Pair, release: Release, lock: Lock) -> Concern | None:
     if proven.commit != pair.expected.commit and proven.origin is None:  # a pull, whose history was squashed away
         rivals.append(proven._replace(origin=release.origin))
     if (proof := pair.new.copy.proof) and pair.new.copy.identity not in rivals:
-        rivals += [described(each, pair.new.copy, release, place_in(proof)) for each in rivals]
+        rivals += [described(each, pair.new.copy, release, upstream_path_of(proof)) for each in rivals]
     wrong = min((_wrong_fields(pair.new.copy.identity, each, [*rivals, pair.expected]) for each in rivals), key=len)
     return pair.concern("is not in the lock what its release says", "; ".join(wrong)) if wrong else None
 
@@ -81,9 +81,9 @@ def false_proof(pair: Pair, recipe: Recipe) -> Concern | None:
     """The next review starts from it. Reasons are free text, and approve nothing."""
     if (proof := pair.new.copy.proof) is None or _has_only_another_carrier(pair):
         return None
-    if place_in(proof) != recipe.place:
+    if upstream_path_of(proof) != recipe.place:
         return pair.concern(
-            "now copies another part of upstream", f"/{to_text(recipe.place)} → /{to_text(place_in(proof))}"
+            "now copies another part of upstream", f"/{to_text(recipe.place)} → /{to_text(upstream_path_of(proof))}"
         )
     if proof.is_also_pruned and not recipe.left_out:
         return pair.concern("has a proof that its files do not bear out", "also-pruned")
@@ -92,10 +92,10 @@ def false_proof(pair: Pair, recipe: Recipe) -> Concern | None:
         return None
     names = sorted(name for name in found.patched | right.patched if found.patched.get(name) != right.patched.get(name))
     fields = [field for field in Proof._fields if getattr(found, field) != getattr(right, field)]
-    return pair.concern("has a proof that its files do not bear out", sample(names) or ", ".join(fields))
+    return pair.concern("has a proof that its files do not bear out", list_some(names) or ", ".join(fields))
 
 
-def false_commit(pair: Pair, wanted: Wanted, release: Release, scratch: str) -> Concern | None:
+def false_commit(pair: Pair, wanted: ReleaseRequest, release: Release, scratch: str) -> Concern | None:
     claim = false_claim(proof, wanted.origin, release, scratch) if (proof := pair.new.copy.proof) else None
     return pair.concern("has a proof that upstream's history does not bear out", claim) if claim else None
 
@@ -115,7 +115,7 @@ def excluded_edits(pair: Pair, old: SideCopy) -> Concern | None:
     names = sorted(
         name for name in edits.keys() - (pair.new.copy.files or {}).keys() if edits[name] != before.get(name)
     )
-    return pair.concern("has a proof that takes in an edit to an excluded file", sample(names)) if names else None
+    return pair.concern("has a proof that takes in an edit to an excluded file", list_some(names)) if names else None
 
 
 def _recipe_in(proof: Proof) -> Proof:

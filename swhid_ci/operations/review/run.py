@@ -17,9 +17,9 @@ from ...project.contents import Contents, contents_of
 from ...project.location import LOCK_NAME, Project, find_lock
 from ...project.lock_in_git import not_fetched
 from ...project.results import Report, Result
-from ...recipes.inferring import Recipes
+from ...provenance.recipes.inferring import Recipes
 from ..verify import verify
-from . import guard, pins
+from . import guard, other_entries
 from .attributes import changed_checkouts
 from .entries import ChangedEntry
 from .libraries import judge_all
@@ -43,8 +43,15 @@ def review(base: str, lock: str | None, offline: bool) -> Review:
             )
         sides = Side(old, Recipes(before), commit), Side(new, Recipes(after, with_excluded=False))
         concerns = [*_dropped_locks(project, repository, commit, is_only=bool(lock)), *guard.concerns(*sides)]
-        concerns += [*changed_checkouts(*sides, repository), *pins.moved_submodules(*sides, repository)]
-        rows = [*_unverified(project, new), *_changed_entries(*sides, concerns, offline), *pins.changed(old, new)]
+        concerns += [
+            *changed_checkouts(*sides, repository),
+            *other_entries.moved_submodules(*sides, repository),
+        ]
+        rows = [
+            *_unverified(project, new),
+            *_changed_entries(*sides, concerns, offline),
+            *other_entries.changed(old, new),
+        ]
     notes = ["--offline: nothing was fetched, so nothing was proven."] if offline else []
     return Review(to_text(commit), concerns, Report(rows, to_text(project.in_git(project.lock_name)), notes))
 

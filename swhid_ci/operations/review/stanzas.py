@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 from ...core.ecosystems import reader_of
 from ...core.names import to_text
+from ...ecosystem_base.ecosystem import load
+from ...ecosystem_base.model import Statement, Unreadable
+from ...ecosystem_base.stanzas import statements_in
 from ...lockfile.model import PathEntry, beside
-from ...manifests.ecosystem import load
-from ...manifests.model import Statement, Unreadable
-from ...manifests.stanzas import statements_in
-from ...recipes.building import Build
-from ...recipes.habits import Habits, Restated, habits_of
+from ...provenance.recipes.building import Build
+from ...provenance.recipes.habits import Habits, Restated, habits_of
 from .model import Concern, Pair, Side, SideCopy
 
 _SAYS_SOMETHING_NEW = "has a manifest that says something new of a library"

@@ -8,7 +8,7 @@ from ...core.listing import below
 from ...core.names import display, is_within, join
 from ...lockfile.copies import Copy, copy_of, owners_in
 from ...lockfile.model import PathEntry
-from ...recipes.building import Build
+from ...provenance.recipes.building import Build
 
 
 def left_behind(copy: Copy, entry: PathEntry, build: Build) -> Iterator[str]:

@@ -8,9 +8,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ...core.names import ancestors
-from ...recipes.building import Build
-from ...recipes.following import fresh_paths, shunned_directories
-from .kinds import is_code
+from ...provenance.recipes.building import Build
+from ...provenance.recipes.following import fresh_paths, shunned_directories
+from .file_roles import is_code
 
 _REFERENCE = re.compile(
     rb"""(?m)^[ \t]*(?:#[ \t]*)?(?:include|import|from|use|(?:pub )?mod|export \*)\b(.*)|require ?\((.*)"""

@@ -7,33 +7,33 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ...core.listing import FILE, Listing, file_node, mode_of
-from ...core.names import count, display, join, sample
+from ...core.names import count, display, join, list_some
 from ...core.patterns import matcher
+from ...entries.paths.scopes import scope_of
 from ...errors import SwhidError
-from ...files.shelf import Shelf
+from ...files.spool import FileSpool
 from ...git.repository import Repository
 from ...git.staging import track_ignored
 from ...lockfile.copies import Copy
 from ...lockfile.model import PathEntry, Proof
-from ...paths.scopes import scope_of
 from ...project.edit import Edit
 from ...project.kept import Keeper
 from ...project.remedies import MOST_NAMED, Commands
 from ...project.views import GIT
 from ...project.worktree import WorkTree
 from ...project.writing import Modes, Writer
-from ...recipes.building import Build
-from ...recipes.inferring import Known, Recipes
-from ...recipes.proofs import proof_of
-from ...tracing.confirming import Claim
-from ...upstreams.identities import version_of
-from ...upstreams.releases import Release, Wanted
+from ...provenance.recipes.building import Build
+from ...provenance.recipes.inferring import Known, Recipes
+from ...provenance.recipes.proofs import proof_of
+from ...provenance.tracing.confirming import Claim
+from ...provenance.upstreams.release_metadata import version_of
+from ...provenance.upstreams.releases import Release, ReleaseRequest
 from ..declare import Target
 from ..lock import follow_overlaps
 from ..recording import Recorder, record_again, recorded_lines
-from . import hazards
+from . import refusals
 from .inner_libraries import left_behind
-from .pins import repinned
+from .manifest_pins import repinned
 from .stale_names import stale_names
 
 
@@ -58,7 +58,7 @@ def version_name(release: Release) -> str:
 
 class Part:
     def __init__(
-        self, edit: Edit, copy: Copy, entry: PathEntry, build: Build, wanted: Wanted, options: Options
+        self, edit: Edit, copy: Copy, entry: PathEntry, build: Build, wanted: ReleaseRequest, options: Options
     ) -> None:
         self._edit, self._copy, self._entry, self._build = edit, copy, entry, build
         self._wanted, self._options, self._commands = wanted, options, Commands(edit.project)
@@ -83,10 +83,10 @@ class Part:
 
     def check(self, must_rehearse: bool) -> None:
         edit, copy = self._edit, self._copy
-        hazards.refuse_unguarded(edit.project, edit.lock, copy, self._build, self._changed)
-        hazards.refuse_lfs_pointers(edit.project, copy, self._build, self._changed)
+        refusals.refuse_unguarded(edit.project, edit.lock, copy, self._build, self._changed)
+        refusals.refuse_lfs_pointers(edit.project, copy, self._build, self._changed)
         writes = self._writes()
-        hazards.refuse_unlocked_edits(copy, self._entry, self._reading.files, self._after)
+        refusals.refuse_unlocked_edits(copy, self._entry, self._reading.files, self._after)
         edit.lines += self._account()
         if self.has_conflicts or must_rehearse:  # what stands in the way is said now, not by the next command
             Writer(edit.project, Keeper(edit.project.root)).check(writes, self._removals())
@@ -122,9 +122,9 @@ class Part:
             "followed upstream's moves to": layout.moved,
             "removed, as upstream has": sorted(set(layout.dropped) - self._build.conflicts.keys()),
         }
-        yield from (f"  {title}: {sample(names, MOST_NAMED)}" for title, names in lists.items() if names)
+        yield from (f"  {title}: {list_some(names, MOST_NAMED)}" for title, names in lists.items() if names)
         if layout.left_out:
-            yield f"  left out upstream's new files: {sample(layout.left_out, 100)}"
+            yield f"  left out upstream's new files: {list_some(layout.left_out, 100)}"
         for name, conflict in sorted(self._build.conflicts.items()):
             yield f"  conflict  {display(join(self._copy.root, name))}: it has a local patch, and {conflict.why}"
 
@@ -160,16 +160,18 @@ class Part:
         excluded, root = matcher(self._copy.exclude), self._edit.project.in_git(self._copy.root)
         new = (name for name in self._after.keys() - self._before.keys() if not excluded(join(self._copy.base, name)))
         if ignored := track_ignored(repository, [join(root, name) for name in new]):
-            self._edit.lines.append(f"  git ignores these, so they were marked with `git add -N -f`: {sample(ignored)}")
+            self._edit.lines.append(
+                f"  git ignores these, so they were marked with `git add -N -f`: {list_some(ignored)}"
+            )
 
-    def _content(self, names: list[bytes]) -> Shelf:
+    def _content(self, names: list[bytes]) -> FileSpool:
         content = self._build.contents(names)
         for name, conflict in self._build.conflicts.items():
             if (data := conflict.marked or self._build.old_content(name)) is not None:
                 content[name] = data
         if lacking := [join(self._copy.root, name) for name in names if name not in content]:
             raise SwhidError(
-                f"{sample(lacking)} is over 1 GiB, or its locked content is gone, so nothing was changed; run "
+                f"{list_some(lacking)} is over 1 GiB, or its locked content is gone, so nothing was changed; run "
                 "`swhid-ci restore`, or update it by hand"
             )
         return content

@@ -7,25 +7,25 @@ from collections.abc import Sequence
 from ...core.names import display, join, to_text
 from ...core.purls import Purl
 from ...core.versions import version_order
+from ...ecosystem_base.bumps import Bump
+from ...ecosystem_base.model import Directory
+from ...entries.paths.proof_updates import with_record
 from ...errors import SwhidError, unless_error
 from ...lockfile.copies import Copy, owners_in
 from ...lockfile.model import PathEntry
-from ...manifests.bumps import Bump
-from ...manifests.model import Directory
-from ...paths.proofs import with_record
 from ...project.contents import Contents, contents_of
 from ...project.edit import Edit
 from ...project.remedies import Commands
-from ...recipes.building import Build
-from ...recipes.inferring import Recipes
-from ...recipes.layout import Bounds
-from ...recipes.model import Recipe
-from ...tracing.confirming import Claim
-from ...upstreams.fetching import fetch_all, scratch_folder
-from ...upstreams.newer import destination
-from ...upstreams.releases import REGISTRY, Release, Wanted, moved_anchor
+from ...provenance.recipes.building import Build
+from ...provenance.recipes.inferring import Recipes
+from ...provenance.recipes.layout import Bounds
+from ...provenance.recipes.model import Recipe
+from ...provenance.tracing.confirming import Claim
+from ...provenance.upstreams.fetching import fetch_all, scratch_folder
+from ...provenance.upstreams.newer import destination
+from ...provenance.upstreams.releases import REGISTRY, Release, ReleaseRequest, moved_anchor
 from ..grades import doubt_about_release, grade_lines, graded
-from . import hazards
+from . import refusals
 from .needs import needed_paths
 from .part import Options, Part, recorded_proof, version_name
 from .tools import refuse_generated
@@ -69,7 +69,7 @@ def _planned(edit: Edit, copies: Sequence[Copy], options: Options, recipes: Reci
     for copy in copies:
         directory = Directory.as_locked(recipes.contents, copy.entry, edit.lock.paths[copy.entry])
         refuse_generated(Bump(copy, options.to, directory, Commands(project)))
-    held = [Wanted.recorded(recorded_proof(copy), project.root) for copy in copies]
+    held = [ReleaseRequest.recorded(recorded_proof(copy), project.root) for copy in copies]
     afters = {current: recorded_proof(copy).after for current, copy in zip(held, copies, strict=True)}
     wanted = {each: destination(each, options.to, project.root, scratch, after) for each, after in afters.items()}
     fetched, parts = fetch_all([*wanted, *wanted.values()], scratch), []
@@ -105,7 +105,7 @@ def _build(recipe: Recipe, release: Release, copy: Copy, entry: PathEntry, force
         bounds = bounds._replace(needed=bounds.needed.union(needed))
         build = Build(recipe, release, bounds)
     if not force:
-        hazards.refuse_unsound(copy, build, needed)
+        refusals.refuse_unsound(copy, build, needed)
     return build
 
 

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from ...core.names import display, to_text
+from ...ecosystem_base.bumps import Bump
+from ...ecosystem_base.ecosystem import ecosystem_of
 from ...errors import SwhidError
 from ...lockfile.copies import Copy
-from ...manifests.bumps import Bump
-from ...manifests.ecosystem import ecosystem_of
 
 
 class Generated(SwhidError):

@@ -1,0 +1,1 @@
+"""Finds and names vendored libraries from the files of a project, without going online."""

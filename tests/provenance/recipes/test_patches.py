@@ -1,0 +1,28 @@
+import random
+
+from swhid_ci.provenance.recipes.patches import file_patches
+
+
+def test_gits_diffs_give_gits_files(folder):
+    rng, pairs = random.Random(3), {}
+    for number in range(150):
+        old = [rng.choice(["a\n", "b\n", "\n", "++ c\n", "-- d\n", f"{each}\r\n"]) for each in range(rng.randrange(30))]
+        new = list(old)
+        for _ in range(rng.randint(1, 4)):
+            at = rng.randint(0, len(new))
+            new[at : at + rng.randrange(3)] = ["new\n"] * rng.randrange(3)
+        pairs[f"f {number}é"] = ["".join(lines).removesuffix(rng.choice(["\n", ""])).encode() for lines in (old, new)]
+    folder.init().commit({name: old for name, (old, _) in pairs.items()}).write(
+        {name: new for name, (_, new) in pairs.items()}
+    )
+    for context in ("-U0", "-U3"):
+        patches = file_patches(folder.run("git", "diff", context).stdout)
+        assert len(patches) == sum(old != new for old, new in pairs.values())
+        for patch in patches:
+            old, new = pairs[patch.path.decode().removeprefix("b/")]
+            assert patch.applied(old) == new
+
+
+def test_context_must_be_exact():
+    (patch,) = file_patches(b"--- a/f\n+++ b/f\n@@ -1,2 +1,2 @@\n a\n-b\n+c\n")
+    assert (patch.applied(b"x\na\nb\n"), patch.applied(b"a \nb\n")) == (b"x\na\nc\n", None)
