@@ -100,7 +100,7 @@ def _show(leftovers: Leftovers, commands: Commands) -> None:
     if fixtures := leftovers.fixtures:
         say(
             "",
-            f"Passed over {count(len(fixtures), 'directory', 'directories')} of test fixtures: {list_some(fixtures, 3)}",
+            f"Skipped {count(len(fixtures), 'directory', 'directories')} of test fixtures: {list_some(fixtures, 3)}",
         )
     if leftovers.suggestions:
         say("", "Likely third-party code that is not locked:")

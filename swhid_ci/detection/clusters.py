@@ -8,9 +8,10 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import NamedTuple
 
+from ..core.file_names import is_licence_file, is_source
 from ..core.names import ancestors
 from .catalogue import KnownLibrary
-from .file_types import is_c, is_documentation, is_for_the_web, is_layout, is_licence, is_source
+from .file_types import is_c, is_documentation, is_for_the_web, is_layout
 from .name_parsing import is_same_name, plain
 from .naming import spelled_at
 from .scanner import FileScanner
@@ -138,14 +139,14 @@ class Loose:
                 _without_min(main),
                 _without_min(main).rpartition(b".")[0],
             )
-        if is_licence(name) or name.endswith((b".pyi", b".d.ts")):
+        if is_licence_file(name) or name.endswith((b".pyi", b".d.ts")):
             return True
         return _language(name) == _language(main) and (is_source(name) or not is_source(main))
 
     def _library_in(self, name: bytes) -> str:
         """LICENSE.six and six-LICENSE.txt are six's."""
         stem = spelled_at(self._evidence, name).name
-        if not is_licence(name):
+        if not is_licence_file(name):
             return plain(stem)
         whole = plain(self._evidence.directory.name_of(name))
         for word in ("license", "licence", "copying", "txt", "md", "minjs"):

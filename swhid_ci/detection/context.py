@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from ..core.file_names import is_source
 from . import file_types
 from .clusters import Cluster
 from .holders import Holders
@@ -35,7 +36,7 @@ class DetectionContext(NamedTuple):
     are_holders_telling: bool  # else the project's own files have all sorts, and a stranger's proves little
 
     def census(self, *paths: bytes) -> Census:
-        sources = list(filter(file_types.is_source, self.evidence.files_at(*paths)))
+        sources = list(filter(is_source, self.evidence.files_at(*paths)))
         notices = {name: self.evidence.notice(name) for name in sources}
         ours = [name for name in sources if self.holders.own(notices[name])]
         return Census(sources, ours, [name for name in sources if self.holders.are_strangers_to(notices[name])])

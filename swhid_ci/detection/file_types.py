@@ -6,17 +6,13 @@ import posixpath
 import re
 from collections.abc import Collection
 
-from ..ecosystem_base.model import LICENCE_FILE
+from ..core.file_names import is_licence_file, is_source
 
 
 def _words(words: str) -> re.Pattern[bytes]:
     return re.compile("|".join(words.split()).encode(), re.IGNORECASE | re.DOTALL)
 
 
-_SOURCE = _words(
-    r"[ch] cc [ch]pp [ch]xx hh in[cl] ipp mm? s asm pyx? [mc]?js ts s?css less go rs java kt cs rb php lua p[lm] sh"
-    r" swift zig f f90 tcl el vim erl ex dart"
-)
 _C = _words(r"[ch] cc hh [ch]pp [ch]xx inl mm?")
 _WEB = _words(r"[mc]?js css")
 _PAPERS = _words(
@@ -65,10 +61,6 @@ def _extension(path: bytes) -> bytes:
     return posixpath.splitext(path)[1][1:]
 
 
-def is_source(path: bytes) -> bool:
-    return bool(_SOURCE.fullmatch(_extension(path)))
-
-
 def is_c(path: bytes) -> bool:
     """Or C++, or Objective-C."""
     return bool(_C.fullmatch(_extension(path)))
@@ -78,17 +70,13 @@ def is_for_the_web(path: bytes) -> bool:
     return bool(_WEB.fullmatch(_extension(path)))
 
 
-def is_licence(path: bytes) -> bool:
-    return not is_source(path) and bool(re.fullmatch(LICENCE_FILE, _name(path)))
-
-
 def is_readme(path: bytes) -> bool:
     return _name(path).lower().startswith(b"readme")
 
 
 def is_documentation(path: bytes) -> bool:
     """A licence, a README or a change log, as a release has them."""
-    return is_licence(path) or (not is_source(path) and bool(_PAPERS.fullmatch(_name(path))))
+    return is_licence_file(path) or (not is_source(path) and bool(_PAPERS.fullmatch(_name(path))))
 
 
 def is_scaffolding(path: bytes) -> bool:

@@ -6,6 +6,7 @@ import posixpath
 from collections import Counter
 from collections.abc import Iterator
 
+from ..core.file_names import is_licence_file, is_source
 from ..core.names import display
 from ..ecosystem_base.ecosystem import Description
 from . import file_types
@@ -45,7 +46,7 @@ def _foreign_licence(scales: DetectionContext, folder: bytes) -> bytes | None:
     licences = [
         name
         for name in scales.evidence.children(folder)
-        if file_types.is_licence(name) and not scales.evidence.is_folder(name)
+        if is_licence_file(name) and not scales.evidence.is_folder(name)
     ]
     notices = {name: scales.evidence.notice(name) for name in licences}
     if any(map(scales.holders.own, notices.values())) or _is_only_for_others(licences):
@@ -74,7 +75,7 @@ def _is_under_its_owner(scales: DetectionContext, folder: bytes) -> bool:
 
 def _stands_apart(scales: DetectionContext, folder: bytes, census: Census) -> bool:
     """It is neither the bulk of the project, nor an example or a tool that someone gave to it."""
-    everyones = sum(map(file_types.is_source, scales.evidence.names))
+    everyones = sum(map(is_source, scales.evidence.names))
     is_a_sideline = file_types.is_sideline(folder + b"/")
     return not (file_types.is_layout(folder) or is_a_sideline or 2 * len(census.sources) > everyones)
 
@@ -128,7 +129,7 @@ def _by_holders(scales: DetectionContext, folder: bytes) -> Find | None:
     if census.ours or not census.is_mostly_strangers:
         return None
     has_terms = any(scales.evidence.notice(name).has_terms for name in census.strangers)
-    has_terms = has_terms or any(map(file_types.is_licence, scales.evidence.children(folder)))
+    has_terms = has_terms or any(map(is_licence_file, scales.evidence.children(folder)))
     is_sure = has_terms and scales.are_holders_telling and not file_types.is_for_own_code_too(posixpath.dirname(folder))
     return Find([folder], f"copyright {display(scales.holder_of(census.strangers[0]))}", 2.5, is_sure)
 

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from ..core.file_names import is_source
 from ..core.names import to_text
 from ..ecosystem_base.lead_validation import git_lead
 from ..ecosystem_base.model import Directory
@@ -16,7 +17,7 @@ from ..lockfile.model import Identity
 from ..project.contents import Contents
 from . import catalogue, stated_versions
 from .catalogue import KnownLibrary
-from .file_types import is_for_the_web, is_layout, is_readme, is_sideline, is_source
+from .file_types import is_for_the_web, is_layout, is_readme, is_sideline
 from .name_parsing import Spelled, in_file_name, in_folder_name, is_like, is_same_name, plain
 from .scanner import FileScanner
 

@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
+from ..core.file_names import is_licence_file
 from ..core.names import ancestors, to_text
 from ..ecosystem_base.ecosystem import Description
 from ..ecosystem_base.lead_validation import git_lead
@@ -31,7 +32,7 @@ class Ourselves:
         self._evidence, self._project = evidence, evidence.directory.contents.project
         self.homes = {lead.lower() for address in self._remotes() if (lead := git_lead(address, True))}
         self.names = set(filter(plain, self._names()))
-        licences = filter(file_types.is_licence, evidence.children(b""))
+        licences = filter(is_licence_file, evidence.children(b""))
         self._licensors = [holder for name in licences for holder in evidence.notice(name).holders[:1]]
 
     def is_called(self, name: str) -> bool:
@@ -61,7 +62,7 @@ class Ourselves:
         return Holders([*self._licensors, *owners], self.names, self._authors())
 
     def most_surely_ours(self, sources: list[bytes]) -> list[bytes]:
-        licensed = {posixpath.dirname(name) for name in self._evidence.names if file_types.is_licence(name)}
+        licensed = {posixpath.dirname(name) for name in self._evidence.names if is_licence_file(name)}
         suspect = {
             folder
             for folder in self._evidence.directory.children

@@ -6,10 +6,11 @@ import posixpath
 import re
 from collections.abc import Callable, Iterable, Iterator
 
+from ..core.file_names import is_source
 from ..core.names import to_text
 from ..core.versions import DOTTED_VERSION
 from .catalogue import KnownLibrary, matches
-from .file_types import is_for_the_web, is_sideline, is_source
+from .file_types import is_for_the_web, is_sideline
 from .name_parsing import in_file_name, is_like
 from .scanner import FileScanner
 

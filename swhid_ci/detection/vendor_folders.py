@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 
 from ..core.directories import directories_above
+from ..core.file_names import is_licence_file, is_source
 from ..core.listing import SYMLINK, mode_of
 from ..core.names import to_text
 from ..core.urls import FORGES
@@ -83,7 +84,7 @@ class VendorFolder:
         """Of a folder with libraries inside it. A tool's or an owner's folder has no README."""
         own = list(filter(self._is_free, self._evidence.files_at(folder)))
         has_readme = any(map(file_types.is_readme, self._evidence.children(folder)))
-        return has_readme and any(map(file_types.is_source, own))
+        return has_readme and any(map(is_source, own))
 
     def _is_group(self, folder: bytes) -> bool:
         """A folder for a kind of file, such as `js`, or an owner's, such as github.com/pkg."""
@@ -116,14 +117,14 @@ class VendorFolder:
         is_described = any(each.is_the_copys_own for each in self._evidence.descriptions(folder))
         children = self._evidence.children(folder)
         has_sources = {b"src", b"include"} <= set(map(posixpath.basename, children))
-        return is_described or has_sources or any(map(file_types.is_licence, children))
+        return is_described or has_sources or any(map(is_licence_file, children))
 
     def _among(self, loose: Loose) -> Iterator[Paths]:
         well_known = loose.well_known()
         yield from (self._with_its_rest(each, loose) for each in well_known)
         # The stb_image.c beside an stb_image.h is the project's way of compiling it.
         stems = {posixpath.splitext(name)[0] for each in well_known for name in each.files}
-        for name in sorted(loose.files, key=lambda name: (not file_types.is_source(name), len(name), name)):
+        for name in sorted(loose.files, key=lambda name: (not is_source(name), len(name), name)):
             if name in loose and posixpath.splitext(name)[0] not in stems and self._is_a_library_alone(name):
                 yield self._with_its_rest(loose.around(name), loose)
 
@@ -137,7 +138,7 @@ class VendorFolder:
     def _is_a_library_alone(self, name: bytes) -> bool:
         if not self._is_code(name) or self._holders.own(notice := self._evidence.notice(name)):
             return False
-        if not file_types.is_source(name):
+        if not is_source(name):
             return name.lower().endswith((b".jar", b".aar", b".whl", b".gem", b".tgz", b".tar.gz", b".phar", b".dll"))
         is_glue = posixpath.basename(name).startswith((b"_", b"index.", b"autoload.", b"conftest.", b"config."))
         return not is_glue or bool(notice.holders)
@@ -148,7 +149,7 @@ class VendorFolder:
         code = [name for name in files if self._is_code(name)]
         if not code:
             return any(map(self._evidence.is_a_filled_init, files))
-        if code[_MOST_GLUE:] or any(map(file_types.is_licence, files)):
+        if code[_MOST_GLUE:] or any(map(is_licence_file, files)):
             return True
         return not all(self._holders.own(self._evidence.notice(name)) for name in code)
 
@@ -171,6 +172,6 @@ class VendorFolder:
 def _may_be_part_of(cluster: Cluster, name: bytes) -> bool:
     """Any source, of a library that is copied as a tree; frob_util.c, of frob.c. jquery_foo.js is a plugin."""
     if cluster.known:
-        return cluster.known.files is None and file_types.is_source(name)
+        return cluster.known.files is None and is_source(name)
     stem = posixpath.splitext(cluster.files[0])[0]
     return name.startswith((stem + b"_", stem + b"-")) and file_types.is_c(name) and file_types.is_c(cluster.files[0])

@@ -6,6 +6,7 @@ import posixpath
 from collections.abc import Iterator
 
 from ..core.ecosystems import METADATA_FOLDERS
+from ..core.file_names import is_licence_file, is_source
 from ..core.names import to_text
 from . import file_types
 from .candidates import Covered, Find
@@ -77,14 +78,14 @@ def _may_mean_something_else(folder: bytes, content: list[bytes]) -> bool:
 
 
 def _is_part_of_an_application(folder: bytes, content: list[bytes]) -> bool:
-    modules = [name for name in content if posixpath.dirname(name) == folder and file_types.is_source(name)]
+    modules = [name for name in content if posixpath.dirname(name) == folder and is_source(name)]
     return 2 * sum(map(file_types.is_application_module, modules)) > len(modules)
 
 
 def _is_surely_foreign(scales: DetectionContext, name: bytes) -> bool:
-    if file_types.is_licence(name):
+    if is_licence_file(name):
         return True
-    if not file_types.is_source(name):
+    if not is_source(name):
         return name.lower().endswith((b".jar", b".dll", b".a", b".lib", b".so", b".whl", b".gem", b".gz", b".zip"))
     notice = scales.evidence.notice(name)
     is_signed = bool(notice.holders) or notice.has_terms or notice.is_minified or notice.banner.version is not None

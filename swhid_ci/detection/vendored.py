@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ..core.directories import outermost_finder
+from ..core.file_names import is_source
 from ..core.listing import UNKNOWN_FILE
 from ..ecosystem_base.ecosystem import Place, ecosystems
 from ..ecosystem_base.fixtures import is_fixture
@@ -91,7 +92,7 @@ class _Search:
         self._take(by_banner(scales, self._loose()))
         self._take(neighbours(scales, self._covered))
         free = self._loose().files
-        self.doubtful += by_holder(scales, list(filter(file_types.is_source, free)))
+        self.doubtful += by_holder(scales, list(filter(is_source, free)))
         self.doubtful += by_attribute(self._evidence.directory.contents.project, free)
 
     def _scales(self, named: Covered) -> DetectionContext:
@@ -99,7 +100,7 @@ class _Search:
         loose, ourselves = self._loose(), Ourselves(self._evidence)
         others = [each for each in loose.well_known() if each.known and not ourselves.are(each.known)]
         named.add(path for cluster in others for path in self._at_most(cluster))
-        sources = [name for name in loose.files if file_types.is_source(name) and name not in named]
+        sources = [name for name in loose.files if is_source(name) and name not in named]
         surely_ours = ourselves.most_surely_ours(sources)
         holders = ourselves.holders(surely_ours)
         strangers = [name for name in surely_ours if holders.are_strangers_to(self._evidence.notice(name))]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import posixpath
 from collections.abc import Iterator
 
+from ..core.file_names import is_licence_file, is_source
 from ..core.names import display, to_text
 from . import file_types
 from .candidates import Find
@@ -75,7 +76,7 @@ def _doubt_at_the_top(scales: DetectionContext, cluster: Cluster) -> str | None:
     evidence, files = scales.evidence, set(cluster.files)
     if any(map(scales.holders.is_owner, evidence.notice(cluster.files[0]).holders[:1])):
         return "it has this project's copyright"
-    others = (name for name in evidence.names if name not in files and file_types.is_source(name))
+    others = (name for name in evidence.names if name not in files and is_source(name))
     is_all_there_is = file_types.is_c(cluster.files[0]) and all(map(file_types.is_sideline, others))
     return "the project has no other code" if is_all_there_is else None
 
@@ -90,7 +91,7 @@ def reach_of(scales: DetectionContext, cluster: Cluster) -> bytes | None:
         return home
     is_a_tree = cluster.known is not None and cluster.known.files is None
     release = neighbourhood(named[0] if named else main)
-    is_a_release = is_a_tree and any(map(file_types.is_licence, evidence.children(release)))
+    is_a_release = is_a_tree and any(map(is_licence_file, evidence.children(release)))
     return release if release and is_a_release and _is_all_strangers(scales, release) else None
 
 
@@ -126,14 +127,12 @@ def _common_folder(files: list[bytes]) -> bytes:
 def _is_all_it_holds(scales: DetectionContext, cluster: Cluster, folder: bytes) -> bool:
     """A folder for a theme or an application will get files of the project's, so its name or its papers must agree."""
     evidence, files = scales.evidence, set(cluster.files)
-    could_be_ours = (
-        file_types.is_source if cluster.known and not file_types.is_served(cluster.files[0]) else _is_content
-    )
+    could_be_ours = is_source if cluster.known and not file_types.is_served(cluster.files[0]) else _is_content
     rest = [name for name in evidence.files_at(folder) if name not in files and could_be_ours(name)]
     if not rest:
         return bool(cluster.files[1:]) or has_papers(evidence, folder)
     is_alike = cluster.known is not None and is_like(spelled_at(evidence, folder).name, cluster.known.name)
-    is_a_release = any(map(file_types.is_licence, evidence.children(folder))) and _is_all_strangers(scales, folder)
+    is_a_release = any(map(is_licence_file, evidence.children(folder))) and _is_all_strangers(scales, folder)
     return is_alike and is_a_release
 
 

@@ -11,11 +11,12 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Literal
 
+from ..core.file_names import is_licence_file
 from ..core.limits import Refused
 from ..core.names import join
 from ..lockfile.syntax import encoding_of
 from .licence_texts import has_same_terms, is_apache_notice
-from .model import LICENCE_FILE, Directory
+from .model import Directory
 from .restrictions import has_known_restriction
 
 # Not None, or a manifest, the catalogue or a release would fill the gap with the licence that the text was made from.
@@ -26,7 +27,6 @@ _MOST_NAMES = 30
 _NAMES_A_RESTRICTION = (
     r"LicenseRef-|-N[CD]-|No-Nuclear|No-Military|\b(?:JSON|BUSL|SSPL|Elastic|FSL|SUL|PolyForm|Hippocratic)\b"
 )
-_CODE = rb"\.(?:py|[cm]?js|ts|go|rs|[ch](?:pp)?|cc|php|rb|lua|java|sh|cmake)$"  # license_key.py is no licence
 _FILLERS = ("", "the", "license", "licence", "version")
 # The notice is optional, so that a run of blank lines is gone through once, and not from each of its lines.
 _NOTICE = r"(?im)^[\W_]*((?:copyright (\(c\)|©|\d)|all rights reserved|(the )?(mit|isc) licen[cs]e\b.{0,8}$).*)?"
@@ -110,12 +110,8 @@ def unless_restricted(declared: str, directory: Directory, paths: Iterable[bytes
 def _texts_at(directory: Directory, paths: Iterable[bytes]) -> Iterator[bytes]:
     folders = [folder for path in paths for folder in (path, join(path, b"licenses"))]
     near = [*paths, *(join(folder, name) for folder in folders for name in directory.children.get(folder, ()))]
-    names = [name for name in near if name in directory.files and _is_a_licence(posixpath.basename(name))]
+    names = [name for name in near if name in directory.files and is_licence_file(posixpath.basename(name))]
     return (_read(directory, name) for name in names)
-
-
-def _is_a_licence(file_name: bytes) -> bool:
-    return bool(re.fullmatch(LICENCE_FILE, file_name)) and not re.search(_CODE, file_name)
 
 
 def _read(directory: Directory, name: bytes) -> bytes:

@@ -15,7 +15,6 @@ from ..project.contents import Contents
 from . import bounds
 
 REST = ""  # the key of what a shared manifest says of no one library
-LICENCE_FILE = rb"(?i)(?:[^/]*[._-])?(?:(?:un)?licen[cs]e|copying)(?:[._-](?!(?:py|js|go|rs|[ch]|json)$)[^/]*)?"
 RELOCK = "what it lists is still locked, but not identified. Correct it, and run `swhid-ci lock`"
 RELOCK_AND_UPDATE = RELOCK.removesuffix("`") + " && swhid-ci init --update`"  # `lock` alone adds no leads
 UPDATE = "what it lists was not looked for. Correct it, and run `swhid-ci init --update`"

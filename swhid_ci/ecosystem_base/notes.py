@@ -6,8 +6,9 @@ import posixpath
 import re
 from collections.abc import Collection, Iterator
 
+from ..core.file_names import is_licence_file
 from ..lockfile.model import Identity
-from .model import LICENCE_FILE, Directory
+from .model import Directory
 from .records import leaves
 
 _LONGEST = 200
@@ -76,7 +77,7 @@ def code_in(directory: Directory, folder: bytes, others: Collection[bytes] = ())
     """The files that are more than what a project keeps around a library, leaving out the `others` within it."""
     for name in leaves(directory, folder, others):
         base = posixpath.basename(name)
-        if name not in others and not re.fullmatch(_AROUND_A_LIBRARY, base) and not re.fullmatch(LICENCE_FILE, base):
+        if name not in others and not re.fullmatch(_AROUND_A_LIBRARY, base) and not is_licence_file(base):
             yield name
 
 

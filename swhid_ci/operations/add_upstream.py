@@ -21,7 +21,7 @@ from ..lockfile.model import FORMAT_VERSION, IMPORTS, PATCH_FILE, Proof
 from ..lockfile.writing import format_needed
 from ..project.contents import contents_of
 from ..project.edit import Edit, format_warning
-from ..project.results import DRIFT, Unexplained, result_for
+from ..project.results import DRIFT, Details, Unexplained, result_for
 from ..provenance.recipes.inferring import Known, Recipes
 from ..provenance.recipes.model import Recipe
 from ..provenance.recipes.placement import locate
@@ -195,7 +195,7 @@ class _Adding(NamedTuple):
         if unexplained and recipe.release.origin.startswith("pkg:"):
             notes = [*patch_notes(recipe), "Nothing was recorded. To record it, add --reason TEXT."]
             row = result_for(copy, DRIFT)._replace(changes=edits_shown(recipe, unexplained), notes=notes)
-            raise Unexplained(row.detailed(summary=tally(recipe, reasons, len(unexplained))))
+            raise Unexplained(row.with_details(Details(summary=tally(recipe, reasons, len(unexplained)))))
         if unexplained:
             names = list_some([join(copy.root, name) for name in unexplained])
             self.edit.warnings.append(f"no reason is recorded for {names}; run this again with --reason TEXT")

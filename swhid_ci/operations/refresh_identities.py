@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ..core.file_names import is_source
 from ..core.names import display
 from ..detection import file_types
 from ..detection.clusters import Loose
@@ -27,7 +28,7 @@ def libraries_locked_apart(lock: Lock, evidence: FileScanner) -> dict[bytes, Ide
     unnamed = [path for path, entry in lock.paths.items() if not (entry.identity or entry.proof)]
     loose = Loose(evidence, filter(evidence.directory.files.__contains__, sorted(unnamed)))
     clusters = loose.well_known()
-    clusters += (loose.around(name) for name in loose.files if name in loose and file_types.is_source(name))
+    clusters += (loose.around(name) for name in loose.files if name in loose and is_source(name))
     return dict(each for cluster in clusters if cluster.files[1:] for each in identities_of(evidence, cluster.files))
 
 

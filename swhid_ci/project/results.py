@@ -1,8 +1,8 @@
 """What a check found."""
 
 import posixpath
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, TypedDict
 
 from ..core.listing import Change, mode_of
 from ..core.names import display, to_text
@@ -10,6 +10,54 @@ from ..lockfile.copies import Copy
 
 OK, DRIFT, MISSING, UNLOCKED, SKIPPED, ERROR = "ok", "drift", "missing", "unlocked", "skipped", "error"
 PATH, REPOSITORY, PACKAGE = "path", "repository", "package"
+
+
+class ArchiveStatus(TypedDict):
+    """Whether the Software Heritage archive has one object."""
+
+    swhid: str
+    known: bool
+    url: str | None
+
+
+class Details(TypedDict, total=False):
+    """What a command adds to a result. Each key that is present is also a key of the JSON report."""
+
+    # Which library the result is about.
+    component: str  # its name
+    entry: str  # the path of the lock entry that holds it
+    place: str  # the path by which a command line names it
+    part_of: str | None  # shared by all entries of a library that is locked as several
+    summary: str  # the outcome in a few words
+
+    # Its version. docs/reference/tracing.md explains the basis.
+    version: str | None
+    version_basis: str | None
+    stated_version: str | None
+    ref: str | None
+    commit: str | None
+    after: str | None  # the last release that an untagged commit contains
+    closest: str | None  # the ref of an approximate base
+    doubt: str  # why the base is approximate
+    confirm: list[str]  # the commands that confirm the version
+
+    # From `prove` and `audit`: how its files compare with upstream.
+    relation: str
+    counts: dict[str, int]  # how many files match, are modified, and so on
+    unexplained: list[str]  # the paths of the differences that have no reason
+    inherited: list[str]  # the paths of the edits that the library already had when it was locked
+    as_locked: bool  # its files have not changed since they were locked
+    archive: list[ArchiveStatus]
+
+    # From `review`: what the branch did to it.
+    change: str
+    old_version: str | None
+    license: str | None
+    old_license: str | None
+    proven_against: str
+
+    # From `verify`, for a Python package: the files that are left out of its id.
+    exemptions: list[str]
 
 
 class Result(NamedTuple):
@@ -24,18 +72,16 @@ class Result(NamedTuple):
     notes: Sequence[str] = ()
     undo: Sequence[str] = ()
     accept: Sequence[str] = ()
-    details: Mapping[str, object] | None = None  # further JSON keys, from `audit`
+    details: Details = Details()  # never changed in place
     root: str | None = None  # what the changes' paths start from, where that is not `name`
 
     @property
     def ok(self) -> bool:
         return self.status in (OK, SKIPPED)
 
-    def detailed(self, **details: object) -> "Result":
-        return self._replace(details={**(self.details or {}), **details})
-
-    def detail(self, key: str) -> object:
-        return (self.details or {}).get(key)
+    def with_details(self, details: Details) -> "Result":
+        """Return this result with these details added or replaced."""
+        return self._replace(details=self.details | details)
 
     def path_of(self, path: str) -> str:
         """A change's path from the lock's directory; for a package, from site-packages."""
@@ -86,7 +132,7 @@ def describe(entry: Result, change: Change) -> str:
 
 def result_for(copy: Copy, status: str = OK) -> Result:
     """An empty verdict on one library."""
-    details = {"component": copy.identity.name, "version": copy.identity.version, "entry": to_text(copy.entry)}
+    details = Details(component=copy.identity.name, version=copy.identity.version, entry=to_text(copy.entry))
     return Result(copy.identity.name, PATH, status, details=details, root=to_text(copy.root))
 
 

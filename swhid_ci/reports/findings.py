@@ -23,7 +23,7 @@ def findings(report: Report, most_per_entry: int) -> Iterator[Finding]:
     for entry in report.entries:
         if entry.status != OK:
             yield from _findings_of(entry, report.lock, most_per_entry)
-        elif "exemptions" in (entry.details or ()):
+        elif "exemptions" in entry.details:
             yield Finding("exempt", False, report.lock, f"{display(entry.name)}:{_remedies(entry)}", entry.name)
 
 

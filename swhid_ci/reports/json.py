@@ -31,7 +31,7 @@ def render_failure(message: str) -> str:
 def _entry(entry: Result) -> dict[str, Any]:
     fields: dict[str, Any] = entry._asdict() | {"changes": [_change(change) for change in entry.changes]}
     details, _ = fields.pop("details"), fields.pop("root")
-    return fields | dict(details or {})
+    return fields | dict(details)
 
 
 def _change(change: Change) -> dict[str, str | None]:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from ..core.names import count, display, escape_controls, list_some
 from ..core.versions import short_version
 from ..operations.prove.adoption import Adoption
-from ..project.results import ERROR, SKIPPED, Report, Result, change_lines
+from ..project.results import ERROR, SKIPPED, Details, Report, Result, change_lines
 from ..provenance.recipes.proofs import in_words
 from ..provenance.tracing.basis import PINNED, STATED
 from .text import MOST_CHANGES, diff_lines, entry_lines, paint, summary
@@ -74,56 +74,61 @@ def _library_of(row: Result) -> object:
     """The same for the entries of one library, where one line can say it all."""
     if row.status == ERROR:
         return label(row), *row.notes
-    return row.detail("part_of") and (row.detail("part_of"), row.detail("closest") or row.detail("version"))
+    return row.details.get("part_of") and (
+        row.details.get("part_of"),
+        row.details.get("closest") or row.details.get("version"),
+    )
 
 
 def _as_one(parts: list[Result]) -> Result:
     counts: Counter[str] = Counter()
     for part in parts:
-        counts.update(found if isinstance(found := part.detail("counts"), dict) else {})
+        counts.update(found if isinstance(found := part.details.get("counts"), dict) else {})
     changes = [change._replace(path=part.path_of(change.path)) for part in parts for change in part.changes]
     notes = dict.fromkeys(note for part in parts for note in part.notes)
     whole = parts[0]._replace(changes=changes, root=".", notes=list(notes))
-    versioned = next((part for part in parts if part.detail("version")), parts[0])
-    place = f"{parts[0].detail('place')} and {len(parts) - 1} more"
-    return whole.detailed(
-        summary=in_words(counts),
-        place=place,
-        version=versioned.detail("version"),
-        version_basis=versioned.detail("version_basis"),
+    versioned = next((part for part in parts if part.details.get("version")), parts[0])
+    place = f"{parts[0].details.get('place')} and {len(parts) - 1} more"
+    return whole.with_details(
+        Details(
+            summary=in_words(counts),
+            place=place,
+            version=versioned.details.get("version"),
+            version_basis=versioned.details.get("version_basis"),
+        )
     )
 
 
 def label(row: Result) -> str:
-    basis = row.detail("version_basis")
+    basis = row.details.get("version_basis")
     aside = f" ({basis})" if basis in (PINNED, STATED) else ""
-    return f"{row.name} {short_version(str(row.detail('version') or ''))}".rstrip() + aside
+    return f"{row.name} {short_version(str(row.details.get('version') or ''))}".rstrip() + aside
 
 
 def _compared_with(row: Result) -> str:
-    closest = row.detail("closest")
+    closest = row.details.get("closest")
     return f"closest to {display(short_version(str(closest)))}; " if closest else ""
 
 
 def _approximate_lines(rows: Sequence[Result]) -> Iterator[str]:
     """Yield why each approximate base is one, and the command that confirms its version."""
-    doubtful = [row for row in rows if row.detail("closest") and row.detail("version_basis") != PINNED]
-    by_command = {str(commands[0]): row for row in doubtful if isinstance(commands := row.detail("confirm"), list)}
+    doubtful = [row for row in rows if row.details.get("closest") and row.details.get("version_basis") != PINNED]
+    by_command = {str(commands[0]): row for row in doubtful if isinstance(commands := row.details.get("confirm"), list)}
     if not by_command:
         return
     libraries = count(len(by_command), "library has", "libraries have")
     yield f"{libraries} no proven version. The closest release is used for diffs and updates, but never in an SBOM."
     yield "If you know the version, confirm it with the command below, correcting the one in it."
     for command, row in by_command.items():
-        yield f"  {display(row.name)}: {escape_controls(str(row.detail('doubt')))}"
+        yield f"  {display(row.name)}: {escape_controls(str(row.details.get('doubt')))}"
         yield f"    {command}"
 
 
 def _proven_lines(row: Result, with_diff: bool) -> Iterator[str]:
-    after, place = row.detail("after"), row.detail("place") if row.detail("counts") else None
+    after, place = row.details.get("after"), row.details.get("place") if row.details.get("counts") else None
     heading = display(label(row)) + (f", after {display(str(after))}" if after else "")
     where = f", in {display(str(place))}" if place and place != row.name else ""
-    yield f"{heading}{where}: {_compared_with(row)}{row.detail('summary') or row.status}"
+    yield f"{heading}{where}: {_compared_with(row)}{row.details.get('summary') or row.status}"
     _, *body = entry_lines(row._replace(changes=[]))
     yield from body
     if with_diff:
@@ -133,9 +138,9 @@ def _proven_lines(row: Result, with_diff: bool) -> Iterator[str]:
 
 
 def row_lines(row: Result, colour: bool, with_all: bool = False) -> Iterator[str]:
-    outcome = paint(str(row.detail("summary") or row.status), row.status, colour and not row.ok)
+    outcome = paint(str(row.details.get("summary") or row.status), row.status, colour and not row.ok)
     yield f"{display(label(row))}: {_compared_with(row)}{outcome}"
-    unexplained = row.detail("unexplained")
+    unexplained = row.details.get("unexplained")
     shown = [each for each in row.changes if not isinstance(unexplained, list) or each.path in unexplained]
     row = row._replace(changes=shown, expected=None, actual=None)
     _, *body = entry_lines(row, most=len(shown) if with_all else MOST_CHANGES)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..core.names import count, display
 from ..core.versions import short_version
 from ..operations.review.model import Concern, Review
-from ..project.results import DRIFT, OK, Result, change_lines
+from ..project.results import DRIFT, OK, Details, Result, change_lines
 from . import json
 from .markdown import code_span, diff_block
 from .text import diff_lines, entry_lines, paint
@@ -33,7 +33,7 @@ def _verdict(review: Review) -> str:
 
 
 def _heading(row: Result, quote: Quote) -> str:
-    details = {key: str(value) for key, value in (row.details or {}).items() if value is not None}
+    details = row.details
     heading = quote(f"{row.name} {_versions(details)}".rstrip())
     if details["change"] in ("added", "removed"):
         heading += f" ({details['change']})"
@@ -41,22 +41,22 @@ def _heading(row: Result, quote: Quote) -> str:
     if against := short_version(details.get("proven_against", "")):
         heading += f" {quote(against)}"
     if _has_new_licence(row, details):
-        old, new = details["old_license"], details.get("license", "unknown")
+        old, new = details["old_license"] or "unknown", details.get("license") or "unknown"
         heading += f"; its licence changed: {quote(old)} → {quote(new)}"
     return heading
 
 
-def _versions(details: dict[str, str]) -> str:
-    old, new = short_version(details.get("old_version", "")), short_version(details.get("version", ""))
+def _versions(details: Details) -> str:
+    old, new = short_version(details.get("old_version") or ""), short_version(details.get("version") or "")
     if details["change"] == "bumped" and (old or new):
         return f"{old or '(none)'} → {new or '(none)'}"
     return new or old
 
 
-def _has_new_licence(row: Result, details: dict[str, str]) -> bool:
-    if "old_license" not in details:
+def _has_new_licence(row: Result, details: Details) -> bool:
+    if details.get("old_license") is None:
         return False
-    if "license" not in details:
+    if details.get("license") is None:
         return not row.ok  # `lock` is offline, and may not know it
     return details["old_license"] != details["license"]
 

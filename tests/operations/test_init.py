@@ -40,7 +40,7 @@ def test_suggestions_are_given_even_where_nothing_is_locked(folder):
 
 def test_fixtures_are_passed_over(repo):
     names = ["test/fixtures/a/node_modules/x", "pkg/testdata/vendor/x", "tests/case/deps/x", "tests/third_party/x"]
-    assert "Passed over 3 directories" in repo.commit({f"{name}/x.js": "" for name in names}).swhid("init").out
+    assert "Skipped 3 directories" in repo.commit({f"{name}/x.js": "" for name in names}).swhid("init").out
     assert list(repo.lock["paths"]) == ["tests/third_party", "vendor"]
 
 

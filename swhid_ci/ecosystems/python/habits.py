@@ -8,6 +8,7 @@ import re
 from functools import cached_property
 
 from ...core.ecosystems import is_tool_file
+from ...core.file_names import is_licence_file
 from ...core.listing import FILE, Listing, Node, file_node, mode_of
 from ...core.names import join, to_bytes, to_text
 from ...ecosystem_base.model import Directory
@@ -18,7 +19,6 @@ from ...provenance.recipes.building import Build
 from ...provenance.recipes.habits import Habits, Restated, ToolChoices, ToolRules
 from ...provenance.recipes.imports import Namespace
 from ...provenance.recipes.model import Recipe
-from ...provenance.recipes.sources import is_licence
 from ...provenance.upstreams.releases import Release
 from . import vendoring
 from .stubs import stubs_in
@@ -68,9 +68,9 @@ class _Choices(ToolChoices):
     def _is_a_copied_licence(self, name: bytes) -> bool:
         """`vendoring` copies a wheel's licence files beside its code, under whatever names they have now."""
         step = self.now.steps.get(name)
-        if not (step and is_licence(name)) or name in self.build.files:
+        if not (step and is_licence_file(name)) or name in self.build.files:
             return False
-        return not step.differs and is_licence(step.source or b"") and mode_of(step.node) == FILE
+        return not step.differs and is_licence_file(step.source or b"") and mode_of(step.node) == FILE
 
 
 def _is_stub(recipe: Recipe, name: bytes) -> bool:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping
 
+from ...core.file_names import is_licence_file
 from ...core.names import join, normalise_package_name, to_bytes, to_text
-from ...ecosystem_base.model import LICENCE_FILE, Directory
+from ...ecosystem_base.model import Directory
 
 # Distributions whose module cannot be told from their name.
 _MODULES = {
@@ -37,7 +38,7 @@ def modules_named(directory: Directory, name: str, folder: str | None = None, wi
     licences: set[bytes] = set()
     for guesses in spellings(name, folder):
         named = {path for guess in guesses for path in _with_stem(directory, join(within, to_bytes(guess)))}
-        licences |= set(filter(is_licence, named))
+        licences |= set(filter(is_licence_file, named))
         if modules := {path for path in named if is_module(directory, path)}:
             return tuple(sorted(modules | licences))
     return ()
@@ -50,10 +51,6 @@ def _with_stem(directory: Directory, path: bytes) -> list[bytes]:
 
 def is_module(directory: Directory, path: bytes) -> bool:
     return path.endswith(b".py") or (b"." not in path.rpartition(b"/")[2] and path in directory.children)
-
-
-def is_licence(path: bytes) -> bool:
-    return not path.endswith(b".py") and bool(re.fullmatch(LICENCE_FILE, path.rpartition(b"/")[2]))
 
 
 def top_levels(directory: Directory, within: bytes = b"") -> dict[str, set[bytes]]:
@@ -118,7 +115,7 @@ def is_wrapper(directory: Directory, path: bytes) -> bool:
 def has_licence(directory: Directory, path: bytes) -> bool:
     """In a package, or beside a module and called after it."""
     beside = _with_stem(directory, path.removesuffix(b".py")) if path else []
-    return any(map(is_licence, [*directory.children.get(path, ()), *beside]))
+    return any(map(is_licence_file, [*directory.children.get(path, ()), *beside]))
 
 
 def states_version(directory: Directory, path: bytes, version: str) -> bool:

@@ -13,7 +13,7 @@ from ...files.disk import shown_path, with_slashes
 from ...lockfile.model import ENVIRONMENT, Lock, PackageEntry
 from ...project.contents import contents_of
 from ...project.remedies import MOST_NAMED, Commands, pasted_path
-from ...project.results import DRIFT, ERROR, MISSING, OK, PACKAGE, SKIPPED, UNLOCKED, Result
+from ...project.results import DRIFT, ERROR, MISSING, OK, PACKAGE, SKIPPED, UNLOCKED, Details, Result
 from ...project.views import Subject
 from .environment.choice import NO_ENVIRONMENT, find_environment, required_names
 from .environment.installed import Distribution, payload_listings
@@ -132,7 +132,7 @@ class _Checker:
         )
         exemptions = exemption_notes(entry)
         return (
-            result._replace(notes=[*result.notes, *exemptions]).detailed(exemptions=exemptions)
+            result._replace(notes=[*result.notes, *exemptions]).with_details(Details(exemptions=exemptions))
             if exemptions
             else result
         )

@@ -70,7 +70,8 @@ def relock_packages(
     # With none of them installed, this is likelier the wrong environment than a change of dependencies.
     if gone and not (closed and any(name in inventory.by_name for name in names)):
         raise SwhidError(
-            f"{list_some(gone)}: locked but not installed; install what is missing, or drop it with `swhid-ci remove NAME`"
+            f"{list_some(gone)}: locked but not installed; "
+            "install what is missing, or drop it with `swhid-ci remove NAME`"
         )
     for name in gone:
         del packages[name]
@@ -85,7 +86,8 @@ def relock_packages(
         versions = packages[build.name].versions
         if rivals := [each for each in sorted(versions) if each != build.version and build.platform in versions[each]]:
             edit.warnings.append(
-                f"{build.name} {list_some(rivals)} is locked too, and passes here; unless that is meant, remove and add it"
+                f"{build.name} {list_some(rivals)} is locked too, and passes here; "
+                "unless that is meant, remove and add it"
             )
 
 

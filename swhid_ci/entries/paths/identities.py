@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 
+from ...core.file_names import is_licence_file
 from ...core.names import to_text
-from ...detection.file_types import is_licence
 from ...detection.naming import FILE, FOLDER, identify
 from ...detection.scanner import FileScanner
 from ...ecosystem_base.licences import RESTRICTED, from_files, unless_restricted
@@ -142,7 +142,7 @@ def identity_now(directory: Directory, entry: PathEntry, swhid: str) -> Identity
 
 def _is_own_restriction(old: Identity, files: Iterable[bytes]) -> bool:
     """Return whether the lock calls a licence file of the copy restricted. Older releases often did so wrongly."""
-    return old.license == RESTRICTED and "license" not in old.by_hand and any(map(is_licence, files))
+    return old.license == RESTRICTED and "license" not in old.by_hand and any(map(is_licence_file, files))
 
 
 def _entrys_licence(directory: Directory, old: Identity, found: Identity) -> str | None:

@@ -14,7 +14,7 @@ from ...lockfile.copies import copy_of, owner_finder
 from ...lockfile.model import Identity, Lock, PathEntry
 from ...project.contents import Contents
 from ...project.remedies import Commands
-from ...project.results import DRIFT, PATH, SKIPPED, UNLOCKED, Result
+from ...project.results import DRIFT, PATH, SKIPPED, UNLOCKED, Details, Result
 from ...project.selection import Selection
 from ...project.views import Scope, Subject
 from ...project.worktree import WorkTree
@@ -86,5 +86,5 @@ def _not_locked(place: bytes, identity: Identity, is_excluded: bool) -> Result:
 
 
 def _row(place: bytes, identity: Identity, status: str, note: str) -> Result:
-    details = {"component": identity.name, "version": identity.version}
+    details = Details(component=identity.name, version=identity.version)
     return Result(to_text(place), PATH, status, notes=[note], details=details)

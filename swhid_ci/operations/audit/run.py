@@ -14,7 +14,7 @@ from ...lockfile.model import IDENTICAL, PATCHED, Lock, Proof
 from ...project.contents import contents_of
 from ...project.location import Project
 from ...project.remedies import Commands
-from ...project.results import DRIFT, ERROR, OK, SKIPPED, UNLOCKED, Result, result_for
+from ...project.results import DRIFT, ERROR, OK, SKIPPED, UNLOCKED, Details, Result, result_for
 from ...project.selection import Selection
 from ...project.worktree import WorkTree
 from ...provenance.recipes.inferring import Recipes
@@ -127,7 +127,7 @@ class _Auditor(NamedTuple):
             prove = Commands(self.recipes.contents.project).ours("prove", names=[to_text(copy.place)])
             return row._replace(notes=[misnamed], accept=[] if copy.identity.has_manifest else [prove])
         recipe = self.recipes.of_locked(copy, self.chosen.paths[copy.entry], release)
-        row = row.detailed(relation=recipe.relation)
+        row = row.with_details(Details(relation=recipe.relation))
         if problems := [*self._drift(copy, recipe), *self._misstatements(recipe, proof)]:
             changes = {change.path: change for problem in problems for change in problem.changes}
             notes = [*(each.note for each in problems), *patch_notes(recipe)]

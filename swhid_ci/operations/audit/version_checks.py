@@ -12,7 +12,7 @@ from ...lockfile.model import UNCHECKED, Lock
 from ...lockfile.release_fields import ref_of_base
 from ...project.contents import Contents
 from ...project.remedies import Commands
-from ...project.results import DRIFT, ERROR, OK, UNLOCKED, Result
+from ...project.results import DRIFT, ERROR, OK, UNLOCKED, Details, Result
 from ...provenance.tracing.basis import CONTRADICTED, PINNED, Doubt
 from ...provenance.tracing.confirming import Claim, Confirmation, by_library, confirm_all
 from ...provenance.upstreams.fetching import Fetched
@@ -42,7 +42,7 @@ def with_versions_checked(
             checked.append(row)
             continue
         item = item_of(copy)
-        row = row.detailed(version_basis=item.version_basis, closest=item.closest)
+        row = row.with_details(Details(version_basis=item.version_basis, closest=item.closest))
         if row.status == OK and item.closest:
             row = _approximate(row, copy, lock, commands, require_proof and item.version_basis != PINNED)
         elif row.status == OK and (copy.entry, copy.key) in results:

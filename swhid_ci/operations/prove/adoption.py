@@ -25,7 +25,7 @@ def adoption_of(rows: Sequence[Result], lock: Lock, commands: Commands, names: S
     covers = [row for row in rows if _has_old_edits(row) and _whole_of(row, lock) not in changed]
     if not covers:
         return None
-    chosen = list(dict.fromkeys(str(row.detail("place")) for row in covers)) if news else list(names)
+    chosen = list(dict.fromkeys(str(row.details.get("place")) for row in covers)) if news else list(names)
     return Adoption(
         commands.ours("prove", "--reason", AS_IT_WAS_FOUND, names=chosen),
         commands.ours("prove", "--diff", names=chosen),
@@ -35,17 +35,17 @@ def adoption_of(rows: Sequence[Result], lock: Lock, commands: Commands, names: S
 
 def _has_old_edits(row: Result) -> bool:
     if row.ok:
-        return bool(row.detail("inherited"))
-    return bool(row.detail("as_locked") and row.detail("unexplained") and row.accept)
+        return bool(row.details.get("inherited"))
+    return bool(row.details.get("as_locked") and row.details.get("unexplained") and row.accept)
 
 
 def _is_news(row: Result) -> bool:
     """A change whose upstream was out of reach would get the reason too, once that answers."""
     if row.status == ERROR:
-        return not row.detail("as_locked")
+        return not row.details.get("as_locked")
     return row.status == DRIFT and not _has_old_edits(row)
 
 
 def _whole_of(row: Result, lock: Lock) -> str | None:
-    entry = lock.paths.get(to_bytes(str(row.detail("entry") or row.name)))
+    entry = lock.paths.get(to_bytes(str(row.details.get("entry") or row.name)))
     return entry.identity.part_of if entry and entry.identity else None

@@ -13,6 +13,7 @@ from ...lockfile.model import Lock
 from ...lockfile.release_fields import ref_of_base
 from ...project.contents import Contents
 from ...project.remedies import Commands
+from ...project.results import Details
 from ...provenance.tracing.basis import Doubt
 from ...provenance.tracing.confirming import Claim, Confirmation, confirm_all
 from ...provenance.tracing.model import Traced
@@ -70,12 +71,12 @@ class _Grader(NamedTuple):
         if recorded is None:
             return Verdict(row)
         item = item_of(copy)
-        row = row.detailed(version_basis=item.version_basis, closest=item.closest)
+        row = row.with_details(Details(version_basis=item.version_basis, closest=item.closest))
         if not copy.identity.has_manifest:
-            row = row.detailed(version=item.version, after=item.after, commit=item.commit)
+            row = row.with_details(Details(version=item.version, after=item.after, commit=item.commit))
         if doubt and item.closest:
             command = confirming_command(Commands(self.contents.project), self.lock, copy, doubt, self.unsaved)
-            row = row.detailed(doubt=doubt.why, confirm=[command])
+            row = row.with_details(Details(doubt=doubt.why, confirm=[command]))
         return Verdict(row, recorded)
 
 

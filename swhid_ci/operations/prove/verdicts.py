@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 from ...core.causes import COSMETIC
 from ...core.ecosystems import is_tool_file
+from ...core.file_names import is_licence_file
 from ...core.listing import Change, core_of, name_of
 from ...core.names import is_within, list_some, to_text
 from ...errors import SwhidError, unless_error
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity, Lock, Proof
 from ...project.remedies import Commands
-from ...project.results import DRIFT, ERROR, OK, Result, result_for
+from ...project.results import DRIFT, ERROR, OK, Details, Result, result_for
 from ...provenance.recipes.inferring import Known, Recipes
 from ...provenance.recipes.model import EDITED, TOOL_FILE, Recipe
 from ...provenance.recipes.proofs import (
@@ -29,7 +30,6 @@ from ...provenance.recipes.proofs import (
 from ...provenance.recipes.rebuilding import Rebuilt, rebuild
 from ...provenance.recipes.rules import Declared
 from ...provenance.recipes.showing import edits_shown, is_related, unrelated
-from ...provenance.recipes.sources import is_licence
 from ...provenance.recipes.stand_in import locked_recipe
 from ...provenance.recipes.submodules import submodule_notes
 from ...provenance.recipes.unapplied import patch_notes
@@ -78,7 +78,11 @@ class Judge(NamedTuple):
             unproven = Unproven(Commands(self.recipes.contents.project), self.lock.paths)
             return Verdict(unproven.row(job, is_required, str(error)))
         except SwhidError as error:
-            return Verdict(result_for(job.copy, ERROR)._replace(notes=error.lines).detailed(as_locked=job.is_as_locked))
+            return Verdict(
+                result_for(job.copy, ERROR)
+                ._replace(notes=error.lines)
+                .with_details(Details(as_locked=job.is_as_locked))
+            )
 
     def _compared(self, job: Job, wanted: ReleaseRequest, release: Release) -> Verdict:
         row = result_for(job.copy, DRIFT)._replace(actual=job.copy.swhid)
@@ -142,12 +146,14 @@ class Judge(NamedTuple):
             *patch_notes(recipe),
             *submodule_notes(recipe),
         ]
-        row = row._replace(expected=core_of(proof.swhid), changes=list(changes.values()), notes=notes).detailed(
-            relation=proof.relation,
-            summary=tally(recipe, with_a_reason, len(unexplained) + len(finding.inherited)),
-            unexplained=[change.path for change in unexplained],
-            as_locked=job.is_as_locked,
-            place=to_text(self._locked_name(job)),
+        row = row._replace(expected=core_of(proof.swhid), changes=list(changes.values()), notes=notes).with_details(
+            Details(
+                relation=proof.relation,
+                summary=tally(recipe, with_a_reason, len(unexplained) + len(finding.inherited)),
+                unexplained=[change.path for change in unexplained],
+                as_locked=job.is_as_locked,
+                place=to_text(self._locked_name(job)),
+            )
         )
         # A release that is found in place of one that the user added stays spelled as that was.
         proof = proof._replace(is_traced=isinstance(job.outcome, Traced) and job.lead is not None)
@@ -217,14 +223,16 @@ def _as_locked(job: Job, recipe: Recipe, edits: set[bytes]) -> list[bytes]:
 
 def _as_traced(row: Result, proven: Copy, counts: dict[str, int], inherited: list[str]) -> Result:
     proof = proven.proof
-    return row._replace(name=proven.identity.name).detailed(
-        component=proven.identity.name,
-        stated_version=proven.identity.stated_version,
-        ref=proof.ref if proof else None,
-        part_of=proven.identity.part_of,
-        counts=counts,
-        summary=in_words(counts),
-        inherited=inherited,
+    return row._replace(name=proven.identity.name).with_details(
+        Details(
+            component=proven.identity.name,
+            stated_version=proven.identity.stated_version,
+            ref=proof.ref if proof else None,
+            part_of=proven.identity.part_of,
+            counts=counts,
+            summary=in_words(counts),
+            inherited=inherited,
+        )
     )
 
 
@@ -262,7 +270,7 @@ def _is_proven(rebuilt: Rebuilt, name: bytes) -> bool:
     if step.how == TOOL_FILE and not is_tool_file(name):  # what a tool built: no release has it, and it may be run
         return build.is_bump
     has_its_source = step.source in (None, build.sources.get(name)) or rebuilt.now.is_in_place(name)
-    is_a_licence = is_licence(name) and is_licence(step.source or b"")
+    is_a_licence = is_licence_file(name) and is_licence_file(step.source or b"")
     return step.how != EDITED and (has_its_source or is_a_licence)
 
 

@@ -17,7 +17,7 @@ from ...entries.paths.scopes import scope_of
 from ...lockfile.copies import Copy, by_copy, copies_in, owners_in, predecessors, unowned_files
 from ...lockfile.model import Component, Identity, PathEntry, beside
 from ...project.explain import explained
-from ...project.results import DRIFT, PATH, Result, result_for
+from ...project.results import DRIFT, PATH, Details, Result, result_for
 from ...project.worktree import WorkTree
 from ...provenance.recipes.habits import all_habits, habits_of
 from ...provenance.upstreams.requests import request_for
@@ -90,13 +90,17 @@ class ChangedEntry:
         kept = {self._earlier.get(key or "") for key in self._news}
         for key, gone in self._olds.items():
             if key is not None and key not in kept:
-                row = result_for(gone.copy, DRIFT).detailed(change="removed", old_version=gone.version, version=None)
-                yield row.detailed(summary=count(len(_files_of(gone)), "file") + " no longer locked")
+                row = result_for(gone.copy, DRIFT).with_details(
+                    Details(change="removed", old_version=gone.version, version=None)
+                )
+                yield row.with_details(Details(summary=count(len(_files_of(gone)), "file") + " no longer locked"))
         if changes := self._unowned_changes():
             row = Result(
                 to_text(self._path), PATH, DRIFT, changes=with_diffs(self._base, self._head, self._path, changes)
             )
-            yield row.detailed(change="changed", summary=f"{count(len(changes), 'file')} in no library, so not proven")
+            yield row.with_details(
+                Details(change="changed", summary=f"{count(len(changes), 'file')} in no library, so not proven")
+            )
 
     def _unowned_changes(self) -> list[Change]:
         """But for what a tool writes beside a bumped library."""

@@ -10,7 +10,7 @@ from ...core.names import count, display, list_some
 from ...entries.paths.proof_updates import local_patches
 from ...errors import SwhidError, unless_error
 from ...lockfile.copies import Copy
-from ...project.results import DRIFT, ERROR, OK, Result, result_for
+from ...project.results import DRIFT, ERROR, OK, Details, Result, result_for
 from ...provenance.recipes.differences import PERHAPS_GONE, LostPatch
 from ...provenance.recipes.inferring import Known, Recipes
 from ...provenance.recipes.model import Recipe
@@ -118,12 +118,12 @@ class _Judge(NamedTuple):
         copy, is_bump = pair.new.copy, _is_bump_by_its_own_word(pair)
         row = _row(pair, is_bump)
         if copy.files is None or (pair.old and pair.old.copy.files is None):
-            return row._replace(notes=notes).detailed(summary="changed, with no file list")
+            return row._replace(notes=notes).with_details(Details(summary="changed, with no file list"))
         changes = [each for change in compare(pair.before, copy.files) for each in _without_rename(change)]
         if pair.old and not (self.offline and is_bump):
             changes = with_diffs(self.base, self.head, copy.root, changes)
         row = row._replace(changes=changes, notes=[*notes, *_patches_at_risk(pair), *_reasons(copy, changes)])
-        return row.detailed(summary=f"{count(len(changes), 'changed file')}, not proven")
+        return row.with_details(Details(summary=f"{count(len(changes), 'changed file')}, not proven"))
 
 
 def _is_outage(pair: Pair, doubts: list[Concern], error: SwhidError) -> bool:
@@ -156,20 +156,22 @@ def _is_pristine(rebuilt: Rebuilt, name: bytes) -> bool:
 def _row(pair: Pair, is_bump: bool) -> Result:
     new = pair.new
     row = result_for(new.copy, DRIFT)._replace(actual=new.copy.swhid)
-    row = row.detailed(
-        change="added", old_version=None, version=new.version, old_license=None, license=new.copy.identity.license
+    row = row.with_details(
+        Details(
+            change="added", old_version=None, version=new.version, old_license=None, license=new.copy.identity.license
+        )
     )
     if (old := pair.old) is None:
         return row
     change = "bumped" if is_bump else "changed"
-    return row._replace(expected=old.copy.swhid).detailed(
-        change=change, old_version=old.version, old_license=old.copy.identity.license
+    return row._replace(expected=old.copy.swhid).with_details(
+        Details(change=change, old_version=old.version, old_license=old.copy.identity.license)
     )
 
 
 def _with_tally(row: Result, changed: set[bytes], not_upstreams: Iterable[bytes], release: Release) -> Result:
     summary = f"{len(changed.difference(not_upstreams))} of {len(changed)} changed files are upstream's"
-    return row.detailed(summary=summary, proven_against=version_of(release) or release.origin)
+    return row.with_details(Details(summary=summary, proven_against=version_of(release) or release.origin))
 
 
 def _is_bump_by_its_own_word(pair: Pair) -> bool:

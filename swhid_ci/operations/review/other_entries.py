@@ -12,7 +12,7 @@ from ...entries.packages.payload import version_key
 from ...git.gitmodules import declared_addresses
 from ...git.repository import Repository
 from ...lockfile.model import ENVIRONMENT, Lock, PackageEntry, RepositoryEntry
-from ...project.results import DRIFT, PACKAGE, REPOSITORY, Result
+from ...project.results import DRIFT, PACKAGE, REPOSITORY, Details, Result
 from .model import Concern, Side
 
 
@@ -100,4 +100,4 @@ def _package_row(name: str, old: PackageEntry | None, new: PackageEntry) -> Resu
 
 
 def _listed(row: Result, change: str, old_version: str | None, version: str) -> Result:
-    return row.detailed(change=change, old_version=old_version, version=version, summary="not proven")
+    return row.with_details(Details(change=change, old_version=old_version, version=version, summary="not proven"))

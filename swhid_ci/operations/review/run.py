@@ -16,7 +16,7 @@ from ...project import lock_on_disk
 from ...project.contents import Contents, contents_of
 from ...project.location import LOCK_NAME, Project, find_lock
 from ...project.lock_in_git import not_fetched
-from ...project.results import Report, Result
+from ...project.results import Details, Report, Result
 from ...provenance.recipes.inferring import Recipes
 from ..verify import verify
 from . import guard, other_entries
@@ -74,7 +74,9 @@ def _base_lock(contents: Contents, repository: Repository, commit: bytes) -> Loc
 def _unverified(project: Project, lock: Lock) -> Iterator[Result]:
     for row in verify(os.fsdecode(project.lock_path), diff=True, require_environment=False).entries if lock else ():
         if not row.ok:
-            yield row._replace(undo=(), accept=()).detailed(change="unverified", summary="does not match the lock")
+            yield row._replace(undo=(), accept=()).with_details(
+                Details(change="unverified", summary="does not match the lock")
+            )
 
 
 def _changed_entries(base: Side, head: Side, concerns: list[Concern], offline: bool) -> list[Result]:

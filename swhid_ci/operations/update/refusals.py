@@ -120,7 +120,8 @@ def refuse_lfs_pointers(project: Project, copy: Copy, build: Build, changed: lis
     paths = [join(copy.root, name) for name in pointers]
     if names := [path for path in paths if not Pointer.parse(read_small(project.on_disk(path), LARGEST_POINTER))]:
         raise SwhidError(
-            f"cannot update {display(copy.place)}: upstream keeps {list_some(names, 3)} in Git LFS, which is not fetched. "
+            f"cannot update {display(copy.place)}: upstream keeps {list_some(names, 3)} in Git LFS, "
+            "which is not fetched. "
             "Nothing was changed. Copy the release in from a checkout that has those files, and run `swhid-ci prove`"
         )
 

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ...core.directories import directories_above
+from ...core.file_names import is_licence_file
 from ...core.listing import SUBMODULE, mode_of
 from ...core.names import ancestors, is_within, join
 from ...ecosystem_base.ecosystem import ecosystem_at
@@ -15,7 +16,6 @@ from ..upstreams.releases import Release
 from .following import Succession, extension, follow
 from .habits import habits_of
 from .model import Recipe, files_at
-from .sources import is_licence
 
 
 class Slot(NamedTuple):
@@ -99,7 +99,7 @@ def _successor(
 def _is_doubtful(source: bytes, succession: Succession) -> bool:
     """Whether a moved file need not follow its source. A tool names its copy of a licence after upstream's file."""
     is_renamed = posixpath.basename(source) != posixpath.basename(succession.paths[source])
-    return source in succession.guessed or (is_licence(source) and is_renamed)
+    return source in succession.guessed or (is_licence_file(source) and is_renamed)
 
 
 def _fresh_names(recipe: Recipe, release: Release, place: bytes, slots: dict[bytes, Slot]) -> list[bytes]:

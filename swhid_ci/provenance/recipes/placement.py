@@ -10,9 +10,10 @@ from collections.abc import Iterable, Mapping
 from difflib import SequenceMatcher
 from typing import NamedTuple
 
+from ...core.file_names import is_source
 from ...core.listing import Listing, Node, below, id_of
 from ...core.names import ancestors, display, join, list_some
-from ...detection.file_types import is_documentation, is_source
+from ...detection.file_types import is_documentation
 from ...errors import SwhidError
 from ...project.contents import Contents
 from ..upstreams.releases import Release

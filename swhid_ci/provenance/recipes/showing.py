@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 
+from ...core.file_names import is_licence_file
 from ...core.listing import EMPTY_BLOB, REGULAR, Change, id_of, mode_of
 from ...core.names import display, join
 from ...errors import SwhidError
 from ...git.diffs import Versions, unified_diffs
 from .model import EDITED, Recipe
 from .placement import SIMILAR, likeness
-from .sources import is_licence
 
 
 def edits_shown(recipe: Recipe, names: Iterable[bytes]) -> list[Change]:
@@ -43,7 +43,9 @@ def _with_diffs(recipe: Recipe, names: list[bytes], start: Callable[[bytes, byte
 
 def is_related(recipe: Recipe) -> bool:
     """Whether any file is even like its original. Licences and empty files are alike everywhere."""
-    telling = [name for name, step in recipe.steps.items() if id_of(step.node) != EMPTY_BLOB and not is_licence(name)]
+    telling = [
+        name for name, step in recipe.steps.items() if id_of(step.node) != EMPTY_BLOB and not is_licence_file(name)
+    ]
     return any(_is_like_its_original(recipe, name) for name in telling or recipe.steps)
 
 

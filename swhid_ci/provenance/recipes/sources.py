@@ -3,22 +3,17 @@
 from __future__ import annotations
 
 import posixpath
-import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
 
 from ...core.ecosystems import is_tool_file
+from ...core.file_names import is_licence_file
 from ...core.listing import EMPTY_BLOB, REGULAR, Listing, Node, id_of, mode_of
 from ...core.names import join
-from ...ecosystem_base.model import LICENCE_FILE
 from ..upstreams.releases import Release
 from .placement import by_file_name, candidates, most_similar
 
 Sources = dict[bytes, bytes]  # a name in the copy → a path in the release
-
-
-def is_licence(name: bytes) -> bool:
-    return bool(re.fullmatch(LICENCE_FILE, posixpath.basename(name)))
 
 
 def find_sources(
@@ -59,7 +54,7 @@ class _Twins:
     def __init__(self, paths: list[bytes], used: Collection[bytes]) -> None:
         self._namesakes = {posixpath.basename(path): path for path in reversed(paths)}
         self._unused = {posixpath.basename(path): path for path in reversed(paths) if path not in used}
-        self._any = next((path for path in paths if path not in used or is_licence(path)), None)
+        self._any = next((path for path in paths if path not in used or is_licence_file(path)), None)
 
     def best_for(self, name: bytes, is_empty: bool) -> bytes | None:
         file_name = posixpath.basename(name)

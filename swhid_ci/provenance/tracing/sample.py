@@ -9,6 +9,7 @@ from functools import cached_property, partial
 
 from ...core.causes import LARGEST_EXPLAINED, to_crlf, to_lf
 from ...core.ecosystems import is_tool_file
+from ...core.file_names import is_licence_file
 from ...core.lfs import Pointer
 from ...core.listing import EMPTY_BLOB, REGULAR, Node, hash_object, id_of, mode_of
 from ...core.names import join
@@ -83,4 +84,4 @@ def pieces_of(copies: Iterable[Copy], contents: Contents) -> list[Piece]:
 def source_files(pieces: list[Piece]) -> list[Piece]:
     """Return those that show whose code it is. Licences are alike everywhere, and build files are often local."""
     code = [piece for piece in pieces if file_types.is_library_code(piece.path)]
-    return code or [piece for piece in pieces if not file_types.is_licence(piece.path)] or pieces
+    return code or [piece for piece in pieces if not is_licence_file(piece.path)] or pieces

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import posixpath
-import re
 
+from ...core.file_names import is_licence_file
 from ...core.names import ancestors, to_text
 from ...core.urls import project_and_version, project_at
-from ...detection.file_types import is_licence
 from ...ecosystem_base.licences import RESTRICTED, from_text
-from ...ecosystem_base.model import LICENCE_FILE
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity
 from ...lockfile.precedence import combine, without
@@ -22,7 +20,7 @@ _MOST_LICENCES = 10
 def described(identity: Identity, copy: Copy, release: Release, place: bytes) -> Identity:
     """Add the licence and the name that a release gives. `place` is the part of the release that was copied."""
     is_declared = "license" in identity.by_hand or (identity.license and (identity.has_manifest or identity.purl))
-    is_own_restriction = identity.license == RESTRICTED and any(map(is_licence, copy.files or ()))
+    is_own_restriction = identity.license == RESTRICTED and any(map(is_licence_file, copy.files or ()))
     licence = identity.license
     if not (is_declared or is_own_restriction):
         licence = _licence(release, place, identity.license)
@@ -40,7 +38,7 @@ def _licence(release: Release, place: bytes, known: str | None) -> str | None:
     """The nearest at or above `place`. One further up may not be this part's, so it only fills a gap."""
     if known == RESTRICTED:  # learnt from a release, which is now read again
         known = None
-    texts = [path for path in release.files if re.fullmatch(LICENCE_FILE, posixpath.basename(path))]
+    texts = [path for path in release.files if is_licence_file(path)]
     for folder in reversed([b"", *ancestors(place), place]):
         if here := [path for path in texts if posixpath.dirname(path) == folder][:_MOST_LICENCES]:
             if known and folder != place:

@@ -14,7 +14,7 @@ from ...core.listing import core_of
 from ...core.names import display, escape_controls, to_text
 from ...core.urls import RESOLVERS, resolver_url, url_path, without_credentials
 from ...errors import SwhidError
-from ...project.results import MISSING, OK, PACKAGE, PATH, REPOSITORY, SKIPPED, Result
+from ...project.results import MISSING, OK, PACKAGE, PATH, REPOSITORY, SKIPPED, ArchiveStatus, Details, Result
 from ...project.selection import Selection
 from . import web
 
@@ -144,8 +144,7 @@ def with_holdings(results: list[Result], lock: Selection, archive: Archive, requ
         if required and kind != PACKAGE and result.ok and not all(links.values()):
             result = result._replace(status=MISSING)
             notes.append(f"Ask for its origin to be archived at {RESOLVERS['swh']}save/")
-        holdings = [{"swhid": swhid, "known": bool(link), "url": link} for swhid, link in links.items()]
-        merged.append(
-            result._replace(notes=[*result.notes, *notes], details={**(result.details or {}), "archive": holdings})
-        )
+        holdings = [ArchiveStatus(swhid=swhid, known=bool(link), url=link) for swhid, link in links.items()]
+        result = result._replace(notes=[*result.notes, *notes])
+        merged.append(result.with_details(Details(archive=holdings)))
     return merged
