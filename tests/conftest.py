@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import pytest
 from registries import Wheels
-from support import PROGRAMS, ROOT, ZLIB, Folder, run
+from support import FORK_SERVERS, PROGRAMS, ROOT, ZLIB, Folder, run
 
 GIT_CONFIG = """
 [user]
@@ -17,8 +17,12 @@ defaultBranch = main
 allow = always
 [advice]
 detachedHead = false
+[core]
+fsync = none
 [gc]
 auto = 0
+[maintenance]
+auto = false
 # `prove` follows leads, and the catalogue's are real addresses.
 [url "file:///nowhere/"]
 insteadOf = https://github.com/
@@ -82,6 +86,13 @@ def _own_settings(tmp_path_factory):
         patch.setenv("no_proxy", ",".join(filter(None, ["127.0.0.1", os.environ.get("no_proxy")])))
         patch.setenv("PATH", str(PROGRAMS), prepend=os.pathsep)
         yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _stop_fork_servers():
+    yield
+    for server in FORK_SERVERS:
+        server.stop()
 
 
 @pytest.fixture(autouse=True)
