@@ -28,6 +28,7 @@ from swhid_ci.ecosystem_base import licences
 from swhid_ci.ecosystem_base.ecosystem import load
 from swhid_ci.ecosystem_base.fixtures import is_fixture
 from swhid_ci.ecosystem_base.model import Directory
+from swhid_ci.ecosystem_base.python_imports import Namespace
 from swhid_ci.ecosystem_base.stanzas import digests, statements_in
 from swhid_ci.ecosystem_base.survey import WITH_MANIFESTS, survey
 from swhid_ci.entries.packages.environment.installed import Distribution
@@ -39,7 +40,6 @@ from swhid_ci.lockfile.merging import Conflict, has_conflict
 from swhid_ci.lockfile.own_yaml import parse_own
 from swhid_ci.lockfile.reading import decode_lock, parse_lock
 from swhid_ci.lockfile.syntax import Malformed, Value
-from swhid_ci.provenance.recipes.imports import Namespace
 from swhid_ci.provenance.recipes.patches import FilePatch, file_patches
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -150,8 +150,8 @@ COPIES = dict.fromkeys([b"Pods/P/a.m", b"c/a.c", b"m/a.c", b"d/a.c", b"gems/r-01
 def record(path: bytes, data: bytes) -> None:
     files = RECORDS | COPIES | {path: data}
     project = Directory(InMemory(files), b"", dict.fromkeys(files, UNKNOWN_FILE), [])
-    for ecosystem in (load(row) for row in ECOSYSTEMS if row.since == 3):
-        list(ecosystem.places(project))
+    for ecosystem in (load(row) for row in ECOSYSTEMS if row.since_format == 3):
+        list(ecosystem.vendored_paths(project))
         described = [ecosystem.describe(project, place) for place in project.children]
         for found in (*ecosystem.libraries(project), *filter(None, described)):
             assert found.identity.name

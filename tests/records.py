@@ -35,12 +35,12 @@ class Asked:
 
     def not_libraries(self):
         with self.directory(self.entry) as directory:
-            return {name.decode() for name in self.ecosystem.not_libraries(directory) if directory.has(name)}
+            return {name.decode() for name in self.ecosystem.non_library_paths(directory) if directory.has(name)}
 
     def places(self):
         """Each → whether it is one library."""
         with self.directory("") as project:
-            return {place.path.decode(): place.is_one_library for place in self.ecosystem.places(project)}
+            return {place.path.decode(): place.is_one_library for place in self.ecosystem.vendored_paths(project)}
 
     def describe(self, place):
         with self.directory(self.entry) as directory:

@@ -9,8 +9,9 @@ from functools import cache
 from typing import NamedTuple
 
 from ..core.directories import outermost_finder
+from ..core.ecosystems import ECOSYSTEMS
 from ..core.listing import SUBMODULE
-from ..ecosystem_base.ecosystem import ecosystems
+from ..ecosystem_base.ecosystem import load
 from ..files.always_ignored import is_always_ignored, is_git_metadata
 from ..files.disk import walk
 from ..git.trees import pathspecs
@@ -53,12 +54,12 @@ def _in_git(project: Project, is_installed: Callable[[bytes], bool]) -> tuple[li
 
 def _installation_test(contents: Contents) -> Callable[[bytes], bool]:
     """Whether a path that git does not track lies in a mere installation, which the project does not ship."""
-    installers = {each.installs_into: each for each in ecosystems() if each.installs_into}
+    installers = {info.install_directory: load(info) for info in ECOSYSTEMS if info.install_directory}
 
     @cache
     def is_installation(directory: bytes) -> bool:
         home, _, name = directory.rpartition(b"/")
-        return name in installers and not installers[name].ships_its_installation(contents, home)
+        return name in installers and not installers[name].ships_install_directory(contents, home)
 
     outermost = outermost_finder(lambda directory: posixpath.basename(directory) in installers)
     return lambda path: is_installation(outermost(path) or b"")

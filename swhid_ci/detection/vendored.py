@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..core.directories import outermost_finder
 from ..core.file_names import is_source
 from ..core.listing import UNKNOWN_FILE
-from ..ecosystem_base.ecosystem import Place, ecosystems
+from ..ecosystem_base.ecosystem import VendoredPath, ecosystems
 from ..ecosystem_base.fixtures import is_fixture
 from ..ecosystem_base.model import Directory
 from ..git.trees import span_below
@@ -61,7 +61,7 @@ class _Search:
         self.copies: list[Find] = []
         self.doubtful: list[Find] = []
         self.directories: set[bytes] = set()
-        places = [place for each in ecosystems() for place in each.places(evidence.directory) if place.path]
+        places = [place for each in ecosystems() for place in each.vendored_paths(evidence.directory) if place.path]
         named = named_for_vendoring(evidence)
         self.fixtures = sorted(filter(is_fixture, _outermost({*named, *(place.path for place in places)})))
         self._covered.add(self.fixtures)
@@ -69,7 +69,7 @@ class _Search:
         self._take_recorded(places)
         self._weigh([folder for folder in named if folder not in self._covered])
 
-    def _take_recorded(self, places: list[Place]) -> None:
+    def _take_recorded(self, places: list[VendoredPath]) -> None:
         places = [place for place in places if place.path not in self._covered]
         self._covered.add(place.path for place in places)
         for place in places:

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from ..core.limits import Refused
 from ..core.names import ancestors, is_within, join, to_bytes
 from ..lockfile.copies import owner_finder
-from .ecosystem import Place
+from .ecosystem import VendoredPath
 from .fixtures import is_fixture
 from .model import Directory, Library, is_encodable
 
@@ -84,21 +84,21 @@ def parsed_yaml(text: str) -> dict[str, Any]:
     return yaml_table(text)
 
 
-def places_of(libraries: Iterable[Library]) -> Iterator[Place]:
+def places_of(libraries: Iterable[Library]) -> Iterator[VendoredPath]:
     paths = (path for library in libraries for path in library.paths)
-    return (Place(path, is_one_library=True) for path in paths if not holds_test_data(path))
+    return (VendoredPath(path, is_one_library=True) for path in paths if not holds_test_data(path))
 
 
 def places_in(
     project: Directory, holder: bytes, libraries: Collection[bytes], tools_own: Iterable[bytes] = ()
-) -> Iterator[Place]:
+) -> Iterator[VendoredPath]:
     """The holder whole, so that a new library is noticed, unless something in it may be the project's own."""
     accounted = {*libraries, *tools_own}
     inside = {path for path in libraries if is_within(path, holder)}
     is_whole = bool(holder and inside) and all(each in accounted for each in leaves(project, holder, accounted))
     if is_whole:
-        yield Place(holder, is_one_library=False)
-    yield from (Place(path, is_one_library=True) for path in libraries if not (is_whole and path in inside))
+        yield VendoredPath(holder, is_one_library=False)
+    yield from (VendoredPath(path, is_one_library=True) for path in libraries if not (is_whole and path in inside))
 
 
 def leaves(directory: Directory, folder: bytes, closed: Collection[bytes] = ()) -> Iterator[bytes]:

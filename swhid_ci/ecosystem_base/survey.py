@@ -9,8 +9,9 @@ from ..lockfile.copies import owner_finder
 from .ecosystem import Ecosystem, load
 from .model import RELOCK, RELOCK_AND_UPDATE, Directory, Library
 
-WITH_MANIFESTS = tuple(row for row in ECOSYSTEMS if row.pins)
-NOTES = tuple(row for row in ECOSYSTEMS[:-1] if not row.pins and row.since > 2)  # the last asks the files themselves
+WITH_MANIFESTS = tuple(row for row in ECOSYSTEMS if row.pins_releases)
+# The last ecosystem is left out, because it reads the libraries' own files rather than a note about them.
+NOTES = tuple(row for row in ECOSYSTEMS[:-1] if not row.pins_releases and row.since_format > 2)
 Admission = Callable[[EcosystemInfo, Library], bool]
 
 
@@ -19,7 +20,7 @@ def survey(
 ) -> dict[str, Library]:
     directory.claimed = {}
     for row in rows:
-        directory.remedy = RELOCK if row.since < 3 else RELOCK_AND_UPDATE
+        directory.remedy = RELOCK if row.since_format < 3 else RELOCK_AND_UPDATE
         _claim(directory, [each for each in load(row).libraries(directory) if admits is None or admits(row, each)])
     return directory.claimed
 
@@ -29,7 +30,7 @@ def self_described(directory: Directory) -> dict[str, Library]:
     directory.claimed = {}
     for row in ECOSYSTEMS:
         if row.own_manifest:
-            _claim(directory, list(load(row).self_described(directory)))
+            _claim(directory, list(load(row).libraries_with_own_manifest(directory)))
     return directory.claimed
 
 

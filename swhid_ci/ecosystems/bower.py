@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ..core.names import join, to_text
-from ..ecosystem_base.ecosystem import Description, Ecosystem, Place
+from ..ecosystem_base.ecosystem import Description, Ecosystem, VendoredPath
 from ..ecosystem_base.lead_validation import git_lead
 from ..ecosystem_base.licences import from_list
 from ..ecosystem_base.model import Directory, Library, field, json_table, person
@@ -23,7 +23,7 @@ class _Package(NamedTuple):
 
 
 class Bower(Ecosystem):
-    def places(self, project: Directory) -> Iterator[Place]:
+    def vendored_paths(self, project: Directory) -> Iterator[VendoredPath]:
         return places_of(self.libraries(project))
 
     def libraries(self, directory: Directory) -> Iterator[Library]:

@@ -11,7 +11,7 @@ from ..core import limits
 from ..core.names import ancestors, join, shell_word, to_bytes, to_text
 from ..ecosystem_base.bounds import check_list
 from ..ecosystem_base.bumps import Bump
-from ..ecosystem_base.ecosystem import Ecosystem, Place
+from ..ecosystem_base.ecosystem import Ecosystem, VendoredPath
 from ..ecosystem_base.lead_validation import git_lead
 from ..ecosystem_base.model import Directory, Library, Unreadable, field
 from ..ecosystem_base.notes import plain_text, ref_in
@@ -31,11 +31,11 @@ class _Pod(NamedTuple):
 
 
 class CocoaPods(Ecosystem):
-    def places(self, project: Directory) -> Iterator[Place]:
+    def vendored_paths(self, project: Directory) -> Iterator[VendoredPath]:
         for sandbox in _sandboxes(project):
             # CocoaPods deletes what it does not know in its folder. With no pod, it holds only settings.
             if any(_is_a_pods_folder(project, join(sandbox, name)) for name in project.children[sandbox]):
-                yield Place(sandbox, is_one_library=False)
+                yield VendoredPath(sandbox, is_one_library=False)
 
     def libraries(self, directory: Directory) -> Iterator[Library]:
         for sandbox, record in _sandboxes(directory).items():
@@ -47,12 +47,12 @@ class CocoaPods(Ecosystem):
                     folder = name_at(directory, path)
                     yield Library(to_text(folder) or identity.name, identity, (folder,), ecosystem)
 
-    def not_libraries(self, directory: Directory) -> Iterator[bytes]:
+    def non_library_paths(self, directory: Directory) -> Iterator[bytes]:
         for sandbox in (name_at(directory, each) for each in _sandboxes(directory)):
             names = (join(sandbox, name) for name in directory.children.get(sandbox, ()))
             yield from (name for name in names if not _is_a_pods_folder(directory, name))
 
-    def bump(self, bump: Bump) -> list[str]:
+    def update_commands(self, bump: Bump) -> list[str]:
         name, home = bump.copy.identity.name, posixpath.dirname(posixpath.dirname(bump.copy.root))
         # `pod` takes no version on its command line.
         by_hand = [f"# first require {shell_word(name)} {shell_word(bump.to)} in the Podfile"] if bump.to else []

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from ..core import limits
 from ..core.names import is_within, join, to_text
-from ..ecosystem_base.ecosystem import Ecosystem, Place
+from ..ecosystem_base.ecosystem import Ecosystem, VendoredPath
 from ..ecosystem_base.fixtures import is_fixture
 from ..ecosystem_base.lead_validation import git_lead
 from ..ecosystem_base.model import Directory, Library, Unreadable, field
@@ -36,7 +36,7 @@ class _Project(NamedTuple):
 
 
 class Dfetch(Ecosystem):
-    def places(self, project: Directory) -> Iterator[Place]:
+    def vendored_paths(self, project: Directory) -> Iterator[VendoredPath]:
         return places_of(self.libraries(project))
 
     def libraries(self, directory: Directory) -> Iterator[Library]:

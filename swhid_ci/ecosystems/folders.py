@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from ..core.directories import directories_above
+from ..core.ecosystems import info_for_found_by
 from ..core.names import to_text
 from ..detection.naming import FILE, FOLDER, spelled_at
 from ..detection.scanner import FileScanner
 from ..detection.vendor_folders import Paths, VendorFolder
-from ..ecosystem_base.ecosystem import Ecosystem, ecosystem_of, ecosystems
+from ..ecosystem_base.ecosystem import Ecosystem, ecosystems
 from ..ecosystem_base.model import Directory, Library
 from ..lockfile.copies import owner_finder
 from ..lockfile.model import Component, Identity
@@ -31,7 +32,7 @@ def _what_is_left(evidence: FileScanner, kept: dict[str, Component]) -> VendorFo
     directory = evidence.directory
     taken = [path for library in directory.claimed.values() for path in library.paths]
     taken += [path for part in kept.values() if part.swhid for path in part.paths]
-    closed = [path for each in ecosystems() for path in each.not_libraries(directory)]
+    closed = [path for each in ecosystems() for path in each.non_library_paths(directory)]
     owner = owner_finder({"taken": taken + closed})
     return VendorFolder(evidence, lambda path: owner(path) is None, taken)
 
@@ -48,7 +49,7 @@ def _still_there(directory: Directory) -> Iterator[tuple[str, Component]]:
     newcomers = (library for key, library in directory.claimed.items() if key not in directory.locked)
     around = directories_above(path for library in newcomers if library.identity.has_manifest for path in library.paths)
     for key, part in directory.locked.items():
-        is_ours = not (part.identity.has_manifest or ecosystem_of(part.identity).reads_history)
+        is_ours = not (part.identity.has_manifest or info_for_found_by(part.identity.found_by).reads_history)
         paths = tuple(path for path in part.paths if directory.has(path) and path not in around)
         if is_ours and paths and key not in directory.claimed:
             yield key, part._replace(paths=paths)

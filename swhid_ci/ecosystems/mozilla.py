@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from ..core import limits
 from ..core.names import ancestors, join, to_text
-from ..ecosystem_base.ecosystem import Ecosystem, Place
+from ..ecosystem_base.ecosystem import Ecosystem, VendoredPath
 from ..ecosystem_base.fixtures import is_fixture
 from ..ecosystem_base.lead_validation import git_lead
 from ..ecosystem_base.licences import from_list
@@ -32,7 +32,7 @@ class _Note(NamedTuple):
 
 
 class Mozilla(Ecosystem):
-    def places(self, project: Directory) -> Iterator[Place]:
+    def vendored_paths(self, project: Directory) -> Iterator[VendoredPath]:
         return places_of(self.libraries(project))
 
     def libraries(self, directory: Directory) -> Iterator[Library]:
@@ -42,7 +42,7 @@ class Mozilla(Ecosystem):
                 found.setdefault(paths, note.identity._replace(name=note.identity.name or directory.name_of(paths[0])))
         return (Library(to_text(paths[0]) or each.name, each, paths) for paths, each in found.items())
 
-    def not_libraries(self, directory: Directory) -> Iterator[bytes]:
+    def non_library_paths(self, directory: Directory) -> Iterator[bytes]:
         return (folder for folder in directory.holding(_NOTE) if not has_code(directory, folder))
 
 

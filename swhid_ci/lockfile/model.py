@@ -104,7 +104,7 @@ class Identity(NamedTuple):
         from ..core.ecosystems import info_for_found_by
 
         row = info_for_found_by(self.found_by)
-        return row is not None and row.pins
+        return row.pins_releases
 
     @property
     def release(self) -> tuple[str | None, ...]:

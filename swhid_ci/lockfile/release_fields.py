@@ -8,6 +8,7 @@ from ..core.urls import project_and_version
 from ..core.versions import is_commit_id, is_same_version, tag_in
 from .copies import Copy
 from .model import Identity, Proof
+from .release_kinds import GIT_REF, release_kind
 
 
 def version_of_base(proof: Proof) -> str | None:
@@ -22,8 +23,7 @@ def version_of_base(proof: Proof) -> str | None:
 
 
 def is_in_git(proof: Proof) -> bool:
-    anchor = Swhid.parse(proof.swhid).anchor
-    return anchor is not None and anchor.object_type != "dir"
+    return release_kind(proof) == GIT_REF
 
 
 def commit_of_base(proof: Proof) -> str | None:

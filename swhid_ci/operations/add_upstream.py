@@ -14,10 +14,13 @@ from ..core.names import display, join, list_some
 from ..core.purls import Purl
 from ..core.urls import ARCHIVE_NAME
 from ..ecosystem_base.ecosystem import ecosystem_at
+from ..ecosystem_base.origins import Origin, origin_of_argument
+from ..ecosystem_base.releases import Release, ReleaseRequest
 from ..entries.paths.proof_updates import has_local_patches
 from ..errors import SwhidError
 from ..lockfile.copies import Copy
 from ..lockfile.model import FORMAT_VERSION, IMPORTS, PATCH_FILE, Proof
+from ..lockfile.release_kinds import GIT_REF, REGISTRY
 from ..lockfile.writing import format_needed
 from ..project.contents import contents_of
 from ..project.edit import Edit, format_warning
@@ -40,8 +43,6 @@ from ..provenance.upstreams.fetching import fetch, fetch_address, fetch_all, scr
 from ..provenance.upstreams.git.queries import release_before
 from ..provenance.upstreams.git.upstream import GitUpstream
 from ..provenance.upstreams.newer import is_tag
-from ..provenance.upstreams.origins import Origin, origin_of_argument
-from ..provenance.upstreams.releases import GIT_REF, REGISTRY, Release, ReleaseRequest
 from .choosing import base_from, closest_commit, closest_package
 from .declare import Target
 from .grades import doubt_about_release, grade_lines, graded
@@ -137,7 +138,9 @@ class _Adding(NamedTuple):
 
     def _package(self, wanted: ReleaseRequest, copy: Copy) -> Release:
         """The build that the copy says it is, unless that was made at home and the registry has none like it."""
-        if wanted.ref is None and (own := ecosystem_at(wanted.origin.public).ref_of(copy, self.recipes.contents)):
+        if wanted.ref is None and (
+            own := ecosystem_at(wanted.origin.public).release_variant(copy, self.recipes.contents)
+        ):
             with suppress(SwhidError):
                 return fetch(wanted._replace(ref=own), self.scratch)
         return fetch(wanted, self.scratch)
@@ -187,12 +190,12 @@ class _Adding(NamedTuple):
     def _reasons(self, recipe: Recipe, old: Copy | None) -> Reasons:
         if self.options.reason:
             return _with_new_reason(recipe, old, self.options.reason)
-        return standing_reasons(recipe, old) if recipe.release.origin.startswith("pkg:") else _given_reasons(old)
+        return standing_reasons(recipe, old) if recipe.release.kind == REGISTRY else _given_reasons(old)
 
     def _require_reasons(self, copy: Copy, recipe: Recipe, reasons: Reasons) -> None:
         """A package is seldom edited on purpose, so its edits are refused. Those of any other copy get a warning."""
         unexplained = [name for name in recipe.local_edits if not reasons.get(name)]
-        if unexplained and recipe.release.origin.startswith("pkg:"):
+        if unexplained and recipe.release.kind == REGISTRY:
             notes = [*patch_notes(recipe), "Nothing was recorded. To record it, add --reason TEXT."]
             row = result_for(copy, DRIFT)._replace(changes=edits_shown(recipe, unexplained), notes=notes)
             raise Unexplained(row.with_details(Details(summary=tally(recipe, reasons, len(unexplained)))))

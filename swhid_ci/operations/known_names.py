@@ -5,6 +5,7 @@ from __future__ import annotations
 import posixpath
 
 from ..core.cpes import Cpe
+from ..core.ecosystems import info_for_found_by
 from ..core.identifiers import Swhid
 from ..core.names import to_text
 from ..core.purls import Purl
@@ -13,10 +14,10 @@ from ..detection.catalogue import KnownLibrary, catalogue
 from ..detection.known_upstreams import at_home, is_carried
 from ..detection.name_parsing import in_file_name
 from ..detection.naming import FOLDER
-from ..ecosystem_base.ecosystem import ecosystem_of
 from ..ecosystem_base.lead_validation import git_lead
 from ..lockfile.copies import Copy
 from ..lockfile.model import Identity, Proof
+from ..lockfile.release_kinds import GIT_REF, release_kind
 from ..provenance.upstreams.releases import upstream_path_of
 
 _NOT_IN_THE_NVD = ("mozilla:pdf.js",)  # that an earlier catalogue had, so that locks may hold them
@@ -49,7 +50,7 @@ def _name_of_upstream(proof: Proof) -> str | None:
         return package.name
     if is_carried(place):
         return in_file_name(to_text(posixpath.basename(place))).name
-    if upstream.anchor and upstream.anchor.object_type != "dir":
+    if release_kind(proof) == GIT_REF:
         return _project(origin)
     return project_and_version(origin)[0] or _project(git_lead(origin))
 
@@ -68,7 +69,7 @@ def _project(address: str | None) -> str | None:
 
 def fork_name(identity: Identity) -> str | None:
     """A replaced Go module keeps the name that it is imported by, but its files and version are the fork's."""
-    package = None if ecosystem_of(identity).renames_forks else Purl.parse_or_none(identity.purl)
+    package = None if info_for_found_by(identity.found_by).renames_forks else Purl.parse_or_none(identity.purl)
     return package.name if package and package.name.lower() != identity.name.lower() else None
 
 

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 
 from ..core.listing import Listing, below
 from ..core.names import count, display, is_within, list_some, to_text
+from ..ecosystem_base.origins import Origin
+from ..ecosystem_base.releases import Release, upstream_path_of
 from ..entries.paths.components import taking
 from ..entries.paths.locking import PathLocker
 from ..entries.paths.proof_updates import with_record
@@ -19,9 +21,7 @@ from ..project.results import change_lines, result_for
 from ..provenance.recipes.model import Recipe
 from ..provenance.recipes.proofs import succeeding, tally
 from ..provenance.upstreams.describing import described
-from ..provenance.upstreams.origins import Origin
 from ..provenance.upstreams.release_metadata import identity_after
-from ..provenance.upstreams.releases import Release, upstream_path_of
 from .declare import Target
 from .lock import is_checkout, requests_for
 

@@ -6,16 +6,16 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from ..core.ecosystems import METADATA_FOLDERS
+from ..core.ecosystems import METADATA_FOLDERS, info_for_found_by
 from ..core.identifiers import Swhid
 from ..core.listing import Listing
 from ..core.names import join, to_text
 from ..ecosystem_base.ecosystem import ecosystem_of
 from ..ecosystem_base.model import Directory
+from ..ecosystem_base.releases import Release
 from ..lockfile.copies import owner_finder, with_files
 from ..lockfile.model import PRUNED, Component, PathEntry, Proof
 from ..project.contents import Contents
-from ..provenance.upstreams.releases import Release
 
 Paths = Mapping[str, Collection[bytes]]  # by component
 
@@ -26,7 +26,7 @@ def open_components(entry: PathEntry) -> dict[str, Component]:
         key: part
         for key, part in entry.components.items()
         if entry.files and not entry.proof
-        if ecosystem_of(part.identity).learns_paths_from_releases and "paths" not in part.identity.by_hand
+        if info_for_found_by(part.identity.found_by).unlisted_code and "paths" not in part.identity.by_hand
     }
 
 

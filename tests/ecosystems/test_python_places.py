@@ -24,7 +24,7 @@ def directory(folder, files, path=""):
 
 def places(folder, home, files, others=None):
     project = directory(folder, {f"{home}/{name}": text for name, text in files.items()} | (others or {}))
-    return [place.path.decode() for place in ECOSYSTEM.places(project)]
+    return [place.path.decode() for place in ECOSYSTEM.vendored_paths(project)]
 
 
 @pytest.mark.parametrize(

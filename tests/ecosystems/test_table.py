@@ -8,16 +8,16 @@ import sys
 from support import ROOT
 
 from swhid_ci.core.ecosystems import ECOSYSTEMS
-from swhid_ci.ecosystem_base.ecosystem import Ecosystem, load
+from swhid_ci.ecosystem_base.ecosystem import Ecosystem, ToolBehavior, load, load_behavior
 
 SOURCE = ROOT / "swhid_ci"
 IMPORTS = """
 from collections.abc import Iterable, Iterator
 from ..core.names import join, to_text
 from ..lockfile.model import Identity
-from ..manifests.ecosystem import Ecosystem, Place
-from ..manifests.model import Directory, Library, field, json_table
-from ..manifests.records import places_of
+from ..ecosystem_base.ecosystem import Ecosystem, VendoredPath
+from ..ecosystem_base.model import Directory, Library, field, json_table
+from ..ecosystem_base.records import places_of
 """
 
 
@@ -26,11 +26,13 @@ def test_every_ecosystem_has_a_row_and_answers_what_its_row_says():
     assert modules == {row.module.partition(".")[0] for row in ECOSYSTEMS}
     for row in ECOSYSTEMS:
         assert isinstance(load(row), Ecosystem)
-        assert row.registry is None or callable(load(row).client().download)
+        assert row.registry is None or type(load(row)).fetch is not Ecosystem.fetch
+        assert row.registry is None or type(load(row)).versions is not Ecosystem.versions
+        assert isinstance(load_behavior(row), ToolBehavior)
 
 
 def test_nothing_else_tests_an_ecosystems_name():
-    names = {name for row in ECOSYSTEMS if row.pins for name in (*row.found_by, row.registry) if name}
+    names = {name for row in ECOSYSTEMS if row.pins_releases for name in (*row.found_by, row.registry) if name}
     names |= {"subtree", "modules.txt", "node_modules", "package.json", "Cargo.toml", ".gitrepo"}
     names |= {f"pkg:{row.registry}/" for row in ECOSYSTEMS}
     # A package URL is spelled as its type says, whoever fetches it.
@@ -63,7 +65,7 @@ def test_the_manuals_example_is_an_ecosystem(folder, tmp_path):
     source = shutil.copytree(SOURCE, tmp_path / "fork" / "swhid_ci")
     (source / "ecosystems" / "frob.py").write_text(IMPORTS + example)
     table = source / "core" / "ecosystems.py"
-    table.write_text(table.read_text().replace('Row("folders"', f'{row}, Row("folders"'))
+    table.write_text(table.read_text().replace('EcosystemInfo("folders"', f'{row}, EcosystemInfo("folders"'))
     folder.init().commit({"src/q/frob.json": '{"name": "quux", "version": "2.1"}', "src/q/q.c": "", "src/main.c": ""})
     probe = f"import sys; sys.path.insert(0, {str(source.parent)!r}); import swhid_ci.cli as cli; cli.main(['init'])"
     folder.run(sys.executable, "-c", probe)

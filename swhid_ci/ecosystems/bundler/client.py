@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from ...core.names import display
 from ...core.purls import Purl
 from ...core.versions import is_same_version
+from ...ecosystem_base.releases import Fetched, NoSuchPackage, ReleaseRequest
 from ...files.disk import digest_of, open_regular
 from ...provenance.upstreams.clients import (
     PackageRelease,
@@ -18,14 +19,13 @@ from ...provenance.upstreams.clients import (
     hash_mismatch,
     optional_client,
     plain_purl,
+    read_releases,
     try_client,
     unreachable,
 )
-from ...provenance.upstreams.releases import NoSuchPackage, ReleaseRequest
 from .gem_refs import NAME, PLATFORM, PURE, VERSION, GemKind
 from .releases import GemRelease
 
-MOST_AT_ONCE = 100  # each run reads the whole index
 _OUTAGE = r"(?i)unable to download data from.*|.*specs\.4\.8.*"
 
 
@@ -46,7 +46,13 @@ def versions(wanted: ReleaseRequest, scratch: str) -> list[str]:
     raise cannot_fetch("gem", package, said)
 
 
-def download(batch: Sequence[ReleaseRequest], scratch: str) -> str:
+def fetch(batch: Sequence[ReleaseRequest], scratch: str) -> Fetched:
+    """Download a batch of releases, and return the release or an error for each request."""
+    report = _download(batch, scratch)
+    return read_releases(batch, lambda wanted: _release(wanted, scratch, report))
+
+
+def _download(batch: Sequence[ReleaseRequest], scratch: str) -> str:
     """Returns what gem said, as it goes on past one that it cannot find."""
     first = batch[0]
     if len(batch) > 1:  # one for a platform is asked for again, alone
@@ -70,7 +76,7 @@ def _run(wanted: ReleaseRequest, arguments: Sequence[str], scratch: str) -> str:
     return said
 
 
-def release(wanted: ReleaseRequest, scratch: str, report: str) -> PackageRelease:
+def _release(wanted: ReleaseRequest, scratch: str, report: str) -> PackageRelease:
     purl, asked = _purl(wanted), GemKind.of_ref(wanted.ref)
     if (found := _downloaded(purl, scratch)) is None:
         raise cannot_fetch("gem", wanted, report)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import posixpath
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from ...core.names import is_within, join, shell_word, to_text
 from ...ecosystem_base.bumps import Bump
-from ...ecosystem_base.ecosystem import Description, Ecosystem, Place
+from ...ecosystem_base.ecosystem import Description, Ecosystem, VendoredPath
 from ...ecosystem_base.model import Directory, Library
 from ...ecosystem_base.records import name_at, parsed_if_sound, places_in
 from ...lockfile.copies import Copy
@@ -19,16 +19,14 @@ from . import gemspec
 from .layout import Found, bundle_path, gems
 
 if TYPE_CHECKING:
-    from ...provenance.recipes.habits import Habits
-    from ...provenance.upstreams.clients import Client
-    from ...provenance.upstreams.releases import Release
+    from ...ecosystem_base.releases import Fetched, Release, ReleaseRequest
 
 # What RubyGems and Bundler keep beside the folder `gems`.
 _TOOLS_OWN = (b"specifications", b"cache", b"extensions", b"build_info", b"doc", b"bin", b"plugins", b"bundler")
 
 
 class Bundler(Ecosystem):
-    def places(self, project: Directory) -> Iterator[Place]:
+    def vendored_paths(self, project: Directory) -> Iterator[VendoredPath]:
         held: dict[bytes, list[bytes]] = defaultdict(list)
         for found in gems(project):
             if holder := _holder_of(project, found):
@@ -44,7 +42,7 @@ class Bundler(Ecosystem):
                 to_text(found.name) or identity.name, identity, (found.name,), ecosystem, hashes=found.gem.checksums
             )
 
-    def not_libraries(self, directory: Directory) -> Iterator[bytes]:
+    def non_library_paths(self, directory: Directory) -> Iterator[bytes]:
         paths = [join(directory.path, found.name) for found in gems(directory)]
         yield from (
             name_at(directory, join(home, each)) for home in _gem_homes(directory, paths) for each in _TOOLS_OWN
@@ -56,28 +54,28 @@ class Bundler(Ecosystem):
         identity = gemspec.described(directory, place)
         return Description(identity, is_the_copys_own=True) if identity else None
 
-    def habits(self) -> Habits:
-        from .habits import GemHabits
-
-        return GemHabits()
-
-    def client(self) -> Client:
+    def fetch(self, batch: Sequence[ReleaseRequest], scratch: str) -> Fetched:
         from . import client
 
-        return client
+        return client.fetch(batch, scratch)
 
-    def package_in(self, release: Release) -> Identity | None:
+    def versions(self, wanted: ReleaseRequest, scratch: str) -> list[str]:
+        from . import client
+
+        return client.versions(wanted, scratch)
+
+    def identify_release(self, release: Release) -> Identity | None:
         from .releases import GemRelease
 
         return release.identity if isinstance(release, GemRelease) else None
 
-    def ref_of(self, copy: Copy, contents: Contents) -> str | None:
+    def release_variant(self, copy: Copy, contents: Contents) -> str | None:
         from .gem_refs import GemKind
 
         full_name = f"{copy.identity.name}-{copy.identity.version}"
         return GemKind.of_copy(to_text(posixpath.basename(copy.root)), full_name).ref
 
-    def bump(self, bump: Bump) -> list[str]:
+    def update_commands(self, bump: Bump) -> list[str]:
         """None for a gem that was unpacked by hand."""
         path, name = bump.copy.root, bump.copy.identity.name
         found = next((each for each in gems(bump.directory) if join(bump.copy.entry, each.name) == path), None)

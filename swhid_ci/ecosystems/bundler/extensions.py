@@ -7,7 +7,9 @@ import re
 
 from ...core.listing import REGULAR, mode_of
 from ...core.names import ancestors, is_within, join
-from ...provenance.recipes.habits import Added
+from ...ecosystem_base.recipes import (
+    AddedFile,
+)
 from .layout import is_for_a_platform
 
 _INSTALLED_GEM = rb"(?s)((?:.*/)?gems/[^/]+)/(.+)"
@@ -16,7 +18,7 @@ _LEFTOVER = rb"Makefile|mkmf\.log|\.(?:sitearchdir|RUBYARCHDIR|sitelibdir)[\w.-]
 _BINARY = rb"(?s)(.+)\.(?:so|bundle)"
 
 
-def is_built(file: Added) -> bool:
+def is_built(file: AddedFile) -> bool:
     gem = re.fullmatch(_INSTALLED_GEM, file.path)
     if gem is None or mode_of(file.node) not in REGULAR or is_for_a_platform(posixpath.basename(gem[1])):
         return False
@@ -29,7 +31,7 @@ def is_built(file: Added) -> bool:
     return (is_beside_a_recipe or gem[2].startswith(b"lib/")) and _is_a_target(binary[1], gem[1], file)
 
 
-def _is_a_target(stem: bytes, gem: bytes, file: Added) -> bool:
+def _is_a_target(stem: bytes, gem: bytes, file: AddedFile) -> bool:
     """Whether one of the gem's recipes names it."""
     recipes = (name for name in file.entry_files if name.endswith(_RECIPE) and is_within(join(file.entry, name), gem))
     texts = (file.contents.of(join(file.entry, name), file.entry_files[name]) or b"" for name in recipes)

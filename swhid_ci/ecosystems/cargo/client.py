@@ -22,6 +22,7 @@ from ...core.names import display
 from ...core.purls import Purl
 from ...core.versions import version_order
 from ...ecosystem_base.model import field
+from ...ecosystem_base.releases import Fetched, NotPublic, ReleaseRequest
 from ...errors import SwhidError
 from ...files.disk import plain_listing, relative_to
 from ...project.location import find_lock
@@ -31,15 +32,14 @@ from ...provenance.upstreams.clients import (
     cannot_fetch,
     hash_mismatch,
     plain_purl,
+    read_releases,
     require_client,
     try_client,
 )
-from ...provenance.upstreams.releases import NotPublic, ReleaseRequest
 from .downloads import archive_with, is_in_the_cache
 from .lock import Crate, pins
 from .manifests import CHECKSUMS
 
-MOST_AT_ONCE = 50  # cargos wait for each other's downloads
 _METADATA = ("metadata", "--quiet", "--format-version=1")
 _CARGOS_OWN = (b".cargo-ok", CHECKSUMS)
 
@@ -53,8 +53,14 @@ def _purl(wanted: ReleaseRequest) -> Purl:
     return plain_purl(wanted, r"\w[\w-]*", r"\d+\.\d+\.\d+([-+][\w.+-]+)?")
 
 
-def download(batch: Sequence[ReleaseRequest], scratch: str) -> str:
-    """Returns cargo's complaint, if it has one: only `release` can tell whether that matters."""
+def fetch(batch: Sequence[ReleaseRequest], scratch: str) -> Fetched:
+    """Download a batch of releases, and return the release or an error for each request."""
+    report = _download(batch, scratch)
+    return read_releases(batch, lambda wanted: _release(wanted, scratch, report))
+
+
+def _download(batch: Sequence[ReleaseRequest], scratch: str) -> str:
+    """Returns cargo's complaint, if it has one: only `_release` can tell whether that matters."""
     cargo = require_client("cargo", batch[0])
     for wanted in batch:
         if wanted.source and wanted.source != _default_source(cargo, wanted):
@@ -69,7 +75,7 @@ def download(batch: Sequence[ReleaseRequest], scratch: str) -> str:
     return outcome.errors if outcome.has_failed else ""
 
 
-def release(wanted: ReleaseRequest, scratch: str, report: str) -> PackageRelease:
+def _release(wanted: ReleaseRequest, scratch: str, report: str) -> PackageRelease:
     purl = _purl(wanted)
     resolved = _resolved(wanted, scratch)
     if resolved and (archive := archive_with(Crate(purl.name, resolved.version), resolved.checksum)):
@@ -78,11 +84,6 @@ def release(wanted: ReleaseRequest, scratch: str, report: str) -> PackageRelease
     if report and f"{purl.version}+" not in report:
         raise cannot_fetch("cargo", wanted, report)
     return _with_its_dependencies(wanted, tempfile.mkdtemp(dir=os.path.dirname(scratch)))
-
-
-def versions(wanted: ReleaseRequest, scratch: str) -> list[str]:
-    """cargo has no command that lists them."""
-    return []
 
 
 def _with_its_dependencies(wanted: ReleaseRequest, scratch: str) -> PackageRelease:

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 from itertools import islice
 
 from ...core.names import join, to_bytes, to_text
-from ...ecosystem_base.ecosystem import Ecosystem, Place
+from ...ecosystem_base.ecosystem import Ecosystem, VendoredPath
 from ...ecosystem_base.fixtures import is_fixture
 from ...ecosystem_base.model import Directory, Library
 from ...ecosystem_base.notes import code_in, has_code
@@ -25,7 +25,7 @@ _MOST_SHIMS = 4  # files with which a project reaches a library that is not in i
 
 
 class Chromium(Ecosystem):
-    def places(self, project: Directory) -> Iterator[Place]:
+    def vendored_paths(self, project: Directory) -> Iterator[VendoredPath]:
         return places_of(self.libraries(project))
 
     def libraries(self, directory: Directory) -> Iterator[Library]:
@@ -34,7 +34,7 @@ class Chromium(Ecosystem):
             theirs = [each for each in dependencies if not each.is_the_projects_own]
             yield from _shared_out(directory, folder, theirs, notes)
 
-    def not_libraries(self, directory: Directory) -> Iterator[bytes]:
+    def non_library_paths(self, directory: Directory) -> Iterator[bytes]:
         notes = _notes(directory)
         for folder, dependencies in notes.items():
             if not any(_is_there(directory, folder, each, notes) for each in dependencies):

@@ -14,6 +14,7 @@ from ...core.names import display, to_text
 from ...core.purls import Purl
 from ...core.versions import parse_package_version, version_order
 from ...ecosystem_base.model import field
+from ...ecosystem_base.releases import Fetched, NoSuchPackage, NotPublic, ReleaseRequest
 from ...errors import SwhidError
 from ...provenance.upstreams.clients import (
     Outcome,
@@ -23,15 +24,14 @@ from ...provenance.upstreams.clients import (
     hash_mismatch,
     optional_client,
     plain_purl,
+    read_releases,
     table_in,
     try_client,
     unreachable,
 )
-from ...provenance.upstreams.releases import NoSuchPackage, NotPublic, ReleaseRequest
 from .formats import INSTALLED, NAME, SOURCE, reference_in
 from .unpacked import Unpacked
 
-MOST_AT_ONCE = 1  # the solver would hold two packages to each other's constraints
 _VERSION = r"[vV]?\d[\w.+-]*"
 _BRANCH = r"dev-.*|.*-dev"
 _OUTAGE = (
@@ -66,7 +66,13 @@ def versions(wanted: ReleaseRequest, scratch: str) -> list[str]:
     return [each for each in listed if isinstance(each, str) and not re.fullmatch(_BRANCH, each)]
 
 
-def download(batch: Sequence[ReleaseRequest], scratch: str) -> str:
+def fetch(batch: Sequence[ReleaseRequest], scratch: str) -> Fetched:
+    """Download a batch of releases, and return the release or an error for each request."""
+    report = _download(batch, scratch)
+    return read_releases(batch, lambda wanted: _release(wanted, scratch, report))
+
+
+def _download(batch: Sequence[ReleaseRequest], scratch: str) -> str:
     (wanted,) = batch
     purl = _purl(wanted)
     if wanted.ref not in (None, SOURCE):
@@ -146,7 +152,7 @@ def _complaint(outcome: Outcome) -> str:
     )
 
 
-def release(wanted: ReleaseRequest, scratch: str, report: str) -> PackageRelease:
+def _release(wanted: ReleaseRequest, scratch: str, report: str) -> PackageRelease:
     purl, vendor = _purl(wanted), Path(scratch, "vendor")
     listed = field(table_in((vendor / to_text(INSTALLED)).read_text("utf-8", "replace")), list, "packages")
     package = next((each for each in listed if field(each, str, "name").lower() == purl.name), None)

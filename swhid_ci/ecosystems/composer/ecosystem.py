@@ -3,30 +3,29 @@
 from __future__ import annotations
 
 import posixpath
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from ...core.names import is_within, join, to_text
 from ...ecosystem_base.bumps import Bump
-from ...ecosystem_base.ecosystem import Description, Ecosystem, Place
+from ...ecosystem_base.ecosystem import Description, Ecosystem, VendoredPath
 from ...ecosystem_base.model import Directory, Library
 from ...ecosystem_base.records import homes, name_at, parsed_if_sound, places_in, resolved
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity
+from ...lockfile.release_kinds import REGISTRY
 from ...project.contents import Contents
 from .formats import MANIFEST, SOURCE, Manifest, identity_in, manifest_in
 from .installations import Installation, installations, is_a_checkout, required, unrecorded
 
 if TYPE_CHECKING:
-    from ...provenance.recipes.habits import Habits
-    from ...provenance.upstreams.clients import Client
-    from ...provenance.upstreams.releases import Release
+    from ...ecosystem_base.releases import Fetched, Release, ReleaseRequest
 
 _COMPOSERS_OWN = (b"composer", b"bin", b"autoload.php", b"autoload_runtime.php")
 
 
 class Composer(Ecosystem):
-    def places(self, project: Directory) -> Iterator[Place]:
+    def vendored_paths(self, project: Directory) -> Iterator[VendoredPath]:
         recorded: list[bytes] = []
         for each in installations(project):
             packages = list(each.packages) if each.record else _by_their_manifests(project, each.vendor)
@@ -35,7 +34,7 @@ class Composer(Ecosystem):
             links = [package.identity.name.encode() for package in each.listed if package.is_from_a_path]
             tools_own = (join(each.vendor, name) for name in (*_COMPOSERS_OWN, *links))
             yield from places_in(project, each.vendor, packages, tools_own)
-        yield from (Place(path, is_one_library=True) for path in required(project, recorded))
+        yield from (VendoredPath(path, is_one_library=True) for path in required(project, recorded))
 
     def libraries(self, directory: Directory) -> Iterator[Library]:
         recorded = {path: package for each in installations(directory) for path, package in each.packages.items()}
@@ -47,7 +46,7 @@ class Composer(Ecosystem):
             folder = name_at(directory, path)
             yield Library(to_text(folder) or identity.name, identity, (folder,))
 
-    def not_libraries(self, directory: Directory) -> Iterator[bytes]:
+    def non_library_paths(self, directory: Directory) -> Iterator[bytes]:
         """The autoloader, and an owner's folder that has only links to the project's own packages."""
         yield from (each for each in directory.holding(b"autoload_real.php") if directory.name_of(each) == "composer")
         for each in installations(directory):
@@ -59,26 +58,26 @@ class Composer(Ecosystem):
         manifest = directory.parsed_once(name, manifest_in) if name in directory.files else None
         return Description(manifest.identity, is_the_copys_own=True) if manifest and manifest.identity else None
 
-    def habits(self) -> Habits:
-        from .habits import ComposerHabits
-
-        return ComposerHabits()
-
-    def client(self) -> Client:
+    def fetch(self, batch: Sequence[ReleaseRequest], scratch: str) -> Fetched:
         from . import client
 
-        return client
+        return client.fetch(batch, scratch)
 
-    def package_in(self, release: Release) -> Identity | None:
+    def versions(self, wanted: ReleaseRequest, scratch: str) -> list[str]:
+        from . import client
+
+        return client.versions(wanted, scratch)
+
+    def identify_release(self, release: Release) -> Identity | None:
         """Only of a registry's release: the manifest seldom has a version, and many an archive has one."""
-        from ...provenance.upstreams.held_manifests import is_from_a_registry, package_named_in
+        from ...provenance.upstreams.held_manifests import package_named_in
 
-        return package_named_in(release, MANIFEST, "composer", identity_in) if is_from_a_registry(release) else None
+        return package_named_in(release, MANIFEST, "composer", identity_in) if release.kind == REGISTRY else None
 
-    def ref_of(self, copy: Copy, contents: Contents) -> str | None:
+    def release_variant(self, copy: Copy, contents: Contents) -> str | None:
         return SOURCE if is_a_checkout(copy, contents) else None
 
-    def bump(self, bump: Bump) -> list[str]:
+    def update_commands(self, bump: Bump) -> list[str]:
         directory, name = bump.directory, bump.copy.identity.name
         installation = next((each for each in installations(directory) if bump.copy.root in each.packages), None)
         if installation is None:

@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from ...core.names import display
 from ...core.purls import Purl
 from ...ecosystem_base.model import field
+from ...ecosystem_base.releases import Fetched, NoSuchPackage, ReleaseRequest
 from ...files.disk import digest_of
 from ...provenance.upstreams.clients import (
     PackageRelease,
@@ -21,13 +22,12 @@ from ...provenance.upstreams.clients import (
     cannot_fetch,
     hash_mismatch,
     plain_purl,
+    read_releases,
     require_client,
     table_in,
     try_client,
 )
-from ...provenance.upstreams.releases import NoSuchPackage, ReleaseRequest
 
-MOST_AT_ONCE = 1  # go starts quickly
 _VARIABLES = {"GO111MODULE": "on", "GOWORK": "off", "GOTOOLCHAIN": "local"}
 _ABSENT = r"/@v/list: (404|410|no such file)"
 
@@ -36,7 +36,13 @@ def _purl(wanted: ReleaseRequest) -> Purl:
     return plain_purl(wanted, r"\w[\w.~-]*(/[\w~][\w.~+-]*)*", r"v\d+\.\d+\.\d+[\w.+-]*")
 
 
-def download(batch: Sequence[ReleaseRequest], scratch: str) -> str:
+def fetch(batch: Sequence[ReleaseRequest], scratch: str) -> Fetched:
+    """Download a batch of releases, and return the release or an error for each request."""
+    report = _download(batch, scratch)
+    return read_releases(batch, lambda wanted: _release(wanted, scratch, report))
+
+
+def _download(batch: Sequence[ReleaseRequest], scratch: str) -> str:
     (wanted,) = batch
     purl, go = _purl(wanted), require_client("go", wanted)
     _make_module(scratch)
@@ -70,7 +76,7 @@ def _make_module(scratch: str) -> None:
         module.write("module scratch\n")
 
 
-def release(wanted: ReleaseRequest, scratch: str, report: str) -> PackageRelease:
+def _release(wanted: ReleaseRequest, scratch: str, report: str) -> PackageRelease:
     purl = _purl(wanted)
     module = json.loads(report)
     found = PackageRelease.of_archive(purl._replace(version=module["Version"]), module["Zip"], purl.name.count("/") + 1)

@@ -10,9 +10,12 @@ from functools import cache
 from ...core.directories import directories_above
 from ...core.listing import Listing
 from ...core.names import ancestors, join
-from ...provenance.recipes.building import Build
-from ...provenance.recipes.habits import ToolChoices
-from ...provenance.recipes.model import Recipe, files_at
+from ...ecosystem_base.ecosystem import ChangeExplainer
+from ...ecosystem_base.recipes import (
+    BuildView,
+    RecipeView,
+)
+from ...provenance.recipes.model import files_at
 from .copying import embedded_patterns, is_hidden, is_matched, is_notice
 
 _CONSTRAINT = re.compile(rb"(?m)^//(go:build| ?\+build) (.*)")
@@ -24,10 +27,10 @@ def packages_in(files: Iterable[bytes]) -> set[bytes]:
     return {posixpath.dirname(name) for name in files if name.endswith(b".go")}
 
 
-class GoPackages(ToolChoices):
-    are_the_only_ones = True
+class GoPackages(ChangeExplainer):
+    is_exclusive = True
 
-    def __init__(self, build: Build, now: Recipe, files: Listing) -> None:
+    def __init__(self, build: BuildView, now: RecipeView, files: Listing) -> None:
         super().__init__(build, now, files)
         self._before, self._now = packages_in(build.recipe.files), packages_in(files)
         self._in_use = {b"", *directories_above(files)}
@@ -35,7 +38,7 @@ class GoPackages(ToolChoices):
         self._above_added = {b"", *directories_above(self._added)} if self._added else set()
         self._embedding = Embedding(build)
         self._theirs = self._embedding.theirs
-        self.omitted = self._omitted()
+        self.missing_files = frozenset(self._omitted())
 
     def explains(self, name: bytes) -> bool:
         """Whether a change in the project's imports, or in upstream's packages, accounts for this difference."""
@@ -43,7 +46,7 @@ class GoPackages(ToolChoices):
         if step and step.is_local_patch:
             return False
         if name not in self.files:
-            return name not in self.omitted and (step is None or self._may_go(name))
+            return name not in self.missing_files and (step is None or self._may_go(name))
         is_upstreams = self.files[name] == self.build.release.files.get(join(self.build.place, name))
         return is_upstreams and step is None and (self.build.brings_other_files or self._comes_with_a_package(name))
 
@@ -78,7 +81,7 @@ class GoPackages(ToolChoices):
             return name.endswith(b".go") or posixpath.basename(name) in _NOT_COPIED
         if is_notice(name) and directory in self._in_use:
             return False
-        old_name = self.build.layout.slots[name].old_name
+        old_name = self.build.old_name_of(name)
         return old_name != name or not self._embedding.takes(name, self._now, self.files)
 
     def _is_overwritten(self, name: bytes) -> bool:
@@ -99,7 +102,7 @@ class GoPackages(ToolChoices):
 class Embedding:
     """What the packages of a build's release embed."""
 
-    def __init__(self, build: Build) -> None:
+    def __init__(self, build: BuildView) -> None:
         self._build, self.theirs = build, files_at(build.release, build.place)
         self._patterns = cache(self._read)
 

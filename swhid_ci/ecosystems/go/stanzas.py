@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 from ...core.listing import Listing
 from ...core.names import to_bytes, to_text
-from ...provenance.recipes.building import Build
+from ...ecosystem_base.recipes import (
+    BuildView,
+)
 from .modules_txt import Record, in_use, records
 from .packages import Embedding, packages_in
 from .project import GoProject, ModFile
@@ -41,7 +43,7 @@ class _Stanza(NamedTuple):
         return {each.version for each in required if each.version}
 
 
-def objection(before: str, after: str, project: GoProject | None, build: Build, files: Listing) -> str | None:
+def objection(before: str, after: str, project: GoProject | None, build: BuildView, files: Listing) -> str | None:
     """Why go would not have written `after`. What the base had wrong already is not held against the branch."""
     old, new = _Stanza.of(before), _Stanza.of(after)
     if _mislisted(new, files, build) - (old.packages ^ packages_in(build.recipe.files)):
@@ -58,7 +60,7 @@ def objection(before: str, after: str, project: GoProject | None, build: Build, 
     return None if new.used.marks == marks else f"go would mark it `{'; '.join(sorted(marks))}`"
 
 
-def _mislisted(stanza: _Stanza, files: Listing, build: Build) -> set[bytes]:
+def _mislisted(stanza: _Stanza, files: Listing, build: BuildView) -> set[bytes]:
     """A Go file that is merely embedded makes no package."""
     listed, embedding = stanza.packages, Embedding(build)
     unlisted = (name for name in files if name.endswith(b".go") and posixpath.dirname(name) not in listed)
@@ -79,7 +81,7 @@ def _unmet_requirement(stanza: _Stanza, project: GoProject) -> str | None:
     return None
 
 
-def _marks(old: _Stanza, new: _Stanza, project: GoProject | None, build: Build) -> set[str]:
+def _marks(old: _Stanza, new: _Stanza, project: GoProject | None, build: BuildView) -> set[str]:
     """Without the project's files, the base's stanza tells what go writes."""
     manifest = build.release.contents({b"go.mod"} & build.release.files.keys())
     go = ModFile.of(to_text(manifest.get(b"go.mod", b""))).go

@@ -13,6 +13,7 @@ from urllib.parse import urlsplit
 
 from ...core.names import display, to_text
 from ...core.purls import Purl
+from ...ecosystem_base.releases import Fetched, NoSuchPackage, NotPublic, ReleaseRequest
 from ...errors import SwhidError
 from ...files.disk import digest_of, open_regular
 from ...provenance.upstreams.clients import (
@@ -22,15 +23,14 @@ from ...provenance.upstreams.clients import (
     cannot_fetch,
     hash_mismatch,
     plain_purl,
+    read_releases,
     require_client,
     try_client,
     unreachable,
 )
 from ...provenance.upstreams.processes import run_unattended
-from ...provenance.upstreams.releases import NoSuchPackage, NotPublic, ReleaseRequest
 from .specs import NAME, VERSION
 
-MOST_AT_ONCE = 40
 _ALGORITHMS = ("sha512", "sha384", "sha256", "sha1")
 _NO_ANSWER = r"\bcode (ECONNREFUSED|ENOTFOUND|EAI_AGAIN|ETIMEDOUT|ENETUNREACH|EHOSTUNREACH)\b"
 
@@ -39,7 +39,13 @@ def _purl(wanted: ReleaseRequest) -> Purl:
     return plain_purl(wanted, NAME, VERSION)
 
 
-def download(batch: Sequence[ReleaseRequest], scratch: str) -> str:
+def fetch(batch: Sequence[ReleaseRequest], scratch: str) -> Fetched:
+    """Download a batch of releases, and return the release or an error for each request."""
+    report = _download(batch, scratch)
+    return read_releases(batch, lambda wanted: _release(wanted, scratch, report))
+
+
+def _download(batch: Sequence[ReleaseRequest], scratch: str) -> str:
     specs = [f"{purl.name}@{purl.version or 'latest'}" for purl in map(_purl, batch)]
     npm = _npm_for(batch, scratch)
     outcome = try_client([npm, "pack", "--ignore-scripts", "--json", "--", *specs], scratch)
@@ -94,7 +100,7 @@ def _configured(npm: str, key: str, is_default: bool = False) -> set[str | None]
     return {urlsplit(to_text(value).strip()).hostname} - {None}
 
 
-def release(wanted: ReleaseRequest, scratch: str, report: str) -> PackageRelease:
+def _release(wanted: ReleaseRequest, scratch: str, report: str) -> PackageRelease:
     purl = _purl(wanted)
     packed = json.loads(report)
     rows = packed.values() if isinstance(packed, dict) else packed

@@ -3,33 +3,30 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from ...core.names import join
 from ...ecosystem_base.bumps import Bump
-from ...ecosystem_base.ecosystem import Description, Ecosystem, Place
+from ...ecosystem_base.ecosystem import Description, Ecosystem, VendoredPath
 from ...ecosystem_base.model import Directory, Library
 from ...lockfile.model import Identity
+from ...lockfile.release_kinds import REGISTRY
 from ...project.contents import Contents
 from . import installed
 from .packages import identity_in
 
 if TYPE_CHECKING:
-    from ...provenance.recipes.habits import Habits
-    from ...provenance.upstreams.clients import Client
-    from ...provenance.upstreams.releases import Release
+    from ...ecosystem_base.releases import Fetched, Release, ReleaseRequest
 
 
 class Npm(Ecosystem):
-    installs_into = b"node_modules"
-
-    def places(self, project: Directory) -> Iterable[Place]:
+    def vendored_paths(self, project: Directory) -> Iterable[VendoredPath]:
         folders = (join(home, b"node_modules") for home in project.holding(b"node_modules"))
-        return (Place(folder, is_one_library=False) for folder in folders if folder in project.children)
+        return (VendoredPath(folder, is_one_library=False) for folder in folders if folder in project.children)
 
-    def ships_its_installation(self, contents: Contents, home: bytes) -> bool:
-        manifest = contents.at(join(home, b"package.json")) or b""
+    def ships_install_directory(self, contents: Contents, parent: bytes) -> bool:
+        manifest = contents.at(join(parent, b"package.json")) or b""
         return bool(re.search(rb'"bundled?Dependencies"\s*:\s*(true|\[\s*")', manifest))
 
     def libraries(self, directory: Directory) -> Iterable[Library]:
@@ -40,23 +37,23 @@ class Npm(Ecosystem):
 
         return describe(directory, place)
 
-    def habits(self) -> Habits:
-        from .habits import NpmHabits
-
-        return NpmHabits()
-
-    def client(self) -> Client:
+    def fetch(self, batch: Sequence[ReleaseRequest], scratch: str) -> Fetched:
         from . import client
 
-        return client
+        return client.fetch(batch, scratch)
 
-    def package_in(self, release: Release) -> Identity | None:
-        from ...provenance.upstreams.held_manifests import is_from_a_registry, package_named_in
+    def versions(self, wanted: ReleaseRequest, scratch: str) -> list[str]:
+        from . import client
 
-        manifest = b"package.json" if is_from_a_registry(release) else b"package/package.json"
+        return client.versions(wanted, scratch)
+
+    def identify_release(self, release: Release) -> Identity | None:
+        from ...provenance.upstreams.held_manifests import package_named_in
+
+        manifest = b"package.json" if release.kind == REGISTRY else b"package/package.json"
         return package_named_in(release, manifest, "npm", identity_in)
 
-    def bump(self, bump: Bump) -> list[str]:
+    def update_commands(self, bump: Bump) -> list[str]:
         from .bumps import commands
 
         return commands(bump)

@@ -8,7 +8,7 @@ from typing import Any
 from ...core.listing import Listing, below
 from ...core.names import join
 from ...ecosystem_base.model import field, json_table, text_from
-from ...provenance.upstreams.releases import Release
+from ...ecosystem_base.releases import Release
 from .commands import commands_in
 from .packages import MANIFEST
 

@@ -9,20 +9,26 @@ from glob import escape, glob
 
 from ...core.names import display, normalise_package_name
 from ...core.purls import Purl
+from ...ecosystem_base.releases import Fetched, NotPublic, ReleaseRequest
 from ...entries.packages.environment.installed import distributions_in, payload_listings
 from ...entries.packages.payload import platform_of_tags
 from ...entries.packages.wheels import Wheel, read_wheel
 from ...errors import SwhidError
 from ...files.programs import find_program
-from ...provenance.upstreams.clients import PackageRelease, any_version_of, cannot_fetch, plain_purl, run_client
-from ...provenance.upstreams.releases import NotPublic, ReleaseRequest
+from ...provenance.upstreams.clients import (
+    PackageRelease,
+    any_version_of,
+    cannot_fetch,
+    plain_purl,
+    read_releases,
+    run_client,
+)
 from .choosing import files_of_release
 from .pip_log import SDIST, File, files_in, unread_index
 from .running_pip import Pip, find_pip, log_in
 from .sdists import download_sdist, sdist_release
 from .wheel_tags import pip_target, suits_this_machine, uv_target
 
-MOST_AT_ONCE = 100
 _NEEDS_PIP = ". If it has no wheel for this machine, install pip, which can fetch another or its sdist"
 _OTHER_HASH = "DO NOT MATCH THE HASHES"
 
@@ -43,7 +49,13 @@ def versions(wanted: ReleaseRequest, scratch: str) -> list[str]:
     return sorted({each.version for each in pip.files_of(name, package, scratch)}) if pip else []
 
 
-def download(batch: Sequence[ReleaseRequest], scratch: str) -> str:
+def fetch(batch: Sequence[ReleaseRequest], scratch: str) -> Fetched:
+    """Download a batch of releases, and return the release or an error for each request."""
+    report = _download(batch, scratch)
+    return read_releases(batch, lambda wanted: _release(wanted, scratch, report))
+
+
+def _download(batch: Sequence[ReleaseRequest], scratch: str) -> str:
     """Returns the ref and the version of the file that we chose, where pip did not choose."""
     _require_public(batch[0])
     if (pip := find_pip()) is None:
@@ -125,7 +137,7 @@ def _one_of(pip: Pip, files: Sequence[File], wanted: ReleaseRequest, scratch: st
     return download_sdist(pip, sdists, wanted, scratch)
 
 
-def release(wanted: ReleaseRequest, scratch: str, report: str) -> PackageRelease:
+def _release(wanted: ReleaseRequest, scratch: str, report: str) -> PackageRelease:
     """A wheel's files are its payload, which is the same in the file and once installed."""
     purl = _purl(wanted)
     chosen, _, version = report.partition(" ")

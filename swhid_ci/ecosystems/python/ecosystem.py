@@ -4,39 +4,35 @@ from __future__ import annotations
 
 import posixpath
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from ...core.listing import Listing
 from ...core.names import display, join, normalise_package_name
 from ...core.versions import is_same_version
 from ...ecosystem_base.bumps import Bump
-from ...ecosystem_base.ecosystem import Description, Ecosystem, Place
+from ...ecosystem_base.ecosystem import Description, Ecosystem, VendoredPath
 from ...ecosystem_base.model import Directory, Library
 from ...ecosystem_base.survey import is_mostly_libraries
 from ...lockfile.copies import Copy, owner_finder
 from ...lockfile.model import Identity
 from ...project.contents import Contents
-from . import dist_info, requirements, stubs, vendoring, wheel_modules
+from . import dist_info, requirements, vendoring, wheel_modules
 from .other_modules import with_other_modules
 
 if TYPE_CHECKING:
-    from ...provenance.recipes.habits import Habits
-    from ...provenance.upstreams.clients import Client
-    from ...provenance.upstreams.releases import Release
+    from ...ecosystem_base.releases import Fetched, Release, ReleaseRequest
 
 
 class Python(Ecosystem):
-    learns_paths_from_releases = True
-
-    def places(self, project: Directory) -> Iterator[Place]:
+    def vendored_paths(self, project: Directory) -> Iterator[VendoredPath]:
         from .places import pinned_folders, vendorings_destinations
 
         suspects = {posixpath.dirname(info) for info in project.holding(b"METADATA") if info.endswith(b".dist-info")}
         suspects |= {*project.holding(b"vendor.txt"), *project.holding(b"vendored.txt")}
         folders = {folder for folder in suspects - {b""} if is_mostly_libraries(project.within(folder), self)}
         folders |= {*pinned_folders(project), *vendorings_destinations(project)}
-        return (Place(folder, is_one_library=False) for folder in sorted(folders))
+        return (VendoredPath(folder, is_one_library=False) for folder in sorted(folders))
 
     def libraries(self, directory: Directory) -> Iterable[Library]:
         return with_other_modules(directory, list(self._as_manifests_say(directory)))
@@ -56,37 +52,31 @@ class Python(Ecosystem):
 
         return describe(directory, place)
 
-    def self_described(self, directory: Directory) -> Iterable[Library]:
+    def libraries_with_own_manifest(self, directory: Directory) -> Iterable[Library]:
         return dist_info.libraries(directory)
-
-    def habits(self) -> Habits:
-        from .habits import PythonHabits
-
-        return PythonHabits()
-
-    def generated_files(self, directory: Directory) -> Mapping[bytes, bytes]:
-        return {stub.name: stub.data for stub in stubs.stubs_in(directory)}
 
     def paths_in_releases(
         self, directory: Directory, taken: Mapping[str, tuple[bytes, ...]], releases: Mapping[str, Listing]
     ) -> dict[str, set[bytes]]:
         return wheel_modules.paths_in_wheels(directory, taken, releases)
 
-    def is_code(self, name: bytes) -> bool:
-        return wheel_modules.is_code(name) and not name.endswith(b".pyi")
-
-    def client(self) -> Client:
+    def fetch(self, batch: Sequence[ReleaseRequest], scratch: str) -> Fetched:
         from . import client
 
-        return client
+        return client.fetch(batch, scratch)
 
-    def package_in(self, release: Release) -> Identity | None:
+    def versions(self, wanted: ReleaseRequest, scratch: str) -> list[str]:
+        from . import client
+
+        return client.versions(wanted, scratch)
+
+    def identify_release(self, release: Release) -> Identity | None:
         from ...provenance.upstreams.held_manifests import at_the_top, only_file, package_named_in
 
         manifest = only_file(release, rb"[^/]+\.dist-info/METADATA") or at_the_top(release, b"PKG-INFO")
         return package_named_in(release, manifest, "pypi", dist_info.identity_in)
 
-    def ref_of(self, copy: Copy, contents: Contents) -> str | None:
+    def release_variant(self, copy: Copy, contents: Contents) -> str | None:
         """An installed wheel has its tags."""
         from ...entries.packages.payload import platform_key
 
@@ -96,7 +86,7 @@ class Python(Ecosystem):
                 return tags if "-" in tags else None
         return None
 
-    def bump(self, bump: Bump) -> list[str]:
+    def update_commands(self, bump: Bump) -> list[str]:
         identity = bump.copy.identity
         if identity.found_by == "requirements":
             return _with_vendoring(bump)
@@ -106,7 +96,7 @@ class Python(Ecosystem):
         pip = ("python", "-m", "pip", "install", "--upgrade", "--no-deps", "--target", bump.folder, wanted)
         return [bump.beside_the_entry(pip)]
 
-    def repinned(self, manifest: str, name: str, version: str) -> str | None:
+    def set_pinned_version(self, manifest: str, name: str, version: str) -> str | None:
         spelled = "[-_.]+".join(map(re.escape, normalise_package_name(name).split("-")))
         pin = rf"(?im)^([ \t]*{spelled}[ \t]*(?:\[[^\]\n]*\][ \t]*)?===?[ \t]*)[\w.!+]+(?=[ \t]*(?:[;#][^\\\n]*)?\r?$)"
         text, found = re.subn(pin, lambda line: line[1] + version, manifest)

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...core.names import display
+from ...ecosystem_base.releases import NoSuchPackage, ReleaseRequest
 from ...files.programs import find_program
 from ...provenance.upstreams.clients import cannot_fetch, run_client, try_client
-from ...provenance.upstreams.releases import NoSuchPackage, ReleaseRequest
 from . import pip_session
 from .pip_log import File, files_in, has_a_page, unread_index
 

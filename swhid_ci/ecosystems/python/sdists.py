@@ -9,10 +9,10 @@ from collections.abc import Collection, Sequence
 
 from ...core.names import display
 from ...core.purls import Purl
+from ...ecosystem_base.releases import ReleaseRequest
 from ...errors import SwhidError
 from ...files.disk import digest_of, open_regular
 from ...provenance.upstreams.clients import PackageRelease, hash_mismatch
-from ...provenance.upstreams.releases import ReleaseRequest
 from .pip_log import SDIST, File
 from .running_pip import Pip
 

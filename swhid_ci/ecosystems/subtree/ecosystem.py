@@ -7,11 +7,12 @@ from collections.abc import Iterator
 from ...core.identifiers import Swhid
 from ...core.listing import Listing, below
 from ...core.names import is_within, to_text
-from ...ecosystem_base.ecosystem import Ecosystem, Place
+from ...ecosystem_base.ecosystem import Ecosystem, VendoredPath
 from ...ecosystem_base.model import Directory, Library
 from ...ecosystem_base.records import lies_in
 from ...git.repository import Repository
 from ...lockfile.model import Component, Identity, why_unfit
+from ...lockfile.release_kinds import GIT_REF, release_kind
 from ...project.location import Project
 from ...project.worktree import WorkTree
 from .history import Import, files_of, last_imports, pulled_since
@@ -20,13 +21,11 @@ _FOUND_BY = "subtree"
 
 
 class Subtree(Ecosystem):
-    reads_history = True
-
-    def places(self, project: Directory) -> Iterator[Place]:
+    def vendored_paths(self, project: Directory) -> Iterator[VendoredPath]:
         whole = project.contents.project
         for repository, path, imported in _imports(whole, b""):
             if _is_mostly(WorkTree(whole, [path]).recorded(path), files_of(repository, imported.theirs)):
-                yield Place(path, is_one_library=True)
+                yield VendoredPath(path, is_one_library=True)
 
     def libraries(self, directory: Directory) -> Iterator[Library]:
         for repository, path, imported in _imports(directory.contents.project, directory.path):
@@ -97,8 +96,9 @@ def _origin(locked: Component | None, commit: str | None) -> str | None:
         return None
     if locked.proof is None or commit == locked.identity.commit:
         return locked.identity.origin
-    proven = Swhid.parse(locked.proof.swhid)
-    return proven.origin if commit and proven.anchor and proven.anchor.object_type != "dir" else None
+    if commit and release_kind(locked.proof) == GIT_REF:
+        return Swhid.parse(locked.proof.swhid).origin
+    return None
 
 
 ECOSYSTEM = Subtree()

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+from ...core.ecosystems import info_for_found_by
 from ...core.listing import Listing, swhid_of
 from ...core.names import display, list_some
-from ...ecosystem_base.ecosystem import ecosystem_of
 from ...ecosystem_base.model import Directory, Library
 from ...lockfile.copies import assembled, predecessors, unowned_files
 from ...lockfile.model import DERIVED, Component, Identity, PathEntry, Split
@@ -75,7 +75,7 @@ def _missing_files(path: bytes, components: Mapping[str, Component], before: Col
 
 
 def _should_have_files(identity: Identity) -> bool:
-    return identity.has_manifest and not ecosystem_of(identity).lists_what_it_does_not_copy
+    return identity.has_manifest and not info_for_found_by(identity.found_by).lists_unvendored
 
 
 def _identified(

@@ -6,11 +6,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
 from ...core.directories import directories_above
-from ...core.ecosystems import EcosystemInfo
+from ...core.ecosystems import EcosystemInfo, info_for_found_by
 from ...core.listing import FILE, Listing, mode_of
 from ...core.names import is_within
 from ...detection.naming import FOLDER
-from ...ecosystem_base.ecosystem import ecosystem_of
 from ...ecosystem_base.model import REST, Directory, Library
 from ...ecosystem_base.stanzas import digests, statements_in
 from ...ecosystem_base.survey import survey
@@ -51,15 +50,15 @@ class _Boundaries:
         self._had = {*paths, *directories_above(paths)}
 
     def admit(self, row: EcosystemInfo, library: Library) -> bool:
-        if row.since < 3 or not library.paths:
+        if row.since_format < 3 or not library.paths:
             return True
         if part := self._parts.get(library.key):
-            return not row.pins or part.identity.found_by in row.found_by
+            return not row.pins_releases or part.identity.found_by in row.found_by
         return all(self._is_open(path, row, library) for path in library.paths)
 
     def _is_open(self, path: bytes, row: EcosystemInfo, library: Library) -> bool:
         if (key := self._owner(path)) is not None:
-            return row.pins and self._parts[key].identity.found_by in row.found_by
+            return row.pins_releases and self._parts[key].identity.found_by in row.found_by
         # Every lock has made a component of a plain folder, so one that has none was edited by hand.
         is_plain_folder = library.identity.found_by == FOLDER and b"/" not in path
         return path not in self._had or (is_plain_folder and not self._holds_a_library(path))
@@ -73,12 +72,14 @@ def _unseen_subtrees(locked: Mapping[str, Component], found: Mapping[str, Librar
     return {
         key: part
         for key, part in locked.items()
-        if ecosystem_of(part.identity).reads_history and not _has_manifest(found.get(key))
+        if info_for_found_by(part.identity.found_by).reads_history and not _has_manifest(found.get(key))
     }
 
 
 def _has_manifest(library: Library | None) -> bool:
-    return library is not None and (library.identity.has_manifest or ecosystem_of(library.identity).reads_history)
+    if library is None:
+        return False
+    return library.identity.has_manifest or info_for_found_by(library.identity.found_by).reads_history
 
 
 def _lies_in(library: Library, parts: Iterable[Component]) -> bool:

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+from ...core.ecosystems import info_for_found_by
 from ...core.listing import Listing, Node
-from ...ecosystem_base.ecosystem import ecosystem_of
+from ...ecosystem_base.ecosystem import behaviors
 from ...entries.paths.components import taking, with_copy
 from ...entries.paths.proof_updates import with_proofs, with_record
 from ...lockfile.copies import Copy, assembled, predecessors, unowned_files
 from ...lockfile.model import DERIVED, PathEntry
 from ...lockfile.precedence import without
 from ...project.contents import Contents
-from ...provenance.recipes.habits import all_habits
 from ...provenance.tracing.model import Refuted
 from .jobs import Job
 
@@ -54,7 +54,7 @@ def with_files_due(
 
 
 def _due(path: bytes, files: Listing, others: Listing, contents: Contents) -> set[tuple[bytes, Node]]:
-    return {due for habits in all_habits() for due in habits.files_due(path, files, others, contents)}
+    return {due for tool in behaviors() for due in tool.files_outside_libraries(path, files, others, contents)}
 
 
 def _dropped(locked: PathEntry, now: PathEntry, proven: set[str]) -> set[str]:
@@ -74,5 +74,5 @@ def _only_listed(now: PathEntry) -> set[str]:
     return {
         key
         for key, part in now.components.items()
-        if not part.paths and ecosystem_of(part.identity).lists_what_it_does_not_copy
+        if not part.paths and info_for_found_by(part.identity.found_by).lists_unvendored
     }

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from contextlib import suppress
 
-from ...ecosystem_base.ecosystem import ecosystem_of
+from ...core.ecosystems import info_for_found_by
 from ...entries.paths.components import Draft
 from ...errors import SwhidError
 from ...lockfile.copies import copy_of, owner_finder
-from ...lockfile.model import PathEntry
+from ...lockfile.model import Identity, PathEntry
 from ...project.contents import Contents
 from ...project.selection import Selection
 from ...provenance.upstreams.fetching import Fetched
@@ -39,7 +40,13 @@ def _worth_looking_for(entry: PathEntry) -> list[str]:
         return []
     owner = owner_finder(firm_paths(entry))
     strays = [name for name in entry.files or () if owner(name) is None]
-    return [key for key, part in unfound.items() if any(map(ecosystem_of(part.identity).is_code, strays))]
+    return [key for key, part in unfound.items() if _has_unlisted_code(part.identity, strays)]
+
+
+def _has_unlisted_code(identity: Identity, names: list[bytes]) -> bool:
+    """Return whether any of these files is code in a library's ecosystem."""
+    pattern = info_for_found_by(identity.found_by).unlisted_code
+    return pattern is not None and any(re.fullmatch(pattern, name) for name in names)
 
 
 def unnamed_paths(

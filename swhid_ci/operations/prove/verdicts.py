@@ -11,13 +11,14 @@ from ...core.ecosystems import is_tool_file
 from ...core.file_names import is_licence_file
 from ...core.listing import Change, core_of, name_of
 from ...core.names import is_within, list_some, to_text
+from ...ecosystem_base.recipes import EDITED, TOOL_FILE
 from ...errors import SwhidError, unless_error
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity, Lock, Proof
 from ...project.remedies import Commands
 from ...project.results import DRIFT, ERROR, OK, Details, Result, result_for
 from ...provenance.recipes.inferring import Known, Recipes
-from ...provenance.recipes.model import EDITED, TOOL_FILE, Recipe
+from ...provenance.recipes.model import Recipe
 from ...provenance.recipes.proofs import (
     counts_of,
     counts_of_edits,

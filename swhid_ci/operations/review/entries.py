@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from ...core.causes import LARGEST_EXPLAINED
 from ...core.listing import Change, Listing, Node, compare, is_content, name_of
 from ...core.names import count, join, to_text
-from ...ecosystem_base.ecosystem import ecosystem_of
+from ...ecosystem_base.ecosystem import behavior_of, behaviors
 from ...ecosystem_base.model import Directory, Library
 from ...ecosystem_base.survey import WITH_MANIFESTS, survey
 from ...entries.paths.components import split, with_copy
@@ -19,7 +19,6 @@ from ...lockfile.model import Component, Identity, PathEntry, beside
 from ...project.explain import explained
 from ...project.results import DRIFT, PATH, Details, Result, result_for
 from ...project.worktree import WorkTree
-from ...provenance.recipes.habits import all_habits, habits_of
 from ...provenance.upstreams.requests import request_for
 from ..widening import gained_paths, widened
 from .model import Concern, Pair, Side, SideCopy
@@ -75,7 +74,7 @@ class ChangedEntry:
 
     def _superseded(self, copy: Copy) -> SideCopy | None:
         earlier = (each.copy for each in self._olds.values())
-        old = habits_of(ecosystem_of(copy.identity)).superseded_by(copy, earlier)
+        old = behavior_of(copy.identity).previous_version(copy, earlier)
         return self._olds[old.key] if old else None
 
     def _expected_identity(self, copy: Copy) -> Identity:
@@ -114,7 +113,10 @@ class ChangedEntry:
         return compare(kept, {name: node for name, node in after.items() if (name, node) not in come or name in kept})
 
     def _due(self, files: Listing, others: Listing, side: Side) -> set[tuple[bytes, Node]]:
-        return {due for habits in all_habits() for due in habits.files_due(self._path, files, others, side.contents)}
+        due = set()
+        for tool in behaviors():
+            due |= tool.files_outside_libraries(self._path, files, others, side.contents)
+        return due
 
     def _unowned_before(self) -> Listing:
         if self._old is None or self._old.split:

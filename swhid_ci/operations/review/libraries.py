@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ...core.listing import Change, Listing, compare, name_of
 from ...core.names import count, display, list_some
+from ...ecosystem_base.releases import NotPublic, RefIsGone, Release, ReleaseRequest, moved_anchor
 from ...entries.paths.proof_updates import local_patches
 from ...errors import SwhidError, unless_error
 from ...lockfile.copies import Copy
@@ -20,7 +21,6 @@ from ...provenance.recipes.stand_in import locked_recipe
 from ...provenance.tracing.confirming import Claim
 from ...provenance.upstreams.fetching import Fetched, fetch_all, scratch_folder
 from ...provenance.upstreams.release_metadata import version_of
-from ...provenance.upstreams.releases import NotPublic, RefIsGone, Release, ReleaseRequest, moved_anchor
 from . import order, origins, records
 from .entries import with_diffs
 from .model import Concern, Pair, Side, SideCopy

@@ -7,12 +7,12 @@ from typing import NamedTuple
 from ...core.listing import Listing
 from ...core.names import to_text
 from ...ecosystem_base.model import Library
+from ...ecosystem_base.releases import ReleaseRequest
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity, Lock, PathEntry
 from ...project.contents import Contents
 from ...project.results import Report
 from ...provenance.recipes.inferring import Recipes
-from ...provenance.upstreams.releases import ReleaseRequest
 from ..inventory import item_of
 
 

@@ -9,12 +9,12 @@ from ...core.names import normalise_package_name
 from ...core.purls import Purl
 from ...core.urls import project_at
 from ...core.versions import is_commit_id, parse_version, version_order
+from ...ecosystem_base.releases import Release, ReleaseRequest
 from ...provenance.upstreams.fetching import fetch
 from ...provenance.upstreams.git.queries import Lineage, lineage
 from ...provenance.upstreams.git.upstream import GitUpstream
 from ...provenance.upstreams.newer import is_tag
 from ...provenance.upstreams.release_metadata import package_in, version_in, version_of
-from ...provenance.upstreams.releases import Release, ReleaseRequest
 from .model import Concern, Pair
 
 _DOWNGRADED, _REPLACED = "is downgraded", "has new bytes under its old version"

@@ -8,11 +8,11 @@ from urllib.parse import urlsplit
 from ...core.names import to_text
 from ...core.purls import Purl
 from ...core.urls import address_pattern, citable_origin
+from ...ecosystem_base.origins import Origin
 from ...files.disk import relative_to
+from ...lockfile.release_kinds import ARCHIVE, PLAIN_FILE, REGISTRY
 from ...project.location import Project
 from ...provenance.recipes.rules import Declared
-from ...provenance.upstreams.origins import Origin
-from ...provenance.upstreams.releases import ARCHIVE, PLAIN_FILE, REGISTRY
 from .model import Concern, Pair, SideCopy
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ...core.names import list_some, to_text
+from ...ecosystem_base.releases import Release, ReleaseRequest, upstream_path_of
 from ...errors import SwhidError
 from ...lockfile.model import Identity, Lock, Proof
 from ...project.contents import Contents
@@ -13,7 +14,6 @@ from ...provenance.tracing.confirming import Claim
 from ...provenance.upstreams.describing import described
 from ...provenance.upstreams.git.queries import false_claim
 from ...provenance.upstreams.release_metadata import identity_after
-from ...provenance.upstreams.releases import Release, ReleaseRequest, upstream_path_of
 from ..grades import doubt_about_release
 from .model import Concern, Pair, SideCopy
 

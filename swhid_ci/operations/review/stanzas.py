@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 from ...core.ecosystems import reader_of
 from ...core.names import to_text
-from ...ecosystem_base.ecosystem import load
+from ...ecosystem_base.ecosystem import ToolBehavior, load_behavior
 from ...ecosystem_base.model import Statement, Unreadable
+from ...ecosystem_base.recipes import ManifestChange
 from ...ecosystem_base.stanzas import statements_in
 from ...lockfile.model import PathEntry, beside
 from ...provenance.recipes.building import Build
-from ...provenance.recipes.habits import Habits, Restated, habits_of
 from .model import Concern, Pair, Side, SideCopy
 
 _SAYS_SOMETHING_NEW = "has a manifest that says something new of a library"
@@ -27,8 +27,8 @@ class Stanzas:
         for name in sorted(old.stanzas.keys() | new.stanzas.keys()):
             before = self._said(self._base, path, name, old.copy.key)
             after = self._said(self._head, path, name, new.copy.key)
-            change = Restated(name, before, after, old.copy, new.copy, new.library, build, self._head.contents)
-            if why := _writer_of(name).objection(change):
+            change = ManifestChange(name, before, after, old.copy, new.copy, new.library, build, self._head.contents)
+            if why := _writer_of(name).check_manifest_change(change):
                 yield Concern(to_text(path), _SAYS_SOMETHING_NEW, f"{new.copy.key}, in {to_text(name)}: {why}")
 
     def of_uncopied(self, path: bytes, old: PathEntry, new: PathEntry) -> Iterator[Concern]:
@@ -45,7 +45,7 @@ class Stanzas:
 
     def _is_the_tools_doing(self, path: bytes, key: str, manifest: bytes) -> bool:
         said = self._said(self._head, path, manifest, key)
-        return _writer_of(manifest).would_list_uncopied(said, path, self._head.contents)
+        return _writer_of(manifest).would_list_unvendored(said, path, self._head.contents)
 
     def _said(self, side: Side, path: bytes, name: bytes, key: str | None) -> str:
         file = beside(path, name)
@@ -58,5 +58,5 @@ class Stanzas:
         return self._read[side is self._base, file].get(key or "", Statement("")).text
 
 
-def _writer_of(manifest: bytes) -> Habits:
-    return habits_of(load(reader_of(manifest).row))
+def _writer_of(manifest: bytes) -> ToolBehavior:
+    return load_behavior(reader_of(manifest).info)

@@ -18,7 +18,7 @@ def repinned(copy: Copy, entry: PathEntry, version: str, contents: Contents) -> 
         file = beside(copy.entry, name)
         data = contents.at(file) or b""
         text = data.decode(encoding_of(data), "surrogateescape")
-        moved = ecosystem_of(copy.identity).repinned(text, copy.identity.name, version)
+        moved = ecosystem_of(copy.identity).set_pinned_version(text, copy.identity.name, version)
         if moved is None or name.startswith(b"../"):
             raise SwhidError(
                 f"cannot move the pin in {display(file)}; vendor it again by hand, then run `swhid-ci prove`"

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ...core.listing import FILE, Listing, file_node, mode_of
 from ...core.names import count, display, join, list_some
 from ...core.patterns import matcher
+from ...ecosystem_base.releases import Release, ReleaseRequest
 from ...entries.paths.scopes import scope_of
 from ...errors import SwhidError
 from ...files.spool import FileSpool
@@ -27,7 +28,6 @@ from ...provenance.recipes.inferring import Known, Recipes
 from ...provenance.recipes.proofs import proof_of
 from ...provenance.tracing.confirming import Claim
 from ...provenance.upstreams.release_metadata import version_of
-from ...provenance.upstreams.releases import Release, ReleaseRequest
 from ..declare import Target
 from ..lock import follow_overlaps
 from ..recording import Recorder, record_again, recorded_lines

@@ -9,10 +9,12 @@ from ...core.purls import Purl
 from ...core.versions import version_order
 from ...ecosystem_base.bumps import Bump
 from ...ecosystem_base.model import Directory
+from ...ecosystem_base.releases import Release, ReleaseRequest, moved_anchor
 from ...entries.paths.proof_updates import with_record
 from ...errors import SwhidError, unless_error
 from ...lockfile.copies import Copy, owners_in
 from ...lockfile.model import PathEntry
+from ...lockfile.release_kinds import REGISTRY
 from ...project.contents import Contents, contents_of
 from ...project.edit import Edit
 from ...project.remedies import Commands
@@ -23,7 +25,6 @@ from ...provenance.recipes.model import Recipe
 from ...provenance.tracing.confirming import Claim
 from ...provenance.upstreams.fetching import fetch_all, scratch_folder
 from ...provenance.upstreams.newer import destination
-from ...provenance.upstreams.releases import REGISTRY, Release, ReleaseRequest, moved_anchor
 from ..grades import doubt_about_release, grade_lines, graded
 from . import refusals
 from .needs import needed_paths

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 from ...core.directories import directories_above
 from ...core.names import display, join, to_bytes
+from ...ecosystem_base.releases import top_folder
 from ...lockfile.copies import Copy
 from ...provenance.recipes.building import Build
 from ...provenance.upstreams.release_metadata import version_in, version_of
-from ...provenance.upstreams.releases import top_folder
 
 
 def stale_names(copy: Copy, build: Build) -> Iterator[str]:

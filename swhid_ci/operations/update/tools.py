@@ -25,5 +25,5 @@ def refuse_generated(bump: Bump) -> None:
         raise SwhidError(
             f"{display(copy.identity.name)} or its version would be read as an option; check the lock and --to"
         )
-    if lines := ecosystem_of(copy.identity).bump(bump):
+    if lines := ecosystem_of(copy.identity).update_commands(bump):
         raise Generated(copy, [*lines, bump.commands.ours("prove", names=[to_text(copy.entry)])])

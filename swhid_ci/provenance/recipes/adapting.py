@@ -8,13 +8,14 @@ from itertools import product
 from typing import NamedTuple
 
 from ...core.causes import COSMETIC, TIDYINGS, Tidying, to_lf
+from ...ecosystem_base.recipes import Substitutions
 from ...git.merging import merge
 from ...lockfile.model import PATCH_FILE
 from .model import Recipe
 from .patches import FilePatch
 from .rewrites import Precedent, Rewrites
 from .rules import distance
-from .substitutions import Substitutions, substituted
+from .substitutions import substituted
 
 
 class Job(NamedTuple):

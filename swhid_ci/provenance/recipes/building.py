@@ -10,13 +10,14 @@ from ...core.causes import likely_originals
 from ...core.listing import REGULAR, SUBMODULE, Listing, Node, file_node, id_of, is_content, mode_of, node
 from ...core.names import join
 from ...detection.file_types import is_build_file
+from ...ecosystem_base.recipes import EDITED, EXPORT_SUBST, INSTALLER, LFS, Step
+from ...ecosystem_base.releases import Release
 from ...files.spool import FileSpool
 from ...project.contents import LARGEST_WRITTEN
 from ..upstreams.release_metadata import version_of
-from ..upstreams.releases import Release
 from .adapting import Adapter, Job
 from .layout import Bounds, Slot, lay_out
-from .model import EDITED, EXPORT_SUBST, INSTALLER, LFS, Recipe, Step
+from .model import Recipe
 from .placement import SIMILAR, likeness
 
 LARGEST_MERGED = 32 << 20
@@ -83,10 +84,20 @@ class Build:
         source = self.source_of(name)
         return None if source is None else self.release.files.get(source)
 
+    def old_name_of(self, name: bytes) -> bytes | None:
+        """Return a file's name in the old copy, or None for a new file. A file that the build lacks keeps its name."""
+        slot = self.layout.slots.get(name)
+        return slot.old_name if slot else name
+
+    def discard_conflicts(self, names: Collection[bytes]) -> None:
+        """Drop any merge conflicts in these files."""
+        for name in names:
+            self.conflicts.pop(name, None)
+
     def step_behind(self, name: bytes) -> Step | None:
         """The old copy's step that this file, or this conflict, goes back to."""
-        slot = self.layout.slots.get(name, Slot(None, name))
-        return None if slot.old_name is None else self.recipe.steps.get(slot.old_name)
+        old_name = self.old_name_of(name)
+        return None if old_name is None else self.recipe.steps.get(old_name)
 
     def contents(self, names: Collection[bytes], limit: int = LARGEST_WRITTEN) -> FileSpool:
         """The bytes of those of these files that can be had."""
@@ -101,7 +112,7 @@ class Build:
 
     def old_content(self, name: bytes) -> bytes | None:
         """What the old copy had for this file."""
-        old_name = self.layout.slots.get(name, Slot(None, name)).old_name
+        old_name = self.old_name_of(name)
         return None if old_name is None else self.recipe.ours(old_name, LARGEST_WRITTEN)
 
     def variants(self, wishes: Mapping[bytes, bytes]) -> dict[bytes, bool]:

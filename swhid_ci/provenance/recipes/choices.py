@@ -1,4 +1,4 @@
-"""The choices that a build leaves open. These and each ecosystem's `ToolChoices` are all.
+"""The choices that a build leaves open. These and each ecosystem's `ChangeExplainer` are all.
 
 docs/reference/review.md lists them.
 Any other difference between a build and a copy needs a person. With no bump none is open, but for a tool that decides
@@ -13,11 +13,11 @@ from functools import cached_property
 from ...core.causes import COSMETIC
 from ...core.ecosystems import EcosystemInfo, info_for_tool_file, is_tool_file
 from ...core.listing import EXECUTABLE, FILE, REGULAR, Listing, Node, id_of, mode_of
-from ...ecosystem_base.ecosystem import ecosystem_at
+from ...ecosystem_base.ecosystem import behavior_at, load_behavior
+from ...ecosystem_base.recipes import EXPORT_SUBST, LFS, TOOL_FILE
 from ...files.spool import FileSpool
 from .building import Build
-from .habits import habits_of, writer_of
-from .model import EXPORT_SUBST, LFS, TOOL_FILE, Recipe
+from .model import Recipe
 
 
 class Choices:
@@ -25,14 +25,12 @@ class Choices:
 
     def __init__(self, build: Build, now: Recipe, files: Listing, differing: Collection[bytes]) -> None:
         self._build, self._now, self._files, self._differing = build, now, files, differing
-        self.tool = habits_of(ecosystem_at(build.release.origin)).choices(build, now, files)
+        self.tool = behavior_at(build.release.origin).explainer(build, now, files)
 
     def is_open(self, name: bytes) -> bool:
         if name in self._build.recipe.removed_by_patches:
             return False
-        if self.tool.writes(name):
-            return True
-        if self.tool.are_the_only_ones:
+        if self.tool.is_exclusive or not self._build.brings_other_files:
             return self.tool.explains(name)
         choices: list[Callable[[bytes], bool]] = [
             self._leaves_out_a_new_file,
@@ -44,7 +42,7 @@ class Choices:
             self._is_the_tools_receipt,
             self.tool.explains,
         ]
-        return self._build.brings_other_files and any(choice(name) for choice in choices)
+        return any(choice(name) for choice in choices)
 
     def _leaves_out_a_new_file(self, name: bytes) -> bool:
         """One that the base lacked need not be taken."""
@@ -99,10 +97,12 @@ class Choices:
         """The tool that made the base's copy writes its receipts anew."""
         if not is_tool_file(name):
             return False
-        if name not in self._files:
-            return writer_of(name).may_drop_receipt(name, self._files)
-        is_expected = self._now.steps[name].how == TOOL_FILE and info_for_tool_file(name) in self._receipt_writers
-        return is_expected and writer_of(name).is_faithful(name, self._build, self._now)
+        info = info_for_tool_file(name)
+        if name in self._files:
+            is_from_the_same_tool = self._now.steps[name].how == TOOL_FILE and info in self._receipt_writers
+            if not is_from_the_same_tool:
+                return False
+        return load_behavior(info).is_expected_tool_file_change(name, self._build, self._now, self._files)
 
     def _has_a_fit_mode(self, name: bytes) -> bool:
         """A new file has upstream's; or, as in a copy that was made on Windows, has lost its exec bit."""
@@ -136,5 +136,5 @@ class Choices:
         return self._build.variants(wishes)
 
     @cached_property
-    def _receipt_writers(self) -> set[EcosystemInfo | None]:
+    def _receipt_writers(self) -> set[EcosystemInfo]:
         return {info_for_tool_file(name) for name, step in self._build.recipe.steps.items() if step.how == TOOL_FILE}

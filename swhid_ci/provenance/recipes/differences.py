@@ -37,7 +37,7 @@ class Differences:
         differing = {name for name in build.files | files if build.files.get(name) != files.get(name)}
         choices = Choices(build, now, files, differing)
         shown = {name for name in differing if not choices.is_open(name)}
-        self.omitted = choices.tool.omitted
+        self.omitted = choices.tool.missing_files
         self.names = sorted(shown.union(build.conflicts, self.omitted))
 
     def changes(self, names: list[bytes] | None = None) -> list[Change]:

@@ -11,9 +11,10 @@ from typing import NamedTuple
 from ...core.directories import directories_above
 from ...core.listing import EMPTY_BLOB, Listing, id_of
 from ...core.names import ancestors, is_within, join, to_bytes
+from ...ecosystem_base.releases import Release, top_folder
 from ...git.diffs import similar_pairs
+from ...lockfile.release_kinds import REGISTRY
 from ..upstreams.release_metadata import version_of
-from ..upstreams.releases import Release, top_folder
 from .model import Recipe
 from .placement import SIMILAR, likeness
 
@@ -73,7 +74,7 @@ def _place(recipe: Recipe, usual: bytes, paths: dict[bytes, bytes]) -> bytes:
     """It stays unless most of its files have left it. Then it is wherever most of them went together."""
     homes = {name: paths.get(join(recipe.place, name)) for name in recipe.steps if recipe.is_in_place(name)}
     found = {name: path for name, path in homes.items() if path is not None}
-    is_package = recipe.release.origin.startswith("pkg:")  # another module of it is imported by another name
+    is_package = recipe.release.kind == REGISTRY  # another module of it is imported by another name
     if is_package or 2 * sum(is_within(path, usual) for path in found.values()) >= len(found):
         return usual
     votes = Counter(home for home in map(_home, found, found.values()) if home is not None)

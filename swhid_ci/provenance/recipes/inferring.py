@@ -9,23 +9,24 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ...core.causes import content_cause, likely_originals, to_lf
-from ...core.ecosystems import is_tool_file
+from ...core.ecosystems import info_for_origin, info_for_tool_file, is_tool_file
 from ...core.lfs import Pointer
 from ...core.limits import LimitExceeded
-from ...core.listing import FILE, REGULAR, SYMLINK, Listing, below, id_of, is_content, mode_of, type_of
+from ...core.listing import FILE, REGULAR, SYMLINK, Listing, below, id_of, is_content, mode_of
 from ...core.names import join
 from ...core.patterns import matcher
-from ...ecosystem_base.ecosystem import ecosystem_at
+from ...ecosystem_base.ecosystem import behavior_at, load_behavior
 from ...ecosystem_base.model import Unreadable
+from ...ecosystem_base.recipes import EDITED, EXPORT_SUBST, INSTALLER, LFS, TAKEN, TOOL_FILE, AddedFile, Step
+from ...ecosystem_base.releases import Release, upstream_path_of
 from ...lockfile.copies import Copy, by_copy
 from ...lockfile.model import PatchedFile, PathEntry
+from ...lockfile.release_kinds import ARCHIVE, REGISTRY
 from ...project.contents import LARGEST_WRITTEN, Contents
 from ...project.views import Scope
 from ...project.worktree import WorkTree
 from ..upstreams.git.upstream import GitUpstream
-from ..upstreams.releases import Release, upstream_path_of
-from .habits import Added, habits_of, writer_of
-from .model import EDITED, EXPORT_SUBST, INSTALLER, LFS, TAKEN, TOOL_FILE, Recipe, Step, files_at
+from .model import Recipe, files_at
 from .placement import locate
 from .rules import Declared, RuleReader, Rules
 from .sources import find_sources
@@ -71,8 +72,8 @@ class Recipes:
         self._unexcluded: dict[bytes, dict[str | None, _Unexcluded]] = {}
 
     def infer(self, copy: Copy, entry: PathEntry, release: Release, known: Known) -> Recipe:
-        files, tool = copy.files or {}, habits_of(ecosystem_at(release.origin))
-        place = tool.place_of(copy.root, release) if known.place is None else known.place
+        files, tool = copy.files or {}, behavior_at(release.origin)
+        place = tool.path_in_release(copy.root, release) if known.place is None else known.place
         if place is None:
             place = locate(release, None, copy.root, files, self.contents)
         if copy.exclude and self._with_excluded:
@@ -83,9 +84,11 @@ class Recipes:
         written = {
             name
             for name, node in added.items()
-            if tool.has_written(Added(join(copy.root, name), node, copy.entry, entry.files or {}, self.contents))
+            if tool.wrote_added_file(
+                AddedFile(join(copy.root, name), node, copy.entry, entry.files or {}, self.contents)
+            )
         }
-        known = known._replace(sources={**known.sources, **tool.renamed_files(release, place)}, written=written)
+        known = known._replace(sources={**known.sources, **_renamed_files(release, place)}, written=written)
         return _Inference(files, release, place, rules, self.contents, known).recipe()
 
     def of_locked(self, copy: Copy, entry: PathEntry, release: Release) -> Recipe:
@@ -105,6 +108,17 @@ class Recipes:
         compared = excluded & (theirs.keys() | in_git.keys())
         self.uncompared[copy.place] = sorted(excluded - compared)
         return {name: everything[name] for name in compared}
+
+
+def _renamed_files(release: Release, place: bytes) -> dict[bytes, bytes]:
+    """Map the name in the copy to the path in the release, for each file that the vendoring tool renames."""
+    sources = {}
+    for old_name, new_name in info_for_origin(release.origin).renamed_files:
+        for name in files_at(release, place):
+            directory, file_name = posixpath.split(name)
+            if file_name == old_name:
+                sources[join(directory, new_name)] = join(place, name)
+    return sources
 
 
 def _is_excluded(copy: Copy, name: bytes) -> bool:
@@ -178,9 +192,9 @@ class _Inference:
         return EXPORT_SUBST if self._release.is_filled_in(source, to_lf(original), to_lf(ours)) else None
 
     def _by_the_installer(self, name: bytes, source: bytes, original: bytes) -> str | None:
-        tool, ours = habits_of(ecosystem_at(self._release.origin)), self._ours(name) or b""
+        tool, ours = behavior_at(self._release.origin), self._ours(name) or b""
         is_in_place = source == join(self._place, name)
-        return INSTALLER if is_in_place and tool.is_rewritten(name, original, ours, self._theirs) else None
+        return INSTALLER if is_in_place and tool.rewrote_file(name, original, ours, self._theirs) else None
 
     @cached_property
     def _theirs(self) -> Listing:
@@ -191,7 +205,7 @@ class _Inference:
         if mode_of(self._files[name]) != SYMLINK:
             return True
         target = posixpath.normpath(join(posixpath.dirname(source), self._originals.get(source, b"\0")))
-        return type_of(self._release.anchor or "") == "dir" and bool(below(self._release.files, target))
+        return self._release.kind in (ARCHIVE, REGISTRY) and bool(below(self._release.files, target))
 
     def _cosmetic(self, name: bytes, original: bytes) -> str | None:
         if (ours := self._ours(name)) is None:  # only its id is left, which a guess can be tested against
@@ -206,5 +220,6 @@ class _Inference:
         if not (is_tool_file(name) and mode_of(self._files[name]) == FILE):
             return False
         with suppress(Unreadable, LimitExceeded):
-            return writer_of(name).is_sound_receipt(name, self._ours(name) or b"", self._release, self._place)
+            tool = load_behavior(info_for_tool_file(name))
+            return tool.is_valid_tool_file(name, self._ours(name) or b"", self._release, self._place)
         return False

@@ -11,10 +11,10 @@ from ...core.directories import directories_above
 from ...core.file_names import is_licence_file
 from ...core.listing import SUBMODULE, mode_of
 from ...core.names import ancestors, is_within, join
-from ...ecosystem_base.ecosystem import ecosystem_at
-from ..upstreams.releases import Release
+from ...ecosystem_base.ecosystem import behavior_at
+from ...ecosystem_base.releases import Release
+from ...lockfile.release_kinds import REGISTRY
 from .following import Succession, extension, follow
-from .habits import habits_of
 from .model import Recipe, files_at
 
 
@@ -66,7 +66,7 @@ def lay_out(recipe: Recipe, release: Release, bounds: Bounds) -> Layout:
 
 def _in_another_place(recipe: Recipe, release: Release) -> Succession | None:
     """A package can come to be bundled in another, or cease to be."""
-    place = habits_of(ecosystem_at(release.origin)).place_of(recipe.rules.root, release)
+    place = behavior_at(release.origin).path_in_release(recipe.rules.root, release)
     if place is None or place == recipe.place:
         return None
     paths = {join(recipe.place, name): join(place, name) for name in recipe.theirs}
@@ -92,7 +92,7 @@ def _successor(
     if is_within(path, succession.place) and (new_name == name or may_hold(new_name)):
         is_free = new_name == name or new_name not in recipe.steps  # else it meets ours, as a new file would
         return _Successor(new_name, Slot(path, name, is_optional=source in succession.guessed)) if is_free else None
-    is_package = recipe.release.origin.startswith("pkg:")  # another module of it is no part of this copy
+    is_package = recipe.release.kind == REGISTRY  # another module of it is no part of this copy
     return None if is_package else _Successor(name, Slot(path, name, is_optional=True))
 
 

@@ -5,46 +5,18 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 from ...core.causes import LARGEST_EXPLAINED
-from ...core.listing import SUBMODULE, Change, Listing, Node, below, compare, mode_of
+from ...core.listing import SUBMODULE, Change, Listing, below, compare, mode_of
 from ...core.names import ancestors, join, to_text
 from ...ecosystem_base.model import text_from
-from ...lockfile.model import IDENTICAL, PATCH_FILE, PATCHED, PRUNED
+from ...ecosystem_base.recipes import EDITED, TOOL_FILE, Step
+from ...ecosystem_base.releases import Release
+from ...lockfile.model import IDENTICAL, PATCHED, PRUNED
 from ...project.contents import Contents
-from ..upstreams.releases import Release
 from .rules import Rules
 
-# How a file is made, where that is not a cause such as `imports` or `line-endings`.
-TAKEN = "taken"  # upstream's bytes and mode
-TOOL_FILE = "receipt"  # written by the tool that made the copy
-INSTALLER = "installer"  # upstream's file as the tool that made the copy writes it anew, saying the same
-EXPORT_SUBST = "export-subst"  # upstream's file with the lines that `git archive` fills in
-LFS = "lfs"  # upstream's file, but one of the two sides has a Git LFS pointer in its place
-EDITED = "edited"  # a local edit: changed or added by someone, and explained by nothing
 IN_A_SUBMODULE = "submodule"  # said of an added file; it explains nothing, as its bytes were not compared
-
-
-class Step(NamedTuple):
-    """How one file of the copy is made."""
-
-    node: Node  # what it gives
-    source: bytes | None  # upstream's file, by its path in the release
-    how: str
-
-    @property
-    def differs(self) -> bool:
-        return self.how not in (TAKEN, TOOL_FILE)
-
-    @property
-    def cause(self) -> str | None:
-        return self.how if self.differs and self.how != EDITED else None
-
-    @property
-    def is_local_patch(self) -> bool:
-        """Someone meant it, so losing it matters."""
-        return self.how in (EDITED, PATCH_FILE)
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,9 @@ from ...core.file_names import is_source
 from ...core.listing import Listing, Node, below, id_of
 from ...core.names import ancestors, display, join, list_some
 from ...detection.file_types import is_documentation
+from ...ecosystem_base.releases import Release
 from ...errors import SwhidError
 from ...project.contents import Contents
-from ..upstreams.releases import Release
 from .file_names import FileNames
 
 SIMILAR = 0.3

@@ -9,11 +9,12 @@ from dataclasses import replace
 from ...core.identifiers import Swhid
 from ...core.listing import Change, Listing, below, hex_of, id_of, swhid_of, type_of
 from ...core.names import count
+from ...ecosystem_base.recipes import EXPORT_SUBST, INSTALLER, LFS
 from ...entries.paths.proof_updates import patched_file
 from ...lockfile.copies import Copy
 from ...lockfile.model import IMPORTS, PATCH_FILE, PatchedFile, Proof
 from ..upstreams.git.upstream import GitUpstream
-from .model import EXPORT_SUBST, IN_A_SUBMODULE, INSTALLER, LFS, Recipe
+from .model import IN_A_SUBMODULE, Recipe
 
 Reasons = Mapping[bytes, str | None]  # for local edits, by name
 AS_UPSTREAM = "upstream's"

@@ -7,9 +7,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ...core.names import join
+from ...ecosystem_base.releases import Release
 from ...lockfile.copies import Copy, owners_in
 from ...lockfile.model import PathEntry
-from ..upstreams.releases import Release
 from .building import Build
 from .differences import Differences
 from .inferring import Known, Recipes

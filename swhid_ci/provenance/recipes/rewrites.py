@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ...core.names import join
-from .imports import Namespace
+from ...ecosystem_base.python_imports import Namespace
 from .model import Recipe
 
 _MODULE = re.compile(rb"[ \t]*(?:from|import)[ \t]+(\w+)")

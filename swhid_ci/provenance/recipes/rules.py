@@ -11,16 +11,16 @@ from typing import NamedTuple
 from ...core.causes import to_lf
 from ...core.listing import below
 from ...core.names import is_within, join
-from ...ecosystem_base.ecosystem import ecosystem_of
+from ...ecosystem_base.ecosystem import behavior_of, behaviors
 from ...ecosystem_base.model import Directory
+from ...ecosystem_base.python_imports import Namespace, namespace_of
+from ...ecosystem_base.recipes import CopyRules, Substitutions, ToolRules
 from ...lockfile.copies import Copy
 from ...lockfile.model import IMPORTS, PATCH_FILE, PathEntry, Proof
 from ...project.contents import Contents
-from .habits import ToolRules, all_habits, habits_of
-from .imports import Namespace, namespace_of
 from .patch_files import PatchFile, read_patch_files
 from .patches import FilePatch
-from .substitutions import Substitutions, substituted
+from .substitutions import substituted
 
 
 class Declared(NamedTuple):
@@ -142,10 +142,12 @@ class RuleReader:
         settings = self.settings(copy.entry)
         files = self._patch_files_in(declared.patches, settings.patches)
         patches = tuple(patch for file in files if not file.left_out_by for patch in file.patches)
-        home, named = _module_home(copy), declared.namespace or settings.namespace
+        copy_rules = behavior_of(copy.identity).copy_rules(copy, self._contents) or CopyRules()
+        home = _guess_import_root(copy) if copy_rules.import_root is None else copy_rules.import_root
+        named = declared.namespace or settings.namespace
         namespace = self._namespace(home, named, copy, entry)
         is_among_libraries = is_within(home, copy.entry)
-        rules = Rules(
+        return Rules(
             copy.root,
             declared,
             namespace,
@@ -154,9 +156,9 @@ class RuleReader:
             settings.substitutions,
             patches,
             files,
+            generated=copy_rules.generated,
             names=copy.files or (),
         )
-        return rules._replace(generated=self._generated(copy)) if any(map(rules.is_python, copy.files or ())) else rules
 
     def _patch_files_in(self, declared: tuple[bytes, ...], of_the_tool: bytes | None) -> tuple[PatchFile, ...]:
         """Each applies once. The tool reads no series, so that leaves none of its patches out."""
@@ -167,11 +169,6 @@ class RuleReader:
         for file in sorted(files, key=lambda file: file.left_out_by is not None):
             once.setdefault((file.path, file.problem), file)
         return tuple(once.values())
-
-    def _generated(self, copy: Copy) -> dict[bytes, bytes]:
-        files = {join(copy.base, name): node for name, node in (copy.files or {}).items()}
-        found = ecosystem_of(copy.identity).generated_files(Directory(self._contents, copy.entry, files, []))
-        return {join(copy.entry, name): data for name, data in found.items()}
 
     def _namespace(self, home: bytes, named: str | None, copy: Copy, entry: PathEntry) -> Namespace | None:
         if (home, named) not in self._namespaces:
@@ -184,12 +181,10 @@ class RuleReader:
 
 def _tool_rules(contents: Contents, entry: bytes) -> ToolRules:
     directory = Directory(contents, entry, {}, [])
-    return next(filter(None, (habits.rules(directory) for habits in all_habits())), ToolRules())
+    return next(filter(None, (tool.directory_rules(directory) for tool in behaviors())), ToolRules())
 
 
-def _module_home(copy: Copy) -> bytes:
-    """The directory in which the copy's top-level Python modules lie."""
-    if (home := habits_of(ecosystem_of(copy.identity)).module_home(copy)) is not None:
-        return home
+def _guess_import_root(copy: Copy) -> bytes:
+    """Return the directory that a copy's top-level Python modules are in, when no manifest states it."""
     is_one_module = len(copy.paths) == 1 and not {b"", b"__init__.py"}.isdisjoint(copy.files or ())
     return posixpath.dirname(copy.root) if is_one_module else copy.root

@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterable, Iterator
 from ...core.file_names import is_licence_file
 from ...core.listing import EMPTY_BLOB, REGULAR, Change, id_of, mode_of
 from ...core.names import display, join
+from ...ecosystem_base.recipes import EDITED
 from ...errors import SwhidError
 from ...git.diffs import Versions, unified_diffs
-from .model import EDITED, Recipe
+from .model import Recipe
 from .placement import SIMILAR, likeness
 
 

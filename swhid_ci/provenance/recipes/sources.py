@@ -10,7 +10,7 @@ from ...core.ecosystems import is_tool_file
 from ...core.file_names import is_licence_file
 from ...core.listing import EMPTY_BLOB, REGULAR, Listing, Node, id_of, mode_of
 from ...core.names import join
-from ..upstreams.releases import Release
+from ...ecosystem_base.releases import Release
 from .placement import by_file_name, candidates, most_similar
 
 Sources = dict[bytes, bytes]  # a name in the copy → a path in the release

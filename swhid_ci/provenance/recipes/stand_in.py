@@ -8,13 +8,14 @@ from ...core.causes import LARGEST_EXPLAINED
 from ...core.ecosystems import is_tool_file
 from ...core.identifiers import Swhid
 from ...core.names import join
+from ...ecosystem_base.releases import RefIsGone, Release, ReleaseRequest, moved_anchor, upstream_path_of
 from ...entries.paths.proof_updates import original_node
 from ...errors import SwhidError
 from ...files.spool import FileSpool
 from ...lockfile.copies import Copy
 from ...lockfile.model import PathEntry, Proof
+from ...lockfile.release_kinds import release_kind
 from ...project.contents import Contents
-from ..upstreams.releases import RefIsGone, Release, ReleaseRequest, moved_anchor, upstream_path_of
 from .inferring import Known, Recipes
 from .model import Recipe
 from .rules import Declared
@@ -38,6 +39,7 @@ class _AsRecorded:
 
     def __init__(self, copy: Copy, proof: Proof, contents: Contents) -> None:
         swhid, place = Swhid.parse(proof.swhid), upstream_path_of(proof)
+        self.kind = release_kind(proof)
         self.origin, self.ref = swhid.origin or "", proof.ref
         self.anchor = str(swhid.anchor) if swhid.anchor else None
         originals = {name: original_node(copy, name) for name in copy.files or () if not is_tool_file(name)}

@@ -12,10 +12,10 @@ from contextlib import suppress
 from functools import lru_cache
 
 from ...core.names import to_bytes, to_text
+from ...ecosystem_base.recipes import Substitutions
 from ...errors import SwhidError
 
 LONGEST_SECONDS = 5
-Substitutions = tuple[tuple[str, str], ...]
 _WORKER = """
 import marshal, re, sys
 try:

@@ -155,7 +155,7 @@ def _can_be_searched(claim: Claim) -> bool:
 def _is_recorded_by_a_tool(identity: Identity) -> bool:
     """Return whether a tool recorded the release as it made the copy. A requirements file is kept by hand, and lags."""
     row = info_for_found_by(identity.found_by)
-    return bool(identity.commit) or (row is not None and row.pins and identity.found_by not in row.kept_by_hand)
+    return bool(identity.commit) or (row.pins_releases and identity.found_by not in row.hand_edited)
 
 
 def _may_be_bumped(claim: Claim, contents: Contents) -> bool:

@@ -43,7 +43,7 @@ def trace_in_registry(package: Origin, pieces: list[Piece], clues: Clues, fetche
     if claimed and is_named and (found := _Package(package, [claimed], fetched, scratch, pieces).if_identical(clues)):
         return found
     try:
-        versions = ecosystem_at(package.public).client().versions(ReleaseRequest(package, REGISTRY), scratch)
+        versions = ecosystem_at(package.public).versions(ReleaseRequest(package, REGISTRY), scratch)
     except NoSuchPackage:
         return Refuted("the registry has no such package")
     if not (versions or claimed):

@@ -8,9 +8,9 @@ from functools import partial
 from ...core.purls import Purl
 from ...core.urls import project_at
 from ...core.versions import Version, parse_package_version, parse_version, version_order
+from ...ecosystem_base.origins import Origin
 from .git.queries import tags_of
 from .git.timeline import Timeline
-from .origins import Origin
 
 
 def later_versions(current: Purl, versions: Iterable[str]) -> list[Version]:

@@ -7,42 +7,27 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from ...core.causes import LARGEST_EXPLAINED
 from ...core.listing import Listing, swhid_of
 from ...core.names import display, escape_controls, to_text
 from ...core.purls import Purl
 from ...ecosystem_base.model import Unreadable, json_table
+from ...ecosystem_base.origins import origin_in_lock
+from ...ecosystem_base.releases import Fetched, NoClient, Release, ReleaseRequest, Unreachable
 from ...errors import SwhidError
 from ...files.archives import archive_listing, executables_in_zip
 from ...files.disk import open_regular, read_small
 from ...files.programs import find_program
 from ...files.spool import FileSpool
 from ...git.repository import clean_environment
+from ...lockfile.release_kinds import REGISTRY, ReleaseKind
 from .file_upstream import archive_contents
-from .origins import origin_in_lock
 from .processes import run_unattended
-from .releases import NoClient, ReleaseRequest, Unreachable
 
 _NOISE = r"(?i)\W*$|(npm )?\[?(warn|notice)|looking in|using |updating|.*(complete log|from versions|ignored the)"
-
-
-class Client(Protocol):
-    MOST_AT_ONCE: int  # releases in one call
-
-    def download(self, batch: Sequence[ReleaseRequest], scratch: str) -> str:
-        """Returns what the client printed. Raises if any of them, which all differ in name, cannot be had."""
-
-    def release(self, wanted: ReleaseRequest, scratch: str, report: str) -> PackageRelease:
-        """One of those that were downloaded, checked against the project's hashes."""
-
-    def versions(self, wanted: ReleaseRequest, scratch: str) -> list[str]:
-        """All that the registry lists of that package, in any order; none if this client cannot tell.
-
-        Raises NoSuchPackage only where the registry says so, and a plain SwhidError where it cannot be reached.
-        """
 
 
 class Outcome(NamedTuple):
@@ -55,6 +40,8 @@ class Outcome(NamedTuple):
 
 class PackageRelease:
     """A package's files, without the folder that wraps them, so that any client gives the same anchor."""
+
+    kind: ReleaseKind = REGISTRY
 
     def __init__(
         self, purl: Purl, files: Listing, names: dict[bytes, bytes], home: str, ref: str | None = None
@@ -87,6 +74,17 @@ class PackageRelease:
     def unlisted_executables(self) -> set[bytes]:
         marked = executables_in_zip(self._home)
         return {path for path, member in self._names.items() if member in marked}
+
+
+def read_releases(batch: Sequence[ReleaseRequest], read: Callable[[ReleaseRequest], Release]) -> Fetched:
+    """Read each release of a downloaded batch, so that an error in one does not affect the others."""
+    fetched = Fetched()
+    for wanted in batch:
+        try:
+            fetched[wanted] = read(wanted)
+        except SwhidError as error:
+            fetched[wanted] = error
+    return fetched
 
 
 def plain_purl(wanted: ReleaseRequest, name: str, version: str) -> Purl:

@@ -8,11 +8,11 @@ from ...core.file_names import is_licence_file
 from ...core.names import ancestors, to_text
 from ...core.urls import project_and_version, project_at
 from ...ecosystem_base.licences import RESTRICTED, from_text
+from ...ecosystem_base.releases import Release
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity
 from ...lockfile.precedence import combine, without
-from .git.upstream import GitUpstream
-from .releases import Release
+from ...lockfile.release_kinds import GIT_REF
 
 _MOST_LICENCES = 10
 
@@ -31,7 +31,7 @@ def described(identity: Identity, copy: Copy, release: Release, place: bytes) ->
 
 
 def _name_of(release: Release) -> str | None:
-    return project_at(release.origin) if isinstance(release, GitUpstream) else project_and_version(release.origin)[0]
+    return project_at(release.origin) if release.kind == GIT_REF else project_and_version(release.origin)[0]
 
 
 def _licence(release: Release, place: bytes, known: str | None) -> str | None:

@@ -10,20 +10,20 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
+from ...core.ecosystems import info_for_origin
 from ...core.names import display, to_text
 from ...core.purls import Purl
 from ...core.urls import ARCHIVE_NAME
 from ...ecosystem_base.ecosystem import ecosystem_at
+from ...ecosystem_base.origins import Origin
+from ...ecosystem_base.releases import Fetched as Fetched
+from ...ecosystem_base.releases import Release, ReleaseRequest, Unreachable
 from ...errors import SwhidError, unless_error
+from ...lockfile.release_kinds import ARCHIVE, GIT_REF, REGISTRY
 from ...progress import meter
-from .clients import Client
 from .file_upstream import FileUpstream
 from .git.upstream import GitUpstream
-from .origins import Origin
 from .processes import several_at_a_time
-from .releases import ARCHIVE, GIT_REF, REGISTRY, Release, ReleaseRequest, Unreachable
-
-Fetched = dict[ReleaseRequest, Release | SwhidError]
 
 
 @contextmanager
@@ -74,10 +74,6 @@ def registry_of(package: Origin) -> str:
     return f"{ecosystem}/{name.partition('/')[0]}" if name.startswith(("%40", "@")) else ecosystem
 
 
-def _client(wanted: ReleaseRequest) -> Client:
-    return ecosystem_at(wanted.origin.public).client()
-
-
 def _batches(requests: list[ReleaseRequest]) -> Iterator[list[ReleaseRequest]]:
     """Starting pip or npm takes longer than most downloads."""
     groups: dict[object, list[dict[str, ReleaseRequest]]] = defaultdict(list)
@@ -85,10 +81,11 @@ def _batches(requests: list[ReleaseRequest]) -> Iterator[list[ReleaseRequest]]:
         if wanted.kind != REGISTRY:
             yield [wanted]
             continue
-        purl, most = Purl.parse(wanted.origin.public), _client(wanted).MOST_AT_ONCE
+        purl = Purl.parse(wanted.origin.public)
+        batch_size = info_for_origin(wanted.origin.public).batch_size
         name = re.sub(r"[\W_]", "", purl.name.lower())  # as near as two can come in a file's name
         batches = groups[purl.type, bool(wanted.hashes), bool(wanted.source)]
-        if not batches or name in batches[-1] or len(batches[-1]) == most:
+        if not batches or name in batches[-1] or len(batches[-1]) == batch_size:
             batches.append({})
         batches[-1][name] = wanted
     yield from (list(batch.values()) for batches in groups.values() for batch in batches)
@@ -100,14 +97,7 @@ def _fetch_batch(batch: list[ReleaseRequest], scratch: str) -> Fetched:
         return {first: GitUpstream(first.origin, first.ref, scratch, first.anchor)}
     if first.kind != REGISTRY:
         return {first: FileUpstream(first.origin, scratch, unpack=first.kind == ARCHIVE)}
-    client, fetched = _client(first), Fetched()
-    report = client.download(batch, scratch)
-    for wanted in batch:
-        try:
-            fetched[wanted] = client.release(wanted, scratch, report)
-        except SwhidError as error:
-            fetched[wanted] = error
-    return fetched
+    return ecosystem_at(first.origin.public).fetch(batch, scratch)
 
 
 def fetch_address(origin: Origin, ref: str | None, scratch: str, path: bytes, is_file: bool) -> Release:

@@ -9,8 +9,9 @@ from contextlib import suppress
 from ...core.limits import naming
 from ...core.purls import purl_of
 from ...ecosystem_base.model import Unreadable, text_from
+from ...ecosystem_base.releases import Release
 from ...lockfile.model import Identity
-from .releases import Release
+from ...lockfile.release_kinds import REGISTRY
 
 
 def only_file(release: Release, pattern: bytes) -> bytes | None:
@@ -18,19 +19,15 @@ def only_file(release: Release, pattern: bytes) -> bytes | None:
     return paths[0] if len(paths) == 1 else None
 
 
-def is_from_a_registry(release: Release) -> bool:
-    """Its files then come without the folder that wraps them in the archive."""
-    return release.origin.startswith("pkg:")
-
-
 def at_the_top(release: Release, name: bytes) -> bytes | None:
-    return name if is_from_a_registry(release) else only_file(release, rb"[^/]+/" + re.escape(name))
+    """Return the path of a top-level file. A registry's release has no wrapping directory, but an archive does."""
+    return name if release.kind == REGISTRY else only_file(release, rb"[^/]+/" + re.escape(name))
 
 
 def package_named_in(
     release: Release, manifest: bytes | None, registry: str, parse: Callable[[str], Identity]
 ) -> Identity | None:
-    is_anothers = is_from_a_registry(release) and not release.origin.startswith(f"pkg:{registry}/")
+    is_anothers = release.kind == REGISTRY and not release.origin.startswith(f"pkg:{registry}/")
     if manifest is None or manifest not in release.files or is_anothers:
         return None
     with suppress(Unreadable), naming(manifest):

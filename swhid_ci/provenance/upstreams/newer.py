@@ -15,17 +15,18 @@ from ...core.purls import Purl
 from ...core.urls import as_url, project_at, split_download
 from ...core.versions import Version, VersionedName, parse_version, short_version, tag_in, version_order
 from ...ecosystem_base.ecosystem import ecosystem_at
+from ...ecosystem_base.origins import Origin, origin_in_lock, origin_of_argument
+from ...ecosystem_base.releases import RefIsGone, Release, ReleaseRequest
 from ...errors import SwhidError
 from ...lockfile.copies import Copy
+from ...lockfile.release_kinds import ARCHIVE, GIT_REF, PLAIN_FILE, REGISTRY
 from ...project.location import Project
 from .behind import later_tags, later_versions
 from .fetching import fetch_all, scratch_folder
 from .git.queries import tags_of
 from .git.timeline import Timeline
-from .origins import Origin, origin_in_lock, origin_of_argument
 from .processes import several_at_a_time
 from .release_metadata import version_of
-from .releases import ARCHIVE, GIT_REF, PLAIN_FILE, REGISTRY, RefIsGone, Release, ReleaseRequest
 from .requests import is_a_release_of
 
 
@@ -72,7 +73,7 @@ def _answer(copy: Copy, root: bytes, scratch: str) -> str | SwhidError | _Unlist
 
 
 def _in_the_registry(copy: Copy, current: ReleaseRequest, root: bytes, scratch: str) -> str | _Unlisted | None:
-    versions = ecosystem_at(current.origin.public).client().versions(current, tempfile.mkdtemp(dir=scratch))
+    versions = ecosystem_at(current.origin.public).versions(current, tempfile.mkdtemp(dir=scratch))
     if not versions:
         return _Unlisted(copy, destination(current, None, root, scratch))
     package = Purl.parse(current.origin.public)

@@ -5,26 +5,27 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from ...core.ecosystems import REGISTRIES
-from ...core.listing import hex_of, type_of
+from ...core.ecosystems import REGISTRIES, info_for_origin
+from ...core.listing import hex_of
 from ...core.names import display, normalise_package_name, to_text
 from ...core.purls import Purl
 from ...core.urls import project_and_version, split_download
 from ...core.versions import is_commit_id, is_same_version, parse_version, tag_in
-from ...ecosystem_base.ecosystem import ecosystem_at, ecosystems
+from ...ecosystem_base.ecosystem import behavior_at, ecosystems
+from ...ecosystem_base.releases import Release, top_folder
 from ...errors import SwhidError
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity, Lock
 from ...lockfile.precedence import combine, only, without
+from ...lockfile.release_kinds import ARCHIVE, GIT_REF, REGISTRY
 from ...lockfile.writing import format_needed
-from .releases import Release, top_folder
 
 
 def package_in(release: Release) -> Identity | None:
     """Which package a release is, told by the manifest that it holds."""
-    if type_of(release.anchor or "") != "dir":
+    if release.kind not in (ARCHIVE, REGISTRY):
         return None
-    return next(filter(None, (each.package_in(release) for each in ecosystems())), None)
+    return next(filter(None, (each.identify_release(release) for each in ecosystems())), None)
 
 
 def enriched(identity: Identity, release: Release) -> Identity:
@@ -59,7 +60,7 @@ def identity_after(copy: Copy, release: Release, lock: Lock) -> Identity:
 
 
 def _purl_of(release: Release) -> str | None:
-    if release.origin.startswith("pkg:"):
+    if release.kind == REGISTRY:
         return release.origin
     held = package_in(release)
     return held.purl if held else None
@@ -67,7 +68,7 @@ def _purl_of(release: Release) -> str | None:
 
 def _as_its_manifest_says(identity: Identity, release: Release) -> Identity:
     """That has the last word on the version."""
-    if not release.origin.startswith("pkg:") or release.origin == identity.purl or _is_carried(identity, release):
+    if release.kind != REGISTRY or release.origin == identity.purl or _is_carried(identity, release):
         return identity
     purl = Purl.parse(release.origin)
     if not is_same_version(purl.version or "", identity.version or ""):
@@ -92,7 +93,7 @@ def misnaming(identity: Identity, release: Release, is_strict: bool, tags: Seque
     A package has one name and version. Any other release may also go by one of `tags`. Unless `is_strict`, a release
     that has no version number of its own may be given any.
     """
-    if release.origin.startswith("pkg:"):
+    if release.kind == REGISTRY:
         is_right = _is_package(identity, release.origin) or _is_carried(identity, release)
     else:
         versions = _stated_versions(identity)
@@ -107,7 +108,7 @@ def misnaming(identity: Identity, release: Release, is_strict: bool, tags: Seque
 
 def _is_package(identity: Identity, origin: str) -> bool:
     purl = Purl.parse(origin)
-    may_differ = identity.purl is None or not ecosystem_at(origin).renames_forks
+    may_differ = identity.purl is None or not info_for_origin(origin).renames_forks
     has_its_name = may_differ or normalise_package_name(identity.name) == normalise_package_name(purl.name)
     has_its_version = identity.version is None or is_same_version(identity.version, purl.version or "")
     return identity.purl in (None, origin) and has_its_name and has_its_version
@@ -115,10 +116,9 @@ def _is_package(identity: Identity, origin: str) -> bool:
 
 def _is_carried(identity: Identity, release: Release) -> bool:
     """Whether the release is another package's, which holds this one."""
-    habits = ecosystem_at(release.origin).habits()
     return any(
         (each.name, each.version) == (identity.name, identity.version) and identity.purl in (None, each.purl)
-        for each in (habits.carried_in(release) if habits else ())
+        for each in behavior_at(release.origin).bundled_packages(release)
     )
 
 
@@ -135,7 +135,7 @@ def _is_version_of(version: str, release: Release, tags: Sequence[str]) -> bool:
 
 def version_in(release: Release) -> str | None:
     """By the release's own word where it has one: an archive's manifest, else its top folder, else its address."""
-    if release.origin.startswith("pkg:") or type_of(release.anchor or "") in ("rev", "rel"):
+    if release.kind in (REGISTRY, GIT_REF):
         return version_of(release)
     held = package_in(release)
     in_folder = split_download(to_text(top_folder(release))).version
@@ -144,8 +144,8 @@ def version_in(release: Release) -> str | None:
 
 def version_of(release: Release) -> str | None:
     """Its tag, else its commit; of a package or an archive, the version in its name."""
-    if release.origin.startswith("pkg:"):
+    if release.kind == REGISTRY:
         return Purl.parse(release.origin).version
-    if type_of(release.anchor or "") in ("rev", "rel"):
+    if release.kind == GIT_REF:
         return tag_in(release.ref) or hex_of(release.anchor or "").decode()
     return project_and_version(release.origin)[1]

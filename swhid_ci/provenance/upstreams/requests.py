@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from ...core.ecosystems import REGISTRIES
 from ...core.purls import Purl
-from ...ecosystem_base.ecosystem import ecosystem_at, ecosystem_of
+from ...ecosystem_base.ecosystem import behavior_of, ecosystem_at
 from ...ecosystem_base.model import Carrier, Library
+from ...ecosystem_base.origins import origin_in_lock
+from ...ecosystem_base.releases import ReleaseRequest
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity, Proof
+from ...lockfile.release_kinds import GIT_REF, REGISTRY
 from ...project.contents import Contents
-from .origins import origin_in_lock
-from .releases import GIT_REF, REGISTRY, ReleaseRequest
 
 _GITHUB = "https://github.com/"
 
@@ -21,7 +22,7 @@ def request_for(copy: Copy, proof: Proof | None, library: Library | None, conten
     wanted = ReleaseRequest.recorded(proof, root) if proof else _wanted_by_name(copy.identity, root)
     is_settled = proof is not None or is_by_hand
     if library is None:
-        return wanted if is_settled or not _may_be_carried(copy) else None
+        return wanted if is_settled or not behavior_of(copy.identity).may_be_bundled(copy) else None
     if library.carrier and not is_by_hand:
         return _carriers_release(library.carrier, wanted if proof else None, root)
     return wanted and _held_to(library._replace(source=None) if is_settled else library, wanted, copy, contents)
@@ -30,13 +31,8 @@ def request_for(copy: Copy, proof: Proof | None, library: Library | None, conten
 def _held_to(library: Library, wanted: ReleaseRequest, copy: Copy, contents: Contents) -> ReleaseRequest:
     if wanted.kind != REGISTRY:
         return wanted
-    tags = wanted.ref or ecosystem_at(wanted.origin.public).ref_of(copy, contents)
+    tags = wanted.ref or ecosystem_at(wanted.origin.public).release_variant(copy, contents)
     return wanted._replace(ref=tags, hashes=library.hashes, source=library.source, hashes_from=library.hashes_from)
-
-
-def _may_be_carried(copy: Copy) -> bool:
-    habits = ecosystem_of(copy.identity).habits()
-    return habits is not None and habits.may_be_carried(copy)
 
 
 def _carriers_release(carrier: Carrier, recorded: ReleaseRequest | None, root: bytes) -> ReleaseRequest:

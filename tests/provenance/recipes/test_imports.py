@@ -1,6 +1,6 @@
 import pytest
 
-from swhid_ci.provenance.recipes.imports import Namespace
+from swhid_ci.ecosystem_base.python_imports import Namespace
 
 
 @pytest.mark.parametrize(

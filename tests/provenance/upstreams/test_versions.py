@@ -16,7 +16,7 @@ pytestmark = pytest.mark.installs
 def versions(tmp_path):
     def of(purl, **more):
         wanted = ReleaseRequest(origin_in_lock(purl, b""), REGISTRY, **more)
-        return sorted(ecosystem_at(purl).client().versions(wanted, str(tmp_path)))
+        return sorted(ecosystem_at(purl).versions(wanted, str(tmp_path)))
 
     return of
 

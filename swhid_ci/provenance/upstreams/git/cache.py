@@ -11,9 +11,9 @@ from hashlib import sha256
 from typing import NamedTuple
 
 from ....core.names import to_bytes
+from ....ecosystem_base.origins import Origin
 from ....errors import SwhidError
 from ....project.lock_on_disk import sole_writer
-from ..origins import Origin
 from .remote import ALL_REFS, Remote
 
 _KEPT_SECONDS = 60 * 24 * 3600  # since its last use

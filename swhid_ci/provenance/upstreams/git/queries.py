@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from ....core.names import display
 from ....core.versions import is_same_version
+from ....ecosystem_base.origins import Origin
+from ....ecosystem_base.releases import Release
 from ....lockfile.model import Proof
-from ..origins import Origin
-from ..releases import Release
 from .last_release import last_release_in
 from .remote import Remote
 from .timeline import Timeline

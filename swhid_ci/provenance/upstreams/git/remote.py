@@ -12,10 +12,10 @@ from typing import Any
 
 from ....core.listing import EMPTY_BLOB
 from ....core.names import display, to_text
+from ....ecosystem_base.origins import PROTOCOLS, Origin
 from ....errors import SwhidError
 from ....git.repository import Repository, clean_environment, complaint, git_program, run_git
 from ....progress import meter
-from ..origins import PROTOCOLS, Origin
 from ..processes import run_unattended
 
 _QUIET_VARIABLES = {

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ....core.names import to_bytes
 from ....core.urls import project_at
 from ....core.versions import Version, parse_version
-from ..origins import Origin, is_plain_ref
+from ....ecosystem_base.origins import Origin, is_plain_ref
 from .cache import whole_history
 
 NO_FILE = b"0" * 40

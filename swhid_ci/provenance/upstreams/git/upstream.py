@@ -9,13 +9,14 @@ from contextlib import suppress
 from ....core.causes import LARGEST_EXPLAINED
 from ....core.listing import SUBMODULE, Listing, hex_of, id_of, mode_of
 from ....core.names import ancestors, display, join, to_text
+from ....ecosystem_base.origins import Origin, require_plain_ref
+from ....ecosystem_base.releases import RefIsGone
 from ....errors import SwhidError
 from ....files.spool import FileSpool
 from ....git import history
 from ....git.gitmodules import declared_addresses
 from ....git.repository import Repository
-from ..origins import Origin, require_plain_ref
-from ..releases import RefIsGone
+from ....lockfile.release_kinds import GIT_REF, ReleaseKind
 from . import export_subst
 from .remote import ALL_REFS, Remote
 
@@ -25,6 +26,7 @@ _FETCHED = "refs/upstream"
 class GitUpstream:
     """`anchor` is what `ref` names now. For a branch, that is `recorded` while it is still in its history."""
 
+    kind: ReleaseKind = GIT_REF
     after: str | None = None  # for a commit with no tag, the last release that it contains, if that was looked up
 
     def __init__(self, origin: Origin, ref: str | None, scratch: str, recorded: str | None = None) -> None:

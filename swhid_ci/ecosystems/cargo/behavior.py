@@ -7,12 +7,15 @@ from hashlib import sha256
 
 from ...core.listing import REGULAR, Listing, mode_of
 from ...core.names import to_bytes
+from ...ecosystem_base.ecosystem import ChangeExplainer, ToolBehavior
 from ...ecosystem_base.model import field, json_table, text_from
+from ...ecosystem_base.recipes import (
+    TOOL_FILE,
+    BuildView,
+    RecipeView,
+)
+from ...ecosystem_base.releases import Release
 from ...project.contents import LARGEST_WRITTEN
-from ...provenance.recipes.building import Build
-from ...provenance.recipes.habits import Habits, ToolChoices
-from ...provenance.recipes.model import TOOL_FILE, Recipe
-from ...provenance.upstreams.releases import Release
 from .manifests import CHECKSUMS
 
 _KEYS = {"$comment", "files", "package"}
@@ -20,20 +23,20 @@ _KEYS = {"$comment", "files", "package"}
 _UP_TO_CARGO = rb"(?:\A|/)\.|\.(?:orig|rej)\Z"
 
 
-class CargoFiles(ToolChoices):
+class CargoFiles(ChangeExplainer):
     """`cargo vendor` writes every crate anew, so another cargo changes even those that were not bumped."""
 
-    def __init__(self, build: Build, now: Recipe, files: Listing) -> None:
+    def __init__(self, build: BuildView, now: RecipeView, files: Listing) -> None:
         super().__init__(build, now, files)
         self._is_vendored = bool(build.recipe.receipt(CHECKSUMS))
-        self.are_the_only_ones = not build.brings_other_files
+        self.is_exclusive = not build.brings_other_files
 
     def explains(self, name: bytes) -> bool:
         step = self.build.step_behind(name)
         if not (self._is_vendored and re.search(_UP_TO_CARGO, name)) or (step and step.is_local_patch):
             return False
         if name == CHECKSUMS:
-            return self.are_the_only_ones and self._is_the_same_receipt()
+            return self.is_exclusive and self._is_the_same_receipt()
         if name in self.files:
             is_upstreams = step is None and self.files[name] == self.build.upstreams_node(name)
             return is_upstreams and name in _checksums(self.now)
@@ -51,27 +54,29 @@ class CargoFiles(ToolChoices):
         return has_same_package and changed <= came_or_went and _misstated(now) <= _misstated(before)
 
 
-class CargoHabits(Habits):
-    choices = CargoFiles
+class CargoBehavior(ToolBehavior):
+    explainer = CargoFiles
 
-    def is_sound_receipt(self, name: bytes, data: bytes, release: Release, place: bytes) -> bool:
+    def is_valid_tool_file(self, name: bytes, data: bytes, release: Release, place: bytes) -> bool:
         return name == CHECKSUMS and json_table(text_from(data)).keys() <= _KEYS
 
-    def is_faithful(self, name: bytes, build: Build, now: Recipe) -> bool:
+    def is_expected_tool_file_change(self, name: bytes, build: BuildView, now: RecipeView, files: Listing) -> bool:
+        if name not in files:
+            return False
         return _misstated(now) <= _misstated(build.recipe) or not _checksums(build.recipe)
 
 
-def _receipt(recipe: Recipe) -> dict[str, object]:
+def _receipt(recipe: RecipeView) -> dict[str, object]:
     return json_table(recipe.receipt(CHECKSUMS) or "{}")
 
 
-def _checksums(recipe: Recipe) -> dict[bytes, object]:
+def _checksums(recipe: RecipeView) -> dict[bytes, object]:
     """None in a project that empties them, to patch its crates."""
     listed = field(_receipt(recipe), dict, "files")
     return {to_bytes(name): digest for name, digest in listed.items()}
 
 
-def _misstated(recipe: Recipe) -> set[bytes]:
+def _misstated(recipe: RecipeView) -> set[bytes]:
     """The files that cargo would not check, or would refuse. One that is not as upstream has it may go either way."""
     listed = _checksums(recipe)
     plain = {name for name, step in recipe.steps.items() if not step.differs and mode_of(step.node) in REGULAR}
@@ -79,5 +84,8 @@ def _misstated(recipe: Recipe) -> set[bytes]:
     return wrong | (listed.keys() - recipe.theirs.keys() - recipe.steps.keys())
 
 
-def _digest(recipe: Recipe, name: bytes) -> str:
+def _digest(recipe: RecipeView, name: bytes) -> str:
     return sha256(recipe.ours(name, LARGEST_WRITTEN) or b"").hexdigest()
+
+
+BEHAVIOR = CargoBehavior()

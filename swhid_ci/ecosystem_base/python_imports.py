@@ -6,9 +6,9 @@ import posixpath
 import re
 from typing import NamedTuple
 
-from ...core.listing import Listing
-from ...core.names import ancestors, to_bytes, to_text
-from ...project.contents import Contents
+from ..core.listing import Listing
+from ..core.names import ancestors, to_bytes, to_text
+from ..project.contents import Contents
 
 _FROM = re.compile(rb"([ \t]*from[ \t]+)(\w+)([.\s].*)", re.DOTALL)
 _IMPORT = re.compile(rb"([ \t]*)import (\w+)(?:(\.[\w.]+)( +as\b.*)|((?:[\s,].*)?))", re.DOTALL)

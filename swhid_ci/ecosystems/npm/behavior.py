@@ -13,13 +13,19 @@ from ...core.limits import LimitExceeded
 from ...core.listing import EXECUTABLE, Listing, Node, below, mode_of
 from ...core.names import join
 from ...core.purls import Purl, purl_of
+from ...ecosystem_base.ecosystem import ChangeExplainer, ToolBehavior
 from ...ecosystem_base.model import Unreadable, text_from
+from ...ecosystem_base.recipes import (
+    INSTALLER,
+    TAKEN,
+    TOOL_FILE,
+    AddedFile,
+    ManifestChange,
+)
+from ...ecosystem_base.releases import Release
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity
 from ...project.contents import Contents
-from ...provenance.recipes.habits import Added, Habits, Restated, ToolChoices
-from ...provenance.recipes.model import INSTALLER, TAKEN, TOOL_FILE, files_at
-from ...provenance.upstreams.releases import Release
 from . import beside, pnpm, stanzas
 from .commands import commands_of
 from .folders import Folder
@@ -28,8 +34,13 @@ from .packages import MANIFEST, identity_in
 from .rewritten import is_rewritten
 
 
-class _Choices(ToolChoices):
-    def writes(self, name: bytes) -> bool:
+class _Explainer(ChangeExplainer):
+    def explains(self, name: bytes) -> bool:
+        if self._is_written_on_every_run(name):
+            return True
+        return self.build.brings_other_files and self._is_changed_on_install(name)
+
+    def _is_written_on_every_run(self, name: bytes) -> bool:
         """Its `.bin`, and npm 6's notes in package.json, follow the packages around it."""
         before = self.build.step_behind(name)
         if before and before.is_local_patch:
@@ -44,7 +55,7 @@ class _Choices(ToolChoices):
         data = recipe.ours(name) or b""
         return self.build.is_bump or not package_behind(join(root, name), recipe.files[name], data, tree)
 
-    def explains(self, name: bytes) -> bool:
+    def _is_changed_on_install(self, name: bytes) -> bool:
         """It renames .gitignore, makes the package's commands executable, and ends their first line with LF."""
         before = self.build.step_behind(name)
         if before and before.is_local_patch:
@@ -83,24 +94,24 @@ def _renamed(name: bytes) -> bytes:
     return re.sub(rb"(?<![^/])\.gitignore\Z", b".npmignore", name)
 
 
-class NpmHabits(Habits):
-    choices = _Choices
+class NpmBehavior(ToolBehavior):
+    explainer = _Explainer
 
-    def may_be_carried(self, copy: Copy) -> bool:
+    def may_be_bundled(self, copy: Copy) -> bool:
         folder = Folder.at(copy.root)
         return folder is not None and folder.outer is not None
 
-    def superseded_by(self, copy: Copy, earlier: Iterable[Copy]) -> Copy | None:
+    def previous_version(self, copy: Copy, earlier: Iterable[Copy]) -> Copy | None:
         return pnpm.superseded_by(copy, earlier)
 
-    def carried_in(self, release: Release) -> Iterator[Identity]:
+    def bundled_packages(self, release: Release) -> Iterator[Identity]:
         manifests = {path for path in release.files if _is_a_bundled_manifest(path)}
         for data in release.contents(manifests).values():
             with suppress(Unreadable, LimitExceeded):
                 identity = identity_in(text_from(data))
                 yield identity._replace(purl=purl_of("npm", identity.name, identity.version))
 
-    def place_of(self, root: bytes, release: Release) -> bytes | None:
+    def path_in_release(self, root: bytes, release: Release) -> bytes | None:
         """A bundled package lies in the tarball as it does in the folder of the package that brought it."""
         if (folder := Folder.at(root)) is None:
             return None
@@ -108,10 +119,6 @@ class NpmHabits(Habits):
         places = {root.removeprefix(outer.path + b"/"): outer for outer in outers}
         held = [place for place in places if below(release.files, place)]
         return max(held, key=lambda place: (places[place].name == name, len(place)), default=b"")
-
-    def renamed_files(self, release: Release, place: bytes) -> dict[bytes, bytes]:
-        names = (name for name in files_at(release, place) if name.endswith(b".gitignore"))
-        return {_renamed(name): join(place, name) for name in names}
 
     def patch_files(self, copy: Copy, declared: tuple[bytes, ...], contents: Contents) -> tuple[bytes, ...]:
         """pnpm names a patch after the version, so a bump may have taken the declared one away."""
@@ -122,22 +129,29 @@ class NpmHabits(Habits):
             return declared
         return tuple(each for each in patches or declared if contents.at(each) is not None or contents.children(each))
 
-    def is_rewritten(self, name: bytes, original: bytes, ours: bytes, theirs: Listing) -> bool:
-        return name == MANIFEST and is_rewritten(original, ours, theirs)
+    def rewrote_file(self, name: bytes, original: bytes, copied: bytes, release_files: Listing) -> bool:
+        return name == MANIFEST and is_rewritten(original, copied, release_files)
 
-    def has_written(self, file: Added) -> bool:
+    def wrote_added_file(self, file: AddedFile) -> bool:
         if not is_in_bin(file.path):
             return False
         tree, data = Tree(file.entry, file.entry_files, file.contents), file.contents.of(file.path, file.node)
         return package_behind(file.path, file.node, data or b"", tree) is not None
 
-    def objection_to_bump(self, change: Restated) -> str | None:
+    def check_manifest_change(self, change: ManifestChange) -> str | None:
+        if not change.is_version_change:
+            return super().check_manifest_change(change)
         hashes = change.library.hashes if change.library else ()
         return stanzas.objection(change.before, change.after, hashes, change.build.release, change.build.place)
 
-    def files_due(self, entry: bytes, files: Listing, others: Listing, contents: Contents) -> set[tuple[bytes, Node]]:
+    def files_outside_libraries(
+        self, entry: bytes, files: Listing, others: Listing, contents: Contents
+    ) -> set[tuple[bytes, Node]]:
         return beside.files_due(Tree(entry, files, contents), Tree(entry, others, contents))
 
 
 def _is_a_bundled_manifest(path: bytes) -> bool:
     return posixpath.basename(path) == MANIFEST and Folder.at(posixpath.dirname(path)) is not None
+
+
+BEHAVIOR = NpmBehavior()

@@ -11,28 +11,35 @@ from ...core.ecosystems import is_tool_file
 from ...core.file_names import is_licence_file
 from ...core.listing import FILE, Listing, Node, file_node, mode_of
 from ...core.names import join, to_bytes, to_text
+from ...ecosystem_base.ecosystem import ChangeExplainer, ToolBehavior
 from ...ecosystem_base.model import Directory
+from ...ecosystem_base.python_imports import Namespace
+from ...ecosystem_base.recipes import (
+    BuildView,
+    CopyRules,
+    ManifestChange,
+    RecipeView,
+    ToolRules,
+)
+from ...ecosystem_base.releases import Release
 from ...lockfile.copies import Copy
 from ...lockfile.model import IMPORTS
 from ...project.contents import Contents
-from ...provenance.recipes.building import Build
-from ...provenance.recipes.habits import Habits, Restated, ToolChoices, ToolRules
-from ...provenance.recipes.imports import Namespace
-from ...provenance.recipes.model import Recipe
-from ...provenance.upstreams.releases import Release
 from . import vendoring
 from .stubs import stubs_in
 
 _SIGNATURES = (b"RECORD.jws", b"RECORD.p7s")  # no installer writes one
 
 
-class _Choices(ToolChoices):
-    def __init__(self, build: Build, now: Recipe, files: Listing) -> None:
+class _Explainer(ChangeExplainer):
+    def __init__(self, build: BuildView, now: RecipeView, files: Listing) -> None:
         super().__init__(build, now, files)
-        for name in [name for name in build.conflicts if _is_stub(build.recipe, name)]:
-            del build.conflicts[name]  # it is written over upstream's file, and there is nothing to merge
+        # A stub is written over upstream's file, so there is nothing to merge.
+        build.discard_conflicts([name for name in build.recipe.files if _is_stub(build.recipe, name)])
 
     def explains(self, name: bytes) -> bool:
+        if not self.build.brings_other_files:
+            return False
         return self._follows_the_stubs(name) or self._is_a_copied_licence(name) or self._imports_a_new_module(name)
 
     def _follows_the_stubs(self, name: bytes) -> bool:
@@ -73,48 +80,56 @@ class _Choices(ToolChoices):
         return not step.differs and is_licence_file(step.source or b"") and mode_of(step.node) == FILE
 
 
-def _is_stub(recipe: Recipe, name: bytes) -> bool:
+def _is_stub(recipe: RecipeView, name: bytes) -> bool:
     data = recipe.rules.generated_for(name)
     return data is not None and recipe.files.get(name) == file_node(data)
 
 
-class PythonHabits(Habits):
-    choices = _Choices
+class PythonBehavior(ToolBehavior):
+    explainer = _Explainer
 
-    def rules(self, directory: Directory) -> ToolRules | None:
+    def directory_rules(self, directory: Directory) -> ToolRules | None:
         settings = vendoring.settings_for(directory)
         return ToolRules(settings.patches, settings.namespace, settings.substitutions) if settings.destination else None
 
-    def module_home(self, copy: Copy) -> bytes | None:
-        return join(copy.entry, posixpath.dirname(to_bytes(copy.key))) if copy.key else None
+    def copy_rules(self, copy: Copy, contents: Contents) -> CopyRules:
+        import_root = join(copy.entry, posixpath.dirname(to_bytes(copy.key))) if copy.key else None
+        if not any(join(copy.root, name).endswith((b".py", b".pyi")) for name in copy.files or ()):
+            return CopyRules(import_root)
+        files = {join(copy.base, name): node for name, node in (copy.files or {}).items()}
+        stubs = stubs_in(Directory(contents, copy.entry, files, []))
+        return CopyRules(import_root, {join(copy.entry, stub.name): stub.data for stub in stubs})
 
-    def is_sound_receipt(self, name: bytes, data: bytes, release: Release, place: bytes) -> bool:
+    def is_valid_tool_file(self, name: bytes, data: bytes, release: Release, place: bytes) -> bool:
         return join(place, posixpath.dirname(name) + b"/METADATA") in release.files
 
-    def is_faithful(self, name: bytes, build: Build, now: Recipe) -> bool:
+    def is_expected_tool_file_change(self, name: bytes, build: BuildView, now: RecipeView, files: Listing) -> bool:
+        if name not in files:
+            # It may be removed along with its dist-info directory, whose name contains the old version.
+            dist_info = posixpath.dirname(name) + b"/"
+            return not any(path.startswith(dist_info) for path in files)
         if posixpath.basename(name) == b"RECORD":
             return _lists_only_the_wheel(name, now)
         return posixpath.basename(name) not in _SIGNATURES
 
-    def may_drop_receipt(self, name: bytes, files: Listing) -> bool:
-        """With its dist-info, whose name has the old version in it."""
-        info = posixpath.dirname(name) + b"/"
-        return not any(each.startswith(info) for each in files)
-
-    def files_due(self, entry: bytes, files: Listing, others: Listing, contents: Contents) -> set[tuple[bytes, Node]]:
+    def files_outside_libraries(
+        self, entry: bytes, files: Listing, others: Listing, contents: Contents
+    ) -> set[tuple[bytes, Node]]:
         changed = {
             name.partition(b"/")[0] for name in files.keys() | others.keys() if files.get(name) != others.get(name)
         }
         stubs = stubs_in(Directory(contents, entry, files, []))
         return {(stub.name, file_node(stub.data)) for stub in stubs if stub.module in changed}
 
-    def objection_to_bump(self, change: Restated) -> str | None:
+    def check_manifest_change(self, change: ManifestChange) -> str | None:
+        if not change.is_version_change:
+            return super().check_manifest_change(change)
         old, new = change.old.identity.version or "", change.new.identity.version or ""
         if change.manifest.endswith(b".json"):
             is_same = change.before.replace(old, new) == change.after
         else:
             is_same = _without_release(change.before, old) == _without_release(change.after, new)
-        return None if is_same else super().objection_to_bump(change)
+        return None if is_same else super().check_manifest_change(change)
 
 
 def _without_release(requirement: str, version: str) -> str:
@@ -123,7 +138,7 @@ def _without_release(requirement: str, version: str) -> str:
     return re.sub(r"(?:--hash=?\w+:[0-9a-fA-F]+)+", "--hash", unpinned)
 
 
-def _lists_only_the_wheel(name: bytes, now: Recipe) -> bool:
+def _lists_only_the_wheel(name: bytes, now: RecipeView) -> bool:
     """An uninstaller deletes whatever it lists."""
     if (paths := _paths_in(now.ours(name) or b"")) is None:
         return False
@@ -142,3 +157,6 @@ def _paths_in(record: bytes) -> list[bytes] | None:
 
 def _is_the_installers(path: bytes) -> bool:
     return is_tool_file(path) or posixpath.basename(posixpath.dirname(path)) in (b"__pycache__", b"bin", b"Scripts")
+
+
+BEHAVIOR = PythonBehavior()
