@@ -10,7 +10,7 @@ FILES = {
     "node_modules/left/package.json": '{"name": "left", "version": "1.0.0"}',
     "node_modules/left/index.js": "left();\n",
 }
-COSTLY = {"discovery", "ecosystems", "recipes", "recognition", "sbom", "tracing", "upstreams"}
+COSTLY = {"detection", "ecosystems", "provenance", "sbom"}
 
 
 @pytest.mark.parametrize("command", [["verify", "--staged"], ["hook", "pre-commit"]], ids=" ".join)
@@ -21,7 +21,7 @@ def test_neither_the_catalogue_nor_an_ecosystem_is_loaded(folder, command, edite
     folder.write(dict.fromkeys(edited, "edited\n")).git("add", "-A")
     probe = f"import sys, swhid_ci.cli as cli; status = cli.main({command}); print(*sys.modules); sys.exit(status)"
     modules = folder.run(sys.executable, "-c", probe, code=1 if edited else 0).out.splitlines()[-1].split()
-    ours = {name.split(".")[1] for name in modules if name.startswith("swhid_ci.")}
+    ours = {package for name in modules if name.startswith("swhid_ci.") for package in name.split(".")[1:-1]}
     assert "paths" in ours
     assert not ours & COSTLY
     assert {name.partition(".")[0] for name in modules}.isdisjoint({"argparse", "git", "packaging", "tomllib", "yaml"})

@@ -55,7 +55,7 @@ def test_the_hook_imports_only_the_reader_of_a_shared_manifest(folder):
     folder.init().commit(files | {"deps/frob/frob.h": '#define FROB_VERSION "1.0"\n'}).swhid("init")
     probe = "import sys, swhid_ci.cli as cli; assert not cli.main(['verify', '--staged']); print(*sys.modules)"
     modules = folder.commit().run(sys.executable, "-c", probe).out.splitlines()[-1].split()
-    ours = {name.removeprefix("swhid_ci.") for name in modules if ".ecosystems." in name or ".recognition" in name}
+    ours = {name.removeprefix("swhid_ci.") for name in modules if ".ecosystems." in name or ".detection" in name}
     assert ours == {"ecosystems.go", "ecosystems.go.modules_txt"}
 
 
