@@ -1,4 +1,8 @@
-"""The copies in a lock, whether each is a whole entry or a component of one."""
+"""This module gives one view of a vendored library, whether it is a whole path entry or a component of one.
+
+It also has the operations on an entry's components: finding the owner of a file, reassembling an entry, pairing old
+components with new ones, and computing the entry's SWHID.
+"""
 
 from __future__ import annotations
 
@@ -13,191 +17,265 @@ from .model import Component, Identity, PathEntry, Proof, Split
 
 
 class Copy(NamedTuple):
-    entry: bytes
-    key: str | None  # of the component; None for a whole entry
+    """A vendored copy of a library: a whole path entry, or one of its components."""
+
+    entry: bytes  # the entry's path
+    key: str | None  # the component's key; None for a whole entry
     identity: Identity
-    paths: tuple[bytes, ...]  # within the entry
-    base: bytes  # within the entry: what `files` and `proof` are relative to
+    paths: tuple[bytes, ...]  # relative to the entry
+    base: bytes  # the path within the entry that the names in `files` and `proof` are relative to
     swhid: str
     files: Listing | None
     proof: Proof | None
-    exclude: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()  # the entry's patterns
 
     @classmethod
     def of_entry(cls, path: bytes, entry: PathEntry) -> Copy:
+        """Return a whole entry as a copy. An entry without an identity is named after its path."""
         identity = entry.identity or Identity(to_text(path))
         swhid = entry.swhid or swhid_of(entry.files or {})
         return cls(path, None, identity, (b"",), b"", swhid, entry.files, entry.proof, entry.exclude)
 
     @classmethod
     def of_component(cls, path: bytes, entry: PathEntry, key: str) -> Copy:
-        part = entry.components[key]
-        base = base_of(part)
-        files = None if part.files is None else below(part.files, base)
-        swhid = swhid_of(files) if files and base != part.base else part.swhid or ""
-        return cls(path, key, part.identity, part.paths, base, swhid, files, part.proof, entry.exclude)
+        """Return one of an entry's components as a copy."""
+        component = entry.components[key]
+        base = base_of(component)
+        files = None if component.files is None else below(component.files, base)
+        swhid = component.swhid or ""
+        if files and base != component.base:  # the stored SWHID is of another directory
+            swhid = swhid_of(files)
+        return cls(path, key, component.identity, component.paths, base, swhid, files, component.proof, entry.exclude)
 
     @property
     def has_one_home(self) -> bool:
-        """Whether its files are named from its own first path, and not from its entry."""
+        """Return whether the copy's files are named relative to its own first path, rather than to its entry."""
         return self.paths[:1] == (self.base,)
 
     @property
     def library(self) -> object:
-        """A key that the entries of one library share, as a source file and its header do."""
+        """Return a key that all copies of one library share, such as the entries of a source file and its header."""
         if self.identity.part_of:
             return self.identity.part_of
-        if self.proof and self.key is None and self.identity.lead is None and b"" in (self.files or ()):
-            # Files of one folder that were added by hand from one release.
-            return self.entry.rpartition(b"/")[0], self.proof.release
+        is_single_file_entry = self.key is None and b"" in (self.files or ())
+        if self.proof and is_single_file_entry and self.identity.lead is None:
+            # Files that the user added to one directory from one release are one library.
+            directory = self.entry.rpartition(b"/")[0]
+            return directory, self.proof.release
         return self.entry, self.key
 
     @property
     def root(self) -> bytes:
-        """`base`, from the lock's directory."""
+        """Return `base` as a path relative to the lock's directory."""
         return join(self.entry, self.base)
 
     @property
     def place(self) -> bytes:
-        """A path from the lock's directory that names this copy and no other."""
+        """Return a path, relative to the lock's directory, that selects this copy and no other in a command.
+
+        A path with code is preferred to a metadata directory or a licence file.
+        """
         from ..core.ecosystems import METADATA_FOLDERS
 
-        not_code = (*METADATA_FOLDERS, ".license", ".license.txt")
-        code = (path for path in self.paths if not to_text(path).lower().endswith(not_code))
-        return join(self.entry, next(code, self.paths[0]))
+        metadata_suffixes = (*METADATA_FOLDERS, ".license", ".license.txt")
+        for path in self.paths:
+            if not to_text(path).lower().endswith(metadata_suffixes):
+                return join(self.entry, path)
+        return join(self.entry, self.paths[0])
 
 
-def base_of(part: Component) -> bytes:
-    """Paths that lie inside the first only win files back from another component there, so it is still one tree."""
-    return part.paths[0] if part.paths and all(is_within(path, part.paths[0]) for path in part.paths) else b""
+def base_of(component: Component) -> bytes:
+    """Return the path within the entry that contains all of a component, or b"" if it has several separate paths.
+
+    Further paths inside the first one only take files back from a nested component, so they do not count as separate.
+    """
+    paths = component.paths
+    if paths and all(is_within(path, paths[0]) for path in paths):
+        return paths[0]
+    return b""
 
 
 def copies_in(path: bytes, entry: PathEntry) -> Iterator[Copy]:
-    if entry.proof or entry.identity or not any(part.paths for part in entry.components.values()):
+    """Yield an entry's copies: the entry itself unless it is only a container, then each vendored component."""
+    keys = sorted(key for key, component in entry.components.items() if component.paths)
+    if entry.proof or entry.identity or not keys:
         yield Copy.of_entry(path, entry)
-    yield from (Copy.of_component(path, entry, key) for key, part in sorted(entry.components.items()) if part.paths)
+    for key in keys:
+        yield Copy.of_component(path, entry, key)
+
+
+def copy_of(path: bytes, entry: PathEntry, key: str | None) -> Copy:
+    """Return the copy for a component's key, or for the whole entry if the key is None."""
+    if key is None:
+        return Copy.of_entry(path, entry)
+    return Copy.of_component(path, entry, key)
+
+
+# Which component owns a file
 
 
 def owner_finder(paths: Mapping[str, Iterable[bytes]]) -> Callable[[bytes], str | None]:
-    """From each component's paths, a function that gives the innermost owner of a name."""
-    owners = {path: key for key, owned in reversed(list(paths.items())) for path in owned}
-    directories: dict[bytes, str | None] = {b"": owners.get(b"")}
+    """Return a function that gives the key of the innermost component containing a name, or None.
+
+    `paths` has each component's paths. If two components have the same path, the first one owns it.
+    """
+    owners: dict[bytes, str] = {}
+    for key, component_paths in paths.items():
+        for path in component_paths:
+            owners.setdefault(path, key)
+    directory_owners: dict[bytes, str | None] = {b"": owners.get(b"")}  # a cache
+
+    def innermost_owner_above(name: bytes) -> str | None:
+        for directory in reversed(ancestors(name)):
+            if directory in owners:
+                return owners[directory]
+        return directory_owners[b""]
 
     def owner(name: bytes) -> str | None:
         if name in owners:
             return owners[name]
         parent = name.rpartition(b"/")[0]
-        if parent not in directories:
-            inside_out = (owners[each] for each in reversed(ancestors(name)) if each in owners)
-            directories[parent] = next(inside_out, directories[b""])
-        return directories[parent]
+        if parent not in directory_owners:
+            directory_owners[parent] = innermost_owner_above(name)
+        return directory_owners[parent]
 
     return owner
 
 
 def owners_in(entry: PathEntry) -> Callable[[bytes], str | None]:
-    return owner_finder({key: part.paths for key, part in entry.components.items()})
+    """Return the `owner_finder` for an entry's components."""
+    return owner_finder({key: component.paths for key, component in entry.components.items()})
 
 
 def by_copy(entry: PathEntry, files: Listing) -> dict[str | None, Listing]:
-    """Files found in an entry, as each of its copies names them. The key None has them all."""
-    owner, owned = owners_in(entry), defaultdict[str, Listing](dict)
-    for name, each in files.items() if entry.split else ():
-        if key := owner(name):
-            owned[key][name] = each
-    return {None: files} | {key: below(each, base_of(entry.components[key])) for key, each in owned.items()}
-
-
-def copy_of(path: bytes, entry: PathEntry, key: str | None) -> Copy:
-    return Copy.of_entry(path, entry) if key is None else Copy.of_component(path, entry, key)
+    """Group an entry's files by component, each named relative to that copy's base. The key None has all the files."""
+    owned: dict[str, Listing] = defaultdict(dict)
+    if entry.split:
+        owner = owners_in(entry)
+        for name, file_node in files.items():
+            key = owner(name)
+            if key:
+                owned[key][name] = file_node
+    grouped: dict[str | None, Listing] = {None: files}
+    for key, listing in owned.items():
+        grouped[key] = below(listing, base_of(entry.components[key]))
+    return grouped
 
 
 def unowned_files(entry: PathEntry) -> Listing:
-    owned = set().union(*(part.files or () for part in entry.components.values()))
-    return {name: node for name, node in (entry.files or {}).items() if name not in owned}
+    """Return the entry's files that no component lists."""
+    owned: set[bytes] = set()
+    for component in entry.components.values():
+        owned.update(component.files or ())
+    return {name: file_node for name, file_node in (entry.files or {}).items() if name not in owned}
+
+
+# Rebuilding an entry
 
 
 def with_files(component: Component, files: Listing) -> Component:
-    return component._replace(files=files, swhid=swhid_of(below(files, component.base)) if files else None)
+    """Return the component with these files and their SWHID."""
+    swhid = swhid_of(below(files, component.base)) if files else None
+    return component._replace(files=files, swhid=swhid)
 
 
 def assembled(entry: PathEntry, unowned: Listing, components: dict[str, Component]) -> PathEntry:
-    """`entry` with these parts. Where two parts list one file, the later has it."""
-    files, kept = dict(unowned), {}
-    for key, held in _files_held(components).items():
-        part = components[key]
-        if held or not part.paths:
-            kept[key] = part if held == part.files else with_files(part, held)
-        files |= held
-    return entry._replace(files=files, split=Split(kept, entry.manifests))
+    """Return the entry with these components and unowned files.
+
+    If two components list a file, the later one keeps it. A vendored component that is left with no files is dropped.
+    """
+    owners = {name: key for key, component in components.items() for name in component.files or ()}
+    all_files = dict(unowned)
+    kept = {}
+    for key, component in components.items():
+        files = {name: file_node for name, file_node in (component.files or {}).items() if owners[name] == key}
+        if files or not component.paths:
+            kept[key] = component if files == component.files else with_files(component, files)
+        all_files |= files
+    split = entry.split._replace(components=kept) if entry.split else Split(kept, {})
+    return entry._replace(files=all_files, split=split)
 
 
-def _files_held(components: Mapping[str, Component]) -> dict[str, Listing]:
-    """Each one's files, without those that a later one lists too."""
-    listed = {key: part.files or {} for key, part in components.items()}
-    holders = {name: key for key, files in listed.items() for name in files}
-    return {key: {name: node for name, node in files.items() if holders[name] == key} for key, files in listed.items()}
+# Pairing old components with new ones
 
 
 def predecessors(old: Mapping[str, Component], new: Mapping[str, Component]) -> dict[str, str]:
-    """New key → old key. A folder can be renamed by a bump, so what is left is paired by name."""
+    """Map the key of each new component to the key that it had before, if it had one.
+
+    An upgrade can rename a directory, and so change the key. Components with different keys are therefore paired by
+    name, and failing that by content.
+    """
     pairs = {key: key for key in new if key in old}
-    gone = {key: old[key] for key in sorted(old.keys() - new.keys())}
-    come = {key: new[key] for key in sorted(new.keys() - old.keys())}
-    for kinship in _KINSHIPS:
-        for key, old_key in _paired_by(kinship, gone, come).items():
-            pairs[key] = old_key
-            del gone[old_key], come[key]
-    return pairs | _paired_by_files(dict(reversed(gone.items())), come)
+    removed = {key: old[key] for key in sorted(old.keys() - new.keys())}
+    added = {key: new[key] for key in sorted(new.keys() - old.keys())}
+    for criterion in _PAIRING_CRITERIA:
+        for new_key, old_key in _pair_by_identity(criterion, removed, added).items():
+            pairs[new_key] = old_key
+            del removed[old_key]
+            del added[new_key]
+    return pairs | _pair_by_content(dict(reversed(removed.items())), added)
 
 
-def _series(identity: Identity) -> str:
-    """A version up to its first number that is not 0, which a compatible release keeps."""
-    found = re.match(r"v?(0\.)*\d+", identity.version or "")
-    return found[0] if found else ""
+def _version_series(identity: Identity) -> str:
+    """Return the version up to its first non-zero number, which compatible releases share: "0.4" for 0.4.2."""
+    match = re.match(r"v?(0\.)*\d+", identity.version or "")
+    return match[0] if match else ""
 
 
-# Closest first, as a project may hold several versions of one library.
-_KINSHIPS: tuple[Callable[[Identity], object], ...] = (
+# The strictest comes first, because a project may vendor several versions of one library.
+_PAIRING_CRITERIA: tuple[Callable[[Identity], object], ...] = (
     lambda identity: (identity.name, identity.version),
-    lambda identity: (identity.name, _series(identity)),
+    lambda identity: (identity.name, _version_series(identity)),
     lambda identity: identity.name,
 )
 
 
-def _paired_by(
-    kinship: Callable[[Identity], object], gone: Mapping[str, Component], come: Mapping[str, Component]
+def _pair_by_identity(
+    criterion: Callable[[Identity], object], removed: Mapping[str, Component], added: Mapping[str, Component]
 ) -> dict[str, str]:
-    kin = defaultdict(list)
-    for key, part in reversed(list(gone.items())):
-        kin[kinship(part.identity)].append(key)
-    return {key: keys.pop() for key, part in come.items() if (keys := kin[kinship(part.identity)])}
+    """Pair each added component with the first unpaired removed one for which `criterion` gives the same value."""
+    candidates = defaultdict(list)
+    for old_key in reversed(list(removed)):  # reversed, so that `pop` takes the first
+        candidates[criterion(removed[old_key].identity)].append(old_key)
+    pairs = {}
+    for new_key, component in added.items():
+        old_keys = candidates[criterion(component.identity)]
+        if old_keys:
+            pairs[new_key] = old_keys.pop()
+    return pairs
 
 
-def _paired_by_files(gone: Mapping[str, Component], new: Mapping[str, Component]) -> dict[str, str]:
-    """A folder with no manifest has no other name than its own, so its files tell where it went."""
-    folders = {key: part for key, part in gone.items() if part.identity.found_by and not part.identity.has_manifest}
-    if not folders:
+def _pair_by_content(removed: Mapping[str, Component], added: Mapping[str, Component]) -> dict[str, str]:
+    """Pair components that have no manifest, and whose names therefore changed with their directories."""
+    without_manifest = {
+        key: component
+        for key, component in removed.items()
+        if component.identity.found_by and not component.identity.has_manifest
+    }
+    if not without_manifest:
         return {}
-    from .renames import renamed_folders
+    from .renames import find_renames
 
-    return renamed_folders(folders, new)
+    return find_renames(without_manifest, added)
+
+
+# The SWHID of an entry with components
 
 
 def derived_id(entry: PathEntry, manifests: Listing) -> str:
-    """The id of a split entry."""
-    parts = entry.components.values()
+    """Compute the SWHID of an entry whose `swhid` is DERIVED. `manifests` has the shared manifests inside it."""
+    components = entry.components.values()
     files = unowned_files(entry) | manifests
-    places = [*files, *(path for part in parts for path in part.paths)]
-    around = {outer for place in places for outer in ancestors(place)}
-    for part in parts:
-        files |= _folded(part, around)
+    paths = list(files)
+    for component in components:
+        paths += component.paths
+    parent_directories = {directory for path in paths for directory in ancestors(path)}
+
+    for component in components:
+        swhid = component.swhid or ""
+        # If a component is a directory with nothing else in it, its SWHID saves hashing its file list again.
+        if component.base and component.base not in parent_directories and type_of(swhid) == "dir":
+            files[component.base + b"/"] = node(TREE, hex_of(swhid))
+        elif component.files:
+            files |= component.files
     return swhid_of(files)
-
-
-def _folded(part: Component, around: set[bytes]) -> Listing:
-    """A component that is a whole directory has been folded already. `around` are those that hold something else."""
-    swhid = part.swhid or ""
-    if part.base and part.base not in around and type_of(swhid) == "dir":
-        return {part.base + b"/": node(TREE, hex_of(swhid))}
-    return part.files or {}

@@ -1,4 +1,8 @@
-"""Reads a lock that a merge left with conflict markers."""
+"""This module reads a lock that a git merge left with conflict markers, so that `swhid-ci lock` can repair it.
+
+The text is separated into our side and their side, each side is parsed, and the two models are merged. Where they
+cannot both be kept, our side wins.
+"""
 
 from __future__ import annotations
 
@@ -12,17 +16,27 @@ from .copies import base_of
 from .model import DERIVED, Component, Lock, PackageEntry, PathEntry
 from .reading import CONFLICT_MARKER, parse_lock
 
+# A conflict is `<<<<<<<`, our lines, optionally `|||||||` and the ancestor's lines, `=======`, their lines, `>>>>>>>`.
+# This maps the first character of each marker to those that may come next.
+_NEXT_MARKERS = {">": "<", "<": "|=", "|": "=", "=": ">"}
+
 
 class Conflict:
-    """Both sides' entries in one lock. Those in `disputed` must be regenerated before it is written."""
+    """A conflicted lock file.
+
+    `lock` has both sides' entries. Those that are also in `disputed` must be locked again before it is written.
+    """
 
     def __init__(self, text: str, label: str) -> None:
-        ours, self.theirs = (parse_lock(side, label, check_folds=False) for side in _sides(text, label))
-        self.lock = _merged(ours, self.theirs)
-        self.disputed = _disputed(self.lock, ours, self.theirs)
+        our_text, their_text = _split_sides(text, label)
+        # git merges line by line, so either side may pair a file list with the other side's SWHID.
+        ours = parse_lock(our_text, label, check_folds=False)
+        self.theirs = parse_lock(their_text, label, check_folds=False)
+        self.lock = _merge_locks(ours, self.theirs)
+        self.disputed = _disputed_entries(self.lock, ours, self.theirs)
 
 
-def _merged(ours: Lock, theirs: Lock) -> Lock:
+def _merge_locks(ours: Lock, theirs: Lock) -> Lock:
     lock = Lock()
     lock.update(theirs)
     lock.update(ours)
@@ -30,6 +44,7 @@ def _merged(ours: Lock, theirs: Lock) -> Lock:
         lock.paths[path] = _merge_paths(ours.paths[path], theirs.paths[path])
     for name in ours.packages.keys() & theirs.packages.keys():
         lock.packages[name] = _merge_packages(ours.packages[name], theirs.packages[name])
+    # One side may have turned a directory into a submodule, or the reverse.
     for path in lock.paths.keys() & lock.repositories.keys():
         if path in ours.paths:
             del lock.repositories[path]
@@ -38,7 +53,8 @@ def _merged(ours: Lock, theirs: Lock) -> Lock:
     return lock
 
 
-def _disputed(merged: Lock, ours: Lock, theirs: Lock) -> Lock:
+def _disputed_entries(merged: Lock, ours: Lock, theirs: Lock) -> Lock:
+    """Return the merged entries that the sides disagree on, or whose files no longer hash to their SWHID."""
     disputed = Lock()
     disputed.paths = {
         path: entry
@@ -60,29 +76,34 @@ def _has_wrong_id(entry: PathEntry) -> bool:
 
 
 def has_conflict(text: str) -> bool:
+    """Return whether text has git's conflict markers."""
     return "<<<<<<<" in text and bool(re.search(CONFLICT_MARKER, text))
 
 
-def _sides(text: str, label: str) -> tuple[str, str]:
-    ours, theirs = [], []
-    state = ">"  # the last marker seen
+def _split_sides(text: str, label: str) -> tuple[str, str]:
+    """Return our version and their version of a conflicted text. Lines outside the conflicts are in both."""
+    ours = []
+    theirs = []
+    last_marker = ">"  # as if a conflict had just ended
     for number, line in enumerate(text.split("\n"), 1):
         if re.fullmatch(CONFLICT_MARKER, line):
-            if state + line[0] not in ("><", "<|", "<=", "|=", "=>"):
+            if line[0] not in _NEXT_MARKERS[last_marker]:
                 raise SwhidError(f"{label}, line {number}: a conflict marker is out of order; redo the merge")
-            state = line[0]
+            last_marker = line[0]
             continue
-        if state in "><":
+        if last_marker in "><":
             ours.append(line)
-        if state in ">=":
+        if last_marker in ">=":
             theirs.append(line)
-    if state != ">":
+    if last_marker != ">":
         raise SwhidError(f"{label}: a conflict has no closing marker; redo the merge")
     return "\n".join(ours), "\n".join(theirs)
 
 
 def _merge_paths(ours: PathEntry, theirs: PathEntry) -> PathEntry:
-    merged = theirs if (theirs.proof and not ours.proof) or (theirs.split and not ours.split) else ours
+    """Merge two versions of a path entry, keeping both sides' excludes, components and patches."""
+    theirs_records_more = (theirs.proof and not ours.proof) or (theirs.split and not ours.split)
+    merged = theirs if theirs_records_more else ours
     merged = merged._replace(exclude=tuple(dict.fromkeys(ours.exclude + theirs.exclude)))
     if ours.split and theirs.split:
         components = theirs.components | ours.components
@@ -93,25 +114,36 @@ def _merge_paths(ours: PathEntry, theirs: PathEntry) -> PathEntry:
 
 
 def _merge_components(ours: Component, theirs: Component) -> Component:
+    """Merge two versions of a component. Theirs is preferred only if it adds a proof to the same identity."""
     only_theirs_is_proven = theirs.proof is not None and ours.proof is None
     kept = theirs if only_theirs_is_proven and theirs.identity == ours.identity else ours
     return _with_both_patches(kept, ours, theirs, base_of(ours))
 
 
-_Patched = TypeVar("_Patched", PathEntry, Component)
+_EntryOrComponent = TypeVar("_EntryOrComponent", PathEntry, Component)
 
 
-def _with_both_patches(merged: _Patched, ours: _Patched, theirs: _Patched, base: bytes) -> _Patched:
-    """Of two sets of local edits to one release, each side's files are already declared."""
+def _with_both_patches(
+    merged: _EntryOrComponent, ours: _EntryOrComponent, theirs: _EntryOrComponent, base: bytes
+) -> _EntryOrComponent:
+    """Return `merged` with both sides' patched files, if both sides are proven against the same upstream.
+
+    Each side has already given reasons for its own patches, so the user is not asked for them again. `base` is the
+    path within the entry that the proofs' names are relative to.
+    """
     if ours.proof is None or theirs.proof is None or ours.proof.swhid != theirs.proof.swhid:
         return merged
     only_theirs = {join(base, name) for name in theirs.proof.patched if name not in ours.proof.patched}
-    files = (ours.files or {}) | {path: node for path, node in (theirs.files or {}).items() if path in only_theirs}
+    files = dict(ours.files or {})
+    for path, node in (theirs.files or {}).items():
+        if path in only_theirs:
+            files[path] = node
     patched = theirs.proof.patched | ours.proof.patched
     return merged._replace(files=files, proof=ours.proof._replace(patched=patched))
 
 
 def _merge_packages(ours: PackageEntry, theirs: PackageEntry) -> PackageEntry:
+    """Merge two versions of a package entry, keeping both sides' versions, wheels and exemptions."""
     versions = {
         version: theirs.versions.get(version, {}) | ours.versions.get(version, {})
         for version in ours.versions | theirs.versions

@@ -1,4 +1,13 @@
-"""What a lock holds. docs/reference/lock-format.md describes the file."""
+"""This module defines the types that a lock is read into. `keys` maps their fields to the keys of the file.
+
+A lock has three kinds of entry: paths (a file or directory), repositories and Python packages. A path entry may be one
+vendored library, or be split into components, each of which is a library. A library has an `Identity` (what it is)
+and may have a `Proof` (which upstream release it is, and how it differs). docs/reference/lock-format.md describes the
+file.
+
+To change an entry, component, identity or proof, use `_replace`. A constructor call that lists the fields would
+silently drop any field that is added later. The dictionaries in these tuples may be shared, so never modify them.
+"""
 
 import posixpath
 from typing import NamedTuple
@@ -8,21 +17,34 @@ from ..core.names import LONGEST_PATH, is_within, join
 from ..core.versions import short_version
 
 FORMAT_VERSION = 4  # the newest that can be read; a lock is written in the oldest that can hold it
-DERIVED = ""  # in place of the id of an entry with components, which no line of the lock may hold
-IMPORTS, PATCH_FILE = "imports", "patch-file"  # causes that only a proof can find
-PACKAGE_NAME = "[a-z0-9]+(-[a-z0-9]+)*"
-ENVIRONMENT = "(environment)"  # what reports call the part of `all-packages` that is no one package
-UNCHECKED = "unchecked"  # the doubt about a base whose files were changed offline
-IDENTICAL, PRUNED, PATCHED = RELATIONS = ("identical", "pruned", "patched")
+
+# The `swhid` of an entry whose components list their files. Its SWHID is computed when needed rather than stored,
+# because a line that depends on every component would make any two upgrades conflict in a merge.
+DERIVED = ""
+
+PACKAGE_NAME = "[a-z0-9]+(-[a-z0-9]+)*"  # the pattern of a normalised name
+ENVIRONMENT = "(environment)"  # the name in reports for what `all-packages` checks beyond the single packages
+
+# Values of `Proof.relation`
+IDENTICAL = "identical"
+PRUNED = "pruned"  # some of upstream's files are left out
+PATCHED = "patched"
+RELATIONS = (IDENTICAL, PRUNED, PATCHED)
+
+# Values of `PatchedFile.cause` that can be found only by rebuilding the copy from its release
+IMPORTS = "imports"
+PATCH_FILE = "patch-file"
+
+UNCHECKED = "unchecked"  # the `Proof.doubt` after files were changed and locked without comparing them with upstream
 
 
 class PatchedFile(NamedTuple):
-    """What a proof says of a file that is not upstream's as it stands."""
+    """A proof's record of one file that differs from upstream."""
 
-    upstream: str | None  # upstream's SWHID for the file; None for a file that upstream lacks
-    mode: bytes = FILE  # upstream's
-    cause: str | None = None
-    reason: str | None = None
+    upstream: str | None  # the SWHID of upstream's file; None for a file that upstream lacks
+    mode: bytes = FILE  # the mode of upstream's file
+    cause: str | None = None  # a mechanical explanation, such as IMPORTS
+    reason: str | None = None  # the user's explanation
 
     @property
     def upstream_node(self) -> Node | None:
@@ -30,166 +52,181 @@ class PatchedFile(NamedTuple):
 
 
 class Proof(NamedTuple):
-    """What the lock records of a copy's release and recipe."""
+    """The lock's record that a library is an upstream release plus known changes."""
 
-    swhid: str  # with origin, anchor and path
-    ref: str | None
-    relation: str
+    swhid: str  # of upstream's file or directory, with the qualifiers origin, anchor and path
+    ref: str | None  # the release's tag or commit, or a wheel's tags
+    relation: str  # one of RELATIONS
     patched: dict[bytes, PatchedFile]
     reason: str | None = None  # why files were left out
-    patches: tuple[bytes, ...] = ()  # patch files, or folders of them, from the lock's directory
-    namespace: str | None = None  # that its Python imports were rewritten into
-    commit: str | None = None  # that an annotated tag leads to, which the tag's id does not tell
-    after: str | None = None  # of a commit with no tag, the last release that it contains
-    is_traced: bool = False  # `prove` found the release from a lead
-    is_also_pruned: bool = False  # of a patched copy; False also where it is not known
-    doubt: str | None = None  # why the release is only an approximate base, which gives the copy no version
+    patches: tuple[bytes, ...] = ()  # patch files, or directories of them, relative to the lock's directory
+    namespace: str | None = None  # the package that its Python imports were rewritten into
+    commit: str | None = None  # the commit of an annotated tag, which the tag's id does not reveal
+    after: str | None = None  # for a commit with no tag, the last release that it contains
+    is_traced: bool = False  # `prove` found the release by searching a suggested upstream
+    is_also_pruned: bool = False  # a patched copy also leaves files out; False if that is not known
+    doubt: str | None = None  # why the release is only the closest one, in which case it gives the copy no version
     is_pinned: bool = False  # a manifest or the user names the release, and the content does not confirm it
 
     @property
     def is_confirmed(self) -> bool:
-        """Whether the lock says that the content singles this release out."""
+        """Return whether the content identifies this release and no other."""
         return self.doubt is None and not self.is_pinned
 
     @property
     def release(self) -> tuple[str, str | None]:
-        """A key that the proofs against one release share: its origin and anchor, and its ref."""
+        """Return a key that all proofs against one release share: the origin and anchor, and the ref."""
         qualifiers = self.swhid.partition(";")[2]
         return qualifiers.partition(";path=")[0], self.ref
 
     @property
     def is_searchable(self) -> bool:
-        """Whether its origin is a repository or a registry, in which other releases can be found."""
+        """Return whether the origin is a repository or a registry, in which other releases can be found."""
         return any(mark in self.swhid for mark in (";origin=pkg:", ";anchor=swh:1:rev:", ";anchor=swh:1:rel:"))
 
     @property
     def without_format_3_keys(self) -> "Proof":
+        """Return the proof without the optional details that would raise a lock to format 3."""
         return self._replace(commit=None, after=None, is_traced=False, is_also_pruned=False)
 
 
 class Identity(NamedTuple):
-    """What a copy is. What is not known is None."""
+    """What is known about which library a copy is. `precedence` says which source decides each field."""
 
     name: str
     version: str | None = None
-    purl: str | None = None
+    purl: str | None = None  # its package URL, such as pkg:pypi/idna@3.10
     license: str | None = None
     supplier: str | None = None
-    origin: str | None = None  # a git repository
+    origin: str | None = None  # the URL of its git repository
     commit: str | None = None
-    found_by: str | None = None  # the kind of manifest
+    found_by: str | None = None  # how it was found, usually the kind of manifest
     by_hand: tuple[str, ...] = ()  # which of "paths", "purl", "license" and "cpe" the user gave
-    stated_version: str | None = None  # what a copy says of itself, or a note of it; nothing holds it to that
-    lead: str | None = None  # where it may be from: a package URL without a version, or a git address
-    lead_ref: str | None = None  # the tag or commit there that a note names
-    cpe: str | None = None  # as vendor:product, unless the user gave more of it
-    part_of: str | None = None  # entries that have the same are one library
+    stated_version: str | None = None  # the version that its files, or a note about it, state; unverified
+    lead: str | None = None  # a suggested upstream: a package URL without a version, or a git URL
+    lead_ref: str | None = None  # the tag or commit in that upstream that a note names
+    cpe: str | None = None  # its name in vulnerability databases, as vendor:product unless the user gave more
+    part_of: str | None = None  # entries with the same value are one library; it is the path of the main one
 
     @property
     def in_format_2(self) -> "Identity":
+        """Return the identity without the fields of format 3, which describe libraries that were copied by hand."""
         return self._replace(stated_version=None, lead=None, lead_ref=None, cpe=None, part_of=None)
 
     @property
     def shown_version(self) -> str | None:
+        """Return the version to show to users, which may be an unverified one."""
         version = self.version or self.stated_version
-        return version and short_version(version)
+        return short_version(version) if version else version
 
     @property
     def label(self) -> str:
-        return " ".join(filter(None, (self.name, self.shown_version)))
+        """Return the name and version for a message, such as "zlib 1.3.1"."""
+        return " ".join(word for word in (self.name, self.shown_version) if word)
 
     @property
     def has_manifest(self) -> bool:
-        """Whether a file says which release it is, so that a bump shows."""
+        """Return whether a manifest states the release, so that an upgrade can be recognised offline."""
         from ..core.ecosystems import info_for_found_by
 
-        row = info_for_found_by(self.found_by)
-        return row.pins_releases
+        return info_for_found_by(self.found_by).pins_releases
 
     @property
     def release(self) -> tuple[str | None, ...]:
+        """Return a key that changes when the library becomes another release."""
         return self.version, self.purl, self.origin
 
 
 class Component(NamedTuple):
-    """Someone else's library, as part of an entry. One without paths is named by a manifest, but not copied."""
+    """A third-party library that is part of a path entry.
+
+    A component without paths is named in a manifest but was not copied.
+    """
 
     identity: Identity
-    paths: tuple[bytes, ...]  # within the entry; a file belongs to the innermost
+    paths: tuple[bytes, ...]  # relative to the entry; where components nest, a file belongs to the innermost
     swhid: str | None
-    files: Listing | None  # by their names within the entry; None under --no-files
-    stanzas: dict[bytes, str]  # a shared manifest → the digest of what it says of this component
+    files: Listing | None  # by path relative to the entry; None with --no-files
+    stanzas: dict[bytes, str]  # for each shared manifest, the digest of its section about this component
     proof: Proof | None = None
 
     @property
     def base(self) -> bytes:
-        """What its id and its upstream record are relative to, within the entry."""
+        """Return the path within the entry that the component's SWHID is computed from."""
         return self.paths[0] if len(self.paths) == 1 else b""
 
 
 class Split(NamedTuple):
+    """The division of a path entry into components.
+
+    A shared manifest is a file that lists many components, such as pip's vendor.txt. It is in no file list. Each
+    component has the digest of its own section, and `manifests` has the digest of the rest.
+    """
+
     components: dict[str, Component]
-    # Those that list many components, each with the digest of what else it says. They are in no file list.
     manifests: dict[bytes, str]
 
 
 class PathEntry(NamedTuple):
-    swhid: str
-    source: str
-    exclude: tuple[str, ...] = ()
-    files: Listing | None = None  # None under --no-files
+    """A locked file or directory."""
+
+    swhid: str  # or DERIVED
+    source: str  # "git" for the files that git would track, "disk" for all that are there
+    exclude: tuple[str, ...] = ()  # patterns in .gitignore syntax
+    files: Listing | None = None  # including the components' files; None with --no-files
     proof: Proof | None = None
     identity: Identity | None = None
-    split: Split | None = None  # `files` still holds every file, whoever owns it
+    split: Split | None = None
 
     @property
     def is_outline(self) -> bool:
-        return self.files == {} or any(mode_of(each) == TREE for each in (self.files or {}).values())
+        """Return whether a file list was skipped when the entry was read. See `parse_lock`."""
+        if self.files is None:
+            return False
+        return not self.files or any(mode_of(file_node) == TREE for file_node in self.files.values())
 
     @property
     def components(self) -> dict[str, Component]:
         return self.split.components if self.split else {}
 
     @property
-    def needs_format_3(self) -> bool:
-        return self.has_leads or any(each and each != each.without_format_3_keys for each in self._proofs)
-
-    @property
-    def needs_format_4(self) -> bool:
-        return any(each and not each.is_confirmed for each in self._proofs)
-
-    @property
-    def has_leads(self) -> bool:
-        """Or anything else that only `init` reads from a hand-made copy."""
-        identities = [self.identity, *(part.identity for part in self.components.values())]
-        return any(each and each != each.in_format_2 for each in identities)
-
-    @property
-    def _proofs(self) -> list[Proof | None]:
-        return [self.proof, *(part.proof for part in self.components.values())]
-
-    @property
     def manifests(self) -> dict[bytes, str]:
         return self.split.manifests if self.split else {}
 
+    @property
+    def has_leads(self) -> bool:
+        """Return whether the entry or a component has a suggested upstream, or another identity field of format 3."""
+        identities = [component.identity for component in self.components.values()]
+        if self.identity:
+            identities.append(self.identity)
+        return any(identity != identity.in_format_2 for identity in identities)
+
+    @property
+    def proofs(self) -> list[Proof]:
+        """Return the proofs of the entry and of its components."""
+        proofs = [self.proof, *(component.proof for component in self.components.values())]
+        return [proof for proof in proofs if proof]
+
 
 class Each(NamedTuple):
-    """A directory whose every child must have an entry, and the options that a new child gets."""
+    """A rule that every child of a directory must have an entry, with the options that a new child gets."""
 
     source: str = "git"
     exclude: tuple[str, ...] = ()
     list_files: bool = True
-    own: tuple[bytes, ...] = ()  # children that are the project's, and need no entry
+    own: tuple[bytes, ...] = ()  # children that are the project's own code, and need no entry
 
 
 class RepositoryEntry(NamedTuple):
+    """A locked submodule or other git repository."""
+
     swhid: str  # a revision, a release or a snapshot
     source: str = "git"  # "git" for a submodule, "disk" for a repository that the project does not track
     ref: str | None = None
-    revision: str | None = None  # the commit checked out, where `swhid` is not that
-    tree: str | None = None  # that commit's directory, for copies without .git
+    revision: str | None = None  # the commit that is checked out, if `swhid` is not that commit
+    tree: str | None = None  # that commit's directory, for checking a copy without .git
     origin: str | None = None
-    branches: dict[bytes, str] | None = None  # of a snapshot
+    branches: dict[bytes, str] | None = None  # a snapshot's refs and their targets
 
     @property
     def is_snapshot(self) -> bool:
@@ -197,90 +234,107 @@ class RepositoryEntry(NamedTuple):
 
     @property
     def commit(self) -> bytes | None:
-        """The commit that must be checked out; None for a bare repository's release or snapshot."""
+        """Return the commit that must be checked out, or None for a bare repository's release or snapshot."""
         pinned = self.revision or self.swhid
         return hex_of(pinned) if type_of(pinned) == "rev" else None
 
 
 class Detail(NamedTuple):
-    """What there is to say of one wheel beyond its id."""
+    """What the lock records about one wheel besides its SWHID."""
 
-    # The files that its id leaves out. One that is exempt has no digests; one that another wheel also ships
-    # has the SHA-256 digests that it may have.
+    # The files that its SWHID leaves out. An exempt file has no digests. A file that another wheel also installs has
+    # the SHA-256 digests that are allowed for it.
     omits: dict[bytes, tuple[str, ...]]
-    sha256: str | None = None  # of the wheel, where a resolver's lock named it
+    sha256: str | None = None  # of the wheel file, if a resolver's lock gave it
 
 
 class PackageEntry(NamedTuple):
+    """A locked Python package, as it is installed."""
+
     versions: dict[str, dict[str, str]]  # version → wheel tags → SWHID
-    optional: bool = False
-    exempt: tuple[str, ...] = ()  # patterns, from site-packages
-    version_only: bool = False
-    details: dict[tuple[str, str], Detail] = {}  # noqa: RUF012  # by version and tags; replaced, never changed
-    unbuilt: tuple[str, ...] = ()  # versions with no wheel for some target; a build that has no id passes
+    optional: bool = False  # it need not be installed
+    exempt: tuple[str, ...] = ()  # patterns of files that are not checked, relative to site-packages
+    version_only: bool = False  # no files are checked
+    details: dict[tuple[str, str], Detail] = {}  # noqa: RUF012  # by version and wheel tags
+    unbuilt: tuple[str, ...] = ()  # versions with no wheel for some target; a build that has no SWHID passes
     is_resolved: bool = False  # it follows the resolver's lock
     url: str | None = None  # where it came from, if not from an index
 
     def omits(self, version: str, platform: str) -> dict[bytes, tuple[str, ...]]:
+        """Return the files that one wheel's SWHID leaves out."""
         detail = self.details.get((version, platform))
         return detail.omits if detail else {}
 
 
 class Resolver(NamedTuple):
-    """The uv.lock or pylock.toml that packages follow."""
+    """The uv.lock or pylock.toml that the package entries follow, and the targets that they were locked for."""
 
     path: bytes
     platforms: tuple[str, ...]
     pythons: tuple[str, ...]
-    unused: tuple[str, ...] = ()  # what it pins that none of these targets installs, as name==version
+    unused: tuple[str, ...] = ()  # its pins that none of these targets installs, as name==version
 
 
 class Lock:
-    """Paths are relative to the lock's directory."""
+    """The contents of a lock file. Paths are relative to the lock's directory."""
 
+    all_packages: bool  # every installed package must have an entry
+    each: dict[bytes, Each]
+    paths: dict[bytes, PathEntry]
+    repositories: dict[bytes, RepositoryEntry]
+    packages: dict[str, PackageEntry]
     resolver: Resolver | None = None
 
     def __init__(self) -> None:
         self.all_packages = False
-        self.each: dict[bytes, Each] = {}
-        self.paths: dict[bytes, PathEntry] = {}
-        self.repositories: dict[bytes, RepositoryEntry] = {}
-        self.packages: dict[str, PackageEntry] = {}
+        self.each = {}
+        self.paths = {}
+        self.repositories = {}
+        self.packages = {}
 
     def __bool__(self) -> bool:
         return bool(self.all_packages or self.each or self.paths or self.repositories or self.packages)
 
     @property
     def places(self) -> list[bytes]:
-        """Every path that the lock names."""
+        """Return every path that has an entry or an `each` rule."""
         return [*self.each, *self.paths, *self.repositories]
 
     def below(self, directory: bytes) -> "Lock":
+        """Return a lock with only the entries and `each` rules at or below a directory."""
         part = Lock()
-        part.each = {path: each for path, each in self.each.items() if is_within(path, directory)}
+        part.each = {path: rule for path, rule in self.each.items() if is_within(path, directory)}
         part.paths = {path: entry for path, entry in self.paths.items() if is_within(path, directory)}
         part.repositories = {path: entry for path, entry in self.repositories.items() if is_within(path, directory)}
         return part
 
     def update(self, other: "Lock") -> None:
-        self.all_packages |= other.all_packages
-        self.resolver = other.resolver or self.resolver
-        self.each |= other.each
-        self.paths |= other.paths
-        self.repositories |= other.repositories
-        self.packages |= other.packages
+        """Add another lock's entries and settings, which win where both locks have one."""
+        for field in Lock.__annotations__:
+            value = getattr(other, field)
+            if isinstance(value, dict):
+                getattr(self, field).update(value)
+            elif value:
+                setattr(self, field, value)
 
 
 def why_unfit(path: bytes) -> str | None:
-    """Why a path cannot name an entry, if it cannot."""
-    parts = path.split(b"/")
-    if path.startswith((b"/", b"\\")) or path[1:3] in (b":/", b":\\") or b".." in path.replace(b"\\", b"/").split(b"/"):
+    """Return why a path is not allowed in a lock, as the end of a sentence, or None if it is allowed."""
+    # Windows spellings count on every system, because the lock may be used there.
+    is_absolute = path.startswith((b"/", b"\\")) or path[1:3] in (b":/", b":\\")
+    if is_absolute or b".." in path.replace(b"\\", b"/").split(b"/"):
         return "leaves the lock's directory"
+    parts = path.split(b"/")
     if b"" in parts or b"." in parts or b"\0" in path or len(path) > LONGEST_PATH:
         return "is not a plain relative path such as vendor/zlib"
-    return "lies in .git" if b".git" in parts else None
+    if b".git" in parts:
+        return "lies in .git"
+    return None
 
 
 def beside(entry: bytes, name: bytes) -> bytes:
-    """The path from the lock's directory of a manifest, whose name within its entry may start with `../`."""
+    """Convert a name within an entry to a path relative to the lock's directory.
+
+    The name of a shared manifest may start with `../`.
+    """
     return posixpath.normpath(join(entry, name))

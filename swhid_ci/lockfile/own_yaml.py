@@ -1,92 +1,142 @@
-"""Reads a lock that is laid out exactly as we write it, without importing PyYAML or copying its file lists.
+"""This module is a fast parser for the subset of YAML that swhid-ci writes.
 
-It gives up on anything else, and `any_yaml` then reads or refuses that.
+It saves the hook from importing PyYAML and from copying the file lists. The subset is the header comment, then lines
+of `key: value` or `- item`, indented by two spaces for each level. On anything else it gives up without an error, and
+`any_yaml` reads or rejects the text. Where both parsers accept a text, they must produce the same values.
 """
 
 from __future__ import annotations
 
 import re
 
-from .syntax import DEEPEST_NESTING, HEADER, MOST_VALUES, Value
+from .syntax import HEADER, MAX_NESTING, MAX_SIMPLE_KEY_LENGTH, MAX_VALUES, PLAIN_SCALAR_TAIL, Value
 
-_PLAIN = r"[A-Za-z0-9_][\w./@+=;%~,()-]*(?:[ :][\w./@+=;%~,()-]+)*"
+_PLAIN = "[A-Za-z0-9_]" + PLAIN_SCALAR_TAIL
 _QUOTED = r'"[^"\\\n]*"'  # without escapes
 _SCALAR = f"{_PLAIN}|{_QUOTED}"
-_LINE = re.compile(
-    rf"( *)(?:- |({_SCALAR}):(?: |(?=\n)))({_SCALAR}|\||\[(?:{_QUOTED}(?:, {_QUOTED})*)?\]|\{{\}}|)\n+", re.ASCII
-)
-_LONGEST_KEY = 1000
-_LONGEST_LINE = 100_000  # matching one takes many times its length in memory
-_CONTROLS = (*range(10), *range(11, 32), 127)
-_WIDER_CONTROLS = (*range(0x80, 0xA0), 0x2028, 0x2029, 0xFEFF, 0xFFFE, 0xFFFF)
+_INLINE_LIST = rf"\[(?:{_QUOTED}(?:, {_QUOTED})*)?\]"
+# A line and the blank lines after it. The groups are the indentation, the key (None after `- `) and the value.
+# The value is a scalar, `|`, a list such as `["a", "b"]`, `{}`, or empty if it follows on the next lines.
+_LINE = re.compile(rf"( *)(?:- |({_SCALAR}):(?: |(?=\n)))({_SCALAR}|\||{_INLINE_LIST}|\{{\}}|)\n+", re.ASCII)
+_MAX_LINE_LENGTH = 100_000  # matching a line takes many times its length in memory
+
+# YAML forbids these characters, or treats them as white space or line breaks.
+_SPECIAL_ASCII = (*range(10), *range(11, 32), 127)
+_SPECIAL_NON_ASCII = (*range(0x80, 0xA0), 0x2028, 0x2029, 0xFEFF, 0xFFFE, 0xFFFF)
 
 
 class Block(Value):
-    """A literal block, still in its place in the lock's text."""
+    """A literal block (`key: |`), whose text is copied out of the lock only when it is needed."""
 
-    def __init__(self, source: str, span: tuple[int, int], indent: int, line: int, parent: Value, step: str) -> None:
-        self._source, self._span, self._indent = source, span, indent
-        self.line, self.parent, self.step = line, parent, step
+    def __init__(self, source: str, span: tuple[int, int], indent: int, line: int, parent: Value, key: str) -> None:
+        self._source = source
+        self._span = span  # from the newline after `|` to the end of the last line
+        self._indent = indent
+        self.line = line
+        self.parent = parent
+        self.key = key
 
     @property
     def data(self) -> str:
-        return self._source[slice(*self._span)].replace("\n" + " " * self._indent, "\n")[1:] + "\n"
+        start, end = self._span
+        return self._source[start:end].replace("\n" + " " * self._indent, "\n")[1:] + "\n"
 
-    def holds(self, text: str) -> bool:
+    def contains(self, text: str) -> bool:
         return self._source.find(text, *self._span) >= 0
 
 
 def parse_own(text: str) -> Value | None:
-    unfit = _CONTROLS if text.isascii() else _CONTROLS + _WIDER_CONTROLS
-    if not text.startswith(HEADER + "\n") or any(chr(code) in text for code in unfit):
+    """Return the lock's values, or None if the text is not laid out as swhid-ci writes it.
+
+    The loop runs for every line outside the file lists, so it is kept in one function for speed.
+    """
+    if not text.startswith(HEADER + "\n") or _has_special_characters(text):
         return None
-    root = Value({}, 2)
-    open_values = [root]  # the one at each depth has its children indented by twice that
-    position, line, count = len(HEADER) + 1, 2, 0
+    position = len(HEADER) + 1
+    line = 2
+    value_count = 0
+    root = Value({}, line)
+    parents = [root]  # parents[n] receives the lines that are indented by n levels
     while position < len(text):
-        if not (found := _LINE.match(text, position, position + _LONGEST_LINE)):
+        match = _LINE.match(text, position, position + _MAX_LINE_LENGTH)
+        if not match:
             return None
-        spaces, key, scalar = found.groups()
-        depth, is_odd = divmod(len(spaces), 2)
-        count += 2 + (scalar.count('", "') if scalar.startswith("[") else 0)
-        if is_odd or depth >= min(len(open_values), DEEPEST_NESTING - 2) or count > MOST_VALUES:
+        spaces, raw_key, raw_value = match.groups()
+        end = match.end()
+        is_inline_list = raw_value.startswith("[")
+
+        # Stop short of the limits, and leave it to the other parser to report them.
+        value_count += 2
+        if is_inline_list:
+            value_count += raw_value.count('", "')
+        depth, odd_space = divmod(len(spaces), 2)
+        if odd_space or depth >= len(parents) or depth >= MAX_NESTING - 2 or value_count > MAX_VALUES:
             return None
-        del open_values[depth + 1 :]
-        parent, end = open_values[depth], found.end()
-        if parent.data is None:
-            parent.data = [] if key is None else {}
-        if key is None:
-            if not isinstance(parent.data, list) or scalar[:1] in ("", "|", "[", "{"):
+
+        del parents[depth + 1 :]
+        parent = parents[depth]
+        if parent.data is None:  # its first child decides whether it is a list or a mapping
+            parent.data = [] if raw_key is None else {}
+
+        if raw_key is None:
+            if not isinstance(parent.data, list) or raw_value[:1] in ("", "|", "[", "{"):
                 return None
-            parent.data.append(Value(_text(scalar), line, parent))
+            parent.data.append(Value(_scalar_text(raw_value), line, parent))
         else:
-            name = _text(key)
-            if not isinstance(parent.data, dict) or name is None or name in parent.data or len(key) > _LONGEST_KEY:
+            key = _scalar_text(raw_key)
+            if key is None or len(raw_key) > MAX_SIMPLE_KEY_LENGTH:
                 return None
-            if scalar == "|":
-                if (end := _block_end(text, start := found.end(3), len(spaces) + 2)) < 0:
+            if not isinstance(parent.data, dict) or key in parent.data:
+                return None
+            value: Value
+            if raw_value == "|":
+                start = match.end(3)
+                indent = len(spaces) + 2
+                block_end = _find_block_end(text, start, indent)
+                if block_end is None:
                     return None
-                value: Value = Block(text, (start, end), len(spaces) + 2, line, parent, name)
-                end += 1 + text.startswith("\n\n", end)
-            elif scalar.startswith("["):
-                value = Value(None, line, parent, name)
-                value.data = [Value(item[1:-1], line, value) for item in re.findall(_QUOTED, scalar)]
+                value = Block(text, (start, block_end), indent, line, parent, key)
+                end = block_end + (2 if text.startswith("\n\n", block_end) else 1)
+            elif is_inline_list:
+                value = Value(None, line, parent, key)
+                value.data = [Value(item[1:-1], line, value) for item in re.findall(_QUOTED, raw_value)]
+            elif raw_value == "{}":
+                value = Value({}, line, parent, key)
+            elif raw_value:
+                value = Value(_scalar_text(raw_value), line, parent, key)
             else:
-                value = Value({} if scalar == "{}" else _text(scalar) if scalar else None, line, parent, name)
-                open_values += [] if scalar else [value]
-            parent.data[name] = value
+                value = Value(None, line, parent, key)
+                parents.append(value)
+            parent.data[key] = value
+
         line += text.count("\n", position, end)
         position = end
     return root if root.data else None
 
 
-def _text(scalar: str) -> str | None:
-    return scalar[1:-1] if scalar.startswith('"') else None if scalar == "null" else scalar
+def _has_special_characters(text: str) -> bool:
+    codes = _SPECIAL_ASCII if text.isascii() else _SPECIAL_ASCII + _SPECIAL_NON_ASCII
+    return any(chr(code) in text for code in codes)
 
 
-def _block_end(text: str, start: int, indent: int) -> int:
-    """Where the last line of the block after `start` ends; negative unless it is plain and evenly indented."""
-    after = re.compile(rf"\n(?! {{{indent}}}[!-~])").search(text, start)
-    end = after.start() if after else -1
-    # Only what is indented less may follow, so the caller gives up on any other line.
-    return end if end > start and not text.startswith("\n\n\n", end) else -1
+def _scalar_text(scalar: str) -> str | None:
+    """Return the string that a plain or quoted scalar spells, or None for `null`."""
+    if scalar.startswith('"'):
+        return scalar[1:-1]
+    return None if scalar == "null" else scalar
+
+
+def _find_block_end(text: str, start: int, indent: int) -> int | None:
+    """Return the offset of the newline that ends the block after `start`.
+
+    The block ends before the first line that lacks this exact indentation followed by a printable ASCII character.
+    If that line is not indented less, the caller gives up on it. The result is None for a block that is empty,
+    unterminated, or followed by several blank lines.
+    """
+    match = re.compile(rf"\n(?! {{{indent}}}[!-~])").search(text, start)
+    if not match:
+        return None
+    end = match.start()
+    if end == start or text.startswith("\n\n\n", end):
+        return None
+    return end

@@ -1,4 +1,8 @@
-"""Reads which release a proof names."""
+"""This module reads the version and commit of a proof's base, and records how certain that base is.
+
+The base is the upstream release that a copy was compared with. A proof names it in the qualifiers of its SWHID:
+`origin` is a git URL, a package URL or a download URL, and `anchor` is the commit, tag or root directory.
+"""
 
 from __future__ import annotations
 
@@ -14,32 +18,41 @@ from .release_kinds import GIT_REF, release_kind
 def version_of_base(proof: Proof) -> str | None:
     """Return the release's version as its origin spells it. An untagged commit has none, nor have some downloads."""
     upstream = Swhid.parse(proof.swhid)
-    if package := Purl.parse_or_none(upstream.origin):
+    package = Purl.parse_or_none(upstream.origin)
+    if package:
         return package.version
     if is_in_git(proof):
         tag = tag_in(proof.ref)
-        return None if is_commit_id(tag) else tag or None
-    return project_and_version(upstream.origin or "")[1]
+        if not tag or is_commit_id(tag):
+            return None
+        return tag
+    _, version = project_and_version(upstream.origin or "")
+    return version
 
 
 def is_in_git(proof: Proof) -> bool:
+    """Return whether the release is a git commit or tag, rather than an archive."""
     return release_kind(proof) == GIT_REF
 
 
 def commit_of_base(proof: Proof) -> str | None:
+    """Return the release's commit id, if the proof records one."""
     anchor = Swhid.parse(proof.swhid).anchor
-    return anchor.object_id if anchor and anchor.object_type == "rev" else proof.commit
+    if anchor and anchor.object_type == "rev":
+        return anchor.object_id
+    return proof.commit
 
 
 def ref_of_base(proof: Proof) -> str | None:
-    """Return the release's tag or version, else its commit."""
+    """Return the release's tag or version, or else its commit id."""
     return version_of_base(proof) or commit_of_base(proof)
 
 
 def with_doubt(copy: Copy, proof: Proof, doubt: str | None, is_named: bool = False) -> Copy:
     """Return the copy with this proof, marked as proven, pinned or approximate.
 
-    A release that the content does not confirm is pinned if a manifest or the user names it (`is_named`).
+    `doubt` is why the content does not confirm the release, or None if it does. An unconfirmed release is pinned if a
+    manifest or the user (`is_named`) specifies it. Otherwise it is approximate, and gives the copy no version.
     """
     if doubt is None:
         return copy._replace(proof=proof._replace(doubt=None, is_pinned=False))
@@ -50,7 +63,7 @@ def with_doubt(copy: Copy, proof: Proof, doubt: str | None, is_named: bool = Fal
 
 
 def _without_version(identity: Identity, version: str | None) -> Identity:
-    """Drop the version that an identity got from a proof. Any other was given by the user, and stays."""
+    """Clear the identity's version if it is this one, which came from a proof. Any other came from the user."""
     package = Purl.parse_or_none(identity.purl)
     if package is None or version is None or not is_same_version(identity.version or "", version):
         return identity

@@ -1,4 +1,4 @@
-"""The kinds of release, and how to determine which kind a proof in the lock refers to."""
+"""This module defines the kinds of release, and determines which kind a proof in the lock refers to."""
 
 from __future__ import annotations
 

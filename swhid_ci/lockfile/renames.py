@@ -1,4 +1,8 @@
-"""Tells by their files which new folder an old one became."""
+"""This module detects renamed components by comparing the contents of their files.
+
+An old component counts as renamed to a new one that has at least half of its files. An entry can have thousands of
+components, so an index avoids comparing every pair.
+"""
 
 from __future__ import annotations
 
@@ -12,47 +16,56 @@ from ..core.listing import Node
 from .model import Component
 
 
-def renamed_folders(old: Mapping[str, Component], new: Mapping[str, Component]) -> dict[str, str]:
-    """New key → old key. Each new one in turn takes the first old one left of whose files it has at least half."""
-    contents = {key: _nodes_of(part) for key, part in new.items()}
-    folders = _Folders(old, Counter(node for nodes in contents.values() for node in nodes))
+def find_renames(old: Mapping[str, Component], new: Mapping[str, Component]) -> dict[str, str]:
+    """Map new keys to old keys. Each new component in turn takes the first matching old one that is still unpaired."""
+    new_nodes = {key: _nodes_of(component) for key, component in new.items()}
+    frequency = Counter(node for nodes in new_nodes.values() for node in nodes)
+    index = _CandidateIndex(old, frequency)
     pairs = {}
-    for key, nodes in contents.items():
-        if (earlier := folders.take_first_half_in(nodes)) is not None:
-            pairs[key] = earlier
+    for new_key, nodes in new_nodes.items():
+        old_key = index.pop_first_match(nodes)
+        if old_key is not None:
+            pairs[new_key] = old_key
     return pairs
 
 
-def _nodes_of(part: Component) -> set[Node]:
-    return set((part.files or {}).values())
+def _nodes_of(component: Component) -> set[Node]:
+    return set((component.files or {}).values())
 
 
-class _Folder(NamedTuple):
-    rank: int  # first, so that folders sort by it
+class _Candidate(NamedTuple):
+    """An old component that may have been renamed."""
+
+    rank: int  # the first field, so that candidates sort in their original order
     key: str
     nodes: set[Node]
-    telling: list[Node]  # over half of its nodes, so that whatever has half of them has one of these
+    indexed_nodes: list[Node]
 
 
-class _Folders:
-    """Each is looked up by its rarest files alone: an empty __init__.py or a common licence would lead to all."""
+class _CandidateIndex:
+    """An index from a file's content to the old components that have it.
 
-    def __init__(self, parts: Mapping[str, Component], frequency: Counter[Node]) -> None:
-        # A plain dict grows slow to iterate as its first keys are deleted.
-        self._holders: dict[Node, OrderedDict[str, _Folder]] = defaultdict(OrderedDict)
-        for rank, (key, part) in enumerate(parts.items()):
-            nodes = _nodes_of(part)
+    A candidate is indexed by just over half of its files, so any component with half of them has an indexed one. The
+    rarest files are chosen, because an empty __init__.py or a common licence would lead to every candidate.
+    """
+
+    def __init__(self, components: Mapping[str, Component], frequency: Counter[Node]) -> None:
+        # A plain dict becomes slow to iterate as its first keys are deleted.
+        self._by_node: dict[Node, OrderedDict[str, _Candidate]] = defaultdict(OrderedDict)
+        for rank, (key, component) in enumerate(components.items()):
+            nodes = _nodes_of(component)
             rarest = heapq.nsmallest(len(nodes) // 2 + 1, nodes, key=frequency.__getitem__)
-            folder = _Folder(rank, key, nodes, [node for node in rarest if node in frequency])
-            for node in folder.telling:
-                self._holders[node][key] = folder
+            candidate = _Candidate(rank, key, nodes, [node for node in rarest if node in frequency])
+            for node in candidate.indexed_nodes:
+                self._by_node[node][key] = candidate
 
-    def take_first_half_in(self, nodes: set[Node]) -> str | None:
-        """The key of the first folder that has at least half of its files among these. It is not given again."""
-        in_order = heapq.merge(*(self._holders[node].values() for node in nodes if node in self._holders))
-        for folder, _ in groupby(in_order):
-            if 2 * len(nodes & folder.nodes) >= len(folder.nodes):
-                for node in folder.telling:
-                    del self._holders[node][folder.key]
-                return folder.key
+    def pop_first_match(self, nodes: set[Node]) -> str | None:
+        """Remove the first candidate that has at least half of its files among `nodes`, and return its key."""
+        candidate_lists = [self._by_node[node].values() for node in nodes if node in self._by_node]
+        # groupby skips the repeats of a candidate that is in several lists.
+        for candidate, _ in groupby(heapq.merge(*candidate_lists)):
+            if 2 * len(nodes & candidate.nodes) >= len(candidate.nodes):
+                for node in candidate.indexed_nodes:
+                    del self._by_node[node][candidate.key]
+                return candidate.key
         return None

@@ -159,7 +159,7 @@ def _may_be_bumped(old: Copy, proof: Proof, new: Copy, contents: Contents) -> bo
 
 def no_longer_proven(path: bytes, olds: Sequence[PathEntry], new: PathEntry) -> Iterator[Copy]:
     """Yield the copies that `with_proofs` has just stopped calling proven or pinned."""
-    if not new.needs_format_4:
+    if all(proof.is_confirmed for proof in new.proofs):
         return
     earlier = _proven_predecessors(path, new, olds) | {None: [Copy.of_entry(path, old) for old in olds if old.proof]}
     for copy in copies_in(path, new):
