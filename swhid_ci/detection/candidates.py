@@ -1,4 +1,4 @@
-"""Likely third-party code, and why."""
+"""The result of a search for vendored code, and the choice of which uncertain results to suggest."""
 
 from __future__ import annotations
 
@@ -8,45 +8,51 @@ from typing import NamedTuple
 from ..core.directories import directories_above
 from ..core.names import ancestors
 
-MOST_SUGGESTIONS = 10
+MAX_SUGGESTIONS = 10
 
 
 class Find(NamedTuple):
-    paths: list[bytes]  # one folder, or the files of one library, its main one first
-    evidence: str
-    weight: float  # among the doubtful ones
+    """Code that is probably third-party. `init` locks it if it is sure, and otherwise may suggest it."""
+
+    paths: list[bytes]  # one directory, or the files of one library with its main file first
+    evidence: str  # why it looks third-party, for the user to read
+    score: float  # ranks the suggestions, from 1 for the weakest evidence to 5 for the strongest
     is_sure: bool = False
 
 
 class Covered:
-    """The paths that are accounted for."""
+    """A set of paths, each of which also covers everything below it."""
 
     def __init__(self, paths: Iterable[bytes] = ()) -> None:
         self._paths: set[bytes] = set()
-        self._around: set[bytes] = set()
+        self._ancestors: set[bytes] = set()
         self.add(paths)
 
     def add(self, paths: Iterable[bytes]) -> None:
         paths = list(paths)
         self._paths.update(paths)
-        self._around |= directories_above(paths)
+        self._ancestors |= directories_above(paths)
 
     def __contains__(self, path: bytes) -> bool:
+        """Return whether the path, or a directory above it, was added."""
         return path in self._paths or not self._paths.isdisjoint(ancestors(path))
 
     def has(self, path: bytes) -> bool:
-        """This very path."""
+        """Return whether exactly this path was added."""
         return path in self._paths
 
     def overlaps(self, path: bytes) -> bool:
-        return path in self or path in self._around
+        """Return whether the path is covered, or has a covered path below it."""
+        return path in self or path in self._ancestors
 
 
-def likeliest(doubtful: list[Find], covered: Covered) -> list[Find]:
-    """None overlaps another, or what is covered."""
+def likeliest(uncertain: list[Find], covered: Covered) -> list[Find]:
+    """Return the best-scoring candidates that overlap neither `covered` nor each other, and add them to `covered`."""
     chosen: list[Find] = []
-    for find in sorted(doubtful, key=lambda each: (-each.weight, each.paths)):
-        if len(chosen) < MOST_SUGGESTIONS and not any(map(covered.overlaps, find.paths)):
-            chosen.append(find)
-            covered.add(find.paths)
+    for candidate in sorted(uncertain, key=lambda candidate: (-candidate.score, candidate.paths)):
+        if len(chosen) == MAX_SUGGESTIONS:
+            break
+        if not any(covered.overlaps(path) for path in candidate.paths):
+            chosen.append(candidate)
+            covered.add(candidate.paths)
     return chosen

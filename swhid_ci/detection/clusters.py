@@ -1,4 +1,7 @@
-"""Gathers the files of one library from among others."""
+"""Groups the files of one library when they are mixed with other files and have no directory of their own.
+
+Such a group is a cluster. An example is `js/jquery-ui.js` with `js/jquery-ui.min.js` and `css/jquery-ui.css`.
+"""
 
 from __future__ import annotations
 
@@ -11,189 +14,234 @@ from typing import NamedTuple
 from ..core.file_names import is_licence_file, is_source
 from ..core.names import ancestors
 from .catalogue import KnownLibrary
-from .file_types import is_c, is_documentation, is_for_the_web, is_layout
-from .name_parsing import is_same_name, plain
-from .naming import spelled_at
+from .file_types import is_c, is_layout_directory, is_script_or_style
+from .name_parsing import is_same_name, normalise_name
 from .scanner import FileScanner
 
 
 class Cluster(NamedTuple):
-    files: list[bytes]  # its main file first
-    known: KnownLibrary | None = None
+    """The files of one library."""
+
+    files: list[bytes]  # the main file first
+    known: KnownLibrary | None = None  # its entry in the catalogue
+
+    @property
+    def main_file(self) -> bytes:
+        return self.files[0]
+
+    @property
+    def is_copied_as_tree(self) -> bool:
+        """Return whether the catalogue says that this library is always copied as a whole directory."""
+        return self.known is not None and self.known.is_copied_as_tree
 
 
-def neighbourhood(name: bytes) -> bytes:
-    """A library's scripts, styles and fonts lie in sibling folders, as do its headers and sources."""
-    folder = posixpath.dirname(name)
-    while folder and is_layout(folder):
-        folder = posixpath.dirname(folder)
-    return folder
+def layout_root(path: bytes) -> bytes:
+    """Return the nearest directory above a path that is not a layout directory such as `js`, `src` or `include`.
+
+    A library's scripts, styles and fonts are in sibling directories below it, and so are its headers and sources.
+    """
+    directory = posixpath.dirname(path)
+    while directory and is_layout_directory(directory):
+        directory = posixpath.dirname(directory)
+    return directory
 
 
-class _Spot(NamedTuple):
-    known: KnownLibrary
+class _Location(NamedTuple):
+    """Which version of a well-known library was found, and below which directory."""
+
+    library: KnownLibrary
     version: str | None
-    home: bytes
+    root: bytes
 
 
-def _with_unversioned(telling: dict[_Spot, list[bytes]]) -> dict[_Spot, list[bytes]]:
-    """A minified form may have lost its version. It goes with the one release beside it."""
+_KeyFiles = dict[_Location, list[bytes]]
+
+
+def _merge_unversioned(key_files: _KeyFiles) -> _KeyFiles:
+    """Add files that state no version, as minified ones may not, to the only version in the same directory."""
     versions: dict[tuple[KnownLibrary, bytes], list[str]] = defaultdict(list)
-    for spot in telling:
-        versions[spot.known, spot.home] += filter(None, [spot.version])
-    joined: dict[_Spot, list[bytes]] = defaultdict(list)
-    for spot, names in telling.items():
-        stated = versions[spot.known, spot.home]
-        joined[spot._replace(version=stated[0]) if len(stated) == 1 else spot] += names
-    return joined
+    for location in key_files:
+        if location.version:
+            versions[location.library, location.root].append(location.version)
+    merged: _KeyFiles = defaultdict(list)
+    for location, names in key_files.items():
+        stated = versions[location.library, location.root]
+        if len(stated) == 1:
+            location = location._replace(version=stated[0])
+        merged[location] += names
+    return merged
 
 
-def _side_by_side(telling: dict[_Spot, list[bytes]]) -> Iterator[tuple[KnownLibrary, list[bytes]]]:
-    """A release's themes or builds, in several sibling folders, are one copy of it."""
+def _merge_siblings(key_files: _KeyFiles) -> Iterator[tuple[KnownLibrary, list[bytes]]]:
+    """Yield each copy of a library with its key files.
+
+    Three or more sibling directories with the same version are one copy: they are its themes or its builds.
+    """
     siblings = defaultdict(list)
-    for spot, names in telling.items():
-        siblings[spot._replace(home=posixpath.dirname(spot.home))].append(names)
-    for spot, groups in siblings.items():
-        is_one = spot.version is not None and len(groups) > 2
-        yield from [(spot.known, list(chain(*groups)))] if is_one else ((spot.known, names) for names in groups)
+    for location, names in key_files.items():
+        siblings[location._replace(root=posixpath.dirname(location.root))].append(names)
+    for location, groups in siblings.items():
+        if location.version is not None and len(groups) > 2:
+            yield location.library, list(chain(*groups))
+        else:
+            for names in groups:
+                yield location.library, names
 
 
 class Loose:
-    """Files that no library has yet. Each cluster takes its own out."""
+    """The files that belong to no library yet. A file is removed as soon as a cluster takes it."""
 
-    def __init__(self, evidence: FileScanner, files: Iterable[bytes]) -> None:
-        self._evidence = evidence
-        self._free = dict.fromkeys(files)
-        self._near: dict[bytes, list[bytes]] = defaultdict(list)
-        self._in_folder: dict[bytes, list[bytes]] = defaultdict(list)
-        for name in self._free:
-            self._near[neighbourhood(name)].append(name)
-            self._in_folder[posixpath.dirname(name)].append(name)
-        self._namesakes: dict[bytes, dict[str, list[bytes]]] = {}
+    def __init__(self, scanner: FileScanner, files: Iterable[bytes]) -> None:
+        self._scanner = scanner
+        self._remaining = dict.fromkeys(files)  # an ordered set
+        self._by_layout_root: dict[bytes, list[bytes]] = defaultdict(list)
+        self._by_directory: dict[bytes, list[bytes]] = defaultdict(list)
+        for name in self._remaining:
+            self._by_layout_root[layout_root(name)].append(name)
+            self._by_directory[posixpath.dirname(name)].append(name)
+        # Layout root → library name → files. It is filled on demand.
+        self._by_library_name: dict[bytes, dict[str, list[bytes]]] = {}
 
     def __contains__(self, name: bytes) -> bool:
-        return name in self._free
+        return name in self._remaining
 
     @property
     def files(self) -> list[bytes]:
-        return list(self._free)
+        return list(self._remaining)
 
     def take(self, names: Iterable[bytes]) -> list[bytes]:
-        taken = [name for name in dict.fromkeys(names) if name in self._free]
+        """Remove and return those of the files that have not been taken yet."""
+        taken = [name for name in dict.fromkeys(names) if name in self._remaining]
         for name in taken:
-            del self._free[name]
+            del self._remaining[name]
         return taken
 
     def well_known(self) -> list[Cluster]:
-        """Two releases of one library may lie side by side."""
-        telling: dict[_Spot, list[bytes]] = defaultdict(list)
-        for name in self._free:
-            if known := self._evidence.known(name):
-                telling[_Spot(known, self._release_of(name, known), neighbourhood(name))].append(name)
-        clusters = [
-            Cluster(self.take(sorted(names, key=len)), known)
-            for known, names in _side_by_side(_with_unversioned(telling))
-        ]
-        return [each._replace(files=each.files + self.take(self._rest_of(each))) for each in clusters]
+        """Take a cluster for each copy of a library in the catalogue. Two versions of one library are two copies."""
+        key_files: _KeyFiles = defaultdict(list)
+        for name in self._remaining:
+            library = self._scanner.known_library(name)
+            if library:
+                version = self._scanner.script_version(name, library)
+                key_files[_Location(library, version, layout_root(name))].append(name)
+
+        # All key files are taken first, so that no library takes another's key file as one of its other files.
+        clusters = []
+        for library, names in _merge_siblings(_merge_unversioned(key_files)):
+            clusters.append(Cluster(self.take(sorted(names, key=len)), library))
+        for cluster in clusters:
+            cluster.files.extend(self.take(self._other_files_of(cluster)))
+        return clusters
 
     def around(self, main: bytes) -> Cluster:
-        """A file with those of its name: its header, its minified form, its source map, its licence."""
-        return Cluster(self.take([main, *self._twins_of(main)]))
+        """Take a file and the files named after it: its header, minified form, source map and licence."""
+        return Cluster(self.take([main, *self._files_named_after(main)]))
 
-    def beside(self, main: bytes) -> list[bytes]:
-        return [name for name in self._in_folder[posixpath.dirname(main)] if name in self._free]
+    def in_directory_of(self, main: bytes) -> list[bytes]:
+        """Return the remaining files in the same directory as a file."""
+        return [name for name in self._by_directory[posixpath.dirname(main)] if name in self._remaining]
 
-    def _release_of(self, name: bytes, known: KnownLibrary) -> str | None:
-        return known.version_stated_in(self._evidence.text(name)) if is_for_the_web(name) else None
+    def _other_files_of(self, cluster: Cluster) -> list[bytes]:
+        """Return the nearby files that the catalogue lists for a library, and the variants of its key files."""
+        directories = {posixpath.dirname(name) for name in cluster.files}
+        has_include_directory = any(posixpath.basename(directory).startswith(b"inc") for directory in directories)
+        # Many C files share a name. One counts only beside the key files, unless those are in `include` or the like.
+        may_be_spread_out = is_script_or_style(cluster.main_file) or has_include_directory
 
-    def _rest_of(self, cluster: Cluster) -> list[bytes]:
-        known, folders = cluster.known, set(map(posixpath.dirname, cluster.files))
-        listed = [name for name in self._near[neighbourhood(cluster.files[0])] if known and known.lists(name)]
-        # C has so many namesakes that a source counts only beside the others, or in its release's own layout.
-        near = [name for name in listed if is_for_the_web(cluster.files[0]) or self._is_beside(name, folders)]
-        twins = [twin for name in cluster.files for twin in self._twins_of(name) if is_mere_form(twin, name)]
-        return [*near, *twins]
+        others = []
+        for name in self._by_layout_root[layout_root(cluster.main_file)]:
+            is_listed = cluster.known is not None and cluster.known.lists_file(name)
+            if is_listed and (may_be_spread_out or posixpath.dirname(name) in directories):
+                others.append(name)
+        for key_file in cluster.files:
+            others += [name for name in self._files_named_after(key_file) if is_variant_of(name, key_file)]
+        return others
 
-    def _is_beside(self, name: bytes, folders: set[bytes]) -> bool:
-        return posixpath.dirname(name) in folders or any(
-            posixpath.basename(each).startswith(b"inc") for each in folders
-        )
+    def _files_named_after(self, main: bytes) -> list[bytes]:
+        """Return the nearby files that have the same library name as a file, and no other version or language."""
+        root = layout_root(main)
+        if root not in self._by_library_name:
+            self._by_library_name[root] = defaultdict(list)
+            for name in self._by_layout_root[root]:
+                self._by_library_name[root][self._library_name_in(name)].append(name)
 
-    def _twins_of(self, main: bytes) -> list[bytes]:
-        home, spelled = neighbourhood(main), spelled_at(self._evidence, main)
-        if home not in self._namesakes:
-            self._namesakes[home] = defaultdict(list)
-            for name in self._near[home]:
-                self._namesakes[home][self._library_in(name)].append(name)
-        twins = self._namesakes[home][plain(spelled.name)]
-        return [
-            name
-            for name in twins
-            if spelled_at(self._evidence, name).version in (None, spelled.version) and self._is_of_a_kind(name, main)
-        ]
+        parsed = self._scanner.parse_name(main)
+        files = []
+        for name in self._by_library_name[root][normalise_name(parsed.name)]:
+            if self._scanner.parse_name(name).version in (None, parsed.version) and _has_related_type(name, main):
+                files.append(name)
+        return files
 
-    def _is_of_a_kind(self, name: bytes, main: bytes) -> bool:
-        """A page, a picture or a module in another language may be called after a library too."""
-        if name.endswith(b".map"):
-            return _without_min(name.removesuffix(b".map")) in (
-                _without_min(main),
-                _without_min(main).rpartition(b".")[0],
-            )
-        if is_licence_file(name) or name.endswith((b".pyi", b".d.ts")):
-            return True
-        return _language(name) == _language(main) and (is_source(name) or not is_source(main))
-
-    def _library_in(self, name: bytes) -> str:
-        """LICENSE.six and six-LICENSE.txt are six's."""
-        stem = spelled_at(self._evidence, name).name
+    def _library_name_in(self, name: bytes) -> str:
+        """Return the normalised library name in a file's name: `six` for six.py, LICENSE.six and six-LICENSE.txt."""
         if not is_licence_file(name):
-            return plain(stem)
-        whole = plain(self._evidence.directory.name_of(name))
+            return normalise_name(self._scanner.parse_name(name).name)
+        library_name = normalise_name(self._scanner.directory.name_of(name))
         for word in ("license", "licence", "copying", "txt", "md", "minjs"):
-            whole = whole.replace(word, "")
-        return whole
+            library_name = library_name.replace(word, "")
+        return library_name
 
 
-def is_mere_form(twin: bytes, name: bytes) -> bool:
-    """A project's stb_image.c or json.cpp is its own, but a script's minified form is not."""
-    is_same_type = posixpath.splitext(twin)[1] == posixpath.splitext(name)[1]
-    return not is_source(twin) or (is_same_type and posixpath.dirname(twin) == posixpath.dirname(name))
+def _has_related_type(name: bytes, main: bytes) -> bool:
+    """Return whether a file's type fits a library's main file.
 
-
-def _without_min(name: bytes) -> bytes:
-    return name.replace(b".min", b"")
+    A web page, an image or a module in another language may be named after a library without being part of it.
+    """
+    if name.endswith(b".map"):
+        mapped_file = name.removesuffix(b".map").replace(b".min", b"")
+        unminified = main.replace(b".min", b"")
+        return mapped_file in (unminified, unminified.rpartition(b".")[0])
+    if is_licence_file(name) or name.endswith((b".pyi", b".d.ts")):
+        return True
+    if is_source(main) and not is_source(name):
+        return False
+    return _language(name) == _language(main)
 
 
 def _language(name: bytes) -> bytes:
-    if is_for_the_web(name):
+    """Return the file's extension, taking scripts and style sheets for one language, and C and C++ for another."""
+    if is_script_or_style(name):
         return b".js"
-    return b".c" if is_c(name) else posixpath.splitext(name)[1].lower()
+    if is_c(name):
+        return b".c"
+    return posixpath.splitext(name)[1].lower()
 
 
-def own_folders(evidence: FileScanner, cluster: Cluster, top: bytes = b"") -> list[bytes]:
-    """Those below `top` that are called after a release, or after the library with only its layout in between.
+def is_variant_of(name: bytes, main: bytes) -> bool:
+    """Return whether a file that is named after `main` only accompanies it, as a minified form or a licence does.
 
-    Outermost first.
+    A source file of another type does not: the stb_image.c beside stb_image.h is the project's own.
     """
-    known, main = cluster.known, cluster.files[0]
-    found: list[bytes] = []
-    is_in_its_layout = True
-    for folder in reversed([each for each in ancestors(main) if len(each) > len(top)]):
-        called, version = spelled_at(evidence, folder)
-        if not (known.is_called(called) if known else is_same_name(called, spelled_at(evidence, main).name)):
-            is_in_its_layout &= is_layout(folder) or bool(known and _is_in_its_layout(known, called))
-        elif is_in_its_layout or version:
-            found.insert(0, folder)
-    return found
+    if not is_source(name):
+        return True
+    has_same_extension = posixpath.splitext(name)[1] == posixpath.splitext(main)[1]
+    return has_same_extension and posixpath.dirname(name) == posixpath.dirname(main)
 
 
-def own_folder(evidence: FileScanner, cluster: Cluster, top: bytes = b"") -> bytes | None:
-    return next(iter(own_folders(evidence, cluster, top)), None)
+def directories_named_after(scanner: FileScanner, cluster: Cluster, below: bytes = b"") -> list[bytes]:
+    """Return the directories above a cluster's main file that are named after its library, outermost first.
+
+    One counts if its name includes a version, or if there are only layout directories between it and the file.
+    """
+    library = cluster.known
+    directories: list[bytes] = []
+    passed_only_layout = True
+    for directory in reversed([path for path in ancestors(cluster.main_file) if len(path) > len(below)]):
+        name, version = scanner.parse_name(directory)
+        if library:
+            has_library_name = library.is_called(name)
+        else:
+            has_library_name = is_same_name(name, scanner.parse_name(cluster.main_file).name)
+
+        if has_library_name:
+            if passed_only_layout or version:
+                directories.insert(0, directory)
+        elif not (is_layout_directory(directory) or (library and library.has_key_files_in(name))):
+            passed_only_layout = False
+    return directories
 
 
-def _is_in_its_layout(known: KnownLibrary, folder_name: str) -> bool:
-    return any(folder_name.lower() in pattern.lower().split("/")[:-1] for pattern in known.telling)
-
-
-def has_papers(evidence: FileScanner, folder: bytes) -> bool:
-    return any(map(is_documentation, evidence.children(folder)))
+def directory_named_after(scanner: FileScanner, cluster: Cluster, below: bytes = b"") -> bytes | None:
+    """Return the outermost directory above a cluster's main file that is named after its library."""
+    directories = directories_named_after(scanner, cluster, below)
+    return directories[0] if directories else None

@@ -1,4 +1,4 @@
-"""What the name of a file or a folder says of its kind."""
+"""Classifies files and directories by their names alone: documentation, build files, vendor directories and so on."""
 
 from __future__ import annotations
 
@@ -9,47 +9,52 @@ from collections.abc import Collection
 from ..core.file_names import is_licence_file, is_source
 
 
-def _words(words: str) -> re.Pattern[bytes]:
-    return re.compile("|".join(words.split()).encode(), re.IGNORECASE | re.DOTALL)
+def _any_of(patterns: str) -> re.Pattern[bytes]:
+    """Compile space-separated regular expressions into one that matches any of them, ignoring case."""
+    return re.compile("|".join(patterns.split()).encode(), re.IGNORECASE | re.DOTALL)
 
 
-_C = _words(r"[ch] cc hh [ch]pp [ch]xx inl mm?")
-_WEB = _words(r"[mc]?js css")
-_PAPERS = _words(
+# File names.
+_C_EXTENSIONS = _any_of(r"[ch] cc hh [ch]pp [ch]xx inl mm?")
+_WEB_EXTENSIONS = _any_of(r"[mc]?js css")
+_DOCUMENTATION = _any_of(
     r"(readme|change(s|log)|news|history|authors|contributors|contributing|credits|notice|copyright|patents|todo"
     r"|version|install|security|owners|dir_metadata|metadata|deps|module_license_\w+)([._-][^/]*)? .*\.(md|rst|spdx)"
 )
-_BUILD_FILES = _words(
+_BUILD_FILES = _any_of(
     r"\..* cmakelists\.txt (gnu)?makefile(\..*)? (build|workspace|module)(\..*)? scons(cript|truct) scsub"
     r" meson(\.build|_options\.txt) moz\.(build|yaml) android\.(bp|mk) premake\d?\.lua wscript(_build)? kbuild kconfig"
     r" __init__\.pyi? py\.typed .*(vendor|requirements).*\.txt pyproject\.toml (poetry|uv)\.lock cgmanifest\.json"
     r" .*\.(patch|diff|gni?|gypi?|bazel|bzl|build|wrap|mk|am|in|pr[io]|props|targets|vcx?proj|filters|sln|sha\d+|url)"
 )
-_SCRIPTS = _words(r".*\.(cmake|m4|sh|bash|bat|cmd|ps1)")
+_BUILD_SCRIPTS = _any_of(r".*\.(cmake|m4|sh|bash|bat|cmd|ps1)")
 
-_VENDOR = _words(r"_?vendor(ed)? _?(third|3rd)[-_]?party _vendors bower_components")
-_OFTEN_VENDOR = _words(r"_?vendors _?deps _?extern(als?)? _?bundled")
-_SOMETIMES_VENDOR = _words(
+# Directory names, unless the constant says otherwise.
+_ALWAYS_VENDOR = _any_of(r"_?vendor(ed)? _?(third|3rd)[-_]?party _vendors bower_components")
+_OFTEN_VENDOR = _any_of(r"_?vendors _?deps _?extern(als?)? _?bundled")
+_SOMETIMES_VENDOR = _any_of(
     r"contribs? librar(y|ies) _?libs? c?ext(ern)? ext[-_]?libs? pods packages dependenc(y|ies) dep 3rd (3|third)p"
     r" import(s|ed) upstream subprojects foreign bower_modules web_(components|modules)"
     r" (third|3rd)[-_]?party[-_].* .*[-_](vendor|deps)"
 )
-_LAYOUT = _words(
+_LAYOUT = _any_of(
     r"src sources? inc(ludes?)? single[-_]?(include|header) headers libs? library dist build min umd c cpp python[23]?"
     r" js javascripts? scripts s?css less style(sheet)?s (web)?fonts? img images assets static public"
 )
-_WEB_ROOT = _words(
+_WEB_ROOT = _any_of(
     r"_?static assets public www(root)? web(app|root)? htdocs media resources themes? js javascripts? css"
 )
-_SOURCE_ROOT = _words(r"java kotlin scala internal pkg app apps services?")
-_SIDELINE = _words(r"tests? testing examples? samples? demos? docs? bench(marks?)? fuzz(ers?|ing)? tools contrib")
-_TEST = _words(r"tests?_.+ .+[._-](tests?|spec)\.\w+")
-_GENERATED = _words(r"_static _site _build html(cov)? javadocs? api-?docs? doxygen coverage lcov-report site-packages")
-_GENERATORS_MARKS = (b"doxygen.css", b"dynsections.js", b"doctools.js", b"searchindex.js", b"coverage_html.js")
-_APPLICATION = _words(r"views controllers? models? pages components routes templates lang locales? features screens")
-_APPLICATION_MODULE = _words(
+_SOURCE_ROOT = _any_of(r"java kotlin scala internal pkg app apps services?")
+_TESTS_OR_EXAMPLES = _any_of(
+    r"tests? testing examples? samples? demos? docs? bench(marks?)? fuzz(ers?|ing)? tools contrib"
+)
+_TEST_FILE = _any_of(r"tests?_.+ .+[._-](tests?|spec)\.\w+")
+_GENERATED = _any_of(r"_static _site _build html(cov)? javadocs? api-?docs? doxygen coverage lcov-report site-packages")
+_DOCUMENTATION_TOOL_FILES = (b"doxygen.css", b"dynsections.js", b"doctools.js", b"searchindex.js", b"coverage_html.js")
+_APPLICATION = _any_of(r"views controllers? models? pages components routes templates lang locales? features screens")
+_APPLICATION_FILE = _any_of(
     r"(.+[._-])?(models?|views?|forms|urls|admin|apps|serializers|routes|controllers?|handlers?|services?|client)\.\w+"
-    r" .+\.(go|java|kt)"  # in these languages the folder is the package
+    r" .+\.(go|java|kt)"  # in these languages the directory is the package
 )
 
 
@@ -62,12 +67,13 @@ def _extension(path: bytes) -> bytes:
 
 
 def is_c(path: bytes) -> bool:
-    """Or C++, or Objective-C."""
-    return bool(_C.fullmatch(_extension(path)))
+    """Return whether the file is a C, C++ or Objective-C source or header."""
+    return bool(_C_EXTENSIONS.fullmatch(_extension(path)))
 
 
-def is_for_the_web(path: bytes) -> bool:
-    return bool(_WEB.fullmatch(_extension(path)))
+def is_script_or_style(path: bytes) -> bool:
+    """Return whether the file is JavaScript or CSS."""
+    return bool(_WEB_EXTENSIONS.fullmatch(_extension(path)))
 
 
 def is_readme(path: bytes) -> bool:
@@ -75,85 +81,95 @@ def is_readme(path: bytes) -> bool:
 
 
 def is_documentation(path: bytes) -> bool:
-    """A licence, a README or a change log, as a release has them."""
-    return is_licence_file(path) or (not is_source(path) and bool(_PAPERS.fullmatch(_name(path))))
+    """Return whether the file is a licence, a README, a change log or similar."""
+    if is_licence_file(path):
+        return True
+    return not is_source(path) and bool(_DOCUMENTATION.fullmatch(_name(path)))
+
+
+def is_build_file(path: bytes) -> bool:
+    """Return whether the file configures a build or a tool, or is a patch."""
+    return bool(_BUILD_FILES.fullmatch(_name(path))) and not is_script_or_style(path)
 
 
 def is_scaffolding(path: bytes) -> bool:
-    """What a project puts around other people's code, whether or not there is any."""
+    """Return whether the file is a build file or documentation. A project may add these to any library."""
     return is_build_file(path) or is_documentation(path)
 
 
 def is_library_code(path: bytes) -> bool:
-    """Return whether a file of a copy tells which release it is. An `__init__.py` often holds the version."""
+    """Return whether a file helps to determine a library's release. An `__init__.py` often holds the version."""
     return not is_scaffolding(path) or _name(path) == b"__init__.py"
 
 
-def is_build_file(path: bytes) -> bool:
-    return bool(_BUILD_FILES.fullmatch(_name(path))) and not is_for_the_web(path)
+def is_build_script(path: bytes) -> bool:
+    """Return whether the file is a shell, CMake or m4 script. Most of these fetch or build a library."""
+    return bool(_BUILD_SCRIPTS.fullmatch(_name(path)))
 
 
-def is_script(path: bytes) -> bool:
-    """Mostly for fetching or building a library, and seldom one itself."""
-    return bool(_SCRIPTS.fullmatch(_name(path)))
+def is_test_file(path: bytes) -> bool:
+    return is_source(path) and bool(_TEST_FILE.fullmatch(_name(path)))
 
 
-def is_a_test(path: bytes) -> bool:
-    return is_source(path) and bool(_TEST.fullmatch(_name(path)))
+def is_application_file(path: bytes) -> bool:
+    """Return whether the file is named after its role in an application, as `models.py` is."""
+    return bool(_APPLICATION_FILE.fullmatch(_name(path)))
 
 
-def is_named_for_vendoring(folder: bytes) -> bool:
-    return bool(_VENDOR.fullmatch(_name(folder)))
+def is_named_for_vendoring(directory: bytes) -> bool:
+    """Return whether the directory has a name that means vendored code, such as `vendor` or `third_party`."""
+    return bool(_ALWAYS_VENDOR.fullmatch(_name(directory)))
 
 
-def is_often_for_vendoring(folder: bytes) -> bool:
-    return is_named_for_vendoring(folder) or bool(_OFTEN_VENDOR.fullmatch(_name(folder)))
+def is_often_for_vendoring(directory: bytes) -> bool:
+    """Return whether the directory's name means vendored code always or often, as `deps` and `external` do."""
+    return is_named_for_vendoring(directory) or bool(_OFTEN_VENDOR.fullmatch(_name(directory)))
 
 
-def may_be_for_vendoring(folder: bytes) -> bool:
-    return is_often_for_vendoring(folder) or bool(_SOMETIMES_VENDOR.fullmatch(_name(folder)))
+def may_be_for_vendoring(directory: bytes) -> bool:
+    """Return whether the directory's name means vendored code at least sometimes, as `lib` and `contrib` do."""
+    return is_often_for_vendoring(directory) or bool(_SOMETIMES_VENDOR.fullmatch(_name(directory)))
 
 
-def is_for_own_code_too(folder: bytes) -> bool:
-    """What contributors gave a project lies in these as often as what it took."""
-    return _name(folder).lower() in (b"lib", b"libs", b"library", b"contrib", b"packages", b"ext") and not is_served(
-        folder
-    )
+def is_often_for_own_code(directory: bytes) -> bool:
+    """Return whether directories of this name hold the project's own code as often as libraries."""
+    if _name(directory).lower() not in (b"lib", b"libs", b"library", b"contrib", b"packages", b"ext"):
+        return False
+    return not is_web_asset(directory)
 
 
-def is_layout(folder: bytes) -> bool:
-    """Named after the kind of its files, as `src` and `css` are, and so not after a library."""
-    return bool(_LAYOUT.fullmatch(_name(folder)))
+def is_layout_directory(directory: bytes) -> bool:
+    """Return whether the directory is named after the type of its files, as `src` and `css` are."""
+    return bool(_LAYOUT.fullmatch(_name(directory)))
 
 
-def is_in_application(folder: bytes) -> bool:
-    """Where a `vendor` is someone who sells things, or a template to edit."""
-    return bool(_APPLICATION.fullmatch(_name(posixpath.dirname(folder))))
+def is_in_application(directory: bytes) -> bool:
+    """Return whether the directory's parent is `views`, `templates` or the like, where `vendor` means a seller."""
+    return bool(_APPLICATION.fullmatch(_name(posixpath.dirname(directory))))
 
 
-def is_application_module(path: bytes) -> bool:
-    """Called after its role, and not after a library."""
-    return bool(_APPLICATION_MODULE.fullmatch(_name(path)))
+def _is_below(directory_names: re.Pattern[bytes], path: bytes) -> bool:
+    return any(map(directory_names.fullmatch, path.split(b"/")[:-1]))
 
 
-def _is_below(kind: re.Pattern[bytes], path: bytes) -> bool:
-    return any(map(kind.fullmatch, path.split(b"/")[:-1]))
+def is_in_package_tree(directory: bytes) -> bool:
+    """Return whether the directory is deep in a tree of packages, where `external` means talking to other systems."""
+    return _is_below(_SOURCE_ROOT, directory) and directory.count(b"/") > 1
 
 
-def is_in_sources(folder: bytes) -> bool:
-    """Deep in a tree of packages, where `external` is what talks to other systems."""
-    return _is_below(_SOURCE_ROOT, folder) and folder.count(b"/") > 1
-
-
-def is_served(path: bytes) -> bool:
+def is_web_asset(path: bytes) -> bool:
+    """Return whether the path is below a directory that a web server serves, such as `static`."""
     return _is_below(_WEB_ROOT, path)
 
 
-def is_sideline(path: bytes) -> bool:
-    """In a library's tests, examples or tools."""
-    return _is_below(_SIDELINE, path)
+def is_in_tests_or_examples(path: bytes) -> bool:
+    """Return whether the path is below a directory of tests, examples, documentation or tools."""
+    return _is_below(_TESTS_OR_EXAMPLES, path)
 
 
-def is_generated(path: bytes, neighbours: Collection[bytes]) -> bool:
-    """Where a documentation or coverage tool puts its own copies, and replaces them unasked."""
-    return _is_below(_GENERATED, path) or any(mark in neighbours for mark in _GENERATORS_MARKS)
+def is_generated(path: bytes, siblings: Collection[bytes]) -> bool:
+    """Return whether the path is in the output of a documentation or coverage tool.
+
+    Such a tool copies libraries there and replaces them on its own. `siblings` are the names in the path's directory.
+    """
+    return _is_below(_GENERATED, path) or any(name in siblings for name in _DOCUMENTATION_TOOL_FILES)

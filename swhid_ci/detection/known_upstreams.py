@@ -1,4 +1,4 @@
-"""The well-known library that lives at an address, or in a part of what is there."""
+"""Looks up a library in the catalogue by the URL of its upstream."""
 
 from __future__ import annotations
 
@@ -12,52 +12,63 @@ from .catalogue import KnownLibrary, catalogue
 from .file_types import may_be_for_vendoring
 from .name_parsing import in_file_name
 
+# Inside a release, directories of these names usually hold the release's own code.
+_OWN_CODE_DIRECTORIES = (b"lib", b"libs", b"library", b"packages")
 
-def at_home(address: str, place: bytes = b"", called: str = "") -> KnownLibrary | None:
-    """Return the library at an address, or the part of it that `place` or the copy's name points to.
 
-    `address` is a repository's, a download's on a forge, or a package URL without a version.
+def at_home(url: str, upstream_path: bytes = b"", name: str = "") -> KnownLibrary | None:
+    """Return the well-known library that a URL is the upstream of.
+
+    The URL is that of a repository or of a download on a forge, or a package URL without a version. One upstream may
+    hold several libraries, as zlib's holds minizip. The path that was copied, or the copy's name, chooses among them.
     """
-    residents = _by_home().get(_comparable(address), [])
-    names = [*(in_file_name(name).name for name in reversed(to_text(place).split("/"))), called]
-    carried = [known for known in residents if known.part_of and residents[1:]]
-    for name in names:
-        for part in carried:
-            if part.is_called(name):
+    libraries = _libraries_by_upstream().get(_normalise_url(url), [])
+    parts = []
+    if len(libraries) > 1:
+        parts = [library for library in libraries if library.part_of]
+
+    names = [in_file_name(component).name for component in reversed(to_text(upstream_path).split("/"))]
+    for candidate_name in [*names, name]:
+        for part in parts:
+            if part.is_called(candidate_name):
                 return part
-    return None if is_carried(place) else next((known for known in residents if known not in carried), None)
+    if is_carried(upstream_path):
+        return None
+    return next((library for library in libraries if library not in parts), None)
 
 
 def release_unit(copy: Copy) -> object:
-    """Return a key that the copies share which move between releases together.
+    """Return a key that is equal for copies that must be updated to a new release together.
 
-    Those are the entries of one library. The headers of a collection such as stb are bumped one at a time.
+    Those are the entries of one library. The headers of a collection such as stb are updated one at a time.
     """
     identity = copy.identity
-    known = at_home(identity.lead) if identity.part_of and identity.lead else None
-    return (copy.entry, copy.key) if known and known.is_collection else copy.library
+    if identity.part_of and identity.lead:
+        library = at_home(identity.lead)
+        if library and library.is_collection:
+            return (copy.entry, copy.key)
+    return copy.library
 
 
-def is_carried(place: bytes) -> bool:
-    """Whether this part of a release lies among the libraries that the release itself has vendored."""
-    return any(may_be_for_vendoring(folder) and not _holds_its_own_code(folder) for folder in place.split(b"/")[:-1])
-
-
-def _holds_its_own_code(folder: bytes) -> bool:
-    return folder.lower() in (b"lib", b"libs", b"library", b"packages")
+def is_carried(upstream_path: bytes) -> bool:
+    """Return whether a path in a release is among the libraries that the release itself has vendored."""
+    directories = upstream_path.split(b"/")[:-1]
+    return any(may_be_for_vendoring(name) and name.lower() not in _OWN_CODE_DIRECTORIES for name in directories)
 
 
 @cache
-def _by_home() -> dict[str, list[KnownLibrary]]:
+def _libraries_by_upstream() -> dict[str, list[KnownLibrary]]:
     index = defaultdict(list)
-    for known in catalogue():
-        if known.home:
-            index[_comparable(known.home)].append(known)
+    for library in catalogue():
+        if library.upstream:
+            index[_normalise_url(library.upstream)].append(library)
     return index
 
 
-def _comparable(address: str) -> str:
-    if address.startswith("pkg:"):
-        return address.lower()
-    repository = git_lead(address, is_known_to_be_git=True) or address
-    return repository.partition("://")[2].rpartition("@")[2].rstrip("/").removesuffix(".git").lower()
+def _normalise_url(url: str) -> str:
+    """Return a URL in lower case, and a repository's URL also without its scheme, user and `.git` suffix."""
+    if url.startswith("pkg:"):
+        return url.lower()
+    repository = git_lead(url, is_known_to_be_git=True) or url
+    host_and_path = repository.partition("://")[2].rpartition("@")[2]
+    return host_and_path.rstrip("/").removesuffix(".git").lower()

@@ -1,4 +1,7 @@
-"""What a hand-made copy is called, which version it states, and where it may be from."""
+"""Identifies a hand-copied library: its name, the version that it states, its licence and its likely upstream.
+
+The likely upstream is recorded in the lock as the `lead`. It is only a suggestion until `prove` confirms it.
+"""
 
 from __future__ import annotations
 
@@ -15,203 +18,273 @@ from ..ecosystem_base.model import Directory
 from ..lockfile.copies import Copy
 from ..lockfile.model import Identity
 from ..project.contents import Contents
-from . import catalogue, stated_versions
+from . import catalogue
 from .catalogue import KnownLibrary
-from .file_types import is_for_the_web, is_layout, is_readme, is_sideline
-from .name_parsing import Spelled, in_file_name, in_folder_name, is_like, is_same_name, plain
+from .file_types import is_in_tests_or_examples, is_layout_directory, is_readme, is_script_or_style
+from .name_parsing import ParsedName, is_like, is_same_name, normalise_name
 from .scanner import FileScanner
+from .stated_versions import find_stated_version
 
-FOLDER, FILE = "folder", "file"  # what the lock says found a copy that no manifest names
-_ADDRESS = re.compile(r"(?:(?:git\+)?(?:https?|git|ssh)://|git@)[\w.@:/~+%-]{5,200}")
-_LONGEST_VERSION = 100
+# The lock's `found-by` values for a library that no manifest names.
+FOLDER = "folder"
+FILE = "file"
+
+_URL = re.compile(r"(?:(?:git\+)?(?:https?|git|ssh)://|git@)[\w.@:/~+%-]{5,200}")
+_MAX_VERSION_LENGTH = 100
+# Where a library's URL is looked for.
+_MAX_SOURCES_SEARCHED = 4
+_SOURCE_SEARCH_SIZE = 3000
+_README_SEARCH_SIZE = 20_000
 
 
 def identify(
-    evidence: FileScanner, paths: Sequence[bytes], files: list[bytes], noted: Identity | None = None
+    scanner: FileScanner, paths: Sequence[bytes], files: list[bytes], note: Identity | None = None
 ) -> Identity:
-    """Of the library with these paths and files. `noted` is what a note about it says, which may lag behind."""
-    spelled = spelled_at(evidence, paths[0])
-    known = catalogued(evidence, paths, files, noted.name if noted else spelled.name)
-    said = _Said.of(evidence, paths[0], noted, known and _with_cpes_of_its_part(evidence, known, files))
-    by_name = Identity(_name_by_banner(evidence, paths[0], spelled), stated_version=spelled.version)
-    name = _first(each.name for each in said.on_its_name) or by_name.name
-    guide = next((each for each in said.on_its_home if each.lead), None)
-    stated = _in_its_files(evidence, known, [name, spelled.name], files) or _first(
-        each.stated_version for each in (*said.own, *said.notes, by_name, *said.mentions)
+    """Return the identity of the library that has these paths, its main path first, and these files.
+
+    `note` is what a hand-written record such as README.chromium says about it. Its version may be out of date.
+    """
+    main_path = paths[0]
+    parsed = scanner.parse_name(main_path)
+    known = find_in_catalogue(scanner, paths, files, note.name if note else parsed.name)
+    sources = _collect_sources(scanner, main_path, files, note, known)
+    by_upstream = sources.ranked_for_upstream()
+
+    name = _first(source.name for source in sources.ranked_for_name()) or _name_from_file(scanner, main_path)
+    stated_version = (
+        find_stated_version(scanner, known, [name, parsed.name], files)
+        or _first(source.stated_version for source in sources.own_manifests + sources.notes)
+        or parsed.version
+        or _first(source.stated_version for source in sources.project_manifests)
     )
+
+    with_lead = [source for source in by_upstream if source.lead]
+    if with_lead:
+        lead = with_lead[0].lead
+        lead_ref = with_lead[0].lead_ref
+    else:
+        lead = _repository_mentioned_in_files(scanner, name, main_path, files)
+        lead_ref = None
+
+    if note:
+        found_by = note.found_by
+    elif scanner.is_folder(main_path):
+        found_by = FOLDER
+    else:
+        found_by = FILE
+
     return Identity(
         name,
-        license=_first(each.license for each in (*said.own, *said.on_its_home)),
-        supplier=_first(each.supplier for each in said.on_its_home),
-        found_by=noted.found_by if noted else FOLDER if evidence.is_folder(paths[0]) else FILE,
-        stated_version=stated and stated[:_LONGEST_VERSION],
-        lead=guide.lead if guide else _address_in_its_files(evidence, name, paths[0], files),
-        lead_ref=guide.lead_ref if guide else None,
-        cpe=_first(each.cpe for each in said.on_its_home),
+        license=_first(source.license for source in sources.own_manifests + by_upstream),
+        supplier=_first(source.supplier for source in by_upstream),
+        found_by=found_by,
+        stated_version=stated_version[:_MAX_VERSION_LENGTH] if stated_version else None,
+        lead=lead,
+        lead_ref=lead_ref,
+        cpe=_first(source.cpe for source in by_upstream),
     )
-
-
-def _with_cpes_of_its_part(evidence: FileScanner, known: KnownLibrary, files: list[bytes]) -> KnownLibrary:
-    """Give a copy of one part of a collection, such as one header of stb, that part's CPE names."""
-    telling = [evidence.full_path(name) for name in files if evidence.known(name) == known]
-    part = catalogue.only_part_in(known, telling)
-    return known._replace(cpes=part.cpes) if part and part.cpes else known
 
 
 def stated_version_of(copy: Copy, contents: Contents) -> str | None:
-    """Return the version that a copy gives in its files, its own manifests or its name."""
+    """Return the version that a copy states in its files, its own manifests or its name."""
     if not copy.files:
         return None
-    evidence = FileScanner(Directory(contents, copy.root, copy.files, []))
-    return identify(evidence, [b""], sorted(copy.files)).stated_version
+    scanner = FileScanner(Directory(contents, copy.root, copy.files, []))
+    return identify(scanner, [b""], sorted(copy.files)).stated_version
 
 
 def version_in_source(copy: Copy, contents: Contents) -> str | None:
-    """Return the version that a copy's own source gives. Unlike a note or a folder's name, a bump replaces that."""
+    """Return the version in a copy's own source. Unlike one in a note or a directory name, an update replaces it."""
     if not copy.files:
         return None
-    evidence, files = FileScanner(Directory(contents, copy.root, copy.files, [])), sorted(copy.files)
-    names = [posixpath.basename(copy.identity.name), spelled_at(evidence, b"").name]
-    return _in_its_files(evidence, catalogued(evidence, [b""], files, names[0]), names, files)
+    scanner = FileScanner(Directory(contents, copy.root, copy.files, []))
+    files = sorted(copy.files)
+    name = posixpath.basename(copy.identity.name)
+    known = find_in_catalogue(scanner, [b""], files, name)
+    return find_stated_version(scanner, known, [name, scanner.parse_name(b"").name], files)
 
 
-class _Said(NamedTuple):
-    """What others than its source say of a copy."""
+class _Sources(NamedTuple):
+    """What everything other than its source code says about a library. Any of the lists may be empty."""
 
     notes: list[Identity]
     catalogue: list[Identity]
-    own: list[Identity]  # its own manifests
-    mentions: list[Identity]  # the project's manifests
-    exact: list[Identity]  # those of them that leave no doubt which package they mean
+    own_manifests: list[Identity]  # such as the package.json in its directory
+    project_manifests: list[Identity]  # the project's manifests that list a package of a similar name
+    exact_matches: list[Identity]  # those project manifests that give its exact name or a ref
 
-    @classmethod
-    def of(cls, evidence: FileScanner, place: bytes, noted: Identity | None, known: KnownLibrary | None) -> _Said:
-        described, called = evidence.descriptions(place), evidence.directory.name_of(place)
-        mentions = [each.identity for each in described if not each.is_the_copys_own]
-        return cls(
-            [noted] if noted else [],
-            [Identity(known.name, license=known.license, lead=known.home, cpe=known.cpe)] if known else [],
-            [each.identity for each in described if each.is_the_copys_own],
-            mentions,
-            [each for each in mentions if each.lead_ref or each.name == called],
-        )
+    def ranked_for_name(self) -> list[Identity]:
+        """Return the sources in the order in which they are trusted for the library's name."""
+        # A package's name distinguishes it from the library's other packages. A note often has a title or a nickname.
+        packages = [source for source in self.exact_matches if (source.lead or "").startswith("pkg:")]
+        notes = [_with_repository_name(note) for note in self.notes]
+        return packages + self.catalogue + notes + self.own_manifests + self.project_manifests
 
-    @property
-    def on_its_name(self) -> list[Identity]:
-        """A package's name tells it from the library's other packages. A note's is often a title, or a nickname."""
-        packages = [each for each in self.exact if (each.lead or "").startswith("pkg:")]
-        return [*packages, *self.catalogue, *map(_called_as_its_repository, self.notes), *self.own, *self.mentions]
-
-    @property
-    def on_its_home(self) -> list[Identity]:
-        """The more that a source knows of this very copy, the earlier it stands."""
-        return [*self.notes, *self.exact, *self.catalogue, *self.own, *self.mentions]
+    def ranked_for_upstream(self) -> list[Identity]:
+        """Return the sources in the order in which they are trusted for the upstream: most specific first."""
+        return self.notes + self.exact_matches + self.catalogue + self.own_manifests + self.project_manifests
 
 
-def _called_as_its_repository(noted: Identity) -> Identity:
-    repository = posixpath.basename(noted.lead or "")
-    is_adorned = is_like(repository, noted.name) and len(plain(repository)) < len(plain(noted.name))
-    return noted._replace(name=repository) if is_adorned else noted
+def _collect_sources(
+    scanner: FileScanner, path: bytes, files: list[bytes], note: Identity | None, known: KnownLibrary | None
+) -> _Sources:
+    sources = _Sources(notes=[], catalogue=[], own_manifests=[], project_manifests=[], exact_matches=[])
+    if note:
+        sources.notes.append(note)
+    if known:
+        cpe = _cpe_for(scanner, known, files)
+        sources.catalogue.append(Identity(known.name, license=known.license, lead=known.upstream, cpe=cpe))
+    for description in scanner.descriptions(path):
+        identity = description.identity
+        if description.is_the_copys_own:
+            sources.own_manifests.append(identity)
+            continue
+        sources.project_manifests.append(identity)
+        if identity.lead_ref or identity.name == scanner.directory.name_of(path):
+            sources.exact_matches.append(identity)
+    return sources
+
+
+def _cpe_for(scanner: FileScanner, known: KnownLibrary, files: list[bytes]) -> str | None:
+    """Return a library's CPE name. A copy of one part of a collection, such as one header of stb, gets that part's."""
+    key_files = [scanner.full_path(name) for name in files if scanner.known_library(name) == known]
+    part = catalogue.single_part_of(known, key_files)
+    if part and part.cpe:
+        return part.cpe
+    return known.cpe
+
+
+def _with_repository_name(note: Identity) -> Identity:
+    """Replace a note's name with its repository's if that is a shorter form: "zlib" for "The zlib library"."""
+    repository = posixpath.basename(note.lead or "")
+    if is_like(repository, note.name) and len(normalise_name(repository)) < len(normalise_name(note.name)):
+        return note._replace(name=repository)
+    return note
 
 
 def _first(values: Iterable[str | None]) -> str | None:
-    return next(filter(None, values), None)
+    """Return the first value that is not empty."""
+    for value in values:
+        if value:
+            return value
+    return None
 
 
-def spelled_at(evidence: FileScanner, path: bytes) -> Spelled:
-    name = evidence.directory.name_of(path)
-    return in_folder_name(name) if evidence.is_folder(path) else in_file_name(name)
+def _name_from_file(scanner: FileScanner, path: bytes) -> str:
+    """Return the name in a path, or the name in a script's banner if that differs."""
+    name = scanner.parse_name(path).name
+    if scanner.is_folder(path) or not is_script_or_style(scanner.full_path(path)):
+        return name
+    banner_name = scanner.notice(path).banner.name
+    # Several words in a banner are a title, not a name.
+    if banner_name and " " not in banner_name and not is_same_name(banner_name, name):
+        return banner_name
+    return name
 
 
-def catalogued(evidence: FileScanner, paths: Sequence[bytes], files: list[bytes], called: str) -> KnownLibrary | None:
-    """The well-known library that these files are, as opposed to one that they carry."""
-    telling = {name: known for name in files if (known := evidence.known(name))}
-    rivals = [known for known, _ in Counter(telling.values()).most_common()]
-    if namesake := next((known for known in rivals if known.is_called(called)), None):
-        return namesake
-    if not evidence.is_folder(paths[0]):
-        return next(iter(rivals), None)
-    if not rivals:
-        return _by_its_banners(evidence, files, called)
-    at_the_top = {known for name, known in telling.items() if _is_at_the_top(name[len(paths[0]) :].lstrip(b"/"), known)}
-    return next((each for each in rivals if each in at_the_top and _is_most_of(evidence, each, paths[0], files)), None)
+def spelled_at(scanner: FileScanner, path: bytes) -> ParsedName:
+    """Return the library name and version in the last component of a path."""
+    return scanner.parse_name(path)
 
 
-def _by_its_banners(evidence: FileScanner, files: list[bytes], called: str) -> KnownLibrary | None:
-    """Some of a library's modules, copied without its main file."""
-    namesakes = catalogue.called(called)
-    scripts = list(filter(is_for_the_web, files)) if len(namesakes) == 1 else []
-    titles = [(evidence.notice(name).banner.name or "").partition(" ")[0] for name in scripts]
-    return namesakes[0] if scripts and 2 * sum(map(namesakes[0].is_called, titles)) > len(titles) else None
+def find_in_catalogue(
+    scanner: FileScanner, paths: Sequence[bytes], files: list[bytes], name: str
+) -> KnownLibrary | None:
+    """Return the well-known library that these files are a copy of. A library that they only bundle does not count."""
+    key_files: dict[bytes, KnownLibrary] = {}
+    for path in files:
+        library = scanner.known_library(path)
+        if library:
+            key_files[path] = library
+    candidates = [library for library, _ in Counter(key_files.values()).most_common()]
+
+    for library in candidates:
+        if library.is_called(name):
+            return library
+    root = paths[0]
+    if not scanner.is_folder(root):
+        return candidates[0] if candidates else None
+    if not candidates:
+        return _find_by_banners(scanner, files, name)
+
+    at_top = set()
+    for path, library in key_files.items():
+        if _is_at_top(path[len(root) :].lstrip(b"/"), library):
+            at_top.add(library)
+    for library in candidates:
+        if library in at_top and _fills_directory(scanner, library, root, files):
+            return library
+    return None
 
 
-def _is_at_the_top(path: bytes, known: KnownLibrary) -> bool:
-    """Not in a folder of its own, unless that is part of its own layout, as include/fmt is."""
-    folders = path.split(b"/")[:-1]
-    is_included = folders[-2:-1] in ([b"include"], [b"single_include"]) or known.files is None
-    if (
-        folders
-        and is_included
-        and any(to_text(folders[-1]).lower() in each.lower().split("/")[:-1] for each in known.telling)
-    ):
-        folders.pop()
-    return all(map(is_layout, folders))
-
-
-def _is_most_of(evidence: FileScanner, known: KnownLibrary, folder: bytes, files: list[bytes]) -> bool:
-    """A folder with a main file of its own name is another library, however little that file is."""
-    sources = [name for name in files if is_source(name) and not is_sideline(name[len(folder) :])]
-    others = [name for name in sources if not (evidence.known(name) == known or known.lists(name))]
-    called = spelled_at(evidence, folder).name
-    if any(is_same_name(spelled_at(evidence, name).name, called) for name in others) and not is_like(
-        called, known.name
-    ):
-        return False
-    return known.files is None or 2 * len(others) <= len(sources) or is_like(called, known.name)
-
-
-def _name_by_banner(evidence: FileScanner, path: bytes, spelled: Spelled) -> str:
-    """A script's file may be called anything, but a banner of several words is a title."""
-    if evidence.is_folder(path) or not is_for_the_web(evidence.full_path(path)):
-        return spelled.name
-    name = evidence.notice(path).banner.name
-    return name if name and " " not in name and not is_same_name(name, spelled.name) else spelled.name
-
-
-def _in_its_files(
-    evidence: FileScanner, known: KnownLibrary | None, names: list[str], files: list[bytes]
-) -> str | None:
-    if known and (version := stated_versions.as_catalogued(evidence, known, files)):
-        return version
-    if known and known.files == () and files[1:]:  # a collection
+def _find_by_banners(scanner: FileScanner, files: list[bytes], name: str) -> KnownLibrary | None:
+    """Recognise some modules of a script library, copied without its key file, by the name in most of their banners."""
+    libraries = catalogue.libraries_called(name)
+    if len(libraries) != 1:
         return None
-    return next(
-        filter(None, (stated_versions.in_its_source(evidence, name, files) for name in dict.fromkeys(names))), None
-    )
+    scripts = [path for path in files if is_script_or_style(path)]
+    matching = 0
+    for path in scripts:
+        first_word = (scanner.notice(path).banner.name or "").partition(" ")[0]
+        if libraries[0].is_called(first_word):
+            matching += 1
+    return libraries[0] if 2 * matching > len(scripts) else None
 
 
-def _address_in_its_files(evidence: FileScanner, library: str, path: bytes, files: list[bytes]) -> str | None:
-    """The repository of its name that it mentions most. Any other is a tool, a dependency or an inspiration."""
-    leads = (
-        git_lead(address.rstrip(".,:"))
-        for text in _prose(evidence, library, path, files)
-        for address in _ADDRESS.findall(text)
-    )
-    alike = Counter(lead for lead in leads if lead and _may_be_its_home(posixpath.basename(lead), library))
-    return max(alike, key=lambda lead: (is_same_name(lead, library), alike[lead]), default=None)
+def _is_at_top(key_file: bytes, library: KnownLibrary) -> bool:
+    """Return whether a key file is at the top of a copy, not counting layout directories such as `src`."""
+    directories = key_file.split(b"/")[:-1]
+    if directories and library.has_key_files_in(to_text(directories[-1])):
+        # The `fmt` of include/fmt/format.h is part of the library's own layout.
+        is_in_include = len(directories) > 1 and directories[-2] in (b"include", b"single_include")
+        if is_in_include or library.is_copied_as_tree:
+            directories.pop()
+    return all(map(is_layout_directory, directories))
 
 
-def _may_be_its_home(repository: str, library: str) -> bool:
-    """A plugin is called after what it is for: mruby-dir does not live in mruby."""
-    is_a_plugin = bool(re.match(rf"{re.escape(repository)}[-_.][a-z]{{3}}", library, re.IGNORECASE))
-    return is_same_name(repository, library) or (is_like(repository, library) and not is_a_plugin)
+def _fills_directory(scanner: FileScanner, library: KnownLibrary, directory: bytes, files: list[bytes]) -> bool:
+    """Return whether a directory is a copy of the library, and not of another library that bundles it."""
+    directory_name = scanner.parse_name(directory).name
+    if is_like(directory_name, library.name):
+        return True
+    sources = [name for name in files if is_source(name) and not is_in_tests_or_examples(name[len(directory) :])]
+    others = [name for name in sources if scanner.known_library(name) != library and not library.lists_file(name)]
+    # A source that is named after the directory is the main file of another library, however small it is.
+    if any(is_same_name(scanner.parse_name(name).name, directory_name) for name in others):
+        return False
+    return library.is_copied_as_tree or 2 * len(others) <= len(sources)
 
 
-def _prose(evidence: FileScanner, library: str, path: bytes, files: list[bytes]) -> Iterator[str]:
-    main = [
-        name
-        for name in files
-        if is_source(evidence.full_path(name)) and (name == path or is_like(spelled_at(evidence, name).name, library))
-    ]
-    yield from (evidence.text(name, 3000) for name in sorted(main, key=len)[:4])
-    yield from (evidence.text(name, 20_000) for name in files if posixpath.dirname(name) == path and is_readme(name))
+def _repository_mentioned_in_files(scanner: FileScanner, library: str, path: bytes, files: list[bytes]) -> str | None:
+    """Return the repository that is named like the library and that its files mention most often.
+
+    A repository with another name is that of a tool, a dependency or an inspiration.
+    """
+    mentions: Counter[str] = Counter()
+    for text in _texts_about(scanner, library, path, files):
+        for url in _URL.findall(text):
+            repository = git_lead(url.rstrip(".,:"))
+            if repository and _could_be_repository_of(posixpath.basename(repository), library):
+                mentions[repository] += 1
+    return max(mentions, key=lambda url: (is_same_name(url, library), mentions[url]), default=None)
+
+
+def _could_be_repository_of(repository_name: str, library: str) -> bool:
+    if is_same_name(repository_name, library):
+        return True
+    # A plugin is named after what it extends, but mruby-dir is not in mruby's repository.
+    is_plugin = bool(re.match(rf"{re.escape(repository_name)}[-_.][a-z]{{3}}", library, re.IGNORECASE))
+    return is_like(repository_name, library) and not is_plugin
+
+
+def _texts_about(scanner: FileScanner, library: str, path: bytes, files: list[bytes]) -> Iterator[str]:
+    """Yield the top of the library's main sources and of its README."""
+    main_sources = []
+    for name in files:
+        if is_source(scanner.full_path(name)) and (name == path or is_like(scanner.parse_name(name).name, library)):
+            main_sources.append(name)
+    for name in sorted(main_sources, key=len)[:_MAX_SOURCES_SEARCHED]:
+        yield scanner.text(name, _SOURCE_SEARCH_SIZE)
+    for name in files:
+        if posixpath.dirname(name) == path and is_readme(name):
+            yield scanner.text(name, _README_SEARCH_SIZE)

@@ -1,4 +1,4 @@
-"""Lists the files that a fresh clone of a project would have, and the repositories in it."""
+"""Lists the files that a fresh clone of a project would have, and the repositories that are nested in it."""
 
 from __future__ import annotations
 
@@ -21,54 +21,50 @@ from ..project.worktree import WorkTree
 
 
 class ProjectFiles(NamedTuple):
-    files: list[bytes]  # sorted
-    repositories: list[bytes]
+    """Sorted paths, relative to the project's root."""
+
+    files: list[bytes]
+    repositories: list[bytes]  # submodules, and other directories that have a .git
 
 
 def project_files(contents: Contents) -> ProjectFiles:
+    """List the project's files, leaving out virtual environments and packages that are only installed locally."""
     project = contents.project
-    files, repositories = (_in_git if project.repository else _on_disk)(project, _installation_test(contents))
+    is_installed = _installed_path_test(contents)
+    if project.repository:
+        files, repositories = _list_with_git(project, is_installed)
+    else:
+        files, repositories = _list_without_git(project, is_installed)
     environments = tuple(name.removesuffix(b"pyvenv.cfg") for name in files if name.endswith(b"/pyvenv.cfg"))
-    return ProjectFiles(
-        sorted(name for name in files if not (is_always_ignored(name) or name.startswith(environments))),
-        sorted(repositories),
-    )
+    files = [name for name in files if not is_always_ignored(name) and not name.startswith(environments)]
+    return ProjectFiles(sorted(files), sorted(repositories))
 
 
-def _in_git(project: Project, is_installed: Callable[[bytes], bool]) -> tuple[list[bytes], list[bytes]]:
-    """What git ignores is left alone: a fresh clone would not have it."""
+def _list_with_git(project: Project, is_installed: Callable[[bytes], bool]) -> ProjectFiles:
+    """List the tracked files that exist, and the untracked files that git does not ignore."""
     assert project.repository
-    tracked = WorkTree(project, [b""]).recorded(b"")
-    listed = project.repository.run("ls-files", "-oz", "--exclude-standard", *pathspecs([project.prefix]))
-    untracked = [name[len(project.prefix) :].removeprefix(b"/") for name in listed.split(b"\0")[:-1]]
-    repositories = [name for name, entry in tracked.items() if entry.startswith(SUBMODULE)]
-    repositories += [name[:-1] for name in untracked if name.endswith(b"/")]
-    files = [
-        name
-        for name, entry in tracked.items()
-        if not entry.startswith(SUBMODULE) and os.path.lexists(project.on_disk(name))
-    ]
-    files += [name for name in untracked if not (name.endswith(b"/") or is_installed(name))]
-    return files, repositories
+    files = []
+    repositories = []
+    for name, node in WorkTree(project, [b""]).recorded(b"").items():
+        if node.startswith(SUBMODULE):
+            repositories.append(name)
+        elif os.path.lexists(project.on_disk(name)):
+            files.append(name)
+
+    untracked = project.repository.run("ls-files", "-oz", "--exclude-standard", *pathspecs([project.prefix]))
+    for path in untracked.split(b"\0")[:-1]:
+        name = path[len(project.prefix) :].removeprefix(b"/")
+        if name.endswith(b"/"):  # git lists a nested repository as a directory
+            repositories.append(name[:-1])
+        elif not is_installed(name):
+            files.append(name)
+    return ProjectFiles(files, repositories)
 
 
-def _installation_test(contents: Contents) -> Callable[[bytes], bool]:
-    """Whether a path that git does not track lies in a mere installation, which the project does not ship."""
-    installers = {info.install_directory: load(info) for info in ECOSYSTEMS if info.install_directory}
-
-    @cache
-    def is_installation(directory: bytes) -> bool:
-        home, _, name = directory.rpartition(b"/")
-        return name in installers and not installers[name].ships_install_directory(contents, home)
-
-    outermost = outermost_finder(lambda directory: posixpath.basename(directory) in installers)
-    return lambda path: is_installation(outermost(path) or b"")
-
-
-def _on_disk(project: Project, is_installed: Callable[[bytes], bool]) -> tuple[list[bytes], list[bytes]]:
+def _list_without_git(project: Project, is_installed: Callable[[bytes], bool]) -> ProjectFiles:
     repositories = []
 
-    def enter(directory: bytes) -> bool:
+    def should_enter(directory: bytes) -> bool:
         if is_git_metadata(directory) or is_installed(directory + b"/"):
             return False
         if os.path.lexists(project.on_disk(directory) + b"/.git"):
@@ -76,4 +72,18 @@ def _on_disk(project: Project, is_installed: Callable[[bytes], bool]) -> tuple[l
             return False
         return True
 
-    return list(walk(project.root, enter)), repositories
+    files = list(walk(project.root, should_enter))
+    return ProjectFiles(files, repositories)
+
+
+def _installed_path_test(contents: Contents) -> Callable[[bytes], bool]:
+    """Return a test for whether an untracked path is in a directory such as node_modules that is not shipped."""
+    installers = {info.install_directory: load(info) for info in ECOSYSTEMS if info.install_directory}
+
+    @cache
+    def is_local_install(directory: bytes) -> bool:
+        parent, _, name = directory.rpartition(b"/")
+        return name in installers and not installers[name].ships_install_directory(contents, parent)
+
+    outermost_install = outermost_finder(lambda directory: posixpath.basename(directory) in installers)
+    return lambda path: is_local_install(outermost_install(path) or b"")

@@ -1,4 +1,4 @@
-"""Divides a folder of other people's code into its libraries."""
+"""Divides a directory of third-party code, such as `vendor`, into its libraries when no manifest lists them."""
 
 from __future__ import annotations
 
@@ -13,165 +13,191 @@ from ..core.listing import SYMLINK, mode_of
 from ..core.names import to_text
 from ..core.urls import FORGES
 from . import file_types
-from .clusters import Cluster, Loose, own_folder
-from .holders import Holders
-from .naming import catalogued, spelled_at
+from .clusters import Cluster, Loose, directory_named_after
+from .holders import CopyrightHolders
+from .naming import find_in_catalogue
 from .scanner import FileScanner
 
-Paths = tuple[bytes, ...]  # of one library, its main one first
+Paths = tuple[bytes, ...]  # of one library, its main path first
 
-_NO_LIBRARIES = (b"bin", b"__pycache__", b"patches", b"licenses", b"LICENSES", b"cmake", b"packagefiles")
-_AT_THE_TOP = (
-    b"LICENSE",
-    b"LICENSE.txt",
-    b"LICENSE.md",
-    b"LICENCE",
-    b"COPYING",
-    b"BUILD.gn",
-    b"BUILD",
-    b"CMakeLists.txt",
+_NON_LIBRARY_DIRECTORIES = (b"bin", b"__pycache__", b"patches", b"licenses", b"LICENSES", b"cmake", b"packagefiles")
+# The files at the top of a project that state its copyright holder.
+_PROJECT_NOTICE_FILES = (
+    *(b"LICENSE", b"LICENSE.txt", b"LICENSE.md", b"LICENCE", b"COPYING"),
+    *(b"BUILD.gn", b"BUILD", b"CMakeLists.txt"),
 )
-_MOST_GLUE = 12  # files with which a project wraps a library that it does not carry
+_PACKAGED_LIBRARY_EXTENSIONS = (b".jar", b".aar", b".whl", b".gem", b".tgz", b".tar.gz", b".phar", b".dll")
+_GLUE_FILE_PREFIXES = (b"_", b"index.", b"autoload.", b"conftest.", b"config.")
+# A directory with up to this many files, all the project's, only wraps a library that is fetched elsewhere.
+_MAX_GLUE_FILES = 12
 
 
 class VendorFolder:
-    """`is_free` says whether a path is no other library's; `taken` are the paths that are."""
+    """A vendor directory, in which manifests may already have identified some libraries."""
 
-    def __init__(self, evidence: FileScanner, is_free: Callable[[bytes], bool], taken: list[bytes]) -> None:
-        self._evidence, self._is_free = evidence, is_free
-        self._around = directories_above(taken)
+    def __init__(self, scanner: FileScanner, is_free: Callable[[bytes], bool], taken: list[bytes]) -> None:
+        """`taken` are the paths of the identified libraries. `is_free` says whether a path may still be assigned."""
+        self._scanner = scanner
+        self._is_free = is_free
+        self._above_taken = directories_above(taken)
 
     def libraries(self) -> Iterator[Paths]:
-        loose: list[bytes] = []
-        yield from ((folder,) for folder in self._folders(b"", loose))
-        yield from self._among(Loose(self._evidence, loose))
+        """Yield the paths of each library: first the directories, then the groups of files between them."""
+        loose_files: list[bytes] = []
+        for directory in self._library_directories(b"", loose_files):
+            yield (directory,)
+        yield from self._libraries_among(Loose(self._scanner, loose_files))
 
-    def carried_by(self, folder: bytes) -> Iterator[Paths]:
-        """The well-known libraries inside another, but for those that are part of it, or only of its tests."""
-        evidence, files = self._evidence, list(filter(self._is_free, self._evidence.files_at(folder)))
-        outer = catalogued(evidence, [folder], files, spelled_at(evidence, folder).name)
-        names = {outer.name if outer else spelled_at(evidence, folder).name}
-        loose = Loose(evidence, (name for name in files if not file_types.is_sideline(name[len(folder) :])))
-        inner = [
-            each
-            for each in loose.well_known()
-            if each.known and names.isdisjoint([each.known.name, *each.known.part_of])
-        ]
-        homes = {own_folder(evidence, each, folder): each for each in inner}
-        yield from ((home,) for home in homes if home)
-        yield from (tuple(each.files) for each in inner if self._is_loose(each, folder))
+    def carried_by(self, directory: bytes) -> Iterator[Paths]:
+        """Yield the well-known libraries that another library bundles, apart from its own parts and test tools."""
+        scanner = self._scanner
+        files = [name for name in scanner.files_at(directory) if self._is_free(name)]
+        outer_name = scanner.parse_name(directory).name
+        outer = find_in_catalogue(scanner, [directory], files, outer_name)
+        if outer:
+            outer_name = outer.name
 
-    def _is_loose(self, cluster: Cluster, folder: bytes) -> bool:
-        has_file_list = cluster.known is not None and cluster.known.files is not None
-        return has_file_list and own_folder(self._evidence, cluster, folder) is None
-
-    def _folders(self, parent: bytes, loose: list[bytes]) -> Iterator[bytes]:
-        """Adds the files that lie between them to `loose`."""
-        for path in filter(self._is_free, self._evidence.children(parent)):
-            name = posixpath.basename(path)
-            if not self._evidence.is_folder(path):
-                loose.append(path)
-            elif name.startswith(b".") or name in _NO_LIBRARIES:
+        shipped = [name for name in files if not file_types.is_in_tests_or_examples(name[len(directory) :])]
+        inner_directories: dict[bytes, None] = {}  # an ordered set
+        inner_files: list[Paths] = []
+        for cluster in Loose(scanner, shipped).well_known():
+            if cluster.known is None or outer_name in (cluster.known.name, *cluster.known.part_of):
                 continue
-            elif path in self._around:
-                yield from [path] if self._is_more_than_a_holder(path) else []
-            elif self._is_group(path):
-                yield from self._folders(path, loose)
-            elif self.holds_code(path):
+            inner_directory = directory_named_after(scanner, cluster, below=directory)
+            if inner_directory:
+                inner_directories[inner_directory] = None
+            elif not cluster.is_copied_as_tree:
+                inner_files.append(tuple(cluster.files))
+        for inner_directory in inner_directories:
+            yield (inner_directory,)
+        yield from inner_files
+
+    def _library_directories(self, parent: bytes, loose_files: list[bytes]) -> Iterator[bytes]:
+        """Yield the directories below `parent` that are libraries, and add the files between them to `loose_files`."""
+        for path in filter(self._is_free, self._scanner.children(parent)):
+            name = posixpath.basename(path)
+            if not self._scanner.is_folder(path):
+                loose_files.append(path)
+            elif name.startswith(b".") or name in _NON_LIBRARY_DIRECTORIES:
+                continue
+            elif path in self._above_taken:
+                if self._is_library_around_others(path):
+                    yield path
+            elif self._is_group_of_libraries(path):
+                yield from self._library_directories(path, loose_files)
+            elif self._has_third_party_code(path):
                 yield path
 
-    def _is_more_than_a_holder(self, folder: bytes) -> bool:
-        """Of a folder with libraries inside it. A tool's or an owner's folder has no README."""
-        own = list(filter(self._is_free, self._evidence.files_at(folder)))
-        has_readme = any(map(file_types.is_readme, self._evidence.children(folder)))
-        return has_readme and any(map(is_source, own))
-
-    def _is_group(self, folder: bytes) -> bool:
-        """A folder for a kind of file, such as `js`, or an owner's, such as github.com/pkg."""
-        evidence, children = self._evidence, self._evidence.children(folder)
-        if file_types.is_often_for_vendoring(folder) or self._is_mere_layout(folder):
-            return True
-        if folder.count(b"/") > 1 or not all(map(evidence.is_folder, children)):
+    def _is_library_around_others(self, directory: bytes) -> bool:
+        """Return whether a directory with libraries inside it is one too: it has a README and sources of its own."""
+        if not any(map(file_types.is_readme, self._scanner.children(directory))):
             return False
-        if to_text(folder.partition(b"/")[0]) in FORGES:
+        return any(self._is_free(name) and is_source(name) for name in self._scanner.files_at(directory))
+
+    def _is_group_of_libraries(self, directory: bytes) -> bool:
+        """Return whether a directory only groups libraries: by type, as `js` does, or by owner, as github.com/pkg."""
+        if file_types.is_often_for_vendoring(directory) or self._is_only_layout(directory):
             return True
-        return all(map(self._is_named_apart, children))
-
-    def _is_mere_layout(self, folder: bytes) -> bool:
-        """A library may be called `build` or `less`."""
-        if not file_types.is_layout(folder):
+        children = self._scanner.children(directory)
+        if directory.count(b"/") > 1 or not all(map(self._scanner.is_folder, children)):
             return False
-        return not (self._evidence.is_a_filled_init(folder + b"/__init__.py") or self._is_one_release(folder))
+        if to_text(directory.partition(b"/")[0]) in FORGES:
+            return True
+        return all(map(self._is_separate_library, children))
 
-    def _is_named_apart(self, folder: bytes) -> bool:
-        """cpp-httplib/cpp-httplib, frob/1.2 and frob/src are no libraries beside the folder around them."""
-        name, outer = (spelled_at(self._evidence, each).name.lower() for each in (folder, posixpath.dirname(folder)))
-        return (
-            self._is_one_release(folder)
-            and name != outer
-            and not file_types.is_layout(folder)
-            and name.lstrip("v")[:1].isalpha()
-        )
+    def _is_only_layout(self, directory: bytes) -> bool:
+        """Return whether a directory has a name such as `build` or `less`, and is not a library of that name."""
+        if not file_types.is_layout_directory(directory):
+            return False
+        is_python_package = self._scanner.is_nonempty_init(directory + b"/__init__.py")
+        return not is_python_package and not self._looks_like_release(directory)
 
-    def _is_one_release(self, folder: bytes) -> bool:
-        is_described = any(each.is_the_copys_own for each in self._evidence.descriptions(folder))
-        children = self._evidence.children(folder)
-        has_sources = {b"src", b"include"} <= set(map(posixpath.basename, children))
-        return is_described or has_sources or any(map(is_licence_file, children))
+    def _is_separate_library(self, directory: bytes) -> bool:
+        """Return whether a directory is another library than its parent. frob/frob, frob/1.2 and frob/src are not."""
+        name = self._scanner.parse_name(directory).name.lower()
+        parent_name = self._scanner.parse_name(posixpath.dirname(directory)).name.lower()
+        is_version = not name.lstrip("v")[:1].isalpha()
+        if name == parent_name or is_version or file_types.is_layout_directory(directory):
+            return False
+        return self._looks_like_release(directory)
 
-    def _among(self, loose: Loose) -> Iterator[Paths]:
+    def _looks_like_release(self, directory: bytes) -> bool:
+        """Return whether a directory has its own manifest, a licence file, or both `src` and `include`."""
+        children = self._scanner.children(directory)
+        if self._scanner.own_descriptions(directory) or any(map(is_licence_file, children)):
+            return True
+        return {b"src", b"include"} <= {posixpath.basename(path) for path in children}
+
+    def _libraries_among(self, loose: Loose) -> Iterator[Paths]:
+        """Yield the libraries among files that have no directory of their own, well-known libraries first."""
         well_known = loose.well_known()
-        yield from (self._with_its_rest(each, loose) for each in well_known)
-        # The stb_image.c beside an stb_image.h is the project's way of compiling it.
-        stems = {posixpath.splitext(name)[0] for each in well_known for name in each.files}
+        for cluster in well_known:
+            yield self._with_related_files(cluster, loose)
+        # The stb_image.c beside stb_image.h is how the project compiles it, and not another library.
+        known_stems = {posixpath.splitext(name)[0] for cluster in well_known for name in cluster.files}
         for name in sorted(loose.files, key=lambda name: (not is_source(name), len(name), name)):
-            if name in loose and posixpath.splitext(name)[0] not in stems and self._is_a_library_alone(name):
-                yield self._with_its_rest(loose.around(name), loose)
+            if name in loose and posixpath.splitext(name)[0] not in known_stems and self._is_library_file(name):
+                yield self._with_related_files(loose.around(name), loose)
 
-    def _with_its_rest(self, cluster: Cluster, loose: Loose) -> Paths:
-        """A library of many files may lie loose. What may be its own is, unless it is someone else's."""
-        its_holders = Holders(holder for name in cluster.files for holder in self._evidence.notice(name).holders)
-        rest = (name for name in loose.beside(cluster.files[0]) if _may_be_part_of(cluster, name))
-        own = [name for name in rest if not its_holders.are_strangers_to(self._evidence.notice(name))]
-        return (*cluster.files, *loose.take(own))
+    def _with_related_files(self, cluster: Cluster, loose: Loose) -> Paths:
+        """Add the files beside a cluster that may be part of it, unless they have someone else's copyright."""
+        notice = self._scanner.notice
+        library_holders = CopyrightHolders(holder for name in cluster.files for holder in notice(name).holders)
+        related = []
+        for name in loose.in_directory_of(cluster.main_file):
+            if _may_be_part_of(cluster, name) and not library_holders.are_third_party(notice(name)):
+                related.append(name)
+        return (*cluster.files, *loose.take(related))
 
-    def _is_a_library_alone(self, name: bytes) -> bool:
-        if not self._is_code(name) or self._holders.own(notice := self._evidence.notice(name)):
+    def _is_library_file(self, name: bytes) -> bool:
+        """Return whether a single file is a library by itself."""
+        if not self._is_code(name):
+            return False
+        notice = self._scanner.notice(name)
+        if self._project_holders.include_owner(notice):
             return False
         if not is_source(name):
-            return name.lower().endswith((b".jar", b".aar", b".whl", b".gem", b".tgz", b".tar.gz", b".phar", b".dll"))
-        is_glue = posixpath.basename(name).startswith((b"_", b"index.", b"autoload.", b"conftest.", b"config."))
-        return not is_glue or bool(notice.holders)
+            return name.lower().endswith(_PACKAGED_LIBRARY_EXTENSIONS)
+        return bool(notice.holders) or not posixpath.basename(name).startswith(_GLUE_FILE_PREFIXES)
 
-    def holds_code(self, folder: bytes) -> bool:
-        """Other people's, that is."""
-        files = self._evidence.files_at(folder)
+    def _has_third_party_code(self, directory: bytes) -> bool:
+        files = self._scanner.files_at(directory)
         code = [name for name in files if self._is_code(name)]
         if not code:
-            return any(map(self._evidence.is_a_filled_init, files))
-        if code[_MOST_GLUE:] or any(map(is_licence_file, files)):
+            return any(map(self._scanner.is_nonempty_init, files))
+        if len(code) > _MAX_GLUE_FILES or any(map(is_licence_file, files)):
             return True
-        return not all(self._holders.own(self._evidence.notice(name)) for name in code)
+        return not all(self._project_holders.include_owner(self._scanner.notice(name)) for name in code)
 
     def _is_code(self, name: bytes) -> bool:
-        if mode_of(self._evidence.directory.files[name]) == SYMLINK:
+        """Return whether a file could be a library's code. A build script needs a third party's copyright."""
+        if mode_of(self._scanner.directory.files[name]) == SYMLINK:
             return False
-        if file_types.is_script(name):
-            return self._holders.are_strangers_to(self._evidence.notice(name))
+        if file_types.is_build_script(name):
+            return self._project_holders.are_third_party(self._scanner.notice(name))
         return not file_types.is_scaffolding(name)
 
     @cached_property
-    def _holders(self) -> Holders:
-        """The first in each notice at the top of the project; later ones are often of what it carries."""
-        directory = self._evidence.directory
-        names = [name for each in _AT_THE_TOP for name in directory.above(b"", each)[-1:]]
-        project = os.fsdecode(os.path.basename(directory.contents.project.root))
-        return Holders((holder for name in names for holder in self._evidence.notice(name).holders[:1]), [project])
+    def _project_holders(self) -> CopyrightHolders:
+        """Return the project's owners: the first holder in each of its top-level licence and build files."""
+        directory = self._scanner.directory
+        owners: list[str] = []
+        for file_name in _PROJECT_NOTICE_FILES:
+            paths = directory.above(b"", file_name)  # nearest first
+            if paths:
+                # Later holders are often those of bundled libraries.
+                owners += self._scanner.notice(paths[-1]).holders[:1]
+        project_name = os.fsdecode(os.path.basename(directory.contents.project.root))
+        return CopyrightHolders(owners, [project_name])
 
 
 def _may_be_part_of(cluster: Cluster, name: bytes) -> bool:
-    """Any source, of a library that is copied as a tree; frob_util.c, of frob.c. jquery_foo.js is a plugin."""
+    """Return whether a file beside a cluster may belong to the same library.
+
+    For a well-known library whose files the catalogue does not list, any source may. For an unknown library in C,
+    frob_util.c may belong to frob.c. That does not hold for JavaScript, where jquery_foo.js is a plugin.
+    """
     if cluster.known:
-        return cluster.known.files is None and is_source(name)
-    stem = posixpath.splitext(cluster.files[0])[0]
-    return name.startswith((stem + b"_", stem + b"-")) and file_types.is_c(name) and file_types.is_c(cluster.files[0])
+        return cluster.is_copied_as_tree and is_source(name)
+    stem = posixpath.splitext(cluster.main_file)[0]
+    return name.startswith((stem + b"_", stem + b"-")) and file_types.is_c(name) and file_types.is_c(cluster.main_file)

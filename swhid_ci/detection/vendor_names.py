@@ -1,4 +1,4 @@
-"""Weighs the folders that are called `vendor`, `third_party` or the like."""
+"""Decides whether a directory called `vendor`, `third_party` or the like really holds third-party code."""
 
 from __future__ import annotations
 
@@ -11,82 +11,92 @@ from ..core.names import to_text
 from . import file_types
 from .candidates import Covered, Find
 from .context import DetectionContext
-from .scanner import FileScanner
+
+_BINARY_LIBRARY_EXTENSIONS = (b".jar", b".dll", b".a", b".lib", b".so", b".whl", b".gem", b".gz", b".zip")
 
 
-def named_for_vendoring(evidence: FileScanner) -> list[bytes]:
-    """Outermost first."""
-    return sorted(filter(file_types.is_often_for_vendoring, evidence.directory.children))
+def find_vendor_directories(context: DetectionContext, directories: list[bytes]) -> Iterator[Find]:
+    """Yield a candidate for each of these directories, which have vendor names and are sorted outermost first.
+
+    One that holds only patches, build files or settings is skipped, and so is one inside a sure candidate.
+    """
+    accepted = Covered()
+    for directory in directories:
+        if directory in accepted:
+            continue
+        content = [name for name in context.scanner.files_at(directory) if _is_library_content(context, name)]
+        if not content:
+            continue
+        doubt = _reason_for_doubt(context, directory, content)
+        if doubt:
+            yield Find([directory], f"it has a vendor directory's name, but {doubt}", score=1.2)
+        else:
+            accepted.add([directory])
+            yield Find([directory], "it has a vendor directory's name", score=5, is_sure=True)
 
 
-def vendor_folders(scales: DetectionContext, folders: list[bytes]) -> Iterator[Find]:
-    taken = Covered()
-    for folder in folders:
-        if folder not in taken and (find := _weighed(scales, folder)):
-            taken.add(find.paths if find.is_sure else ())
-            yield find
-
-
-def _weighed(scales: DetectionContext, folder: bytes) -> Find | None:
-    """None for one that is only about vendored code: it has patches, build files or settings."""
-    if not (content := [name for name in scales.evidence.files_at(folder) if _is_content(scales, name)]):
-        return None
-    if doubt := _doubt(scales, folder, content):
-        return Find([folder], f"it has a vendor folder's name, but {doubt}", 1.2)
-    return Find([folder], "it has a vendor folder's name", 5, is_sure=True)
-
-
-def _is_content(scales: DetectionContext, name: bytes) -> bool:
-    if to_text(posixpath.dirname(name)).endswith(METADATA_FOLDERS):
+def _is_library_content(context: DetectionContext, name: bytes) -> bool:
+    """Return whether a file could be part of a library, as opposed to metadata, a build file or documentation."""
+    directory = posixpath.dirname(name)
+    if to_text(directory).endswith(METADATA_FOLDERS):
         return False
-    if file_types.is_script(name):
-        return scales.holders.are_strangers_to(scales.evidence.notice(name))
+    if file_types.is_build_script(name):
+        return context.has_third_party_copyright(name)
     if not file_types.is_scaffolding(name):
         return True
-    return not file_types.is_often_for_vendoring(posixpath.dirname(name)) and scales.evidence.is_a_filled_init(name)
+    # A library may consist of one __init__.py, but the vendor directory's own __init__.py is the project's.
+    return not file_types.is_often_for_vendoring(directory) and context.scanner.is_nonempty_init(name)
 
 
-def _doubt(scales: DetectionContext, folder: bytes, content: list[bytes]) -> str | None:
-    if _is_a_package_of_ours(scales, folder):
+def _reason_for_doubt(context: DetectionContext, directory: bytes, content: list[bytes]) -> str | None:
+    """Return why a directory with a vendor name may be the project's own code, or None if there is no such reason."""
+    if _is_own_package(context, directory):
         return "it is a package itself"
-    if any(_is_surely_foreign(scales, name) for name in scales.evidence.files_at(folder)):
+    if any(_is_surely_third_party(context, name) for name in context.scanner.files_at(directory)):
         return None
-    census = scales.census(folder)
-    if census.ours and 2 * len(census.ours) >= len(census.sources):
+    copyrights = context.copyrights(directory)
+    if copyrights.own and 2 * len(copyrights.own) >= len(copyrights.sources):
         return "its files have this project's copyright"
-    if 2 * sum(map(file_types.is_a_test, content)) > len(content):
+    if 2 * sum(map(file_types.is_test_file, content)) > len(content):
         return "it holds tests"
-    return "nothing in it is marked as someone else's" if _may_mean_something_else(folder, content) else None
+    if _name_may_mean_something_else(directory, content):
+        return "nothing in it is marked as third-party"
+    return None
 
 
-def _has_a_plain_name(folder: bytes) -> bool:
-    """Deep in a tree, `deps` and `external` say less than `third_party` does."""
-    return file_types.is_named_for_vendoring(folder) or b"/" not in folder
+def _has_unambiguous_name(directory: bytes) -> bool:
+    """Return whether the name alone is good evidence. `deps` and `external` are only at the top of the project."""
+    return file_types.is_named_for_vendoring(directory) or b"/" not in directory
 
 
-def _is_a_package_of_ours(scales: DetectionContext, folder: bytes) -> bool:
-    described = [] if _has_a_plain_name(folder) else scales.evidence.descriptions(folder)
-    return any(each.is_the_copys_own and not each.identity.lead for each in described)
-
-
-def _may_mean_something_else(folder: bytes, content: list[bytes]) -> bool:
-    if file_types.is_in_application(folder) or _is_part_of_an_application(folder, content):
-        return True
-    if _has_a_plain_name(folder) or posixpath.basename(folder).startswith(b"_"):
+def _is_own_package(context: DetectionContext, directory: bytes) -> bool:
+    """Return whether the directory has a manifest of its own that names no upstream."""
+    if _has_unambiguous_name(directory):
         return False
-    return file_types.is_in_sources(folder) or all(posixpath.dirname(name) == folder for name in content)
+    return any(not description.identity.lead for description in context.scanner.own_descriptions(directory))
 
 
-def _is_part_of_an_application(folder: bytes, content: list[bytes]) -> bool:
-    modules = [name for name in content if posixpath.dirname(name) == folder and is_source(name)]
-    return 2 * sum(map(file_types.is_application_module, modules)) > len(modules)
+def _name_may_mean_something_else(directory: bytes, content: list[bytes]) -> bool:
+    """Return whether the directory looks like a part of an application, such as its code for sellers."""
+    if file_types.is_in_application(directory):
+        return True
+    direct_files = [name for name in content if posixpath.dirname(name) == directory]
+    modules = [name for name in direct_files if is_source(name)]
+    if 2 * sum(map(file_types.is_application_file, modules)) > len(modules):
+        return True
+    if _has_unambiguous_name(directory) or posixpath.basename(directory).startswith(b"_"):
+        return False
+    return file_types.is_in_package_tree(directory) or len(direct_files) == len(content)
 
 
-def _is_surely_foreign(scales: DetectionContext, name: bytes) -> bool:
+def _is_surely_third_party(context: DetectionContext, name: bytes) -> bool:
+    """Return whether a file in a vendor directory is a licence, a binary library, or a source that others published."""
     if is_licence_file(name):
         return True
     if not is_source(name):
-        return name.lower().endswith((b".jar", b".dll", b".a", b".lib", b".so", b".whl", b".gem", b".gz", b".zip"))
-    notice = scales.evidence.notice(name)
-    is_signed = bool(notice.holders) or notice.has_terms or notice.is_minified or notice.banner.version is not None
-    return (is_signed and not scales.holders.own(notice)) or scales.evidence.known(name) is not None
+        return name.lower().endswith(_BINARY_LIBRARY_EXTENSIONS)
+    notice = context.scanner.notice(name)
+    is_published = notice.looks_published or notice.banner.version is not None
+    if is_published and not context.has_own_copyright(name):
+        return True
+    return context.scanner.known_library(name) is not None

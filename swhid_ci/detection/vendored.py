@@ -1,4 +1,7 @@
-"""Finds what a project has vendored, for `init`. The surest kinds of evidence go first."""
+"""Finds everything that a project has vendored, for `init`.
+
+The searches run from the strongest evidence to the weakest, and each one skips what an earlier one is sure of.
+"""
 
 from __future__ import annotations
 
@@ -16,159 +19,204 @@ from ..git.trees import span_below
 from ..project.contents import Contents
 from . import file_types
 from .candidates import Covered, Find
-from .clusters import Cluster, Loose, own_folder
+from .clusters import Loose, directory_named_after
 from .context import DetectionContext
-from .foreign_files import by_attribute, by_banner, by_holder
-from .foreign_folders import foreign_folders, neighbours
-from .own_project import Ourselves
+from .own_project import OwnProject
 from .project_files import project_files
 from .scanner import FileScanner
-from .vendor_names import named_for_vendoring, vendor_folders
-from .well_known import well_known
+from .third_party_directories import find_siblings_of_libraries, find_third_party_directories
+from .third_party_files import find_by_attribute, find_by_banner, find_by_copyright
+from .vendor_names import find_vendor_directories
+from .well_known import find_well_known
 
 
 class Findings(NamedTuple):
-    evidence: FileScanner  # of all the project's files
-    directories: list[bytes]  # that hold libraries, or that a manifest names
-    copies: list[Find]  # hand-made ones, outside those
-    doubtful: list[Find]
-    repositories: list[bytes]
-    holders: list[bytes]  # vendor directories with nothing in them but repositories
+    """What was found in a project."""
+
+    evidence: FileScanner  # over all of the project's files
+    directories: list[bytes]  # vendor directories, and directories that a manifest names
+    copies: list[Find]  # hand-copied libraries outside those directories
+    doubtful: list[Find]  # what can only be suggested
+    repositories: list[bytes]  # submodules and nested repositories
+    holders: list[bytes]  # vendor directories that contain nothing but repositories
     fixtures: list[bytes]  # what looks vendored, but is test data
-    unread: list[str]  # a warning for each record that could have given a place away
+    unread: list[str]  # a warning for each manifest that could not be read
 
 
 def discover(contents: Contents) -> Findings:
+    """Search a project for vendored code."""
     files, repositories = project_files(contents)
-    evidence = FileScanner(Directory(contents, b"", dict.fromkeys(files, UNKNOWN_FILE), []))
-    search = _Search(evidence)
-    hand_made = {path for find in search.copies for path in find.paths}
-    in_a_copy = Covered(hand_made)
-    directories = search.directories | _full_of_libraries(evidence, search.libraries, hand_made)
-    directories = _outermost({each for each in directories if each not in in_a_copy})
+    scanner = FileScanner(Directory(contents, b"", dict.fromkeys(files, UNKNOWN_FILE), []))
+    search = _Search(scanner)
+    search.run()
+
+    hand_copied = {path for candidate in search.copies for path in candidate.paths}
+    directories = search.directories | _directories_of_libraries(scanner, search.manifest_libraries, hand_copied)
+    inside_copies = Covered(hand_copied)
+    directories = _outermost({directory for directory in directories if directory not in inside_copies})
     covered = Covered(directories)
-    copies = [find for find in search.copies if find.paths[0] not in covered]
-    holders = _holders(repositories, covered)
-    unread = list(evidence.directory.warnings)
     return Findings(
-        evidence, sorted(directories), copies, search.doubtful, repositories, holders, search.fixtures, unread
+        evidence=scanner,
+        directories=sorted(directories),
+        copies=[candidate for candidate in search.copies if candidate.paths[0] not in covered],
+        doubtful=search.uncertain,
+        repositories=repositories,
+        holders=_directories_of_repositories(repositories, covered),
+        fixtures=search.fixtures,
+        unread=list(scanner.directory.warnings),
     )
 
 
 class _Search:
-    def __init__(self, evidence: FileScanner) -> None:
-        self._evidence, self._covered = evidence, Covered()
-        self.copies: list[Find] = []
-        self.doubtful: list[Find] = []
+    """Runs each search in turn, and collects the results."""
+
+    def __init__(self, scanner: FileScanner) -> None:
+        self._scanner = scanner
+        self._covered = Covered()
+        self.fixtures: list[bytes] = []
         self.directories: set[bytes] = set()
-        places = [place for each in ecosystems() for place in each.vendored_paths(evidence.directory) if place.path]
-        named = named_for_vendoring(evidence)
-        self.fixtures = sorted(filter(is_fixture, _outermost({*named, *(place.path for place in places)})))
+        self.manifest_libraries: set[bytes] = set()  # the paths that a manifest names as one library
+        self.copies: list[Find] = []
+        self.uncertain: list[Find] = []
+
+    def run(self) -> None:
+        directory = self._scanner.directory
+        from_manifests: list[VendoredPath] = []
+        for ecosystem in ecosystems():
+            from_manifests += [vendored for vendored in ecosystem.vendored_paths(directory) if vendored.path]
+        vendor_named = sorted(filter(file_types.is_often_for_vendoring, directory.children))
+
+        outermost = _outermost({*vendor_named, *(vendored.path for vendored in from_manifests)})
+        self.fixtures = sorted(filter(is_fixture, outermost))
         self._covered.add(self.fixtures)
-        self.libraries: set[bytes] = set()
-        self._take_recorded(places)
-        self._weigh([folder for folder in named if folder not in self._covered])
+        self._add_from_manifests([vendored for vendored in from_manifests if vendored.path not in self._covered])
+        self._search_by_content([path for path in vendor_named if path not in self._covered])
 
-    def _take_recorded(self, places: list[VendoredPath]) -> None:
-        places = [place for place in places if place.path not in self._covered]
-        self._covered.add(place.path for place in places)
-        for place in places:
-            if self._evidence.is_folder(place.path):
-                self.directories.add(place.path)
+    def _add_from_manifests(self, vendored_paths: list[VendoredPath]) -> None:
+        self._covered.add(vendored.path for vendored in vendored_paths)
+        for vendored in vendored_paths:
+            if self._scanner.is_folder(vendored.path):
+                self.directories.add(vendored.path)
             else:
-                self.copies.append(Find([place.path], "a note names it", 5, is_sure=True))
-            if place.is_one_library:
-                self.libraries.add(place.path)
+                self.copies.append(Find([vendored.path], "a note names it", score=5, is_sure=True))
+            if vendored.is_one_library:
+                self.manifest_libraries.add(vendored.path)
 
-    def _weigh(self, named: list[bytes]) -> None:
-        scales = self._scales(Covered(named))
-        for find in vendor_folders(scales, named):
-            if find.is_sure:
-                self.directories.update(find.paths)
-                self._covered.add(find.paths)
+    def _search_by_content(self, vendor_named: list[bytes]) -> None:
+        context = self._make_context(vendor_named)
+        for candidate in find_vendor_directories(context, vendor_named):
+            if candidate.is_sure:
+                self.directories.update(candidate.paths)
+                self._covered.add(candidate.paths)
             else:
-                self.doubtful.append(find)
-        self._take([*well_known(scales, self._loose().well_known()), *foreign_folders(scales, self._covered)])
-        self._take(by_banner(scales, self._loose()))
-        self._take(neighbours(scales, self._covered))
-        free = self._loose().files
-        self.doubtful += by_holder(scales, list(filter(is_source, free)))
-        self.doubtful += by_attribute(self._evidence.directory.contents.project, free)
+                self.uncertain.append(candidate)
 
-    def _scales(self, named: Covered) -> DetectionContext:
-        """Whose the project is must be told without its libraries' files."""
-        loose, ourselves = self._loose(), Ourselves(self._evidence)
-        others = [each for each in loose.well_known() if each.known and not ourselves.are(each.known)]
-        named.add(path for cluster in others for path in self._at_most(cluster))
-        sources = [name for name in loose.files if is_source(name) and name not in named]
-        surely_ours = ourselves.most_surely_ours(sources)
-        holders = ourselves.holders(surely_ours)
-        strangers = [name for name in surely_ours if holders.are_strangers_to(self._evidence.notice(name))]
-        return DetectionContext(
-            self._evidence, ourselves, holders, holders.are_known and 4 * len(strangers) <= len(surely_ours)
-        )
+        well_known = find_well_known(context, self._remaining_files().well_known())
+        self._add([*well_known, *find_third_party_directories(context, self._covered)])
+        self._add(find_by_banner(context, self._remaining_files()))
+        self._add(find_siblings_of_libraries(context, self._covered))
 
-    def _at_most(self, cluster: Cluster) -> list[bytes]:
-        folder = own_folder(self._evidence, cluster)
-        return [folder] if folder else cluster.files
+        remaining = self._remaining_files().files
+        self.uncertain += find_by_copyright(context, [name for name in remaining if is_source(name)])
+        self.uncertain += find_by_attribute(self._scanner.directory.contents.project, remaining)
 
-    def _loose(self) -> Loose:
-        folders = self._evidence.directory.children
-        closed = {folder for folder in folders if folder and (folder in self._covered or is_fixture(folder + b"/"))}
-        names = (name for name in self._evidence.names if posixpath.dirname(name) not in closed)
-        return Loose(self._evidence, (name for name in names if not self._covered.has(name)))
+    def _make_context(self, vendor_named: list[bytes]) -> DetectionContext:
+        """Determine the project's copyright holders, leaving out the files that are likely to be vendored."""
+        project = OwnProject(self._scanner)
+        loose = self._remaining_files()
+        likely_vendored = Covered(vendor_named)
+        for cluster in loose.well_known():
+            if cluster.known and not project.is_library(cluster.known):
+                directory = directory_named_after(self._scanner, cluster)
+                likely_vendored.add([directory] if directory else cluster.files)
 
-    def _take(self, finds: Iterable[Find]) -> None:
-        """A library's folder goes before what lies in it."""
-        for find in sorted(finds, key=lambda each: each.paths[0].count(b"/")):
+        sources = [name for name in loose.files if is_source(name) and name not in likely_vendored]
+        own_sources = project.own_sources(sources)
+        holders = project.copyright_holders(own_sources)
+        with_other_holder = [name for name in own_sources if holders.are_third_party(self._scanner.notice(name))]
+        holders_are_reliable = holders.has_known_owner and 4 * len(with_other_holder) <= len(own_sources)
+        return DetectionContext(self._scanner, project, holders, holders_are_reliable)
+
+    def _remaining_files(self) -> Loose:
+        """Return the files that are neither in a sure result nor test data."""
+        skipped = set()
+        for directory in self._scanner.directory.children:
+            if directory and (directory in self._covered or is_fixture(directory + b"/")):
+                skipped.add(directory)
+        names = [
+            name
+            for name in self._scanner.names
+            if posixpath.dirname(name) not in skipped and not self._covered.has(name)
+        ]
+        return Loose(self._scanner, names)
+
+    def _add(self, candidates: Iterable[Find]) -> None:
+        """Record candidates, shallowest first so that a library's directory takes precedence over what is in it."""
+        for candidate in sorted(candidates, key=lambda candidate: candidate.paths[0].count(b"/")):
             paths = [
-                path for path in find.paths if path not in self._covered and not is_fixture(posixpath.dirname(path))
+                path
+                for path in candidate.paths
+                if path not in self._covered and not is_fixture(posixpath.dirname(path))
             ]
-            if paths and find.is_sure:
-                self._give_way_to(paths)
-                self.copies.append(find._replace(paths=paths))
+            if not paths:
+                continue
+            if candidate.is_sure:
+                self._drop_copies_inside(paths)
+                self.copies.append(candidate._replace(paths=paths))
                 self._covered.add(paths)
-            elif paths:
-                self.doubtful.append(find._replace(paths=paths))
+            else:
+                self.uncertain.append(candidate._replace(paths=paths))
 
-    def _give_way_to(self, paths: list[bytes]) -> None:
-        """What was found inside a folder before the folder itself is listed when that is surveyed."""
-        if any(map(self._covered.overlaps, paths)):
-            outer = Covered(paths)
-            left = (each._replace(paths=[path for path in each.paths if path not in outer]) for each in self.copies)
-            self.copies = [each for each in left if each.paths]
+    def _drop_copies_inside(self, paths: list[bytes]) -> None:
+        """Forget earlier results below these paths. They are found again when the outer library is locked."""
+        if not any(map(self._covered.overlaps, paths)):
+            return
+        outer = Covered(paths)
+        kept = []
+        for candidate in self.copies:
+            outside = [path for path in candidate.paths if path not in outer]
+            if outside:
+                kept.append(candidate._replace(paths=outside))
+        self.copies = kept
 
 
 def _outermost(directories: set[bytes]) -> set[bytes]:
-    outer = outermost_finder(directories.__contains__)
-    return {each for each in directories if each and outer(each) is None}
+    """Return the directories that are not inside another of them."""
+    enclosing = outermost_finder(directories.__contains__)
+    return {directory for directory in directories if directory and enclosing(directory) is None}
 
 
-def _full_of_libraries(evidence: FileScanner, named: set[bytes], hand_made: set[bytes]) -> set[bytes]:
-    """A directory with nothing but libraries in it is locked whole, so that a new one is noticed.
+def _directories_of_libraries(scanner: FileScanner, in_manifests: set[bytes], hand_copied: set[bytes]) -> set[bytes]:
+    """Return the directories that contain nothing but libraries. Locking one whole makes a new library show as drift.
 
-    `named` are those that a manifest gives away. The others say less of their neighbourhood, so its name must agree.
+    A hand-copied library is weaker evidence than a manifest, so its parent must also have a name such as `lib`.
     """
 
-    def is_full(parent: bytes) -> bool:
-        children = evidence.children(parent)
-        rest = [each for each in children if each not in named and each not in hand_made]
-        is_enough = len(children) - len(rest) > 1 or not file_types.is_for_own_code_too(parent)
-        if file_types.may_be_for_vendoring(parent) and is_enough:
-            return all(not evidence.is_folder(each) and file_types.is_scaffolding(each) for each in rest)
-        is_telling = len(children) > 1 or file_types.may_be_for_vendoring(parent)
-        return is_telling and named.issuperset(children) and not file_types.is_layout(parent)
+    def has_only_libraries(parent: bytes) -> bool:
+        children = scanner.children(parent)
+        others = [path for path in children if path not in in_manifests and path not in hand_copied]
+        has_vendor_name = file_types.may_be_for_vendoring(parent)
+        has_several_libraries = len(children) - len(others) > 1
+        if has_vendor_name and (has_several_libraries or not file_types.is_often_for_own_code(parent)):
+            return all(not scanner.is_folder(path) and file_types.is_scaffolding(path) for path in others)
+        if len(children) <= 1 and not has_vendor_name:
+            return False
+        return in_manifests.issuperset(children) and not file_types.is_layout_directory(parent)
 
-    return set(filter(is_full, {posixpath.dirname(library) for library in named | hand_made} - {b""}))
+    parents = {posixpath.dirname(library) for library in in_manifests | hand_copied}
+    return {parent for parent in parents if parent and has_only_libraries(parent)}
 
 
-def _holders(repositories: list[bytes], covered: Covered) -> list[bytes]:
-    """One whose other children have repositories deeper down would leave those with no entry."""
-    parents = {posixpath.dirname(repository) for repository in repositories}
-    return sorted(
-        parent
-        for parent in parents
-        if file_types.is_often_for_vendoring(parent)
-        and not covered.overlaps(parent)
-        and all(posixpath.dirname(each) == parent for each in repositories[span_below(repositories, parent)[0]])
-    )
+def _directories_of_repositories(repositories: list[bytes], covered: Covered) -> list[bytes]:
+    """Return the vendor directories whose repositories are all direct children.
+
+    `init` locks each child of such a directory. A repository further down would be left without an entry.
+    """
+    directories = []
+    for parent in sorted({posixpath.dirname(repository) for repository in repositories}):
+        if not file_types.is_often_for_vendoring(parent) or covered.overlaps(parent):
+            continue
+        below = repositories[span_below(repositories, parent)[0]]
+        if all(posixpath.dirname(repository) == parent for repository in below):
+            directories.append(parent)
+    return directories

@@ -1,140 +1,184 @@
-"""Finds the catalogue's libraries, and how far each reaches."""
+"""Turns clusters of the catalogue's libraries into candidates, and decides which directory, if any, each one fills."""
 
 from __future__ import annotations
 
 import posixpath
-from collections.abc import Iterator
 
 from ..core.file_names import is_licence_file, is_source
 from ..core.names import display, to_text
 from . import file_types
 from .candidates import Find
 from .catalogue import KnownLibrary
-from .clusters import Cluster, has_papers, neighbourhood, own_folders
+from .clusters import Cluster, directories_named_after, layout_root
 from .context import DetectionContext
-from .holders import Holders
+from .holders import CopyrightHolders
 from .name_parsing import is_like
-from .naming import spelled_at
 
-_CROWD = 10  # files in a folder, for each of the library's
-
-
-def well_known(scales: DetectionContext, clusters: list[Cluster]) -> Iterator[Find]:
-    """One release's styles and scripts may each have a folder, as in css/bootstrap and js/bootstrap."""
-    finds: dict[object, Find] = {}
-    for cluster in (_without_namesakes(scales, scales.without_ours(each)) for each in clusters):
-        if cluster.known and not scales.ourselves.are(cluster.known):
-            find = _find(scales, cluster, cluster.known)
-            key = _release_of(scales, cluster, cluster.known, find)
-            finds[key] = find._replace(paths=finds[key].paths + find.paths) if key in finds else find
-    return iter(finds.values())
+# A directory is crowded if it has this many times as many files as the library has.
+_CROWDED_RATIO = 10
 
 
-def _without_namesakes(scales: DetectionContext, cluster: Cluster) -> Cluster:
-    """Among hundreds of the project's sources, a name such as crc32.h says little without a tie to the library."""
-    evidence, (main, *others) = scales.evidence, cluster.files
-    is_crowded = len(evidence.directory.children[posixpath.dirname(main)]) > _CROWD * len(cluster.files)
-    if not (is_crowded and file_types.is_c(main) and cluster.known):
+def find_well_known(context: DetectionContext, clusters: list[Cluster]) -> list[Find]:
+    """Return a candidate for each copy of a well-known library, other than the project itself."""
+    candidates: dict[object, Find] = {}
+    for cluster in clusters:
+        cluster = _without_unrelated_files(context, context.without_own_files(cluster))
+        if cluster.known is None or context.project.is_library(cluster.known):
+            continue
+        candidate = _make_candidate(context, cluster, cluster.known)
+        key = _copy_key(context, cluster, cluster.known, candidate)
+        if key in candidates:
+            candidate = candidate._replace(paths=candidates[key].paths + candidate.paths)
+        candidates[key] = candidate
+    return list(candidates.values())
+
+
+def _without_unrelated_files(context: DetectionContext, cluster: Cluster) -> Cluster:
+    """Drop the files of a C library's cluster that only have the right name, if its directory is crowded.
+
+    Among hundreds of the project's sources, a name such as crc32.h proves little. The file must also be included by
+    the library, mention it, or have the same copyright holder.
+    """
+    scanner = context.scanner
+    main, *others = cluster.files
+    siblings = scanner.directory.children[posixpath.dirname(main)]
+    is_crowded = len(siblings) > _CROWDED_RATIO * len(cluster.files)
+    if not is_crowded or not file_types.is_c(main) or cluster.known is None:
         return cluster
-    holders, library = Holders(evidence.notice(main).holders), cluster.known.name.lower()
-    texts = {name: evidence.text(name) for name in cluster.files}
+    library_name = cluster.known.name.lower()
+    library_holders = CopyrightHolders(scanner.notice(main).holders)
+    texts = {name: scanner.text(name) for name in cluster.files}
 
-    def is_tied(name: bytes) -> bool:
-        is_included = any(f'"{to_text(posixpath.basename(name))}"' in text for text in texts.values())
-        return is_included or library in texts[name].lower() or holders.own(evidence.notice(name))
+    def is_related(name: bytes) -> bool:
+        if scanner.known_library(name) or library_name in texts[name].lower():
+            return True
+        quoted_name = f'"{to_text(posixpath.basename(name))}"'
+        is_included = any(quoted_name in text for text in texts.values())
+        return is_included or library_holders.include_owner(scanner.notice(name))
 
-    return cluster._replace(files=[main, *(name for name in others if evidence.known(name) or is_tied(name))])
-
-
-def _release_of(scales: DetectionContext, cluster: Cluster, known: KnownLibrary, find: Find) -> object:
-    main = cluster.files[0]
-    version = known.version_stated_in(scales.evidence.text(main)) if file_types.is_for_the_web(main) else None
-    named = own_folders(scales.evidence, cluster)
-    return (known, version, neighbourhood(named[0] if named else main), find.is_sure) if version else main
+    return cluster._replace(files=[main, *filter(is_related, others)])
 
 
-def _find(scales: DetectionContext, cluster: Cluster, known: KnownLibrary) -> Find:
-    main, folder = cluster.files[0], reach_of(scales, cluster)
-    evidence = f"{display(posixpath.basename(main))} is {known.name}'s"
-    if doubt := _doubt(scales, cluster, folder):
-        loose = cluster.files if known.files is not None else [posixpath.dirname(main) or main]
-        return Find([folder] if folder else loose, f"{evidence}, but {doubt}", 4)
-    return Find([folder] if folder else cluster.files, evidence, 4, is_sure=True)
+def _copy_key(context: DetectionContext, cluster: Cluster, library: KnownLibrary, candidate: Find) -> object:
+    """Return a key that is equal for the clusters of one copy, such as css/bootstrap and js/bootstrap."""
+    version = context.scanner.script_version(cluster.main_file, library)
+    if not version:
+        return cluster.main_file
+    return library, version, _release_root(context, cluster), candidate.is_sure
 
 
-def _doubt(scales: DetectionContext, cluster: Cluster, folder: bytes | None) -> str | None:
-    main = cluster.files[0]
-    if folder is None and cluster.known and cluster.known.files is None:
-        return "it has no folder to itself"
-    if scales.is_generated(main):
+def _release_root(context: DetectionContext, cluster: Cluster) -> bytes:
+    """Return the layout root above the directory that is named after the library, or else above its main file."""
+    directories = directories_named_after(context.scanner, cluster)
+    return layout_root(directories[0] if directories else cluster.main_file)
+
+
+def _make_candidate(context: DetectionContext, cluster: Cluster, library: KnownLibrary) -> Find:
+    main = cluster.main_file
+    directory = library_directory(context, cluster)
+    if directory:
+        paths = [directory]
+    elif library.is_copied_as_tree:
+        paths = [posixpath.dirname(main) or main]
+    else:
+        paths = cluster.files
+
+    evidence = f"{display(posixpath.basename(main))} belongs to {library.name}"
+    doubt = _reason_for_doubt(context, cluster, directory)
+    if doubt:
+        return Find(paths, f"{evidence}, but {doubt}", score=4)
+    return Find(paths, evidence, score=4, is_sure=True)
+
+
+def _reason_for_doubt(context: DetectionContext, cluster: Cluster, directory: bytes | None) -> str | None:
+    """Return why a well-known library should only be suggested, or None if it can be locked."""
+    main = cluster.main_file
+    if directory is None and cluster.is_copied_as_tree:
+        return "it has no directory of its own"
+    if context.is_generated(main):
         return "a tool may have put it there"
-    return None if neighbourhood(folder or main) else _doubt_at_the_top(scales, cluster)
+    if layout_root(directory or main):
+        return None
 
-
-def _doubt_at_the_top(scales: DetectionContext, cluster: Cluster) -> str | None:
-    """There lie a library's files in its own repository, whatever that is called."""
-    evidence, files = scales.evidence, set(cluster.files)
-    if any(map(scales.holders.is_owner, evidence.notice(cluster.files[0]).holders[:1])):
+    # The files are at the top of the project, as they would be in the library's own repository or in a fork of it.
+    if context.holders.first_is_owner(context.scanner.notice(main)):
         return "it has this project's copyright"
-    others = (name for name in evidence.names if name not in files and is_source(name))
-    is_all_there_is = file_types.is_c(cluster.files[0]) and all(map(file_types.is_sideline, others))
-    return "the project has no other code" if is_all_there_is else None
+    files = set(cluster.files)
+    other_sources = (name for name in context.scanner.names if name not in files and is_source(name))
+    if file_types.is_c(main) and all(map(file_types.is_in_tests_or_examples, other_sources)):
+        return "the project has no other code"
+    return None
 
 
-def reach_of(scales: DetectionContext, cluster: Cluster) -> bytes | None:
-    """The folder that is all this library's, if there is one."""
-    evidence, main = scales.evidence, cluster.files[0]
-    named = own_folders(evidence, cluster)
-    if whole := next((each for each in named if not _has_other_code(scales, cluster, each)), None):
-        return whole
-    if (home := _common_folder(cluster.files)) and _is_all_it_holds(scales, cluster, home):
-        return home
-    is_a_tree = cluster.known is not None and cluster.known.files is None
-    release = neighbourhood(named[0] if named else main)
-    is_a_release = is_a_tree and any(map(is_licence_file, evidence.children(release)))
-    return release if release and is_a_release and _is_all_strangers(scales, release) else None
+def library_directory(context: DetectionContext, cluster: Cluster) -> bytes | None:
+    """Return the directory that belongs wholly to a cluster's library, or None if it is mixed with other code."""
+    for directory in directories_named_after(context.scanner, cluster):
+        if not _has_project_code(context, cluster, directory):
+            return directory
+
+    common = _common_directory(cluster.files)
+    if common and _holds_only_library(context, cluster, common):
+        return common
+
+    if cluster.is_copied_as_tree:
+        root = _release_root(context, cluster)
+        if root and _is_third_party_release(context, root):
+            return root
+    return None
 
 
-def _has_other_code(scales: DetectionContext, cluster: Cluster, folder: bytes) -> bool:
-    """A project's wrapper often lies in a folder that is called after what it wraps."""
-    census, files = scales.census(folder), set(cluster.files)
-    is_a_namesakes = any(map(scales.holders.is_owner, scales.evidence.notice(cluster.files[0]).holders[:1]))
-    ours = [] if is_a_namesakes else [name for name in census.ours if name not in files]
-    if cluster.known and cluster.known.files is None:
-        return 10 * len(ours) > len(census.sources)
-    if ours:
+def _has_project_code(context: DetectionContext, cluster: Cluster, directory: bytes) -> bool:
+    """Return whether a directory that is named after a library also has the project's code, such as a wrapper."""
+    scanner = context.scanner
+    copyrights = context.copyrights(directory)
+    files = set(cluster.files)
+    own_files = [name for name in copyrights.own if name not in files]
+    if context.holders.first_is_owner(scanner.notice(cluster.main_file)):
+        own_files = []  # the library has the same owner as the project, so copyright cannot separate them
+    if cluster.is_copied_as_tree:
+        return 10 * len(own_files) > len(copyrights.sources)
+    if own_files:
         return True
-    unsigned = [name for name in census.sources if name not in files and not _is_signed(scales, name)]
-    is_a_release = has_papers(scales.evidence, folder) or spelled_at(scales.evidence, folder).version
-    return bool(unsigned) and not is_a_release
+
+    # A source without any notice is the project's, unless the directory looks like an unpacked release.
+    if _has_documentation(context, directory) or scanner.parse_name(directory).version:
+        return False
+    return any(name not in files and not scanner.notice(name).looks_published for name in copyrights.sources)
 
 
-def _is_signed(scales: DetectionContext, name: bytes) -> bool:
-    notice = scales.evidence.notice(name)
-    return bool(notice.holders) or notice.has_terms or notice.is_minified
+def _common_directory(files: list[bytes]) -> bytes:
+    """Return the deepest directory that has all of the files and is not a layout directory such as `src`."""
+    directory = posixpath.commonpath([posixpath.dirname(name) for name in files])
+    return layout_root(directory + b"/")
 
 
-def _is_all_strangers(scales: DetectionContext, folder: bytes) -> bool:
-    census = scales.census(folder)
-    return census.is_mostly_strangers and not census.ours
+def _holds_only_library(context: DetectionContext, cluster: Cluster, directory: bytes) -> bool:
+    """Return whether a directory that is not named after a library holds nothing else.
+
+    It may be the directory of a theme or an application, to which the project will add files. So one file alone is
+    not enough, and any further files must look like the rest of a release.
+    """
+    scanner = context.scanner
+    files = set(cluster.files)
+    others = [name for name in scanner.files_at(directory) if name not in files]
+    if cluster.known and not file_types.is_web_asset(cluster.main_file):
+        others = [name for name in others if is_source(name)]
+    else:
+        others = [name for name in others if not file_types.is_scaffolding(name)]
+
+    if not others:
+        return len(cluster.files) > 1 or _has_documentation(context, directory)
+    has_similar_name = cluster.known is not None and is_like(scanner.parse_name(directory).name, cluster.known.name)
+    return has_similar_name and _is_third_party_release(context, directory)
 
 
-def _common_folder(files: list[bytes]) -> bytes:
-    folder = posixpath.commonpath([posixpath.dirname(name) for name in files])
-    return folder if not file_types.is_layout(folder) else neighbourhood(folder + b"/")
+def _is_third_party_release(context: DetectionContext, directory: bytes) -> bool:
+    """Return whether a directory has a licence file, mostly third-party sources, and none of the project's."""
+    if not any(map(is_licence_file, context.scanner.children(directory))):
+        return False
+    copyrights = context.copyrights(directory)
+    return copyrights.is_mostly_third_party and not copyrights.own
 
 
-def _is_all_it_holds(scales: DetectionContext, cluster: Cluster, folder: bytes) -> bool:
-    """A folder for a theme or an application will get files of the project's, so its name or its papers must agree."""
-    evidence, files = scales.evidence, set(cluster.files)
-    could_be_ours = is_source if cluster.known and not file_types.is_served(cluster.files[0]) else _is_content
-    rest = [name for name in evidence.files_at(folder) if name not in files and could_be_ours(name)]
-    if not rest:
-        return bool(cluster.files[1:]) or has_papers(evidence, folder)
-    is_alike = cluster.known is not None and is_like(spelled_at(evidence, folder).name, cluster.known.name)
-    is_a_release = any(map(is_licence_file, evidence.children(folder))) and _is_all_strangers(scales, folder)
-    return is_alike and is_a_release
-
-
-def _is_content(name: bytes) -> bool:
-    return not file_types.is_scaffolding(name)
+def _has_documentation(context: DetectionContext, directory: bytes) -> bool:
+    return any(map(file_types.is_documentation, context.scanner.children(directory)))

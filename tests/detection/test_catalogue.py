@@ -11,7 +11,7 @@ from typing import Any
 import pytest
 from packageurl import PackageURL
 
-from swhid_ci.detection.catalogue import KnownLibrary, catalogue, matches, told_by
+from swhid_ci.detection.catalogue import KnownLibrary, catalogue, libraries_with_key_file, matches
 from swhid_ci.detection.known_upstreams import at_home
 from swhid_ci.ecosystem_base.lead_validation import git_lead
 from swhid_ci.ecosystem_base.licences import spdx_expression
@@ -22,8 +22,8 @@ if sys.version_info >= (3, 11):
 else:
     import sre_parse as parser
 
-ONE_STRING = {"name", "says", "home", "license"}
-ONE_OR_SEVERAL = {"aliases", "telling", "version", "version-in", "files", "part-of", "cpes"}
+ONE_STRING = {"name", "signature", "upstream", "license"}
+ONE_OR_SEVERAL = {"aliases", "key-files", "version", "version-in", "files", "part-of", "cpes"}
 ORDINARY_NAMES = """
     main.c main.cpp main.h util.c util.h utils.c utils.h common.h config.h types.h version.h log.c log.h test.c
     app.js app.min.js index.js main.js utils.js config.js script.js bundle.js vendor.js all.js theme.js
@@ -51,7 +51,7 @@ class Config(object):
 
 
 def patterns() -> Iterator[tuple[str, str]]:
-    return ((known.name, pattern) for known in catalogue() for pattern in (known.says, *known.versions))
+    return ((known.name, pattern) for known in catalogue() for pattern in (known.signature, *known.version_patterns))
 
 
 def has_nested_repeats(node: Any, is_repeated: bool = False) -> bool:
@@ -65,7 +65,7 @@ def has_nested_repeats(node: Any, is_repeated: bool = False) -> bool:
 
 
 def recognised(path: str, text: str) -> KnownLibrary | None:
-    return next((known for known in told_by(path.encode()) if known.is_marked_in(text)), None)
+    return next((known for known in libraries_with_key_file(path.encode()) if known.has_signature_in(text)), None)
 
 
 def test_entries_have_only_known_keys() -> None:
@@ -74,8 +74,8 @@ def test_entries_have_only_known_keys() -> None:
     assert list(table) == ["library"]
     for entry in table["library"]:
         assert entry.pop("collection", True) is True, entry
-        assert {"name", "telling", "says"} <= entry.keys() <= ONE_STRING | ONE_OR_SEVERAL, entry
-        assert entry["telling"], entry
+        assert {"name", "key-files", "signature"} <= entry.keys() <= ONE_STRING | ONE_OR_SEVERAL, entry
+        assert entry["key-files"], entry
         for key, value in entry.items():
             values = value if key in ONE_OR_SEVERAL and isinstance(value, list) else [value]
             assert all(isinstance(each, str) and each for each in values), entry
@@ -84,7 +84,7 @@ def test_entries_have_only_known_keys() -> None:
 def test_it_has_libraries_of_each_language() -> None:
     assert len(catalogue()) >= 150
     for endings in ((".c",), (".hpp", ".cpp"), (".js",), (".py",)):
-        assert sum(any(each.endswith(endings) for each in known.telling) for known in catalogue()) >= 10, endings
+        assert sum(any(each.endswith(endings) for each in known.key_files) for known in catalogue()) >= 10, endings
 
 
 def test_entries_are_sorted_by_name() -> None:
@@ -97,7 +97,7 @@ def test_patterns_compile_and_match_no_empty_text() -> None:
 
 
 def test_each_version_pattern_has_a_group() -> None:
-    assert [known.name for known in catalogue() for each in known.versions if not re.compile(each).groups] == []
+    assert [known.name for known in catalogue() for each in known.version_patterns if not re.compile(each).groups] == []
 
 
 def test_no_pattern_has_nested_repeats() -> None:
@@ -121,8 +121,8 @@ def test_licences_are_spdx_expressions() -> None:
     assert [each.name for each in catalogue() if each.license and spdx_expression(each.license) != each.license] == []
 
 
-def test_a_home_is_a_package_without_a_version_or_a_repository() -> None:
-    for home in filter(None, (known.home for known in catalogue())):
+def test_an_upstream_is_a_package_without_a_version_or_a_repository() -> None:
+    for home in filter(None, (known.upstream for known in catalogue())):
         if home.startswith("pkg:"):
             url = PackageURL.from_string(home)
             assert PackageURL(url.type, url.namespace, url.name).to_string() == home
@@ -204,13 +204,13 @@ def test_part_of_names_another_entry() -> None:
 
 def test_no_entry_lists_an_ordinary_file() -> None:
     """No mark guards `files`."""
-    assert [(known.name, path) for known in catalogue() for path in ORDINARY_PATHS if known.lists(path)] == []
+    assert [(known.name, path) for known in catalogue() for path in ORDINARY_PATHS if known.lists_file(path)] == []
 
 
-def test_a_telling_file_with_an_ordinary_name_needs_its_mark() -> None:
-    guarded = [known for known in catalogue() if any(matches(known.telling, path) for path in ORDINARY_PATHS)]
+def test_a_key_file_with_an_ordinary_name_needs_its_signature() -> None:
+    guarded = [known for known in catalogue() if any(matches(known.key_files, path) for path in ORDINARY_PATHS)]
     assert guarded
-    assert [known.name for known in guarded if known.is_marked_in(ORDINARY_TEXT)] == []
+    assert [known.name for known in guarded if known.has_signature_in(ORDINARY_TEXT)] == []
 
 
 @pytest.mark.parametrize(
