@@ -1,9 +1,11 @@
-"""Lock vendored code by SWHID, and fail on drift. The public API is described in docs/reference/api.md.
+"""Lock vendored code by SWHID (a hash of its content), and fail when the files no longer match the lock.
 
-PYTEST_DONT_REWRITE: a program may import this package before it starts pytest, which would warn.
+This module exports the public API, which docs/reference/api.md describes.
+
+PYTEST_DONT_REWRITE: this marker stops pytest from warning when a program imports this package before starting pytest.
 """
 
-TYPE_CHECKING = False
+TYPE_CHECKING = False  # avoids importing `typing` at run time
 if TYPE_CHECKING:
     from .core.identifiers import Swhid as Swhid
     from .core.listing import Change as Change
@@ -22,8 +24,8 @@ if TYPE_CHECKING:
 
 __version__ = "0.3.0"
 
-# Resolved on first use: pytest imports this package on every run, asked for or not.
-_HOMES = {
+# Each name is imported on first use, because pytest loads this package on every run, even if the plugin is unused.
+_MODULE_BY_NAME = {
     "Change": "core.listing",
     "InvalidSwhid": "errors",
     "Report": "project.results",
@@ -41,11 +43,12 @@ _HOMES = {
 }
 
 if not TYPE_CHECKING:  # hidden from type checkers, which would otherwise accept any name
-    __all__ = list(_HOMES)
+    __all__ = list(_MODULE_BY_NAME)
 
     def __getattr__(name: str) -> object:
-        if name not in _HOMES:
+        if name not in _MODULE_BY_NAME:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         from importlib import import_module
 
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        module = import_module(f"{__name__}.{_MODULE_BY_NAME[name]}")
+        return getattr(module, name)

@@ -1,8 +1,8 @@
-"""The errors that users see: a short message and exit 2, never a traceback."""
+"""Defines the errors that users see. The CLI prints them as a short message and exits with 2, without a traceback."""
 
 from __future__ import annotations
 
-TYPE_CHECKING = False
+TYPE_CHECKING = False  # avoids importing `typing` at run time
 if TYPE_CHECKING:
     from typing import TypeVar
 
@@ -10,29 +10,43 @@ if TYPE_CHECKING:
 
 
 class SwhidError(Exception):
-    """Something could not be done. The message names the file, the cause and the remedy."""
+    """An operation failed. The message names the file, the cause and the remedy.
 
-    commands: tuple[str, ...] = ()  # to paste, each on a line of its own below the message
+    If the remedy is a command, attach it with `then_run`, so that it is printed on its own line, ready to paste:
+
+        raise SwhidError("there is no lock. To create it, run:").then_run("swhid-ci init")
+    """
+
+    commands: tuple[str, ...] = ()
 
     def then_run(self, *commands: str) -> SwhidError:
+        """Attach the commands that the user should run, and return this error."""
         self.commands = commands
         return self
 
     @property
     def lines(self) -> list[str]:
-        """A line feed inside one of these came from a stranger's text, and is escaped when it is printed."""
-        return [super().__str__(), *(f"  {command}" for command in self.commands)]
+        """Return the message, followed by one indented line for each command.
+
+        A line feed inside a line can only come from untrusted text, so the code that prints the lines escapes it.
+        """
+        message = super().__str__()
+        command_lines = [f"  {command}" for command in self.commands]
+        return [message, *command_lines]
 
     def __str__(self) -> str:
         return "\n".join(self.lines)
 
 
 class InvalidSwhid(SwhidError, ValueError):
-    """Text or fields that do not make a SWHID."""
+    """A string, or a set of fields, is not a valid SWHID."""
 
 
 def unless_error(outcome: _T | SwhidError) -> _T:
-    """Raise an error that was kept as one item's outcome, so that the others could finish."""
+    """Return `outcome`, or raise it if it is an error.
+
+    Code that processes many items stores an item's error as its outcome, so that the other items can finish.
+    """
     if isinstance(outcome, SwhidError):
         raise outcome
     return outcome

@@ -1,4 +1,9 @@
-"""Why a file differs, where the difference is the kind that a formatter or a checkout makes."""
+"""Recognises cosmetic changes to a text file: the kind that a formatter, an editor or a git checkout makes.
+
+A drift report states such a change as the *cause* of a modification: "line-endings", "final-newline" or
+"trailing-whitespace". The lock stores only a file's hash, so the original bytes are often unavailable. They can then
+be recovered by undoing each common change and comparing the hash of the result with the lock.
+"""
 
 from __future__ import annotations
 
@@ -6,65 +11,95 @@ from collections.abc import Callable
 
 from .listing import hash_object
 
-LARGEST_EXPLAINED = 8 << 20  # bytes; beyond it a file is just "modified"
+LARGEST_EXPLAINED = 8 << 20  # bytes; a larger file is reported as "modified", without a cause or a diff
+
+Tidying = Callable[[bytes], bytes]  # takes a text file's content and returns it reformatted
 
 
 def to_lf(data: bytes) -> bytes:
     return data.replace(b"\r\n", b"\n")
 
 
-def _trim_lines(data: bytes) -> bytes:
-    """A space after a backslash stays: it decides whether the next line is joined on."""
-    lines = ((line, line.rstrip(b" \t")) for line in to_lf(data).split(b"\n"))
-    return b"\n".join(line if trimmed.endswith(b"\\") else trimmed for line, trimmed in lines)
-
-
-_NORMAL_FORMS: list[tuple[str, Callable[[bytes], bytes]]] = [
-    ("line-endings", to_lf),
-    ("final-newline", lambda data: to_lf(data).rstrip(b"\n")),
-    ("trailing-whitespace", lambda data: _trim_lines(data).rstrip(b"\n")),
-]
-
-
-def content_cause(old_id: bytes, old: bytes | None, new: bytes) -> str | None:
-    """Name the cosmetic difference, if that is all there is. Without `old`, guess it and test by its id."""
-    if b"\0" in new:
-        return None
-    if old is None:
-        guesses = (guess for guess in likely_originals(new) if hash_object(b"blob", guess) == old_id)
-        if (old := next(guesses, None)) is None:
-            return None
-    return next((cause for cause, form in _NORMAL_FORMS if form(old) == form(new)), None)
-
-
-def likely_originals(new: bytes) -> list[bytes]:
-    bare = new.rstrip(b"\r\n")
-    endings = (b"", b"\n", b"\r\n", b"\n\n")
-    return [to_lf(new), to_crlf(new), _trim_lines(new), shebang_to_lf(new), *(bare + end for end in endings)]
-
-
 def to_crlf(data: bytes) -> bytes:
     return to_lf(data).replace(b"\n", b"\r\n")
 
 
-def _end_in_one_newline(data: bytes) -> bytes:
-    return data.rstrip(b"\r\n") + (b"\r\n" if b"\r\n" in data else b"\n") if data.strip(b"\r\n") else b""
-
-
 def shebang_to_lf(data: bytes) -> bytes:
-    """As npm does to a command."""
-    first, line_feed, rest = data.partition(b"\n")
-    return first.removesuffix(b"\r") + line_feed + rest if data.startswith(b"#!") else data
+    """Convert only the `#!` line from CRLF to LF, as npm does when it installs a package's executables."""
+    if not data.startswith(b"#!"):
+        return data
+    first_line, line_feed, rest = data.partition(b"\n")
+    return first_line.removesuffix(b"\r") + line_feed + rest
 
 
-COSMETIC = tuple(cause for cause, _ in _NORMAL_FORMS)
-Tidying = Callable[[bytes], bytes]
+def _strip_trailing_whitespace(data: bytes) -> bytes:
+    """Remove spaces and tabs from the end of each line, and convert line endings to LF."""
+    lines = []
+    for line in to_lf(data).split(b"\n"):
+        stripped = line.rstrip(b" \t")
+        # Removing a space after a backslash is not cosmetic, because it turns the line into a continued one.
+        lines.append(line if stripped.endswith(b"\\") else stripped)
+    return b"\n".join(lines)
+
+
+def _end_in_one_newline(data: bytes) -> bytes:
+    """End the file with exactly one newline, in the style that it uses. A file of only newlines becomes empty."""
+    body = data.rstrip(b"\r\n")
+    if not body:
+        return b""
+    newline = b"\r\n" if b"\r\n" in data else b"\n"
+    return body + newline
+
+
 # What checkouts, editors and formatters do to a text file.
 TIDYINGS: tuple[Tidying, ...] = (
     to_lf,
     to_crlf,
-    _trim_lines,
+    _strip_trailing_whitespace,
     _end_in_one_newline,
-    lambda data: _end_in_one_newline(_trim_lines(data)),
+    lambda data: _end_in_one_newline(_strip_trailing_whitespace(data)),
     shebang_to_lf,
 )
+
+# Each cause, with a function that erases that kind of difference. Each function also erases the kinds above it,
+# so the first that makes two files equal is the most specific cause.
+_NORMALISERS: dict[str, Callable[[bytes], bytes]] = {
+    "line-endings": to_lf,
+    "final-newline": lambda data: to_lf(data).rstrip(b"\n"),
+    "trailing-whitespace": lambda data: _strip_trailing_whitespace(data).rstrip(b"\n"),
+}
+COSMETIC = tuple(_NORMALISERS)
+
+
+def content_cause(old_id: bytes, old: bytes | None, new: bytes) -> str | None:
+    """Return the cause of a purely cosmetic change, or None for any other change and for a binary file.
+
+    If the old content is unavailable, pass None. It is then guessed from `new` and confirmed by `old_id`.
+    """
+    if b"\0" in new:
+        return None
+    if old is None:
+        old = _recover_original(old_id, new)
+    if old is None:
+        return None
+    for cause, normalise in _NORMALISERS.items():
+        if normalise(old) == normalise(new):
+            return cause
+    return None
+
+
+def _recover_original(old_id: bytes, new: bytes) -> bytes | None:
+    """Return the content whose id is `old_id`, if it is one of the likely originals of `new`."""
+    for candidate in likely_originals(new):
+        if hash_object(b"blob", candidate) == old_id:
+            return candidate
+    return None
+
+
+def likely_originals(new: bytes) -> list[bytes]:
+    """Return guesses at what a file contained before a cosmetic change."""
+    candidates = [to_lf(new), to_crlf(new), _strip_trailing_whitespace(new), shebang_to_lf(new)]
+    body = new.rstrip(b"\r\n")
+    for ending in (b"", b"\n", b"\r\n", b"\n\n"):
+        candidates.append(body + ending)
+    return candidates

@@ -1,28 +1,45 @@
-"""CPE names, by which the NVD and many scanners know a product (NIST IR 7695)."""
+"""Parses and formats CPE names, which the NVD and many vulnerability scanners use to identify a product.
+
+A CPE 2.3 name (NIST IR 7695) has eleven fields after its prefix. The first five are part, vendor, product, version
+and update:
+
+    cpe:2.3:a:zlib:zlib:1.2.8:*:*:*:*:*:*:*
+
+`*` means any value, `-` means not applicable, and a backslash escapes punctuation. The older CPE 2.2 form,
+`cpe:/a:zlib:zlib:1.2.8`, uses percent-encoding instead.
+"""
 
 from __future__ import annotations
 
 import re
-from contextlib import suppress
 from typing import NamedTuple
 from urllib.parse import unquote
 
 from ..errors import SwhidError
 from .names import display
 
-_PREFIX, _OLD_PREFIX, _ANY, _NONE = "cpe:2.3:", "cpe:/", "*", "-"
+_PREFIX = "cpe:2.3:"
+_PREFIX_2_2 = "cpe:/"
+_ANY = "*"
+_NOT_APPLICABLE = "-"
 _APPLICATION = "a"
-_LONGEST = 500
-_FIELD = r"(?:\\.|[^\\:])*"
-_PUNCTUATION = r"""!"#$%&'()+,/;<=>@\[\]^`{|}~"""
-_VALUE = rf"(?:[\w.-]|\\[\\*?:{_PUNCTUATION}])+"
-_LANGUAGE = r"[*-]|[a-z]{2,3}(?:-(?:[a-z]{2}|[0-9]{3}))?"
-_FIELDS = 11
+_PARTS = (_APPLICATION, "o", "h")  # application, operating system, hardware
+
+_MAX_LENGTH = 500
+_FIELD_COUNT = 11
+_MIN_FIELDS = 3  # part, vendor and product
+_MAX_SHORT_FORM_FIELDS = 4  # and the version
+_LANGUAGE_INDEX = 6
 _NO_DETAILS = (_ANY,) * 6
+
+_FIELD = r"(?:\\.|[^\\:])*"  # everything up to the next unescaped colon
+_PUNCTUATION = r"""!"#$%&'()+,/;<=>@\[\]^`{|}~"""
+_VALUE = rf"(?:[\w.-]|\\[\\*?:{_PUNCTUATION}])+"  # such as 1.2.8 or notepad\+\+
+_LANGUAGE = r"[*-]|[a-z]{2,3}(?:-(?:[a-z]{2}|[0-9]{3}))?"  # such as en, en-us or es-419
 
 
 class Cpe(NamedTuple):
-    """Its fields are escaped."""
+    """A CPE name. The fields keep their backslash escapes."""
 
     vendor: str
     product: str
@@ -33,11 +50,12 @@ class Cpe(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> Cpe:
-        """A name of CPE 2.3 or 2.2, which may stop after any field; or `vendor:product[:version]`."""
-        fields = _fields(text.lower()) if len(text) <= _LONGEST else []
-        if fault := _fault_in(fields):
+        """Parse a CPE 2.3 or 2.2 name, whose trailing fields may be omitted, or `vendor:product[:version]`."""
+        fields = _split_fields(text.lower()) if len(text) <= _MAX_LENGTH else []
+        problem = _find_problem(fields)
+        if problem:
             raise SwhidError(
-                f"{display(text[:200])} is not a CPE: {fault}; "
+                f"{display(text[:200])} is not a CPE: {problem}; "
                 "write it like zlib:zlib or 'cpe:2.3:a:zlib:zlib:1.2.8:*:*:*:*:*:*:*'"
             )
         part, vendor, product, version, update, *details = fields
@@ -45,56 +63,87 @@ class Cpe(NamedTuple):
 
     @classmethod
     def from_lock(cls, text: str) -> Cpe | None:
-        """A lock edited by hand must not make an SBOM invalid. A note may have given it CPE 2.2's escapes."""
-        with suppress(SwhidError):
-            return cls.parse(text if "\\" in text else unquote(text))
-        return None
+        """Parse the CPE in a lock. Return None if it is invalid, so that a manual edit cannot invalidate an SBOM."""
+        # A CPE that was copied from a library's metadata may use CPE 2.2's percent-encoding.
+        if "\\" not in text:
+            text = unquote(text)
+        try:
+            return cls.parse(text)
+        except SwhidError:
+            return None
 
     @property
     def in_lock(self) -> str:
-        return f"{self.vendor}:{self.product}" if self == Cpe(self.vendor, self.product) else str(self)
+        """Return the form that the lock stores: `vendor:product` if no other field is set, else the full name."""
+        if self == Cpe(self.vendor, self.product):
+            return f"{self.vendor}:{self.product}"
+        return str(self)
 
     @property
     def release(self) -> str | None:
-        """Its version and update, as one."""
-        if self.version in (_ANY, _NONE):
+        """Return the version and update as one unescaped string, such as `1.0-beta1`, or None without a version."""
+        if self.version in (_ANY, _NOT_APPLICABLE):
             return None
-        return re.sub(r"\\(.)", r"\1", self.version + ("" if self.update in (_ANY, _NONE) else f"-{self.update}"))
+        release = self.version
+        if self.update not in (_ANY, _NOT_APPLICABLE):
+            release += f"-{self.update}"
+        return re.sub(r"\\(.)", r"\1", release)
 
     def of_release(self, release: str | None) -> Cpe:
-        return self._replace(version=_escaped(release) if release else _ANY, update=_ANY)
+        """Return the CPE of another release of this product. None stands for any release."""
+        version = _escape(release) if release else _ANY
+        return self._replace(version=version, update=_ANY)
 
     def __str__(self) -> str:
         return _PREFIX + ":".join([self.part, self.vendor, self.product, self.version, self.update, *self.details])
 
 
-def _fields(text: str) -> list[str]:
-    """All eleven, or none."""
-    if text.startswith(_OLD_PREFIX):
-        text = _PREFIX + ":".join(unquote(each) or _ANY for each in text.removeprefix(_OLD_PREFIX).split(":"))
-    is_full = text.startswith(_PREFIX)
-    if not is_full and text.startswith("cpe:"):
+def _split_fields(text: str) -> list[str]:
+    """Return all eleven fields, with `*` for omitted ones, or an empty list if the text is not shaped like a CPE."""
+    if text.startswith(_PREFIX_2_2):
+        encoded_fields = text.removeprefix(_PREFIX_2_2).split(":")
+        text = _PREFIX + ":".join(unquote(field) or _ANY for field in encoded_fields)
+    has_prefix = text.startswith(_PREFIX)
+    if not has_prefix and text.startswith("cpe:"):
         return []
-    # People leave out the backslash in notepad++.
-    body = re.sub(rf"(\\.)|([{_PUNCTUATION}])", lambda found: found[1] or "\\" + found[2], text.removeprefix(_PREFIX))
-    given = re.findall(rf"({_FIELD}):", body + ":")
-    if ":".join(given) != body:
+
+    body = _escape_punctuation(text.removeprefix(_PREFIX))
+    fields = re.findall(rf"({_FIELD}):", body + ":")
+    if ":".join(fields) != body:  # such as after a final backslash
         return []
-    fields, most = (given, _FIELDS) if is_full else ([_APPLICATION, *given], 4)
-    return fields + [_ANY] * (_FIELDS - len(fields)) if 3 <= len(fields) <= most else []
+
+    max_fields = _FIELD_COUNT
+    if not has_prefix:
+        fields.insert(0, _APPLICATION)
+        max_fields = _MAX_SHORT_FORM_FIELDS
+    if not _MIN_FIELDS <= len(fields) <= max_fields:
+        return []
+    return fields + [_ANY] * (_FIELD_COUNT - len(fields))
 
 
-def _fault_in(fields: list[str]) -> str | None:
+def _escape_punctuation(text: str) -> str:
+    """Add the backslashes that people leave out, as in `notepad++`, and keep the existing escapes."""
+    return re.sub(rf"(\\.)|([{_PUNCTUATION}])", lambda match: match[1] or "\\" + match[2], text)
+
+
+def _find_problem(fields: list[str]) -> str | None:
+    """Return why the fields are not a valid CPE, or None if they are valid."""
     if not fields:
         return "it has too few or too many parts"
-    if fields[0] not in ("a", "o", "h"):
+    part, vendor, product = fields[:_MIN_FIELDS]
+    if part not in _PARTS:
         return "its part is not a, o or h"
-    if {_ANY, _NONE, ""} & set(fields[1:3]):
+    if {vendor, product} & {_ANY, _NOT_APPLICABLE, ""}:
         return "it names no one vendor and product"
-    if not all(each == _ANY or re.fullmatch(_VALUE, each, re.ASCII) for each in fields):
-        return "a part of it is empty, or has a space, a wildcard or a letter outside ASCII"
-    return None if re.fullmatch(_LANGUAGE, fields[6]) else "its language is not one such as en or en-us"
+    for field in fields:
+        if field != _ANY and not re.fullmatch(_VALUE, field, re.ASCII):
+            return "a part of it is empty, or has a space, a wildcard or a letter outside ASCII"
+    if not re.fullmatch(_LANGUAGE, fields[_LANGUAGE_INDEX]):
+        return "its language is not one such as en or en-us"
+    return None
 
 
-def _escaped(text: str) -> str:
-    return re.sub(r"[^\w.-]", r"\\\g<0>", re.sub("[^!-~]", "_", text).lower())
+def _escape(text: str) -> str:
+    """Turn any text into a valid field: `1.0 RC+1` becomes `1.0_rc\\+1`."""
+    printable_ascii = re.sub("[^!-~]", "_", text).lower()
+    return re.sub(r"[^\w.-]", r"\\\g<0>", printable_ascii)

@@ -1,4 +1,8 @@
-"""Questions about the directories above many paths. Each directory is visited once, however deep the tree."""
+"""Examines the parent directories of many paths at once.
+
+These functions visit each directory only once, so they stay fast on large and on very deep trees.
+Paths are relative and use slashes.
+"""
 
 from __future__ import annotations
 
@@ -6,26 +10,35 @@ from collections.abc import Callable, Iterable
 
 
 def directories_above(paths: Iterable[bytes]) -> set[bytes]:
-    found: set[bytes] = set()
+    """Return every ancestor of the paths, except the root: `a/b/c.py` has the ancestors `a` and `a/b`."""
+    directories: set[bytes] = set()
     for path in paths:
-        while (path := path.rpartition(b"/")[0]) and path not in found:
-            found.add(path)
-    return found
+        parent = path.rpartition(b"/")[0]
+        while parent and parent not in directories:
+            directories.add(parent)
+            parent = parent.rpartition(b"/")[0]
+    return directories
 
 
 def outermost_finder(test: Callable[[bytes], bool]) -> Callable[[bytes], bytes | None]:
-    """A function that gives the outermost directory above a path that passes the test."""
-    answers: dict[bytes, bytes | None] = {b"": None}
+    """Return a function that finds a path's outermost ancestor that passes `test`, or None if no ancestor does.
 
-    def outermost(path: bytes) -> bytes | None:
-        untested = []
-        while (path := path.rpartition(b"/")[0]) not in answers:
-            untested.append(path)
-        answer = answers[path]
-        for directory in reversed(untested):
-            if answer is None and test(directory):
-                answer = directory
-            answers[directory] = answer
-        return answer
+    The function caches its results, and never tests the root or a directory inside one that has passed.
+    """
+    outermost_by_directory: dict[bytes, bytes | None] = {b"": None}
 
-    return outermost
+    def find_outermost(path: bytes) -> bytes | None:
+        # Climb to the nearest directory with a cached result, then descend and cache the rest.
+        uncached = []
+        parent = path.rpartition(b"/")[0]
+        while parent not in outermost_by_directory:
+            uncached.append(parent)
+            parent = parent.rpartition(b"/")[0]
+        outermost = outermost_by_directory[parent]
+        for directory in reversed(uncached):
+            if outermost is None and test(directory):
+                outermost = directory
+            outermost_by_directory[directory] = outermost
+        return outermost
+
+    return find_outermost

@@ -1,13 +1,14 @@
-"""Tells source files and licence files by their names."""
+"""Recognises source files and licence files by their names."""
 
 import re
 
+# The patterns are compiled on first use, because the commit hook imports this module and rarely calls it.
 _SOURCE_EXTENSION = (
     rb"[ch]|cc|[ch]pp|[ch]xx|hh|in[cl]|ipp|mm?|s|asm|pyx?|[mc]?js|ts|s?css|less|go|rs|java|kt|cs|rb|php|lua|p[lm]|sh"
     rb"|swift|zig|f|f90|tcl|el|vim|erl|ex|dart"
 )
+# Matches LICENSE, UNLICENSE, COPYING.LIB and zlib-licence.txt, but not licensed.txt.
 _LICENCE_NAME = rb"(?:[^/]*[._-])?(?:(?:un)?licen[cs]e|copying)(?:[._-][^/]*)?"
-# The patterns are compiled on first use, because the commit hook imports this module and rarely calls it.
 
 
 def is_source(path: bytes) -> bool:

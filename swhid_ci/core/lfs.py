@@ -1,4 +1,11 @@
-"""Git LFS pointers: the small text files that git stores in place of large ones."""
+"""Reads and writes Git LFS pointers, the small text files that git stores in place of large files.
+
+A pointer looks like this:
+
+    version https://git-lfs.github.com/spec/v1
+    oid sha256:<64 hex digits>
+    size 12345
+"""
 
 from __future__ import annotations
 
@@ -11,20 +18,24 @@ _HEADER = b"version https://git-lfs.github.com/spec/v1\n"
 
 
 class Pointer(NamedTuple):
+    """The hash and size of a file in Git LFS. `bytes(pointer)` is the content of the pointer file."""
+
     sha256: str
     size: int
 
     @classmethod
     def parse(cls, data: bytes | None) -> Pointer | None:
-        """Return the pointer that a file is, or None for any other file."""
+        """Parse a file's content as a pointer. Return None if it is not a pointer."""
         if data is None or len(data) > LARGEST_POINTER or not data.startswith(_HEADER.rstrip()):
             return None
-        found = re.search(rb"\noid sha256:([0-9a-f]{64})\r?\nsize (\d{1,18})\s*\Z", data)
-        return cls(found[1].decode(), int(found[2])) if found else None
+        match = re.search(rb"\noid sha256:([0-9a-f]{64})\r?\nsize (\d{1,18})\s*\Z", data)
+        if match is None:
+            return None
+        return cls(match[1].decode(), int(match[2]))
 
     @classmethod
     def to(cls, content: bytes) -> Pointer:
-        """Return the pointer that stands for this content."""
+        """Return the pointer that git would store for this content."""
         return cls(sha256(content).hexdigest(), len(content))
 
     def __bytes__(self) -> bytes:

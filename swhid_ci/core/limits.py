@@ -1,4 +1,12 @@
-"""How large and how deep a stranger's input may be. docs/reference/limits.md lists these, with what they cost."""
+"""Defines limits on the size and depth of untrusted input, so that no file can exhaust memory or time.
+
+A parser checks a limit without knowing which file it is reading, and its caller adds the file's name to the error:
+
+    with limits.naming(path):
+        limits.LIST_LINES.check(len(lines))
+
+docs/reference/limits.md lists the limits, and what input at each limit costs.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,50 +15,58 @@ from typing import NamedTuple
 from ..errors import SwhidError
 from .names import display
 
-KIB, MIB = 1 << 10, 1 << 20
+KIB = 1 << 10
+MIB = 1 << 20
 BYTES = "bytes"
 MANIFEST_REMEDY = "correct it or restore it from git; if it is sound, `remove` the entry and `add` it whole"
 
 
 class LimitExceeded(SwhidError):
-    """Raised where the file's name is not known; `naming` adds that, and a remedy."""
+    """Input exceeds a limit. The message lacks the file's name and a remedy, which `naming` adds."""
 
 
 class Refused(SwhidError):
-    """A file that is past a limit."""
+    """A file was refused because it exceeds a limit. The message is complete."""
 
 
 class Limit(NamedTuple):
+    """The largest amount of something that input may have."""
+
     most: int
-    unit: str
+    unit: str  # follows the number in a message, as in "100 levels of nesting"
 
     def __str__(self) -> str:
-        if self.unit.startswith(BYTES) and self.most % MIB == 0 and self.most < 1024 * MIB:
+        is_whole_mib = self.most % MIB == 0 and self.most < 1024 * MIB
+        if self.unit.startswith(BYTES) and is_whole_mib:
             return f"{self.most // MIB} MiB{self.unit.removeprefix(BYTES)}"
         return f"{self.most:,} {self.unit}"
 
     def error(self) -> LimitExceeded:
+        """Return the error to raise when this limit is exceeded."""
         return LimitExceeded(f"it is past the limit of {self}")
 
     def check(self, amount: int) -> None:
+        """Raise LimitExceeded if `amount` is over the limit."""
         if amount > self.most:
             raise self.error()
 
 
 class Budget:
-    """A limit on a sum."""
+    """A running total that must stay within a limit."""
 
     def __init__(self, limit: Limit) -> None:
-        self._limit, self._spent = limit, 0
+        self._limit = limit
+        self._spent = 0
 
     def spend(self, amount: int) -> None:
+        """Add to the total, and raise LimitExceeded if it is then over the limit."""
         self._spent += amount
         self._limit.check(self._spent)
 
 
 @contextmanager
 def naming(file: str | bytes, remedy: str = MANIFEST_REMEDY) -> Iterator[None]:
-    """Whatever is past a limit inside this block is in that file."""
+    """Turn a LimitExceeded or MemoryError in the block into an error that names `file` and the remedy."""
     try:
         yield
     except LimitExceeded as error:
@@ -59,10 +75,10 @@ def naming(file: str | bytes, remedy: str = MANIFEST_REMEDY) -> Iterator[None]:
         raise Refused(f"refused {display(file)}: reading it is past this process's limit of memory; {remedy}") from None
 
 
-# Any file that is read whole.
+# Any file that is read into memory.
 FILE_SIZE = Limit(64 * MIB, BYTES)
 
-# Manifests. One wide character makes Python store a whole text in four bytes a character.
+# Manifests. A single non-ASCII character can make Python use four bytes for every character of a string.
 MANIFEST_SIZE = Limit(48 * MIB, BYTES)
 WIDE_MANIFEST_SIZE = Limit(24 * MIB, "bytes for text that is not all ASCII")
 IDENTITY_LENGTH = Limit(2000, "characters in a name, a version or an address")
@@ -77,7 +93,7 @@ KEY_PARTS = Limit(16, "parts in a dotted key")
 GRAPH_STEPS = Limit(5_000_000, "dependencies followed, over all workspace members")
 WHEEL_TAGS = Limit(256, "tags in a wheel's name")
 
-# Manifests that go by lines.
+# Line-based manifests, such as requirements.txt and go.sum, and the number of items that a manifest may list.
 LIST_SIZE = Limit(4 * MIB, BYTES)
 LIST_LINES = Limit(100_000, "lines")
 GO_MODULES = Limit(10_000, "modules")
@@ -85,9 +101,9 @@ NPM_PACKAGES = Limit(50_000, "installed packages")
 RECORDED_LIBRARIES = Limit(10_000, "libraries")
 REQUIREMENTS = Limit(10_000, "requirements")
 REQUIREMENT_LENGTH = Limit(10_000, "characters in a requirement")
-RECORD_LINES = Limit(250_000, "lines")
+RECORD_LINES = Limit(250_000, "lines")  # in the RECORD file of a Python package
 
-# The lock, beside the limits in lockfile/syntax.py.
+# The lock. Its parser in lockfile/ has further limits.
 LOCK_LINES = Limit(2_000_000, "lines")
 WIDE_LOCK_SIZE = Limit(24 * MIB, "bytes for a lock with a character past U+FFFF")
 LOCK_TEXT_LENGTH = Limit(100_000, "characters")
@@ -96,7 +112,7 @@ PATTERN_LENGTH = Limit(10_000, "characters in a pattern")
 PATTERNS_SIZE = Limit(256 * KIB, "characters in one list of patterns")
 PATTERNS = Limit(10_000, "patterns")
 
-# A patch file, or all those in a folder.
+# A patch file, or all the patch files in a directory together.
 PATCH_FILES = Limit(10_000, "files")
 PATCH_SIZE = Limit(32 * MIB, "bytes of patches")
 PATCH_LINES = Limit(1_000_000, "lines of patches")
@@ -105,7 +121,7 @@ PATCHED_FILES = Limit(20_000, "patched files")
 PATCHES_OF_ONE_NAME = Limit(1000, "patches of files with one name")
 PATCH_SEARCH = Limit(8, "passes over the file in search of its hunks")
 
-# Archives, beside the limit on expansion in files/archives.py.
+# Archives. The limit on their unpacked size depends on the archive, and is in files/archives.py.
 MEMBERS = Limit(300_000, "members")
 MEMBER_NAMES = Limit(48 * MIB, "bytes of names")
 ZIP_DIRECTORY = Limit(48 * MIB, "bytes in a zip's directory")

@@ -1,8 +1,15 @@
-"""A listing maps each path to its node. One function folds a listing, and one compares two.
+"""Defines the listing, which represents a tree of files, and the functions that hash and compare listings.
 
-A node is `b"<mode> <hex id>"`, as git prints it and the lock stores it: one small object a file keeps
-large trees quick. A single file is the listing `{b"": node}`. A path that ends in a slash stands
-for a directory, so that empty ones can be listed; or, if its node has an id, for all that is in it.
+A *listing* maps each file's relative path to its *node*, which is the file's git mode and the hex id of its content:
+
+    {b"README": b"100644 e69de29b…", b"bin/run": b"100755 8ab686ea…"}
+
+That is how git prints a node and how the lock stores it. It stays a byte string in memory, because one small object
+per file keeps large trees fast. There are two special kinds of path:
+
+- The empty path means that the listing is of a single file: `{b"": node}`.
+- A path that ends in a slash is a directory. With the node `DIRECTORY_MARK` it only records that the directory exists,
+  so that empty directories can be listed. With a real id, it stands for everything in the directory.
 """
 
 from binascii import unhexlify
@@ -15,6 +22,7 @@ from .names import to_bytes, to_text
 Node = bytes
 Listing = dict[bytes, Node]
 
+# The modes of a node.
 FILE = b"100644"
 EXECUTABLE = b"100755"
 SYMLINK = b"120000"
@@ -23,14 +31,19 @@ TREE = b"040000"
 SPECIAL = b"010000"  # a FIFO, socket or device: reported, never locked
 REGULAR = (FILE, EXECUTABLE)
 
-NODE_LENGTH = 47
-EMPTY_BLOB = b"e69de29bb2d1d6434b8b29ae775ad8c2e48c5391"
+NODE_LENGTH = 47  # six digits of mode, a space, and 40 hex digits
+EMPTY_BLOB = b"e69de29bb2d1d6434b8b29ae775ad8c2e48c5391"  # the id of an empty file
+
+# Placeholder nodes, which have no real id.
 SPECIAL_NODE = SPECIAL + b" " + b"0" * 40
 UNKNOWN_FILE = FILE + b" " + b"0" * 40
 DIRECTORY_MARK = TREE + b" " + b"0" * 40
 
+_MAX_RENAME_CANDIDATES = 8  # bounds the search when many removed files have the same content
+
 
 def node(mode: bytes, object_id: bytes) -> Node:
+    """Return the node with this mode and hex id."""
     return mode + b" " + object_id
 
 
@@ -43,117 +56,141 @@ def id_of(entry: Node) -> bytes:
 
 
 def are_nodes(nodes: list[Node]) -> bool:
-    """Whether each is a mode that a lock can hold, a space and 40 hex digits."""
+    """Return whether every node is a mode that a lock allows, a space and 40 hex digits."""
+    # For speed, the nodes are checked all at once. Without their hex digits, only one space each must remain.
     joined = b"".join(nodes)
-    has_shape = len(joined) == NODE_LENGTH * len(nodes) and joined.translate(None, b"0123456789abcdef") == b" " * len(
-        nodes
-    )
-    return has_shape and {each[:7] for each in nodes} <= {mode + b" " for mode in (*REGULAR, SYMLINK, SUBMODULE)}
+    if len(joined) != NODE_LENGTH * len(nodes):
+        return False
+    if joined.translate(None, b"0123456789abcdef") != b" " * len(nodes):
+        return False
+    allowed_prefixes = {mode + b" " for mode in (*REGULAR, SYMLINK, SUBMODULE)}
+    return {entry[:7] for entry in nodes} <= allowed_prefixes
 
 
 def submodules_in(files: Listing) -> dict[bytes, bytes]:
+    """Return the commit id of each submodule, by path."""
     return {name: id_of(entry) for name, entry in files.items() if entry.startswith(SUBMODULE)}
 
 
 def has_submodules(listing: Listing) -> bool:
-    return SUBMODULE + b" " in b"".join(listing.values())  # several times quicker than a loop
+    return SUBMODULE + b" " in b"".join(listing.values())  # several times faster than a loop
 
 
 def hash_object(header: bytes, body: bytes) -> bytes:
-    """The hex id of a serialised object: the step that all five types share."""
+    """Return the hex id of a serialised object. `header` is its type as git names it, such as `blob` or `tree`."""
     digest = sha1(b"%s %d\0" % (header, len(body)), usedforsecurity=False)
     digest.update(body)
     return digest.hexdigest().encode()
 
 
 def file_node(data: bytes, mode: bytes = FILE) -> Node:
+    """Return the node of a file with this content."""
     return node(mode, hash_object(b"blob", data))
 
 
 def is_content(data: bytes, entry: Node) -> bool:
+    """Return whether `data` is the content that the node identifies."""
     return hash_object(b"blob", data) == id_of(entry)
 
 
 def fold(listing: Listing, directories: dict[bytes, bytes] | None = None) -> bytes:
-    """The hex id of the directory that holds these paths; what `git write-tree` gives for that index.
+    """Return the hex id of the directory that contains these files, as `git write-tree` would compute it.
 
-    Fills `directories`, if given, with the id of every subdirectory, keyed with a final slash.
+    If `directories` is given, it is filled with the id of every subdirectory, keyed by its path with a trailing slash.
     """
-    # Full paths in byte order visit each directory's entries in the order that the standard asks for.
-    stack: list[tuple[bytes, list[bytes]]] = []
-    current = b""
-    entries: list[bytes] = []
+    # Sorting full paths as bytes puts each directory's entries in the order that the standard requires. So one pass
+    # is enough: a directory is opened at its first path, and hashed once a path is outside it.
+    current = b""  # the innermost open directory, with a trailing slash unless it is the root
+    entries: list[bytes] = []  # its serialised entries so far
+    stack: list[tuple[bytes, list[bytes]]] = []  # the same two values for each directory around it
 
-    def leave(known_id: bytes | None = None) -> tuple[bytes, list[bytes]]:
+    def close_directory(known_id: bytes | None = None) -> tuple[bytes, list[bytes]]:
+        """Hash the current directory, add it to its parent, and return the parent's path and entries."""
         object_id = known_id or hash_object(b"tree", b"".join(entries))
         if directories is not None:
             directories[current] = object_id
-        outer, siblings = stack.pop()
-        siblings.append(b"40000 %s\0%s" % (current[len(outer) : -1], unhexlify(object_id)))
-        return outer, siblings
+        parent, parent_entries = stack.pop()
+        parent_entries.append(b"40000 %s\0%s" % (current[len(parent) : -1], unhexlify(object_id)))
+        return parent, parent_entries
 
-    last_directory = b""
+    previous_directory = b""
     for path in sorted(listing):
         directory, slash, name = path.rpartition(b"/")
-        if directory != last_directory:
-            last_directory, parent = directory, directory + slash
-            while not parent.startswith(current):
-                current, entries = leave()
-            while current != parent:
+        if directory != previous_directory:
+            previous_directory = directory
+            target = directory + slash
+            while not target.startswith(current):
+                current, entries = close_directory()
+            while current != target:  # open one level at a time
                 stack.append((current, entries))
-                current, entries = parent[: parent.index(b"/", len(current)) + 1], []
+                current = target[: target.index(b"/", len(current)) + 1]
+                entries = []
         if name:
+            # This is "<mode> <name>\0<binary id>". For speed, the node is sliced without `mode_of` and `id_of`.
             entry = listing[path]
             entries += (entry[:7], name, b"\0", unhexlify(entry[7:]))
-        elif stack and listing[path] != DIRECTORY_MARK:  # a directory that is given by its id
-            current, entries = leave(listing[path][7:])
-            last_directory = current[:-1]
+        elif stack and listing[path] != DIRECTORY_MARK:  # a directory that is listed by its id
+            current, entries = close_directory(id_of(listing[path]))
+            previous_directory = current[:-1]
     while stack:
-        current, entries = leave()
+        current, entries = close_directory()
     return hash_object(b"tree", b"".join(entries))
 
 
 def swhid_of(listing: Listing) -> str:
-    """The core SWHID of a listing: a directory's, or that of its single file."""
+    """Return the core SWHID of the directory, single file or submodule that a listing describes."""
     if b"" in listing:
-        kind = "rev" if mode_of(listing[b""]) == SUBMODULE else "cnt"
-        return f"swh:1:{kind}:{id_of(listing[b'']).decode()}"
+        entry = listing[b""]
+        object_type = "rev" if mode_of(entry) == SUBMODULE else "cnt"
+        return f"swh:1:{object_type}:{id_of(entry).decode()}"
     return f"swh:1:dir:{fold(listing).decode()}"
 
 
 def swhid_at(listing: Listing, path: bytes) -> str | None:
-    """The SWHID of the file or directory at `path`, without a copy of the listing. None if it holds anything else."""
+    """Return the SWHID of the file or directory at `path`, or None if the listing has anything outside `path`.
+
+    Unlike `swhid_of(below(listing, path))`, this does not copy the listing.
+    """
     if not path:
         return swhid_of(listing)
     if listing.keys() == {path}:
         return swhid_of({b"": listing[path]})
+    if not listing:
+        return None
+    # If the first and the last path have the prefix, then so do all paths between them.
     prefix = path + b"/"
-    if not (listing and min(listing).startswith(prefix) and max(listing).startswith(prefix)):
+    if not (min(listing).startswith(prefix) and max(listing).startswith(prefix)):
         return None
     directories: dict[bytes, bytes] = {}
     fold(listing, directories)
     return f"swh:1:dir:{directories[prefix].decode()}"
 
 
+# The next three functions slice a valid `swh:1:<type>:<40 hex digits>`, which is faster than parsing it.
+
+
 def hex_of(swhid: str) -> bytes:
+    """Return a SWHID's hex id."""
     return swhid[10:50].encode()
 
 
 def type_of(swhid: str) -> str:
+    """Return a SWHID's object type, such as `cnt` or `dir`."""
     return swhid[6:9]
 
 
 def core_of(swhid: str) -> str:
-    """Without its qualifiers."""
+    """Return a SWHID without its qualifiers."""
     return swhid[:50]
 
 
 def abbreviated(object_id: bytes) -> str:
+    """Return the short form of a hex id, for messages."""
     return object_id[:12].decode()
 
 
 def below(listing: Listing, path: bytes) -> Listing:
-    """The listing of one file or subdirectory; empty where there is none."""
+    """Return the listing of one file or subdirectory, relative to `path`. It is empty if `path` is not listed."""
     if not path:
         return listing
     if path in listing:
@@ -163,62 +200,81 @@ def below(listing: Listing, path: bytes) -> Listing:
 
 
 class Change(NamedTuple):
-    """One difference. `path` is relative to its entry; it is "." where the entry is a single file."""
+    """One file's difference between two listings."""
 
-    path: str
+    path: str  # relative to the lock entry, or "." if the entry is a single file
     change: str  # added, removed, modified, renamed, mode or type
-    cause: str | None = None
+    cause: str | None = None  # the likely explanation, such as "line-endings" or "case"
     old_path: str | None = None  # of a renamed file
     old: Node | None = None
     new: Node | None = None
     diff: str | None = None
-    component: str | None = None  # the name of the library that it is in
-    caption: str | None = None  # "idna 3.10: core.py"; empty for a file that none of its entry's components owns
+    component: str | None = None  # the name of the library that contains the file
+    caption: str | None = None  # "idna 3.10: core.py"; empty if the file belongs to none of the entry's libraries
 
 
 def name_of(change_path: str) -> bytes:
-    """The key in a listing for a change's path."""
+    """Convert the `path` of a Change back to its key in a listing."""
     return b"" if change_path == "." else to_bytes(change_path)
 
 
+def _change_path(path: bytes) -> str:
+    return to_text(path) or "."
+
+
 def compare(old: Listing, new: Listing) -> list[Change]:
-    """Every difference, by path. A removed and an added file with the same content are one rename."""
-    removed: dict[Node, list[bytes]] = defaultdict(list)
-    for path in sorted(old.keys() - new.keys(), reverse=True):
-        removed[old[path]].append(path)
+    """Return all differences, sorted by path. A removed and an added file with the same node count as one rename."""
+    removed_by_node: dict[Node, list[bytes]] = defaultdict(list)
+    for path in sorted(old.keys() - new.keys(), reverse=True):  # reversed, because renames take from the end
+        removed_by_node[old[path]].append(path)
+
     changes = []
-    for path in sorted(path for path, after in new.items() if old.get(path) != after):
-        name, before, after = to_text(path) or ".", old.get(path), new[path]
-        if before is not None:
+    added_or_changed = sorted(path for path, after in new.items() if old.get(path) != after)
+    for path in added_or_changed:
+        name = _change_path(path)
+        after = new[path]
+        if path in old:
+            before = old[path]
             kind = _kind_of_change(before, after)
-            changes.append(Change(name, kind, "mode" if kind == "mode" else None, old=before, new=after))
-        elif path and (source := _take_rename_source(path, after, removed[after])):
-            cause = name_cause(source, path)
-            changes.append(Change(name, "renamed", cause, to_text(source), old=after, new=after))
+            cause = "mode" if kind == "mode" else None
+            changes.append(Change(name, kind, cause, old=before, new=after))
+            continue
+        source = _pop_rename_source(path, after, removed_by_node[after]) if path else None
+        if source:
+            changes.append(Change(name, "renamed", _rename_cause(source, path), to_text(source), old=after, new=after))
         else:
             changes.append(Change(name, "added", new=after))
-    for before, paths in removed.items():
-        changes += [Change(to_text(path) or ".", "removed", old=before) for path in paths]
+
+    for before, paths in removed_by_node.items():
+        changes += [Change(_change_path(path), "removed", old=before) for path in paths]
     return sorted(changes, key=lambda change: change.path)
 
 
 def _kind_of_change(before: Node, after: Node) -> str:
-    if before[:2] != after[:2]:
+    """Classify the difference between two nodes as "type", "mode" or "modified"."""
+    if before[:2] != after[:2]:  # a mode's first two digits are the file type
         return "type"
     return "mode" if id_of(before) == id_of(after) else "modified"
 
 
-def _take_rename_source(path: bytes, entry: Node, twins: list[bytes]) -> bytes | None:
-    for twin in twins[-8:]:
-        if name_cause(twin, path):
-            twins.remove(twin)
-            return twin
-    # All empty files are alike, so that alone is no sign of a rename.
-    return twins.pop() if twins and twins[-1] and id_of(entry) != EMPTY_BLOB else None
+def _pop_rename_source(path: bytes, entry: Node, candidates: list[bytes]) -> bytes | None:
+    """Choose which removed file was renamed to `path`, and take it out of `candidates`. Return None if none was.
+
+    The candidates all have the node `entry`. A name that differs only in case or Unicode form is preferred.
+    """
+    for candidate in candidates[-_MAX_RENAME_CANDIDATES:]:
+        if _rename_cause(candidate, path):
+            candidates.remove(candidate)
+            return candidate
+    if not candidates or candidates[-1] == b"":  # a single-file listing has no name that could change
+        return None
+    if id_of(entry) == EMPTY_BLOB:  # all empty files are equal, so equality is no sign of a rename
+        return None
+    return candidates.pop()
 
 
 def comparable_name(path: bytes) -> str:
-    """What a file system that ignores case and Unicode form makes of a name."""
+    """Return a key that is equal for paths that differ only in case or Unicode form, as some file systems see them."""
     if path.isascii():
         return path.decode().lower()
     from unicodedata import normalize
@@ -226,7 +282,8 @@ def comparable_name(path: bytes) -> str:
     return normalize("NFC", to_text(path)).casefold()
 
 
-def name_cause(old: bytes, new: bytes) -> str | None:
+def _rename_cause(old: bytes, new: bytes) -> str | None:
+    """Return "case" or "unicode-form" if the paths differ only in that way, and otherwise None."""
     if comparable_name(old) != comparable_name(new):
         return None
     return "case" if to_text(old).casefold() == to_text(new).casefold() else "unicode-form"

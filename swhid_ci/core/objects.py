@@ -1,4 +1,8 @@
-"""The five serialisations of ISO/IEC 18670, clause 5: a pure function each, from the object's fields."""
+"""Computes the SWHID of each of the five object types from the object's fields (ISO/IEC 18670, clause 5).
+
+An id is the SHA-1 of `<type> <length>\\0<body>`. A content, directory, revision and release are serialised like git's
+blob, tree, commit and tag, so they have the same ids as in git. A snapshot, the state of all refs, has no git object.
+"""
 
 from __future__ import annotations
 
@@ -16,29 +20,37 @@ _TYPE_OF_MODE = {0o100644: "cnt", 0o100755: "cnt", 0o120000: "cnt", 0o40000: "di
 
 
 class Signature(NamedTuple):
-    """Who and when. `offset` is kept as written, since `-0000` and `+0000` give different ids."""
+    """The author, committer or tagger of an object, with a timestamp.
 
-    person: bytes  # usually b"Name <address>"
-    seconds: int | None = None
+    `offset` is the time zone exactly as written, because `-0000` and `+0000` give different ids.
+    """
+
+    person: bytes  # usually b"Name <email>"
+    seconds: int | None = None  # since the Unix epoch; None if there is no timestamp
     offset: bytes = b"+0000"
     microseconds: int = 0
 
 
 def content_swhid(data: bytes) -> Swhid:
-    return _identify("cnt", b"blob", data)
+    """Return the SWHID of a file with this content."""
+    return _hash_to_swhid("cnt", b"blob", data)
 
 
 def directory_swhid(entries: Iterable[tuple[bytes, int, Swhid]]) -> Swhid:
-    """From `(name, mode, target)` entries in any order. A submodule is mode 0o160000 and a revision."""
-    rows: dict[bytes, bytes] = {}
+    """Return the SWHID of a directory, given its `(name, mode, target)` entries in any order.
+
+    A submodule has the mode 0o160000, and a revision as its target.
+    """
+    serialised: dict[bytes, bytes] = {}
     for name, mode, target in entries:
-        if not name or b"/" in name or b"\0" in name or name in rows or name + b"/" in rows:
+        if not name or b"/" in name or b"\0" in name or name in serialised or name + b"/" in serialised:
             raise InvalidSwhid(f"{display(name)}: an entry's name must be unique, without / or NUL")
         if _TYPE_OF_MODE.get(mode) != target.object_type:
             raise InvalidSwhid(f"{display(name)}: mode {mode:o} cannot point at {target}")
+        # A subdirectory sorts as if its name ended in a slash.
         sort_key = name + b"/" if target.object_type == "dir" else name
-        rows[sort_key] = b"%o %s\0%s" % (mode, name, bytes.fromhex(target.object_id))
-    return _identify("dir", b"tree", b"".join(rows[key] for key in sorted(rows)))
+        serialised[sort_key] = b"%o %s\0%s" % (mode, name, bytes.fromhex(target.object_id))
+    return _hash_to_swhid("dir", b"tree", b"".join(serialised[key] for key in sorted(serialised)))
 
 
 def revision_swhid(
@@ -50,20 +62,20 @@ def revision_swhid(
     extra_headers: Iterable[tuple[bytes, bytes]] = (),
     message: bytes | None = None,
 ) -> Swhid:
-    """An absent message (None) and an empty one give different ids."""
-    headers = [
-        (b"tree", _hex(directory, "dir")),
-        *((b"parent", _hex(parent, "rev")) for parent in parents),
-        (b"author", _signed(author)),
-        (b"committer", _signed(committer)),
-        *extra_headers,
-    ]
-    return _identify("rev", b"commit", _headers_and_message(headers, message))
+    """Return the SWHID of a commit. An absent message (None) and an empty message give different ids."""
+    headers = [(b"tree", _checked_id(directory, "dir"))]
+    for parent in parents:
+        headers.append((b"parent", _checked_id(parent, "rev")))
+    headers.append((b"author", _serialise_signature(author)))
+    headers.append((b"committer", _serialise_signature(committer)))
+    headers.extend(extra_headers)
+    return _hash_to_swhid("rev", b"commit", _serialise_headers_and_message(headers, message))
 
 
 def release_swhid(
     *, name: bytes, target: Swhid, tagger: Signature | None = None, message: bytes | None = None
 ) -> Swhid:
+    """Return the SWHID of an annotated tag."""
     if target.object_type not in GIT_TYPES:
         raise InvalidSwhid("a release cannot point at a snapshot")
     headers = [
@@ -72,39 +84,49 @@ def release_swhid(
         (b"tag", name),
     ]
     if tagger is not None:
-        headers.append((b"tagger", _signed(tagger)))
-    return _identify("rel", b"tag", _headers_and_message(headers, message))
+        headers.append((b"tagger", _serialise_signature(tagger)))
+    return _hash_to_swhid("rel", b"tag", _serialise_headers_and_message(headers, message))
 
 
 def snapshot_swhid(branches: Mapping[bytes, Swhid | bytes | None]) -> Swhid:
-    """Each branch points at an object, at another branch's name (an alias) or at None (dangling)."""
-    rows = []
+    """Return the SWHID of a set of refs.
+
+    Each branch points at an object, at another branch's name (an alias) or at None (dangling).
+    """
+    serialised = []
     for name in sorted(branches):
         target = branches[name]
         if isinstance(target, Swhid):
-            kind, value = OBJECT_TYPES[target.object_type].encode(), bytes.fromhex(target.object_id)
+            kind = OBJECT_TYPES[target.object_type].encode()
+            value = bytes.fromhex(target.object_id)
+        elif target is None:
+            kind = b"dangling"
+            value = b""
         else:
-            kind, value = (b"dangling", b"") if target is None else (b"alias", target)
-        rows.append(b"%s %s\0%d:%s" % (kind, name, len(value), value))
-    return _identify("snp", b"snapshot", b"".join(rows))
+            kind = b"alias"
+            value = target
+        serialised.append(b"%s %s\0%d:%s" % (kind, name, len(value), value))
+    return _hash_to_swhid("snp", b"snapshot", b"".join(serialised))
 
 
 def origin_id(url: str) -> str:
-    """Software Heritage's id for an origin. It lies outside the standard, so it is not a `Swhid`."""
+    """Return Software Heritage's id for a repository's URL. It is not in the standard, so it is not a `Swhid`."""
     return f"swh:1:ori:{sha1(to_bytes(url), usedforsecurity=False).hexdigest()}"
 
 
-def _identify(object_type: str, header: bytes, body: bytes) -> Swhid:
+def _hash_to_swhid(object_type: str, header: bytes, body: bytes) -> Swhid:
     return Swhid(object_type, hash_object(header, body).decode())
 
 
-def _hex(target: Swhid, object_type: str) -> bytes:
+def _checked_id(target: Swhid, object_type: str) -> bytes:
+    """Return the target's hex id, after checking that it has the expected type."""
     if target.object_type != object_type:
         raise InvalidSwhid(f"{target} is not a {OBJECT_TYPES[object_type]}")
     return target.object_id.encode()
 
 
-def _signed(signature: Signature) -> bytes:
+def _serialise_signature(signature: Signature) -> bytes:
+    """Serialise a signature, as in `Name <email> 1700000000.25 +0100`."""
     if signature.seconds is None:
         return signature.person
     if not 0 <= signature.microseconds < 1_000_000:
@@ -113,9 +135,11 @@ def _signed(signature: Signature) -> bytes:
     return b"%s %d%s %s" % (signature.person, signature.seconds, fraction, signature.offset)
 
 
-def _headers_and_message(headers: list[tuple[bytes, bytes]], message: bytes | None) -> bytes:
+def _serialise_headers_and_message(headers: list[tuple[bytes, bytes]], message: bytes | None) -> bytes:
+    """Serialise a commit or tag: a `key value` line for each header, then a blank line and the message, if any."""
     for key, _ in headers:
         if not key or b" " in key or b"\n" in key:
             raise InvalidSwhid(f"{display(key)}: a header's key cannot be empty or hold a space or line feed")
+    # A value continues on the next line after a leading space.
     lines = b"".join(b"%s %s\n" % (key, value.replace(b"\n", b"\n ")) for key, value in headers)
     return lines if message is None else lines + b"\n" + message

@@ -1,4 +1,8 @@
-"""Addresses: where a SWHID resolves, and what of a remote's URL is fit to record."""
+"""Builds, cleans and inspects URLs.
+
+The functions here build the URL at which a SWHID can be looked up, remove credentials from a git remote's URL before
+it is recorded or printed, and find the project and version in a download's URL.
+"""
 
 from __future__ import annotations
 
@@ -9,21 +13,25 @@ from .identifiers import Swhid
 from .names import to_bytes
 from .versions import VersionedName, is_same_version, split_name
 
+# Websites that show the object for a SWHID that is appended to their URL.
 RESOLVERS = {
     "swh": "https://archive.softwareheritage.org/",
     "identifiers": "https://identifiers.org/",
     "n2t": "https://n2t.net/",
 }
 FORGES = ("github.com", "gitlab.com", "bitbucket.org", "codeberg.org")
+# The SSH user names that code hosts use for everyone, as in git@github.com.
 _SHARED_ACCOUNTS = ("git", "gitea", "gitolite", "gitolite3", "forgejo")
+# Matches scheme://user:password@host/path?query#fragment. The group `user` includes the password.
 _URL = re.compile(
     r"(?P<scheme>[A-Za-z][\w+.-]*)://"
-    r"(?:(?P<user>[^/]*|[^/@:\[]*:(?!\d*/)[^@]*)@)?"  # a pasted password may hold an unescaped slash
-    r"(?P<place>[^?#]*)(?:\?(?P<query>[^#]*))?(?:#.*)?",
+    r"(?:(?P<user>[^/]*|[^/@:\[]*:(?!\d*/)[^@]*)@)?"  # a pasted password may contain an unescaped slash
+    r"(?P<host_and_path>[^?#]*)(?:\?(?P<query>[^#]*))?(?:#.*)?",
     re.DOTALL,
 )
+# Matches git's [user@]host:path. A host needs two characters, so that the Windows path C:\repo does not match.
 _SCP_LIKE = re.compile(r"(?:([^/]+)@)?([\w.-]{2,}|\[[0-9a-f:]+\]):(?!:|//)(.+)")
-# Query keys with which forges select a download. Any other might be a token or a signature.
+# The query keys that code hosts use to select a download. Any other key might hold a token or a signature.
 _PUBLIC_QUERY_KEYS = {
     "a",
     "at",
@@ -39,48 +47,73 @@ _PUBLIC_QUERY_KEYS = {
     "sf",
     "sha",
 }
+_MIN_SECRET_LENGTH = 4  # masking shorter strings would garble the rest of a message
 
+# Matches an archive's extension at the end of a name or URL, such as .tar.gz or .zip?raw=1.
 ARCHIVE_NAME = r"(?i)\.(tar(\.(gz|bz2|xz|zst))?|tgz|tbz2?|txz|zip|whl|crate)([?#].*)?$"
 
 
 def url_path(swhid: Swhid) -> str:
-    """A SWHID as part of a URL's path. Servers decode that once, so a qualifier's escapes are escaped again."""
+    """Escape a SWHID for a URL's path. Servers decode a path once, so a qualifier's escapes are escaped again."""
     return quote(str(swhid), safe="/;:=@!$&'()*+,")
 
 
 def resolver_url(swhid: Swhid, resolver: str = "swh") -> str:
-    return RESOLVERS[resolver] + url_path(swhid.core if resolver == "identifiers" else swhid)
+    """Return the URL of a SWHID at one of the `RESOLVERS`. For identifiers.org, the qualifiers are left out."""
+    if resolver == "identifiers":
+        swhid = swhid.core
+    return RESOLVERS[resolver] + url_path(swhid)
 
 
 def as_url(remote: str) -> str | None:
-    """A URL, or git's `user@host:path` written as one; None for a local path."""
+    """Return a git remote as a URL, converting `user@host:path` to `ssh://…`. Return None for a local path."""
     if _URL.fullmatch(remote):
         return remote
-    if "\n" in remote or not (found := _SCP_LIKE.fullmatch(remote)):
+    if "\n" in remote:
         return None
-    user, host, path = found.groups()
-    # The path is relative to the user's home, except on forges, which serve everyone as `git`.
-    root = "" if path.startswith("/") else "/" if user in (None, *_SHARED_ACCOUNTS) or path.startswith("~") else "/~/"
-    return f"ssh://{user + '@' if user else ''}{host}{root}{path}"
+    match = _SCP_LIKE.fullmatch(remote)
+    if not match:
+        return None
+    user, host, path = match.groups()
+    if not path.startswith("/"):
+        # A relative path starts in the user's home directory, except on code hosts, which have one shared account.
+        is_personal_account = user is not None and user not in _SHARED_ACCOUNTS
+        if is_personal_account and not path.startswith("~"):
+            path = f"~/{path}"
+        path = f"/{path}"
+    login = f"{user}@" if user else ""
+    return f"ssh://{login}{host}{path}"
 
 
 def without_credentials(url: str) -> str:
-    if not (found := _URL.fullmatch(url)):
+    """Return a URL without its user name, password and fragment, and without query parameters that may be secret."""
+    match = _URL.fullmatch(url)
+    if not match:
         return url
-    # A forge's shared SSH account is part of its address, and no secret.
-    user = f"{found['user']}@" if found["user"] in _SHARED_ACCOUNTS and "ssh" in found["scheme"] else ""
-    query = "&".join(pair for pair in _query_pairs(found) if _is_public(pair))
-    return f"{found['scheme']}://{user}{found['place']}{'?' + query if query else ''}"
+    login = ""
+    if match["user"] in _SHARED_ACCOUNTS and "ssh" in match["scheme"]:
+        login = f"{match['user']}@"  # a shared SSH account is no secret, and the URL needs it
+    cleaned = f"{match['scheme']}://{login}{match['host_and_path']}"
+    public_parameters = [parameter for parameter in _query_parameters(match) if _is_public(parameter)]
+    if public_parameters:
+        cleaned += "?" + "&".join(public_parameters)
+    return cleaned
 
 
 def with_escaped_credentials(url: str) -> str:
-    if not ((found := _URL.fullmatch(url)) and found["user"]):
+    """Percent-encode the special characters in a URL's user name and password, keeping existing escapes."""
+    match = _URL.fullmatch(url)
+    if not match or not match["user"]:
         return url
-    return url[: found.start("user")] + quote(to_bytes(found["user"]), safe="%:") + url[found.end("user") :]
+    start, end = match.span("user")
+    return url[:start] + quote(to_bytes(match["user"]), safe="%:") + url[end:]
 
 
 def citable_origin(remote: str) -> str | None:
-    """A remote as others can name it; None for one on this machine."""
+    """Return a URL for a git remote that other people can use, or None if the remote is on this machine.
+
+    The URL has no credentials, and uses HTTPS in place of SSH for the well-known code hosts.
+    """
     url = as_url(remote)
     if url is None or url.startswith("file:"):
         return None
@@ -91,56 +124,71 @@ def citable_origin(remote: str) -> str | None:
 
 
 def scrub(text: str, url: str) -> str:
-    """Take `url`'s credentials out of a message from git or a server."""
-    if not (found := _URL.fullmatch(url)):
+    """Remove the credentials of `url` from a message that git or a server produced."""
+    match = _URL.fullmatch(url)
+    if not match:
         return text
-    secrets = (found["user"] or "").split(":", 1)
-    secrets += [pair.rpartition("=")[2] for pair in _query_pairs(found) if not _is_public(pair)]
+    secrets = (match["user"] or "").split(":", 1)
+    for parameter in _query_parameters(match):
+        if not _is_public(parameter):
+            secrets.append(parameter.rpartition("=")[2])
     text = text.replace(url, without_credentials(url))
-    for secret in sorted({*secrets, *map(unquote, secrets)}, key=len, reverse=True):
-        if len(secret) > 3:
+    # The longest goes first, because one secret may contain another.
+    spellings = {*secrets, *map(unquote, secrets)}
+    for secret in sorted(spellings, key=len, reverse=True):
+        if len(secret) >= _MIN_SECRET_LENGTH:
             text = text.replace(secret, "***")
     return text
 
 
-def _query_pairs(url: re.Match[str]) -> list[str]:
+def _query_parameters(url: re.Match[str]) -> list[str]:
+    """Return the `key=value` parameters of a URL that `_URL` has matched."""
     return url["query"].split("&") if url["query"] else []
 
 
-def _is_public(pair: str) -> bool:
-    return pair.partition("=")[0] in _PUBLIC_QUERY_KEYS
+def _is_public(parameter: str) -> bool:
+    return parameter.partition("=")[0] in _PUBLIC_QUERY_KEYS
 
 
-def project_at(address: str) -> str:
-    """Return the name of the repository at an address."""
-    return re.split(r"[/:\\]", re.sub(r"[/\\]*(\.git)?[/\\]*$", "", address))[-1]
+def project_at(url: str) -> str:
+    """Return the name of the repository at a URL or path: `zlib` for `https://github.com/madler/zlib.git`."""
+    trimmed = re.sub(r"[/\\]*(\.git)?[/\\]*$", "", url)
+    return re.split(r"[/:\\]", trimmed)[-1]
 
 
-def split_download(address: str) -> VersionedName:
-    """Find the version in the file name at the end of an address."""
-    file_name = address.partition("?")[0].rpartition("/")[2].removeprefix("file:")
+def split_download(url: str) -> VersionedName:
+    """Split the file name at the end of a URL into its version and the text around the version."""
+    path = url.partition("?")[0]
+    file_name = path.rpartition("/")[2].removeprefix("file:")
     return split_name(file_name, is_download=True)
 
 
-def project_and_version(address: str) -> tuple[str | None, str | None]:
-    """Return the project and the version in an archive's file name, as far as it has them."""
-    found = split_download(address)
-    if not (found.written and re.search(ARCHIVE_NAME, address)):
-        return None, None
-    return found.project or None, found.written.replace("_", ".")
+def project_and_version(url: str) -> tuple[str | None, str | None]:
+    """Return the project and the version in an archive's URL: `zlib` and `1.3` for `…/zlib-1.3.tar.gz`.
 
-
-def address_pattern(address: str) -> str:
-    """Return what the addresses of a download's releases share: the address with a mark in place of the version.
-
-    Only the file's name and the folder around it are changed. Further up, a number could be part of an owner's name.
+    Both are None unless the URL is of an archive with a version. The project is None for a name such as `v1.3.zip`.
     """
-    found = split_download(address)
-    if not found.written:
-        return address
-    path, mark, query = address.partition("?")
-    *folders, _ = path.rsplit("/", 2)
-    if folders[1:] and is_same_version(folders[-1], found.written) and not split_name(folders[-1], True).before:
-        folders[-1] = "*"
-    placeholder = "*.*" if "." in (found.version or "") else "*"
-    return "/".join([*folders, found.before + placeholder + found.after]) + mark + query
+    name = split_download(url)
+    if not name.written or not re.search(ARCHIVE_NAME, url):
+        return None, None
+    return name.project or None, name.written.replace("_", ".")
+
+
+def address_pattern(url: str) -> str:
+    """Return a download's URL with a placeholder for its version, so that all releases of a project compare equal.
+
+    For example, `…/1.3/zlib-1.3.tar.gz` becomes `…/*/zlib-*.*.tar.gz`. Only the file name and its directory are
+    changed, because a number further up could be part of an owner's name.
+    """
+    name = split_download(url)
+    if not name.written:
+        return url
+    path, question_mark, query = url.partition("?")
+    parents = path.rsplit("/", 2)[:-1]  # the start of the URL, and the file's directory
+    if len(parents) == 2:
+        directory = parents[1]
+        if is_same_version(directory, name.written) and not split_name(directory, is_download=True).before:
+            parents[1] = "*"
+    placeholder = "*.*" if "." in (name.version or "") else "*"
+    file_name = name.before + placeholder + name.after
+    return "/".join([*parents, file_name]) + question_mark + query
