@@ -1,56 +1,88 @@
-"""Cuts the very long lines of a diff, such as a minified file's, to the part that changed."""
+"""Shortens the very long lines of a diff, such as those of a minified file, to the part that changed.
+
+A shortened line looks like this:
+
+    +[8412 characters …]some context, THE CHANGE, more context[… 30977 more characters]
+"""
 
 from __future__ import annotations
 
 from itertools import groupby
 from os.path import commonprefix
 
-LONGEST_LINE = 500  # characters
-_SHOWN_AROUND = 60
-_SHOWN_OF_A_CHANGE = 240
+# All in characters.
+_MAX_LINE_LENGTH = 500  # lines up to this length are shown in full
+_MAX_CONTEXT_LENGTH = 60  # on each side of the change
+_MAX_CHANGE_LENGTH = 240
 
 
-def with_long_lines_cut(hunks: str) -> str:
+def shorten_long_lines(hunks: str) -> str:
+    """Return the hunks of a unified diff with every overlong line shortened."""
     lines = hunks.split("\n")
-    if max(map(len, lines)) <= LONGEST_LINE:
+    if max(map(len, lines)) <= _MAX_LINE_LENGTH:
         return hunks
-    runs = (list(run) for _, run in groupby(lines, key=lambda line: line.startswith(("-", "+", "\\"))))
-    return "\n".join(line for run in runs for line in _cut_run(run))
+    shortened = []
+    for _, block in groupby(lines, key=_is_part_of_change):
+        shortened += _shorten_block(list(block))
+    return "\n".join(shortened)
 
 
-def _cut_run(run: list[str]) -> list[str]:
-    """The nth removed line of a run is taken for the earlier state of its nth added line."""
-    removed = [number for number, line in enumerate(run) if line.startswith("-")]
-    added = [number for number, line in enumerate(run) if line.startswith("+")]
-    partners = dict(zip(removed, added, strict=False)) | dict(zip(added, removed, strict=False))
-    return [_cut(line, run[partners[number]] if number in partners else "") for number, line in enumerate(run)]
+def _is_part_of_change(line: str) -> bool:
+    # A backslash starts the line "\ No newline at end of file".
+    return line.startswith(("-", "+", "\\"))
 
 
-def _cut(line: str, partner: str) -> str:
-    if len(line) <= LONGEST_LINE:
+def _shorten_block(lines: list[str]) -> list[str]:
+    """Shorten a block of adjacent lines, assuming that its nth added line replaces its nth removed line."""
+    removed = [index for index, line in enumerate(lines) if line.startswith("-")]
+    added = [index for index, line in enumerate(lines) if line.startswith("+")]
+    counterparts = {}
+    for removed_index, added_index in zip(removed, added, strict=False):
+        counterparts[removed_index] = lines[added_index]
+        counterparts[added_index] = lines[removed_index]
+    return [_shorten_line(line, counterparts.get(index, "")) for index, line in enumerate(lines)]
+
+
+def _shorten_line(line: str, counterpart: str) -> str:
+    """Shorten a line to where it differs from its counterpart, which is empty if the line has none."""
+    if len(line) <= _MAX_LINE_LENGTH:
         return line
-    mark, text, other = line[0], line[1:], partner[1:]
-    start = _shared_length(text, other)
-    end = len(text) - _shared_length(text[start:][::-1], other[start:][::-1])
-    head = _last(text[:start], _SHOWN_AROUND)
-    return mark + head + _ends(text[start:end], bool(partner)) + cut_short(text[end:], _SHOWN_AROUND)
+    marker, text = line[0], line[1:]
+    other_text = counterpart[1:]
+    change_start = _common_prefix_length(text, other_text)
+    common_suffix_length = _common_prefix_length(text[change_start:][::-1], other_text[change_start:][::-1])
+    change_end = len(text) - common_suffix_length
+
+    before = _truncate_start(text[:change_start], _MAX_CONTEXT_LENGTH)
+    if counterpart:
+        change = _truncate_middle(text[change_start:change_end], _MAX_CHANGE_LENGTH)
+    else:
+        change = cut_short(text[change_start:change_end], _MAX_CHANGE_LENGTH)
+    after = cut_short(text[change_end:], _MAX_CONTEXT_LENGTH)
+    return marker + before + change + after
 
 
-def _shared_length(one: str, other: str) -> int:
-    return len(commonprefix([one, other]))  # noqa: RUF071  # these are lines, not paths
+def _common_prefix_length(first: str, second: str) -> int:
+    return len(commonprefix([first, second]))  # noqa: RUF071  # these are lines, not paths
 
 
-def cut_short(text: str, most: int) -> str:
-    return text if len(text) <= most else f"{text[:most]}[… {len(text) - most} more characters]"
+def cut_short(text: str, max_length: int) -> str:
+    """Keep the first `max_length` characters, and say how many were left out."""
+    if len(text) <= max_length:
+        return text
+    return f"{text[:max_length]}[… {len(text) - max_length} more characters]"
 
 
-def _last(text: str, most: int) -> str:
-    return text if len(text) <= most else f"[{len(text) - most} characters …]{text[-most:]}"
+def _truncate_start(text: str, max_length: int) -> str:
+    """Keep the last `max_length` characters, and say how many were left out."""
+    if len(text) <= max_length:
+        return text
+    return f"[{len(text) - max_length} characters …]{text[-max_length:]}"
 
 
-def _ends(text: str, is_change: bool) -> str:
-    """Both ends of a long change are shown, and the gap says that it may hide more."""
-    if not is_change or len(text) <= _SHOWN_OF_A_CHANGE:
-        return cut_short(text, _SHOWN_OF_A_CHANGE)
-    half = _SHOWN_OF_A_CHANGE // 2
+def _truncate_middle(text: str, max_length: int) -> str:
+    """Keep both ends of a long change, and warn that the omitted middle may hide more differences."""
+    if len(text) <= max_length:
+        return text
+    half = max_length // 2
     return f"{text[:half]}[… {len(text) - 2 * half} characters, which may differ too …]{text[-half:]}"

@@ -1,1 +1,1 @@
-"""The disk: walking, hashing, workers and archives."""
+"""Reads and writes files without involving git: walks directories, hashes files in parallel, and reads archives."""

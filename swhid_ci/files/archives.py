@@ -1,8 +1,17 @@
-"""Tar and zip archives, streamed and never extracted, listed as Software Heritage would unpack them."""
+"""Lists the files in a tar or zip archive, with their ids, without extracting it.
+
+The listing matches what Software Heritage gets by unpacking the archive, so the two compute the same SWHID.
+That is why a zip's files are never executable, and why a FIFO or device in a tar counts as an empty file.
+
+Archives are untrusted. An archive is refused if it exceeds a limit, or if unpacking it could write outside the target
+directory. `tar_headers` and `decompression` guard the lower layers.
+"""
 
 from __future__ import annotations
 
+import os
 import re
+import stat
 import tarfile
 import zipfile
 import zlib
@@ -14,36 +23,58 @@ from ..core.listing import DIRECTORY_MARK, EXECUTABLE, FILE, SYMLINK, Listing, n
 from ..core.names import LONGEST_PATH, display, to_bytes
 from ..errors import SwhidError
 from ..progress import meter
+from .decompression import COMPRESSION_MAGIC, decompress, read_zip_member
 from .disk import chunks_of, hash_chunks
 from .tar_headers import StrictHeader, TarStream
-from .unpacking import COMPRESSION_MAGIC, decompressed, zip_content
 
-ALWAYS_ALLOWED_BYTES = 1 << 30
-MOST_EXPANSION = 200  # times the archive's own size
-UNPACK_IT = "if you trust it, unpack it and use the directory"
-_ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
-_ZIP_ENTRY_MAGIC = b"PK\x01\x02"
+# An archive may unpack to this many times its own size, or to the minimum below if that is more.
+_MAX_EXPANSION_RATIO = 200
+_MIN_UNPACKED_LIMIT = 1 << 30
+_LIMIT_REMEDY = "if you trust it, unpack it and use the directory"
 
-# Sees each member's path and content on its way to being hashed, and passes the content on.
+_ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")  # the start of a zip with members, and of an empty zip
+_ZIP_ENTRY_MAGIC = b"PK\x01\x02"  # the start of each entry in a zip's central directory
+_TAR_MAGIC = b"ustar"
+_TAR_MAGIC_END = 262  # the offset in a tar's first header at which its magic ends
+_MAX_MAGIC_LENGTH = 6  # of a zip or a compressed stream
+
+# What the standard library raises for a damaged archive.
+_DAMAGE_ERRORS = (
+    tarfile.TarError,
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    OSError,
+    ValueError,
+    RuntimeError,
+    OverflowError,
+)
+_DAMAGE_ERROR_NAMES = ("LZMAError", "ZstdError")  # matched by name, because their modules are imported on use
+
+# Lets a caller see the files' content during the listing. It receives a file's path and chunks, and must pass the
+# chunks on unchanged, to be hashed.
 Tap = Callable[[bytes, Iterable[bytes]], Iterable[bytes]]
 
 
 class _Member(NamedTuple):
-    name: str
+    """A file, link or directory in an archive of either format."""
+
+    name: str  # as the archive states it, not yet validated
     mode: bytes | None  # None for a directory
     size: int = 0
-    chunks: Iterable[bytes] = ()
+    chunks: Iterable[bytes] = ()  # must be read before the next member is requested
     hard_link_to: str | None = None
 
 
-class _Refused(Exception):
-    pass
+class _UnsafeArchive(Exception):
+    """A member is invalid or could escape the root. `archive_listing` adds the archive's name to the message."""
 
 
 def looks_like_archive(stream: IO[bytes]) -> bool:
+    """Return whether a stream starts like a tar, a zip or a compressed file."""
     stream.seek(0)
-    start = stream.read(262)
-    return start.startswith((*COMPRESSION_MAGIC, *_ZIP_MAGIC)) or start.endswith(b"ustar")
+    first_bytes = stream.read(_TAR_MAGIC_END)
+    return first_bytes.startswith((*COMPRESSION_MAGIC, *_ZIP_MAGIC)) or first_bytes.endswith(_TAR_MAGIC)
 
 
 def archive_listing(
@@ -53,117 +84,134 @@ def archive_listing(
     only: Collection[bytes] | None = None,
     warn: Callable[[str], None] | None = None,
 ) -> Listing:
-    """List an archive, top-level folder and empty directories included; or read `only` some of its files.
+    """Return the listing of an archive, including its top-level directory and its empty directories.
 
-    With `warn`, a zip's member that escapes is passed over, as Software Heritage does, and not refused.
+    `label` names the archive in messages. If `only` is given, only those paths are read, and hard links are skipped.
+    If `warn` is given, a zip member that escapes the root is skipped with a warning, as Software Heritage skips it.
+    Otherwise the archive is refused.
     """
-    most_bytes = max(ALWAYS_ALLOWED_BYTES, MOST_EXPANSION * stream.seek(0, 2))
-    expansion = limits.Limit(most_bytes, "bytes when unpacked")
+    archive_size = stream.seek(0, os.SEEK_END)
+    max_unpacked_size = max(_MIN_UNPACKED_LIMIT, _MAX_EXPANSION_RATIO * archive_size)
+    unpacked_limit = limits.Limit(max_unpacked_size, "bytes when unpacked")
     stream.seek(0)
-    start = stream.read(6)
+    first_bytes = stream.read(_MAX_MAGIC_LENGTH)
     stream.seek(0)
     try:
-        members = (
-            _zip_members(stream, label, warn)
-            if start.startswith(_ZIP_MAGIC)
-            else _tar_members(TarStream(decompressed(stream, start), expansion))
-        )
+        if first_bytes.startswith(_ZIP_MAGIC):
+            members = _zip_members(stream, label, warn)
+        else:
+            members = _tar_members(TarStream(decompress(stream, first_bytes), unpacked_limit))
         if only is not None:
-            members = (each for each in members if each.hard_link_to is None and _safe_path(each.name) in only)
-        with limits.naming(label, UNPACK_IT):
-            return _list_members(members, tap, expansion)
-    except _Refused as reason:
+            members = _select_members(members, only)
+        with limits.naming(label, _LIMIT_REMEDY):
+            return _list_members(members, tap, unpacked_limit)
+    except _UnsafeArchive as reason:
         raise SwhidError(f"refused {display(label)}: {reason}") from None
     except Exception as error:
-        # lzma and zstd are imported on use, so their error classes are matched by name.
-        damage = (
-            tarfile.TarError,
-            zipfile.BadZipFile,
-            zlib.error,
-            EOFError,
-            OSError,
-            ValueError,
-            RuntimeError,
-            OverflowError,
-        )
-        if not isinstance(error, damage) and type(error).__name__ not in ("LZMAError", "ZstdError"):
+        if not isinstance(error, _DAMAGE_ERRORS) and type(error).__name__ not in _DAMAGE_ERROR_NAMES:
             raise
         raise SwhidError(
             f"{display(label)} is not a readable tar (gz, bz2, xz, zst) or zip archive: {error}; get a fresh copy"
         ) from None
 
 
-class _Tree:
-    """The directories that an archive's members lie in, and what all their paths cost."""
+def _select_members(members: Iterator[_Member], paths: Collection[bytes]) -> Iterator[_Member]:
+    for member in members:
+        if member.hard_link_to is None and _safe_path(member.name) in paths:
+            yield member
+
+
+class _PathTracker:
+    """Collects an archive's directories, and enforces the limits on the number and total length of its paths.
+
+    A directory counts even if it is only implied by a member's path, because it also takes memory.
+    """
 
     def __init__(self) -> None:
         self.directories: set[bytes] = set()
-        self._members, self._names = limits.Budget(limits.MEMBERS), limits.Budget(limits.MEMBER_NAMES)
+        self._path_count = limits.Budget(limits.MEMBERS)
+        self._total_length = limits.Budget(limits.MEMBER_NAMES)
 
     def add(self, path: bytes, is_directory: bool) -> None:
+        """Record a member and the directories above it."""
         self._count(path)
         if is_directory:
             self.directories.add(path)
-        while (path := path.rpartition(b"/")[0]) and path not in self.directories:
-            self._count(path)
-            self.directories.add(path)
+        parent = path.rpartition(b"/")[0]
+        while parent and parent not in self.directories:
+            self._count(parent)
+            self.directories.add(parent)
+            parent = parent.rpartition(b"/")[0]
 
     def _count(self, path: bytes) -> None:
-        self._members.spend(1)
-        self._names.spend(len(path))
+        self._path_count.spend(1)
+        self._total_length.spend(len(path))
 
 
-def _list_members(members: Iterator[_Member], tap: Tap | None, expansion: limits.Limit) -> Listing:
+def _list_members(members: Iterator[_Member], tap: Tap | None, unpacked_limit: limits.Limit) -> Listing:
+    """Hash the members and return their listing. If a path occurs twice, the later member wins."""
     listing: Listing = {}
-    tree, expanded = _Tree(), limits.Budget(expansion)
+    tracker = _PathTracker()
+    unpacked_size = limits.Budget(unpacked_limit)
     with meter("B") as advance:
         for member in members:
-            expanded.spend(member.size)
+            unpacked_size.spend(member.size)
             path = _safe_path(member.name)
-            tree.add(path, is_directory=member.mode is None)
+            tracker.add(path, is_directory=member.mode is None)
             if member.mode is None:
                 continue
             if not path:
-                raise _Refused("a file in it has no name; get a sound copy")
+                raise _UnsafeArchive("a file in it has no name; get a sound copy")
             if member.hard_link_to is None:
                 chunks = tap(path, member.chunks) if tap else member.chunks
                 listing[path] = node(member.mode, hash_chunks(chunks, member.size))
-            elif (twin := _safe_path(member.hard_link_to)) in listing:
-                listing[path] = listing[twin]
             else:
-                raise _Refused(f"{display(path)} is a hard link to a file outside it; get a sound copy")
+                target = _safe_path(member.hard_link_to)
+                if target not in listing:
+                    raise _UnsafeArchive(f"{display(path)} is a hard link to a file outside it; get a sound copy")
+                listing[path] = listing[target]
             advance(member.size)
-    if clashes := tree.directories & listing.keys():
-        raise _Refused(
-            f"{display(min(clashes))} is both a directory and a file or link, so members could escape the root "
+
+    conflicts = tracker.directories & listing.keys()
+    if conflicts:
+        raise _UnsafeArchive(
+            f"{display(min(conflicts))} is both a directory and a file or link, so members could escape the root "
             "through it; get a sound copy"
         )
-    listing.update((path + b"/", DIRECTORY_MARK) for path in tree.directories if path)
+    for directory in tracker.directories:
+        if directory:
+            listing[directory + b"/"] = DIRECTORY_MARK
     return listing
 
 
 def _safe_path(name: str) -> bytes:
+    """Return a member's name without empty and `.` parts. Refuse a name that escapes the root on any system."""
     path = to_bytes(name)
     if len(path) > LONGEST_PATH or b"\0" in path:
-        raise _Refused(f"a member's name holds a NUL or is over {LONGEST_PATH} bytes; get a sound copy")
-    as_windows_reads_it = path.replace(b"\\", b"/")
-    if as_windows_reads_it.startswith(b"/") or b".." in as_windows_reads_it.split(b"/") or path[1:3] in (b":/", b":\\"):
-        raise _Refused(f"its member {display(path)} escapes the root; get a sound copy")
+        raise _UnsafeArchive(f"a member's name holds a NUL or is over {LONGEST_PATH} bytes; get a sound copy")
+    windows_path = path.replace(b"\\", b"/")  # Windows takes a backslash as a separator too
+    has_drive_letter = windows_path[1:3] == b":/"
+    if windows_path.startswith(b"/") or has_drive_letter or b".." in windows_path.split(b"/"):
+        raise _UnsafeArchive(f"its member {display(path)} escapes the root; get a sound copy")
     return b"/".join([part for part in path.split(b"/") if part not in (b"", b".")])
 
 
 class _ZipStream:
-    """zipfile reads a zip's directory in one piece, and makes an object of each entry before it returns."""
+    """Wraps a zip file to limit the size of its central directory, which is the list of its members.
+
+    On opening a zip, zipfile reads that directory in one piece and creates an object for every entry. The read is
+    therefore the only point at which a huge directory can be refused.
+    """
 
     def __init__(self, stream: IO[bytes]) -> None:
         self._stream = stream
-        self.is_at_directory = True
+        self.is_reading_directory = True
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
 
     def read(self, size: int = -1) -> bytes:
-        if not self.is_at_directory:
+        if not self.is_reading_directory:
             return self._stream.read(size)
         limits.ZIP_DIRECTORY.check(size)
         data = self._stream.read(size)
@@ -172,13 +220,16 @@ class _ZipStream:
 
 
 def _zip_members(stream: IO[bytes], label: str, warn: Callable[[str], None] | None) -> Iterator[_Member]:
-    size, guarded = stream.seek(0, 2), _ZipStream(stream)
-    with zipfile.ZipFile(cast(IO[bytes], guarded)) as archive:
-        guarded.is_at_directory = False
-        if sum(info.compress_size for info in archive.infolist()) > size:
+    """Yield the members of a zip. See `archive_listing` for `warn`."""
+    archive_size = stream.seek(0, os.SEEK_END)
+    limited_stream = _ZipStream(stream)
+    with zipfile.ZipFile(cast(IO[bytes], limited_stream)) as archive:
+        limited_stream.is_reading_directory = False
+        # A zip bomb can make many members share the same compressed bytes.
+        if sum(info.compress_size for info in archive.infolist()) > archive_size:
             raise zipfile.BadZipFile("its members overlap")
         for info in archive.infolist():
-            # On Windows, zipfile turns backslashes into slashes.
+            # On Windows, zipfile turns backslashes into slashes, which would change the id.
             name = info.orig_filename if "\\" in info.orig_filename else info.filename
             if warn and ".." in re.split(r"[/\\]", name):
                 warn(
@@ -194,22 +245,28 @@ def _zip_members(stream: IO[bytes], label: str, warn: Callable[[str], None] | No
             if name.endswith("/"):
                 yield _Member(name, None)
             else:
-                yield _Member(name, FILE, info.file_size, zip_content(archive, info))
+                yield _Member(name, FILE, info.file_size, read_zip_member(archive, info))
 
 
 def executables_in_zip(path: str) -> set[bytes]:
-    """A zip's listing has no modes, but installers and unzip heed these. Empty for anything that is no zip."""
+    """Return the names of a zip's executable members, or an empty set if the file is not a zip.
+
+    `archive_listing` ignores the modes in a zip, but installers and `unzip` apply them.
+    """
     if not zipfile.is_zipfile(path):
         return set()
     with zipfile.ZipFile(path) as archive:
-        return {to_bytes(info.filename) for info in archive.infolist() if info.external_attr >> 16 & 0o100}
+        # The Unix mode is in the upper 16 bits of the attributes.
+        return {to_bytes(info.filename) for info in archive.infolist() if (info.external_attr >> 16) & stat.S_IXUSR}
 
 
 def _tar_members(stream: TarStream) -> Iterator[_Member]:
+    """Yield the members of a tar."""
+    # Each member's headers get a new budget, which is lifted while the caller reads the member's content.
     stream.header_budget = limits.Budget(limits.MEMBER_HEADERS)
     archive: Any = tarfile.TarFile(fileobj=cast(IO[bytes], stream), encoding="utf-8", tarinfo=StrictHeader)
     while info := archive.next():
-        archive.members.clear()  # tarfile would keep every header
+        archive.members.clear()  # tarfile would otherwise keep every header in memory
         stream.header_budget = None
         yield _tar_member(archive, info)
         stream.header_budget = limits.Budget(limits.MEMBER_HEADERS)
@@ -217,7 +274,8 @@ def _tar_members(stream: TarStream) -> Iterator[_Member]:
 
 
 def _tar_member(archive: tarfile.TarFile, info: tarfile.TarInfo) -> _Member:
-    mode = EXECUTABLE if info.mode & 0o100 else FILE
+    """Convert a tar header to a member."""
+    mode = EXECUTABLE if info.mode & stat.S_IXUSR else FILE
     if info.isdir() or (info.isreg() and info.name.endswith("/")):
         return _Member(info.name, None)
     if info.issym():
@@ -225,6 +283,7 @@ def _tar_member(archive: tarfile.TarFile, info: tarfile.TarInfo) -> _Member:
         return _Member(info.name, SYMLINK, len(target), [target])
     if info.islnk():
         return _Member(info.name, mode, hard_link_to=info.linkname)
-    if info.size and (content := archive.extractfile(info)):
-        return _Member(info.name, mode, info.size, chunks_of(content))
-    return _Member(info.name, mode)  # empty; or a FIFO or a device, which Software Heritage takes as empty
+    content = archive.extractfile(info) if info.size else None
+    if content is None:  # an empty file; or a FIFO or a device, which Software Heritage treats as an empty file
+        return _Member(info.name, mode)
+    return _Member(info.name, mode, info.size, chunks_of(content))

@@ -1,4 +1,8 @@
-"""Files as the file system has them, with no opinion from git."""
+"""Walks, opens and hashes files as they are on disk, without git's ignore rules or conversions.
+
+A checkout may be untrusted. Walking therefore never follows a symlink, opening never blocks on a FIFO, and a file
+is read into memory only up to a size limit.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +15,7 @@ from itertools import filterfalse
 from typing import IO, cast
 
 from ..core.limits import FILE_SIZE, Limit, naming
-from ..core.listing import DIRECTORY_MARK, EMPTY_BLOB, EXECUTABLE, FILE, Listing, Node, node
+from ..core.listing import DIRECTORY_MARK, EMPTY_BLOB, EXECUTABLE, FILE, NODE_LENGTH, Listing, Node, node
 from ..core.names import display
 from ..errors import SwhidError
 from . import filehash
@@ -19,35 +23,50 @@ from .parallel import ANY_EXEC, hash_paths
 
 
 def unreadable(path: bytes | str, reason: str | None) -> SwhidError:
+    """Return the error for a path that cannot be read, with a remedy that suits the reason."""
     if reason == filehash.CHANGED:
         remedy = "try again when nothing is writing to it"
+    elif reason and "denied" in reason:
+        remedy = "check its permissions"
     else:
-        remedy = "check its permissions" if reason and "denied" in reason else "check the path"
+        remedy = "check the path"
     return SwhidError(f"cannot read {display(shown_path(path))}: {reason}; {remedy}")
 
 
 def shown_path(path: bytes | str, start: bytes = b".") -> bytes:
-    """A path as the user would type it here, or in `start`."""
+    """Return a path for a message: relative to `start`, unless that would make it longer."""
     path = os.fsencode(path)
     try:
         relative = os.path.relpath(path, start)
-    except ValueError:  # empty, or on another Windows drive
+    except ValueError:  # the path is empty, or on another Windows drive
         return path
     return with_slashes(relative if len(relative) <= len(path) else path)
 
 
+def relative_to(path: bytes, directory: bytes) -> bytes | None:
+    """Return `path` relative to `directory`, with slashes: empty for the directory itself, and None outside it."""
+    try:
+        relative = with_slashes(os.path.relpath(path, directory))
+    except ValueError:  # on another Windows drive
+        return None
+    if relative.split(b"/")[0] == b"..":
+        return None
+    return b"" if relative == b"." else relative
+
+
 def resolve_parent(path: bytes) -> bytes:
-    """An absolute path with no link in it, except perhaps its last part."""
+    """Make a path absolute and resolve the symlinks in it, except for its last part."""
     parent, name = os.path.split(os.path.abspath(path))
     return os.path.join(os.path.realpath(parent), name)
 
 
 def with_slashes(path: bytes) -> bytes:
+    """Replace backslashes with slashes on Windows. Elsewhere, a backslash is an ordinary character in a name."""
     return path.replace(b"\\", b"/") if os.name == "nt" else path
 
 
 def is_real_directory(path: bytes) -> bool:
-    """False for a symlink to one, too."""
+    """Return whether the path is a directory, and not a symlink to one."""
     try:
         return stat.S_ISDIR(os.lstat(path).st_mode)
     except (FileNotFoundError, NotADirectoryError):
@@ -57,50 +76,55 @@ def is_real_directory(path: bytes) -> bool:
 
 
 def directory_test(top: bytes) -> Callable[[bytes], bool]:
-    """A test of whether a directory below `top` is reached without crossing a symlink."""
-    known = {b"": is_real_directory(top)}
+    """Return a caching function that tests whether a directory below `top` exists and has no symlink in its path."""
+    cached = {b"": is_real_directory(top)}
 
-    def reachable(directory: bytes) -> bool:
-        if directory in known:
-            return known[directory]
-        unknown = []
-        while directory not in known:
-            unknown.append(directory)
+    def is_reachable(directory: bytes) -> bool:
+        if directory in cached:
+            return cached[directory]
+        # Climb to the nearest directory with a cached result, then descend and cache the rest.
+        uncached = []
+        while directory not in cached:
+            uncached.append(directory)
             directory = directory.rpartition(b"/")[0]
-        verdict = known[directory]
-        for below in reversed(unknown):
-            verdict = known[below] = verdict and is_real_directory(top + b"/" + below)
-        return verdict
+        reachable = cached[directory]
+        for subdirectory in reversed(uncached):
+            if reachable:
+                reachable = is_real_directory(top + b"/" + subdirectory)
+            cached[subdirectory] = reachable
+        return reachable
 
-    return reachable
+    return is_reachable
 
 
 def walk(top: bytes, enter: Callable[[bytes], bool] | None = None) -> Iterator[bytes]:
-    """Files below `top`, relative to it, following no link and only into directories that `enter` accepts.
+    """Yield the path of every file and symlink below `top`, relative to `top`.
 
-    They come sorted, which halves the time that folding them takes.
+    If `enter` is given, a directory is skipped unless `enter` returns true for it. Symlinks are not followed.
+    The paths come sorted, which halves the time that `fold` takes to hash their listing.
     """
-    pending = _names_in(top, b"")
-    while pending:
-        path = pending.pop()
+    stack = _scan_directory(top, b"")
+    while stack:
+        path = stack.pop()
         if not path.endswith(b"/"):
             yield path
         elif enter is None or enter(path[:-1]):
-            pending += _names_in(top, path)
+            stack += _scan_directory(top, path)
 
 
-def _names_in(top: bytes, prefix: bytes) -> list[bytes]:
-    """Last first, and with a slash after a directory."""
+def _scan_directory(top: bytes, prefix: bytes) -> list[bytes]:
+    """Return the paths in one directory, with a slash after each subdirectory, in reverse order to suit a stack."""
+    directory = top + b"/" + prefix
     try:
-        with os.scandir(top + b"/" + prefix) as scan:
-            names = [prefix + (each.name + b"/" if each.is_dir(follow_symlinks=False) else each.name) for each in scan]
+        with os.scandir(directory) as scan:
+            paths = [prefix + (item.name + b"/" if item.is_dir(follow_symlinks=False) else item.name) for item in scan]
     except OSError as error:
-        raise unreadable(top + b"/" + prefix, error.strerror) from None
-    return sorted(names, reverse=True)
+        raise unreadable(directory, error.strerror) from None
+    return sorted(paths, reverse=True)
 
 
 def open_regular(path: bytes | str) -> IO[bytes]:
-    """Open a file for reading; a FIFO or a device is refused rather than waited for."""
+    """Open a regular file for reading. Raise SwhidError for anything else, because a FIFO or device could block."""
     try:
         descriptor = os.open(path, filehash.READ_FLAGS)
     except OSError as error:
@@ -112,52 +136,61 @@ def open_regular(path: bytes | str) -> IO[bytes]:
 
 
 def read_small(path: bytes, limit: int = FILE_SIZE.most) -> bytes | None:
-    """A regular file's bytes; None if there is none that can be read, or it is larger than `limit`."""
+    """Return a regular file's content, or None if the file is missing, unreadable or larger than `limit` bytes."""
     try:
         with open_regular(path) as stream:
-            return stream.read() if os.fstat(stream.fileno()).st_size <= limit else None
+            if os.fstat(stream.fileno()).st_size > limit:
+                return None
+            return stream.read()
     except (SwhidError, OSError):
         return None
 
 
 def read_whole(path: bytes, limit: Limit = FILE_SIZE) -> bytes | None:
-    """Like `read_small`, but a file past the limit is refused, and not taken for absent."""
-    if (data := read_small(path, limit.most)) is None and os.path.isfile(path):
+    """Return a regular file's content, or None if it is missing or unreadable. Raise if it exceeds the limit.
+
+    Use this in place of `read_small` where an oversized file must not be mistaken for a missing file.
+    """
+    data = read_small(path, limit.most)
+    if data is None and os.path.isfile(path):
         with naming(shown_path(path)):
             limit.check(os.path.getsize(path))
     return data
 
 
 def chunks_of(stream: IO[bytes]) -> Iterator[bytes]:
+    """Iterate over the rest of a stream in chunks."""
     return iter(lambda: stream.read(filehash.CHUNK), b"")
 
 
+def digest_of(stream: IO[bytes], algorithm: str) -> bytes:
+    """Return the binary digest of the rest of a stream, for a hashlib algorithm such as "sha256"."""
+    digest = hashlib.new(algorithm)
+    for chunk in chunks_of(stream):
+        digest.update(chunk)
+    return digest.digest()
+
+
 def hash_chunks(chunks: Iterable[bytes], size: int) -> bytes:
-    """The content id of `size` bytes that arrive in pieces. Raises EOFError on any other length."""
+    """Return the hex id of content that arrives in chunks. Raises EOFError unless they add up to `size` bytes."""
     digest = sha1(b"blob %d\0" % size, usedforsecurity=False)
+    remaining = size
     for chunk in chunks:
         digest.update(chunk)
-        size -= len(chunk)
-        if size < 0:
+        remaining -= len(chunk)
+        if remaining < 0:
             break
-    if size:
+    if remaining:
         raise EOFError("a member is not of its declared size")
     return digest.hexdigest().encode()
 
 
-def plain_node(path: bytes, outcome: filehash.Outcome) -> Node:
-    """A file's node under the plain standard, where Software Heritage takes a special file as empty."""
-    if isinstance(outcome, str):
-        raise unreadable(path, outcome)
-    if outcome == filehash.SPECIAL:
-        return node(EXECUTABLE if os.lstat(path).st_mode & ANY_EXEC else FILE, EMPTY_BLOB)
-    if outcome in (filehash.ABSENT, filehash.DIRECTORY):
-        raise unreadable(path, filehash.CHANGED)
-    return outcome
-
-
 def plain_listing(top: bytes, excluded: Callable[[bytes], object] | None = None) -> Listing:
-    """Everything below `top`: empty directories too, and any exec bit counts."""
+    """Return the listing of a directory by the rules of the standard, not those of git.
+
+    Unlike in git, empty directories are listed, and a file is executable if any of its execute bits is set.
+    Files and directories for which `excluded` returns true are left out.
+    """
     directories: Listing = {}
 
     def enter(directory: bytes) -> bool:
@@ -166,25 +199,30 @@ def plain_listing(top: bytes, excluded: Callable[[bytes], object] | None = None)
         directories[directory + b"/"] = DIRECTORY_MARK
         return True
 
-    files = filterfalse(excluded, walk(top, enter)) if excluded else walk(top, enter)
-    outcomes = hash_paths(files, top + b"/", ANY_EXEC)
-    kinds_and_lengths = {*map(type, outcomes.values()), *map(len, outcomes.values())}
-    if kinds_and_lengths == {bytes, len(DIRECTORY_MARK)}:  # all are nodes, told without a loop
+    paths = walk(top, enter)
+    if excluded:
+        paths = filterfalse(excluded, paths)
+    outcomes = hash_paths(paths, top + b"/", ANY_EXEC)
+
+    # Usually every outcome is already a node. For speed, that is tested without a Python loop.
+    types = set(map(type, outcomes.values()))
+    lengths = set(map(len, outcomes.values()))
+    if types == {bytes} and lengths == {NODE_LENGTH}:
         return cast(Listing, outcomes) | directories
-    return {path: plain_node(top + b"/" + path, outcome) for path, outcome in outcomes.items()} | directories
+    files = {path: plain_node(top + b"/" + path, outcome) for path, outcome in outcomes.items()}
+    return files | directories
 
 
-def relative_to(path: bytes, directory: bytes) -> bytes | None:
-    """`path` with slashes, relative to `directory`: empty for the directory itself, None if outside it."""
-    try:
-        relative = with_slashes(os.path.relpath(path, directory))
-    except ValueError:  # on another Windows drive
-        return None
-    return None if relative.split(b"/")[0] == b".." else b"" if relative == b"." else relative
+def plain_node(path: bytes, outcome: filehash.Outcome) -> Node:
+    """Convert the outcome of hashing a file to its node, by the rules of the standard. Raise if it was not read.
 
-
-def digest_of(stream: IO[bytes], algorithm: str) -> bytes:
-    digest = hashlib.new(algorithm)
-    for chunk in chunks_of(stream):
-        digest.update(chunk)
-    return digest.digest()
+    A FIFO, socket or device counts as an empty file, as it does for Software Heritage.
+    """
+    if isinstance(outcome, str):
+        raise unreadable(path, outcome)
+    if outcome == filehash.SPECIAL:
+        mode = EXECUTABLE if os.lstat(path).st_mode & ANY_EXEC else FILE
+        return node(mode, EMPTY_BLOB)
+    if outcome in (filehash.ABSENT, filehash.DIRECTORY):  # it was a file when the caller found it
+        raise unreadable(path, filehash.CHANGED)
+    return outcome

@@ -1,8 +1,10 @@
 """Hashes many files on every core.
 
-Small files keep the GIL busy, so many of them go to worker processes. Those are fresh interpreters
-running `filehash.py`: nothing is forked and `__main__` is not imported again, which makes them safe
-beside threads and inside any host program. Large files release the GIL, so threads serve for them.
+Small files are hashed first. They keep the GIL busy, so if there are many, they go to worker processes in batches.
+A worker is a fresh interpreter that runs `filehash.py`. Unlike with `multiprocessing`, nothing is forked and
+`__main__` is not imported again, so workers are safe alongside threads and inside any host program.
+
+Large files are deferred to a second pass. Hashing them releases the GIL, so threads are enough.
 """
 
 from __future__ import annotations
@@ -15,7 +17,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import chain, islice
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from ..progress import meter
 from . import filehash
@@ -24,79 +26,117 @@ from .filehash import Outcome, hash_path
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
 
-    _Submit = Callable[[list[bytes]], Future["_Outcomes"]]
+    _Submit = Callable[[list[bytes]], Future["_Outcomes"]]  # queues a batch of paths
 
+# The permission bits that make a file executable: for git, and for the SWHID standard.
 OWNER_EXEC = 0o100
 ANY_EXEC = 0o111
 
+# Below these amounts, starting processes or threads costs more time than it saves.
 FILES_WORTH_PROCESSES = 2000
-BYTES_WORTH_THREADS = 16 << 20
-_BATCH = 500
+_BYTES_WORTH_THREADS = 16 << 20
+
+_BATCH_SIZE = 500  # files
+
+# The size from which a file is deferred to the second pass.
 _LARGE_IN_PROCESS = 128 << 10
 _LARGE_IN_WORKER = 4 << 20
 
+_Outcomes = list[Outcome | int]  # a deferred file has its size in place of an outcome
 
-_Options = tuple[bytes, int, bool]  # the first arguments of `filehash.hash_batch`
-_Outcomes = list[Outcome | int]  # a large file is left for later, and has its size here
+
+class _Options:
+    """The settings that are the same for every file. `filehash.hash_path` describes them."""
+
+    def __init__(self, prefix: bytes, exec_bits: int, follow: bool) -> None:
+        self.prefix = prefix
+        self.exec_bits = exec_bits
+        self.follow = follow
 
 
 def hash_paths(
     paths: Iterable[bytes], prefix: bytes = b"", exec_bits: int = OWNER_EXEC, follow: bool = False
 ) -> dict[bytes, Outcome]:
-    """The outcome for each path, read with `prefix` before it. Hashing starts while `paths` is being produced."""
+    """Hash the file at `prefix + path` for each path, and return the outcomes by path.
+
+    If `paths` is a generator, hashing starts before it is exhausted.
+    """
     with closing(Hashing(prefix, exec_bits, follow)) as hashing:
         hashing.add(paths)
         return dict(zip(hashing.paths, hashing.finish(), strict=True))
 
 
 class Hashing:
-    """Takes paths bit by bit. Once there are enough, workers hash them while the caller goes on. It must be closed."""
+    """A hashing job that receives its paths gradually, and must be closed.
+
+    Once it has enough paths, workers hash them in the background while the caller continues.
+    """
 
     def __init__(self, prefix: bytes = b"", exec_bits: int = OWNER_EXEC, follow: bool = False) -> None:
         self.paths: list[bytes] = []
-        self._options = (prefix, exec_bits, follow)
+        self._options = _Options(prefix, exec_bits, follow)
         self._stack = ExitStack()
-        self._submit: _Submit | None = None
+        self._submit: _Submit | None = None  # None until the workers are started
         self._batches: list[Future[_Outcomes]] = []
 
     def add(self, paths: Iterable[bytes]) -> None:
-        pending = iter(paths)
-        while some := list(islice(pending, _BATCH)):
-            self.paths += some
+        """Add paths to the job, without waiting for them to be hashed."""
+        remaining = iter(paths)
+        while batch := list(islice(remaining, _BATCH_SIZE)):
+            self.paths += batch
             if len(self.paths) >= FILES_WORTH_PROCESSES:
-                self._hand_out(at_least=_BATCH)
+                self._submit_batches(min_size=_BATCH_SIZE)
 
     def finish(self) -> list[Outcome]:
-        """The outcome for each of `paths`."""
-        found = self._small_ones()
+        """Hash whatever is left, and return the outcomes in the order of `self.paths`."""
+        outcomes = self._hash_small_files()
         self.close()
-        if sizes := {position: size for position, size in enumerate(found) if isinstance(size, int)}:
-            large = _hash_in_threads({self.paths[position]: size for position, size in sizes.items()}, self._options)
-            for position in sizes:
-                found[position] = large[self.paths[position]]
-        return found  # type: ignore[return-value]  # every size has been replaced by an outcome
+        deferred = {index: size for index, size in enumerate(outcomes) if isinstance(size, int)}
+        if deferred:
+            sizes = {self.paths[index]: size for index, size in deferred.items()}
+            large_outcomes = _hash_large_files(sizes, self._options)
+            for index in deferred:
+                outcomes[index] = large_outcomes[self.paths[index]]
+        return cast("list[Outcome]", outcomes)  # every size has been replaced by an outcome
 
     def close(self) -> None:
+        """Stop the workers."""
         self._stack.close()
 
-    def _hand_out(self, at_least: int) -> None:
-        self._submit = self._submit or self._stack.enter_context(_workers(self._options))
-        while len(self.paths) - (start := len(self._batches) * _BATCH) >= at_least:
-            self._batches.append(self._submit(self.paths[start : start + _BATCH]))
+    def _submit_batches(self, min_size: int) -> None:
+        """Send batches to the workers until fewer than `min_size` paths are left over."""
+        if self._submit is None:
+            self._submit = self._stack.enter_context(_worker_pool(self._options))
+        start = len(self._batches) * _BATCH_SIZE
+        while len(self.paths) - start >= min_size:
+            self._batches.append(self._submit(self.paths[start : start + _BATCH_SIZE]))
+            start += _BATCH_SIZE
 
-    def _small_ones(self) -> _Outcomes:
+    def _hash_small_files(self) -> _Outcomes:
+        """Complete the first pass, which returns the size of each large file in place of its outcome."""
         if len(self.paths) < FILES_WORTH_PROCESSES:
-            return filehash.hash_batch(*self._options, _LARGE_IN_PROCESS, self.paths)
-        self._hand_out(at_least=1)
+            return _hash_in_this_process(self.paths, self._options, _LARGE_IN_PROCESS)
+        self._submit_batches(min_size=1)
         return list(chain.from_iterable(batch.result() for batch in self._batches))
 
 
+def _hash_in_this_process(paths: list[bytes], options: _Options, defer_from: int) -> _Outcomes:
+    return filehash.hash_batch(options.prefix, options.exec_bits, options.follow, defer_from, paths)
+
+
 def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Return the number of cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 @contextmanager
-def _threads(interrupt: Callable[[], None]) -> Iterator[Executor]:
+def _thread_pool(interrupt: Callable[[], None]) -> Iterator[Executor]:
+    """Yield a pool with one thread per core.
+
+    On exit, queued tasks are cancelled and `interrupt` is called to stop the running ones, so that Ctrl-C is prompt.
+    """
     from concurrent.futures import ThreadPoolExecutor
 
     executor = ThreadPoolExecutor(_cores())
@@ -108,10 +148,10 @@ def _threads(interrupt: Callable[[], None]) -> Iterator[Executor]:
         executor.shutdown()
 
 
-def _hash_in_threads(sizes: dict[bytes, int], options: _Options) -> dict[bytes, Outcome | int]:
+def _hash_large_files(sizes: dict[bytes, int], options: _Options) -> dict[bytes, Outcome | int]:
+    """Hash the deferred files, given with their sizes. Use threads if there is enough work to share."""
     stopped = threading.Event()
     total = sum(sizes.values())
-    prefix, exec_bits, follow = options
     with meter("B", total) as advance:
 
         def on_chunk(size: int) -> None:
@@ -120,78 +160,86 @@ def _hash_in_threads(sizes: dict[bytes, int], options: _Options) -> dict[bytes, 
             advance(size)
 
         def hash_one(path: bytes) -> tuple[bytes, Outcome | int]:
-            return path, hash_path(prefix + path, exec_bits, follow, 0, on_chunk)
+            full_path = options.prefix + path
+            return path, hash_path(full_path, options.exec_bits, options.follow, defer_from=0, on_chunk=on_chunk)
 
-        if total < BYTES_WORTH_THREADS or len(sizes) == 1:
+        if total < _BYTES_WORTH_THREADS or len(sizes) == 1:
             return dict(map(hash_one, sizes))
-        with _threads(stopped.set) as executor:
-            return dict(executor.map(hash_one, sorted(sizes, key=sizes.__getitem__, reverse=True)))
+        # Starting with the largest files lets the threads finish at about the same time.
+        largest_first = sorted(sizes, key=sizes.__getitem__, reverse=True)
+        with _thread_pool(stopped.set) as executor:
+            return dict(executor.map(hash_one, largest_first))
 
 
 @contextmanager
-def _workers(options: _Options) -> Iterator[_Submit]:
-    """Yield a function that queues a batch. Leaving stops the workers, whatever they still have to do."""
-    workers: dict[int, _Worker] = {}
+def _worker_pool(options: _Options) -> Iterator[_Submit]:
+    """Yield a function that queues a batch for the worker processes. On exit, they are stopped even if they are busy.
+
+    Each thread of a thread pool starts one worker, sends it batches and waits for the replies.
+    """
+    worker_by_thread: dict[int, _Worker] = {}
     stopped = threading.Event()
 
     def hash_batch(batch: list[bytes]) -> _Outcomes:
         thread = threading.get_ident()
-        if thread not in workers:
-            workers[thread] = _Worker()
-        outcomes = workers[thread].ask((*options, _LARGE_IN_WORKER, batch))
+        if thread not in worker_by_thread:
+            worker_by_thread[thread] = _Worker()
+        outcomes = worker_by_thread[thread].hash_batch(batch, options)
         if outcomes is None:
             if stopped.is_set():
                 return []
-            outcomes = filehash.hash_batch(*options, _LARGE_IN_WORKER, batch)
+            outcomes = _hash_in_this_process(batch, options, _LARGE_IN_WORKER)
         advance(len(batch))
         return outcomes
 
     def interrupt() -> None:
         stopped.set()
-        for worker in list(workers.values()):
+        for worker in list(worker_by_thread.values()):  # a copy, because a thread may still add a worker
             worker.kill()
 
     try:
-        with meter("file") as advance, _threads(interrupt) as executor:
+        with meter("file") as advance, _thread_pool(interrupt) as executor:
             yield lambda batch: executor.submit(hash_batch, batch)
     finally:
-        for worker in workers.values():
+        for worker in worker_by_thread.values():
             worker.close()
 
 
 class _Worker:
-    """One hashing process. Where it cannot start or has died, `ask` gives None and the caller hashes."""
+    """A process that hashes batches of files. Failing to start it is not an error, because the caller can hash too."""
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
-        # In a frozen or embedding program, sys.executable is not Python.
+        # In a frozen program, or one that embeds Python, sys.executable is not an interpreter.
         is_python = os.path.basename(sys.executable or "").lower().startswith(("python", "pypy"))
         if is_python and _cores() > 1:
             with suppress(OSError):
                 self._process = subprocess.Popen(
-                    [sys.executable, "-I", "-S", filehash.__file__],
+                    [sys.executable, "-I", "-S", filehash.__file__],  # isolated, and without site-packages
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.DEVNULL,
                 )
 
-    def ask(self, job: tuple[bytes, int, bool, int, list[bytes]]) -> _Outcomes | None:
+    def hash_batch(self, paths: list[bytes], options: _Options) -> _Outcomes | None:
+        """Return the outcomes for a batch, or None if the process did not start or has died."""
         if not (self._process and self._process.stdin and self._process.stdout):
             return None
-        request = marshal.dumps(job)
+        request = marshal.dumps((options.prefix, options.exec_bits, options.follow, _LARGE_IN_WORKER, paths))
         try:
-            self._process.stdin.write(len(request).to_bytes(4, "big") + request)
-            self._process.stdin.flush()
-            size = int.from_bytes(self._process.stdout.read(4), "big")
-            return list(marshal.loads(self._process.stdout.read(size)))
+            filehash.send_message(self._process.stdin, request)
+            reply = filehash.receive_message(self._process.stdout)
+            return list(marshal.loads(reply))
         except (OSError, EOFError, ValueError):
             return None
 
     def kill(self) -> None:
+        """Kill the process, which wakes up the thread that is waiting for its reply."""
         if self._process:
             self._process.kill()
 
     def close(self) -> None:
+        """Kill the process, close its pipes and wait for it to exit."""
         if self._process:
             with suppress(OSError), self._process:
                 self._process.kill()

@@ -1,4 +1,4 @@
-"""Finds the programs that we start."""
+"""Finds external programs such as git, and works out the command with which the user can run swhid-ci itself."""
 
 from __future__ import annotations
 
@@ -6,30 +6,59 @@ import os
 import sys
 from functools import cache
 
-# pre-commit and prek leave these in the environments that they build for hooks.
+# pre-commit and prek leave these files in the environments that they build for hooks.
 _HOOK_MARKERS = (".install_state_v1", ".install_state_v2", ".prek-hook.json")
 
 
 def find_program(name: str) -> str | None:
-    """On PATH alone. Windows would try the current directory first, which may be a stranger's branch."""
-    return _on_path(name, os.environ.get("PATH", os.defpath))
+    """Return the path of a program on PATH, or None if it is not there.
+
+    Unlike `shutil.which` on Windows, this never looks in the current directory, which may be an untrusted checkout.
+    """
+    return _find_on_path(name, os.environ.get("PATH", os.defpath))
 
 
 @cache
-def _on_path(name: str, path: str) -> str | None:
-    suffixes = ("", ".exe", ".cmd", ".bat")[not name.endswith(".exe") :] if os.name == "nt" else ("",)
-    directories = filter(os.path.isabs, (each.strip('"') for each in path.split(os.pathsep)))
-    files = (os.path.join(directory, name + suffix) for directory in directories for suffix in suffixes)
-    return next((file for file in files if os.path.isfile(file) and os.access(file, os.X_OK)), None)
+def _find_on_path(name: str, search_path: str) -> str | None:
+    """Look for an executable in the absolute directories of a PATH-style list."""
+    suffixes = _executable_suffixes(name)
+    for path_entry in search_path.split(os.pathsep):
+        directory = path_entry.strip('"')
+        if not os.path.isabs(directory):
+            continue
+        for suffix in suffixes:
+            candidate = os.path.join(directory, name + suffix)
+            if os.path.isfile(candidate) and os.access(candidate, os.X_OK):
+                return candidate
+    return None
+
+
+def _executable_suffixes(name: str) -> list[str]:
+    """Return the suffixes to try after a program's name. Windows cannot run a file that has no extension."""
+    if os.name != "nt":
+        return [""]
+    suffixes = [".exe", ".cmd", ".bat"]
+    if name.endswith(".exe"):
+        suffixes.insert(0, "")
+    return suffixes
 
 
 def is_private_to_a_hook(prefix: str) -> bool:
-    return "PRE_COMMIT" in os.environ and any(os.path.exists(os.path.join(prefix, each)) for each in _HOOK_MARKERS)
+    """Return whether a hook is running, and the Python environment at `prefix` is one that was built for hooks."""
+    if "PRE_COMMIT" not in os.environ:
+        return False
+    return any(os.path.exists(os.path.join(prefix, marker)) for marker in _HOOK_MARKERS)
 
 
 def own_program() -> list[str]:
-    """How the user can start us. A hook's environment is on its own PATH alone, and another copy may be older."""
+    """Return the command with which the user can run this installation of swhid-ci from a shell.
+
+    A hook's environment is on PATH only while the hook runs, and another copy on the user's PATH may be older.
+    In a hook's environment, the command therefore has a full path.
+    """
     if find_program("swhid-ci") and not is_private_to_a_hook(sys.prefix):
         return ["swhid-ci"]
-    script = _on_path("swhid-ci", os.path.dirname(sys.executable))
-    return [script.replace(os.sep, "/")] if script else [sys.executable.replace(os.sep, "/"), "-m", "swhid_ci"]
+    script = _find_on_path("swhid-ci", os.path.dirname(sys.executable))
+    if script:
+        return [script.replace(os.sep, "/")]
+    return [sys.executable.replace(os.sep, "/"), "-m", "swhid_ci"]

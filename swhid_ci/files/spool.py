@@ -1,35 +1,44 @@
-"""Holds many files' bytes on disk, so that only the one in use takes memory."""
+"""Stores the contents of many files in one temporary file, so that only the content in use takes memory."""
 
 from __future__ import annotations
 
+import os
 import tempfile
 import weakref
 from collections.abc import Iterable, Iterator, Mapping
 from copy import copy
 from typing import NamedTuple
 
-_KEPT_IN_MEMORY = 4 << 20
+_MAX_IN_MEMORY = 4 << 20  # bytes; a smaller spool never touches the disk
 
 
 class _Span(NamedTuple):
+    """The position of one content in the temporary file."""
+
     start: int
     size: int
 
 
 class FileSpool(Mapping[bytes, bytes]):
+    """A mapping from a key, such as a path, to a file's content. Contents can be added but not removed."""
+
     def __init__(self) -> None:
-        self._file = tempfile.SpooledTemporaryFile(_KEPT_IN_MEMORY)  # noqa: SIM115  # closed with the shelf
+        self._file = tempfile.SpooledTemporaryFile(_MAX_IN_MEMORY)  # noqa: SIM115  # closed by the finaliser below
         self._spans: dict[bytes, _Span] = {}
-        self._whole: FileSpool | None = None  # which must outlive a view of it
+        self._owner: FileSpool | None = None  # in a view, keeps alive the spool that owns the temporary file
         weakref.finalize(self, self._file.close)
 
+    def _seek_to_end(self) -> int:
+        return self._file.seek(0, os.SEEK_END)
+
     def __setitem__(self, key: bytes, data: bytes) -> None:
-        self._spans[key] = _Span(self._file.seek(0, 2), len(data))
+        self._spans[key] = _Span(self._seek_to_end(), len(data))
         self._file.write(data)
 
     def passing(self, key: bytes, chunks: Iterable[bytes], limit: int) -> Iterator[bytes]:
-        """Pass the chunks through, and shelve them if they come to no more than `limit`."""
-        start, size = self._file.seek(0, 2), 0
+        """Yield the chunks unchanged, and store them under `key` if they total at most `limit` bytes."""
+        start = self._seek_to_end()
+        size = 0
         for chunk in chunks:
             size += len(chunk)
             if size <= limit:
@@ -42,12 +51,14 @@ class FileSpool(Mapping[bytes, bytes]):
 
     @property
     def size(self) -> int:
-        return self._file.seek(0, 2)
+        """Return the number of bytes in the temporary file."""
+        return self._seek_to_end()
 
     def only(self, keys: Iterable[bytes]) -> FileSpool:
-        """A view of some of it."""
+        """Return a view that has only these keys, and shares this spool's temporary file."""
         view = copy(self)
-        view._spans, view._whole = {key: self._spans[key] for key in keys}, self
+        view._spans = {key: self._spans[key] for key in keys}
+        view._owner = self
         return view
 
     def __getitem__(self, key: bytes) -> bytes:

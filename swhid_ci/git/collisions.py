@@ -1,6 +1,7 @@
-"""SHA-1 collision detection for content whose id is being minted (ISO/IEC 18670, 3.6).
+"""Checks content for SHA-1 collision attacks before its SWHID is computed (ISO/IEC 18670, 3.6).
 
-hashlib detects no attack and git does, so the content is hashed once more, by git.
+Content that was crafted to collide with other content has a recognisable structure. Python's hashlib does not look
+for it, but git's default SHA-1 implementation does, so the content is hashed a second time, by git.
 """
 
 from __future__ import annotations
@@ -19,63 +20,78 @@ from .repository import GitMissing, clean_environment, complaint, detached_envir
 
 @cache
 def why_undetected() -> str | None:
-    """Why collisions cannot be detected on this machine; None where they can."""
+    """Return why collisions cannot be detected on this machine, or None if they can."""
     try:
-        options = run_git(b".", "version", "--build-options", environment=clean_environment()).stdout
+        build_options = run_git(b".", "version", "--build-options", environment=clean_environment()).stdout
     except GitMissing:
         return "git is not on PATH"
-    if b"SHA-1:" in options:
-        detects = b"SHA1_DC" in options
-    else:  # older gits do not tell, but one that detects carries the message for it
-        home = run_git(b".", "--exec-path", environment=clean_environment()).stdout.strip()
-        programs = (read_small(os.path.join(home, name)) or b"" for name in (b"git", b"git.exe"))
-        detects = any(b"part of a collision attack" in program for program in programs)
-    return None if detects else "this git was built without collision detection"
+    names_implementation = b"SHA-1:" in build_options  # older versions of git do not
+    can_detect = b"SHA1_DC" in build_options if names_implementation else _git_binary_mentions_collisions()
+    return None if can_detect else "this git was built without collision detection"
+
+
+def _git_binary_mentions_collisions() -> bool:
+    """Return whether git's executable contains the error message that is compiled in with collision detection."""
+    exec_path = run_git(b".", "--exec-path", environment=clean_environment()).stdout.strip()
+    for name in (b"git", b"git.exe"):
+        binary = read_small(os.path.join(exec_path, name))
+        if binary and b"part of a collision attack" in binary:
+            return True
+    return False
 
 
 def screen_files(paths: Iterable[bytes], names: Mapping[bytes, bytes] | None = None, kind: str = "blob") -> None:
-    """Raise if git finds an attack in any of these files, given by absolute path."""
-    if not (paths := list(paths)):
+    """Raise SwhidError if git detects a collision attack in any of the files at these absolute paths.
+
+    `names` maps each path to the name to use in an error. `kind` is the git object type to hash the files as.
+    """
+    paths = list(paths)
+    if not paths:
         return
-    as_kind = [] if kind == "blob" else ["-t", kind, "--literally"]
-    arguments = ["hash-object", *as_kind, "--no-filters", "--stdin-paths"]
+    arguments = ["hash-object"]
+    if kind != "blob":
+        arguments += ["-t", kind, "--literally"]
+    arguments += ["--no-filters", "--stdin-paths"]
+    path_lines = b"\n".join(map(git_quote, paths)) + b"\n"
     try:
-        done = run_git(
-            b".", *arguments, environment=detached_environment(), stdin=b"\n".join(map(git_quote, paths)) + b"\n"
-        )
+        process = run_git(b".", *arguments, environment=detached_environment(), stdin=path_lines)
     except GitMissing:
-        return  # callers report `why_undetected`
-    if done.returncode:
-        culprit = paths[min(done.stdout.count(b"\n"), len(paths) - 1)]
-        name = display(names[culprit] if names else shown_path(culprit))
-        if b"collision" in done.stderr:
-            raise SwhidError(
-                f"{name} appears to be part of a SHA-1 collision attack, so it has no SWHID; remove or exclude it"
-            )
-        raise SwhidError(f"git could not check {name} for SHA-1 collisions: {complaint(done.stderr)}; try again")
+        return  # callers report this, through `why_undetected`
+    if process.returncode == 0:
+        return
+
+    # git prints one line for each file, and stops at the first failure.
+    files_hashed = process.stdout.count(b"\n")
+    failed_path = paths[min(files_hashed, len(paths) - 1)]
+    name = display(names[failed_path] if names else shown_path(failed_path))
+    if b"collision" in process.stderr:
+        raise SwhidError(
+            f"{name} appears to be part of a SHA-1 collision attack, so it has no SWHID; remove or exclude it"
+        )
+    raise SwhidError(f"git could not check {name} for SHA-1 collisions: {complaint(process.stderr)}; try again")
 
 
-class Spool:
-    """Keeps streamed content in numbered temporary files, for git to read."""
+class StreamRecorder:
+    """Copies streamed content, such as an archive's members, to numbered temporary files that git can read."""
 
     def __init__(self, directory: bytes) -> None:
         self._directory = directory
-        self.names: dict[bytes, bytes] = {}
+        self.names: dict[bytes, bytes] = {}  # the content's original name, by the path of its temporary file
 
     def keep(self, name: bytes, chunks: Iterable[bytes]) -> Iterator[bytes]:
-        """Pass the chunks through."""
+        """Yield the chunks unchanged, and write them to a new temporary file."""
         path = os.path.join(self._directory, b"%d" % len(self.names))
         self.names[path] = name
-        with open(path, "wb") as copy:
+        with open(path, "wb") as file:
             for chunk in chunks:
-                copy.write(chunk)
+                file.write(chunk)
                 yield chunk
 
 
 @contextmanager
-def screening(kind: str = "blob") -> Iterator[Spool]:
-    """Yield a spool, and screen all that went through it."""
+def screening(kind: str = "blob") -> Iterator[StreamRecorder]:
+    """Yield a recorder for streamed content. When the block ends, check all that it recorded for collision attacks."""
     with tempfile.TemporaryDirectory(prefix="swhid-ci-") as directory:
-        spool = Spool(os.fsencode(directory))
-        yield spool
-        screen_files(spool.names, spool.names, kind)
+        recorder = StreamRecorder(os.fsencode(directory))
+        yield recorder
+        screen_files(recorder.names.keys(), recorder.names, kind)

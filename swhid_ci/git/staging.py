@@ -1,4 +1,7 @@
-"""Puts content into git: into the index, or through a checkout's conversions."""
+"""Writes content through git: stages it in the index, or converts it as a checkout would.
+
+Files are passed as a listing, together with a `content` mapping from each content id in the listing to its bytes.
+"""
 
 from __future__ import annotations
 
@@ -16,56 +19,76 @@ from .repository import Repository, complaint
 
 
 def stage(repository: Repository, files: Listing, removals: Collection[bytes], content: Mapping[bytes, bytes]) -> None:
-    """Make the index have these files and lack those. `content` has the bytes of each by its id."""
-    no_object = b"0" * (40 if repository.sha1 else 64)
-    rows = [b"0 %s\t%s\0" % (no_object, path) for path in removals]
-    rows += [b"%s\t%s\0" % (entry, path) for path, entry in _stored(repository, files, content).items()]
-    done = repository.attempt("update-index", "-z", "--index-info", stdin=b"".join(rows))
-    if done.returncode:
-        raise SwhidError(f"git cannot change its index: {complaint(done.stderr)}; mend that, and run this again")
+    """Stage `files` and the removal of the paths in `removals`, without touching the work tree."""
+    null_id = b"0" * (40 if repository.sha1 else 64)
+    records = [b"0 %s\t%s\0" % (null_id, path) for path in removals]  # mode 0 removes a path from the index
+    records += _index_records(_write_blobs(repository, files, content))
+    process = repository.attempt("update-index", "-z", "--index-info", stdin=b"".join(records))
+    if process.returncode:
+        raise SwhidError(f"git cannot change its index: {complaint(process.stderr)}; mend that, and run this again")
 
 
 def track_ignored(repository: Repository, paths: list[bytes]) -> list[bytes]:
-    """Have git track those of these files that it ignores, staging no content. Returns them."""
-    asked = b"".join(b"./%s\0" % path for path in paths)
-    listed = repository.attempt("check-ignore", "-z", "--stdin", stdin=asked, GIT_LITERAL_PATHSPECS="0").stdout
-    if listed:
+    """Make git track the paths that it ignores among these, without staging their content. Return those paths."""
+    # check-ignore does not accept literal pathspecs. The "./" stops a leading colon from being read as pathspec magic.
+    path_list = b"".join(b"./%s\0" % path for path in paths)
+    ignored = repository.attempt("check-ignore", "-z", "--stdin", stdin=path_list, GIT_LITERAL_PATHSPECS="0").stdout
+    if ignored:
         repository.run(
-            "add", "--intent-to-add", "--force", "--pathspec-from-file=-", "--pathspec-file-nul", stdin=listed
+            "add", "--intent-to-add", "--force", "--pathspec-from-file=-", "--pathspec-file-nul", stdin=ignored
         )
-    return sorted(path.removeprefix(b"./") for path in listed.split(b"\0")[:-1])
-
-
-def _stored(repository: Repository, files: Listing, content: Mapping[bytes, bytes], **variables: str) -> Listing:
-    """The files with the ids that git files them under, once it has them."""
-    ids = sorted({id_of(entry) for entry in files.values() if mode_of(entry) != SUBMODULE})
-    with tempfile.TemporaryDirectory(prefix="swhid-ci-") as scratch:
-        paths = [os.path.join(os.fsencode(scratch), object_id) for object_id in ids]
-        for path, object_id in zip(paths, ids, strict=True):
-            with open(path, "wb") as file:
-                file.write(content[object_id])
-        asked = b"".join(git_quote(path) + b"\n" for path in paths)
-        written = repository.run("hash-object", "-w", "--no-filters", "--stdin-paths", stdin=asked, **variables)
-    filed = dict(zip(ids, written.split(), strict=True))
-    return {path: node(mode_of(entry), filed.get(id_of(entry), id_of(entry))) for path, entry in files.items()}
+    return sorted(path.removeprefix(b"./") for path in ignored.split(b"\0")[:-1])
 
 
 def checked_out(repository: Repository, files: Listing, content: Mapping[bytes, bytes], limit: int) -> FileSpool:
-    """By path, what a checkout would write for those of the files that it converts: CRLF, say, or LFS content."""
-    regular = [path for path, entry in files.items() if mode_of(entry) in REGULAR]
-    converted, files = FileSpool(), {path: files[path] for path in perhaps_converted(repository, regular)}
-    if not files:
+    """Return what a checkout would write for the files that git may convert, such as CRLF text or LFS content.
+
+    The result is keyed by path, and omits files larger than `limit` bytes. The repository is not changed.
+    """
+    regular_paths = [path for path, entry in files.items() if mode_of(entry) in REGULAR]
+    to_convert = {path: files[path] for path in perhaps_converted(repository, regular_paths)}
+    converted = FileSpool()
+    if not to_convert:
         return converted
     with tempfile.TemporaryDirectory(prefix="swhid-ci-") as scratch:
         variables = {"GIT_INDEX_FILE": os.path.join(scratch, "index"), "GIT_OBJECT_DIRECTORY": scratch}
-        stored = _stored(repository, files, content, **variables)
-        rows = b"".join(b"%s\t%s\0" % (entry, path) for path, entry in stored.items())
-        repository.run(*SCRATCH_SETTINGS, "update-index", "-z", "--index-info", stdin=rows, **variables)
-        # A filter can fail. Then the stored bytes are written, and those verify too.
+        records = _index_records(_write_blobs(repository, to_convert, content, **variables))
+        repository.run(*SCRATCH_SETTINGS, "update-index", "-z", "--index-info", stdin=b"".join(records), **variables)
+        # A filter may fail. The caller then writes the unconverted content, which also matches the lock.
         repository.attempt(
             *SCRATCH_SETTINGS, "checkout-index", "-a", f"--prefix={scratch}/out/", stdin=b"", **variables
         )
-        for path in files:
-            if (data := read_small(os.path.join(os.fsencode(scratch), b"out", path), limit)) is not None:
+        for path in to_convert:
+            data = read_small(os.path.join(os.fsencode(scratch), b"out", path), limit)
+            if data is not None:
                 converted[path] = data
     return converted
+
+
+def _write_blobs(repository: Repository, files: Listing, content: Mapping[bytes, bytes], **variables: str) -> Listing:
+    """Write the files' contents to git's object store, and return the listing with git's own ids.
+
+    Those ids differ from the content ids only in a SHA-256 repository.
+    """
+    content_ids = sorted({id_of(entry) for entry in files.values() if mode_of(entry) != SUBMODULE})
+    with tempfile.TemporaryDirectory(prefix="swhid-ci-") as scratch:
+        path_lines = []
+        for content_id in content_ids:
+            temporary = os.path.join(os.fsencode(scratch), content_id)
+            with open(temporary, "wb") as file:
+                file.write(content[content_id])
+            path_lines.append(git_quote(temporary) + b"\n")
+        output = repository.run(
+            "hash-object", "-w", "--no-filters", "--stdin-paths", stdin=b"".join(path_lines), **variables
+        )
+    git_ids = dict(zip(content_ids, output.split(), strict=True))
+    stored = {}
+    for path, entry in files.items():
+        object_id = id_of(entry)
+        stored[path] = node(mode_of(entry), git_ids.get(object_id, object_id))  # a submodule keeps its commit id
+    return stored
+
+
+def _index_records(files: Listing) -> list[bytes]:
+    """Format a listing as input for `git update-index -z --index-info`."""
+    return [b"%s\t%s\0" % (entry, path) for path, entry in files.items()]
