@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 from .listing import hash_object
 
-LARGEST_EXPLAINED = 8 << 20  # bytes; a larger file is reported as "modified", without a cause or a diff
+LARGEST_EXPLAINED = 8 << 20  # bytes; a larger file's content is not read to explain, diff or trace it
 
 Tidying = Callable[[bytes], bytes]  # takes a text file's content and returns it reformatted
 

@@ -149,7 +149,7 @@ def swhid_of(listing: Listing) -> str:
 def swhid_at(listing: Listing, path: bytes) -> str | None:
     """Return the SWHID of the file or directory at `path`, or None if the listing has anything outside `path`.
 
-    Unlike `swhid_of(below(listing, path))`, this does not copy the listing.
+    This is faster than taking the sublisting first, because it does not copy the listing.
     """
     if not path:
         return swhid_of(listing)

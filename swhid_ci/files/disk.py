@@ -101,7 +101,7 @@ def walk(top: bytes, enter: Callable[[bytes], bool] | None = None) -> Iterator[b
     """Yield the path of every file and symlink below `top`, relative to `top`.
 
     If `enter` is given, a directory is skipped unless `enter` returns true for it. Symlinks are not followed.
-    The paths come sorted, which halves the time that `fold` takes to hash their listing.
+    The paths come sorted, which halves the time that it takes to hash their listing.
     """
     stack = _scan_directory(top, b"")
     while stack:
