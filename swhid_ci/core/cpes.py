@@ -129,17 +129,17 @@ def _escape_punctuation(text: str) -> str:
 def _find_problem(fields: list[str]) -> str | None:
     """Return why the fields are not a valid CPE, or None if they are valid."""
     if not fields:
-        return "it has too few or too many parts"
+        return "it has too few or too many fields"
     part, vendor, product = fields[:_MIN_FIELDS]
     if part not in _PARTS:
-        return "its part is not a, o or h"
+        return "its first field must be a, o or h"
     if {vendor, product} & {_ANY, _NOT_APPLICABLE, ""}:
-        return "it names no one vendor and product"
+        return "it must specify a vendor and a product"
     for field in fields:
         if field != _ANY and not re.fullmatch(_VALUE, field, re.ASCII):
-            return "a part of it is empty, or has a space, a wildcard or a letter outside ASCII"
+            return "a field is empty, or contains a space, a wildcard or a non-ASCII character"
     if not re.fullmatch(_LANGUAGE, fields[_LANGUAGE_INDEX]):
-        return "its language is not one such as en or en-us"
+        return "its language must be a code such as en or en-us"
     return None
 
 

@@ -116,7 +116,7 @@ def tidy_pasted(text: str, warn: Callable[[str], None]) -> str:
     if not lowered.startswith("swh:"):
         return text
     if lowered != text:
-        warn("a SWHID's core is lower case; corrected it")
+        warn("converted the SWHID's core to lower case")
     return lowered
 
 
@@ -159,9 +159,9 @@ def _parse_qualifier(pair: str) -> tuple[str, Any]:
     if key in _FIRST_POSITION:
         return key, parse_range(key, text)
     if re.search("%(?![0-9A-Fa-f]{2})", text):
-        raise InvalidSwhid(f"{key} has a broken escape; write a % as %25")
+        raise InvalidSwhid(f"{key} has an invalid escape; write a % as %25")
     if " " in text or not text.isprintable():
-        raise InvalidSwhid(f"{key} holds white space or a control character; percent-encode it")
+        raise InvalidSwhid(f"{key} contains white space or a control character; percent-encode it")
     value: object
     if key == "origin":
         value = unquote(text, errors="surrogateescape")
@@ -192,13 +192,13 @@ def _check_value(key: str, value: Any) -> None:
 def _inapplicable_reason(key: str, object_type: str, qualifiers: dict[str, Any]) -> str | None:
     """Return why a qualifier does not fit the object type or the other qualifiers, or None if it fits."""
     if key == "visit" and ("origin" not in qualifiers or qualifiers[key].object_type != "snp"):
-        return "visit needs origin, and must name a snapshot"
+        return "visit needs origin, and must be a snapshot"
     if key == "anchor" and ("path" not in qualifiers or qualifiers[key].object_type == "cnt"):
-        return "anchor needs path, and cannot name a content"
+        return "anchor needs path, and cannot be a content"
     if key in _FIRST_POSITION and object_type != "cnt":
         return f"{key} applies to contents only"
     if key == "lines" and "bytes" in qualifiers:
-        return "lines cannot go with bytes"
+        return "lines cannot be combined with bytes"
     return None
 
 

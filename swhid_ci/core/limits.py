@@ -18,7 +18,7 @@ from .names import display
 KIB = 1 << 10
 MIB = 1 << 20
 BYTES = "bytes"
-MANIFEST_REMEDY = "correct it or restore it from git; if it is sound, `remove` the entry and `add` it whole"
+MANIFEST_REMEDY = "correct it or restore it from git; if it is valid, `remove` the entry and `add` the whole directory"
 
 
 class LimitExceeded(SwhidError):
@@ -72,7 +72,7 @@ def naming(file: str | bytes, remedy: str = MANIFEST_REMEDY) -> Iterator[None]:
     except LimitExceeded as error:
         raise Refused(f"refused {display(file)}: {error}; {remedy}") from None
     except MemoryError:
-        raise Refused(f"refused {display(file)}: reading it is past this process's limit of memory; {remedy}") from None
+        raise Refused(f"refused {display(file)}: there is not enough memory to read it; {remedy}") from None
 
 
 # Any file that is read into memory.
@@ -81,7 +81,7 @@ FILE_SIZE = Limit(64 * MIB, BYTES)
 # Manifests. A single non-ASCII character can make Python use four bytes for every character of a string.
 MANIFEST_SIZE = Limit(48 * MIB, BYTES)
 WIDE_MANIFEST_SIZE = Limit(24 * MIB, "bytes for text that is not all ASCII")
-IDENTITY_LENGTH = Limit(2000, "characters in a name, a version or an address")
+IDENTITY_LENGTH = Limit(2000, "characters in a name, a version or a URL")
 
 # JSON, TOML and YAML.
 VALUES = Limit(1_000_000, "values")

@@ -139,7 +139,7 @@ def _serialise_headers_and_message(headers: list[tuple[bytes, bytes]], message: 
     """Serialise a commit or tag: a `key value` line for each header, then a blank line and the message, if any."""
     for key, _ in headers:
         if not key or b" " in key or b"\n" in key:
-            raise InvalidSwhid(f"{display(key)}: a header's key cannot be empty or hold a space or line feed")
+            raise InvalidSwhid(f"{display(key)}: a header's key cannot be empty or contain a space or line feed")
     # A value continues on the next line after a leading space.
     lines = b"".join(b"%s %s\n" % (key, value.replace(b"\n", b"\n ")) for key, value in headers)
     return lines if message is None else lines + b"\n" + message

@@ -70,7 +70,7 @@ def matcher(patterns: Sequence[str]) -> Callable[[bytes], bool]:
 
     Pass that function a directory with a trailing slash. `patterns` must be hashable, because the result is cached.
     """
-    with limits.naming("a list of patterns to exclude", "cover the same files with fewer and shorter patterns"):
+    with limits.naming("a list of patterns to exclude", "match the same files with fewer and shorter patterns"):
         check_patterns(patterns)
     rules = []
     for pattern in reversed(patterns):  # the last matching pattern wins
@@ -108,7 +108,7 @@ def compile_pattern(pattern: str) -> re.Pattern[bytes]:
         body = _translate_glob(glob.removeprefix(b"/"))
         return re.compile(b"%s%s(?<!/)%s" % (prefix, body, suffix), re.DOTALL)
     except (re.error, KeyError):
-        raise SwhidError(f"the pattern {display(pattern)} is broken; write it as in .gitignore") from None
+        raise SwhidError(f"the pattern {display(pattern)} is broken; use the syntax of .gitignore") from None
 
 
 def _strip_trailing_spaces(glob: bytes) -> bytes:

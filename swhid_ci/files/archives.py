@@ -161,14 +161,14 @@ def _list_members(members: Iterator[_Member], tap: Tap | None, unpacked_limit: l
             if member.mode is None:
                 continue
             if not path:
-                raise _UnsafeArchive("a file in it has no name; get a sound copy")
+                raise _UnsafeArchive("a file in it has no name; get a valid copy")
             if member.hard_link_to is None:
                 chunks = tap(path, member.chunks) if tap else member.chunks
                 listing[path] = node(member.mode, hash_chunks(chunks, member.size))
             else:
                 target = _safe_path(member.hard_link_to)
                 if target not in listing:
-                    raise _UnsafeArchive(f"{display(path)} is a hard link to a file outside it; get a sound copy")
+                    raise _UnsafeArchive(f"{display(path)} is a hard link to a file outside it; get a valid copy")
                 listing[path] = listing[target]
             advance(member.size)
 
@@ -176,7 +176,7 @@ def _list_members(members: Iterator[_Member], tap: Tap | None, unpacked_limit: l
     if conflicts:
         raise _UnsafeArchive(
             f"{display(min(conflicts))} is both a directory and a file or link, so members could escape the root "
-            "through it; get a sound copy"
+            "through it; get a valid copy"
         )
     for directory in tracker.directories:
         if directory:
@@ -188,11 +188,11 @@ def _safe_path(name: str) -> bytes:
     """Return a member's name without empty and `.` parts. Refuse a name that escapes the root on any system."""
     path = to_bytes(name)
     if len(path) > LONGEST_PATH or b"\0" in path:
-        raise _UnsafeArchive(f"a member's name holds a NUL or is over {LONGEST_PATH} bytes; get a sound copy")
+        raise _UnsafeArchive(f"a member's name contains a NUL or is over {LONGEST_PATH} bytes; get a valid copy")
     windows_path = path.replace(b"\\", b"/")  # Windows takes a backslash as a separator too
     has_drive_letter = windows_path[1:3] == b":/"
     if windows_path.startswith(b"/") or has_drive_letter or b".." in windows_path.split(b"/"):
-        raise _UnsafeArchive(f"its member {display(path)} escapes the root; get a sound copy")
+        raise _UnsafeArchive(f"its member {display(path)} escapes the root; get a valid copy")
     return b"/".join([part for part in path.split(b"/") if part not in (b"", b".")])
 
 
@@ -234,12 +234,12 @@ def _zip_members(stream: IO[bytes], label: str, warn: Callable[[str], None] | No
             if warn and ".." in re.split(r"[/\\]", name):
                 warn(
                     f"{display(name)} escapes the root of {display(label)}, so it is left out, as Software "
-                    "Heritage leaves it"
+                    "Heritage also does"
                 )
                 continue
             if warn and ".." in name:
                 warn(
-                    f"Software Heritage drops {display(name)} for the .. in its name, so its id for "
+                    f"Software Heritage drops {display(name)} because of the .. in its name, so its id for "
                     f"{display(label)} will differ"
                 )
             if name.endswith("/"):

@@ -46,7 +46,7 @@ def replace_file(path: bytes, data: bytes, label: str, mode: bytes | None = None
         if not isinstance(error, (OSError, ValueError)):
             raise
         if isinstance(error, FileNotFoundError):
-            raise SwhidError(f"cannot write {label}: its folder is not there; make that first") from None
+            raise SwhidError(f"cannot write {label}: its directory does not exist; create it first") from None
         reason = getattr(error, "strerror", error)
         raise SwhidError(
             f"cannot write {label}: {reason}; it is unchanged. Check the free space and permissions, and run this again"

@@ -28,8 +28,8 @@ def _require_sha1(repository: Repository) -> None:
     """Raise SwhidError for a SHA-256 repository, whose commits and tags have no SWHIDs."""
     if not repository.sha1:
         raise SwhidError(
-            f"{display(shown_path(repository.top))} is a SHA-256 repository. Its commits and tags name other "
-            "objects by SHA-256, and SWHIDs are SHA-1, so they have none; use its files and directories instead"
+            f"{display(shown_path(repository.top))} is a SHA-256 repository. Its commits and tags have no "
+            "SWHIDs, because SWHIDs use SHA-1; use its files and directories instead"
         )
 
 
@@ -80,7 +80,7 @@ def commit_at(repository: Repository, ref: str) -> GitObject:
     """Return the commit that `ref` leads to, or raise SwhidError if it leads to none."""
     commit = require_ref(repository, ref)[-1]
     if commit.kind != b"commit":
-        raise SwhidError(f"{display(ref)} is a {commit.kind.decode()}, not a commit; name a branch, tag or commit")
+        raise SwhidError(f"{display(ref)} is a {commit.kind.decode()}, not a commit; specify a branch, tag or commit")
     return commit
 
 

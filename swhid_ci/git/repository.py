@@ -323,7 +323,7 @@ def _discover_explicit_bare(directory: bytes, environment: dict[str, str]) -> Re
         if relative_to(directory, git_dir) is not None:
             return discover(git_dir, environment | {"GIT_DIR": os.fsdecode(git_dir)})
     raise SwhidError(
-        f"git uses the bare repository {display(directory)} only if it is named (safe.bareRepository); "
+        f"git uses the bare repository {display(directory)} only if it is given explicitly (safe.bareRepository); "
         "if you trust it, set GIT_DIR to it"
     )
 

@@ -25,7 +25,7 @@ def stage(repository: Repository, files: Listing, removals: Collection[bytes], c
     records += _index_records(_write_blobs(repository, files, content))
     process = repository.attempt("update-index", "-z", "--index-info", stdin=b"".join(records))
     if process.returncode:
-        raise SwhidError(f"git cannot change its index: {complaint(process.stderr)}; mend that, and run this again")
+        raise SwhidError(f"git cannot change its index: {complaint(process.stderr)}; fix that, and run this again")
 
 
 def track_ignored(repository: Repository, paths: list[bytes]) -> list[bytes]:

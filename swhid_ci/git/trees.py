@@ -180,11 +180,11 @@ def with_sha1_ids(repository: Repository, listings: list[Listing], **variables: 
             if mode_of(entry) == SUBMODULE:
                 raise SwhidError(
                     f"the submodule {display(path)} is a SHA-256 repository, and SWHIDs of revisions are SHA-1; "
-                    "lock the directories beside it instead"
+                    "lock the directories next to it instead"
                 )
             blob = read(id_of(entry))
             if blob is None:
-                raise SwhidError(f"git lacks the content of {display(path)}; fetch it, or use a full clone")
+                raise SwhidError(f"git does not have the content of {display(path)}; fetch it, or use a full clone")
             return node(mode_of(entry), hash_object(b"blob", blob.body))
 
         return [{path: convert(path, entry) for path, entry in listing.items()} for listing in listings]
