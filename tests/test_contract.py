@@ -10,6 +10,7 @@ import yaml
 from support import ROOT
 
 import swhid_ci
+from swhid_ci import cli
 
 # Each option: `=` takes a value, and `=a|b` one of those.
 COMMANDS = {
@@ -31,9 +32,10 @@ COMMANDS = {
 ADDED_OPTIONS = {
     "init": "--dry-run --update",
     "add": "--components --purl= --license= --patches= --namespace= --from= --platform= --python-version= --exempt= "
-    "--version-only --no-version-only",
+    "--version-only --no-version-only --cpe=",
     "lock": "--staged",
     "audit": "--require-proof",
+    "export": "--format=osv-scanner --project-name= --project-version= --project-supplier=",
     "list": "--lock= --format=text|json",
     "prove": "--lock= --staged --diff --reason= --format=text|json",
     "review": "--lock= --offline --format=text|markdown|json",
@@ -68,15 +70,37 @@ REPORT_KEYS = {"version", "ok", "entries", "notes"}
 ENTRY_KEYS = {"name", "kind", "status", "expected", "actual", "changes", "notes", "undo", "accept"}
 
 
+def parser_of(command):
+    parser = argparse.ArgumentParser(add_help=False)
+    import_module(f"swhid_ci.cli.{command.replace('-', '_')}").configure(parser)
+    return parser
+
+
 @pytest.mark.parametrize(("command", "options"), [*COMMANDS.items(), *ADDED_OPTIONS.items()])
 def test_options(command, options):
-    parser = argparse.ArgumentParser()
-    import_module(f"swhid_ci.cli.{command.replace('-', '_')}").configure(parser)
+    parser = parser_of(command)
     for option in options.split():
         flag, takes_value, choices = option.partition("=")
         action = parser._option_string_actions[flag]
         assert (action.nargs != 0) == bool(takes_value), flag
         assert not choices or set(choices.split("|")) <= set(action.choices), flag
+
+
+@pytest.mark.parametrize("command", cli.COMMANDS)
+def test_every_option_is_in_the_tables(command):
+    """Fails for a new command, flag or choice until it is added to ADDED_OPTIONS."""
+    options = f"{COMMANDS.get(command, '')} {ADDED_OPTIONS.get(command, '')}".split()
+    flags, choices = set(), set()
+    for option in options:
+        flag, _, values = option.partition("=")
+        flags.add(flag)
+        choices.update((flag, value) for value in values.split("|"))
+    assert command in COMMANDS | ADDED_OPTIONS
+    actions = parser_of(command)._option_string_actions
+    assert actions.keys() - flags == set()
+    # A short flag shares its action with the long one, which is last and has the choices in the tables.
+    offered = {(action.option_strings[-1], value) for action in actions.values() for value in action.choices or ()}
+    assert offered - choices == set()
 
 
 def test_commands(folder):
@@ -110,7 +134,14 @@ def test_pytest_options(folder):
     out = folder.run("pytest", "--help").out
     assert all(
         name in out
-        for name in ("--swhid-verify", "--swhid-lock", "swhid_verify", "swhid_lock", "--swhid-skip-packages")
+        for name in (
+            "--swhid-verify",
+            "--swhid-lock",
+            "swhid_verify",
+            "swhid_lock",
+            "--swhid-skip-packages",
+            "swhid_skip_packages",
+        )
     )
 
 
