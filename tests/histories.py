@@ -1,4 +1,4 @@
-"""An upstream with a past, at the address that the catalogue has for zlib."""
+"""Upstream repositories with several releases, which stand in for zlib at its URL in the catalogue."""
 
 import os
 import random
@@ -10,28 +10,32 @@ HOME = "https://github.com/madler/zlib"
 
 
 def code(name, changed=(), lines=40):
-    """A source file that has had the lines with these numbers rewritten."""
+    """Return the text of a source file. The lines whose numbers are in `changed` differ from the original."""
     return "".join(f"int {name}_{number}{'_new' * (number in changed)};\n" for number in range(lines))
 
 
 def release(version, step):
-    """With each step, upstream rewrites three more lines of each file."""
+    """Return the files of a release of zlib. Each step changes three more lines in every file."""
     changed = range(3 * step)
     header = zlib(version, at="")["zlib.h"] + code("header", changed)
     return {"zlib.h": header} | {f"{name}.c": code(name, changed) for name in ("inflate", "deflate", "trees")}
 
 
 def under(folder, files):
+    """Return the files with `folder/` before each name."""
     return {f"{folder}/{name}": text for name, text in files.items()}
 
 
 def with_an_edit(files):
+    """Return the files with a line of local code added to each."""
     return {name: text + "int ours;\n" for name, text in files.items()}
 
 
 class Upstream(Folder):
+    """A git repository that a library is copied from."""
+
     def tag(self, name, files=None):
-        """Commits the files, if any, and gives the commit's id."""
+        """Commit the files, if any, tag HEAD, and return the commit's id."""
         if files:
             self.commit(files)
         self.git("tag", "-m", name, name)
@@ -43,7 +47,7 @@ class Upstream(Folder):
 
 
 def hosting(addresses, tmp_path, monkeypatch):
-    """Sends each address to its folder, with a cache of the test's own."""
+    """Make git fetch each URL from its local folder, and give the test its own download cache."""
     rules = "".join(f'[url "{folder.path.as_uri()}"]\ninsteadOf = {address}\n' for address, folder in addresses.items())
     settings = f"[include]\npath = {os.environ['GIT_CONFIG_GLOBAL']}\n[uploadpack]\nallowFilter = true\n{rules}"
     monkeypatch.setenv("GIT_CONFIG_GLOBAL", str(Folder(tmp_path).write({"hosting": settings}) / "hosting"))
@@ -51,7 +55,7 @@ def hosting(addresses, tmp_path, monkeypatch):
 
 
 def zlib_upstream(tmp_path, monkeypatch):
-    """v1.2.7, v1.2.8, v1.2.9 and v1.3, one step apart."""
+    """Return a repository at zlib's URL with the tags v1.2.7, v1.2.8, v1.2.9 and v1.3, one step apart."""
     upstream = Upstream(tmp_path / "zlib").init()
     for step, version in enumerate(("1.2.7", "1.2.8", "1.2.9", "1.3")):
         upstream.tag(f"v{version}", release(version, step))
@@ -60,13 +64,13 @@ def zlib_upstream(tmp_path, monkeypatch):
 
 
 def adopted(folder, files):
-    """A project with these files in zlib/, after `init`."""
+    """Commit a project with these files in zlib/, run `init`, and commit the lock."""
     folder.init().commit(PROJECT | under("zlib", files)).swhid("init")
     return folder.commit()
 
 
 def tangled_history(upstream, seed):
-    """Branches and merges, in which each commit has files of its own. Gives each commit's."""
+    """Add random branches and merges in which no two commits have the same files. Return the files by commit."""
     chance, trees, files = random.Random(seed), {}, release("1.0", 0)
     trees[upstream.commit(files).head] = files
     for number in range(14):

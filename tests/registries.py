@@ -1,4 +1,4 @@
-"""Registries in a folder or on loopback, for the real clients to fetch from."""
+"""Local package registries, in a folder or on loopback, for the real package managers to fetch from."""
 
 import base64
 import hashlib
@@ -13,6 +13,7 @@ from support import Folder, build_wheel
 
 
 def tarball(top, files):
+    """Return the bytes of a .tar.gz archive with these files in the directory `top`."""
     data = io.BytesIO()
     with tarfile.open(fileobj=data, mode="w:gz") as archive:
         for name, text in files.items():
@@ -23,7 +24,7 @@ def tarball(top, files):
 
 
 class Wheels:
-    """A folder of wheels that stands for the index."""
+    """A folder that stands in for PyPI. The variables in `env` point pip and uv at it."""
 
     def __init__(self, path):
         self.folder = Folder(path)
@@ -31,11 +32,12 @@ class Wheels:
         self.env = {"PIP_NO_INDEX": "1", "PIP_FIND_LINKS": str(path), "UV_FIND_LINKS": str(path), "UV_OFFLINE": "1"}
 
     def publish(self, name, version, files, **options):
+        """Add a wheel, and return its path."""
         self.releases[name, version] = files
         return build_wheel(self.folder, name, version, files, **options)
 
     def publish_sdist(self, name, version, files, metadata=""):
-        """Building it, in either way, would leave the file `ran` in the folder."""
+        """Add an sdist, and return its path. If anything builds it, the file `ran` appears in the index's folder."""
         self.releases[name, version] = files
         code = f"open({str(self.folder / 'ran')!r}, 'w')\n"
         info = f"Metadata-Version: 1.1\nName: {name}\nVersion: {version}\n{metadata}"
@@ -45,7 +47,7 @@ class Wheels:
         return self.folder.write({file_name: tarball(f"{name}-{version}", files | own)}) / file_name
 
     def vendor(self, project, name, version, home="app/_vendor"):
-        """Copy a release in as `vendoring` would, and pin it."""
+        """Copy a release into a project as the `vendoring` tool would, and pin it in vendor.txt."""
         shutil.rmtree(project / home / name, ignore_errors=True)
         files = self.releases[name, version]
         project.write(
@@ -62,6 +64,8 @@ class Wheels:
 
 
 class Npm:
+    """An npm registry. Pass `respond` to `serving`; `asked` lists the paths that were requested."""
+
     def __init__(self):
         self.tarballs, self.asked = {}, []
 
@@ -87,6 +91,7 @@ class Npm:
 
 
 def publish_module(proxy, name, version, files):
+    """Add a version of a Go module to a folder that serves as GOPROXY."""
     home = Folder(proxy / name / "@v")
     module = f"module {name}\n"
     home.write({f"{version}.mod": module, f"{version}.info": json.dumps({"Version": version}), "list": version})
@@ -96,6 +101,7 @@ def publish_module(proxy, name, version, files):
 
 
 def publish_crate(registry, name, version, files):
+    """Add a version of a crate to a folder laid out as a Cargo local registry."""
     manifest = f'[package]\nname = "{name}"\nversion = "{version}"\nlicense = "MIT"\n'
     data = tarball(f"{name}-{version}", files | {"Cargo.toml": manifest, "Cargo.toml.orig": manifest})
     row = {"name": name, "vers": version, "deps": [], "features": {}, "cksum": hashlib.sha256(data).hexdigest()}
