@@ -298,11 +298,13 @@ class TestWheels:
         proven.edit_lock(pattern, replacement)
         assert "but proves it against pkg:pypi/base@1.0" in proven.swhid("audit", "--require-proof", code=1).out
 
-    @pytest.mark.parametrize("script", ["mkdir $V/extra && echo x > $V/extra/x.py", "swhid-ci remove base"])
-    def test_audit_fails_a_library_that_is_not_in_the_lock(self, proven, script):
+    @pytest.mark.parametrize(
+        ("script", "library"), [("mkdir $V/extra && echo x > $V/extra/x.py", "extra"), ("swhid-ci remove base", "base")]
+    )
+    def test_audit_fails_a_library_that_is_not_in_the_lock(self, proven, script, library):
         proven.run("sh", "-c", script, env={"V": V})
         rows = proven.commit().entries("--require-proof", command="audit")
-        assert [name for name, row in rows.items() if row["status"] == "unlocked"] in ([f"{V}/extra"], [f"{V}/base"])
+        assert [name for name, row in rows.items() if row["status"] == "unlocked"] == [f"{V}/{library}"]
 
 
 def test_audit_holds_a_version_given_by_hand_to_the_tag(copied):
