@@ -16,6 +16,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 HOME = ROOT / f".venv-{sys.version_info.major}.{sys.version_info.minor}"
 PROGRAMS = HOME / ("Scripts" if os.name == "nt" else "bin")
+SHARED_MEMORY = "/dev/shm"
+SPACE_FOR_TESTS = 4 * 2**30  # bytes
 
 
 def run(program: str, *arguments: str) -> None:
@@ -23,6 +25,15 @@ def run(program: str, *arguments: str) -> None:
     environment.pop("PYTHONDONTWRITEBYTECODE", None)  # the tests start the program thousands of times
     if status := subprocess.call([str(PROGRAMS / program), *arguments], cwd=ROOT, env=environment):
         sys.exit(status)
+
+
+def prefer_memory_for_temporary_files() -> None:
+    """Point TMPDIR at /dev/shm, if that is large and allows programs. The tests write and sync many small files."""
+    if sys.platform != "linux" or "TMPDIR" in os.environ or not os.access(SHARED_MEMORY, os.W_OK):
+        return
+    space = os.statvfs(SHARED_MEMORY)
+    if space.f_bavail * space.f_frsize >= SPACE_FOR_TESTS and not space.f_flag & os.ST_NOEXEC:
+        os.environ["TMPDIR"] = SHARED_MEMORY
 
 
 def install(requirement: str) -> None:
@@ -47,12 +58,14 @@ def main(task: str = "", *pytest_arguments: str) -> None:
     run("lint-imports")
     run("mypy", "--strict", "swhid_ci")
     selection = ["-m", "not index and not installs", "--sample"] if task == "quick" else []
+    prefer_memory_for_temporary_files()
     run(
         "python",
         "-m",
         "pytest",
         "--numprocesses=auto",
-        "--dist=worksteal" if task == "quick" else "--dist=loadfile",
+        "--dist=worksteal",
+        "--override-ini=tmp_path_retention_policy=failed",
         *selection,
         *pytest_arguments,
     )

@@ -1,3 +1,5 @@
+"""Fixtures for all the tests, and the --sample option."""
+
 import os
 import shutil
 import sys
@@ -23,7 +25,7 @@ fsync = none
 auto = 0
 [maintenance]
 auto = false
-# `prove` follows leads, and the catalogue's are real addresses.
+# `prove` fetches from the URLs in the catalogue, which are real. Send them nowhere.
 [url "file:///nowhere/"]
 insteadOf = https://github.com/
 insteadOf = https://gitlab.com/
@@ -32,29 +34,33 @@ insteadOf = https://git.code.sf.net/
 insteadOf = https://sourceware.org/
 insteadOf = git@github.com:
 """
-ONE_SAMPLED_IN = 4  # of the tests that run programs in a folder, which take nearly all the time
+ONE_SAMPLED_IN = 4  # applies to the slow tests: those that use the `folder` fixture
 
 
 def pytest_addoption(parser):
     parser.addoption("--sample", action="store_true", help="run a fixed part of each file's tests")
 
 
-@pytest.hookimpl(trylast=True)  # after -m and -k, so that it samples what they leave
+@pytest.hookimpl(trylast=True)  # run after -m and -k, to sample the tests that they select
 def pytest_collection_modifyitems(config, items):
+    """With --sample, deselect all but a fixed sample of each file's tests."""
     if config.getoption("sample"):
         files = defaultdict(lambda: defaultdict(list))
         for item in items:
             files[item.path][item.originalname].append(item)
-        kept = {case for tables in files.values() for case in sample_of(tables.values())}
+        kept = {case for functions in files.values() for case in sample_of(functions.values())}
         config.hook.pytest_deselected(items=[item for item in items if item not in kept])
         items[:] = [item for item in items if item in kept]
 
 
-def sample_of(tables):
-    """The first case of some of the slow tests, and the first and last of all the others."""
-    slow = [cases for cases in tables if "folder" in cases[0].fixturenames]
+def sample_of(functions):
+    """Yield the sample of one file, given the cases of each of its test functions.
+
+    It has the first case of one slow test in ONE_SAMPLED_IN, and the first and last case of every other test.
+    """
+    slow = [cases for cases in functions if "folder" in cases[0].fixturenames]
     yield from (cases[0] for cases in slow[::ONE_SAMPLED_IN])
-    yield from (case for cases in tables if cases not in slow for case in (cases[0], cases[-1]))
+    yield from (case for cases in functions if cases not in slow for case in (cases[0], cases[-1]))
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -75,6 +81,9 @@ def _own_settings(tmp_path_factory):
                 patch.delenv(name)
         patch.setenv("GIT_CONFIG_GLOBAL", str(home / "gitconfig"))
         patch.setenv("GIT_CONFIG_NOSYSTEM", "1")
+        # Git's own template has a dozen sample hooks, which every init, clone and copy would have to write.
+        (home.write({"git-template/info/exclude": ""}) / "git-template/hooks").mkdir()
+        patch.setenv("GIT_TEMPLATE_DIR", str(home / "git-template"))
         patch.setenv("UV_CACHE_DIR", str(home / "uv"))
         patch.setenv("PRE_COMMIT_HOME", str(home / "pre-commit"))
         patch.setenv("XDG_STATE_HOME", str(home / "state"))
@@ -89,27 +98,35 @@ def _own_settings(tmp_path_factory):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _stop_fork_servers():
+def _fork_servers(_own_settings):
+    """Run the fork servers for the whole session. They start before any test changes the environment."""
+    FORK_SERVERS.start()
     yield
-    for server in FORK_SERVERS:
-        server.stop()
+    FORK_SERVERS.stop()
+
+
+@pytest.fixture
+def new_processes(monkeypatch):
+    """Start swhid-ci as a new process each time, as a user does. For tests of hooks, installers and examples."""
+    monkeypatch.setattr(FORK_SERVERS, "is_enabled", False)
 
 
 @pytest.fixture(autouse=True)
 def kept(tmp_path, monkeypatch):
-    """Where overwritten files are kept. One test's must not turn up in another."""
+    """Give the test its own state directory, and return where swhid-ci saves the files that it overwrites."""
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
     return tmp_path / "state/swhid-ci/kept"
 
 
 @pytest.fixture
 def folder(tmp_path):
+    """An empty directory for the test's project."""
     return Folder(tmp_path / "project")
 
 
 @pytest.fixture(scope="session")
 def templates(tmp_path_factory, _own_settings):
-    """Copying these is several times quicker than making them again."""
+    """Build the repositories that `repo` and `locked` copy. A copy is several times quicker than a new one."""
     home = tmp_path_factory.mktemp("templates")
     Folder(home / "repo").init().commit(ZLIB)
     locked = Folder(shutil.copytree(home / "repo", home / "locked"))
@@ -119,7 +136,8 @@ def templates(tmp_path_factory, _own_settings):
 
 
 def copy_of(template, folder):
-    shutil.copytree(template, folder, dirs_exist_ok=True, ignore=shutil.ignore_patterns("*.sample"))
+    """Copy a repository into `folder`, and refresh the file times in its index."""
+    shutil.copytree(template, folder, dirs_exist_ok=True)
     folder.git("update-index", "--refresh")
     return folder
 
@@ -132,12 +150,13 @@ def repo(folder, templates):
 
 @pytest.fixture
 def locked(folder, templates):
+    """A repository with vendor/zlib locked and committed."""
     return copy_of(templates / "locked", folder)
 
 
 @pytest.fixture(scope="session")
 def source_repository(tmp_path_factory, _own_settings):
-    """This project as it stands on disk, committed to a repository of its own."""
+    """A git repository with a copy of swhid-ci's own source, including uncommitted changes."""
     copy = Folder(tmp_path_factory.mktemp("source"))
     shutil.copytree(ROOT / "swhid_ci", copy / "swhid_ci", ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE", ".pre-commit-hooks.yaml"):
@@ -147,6 +166,7 @@ def source_repository(tmp_path_factory, _own_settings):
 
 @pytest.fixture(scope="session")
 def own_wheel(source_repository, tmp_path_factory):
+    """The path of a wheel of swhid-ci, built from `source_repository`."""
     target = tmp_path_factory.mktemp("dist")
     run(sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", target, source_repository)
     return next(target.glob("*.whl"))
@@ -154,7 +174,7 @@ def own_wheel(source_repository, tmp_path_factory):
 
 @pytest.fixture
 def with_submodule(folder, tmp_path):
-    """deps/fmt, at the tag v2, with a submodule of its own at inner/."""
+    """A repository with the submodule deps/fmt at the tag v2. That has its own submodule, inner/."""
     inner = Folder(tmp_path / "inner").init().commit({"i.c": "1\n"}).commit({"i.c": "2\n"})
     fmt = Folder(tmp_path / "fmt").init()
     fmt.git("submodule", "add", "-q", inner.path.as_uri(), "inner")
@@ -166,7 +186,7 @@ def with_submodule(folder, tmp_path):
 
 @pytest.fixture
 def vendored(folder):
-    """Three Python libraries under a requirements file, split by `init` and committed."""
+    """A repository with three Python libraries listed in app/_vendor/vendor.txt, locked by `init` and committed."""
     folder.init().commit(
         {
             "app/__init__.py": "",
@@ -181,10 +201,9 @@ def vendored(folder):
     return folder.commit()
 
 
-@pytest.fixture
-def index(tmp_path, monkeypatch):
-    """lib 1.0 and 1.1, which import base."""
-    wheels = Wheels(tmp_path / "index")
+def sample_index(path, monkeypatch):
+    """Publish base 1.0, and lib 1.0 and 1.1, which import base. Point pip and uv at them."""
+    wheels = Wheels(path)
     for key, value in wheels.env.items():
         monkeypatch.setenv(key, value)
     body = "".join(f"line_{number} = {number}\n" for number in range(20))
@@ -205,9 +224,24 @@ def index(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def proven(folder, index):
-    """base 1.0 and lib 1.0 in app/_vendor, proven and committed."""
-    folder.init().write({"app/__init__.py": "", "app/_vendor/__init__.py": ""})
-    index.vendor(index.vendor(folder, "base", "1.0"), "lib", "1.0").commit().swhid("init")
-    folder.swhid("prove")
-    return folder.commit()
+def index(tmp_path, monkeypatch):
+    """The test's own package index, with the releases of `sample_index`."""
+    return sample_index(tmp_path / "index", monkeypatch)
+
+
+@pytest.fixture(scope="session")
+def proven_template(tmp_path_factory, _fork_servers):
+    """Build the repository that `proven` copies."""
+    home = tmp_path_factory.mktemp("proven")
+    project = Folder(home / "project").init().write({"app/__init__.py": "", "app/_vendor/__init__.py": ""})
+    with pytest.MonkeyPatch.context() as patch:
+        index = sample_index(home / "index", patch)
+        index.vendor(index.vendor(project, "base", "1.0"), "lib", "1.0").commit().swhid("init")
+        project.swhid("prove")
+    return project.commit()
+
+
+@pytest.fixture
+def proven(folder, index, proven_template):
+    """A repository with base 1.0 and lib 1.0 in app/_vendor, proven against `index` and committed."""
+    return copy_of(proven_template, folder)

@@ -1,4 +1,4 @@
-"""Real repositories, real processes and real wheels for the tests."""
+"""Helpers to build repositories, wheels and environments for the tests, and to run programs in them."""
 
 import base64
 import hashlib
@@ -6,199 +6,57 @@ import json
 import os
 import re
 import shutil
-import signal
 import subprocess
 import sys
 import threading
-import time
+import venv
 import zipfile
-from collections import deque
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from multiprocessing.connection import Pipe, wait
-from multiprocessing.reduction import send_handle
 from pathlib import Path
 
 import pytest
 import yaml
+from forking import ForkServers
 
 ROOT = Path(__file__).resolve().parent.parent
 PROGRAMS = Path(sys.executable).parent
 SWHID_CI = str(PROGRAMS / "swhid-ci")
 PIPE_CAPACITY = 4096  # bytes that can always be written before anything reads them
-PLAIN_COMMAND = re.compile(r"swhid-ci( [\w./=@:,+-]+)+", re.ASCII)  # a shell would only split this at its spaces
+CALLERS = ("sh", "bash", "git", "swhid-ci")  # programs for which PATH leads to a fork server
+FORK_SERVERS = ForkServers(SWHID_CI)
 ZLIB = {"vendor/zlib/inflate.c": "int inflate;\n", "vendor/zlib/sub/zconf.h": "#define Z 1\n", "main.c": "int main;\n"}
 
 
-# The program of a ForkServer. Its argument is the descriptor of a connection to the tests.
-FORK_SERVER = """
-import atexit, builtins, gc, os, pkgutil, sys, threading
-from importlib import import_module
-from multiprocessing.connection import Connection
-from multiprocessing.reduction import recv_handle
+def run(*command, cwd=None, code=0, env=None, stdin=None, timeout=300, fork=True, **options):
+    """Run a program, check its exit code unless `code` is None, and return it with `out`, `err` and `text` set.
 
-sys.path[0] = os.path.dirname(sys.executable)  # as for the installed script
-from swhid_ci.cli import program
+    `env` is added to the environment, and a value of None unsets a variable. Other options go to `subprocess.run`.
 
-for module in pkgutil.walk_packages(sys.modules["swhid_ci"].__path__, "swhid_ci."):
-    # Importing a module named `list` would hide the built-in from its package, for every command.
-    hides_a_builtin = hasattr(builtins, module.name.rpartition(".")[2])
-    if not (hides_a_builtin or "__main__" in module.name or "pytest" in module.name):
-        import_module(module.name)
-for name in ("concurrent.futures.thread", "packageurl", "packaging.licenses", "packaging.requirements"):
-    import_module(name)
-gc.freeze()
-
-tests = Connection(int(sys.argv[1]))
-while True:
-    argv, cwd, environment = tests.recv()
-    streams = [recv_handle(tests) for _ in range(3)]
-    child = os.fork()
-    if child == 0:
-        break
-    for stream in streams:
-        os.close(stream)
-    tests.send(child)
-    tests.send(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
-
-tests.close()
-for number, stream in enumerate(streams):
-    os.dup2(stream, number)
-    os.close(stream)
-os.chdir(cwd)
-os.environ.clear()
-os.environ.update(environment)
-sys.argv = argv
-status = program()
-# Exit as the interpreter does, but without its slow teardown of every module.
-threading._shutdown()
-atexit._run_exitfuncs()
-sys.stdout.flush()
-sys.stderr.flush()
-os._exit(status)
-"""
-
-
-class ForkServer:
-    """A process that has imported swhid-ci, and forks a child to run each command.
-
-    The child has its own directory, environment, streams and caches, like a new process. It only skips
-    the interpreter's start-up and the imports, which take longer than most commands do.
+    A fork server runs swhid-ci, whether it is the program or is called by a shell script or a git hook.
+    It starts as a new process with `fork=False`, with any option for `subprocess.run`, or under another program.
     """
-
-    def __init__(self):
-        self.process = None
-
-    def start(self):
-        self.connection, theirs = Pipe()
-        with theirs:
-            # Pipes, so that sys.stdin, sys.stdout and sys.stderr are set up as each child needs them.
-            self.process = subprocess.Popen(
-                [sys.executable, "-c", FORK_SERVER, str(theirs.fileno())],
-                cwd=ROOT,
-                env={key: value for key, value in os.environ.items() if not START_UP.match(key)} | USUAL_START_UP,
-                pass_fds=[theirs.fileno()],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.PIPE,
-            )
-
-    def stop(self):
-        """End the server, if it is running, and return what it wrote to standard error."""
-        if self.process is None:
-            return ""
-        process, self.process = self.process, None
-        process.kill()
-        self.connection.close()
-        return process.communicate()[1].decode(errors="replace")
-
-    def run(self, command, cwd, env, input, timeout):
-        """Run a command in a child, and return what `subprocess.run` would."""
-        if self.process is None:
-            self.start()
-        (stdin, to_stdin), (from_stdout, stdout), (from_stderr, stderr) = os.pipe(), os.pipe(), os.pipe()
-        os.write(to_stdin, input)
-        os.close(to_stdin)
-        child = None
-        try:
-            try:
-                self.connection.send((command, os.path.abspath(cwd), env))
-                for stream in (stdin, stdout, stderr):
-                    send_handle(self.connection, stream, self.process.pid)
-            finally:
-                for stream in (stdin, stdout, stderr):
-                    os.close(stream)
-            child = self.connection.recv()
-            output = read_to_end([from_stdout, from_stderr], timeout)
-            if output is None or not self.connection.poll(timeout):
-                raise subprocess.TimeoutExpired(command, timeout)
-            return subprocess.CompletedProcess(command, self.connection.recv(), *output)
-        except BaseException as error:
-            if child:
-                with suppress(ProcessLookupError):
-                    os.kill(child, signal.SIGKILL)
-            complaint = self.stop()  # its replies would be out of step with the next request
-            if isinstance(error, (EOFError, ConnectionError)):
-                raise RuntimeError(f"the fork server ended:\n{complaint}") from None
-            raise
-        finally:
-            os.close(from_stdout)
-            os.close(from_stderr)
-
-
-def read_to_end(pipes, timeout):
-    """Return the contents of each pipe, or None if one is still open after `timeout` seconds."""
-    deadline = time.monotonic() + timeout
-    contents = {pipe: bytearray() for pipe in pipes}
-    unfinished = list(pipes)
-    while unfinished:
-        if time.monotonic() >= deadline:
-            return None
-        for pipe in wait(unfinished, deadline - time.monotonic()):
-            if data := os.read(pipe, 65536):
-                contents[pipe] += data
-            else:
-                unfinished.remove(pipe)
-    return [bytes(data) for data in contents.values()]
-
-
-def start_up_settings(environment):
-    """Return the variables that take effect only when an interpreter starts."""
-    return {key: value for key, value in environment.items() if START_UP.match(key)}
-
-
-START_UP = re.compile(r"PYTHON|LC_|LANG|LD_|TZ$")
-USUAL_START_UP = start_up_settings(os.environ)
-# Two servers take turns. Their hash seeds differ, so output that depends on a set's order still differs between runs.
-FORK_SERVERS = deque([ForkServer(), ForkServer()])
-FORK_SERVERS_IN_USE = threading.Lock()
-MAY_FORK = sys.platform == "linux" and not os.environ.get("SWHID_CI_NO_FORK")
-
-
-def run(*command, cwd=None, code=0, env=None, stdin=None, timeout=300, fork=False, **options):
-    """Run a program, and check its exit code unless `code` is None.
-
-    `env` is added to the environment, and a value of None unsets a variable. With `fork`, the program must be
-    swhid-ci, and a ForkServer runs it unless the environment or the options call for a new process.
-    """
-    words = [os.fsdecode(word) for word in command]
+    program, *arguments = (os.fsdecode(word) for word in command)
     environment = {key: str(value) for key, value in (os.environ | (env or {})).items() if value is not None}
     data = stdin.encode() if isinstance(stdin, str) else stdin or b""
-    is_ordinary = not options and len(data) <= PIPE_CAPACITY and start_up_settings(environment) == USUAL_START_UP
-    if fork and MAY_FORK and is_ordinary and FORK_SERVERS_IN_USE.acquire(blocking=False):
-        try:
-            FORK_SERVERS.rotate()
-            done = FORK_SERVERS[0].run(words, cwd or ".", environment, data, timeout)
-        finally:
-            FORK_SERVERS_IN_USE.release()
+    server = FORK_SERVERS.next() if fork and not options and program in (SWHID_CI, *CALLERS) else None
+    if server and program == SWHID_CI and len(data) <= PIPE_CAPACITY:
+        done = server.run(arguments, cwd or ".", environment, data, timeout)
     else:
+        if server and is_ours_first_on(environment.get("PATH", "")):
+            environment = server.on_path(environment)
         done = subprocess.run(
-            words, cwd=cwd, env=environment, input=data, capture_output=True, timeout=timeout, **options
+            [program, *arguments], cwd=cwd, env=environment, input=data, capture_output=True, timeout=timeout, **options
         )
     done.out, done.err = (data.decode("utf-8", "surrogateescape") for data in (done.stdout, done.stderr))
     done.text = done.out + done.err
     assert code is None or done.returncode == code, f"{command} exited {done.returncode}:\n{done.text}"
     return done
+
+
+def is_ours_first_on(path):
+    """Return whether a search of this PATH finds the swhid-ci under test, and not one that a test installed."""
+    return shutil.which("swhid-ci", path=path) == SWHID_CI
 
 
 class Folder:
@@ -215,12 +73,14 @@ class Folder:
         return str(self.path)
 
     def write(self, files):
+        """Write files, given as a mapping from path to text or bytes."""
         for name, content in files.items():
             (self / name).parent.mkdir(parents=True, exist_ok=True)
             (self / name).write_bytes(content.encode() if isinstance(content, str) else content)
         return self
 
     def replace(self, name, old, new):
+        """Replace the first occurrence of `old` in a file. It must occur."""
         text = (self / name).read_text()
         assert old in text
         return self.write({name: text.replace(old, new, 1)})
@@ -229,6 +89,7 @@ class Folder:
         return run(*command, cwd=self.path, **options)
 
     def git(self, *arguments, **options):
+        """Run git here, and return its output without surrounding whitespace."""
         return self.run("git", *arguments, **options).out.strip()
 
     def init(self, *options):
@@ -236,30 +97,33 @@ class Folder:
         return self
 
     def commit(self, files=None):
+        """Write the files, if any, and commit the whole work tree without running the pre-commit hook."""
         self.write(files or {})
         self.git("add", "-A")
         self.git("commit", "-q", "--no-verify", "--allow-empty", "-m", "change")
         return self
 
     def clone(self, name, *options):
+        """Clone this repository into a sibling directory, and return the clone."""
         self.git("clone", "-q", *options, self.path.as_uri(), self.path.parent / name)
         return Folder(self.path.parent / name)
 
     def export(self, name="export"):
+        """Unpack `git archive HEAD` into a sibling directory, and return that directory."""
         target = Folder(self.path.parent / name)
         target.run("tar", "x", stdin=self.run("git", "archive", "HEAD").stdout)
         return target
 
-    def swhid(self, *arguments, fork=True, **options):
-        """Run swhid-ci here. Pass `fork=False` if the test is about how the process starts or ends."""
+    def swhid(self, *arguments, **options):
+        """Run swhid-ci here, and check that it did not crash."""
         program = [sys.executable, "-m", "swhid_ci"] if os.name == "nt" else [SWHID_CI]
-        done = self.run(*program, *arguments, fork=fork, **options)
+        done = self.run(*program, *arguments, **options)
         assert "Traceback" not in done.text
         assert "internal error" not in done.text
         return done
 
     def refuses(self, *arguments, saying, **options):
-        """The command exits 2 with this in its message, and leaves the lock as it was."""
+        """Check that a command exits 2, prints `saying`, and leaves the lock unchanged."""
         lock = self / "swhid.lock"
         before = lock.read_bytes() if lock.is_file() else None
         done = self.swhid(*arguments, code=2, **options)
@@ -268,60 +132,59 @@ class Folder:
         return done
 
     def entries(self, *arguments, code=1, command="verify", **options):
+        """Run a command (by default `verify`, expecting drift), and return its JSON report's entries by name."""
         report = json.loads(self.swhid(command, "--format", "json", *arguments, code=code, **options).out)
         assert report["ok"] == (code == 0)
         return {entry["name"]: entry for entry in report["entries"]}
 
     def changes(self, *arguments, **options):
-        """Every change that verify reports, as (change, path within its entry)."""
+        """Return every change in the report, as sorted pairs of (kind of change, path within its entry)."""
         entries = self.entries(*arguments, **options).values()
         return sorted((change["change"], change["path"]) for entry in entries for change in entry["changes"])
 
     def follow(self, way, *arguments, **options):
-        """Paste the report's `undo` or `accept` commands into a shell, and see verify pass."""
+        """Run the "undo" or "accept" commands of `verify`'s report in a shell, then check that `verify` passes."""
         commands = [line for entry in self.entries(*arguments, **options).values() for line in entry[way]]
         assert commands
         for line in commands:
-            self.paste(line, **options)
+            self.run("bash", "-c", line, **options)
         self.swhid("verify", *arguments, **options)
 
-    def paste(self, line, **options):
-        """Run a command line as if it were pasted into a shell."""
-        if PLAIN_COMMAND.fullmatch(line) and "PATH" not in (options.get("env") or {}):
-            return self.swhid(*line.split()[1:], **options)
-        return self.run("bash", "-c", line, **options)
-
     def listed(self):
-        """The inventory, by name."""
+        """Return the components that `swhid-ci list` reports, by name."""
         return {row["name"]: row for row in json.loads(self.swhid("list", "--format", "json").out)["components"]}
 
     @property
     def lock(self):
+        """The contents of swhid.lock, as parsed by PyYAML."""
         return yaml.safe_load((self / "swhid.lock").read_bytes())
 
     def edit_lock(self, pattern, replacement):
+        """Replace the first match of a regular expression in swhid.lock. It must match."""
         text, edits = re.subn(pattern, replacement, (self / "swhid.lock").read_text(), count=1)
         assert edits
         (self / "swhid.lock").write_text(text)
 
 
 def swh_identify(*arguments, cwd=None):
+    """Return the output of `swh identify`, Software Heritage's reference implementation."""
     return run(PROGRAMS / "swh", "identify", *arguments, cwd=cwd).out
 
 
 def without_git(tmp_path):
+    """Return variables for `env` that leave no programs on PATH."""
     return {"PATH": str(Folder(tmp_path / "no-programs").path)}
 
 
 def git_shim(tmp_path, script):
-    """An environment in which `script` runs before each git command."""
+    """Return variables for `env` that make a shell script run before each git command."""
     folder = Folder(tmp_path / "shim").write({"git": f'#!/bin/sh\n{script}\nexec {shutil.which("git")} "$@"\n'})
     (folder / "git").chmod(0o755)
     return {"PATH": f"{folder.path}{os.pathsep}{os.environ['PATH']}"}
 
 
 def bound_by_permissions():
-    """A prefix for commands, under which root too is refused unreadable files."""
+    """Return a command prefix that makes file permissions apply even to root."""
     if os.geteuid() != 0:
         return []
     if not shutil.which("setpriv"):
@@ -330,6 +193,7 @@ def bound_by_permissions():
 
 
 def build_wheel(folder, name, version="1.0", files=None, tag="py3-none-any", entry_points=None, metadata=""):
+    """Write a wheel into `folder`, and return its path. By default it has one module, `name/__init__.py`."""
     stem = f"{name.replace('-', '_')}-{version}"
     members = {
         **(files or {f"{name}/__init__.py": f"VERSION = {version!r}\n"}),
@@ -342,20 +206,23 @@ def build_wheel(folder, name, version="1.0", files=None, tag="py3-none-any", ent
     path = Folder(folder) / f"{stem}-{tag}.whl"
     with zipfile.ZipFile(path, "w") as wheel:
         for member, text in members.items():
-            wheel.writestr(member, text)
+            wheel.writestr(zipfile.ZipInfo(member), text)  # with a fixed date, so that equal wheels have equal hashes
     return path
 
 
 def record_row(path, data):
+    """Return the line of a wheel's RECORD file for this path and content."""
     digest = base64.urlsafe_b64encode(hashlib.sha256(data).digest()).decode().rstrip("=")
     return f'"{path}",sha256={digest},{len(data)}'
 
 
 class Venv:
+    """A new, empty virtual environment, and the installer (uv or pip) that fills it."""
+
     def __init__(self, path, installer="uv"):
         self.path, self.installer = Path(path), installer
         self.python = self.path / "bin" / "python"
-        run(sys.executable, "-m", "venv", "--without-pip", path)
+        venv.create(path, symlinks=os.name != "nt")
         (self.site,) = self.path.glob("lib/*/site-packages")
 
     def install(self, *arguments, **options):
@@ -367,13 +234,14 @@ class Venv:
 
 
 def download(folder, *requirements):
+    """Download wheels from the real package index into `folder`, and return the paths of all wheels there."""
     run(sys.executable, "-m", "pip", "download", "-q", "--no-deps", "--only-binary=:all:", "-d", folder, *requirements)
     return sorted(Path(folder).glob("*.whl"))
 
 
 @contextmanager
 def serving(respond):
-    """A loopback server. `respond(request, body)` gives (status, headers, body); yields its URL."""
+    """Run an HTTP server on loopback, and yield its URL. `respond(request, body)` returns (status, headers, body)."""
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
@@ -399,7 +267,7 @@ def serving(respond):
 
 
 def unpacked(folder, requirement):
-    """A real wheel's files, in `folder`."""
+    """Download a wheel from the real package index, unpack it into `folder`, and return `folder`."""
     (wheel,) = download(folder / f"../wheel-{requirement}", requirement)
     with zipfile.ZipFile(wheel) as archive:
         archive.extractall(folder)
@@ -407,16 +275,17 @@ def unpacked(folder, requirement):
 
 
 def needs(program):
+    """Return a mark that skips a test unless this program is installed."""
     return pytest.mark.skipif(not shutil.which(program), reason=f"{program} is not installed")
 
 
 def without_clients(scratch):
-    """An environment with git on its PATH, and no client."""
+    """Return variables for `env` that leave only git on PATH, so that no package manager is found there."""
     (scratch / "bare").mkdir()
     (scratch / "bare/git").symlink_to(shutil.which("git"))
     return {"PATH": str(scratch / "bare")}
 
 
 def seeds(usual):
-    """For a property test. SWHID_CI_SEEDS=1000 runs it at length."""
+    """Return the random seeds for a property test: `usual` of them, or as many as SWHID_CI_SEEDS says."""
     return range(int(os.environ.get("SWHID_CI_SEEDS", usual)))

@@ -7,6 +7,7 @@ import pytest
 import yaml
 from support import ROOT, SWHID_CI, Folder, needs
 
+pytestmark = pytest.mark.usefixtures("new_processes")
 MINE = "vendor/zlib/inflate.c"
 STEP = yaml.safe_load((ROOT / "action.yml").read_text())["runs"]["steps"][-1]
 GITLAB = yaml.safe_load((ROOT / "examples/ci/gitlab.yml").read_text())

@@ -12,6 +12,8 @@ from support import ROOT, Folder, Venv, run
 
 from swhid_ci.cli import COMMANDS
 
+pytestmark = pytest.mark.usefixtures("new_processes")
+
 
 def blocks(page, language="sh"):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from support import ROOT, ZLIB, Folder, Venv, build_wheel, needs
 
+pytestmark = pytest.mark.usefixtures("new_processes")
 EDIT = {"vendor/zlib/inflate.c": "int inflatE;\n"}
 FRAMEWORKS = [pytest.param(name, marks=pytest.mark.index) for name in ("pre-commit", "prek")]
 
