@@ -170,7 +170,7 @@ def installed(data: bytes) -> object:
         for name in ("METADATA", "RECORD", "WHEEL", "entry_points.txt", "direct_url.json"):
             (info / name).write_bytes(data)
         found = Distribution(to_bytes(site), b"p-1.0.dist-info")
-        return found.platform, found.payload, found.was_built_here, found.why_uncheckable
+        return found.platform, found.payload, found.was_built_from_source, found.uncheckable_reason
 
 
 MACHINE = Machine("manylinux_2_17_x86_64", "3.12")
@@ -185,7 +185,11 @@ MACHINE = Machine("manylinux_2_17_x86_64", "3.12")
     b'archive = { path = "b-1.0-1-cp312-abi3-linux_x86_64.whl", hashes = { sha256 = "00" } }\n',
 )
 def resolver(data: bytes) -> object:
-    return [MACHINE.takes(wheel.file_name) for pin in pins_in("uv.lock", data, MACHINE.applies) for wheel in pin.wheels]
+    return [
+        MACHINE.can_install(wheel.file_name)
+        for pin in pins_in("uv.lock", data, MACHINE.applies)
+        for wheel in pin.wheels
+    ]
 
 
 # The lock.

@@ -1,1 +1,5 @@
-"""Checks and locks each kind of lock entry: paths, git repositories and Python packages."""
+"""Checks and locks each kind of entry in the lock.
+
+There is one subpackage for each kind: `paths` for files and directories, `repositories` for submodules and other git
+checkouts, and `packages` for installed Python distributions.
+"""

@@ -1,4 +1,8 @@
-"""One build of a distribution, and how it goes into the lock."""
+"""Stores builds in the lock. A build is one version of a package for one platform, and has one id.
+
+Builds come from installations, from wheels and from a resolver's lock. They all go through `record_build`, which
+refuses to change the id of a locked build without `--force`.
+"""
 
 from __future__ import annotations
 
@@ -12,91 +16,135 @@ from ...errors import SwhidError
 from ...lockfile.model import PACKAGE_NAME, Detail, PackageEntry
 from ...project.edit import Edit
 from .exemptions import exemption_notes, id_without
-from .payload import spelled_as_in
+from .payload import matching_version
 
 
 class Options(NamedTuple):
-    """Those that are None stay as the entry has them."""
+    """The command-line options for locking a package. None leaves the entry's setting as it is."""
 
     force: bool = False
     optional: bool | None = None
-    exempt: Sequence[str] | None = None  # added to the entry's; an empty one clears them
+    exempt: Sequence[str] | None = None  # added to the entry's patterns; an empty string clears those first
     version_only: bool | None = None
 
+    @property
+    def changes_settings(self) -> bool:
+        """Return whether any option was given that is stored in the entry."""
+        return self.optional is not None or self.exempt is not None or self.version_only is not None
+
     def applied_to(self, entry: PackageEntry | None) -> PackageEntry:
-        entry = entry or PackageEntry({})
-        kept = () if "" in (self.exempt or ()) else entry.exempt
-        return entry._replace(
-            optional=entry.optional if self.optional is None else self.optional,
-            exempt=tuple(sorted({*kept, *filter(None, self.exempt or ())})),
-            version_only=entry.version_only if self.version_only is None else self.version_only,
-        )
+        """Return the entry with these settings, or a new entry with them if there is none."""
+        if entry is None:
+            entry = PackageEntry({})
+        if self.optional is not None:
+            entry = entry._replace(optional=self.optional)
+        if self.version_only is not None:
+            entry = entry._replace(version_only=self.version_only)
+
+        patterns = set(self.exempt or ())
+        if "" in patterns:
+            patterns.remove("")
+        else:
+            patterns.update(entry.exempt)
+        return entry._replace(exempt=tuple(sorted(patterns)))
 
 
 class Build(NamedTuple):
-    """One version of a distribution, for one platform."""
+    """One version of a package, for one platform."""
 
     name: str
     version: str
     platform: str
     swhid: str
     detail: Detail
-    url: str | None = None
+    url: str | None = None  # where it came from, unless that was an index
 
     def __str__(self) -> str:
         return display(f"{self.name} {self.version} ({self.platform})")
 
 
-def locked_spelling(edit: Edit, name: str, version: str) -> str:
+def version_as_locked(edit: Edit, name: str, version: str) -> str:
+    """Return a version as the lock spells it, or unchanged if it is not locked."""
     entry = edit.lock.packages.get(name)
-    return spelled_as_in(entry.versions if entry else (), version)
-
-
-def unless_known(edit: Edit, build: Build, files: Listing) -> Build:
-    """Leaving other files out gives another id for the same bytes, which needs no --force."""
-    entry = edit.lock.packages.get(build.name)
-    omitted = entry.omits(build.version, build.platform) if entry else {}
-    if entry and omitted.keys() <= build.detail.omits.keys() and locked_id(edit, build) == id_without(files, omitted):
-        platforms = entry.versions[build.version] | {build.platform: build.swhid}
-        edit.lock.packages[build.name] = entry._replace(versions=entry.versions | {build.version: platforms})
-    return build
+    if entry is None:
+        return version
+    return matching_version(entry.versions, version)
 
 
 def locked_id(edit: Edit, build: Build) -> str | None:
+    """Return the id that the lock has for this name, version and platform, if any."""
     entry = edit.lock.packages.get(build.name)
-    return entry.versions.get(build.version, {}).get(build.platform) if entry else None
+    if entry is None:
+        return None
+    return entry.versions.get(build.version, {}).get(build.platform)
 
 
-def record(edit: Edit, build: Build, options: Options) -> None:
+def update_id_if_files_unchanged(edit: Edit, build: Build, files: Listing) -> None:
+    """Give a locked build its new id, if the id changed only because more files are now left out.
+
+    The files are still the locked ones in that case, so `record_build` must not ask for `--force`.
+    """
+    entry = edit.lock.packages.get(build.name)
+    if entry is None:
+        return
+    old_omits = entry.omits(build.version, build.platform)
+    if old_omits.keys() <= build.detail.omits.keys() and locked_id(edit, build) == id_without(files, old_omits):
+        platforms = entry.versions[build.version] | {build.platform: build.swhid}
+        edit.lock.packages[build.name] = entry._replace(versions=entry.versions | {build.version: platforms})
+
+
+def record_build(edit: Edit, build: Build, options: Options) -> None:
+    """Add a build to its package's entry, next to the versions and platforms that are already locked."""
     if not re.fullmatch(PACKAGE_NAME, build.name):
         raise SwhidError(f"{display(build.name)} is not a valid package name; remove that distribution")
-    build = build._replace(version=locked_spelling(edit, build.name, build.version))
-    before, old = locked_id(edit, build), edit.lock.packages.get(build.name)
-    entry, key = options.applied_to(old), (build.version, build.platform)
-    edit.lines += [
-        f"{build.name} is now {note}" for note in exemption_notes(entry) if not old or note not in exemption_notes(old)
-    ]
-    if entry.version_only:  # an id would only churn
-        platforms = entry.versions.get(build.version, {})
-        edit.lock.packages[build.name] = entry._replace(
-            versions=entry.versions | {build.version: platforms}, url=entry.url or build.url
-        )
+    build = build._replace(version=version_as_locked(edit, build.name, build.version))
+    old_id = locked_id(edit, build)
+    old_entry = edit.lock.packages.get(build.name)
+    entry = options.applied_to(old_entry)
+
+    old_notes = exemption_notes(old_entry) if old_entry else []
+    for note in exemption_notes(entry):
+        if note not in old_notes:
+            edit.lines.append(f"{build.name} is now {note}")
+
+    if entry.version_only:
+        # Store no id, because it would not be checked and could change with every installation.
+        versions = dict(entry.versions)
+        versions.setdefault(build.version, {})
+        edit.lock.packages[build.name] = entry._replace(versions=versions, url=entry.url or build.url)
         return
-    if before not in (None, build.swhid) and not options.force:
+
+    if old_id is not None and old_id != build.swhid and not options.force:
         check = command("swhid-ci", "verify", build.name)
         raise SwhidError(
             f"{build} has new bytes under a version that is already locked; see `{check}`, "
             "and pass --force only if you trust them"
         )
-    versions = {version: each for version, each in entry.versions.items() if each or version in entry.unbuilt}
-    versions[build.version] = versions.get(build.version, {}) | {build.platform: build.swhid}
-    detail = build.detail._replace(sha256=build.detail.sha256 or entry.details.get(key, build.detail).sha256)
-    details = {
-        each: kept for each, kept in (entry.details | {key: detail}).items() if each[0] in versions and any(kept)
-    }
-    # The same bytes from another path are no news, and each developer's path may differ.
-    url = entry.url if before == build.swhid or (entry.url and build.version in entry.versions) else build.url
-    edit.lock.packages[build.name] = entry._replace(versions=versions, details=details, url=url)
-    if before != build.swhid:
-        edit.lines.append(f"{'updated' if before else 'locked'} {build}: {build.swhid}")
+
+    # Each developer may install the same package from a different path, which should not change the lock.
+    keeps_url = old_id == build.swhid or (entry.url and build.version in entry.versions)
+    if not keeps_url:
+        entry = entry._replace(url=build.url)
+    edit.lock.packages[build.name] = _with_build(entry, build)
+    if old_id != build.swhid:
+        edit.lines.append(f"{'updated' if old_id else 'locked'} {build}: {build.swhid}")
         edit.note_minting()
+
+
+def _with_build(entry: PackageEntry, build: Build) -> PackageEntry:
+    """Return the entry with a build's id and details added."""
+    # A version with no ids is left over from --version-only, and is dropped unless it is known to lack a wheel.
+    versions = {version: ids for version, ids in entry.versions.items() if ids or version in entry.unbuilt}
+    versions[build.version] = versions.get(build.version, {}) | {build.platform: build.swhid}
+
+    # An installation does not reveal its wheel's SHA-256, so keep the one that a resolver's lock supplied.
+    key = (build.version, build.platform)
+    all_details = entry.details | {key: build.detail}
+    if not build.detail.sha256 and key in entry.details:
+        all_details[key] = build.detail._replace(sha256=entry.details[key].sha256)
+
+    details = {}
+    for (version, platform), detail in all_details.items():
+        if version in versions and (detail.omits or detail.sha256):
+            details[version, platform] = detail
+    return entry._replace(versions=versions, details=details)

@@ -1,4 +1,9 @@
-"""What a package's id leaves out: files that are exempt, and files that another wheel ships too."""
+"""Handles the files that are left out of a package's id.
+
+There are two kinds. An exempt file was named with `--exempt`, and is not checked at all. A shared file is one that two
+wheels ship at the same path with different contents, so that the order of installation decides which is on disk. It is
+checked separately, against the SHA-256 digests that the lock has for its owners.
+"""
 
 from __future__ import annotations
 
@@ -14,76 +19,114 @@ from ...lockfile.model import Lock, PackageEntry
 from ...project.remedies import MOST_NAMED
 from .environment.installed import Distribution
 from .environment.ownership import Inventory, is_runnable
-from .payload import spelled_as_in
+from .payload import matching_version
 
-Omits = dict[bytes, tuple[str, ...]]  # by place in the payload, as `Detail` has them
+# The files that an id leaves out, by payload path. A shared file maps to its allowed digests, an exempt file to ().
+Omits = dict[bytes, tuple[str, ...]]
 
-
-def exempt_test(entry: PackageEntry | None) -> Callable[[bytes], bool]:
-    """For a path from site-packages, or a place in the payload."""
-    excluded = matcher(tuple(each if "/" in each.rstrip("/") else f"/{each}" for each in entry.exempt) if entry else ())
-    return lambda path: bool(entry and (to_text(path) in entry.exempt or excluded(path)))
+# Matches an exemption that may cover code though it has no Python suffix: `bin/tool`, `pkg/*`, `pkg/` or `libz.so.1`.
+_MAY_COVER_CODE = r"(^|/)(bin|Scripts)/|[*?/]$|\.so\."
 
 
-def id_without(files: Listing, omits: Collection[bytes]) -> str:
-    return swhid_of({place: node for place, node in files.items() if place not in omits} if omits else files)
+def exemption_matcher(entry: PackageEntry) -> Callable[[bytes], bool]:
+    """Return a function that tests whether a path from site-packages, or a payload path, is exempt."""
+    # As in .gitignore, a pattern with no inner slash would match at any depth, so anchor it.
+    patterns = tuple(pattern if "/" in pattern.rstrip("/") else f"/{pattern}" for pattern in entry.exempt)
+    matches_pattern = matcher(patterns)
+    return lambda path: to_text(path) in entry.exempt or bool(matches_pattern(path))
 
 
-def omits_of(
-    inventory: Inventory, distribution: Distribution, entry: PackageEntry | None, locked: Collection[str]
+def id_without(files: Listing, omitted: Collection[bytes]) -> str:
+    """Return the SWHID of a payload with some files left out."""
+    if omitted:
+        files = {payload_path: node for payload_path, node in files.items() if payload_path not in omitted}
+    return swhid_of(files)
+
+
+def files_to_omit(
+    inventory: Inventory, distribution: Distribution, entry: PackageEntry, names_being_locked: Collection[str]
 ) -> Omits:
-    """Of an installed distribution. A rival that is being locked answers for its own bytes."""
-    is_exempt, omits = exempt_test(entry), {}
-    for path, rivals in inventory.contested(distribution).items():
-        owners = [distribution, *(each for each in rivals if each.name not in locked)]
-        omits[distribution.payload[path]] = tuple(sorted(filter(None, {each.recorded_sha256(path) for each in owners})))
-    if entry and entry.exempt:
-        omits |= {place: () for path, place in distribution.payload.items() if is_exempt(path) or is_exempt(place)}
+    """Return the shared and exempt files of an installed distribution.
+
+    A shared file is allowed this distribution's digest, and those of the other owners that are not being locked. An
+    owner that is being locked records its digest in its own entry.
+    """
+    is_exempt = exemption_matcher(entry)
+    omits: Omits = {}
+    for path, other_owners in inventory.conflicts(distribution).items():
+        owners = [distribution]
+        owners += [owner for owner in other_owners if owner.name not in names_being_locked]
+        digests = {owner.recorded_sha256(path) for owner in owners}
+        omits[distribution.payload[path]] = tuple(sorted(digest for digest in digests if digest))
+    if entry.exempt:
+        for path, payload_path in distribution.payload.items():
+            if is_exempt(path) or is_exempt(payload_path):
+                omits[payload_path] = ()
     return omits
 
 
-def wrong_shared_files(inventory: Inventory, distribution: Distribution, omits: Omits, lock: Lock) -> list[Change]:
-    """Either owner's bytes are right, and no others."""
-    paths, changes = {place: path for path, place in distribution.payload.items()} if omits else {}, []
-    for place, own in ((place, own) for place, own in omits.items() if own):
-        path = paths.get(place, place)
-        rivals = (each for each in inventory.distributions if each.name in lock.packages and path in each.record)
-        theirs = (
-            _locked_omits(lock.packages[each.name], each).get(each.payload.get(path, path), ()) for each in rivals
-        )
+def changed_shared_files(inventory: Inventory, distribution: Distribution, omits: Omits, lock: Lock) -> list[Change]:
+    """Return the shared files of a distribution that are missing, or that match none of their owners' digests."""
+    if not omits:
+        return []
+    installed_paths = {payload_path: path for path, payload_path in distribution.payload.items()}
+    changes = []
+    for payload_path, own_digests in omits.items():
+        if not own_digests:  # the file is exempt
+            continue
+        path = installed_paths.get(payload_path, payload_path)
         if not os.path.isfile(distribution.on_disk(path)):
             changes.append(Change(to_text(path), "removed"))
             continue
-        with open_regular(distribution.on_disk(path)) as stream:
-            if digest_of(stream, "sha256").hex() not in set(own).union(*theirs):
-                changes.append(Change(to_text(path), "modified"))
+        digest = _sha256_on_disk(distribution, path)
+        allowed_digests = set(own_digests) | _locked_digests(inventory, lock, path)
+        if digest not in allowed_digests:
+            changes.append(Change(to_text(path), "modified"))
     return changes
 
 
-def _locked_omits(entry: PackageEntry, distribution: Distribution) -> Omits:
-    return entry.omits(spelled_as_in(entry.versions, distribution.version), distribution.platform)
+def _locked_digests(inventory: Inventory, lock: Lock, path: bytes) -> set[str]:
+    """Return the digests that the lock allows for a shared file, over all of its installed owners."""
+    digests: set[str] = set()
+    for owner in inventory.distributions:
+        if owner.name in lock.packages and path in owner.record:
+            entry = lock.packages[owner.name]
+            omits = entry.omits(matching_version(entry.versions, owner.version), owner.platform)
+            payload_path = owner.payload.get(path, path)
+            digests.update(omits.get(payload_path, ()))
+    return digests
+
+
+def was_overwritten_by_other_owner(
+    distribution: Distribution, conflicts: dict[bytes, list[Distribution]], change: Change
+) -> bool:
+    """Return whether a file that differs from this distribution's RECORD matches the RECORD of another owner."""
+    path = to_bytes(change.path)
+    if change.change != "modified" or path not in conflicts:
+        return False
+    return _sha256_on_disk(distribution, path) in {owner.recorded_sha256(path) for owner in conflicts[path]}
+
+
+def _sha256_on_disk(distribution: Distribution, path: bytes) -> str:
+    with open_regular(distribution.on_disk(path)) as stream:
+        return digest_of(stream, "sha256").hex()
 
 
 def exemption_notes(entry: PackageEntry) -> list[str]:
-    notes = ["exempt: only its version is checked"] if entry.version_only else []
-    notes += [
-        f"exempt where it has no wheel and is built: only the version {display(each)} is checked"
-        for each in entry.unbuilt
-    ]
-    return notes + ([f"exempt: {list_some(list(entry.exempt), MOST_NAMED)}"] if entry.exempt else [])
+    """Return a note for each way in which a package is not fully checked. Every report shows these."""
+    notes = []
+    if entry.version_only:
+        notes.append("exempt: only its version is checked")
+    for version in entry.unbuilt:
+        notes.append(f"exempt where it has no wheel and is built: only the version {display(version)} is checked")
+    if entry.exempt:
+        notes.append(f"exempt: {list_some(list(entry.exempt), MOST_NAMED)}")
+    return notes
 
 
-def danger_of_exempting(paths: Iterable[str]) -> list[str]:
-    runnable = [
-        path for path in paths if is_runnable(to_bytes(path)) or re.search(r"(^|/)(bin|Scripts)/|[*?/]$|\.so\.", path)
-    ]
-    return [f"Warning: Python would run {list_some(runnable)}. Once exempt, any code there passes."] if runnable else []
-
-
-def is_rivals(distribution: Distribution, contested: dict[bytes, list[Distribution]], change: Change) -> bool:
-    """Whether a file that is not as this RECORD says is as the RECORD of its other owner says."""
-    path = to_bytes(change.path)
-    if change.change != "modified" or path not in contested:
-        return False
-    with open_regular(distribution.on_disk(path)) as stream:
-        return digest_of(stream, "sha256").hex() in {rival.recorded_sha256(path) for rival in contested[path]}
+def exemption_warning(patterns: Iterable[str]) -> str | None:
+    """Return a warning if exempting these paths or patterns would leave code unchecked."""
+    risky = [pattern for pattern in patterns if is_runnable(to_bytes(pattern)) or re.search(_MAY_COVER_CODE, pattern)]
+    if not risky:
+        return None
+    return f"Python would run {list_some(risky)}. Once exempt, any code there passes."

@@ -1,11 +1,15 @@
-"""Mints package entries, from installations."""
+"""Locks packages as they are installed in an environment, for `add --package`, `add --all-packages` and `lock`.
+
+`add` accumulates versions and platforms, so that one lock can serve a CI matrix. `lock` follows the environment, so a
+newly installed version replaces the old one. Both refuse an installation that does not match its own RECORD, because
+that would lock an edit.
+"""
 
 from __future__ import annotations
 
 import os
 import re
 from collections.abc import Collection, Sequence
-from contextlib import suppress
 from urllib.parse import quote
 
 from ...core.listing import SPECIAL, Listing
@@ -15,181 +19,272 @@ from ...files.disk import with_slashes
 from ...git.collisions import screen_files
 from ...lockfile.model import Detail, PackageEntry
 from ...project.edit import Edit
-from .builds import Build, Options, locked_id, record, unless_known
-from .environment.choice import NO_ENVIRONMENT, find_environment, required_names, which_was_read
+from .builds import Build, Options, locked_id, record_build, update_id_if_files_unchanged
+from .environment.choice import NO_ENVIRONMENT, expected_package_names, find_environment, which_was_read
 from .environment.installed import Distribution, payload_listings
-from .environment.own import OWN, is_own, local_path
+from .environment.own_packages import OWN_PACKAGE_NOTE, is_own_package, path_of_file_url
 from .environment.ownership import Inventory
 from .environment.seeds import is_seed
 from .environment.sites import Environment
-from .exemptions import danger_of_exempting, exempt_test, id_without, is_rivals, omits_of
-from .payload import spelled_as_in
-from .undo import Installer
+from .exemptions import (
+    Omits,
+    exemption_matcher,
+    exemption_warning,
+    files_to_omit,
+    id_without,
+    was_overwritten_by_other_owner,
+)
+from .payload import matching_version
+from .undo import UndoCommands
+
+_MAX_LISTED_PLATFORMS = 50  # generous, because the user has to add each dropped platform again
 
 
 def add_installed(edit: Edit, names: Sequence[str], everything: bool, python: str | None, options: Options) -> None:
-    inventory = _require_inventory(edit, find_environment(python, edit.project.root, required_names(edit.lock)))
-    wanted = {}
-    for given in names:
-        name, entry = normalise_package_name(given), edit.lock.packages.get(normalise_package_name(given))
-        if entry and name not in inventory.by_name and options != Options(options.force):
+    """Lock the named packages as they are installed. With `everything`, also lock the rest of the environment."""
+    environment = find_environment(python, edit.project.root, expected_package_names(edit.lock))
+    inventory = _read_environment(edit, environment)
+
+    selected = {}
+    for argument in names:
+        name = normalise_package_name(argument)
+        entry = edit.lock.packages.get(name)
+        if entry and name not in inventory.by_name and options.changes_settings:
+            # A setting such as --optional can be changed without installing the package.
             edit.lock.packages[name] = options.applied_to(entry)
-        elif not re.fullmatch(r"[\w.-]+", given):
-            raise SwhidError(f"{display(given)} is not a package's name; give the name alone, with no version")
+        elif not re.fullmatch(r"[\w.-]+", argument):
+            raise SwhidError(f"{display(argument)} is not a package's name; give the name alone, with no version")
         else:
-            wanted[name] = _installed(inventory, name, options.applied_to(entry))
+            selected[name] = _require_lockable(inventory, name, options.applied_to(entry))
     if everything:
-        wanted = _lockable(edit, inventory, wanted) | wanted
-        if seeds := sorted(
-            each.name
-            for each in inventory.distributions
-            if is_seed(each, inventory.distributions) and each.name not in wanted
-        ):
-            edit.lines.append(f"left out {list_some(seeds)}, which come with an environment; --package locks them too")
-    for build in _builds(edit, inventory, list(wanted.values()), options):
-        record(edit, build, options)
-    edit.warnings += [
-        each.removeprefix("Warning: ") for each in danger_of_exempting(filter(None, options.exempt or ()))
-    ]
-    if everything and (loose := inventory.loose_code()):
-        edit.warnings.append(
-            f"no distribution owns {list_some([path for _, path in loose])}; verify fails until it is removed"
-        )
+        selected = _remaining_distributions(edit, inventory, selected) | selected
+        _note_skipped_seeds(edit, inventory, selected)
+
+    for build in _compute_builds(edit, inventory, list(selected.values()), options):
+        record_build(edit, build, options)
+
+    warning = exemption_warning(options.exempt or ())
+    if warning:
+        edit.warnings.append(warning)
+    if everything:
+        unowned = [path for _, path in inventory.unowned_code()]
+        if unowned:
+            edit.warnings.append(f"no distribution owns {list_some(unowned)}; verify fails until it is removed")
 
 
 def relock_packages(
     edit: Edit, names: list[str], closed: bool, python: str | None, force: bool, required: bool
 ) -> None:
-    """Follow the environment. With `closed`, also take in what was installed and drop what was removed."""
-    environment = find_environment(python, edit.project.root, required_names(edit.lock))
+    """Update the named entries to match the environment.
+
+    With `closed`, also lock newly installed packages and drop uninstalled ones. If there is no environment, that is an
+    error when `required` is set, and otherwise a warning.
+    """
+    environment = find_environment(python, edit.project.root, expected_package_names(edit.lock))
     if environment is None and not required:
         edit.warnings.append(f"{NO_ENVIRONMENT}, so the packages are unchanged; name one with --python")
         return
-    inventory, packages = _require_inventory(edit, environment), edit.lock.packages
-    gone = [name for name in names if name not in inventory.by_name and not packages[name].optional]
-    # With none of them installed, this is likelier the wrong environment than a change of dependencies.
-    if gone and not (closed and any(name in inventory.by_name for name in names)):
+    inventory = _read_environment(edit, environment)
+    packages = edit.lock.packages
+
+    installed_names = [name for name in names if name in inventory.by_name]
+    missing_names = [name for name in names if name not in inventory.by_name and not packages[name].optional]
+    # If none of the packages is installed, the wrong environment is a likelier cause than a change of dependencies.
+    may_drop_missing = closed and bool(installed_names)
+    if missing_names and not may_drop_missing:
         raise SwhidError(
-            f"{list_some(gone)}: locked but not installed; "
+            f"{list_some(missing_names)}: locked but not installed; "
             "install what is missing, or drop it with `swhid-ci remove NAME`"
         )
-    for name in gone:
+    for name in missing_names:
         del packages[name]
         edit.lines.append(f"dropped {name}: it is no longer installed")
-    wanted = {name: _installed(inventory, name, packages[name]) for name in names if name in inventory.by_name}
+
+    selected = {name: _require_lockable(inventory, name, packages[name]) for name in installed_names}
     if closed:
-        wanted |= _lockable(edit, inventory, wanted)
-    for build in _builds(edit, inventory, list(wanted.values()), Options(force)):
+        selected |= _remaining_distributions(edit, inventory, selected)
+    options = Options(force)
+    for build in _compute_builds(edit, inventory, list(selected.values()), options):
         if build.name in packages and build.version not in packages[build.name].versions:
-            _drop_bumped_versions(edit, build)
-        record(edit, build, Options(force))
-        versions = packages[build.name].versions
-        if rivals := [each for each in sorted(versions) if each != build.version and build.platform in versions[each]]:
-            edit.warnings.append(
-                f"{build.name} {list_some(rivals)} is locked too, and passes here; "
-                "unless that is meant, remove and add it"
-            )
+            _drop_replaced_versions(edit, build)
+        record_build(edit, build, options)
+        _warn_of_other_versions(edit, build)
 
 
-def _require_inventory(edit: Edit, environment: Environment | None) -> Inventory:
+def _read_environment(edit: Edit, environment: Environment | None) -> Inventory:
+    """Read the environment's distributions, and tell the user which environment it is."""
     if environment is None:
         raise SwhidError(f"{NO_ENVIRONMENT}; name one with --python")
     edit.lines.insert(0, which_was_read(environment))
     return Inventory(environment)
 
 
-def _installed(inventory: Inventory, name: str, entry: PackageEntry | None) -> Distribution:
+def _require_lockable(inventory: Inventory, name: str, entry: PackageEntry | None) -> Distribution:
+    """Return the installed distribution of this name, or raise an error that says why it cannot be locked."""
     if name not in inventory.by_name:
         raise SwhidError(
             f"{display(name)} is not installed in {display(inventory.environment.prefix)}; install it first"
         )
-    distribution, *twins = inventory.by_name[name]
-    if twins:
+    distribution, *duplicates = inventory.by_name[name]
+    if duplicates:
         raise SwhidError(f"{display(name)} is installed twice; uninstall it until it is gone, then install it again")
-    if distribution.why_uncheckable and not (entry and entry.version_only):
+    is_version_only = entry is not None and entry.version_only
+    if distribution.uncheckable_reason and not is_version_only:
         raise SwhidError(
-            f"{display(name)} cannot be locked: {distribution.why_uncheckable}; install it from a wheel, or add "
+            f"{display(name)} cannot be locked: {distribution.uncheckable_reason}; install it from a wheel, or add "
             "it with --version-only"
         )
     return distribution
 
 
-def _lockable(edit: Edit, inventory: Inventory, chosen: Collection[str]) -> dict[str, Distribution]:
-    lockable = {}
-    for each in (each for each in inventory.distributions if each.name not in chosen):
-        entry = edit.lock.packages.get(each.name)
-        if entry is None and (reason := each.why_uncheckable or (is_own(each, edit.project.root) and OWN)):
-            edit.lines.append(f"skipped {display(each.name)}: {reason}")
-        elif entry or not is_seed(each, inventory.distributions):
-            lockable[each.name] = _installed(inventory, each.name, entry)
-    return lockable
+def _remaining_distributions(edit: Edit, inventory: Inventory, selected: Collection[str]) -> dict[str, Distribution]:
+    """Return, by name, the distributions that a closed environment must lock besides those already selected.
+
+    Uncheckable distributions, the project's own packages and seeds are skipped, unless they are locked already.
+    """
+    remaining = {}
+    for distribution in inventory.distributions:
+        name = distribution.name
+        if name in selected:
+            continue
+        entry = edit.lock.packages.get(name)
+        if entry is not None:
+            remaining[name] = _require_lockable(inventory, name, entry)
+        elif distribution.uncheckable_reason:
+            edit.lines.append(f"skipped {display(name)}: {distribution.uncheckable_reason}")
+        elif is_own_package(distribution, edit.project.root):
+            edit.lines.append(f"skipped {display(name)}: {OWN_PACKAGE_NOTE}")
+        elif not is_seed(distribution, inventory.distributions):
+            remaining[name] = _require_lockable(inventory, name, None)
+    return remaining
 
 
-def _builds(edit: Edit, inventory: Inventory, distributions: list[Distribution], options: Options) -> list[Build]:
-    builds, fresh = [], []
-    locked = {each.name for each in distributions}
+def _note_skipped_seeds(edit: Edit, inventory: Inventory, selected: Collection[str]) -> None:
+    seeds = sorted(
+        distribution.name
+        for distribution in inventory.distributions
+        if is_seed(distribution, inventory.distributions) and distribution.name not in selected
+    )
+    if seeds:
+        edit.lines.append(f"left out {list_some(seeds)}, which come with an environment; --package locks them too")
+
+
+def _compute_builds(
+    edit: Edit, inventory: Inventory, distributions: list[Distribution], options: Options
+) -> list[Build]:
+    """Hash the distributions, check that each is safe to lock, and return their builds sorted by name."""
+    builds = []
+    files_to_screen = []
+    names = {distribution.name for distribution in distributions}
     for distribution, listing in zip(distributions, payload_listings(distributions), strict=True):
-        files, entry = unless_error(listing), options.applied_to(edit.lock.packages.get(distribution.name))
-        version = spelled_as_in(entry.versions, distribution.version)
-        # What is shared stays so where the other owner happens not to be installed.
-        shared = {place: each for place, each in entry.omits(version, distribution.platform).items() if each}
-        omits = shared | {
-            place: each
-            for place, each in omits_of(inventory, distribution, entry, locked).items()
-            if options.force or not (each and place in shared)
-        }
-        url = _portable(distribution.direct_url, edit.project.root)
+        files = unless_error(listing)
+        entry = options.applied_to(edit.lock.packages.get(distribution.name))
+        version = matching_version(entry.versions, distribution.version)
+        omits = _merge_omits(
+            locked=entry.omits(version, distribution.platform),
+            current=files_to_omit(inventory, distribution, entry, names),
+            force=options.force,
+        )
+        url = _portable_url(distribution.direct_url, edit.project.root)
         build = Build(distribution.name, version, distribution.platform, id_without(files, omits), Detail(omits), url)
-        builds.append(unless_known(edit, build, files))
-        if strays := [path for path in inventory.strays_of(distribution) if not exempt_test(entry)(path)]:
-            edit.warnings.append(
-                f"no distribution owns {list_some(strays)}; {build.name} fails verify until it is removed or exempt"
-            )
+        update_id_if_files_unchanged(edit, build, files)
+        builds.append(build)
+        _warn_of_stray_files(edit, inventory, distribution, entry)
+
+        # If the id is already locked and covers every file, the files need no further checks.
         if not entry.version_only and (omits or locked_id(edit, build) != build.swhid):
-            _require_as_recorded(edit, inventory, distribution, build, files)
-            fresh += [
-                distribution.on_disk(path)
-                for path, place in distribution.payload.items()
-                if place in files and place not in omits
-            ]
-    screen_files(fresh)
+            _require_matching_record(edit, inventory, distribution, build, files)
+            for path, payload_path in distribution.payload.items():
+                if payload_path in files and payload_path not in omits:
+                    files_to_screen.append(distribution.on_disk(path))
+
+    screen_files(files_to_screen)  # for SHA-1 collision attacks
     return sorted(builds, key=str)
 
 
-def _require_as_recorded(
+def _merge_omits(locked: Omits, current: Omits, force: bool) -> Omits:
+    """Combine the files that the lock leaves out of an id with those that this environment calls for.
+
+    A file that is locked as shared stays shared, because its other owner may just not be installed here. Its digests
+    change only with `force`.
+    """
+    omits = {payload_path: digests for payload_path, digests in locked.items() if digests}
+    for payload_path, digests in current.items():
+        is_exempt = not digests
+        if force or is_exempt or payload_path not in omits:
+            omits[payload_path] = digests
+    return omits
+
+
+def _warn_of_stray_files(edit: Edit, inventory: Inventory, distribution: Distribution, entry: PackageEntry) -> None:
+    is_exempt = exemption_matcher(entry)
+    strays = [path for path in inventory.stray_files(distribution) if not is_exempt(path)]
+    if strays:
+        edit.warnings.append(
+            f"no distribution owns {list_some(strays)}; {distribution.name} fails verify until it is removed or exempt"
+        )
+
+
+def _require_matching_record(
     edit: Edit, inventory: Inventory, distribution: Distribution, build: Build, files: Listing
 ) -> None:
-    contested, omits = inventory.contested(distribution), build.detail.omits
-    changes = [
-        change.path
-        for change in distribution.disagreements_with_record()
-        if omits.get(distribution.payload.get(to_bytes(change.path), b"")) != ()
-        and not is_rivals(distribution, contested, change)
-    ]
-    if changes or any(entry.startswith(SPECIAL) for entry in files.values()):
-        reinstall = Installer(inventory, edit.lock, edit.project).reinstall(build.name, build.version)
+    """Refuse an installation whose files differ from its RECORD, unless they are exempt or another owner's."""
+    conflicts = inventory.conflicts(distribution)
+    changed_paths = []
+    for change in distribution.differences_from_record():
+        payload_path = distribution.payload.get(to_bytes(change.path), b"")
+        is_exempt = build.detail.omits.get(payload_path) == ()
+        if not is_exempt and not was_overwritten_by_other_owner(distribution, conflicts, change):
+            changed_paths.append(change.path)
+
+    if changed_paths or any(node.startswith(SPECIAL) for node in files.values()):
+        reinstall = UndoCommands(inventory, edit.lock, edit.project).reinstall(build.name, build.version)
         raise SwhidError(
-            f"{build} disagrees with its own RECORD in {list_some(changes)}. If whoever packaged it did that, `add` it "
-            "with --exempt FILE or --version-only; else reinstall it" + (":" if reinstall else "")
+            f"{build} disagrees with its own RECORD in {list_some(changed_paths)}. If whoever packaged it did that, "
+            "`add` it with --exempt FILE or --version-only; else reinstall it" + (":" if reinstall else "")
         ).then_run(*reinstall)
 
 
-def _portable(url: str | None, root: bytes) -> str | None:
-    if url is None or (path := local_path(url)) is None:
+def _portable_url(url: str | None, root: bytes) -> str | None:
+    """Make a `file://` URL relative to the lock, as in `file:dist/a.whl`, so that it is valid in every checkout."""
+    if url is None:
+        return None
+    path = path_of_file_url(url)
+    if path is None:
         return url
-    with suppress(ValueError):  # on another Windows drive
-        return "file:" + quote(with_slashes(os.path.relpath(os.fsencode(os.path.realpath(path)), root)))
-    return "file:"
+    try:
+        relative_path = os.path.relpath(os.fsencode(os.path.realpath(path)), root)
+    except ValueError:  # it is on another Windows drive
+        return "file:"
+    return "file:" + quote(with_slashes(relative_path))
 
 
-def _drop_bumped_versions(edit: Edit, build: Build) -> None:
-    """In a matrix that locks several versions, the bumped one is the one that served this platform."""
+def _drop_replaced_versions(edit: Edit, build: Build) -> None:
+    """Remove the locked versions that a newly installed version replaces.
+
+    A lock for a CI matrix can hold several versions. Those that were locked for this platform are replaced, or all of
+    them if none was.
+    """
     entry = edit.lock.packages[build.name]
-    bumped = [version for version, platforms in entry.versions.items() if build.platform in platforms]
-    for version in bumped or list(entry.versions):
-        platforms = sorted(entry.versions.pop(version))
+    replaced_versions = [version for version, platforms in entry.versions.items() if build.platform in platforms]
+    if not replaced_versions:
+        replaced_versions = list(entry.versions)
+    for version in replaced_versions:
+        platforms = entry.versions.pop(version)
         edit.lines.append(f"replaced {build.name} {display(version)} with {display(build.version)}")
-        if dropped := [platform for platform in platforms if platform != build.platform]:
-            edit.lines.append(
-                f"  dropped the platforms {list_some(dropped, 50)}; add them again with `swhid-ci add --wheel`"
-            )
+        other_platforms = sorted(platform for platform in platforms if platform != build.platform)
+        if other_platforms:
+            listed = list_some(other_platforms, _MAX_LISTED_PLATFORMS)
+            edit.lines.append(f"  dropped the platforms {listed}; add them again with `swhid-ci add --wheel`")
+
+
+def _warn_of_other_versions(edit: Edit, build: Build) -> None:
+    """Warn if another version is also locked for this platform, because `verify` would accept either."""
+    versions = edit.lock.packages[build.name].versions
+    others = [
+        version for version in sorted(versions) if version != build.version and build.platform in versions[version]
+    ]
+    if others:
+        edit.warnings.append(
+            f"{build.name} {list_some(others)} is locked too, and passes here; unless that is meant, remove and add it"
+        )

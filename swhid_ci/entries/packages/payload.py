@@ -1,4 +1,16 @@
-"""A wheel's payload: the rule that gives a distribution one SWHID, from its wheel or from any installation."""
+"""Defines a wheel's payload, which is the set of files that a package's SWHID covers.
+
+The id must be the same for a wheel and for any installation of it. Installers move some files, rewrite others and add
+their own, so each file is mapped to a "payload path" that does not depend on the installer:
+
+    in the wheel                  installed                       payload path
+    pkg/a.py                      site-packages/pkg/a.py          pkg/a.py
+    pkg-1.0.data/purelib/b.py     site-packages/b.py              b.py
+    pkg-1.0.data/scripts/tool     bin/tool                        pkg-1.0.data/scripts/tool
+    pkg-1.0.dist-info/RECORD      rewritten by the installer      (left out)
+
+The lock keys each id by version and platform, so this module also normalises both of those.
+"""
 
 from __future__ import annotations
 
@@ -10,133 +22,189 @@ from ...core import limits
 from ...core.ecosystems import INSTALLER_FILES
 from ...core.names import to_bytes, to_text
 
-# What `#!python` looks like before and after an installer has rewritten it. `#!/usr/bin/env python` stays.
+# Matches `#!python`, and what installers turn it into: an absolute path such as `#!/venv/bin/python3`, or a /bin/sh
+# wrapper when that path is too long. Installers leave `#!/usr/bin/env python` alone, so it does not match.
 _REWRITTEN_SHEBANG = re.compile(
     rb"""\#!(?: python
     | "?(?:/|[A-Za-z]:)(?!usr/bin/env\s)[^\n]*[/\\](?:python|pypy)[^/\\\n]*\r?\n
     | /bin/sh\n(?:\#[^\n]*\n)?'''exec')""",
     re.VERBOSE,
 )
-SHEBANG_BYTES = 4200
-_PLACES_BELOW_PREFIX = [
+SHEBANG_BYTES = 4200  # how much of a script to read: enough for a shebang with a path of the maximum length
+
+# Each pattern matches a path from the environment's root. It is paired with the subdirectory of NAME-VERSION.data/
+# that such files belong in, or with None if they belong at the root of the payload.
+_INSTALL_LOCATIONS = [
+    # lib/python3.13/site-packages/FILE
     (re.compile(rb"(?:lib(?:64)?/(?:python|pypy)[^/]*|Lib)/(?:site|dist)-packages/(.+)", re.DOTALL), None),
+    # bin/FILE
     (re.compile(rb"(?:bin|Scripts)/(.+)", re.DOTALL), b"scripts/"),
+    # include/site/python3.13/NAME/FILE
     (re.compile(rb"[Ii]nclude/(?:site/)?(?:python|pypy)3[^/]*/[^/]+/(.+)", re.DOTALL), b"headers/"),
 ]
 
+# A PEP 440 version in any permitted spelling, such as `1!2.0rc1.post2.dev3+local`.
 _VERSION = r"""(?xa) v? (?:(?P<epoch>\d+)!)? (?P<release>\d+(?:\.\d+)*)
     (?:[-_.]? (?P<phase>alpha|a|beta|b|preview|pre|c|rc) [-_.]? (?P<pre>\d*))?
     (?:(?:-(?=\d) | [-_.]? (?:post|rev|r) [-_.]?) (?P<post>\d*))?
     (?:[-_.]? dev [-_.]? (?P<dev>\d*))?
     (?:\+ (?P<local>[a-z\d]+(?:[-_.][a-z\d]+)*))?"""
+_PRE_RELEASE_PHASES = {"a": "a", "alpha": "a", "b": "b", "beta": "b"}  # every other spelling means "rc"
 
 
-def headers(document: bytes) -> dict[str, list[str]]:
-    """The header fields of METADATA or WHEEL, by lower-case name."""
-    head = document[: end.start()] if (end := re.search(rb"\n\r?\n", document)) else document
-    limits.LIST_SIZE.check(len(head))
-    limits.LIST_LINES.check(head.count(b"\n"))
-    fields = defaultdict(list)
-    for key, value in re.findall(rb"(?m)^([\w-]+):[ \t]*(.*)", head):
-        fields[key.decode().lower()].append(to_text(value.rstrip()))
-    return fields
-
-
-def platform_key(wheel_document: bytes) -> str:
-    """WHEEL's tags in the compressed form of a wheel's file name, sorted."""
-    return platform_of_tags(headers(wheel_document)["tag"])
-
-
-def platform_of_tags(texts: list[str]) -> str:
-    tags = [tag.split("-") for tag in texts if tag.count("-") == 2]
-    parts = [{value for part in column for value in part.split(".")} for column in zip(*tags, strict=True)]
-    return "-".join(".".join(sorted(part)) for part in parts) or "unknown"
-
-
-def version_key(version: str) -> str:
-    """The same for all spellings of a version under PEP 440. `packaging` is too slow to import in a hook."""
-    if not (found := re.fullmatch(_VERSION, version.strip().lower())):
-        return version
-    release = [_plain(part) for part in found["release"].split(".")]
-    while release[1:] and release[-1] == "0":
-        release.pop()
-    marks = {"pre": {"a": "a", "b": "b"}.get((found["phase"] or "")[:1], "rc"), "post": ".post", "dev": ".dev"}
-    suffixes = "".join(mark + _plain(found[part]) for part, mark in marks.items() if found[part] is not None)
-    local = "+" + ".".join(map(_plain, re.split("[-_.]", found["local"]))) if found["local"] else ""
-    return f"{_plain(found['epoch'] or '')}!{'.'.join(release)}{suffixes}{local}"
-
-
-def _plain(part: str) -> str:
-    return part.lstrip("0") or "0" if part.isdigit() or not part else part
-
-
-def spelled_as_in(versions: Collection[str], version: str) -> str:
-    """The spelling that `versions` has for it, or else its own."""
-    if version in versions:
-        return version
-    return next((each for each in versions if version_key(each) == version_key(version)), version)
-
-
-def is_release_of(labelled: str, version: str) -> bool:
-    """Whether a wheel named for `labelled` may say `version` in its METADATA, which can leave out a local label."""
-    return version_key(version) in (version_key(labelled), version_key(labelled.partition("+")[0]))
-
-
-class Payload:
-    """Says where each of one distribution's files goes in its payload, and which are left out."""
+class PayloadLayout:
+    """Maps one distribution's files to their payload paths, and decides which files are left out."""
 
     def __init__(self, info_directory: bytes, entry_points: bytes) -> None:
-        self._left_out = {info_directory + b"/" + name for name in INSTALLER_FILES}
+        """Take the name of the .dist-info directory and the contents of its entry_points.txt."""
         stem = info_directory.removesuffix(b".dist-info")
-        self._left_out.add(stem + b".virtualenv")  # virtualenv's mark on what it seeds
-        self._data = stem + b".data/"
-        self._scripts = self._data + b"scripts/"
-        self._launchers = _launcher_names(entry_points)
+        self._installer_files = {info_directory + b"/" + name for name in INSTALLER_FILES}
+        self._installer_files.add(stem + b".virtualenv")  # virtualenv marks the packages that it preinstalls
+        self._data_directory = stem + b".data/"
+        self._scripts_directory = self._data_directory + b"scripts/"
+        self._launcher_names = _launcher_names(entry_points)
 
-    def place_of_member(self, member: bytes) -> bytes:
-        """For a path in a wheel."""
-        if not (found := re.fullmatch(rb"[^/]+\.data/([^/]+)/(.+)", member, re.DOTALL)):
+    def from_wheel_member(self, member: bytes) -> bytes:
+        """Return the payload path of a file in the wheel."""
+        match = re.fullmatch(rb"[^/]+\.data/([^/]+)/(.+)", member, re.DOTALL)
+        if not match:
             return member
-        scheme, rest = found.groups()
+        scheme, path = match.groups()
         if scheme in (b"purelib", b"platlib"):
-            return rest
-        # Once installed, data/bin/x cannot be told from scripts/x, so both sides go by where it lands.
-        return self.place_below_prefix(rest) if scheme == b"data" else self._data + scheme + b"/" + rest
+            return path
+        if scheme == b"data":
+            # Once installed, data/bin/x is indistinguishable from scripts/x, so map it by where it would be installed.
+            return self.from_prefix_path(path)
+        return self._data_directory + scheme + b"/" + path
 
-    def place_below_prefix(self, path: bytes) -> bytes:
-        """For an installed file outside site-packages, relative to the environment's root."""
-        for pattern, scheme in _PLACES_BELOW_PREFIX:
-            if found := pattern.fullmatch(path):
-                return found[1] if scheme is None else self._data + scheme + found[1]
-        return self._data + b"data/" + path
+    def from_prefix_path(self, path: bytes) -> bytes:
+        """Return the payload path of an installed file, given its path from the environment's root."""
+        for pattern, subdirectory in _INSTALL_LOCATIONS:
+            match = pattern.fullmatch(path)
+            if not match:
+                continue
+            if subdirectory is None:
+                return match[1]
+            return self._data_directory + subdirectory + match[1]
+        return self._data_directory + b"data/" + path
 
-    def leaves_out(self, place: bytes) -> bool:
-        if place in self._left_out or b"/__pycache__/" in b"/%s/" % place:
+    def is_excluded(self, payload_path: bytes) -> bool:
+        """Return whether installers generate this file, as they do RECORD, bytecode and entry-point launchers."""
+        if payload_path in self._installer_files or b"/__pycache__/" in b"/%s/" % payload_path:
             return True
-        if not self.is_script(place):
+        if not self.is_script(payload_path):
             return False
-        name = re.sub(rb"(\.exe|-script\.pyw?)\Z", b"", place[len(self._scripts) :])
-        # pip names its own and easy_install's launchers after the Python that runs it.
-        unversioned = re.sub(rb"\A(pip|easy_install)-?[\d.]+\Z", rb"\1", name)
-        return name in self._launchers or unversioned in self._launchers
+        file_name = payload_path.removeprefix(self._scripts_directory)
+        name = re.sub(rb"(\.exe|-script\.pyw?)\Z", b"", file_name)
+        # pip names its own and easy_install's launchers after the Python that runs it, as in `pip3.13`.
+        unversioned_name = re.sub(rb"\A(pip|easy_install)-?[\d.]+\Z", rb"\1", name)
+        return name in self._launcher_names or unversioned_name in self._launcher_names
 
-    def is_data(self, place: bytes) -> bool:
-        return place.startswith(self._data)
+    def is_data(self, payload_path: bytes) -> bool:
+        """Return whether the file is installed outside site-packages."""
+        return payload_path.startswith(self._data_directory)
 
-    def is_script(self, place: bytes) -> bool:
-        return place.startswith(self._scripts)
+    def is_script(self, payload_path: bytes) -> bool:
+        return payload_path.startswith(self._scripts_directory)
 
 
-def is_rewritten_script(start: bytes) -> bool:
-    return bool(_REWRITTEN_SHEBANG.match(start))
+def is_rewritten_script(first_bytes: bytes) -> bool:
+    """Return whether a script has a shebang that installers rewrite, which makes its bytes vary by environment."""
+    return bool(_REWRITTEN_SHEBANG.match(first_bytes))
 
 
 def _launcher_names(entry_points: bytes) -> set[bytes]:
+    """Return the names of the commands that an entry_points.txt declares."""
     limits.LIST_SIZE.check(len(entry_points))
-    names, section = set(), ""
-    for line in map(str.strip, to_text(entry_points).splitlines()):
+    names = set()
+    section = ""
+    for line in to_text(entry_points).splitlines():
+        line = line.strip()
         if line.startswith("["):
             section = line.strip("[] ")
         elif section in ("console_scripts", "gui_scripts") and "=" in line:
             names.add(to_bytes(line.partition("=")[0].strip()))
     return names
+
+
+def parse_headers(document: bytes) -> dict[str, list[str]]:
+    """Return the `Name: value` fields of METADATA or WHEEL by lower-case name. An absent field gives an empty list."""
+    blank_line = re.search(rb"\n\r?\n", document)
+    header_block = document[: blank_line.start()] if blank_line else document
+    limits.LIST_SIZE.check(len(header_block))
+    limits.LIST_LINES.check(header_block.count(b"\n"))
+    fields = defaultdict(list)
+    for name, value in re.findall(rb"(?m)^([\w-]+):[ \t]*(.*)", header_block):
+        fields[name.decode().lower()].append(to_text(value.rstrip()))
+    return fields
+
+
+def platform_key(wheel_document: bytes) -> str:
+    """Return the lock's name for a wheel's platform, given the contents of its WHEEL file."""
+    return platform_of_tags(parse_headers(wheel_document)["tag"])
+
+
+def platform_of_tags(texts: list[str]) -> str:
+    """Compress wheel tags as a wheel's file name does, in sorted order.
+
+    For example, `py3-none-any` and `py2-none-any` give `py2.py3-none-any`. With no valid tag the result is "unknown".
+    """
+    tags = [text.split("-") for text in texts if text.count("-") == 2]
+    if not tags:
+        return "unknown"
+    parts = []
+    for column in zip(*tags, strict=True):  # the interpreters, then the ABIs, then the platforms
+        values = set(".".join(column).split("."))
+        parts.append(".".join(sorted(values)))
+    return "-".join(parts)
+
+
+def version_key(version: str) -> str:
+    """Return a key that is equal for all spellings of one PEP 440 version, such as `2024.01.05` and `2024.1.5.0`.
+
+    An invalid version is its own key. `packaging` could do this, but it is too slow to import in a hook.
+    """
+    match = re.fullmatch(_VERSION, version.strip().lower())
+    if not match:
+        return version
+
+    release = [_normalise_number(part) for part in match["release"].split(".")]
+    while len(release) > 1 and release[-1] == "0":
+        release.pop()
+
+    key = _normalise_number(match["epoch"] or "") + "!" + ".".join(release)
+    if match["pre"] is not None:
+        key += _PRE_RELEASE_PHASES.get(match["phase"], "rc") + _normalise_number(match["pre"])
+    if match["post"] is not None:
+        key += ".post" + _normalise_number(match["post"])
+    if match["dev"] is not None:
+        key += ".dev" + _normalise_number(match["dev"])
+    if match["local"]:
+        key += "+" + ".".join(_normalise_number(part) for part in re.split("[-_.]", match["local"]))
+    return key
+
+
+def _normalise_number(part: str) -> str:
+    """Strip a number's leading zeros. An omitted number means 0, and a word is returned unchanged."""
+    if part and not part.isdigit():
+        return part
+    return part.lstrip("0") or "0"
+
+
+def matching_version(versions: Collection[str], version: str) -> str:
+    """Return `version` as it is spelled in `versions`, or unchanged if none of them is the same version."""
+    if version in versions:
+        return version
+    for candidate in versions:
+        if version_key(candidate) == version_key(version):
+            return candidate
+    return version
+
+
+def metadata_version_matches(wheel_version: str, metadata_version: str) -> bool:
+    """Return whether the version in a wheel's METADATA agrees with the version that the wheel is published under.
+
+    METADATA may leave out a local label, so `2.1` agrees with `2.1+cpu`.
+    """
+    public_version = wheel_version.partition("+")[0]
+    return version_key(metadata_version) in (version_key(wheel_version), version_key(public_version))

@@ -1,9 +1,12 @@
-"""A platform and a Python to lock for: which wheels it takes, and which markers hold there."""
+"""Describes the machines that `add --from` locks packages for.
+
+A target is one `--platform` with one `--python-version`, such as `manylinux_2_28_x86_64` with `3.13`. It determines
+which wheels can be installed, and which environment markers can hold.
+"""
 
 from __future__ import annotations
 
 import re
-from contextlib import suppress
 from math import prod
 
 from packaging import tags
@@ -13,78 +16,131 @@ from ...core import limits
 from ...core.names import display
 from ...errors import SwhidError
 from ...lockfile.model import Resolver
-from .markers import may_hold, python_facts, pythons_around
+from .markers import MarkerValues, may_hold, python_marker_values, sample_python_releases
 from .resolvers import Download
 
+# The old manylinux names, and the minor version of glibc 2 that each stands for (PEP 600).
 _LEGACY_MANYLINUX = {"manylinux1": 5, "manylinux2010": 12, "manylinux2014": 17}
-_SYSTEMS = {"win": ("nt", "win32", "Windows"), "macosx": ("posix", "darwin", "Darwin")}
-
-
-def this_platform() -> str:
-    platforms = list(tags.platform_tags())
-    return next((each for each in platforms if not each.startswith("linux_")), platforms[0])
 
 
 class Machine:
+    """One target: a platform with a version of CPython."""
+
     def __init__(self, platform: str, python: str) -> None:
-        if not (version := re.fullmatch(r"3\.(\d{1,2})(t?)", python)):
+        match = re.fullmatch(r"3\.(?P<minor>\d{1,2})(?P<free_threaded>t?)", python)
+        if not match:
             raise SwhidError(f"{display(python)} is not a Python version; write it like 3.13, or 3.13t")
-        platforms, self._processor = _platforms(platform)
-        self._platform, self._minor = platform, int(version[1])
+        platform_tags, processor = _parse_platform(platform)
         self.label = f"Python {python} on {platform}"
-        interpreter = f"cp3{self._minor}"
-        self._tags = {
-            *tags.cpython_tags((3, self._minor), [interpreter + version[2]], platforms),
-            *tags.compatible_tags((3, self._minor), interpreter, platforms),
+        self._minor_version = int(match["minor"])
+        self._marker_values = _platform_marker_values(platform, processor)
+
+        version = (3, self._minor_version)
+        interpreter = f"cp3{self._minor_version}"
+        abi = interpreter + match["free_threaded"]
+        self._supported_tags = {
+            *tags.cpython_tags(version, [abi], platform_tags),
+            *tags.compatible_tags(version, interpreter, platform_tags),
         }
 
-    def takes(self, file_name: str) -> bool:
-        # The library spells out every combination of the name's dotted parts.
-        limits.WHEEL_TAGS.check(prod(part.count(".") + 1 for part in file_name.removesuffix(".whl").split("-")[-3:]))
-        with suppress(ValueError):
-            *_, its_tags = parse_wheel_filename(file_name)
-            return not self._tags.isdisjoint(its_tags)
-        return False
+    def can_install(self, file_name: str) -> bool:
+        """Return whether this machine can install a wheel with this file name."""
+        # `packaging` expands `py2.py3-none-any` into every combination of the dotted parts, so limit their number.
+        tag_parts = file_name.removesuffix(".whl").split("-")[-3:]
+        limits.WHEEL_TAGS.check(prod(part.count(".") + 1 for part in tag_parts))
+        try:
+            _, _, _, wheel_tags = parse_wheel_filename(file_name)
+        except ValueError:
+            return False
+        return not self._supported_tags.isdisjoint(wheel_tags)
 
-    def wheels_among(self, wheels: list[Download]) -> list[Download]:
-        """All that it takes, as the best depends on the installer and the system's age; but only the latest rebuild."""
-        taken = sorted((each for each in wheels if self.takes(each.file_name)), key=_build_number)
-        return list({each.platform: each for each in taken}.values())
+    def installable_wheels(self, wheels: list[Download]) -> list[Download]:
+        """Return every wheel that this machine can install, but only the latest rebuild for each set of tags.
+
+        There is no single best wheel, because the choice depends on the installer and on the age of the system.
+        """
+        installable = [wheel for wheel in wheels if self.can_install(wheel.file_name)]
+        latest_by_platform = {}
+        for wheel in sorted(installable, key=_build_tag):
+            latest_by_platform[wheel.platform] = wheel
+        return list(latest_by_platform.values())
 
     def applies(self, marker: str) -> bool:
-        """Whether it holds under some patch release, some kernel and some choice of extras and groups."""
-        system = next((each for name, each in _SYSTEMS.items() if self._platform.startswith(name)), None)
-        facts = dict(
-            zip(("os_name", "sys_platform", "platform_system"), system or ("posix", "linux", "Linux"), strict=True)
-        )
-        facts |= {"platform_machine": self._processor}
-        facts |= {"implementation_name": "cpython", "platform_python_implementation": "CPython"}
-        minor = f"3.{self._minor}."
-        releases = {f"{minor}0", *(each for each in pythons_around([marker]) if each.startswith(minor))}
-        return any(may_hold(marker, facts | python_facts(each) | {"implementation_version": each}) for each in releases)
+        """Return whether a marker can hold here, for some patch release, kernel, and choice of extras and groups."""
+        series = f"3.{self._minor_version}."
+        releases = {release for release in sample_python_releases([marker]) if release.startswith(series)}
+        releases.add(f"{series}0")
+        for release in releases:
+            known = self._marker_values | python_marker_values(release) | {"implementation_version": release}
+            if may_hold(marker, known):
+                return True
+        return False
 
 
 def targets_of(resolver: Resolver) -> list[Machine]:
+    """Return a machine for each combination of the locked platforms and Python versions."""
     return [Machine(platform, python) for platform in resolver.platforms for python in resolver.pythons]
 
 
-def _build_number(wheel: Download) -> BuildTag:
-    _, _, build, _ = parse_wheel_filename(wheel.file_name)
-    return build
+def this_platform() -> str:
+    """Return this machine's most specific platform tag, preferring manylinux or musllinux to plain `linux_*`."""
+    platforms = list(tags.platform_tags())
+    for platform in platforms:
+        if not platform.startswith("linux_"):
+            return platform
+    return platforms[0]
 
 
-def _platforms(platform: str) -> tuple[list[str], str]:
-    """Every platform tag that such a machine accepts, and what it calls its processor."""
-    for legacy, minor in _LEGACY_MANYLINUX.items():
-        platform = platform.replace(f"{legacy}_", f"manylinux_2_{minor}_")
-    if linux := re.fullmatch(r"(manylinux_2|musllinux_1)_(\d{1,2})_(\w+)", platform):
-        family, newest, processor = linux[1], int(linux[2]), linux[3]
-        names = [f"{family}_{minor}" for minor in range(newest + 1)]
-        names += [name for name, minor in _LEGACY_MANYLINUX.items() if family == "manylinux_2" and minor <= newest]
-        return [f"{name}_{processor}" for name in (*names, "linux")], processor
-    if mac := re.fullmatch(r"macosx_(\d{1,2})_(\d{1,2})_(arm64|x86_64)", platform):
-        return list(tags.mac_platforms((int(mac[1]), int(mac[2])), mac[3])), mac[3]
-    if other := re.fullmatch(r"win32|win_(amd64|arm64)|linux_(\w+)", platform):
-        return [platform], other[2] or (other[1] or "").upper() or "x86"
+def _build_tag(wheel: Download) -> BuildTag:
+    _, _, build_tag, _ = parse_wheel_filename(wheel.file_name)
+    return build_tag
+
+
+def _platform_marker_values(platform: str, processor: str) -> MarkerValues:
+    """Return the marker variables that do not depend on the version of Python."""
+    if platform.startswith("win"):
+        system = {"os_name": "nt", "sys_platform": "win32", "platform_system": "Windows"}
+    elif platform.startswith("macosx"):
+        system = {"os_name": "posix", "sys_platform": "darwin", "platform_system": "Darwin"}
+    else:
+        system = {"os_name": "posix", "sys_platform": "linux", "platform_system": "Linux"}
+    return system | {
+        "platform_machine": processor,
+        "implementation_name": "cpython",
+        "platform_python_implementation": "CPython",
+    }
+
+
+def _parse_platform(platform: str) -> tuple[list[str], str]:
+    """Return all the platform tags that such a machine accepts, and its `platform_machine`.
+
+    A machine also accepts wheels that were built for older versions of its C library or of macOS.
+    """
+    for legacy_name, glibc_minor in _LEGACY_MANYLINUX.items():
+        platform = platform.replace(f"{legacy_name}_", f"manylinux_2_{glibc_minor}_")
+
+    linux = re.fullmatch(r"(manylinux_2|musllinux_1)_(\d{1,2})_(\w+)", platform)
+    if linux:
+        family, minor_text, processor = linux.groups()
+        newest_minor = int(minor_text)
+        names = [f"{family}_{minor}" for minor in range(newest_minor + 1)]
+        if family == "manylinux_2":
+            names += [name for name, minor in _LEGACY_MANYLINUX.items() if minor <= newest_minor]
+        names.append("linux")
+        return [f"{name}_{processor}" for name in names], processor
+
+    macos = re.fullmatch(r"macosx_(\d{1,2})_(\d{1,2})_(arm64|x86_64)", platform)
+    if macos:
+        version = (int(macos[1]), int(macos[2]))
+        processor = macos[3]
+        return list(tags.mac_platforms(version, processor)), processor
+
+    if platform == "win32":
+        return [platform], "x86"
+    if platform in ("win_amd64", "win_arm64"):
+        return [platform], platform.removeprefix("win_").upper()
+    if re.fullmatch(r"linux_\w+", platform):
+        return [platform], platform.removeprefix("linux_")
+
     examples = "manylinux_2_28_x86_64, musllinux_1_2_aarch64, macosx_14_0_arm64 or win_amd64"
     raise SwhidError(f"{display(platform)} is not a platform tag; write it like {examples}")

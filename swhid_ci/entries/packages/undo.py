@@ -1,10 +1,14 @@
-"""The commands that put an environment back as it was locked. None touches what is not the project's."""
+"""Writes the shell commands that restore an environment to its locked state. Nothing here runs them.
+
+Two rules keep the commands safe to paste. None changes an installation that is not the project's, such as the system's.
+And a package that came from a URL or a path is never installed by name, because the index may have an unrelated or
+malicious package of that name. Where no safe command exists, the result is an empty list.
+"""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from contextlib import suppress
 from urllib.parse import unquote
 
 from ...core.names import command, join, to_text
@@ -14,133 +18,182 @@ from ...lockfile.model import Lock, why_unfit
 from ...project.location import Project
 from ...project.remedies import pasted_path
 from .environment.installed import Distribution
-from .environment.own import local_path
-from .environment.ownership import Inventory
+from .environment.own_packages import path_of_file_url
+from .environment.ownership import Inventory, SiteFile
 from .payload import version_key
 
-_MOST_DELETED = 100
-NOT_OURS = "It is not in an environment of the project's, so no command is offered: mend it with what installed it."
+_MAX_DELETED_FILES = 100  # in one `rm` command
 
 
-class Installer:
+class UndoCommands:
+    """Writes pip, uv and rm commands for one environment."""
+
     def __init__(self, inventory: Inventory, lock: Lock, project: Project) -> None:
-        self._inventory, self._lock, self._project = inventory, lock, project
+        self._inventory = inventory
         self._environment = inventory.environment
+        self._lock = lock
+        self._project = project
 
     def reinstall(self, name: str, version: str) -> list[str]:
-        """Empty where that would change someone else's installation, or could fetch a stranger's package."""
+        """Return the commands that install a clean copy of this version, in place of whatever is installed."""
         installed = self._inventory.by_name.get(name, [])
         requirement = self._requirement(name, version, installed)
         if requirement is None or not self._may_install(installed):
             return []
-        if (pip := self._pip(installed)) is None:
-            # uv links files from its cache, so an edit made in place is in the cache too.
-            install = command("uv", "pip", "install", *self._uv_place(), "--reinstall", "--no-deps", requirement)
-            return [command("uv", "cache", "clean", name)] * bool(installed) + [install]
-        can_uninstall = all(each.record and self._environment.may_change(each.site) for each in installed)
-        how = ["--force-reinstall" if can_uninstall else "--ignore-installed"]
-        how = ["--upgrade", *self._uv_place()] if self._environment.is_target else how
-        # pip leaves the dist-info of another version in a target folder.
-        stale = [
-            each
-            for each in installed
-            if self._environment.is_target and version_key(each.version) != version_key(version)
-        ]
-        others = [self._requirement(each.name, each.version, [each]) for each in self._bystanders(installed)]
-        if not all(others):
-            return []
-        return [
-            *self._delete_folders(stale),
-            command(*pip, "install", *how, "--no-deps", requirement, *filter(None, others)),
-        ]
 
-    def _bystanders(self, installed: list[Distribution]) -> list[Distribution]:
-        """In a target folder pip replaces whole top-level directories, with others' files in them."""
-        tops = (
-            {
-                each: {path.partition(b"/")[0] for path in each.record} - {b"__pycache__"}
-                for each in self._inventory.distributions
-            }
-            if self._environment.is_target
-            else {}
-        )
-        found = list(installed) if tops else []
-        for each in found:  # it grows as we go
-            found += [other for other in tops if other not in found and tops[other] & tops[each]]
-        return found[len(installed) :]
+        pip = self._pip_program(installed)
+        if pip is None:
+            install = command("uv", "pip", "install", *self._destination(), "--reinstall", "--no-deps", requirement)
+            if not installed:
+                return [install]
+            # uv links installed files to its cache, so an edit that was made in place is in the cache too.
+            return [command("uv", "cache", "clean", name), install]
+        if self._environment.is_target:
+            return self._reinstall_in_target(pip, requirement, version, installed)
+
+        can_uninstall = all(old.record and self._environment.may_change(old.site) for old in installed)
+        option = "--force-reinstall" if can_uninstall else "--ignore-installed"
+        return [command(*pip, "install", option, "--no-deps", requirement)]
+
+    def _reinstall_in_target(
+        self, pip: list[str], requirement: str, version: str, installed: list[Distribution]
+    ) -> list[str]:
+        """Return the commands that reinstall a package with `pip install --target`.
+
+        There pip replaces whole top-level directories, so every package that shares one must be reinstalled too. It
+        also leaves the .dist-info of any other version behind.
+        """
+        requirements = [requirement]
+        for other in self._sharing_directories_with(installed):
+            other_requirement = self._requirement(other.name, other.version, [other])
+            if not other_requirement:
+                return []
+            requirements.append(other_requirement)
+        other_versions = [old for old in installed if version_key(old.version) != version_key(version)]
+        install = command(*pip, "install", "--upgrade", *self._destination(), "--no-deps", *requirements)
+        return [*self._delete_info_directories(other_versions), install]
+
+    def _sharing_directories_with(self, installed: list[Distribution]) -> list[Distribution]:
+        """Return the other distributions that share a top-level directory with these, directly or through others."""
+        top_level_names = {}
+        for distribution in self._inventory.distributions:
+            names = {path.partition(b"/")[0] for path in distribution.record}
+            top_level_names[distribution] = names - {b"__pycache__"}
+
+        affected = list(installed)
+        for distribution in affected:  # the list grows during the loop, which makes this a breadth-first search
+            for other, names in top_level_names.items():
+                if other not in affected and names & top_level_names[distribution]:
+                    affected.append(other)
+        return affected[len(installed) :]
 
     def uninstall(self, distribution: Distribution) -> list[str]:
-        if not (self._environment.may_change(distribution.site) and self._may_install([distribution])):
+        """Return the commands that remove a distribution."""
+        if not self._environment.may_change(distribution.site) or not self._may_install([distribution]):
             return []
-        pip = self._pip([distribution])
-        if pip and self._environment.is_target:  # pip cannot uninstall from one
-            files = [
-                (distribution.site, path)
-                for path in distribution.record
-                if not path.startswith(distribution.info_directory)
-            ]
-            return (deletion := self.delete(files)) and [*deletion, *self._delete_folders([distribution])]
-        remover = (*pip, "uninstall", "--yes") if pip else ("uv", "pip", "uninstall", *self._uv_place())
-        return [command(*remover, "--", distribution.name)]
+        pip = self._pip_program([distribution])
+        if pip is None:
+            return [command("uv", "pip", "uninstall", *self._destination(), "--", distribution.name)]
+        if not self._environment.is_target:
+            return [command(*pip, "uninstall", "--yes", "--", distribution.name)]
 
-    def delete(self, files: Sequence[tuple[bytes, bytes]]) -> list[str]:
-        """Files by site and path."""
-        is_ours = all(self._environment.may_change(site) and not why_unfit(path) for site, path in files)
-        paths = [to_text(pasted_path(join(site, path))) for site, path in files]
-        return [command("rm", "-f", "--", *paths)] if is_ours and len(paths) <= _MOST_DELETED else []
+        # pip cannot uninstall from a --target directory, so delete the files.
+        paths = [path for path in distribution.record if not path.startswith(distribution.info_directory)]
+        delete_files = self.delete([(distribution.site, path) for path in paths])
+        if not delete_files:
+            return []
+        return delete_files + self._delete_info_directories([distribution])
 
-    def _delete_folders(self, distributions: list[Distribution]) -> list[str]:
-        return [
-            command("rm", "-r", "--", to_text(pasted_path(each.on_disk(each.info_directory)))) for each in distributions
-        ]
+    def delete(self, files: Sequence[SiteFile]) -> list[str]:
+        """Return the command that deletes these files, unless they are too many or any is not the project's."""
+        if len(files) > _MAX_DELETED_FILES:
+            return []
+        for site, path in files:
+            if not self._environment.may_change(site) or why_unfit(path):
+                return []
+        paths = [_path_argument(join(site, path)) for site, path in files]
+        return [command("rm", "-f", "--", *paths)]
+
+    def _delete_info_directories(self, distributions: list[Distribution]) -> list[str]:
+        directories = [distribution.on_disk(distribution.info_directory) for distribution in distributions]
+        return [command("rm", "-r", "--", _path_argument(directory)) for directory in directories]
 
     def _may_install(self, installed: list[Distribution]) -> bool:
-        is_pips = all(
-            each.installer in ("", "pip", "uv") or each.installer.startswith(("poetry", "pdm")) for each in installed
-        )
-        return is_pips and self._environment.may_change(self._environment.sites[0])
+        """Return whether pip or uv may replace these distributions. Those of conda or a system package manager stay."""
+        for distribution in installed:
+            installer = distribution.installer
+            if installer not in ("", "pip", "uv") and not installer.startswith(("poetry", "pdm")):
+                return False
+        return self._environment.may_change(self._environment.sites[0])
 
-    def _pip(self, installed: list[Distribution]) -> list[str] | None:
-        if any(each.installer == "uv" for each in installed):
+    def _pip_program(self, installed: list[Distribution]) -> list[str] | None:
+        """Return the words that run pip for this environment, or None if uv should be used."""
+        if any(distribution.installer == "uv" for distribution in installed):
             return None
-        if self._environment.python is None:
-            return ["pip"] if installed or not find_program("uv") else None
-        python = to_text(pasted_path(os.fsencode(self._environment.python)))
-        return [python, "-m", "pip"] if "pip" in self._inventory.by_name else None
+        python = self._environment.python
+        if python is None:  # a --target directory
+            if not installed and find_program("uv"):
+                return None
+            return ["pip"]
+        if "pip" not in self._inventory.by_name:
+            return None
+        return [_path_argument(python), "-m", "pip"]
 
-    def _uv_place(self) -> list[str]:
-        place = to_text(pasted_path(os.fsencode(self._environment.python or self._environment.prefix)))
-        return ["--target" if self._environment.is_target else "--python", place]
+    def _destination(self) -> list[str]:
+        """Return the option that points uv at this environment. pip takes the same option for a --target directory."""
+        if self._environment.python is None:
+            return ["--target", _path_argument(self._environment.prefix)]
+        return ["--python", _path_argument(self._environment.python)]
 
     def _requirement(self, name: str, version: str, installed: list[Distribution]) -> str | None:
-        """A name alone is asked of the index, where a package from anywhere else may have a namesake."""
+        """Return the argument that makes an installer fetch this version: a URL, a path, or `name==version`.
+
+        Return None if the package has a specific source that cannot be found.
+        """
         entry = self._lock.packages.get(name)
-        direct = [
-            each.direct_url
-            for each in installed
-            if each.direct_url and version_key(each.version) == version_key(version) and not each.why_uncheckable
-        ]
-        resolved = self._from_resolver(name, version, installed) if entry and entry.is_resolved else None
-        sources = [each for each in (resolved, entry and entry.url, *direct) if each]
-        if not (sources or (entry and entry.is_resolved)):
+        follows_resolver = entry is not None and entry.is_resolved
+
+        urls = []  # the most trusted comes first
+        if follows_resolver:
+            urls.append(self._url_from_resolver(name, version, installed))
+        if entry is not None:
+            urls.append(entry.url)
+        for old in installed:
+            if old.direct_url and version_key(old.version) == version_key(version) and not old.uncheckable_reason:
+                urls.append(old.direct_url)
+
+        if not any(urls) and not follows_resolver:
             return f"{name}=={version}"
-        return next(filter(None, map(self._as_argument, sources)), None)
-
-    def _from_resolver(self, name: str, version: str, installed: list[Distribution]) -> str | None:
-        from .reinstalling import source_in_resolver
-
-        with suppress(SwhidError):
-            return source_in_resolver(self._lock, self._project, name, version, {each.platform for each in installed})
+        for url in urls:
+            argument = self._url_argument(url) if url else None
+            if argument:
+                return argument
         return None
 
-    def _as_argument(self, url: str) -> str | None:
+    def _url_from_resolver(self, name: str, version: str, installed: list[Distribution]) -> str | None:
+        """Return where the resolver's lock gets this version from, or None if it is unreadable or does not say."""
+        from .reinstall_source import find_reinstall_source
+
+        try:
+            platforms = {distribution.platform for distribution in installed}
+            return find_reinstall_source(self._lock, self._project, name, version, platforms)
+        except SwhidError:
+            return None
+
+    def _url_argument(self, url: str) -> str | None:
+        """Return a URL as an installer's argument. A `file:` URL becomes a path, or None if nothing is there."""
         if not url.startswith("file:"):
             return url
-        relative = unquote(url.removeprefix("file:"))
-        path = os.path.join(self._project.root, os.fsencode(local_path(url) or relative))
-        shown = to_text(pasted_path(os.path.normpath(path)))
-        return (
-            (shown if shown.startswith((".", "/")) or os.path.isabs(shown) else f"./{shown}")
-            if relative and os.path.exists(path)
-            else None
-        )
+        relative_path = unquote(url.removeprefix("file:"))
+        path = os.path.join(self._project.root, os.fsencode(path_of_file_url(url) or relative_path))
+        if not relative_path or not os.path.exists(path):
+            return None
+        argument = _path_argument(os.path.normpath(path))
+        if argument.startswith((".", "/")) or os.path.isabs(argument):
+            return argument
+        return f"./{argument}"  # or the installer could take it for a package's name
+
+
+def _path_argument(path: str | bytes) -> str:
+    """Return a path as the user would type it from their current directory."""
+    return to_text(pasted_path(os.fsencode(path)))

@@ -1,4 +1,4 @@
-"""A distribution's payload, read from its wheel."""
+"""Reads a wheel's name, version, platform and payload, in one pass and without unpacking it."""
 
 from __future__ import annotations
 
@@ -12,81 +12,105 @@ from ...core.names import display, normalise_package_name
 from ...errors import SwhidError
 from ...files.archives import Tap, archive_listing
 from ...files.disk import open_regular
-from .payload import SHEBANG_BYTES, Payload, headers, is_rewritten_script, platform_key
+from .payload import SHEBANG_BYTES, PayloadLayout, is_rewritten_script, parse_headers, platform_key
 
-_DOCUMENT = re.compile(rb"[^/]+\.dist-info/(METADATA|WHEEL|entry_points\.txt)")
+_METADATA_FILE = re.compile(rb"[^/]+\.dist-info/(METADATA|WHEEL|entry_points\.txt)")
 
 
 class Wheel(NamedTuple):
+    """A wheel's identity and the files that its id covers."""
+
     name: str
     version: str
     platform: str
-    files: Listing
-    members: dict[bytes, bytes]  # the name in the wheel of each of `files`
+    files: Listing  # by payload path
+    members: dict[bytes, bytes]  # payload path → the file's name in the wheel
 
 
-class _Reading:
-    """Keeps what is needed of a wheel's members as they go by."""
+class _MemberCollector:
+    """Watches a wheel's members while they are hashed, and keeps what is needed to work out the payload."""
 
-    def __init__(self, tap: Tap) -> None:
-        self._tap, self._budget = tap, limits.Budget(limits.WHEEL_DOCUMENTS)
-        self.documents: dict[bytes, bytes] = {}
-        self.rewritten_scripts: set[bytes] = set()
+    def __init__(self, callers_tap: Tap) -> None:
+        self._callers_tap = callers_tap
+        self._budget = limits.Budget(limits.WHEEL_DOCUMENTS)
+        self.metadata_files: dict[bytes, bytes] = {}  # member → contents
+        self.rewritten_scripts: set[bytes] = set()  # the members whose shebang an installer would rewrite
 
     def tap(self, member: bytes, chunks: Iterable[bytes]) -> Iterable[bytes]:
-        chunks = self._tap(member, chunks)
-        if _DOCUMENT.fullmatch(member):
-            return self._document(member, chunks)
-        return self._script(member, chunks) if b".data/" in member else chunks
+        """Pass a member's bytes through unchanged, and inspect them if they matter."""
+        chunks = self._callers_tap(member, chunks)
+        if _METADATA_FILE.fullmatch(member):
+            return self._keep_contents(member, chunks)
+        if b".data/" in member:
+            return self._check_shebang(member, chunks)
+        return chunks
 
-    def _document(self, member: bytes, chunks: Iterable[bytes]) -> Iterator[bytes]:
+    def _keep_contents(self, member: bytes, chunks: Iterable[bytes]) -> Iterator[bytes]:
         kept = []
         for chunk in chunks:
             self._budget.spend(len(chunk))
             kept.append(chunk)
             yield chunk
-        self.documents[member] = b"".join(kept)
+        self.metadata_files[member] = b"".join(kept)
 
-    def _script(self, member: bytes, chunks: Iterable[bytes]) -> Iterator[bytes]:
-        start = b""
+    def _check_shebang(self, member: bytes, chunks: Iterable[bytes]) -> Iterator[bytes]:
+        first_bytes = b""
         for chunk in chunks:
-            start += chunk[: SHEBANG_BYTES - len(start)]
+            first_bytes += chunk[: SHEBANG_BYTES - len(first_bytes)]
             yield chunk
-        self.rewritten_scripts.discard(member)  # of two members with one name, the later counts
-        if is_rewritten_script(start):
+        if is_rewritten_script(first_bytes):
             self.rewritten_scripts.add(member)
+        else:
+            # A zip file can hold two members with one name, and the later one counts.
+            self.rewritten_scripts.discard(member)
 
 
 def read_wheel(path: str, tap: Tap = lambda _, chunks: chunks) -> Wheel:
-    reading = _Reading(tap)
+    """Read and hash the wheel at `path`. Every member's bytes pass through `tap` on the way."""
+    collector = _MemberCollector(tap)
     with open_regular(path) as stream:
-        members = archive_listing(stream, path, reading.tap)
+        members = archive_listing(stream, path, collector.tap)
     with limits.naming(path, "get a sound copy"):
-        return _wheel(path, members, reading)
+        return _parse_wheel(path, members, collector)
 
 
-def _wheel(path: str, members: Listing, reading: _Reading) -> Wheel:
-    documents = reading.documents
-    homes = [name.removesuffix(b"/WHEEL") for name in documents if name.endswith(b"/WHEEL")]
-    metadata = headers(documents.get(homes[0] + b"/METADATA", b"") if len(homes) == 1 else b"")
-    if not (metadata["name"] and metadata["version"]):
-        raise SwhidError(
-            f"{display(path)} is not a wheel: it needs one .dist-info with WHEEL and METADATA; "
-            "get one with `pip download --only-binary :all:` or `pip wheel`"
-        )
-    name, version, platform = metadata["name"][0], metadata["version"][0], platform_key(documents[homes[0] + b"/WHEEL"])
+def _parse_wheel(path: str, members: Listing, collector: _MemberCollector) -> Wheel:
+    """Build the result from the hashed members and the metadata that was collected from them."""
+    metadata_files = collector.metadata_files
+    info_directories = [name.removesuffix(b"/WHEEL") for name in metadata_files if name.endswith(b"/WHEEL")]
+    if len(info_directories) != 1:
+        raise _not_a_wheel(path)
+    info_directory = info_directories[0]
+
+    metadata = parse_headers(metadata_files.get(info_directory + b"/METADATA", b""))
+    if not metadata["name"] or not metadata["version"]:
+        raise _not_a_wheel(path)
+    name = metadata["name"][0]
+    version = metadata["version"][0]
+    platform = platform_key(metadata_files[info_directory + b"/WHEEL"])
     limits.IDENTITY_LENGTH.check(max(len(name), len(version), len(platform)))
-    names = _names_by_place(Payload(homes[0], documents.get(homes[0] + b"/entry_points.txt", b"")), members, reading)
-    return Wheel(
-        normalise_package_name(name), version, platform, {place: members[each] for place, each in names.items()}, names
+
+    layout = PayloadLayout(info_directory, metadata_files.get(info_directory + b"/entry_points.txt", b""))
+    payload_members = _payload_members(layout, members, collector.rewritten_scripts)
+    files = {payload_path: members[member] for payload_path, member in payload_members.items()}
+    return Wheel(normalise_package_name(name), version, platform, files, payload_members)
+
+
+def _not_a_wheel(path: str) -> SwhidError:
+    return SwhidError(
+        f"{display(path)} is not a wheel: it needs one .dist-info with WHEEL and METADATA; "
+        "get one with `pip download --only-binary :all:` or `pip wheel`"
     )
 
 
-def _names_by_place(payload: Payload, members: Listing, reading: _Reading) -> dict[bytes, bytes]:
-    names = {}
+def _payload_members(layout: PayloadLayout, members: Listing, rewritten_scripts: set[bytes]) -> dict[bytes, bytes]:
+    """Return the members that are part of the payload, by payload path."""
+    payload_members = {}
     for member in members:
-        place = payload.place_of_member(member)
-        is_launcher = payload.is_script(place) and member in reading.rewritten_scripts
-        if not (member.endswith(b"/") or payload.leaves_out(place) or is_launcher):
-            names[place] = member
-    return names
+        payload_path = layout.from_wheel_member(member)
+        if member.endswith(b"/") or layout.is_excluded(payload_path):
+            continue
+        if layout.is_script(payload_path) and member in rewritten_scripts:
+            continue
+        payload_members[payload_path] = member
+    return payload_members

@@ -1,10 +1,13 @@
-"""Chooses the Python environment to check."""
+"""Chooses the Python environment to check or to lock.
+
+The order is `--python`, then the active virtual or conda environment, then `.venv` next to the lock. The hard case is
+a hook, because pre-commit and prek activate a private environment of their own, which hides the user's.
+"""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Collection
-from contextlib import suppress
 
 from ....core.names import display
 from ....errors import SwhidError
@@ -16,56 +19,92 @@ from .sites import Environment, installation_root, open_environment, venv_settin
 
 NO_ENVIRONMENT = "no Python environment was found (neither an active one nor .venv beside the lock)"
 
+# Any of these variables shows that the user activated an environment, even after a hook has replaced VIRTUAL_ENV.
+_ACTIVATION_VARIABLES = ("VIRTUAL_ENV_PROMPT", "UV_RUN_RECURSION_DEPTH", "POETRY_ACTIVE")
 
-def find_environment(python: str | None, lock_directory: bytes, locked: Collection[str] = ()) -> Environment | None:
-    """`python` (an interpreter or a venv), else the active environment, else `.venv` beside the lock."""
+
+def find_environment(
+    python: str | None, lock_directory: bytes, expected_names: Collection[str] = ()
+) -> Environment | None:
+    """Return the environment to use, or None if there is none.
+
+    `python` is the value of `--python`. `expected_names` are packages that the right environment should contain, which
+    help to recognise it under a hook.
+    """
     if python is not None:
         return open_environment(python)
-    beside_lock = os.path.join(os.fsdecode(lock_directory), ".venv")
-    has_own = os.path.isdir(beside_lock)
-    if active := _active(lock_directory, locked):
-        environment = open_environment(active)
-        # uv is told so where the project's environment is not .venv.
-        own = (
-            beside_lock,
-            os.path.join(os.fsdecode(lock_directory), os.environ.get("UV_PROJECT_ENVIRONMENT", ".venv")),
-        )
-        is_own = os.path.realpath(environment.prefix) in map(os.path.realpath, own)
-        return environment._replace(is_foreign=has_own and not is_own)
-    return open_environment(beside_lock) if has_own else None
+
+    project_directory = os.fsdecode(lock_directory)
+    project_venv = os.path.join(project_directory, ".venv")
+    has_project_venv = os.path.isdir(project_venv)
+    active_prefix = _active_prefix(lock_directory, expected_names)
+    if not active_prefix:
+        return open_environment(project_venv) if has_project_venv else None
+
+    environment = open_environment(active_prefix)
+    # A uv project whose environment is not .venv names it in this variable.
+    uv_venv = os.path.join(project_directory, os.environ.get("UV_PROJECT_ENVIRONMENT", ".venv"))
+    project_prefixes = (os.path.realpath(project_venv), os.path.realpath(uv_venv))
+    belongs_to_project = os.path.realpath(environment.prefix) in project_prefixes
+    return environment._replace(is_foreign=has_project_venv and not belongs_to_project)
 
 
-def _active(lock_directory: bytes, locked: Collection[str]) -> str | None:
-    # conda activates `base` in every shell, so that says nothing about this project.
-    conda = os.environ.get("CONDA_PREFIX") if os.environ.get("CONDA_DEFAULT_ENV") != "base" else None
-    virtual = os.environ.get("VIRTUAL_ENV")
-    if virtual and is_private_to_a_hook(virtual):
-        virtual = _displaced_by_a_hook(lock_directory, locked)
-    return next((each for each in (virtual, conda) if each and os.path.isdir(each)), None)
+def _active_prefix(lock_directory: bytes, expected_names: Collection[str]) -> str | None:
+    """Return the root directory of the virtual or conda environment that the user has activated."""
+    venv = os.environ.get("VIRTUAL_ENV")
+    if venv and is_private_to_a_hook(venv):
+        venv = _venv_active_before_hook(lock_directory, expected_names)
+    if venv and os.path.isdir(venv):
+        return venv
+
+    # conda activates `base` in every shell, so it is no sign of which environment this project uses.
+    conda = os.environ.get("CONDA_PREFIX")
+    if conda and os.environ.get("CONDA_DEFAULT_ENV") != "base" and os.path.isdir(conda):
+        return conda
+    return None
 
 
-def _displaced_by_a_hook(lock_directory: bytes, locked: Collection[str]) -> str | None:
-    """A hook's environment takes over VIRTUAL_ENV, but the one that was active is still the next on PATH."""
-    roots = (installation_root(directory) for directory in os.get_exec_path())
-    root = next((each for each in roots if venv_settings(each) and not is_private_to_a_hook(each)), None)
-    if root is None or {"VIRTUAL_ENV_PROMPT", "UV_RUN_RECURSION_DEPTH", "POETRY_ACTIVE"} & os.environ.keys():
-        return root
-    if relative_to(os.fsencode(root), lock_directory) is not None:
-        return root
-    # `poetry run` leaves no other trace, and a folder of tools can be on PATH too: go by what it holds.
-    with suppress(SwhidError):
-        installed = {each.name for each in distributions_in(open_environment(root).sites)}
-        if locked and 2 * len(installed.intersection(locked)) > len(locked):
+def _venv_active_before_hook(lock_directory: bytes, expected_names: Collection[str]) -> str | None:
+    """Return the virtual environment that was active before the hook's own replaced it in VIRTUAL_ENV.
+
+    It is still the next one on PATH. An environment of unrelated tools can be on PATH too, so more evidence is needed.
+    """
+    venv = _first_user_venv_on_path()
+    if venv is None:
+        return None
+    if any(name in os.environ for name in _ACTIVATION_VARIABLES):
+        return venv
+    is_inside_project = relative_to(os.fsencode(venv), lock_directory) is not None
+    if is_inside_project:
+        return venv
+
+    # `poetry run` leaves no other trace, so accept the environment if it has most of the expected packages.
+    try:
+        installed_names = {distribution.name for distribution in distributions_in(open_environment(venv).sites)}
+    except SwhidError:
+        return None
+    if len(installed_names.intersection(expected_names)) > len(expected_names) / 2:
+        return venv
+    return None
+
+
+def _first_user_venv_on_path() -> str | None:
+    for directory in os.get_exec_path():
+        root = installation_root(directory)
+        if venv_settings(root) and not is_private_to_a_hook(root):
             return root
     return None
 
 
-def required_names(lock: Lock) -> list[str]:
-    return [name for name, entry in lock.packages.items() if not entry.optional] or list(lock.packages)
+def expected_package_names(lock: Lock) -> list[str]:
+    """Return the packages by which to recognise the project's environment: the required ones, or else all of them."""
+    required = [name for name, entry in lock.packages.items() if not entry.optional]
+    return required or list(lock.packages)
 
 
 def which_was_read(environment: Environment) -> str:
-    shown = display(shown_path(environment.prefix))
+    """Return the sentence that tells the user which environment was used."""
+    prefix = display(shown_path(environment.prefix))
     if environment.is_foreign:
-        return f"The active environment is {shown}, not the project's .venv. For that one, pass --python .venv."
-    return f"Packages were read from {shown}."
+        return f"The active environment is {prefix}, not the project's .venv. For that one, pass --python .venv."
+    return f"Packages were read from {prefix}."

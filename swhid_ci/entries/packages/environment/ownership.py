@@ -1,4 +1,10 @@
-"""Which distribution owns which file in an environment, and which files none does."""
+"""Determines which distribution owns each file in an environment, and finds the files that have no owner.
+
+A distribution owns the files in its RECORD. Hashing those does not reveal an added file, yet Python would run one: a
+new module inside a package, a module that is imported in place of a locked one, or a `.pth` file.
+
+A "top-level name" here is the first component of a path from the site, such as `requests` or `six.py`.
+"""
 
 from __future__ import annotations
 
@@ -12,192 +18,254 @@ from ....core.limits import LIST_SIZE
 from ....core.names import ancestors, join, to_bytes
 from ....files.always_ignored import is_always_ignored
 from ....files.disk import is_real_directory, read_small, read_whole, walk
-from .installed import Distribution, distributions_in, site_names
-from .seeds import SEEDS, is_setuptools_start_up
+from .installed import Distribution, distributions_in, list_site
+from .seeds import SEEDS, is_standard_setuptools_pth
 from .sites import Environment
 
-_RUNNABLE = (b".py", b".pyw", b".pyc", b".so", b".pyd", b".pth", b".start")
+SiteFile = tuple[bytes, bytes]  # a site, and a path from it
+
+_MODULE_SUFFIXES = (b".py", b".so", b".pyd")
+_STARTUP_SUFFIXES = (b".pth", b".start")  # Python processes these files in every site when it starts
+_RUNNABLE_SUFFIXES = (*_MODULE_SUFFIXES, b".pyw", b".pyc", *_STARTUP_SUFFIXES)
 _STARTUP_MODULES = (b"sitecustomize", b"usercustomize")
 
 
 class Inventory:
-    """An environment's distributions and files."""
+    """The distributions in an environment, and the files that they do and do not own."""
 
     def __init__(self, environment: Environment) -> None:
         self.environment = environment
-        self._listed: dict[bytes, list[bytes]] = {}
-        self.distributions: list[Distribution] = []
-        self.by_name: dict[str, list[Distribution]] = {}
-        self._hidden: list[Distribution] = []  # by a namesake in an earlier site, as on import
-        for each in distributions_in(environment.sites, environment.is_target):
-            if (namesakes := self.by_name.setdefault(each.name, [])) and namesakes[0].site != each.site:
-                self._hidden.append(each)
+        # A distribution is hidden, as it is on import, if an earlier site has one of the same name.
+        self.distributions: list[Distribution] = []  # those that are not hidden
+        self.by_name: dict[str, list[Distribution]] = {}  # a broken upgrade can leave several in one site
+        self._hidden: list[Distribution] = []
+        self._top_level_cache: dict[bytes, list[bytes]] = {}
+
+        for distribution in distributions_in(environment.sites, environment.is_target):
+            same_name = self.by_name.setdefault(distribution.name, [])
+            if same_name and same_name[0].site != distribution.site:
+                self._hidden.append(distribution)
             else:
-                namesakes.append(each)
-                self.distributions.append(each)
+                same_name.append(distribution)
+                self.distributions.append(distribution)
 
     def owners(self, site: bytes, path: bytes) -> list[str]:
-        return sorted(each.name for each in self.distributions if each.site == site and path in each.record)
+        """Return the names of the distributions whose RECORD lists this file."""
+        return sorted(owner.name for owner in self.distributions if owner.site == site and path in owner.record)
 
-    def contested(self, distribution: Distribution) -> dict[bytes, list[Distribution]]:
-        """Its paths that other distributions ship too, with other bytes."""
-        found: dict[bytes, list[Distribution]] = defaultdict(list)
+    def conflicts(self, distribution: Distribution) -> dict[bytes, list[Distribution]]:
+        """Map each file of a distribution that others also ship, with different contents, to those others."""
+        conflicts: dict[bytes, list[Distribution]] = {}
         for other in self.distributions:
-            if other.name != distribution.name and other.site == distribution.site:
-                for path in distribution.payload.keys() & other.record.keys():
-                    claims = (distribution.recorded_sha256(path), other.recorded_sha256(path))
-                    found[path] += [other] if all(claims) and claims[0] != claims[1] else []
-        return {path: rivals for path, rivals in found.items() if rivals}
+            if other.name == distribution.name or other.site != distribution.site:
+                continue
+            for path in distribution.payload.keys() & other.record.keys():
+                digest = distribution.recorded_sha256(path)
+                other_digest = other.recorded_sha256(path)
+                if digest and other_digest and digest != other_digest:
+                    conflicts.setdefault(path, []).append(other)
+        return conflicts
+
+    def shadowing_files(self, distribution: Distribution) -> list[SiteFile]:
+        """Return the files in earlier sites that Python would import in place of a distribution's modules."""
+        sites = self.environment.sites
+        earlier_sites = sites[: sites.index(distribution.site)]
+        if not earlier_sites:
+            return []
+        modules = _top_level_modules(distribution.record)
+        files = []
+        for site in earlier_sites:
+            for name in self._top_level_names(site):
+                if _module_name(name) not in modules:
+                    continue
+                path = name if b"." in name else name + b"/__init__.py"
+                if is_runnable(path) and os.path.isfile(join(site, path)):
+                    files.append((site, path))
+        return files
+
+    def stray_files(self, distribution: Distribution) -> list[bytes]:
+        """Return the unowned files that are in a distribution's directories, or could be imported in its place.
+
+        An example of the second kind is a `six/` directory or a `six.so` next to the distribution's `six.py`.
+        """
+        unowned_files = self._unowned_files[distribution.site]
+        own_names = {path.partition(b"/")[0] for path in distribution.payload}
+        own_modules = {_module_name(name) for name in own_names if b"." not in name or name.endswith(_MODULE_SUFFIXES)}
+        strays = []
+        for name, paths in unowned_files.items():
+            if name in own_names:
+                strays += [path for path in paths if self._is_responsible_for(distribution, path)]
+            elif _module_name(name) in own_modules and (b"." not in name or is_runnable(name)):
+                strays += [path for path in paths if _may_contain_code(distribution.site, path)]
+        return strays
+
+    def unowned_code(self) -> list[SiteFile]:
+        """Return every unowned file that Python could run or import, apart from those that tools are known to add."""
+        files = []
+        for site, paths_by_name in self._unowned_files.items():
+            for name, paths in paths_by_name.items():
+                if not self._may_be_unowned(site, name):
+                    files += [(site, path) for path in paths if _may_contain_code(site, path)]
+        return files
+
+    def _is_responsible_for(self, distribution: Distribution, stray: bytes) -> bool:
+        """Return whether an unowned file is reported against this distribution.
+
+        Several distributions can share a namespace package. The file counts against those that own files in the
+        nearest directory above it, unless it may belong to a distribution that has no RECORD.
+        """
+        site = distribution.site
+        directories = ancestors(stray)
+        for directory in reversed(directories):
+            owners = self._directory_owners[site].get(directory)
+            if not owners:
+                continue
+            is_regular_package = any(parent + b"/__init__.py" in self._owned_files[site] for parent in directories)
+            if not is_regular_package and stray.partition(b"/")[0] in self._modules_without_record:
+                return False
+            return distribution.name in owners
+        return True
+
+    def _may_be_unowned(self, site: bytes, name: bytes) -> bool:
+        """Return whether a top-level name is expected to be in no RECORD."""
+        if name.endswith(_STARTUP_SUFFIXES):
+            lines = (read_whole(site + b"/" + name, LIST_SIZE) or b"").split(b"\n")
+            if name == b"easy-install.pth":
+                # `setup.py develop` lists its checkouts here. Python would execute a line that starts with `import`.
+                has_checkouts = any(other.info_directory.endswith(b".egg-link") for other in self.distributions)
+                return has_checkouts and not any(line.startswith(b"import") for line in lines)
+            return name == b"_virtualenv.pth" and b"".join(lines).strip() == b"import _virtualenv"
+        if name == b"_virtualenv.py":
+            settings = self.environment.venv_settings
+            return "virtualenv" in settings or "uv" in settings
+        return _module_name(name) in self._modules_without_record
 
     @cached_property
-    def _owned(self) -> dict[bytes, set[bytes]]:
+    def _owned_files(self) -> dict[bytes, set[bytes]]:
+        """Map each site to the paths in it that have an owner."""
         owned: dict[bytes, set[bytes]] = {site: set() for site in self.environment.sites}
         for distribution in self.distributions:
             owned[distribution.site].update(distribution.record)
         for distribution in self._hidden:
-            owned[distribution.site].update(self._out_of_reach(distribution))
+            owned[distribution.site].update(self._harmless_files(distribution))
         return owned
 
-    def _out_of_reach(self, hidden: Distribution) -> Iterator[bytes]:
-        """The files of a hidden distribution that cannot run, or that are the same as those that hide them."""
+    def _harmless_files(self, hidden: Distribution) -> Iterator[bytes]:
+        """Yield the files of a hidden distribution that cannot run, or that duplicate the visible distribution's.
+
+        A hidden distribution is never hashed, so only these files may count as owned.
+        """
         visible = self.by_name[hidden.name][0]
-        covered = _modules_of(visible.record) | {_module_of(top) for top in SEEDS.get(hidden.name, ())}
+        hidden_modules = _top_level_modules(visible.record)
+        hidden_modules |= {_module_name(name) for name in SEEDS.get(hidden.name, ())}
         for path in hidden.record:
-            if path.endswith((b".pth", b".start")):  # these run from every site
+            if path.endswith(_STARTUP_SUFFIXES):
+                # Nothing hides a start-up file, so its contents must be known.
                 content = read_small(hidden.on_disk(path)) or b""
-                if is_setuptools_start_up(path, content) or (
-                    path in visible.record and content == read_small(visible.on_disk(path))
-                ):
+                is_duplicate = path in visible.record and content == read_small(visible.on_disk(path))
+                if is_duplicate or is_standard_setuptools_pth(path, content):
                     yield path
-            elif (
-                path in visible.record or _module_of(path.partition(b"/")[0]) in covered or not path.endswith(_RUNNABLE)
-            ):
+            elif path in visible.record or not is_runnable(path) or _module_of_path(path) in hidden_modules:
                 yield path
 
-    def shadows_of(self, distribution: Distribution) -> list[tuple[bytes, bytes]]:
-        """The site and path of each file in an earlier site that is imported in place of one of its modules."""
-        sites = self.environment.sites
-        earlier = sites[: sites.index(distribution.site)]
-        modules = _modules_of(distribution.record) if earlier else set()
-        tops = ((site, top) for site in earlier for top in self._names(site) if _module_of(top) in modules)
-        found = ((site, top if b"." in top else top + b"/__init__.py") for site, top in tops)
-        return [(site, path) for site, path in found if is_runnable(path) and os.path.isfile(join(site, path))]
+    @cached_property
+    def _unowned_files(self) -> dict[bytes, dict[bytes, list[bytes]]]:
+        """Map each site, and then each top-level name, to the files there that have no owner."""
+        unowned: dict[bytes, dict[bytes, list[bytes]]] = {}
+        for site, owned in self._owned_files.items():
+            unowned[site] = {}
+            for name in self._top_level_names(site):
+                files = self._files_under(site, name)
+                paths = [path for path in files if path not in owned and not is_always_ignored(path)]
+                if paths:
+                    unowned[site][name] = sorted(paths)
+        return unowned
 
-    def _names(self, site: bytes) -> list[bytes]:
-        if site not in self._listed:
-            names = site_names(site)
-            if site in self.environment.roots:  # only what Python takes from there, not Lib, Scripts and the DLLs
-                suffixes = _RUNNABLE if self.environment.settings else (b".py", b".pyc", b".pth", b".start")
-                names = [
-                    name
-                    for name in names
-                    if name.endswith(suffixes) or os.path.isfile(join(site, name) + b"/__init__.py")
-                ]
-            self._listed[site] = names
-        return self._listed[site]
+    def _files_under(self, site: bytes, name: bytes) -> list[bytes]:
+        """Return the files at or below a top-level name, apart from cached bytecode."""
+        directory = site + b"/" + name
+        if not is_real_directory(directory):
+            # A link to a directory is followed only if a RECORD lists files behind it. Any other link counts as a file.
+            is_followed = (
+                os.path.isdir(directory)
+                and name in self._directory_owners[site]
+                and name not in self._owned_files[site]
+            )
+            if not is_followed:
+                return [name]
+        if name == b"__pycache__":
+            return []
+        return [name + b"/" + path for path in walk(directory, _is_not_pycache)]
+
+    def _top_level_names(self, site: bytes) -> list[bytes]:
+        """Return the names directly in a site. For a Windows prefix, return only those that Python would load."""
+        if site in self._top_level_cache:
+            return self._top_level_cache[site]
+        names = list_site(site)
+        if site in self.environment.prefix_sites:
+            # The prefix also holds Lib and Scripts and, unless it is a venv, the interpreter's own binaries.
+            suffixes = _RUNNABLE_SUFFIXES if self.environment.venv_settings else (b".py", b".pyc", *_STARTUP_SUFFIXES)
+            names = [
+                name for name in names if name.endswith(suffixes) or os.path.isfile(join(site, name) + b"/__init__.py")
+            ]
+        self._top_level_cache[site] = names
+        return names
 
     @cached_property
-    def _claimed(self) -> set[bytes]:
-        """Top-level modules of the distributions without RECORD, as far as they can be told."""
-        claims = set()
-        for each in (*self.distributions, *self._hidden):
-            if not each.record:
-                claims |= {*each.document(b"top_level.txt").split(), to_bytes(each.name.replace("-", "_"))}
-                claims.add(to_bytes(each.name.partition("-")[0]))
-        return claims.difference(_STARTUP_MODULES)
+    def _directory_owners(self) -> dict[bytes, dict[bytes, set[str]]]:
+        """Map each site, and then each directory, to the names of the distributions that own files below it."""
+        owners: dict[bytes, dict[bytes, set[str]]] = defaultdict(lambda: defaultdict(set))
+        for distribution in self.distributions:
+            for directory in directories_above(distribution.record):
+                owners[distribution.site][directory].add(distribution.name)
+        return owners
 
     @cached_property
-    def _unowned(self) -> dict[bytes, dict[bytes, list[bytes]]]:
-        """Site → top-level name → the files there that are in no RECORD."""
-        found: dict[bytes, dict[bytes, list[bytes]]] = {}
-        for site, owned in self._owned.items():
-            found[site] = {}
-            for top in self._names(site):
-                files = [top]
-                directory = site + b"/" + top
-                # A link is entered only where a RECORD leads through it; any other is itself the file.
-                if is_real_directory(directory) or (
-                    os.path.isdir(directory) and top in self._holders[site] and top not in owned
-                ):
-                    below = () if top == b"__pycache__" else walk(directory, _is_not_cache)
-                    files = [top + b"/" + name for name in below]
-                if strays := [path for path in files if path not in owned and not is_always_ignored(path)]:
-                    found[site][top] = sorted(strays)
-        return found
-
-    def strays_of(self, distribution: Distribution) -> list[bytes]:
-        """Unowned files inside a distribution's directories, or that would be imported in place of its modules."""
-        unowned = self._unowned[distribution.site]
-        tops = {path.partition(b"/")[0] for path in distribution.payload}
-        modules = {_module_of(top) for top in tops if b"." not in top or top.endswith((b".py", b".so", b".pyd"))}
-        strays = []
-        for top, paths in unowned.items():
-            if top in tops:
-                strays += [path for path in paths if self._falls_to(distribution, path)]
-            elif _module_of(top) in modules and (b"." not in top or top.endswith(_RUNNABLE)):
-                strays += [path for path in paths if _may_run(distribution.site, path)]
-        return strays
-
-    def _falls_to(self, distribution: Distribution, stray: bytes) -> bool:
-        """In a namespace package, a stray is the concern of those who own files in its nearest directory."""
-        for directory in reversed(ancestors(stray)):
-            if holders := self._holders[distribution.site].get(directory):
-                is_namespace = not any(
-                    name + b"/__init__.py" in self._owned[distribution.site] for name in ancestors(stray)
-                )
-                is_claimed = is_namespace and stray.partition(b"/")[0] in self._claimed
-                return distribution.name in holders and not is_claimed
-        return True
-
-    @cached_property
-    def _holders(self) -> dict[bytes, dict[bytes, set[str]]]:
-        """Site → directory → the distributions with files somewhere below it."""
-        holders: dict[bytes, dict[bytes, set[str]]] = defaultdict(lambda: defaultdict(set))
-        for each in self.distributions:
-            for directory in directories_above(each.record):
-                holders[each.site][directory].add(each.name)
-        return holders
-
-    def loose_code(self) -> list[tuple[bytes, bytes]]:
-        """The site and path of every unowned file that Python could run or import."""
-        return [
-            (site, path)
-            for site, tops in self._unowned.items()
-            for top, paths in tops.items()
-            if not self._is_expected(site, top)
-            for path in paths
-            if _may_run(site, path)
-        ]
-
-    def _is_expected(self, site: bytes, top: bytes) -> bool:
-        if top.endswith((b".pth", b".start")):
-            lines = (read_whole(site + b"/" + top, LIST_SIZE) or b"").split(b"\n")
-            if top == b"easy-install.pth":  # `setup.py develop` lists its checkouts here
-                has_links = any(each.info_directory.endswith(b".egg-link") for each in self.distributions)
-                return has_links and not any(line.startswith(b"import") for line in lines)
-            return top == b"_virtualenv.pth" and b"".join(lines).strip() == b"import _virtualenv"
-        if top == b"_virtualenv.py":
-            return bool({"virtualenv", "uv"} & self.environment.settings.keys())
-        return _module_of(top) in self._claimed
+    def _modules_without_record(self) -> set[bytes]:
+        """Guess the top-level modules of the distributions that have no RECORD, from top_level.txt and their names."""
+        modules = set()
+        for distribution in self.distributions + self._hidden:
+            if not distribution.record:
+                modules.update(distribution.read_info_file(b"top_level.txt").split())
+                modules.add(to_bytes(distribution.name.replace("-", "_")))
+                modules.add(to_bytes(distribution.name.partition("-")[0]))
+        # A guess must not excuse a module that runs on every start.
+        return modules.difference(_STARTUP_MODULES)
 
 
 def is_runnable(path: bytes) -> bool:
-    return path.endswith(_RUNNABLE)
+    """Return whether Python would import or execute a file with this name."""
+    return path.endswith(_RUNNABLE_SUFFIXES)
 
 
-def _modules_of(record: Iterable[bytes]) -> set[bytes]:
-    """Top-level modules and regular packages: a namespace package hides nothing."""
-    paths = (path.removesuffix(b"/__init__.py") for path in record if path.endswith((b".py", b".so", b".pyd")))
-    return {_module_of(path) for path in paths if b"/" not in path}
+def _may_contain_code(site: bytes, path: bytes) -> bool:
+    """Return whether an unowned file is runnable, or is a link to a directory, which could hold anything."""
+    return is_runnable(path) or os.path.isdir(site + b"/" + path)
 
 
-def _may_run(site: bytes, path: bytes) -> bool:
-    return path.endswith(_RUNNABLE) or os.path.isdir(site + b"/" + path)  # a link to a directory
+def _top_level_modules(paths: Iterable[bytes]) -> set[bytes]:
+    """Return the top-level modules and regular packages among these files.
+
+    Namespace packages are left out, because they merge across sites and so hide nothing.
+    """
+    modules = set()
+    for path in paths:
+        if path.endswith(_MODULE_SUFFIXES):
+            name = path.removesuffix(b"/__init__.py")
+            if b"/" not in name:
+                modules.add(_module_name(name))
+    return modules
 
 
-def _is_not_cache(directory: bytes) -> bool:
+def _module_name(top_level_name: bytes) -> bytes:
+    """Return the name that a top-level file or directory is imported by, such as `six` for `six.py`."""
+    return top_level_name.partition(b".")[0]
+
+
+def _module_of_path(path: bytes) -> bytes:
+    """Return the top-level module that a file is part of."""
+    return _module_name(path.partition(b"/")[0])
+
+
+def _is_not_pycache(directory: bytes) -> bool:
     return not (b"/" + directory).endswith(b"/__pycache__")
-
-
-def _module_of(top: bytes) -> bytes:
-    return top.partition(b".")[0]
