@@ -1,10 +1,17 @@
-"""Checks a pinned repository: its commit and files, and its tag or snapshot."""
+"""Checks a repository entry against the lock, for `verify` and the hooks.
+
+How much can be checked depends on what is available:
+
+- In a checkout: the commit, the files, and the pinned tag or snapshot.
+- For an uninitialised submodule, or when a commit of the project is being checked: only the "recorded" commit, which is
+  the one that the project's own git stores for the submodule.
+- In a copy without `.git`, such as an export or a container: only the files, against the pinned commit's directory id.
+"""
 
 from __future__ import annotations
 
 import os
 import posixpath
-from contextlib import suppress
 
 from ...core.listing import Change, submodules_in, swhid_of
 from ...core.names import command, display, to_bytes, to_text
@@ -24,135 +31,107 @@ from .refs import check_ref, check_snapshot
 
 
 def check_repository(subject: Subject, lock: Lock, path: bytes) -> Result:
+    """Check the repository entry at `path`. A failed result has the commands that undo or accept the change."""
     entry = lock.repositories[path]
+    # Each step below takes the result so far, which starts as a pass, and returns it with its own findings.
     result = Result(to_text(path), REPOSITORY, OK, entry.swhid, entry.swhid)
     try:
-        result = _check(subject, path, entry, result)
+        result = _check_entry(subject, path, entry, result)
     except SwhidError as error:
         return result._replace(status=ERROR, actual=None, notes=error.lines)
     if result.ok:
         return result
-    if result.status == MISSING and not subject.commit and (moved := _as_moved(subject, lock, path, result)):
-        return moved
-    accept = [*result.accept, _pin_again(subject, path, entry, result), *_staging(subject, path, entry, result)]
+
+    if result.status == MISSING and not subject.commit:
+        new_path = moved_submodule(WorkTree(subject.project, [b""]), subject.project, lock, path)
+        if new_path is not None:
+            return _report_move(subject, path, new_path, result)
+
+    accept = list(result.accept)
+    accept.append(_relock_command(subject, path, entry, result))
+    accept += _stage_commands(subject, path, entry, result)
     notes = [*result.notes, *advice(result.changes)]
-    return result._replace(undo=_undo(subject, path, entry, result), accept=accept, notes=notes)
+    return result._replace(undo=_undo_commands(subject, path, entry, result), accept=accept, notes=notes)
 
 
-def _as_moved(subject: Subject, lock: Lock, path: bytes, result: Result) -> Result | None:
-    if (place := moved_submodule(WorkTree(subject.project, [b""]), subject.project, lock, path)) is None:
+def moved_submodule(view: View, project: Project, lock: Lock, path: bytes) -> bytes | None:
+    """Return the new path of a submodule that was moved away from `path`, or None if it was not moved.
+
+    It is recognised as an unlocked submodule at the pinned commit. `view` must cover the whole project.
+    """
+    if os.path.lexists(project.on_disk(path) + b"/.git") or view.recorded(path):
         return None
-    commands = Commands(subject.project)
-    # Moving it back loses nothing, and git mends .gitmodules and the checkout's own paths.
-    undo = [command("mkdir", "-p", commands.here(posixpath.dirname(path))), commands.git("mv", literally=[place, path])]
-    accept = [commands.ours("lock", names=[result.name]), *([commands.stage()] if subject.staged else [])]
-    note = f"It was moved to {display(place)}. Accepting carries its record there."
-    is_vacant = not os.path.lexists(subject.project.on_disk(path))
-    return result._replace(notes=[note], undo=undo if is_vacant else [], accept=accept)
-
-
-def _staging(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result) -> list[str]:
-    if entry.source == GIT and result.status == DRIFT and subject.project.repository:
-        return [Commands(subject.project).stage(path)]
-    return [Commands(subject.project).stage()] if subject.staged else []
-
-
-def _undo(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result) -> list[str]:
-    """`restore` mends what is here. A checkout that is not here, only git can fetch."""
-    commands, directory = Commands(subject.project), subject.project.on_disk(path)
-    restore = [*result.undo, commands.undo(subject, [path])]
-    is_submodule = entry.source == GIT and subject.project.repository is not None
-    if _checkout_at(directory):
-        is_known = entry.branches is not None or not entry.is_snapshot
-        return restore if is_known else []
-    if not is_submodule:
-        return []
-    was_emptied = result.status == MISSING or not is_real_directory(directory)
-    initialise = commands.git("submodule", "update", "--init", "--recursive", paths=[path])
-    return [*restore, initialise] if was_emptied else restore
-
-
-def _checkout_at(directory: bytes) -> Repository | None:
-    with suppress(GitMissing):
-        return open_exactly(directory) if is_real_directory(directory) else None
+    for candidate, commit in submodules_in(view.recorded(b"")).items():
+        if commit == lock.repositories[path].commit and candidate not in lock.places:
+            return candidate
     return None
 
 
-def _pin_again(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result) -> str:
-    commands = Commands(subject.project)
-    if result.status == MISSING:
-        return commands.ours("remove", names=[result.name])
-    checkout = _tagged_checkout(subject, path, entry)
-    if checkout is None:
-        return commands.ours("lock", names=[result.name])
-    # From here on the old tag may misname it.
-    add = ("add", "--repository", commands.here(path))
-    if result.accept:  # its edits are to be committed first, and that commit has no tag
-        return commands.ours(*add)
-    if _is_still_at_tag(checkout, entry):
-        return commands.ours("lock", names=[result.name])
-    tag = checkout.attempt("describe", "--tags", "--exact-match").stdout.strip()
-    return commands.ours(*add, f"--ref={to_text(tag)}") if tag else commands.ours(*add)
-
-
-def _tagged_checkout(subject: Subject, path: bytes, entry: RepositoryEntry) -> Repository | None:
-    """The checkout of an entry that is pinned with a ref."""
-    if not entry.ref:
-        return None
-    try:
-        repository = open_exactly(subject.project.on_disk(path))
-    except SwhidError:
-        return None
-    return None if repository is None or repository.bare else repository
-
-
-def _is_still_at_tag(checkout: Repository, entry: RepositoryEntry) -> bool:
-    return checkout.resolve("HEAD") == entry.commit and bool(checkout.resolve(to_bytes(entry.ref or "")))
-
-
-def _check(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result) -> Result:
-    in_git = subject.view.recorded(path)
-    recorded = submodules_in(in_git).get(b"")
-    if entry.source == GIT and recorded is None and (in_git or not subject.is_work_tree):
-        note = "git records plain files here, not a submodule" if in_git else "git records no submodule here"
-        return result._replace(status=MISSING, actual=None, notes=[note])
+def _check_entry(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result) -> Result:
+    """Check that git still records a locked submodule, and then check the project's commit or the disk."""
+    tracked_files = subject.view.recorded(path)
+    recorded = submodules_in(tracked_files).get(b"")
+    if entry.source == GIT and recorded is None:
+        if tracked_files:
+            return result._replace(status=MISSING, actual=None, notes=["git records plain files here, not a submodule"])
+        if not subject.is_work_tree:
+            return result._replace(status=MISSING, actual=None, notes=["git records no submodule here"])
     if subject.commit:
-        return _check_commit(entry, recorded, result)
+        return _check_recorded_commit(entry, recorded, result)
     subject.project.refuse_linked_parents(path)
-    return _check_disk(subject, path, entry, recorded, result)
+    return _check_on_disk(subject, path, entry, recorded, result)
 
 
-def _check_disk(
+def _check_recorded_commit(entry: RepositoryEntry, recorded: bytes | None, result: Result) -> Result:
+    """Check the entry in a commit of the project, which holds only the name of a submodule's commit."""
+    if recorded is None or entry.commit is None:
+        note = "it is not a submodule, so a commit does not hold it"
+        return result._replace(status=SKIPPED, actual=None, notes=[note])
+    if recorded == entry.commit:
+        return result._replace(notes=["its recorded commit was checked; its files and refs were not seen"])
+    return result._replace(status=DRIFT, actual=f"swh:1:rev:{to_text(recorded)}")
+
+
+def _check_on_disk(
     subject: Subject, path: bytes, entry: RepositoryEntry, recorded: bytes | None, result: Result
 ) -> Result:
+    """Check whatever is at the entry's path in the work tree."""
     directory = subject.project.on_disk(path)
-    repository = _checkout_at(directory)
-    has_become_bare = _is_bare(repository) and (entry.tree or recorded)
-    if has_become_bare or os.path.islink(directory) or os.path.isfile(directory):
+    repository = _open_repository(directory)
+    should_be_checkout = entry.tree or recorded
+    if (should_be_checkout and _is_bare(repository)) or os.path.islink(directory) or os.path.isfile(directory):
         return result._replace(status=DRIFT, actual=None, changes=[Change(".", "type")])
     if repository is None and recorded is None:
-        return _check_copy(subject, path, entry, result)
-    if _is_gone(subject, path):
+        return _check_copy_without_git(subject, path, entry, result)
+    if _was_deleted(subject, path):
         return result._replace(status=MISSING, actual=None)
-    result = _check_refs(subject, path, entry, repository, result)
+
+    if repository and entry.ref:
+        result = check_ref(Commands(subject.project), path, repository, entry, result)
+    elif repository and entry.is_snapshot:
+        result = check_snapshot(repository, entry, result)
     return _check_checkout(subject, path, entry, repository, recorded, result)
+
+
+def _open_repository(directory: bytes) -> Repository | None:
+    """Return the repository whose top is `directory`, or None if there is none or git is not installed."""
+    if not is_real_directory(directory):
+        return None
+    try:
+        return open_exactly(directory)
+    except GitMissing:
+        return None
 
 
 def _is_bare(repository: Repository | None) -> bool:
     return repository is not None and repository.bare
 
 
-def _is_gone(subject: Subject, path: bytes) -> bool:
-    is_sparse = isinstance(subject.view, WorkTree) and subject.view.is_outside_sparse_checkout(path)
-    return subject.is_work_tree and not (is_sparse or is_real_directory(subject.project.on_disk(path)))
-
-
-def _check_refs(
-    subject: Subject, path: bytes, entry: RepositoryEntry, repository: Repository | None, result: Result
-) -> Result:
-    if repository and entry.ref:
-        return check_ref(Commands(subject.project), path, repository, entry, result)
-    return check_snapshot(repository, entry, result) if repository and entry.is_snapshot else result
+def _was_deleted(subject: Subject, path: bytes) -> bool:
+    """Return whether the entry's directory is missing from the work tree, other than through a sparse checkout."""
+    if isinstance(subject.view, WorkTree) and subject.view.is_outside_sparse_checkout(path):
+        return False
+    return subject.is_work_tree and not is_real_directory(subject.project.on_disk(path))
 
 
 def _check_checkout(
@@ -163,18 +142,22 @@ def _check_checkout(
     recorded: bytes | None,
     result: Result,
 ) -> Result:
-    if entry.commit is None:
+    """Check the commit and the files. `repository` is None for an uninitialised submodule."""
+    if entry.commit is None:  # a bare repository's tag or snapshot pins no commit
         return result
     inspection = Inspection(
         subject.project, path, strict=subject.strict, untracked=not subject.staged, diff=subject.diff
     )
     if not _is_bare(repository):
         inspection.inspect(b"", entry.commit, recorded)
-    other = _other_commit(entry, repository, recorded)
-    if other and result.actual == result.expected:
-        result = result._replace(actual=f"swh:1:rev:{to_text(other)}")
+
+    wrong_commit = _wrong_commit(entry, repository, recorded)
+    if wrong_commit or inspection.has_drifted:
+        result = result._replace(status=DRIFT)
+    # If the tag or snapshot has changed too, its id stays the one that is reported.
+    if wrong_commit and result.actual == result.expected:
+        result = result._replace(actual=f"swh:1:rev:{to_text(wrong_commit)}")
     return result._replace(
-        status=DRIFT if other or inspection.has_drifted else result.status,
         changes=[*result.changes, *inspection.changes],
         notes=[*result.notes, *inspection.notes],
         undo=[*result.undo, *inspection.fetches],
@@ -182,37 +165,34 @@ def _check_checkout(
     )
 
 
-def _other_commit(entry: RepositoryEntry, repository: Repository | None, recorded: bytes | None) -> bytes | None:
-    """The one that is checked out or recorded, if that is not the pinned one."""
-    if _is_bare(repository) and entry.ref:
+def _wrong_commit(entry: RepositoryEntry, repository: Repository | None, recorded: bytes | None) -> bytes | None:
+    """Return the checked-out commit, or else the recorded one, if it differs from the pinned commit."""
+    if _is_bare(repository) and entry.ref:  # the ref is what is pinned, and HEAD may be anywhere
         return None
     head = commit_at(repository, "HEAD").name if repository else None
-    return next((commit for commit in (head, recorded) if commit and commit != entry.commit), None)
+    for commit in (head, recorded):
+        if commit and commit != entry.commit:
+            return commit
+    return None
 
 
-def _check_commit(entry: RepositoryEntry, recorded: bytes | None, result: Result) -> Result:
-    if recorded is None or entry.commit is None:
-        return result._replace(
-            status=SKIPPED, actual=None, notes=["it is not a submodule, so a commit does not hold it"]
-        )
-    if recorded == entry.commit:
-        return result._replace(notes=["its recorded commit was checked; its files and refs were not seen"])
-    return result._replace(status=DRIFT, actual=f"swh:1:rev:{to_text(recorded)}")
-
-
-def _check_copy(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result) -> Result:
-    """No repository is there, and git records none: an export, a container, or it is gone."""
-    directory = subject.project.on_disk(path)
-    if not loose_files(directory):
+def _check_copy_without_git(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result) -> Result:
+    """Check an entry that has no repository and no recorded commit, as in an export, a container or after deletion."""
+    if not loose_files(subject.project.on_disk(path)):
         if entry.source == DISK or subject.project.repository:
             return result._replace(status=MISSING, actual=None, notes=["To undo it, clone it there again."])
+        # An export such as `git archive` leaves a submodule's directory empty.
         note = "this copy holds neither the submodule's files nor git's record of it: its files were not seen"
         return result._replace(status=SKIPPED, actual=None, notes=[note])
+
     if entry.tree:
-        reading = WorkTree(subject.project._replace(repository=None), [path], strict=True).read_one(Scope(path, DISK))
-        if (actual := swhid_of(reading.files)) == entry.tree:
+        work_tree = WorkTree(subject.project._replace(repository=None), [path], strict=True)
+        files = work_tree.read_one(Scope(path, DISK)).files
+        actual = swhid_of(files)
+        if actual == entry.tree:
             return result._replace(notes=["it has no git metadata here, so its files were checked but no refs"])
-        if b".gitmodules" not in reading.files:  # nested submodules' files would not fold to the tree
+        # The pinned tree has a commit in place of each nested submodule's files, so with those a mismatch is expected.
+        if b".gitmodules" not in files:
             note = "Its files are not those of the pinned commit. To have them named, verify in a clone."
             return result._replace(status=DRIFT, expected=entry.tree, actual=actual, notes=[note])
     raise SwhidError(
@@ -221,12 +201,80 @@ def _check_copy(subject: Subject, path: bytes, entry: RepositoryEntry, result: R
     )
 
 
-def moved_submodule(view: View, project: Project, lock: Lock, path: bytes) -> bytes | None:
-    """Where git now has the pinned commit of a submodule that is gone. `view` covers the whole project."""
-    if os.path.lexists(project.on_disk(path) + b"/.git") or view.recorded(path):
+def _report_move(subject: Subject, path: bytes, new_path: bytes, result: Result) -> Result:
+    """Add the note and the commands for a submodule that was moved to `new_path`."""
+    commands = Commands(subject.project)
+    undo = []
+    if not os.path.lexists(subject.project.on_disk(path)):
+        # Moving it back loses nothing, and `git mv` also updates .gitmodules and the checkout's own paths.
+        undo = [
+            command("mkdir", "-p", commands.here(posixpath.dirname(path))),
+            commands.git("mv", literally=[new_path, path]),
+        ]
+    accept = [commands.ours("lock", names=[result.name])]
+    if subject.staged:
+        accept.append(commands.stage())
+    note = f"It was moved to {display(new_path)}. Accepting carries its record there."
+    return result._replace(notes=[note], undo=undo, accept=accept)
+
+
+def _undo_commands(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result) -> list[str]:
+    """Return the commands that restore the repository, or an empty list if there are none.
+
+    `swhid-ci restore` repairs a repository that is present. Only git can fetch one that is absent.
+    """
+    commands = Commands(subject.project)
+    directory = subject.project.on_disk(path)
+    undo = [*result.undo, commands.undo(subject, [path])]
+    if _open_repository(directory):
+        if entry.is_snapshot and entry.branches is None:  # the lock does not record where the refs pointed
+            return []
+        return undo
+
+    is_submodule = entry.source == GIT and subject.project.repository is not None
+    if not is_submodule:
+        return []
+    if result.status == MISSING or not is_real_directory(directory):
+        undo.append(commands.git("submodule", "update", "--init", "--recursive", paths=[path]))
+    return undo
+
+
+def _relock_command(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result) -> str:
+    """Return the swhid-ci command that makes the lock match the repository as it is now."""
+    commands = Commands(subject.project)
+    if result.status == MISSING:
+        return commands.ours("remove", names=[result.name])
+    checkout = _open_checkout(subject.project.on_disk(path)) if entry.ref else None
+    if checkout is None:
+        return commands.ours("lock", names=[result.name])
+
+    # `lock` would keep the entry's tag, which may no longer describe the checkout. `add` replaces the tag.
+    add = ["add", "--repository", commands.here(path)]
+    has_edits_to_commit = bool(result.accept)
+    if has_edits_to_commit:  # the new commit will have no tag
+        return commands.ours(*add)
+    if checkout.resolve("HEAD") == entry.commit and checkout.resolve(to_bytes(entry.ref or "")):
+        return commands.ours("lock", names=[result.name])
+    current_tag = checkout.attempt("describe", "--tags", "--exact-match").stdout.strip()
+    if current_tag:
+        add.append(f"--ref={to_text(current_tag)}")
+    return commands.ours(*add)
+
+
+def _open_checkout(directory: bytes) -> Repository | None:
+    """Return the repository at `directory`, or None if it is absent, unusable or bare."""
+    try:
+        repository = open_exactly(directory)
+    except SwhidError:
         return None
-    commits = submodules_in(view.recorded(b"")).items()
-    return next(
-        (place for place, commit in commits if commit == lock.repositories[path].commit and place not in lock.places),
-        None,
-    )
+    return None if _is_bare(repository) else repository
+
+
+def _stage_commands(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result) -> list[str]:
+    """Return the `git add` that accepting needs, if any. A submodule's new commit is staged along with the lock."""
+    commands = Commands(subject.project)
+    if entry.source == GIT and result.status == DRIFT and subject.project.repository:
+        return [commands.stage(path)]
+    if subject.staged:
+        return [commands.stage()]
+    return []

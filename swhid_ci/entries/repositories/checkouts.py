@@ -1,4 +1,8 @@
-"""Compares a checkout of another repository, and those nested in it, with the commit that it should hold."""
+"""Compares a checkout of another repository, and the submodules nested in it, with the commit that it should be at.
+
+A matching HEAD is not enough, because the files can have uncommitted edits. `git status` is not enough either, because
+it trusts timestamps and can be told to overlook files. So the files are compared with the commit's tree directly.
+"""
 
 from __future__ import annotations
 
@@ -19,51 +23,56 @@ from ...project.views import Reading, Scope
 from ...project.worktree import WorkTree
 
 
-def loose_files(directory: bytes) -> list[bytes]:
-    """The files in a directory that should be a checkout, but is none."""
-    found = walk(directory, lambda name: not is_git_metadata(name)) if is_real_directory(directory) else ()
-    return sorted(name for name in found if not (is_always_ignored(name) or is_git_metadata(name)))
-
-
 class Inspection:
-    """Gathers what differs in the checkouts of one entry, and the commands that must come before either way out."""
+    """The differences found in one entry's checkouts, and the commands needed before undoing or accepting them.
+
+    A `subpath` is the path of a nested submodule from the entry, or b"" for the entry's own checkout.
+    """
 
     def __init__(
         self,
         project: Project,
-        entry: bytes,
+        entry_path: bytes,
         *,
         strict: bool = False,
         untracked: bool = True,
         diff: bool = False,
     ) -> None:
-        self._project, self._entry = project, entry
-        self._strict, self._untracked, self._diff = strict, untracked, diff
+        self._project = project
+        self._entry_path = entry_path
+        self._strict = strict
+        self._untracked = untracked  # whether untracked files count as drift
+        self._diff = diff
         self._commands = Commands(project)
-        self.changes: list[Change] = []
+
+        self.changes: list[Change] = []  # their paths are relative to the entry
         self.notes: list[str] = []
-        self.fetches: list[str] = []  # of the pinned commits that a checkout lacks
-        self.commit_first: list[str] = []  # edits must be committed in their own repository before locking
-        self.moved = False
+        self.fetches: list[str] = []  # commands to run before undoing, for pinned commits that a checkout lacks
+        self.commit_first: list[str] = []  # commands to run before accepting, which commit the edits
+        self._has_wrong_commit = False
 
     @property
     def has_drifted(self) -> bool:
-        return bool(self.changes or self.moved)
+        return bool(self.changes) or self._has_wrong_commit
 
-    def inspect(self, name: bytes, wanted: bytes, recorded: bytes | None) -> bool:
-        """Check the checkout at `name`, within the entry, and say whether it has edits to commit.
+    def inspect(self, subpath: bytes, pinned: bytes, recorded: bytes | None) -> bool:
+        """Compare a checkout with the commit `pinned`, and return whether it has uncommitted edits.
 
-        `recorded` is the commit in the index of the repository around it.
+        `recorded` is the commit that the enclosing repository's index has for it, if it is a submodule.
         """
-        path = join(self._entry, name)
+        path = join(self._entry_path, subpath)
         repository = open_exactly(self._project.on_disk(path))
-        head = commit_at(repository, "HEAD") if repository and not repository.bare else None
-        self._note_move(path, "checked out at", head.name if head else None, wanted)
-        self._note_move(path, "recorded in git at", recorded, wanted)
+        head = None
+        if repository and not repository.bare:
+            head = commit_at(repository, "HEAD")
+            self._compare_commit(path, "checked out at", head.name, pinned)
+        if recorded is not None:
+            self._compare_commit(path, "recorded in git at", recorded, pinned)
         if repository is None or head is None:
-            self._inspect_uninitialised(name, recorded)
+            self._inspect_uninitialised(subpath, recorded)
             return False
-        is_dirty = self._inspect_files(name, repository, head, wanted)
+
+        is_dirty = self._inspect_files(subpath, repository, head, pinned)
         if is_dirty:
             self.commit_first += [
                 self._commands.git("add", "-A", inside=path),
@@ -71,70 +80,96 @@ class Inspection:
             ]
         return is_dirty
 
-    def _note_move(self, path: bytes, state: str, commit: bytes | None, wanted: bytes) -> None:
-        if commit is not None and commit != wanted:
-            self.moved = True
-            self.notes.append(f"{display(path)} is {state} {abbreviated(commit)}, not {abbreviated(wanted)}")
+    def _compare_commit(self, path: bytes, description: str, commit: bytes, pinned: bytes) -> None:
+        if commit != pinned:
+            self._has_wrong_commit = True
+            self.notes.append(f"{display(path)} is {description} {abbreviated(commit)}, not {abbreviated(pinned)}")
 
-    def _inspect_files(self, name: bytes, repository: Repository, head: GitObject, wanted: bytes) -> bool:
-        expected = at_head = files_of(repository, head)
-        if head.name != wanted and repository.resolve(wanted + b"^{commit}"):
-            expected = files_of(repository, peel(repository, to_text(wanted))[-1])
-        elif head.name != wanted:
-            self.fetches.append(fetch_command(self._commands, join(self._entry, name), repository, to_text(wanted)))
-        inner = Project(repository.top, repository)
-        view = WorkTree(inner, [b""], strict=self._strict, untracked=self._untracked)
-        reading = view.read_one(Scope(b"", locked=expected))
-        with contents_of(inner) as contents:
+    def _inspect_files(self, subpath: bytes, repository: Repository, head: GitObject, pinned: bytes) -> bool:
+        """Compare a checkout's files and submodules with the pinned commit. Return whether any edit is uncommitted."""
+        path = join(self._entry_path, subpath)
+        head_files = files_of(repository, head)
+        expected = head_files  # also the fallback if the repository lacks the pinned commit
+        if head.name != pinned:
+            if repository.resolve(pinned + b"^{commit}"):
+                expected = files_of(repository, peel(repository, to_text(pinned))[-1])
+            else:
+                self.fetches.append(fetch_command(self._commands, path, repository, to_text(pinned)))
+
+        checkout = Project(repository.top, repository)
+        work_tree = WorkTree(checkout, [b""], strict=self._strict, untracked=self._untracked)
+        reading = work_tree.read_one(Scope(b"", locked=expected))
+        with contents_of(checkout) as contents:
             changes = explained(contents, b"", compare(expected, reading.files), self._diff)
-        self.changes += [_moved_under(name, change) for change in changes]
+        self.changes += [_with_prefix(subpath, change) for change in changes]
         self.notes += reading.notes
-        self._reveal_hidden_edits(join(self._entry, name), repository, reading)
-        is_dirty, in_index, nested = (
-            reading.files != at_head,
-            submodules_in(view.recorded(b"")),
-            submodules_in(expected),
-        )
-        for inner_name in sorted(submodules_in(reading.files).keys() & nested.keys()):
-            is_dirty |= self.inspect(join(name, inner_name), nested[inner_name], in_index.get(inner_name))
+        self._stage_hidden_edits(path, repository, reading)
+
+        is_dirty = reading.files != head_files
+        recorded_commits = submodules_in(work_tree.recorded(b""))
+        pinned_commits = submodules_in(expected)
+        for submodule in sorted(submodules_in(reading.files).keys() & pinned_commits.keys()):
+            if self.inspect(join(subpath, submodule), pinned_commits[submodule], recorded_commits.get(submodule)):
+                is_dirty = True
         return is_dirty
 
-    def _reveal_hidden_edits(self, path: bytes, repository: Repository, reading: Reading) -> None:
-        """`git add` passes over an edit that kept its timestamp, or that it was told to overlook."""
+    def _stage_hidden_edits(self, path: bytes, repository: Repository, reading: Reading) -> None:
+        """Add commands that stage the edits which `git add -A` would miss.
+
+        It misses an edit that kept the file's timestamp, and any file marked assume-unchanged or skip-worktree.
+        """
         edited = [
             name
             for name, node in reading.files.items()
             if reading.tracked.get(name, node) != node and mode_of(node) != SUBMODULE
         ]
-        if edited and not repository.edits_noticed.issuperset(edited):
-            for flag in ("--no-assume-unchanged", "--no-skip-worktree"):
-                self.commit_first.append(self._commands.git("update-index", flag, inside=path, literally=edited))
-            self.commit_first.append(self._commands.git("add", "--renormalize", inside=path, paths=edited))
+        if not edited or repository.edits_noticed.issuperset(edited):
+            return
+        for flag in ("--no-assume-unchanged", "--no-skip-worktree"):
+            self.commit_first.append(self._commands.git("update-index", flag, inside=path, literally=edited))
+        self.commit_first.append(self._commands.git("add", "--renormalize", inside=path, paths=edited))
 
-    def _inspect_uninitialised(self, name: bytes, recorded: bytes | None) -> None:
-        path = join(self._entry, name)
+    def _inspect_uninitialised(self, subpath: bytes, recorded: bytes | None) -> None:
+        """Handle a submodule that is not checked out. Its directory should be empty, so any file in it was added."""
+        path = join(self._entry_path, subpath)
         directory = self._project.on_disk(path)
-        strays = loose_files(directory) if self._untracked else []
-        if strays and (recorded is None or os.path.lexists(directory + b"/.git")):
+        files = loose_files(directory) if self._untracked else []
+        if files and (recorded is None or os.path.lexists(directory + b"/.git")):
             raise SwhidError(
                 f"{display(path)} holds files but no usable git repository, so its commit cannot be checked; "
                 "verify in a clone made with --recurse-submodules"
             )
-        self.notes.append(
-            f"{display(path)} is not initialised: its recorded commit was checked, but its files were not seen"
-            if recorded
-            else f"{display(path)} is an empty submodule and git has no record of it here: its files were not seen"
-        )
-        self.changes += [Change(to_text(join(name, stray)), "added") for stray in strays]
+        if recorded:
+            note = "is not initialised: its recorded commit was checked, but its files were not seen"
+        else:
+            note = "is an empty submodule and git has no record of it here: its files were not seen"
+        self.notes.append(f"{display(path)} {note}")
+        self.changes += [Change(to_text(join(subpath, file)), "added") for file in files]
 
 
-def fetch_command(commands: Commands, path: bytes, repository: Repository, wanted: str) -> str:
-    """It brings objects, and changes no ref."""
+def loose_files(directory: bytes) -> list[bytes]:
+    """Return the files in a directory that should be a checkout but is not, without git's and always-ignored files."""
+    if not is_real_directory(directory):
+        return []
+    paths = walk(directory, lambda subdirectory: not is_git_metadata(subdirectory))
+    return sorted(path for path in paths if not is_always_ignored(path) and not is_git_metadata(path))
+
+
+def fetch_command(commands: Commands, path: bytes, repository: Repository, commit_or_ref: str) -> str:
+    """Return the git command that fetches the objects of a commit or ref, without changing any local ref."""
     remotes = to_text(repository.attempt("remote").stdout).split()
-    remote = "origin" if "origin" in remotes else next(iter(remotes), "origin")
-    return commands.git("fetch", "--no-tags", "--refmap=", "--", remote, wanted, inside=path)
+    remote = "origin"
+    if remotes and "origin" not in remotes:
+        remote = remotes[0]
+    return commands.git("fetch", "--no-tags", "--refmap=", "--", remote, commit_or_ref, inside=path)
 
 
-def _moved_under(name: bytes, change: Change) -> Change:
-    prefix = to_text(name) + "/" if name else ""
-    return change._replace(path=prefix + change.path, old_path=change.old_path and prefix + change.old_path)
+def _with_prefix(subpath: bytes, change: Change) -> Change:
+    """Make the paths of a change in a nested submodule relative to the entry."""
+    if not subpath:
+        return change
+    prefix = to_text(subpath) + "/"
+    change = change._replace(path=prefix + change.path)
+    if change.old_path:
+        change = change._replace(old_path=prefix + change.old_path)
+    return change

@@ -1,4 +1,8 @@
-"""Mints repository entries."""
+"""Creates and updates repository entries, for `add --repository`, `init` and `lock`.
+
+An entry pins the checked-out commit by default, a tag with `--ref`, or all the refs with `--snapshot`. The entry of a
+checkout also stores the commit's directory id, so that a copy without `.git` can still be checked.
+"""
 
 from __future__ import annotations
 
@@ -19,165 +23,199 @@ from ...project.views import DISK, GIT
 from ...project.worktree import WorkTree
 from .checkouts import Inspection
 
+_SHA1_HEX_LENGTH = 40
+
 
 class _Request(NamedTuple):
-    """How to pin one repository, and what is known of it already."""
+    """How one repository is to be pinned, and what is already known about it."""
 
     path: bytes
     ref: str | None
     snapshot: bool
-    old: RepositoryEntry | None
-    recorded: bytes | None  # the commit that the project's git has for it, if it is a submodule
+    old_entry: RepositoryEntry | None
+    recorded_commit: bytes | None  # what the project's git index has for it; None unless it is a submodule
 
     @property
-    def is_for_head(self) -> bool:
-        """Whether just its commit is to be pinned."""
-        return not (self.ref or self.snapshot)
-
-
-def require_clean(edit: Edit, path: bytes, commit: bytes, recorded: bytes | None) -> None:
-    """A commit's id says nothing of edits on top of it, so they cannot be accepted by locking."""
-    inspection = Inspection(edit.project, path)
-    inspection.inspect(b"", commit, commit if recorded else None)
-    if inspection.has_drifted:
-        files = list_some([change.path for change in inspection.changes]) or "a nested submodule"
-        raise SwhidError(
-            f"the checkout {display(path)} has uncommitted changes ({files}); commit or discard them there"
-        )
-    if recorded not in (None, commit):
-        edit.warnings.append(f"git records another commit for {display(path)}; stage this one with `git add`")
+    def pins_commit_only(self) -> bool:
+        return not self.ref and not self.snapshot
 
 
 def repin_repository(edit: Edit, path: bytes) -> None:
-    """Pin a repository in the way that it is pinned already, if it is."""
-    old = edit.lock.repositories.get(path)
-    if old is None:
+    """Pin a repository's current state, with the same ref or snapshot setting as its existing entry, if it has one."""
+    old_entry = edit.lock.repositories.get(path)
+    if old_entry is None:
         pin_repository(edit, path)
     else:
-        pin_repository(edit, path, old.ref, old.is_snapshot, again=True)
+        pin_repository(edit, path, old_entry.ref, old_entry.is_snapshot, is_repin=True)
 
 
 def pin_repository(
-    edit: Edit, path: bytes, ref: str | None = None, snapshot: bool = False, again: bool = False
+    edit: Edit, path: bytes, ref: str | None = None, snapshot: bool = False, is_repin: bool = False
 ) -> None:
+    """Create or replace the entry for the repository at `path`.
+
+    `is_repin` means that `ref` comes from the existing entry and not from the user, so it may be out of date.
+    """
     edit.project.refuse_linked_parents(path)
-    recorded = submodules_in(WorkTree(edit.project, [path]).recorded(path)).get(b"")
-    request = _Request(path, ref, snapshot, edit.lock.repositories.get(path), recorded)
+    recorded_commit = submodules_in(WorkTree(edit.project, [path]).recorded(path)).get(b"")
+    request = _Request(path, ref, snapshot, edit.lock.repositories.get(path), recorded_commit)
     directory = edit.project.on_disk(path)
     repository = open_exactly(directory) if is_real_directory(directory) else None
+
     if repository:
-        entry = _from_repository(edit, request, repository)
-        if again:
+        entry = _entry_from_repository(edit, request, repository)
+        if is_repin:
             _refuse_stale_ref(request, entry)
-    elif _shows_no_move(edit, request):
+    elif _can_keep_old_entry(edit, request):
         return
     else:
-        entry = _from_recorded_commit(edit, request)
-    if recorded:
-        entry = entry._replace(source=GIT, origin=_declared_origin(edit, request))
+        entry = _entry_from_recorded_commit(edit, request)
+
+    if recorded_commit:
+        entry = entry._replace(source=GIT, origin=_submodule_origin(edit, request))
     else:
-        entry = entry._replace(source=DISK, origin=_remote_origin(request.old, repository))
-    _store(edit, path, request.old, entry)
+        entry = entry._replace(source=DISK, origin=_clone_origin(request.old_entry, repository))
+    _store_entry(edit, path, request.old_entry, entry)
 
 
-def _refuse_stale_ref(request: _Request, entry: RepositoryEntry) -> None:
-    """A ref that stayed where it was does not name a checkout that has moved on."""
-    path, ref, old = request.path, request.ref, request.old
-    if old is None or not ref:
-        return
-    if entry.swhid == old.swhid and entry.commit != old.commit:
-        remedy = command("swhid-ci", "add", "--repository", to_text(path))
-        raise SwhidError(f"{display(path)} has left {display(ref)}; pin it with `{remedy}`, and --ref if it has a tag")
+def _entry_from_repository(edit: Edit, request: _Request, repository: Repository) -> RepositoryEntry:
+    """Compute the entry for a checkout or a bare repository."""
+    if repository.bare and not request.pins_commit_only:
+        return _entry_for_refs(edit, request, repository, head=None)
 
-
-def _shows_no_move(edit: Edit, request: _Request) -> bool:
-    """Of one that is not checked out here: whether it is pinned, and nothing says that it moved."""
-    if request.old is None:
-        return False
-    if request.recorded:
-        return request.old.commit == request.recorded
-    return request.old.source == GIT and not edit.project.repository
-
-
-def _from_recorded_commit(edit: Edit, request: _Request) -> RepositoryEntry:
-    """All that can be pinned of a submodule that is not initialised."""
-    path, name = request.path, to_text(request.path)
-    if not request.recorded:
-        remedy = f"restore it, or run `{command('swhid-ci', 'remove', name)}`" if request.old else "check the path"
-        raise SwhidError(f"{display(path)} is not the top of a git repository; {remedy}")
-    if len(request.recorded) != 40 or not request.is_for_head:
-        remedy = command("git", "submodule", "update", "--init", "--", name)
-        raise SwhidError(f"the submodule {display(path)} is not initialised; run `{remedy}`")
-    edit.warnings.append(f"{display(path)} is not initialised: its recorded commit is pinned, its files were not seen")
-    return RepositoryEntry(f"swh:1:rev:{to_text(request.recorded)}")
-
-
-def _store(edit: Edit, path: bytes, old: RepositoryEntry | None, entry: RepositoryEntry) -> None:
-    if entry != old:
-        edit.lines.append(f"{'updated' if old else 'pinned'} {display(path)}: {entry.swhid}")
-        if old and old.swhid != entry.swhid:
-            edit.lines.append(f"  was {old.swhid}")
-    edit.lock.repositories[path] = entry
-    edit.lock.paths.pop(path, None)
-
-
-def _from_repository(edit: Edit, request: _Request, repository: Repository) -> RepositoryEntry:
-    if repository.bare and not request.is_for_head:
-        return _pin_refs(edit, request, repository, None)
     head = history.commit_at(repository, "HEAD")
-    revision = history.swhid_of_object(head)
+    head_swhid = history.swhid_of_object(head)
     if request.ref is None and not request.snapshot:
-        entry = RepositoryEntry(revision)
+        entry = RepositoryEntry(head_swhid)
     else:
-        entry = _pin_refs(edit, request, repository, head)
-    if entry.swhid != revision:
-        entry = entry._replace(revision=revision)
+        entry = _entry_for_refs(edit, request, repository, head)
+    if entry.swhid != head_swhid:
+        entry = entry._replace(revision=head_swhid)
     if repository.bare:
         return entry
-    require_clean(edit, request.path, head.name, request.recorded)
-    return entry._replace(tree=f"swh:1:dir:{to_text(history.first_reference(head))}")
+
+    require_clean(edit, request.path, head.name, request.recorded_commit)
+    tree = history.first_reference(head)
+    return entry._replace(tree=f"swh:1:dir:{to_text(tree)}")
 
 
-def _pin_refs(edit: Edit, request: _Request, repository: Repository, head: GitObject | None) -> RepositoryEntry:
-    """All of them, or the one that was asked for. `head` is None where nothing is checked out."""
+def _entry_for_refs(edit: Edit, request: _Request, repository: Repository, head: GitObject | None) -> RepositoryEntry:
+    """Compute the entry for a snapshot or for one ref. `head` is None for a bare repository."""
     ref = request.ref
     if request.snapshot or ref is None:
         branches = history.branches_of(repository)
         return RepositoryEntry(snapshot_of(branches), ref=ref, branches=branches)
-    if request.old and _is_as_pinned(request.old, ref, head) and history.lacks_for_being_shallow(repository, ref):
-        return RepositoryEntry(request.old.swhid, ref=ref)
-    return _pin_ref(edit, request.path, repository, ref, head)
+
+    # A shallow clone may lack the tag. If it is still at the pinned commit, keep the tag's id from the lock.
+    old_entry = request.old_entry
+    if old_entry is not None and head is not None:
+        is_unchanged = old_entry.ref == ref and old_entry.commit == head.name
+        if is_unchanged and history.lacks_for_being_shallow(repository, ref):
+            return RepositoryEntry(old_entry.swhid, ref=ref)
+    return _entry_for_one_ref(edit, request.path, repository, ref, head)
 
 
-def _is_as_pinned(old: RepositoryEntry, ref: str, head: GitObject | None) -> bool:
-    return head is not None and old.ref == ref and head.name == old.commit
-
-
-def _pin_ref(edit: Edit, path: bytes, repository: Repository, ref: str, head: GitObject | None) -> RepositoryEntry:
-    target = history.commit_at(repository, ref)
+def _entry_for_one_ref(
+    edit: Edit, path: bytes, repository: Repository, ref: str, head: GitObject | None
+) -> RepositoryEntry:
+    """Compute the entry for a tag or a branch. `head` is None for a bare repository."""
+    ref_commit = history.commit_at(repository, ref)
     swhid = history.swhid_of_object(history.require_ref(repository, ref)[0])
     if head is None:
         return RepositoryEntry(swhid, ref=ref)
-    if not repository.resolve(b"refs/tags/" + to_bytes(ref.removeprefix("refs/tags/"))):
-        # A clone has the tags but not the branches, so of a branch only the commit can be pinned.
-        if head.name != target.name:
-            raise SwhidError(f"{display(path)} is not checked out at {display(ref)}; check that out first")
-        return RepositoryEntry(swhid)
-    if head.name != target.name:
-        edit.warnings.append(f"{display(path)} is not checked out at {display(ref)}; both are pinned as they are")
-    return RepositoryEntry(swhid, ref=ref)
+
+    is_tag = repository.resolve(b"refs/tags/" + to_bytes(ref.removeprefix("refs/tags/")))
+    is_checked_out = head.name == ref_commit.name
+    if is_tag:
+        if not is_checked_out:
+            edit.warnings.append(f"{display(path)} is not checked out at {display(ref)}; both are pinned as they are")
+        return RepositoryEntry(swhid, ref=ref)
+
+    # Other clones will have the tags but not the local branches, so a branch is pinned by its commit alone.
+    if not is_checked_out:
+        raise SwhidError(f"{display(path)} is not checked out at {display(ref)}; check that out first")
+    return RepositoryEntry(swhid)
 
 
-def _declared_origin(edit: Edit, request: _Request) -> str | None:
-    """From .gitmodules, which every clone shares; a checkout's own remote is each developer's choice."""
-    addresses = declared_addresses(edit.project.repository) if edit.project.repository else {}
-    if (address := addresses.get(edit.project.in_git(request.path))) is not None:
-        return citable_origin(to_text(address))
-    return request.old.origin if request.old else None
+def require_clean(edit: Edit, path: bytes, commit: bytes, recorded_commit: bytes | None) -> None:
+    """Refuse a checkout with uncommitted changes, because the commit's id would not cover them."""
+    inspection = Inspection(edit.project, path)
+    # A different commit in the project's index only earns the warning below, so the inspection is not told of it.
+    inspection.inspect(b"", commit, recorded=commit if recorded_commit else None)
+    if inspection.has_drifted:
+        changed = list_some([change.path for change in inspection.changes]) or "a nested submodule"
+        raise SwhidError(
+            f"the checkout {display(path)} has uncommitted changes ({changed}); commit or discard them there"
+        )
+    if recorded_commit is not None and recorded_commit != commit:
+        edit.warnings.append(f"git records another commit for {display(path)}; stage this one with `git add`")
 
 
-def _remote_origin(old: RepositoryEntry | None, repository: Repository | None) -> str | None:
-    if old:
-        return old.origin
-    remote = history.remote_url(repository) if repository else None
-    return citable_origin(remote) if remote else None
+def _refuse_stale_ref(request: _Request, entry: RepositoryEntry) -> None:
+    """Refuse to keep the entry's ref if the checkout has moved to another commit while the ref has not."""
+    old_entry = request.old_entry
+    if old_entry is None or not request.ref:
+        return
+    if entry.swhid == old_entry.swhid and entry.commit != old_entry.commit:
+        remedy = command("swhid-ci", "add", "--repository", to_text(request.path))
+        raise SwhidError(
+            f"{display(request.path)} has left {display(request.ref)}; "
+            f"pin it with `{remedy}`, and --ref if it has a tag"
+        )
+
+
+def _can_keep_old_entry(edit: Edit, request: _Request) -> bool:
+    """Return whether a repository that is not checked out is already pinned, with no sign that it has changed."""
+    if request.old_entry is None:
+        return False
+    if request.recorded_commit:
+        return request.old_entry.commit == request.recorded_commit
+    # An export of the project has neither the submodule nor git's record of it.
+    return request.old_entry.source == GIT and not edit.project.repository
+
+
+def _entry_from_recorded_commit(edit: Edit, request: _Request) -> RepositoryEntry:
+    """Compute the entry for an uninitialised submodule, of which only the commit in the project's index is known."""
+    path = request.path
+    if not request.recorded_commit:
+        remedy = "check the path"
+        if request.old_entry:
+            remedy = f"restore it, or run `{command('swhid-ci', 'remove', to_text(path))}`"
+        raise SwhidError(f"{display(path)} is not the top of a git repository; {remedy}")
+
+    # Only a SHA-1 commit name is also a SWHID. Anything else has to be computed from the repository's objects.
+    if len(request.recorded_commit) != _SHA1_HEX_LENGTH or not request.pins_commit_only:
+        remedy = command("git", "submodule", "update", "--init", "--", to_text(path))
+        raise SwhidError(f"the submodule {display(path)} is not initialised; run `{remedy}`")
+    edit.warnings.append(f"{display(path)} is not initialised: its recorded commit is pinned, its files were not seen")
+    return RepositoryEntry(f"swh:1:rev:{to_text(request.recorded_commit)}")
+
+
+def _submodule_origin(edit: Edit, request: _Request) -> str | None:
+    """Return a submodule's URL from .gitmodules, which every clone shares, or else the URL that is already locked.
+
+    The checkout's own remote is not used, because it can differ between developers.
+    """
+    if edit.project.repository:
+        url = declared_addresses(edit.project.repository).get(edit.project.in_git(request.path))
+        if url is not None:
+            return citable_origin(to_text(url))
+    return request.old_entry.origin if request.old_entry else None
+
+
+def _clone_origin(old_entry: RepositoryEntry | None, repository: Repository | None) -> str | None:
+    """Return the URL of a repository that is not a submodule. Its remote is read only when it is first locked."""
+    if old_entry:
+        return old_entry.origin
+    url = history.remote_url(repository) if repository else None
+    return citable_origin(url) if url else None
+
+
+def _store_entry(edit: Edit, path: bytes, old_entry: RepositoryEntry | None, entry: RepositoryEntry) -> None:
+    """Put the entry in the lock, in place of any path entry there, and report it if it changed."""
+    if entry != old_entry:
+        edit.lines.append(f"{'updated' if old_entry else 'pinned'} {display(path)}: {entry.swhid}")
+        if old_entry and old_entry.swhid != entry.swhid:
+            edit.lines.append(f"  was {old_entry.swhid}")
+    edit.lock.repositories[path] = entry
+    edit.lock.paths.pop(path, None)

@@ -1,4 +1,4 @@
-"""Checks the tag, or all the refs, that a repository is pinned by."""
+"""Checks that a repository's pinned tag, or its snapshot of all refs, still has the id that is in the lock."""
 
 from __future__ import annotations
 
@@ -14,38 +14,54 @@ from .checkouts import fetch_command
 
 
 def full_name(repository: Repository, ref: str) -> str:
-    """A ref that is gone was a tag."""
-    found = repository.attempt("rev-parse", "--symbolic-full-name", "--verify", "--quiet", "--end-of-options", ref)
-    return to_text(found.stdout.strip()) or (ref if ref.startswith("refs/") else f"refs/tags/{ref}")
+    """Expand a ref such as `v1.0` to `refs/tags/v1.0`. A short name that no longer exists is taken to be a tag."""
+    process = repository.attempt("rev-parse", "--symbolic-full-name", "--verify", "--quiet", "--end-of-options", ref)
+    name = to_text(process.stdout.strip())
+    if name:
+        return name
+    return ref if ref.startswith("refs/") else f"refs/tags/{ref}"
 
 
 def check_ref(
     commands: Commands, path: bytes, repository: Repository, entry: RepositoryEntry, result: Result
 ) -> Result:
-    """Its `undo` is what must be fetched before `restore` can work."""
+    """Check that the entry's ref still points at the pinned object, and return `result` updated with the outcome.
+
+    If the repository no longer has that object, the result's `undo` fetches it, so that `restore` can reset the ref.
+    """
     ref = entry.ref or "HEAD"
-    chain = peel(repository, ref)
-    actual = swhid_of_object(chain[0]) if chain else None
+    objects = peel(repository, ref)  # the object that the ref points at, followed by what that points at
+    actual = swhid_of_object(objects[0]) if objects else None
     if actual == entry.swhid:
         return result
     if entry.commit and lacks_for_being_shallow(repository, ref):
         return result._replace(notes=[f"this shallow clone lacks {display(ref)}, so only the commit was checked"])
-    is_fetched = repository.resolve(hex_of(entry.swhid) + b"^{object}")
-    fetches = [] if is_fetched else [fetch_command(commands, path, repository, full_name(repository, ref))]
+
+    fetches = []
+    if not repository.resolve(hex_of(entry.swhid) + b"^{object}"):
+        fetches.append(fetch_command(commands, path, repository, full_name(repository, ref)))
     note = f"{display(ref)} was moved or made again" if actual else f"{display(ref)} is gone"
     return result._replace(status=DRIFT, actual=actual, notes=[note], undo=fetches)
 
 
 def check_snapshot(repository: Repository, entry: RepositoryEntry, result: Result) -> Result:
-    branches, locked = branches_of(repository), entry.branches or {}
-    if (actual := snapshot_of(branches)) == entry.swhid:
+    """Check all the refs against the pinned snapshot, and return `result` updated with the outcome."""
+    current = branches_of(repository)
+    actual = snapshot_of(current)
+    if actual == entry.swhid:
         return result
-    names = sorted(name for name in locked | branches if locked and locked.get(name) != branches.get(name))
-    changes = [Change(to_text(name), _kind_of_change(locked.get(name), branches.get(name))) for name in names]
+    # The refs that changed can be identified only if the lock lists them as well as the snapshot's id.
+    changes = _changed_refs(entry.branches, current) if entry.branches else []
     return result._replace(status=DRIFT, actual=actual, changes=changes)
 
 
-def _kind_of_change(locked: str | None, found: str | None) -> str:
-    if locked is None:
-        return "added"
-    return "removed" if found is None else "modified"
+def _changed_refs(locked: dict[bytes, str], current: dict[bytes, str]) -> list[Change]:
+    changes = []
+    for name in sorted(locked.keys() | current.keys()):
+        if name not in locked:
+            changes.append(Change(to_text(name), "added"))
+        elif name not in current:
+            changes.append(Change(to_text(name), "removed"))
+        elif locked[name] != current[name]:
+            changes.append(Change(to_text(name), "modified"))
+    return changes
