@@ -69,8 +69,8 @@ class _Selection:
         wheels = machine.installable_wheels(pin.wheels)
         if not pin.version or not (wheels or pin.source):
             self._edit.warnings.append(
-                f"{display(pin.name)} has no version or no file for a target, so `add --package` it where it "
-                "is installed"
+                f"{display(pin.name)} has no version, or no file for {machine.label}, so it was skipped there; "
+                "install it and lock it with `swhid-ci add --package`"
             )
             return
 
@@ -140,7 +140,7 @@ def follow_resolver(edit: Edit, force: bool) -> None:
     used_keys: set[str] = set()
     for name, pins in selection.pins.items():
         if not re.fullmatch(PACKAGE_NAME, name):
-            raise SwhidError(f"{display(name)} in {label} is not a package's name; resolve again")
+            raise SwhidError(f"{display(name)} in {label} is not a valid package name; regenerate that file")
         entry = _with_source_only_versions(edit, _entry(edit, name), pins, selection.without_wheel)
         entry = _without_unpinned_wheels(edit, name, entry, pinned_wheels)
         url = _direct_url(pins, resolver, edit.project.root)
@@ -186,7 +186,7 @@ def _with_source_only_versions(
     for version, pin in source_only.items():
         if version not in entry.unbuilt:
             edit.warnings.append(
-                f"{display(pin)} has no wheel for {without_wheel[pin].label}, so there only its version is checked"
+                f"{display(pin)} has no wheel for {without_wheel[pin].label}, so only its version is checked there"
             )
     versions: dict[str, dict[str, str]] = {version: {} for version in source_only}
     versions.update(entry.versions)
@@ -282,7 +282,10 @@ def _fetch_builds(edit: Edit, resolver: Resolver, wheels: dict[Download, Pin]) -
     builds_by_wheel = {}
     for (wheel, pin), file, build in zip(wheels.items(), files, builds, strict=True):
         if build.name != pin.name or not metadata_version_matches(pin.version, build.version):
-            raise SwhidError(f"{display(wheel.file_name)} holds {build}, not {display(str(pin))}; resolve again")
+            raise SwhidError(
+                f"{display(wheel.file_name)} contains {build}, not {display(str(pin))}; "
+                f"regenerate {display(resolver.path)}"
+            )
         detail = build.detail._replace(sha256=file.sha256)
         builds_by_wheel[wheel] = build._replace(version=pin.version, detail=detail)
     return builds_by_wheel
@@ -295,7 +298,8 @@ def _download_unless_local(url: str, root: bytes, scratch: str) -> str:
         return path
     if not url.startswith(("https://", "http://")):
         raise SwhidError(
-            f"cannot fetch {display(without_credentials(url))}: only http, https and files will do; resolve again"
+            f"cannot fetch {display(without_credentials(url))}; "
+            "the resolver's lock must use an http URL, an https URL or a local path"
         )
     return download_to(origin_in_lock(url, root), os.path.join(tempfile.mkdtemp(dir=scratch), "wheel"))
 
@@ -312,7 +316,7 @@ def _warn_of_wheels_without_hash(edit: Edit, resolver: Resolver, builds: dict[Do
             file_names.append(wheel.file_name)
     if file_names:
         edit.warnings.append(
-            f"{display(resolver.path)} has no hash for {list_some(file_names)}: what was served is trusted"
+            f"{display(resolver.path)} has no hash for {list_some(file_names)}, so the download was trusted as it is"
         )
 
 
@@ -323,9 +327,10 @@ def _conflicting_wheels_error(build: Build, resolver: Resolver) -> SwhidError:
     """
     exempt = command("swhid-ci", "add", "--version-only", "--package", build.name)
     return SwhidError(
-        f"{display(resolver.path)} has two different wheels for {build}, and a lock holds one id for it. Give "
-        f"--platform and --python-version the targets of one source; or first run `{exempt}`, and any code in it passes"
-    )
+        f"{display(resolver.path)} has two different wheels for {build}, but the lock can hold only one. "
+        "Limit --platform and --python-version to targets that use the same wheel. "
+        "Or check only this package's version, which leaves changes to its code undetected, and try again:"
+    ).then_run(exempt)
 
 
 def _record_with_id(edit: Edit, build: Build, force: bool) -> None:

@@ -96,7 +96,7 @@ def update_id_if_files_unchanged(edit: Edit, build: Build, files: Listing) -> No
 def record_build(edit: Edit, build: Build, options: Options) -> None:
     """Add a build to its package's entry, next to the versions and platforms that are already locked."""
     if not re.fullmatch(PACKAGE_NAME, build.name):
-        raise SwhidError(f"{display(build.name)} is not a valid package name; remove that distribution")
+        raise SwhidError(f"{display(build.name)} is not a valid package name; uninstall that package")
     build = build._replace(version=version_as_locked(edit, build.name, build.version))
     old_id = locked_id(edit, build)
     old_entry = edit.lock.packages.get(build.name)
@@ -115,11 +115,10 @@ def record_build(edit: Edit, build: Build, options: Options) -> None:
         return
 
     if old_id is not None and old_id != build.swhid and not options.force:
-        check = command("swhid-ci", "verify", build.name)
         raise SwhidError(
-            f"{build} has new bytes under a version that is already locked; see `{check}`, "
-            "and pass --force only if you trust them"
-        )
+            f"{build} is already locked, but has new bytes under the same version. "
+            "Pass --force only if you trust them. To see what changed:"
+        ).then_run(command("swhid-ci", "verify", build.name))
 
     # Each developer may install the same package from a different path, which should not change the lock.
     keeps_url = old_id == build.swhid or (entry.url and build.version in entry.versions)

@@ -39,9 +39,7 @@ from .payload import matching_version, metadata_version_matches
 from .undo import UndoCommands
 
 _MAX_OWNER_NOTES = 5
-_NOT_THE_PROJECTS_NOTE = (
-    "It is not in an environment of the project's, so no command is offered: mend it with what installed it."
-)
+_NOT_THE_PROJECTS_NOTE = "It is not in the project's own environment, so repair it with the tool that installed it."
 
 
 def check_packages(
@@ -74,7 +72,7 @@ def check_packages(
 
 def _results_without_environment(lock: Lock, required: bool) -> list[Result]:
     status = SKIPPED
-    note = f"{NO_ENVIRONMENT}; name one with --python"
+    note = f"{NO_ENVIRONMENT}; specify one with --python"
     if required:
         status = ERROR
         note += ", or pass --skip-packages"
@@ -117,7 +115,7 @@ def check_resolver(subject: Subject, lock: Lock) -> list[Result]:
     if not differences:
         return []
 
-    note = f"It and {subject.project.lock_label} disagree: {list_some(differences, MOST_NAMED)}."
+    note = f"It does not match {subject.project.lock_label}: {list_some(differences, MOST_NAMED)}."
     commands = Commands(subject.project)
     accept = [commands.ours("lock", "--packages")]
     if subject.staged:
@@ -170,14 +168,14 @@ class _Checker:
             changes = suspicious_seed_changes(distribution)
             if not changes:
                 return None
-            note = "It is not locked, as it comes with the environment, but its files are not as they were installed."
+            note = "It is preinstalled in the environment and not locked, but its files have been changed."
             result = Result(name, PACKAGE, DRIFT, changes=changes, notes=[note])
             return self._with_undo(result, self._undo.reinstall(name, distribution.version))
 
         if is_own_package(distribution, self._subject.project.root):
             return Result(name, PACKAGE, SKIPPED, notes=[OWN_PACKAGE_NOTE])
 
-        note = f"Version {display(distribution.version)} is installed but not locked, and the environment is closed."
+        note = f"Version {display(distribution.version)} is installed, but the lock allows only locked packages."
         result = Result(name, PACKAGE, UNLOCKED, notes=[note], accept=self._accept("add", "--package", name))
         return self._with_undo(result, self._undo.uninstall(distribution))
 
@@ -198,7 +196,7 @@ class _Checker:
 
         changes = [Change(to_text(path), "added") for _, path in files]
         sites = list_some(sorted({shown_path(site) for site, _ in files}))
-        note = f"No distribution owns these files in {sites}, Python can run them, and the environment is closed."
+        note = f"Python can run these files in {sites}, but no package owns them."
         result = Result(ENVIRONMENT, PACKAGE, DRIFT, changes=changes, notes=[note])
         return self._with_undo(result, self._undo.delete(files))
 
@@ -207,7 +205,7 @@ class _Checker:
         if entry.optional:
             return Result(name, PACKAGE, SKIPPED, notes=["it is optional, and not installed"])
         make_optional = self._accept("add", "--optional", "--package", name)[0]
-        notes = [f"It is not installed. If it need not be, as on some platforms: {make_optional}"]
+        notes = ["It is not installed. If it is needed only on some platforms, make it optional:", f"  {make_optional}"]
         # A package that follows the resolver's lock has to be removed there.
         accept = [] if entry.is_resolved else self._accept("remove", name)
         result = Result(name, PACKAGE, MISSING, notes=notes, accept=accept)
@@ -232,14 +230,14 @@ class _Checker:
         result = Result(name, PACKAGE, DRIFT, expected, actual)
 
         if actual is None and not entry.version_only:
-            note = f"Now {distribution.uncheckable_reason}."
+            note = f"It can no longer be checked: {distribution.uncheckable_reason}."
             result = result._replace(notes=[note], accept=self._accept("remove", name))
             version_to_install = version if version in entry.versions else _newest_version(entry)
             return self._with_undo(result, self._undo.reinstall(name, version_to_install))
 
         if version not in entry.versions:
             locked_versions = list_some(sorted(entry.versions))
-            note = f"Another version: version {display(version)} is installed, and the lock has {locked_versions}."
+            note = f"Version {display(version)} is installed, but the lock has {locked_versions}."
             accept = [] if entry.is_resolved else self._accept("lock", name)
             result = result._replace(notes=[note], accept=accept)
             return self._with_undo(result, self._undo.reinstall(name, _newest_version(entry)))
@@ -271,10 +269,10 @@ class _Checker:
             # A single command means pip. The commands for uv already start by cleaning its cache.
             if len(reinstall) == 1:
                 clean_cache = command("uv", "cache", "clean", distribution.name)
-                result = _with_notes(result, f"With uv, run `{clean_cache}` before reinstalling.")
+                result = _with_notes(result, "If you use uv, clean its cache before reinstalling:", f"  {clean_cache}")
 
         if strays:
-            result = _with_added_files(result, [path for _, path in strays], "No distribution owns the added files.")
+            result = _with_added_files(result, [path for _, path in strays], "No package owns the added files.")
         if result.changes and (strays or not result.accept):
             result = self._offer_exemption(result, force=is_modified)
 
@@ -282,7 +280,7 @@ class _Checker:
             paths = [
                 with_slashes(os.path.relpath(join(site, path), distribution.site)) for site, path in shadowing_files
             ]
-            note = "Python finds the added files first, and imports them in its place."
+            note = "The added files shadow this package, so Python imports them instead."
             # Nothing in the lock can accept a file that replaces the package on import.
             result = _with_added_files(result, paths, note)._replace(accept=[])
         return self._with_undo(result, *undo_steps)
@@ -313,7 +311,7 @@ class _Checker:
         conflicts = self._inventory.conflicts(distribution)
         overwritten = [change for change in changes if was_overwritten_by_other_owner(distribution, conflicts, change)]
 
-        notes = [f"Same version ({display(distribution.version)}), different bytes."]
+        notes = [f"The version is the same ({display(distribution.version)}), but the files differ."]
         for change in overwritten[:_MAX_OWNER_NOTES]:
             owners = self._inventory.owners(distribution.site, to_bytes(change.path))
             notes.append(f"{display(change.path)} is owned by {' and '.join(owners)}")
@@ -326,19 +324,19 @@ class _Checker:
         check_version_only = self._accept("add", "--version-only", "--package", name)
         if overwritten:
             return _with_notes(
-                result._replace(accept=relock), "Once that is accepted, either owner's bytes are right, and no others."
+                result._replace(accept=relock), "After you accept this, either package's copy of the file will pass."
             )
         if distribution.was_built_from_source:
             return _with_notes(
                 result._replace(accept=check_version_only),
-                "It was built from source, which need not give the same bytes twice.",
-                "Warning: once only its version is checked, any code in it passes.",
+                "It was built from source, and builds are not always reproducible.",
+                "Warning: with --version-only, changes to its code are not detected.",
             )
         return _with_notes(
             result._replace(accept=relock),
-            "The files agree with RECORD, so RECORD was rewritten too, or this is another build of it.",
-            "If its builds differ, its version alone can be checked, and then any code in it passes: "
-            f"{check_version_only[0]}",
+            "The files match RECORD, so either RECORD was rewritten too or this is a different build.",
+            "If its builds vary, you can check only its version, but changes to its code will not be detected:",
+            f"  {check_version_only[0]}",
         )
 
     def _offer_exemption(self, result: Result, force: bool) -> Result:
@@ -373,7 +371,7 @@ class _Checker:
             return result._replace(undo=[line for step in steps for line in step])
         environment = self._inventory.environment
         if all(environment.may_change(site) for site in environment.sites):
-            note = "To undo it, install it again in the way that it was first installed."
+            note = "To undo it, reinstall it from its original source."
         else:
             note = _NOT_THE_PROJECTS_NOTE
         return _with_notes(result, note)._replace(undo=[])

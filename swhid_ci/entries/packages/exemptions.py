@@ -118,7 +118,7 @@ def exemption_notes(entry: PackageEntry) -> list[str]:
     if entry.version_only:
         notes.append("exempt: only its version is checked")
     for version in entry.unbuilt:
-        notes.append(f"exempt where it has no wheel and is built: only the version {display(version)} is checked")
+        notes.append(f"exempt where it has no wheel: only the version ({display(version)}) is checked")
     if entry.exempt:
         notes.append(f"exempt: {list_some(list(entry.exempt), MOST_NAMED)}")
     return notes
@@ -129,4 +129,4 @@ def exemption_warning(patterns: Iterable[str]) -> str | None:
     risky = [pattern for pattern in patterns if is_runnable(to_bytes(pattern)) or re.search(_MAY_COVER_CODE, pattern)]
     if not risky:
         return None
-    return f"Python would run {list_some(risky)}. Once exempt, any code there passes."
+    return f"Python would run {list_some(risky)}. Exempt files are not checked, whatever code they contain."

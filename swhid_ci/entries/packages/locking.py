@@ -13,12 +13,13 @@ from collections.abc import Collection, Sequence
 from urllib.parse import quote
 
 from ...core.listing import SPECIAL, Listing
-from ...core.names import display, list_some, normalise_package_name, to_bytes
+from ...core.names import command, display, list_some, normalise_package_name, to_bytes
 from ...errors import SwhidError, unless_error
 from ...files.disk import with_slashes
 from ...git.collisions import screen_files
 from ...lockfile.model import Detail, PackageEntry
 from ...project.edit import Edit
+from ...project.remedies import MOST_NAMED
 from .builds import Build, Options, locked_id, record_build, update_id_if_files_unchanged
 from .environment.choice import NO_ENVIRONMENT, expected_package_names, find_environment, which_was_read
 from .environment.installed import Distribution, payload_listings
@@ -53,7 +54,7 @@ def add_installed(edit: Edit, names: Sequence[str], everything: bool, python: st
             # A setting such as --optional can be changed without installing the package.
             edit.lock.packages[name] = options.applied_to(entry)
         elif not re.fullmatch(r"[\w.-]+", argument):
-            raise SwhidError(f"{display(argument)} is not a package's name; give the name alone, with no version")
+            raise SwhidError(f"{display(argument)} is not a package name; pass only the name, without a version")
         else:
             selected[name] = _require_lockable(inventory, name, options.applied_to(entry))
     if everything:
@@ -69,7 +70,7 @@ def add_installed(edit: Edit, names: Sequence[str], everything: bool, python: st
     if everything:
         unowned = [path for _, path in inventory.unowned_code()]
         if unowned:
-            edit.warnings.append(f"no distribution owns {list_some(unowned)}; verify fails until it is removed")
+            edit.warnings.append(f"no package owns {list_some(unowned)}; verify will fail until you delete these files")
 
 
 def relock_packages(
@@ -82,7 +83,7 @@ def relock_packages(
     """
     environment = find_environment(python, edit.project.root, expected_package_names(edit.lock))
     if environment is None and not required:
-        edit.warnings.append(f"{NO_ENVIRONMENT}, so the packages are unchanged; name one with --python")
+        edit.warnings.append(f"{NO_ENVIRONMENT}, so the packages are unchanged; specify one with --python")
         return
     inventory = _read_environment(edit, environment)
     packages = edit.lock.packages
@@ -93,9 +94,8 @@ def relock_packages(
     may_drop_missing = closed and bool(installed_names)
     if missing_names and not may_drop_missing:
         raise SwhidError(
-            f"{list_some(missing_names)}: locked but not installed; "
-            "install what is missing, or drop it with `swhid-ci remove NAME`"
-        )
+            f"{list_some(missing_names)}: locked but not installed. Install the missing packages, or unlock them:"
+        ).then_run(command("swhid-ci", "remove", *missing_names[:MOST_NAMED]))
     for name in missing_names:
         del packages[name]
         edit.lines.append(f"dropped {name}: it is no longer installed")
@@ -114,7 +114,7 @@ def relock_packages(
 def _read_environment(edit: Edit, environment: Environment | None) -> Inventory:
     """Read the environment's distributions, and tell the user which environment it is."""
     if environment is None:
-        raise SwhidError(f"{NO_ENVIRONMENT}; name one with --python")
+        raise SwhidError(f"{NO_ENVIRONMENT}; specify one with --python")
     edit.lines.insert(0, which_was_read(environment))
     return Inventory(environment)
 
@@ -127,7 +127,7 @@ def _require_lockable(inventory: Inventory, name: str, entry: PackageEntry | Non
         )
     distribution, *duplicates = inventory.by_name[name]
     if duplicates:
-        raise SwhidError(f"{display(name)} is installed twice; uninstall it until it is gone, then install it again")
+        raise SwhidError(f"{display(name)} is installed more than once; uninstall every copy, then reinstall it")
     is_version_only = entry is not None and entry.version_only
     if distribution.uncheckable_reason and not is_version_only:
         raise SwhidError(
@@ -166,7 +166,7 @@ def _note_skipped_seeds(edit: Edit, inventory: Inventory, selected: Collection[s
         if is_seed(distribution, inventory.distributions) and distribution.name not in selected
     )
     if seeds:
-        edit.lines.append(f"left out {list_some(seeds)}, which come with an environment; --package locks them too")
+        edit.lines.append(f"left out {list_some(seeds)} (preinstalled in the environment); use --package to lock them")
 
 
 def _compute_builds(
@@ -221,7 +221,8 @@ def _warn_of_stray_files(edit: Edit, inventory: Inventory, distribution: Distrib
     strays = [path for path in inventory.stray_files(distribution) if not is_exempt(path)]
     if strays:
         edit.warnings.append(
-            f"no distribution owns {list_some(strays)}; {distribution.name} fails verify until it is removed or exempt"
+            f"no package owns {list_some(strays)}; "
+            f"verify will fail for {distribution.name} until you delete these files or --exempt them"
         )
 
 
@@ -240,8 +241,8 @@ def _require_matching_record(
     if changed_paths or any(node.startswith(SPECIAL) for node in files.values()):
         reinstall = UndoCommands(inventory, edit.lock, edit.project).reinstall(build.name, build.version)
         raise SwhidError(
-            f"{build} disagrees with its own RECORD in {list_some(changed_paths)}. If whoever packaged it did that, "
-            "`add` it with --exempt FILE or --version-only; else reinstall it" + (":" if reinstall else "")
+            f"{build} disagrees with its own RECORD in {list_some(changed_paths)}. If it was packaged that way, "
+            "add it with --exempt FILE or --version-only. Otherwise reinstall it" + (":" if reinstall else "")
         ).then_run(*reinstall)
 
 
@@ -286,5 +287,6 @@ def _warn_of_other_versions(edit: Edit, build: Build) -> None:
     ]
     if others:
         edit.warnings.append(
-            f"{build.name} {list_some(others)} is locked too, and passes here; unless that is meant, remove and add it"
+            f"{build.name} {list_some(others)} is also locked for this platform, so verify accepts it too; "
+            "if that is not intended, remove the package from the lock and add it again"
         )

@@ -31,7 +31,7 @@ from .payload import platform_of_tags, version_key
 from .uv_graph import Graph, is_local, optional_edges, requirement_for, workspace_members
 
 # What to tell the user when the resolver's lock exceeds a size limit.
-LIMIT_REMEDY = "have its resolver write it again, or lock the installed packages with `swhid-ci add --package`"
+LIMIT_REMEDY = "regenerate it, or lock the installed packages with `swhid-ci add --package`"
 
 
 class Hash(NamedTuple):
@@ -115,18 +115,18 @@ def pins_in(label: str, data: bytes | None, marker_holds: MarkerTest = lambda ma
     or None if it could not be read.
     """
     if data is None:
-        raise SwhidError(f"cannot read {label}; restore it, or name another with `swhid-ci add --from FILE`")
+        raise SwhidError(f"cannot read {label}; restore it, or specify another file with `swhid-ci add --from FILE`")
     marker_holds = cache(marker_holds)
     with naming(label, LIMIT_REMEDY):
         try:
             document = parse_resolver_lock(data)
         except Unreadable as error:
-            raise SwhidError(f"{label}, line {error.line}: {error.problem}; have its resolver write it again") from None
+            raise SwhidError(f"{label}, line {error.line}: {error.problem}; regenerate it") from None
         if is_pylock(document):
             return _pylock_pins(document, marker_holds)
         if document.get("version") == 1 and "package" in document:
             return _uv_pins(document, marker_holds)
-    raise SwhidError(f"{label} is neither a uv.lock nor a pylock.toml of version 1; export one with its resolver")
+    raise SwhidError(f"{label} is neither a uv.lock nor a pylock.toml of version 1; export one of those formats")
 
 
 @lru_cache(maxsize=1)
@@ -324,7 +324,9 @@ def differences_from_lock(lock: Lock, pins: list[Pin], has_wrong_hash: HashTest)
 
     differences = [f"{pin} is not locked" for pin in sorted(pins, key=str) if pin.key not in known_keys]
     differences += [f"{pin} is no longer pinned" for pin in sorted(locked_pins) if pin_key(pin) not in pinned_wheels]
-    differences += [f"{pin} has other wheels" for pin in _pins_with_changed_wheels(lock, pinned_wheels, has_wrong_hash)]
+    differences += [
+        f"{pin} has different wheels" for pin in _pins_with_changed_wheels(lock, pinned_wheels, has_wrong_hash)
+    ]
     return list(dict.fromkeys(differences))
 
 

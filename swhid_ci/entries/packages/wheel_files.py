@@ -75,14 +75,14 @@ def describe_mismatch(path: str, wheel: Download, resolver_label: str) -> str | 
     algorithm = _first_failing_algorithm(path, wheel)
     if algorithm:
         return (
-            f"does not have the hash that {resolver_label} has for it ({display(algorithm)}); "
-            "find out why, then resolve again"
+            f"does not have the hash that {resolver_label} specifies ({display(algorithm)}); "
+            "find out why before you regenerate that file"
         )
     if wheel.hashes and all(_new_hasher(stated) is None for stated in wheel.hashes):
         algorithms = display(", ".join(stated.algorithm for stated in wheel.hashes))
         return f"has no hash in {resolver_label} that Python can compute ({algorithms}); add its sha256 there"
     if wheel.size is not None and wheel.size != os.path.getsize(path):
-        return f"does not have the size that {resolver_label} has for it; find out why, then resolve again"
+        return f"does not have the size that {resolver_label} specifies; find out why before you regenerate that file"
     return None
 
 

@@ -70,7 +70,7 @@ def read_wheel(path: str, tap: Tap = lambda _, chunks: chunks) -> Wheel:
     collector = _MemberCollector(tap)
     with open_regular(path) as stream:
         members = archive_listing(stream, path, collector.tap)
-    with limits.naming(path, "get a sound copy"):
+    with limits.naming(path, "download or build the wheel again"):
         return _parse_wheel(path, members, collector)
 
 
@@ -98,7 +98,7 @@ def _parse_wheel(path: str, members: Listing, collector: _MemberCollector) -> Wh
 
 def _not_a_wheel(path: str) -> SwhidError:
     return SwhidError(
-        f"{display(path)} is not a wheel: it needs one .dist-info with WHEEL and METADATA; "
+        f"{display(path)} is not a wheel: it must have exactly one .dist-info with WHEEL and METADATA; "
         "get one with `pip download --only-binary :all:` or `pip wheel`"
     )
 

@@ -73,9 +73,11 @@ def _check_entry(subject: Subject, path: bytes, entry: RepositoryEntry, result: 
     recorded = submodules_in(tracked_files).get(b"")
     if entry.source == GIT and recorded is None:
         if tracked_files:
-            return result._replace(status=MISSING, actual=None, notes=["git records plain files here, not a submodule"])
+            return result._replace(
+                status=MISSING, actual=None, notes=["git tracks plain files at this path, not a submodule"]
+            )
         if not subject.is_work_tree:
-            return result._replace(status=MISSING, actual=None, notes=["git records no submodule here"])
+            return result._replace(status=MISSING, actual=None, notes=["git has no submodule at this path"])
     if subject.commit:
         return _check_recorded_commit(entry, recorded, result)
     subject.project.refuse_linked_parents(path)
@@ -85,10 +87,10 @@ def _check_entry(subject: Subject, path: bytes, entry: RepositoryEntry, result: 
 def _check_recorded_commit(entry: RepositoryEntry, recorded: bytes | None, result: Result) -> Result:
     """Check the entry in a commit of the project, which holds only the name of a submodule's commit."""
     if recorded is None or entry.commit is None:
-        note = "it is not a submodule, so a commit does not hold it"
+        note = "it is not a submodule, so the project's commits do not include it"
         return result._replace(status=SKIPPED, actual=None, notes=[note])
     if recorded == entry.commit:
-        return result._replace(notes=["its recorded commit was checked; its files and refs were not seen"])
+        return result._replace(notes=["the commit that git records was checked, but its files and refs were not"])
     return result._replace(status=DRIFT, actual=f"swh:1:rev:{to_text(recorded)}")
 
 
@@ -182,7 +184,7 @@ def _check_copy_without_git(subject: Subject, path: bytes, entry: RepositoryEntr
         if entry.source == DISK or subject.project.repository:
             return result._replace(status=MISSING, actual=None, notes=["To undo it, clone it there again."])
         # An export such as `git archive` leaves a submodule's directory empty.
-        note = "this copy holds neither the submodule's files nor git's record of it: its files were not seen"
+        note = "the submodule is empty and the project has no git metadata, so its files were not checked"
         return result._replace(status=SKIPPED, actual=None, notes=[note])
 
     if entry.tree:
@@ -190,13 +192,15 @@ def _check_copy_without_git(subject: Subject, path: bytes, entry: RepositoryEntr
         files = work_tree.read_one(Scope(path, DISK)).files
         actual = swhid_of(files)
         if actual == entry.tree:
-            return result._replace(notes=["it has no git metadata here, so its files were checked but no refs"])
+            return result._replace(
+                notes=["it has no git metadata here, so its files were checked but its refs were not"]
+            )
         # The pinned tree has a commit in place of each nested submodule's files, so with those a mismatch is expected.
         if b".gitmodules" not in files:
-            note = "Its files are not those of the pinned commit. To have them named, verify in a clone."
+            note = "Its files differ from the pinned commit. To see which, run verify in a git clone."
             return result._replace(status=DRIFT, expected=entry.tree, actual=actual, notes=[note])
     raise SwhidError(
-        f"{display(path)} holds files but no usable git repository, so its commit cannot be checked; "
+        f"{display(path)} contains files but no usable git repository, so its commit cannot be checked; "
         "verify in a clone made with --recurse-submodules, with git installed"
     )
 
@@ -214,7 +218,7 @@ def _report_move(subject: Subject, path: bytes, new_path: bytes, result: Result)
     accept = [commands.ours("lock", names=[result.name])]
     if subject.staged:
         accept.append(commands.stage())
-    note = f"It was moved to {display(new_path)}. Accepting carries its record there."
+    note = f"It was moved to {display(new_path)}. Accepting this moves its lock entry too."
     return result._replace(notes=[note], undo=undo, accept=accept)
 
 

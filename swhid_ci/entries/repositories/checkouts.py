@@ -136,13 +136,13 @@ class Inspection:
         files = loose_files(directory) if self._untracked else []
         if files and (recorded is None or os.path.lexists(directory + b"/.git")):
             raise SwhidError(
-                f"{display(path)} holds files but no usable git repository, so its commit cannot be checked; "
+                f"{display(path)} contains files but no usable git repository, so its commit cannot be checked; "
                 "verify in a clone made with --recurse-submodules"
             )
         if recorded:
-            note = "is not initialised: its recorded commit was checked, but its files were not seen"
+            note = "is not initialised: the commit that git records was checked, but its files were not"
         else:
-            note = "is an empty submodule and git has no record of it here: its files were not seen"
+            note = "is an empty submodule that git has no record of, so its files were not checked"
         self.notes.append(f"{display(path)} {note}")
         self.changes += [Change(to_text(join(subpath, file)), "added") for file in files]
 

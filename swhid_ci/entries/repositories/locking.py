@@ -128,12 +128,12 @@ def _entry_for_one_ref(
     is_checked_out = head.name == ref_commit.name
     if is_tag:
         if not is_checked_out:
-            edit.warnings.append(f"{display(path)} is not checked out at {display(ref)}; both are pinned as they are")
+            edit.warnings.append(f"{display(path)} is not checked out at {display(ref)}; pinned both the tag and HEAD")
         return RepositoryEntry(swhid, ref=ref)
 
     # Other clones will have the tags but not the local branches, so a branch is pinned by its commit alone.
     if not is_checked_out:
-        raise SwhidError(f"{display(path)} is not checked out at {display(ref)}; check that out first")
+        raise SwhidError(f"{display(path)} is not checked out at {display(ref)}; check it out first")
     return RepositoryEntry(swhid)
 
 
@@ -148,7 +148,9 @@ def require_clean(edit: Edit, path: bytes, commit: bytes, recorded_commit: bytes
             f"the checkout {display(path)} has uncommitted changes ({changed}); commit or discard them there"
         )
     if recorded_commit is not None and recorded_commit != commit:
-        edit.warnings.append(f"git records another commit for {display(path)}; stage this one with `git add`")
+        edit.warnings.append(
+            f"git's index has a different commit for {display(path)}; stage the submodule with `git add`"
+        )
 
 
 def _refuse_stale_ref(request: _Request, entry: RepositoryEntry) -> None:
@@ -159,9 +161,9 @@ def _refuse_stale_ref(request: _Request, entry: RepositoryEntry) -> None:
     if entry.swhid == old_entry.swhid and entry.commit != old_entry.commit:
         remedy = command("swhid-ci", "add", "--repository", to_text(request.path))
         raise SwhidError(
-            f"{display(request.path)} has left {display(request.ref)}; "
-            f"pin it with `{remedy}`, and --ref if it has a tag"
-        )
+            f"{display(request.path)} is no longer checked out at {display(request.ref)}. "
+            "To pin its current commit (add --ref if that has a tag):"
+        ).then_run(remedy)
 
 
 def _can_keep_old_entry(edit: Edit, request: _Request) -> bool:
@@ -178,16 +180,17 @@ def _entry_from_recorded_commit(edit: Edit, request: _Request) -> RepositoryEntr
     """Compute the entry for an uninitialised submodule, of which only the commit in the project's index is known."""
     path = request.path
     if not request.recorded_commit:
-        remedy = "check the path"
-        if request.old_entry:
-            remedy = f"restore it, or run `{command('swhid-ci', 'remove', to_text(path))}`"
-        raise SwhidError(f"{display(path)} is not the top of a git repository; {remedy}")
+        problem = f"{display(path)} is not the root of a git repository"
+        if request.old_entry is None:
+            raise SwhidError(f"{problem}; check the path")
+        remedy = command("swhid-ci", "remove", to_text(path))
+        raise SwhidError(f"{problem}. Restore it, or remove it from the lock:").then_run(remedy)
 
     # Only a SHA-1 commit name is also a SWHID. Anything else has to be computed from the repository's objects.
     if len(request.recorded_commit) != _SHA1_HEX_LENGTH or not request.pins_commit_only:
         remedy = command("git", "submodule", "update", "--init", "--", to_text(path))
-        raise SwhidError(f"the submodule {display(path)} is not initialised; run `{remedy}`")
-    edit.warnings.append(f"{display(path)} is not initialised: its recorded commit is pinned, its files were not seen")
+        raise SwhidError(f"the submodule {display(path)} is not initialised. To initialise it:").then_run(remedy)
+    edit.warnings.append(f"{display(path)} is not initialised, so its commit was pinned without checking its files")
     return RepositoryEntry(f"swh:1:rev:{to_text(request.recorded_commit)}")
 
 

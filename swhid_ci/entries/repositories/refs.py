@@ -40,7 +40,7 @@ def check_ref(
     fetches = []
     if not repository.resolve(hex_of(entry.swhid) + b"^{object}"):
         fetches.append(fetch_command(commands, path, repository, full_name(repository, ref)))
-    note = f"{display(ref)} was moved or made again" if actual else f"{display(ref)} is gone"
+    note = f"{display(ref)} was moved or recreated" if actual else f"{display(ref)} no longer exists"
     return result._replace(status=DRIFT, actual=actual, notes=[note], undo=fetches)
 
 

@@ -64,7 +64,7 @@ def test_a_package_that_is_built_here(folder, venv, tmp_path):
     build(3)
     assert "only its version is checked" in folder.swhid("verify").out
     build(4, "2.0")
-    assert "Another version" in folder.swhid("verify", code=1).out
+    assert "is installed, but the lock has" in folder.swhid("verify", code=1).out
 
 
 @pytest.mark.parametrize("locked_from", ["environment", "wheels", "one at a time"])

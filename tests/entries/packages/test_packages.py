@@ -144,7 +144,7 @@ def test_namespace_packages(folder, wheels, venv):
 def test_another_version(folder, wheels, venv, way):
     folder.swhid("add", "--package", "demo")
     venv.install(build_wheel(wheels, "demo", "2.0"))
-    assert "version 2.0 is installed, and the lock has 1.0" in folder.swhid("verify", code=1).out
+    assert "Version 2.0 is installed, but the lock has 1.0" in folder.swhid("verify", code=1).out
     folder.follow(way)
 
 
@@ -298,7 +298,7 @@ def test_leftovers_are_not_second_installations(folder, venv):
 
 def test_making_an_absent_package_optional(folder, wheels, venv):
     folder.swhid("add", "--all-packages", "--wheel", build_wheel(wheels, "extra"), "--python", ".venv")
-    folder.run("sh", "-c", folder.entries()["extra"]["notes"][0].partition("platforms: ")[2])
+    folder.run("sh", "-c", folder.entries()["extra"]["notes"][1])
     assert "up to date" in folder.swhid("lock").out
     folder.swhid("verify")
 

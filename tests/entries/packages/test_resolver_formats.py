@@ -94,7 +94,7 @@ def test_any_hash_is_checked(folder, web, algorithm):
     assert folder.lock["packages"]["a"]["wheels"]["1.0 py3-none-any"]["sha256"] == digest(wheel, "sha256")
     build_wheel(web, "a", files={"a.py": "other"})
     (folder / "swhid.lock").unlink()
-    folder.refuses(*ADD, "--force", saying=f"does not have the hash that pylock.toml has for it ({algorithm})")
+    folder.refuses(*ADD, "--force", saying=f"does not have the hash that pylock.toml specifies ({algorithm})")
 
 
 def test_every_hash_and_the_size_must_fit(folder):
@@ -121,7 +121,7 @@ def test_a_changed_hash_is_noticed_beside_a_wheel_that_has_none(folder, algorith
     pylock(folder, {"wheels": [local(wheel, hashes=hashes), {"path": f"w/{other.name}"}]}).swhid(*ADD)
     folder.swhid("verify", "--skip-packages")
     folder.replace("pylock.toml", hashes[algorithms[-1]], hashes[algorithms[-1]][::-1])
-    assert "a==1.0 has other wheels" in folder.swhid("verify", "--skip-packages", code=1).out
+    assert "a==1.0 has different wheels" in folder.swhid("verify", "--skip-packages", code=1).out
     folder.refuses("lock", saying="does not have the hash")
 
 
@@ -261,7 +261,7 @@ def test_a_source_for_each_platform(two_indexes, file):
 def test_two_wheels_for_one_id_are_refused(two_indexes):
     both = ("add", "--from", "uv.lock", "--platform", LINUX, WINDOWS)
     said = two_indexes.refuses(*both, "--force", saying="two different wheels for a 1.0").err
-    two_indexes.run("sh", "-c", said.split("`")[1])
+    two_indexes.run("sh", "-c", said.splitlines()[-1])
     two_indexes.swhid(*both)
     guards(two_indexes, "both/__init__.py")
 

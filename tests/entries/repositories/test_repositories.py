@@ -57,7 +57,7 @@ def test_edits_cannot_be_locked(pinned):
 
 def test_uninitialised_submodule(pinned):
     clone = pinned.clone("clone")
-    assert "files were not seen" in clone.swhid("verify").out
+    assert "was checked, but its files were not" in clone.swhid("verify").out
     assert "up to date" in clone.swhid("lock").out
     assert clone.write({"deps/fmt/planted.c": "x"}).changes() == [("added", "planted.c")]
     clone.follow("undo")
@@ -137,7 +137,7 @@ def test_a_bump_never_keeps_the_old_tag(with_submodule):
     assert "up to date" in with_submodule.swhid("add", "deps/fmt").out
     fmt = Folder(with_submodule / "deps/fmt").commit({"f.c": "3\n"})
     fmt.git("tag", "-m", "three", "v3")
-    with_submodule.refuses("lock", saying="has left v2")
+    with_submodule.refuses("lock", saying="is no longer checked out at v2")
     with_submodule.follow("accept")
     assert with_submodule.lock["repositories"]["deps/fmt"]["ref"] == "v3"
     fmt.git("tag", "-d", "v3")

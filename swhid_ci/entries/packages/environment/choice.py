@@ -17,7 +17,7 @@ from ....lockfile.model import Lock
 from .installed import distributions_in
 from .sites import Environment, installation_root, open_environment, venv_settings
 
-NO_ENVIRONMENT = "no Python environment was found (neither an active one nor .venv beside the lock)"
+NO_ENVIRONMENT = "no Python environment was found (none is active, and there is no .venv next to the lock)"
 
 # Any of these variables shows that the user activated an environment, even after a hook has replaced VIRTUAL_ENV.
 _ACTIVATION_VARIABLES = ("VIRTUAL_ENV_PROMPT", "UV_RUN_RECURSION_DEPTH", "POETRY_ACTIVE")
@@ -106,5 +106,5 @@ def which_was_read(environment: Environment) -> str:
     """Return the sentence that tells the user which environment was used."""
     prefix = display(shown_path(environment.prefix))
     if environment.is_foreign:
-        return f"The active environment is {prefix}, not the project's .venv. For that one, pass --python .venv."
+        return f"The active environment is {prefix}, not the project's .venv. To use .venv, pass --python .venv."
     return f"Packages were read from {prefix}."

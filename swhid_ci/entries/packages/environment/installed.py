@@ -70,7 +70,7 @@ class Distribution:
 
     def _limit_errors_for(self, name: bytes) -> AbstractContextManager[None]:
         """Return a context in which an exceeded size limit is reported against this .dist-info file."""
-        return limits.naming(self._info_file_path(name), "install that package again")
+        return limits.naming(self._info_file_path(name), "reinstall that package")
 
     @cached_property
     def platform(self) -> str:
@@ -125,7 +125,7 @@ class Distribution:
         """Return why its files cannot be checked, or None if they can."""
         is_editable = re.search(rb'"editable"\s*:\s*true', self.read_info_file(b"direct_url.json"))
         if is_editable or self.info_directory.endswith(b".egg-link"):
-            return "it is an editable install, whose code lives elsewhere"
+            return "it is an editable install, so its code is outside the environment"
         if not self.record:
             return "it has no readable RECORD, so its files are unknown"
         return None

@@ -78,8 +78,8 @@ def open_environment(location: str, follow_overlay: bool = True) -> Environment:
         return Environment(python if is_site else None, prefix, [_real_path(prefix)], {})
     if not sites:
         raise SwhidError(
-            f"found no packages in {display(location)}; give --python a virtual environment, "
-            "a `pip install --target` folder, or the real interpreter and not a shim"
+            f"found no packages in {display(location)}; --python takes a virtual environment, "
+            "a `pip install --target` directory, or a real interpreter (not a shim)"
         )
 
     if not settings:
@@ -112,7 +112,7 @@ def _interpreter_and_prefix(location: str) -> tuple[str, str]:
         return path, path
     if os.path.lexists(path):
         return path, _prefix_of(path)
-    raise SwhidError(f"{display(location)} does not exist; give --python an interpreter or a virtual environment")
+    raise SwhidError(f"{display(location)} does not exist; --python takes an interpreter or a virtual environment")
 
 
 def _prefix_of(interpreter: str) -> str:
