@@ -1,3 +1,8 @@
+"""`swhid-ci audit`: downloads each recorded release again, and checks that the lock's proofs are true.
+
+`verify` trusts the lock. `audit` is the check that the lock itself was not edited to hide a change.
+"""
+
 from __future__ import annotations
 
 import argparse
@@ -7,46 +12,64 @@ from ..core.names import to_text
 from ..entries.paths.components import unowned_note
 from ..errors import SwhidError
 from ..operations.audit.run import Options, audit_upstreams
+from ..operations.inventory import inventory
 from ..project import lock_on_disk
 from ..project.location import Project, require_lock
+from ..project.remedies import Commands
 from ..project.results import Report
 from ..project.selection import Selection, select
 from ..provenance.upstreams.software_heritage import Archive, with_holdings
 from ..reports import json, text
-from .console import add_archive_options, add_lock_option, wants_colour
+from ..reports.inventory import libraries_by_path
+from .console import use_colour
+from .options import add_archive_options, add_format_option, add_lock_option, add_verbose_option
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("names", nargs="*", metavar="NAME", help="entries to audit (default: all)")
+    parser.add_argument("names", nargs="*", metavar="NAME", help="libraries or paths to audit (default: all)")
     add_lock_option(parser)
-    parser.add_argument("--diff", action="store_true", help="show the local patches")
-    parser.add_argument("--require-proof", action="store_true", help="fail without an upstream, a cause or a reason")
-    parser.add_argument("--archive", action="store_true", help="also ask Software Heritage which locked ids it holds")
-    parser.add_argument("--require-archived", action="store_true", help="like --archive, and an absent id fails")
+    parser.add_argument("--diff", action="store_true", help="show your local changes to each release")
+    parser.add_argument(
+        "--require-proof",
+        action="store_true",
+        help="fail if a library has no recorded upstream, or has a local change with no reason",
+    )
+    parser.add_argument("--archive", action="store_true", help="also report what the Software Heritage archive has")
+    parser.add_argument("--require-archived", action="store_true", help="like --archive, but fail if it lacks anything")
     add_archive_options(parser)
-    parser.add_argument("--format", choices=["text", "json"], default="text")
+    add_format_option(parser, "json")
+    add_verbose_option(parser, "report each lock entry separately, and do not shorten lists")
 
 
 def run(arguments: argparse.Namespace) -> int:
     project = Project.of_lock(require_lock(arguments.lock))
-    whole = lock_on_disk.load(project)
-    lock = select(whole, arguments.names, project)
-    asks_archive = arguments.archive or arguments.require_archived
-    if not (asks_archive or arguments.require_proof or any(copy.proof for copy in lock.copies())):
+    lock = lock_on_disk.load(project)
+    selection = select(lock, arguments.names, project)
+    use_archive = arguments.archive or arguments.require_archived
+    if not (use_archive or arguments.require_proof or any(copy.proof for copy in selection.copies())):
         raise SwhidError(
             "no upstream is recorded, so there is nothing to audit; "
-            "run `swhid-ci prove` or `swhid-ci add PATH --upstream SRC`"
-        )
-    results = audit_upstreams(project, lock, whole, Options(arguments.diff, arguments.require_proof))
-    if asks_archive:
+            "record one with `swhid-ci add PATH --upstream SRC`, or search for them all:"
+        ).then_run(Commands(project).ours("prove"))
+
+    results = audit_upstreams(project, selection, lock, Options(arguments.diff, arguments.require_proof))
+    if use_archive:
         archive = Archive(arguments.api_url, arguments.timeout)
-        results = with_holdings(results, lock, archive, arguments.require_archived)
-    report = Report(results, to_text(project.in_git(project.lock_name)), _unowned_notes(lock))
-    sys.stdout.write(json.render(report) if arguments.format == "json" else text.render(report, wants_colour()))
+        results = with_holdings(results, selection, archive, arguments.require_archived)
+
+    report = Report(results, to_text(project.in_git(project.lock_name)), _unowned_file_notes(selection))
+    if arguments.format == "json":
+        sys.stdout.write(json.render(report))
+    else:
+        libraries = libraries_by_path(list(inventory(lock)))
+        sys.stdout.write(text.render_audit(report, use_colour(), libraries, arguments.verbose))
     return report.exit_code
 
 
-def _unowned_notes(chosen: Selection) -> list[str]:
-    """For the entries that were chosen whole."""
-    whole = {path: entry for path, entry in chosen.paths.items() if path not in chosen.only}
-    return [note for path, entry in whole.items() for note in unowned_note(path, entry)]
+def _unowned_file_notes(selection: Selection) -> list[str]:
+    """Return a note on the files that belong to no library, for each entry that was selected whole."""
+    notes = []
+    for path, entry in selection.paths.items():
+        if path not in selection.only:
+            notes += unowned_note(path, entry)
+    return notes

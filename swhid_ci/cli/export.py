@@ -1,3 +1,5 @@
+"""`swhid-ci export`: writes the lock as an SBOM, or checks that a committed SBOM is still up to date."""
+
 from __future__ import annotations
 
 import argparse
@@ -20,110 +22,122 @@ from ..project.location import Project, require_lock
 from ..project.remedies import Commands
 from ..reports.json import dump
 from ..reports.sbom import cyclonedx, osv_scanner, spdx
-from ..reports.sbom.elements import Subject
-from ..reports.sbom.version_notes import unversioned_cpe
-from .console import add_lock_option, say, warn
+from ..reports.sbom.fields import ProjectInfo
+from ..reports.sbom.version_notes import unversioned_cpe_warning
+from .console import print_lines, warn
+from .options import add_lock_option
 
 
 class _Format(NamedTuple):
-    document: Callable[[list[Item], Subject], dict[str, Any]]
-    gap: str  # what a scanner may miss of a library
-    why: Callable[[Item], str | None]
+    """An SBOM format, and how to warn about a library that a scanner cannot match in it."""
+
+    build: Callable[[list[Item], ProjectInfo], dict[str, Any]]
+    problem: str  # completes "<library> …"
+    explain: Callable[[Item], str | None]  # returns None if the library does not have the problem
 
 
 _FORMATS = {
-    "cyclonedx": _Format(cyclonedx.document, "has no version in its CPE", unversioned_cpe),
-    "spdx": _Format(spdx.document, "has no version in its CPE", unversioned_cpe),
-    "osv-scanner": _Format(osv_scanner.document, "is left out", osv_scanner.left_out),
+    "cyclonedx": _Format(cyclonedx.document, "has no version in its CPE", unversioned_cpe_warning),
+    "spdx": _Format(spdx.document, "has no version in its CPE", unversioned_cpe_warning),
+    "osv-scanner": _Format(osv_scanner.document, "is left out", osv_scanner.omission_warning),
 }
-_MOST_WARNINGS = 20
-_SUBJECT_OPTIONS = ("--project-name", "--project-version", "--project-supplier")  # in the order of a Subject
+_MAX_WARNINGS = 20
+_MAX_FIELD_LENGTH = 200
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_lock_option(parser)
-    parser.add_argument("--format", choices=list(_FORMATS), required=True)
-    parser.add_argument("-o", "--output", metavar="FILE", help="the SBOM's file (default: standard output)")
-    parser.add_argument(
-        "--check", action="store_true", help="write nothing; exit 1 if --output does not match the lock"
-    )
-    project = parser.add_argument_group("the project that the SBOM is of, for cyclonedx and spdx")
-    for option, field in zip(_SUBJECT_OPTIONS, Subject._fields, strict=True):
-        project.add_argument(option, dest=field, type=_one_line, metavar="TEXT", help=f"its {field}")
+    parser.add_argument("--format", choices=list(_FORMATS), required=True, help="the format to write")
+    parser.add_argument("-o", "--output", metavar="FILE", help="the file to write (default: standard output)")
+    parser.add_argument("--check", action="store_true", help="write nothing, and exit 1 if --output is out of date")
+    group = parser.add_argument_group("describing your own project, for cyclonedx and spdx")
+    for field in ProjectInfo._fields:
+        group.add_argument(
+            f"--project-{field}", dest=field, type=_parse_field, metavar="TEXT", help=f"the project's {field}"
+        )
 
 
-def _one_line(text: str) -> str:
-    if not (text.strip() and text.isprintable() and len(text) <= 200):
-        raise argparse.ArgumentTypeError("give a line of text, of up to 200 characters")
+def _parse_field(text: str) -> str:
+    if not text.strip() or not text.isprintable() or len(text) > _MAX_FIELD_LENGTH:
+        raise argparse.ArgumentTypeError(f"give a line of text, of up to {_MAX_FIELD_LENGTH} characters")
     return text.strip()
 
 
 def run(arguments: argparse.Namespace) -> int:
     project = Project.of_lock(require_lock(arguments.lock), use_git=False)
-    if arguments.check and arguments.output in (None, "-"):
+    to_stdout = arguments.output in (None, "-")
+    if arguments.check and to_stdout:
         raise SwhidError("--check needs the SBOM to compare; give it with --output FILE")
-    form, items = _FORMATS[arguments.format], list(inventory(lock_on_disk.load(project)))
-    document = form.document(items, _subject(arguments))
-    _warn_of_gaps(form, items)
-    if arguments.output in (None, "-"):
+
+    sbom_format = _FORMATS[arguments.format]
+    items = list(inventory(lock_on_disk.load(project)))
+    info = ProjectInfo(arguments.name, arguments.version, arguments.supplier)
+    document = sbom_format.build(items, info)
+    _warn_about_unmatchable(sbom_format, items)
+    if to_stdout:
         sys.stdout.write(dump(document))
         return 0
-    return _write_or_check(project, document, arguments)
 
-
-def _warn_of_gaps(form: _Format, items: list[Item]) -> None:
-    gaps = [f"{_label(item)} {form.gap}: {why}" for item in items if (why := form.why(item))]
-    for gap in gaps[:_MOST_WARNINGS]:
-        warn(gap)
-    if rest := gaps[_MOST_WARNINGS:]:
-        warn(f"and so for {len(rest)} more; `swhid-ci list` shows what is known of each")
-
-
-def _subject(arguments: argparse.Namespace) -> Subject:
-    return Subject(arguments.name, arguments.version, arguments.supplier)
-
-
-def _label(item: Item) -> str:
-    name = item.name
-    place = display(posixpath.normpath(f"{item.entry}/{item.paths[0]}")) if item.paths else name
-    return name if place == name else f"{name} ({place})"
-
-
-def _write_or_check(project: Project, document: dict[str, Any], arguments: argparse.Namespace) -> int:
-    path, label = os.fsencode(arguments.output), display(arguments.output)
+    path = os.fsencode(arguments.output)
+    label = display(arguments.output)
     if os.path.realpath(path) == os.path.realpath(project.lock_path):
         raise SwhidError(f"{label} is the lock itself; give --output another file")
     if not arguments.check:
-        if os.path.exists(path) and not os.path.isfile(path):
-            raise SwhidError(f"{label} is not a regular file; give --output a file, or drop it to print the SBOM")
-        replace_file(path, dump(document).encode(), label)
-        say(f"wrote {label}")
-    elif _matches(path, document):
-        say(f"{label} matches {project.lock_label}")
-    else:
-        said = [f"{option}={text}" for option, text in zip(_SUBJECT_OPTIONS, _subject(arguments), strict=True) if text]
-        remedy = Commands(project).ours("export", "--format", arguments.format, "--output", arguments.output, *said)
-        problem = f"does not match {project.lock_label}" if os.path.lexists(path) else "does not exist"
-        say(f"{label} {problem}. To write it again:", f"  {remedy}")
-        return 1
-    return 0
+        _write(path, label, document)
+        return 0
+    if _is_up_to_date(path, document):
+        print_lines(f"{label} matches {project.lock_label}")
+        return 0
+    problem = f"does not match {project.lock_label}" if os.path.lexists(path) else "does not exist"
+    info_options = [f"--project-{field}={value}" for field, value in info._asdict().items() if value]
+    remedy = Commands(project).ours("export", "--format", arguments.format, "--output", arguments.output, *info_options)
+    print_lines(f"{label} {problem}. To write it again:", f"  {remedy}")
+    return 1
 
 
-def _matches(path: bytes, document: dict[str, Any]) -> bool:
-    """By content, so neither line endings nor SPDX's date count."""
+def _warn_about_unmatchable(sbom_format: _Format, items: list[Item]) -> None:
+    """Warn about each library for which a scanner could miss advisories, or report wrong ones."""
+    warnings = []
+    for item in items:
+        if explanation := sbom_format.explain(item):
+            warnings.append(f"{_label(item)} {sbom_format.problem}: {explanation}")
+    for warning in warnings[:_MAX_WARNINGS]:
+        warn(warning)
+    if len(warnings) > _MAX_WARNINGS:
+        warn(f"... and {len(warnings) - _MAX_WARNINGS} more; `swhid-ci list` shows what is known about each library")
+
+
+def _label(item: Item) -> str:
+    """Return the library's name, followed by its first path if that is different."""
+    if not item.paths:
+        return item.name
+    path = display(posixpath.normpath(f"{item.entry}/{item.paths[0]}"))
+    return item.name if path == item.name else f"{item.name} ({path})"
+
+
+def _write(path: bytes, label: str, document: dict[str, Any]) -> None:
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise SwhidError(f"{label} is not a regular file; give --output a file, or drop it to print the SBOM")
+    replace_file(path, dump(document).encode(), label)
+    print_lines(f"wrote {label}")
+
+
+def _is_up_to_date(path: bytes, document: dict[str, Any]) -> bool:
+    """Return whether a file holds this document. Formatting, line endings and SPDX's date are ignored."""
     if not os.path.lexists(path):
         return False
-    written = dump(document).encode()
+    expected = dump(document).encode()
+    # Untrusted JSON is parsed only up to a size limit, but a file that we wrote ourselves may be of any size.
     with open_regular(path) as stream:
         size = os.fstat(stream.fileno()).st_size
-        data = stream.read(min(size, max(len(written), FILE_SIZE.most)))
-    if size == len(written) and data == written:  # what we write ourselves may be of any size
+        data = stream.read(min(size, max(len(expected), FILE_SIZE.most)))
+    if size == len(expected) and data == expected:
         return True
     with suppress(Unreadable, KeyError, TypeError), naming(path, "write it again, without --check"):
         committed = json_table(text_from(data))
         if "creationInfo" in document:
             committed["creationInfo"]["created"] = document["creationInfo"]["created"]
-        if "serialNumber" in document and "serialNumber" not in committed:  # as earlier releases wrote it
+        if "serialNumber" in document and "serialNumber" not in committed:  # earlier releases wrote none
             committed["serialNumber"] = document["serialNumber"]
         return bool(committed == document)
     return False

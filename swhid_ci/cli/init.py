@@ -1,110 +1,162 @@
+"""`swhid-ci init`: finds the vendored libraries in a project, locks them, and says what to do next.
+
+Without `--verbose`, standard output and standard error together fit in `first_run.MAX_LINES` lines.
+"""
+
 from __future__ import annotations
 
 import argparse
-import json
 import os
 import re
-import shlex
+import sys
 
-from ..core.names import count, list_some, to_text
+from ..core.names import count
 from ..errors import SwhidError
-from ..files.programs import own_program
-from ..operations.init import Leftovers, lock_what_is_found
+from ..lockfile.model import Lock
+from ..operations.init import NotLocked, lock_detected_libraries
+from ..operations.inventory import Item
 from ..project.edit import Edit, editing
-from ..project.location import LOCK_NAME, Project, find_lock
+from ..project.location import LOCK_NAME, find_lock
 from ..project.remedies import Commands
 from ..project.selection import select
-from .console import say, show_edit, warn
+from ..reports import first_run
+from ..reports.edits import libraries_of, summarise
+from .console import print_lines, snapshot, warn
+from .options import add_verbose_option
 
 _NOTHING_FOUND = "found no vendored directory or submodule here; name what to lock with `swhid-ci add PATH`"
-_NEXT_STEPS = """
-Commit the lock. To check in CI, run `swhid-ci verify`; with pytest, run `pytest --swhid-verify`.
-To check every commit, put this in .pre-commit-config.yaml and run `pre-commit install`:
-
-default_install_hook_types: [pre-commit, pre-merge-commit]
-repos:
-  - repo: local
-    hooks:
-      - id: swhid-verify
-        name: vendored code matches swhid.lock
-        entry: {entry}
-        language: system
-        always_run: true
-        pass_filenames: false
-        verbose: true"""
+_MAX_WARNINGS = 4
+_MAX_RENAMED = 5  # lines about libraries that were already locked, and have now been named
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--lock", metavar="FILE", help="the lock to create (default: swhid.lock here)")
-    parser.add_argument("--update", action="store_true", help="add new finds and leads to the lock that there is")
+    parser.add_argument("--lock", metavar="FILE", help="the lock to create (default: swhid.lock in this directory)")
     parser.add_argument(
-        "--dry-run", action="store_true", help="say what would be locked, or what a lock does not cover"
+        "--update",
+        action="store_true",
+        help="add new libraries to an existing lock, and detect the names and versions of those already in it",
     )
+    parser.add_argument("--dry-run", action="store_true", help="show what would be locked, and write nothing")
+    add_verbose_option(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    is_dry, is_update = arguments.dry_run, arguments.update
-    with editing(_lock_path(arguments), fresh=not (is_dry or is_update), dry_run=is_dry) as edit:
-        had_lock = bool(edit.lock)
-        leftovers = lock_what_is_found(edit)
-        if not (edit.lock or is_dry):
-            for warning in edit.warnings:
-                warn(warning)
-            _show(leftovers, Commands(edit.project))
-            raise SwhidError(_NOTHING_FOUND)
-    if is_dry or (had_lock and not edit.lines):
-        _show_plan(edit, had_lock)
-    else:
-        show_edit(edit)
-        _show_next_steps(edit, had_lock)
-    _show(leftovers, Commands(edit.project))
+    must_be_new = not (arguments.dry_run or arguments.update)
+    with editing(_lock_path(arguments), fresh=must_be_new, dry_run=arguments.dry_run) as edit:
+        before = snapshot(edit.lock)
+        not_locked = lock_detected_libraries(edit)
+        if not edit.lock and not arguments.dry_run:
+            _print_report(edit, before, not_locked, arguments)
+            raise SwhidError(_NOTHING_FOUND)  # inside the block, so that no empty lock is written
+    _print_report(edit, before, not_locked, arguments)
     return 0
 
 
 def _lock_path(arguments: argparse.Namespace) -> bytes:
-    """An update is of the nearest lock, as every other command takes it."""
+    """Return the lock to write. `--update` uses the nearest one, as other commands do, but a new one goes here."""
     if arguments.lock:
         return os.fsencode(arguments.lock)
-    return (find_lock() if arguments.update else None) or LOCK_NAME
+    if arguments.update:
+        return find_lock() or LOCK_NAME
+    return LOCK_NAME
 
 
-def _show_next_steps(edit: Edit, had_lock: bool) -> None:
+def _print_report(edit: Edit, before: Lock, not_locked: NotLocked, arguments: argparse.Namespace) -> None:
+    """Print the warnings, what was locked, what was not, and the next steps."""
+    warnings = _warnings(edit, arguments.verbose)
+    fixtures = first_run.fixture_lines(not_locked.fixtures)
+    next_steps = []
+    if edit.lines and not arguments.dry_run:
+        next_steps = first_run.next_steps(edit.project, is_new_lock=not before, can_prove=_can_prove(edit))
+
+    room = None  # the lines left for the table and the suggestions
+    if arguments.verbose:
+        locked = _entry_lines(edit, before, arguments.dry_run)
+    else:
+        room = first_run.MAX_LINES - len(warnings) - len(fixtures) - len(next_steps)
+        # Suggestions need at least the one line that says how to list them.
+        locked = _library_lines(edit, before, arguments.dry_run, room - bool(not_locked.suggestions))
+        room -= max(len(locked), 1)  # if nothing was locked, an error message follows
     commands = Commands(edit.project)
-    identities = [copy.identity for copy in select(edit.lock, (), edit.project).copies() if not copy.proof]
-    say("", f"To see what the libraries say that they are: {commands.ours('list')}")
-    if any(identity.lead for identity in identities):
-        say(f"To follow the leads in that list, and learn each release and its edits: {commands.ours('prove')}")
-    elif any(identity.purl or identity.origin for identity in identities):
-        say(f"To prove that the libraries are upstream's: {commands.ours('prove')}")
-    if not had_lock:
-        say(*_NEXT_STEPS.format(entry=json.dumps(_hook_command(edit.project))).split("\n"))
+    suggestions = first_run.suggestion_lines(not_locked.suggestions, commands, room, has_lock=bool(edit.lock))
 
-
-def _show_plan(edit: Edit, had_lock: bool) -> None:
-    for line in edit.lines:
-        line = re.sub("^(locked|pinned)", "not covered:" if had_lock else "would lock", line)
-        say(re.sub("^named", "would name", line))
-    for warning in edit.warnings:
+    for warning in warnings:
         warn(warning)
+    print_lines(*locked, *fixtures, *suggestions, *next_steps)
+    sys.stdout.flush()
+
+
+def _warnings(edit: Edit, verbose: bool) -> list[str]:
+    warnings = list(dict.fromkeys(edit.warnings))
+    if verbose or len(warnings) <= _MAX_WARNINGS:
+        return warnings
+    shown = warnings[: _MAX_WARNINGS - 1]
+    # Warnings come from detecting libraries and from locking files, and `init` does not lock a file twice.
+    commands = Commands(edit.project)
+    reruns = [f"`{commands.ours(name, '--dry-run', '--verbose')}`" for name in ("init", "lock")]
+    return [*shown, f"... and {len(warnings) - len(shown)} more warnings; to see all, run {' and '.join(reruns)}"]
+
+
+def _can_prove(edit: Edit) -> bool:
+    """Return whether any library that has no proof yet has a known or suggested upstream."""
+    for copy in select(edit.lock, (), edit.project).copies():
+        if not copy.proof and (copy.identity.lead or copy.identity.purl or copy.identity.origin):
+            return True
+    return False
+
+
+def _library_lines(edit: Edit, before: Lock, dry_run: bool, max_lines: int) -> list[str]:
+    """Return the table of new libraries, after a line for each locked library that has now been named."""
     if not edit.lines:
-        say(f"{edit.project.lock_label} covers all that was found" if had_lock else _NOTHING_FOUND)
+        return _nothing_new_lines(edit, before, dry_run)
+    lines = summarise([line for line in edit.lines if not _locks_an_entry(line)], before, edit.lock).changes
+    if len(lines) > _MAX_RENAMED:
+        lines[_MAX_RENAMED - 1 :] = [f"... and more; `{Commands(edit.project).ours('list')}` shows every library"]
+    if dry_run:
+        lines = [_as_plan(line, had_lock=True) for line in lines]
+
+    label = edit.project.lock_label
+    items = _new_libraries(before, edit.lock)
+    if not items:
+        return lines if dry_run else [*lines, f"wrote {label}"]
+    libraries = count(len(items), "library", "libraries")
+    if not dry_run:
+        title = f"Locked {libraries} in {label}:"
+        how_to_see_all = f"`{Commands(edit.project).ours('list')}` shows all"
+    else:
+        title = f"{label} does not cover {libraries}:" if before else f"Would lock {libraries} in {label}:"
+        how_to_see_all = "add --verbose to see all"
+    return lines + first_run.library_table(title, items, max_lines - len(lines), how_to_see_all)
 
 
-def _hook_command(project: Project) -> str:
-    """It runs this installation, so there is no address to fill in."""
-    lock = project.in_git(project.lock_name)
-    return shlex.join([*own_program(), "verify", "--hook", *([] if lock == LOCK_NAME else ["--lock", to_text(lock)])])
+def _locks_an_entry(line: str) -> bool:
+    return line.startswith(("locked ", "pinned "))
 
 
-def _show(leftovers: Leftovers, commands: Commands) -> None:
-    if fixtures := leftovers.fixtures:
-        say(
-            "",
-            f"Skipped {count(len(fixtures), 'directory', 'directories')} of test fixtures: {list_some(fixtures, 3)}",
-        )
-    if leftovers.suggestions:
-        say("", "Likely third-party code that is not locked:")
-    for paths, evidence, *_ in leftovers.suggestions:
-        say(f"  {list_some(paths, 3)}: {evidence}", f"    {commands.ours('add', names=[*map(commands.here, paths)])}")
-    if leftovers.suggestions:
-        say(f"To name any that you add: {commands.ours('init', '--update')}")
+def _new_libraries(before: Lock, after: Lock) -> list[Item]:
+    """Return the libraries that have a new entry, sorted by name."""
+    old_paths = {*before.paths, *before.repositories}
+    new_paths = {*after.paths, *after.repositories} - old_paths
+    items = {item.key: item for items in libraries_of(after, new_paths).values() for item in items}
+    return sorted(items.values(), key=lambda item: (item.name.lower(), item.key))
+
+
+def _entry_lines(edit: Edit, before: Lock, dry_run: bool) -> list[str]:
+    """Return a line for each entry, with its SWHID."""
+    if not edit.lines:
+        return _nothing_new_lines(edit, before, dry_run)
+    if dry_run:
+        return [_as_plan(line, had_lock=bool(before)) for line in edit.lines]
+    return [*edit.lines, f"wrote {edit.project.lock_label}"]
+
+
+def _as_plan(line: str, had_lock: bool) -> str:
+    """Reword a line such as "locked vendor" for a dry run."""
+    line = re.sub("^(locked|pinned)", "not covered:" if had_lock else "would lock", line)
+    return re.sub("^named", "would name", line)
+
+
+def _nothing_new_lines(edit: Edit, before: Lock, dry_run: bool) -> list[str]:
+    if before:
+        return [f"{edit.project.lock_label} covers all that was found"]
+    return [_NOTHING_FOUND] if dry_run else []  # without --dry-run, that is an error

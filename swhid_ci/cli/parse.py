@@ -1,3 +1,5 @@
+"""`swhid-ci parse`: validates a SWHID and prints its canonical form, or compares two SWHIDs."""
+
 from __future__ import annotations
 
 import argparse
@@ -5,27 +7,28 @@ import sys
 
 from ..core.identifiers import Swhid, tidy_pasted
 from ..core.names import to_text
-from .console import say, warn
+from .console import print_lines, warn
 
-_LONGEST_INPUT = 1 << 16
+_MAX_INPUT_BYTES = 1 << 16
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_swhid_argument(parser)
-    parser.add_argument("--equals", metavar="SWHID", help="exit 1 unless this one means the same")
+    parser.add_argument("--equals", metavar="SWHID", help="exit 1 unless this SWHID is equivalent to the first")
 
 
 def run(arguments: argparse.Namespace) -> int:
     swhid = read_swhid(arguments.swhid)
-    other = swhid if arguments.equals is None else read_swhid(arguments.equals)
-    say(str(swhid))
-    return int(swhid != other)
+    is_different = arguments.equals is not None and read_swhid(arguments.equals) != swhid
+    print_lines(str(swhid))
+    return 1 if is_different else 0
 
 
 def add_swhid_argument(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("swhid", metavar="SWHID", help="a SWHID, a resolver's URL for one, or - for standard input")
+    parser.add_argument("swhid", metavar="SWHID", help="a SWHID, a URL that ends in one, or - for standard input")
 
 
 def read_swhid(argument: str) -> Swhid:
-    text = to_text(sys.stdin.buffer.read(_LONGEST_INPUT)) if argument == "-" else argument
+    """Parse a SWHID as a user may have pasted it, with a warning for each thing that had to be corrected."""
+    text = to_text(sys.stdin.buffer.read(_MAX_INPUT_BYTES)) if argument == "-" else argument
     return Swhid.parse(tidy_pasted(text, warn), warn)

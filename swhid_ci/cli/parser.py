@@ -1,4 +1,4 @@
-"""The argument parser. The hooks' own command lines do without it."""
+"""The argument parser. It has a module of its own so that the hooks can run without importing argparse."""
 
 from __future__ import annotations
 
@@ -7,13 +7,16 @@ from typing import Any, NoReturn
 
 from ..core.names import escape_controls
 
+_HELP_WIDTH = 100  # fixed, because asking the terminal would import shutil
+
 
 class Parser(argparse.ArgumentParser):
+    """An argument parser that reports an error in one line, and takes no abbreviated options."""
+
     def __init__(self, **options: Any) -> None:
-        # Abbreviations would break as options are added. A fixed width spares importing shutil to ask for one.
         super().__init__(
-            allow_abbrev=False,
-            formatter_class=lambda prog: argparse.RawDescriptionHelpFormatter(prog, width=100),
+            allow_abbrev=False,  # an abbreviation in a script would break when a similar option is added
+            formatter_class=lambda prog: argparse.RawDescriptionHelpFormatter(prog, width=_HELP_WIDTH),
             **options,
         )
 

@@ -1,3 +1,5 @@
+"""`swhid-ci prove`: finds the upstream release of each library, compares the two, and records that in the lock."""
+
 from __future__ import annotations
 
 import argparse
@@ -13,36 +15,46 @@ from ..project.location import require_lock
 from ..project.remedies import Commands
 from ..project.results import Report
 from ..project.selection import select, with_whole_libraries
-from ..reports import json, libraries
-from .console import add_lock_option, add_reason_option, wants_colour, warn
+from ..reports import json
+from ..reports import prove as prove_report
+from ..reports.grouping import multi_entry_libraries
+from .console import print_warnings, use_colour
+from .options import add_format_option, add_lock_option, add_reason_option, add_verbose_option
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("names", nargs="*", metavar="NAME", help="entries or components to prove (default: all)")
+    parser.add_argument("names", nargs="*", metavar="NAME", help="libraries or paths to prove (default: all)")
     add_lock_option(parser)
-    parser.add_argument("--staged", action="store_true", help="take the files from the index, not the work tree")
-    add_reason_option(parser, "record the differences that nothing explains, and why")
-    parser.add_argument("--diff", action="store_true", help="show every local edit (default: as much as fits a screen)")
-    parser.add_argument("--format", choices=["text", "json"], default="text")
+    add_reason_option(parser, "accept the differences from upstream, and record this as the reason for them")
+    parser.add_argument("--staged", action="store_true", help="read the staged files instead of the working tree")
+    parser.add_argument(
+        "--diff", action="store_true", help="show every local change (default: a screenful of the unexplained ones)"
+    )
+    add_format_option(parser, "json")
+    add_verbose_option(parser, "report each lock entry separately, and do not shorten lists")
 
 
 def run(arguments: argparse.Namespace) -> int:
     with editing(require_lock(arguments.lock), staged=arguments.staged) as edit:
-        chosen = select(require_entries(edit.lock, edit.project.lock_label), arguments.names, edit.project)
-        if chosen.paths:
-            whole = with_whole_libraries(chosen, edit.lock)
-            rows = prove(edit, whole, arguments.reason, bool(arguments.names), arguments.diff)
+        selection = select(require_entries(edit.lock, edit.project.lock_label), arguments.names, edit.project)
+        if selection.paths:
+            selection = with_whole_libraries(selection, edit.lock)
+            results = prove(edit, selection, arguments.reason, bool(arguments.names), arguments.diff)
         elif arguments.names:
             raise SwhidError("no directory or file is locked there, so there is nothing to prove; see `swhid-ci list`")
         else:
-            rows = pinned_rows(chosen)
-    notes = [line.strip() for line in edit.lines] + [f"wrote {edit.project.lock_label}"] * edit.changed
-    report = Report(rows, to_text(edit.project.in_git(edit.project.lock_name)), notes)
-    for warning in dict.fromkeys(edit.warnings):
-        warn(warning)
+            results = pinned_rows(selection)
+
+    project = edit.project
+    notes = [line.strip() for line in edit.lines]
+    if edit.changed:
+        notes.append(f"wrote {project.lock_label}")
+    report = Report(results, to_text(project.in_git(project.lock_name)), notes)
+    print_warnings(edit.warnings, arguments.verbose)
     if arguments.format == "json":
         sys.stdout.write(json.render(report))
     else:
-        adoption = adoption_of(rows, edit.lock, Commands(edit.project), arguments.names)
-        sys.stdout.write(libraries.render(report, wants_colour(), arguments.diff, adoption))
+        adoption = adoption_of(results, edit.lock, Commands(project), arguments.names)
+        options = prove_report.Options(use_colour(), arguments.diff, arguments.verbose)
+        sys.stdout.write(prove_report.render(report, multi_entry_libraries(edit.lock), adoption, options))
     return report.exit_code

@@ -1,26 +1,34 @@
+"""`swhid-ci review`: shows what a branch changes in third-party code, and whether upstream accounts for all of it."""
+
 from __future__ import annotations
 
 import argparse
 import sys
 
 from ..operations.review.run import review
-from ..reports import review as formats
-from .console import add_lock_option, wants_colour
+from ..reports.review import as_json, as_markdown, as_text
+from .console import use_colour
+from .options import add_format_option, add_lock_option, add_verbose_option
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "base", metavar="BASE", help="the branch or commit that this one will join, such as origin/main"
+        "base", metavar="BASE", help="the branch that this one will be merged into, such as origin/main"
     )
     add_lock_option(parser)
-    parser.add_argument("--offline", action="store_true", help="fetch nothing, and so prove nothing")
-    parser.add_argument("--format", choices=["text", "markdown", "json"], default="text")
+    parser.add_argument(
+        "--offline", action="store_true", help="do not download releases; every change then needs manual review"
+    )
+    add_format_option(parser, "markdown", "json")
+    add_verbose_option(parser, "do not shorten lists")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    found = review(arguments.base, arguments.lock, arguments.offline)
-    if arguments.format == "text":
-        sys.stdout.write(formats.as_text(found, wants_colour()))
+    result = review(arguments.base, arguments.lock, arguments.offline)
+    if arguments.format == "json":
+        sys.stdout.write(as_json(result))
+    elif arguments.format == "markdown":
+        sys.stdout.write(as_markdown(result))
     else:
-        sys.stdout.write(formats.as_json(found) if arguments.format == "json" else formats.as_markdown(found))
-    return found.exit_code
+        sys.stdout.write(as_text(result, use_colour(), arguments.verbose))
+    return result.exit_code

@@ -1,3 +1,8 @@
+"""`swhid-ci verify`: checks that the files and packages still match the lock.
+
+The pre-commit hook runs this command, so the module imports as little as it can.
+"""
+
 from __future__ import annotations
 
 import os
@@ -7,41 +12,63 @@ from typing import TYPE_CHECKING
 
 from ..errors import SwhidError
 from ..operations.verify import verify
-from ..reports import text
-from .console import add_python_option, wants_colour
+from .console import print_drift_report
 
 if TYPE_CHECKING:
     import argparse
 
-_DEFAULTS: dict[str, object] = dict.fromkeys(("lock", "rev", "python")) | {"names": [], "format": "text"}
-_DEFAULTS |= dict.fromkeys(("staged", "strict", "hook", "diff", "skip_packages"), False)
+_DEFAULTS: dict[str, object] = {
+    "names": [],
+    "lock": None,
+    "staged": False,
+    "rev": None,
+    "strict": False,
+    "hook": False,
+    "diff": False,
+    "python": None,
+    "skip_packages": False,
+    "format": "text",
+    "verbose": False,
+}
+# What argparse would return for the usual command lines, so that the hook need not import it.
 PARSED = {(): _DEFAULTS, ("--hook",): _DEFAULTS | {"hook": True}, ("--staged",): _DEFAULTS | {"staged": True}}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("names", nargs="*", metavar="NAME", help="entries to check (default: all)")
+    from .options import add_format_option, add_python_option, add_verbose_option
+
+    parser.add_argument("names", nargs="*", metavar="NAME", help="libraries or paths to check (default: all)")
     parser.add_argument(
-        "--lock", action="append", metavar="FILE", help="a lock to check (default: swhid.lock, here or above)"
+        "--lock",
+        action="append",
+        metavar="FILE",
+        help="a lock to check; can be repeated (default: the nearest swhid.lock, here or above)",
     )
-    parser.add_argument("--staged", action="store_true", help="check what is staged, the lock included")
-    parser.add_argument("--rev", help="check a commit, the lock included")
-    parser.add_argument("--strict", action="store_true", help="raw bytes and ignored files too, without git")
-    parser.add_argument("--hook", action="store_true", help="--staged during a commit, else the work tree")
-    parser.add_argument("--diff", action="store_true", help="show the patch, where git has the old content")
+    parser.add_argument("--staged", action="store_true", help="check the staged files against the staged lock")
+    parser.add_argument("--rev", help="check a commit against the lock in that commit")
+    parser.add_argument(
+        "--strict", action="store_true", help="check the exact bytes on disk, including files that git ignores"
+    )
+    parser.add_argument("--hook", action="store_true", help="use --staged if git is making a commit; for hook managers")
+    parser.add_argument(
+        "--diff", action="store_true", help="show what changed in each file, if git has the old content"
+    )
     add_python_option(parser)
     parser.add_argument("--skip-packages", action="store_true", help="do not check Python packages")
-    parser.add_argument("--format", choices=["text", "json", "github", "sarif"], default="text")
+    add_format_option(parser, "json", "github", "sarif")
+    add_verbose_option(parser, "report each lock entry separately, and do not shorten lists")
 
 
 def run(arguments: argparse.Namespace) -> int:
     locks = list(dict.fromkeys(arguments.lock or [None]))
-    if locks[1:] and arguments.format in ("json", "sarif"):
-        raise SwhidError(f"a {arguments.format} report is of one lock; run this once for each --lock")
+    if len(locks) > 1 and arguments.format in ("json", "sarif"):
+        raise SwhidError(f"a {arguments.format} report covers one lock; run this once for each --lock")
     return max(_check(lock, arguments) for lock in locks)
 
 
 def _check(lock: str | None, arguments: argparse.Namespace) -> int:
-    # git sets GIT_INDEX_FILE for the hooks of a commit; `pre-commit run` does not.
+    """Check one lock, print the report, and return the exit code."""
+    # git sets GIT_INDEX_FILE for the hooks of a commit, but `pre-commit run` does not.
     is_committing = arguments.hook and "GIT_INDEX_FILE" in os.environ and not (arguments.strict or arguments.rev)
     report = verify(
         lock,
@@ -55,7 +82,7 @@ def _check(lock: str | None, arguments: argparse.Namespace) -> int:
         require_environment=not arguments.hook,
     )
     if arguments.format == "text":
-        sys.stdout.write(text.render(report, wants_colour()))
+        print_drift_report(report, lock, arguments.verbose)
     else:
         sys.stdout.write(import_module(f"..reports.{arguments.format}", __package__).render(report))
     return report.exit_code

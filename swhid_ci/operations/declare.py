@@ -1,4 +1,7 @@
-"""`add PATH --purl --license --cpe`: says by hand what a copy is."""
+"""Records what the user says that a library is, for `add PATH --purl --license --cpe`.
+
+The identity's `by_hand` field lists what the user gave, so that detection never overwrites it later.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,7 @@ from typing import NamedTuple
 
 from ..core.cpes import Cpe
 from ..core.listing import below
-from ..core.names import ancestors, display, join, to_text
+from ..core.names import ancestors, display, join, list_some, to_text
 from ..core.purls import Purl
 from ..detection.naming import stated_version_of
 from ..ecosystem_base.licences import from_files, spdx_expression
@@ -28,13 +31,15 @@ from .known_versions import is_of_release
 
 
 class Target(NamedTuple):
-    """A copy that paths on the command line mean."""
+    """The library that a path on the command line refers to: a whole entry, or one component of an entry."""
 
     entry: bytes
-    key: str | None
+    key: str | None  # the component's key, or None for the whole entry
 
 
 class Declaration(NamedTuple):
+    """The validated values of --purl, --license and --cpe. None means that the option was not given."""
+
     purl: Purl | None
     licence: str | None
     cpe: Cpe | None
@@ -43,108 +48,145 @@ class Declaration(NamedTuple):
     def parse(cls, purl: str | None, licence: str | None, cpe: str | None) -> Declaration:
         return cls(
             None if purl is None else Purl.parse(purl),
-            None if licence is None else _expression(licence),
+            None if licence is None else _parse_licence(licence),
             None if cpe is None else Cpe.parse(cpe),
         )
 
 
-def targets(edit: Edit, paths: Sequence[bytes]) -> list[Target]:
-    """A path in a split entry means its component. Paths there that none has become one, together."""
-    found, loose = [], defaultdict(list)
+def _parse_licence(licence: str) -> str:
+    expression = spdx_expression(licence) if licence else None
+    if not expression:
+        raise SwhidError(
+            f"{display(licence)} is not an SPDX licence expression; write it like MIT or 'MIT OR Apache-2.0'"
+        )
+    return expression
+
+
+def find_targets(edit: Edit, paths: Sequence[bytes]) -> list[Target]:
+    """Return the libraries that these paths refer to.
+
+    A path inside an entry with components refers to the component at that path. If some paths in such an entry are
+    not a component yet, they are added to the lock as one new component.
+    """
+    targets = []
+    unassigned = defaultdict(list)
     for path in paths:
-        holder = _split_entry_of(edit.lock, path)
-        if holder is None:
-            found.append(Target(path, None))
+        entry_path = _enclosing_split_entry(edit.lock, path)
+        if entry_path is None:
+            targets.append(Target(path, None))
             continue
-        name = path.removeprefix(holder).lstrip(b"/")
-        key = _component_at(edit.lock.paths[holder], name)
-        if key or not name:
-            found.append(Target(holder, key))
+        inner_path = path.removeprefix(entry_path).lstrip(b"/")
+        key = _component_at(edit.lock.paths[entry_path], inner_path)
+        if key or not inner_path:
+            targets.append(Target(entry_path, key))
         else:
-            loose[holder].append(name)
-    return list(dict.fromkeys(found)) + [_new_component(edit, path, names) for path, names in loose.items()]
+            unassigned[entry_path].append(inner_path)
+    targets = list(dict.fromkeys(targets))
+    for entry_path, inner_paths in unassigned.items():
+        targets.append(_add_component(edit, entry_path, inner_paths))
+    return targets
 
 
-def _split_entry_of(lock: Lock, path: bytes) -> bytes | None:
-    """The innermost that holds this path. A path with an entry of its own belongs to no other."""
-    inside_out = [path] if path in lock.paths else reversed(ancestors(path))
-    return next((each for each in inside_out if each in lock.paths and lock.paths[each].split), None)
+def _enclosing_split_entry(lock: Lock, path: bytes) -> bytes | None:
+    """Return the innermost entry with components that holds this path. A path with its own entry is in no other."""
+    candidates = [path] if path in lock.paths else reversed(ancestors(path))
+    for candidate in candidates:
+        if candidate in lock.paths and lock.paths[candidate].split:
+            return candidate
+    return None
 
 
-def _component_at(entry: PathEntry, name: bytes) -> str | None:
-    return next((key for key, part in entry.components.items() if name in part.paths), None)
+def _component_at(entry: PathEntry, inner_path: bytes) -> str | None:
+    for key, component in entry.components.items():
+        if inner_path in component.paths:
+            return key
+    return None
 
 
-def _new_component(edit: Edit, path: bytes, names: list[bytes]) -> Target:
-    entry = edit.lock.paths[path]
-    require_file_list(edit.project, path, entry)
-    for name in names:
-        if not below(entry.files or {}, name):
-            raise SwhidError(f"{display(join(path, name))} is not among the locked files; run `swhid-ci lock` first")
-    key, stem = to_text(min(names)), to_text(posixpath.splitext(posixpath.basename(min(names)))[0])
-    identity = Identity(stem, found_by="folder", by_hand=("paths",))
-    components = entry.components | {key: Component(identity, tuple(sorted(names)), None, None, {})}
-    owner = owner_finder({each: part.paths for each, part in components.items()})
-    files = {name: node for name, node in (entry.files or {}).items() if owner(name) == key}
+def _add_component(edit: Edit, entry_path: bytes, inner_paths: list[bytes]) -> Target:
+    """Make a new component of these already locked paths, named after the first of them."""
+    entry = edit.lock.paths[entry_path]
+    require_file_list(edit.project, entry_path, entry)
+    locked_files = entry.files or {}
+    for inner_path in inner_paths:
+        if not below(locked_files, inner_path):
+            path = display(join(entry_path, inner_path))
+            raise SwhidError(f"{path} is not among the locked files; run `swhid-ci lock` first")
+
+    first_path = min(inner_paths)
+    key = to_text(first_path)
+    name = to_text(posixpath.splitext(posixpath.basename(first_path))[0])
+    identity = Identity(name, found_by="folder", by_hand=("paths",))
+    components = entry.components | {key: Component(identity, tuple(sorted(inner_paths)), None, None, {})}
+    # A file belongs to the innermost component, so one that is nested in these paths keeps its files.
+    owner_of = owner_finder({other_key: component.paths for other_key, component in components.items()})
+    files = {file: node for file, node in locked_files.items() if owner_of(file) == key}
     components[key] = with_files(components[key], files)
-    edit.lock.paths[path] = assembled(entry, unowned_files(entry), components)
-    return Target(path, key)
+    edit.lock.paths[entry_path] = assembled(entry, unowned_files(entry), components)
+    return Target(entry_path, key)
 
 
-def declare(edit: Edit, copies: Sequence[Target], said: Declaration, keep_proof: bool) -> None:
-    for path, key in copies:
-        if (entry := edit.lock.paths.get(path)) is None:
-            raise SwhidError(f"{display(path)} is a repository, known by its commit; drop --purl, --license and --cpe")
+def declare(edit: Edit, targets: Sequence[Target], declaration: Declaration, keep_proof: bool) -> None:
+    """Record the declaration for each target. Unless `keep_proof`, a proof against another package is dropped."""
+    paths_by_message = defaultdict(list)  # the files of one library are reported together
+    for path, key in targets:
+        entry = edit.lock.paths.get(path)
+        if entry is None:
+            raise SwhidError(f"{display(path)} is a repository, pinned by its commit; drop --purl, --license and --cpe")
         copy = copy_of(path, entry, key)
-        identity = _declared(edit, copy, said)
-        edit.lines.append(f"{display(copy.place)} is {display(identity.label)}")
+        identity = _declared_identity(edit, copy, declaration)
+        message = [display(identity.label)]
+
         proof = copy.proof
-        if proof and not (keep_proof or proof.doubt) and copy.identity.purl not in (None, identity.purl):
-            edit.lines.append(
-                f"  dropped the proof of {display(copy.identity.label)}; `swhid-ci prove` makes a new one"
-            )
+        is_another_package = copy.identity.purl not in (None, identity.purl)
+        # An approximate base claims no version, so the declaration cannot contradict it.
+        if proof and not proof.doubt and is_another_package and not keep_proof:
+            message.append(f"  dropped the proof of {display(copy.identity.label)}; `swhid-ci prove` makes a new one")
             proof = None
-        if said.cpe:
-            identity = _with_cpe(edit, copy._replace(identity=identity, proof=proof), said.cpe)
+        if declaration.cpe:
+            identity = _with_cpe(edit, copy._replace(identity=identity, proof=proof), declaration.cpe)
+            message.append(f"  its CPE is {item_of(copy._replace(identity=identity, proof=proof)).cpe}")
         edit.lock.paths[path] = with_copy(entry, key, identity=identity, proof=proof)
+        paths_by_message[tuple(message)].append(copy.place)
+
+    for (label, *details), paths in paths_by_message.items():
+        verb = "is" if len(paths) == 1 else "are"
+        edit.lines += [f"{list_some(paths, 3)} {verb} {label}", *details]
 
 
-def _expression(licence: str) -> str:
-    if licence and (expression := spdx_expression(licence)):
-        return expression
-    raise SwhidError(f"{display(licence)} is not an SPDX licence expression; write it like MIT or 'MIT OR Apache-2.0'")
-
-
-def _declared(edit: Edit, copy: Copy, said: Declaration) -> Identity:
-    """Return the copy's identity with what the user said. A whole entry with no licence gets the one in its files."""
+def _declared_identity(edit: Edit, copy: Copy, declaration: Declaration) -> Identity:
+    """Return the copy's identity with the declared package URL and licence."""
     identity = copy.identity
-    if said.purl:
-        identity = combine(user=identity_of_package(said.purl), lock=identity)
-    if said.licence:
-        return combine(user=Identity("", license=said.licence, by_hand=("license",)), lock=identity)
+    if declaration.purl:
+        identity = combine(user=identity_of_package(declaration.purl), lock=identity)
+    if declaration.licence:
+        return combine(user=Identity("", license=declaration.licence, by_hand=("license",)), lock=identity)
     if identity.license is not None or copy.key is not None:
         return identity
+    # A plain `add` does not look for a whole entry's licence, so do that now.
     with contents_of(edit.project) as contents:
         licence = from_files(Directory(contents, copy.entry, copy.files or {}, []), [b""])
     return combine(lock=identity, files=Identity("", license=licence))
 
 
 def _with_cpe(edit: Edit, copy: Copy, cpe: Cpe) -> Identity:
-    stated = None
-    if item_of(copy).release is None:
+    """Return the copy's identity with this CPE. A version in the CPE must agree with the library's."""
+    stated_version = None
+    if item_of(copy).release is None:  # a CPE without a version would match every advisory, so look for one
         with contents_of(edit.project) as contents:
-            stated = stated_version_of(copy, contents) or cpe.release
-    identity = combine(user=Identity("", by_hand=("cpe",), stated_version=stated, cpe=cpe.in_lock), lock=copy.identity)
-    item = item_of(copy._replace(identity=identity))
-    if cpe.release and item.release and not is_of_release(cpe, item.release):
+            stated_version = stated_version_of(copy, contents) or cpe.release
+    declared = Identity("", by_hand=("cpe",), stated_version=stated_version, cpe=cpe.in_lock)
+    identity = combine(user=declared, lock=copy.identity)
+
+    release = item_of(copy._replace(identity=identity)).release
+    if cpe.release and release and not is_of_release(cpe, release):
         raise SwhidError(
-            f"{display(copy.place)} has the version {display(item.release)}, not {display(cpe.release)}; "
+            f"{display(copy.place)} has the version {display(release)}, not {display(cpe.release)}; "
             "give the CPE without one, as VENDOR:PRODUCT"
         )
-    edit.lines.append(f"  its CPE is {item.cpe}")
-    if item.release is None and cpe.release is None:
+    if release is None and cpe.release is None:
         edit.warnings.append(
-            f"no version of {display(copy.place)} is known, so its CPE stands for every release; "
+            f"no version of {display(copy.place)} is known, so its CPE matches every release; "
             f"prove it with --upstream, or give --cpe {cpe.vendor}:{cpe.product}:VERSION"
         )
     return identity

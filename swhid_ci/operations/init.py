@@ -1,4 +1,13 @@
-"""`init`: finds what a project has vendored, and locks what the lock does not cover yet."""
+"""Locks the vendored code that detection finds in a project and that the lock does not cover yet.
+
+This is the work of both `init` and `init --update`. Detection reports three kinds of thing to lock:
+
+- vendor directories such as `third_party/`, which become one entry that lists the libraries in it;
+- libraries copied among the project's own code, which become one entry for each of their paths;
+- submodules, which are pinned to their commit.
+
+What only looks like third-party code is not locked, but returned as a suggestion.
+"""
 
 from __future__ import annotations
 
@@ -18,83 +27,120 @@ from ..project.contents import contents_of
 from ..project.edit import Edit
 from ..project.views import DISK, GIT
 from .lock import add_paths, requests_for
-from .refresh_identities import bring_leads, libraries_locked_apart
+from .refresh_identities import group_separately_locked_files, refresh_identities
+
+_PARTLY_LOCKED_WEIGHT = 5  # on the scale by which detection ranks its suggestions
 
 
-class Leftovers(NamedTuple):
-    fixtures: list[bytes]
+class NotLocked(NamedTuple):
+    """What looked like third-party code, but was not locked."""
+
+    fixtures: list[bytes]  # directories of test data
     suggestions: list[Find]
 
 
-def lock_what_is_found(edit: Edit) -> Leftovers:
-    known = Covered([*edit.lock.places, *_declared_own(edit)])
+def lock_detected_libraries(edit: Edit) -> NotLocked:
+    """Add what detection finds to the lock, and name the libraries that it already has. No drift is accepted."""
+    covered_before = Covered([*edit.lock.places, *_first_party_children(edit)])
     with contents_of(edit.project) as contents:
-        found = discover(contents)
-        identities = _new_copies(edit, found, known)
-        locked_apart = libraries_locked_apart(edit.lock, found.evidence)
-    bring_leads(edit, found.directories, locked_apart)
-    add_paths(edit, [path for path in found.directories if not known.overlaps(path)], split=True)
-    _join_to_their_libraries(edit, identities)
-    _add_copies(edit, {path: identity for path, identity in identities.items() if not known.overlaps(path)})
-    _add_repositories(edit, found, known)
-    said = {warning.partition(", line ")[0] for warning in edit.warnings}
-    edit.warnings += [warning for warning in found.unread if warning.partition(", line ")[0] not in said]
-    covered = Covered([*edit.lock.places, *found.fixtures, *_declared_own(edit)])
-    return Leftovers(found.fixtures, [*_locked_in_part(found, covered), *likeliest(found.doubtful, covered)])
+        findings = discover(contents)
+        identities = _identify_new_libraries(edit, findings, covered_before)
+        grouped_files = group_separately_locked_files(edit.lock, findings.evidence)
+
+    refresh_identities(edit, findings.directories, grouped_files)
+    add_paths(edit, [path for path in findings.directories if not covered_before.overlaps(path)], split=True)
+    _join_existing_entries(edit, identities)
+    _add_libraries(edit, {path: identities[path] for path in identities if not covered_before.overlaps(path)})
+    _add_repositories(edit, findings, covered_before)
+    _warn_about_unreadable_manifests(edit, findings)
+
+    covered = Covered([*edit.lock.places, *findings.fixtures, *_first_party_children(edit)])
+    suggestions = list(_partly_locked_directories(findings, covered))
+    suggestions += likeliest(findings.doubtful, covered)
+    return NotLocked(findings.fixtures, suggestions)
 
 
-def _new_copies(edit: Edit, found: Findings, known: Covered) -> dict[bytes, Identity]:
-    """For every path of each library that has one with no entry yet."""
-    copies = [_locked_first(edit, find.paths) for find in found.copies if not all(map(known.overlaps, find.paths))]
-    copies += [[child] for child in _children_left(edit, found) if child not in known]
-    return dict(each for paths in copies for each in identities_of(found.evidence, paths))
-
-
-def _locked_first(edit: Edit, paths: list[bytes]) -> list[bytes]:
-    """A library's entries are grouped under its first path, which must stay the one that they name."""
-    locked = [path for path in paths if path in edit.lock.paths]
-    identities = filter(None, (edit.lock.paths[path].identity for path in locked))
-    named = [to_bytes(each.part_of) for each in identities if each.part_of]
-    return sorted(paths, key=lambda path: (path not in named, path not in locked))
-
-
-def _locked_in_part(found: Findings, covered: Covered) -> Iterator[Find]:
-    """Someone chose that part, so the rest is only suggested."""
-    for folder in (path for find in found.copies for path in find.paths):
-        rest = (name for name in found.evidence.files_at(folder) if name not in covered)
-        if folder not in covered and not all(map(is_scaffolding, rest)):
-            yield Find([folder], "only a part of it is locked", 5)
-
-
-def _add_repositories(edit: Edit, found: Findings, known: Covered) -> None:
-    for path in found.repositories:
-        if path not in known:
-            pin_repository(edit, path)
-    source = GIT if edit.project.repository else DISK
-    edit.lock.each |= {holder: Each(source) for holder in found.holders if not known.overlaps(holder)}
-
-
-def _declared_own(edit: Edit) -> list[bytes]:
+def _first_party_children(edit: Edit) -> list[bytes]:
+    """Return the children of `each` directories that the lock declares to be the project's own code."""
     return [parent + b"/" + child for parent, each in edit.lock.each.items() for child in each.own]
 
 
-def _children_left(edit: Edit, found: Findings) -> list[bytes]:
-    """Where the lock has entries inside a directory, only its other children are not covered."""
-    partly = directories_above(edit.lock.places)
-    child_around = outermost_finder(lambda directory: directory not in partly)
-    names = found.evidence.files_at(*partly.intersection(found.directories))
-    return sorted({child_around(name) or name for name in names if not is_scaffolding(name)})
+def _identify_new_libraries(edit: Edit, findings: Findings, covered: Covered) -> dict[bytes, Identity]:
+    """Return an identity for every path of each library that is not completely locked yet."""
+    libraries = []
+    for library in findings.copies:
+        if not all(map(covered.overlaps, library.paths)):
+            libraries.append(_locked_paths_first(edit, library.paths))
+    for child in _children_of_partly_locked(edit, findings):
+        if child not in covered:
+            libraries.append([child])
+
+    identities: dict[bytes, Identity] = {}
+    for paths in libraries:
+        identities.update(identities_of(findings.evidence, paths))
+    return identities
 
 
-def _join_to_their_libraries(edit: Edit, identities: dict[bytes, Identity]) -> None:
-    """An entry that was a library by itself may now be one of several."""
+def _locked_paths_first(edit: Edit, paths: list[bytes]) -> list[bytes]:
+    """Sort a library's paths. The first becomes its `part-of`, so it must be the one that its entries already name."""
+    locked = [path for path in paths if path in edit.lock.paths]
+    group_keys = set()
+    for path in locked:
+        identity = edit.lock.paths[path].identity
+        if identity and identity.part_of:
+            group_keys.add(to_bytes(identity.part_of))
+    return sorted(paths, key=lambda path: (path not in group_keys, path not in locked))
+
+
+def _children_of_partly_locked(edit: Edit, findings: Findings) -> list[bytes]:
+    """Return the children of the vendor directories that have entries inside them, and so cannot be locked whole."""
+    partly_locked = directories_above(edit.lock.places)
+    child_containing = outermost_finder(lambda directory: directory not in partly_locked)
+    files = findings.evidence.files_at(*partly_locked.intersection(findings.directories))
+    return sorted({child_containing(file) or file for file in files if not is_scaffolding(file)})
+
+
+def _join_existing_entries(edit: Edit, identities: dict[bytes, Identity]) -> None:
+    """Set `part-of` on each entry that was a library by itself, now that more files of that library were found."""
     for path in identities.keys() & edit.lock.paths.keys():
         entry = edit.lock.paths[path]
-        if entry.identity and not (entry.identity.part_of or entry.proof):
-            edit.lock.paths[path] = entry._replace(identity=entry.identity._replace(part_of=identities[path].part_of))
+        if entry.identity and not entry.identity.part_of and not entry.proof:
+            identity = entry.identity._replace(part_of=identities[path].part_of)
+            edit.lock.paths[path] = entry._replace(identity=identity)
 
 
-def _add_copies(edit: Edit, identities: dict[bytes, Identity]) -> None:
-    requests = requests_for(edit, list(identities), None, None, split=True)
-    minter = PathLocker(edit, {path: request._replace(identity=identities[path]) for path, request in requests.items()})
-    minter.commit(list(requests), None)
+def _add_libraries(edit: Edit, identities: dict[bytes, Identity]) -> None:
+    """Lock each of these paths as the library that it was identified as."""
+    requests = requests_for(edit, list(identities), exclude=None, list_files=None, split=True)
+    for path, request in requests.items():
+        requests[path] = request._replace(identity=identities[path])
+    PathLocker(edit, requests).commit(list(requests), None)
+
+
+def _add_repositories(edit: Edit, findings: Findings, covered: Covered) -> None:
+    """Pin the new repositories. A directory with nothing else in it gets an `each` rule, to catch additions."""
+    for path in findings.repositories:
+        if path not in covered:
+            pin_repository(edit, path)
+    source = GIT if edit.project.repository else DISK
+    for directory in findings.holders:
+        if not covered.overlaps(directory):
+            edit.lock.each[directory] = Each(source)
+
+
+def _warn_about_unreadable_manifests(edit: Edit, findings: Findings) -> None:
+    """Add detection's warnings, except for a file that locking has already warned about."""
+    # Each of these warnings starts like "vendor/modules.txt, line 3: …".
+    reported_files = {warning.partition(", line ")[0] for warning in edit.warnings}
+    for warning in findings.unread:
+        if warning.partition(", line ")[0] not in reported_files:
+            edit.warnings.append(warning)
+
+
+def _partly_locked_directories(findings: Findings, covered: Covered) -> Iterator[Find]:
+    """Yield a suggestion for each library directory of which the user chose to lock only a part."""
+    for library in findings.copies:
+        for path in library.paths:
+            unlocked = (file for file in findings.evidence.files_at(path) if file not in covered)
+            if path not in covered and not all(map(is_scaffolding, unlocked)):
+                yield Find([path], "only a part of it is locked", _PARTLY_LOCKED_WEIGHT)

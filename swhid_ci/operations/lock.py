@@ -1,13 +1,19 @@
-"""What `init`, `add`, `remove` and `lock` do to the path and repository entries of a lock."""
+"""Adds, removes and updates the path and repository entries of a lock, for `init`, `add`, `remove` and `lock`.
+
+This module decides which entries to change. `PathLocker` and `repin_repository` compute the entries themselves.
+
+An `each` directory (`add --each`) is one in which every child must have an entry, unless the lock lists that child as
+the project's own code. Its rule also holds the options that a new child is locked with.
+"""
 
 from __future__ import annotations
 
 import os
 import posixpath
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 from ..core.listing import swhid_of
-from ..core.names import ancestors, command, display, is_within, join, to_text
+from ..core.names import ancestors, display, is_within, join, list_some, to_text
 from ..core.patterns import literal_pattern, matcher
 from ..entries.paths.locking import PathLocker, Request, require_file_list
 from ..entries.paths.moves import follow_moves, follow_parent
@@ -21,6 +27,7 @@ from ..lockfile.copies import assembled, copies_in, unowned_files
 from ..lockfile.model import DERIVED, Component, Each, PathEntry
 from ..project.edit import Edit
 from ..project.locked_files import LockedFiles
+from ..project.remedies import Commands
 from ..project.selection import Selection
 from ..project.views import DISK, GIT, Scope
 from ..project.worktree import WorkTree
@@ -34,64 +41,65 @@ def add_paths(
     reason: str | None = None,
     split: bool = False,
 ) -> None:
-    """Options that are None stay as the entry has them, or as its `each` directory gives them."""
-    _follow_moves_to(edit, paths)
-    _forget_own(edit, lambda path: path in paths)
+    """Lock these files and directories as they are now, and pin those that are repositories.
+
+    An option that is None keeps the value in the path's entry, or else in the rule of its `each` directory.
+    With `split`, the libraries in a directory are detected and listed as its components.
+    """
+    # A path that is new to the lock may be where a missing entry was moved to.
+    if new_paths := [path for path in paths if path not in edit.lock.paths]:
+        missing = [path for path in edit.lock.paths if not _is_on_disk(edit, path)]
+        follow_moves(edit, missing, new_paths)
+    _forget_own_children(edit, lambda path: path in paths)
+
     requests = requests_for(edit, paths, exclude, list_files, split)
-    checkouts = [path for path in requests if is_checkout(edit, path)]
-    minter = PathLocker(edit, {path: request for path, request in requests.items() if path not in checkouts})
-    checkouts += filter(minter.is_submodule, minter.readings)  # not initialised
-    if exclude:
-        _refuse_lone_checkout(requests, checkouts)
-    minter.commit([path for path in requests if path not in checkouts], reason)
-    for path in checkouts:
+    repositories = [path for path in requests if is_checkout(edit, path)]
+    locker = PathLocker(edit, {path: request for path, request in requests.items() if path not in repositories})
+    repositories += [path for path in locker.readings if locker.is_submodule(path)]  # those not checked out
+    # If there are several paths, the exclude may be meant for the others.
+    if exclude and repositories and len(requests) == 1:
+        raise SwhidError(f"{display(repositories[0])} is a repository, pinned by its commit; drop --exclude")
+    locker.commit([path for path in requests if path not in repositories], reason)
+    for path in repositories:
         repin_repository(edit, path)
-
-
-def _follow_moves_to(edit: Edit, paths: Sequence[bytes]) -> None:
-    """A path that is new to the lock may be where a missing entry went."""
-    if newcomers := [path for path in paths if path not in edit.lock.paths]:
-        follow_moves(edit, [path for path in edit.lock.paths if not _is_on_disk(edit, path)], newcomers)
-
-
-def _refuse_lone_checkout(paths: Collection[bytes], checkouts: list[bytes]) -> None:
-    """Among several paths, an exclude may be meant for the others."""
-    if checkouts and len(paths) == 1:
-        raise SwhidError(f"{display(checkouts[0])} is a repository, pinned by its commit; drop --exclude")
 
 
 def _is_on_disk(edit: Edit, path: bytes) -> bool:
     return os.path.lexists(edit.project.on_disk(path))
 
 
-def _forget_own(edit: Edit, test: Callable[[bytes], bool]) -> None:
-    for parent, each in edit.lock.each.items():
-        edit.lock.each[parent] = each._replace(own=tuple(child for child in each.own if not test(join(parent, child))))
+def _forget_own_children(edit: Edit, should_forget: Callable[[bytes], bool]) -> None:
+    """Stop listing some children of `each` directories as the project's own code."""
+    for directory, rule in edit.lock.each.items():
+        kept = tuple(child for child in rule.own if not should_forget(join(directory, child)))
+        edit.lock.each[directory] = rule._replace(own=kept)
 
 
 def requests_for(
     edit: Edit, paths: Sequence[bytes], exclude: tuple[str, ...] | None, list_files: bool | None, split: bool = False
 ) -> dict[bytes, Request]:
+    """Return how to lock each path. The options are those of `add_paths`."""
     requests = {}
     for path in paths:
-        usual = _usual_request(edit, path)
         if list_files is False and _has_proof(edit, path):
             raise SwhidError(f"{display(path)} has an upstream, which needs its file list; drop --no-files")
+        default = _default_request(edit, path)
         requests[path] = Request(
-            None if edit.project.repository else usual.source,
-            usual.exclude if exclude is None else exclude,
-            usual.list_files if list_files is None else list_files,
-            split or usual.split,
+            None if edit.project.repository else default.source,  # with git, the source is chosen again
+            default.exclude if exclude is None else exclude,
+            default.list_files if list_files is None else list_files,
+            split or default.split,
             afresh=split,
         )
     return requests
 
 
-def _usual_request(edit: Edit, path: bytes) -> Request:
+def _default_request(edit: Edit, path: bytes) -> Request:
+    """Return the options that a path is already locked with, or else those of its `each` directory."""
     if path in edit.lock.paths:
         return Request.like(edit.lock.paths[path])
-    each = edit.lock.each.get(posixpath.dirname(path), Each())
-    return Request(None, each.exclude, each.list_files)
+    rule = edit.lock.each.get(posixpath.dirname(path), Each())
+    return Request(None, rule.exclude, rule.list_files)
 
 
 def _has_proof(edit: Edit, path: bytes) -> bool:
@@ -99,178 +107,212 @@ def _has_proof(edit: Edit, path: bytes) -> bool:
 
 
 def is_checkout(edit: Edit, path: bytes) -> bool:
-    """A repository of its own, unless the project tracks the files in it."""
-    if not (is_real_directory(edit.project.on_disk(path)) and os.path.lexists(edit.project.on_disk(path) + b"/.git")):
+    """Return whether a path is a git repository of its own, whose files the project does not track."""
+    directory = edit.project.on_disk(path)
+    if not is_real_directory(directory) or not os.path.lexists(directory + b"/.git"):
         return False
-    return not WorkTree(edit.project, [path]).recorded(path).keys() - {b""}
+    tracked = WorkTree(edit.project, [path]).recorded(path)
+    return tracked.keys() <= {b""}  # the empty name is the path itself, tracked as a submodule
 
 
 def add_each(edit: Edit, directory: bytes, exclude: tuple[str, ...] | None, list_files: bool | None) -> None:
-    _refuse_unfit_for_each(edit, directory)
-    edit.lock.each[directory] = each = _each_rule(edit, directory, exclude, list_files)
-    known = [path for path in edit.lock.paths if posixpath.dirname(path) == directory]
-    add_paths(edit, [*known, *_new_children(edit, {directory: each})], exclude, list_files)
+    """Make this an `each` directory, and lock every child of it."""
+    if not is_real_directory(edit.project.on_disk(directory)) or is_checkout(edit, directory):
+        raise SwhidError(f"{display(directory)} is not a plain directory; drop --each, or check the path")
+    if directory in edit.lock.paths:  # locking its children as they are now would silently accept any drift
+        commands = Commands(edit.project)
+        names = [to_text(directory)]
+        raise SwhidError(f"{display(directory)} is locked as one entry; verify and remove that first:").then_run(
+            f"{commands.ours('verify', names=names)} && {commands.ours('remove', names=names)}"
+        )
+
+    rule = _each_rule(edit, directory, exclude, list_files)
+    edit.lock.each[directory] = rule
+    children = [path for path in edit.lock.paths if posixpath.dirname(path) == directory]
+    children += _new_children(edit, {directory: rule})
+    add_paths(edit, children, exclude, list_files)
     if exclude:
-        edit.warnings += excluded_inside_children(edit.project, directory, each, edit.lock)
-    if each.source == GIT:
-        edit.warnings += ignored_files(edit.project, {directory: each.exclude})
-    below = edit.lock.below(directory)
-    if not (below.paths or below.repositories):
+        edit.warnings += excluded_inside_children(edit.project, directory, rule, edit.lock)
+    if rule.source == GIT:
+        edit.warnings += ignored_files(edit.project, {directory: rule.exclude})
+    locked = edit.lock.below(directory)
+    if not locked.paths and not locked.repositories:
         raise SwhidError(f"{display(directory)} has no children to lock; check the path and the excludes")
 
 
-def _refuse_unfit_for_each(edit: Edit, directory: bytes) -> None:
-    if not is_real_directory(edit.project.on_disk(directory)) or is_checkout(edit, directory):
-        raise SwhidError(f"{display(directory)} is not a plain directory; drop --each, or check the path")
-    if directory in edit.lock.paths:  # its children would be locked as they are, with no word of what had changed
-        remedy = command("swhid-ci", "remove", to_text(directory))
-        raise SwhidError(f"{display(directory)} is locked as one entry; verify it, then run `{remedy}` first")
-
-
 def _each_rule(edit: Edit, directory: bytes, exclude: tuple[str, ...] | None, list_files: bool | None) -> Each:
+    """Return the directory's rule with these options. An option that is None keeps its value."""
     old = edit.lock.each.get(directory, Each())
-    in_git = edit.project.repository and WorkTree(edit.project, [directory]).children(Scope(directory))
+    is_in_git = edit.project.repository and WorkTree(edit.project, [directory]).children(Scope(directory))
     return Each(
-        GIT if in_git else DISK,
+        GIT if is_in_git else DISK,
         old.exclude if exclude is None else exclude,
         old.list_files if list_files is None else list_files,
         old.own,
     )
 
 
-def _new_children(edit: Edit, directories: dict[bytes, Each]) -> list[bytes]:
-    view = edit.view(directories)
-    scopes = [scope for path, each in directories.items() for scope in unlisted_children(view, path, each, edit.lock)]
-    readings = view.read(scopes) if scopes else []
+def _new_children(edit: Edit, rules: dict[bytes, Each]) -> list[bytes]:
+    """Return the children of these `each` directories that need an entry and have none."""
+    view = edit.view(rules)
+    scopes = []
+    for directory, rule in rules.items():
+        scopes += unlisted_children(view, directory, rule, edit.lock)
+    if not scopes:
+        return []
+    # An unreadable child is returned too, so that locking it reports the error.
+    readings = view.read(scopes)
     return [scope.path for scope, reading in zip(scopes, readings, strict=True) if reading.files or reading.error]
 
 
-def remove(edit: Edit, chosen: Selection) -> None:
-    for path, keys in chosen.only.items():
+def remove(edit: Edit, selection: Selection) -> None:
+    """Remove the selected entries, components and packages from the lock. No file is deleted."""
+    for path, keys in selection.only.items():
         _exclude_components(edit, path, keys)
-        del chosen.paths[path]
-    _drop(edit, chosen.places, "removed {}")
-    for name in chosen.packages:
+        del selection.paths[path]
+    _drop(edit, selection.places, "removed {}")
+    for name in selection.packages:
         del edit.lock.packages[name]
         edit.lines.append(f"removed {name}")
-    for path in (*chosen.paths, *chosen.repositories):
-        parent, _, child = path.rpartition(b"/")
-        if (each := edit.lock.each.get(parent)) and _is_on_disk(edit, path):
-            edit.lock.each[parent] = each._replace(own=tuple(sorted({*each.own, child})))
-            edit.lines.append(f"{display(path)} now counts as the project's own; `add` guards it again")
+
+    # A child of an `each` directory would now be reported as unlocked, unless it is listed as the project's own.
+    now_own = []
+    for path in (*selection.paths, *selection.repositories):
+        directory, _, child = path.rpartition(b"/")
+        rule = edit.lock.each.get(directory)
+        if rule and _is_on_disk(edit, path):
+            edit.lock.each[directory] = rule._replace(own=tuple(sorted({*rule.own, child})))
+            now_own.append(path)
+    if now_own:
+        edit.lines.append(f"the lock now treats {list_some(now_own)} as your own code; `swhid-ci add` undoes that")
 
 
 def _exclude_components(edit: Edit, path: bytes, keys: set[str]) -> None:
-    """Their files stay where they are, so only an exclude can stop guarding them."""
+    """Remove components from an entry. Their files are still in its directory, so the entry must exclude them."""
     entry = edit.lock.paths[path]
     require_file_list(edit.project, path, entry)
-    leaving = [entry.components[key] for key in sorted(keys)]
-    places = [each for part in leaving for each in part.paths]
-    if b"" in places:  # it is the whole entry
+    removed = [entry.components[key] for key in sorted(keys)]
+    inner_paths = [inner_path for component in removed for inner_path in component.paths]
+    if b"" in inner_paths:  # the component is the entry's whole directory
         _drop(edit, [path], "removed {}")
         return
-    edit.lock.paths[path] = _excluding(path, entry, tuple(map(literal_pattern, places)))
-    edit.lines += [f"removed {display(part.identity.label)}: {display(path)} now excludes it" for part in leaving]
 
-
-def _excluding(path: bytes, entry: PathEntry, patterns: tuple[str, ...]) -> PathEntry:
-    components = _not_excluded(entry.components, matcher(patterns))
-    entry = assembled(entry._replace(exclude=entry.exclude + patterns), unowned_files(entry), components)
-    if not any(part.paths for part in components.values()):
+    patterns = tuple(map(literal_pattern, inner_paths))
+    remaining = _remaining_components(entry.components, matcher(patterns))
+    entry = assembled(entry._replace(exclude=entry.exclude + patterns), unowned_files(entry), remaining)
+    if not any(component.paths for component in remaining.values()):
         raise SwhidError(f"that would leave no library in {display(path)}; remove the entry itself")
-    return entry if entry.swhid == DERIVED else entry._replace(swhid=swhid_of(entry.files or {}))
+    if entry.swhid != DERIVED:
+        entry = entry._replace(swhid=swhid_of(entry.files or {}))
+    edit.lock.paths[path] = entry
+    for component in removed:
+        edit.lines.append(f"removed {display(component.identity.label)} by excluding it from {display(path)}")
 
 
-def _not_excluded(components: Mapping[str, Component], excluded: Callable[[bytes], object]) -> dict[str, Component]:
-    """Of one that is excluded, what a shared manifest says is still guarded."""
-    kept = {}
-    for key, part in components.items():
-        if not (part.paths and all(map(excluded, part.paths))):
-            kept[key] = part
-        elif part.stanzas:
-            kept[key] = Component(part.identity, (), None, {}, part.stanzas)
-    return kept
+def _remaining_components(
+    components: Mapping[str, Component], is_excluded: Callable[[bytes], object]
+) -> dict[str, Component]:
+    """Return the components without the files of the excluded ones."""
+    remaining = {}
+    for key, component in components.items():
+        if not component.paths or not all(map(is_excluded, component.paths)):
+            remaining[key] = component
+        elif component.stanzas:  # its section of a shared manifest is still in the entry, and is still checked
+            remaining[key] = Component(component.identity, (), None, {}, component.stanzas)
+    return remaining
 
 
 def _drop(edit: Edit, paths: Sequence[bytes], message: str) -> None:
+    """Delete these paths from the lock, and log the message for each with the path in place of `{}`."""
     for path in sorted(set(paths)):
         for section in (edit.lock.each, edit.lock.paths, edit.lock.repositories):
             section.pop(path, None)
         edit.lines.append(message.format(display(path)))
 
 
-def regenerate(edit: Edit, chosen: Selection, reason: str | None) -> None:
-    """Lock the chosen paths and repositories again, as they now are."""
-    minter = _minter_like(edit, chosen.paths, edit.ahead)
-    missing = [path for path, reading in minter.readings.items() if not reading.files]
-    moved = follow_moves(edit, missing)
-    pins = [_follow_pin(edit, path) for path in chosen.repositories]
-    gone = _drop_gone(edit, chosen, [*_other_than(moved, missing), *_missing_pins(edit, pins)])
-    present = _other_than({*gone, *moved}, minter.readings)
-    minter.commit(present, reason, chosen.only)
-    if moved:
-        places = list(moved.values())
-        _minter_like(edit, {path: edit.lock.paths[path] for path in places}).commit(places, reason)
-    for path in _other_than(gone, pins):
-        repin_repository(edit, path)
-    _follow_children(edit, chosen, reason)
-    follow_overlaps(edit, _other_than(chosen.only, present), reason, done=set(present))
+def regenerate(edit: Edit, selection: Selection, reason: str | None) -> None:
+    """Lock the selected paths and repositories again as they are now, following those that were moved."""
+    locker = _locker_for(edit, selection.paths, edit.ahead)
+    missing = [path for path, reading in locker.readings.items() if not reading.files]
+    moves = follow_moves(edit, missing)
+    repositories = [_follow_moved_submodule(edit, path) for path in selection.repositories]
+    deleted = [path for path in missing if path not in moves]
+    deleted += _missing_repositories(edit, repositories)
+    dropped = _drop_deleted(edit, selection, deleted)
+
+    in_place = [path for path in locker.readings if path not in dropped and path not in moves]
+    locker.commit(in_place, reason, selection.only)
+    if moves:
+        moved_entries = {path: edit.lock.paths[path] for path in moves.values()}
+        _locker_for(edit, moved_entries).commit(list(moves.values()), reason)
+    for path in repositories:
+        if path not in dropped:
+            repin_repository(edit, path)
+    _lock_new_children(edit, selection, reason)
+    accepted_whole = [path for path in in_place if path not in selection.only]
+    follow_overlaps(edit, accepted_whole, reason, done=set(in_place))
 
 
-def _minter_like(edit: Edit, entries: Mapping[bytes, PathEntry], ahead: LockedFiles | None = None) -> PathLocker:
+def _locker_for(edit: Edit, entries: Mapping[bytes, PathEntry], ahead: LockedFiles | None = None) -> PathLocker:
+    """Return a locker that reads these entries with the options that they already have."""
     return PathLocker(edit, {path: Request.like(entry) for path, entry in entries.items()}, ahead)
 
 
-def _other_than(unwanted: Collection[bytes], paths: Iterable[bytes]) -> list[bytes]:
-    return [path for path in paths if path not in unwanted]
+def _follow_moved_submodule(edit: Edit, path: bytes) -> bytes:
+    """Move a repository's entry if its submodule was moved, and return the path that it now has."""
+    new_path = moved_submodule(WorkTree(edit.project, [b""]), edit.project, edit.lock, path)
+    if new_path is None:
+        return path
+    edit.lock.repositories[new_path] = edit.lock.repositories.pop(path)
+    edit.lines.append(f"moved {display(path)} to {display(new_path)}")
+    follow_parent(edit, path, new_path)
+    return new_path
 
 
-def _missing_pins(edit: Edit, pins: list[bytes]) -> list[bytes]:
-    view = WorkTree(edit.project, pins)
-    return [path for path in pins if not (view.recorded(path) or _is_on_disk(edit, path))]
+def _missing_repositories(edit: Edit, paths: list[bytes]) -> list[bytes]:
+    """Return the repositories that are neither in git's index nor on disk."""
+    work_tree = WorkTree(edit.project, paths)
+    return [path for path in paths if not work_tree.recorded(path) and not _is_on_disk(edit, path)]
 
 
-def _drop_gone(edit: Edit, chosen: Selection, missing: list[bytes]) -> list[bytes]:
-    """Drop and return those that are children of an `each` directory, or that a merge disputes."""
-    # Elsewhere a missing entry is an error: only `remove` gives up a guard.
-    disputed = edit.conflict.disputed.places if edit.conflict else []
-    gone = [path for path in missing if posixpath.dirname(path) in chosen.each or path in disputed]
-    _drop(edit, gone, "dropped {}: it is gone")
-    return gone
+def _drop_deleted(edit: Edit, selection: Selection, deleted: list[bytes]) -> set[bytes]:
+    """Drop the deleted entries that are in a selected `each` directory or in a merge conflict, and return them.
+
+    Any other missing entry stays and causes an error, because only `remove` may make the lock cover less.
+    """
+    in_conflict = edit.conflict.disputed.places if edit.conflict else []
+    dropped = [path for path in deleted if posixpath.dirname(path) in selection.each or path in in_conflict]
+    _drop(edit, dropped, "dropped {}: it was deleted")
+    return set(dropped)
 
 
-def _follow_children(edit: Edit, chosen: Selection, reason: str | None) -> None:
-    """In the chosen `each` directories, lock the new children, and forget the project's own that are gone."""
-    each = {path: rule for path, rule in edit.lock.each.items() if path in chosen.each}
-    _forget_own(edit, lambda path: posixpath.dirname(path) in each and not _is_on_disk(edit, path))
-    children = list(chosen.new_children)
-    if each:
-        children += _new_children(edit, each)
+def _lock_new_children(edit: Edit, selection: Selection, reason: str | None) -> None:
+    """Lock the new children of the selected `each` directories, and forget the project's own that were deleted."""
+    rules = {directory: rule for directory, rule in edit.lock.each.items() if directory in selection.each}
+    _forget_own_children(edit, lambda path: posixpath.dirname(path) in rules and not _is_on_disk(edit, path))
+    children = list(selection.new_children)
+    if rules:
+        children += _new_children(edit, rules)
     if children:
         add_paths(edit, children, reason=reason)
 
 
-def _follow_pin(edit: Edit, path: bytes) -> bytes:
-    if (place := moved_submodule(WorkTree(edit.project, [b""]), edit.project, edit.lock, path)) is None:
-        return path
-    edit.lock.repositories[place] = edit.lock.repositories.pop(path)
-    edit.lines.append(f"moved {display(path)} to {display(place)}, with its record")
-    follow_parent(edit, path, place)
-    return place
-
-
 def follow_overlaps(edit: Edit, accepted: list[bytes], reason: str | None, done: Collection[bytes]) -> None:
-    """What was accepted for one entry is accepted for any other that has the same files."""
-    taken = set(accepted)
+    """Update the entries that are inside or around the `accepted` paths, except for those that are already `done`.
+
+    Entries can be nested, such as `vendor` and `vendor/zlib`. Without this, a change that was accepted for one of them
+    would still be drift in the other.
+    """
+    accepted_paths = set(accepted)
     for path, entry in sorted(edit.lock.paths.items()):
         if path in done:
             continue
-        is_inside = not taken.isdisjoint((*ancestors(path), path))
-        inner = [each for each in accepted if is_within(each, path)]
+        is_inside = not accepted_paths.isdisjoint((*ancestors(path), path))
+        inner_paths = [inner_path for inner_path in accepted if is_within(inner_path, path)]
         try:
             if is_inside:
-                _minter_like(edit, {path: entry}).commit([path], reason)
-            elif inner and entry.files is not None:
-                _minter_like(edit, {path: entry}).commit_within(path, inner, reason)
+                _locker_for(edit, {path: entry}).commit([path], reason)
+            elif inner_paths and entry.files is not None:
+                _locker_for(edit, {path: entry}).commit_within(path, inner_paths, reason)
         except SwhidError as error:
-            edit.warnings.append(f"{display(path)} has some of the same files, and stays as it was: {error}")
+            edit.warnings.append(f"{display(path)} has some of the same files, but could not be updated: {error}")

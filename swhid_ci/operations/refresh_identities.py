@@ -1,11 +1,15 @@
-"""`init --update`: brings names and leads to the entries that a lock has, and changes nothing that they hold."""
+"""Detects the name, version and suggested upstream of libraries that are already in the lock, for `init --update`.
+
+An entry lacks these if it was created by a plain `add`, or by an older release. Only this description of an entry
+changes. Its locked files never do, so `init --update` cannot be used to accept drift.
+"""
 
 from __future__ import annotations
 
 from ..core.file_names import is_source
 from ..core.names import display
-from ..detection import file_types
 from ..detection.clusters import Loose
+from ..detection.file_types import is_often_for_vendoring
 from ..detection.naming import identify
 from ..detection.scanner import FileScanner
 from ..ecosystem_base.licences import from_files
@@ -23,71 +27,95 @@ from ..project.edit import Edit
 from ..project.remedies import Commands
 
 
-def libraries_locked_apart(lock: Lock, evidence: FileScanner) -> dict[bytes, Identity]:
-    """The files that `add` locked one by one and that are one library, as a source and its header are."""
-    unnamed = [path for path, entry in lock.paths.items() if not (entry.identity or entry.proof)]
-    loose = Loose(evidence, filter(evidence.directory.files.__contains__, sorted(unnamed)))
-    clusters = loose.well_known()
-    clusters += (loose.around(name) for name in loose.files if name in loose and is_source(name))
-    return dict(each for cluster in clusters if cluster.files[1:] for each in identities_of(evidence, cluster.files))
+def group_separately_locked_files(lock: Lock, scanner: FileScanner) -> dict[bytes, Identity]:
+    """Return identities for the unnamed file entries that together form one library, such as `ini.c` and `ini.h`."""
+    unnamed = sorted(path for path, entry in lock.paths.items() if not entry.identity and not entry.proof)
+    ungrouped = Loose(scanner, [path for path in unnamed if path in scanner.directory.files])
+    # Each cluster takes its files out of `ungrouped`.
+    clusters = ungrouped.well_known()
+    for file in ungrouped.files:
+        if file in ungrouped and is_source(file):
+            clusters.append(ungrouped.around(file))
+
+    identities: dict[bytes, Identity] = {}
+    for cluster in clusters:
+        if len(cluster.files) > 1:
+            identities.update(identities_of(scanner, cluster.files))
+    return identities
 
 
-def bring_leads(edit: Edit, holders: list[bytes], locked_apart: dict[bytes, Identity]) -> None:
-    """`holders` are the directories that were found to hold libraries."""
+def refresh_identities(edit: Edit, vendor_directories: list[bytes], grouped_files: dict[bytes, Identity]) -> None:
+    """Identify again each entry that has no proof and has not drifted."""
     for path, old in sorted(edit.lock.paths.items()):
-        if old.proof is not None or (new := _read_afresh(edit, path, old)) is None:
+        if old.proof is not None:
             continue
-        if not old.split and (path in holders or file_types.is_often_for_vendoring(path)):
-            command = Commands(edit.project).ours("add", "--components", names=[Commands(edit.project).here(path)])
-            edit.warnings.append(f"{display(path)} is locked whole; `{command}` lists the libraries in it")
+        rescanned = _rescan(edit, path, old)
+        if rescanned is None:
+            edit.warnings.append(f"{display(path)} differs from the lock, so it was left alone; see `swhid-ci verify`")
             continue
         if old.split:
-            new = with_proofs(path, new, [old], None)
+            new = with_proofs(path, rescanned, [old], None)
+        elif path in vendor_directories or is_often_for_vendoring(path):
+            # It holds several libraries, so one name would be wrong. Splitting it is left to the user.
+            commands = Commands(edit.project)
+            remedy = commands.ours("add", "--components", names=[commands.here(path)])
+            edit.warnings.append(f"{display(path)} is locked whole; `{remedy}` lists the libraries in it")
+            continue
         else:
-            new = old._replace(identity=locked_apart.get(path) or _identified(edit, path, old))
+            new = old._replace(identity=grouped_files.get(path) or _identify_entry(edit, path, old))
         edit.lock.paths[path] = new
-        edit.lines += _news(path, old, new)
+        edit.lines += _describe_changes(path, old, new)
 
 
-def _read_afresh(edit: Edit, path: bytes, old: PathEntry) -> PathEntry | None:
-    """None for an entry that has drifted: to accept that is for `lock` or `prove`."""
+def _rescan(edit: Edit, path: bytes, old: PathEntry) -> PathEntry | None:
+    """Return the entry as `init` would create it now, or None if its files differ from the lock."""
+    request = Request.like(old)._replace(afresh=True)
     try:
-        new = PathLocker(edit, {path: Request.like(old)._replace(afresh=True)}).drafts([path])[path].entry
+        new = PathLocker(edit, {path: request}).drafts([path])[path].entry
     except SwhidError:
-        new = None
-    if new is None or _guarded(new) != _guarded(old):
-        edit.warnings.append(f"{display(path)} is not as locked, so it was left alone; see `swhid-ci verify`")
         return None
-    return new
+    return new if _locked_content(new) == _locked_content(old) else None
 
 
-def _guarded(entry: PathEntry) -> object:
-    return entry.swhid, entry.files, {name: locked_digests(entry, name) for name in entry.manifests}
+def _locked_content(entry: PathEntry) -> object:
+    """Return everything in an entry that `verify` compares with the files."""
+    manifests = {name: locked_digests(entry, name) for name in entry.manifests}
+    return entry.swhid, entry.files, manifests
 
 
-def _identified(edit: Edit, path: bytes, entry: PathEntry) -> Identity | None:
-    """Of a whole entry. What the lock says of it stays, and so does its name unless there is something to add."""
+def _identify_entry(edit: Edit, path: bytes, entry: PathEntry) -> Identity | None:
+    """Return the identity of an entry that is a single library. What the lock already records takes precedence."""
     old = entry.identity
-    is_named_by_its_cpe_alone = old is not None and "cpe" in old.by_hand and old.found_by is None
-    if entry.files is None or (entry.has_leads and not is_named_by_its_cpe_alone):
+    # `add --cpe` makes an entry look identified, although detection never read its files.
+    has_only_a_cpe = old is not None and "cpe" in old.by_hand and old.found_by is None
+    if entry.files is None or (entry.has_leads and not has_only_a_cpe):
         return old
+
     with contents_of(edit.project) as contents:
         directory = Directory(contents, path, entry.files, edit.warnings)
-        found = identify(FileScanner(directory), [b""], sorted(entry.files), note_of(directory))
-        if found == found.in_format_2:
+        detected = identify(FileScanner(directory), [b""], sorted(entry.files), note_of(directory))
+        if detected == detected.in_format_2:  # no stated version, suggested upstream or CPE, so nothing worth adding
             return old
-        found = found._replace(license=from_files(directory, [b""]) or found.license)
+        detected = detected._replace(license=from_files(directory, [b""]) or detected.license)
     if old is None:
-        return found
-    lock = without(old, "stated_version") if found.stated_version else old
-    return combine(lock=lock, files=without(found, "supplier"))
+        return detected
+    if detected.stated_version:
+        old = without(old, "stated_version")
+    return combine(lock=old, files=without(detected, "supplier"))
 
 
-def _news(path: bytes, old: PathEntry, new: PathEntry) -> list[str]:
-    before = {copy.place: copy.identity for copy in copies_in(path, old)}
-    learnt = (copy for copy in copies_in(path, new) if before.get(copy.place) != copy.identity)
-    return [f"named {display(copy.place)}: {described(copy.identity)}" for copy in learnt]
-
-
-def described(identity: Identity) -> str:
-    return display(identity.label) + (f", perhaps from {display(identity.lead)}" if identity.lead else "")
+def _describe_changes(path: bytes, old: PathEntry, new: PathEntry) -> list[str]:
+    """Return a line for each library in the entry whose identity changed."""
+    old_identities = {copy.place: copy.identity for copy in copies_in(path, old)}
+    lines = []
+    for copy in copies_in(path, new):
+        identity = copy.identity
+        if old_identities.get(copy.place) == identity:
+            continue
+        line = f"named {display(copy.place)}: {display(identity.label)}"
+        if identity.stated_version and not identity.version:
+            line += " (stated)"
+        if identity.lead:
+            line += f", perhaps from {display(identity.lead)}"
+        lines.append(line)
+    return lines

@@ -1,4 +1,4 @@
-"""A report as findings that each point at one file of the repository, for annotations."""
+"""Turns a report into findings that each point at one file, as GitHub annotations and SARIF results must."""
 
 from __future__ import annotations
 
@@ -12,43 +12,54 @@ from ..project.results import OK, PATH, Report, Result, describe
 
 
 class Finding(NamedTuple):
+    """A message that is attached to one file."""
+
     status: str
     is_failure: bool
-    file: str
+    file: str  # relative to the repository's root; the lock, if the finding is about no single file
     message: str
-    subject: str  # the entry and the file in it: the same from run to run
+    subject: str  # the entry and the file in it, which identify the finding from run to run
 
 
-def findings(report: Report, most_per_entry: int) -> Iterator[Finding]:
-    for entry in report.entries:
-        if entry.status != OK:
-            yield from _findings_of(entry, report.lock, most_per_entry)
-        elif "exemptions" in entry.details:
-            yield Finding("exempt", False, report.lock, f"{display(entry.name)}:{_remedies(entry)}", entry.name)
+def findings(report: Report, max_per_entry: int) -> Iterator[Finding]:
+    """Yield the findings for each entry that did not pass, and one for each package that is only partly checked."""
+    for result in report.entries:
+        if result.status != OK:
+            yield from _findings_for(result, report.lock, max_per_entry)
+        elif "exemptions" in result.details:
+            yield Finding("exempt", False, report.lock, f"{display(result.name)}:{_advice(result)}", result.name)
 
 
-def _findings_of(entry: Result, lock: str, most: int) -> Iterator[Finding]:
-    """One for each of its first changes, and one on the lock for whatever that leaves unsaid."""
-    heading = f"{display(entry.name)}: {entry.status}."
-    for change in entry.changes[:most]:
-        kind = "" if change.caption else f"{change.change}: "
-        message = f"{heading} {kind}{describe(entry, change)}{_remedies(entry)}"
-        yield Finding(entry.status, True, _file_of(entry, change, lock), message, f"{entry.name}/{change.path}")
-    left = len(entry.changes) - most
-    if left > 0 or not entry.changes:
-        more = f" {left} more files changed." if left > 0 else ""
-        yield Finding(entry.status, not entry.ok, lock, heading + more + _remedies(entry), entry.name)
+def _findings_for(result: Result, lock: str, max_changes: int) -> Iterator[Finding]:
+    """Yield a finding for each of the first changed files, and one on the lock if there are more or none."""
+    heading = f"{display(result.name)}: {result.status}."
+    advice = _advice(result)
+    for change in result.changes[:max_changes]:
+        description = describe(result, change)
+        if not change.caption:  # with a caption, the description already has the kind of change
+            description = f"{change.change}: {description}"
+        file = _file_of(result, change, lock)
+        yield Finding(result.status, True, file, f"{heading} {description}{advice}", f"{result.name}/{change.path}")
+
+    remaining = len(result.changes) - max_changes
+    if remaining > 0:
+        heading += f" {remaining} more files changed."
+    if remaining > 0 or not result.changes:
+        yield Finding(result.status, not result.ok, lock, heading + advice, result.name)
 
 
-def _file_of(entry: Result, change: Change, lock: str) -> str:
-    """Only a path entry's files are in this repository."""
-    return posixpath.join(posixpath.dirname(lock), entry.path_of(change.path)) if entry.kind == PATH else lock
+def _file_of(result: Result, change: Change, lock: str) -> str:
+    """Return the file to annotate. The files of a package or a submodule are not in this repository."""
+    if result.kind != PATH:
+        return lock
+    return posixpath.join(posixpath.dirname(lock), result.path_of(change.path))
 
 
-def _remedies(entry: Result) -> str:
-    ways = (("To undo it", entry.undo), ("To accept it", entry.accept))
-    lines = [
-        *map(escape_controls, entry.notes),
-        *(f"{title}: {' && '.join(commands)}" for title, commands in ways if commands),
-    ]
+def _advice(result: Result) -> str:
+    """Return the notes and the commands of a result, each after a line feed."""
+    lines = [escape_controls(note) for note in result.notes]
+    if result.undo:
+        lines.append(f"To undo it: {' && '.join(result.undo)}")
+    if result.accept:
+        lines.append(f"To accept it: {' && '.join(result.accept)}")
     return "".join(f"\n{line}" for line in lines)

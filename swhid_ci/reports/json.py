@@ -1,4 +1,7 @@
-"""The report for scripts. Its keys are a contract."""
+"""The JSON report, for scripts. Its keys are a contract, and docs/reference describes them.
+
+Unlike the text reports, it has a result for every lock entry, and no list in it is shortened.
+"""
 
 from __future__ import annotations
 
@@ -10,13 +13,17 @@ from ..project.results import Report, Result
 
 
 def dump(document: object) -> str:
-    # ASCII only, and without the `##[` that a CI runner would act on.
+    """Return a document as indented JSON that is safe to print in a CI log."""
+    # It is ASCII only, and a runner would take `##[` for a command.
     return json.dumps(document, indent=2).replace("##", "#\\u0023") + "\n"
 
 
 def document(report: Report) -> dict[str, Any]:
-    entries = [_entry(entry) for entry in report.entries]
-    notes = [*filter(None, [report.caution]), *report.notes]
+    """Return the report as plain data, for `review` to add its own keys to."""
+    entries = [_result_fields(result) for result in report.entries]
+    notes = list(report.notes)
+    if report.caution:
+        notes.insert(0, report.caution)
     return {"version": 1, "ok": report.ok, "entries": entries, "notes": notes, "environment": report.environment}
 
 
@@ -25,17 +32,26 @@ def render(report: Report) -> str:
 
 
 def render_failure(message: str) -> str:
+    """Return the report for a check that could not start, so that a script always has JSON to parse."""
     return dump({"version": 1, "ok": False, "entries": [], "error": message})
 
 
-def _entry(entry: Result) -> dict[str, Any]:
-    fields: dict[str, Any] = entry._asdict() | {"changes": [_change(change) for change in entry.changes]}
-    details, _ = fields.pop("details"), fields.pop("root")
-    return fields | dict(details)
+def _result_fields(result: Result) -> dict[str, Any]:
+    """Return the fields of a result, with its details as further keys at the same level."""
+    fields: dict[str, Any] = result._asdict()
+    del fields["details"], fields["root"]
+    fields["changes"] = [_change_fields(change) for change in result.changes]
+    return fields | dict(result.details)
 
 
-def _change(change: Change) -> dict[str, str | None]:
-    details = {"cause": change.cause, "from": change.old_path, "diff": change.diff}
-    given = {key: value for key, value in details.items() if value}
-    owner = {} if change.caption is None else {"component": change.component}
-    return {"path": change.path, "change": change.change, **given, **owner}
+def _change_fields(change: Change) -> dict[str, str | None]:
+    fields: dict[str, str | None] = {"path": change.path, "change": change.change}
+    if change.cause:
+        fields["cause"] = change.cause
+    if change.old_path:
+        fields["from"] = change.old_path
+    if change.diff:
+        fields["diff"] = change.diff
+    if change.caption is not None:  # its entry holds several libraries; the value is null if the file is in none
+        fields["component"] = change.component
+    return fields

@@ -1,9 +1,12 @@
-"""The report as SARIF 2.1.0, for code scanning."""
+"""The report as SARIF 2.1.0, the format that GitHub code scanning and similar services import.
+
+Each status that an entry can have is a SARIF rule, and each finding is a result of one of those rules.
+"""
 
 from __future__ import annotations
 
 from hashlib import sha256
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from .. import __version__
@@ -12,31 +15,40 @@ from ..project.results import Report
 from .findings import Finding, findings
 from .json import dump
 
-_MOST_PER_ENTRY = 1000
-_WAYS_OUT = "Run `swhid-ci verify`: it prints the commands that undo the change, and those that accept it."
-# Each rule's short description, full description and help.
+
+class _Rule(NamedTuple):
+    """The texts that a code scanning service shows for one kind of finding."""
+
+    title: str
+    description: str
+    advice: str = "Run `swhid-ci verify`. It prints the commands that undo the change, and those that accept it."
+    level: str = "error"
+
+
+_MAX_FINDINGS_PER_ENTRY = 1000
 _RULES = {
-    "drift": ("Locked code has changed", "Third-party code differs from what swhid.lock records for it.", _WAYS_OUT),
-    "missing": ("Locked code is missing", "swhid.lock records code that is not there.", _WAYS_OUT),
-    "unlocked": (
+    "drift": _Rule("Locked code has changed", "Third-party code differs from what swhid.lock records for it."),
+    "missing": _Rule("Locked code is missing", "swhid.lock records code that is not there."),
+    "unlocked": _Rule(
         "Code that must be locked is not",
-        "It is new in a directory or a Python environment whose every member must be in swhid.lock.",
-        _WAYS_OUT,
+        "It is new in a directory or a Python environment in which everything must be in swhid.lock.",
     ),
-    "exempt": (
+    "exempt": _Rule(
         "Part of a locked package is exempt",
         "swhid.lock leaves some of this package's files unchecked.",
         "If that is no longer needed, run `swhid-ci add --package NAME --exempt '' --no-version-only`.",
+        level="note",
     ),
-    "skipped": (
+    "skipped": _Rule(
         "A locked entry was not checked",
-        "This run could not see the entry, so it says nothing about it.",
+        "This run had no access to the entry's files or packages, so they may have changed.",
         "Run `swhid-ci verify` where its files or packages are present.",
+        level="note",
     ),
-    "error": (
+    "error": _Rule(
         "A locked entry could not be checked",
-        "Reading the entry failed, so it may have changed unseen.",
-        "Mend the cause that the message gives, and run `swhid-ci verify` again.",
+        "Reading the entry failed, so it may have changed.",
+        "Fix the cause that the message gives, and run `swhid-ci verify` again.",
     ),
 }
 
@@ -44,31 +56,31 @@ _RULES = {
 def render(report: Report) -> str:
     rules = [
         {
-            "id": rule,
-            "shortDescription": {"text": short},
-            "fullDescription": {"text": full},
-            "help": {"text": advice, "markdown": advice},
-            "defaultConfiguration": {"level": "note" if rule in ("exempt", "skipped") else "error"},
+            "id": rule_id,
+            "shortDescription": {"text": rule.title},
+            "fullDescription": {"text": rule.description},
+            "help": {"text": rule.advice, "markdown": rule.advice},
+            "defaultConfiguration": {"level": rule.level},
         }
-        for rule, (short, full, advice) in _RULES.items()
+        for rule_id, rule in _RULES.items()
     ]
     run = {
         "tool": {"driver": {"name": "swhid-ci", "version": __version__, "rules": rules}},
         "invocations": [{"executionSuccessful": report.exit_code != 2}],
-        "results": [_result(finding) for finding in findings(report, _MOST_PER_ENTRY)],
+        "results": [_result(finding) for finding in findings(report, _MAX_FINDINGS_PER_ENTRY)],
     }
     return dump({"$schema": "https://json.schemastore.org/sarif-2.1.0.json", "version": "2.1.0", "runs": [run]})
 
 
 def _result(finding: Finding) -> dict[str, Any]:
-    identity = "\0".join((finding.status, finding.file, finding.subject))
-    place = {"artifactLocation": {"uri": quote(to_bytes(finding.file))}, "region": {"startLine": 1}}
+    fingerprint = sha256(to_bytes("\0".join((finding.status, finding.file, finding.subject)))).hexdigest()[:32]
+    location = {"artifactLocation": {"uri": quote(to_bytes(finding.file))}, "region": {"startLine": 1}}
     return {
         "ruleId": finding.status,
         "level": "error" if finding.is_failure else "note",
-        # Brackets would make a link of a file's name.
+        # Unescaped brackets in a file's name would make a link.
         "message": {"text": finding.message.replace("[", "\\[").replace("]", "\\]")},
-        # Without this, code scanning takes all findings on the lock's first line for one.
-        "partialFingerprints": {"primaryLocationLineHash": sha256(to_bytes(identity)).hexdigest()[:32]},
-        "locations": [{"physicalLocation": place}],
+        # Without a fingerprint, code scanning merges all the findings on the lock's first line into one.
+        "partialFingerprints": {"primaryLocationLineHash": fingerprint},
+        "locations": [{"physicalLocation": location}],
     }

@@ -150,7 +150,7 @@ def test_a_record_with_a_merge_conflict_is_named(folder, record):
 
 def test_someone_who_commits_here_is_no_stranger(folder):
     folder.init().commit(PROJECT | licensed("contrib/frob", "Ada Frobnik"))
-    assert "would lock contrib/frob" in folder.swhid("init", "--dry-run").out
+    assert "would lock contrib/frob" in folder.swhid("init", "--dry-run", "--verbose").out
     folder.git("commit", "--allow-empty", "-m", "hers", "--author", "Ada Frobnik <ada@example.org>")
     folder.refuses("init", saying="found no vendored")
 

@@ -68,7 +68,7 @@ def test_what_is_stated_is_shown_apart_and_gives_no_package_url(folder):
     assert (row["version"], row["stated_version"], row["lead"]) == ("1.2.8", "1.2.8", ZLIB_HOME)
     assert (row["purl"], row["origin"], row["commit"], row["relation"]) == (None, None, None, None)
     assert row["cpe"] == "cpe:2.3:a:zlib:zlib:1.2.8:*:*:*:*:*:*:*"
-    assert f"1.2.8 (stated)  Zlib     lead: {ZLIB_HOME}" in folder.swhid("list").out
+    assert f"1.2.8 (stated)  Zlib     suggested: {ZLIB_HOME}" in folder.swhid("list").out
     for form in ("cyclonedx", "spdx"):
         sbom = folder.swhid("export", "--format", form).out
         assert "pkg:npm" not in sbom
@@ -176,7 +176,7 @@ def test_update_changes_nothing_that_the_lock_holds(folder, tmp_path):
     after = folder.lock["paths"]
     assert all(before[path].items() <= after[path].items() for path in before)
     assert [path for path in after if after[path] != before[path]] == ["named"]
-    assert "drifted is not as locked" in said
+    assert "drifted differs from the lock" in said
     assert folder.changes() == [("modified", "inflate.c")]
     folder.run("sh", "-c", said.partition("vendor is locked whole; `")[2].partition("`")[0])
     assert folder.lock["paths"]["vendor"]["components"]["zlib"]["lead"] == ZLIB_HOME

@@ -45,10 +45,13 @@ def test_fixtures_are_passed_over(repo):
 
 
 def test_dry_run(repo):
-    assert "would lock vendor:" in repo.swhid("init", "--dry-run").out
+    assert repo.swhid("init", "--dry-run").out.startswith("Would lock 1 library in swhid.lock:\n")
+    assert "would lock vendor:" in repo.swhid("init", "--dry-run", "--verbose").out
     assert repo.git("status", "--porcelain") == ""
     repo.swhid("add", "vendor/zlib")
     out = repo.commit({"vendor/new/a": "", "deps/b/b": ""}).swhid("init", "--dry-run").out
+    assert out.startswith("swhid.lock does not cover 2 libraries:\n")
+    out = repo.swhid("init", "--dry-run", "--verbose").out
     assert re.findall(r"not covered: (\S+):", out) == ["deps", "vendor/new"]
     assert repo.git("status", "--porcelain") == ""
 
@@ -63,7 +66,8 @@ def test_a_library_among_our_own_code_is_locked_alone(folder):
 @pytest.mark.parametrize("place", [".", "a service"])
 def test_the_printed_hook_works_when_pasted(folder, runner, place):
     out = Folder(folder.init() / place).write({"vendor/a/x": "1"}).swhid("init").out
-    folder.commit({".pre-commit-config.yaml": out[out.index("default_install") :]}).run(runner, "install")
+    configuration = out[out.index("default_install") :].partition("\n\n")[0]
+    folder.commit({".pre-commit-config.yaml": configuration}).run(runner, "install")
     folder.git("commit", "--allow-empty", "-m", "fine")
     assert "a: x modified" in folder.write({f"{place}/vendor/a/x": "2"}).run("git", "commit", "-am", "x", code=1).text
 

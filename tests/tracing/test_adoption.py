@@ -88,7 +88,7 @@ def test_update_warns_of_an_inner_library_that_it_leaves_behind(folder, upstream
 
 
 def test_init_says_that_prove_comes_next(folder):
-    assert "its edits: swhid-ci prove" in folder.init().commit(PROJECT | under("zlib", RELEASE)).swhid("init").out
+    assert "\n  swhid-ci prove\n" in folder.init().commit(PROJECT | under("zlib", RELEASE)).swhid("init").out
 
 
 @pytest.mark.parametrize("checker", [("audit",), ("review", "main")])

@@ -1,4 +1,10 @@
-"""A lock as osv-scanner's custom lockfile, the one input in which that scanner takes a library's commit."""
+"""Builds a custom lockfile for osv-scanner, which is the only input in which that scanner accepts a library's commit.
+
+The scanner looks a library up in one of two ways, and one that fits neither is left out with a warning:
+
+    {"name": "idna", "version": "3.10", "ecosystem": "PyPI"}
+    {"name": "https://github.com/madler/zlib", "commit": "51b7f2a…", "version": "v1.3.1"}
+"""
 
 from __future__ import annotations
 
@@ -9,9 +15,9 @@ from ...core.purls import Purl
 from ...lockfile.release_fields import version_of_base
 from ...operations.inventory import Item
 from ...operations.known_versions import plain_release
-from .elements import Subject, commit_of
+from .fields import ProjectInfo, commit_of
 
-# A package URL's type → OSV's name for it.
+# OSV's name for each type of package URL.
 _ECOSYSTEMS = {
     "cargo": "crates.io",
     "composer": "Packagist",
@@ -29,49 +35,50 @@ _ECOSYSTEMS = {
 }
 
 
-def document(items: list[Item], _subject: Subject) -> dict[str, Any]:
-    """A release that is copied twice is asked about once."""
-    packages = {tuple(package.items()): package for item in items if (package := _package(item))}
+def document(items: list[Item], _project: ProjectInfo) -> dict[str, Any]:
+    """Return the lockfile. A release that is vendored twice is listed once."""
+    packages = {}
+    for item in items:
+        if package := _package(item):
+            packages[tuple(package.items())] = package
     return {"results": [{"packages": [{"package": package} for package in packages.values()]}]}
 
 
 def _package(item: Item) -> dict[str, str] | None:
+    """Return the library as the scanner looks it up, or None if neither its package nor its commit is known."""
     purl = Purl.parse_or_none(item.purl)
     if purl and purl.version and _is_public(purl):
         version = re.sub(r"^v(?=\d)", "", purl.version)
-        return {"name": _name_there(purl, item), "version": version, "ecosystem": _ECOSYSTEMS[purl.type]}
-    if (commit := commit_of(item)) is None:
+        return {"name": _osv_name(purl, item), "version": version, "ecosystem": _ECOSYSTEMS[purl.type]}
+    commit = commit_of(item)
+    if commit is None:
         return None
     package = {"name": item.origin or item.own_name, "commit": commit}
-    # Offline no commit can be looked up, and newer releases of the scanner go by the tag.
-    return package | {"version": tag} if (tag := _tag(item)) else package
+    # The scanner cannot look up a commit offline, and its newer releases then use the tag.
+    tag = version_of_base(item.proof) if item.proof else item.version
+    if tag and item.origin and plain_release(tag):
+        package["version"] = tag
+    return package
 
 
 def _is_public(purl: Purl) -> bool:
-    """Another registry's package is not the public one of its name."""
+    """Return whether a package is from a public registry that OSV covers, and not a private one of the same name."""
     return purl.type in _ECOSYSTEMS and not any(key.endswith("_url") for key, _ in purl.qualifiers)
 
 
-def _name_there(purl: Purl, item: Item) -> str:
-    """OSV heeds case where a package URL may have lost it."""
+def _osv_name(purl: Purl, item: Item) -> str:
+    """Return the package's name as OSV spells it. OSV is case-sensitive, but a package URL may be lower-cased."""
     name = item.own_name if item.own_name.lower() == purl.name.lower() else purl.name
     return name.replace("/", ":") if purl.type == "maven" else name
 
 
-def _tag(item: Item) -> str | None:
-    tag = version_of_base(item.proof) if item.proof else item.version
-    return tag if item.origin and plain_release(tag) else None
-
-
-def left_out(item: Item) -> str | None:
-    """Why the file lacks this library, and what would bring it in."""
-    return None if _package(item) else _why_unknown(item)
-
-
-def _why_unknown(item: Item) -> str:
+def omission_warning(item: Item) -> str | None:
+    """Return why the lockfile lacks this library and how to fix that, or None if the library is in it."""
+    if _package(item):
+        return None
     purl = Purl.parse_or_none(item.purl)
-    if not item.copies:
-        return "no one commit of it is pinned" if item.paths else "it is not from a public index"
+    if not item.copies:  # a repository, which has a path, or an installed package
+        return "it is not pinned to a single commit" if item.paths else "it is not from a public index"
     if item.closest:
         return "its version is not proven; `swhid-ci prove` says why, and how to confirm it"
     if item.proof and item.is_git:
