@@ -13,7 +13,7 @@ Operations log their work in `Edit.lines`, with a line for each lock entry and i
       modified  js/jquery-ui.css
       modified  js/jquery-ui.js
 
-It recognises an entry's line by the verb and the path that it starts with. Any other line passes through unchanged.
+It recognises an entry's line by the verb and the path that it starts with. Other lines keep their wording.
 """
 
 from __future__ import annotations
@@ -23,6 +23,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
+from ..core.identifiers import Swhid
 from ..core.names import count, display, to_bytes, to_text
 from ..lockfile.model import Lock
 from ..operations.inventory import Item, inventory
@@ -37,6 +38,8 @@ _CHANGE = "(added|removed|modified|renamed|mode|type)"
 _CHANGED_FILE = rf"  {_CHANGE}  .*|.* {_CHANGE} \(.*\)"
 # "locked numpy 2.1.0 (cp312-cp312-win_amd64): swh:1:dir:…"
 _WHEEL = r"(?P<package>.*?)(?: \([^()]*\))?: swh:1:\S+"
+# The end of "zlib: patched; upstream swh:1:dir:…;origin=https://github.com/madler/zlib;anchor=…"
+_UPSTREAM_SWHID = r"(?<=; upstream )swh:1:\S+$"
 _SEE_DIFF = "the diff of the lock shows all"
 
 
@@ -80,18 +83,23 @@ def summarise(log: list[str], before: Lock, after: Lock) -> Summary:
     listed = 0
     end_of_list = 0
     for paragraph in _Rewriter(before, after).rewrite(_paragraphs(log)):
+        title, is_comparison = re.subn(_UPSTREAM_SWHID, _origin_of, paragraph.title)
         if paragraph.has_commands:
-            actions += [paragraph.title, *paragraph.details]
-        elif paragraph.verb is None:
-            changes += [paragraph.title, *paragraph.details]
+            actions += [title, *paragraph.details]
+        elif paragraph.verb is None and not is_comparison:
+            changes += [title, *paragraph.details]
         else:
             listed += 1
             if listed <= MAX_LISTED:
-                changes += [paragraph.title, *_shorten_details(paragraph.details)]
+                changes += [title, *_shorten_details(paragraph.details)]
                 end_of_list = len(changes)
     if listed > MAX_LISTED:
         changes.insert(end_of_list, f"... and {listed - MAX_LISTED} more; {_SEE_DIFF}")
     return Summary(changes, actions)
+
+
+def _origin_of(swhid: re.Match[str]) -> str:
+    return display(Swhid.parse(swhid[0]).origin or "release")
 
 
 def _paragraphs(log: list[str]) -> list[Paragraph]:
