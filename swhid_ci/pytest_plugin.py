@@ -1,4 +1,8 @@
-"""The pytest entry point. It is imported on every run, so it only declares options until they are used."""
+"""The entry point of the pytest plugin.
+
+Once swhid-ci is installed, pytest imports this module on every run. It therefore only declares the options, and imports
+the plugin's implementation only if one of them turns it on.
+"""
 
 from __future__ import annotations
 
@@ -6,6 +10,7 @@ import pytest
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
+    """Declare the command-line options, and the matching settings for pytest's configuration file."""
     group = parser.getgroup("swhid", "vendored code and dependencies (swhid-ci)")
     group.addoption("--swhid-verify", action="store_true", help="check each entry of swhid.lock as a test")
     group.addoption("--swhid-lock", metavar="FILE", help="the lock to check; implies --swhid-verify")
@@ -16,8 +21,9 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 
 def pytest_configure(config: pytest.Config) -> None:
+    """Register the lock check if the user asked for it."""
     if config.getoption("swhid_verify") or config.getoption("swhid_lock") or config.getini("swhid_verify"):
-        from .pytest_guard import Guard
+        from .pytest_guard import LockPlugin
 
         config.addinivalue_line("markers", "swhid: an entry of swhid.lock")
-        config.pluginmanager.register(Guard(config), "swhid-guard")
+        config.pluginmanager.register(LockPlugin(config), "swhid-guard")

@@ -1,4 +1,9 @@
-"""Fits a report's commands to the index or the commit that was checked: they act on the work tree as it is now."""
+"""Adapt the commands in a failed report when the index or a commit was checked.
+
+Each failed result has commands to undo or accept the drift. They act on the work tree and the index as they are now,
+which may not be what was checked: the commit may not be checked out, the drift may have been fixed since, or the lock
+on disk may differ from the staged one. This module changes or drops the commands that would then do the wrong thing.
+"""
 
 from __future__ import annotations
 
@@ -20,79 +25,97 @@ from ..project.results import PATH, Report, Result
 from ..project.selection import select
 from ..project.views import Subject
 
-_MENDED = "What is staged no longer has this drift: commit it, or amend the commit with it."
+_ALREADY_FIXED = "What is staged no longer has this drift: commit it, or amend the commit with it."
 
 
-def for_what_is_in_git(report: Report, subject: Subject, checked: bytes) -> Report:
-    """`checked` is the text of the lock that the report is of."""
-    project, repository = subject.project, subject.project.repository
-    if repository is None or repository.bare:
-        return report._replace(entries=[entry._replace(undo=(), accept=()) for entry in report.entries])
+def adapt_remedies(report: Report, subject: Subject, checked_lock: bytes) -> Report:
+    """Return the report with commands that work from the current state. `checked_lock` is the text of its lock."""
+    project = subject.project
+    repository = project.repository
+    if repository is None or repository.bare:  # there is no work tree to run commands in
+        return report._replace(entries=[result._replace(undo=(), accept=()) for result in report.entries])
     if subject.commit is None:
-        return _for_the_index(report, project, checked)
+        return _adapt_for_index(report, project, checked_lock)
     if repository.resolve("HEAD") == subject.commit:
-        return _for_head(report, project)
-    return report._replace(entries=[_after_switching(entry, project, subject.commit) for entry in report.entries])
+        return _adapt_for_head(report, project)
+    return report._replace(entries=[_switch_first(result, project, subject.commit) for result in report.entries])
 
 
-def _for_the_index(report: Report, project: Project, checked: bytes) -> Report:
-    notes, entries = list(report.notes), report.entries
+def _adapt_for_index(report: Report, project: Project, checked_lock: bytes) -> Report:
+    """Add notes for the case in which the user has updated the lock but is not committing it."""
+    notes = list(report.notes)
     if commits_named_paths():
         notes.append(f"Name {project.lock_label} in the commit too, or commit without naming paths.")
     try:
-        relocked = _relocked(checked, lock_on_disk.read_bytes(project))
+        relocked = _differing_entries(checked_lock, lock_on_disk.read_bytes(project))
     except SwhidError:
         relocked = None
     if relocked is not None:
         notes.append(f"The lock on disk is not the one being committed. To stage it: {Commands(project).stage()}")
-    if relocked and stages_for_itself():  # that undo goes by the lock on disk
-        entries = [entry._replace(undo=()) if to_bytes(entry.name) in relocked else entry for entry in entries]
-    return report._replace(entries=entries, notes=notes)
+
+    results = list(report.entries)
+    if relocked and stages_for_itself():
+        # Here the undo command is `restore --staged --worktree`. It follows the lock on disk, so it would not bring
+        # these entries back to what the checked lock records.
+        for position, result in enumerate(results):
+            if to_bytes(result.name) in relocked:
+                results[position] = result._replace(undo=())
+    return report._replace(entries=results, notes=notes)
 
 
-def _for_head(report: Report, project: Project) -> Report:
-    """The undo goes by the index, which may have been put right already."""
+def _adapt_for_head(report: Report, project: Project) -> Report:
+    """Drop the commands for drift in HEAD that is already fixed in the index, which is what the commands act on."""
     with contents_of(project) as contents:
-        staged = contents.in_revision(b":0", project.lock_name, LARGEST_LOCK) or b""
+        staged_lock = contents.in_revision(b":0", project.lock_name, LARGEST_LOCK) or b""
     try:
-        lock = _parsed(staged)
-        chosen = select(lock, (), project)
-        results = check_paths(Subject(project, Committed(project, chosen.places, None), staged=True), chosen, lock)
-    except SwhidError:
-        return report._replace(entries=[entry._replace(undo=()) for entry in report.entries])
-    drifted = {result.name for result in results if not result.ok}
-    return report._replace(entries=[_unless_mended(entry, drifted) for entry in report.entries])
+        lock = _parse(staged_lock)
+        selection = select(lock, (), project)
+        index = Subject(project, Committed(project, selection.places, None), staged=True)
+        staged_results = check_paths(index, selection, lock)
+    except SwhidError:  # `restore --staged` would fail in the same way
+        return report._replace(entries=[result._replace(undo=()) for result in report.entries])
+
+    still_failing = {result.name for result in staged_results if not result.ok}
+    results = []
+    for result in report.entries:
+        if not result.ok and result.kind == PATH and result.name not in still_failing:
+            result = result._replace(notes=[*result.notes, _ALREADY_FIXED], undo=(), accept=())
+        results.append(result)
+    return report._replace(entries=results)
 
 
-def _unless_mended(entry: Result, drifted: set[str]) -> Result:
-    if entry.ok or entry.kind != PATH or entry.name in drifted:
-        return entry
-    return entry._replace(notes=[*entry.notes, _MENDED], undo=(), accept=())
-
-
-def _after_switching(entry: Result, project: Project, commit: bytes) -> Result:
+def _switch_first(result: Result, project: Project, commit: bytes) -> Result:
+    """Return the result with commands that first check out the commit."""
     switch = Commands(project).git("switch", "--no-overwrite-ignore", "--detach", abbreviated(commit))
 
-    def chained(commands: Sequence[str]) -> list[str]:  # if the switch fails, nothing else may run
-        return [" && ".join([switch, *commands])] if commands else []
+    def after_switch(commands: Sequence[str]) -> list[str]:
+        if not commands:
+            return []
+        return [" && ".join([switch, *commands])]  # if the switch fails, nothing else may run
 
-    return entry._replace(undo=chained(entry.undo), accept=chained(entry.accept))
-
-
-def _parsed(text: bytes) -> Lock:
-    return parse_lock(decode_lock(text, ""), "")
+    return result._replace(undo=after_switch(result.undo), accept=after_switch(result.accept))
 
 
-def _relocked(checked: bytes, on_disk: bytes) -> set[bytes] | None:
-    """The places of which two locks say different things; None if the locks are the same."""
-    if checked == on_disk:
+def _differing_entries(checked_text: bytes, disk_text: bytes) -> set[bytes] | None:
+    """Return the paths whose entries differ between two locks, or None if the locks are equivalent.
+
+    The set is empty if they differ only in something else, such as their packages.
+    """
+    if checked_text == disk_text:
         return None
-    one, other = _parsed(checked), _parsed(on_disk)
-    if vars(one) == vars(other):
+    checked = _parse(checked_text)
+    on_disk = _parse(disk_text)
+    if vars(checked) == vars(on_disk):
         return None
-    return {
-        place
-        for place in {*one.places, *other.places}
-        if (one.paths.get(place), one.repositories.get(place))
-        != (other.paths.get(place), other.repositories.get(place))
-    }
+    differing = set()
+    for path in {*checked.places, *on_disk.places}:
+        is_same_path_entry = checked.paths.get(path) == on_disk.paths.get(path)
+        is_same_repository = checked.repositories.get(path) == on_disk.repositories.get(path)
+        if not (is_same_path_entry and is_same_repository):
+            differing.add(path)
+    return differing
+
+
+def _parse(data: bytes) -> Lock:
+    """Parse a lock whose errors are not shown, and which therefore needs no label."""
+    return parse_lock(decode_lock(data, ""), "")

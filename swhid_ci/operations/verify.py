@@ -1,4 +1,9 @@
-"""`verify`: the one check behind the CLI, the hooks and the pytest plugin."""
+"""The `verify` operation, which compares a project with its lock. The CLI, the hooks and the pytest plugin all use it.
+
+This module opens the lock and a view of the work tree, the index or a commit. The `entries` package then checks each
+kind of entry. Most of the commit hook's time goes on imports, so whatever a passing commit does not need is imported
+inside the function that uses it.
+"""
 
 from __future__ import annotations
 
@@ -24,6 +29,14 @@ from ..project.shortcut import LARGE_LOCK, take_shortcut
 from ..project.views import Subject
 
 
+class PackageOptions(NamedTuple):
+    """How to check the lock's Python packages."""
+
+    python: str | None = None  # selects the environment to check; None means that it is detected
+    skip: bool = False
+    require_environment: bool = True  # whether it is an error if there is no environment to check
+
+
 def verify(
     lock: str | os.PathLike[str] | None = None,
     names: Sequence[str] = (),
@@ -36,111 +49,138 @@ def verify(
     skip_packages: bool = False,
     require_environment: bool = True,
 ) -> Report:
-    """Recompute the lock's entries, or those in `names`. Raises `SwhidError` if no check could start."""
-    if staged + (rev is not None) + strict > 1:
+    """Check the lock's entries, or only those in `names`, and return a report.
+
+    `lock` defaults to the nearest swhid.lock. The work tree is checked, unless `staged` selects the index or `rev`
+    selects a commit. `strict` compares raw bytes and includes ignored files, and `diff` adds a patch to each change.
+
+    Drift is reported, not raised. `SwhidError` is raised only if the check cannot start, as when the lock is missing.
+    """
+    if sum([staged, rev is not None, strict]) > 1:
         raise SwhidError("--staged, --rev and --strict each choose what is read; give only one")
-    names = [names] if isinstance(names, str) else names
-    packages = PackageOptions(None if python is None else os.fspath(python), skip_packages, require_environment)
-    if not staged and rev is None:
-        return _verify_work_tree(lock, names, strict, diff, packages)
-    opened = _in_git(lock, names, rev)
-    subject = opened.subject._replace(diff=diff)
-    report = check(subject, opened.chosen, opened.whole, packages)
+    if isinstance(names, str):
+        names = [names]
+    python_path = None if python is None else os.fspath(python)
+    packages = PackageOptions(python_path, skip_packages, require_environment)
+    if staged or rev is not None:
+        return _verify_in_git(lock, names, rev, diff, packages)
+    return _verify_work_tree(lock, names, strict, diff, packages)
+
+
+def _verify_in_git(
+    lock_path: str | os.PathLike[str] | None,
+    names: Sequence[str],
+    rev: str | None,
+    diff: bool,
+    packages: PackageOptions,
+) -> Report:
+    """Check a commit, or the index if `rev` is None, against the lock that is stored in it."""
+    encoded_path = None if lock_path is None else os.fsencode(lock_path)
+    project, commit, lock_data = open_stored_lock(encoded_path, rev, LARGEST_LOCK)
+    label = project.lock_label
+    is_index = commit is None
+
+    def parse(outline: bool = False) -> Lock:
+        return parse_lock(decode_lock(lock_data, label), label, outline=outline)
+
+    shortcut = None
+    if is_index and not names and len(lock_data) > LARGE_LOCK:
+        shortcut = take_shortcut(project, partial(parse, outline=True))
+    lock = require_entries(shortcut.lock if shortcut else parse(), label)
+    selection = select(lock, names, project)
+    view = Committed(project, selection.places, commit, shortcut.readings if shortcut else None)
+    subject = Subject(project, view, staged=is_index, commit=commit, diff=diff)
+
+    report = check(subject, selection, lock, packages)
     if report.ok:
         return report
-    from .commit_remedies import for_what_is_in_git
+    from .commit_remedies import adapt_remedies
 
-    return for_what_is_in_git(report, subject, opened.text)
-
-
-class PackageOptions(NamedTuple):
-    python: str | None = None
-    skip: bool = False
-    require_environment: bool = True
-
-
-class _Opened(NamedTuple):
-    subject: Subject
-    chosen: Selection
-    whole: Lock
-    text: bytes  # of the lock
-
-
-def _in_git(lock: str | os.PathLike[str] | None, names: Sequence[str], rev: str | None) -> _Opened:
-    project, commit, data = open_stored_lock(None if lock is None else os.fsencode(lock), rev, LARGEST_LOCK)
-    label = project.lock_label
-
-    def read(outline: bool = False) -> Lock:
-        return parse_lock(decode_lock(data, label), label, outline=outline)
-
-    is_worth_a_shortcut = commit is None and not names and len(data) > LARGE_LOCK
-    shortcut = take_shortcut(project, partial(read, outline=True)) if is_worth_a_shortcut else None
-    whole = require_entries(shortcut.lock if shortcut else read(), label)
-    chosen = select(whole, names, project)
-    view = Committed(project, chosen.places, commit, shortcut.readings if shortcut else None)
-    return _Opened(Subject(project, view, commit is None, commit), chosen, whole, data)
+    return adapt_remedies(report, subject, lock_data)
 
 
 def _verify_work_tree(
-    lock: str | os.PathLike[str] | None, names: Sequence[str], strict: bool, diff: bool, packages: PackageOptions
+    lock_path: str | os.PathLike[str] | None, names: Sequence[str], strict: bool, diff: bool, packages: PackageOptions
 ) -> Report:
-    from ..project import lock_on_disk  # a hook needs none of these
-    from ..project.head_start import HeadStart
+    """Check the work tree against the lock on disk."""
+    from ..project import lock_on_disk
+    from ..project.prefetch import Prefetcher
     from ..project.worktree import WorkTree
 
-    project = Project.of_lock(require_lock(lock), use_git=not strict)
-    with closing(HeadStart(project)) as head_start:
-        whole = lock_on_disk.load(project, None if names else head_start)
-        chosen = select(whole, names, project)
-        if strict and chosen.repositories:  # only git knows a submodule's recorded commit
+    project = Project.of_lock(require_lock(lock_path), use_git=not strict)
+    with closing(Prefetcher(project)) as prefetcher:
+        # Prefetching hashes every locked file, which would be wasted if only some entries are checked.
+        lock = lock_on_disk.load(project, None if names else prefetcher)
+        selection = select(lock, names, project)
+        if strict and selection.repositories:  # only git knows the commit that is recorded for a submodule
             project = Project.of_lock(project.lock_path)
-        view = WorkTree(project, chosen.places, strict=strict, ahead=head_start.files)
-        return check(Subject(project, view, strict=strict, diff=diff), chosen, whole, packages)
+        view = WorkTree(project, selection.places, strict=strict, ahead=prefetcher.files)
+        return check(Subject(project, view, strict=strict, diff=diff), selection, lock, packages)
 
 
 def check(subject: Subject, chosen: Selection, whole: Lock, packages: PackageOptions) -> Report:
-    """The check itself. A command that promises a lock that verifies ends with it."""
+    """Check the `chosen` part of the lock `whole`, which is already open.
+
+    A command that promises to leave a lock that verifies, such as `restore`, finishes by calling this.
+    """
     project = subject.project
-    entries = check_paths(subject, chosen, whole) if chosen.paths or chosen.each else []
+    results = []
+    if chosen.paths or chosen.each:
+        results = check_paths(subject, chosen, whole)
     if chosen.repositories:
         from ..entries.repositories.check import check_repository
 
-        entries += [check_repository(subject, whole, path) for path in sorted(chosen.repositories)]
-    report = Report(entries, to_text(project.in_git(project.lock_name)))
+        results += [check_repository(subject, whole, path) for path in sorted(chosen.repositories)]
+    report = Report(results, to_text(project.in_git(project.lock_name)))
     if chosen.packages or chosen.all_packages:
-        report = _with_packages(report, subject, chosen, whole, packages)
-    return report if report.ok else report._replace(notes=[*report.notes, *_without_git(subject)])
+        report = _add_package_results(report, subject, chosen, whole, packages)
+    if not report.ok and _is_git_unusable(subject):
+        note = "git could not be used here, so its ignore rules and checkout conversions were not applied."
+        report = report._replace(notes=[*report.notes, note])
+    return report
 
 
-def _without_git(subject: Subject) -> list[str]:
-    if subject.project.repository or subject.strict or not repository_top(subject.project.root):
-        return []
-    return ["git could not be used here, so its ignore rules and checkout conversions were not applied."]
+def _is_git_unusable(subject: Subject) -> bool:
+    """Check whether the project is inside a repository that the check could not use, which may explain drift."""
+    if subject.project.repository or subject.strict:
+        return False
+    return bool(repository_top(subject.project.root))
 
 
-def _with_packages(report: Report, subject: Subject, lock: Lock, whole: Lock, options: PackageOptions) -> Report:
-    entries = list(report.entries)
-    if lock.resolver:
+def _add_package_results(
+    report: Report, subject: Subject, chosen: Lock, whole: Lock, options: PackageOptions
+) -> Report:
+    """Return the report with results for the Python packages, and for the resolver's lock that they follow."""
+    results = list(report.entries)
+    if chosen.resolver:
         from ..entries.packages.check import check_resolver
 
-        entries += check_resolver(subject, whole)
-    if reason := _why_skipped(subject, options):
-        entries += [Result(name, PACKAGE, SKIPPED, notes=[reason]) for name in sorted(lock.packages) or [ENVIRONMENT]]
-        return report._replace(entries=entries)
+        results += check_resolver(subject, whole)
+
+    skip_reason = _reason_to_skip_packages(subject, options)
+    if skip_reason:
+        names = sorted(chosen.packages) or [ENVIRONMENT]
+        results += [Result(name, PACKAGE, SKIPPED, notes=[skip_reason]) for name in names]
+        return report._replace(entries=results)
+
     from ..entries.packages.check import check_packages
     from ..entries.packages.environment.choice import which_was_read
 
     is_required = options.require_environment and not subject.staged
-    results, environment = check_packages(subject, lock, whole, options.python, is_required)
-    report = report._replace(entries=entries + results)
+    package_results, environment = check_packages(subject, chosen, whole, options.python, is_required)
+    report = report._replace(entries=results + package_results)
     if environment is None:
         return report
-    if environment.is_foreign:
-        return report._replace(environment=environment.prefix, caution=which_was_read(environment))
-    return report._replace(environment=environment.prefix, notes=[which_was_read(environment)])
+    description = which_was_read(environment)
+    if environment.is_foreign:  # it may not be the project's environment, which would explain every failure
+        return report._replace(environment=environment.prefix, caution=description)
+    return report._replace(environment=environment.prefix, notes=[description])
 
 
-def _why_skipped(subject: Subject, options: PackageOptions) -> str | None:
+def _reason_to_skip_packages(subject: Subject, options: PackageOptions) -> str | None:
+    """Return why installed packages are not to be checked, or None if they are."""
     if options.skip:
         return "--skip-packages was given"
-    return "a commit holds no installed packages" if subject.commit and options.python is None else None
+    if subject.commit and options.python is None:
+        return "a commit holds no installed packages"
+    return None

@@ -1,4 +1,11 @@
-"""One change to a lock: read it, alter it, and write it, with other writers kept waiting."""
+"""Change a lock in one transaction: read it, modify it and write it, while other writers wait.
+
+Every command that changes the lock follows this pattern:
+
+    with editing(lock_path) as edit:
+        del edit.lock.paths[b"vendor/zlib"]
+        edit.lines.append("removed vendor/zlib")
+"""
 
 from __future__ import annotations
 
@@ -19,46 +26,61 @@ from ..lockfile.writing import format_needed
 from . import lock_on_disk
 from .committed import Committed
 from .contents import contents_of
-from .head_start import HeadStart
 from .location import Project
+from .prefetch import Prefetcher
 from .views import View
 from .worktree import WorkTree
 
+# Where git has the two sides of a merge: stages 2 and 3 of the index or, after `git add`, the two commits.
+_MERGE_SIDES = ((b":2", b":3"), (b"HEAD", b"MERGE_HEAD"))
+
 
 class Edit:
-    """The lock being changed, and what to tell the user once it is written."""
+    """A lock that is being changed, and what to tell the user once it is written. Create it with `editing`."""
 
-    def __init__(self, project: Project, repair: bool, staged: bool, head_start: HeadStart | None = None) -> None:
-        self.project = project
-        self.ahead = head_start.files if head_start else None  # holds only for the entries as they were read
-        self.staged = staged  # files are taken from the index
+    def __init__(self, project: Project, repair: bool, staged: bool, prefetcher: Prefetcher | None = None) -> None:
         if staged and project.repository is None:
             raise SwhidError("--staged needs a git work tree; drop it")
+        self.project = project
+        self.staged = staged  # files are read from the index instead of the work tree
+        # Hashes that were started while the lock was parsed. They apply only to the entries as they were then.
+        self.ahead = prefetcher.files if prefetcher else None
+
         text = lock_on_disk.read_text(project)
-        self.conflict = Conflict(text, project.lock_label) if repair and has_conflict(text) else None
-        self.lock = self.conflict.lock if self.conflict else parse_lock(text, project.lock_label, listener=head_start)
-        self.lines: list[str] = []
+        self.conflict: Conflict | None = None
+        if repair and has_conflict(text):
+            self.conflict = Conflict(text, project.lock_label)
+            self.lock = self.conflict.lock
+        else:
+            self.lock = parse_lock(text, project.lock_label, listener=prefetcher)
+
+        self.lines: list[str] = []  # output for the user
         self.warnings: list[str] = []
-        self.changed = False
+        self.changed = False  # set by `editing` at the end, if the lock's text differs
 
     @cached_property
     def merged_locks(self) -> list[Lock]:
-        """The two locks that git could not merge, if it has them. The conflicted text mixes their lines."""
+        """The two locks that git could not merge. The list is empty if there is no conflict or git lacks them.
+
+        They are read from git because the conflicted file mixes lines from both sides.
+        """
         if self.conflict is None:
             return []
         with contents_of(self.project) as contents:
-            for revisions in ((b":2", b":3"), (b"HEAD", b"MERGE_HEAD")):
-                texts = [contents.in_revision(each, self.project.lock_name, LARGEST_LOCK) for each in revisions]
+            for revisions in _MERGE_SIDES:
+                texts = [contents.in_revision(side, self.project.lock_name, LARGEST_LOCK) for side in revisions]
                 if all(texts):
                     with suppress(SwhidError):
                         return [parse_lock(decode_lock(text or b"", ""), "") for text in texts]
         return []
 
     def entry_path(self, argument: str) -> bytes:
-        """The entry name for a path as the user typed it."""
+        """Convert a path from the command line to an entry's path, and reject a path that cannot be locked."""
         given = os.fsencode(argument)
-        as_typed = relative_to(os.path.abspath(given), self.project.root)
-        path = relative_to(resolve_parent(given), self.project.root) if as_typed is None else as_typed
+        path = relative_to(os.path.abspath(given), self.project.root)
+        if path is None:  # the user may have reached the project through a symbolic link
+            path = relative_to(resolve_parent(given), self.project.root)
+
         if path == b"":
             raise SwhidError(f"{display(argument)} holds the lock itself; name the directories inside it instead")
         if path == self.project.lock_name:
@@ -70,19 +92,23 @@ class Edit:
         return self.project.true_spelling(path)
 
     def view(self, paths: Iterable[bytes]) -> View:
-        return (
-            Committed(self.project, list(paths), None) if self.staged else WorkTree(self.project, paths, minting=True)
-        )
+        """Return the view from which these paths are to be locked: the index or the work tree."""
+        if self.staged:
+            return Committed(self.project, list(paths), None)
+        return WorkTree(self.project, paths, minting=True)
 
     def note_minting(self) -> None:
-        """Say so, once, where new ids could not be checked for SHA-1 collisions."""
-        if reason := why_undetected():
-            warning = f"{reason}, so the new ids were not checked for SHA-1 collision attacks"
-            if warning not in self.warnings:
-                self.warnings.append(warning)
+        """Add a warning, once, if the new ids could not be checked for SHA-1 collisions."""
+        reason = why_undetected()
+        if not reason:
+            return
+        warning = f"{reason}, so the new ids were not checked for SHA-1 collision attacks"
+        if warning not in self.warnings:
+            self.warnings.append(warning)
 
 
 def format_warning(number: int) -> str:
+    """Return the warning for a lock that was upgraded to a format that older releases cannot read."""
     return f"the lock is now in format {number}; update any hook that is pinned to an older release"
 
 
@@ -96,23 +122,27 @@ def editing(
     staged: bool = False,
     hash_ahead: bool = False,
 ) -> Iterator[Edit]:
-    """The lock is written only if the whole block succeeds.
+    """Yield an `Edit` of the lock, and write the lock only if the whole `with` block succeeds.
 
-    `fresh` refuses a lock that exists. `repair` accepts one with conflict markers.
-    `hash_ahead` is for a block that starts by reading every entry in the work tree.
+    A lock that does not exist starts empty. `fresh` rejects a lock that already exists, and `repair` accepts one with
+    conflict markers. `hash_ahead` starts to hash the locked files while the lock is parsed, which helps a caller that
+    begins by reading every entry from the work tree.
     """
     project = Project.of_lock(lock_path)
-    with lock_on_disk.sole_writer(project.root), closing(HeadStart(project)) as head_start:
+    with lock_on_disk.sole_writer(project.root), closing(Prefetcher(project)) as prefetcher:
         if fresh and os.path.lexists(project.lock_path):
             raise SwhidError(
                 f"{project.lock_label} already exists; extend it with `swhid-ci init --update` or `swhid-ci add PATH`"
             )
-        edit = Edit(project, repair, staged, head_start if hash_ahead else None)
-        is_old = os.path.lexists(project.lock_path)
-        old_format = format_needed(edit.lock) if is_old else FORMAT_VERSION
+        edit = Edit(project, repair, staged, prefetcher if hash_ahead else None)
+        lock_exists = os.path.lexists(project.lock_path)
+        old_format = format_needed(edit.lock) if lock_exists else FORMAT_VERSION
+
         yield edit
+
+        is_upgraded = old_format < FORMAT_VERSION and format_needed(edit.lock) == FORMAT_VERSION
         warning = format_warning(FORMAT_VERSION)
-        if old_format < FORMAT_VERSION == format_needed(edit.lock) and warning not in edit.warnings:
+        if is_upgraded and warning not in edit.warnings:
             edit.warnings.append(warning)
         edit.changed = lock_on_disk.save(project, edit.lock, dry_run)
     if project.repository and project.repository.ignores(project.in_git(project.lock_name)):

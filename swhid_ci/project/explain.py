@@ -1,8 +1,12 @@
-"""Says why files differ: a cosmetic cause where there is one, and the patch where it is asked for."""
+"""Explain why files differ from the lock.
+
+Comparing ids only shows that a file changed. This module reads both versions to find a cosmetic cause, such as
+converted line endings, and to produce a diff if the user asked for one.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from ..core.causes import content_cause
@@ -13,14 +17,14 @@ from .contents import Contents
 if TYPE_CHECKING:
     from ..git.diffs import Versions
 
-_FORMATTER = (
+_FORMATTER_ADVICE = (
     "A formatter or an editor probably did this. Keep it away from vendored code, "
     "for example with a top-level `exclude:` in .pre-commit-config.yaml."
 )
-_ADVICE = {
+_ADVICE_BY_CAUSE = {
     "line-endings": "Only line endings changed. To stop git converting them, mark the files `-text` in .gitattributes.",
-    "trailing-whitespace": _FORMATTER,
-    "final-newline": _FORMATTER,
+    "trailing-whitespace": _FORMATTER_ADVICE,
+    "final-newline": _FORMATTER_ADVICE,
     "mode": "A file's exec bit changed. If this file system cannot keep it, run `git config core.fileMode false`.",
     "case": "Only a name's case changed, as happens on file systems that ignore it. Rename it back with `git mv`.",
     "unicode-form": "Only a name's Unicode form changed. On macOS, run `git config core.precomposeUnicode true`.",
@@ -28,35 +32,49 @@ _ADVICE = {
 
 
 def advice(changes: Sequence[Change]) -> list[str]:
-    return list(dict.fromkeys(_ADVICE[change.cause] for change in changes if change.cause in _ADVICE))
+    """Return advice on how to prevent the cosmetic causes among these changes, without duplicates."""
+    lines = [_ADVICE_BY_CAUSE[change.cause] for change in changes if change.cause in _ADVICE_BY_CAUSE]
+    return list(dict.fromkeys(lines))
 
 
 def explained(contents: Contents, entry: bytes, changes: Iterable[Change], with_diff: bool) -> list[Change]:
-    """Fill in `cause` and `diff`."""
-    changes = [_with_cause(change, join(entry, name_of(change.path)), contents) for change in changes]
+    """Return the changes of the entry at the path `entry`, with `cause` and optionally `diff` filled in."""
+    changes = [_with_cause(change, _project_path(entry, change), contents) for change in changes]
     if not with_diff:
         return changes
     from ..git.diffs import unified_diffs
 
-    diffs = unified_diffs(filter(None, (_versions(change, entry, contents) for change in changes)))
-    return [change._replace(diff=diffs.get(join(entry, name_of(change.path)))) for change in changes]
+    diffs = unified_diffs(_versions_to_diff(changes, entry, contents))
+    return [change._replace(diff=diffs.get(_project_path(entry, change))) for change in changes]
+
+
+def _project_path(entry: bytes, change: Change) -> bytes:
+    """Return a changed file's path relative to the lock's directory."""
+    return join(entry, name_of(change.path))
 
 
 def _with_cause(change: Change, path: bytes, contents: Contents) -> Change:
-    if not (change.change == "modified" and change.old and change.new and mode_of(change.new) in REGULAR):
+    """Return the change with its cause set, if it modifies a regular file whose new content can be read."""
+    if change.change != "modified" or not change.old or not change.new:
         return change
-    if (new := contents.of(path, change.new)) is None:
+    if mode_of(change.new) not in REGULAR:
         return change
-    return change._replace(cause=content_cause(id_of(change.old), contents.of(path, change.old), new))
+    new = contents.of(path, change.new)
+    if new is None:
+        return change
+    old = contents.of(path, change.old)
+    return change._replace(cause=content_cause(id_of(change.old), old, new))
 
 
-def _versions(change: Change, entry: bytes, contents: Contents) -> Versions | None:
+def _versions_to_diff(changes: list[Change], entry: bytes, contents: Contents) -> Iterator[Versions]:
+    """Yield the old and new content of each modified, added or removed file, if both can be read."""
     from ..git.diffs import Versions
 
-    if change.change not in ("modified", "added", "removed"):
-        return None
-    path = join(entry, name_of(change.path))
-    old, new = contents.of(path, change.old), contents.of(path, change.new)
-    if old is None or new is None:
-        return None
-    return Versions(path, old if change.old else None, new if change.new else None)
+    for change in changes:
+        if change.change not in ("modified", "added", "removed"):
+            continue
+        path = _project_path(entry, change)
+        old = contents.of(path, change.old)
+        new = contents.of(path, change.new)
+        if old is not None and new is not None:
+            yield Versions(path, old if change.old else None, new if change.new else None)

@@ -1,4 +1,18 @@
-"""Copies of whatever a command overwrites or removes. They lie outside the project, where they would be drift."""
+"""Back up whatever a command is about to overwrite or remove.
+
+Backups go to the user's state directory, because inside the project they would count as drift. Each run that needs
+one gets its own directory, in which files keep their paths:
+
+    ~/.local/state/swhid-ci/kept/
+        2025-01-31-120000-k3x9/
+            work-tree/vendor/zlib/inflate.c     a file or directory from the work tree
+            staged/vendor/zlib/inflate.c        a file from the index
+            commits/vendor/lib/0.bundle         commits that were about to lose their last ref
+        3b18e512dba79e4c8300dd08aeb37f8e728b8dad
+
+The last name is a content id. Every file is also stored under its id, so that a command that was interrupted can find
+the bytes again and finish.
+"""
 
 from __future__ import annotations
 
@@ -13,140 +27,174 @@ from ..core.names import ancestors, command, count, display, join, to_text
 from ..errors import SwhidError
 from ..files.disk import read_small, relative_to, shown_path, with_slashes
 
-_WORK_TREE, _STAGED = b"work-tree", b"staged"
-_MOST_LISTED = 10
+# The subdirectories of one run's directory.
+_WORK_TREE = b"work-tree"
+_STAGED = b"staged"
+_COMMITS = b"commits"
+
+_MAX_LISTED = 10  # backups that the output names one by one
 
 
-def kept_folder() -> bytes:
+def _backup_root() -> bytes:
+    """Return the directory that holds the backups of all runs."""
     state = os.environ.get("XDG_STATE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.local/state")
     return os.fsencode(os.path.abspath(os.path.join(state, "swhid-ci", "kept")))
 
 
-def kept_content(entry: Node, limit: int) -> bytes | None:
-    """Each copy can be found by its id too, so that a command that was cut short can be finished."""
-    data = read_small(os.path.join(kept_folder(), id_of(entry)), limit)
-    return data if data is not None and is_content(data, entry) else None
+def read_backup(node: Node, limit: int) -> bytes | None:
+    """Return the backed-up bytes that have a node's id, or None if there are none within `limit` bytes."""
+    data = read_small(os.path.join(_backup_root(), id_of(node)), limit)
+    if data is not None and is_content(data, node):
+        return data
+    return None
 
 
-class Kept(NamedTuple):
-    what: str  # as the user is told
-    copy: bytes
-    place: bytes  # where it was
-    fetch: str | None = None  # the command that gets commits back
+class _Backup(NamedTuple):
+    """One file, directory or bundle of commits that was backed up."""
+
+    description: str  # for the user
+    path: bytes
+    original: bytes  # the path that it came from
+    fetch_command: str | None = None  # for a bundle, the command that recovers its commits
 
 
 class Keeper:
-    """The copies of one run go to a folder of their own, under their paths from `root`. Paths are absolute."""
+    """The backups of one run. Methods take absolute paths, and each backup is stored by its path below `root`."""
 
     def __init__(self, root: bytes) -> None:
         self._root = root
-        self._folder: bytes | None = None
-        self._kept: list[Kept] = []
+        self._directory: bytes | None = None  # created for the first backup
+        self._backups: list[_Backup] = []
 
-    def keep_file(self, file: bytes, entry: Node) -> None:
+    def back_up_file(self, file: bytes, node: Node) -> None:
+        """Back up a file or symbolic link in the work tree. `node` has the id of its current content."""
         import shutil
 
-        with self._new_copy(_WORK_TREE, file) as copy:
-            shutil.copy2(file, copy, follow_symlinks=False)
-            _secure(copy, entry)
-        self._kept.append(Kept(f"what was in {self._label(file)}", copy, file))
+        with self._new_backup_path(_WORK_TREE, file) as backup:
+            shutil.copy2(file, backup, follow_symlinks=False)
+            _flush_and_store_by_id(backup, node)
+        self._backups.append(_Backup(f"what was in {self._label(file)}", backup, file))
 
-    def keep_staged(self, file: bytes, entry: Node, data: bytes) -> None:
-        with self._new_copy(_STAGED, file) as copy:
-            with open(copy, "xb") as stream:
+    def back_up_staged(self, file: bytes, node: Node, data: bytes) -> None:
+        """Back up `data`, which is the content that is staged for a file."""
+        with self._new_backup_path(_STAGED, file) as backup:
+            with open(backup, "xb") as stream:
                 stream.write(data)
-            if mode_of(entry) == EXECUTABLE:
-                os.chmod(copy, 0o755)
-            _secure(copy, entry)
-        self._kept.append(Kept(f"what was staged for {self._label(file)}", copy, file))
+            if mode_of(node) == EXECUTABLE:
+                os.chmod(backup, 0o755)
+            _flush_and_store_by_id(backup, node)
+        self._backups.append(_Backup(f"what was staged for {self._label(file)}", backup, file))
 
-    def take_directory(self, directory: bytes) -> None:
-        """Moves it away whole, with any repository in it."""
+    def move_directory(self, directory: bytes) -> None:
+        """Move a whole directory into the backups, including any git repository in it."""
         import shutil
 
-        with self._new_copy(_WORK_TREE, directory) as copy:
-            shutil.move(os.fsdecode(directory), os.fsdecode(copy))
-        self._kept.append(Kept(f"the directory {self._label(directory)}", copy, directory))
+        with self._new_backup_path(_WORK_TREE, directory) as backup:
+            shutil.move(os.fsdecode(directory), os.fsdecode(backup))
+        self._backups.append(_Backup(f"the directory {self._label(directory)}", backup, directory))
 
-    def keep_bundle(self, repository: bytes, bundle: str, refs: list[str]) -> None:
+    def back_up_bundle(self, repository: bytes, bundle: str, refs: list[str]) -> None:
+        """Back up a git bundle of the commits that only `refs` reach in the repository at this path."""
         import shutil
 
-        with self._new_copy(b"commits", join(repository, b"%d.bundle" % len(self._kept))) as copy:
-            shutil.copyfile(bundle, os.fsdecode(copy))
-            _flush(copy)
-        fetch = command("git", "-C", to_text(shown_path(repository)), "fetch", to_text(copy), *refs[:1])
-        self._kept.append(Kept(f"the commits that only {display(', '.join(refs))} held", copy, repository, fetch))
+        unique_name = b"%d.bundle" % len(self._backups)
+        with self._new_backup_path(_COMMITS, join(repository, unique_name)) as backup:
+            shutil.copyfile(bundle, os.fsdecode(backup))
+            _flush(backup)
+        fetch = command("git", "-C", to_text(shown_path(repository)), "fetch", to_text(backup), *refs[:1])
+        description = f"the commits that only {display(', '.join(refs))} held"
+        self._backups.append(_Backup(description, backup, repository, fetch))
 
     def lines(self) -> Iterator[str]:
-        yield from (f"kept {kept.what} as {display(kept.copy)}" for kept in self._kept[:_MOST_LISTED])
-        if (more := len(self._kept) - _MOST_LISTED) > 0:
-            yield f"kept {count(more, 'more copy', 'more copies')}, by their paths, in {display(self._folder or b'')}"
-        yield from self._ways_back()
+        """Yield the output that tells the user what was backed up and how to recover it."""
+        for backup in self._backups[:_MAX_LISTED]:
+            yield f"kept {backup.description} as {display(backup.path)}"
+        unlisted = len(self._backups) - _MAX_LISTED
+        if unlisted > 0:
+            directory = display(self._directory or b"")
+            yield f"kept {count(unlisted, 'more copy', 'more copies')}, by their paths, in {directory}"
+        yield from self._recovery_lines()
 
-    def _ways_back(self) -> Iterator[str]:
-        yield from (f"To get those commits back, as FETCH_HEAD: {kept.fetch}" for kept in self._kept if kept.fetch)
-        if files := [kept for kept in self._kept if not kept.fetch]:
-            example = next((f", as with: {_copy_back(kept)}" for kept in files if _can_be_copied_over(kept)), ".")
-            yield f"To get one back, copy it to its place{example}"
+    def _recovery_lines(self) -> Iterator[str]:
+        """Yield a recovery command for each bundle, and one example command for all the files."""
+        for backup in self._backups:
+            if backup.fetch_command:
+                yield f"To get those commits back, as FETCH_HEAD: {backup.fetch_command}"
+        files = [backup for backup in self._backups if not backup.fetch_command]
+        for backup in files:
+            if _is_safe_to_copy_to(backup.original):
+                yield f"To get one back, copy it to its place, as with: {_copy_back_command(backup)}"
+                return
+        if files:
+            yield "To get one back, copy it to its place."
 
     def _label(self, file: bytes) -> str:
         return display(relative_to(file, self._root) or file)
 
     @contextmanager
-    def _new_copy(self, side: bytes, file: bytes) -> Iterator[bytes]:
+    def _new_backup_path(self, subdirectory: bytes, file: bytes) -> Iterator[bytes]:
+        """Yield an unused path for a file's backup, and turn any `OSError` in the block into a `SwhidError`."""
         try:
-            copy = os.path.join(self._own_folder(), side, relative_to(file, self._root) or b"")
-            while os.path.lexists(copy):
-                copy += b"~"
-            os.makedirs(os.path.dirname(copy), exist_ok=True)
-            yield copy
+            backup = os.path.join(self._run_directory(), subdirectory, relative_to(file, self._root) or b"")
+            while os.path.lexists(backup):
+                backup += b"~"
+            os.makedirs(os.path.dirname(backup), exist_ok=True)
+            yield backup
         except OSError as error:
             raise SwhidError(
-                f"cannot keep a copy of {self._label(file)} in {display(kept_folder())}: {error.strerror or error}; "
+                f"cannot keep a copy of {self._label(file)} in {display(_backup_root())}: {error.strerror or error}; "
                 "it is unchanged. Make room there, or name another folder in XDG_STATE_HOME"
             ) from None
 
-    def _own_folder(self) -> bytes:
+    def _run_directory(self) -> bytes:
+        """Return this run's directory, creating it on first use."""
         from tempfile import mkdtemp
 
-        if self._folder is None:
-            os.makedirs(kept_folder(), 0o700, exist_ok=True)
-            self._folder = mkdtemp(prefix=time.strftime("%Y-%m-%d-%H%M%S-").encode(), dir=kept_folder())
-        return self._folder
+        if self._directory is None:
+            os.makedirs(_backup_root(), 0o700, exist_ok=True)
+            self._directory = mkdtemp(prefix=time.strftime("%Y-%m-%d-%H%M%S-").encode(), dir=_backup_root())
+        return self._directory
 
 
-def _secure(copy: bytes, entry: Node) -> None:
-    """It must be on the disk before its original is touched."""
-    by_id = os.path.join(kept_folder(), id_of(entry))
+def _flush_and_store_by_id(backup: bytes, node: Node) -> None:
+    """Flush a backup to disk, which must happen before the original is touched, and store it under its id too."""
+    by_id = os.path.join(_backup_root(), id_of(node))
     with suppress(FileNotFoundError):
         os.unlink(by_id)
-    if os.path.islink(copy):
+    if os.path.islink(backup):  # the content of a link is the path that it points to
         with open(by_id, "wb") as stream:
-            stream.write(os.readlink(copy))
+            stream.write(os.readlink(backup))
         return
-    _flush(copy)
+    _flush(backup)
     try:
-        os.link(copy, by_id)
+        os.link(backup, by_id)
     except OSError:  # not every file system has hard links
         import shutil
 
-        shutil.copyfile(copy, by_id)
+        shutil.copyfile(backup, by_id)
 
 
 def _flush(file: bytes) -> None:
-    with suppress(PermissionError), open(file, "r+b") as stream:  # a read-only copy is left to the system
+    """Force a file to disk. A read-only file cannot be opened for that, and is left to the operating system."""
+    with suppress(PermissionError), open(file, "r+b") as stream:
         os.fsync(stream.fileno())
 
 
-def _can_be_copied_over(kept: Kept) -> bool:
-    """`cp` would write through a link, and into a directory."""
-    if os.path.realpath(kept.place) != os.path.normpath(kept.place) or os.path.isdir(kept.place):
+def _is_safe_to_copy_to(path: bytes) -> bool:
+    """Check that `cp` would write exactly this path, and not through a link, into a directory or below a file."""
+    has_link = os.path.realpath(path) != os.path.normpath(path)
+    if has_link or os.path.isdir(path):
         return False
-    return not any(map(os.path.isfile, ancestors(kept.place)))
+    return not any(os.path.isfile(parent) for parent in ancestors(path))
 
 
-def _copy_back(kept: Kept) -> str:
-    place = to_text(shown_path(kept.place))
-    copy = command("cp", "-RP", "--", to_text(with_slashes(kept.copy)), place)
-    parent = os.path.dirname(kept.place)
-    return copy if os.path.isdir(parent) else f"{command('mkdir', '-p', '--', to_text(shown_path(parent)))} && {copy}"
+def _copy_back_command(backup: _Backup) -> str:
+    """Return the shell command that copies a backup to its original path."""
+    source = to_text(with_slashes(backup.path))
+    destination = to_text(shown_path(backup.original))
+    copy = command("cp", "-RP", "--", source, destination)
+    parent = os.path.dirname(backup.original)
+    if os.path.isdir(parent):
+        return copy
+    mkdir = command("mkdir", "-p", "--", to_text(shown_path(parent)))
+    return f"{mkdir} && {copy}"

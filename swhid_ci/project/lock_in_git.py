@@ -1,4 +1,8 @@
-"""Finds the lock in the index or in a commit."""
+"""Read the lock from the index or from a commit.
+
+`--staged` and `--rev` compare files with the lock that is stored alongside them, which may differ from the lock on
+disk. There are many reasons why git may not have that lock, so much of this module chooses the right error.
+"""
 
 from __future__ import annotations
 
@@ -14,90 +18,123 @@ from ..git.repository import RESOLVE, ObjectReader, Repository, open_project
 from .location import LOCK_NAME, Project
 from .remedies import pasted_path
 
+_LARGE_LOCK_SIZE = 1 << 20  # bytes; a larger lock is read from disk if the copy there is identical
 
-class _Store(NamedTuple):
-    """The index, or one commit."""
+
+class StoredLock(NamedTuple):
+    """A lock that was read from git."""
+
+    project: Project
+    commit: bytes | None  # None for the index
+    data: bytes
+
+
+class _Source(NamedTuple):
+    """Where to look for the lock: the index, or one commit."""
 
     repository: Repository
     revision: str | None  # as the user gave it; None for the index
-    commit: bytes | None
+    commit: bytes | None  # the revision's id
 
     def project_at(self, prefix: bytes, lock_name: bytes) -> Project:
+        """Return the project in a directory of the repository."""
         return Project(join(self.repository.top, prefix), self.repository, prefix, lock_name)
 
-    def name_of_lock(self, project: Project) -> bytes:
+    def lock_object_name(self, project: Project) -> bytes:
+        """Return git's name for a project's lock, such as `:0:swhid.lock` in the index."""
         return (self.commit or b":0") + b":" + project.in_git(project.lock_name)
 
 
-def open_stored_lock(lock: bytes | None, revision: str | None, limit: int) -> tuple[Project, bytes | None, bytes]:
-    """Find the lock in the index or in `revision`. Returns its project, the commit's id and the lock's bytes."""
+def open_stored_lock(lock: bytes | None, revision: str | None, limit: int) -> StoredLock:
+    """Read a lock of at most `limit` bytes from a revision, or from the index if `revision` is None.
+
+    If the path `lock` is not given, the search goes upwards from the current directory.
+    """
     if lock:
-        start, name = os.path.realpath(os.path.dirname(os.path.abspath(lock))), os.path.basename(lock)
+        start = os.path.realpath(os.path.dirname(os.path.abspath(lock)))
+        name = os.path.basename(lock)
     else:
-        start, name = os.getcwdb(), LOCK_NAME
-    store = _store_around(start, revision)
-    project = store.project_at(relative_to(start, store.repository.top) or b"", name)
-    with store.repository.objects() as read:
-        while (data := _read_lock(store, project, read, limit)) is None:
-            if lock or not _may_be_further_up(store, project):
-                raise _no_stored_lock(store, project, is_empty=False)
-            project = store.project_at(posixpath.dirname(project.prefix), name)
-    return project, store.commit, data
+        start = os.getcwdb()
+        name = LOCK_NAME
+    source = _open_source(start, revision)
+    project = source.project_at(relative_to(start, source.repository.top) or b"", name)
+    with source.repository.objects() as read_object:
+        while True:
+            data = _read_lock(source, project, read_object, limit)
+            if data is not None:
+                return StoredLock(project, source.commit, data)
+            if lock or not _should_search_parent(source, project):
+                raise _missing_lock_error(source, project, is_empty=False)
+            project = source.project_at(posixpath.dirname(project.prefix), name)
 
 
-def _store_around(start: bytes, revision: str | None) -> _Store:
+def _open_source(start: bytes, revision: str | None) -> _Source:
+    """Open the repository around a directory, and resolve the revision in it."""
     existing = start
-    while not os.path.isdir(existing):  # a commit can hold directories that the disk does not
+    while not os.path.isdir(existing):  # a commit can have directories that are not on disk
         existing = os.path.dirname(existing)
     repository = open_project(existing)
     if repository is None or (repository.bare and revision is None):
         flag = "--staged" if revision is None else "--rev"
         raise SwhidError(f"{flag} needs a git work tree, and {display(shown_path(start))} is in none; drop {flag}")
-    return _Store(repository, revision, None if revision is None else _commit_id(repository, revision))
+    if revision is None:
+        return _Source(repository, None, None)
+    return _Source(repository, revision, _resolve_commit(repository, revision))
 
 
-def _read_lock(store: _Store, project: Project, read: ObjectReader, limit: int) -> bytes | None:
-    """None where git gives nothing of that name."""
-    if data := _large_twin_on_disk(store, project, limit):
-        return data
-    found = read(store.name_of_lock(project), limit)
-    if found is None:
-        return None
-    if found.kind != b"blob" or not found.body:
-        raise _no_stored_lock(store, project, is_empty=True)
-    return found.body
-
-
-def _may_be_further_up(store: _Store, project: Project) -> bool:
-    """A lock on disk that is not staged is still the one that was meant."""
-    is_unstaged = store.commit is None and os.path.lexists(project.lock_path)
-    return bool(project.prefix) and not is_unstaged
-
-
-def _large_twin_on_disk(store: _Store, project: Project, limit: int) -> bytes | None:
-    """Proving that a large lock on disk is the stored one is quicker than having git unpack that."""
-    data = read_small(project.lock_path, limit) or b""
-    if len(data) <= 1 << 20:
-        return None
-    store.repository.run_ahead(*RESOLVE, name := store.name_of_lock(project))
-    return data if hash_object(b"blob", data) == store.repository.resolve(name) else None
-
-
-def _commit_id(repository: Repository, revision: str) -> bytes:
-    named = repository.resolve(to_bytes(revision))
-    commit = repository.resolve(named + b"^{commit}") if named else None
+def _resolve_commit(repository: Repository, revision: str) -> bytes:
+    """Return the id of the commit that a revision refers to."""
+    object_id = repository.resolve(to_bytes(revision))
+    commit = repository.resolve(object_id + b"^{commit}") if object_id else None
     if commit is None:
         raise SwhidError(f"{display(revision)} names no commit here; fetch it, or check its spelling")
     return commit
 
 
-def _no_stored_lock(store: _Store, project: Project, is_empty: bool) -> SwhidError:
-    label, stored_name = project.lock_label, store.name_of_lock(project)
-    if not is_empty and store.repository.resolve(stored_name):
-        return not_fetched(project, stored_name)
-    if store.revision is not None:
-        return SwhidError(f"{display(store.revision)} holds no {label}, or an empty one; name a commit that has it")
-    if store.repository.run("ls-files", "--unmerged", "--", project.in_git(project.lock_name)):
+def _read_lock(source: _Source, project: Project, read_object: ObjectReader, limit: int) -> bytes | None:
+    """Return a project's stored lock, or None if git returns nothing for its path."""
+    data = _read_identical_lock_on_disk(source, project, limit)
+    if data:
+        return data
+    stored = read_object(source.lock_object_name(project), limit)
+    if stored is None:
+        return None
+    if stored.kind != b"blob" or not stored.body:
+        raise _missing_lock_error(source, project, is_empty=True)
+    return stored.body
+
+
+def _read_identical_lock_on_disk(source: _Source, project: Project, limit: int) -> bytes | None:
+    """Return the lock on disk if it is large and identical to the stored lock, and None otherwise.
+
+    Hashing a large file to confirm that is quicker than having git decompress its own copy.
+    """
+    data = read_small(project.lock_path, limit) or b""
+    if len(data) <= _LARGE_LOCK_SIZE:
+        return None
+    object_name = source.lock_object_name(project)
+    source.repository.run_ahead(*RESOLVE, object_name)  # git looks up the id while we hash
+    if hash_object(b"blob", data) == source.repository.resolve(object_name):
+        return data
+    return None
+
+
+def _should_search_parent(source: _Source, project: Project) -> bool:
+    """Check whether to look in the parent directory, given that git has no lock in this one."""
+    # A lock that is on disk but not staged is still the one that the user means.
+    is_unstaged = source.commit is None and os.path.lexists(project.lock_path)
+    return bool(project.prefix) and not is_unstaged
+
+
+def _missing_lock_error(source: _Source, project: Project, is_empty: bool) -> SwhidError:
+    """Return the error that best explains why git did not return a usable lock."""
+    label = project.lock_label
+    object_name = source.lock_object_name(project)
+    if not is_empty and source.repository.resolve(object_name):
+        return not_fetched(project, object_name)
+    if source.revision is not None:
+        return SwhidError(f"{display(source.revision)} holds no {label}, or an empty one; name a commit that has it")
+    if source.repository.run("ls-files", "--unmerged", "--", project.in_git(project.lock_name)):
         return SwhidError(f"{label} is unmerged; run `swhid-ci lock` to repair it, then `git add` it")
     if not os.path.lexists(project.lock_path):
         return SwhidError(
@@ -109,15 +146,16 @@ def _no_stored_lock(store: _Store, project: Project, is_empty: bool) -> SwhidErr
 
 
 def not_fetched(project: Project, stored_name: bytes) -> SwhidError:
-    """For a lock that a commit has, and that git cannot give."""
+    """Return the error for a lock that a commit lists but git cannot read. `stored_name` is `<commit>:<path>`."""
     label = project.lock_label
     if project.repository and _is_partial_clone(project.repository):
-        # Checks never go online, but git fetches whatever the user asks it about.
+        # Checks never go online, but git fetches a missing object when the user asks about it.
         fetch = command("git", "cat-file", "-s", to_text(stored_name))
         return SwhidError(f"this partial clone has not fetched that {label}; fetch it with:").then_run(fetch)
     return SwhidError(f"git cannot give {label}: it is damaged, or over the size limit of a lock; run `git fsck`")
 
 
 def _is_partial_clone(repository: Repository) -> bool:
+    """Check for `remote.<name>.promisor` or, from an older git, `extensions.partialClone`."""
     settings = r"^(remote\..*\.promisor|extensions\.partialclone)$"
     return bool(repository.attempt("config", "--get-regexp", settings).stdout)

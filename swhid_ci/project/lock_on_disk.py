@@ -1,4 +1,8 @@
-"""The lock on disk: read within a limit, and replaced whole by one writer at a time."""
+"""Read and write the lock file in the work tree.
+
+Reading is limited in size, because a lock may be untrusted. Writing replaces the whole file atomically, and
+`sole_writer` stops two processes from overwriting each other's changes.
+"""
 
 from __future__ import annotations
 
@@ -18,30 +22,34 @@ _TOO_LARGE = f"is past the limit of {LARGEST_LOCK >> 20} MiB; lock the largest e
 
 
 def read_bytes(project: Project) -> bytes:
+    """Return the lock's bytes. Raise an error if it is missing, too large or not a regular file."""
     with open_regular(project.lock_path) as stream:
-        if (size := os.fstat(stream.fileno()).st_size) > LARGEST_LOCK:
+        size = os.fstat(stream.fileno()).st_size
+        if size > LARGEST_LOCK:
             raise SwhidError(f"{project.lock_label} {_TOO_LARGE}")
         return stream.read(size)
 
 
 def read_text(project: Project) -> str:
-    """The lock's text; empty where there is no lock yet."""
-    exists = os.path.lexists(project.lock_path)
-    return decode_lock(read_bytes(project), project.lock_label) if exists else ""
+    """Return the lock's text, which is empty if there is no lock yet."""
+    if not os.path.lexists(project.lock_path):
+        return ""
+    return decode_lock(read_bytes(project), project.lock_label)
 
 
 def load(project: Project, listener: Listener | None = None) -> Lock:
-    """The lock, which must have entries."""
-    return require_entries(parse_lock(read_text(project), project.lock_label, listener=listener), project.lock_label)
+    """Parse the lock, and raise an error if it has no entries."""
+    lock = parse_lock(read_text(project), project.lock_label, listener=listener)
+    return require_entries(lock, project.lock_label)
 
 
 def save(project: Project, lock: Lock, dry_run: bool) -> bool:
-    """Write the lock if it changed, and say whether it had."""
+    """Write the lock if it differs from the file, and return whether it differed. A dry run writes nothing."""
     from ..lockfile.writing import render_lock
 
     text = render_lock(lock)
     data = text.encode()
-    # A checkout with autocrlf gives the lock CRLF, which is no change.
+    # With core.autocrlf, git checks the lock out with CRLF line endings. That is not a change.
     if os.path.lexists(project.lock_path) and read_bytes(project).replace(b"\r\n", b"\n") == data:
         return False
     if len(data) > LARGEST_LOCK:
@@ -56,28 +64,31 @@ def save(project: Project, lock: Lock, dry_run: bool) -> bool:
 
 @contextmanager
 def sole_writer(directory: bytes) -> Iterator[None]:
-    """Wait for other writers of the locks in a directory. The system releases the hold if we die."""
+    """Wait until no other process is writing in a directory, and keep the others waiting until the block ends.
+
+    This uses an operating system file lock, which is released even if the process dies.
+    """
     if sys.platform == "win32":
         import errno
         import msvcrt
 
-        descriptor = _stand_in(directory)
+        descriptor = _open_mutex_file(directory)
         while True:
             try:
                 msvcrt.locking(descriptor, msvcrt.LK_LOCK, 1)
                 break
-            except OSError as error:  # it gives up every ten seconds
-                if error.errno != errno.EDEADLOCK:
+            except OSError as error:
+                if error.errno != errno.EDEADLOCK:  # this only means that it gave up after ten seconds
                     raise
     else:
         import fcntl
 
-        descriptor = os.open(directory, os.O_RDONLY)  # holding the directory leaves no file behind
+        descriptor = os.open(directory, os.O_RDONLY)  # locking the directory itself leaves no file behind
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX)
-        except OSError:  # NFS cannot hold a directory
+        except OSError:  # NFS cannot lock a directory
             os.close(descriptor)
-            descriptor = _stand_in(directory)
+            descriptor = _open_mutex_file(directory)
             fcntl.flock(descriptor, fcntl.LOCK_EX)
     try:
         yield
@@ -85,9 +96,11 @@ def sole_writer(directory: bytes) -> Iterator[None]:
         os.close(descriptor)
 
 
-def _stand_in(directory: bytes) -> int:
+def _open_mutex_file(directory: bytes) -> int:
+    """Open a temporary file to lock in place of a directory. Every process derives the same name for it."""
     import hashlib
     import tempfile
 
-    name = f"swhid-ci-{hashlib.sha256(os.path.normcase(directory)).hexdigest()[:32]}"
-    return os.open(os.path.join(tempfile.gettempdir(), name), os.O_RDWR | os.O_CREAT, 0o600)
+    digest = hashlib.sha256(os.path.normcase(directory)).hexdigest()
+    path = os.path.join(tempfile.gettempdir(), f"swhid-ci-{digest[:32]}")
+    return os.open(path, os.O_RDWR | os.O_CREAT, 0o600)

@@ -1,4 +1,8 @@
-"""Hashes the files that a lock lists, while the rest of the lock is read and folded."""
+"""Hash the files that a lock lists, in the background, while the rest of the lock is parsed and validated.
+
+`prefetch.py` queues the files here, and `WorkTree` collects the results. This only saves time: it reports no errors,
+and `WorkTree` reads whatever was skipped. The code works on whole lists because an entry can have 80,000 files.
+"""
 
 from __future__ import annotations
 
@@ -14,43 +18,59 @@ from ..files.parallel import Hashing
 from .location import Project
 
 
-class _Entry:
-    """What has been queued of one entry. Its lists come one after another, so their files do too."""
+class _QueuedEntry:
+    """The files of one entry that have been queued for hashing.
 
-    def __init__(self, top: bytes, start: int) -> None:
-        self.prefix = top + b"/"
-        self.is_reachable: Callable[[bytes], bool] = directory_test(top)
+    An entry's files can arrive in several lists, but those arrive consecutively, so they form one run in the queue.
+    """
+
+    def __init__(self, directory: bytes, start: int) -> None:
+        self.prefix = directory + b"/"
+        self.is_reachable: Callable[[bytes], bool] = directory_test(directory)
         self.names: list[bytes] = []
         self._start = start
 
     @property
     def span(self) -> slice:
-        """Of the paths being hashed."""
+        """The position of this entry's files in the queue."""
         return slice(self._start, self._start + len(self.names))
+
+    def can_open(self, names: Collection[bytes]) -> bool:
+        """Check that all these files can be opened without following a symbolic link to a directory."""
+        # On Windows, a backslash would split a name into directories that have not been checked.
+        if b"\\" in b"".join(names):
+            return False
+        directories = {name.rpartition(b"/")[0] for name in names}
+        return all(map(self.is_reachable, directories))
 
 
 class LockedFiles:
-    """It only saves time. What it cannot reach without crossing a link it leaves, and it reports nothing."""
+    """The background hashing of a lock's files. The first request for a result waits for all of it to finish."""
 
     def __init__(self, project: Project, hashing: Hashing) -> None:
-        self._project, self._hashing = project, hashing
-        self._entries: dict[bytes, _Entry] = {}
+        self._project = project
+        self._hashing = hashing
+        self._entries: dict[bytes, _QueuedEntry] = {}
 
     def add(self, path: bytes, files: Listing) -> None:
+        """Queue some files of the entry at `path`. The list is skipped if any of them is behind a symbolic link."""
         with suppress(SwhidError):
-            entry = self._entry(path)
-            if _are_reachable(entry, files):
-                self._hashing.add(map(entry.prefix.__add__, files))
+            entry = self._queued_entry(path)
+            if entry.can_open(files):
+                self._hashing.add(map(entry.prefix.__add__, files))  # prefix + name, without a Python-level loop
                 entry.names += files
 
     def has_matched(self, path: bytes, locked: Listing) -> bool:
-        """Whether all the files were hashed, in this order, and each is as listed."""
+        """Check that exactly the locked files were hashed, in the same order, and that they all match the lock."""
         entry = self._entries.get(path)
-        return entry is not None and entry.names == list(locked) and self._outcomes[entry.span] == list(locked.values())
+        if entry is None or entry.names != list(locked):
+            return False
+        return self._outcomes[entry.span] == list(locked.values())
 
     def outcomes_in(self, path: bytes) -> dict[bytes, Outcome]:
-        """By the paths that were opened."""
-        if (entry := self._entries.get(path)) is None:
+        """Return the outcome of hashing each queued file of an entry, keyed by the path that was opened."""
+        entry = self._entries.get(path)
+        if entry is None:
             return {}
         return dict(zip(self._hashing.paths[entry.span], self._outcomes[entry.span], strict=True))
 
@@ -58,14 +78,10 @@ class LockedFiles:
     def _outcomes(self) -> list[Outcome]:
         return self._hashing.finish()
 
-    def _entry(self, path: bytes) -> _Entry:
+    def _queued_entry(self, path: bytes) -> _QueuedEntry:
+        """Return the record of the entry at `path`, creating it on first use."""
         if path not in self._entries:
             self._project.refuse_linked_parents(path)
-            self._entries[path] = _Entry(shown_path(self._project.on_disk(path)), len(self._hashing.paths))
+            directory = shown_path(self._project.on_disk(path))
+            self._entries[path] = _QueuedEntry(directory, start=len(self._hashing.paths))
         return self._entries[path]
-
-
-def _are_reachable(entry: _Entry, names: Collection[bytes]) -> bool:
-    """On Windows a backslash would part a name into directories that were not looked at."""
-    directories = {name.rpartition(b"/")[0] for name in names}
-    return b"\\" not in b"".join(names) and all(map(entry.is_reachable, directories))

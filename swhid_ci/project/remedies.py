@@ -1,4 +1,9 @@
-"""Writes commands that work when pasted into a POSIX shell where the user stands."""
+"""Build the commands that reports suggest, so that they work when pasted into a POSIX shell.
+
+Paths in a command must be relative to the user's own directory. Inside a hook that is not the current directory,
+because git and the hook frameworks change directory first. This module also detects what kind of `git commit` is
+running the hook, because that decides which command will work.
+"""
 
 from __future__ import annotations
 
@@ -13,86 +18,133 @@ from ..git.repository import repository_top
 from .location import LOCK_NAME, Project, find_lock
 from .views import Subject
 
-MOST_NAMED = 20  # files in one command
+MOST_NAMED = 20  # the most files to name in one command
+
+# What git would interpret in a pathspec: a wildcard or backslash (`a[1].c`), or a leading colon (`:a.c`).
+_PATHSPEC_SYNTAX = rb"[*?\[\\]|^:"
 
 
-def users_directory() -> bytes:
-    """Where the user stands. git runs a hook at the top of the work tree, and prek a sub-project's in its folder."""
-    here = os.getcwdb()
-    if (top := repository_top(here)) is None:
-        return here
-    if "GIT_PREFIX" in os.environ:
-        there = os.path.normpath(os.path.join(top, os.fsencode(os.environ["GIT_PREFIX"])))
-    elif is_under_a_framework():  # run by hand, it moves, but leaves the shell's variable as it was
-        there = os.path.realpath(os.fsencode(os.environ.get("PWD", ".")))
+def _shell_directory() -> bytes:
+    """Return the directory of the user's shell.
+
+    git runs a hook at the top of the work tree, and prek runs a sub-project's hook in that sub-project's directory.
+    """
+    current = os.getcwdb()
+    top = repository_top(current)
+    if top is None:
+        return current
+    if "GIT_PREFIX" in os.environ:  # git sets this to the directory that it was run in, relative to the top
+        original = os.path.normpath(os.path.join(top, os.fsencode(os.environ["GIT_PREFIX"])))
+    elif is_under_a_framework():  # a framework that is run by hand changes directory, but does not update $PWD
+        original = os.path.realpath(os.fsencode(os.environ.get("PWD", ".")))
     else:
-        return here
-    return there if os.path.isdir(there) and relative_to(there, top) is not None else here
+        return current
+    if os.path.isdir(original) and relative_to(original, top) is not None:
+        return original
+    return current
 
 
 def is_under_a_framework() -> bool:
-    """pre-commit and prek both set this."""
+    """Check whether pre-commit or prek is running this process. Both set the same variable."""
     return "PRE_COMMIT" in os.environ
 
 
 def stages_for_itself() -> bool:
-    """`git commit -a` and `git commit PATH` use an index of their own, which is gone once a hook has refused."""
+    """Check whether the commit is being made from a temporary index.
+
+    `git commit -a` and `git commit PATH` stage files in a temporary index, which git discards if a hook fails.
+    """
     return os.environ.get("GIT_INDEX_FILE", "").endswith(".lock")
 
 
 def commits_named_paths() -> bool:
+    """Check whether the hook is running for `git commit PATH`, whose index is named `next-index-<pid>.lock`."""
     return os.path.basename(os.environ.get("GIT_INDEX_FILE", "")).startswith("next-index-")
 
 
 def pasted_path(path: bytes) -> bytes:
-    return shown_path(path, users_directory())
+    """Return a path on disk as the user would type it in their shell."""
+    return shown_path(path, _shell_directory())
+
+
+def _path_argument(path: bytes) -> str:
+    """Return a path on disk as a command's argument, in a form that cannot be mistaken for an option."""
+    argument = to_text(pasted_path(path))
+    return f"./{argument}" if argument.startswith("-") else argument
+
+
+def _literal_pathspec(path: bytes) -> bytes:
+    """Return a git pathspec that matches only this path."""
+    if re.search(_PATHSPEC_SYNTAX, path):
+        return b":(literal)" + path
+    return path
 
 
 class Commands:
-    """Paths given to it are relative to the lock."""
+    """A builder of shell commands for one project. The paths given to it are relative to the lock's directory."""
 
     def __init__(self, project: Project) -> None:
         self.project = project
 
     def here(self, path: bytes) -> str:
-        """A path from there, that no program will take for an option."""
-        shown = to_text(pasted_path(self.project.on_disk(path)))
-        return f"./{shown}" if shown.startswith("-") else shown
+        """Return a path in the project as an argument for a command in the user's shell."""
+        return _path_argument(self.project.on_disk(path))
 
     def address(self, public: str, relative_path: str | None) -> str:
-        """Return an upstream as --upstream takes it from there: by its path if the lock has a relative one."""
+        """Return the argument for `--upstream`: a path if the lock records a relative one, and otherwise the URL."""
         if relative_path is None:
             return public
-        shown = to_text(pasted_path(os.fsencode(relative_path)))
-        return f"./{shown}" if shown.startswith("-") else shown
+        return _path_argument(os.fsencode(relative_path))
 
     def git(
         self, *words: str, inside: bytes = b"", paths: Sequence[bytes] = (), literally: Sequence[bytes] = ()
     ) -> str:
-        """`literally` is for a command that takes file names, not pathspecs."""
+        """Return a git command that runs in the project's directory, or in its subdirectory `inside`.
+
+        `paths` are escaped as pathspecs. Use `literally` for a command that takes plain file names, such as `git mv`.
+        """
+        arguments = ["git"]
         directory = self.here(inside)
-        before = [] if directory == "." else ["-C", directory]
-        specs = [b":(literal)" + path if re.search(rb"[*?\[\\]|^:", path) else path for path in paths]
-        specs += literally
-        return command("git", *before, *words, *(["--", *map(to_text, specs)] if specs else []))
+        if directory != ".":
+            arguments += ["-C", directory]
+        arguments += words
+        files = [_literal_pathspec(path) for path in paths]
+        files += literally
+        if files:
+            arguments.append("--")
+            arguments += map(to_text, files)
+        return command(*arguments)
 
     def ours(self, *words: str, names: list[str] | None = None) -> str:
-        found = find_lock(users_directory())
-        is_default = os.path.realpath(found or os.path.join(users_directory(), LOCK_NAME)) == os.path.realpath(
-            self.project.lock_path
-        )
-        lock = [] if is_default else ["--lock", self.here(self.project.lock_name)]
-        end_of_options = ["--"] if any(name.startswith("-") for name in names or ()) else []
-        return command(*own_program(), *words, *lock, *end_of_options, *(names or ()))
+        """Return a swhid-ci command, with `--lock` if it is needed. `names` are its positional arguments."""
+        arguments = [*own_program(), *words]
+        if not self._is_default_lock():
+            arguments += ["--lock", self.here(self.project.lock_name)]
+        if names:
+            if any(name.startswith("-") for name in names):
+                arguments.append("--")
+            arguments += names
+        return command(*arguments)
 
     def undo(self, subject: Subject, places: Sequence[bytes]) -> str:
-        """The one undo: it takes back, at these places, what the check of `subject` saw there."""
-        options = ["--strict"] if subject.strict else []
-        if not subject.is_work_tree:
-            options = ["--staged", "--worktree"] if subject.staged and stages_for_itself() else ["--staged"]
-        return self.ours("restore", "--clean", *options, names=[to_text(place) for place in places])
+        """Return the `restore` command that undoes the drift that a check of `subject` found at these paths."""
+        if subject.is_work_tree:
+            options = ["--strict"] if subject.strict else []
+        elif subject.staged and stages_for_itself():
+            options = ["--staged", "--worktree"]
+        else:
+            options = ["--staged"]
+        return self.ours("restore", "--clean", *options, names=[to_text(path) for path in places])
 
     def stage(self, *paths: bytes, options: Sequence[str] = ()) -> str:
-        """Stage the lock, and these paths with it."""
-        sparse = ["--sparse"] if paths and self.project.repository and self.project.repository.is_sparse else []
-        return self.git("add", *sparse, *options, paths=[self.project.lock_name, *paths])
+        """Return the `git add` command that stages the lock and these paths."""
+        words = ["add"]
+        if paths and self.project.repository and self.project.repository.is_sparse:
+            words.append("--sparse")
+        return self.git(*words, *options, paths=[self.project.lock_name, *paths])
+
+    def _is_default_lock(self) -> bool:
+        """Check whether swhid-ci, run in the user's shell, would use this project's lock without `--lock`."""
+        directory = _shell_directory()
+        default = find_lock(directory) or os.path.join(directory, LOCK_NAME)
+        return os.path.realpath(default) == os.path.realpath(self.project.lock_path)

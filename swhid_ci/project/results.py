@@ -1,4 +1,8 @@
-"""What a check found."""
+"""The results of a check: a `Report` with one `Result` for each entry or library.
+
+`verify`, `prove`, `audit` and `review` all return these types, and the `reports` package renders them. `Report` and
+`Result` are part of the public API.
+"""
 
 import posixpath
 from collections.abc import Sequence
@@ -8,8 +12,18 @@ from ..core.listing import Change, mode_of
 from ..core.names import display, to_text
 from ..lockfile.copies import Copy
 
-OK, DRIFT, MISSING, UNLOCKED, SKIPPED, ERROR = "ok", "drift", "missing", "unlocked", "skipped", "error"
-PATH, REPOSITORY, PACKAGE = "path", "repository", "package"
+# The values of `Result.status`.
+OK = "ok"
+DRIFT = "drift"  # the files differ from the lock
+MISSING = "missing"  # it is locked, but not present
+UNLOCKED = "unlocked"  # it is present and must be locked, but is not
+SKIPPED = "skipped"  # it was not checked, which is not a failure
+ERROR = "error"  # it could not be checked
+
+# The values of `Result.kind`.
+PATH = "path"
+REPOSITORY = "repository"
+PACKAGE = "package"
 
 
 class ArchiveStatus(TypedDict):
@@ -61,22 +75,23 @@ class Details(TypedDict, total=False):
 
 
 class Result(NamedTuple):
-    """The verdict on one entry. `undo` and `accept` are shell commands, to be run in order."""
+    """The result of checking one entry or library."""
 
-    name: str
+    name: str  # an entry's path, or the name of a package or library
     kind: str
     status: str
-    expected: str | None = None
-    actual: str | None = None
+    expected: str | None = None  # the SWHID in the lock
+    actual: str | None = None  # the SWHID of what was found
     changes: Sequence[Change] = ()
     notes: Sequence[str] = ()
-    undo: Sequence[str] = ()
-    accept: Sequence[str] = ()
-    details: Details = Details()  # never changed in place
-    root: str | None = None  # what the changes' paths start from, where that is not `name`
+    undo: Sequence[str] = ()  # shell commands that undo the drift, to be run in order
+    accept: Sequence[str] = ()  # shell commands that record the drift in the lock, to be run in order
+    details: Details = Details()  # never changed in place, because the default is shared
+    root: str | None = None  # the directory that the changes' paths are relative to, if it is not `name`
 
     @property
     def ok(self) -> bool:
+        """Whether the check passed or was skipped."""
         return self.status in (OK, SKIPPED)
 
     def with_details(self, details: Details) -> "Result":
@@ -84,60 +99,82 @@ class Result(NamedTuple):
         return self._replace(details=self.details | details)
 
     def path_of(self, path: str) -> str:
-        """A change's path from the lock's directory; for a package, from site-packages."""
+        """Return a change's path relative to the lock's directory or, for a package, to site-packages."""
+        if self.kind == PACKAGE:
+            return path
         root = self.root or self.name
-        return path if self.kind == PACKAGE else root if path == "." else posixpath.normpath(f"{root}/{path}")
+        if path == ".":  # the entry is a single file
+            return root
+        return posixpath.normpath(f"{root}/{path}")
 
 
 class Report(NamedTuple):
+    """The results of checking one lock."""
+
     entries: Sequence[Result]
-    lock: str = "swhid.lock"  # from the repository's root
+    lock: str = "swhid.lock"  # the lock's path from the top of the repository
     notes: Sequence[str] = ()
-    environment: str | None = None  # in which packages were checked
-    caution: str | None = None  # to be read before all else
+    environment: str | None = None  # the Python environment in which packages were checked
+    caution: str | None = None  # a warning to show before everything else
 
     @property
     def ok(self) -> bool:
-        return all(entry.ok for entry in self.entries)
+        """Whether every check passed or was skipped."""
+        return all(result.ok for result in self.entries)
 
     def __bool__(self) -> bool:
-        """So that `assert verify()` fails on drift."""
+        """Return `ok`, so that `assert verify()` fails on drift."""
         return self.ok
 
     @property
     def exit_code(self) -> int:
-        return 2 if any(entry.status == ERROR for entry in self.entries) else 0 if self.ok else 1
+        """The exit code: 0 if everything passed, 1 for drift, or 2 if something could not be checked."""
+        if any(result.status == ERROR for result in self.entries):
+            return 2
+        return 0 if self.ok else 1
 
 
 def change_lines(entry: Result, changes: Sequence[Change]) -> list[str]:
-    return [
-        f"  {describe(entry, change)}" if change.caption else f"  {change.change:<8}  {describe(entry, change)}"
-        for change in changes
-    ]
+    """Return an indented line of output for each of these changes in a result."""
+    lines = []
+    for change in changes:
+        description = describe(entry, change)
+        if change.caption:  # the description already includes the kind of change
+            lines.append(f"  {description}")
+        else:
+            lines.append(f"  {change.change:<8}  {description}")
+    return lines
 
 
 def describe(entry: Result, change: Change) -> str:
-    source, detail = "", change.cause
+    """Describe one change in a result by its path and cause, as in `vendor/zlib/zlib.h (line-endings)`.
+
+    A change with a caption starts with its library: `idna 3.10: core.py modified (vendor/idna/core.py)`.
+    """
+    path = display(entry.path_of(change.path))
+    remarks = [change.cause] if change.cause else []
     if change.old_path and change.change == "renamed":
-        source = f"{display(entry.path_of(change.old_path))} -> "
+        path = f"{display(entry.path_of(change.old_path))} -> {path}"
     elif change.old_path:
-        detail = ", ".join(filter(None, (detail, f"upstream's {display(change.old_path)}")))
+        remarks.append(f"upstream's {display(change.old_path)}")
     if change.change == "mode" and change.old and change.new:
-        detail = f"{mode_of(change.old).decode()} -> {mode_of(change.new).decode()}"
-    path = source + display(entry.path_of(change.path))
+        remarks = [f"{mode_of(change.old).decode()} -> {mode_of(change.new).decode()}"]
+
     if change.caption:
-        return f"{change.caption} {change.change} ({', '.join(filter(None, (path, detail)))})"
-    return path + (f" ({detail})" if detail else "")
+        return f"{change.caption} {change.change} ({', '.join([path, *remarks])})"
+    if remarks:
+        return f"{path} ({', '.join(remarks)})"
+    return path
 
 
 def result_for(copy: Copy, status: str = OK) -> Result:
-    """An empty verdict on one library."""
+    """Return a result that identifies one library, and has no changes or notes yet."""
     details = Details(component=copy.identity.name, version=copy.identity.version, entry=to_text(copy.entry))
     return Result(copy.identity.name, PATH, status, details=details, root=to_text(copy.root))
 
 
 class Unexplained(Exception):
-    """A package's release leaves differences unexplained, so nothing may be recorded."""
+    """Raised when a library differs from its release in ways that have no reason, so nothing may be recorded."""
 
-    def __init__(self, row: Result) -> None:
-        self.row = row
+    def __init__(self, result: Result) -> None:
+        self.row = result  # lists the differences

@@ -1,4 +1,13 @@
-"""Which entries the names on a command line mean."""
+"""Resolve the names on a command line to parts of the lock.
+
+In `swhid-ci verify NAME...` and similar commands, a name can be:
+
+- an entry's path (`vendor/zlib`), or a directory, which selects every entry below it;
+- a Python package (`requests`);
+- a library, by its path, its name, its name and version (`idna@3.10`), or the name of its directory.
+
+A library is either a whole entry or a component, which is one of several libraries in an entry such as `node_modules`.
+"""
 
 from __future__ import annotations
 
@@ -16,116 +25,161 @@ from .location import Project
 
 
 class Selection(Lock):
+    """The part of a lock that a command is to work on."""
+
     def __init__(self) -> None:
         super().__init__()
-        self.only: dict[bytes, set[str]] = {}  # the chosen components, of entries that were not chosen whole
-        self.new_children: list[bytes] = []  # of `each` directories; chosen only for `lock`
+        # For each entry that is only partly selected, the keys of its selected components.
+        self.only: dict[bytes, set[str]] = {}
+        # Paths that have no entry yet, in an `each` directory (one whose children must all be locked).
+        self.new_children: list[bytes] = []
 
     def copies(self) -> Iterator[Copy]:
+        """Yield the selected libraries, ordered by the paths of their entries."""
         for path, entry in sorted(self.paths.items()):
-            yield from (copy for copy in copies_in(path, entry) if self.takes(path, copy.key))
+            for copy in copies_in(path, entry):
+                if self.takes(path, copy.key):
+                    yield copy
 
     def takes(self, path: bytes, key: str | None) -> bool:
+        """Check whether the component `key` is selected, given that the entry at `path` is."""
         return path not in self.only or key in self.only[path]
 
 
 def select(lock: Lock, names: Sequence[str], project: Project, allow_new: bool = False) -> Selection:
-    """What is named, or all. A name is an entry's or a component's, or a path; a directory means all below it."""
-    chosen = Selection()
+    """Return the part of the lock that these names refer to, or all of it if there are no names.
+
+    An unknown name is an error, unless `allow_new` is set and the name is a new child of an `each` directory.
+    """
+    selection = Selection()
     if not names:
-        chosen.update(lock)
-    components: dict[bytes, set[str]] = defaultdict(set)
+        selection.update(lock)
+    component_keys: dict[bytes, set[str]] = defaultdict(set)
     for name in names:
-        part = _named(lock, name, project)
-        copies = [] if part.places else _named_copies(lock, name, project)
-        if not (part or copies):
-            chosen.new_children.append(_new_child(lock, name, project, allow_new))
-        chosen.update(part)
+        entries = _find_entries(lock, name, project)
+        copies = [] if entries.places else _find_copies(lock, name, project)
+        if not entries and not copies:
+            selection.new_children.append(_require_new_child(lock, name, project, allow_new))
+        selection.update(entries)
         for copy in copies:
             if copy.key is None:
-                chosen.paths[copy.entry] = lock.paths[copy.entry]
+                selection.paths[copy.entry] = lock.paths[copy.entry]
             else:
-                components[copy.entry].add(copy.key)
-    _choose_components(chosen, lock, components)
-    return chosen
+                component_keys[copy.entry].add(copy.key)
+
+    for path, keys in component_keys.items():
+        if path not in selection.paths:  # an entry that is selected in full stays so
+            selection.only[path] = keys
+            selection.paths[path] = lock.paths[path]
+    return selection
 
 
 def with_whole_libraries(chosen: Selection, lock: Lock, only_named: bool = False) -> Selection:
-    """Add the other entries of each chosen library. With `only_named`, only if the lock says that they are one."""
-    copies = [Copy.of_entry(path, entry) for path, entry in chosen.paths.items() if not entry.split]
-    libraries = {copy.library for copy in copies if copy.identity.part_of or not only_named}
+    """Extend a selection, in place, with the other entries of each selected library, and return it.
+
+    A library can be locked as several entries, such as a source file and its header. With `only_named`, entries are
+    grouped only if the lock declares that they are parts of one library.
+    """
+    libraries = set()
+    for path, entry in chosen.paths.items():
+        if entry.split:
+            continue
+        copy = Copy.of_entry(path, entry)
+        if copy.identity.part_of or not only_named:
+            libraries.add(copy.library)
     for path, entry in lock.paths.items():
         if not entry.split and Copy.of_entry(path, entry).library in libraries:
             chosen.paths[path] = entry
     return chosen
 
 
-def _new_child(lock: Lock, name: str, project: Project, allow_new: bool) -> bytes:
-    """A name that the lock lacks can only be that of a new child of an `each` directory."""
-    for path in spellings(name, project):
+def candidate_paths(name: str, project: Project) -> list[bytes]:
+    """Return the paths in the project that a name could mean.
+
+    A relative name is read first from the lock's directory, and then from the current directory.
+    """
+    if not name:
+        return []
+    given = os.fsencode(name)
+    candidates = []
+    if not os.path.isabs(given):
+        candidates.append(relative_to(project.on_disk(given), project.root))
+    candidates.append(relative_to(resolve_parent(given), project.root))
+    return [path for path in candidates if path is not None]
+
+
+def _find_entries(lock: Lock, name: str, project: Project) -> Lock:
+    """Return the entries that a name refers to as a path or as a package."""
+    entries = Lock()
+    for path in candidate_paths(name, project):
+        entries = lock.below(path)
+        if path in lock.paths or path in lock.repositories:
+            # An entry's own path selects only that entry, and not the entries nested in it.
+            entries.paths = {path: lock.paths[path]} if path in lock.paths else {}
+            entries.repositories = {path: lock.repositories[path]} if path in lock.repositories else {}
+        if entries:
+            break
+    package = normalise_package_name(name)
+    if package in lock.packages:
+        entries.packages[package] = lock.packages[package]
+    return entries
+
+
+def _find_copies(lock: Lock, name: str, project: Project) -> list[Copy]:
+    """Return the libraries that a name refers to: by path, else by name, else by the name of their directory."""
+    copies: list[Copy] = []
+    for path, entry in lock.paths.items():
+        copies += copies_in(path, entry)
+
+    for path in candidate_paths(name, project):
+        by_path = _copies_at(path, copies)
+        if by_path:
+            return by_path
+
+    normalised = normalise_package_name(name)
+    by_name = [copy for copy in copies if _has_name(copy, normalised)]
+    if by_name:
+        return by_name
+    if normalised in lock.packages:
+        return []
+
+    by_directory = [copy for copy in copies if to_text(posixpath.basename(copy.place)) == name]
+    return by_directory if len(by_directory) == 1 else []
+
+
+def _copies_at(path: bytes, copies: list[Copy]) -> list[Copy]:
+    """Return the libraries at exactly this path or, if there are none, those below it."""
+    exact = []
+    below = []
+    for copy in copies:
+        for path_in_entry in copy.paths:
+            copy_path = join(copy.entry, path_in_entry)
+            if copy_path == path:
+                exact.append(copy)
+            elif is_within(copy_path, path):
+                below.append(copy)
+    return exact or below
+
+
+def _has_name(copy: Copy, normalised_name: str) -> bool:
+    """Check whether a library has this name, either alone or in the form `name@version`."""
+    from ..core.versions import plain_version
+
+    identity = copy.identity
+    versions = [identity.version]
+    if copy.proof:
+        versions += [copy.proof.ref, plain_version(copy.proof.ref or "")]
+    else:
+        versions.append(identity.stated_version)
+    names = [identity.name]
+    names += [f"{identity.name}@{version}" for version in versions if version]
+    return normalised_name in map(normalise_package_name, names)
+
+
+def _require_new_child(lock: Lock, name: str, project: Project, allow_new: bool) -> bytes:
+    """Return the path for a name that is not in the lock, which must be a new child of an `each` directory."""
+    for path in candidate_paths(name, project):
         if allow_new and posixpath.dirname(path) in lock.each:
             return path
     known = list_some(sorted([*map(to_text, lock.places), *lock.packages]))
     raise SwhidError(f"{project.lock_label} has no entry {display(name)}; it has {known or 'none'}")
-
-
-def _choose_components(chosen: Selection, lock: Lock, components: dict[bytes, set[str]]) -> None:
-    """An entry that is chosen whole stays so."""
-    for path, keys in components.items():
-        if path not in chosen.paths:
-            chosen.only[path] = keys
-            chosen.paths[path] = lock.paths[path]
-
-
-def spellings(name: str, project: Project) -> list[bytes]:
-    """A name as a path from the lock's directory, and from here."""
-    given = os.fsencode(name)
-    from_lock = relative_to(project.on_disk(given), project.root)
-    from_here = relative_to(resolve_parent(given), project.root)
-    paths = [from_here] if os.path.isabs(given) else [from_lock, from_here]
-    return [path for path in paths if name and path is not None]
-
-
-def _named_copies(lock: Lock, name: str, project: Project) -> list[Copy]:
-    """By path, else by name, else by the name of its folder."""
-    copies = [copy for path, entry in lock.paths.items() for copy in copies_in(path, entry)]
-    for path in spellings(name, project):
-        if found := _copies_at(path, copies):
-            return found
-    if named := [copy for copy in copies if _is_called(copy, normalise_package_name(name))]:
-        return named
-    return [] if normalise_package_name(name) in lock.packages else _only_one_in_folder(name, copies)
-
-
-def _copies_at(path: bytes, copies: list[Copy]) -> list[Copy]:
-    """Those at this very path, else those below it."""
-    places = [(copy, join(copy.entry, each)) for copy in copies for each in copy.paths]
-    exact = [copy for copy, place in places if place == path]
-    return exact or [copy for copy, place in places if is_within(place, path)]
-
-
-def _is_called(copy: Copy, normalised: str) -> bool:
-    from ..core.versions import plain_version
-
-    identity, ref = copy.identity, copy.proof.ref if copy.proof else None
-    versions = (ref, plain_version(ref or "")) if copy.proof else (identity.stated_version,)
-    names = (identity.name, *(f"{identity.name}@{version}" for version in (identity.version, *versions) if version))
-    return normalised in map(normalise_package_name, names)
-
-
-def _only_one_in_folder(folder: str, copies: list[Copy]) -> list[Copy]:
-    found = [copy for copy in copies if to_text(posixpath.basename(copy.place)) == folder]
-    return found if len(found) == 1 else []
-
-
-def _named(lock: Lock, name: str, project: Project) -> Lock:
-    part = Lock()
-    for path in spellings(name, project):
-        if not part:
-            part = lock.below(path)
-            if path in lock.paths or path in lock.repositories:  # just it, not entries nested in it
-                part.paths = {path: lock.paths[path]} if path in lock.paths else {}
-                part.repositories = {path: lock.repositories[path]} if path in lock.repositories else {}
-    if (package := normalise_package_name(name)) in lock.packages:
-        part.packages[package] = lock.packages[package]
-    return part

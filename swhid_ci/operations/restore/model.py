@@ -1,4 +1,4 @@
-"""What `restore` is asked to do, and what it finds to do."""
+"""The types that the steps of `restore` share: its options, and the differences that it has to repair."""
 
 from __future__ import annotations
 
@@ -10,31 +10,45 @@ from ...core.names import join
 
 
 class Options(NamedTuple):
-    clean: bool = False  # take away what the lock does not have
-    staged: bool = False  # mend the index, and the files that have no unstaged edit
-    worktree: bool = False  # beside `staged`: the unstaged edits of tracked files too, which `git commit -a` takes
-    strict: bool = False
+    """The command-line flags of `restore`."""
+
+    clean: bool = False  # also remove the files that are not in the lock
+    staged: bool = False  # restore the index, and the work tree files that have no unstaged edits
+    worktree: bool = False  # with `staged`: also undo unstaged edits to tracked files, as `git commit -a` takes them
+    strict: bool = False  # compare raw bytes, and include ignored files
 
     @property
-    def sees_untracked(self) -> bool:
+    def includes_untracked(self) -> bool:
+        """Whether untracked files count. With `staged` they do not, because they would not be committed."""
         return not self.staged
 
 
 class Mismatch(NamedTuple):
-    """A path that is not as locked. None stands for no file."""
+    """A path that differs from the lock."""
 
-    path: bytes  # from the lock's directory
-    locked: Node | None
-    found: Node | None
+    path: bytes  # relative to the lock's directory
+    locked: Node | None  # None for a file that was added
+    actual: Node | None  # None for a file that is missing
 
     @property
     def is_submodule(self) -> bool:
+        """Whether the lock has a submodule at this path."""
         return self.locked is not None and mode_of(self.locked) == SUBMODULE
 
 
-Survey = Callable[[], list[Mismatch]]  # looks afresh each time
+Scan = Callable[[], list[Mismatch]]  # reads the files again on each call, and returns the current mismatches
 
 
-def mismatches(directory: bytes, locked: Listing, found: Listing) -> list[Mismatch]:
-    names = (name for name in locked | found if locked.get(name) != found.get(name))
-    return [Mismatch(join(directory, name), locked.get(name), found.get(name)) for name in sorted(names)]
+def find_mismatches(directory: bytes, locked: Listing, actual: Listing) -> list[Mismatch]:
+    """Compare two listings of a directory, and return their differences sorted by path."""
+    names = sorted(name for name in locked | actual if locked.get(name) != actual.get(name))
+    return [Mismatch(join(directory, name), locked.get(name), actual.get(name)) for name in names]
+
+
+def locked_file_nodes(mismatches: list[Mismatch]) -> Listing:
+    """Return the locked node of each file that has to be written. Submodules and added files are left out."""
+    files = {}
+    for mismatch in mismatches:
+        if mismatch.locked and not mismatch.is_submodule:
+            files[mismatch.path] = mismatch.locked
+    return files

@@ -1,4 +1,10 @@
-"""Moves a pinned repository's refs back. Commits that only those refs held are kept first, in a bundle."""
+"""Reset the refs of a pinned repository to what the lock records.
+
+An entry can pin one ref, or a snapshot of all of them. Refs are described as in a Software Heritage snapshot: each name
+maps to a target, which is either an object's SWHID or, for a symbolic ref, `ALIAS` followed by another ref's name.
+
+Moving or deleting a ref can make commits unreachable, so those commits are first backed up in a git bundle.
+"""
 
 from __future__ import annotations
 
@@ -19,87 +25,126 @@ from ...project.kept import Keeper
 _STASH = b"refs/stash"
 
 
-def reset_refs(repository: Repository, entry: RepositoryEntry, keeper: Keeper) -> list[str]:
-    """Returns a line for each ref that it changed."""
-    found = branches_of(repository) if entry.ref or entry.branches else {}
-    wanted = _pinned_refs(repository, entry, found)
-    names = sorted(name for name in wanted | found if wanted.get(name) != found.get(name))
-    for name in names:
-        _refuse_unfit(repository, name, wanted.get(name))
-    _keep_commits(repository, [name for name in names if _is_direct(found.get(name))], wanted, keeper)
-    lines = [_line(repository, name, found.get(name)) for name in names] + _stash_lines(repository, names)
-    for name in sorted(names, key=wanted.__contains__):  # a ref that goes may be in the way of one that comes
-        _set(repository, name, wanted.get(name))
+def reset_refs(repository: Repository, entry: RepositoryEntry, backups: Keeper) -> list[str]:
+    """Make a repository's refs match an entry, and return a line of output for each ref that changed."""
+    current = branches_of(repository) if entry.ref or entry.branches else {}
+    wanted = _wanted_refs(repository, entry, current)
+    changed = sorted(name for name in wanted | current if wanted.get(name) != current.get(name))
+    for name in changed:
+        _require_settable(repository, name, wanted.get(name))
+    direct_refs = [name for name in changed if _is_direct(current.get(name))]
+    _back_up_commits(repository, direct_refs, wanted, backups)
+
+    lines = [_describe_reset(repository, name, current.get(name)) for name in changed]
+    # The newest stash is the ref's own target, which has a line already.
+    for commit in _stash_commits(repository, changed)[1:]:
+        lines.append(f"the bundle has the stash {to_text(commit)} too")
+
+    # Delete first, because a ref such as `refs/heads/a` would block the creation of `refs/heads/a/b`.
+    for name in changed:
+        if name not in wanted:
+            repository.run("update-ref", "--no-deref", "-d", "--", name)
+    for name in changed:
+        if name in wanted:
+            _set_ref(repository, name, wanted[name])
     return lines
 
 
-def move_head(repository: Repository, commit: bytes, keeper: Keeper) -> list[str]:
-    """A branch that was checked out stays where it is."""
-    if (head := repository.resolve("HEAD")) == commit:
+def move_head(repository: Repository, commit: bytes, backups: Keeper) -> list[str]:
+    """Detach HEAD at a commit, unless it is there already, and return the lines of output.
+
+    A branch that was checked out is not moved.
+    """
+    head = repository.resolve("HEAD")
+    if head == commit:
         return []
     if head and not repository.attempt("for-each-ref", "--count=1", "--contains=HEAD").stdout:
-        _keep_commits(repository, [b"HEAD"], {b"HEAD": f"swh:1:rev:{to_text(commit)}"}, keeper)
+        # No ref contains the old HEAD, so its commits would become unreachable.
+        _back_up_commits(repository, [b"HEAD"], {b"HEAD": f"swh:1:rev:{to_text(commit)}"}, backups)
     repository.run("update-ref", "--no-deref", "-m", "swhid-ci restore", "HEAD", commit)
-    was = f"; it was at {abbreviated(head)}" if head else ""
-    return [f"checked out {display(shown_path(repository.top))} at {abbreviated(commit)}{was}"]
+    line = f"checked out {_label(repository)} at {abbreviated(commit)}"
+    if head:
+        line += f"; it was at {abbreviated(head)}"
+    return [line]
 
 
-def _pinned_refs(repository: Repository, entry: RepositoryEntry, found: Branches) -> Branches:
+def _wanted_refs(repository: Repository, entry: RepositoryEntry, current: Branches) -> Branches:
+    """Return all the refs that the repository should have afterwards."""
     if entry.branches:
         return entry.branches
-    if entry.ref is None or (entry.commit and lacks_for_being_shallow(repository, entry.ref)):
-        return found
-    return found | {to_bytes(full_name(repository, entry.ref)): entry.swhid}
+    if entry.ref is None:
+        return current
+    if entry.commit and lacks_for_being_shallow(repository, entry.ref):  # a shallow clone need not have the ref
+        return current
+    name = to_bytes(full_name(repository, entry.ref))
+    return current | {name: entry.swhid}
 
 
 def _is_direct(target: str | None) -> bool:
+    """Check that a ref's target is an object, and not another ref or nothing."""
     return target is not None and not target.startswith(ALIAS)
 
 
-def _refuse_unfit(repository: Repository, name: bytes, target: str | None) -> None:
-    """The name is the lock's, and git would write any other as a file in its own directory."""
-    where = display(shown_path(repository.top))
-    if name != b"HEAD" and (not name.startswith(b"refs/") or repository.attempt("check-ref-format", name).returncode):
-        raise SwhidError(f"refused to set {display(name)} in {where}: it is no plain ref; pin the repository again")
+def _require_settable(repository: Repository, name: bytes, target: str | None) -> None:
+    """Raise an error if a ref's name is invalid, or if the repository lacks its target.
+
+    The name comes from the lock and is untrusted. git would write a name outside `refs/` as a file in `.git`.
+    """
+    label = _label(repository)
+    if not _is_valid_ref_name(repository, name):
+        raise SwhidError(f"refused to set {display(name)} in {label}: it is no plain ref; pin the repository again")
     if target and _is_direct(target) and not repository.resolve(hex_of(target) + b"^{object}"):
-        raise SwhidError(f"{where} lacks what {display(name)} was pinned at; fetch it there, and run this again")
+        raise SwhidError(f"{label} lacks what {display(name)} was pinned at; fetch it there, and run this again")
 
 
-def _keep_commits(repository: Repository, leaving: list[bytes], staying: Branches, keeper: Keeper) -> None:
-    if not leaving:
+def _is_valid_ref_name(repository: Repository, name: bytes) -> bool:
+    if name == b"HEAD":
+        return True
+    return name.startswith(b"refs/") and repository.attempt("check-ref-format", name).returncode == 0
+
+
+def _back_up_commits(repository: Repository, old_refs: list[bytes], new_refs: Branches, backups: Keeper) -> None:
+    """Back up the commits that `old_refs` reach and the targets of `new_refs` do not, if there are any."""
+    if not old_refs:
         return
-    safe = sorted({b"^" + hex_of(target) for target in staying.values() if _is_direct(target)})
+    exclusions = sorted({b"^" + hex_of(target) for target in new_refs.values() if _is_direct(target)})
     with tempfile.TemporaryDirectory(prefix="swhid-ci-") as scratch:
         bundle = os.path.join(scratch, "bundle")
-        asked = b"".join(each + b"\n" for each in (*_stashes(repository, leaving), *safe))
-        done = repository.attempt("bundle", "create", bundle, *leaving, "--stdin", stdin=asked)
-        if not done.returncode:
-            keeper.keep_bundle(repository.top, bundle, [to_text(name) for name in leaving])
-        elif b"empty bundle" not in done.stderr:
+        revisions = _stash_commits(repository, old_refs) + exclusions
+        stdin = b"".join(revision + b"\n" for revision in revisions)
+        process = repository.attempt("bundle", "create", bundle, *old_refs, "--stdin", stdin=stdin)
+        if process.returncode == 0:
+            backups.back_up_bundle(repository.top, bundle, [to_text(name) for name in old_refs])
+        elif b"empty bundle" not in process.stderr:  # an empty bundle means that no commit would be lost
             raise SwhidError(
-                f"cannot keep the commits of {display(shown_path(repository.top))}: {complaint(done.stderr)}; "
+                f"cannot keep the commits of {_label(repository)}: {complaint(process.stderr)}; "
                 "mend that, and run this again"
             )
 
 
-def _stashes(repository: Repository, refs: list[bytes]) -> list[bytes]:
-    """Only the ref's log holds the older ones, and that goes with the ref."""
-    return repository.attempt("rev-list", "--walk-reflogs", _STASH).stdout.split() if _STASH in refs else []
+def _stash_commits(repository: Repository, refs: list[bytes]) -> list[bytes]:
+    """Return the commit of every stash, newest first, if `refs/stash` is among these refs.
+
+    The older stashes exist only in that ref's reflog, which is deleted along with the ref.
+    """
+    if _STASH not in refs:
+        return []
+    return repository.attempt("rev-list", "--walk-reflogs", _STASH).stdout.split()
 
 
-def _stash_lines(repository: Repository, refs: list[bytes]) -> list[str]:
-    return [f"the bundle has the stash {to_text(each)} too" for each in _stashes(repository, refs)[1:]]
-
-
-def _set(repository: Repository, name: bytes, target: str | None) -> None:
-    if target is None:
-        repository.run("update-ref", "--no-deref", "-d", "--", name)
-    elif _is_direct(target):
+def _set_ref(repository: Repository, name: bytes, target: str) -> None:
+    """Point a ref at an object or, for an alias, at another ref."""
+    if _is_direct(target):
         repository.run("update-ref", "--no-deref", "--", name, hex_of(target))
     else:
         repository.run("symbolic-ref", "--", name, to_bytes(target.removeprefix(ALIAS)))
 
 
-def _line(repository: Repository, name: bytes, before: str | None) -> str:
-    was = f"it was {display(before)}" if before else "it was gone"
-    return f"reset {display(name)} in {display(shown_path(repository.top))}; {was}"
+def _describe_reset(repository: Repository, name: bytes, old_target: str | None) -> str:
+    previously = f"it was {display(old_target)}" if old_target else "it was gone"
+    return f"reset {display(name)} in {_label(repository)}; {previously}"
+
+
+def _label(repository: Repository) -> str:
+    """Return a repository's path as messages show it."""
+    return display(shown_path(repository.top))

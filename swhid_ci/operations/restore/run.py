@@ -1,4 +1,4 @@
-"""Mends the work tree or the index, and then checks the result as `verify` would."""
+"""Run `restore`: repair the work tree or the index, and then check the result as `verify` would."""
 
 from __future__ import annotations
 
@@ -21,20 +21,25 @@ from ...project.views import DISK, Subject
 from ...project.worktree import WorkTree
 from ...provenance.upstreams.software_heritage import Archive
 from ..verify import PackageOptions, check
-from .checkouts import Checkouts
-from .choice import choose
-from .mending import Mender, Outcome
+from .checkouts import CheckoutRestorer
 from .model import Mismatch, Options
-from .supply import Supply
-from .survey import Surveyor
+from .repair import Repairer, Summary
+from .scanning import Scanner
+from .sources import ContentFinder
+from .targets import resolve_targets
 
 
 def open_lock(given: str | None, options: Options) -> tuple[Project, Lock]:
-    """The one that the matching check goes by."""
+    """Return the project and the lock to restore from, which is the lock that the corresponding check uses.
+
+    That is the staged lock for `--staged` alone, and otherwise the lock on disk.
+    """
     if options.staged and not options.worktree:
-        project, _, data = open_stored_lock(None if given is None else os.fsencode(given), None, LARGEST_LOCK)
-        label = project.lock_label
-        return project, require_entries(parse_lock(decode_lock(data, label), label), label)
+        lock_path = None if given is None else os.fsencode(given)
+        stored = open_stored_lock(lock_path, None, LARGEST_LOCK)
+        label = stored.project.lock_label
+        lock = parse_lock(decode_lock(stored.data, label), label)
+        return stored.project, require_entries(lock, label)
     project = Project.of_lock(require_lock(given))
     if options.staged and project.repository is None:
         raise SwhidError("--staged needs a git work tree; drop it")
@@ -42,89 +47,121 @@ def open_lock(given: str | None, options: Options) -> tuple[Project, Lock]:
 
 
 class Restoration:
+    """One run of `restore`.
+
+    Call `run`, and then print `lines` even if it raised, because they tell the user where the backups are.
+    """
+
     def __init__(self, project: Project, lock: Lock, names: Sequence[str], options: Options, archive: Archive | None):
-        self._project, self._lock, self._options = project, lock, options
-        self._choice = choose(lock, names, project)
-        self._surveyor = Surveyor(project, lock, self._choice)
-        self._supply = Supply(project, self._choice.entries, self._surveyor.history, archive)
-        self._keeper, self._outcome = Keeper(project.root), Outcome()
-        self._problems: list[SwhidError] = []
-        self._left: list[Mismatch] = []
+        self._project = project
+        self._lock = lock
+        self._options = options
+        self._targets = resolve_targets(lock, names, project)
+        self._scanner = Scanner(project, lock, self._targets)
+        self._finder = ContentFinder(project, self._targets.entries, self._scanner.history, archive)
+        self._backups = Keeper(project.root)
+        self._summary = Summary()
+        self._checkout_problems: list[SwhidError] = []
+        self._remaining: list[Mismatch] = []  # what still differs after the run
 
     def run(self) -> None:
-        entries = self._choice.entries
-        if not (entries.paths or (self._options.clean and self._surveyor.places)):
-            remedy = "add --clean" if self._surveyor.places else "`swhid-ci verify` says how to undo other drift"
-            raise SwhidError(f"no directory or file is locked there; {remedy}")
-        mender = Mender(self._project, self._options, self._supply, self._keeper, self._outcome)
-        if self._options.worktree or not self._options.staged:
-            mender.mend_work_tree(self._in_work_tree)
+        """Restore everything that can be restored, and record what is left."""
+        options = self._options
+        self._require_something_to_restore()
+        repairer = Repairer(self._project, options, self._finder, self._backups, self._summary)
+        if options.staged and not options.worktree:
+            repairer.repair_work_tree(self._scan_disk_entries)
         else:
-            mender.mend_work_tree(self._in_untracked_entries)
-        if self._options.staged:
-            mender.mend_index(self._in_index)
-        if self._options.clean:
+            repairer.repair_work_tree(self._scan_work_tree)
+        if options.staged:
+            repairer.repair_index(self._scan_index)
+        if options.clean:
             self._restore_checkouts()
-        self._left = self._in_index() if self._options.staged else self._in_work_tree()
-
-    def _subject(self, staged: bool) -> Subject:
-        places, options = self._surveyor.places, self._options
-        if staged:
-            return Subject(self._project, Committed(self._project, places, None), staged=True)
-        view = WorkTree(self._project, places, strict=options.strict, untracked=options.sees_untracked)
-        return Subject(self._project, view, strict=options.strict)
-
-    def _in_work_tree(self) -> list[Mismatch]:
-        return self._surveyor.mismatches(self._subject(staged=False))
-
-    def _in_index(self) -> list[Mismatch]:
-        return self._surveyor.mismatches(self._subject(staged=True))
-
-    def _in_untracked_entries(self) -> list[Mismatch]:
-        """An entry that is locked from disk is read from there by `verify --staged` too."""
-        return self._surveyor.mismatches(self._subject(staged=False), source=DISK)
-
-    def _restore_checkouts(self) -> None:
-        checkouts, pins = Checkouts(self._options, self._keeper, self._outcome), self._choice.named.repositories
-        for path in sorted({*pins, *self._surveyor.submodules}):
-            try:
-                if path in pins:
-                    checkouts.restore_pin(self._project, path, pins[path])
-                else:
-                    checkouts.restore_submodule(self._project, path, self._surveyor.submodules[path])
-            except SwhidError as error:
-                self._problems.append(error)
+        self._remaining = self._scan_index() if options.staged else self._scan_work_tree()
 
     @property
     def problems(self) -> list[SwhidError]:
-        """An upstream that failed is none, if another source made up for it."""
-        fetching = self._supply.problems if self.lacks_files else []
-        found = [*self._surveyor.problems, *fetching, *self._problems]
-        return list({str(error): error for error in found}.values())
+        """The errors of the run, without duplicates. A failed download counts only if files are still missing."""
+        errors = list(self._scanner.problems)
+        if self.lacks_files:
+            errors += self._finder.problems
+        errors += self._checkout_problems
+        by_message = {str(error): error for error in errors}
+        return list(by_message.values())
 
     @property
     def lacks_files(self) -> bool:
-        return bool(self._outcome.not_found)
+        """Whether the content of any locked file could not be found."""
+        return bool(self._summary.not_found)
 
     @property
     def is_complete(self) -> bool:
-        return not self._left
+        """Whether all the target files now match the lock."""
+        return not self._remaining
 
     def report(self) -> Report:
-        """What `verify` now says of the entries and components that were named."""
-        return check(self._subject(self._options.staged), self._choice.named, self._lock, PackageOptions())
+        """Verify the entries and libraries that were named."""
+        return check(self._subject(self._options.staged), self._targets.named, self._lock, PackageOptions())
 
     def lines(self) -> Iterator[str]:
-        outcome = self._outcome
-        yield from (f"restored {count(number, 'file')} from {source}" for source, number in outcome.restored.items())
-        if outcome.removed:
-            yield f"took away {count(outcome.removed, 'added file')}"
-        if outcome.unstaged:
-            yield f"unstaged {count(outcome.unstaged, 'file')}, leaving the work tree's as it was"
-        yield from outcome.lines
-        yield from self._keeper.lines()
-        if extra := sorted(each.path for each in self._left if each.locked is None):
-            yield f"left alone, as the lock does not have them: {list_some(extra, MOST_NAMED)}"
-        yield from (f"not found: {display(path)}" for path in sorted(outcome.not_found)[:MOST_NAMED])
-        if (more := len(outcome.not_found) - MOST_NAMED) > 0:
-            yield f"not found: {more} more"
+        """Yield the output that describes what was done, what was backed up and what is left."""
+        summary = self._summary
+        for source, file_count in summary.restored.items():
+            yield f"restored {count(file_count, 'file')} from {source}"
+        if summary.removed:
+            yield f"took away {count(summary.removed, 'added file')}"
+        if summary.unstaged:
+            yield f"unstaged {count(summary.unstaged, 'file')}, leaving the work tree's as it was"
+        yield from summary.lines
+        yield from self._backups.lines()
+
+        added = sorted(mismatch.path for mismatch in self._remaining if mismatch.locked is None)
+        if added:
+            yield f"left alone, as the lock does not have them: {list_some(added, MOST_NAMED)}"
+        for path in sorted(summary.not_found)[:MOST_NAMED]:
+            yield f"not found: {display(path)}"
+        unlisted = len(summary.not_found) - MOST_NAMED
+        if unlisted > 0:
+            yield f"not found: {unlisted} more"
+
+    def _require_something_to_restore(self) -> None:
+        """Raise an error unless the targets include locked files, or something else that `--clean` can restore."""
+        if self._targets.entries.paths:
+            return
+        if not self._scanner.paths:  # only Python packages
+            raise SwhidError("no directory or file is locked there; `swhid-ci verify` says how to undo other drift")
+        if not self._options.clean:  # only repositories, or children of an `each` directory
+            raise SwhidError("no directory or file is locked there; add --clean")
+
+    def _subject(self, staged: bool) -> Subject:
+        """Return a new view of the index or the work tree. A view caches git's listings, so it cannot be reused."""
+        paths = self._scanner.paths
+        if staged:
+            return Subject(self._project, Committed(self._project, paths, None), staged=True)
+        strict = self._options.strict
+        view = WorkTree(self._project, paths, strict=strict, untracked=self._options.includes_untracked)
+        return Subject(self._project, view, strict=strict)
+
+    def _scan_work_tree(self) -> list[Mismatch]:
+        return self._scanner.scan(self._subject(staged=False))
+
+    def _scan_index(self) -> list[Mismatch]:
+        return self._scanner.scan(self._subject(staged=True))
+
+    def _scan_disk_entries(self) -> list[Mismatch]:
+        """Scan only the `source: disk` entries, which even `verify --staged` reads from the work tree."""
+        return self._scanner.scan(self._subject(staged=False), source=DISK)
+
+    def _restore_checkouts(self) -> None:
+        """Restore the pinned repositories and the submodules inside entries. An error in one does not stop the rest."""
+        restorer = CheckoutRestorer(self._options, self._backups, self._summary)
+        repositories = self._targets.named.repositories
+        submodules = self._scanner.submodules
+        for path in sorted({*repositories, *submodules}):
+            try:
+                if path in repositories:
+                    restorer.restore_repository(self._project, path, repositories[path])
+                else:
+                    restorer.restore_submodule(self._project, path, submodules[path])
+            except SwhidError as error:
+                self._checkout_problems.append(error)
