@@ -39,13 +39,13 @@ def qualify(swhid: Swhid, path: bytes, kind: str, ref: str | None, warn: Callabl
     if is_history or repository_top(directory):
         repository = discover(directory)
     if repository is None or kind == "archive":
-        warn(f"{display(path)} is not in a git repository's history, so it gets no origin, anchor or path")
+        warn(f"{display(path)} is not in a git repository's history, so its SWHID has no origin, anchor or path")
         return swhid
 
     remote = history.remote_url(repository)
     origin = citable_origin(remote) if remote else None
     if origin is None:
-        warn("the repository has no remote that others can reach, so there is no origin")
+        warn("the repository has no remote that others can reach, so the SWHID has no origin")
     if is_history:  # only a content or a directory has an anchor and a path
         return replace(swhid, origin=origin)
 
@@ -56,7 +56,7 @@ def qualify(swhid: Swhid, path: bytes, kind: str, ref: str | None, warn: Callabl
     if chain:
         committed = Stored.tree(repository, chain[-1].name, [git_path]).as_filed(git_path)
     if not _matches_commit(repository, git_path, committed):
-        warn(f"{display(git_path or path)} is not as committed, so it gets no anchor; commit it to cite it")
+        warn(f"{display(git_path or path)} differs from the commit, so its SWHID has no anchor; commit it first")
         return swhid
 
     # Cite the committed id, because the id on disk can include ignored files, .git or converted line endings.

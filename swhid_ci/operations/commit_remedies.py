@@ -25,7 +25,7 @@ from ..project.results import PATH, Report, Result
 from ..project.selection import select
 from ..project.views import Subject
 
-_ALREADY_FIXED = "What is staged no longer has this drift: commit it, or amend the commit with it."
+_ALREADY_FIXED = "This drift is already fixed in the index. Commit the fix, or amend the commit."
 
 
 def adapt_remedies(report: Report, subject: Subject, checked_lock: bytes) -> Report:
@@ -45,13 +45,14 @@ def _adapt_for_index(report: Report, project: Project, checked_lock: bytes) -> R
     """Add notes for the case in which the user has updated the lock but is not committing it."""
     notes = list(report.notes)
     if commits_named_paths():
-        notes.append(f"Name {project.lock_label} in the commit too, or commit without naming paths.")
+        notes.append(f"Add {project.lock_label} to the paths given to `git commit`, or commit without giving paths.")
     try:
         relocked = _differing_entries(checked_lock, lock_on_disk.read_bytes(project))
     except SwhidError:
         relocked = None
     if relocked is not None:
-        notes.append(f"The lock on disk is not the one being committed. To stage it: {Commands(project).stage()}")
+        notes.append("The lock on disk is not the one being committed. To stage it:")
+        notes.append(f"  {Commands(project).stage()}")
 
     results = list(report.entries)
     if relocked and stages_for_itself():

@@ -42,7 +42,7 @@ def hook_repository() -> Repository:
     """Return the repository around the current directory, or raise an error if there is none."""
     repository = open_project(os.getcwdb())
     if repository is None:
-        raise SwhidError("this is no git repository; run it in one")
+        raise SwhidError("not a git repository; run this command inside one")
     return repository
 
 

@@ -71,9 +71,9 @@ def identify_as_text(
 ) -> str:
     """Return the same SWHID as `identify`, but as text, which saves the CLI from importing the `Swhid` class."""
     if kind not in TYPES:
-        raise SwhidError(f"{display(kind)} is not one of the types {', '.join(TYPES)}")
+        raise SwhidError(f"unknown type {display(kind)}; choose from {', '.join(TYPES)}")
     if ref is not None and kind not in ("revision", "release"):
-        raise SwhidError("--ref goes with --type revision or --type release")
+        raise SwhidError("--ref requires --type revision or --type release")
     if exclude and kind not in ("auto", "content", "directory"):
         raise SwhidError(f"--exclude does not apply to --type {kind}; drop it")
     exists = os.path.exists(path) if dereference else os.path.lexists(path)
@@ -221,7 +221,7 @@ def _identify_in_repository(path: bytes, kind: str, ref: str | None, detect_coll
 
     repository = open_exactly(path)
     if repository is None:
-        raise SwhidError(f"{display(path)} is not the top of a git repository; give the directory that holds .git")
+        raise SwhidError(f"{display(path)} is not the top of a git repository; give the directory that contains .git")
     if kind == "snapshot":
         return snapshot_of(history.branches_of(repository))
 
@@ -232,7 +232,7 @@ def _identify_in_repository(path: bytes, kind: str, ref: str | None, detect_coll
             raise SwhidError("--type release needs the tag; give it with --ref")
         git_object = history.require_ref(repository, ref)[0]
         if git_object.kind != b"tag":
-            raise SwhidError(f"{display(ref)} is not an annotated tag, so it is no release; use --type revision")
+            raise SwhidError(f"{display(ref)} is not an annotated tag, so it is not a release; use --type revision")
     if detect_collisions:
         with screening(git_object.kind.decode()) as collision_check:
             list(collision_check.keep(git_object.name, [git_object.body]))  # `keep` is lazy, so consume it

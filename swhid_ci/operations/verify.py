@@ -57,7 +57,7 @@ def verify(
     Drift is reported, not raised. `SwhidError` is raised only if the check cannot start, as when the lock is missing.
     """
     if sum([staged, rev is not None, strict]) > 1:
-        raise SwhidError("--staged, --rev and --strict each choose what is read; give only one")
+        raise SwhidError("--staged, --rev and --strict cannot be combined; give only one")
     if isinstance(names, str):
         names = [names]
     python_path = None if python is None else os.fspath(python)
@@ -172,7 +172,7 @@ def _add_package_results(
     if environment is None:
         return report
     description = which_was_read(environment)
-    if environment.is_foreign:  # it may not be the project's environment, which would explain every failure
+    if environment.is_foreign:  # the project has its own .venv, but another environment is active
         return report._replace(environment=environment.prefix, caution=description)
     return report._replace(environment=environment.prefix, notes=[description])
 
@@ -182,5 +182,5 @@ def _reason_to_skip_packages(subject: Subject, options: PackageOptions) -> str |
     if options.skip:
         return "--skip-packages was given"
     if subject.commit and options.python is None:
-        return "a commit holds no installed packages"
+        return "installed packages are not part of a commit"
     return None

@@ -82,12 +82,12 @@ class Edit:
             path = relative_to(resolve_parent(given), self.project.root)
 
         if path == b"":
-            raise SwhidError(f"{display(argument)} holds the lock itself; name the directories inside it instead")
+            raise SwhidError(f"{display(argument)} holds the lock itself; give the directories inside it instead")
         if path == self.project.lock_name:
-            raise SwhidError(f"{display(argument)} is the lock itself; name vendored code instead")
+            raise SwhidError(f"{display(argument)} is the lock itself; give the path of vendored code instead")
         if path is None or why_unfit(path):
             reason = why_unfit(path) if path else "leaves the lock's directory"
-            raise SwhidError(f"{display(argument)} {reason}; name a path below {self.project.lock_label}'s directory")
+            raise SwhidError(f"{display(argument)} {reason}; give a path below {self.project.lock_label}'s directory")
         self.project.refuse_linked_parents(path)
         return self.project.true_spelling(path)
 

@@ -18,14 +18,14 @@ if TYPE_CHECKING:
     from ..git.diffs import Versions
 
 _FORMATTER_ADVICE = (
-    "A formatter or an editor probably did this. Keep it away from vendored code, "
+    "A formatter or an editor probably made this change. Exclude vendored code from it, "
     "for example with a top-level `exclude:` in .pre-commit-config.yaml."
 )
 _ADVICE_BY_CAUSE = {
     "line-endings": "Only line endings changed. To stop git converting them, mark the files `-text` in .gitattributes.",
     "trailing-whitespace": _FORMATTER_ADVICE,
     "final-newline": _FORMATTER_ADVICE,
-    "mode": "A file's exec bit changed. If this file system cannot keep it, run `git config core.fileMode false`.",
+    "mode": "An executable bit changed. If this file system cannot store it, run `git config core.fileMode false`.",
     "case": "Only a name's case changed, as happens on file systems that ignore it. Rename it back with `git mv`.",
     "unicode-form": "Only a name's Unicode form changed. On macOS, run `git config core.precomposeUnicode true`.",
 }

@@ -23,7 +23,7 @@ from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 from ..core.listing import EXECUTABLE, Node, id_of, is_content, mode_of
-from ..core.names import ancestors, command, count, display, join, to_text
+from ..core.names import ancestors, command, count, display, join, list_some, to_text
 from ..errors import SwhidError
 from ..files.disk import read_small, relative_to, shown_path, with_slashes
 
@@ -73,7 +73,7 @@ class Keeper:
         with self._new_backup_path(_WORK_TREE, file) as backup:
             shutil.copy2(file, backup, follow_symlinks=False)
             _flush_and_store_by_id(backup, node)
-        self._backups.append(_Backup(f"what was in {self._label(file)}", backup, file))
+        self._backups.append(_Backup(self._label(file), backup, file))
 
     def back_up_staged(self, file: bytes, node: Node, data: bytes) -> None:
         """Back up `data`, which is the content that is staged for a file."""
@@ -83,7 +83,7 @@ class Keeper:
             if mode_of(node) == EXECUTABLE:
                 os.chmod(backup, 0o755)
             _flush_and_store_by_id(backup, node)
-        self._backups.append(_Backup(f"what was staged for {self._label(file)}", backup, file))
+        self._backups.append(_Backup(f"the staged version of {self._label(file)}", backup, file))
 
     def move_directory(self, directory: bytes) -> None:
         """Move a whole directory into the backups, including any git repository in it."""
@@ -102,7 +102,7 @@ class Keeper:
             shutil.copyfile(bundle, os.fsdecode(backup))
             _flush(backup)
         fetch = command("git", "-C", to_text(shown_path(repository)), "fetch", to_text(backup), *refs[:1])
-        description = f"the commits that only {display(', '.join(refs))} held"
+        description = f"the commits reachable only from {list_some(refs)}"
         self._backups.append(_Backup(description, backup, repository, fetch))
 
     def lines(self) -> Iterator[str]:
@@ -112,21 +112,23 @@ class Keeper:
         unlisted = len(self._backups) - _MAX_LISTED
         if unlisted > 0:
             directory = display(self._directory or b"")
-            yield f"kept {count(unlisted, 'more copy', 'more copies')}, by their paths, in {directory}"
+            yield f"made {count(unlisted, 'more backup')} in {directory}"
         yield from self._recovery_lines()
 
     def _recovery_lines(self) -> Iterator[str]:
         """Yield a recovery command for each bundle, and one example command for all the files."""
         for backup in self._backups:
             if backup.fetch_command:
-                yield f"To get those commits back, as FETCH_HEAD: {backup.fetch_command}"
+                yield "To recover the commits as FETCH_HEAD:"
+                yield f"  {backup.fetch_command}"
         files = [backup for backup in self._backups if not backup.fetch_command]
         for backup in files:
             if _is_safe_to_copy_to(backup.original):
-                yield f"To get one back, copy it to its place, as with: {_copy_back_command(backup)}"
+                yield "To recover a backup, copy it to its original path. For example:"
+                yield f"  {_copy_back_command(backup)}"
                 return
         if files:
-            yield "To get one back, copy it to its place."
+            yield "To recover a backup, copy it to its original path."
 
     def _label(self, file: bytes) -> str:
         return display(relative_to(file, self._root) or file)
@@ -142,8 +144,8 @@ class Keeper:
             yield backup
         except OSError as error:
             raise SwhidError(
-                f"cannot keep a copy of {self._label(file)} in {display(_backup_root())}: {error.strerror or error}; "
-                "it is unchanged. Make room there, or name another folder in XDG_STATE_HOME"
+                f"cannot back up {self._label(file)} to {display(_backup_root())}: {error.strerror or error}; "
+                "it was not changed. Free some space there, or set XDG_STATE_HOME to another directory"
             ) from None
 
     def _run_directory(self) -> bytes:

@@ -93,8 +93,8 @@ class Project(NamedTuple):
         for parent in ancestors(path):
             if os.path.islink(self.on_disk(parent)):
                 raise SwhidError(
-                    f"{display(path)} lies beyond the symbolic link {display(parent)}, so it could leave the "
-                    "lock's directory; put the real directory back, or lock the real path"
+                    f"{display(path)} is beyond the symbolic link {display(parent)}, so it could be outside the "
+                    "lock's directory; replace the link with a real directory, or lock the real path"
                 )
 
 
@@ -112,7 +112,7 @@ def require_lock(given: str | os.PathLike[str] | None) -> bytes:
     lock = find_lock() if given is None else os.fsencode(given)
     remedy = "create it with `swhid-ci init` or `swhid-ci add PATH`"
     if lock is None:
-        raise SwhidError(f"no swhid.lock here or above; {remedy}")
+        raise SwhidError(f"no swhid.lock in this directory or its parents; {remedy}")
     if not os.path.lexists(lock):
         raise SwhidError(f"{display(lock)} does not exist; {remedy}")
     return lock

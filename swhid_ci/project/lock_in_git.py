@@ -76,7 +76,7 @@ def _open_source(start: bytes, revision: str | None) -> _Source:
     repository = open_project(existing)
     if repository is None or (repository.bare and revision is None):
         flag = "--staged" if revision is None else "--rev"
-        raise SwhidError(f"{flag} needs a git work tree, and {display(shown_path(start))} is in none; drop {flag}")
+        raise SwhidError(f"{flag} needs a git work tree, and {display(shown_path(start))} is not in one; drop {flag}")
     if revision is None:
         return _Source(repository, None, None)
     return _Source(repository, revision, _resolve_commit(repository, revision))
@@ -87,7 +87,7 @@ def _resolve_commit(repository: Repository, revision: str) -> bytes:
     object_id = repository.resolve(to_bytes(revision))
     commit = repository.resolve(object_id + b"^{commit}") if object_id else None
     if commit is None:
-        raise SwhidError(f"{display(revision)} names no commit here; fetch it, or check its spelling")
+        raise SwhidError(f"{display(revision)} is not a commit in this repository; fetch it, or check its spelling")
     return commit
 
 
@@ -133,13 +133,13 @@ def _missing_lock_error(source: _Source, project: Project, is_empty: bool) -> Sw
     if not is_empty and source.repository.resolve(object_name):
         return not_fetched(project, object_name)
     if source.revision is not None:
-        return SwhidError(f"{display(source.revision)} holds no {label}, or an empty one; name a commit that has it")
+        return SwhidError(f"{display(source.revision)} holds no {label}, or an empty one; give a commit that has it")
     if source.repository.run("ls-files", "--unmerged", "--", project.in_git(project.lock_name)):
         return SwhidError(f"{label} is unmerged; run `swhid-ci lock` to repair it, then `git add` it")
     if not os.path.lexists(project.lock_path):
         return SwhidError(
-            f"there is no {label} in the index or on disk; restore it, run `swhid-ci init`, or say where it is: "
-            "with --lock, or for hooks `git config swhid.lock PATH`"
+            f"there is no {label} in the index or on disk; restore it, run `swhid-ci init`, or give its path "
+            "with --lock (for hooks, with `git config swhid.lock PATH`)"
         )
     remedy = command("git", "add", "--force", "--", to_text(pasted_path(project.lock_path)))
     return SwhidError(f"{label} is not staged, or is staged empty; run:").then_run(remedy)
@@ -151,8 +151,8 @@ def not_fetched(project: Project, stored_name: bytes) -> SwhidError:
     if project.repository and _is_partial_clone(project.repository):
         # Checks never go online, but git fetches a missing object when the user asks about it.
         fetch = command("git", "cat-file", "-s", to_text(stored_name))
-        return SwhidError(f"this partial clone has not fetched that {label}; fetch it with:").then_run(fetch)
-    return SwhidError(f"git cannot give {label}: it is damaged, or over the size limit of a lock; run `git fsck`")
+        return SwhidError(f"this partial clone has not fetched that version of {label}; fetch it with:").then_run(fetch)
+    return SwhidError(f"git cannot read {label}: it is corrupt, or too large for a lock; run `git fsck`")
 
 
 def _is_partial_clone(repository: Repository) -> bool:

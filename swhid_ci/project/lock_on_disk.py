@@ -18,7 +18,7 @@ from ..lockfile.reading import Listener, decode_lock, parse_lock, require_entrie
 from ..lockfile.syntax import LARGEST_LOCK
 from .location import Project
 
-_TOO_LARGE = f"is past the limit of {LARGEST_LOCK >> 20} MiB; lock the largest entries with `add --no-files`"
+_TOO_LARGE = f"is past the limit of {LARGEST_LOCK >> 20} MiB; lock the largest entries with `swhid-ci add --no-files`"
 
 
 def read_bytes(project: Project) -> bytes:

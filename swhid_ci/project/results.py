@@ -156,7 +156,7 @@ def describe(entry: Result, change: Change) -> str:
     if change.old_path and change.change == "renamed":
         path = f"{display(entry.path_of(change.old_path))} -> {path}"
     elif change.old_path:
-        remarks.append(f"upstream's {display(change.old_path)}")
+        remarks.append(f"upstream path: {display(change.old_path)}")
     if change.change == "mode" and change.old and change.new:
         remarks = [f"{mode_of(change.old).decode()} -> {mode_of(change.new).decode()}"]
 

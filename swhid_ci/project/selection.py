@@ -182,4 +182,5 @@ def _require_new_child(lock: Lock, name: str, project: Project, allow_new: bool)
         if allow_new and posixpath.dirname(path) in lock.each:
             return path
     known = list_some(sorted([*map(to_text, lock.places), *lock.packages]))
-    raise SwhidError(f"{project.lock_label} has no entry {display(name)}; it has {known or 'none'}")
+    hint = f"its entries are {known}" if known else "it is empty"
+    raise SwhidError(f"{project.lock_label} has no entry {display(name)}; {hint}")

@@ -345,7 +345,9 @@ class WorkTree:
                 if submodule:
                     files[name] = submodule
         if sparse_count:
-            reading.notes.append(f"{count(sparse_count, 'file')} outside the sparse checkout: checked in git's index")
+            reading.notes.append(
+                f"{count(sparse_count, 'file')} outside the sparse checkout, checked in the index instead"
+            )
 
     def _submodule_node(self, path: bytes, outcome: bytes, tracked: Node | None, locked: Node | None) -> Node | None:
         """Return the node of a listed path that is a directory or is absent, or None if it is not a submodule."""

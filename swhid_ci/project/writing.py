@@ -193,4 +193,6 @@ def _require_safe_path(path: bytes) -> None:
     visible_text = _INVISIBLE.sub("", to_text(path))
     has_windows_syntax = os.name == "nt" and (b"\\" in path or b":" in path)
     if why_unfit(path) or has_windows_syntax or _GIT_ALIAS.search(visible_text):
-        raise SwhidError(f"refused to write {display(path)}: it would leave its entry or enter .git; check its origin")
+        raise SwhidError(
+            f"refused to write {display(path)}: the path is outside its entry or inside .git; check where it came from"
+        )

@@ -247,7 +247,7 @@ def test_one_of_upstreams_files_cannot_be_put_in_a_new_place(folder, index):
     folder.commit().write({f"{V}/lib/util/__init__.py": "CHECK = False\n"})
     assert prove(folder)["lib"]["unexplained"] == ["util/__init__.py"]
     folder.swhid("prove", "--reason", "x")
-    assert "util/__init__.py (upstream's lib/tests/unsafe.py)" in folder.swhid("review", "HEAD", code=1).out
+    assert "util/__init__.py (upstream path: lib/tests/unsafe.py)" in folder.swhid("review", "HEAD", code=1).out
 
 
 def test_a_patch_that_a_bump_drops_is_named(proven, index):

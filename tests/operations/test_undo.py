@@ -144,7 +144,7 @@ def test_it_says_where_the_copies_are_and_how_to_get_one_back(locked, kept):
     out = locked.write({"vendor/zlib/new/a.c": "later"}).swhid("restore", "--clean", "--staged", "--worktree").out
     assert copies(kept) == {"work-tree/vendor/zlib/new/a.c": "later", "staged/vendor/zlib/new/a.c": "staged"}
     assert locked.git("status", "--porcelain") == ""
-    locked.run("sh", "-c", out.partition("as with: ")[2].splitlines()[0])
+    locked.run("sh", "-c", out.partition("For example:\n")[2].splitlines()[0])
     assert (locked / "vendor/zlib/new/a.c").read_text() == "later"
 
 
@@ -158,7 +158,7 @@ def test_only_what_a_ref_reaches_goes_without_a_copy(locked, kept, is_on_a_branc
 
 def test_nothing_changes_where_no_copy_can_be_kept(locked, tmp_path):
     locked.write({"vendor/zlib/inflate.c": "mine", "../full": ""})
-    locked.refuses("restore", "--clean", env={"XDG_STATE_HOME": tmp_path / "full"}, saying="cannot keep a copy")
+    locked.refuses("restore", "--clean", env={"XDG_STATE_HOME": tmp_path / "full"}, saying="cannot back up")
     assert (locked / "vendor/zlib/inflate.c").read_text() == "mine"
     locked.swhid("restore", "--clean", env={"XDG_STATE_HOME": tmp_path / "elsewhere"})
 
@@ -245,7 +245,7 @@ def test_work_in_a_submodule_is_kept(with_submodule, kept, entry):
     texts = {path.read_bytes() for path in kept.glob("*") if path.is_file()}
     assert {b"staged", b"edited", b"untracked", b"nested"} <= texts
     fmt.run("sh", "-c", "git reflog expire --expire=now --all && git gc -q --prune=now")
-    with_submodule.run("sh", "-c", out.partition("as FETCH_HEAD: ")[2].splitlines()[0])
+    with_submodule.run("sh", "-c", out.partition("as FETCH_HEAD:\n")[2].splitlines()[0])
     assert fmt.git("rev-parse", "FETCH_HEAD") == lost
 
 

@@ -71,7 +71,7 @@ class CheckoutRestorer(NamedTuple):
         if project.repository and recorded != {b"": locked}:
             self._repairer(project).change_index([Mismatch(path, locked, None)])
             _restore_gitmodules_section(project, project.repository, path, self.backups)
-            self.summary.lines.append(f"git records {display(path)} at {abbreviated(commit)} again")
+            self.summary.lines.append(f"staged the submodule {display(path)} at {abbreviated(commit)}")
 
     def _make_empty_submodule(self, project: Project, path: bytes, is_replaced_by_files: bool) -> None:
         """Leave an empty directory at a path, as git does for a submodule that is not initialised.
@@ -86,13 +86,13 @@ class CheckoutRestorer(NamedTuple):
         if has_files_to_remove or not is_real_directory(directory):
             Writer(project, self.backups).change(writes={}, removals={path}, content=lambda _: b"")
             os.makedirs(directory, exist_ok=True)
-            self.summary.lines.append(f"{display(path)} is an empty submodule again")
+            self.summary.lines.append(f"restored {display(path)} as an uninitialised submodule")
 
     def _restore_checkout(self, repository: Repository, commit: bytes) -> None:
         """Make a repository's files, index and HEAD match a commit."""
         if not repository.resolve(commit + b"^{commit}"):
             raise SwhidError(
-                f"{display(repository.top)} lacks the pinned commit {to_text(commit)}; fetch it, and run this again"
+                f"{display(repository.top)} does not have the pinned commit {to_text(commit)}; fetch it and try again"
             )
         if not repository.bare:
             self._restore_files(repository, commit)

@@ -38,7 +38,7 @@ def reset_refs(repository: Repository, entry: RepositoryEntry, backups: Keeper) 
     lines = [_describe_reset(repository, name, current.get(name)) for name in changed]
     # The newest stash is the ref's own target, which has a line already.
     for commit in _stash_commits(repository, changed)[1:]:
-        lines.append(f"the bundle has the stash {to_text(commit)} too")
+        lines.append(f"the backup also includes the older stash {to_text(commit)}")
 
     # Delete first, because a ref such as `refs/heads/a` would block the creation of `refs/heads/a/b`.
     for name in changed:
@@ -92,9 +92,11 @@ def _require_settable(repository: Repository, name: bytes, target: str | None) -
     """
     label = _label(repository)
     if not _is_valid_ref_name(repository, name):
-        raise SwhidError(f"refused to set {display(name)} in {label}: it is no plain ref; pin the repository again")
+        raise SwhidError(
+            f"refused to set {display(name)} in {label}: it is not a valid ref name; pin the repository again"
+        )
     if target and _is_direct(target) and not repository.resolve(hex_of(target) + b"^{object}"):
-        raise SwhidError(f"{label} lacks what {display(name)} was pinned at; fetch it there, and run this again")
+        raise SwhidError(f"{label} does not have the object that {display(name)} is pinned to; fetch it and try again")
 
 
 def _is_valid_ref_name(repository: Repository, name: bytes) -> bool:
@@ -117,8 +119,8 @@ def _back_up_commits(repository: Repository, old_refs: list[bytes], new_refs: Br
             backups.back_up_bundle(repository.top, bundle, [to_text(name) for name in old_refs])
         elif b"empty bundle" not in process.stderr:  # an empty bundle means that no commit would be lost
             raise SwhidError(
-                f"cannot keep the commits of {_label(repository)}: {complaint(process.stderr)}; "
-                "mend that, and run this again"
+                f"cannot back up the commits in {_label(repository)}: {complaint(process.stderr)}; "
+                "fix that and try again"
             )
 
 
@@ -141,7 +143,13 @@ def _set_ref(repository: Repository, name: bytes, target: str) -> None:
 
 
 def _describe_reset(repository: Repository, name: bytes, old_target: str | None) -> str:
-    previously = f"it was {display(old_target)}" if old_target else "it was gone"
+    """Return the line of output for a ref that was reset. It gives the old target, so that the user can go back."""
+    if not old_target:
+        previously = "it did not exist"
+    elif _is_direct(old_target):
+        previously = f"it was at {to_text(hex_of(old_target))}"
+    else:
+        previously = f"it pointed to {display(old_target.removeprefix(ALIAS))}"
     return f"reset {display(name)} in {_label(repository)}; {previously}"
 
 

@@ -109,29 +109,33 @@ class Restoration:
         for source, file_count in summary.restored.items():
             yield f"restored {count(file_count, 'file')} from {source}"
         if summary.removed:
-            yield f"took away {count(summary.removed, 'added file')}"
+            yield f"removed {count(summary.removed, 'added file')}"
         if summary.unstaged:
-            yield f"unstaged {count(summary.unstaged, 'file')}, leaving the work tree's as it was"
+            yield f"restored {count(summary.unstaged, 'file')} in the index only, leaving the work tree unchanged"
         yield from summary.lines
         yield from self._backups.lines()
 
         added = sorted(mismatch.path for mismatch in self._remaining if mismatch.locked is None)
         if added:
-            yield f"left alone, as the lock does not have them: {list_some(added, MOST_NAMED)}"
+            yield f"not in the lock, so left in place: {list_some(added)}"
         for path in sorted(summary.not_found)[:MOST_NAMED]:
             yield f"not found: {display(path)}"
         unlisted = len(summary.not_found) - MOST_NAMED
         if unlisted > 0:
-            yield f"not found: {unlisted} more"
+            yield f"not found: {count(unlisted, 'more file')}"
 
     def _require_something_to_restore(self) -> None:
         """Raise an error unless the targets include locked files, or something else that `--clean` can restore."""
         if self._targets.entries.paths:
             return
         if not self._scanner.paths:  # only Python packages
-            raise SwhidError("no directory or file is locked there; `swhid-ci verify` says how to undo other drift")
+            raise SwhidError(
+                "no locked files or directories were selected; run `swhid-ci verify` to see how to undo other drift"
+            )
         if not self._options.clean:  # only repositories, or children of an `each` directory
-            raise SwhidError("no directory or file is locked there; add --clean")
+            raise SwhidError(
+                "no locked files or directories were selected; add --clean to reset repositories and remove added files"
+            )
 
     def _subject(self, staged: bool) -> Subject:
         """Return a new view of the index or the work tree. A view caches git's listings, so it cannot be reused."""

@@ -121,7 +121,7 @@ class Scanner:
             return actual
         locked = self.history.locked_files(path, entry)
         if locked is None:
-            raise SwhidError(f"{display(path)} has no file list, and git lacks its files; put them back by hand")
+            raise SwhidError(f"{display(path)} has no file list, and git does not have its files; restore it by hand")
         return locked
 
     def _manifest_mismatch(

@@ -80,7 +80,7 @@ class ContentFinder:
     def _search_project(self, mismatches: list[Mismatch], contents: Contents) -> None:
         """Search the backups and git, and then the files that differ from the lock."""
         for path, node in self._missing().items():
-            self._store_first_match(node, [read_backup(node, LARGEST_WRITTEN)], "a copy that was kept")
+            self._store_first_match(node, [read_backup(node, LARGEST_WRITTEN)], "a backup")
             self._store_first_match(node, [self._history.content(path, node, contents, LARGEST_WRITTEN)], "git")
 
         path_by_id = {id_of(mismatch.actual): mismatch.path for mismatch in mismatches if mismatch.actual}
@@ -88,10 +88,10 @@ class ContentFinder:
         for path, node in self._missing().items():
             new_path = path_by_id.get(id_of(node))
             if new_path:
-                self._store_first_match(node, [contents.of(new_path, node, LARGEST_WRITTEN)], "a renamed copy")
+                self._store_first_match(node, [contents.of(new_path, node, LARGEST_WRITTEN)], "a renamed file")
             else:
                 current = contents.of(path, actual_nodes[path]) or b""
-                self._store_first_match(node, likely_originals(current), "the reformatted file")
+                self._store_first_match(node, likely_originals(current), "a reformatted file")
 
     def _search_upstreams(self, contents: Contents) -> None:
         """Download the release of each library that has missing files, and rebuild those files from it."""

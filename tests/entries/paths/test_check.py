@@ -96,8 +96,8 @@ def test_staged_takes_the_lock_from_the_index(locked):
     locked.write({"vendor/zlib/inflate.c": "edited"}).git("add", "-A")
     locked.swhid("lock")
     locked.swhid("verify")
-    note = locked.swhid("verify", "--staged", code=1).out.splitlines()[-2]
-    locked.run("sh", "-c", note.partition("To stage it: ")[2])
+    out = locked.swhid("verify", "--staged", code=1).out
+    locked.run("sh", "-c", out.partition("To stage it:\n")[2].splitlines()[0])
     locked.swhid("verify", "--staged")
 
 
@@ -107,7 +107,7 @@ def test_staged_without_a_staged_lock(repo):
     repo.run("sh", "-c", remedy)
     repo.swhid("verify", "--staged")
     repo.refuses("verify", "--rev", "HEAD", saying="holds no swhid.lock")
-    repo.refuses("verify", "--rev=--all", saying="names no commit")
+    repo.refuses("verify", "--rev=--all", saying="is not a commit")
 
 
 def test_intent_to_add_is_not_committed(locked):
