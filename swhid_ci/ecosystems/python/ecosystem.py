@@ -1,4 +1,8 @@
-"""The answers of pip, uv and `vendoring`."""
+"""The Python ecosystem: finds, fetches and updates distributions that were vendored with pip, uv or `vendoring`.
+
+Libraries are found by their `.dist-info` directories, by a requirements file, or by both. Neither always says which
+modules belong to a library, so the remaining modules are assigned from the lock or by a guess.
+"""
 
 from __future__ import annotations
 
@@ -7,50 +11,43 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from ...core.directories import directories_above
 from ...core.listing import Listing
-from ...core.names import display, join, normalise_package_name
+from ...core.names import display, join, to_bytes
 from ...core.versions import is_same_version
 from ...ecosystem_base.bumps import Bump
 from ...ecosystem_base.ecosystem import Description, Ecosystem, VendoredPath
 from ...ecosystem_base.model import Directory, Library
 from ...ecosystem_base.survey import is_mostly_libraries
 from ...lockfile.copies import Copy, owner_finder
-from ...lockfile.model import Identity
+from ...lockfile.model import Component, Identity
 from ...project.contents import Contents
-from . import dist_info, requirements, vendoring, wheel_modules
-from .other_modules import with_other_modules
+from . import dist_info, modules, required_libraries, vendoring
 
 if TYPE_CHECKING:
     from ...ecosystem_base.releases import Fetched, Release, ReleaseRequest
 
 
 class Python(Ecosystem):
-    def vendored_paths(self, project: Directory) -> Iterator[VendoredPath]:
-        from .places import pinned_folders, vendorings_destinations
+    """Python distributions. `Ecosystem` documents the methods."""
 
-        suspects = {posixpath.dirname(info) for info in project.holding(b"METADATA") if info.endswith(b".dist-info")}
-        suspects |= {*project.holding(b"vendor.txt"), *project.holding(b"vendored.txt")}
-        folders = {folder for folder in suspects - {b""} if is_mostly_libraries(project.within(folder), self)}
-        folders |= {*pinned_folders(project), *vendorings_destinations(project)}
-        return (VendoredPath(folder, is_one_library=False) for folder in sorted(folders))
+    def vendored_paths(self, project: Directory) -> Iterator[VendoredPath]:
+        from .vendor_directories import pinned_directories, vendoring_destinations
+
+        candidates = {posixpath.dirname(path) for path in project.holding(b"METADATA") if path.endswith(b".dist-info")}
+        candidates.update(project.holding(b"vendor.txt"), project.holding(b"vendored.txt"))
+        candidates.discard(b"")  # never the whole project
+        paths = {path for path in candidates if is_mostly_libraries(project.within(path), self)}
+        paths.update(pinned_directories(project), vendoring_destinations(project))
+        return (VendoredPath(path, is_one_library=False) for path in sorted(paths))
 
     def libraries(self, directory: Directory) -> Iterable[Library]:
-        return with_other_modules(directory, list(self._as_manifests_say(directory)))
-
-    def _as_manifests_say(self, directory: Directory) -> Iterator[Library]:
-        """A dist-info knows the files and the licence; a requirement, where they should have come from."""
-        installed = list(dist_info.libraries(directory))
-        required = {each.key: each for each in requirements.libraries(directory)}
-        for each in installed:
-            yield _as_required(directory, each, required.pop(each.key)) if each.key in required else each
-        owner = owner_finder({each.key: each.paths for each in installed})
-        for each in required.values():
-            yield each._replace(paths=tuple(path for path in each.paths if owner(path) is None))
+        return _assign_remaining_modules(directory, _declared_libraries(directory))
 
     def describe(self, directory: Directory, place: bytes) -> Description | None:
-        from .describing import describe
+        from . import hand_copies
 
-        return describe(directory, place)
+        return hand_copies.describe(directory, place)
 
     def libraries_with_own_manifest(self, directory: Directory) -> Iterable[Library]:
         return dist_info.libraries(directory)
@@ -58,7 +55,9 @@ class Python(Ecosystem):
     def paths_in_releases(
         self, directory: Directory, taken: Mapping[str, tuple[bytes, ...]], releases: Mapping[str, Listing]
     ) -> dict[str, set[bytes]]:
-        return wheel_modules.paths_in_wheels(directory, taken, releases)
+        from . import wheel_modules
+
+        return wheel_modules.assign_paths(directory, taken, releases)
 
     def fetch(self, batch: Sequence[ReleaseRequest], scratch: str) -> Fetched:
         from . import client
@@ -74,10 +73,10 @@ class Python(Ecosystem):
         from ...provenance.upstreams.held_manifests import at_the_top, only_file, package_named_in
 
         manifest = only_file(release, rb"[^/]+\.dist-info/METADATA") or at_the_top(release, b"PKG-INFO")
-        return package_named_in(release, manifest, "pypi", dist_info.identity_in)
+        return package_named_in(release, manifest, "pypi", dist_info.parse_identity)
 
     def release_variant(self, copy: Copy, contents: Contents) -> str | None:
-        """An installed wheel has its tags."""
+        """Return the tags of the wheel that a copy was installed from, if its `.dist-info/WHEEL` file has them."""
         from ...entries.packages.payload import platform_key
 
         for name, node in (copy.files or {}).items():
@@ -89,43 +88,131 @@ class Python(Ecosystem):
     def update_commands(self, bump: Bump) -> list[str]:
         identity = bump.copy.identity
         if identity.found_by == "requirements":
-            return _with_vendoring(bump)
-        if not (identity.purl or "").startswith("pkg:pypi/"):  # pip would take the index's namesake
-            return []
-        wanted = f"{identity.name}=={bump.to}" if bump.to else identity.name
-        pip = ("python", "-m", "pip", "install", "--upgrade", "--no-deps", "--target", bump.folder, wanted)
-        return [bump.beside_the_entry(pip)]
+            return _vendoring_commands(bump)
+        if not (identity.purl or "").startswith("pkg:pypi/"):
+            return []  # pip would install an unrelated package that has the same name in the index
+        requirement = f"{identity.name}=={bump.to}" if bump.to else identity.name
+        install = ("python", "-m", "pip", "install", "--upgrade", "--no-deps", "--target", bump.folder, requirement)
+        return [bump.beside_the_entry(install)]
 
     def set_pinned_version(self, manifest: str, name: str, version: str) -> str | None:
-        spelled = "[-_.]+".join(map(re.escape, normalise_package_name(name).split("-")))
-        pin = rf"(?im)^([ \t]*{spelled}[ \t]*(?:\[[^\]\n]*\][ \t]*)?===?[ \t]*)[\w.!+]+(?=[ \t]*(?:[;#][^\\\n]*)?\r?$)"
-        text, found = re.subn(pin, lambda line: line[1] + version, manifest)
-        return text if found == 1 else None
+        """Replace the version in a line such as `idna[all] == 3.7  # comment`, if exactly one line pins the library.
+
+        A line with hashes does not match, because they would be wrong for the new version.
+        """
+        before_version = rf"[ \t]*{modules.name_pattern(name)}[ \t]*(?:\[[^\]\n]*\][ \t]*)?===?[ \t]*"
+        after_version = r"[ \t]*(?:[;#][^\\\n]*)?\r?$"  # an optional marker or comment, with no line continuation
+        pin = rf"(?im)^({before_version})[\w.!+]+(?={after_version})"
+        text, replacements = re.subn(pin, lambda match: match[1] + version, manifest)
+        return text if replacements == 1 else None
 
 
-def _as_required(directory: Directory, installed: Library, required: Library) -> Library:
-    name, version, pinned = installed.identity.name, installed.identity.version, required.identity.version
-    if pinned and not is_same_version(pinned, version or ""):
-        directory.warnings.append(
-            f"{display(directory.path)} requires {display(name)} {display(pinned)}, but holds "
-            f"{display(version or '')}; vendor it again"
-        )
-        version = pinned
-    identity = installed.identity._replace(version=version)
-    return required._replace(
-        identity=identity, paths=installed.paths, ecosystem=installed.ecosystem and required.ecosystem
-    )
-
-
-def _with_vendoring(bump: Bump) -> list[str]:
-    """No line where that tool does not manage the directory."""
-    settings, name = vendoring.settings_for(bump.directory), bump.copy.identity.name
+def _vendoring_commands(bump: Bump) -> list[str]:
+    """Return the commands that update a library with `vendoring`, or none if it does not manage the directory."""
+    settings = vendoring.settings_for(bump.directory)
     if not settings.destination:
         return []
-    sync = bump.run_in(settings.home, ("vendoring", "sync", "."))
+    name = bump.copy.identity.name
+    sync = bump.run_in(settings.project_root, ("vendoring", "sync", "."))
     if bump.to:
         return [f"# pin {display(name)}=={display(bump.to)} in the requirements file, then:", sync]
-    return [bump.run_in(settings.home, ("vendoring", "update", ".", name)), sync]
+    return [bump.run_in(settings.project_root, ("vendoring", "update", ".", name)), sync]
+
+
+# The libraries that the manifests declare.
+
+
+def _declared_libraries(directory: Directory) -> list[Library]:
+    """Return the libraries that have a `.dist-info` directory, and then those that are only in a requirements file."""
+    installed = list(dist_info.libraries(directory))
+    required = {library.key: library for library in required_libraries.libraries(directory)}
+    libraries = []
+    for library in installed:
+        if library.key in required:
+            libraries.append(_merge_with_requirement(directory, library, required.pop(library.key)))
+        else:
+            libraries.append(library)
+
+    installed_owner = owner_finder({library.key: library.paths for library in installed})
+    for library in required.values():
+        unowned_paths = tuple(path for path in library.paths if installed_owner(path) is None)
+        libraries.append(library._replace(paths=unowned_paths))
+    return libraries
+
+
+def _merge_with_requirement(directory: Directory, installed: Library, required: Library) -> Library:
+    """Combine the files and licence from a `.dist-info` with the version, hashes and index from a requirement."""
+    identity = installed.identity
+    pinned_version = required.identity.version
+    if pinned_version and not is_same_version(pinned_version, identity.version or ""):
+        directory.warnings.append(
+            f"{display(directory.path)} requires {display(identity.name)} {display(pinned_version)}, but holds "
+            f"{display(identity.version or '')}; vendor it again"
+        )
+        identity = identity._replace(version=pinned_version)
+    ecosystem = required.ecosystem if installed.ecosystem else None  # it is from PyPI only if both say so
+    return required._replace(identity=identity, paths=installed.paths, ecosystem=ecosystem)
+
+
+# The modules that neither a library's name nor its RECORD accounts for.
+
+
+def _assign_remaining_modules(directory: Directory, libraries: list[Library]) -> list[Library]:
+    """Return the libraries with their other modules added.
+
+    A locked library keeps its locked paths, because `prove` may have taken them from its wheel. Only the modules of a
+    new library are guessed.
+    """
+    locked_paths = {}
+    new_keys = set()
+    for library in libraries:
+        if library.key in directory.locked:
+            locked_paths[library.key] = _paths_to_keep(directory.locked[library.key], library)
+        else:
+            new_keys.add(library.key)
+    libraries = _add_paths(directory, libraries, locked_paths)
+    if not new_keys:
+        return libraries
+
+    libraries = _add_paths(directory, libraries, _top_level_txt_paths(directory, new_keys))
+    guesses = modules.find_by_prefix(directory, {library.key: library.paths for library in libraries})
+    return _add_paths(directory, libraries, {key: paths for key, paths in guesses.items() if key in new_keys})
+
+
+def _paths_to_keep(locked: Component, library: Library) -> Iterable[bytes]:
+    """Return the locked paths that still belong to a library."""
+    if locked.identity.found_by != library.identity.found_by:
+        return ()
+    has_dist_info = any(path.endswith(b".dist-info") for path in library.paths)
+    if has_dist_info and locked.identity.version != library.identity.version:
+        return ()  # an installer leaves the old release's modules behind, and RECORD lists the new release's
+    return locked.paths
+
+
+def _top_level_txt_paths(directory: Directory, keys: set[str]) -> dict[str, set[bytes]]:
+    """Return the modules that the `top_level.txt` files of these libraries list, by library key."""
+    paths_by_key = {}
+    # A key is the library's name, below the directory that it is installed in.
+    for install_root in {posixpath.dirname(key) for key in keys}:
+        for name, paths in modules.find_by_top_level_txt(directory, to_bytes(install_root)).items():
+            key = posixpath.join(install_root, name)
+            if key in keys:
+                paths_by_key[key] = paths
+    return paths_by_key
+
+
+def _add_paths(directory: Directory, libraries: list[Library], extra: Mapping[str, Iterable[bytes]]) -> list[Library]:
+    """Add to each library those of its `extra` paths that exist, and that are neither in a library nor contain one."""
+    owner = owner_finder({library.key: library.paths for library in libraries})
+    library_parents = directories_above(path for library in libraries for path in library.paths)
+    extended = []
+    for library in libraries:
+        paths = set(library.paths)
+        for path in extra.get(library.key, ()):
+            if directory.has(path) and owner(path) is None and path not in library_parents:
+                paths.add(path)
+        extended.append(library._replace(paths=tuple(sorted(paths))))
+    return extended
 
 
 ECOSYSTEM = Python()

@@ -1,182 +1,132 @@
-"""A requirements file in the directory, or the one that `[tool.vendoring]` names."""
+"""Splits a pip requirements file into a statement about each library, so that the lock can hash each separately.
+
+A statement leaves out what pip ignores: comments, line continuations, most spaces and the spelling of the name. So
+`IDNA == 3.10  # comment` becomes `idna==3.10`, and reformatting the file is not drift.
+
+The commit hook imports this module, so it uses regular expressions and avoids the `packaging` library.
+`required_libraries` does the full parsing.
+"""
 
 from __future__ import annotations
 
 import re
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from itertools import pairwise
 
-from ...core import limits
 from ...core.names import normalise_package_name
-from ...ecosystem_base.bounds import check_list, check_marker
-from ...ecosystem_base.model import REST, Directory, Library, Statement, Unreadable, checked
-from ...lockfile.model import Identity
-from .requirement_spacing import spacing_aside, without_any_space
+from ...ecosystem_base.bounds import check_list
+from ...ecosystem_base.model import REST, Statement
 
-if TYPE_CHECKING:
-    from packaging.requirements import Requirement
-
-    from .vendoring import Settings
-
-_NAMED = r"([A-Za-z0-9][\w.-]*)\s*((?:[\[(<>=!~;@]|--).*)?"
-_OTHER_SOURCE = r"(?:-[if]|--(?:index-url|extra-index-url|find-links|no-index))[= ]*(\S*)"
-_NAMELESS = r"[-./]|[\w+]+:[/\\]|\S+\.(whl|zip|tar\.gz)$"  # an option, a path or a URL
+# A name, and then optionally its details: extras, versions, a marker, a URL or options. For example, `idna[all]>=3`.
+_REQUIREMENT = r"([A-Za-z0-9][\w.-]*)\s*((?:[\[(<>=!~;@]|--).*)?"
+_QUOTED_STRING = r""""[^"]*"|'[^']*'"""
+_MARKER_OPERATORS = {"and", "or", "in", "not"}
+# The words that may appear outside strings in an environment marker, such as `; os_name == "nt"`.
+_MARKER_WORD = (
+    r"and|or|in|not|extras?|dependency_groups|python_(full_version|version|implementation)|os[._]name|sys[._]platform"
+    r"|platform[._](release|system|version|machine|python_implementation)|implementation_(name|version)"
+)
+# The markers whose strings can usefully contain spaces, such as `python_version in "2.6 2.7"`. It matches an outline.
+_FREE_TEXT_MARKER = r'\bin ?""|platform[._](release|version)'
 
 
 def statements(text: str) -> dict[str, Statement]:
-    """The hook runs this, so it goes by the lines alone."""
-    said: dict[str, list[str]] = {}
-    for _, line in _lines(text):
-        named = re.fullmatch(_NAMED, line)
-        if named:
-            said.setdefault(normalise_package_name(named[1]), []).append(named[2] or "")
+    """Return the statement about each library, by normalised name. Lines that name no library go under REST."""
+    lines_by_key: dict[str, list[str]] = {}
+    for _, line in logical_lines(text):
+        requirement = re.fullmatch(_REQUIREMENT, line)
+        if requirement:
+            lines_by_key.setdefault(normalise_package_name(requirement[1]), []).append(requirement[2] or "")
         else:
-            said.setdefault(REST, []).append(line)
-    return {key: _statement(key, lines) for key, lines in said.items()}
+            lines_by_key.setdefault(REST, []).append(line)
+    return {key: _statement(key, lines) for key, lines in lines_by_key.items()}
 
 
 def _statement(key: str, lines: list[str]) -> Statement:
-    """`lines` are without the library's name."""
+    """Return the statement for one key. A library's `lines` have only the details that follow its name."""
     if key == REST:
         return Statement("\n".join(" ".join(line.split()) for line in lines))
-    pin = re.match(r"[^;]*?===?([\w.!+]+)", "".join(lines[0].split()))
-    text = "\n".join(key + spacing_aside(line) for line in lines)
-    looser = "\n".join(key + (without_any_space(line) or spacing_aside(line)) for line in lines)
-    return Statement(text, pin[1] if pin else None, looser)
+    pin = re.match(r"[^;]*?===?([\w.!+]+)", "".join(lines[0].split()))  # `==VERSION` before any marker
+    text = "\n".join(key + _normalise_spaces(line) for line in lines)
+    legacy_text = "\n".join(key + _legacy_normalise_spaces(line) for line in lines)
+    return Statement(text, pin[1] if pin else None, legacy_text)
 
 
-def _lines(text: str) -> Iterator[tuple[int, str]]:
-    """Logical lines, as pip reads them."""
+def logical_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Yield each non-empty line as pip reads it, with continuations joined and comments removed, and its number."""
     check_list(text)
-    pending: list[str] = []
+    continued: list[str] = []
+    # The extra empty line ends a continuation on the last line.
     for number, line in enumerate([*text.splitlines(), ""], 1):
+        # pip obeys a comment such as `# coding: latin-1` in the first two lines, so treat it as an option.
         coding = re.match(r"#.*?coding[:=]\s*([-\w.]+)", line) if number <= 2 else None
-        if coding and normalise_package_name(coding[1]) not in (
-            "utf-8",
-            "utf8",
-        ):  # pip obeys it, so it is no mere comment
+        if coding and normalise_package_name(coding[1]) not in ("utf-8", "utf8"):
             yield number, f"--coding={coding[1]}"
+
         is_comment = line.lstrip().startswith("#")
         if line.endswith("\\") and not is_comment:
-            pending.append(line.removesuffix("\\"))
+            continued.append(line.removesuffix("\\"))
             continue
-        whole = "".join([*pending, " " if is_comment else "", line])
-        line, pending = re.split(r"(?:^|\s)#", whole, maxsplit=1)[0].strip(), []
-        if line:
-            yield number, line
+        if is_comment:
+            continued.append(" ")  # a `#` starts a comment only after a space
+        joined = "".join(continued) + line
+        continued = []
+        content = re.split(r"(?:^|\s)#", joined, maxsplit=1)[0].strip()
+        if content:
+            yield number, content
 
 
-def is_manifest(path: bytes) -> bool:
-    return path[-4:].lower() == b".txt" and (b"requirements" in _file_name(path) or is_for_vendoring(path))
+# Spaces in the details of a requirement. Most mean nothing to pip, but `==1 0` must not pass for `==10`.
 
 
-def is_for_vendoring(manifest: bytes) -> bool:
-    return b"vendor" in _file_name(manifest)
+def _normalise_spaces(details: str) -> str:
+    """Return the details that follow a requirement's name without the spaces that pip ignores.
+
+    There are three forms of result. They start with two spaces, one space or none, so one cannot pass for another.
+    """
+    outline = _outline(details)
+    if not _has_ordinary_spacing(outline):
+        return f"  {details}"
+    compact = re.sub(rf"({_QUOTED_STRING})|[ \t]+", r"\1", details)  # remove the spaces outside strings
+    if re.search(_FREE_TEXT_MARKER, outline):
+        return f" {compact}"
+    return compact
 
 
-def _file_name(path: bytes) -> bytes:
-    return path.rpartition(b"/")[2].lower()
+def _legacy_normalise_spaces(details: str) -> str:
+    """Return the form whose digest an older lock may have, which lacks even the spaces in a marker's strings."""
+    outline = _outline(details)
+    if re.search(_FREE_TEXT_MARKER, outline) and _has_ordinary_spacing(outline):
+        return "".join(details.split())
+    return _normalise_spaces(details)
 
 
-def libraries(directory: Directory) -> Iterator[Library]:
-    from . import vendoring
-
-    settings = vendoring.settings_for(directory)
-    if not any(name.endswith(b".py") for name in directory.files):
-        return
-    for name in _manifests(directory, settings):
-        if found := _listed_here(directory, name, settings):
-            directory.shared.append(name)
-            yield from found
-    if directory.shared and settings.sbom and directory.parsed(settings.sbom, vendoring.statements):
-        directory.shared.append(settings.sbom)
+def _outline(details: str) -> str:
+    """Return the details with every quoted string emptied, and every run of spaces reduced to one."""
+    return re.sub(r"[ \t]+", " ", re.sub(_QUOTED_STRING, '""', details))
 
 
-def _manifests(directory: Directory, settings: Settings) -> list[bytes]:
-    if settings.requirements:
-        return [settings.requirements]
-    return sorted(filter(is_manifest, directory.children[b""]))
+def _has_ordinary_spacing(outline: str) -> bool:
+    """Return whether no word is split by a space, and no two words are run together."""
+    marker = outline.partition(" --")[0].partition(";")[2]
+    if not all(re.fullmatch(_MARKER_WORD, word) for word in re.findall(r"[\w.]+", marker)):
+        return False
+    # pip needs a space before `--hash`, and between a URL and the `;` of its marker.
+    if re.search(r"\S--hash", outline) or re.match(r"(\[[^\]]*\])? ?@ ?\S*;", outline):
+        return False
+    return not any(_space_splits_token(left, right) for left, right in pairwise(outline.split(" ")))
 
 
-def _listed_here(directory: Directory, name: bytes, settings: Settings) -> list[Library]:
-    """A manifest none of whose libraries has files here is about something other than this directory."""
-    from .modules import modules_named
-
-    listed = directory.parsed(name, parse) or []
-    modules = {key: modules_named(directory, key, settings.folders.get(key)) for key in {one.key for one in listed}}
-    if not any(modules.values()) and not _is_known_otherwise(directory, name, modules):
-        return []
-    return [each._replace(paths=modules[each.key], is_listed=True) for each in listed]
-
-
-def _is_known_otherwise(directory: Directory, manifest: bytes, keys: Iterable[str]) -> bool:
-    """Whether one of its libraries is here under another name."""
-    from .modules import top_levels
-
-    if directory.locked:
-        parts = [part for key in keys if (part := directory.locked.get(key)) and manifest in part.stanzas]
-        return any(directory.has(path) for part in parts for path in part.paths)
-    return any(map(top_levels(directory).get, keys))
-
-
-def parse(text: str) -> list[Library]:
-    lines = list(_lines(text))
-    limits.REQUIREMENTS.check(len(lines))
-    source = _other_source(line for _, line in lines)
-    found = []
-    for number, line in lines:
-        if egg := re.search(r"[#&]egg=([A-Za-z0-9][\w.-]*)", line):
-            found.append(
-                Library(normalise_package_name(egg[1]), checked(Identity(egg[1], found_by="requirements")), ())
-            )
-        elif not re.match(_NAMELESS, line):
-            found.append(_library(number, line, source))
-    return _without_ambiguous_versions(found)
-
-
-def _other_source(lines: Iterable[str]) -> str | None:
-    """Where an option has pip look, instead of or beside the public index."""
-    for line in lines:
-        if option := re.match(_OTHER_SOURCE, line):
-            return option[1] or "no index"
-    return None
-
-
-def _library(number: int, line: str, source: str | None) -> Library:
-    requirement = _requirement(number, line)
-    version = _pinned_version(requirement)
-    is_public = not (requirement.url or "+" in (version or ""))  # 1.0+ours is no index's
-    identity = checked(Identity(requirement.name, version, found_by="requirements"))
-    hashes = tuple(re.findall(r"--hash[= ]\s*(\w+:[0-9a-fA-F]+)", line))
-    return Library(
-        normalise_package_name(requirement.name), identity, (), "pypi" if is_public else None, None, hashes, source
-    )
-
-
-def _pinned_version(requirement: Requirement) -> str | None:
-    pin = next((each.version for each in requirement.specifier if each.operator in ("==", "===")), None)
-    return None if pin is None or "*" in pin else pin
-
-
-def _without_ambiguous_versions(found: list[Library]) -> list[Library]:
-    """Markers can give one library several, and nothing tells which was copied."""
-    versions = defaultdict(set)
-    for each in found:
-        versions[each.key].add(each.identity.version)
-    return [
-        each._replace(identity=each.identity._replace(version=None)) if len(versions[each.key]) > 1 else each
-        for each in found
-    ]
-
-
-def _requirement(number: int, line: str) -> Requirement:
-    from packaging.requirements import Requirement
-
-    without_options = re.split(r"\s--", line, maxsplit=1)[0]
-    limits.REQUIREMENT_LENGTH.check(len(without_options))
-    check_marker(without_options)
-    try:
-        return Requirement(without_options)
-    except (ValueError, SyntaxError):  # the library reads a marker's strings as Python
-        raise Unreadable(number, "this is not a requirement such as idna==3.10") from None
+def _space_splits_token(left: str, right: str) -> bool:
+    """Return whether a space between `left` and `right` is inside a word or an operator."""
+    if right.startswith("--") or left == "--hash":
+        return False
+    adjacent_characters = left[-1:] + right[:1]
+    if re.fullmatch("[<>=!~]=", adjacent_characters):
+        return True
+    if not re.fullmatch(r"[\w.*+:/-]{2}", adjacent_characters):
+        return False
+    # Two words may be adjacent if one is an operator. Four characters are enough to recognise the longest.
+    word_before = re.split(r"\W", left[-4:])[-1]
+    word_after = re.split(r"\W", right[:4])[0]
+    return word_before not in _MARKER_OPERATORS and word_after not in _MARKER_OPERATORS

@@ -1,86 +1,114 @@
-"""Which files and folders are a distribution's, once its wheel is at hand."""
+"""Assigns vendored files to libraries by looking at the libraries' wheels.
+
+Without the network, a library's modules can only be guessed from its name. If code is left over, `prove` downloads the
+wheels, which show exactly what each distribution installs.
+"""
 
 from __future__ import annotations
 
 import posixpath
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Mapping
 
 from ...core.directories import directories_above
 from ...core.listing import Listing, file_node, id_of
 from ...core.names import ancestors, join, to_bytes
 from ...ecosystem_base.model import Directory
 from ...lockfile.copies import owner_finder
-from .stubs import stubs_in
+from .stubs import expected_stubs
 
-_CODE = (b".py", b".pyi", b".pyc", b".pth", b".so", b".pyd", b".dll", b".dylib")
-
-
-def is_code(name: bytes) -> bool:
-    """The `__init__.py` beside the libraries is the project's."""
-    return name.endswith(_CODE) and name != b"__init__.py"
+_CODE_SUFFIXES = (b".py", b".pyi", b".pyc", b".pth", b".so", b".pyd", b".dll", b".dylib")
 
 
-def paths_in_wheels(
+def assign_paths(
     directory: Directory, taken: Mapping[str, tuple[bytes, ...]], releases: Mapping[str, Listing]
 ) -> dict[str, set[bytes]]:
-    """Whole folders, so that an added file is seen; but a namespace that libraries share is no one's."""
-    wheels = {key: _as_installed(key, files) for key, files in releases.items() if _is_wheel(files)}
-    shared, is_free = _shared_folders(wheels, taken), _free_test(directory, taken)
-    holders: dict[bytes, str] = {}
-    for key, files in sorted(wheels.items()):
-        for path in filter(is_free, _outermost(files, _home(key), shared)):
-            if _is_from(files, path, directory, has_a_rival=path in holders):
-                holders[path] = key
-    found = defaultdict(set)
-    for path, key in holders.items():
-        found[key].add(path)
-    return dict(found)
+    """Return, by library key, the paths in `directory` that come from its wheel and are not already `taken`.
 
+    A library gets whole directories where possible, so that a file that is added later counts as a change to it. A
+    directory that libraries may share, such as a namespace package, belongs to none of them.
+    """
+    wheels = {key: _installed_files(key, files) for key, files in releases.items() if _is_wheel(files)}
+    shared = _shared_directories(wheels, taken)
+    current_owner = owner_finder(taken)
+    stubs = {stub.name for stub in expected_stubs(directory) if directory.files.get(stub.name) == file_node(stub.data)}
 
-def _shared_folders(wheels: Mapping[str, Listing], taken: Mapping[str, tuple[bytes, ...]]) -> set[bytes]:
-    sharers = Counter(folder for files in wheels.values() for folder in directories_above(files))
-    shared = {folder for folder, count in sharers.items() if count > 1}
-    around_taken = directories_above(path for paths in taken.values() for path in paths)
-    return shared.union(around_taken, *map(_namespaces, wheels.values()))
+    owners: dict[bytes, str] = {}
+    for key, wheel in sorted(wheels.items()):
+        for path in _outermost_unshared_paths(wheel, _install_root(key), shared):
+            if not directory.has(path) or current_owner(path) is not None or path in stubs:
+                continue
+            if _comes_from_wheel(directory, path, wheel, is_contested=path in owners):
+                owners[path] = key
 
-
-def _free_test(directory: Directory, taken: Mapping[str, tuple[bytes, ...]]) -> Callable[[bytes], bool]:
-    """Whether a path is there, and is neither a library's nor a stub that `vendoring` wrote."""
-    owner = owner_finder(taken)
-    stubs = {stub.name for stub in stubs_in(directory) if directory.files.get(stub.name) == file_node(stub.data)}
-    return lambda path: directory.has(path) and owner(path) is None and path not in stubs
-
-
-def _is_from(wheel: Listing, path: bytes, directory: Directory, has_a_rival: bool) -> bool:
-    """A README may as well be the project's, and of two wheels that have a file, either may have written it."""
-    if path in wheel and id_of(wheel[path]) == id_of(directory.files.get(path, b"")):
-        return True
-    return (path not in wheel or is_code(path)) and not has_a_rival
+    paths_by_key: dict[str, set[bytes]] = {}
+    for path, key in owners.items():
+        paths_by_key.setdefault(key, set()).add(path)
+    return paths_by_key
 
 
 def _is_wheel(files: Listing) -> bool:
     return any(name.endswith(b".dist-info/METADATA") and name.count(b"/") == 1 for name in files)
 
 
-def _namespaces(files: Listing) -> set[bytes]:
-    """Another distribution may come to have modules in a folder that has no `__init__.py`."""
-    folders = directories_above(name for name in files if name.endswith(b".py"))
-    return {folder for folder in folders if folder + b"/__init__.py" not in files}
-
-
-def _home(key: str) -> bytes:
+def _install_root(key: str) -> bytes:
+    """Return the directory that a library is installed in, which is the start of its key."""
     return posixpath.dirname(to_bytes(key))
 
 
-def _as_installed(key: str, files: Listing) -> Listing:
-    return {
-        join(_home(key), name): node
-        for name, node in files.items()
-        if name != b"__init__.py" and not name.partition(b"/")[0].endswith((b".dist-info", b".data"))
-    }
+def _installed_files(key: str, wheel: Listing) -> Listing:
+    """Return a wheel's files at their installed paths, without its metadata, data or a top-level `__init__.py`."""
+    install_root = _install_root(key)
+    files = {}
+    for name, node in wheel.items():
+        top_level = name.partition(b"/")[0]
+        if name != b"__init__.py" and not top_level.endswith((b".dist-info", b".data")):
+            files[join(install_root, name)] = node
+    return files
 
 
-def _outermost(files: Listing, home: bytes, shared: set[bytes]) -> Iterator[bytes]:
-    parts = ((each for each in (*ancestors(name), name) if len(each) > len(home)) for name in files)
-    yield from {next((each for each in outwards_in if each not in shared), b"") for outwards_in in parts} - {b""}
+def _shared_directories(wheels: Mapping[str, Listing], taken: Mapping[str, tuple[bytes, ...]]) -> set[bytes]:
+    """Return the directories that are in several wheels, contain a taken path, or are namespace packages."""
+    shared = set(directories_above(path for paths in taken.values() for path in paths))
+    wheel_counts: Counter[bytes] = Counter()
+    for files in wheels.values():
+        wheel_counts.update(directories_above(files))
+        shared |= _namespace_packages(files)
+    shared.update(path for path, count in wheel_counts.items() if count > 1)
+    return shared
+
+
+def _namespace_packages(files: Listing) -> set[bytes]:
+    """Return the directories with modules but no `__init__.py`, to which another distribution may add modules."""
+    packages = directories_above(name for name in files if name.endswith(b".py"))
+    return {package for package in packages if package + b"/__init__.py" not in files}
+
+
+def _outermost_unshared_paths(files: Listing, install_root: bytes, shared: set[bytes]) -> set[bytes]:
+    """Return, for each file, its outermost directory below `install_root` that is not shared, or else the file."""
+    paths = set()
+    for name in files:
+        for path in (*ancestors(name), name):
+            if len(path) > len(install_root) and path not in shared:
+                paths.add(path)
+                break
+    return paths
+
+
+def _comes_from_wheel(directory: Directory, path: bytes, wheel: Listing, is_contested: bool) -> bool:
+    """Return whether a path that a wheel installs should be assigned to that wheel.
+
+    An identical file always is. Otherwise a path that another wheel has claimed stays with that wheel, and a file that
+    is not code is left alone, because a README, for example, may be the project's own.
+    """
+    is_file = path in wheel
+    if is_file and id_of(wheel[path]) == id_of(directory.files.get(path, b"")):
+        return True
+    if is_contested:
+        return False
+    return not is_file or _is_library_code(path)
+
+
+def _is_library_code(path: bytes) -> bool:
+    """Return whether a file is code. The `__init__.py` next to the libraries is the project's own."""
+    return path.endswith(_CODE_SUFFIXES) and path != b"__init__.py"
