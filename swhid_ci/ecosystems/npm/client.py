@@ -1,4 +1,7 @@
-"""Tarballs, through `npm pack`."""
+"""Downloads npm releases with `npm pack`, which saves a package's tarball without installing it.
+
+Running npm means that the user's own registries, credentials and proxy settings apply.
+"""
 
 from __future__ import annotations
 
@@ -29,93 +32,116 @@ from ...provenance.upstreams.clients import (
     unreachable,
 )
 from ...provenance.upstreams.processes import run_unattended
-from .specs import NAME, VERSION
+from .package_json import NAME_PATTERN, VERSION_PATTERN, is_valid_version
 
-_ALGORITHMS = ("sha512", "sha384", "sha256", "sha1")
-_NO_ANSWER = r"\bcode (ECONNREFUSED|ENOTFOUND|EAI_AGAIN|ETIMEDOUT|ENETUNREACH|EHOSTUNREACH)\b"
-
-
-def _purl(wanted: ReleaseRequest) -> Purl:
-    return plain_purl(wanted, NAME, VERSION)
+_HASH_ALGORITHMS = ("sha512", "sha384", "sha256", "sha1")  # strongest first
+_NETWORK_ERROR = r"\bcode (ECONNREFUSED|ENOTFOUND|EAI_AGAIN|ETIMEDOUT|ENETUNREACH|EHOSTUNREACH)\b"
 
 
 def fetch(batch: Sequence[ReleaseRequest], scratch: str) -> Fetched:
     """Download a batch of releases, and return the release or an error for each request."""
-    report = _download(batch, scratch)
-    return read_releases(batch, lambda wanted: _release(wanted, scratch, report))
-
-
-def _download(batch: Sequence[ReleaseRequest], scratch: str) -> str:
-    specs = [f"{purl.name}@{purl.version or 'latest'}" for purl in map(_purl, batch)]
-    npm = _npm_for(batch, scratch)
+    specs = [f"{purl.name}@{purl.version or 'latest'}" for purl in map(_validated_purl, batch)]
+    npm = _prepare_npm(batch, scratch)
     outcome = try_client([npm, "pack", "--ignore-scripts", "--json", "--", *specs], scratch)
     if outcome.has_failed:
-        raise _failure(batch[0], outcome)
-    return outcome.output
+        raise _error_from(batch[0], outcome)
+    return read_releases(batch, lambda request: _read_release(request, scratch, outcome.output))
 
 
-def _failure(wanted: ReleaseRequest, outcome: Outcome) -> SwhidError:
-    complaint = outcome.errors + outcome.output
-    return unreachable("npm", complaint) if re.search(_NO_ANSWER, complaint) else cannot_fetch("npm", wanted, complaint)
-
-
-def versions(wanted: ReleaseRequest, scratch: str) -> list[str]:
-    package, folder = any_version_of(wanted), tempfile.mkdtemp(dir=scratch)
-    name = _purl(package).name
-    outcome = try_client([_npm_for([package], folder), "view", "--json", "--", name, "versions"], folder)
-    if re.search(r"\bE404\b", outcome.errors + outcome.output) and outcome.has_failed:
+def versions(request: ReleaseRequest, scratch: str) -> list[str]:
+    """Return the versions of a package that the registry lists."""
+    package = any_version_of(request)
+    directory = tempfile.mkdtemp(dir=scratch)
+    name = _validated_purl(package).name
+    npm = _prepare_npm([package], directory)
+    outcome = try_client([npm, "view", "--json", "--", name, "versions"], directory)
+    if outcome.has_failed and re.search(r"\bE404\b", outcome.errors + outcome.output):
         raise NoSuchPackage(f"npm's registry has no package {display(name)}; check the name, and npm's configuration")
     if outcome.has_failed:
-        raise _failure(package, outcome)
-    return [each for each in re.findall(r'"([^"]+)"', outcome.output) if re.fullmatch(VERSION, each, re.ASCII)]
+        raise _error_from(package, outcome)
+    # The output is a JSON list, or a bare string if there is only one version.
+    return [text for text in re.findall(r'"([^"]+)"', outcome.output) if is_valid_version(text)]
 
 
-def _npm_for(batch: Sequence[ReleaseRequest], scratch: str) -> str:
-    """The program, once it is safe to ask it for these in `scratch`."""
-    purls, npm = [_purl(wanted) for wanted in batch], require_client("npm", batch[0])
-    with open(os.path.join(scratch, "package.json"), "w", encoding="utf-8") as project:
-        project.write("{}")  # else npm looks for a project further up
-    for wanted, purl in zip(batch, purls, strict=True):
+def _validated_purl(request: ReleaseRequest) -> Purl:
+    """Return a request's package URL, after checking that its name and version are safe to pass to npm."""
+    return plain_purl(request, NAME_PATTERN, VERSION_PATTERN)
+
+
+def _error_from(request: ReleaseRequest, outcome: Outcome) -> SwhidError:
+    """Return the error for a failed run of npm."""
+    output = outcome.errors + outcome.output
+    if re.search(_NETWORK_ERROR, output):
+        return unreachable("npm", output)
+    return cannot_fetch("npm", request, output)
+
+
+def _prepare_npm(batch: Sequence[ReleaseRequest], scratch: str) -> str:
+    """Set up `scratch` for running npm, and return npm's path.
+
+    Raise NotPublic if the project takes a package from a registry that npm would not ask, because npm could then
+    return an unrelated package with the same name.
+    """
+    purls = [_validated_purl(request) for request in batch]
+    npm = require_client("npm", batch[0])
+    with open(os.path.join(scratch, "package.json"), "w", encoding="utf-8") as file:
+        file.write("{}")  # otherwise npm looks for a project in the parent directories
+    for request, purl in zip(batch, purls, strict=True):
         scope = purl.name.partition("/")[0] if "/" in purl.name else ""
-        if wanted.source and urlsplit(wanted.source).hostname not in _registries(npm, scope):
+        if request.source and urlsplit(request.source).hostname not in _registry_hosts(npm, scope):
             raise NotPublic("the project takes it from a registry that npm is not set up for here")
     return npm
 
 
 @cache
-def _registries(npm: str, scope: str) -> set[str | None]:
-    """The hosts that a name leads to here: its scope's registry, else the user's, which stands in for npm's own."""
+def _registry_hosts(npm: str, scope: str) -> set[str | None]:
+    """Return the hosts whose packages npm fetches for a scope. The scope is empty for a package that has none.
+
+    A scope may have its own registry. Otherwise npm uses the user's registry, which is taken to mirror npm's default.
+    """
     if scope:
-        return _configured(npm, f"{scope}:registry") or _registries(npm, "")
-    return _configured(npm, "registry") | _configured(npm, "registry", is_default=True)
+        return _configured_hosts(npm, f"{scope}:registry") or _registry_hosts(npm, "")
+    return _configured_hosts(npm, "registry") | _configured_hosts(npm, "registry", ignore_user_config=True)
 
 
-def _configured(npm: str, key: str, is_default: bool = False) -> set[str | None]:
-    environment = {
-        name: value for name, value in os.environ.items() if not (is_default and name.lower().startswith("npm_config"))
-    }
+def _configured_hosts(npm: str, key: str, ignore_user_config: bool = False) -> set[str | None]:
+    """Return the host of the URL in one of npm's settings, as a set that is empty if the setting has no URL."""
     with tempfile.TemporaryDirectory(prefix="swhid-ci-") as scratch:
-        options = [f"--prefix={scratch}", "--userconfig=no-user", "--globalconfig=no-global"] if is_default else []
-        value = run_unattended([npm, "config", "get", key, *options], scratch, environment).stdout
-    return {urlsplit(to_text(value).strip()).hostname} - {None}
+        command = [npm, "config", "get", key]
+        environment = dict(os.environ)
+        if ignore_user_config:
+            command += [f"--prefix={scratch}", "--userconfig=no-user", "--globalconfig=no-global"]
+            environment = {name: value for name, value in environment.items() if not _is_npm_setting(name)}
+        output = run_unattended(command, scratch, environment).stdout
+    return {urlsplit(to_text(output).strip()).hostname} - {None}
 
 
-def _release(wanted: ReleaseRequest, scratch: str, report: str) -> PackageRelease:
-    purl = _purl(wanted)
-    packed = json.loads(report)
-    rows = packed.values() if isinstance(packed, dict) else packed
-    if (row := next((each for each in rows if each["name"] == purl.name), None)) is None:
-        raise SwhidError(f"npm gave another package for {display(wanted.origin.public)}; check its registry")
-    # Some versions of npm report a scoped package's file under a name that they do not write.
-    archive = os.path.join(scratch, re.sub(r"[/\\]", "-", row["filename"].removeprefix("@")))
-    _check_hash(wanted, archive)
-    return PackageRelease.of_archive(purl._replace(version=purl.version or row["version"]), archive)
+def _is_npm_setting(variable: str) -> bool:
+    return variable.lower().startswith("npm_config")
 
 
-def _check_hash(wanted: ReleaseRequest, archive: str) -> None:
-    """By the strongest algorithm that the project has a hash of."""
-    given = {each.partition("-")[0] for each in wanted.hashes}
-    if algorithm := next((name for name in _ALGORITHMS if name in given), None):
-        with open_regular(archive) as stream:
-            if f"{algorithm}-{b64encode(digest_of(stream, algorithm)).decode()}" not in wanted.hashes:
-                raise hash_mismatch(wanted, wanted.hashes_from or "package-lock.json")
+def _read_release(request: ReleaseRequest, scratch: str, pack_output: str) -> PackageRelease:
+    """Return a downloaded release, after checking its hash. `pack_output` is the JSON that `npm pack` printed."""
+    purl = _validated_purl(request)
+    report = json.loads(pack_output)
+    tarballs = report.values() if isinstance(report, dict) else report  # this depends on npm's version
+    for tarball in tarballs:
+        if tarball["name"] == purl.name:
+            # For a scoped package, some versions of npm report `@scope/name.tgz` but write `scope-name.tgz`.
+            archive = os.path.join(scratch, re.sub(r"[/\\]", "-", tarball["filename"].removeprefix("@")))
+            _check_hash(request, archive)
+            return PackageRelease.of_archive(purl._replace(version=purl.version or tarball["version"]), archive)
+    raise SwhidError(f"npm gave another package for {display(request.origin.public)}; check its registry")
+
+
+def _check_hash(request: ReleaseRequest, archive: str) -> None:
+    """Check a tarball against the strongest of the project's hashes, which have the form `sha512-BASE64`."""
+    available = {digest.partition("-")[0] for digest in request.hashes}
+    algorithms = [algorithm for algorithm in _HASH_ALGORITHMS if algorithm in available]
+    if not algorithms:
+        return
+    strongest = algorithms[0]
+    with open_regular(archive) as stream:
+        digest = b64encode(digest_of(stream, strongest)).decode()
+    if f"{strongest}-{digest}" not in request.hashes:
+        raise hash_mismatch(request, request.hashes_from or "package-lock.json")

@@ -1,4 +1,4 @@
-"""The answers of npm and pnpm."""
+"""The npm ecosystem: finds, fetches and updates the packages that npm or pnpm installed in `node_modules`."""
 
 from __future__ import annotations
 
@@ -14,28 +14,32 @@ from ...lockfile.model import Identity
 from ...lockfile.release_kinds import REGISTRY
 from ...project.contents import Contents
 from . import installed
-from .packages import identity_in
+from .package_json import PACKAGE_JSON, parse_identity
+from .package_paths import NODE_MODULES
 
 if TYPE_CHECKING:
     from ...ecosystem_base.releases import Fetched, Release, ReleaseRequest
 
 
 class Npm(Ecosystem):
+    """npm packages. `Ecosystem` documents the methods."""
+
     def vendored_paths(self, project: Directory) -> Iterable[VendoredPath]:
-        folders = (join(home, b"node_modules") for home in project.holding(b"node_modules"))
-        return (VendoredPath(folder, is_one_library=False) for folder in folders if folder in project.children)
+        paths = (join(parent, NODE_MODULES) for parent in project.holding(NODE_MODULES))
+        return (VendoredPath(path, is_one_library=False) for path in paths if path in project.children)
 
     def ships_install_directory(self, contents: Contents, parent: bytes) -> bool:
-        manifest = contents.at(join(parent, b"package.json")) or b""
+        """Return whether the project has `bundleDependencies`, which `npm pack` takes from its `node_modules`."""
+        manifest = contents.at(join(parent, PACKAGE_JSON)) or b""
         return bool(re.search(rb'"bundled?Dependencies"\s*:\s*(true|\[\s*")', manifest))
 
     def libraries(self, directory: Directory) -> Iterable[Library]:
         return installed.libraries(directory)
 
     def describe(self, directory: Directory, place: bytes) -> Description | None:
-        from .hand_copies import describe
+        from . import hand_copies
 
-        return describe(directory, place)
+        return hand_copies.describe(directory, place)
 
     def fetch(self, batch: Sequence[ReleaseRequest], scratch: str) -> Fetched:
         from . import client
@@ -50,13 +54,14 @@ class Npm(Ecosystem):
     def identify_release(self, release: Release) -> Identity | None:
         from ...provenance.upstreams.held_manifests import package_named_in
 
-        manifest = b"package.json" if release.kind == REGISTRY else b"package/package.json"
-        return package_named_in(release, manifest, "npm", identity_in)
+        # A tarball's files are in a `package` directory, which is stripped only from a release from the registry.
+        manifest = PACKAGE_JSON if release.kind == REGISTRY else b"package/package.json"
+        return package_named_in(release, manifest, "npm", parse_identity)
 
     def update_commands(self, bump: Bump) -> list[str]:
-        from .bumps import commands
+        from .update_commands import commands_for_update
 
-        return commands(bump)
+        return commands_for_update(bump)
 
 
 ECOSYSTEM = Npm()

@@ -1,4 +1,11 @@
-"""The packages under `node_modules`, and where each is from: the registry, another's tarball, or elsewhere."""
+"""Finds the packages under `node_modules`, and determines where each came from.
+
+A package comes from one of three places:
+
+- The registry. It gets a package URL, and `prove` compares it with its own tarball.
+- Another package's tarball, which bundles it. That package is its carrier, and `prove` uses the carrier's tarball.
+- A path, a URL or a repository. It gets no package URL, because a package with its name in the registry is unrelated.
+"""
 
 from __future__ import annotations
 
@@ -7,140 +14,189 @@ from functools import cached_property
 
 from ...core.names import ancestors, is_within, join, to_bytes, to_text
 from ...ecosystem_base.model import Carrier, Directory, Library, is_encodable
-from .folders import Folder
-from .locks import Pin
-from .packages import MANIFEST, Package, package_of
-from .records import Records, name_within
-from .specs import is_at_a_registry
+from .package_json import PACKAGE_JSON, Package, is_registry_url, parse_package
+from .package_lock import Pin
+from .package_paths import PackagePath
+from .project_manifests import ProjectManifests, relative_name
 
-_MOST_HASHES = 16
+_MAX_HASHES = 16
 
 
 def libraries(directory: Directory) -> Iterator[Library]:
+    """Yield a library for each installed package in a directory."""
     for installation in installations(directory):
         yield from installation.libraries()
 
 
 def installations(directory: Directory) -> Iterator[Installation]:
-    """One for each project that has a `node_modules` here. The directory may itself lie in a package."""
-    inside = list(filter(None, (Folder.at(join(directory.path, each)) for each in directory.holding(MANIFEST))))
-    around = filter(None, map(Folder.at, ancestors(directory.path) if inside else ()))
-    by_home: dict[bytes, list[Folder]] = {}
-    for folder in (*around, *inside):
-        by_home.setdefault(folder.home, []).append(folder)
-    return (Installation(directory, home, folders) for home, folders in by_home.items())
+    """Yield an installation for each project that has packages in a directory."""
+    paths = (join(directory.path, name) for name in directory.holding(PACKAGE_JSON))
+    packages = _parse_package_paths(paths)
+    if not packages:
+        return
+    # The directory may itself be in a package, which may be the carrier of the packages here.
+    enclosing_packages = _parse_package_paths(ancestors(directory.path))
+    packages_by_project: dict[bytes, list[PackagePath]] = {}
+    for package in enclosing_packages + packages:
+        packages_by_project.setdefault(package.project_root, []).append(package)
+    for project_root, project_packages in packages_by_project.items():
+        yield Installation(directory, project_root, project_packages)
+
+
+def _parse_package_paths(paths: Iterable[bytes]) -> list[PackagePath]:
+    return [package for package in map(PackagePath.parse, paths) if package]
 
 
 class Installation:
-    def __init__(self, directory: Directory, home: bytes, folders: list[Folder]) -> None:
-        self._directory, self.home = directory, home
-        self.folders = {folder.path: folder for folder in folders}
-        self.records = Records(directory, home, self.folders)
-        names = {path: name_within(directory, join(path, MANIFEST)) for path in self.folders}
-        parsed = {path: directory.parsed(name, package_of) for path, name in names.items()}
-        self.packages: dict[bytes, Package] = {path: package for path, package in parsed.items() if package}
-        self._pins = {path: self.records.pin(self.folders[path], each.identity) for path, each in self.packages.items()}
+    """The installed packages of one project. Each is identified by its path from the lock's directory."""
+
+    def __init__(self, directory: Directory, project_root: bytes, locations: list[PackagePath]) -> None:
+        self._directory = directory
+        self._locations = {location.path: location for location in locations}
+        self.manifests = ProjectManifests(directory, project_root, self._locations)
+        self.packages: dict[bytes, Package] = {}  # those with a readable package.json
+        for path in self._locations:
+            package = directory.parsed(relative_name(directory, join(path, PACKAGE_JSON)), parse_package)
+            if package:
+                self.packages[path] = package
+        self._pins = {
+            path: self.manifests.pin(self._locations[path], package.identity) for path, package in self.packages.items()
+        }
 
     def libraries(self) -> Iterator[Library]:
-        return (self._library(path) for path in self.packages if is_within(path, self._directory.path))
+        """Yield a library for each package that is in the directory, not above it."""
+        for path in self.packages:
+            if is_within(path, self._directory.path):
+                yield self._library(path)
 
     def _library(self, path: bytes) -> Library:
-        if (carrier := self.carriers.get(path)) is None:
-            return self._by_itself(path)
-        own, outer = self._by_itself(path)._replace(hashes=(), source=None), self._by_itself(carrier)
+        """Return the library for a package. A bundled package uses its carrier's hashes and registry."""
+        carrier_path = self.carriers.get(path)
+        library = self._standalone_library(path)
+        if carrier_path is None:
+            return library
+        library = library._replace(hashes=(), source=None)
+        outer = self._standalone_library(carrier_path)
         if outer.purl is None or outer.identity.version is None:
-            return own._replace(ecosystem=None)
-        came_in = Carrier(outer.purl, outer.hashes, outer.source, outer.hashes_from)
-        return own._replace(ecosystem=None if self.packages[path].is_private else "npm", carrier=came_in)
+            return library._replace(ecosystem=None)
+        carrier = Carrier(outer.purl, outer.hashes, outer.source, outer.hashes_from)
+        return library._replace(ecosystem=None if self.packages[path].is_private else "npm", carrier=carrier)
 
-    def _by_itself(self, path: bytes) -> Library:
-        package, pin, name = self.packages[path], self._pins[path] or Pin(), name_within(self._directory, path)
+    def _standalone_library(self, path: bytes) -> Library:
+        """Return the library for a package on the assumption that no other package bundles it."""
+        package = self.packages[path]
+        pin = self._pins[path] or Pin()
+        name = relative_name(self._directory, path)
         source = pin.resolved or package.resolved or self._declared_source(path)
-        is_published = (not source or is_at_a_registry(source)) and not (package.is_private or pin.is_link)
+        is_local = package.is_private or pin.is_link
+        is_published = not is_local and (not source or is_registry_url(source))
         return Library(
-            to_text(name) or package.identity.name,
-            package.identity,
-            (name,),
-            "npm" if is_published else None,
-            hashes=tuple(pin.integrity.split(maxsplit=_MOST_HASHES)),
-            source=source or self.records.registry_of(package.identity.name),
-            hashes_from=pin.lock,
+            key=to_text(name) or package.identity.name,
+            identity=package.identity,
+            paths=(name,),
+            ecosystem="npm" if is_published else None,
+            hashes=tuple(pin.integrity.split(maxsplit=_MAX_HASHES)),
+            source=source or self.manifests.scope_registry(package.identity.name),
+            hashes_from=pin.lockfile,
         )
 
     def _declared_source(self, path: bytes) -> str | None:
-        """A path, an address or a repository, for when no lock says where it is from."""
-        folder = self.folders[path]
-        if folder.store_name is not None and self._pins[path] is not None:
+        """Return the path, URL or repository from which a package.json requests a package, or None if none does.
+
+        This is the fallback for when no lockfile records the package's URL.
+        """
+        location = self._locations[path]
+        pin = self._pins[path]
+        if location.store_name is not None and pin is not None:
+            return None  # pnpm's own records have already settled it
+        name = to_text(location.name)
+        if location.parent is None:
+            dependency = self.manifests.dependencies.get(name)
+            if dependency and not dependency.registry_name:
+                return dependency.spec
+        if pin and pin.integrity:
             return None
-        name = to_text(folder.name)
-        wanted = self.records.dependencies.get(name) if folder.outer is None else None
-        if wanted and not wanted.package:
-            return wanted.spec
-        is_pinned = bool((self._pins[path] or Pin()).integrity)
-        return None if is_pinned else self.records.overridden.get(name) or self._wanted_from_elsewhere.get(path)
+        return self.manifests.non_registry_overrides.get(name) or self._non_registry_specs.get(path)
 
     @cached_property
-    def _wanted_from_elsewhere(self) -> dict[bytes, str]:
-        return {
-            found: wanted.spec
-            for path, package in self.packages.items()
-            for wanted in package.needs.values()
-            if not wanted.package
-            for found in self.required_by(path, [wanted.name])
-        }
+    def _non_registry_specs(self) -> dict[bytes, str]:
+        """The spec of each package that another package requests from a path, a URL or a repository."""
+        specs = {}
+        for path, package in self.packages.items():
+            for dependency in package.dependencies.values():
+                if not dependency.registry_name:
+                    for dependency_path in self._resolve(path, [dependency.name]):
+                        specs[dependency_path] = dependency.spec
+        return specs
 
-    def required_by(self, path: bytes, names: Iterable[str]) -> Iterator[bytes]:
-        """The packages that node finds for these names."""
-        for name in filter(is_encodable, names):
-            lookups = self.folders[path].lookups(to_bytes(name))
-            if found := next(filter(self.packages.__contains__, lookups), None):
-                yield found
+    # Bundled packages. A nested package is either bundled, or installed there by npm because of a version conflict.
 
     @cached_property
     def carriers(self) -> dict[bytes, bytes]:
-        """Each package that came in another's tarball → that one."""
+        """For each bundled package, the package in whose tarball it came."""
         carriers: dict[bytes, bytes] = {}
-        for path in sorted(self.packages):
-            outer = self.folders[path].outer
-            if outer and outer in self.packages and (outer in carriers or self._came_with(path, outer)):
-                carriers[path] = carriers.get(outer, outer)
-        return {path: carrier for path, carrier in carriers.items() if not self._was_fetched(path)}
+        for path in sorted(self.packages):  # parents come before their children
+            parent = self._locations[path].parent
+            if not parent or parent not in self.packages:
+                continue
+            if parent in carriers:
+                carriers[path] = carriers[parent]
+            elif self._is_bundled_in(path, parent):
+                carriers[path] = parent
+        return {path: carrier for path, carrier in carriers.items() if not self._was_downloaded(path)}
 
-    def _was_fetched(self, path: bytes) -> bool:
-        """npm adds what a bundle lacks."""
+    def _was_downloaded(self, path: bytes) -> bool:
+        """Return whether npm downloaded a package separately, as it does for a dependency that a bundle lacks."""
         pin = self._pins[path]
-        return bool(pin and self.records.lists(path) and (pin.resolved or pin.integrity) and not pin.is_bundled)
-
-    def _came_with(self, path: bytes, outer: bytes) -> bool:
-        """What the project itself bundles is marked too, with all that it needs, and is from the registry."""
-        if self.folders[path].is_pnpms or path in self._declared_bundles:
-            return self.folders[path].store_name is None
-        if self._is_marked(path):
-            return not self._is_marked(outer)
-        if self.records.lists(path) or self.packages[path].resolved:
+        if pin is None or pin.is_bundled or not self.manifests.is_in_npm_lockfile(path):
             return False
-        return path not in self._needed  # a tarball may hold more than it declares
+        return bool(pin.resolved or pin.integrity)
 
-    def _is_marked(self, path: bytes) -> bool:
-        return (self._pins[path] or Pin()).is_bundled or self.packages[path].is_in_a_bundle
+    def _is_bundled_in(self, path: bytes, parent: bytes) -> bool:
+        """Return whether a nested package came in the tarball of its parent, which is not itself bundled."""
+        location = self._locations[path]
+        if location.is_in_pnpm_store or path in self._declared_bundles:
+            return location.store_name is None
+        if self._is_marked_bundled(path):
+            # npm also marks what the project itself bundles, and all its dependencies. Those are from the registry.
+            return not self._is_marked_bundled(parent)
+        if self.manifests.is_in_npm_lockfile(path) or self.packages[path].resolved:
+            return False
+        return path not in self._required_packages  # a tarball may include more than it declares
+
+    def _is_marked_bundled(self, path: bytes) -> bool:
+        pin = self._pins[path] or Pin()
+        return pin.is_bundled or self.packages[path].is_bundled
 
     @cached_property
-    def _needed(self) -> set[bytes]:
-        """By way of packages that were themselves asked for."""
-        return self._reached_from([path for path in self.packages if self.folders[path].outer is None], b"")
+    def _required_packages(self) -> set[bytes]:
+        """The top-level packages, and everything that they depend on, directly or not."""
+        top_level = [path for path in self.packages if self._locations[path].parent is None]
+        return self._with_dependencies(top_level, inside=b"")
 
     @cached_property
     def _declared_bundles(self) -> set[bytes]:
+        """The packages in some package's `bundleDependencies`, and their dependencies inside that package."""
         bundled: set[bytes] = set()
         for path, package in self.packages.items():
-            bundled |= self._reached_from(self.required_by(path, package.bundles), path)
+            bundled |= self._with_dependencies(self._resolve(path, package.bundled_names), inside=path)
         return bundled
 
-    def _reached_from(self, paths: Iterable[bytes], within: bytes) -> set[bytes]:
-        """These and all that they need, as far as they lie inside a folder."""
-        reached, waiting = set(), list(paths)
-        while waiting:
-            if (path := waiting.pop()) not in reached and path != within and is_within(path, within):
-                reached.add(path)
-                waiting += self.required_by(path, self.packages[path].needs)
-        return reached
+    def _with_dependencies(self, paths: Iterable[bytes], inside: bytes) -> set[bytes]:
+        """Return these packages and their transitive dependencies, following only those below `inside`."""
+        visited = set()
+        pending = list(paths)
+        while pending:
+            path = pending.pop()
+            if path not in visited and path != inside and is_within(path, inside):
+                visited.add(path)
+                pending += self._resolve(path, self.packages[path].dependencies)
+        return visited
+
+    def _resolve(self, path: bytes, names: Iterable[str]) -> Iterator[bytes]:
+        """Yield the packages that Node.js finds when the package at `path` requires these names."""
+        for name in filter(is_encodable, names):
+            for candidate in self._locations[path].lookup_paths(to_bytes(name)):
+                if candidate in self.packages:
+                    yield candidate
+                    break
