@@ -1,4 +1,4 @@
-"""Finds the release that `add --upstream` takes where the user names none."""
+"""Finds the release for `add --upstream` when the user does not specify one."""
 
 from __future__ import annotations
 
@@ -10,11 +10,11 @@ from ..core.names import display
 from ..lockfile.copies import Copy
 from ..project.contents import Contents
 from ..provenance.tracing.basis import UNLIKE, Doubt
-from ..provenance.tracing.clues import clues_to
-from ..provenance.tracing.in_history import trace_in_history
-from ..provenance.tracing.in_registry import trace_in_registry
+from ..provenance.tracing.clues import collect_clues
+from ..provenance.tracing.copy_files import files_of
+from ..provenance.tracing.git_search import trace_in_history
 from ..provenance.tracing.model import Outcome, Traced
-from ..provenance.tracing.sample import pieces_of
+from ..provenance.tracing.registry_search import trace_in_registry
 from ..provenance.upstreams.git.last_release import last_release_in
 from ..provenance.upstreams.git.timeline import Timeline
 from ..provenance.upstreams.git.upstream import FromHistory, GitUpstream
@@ -25,43 +25,55 @@ from ..provenance.upstreams.releases import Release
 def closest_commit(
     origin: Origin, head: GitUpstream, copies: Sequence[Copy], subdir: str | None, contents: Contents, scratch: str
 ) -> Outcome:
-    """Search a repository's history. `head` is the tip of its default branch."""
-    timeline, pieces = Timeline(origin, scratch), pieces_of(copies, contents)
-    within = os.fsencode(posixpath.normpath("/" + (subdir or "")).strip("/"))
-    clues = clues_to(copies, contents)._replace(is_trusted=True)
-    outcome = trace_in_history(timeline, pieces, clues, within)
-    if not isinstance(outcome, Traced) or not isinstance(found := outcome.release, GitUpstream):
+    """Search a repository for the closest tag or commit. `head` is the tip of its default branch."""
+    timeline = Timeline(origin, scratch)
+    files = files_of(copies, contents)
+    subdirectory = os.fsencode(posixpath.normpath("/" + (subdir or "")).strip("/"))
+    clues = collect_clues(copies, contents)._replace(is_origin_trusted=True)
+    outcome = trace_in_history(timeline, files, clues, subdirectory)
+    if not isinstance(outcome, Traced) or not isinstance(outcome.release, GitUpstream):
         return outcome
-    if found.ref != found.commit:
-        return outcome._replace(notes=[f"took the tag {display(found.ref or '')}, which fits best", *outcome.notes])
-    has_heads_files = all(found.files[path] == head.files.get(path) for path in outcome.sources.values())
-    if has_heads_files and found.commit not in clues.refs and found.after == _last_release(timeline, head):
-        # So that `update` follows the default branch.
-        return outcome._replace(release=FromHistory(timeline.remote, None, head.commit, found.after))
-    after = f", after {display(found.after)}" if found.after else ""
-    return outcome._replace(notes=[f"took the commit {found.commit[:12]}{after}, which fits best", *outcome.notes])
+
+    base = outcome.release
+    if base.ref != base.commit:
+        return _prepend_note(outcome, f"took the tag {display(base.ref or '')}, which fits best")
+
+    # If the default branch is just as good, record it instead of the commit, so that `update` follows the branch.
+    head_has_same_files = all(base.files[path] == head.files.get(path) for path in outcome.sources.values())
+    if head_has_same_files and base.commit not in clues.refs and base.after == _last_release(timeline, head):
+        return outcome._replace(release=FromHistory(timeline.remote, None, head.commit, base.after))
+
+    after = f", after {display(base.after)}" if base.after else ""
+    return _prepend_note(outcome, f"took the commit {base.commit[:12]}{after}, which fits best")
 
 
 def _last_release(timeline: Timeline, head: GitUpstream) -> str | None:
-    place = timeline.place_of(head.commit)
-    version = None if place is None else last_release_in(timeline, place)
+    """Return the tag of the last release that the default branch contains."""
+    position = timeline.place_of(head.commit)
+    if position is None:
+        return None
+    version = last_release_in(timeline, position)
     return version.name if version else None
 
 
 def closest_package(origin: Origin, copies: Sequence[Copy], contents: Contents, scratch: str) -> Outcome:
-    """Search a package's releases."""
-    clues = clues_to(copies, contents)._replace(is_trusted=True)
-    outcome = trace_in_registry(origin, pieces_of(copies, contents), clues, {}, scratch)
+    """Search a package's releases for the closest version."""
+    clues = collect_clues(copies, contents)._replace(is_origin_trusted=True)
+    outcome = trace_in_registry(origin, files_of(copies, contents), clues, {}, scratch)
     if isinstance(outcome, Traced):
-        return outcome._replace(notes=[f"took the version {outcome.label}, which fits best", *outcome.notes])
+        return _prepend_note(outcome, f"took the version {outcome.label}, which fits best")
     return outcome
 
 
-def base_from(outcome: Outcome, newest: Callable[[], Release]) -> Traced:
-    """Return the release that was found. If none was, return the newest as a base that gives no version.
+def _prepend_note(traced: Traced, note: str) -> Traced:
+    return traced._replace(notes=[note, *traced.notes])
 
-    The caller refuses that, unless the user insists or the files are too short for a search to match.
+
+def base_from(outcome: Outcome, newest: Callable[[], Release]) -> Traced:
+    """Return the base that a search found. If it found none, return the newest release as an approximate base.
+
+    The caller rejects that fallback, unless the user passes --force or the files are too short for a search to match.
     """
     if isinstance(outcome, Traced):
         return outcome
-    return Traced(newest(), "", {}, Doubt(UNLIKE, outcome.why))
+    return Traced(newest(), ref="", sources={}, doubt=Doubt(UNLIKE, outcome.why))

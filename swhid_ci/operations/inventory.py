@@ -1,4 +1,4 @@
-"""What a lock says of each copy and package, as `list` and the SBOMs give it."""
+"""Turns a lock into a list of libraries, each with the name, version and identifiers that `list` and SBOMs report."""
 
 from __future__ import annotations
 
@@ -18,199 +18,301 @@ from ..lockfile.copies import Copy, copies_in
 from ..lockfile.model import RELATIONS, Identity, Lock, Proof, RepositoryEntry
 from ..lockfile.release_fields import commit_of_base, is_in_git, ref_of_base
 from ..provenance.tracing.basis import STATED, VersionSources, version_basis
-from .known_names import fork_name, name_of, products_of, repository_name
-from .known_versions import is_of_release, release_of, version_sources
+from .known_names import cpe_names, fork_name, library_name, repository_name
+from .known_versions import is_of_release, release_number, version_sources
+
+# https://github.com/madler/zlib.git, ssh://git@github.com/madler/zlib
+_GITHUB_URL = r"\w+://(?:git@)?github\.com/(?P<repository>[^/]+/[^/]+?)(?:\.git)?/?"
 
 
 class Item(NamedTuple):
-    """One library. Its fields are what may be reported; `identity` is what the lock records."""
+    """One library in the inventory. `identity` is what the lock records, and the other fields are what is reported."""
 
     key: str  # unique within the lock
     identity: Identity
-    name: str  # that commands take: the name that a fork is imported by, or even a path
+    name: str  # as commands accept it, which may be a path, or the name that a fork is imported by
     entry: str
-    paths: list[str]
+    paths: list[str]  # relative to the entry
     swhids: list[str]
     version: str | None = None
     version_basis: str | None = None
     purl: str | None = None
-    origin: str | None = None  # only one that others can reach
+    origin: str | None = None  # a URL that other people can use, so never a local path
     commit: str | None = None
     is_git: bool = False
-    base: Proof | None = None  # what it was compared with, even if that is only approximate
-    copies: tuple[Copy, ...] = ()  # none for a repository or an installed package
+    base: Proof | None = None  # the release that it was compared with, even if that is only approximate
+    copies: tuple[Copy, ...] = ()  # empty for a repository or an installed package
 
     @property
     def proof(self) -> Proof | None:
-        """Its base, unless that is approximate. Nothing in an SBOM may come from an approximate base."""
-        return self.base if self.base and self.base.doubt is None else None
+        """The base, unless it is approximate. Nothing in an SBOM may come from an approximate base."""
+        if self.base is None or self.base.doubt is not None:
+            return None
+        return self.base
 
     @property
     def closest(self) -> str | None:
-        """The ref of an approximate base."""
+        """The ref or the archive name of the base, if the base is approximate."""
         if self.base is None or self.base.doubt is None:
             return None
         return ref_of_base(self.base) or posixpath.basename(Swhid.parse(self.base.swhid).origin or "")
 
     @property
     def fork(self) -> str | None:
-        fork = fork_name(self.identity)
-        return fork and display(fork)
+        """The name of the fork that replaces the package, if there is one."""
+        name = fork_name(self.identity)
+        return display(name) if name else name
 
     @property
     def own_name(self) -> str:
-        """The name by which others know it."""
-        is_a_path = self.name == display(self.entry) and not any(copy.identity.purl for copy in self.copies)
-        return self.fork or (posixpath.basename(self.name) if is_a_path else self.name)
+        """The name by which the library is known outside this project."""
+        if self.fork:
+            return self.fork
+        has_purl = any(copy.identity.purl for copy in self.copies)
+        if self.name == display(self.entry) and not has_purl:
+            return posixpath.basename(self.name)
+        return self.name
 
     @property
     def products(self) -> list[Cpe]:
-        """Its CPE names as the lock or the catalogue has them, of any release or none."""
-        # An approximate base still tells which library it is, which is of use once something else gives a version.
-        base = self.base if self.proof or self.version else None
-        origin = self.origin or (Swhid.parse(base.swhid).origin if base else None)
+        """The CPE names as the lock or the catalogue has them, where they may have any version or none."""
+        base = self.base
+        origin = self.origin
+        if self.base and not self.proof and not self.version:
+            # An approximate base shows which library this is, but that is of use only once it has a version.
+            base = None
+            origin = None
+        elif base and not origin:
+            origin = Swhid.parse(base.swhid).origin
+
         identity = self.identity._replace(name=self.name, purl=self.purl)
-        names = products_of(identity, origin if base or not self.base else None, base)
-        return list(filter(None, map(Cpe.from_lock, names)))
+        parsed = [Cpe.from_lock(name) for name in cpe_names(identity, origin, base)]
+        return [cpe for cpe in parsed if cpe]
 
     @property
     def release(self) -> str | None:
-        """The release number that advisories go by."""
-        return release_of(self.version, self.identity.stated_version, self.proof)
+        """The release number that advisories use."""
+        return release_number(self.version, self.identity.stated_version, self.proof)
 
     @property
     def cpes(self) -> list[str]:
-        """One that the user gave keeps its spelling for as long as it is of this release."""
+        """The full CPEs for this release. A CPE that already has the release's number keeps its spelling."""
         release = self.release
-        return [str(each if is_of_release(each, release) else each.of_release(release)) for each in self.products]
+        cpes = []
+        for cpe in self.products:
+            if not is_of_release(cpe, release):
+                cpe = cpe.of_release(release)
+            cpes.append(str(cpe))
+        return cpes
 
     @property
     def cpe(self) -> str | None:
+        """The main CPE."""
         return next(iter(self.cpes), None)
 
     @property
     def after(self) -> str | None:
+        """The last release before the library's commit, if that commit has no tag."""
         return self.proof.after if self.proof else None
 
     @property
     def stated_version(self) -> str | None:
-        """What the copy says of itself, or the manifest of the tool that made it."""
+        """The version according to the copy's own text, or to the manifest of the tool that made the copy."""
         identity = self.identity
-        is_its_manifests = identity.has_manifest and "purl" not in identity.by_hand
-        return identity.stated_version or (identity.version if is_its_manifests else None)
+        if identity.stated_version:
+            return identity.stated_version
+        if identity.has_manifest and "purl" not in identity.by_hand:
+            return identity.version
+        return None
 
 
 def inventory(lock: Lock) -> Iterator[Item]:
-    libraries: dict[object, list[Item]] = defaultdict(list)
-    for item in map(item_of, _each_copy_once(lock)):
-        libraries[_library_of(item)].append(item)
-    yield from map(_as_one, libraries.values())
-    for path, pin in sorted(lock.repositories.items()):
-        yield _repository_item(path, pin)
+    """Yield an item for each vendored library, each locked repository, and each version of an installed package."""
+    items_by_library: dict[object, list[Item]] = defaultdict(list)
+    for copy in _distinct_copies(lock):
+        item = item_of(copy)
+        items_by_library[_library_key(item)].append(item)
+    for items in items_by_library.values():
+        yield _merge_items(items)
+
+    for path, repository in sorted(lock.repositories.items()):
+        yield _repository_item(path, repository)
     for name, package in sorted(lock.packages.items()):
         for version, platforms in sorted(package.versions.items()):
             yield _package_item(name, version, package.url, sorted(set(platforms.values())))
 
 
-def _each_copy_once(lock: Lock) -> Iterator[Copy]:
-    """A library may have an entry of its own, and be a component of the entry around it. The better known counts."""
-    copies = [copy for path, entry in sorted(lock.paths.items()) for copy in copies_in(path, entry)]
-    best = {copy.place: copy.entry for copy in sorted(copies, key=_how_well_known)}
-    return (copy for copy in copies if best[copy.place] == copy.entry)
+def _distinct_copies(lock: Lock) -> list[Copy]:
+    """Return the lock's copies, with each path only once.
+
+    A library can have its own entry and also be a component of an enclosing entry. The better identified one is kept.
+    """
+    copies: list[Copy] = []
+    for path, entry in sorted(lock.paths.items()):
+        copies += copies_in(path, entry)
+    best_entry = {}
+    for copy in sorted(copies, key=_identification_rank):
+        best_entry[copy.place] = copy.entry
+    return [copy for copy in copies if best_entry[copy.place] == copy.entry]
 
 
-def _how_well_known(copy: Copy) -> tuple[bool, ...]:
+def _identification_rank(copy: Copy) -> tuple[bool, ...]:
+    """Return a sort key that is higher for a copy about which more is known."""
     identity = copy.identity
     return copy.proof is not None, bool(identity.by_hand), bool(identity.shown_version), identity.found_by is not None
 
 
-def _library_of(item: Item) -> object:
-    """Entries are one library for as long as no proof says that they are of different releases."""
+def _library_key(item: Item) -> object:
+    """Return a key that the entries of one library share, unless their proofs are against different releases."""
     if item.identity.part_of is None:
         return item.key
-    purl = item.purl if item.proof else None
-    return item.identity.part_of, purl, item.origin, item.base is None, item.proof and ref_of_base(item.proof)
+    has_base = item.base is not None
+    if item.proof is None:
+        return item.identity.part_of, item.origin, has_base
+    return item.identity.part_of, item.origin, has_base, item.purl, ref_of_base(item.proof)
 
 
-def _as_one(parts: list[Item]) -> Item:
-    """Return the entries of one library as one item, with its first entry's name and the others' paths from there."""
-    first = parts[0]
-    if not parts[1:]:
+def _merge_items(items: list[Item]) -> Item:
+    """Merge the entries of one library into one item, whose paths are relative to the first entry."""
+    first = items[0]
+    if len(items) == 1:
         return first
-    stating = next((part for part in parts if part.identity.version or part.identity.stated_version), first)
-    stating = stating if stating.version else first
-    bases = [part.base for part in parts if part.base]
-    given = next((part for part in parts if "cpe" in part.identity.by_hand), stating)
-    return stating._replace(
+
+    # Often only one file of a library states the version.
+    main = first
+    with_version = [item for item in items if item.identity.version or item.identity.stated_version]
+    if with_version and with_version[0].version:
+        main = with_version[0]
+    with_declared_cpe = [item for item in items if "cpe" in item.identity.by_hand]
+    cpe_identity = with_declared_cpe[0].identity if with_declared_cpe else main.identity
+
+    copies: list[Copy] = []
+    swhids = []
+    for item in items:
+        copies += item.copies
+        swhids += item.swhids
+    bases = [item.base for item in items if item.base]
+    most_modified = max(bases, key=lambda proof: RELATIONS.index(proof.relation), default=None)
+
+    return main._replace(
         key=first.key,
         entry=first.entry,
-        identity=stating.identity._replace(cpe=given.identity.cpe, by_hand=given.identity.by_hand),
-        copies=tuple(copy for part in parts for copy in part.copies),
-        paths=[posixpath.relpath(f"/{part.entry}", f"/{first.entry}") for part in parts],
-        swhids=list(dict.fromkeys(swhid for part in parts for swhid in part.swhids)),
-        base=max(bases, key=lambda proof: RELATIONS.index(proof.relation), default=None),
+        identity=main.identity._replace(cpe=cpe_identity.cpe, by_hand=cpe_identity.by_hand),
+        copies=tuple(copies),
+        paths=[posixpath.relpath(f"/{item.entry}", f"/{first.entry}") for item in items],
+        swhids=list(dict.fromkeys(swhids)),
+        base=most_modified,
     )
 
 
-def _repository_item(path: bytes, pin: RepositoryEntry) -> Item:
-    name, commit = display(repository_name(path, pin.origin)), pin.commit.decode() if pin.commit else None
-    swhids = [pin.swhid, pin.revision] if pin.revision else [pin.swhid]
-    claim = version_basis(VersionSources(pinned=pin.ref or commit))
-    item = Item(f"repository:{display(path)}", Identity(name), name, to_text(path), ["."], swhids, *claim)
-    return _from_git(item._replace(commit=commit), pin.origin)
+def _repository_item(path: bytes, repository: RepositoryEntry) -> Item:
+    name = display(repository_name(path, repository.origin))
+    commit = repository.commit.decode() if repository.commit else None
+    swhids = [repository.swhid]
+    if repository.revision:
+        swhids.append(repository.revision)
+    claim = version_basis(VersionSources(pinned=repository.ref or commit))
+    item = Item(
+        key=f"repository:{display(path)}",
+        identity=Identity(name),
+        name=name,
+        entry=to_text(path),
+        paths=["."],
+        swhids=swhids,
+        version=claim.version,
+        version_basis=claim.basis,
+        commit=commit,
+    )
+    return _with_git_origin(item, repository.origin)
 
 
 def _package_item(name: str, version: str, url: str | None, swhids: list[str]) -> Item:
     claim = version_basis(VersionSources(pinned=version))
-    purl = _package_purl(name, version, url)
-    return Item(f"package:{name}@{version}", Identity(name), name, name, [], swhids, *claim, purl)
+    return Item(
+        key=f"package:{name}@{version}",
+        identity=Identity(name),
+        name=name,
+        entry=name,
+        paths=[],
+        swhids=swhids,
+        version=claim.version,
+        version_basis=claim.basis,
+        purl=_package_purl(name, version, url),
+    )
 
 
 def _package_purl(name: str, version: str, url: str | None) -> str | None:
-    """Of a package that came from an address, the index's namesake is another."""
+    """Return the package URL of an installed Python package.
+
+    A package that was installed from a URL gets a generic one, because PyPI's package of that name may be unrelated.
+    """
     if not url:
         return purl_of("pypi", name, version)
-    scheme, _, _ = url.partition(":")
-    kind = "vcs_url" if "+" in scheme else "download_url"
-    return generic_purl(name, version, **{kind: url if _reachable(url) else None})
+    public_url = url if _public_url(url) else None
+    scheme = url.partition(":")[0]
+    if "+" in scheme:  # git+https
+        return generic_purl(name, version, vcs_url=public_url)
+    return generic_purl(name, version, download_url=public_url)
 
 
 def item_of(copy: Copy) -> Item:
-    identity, base = copy.identity, copy.proof
-    key = f"path:{display(copy.entry)}" + ("" if copy.key is None else f"#{display(copy.key)}")
-    paths = [to_text(path) or "." for path in copy.paths]
+    """Return the item for a single copy, without merging it with the other entries of its library."""
+    identity = copy.identity
+    base = copy.proof
+    key = f"path:{display(copy.entry)}"
+    if copy.key is not None:
+        key += f"#{display(copy.key)}"
     claim = version_basis(version_sources(copy))
-    item = Item(key, identity, display(name_of(copy)), to_text(copy.entry), paths, [copy.swhid], *claim)
-    item = item._replace(purl=identity.purl, commit=identity.commit, base=base, copies=(copy,))
+    item = Item(
+        key=key,
+        identity=identity,
+        name=display(library_name(copy)),
+        entry=to_text(copy.entry),
+        paths=[to_text(path) or "." for path in copy.paths],
+        swhids=[copy.swhid],
+        version=claim.version,
+        version_basis=claim.basis,
+        purl=identity.purl,
+        commit=identity.commit,
+        base=base,
+        copies=(copy,),
+    )
     if base is None:
-        return _from_git(item, identity.origin) if identity.origin else item
-    address = Swhid.parse(base.swhid).origin or ""
-    if base.doubt:  # only a version that the user gave has a package URL
+        return _with_git_origin(item, identity.origin) if identity.origin else item
+
+    url = Swhid.parse(base.swhid).origin or ""
+    if base.doubt:
+        # The base is approximate, so there is no commit, and a package URL only if the user declared the version.
         purl = None if claim.basis in (STATED, None) else identity.purl
-        return item._replace(
-            purl=purl, commit=None, origin=_reachable(address) if is_in_git(base) else None, is_git=True
-        )
-    if not is_in_git(base):
-        return _from_download(item._replace(origin=_reachable(address)), address)
-    return _from_git(item._replace(commit=commit_of_base(base) or identity.commit), address, ref_of_base(base))
+        origin = _public_url(url) if is_in_git(base) else None
+        return item._replace(purl=purl, commit=None, origin=origin, is_git=True)
+    if is_in_git(base):
+        item = item._replace(commit=commit_of_base(base) or identity.commit)
+        return _with_git_origin(item, url, ref_of_base(base))
+    return _with_download_origin(item, url)
 
 
-def _from_git(item: Item, address: str | None, ref: str | None = None) -> Item:
-    """Add the repository. Its package URL has the tag as it is spelled there."""
-    origin, version = _reachable(address), ref or item.version
-    if forge := re.fullmatch(r"\w+://(?:git@)?(github)\.com/([^/]+/[^/]+?)(?:\.git)?/?", origin or ""):
-        purl = purl_of(forge[1], forge[2], version)
+def _with_git_origin(item: Item, url: str | None, ref: str | None = None) -> Item:
+    """Add a repository's URL, and a package URL if the item has none. The latter spells the tag as upstream does."""
+    origin = _public_url(url)
+    version = ref or item.version
+    github = re.fullmatch(_GITHUB_URL, origin or "")
+    if github:
+        purl = purl_of("github", github["repository"], version)
+    elif origin:
+        purl = generic_purl(item.name, version, vcs_url=f"git+{origin}")
     else:
-        purl = generic_purl(item.name, version, vcs_url=f"git+{origin}") if origin else None
+        purl = None
     return item._replace(purl=item.purl or purl, origin=origin, is_git=True)
 
 
-def _from_download(item: Item, address: str) -> Item:
-    """Add a package URL from an archive's file name, if its content did not say which package it is."""
+def _with_download_origin(item: Item, url: str) -> Item:
+    """Add a download's URL. If the item has no package URL, derive one from the name of the downloaded file."""
+    item = item._replace(origin=_public_url(url))
     if item.purl:
         return item
-    project, version = project_and_version(address)
-    if project and address.partition("?")[0].endswith(".whl"):
+    project, version = project_and_version(url)
+    if project and url.partition("?")[0].endswith(".whl"):
         return item._replace(purl=purl_of("pypi", normalise_package_name(project), version))
     if version or item.origin:
         return item._replace(purl=generic_purl(project or item.name, version, download_url=item.origin))
@@ -218,11 +320,14 @@ def _from_download(item: Item, address: str) -> Item:
 
 
 def generic_purl(name: str, version: str | None, **qualifiers: str | None) -> str:
-    given = tuple((key, value) for key, value in qualifiers.items() if value)
-    return str(Purl("generic", name.rpartition("/")[2].strip() or "unnamed", version, given))
+    """Return a `pkg:generic` package URL. Qualifiers without a value are left out."""
+    base_name = name.rpartition("/")[2].strip() or "unnamed"
+    present = tuple((key, value) for key, value in qualifiers.items() if value)
+    return str(Purl("generic", base_name, version, present))
 
 
-def _reachable(origin: str | None) -> str | None:
+def _public_url(origin: str | None) -> str | None:
+    """Return an origin as a quoted URL without credentials, or None if it is a local path or a package URL."""
     if origin is None or origin.startswith(("file:", "git+file:", "pkg:")):
         return None
     return quote(to_bytes(without_credentials(origin)), safe="%/:=&?~+!$,;'@()*[]")

@@ -1,4 +1,4 @@
-"""Reads from a lock which version each source gives a library."""
+"""Reads a library's version from the lock, and reduces it to the release number that advisories use."""
 
 from __future__ import annotations
 
@@ -12,53 +12,82 @@ from ..lockfile.model import Proof
 from ..lockfile.release_fields import commit_of_base, is_in_git, ref_of_base, version_of_base
 from ..provenance.tracing.basis import VersionSources
 
+_BRANCH_SUFFIX = r"(?i)[.-](?:x|\*|branch|maint|fixes)\b"  # 1.x, 2.4-maint
+_GO_PSEUDO_VERSION_WITHOUT_RELEASE = r"0\.0\.0-\d{14}-"  # 0.0.0-20240131120000-0123456789ab
+
 
 def version_sources(copy: Copy) -> VersionSources:
-    identity, proof = copy.identity, copy.proof
+    """Return a copy's proven, pinned and stated versions, as far as it has them."""
+    identity = copy.identity
+    proof = copy.proof
     if proof is None or proof.doubt:
         return VersionSources(pinned=identity.version, stated=identity.stated_version)
-    version = identity.version if identity.purl else _version_from(proof) or identity.version
-    is_confirmed = proof.is_confirmed and version is not None and _is_of(version, proof, identity.has_manifest)
-    return VersionSources(version if is_confirmed else None, version, identity.stated_version)
+
+    version = identity.version
+    if not identity.purl:
+        version = _version_of_proof(proof) or identity.version
+    confirmed = None
+    if proof.is_confirmed and version is not None and _agrees_with_proof(version, proof, identity.has_manifest):
+        confirmed = version
+    return VersionSources(confirmed, pinned=version, stated=identity.stated_version)
 
 
-def _version_from(proof: Proof) -> str | None:
-    """Return the release's version. Nobody typed the tag of a traced copy, so that goes by its number."""
+def _version_of_proof(proof: Proof) -> str | None:
+    """Return the version of a proof's release. A tag that a search found is reduced to its number."""
     ref = ref_of_base(proof)
-    return plain_version(ref) if ref and proof.is_traced and is_in_git(proof) else ref
+    if ref and proof.is_traced and is_in_git(proof):
+        return plain_version(ref)
+    return ref
 
 
-def _is_of(version: str, proof: Proof, has_manifest: bool) -> bool:
-    """Return whether a version in the lock is that of the release that its proof names."""
+def _agrees_with_proof(version: str, proof: Proof, has_manifest: bool) -> bool:
+    """Return whether a version in the lock is that of the release in its proof."""
     if is_commit(version) and is_in_git(proof):
         return version in (commit_of_base(proof), ref_of_base(proof))
-    if has_manifest and not is_in_git(proof):  # the release may be that of a package that bundles this one
+    if has_manifest and not is_in_git(proof):  # the release may be of another package that bundles this one
         return True
-    named = version_of_base(proof)
-    return is_same_version(named, version) if named else not is_in_git(proof)
+    release_version = version_of_base(proof)
+    if release_version:
+        return is_same_version(release_version, version)
+    # An archive need not have a version in its name, but an untagged commit cannot confirm one.
+    return not is_in_git(proof)
 
 
-def release_of(version: str | None, stated: str | None, proof: Proof | None) -> str | None:
-    """Return the number that advisories go by. For an untagged commit that is the last release that it contains."""
-    names = [*((version_of_base(proof), proof.after) if proof else ()), version, stated]
+def release_number(version: str | None, stated: str | None, proof: Proof | None) -> str | None:
+    """Return the number that advisories use. For an untagged commit, that is the last release that it contains."""
+    names = [version, stated]
+    if proof:
+        names = [version_of_base(proof), proof.after, version, stated]
+    # A counter such as r131 is not a release number, even where another source has it as plain 131.
     counters = {plain_version(name) for name in names if name and is_counter(name)}
-    numbers = [number for number in map(plain_release, names) if number and number not in counters]
-    # A tag such as 131 counts builds too, if the library gives itself a dotted version.
-    if numbers and numbers[0].isdigit() and "." in (plain_release(stated) or ""):
-        return plain_release(stated)
-    return next(iter(numbers), None)
+
+    for name in names:
+        number = plain_release(name)
+        if not number or number in counters:
+            continue
+        # A tag such as 131 is a counter too, if the library states a dotted version.
+        stated_number = plain_release(stated)
+        if number.isdigit() and stated_number and "." in stated_number:
+            return stated_number
+        return number
+    return None
 
 
 def is_of_release(cpe: Cpe, release: str | None) -> bool:
-    """Return whether a CPE has this release's version, in any spelling."""
-    given = plain_release(cpe.release)
-    return is_same_version(given, release) if given and release else given is None and release is None
+    """Return whether a CPE has this release number, in any spelling. A CPE with no version matches None."""
+    cpe_release = plain_release(cpe.release)
+    if cpe_release and release:
+        return is_same_version(cpe_release, release)
+    return cpe_release is None and release is None
 
 
 def plain_release(text: str | None) -> str | None:
-    """Return a version without its tag's words. A commit has none, nor has a branch such as main or 1.x."""
-    version = parse_version(text) if text and not is_commit(text) else None
-    if version is None or re.search(r"(?i)[.-](?:x|\*|branch|maint|fixes)\b", version.plain):
+    """Return the release number in a tag or a version. Return None for a commit, or a branch such as main or 1.x."""
+    if not text or is_commit(text):
         return None
-    # A Go pseudo-version has no release before it if it starts from zero.
-    return None if re.match(r"0\.0\.0-\d{14}-", version.plain) else version.plain
+    version = parse_version(text)
+    if version is None:
+        return None
+    if re.search(_BRANCH_SUFFIX, version.plain) or re.match(_GO_PSEUDO_VERSION_WITHOUT_RELEASE, version.plain):
+        return None
+    return version.plain

@@ -1,1 +1,5 @@
-"""`audit`: fetches each release again, and checks all that the lock says of it."""
+"""Implements `audit`, which downloads each recorded release again and checks everything the lock claims about it.
+
+`run` checks the proofs, `version_checks` checks that proven versions still hold, and `coverage` looks for vendored
+code that no proof covers. Nothing here changes the lock.
+"""

@@ -1,4 +1,7 @@
-"""Under --require-proof: what lies in a locked directory, and is not what the lock says is there."""
+"""Finds vendored code that no proof covers, for `audit --require-proof`.
+
+Auditing the proofs is not enough, because the lock could leave out a library or some of a library's files.
+"""
 
 from __future__ import annotations
 
@@ -23,68 +26,87 @@ from ...provenance.upstreams.releases import Release
 from ..widening import paths_in_releases, widened
 
 
-def uncovered(contents: Contents, chosen: Selection, whole: Lock, audited: set[str]) -> Iterator[Result]:
-    """`audited` names the rows that there are already."""
-    project = contents.project
-    view = WorkTree(project, chosen.places)
-    for row in check_paths(Subject(project, view), chosen, whole):
-        if not row.ok and row.name not in audited:
-            yield row._replace(undo=(), accept=(), notes=[*row.notes, "See `swhid-ci verify`."])
-    for path, entry in chosen.paths.items():
-        if entry.split and not entry.proof:
-            rows = _libraries(contents, path, entry, _with_excluded(view, path, entry))
-            yield from (row for key, row in rows if chosen.takes(path, key))
+def find_uncovered(contents: Contents, selection: Selection, lock: Lock, reported: set[str]) -> Iterator[Result]:
+    """Yield a result for each drifted entry, and for each library that the lock omits or has as another release.
+
+    `reported` has the names of the results that the audit has already.
+    """
+    view = WorkTree(contents.project, selection.places)
+    for result in check_paths(Subject(contents.project, view), selection, lock):
+        if not result.ok and result.name not in reported:
+            yield result._replace(undo=(), accept=(), notes=[*result.notes, "See `swhid-ci verify`."])
+
+    for path, entry in selection.paths.items():
+        if not entry.split or entry.proof:  # a proof of the whole entry covers all libraries in it
+            continue
+        files = _files_including_excluded(view, path, entry)
+        for key, result in _check_libraries(contents, path, entry, files):
+            if selection.takes(path, key):
+                yield result
 
 
-def edited_outside(
+def _files_including_excluded(view: WorkTree, path: bytes, entry: PathEntry) -> Listing:
+    """List an entry's files, including excluded ones that git tracks, so that an exclude cannot hide a library."""
+    (reading,) = view.read([Scope(path, entry.source, (), entry.files)])
+    is_excluded = matcher(entry.exclude)
+    return {name: node for name, node in reading.files.items() if name in reading.tracked or not is_excluded(name)}
+
+
+def _check_libraries(contents: Contents, path: bytes, entry: PathEntry, files: Listing) -> Iterator[tuple[str, Result]]:
+    """Yield the key and a result for each library in an entry that the lock omits or has as another release.
+
+    The libraries are detected again, because the components in the lock may have been edited by hand.
+    """
+    directory = Directory(contents, path, files, [])
+    detected = split(directory, entry._replace(files=files, split=None), entry).entry
+    for key, component in detected.components.items():
+        if not component.paths:
+            continue
+        identity = component.identity
+        locked = entry.components.get(key)
+        if locked is None or not locked.paths:
+            is_excluded = all(map(matcher(entry.exclude), component.files or ()))
+            yield key, _unlocked_result(join(path, component.paths[0]), identity, is_excluded)
+        elif identity.has_manifest and identity.release != locked.identity.release:
+            note = f"Its manifest says {display(identity.label)}, and the lock {display(locked.identity.label)}."
+            yield key, _library_result(path, identity, DRIFT, note)
+
+
+def _unlocked_result(path: bytes, identity: Identity, is_excluded: bool) -> Result:
+    """Return the result for a library that is not in the lock."""
+    if not is_excluded:
+        note = "This library is not in the lock. Lock it with `swhid-ci lock`, and run `swhid-ci prove`."
+        return _library_result(path, identity, UNLOCKED, note)
+    if identity.has_manifest:
+        note = "This library is not in the lock. Take it out of the entry's excludes, and run `swhid-ci prove`."
+        return _library_result(path, identity, UNLOCKED, note)
+    return _library_result(path, identity, SKIPPED, "it is excluded, and no manifest says that it is a library")
+
+
+def find_uncovered_edits(
     recipes: Recipes, path: bytes, entry: PathEntry, releases: Mapping[str, Release]
 ) -> Iterator[Result]:
-    """A release's files that the lock has outside its library, where they are not as the release has them."""
-    unnamed = paths_in_releases(recipes.contents, path, entry, releases)
-    wider, owner = widened(entry, unnamed), owner_finder(unnamed)
-    for key in sorted(unnamed):
-        copy = copy_of(path, wider, key)
-        recipe = recipes.of_locked(copy, wider, releases[key])
-        if changes := [recipe.changes[name] for name in recipe.local_edits if owner(name) == key]:
-            commands = Commands(recipes.contents.project)
-            name = commands.here(copy_of(path, entry, key).place)
-            note = f"These are files of {display(copy.identity.label)} that differ from it, and no proof covers them."
-            row = _row(join(path, to_bytes(changes[0].path)), copy.identity, DRIFT, note)
-            prove = commands.ours("prove", "--reason", "say why here", names=[name])
-            yield row._replace(root=to_text(copy.root), changes=changes, accept=[prove])
+    """Yield a result for each library that has modified files outside the paths that the lock assigns to it.
+
+    `releases` has the release of each component, which shows all files that belong to the library.
+    """
+    extra_paths = paths_in_releases(recipes.contents, path, entry, releases)
+    widened_entry = widened(entry, extra_paths)
+    owner_of = owner_finder(extra_paths)
+    for key in sorted(extra_paths):
+        copy = copy_of(path, widened_entry, key)
+        recipe = recipes.of_locked(copy, widened_entry, releases[key])
+        changes = [recipe.changes[name] for name in recipe.local_edits if owner_of(name) == key]
+        if not changes:
+            continue
+        commands = Commands(recipes.contents.project)
+        locked_path = commands.here(copy_of(path, entry, key).place)
+        prove = commands.ours("prove", "--reason", "say why here", names=[locked_path])
+        note = f"These are files of {display(copy.identity.label)} that differ from it, and no proof covers them."
+        result = _library_result(join(path, to_bytes(changes[0].path)), copy.identity, DRIFT, note)
+        yield result._replace(root=to_text(copy.root), changes=changes, accept=[prove])
 
 
-def _with_excluded(view: WorkTree, path: bytes, entry: PathEntry) -> Listing:
-    """An exclude hides nothing that is committed."""
-    (reading,) = view.read([Scope(path, entry.source, (), entry.files)])
-    excluded = matcher(entry.exclude)
-    return {name: node for name, node in reading.files.items() if name in reading.tracked or not excluded(name)}
-
-
-def _libraries(contents: Contents, path: bytes, entry: PathEntry, files: Listing) -> Iterator[tuple[str, Result]]:
-    """The lock's components may have been written by hand, so the directory is surveyed afresh."""
-    found = split(Directory(contents, path, files, []), entry._replace(files=files, split=None), entry).entry
-    for key, part in found.components.items():
-        locked = entry.components.get(key)
-        if part.paths and not (locked and locked.paths):
-            is_excluded = all(map(matcher(entry.exclude), part.files or ()))
-            yield key, _not_locked(join(path, part.paths[0]), part.identity, is_excluded)
-        elif locked and part.paths and _is_another_release(part.identity, locked.identity):
-            note = f"Its manifest says {display(part.identity.label)}, and the lock {display(locked.identity.label)}."
-            yield key, _row(path, part.identity, DRIFT, note)
-
-
-def _is_another_release(stated: Identity, locked: Identity) -> bool:
-    return stated.has_manifest and stated.release != locked.release
-
-
-def _not_locked(place: bytes, identity: Identity, is_excluded: bool) -> Result:
-    if is_excluded and not identity.has_manifest:
-        return _row(place, identity, SKIPPED, "it is excluded, and no manifest says that it is a library")
-    remedy = "Take it out of the entry's excludes, and" if is_excluded else "Lock it with `swhid-ci lock`, and"
-    return _row(place, identity, UNLOCKED, f"This library is not in the lock. {remedy} run `swhid-ci prove`.")
-
-
-def _row(place: bytes, identity: Identity, status: str, note: str) -> Result:
+def _library_result(path: bytes, identity: Identity, status: str, note: str) -> Result:
     details = Details(component=identity.name, version=identity.version)
-    return Result(to_text(place), PATH, status, notes=[note], details=details)
+    return Result(to_text(path), PATH, status, notes=[note], details=details)

@@ -1,7 +1,8 @@
-"""Builds each locked copy's recipe on its recorded release, and holds the proof and the files against that."""
+"""Audits each locked copy by rebuilding it from its recorded release, and comparing that with its proof and files."""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -30,164 +31,216 @@ from ...provenance.upstreams.git.upstream import GitUpstream
 from ...provenance.upstreams.release_metadata import misnaming
 from ...provenance.upstreams.releases import RefIsGone, Release, ReleaseRequest, moved_anchor, upstream_path_of
 from ..recording import record_again, relation_of
-from .coverage import edited_outside, uncovered
-from .version_checks import with_versions_checked
+from .coverage import find_uncovered, find_uncovered_edits
+from .version_checks import check_versions
 
 _NO_UPSTREAM = (
     "No upstream is recorded. Run `swhid-ci prove`, or `swhid-ci add PATH --upstream SRC` where that knows none."
 )
 
+_RecordedRelease = ReleaseRequest | SwhidError | None  # None for a copy that has no proof
+_CurrentFiles = dict[bytes, dict[str | None, Listing] | SwhidError]  # by entry, and then by component
+
 
 class Options(NamedTuple):
+    """The command-line options of `audit`."""
+
     with_diff: bool = False
     require_proof: bool = False
 
 
 class _Problem(NamedTuple):
+    """One reason why a copy fails the audit, and the files concerned."""
+
     note: str
     changes: list[Change]
 
 
-def audit_upstreams(project: Project, chosen: Selection, whole: Lock, options: Options) -> list[Result]:
-    copies = list(chosen.copies())
-    wanted = [_recorded_release(copy, project) for copy in copies]
+def audit_upstreams(project: Project, selection: Selection, lock: Lock, options: Options) -> list[Result]:
+    """Audit the selected copies, and return the results sorted by name."""
+    copies = list(selection.copies())
+    requests = [_recorded_release(copy, project) for copy in copies]
     with contents_of(project) as contents, scratch_folder() as scratch:
-        fetched = fetch_all((each for each in wanted if isinstance(each, ReleaseRequest)), scratch)
-        auditor = _Auditor(Recipes(contents), chosen, _files_of(project, chosen, copies), fetched, scratch, options)
-        results = [auditor.audit(copy, each) for copy, each in zip(copies, wanted, strict=True)]
-        results = with_versions_checked(copies, results, whole, options.require_proof, contents, fetched, scratch)
+        fetched = fetch_all([request for request in requests if isinstance(request, ReleaseRequest)], scratch)
+        recipes = Recipes(contents)
+        current_files = _read_current_files(project, selection, copies)
+        auditor = _Auditor(recipes, selection, current_files, fetched, scratch, options)
+        results = [auditor.audit(copy, request) for copy, request in zip(copies, requests, strict=True)]
+        results = check_versions(copies, results, lock, options.require_proof, contents, fetched, scratch)
+
         if options.require_proof:
-            results += uncovered(contents, chosen, whole, {result.name for result in results})
-            for path, releases in _releases(copies, wanted, fetched).items():
-                results += edited_outside(auditor.recipes, path, chosen.paths[path], releases)
+            results += find_uncovered(contents, selection, lock, {result.name for result in results})
+            for path, releases in _component_releases(copies, requests, fetched).items():
+                results += find_uncovered_edits(recipes, path, selection.paths[path], releases)
     return sorted(results, key=lambda result: result.name)
 
 
-def _recorded_release(copy: Copy, project: Project) -> ReleaseRequest | SwhidError | None:
+def _recorded_release(copy: Copy, project: Project) -> _RecordedRelease:
+    if copy.proof is None:
+        return None
     try:
-        return ReleaseRequest.recorded(copy.proof, project.root) if copy.proof else None
+        return ReleaseRequest.recorded(copy.proof, project.root)
     except SwhidError as error:
         return error
 
 
-def _releases(
-    copies: list[Copy], wanted: list[ReleaseRequest | SwhidError | None], fetched: Fetched
+def _component_releases(
+    copies: list[Copy], requests: list[_RecordedRelease], fetched: Fetched
 ) -> dict[bytes, dict[str, Release]]:
-    """Those that could be had, by entry and component."""
-    found: dict[bytes, dict[str, Release]] = {}
-    for copy, each in zip(copies, wanted, strict=True):
-        if copy.key and isinstance(each, ReleaseRequest) and not isinstance(release := fetched[each], SwhidError):
-            found.setdefault(copy.entry, {})[copy.key] = release
-    return found
+    """Return the releases that were downloaded successfully, by entry and then by component."""
+    releases: dict[bytes, dict[str, Release]] = defaultdict(dict)
+    for copy, request in zip(copies, requests, strict=True):
+        if copy.key and isinstance(request, ReleaseRequest):
+            release = fetched[request]
+            if not isinstance(release, SwhidError):
+                releases[copy.entry][copy.key] = release
+    return releases
 
 
-_Found = dict[bytes, dict[str | None, Listing] | SwhidError]  # by entry, then by copy
-
-
-def _files_of(project: Project, chosen: Selection, copies: list[Copy]) -> _Found:
-    entries = {copy.entry: chosen.paths[copy.entry] for copy in copies if copy.proof}
-    readings = WorkTree(project, entries).read([scope_of(*item) for item in entries.items()]) if entries else []
-    return {
-        path: reading.error or by_copy(entries[path], reading.files)
-        for path, reading in zip(entries, readings, strict=True)
-    }
+def _read_current_files(project: Project, selection: Selection, copies: list[Copy]) -> _CurrentFiles:
+    """List the files in the work tree, for each entry that has a copy with a proof."""
+    entries = {copy.entry: selection.paths[copy.entry] for copy in copies if copy.proof}
+    if not entries:
+        return {}
+    readings = WorkTree(project, entries).read([scope_of(path, entry) for path, entry in entries.items()])
+    files: _CurrentFiles = {}
+    for path, reading in zip(entries, readings, strict=True):
+        if reading.error:
+            files[path] = reading.error
+        else:
+            files[path] = by_copy(entries[path], reading.files)
+    return files
 
 
 class _Auditor(NamedTuple):
+    """Checks the proofs in one run of `audit`."""
+
     recipes: Recipes
-    chosen: Selection
-    found: _Found
+    selection: Selection
+    current_files: _CurrentFiles
     fetched: Fetched
     scratch: str
     options: Options
 
-    def audit(self, copy: Copy, wanted: ReleaseRequest | SwhidError | None) -> Result:
-        row = result_for(copy, DRIFT)._replace(name=to_text(copy.place))
-        if wanted is None or copy.proof is None:
+    def audit(self, copy: Copy, request: _RecordedRelease) -> Result:
+        """Return the result for one copy."""
+        result = result_for(copy, DRIFT)._replace(name=to_text(copy.place))
+        if request is None or copy.proof is None:
             if self.options.require_proof:
-                return row._replace(status=UNLOCKED, notes=[_NO_UPSTREAM])
-            return row._replace(status=SKIPPED, notes=["no upstream is recorded, so its files were not read"])
+                return result._replace(status=UNLOCKED, notes=[_NO_UPSTREAM])
+            return result._replace(status=SKIPPED, notes=["no upstream is recorded, so its files were not read"])
         try:
-            return self._against_upstream(row, copy, copy.proof, unless_error(wanted))
+            return self._check_proof(result, copy, copy.proof, unless_error(request))
+        except RefIsGone as error:
+            return result._replace(status=DRIFT, notes=error.lines)
         except SwhidError as error:
-            return row._replace(status=DRIFT if isinstance(error, RefIsGone) else ERROR, notes=error.lines)
+            return result._replace(status=ERROR, notes=error.lines)
 
-    def _against_upstream(self, row: Result, copy: Copy, proof: Proof, wanted: ReleaseRequest) -> Result:
-        release, place = unless_error(self.fetched[wanted]), upstream_path_of(proof)
-        if moved := moved_anchor(wanted, release):
-            return row._replace(expected=wanted.anchor, actual=release.anchor, notes=[moved])
-        row = row._replace(expected=core_of(proof.swhid), actual=swhid_of(below(release.files, place)))
-        if row.actual != row.expected:
-            return row._replace(
-                notes=[f"{display(wanted.origin.public)} does not hold the recorded upstream id there."]
-            )
-        if misnamed := self._misnaming(copy, wanted, release) or false_claim(
-            proof, wanted.origin, release, self.scratch
-        ):
+    def _check_proof(self, result: Result, copy: Copy, proof: Proof, request: ReleaseRequest) -> Result:
+        """Fill in `result`, which starts as a failure, by checking the release and then the copy against it."""
+        # Upstream must still have the content that the proof was made against.
+        release = unless_error(self.fetched[request])
+        moved_note = moved_anchor(request, release)
+        if moved_note:
+            return result._replace(expected=request.anchor, actual=release.anchor, notes=[moved_note])
+        upstream_id = swhid_of(below(release.files, upstream_path_of(proof)))
+        result = result._replace(expected=core_of(proof.swhid), actual=upstream_id)
+        if result.actual != result.expected:
+            note = f"{display(request.origin.public)} does not hold the recorded upstream id there."
+            return result._replace(notes=[note])
+
+        # The name, version and commit in the lock must be those of the release.
+        mismatch = self._identity_mismatch(copy, request, release)
+        if not mismatch:
+            mismatch = false_claim(proof, request.origin, release, self.scratch)
+        if mismatch:
             prove = Commands(self.recipes.contents.project).ours("prove", names=[to_text(copy.place)])
-            return row._replace(notes=[misnamed], accept=[] if copy.identity.has_manifest else [prove])
-        recipe = self.recipes.of_locked(copy, self.chosen.paths[copy.entry], release)
-        row = row.with_details(Details(relation=recipe.relation))
-        if problems := [*self._drift(copy, recipe), *self._misstatements(recipe, proof)]:
-            changes = {change.path: change for problem in problems for change in problem.changes}
-            notes = [*(each.note for each in problems), *patch_notes(recipe)]
-            return row._replace(changes=list(changes.values()), notes=notes, accept=[self._remedy(copy, proof, wanted)])
-        notes = [*self._notes(copy, recipe, proof, wanted), *patch_notes(recipe), *submodule_notes(recipe)]
-        return row._replace(status=OK, changes=self._shown(recipe, list(recipe.changes)), notes=notes)
+            return result._replace(notes=[mismatch], accept=[] if copy.identity.has_manifest else [prove])
 
-    def _remedy(self, copy: Copy, proof: Proof, wanted: ReleaseRequest) -> str:
-        """Return the command that records the copy as it is. It searches if it can, as to name a release pins it."""
+        # The files must be as locked, and must differ from the release only as the proof declares.
+        recipe = self.recipes.of_locked(copy, self.selection.paths[copy.entry], release)
+        result = result.with_details(Details(relation=recipe.relation))
+        problems = [*self._find_drift(copy, recipe), *self._find_proof_errors(recipe, proof)]
+        if problems:
+            changes = {}
+            for problem in problems:
+                changes.update({change.path: change for change in problem.changes})
+            notes = [*(problem.note for problem in problems), *patch_notes(recipe)]
+            remedy = self._remedy(copy, proof, request)
+            return result._replace(changes=list(changes.values()), notes=notes, accept=[remedy])
+
+        notes = [*self._success_notes(copy, recipe, proof, request), *patch_notes(recipe), *submodule_notes(recipe)]
+        return result._replace(status=OK, changes=self._changes(recipe, list(recipe.changes)), notes=notes)
+
+    def _remedy(self, copy: Copy, proof: Proof, request: ReleaseRequest) -> str:
+        """Return the command that records the copy as it is.
+
+        `prove` is preferred because it searches for the release, whereas `add` would pin the recorded one.
+        """
         commands = Commands(self.recipes.contents.project)
         if proof.is_searchable:
             return commands.ours("prove", "--reason", "say why here", names=[to_text(copy.place)])
-        return record_again(commands, copy, wanted.origin, proof.ref, upstream_path_of(proof))
+        return record_again(commands, copy, request.origin, proof.ref, upstream_path_of(proof))
 
-    def _misnaming(self, copy: Copy, wanted: ReleaseRequest, release: Release) -> str | None:
-        """A commit may go by any tag that the origin has on it."""
-        if copy.proof and copy.proof.doubt:  # its version is not its base's
+    def _identity_mismatch(self, copy: Copy, request: ReleaseRequest, release: Release) -> str | None:
+        """Return a note if the lock's name or version for the copy differs from the release's."""
+        if copy.proof and copy.proof.doubt:  # the base is approximate, so the version is not taken from it
             return None
-        found = misnaming(copy.identity, release, self.options.require_proof)
-        if found is None or not isinstance(release, GitUpstream):
-            return found
-        return misnaming(
-            copy.identity, release, self.options.require_proof, tags_at(wanted.origin, release.commit, self.scratch)
-        )
+        is_strict = self.options.require_proof
+        mismatch = misnaming(copy.identity, release, is_strict)
+        if mismatch is None or not isinstance(release, GitUpstream):
+            return mismatch
+        # The lock may use any tag of the commit. Listing the tags needs the network, so it is done only now.
+        tags = tags_at(request.origin, release.commit, self.scratch)
+        return misnaming(copy.identity, release, is_strict, tags)
 
-    def _drift(self, copy: Copy, recipe: Recipe) -> Iterator[_Problem]:
-        files = unless_error(self.found[copy.entry]).get(copy.key, {})
+    def _find_drift(self, copy: Copy, recipe: Recipe) -> Iterator[_Problem]:
+        """Yield a problem if the files in the work tree differ from the lock."""
+        files = unless_error(self.current_files[copy.entry]).get(copy.key, {})
         if files == copy.files:
             return
-        entry = self.chosen.paths[copy.entry]
-        differences = rebuild(recipe, copy, recipe.release, copy._replace(files=files), entry, self.recipes).differences
-        changes = [change if self.options.with_diff else change._replace(diff=None) for change in differences.changes()]
-        names = list_some([join(copy.root, name_of(change.path)) for change in compare(copy.files or {}, files)])
-        yield _Problem(f"Not as locked: {names}; see `swhid-ci verify`.", changes)
+        entry = self.selection.paths[copy.entry]
+        rebuilt = rebuild(recipe, copy, recipe.release, copy._replace(files=files), entry, self.recipes)
+        changes = rebuilt.differences.changes()
+        if not self.options.with_diff:
+            changes = [change._replace(diff=None) for change in changes]
+        paths = [join(copy.root, name_of(change.path)) for change in compare(copy.files or {}, files)]
+        yield _Problem(f"Not as locked: {list_some(paths)}; see `swhid-ci verify`.", changes)
 
-    def _misstatements(self, recipe: Recipe, proof: Proof) -> Iterator[_Problem]:
+    def _find_proof_errors(self, recipe: Recipe, proof: Proof) -> Iterator[_Problem]:
+        """Yield a problem for each way in which the proof misdescribes how the copy differs from upstream."""
         if proof.relation == IDENTICAL and recipe.left_out:
             removed = [Change(to_text(name), "removed") for name in recipe.left_out]
             yield _Problem("The lock says identical, but files of upstream are left out.", removed)
-        if names := undeclared(recipe, proof):
+
+        undeclared_files = undeclared(recipe, proof)
+        if undeclared_files:
             note = "These files differ from upstream, and the lock does not declare that, or misstates it."
-            yield _Problem(note, self._shown(recipe, names))
+            yield _Problem(note, self._changes(recipe, undeclared_files))
         elif proof.relation != PATCHED and recipe.changes:
             yield _Problem(f"The lock says {proof.relation}, but the copy is patched.", [])
-        elif self.options.require_proof and (names := _without_a_reason(recipe, proof)):
-            yield _Problem("These differences have neither a cause nor a reason.", self._shown(recipe, names))
+        elif self.options.require_proof:
+            without_reason = [name for name in recipe.local_edits if not proof.patched[name].reason]
+            if without_reason:
+                note = "These differences have neither a cause nor a reason."
+                yield _Problem(note, self._changes(recipe, without_reason))
 
-    def _shown(self, recipe: Recipe, names: list[bytes]) -> list[Change]:
-        return changes_shown(recipe, names) if self.options.with_diff else [recipe.changes[name] for name in names]
+    def _changes(self, recipe: Recipe, names: list[bytes]) -> list[Change]:
+        """Return how these files differ from upstream, with diffs if the user asked for them."""
+        if self.options.with_diff:
+            return changes_shown(recipe, names)
+        return [recipe.changes[name] for name in names]
 
-    def _notes(self, copy: Copy, recipe: Recipe, proof: Proof, wanted: ReleaseRequest) -> Iterator[str]:
-        at = f" at {display(proof.ref)}" if proof.ref else ""
-        yield f"{relation_of(recipe)}; upstream {display(wanted.origin.public)}{at}"
-        reasons = dict.fromkeys(patch.reason for patch in proof.patched.values())
-        yield from (f"reason: {reason}" for reason in reasons if reason)
-        if stale := proof.patched.keys() - recipe.changes.keys():
-            yield f"declared as patched, but as upstream has them: {list_some(sorted(stale))}"
-        if uncompared := self.recipes.uncompared.get(copy.place):
+    def _success_notes(self, copy: Copy, recipe: Recipe, proof: Proof, request: ReleaseRequest) -> Iterator[str]:
+        """Yield the notes for a copy that passes: its upstream, its reasons, and anything that was not compared."""
+        at_ref = f" at {display(proof.ref)}" if proof.ref else ""
+        yield f"{relation_of(recipe)}; upstream {display(request.origin.public)}{at_ref}"
+        for reason in dict.fromkeys(patch.reason for patch in proof.patched.values()):
+            if reason:
+                yield f"reason: {reason}"
+        unmodified = proof.patched.keys() - recipe.changes.keys()
+        if unmodified:
+            yield f"declared as patched, but as upstream has them: {list_some(sorted(unmodified))}"
+        uncompared = self.recipes.uncompared.get(copy.place)
+        if uncompared:
             yield f"excluded and untracked, so not compared: {list_some(uncompared)}"
-
-
-def _without_a_reason(recipe: Recipe, proof: Proof) -> list[bytes]:
-    return [name for name in recipe.local_edits if not proof.patched[name].reason]

@@ -1,4 +1,4 @@
-"""Checks that each version which the lock calls proven still is, and reports those that are not."""
+"""Checks that each version which the lock calls proven still holds, and reports versions that are not proven."""
 
 from __future__ import annotations
 
@@ -14,87 +14,124 @@ from ...project.contents import Contents
 from ...project.remedies import Commands
 from ...project.results import DRIFT, ERROR, OK, UNLOCKED, Details, Result
 from ...provenance.tracing.basis import CONTRADICTED, PINNED, Doubt
-from ...provenance.tracing.confirming import Claim, Confirmation, by_library, confirm_all
+from ...provenance.tracing.confirming import Claim, Confirmation, confirm_all, group_by_library
 from ...provenance.upstreams.fetching import Fetched
 from ...provenance.upstreams.releases import ReleaseRequest
 from ..grades import confirming_command
 from ..inventory import item_of
 
 
-def with_versions_checked(
+def check_versions(
     copies: Sequence[Copy],
-    rows: Sequence[Result],
+    results: Sequence[Result],
     lock: Lock,
     require_proof: bool,
     contents: Contents,
     fetched: Fetched,
     scratch: str,
 ) -> list[Result]:
-    """Return the copies' rows with the basis of each version. A row that has failed already is not searched for."""
-    sound = [copy for copy, row in zip(copies, rows, strict=True) if row.status == OK]
-    claims = _claims(sound, lock, contents, fetched)
-    results: dict[tuple[bytes, str | None], Confirmation | SwhidError] = {}
-    for claim, result in zip(claims, confirm_all(claims, contents, fetched, scratch), strict=True):
-        results |= {(copy.entry, copy.key): result for copy in claim.copies}
-    commands, checked = Commands(contents.project), []
-    for copy, row in zip(copies, rows, strict=True):
-        if row.status == ERROR:
-            checked.append(row)
-            continue
-        item = item_of(copy)
-        row = row.with_details(Details(version_basis=item.version_basis, closest=item.closest))
-        if row.status == OK and item.closest:
-            row = _approximate(row, copy, lock, commands, require_proof and item.version_basis != PINNED)
-        elif row.status == OK and (copy.entry, copy.key) in results:
-            row = _regraded(row, copy, results[copy.entry, copy.key], commands)
-        elif row.status == OK:
-            row = row._replace(notes=[*row.notes, "its version is pinned, and the content has not confirmed it"])
-        checked.append(row)
-    return checked
+    """Return `results`, which has an item for each copy, updated with the check of each version.
+
+    A copy that has failed the audit already is not searched for.
+    """
+    passing = [copy for copy, result in zip(copies, results, strict=True) if result.status == OK]
+    claims = _proven_claims(passing, lock, contents, fetched)
+    confirmations = {}
+    for claim, confirmation in zip(claims, confirm_all(claims, contents, fetched, scratch), strict=True):
+        for copy in claim.copies:
+            confirmations[copy.entry, copy.key] = confirmation
+
+    commands = Commands(contents.project)
+    return [
+        _check_version(result, copy, confirmations.get((copy.entry, copy.key)), lock, commands, require_proof)
+        for copy, result in zip(copies, results, strict=True)
+    ]
 
 
-def _claims(copies: list[Copy], lock: Lock, contents: Contents, fetched: Fetched) -> list[Claim]:
-    """Return a claim for each proven library. It has all of its entries, even if only one is audited."""
-    audited = {(copy.entry, copy.key): copy for copy in copies if copy.proof and copy.proof.is_confirmed}
+def _proven_claims(copies: list[Copy], lock: Lock, contents: Contents, fetched: Fetched) -> list[Claim]:
+    """Return a claim for each proven library among `copies`. It has all of the library's entries, audited or not."""
+    proven = {(copy.entry, copy.key) for copy in copies if copy.proof and copy.proof.is_confirmed}
+    all_copies: list[Copy] = []
+    for path, entry in lock.paths.items():
+        all_copies += copies_in(path, entry)
+
     claims = []
-    for library in by_library(copy for path, entry in lock.paths.items() for copy in copies_in(path, entry)):
-        first = next((copy for copy in library if (copy.entry, copy.key) in audited), None)
-        if first and first.proof:
-            wanted = ReleaseRequest.recorded(first.proof, contents.project.root)
-            if not isinstance(release := fetched[wanted], SwhidError):
-                claims.append(Claim(library, wanted, release))
+    for library in group_by_library(all_copies):
+        proofs = [copy.proof for copy in library if copy.proof and (copy.entry, copy.key) in proven]
+        if not proofs:
+            continue
+        request = ReleaseRequest.recorded(proofs[0], contents.project.root)
+        release = fetched[request]
+        if not isinstance(release, SwhidError):
+            claims.append(Claim(library, request, release))
     return claims
 
 
-def _approximate(row: Result, copy: Copy, lock: Lock, commands: Commands, fails: bool) -> Result:
+def _check_version(
+    result: Result,
+    copy: Copy,
+    confirmation: Confirmation | SwhidError | None,
+    lock: Lock,
+    commands: Commands,
+    require_proof: bool,
+) -> Result:
+    """Add the basis of a copy's version to its result. `confirmation` is None unless the lock calls it proven."""
+    if result.status == ERROR:
+        return result
+    item = item_of(copy)
+    result = result.with_details(Details(version_basis=item.version_basis, closest=item.closest))
+    if result.status != OK:
+        return result
+    if item.closest:
+        must_confirm = require_proof and item.version_basis != PINNED
+        return _report_approximate(result, copy, lock, commands, must_confirm)
+    if confirmation is None:
+        return _add_note(result, "its version is pinned, and the content has not confirmed it")
+    return _report_confirmation(result, copy, confirmation, commands)
+
+
+def _report_approximate(result: Result, copy: Copy, lock: Lock, commands: Commands, must_confirm: bool) -> Result:
+    """Note that a copy's base is approximate. With `must_confirm`, fail it and say how to confirm its version."""
     assert copy.proof
     doubt = Doubt.recorded(copy.proof.doubt or "")
-    row = row._replace(notes=[*row.notes, f"that release is only the closest, and is not proven: {doubt.why}"])
-    if not fails:
-        return row
+    result = _add_note(result, f"that release is only the closest, and is not proven: {doubt.why}")
+    if not must_confirm:
+        return result
+
+    result = result._replace(status=UNLOCKED)
     prove = commands.ours("prove", names=[to_text(copy.place)])
     if doubt.code == UNCHECKED and copy.proof.is_searchable:
-        return row._replace(status=UNLOCKED, accept=[prove])
-    if doubt.code == CONTRADICTED:  # only a search tells whether upstream has the stated release
-        return row._replace(status=UNLOCKED, notes=[*row.notes, f"To see how to confirm its version, run `{prove}`."])
-    note = "If you know the version, confirm it with the command below, correcting the one in it."
-    return row._replace(
-        status=UNLOCKED, notes=[*row.notes, note], accept=[confirming_command(commands, lock, copy, doubt)]
-    )
+        return result._replace(accept=[prove])
+    if doubt.code == CONTRADICTED:
+        # The right command depends on whether upstream has the stated release, which only a search shows.
+        return _add_note(result, f"To see how to confirm its version, run `{prove}`.")
+    result = _add_note(result, "If you know the version, confirm it with the command below, correcting the one in it.")
+    return result._replace(accept=[confirming_command(commands, lock, copy, doubt)])
 
 
-def _regraded(row: Result, copy: Copy, result: Confirmation | SwhidError, commands: Commands) -> Result:
-    """Fail a traced version that does not hold. A pin stays the version in any case, so it gets a note."""
+def _report_confirmation(
+    result: Result, copy: Copy, confirmation: Confirmation | SwhidError, commands: Commands
+) -> Result:
+    """Fail a copy whose proven version does not hold.
+
+    A version from a manifest or an archive would remain as a pinned one, so it only gets a note, unless another release
+    is closer.
+    """
     assert copy.proof
-    is_pin = copy.identity.has_manifest or not copy.proof.is_searchable
-    if isinstance(result, SwhidError):
-        note = f"other releases could not be compared: {result}"
-        return row._replace(status=OK if is_pin else ERROR, notes=[*row.notes, note])
-    if result.doubt is None or result.upholds(copy.proof):
-        return row
+    would_be_pinned = copy.identity.has_manifest or not copy.proof.is_searchable
+    if isinstance(confirmation, SwhidError):
+        result = _add_note(result, f"other releases could not be compared: {confirmation}")
+        return result._replace(status=OK if would_be_pinned else ERROR)
+    if confirmation.doubt is None or confirmation.upholds(copy.proof):
+        return result
+
     base = display(short_version(ref_of_base(copy.proof) or "its release"))
     prove = commands.ours("prove", names=[to_text(copy.place)])
-    note = f"The lock has {base} as proven, and that does not hold: {result.doubt.why}."
-    if is_pin and not result.closer:
-        return row._replace(notes=[*row.notes, f"{note} `{prove}` records it as pinned."])
-    return row._replace(status=DRIFT, changes=[], notes=[note], accept=[prove])
+    note = f"The lock has {base} as proven, and that does not hold: {confirmation.doubt.why}."
+    if would_be_pinned and not confirmation.closer_release:
+        return _add_note(result, f"{note} `{prove}` records it as pinned.")
+    return result._replace(status=DRIFT, changes=[], notes=[note], accept=[prove])
+
+
+def _add_note(result: Result, note: str) -> Result:
+    return result._replace(notes=[*result.notes, note])

@@ -1,4 +1,8 @@
-"""The one command that gives a reason to the edits that copies were locked with, and to nothing else."""
+"""Suggests one command that gives a reason to all modifications that copies already had when they were locked.
+
+A project that adopts swhid-ci usually has many such modifications, and nobody remembers why. The command must not
+also cover a new change, which deserves a reason of its own.
+"""
 
 from __future__ import annotations
 
@@ -13,39 +17,59 @@ from ..grades import AS_IT_WAS_FOUND
 
 
 class Adoption(NamedTuple):
-    command: str
-    diff_command: str
-    covers: list[Result]
+    """The commands to suggest for old modifications."""
+
+    command: str  # records them with a reason
+    diff_command: str  # shows them
+    covers: list[Result]  # the copies that the commands apply to
 
 
-def adoption_of(rows: Sequence[Result], lock: Lock, commands: Commands, names: Sequence[str]) -> Adoption | None:
-    """`names` are those that this run was given. To name one entry of a library is to name all of them."""
-    news = list(filter(_is_news, rows))
-    changed = {_whole_of(row, lock) for row in news} - {None}
-    covers = [row for row in rows if _has_old_edits(row) and _whole_of(row, lock) not in changed]
-    if not covers:
+def adoption_of(results: Sequence[Result], lock: Lock, commands: Commands, names: Sequence[str]) -> Adoption | None:
+    """Return the commands for the old modifications in `results`, or None if there are none.
+
+    `names` are the arguments of this run of `prove`.
+    """
+    new_changes = [result for result in results if _may_have_new_change(result)]
+    # Naming one entry of a library selects all of them, so a library with a new change is left out entirely.
+    changed_libraries = {_library_of(result, lock) for result in new_changes} - {None}
+    covered = [
+        result for result in results if _has_old_edits(result) and _library_of(result, lock) not in changed_libraries
+    ]
+    if not covered:
         return None
-    chosen = list(dict.fromkeys(str(row.details.get("place")) for row in covers)) if news else list(names)
+
+    if new_changes:
+        paths = [str(result.details.get("place")) for result in covered]
+        arguments = list(dict.fromkeys(paths))
+    else:
+        arguments = list(names)
     return Adoption(
-        commands.ours("prove", "--reason", AS_IT_WAS_FOUND, names=chosen),
-        commands.ours("prove", "--diff", names=chosen),
-        covers,
+        command=commands.ours("prove", "--reason", AS_IT_WAS_FOUND, names=arguments),
+        diff_command=commands.ours("prove", "--diff", names=arguments),
+        covers=covered,
     )
 
 
-def _has_old_edits(row: Result) -> bool:
-    if row.ok:
-        return bool(row.details.get("inherited"))
-    return bool(row.details.get("as_locked") and row.details.get("unexplained") and row.accept)
+def _has_old_edits(result: Result) -> bool:
+    """Return whether a copy has modifications without a reason that were already there when it was locked."""
+    details = result.details
+    if result.ok:
+        return bool(details.get("inherited"))
+    return bool(details.get("as_locked") and details.get("unexplained") and result.accept)
 
 
-def _is_news(row: Result) -> bool:
-    """A change whose upstream was out of reach would get the reason too, once that answers."""
-    if row.status == ERROR:
-        return not row.details.get("as_locked")
-    return row.status == DRIFT and not _has_old_edits(row)
+def _may_have_new_change(result: Result) -> bool:
+    """Return whether a copy has a new change that the command must not cover."""
+    if result.status == ERROR:
+        # Its upstream may be reachable next time, and the change would then get the reason too.
+        return not result.details.get("as_locked")
+    return result.status == DRIFT and not _has_old_edits(result)
 
 
-def _whole_of(row: Result, lock: Lock) -> str | None:
-    entry = lock.paths.get(to_bytes(str(row.details.get("entry") or row.name)))
-    return entry.identity.part_of if entry and entry.identity else None
+def _library_of(result: Result, lock: Lock) -> str | None:
+    """Return the key that the entries of one library share, or None if the library is not locked as several."""
+    path = to_bytes(result.details.get("entry") or result.name)
+    entry = lock.paths.get(path)
+    if entry is None or entry.identity is None:
+        return None
+    return entry.identity.part_of

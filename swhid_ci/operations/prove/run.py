@@ -1,173 +1,231 @@
-"""Proves the chosen entries, and then checks the new lock as `verify` would."""
+"""Proves the selected entries, updates the lock, and then reports any drift that remains."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from copy import copy
 from itertools import islice
-from typing import NamedTuple
 
 from ...core.listing import Change, name_of
-from ...core.names import is_within, to_bytes, to_text
+from ...core.names import display, is_within, to_bytes, to_text
+from ...detection.known_upstreams import release_unit
 from ...entries.paths.components import Draft, news, unowned_note, with_copy
 from ...entries.paths.locking import PathLocker, Request, require_file_list
 from ...errors import SwhidError
-from ...lockfile.copies import Copy, predecessors
+from ...lockfile.copies import predecessors
 from ...lockfile.model import PathEntry
 from ...lockfile.writing import format_needed
 from ...project.contents import Contents, contents_of
 from ...project.edit import Edit
 from ...project.remedies import Commands
-from ...project.results import ERROR, PACKAGE, PATH, REPOSITORY, SKIPPED, Result
+from ...project.results import DRIFT, ERROR, PACKAGE, PATH, REPOSITORY, SKIPPED, Result, result_for
 from ...project.selection import Selection
 from ...project.views import Subject
 from ...project.worktree import WorkTree
 from ...provenance.recipes.inferring import Recipes
-from ...provenance.upstreams.fetching import Fetched, fetch_all, scratch_folder
-from ...provenance.upstreams.releases import ReleaseRequest
+from ...provenance.upstreams.fetching import Fetched, scratch_folder
 from ..verify import PackageOptions, check
-from ..widening import Paths, widened
-from .accepting import accepting, with_files_due, without_refuted_leads
-from .following import following_leads
-from .grading import with_grades
-from .jobs import Job, jobs_in
-from .unnamed_paths import telling_releases, unnamed_paths
-from .verdicts import Judge
-from .whole_libraries import in_step
+from ..widening import widened
+from .checking import CheckedCopy, CopyChecker
+from .grading import grade_proofs
+from .jobs import Job
+from .lock_updates import accept_copies, accept_tool_files, drop_refuted_leads
+from .planning import Plan, make_plans
+from .searching import search_upstreams
 
-_INSTALLED = "it is installed, not copied, so there is nothing to prove"
+_INDEX_REVISION = b":0"  # git's name for the staged files
 
 
-def prove(edit: Edit, chosen: Selection, reason: str | None, is_named: bool, with_diff: bool = False) -> list[Result]:
-    """The differences that fail a copy always come with diffs; `with_diff` gives them to the other edits too."""
-    drafts, rows = _drafts(edit, chosen)
-    refused: dict[bytes, list[Job]] = {}
-    with contents_of(edit.project, b":0" if edit.staged else None) as contents, scratch_folder() as scratch:
-        plans, fetched = _planned(drafts, chosen, contents, scratch)
-        plans = _with_leads_followed(plans, fetched, contents, scratch)
-        judge = Judge(Recipes(contents), fetched, reason, edit.lock, format_needed(edit.lock) > 2, with_diff)
-        jobs = [job for plan in plans.values() for job in plan.jobs]
-        judged = [judge.verdict(job, is_named and len(plan.jobs) == 1) for plan in plans.values() for job in plan.jobs]
-        remaining = iter(in_step(jobs, with_grades(jobs, judged, edit.lock, fetched, contents, scratch)))
+def prove(
+    edit: Edit, selection: Selection, reason: str | None, is_named: bool, with_diff: bool = False
+) -> list[Result]:
+    """Prove the selected copies, update `edit.lock`, and return the results.
+
+    `is_named` means that the user named the copies on the command line. Unexplained differences always come with a
+    diff, and `with_diff` adds one to the other modified files too.
+    """
+    drafts, results = _read_entries(edit, selection)
+    failed_jobs: dict[bytes, list[Job]] = {}
+    revision = _INDEX_REVISION if edit.staged else None
+    with contents_of(edit.project, revision) as contents, scratch_folder() as scratch:
+        plans, fetched = make_plans(drafts, selection, contents, scratch)
+        plans = _search_all(plans, fetched, contents, scratch)
+
+        may_use_format_3 = format_needed(edit.lock) > 2
+        checker = CopyChecker(Recipes(contents), fetched, reason, edit.lock, may_use_format_3, with_diff)
+        checks = []
+        for plan in plans.values():
+            is_required = is_named and len(plan.jobs) == 1
+            checks += [checker.check(job, is_required) for job in plan.jobs]
+
+        jobs = _all_jobs(plans)
+        checks = grade_proofs(jobs, checks, edit.lock, fetched, contents, scratch)
+        checks = _hold_back_partial_libraries(jobs, checks)
+
+        remaining_checks = iter(checks)
         for path, plan in plans.items():
-            verdicts = list(islice(remaining, len(plan.jobs)))
-            rows += [verdict.row for verdict in verdicts]
-            refused[path] = [job for job, verdict in zip(plan.jobs, verdicts, strict=True) if not verdict.row.ok]
-            _accept(edit, chosen, path, plan, [each.proven for each in verdicts if each.proven], contents)
-            edit.lock.paths[path] = without_refuted_leads(edit.lock.paths[path], plan.jobs)
-    return [*rows, *_still_drifted(edit, chosen, refused)]
+            entry_checks = list(islice(remaining_checks, len(plan.jobs)))
+            results += [checked.result for checked in entry_checks]
+            pairs = zip(plan.jobs, entry_checks, strict=True)
+            failed_jobs[path] = [job for job, checked in pairs if not checked.result.ok]
+            _update_entry(edit, selection, path, plan, entry_checks, contents)
+    return [*results, *_remaining_drift(edit, selection, failed_jobs)]
 
 
-def pinned_rows(chosen: Selection) -> list[Result]:
-    """For a lock that has no copies."""
-    note = "it is locked by upstream's own id, so there is nothing to prove"
-    rows = [Result(to_text(path), REPOSITORY, SKIPPED, notes=[note]) for path in sorted(chosen.repositories)]
-    return rows + [Result(name, PACKAGE, SKIPPED, notes=[_INSTALLED]) for name in sorted(chosen.packages)]
+def pinned_rows(selection: Selection) -> list[Result]:
+    """Return a skipped result for each repository and package. This is the report for a lock that has no copies."""
+    results = []
+    for path in sorted(selection.repositories):
+        note = "it is locked by upstream's own id, so there is nothing to prove"
+        results.append(Result(to_text(path), REPOSITORY, SKIPPED, notes=[note]))
+    for name in sorted(selection.packages):
+        note = "it is installed, not copied, so there is nothing to prove"
+        results.append(Result(name, PACKAGE, SKIPPED, notes=[note]))
+    return results
 
 
-class _Plan(NamedTuple):
-    draft: Draft
-    jobs: list[Job]
-    unnamed: Paths  # that the draft's libraries were given by their releases
-
-
-def _planned(
-    drafts: dict[bytes, Draft], chosen: Selection, contents: Contents, scratch: str
-) -> tuple[dict[bytes, _Plan], Fetched]:
-    """A release can show that its library has more paths, so the jobs are made again once it is fetched."""
-    plans = {path: _Plan(draft, list(jobs_in(path, draft, chosen, contents)), {}) for path, draft in drafts.items()}
-    telling = {path: telling_releases(path, plan.draft, plan.jobs, chosen, contents) for path, plan in plans.items()}
-    fetched = fetch_all([*_releases(plans), *(each for some in telling.values() for each in some.values())], scratch)
-    for path, draft in drafts.items():
-        if unnamed := unnamed_paths(path, draft, telling[path], fetched, contents):
-            wider, locked = draft._replace(entry=widened(draft.entry, unnamed)), copy(chosen)
-            locked.paths = {path: widened(chosen.paths[path], unnamed)}
-            plans[path] = _Plan(wider, list(jobs_in(path, wider, locked, contents)), unnamed)
-    if further := [wanted for wanted in _releases(plans) if wanted not in fetched]:
-        fetched.update(fetch_all(further, scratch))
-    return plans, fetched
-
-
-def _with_leads_followed(
-    plans: dict[bytes, _Plan], fetched: Fetched, contents: Contents, scratch: str
-) -> dict[bytes, _Plan]:
-    """All entries' at once, as a library may have several."""
-    jobs = iter(following_leads([job for plan in plans.values() for job in plan.jobs], fetched, contents, scratch))
-    return {path: plan._replace(jobs=list(islice(jobs, len(plan.jobs)))) for path, plan in plans.items()}
-
-
-def _releases(plans: dict[bytes, _Plan]) -> list[ReleaseRequest]:
-    return [wanted for plan in plans.values() for job in plan.jobs for wanted in job.releases]
-
-
-def _drafts(edit: Edit, chosen: Selection) -> tuple[dict[bytes, Draft], list[Result]]:
-    """The entries as their files now are, and a row for each that cannot be read so."""
-    minter = PathLocker(edit, {path: Request.like(entry) for path, entry in chosen.paths.items()})
+def _read_entries(edit: Edit, selection: Selection) -> tuple[dict[bytes, Draft], list[Result]]:
+    """Return the selected entries with their current files, and an error result for each that cannot be read."""
+    locker = PathLocker(edit, {path: Request.like(entry) for path, entry in selection.paths.items()})
     drafts: dict[bytes, Draft] = {}
     errors = []
-    for path, entry in sorted(chosen.paths.items()):
+    for path, entry in sorted(selection.paths.items()):
         try:
             if entry.split or entry.identity:
                 require_file_list(edit.project, path, entry)
-            drafts |= minter.drafts([path])
+            drafts |= locker.drafts([path])
         except SwhidError as error:
             errors.append(Result(to_text(path), PATH, ERROR, notes=error.lines))
     return drafts, errors
 
 
-def _accept(edit: Edit, chosen: Selection, path: bytes, plan: _Plan, proven: list[Copy], contents: Contents) -> None:
-    locked, now = chosen.paths[path], plan.draft.entry
-    keys = {each.key for each in proven}
-    wider = widened(locked, {key: paths for key, paths in plan.unnamed.items() if key in keys})
-    edit.lock.paths[path] = entry = with_files_due(path, locked, accepting(wider, now, proven), now, contents)
-    if path not in chosen.only:
+def _all_jobs(plans: dict[bytes, Plan]) -> list[Job]:
+    jobs = []
+    for plan in plans.values():
+        jobs += plan.jobs
+    return jobs
+
+
+def _search_all(plans: dict[bytes, Plan], fetched: Fetched, contents: Contents, scratch: str) -> dict[bytes, Plan]:
+    """Search for the jobs of all entries together, because one library may span several entries."""
+    remaining_jobs = iter(search_upstreams(_all_jobs(plans), fetched, contents, scratch))
+    updated = {}
+    for path, plan in plans.items():
+        updated[path] = plan._replace(jobs=list(islice(remaining_jobs, len(plan.jobs))))
+    return updated
+
+
+def _hold_back_partial_libraries(jobs: list[Job], checks: list[CheckedCopy]) -> list[CheckedCopy]:
+    """Keep a library's entries at their old release if one of them failed, so that the library never has two."""
+    failed_by_library = {}
+    for job, checked in zip(jobs, checks, strict=True):
+        if job.old and checked.accepted is None and checked.result.status == DRIFT:
+            failed_by_library[release_unit(job.old)] = job
+    if not failed_by_library:
+        return checks
+
+    updated = []
+    for job, checked in zip(jobs, checks, strict=True):
+        failed = failed_by_library.get(release_unit(job.old)) if job.old else None
+        if failed and checked.result.ok and job.traced:
+            updated.append(CheckedCopy(_held_back_result(job, failed)))
+        else:
+            updated.append(checked)
+    return updated
+
+
+def _held_back_result(job: Job, failed: Job) -> Result:
+    status = DRIFT if job.has_changed else SKIPPED
+    note = f"nothing was recorded for it, as {display(failed.copy.place)} is of the same library and is not explained"
+    return result_for(job.copy, status)._replace(notes=[note])
+
+
+def _update_entry(
+    edit: Edit, selection: Selection, path: bytes, plan: Plan, checks: list[CheckedCopy], contents: Contents
+) -> None:
+    """Write an entry's accepted copies to the lock, and add lines to the report that say what changed."""
+    accepted = [checked.accepted for checked in checks if checked.accepted]
+    accepted_keys = {copy.key for copy in accepted}
+    extra_paths = {key: paths for key, paths in plan.extra_paths.items() if key in accepted_keys}
+
+    locked = selection.paths[path]
+    current = plan.draft.entry
+    locked_with_extra_paths = widened(locked, extra_paths)
+    entry = accept_copies(locked_with_extra_paths, current, accepted)
+    entry = accept_tool_files(path, locked, entry, current, contents)
+
+    if path not in selection.only:
         edit.lines += unowned_note(path, entry)
     if entry.split:
-        edit.lines += news(_as_now_known(wider, entry, plan.jobs), entry)
+        edit.lines += news(_with_corrected_identities(locked_with_extra_paths, entry, plan.jobs), entry)
+    edit.lock.paths[path] = drop_refuted_leads(entry, plan.jobs)
 
 
-def _as_now_known(locked: PathEntry, entry: PathEntry, jobs: list[Job]) -> PathEntry:
-    """To learn that a copy is another version than it states is no bump."""
-    for key in (job.copy.key for job in jobs if job.outcome and not job.has_changed):
-        if key is not None and key in locked.components and key in entry.components:
-            locked = with_copy(locked, key, identity=entry.components[key].identity)
+def _with_corrected_identities(locked: PathEntry, updated: PathEntry, jobs: list[Job]) -> PathEntry:
+    """Give the locked entry the new identities of its unchanged copies.
+
+    A search may show that a copy is another version than it states. That must not be reported as a bump.
+    """
+    for job in jobs:
+        key = job.copy.key
+        if key is None or not job.outcome or job.has_changed:
+            continue
+        if key in locked.components and key in updated.components:
+            locked = with_copy(locked, key, identity=updated.components[key].identity)
     return locked
 
 
-def _still_drifted(edit: Edit, chosen: Selection, refused: dict[bytes, list[Job]]) -> Iterator[Result]:
-    """What `verify` says of the new lock, less what the rows of the refused copies have said."""
-    now = _same_choice(edit, chosen)
-    subject = Subject(
-        edit.project, edit.view(now.places) if edit.staged else WorkTree(edit.project, now.places), edit.staged
-    )
-    for row in check(subject, now, edit.lock, PackageOptions(require_environment=False)).entries:
-        path = to_bytes(row.name)
-        has_its_own_row = row.kind == PATH and path in chosen.paths and path not in refused
-        if not (row.ok or has_its_own_row) and (rest := _unsaid(row, refused.get(path, []))):
-            verify = Commands(edit.project).ours("verify", *["--staged"] * edit.staged, names=[row.name])
+def _remaining_drift(edit: Edit, selection: Selection, failed_jobs: dict[bytes, list[Job]]) -> Iterator[Result]:
+    """Verify the updated lock, and yield the failures that the results of the failed jobs do not already report."""
+    updated = _reselect(edit, selection)
+    view = edit.view(updated.places) if edit.staged else WorkTree(edit.project, updated.places)
+    subject = Subject(edit.project, view, edit.staged)
+    verify_options = ["--staged"] if edit.staged else []
+
+    for result in check(subject, updated, edit.lock, PackageOptions(require_environment=False)).entries:
+        path = to_bytes(result.name)
+        # An entry that could not be read has no jobs, and already has an error result.
+        was_unreadable = result.kind == PATH and path in selection.paths and path not in failed_jobs
+        if result.ok or was_unreadable:
+            continue
+        unreported = _without_reported_changes(result, failed_jobs.get(path, []))
+        if unreported is None:
+            continue
+        if unreported.status == ERROR:
+            yield unreported
+        else:
+            verify = Commands(edit.project).ours("verify", *verify_options, names=[result.name])
             note = f"No release can prove these changes, so they were not accepted; see `{verify}`."
-            yield rest if rest.status == ERROR else rest._replace(notes=[note], undo=(), accept=())
+            yield unreported._replace(notes=[note], undo=(), accept=())
 
 
-def _same_choice(edit: Edit, chosen: Selection) -> Selection:
-    """A bump can give a component another key."""
-    now = Selection()
-    now.update(chosen)
-    now.paths = {path: edit.lock.paths[path] for path in chosen.paths}
-    for path, keys in chosen.only.items():
-        earlier = predecessors(chosen.paths[path].components, now.paths[path].components)
-        now.only[path] = {key for key, old in earlier.items() if old in keys}
-    return now
+def _reselect(edit: Edit, selection: Selection) -> Selection:
+    """Return the same selection in the updated lock, where a bump may have given a component another key."""
+    updated = Selection()
+    updated.update(selection)
+    updated.paths = {path: edit.lock.paths[path] for path in selection.paths}
+    for path, selected_keys in selection.only.items():
+        old_keys = predecessors(selection.paths[path].components, updated.paths[path].components)
+        updated.only[path] = {key for key, old_key in old_keys.items() if old_key in selected_keys}
+    return updated
 
 
-def _unsaid(row: Result, refused: list[Job]) -> Result | None:
-    if not refused:
-        return row
-    changes = [change for change in row.changes if not any(_is_in(job, change) for job in refused)]
-    return row._replace(changes=changes) if changes else None
+def _without_reported_changes(result: Result, failed_jobs: list[Job]) -> Result | None:
+    """Remove the changes that belong to failed jobs. Return None if that leaves nothing to report."""
+    if not failed_jobs:
+        return result
+    changes = [change for change in result.changes if not any(_belongs_to(change, job) for job in failed_jobs)]
+    if not changes:
+        return None
+    return result._replace(changes=changes)
 
 
-def _is_in(job: Job, change: Change) -> bool:
-    name, component = name_of(change.path), job.entry.components.get(job.copy.key or "")
-    paths = (*job.copy.paths, *(job.old.paths if job.old else ()), *(component.stanzas if component else ()))
+def _belongs_to(change: Change, job: Job) -> bool:
+    """Return whether a change is in a copy's current paths, its locked paths or its sections of a manifest."""
+    paths = list(job.copy.paths)
+    if job.old:
+        paths += job.old.paths
+    component = job.entry.components.get(job.copy.key or "")
+    if component:
+        paths += component.stanzas
+    name = name_of(change.path)
     return any(is_within(name, path) for path in paths)

@@ -1,74 +1,97 @@
-"""What to say of a copy that has no release to be held against, and what the user can do about it."""
+"""Reports a copy that has no release to be compared with, and tells the user how to specify one."""
 
 from __future__ import annotations
 
 import posixpath
 import re
 from collections import Counter
-from collections.abc import Mapping
-from typing import NamedTuple
 
 from ...core.listing import compare
 from ...core.names import display
 from ...core.purls import Purl, purl_of
 from ...lockfile.copies import Copy
-from ...lockfile.model import PathEntry
+from ...lockfile.model import Lock
 from ...project.remedies import Commands
 from ...project.results import DRIFT, ERROR, SKIPPED, Result, result_for
 from ...provenance.tracing.model import Refuted, Unsearchable
 from ..grades import AS_IT_WAS_FOUND
 from .jobs import Job
 
-_REGISTRIES = {b".py": "pypi", b".js": "npm", b".css": "npm", b".rb": "gem"}  # by the extension of its code
-_SAY_WHERE = "say where it came from with `swhid-ci add PATH --upstream SRC`"
+_REGISTRY_BY_EXTENSION = {b".py": "pypi", b".js": "npm", b".css": "npm", b".rb": "gem"}
+_ADD_UPSTREAM_HINT = "say where it came from with `swhid-ci add PATH --upstream SRC`"
 
 
-class Unproven(NamedTuple):
-    commands: Commands
-    locked: Mapping[bytes, PathEntry]
+def unproven_result(job: Job, why: str, is_required: bool, commands: Commands, lock: Lock) -> Result:
+    """Return the result for a copy with no known release. It is skipped, unless it has changed or `is_required`."""
+    if job.has_changed:
+        status = DRIFT
+    elif is_required:
+        status = ERROR
+    else:
+        status = SKIPPED
+    locked_files = job.old.files if job.old else None
+    changes = compare(locked_files or {}, job.copy.files or {})
+    return result_for(job.copy, status)._replace(changes=changes, notes=[_explain(job, why, commands, lock)])
 
-    def row(self, job: Job, is_required: bool, why: str) -> Result:
-        status = ERROR if is_required else SKIPPED
-        changes = compare((job.old.files if job.old else None) or {}, job.copy.files or {})
-        row = result_for(job.copy, DRIFT if job.has_changed else status)
-        return row._replace(changes=changes, notes=[self._note(job, why)])
 
-    def _note(self, job: Job, why: str) -> str:
-        if isinstance(job.outcome, Refuted):
-            fate = "is not borne out" if job.has_changed else "was dropped"
-            return f"the lead {display(job.lead or '')} {fate}: {job.outcome.why}; {_SAY_WHERE}"
-        if isinstance(job.outcome, Unsearchable):
-            return self._unsearchable(job, job.outcome)
-        if guess := _likely_package(job.copy, self._stated_version(job.copy)):
-            return f"no source is known; if it is that package, prove it with `{self._add(job.copy, guess)}`"
-        return f"{why}; {_SAY_WHERE}"
+def _explain(job: Job, why: str, commands: Commands, lock: Lock) -> str:
+    """Return why the copy has no release, and what to do about it. `why` is used if nothing better is known."""
+    lead = job.lead or ""
+    if isinstance(job.outcome, Refuted):
+        fate = "is not borne out" if job.has_changed else "was dropped"
+        return f"the lead {display(lead)} {fate}: {job.outcome.why}; {_ADD_UPSTREAM_HINT}"
 
-    def _unsearchable(self, job: Job, outcome: Unsearchable) -> str:
-        lead = job.lead or ""
+    paths = _library_paths(job.copy, lock)
+    if isinstance(job.outcome, Unsearchable):
+        package = str(Purl.parse(lead)._replace(version="VERSION"))
         reason = "say why here" if job.has_changed else AS_IT_WAS_FOUND
-        command = self._add(job.copy, str(Purl.parse(lead)._replace(version="VERSION")), "--reason", reason)
-        return f"no release of {display(lead)} was recorded: {outcome.why}. To choose one: `{command}`"
+        command = _add_command(commands, paths, package, "--reason", reason)
+        return f"no release of {display(lead)} was recorded: {job.outcome.why}. To choose one: `{command}`"
 
-    def _add(self, copy: Copy, source: str, *more: str) -> str:
-        options = [f"--upstream={source}"] if source.startswith("-") else ["--upstream", source]
-        return self.commands.ours("add", *options, *more, names=list(map(self.commands.here, self._places_of(copy))))
-
-    def _stated_version(self, copy: Copy) -> str | None:
-        parts = (self.locked[path].identity for path in self._places_of(copy)) if copy.identity.part_of else ()
-        return next((each.stated_version for each in (copy.identity, *parts) if each and each.stated_version), None)
-
-    def _places_of(self, copy: Copy) -> list[bytes]:
-        """A library of several files among the project's own has an entry for each."""
-        if (whole := copy.identity.part_of) is None:
-            return [copy.place]
-        return sorted(path for path, entry in self.locked.items() if entry.identity and entry.identity.part_of == whole)
+    guess = _guess_package(job.copy, _stated_version(job.copy, lock))
+    if guess:
+        return f"no source is known; if it is that package, prove it with `{_add_command(commands, paths, guess)}`"
+    return f"{why}; {_ADD_UPSTREAM_HINT}"
 
 
-def _likely_package(copy: Copy, version: str | None) -> str | None:
-    """Only the user may ask a registry for it: the name could be private, or a stranger's."""
+def _add_command(commands: Commands, paths: list[bytes], upstream: str, *more_options: str) -> str:
+    """Return the `add --upstream` command for some paths."""
+    # As a separate argument, a value that starts with a hyphen would be read as an option.
+    options = [f"--upstream={upstream}"] if upstream.startswith("-") else ["--upstream", upstream]
+    return commands.ours("add", *options, *more_options, names=[commands.here(path) for path in paths])
+
+
+def _library_paths(copy: Copy, lock: Lock) -> list[bytes]:
+    """Return a library's paths. It has several entries if its files are mixed in with the project's own."""
+    library = copy.identity.part_of
+    if library is None:
+        return [copy.place]
+    return sorted(path for path, entry in lock.paths.items() if entry.identity and entry.identity.part_of == library)
+
+
+def _stated_version(copy: Copy, lock: Lock) -> str | None:
+    """Return the version that a copy states, or that another entry of its library states."""
+    if copy.identity.stated_version:
+        return copy.identity.stated_version
+    if copy.identity.part_of:
+        for path in _library_paths(copy, lock):
+            identity = lock.paths[path].identity
+            if identity and identity.stated_version:
+                return identity.stated_version
+    return None
+
+
+def _guess_package(copy: Copy, version: str | None) -> str | None:
+    """Guess a package URL from a copy's name and its two commonest file extensions.
+
+    The guess is only shown to the user and never looked up, because the name could be private or belong to an
+    unrelated package.
+    """
     identity = copy.identity
     if identity.has_manifest or not version or not re.fullmatch(r"\w[\w.-]*", identity.name, re.ASCII):
         return None
     extensions = Counter(posixpath.splitext(name or copy.root)[1] for name in copy.files or ())
-    registry = next((_REGISTRIES[each] for each, _ in extensions.most_common(2) if each in _REGISTRIES), None)
-    return purl_of(registry, identity.name, version) if registry else None
+    for extension, _ in extensions.most_common(2):
+        if extension in _REGISTRY_BY_EXTENSION:
+            return purl_of(_REGISTRY_BY_EXTENSION[extension], identity.name, version)
+    return None

@@ -1,12 +1,16 @@
-"""Follows the leads of many libraries, several at a time. One that fails does not stop the others."""
+"""Runs the searches for many libraries, several at a time. A search that fails does not stop the others."""
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import NamedTuple
 
+from ...core.names import ancestors, display, to_text
+from ...core.urls import project_at
+from ...detection import catalogue, file_types
+from ...detection.name_parsing import is_like
 from ...errors import SwhidError, unless_error
 from ...lockfile.copies import Copy
 from ...progress import meter
@@ -16,89 +20,139 @@ from ..upstreams.git.timeline import Timeline
 from ..upstreams.origins import Origin
 from ..upstreams.processes import several_at_a_time
 from ..upstreams.releases import Unreachable
-from .bundled_copies import at_its_home
-from .in_history import trace_in_history
-from .in_registry import claimed_version, trace_in_registry, wanted_at
-from .model import Clues, Outcome, Traced
-from .sample import Piece, pieces_of
+from .copy_files import CopyFile, files_of
+from .git_search import trace_in_history
+from .model import Clues, Outcome, Refuted, Traced
+from .registry_search import claimed_version, request_for_version, trace_in_registry
 
 
-class Question(NamedTuple):
-    """Which release of this origin are these copies, which are one library?"""
+class Query(NamedTuple):
+    """A request to find which release of `origin` a library is."""
 
     origin: Origin
-    copies: Sequence[Copy]
+    copies: Sequence[Copy]  # more than one if the library is locked as several entries
     clues: Clues
 
 
 Answer = Outcome | SwhidError
+_SearchFunction = Callable[[list[CopyFile], Clues], Outcome]
 
 
-def follow(questions: Sequence[Question], contents: Contents, fetched: Fetched, scratch: str) -> list[Answer]:
-    by_origin = defaultdict(list)
-    for number, question in enumerate(questions):
-        by_origin[question.origin].append(number)
+def run_queries(queries: Sequence[Query], contents: Contents, fetched: Fetched, scratch: str) -> list[Answer]:
+    """Return the answer to each query, in order. Package releases that are downloaded are added to `fetched`."""
+    # Queries for one origin run in the same thread, so that they share its history or its downloads.
+    indexes_by_origin = defaultdict(list)
+    for index, query in enumerate(queries):
+        indexes_by_origin[query.origin].append(index)
+
     answers: dict[int, Answer] = {}
-    with meter("library", len(questions), "tracing") as advance:
-        fetched.update(_claimed_releases(questions, fetched, scratch))
+    with meter("library", len(queries), "tracing") as advance:
+        _prefetch_claimed_versions(queries, fetched, scratch)
         registries = _Registries(fetched, scratch)
 
-        def ask(origin: Origin) -> None:
-            search = partial(registries.search, origin) if origin.is_package else _in_history(origin, scratch)
-            for number in by_origin[origin]:
-                answers[number] = _answer(questions[number], search, contents)
+        def search_origin(origin: Origin) -> None:
+            search = partial(registries.search, origin) if origin.is_package else _git_searcher(origin, scratch)
+            for index in indexes_by_origin[origin]:
+                answers[index] = _run_query(queries[index], search, contents)
                 advance(1)
 
         with several_at_a_time() as executor:
-            list(executor.map(ask, by_origin))
-    return [answers[number] for number in range(len(questions))]
+            list(executor.map(search_origin, indexes_by_origin))
+    return [answers[index] for index in range(len(queries))]
+
+
+def _prefetch_claimed_versions(queries: Sequence[Query], fetched: Fetched, scratch: str) -> None:
+    """Download the version that each package claims to be.
+
+    Most claims are right, and a registry's client fetches many packages faster in one call than one by one.
+    """
+    requests = []
+    for query in queries:
+        version = claimed_version(query.clues) if query.origin.is_package else None
+        if version:
+            requests.append(request_for_version(query.origin, version))
+    fetched.update(fetch_all([request for request in requests if request not in fetched], scratch))
 
 
 class _Registries:
-    """One that has not answered is not asked again: its client may wait a minute each time."""
+    """Searches registries, and skips any that has been unreachable, because its client may wait a minute each time."""
 
     def __init__(self, fetched: Fetched, scratch: str) -> None:
-        self._fetched, self._scratch = fetched, scratch
+        self._fetched = fetched
+        self._scratch = scratch
         self._outages = {
-            registry_of(wanted.origin): error for wanted, error in fetched.items() if isinstance(error, Unreachable)
+            registry_of(request.origin): error for request, error in fetched.items() if isinstance(error, Unreachable)
         }
 
-    def search(self, package: Origin, pieces: list[Piece], clues: Clues) -> Outcome:
-        if outage := self._outages.get(registry_of(package)):
-            raise outage
+    def search(self, package: Origin, files: list[CopyFile], clues: Clues) -> Outcome:
+        """Search a package's releases, or raise the error with which its registry failed before."""
+        registry = registry_of(package)
+        if registry in self._outages:
+            raise self._outages[registry]
         try:
-            return trace_in_registry(package, pieces, clues, self._fetched, self._scratch)
+            return trace_in_registry(package, files, clues, self._fetched, self._scratch)
         except Unreachable as error:
-            self._outages[registry_of(package)] = error
+            self._outages[registry] = error
             raise
 
 
-_Search = Callable[[list[Piece], Clues], Outcome]
-
-
-def _answer(question: Question, search: _Search, contents: Contents) -> Answer:
-    try:
-        outcome = search(pieces_of(question.copies, contents), question.clues)
-    except SwhidError as error:
-        return error
-    return at_its_home(outcome, question.clues) if isinstance(outcome, Traced) else outcome
-
-
-def _in_history(origin: Origin, scratch: str) -> _Search:
-    """The history is fetched, or found to be out of reach, once."""
+def _git_searcher(origin: Origin, scratch: str) -> _SearchFunction:
+    """Return a function that searches a repository. It tries to fetch the history only once, even if that fails."""
 
     @cache
-    def timeline() -> Timeline | SwhidError:
+    def load_timeline() -> Timeline | SwhidError:
         try:
             return Timeline(origin, scratch)
         except SwhidError as error:
             return error
 
-    return lambda pieces, clues: trace_in_history(unless_error(timeline()), pieces, clues)
+    def search(files: list[CopyFile], clues: Clues) -> Outcome:
+        return trace_in_history(unless_error(load_timeline()), files, clues)
+
+    return search
 
 
-def _claimed_releases(questions: Sequence[Question], fetched: Fetched, scratch: str) -> Fetched:
-    """Most copies are the release that they claim to be, and a client fetches many in one call."""
-    claims = ((each.origin, claimed_version(each.clues)) for each in questions if each.origin.is_package)
-    wanted = (wanted_at(package, version) for package, version in claims if version)
-    return fetch_all((each for each in wanted if each not in fetched), scratch)
+def _run_query(query: Query, search: _SearchFunction, contents: Contents) -> Answer:
+    try:
+        outcome = search(files_of(query.copies, contents), query.clues)
+    except SwhidError as error:
+        return error
+    if isinstance(outcome, Traced):
+        return _refute_if_bundled(outcome, query.clues.library)
+    return outcome
+
+
+def _refute_if_bundled(traced: Traced, library: str) -> Outcome:
+    """Refute the result if the origin is another project that merely bundles the library.
+
+    Such a project has the same files, but its version numbers are not the library's.
+    """
+    url = traced.release.origin
+    if any(known.home == url for known in catalogue.called(library)):
+        return traced
+    if url.startswith("pkg:"):
+        url = url.rpartition("@")[0]
+    has_library_name = is_like(project_at(url), library)
+
+    directories = Counter(_bundling_directory(path, library, has_library_name) for path in traced.sources.values())
+    directory, file_count = directories.most_common(1)[0]
+    if directory is None or 2 * file_count <= len(traced.sources):
+        return traced
+    return Refuted(f"that project only carries a copy of its own, in {display(directory)}")
+
+
+def _bundling_directory(path: bytes, library: str, origin_has_library_name: bool) -> bytes | None:
+    """Return the directory that marks an upstream path as third-party code, such as `third_party`, if there is one."""
+    for directory in ancestors(path):
+        if file_types.is_named_for_vendoring(directory):
+            return directory
+        # The weaker signs below mean nothing in a project that is itself named after the library.
+        if origin_has_library_name:
+            continue
+        if file_types.is_often_for_vendoring(directory):
+            return directory
+        parent, _, name = directory.rpartition(b"/")
+        # A monorepo keeps its own libraries in `packages/NAME`.
+        if is_like(to_text(name), library) and not parent.endswith(b"packages"):
+            return directory
+    return None

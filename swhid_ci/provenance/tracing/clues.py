@@ -1,4 +1,4 @@
-"""Gathers what the lock, the copy's text and the project's own history say of a copy."""
+"""Collects clues about a copy's release from the lock, the copy's text and the project's git history."""
 
 from __future__ import annotations
 
@@ -10,31 +10,59 @@ from ...lockfile.copies import Copy
 from ...project.contents import Contents
 from .model import Clues
 
-_MOST_COMMITS = 20
-_MOST_PATHS = 50
+_MAX_COMMITS = 20
+_MAX_PATHS = 50  # on git's command line
 
 
-def clues_to(copies: Sequence[Copy], contents: Contents) -> Clues:
-    """Return the clues to some copies that are one library."""
-    identities = [copy.identity for copy in copies]
-    refs = [ref for each in identities for ref in (each.lead_ref, each.commit) if ref]
-    in_source = next(filter(None, (version_in_source(copy, contents) for copy in copies)), None)
-    in_lock = next(
-        filter(None, (each.version if each.has_manifest else each.stated_version for each in identities)), None
+def collect_clues(copies: Sequence[Copy], contents: Contents) -> Clues:
+    """Return the clues for a library. There are several `copies` if it is locked as several entries."""
+    refs = []
+    for copy in copies:
+        refs += [ref for ref in (copy.identity.lead_ref, copy.identity.commit) if ref]
+    in_source = _version_in_source(copies, contents)
+    stated_version = _version_in_lock(copies) or in_source
+    clues = Clues(
+        library=copies[0].identity.name,
+        refs=tuple(dict.fromkeys(refs)),
+        stated_version=stated_version,
+        is_stated_in_source=stated_version is not None and stated_version == in_source,
     )
-    stated = in_lock or in_source
-    clues = Clues(identities[0].name, tuple(dict.fromkeys(refs)), stated, stated is not None and stated == in_source)
-    return _with_history(clues, copies, contents)
+    return _add_git_history(clues, copies, contents)
 
 
-def _with_history(clues: Clues, copies: Sequence[Copy], contents: Contents) -> Clues:
+def _version_in_source(copies: Sequence[Copy], contents: Contents) -> str | None:
+    for copy in copies:
+        version = version_in_source(copy, contents)
+        if version:
+            return version
+    return None
+
+
+def _version_in_lock(copies: Sequence[Copy]) -> str | None:
+    for copy in copies:
+        identity = copy.identity
+        version = identity.version if identity.has_manifest else identity.stated_version
+        if version:
+            return version
+    return None
+
+
+def _add_git_history(clues: Clues, copies: Sequence[Copy], contents: Contents) -> Clues:
+    """Add the time of the last commit that changed the copies, and the messages of the last few."""
     project = contents.project
     if project.repository is None:
         return clues
-    paths = [project.in_git(join(copy.entry, path)) for copy in copies for path in copy.paths][:_MOST_PATHS]
-    if project.repository.attempt("status", "--porcelain", "--", *paths).stdout:  # history is about other content
+    paths = []
+    for copy in copies:
+        paths += [project.in_git(join(copy.entry, path)) for path in copy.paths]
+    paths = paths[:_MAX_PATHS]
+
+    # With uncommitted changes, the history describes other content than the one that is being traced.
+    if project.repository.attempt("status", "--porcelain", "--", *paths).stdout:
         return clues
-    options = (f"--max-count={_MOST_COMMITS}", "--format=%ct %B", "--no-show-signature", "--no-follow")
+    options = (f"--max-count={_MAX_COMMITS}", "--format=%ct %B", "--no-show-signature", "--no-follow")
     log = to_text(project.repository.attempt("log", *options, "--", *paths).stdout)
-    time, _, messages = log.partition(" ")
-    return clues._replace(copied_at=int(time), messages=messages) if time.isdigit() else clues
+    timestamp, _, messages = log.partition(" ")
+    if not timestamp.isdigit():
+        return clues
+    return clues._replace(copied_at=int(timestamp), commit_messages=messages)

@@ -1,7 +1,12 @@
-"""Measures how far a copy is from each of some releases, in lines that only one of the two has."""
+"""Measures how far a copy is from candidate releases.
+
+The distance between a file and its original is roughly the number of normalised lines that only one of them has.
+The distance from a candidate is the sum over the copy's files.
+"""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping
 from math import fsum
 from typing import NamedTuple
@@ -9,174 +14,223 @@ from typing import NamedTuple
 from ...core.lfs import Pointer
 from ...core.normalising import Renaming, Text, identifiers_in
 from ..recipes.placement import Overlap, may_be_edited_from
-from .counterparts import FEW_FILES, Counterparts
-from .model import Candidate, Original, Releases, Tree
-from .sample import Piece
+from .copy_files import CopyFile
+from .counterparts import MAX_FILES_IN_SMALL_COPY, Counterparts
+from .model import Candidate, Releases, Tree, UpstreamFile
 
-_OPTIONS, _OPTIONS_FOR_FEW = 3, 100  # counterparts of a file that are tried in each release
-# The distances of files that nobody edited. They are tiny, so that they decide only where nothing else does.
+# How many counterparts of a file are tried in each candidate.
+_MAX_OPTIONS = 3
+_MAX_OPTIONS_IN_SMALL_COPY = 100
+
+# The distances of files that nobody edited. They are tiny, so that they matter only when all else is equal.
 _OTHER_LINE_ENDINGS = 0.001
 _REFORMATTED = 0.002
-_NOT_THE_SAME = 0.5  # what is known without reading: less than any line
-# In one comparison of candidates. The files beyond that count only by whether they are identical.
-_MOST_VERSIONS = 2500
-_MOST_BYTES = 200 << 20
-_MOST_FILES_FOR_RENAMING = 40
+# The least distance of an edited file. It is less than one line, and is also used for a file that was not read.
+_MODIFIED = 0.5
+
+# How much of upstream one measurement reads. Files beyond these limits count only as identical or modified.
+_MAX_FILE_VERSIONS = 2500
+_MAX_BYTES = 200 << 20
+
+_MAX_FILES_FOR_RENAMING = 40
 
 
 class Match(NamedTuple):
-    """A file of the copy, beside its original."""
+    """The original of a copy's file in one candidate, and how similar the two are."""
 
-    original: Original | None
+    original: UpstreamFile | None  # None if the candidate has no similar file
     distance: float
-    share: float  # of its lines, those that the original has
+    similarity: float  # the fraction of the file's lines that the original has
 
     @property
     def source(self) -> bytes | None:
+        """The path of the original."""
         return self.original.path if self.original else None
 
     @property
     def is_identical(self) -> bool:
-        """Whether it is its original, apart from formatting."""
-        return self.distance < _NOT_THE_SAME
+        """Whether the file equals its original, apart from formatting."""
+        return self.distance < _MODIFIED
 
     @property
-    def edited_lines(self) -> float:
-        return 0 if self.original is None or self.is_identical else self.distance - _NOT_THE_SAME
+    def modified_lines(self) -> float:
+        """Roughly how many lines differ from the original."""
+        if self.original is None or self.is_identical:
+            return 0
+        return self.distance - _MODIFIED
 
 
 class _Comparison(NamedTuple):
+    """The result of comparing a file with the content of one upstream file."""
+
     overlap: Overlap
-    is_same: bool  # the same normalised lines, in the same order
+    is_equal: bool  # both have the same normalised lines, in the same order
 
 
-Matches = Mapping[Piece, Match]
-_Options = dict[Piece, list[Original]]
+Distances = dict[Candidate, float]
+Matches = Mapping[CopyFile, Match]
+_Options = dict[CopyFile, list[UpstreamFile]]  # the possible originals of each file in one candidate
 
 
-class Scale:
-    """Compares a copy's files with those of candidates, reading each version of a file once."""
+class Comparer:
+    """Compares a copy's files with those of candidates, and caches the result for each version of a file."""
 
-    def __init__(self, releases: Releases, counterparts: Callable[[], Counterparts], files: int) -> None:
-        """The copy has so many `files`. `counterparts` may grow as more releases are fetched."""
-        self._releases, self._counterparts = releases, counterparts
-        self._most_options = _OPTIONS_FOR_FEW if files <= FEW_FILES else _OPTIONS
-        self._comparisons: dict[tuple[Piece, bytes], _Comparison] = {}
+    def __init__(self, releases: Releases, get_counterparts: Callable[[], Counterparts], file_count: int) -> None:
+        self._releases = releases
+        # This is a function because a registry search discovers more paths with each release that it downloads.
+        self._get_counterparts = get_counterparts
+        self._max_options = _MAX_OPTIONS_IN_SMALL_COPY if file_count <= MAX_FILES_IN_SMALL_COPY else _MAX_OPTIONS
+        self._comparisons: dict[tuple[CopyFile, bytes], _Comparison] = {}  # by file and upstream content id
 
-    def weigh(self, candidates: Collection[Candidate]) -> dict[Candidate, float]:
-        """Return each one's distance. Only the files in which they differ count, so it holds among these alone."""
-        options = self._options(candidates)
-        versions = _versions(options.values())
-        compared = _within_the_budget(versions)
-        self._read(options.values(), compared)
+    def measure(self, candidates: Collection[Candidate]) -> Distances:
+        """Return the distance of each candidate that can be fetched.
+
+        Files that are the same in all of these candidates are skipped, so distances from two calls are not comparable.
+        """
+        options_by_candidate = self._options_by_candidate(candidates)
+        version_counts = _count_versions(options_by_candidate.values())
+        files_to_read = _files_within_budget(version_counts)
+        self._compare(options_by_candidate.values(), files_to_read)
         return {
-            candidate: fsum(self._distance(piece, found[piece], piece in compared) for piece in versions)
-            for candidate, found in options.items()
+            candidate: fsum(self._distance(file, options[file], file in files_to_read) for file in version_counts)
+            for candidate, options in options_by_candidate.items()
         }
 
     def matches(self, candidate: Candidate) -> Matches:
-        options = self._options([candidate])[candidate]
-        self._read([options], options.keys())
-        return {piece: self._best_match(piece, originals) for piece, originals in options.items()}
+        """Pair each file of the copy with its closest original in a candidate."""
+        options = self._options_by_candidate([candidate])[candidate]
+        self._compare([options], options.keys())
+        return {file: self._best_match(file, originals) for file, originals in options.items()}
 
-    def original_texts(self, matches: Matches) -> dict[Piece, Text]:
-        """Return each file's original, normalised. A file that has none gets an empty one."""
-        found = {piece: piece.normalised if match.is_identical else Text([]) for piece, match in matches.items()}
-        edited = {
-            piece: match.original for piece, match in matches.items() if match.original and not match.is_identical
-        }
-        texts = {original.id: data for original, data in self._releases.read(list(set(edited.values())))}
-        for piece, original in edited.items():
-            found[piece] = Text(piece.lines_in(texts.get(original.id, b"")))
-        return found
+    def original_texts(self, matches: Matches) -> dict[CopyFile, Text]:
+        """Return the normalised text of each file's original. The text is empty for a file that has no original."""
+        texts = {}
+        to_read = {}
+        for file, match in matches.items():
+            texts[file] = file.normalised if match.is_identical else Text([])
+            if match.original and not match.is_identical:
+                to_read[file] = match.original
 
-    def renaming_from(self, candidate: Candidate) -> Renaming:
-        """Return the prefixes that the copy seems to have given to this candidate's symbols."""
-        options, matches = self._options([candidate])[candidate], self.matches(candidate)
-        edited = [piece for piece in options if piece.is_text and options[piece] and not matches[piece].is_identical]
-        largest = sorted(edited, key=lambda piece: -piece.size)[:_MOST_FILES_FOR_RENAMING]
-        originals = [matches[piece].original or options[piece][0] for piece in largest]
-        theirs = set[bytes]().union(*(identifiers_in(data) for _, data in self._releases.read(originals)))
-        ours = set[bytes]().union(*(identifiers_in(piece.text()) for piece in largest))
-        return Renaming.between(theirs, ours)
+        data_by_id = {original.id: data for original, data in self._releases.read(list(set(to_read.values())))}
+        for file, original in to_read.items():
+            texts[file] = Text(file.normalise(data_by_id.get(original.id, b"")))
+        return texts
 
-    def _options(self, candidates: Collection[Candidate]) -> dict[Candidate, _Options]:
-        trees, counterparts = self._releases.trees(candidates), self._counterparts()
-        return {
-            candidate: {piece: self._options_in(candidate, tree, piece, paths) for piece, paths in counterparts.items()}
-            for candidate, tree in trees.items()
-        }
+    def infer_renaming(self, candidate: Candidate) -> Renaming:
+        """Return the prefixes that the copy seems to have added to a candidate's symbols."""
+        options = self._options_by_candidate([candidate])[candidate]
+        matches = self.matches(candidate)
+        modified = [file for file in options if file.is_text and options[file] and not matches[file].is_identical]
+        largest = sorted(modified, key=lambda file: -file.size)[:_MAX_FILES_FOR_RENAMING]
+        # Renaming can change so many lines that a file matches nothing. Its likeliest counterpart is used then.
+        originals = [matches[file].original or options[file][0] for file in largest]
 
-    def _options_in(self, candidate: Candidate, tree: Tree, piece: Piece, paths: list[bytes]) -> list[Original]:
-        present = [Original(candidate, path, tree[path]) for path in paths if path in tree]
-        return [each for each in present if each.id in piece.ids] or present[: self._most_options]
+        upstream_names = set()
+        for _, data in self._releases.read(originals):
+            upstream_names |= identifiers_in(data)
+        local_names = set()
+        for file in largest:
+            local_names |= identifiers_in(file.text())
+        return Renaming.between(upstream_names, local_names)
 
-    def _read(self, options: Iterable[_Options], pieces: Collection[Piece]) -> None:
-        """Compare these files with each of their options that they have not been compared with."""
-        readers: dict[bytes, set[Piece]] = {}
-        originals: dict[bytes, Original] = {}
-        readable = [piece for piece in pieces if piece.is_text or piece.pointer]
-        for found in options:
-            for piece in readable:
-                for original in found[piece]:
-                    if original.id not in piece.ids and (piece, original.id) not in self._comparisons:
-                        readers.setdefault(original.id, set()).add(piece)
-                        originals.setdefault(original.id, original)
-        for original, data in self._releases.read(list(originals.values())):
-            for piece in readers[original.id]:
-                self._comparisons[piece, original.id] = _compared(piece, data)
+    def _options_by_candidate(self, candidates: Collection[Candidate]) -> dict[Candidate, _Options]:
+        trees = self._releases.trees(candidates)
+        counterparts = self._get_counterparts()  # only now, because fetching the trees can add to them
+        return {candidate: self._options(candidate, tree, counterparts) for candidate, tree in trees.items()}
 
-    def _distance(self, piece: Piece, originals: list[Original], is_read: bool) -> float:
-        if is_read:
-            return self._best_match(piece, originals).distance
-        return 0 if any(each.id in piece.ids for each in originals) else _NOT_THE_SAME
+    def _options(self, candidate: Candidate, tree: Tree, counterparts: Counterparts) -> _Options:
+        """Return each file's possible originals in a candidate. An unmodified original rules out the others."""
+        options = {}
+        for file, paths in counterparts.items():
+            present = [UpstreamFile(candidate, path, tree[path]) for path in paths if path in tree]
+            unmodified = [original for original in present if original.id in file.unmodified_ids]
+            options[file] = unmodified or present[: self._max_options]
+        return options
 
-    def _best_match(self, piece: Piece, originals: list[Original]) -> Match:
-        matches = list(filter(None, (self._match(piece, each) for each in originals)))
+    def _compare(self, all_options: Iterable[_Options], files: Collection[CopyFile]) -> None:
+        """Compare `files` with their possible originals, and cache the results. Each content id is read once."""
+        files_by_id: dict[bytes, set[CopyFile]] = defaultdict(set)
+        originals_by_id: dict[bytes, UpstreamFile] = {}
+        comparable = [file for file in files if file.is_text or file.pointer]
+        for options in all_options:
+            for file in comparable:
+                for original in options[file]:
+                    if original.id not in file.unmodified_ids and (file, original.id) not in self._comparisons:
+                        files_by_id[original.id].add(file)
+                        originals_by_id.setdefault(original.id, original)
+
+        for original, data in self._releases.read(list(originals_by_id.values())):
+            for file in files_by_id[original.id]:
+                self._comparisons[file, original.id] = _compare_content(file, data)
+
+    def _distance(self, file: CopyFile, originals: list[UpstreamFile], was_read: bool) -> float:
+        if was_read:
+            return self._best_match(file, originals).distance
+        if any(original.id in file.unmodified_ids for original in originals):
+            return 0
+        return _MODIFIED
+
+    def _best_match(self, file: CopyFile, originals: list[UpstreamFile]) -> Match:
+        matches = []
+        for original in originals:
+            match = self._match(file, original)
+            if match is not None:
+                matches.append(match)
         if matches:
             return min(matches, key=lambda match: match.distance)
-        return Match(None, 2 * max(len(piece.lines), 1), 0)  # further than from any original
+        # This is more than the distance from any original, so a candidate that has the file always wins.
+        return Match(None, distance=2 * max(len(file.lines), 1), similarity=0)
 
-    def _match(self, piece: Piece, original: Original) -> Match | None:
-        if original.id in piece.ids:
-            return Match(original, 0 if original.id == piece.id else _OTHER_LINE_ENDINGS, 1)
-        comparison = self._comparisons.get((piece, original.id))
+    def _match(self, file: CopyFile, original: UpstreamFile) -> Match | None:
+        """Return how well an upstream file matches, or None if it is unrelated or could not be read."""
+        if original.id == file.id:
+            return Match(original, distance=0, similarity=1)
+        if original.id in file.unmodified_ids:
+            return Match(original, _OTHER_LINE_ENDINGS, similarity=1)
+        comparison = self._comparisons.get((file, original.id))
         if comparison is None:
             return None
-        if comparison.is_same:
-            return Match(original, _REFORMATTED, 1)
-        if not may_be_edited_from(piece.path, original.path, comparison.overlap):
+        if comparison.is_equal:
+            return Match(original, _REFORMATTED, similarity=1)
+        if not may_be_edited_from(file.path, original.path, comparison.overlap):
             return None
-        common, ours, theirs = comparison.overlap
-        # A line of ours that upstream lacks counts in full. People delete a lot, so each deleted line counts less.
-        deleted = theirs - common
-        distance = ours - common + deleted * ours / (ours + deleted)
-        return Match(original, _NOT_THE_SAME + distance, common / ours)
+
+        common_lines, local_lines, upstream_lines = comparison.overlap
+        added = local_lines - common_lines
+        deleted = upstream_lines - common_lines
+        # An added line counts in full. Projects delete a lot, so the more lines are deleted, the less each counts.
+        distance = added + deleted * local_lines / (local_lines + deleted)
+        return Match(original, _MODIFIED + distance, similarity=common_lines / local_lines)
 
 
-def _compared(piece: Piece, data: bytes) -> _Comparison:
-    if piece.pointer:
-        return _Comparison(Overlap(0, 0, 0), Pointer.to(data) == piece.pointer)
-    lines = piece.lines_in(data)
-    theirs = set(lines)
-    overlap = Overlap(len(piece.lines.intersection(theirs)), len(piece.lines), len(theirs))
-    return _Comparison(overlap, bool(lines) and lines == piece.normalised.in_order)
+def _compare_content(file: CopyFile, data: bytes) -> _Comparison:
+    if file.pointer:
+        return _Comparison(Overlap(0, 0, 0), is_equal=Pointer.to(data) == file.pointer)
+    lines = file.normalise(data)
+    distinct = set(lines)
+    overlap = Overlap(len(file.lines.intersection(distinct)), len(file.lines), len(distinct))
+    return _Comparison(overlap, is_equal=bool(lines) and lines == file.normalised.in_order)
 
 
-def _versions(options: Collection[_Options]) -> dict[Piece, int]:
-    """Return how many versions there are of each file that is not the same in all."""
-    pieces = next(iter(options), {})
-    counts = {piece: len({tuple(each.id for each in found[piece]) for found in options}) for piece in pieces}
-    return {piece: number for piece, number in counts.items() if number > 1}
+def _count_versions(all_options: Collection[_Options]) -> dict[CopyFile, int]:
+    """Count the upstream versions of each file. Files that are the same in all candidates are left out."""
+    counts = {}
+    for file in next(iter(all_options), {}):
+        versions = {tuple(original.id for original in options[file]) for options in all_options}
+        if len(versions) > 1:
+            counts[file] = len(versions)
+    return counts
 
 
-def _within_the_budget(versions: dict[Piece, int]) -> set[Piece]:
-    """Return the files to read. Those that upstream changed most often tell the most."""
-    chosen: set[Piece] = set()
-    number = size = 0
-    for piece in sorted(versions, key=lambda piece: -versions[piece]):
-        if chosen and (number > _MOST_VERSIONS or size > _MOST_BYTES):
+def _files_within_budget(version_counts: dict[CopyFile, int]) -> set[CopyFile]:
+    """Choose the files to read. Those that upstream changed most often distinguish candidates best, so they go first."""
+    chosen: set[CopyFile] = set()
+    total_versions = 0
+    total_bytes = 0
+    for file in sorted(version_counts, key=lambda file: -version_counts[file]):
+        if total_versions > _MAX_FILE_VERSIONS or total_bytes > _MAX_BYTES:
             break
-        chosen.add(piece)
-        number, size = number + versions[piece], size + versions[piece] * piece.size
+        chosen.add(file)
+        total_versions += version_counts[file]
+        total_bytes += version_counts[file] * file.size
     return chosen

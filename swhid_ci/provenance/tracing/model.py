@@ -1,4 +1,4 @@
-"""The input and the result of a search for a copy's release."""
+"""Defines the input and the result of a search, and the interface to the repository or registry that is searched."""
 
 from __future__ import annotations
 
@@ -11,42 +11,45 @@ from ..upstreams.releases import Release
 from .basis import Doubt
 
 Tree = Mapping[bytes, bytes]  # a path in a release → the id of its content
-_CLOCK_SLACK = 24 * 3600
+_CLOCK_TOLERANCE = 24 * 3600  # seconds by which the clocks of two committers may disagree
 
 
 class Clues(NamedTuple):
-    """What is known of a copy apart from its code. Clues can break a tie or raise a doubt, but prove nothing."""
+    """What is known about a copy apart from its code. Clues can break a tie or raise a doubt, but prove nothing."""
 
-    library: str
-    refs: tuple[str, ...] = ()  # tags, commits or versions that a note or a manifest names
+    library: str  # the library's name
+    refs: tuple[str, ...] = ()  # tags, commits or versions that a note or a manifest specifies
     stated_version: str | None = None
-    is_stated_in_source: bool = False  # rather than in a note or a file name
-    copied_at: int | None = None  # when the project last changed it
-    messages: str = ""  # of the project's commits to it
-    preferred: str | None = None  # the ref to take among those that fit equally well
-    is_trusted: bool = False  # the user or a proof gave the origin, so one similar file is enough
-    keeps_preferred: bool = False  # the preferred release stands even if a commit after it is closer
+    is_stated_in_source: bool = False  # the stated version is from a source file, not from a note or a file name
+    copied_at: int | None = None  # when the project last changed the copy, in Unix time
+    commit_messages: str = ""  # of the project's commits that changed the copy
+    preferred_ref: str | None = None  # the ref to choose among candidates that match equally well
+    is_origin_trusted: bool = False  # the origin is from the user or a proof, so one similar file is enough
+    keeps_preferred: bool = False  # the preferred ref stays the base even if a later commit is closer
 
 
 class Candidate(NamedTuple):
-    """A tag, a commit, or a version in a registry."""
+    """A tag, a commit or a package version that the copy may have been made from."""
 
-    place: int  # in upstream's order, the oldest first
+    position: int  # in upstream's history or list of versions, where the oldest is 0
     ref: str
-    tag: Version | None = None
-    time: int | None = None
+    version: Version | None = None  # None for a commit that is not referred to by a tag
+    time: int | None = None  # of the commit, in Unix time; None in a registry
 
     @property
     def label(self) -> str:
+        """The ref as messages show it."""
         return display(short_version(self.ref))
 
     def is_newer_than(self, time: int | None) -> bool:
-        """Return whether it is known to have been committed after that time."""
-        return self.time is not None and time is not None and self.time > time + _CLOCK_SLACK
+        """Return whether the candidate was committed after `time`. Return False if either time is unknown."""
+        if self.time is None or time is None:
+            return False
+        return self.time > time + _CLOCK_TOLERANCE
 
 
-class Original(NamedTuple):
-    """One of a candidate's files."""
+class UpstreamFile(NamedTuple):
+    """A file in a candidate."""
 
     candidate: Candidate
     path: bytes
@@ -54,58 +57,67 @@ class Original(NamedTuple):
 
 
 class Releases(Protocol):
-    """All that an origin offers."""
+    """All candidates of one git repository or one package."""
 
     @property
-    def first_and_last(self) -> tuple[Candidate, Candidate]:
-        """The oldest and the newest."""
+    def oldest(self) -> Candidate:
+        """The first commit, or the lowest version."""
 
-    def named(self, ref: str) -> list[Candidate]:
-        """Return those that a tag, a commit or a version means."""
+    @property
+    def newest(self) -> Candidate:
+        """The last commit, or the highest version."""
+
+    def resolve(self, ref: str) -> list[Candidate]:
+        """Return the candidates that a tag, a commit id or a version refers to."""
 
     def neighbours(self, candidate: Candidate) -> list[Candidate]:
-        """Return the releases just before and just after it."""
+        """Return the releases just before and just after a candidate, where they exist."""
 
-    def has_commits_between(self, one: Candidate, other: Candidate) -> bool:
-        """Return whether the search saw how upstream got from one to the other, commit by commit."""
+    def has_commits_between(self, first: Candidate, second: Candidate) -> bool:
+        """Return whether the search can see the individual commits between two candidates."""
 
     def trees(self, candidates: Collection[Candidate]) -> dict[Candidate, Tree]:
-        """Return at least the files that may be the copy's. A candidate that cannot be fetched is left out."""
+        """Return each candidate's files, or at least all that may be originals of the copy's files.
 
-    def read(self, originals: Sequence[Original]) -> Iterator[tuple[Original, bytes]]:
-        """Yield the bytes of those that can be fetched."""
+        A candidate that cannot be fetched is left out.
+        """
 
-    def release(self, candidate: Candidate) -> Release: ...
+    def read(self, files: Sequence[UpstreamFile]) -> Iterator[tuple[UpstreamFile, bytes]]:
+        """Yield each file with its content. A file that cannot be fetched is left out."""
 
-    def version_before(self, candidate: Candidate) -> Version | None:
-        """Return its own tag, or else that of the last release that it contains."""
+    def release(self, candidate: Candidate) -> Release:
+        """Return a candidate as a release that a proof can be made against."""
+
+    def last_release(self, candidate: Candidate) -> Version | None:
+        """Return a candidate's own version. For an untagged commit, return the last release that it contains."""
 
 
 class Traced(NamedTuple):
-    """The closest release. It is the copy's version only if there is no doubt."""
+    """The result of a search that found a base. The base is the copy's version only if `doubt` is None."""
 
     release: Release
-    ref: str  # its tag, commit or version
-    sources: Mapping[bytes, bytes]  # a file's path from the lock's directory → its original's in the release
+    ref: str  # the base's tag, commit id or version
+    sources: Mapping[bytes, bytes]  # a file's path from the lock's directory → the path of its original in the base
     doubt: Doubt | None = None
     notes: Sequence[str] = ()
-    share: float = 1.0  # of the copy's source files, the average share of lines that the base has
-    is_preferred: bool = False  # it is the one that the clues preferred
-    is_oldest_tied: bool = False  # in a tie, no other is older
+    similarity: float = 1.0  # the average fraction of a source file's lines that the base has
+    is_preferred: bool = False  # the base is `Clues.preferred_ref`
+    is_oldest_tied: bool = False  # no release that ties with the base is older
 
     @property
     def label(self) -> str:
+        """The ref as messages show it."""
         return display(short_version(self.ref))
 
 
 class Unsearchable(NamedTuple):
-    """The origin's releases cannot be listed."""
+    """The result of a search that could not list the origin's releases."""
 
     why: str
 
 
 class Refuted(NamedTuple):
-    """The copy is not from this origin."""
+    """The result of a search that showed that the copy is not from this origin."""
 
     why: str
 

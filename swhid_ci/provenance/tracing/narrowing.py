@@ -1,47 +1,60 @@
-"""Finds the nearest of many candidates by weighing few: some from all over, then more around the best."""
+"""Finds the closest of many candidates while measuring only a few.
+
+A copy's distance mostly falls as history approaches its release, and rises afterwards. So each round measures evenly
+spaced candidates, and the next round looks only around the best of them.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from typing import TypeVar
 
-from .distances import Scale
+from .distances import Comparer, Distances
 from .model import Candidate
 
 _T = TypeVar("_T")
-_KEPT = 12  # of those that must be weighed, the best go on to the later rounds
-Weights = dict[Candidate, float]
+_MAX_CARRIED_OVER = 12  # extra candidates that go on to the next round, unless more tie for first place
 
 
-def narrowed(scale: Scale, line: Sequence[Candidate], musts: Collection[Candidate], width: int, reach: int) -> Weights:
-    """`line` is in upstream's order. Each round weighs `width` of it, and keeps `reach` steps around the best."""
+def narrow_down(
+    comparer: Comparer, history: Sequence[Candidate], extra: Collection[Candidate], samples: int, margin: int
+) -> Distances:
+    """Narrow down `history`, which is sorted from old to new, and return the distances from the last round.
+
+    Each round measures `samples` candidates from it, and keeps the range within `margin` samples of the best.
+    The `extra` candidates are measured as well, for as long as they are among the best.
+    """
     while True:
-        probes = spread(line, width)
-        weights = scale.weigh({*probes, *musts})
-        places = {candidate: place for place, candidate in enumerate(line) if candidate in weights}
-        if len(line) <= width or not places:
-            return weights
-        best = min(places, key=weights.__getitem__)
-        around = reach * (len(line) - 1) // (width - 1)
-        line = line[max(0, places[best] - around) : places[best] + around + 1]
-        musts = {best, *_the_best_of([each for each in musts if each.tag], weights), *_the_best_of(musts, weights)}
+        distances = comparer.measure({*evenly_spaced(history, samples), *extra})
+        indexes = {candidate: index for index, candidate in enumerate(history) if candidate in distances}
+        if len(history) <= samples or not indexes:
+            return distances
+
+        best = min(indexes, key=distances.__getitem__)
+        radius = margin * (len(history) - 1) // (samples - 1)
+        start = max(0, indexes[best] - radius)
+        history = history[start : indexes[best] + radius + 1]
+        # Tags are also ranked on their own, so that closer commits cannot push all of them out.
+        tags = [candidate for candidate in extra if candidate.version]
+        extra = {best, *_best_few(tags, distances), *_best_few(extra, distances)}
 
 
-def _the_best_of(candidates: Collection[Candidate], weights: Weights) -> list[Candidate]:
-    ranked = sorted((each for each in candidates if each in weights), key=lambda each: (weights[each], each.place))
-    return [each for rank, each in enumerate(ranked) if rank < _KEPT or weights[each] == weights[ranked[0]]]
+def _best_few(candidates: Collection[Candidate], distances: Distances) -> list[Candidate]:
+    measured = [candidate for candidate in candidates if candidate in distances]
+    ranked = sorted(measured, key=lambda candidate: (distances[candidate], candidate.position))
+    tied_for_first = [other for other in ranked[_MAX_CARRIED_OVER:] if distances[other] == distances[ranked[0]]]
+    return ranked[:_MAX_CARRIED_OVER] + tied_for_first
 
 
-def spread(items: Sequence[_T], most: int) -> list[_T]:
-    """Evenly, with the first and the last."""
-    if len(items) <= most:
+def evenly_spaced(items: Sequence[_T], limit: int) -> list[_T]:
+    """Return at most `limit` evenly spaced items, including the first and the last."""
+    if len(items) <= limit:
         return list(items)
-    return [items[step * (len(items) - 1) // (most - 1)] for step in range(most)]
+    return [items[step * (len(items) - 1) // (limit - 1)] for step in range(limit)]
 
 
-def nearest(weights: Weights) -> list[Candidate]:
-    """All that fit best, the oldest first."""
-    least = min(weights.values(), default=0)
-    return sorted(
-        (each for each, weight in weights.items() if weight == least), key=lambda each: (each.place, each.ref)
-    )
+def closest(distances: Distances) -> list[Candidate]:
+    """Return all candidates that have the least distance, from old to new."""
+    least = min(distances.values(), default=0)
+    best = [candidate for candidate, distance in distances.items() if distance == least]
+    return sorted(best, key=lambda candidate: (candidate.position, candidate.ref))

@@ -1,4 +1,4 @@
-"""Hands what a trace found on to the inference of a recipe."""
+"""Passes the file pairs that a search found on to recipe inference, so that it need not find them again."""
 
 from __future__ import annotations
 
@@ -13,19 +13,33 @@ from .model import Traced
 
 
 def known_by(traced: Traced, copy: Copy) -> Known:
-    paths = {name: join(copy.root, name) for name in copy.files or ()}
-    sources = {name: traced.sources[path] for name, path in paths.items() if path in traced.sources}
-    return Known(place=_place(sources), sources=sources)
+    """Return the upstream path of each of a copy's files, and the part of the release that was copied."""
+    sources = {}
+    for name in copy.files or ():
+        path = join(copy.root, name)
+        if path in traced.sources:
+            sources[name] = traced.sources[path]
+    return Known(place=_copied_path(sources), sources=sources)
 
 
-def _place(sources: dict[bytes, bytes]) -> bytes | None:
-    """The part of the release in which most code has the names that it has in the copy; else that holds all of it."""
-    if b"" in sources:
+def _copied_path(sources: dict[bytes, bytes]) -> bytes | None:
+    """Return the upstream file or directory that the copy corresponds to, or None if no file has an original.
+
+    That is the directory in which the most files have the same relative path as in the copy. If all files were
+    renamed, it is the directory that contains all of their originals.
+    """
+    if b"" in sources:  # the copy is a single file
         return sources[b""]
-    code = {name: source for name, source in sources.items() if not is_scaffolding(name)} or sources
-    places = Counter(
-        source.removesuffix(name).rstrip(b"/") for name, source in code.items() if (b"/" + source).endswith(b"/" + name)
-    )
-    if places or not code:
-        return min(places, key=lambda place: (-places[place], place), default=None)
+    if not sources:
+        return None
+    code = {name: source for name, source in sources.items() if not is_scaffolding(name)}
+    if not code:
+        code = sources
+
+    votes: Counter[bytes] = Counter()
+    for name, source in code.items():
+        if (b"/" + source).endswith(b"/" + name):
+            votes[source.removesuffix(name).rstrip(b"/")] += 1
+    if votes:
+        return min(votes, key=lambda directory: (-votes[directory], directory))
     return posixpath.commonpath([posixpath.dirname(source) for source in code.values()])

@@ -1,4 +1,4 @@
-"""Chooses among the candidates that are equally close to a copy."""
+"""Chooses among candidates that are equally close to a copy."""
 
 from __future__ import annotations
 
@@ -8,46 +8,56 @@ from ...core.names import to_bytes
 from ...core.normalising import mentions_version
 from .model import Candidate, Clues, Releases
 
-_MOST_LISTED = 30  # releases whose files are all listed
-Test = Callable[[Candidate], bool]
+_MAX_FULL_LISTINGS = 30  # candidates whose files are all listed, which is slow
+_SHORT_COMMIT_ID = 7  # digits
+
+Predicate = Callable[[Candidate], bool]
 
 
-def break_ties(tied: list[Candidate], releases: Releases, clues: Clues, is_whole: Test) -> list[Candidate]:
-    """Return those that the evidence leaves. If more than one release remains, none of them is proven."""
-    named = [each for ref in clues.refs for each in releases.named(ref)]
-    tests: list[Test] = [
-        lambda each: each in named,
-        lambda each: each.tag is not None and each.tag.matches(clues.stated_version),
-        lambda each: each.tag is not None and each.tag.is_release,
-        lambda each: each.tag is not None and not each.tag.series,
-        lambda each: not each.is_newer_than(clues.copied_at),
+def break_ties(tied: list[Candidate], releases: Releases, clues: Clues, is_copied_whole: Predicate) -> list[Candidate]:
+    """Return the candidates that the clues do not rule out. If several releases remain, none of them is proven."""
+    referenced = []
+    for ref in clues.refs:
+        referenced += releases.resolve(ref)
+    preferences: list[Predicate] = [
+        lambda candidate: candidate in referenced,
+        lambda candidate: candidate.version is not None and candidate.version.matches(clues.stated_version),
+        lambda candidate: candidate.version is not None and candidate.version.is_release,
+        lambda candidate: candidate.version is not None and not candidate.version.series,
+        lambda candidate: not candidate.is_newer_than(clues.copied_at),
     ]
-    remaining = _filtered(tied, tests)
-    return _filtered(remaining, [is_whole]) if len(remaining) <= _MOST_LISTED else remaining
+    remaining = tied
+    for preference in preferences:
+        remaining = _prefer(remaining, preference)
+    if len(remaining) <= _MAX_FULL_LISTINGS:
+        remaining = _prefer(remaining, is_copied_whole)
+    return remaining
 
 
-def likeliest(tied: list[Candidate], remaining: list[Candidate], releases: Releases, clues: Clues) -> Candidate:
-    """Return the base: the preferred one, else one that a commit message names, else the oldest.
+def choose_base(tied: list[Candidate], remaining: list[Candidate], releases: Releases, clues: Clues) -> Candidate:
+    """Return the preferred ref if it is among `tied`. Otherwise choose from what remains after `break_ties`.
 
-    The oldest is the safest guess, as a version that is too new hides vulnerabilities.
+    A candidate that a commit message mentions comes first. After that the oldest is the safest guess, because a
+    version that is too new hides vulnerabilities.
     """
-    preferred = [each for each in releases.named(clues.preferred or "") if each in tied]
-    if preferred:
-        return preferred[0]
-    return _filtered(remaining, [lambda each: is_mentioned(each, clues.messages)])[0]
+    for candidate in releases.resolve(clues.preferred_ref or ""):
+        if candidate in tied:
+            return candidate
+    return _prefer(remaining, lambda candidate: is_mentioned(candidate, clues.commit_messages))[0]
 
 
-def _filtered(candidates: list[Candidate], tests: list[Test]) -> list[Candidate]:
-    """Keep those that pass each test in turn. A test that none passes is skipped."""
-    for test in tests:
-        if len(candidates) > 1:
-            candidates = list(filter(test, candidates)) or candidates
-    return candidates
+def _prefer(candidates: list[Candidate], predicate: Predicate) -> list[Candidate]:
+    """Return the candidates that satisfy the predicate, or all of them if none does."""
+    if len(candidates) <= 1:
+        return candidates
+    return list(filter(predicate, candidates)) or candidates
 
 
-def is_mentioned(candidate: Candidate, messages: str) -> bool:
-    """Return whether the project's commit messages name it."""
-    if candidate.tag is None:
-        return candidate.ref[:7] in messages
-    version = candidate.tag.plain
-    return not version.isdigit() and mentions_version(to_bytes(messages), to_bytes(version))
+def is_mentioned(candidate: Candidate, commit_messages: str) -> bool:
+    """Return whether the project's commit messages mention a candidate's version or commit id."""
+    if candidate.version is None:
+        return candidate.ref[:_SHORT_COMMIT_ID] in commit_messages
+    number = candidate.version.plain
+    if number.isdigit():  # a single number could be anything
+        return False
+    return mentions_version(to_bytes(commit_messages), to_bytes(number))
