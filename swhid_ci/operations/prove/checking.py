@@ -101,10 +101,7 @@ class CopyChecker(NamedTuple):
             return CheckedCopy(result._replace(expected=request.anchor, actual=release.anchor, notes=[moved_note]))
 
         rebuilt = self._replay_locked_recipe(job, release)
-        if rebuilt:
-            comparison = _compare_with_rebuilt(job, rebuilt)
-        else:
-            comparison = self._compare_with_release(job, release)
+        comparison = _compare_with_rebuilt(job, rebuilt) if rebuilt else self._compare_with_release(job, release)
 
         pruning_reason = job.old_proof.reason if job.old_proof else None  # why upstream files were left out
         if self.reason and comparison.unexplained:

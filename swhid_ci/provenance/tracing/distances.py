@@ -223,7 +223,7 @@ def _count_versions(all_options: Collection[_Options]) -> dict[CopyFile, int]:
 
 
 def _files_within_budget(version_counts: dict[CopyFile, int]) -> set[CopyFile]:
-    """Choose the files to read. Those that upstream changed most often distinguish candidates best, so they go first."""
+    """Choose the files to read. Those that upstream changed most often go first, as they tell candidates apart."""
     chosen: set[CopyFile] = set()
     total_versions = 0
     total_bytes = 0

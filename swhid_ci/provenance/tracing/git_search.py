@@ -77,10 +77,9 @@ class _GitSearch:
         """Measure the commits and tags that have nearly as many unmodified files as the best commit has."""
         unmodified = self._count_unmodified_files()
         highest = max(unmodified.values(), default=0)
-        if highest == self._matchable_file_count:
-            required = highest
-        else:
-            required = highest - _MAX_STALE_FILES - highest // 10
+        required = highest
+        if highest != self._matchable_file_count:
+            required -= _MAX_STALE_FILES + highest // 10
 
         # A commit that changes none of the relevant paths is no closer than its parent.
         positions = sorted(move.arrives_at for move in self._tour if move.changes and move.arrives_at is not None)
