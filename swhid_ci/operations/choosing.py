@@ -36,7 +36,7 @@ def closest_commit(
 
     base = outcome.release
     if base.ref != base.commit:
-        return _prepend_note(outcome, f"took the tag {display(base.ref or '')}, which fits best")
+        return _prepend_note(outcome, f"the closest match is the tag {display(base.ref or '')}")
 
     # If the default branch is just as good, record it instead of the commit, so that `update` follows the branch.
     head_has_same_files = all(base.files[path] == head.files.get(path) for path in outcome.sources.values())
@@ -44,7 +44,7 @@ def closest_commit(
         return outcome._replace(release=FromHistory(timeline.remote, None, head.commit, base.after))
 
     after = f", after {display(base.after)}" if base.after else ""
-    return _prepend_note(outcome, f"took the commit {base.commit[:12]}{after}, which fits best")
+    return _prepend_note(outcome, f"the closest match is the commit {base.commit[:12]}{after}")
 
 
 def _last_release(timeline: Timeline, head: GitUpstream) -> str | None:
@@ -61,7 +61,7 @@ def closest_package(origin: Origin, copies: Sequence[Copy], contents: Contents, 
     clues = collect_clues(copies, contents)._replace(is_origin_trusted=True)
     outcome = trace_in_registry(origin, files_of(copies, contents), clues, {}, scratch)
     if isinstance(outcome, Traced):
-        return _prepend_note(outcome, f"took the version {outcome.label}, which fits best")
+        return _prepend_note(outcome, f"the closest match is version {outcome.label}")
     return outcome
 
 

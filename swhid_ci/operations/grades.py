@@ -135,7 +135,7 @@ def stated_version_note(copy: Copy) -> str | None:
         has_development_suffix = stated.numbers == proven.numbers and not stated.is_release
         if stated.may_stand_for(proven) or has_development_suffix:
             return None
-        return f"it states {stated.name}, but its files are those of {proven.plain}"
+        return f"it states {stated.name}, but its files match {proven.plain}"
 
     # The release is an untagged commit. Projects often raise their version number long before they tag it.
     last_release = parse_version(copy.proof.after or "")

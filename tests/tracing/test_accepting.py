@@ -137,8 +137,8 @@ def test_an_old_claim_that_does_not_hold(project, files, now):
     project.write(under("zlib", files)).swhid("lock", "--reason", "bump")
     assert claim(as_an_older_release_wrote_it(project)) == ("1.2.8", "proven")
     (row,) = project.entries(command="audit").values()
-    assert "has v1.2.8 as proven, and that does not hold" in row["notes"][0]
-    assert "had v1.2.8 as proven, and that does not hold" in project.run("sh", "-c", row["accept"][0]).out
+    assert "records v1.2.8 as proven, but the files do not confirm it" in row["notes"][0]
+    assert "recorded v1.2.8 as proven, but the files do not confirm it" in project.run("sh", "-c", row["accept"][0]).out
     assert claim(project) == now
     project.swhid("audit")
 

@@ -70,7 +70,7 @@ def test_a_copy_that_misstates_its_version(folder, upstream):
     files = release("1.2.7", 2)
     row, said = traced(folder, files)
     assert (row["version"], row["stated_version"]) == ("1.2.9", "1.2.7")
-    assert "it states 1.2.7, but its files are those of 1.2.9" in said
+    assert "it states 1.2.7, but its files match 1.2.9" in said
 
 
 def test_releases_that_fit_alike_are_not_guessed_between(folder, upstream):
@@ -102,8 +102,8 @@ def test_nor_is_one_that_gives_its_version_in_parts(folder, tmp_path, monkeypatc
 @pytest.mark.parametrize(
     ("files", "why"),
     [
-        ({"zlib.h": code("other"), "inflate.c": code("thing")}, "no release there has a file like the copy's"),
-        (under("third_party/zlib", RELEASE), "only carries a copy of its own, in third_party"),
+        ({"zlib.h": code("other"), "inflate.c": code("thing")}, "no upstream release has a similar file"),
+        (under("third_party/zlib", RELEASE), "only bundles the library, in third_party"),
     ],
 )
 def test_a_lead_that_the_content_does_not_bear_out_is_dropped(folder, tmp_path, monkeypatch, files, why):
@@ -112,7 +112,7 @@ def test_a_lead_that_the_content_does_not_bear_out_is_dropped(folder, tmp_path, 
     hosting({address: other}, tmp_path, monkeypatch)
     adopted(folder, RELEASE).edit_lock(HOME, address)
     said = folder.swhid("prove").out
-    assert f"the lead {address} was dropped" in said
+    assert f"the suggested upstream {address} was dropped" in said
     assert why in said
     row = folder.listed()["zlib"]
     assert (row["lead"], row["relation"], row["origin"]) == (None, None, None)

@@ -81,7 +81,7 @@ def test_a_git_upstream(folder, tmp_path):
     upstream.commit({"a.c": f"top\n{LINES}", "b.c": "b2\n"}).git("tag", "v2")
     folder.init().commit({"lib/a.c": LINES.replace("line 20", "ours"), "lib/b.c": "b\n"})
     assert (
-        "took the tag v1"
+        "the closest match is the tag v1"
         in folder.swhid("add", "lib", "--upstream", f"{SERVER}/{tmp_path.name}/upstream", "--reason", "x").out
     )
     folder.commit().swhid("update", "lib")

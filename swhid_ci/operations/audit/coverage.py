@@ -68,7 +68,7 @@ def _check_libraries(contents: Contents, path: bytes, entry: PathEntry, files: L
             is_excluded = all(map(matcher(entry.exclude), component.files or ()))
             yield key, _unlocked_result(join(path, component.paths[0]), identity, is_excluded)
         elif identity.has_manifest and identity.release != locked.identity.release:
-            note = f"Its manifest says {display(identity.label)}, and the lock {display(locked.identity.label)}."
+            note = f"Its manifest says {display(identity.label)}, but the lock has {display(locked.identity.label)}."
             yield key, _library_result(path, identity, DRIFT, note)
 
 
@@ -78,7 +78,7 @@ def _unlocked_result(path: bytes, identity: Identity, is_excluded: bool) -> Resu
         note = "This library is not in the lock. Lock it with `swhid-ci lock`, and run `swhid-ci prove`."
         return _library_result(path, identity, UNLOCKED, note)
     if identity.has_manifest:
-        note = "This library is not in the lock. Take it out of the entry's excludes, and run `swhid-ci prove`."
+        note = "This library is not in the lock. Remove it from the entry's excludes, and run `swhid-ci prove`."
         return _library_result(path, identity, UNLOCKED, note)
     return _library_result(path, identity, SKIPPED, "it is excluded, and no manifest says that it is a library")
 
@@ -102,7 +102,7 @@ def find_uncovered_edits(
         commands = Commands(recipes.contents.project)
         locked_path = commands.here(copy_of(path, entry, key).place)
         prove = commands.ours("prove", "--reason", "say why here", names=[locked_path])
-        note = f"These are files of {display(copy.identity.label)} that differ from it, and no proof covers them."
+        note = f"These files of {display(copy.identity.label)} are modified, and no proof covers them."
         result = _library_result(join(path, to_bytes(changes[0].path)), copy.identity, DRIFT, note)
         yield result._replace(root=to_text(copy.root), changes=changes, accept=[prove])
 

@@ -35,7 +35,7 @@ from .coverage import find_uncovered, find_uncovered_edits
 from .version_checks import check_versions
 
 _NO_UPSTREAM = (
-    "No upstream is recorded. Run `swhid-ci prove`, or `swhid-ci add PATH --upstream SRC` where that knows none."
+    "No upstream is recorded. Run `swhid-ci prove`, or `swhid-ci add PATH --upstream SRC` if that finds none."
 )
 
 _RecordedRelease = ReleaseRequest | SwhidError | None  # None for a copy that has no proof
@@ -146,7 +146,7 @@ class _Auditor(NamedTuple):
         upstream_id = swhid_of(below(release.files, upstream_path_of(proof)))
         result = result._replace(expected=core_of(proof.swhid), actual=upstream_id)
         if result.actual != result.expected:
-            note = f"{display(request.origin.public)} does not hold the recorded upstream id there."
+            note = f"The files at {display(request.origin.public)} do not match the upstream id in the lock."
             return result._replace(notes=[note])
 
         # The name, version and commit in the lock must be those of the release.
@@ -205,24 +205,24 @@ class _Auditor(NamedTuple):
         if not self.options.with_diff:
             changes = [change._replace(diff=None) for change in changes]
         paths = [join(copy.root, name_of(change.path)) for change in compare(copy.files or {}, files)]
-        yield _Problem(f"Not as locked: {list_some(paths)}; see `swhid-ci verify`.", changes)
+        yield _Problem(f"Changed since it was locked: {list_some(paths)}; see `swhid-ci verify`.", changes)
 
     def _find_proof_errors(self, recipe: Recipe, proof: Proof) -> Iterator[_Problem]:
         """Yield a problem for each way in which the proof misdescribes how the copy differs from upstream."""
         if proof.relation == IDENTICAL and recipe.left_out:
             removed = [Change(to_text(name), "removed") for name in recipe.left_out]
-            yield _Problem("The lock says identical, but files of upstream are left out.", removed)
+            yield _Problem("The lock says identical, but upstream files are missing.", removed)
 
         undeclared_files = undeclared(recipe, proof)
         if undeclared_files:
-            note = "These files differ from upstream, and the lock does not declare that, or misstates it."
+            note = "These files differ from upstream, but the lock omits or misstates the difference."
             yield _Problem(note, self._changes(recipe, undeclared_files))
         elif proof.relation != PATCHED and recipe.changes:
             yield _Problem(f"The lock says {proof.relation}, but the copy is patched.", [])
         elif self.options.require_proof:
             without_reason = [name for name in recipe.local_edits if not proof.patched[name].reason]
             if without_reason:
-                note = "These differences have neither a cause nor a reason."
+                note = "These files are modified, and the lock has no reason for that."
                 yield _Problem(note, self._changes(recipe, without_reason))
 
     def _changes(self, recipe: Recipe, names: list[bytes]) -> list[Change]:
@@ -240,7 +240,7 @@ class _Auditor(NamedTuple):
                 yield f"reason: {reason}"
         unmodified = proof.patched.keys() - recipe.changes.keys()
         if unmodified:
-            yield f"declared as patched, but as upstream has them: {list_some(sorted(unmodified))}"
+            yield f"declared as patched, but identical to upstream: {list_some(sorted(unmodified))}"
         uncompared = self.recipes.uncompared.get(copy.place)
         if uncompared:
             yield f"excluded and untracked, so not compared: {list_some(uncompared)}"

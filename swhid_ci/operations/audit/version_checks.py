@@ -86,7 +86,7 @@ def _check_version(
         must_confirm = require_proof and item.version_basis != PINNED
         return _report_approximate(result, copy, lock, commands, must_confirm)
     if confirmation is None:
-        return _add_note(result, "its version is pinned, and the content has not confirmed it")
+        return _add_note(result, "its version is pinned, but not proven by its files")
     return _report_confirmation(result, copy, confirmation, commands)
 
 
@@ -94,7 +94,7 @@ def _report_approximate(result: Result, copy: Copy, lock: Lock, commands: Comman
     """Note that a copy's base is approximate. With `must_confirm`, fail it and say how to confirm its version."""
     assert copy.proof
     doubt = Doubt.recorded(copy.proof.doubt or "")
-    result = _add_note(result, f"that release is only the closest, and is not proven: {doubt.why}")
+    result = _add_note(result, f"that release is only the closest match, and is not proven: {doubt.why}")
     if not must_confirm:
         return result
 
@@ -127,7 +127,7 @@ def _report_confirmation(
 
     base = display(short_version(ref_of_base(copy.proof) or "its release"))
     prove = commands.ours("prove", names=[to_text(copy.place)])
-    note = f"The lock has {base} as proven, and that does not hold: {confirmation.doubt.why}."
+    note = f"The lock records {base} as proven, but the files do not confirm it: {confirmation.doubt.why}."
     if would_be_pinned and not confirmation.closer_release:
         return _add_note(result, f"{note} `{prove}` records it as pinned.")
     return result._replace(status=DRIFT, changes=[], notes=[note], accept=[prove])

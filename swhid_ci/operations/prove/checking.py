@@ -47,7 +47,7 @@ from ...provenance.upstreams.releases import NotPublic, Release, ReleaseRequest,
 from .jobs import Job
 from .unproven import unproven_result
 
-_PATCH_FILES_HINT = "If patch files of yours make these changes, `swhid-ci add --upstream` takes them with --patches."
+_PATCH_FILES_HINT = "If these changes come from patch files, declare them with `swhid-ci add --upstream --patches`."
 
 
 class CheckedCopy(NamedTuple):
@@ -85,7 +85,7 @@ class CopyChecker(NamedTuple):
         try:
             request = unless_error(job.request)
             if request is None:
-                raise NotPublic("it has no public name with a version, and no known origin")
+                raise NotPublic("its upstream is not known")
             return self._check_against(job, request, unless_error(self.fetched[request]))
         except NotPublic as error:
             commands = Commands(self.recipes.contents.project)
@@ -220,7 +220,7 @@ class CopyChecker(NamedTuple):
         contents = self.recipes.contents
         notes = list(result.notes)
         if job.traced:
-            notes.insert(0, f"it was compared with {job.traced.label}, which fits it best")
+            notes.insert(0, f"it was compared with {job.traced.label}, the closest match")
         has_patch_files = any(name.endswith((b".patch", b".diff")) for name in contents.children(job.copy.entry))
         if has_patch_files and not recipe.rules.patches:
             notes.append(_PATCH_FILES_HINT)
@@ -354,4 +354,4 @@ def _notes_on_formatting(rebuilt: Rebuilt) -> list[str]:
     names = [name for name in rebuilt.differences.names if name in steps and steps[name].how in (*COSMETIC, "mode")]
     if not names:
         return []
-    return [f"newly not upstream's in mode or white space: {list_some(names)}"]
+    return [f"now different from upstream in mode or white space: {list_some(names)}"]

@@ -155,9 +155,7 @@ def _grade_notes(job: Job, copy: Copy, doubt: Doubt | None, confirmation: Confir
     closer = confirmation.closer_release
     if closer and copy.identity.has_manifest:
         listed = display(copy.identity.shown_version or "")
-        notes.append(
-            f"it is listed as {listed}, but its files are closer to {closer.label}; if it is that, correct the list"
-        )
+        notes.append(f"it is listed as {listed}, but its files are closer to {closer.label}; check the manifest")
     elif doubt and proof.is_pinned:
         notes.append(f"its version is pinned, not proven: {doubt.why}")
 
@@ -175,11 +173,11 @@ def _note_on_correction(job: Job, new: Proof) -> str | None:
     old_base = _base_label(old)
     has_new_base = old_base != _base_label(new)
     if old.is_confirmed and not job.has_changed and (has_new_base or not new.is_confirmed):
-        return f"the lock had {old_base} as proven, and that does not hold"
+        return f"the lock recorded {old_base} as proven, but the files do not confirm it"
     if has_new_base and job.traced:
         return f"its base was {old_base}"
     if not has_new_base and old.after and old.after != new.after:
-        return f"the lock had its commit as after {display(old.after)}, and that does not hold"
+        return f"the lock wrongly recorded {display(old.after)} as the last release before its commit"
     return None
 
 

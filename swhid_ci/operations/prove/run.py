@@ -75,7 +75,7 @@ def pinned_rows(selection: Selection) -> list[Result]:
     """Return a skipped result for each repository and package. This is the report for a lock that has no copies."""
     results = []
     for path in sorted(selection.repositories):
-        note = "it is locked by upstream's own id, so there is nothing to prove"
+        note = "it is locked to an upstream commit, so there is nothing to prove"
         results.append(Result(to_text(path), REPOSITORY, SKIPPED, notes=[note]))
     for name in sorted(selection.packages):
         note = "it is installed, not copied, so there is nothing to prove"
@@ -135,7 +135,7 @@ def _hold_back_partial_libraries(jobs: list[Job], checks: list[CheckedCopy]) -> 
 
 def _held_back_result(job: Job, failed: Job) -> Result:
     status = DRIFT if job.has_changed else SKIPPED
-    note = f"nothing was recorded for it, as {display(failed.copy.place)} is of the same library and is not explained"
+    note = f"nothing was recorded, because {display(failed.copy.place)} in the same library has unexplained changes"
     return result_for(job.copy, status)._replace(notes=[note])
 
 
@@ -194,7 +194,7 @@ def _remaining_drift(edit: Edit, selection: Selection, failed_jobs: dict[bytes, 
             yield unreported
         else:
             verify = Commands(edit.project).ours("verify", *verify_options, names=[result.name])
-            note = f"No release can prove these changes, so they were not accepted; see `{verify}`."
+            note = f"No upstream release explains these changes, so they were not accepted; see `{verify}`."
             yield unreported._replace(notes=[note], undo=(), accept=())
 
 

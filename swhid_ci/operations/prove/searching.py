@@ -139,7 +139,7 @@ def _apply_first_search(job: Job, origin: Origin, answer: Answer, old_answer: An
     if not isinstance(answer, Traced):
         return job._replace(outcome=answer)
     if not _has_files_of(answer, job.copy):
-        return job._replace(outcome=Refuted("the release that has the rest of its library has no such file"))
+        return job._replace(outcome=Refuted("the file is not in the release that matches the rest of the library"))
 
     # Knowing the release of the locked files lets the report name any local patch that the change has lost.
     if job.old and job.has_changed and isinstance(old_answer, Traced) and _has_files_of(old_answer, job.old):

@@ -18,7 +18,7 @@ from ..grades import AS_IT_WAS_FOUND
 from .jobs import Job
 
 _REGISTRY_BY_EXTENSION = {b".py": "pypi", b".js": "npm", b".css": "npm", b".rb": "gem"}
-_ADD_UPSTREAM_HINT = "say where it came from with `swhid-ci add PATH --upstream SRC`"
+_ADD_UPSTREAM_HINT = "specify the upstream with `swhid-ci add PATH --upstream SRC`"
 
 
 def unproven_result(job: Job, why: str, is_required: bool, commands: Commands, lock: Lock) -> Result:
@@ -38,8 +38,8 @@ def _explain(job: Job, why: str, commands: Commands, lock: Lock) -> str:
     """Return why the copy has no release, and what to do about it. `why` is used if nothing better is known."""
     lead = job.lead or ""
     if isinstance(job.outcome, Refuted):
-        fate = "is not borne out" if job.has_changed else "was dropped"
-        return f"the lead {display(lead)} {fate}: {job.outcome.why}; {_ADD_UPSTREAM_HINT}"
+        fate = "is not confirmed" if job.has_changed else "was dropped"
+        return f"the suggested upstream {display(lead)} {fate}: {job.outcome.why}; {_ADD_UPSTREAM_HINT}"
 
     paths = _library_paths(job.copy, lock)
     if isinstance(job.outcome, Unsearchable):
@@ -50,7 +50,8 @@ def _explain(job: Job, why: str, commands: Commands, lock: Lock) -> str:
 
     guess = _guess_package(job.copy, _stated_version(job.copy, lock))
     if guess:
-        return f"no source is known; if it is that package, prove it with `{_add_command(commands, paths, guess)}`"
+        command = _add_command(commands, paths, guess)
+        return f"its upstream is not known; if it is the package of the same name, run `{command}`"
     return f"{why}; {_ADD_UPSTREAM_HINT}"
 
 

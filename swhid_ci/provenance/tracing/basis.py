@@ -31,7 +31,7 @@ UNLIKE = "unlike"
 _SUMMARIES = {
     TIE: "several releases match it equally well",
     MIXED: "it is between two releases, or has lines from several",
-    CONTRADICTED: "it states another version than its closest release has",
+    CONTRADICTED: "it states a different version from its closest release",
     TOO_RECENT: "it was committed here before upstream made its closest release",
     UNEXAMINED: "a release that could not be compared may match it better",
     UNLIKE: "it differs too much from its closest release",
@@ -131,7 +131,7 @@ class Doubt(NamedTuple):
     @classmethod
     def recorded(cls, code: str) -> Doubt:
         """Return the doubt for a code in the lock. Its text is generic, because only a search knows the details."""
-        return cls(code, _SUMMARIES.get(code, "the content does not single out one release"))
+        return cls(code, _SUMMARIES.get(code, "its files do not identify a single release"))
 
 
 def doubt_about(evidence: Evidence) -> Doubt | None:
@@ -158,7 +158,7 @@ def _check_stated_version(evidence: Evidence) -> Doubt | None:
         return None
     version = statement.version
     if version is None:
-        return Doubt(CONTRADICTED, f"it gives another version than {evidence.base} does: {statement.line}")
+        return Doubt(CONTRADICTED, f"it states a different version from {evidence.base}: {statement.line}")
     release = statement.release
     if release is None:
         why = f"it states {display(version)}, and upstream has no such release with these files"
@@ -213,7 +213,7 @@ def _why_it_may_be_older(rival: Rival, states_base: bool, base: str) -> str | No
     if rival_support > tolerance:
         return f"it has {count(rival_support, 'line')} from {rival.name} that {base} no longer has"
     if rival.stale_files:  # as after a bump that replaced only the header
-        return f"{count(rival.stale_files, 'file')} of it may still be from {rival.name}"
+        return f"{count(rival.stale_files, 'file')} may still be from {rival.name}"
     if states_base:
         return None
     # Projects delete lines, so merely lacking the rival's lines does not support the base.

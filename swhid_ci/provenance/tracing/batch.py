@@ -138,7 +138,7 @@ def _refute_if_bundled(traced: Traced, library: str) -> Outcome:
     directory, file_count = directories.most_common(1)[0]
     if directory is None or 2 * file_count <= len(traced.sources):
         return traced
-    return Refuted(f"that project only carries a copy of its own, in {display(directory)}")
+    return Refuted(f"that project only bundles the library, in {display(directory)}")
 
 
 def _bundling_directory(path: bytes, library: str, origin_has_library_name: bool) -> bytes | None:

@@ -32,7 +32,7 @@ from .batch import Answer, Query, run_queries
 from .clues import collect_clues
 from .model import Traced
 
-_MAY_BE_A_BUMP = Doubt.unchecked("its edits could be those of another release, and there is none to compare it with")
+_MAY_BE_A_BUMP = Doubt.unchecked("its changes could be from another release, and no other release is available")
 
 
 class Claim(NamedTuple):

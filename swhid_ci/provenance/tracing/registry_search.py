@@ -60,7 +60,7 @@ def trace_in_registry(package: Origin, files: list[CopyFile], clues: Clues, fetc
         return Refuted("the registry has no such package")
     if not versions:
         if not claimed:
-            return Unsearchable("it states no version, and the registry's client cannot list them")
+            return Unsearchable("it states no version, and the package manager cannot list the available versions")
         versions = [claimed]
     return trace(partial(_RegistrySearch, package, versions, fetched, scratch), files, clues)
 

@@ -75,12 +75,12 @@ def _check_related(matches: Matches, clues: Clues) -> Refuted | None:
         return None
     similar = [file for file in files if matches[file].similarity >= _MIN_FILE_SIMILARITY]
     if not similar:
-        return Refuted("no release there has a file like the copy's")
+        return Refuted("no upstream release has a similar file")
     similar_bytes = sum(file.size for file in similar)
     total_bytes = sum(file.size for file in files)
     if similar_bytes >= _MIN_SIMILAR_FRACTION * total_bytes or len(similar) >= _MIN_SIMILAR_FRACTION * len(files):
         return None
-    return Refuted(f"the closest release there has only {len(similar)} of the copy's {count(len(files), 'file')}")
+    return Refuted(f"the closest upstream release has only {len(similar)} of its {count(len(files), 'file')}")
 
 
 def _add_neighbours(search: Search, distances: Distances, clues: Clues) -> Distances:
@@ -192,7 +192,7 @@ def _is_clearly_closer(comparer: Comparer, commit: Candidate, tag: Candidate, li
 
 
 def _backport_note(commit: Candidate, lines: float) -> str:
-    return f"about {count(round(lines), 'modified line')} may be backports: upstream's commit {commit.label} has them"
+    return f"about {count(round(lines), 'modified line')} may be backports from upstream commit {commit.label}"
 
 
 def _grade(search: Search, distances: Distances, clues: Clues, equally_close: list[Candidate]) -> Traced:

@@ -303,7 +303,7 @@ def test_a_tag_that_fits_better_than_head_is_taken(project, upstream):
     upstream.commit({"src/a.c": "later\n"}).git("tag", "v2")
     upstream.commit({"src/b.c": "later still\n"})
     done, entry = record(project, source=upstream.path.as_uri())
-    assert "took the tag v1" in done.out
+    assert "the closest match is the tag v1" in done.out
     assert (entry["ref"], entry["relation"]) == ("v1", "identical")
 
 
