@@ -1,10 +1,12 @@
 """Measures how often a search proves the right release of an altered copy, and how often a wrong one.
 
-python benchmarks/versions.py [--copies N] [--seed N] REPOSITORY[:FOLDER,...]...
+    python benchmarks/versions.py [--copies N] [--seed N] REPOSITORY[:DIRECTORY,...]...
 
-Each REPOSITORY is a local git repository of a C, C++ or Python library. A copy is the source files in each FOLDER of
-one of its releases, altered at random. `swhid-ci add --upstream` then searches an upstream that has that release, or
-one from which it was withheld. swhid-ci, clang-format and ruff must be on PATH. It exits 1 if a target is missed.
+Each REPOSITORY is a local git repository of a C, C++ or Python library. A trial takes the source files in each
+DIRECTORY of one release, and alters them at random. `swhid-ci add --upstream` then searches an upstream that has that
+release, or one from which the release is withheld.
+
+swhid-ci, clang-format and ruff must be on PATH. The exit code is 1 if any version is wrong, or too few are proven.
 """
 
 from __future__ import annotations
@@ -22,134 +24,177 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
-SOURCE = re.compile(r"\.(c|h|cc|cpp|hpp|py)$")
-RELEASE_TAG = re.compile(r"(?:[A-Za-z]+[-_]?)?(\d+(?:[._]\d+)+)(?:-release)?")
-NEWEST_RELEASES = 20  # of each library, that are copied
-LEAST_PROVEN = 0.85
+SOURCE_FILE = re.compile(r"\.(c|h|cc|cpp|hpp|py)$")
+RELEASE_TAG = re.compile(r"(?:[A-Za-z]+[-_]?)?(\d+(?:[._]\d+)+)(?:-release)?")  # v1.3, R_2_7_3, popt-1.19-release
+MAX_RELEASES = 20  # only the newest releases of each library are copied
+MIN_PROVEN_FRACTION = 0.85
 
-# The upstreams that are searched. A registry, or a repository of imported archives, has releases alone.
-WITH_RELEASE = ("whole history", "releases alone")
-WITHOUT_RELEASE = ("its tag deleted", "releases alone, without it", "history ends before it")
+# The kinds of upstream. One with "releases alone" has a commit for each release, and so resembles a registry.
+WHOLE_HISTORY = "whole history"
+RELEASES_ONLY = "releases alone"
+TAG_DELETED = "its tag deleted"
+RELEASE_MISSING = "releases alone, without it"
+HISTORY_CUT = "history ends before it"
+WITH_RELEASE = (WHOLE_HISTORY, RELEASES_ONLY)
+WITHOUT_RELEASE = (TAG_DELETED, RELEASE_MISSING, HISTORY_CUT)
+
+# The outcomes of a trial. "Same code" means that something other than the true release was proven, but that the copied
+# files are the same in both. A newer release is the least harmless of those, because it may clear advisories.
+PROVEN = "proven"
+TIED = "tied"
+NOT_PROVEN = "not proven"
+SAME_CODE_COMMIT = "same code, untagged commit"
+SAME_CODE_OLDER = "same code, older release"
+SAME_CODE_NEWER = "same code, newer release"
+WRONG = "WRONG"
 
 Files = dict[str, bytes]
 
 
-def git(folder: Path, *arguments: str, stdin: bytes = b"", **variables: str) -> bytes:
-    environment = os.environ | variables
-    command = ["git", "-C", str(folder), *arguments]
-    return subprocess.run(command, input=stdin, capture_output=True, check=True, env=environment).stdout
+def git(directory: Path, *arguments: str, stdin: bytes = b"") -> bytes:
+    """Run git and return its output."""
+    command = ["git", "-C", str(directory), *arguments]
+    return subprocess.run(command, input=stdin, capture_output=True, check=True).stdout
+
+
+def version_numbers(tag: str) -> tuple[int, ...] | None:
+    """Return the numbers of a release tag, or None for any other name."""
+    match = RELEASE_TAG.fullmatch(tag)
+    if match is None:
+        return None
+    return tuple(int(number) for number in re.split("[._]", match[1]))
 
 
 class Library:
+    """A library's repository, from a REPOSITORY[:DIRECTORY,...] argument."""
+
     def __init__(self, argument: str) -> None:
-        path, _, folders = argument.partition(":")
-        self.folders = [f"{folder or '.'}/" for folder in folders.split(",")]
+        path, _, directories = argument.partition(":")
+        self.directories = [f"{directory or '.'}/" for directory in directories.split(",")]
         self.path = Path(path).resolve()
         self.name = re.sub(r"\W+", "-", "-".join(self.path.parts[-2:]))
-        self.tags = git(self.path, "tag").decode().split()
-        numbered = {self._numbers(tag): tag for tag in self.tags if RELEASE_TAG.fullmatch(tag)}
-        self.releases = [numbered[numbers] for numbers in sorted(numbered)]
-        self.copied = [tag for tag in self.releases[1:][-NEWEST_RELEASES:] if self.ids_at(tag)]
 
-    @staticmethod
-    def _numbers(tag: str) -> tuple[int, ...]:
-        return tuple(map(int, re.split("[._]", RELEASE_TAG.fullmatch(tag)[1])))
+        tags_by_numbers = {}
+        for tag in git(self.path, "tag").decode().split():
+            numbers = version_numbers(tag)
+            if numbers is not None:
+                tags_by_numbers[numbers] = tag
+        self.releases = [tags_by_numbers[numbers] for numbers in sorted(tags_by_numbers)]
+        # The first release is never copied, because no history would be left if it were withheld.
+        recent = self.releases[1:][-MAX_RELEASES:]
+        self.releases_to_copy = [tag for tag in recent if self.blob_ids_at(tag)]
 
-    def ids_at(self, ref: str, repository: Path | None = None) -> dict[str, str]:
-        """Return the id of each source file that lies directly in one of the library's folders."""
-        listed = git(repository or self.path, "ls-tree", "-z", ref, "--", *self.folders).decode().split("\0")[:-1]
-        rows = (row.split(None, 3) for row in listed)
-        return {path: blob for mode, _, blob, path in rows if mode.startswith("100") and SOURCE.search(path)}
+    def blob_ids_at(self, ref: str, repository: Path | None = None) -> dict[str, str]:
+        """Return the id of each source file that is directly in one of the library's directories."""
+        output = git(repository or self.path, "ls-tree", "-z", ref, "--", *self.directories)
+        blob_ids = {}
+        for line in output.decode().split("\0")[:-1]:
+            mode, _, blob_id, path = line.split(None, 3)
+            if mode.startswith("100") and SOURCE_FILE.search(path):
+                blob_ids[path] = blob_id
+        return blob_ids
 
     def files_at(self, ref: str, repository: Path | None = None) -> Files:
-        ids = self.ids_at(ref, repository)
-        return {name: git(self.path, "cat-file", "blob", blob) for name, blob in ids.items()}
+        """Return the source files at a ref. `repository` is an upstream from `make_upstream` that has the ref."""
+        blob_ids = self.blob_ids_at(ref, repository)
+        return {path: git(self.path, "cat-file", "blob", blob_id) for path, blob_id in blob_ids.items()}
 
-    def commit_of(self, tag: str) -> str:
-        return git(self.path, "rev-parse", f"{tag}^{{commit}}").decode().strip()
+    def make_upstream(self, kind: str, release: str, upstream: Path) -> None:
+        """Make an upstream of the given kind at the path `upstream`. It shares this repository's objects."""
+        git(upstream.parent, "clone", "-q", "--bare", "--shared", str(self.path), upstream.name)
+        git(upstream, "config", "uploadpack.allowFilter", "true")
+        git(upstream, "config", "uploadpack.allowAnySHA1InWant", "true")
+        if kind == WHOLE_HISTORY:
+            return
+        if kind == TAG_DELETED:
+            tags = git(upstream, "tag", "--points-at", self._resolve(release, "commit")).decode().split()
+            git(upstream, "tag", "-d", *tags)
+            return
 
-    def make_upstream(self, kind: str, release: str, folder: Path) -> None:
-        """Make a repository that shares this one's objects."""
-        git(folder.parent, "clone", "-q", "--bare", "--shared", str(self.path), folder.name)
-        git(folder, "config", "uploadpack.allowFilter", "true")
-        git(folder, "config", "uploadpack.allowAnySHA1InWant", "true")
-        if kind == "whole history":
-            return
-        if kind == "its tag deleted":
-            git(folder, "tag", "-d", *git(folder, "tag", "--points-at", self.commit_of(release)).decode().split())
-            return
-        refs = git(folder, "for-each-ref", "--format=delete %(refname)")
-        git(folder, "update-ref", "--no-deref", "--stdin", stdin=refs)
-        git(folder, "symbolic-ref", "HEAD", "refs/heads/main")
-        earlier = self.releases[: self.releases.index(release)]
-        if kind == "history ends before it":
-            commits = {tag: self.commit_of(tag) for tag in earlier}
+        # The other kinds replace all refs.
+        deletions = git(upstream, "for-each-ref", "--format=delete %(refname)")
+        git(upstream, "update-ref", "--no-deref", "--stdin", stdin=deletions)
+        git(upstream, "symbolic-ref", "HEAD", "refs/heads/main")
+        if kind == HISTORY_CUT:
+            earlier = self.releases[: self.releases.index(release)]
+            commits = {tag: self._resolve(tag, "commit") for tag in earlier}
+        elif kind == RELEASE_MISSING:
+            commits = self._commit_each_release(upstream, [tag for tag in self.releases if tag != release])
         else:
-            commits = self._one_commit_each(
-                folder, [tag for tag in self.releases if kind in WITH_RELEASE or tag != release]
-            )
+            commits = self._commit_each_release(upstream, self.releases)
         updates = [f"create refs/tags/{tag} {commit}\n" for tag, commit in commits.items()]
         updates.append(f"create refs/heads/main {list(commits.values())[-1]}\n")
-        git(folder, "update-ref", "--stdin", stdin="".join(updates).encode())
+        git(upstream, "update-ref", "--stdin", stdin="".join(updates).encode())
 
-    def _one_commit_each(self, folder: Path, tags: list[str]) -> dict[str, str]:
-        commits, parent = {}, []
+    def _commit_each_release(self, upstream: Path, tags: list[str]) -> dict[str, str]:
+        """Make a linear history with one commit for each tag, and return the commit ids by tag."""
+        commits = {}
+        parent_option: list[str] = []
         for tag in tags:
-            commits[tag] = git(folder, "commit-tree", *parent, "-m", tag, self._tree_of(tag)).decode().strip()
-            parent = ["-p", commits[tag]]
+            output = git(upstream, "commit-tree", *parent_option, "-m", tag, self._resolve(tag, "tree"))
+            commits[tag] = output.decode().strip()
+            parent_option = ["-p", commits[tag]]
         return commits
 
-    def _tree_of(self, tag: str) -> str:
-        return git(self.path, "rev-parse", f"{tag}^{{tree}}").decode().strip()
+    def _resolve(self, tag: str, object_type: str) -> str:
+        return git(self.path, "rev-parse", f"{tag}^{{{object_type}}}").decode().strip()
 
 
-def edited(files: Files, chance: random.Random) -> Files:
+def edited(files: Files, rng: random.Random) -> Files:
     """Insert, delete and change runs of lines in about half of the files."""
     result = dict(files)
-    for name in chance.sample(sorted(files), max(1, len(files) // 2)):
+    for name in rng.sample(sorted(files), max(1, len(files) // 2)):
         lines = files[name].splitlines(keepends=True)
-        for _ in range(chance.randint(1, 5)):
-            start, length = chance.randrange(len(lines) + 1), chance.randint(1, 6)
-            ours = [b"local_%x();\n" % chance.getrandbits(32) for _ in range(length)]
-            kind = chance.choice(["insert", "delete", "change"])
-            lines[start : start + (0 if kind == "insert" else length)] = [] if kind == "delete" else ours
+        for _ in range(rng.randint(1, 5)):
+            start = rng.randrange(len(lines) + 1)
+            length = rng.randint(1, 6)
+            new_lines = [b"local_%x();\n" % rng.getrandbits(32) for _ in range(length)]
+            kind = rng.choice(["insert", "delete", "change"])
+            if kind != "insert":
+                del lines[start : start + length]
+            if kind != "delete":
+                lines[start:start] = new_lines
         result[name] = b"".join(lines)
     return result
 
 
-def reformatted(files: Files, chance: random.Random) -> Files:
-    """Run a real formatter over every file."""
-    style = chance.choice(["LLVM", "Google", "Mozilla", "WebKit", "GNU"])
+def reformatted(files: Files, rng: random.Random) -> Files:
+    """Run a real formatter over every file. A file that the formatter rejects stays as it is."""
+    style = rng.choice(["LLVM", "Google", "Mozilla", "WebKit", "GNU"])
     result = {}
     for name, data in files.items():
         if name.endswith(".py"):
             command = ["ruff", "format", "--isolated", "--line-length=100", "-"]
         else:
             command = ["clang-format", f"--style={style}", f"--assume-filename={name}"]
-        done = subprocess.run(command, input=data, capture_output=True, check=False)
-        result[name] = data if done.returncode else done.stdout
+        process = subprocess.run(command, input=data, capture_output=True, check=False)
+        result[name] = process.stdout if process.returncode == 0 else data
     return result
 
 
-def prefixed(files: Files, chance: random.Random) -> Files:
-    """Give a prefix to the macros that the library defines, and to the functions that it calls more than once."""
+def prefixed(files: Files, rng: random.Random) -> Files:
+    """Add a prefix to the macros that the library defines, and to the functions that it calls more than once."""
     text = b"\n".join(files.values())
     calls = Counter(re.findall(rb"\b([A-Za-z_]\w{6,})\s*\(", text))
-    names = {name for name, times in calls.items() if times > 1} | set(re.findall(rb"#\s*define\s+(\w{4,})", text))
-    prefix = chance.choice([b"my_", b"app_", b"vnd"])
+    functions = {name for name, times in calls.items() if times > 1}
+    macros = set(re.findall(rb"#\s*define\s+(\w{4,})", text))
+    names = (functions | macros) - {b"defined"}
+    prefix = rng.choice([b"my_", b"app_", b"vnd"])
 
-    def renamed(found: re.Match[bytes]) -> bytes:
-        name = found[0]
-        if name not in names or name == b"defined":
+    def rename(match: re.Match[bytes]) -> bytes:
+        name = match[0]
+        if name not in names:
             return name
-        return (prefix.upper() if name.isupper() else prefix) + name
+        if name.isupper():
+            return prefix.upper() + name
+        return prefix + name
 
-    return {name: re.sub(rb"\b[A-Za-z_]\w*", renamed, data) for name, data in files.items()}
+    return {name: re.sub(rb"\b[A-Za-z_]\w*", rename, data) for name, data in files.items()}
 
 
-def pruned(files: Files, chance: random.Random) -> Files:
+def pruned(files: Files, rng: random.Random) -> Files:
     """Leave out up to half of the files. The one that states the version may be among them."""
-    kept = chance.sample(sorted(files), len(files) - chance.randint(0, len(files) // 2))
+    kept = rng.sample(sorted(files), len(files) - rng.randint(0, len(files) // 2))
     return {name: files[name] for name in kept}
 
 
@@ -157,57 +202,96 @@ ALTERATIONS = (pruned, prefixed, reformatted, edited)
 
 
 class Trial(NamedTuple):
+    """One copy to make and search for."""
+
     library: Library
     release: str
-    upstream: str
-    seed: str
+    upstream_kind: str
+    id: str  # also the seed for its alterations
 
 
 class Result(NamedTuple):
+    """The outcome of a trial, and a line that describes the trial."""
+
     outcome: str
     description: str
 
 
+def make_trials(libraries: list[Library], copies: int, seed: int) -> list[Trial]:
+    """Take the libraries in turn, with two trials each: one with the release in upstream, and one without."""
+    rng = random.Random(seed)
+    trials = []
+    for number in range(copies):
+        library = libraries[number // 2 % len(libraries)]
+        upstream_kind = rng.choice(WITHOUT_RELEASE if number % 2 else WITH_RELEASE)
+        trials.append(Trial(library, rng.choice(library.releases_to_copy), upstream_kind, f"{seed}-{number}"))
+    return trials
+
+
 def run_trial(trial: Trial) -> Result:
-    library, chance = trial.library, random.Random(trial.seed)
-    files = library.files_at(trial.release)
-    alterations = [each for each in ALTERATIONS if chance.random() < 0.5] or [chance.choice(ALTERATIONS)]
+    """Make the altered copy and its upstream in a temporary directory, and search for the copy."""
+    rng = random.Random(trial.id)
+    alterations = [alter for alter in ALTERATIONS if rng.random() < 0.5]
+    if not alterations:
+        alterations = [rng.choice(ALTERATIONS)]
+    files = trial.library.files_at(trial.release)
     for alter in alterations:
-        files = alter(files, chance)
+        files = alter(files, rng)
+
     with tempfile.TemporaryDirectory() as scratch:
-        upstream, project = Path(scratch, "upstream"), Path(scratch, "project")
-        library.make_upstream(trial.upstream, trial.release, upstream)
+        upstream = Path(scratch, "upstream")
+        project = Path(scratch, "project")
+        trial.library.make_upstream(trial.upstream_kind, trial.release, upstream)
         for name, data in files.items():
-            (project / "lib" / name).parent.mkdir(parents=True, exist_ok=True)
-            (project / "lib" / name).write_bytes(data)
-        listed, said = search(project, upstream, Path(scratch, "cache"))
-        outcome = judge(trial, listed, said, upstream, set(files))
-    how = "+".join(each.__name__ for each in alterations)
-    return Result(outcome, f"{library.name} {trial.release}, {how}, {trial.upstream} [{trial.seed}]: {said}")
+            path = project / "lib" / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(data)
+        listed, summary = search(project, upstream, Path(scratch, "cache"))
+        outcome = classify(trial, listed, summary, upstream, set(files))
+
+    how = "+".join(alter.__name__ for alter in alterations)
+    description = f"{trial.library.name} {trial.release}, {how}, {trial.upstream_kind} [{trial.id}]: {summary}"
+    return Result(outcome, description)
 
 
 def search(project: Path, upstream: Path, cache: Path) -> tuple[dict, str]:
-    """Return what `list` says of the copy, and a line on it for people."""
-    options = {"cwd": project, "capture_output": True, "text": True, "env": os.environ | {"XDG_CACHE_HOME": str(cache)}}
+    """Run `add --upstream`. Return the copy's item in `list`, and its version or else why it has none."""
+    environment = os.environ | {"XDG_CACHE_HOME": str(cache)}
+
+    def swhid_ci(*arguments: str) -> subprocess.CompletedProcess[str]:
+        return subprocess.run(["swhid-ci", *arguments], cwd=project, capture_output=True, text=True, env=environment)
+
     git(project, "init", "-q")
-    added = subprocess.run(["swhid-ci", "add", "lib", "--upstream", str(upstream), "--reason", "test"], **options)
-    if added.returncode:
+    added = swhid_ci("add", "lib", "--upstream", str(upstream), "--reason", "test")
+    if added.returncode != 0:
         return {}, added.stderr.strip()
-    (listed,) = json.loads(subprocess.run(["swhid-ci", "list", "--format", "json"], **options).stdout)["components"]
-    doubts = [line for line in added.stdout.splitlines() if "no proven version" in line]
-    return listed, doubts[0] if doubts else listed["version"]
+    (listed,) = json.loads(swhid_ci("list", "--format", "json").stdout)["components"]
+    for line in added.stdout.splitlines():
+        if "no proven version" in line:
+            return listed, line
+    return listed, listed["version"]
 
 
-def judge(trial: Trial, listed: dict, said: str, upstream: Path, names: set[str]) -> str:
-    """Name the outcome. Another commit or release is right only if the copied files have the same code in both."""
+def classify(trial: Trial, listed: dict, summary: str, upstream: Path, copied_names: set[str]) -> str:
+    """Return the outcome of a trial."""
     if listed.get("version_basis") != "proven":
-        return "tied" if "equally well" in said else "not proven"
+        return TIED if "equally well" in summary else NOT_PROVEN
     if listed["version"] == trial.release:
-        return "proven"
-    ours = trial.library.files_at(trial.release)
-    theirs = trial.library.files_at(listed["commit"], upstream)
-    is_same = all(without_formatting(ours[name]) == without_formatting(theirs.get(name, b"")) for name in names)
-    return "same files" if is_same else "WRONG"
+        return PROVEN
+
+    true_files = trial.library.files_at(trial.release)
+    proven_files = trial.library.files_at(listed["commit"], upstream)
+    for name in copied_names:
+        if without_formatting(true_files[name]) != without_formatting(proven_files.get(name, b"")):
+            return WRONG
+
+    if listed["version"] == listed["commit"]:
+        return SAME_CODE_COMMIT
+    # A tag that cannot be ordered counts as newer, which is the worse outcome.
+    numbers = version_numbers(listed["version"])
+    if numbers is not None and numbers < version_numbers(trial.release):
+        return SAME_CODE_OLDER
+    return SAME_CODE_NEWER
 
 
 def without_formatting(data: bytes) -> bytes:
@@ -215,41 +299,46 @@ def without_formatting(data: bytes) -> bytes:
     return re.sub(rb"\\\n|\n\s*\*(?=\s)|\s", b"", data)
 
 
-def trials(libraries: list[Library], copies: int, seed: int) -> list[Trial]:
-    """Half of the copies are searched for in an upstream that has their release."""
-    chance, found = random.Random(seed), []
-    for number in range(copies):
-        library = libraries[number // 2 % len(libraries)]
-        upstream = chance.choice(WITHOUT_RELEASE if number % 2 else WITH_RELEASE)
-        found.append(Trial(library, chance.choice(library.copied), upstream, f"{seed}-{number}"))
-    return found
-
-
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("repositories", nargs="+", metavar="REPOSITORY[:FOLDER,...]")
+    parser.add_argument("repositories", nargs="+", metavar="REPOSITORY[:DIRECTORY,...]")
     parser.add_argument("--copies", type=int, default=400)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--only", nargs="+", metavar="ID", help="run only the trials with these ids")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="how many trials to run at once")
     options = parser.parse_args()
     for role in ("AUTHOR", "COMMITTER"):
         os.environ |= {f"GIT_{role}_NAME": "benchmark", f"GIT_{role}_EMAIL": "benchmark@example.invalid"}
-    chosen = trials(list(map(Library, options.repositories)), options.copies, options.seed)
-    chosen = [trial for trial in chosen if not options.only or trial.seed in options.only]
+
+    trials = make_trials([Library(argument) for argument in options.repositories], options.copies, options.seed)
+    if options.only:
+        trials = [trial for trial in trials if trial.id in options.only]
+
     totals: dict[str, Counter[str]] = defaultdict(Counter)
-    with ThreadPoolExecutor(os.cpu_count()) as executor:
-        for trial, result in zip(chosen, executor.map(run_trial, chosen), strict=True):
-            totals[trial.upstream][result.outcome] += 1
-            if result.outcome == "WRONG" or (result.outcome == "not proven" and trial.upstream in WITH_RELEASE):
+    with ThreadPoolExecutor(options.jobs) as executor:
+        for trial, result in zip(trials, executor.map(run_trial, trials), strict=True):
+            totals[trial.upstream_kind][result.outcome] += 1
+            is_missed = result.outcome == NOT_PROVEN and trial.upstream_kind in WITH_RELEASE
+            if is_missed or result.outcome in (WRONG, SAME_CODE_NEWER):
                 print(f"{result.outcome}: {result.description}", flush=True)
-    for upstream in (*WITH_RELEASE, *WITHOUT_RELEASE):
-        print(f"{upstream}: {dict(sorted(totals[upstream].items()))}")
-    present = sum((totals[upstream] for upstream in WITH_RELEASE), Counter[str]())
-    wrong = sum(counts["WRONG"] for counts in totals.values())
-    share = present["proven"] / max(present.total(), 1)
-    print(f"wrong: {wrong} of {len(chosen)}")
-    print(f"proven where the release is there: {present['proven']} of {present.total()} ({share:.0%})")
-    return int(wrong > 0 or share < LEAST_PROVEN)
+    return report(totals)
+
+
+def report(totals: dict[str, Counter[str]]) -> int:
+    """Print the outcomes for each kind of upstream and in total, and return the exit code."""
+    for kind in (*WITH_RELEASE, *WITHOUT_RELEASE):
+        print(f"{kind}: {dict(sorted(totals[kind].items()))}")
+    overall = sum(totals.values(), Counter[str]())
+    with_release = sum((totals[kind] for kind in WITH_RELEASE), Counter[str]())
+    proven_fraction = with_release[PROVEN] / max(with_release.total(), 1)
+    print(f"wrong: {overall[WRONG]} of {overall.total()}")
+    print(f"another release with the same code: {overall[SAME_CODE_OLDER]} older, {overall[SAME_CODE_NEWER]} newer")
+    print(
+        f"proven where the release is there: {with_release[PROVEN]} of {with_release.total()} ({proven_fraction:.0%})"
+    )
+    if overall[WRONG] > 0 or proven_fraction < MIN_PROVEN_FRACTION:
+        return 1
+    return 0
 
 
 if __name__ == "__main__":
