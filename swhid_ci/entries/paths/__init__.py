@@ -1,1 +1,5 @@
-"""Directories and files as entries: `check` one, `mint` one, `undo` its drift."""
+"""This package checks and locks path entries, which are files and directories.
+
+`check` compares entries with the files, and `drift` describes those that differ, with the commands from `undo` and
+`accept`. `locking` creates and updates entries, using `components` to divide a directory into libraries.
+"""

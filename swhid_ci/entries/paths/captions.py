@@ -1,4 +1,4 @@
-"""Names the component that each change is in."""
+"""This module labels each changed file with the library that it belongs to, as in "idna 3.10: core.py"."""
 
 from __future__ import annotations
 
@@ -13,27 +13,32 @@ from ...lockfile.model import Component, PathEntry
 
 
 def captioned(
-    entry: PathEntry, changes: Iterable[Change], newcomers: Mapping[str, Library] | None = None
+    entry: PathEntry, changes: Iterable[Change], new_libraries: Mapping[str, Library] | None = None
 ) -> list[Change]:
-    """Say of each change which component it is in."""
+    """Return the changes with their `component` and `caption` set, if the entry has components.
+
+    `new_libraries` are libraries in the entry's directory that the lock does not have yet.
+    """
     if not entry.split:
         return list(changes)
-    parts: dict[str, Component | Library] = {**(newcomers or {}), **entry.components}
-    owner = owner_finder({key: part.paths for key, part in parts.items()})
-    result = []
+    libraries: dict[str, Component | Library] = {**(new_libraries or {}), **entry.components}
+    owner = owner_finder({key: library.paths for key, library in libraries.items()})
+    labelled = []
     for change in changes:
         name = name_of(change.path)
         key = None if name.startswith(b"../") else owner(name)
         if key is None:
-            result.append(change._replace(caption=""))
+            labelled.append(change._replace(caption=""))
         else:
-            result.append(change._replace(component=parts[key].identity.name, caption=_caption(parts[key], name)))
-    return result
+            library = libraries[key]
+            caption = f"{display(library.identity.label)}: {display(_name_in_library(library, name))}"
+            labelled.append(change._replace(component=library.identity.name, caption=caption))
+    return labelled
 
 
-def _caption(part: Component | Library, name: bytes) -> str:
-    homes = (
-        path + b"/" for path in part.paths if is_within(name, path) and not to_text(path).endswith(METADATA_FOLDERS)
-    )
-    within = name.removeprefix(next(homes, b""))
-    return f"{display(part.identity.label)}: {display(within)}"
+def _name_in_library(library: Component | Library, name: bytes) -> bytes:
+    """Remove the library's directory from a file's name. A metadata directory, such as x.dist-info, is kept."""
+    for path in library.paths:
+        if is_within(name, path) and not to_text(path).endswith(METADATA_FOLDERS):
+            return name.removeprefix(path + b"/")
+    return name

@@ -1,8 +1,12 @@
-"""Splits an entry's listing into components, keeping what the old entry knew that no manifest says."""
+"""This module divides a directory entry into components, one for each library, and compares two such entries.
+
+`ownership` decides which files belong to which library, and `identities` decides what each library is. Whatever the
+old entry recorded that neither of them computes is kept.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from ...core.ecosystems import info_for_found_by
@@ -11,113 +15,113 @@ from ...core.names import display, list_some
 from ...ecosystem_base.model import Directory, Library
 from ...lockfile.copies import assembled, predecessors, unowned_files
 from ...lockfile.model import DERIVED, Component, Identity, PathEntry, Split
-from .identities import Identifier
+from .identities import Identifier, with_unmanaged_fields
 from .ownership import Ownership, libraries_in
 
 
 class Draft(NamedTuple):
-    """An entry as its files now are, before any proof is carried over."""
+    """An entry for the current files, before any proof is carried over."""
 
     entry: PathEntry
-    files: Listing  # all of them, even under --no-files
-    libraries: dict[str, Library]
+    files: Listing  # all of them, even with --no-files
+    libraries: dict[str, Library]  # what the manifests state about each component
 
 
 def split(
     directory: Directory, whole: PathEntry, old: PathEntry | None, afresh: bool = False, *, is_old_folded: bool = False
 ) -> Draft:
-    """`whole` stays as it is where there is no library, and no manifest to be corrected.
+    """Divide the entry `whole` into components. `old` is the same entry as the lock has it.
 
-    `is_old_folded` vouches for the ids of the old components, so that unchanged ones keep theirs.
+    The entry stays undivided if it has no library, and no unreadable manifest that may list some. `afresh` looks for
+    libraries even among files that are already locked. `is_old_folded` says that the old components' SWHIDs are known
+    to match their file lists, so that unchanged ones need not be hashed again.
     """
-    before = old.components if old else {}
-    earlier_warnings = len(directory.warnings)
+    old_components = old.components if old else {}
+    warnings_before = len(directory.warnings)
     libraries = libraries_in(directory, old, afresh)
-    is_derived = _has_derived_id(whole, old)
-    ownership = Ownership(directory, libraries, directory.shared if is_derived else ())
-    if not ownership.has_copies and len(directory.warnings) == earlier_warnings:
+    # An entry needs its own SWHID if it has no file lists, or if it has a proof as a whole.
+    has_derived_swhid = whole.files is not None and (old is None or old.proof is None)
+    ownership = Ownership(directory, libraries, directory.shared if has_derived_swhid else ())
+    if not ownership.has_copies and len(directory.warnings) == warnings_before:
         return Draft(whole, directory.files, {})
 
-    components = ownership.components(before if is_old_folded else {})
-    directory.warnings.extend(_missing_files(directory.path, components, before))
+    components = ownership.components(old_components if is_old_folded else {})
+    directory.warnings.extend(_missing_file_warnings(directory.path, components, old_components))
     identifier = Identifier(directory, afresh, with_leads=afresh or (old is not None and old.has_leads))
-    components = _identified(identifier, libraries, components, before)
-    if whole.files is None:
-        components = {key: part._replace(files=None) for key, part in components.items()}
-    if is_derived:
+    old_keys = predecessors(old_components, components)
+    for key, component in components.items():
+        predecessor = old_components[old_keys[key]] if key in old_keys else None
+        if key in libraries:
+            component = component._replace(identity=identifier.identity_of(libraries[key], component, predecessor))
+        if whole.files is None:
+            component = component._replace(files=None)
+        components[key] = _updated(predecessor, component) if predecessor else component
+
+    if has_derived_swhid:
         whole = whole._replace(swhid=DERIVED, files=ownership.files)
     return Draft(whole._replace(split=Split(components, ownership.manifests)), directory.files, libraries)
 
 
+def _updated(old: Component, new: Component) -> Component:
+    """Return the old component with the fields that were computed again, so that any other field is kept."""
+    return old._replace(
+        identity=with_unmanaged_fields(new.identity, old.identity),
+        paths=new.paths,
+        swhid=new.swhid,
+        files=new.files,
+        stanzas=new.stanzas,
+        proof=None,
+    )
+
+
 def split_one_library(directory: Directory, whole: PathEntry, identity: Identity) -> Draft:
-    """A library's folder is split only where it carries others."""
-    itself = Component(identity, (b"",), None, None, {})
-    outline = PathEntry(DERIVED, whole.source, split=Split({identity.name: itself}, {}))
-    draft = split(directory, whole._replace(identity=None), outline, afresh=True)
-    return draft if len(draft.entry.components) > 1 else Draft(whole, directory.files, {})
+    """Draft the entry for a directory that is one library. It gets components only if it bundles other libraries."""
+    # Pretend that the lock already has the library as a component, which then owns whatever no bundled one does.
+    outer = Component(identity, paths=(b"",), swhid=None, files=None, stanzas={})
+    old = PathEntry(DERIVED, whole.source, split=Split({identity.name: outer}, {}))
+    draft = split(directory, whole._replace(identity=None), old, afresh=True)
+    if len(draft.entry.components) > 1:
+        return draft
+    return Draft(whole, directory.files, {})
 
 
-def _has_derived_id(whole: PathEntry, old: PathEntry | None) -> bool:
-    """With no file lists the entry needs an id of its own, and with a proof it is proven whole."""
-    if whole.files is None:
-        return False
-    return old is None or old.proof is None
-
-
-def _missing_files(path: bytes, components: Mapping[str, Component], before: Collection[str]) -> Iterator[str]:
-    """A warning for each new library in a manifest whose files were not found."""
-    for key, part in components.items():
-        if not part.paths and key not in before and _should_have_files(part.identity):
+def _missing_file_warnings(
+    path: bytes, components: Mapping[str, Component], old_keys: Collection[str]
+) -> Iterator[str]:
+    """Yield a warning for each library that is new in a manifest, but whose files were not found."""
+    for key, component in components.items():
+        if component.paths or key in old_keys:
+            continue
+        identity = component.identity
+        if identity.has_manifest and not info_for_found_by(identity.found_by).lists_unvendored:
             yield (
-                f"found no files of {display(part.identity.label)} in {display(path)}; "
+                f"found no files of {display(identity.label)} in {display(path)}; "
                 "if they are there, say which with `swhid-ci add PATH --purl PURL`"
             )
 
 
-def _should_have_files(identity: Identity) -> bool:
-    return identity.has_manifest and not info_for_found_by(identity.found_by).lists_unvendored
-
-
-def _identified(
-    identifier: Identifier,
-    libraries: Mapping[str, Library],
-    components: Mapping[str, Component],
-    before: Mapping[str, Component],
-) -> dict[str, Component]:
-    earlier = {key: before[old_key] for key, old_key in predecessors(before, components).items()}
-    identified = dict(components)
-    for key, part in components.items():
-        if key in libraries:
-            identified[key] = part._replace(identity=identifier.identity_of(libraries[key], part, earlier.get(key)))
-    return identified
-
-
 def taking(old: PathEntry, new: PathEntry, keys: Collection[str]) -> PathEntry:
-    """The old entry, but with these components as the new one has or lacks them."""
-    earlier = predecessors(old.components, new.components)
-    taken = {
-        key: _with_stanzas_of(old, part)
-        for key, part in new.components.items()
-        if key in keys or earlier.get(key) in keys
-    }
-    replaced = {*keys, *map(earlier.get, taken)}
-    kept = {key: part for key, part in old.components.items() if key not in replaced}
-    entry = assembled(old, _not_in(taken.values(), unowned_files(old)), kept | taken)
-    return entry if entry.swhid == DERIVED else entry._replace(swhid=swhid_of(entry.files or {}))
+    """Return the old entry with only these components updated, added or removed to match the new entry."""
+    old_keys = predecessors(old.components, new.components)
+    updated = {}
+    for key, component in new.components.items():
+        if key in keys or old_keys.get(key) in keys:
+            # The old entry's manifests are kept, so drop the sections of any manifest that it lacks.
+            stanzas = {name: digest for name, digest in component.stanzas.items() if name in old.manifests}
+            updated[key] = component._replace(stanzas=stanzas)
+    replaced = {*keys, *(old_keys.get(key) for key in updated)}
+    kept = {key: component for key, component in old.components.items() if key not in replaced}
 
-
-def _with_stanzas_of(entry: PathEntry, part: Component) -> Component:
-    """Without those of manifests that the entry lacks."""
-    return part._replace(stanzas={name: digest for name, digest in part.stanzas.items() if name in entry.manifests})
-
-
-def _not_in(parts: Iterable[Component], files: Listing) -> Listing:
-    owned = {name for part in parts for name in part.files or ()}
-    return {name: node for name, node in files.items() if name not in owned}
+    newly_owned = {name for component in updated.values() for name in component.files or ()}
+    unowned = {name: node for name, node in unowned_files(old).items() if name not in newly_owned}
+    entry = assembled(old, unowned, kept | updated)
+    if entry.swhid == DERIVED:
+        return entry
+    return entry._replace(swhid=swhid_of(entry.files or {}))
 
 
 def with_copy(entry: PathEntry, key: str | None, **fields: Any) -> PathEntry:
-    """Set the identity or the proof of a component, or of the entry itself."""
+    """Return the entry with these fields replaced in one component, or in the entry itself if `key` is None."""
     if key is None or entry.split is None:
         return entry._replace(**fields)
     components = entry.components | {key: entry.components[key]._replace(**fields)}
@@ -125,40 +129,46 @@ def with_copy(entry: PathEntry, key: str | None, **fields: Any) -> PathEntry:
 
 
 def news(old: PathEntry, new: PathEntry) -> Iterator[str]:
-    """What became of each component, a line each."""
-    earlier = predecessors(old.components, new.components)
-    for key, part in sorted(new.components.items()):
-        if key in earlier:
-            yield from _news_of(old.components[earlier[key]], part)
-        elif part.paths:
-            yield _is_now("new", part)
-    for key in sorted(old.components.keys() - earlier.values()):
+    """Yield a line for each library that was added, removed or upgraded, or that lost its proof."""
+    old_keys = predecessors(old.components, new.components)
+    for key, component in sorted(new.components.items()):
+        if key in old_keys:
+            yield from _describe_component_change(old.components[old_keys[key]], component)
+        elif component.paths:
+            yield _added_line(component)
+    for key in sorted(old.components.keys() - old_keys.values()):
         if old.components[key].paths:
-            yield _is_now("gone", old.components[key])
+            yield _removed_line(old.components[key])
 
 
-def _news_of(before: Component, after: Component) -> Iterator[str]:
-    if not after.paths:
-        if before.paths:
-            yield _is_now("gone", before)
+def _describe_component_change(old: Component, new: Component) -> Iterator[str]:
+    if not new.paths:
+        if old.paths:
+            yield _removed_line(old)
         return
-    if not before.paths:
-        yield _is_now("new", after)
-    elif before.identity.shown_version != after.identity.shown_version:
-        yield f"  {bump(before.identity, after.identity)}"
-    if before.proof and not after.proof:
-        yield f"  dropped the proof of {display(before.identity.label)}; `swhid-ci prove` makes a new one"
+    if not old.paths:
+        yield _added_line(new)
+    elif old.identity.shown_version != new.identity.shown_version:
+        old_version = display(old.identity.shown_version or "(no version)")
+        new_version = display(new.identity.shown_version or "(no version)")
+        yield f"  {display(new.identity.name)} {old_version} → {new_version}"
+    if old.proof and not new.proof:
+        yield f"  dropped the proof of {display(old.identity.label)}; `swhid-ci prove` makes a new one"
 
 
-def _is_now(state: str, part: Component) -> str:
-    return f"  {display(part.identity.label)} is {state}"
+def _added_line(component: Component) -> str:
+    return f"  {display(component.identity.label)} is new"
 
 
-def bump(old: Identity, new: Identity) -> str:
-    before, after = (display(each.shown_version or "(no version)") for each in (old, new))
-    return f"{display(new.name)} {before} → {after}"
+def _removed_line(component: Component) -> str:
+    return f"  {display(component.identity.label)} is gone"
 
 
 def unowned_note(path: bytes, entry: PathEntry) -> list[str]:
-    unowned = sorted(unowned_files(entry)) if entry.components else []
-    return [f"In {display(path)}, locked but in no library, and so not proven: {list_some(unowned)}"] if unowned else []
+    """Return a note about an entry's files that belong to none of its components, or no note if there are none."""
+    if not entry.components:
+        return []
+    unowned = sorted(unowned_files(entry))
+    if not unowned:
+        return []
+    return [f"In {display(path)}, locked but in no library, and so not proven: {list_some(unowned)}"]

@@ -1,4 +1,8 @@
-"""Mints path entries from the work tree."""
+"""This module creates and updates path entries from the files in the work tree or the index.
+
+`PathLocker` reads the files, drafts an entry for each path, carries the old entry's proofs over, and stores the result
+in the lock that is being edited.
+"""
 
 from __future__ import annotations
 
@@ -42,143 +46,244 @@ from ..repositories.locking import require_clean
 from .captions import captioned
 from .components import Draft, news, split, split_one_library, taking
 from .identities import identity_now
-from .portability import Minted, hazards
+from .portability import NewEntry, portability_warnings
 from .previous_state import History
 from .proof_updates import forgotten_patches, no_longer_proven, with_proofs, with_record
 
 
 class Request(NamedTuple):
-    """How to lock one path."""
+    """The options for locking one path."""
 
-    source: str | None  # None: git, unless git sees nothing there
+    source: str | None  # None means git, or disk if git sees no files there
     exclude: tuple[str, ...]
     list_files: bool
-    split: bool = False
-    afresh: bool = False  # look for libraries and leads among the files that the lock has too
-    identity: Identity | None = None  # what `init` takes the whole for
+    split: bool = False  # divide it into components
+    afresh: bool = False  # look for libraries and suggested upstreams even among files that are already locked
+    identity: Identity | None = None  # the library that `init` identified the whole path as
 
     @classmethod
     def like(cls, entry: PathEntry) -> Request:
-        return cls(entry.source, entry.exclude, entry.files is not None, entry.split is not None)
+        """Return the request that locks an entry again with the same options."""
+        return cls(entry.source, entry.exclude, list_files=entry.files is not None, split=entry.split is not None)
 
 
 class PathLocker:
-    """Reads the requested paths at once; `drafts` gives their entries, and `store` puts entries in the lock."""
+    """A locker reads all the requested paths when it is created, and can then lock any of them.
+
+    `commit` does the whole job. A caller that adds its own proofs uses `drafts` and then `store`. `ahead` has files
+    whose hashing has already started.
+    """
 
     def __init__(self, edit: Edit, requests: dict[bytes, Request], ahead: LockedFiles | None = None) -> None:
-        self._edit, self._requests = edit, requests
-        self._ids: dict[bytes, str] = {}
-        self._view = WorkTree(edit.project, requests, minting=True, ahead=ahead)
-        default = GIT if edit.project.repository else DISK
-        self._scopes = {path: self._scope(path, request.source or default) for path, request in requests.items()}
+        self._edit = edit
+        self._requests = requests
+        self._swhids: dict[bytes, str] = {}  # of the drafted paths
+        self._work_tree = WorkTree(edit.project, requests, minting=True, ahead=ahead)
+        default_source = GIT if edit.project.repository else DISK
+        self._scopes = {path: self._scope(path, request.source or default_source) for path, request in requests.items()}
         self.readings = self._read(list(self._scopes.values()))
-        ignored = [path for path, request in requests.items() if not (request.source or self.readings[path].files)]
+
+        # If no source was requested and git sees no files, as in an ignored directory, read from disk instead.
+        ignored = [path for path, request in requests.items() if not request.source and not self.readings[path].files]
         self._scopes |= {path: self._scope(path, DISK) for path in ignored}
         self.readings |= self._read([self._scopes[path] for path in ignored])
+
+    def is_submodule(self, path: bytes) -> bool:
+        return b"" in submodules_in(self.readings[path].files)
+
+    def commit(self, paths: list[bytes], reason: str | None, only: Mapping[bytes, set[str]] | None = None) -> None:
+        """Lock these paths with their current files.
+
+        `reason` explains new differences from upstream. For an entry in `only`, just those components are updated.
+        """
+        entries = {}
+        notes: list[str] = []
+        unconfirmed: list[Copy] = []
+        drafts = self.drafts(paths)
+        with contents_of(self._edit.project) as contents:
+            for path, draft in drafts.items():
+                olds = self._old_entries(path)
+                new = draft.entry
+                if only and path in only:
+                    require_file_list(self._edit.project, path, new)
+                    new = taking(olds[0], new, only[path])
+                new = with_proofs(path, new, olds, reason, contents)
+                if olds:
+                    notes += forgotten_patches(path, olds[0], new)
+                unconfirmed += no_longer_proven(path, olds, new)
+                entries[path] = new
+        self.store(entries)
+        self._edit.lines += notes
+        if unconfirmed:
+            self._report_unconfirmed(unconfirmed)
+
+    def commit_within(self, path: bytes, accepted: Collection[bytes], reason: str | None) -> None:
+        """Update an entry only for the files below the `accepted` paths.
+
+        Nothing is stored if that would change what the lock records of a shared manifest.
+        """
+        old = self._edit.lock.paths[path]
+        reading = self.readings[path]
+        accepted_names = [accepted_path.removeprefix(path).lstrip(b"/") for accepted_path in accepted]
+
+        def is_accepted(name: bytes) -> bool:
+            return name in old.manifests or any(is_within(name, directory) for directory in accepted_names)
+
+        kept = {name: node for name, node in (old.files or {}).items() if not is_accepted(name)}
+        updated = {name: node for name, node in reading.files.items() if is_accepted(name)}
+        reading.files = kept | updated
+        new = self.drafts([path])[path].entry
+        for name in old.manifests:
+            if name not in new.manifests or locked_digests(old, name) != locked_digests(new, name):
+                return
+        with contents_of(self._edit.project) as contents:
+            self.store({path: with_proofs(path, new, [old], reason, contents)})
+
+    def drafts(self, paths: list[bytes]) -> dict[bytes, Draft]:
+        """Return an entry without proofs for each path, or raise an error if a path cannot be locked."""
+        for path in paths:
+            self._check_lockable(path)
+        self._check_for_sha1_collisions(paths)
+        with contents_of(self._edit.project, b":0" if self._edit.staged else None) as contents:
+            return {path: self._draft(path, contents) for path in paths}
+
+    def store(self, entries: dict[bytes, PathEntry]) -> None:
+        """Put entries in the lock, and report what changed and what may not verify elsewhere."""
+        edit = self._edit
+        history = History(edit.project, list(entries))
+        for path, new in sorted(entries.items()):
+            old = edit.lock.paths.get(path)
+            if new != old:
+                self._report_update(path, old, new, history)
+            edit.lock.paths[path] = new
+            edit.lock.repositories.pop(path, None)
+        new_entries = {path: NewEntry(entry, self.readings[path]) for path, entry in entries.items()}
+        edit.warnings += portability_warnings(edit.project, new_entries)
+
+    # Reading
 
     def _scope(self, path: bytes, source: str) -> Scope:
         old = self._edit.lock.paths.get(path)
         return Scope(path, source, self._requests[path].exclude, old.files if old else None)
 
     def _read(self, scopes: list[Scope]) -> dict[bytes, Reading]:
-        staged, on_disk = [], []
+        """Read each scope from the index or the work tree, and raise the first error."""
+        in_index = []
+        on_disk = []
         for scope in scopes:
             if self._edit.staged and scope.source == GIT:
-                staged.append(Scope(scope.path, GIT, scope.exclude))
+                in_index.append(Scope(scope.path, GIT, scope.exclude))
             else:
                 on_disk.append(scope)
         readings = []
-        if staged:
-            readings += self._edit.view(scope.path for scope in staged).read(staged)
+        if in_index:
+            readings += self._edit.view(scope.path for scope in in_index).read(in_index)
         if on_disk:
-            readings += self._view.read(on_disk)
-        return {scope.path: _unless_failed(reading) for scope, reading in zip(staged + on_disk, readings, strict=True)}
+            readings += self._work_tree.read(on_disk)
+        for reading in readings:
+            if reading.error:
+                raise reading.error
+        return {scope.path: reading for scope, reading in zip(in_index + on_disk, readings, strict=True)}
 
-    def is_submodule(self, path: bytes) -> bool:
-        return b"" in submodules_in(self.readings[path].files)
+    # Checking
 
-    def drafts(self, paths: list[bytes]) -> dict[bytes, Draft]:
-        for path in paths:
-            self._refuse_unfit(path)
-        self._screen(paths)
-        with contents_of(self._edit.project, b":0" if self._edit.staged else None) as contents:
-            return {path: self._draft(path, contents) for path in paths}
+    def _check_lockable(self, path: bytes) -> None:
+        reading = self.readings[path]
+        if not reading.files:
+            remedy = "check the path"
+            if path in self._edit.lock.paths:
+                remedy = f"restore it, or run `{command('swhid-ci', 'remove', to_text(path))}`"
+            raise SwhidError(
+                f"{display(path)} has no files to lock: it is missing, empty, ignored or excluded; {remedy}"
+            )
+        if self.is_submodule(path):
+            add = command("swhid-ci", "add", to_text(path))
+            raise SwhidError(f"{display(path)} is now a repository; pin it with `{add}`")
+        self._check_no_conflict_markers(path)
+        for name, node in reading.files.items():
+            if node.startswith(SPECIAL):
+                raise SwhidError(f"{display(join(path, name))} is a FIFO, socket or device; remove it or --exclude it")
+            if node.startswith(SUBMODULE):
+                recorded = reading.tracked.get(name)
+                require_clean(self._edit, join(path, name), id_of(node), id_of(recorded) if recorded else None)
+
+    def _check_no_conflict_markers(self, path: bytes) -> None:
+        project = self._edit.project
+        if not project.repository:
+            return
+        unmerged = [file for file in self._work_tree.unmerged if is_within(file, project.in_git(path))]
+        for file in sorted(unmerged):
+            data = read_small(join(project.repository.top, file)) or b""
+            if has_conflict(to_text(data)):
+                raise SwhidError(f"{display(file)} still has conflict markers; resolve them, then lock again")
+
+    def _check_for_sha1_collisions(self, paths: list[bytes]) -> None:
+        """Reject new files that show signs of a SHA-1 collision attack, which git can detect and hashlib cannot."""
+        changed = [path for path in paths if self.readings[path].files != self._scopes[path].locked]
+        files = [self._edit.project.on_disk(file) for path in changed for file in self._unchecked_files(path)]
+        screen_files(filter(os.path.isfile, files))
+        if changed:
+            self._edit.note_minting()
+
+    def _unchecked_files(self, path: bytes) -> list[bytes]:
+        """Return the files that were checked for collisions neither by git, when staged, nor when last locked."""
+        repository = self._edit.project.repository
+        reading = self.readings[path]
+        locked = self._scopes[path].locked or {}
+        hashed_by_git = reading.tracked if repository and repository.sha1 else {}
+        return [
+            join(path, name)
+            for name, node in reading.files.items()
+            if mode_of(node) in REGULAR
+            and node not in (hashed_by_git.get(name), locked.get(name))
+            and not self._work_tree.is_outside_sparse_checkout(join(path, name))
+        ]
+
+    # Drafting
 
     def _draft(self, path: bytes, contents: Contents) -> Draft:
-        request, scope, files = self._requests[path], self._scopes[path], self.readings[path].files
+        request = self._requests[path]
+        scope = self._scopes[path]
+        files = self.readings[path].files
+        is_single_file = b"" in files
         old = self._edit.lock.paths.get(path)
-        listed = files if request.list_files or b"" in files else None
-        swhid = self._id_of(files, old)
+        swhid = self._swhid_of(files, old)
+        self._swhids[path] = swhid
         if old and self._edit.conflict:
-            old = _without_ids(old)
+            old = _without_swhids(old)
+
         directory = Directory(contents, path, files, self._edit.warnings)
-        identity = request.identity or (old and identity_now(directory, old, swhid))
-        whole = PathEntry(swhid, scope.source, scope.exclude, listed, identity=identity)
-        self._ids[path] = swhid
-        if not request.split or b"" in files:
-            return Draft(whole, files, {})
+        identity = request.identity
+        if identity is None and old:
+            identity = identity_now(directory, old, swhid)
+        # Start from the old entry, so that any field that is not computed here is kept.
+        entry = old or PathEntry(swhid, scope.source)
+        entry = entry._replace(
+            swhid=swhid,
+            source=scope.source,
+            exclude=scope.exclude,
+            files=files if request.list_files or is_single_file else None,
+            identity=identity,
+            proof=None,
+            split=None,
+        )
+        if not request.split or is_single_file:
+            return Draft(entry, files, {})
         if request.identity:
-            return split_one_library(directory, whole, request.identity)
-        return split(directory, whole, old, request.afresh, is_old_folded=not self._edit.conflict)
+            return split_one_library(directory, entry, request.identity)
+        return split(directory, entry, old, request.afresh, is_old_folded=not self._edit.conflict)
 
-    def _id_of(self, files: Listing, old: PathEntry | None) -> str:
-        """Unchanged files are not folded again, unless a merge may have parted them from their id."""
-        if old is None or old.swhid == DERIVED or self._edit.conflict:
-            return swhid_of(files)
-        return old.swhid if old.files == files else swhid_of(files)
-
-    def commit(self, paths: list[bytes], reason: str | None, only: Mapping[bytes, set[str]] | None = None) -> None:
-        """Accept the files as they are; in the entries of `only`, just those components."""
-        entries = {}
-        notes: list[str] = []
-        drafts = self.drafts(paths)
-        with contents_of(self._edit.project) as contents:
-            for path, draft in drafts.items():
-                olds, new = self._old_entries(path), draft.entry
-                if only and path in only:
-                    require_file_list(self._edit.project, path, new)
-                    new = taking(olds[0], new, only[path])
-                entries[path] = with_proofs(path, new, olds, reason, contents)
-                if olds:
-                    notes += forgotten_patches(path, olds[0], entries[path])
-        unchecked = [
-            copy for path in entries for copy in no_longer_proven(path, self._old_entries(path), entries[path])
-        ]
-        self.store(entries)
-        self._edit.lines += notes
-        self._report_unchecked(unchecked)
-
-    def _report_unchecked(self, copies: list[Copy]) -> None:
-        """Say that these may have been bumped, and mark the other entries of their libraries too."""
-        if not copies:
-            return
-        from ...lockfile.release_fields import ref_of_base, with_doubt
-
-        edit, commands = self._edit, Commands(self._edit.project)
-        libraries = {release_unit(copy): copy for copy in copies}
-        for path, entry in edit.lock.paths.items():
-            if (
-                entry.proof
-                and entry.proof.is_confirmed
-                and release_unit(part := Copy.of_entry(path, entry)) in libraries
-            ):
-                edit.lock.paths[path] = with_record(entry, with_doubt(part, entry.proof, UNCHECKED))
-        for copy in libraries.values():
-            assert copy.proof
-            base = display(short_version(ref_of_base(copy.proof) or "its upstream"))
-            edit.lines.append(f"{display(copy.place)} may now be another release, so {base} is no longer proven.")
-            if copy.proof.is_searchable:
-                edit.lines += [
-                    "  To find out which it is:",
-                    f"    {commands.ours('prove', names=[to_text(copy.place)])}",
-                ]
-            else:
-                edit.lines.append("  To record which it is, give its archive to `swhid-ci add PATH --upstream`.")
+    def _swhid_of(self, files: Listing, old: PathEntry | None) -> str:
+        """Return the SWHID of the files. The old one is reused if they are unchanged and no merge has touched it."""
+        if old and old.swhid != DERIVED and not self._edit.conflict and old.files == files:
+            return old.swhid
+        return swhid_of(files)
 
     def _old_entries(self, path: bytes) -> list[PathEntry]:
-        """Return the lock's entry, then that of a merge's other side."""
+        """Return the entries to carry proofs over from: the lock's, and during a merge the other side's too."""
         sides = [lock.paths[path] for lock in self._edit.merged_locks if path in lock.paths]
-        # Where one side has bumped a copy, the conflicted text may pair its release with the other side's files.
+        # If one side upgraded a library, the conflicted text may pair its release with the other side's files.
+        # The locks in the two commits are used then.
         if len(sides) == 2 and _releases_in(path, sides[0]) != _releases_in(path, sides[1]):
             return sides
         locks = [self._edit.lock]
@@ -186,140 +291,91 @@ class PathLocker:
             locks.append(self._edit.conflict.theirs)
         return [lock.paths[path] for lock in locks if path in lock.paths]
 
-    def commit_within(self, path: bytes, accepted: Collection[bytes], reason: str | None) -> None:
-        """Accept an entry's changes below these paths alone. Its shared manifests must say what they did."""
-        old, reading = self._edit.lock.paths[path], self.readings[path]
-        parts = [each.removeprefix(path).lstrip(b"/") for each in accepted]
+    # Reporting
 
-        def is_taken(name: bytes) -> bool:
-            return name in old.manifests or any(is_within(name, part) for part in parts)
-
-        kept = {name: node for name, node in (old.files or {}).items() if not is_taken(name)}
-        reading.files = kept | {name: node for name, node in reading.files.items() if is_taken(name)}
-        new = self.drafts([path])[path].entry
-        if all(
-            name in new.manifests and locked_digests(old, name) == locked_digests(new, name) for name in old.manifests
-        ):
-            with contents_of(self._edit.project) as contents:
-                self.store({path: with_proofs(path, new, [old], reason, contents)})
-
-    def store(self, entries: dict[bytes, PathEntry]) -> None:
-        edit = self._edit
-        history = History(edit.project, list(entries))
-        for path, new in sorted(entries.items()):
-            if new != (old := edit.lock.paths.get(path)):
-                self._announce(path, old, new, history)
-            edit.lock.paths[path] = new
-            edit.lock.repositories.pop(path, None)
-        edit.warnings += hazards(
-            edit.project, {path: Minted(entry, self.readings[path]) for path, entry in entries.items()}
-        )
-
-    def _refuse_unfit(self, path: bytes) -> None:
-        files, name = self.readings[path].files, to_text(path)
-        if not files:
-            is_old = path in self._edit.lock.paths
-            remedy = f"restore it, or run `{command('swhid-ci', 'remove', name)}`" if is_old else "check the path"
-            raise SwhidError(
-                f"{display(path)} has no files to lock: it is missing, empty, ignored or excluded; {remedy}"
-            )
-        if self.is_submodule(path):
-            raise SwhidError(f"{display(path)} is now a repository; pin it with `{command('swhid-ci', 'add', name)}`")
-        self._refuse_conflicted(path)
-        for file, node in files.items():
-            if node.startswith(SPECIAL):
-                raise SwhidError(f"{display(join(path, file))} is a FIFO, socket or device; remove it or --exclude it")
-            if node.startswith(SUBMODULE):
-                recorded = self.readings[path].tracked.get(file)
-                require_clean(self._edit, join(path, file), id_of(node), id_of(recorded) if recorded else None)
-
-    def _refuse_conflicted(self, path: bytes) -> None:
-        project = self._edit.project
-        if project.repository:
-            for file in sorted(each for each in self._view.unmerged if is_within(each, project.in_git(path))):
-                if has_conflict(to_text(read_small(join(project.repository.top, file)) or b"")):
-                    raise SwhidError(f"{display(file)} still has conflict markers; resolve them, then lock again")
-
-    def _screen(self, paths: list[bytes]) -> None:
-        changed = [path for path in paths if self.readings[path].files != self._scopes[path].locked]
-        fresh = [self._edit.project.on_disk(file) for path in changed for file in self._unscreened(path)]
-        screen_files(filter(os.path.isfile, fresh))
-        if changed:
-            self._edit.note_minting()
-
-    def _unscreened(self, path: bytes) -> list[bytes]:
-        """What is in the index, git has hashed; what is in the lock was screened when it was minted."""
-        repository, reading, locked = (
-            self._edit.project.repository,
-            self.readings[path],
-            self._scopes[path].locked or {},
-        )
-        hashed_by_git = reading.tracked if repository and repository.sha1 else {}
-        return [
-            join(path, name)
-            for name, node in reading.files.items()
-            if mode_of(node) in REGULAR
-            and node not in (hashed_by_git.get(name), locked.get(name))
-            and not self._view.is_outside_sparse_checkout(join(path, name))
-        ]
-
-    def _announce(self, path: bytes, old: PathEntry | None, new: PathEntry, history: History) -> None:
-        lines, found = self._edit.lines, self.readings[path].files
-        files = found if new.files is None else new.files
-        summary = f": {self._ids[path]} ({_size(new, found)})" if _is_all_found(new, files, found) else ", in part"
+    def _report_update(self, path: bytes, old: PathEntry | None, new: PathEntry, history: History) -> None:
+        lines = self._edit.lines
+        current_files = self.readings[path].files
+        files = current_files if new.files is None else new.files
+        summary = ", in part"
+        if _covers_all(new, files, current_files):
+            summary = f": {self._swhids[path]} ({_describe_size(new, current_files)})"
         if old is None:
-            called = f" is {display(new.identity.label)}" if new.identity else ""
-            lines.append(f"locked {display(path)}{summary}{called}")
+            library = f" is {display(new.identity.label)}" if new.identity else ""
+            lines.append(f"locked {display(path)}{summary}{library}")
             return
         lines.append(f"updated {display(path)}{summary}")
         if old.split:
             lines += news(old, new)
         if old.swhid == DERIVED or old.swhid != new.swhid:
-            changes = _changes(history.locked_files(path, old), files, {*old.manifests, *new.manifests})
+            changes = _file_changes(history.locked_files(path, old), files, {*old.manifests, *new.manifests})
             lines += change_lines(Result(to_text(path), PATH, OK), captioned(new, changes))
 
+    def _report_unconfirmed(self, copies: list[Copy]) -> None:
+        """Report that these copies may now be other releases, and mark the other entries of their libraries too."""
+        from ...lockfile.release_fields import ref_of_base, with_doubt
 
-def _without_ids(entry: PathEntry) -> PathEntry:
-    """Return an entry whose files count as changed. A merge may have paired its ids with the other side's version."""
-    parts = {key: part._replace(swhid=None) for key, part in entry.components.items()}
-    return entry._replace(swhid=DERIVED, split=entry.split and entry.split._replace(components=parts))
+        edit = self._edit
+        libraries = {release_unit(copy): copy for copy in copies}
+        for path, entry in edit.lock.paths.items():
+            if entry.proof and entry.proof.is_confirmed:
+                copy = Copy.of_entry(path, entry)
+                if release_unit(copy) in libraries:
+                    edit.lock.paths[path] = with_record(entry, with_doubt(copy, entry.proof, UNCHECKED))
 
-
-def _releases_in(path: bytes, entry: PathEntry) -> set[object]:
-    return {copy.proof.release for copy in copies_in(path, entry) if copy.proof and not copy.identity.has_manifest}
-
-
-def _unless_failed(reading: Reading) -> Reading:
-    if reading.error:
-        raise reading.error
-    return reading
-
-
-def _is_all_found(entry: PathEntry, files: Listing, found: Listing) -> bool:
-    """Whether the entry's files and shared manifests are just those that were found."""
-    return len(files) + len(found.keys() & entry.manifests) == len(found) and files.items() <= found.items()
-
-
-def _size(entry: PathEntry, found: Listing) -> str:
-    words = [count(len(found), "file")]
-    if entry.split:
-        words.append(count(sum(bool(part.paths) for part in entry.components.values()), "component"))
-    if entry.source == DISK:
-        words.append("read from disk")
-    return ", ".join(words)
-
-
-def _changes(before: Listing | None, after: Listing, manifests: Collection[bytes]) -> list[Change]:
-    """None are known without the old files. A shared manifest's are told as news of its components."""
-    if before is None:
-        return []
-    return [change for change in compare(before, after) if name_of(change.path) not in manifests]
+        for copy in libraries.values():
+            assert copy.proof
+            base = display(short_version(ref_of_base(copy.proof) or "its upstream"))
+            edit.lines.append(f"{display(copy.place)} may now be another release, so {base} is no longer proven.")
+            if copy.proof.is_searchable:
+                prove = Commands(edit.project).ours("prove", names=[to_text(copy.place)])
+                edit.lines += ["  To find out which it is:", f"    {prove}"]
+            else:
+                edit.lines.append("  To record which it is, give its archive to `swhid-ci add PATH --upstream`.")
 
 
 def require_file_list(project: Project, path: bytes, entry: PathEntry) -> None:
+    """Raise an error if the entry was locked with --no-files."""
     if entry.files is None:
         commands = Commands(project)
         remedy = commands.ours("add", "--files", names=[commands.here(path)])
         raise SwhidError(
             f"{display(path)} is locked without a file list, which this needs; verify it, then run `{remedy}`"
         )
+
+
+def _without_swhids(entry: PathEntry) -> PathEntry:
+    """Clear an entry's SWHIDs, so that its files count as changed. A merge may have mixed both sides' lines."""
+    entry = entry._replace(swhid=DERIVED)
+    if entry.split is None:
+        return entry
+    components = {key: component._replace(swhid=None) for key, component in entry.components.items()}
+    return entry._replace(split=entry.split._replace(components=components))
+
+
+def _releases_in(path: bytes, entry: PathEntry) -> set[object]:
+    """Return the releases of an entry's proven libraries, except those for which a manifest states the release."""
+    return {copy.proof.release for copy in copies_in(path, entry) if copy.proof and not copy.identity.has_manifest}
+
+
+def _covers_all(entry: PathEntry, files: Listing, current_files: Listing) -> bool:
+    """Return whether the entry's `files` and its shared manifests are exactly the current files."""
+    manifest_count = len(current_files.keys() & entry.manifests)
+    return len(files) + manifest_count == len(current_files) and files.items() <= current_files.items()
+
+
+def _describe_size(entry: PathEntry, files: Listing) -> str:
+    parts = [count(len(files), "file")]
+    if entry.split:
+        vendored = [component for component in entry.components.values() if component.paths]
+        parts.append(count(len(vendored), "component"))
+    if entry.source == DISK:
+        parts.append("read from disk")
+    return ", ".join(parts)
+
+
+def _file_changes(before: Listing | None, after: Listing, manifests: Collection[bytes]) -> list[Change]:
+    """Return the changed files, if the old ones are known. Shared manifests are reported by library instead."""
+    if before is None:
+        return []
+    return [change for change in compare(before, after) if name_of(change.path) not in manifests]

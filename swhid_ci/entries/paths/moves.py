@@ -1,4 +1,4 @@
-"""Finds where a missing entry was moved to, so that its proofs can go with it."""
+"""This module finds where a missing entry was moved to, so that the entry and its proofs can follow the files."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import os
 import posixpath
 from collections import Counter
 from collections.abc import Collection, Iterable
-from itertools import islice
 from typing import NamedTuple
 
 from ...core.listing import Listing
@@ -19,110 +18,135 @@ from ...project.views import Reading, Scope, Subject, View
 from ...project.worktree import WorkTree
 from .scopes import scope_of
 
-_MOST_PLACES_READ = 20
+_MAX_CANDIDATES_READ = 20
+_MAX_DIRECTORIES_BY_FILE_NAMES = 5
 
 
 class Move(NamedTuple):
+    """The new location of an entry."""
+
     place: bytes
-    is_exact: bool
+    is_exact: bool  # the files there match the lock
 
 
 def find_move(subject: Subject, lock: Lock, path: bytes, entry: PathEntry) -> Move | None:
-    """The place that has at least half of its files unchanged, and is no entry yet."""
+    """Return where a missing entry went: a path that is not locked and has at least half of its files unchanged."""
     project = subject.project
     view = WorkTree(project, [b""]) if subject.is_work_tree else Committed(project, [b""], subject.commit)
-    places = _likely_places(view, path, entry)
-    last_seen = _last_seen(subject, path)
-    new = (place for place in places if place not in lock.places and not _was_beside_it(project, last_seen, place))
-    scopes = [scope_of(place, entry) for place in islice(new, _MOST_PLACES_READ)]
+    last_commit = _last_commit_with(subject, path)
+    locked_paths = set(lock.places)
+    scopes = []
+    for candidate in _candidates(view, path, entry):
+        # A copy that existed at the same time as the entry is not where the entry went.
+        if candidate not in locked_paths and not _exists_in_commit(project, last_commit, candidate):
+            scopes.append(scope_of(candidate, entry))
+            if len(scopes) == _MAX_CANDIDATES_READ:
+                break
     return _best_move(scopes, view.read(scopes), entry.files or {})
 
 
-def _likely_places(view: View, path: bytes, entry: PathEntry) -> list[bytes]:
-    """Those that names point to, then those beside it."""
-    names = list(view.recorded(b""))
+def _candidates(view: View, path: bytes, entry: PathEntry) -> list[bytes]:
+    """Return the paths that an entry may have moved to: first those with matching names, then its siblings."""
+    project_files = list(view.recorded(b""))
     if isinstance(view, WorkTree):
-        names += view.untracked(b"")
+        project_files += view.untracked(b"")
     if entry.files and b"" not in entry.files:
-        alike = _holding_its_names(path, entry.files, names)
+        by_name = _directories_with_same_file_names(path, entry.files, project_files)
     else:
-        alike = _namesakes(path, names)
+        by_name = _paths_with_same_name(path, project_files)
     parent = posixpath.dirname(path)
     siblings = sorted(join(parent, name.removesuffix(b"/")) for name in view.children(Scope(parent, entry.source)))
-    return list(dict.fromkeys([*alike, *siblings]))
+    return list(dict.fromkeys(by_name + siblings))
+
+
+def _paths_with_same_name(path: bytes, project_files: list[bytes]) -> list[bytes]:
+    """Return the other files and directories that have the same base name as `path`."""
+    name = posixpath.basename(path)
+    matches: set[bytes] = set()
+    for file in project_files:
+        if name in file:  # a quick test first, because this runs over the whole project for each missing entry
+            matches.update(part for part in (*ancestors(file), file) if posixpath.basename(part) == name)
+    return sorted(matches - {path})
+
+
+def _directories_with_same_file_names(path: bytes, locked: Listing, project_files: list[bytes]) -> list[bytes]:
+    """Return the other directories that contain the most of the locked file names."""
+    counts = Counter(
+        directory
+        for file in project_files
+        for directory in ancestors(file)
+        if file[len(directory) + 1 :] in locked and directory != path
+    )
+    return [directory for directory, _ in counts.most_common(_MAX_DIRECTORIES_BY_FILE_NAMES)]
 
 
 def _best_move(scopes: list[Scope], readings: list[Reading], locked: Listing) -> Move | None:
-    best, most = None, 0
+    """Return the first exact match, or else the candidate with the most unchanged files if that is at least half."""
+    best = None
+    best_count = 0
     for scope, reading in zip(scopes, readings, strict=True):
         if reading.files and scope.is_matched_by(reading.files):
-            return Move(scope.path, True)
-        same = len(reading.files.items() & locked.items())
-        if same > most and 2 * same >= len(locked):
-            best, most = Move(scope.path, False), same
+            return Move(scope.path, is_exact=True)
+        unchanged = len(reading.files.items() & locked.items())
+        if unchanged > best_count and 2 * unchanged >= len(locked):
+            best = Move(scope.path, is_exact=False)
+            best_count = unchanged
     return best
 
 
-def _namesakes(path: bytes, names: list[bytes]) -> list[bytes]:
-    """The other files and directories that are called as it is."""
-    own_name = posixpath.basename(path)
-    places = {each for name in names for each in (*ancestors(name), name) if posixpath.basename(each) == own_name}
-    return sorted(places - {path})
-
-
-def _holding_its_names(path: bytes, locked: Listing, names: list[bytes]) -> list[bytes]:
-    """The directories under which the most of its names are found."""
-    votes = Counter(
-        each for name in names for each in ancestors(name) if name[len(each) + 1 :] in locked and each != path
-    )
-    return [place for place, _ in votes.most_common(5)]
-
-
-def _was_beside_it(project: Project, last_seen: bytes | None, place: bytes) -> bool:
-    """A copy that was there all along is not where it went."""
-    if project.repository is None or last_seen is None:
+def _exists_in_commit(project: Project, commit: bytes | None, path: bytes) -> bool:
+    if project.repository is None or commit is None:
         return False
-    return bool(project.repository.resolve(last_seen + b":" + project.in_git(place)))
+    return bool(project.repository.resolve(commit + b":" + project.in_git(path)))
 
 
-def _last_seen(subject: Subject, path: bytes) -> bytes | None:
-    """The last commit that had something at this path."""
-    repository, start, place = subject.project.repository, subject.commit or b"HEAD", subject.project.in_git(path)
-    if repository is None:
+def _last_commit_with(subject: Subject, path: bytes) -> bytes | None:
+    """Return a revision that names the last commit which had this path, or None if none had it."""
+    project = subject.project
+    if project.repository is None:
         return None
-    if repository.resolve(start + b":" + place):
+    start = subject.commit or b"HEAD"
+    if _exists_in_commit(project, start, path):
         return start
-    removal = repository.attempt("rev-list", "-1", start, "--", place).stdout.strip()
+    removal = project.repository.attempt("rev-list", "-1", start, "--", project.in_git(path)).stdout.strip()
     return removal + b"^" if removal else None
 
 
 def follow_moves(edit: Edit, paths: Iterable[bytes], only_to: Collection[bytes] | None = None) -> dict[bytes, bytes]:
-    """Give each of these missing entries its new place in the lock. Returns old place → new place."""
-    lock, moved = edit.lock, {}
+    """Move these missing entries to their new paths in the lock, and return a map from old path to new path.
+
+    With `only_to`, moves to any other path are ignored.
+    """
+    lock = edit.lock
+    moved = {}
     for path in paths:
         subject = Subject(edit.project, edit.view([path]), edit.staged)
         move = find_move(subject, lock, path, lock.paths[path])
         if move and (only_to is None or move.place in only_to):
             moved[path] = move.place
-            lock.paths[move.place] = _renamed(lock.paths.pop(path), path, move.place)
+            lock.paths[move.place] = _with_default_name_moved(lock.paths.pop(path), path, move.place)
             edit.lines.append(f"moved {display(path)} to {display(move.place)}, with its record")
             follow_parent(edit, path, move.place)
     return moved
 
 
-def _renamed(entry: PathEntry, old: bytes, new: bytes) -> PathEntry:
-    """A name that was only its place follows it."""
+def _with_default_name_moved(entry: PathEntry, old: bytes, new: bytes) -> PathEntry:
+    """Rename an entry whose name is just its old path."""
     if entry.identity is None or entry.identity.name != to_text(old):
         return entry
     return entry._replace(identity=entry.identity._replace(name=to_text(new)))
 
 
 def follow_parent(edit: Edit, old: bytes, new: bytes) -> None:
-    """An `each` rule goes with its children, if its directory is gone and the new one holds nothing else."""
-    before, after, lock = posixpath.dirname(old), posixpath.dirname(new), edit.lock
-    if before not in lock.each or not after or os.path.lexists(edit.project.on_disk(before)):
+    """Move an `each` rule with its child, if its directory is gone and the new directory has no other children."""
+    lock = edit.lock
+    old_parent = posixpath.dirname(old)
+    new_parent = posixpath.dirname(new)
+    if old_parent not in lock.each or not new_parent or os.path.lexists(edit.project.on_disk(old_parent)):
         return
-    known = {posixpath.basename(place) for place in lock.places if posixpath.dirname(place) in (before, after)}
-    children = {name.removesuffix(b"/") for name in edit.view([after]).children(Scope(after, lock.each[before].source))}
-    if children <= known.union(lock.each[before].own):
-        lock.each.setdefault(after, lock.each.pop(before))
+    rule = lock.each[old_parent]
+    known = {posixpath.basename(path) for path in lock.places if posixpath.dirname(path) in (old_parent, new_parent)}
+    children = {name.removesuffix(b"/") for name in edit.view([new_parent]).children(Scope(new_parent, rule.source))}
+    if children <= known.union(rule.own):
+        del lock.each[old_parent]
+        lock.each.setdefault(new_parent, rule)

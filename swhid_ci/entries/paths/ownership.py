@@ -1,4 +1,4 @@
-"""Which libraries a directory holds, and which of its files and stanzas each one owns."""
+"""This module finds the libraries in a directory, and assigns its files and manifest sections to them."""
 
 from __future__ import annotations
 
@@ -18,114 +18,153 @@ from ...lockfile.model import Component, Identity, PathEntry
 
 
 def libraries_in(directory: Directory, old: PathEntry | None, afresh: bool) -> dict[str, Library]:
-    """Those that only the lock knows of come first, and so own what another also names.
+    """Return the libraries in a directory, by key. `old` is its entry in the lock.
 
-    Unless the directory is surveyed `afresh`, the files that the lock has stay divided as they are.
+    Libraries that only the lock knows about come first, so that they own any path that another also claims. Unless
+    the directory is searched `afresh`, files that are already locked stay divided as they are.
     """
     locked = old.components if old else {}
-    directory.locked = {key: part for key, part in locked.items() if not (afresh and is_a_mere_folder(part))}
-    found = survey(directory, admits=None if afresh or old is None else _Boundaries(old).admit)
-    by_hand = {key: part for key, part in locked.items() if "paths" in part.identity.by_hand}
-    subtrees = _unseen_subtrees(locked, found)
-    libraries = {key: Library(key, part.identity, part.paths) for key, part in (by_hand | subtrees).items()}
-    for key, library in found.items():
-        if _has_manifest(library) or not _lies_in(library, subtrees.values()):
+    directory.locked = {
+        key: component for key, component in locked.items() if not (afresh and is_unidentified(component))
+    }
+    admits = None if afresh or old is None else _LockedDivision(old).admits
+    detected = survey(directory, admits=admits)
+
+    declared_by_user = {key: component for key, component in locked.items() if "paths" in component.identity.by_hand}
+    subtrees = _undetected_subtrees(locked, detected)
+    libraries = {}
+    for key, component in (declared_by_user | subtrees).items():
+        libraries[key] = Library(key, component.identity, component.paths)
+    for key, library in detected.items():
+        if _has_recorded_release(library) or not _is_inside_any(library, subtrees.values()):
             libraries.setdefault(key, library)
     return libraries
 
 
-def is_a_mere_folder(part: Component) -> bool:
-    """The lock says nothing of it but its folder's name, so a new survey has nothing to lose."""
-    identity = part.identity
-    is_nameless = not (identity.has_manifest or identity.version or identity.by_hand or part.proof)
-    return is_nameless and identity == identity.in_format_2 and part.paths != (b"",)
+def is_unidentified(component: Component) -> bool:
+    """Return whether the lock knows only a component's directory name, so that identifying it again loses nothing."""
+    identity = component.identity
+    if identity.has_manifest or identity.version or identity.by_hand or component.proof:
+        return False
+    return identity == identity.in_format_2 and component.paths != (b"",)
 
 
-class _Boundaries:
-    """A lock must not come to disagree with files that have not changed, because we have learnt to read more."""
+class _LockedDivision:
+    """The existing division of an entry into components, which newly supported kinds of manifest must not change.
+
+    Otherwise a newer swhid-ci would rewrite the lock although no file has changed.
+    """
 
     def __init__(self, old: PathEntry) -> None:
-        self._parts, self._owner = old.components, owners_in(old)
-        paths = [*(old.files or ()), *(path for part in self._parts.values() for path in part.paths)]
-        self._had = {*paths, *directories_above(paths)}
+        self._components = old.components
+        self._owner = owners_in(old)
+        paths = list(old.files or ())
+        for component in self._components.values():
+            paths += component.paths
+        self._locked_paths = {*paths, *directories_above(paths)}
 
-    def admit(self, row: EcosystemInfo, library: Library) -> bool:
-        if row.since_format < 3 or not library.paths:
+    def admits(self, ecosystem: EcosystemInfo, library: Library) -> bool:
+        """Return whether a library that an ecosystem has detected may become a component."""
+        # Every version that wrote components supported the ecosystems from before format 3.
+        if ecosystem.since_format < 3 or not library.paths:
             return True
-        if part := self._parts.get(library.key):
-            return not row.pins_releases or part.identity.found_by in row.found_by
-        return all(self._is_open(path, row, library) for path in library.paths)
+        component = self._components.get(library.key)
+        if component:
+            return not ecosystem.pins_releases or component.identity.found_by in ecosystem.found_by
+        return all(self._may_claim(path, ecosystem, library) for path in library.paths)
 
-    def _is_open(self, path: bytes, row: EcosystemInfo, library: Library) -> bool:
-        if (key := self._owner(path)) is not None:
-            return row.pins_releases and self._parts[key].identity.found_by in row.found_by
-        # Every lock has made a component of a plain folder, so one that has none was edited by hand.
-        is_plain_folder = library.identity.found_by == FOLDER and b"/" not in path
-        return path not in self._had or (is_plain_folder and not self._holds_a_library(path))
+    def _may_claim(self, path: bytes, ecosystem: EcosystemInfo, library: Library) -> bool:
+        """Return whether a library that the lock lacks may own this path."""
+        owner = self._owner(path)
+        if owner is not None:
+            return ecosystem.pins_releases and self._components[owner].identity.found_by in ecosystem.found_by
+        if path not in self._locked_paths:
+            return True
+        # Every version has made a component of a top-level directory, so a lock without one was edited by hand.
+        is_top_level_directory = library.identity.found_by == FOLDER and b"/" not in path
+        return is_top_level_directory and not self._contains_component(path)
 
-    def _holds_a_library(self, folder: bytes) -> bool:
-        return any(is_within(path, folder) for part in self._parts.values() for path in part.paths)
-
-
-def _unseen_subtrees(locked: Mapping[str, Component], found: Mapping[str, Library]) -> dict[str, Component]:
-    """A shallow clone has no trailers to read."""
-    return {
-        key: part
-        for key, part in locked.items()
-        if info_for_found_by(part.identity.found_by).reads_history and not _has_manifest(found.get(key))
-    }
+    def _contains_component(self, directory: bytes) -> bool:
+        return any(is_within(path, directory) for component in self._components.values() for path in component.paths)
 
 
-def _has_manifest(library: Library | None) -> bool:
+def _undetected_subtrees(locked: Mapping[str, Component], detected: Mapping[str, Library]) -> dict[str, Component]:
+    """Return the locked git subtrees that were not detected again. A shallow clone lacks the commits that show them."""
+    subtrees = {}
+    for key, component in locked.items():
+        is_subtree = info_for_found_by(component.identity.found_by).reads_history
+        if is_subtree and not _has_recorded_release(detected.get(key)):
+            subtrees[key] = component
+    return subtrees
+
+
+def _has_recorded_release(library: Library | None) -> bool:
+    """Return whether a manifest or git's history states a library's release."""
     if library is None:
         return False
     return library.identity.has_manifest or info_for_found_by(library.identity.found_by).reads_history
 
 
-def _lies_in(library: Library, parts: Iterable[Component]) -> bool:
-    return any(is_within(library.paths[0], part.base) for part in parts)
+def _is_inside_any(library: Library, components: Iterable[Component]) -> bool:
+    return any(is_within(library.paths[0], component.base) for component in components)
 
 
 class Ownership:
-    """A directory's files, shared out among its libraries. `manifests` count by what they say, not as files."""
+    """The assignment of a directory's files to its libraries.
+
+    The shared `manifests` are locked by digests of their sections, so they are left out of `files`.
+    """
 
     def __init__(self, directory: Directory, libraries: Mapping[str, Library], manifests: Iterable[bytes]) -> None:
-        self._directory, self._libraries = directory, libraries
-        self._said = {name: _digests(directory, name) for name in manifests}
-        self.files = {name: node for name, node in directory.files.items() if name not in self._said}
+        self._directory = directory
+        self._libraries = libraries
+        self._digests = {name: _section_digests(directory, name) for name in manifests}
+        self.files = {name: node for name, node in directory.files.items() if name not in self._digests}
         self._owner = owner_finder({key: library.paths for key, library in libraries.items()})
-        self._owned: dict[str, Listing] = defaultdict(dict)
+        self._files_by_library: dict[str, Listing] = defaultdict(dict)
         for name, node in self.files.items():
-            if (key := self._owner(name)) is not None:
-                self._owned[key][name] = node
+            key = self._owner(name)
+            if key is not None:
+                self._files_by_library[key][name] = node
 
     @property
     def has_copies(self) -> bool:
-        return bool(self._owned)
+        """Return whether any library has files in the directory."""
+        return bool(self._files_by_library)
 
     @property
     def manifests(self) -> dict[bytes, str]:
-        """Each with the digest of what it says beside its libraries."""
-        return {name: stanzas[REST] for name, stanzas in self._said.items()}
+        """Return each shared manifest with the digest of what it states apart from its libraries."""
+        return {name: sections[REST] for name, sections in self._digests.items()}
 
-    def components(self, folded: Mapping[str, Component]) -> dict[str, Component]:
-        """One for each library that owns a file or a stanza. Those that are as in `folded` are not folded again."""
-        keys = set(self._owned).union(*self._said.values()) - {REST}
-        return {key: self._component(key, folded.get(key)) for key in sorted(keys)}
+    def components(self, hashed: Mapping[str, Component]) -> dict[str, Component]:
+        """Return a new component for each library that has a file or a manifest section.
 
-    def _component(self, key: str, folded: Component | None) -> Component:
-        library = self._libraries.get(key) or Library(key, Identity(key), ())
-        stanzas = {name: each[key] for name, each in self._said.items() if key in each}
-        files = self._owned.get(key, {})
-        paths = self._own_paths(key) if files else ()
-        if files and folded and (folded.paths, folded.files) == (paths, files):
-            return Component(library.identity, paths, folded.swhid, files, stanzas)
-        return with_files(Component(library.identity, paths, None, None, stanzas), files)
+        One that has the same files as in `hashed` takes its SWHID from there.
+        """
+        keys = set(self._files_by_library)
+        for sections in self._digests.values():
+            keys.update(sections)
+        keys.discard(REST)
+        return {key: self._component(key, hashed.get(key)) for key in sorted(keys)}
 
-    def _own_paths(self, key: str) -> tuple[bytes, ...]:
+    def _component(self, key: str, hashed: Component | None) -> Component:
+        identity = self._libraries[key].identity if key in self._libraries else Identity(key)
+        stanzas = {name: sections[key] for name, sections in self._digests.items() if key in sections}
+        files = self._files_by_library.get(key, {})
+        paths = self._owned_paths(key) if files else ()
+        component = Component(identity, paths, None, files, stanzas)
+        if files and hashed and hashed.paths == paths and hashed.files == files:
+            return component._replace(swhid=hashed.swhid)
+        return with_files(component, files)
+
+    def _owned_paths(self, key: str) -> tuple[bytes, ...]:
+        """Return those of a library's paths that exist and that no earlier library claims."""
         paths = self._libraries[key].paths
         return tuple(path for path in paths if self._directory.has(path) and self._owner(path) == key)
 
 
-def _digests(directory: Directory, name: bytes) -> dict[str, str]:
-    return digests(statements_in(name, directory.read(name) or b""), mode_of(directory.files.get(name, FILE)))
+def _section_digests(directory: Directory, manifest: bytes) -> dict[str, str]:
+    """Return the digest of each section of a shared manifest, by library key."""
+    statements = statements_in(manifest, directory.read(manifest) or b"")
+    return digests(statements, mode_of(directory.files.get(manifest, FILE)))

@@ -1,4 +1,7 @@
-"""Finds in git what the lock does not hold itself: a file list, or a shared manifest's bytes."""
+"""This module searches git for what was locked, where the lock itself does not hold it.
+
+That is the file list of an entry locked with --no-files, the bytes of a shared manifest, and the contents of files.
+"""
 
 from __future__ import annotations
 
@@ -15,37 +18,44 @@ from ...lockfile.model import PathEntry, beside
 from ...project.contents import Contents
 from ...project.location import Project
 
-_INDEX = b":0"
-_COMMITS_SEARCHED = "8"
+_INDEX = b":0"  # git's name for the index, as a revision
+_MAX_COMMITS_SEARCHED = 8
 
 
 class History:
-    """Each revision is listed once, for all the `paths`. The search goes back from `start`."""
+    """A history searches the index, the commit `start` (by default HEAD) and a few earlier commits.
+
+    Each revision is listed only once, for all of `paths`.
+    """
 
     def __init__(self, project: Project, paths: list[bytes], start: bytes | None = None) -> None:
-        self._project, self._start = project, start or b"HEAD"
+        self._project = project
+        self._start = start or b"HEAD"
         self._git_paths = [project.in_git(path) for path in paths]
         self._listed: dict[bytes, Stored | None] = {}
 
     def locked_files(self, path: bytes, entry: PathEntry) -> Listing | None:
-        """An entry without a file list still has one, where git holds a listing that folds to its id."""
+        """Return an entry's file list. If it has none, look in git for files with its SWHID, or else return None."""
         if entry.files is not None:
             return entry.files
-        excluded = matcher(entry.exclude)
+        is_excluded = matcher(entry.exclude)
         for _, listing in self._versions(path):
-            files = {name: node for name, node in listing.items() if not excluded(name)}
+            files = {name: node for name, node in listing.items() if not is_excluded(name)}
             if swhid_of(files) == entry.swhid:
                 return files
-        repository, tree = self._project.repository, hex_of(entry.swhid)
+        # In a SHA-1 repository, a directory's SWHID is also the id of its tree.
+        repository = self._project.repository
+        tree = hex_of(entry.swhid)
         if repository and repository.sha1 and repository.resolve(tree + b"^{tree}"):
             return Stored.tree(repository, tree).as_filed(b"")
         return None
 
     def locked_manifest(self, path: bytes, entry: PathEntry, name: bytes, contents: Contents) -> Node:
-        """The latest version of a shared manifest that says what the lock has it say; else UNKNOWN_FILE."""
+        """Return the latest version of a shared manifest that agrees with the lock, or else UNKNOWN_FILE."""
         from ...ecosystem_base.stanzas import disagreements
 
-        for revision, listing in self._versions(file := beside(path, name)):
+        file = beside(path, name)
+        for revision, listing in self._versions(file):
             node = listing.get(b"")
             with suppress(Refused):
                 data = contents.in_revision(revision, file, FILE_SIZE.most)
@@ -54,43 +64,50 @@ class History:
         return UNKNOWN_FILE
 
     def content(self, path: bytes, node: Node, contents: Contents, limit: int) -> bytes | None:
-        """Wherever `contents` finds it. A SHA-256 repository cannot look a SWHID up, so its history is searched."""
-        repository, data = self._project.repository, contents.of(path, node, limit)
+        """Return the bytes of the file with this node, or None if they cannot be found within `limit` bytes."""
+        data = contents.of(path, node, limit)
+        repository = self._project.repository
         if data is not None or repository is None or repository.sha1:
             return data
-        versions = (contents.in_revision(revision, path, limit) for revision in self._revisions())
-        return next((each for each in versions if each is not None and is_content(each, node)), None)
+        # A SHA-256 repository cannot look up an object by its SWHID, so try the file's earlier versions.
+        for revision in self._revisions():
+            data = contents.in_revision(revision, path, limit)
+            if data is not None and is_content(data, node):
+                return data
+        return None
 
     def _versions(self, path: bytes) -> Iterator[tuple[bytes, Listing]]:
-        """Listings of `path` that git holds, likeliest first, each with the revision that it is in."""
+        """Yield each revision with its listing of `path`, the most likely to match the lock first."""
         for revision in self._revisions():
             with suppress(SwhidError):  # a partial clone may lack it
-                if stored := self._stored(revision):
+                stored = self._stored(revision)
+                if stored:
                     yield revision, stored.listings([self._project.in_git(path)])[0]
 
     def _stored(self, revision: bytes) -> Stored | None:
         repository = self._project.repository
         if repository and revision not in self._listed:
-            self._listed[revision] = None  # if this fails, it is not tried again
-            self._listed[revision] = (
-                Stored.index(repository, self._git_paths)
-                if revision == _INDEX
-                else Stored.tree(repository, revision, self._git_paths)
-            )
+            self._listed[revision] = None  # so that a listing that fails is not tried again
+            if revision == _INDEX:
+                self._listed[revision] = Stored.index(repository, self._git_paths)
+            else:
+                self._listed[revision] = Stored.tree(repository, revision, self._git_paths)
         return self._listed.get(revision)
 
     def _revisions(self) -> Iterator[bytes]:
-        yield from (_INDEX, self._start)
-        yield from self._earlier
+        yield _INDEX
+        yield self._start
+        yield from self._earlier_commits
 
     @cached_property
-    def _earlier(self) -> list[bytes]:
-        """The last commits that changed the lock, then those that changed the files."""
-        if (repository := self._project.repository) is None:
+    def _earlier_commits(self) -> list[bytes]:
+        """Return the last commits that changed the lock, followed by the last that changed the files."""
+        repository = self._project.repository
+        if repository is None:
             return []
-        found: list[bytes] = []
-        for paths in ([self._project.in_git(self._project.lock_name)], self._git_paths):
-            found += repository.attempt(
-                "rev-list", "-n", _COMMITS_SEARCHED, self._start, *pathspecs(paths)
-            ).stdout.split()
-        return list(dict.fromkeys(found))
+        lock_paths = [self._project.in_git(self._project.lock_name)]
+        commits: list[bytes] = []
+        for paths in (lock_paths, self._git_paths):
+            process = repository.attempt("rev-list", "-n", str(_MAX_COMMITS_SEARCHED), self._start, *pathspecs(paths))
+            commits += process.stdout.split()
+        return list(dict.fromkeys(commits))

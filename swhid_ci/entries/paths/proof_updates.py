@@ -1,4 +1,9 @@
-"""Keeps an entry's proofs true when its files change, without going online."""
+"""This module updates an entry's proofs when its files change, without going online.
+
+That is possible because a proof determines upstream's version of every locked file: it is the locked file itself,
+unless the proof lists it as patched. A new difference from upstream needs a reason from the user. If the changes look
+like another release, the proof is kept but marked as unconfirmed.
+"""
 
 from __future__ import annotations
 
@@ -14,186 +19,222 @@ from ...project.contents import Contents
 from .components import with_copy
 
 
-def patched_file(theirs: Node | None, ours: Node, reason: str | None, cause: str | None = None) -> PatchedFile:
-    if theirs is None:
-        return PatchedFile(None, reason=reason)
-    only_mode = id_of(theirs) == id_of(ours)
-    return PatchedFile(swhid_of({b"": theirs}), mode_of(theirs), "mode" if only_mode else cause, reason)
-
-
-def _undeclared_edits(copy: Copy, files: Listing) -> list[bytes]:
-    """The files that differ from upstream in a way that the copy's proof does not declare yet."""
-    old = copy.files or {}
-    changed = (name for name in old.keys() | files.keys() if old.get(name) != files.get(name))
-    return sorted(name for name in changed if files.get(name) != original_node(copy, name))
-
-
-def original_node(copy: Copy, name: bytes) -> Node | None:
-    """A locked file that is not declared as patched is upstream's."""
-    patch = copy.proof.patched.get(name) if copy.proof else None
-    return patch.upstream_node if patch else (copy.files or {}).get(name)
-
-
-def _follow_changes(copy: Copy, proof: Proof, files: Listing, reason: str | None, given: Mapping[bytes, str]) -> Proof:
-    """Return the copy's proof once it has these files. `given` has the reasons that some of them have already."""
-    has_upstreams_id = proof.swhid.startswith(swhid_of(files))
-    if has_upstreams_id and b"" not in files and not copy.exclude:
-        return proof._replace(relation=IDENTICAL, patched={}, reason=None, is_also_pruned=False)
-    edits = _undeclared_edits(copy, files)
-    if not reason and (unexplained := [name for name in edits if name not in given]):
-        raise _needs_reason(copy, unexplained)
-    patched = _still_patched(copy, proof, files)
-    for name in filter(files.__contains__, edits):
-        patched[name] = patched_file(original_node(copy, name), files[name], given.get(name, reason))
-    relation = PATCHED if patched else _unpatched_relation(copy, proof, files, has_upstreams_id)
-    followed = proof._replace(relation=relation, patched=patched, is_also_pruned=proof.is_also_pruned and bool(patched))
-    if _leaves_out_any(edits, files):  # a proof's own reason says why files were left out
-        return followed._replace(reason=reason)
-    return followed._replace(reason=None) if relation == IDENTICAL else followed
-
-
-def _leaves_out_any(names: list[bytes], files: Listing) -> bool:
-    return any(name not in files for name in names)
-
-
-def _needs_reason(copy: Copy, edits: list[bytes]) -> SwhidError:
-    names = list_some([join(copy.root, name) for name in edits])
-    recording = "swhid-ci prove" if copy.proof and copy.proof.is_searchable else "swhid-ci add PATH --upstream SRC"
-    return SwhidError(
-        f"{display(copy.place)} would depart from its upstream in {names}; "
-        f"say why with --reason TEXT, or record a bump with `{recording}`"
-    )
-
-
-def _still_patched(copy: Copy, proof: Proof, files: Listing) -> dict[bytes, PatchedFile]:
-    def still_differs(name: bytes, patch: PatchedFile) -> bool:
-        if name in files:
-            return files[name] != patch.upstream_node
-        # A declared file in neither listing is excluded from the lock, and stays declared.
-        return name not in (copy.files or {})
-
-    return {name: patch for name, patch in proof.patched.items() if still_differs(name, patch)}
-
-
-def _unpatched_relation(copy: Copy, proof: Proof, files: Listing, has_upstreams_id: bool) -> str:
-    if files == (copy.files or {}) and proof.relation != PATCHED:
-        return proof.relation
-    return IDENTICAL if has_upstreams_id else PRUNED
-
-
 def with_proofs(
     path: bytes, new: PathEntry, olds: Sequence[PathEntry], reason: str | None, contents: Contents | None = None
 ) -> PathEntry:
-    """Carry the proofs over from the old entry, or from both sides of a merge.
+    """Return the new entry with the proofs carried over from the old one, or from both sides of a merge.
 
-    With `contents`, a copy whose change may be a bump stops being proven.
+    `reason` explains any new difference from upstream, and without one such a difference is an error. With `contents`,
+    a library whose changes may be an upgrade is marked as unconfirmed.
     """
-    earlier: dict[str | None, list[Copy]] = {**_proven_predecessors(path, new, olds)}
-    if any(old.proof for old in olds):
-        earlier[None] = [Copy.of_entry(path, old) for old in olds]
-    for key, copies in earlier.items():
+    for key, old_copies in _proven_predecessors(path, new, olds).items():
         if key is None or new.components[key].paths:
-            copy = _with_carried_proof(copy_of(path, new, key), copies, reason, contents)
+            copy = _with_carried_proof(copy_of(path, new, key), old_copies, reason, contents)
             new = with_record(new, copy)
     return new
 
 
 def with_record(entry: PathEntry, copy: Copy) -> PathEntry:
-    """Return the entry with the proof and the identity of one of its copies."""
-    is_anonymous = copy.key is None and entry.identity is None and copy.identity == Identity(to_text(copy.entry))
-    return with_copy(entry, copy.key, proof=copy.proof, identity=None if is_anonymous else copy.identity)
+    """Return the entry with the proof and identity of one of its copies stored in it."""
+    # An entry without an identity gets a placeholder when it is viewed as a copy. That is not stored.
+    is_placeholder = copy.key is None and entry.identity is None and copy.identity == Identity(to_text(copy.entry))
+    return with_copy(entry, copy.key, proof=copy.proof, identity=None if is_placeholder else copy.identity)
 
 
-def _proven_predecessors(path: bytes, new: PathEntry, olds: Sequence[PathEntry]) -> dict[str | None, list[Copy]]:
-    """Return, by component, what it was in each old entry where it had a proof."""
-    found: dict[str | None, list[Copy]] = defaultdict(list)
-    for old in olds:
-        for key, old_key in predecessors(old.components, new.components).items():
-            if old.components[old_key].proof:
-                found[key].append(Copy.of_component(path, old, old_key))
-    return found
+def patched_file(upstream: Node | None, local: Node, reason: str | None, cause: str | None = None) -> PatchedFile:
+    """Return the record of a file that differs from upstream. `upstream` is None for an added file."""
+    if upstream is None:
+        return PatchedFile(None, reason=reason)
+    if id_of(upstream) == id_of(local):
+        cause = "mode"
+    return PatchedFile(swhid_of({b"": upstream}), mode_of(upstream), cause, reason)
 
 
-def _with_carried_proof(copy: Copy, earlier: list[Copy], reason: str | None, contents: Contents | None) -> Copy:
-    """Return the copy with the proof of the earlier one that its files are closest to."""
-    files = copy.files
-    fitting = [(each, each.proof) for each in earlier if each.proof and _can_share_a_proof(each, copy)]
-    if files is None or not fitting:
-        return copy._replace(proof=None)
-    closest, proof = min(fitting, key=lambda side: len(_undeclared_edits(side[0], files)))
-    followed = _follow_changes(closest, proof, files, reason, _reasons_given(earlier, files))
-    # The sides of a merge had different releases, and only a manifest could tell which one the files now are.
-    is_disputed = len({each.proof.release for each in earlier if each.proof}) > 1 and not copy.identity.has_manifest
-    if contents is None or not (is_disputed or _may_be_bumped(closest, proof, copy, contents)):
-        return copy._replace(proof=followed)
-    from ...lockfile.release_fields import with_doubt
-
-    return with_doubt(copy, followed, UNCHECKED)
+def original_node(copy: Copy, name: bytes) -> Node | None:
+    """Return upstream's version of a file according to the lock, or None if upstream has none."""
+    if copy.proof and name in copy.proof.patched:
+        return copy.proof.patched[name].upstream_node
+    return (copy.files or {}).get(name)
 
 
-def _reasons_given(earlier: list[Copy], files: Listing) -> dict[bytes, str]:
-    """Return the reasons that either side of a merge gave for the files as they now are."""
-    reasons = {}
-    for side in earlier:
-        for name, patch in side.proof.patched.items() if side.proof else ():
-            if patch.reason and name in files and (side.files or {}).get(name) == files[name]:
-                reasons[name] = patch.reason
-    return reasons
-
-
-def _may_be_bumped(old: Copy, proof: Proof, new: Copy, contents: Contents) -> bool:
-    before, after = old.files or {}, new.files or {}
-    names = [name for name in _undeclared_edits(old, after) if name in after and original_node(old, name)]
-    names = [name for name in names if name in before and id_of(before[name]) != id_of(after[name])]
-    if not names:
-        return False
-    from ...lockfile.release_fields import version_of_base
-    from .bump_detection import Edit, may_be_another_release
-
-    def edit(name: bytes) -> Edit:
-        path = join(new.root, name)
-        return Edit(path, contents.of(join(old.root, name), before[name]), contents.of(path, after[name]))
-
-    return may_be_another_release(map(edit, names), new, version_of_base(proof), contents)
-
-
-def no_longer_proven(path: bytes, olds: Sequence[PathEntry], new: PathEntry) -> Iterator[Copy]:
-    """Yield the copies that `with_proofs` has just stopped calling proven or pinned."""
-    if all(proof.is_confirmed for proof in new.proofs):
-        return
-    earlier = _proven_predecessors(path, new, olds) | {None: [Copy.of_entry(path, old) for old in olds if old.proof]}
-    for copy in copies_in(path, new):
-        proofs = [each.proof for each in earlier.get(copy.key, ()) if each.proof]
-        if copy.proof is None:
-            continue
-        has_lost_version = copy.proof.doubt == UNCHECKED and any(each.doubt is None for each in proofs)
-        has_become_pinned = copy.proof.is_pinned and any(each.is_confirmed for each in proofs)
-        if has_lost_version or has_become_pinned:
-            yield copy
-
-
-def _can_share_a_proof(old: Copy, new: Copy) -> bool:
-    """A proof is of one release, and names files from the copy's one path, or else from its entry."""
-    return old.identity.release == new.identity.release and (len(old.paths) == 1) == (len(new.paths) == 1)
+def local_patches(proof: Proof | None) -> dict[bytes, PatchedFile]:
+    """Return the files that were changed by hand or by a patch file, rather than by a mechanical conversion."""
+    if proof is None:
+        return {}
+    return {name: patch for name, patch in proof.patched.items() if patch.cause in (None, PATCH_FILE)}
 
 
 def has_local_patches(proof: Proof) -> bool:
     return bool(local_patches(proof))
 
 
-def local_patches(proof: Proof | None) -> dict[bytes, PatchedFile]:
-    return {name: patch for name, patch in proof.patched.items() if patch.cause in (None, PATCH_FILE)} if proof else {}
+def no_longer_proven(path: bytes, olds: Sequence[PathEntry], new: PathEntry) -> Iterator[Copy]:
+    """Yield the copies whose release `with_proofs` has just marked as unconfirmed."""
+    if all(proof.is_confirmed for proof in new.proofs):
+        return
+    old_copies = _proven_predecessors(path, new, olds)
+    for copy in copies_in(path, new):
+        if copy.proof is None:
+            continue
+        old_proofs = [old.proof for old in old_copies.get(copy.key, ()) if old.proof]
+        has_lost_version = copy.proof.doubt == UNCHECKED and any(proof.doubt is None for proof in old_proofs)
+        has_become_pinned = copy.proof.is_pinned and any(proof.is_confirmed for proof in old_proofs)
+        if has_lost_version or has_become_pinned:
+            yield copy
 
 
 def forgotten_patches(path: bytes, old: PathEntry, new: PathEntry) -> Iterator[str]:
-    """Offline, nothing tells whether a new release has taken them in."""
-    if not (old.proof or any(part.proof for part in old.components.values())):
+    """Yield a message for each local patch that the new entry no longer records.
+
+    Offline, there is no way to know whether a new release includes the patch, so the user should check.
+    """
+    if not old.proofs:
         return
-    earlier = predecessors(old.components, new.components)
-    proofs = {earlier.get(copy.key or ""): copy.proof for copy in copies_in(path, new)}
+    old_keys = predecessors(old.components, new.components)
+    # For a whole entry the old key is None, which is also its key as a copy.
+    new_proofs = {old_keys.get(copy.key or ""): copy.proof for copy in copies_in(path, new)}
     for copy in copies_in(path, old):
-        kept = local_patches(proofs.get(copy.key))
+        kept = local_patches(new_proofs.get(copy.key))
         for name, patch in sorted(local_patches(copy.proof).items()):
             if name not in kept:
                 reason = f"; its reason was: {patch.reason}" if patch.reason else ""
                 yield f"  the local patch to {display(join(copy.root, name))} is no longer recorded{reason}"
+
+
+def _proven_predecessors(path: bytes, new: PathEntry, olds: Sequence[PathEntry]) -> dict[str | None, list[Copy]]:
+    """Return the earlier versions of each copy that had a proof, by its new key. The key None is the whole entry."""
+    old_copies: dict[str | None, list[Copy]] = defaultdict(list)
+    for old in olds:
+        for key, old_key in predecessors(old.components, new.components).items():
+            if old.components[old_key].proof:
+                old_copies[key].append(Copy.of_component(path, old, old_key))
+    if any(old.proof for old in olds):
+        old_copies[None] = [Copy.of_entry(path, old) for old in olds]
+    return old_copies
+
+
+def _with_carried_proof(copy: Copy, old_copies: list[Copy], reason: str | None, contents: Contents | None) -> Copy:
+    """Return the copy with the updated proof of whichever old copy its files are closest to."""
+    files = copy.files
+    candidates = [old for old in old_copies if old.proof and _can_share_proof(old, copy)]
+    if files is None or not candidates:
+        return copy._replace(proof=None)
+    closest = min(candidates, key=lambda old: len(_undeclared_edits(old, files)))
+    assert closest.proof
+    proof = _updated_proof(closest, closest.proof, files, reason, _existing_reasons(old_copies, files))
+    if contents is None:
+        return copy._replace(proof=proof)
+
+    # If the sides of a merge had different releases, only a manifest could say which one the files are now.
+    releases = {old.proof.release for old in old_copies if old.proof}
+    is_disputed = len(releases) > 1 and not copy.identity.has_manifest
+    if is_disputed or _may_be_upgraded(closest, closest.proof, copy, contents):
+        from ...lockfile.release_fields import with_doubt
+
+        return with_doubt(copy, proof, UNCHECKED)
+    return copy._replace(proof=proof)
+
+
+def _can_share_proof(old: Copy, new: Copy) -> bool:
+    """Return whether a proof still applies: the release is the same, and file names are relative to the same base."""
+    return old.identity.release == new.identity.release and (len(old.paths) == 1) == (len(new.paths) == 1)
+
+
+def _existing_reasons(old_copies: list[Copy], files: Listing) -> dict[bytes, str]:
+    """Return the reasons that either side of a merge gave for files with exactly their current content."""
+    reasons = {}
+    for old in old_copies:
+        if old.proof is None:
+            continue
+        for name, patch in old.proof.patched.items():
+            if patch.reason and name in files and (old.files or {}).get(name) == files[name]:
+                reasons[name] = patch.reason
+    return reasons
+
+
+def _undeclared_edits(old: Copy, files: Listing) -> list[bytes]:
+    """Return the names that were changed, added or removed since `old`, other than by reverting to upstream."""
+    old_files = old.files or {}
+    changed = [name for name in old_files.keys() | files.keys() if old_files.get(name) != files.get(name)]
+    return sorted(name for name in changed if files.get(name) != original_node(old, name))
+
+
+def _updated_proof(
+    old: Copy, proof: Proof, files: Listing, reason: str | None, existing_reasons: Mapping[bytes, str]
+) -> Proof:
+    """Return the proof of `old`, updated for these files."""
+    has_upstream_swhid = proof.swhid.startswith(swhid_of(files))
+    # A SWHID covers neither a single file's mode nor excluded files, so in those cases it does not settle the matter.
+    if has_upstream_swhid and b"" not in files and not old.exclude:
+        return proof._replace(relation=IDENTICAL, patched={}, reason=None, is_also_pruned=False)
+
+    edits = _undeclared_edits(old, files)
+    unexplained = [name for name in edits if name not in existing_reasons]
+    if unexplained and not reason:
+        raise _missing_reason_error(old, unexplained)
+    patched = _remaining_patches(old, proof, files)
+    for name in edits:
+        if name in files:
+            patched[name] = patched_file(original_node(old, name), files[name], existing_reasons.get(name, reason))
+
+    if patched:
+        updated = proof._replace(relation=PATCHED, patched=patched)
+    else:
+        relation = _unpatched_relation(old, proof, files, has_upstream_swhid)
+        updated = proof._replace(relation=relation, patched={}, is_also_pruned=False)
+
+    # The proof's own reason says why files were left out.
+    if any(name not in files for name in edits):
+        return updated._replace(reason=reason)
+    if updated.relation == IDENTICAL:
+        return updated._replace(reason=None)
+    return updated
+
+
+def _missing_reason_error(copy: Copy, edits: list[bytes]) -> SwhidError:
+    names = list_some([join(copy.root, name) for name in edits])
+    command = "swhid-ci prove" if copy.proof and copy.proof.is_searchable else "swhid-ci add PATH --upstream SRC"
+    return SwhidError(
+        f"{display(copy.place)} would depart from its upstream in {names}; "
+        f"say why with --reason TEXT, or record a bump with `{command}`"
+    )
+
+
+def _remaining_patches(old: Copy, proof: Proof, files: Listing) -> dict[bytes, PatchedFile]:
+    """Return the proof's patched files, without those that were reverted or deleted."""
+    remaining = {}
+    for name, patch in proof.patched.items():
+        if name in files:
+            if files[name] != patch.upstream_node:
+                remaining[name] = patch
+        elif name not in (old.files or {}):  # it is excluded from the lock, not deleted
+            remaining[name] = patch
+    return remaining
+
+
+def _unpatched_relation(old: Copy, proof: Proof, files: Listing, has_upstream_swhid: bool) -> str:
+    """Return the relation to upstream of a copy that has no patched files."""
+    if files == (old.files or {}) and proof.relation != PATCHED:
+        return proof.relation
+    return IDENTICAL if has_upstream_swhid else PRUNED
+
+
+def _may_be_upgraded(old: Copy, proof: Proof, new: Copy, contents: Contents) -> bool:
+    """Return whether the edits to upstream's files between two versions of a copy may be another release."""
+    old_files = old.files or {}
+    new_files = new.files or {}
+    modified = []
+    for name in _undeclared_edits(old, new_files):
+        is_upstream_file = name in old_files and name in new_files and original_node(old, name)
+        if is_upstream_file and id_of(old_files[name]) != id_of(new_files[name]):
+            modified.append(name)
+    if not modified:
+        return False
+    from ...lockfile.release_fields import version_of_base
+    from .bump_detection import Edit, may_be_another_release
+
+    def read_edit(name: bytes) -> Edit:
+        path = join(new.root, name)
+        return Edit(path, contents.of(join(old.root, name), old_files[name]), contents.of(path, new_files[name]))
+
+    return may_be_another_release(map(read_edit, modified), new, version_of_base(proof), contents)
