@@ -1,12 +1,17 @@
-"""The commands that make the lock agree with drifted files."""
+"""This module works out the commands that accept drift, by making the lock agree with the files.
+
+The commands depend on what was checked. After a check of the work tree, `swhid-ci lock` is enough. After a check of the
+index, the lock must be made from the index and then staged. A library with a proof needs a reason for the change, or
+`swhid-ci prove` if the change may be an upgrade.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ...core.listing import Change, name_of
-from ...core.names import display, join, to_text
+from ...core.names import display, join
 from ...core.patterns import matcher
 from ...files.always_ignored import is_always_ignored
 from ...lockfile.copies import Copy, by_copy, copies_in, owners_in
@@ -16,179 +21,217 @@ from ...project.results import DRIFT, MISSING, Result
 from ...project.views import GIT, Scope, Subject
 from ...project.worktree import WorkTree
 from ..repositories.checkouts import loose_files
-from .libraries import Libraries
-from .scopes import Drifted
+from .manifest_changes import ManifestChanges
+from .remedy_steps import Step, text_steps
+from .scopes import Drifted, changed_names
 
 if TYPE_CHECKING:
     from .moves import Move
 
 _REASON = ("--reason", "say why here")
+_STAGE_LOCK = Step("stage")
 _ONLY_STRICT = (
     "Locking cannot accept what only --strict sees: `git add --force` an ignored file or exclude it, and mark "
     "a converted one `-text` in .gitattributes."
 )
 
 
+class Acceptance(NamedTuple):
+    """The steps that accept one entry's drift, and notes on the alternatives."""
+
+    steps: list[Step]
+    notes: list[str]
+
+
 class Acceptor:
+    """An acceptor chooses the accept commands for the drifted entries at `paths`.
+
+    In its methods, `entry` is None for a new child of an `each` directory, and `manifests` is None for an entry
+    without components.
+    """
+
     def __init__(self, subject: Subject, paths: list[bytes]) -> None:
         self._subject = subject
-        self._commands = Commands(subject.project)
         self._work_tree = WorkTree(subject.project, paths)
 
-    def offer(self, result: Result, drifted: Drifted, entry: PathEntry | None, libraries: Libraries | None) -> Result:
-        if self._is_beyond_locking(drifted):
-            return result._replace(notes=[*result.notes, _ONLY_STRICT])
-        is_gone = result.status == MISSING and (self._is_from_index(drifted) or not self._is_on_disk(drifted.scope))
-        if is_gone:
-            remove = self._commands.ours("remove", names=[result.name])
-            return result._replace(accept=[remove, *self._stage_lock(drifted)])
-        traced = _changed_traced_copies(drifted, entry, result.changes) if entry and result.status == DRIFT else {}
-        accept = self._recording(result, drifted, entry, libraries, traced)
-        notes = [*result.notes, *self._notes(result, drifted, entry, libraries, bool(traced))]
-        return result._replace(notes=notes, accept=self._with_staging(accept, drifted, result.changes))
+    def for_drift(
+        self, result: Result, drifted: Drifted, entry: PathEntry | None, manifests: ManifestChanges | None
+    ) -> Acceptance:
+        """Return how to accept the changes in `result`."""
+        if self._is_visible_only_to_strict(drifted):
+            return Acceptance([], [_ONLY_STRICT])
+        if result.status == MISSING and (self._locks_from_index(drifted) or not self._is_on_disk(drifted.scope)):
+            steps = [Step("swhid-ci", ("remove",), (drifted.scope.path,))]
+            if self._needs_staging(drifted):
+                steps.append(_STAGE_LOCK)
+            return Acceptance(steps, [])
 
-    def _is_beyond_locking(self, drifted: Drifted) -> bool:
-        """`lock` takes the files as a clone would have them, and --strict may see them otherwise."""
+        traced = {}
+        if entry and result.status == DRIFT:
+            traced = _changed_traced_copies(drifted, entry, result.changes)
+        if entry and traced:
+            steps = self._prove_steps(result, drifted, entry, manifests, traced)
+        else:
+            steps = [self._lock_step(result, drifted, entry, manifests)]
+        notes = list(self._notes(result, drifted, entry, manifests, is_traced=bool(traced)))
+        return Acceptance(self._with_staging(steps, drifted, result.changes), notes)
+
+    def for_move(self, path: bytes, entry: PathEntry, move: Move) -> Acceptance:
+        """Return how to accept a move. `lock`, given the old path, finds the new one and moves the entry there."""
+        options = ("--staged",) if self._subject.staged else ()
+        edited_copies = [] if move.is_exact else list(copies_in(path, entry))
+        reason = _REASON if any(copy.proof for copy in edited_copies) else ()
+        steps = [Step("swhid-ci", ("lock", *options, *reason), (path,))]
+        if any(_is_traced(copy) for copy in edited_copies):  # an upgrade often renames the directory
+            steps.append(Step("swhid-ci", ("prove", *options), (move.place,)))
+        if self._subject.staged:
+            steps.append(_STAGE_LOCK)
+        changed = "" if move.is_exact else ", and changed"
+        note = f"It was moved to {display(move.place)}{changed}. Accepting carries its record there."
+        return Acceptance(steps, [note])
+
+    def _is_visible_only_to_strict(self, drifted: Drifted) -> bool:
+        """Return whether --strict saw other files than `lock` will, which reads them as a clone would have them."""
         if not self._subject.strict:
             return False
         (reading,) = WorkTree(self._subject.project, [drifted.scope.path], minting=True).read([drifted.scope])
         return reading.files != drifted.reading.files
 
-    def _is_from_index(self, drifted: Drifted) -> bool:
+    def _is_on_disk(self, scope: Scope) -> bool:
+        return bool(self._work_tree.untracked(scope.path) or loose_files(self._subject.project.on_disk(scope.path)))
+
+    def _locks_from_index(self, drifted: Drifted) -> bool:
+        """Return whether the new lock must be made from the index, rather than from the work tree."""
         return not self._subject.is_work_tree and drifted.scope.source == GIT and not drifted.has_changed_checkout
 
     def _needs_staging(self, drifted: Drifted) -> bool:
-        """A submodule's new commit counts only once git records it."""
+        """Return whether the result must be staged. A submodule's new commit counts only once git records it."""
         return self._subject.staged or drifted.has_changed_checkout
 
-    def _stage_lock(self, drifted: Drifted) -> list[str]:
-        return [self._commands.stage()] if self._needs_staging(drifted) else []
+    def _staged_option(self, drifted: Drifted) -> tuple[str, ...]:
+        return ("--staged",) if self._locks_from_index(drifted) else ()
 
-    def _options(self, drifted: Drifted) -> list[str]:
-        return ["--staged"] if self._is_from_index(drifted) else []
+    def _prove_steps(
+        self,
+        result: Result,
+        drifted: Drifted,
+        entry: PathEntry,
+        manifests: ManifestChanges | None,
+        traced: dict[str | None, Copy],
+    ) -> list[Step]:
+        """Return `prove` for the traced copies, which tells an upgrade from a patch, and `lock` for anything else."""
+        paths = tuple(copy.place for copy in traced.values())
+        if len(paths) > MOST_NAMED:
+            paths = (drifted.scope.path,)
+        steps = [Step("swhid-ci", ("prove", *self._staged_option(drifted), *_REASON), paths)]
 
-    def _recording(
+        other_changes = []
+        if None not in traced:  # the key None is the whole entry
+            owner = owners_in(entry)
+            other_changes = [change for change in result.changes if owner(name_of(change.path)) not in traced]
+        if other_changes or drifted.changed_statements or drifted.has_changed_checkout:
+            remainder = result._replace(changes=other_changes)
+            steps.append(self._lock_step(remainder, drifted, entry._replace(proof=None), manifests))
+        return steps
+
+    def _lock_step(
+        self, result: Result, drifted: Drifted, entry: PathEntry | None, manifests: ManifestChanges | None
+    ) -> Step:
+        """Return the command that records the changes in the lock."""
+        path = drifted.scope.path
+        if manifests and manifests.can_prove_all(result.changes):
+            return self._prove_entry(drifted)
+        needs_reason = (entry and entry.proof) or (manifests and manifests.needs_reason(result.changes))
+        reason = _REASON if needs_reason else ()
+        if self._locks_from_index(drifted):
+            return Step("swhid-ci", ("lock", "--staged", *reason), (path,))
+        if result.status == DRIFT or (entry and self._work_tree.untracked(path)):
+            return Step("swhid-ci", ("lock", *reason), (path,))
+        # The path is new, or git ignores it. `add` chooses the source, and takes a path from the user's directory.
+        commands = Commands(self._subject.project)
+        return Step("text", (commands.ours("add", *reason, names=[commands.here(path)]),))
+
+    def _prove_entry(self, drifted: Drifted) -> Step:
+        return Step("swhid-ci", ("prove", *self._staged_option(drifted)), (drifted.scope.path,))
+
+    def _notes(
         self,
         result: Result,
         drifted: Drifted,
         entry: PathEntry | None,
-        libraries: Libraries | None,
-        traced: dict[str | None, Copy],
-    ) -> list[str]:
-        """Return the commands that record the change. `prove` tells a bump from a patch, and `lock` takes the rest."""
-        if not (entry and traced):
-            return [self._command(result, drifted, entry, libraries)]
-        names = [to_text(copy.place) for copy in traced.values()]
-        if names[MOST_NAMED:]:
-            names = [result.name]
-        prove = self._commands.ours("prove", *self._options(drifted), *_REASON, names=names)
-        owner = owners_in(entry)
-        rest = [change for change in result.changes if None not in traced and owner(name_of(change.path)) not in traced]
-        if not (rest or drifted.said or drifted.has_changed_checkout):
-            return [prove]
-        return [prove, self._command(result._replace(changes=rest), drifted, entry._replace(proof=None), libraries)]
-
-    def _command(self, result: Result, drifted: Drifted, entry: PathEntry | None, libraries: Libraries | None) -> str:
-        commands, path = self._commands, drifted.scope.path
-        if libraries and libraries.is_a_proven_bump(result.changes):
-            return commands.ours("prove", *self._options(drifted), names=[result.name])
-        reason = _REASON if _needs_reason(entry, libraries, result.changes) else ()
-        if self._is_from_index(drifted):
-            return commands.ours("lock", "--staged", *reason, names=[result.name])
-        if result.status == DRIFT or (entry and self._work_tree.untracked(path)):
-            return commands.ours("lock", *reason, names=[result.name])
-        return commands.ours("add", *reason, names=[commands.here(path)])  # new, or ignored: `add` chooses its source
-
-    def _notes(
-        self, result: Result, drifted: Drifted, entry: PathEntry | None, libraries: Libraries | None, is_traced: bool
+        manifests: ManifestChanges | None,
+        is_traced: bool,
     ) -> Iterator[str]:
-        if libraries and libraries.has_provable_bump and not libraries.is_a_proven_bump(result.changes):
-            prove = self._commands.ours("prove", *self._options(drifted), names=[result.name])
+        """Yield notes on other ways to accept the changes."""
+        if manifests and manifests.has_provable_upgrade and not manifests.can_prove_all(result.changes):
+            prove = self._prove_entry(drifted).render(self._subject)
             yield f"To accept a new version only as far as its release proves it: {prove}"
         if is_traced:
             yield "`prove` asks upstream whether this is a patch or a new release. Offline, use `lock` in its place."
-        changed = {change.component for change in result.changes}
-        for copy in copies_in(drifted.scope.path, entry) if entry else ():
-            is_changed = copy.key is None or copy.identity.name in changed
-            if is_changed and copy.proof and not (copy.proof.is_searchable or copy.identity.has_manifest):
+        if entry is None:
+            return
+        changed_libraries = {change.component for change in result.changes}
+        for copy in copies_in(drifted.scope.path, entry):
+            is_changed = copy.key is None or copy.identity.name in changed_libraries
+            if is_changed and copy.proof and not copy.proof.is_searchable and not copy.identity.has_manifest:
                 name = display(copy.identity.name)
                 yield f"If {name} is now another release, give its archive to `swhid-ci add --upstream` instead."
 
-    def _with_staging(self, accept: list[str], drifted: Drifted, changes: Sequence[Change]) -> list[str]:
-        if self._is_from_index(drifted):
-            return [*self._stage_again(drifted.scope, changes), *accept, self._commands.stage()]
-        first = drifted.inspection.commit_first if drifted.inspection else []
-        return [*first, *accept, *(self._stage(drifted.scope) if self._needs_staging(drifted) else [])]
+    def _with_staging(self, steps: list[Step], drifted: Drifted, changes: Sequence[Change]) -> list[Step]:
+        """Add the git commands that must run before and after `steps`."""
+        if self._locks_from_index(drifted):
+            return [*self._restage(drifted.scope, changes), *steps, _STAGE_LOCK]
+        if drifted.inspection:
+            steps = text_steps(drifted.inspection.commit_first) + steps
+        if self._needs_staging(drifted):
+            steps = steps + self._stage_work_tree(drifted.scope)
+        return steps
 
-    def for_move(self, result: Result, entry: PathEntry, move: Move) -> Result:
-        """`lock` finds the new place too, and carries the record there."""
-        is_edited = not move.is_exact and any(copy.proof for copy in copies_in(b"", entry))
-        reason = _REASON if is_edited else ()
-        options = ["--staged"] if self._subject.staged else []
-        accept = [self._commands.ours("lock", *options, *reason, names=[result.name])]
-        if is_edited and any(map(_is_traced, copies_in(b"", entry))):  # a bump often renames its folder
-            accept.append(self._commands.ours("prove", *options, names=[to_text(move.place)]))
-        if self._subject.staged:
-            accept.append(self._commands.stage())
-        changed = "" if move.is_exact else ", and changed"
-        note = f"It was moved to {display(move.place)}{changed}. Accepting carries its record there."
-        return result._replace(notes=[note], accept=accept)
+    def _restage(self, scope: Scope, changes: Sequence[Change]) -> list[Step]:
+        """Return steps that stage exactly what a rejected `git commit -a` or `git commit PATH` had staged.
 
-    def _stage_again(self, scope: Scope, changes: Sequence[Change]) -> list[str]:
-        """What the refused `git commit -a` or `git commit PATH` had staged, and no more."""
-        names = {name_of(path) for change in changes for path in (change.path, change.old_path) if path}
-        paths = sorted(beside(scope.path, name) for name in names)
+        Those commands use a temporary index, which is gone by the time the user reads the report.
+        """
         if not stages_for_itself():
             return []
-        if paths[MOST_NAMED:] or not paths:
-            return (
-                [self._commands.git("add", "--update", paths=[scope.path])]
-                if self._work_tree.recorded(scope.path)
-                else []
-            )
-        # A file whose deletion is staged already is unknown to `git add`.
-        return [self._commands.git("update-index", "--add", "--remove", literally=paths)]
+        paths = sorted(beside(scope.path, name) for name in changed_names(changes))
+        if 0 < len(paths) <= MOST_NAMED:
+            # `git add` would fail on a file whose deletion is already staged.
+            return [Step("git-files", ("update-index", "--add", "--remove"), tuple(paths))]
+        if self._work_tree.recorded(scope.path):
+            return [Step("git", ("add", "--update"), (scope.path,))]
+        return []
 
-    def _is_on_disk(self, scope: Scope) -> bool:
-        return bool(self._work_tree.untracked(scope.path) or loose_files(self._subject.project.on_disk(scope.path)))
-
-    def _stage(self, scope: Scope) -> list[str]:
-        """`lock` reads the work tree, so what it counts there is staged with it, and nothing else."""
-        tracked, untracked = self._work_tree.recorded(scope.path), self._work_tree.untracked(scope.path)
-        counted = _counted(scope, untracked)
-        if not (tracked or (counted and scope.source == GIT)):
-            return [self._commands.stage()]
-        outside = _manifests_outside(scope)
-        if counted == untracked or len(counted) > MOST_NAMED:
-            return [self._commands.stage(scope.path, *outside)]
-        commands = [self._commands.stage(*outside, *(join(scope.path, name) for name in counted))]
+    def _stage_work_tree(self, scope: Scope) -> list[Step]:
+        """Return steps that stage the lock together with the files that `lock` reads from the work tree."""
+        tracked = self._work_tree.recorded(scope.path)
+        untracked = self._work_tree.untracked(scope.path)
+        is_excluded = matcher(scope.exclude)
+        new_files = [name for name in untracked if not is_always_ignored(name) and not is_excluded(name)]
+        if not tracked and not (new_files and scope.source == GIT):
+            return [_STAGE_LOCK]
+        outside_manifests = [beside(scope.path, name) for name in scope.manifests if name.startswith(b"../")]
+        if new_files == untracked or len(new_files) > MOST_NAMED:
+            return [Step("stage", (), (scope.path, *outside_manifests))]
+        # Staging the whole directory would add files that the lock leaves out.
+        steps = [Step("stage", (), (*outside_manifests, *(join(scope.path, name) for name in new_files)))]
         if tracked:
-            commands.append(self._commands.stage(scope.path, options=["--update"]))
-        return commands
-
-
-def _counted(scope: Scope, names: list[bytes]) -> list[bytes]:
-    return [name for name in names if not (is_always_ignored(name) or matcher(scope.exclude)(name))]
-
-
-def _manifests_outside(scope: Scope) -> list[bytes]:
-    return [beside(scope.path, name) for name in scope.manifests if name.startswith(b"../")]
-
-
-def _needs_reason(entry: PathEntry | None, libraries: Libraries | None, changes: Sequence[Change]) -> bool:
-    return bool((entry and entry.proof) or (libraries and libraries.needs_reason(changes)))
+            steps.append(Step("stage", ("--update",), (scope.path,)))
+        return steps
 
 
 def _is_traced(copy: Copy) -> bool:
-    """Return whether only a search of its upstream can tell that a copy was bumped."""
+    """Return whether an upgrade of a copy can be recognised only by searching its upstream."""
     return copy.proof is not None and copy.proof.is_searchable and not copy.identity.has_manifest
 
 
 def _changed_traced_copies(drifted: Drifted, entry: PathEntry, changes: Sequence[Change]) -> dict[str | None, Copy]:
-    """Return those that have changed and still have files, by component."""
+    """Return the traced copies that have changed and still have files, by component key."""
     traced = [copy for copy in copies_in(drifted.scope.path, entry) if _is_traced(copy)]
     if not traced:
         return {}
-    owner, found = owners_in(entry), by_copy(entry, drifted.reading.files)
-    changed = {owner(name_of(path)) for change in changes for path in (change.path, change.old_path) if path}
-    return {copy.key: copy for copy in traced if found.get(copy.key) and (copy.key is None or copy.key in changed)}
+    owner = owners_in(entry)
+    changed_keys = {owner(name) for name in changed_names(changes)}
+    changed_keys.add(None)  # any change is a change to the whole entry
+    current_files = by_copy(entry, drifted.reading.files)
+    return {copy.key: copy for copy in traced if copy.key in changed_keys and current_files.get(copy.key)}

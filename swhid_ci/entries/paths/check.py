@@ -1,4 +1,7 @@
-"""Checks path entries, and the directories whose every child must have one."""
+"""This module checks path entries against the files, and `each` directories for children that have no entry.
+
+It runs in every commit hook. Whatever is needed only for drift, manifests or submodules is imported when it is needed.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +15,7 @@ from ...lockfile.model import DERIVED, Lock, PathEntry, beside
 from ...project.results import ERROR, OK, PATH, SKIPPED, Result
 from ...project.selection import Selection
 from ...project.views import Reading, Scope, Subject
-from .scopes import Drifted, Said, scope_of, unlisted_children
+from .scopes import ChangedStatements, Drifted, scope_of, unlisted_children
 
 if TYPE_CHECKING:
     from ...project.contents import Contents
@@ -20,6 +23,7 @@ if TYPE_CHECKING:
 
 
 def check_paths(subject: Subject, chosen: Selection, whole: Lock) -> list[Result]:
+    """Check the chosen part of the lock `whole`, and return the results sorted by name."""
     results = []
     scopes = [scope_of(path, entry) for path, entry in chosen.paths.items()]
     for directory, each in chosen.each.items():
@@ -28,103 +32,121 @@ def check_paths(subject: Subject, chosen: Selection, whole: Lock) -> list[Result
         except SwhidError as error:
             results.append(Result(to_text(directory), PATH, ERROR, notes=error.lines))
     results += _check_scopes(subject, scopes, chosen, whole)
-    return sorted(results or _vacant(chosen), key=lambda result: result.name)
+    if not results and not chosen.repositories:
+        # Only `each` directories without children were chosen. Report those, so that the report is not empty.
+        results = [Result(to_text(directory), PATH, OK) for directory in chosen.each]
+    return sorted(results, key=lambda result: result.name)
 
 
 def _check_scopes(subject: Subject, scopes: list[Scope], chosen: Selection, whole: Lock) -> list[Result]:
-    """Those that have drifted are described together, and last."""
-    results, drifted = [], []
+    """Read and check all the scopes. Those that have drifted are described together, at the end."""
     if subject.is_work_tree:
-        scopes = [_with_id(scope, chosen) for scope in scopes]
+        scopes = [_with_derived_swhid(scope, chosen) for scope in scopes]
+    results = []
+    drifted = []
+    unchanged = []
     for scope, reading in zip(scopes, subject.view.read(scopes), strict=True):
-        verdict = _verdict(subject, scope, reading, chosen)
-        if isinstance(verdict, Drifted):
-            drifted.append(verdict)
-        elif verdict:
-            results.append(verdict)
+        outcome = _check_chosen_part(subject, scope, reading, chosen)
+        if isinstance(outcome, Drifted):
+            drifted.append(outcome)
+        elif outcome:
+            results.append(outcome)
+            if outcome.status == OK and scope.path not in chosen.only:
+                unchanged.append(scope.path)
     if drifted:
         from .drift import describe_drift
 
-        results += describe_drift(subject, chosen, whole, drifted)
+        results += describe_drift(subject, chosen, whole, drifted, unchanged)
     return results
 
 
-def _with_id(scope: Scope, chosen: Lock) -> Scope:
-    """A split entry's id is derived while its files are being hashed, unless it takes a manifest's too."""
+def _with_derived_swhid(scope: Scope, chosen: Lock) -> Scope:
+    """Compute the SWHID of an entry with components now, while its files are being hashed in the background.
+
+    That is not possible for an entry with shared manifests, whose hashes are part of the SWHID.
+    """
     if scope.swhid != DERIVED or scope.manifests:
         return scope
     return scope._replace(swhid=derived_id(chosen.paths[scope.path], {}))
 
 
-def _verdict(subject: Subject, scope: Scope, reading: Reading, chosen: Selection) -> Result | Drifted | None:
-    """On as much of the entry as was chosen."""
+def _check_chosen_part(subject: Subject, scope: Scope, reading: Reading, chosen: Selection) -> Result | Drifted | None:
+    """Check an entry, ignoring drift in components that were not chosen. An error becomes a result."""
     try:
-        verdict = _judge(subject, scope, reading, chosen)
+        outcome = _check_entry(subject, scope, reading, chosen)
     except SwhidError as error:
         return Result(to_text(scope.path), PATH, ERROR, scope.swhid or None, notes=error.lines)
-    if isinstance(verdict, Drifted) and scope.path in chosen.only:
-        from .libraries import within_components
+    if isinstance(outcome, Drifted) and scope.path in chosen.only:
+        from .manifest_changes import limit_to_components
 
-        return within_components(verdict, chosen.paths[scope.path], chosen.only[scope.path])
-    return verdict
+        return limit_to_components(outcome, chosen.paths[scope.path], chosen.only[scope.path])
+    return outcome
 
 
-def _judge(subject: Subject, scope: Scope, reading: Reading, chosen: Lock) -> Result | Drifted | None:
-    """None for a new child of an `each` directory that holds nothing that counts."""
+def _check_entry(subject: Subject, scope: Scope, reading: Reading, chosen: Lock) -> Result | Drifted | None:
+    """Check a whole entry. Return None for a new child of an `each` directory that has no files to lock."""
     if reading.error:
         raise reading.error
-    if scope.path not in chosen.paths:
+    entry = chosen.paths.get(scope.path)
+    if entry is None:
         return Drifted(scope, reading) if reading.files else None
-    name = to_text(scope.path)
     if reading.unseen:
         note = "it is locked from disk (source: disk), and the commit does not hold all of it"
-        return Result(name, PATH, SKIPPED, scope.swhid or None, notes=[note])
+        return Result(to_text(scope.path), PATH, SKIPPED, scope.swhid or None, notes=[note])
+
     inspection = _inspect_submodules(subject, scope, reading, chosen)
-    said = _disagreeing_manifests(subject, scope.path, chosen.paths[scope.path], reading.files)
-    drifted = Drifted(scope, reading, inspection, said)
-    if drifted.has_changed_checkout or said or not scope.is_matched_by(reading.files):
+    statements = _changed_statements(subject, scope.path, entry, reading.files)
+    drifted = Drifted(scope, reading, inspection, statements)
+    if drifted.has_changed_checkout or statements or not scope.is_matched_by(reading.files):
         return drifted
-    return _sound(drifted, chosen.paths[scope.path])
 
-
-def _sound(found: Drifted, entry: PathEntry) -> Result:
-    scope, reading, inspection = found.scope, found.reading, found.inspection
-    manifests = {name: reading.files[name] for name in scope.manifests if name in reading.files}
-    swhid = scope.swhid or (swhid_of(reading.files) if reading.only is not None else derived_id(entry, manifests))
+    swhid = _swhid_of_unchanged(scope, reading, entry)
     notes = reading.notes + (inspection.notes if inspection else [])
     return Result(to_text(scope.path), PATH, OK, swhid, swhid, notes=notes)
 
 
-def _disagreeing_manifests(subject: Subject, path: bytes, entry: PathEntry, files: Listing) -> Said:
+def _swhid_of_unchanged(scope: Scope, reading: Reading, entry: PathEntry) -> str:
+    """Return the SWHID of an entry that matches the lock."""
+    if scope.swhid:
+        return scope.swhid
+    if reading.only is not None:  # the listing is an outline, which is quick to hash
+        return swhid_of(reading.files)
+    manifests = {name: reading.files[name] for name in scope.manifests if name in reading.files}
+    return derived_id(entry, manifests)
+
+
+def _changed_statements(subject: Subject, path: bytes, entry: PathEntry, files: Listing) -> ChangedStatements:
+    """Compare the entry's shared manifests with the lock's digests of them."""
     if not entry.manifests:
         return {}
     from ...ecosystem_base.stanzas import disagreements
     from ...project.contents import contents_of
 
-    said = {}
+    changed = {}
     with contents_of(subject.project, subject.revision) as contents:
         for name in entry.manifests:
             node = files.get(name)
-            said[name] = disagreements(entry, name, mode_of(node or FILE), _read_manifest(contents, path, name, node))
-    return {name: each for name, each in said.items() if each}
+            data = _read_manifest(contents, path, name, node)
+            statements = disagreements(entry, name, mode_of(node or FILE), data)
+            if statements:
+                changed[name] = statements
+    return changed
 
 
 def _read_manifest(contents: Contents, path: bytes, name: bytes, node: Node | None) -> bytes | None:
-    """None where it is gone, or is no plain file. One outside its entry has no node."""
+    """Return a manifest's bytes, or None if it is missing or not a regular file."""
+    file = beside(path, name)
     if node is None:
-        return contents.at(beside(path, name), None) if name.startswith(b"../") else None
-    data = contents.at(beside(path, name), node)
+        # A manifest outside the entry is never in its listing.
+        return contents.at(file, None) if name.startswith(b"../") else None
+    data = contents.at(file, node)
     if data is None and mode_of(node) in REGULAR:
-        raise SwhidError(f"cannot read {display(beside(path, name))}; use a clone that has its content")
+        raise SwhidError(f"cannot read {display(file)}; use a clone that has its content")
     return data
 
 
-def _vacant(chosen: Lock) -> list[Result]:
-    """An `each` directory with no children still gets a verdict, if nothing else does."""
-    return [] if chosen.repositories else [Result(to_text(directory), PATH, OK) for directory in chosen.each]
-
-
 def _inspect_submodules(subject: Subject, scope: Scope, reading: Reading, chosen: Lock) -> Inspection | None:
+    """Check the checkouts of the submodules inside an entry. Return None if there are no checkouts to check."""
     if subject.commit or not has_submodules(reading.files):
         return None
     from ..repositories.checkouts import Inspection
@@ -132,10 +154,11 @@ def _inspect_submodules(subject: Subject, scope: Scope, reading: Reading, chosen
     inspection = Inspection(
         subject.project, scope.path, strict=subject.strict, untracked=not subject.staged, diff=subject.diff
     )
-    wanted = submodules_in(reading.files if scope.locked is None else scope.locked)
+    expected = submodules_in(reading.files if scope.locked is None else scope.locked)
     recorded = submodules_in(subject.view.recorded(scope.path))
-    for name in sorted(wanted.keys() & submodules_in(reading.files).keys()):
+    for name in sorted(expected.keys() & submodules_in(reading.files).keys()):
         own_entry = chosen.repositories.get(join(scope.path, name))
-        if not (own_entry and own_entry.commit == wanted[name]):  # that entry reports on the checkout
-            inspection.inspect(name, wanted[name], recorded.get(name))
+        if own_entry and own_entry.commit == expected[name]:
+            continue  # that entry reports on the checkout
+        inspection.inspect(name, expected[name], recorded.get(name))
     return inspection

@@ -1,9 +1,12 @@
-"""Describes path entries that do not match: which files, why, and both ways out."""
+"""This module describes path entries that differ from the lock: which files changed, and how to undo or accept that.
+
+It is imported only once drift has been found, so its imports do not slow down a hook that passes.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Collection, Iterator
+from typing import TYPE_CHECKING
 
 from ...core.listing import UNKNOWN_FILE, Change, Listing, compare, swhid_of
 from ...core.names import ancestors, display, is_within, join, to_text
@@ -11,106 +14,164 @@ from ...lockfile.model import DERIVED, Lock, PathEntry, beside
 from ...project.contents import Contents, contents_of
 from ...project.explain import advice, explained
 from ...project.location import Project
-from ...project.remedies import MOST_NAMED, Commands
+from ...project.remedies import MOST_NAMED
 from ...project.results import DRIFT, MISSING, PATH, UNLOCKED, Result
 from ...project.selection import Selection
 from ...project.views import Scope, Subject
 from .accept import Acceptor
 from .captions import captioned
-from .libraries import Libraries
+from .manifest_changes import ManifestChanges
 from .previous_state import History
+from .remedy_steps import Step, StepCombiner, text_steps
 from .scopes import Drifted
-from .undo import can_be_restored, undo_commands
+from .undo import can_be_restored, restore_step, undo_steps
+
+if TYPE_CHECKING:
+    from .moves import Move
 
 
-def describe_drift(subject: Subject, chosen: Selection, whole: Lock, drifted: list[Drifted]) -> list[Result]:
-    if subject.strict:  # the check did without git, but the ways out do not
+def describe_drift(
+    subject: Subject, chosen: Selection, whole: Lock, drifted: list[Drifted], unchanged: Collection[bytes]
+) -> list[Result]:
+    """Return a result for each drifted entry.
+
+    `chosen` is the part of the lock `whole` that was checked, and `unchanged` has the entries that passed in full.
+    """
+    if subject.strict:  # that check does not use git, but the remedies do
         subject = subject._replace(project=Project.of_lock(subject.project.lock_path))
-    history = History(subject.project, [path for each in drifted for path in _changed_places(each)], subject.commit)
-    acceptor = Acceptor(subject, [each.scope.path for each in drifted])
     with contents_of(subject.project, subject.revision) as contents:
-        describer = _Describer(subject, chosen, history, acceptor, contents)
-        results = {each.scope.path: describer.result(each) for each in drifted}
-    for path in [path for path, result in results.items() if result.status == MISSING]:
-        _note_move(subject, whole, path, results, acceptor)
-    return list(results.values())
+        report = _DriftReport(subject, chosen, drifted, contents)
+        for item in drifted:
+            report.add(item)
+    report.detect_moves(whole)
+    return report.results(whole, unchanged)
 
 
-def _changed_places(drifted: Drifted) -> list[bytes]:
-    path = drifted.scope.path
-    manifests = [beside(path, name) for name in drifted.said or ()]
-    return [*(join(path, name) for name in drifted.reading.only or [b""]), *manifests]
+class _DriftReport:
+    """A drift report collects each entry's result and remedies. The remedies become text last, to be combined."""
 
+    def __init__(self, subject: Subject, chosen: Selection, drifted: list[Drifted], contents: Contents) -> None:
+        self._subject = subject
+        self._chosen = chosen
+        self._contents = contents
+        changed_paths = [path for item in drifted for path in _possibly_changed_paths(item)]
+        self._history = History(subject.project, changed_paths, subject.commit)
+        self._acceptor = Acceptor(subject, [item.scope.path for item in drifted])
+        # These are all by the entry's path.
+        self._results: dict[bytes, Result] = {}
+        self._undo: dict[bytes, list[Step]] = {}
+        self._accept: dict[bytes, list[Step]] = {}
+        self._moves: dict[bytes, Move] = {}
 
-def _note_move(subject: Subject, lock: Lock, path: bytes, results: dict[bytes, Result], acceptor: Acceptor) -> None:
-    from .moves import find_move
-
-    if (move := find_move(subject, lock, path, lock.paths[path])) is None:
-        return
-    results[path] = acceptor.for_move(results[path], lock.paths[path], move)
-    if any(outer in results and is_within(move.place, outer) for outer in ancestors(path)):
-        results[path] = results[path]._replace(undo=[])  # the entry around it puts the files back
-    elif move.is_exact:  # the files are there, though git may lack them
-        results[path] = results[path]._replace(undo=[Commands(subject.project).undo(subject, [path])])
-    if child := results.get(move.place):  # of an `each` directory, which the commands above see to
-        undo = [] if move.is_exact else child.undo
-        results[move.place] = child._replace(notes=[f"It was {display(path)}."], undo=undo, accept=[])
-
-
-class _Describer(NamedTuple):
-    subject: Subject
-    chosen: Selection
-    history: History
-    acceptor: Acceptor
-    contents: Contents
-
-    def result(self, drifted: Drifted) -> Result:
-        entry = self.chosen.paths.get(drifted.scope.path)
-        result, libraries = self._found(drifted, entry), None
+    def add(self, drifted: Drifted) -> None:
+        """Describe one entry, or one new child of an `each` directory."""
+        path = drifted.scope.path
+        entry = self._chosen.paths.get(path)
+        result, undo = self._compare(drifted, entry)
+        manifests = None
         if entry and entry.split:
-            libraries = Libraries(self.contents, drifted, entry)
-            changes = captioned(entry, result.changes, libraries.newcomers)
-            result = result._replace(changes=changes, notes=[*libraries.notes[:MOST_NAMED], *result.notes])
-        result = self.acceptor.offer(result, drifted, entry, libraries)
-        return result._replace(notes=[*result.notes, *advice(result.changes)])
+            manifests = ManifestChanges(self._contents, drifted, entry)
+            changes = captioned(entry, result.changes, manifests.new_libraries)
+            result = result._replace(changes=changes, notes=[*manifests.notes[:MOST_NAMED], *result.notes])
+        acceptance = self._acceptor.for_drift(result, drifted, entry, manifests)
+        self._results[path] = result._replace(notes=[*result.notes, *acceptance.notes, *advice(result.changes)])
+        self._undo[path] = undo
+        self._accept[path] = acceptance.steps
 
-    def _found(self, drifted: Drifted, entry: PathEntry | None) -> Result:
-        scope, reading = drifted.scope, drifted.reading
+    def detect_moves(self, lock: Lock) -> None:
+        """Look for each missing entry elsewhere, and replace its notes and remedies if it was moved."""
+        missing = [path for path, result in self._results.items() if result.status == MISSING]
+        if not missing:
+            return
+        from .moves import find_move
+
+        for path in missing:
+            move = find_move(self._subject, lock, path, lock.paths[path])
+            if move:
+                self._record_move(path, lock.paths[path], move)
+
+    def results(self, lock: Lock, unchanged: Collection[bytes]) -> list[Result]:
+        """Return the results, with their commands."""
+        combiner = StepCombiner(self._subject, lock, self._moves, unchanged)
+        undo = combiner.commands(self._undo)
+        accept = combiner.commands(self._accept)
+        return [result._replace(undo=undo[path], accept=accept[path]) for path, result in self._results.items()]
+
+    def _record_move(self, path: bytes, entry: PathEntry, move: Move) -> None:
+        self._moves[path] = move
+        acceptance = self._acceptor.for_move(path, entry, move)
+        self._results[path] = self._results[path]._replace(notes=acceptance.notes)
+        self._accept[path] = acceptance.steps
+        if any(outer in self._results and is_within(move.place, outer) for outer in ancestors(path)):
+            self._undo[path] = []  # undoing the enclosing entry moves the files back
+        elif move.is_exact:
+            self._undo[path] = [restore_step([path])]  # the content is at the new path, even if git lacks it
+
+        # The new path may have been reported as a new child of an `each` directory. The steps above cover that too.
+        if move.place in self._results:
+            self._results[move.place] = self._results[move.place]._replace(notes=[f"It was {display(path)}."])
+            self._accept[move.place] = []
+            if move.is_exact:
+                self._undo[move.place] = []
+
+    def _compare(self, drifted: Drifted, entry: PathEntry | None) -> tuple[Result, list[Step]]:
+        """Return a result with the entry's changes, and the steps that undo them."""
+        scope = drifted.scope
+        files = drifted.reading.files
         locked = self._locked_files(drifted, entry) if entry else {}
-        changes = explained(self.contents, scope.path, _changes(locked, reading.files), self.subject.diff)
-        changes = [*self._outside_manifests(drifted, entry), *changes]
-        status = _status(entry, reading.files)
-        undo = None if locked is None else self._undo(drifted, entry, changes)
-        notes = reading.notes + _notes(locked, status, undo)
+        changes = list(self._outside_manifest_changes(drifted, entry)) if entry else []
+        changes += explained(self._contents, scope.path, _file_changes(locked, files), self._subject.diff)
+        status = _status(entry, files)
+        undo = None if locked is None else self._undo_steps(drifted, entry, changes)
+        notes = drifted.reading.notes + _notes(locked, status, undo)
         if drifted.inspection:
             changes = sorted(changes + drifted.inspection.changes, key=lambda change: change.path)
             notes += drifted.inspection.notes
-        actual = swhid_of(reading.files) if reading.files else None
-        return Result(to_text(scope.path), PATH, status, _locked_id(scope, locked), actual, changes, notes, undo or [])
+        actual = swhid_of(files) if files else None
+        result = Result(to_text(scope.path), PATH, status, _locked_swhid(scope, locked), actual, changes, notes)
+        return result, undo or []
 
-    def _undo(self, drifted: Drifted, entry: PathEntry | None, changes: list[Change]) -> list[str] | None:
-        """None where the locked content is not to be had."""
-        if entry and not can_be_restored(drifted.scope.path, entry, changes, self.contents, self.history):
+    def _undo_steps(self, drifted: Drifted, entry: PathEntry | None, changes: list[Change]) -> list[Step] | None:
+        """Return the steps that undo the changes, or None if the locked content is unavailable."""
+        if entry and not can_be_restored(drifted.scope.path, entry, changes, self._contents, self._history):
             return None
-        fetches = drifted.inspection.fetches if drifted.inspection else []
-        return [*fetches, *undo_commands(self.subject, self.chosen, drifted, changes)]
+        fetches = text_steps(drifted.inspection.fetches) if drifted.inspection else []
+        return fetches + undo_steps(self._subject, self._chosen, drifted, changes)
 
     def _locked_files(self, drifted: Drifted, entry: PathEntry) -> Listing | None:
-        """With the shared manifests: as they are if they say what is locked, else as git last had them so."""
-        path, files, said = drifted.scope.path, drifted.reading.files, drifted.said or {}
-        manifests = {
-            name: self.history.locked_manifest(path, entry, name, self.contents) if name in said else files[name]
-            for name in entry.manifests
-            if not name.startswith(b"../")
-        }
-        locked = self.history.locked_files(path, entry)
-        return locked | manifests if locked and manifests else locked
+        """Return the files that the entry should have, or None if they are unknown.
 
-    def _outside_manifests(self, drifted: Drifted, entry: PathEntry | None) -> Iterator[Change]:
-        for name in drifted.said or ():
-            if entry and name.startswith(b"../"):
-                locked = self.history.locked_manifest(drifted.scope.path, entry, name, self.contents)
+        The lock does not list shared manifests. One that still agrees with the lock is included as it is now, and any
+        other as the last version in git that agreed.
+        """
+        path = drifted.scope.path
+        manifests = {}
+        for name in entry.manifests:
+            if name.startswith(b"../"):
+                continue
+            if name in (drifted.changed_statements or ()):
+                manifests[name] = self._history.locked_manifest(path, entry, name, self._contents)
+            else:
+                manifests[name] = drifted.reading.files[name]
+        locked = self._history.locked_files(path, entry)
+        if locked and manifests:
+            return locked | manifests
+        return locked
+
+    def _outside_manifest_changes(self, drifted: Drifted, entry: PathEntry) -> Iterator[Change]:
+        """Yield a change for each shared manifest outside the entry's directory that disagrees with the lock."""
+        for name in drifted.changed_statements or ():
+            if name.startswith(b"../"):
+                locked = self._history.locked_manifest(drifted.scope.path, entry, name, self._contents)
                 yield Change(to_text(name), "modified", old=locked)
+
+
+def _possibly_changed_paths(drifted: Drifted) -> list[bytes]:
+    """Return the paths whose earlier versions may be needed from git."""
+    path = drifted.scope.path
+    files = [join(path, name) for name in drifted.reading.only or [b""]]
+    manifests = [beside(path, name) for name in drifted.changed_statements or ()]
+    return files + manifests
 
 
 def _status(entry: PathEntry | None, files: Listing) -> str:
@@ -119,29 +180,41 @@ def _status(entry: PathEntry | None, files: Listing) -> str:
     return DRIFT if files else MISSING
 
 
-def _locked_id(scope: Scope, locked: Listing | None) -> str | None:
+def _locked_swhid(scope: Scope, locked: Listing | None) -> str | None:
+    """Return the SWHID that the entry should have, or None if it is derived from files that are not all known."""
     if scope.swhid != DERIVED:
         return scope.swhid
-    return swhid_of(locked) if locked and UNKNOWN_FILE not in locked.values() else None
+    if locked and UNKNOWN_FILE not in locked.values():
+        return swhid_of(locked)
+    return None
 
 
-def _changes(locked: Listing | None, files: Listing) -> list[Change]:
+def _file_changes(locked: Listing | None, files: Listing) -> list[Change]:
     if locked is None:
         return []
     changes = compare(locked, files)
     if locked and files and (b"" in locked) != (b"" in files):  # a file became a directory, or the reverse
-        return [change._replace(change="type") if change.path == "." and change.old else change for change in changes]
+        for index, change in enumerate(changes):
+            if change.path == "." and change.old:
+                changes[index] = change._replace(change="type")
     return changes
 
 
-def _notes(locked: Listing | None, status: str, undo: list[str] | None) -> list[str]:
-    can_undo = undo is not None
-    notes = {
-        "The lock has no file list for it, and git lacks the locked files, so none can be named.": locked is None,
-        "To undo it, put the locked files back from where they came, and remove any added ones.": not can_undo,
-        "Software Heritage may have them: see --archive in `swhid-ci restore --help`.": bool(locked) and not can_undo,
-        "The commit took only part of the edits, and the index was not changed: commit again without them.": undo == [],
-        "It is new in a directory whose every child must be locked.": status == UNLOCKED,
-        "If it was moved, also lock its new place with `swhid-ci add`.": status == MISSING,
-    }
-    return [note for note, applies in notes.items() if applies]
+def _notes(locked: Listing | None, status: str, undo: list[Step] | None) -> list[str]:
+    """Return notes that explain an entry's status, and why it has no undo command if it has none."""
+    notes = []
+    if locked is None:
+        notes.append("The lock has no file list for it, and git lacks the locked files, so none can be named.")
+    if undo is None:
+        notes.append("To undo it, put the locked files back from where they came, and remove any added ones.")
+        if locked:
+            notes.append("Software Heritage may have them: see --archive in `swhid-ci restore --help`.")
+    elif not undo:
+        notes.append(
+            "The commit took only part of the edits, and the index was not changed: commit again without them."
+        )
+    if status == UNLOCKED:
+        notes.append("It is new in a directory whose every child must be locked.")
+    elif status == MISSING:
+        notes.append("If it was moved, also lock its new place with `swhid-ci add`.")
+    return notes

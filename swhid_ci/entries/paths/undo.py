@@ -1,4 +1,8 @@
-"""The `restore` that a report offers for an entry: only where it works, and only for what the report shows."""
+"""This module works out the `swhid-ci restore` command that undoes an entry's drift.
+
+The command is offered only if the locked content can be recovered. It must also spare any edit that the report did not
+show, such as one that was left out of the commit, so it sometimes names files rather than the whole entry.
+"""
 
 from __future__ import annotations
 
@@ -16,112 +20,148 @@ from ...lockfile.copies import Copy, copies_in, owners_in
 from ...lockfile.model import PathEntry, beside
 from ...project.contents import LARGEST_WRITTEN, Contents
 from ...project.location import Project
-from ...project.remedies import Commands, commits_named_paths, is_under_a_framework, stages_for_itself
+from ...project.remedies import commits_named_paths, is_under_a_framework, stages_for_itself
 from ...project.selection import Selection
 from ...project.views import Subject
 from .previous_state import History
-from .scopes import Drifted
+from .remedy_steps import Step
+from .scopes import Drifted, changed_names
 
-_MOST_CHOSEN_BY_HAND = 100
+_MAX_FILES_CHOSEN_BY_HAND = 100  # a commit with more changed files than this was not put together with `git commit -p`
 
 
 def can_be_restored(
     path: bytes, entry: PathEntry, changes: Sequence[Change], contents: Contents, history: History
 ) -> bool:
-    """Whether each lost file is still here, in git, or one that a recorded upstream gives."""
-    owner, copies = owners_in(entry), {copy.key: copy for copy in copies_in(path, entry) if copy.proof}
-    for change in _lost(changes):
+    """Return whether the locked content of every changed file is on disk, in git, or in a recorded upstream."""
+    owner = owners_in(entry)
+    proven = {copy.key: copy for copy in copies_in(path, entry) if copy.proof}
+    for change in _changes_with_lost_content(changes):
         name = name_of(change.old_path or change.path)
-        is_upstreams = change.old != UNKNOWN_FILE and _is_upstreams(copies.get(None) or copies.get(owner(name)), name)
-        if not (is_upstreams or _is_here(beside(path, name), change, contents, history)):
+        copy = proven.get(None) or proven.get(owner(name))
+        if change.old != UNKNOWN_FILE and _can_rebuild_from_upstream(copy, name):
+            continue
+        if not _is_available_locally(beside(path, name), change, contents, history):
             return False
     return True
 
 
-def _lost(changes: Sequence[Change]) -> list[Change]:
-    """Those whose locked content no file of the entry has now."""
-    at_hand = {id_of(change.new) for change in changes if change.new}
-    return [each for each in changes if each.old and mode_of(each.old) != SUBMODULE and id_of(each.old) not in at_hand]
+def _changes_with_lost_content(changes: Sequence[Change]) -> list[Change]:
+    """Return the changes whose locked content is not in any of the changed files now, as it is after a rename."""
+    current_ids = {id_of(change.new) for change in changes if change.new}
+    return [
+        change
+        for change in changes
+        if change.old and mode_of(change.old) != SUBMODULE and id_of(change.old) not in current_ids
+    ]
 
 
-def _is_upstreams(copy: Copy | None, name: bytes) -> bool:
+def _can_rebuild_from_upstream(copy: Copy | None, name: bytes) -> bool:
+    """Return whether a file matches upstream, or differs only by a mechanical change that can be repeated."""
     if copy is None or copy.proof is None:
         return False
     patch = copy.proof.patched.get(name.removeprefix(copy.base).lstrip(b"/"))
-    return not is_tool_file(name) if patch is None else patch.cause is not None
+    if patch is None:
+        return not is_tool_file(name)
+    return patch.cause is not None
 
 
-def _is_here(file: bytes, change: Change, contents: Contents, history: History) -> bool:
+def _is_available_locally(file: bytes, change: Change, contents: Contents, history: History) -> bool:
+    """Return whether git has a file's locked content, or reversing a change such as of line endings gives it."""
     locked = change.old or UNKNOWN_FILE
     if history.content(file, locked, contents, LARGEST_WRITTEN) is not None:
         return True
-    return any(is_content(guess, locked) for guess in likely_originals(contents.of(file, change.new) or b""))
+    current = contents.of(file, change.new) or b""
+    return any(is_content(candidate, locked) for candidate in likely_originals(current))
 
 
-def undo_commands(subject: Subject, chosen: Selection, drifted: Drifted, changes: Sequence[Change]) -> list[str]:
-    commands, path = Commands(subject.project), drifted.scope.path
-    shown = _paths_of(path, changes)
-    if path in chosen.only:
-        manifests = [beside(path, name) for name in drifted.said or ()]
-        return [commands.undo(subject, [*(copy.place for copy in chosen.copies() if copy.entry == path), *manifests])]
-    if drifted.has_changed_checkout or not shown:
-        return [commands.undo(subject, [path])]
+def restore_step(paths: Iterable[bytes]) -> Step:
+    """Return the step that restores these paths wherever they were checked: in the work tree or in the index."""
+    return Step("restore", (), tuple(paths))
+
+
+def undo_steps(subject: Subject, chosen: Selection, drifted: Drifted, changes: Sequence[Change]) -> list[Step]:
+    """Return the steps that undo these changes. There are none if every changed file has other edits to spare."""
+    path = drifted.scope.path
+    if path in chosen.only:  # only some of its components were checked
+        components = [copy.place for copy in chosen.copies() if copy.entry == path]
+        manifests = [beside(path, name) for name in drifted.changed_statements or ()]
+        return [restore_step(components + manifests)]
+    reported = {beside(path, name) for name in changed_names(changes)}
+    if drifted.has_changed_checkout or not reported:
+        return [restore_step([path])]
     if subject.is_work_tree:
-        return _in_the_work_tree(subject, drifted, shown)
-    others = _edits_not_shown(subject, drifted, shown)
-    places = _fewest_places(shown - others, others, path)
-    return [commands.undo(subject, places)] if places else []
+        return _work_tree_steps(drifted, reported)
+    spared = _unreported_edits(subject, drifted, reported)
+    paths = _fewest_paths(reported - spared, spared, path)
+    return [restore_step(paths)] if paths else []
 
 
-def _in_the_work_tree(subject: Subject, drifted: Drifted, shown: set[bytes]) -> list[str]:
-    """`pre-commit run` puts unstaged edits away first. The staged undo spares them, whether or not there were any."""
-    commands, path, reading = Commands(subject.project), drifted.scope.path, drifted.reading
+def _work_tree_steps(drifted: Drifted, reported: set[bytes]) -> list[Step]:
+    """Return the steps that undo drift in the work tree.
+
+    `pre-commit run` stashes unstaged edits before the check, so the user may have edits that were not seen. There,
+    tracked files are restored with --staged, which spares such edits, and untracked files are named separately.
+    """
+    path = drifted.scope.path
+    reading = drifted.reading
+    matches_index = bool(reading.tracked) and reading.tracked.items() <= reading.files.items()
+    if not (matches_index and is_under_a_framework()):
+        return [restore_step([path])]
+
     untracked = {join(path, name) for name in reading.files.keys() - reading.tracked.keys()}
-    shows_only_what_is_staged = reading.tracked.items() <= reading.files.items() and bool(reading.tracked)
-    if not (is_under_a_framework() and shows_only_what_is_staged):
-        return [commands.undo(subject, [path])]
-    staged = [commands.undo(subject._replace(staged=True), [path])] if shown - untracked else []
-    added = _fewest_places(shown & untracked, {join(path, name) for name in reading.tracked}, path)
-    return [*staged, commands.undo(subject, added)] if added else staged
+    tracked = {join(path, name) for name in reading.tracked}
+    steps = []
+    if reported - untracked:
+        steps.append(Step("restore", ("--staged",), (path,)))
+    added = _fewest_paths(reported & untracked, tracked, path)
+    if added:
+        steps.append(restore_step(added))
+    return steps
 
 
-def _paths_of(entry: bytes, changes: Sequence[Change]) -> set[bytes]:
-    return {beside(entry, name_of(each)) for change in changes for each in (change.path, change.old_path) if each}
-
-
-def _fewest_places(files: set[bytes], others: set[bytes], entry: bytes) -> list[bytes]:
-    """Each file, or the outermost directory above it that holds none of the others."""
-    if not others and files:
+def _fewest_paths(files: set[bytes], spared: set[bytes], entry: bytes) -> list[bytes]:
+    """Return the fewest paths within an entry that cover all of `files` and none of `spared`."""
+    if files and not spared:
         return [entry]
-    mixed = directories_above([*others, entry])
-    return sorted({next((outer for outer in ancestors(file) if outer not in mixed), file) for file in files})
+    too_wide = directories_above([*spared, entry])
+    paths = set()
+    for file in files:
+        usable = [directory for directory in ancestors(file) if directory not in too_wide]
+        paths.add(usable[0] if usable else file)  # the outermost is first
+    return sorted(paths)
 
 
-def _edits_not_shown(subject: Subject, drifted: Drifted, shown: set[bytes]) -> set[bytes]:
-    """The entry's files with edits that are no part of what was checked, and that its undo would take back."""
-    project, path = subject.project, drifted.scope.path
-    if project.repository is None or project.repository.bare or not (subject.commit or stages_for_itself()):
+def _unreported_edits(subject: Subject, drifted: Drifted, reported: set[bytes]) -> set[bytes]:
+    """Return the entry's files with edits that were not checked, and that restoring the whole entry would discard."""
+    project = subject.project
+    repository = project.repository
+    if repository is None or repository.bare:
         return set()
-    own_index = os.fsdecode(project.repository.git_dir + b"/index")
-    staged = project.repository.attempt(*DIFF_INDEX, "HEAD", "--", GIT_INDEX_FILE=own_index).stdout.split(b"\0")
-    others = _within(project, staged, path) - shown
-    return others if subject.commit else others | _left_out_of_the_commit(project, project.repository, drifted, shown)
+    if not subject.commit and not stages_for_itself():  # the real index was checked, and only that is restored
+        return set()
+    real_index = os.fsdecode(repository.git_dir + b"/index")
+    staged = repository.attempt(*DIFF_INDEX, "HEAD", "--", GIT_INDEX_FILE=real_index).stdout.split(b"\0")
+    edited = _paths_in_entry(project, staged, drifted.scope.path) - reported
+    if not subject.commit:
+        edited |= _edits_left_out_of_commit(project, repository, drifted, reported)
+    return edited
 
 
-def _left_out_of_the_commit(
-    project: Project, repository: Repository, drifted: Drifted, shown: set[bytes]
+def _edits_left_out_of_commit(
+    project: Project, repository: Repository, drifted: Drifted, reported: set[bytes]
 ) -> set[bytes]:
-    """`git commit PATH`, -i and -p take some edits and not others; -p even within one file."""
+    """Return the files that may have edits which `git commit PATH`, -i or -p left out. -p can split a single file."""
     path = drifted.scope.path
     if not is_under_a_framework():
-        return _within(project, repository.edits_noticed, path)
-    # It has put those edits away, so any file may have one. But hundreds of files are not chosen one by one.
-    is_surely_all = len(shown) > _MOST_CHOSEN_BY_HAND and not commits_named_paths()
-    return set() if is_surely_all else {join(path, name) for name in drifted.reading.files} - shown
+        return _paths_in_entry(project, repository.edits_noticed, path)
+    # The hook framework has stashed those edits, so any file may have one.
+    if len(reported) > _MAX_FILES_CHOSEN_BY_HAND and not commits_named_paths():
+        return set()
+    return {join(path, name) for name in drifted.reading.files} - reported
 
 
-def _within(project: Project, git_paths: Iterable[bytes], entry: bytes) -> set[bytes]:
-    """From the lock's directory."""
-    return {
-        each.removeprefix(project.prefix).lstrip(b"/") for each in git_paths if is_within(each, project.in_git(entry))
-    }
+def _paths_in_entry(project: Project, git_paths: Iterable[bytes], entry: bytes) -> set[bytes]:
+    """Return those of git's paths that are in an entry, made relative to the lock's directory."""
+    entry_in_git = project.in_git(entry)
+    return {path.removeprefix(project.prefix).lstrip(b"/") for path in git_paths if is_within(path, entry_in_git)}
