@@ -328,7 +328,7 @@ def why_unfit(path: bytes) -> str | None:
     if b"" in parts or b"." in parts or b"\0" in path or len(path) > LONGEST_PATH:
         return "is not a plain relative path such as vendor/zlib"
     if b".git" in parts:
-        return "lies in .git"
+        return "is inside .git"
     return None
 
 

@@ -43,7 +43,7 @@ from .values import parse_path
 CONFLICT_MARKER = r"(?m)^(<{7,}|\|{7,}|={7,}|>{7,})(?: .*)?$"
 
 _ENTRY_SECTIONS = ("paths", "repositories", "packages")
-_WRONG_HASH = "does not fold to {}'s swhid, so the lock is corrupt or was edited"
+_WRONG_HASH = "does not hash to {}'s swhid, so the lock is corrupt or was edited"
 
 
 class Listener(Protocol):
@@ -269,7 +269,7 @@ def _read_component(key: str, value: Value, has_file_lists: bool, options: _Opti
     identity = _read_identity(fields, key)
     component = COMPONENT.read(fields, identity=identity, paths=paths, swhid=swhid, files=files, proof=proof)
     if needs_hash_check and files and swhid_at(files, component.base) != swhid:
-        raise fields["files"].error(_WRONG_HASH.format("the component"))
+        raise fields["files"].error(_WRONG_HASH.format("the library"))
     return component
 
 
@@ -293,7 +293,7 @@ def _component_fields(value: Value, has_file_lists: bool) -> dict[str, Value]:
 def _check_component_fits(value: Value, component: Component, manifests: dict[bytes, str], files: Listing) -> None:
     """Check a component against its entry's manifests, and against the files that have been read so far."""
     if not component.stanzas.keys() <= manifests.keys():
-        raise value.error("has a stanza of a manifest that its entry lacks")
+        raise value.error("has a digest under stanzas for a file that is not in its entry's manifests")
     repeated = files.keys() & (component.files or {}).keys()
     if repeated:
         raise value.error(f"repeats {display(min(repeated))}")
@@ -315,7 +315,7 @@ def _read_proof(value: Value, swhid: str, files: Listing | None) -> Proof | None
         raise value.error("has an upstream but no files")
     proof = PROOF.read(fields)
     if proof.doubt and proof.is_pinned:
-        raise fields["pinned"].error("does not go with approximate")
+        raise fields["pinned"].error("cannot be used together with approximate")
     if "relation" not in fields:
         return proof._replace(relation=_implied_relation(proof, swhid))
     return proof

@@ -86,13 +86,13 @@ def test_go(folder):
     folder.write({"vendor/example.org/a/Sub/x.go": "", "vendor/modules.txt": MODULES.replace("1.18", "1.22")})
     out = folder.swhid("verify", code=1).out
     assert "example.org/a/Sub v0.2.0+incompatible: x.go modified" in out
-    assert "example.org/a v1.0.0: modules.txt says something new" in out
+    assert "example.org/a v1.0.0: what modules.txt states about it has changed" in out
 
 
 def test_requirements_that_have_no_public_name_or_version(folder):
     text = "PyYAML==6\nb @ file:///b\n-e git+https://example.org/c#egg=c\nd>=1\ne==1+ours\nsetuptools==70\nghost==1\n"
     files = {f"vendor/{name}/x.py": name for name in ("yaml", "b", "c", "d", "e", "pkg_resources")}
-    assert "no files of ghost 1" in folder.write(files | {"vendor/requirements.txt": text}).swhid("init").err
+    assert "no files for ghost 1" in folder.write(files | {"vendor/requirements.txt": text}).swhid("init").err
     assert purls(folder) == dict.fromkeys("bce") | {
         "PyYAML": "pkg:pypi/pyyaml@6",
         "d": "pkg:pypi/d",

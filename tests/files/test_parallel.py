@@ -155,7 +155,7 @@ def test_a_corrupt_list_stops_the_workers(large):
         out, err = process.communicate()
     corrupt.unlink()
     assert (process.returncode, out) == (2, b"")
-    assert b"vendor/d49 > files does not fold" in err
+    assert b"vendor/d49 > files does not hash" in err
     assert processes_in_group(process.pid) == []
 
 

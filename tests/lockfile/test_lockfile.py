@@ -59,7 +59,7 @@ def test_reads_the_same_however_it_was_saved(locked, save):
         ("(?s)(  vendor/zlib:.*)", r"\1\1", "line 10: duplicate key vendor/zlib"),
         ("source: git", "source: [git]", "must be git or disk"),
         ("swh:1:dir:", "swh:1:rev:", "line 5: paths > vendor/zlib > swhid must be a SWHID"),
-        ("100644", "100755", "line 6: paths > vendor/zlib > files does not fold"),
+        ("100644", "100755", "line 6: paths > vendor/zlib > files does not hash"),
         ("100644", "100664", "line 7"),
         (" inflate.c", " ../inflate.c", "line 7: the path ../inflate.c leaves"),
         (" inflate.c", " sub/zconf.h", "line 8"),

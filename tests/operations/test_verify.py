@@ -13,22 +13,22 @@ def corrupt(locked):
 
 @pytest.mark.parametrize("arguments", [[], ["--strict"], ["main.c"], ["no-such-entry"]], ids=str)
 def test_a_corrupt_list_is_refused_whatever_is_chosen(corrupt, arguments):
-    assert corrupt.refuses("verify", *arguments, saying="does not fold").out == ""
+    assert corrupt.refuses("verify", *arguments, saying="does not hash").out == ""
 
 
 def test_a_corrupt_list_is_refused_though_the_files_match_it(corrupt):
     corrupt.git("mv", "vendor/zlib/inflate.c", "vendor/zlib/renamed.c")
-    corrupt.refuses("verify", saying="does not fold")
+    corrupt.refuses("verify", saying="does not hash")
 
 
 def test_a_corrupt_list_is_refused_where_no_file_is_hashed(corrupt):
     corrupt.edit_lock(r"\Z", f"repositories:\n  deps/fmt:\n    swhid: swh:1:rev:{'1' * 40}\n")
-    corrupt.refuses("verify", "deps/fmt", saying="does not fold")
+    corrupt.refuses("verify", "deps/fmt", saying="does not hash")
 
 
 def test_the_first_fault_of_a_lock_is_the_one_named(corrupt):
     corrupt.edit_lock(r"\Z", "  zzz:\n    unknown: key\n")
-    corrupt.refuses("verify", saying="does not fold")
+    corrupt.refuses("verify", saying="does not hash")
 
 
 def test_a_closed_directory_is_named_and_not_one_below_it(repo):

@@ -72,7 +72,7 @@ def test_a_list_that_was_edited_to_match_is_refused(large):
     large.write({"vendor/d9/f999": "edited"})
     large.edit_lock(before, large.git("hash-object", "vendor/d9/f999"))
     for command in ("verify", "lock"):
-        large.refuses(command, saying="does not fold")
+        large.refuses(command, saying="does not hash")
 
 
 def test_nothing_is_opened_through_a_link(large):

@@ -78,10 +78,10 @@ def test_no_directorys_list_is_read(project):
     """So one that was corrupted past the hook is left to `verify`."""
     project.edit_lock("100644( \\w+ \\S*f6.py)", "100755\\1")
     project.commit().swhid("verify", "--staged")
-    project.refuses("verify", saying="does not fold")
+    project.refuses("verify", saying="does not hash")
 
 
 def test_a_lock_that_is_staged_is_validated_whole(project):
     project.edit_lock("100644( \\w+ \\S*f6.py)", "100755\\1")
     project.git("add", "-A")
-    project.refuses("verify", "--staged", saying="does not fold")
+    project.refuses("verify", "--staged", saying="does not hash")

@@ -31,8 +31,8 @@ if TYPE_CHECKING:
 _REASON = ("--reason", "say why here")
 _STAGE_LOCK = Step("stage")
 _ONLY_STRICT = (
-    "Locking cannot accept what only --strict sees: `git add --force` an ignored file or exclude it, and mark "
-    "a converted one `-text` in .gitattributes."
+    "Only --strict sees this change, so `lock` cannot accept it. Add an ignored file with `git add --force`, or "
+    "exclude it. Mark a file that git converts as `-text` in .gitattributes."
 )
 
 
@@ -86,8 +86,8 @@ class Acceptor:
             steps.append(Step("swhid-ci", ("prove", *options), (move.place,)))
         if self._subject.staged:
             steps.append(_STAGE_LOCK)
-        changed = "" if move.is_exact else ", and changed"
-        note = f"It was moved to {display(move.place)}{changed}. Accepting carries its record there."
+        changed = "" if move.is_exact else " and modified"
+        note = f"It was moved to {display(move.place)}{changed}. Accepting updates its path in the lock."
         return Acceptance(steps, [note])
 
     def _is_visible_only_to_strict(self, drifted: Drifted) -> bool:
@@ -165,9 +165,9 @@ class Acceptor:
         """Yield notes on other ways to accept the changes."""
         if manifests and manifests.has_provable_upgrade and not manifests.can_prove_all(result.changes):
             prove = self._prove_entry(drifted).render(self._subject)
-            yield f"To accept a new version only as far as its release proves it: {prove}"
+            yield f"To accept only the files that match the new upstream release: {prove}"
         if is_traced:
-            yield "`prove` asks upstream whether this is a patch or a new release. Offline, use `lock` in its place."
+            yield "`prove` checks upstream to see if this is a patch or a new release. Offline, use `lock` instead."
         if entry is None:
             return
         changed_libraries = {change.component for change in result.changes}

@@ -91,7 +91,7 @@ def _check_entry(subject: Subject, scope: Scope, reading: Reading, chosen: Lock)
     if entry is None:
         return Drifted(scope, reading) if reading.files else None
     if reading.unseen:
-        note = "it is locked from disk (source: disk), and the commit does not hold all of it"
+        note = "it is locked from disk (source: disk), and some of its files are not in the commit"
         return Result(to_text(scope.path), PATH, SKIPPED, scope.swhid or None, notes=[note])
 
     inspection = _inspect_submodules(subject, scope, reading, chosen)

@@ -95,8 +95,8 @@ def _missing_file_warnings(
         identity = component.identity
         if identity.has_manifest and not info_for_found_by(identity.found_by).lists_unvendored:
             yield (
-                f"found no files of {display(identity.label)} in {display(path)}; "
-                "if they are there, say which with `swhid-ci add PATH --purl PURL`"
+                f"found no files for {display(identity.label)} in {display(path)}; "
+                "if they are there, specify them with `swhid-ci add PATH --purl PURL`"
             )
 
 

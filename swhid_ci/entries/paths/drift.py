@@ -109,7 +109,9 @@ class _DriftReport:
 
         # The new path may have been reported as a new child of an `each` directory. The steps above cover that too.
         if move.place in self._results:
-            self._results[move.place] = self._results[move.place]._replace(notes=[f"It was {display(path)}."])
+            self._results[move.place] = self._results[move.place]._replace(
+                notes=[f"It was moved from {display(path)}."]
+            )
             self._accept[move.place] = []
             if move.is_exact:
                 self._undo[move.place] = []
@@ -204,17 +206,15 @@ def _notes(locked: Listing | None, status: str, undo: list[Step] | None) -> list
     """Return notes that explain an entry's status, and why it has no undo command if it has none."""
     notes = []
     if locked is None:
-        notes.append("The lock has no file list for it, and git lacks the locked files, so none can be named.")
+        notes.append("The changed files cannot be listed: the lock has no file list, and git lacks the locked files.")
     if undo is None:
-        notes.append("To undo it, put the locked files back from where they came, and remove any added ones.")
+        notes.append("To undo it, copy the locked files again from their source, and remove any added files.")
         if locked:
             notes.append("Software Heritage may have them: see --archive in `swhid-ci restore --help`.")
     elif not undo:
-        notes.append(
-            "The commit took only part of the edits, and the index was not changed: commit again without them."
-        )
+        notes.append("The commit included only some of the edits, and nothing was staged. Commit again without them.")
     if status == UNLOCKED:
-        notes.append("It is new in a directory whose every child must be locked.")
+        notes.append("It is new, and everything in its directory must be locked.")
     elif status == MISSING:
-        notes.append("If it was moved, also lock its new place with `swhid-ci add`.")
+        notes.append("If it was moved, also lock its new path with `swhid-ci add`.")
     return notes

@@ -340,7 +340,7 @@ def require_file_list(project: Project, path: bytes, entry: PathEntry) -> None:
         commands = Commands(project)
         remedy = commands.ours("add", "--files", names=[commands.here(path)])
         raise SwhidError(
-            f"{display(path)} is locked without a file list, which this needs; verify it, then run `{remedy}`"
+            f"{display(path)} is locked without a file list, which this command needs; verify it, then run `{remedy}`"
         )
 
 
@@ -368,7 +368,7 @@ def _describe_size(entry: PathEntry, files: Listing) -> str:
     parts = [count(len(files), "file")]
     if entry.split:
         vendored = [component for component in entry.components.values() if component.paths]
-        parts.append(count(len(vendored), "component"))
+        parts.append(count(len(vendored), "library", "libraries"))
     if entry.source == DISK:
         parts.append("read from disk")
     return ", ".join(parts)

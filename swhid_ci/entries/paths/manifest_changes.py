@@ -105,13 +105,13 @@ class ManifestChanges:
         component = self._entry.components.get(key)
         label = display(component.identity.label if component else key)
         if key == REST:
-            self.notes.append(f"{manifest} has changed in what it says beside its libraries, or cannot be read.")
+            self.notes.append(f"{manifest} has changed outside its list of libraries, or cannot be read.")
         elif component and statement is None:
             self.notes.append(f"{label}: {manifest} no longer lists it.")
         elif statement and statement.version:
             self._note_version(manifest, key, key, statement.version)
         elif key not in self._upgraded:
-            self.notes.append(f"{label}: {manifest} says something new of it.")
+            self.notes.append(f"{label}: what {manifest} states about it has changed.")
 
     def _note_own_manifests(self, directory: Directory) -> None:
         """Note the libraries whose own manifests are new or state another version."""
@@ -144,4 +144,4 @@ class ManifestChanges:
             self._upgraded.add(key)
             self.notes.append(f"{label}: {manifest} now says {display(version or 'no version')}.")
         else:
-            self.notes.append(f"{label}: {manifest} says something new of it.")
+            self.notes.append(f"{label}: what {manifest} states about it has changed.")

@@ -66,14 +66,14 @@ def _file_warnings(path: bytes, entry: PathEntry, files: Listing) -> Iterator[st
             f"cannot check out: {list_some(collisions)}; rename or --exclude them"
         )
     if files.get(b"", b"").startswith(SYMLINK):
-        yield f"{display(path)} is a symbolic link: only its text is locked; add its target too"
+        yield f"{display(path)} is a symbolic link: only the link is locked, so add its target too"
     if entry.files is None and has_submodules(files):
         yield f"{display(path)} has a submodule, so without a file list it verifies only where git can be used"
 
 
 def _disk_source_warnings(project: Project, path: bytes, reading: Reading) -> Iterator[str]:
     if reading.tracked:
-        yield f"{display(path)} is locked from disk, but git tracks it now; `swhid-ci add` it again"
+        yield f"{display(path)} is locked from disk, but git tracks it now; run `swhid-ci add` on it again"
     elif project.repository:
         yield f"git does not track {display(path)}, so a fresh clone must rebuild it before it can verify"
 
@@ -133,7 +133,7 @@ def excluded_inside_children(project: Project, directory: bytes, each: Each, loc
     if excluded:
         yield (
             f"--exclude also leaves out files inside the children: {list_some(sorted(excluded))}; "
-            "to free only a child of your own, `swhid-ci remove` that instead"
+            "to leave out only a child that is your own code, run `swhid-ci remove` on it instead"
         )
 
 
@@ -155,7 +155,7 @@ def _export_warnings(project: Project, repository: Repository, listings: dict[by
             affected = [name for name in names if (name, attribute) in effective]
             if affected:
                 yield (
-                    f"{display(path)} will not verify in a `git archive` export, which {effect} what is marked "
+                    f"{display(path)} will not verify in a `git archive` export, which {effect} files marked "
                     f"{attribute.decode()}: {list_some(affected)}; unset the attribute, or --exclude them"
                 )
 

@@ -38,7 +38,7 @@ def follow(project, way, expected, *arguments):
     """Check that the report has just these commands, and that pasting them once resolves the drift."""
     assert remedies(project, way, *arguments) == [expected]
     for line in expected:
-        project.paste(line)
+        project.run("bash", "-c", line)
     project.swhid("verify", *arguments)
 
 

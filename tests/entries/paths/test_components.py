@@ -62,9 +62,9 @@ def test_drift_names_its_component_in_every_format(vendored):
         ("alpha==1.0", "alpha==1.1", "alpha 1.0: vendor.txt now says 1.1"),
         ("gamma==3.0", "gamma==3.0\ndelta==4", "delta 4 is a new library"),
         ("gamma==3.0", "", "no longer lists it"),
-        ("alpha==1.0", "--index-url http://127.0.0.1/\nalpha==1.0", "beside its libraries"),
-        ("alpha==1.0", "# coding: utf-7\nalpha==1.0", "beside its libraries"),
-        ("alpha==1.0", "alpha==1.0 --hash=sha256:00", "says something new"),
+        ("alpha==1.0", "--index-url http://127.0.0.1/\nalpha==1.0", "outside its list of libraries"),
+        ("alpha==1.0", "# coding: utf-7\nalpha==1.0", "outside its list of libraries"),
+        ("alpha==1.0", "alpha==1.0 --hash=sha256:00", "states about it has changed"),
     ],
 )
 def test_a_manifest_that_says_something_else_is_drift(vendored, old, new, saying, way):
@@ -170,7 +170,7 @@ def test_saying_by_hand_what_a_copy_is(repo):
 @pytest.mark.parametrize(
     ("pattern", "replacement", "saying"),
     [
-        ("100644( \\w+ alpha/core)", "100755\\1", "does not fold to the component's"),
+        ("100644( \\w+ alpha/core)", "100755\\1", "does not hash to the library's"),
         ("vendor.txt: ", "../../../x: ", "leaves the lock's directory"),
         ("(?s)        files.*", "", "cut off"),
         ("(\\w+) __init__.py", "\\1 gamma.py", "repeats gamma.py"),

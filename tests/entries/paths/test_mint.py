@@ -100,7 +100,7 @@ def test_no_files_still_names_files_where_git_can(repo):
     assert "files" not in repo.commit().lock["paths"]["vendor/zlib"]
     repo.commit({"vendor/zlib/inflate.c": "edited"})
     assert repo.changes() == [("modified", "inflate.c")]
-    assert "none can be named" in repo.export().swhid("verify", code=1).out
+    assert "changed files cannot be listed" in repo.export().swhid("verify", code=1).out
     assert "vendor/zlib/inflate.c" in repo.swhid("lock").out
     assert "files" not in repo.lock["paths"]["vendor/zlib"]
 
@@ -139,7 +139,7 @@ def test_lock_never_drops_a_missing_entry(locked):
         (["."], "holds the lock itself"),
         (["swhid.lock"], "the lock itself"),
         ([".."], "leaves the lock's directory"),
-        ([".git"], "lies in .git"),
+        ([".git"], "is inside .git"),
         (["absent"], "no files to lock"),
         (["link/zlib"], "beyond the symbolic link"),
         (["pipes"], "FIFO"),
@@ -208,7 +208,7 @@ def test_entry_locked_before_git_init(folder, options):
     folder.swhid("verify", "--staged", code=1)
     folder.git("commit", "-m", "deleted")
     assert folder.entries("--rev", "HEAD", code=0 if options else 1)["vendor"]["status"] != "ok"
-    assert "add` it again" in folder.swhid("lock").err
+    assert "add` on it again" in folder.swhid("lock").err
     folder.swhid("add", "vendor")
     assert folder.lock["paths"]["vendor"]["source"] == "git"
 
