@@ -40,7 +40,7 @@ from swhid_ci.lockfile.merging import Conflict, has_conflict
 from swhid_ci.lockfile.own_yaml import parse_own
 from swhid_ci.lockfile.reading import decode_lock, parse_lock
 from swhid_ci.lockfile.syntax import Malformed, Value
-from swhid_ci.provenance.recipes.patches import FilePatch, file_patches
+from swhid_ci.provenance.recipes.unified_diff import FilePatch, parse_patch
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -252,10 +252,10 @@ def slowly_applied(patch: FilePatch, source: bytes) -> bytes | None:
     b'+++ "b/\\303\\251"\t1\n@@ -4,2 +4 @@\n-c\n\n@@ -10,2 +9,2 @@\n b\n-end\n\\ No newline at end of file\n+x\n',
 )
 def patch(data: bytes) -> None:
-    for each in file_patches(data):
+    for each in parse_patch(data):
         each.is_for(b"vendor/f", b"f")
         for source in (PATCHED, PATCHED + b"\n", b"a\nb\nc\n\n" * 70):
-            assert len(each.hunks) > 20 or each.applied(source) == slowly_applied(each, source)
+            assert len(each.hunks) > 20 or each.apply(source) == slowly_applied(each, source)
 
 
 @target(b"*a*a*b", b"**/a/**/a*/**/b/", b"!/a/[!b-d]?[[:alpha:]]\\* ", b"a/**")

@@ -1,4 +1,8 @@
-"""The one judge: whatever a build does not give, and leaves no choice about, is a difference."""
+"""Compares a build with the actual copy, and finds the files that need review and the local patches that were lost.
+
+A file needs review if it differs from the build in a way that `allowed_differences` does not allow, or if the build
+has a conflict in it. Every command that checks a copy against its earlier recipe uses this comparison.
+"""
 
 from __future__ import annotations
 
@@ -11,91 +15,137 @@ from ...core.listing import Change, Listing, compare
 from ...core.names import display, join, to_text
 from ...git.diffs import Versions, unified_diffs
 from ...lockfile.model import Proof
+from .allowed_differences import AllowedDifferences
 from .building import Build
-from .choices import Choices
 from .model import Recipe
-from .rules import lines_of
+from .rules import count_lines
 
-GONE, PARTLY_GONE, PERHAPS_GONE = "is gone", "is partly gone", "may be gone"
+# The values of `LostPatch.state`. Each completes the sentence "the local patch to FILE ...".
+GONE = "is gone"
+PARTLY_GONE = "is partly gone"
+PERHAPS_GONE = "may be gone"
 
 
 class LostPatch(NamedTuple):
-    name: bytes  # in the old copy
+    """A local patch that the old copy had, and that the actual copy lacks in whole or in part."""
+
+    name: bytes  # the file's name in the old copy
     state: str
 
     def note(self, proof: Proof | None) -> str:
+        """Return the message for the user, with the reason that the old copy's proof records for the patch."""
+        message = f"the local patch to {display(self.name or b'it')} {self.state}"
         recorded = proof.patched.get(self.name) if proof else None
-        reason = f"; its reason was: {recorded.reason}" if recorded and recorded.reason else ""
-        return f"the local patch to {display(self.name or b'it')} {self.state}{reason}"
+        if recorded and recorded.reason:
+            message += f"; its reason was: {recorded.reason}"
+        return message
 
 
 class Differences:
-    """Between a build and the `files` of a copy. `now` is the recipe of that copy as it stands."""
+    """The differences between `build` and the actual `files` of a copy, whose own recipe is `current`.
 
-    def __init__(self, build: Build, now: Recipe, files: Listing) -> None:
-        self._build, self._now, self._files = build, now, files
+    `names` lists the files that need review. It includes `omitted`, the files that the ecosystem's tool should have
+    copied but that are missing.
+    """
+
+    def __init__(self, build: Build, current: Recipe, files: Listing) -> None:
+        self._build = build
+        self._current = current
+        self._files = files
         differing = {name for name in build.files | files if build.files.get(name) != files.get(name)}
-        choices = Choices(build, now, files, differing)
-        shown = {name for name in differing if not choices.is_open(name)}
-        self.omitted = choices.tool.missing_files
-        self.names = sorted(shown.union(build.conflicts, self.omitted))
+        allowed = AllowedDifferences(build, current, files, differing)
+        unexplained = {name for name in differing if not allowed.allows(name)}
+        self.omitted = allowed.explainer.missing_files
+        self.names = sorted(unexplained.union(build.conflicts, self.omitted))
 
     def changes(self, names: list[bytes] | None = None) -> list[Change]:
-        """Each with the diff from the build's file to the copy's."""
-        names = self.names if names is None else names
-        built = self._build.contents([name for name in names if name in self._build.files], LARGEST_EXPLAINED)
-        diffs = unified_diffs(self._versions(names, built))
-        return [self._change(name)._replace(diff=diffs.get(join(self._now.rules.root, name))) for name in names]
+        """Describe these files (by default all of them), each with a diff from the expected to the actual content."""
+        if names is None:
+            names = self.names
+        built_names = [name for name in names if name in self._build.files]
+        expected_contents = self._build.contents(built_names, LARGEST_EXPLAINED)
+        diffs = unified_diffs(self._versions_to_diff(names, expected_contents))
+        root = self._current.rules.root
+        return [self._change(name)._replace(diff=diffs.get(join(root, name))) for name in names]
 
     def lost_patches(self) -> list[LostPatch]:
-        return list(filter(None, map(self._lost_patch, self.names)))
+        """Return the local patches of the old copy that the actual copy no longer has in full."""
+        patches = [self._lost_patch(name) for name in self.names]
+        return [patch for patch in patches if patch is not None]
 
     def _change(self, name: bytes) -> Change:
-        built, found = self._build.files.get(name), self._files.get(name)
-        if found is None:
-            return Change(to_text(name) or ".", "removed", old=built)
-        if built == found:  # a conflict
-            return Change(to_text(name) or ".", "modified", old=built, new=found)
-        (change,) = compare({name: built} if built else {}, {name: found})
-        step = self._now.steps[name]
-        is_moved = step.source and not self._now.is_in_place(name)
-        return change._replace(old_path=to_text(step.source or b"") if is_moved else None)
+        """Describe how one file differs from the build, without a diff."""
+        expected = self._build.files.get(name)
+        actual = self._files.get(name)
+        if actual is None:
+            return Change(to_text(name) or ".", "removed", old=expected)
+        if expected == actual:  # the file is listed only because the build has a conflict in it
+            return Change(to_text(name) or ".", "modified", old=expected, new=actual)
 
-    def _versions(self, names: list[bytes], built: Mapping[bytes, bytes]) -> Iterator[Versions]:
-        """A file that is merely gone gets no diff."""
+        expected_files = {name: expected} if expected else {}
+        (change,) = compare(expected_files, {name: actual})
+        source = self._current.steps[name].source
+        moved_from = None
+        if source and not self._current.is_in_place(name):
+            moved_from = to_text(source)
+        return change._replace(old_path=moved_from)
+
+    def _versions_to_diff(self, names: list[bytes], expected_contents: Mapping[bytes, bytes]) -> Iterator[Versions]:
+        """Yield the expected and actual content of each file, skipping removed files and unavailable content."""
         for name in names:
-            ours = self._now.ours(name) if name in self._files else None
-            if ours is not None and (name in built or name not in self._build.files):
-                yield Versions(join(self._now.rules.root, name), built.get(name), ours)
+            if name not in self._files:
+                continue
+            actual = self._current.ours(name)
+            is_added = name not in self._build.files
+            if actual is not None and (is_added or name in expected_contents):
+                yield Versions(join(self._current.rules.root, name), expected_contents.get(name), actual)
 
     def _lost_patch(self, name: bytes) -> LostPatch | None:
-        if name in self._build.recipe.removed_by_patches:
+        """Return the lost patch of a file that needs review, or None if it had no patch or still has all of it."""
+        if name in self._build.recipe.removed_by_patches:  # a patch deleted the file, and now it is back
             return LostPatch(name, GONE)
-        step, slot = self._build.step_behind(name), self._build.layout.slots.get(name)
-        if step is None or not step.is_local_patch:
+        old_step = self._build.step_behind(name)
+        if old_step is None or not old_step.is_local_patch:
             return None
-        old_name = name if slot is None or slot.old_name is None else slot.old_name
-        if name not in self._files or not self._now.steps[name].is_local_patch:
+
+        old_name = self._build.old_name_of(name)
+        if old_name is None:
+            old_name = name
+        if name not in self._files or not self._current.steps[name].is_local_patch:
             return LostPatch(old_name, GONE)
-        return LostPatch(old_name, PARTLY_GONE) if self._lacks_some_of_it(old_name, name) else None
+        if self._is_partly_reverted(old_name, name):
+            return LostPatch(old_name, PARTLY_GONE)
+        return None
 
-    def _lacks_some_of_it(self, old_name: bytes, name: bytes) -> bool:
-        """Whether a line that the patch added is no longer added, or one that it removed is back."""
-        was, now = _effect(self._build.recipe, old_name), _effect(self._now, name)
-        ours = lines_of(self._now.ours(name) or b"")
-        # A line that upstream has taken over is neither.
-        theirs_then = lines_of(self._build.recipe.original(old_name) or b"")
-        is_lost = any(ours[line] <= theirs_then[line] for line in was.added - now.added)
-        return is_lost or any(ours[line] >= theirs_then[line] for line in was.removed - now.removed if ours[line])
+    def _is_partly_reverted(self, old_name: bytes, name: bytes) -> bool:
+        """Return whether a line that the old patch added is missing, or a line that it removed is back."""
+        old_patch = _patched_lines(self._build.recipe, old_name)
+        new_patch = _patched_lines(self._current, name)
+        no_longer_added = old_patch.added - new_patch.added
+        no_longer_removed = old_patch.removed - new_patch.removed
+
+        # A change also drops out of the patch when upstream adopts it. Comparing the file with upstream's old version
+        # shows whether the change was really reverted.
+        in_copy = count_lines(self._current.ours(name) or b"")
+        in_old_upstream = count_lines(self._build.recipe.original(old_name) or b"")
+        if any(in_copy[line] <= in_old_upstream[line] for line in no_longer_added):
+            return True
+        return any(in_copy[line] > 0 and in_copy[line] >= in_old_upstream[line] for line in no_longer_removed)
 
 
-class _Effect(NamedTuple):
+class _PatchedLines(NamedTuple):
+    """The lines that a local patch adds and removes, each with the number of times."""
+
     added: Counter[bytes]
     removed: Counter[bytes]
 
 
-def _effect(recipe: Recipe, name: bytes) -> _Effect:
-    """Of a local patch, by lines. Rewritten imports are no part of it."""
-    ours, source = recipe.ours(name) or b"", recipe.steps[name].source
-    theirs = recipe.rules._replace(patches=()).nearest(name, source, recipe.original(name) or b"", ours)
-    return _Effect(lines_of(ours) - lines_of(theirs), lines_of(theirs) - lines_of(ours))
+def _patched_lines(recipe: Recipe, name: bytes) -> _PatchedLines:
+    """Return the lines that a file's local patch changes. Rewritten imports do not count as part of the patch."""
+    patched = recipe.ours(name) or b""
+    original = recipe.original(name) or b""
+    rules_without_patches = recipe.rules._replace(patches=())
+    unpatched = rules_without_patches.closest_variant(name, recipe.steps[name].source, original, patched)
+    before = count_lines(unpatched)
+    after = count_lines(patched)
+    return _PatchedLines(added=after - before, removed=before - after)

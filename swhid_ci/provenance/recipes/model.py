@@ -1,4 +1,7 @@
-"""A recipe: all that a project does to a release to get its copy."""
+"""Defines `Recipe`, the record of everything that a project does to a release to get its copy.
+
+The package's docstring has an example, and defines `name`, `source` and `place`.
+"""
 
 from __future__ import annotations
 
@@ -16,83 +19,116 @@ from ...lockfile.model import IDENTICAL, PATCHED, PRUNED
 from ...project.contents import Contents
 from .rules import Rules
 
-IN_A_SUBMODULE = "submodule"  # said of an added file; it explains nothing, as its bytes were not compared
+# The cause of an added file that is inside one of upstream's submodules. Unlike other causes, it does not explain the
+# file, because the submodule was not fetched and the bytes were not compared.
+IN_A_SUBMODULE = "submodule"
 
 
 @dataclass(frozen=True)
 class Recipe:
-    release: Release  # that it was inferred from
-    place: bytes  # the part taken, by its path in the release
-    steps: Mapping[bytes, Step]  # by name in the copy
+    """How each file of a vendored copy is made from a release."""
+
+    release: Release  # the release that the copy was compared with
+    place: bytes  # the path in the release of the part that was copied
+    steps: Mapping[bytes, Step]  # how each file is made, by its name in the copy
     rules: Rules  # the project's import rewrites and patch files
-    contents: Contents  # where the copy's own bytes are
-    originals: Mapping[bytes, bytes]  # the sources of the files that differ, by path in the release
+    contents: Contents  # the revision of the project from which the copy's files are read
+    originals: Mapping[bytes, bytes]  # upstream's content for the files that differ, by path in the release
 
     @cached_property
     def files(self) -> Listing:
+        """The copy's files."""
         return {name: step.node for name, step in self.steps.items()}
 
     @cached_property
     def theirs(self) -> Listing:
+        """The release's files below `place`."""
         return files_at(self.release, self.place)
 
     @cached_property
     def left_out(self) -> list[bytes]:
-        taken = {step.source for step in self.steps.values()}
-        return sorted(name for name in self.theirs if join(self.place, name) not in taken)
+        """The names of the release's files below `place` that the copy did not take."""
+        sources = {step.source for step in self.steps.values()}
+        return sorted(name for name in self.theirs if join(self.place, name) not in sources)
 
     @cached_property
     def removed_by_patches(self) -> set[bytes]:
-        """Of the files that are left out, those that a patch file takes away."""
-        rules = self.rules._replace(patches=tuple(each for each in self.rules.patches if each.is_removal))
-        names = self.left_out if rules.patches else []
-        return {name for name in names if name not in self.steps and rules.patches_for(name, join(self.place, name))}
+        """The names in `left_out` that one of the project's patch files deletes."""
+        removals = tuple(patch for patch in self.rules.patches if patch.is_removal)
+        if not removals:
+            return set()
+        rules = self.rules._replace(patches=removals)
+        absent = [name for name in self.left_out if name not in self.steps]
+        return {name for name in absent if rules.patches_for(name, join(self.place, name))}
 
     @cached_property
     def changes(self) -> dict[bytes, Change]:
-        """The files that are not upstream's as they stand, by name."""
+        """The files that differ from upstream, whether or not the difference is explained, sorted by name."""
         return {name: self._change(name, step) for name, step in sorted(self.steps.items()) if step.differs}
 
     @property
     def local_edits(self) -> list[bytes]:
+        """The names of the modified and added files that no rule or tool explains."""
         return [name for name in self.changes if self.steps[name].how == EDITED]
 
     @property
     def relation(self) -> str:
+        """The copy's relation to its release, as the lock records it."""
         if self.changes:
             return PATCHED
-        return PRUNED if self.left_out else IDENTICAL
+        if self.left_out:
+            return PRUNED
+        return IDENTICAL
 
     def is_in_place(self, name: bytes) -> bool:
-        """Whether it lies where upstream has it."""
+        """Return whether a file has the same path in the copy as in the copied part of the release."""
         return self.steps[name].source == join(self.place, name)
 
     def submodule_of(self, name: bytes) -> bytes | None:
-        """For a file that upstream lacks: the path of upstream's submodule in which it lies, if it does."""
-        folders = ancestors(join(self.place, name)) if self.steps[name].source is None else []
-        return next((each for each in folders if mode_of(self.release.files.get(each, b"")) == SUBMODULE), None)
+        """Return the path of the upstream submodule that contains an added file, or None if there is none."""
+        if self.steps[name].source is not None:
+            return None
+        for directory in ancestors(join(self.place, name)):
+            if mode_of(self.release.files.get(directory, b"")) == SUBMODULE:
+                return directory
+        return None
 
     def ours(self, name: bytes, limit: int = LARGEST_EXPLAINED) -> bytes | None:
+        """Return a file's content in the copy, or None if it is larger than `limit` or unavailable."""
         return self.contents.of(join(self.rules.root, name), self.steps[name].node, limit)
 
     def receipt(self, name: bytes) -> str:
-        """Its text; empty where the copy has no such receipt."""
-        is_readable = name in self.steps and self.steps[name].how == TOOL_FILE
-        return text_from(self.ours(name) or b"") if is_readable else ""
+        """Return the text of a file that the vendoring tool wrote, or an empty string if the copy has no such file."""
+        step = self.steps.get(name)
+        if step is None or step.how != TOOL_FILE:
+            return ""
+        return text_from(self.ours(name) or b"")
 
     def original(self, name: bytes) -> bytes | None:
-        """Of a file that differs. Empty for one that upstream lacks; None where it is too large, or not to be had."""
+        """Return upstream's content for a file that differs from it.
+
+        The result is empty for a file that upstream lacks, and None if the content is too large or unavailable.
+        """
         source = self.steps[name].source
-        return b"" if source is None else self.originals.get(source)
+        if source is None:
+            return b""
+        return self.originals.get(source)
 
     def _change(self, name: bytes, step: Step) -> Change:
-        theirs = {} if step.source is None else {name: self.release.files[step.source]}
-        (change,) = compare(theirs, {name: step.node})
-        moved_from = to_text(step.source) if step.source and not self.is_in_place(name) else None
-        cause = step.cause or (IN_A_SUBMODULE if self.submodule_of(name) else None)
+        """Describe how one file differs from its source."""
+        upstream_files = {} if step.source is None else {name: self.release.files[step.source]}
+        (change,) = compare(upstream_files, {name: step.node})
+
+        moved_from = None
+        if step.source and not self.is_in_place(name):
+            moved_from = to_text(step.source)
+
+        cause = step.cause
+        if not cause and self.submodule_of(name):
+            cause = IN_A_SUBMODULE
         return change._replace(cause=cause, old_path=moved_from)
 
 
 def files_at(release: Release, place: bytes) -> Listing:
-    """Without the marks of an archive's directories."""
+    """Return the release's files below `place`, without the entries that an archive has for its directories."""
     return {name: node for name, node in below(release.files, place).items() if not name.endswith(b"/")}

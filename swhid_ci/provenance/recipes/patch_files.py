@@ -1,4 +1,8 @@
-"""Reads a project's patch files, within the limits."""
+"""Reads a project's patch files from a single file, a quilt `series` file or a directory.
+
+The patches may come from an untrusted branch, so their number and size are limited (see `core.limits`). A patch that
+cannot be used is not an error. It is returned with a `problem`, which is later shown as a warning.
+"""
 
 from __future__ import annotations
 
@@ -11,122 +15,168 @@ from ...core import limits
 from ...core.names import display, join
 from ...ecosystem_base.model import Unreadable
 from ...project.contents import Contents
-from .patches import FilePatch, Options, file_patches, path_in
-from .series import Listed, is_series, listed_in
+from .series import SeriesEntry, is_series, parse_series
+from .unified_diff import (
+    MAX_SHOWN_PATH_LENGTH,
+    NO_FILE,
+    PATCH_EXTENSIONS,
+    FilePatch,
+    PatchOptions,
+    parse_patch,
+    path_in_header,
+)
 
-_REMEDY = "give --patches only the patches of this library, or declare the edits with --reason"
-_PATCH_NAMES = (b".patch", b".diff")
+_LIMIT_REMEDY = "give --patches only the patches of this library, or declare the edits with --reason"
 
 
 class PatchFile(NamedTuple):
+    """One patch file, which may change several files."""
+
     path: bytes  # from the lock's directory
     patches: tuple[FilePatch, ...] = ()
-    problem: str | None = None  # that shows without upstream's files, with its remedy
-    left_out_by: bytes | None = None  # the series that does not list it
-    is_shared: bool = False  # by all the libraries that a tool vendors
+    problem: str | None = None  # why it cannot apply to any release, with the remedy
+    left_out_by: bytes | None = None  # the path of the series that does not list it, in which case it is not applied
+    is_shared: bool = False  # the vendoring tool applies it to a directory of several libraries
 
 
-class Patches(NamedTuple):
-    """All that one file or folder of patches gives."""
+class PatchSet(NamedTuple):
+    """Everything that was read from one patch file, series or directory."""
 
     files: list[PatchFile]  # in the order in which they apply
-    texts: dict[bytes, bytes]  # of every file that was read, the series too
+    texts: dict[bytes, bytes]  # the content of every file that was read, including the series, by path
 
 
-def read_patch_files(contents: Contents, place: bytes) -> Patches:
-    """A patch, a series, or a folder: as its `series` says, else all of its files in the order of their names."""
-    reader = _Reader(contents)
-    names = reader.files_in(place)
-    series = _series_at(place, names)
-    if series is None or reader.text(series) is None:
-        return Patches([reader.unlisted(path, is_named=not names) for path in names or [place]], reader.texts)
-    files = reader.listed_by(series)
-    listed = {series, *(each.path for each in files)}
-    others = [path for path in (*names, *_beside(files, place, reader)) if path not in listed]
-    left_out = [reader.unlisted(path, is_named=False)._replace(left_out_by=series) for path in others]
-    return Patches([*files, *left_out], reader.texts)
+def read_patch_files(contents: Contents, location: bytes) -> PatchSet:
+    """Read the patch, series or directory at `location`.
+
+    A directory's patches apply in the order of its `series` file or, if it has none, in the order of their names.
+    """
+    reader = _PatchReader(contents)
+    children = reader.list_directory(location)
+    series = _find_series(location, children)
+    if series is None or reader.read(series) is None:
+        if children:
+            files = [reader.read_patch(path, is_explicit=False) for path in children]
+        else:
+            files = [reader.read_patch(location, is_explicit=True)]
+        return PatchSet(files, reader.texts)
+
+    files = reader.read_series(series)
+    listed = {series, *(file.path for file in files)}
+    nearby = children + _patches_in_subdirectories(files, location, reader)
+    for path in nearby:
+        if path not in listed:
+            files.append(reader.read_patch(path, is_explicit=False)._replace(left_out_by=series))
+    return PatchSet(files, reader.texts)
 
 
-def _series_at(place: bytes, names: list[bytes]) -> bytes | None:
-    if not names and is_series(place):
-        return place
-    return next((path for path in names if posixpath.basename(path) == b"series"), None)
+def _find_series(location: bytes, children: list[bytes]) -> bytes | None:
+    """Return the path of the series file that is, or is directly inside, `location`."""
+    if not children and is_series(location):
+        return location
+    for path in children:
+        if posixpath.basename(path) == b"series":
+            return path
+    return None
 
 
-def _beside(listed: list[PatchFile], place: bytes, reader: _Reader) -> list[bytes]:
-    """The patches in the subfolders that a series names. They are read too, so that a review sees them change."""
-    folders = {posixpath.dirname(each.path) for each in listed if each.path in reader.texts} - {place}
-    return [path for folder in sorted(folders) for path in reader.files_in(folder) if path.endswith(_PATCH_NAMES)]
+def _patches_in_subdirectories(listed: list[PatchFile], location: bytes, reader: _PatchReader) -> list[bytes]:
+    """Return every patch in the directories that a series refers to, so that `review` notices when one changes."""
+    directories = {posixpath.dirname(file.path) for file in listed if file.path in reader.texts}
+    paths = []
+    for directory in sorted(directories - {location}):
+        paths += [path for path in reader.list_directory(directory) if path.endswith(PATCH_EXTENSIONS)]
+    return paths
 
 
-class _Reader:
+class _PatchReader:
+    """Reads each file once, keeps its content in `texts`, and enforces the limits."""
+
     def __init__(self, contents: Contents) -> None:
-        self._contents, self._tally, self._names = contents, _Tally(), limits.Budget(limits.PATCH_FILES)
+        self._contents = contents
+        self._content_budget = _ContentBudget()
+        self._file_budget = limits.Budget(limits.PATCH_FILES)
         self.texts: dict[bytes, bytes] = {}
 
-    def files_in(self, folder: bytes) -> list[bytes]:
-        names = self._contents.children(folder)
-        with limits.naming(folder, _REMEDY):
-            self._names.spend(len(names))
-        return [join(folder, name) for name in names]
+    def list_directory(self, directory: bytes) -> list[bytes]:
+        """Return the paths of a directory's files. The list is empty if the path is not a directory."""
+        names = self._contents.children(directory)
+        with limits.naming(directory, _LIMIT_REMEDY):
+            self._file_budget.spend(len(names))
+        return [join(directory, name) for name in names]
 
-    def text(self, path: bytes) -> bytes | None:
-        if path not in self.texts and (data := self._contents.at(path)) is not None:
-            with limits.naming(path, _REMEDY):
-                if is_series(path):
-                    limits.LIST_SIZE.check(len(data))
-                self._tally.add(data)
-            self.texts[path] = data
-        return self.texts.get(path)
+    def read(self, path: bytes) -> bytes | None:
+        """Return a file's content, or None if there is no such file."""
+        if path in self.texts:
+            return self.texts[path]
+        data = self._contents.at(path)
+        if data is None:
+            return None
+        with limits.naming(path, _LIMIT_REMEDY):
+            if is_series(path):
+                limits.LIST_SIZE.check(len(data))
+            self._content_budget.spend(data)
+        self.texts[path] = data
+        return data
 
-    def unlisted(self, path: bytes, is_named: bool) -> PatchFile:
-        """A folder of patches may have a README too."""
-        if (data := self.text(path)) is None:
+    def read_patch(self, path: bytes, is_explicit: bool) -> PatchFile:
+        """Read a patch that no series lists. `is_explicit` means that the user gave this path, not its directory."""
+        data = self.read(path)
+        if data is None:
             return PatchFile(path)
-        found = _parsed(path, data, Options())
-        return found if is_named or path.endswith(_PATCH_NAMES) else found._replace(problem=None)
+        file = _parse_patch_file(path, data, PatchOptions())
+        if is_explicit or path.endswith(PATCH_EXTENSIONS):
+            return file
+        return file._replace(problem=None)  # a directory of patches may also contain a README
 
-    def listed_by(self, series: bytes) -> list[PatchFile]:
+    def read_series(self, series: bytes) -> list[PatchFile]:
+        """Read the patches that a series lists. The series itself must have been read already."""
         try:
-            with limits.naming(series, _REMEDY):
-                listed = listed_in(self.texts[series])
+            with limits.naming(series, _LIMIT_REMEDY):
+                entries = parse_series(self.texts[series])
         except Unreadable as error:
             return [PatchFile(series, problem=f"{error.problem}; save it as UTF-8")]
-        return [self._listed(series, each) for each in listed]
+        return [self._read_series_entry(series, entry) for entry in entries]
 
-    def _listed(self, series: bytes, listed: Listed) -> PatchFile:
-        if not listed.is_inside:
-            problem = f"it lists {display(listed.name[:200])}, which is outside its folder; move that patch into it"
-            return PatchFile(series, problem=problem)
-        path = join(posixpath.dirname(series), listed.name)
-        if (data := self.text(path)) is None:
+    def _read_series_entry(self, series: bytes, entry: SeriesEntry) -> PatchFile:
+        if not entry.is_inside_directory:
+            name = display(entry.name[:MAX_SHOWN_PATH_LENGTH])
+            return PatchFile(series, problem=f"it lists {name}, which is outside its folder; move that patch into it")
+        path = join(posixpath.dirname(series), entry.name)
+        data = self.read(path)
+        if data is None:
             return PatchFile(path, problem=f"there is no such file; add it, or take it out of {display(series)}")
-        return _parsed(path, data, listed.options)
+        return _parse_patch_file(path, data, entry.options)
 
 
-def _parsed(path: bytes, data: bytes, options: Options) -> PatchFile:
-    """quilt takes an empty patch, and git writes one with no lines for a mode or a rename."""
-    patches = tuple(file_patches(data, options))
-    is_sound = bool(patches or not data.strip() or re.search(rb"(?m)^diff --git ", data))
-    problem = "it is not a patch in the unified format; write it with `git diff` or `diff -u`"
-    return PatchFile(path, patches, None if is_sound else problem)
+def _parse_patch_file(path: bytes, data: bytes, options: PatchOptions) -> PatchFile:
+    """Parse a patch file, and set its `problem` if it is not a unified diff."""
+    patches = tuple(parse_patch(data, options))
+    # quilt accepts an empty patch, and git writes a patch with no hunks for a mode change or a rename.
+    if patches or not data.strip() or re.search(rb"(?m)^diff --git ", data):
+        return PatchFile(path, patches)
+    return PatchFile(path, problem="it is not a patch in the unified format; write it with `git diff` or `diff -u`")
 
 
-class _Tally:
-    """Of all the files in a folder, as they are held together."""
+class _ContentBudget:
+    """Limits the total size of a set of patch files, because they are all in memory at once."""
 
     def __init__(self) -> None:
-        self._size, self._lines = limits.Budget(limits.PATCH_SIZE), limits.Budget(limits.PATCH_LINES)
-        self._hunks, self._files = limits.Budget(limits.PATCH_HUNKS), limits.Budget(limits.PATCHED_FILES)
-        self._file_names: Counter[bytes] = Counter()
+        self._size = limits.Budget(limits.PATCH_SIZE)
+        self._lines = limits.Budget(limits.PATCH_LINES)
+        self._hunks = limits.Budget(limits.PATCH_HUNKS)
+        self._patched_files = limits.Budget(limits.PATCHED_FILES)
+        self._patches_per_file_name: Counter[bytes] = Counter()
 
-    def add(self, patch: bytes) -> None:
+    def spend(self, patch: bytes) -> None:
+        """Count a patch file before it is parsed, and raise an error if that exceeds a limit."""
         self._size.spend(len(patch))
         self._lines.spend(patch.count(b"\n"))
         self._hunks.spend(patch.count(b"\n@@ -"))
         for header in re.finditer(rb"(?m)^\+\+\+ .*", patch):
-            self._files.spend(1)
-            if (path := path_in(header[0])) != b"/dev/null":
-                file_name = path.rpartition(b"/")[2]
-                self._file_names[file_name] += 1
-                limits.PATCHES_OF_ONE_NAME.check(self._file_names[file_name])
+            self._patched_files.spend(1)
+            path = path_in_header(header[0])
+            if path != NO_FILE:
+                file_name = posixpath.basename(path)
+                self._patches_per_file_name[file_name] += 1
+                limits.PATCHES_OF_ONE_NAME.check(self._patches_per_file_name[file_name])

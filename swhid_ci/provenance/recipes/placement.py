@@ -1,4 +1,8 @@
-"""Where in a release a copy's files come from."""
+"""Matches a copy with a release: finds the part that was copied, and decides whether two files are related.
+
+Files are compared by their *statements*, the pieces of text between line feeds, semicolons and braces, with white space
+removed. A file that was reformatted therefore still resembles its original.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +10,7 @@ import os
 import posixpath
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from difflib import SequenceMatcher
 from typing import NamedTuple
 
@@ -19,147 +23,193 @@ from ...errors import SwhidError
 from ...project.contents import Contents
 from .file_names import FileNames
 
-SIMILAR = 0.3
-_MOST_CANDIDATES = 8
-_MOST_RIVALS = 50  # for a copy that is one file
-_NEARLY_ALL = 0.9
+MIN_SIMILARITY = 0.3  # at or above this, one file counts as a modified copy of the other
+_MIN_OVERLAP_ACROSS_TYPES = 0.9  # the stricter threshold for files of different types
+_MAX_CANDIDATES = 8  # upstream files that are compared with one file of a directory
+_MAX_SINGLE_FILE_CANDIDATES = 50  # the same, for a copy that is a single file
+_DIRECTORY_NAME_BONUS = 2
+
+# Two files within both of these limits have too few statements to compare, so their characters are compared too.
+_MAX_TINY_STATEMENTS = 3  # in each file
+_TINY_TOTAL_SIZE = 1000
+
 _STATEMENT = re.compile(rb"[^\n;{}]+")
-_WORD = re.compile(rb"\w")
+_WORD_CHARACTER = re.compile(rb"\w")
 
 
 def locate(release: Release, subdir: str | None, path: bytes, files: Listing, contents: Contents) -> bytes:
-    """Return the part of upstream that was copied to `path`: `subdir`, or else the part that fits best."""
-    theirs = release.files
-    if b"" in theirs:
+    """Return the path in the release of the file or directory that was copied to `path`, whose listing is `files`.
+
+    This is `subdir` if the user gave one, and otherwise the best match. Raise an error if there is none.
+    """
+    if b"" in release.files:  # the release is a single file
         return b""
-    own_name, is_file = posixpath.basename(path), b"" in files
+    copy_name = posixpath.basename(path)
+    is_file = b"" in files
     if subdir is not None:
-        place = _given_place(theirs, subdir, own_name, is_file)
+        place = _resolve_subdir(release.files, subdir, copy_name, is_file)
     elif is_file:
-        place = _best_file(release, files[b""], own_name, contents.of(path, files[b""]) or b"")
+        data = contents.of(path, files[b""]) or b""
+        place = _best_file(release, files[b""], copy_name, data)
     else:
-        place = _best_directory(theirs, files, own_name)
-    if place is None:
-        wanted = display(subdir) if subdir is not None else f"clear match for {display(path)}"
-        raise SwhidError(
-            f"{display(release.origin)} has no {wanted}; give --subdir the path of the "
-            f"{'file' if is_file else 'directory'} in it (its top level holds {list_some(_top_level(theirs))})"
-        )
-    return place
+        place = _best_directory(release.files, files, copy_name)
+    if place is not None:
+        return place
+
+    missing = display(subdir) if subdir is not None else f"clear match for {display(path)}"
+    kind = "file" if is_file else "directory"
+    top_level = list_some(_top_level_names(release.files))
+    raise SwhidError(
+        f"{display(release.origin)} has no {missing}; give --subdir the path of the "
+        f"{kind} in it (its top level holds {top_level})"
+    )
 
 
-def _top_level(theirs: Listing) -> list[bytes]:
-    return sorted({name.partition(b"/")[0] for name in theirs})
+def _top_level_names(upstream_files: Listing) -> list[bytes]:
+    return sorted({path.partition(b"/")[0] for path in upstream_files})
 
 
-def _top_folder(theirs: Listing) -> bytes:
-    """The folder that holds everything; empty where there is none."""
-    tops = _top_level(theirs)
-    return tops[0] if len(tops) == 1 and tops[0] not in theirs else b""
+def _top_directory(upstream_files: Listing) -> bytes:
+    """Return the directory that contains every file, such as `zlib-1.3`, or an empty path if there is none."""
+    names = _top_level_names(upstream_files)
+    if len(names) == 1 and names[0] not in upstream_files:
+        return names[0]
+    return b""
 
 
-def _given_place(theirs: Listing, subdir: str, own_name: bytes, is_file: bool) -> bytes | None:
-    """`subdir` may leave out an archive's top folder and, for a file, the file's own name."""
-    given, top = os.fsencode(posixpath.normpath("/" + subdir).strip("/")), _top_folder(theirs)
+def _resolve_subdir(upstream_files: Listing, subdir: str, copy_name: bytes, is_file: bool) -> bytes | None:
+    """Return the path in the release that `--subdir` refers to, or None if there is no such file or directory.
+
+    The user may omit an archive's top directory and, if the copy is a single file, the file's name.
+    """
+    given = os.fsencode(posixpath.normpath("/" + subdir).strip("/"))
+    top = _top_directory(upstream_files)
     places = [given, join(top, given)] if given else [top, b""]
     if is_file:
-        places += [join(place, own_name) for place in places]
+        places += [join(place, copy_name) for place in places]
     for place in places:
-        part = below(theirs, place)
-        if part and (b"" in part) == is_file:
+        part = below(upstream_files, place)
+        part_is_file = b"" in part
+        if part and part_is_file == is_file:
             return place
     return None
 
 
-def _best_file(release: Release, ours: Node, own_name: bytes, data: bytes) -> bytes | None:
-    """Return upstream's file with the same content, else the most similar one, else the only one of that name."""
-    same_content = [name for name, node in release.files.items() if id_of(node) == id_of(ours)]
-    same_name = [name for name in release.files if posixpath.basename(name) == own_name]
+def _best_file(release: Release, node: Node, copy_name: bytes, data: bytes) -> bytes | None:
+    """Return upstream's file with the same content, else the most similar one, else the only one with that name."""
+    same_content = [path for path, upstream_node in release.files.items() if id_of(upstream_node) == id_of(node)]
+    same_name = [path for path in release.files if posixpath.basename(path) == copy_name]
     if same_content:
-        return min(set(same_content) & set(same_name) or same_content)
-    stem = posixpath.splitext(own_name)[0]
-    same_stem = [name for name in release.files if posixpath.splitext(posixpath.basename(name))[0] == stem]
-    rivals = list(dict.fromkeys([*FileNames(release.files).namesakes(own_name), *same_stem]))[:_MOST_RIVALS]
-    if best := most_similar(own_name, data, rivals, release.contents(set(rivals))):
+        same_content_and_name = set(same_content) & set(same_name)
+        return min(same_content_and_name or same_content)
+
+    stem = _stem(copy_name)
+    candidates = FileNames(release.files).namesakes(copy_name)
+    candidates += [path for path in release.files if _stem(path) == stem]
+    candidates = list(dict.fromkeys(candidates))[:_MAX_SINGLE_FILE_CANDIDATES]
+    best = most_similar(copy_name, data, candidates, release.contents(set(candidates)))
+    if best:
         return best
     return same_name[0] if len(same_name) == 1 else None
 
 
-def _best_directory(theirs: Listing, files: Listing, own_name: bytes) -> bytes:
-    """The directory under which the most of our paths are found, the same content counting double."""
+def _stem(path: bytes) -> bytes:
+    return posixpath.splitext(posixpath.basename(path))[0]
+
+
+def _best_directory(upstream_files: Listing, files: Listing, copy_name: bytes) -> bytes:
+    """Return the upstream directory that has the most of the copy's paths. Identical files count double."""
     scores: Counter[bytes] = Counter()
-    for name, node in theirs.items():
-        for directory in (b"", *ancestors(name)):
-            if ours := files.get(name[len(directory) :].lstrip(b"/")):
-                scores[directory] += 1 + (id_of(ours) == id_of(node))
+    for path, upstream_node in upstream_files.items():
+        for directory in (b"", *ancestors(path)):
+            node = files.get(path[len(directory) :].lstrip(b"/"))
+            if node:
+                scores[directory] += 2 if id_of(node) == id_of(upstream_node) else 1
     if not scores:
-        return _top_folder(theirs)
-    # Every package has an __init__.py, so where little else tells, the directory's own name does.
-    scores.update({directory: 2 for directory in scores if posixpath.basename(directory) == own_name})
+        return _top_directory(upstream_files)
+
+    # Every Python package has an __init__.py, so when few other files match, the directory's name decides.
+    for directory in scores:
+        if posixpath.basename(directory) == copy_name:
+            scores[directory] += _DIRECTORY_NAME_BONUS
     return min(scores, key=lambda directory: (-scores[directory], directory))
 
 
-def by_file_name(files: Iterable[bytes]) -> FileNames:
-    return FileNames(files)
+def candidate_sources(name: bytes, index: FileNames) -> list[bytes]:
+    """Return the upstream files that `name` may be a modified copy of, starting with those in similar directories."""
+    components = set(name.split(b"/"))
 
+    def shared_components(path: bytes) -> int:
+        return len(components.intersection(path.split(b"/")))
 
-def candidates(name: bytes, index: FileNames) -> list[bytes]:
-    """Upstream's files that ours may be an edited copy of, those in a like directory first."""
-    parts = set(name.split(b"/"))
-    likeliest_first = sorted(index.namesakes(name), key=lambda path: -len(parts.intersection(path.split(b"/"))))
-    return likeliest_first[:_MOST_CANDIDATES]
+    return sorted(index.namesakes(name), key=shared_components, reverse=True)[:_MAX_CANDIDATES]
 
 
 class Overlap(NamedTuple):
-    """How many different lines two files have in common, and how many each has."""
+    """The number of distinct statements that a copied file and an upstream file share, and that each has in total."""
 
     common: int
-    ours: int
-    theirs: int
+    in_copy: int
+    in_upstream: int
 
     @classmethod
-    def of(cls, ours: bytes, theirs: bytes) -> Overlap:
-        our_lines, their_lines = _statements(ours), _statements(theirs)
-        return cls(len(our_lines & their_lines), len(our_lines), len(their_lines))
+    def of(cls, copied: bytes, original: bytes) -> Overlap:
+        copy_statements = _statements(copied)
+        upstream_statements = _statements(original)
+        return cls(len(copy_statements & upstream_statements), len(copy_statements), len(upstream_statements))
 
 
 def may_be_edited_from(name: bytes, source: bytes, overlap: Overlap) -> bool:
-    """Return whether a file of the copy has enough in common with upstream's to be an edited copy of it."""
-    if not _are_of_one_kind(name, source):
-        return overlap.common > 0 and overlap.common >= _NEARLY_ALL * max(overlap.ours, overlap.theirs)
-    return overlap.common > 0 and overlap.common >= SIMILAR * min(overlap.ours, overlap.theirs)
+    """Return whether the file `name` has enough in common with upstream's `source` to be a modified copy of it."""
+    if overlap.common <= 0:
+        return False
+    if _have_same_type(name, source):
+        return overlap.common >= MIN_SIMILARITY * min(overlap.in_copy, overlap.in_upstream)
+    # A generated file repeats much of its template, and a patch repeats some of the file that it changes. Neither is a
+    # copy, so files of different types must be almost identical.
+    return overlap.common >= _MIN_OVERLAP_ACROSS_TYPES * max(overlap.in_copy, overlap.in_upstream)
 
 
-def _are_of_one_kind(name: bytes, source: bytes) -> bool:
-    """A generated file repeats much of its template, and a patch some of the file that it changes."""
+def _have_same_type(name: bytes, source: bytes) -> bool:
+    """Return whether two files have the same extension, are both source code, or are both documentation."""
     if posixpath.splitext(name)[1].lower() == posixpath.splitext(source)[1].lower():
         return True
-    return (is_source(name) and is_source(source)) or (is_documentation(name) and is_documentation(source))
+    if is_source(name) and is_source(source):
+        return True
+    return is_documentation(name) and is_documentation(source)
 
 
-def most_similar(name: bytes, ours: bytes, paths: list[bytes], originals: Mapping[bytes, bytes]) -> bytes | None:
-    """Return which of upstream's `paths` a file of the copy is most likely an edited copy of, if any."""
+def most_similar(name: bytes, data: bytes, paths: list[bytes], originals: Mapping[bytes, bytes]) -> bytes | None:
+    """Return which of upstream's `paths` the file `name` is most likely a modified copy of, or None if none is."""
     scores = {}
-    for path in filter(originals.__contains__, paths):
-        overlap = Overlap.of(ours, originals[path])
-        if _are_of_one_kind(name, path):
-            is_related = likeness(originals[path], ours) >= SIMILAR
+    for path in paths:
+        if path not in originals:
+            continue
+        overlap = Overlap.of(data, originals[path])
+        if _have_same_type(name, path):
+            is_related = similarity(originals[path], data) >= MIN_SIMILARITY
         else:
             is_related = may_be_edited_from(name, path, overlap)
         if is_related:
-            scores[path] = overlap.common / max(overlap.ours, overlap.theirs, 1)
+            scores[path] = overlap.common / max(overlap.in_copy, overlap.in_upstream, 1)
     return max(scores, key=scores.__getitem__, default=None)
 
 
-def likeness(original: bytes, ours: bytes) -> float:
-    """Return the share of the shorter text's lines that the other has too, from 0 to 1."""
-    common, *sizes = Overlap.of(ours, original)
-    if max(sizes) < 4 and len(original) + len(ours) < 1000:  # too few lines to go by
-        return max(SequenceMatcher(None, original, ours).ratio() - SIMILAR, common / 3)
-    return common / max(min(sizes), 3)
+def similarity(original: bytes, copied: bytes) -> float:
+    """Return the fraction of the shorter file's statements that the other file has too, from 0 to 1."""
+    overlap = Overlap.of(copied, original)
+    fewest = min(overlap.in_copy, overlap.in_upstream)
+    most = max(overlap.in_copy, overlap.in_upstream)
+    # The divisor has a minimum, so that sharing one statement is never a perfect match.
+    score = overlap.common / max(fewest, _MAX_TINY_STATEMENTS)
+    if most <= _MAX_TINY_STATEMENTS and len(original) + len(copied) < _TINY_TOTAL_SIZE:
+        # Unrelated texts share many characters by chance, so this ratio must be twice as high to pass.
+        character_score = SequenceMatcher(None, original, copied).ratio() - MIN_SIMILARITY
+        return max(character_score, score)
+    return score
 
 
 def _statements(data: bytes) -> set[bytes]:
-    """Return a text's statements without white space. They are read one at a time, as a list could be huge."""
-    pieces = (found.group() for found in _STATEMENT.finditer(data))
-    return {piece.translate(None, b" \t\r") for piece in pieces if _WORD.search(piece)}
+    """Return a text's distinct statements, without white space."""
+    pieces = (match.group() for match in _STATEMENT.finditer(data))  # a generator, because a list could be huge
+    return {piece.translate(None, b" \t\r") for piece in pieces if _WORD_CHARACTER.search(piece)}

@@ -1,4 +1,8 @@
-"""A proof: what the lock records of a recipe."""
+"""Converts a recipe into a proof, checks a recipe against a proof, and summarises a recipe for the user.
+
+A proof is the part of a recipe that the lock records: the SWHID of the copied part of the release, and each file that
+differs from it, with the cause of the difference or the reason that the user gave.
+"""
 
 from __future__ import annotations
 
@@ -16,93 +20,126 @@ from ...lockfile.model import IMPORTS, PATCH_FILE, PatchedFile, Proof
 from ..upstreams.git.upstream import GitUpstream
 from .model import IN_A_SUBMODULE, Recipe
 
-Reasons = Mapping[bytes, str | None]  # for local edits, by name
-AS_UPSTREAM = "upstream's"
+Reasons = Mapping[bytes, str | None]  # the user's reason for each local edit, by the file's name
+
+# The keys of the counts are part of the JSON output, so they must not change.
+_MATCHING_KEY = "upstream's"
+_MODIFIED_KEY = "edited"
+_IN_SUBMODULE_KEY = "in upstream's submodule"
 
 
 def proof_of(recipe: Recipe, reasons: Reasons, why_pruned: str | None) -> Proof:
-    release, declared = recipe.release, recipe.rules.declared
-    swhid = replace(Swhid.parse(swhid_of(below(release.files, recipe.place))), origin=release.origin)
+    """Return the proof that records `recipe`. `why_pruned` is the user's reason for leaving files out."""
+    release = recipe.release
+    copied_part = Swhid.parse(swhid_of(below(release.files, recipe.place)))
+    swhid = replace(copied_part, origin=release.origin)
     if release.anchor:
         swhid = replace(swhid, anchor=Swhid.parse(release.anchor), path=b"/" + recipe.place)
+
     patched = {
         name: patched_file(change.old, recipe.files[name], reasons.get(name), change.cause)
         for name, change in recipe.changes.items()
     }
-    why_pruned = why_pruned if recipe.left_out else None
+    if not recipe.left_out:
+        why_pruned = None
+    declared = recipe.rules.declared
     proof = Proof(str(swhid), release.ref, recipe.relation, patched, why_pruned, declared.patches, declared.namespace)
     proof = proof._replace(is_also_pruned=bool(patched and recipe.left_out))
-    if not isinstance(release, GitUpstream):
-        return proof
-    return proof._replace(
-        commit=release.commit if type_of(release.anchor or "") == "rel" else None, after=release.after
-    )
+
+    if isinstance(release, GitUpstream):
+        # The anchor is normally the commit. If it is an annotated tag, the commit is recorded separately.
+        is_annotated_tag = type_of(release.anchor or "") == "rel"
+        proof = proof._replace(commit=release.commit if is_annotated_tag else None, after=release.after)
+    return proof
 
 
 def succeeding(old: Proof | None, new: Proof, may_be_format_3: bool) -> Proof:
-    """Return the new proof, with what only a search finds out kept from the old one while the release is the same."""
-    if old and Swhid.parse(old.swhid).anchor == Swhid.parse(new.swhid).anchor:
-        new = new._replace(after=new.after or old.after, doubt=old.doubt, is_pinned=old.is_pinned)
-    new = new._replace(is_traced=new.is_traced or (old is not None and old.is_traced))
-    is_worth_format_3 = new._replace(is_also_pruned=False) != new.without_format_3_keys
-    return new if may_be_format_3 and is_worth_format_3 else new.without_format_3_keys
+    """Return the proof that replaces `old`, which is `new` plus the facts that a recipe cannot supply.
+
+    The results of searching upstream's history are kept as long as the release is the same. Keys that need lock
+    format 3 are dropped unless `may_be_format_3`.
+    """
+    if old is not None:
+        if Swhid.parse(old.swhid).anchor == Swhid.parse(new.swhid).anchor:
+            new = new._replace(after=new.after or old.after, doubt=old.doubt, is_pinned=old.is_pinned)
+        if old.is_traced:
+            new = new._replace(is_traced=True)
+
+    # `is_also_pruned` alone does not justify a format that older versions of swhid-ci cannot read.
+    needs_format_3 = new._replace(is_also_pruned=False) != new.without_format_3_keys
+    if may_be_format_3 and needs_format_3:
+        return new
+    return new.without_format_3_keys
 
 
 def undeclared(recipe: Recipe, proof: Proof) -> list[bytes]:
-    """The files that differ from upstream in a way that the proof does not state, or misstates."""
-    return [name for name, change in recipe.changes.items() if not _states(proof.patched.get(name), change)]
+    """Return the files that differ from upstream in a way that the proof omits or records wrongly."""
+    return [name for name, change in recipe.changes.items() if not _is_recorded(change, proof.patched.get(name))]
 
 
-def _states(patch: PatchedFile | None, change: Change) -> bool:
-    if patch is None or patch.cause not in (None, change.cause):  # "line-endings" must not cover a real edit
+def _is_recorded(change: Change, record: PatchedFile | None) -> bool:
+    """Return whether a proof's record of a file has the right cause and the right upstream content id."""
+    if record is None:
         return False
-    if patch.upstream is None:
-        return change.old is None or change.old_path is not None  # format 1 took a moved file for an added one
-    return hex_of(patch.upstream) == id_of(change.old or b"")
+    if record.cause is not None and record.cause != change.cause:  # "line-endings" must not cover a real edit
+        return False
+    if record.upstream is None:
+        is_added = change.old is None
+        is_moved = change.old_path is not None  # lock format 1 recorded a moved file as an added one
+        return is_added or is_moved
+    return hex_of(record.upstream) == id_of(change.old or b"")
 
 
 def standing_reasons(recipe: Recipe, old: Copy | None) -> dict[bytes, str]:
-    """The reasons given for differences that are still between the same two files."""
+    """Return the reasons in the old copy's proof that still apply, because neither the file nor its source changed."""
     if old is None or old.proof is None:
         return {}
-    locked: Listing = old.files or {}
-    return {
-        name: patch.reason
-        for name, patch in old.proof.patched.items()
-        if patch.reason
-        and (change := recipe.changes.get(name))
-        and locked.get(name, change.new) == change.new
-        and patch.upstream_node in (change.old, None)
-    }
+    locked_files: Listing = old.files or {}
+    reasons = {}
+    for name, record in old.proof.patched.items():
+        change = recipe.changes.get(name)
+        if not record.reason or change is None:
+            continue
+        is_same_file = name not in locked_files or locked_files[name] == change.new
+        is_same_source = record.upstream_node is None or record.upstream_node == change.old
+        if is_same_file and is_same_source:
+            reasons[name] = record.reason
+    return reasons
 
 
 def counts_of(recipe: Recipe, with_a_reason: Collection[bytes]) -> dict[str, int]:
-    """The files that need no more explaining, by what is said of them."""
+    """Count the files that match upstream, or whose difference is explained, by category."""
     causes = Counter(step.cause for step in recipe.steps.values() if step.cause)
     return {
-        AS_UPSTREAM: len(recipe.steps) - len(recipe.changes),
+        _MATCHING_KEY: len(recipe.steps) - len(recipe.changes),
         "imports rewritten": causes.pop(IMPORTS, 0),
         "from patch files": causes.pop(PATCH_FILE, 0),
         "rewritten by the installer": causes.pop(INSTALLER, 0),
         "filled in by git archive": causes.pop(EXPORT_SUBST, 0),
         "in Git LFS": causes.pop(LFS, 0),
-        "in mode or white space only": causes.total(),
+        "in mode or white space only": causes.total(),  # every cause that was not popped above
         "with a reason": sum(name in with_a_reason for name in recipe.local_edits),
     }
 
 
 def counts_of_edits(recipe: Recipe, names: Collection[bytes]) -> dict[str, int]:
+    """Count how many of these local edits are modified files, added files, and files in an upstream submodule."""
     changes = [recipe.changes[name] for name in names]
     in_submodules = sum(change.cause == IN_A_SUBMODULE for change in changes)
-    edited = sum(change.old is not None for change in changes)
-    added = len(changes) - edited - in_submodules
-    return {"edited": edited, "added": added, "in upstream's submodule": in_submodules}
+    modified = sum(change.old is not None for change in changes)
+    added = len(changes) - modified - in_submodules
+    return {_MODIFIED_KEY: modified, "added": added, _IN_SUBMODULE_KEY: in_submodules}
 
 
 def in_words(counts: Mapping[str, int]) -> str:
-    others = (f"{number} {what}" for what, number in counts.items() if number and what != AS_UPSTREAM)
-    return ", ".join([f"{count(counts[AS_UPSTREAM], 'file')} {AS_UPSTREAM}", *others])
+    """Format counts of files for the user, omitting the empty categories."""
+    parts = [f"{count(counts[_MATCHING_KEY], 'file')} {_MATCHING_KEY}"]
+    for key, number in counts.items():
+        if number and key != _MATCHING_KEY:
+            parts.append(f"{number} {key}")
+    return ", ".join(parts)
 
 
 def tally(recipe: Recipe, with_a_reason: Collection[bytes], unexplained: int) -> str:
+    """Return a one-line summary of a recipe, which ends with the number of unexplained files."""
     return f"{in_words(counts_of(recipe, with_a_reason))}, {unexplained} unexplained"

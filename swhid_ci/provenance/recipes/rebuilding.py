@@ -1,4 +1,8 @@
-"""Holds a copy as it stands against its earlier self: the earlier recipe, built on the release that it now names."""
+"""Checks a changed copy against its earlier version.
+
+The earlier version's recipe is built on the release that the copy now claims to be. If the project only bumped the
+library and kept its patches, the build matches the copy. Anything else is reported as a difference.
+"""
 
 from __future__ import annotations
 
@@ -17,48 +21,75 @@ from .model import Recipe
 
 
 class Rebuilt(NamedTuple):
+    """The result of comparing a copy with a build of its earlier recipe."""
+
     build: Build
-    now: Recipe  # of the copy as it stands, with each file's source as the build has it
+    now: Recipe  # the recipe of the actual copy, inferred with the same sources as the build
     differences: Differences
 
     @property
     def carried(self) -> dict[bytes, bytes]:
-        """The local edits that came over as they were: each one's name now → its name before."""
-        slots, differing = self.build.layout.slots, set(self.differences.names)
-        names = (name for name in self.now.local_edits if name in slots and name not in differing)
-        return {name: old for name in names if (old := slots[name].old_name) is not None}
+        """The local edits that were carried over unchanged, as a map from each file's new name to its old name."""
+        differing = set(self.differences.names)
+        old_names = {}
+        for name in self.now.local_edits:
+            slot = self.build.layout.slots.get(name)
+            if slot is not None and slot.old_name is not None and name not in differing:
+                old_names[name] = slot.old_name
+        return old_names
 
 
 def rebuild(earlier: Recipe, old: Copy, release: Release, copy: Copy, entry: PathEntry, recipes: Recipes) -> Rebuilt:
-    """`earlier` is the recipe of `old`. `recipes` reads `copy`, which is in `entry`."""
-    earlier = _without_neighbours_files(earlier, old, copy, entry)
+    """Build `earlier`, the recipe of `old`, on `release`, and compare the result with `copy`.
+
+    `entry` is the lock entry that contains `copy`, and `recipes` reads the revision that `copy` is in.
+    """
+    earlier = _without_reassigned_files(earlier, old, copy, entry)
     if old.has_one_home != copy.has_one_home:
-        earlier = _named_from(earlier, old, copy)
+        earlier = _with_new_root(earlier, old, copy)
     build = Build(earlier, release)
-    now = recipes.infer(copy, entry, release, Known(earlier.rules.declared, build.place, build.sources))
-    compared = {name: node for name, node in now.files.items() if name in (copy.files or {}) or name in build.files}
-    return Rebuilt(build, now, Differences(build, now, compared))
+    current = recipes.infer(copy, entry, release, Known(earlier.rules.declared, build.place, build.sources))
+
+    # The recipe may also have files that the lock excludes. They are compared only if the build has them.
+    locked_files = copy.files or {}
+    compared = {name: node for name, node in current.files.items() if name in locked_files or name in build.files}
+    return Rebuilt(build, current, Differences(build, current, compared))
 
 
-def _without_neighbours_files(recipe: Recipe, old: Copy, copy: Copy, entry: PathEntry) -> Recipe:
-    """An added file that is still there, and has turned out to be another component's, is judged with that one."""
-    added = {name: join(old.base, name) for name, step in recipe.steps.items() if step.source is None}
-    kept = {name: path for name, path in added.items() if (entry.files or {}).get(path) == recipe.files[name]}
-    unclaimed = {name: path for name, path in kept.items() if name not in (copy.files or {})}
-    if copy.key is None or not unclaimed:
+def _without_reassigned_files(recipe: Recipe, old: Copy, copy: Copy, entry: PathEntry) -> Recipe:
+    """Remove from a recipe the added files that are unchanged, but now belong to another library in the same entry.
+
+    They are checked with that library, and must not be reported as removed from this one.
+    """
+    if copy.key is None:
         return recipe
-    owner = owners_in(entry)
-    theirs = {name for name, path in unclaimed.items() if owner(path) not in (None, copy.key)}
-    return replace(recipe, steps={name: step for name, step in recipe.steps.items() if name not in theirs})
+    entry_files = entry.files or {}
+    copy_files = copy.files or {}
+    no_longer_owned = {}
+    for name, step in recipe.steps.items():
+        if step.source is None and name not in copy_files:
+            path = join(old.base, name)
+            if entry_files.get(path) == step.node:
+                no_longer_owned[name] = path
+    if not no_longer_owned:
+        return recipe
+
+    owner_of = owners_in(entry)
+    reassigned = {name for name, path in no_longer_owned.items() if owner_of(path) not in (None, copy.key)}
+    return replace(recipe, steps={name: step for name, step in recipe.steps.items() if name not in reassigned})
 
 
-def _named_from(recipe: Recipe, old: Copy, new: Copy) -> Recipe:
-    """A component with one home names its files from there, and one with several from its entry."""
+def _with_new_root(recipe: Recipe, old: Copy, new: Copy) -> Recipe:
+    """Return the recipe of `old` with its file names made relative to the root of `new`.
 
-    def renamed(name: bytes) -> bytes:
+    A library with one top-level path names its files from that path, and a library with several names them from its
+    entry. So when `yaml/` gains the sibling `_yaml/`, its `__init__.py` becomes `yaml/__init__.py`.
+    """
+
+    def new_name(name: bytes) -> bytes:
         path = posixpath.relpath(b"/" + join(old.base, name), b"/" + new.base)
         return b"" if path == b"." else path
 
     place = join(recipe.place, new.base) if new.base else posixpath.dirname(recipe.place)
-    steps = {renamed(name): step for name, step in recipe.steps.items()}
+    steps = {new_name(name): step for name, step in recipe.steps.items()}
     return replace(recipe, place=place, steps=steps, rules=recipe.rules._replace(root=new.root))

@@ -1,4 +1,14 @@
-"""What a project declares that it does to upstream's files: import rewrites, substitutions and patch files."""
+"""Collects and applies a copy's rules, which are the changes that a project makes to upstream's files mechanically.
+
+There are three kinds:
+
+- import rewrites, such as `import six` to `from app._vendor import six`, where `app._vendor` is the *namespace*;
+- substitutions, the regular expressions in the `[tool.vendoring]` table of pyproject.toml;
+- patch files.
+
+They come from the lock (`add --namespace` and `--patches`) and from the vendoring tool's configuration. A difference
+from upstream that the rules reproduce exactly needs no reason from the user.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +19,7 @@ from functools import cache, partial
 from typing import NamedTuple
 
 from ...core.causes import to_lf
-from ...core.listing import below
+from ...core.listing import Listing, below
 from ...core.names import is_within, join
 from ...ecosystem_base.ecosystem import behavior_of, behaviors
 from ...ecosystem_base.model import Directory
@@ -19,12 +29,12 @@ from ...lockfile.copies import Copy
 from ...lockfile.model import IMPORTS, PATCH_FILE, PathEntry, Proof
 from ...project.contents import Contents
 from .patch_files import PatchFile, read_patch_files
-from .patches import FilePatch
-from .substitutions import substituted
+from .substitutions import apply_substitutions
+from .unified_diff import FilePatch
 
 
 class Declared(NamedTuple):
-    """What `add --patches` and `--namespace` put in the lock."""
+    """The rules that `add --patches` and `add --namespace` record in the lock."""
 
     patches: tuple[bytes, ...] = ()
     namespace: str | None = None
@@ -35,156 +45,225 @@ class Declared(NamedTuple):
 
 
 class Variant(NamedTuple):
-    """What the rules can make of an upstream file."""
+    """One content that the rules can produce from an upstream file, with the cause to record if it matches."""
 
     cause: str
     data: bytes
 
 
 class Rules(NamedTuple):
-    root: bytes  # the copy's, from the lock's directory
+    """The rules of one copy."""
+
+    root: bytes  # the copy's path from the lock's directory
     declared: Declared
     namespace: Namespace | None = None
-    is_namespace_named: bool = False  # else it is only the package that the copy lies in
-    is_among_libraries: bool = False  # the modules beside it are locked with it
+    is_namespace_declared: bool = False  # if not, the namespace is only assumed to be the package that the copy is in
+    are_siblings_locked: bool = False  # the namespace's other modules are in the same lock entry
     substitutions: Substitutions = ()
-    patches: tuple[FilePatch, ...] = ()
-    patch_files: tuple[PatchFile, ...] = ()  # that those are from, and those that give none
-    generated: Mapping[bytes, bytes] = {}  # what the vendoring tool writes itself, by path from the lock's directory
-    names: Collection[bytes] = ()  # of the copy's files
+    patches: tuple[FilePatch, ...] = ()  # in the order in which they apply
+    patch_files: tuple[PatchFile, ...] = ()  # the files that `patches` came from, and those that could not be used
+    generated: Mapping[bytes, bytes] = {}  # the files that the tool generates, by path from the lock's directory
+    names: Collection[bytes] = ()  # the names of the copy's files
 
     def generated_for(self, name: bytes) -> bytes | None:
+        """Return the content that the vendoring tool generates for this file, or None if it does not generate it."""
         return self.generated.get(join(self.root, name))
 
     def is_python(self, name: bytes) -> bool:
-        return join(self.root, name).endswith((b".py", b".pyi"))
+        """Return whether a file is a Python module or stub."""
+        return join(self.root, name).endswith((b".py", b".pyi"))  # the name is empty if the copy is a single file
 
     def patches_for(self, name: bytes, source: bytes | None) -> list[FilePatch]:
-        return [each for each in self.patches if self.is_patched_by(each, name, source)]
+        """Return the patches that target a file, in order."""
+        return [patch for patch in self.patches if self.is_patched_by(patch, name, source)]
 
     def is_patched_by(self, patch: FilePatch, name: bytes, source: bytes | None) -> bool:
-        """Where a patch names one of the copy's files in full, it is for no other whose path merely ends so."""
+        """Return whether a patch targets a file, by the file's path in the project or in the release."""
         path = join(self.root, name)
         if not patch.is_for(path, source or path):
             return False
-        in_full = next((each for each in patch.spellings if each in self.names), None)
-        return in_full in (None, name, source) or path in patch.spellings
+        patch_paths = patch.stripped_paths
+        if path in patch_paths:
+            return True
+        # Only a suffix may have matched. If the copy has a `util.c`, a patch for `util.c` is not for `tests/util.c`.
+        for patch_path in patch_paths:
+            if patch_path in self.names:
+                return patch_path in (name, source)
+        return True
 
     def substitution_choices(self, name: bytes) -> list[Substitutions]:
-        """With them first. A project may leave some files out of them."""
-        return [self.substitutions, ()] if self.substitutions and self.is_python(name) else [()]
+        """Return the substitutions that may have been applied to a file: first all of them, then none.
 
-    def variants(self, name: bytes, source: bytes | None, original: bytes, like: bytes | None) -> Iterator[Variant]:
-        """Cheapest first. Imports are spelled as `like` spells them."""
-        if (stub := self.generated_for(name)) is not None:
-            yield Variant(IMPORTS, stub)
+        A project may exempt some files from its substitutions.
+        """
+        if self.substitutions and self.is_python(name):
+            return [self.substitutions, ()]
+        return [()]
+
+    def variants(self, name: bytes, source: bytes | None, original: bytes, copied: bytes | None) -> Iterator[Variant]:
+        """Yield each content that the rules can produce from `original`, the cheapest to compute first.
+
+        Where an import can be written in several ways, it is written as in `copied`, the file's actual content.
+        """
+        generated = self.generated_for(name)
+        if generated is not None:
+            yield Variant(IMPORTS, generated)
+
         patches = self.patches_for(name, source)
         for substitutions in reversed(self.substitution_choices(name)):
-            for base in dict.fromkeys([original, to_lf(original)]):  # tools that rewrite read text, and lose CRLF
-                if (rewritten := self._rewritten(name, substitutions, base, like)) != base:
+            # Tools that rewrite files read them in text mode, which converts CRLF to LF.
+            for base in dict.fromkeys([original, to_lf(original)]):
+                rewritten = self._rewrite(name, substitutions, base, copied)
+                if rewritten != base:
                     yield Variant(IMPORTS, rewritten)
-                if (data := patched(patches, base)) != base:
-                    yield Variant(PATCH_FILE, self._rewritten(name, substitutions, data, like))
-                usual = self._rewritten(name, substitutions, base, None) if patches else base
-                if usual != base and (data := patched(patches, usual)) != usual:
-                    yield Variant(PATCH_FILE, data)
+                if not patches:
+                    continue
 
-    def bases(self, name: bytes, original: bytes, ours: bytes | None) -> Iterator[bytes]:
-        """What the patches may have been applied to, for a file that has become `ours`."""
-        for base in dict.fromkeys([original, original if b"\r\n" in (ours or b"") else to_lf(original)]):
+                # The project may patch first and rewrite afterwards...
+                patched = _apply_patches(patches, base)
+                if patched != base:
+                    yield Variant(PATCH_FILE, self._rewrite(name, substitutions, patched, copied))
+
+                # ...or rewrite first.
+                rewritten = self._rewrite(name, substitutions, base, None)
+                if rewritten != base:
+                    patched = _apply_patches(patches, rewritten)
+                    if patched != rewritten:
+                        yield Variant(PATCH_FILE, patched)
+
+    def patch_inputs(self, name: bytes, original: bytes, copied: bytes | None) -> Iterator[bytes]:
+        """Yield each content that the patches may have been applied to, for a file whose final content is `copied`."""
+        bases = [original]
+        if b"\r\n" not in (copied or b""):
+            bases.append(to_lf(original))
+        for base in dict.fromkeys(bases):
             yield base
-            yield from (self._rewritten(name, each, base, None) for each in self.substitution_choices(name))
+            for substitutions in self.substitution_choices(name):
+                yield self._rewrite(name, substitutions, base, None)
 
-    def nearest(self, name: bytes, source: bytes | None, original: bytes, ours: bytes) -> bytes:
-        """Upstream's file, with as many of the rules applied as bring it closer to `ours`."""
-        variants = [original, *(variant.data for variant in self.variants(name, source, original, ours))]
-        return min(reversed(variants), key=lambda data: distance(data, ours)) if variants[1:] else original
+    def closest_variant(self, name: bytes, source: bytes | None, original: bytes, copied: bytes) -> bytes:
+        """Return `original` with whichever rules bring it closest to `copied`. A later variant wins a tie."""
+        variants = [variant.data for variant in self.variants(name, source, original, copied)]
+        if not variants:
+            return original
+        return min(reversed([original, *variants]), key=lambda data: line_distance(data, copied))
 
-    def _rewritten(self, name: bytes, substitutions: Substitutions, data: bytes, like: bytes | None) -> bytes:
+    def _rewrite(self, name: bytes, substitutions: Substitutions, data: bytes, copied: bytes | None) -> bytes:
+        """Apply the substitutions and then the import rewrites to a Python file. Return other files unchanged."""
         if not self.is_python(name):
             return data
-        data = substituted(substitutions, data) if substitutions else data
-        return self.namespace.rewritten(data, like) if self.namespace else data
+        if substitutions:
+            data = apply_substitutions(substitutions, data)
+        if self.namespace:
+            data = self.namespace.rewritten(data, copied)
+        return data
 
 
-def patched(patches: list[FilePatch], data: bytes) -> bytes:
-    """With each of them that applies."""
+def _apply_patches(patches: list[FilePatch], data: bytes) -> bytes:
+    """Apply the patches in order, skipping any that does not apply."""
     for patch in patches:
-        result = patch.applied(data)
-        data = data if result is None else result
+        patched = patch.apply(data)
+        if patched is not None:
+            data = patched
     return data
 
 
-def lines_of(data: bytes) -> Counter[bytes]:
+def count_lines(data: bytes) -> Counter[bytes]:
+    """Return how often each line occurs."""
     return Counter(data.split(b"\n"))
 
 
-def distance(one: bytes, other: bytes) -> int:
-    """The lines that only one of them has."""
-    ours, theirs = lines_of(one), lines_of(other)
-    return (ours - theirs).total() + (theirs - ours).total()
+def line_distance(first: bytes, second: bytes) -> int:
+    """Return the number of lines that only one of two texts has, ignoring their order."""
+    first_lines = count_lines(first)
+    second_lines = count_lines(second)
+    return (first_lines - second_lines).total() + (second_lines - first_lines).total()
 
 
 class RuleReader:
-    """Reads the rules of a project's copies from one revision."""
+    """Reads the rules of the copies in one revision of a project, and caches the parts that copies share."""
 
     def __init__(self, contents: Contents) -> None:
         self._contents = contents
-        self.settings = cache(partial(_tool_rules, contents))
+        self.settings = cache(partial(_read_tool_rules, contents))  # takes the path of a lock entry
+        self._patch_set = cache(partial(read_patch_files, contents))
         self._namespaces: dict[tuple[bytes, str | None], Namespace | None] = {}
-        self._patches = cache(partial(read_patch_files, contents))
 
-    def patch_files(self, place: bytes) -> dict[bytes, bytes]:
-        """The text of each file that has a say in what is applied."""
-        return self._patches(place).texts
+    def patch_files(self, location: bytes) -> dict[bytes, bytes]:
+        """Return the content of each patch and series file at `location`, by path."""
+        return self._patch_set(location).texts
 
-    def of(self, copy: Copy, entry: PathEntry, declared: Declared) -> Rules:
+    def read(self, copy: Copy, entry: PathEntry, declared: Declared) -> Rules:
+        """Return the rules of a copy, combining what the lock declares with the vendoring tool's configuration."""
         settings = self.settings(copy.entry)
-        files = self._patch_files_in(declared.patches, settings.patches)
-        patches = tuple(patch for file in files if not file.left_out_by for patch in file.patches)
+        patch_files = self._collect_patch_files(declared.patches, settings.patches)
+        patches: list[FilePatch] = []
+        for file in patch_files:
+            if not file.left_out_by:
+                patches += file.patches
+
         copy_rules = behavior_of(copy.identity).copy_rules(copy, self._contents) or CopyRules()
-        home = _guess_import_root(copy) if copy_rules.import_root is None else copy_rules.import_root
-        named = declared.namespace or settings.namespace
-        namespace = self._namespace(home, named, copy, entry)
-        is_among_libraries = is_within(home, copy.entry)
+        import_root = copy_rules.import_root
+        if import_root is None:
+            import_root = _guess_import_root(copy)
+        namespace_name = declared.namespace or settings.namespace
         return Rules(
-            copy.root,
-            declared,
-            namespace,
-            bool(named),
-            is_among_libraries,
-            settings.substitutions,
-            patches,
-            files,
+            root=copy.root,
+            declared=declared,
+            namespace=self._namespace(import_root, namespace_name, copy, entry),
+            is_namespace_declared=bool(namespace_name),
+            are_siblings_locked=is_within(import_root, copy.entry),
+            substitutions=settings.substitutions,
+            patches=tuple(patches),
+            patch_files=patch_files,
             generated=copy_rules.generated,
             names=copy.files or (),
         )
 
-    def _patch_files_in(self, declared: tuple[bytes, ...], of_the_tool: bytes | None) -> tuple[PatchFile, ...]:
-        """Each applies once. The tool reads no series, so that leaves none of its patches out."""
-        files = [file for place in declared for file in self._patches(place).files]
-        if of_the_tool:
-            files += (file._replace(left_out_by=None, is_shared=True) for file in self._patches(of_the_tool).files)
-        once: dict[tuple[bytes, str | None], PatchFile] = {}
-        for file in sorted(files, key=lambda file: file.left_out_by is not None):
-            once.setdefault((file.path, file.problem), file)
-        return tuple(once.values())
+    def _collect_patch_files(self, declared: tuple[bytes, ...], tool_directory: bytes | None) -> tuple[PatchFile, ...]:
+        """Return the declared patch files and then the vendoring tool's, each only once."""
+        files = []
+        for location in declared:
+            files += self._patch_set(location).files
+        if tool_directory:
+            for file in self._patch_set(tool_directory).files:
+                # The tool ignores any series, and applies every patch in its directory.
+                files.append(file._replace(left_out_by=None, is_shared=True))
 
-    def _namespace(self, home: bytes, named: str | None, copy: Copy, entry: PathEntry) -> Namespace | None:
-        if (home, named) not in self._namespaces:
-            # The lock knows the modules beside a copy even where they are gone from disk.
-            within = home.removeprefix(copy.entry).lstrip(b"/")
-            locked = below(entry.files or {}, within) if is_within(home, copy.entry) else {}
-            self._namespaces[home, named] = namespace_of(self._contents, home, named, locked)
-        return self._namespaces[home, named]
+        # Sort the unlisted files last, so that a patch applies if any location includes it.
+        files.sort(key=lambda file: file.left_out_by is not None)
+        unique: dict[tuple[bytes, str | None], PatchFile] = {}
+        for file in files:
+            unique.setdefault((file.path, file.problem), file)
+        return tuple(unique.values())
+
+    def _namespace(self, import_root: bytes, name: str | None, copy: Copy, entry: PathEntry) -> Namespace | None:
+        """Return the namespace of the modules in the directory `import_root`. `name` is its declared name, if any."""
+        key = (import_root, name)
+        if key not in self._namespaces:
+            # The lock still lists the modules next to a copy when they have been deleted from disk.
+            locked_files: Listing = {}
+            if is_within(import_root, copy.entry):
+                path_in_entry = import_root.removeprefix(copy.entry).lstrip(b"/")
+                locked_files = below(entry.files or {}, path_in_entry)
+            self._namespaces[key] = namespace_of(self._contents, import_root, name, locked_files)
+        return self._namespaces[key]
 
 
-def _tool_rules(contents: Contents, entry: bytes) -> ToolRules:
-    directory = Directory(contents, entry, {}, [])
-    return next(filter(None, (tool.directory_rules(directory) for tool in behaviors())), ToolRules())
+def _read_tool_rules(contents: Contents, entry_path: bytes) -> ToolRules:
+    """Return the rules of the first vendoring tool that is configured for a directory, or empty rules."""
+    directory = Directory(contents, entry_path, {}, [])
+    for tool in behaviors():
+        rules = tool.directory_rules(directory)
+        if rules is not None:
+            return rules
+    return ToolRules()
 
 
 def _guess_import_root(copy: Copy) -> bytes:
     """Return the directory that a copy's top-level Python modules are in, when no manifest states it."""
-    is_one_module = len(copy.paths) == 1 and not {b"", b"__init__.py"}.isdisjoint(copy.files or ())
-    return posixpath.dirname(copy.root) if is_one_module else copy.root
+    names = copy.files or ()
+    is_file_or_package = b"" in names or b"__init__.py" in names
+    if len(copy.paths) == 1 and is_file_or_package:
+        return posixpath.dirname(copy.root)
+    return copy.root

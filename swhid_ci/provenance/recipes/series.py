@@ -1,48 +1,79 @@
-"""quilt's `series`: which patches of a folder apply, in what order, and how."""
+"""Parses quilt's `series` file, which lists the patches of a directory in the order in which they apply.
+
+Each line has a patch's path, and may have options for the `patch` program and a comment:
+
+    fix-overflow.patch
+    backports/revert-api.diff -p0 -R   # until 2.0
+"""
 
 from __future__ import annotations
 
 import posixpath
 import re
-from itertools import takewhile
 from typing import NamedTuple
 
 from ...core import limits
 from ...core.names import LONGEST_PATH, to_bytes
 from ...ecosystem_base.model import text_from
-from .patches import Options
+from .unified_diff import PATCH_EXTENSIONS, PatchOptions
+
+_MAX_WORDS_PER_LINE = 20
+
+# Captures the number in `-p1`, `-p 1`, `-Rp1`, `--strip=1` and `--strip 1`.
+_STRIP_OPTION = r"(?<!\S)(?:-R?p ?|--strip[= ])([0-9]{1,4})\b"
+_REVERSE_OPTION = r"(?<!\S)(?:-R|--reverse)"
 
 
-class Listed(NamedTuple):
-    name: bytes  # from the folder of the series
-    options: Options
+class SeriesEntry(NamedTuple):
+    """One line of a series."""
+
+    name: bytes  # the patch's normalised path, from the directory of the series
+    options: PatchOptions
 
     @property
-    def is_inside(self) -> bool:
-        """No review would see a change to a file elsewhere."""
-        is_a_path = b"\0" not in self.name and b"\\" not in self.name and len(self.name) <= LONGEST_PATH
-        return is_a_path and self.name.partition(b"/")[0] not in (b"", b".", b"..") and self.name[1:2] != b":"
+    def is_inside_directory(self) -> bool:
+        """Whether the name is a valid path below the series' directory. `review` would miss a change elsewhere."""
+        if b"\0" in self.name or b"\\" in self.name or len(self.name) > LONGEST_PATH:
+            return False
+        first_component = self.name.partition(b"/")[0]
+        has_drive_letter = self.name[1:2] == b":"
+        return first_component not in (b"", b".", b"..") and not has_drive_letter
 
 
 def is_series(path: bytes) -> bool:
-    """Debian has one for each distribution, as in `ubuntu.series`."""
-    return b"series" in posixpath.basename(path).split(b".") and not path.endswith((b".patch", b".diff"))
+    """Return whether a file is named like a series. Debian has one for each distribution, such as `ubuntu.series`."""
+    return b"series" in posixpath.basename(path).split(b".") and not path.endswith(PATCH_EXTENSIONS)
 
 
-def listed_in(series: bytes) -> list[Listed]:
-    """A patch that is listed twice applies once. Raises Unreadable, or PastLimit."""
-    limits.LIST_SIZE.check(len(series))
-    found: dict[bytes, Listed] = {}
-    for line in re.finditer(r"[^\r\n]+", text_from(series)):
-        if words := list(takewhile(lambda word: not word.startswith("#"), line[0].split(maxsplit=20)[:20])):
-            name = posixpath.normpath(to_bytes(words[0]))
-            found.setdefault(name, Listed(name, _options(" ".join(words[1:]))))
-            limits.PATCH_FILES.check(len(found))
-    return list(found.values())
+def parse_series(data: bytes) -> list[SeriesEntry]:
+    """Return the entries of a series. A patch that is listed twice is returned once.
+
+    Raise Unreadable if the data is not text, and LimitExceeded if it is too large.
+    """
+    limits.LIST_SIZE.check(len(data))
+    entries: dict[bytes, SeriesEntry] = {}
+    for line in re.finditer(r"[^\r\n]+", text_from(data)):
+        words = _words_before_comment(line[0])
+        if not words:
+            continue
+        name = posixpath.normpath(to_bytes(words[0]))
+        options = _parse_options(" ".join(words[1:]))
+        entries.setdefault(name, SeriesEntry(name, options))
+        limits.PATCH_FILES.check(len(entries))
+    return list(entries.values())
 
 
-def _options(given: str) -> Options:
-    """quilt hands any others to `patch`, where they loosen what it takes. Here a patch must fit exactly."""
-    strips = re.findall(r"(?<!\S)(?:-R?p ?|--strip[= ])([0-9]{1,4})\b", given)
-    is_reversed = bool(re.search(r"(?<!\S)(?:-R|--reverse)", given))
-    return Options(int(strips[-1]) if strips else None, is_reversed)
+def _words_before_comment(line: str) -> list[str]:
+    words = []
+    for word in line.split(maxsplit=_MAX_WORDS_PER_LINE)[:_MAX_WORDS_PER_LINE]:
+        if word.startswith("#"):
+            break
+        words.append(word)
+    return words
+
+
+def _parse_options(text: str) -> PatchOptions:
+    """Parse `-p` and `-R`. Other options relax `patch`, and are ignored because a patch must match exactly."""
+    strip_counts = re.findall(_STRIP_OPTION, text)
+    strip = int(strip_counts[-1]) if strip_counts else None
+    return PatchOptions(strip, is_reversed=bool(re.search(_REVERSE_OPTION, text)))

@@ -1,8 +1,12 @@
-"""How far a copy is from the release that its recipe was inferred on."""
+"""Compares a copy with the release that its recipe was inferred from.
+
+This module produces the diffs that commands show, and detects a copy that has nothing to do with its claimed upstream.
+To compare a copy with a build on another release, see `differences`.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
 from ...core.file_names import is_licence_file
 from ...core.listing import EMPTY_BLOB, REGULAR, Change, id_of, mode_of
@@ -11,55 +15,70 @@ from ...ecosystem_base.recipes import EDITED
 from ...errors import SwhidError
 from ...git.diffs import Versions, unified_diffs
 from .model import Recipe
-from .placement import SIMILAR, likeness
+from .placement import MIN_SIMILARITY, similarity
 
 
 def edits_shown(recipe: Recipe, names: Iterable[bytes]) -> list[Change]:
-    """With diffs that show the local edit alone: they start from upstream's file as the project's rules adapt it."""
+    """Return the changes to these files, sorted by name, with diffs that show only the edits made by hand.
 
-    def adapted(name: bytes, original: bytes, ours: bytes) -> bytes:
-        is_plain = mode_of(recipe.files[name]) in REGULAR
-        return recipe.rules.nearest(name, recipe.steps[name].source, original, ours) if is_plain else original
-
-    return _with_diffs(recipe, sorted(names), adapted)
+    Each diff starts from upstream's file with the project's import rewrites and patch files already applied.
+    """
+    return _changes_with_diffs(recipe, sorted(names), apply_rules=True)
 
 
 def changes_shown(recipe: Recipe, names: Iterable[bytes]) -> list[Change]:
-    """With diffs from upstream's own file."""
-    return _with_diffs(recipe, list(names), lambda name, original, ours: original)
+    """Return the changes to these files, with diffs that show every difference from upstream's files."""
+    return _changes_with_diffs(recipe, list(names), apply_rules=False)
 
 
-def _with_diffs(recipe: Recipe, names: list[bytes], start: Callable[[bytes, bytes, bytes], bytes]) -> list[Change]:
-    def versions() -> Iterator[Versions]:
-        for name in names:
-            original, ours = recipe.original(name), recipe.ours(name)
-            if original is not None and ours is not None:
-                before = start(name, original, ours)
-                is_added = not before and recipe.steps[name].source is None
-                yield Versions(join(recipe.rules.root, name), None if is_added else before, ours)
-
-    diffs = unified_diffs(versions())
+def _changes_with_diffs(recipe: Recipe, names: list[bytes], apply_rules: bool) -> list[Change]:
+    diffs = unified_diffs(_versions_to_diff(recipe, names, apply_rules))
     return [recipe.changes[name]._replace(diff=diffs.get(join(recipe.rules.root, name))) for name in names]
 
 
+def _versions_to_diff(recipe: Recipe, names: list[bytes], apply_rules: bool) -> Iterator[Versions]:
+    """Yield upstream's version and the copy's version of each file, skipping any whose content is unavailable."""
+    for name in names:
+        original = recipe.original(name)
+        copied = recipe.ours(name)
+        if original is None or copied is None:
+            continue
+        step = recipe.steps[name]
+        if apply_rules and mode_of(step.node) in REGULAR:
+            original = recipe.rules.closest_variant(name, step.source, original, copied)
+        is_added = step.source is None and not original
+        yield Versions(join(recipe.rules.root, name), None if is_added else original, copied)
+
+
 def is_related(recipe: Recipe) -> bool:
-    """Whether any file is even like its original. Licences and empty files are alike everywhere."""
-    telling = [
+    """Return whether any file of the copy matches or resembles its source.
+
+    Licences and empty files are the same in unrelated projects, so they count only if the copy has no other files.
+    """
+    names = [
         name for name, step in recipe.steps.items() if id_of(step.node) != EMPTY_BLOB and not is_licence_file(name)
     ]
-    return any(_is_like_its_original(recipe, name) for name in telling or recipe.steps)
+    if not names:
+        names = list(recipe.steps)
+    return any(_resembles_source(recipe, name) for name in names)
 
 
-def _is_like_its_original(recipe: Recipe, name: bytes) -> bool:
+def _resembles_source(recipe: Recipe, name: bytes) -> bool:
     step = recipe.steps[name]
-    if step.source is None or step.how != EDITED:
-        return step.source is not None
-    original, ours = recipe.original(name), recipe.ours(name)
-    return bool(original and ours and likeness(original, ours) >= SIMILAR)
+    if step.source is None:
+        return False
+    if step.how != EDITED:
+        return True
+    original = recipe.original(name)
+    copied = recipe.ours(name)
+    if not original or not copied:
+        return False
+    return similarity(original, copied) >= MIN_SIMILARITY
 
 
-def unrelated(place: bytes, recipe: Recipe) -> SwhidError:
+def unrelated(path: bytes, recipe: Recipe) -> SwhidError:
+    """Return the error for the copy at `path` when no file of it resembles the release."""
     return SwhidError(
-        f"no file of {display(place)} is even similar to one in {display(recipe.release.origin)}; check that it is "
+        f"no file of {display(path)} is even similar to one in {display(recipe.release.origin)}; check that it is "
         "the right upstream, or give `swhid-ci add` --upstream and --force"
     )

@@ -1,4 +1,9 @@
-"""The recipe of a locked copy whose release is no longer to be had, as when a project keeps only its last archive."""
+"""Infers the recipe of a locked copy, even if its release can no longer be fetched.
+
+Checking a bump needs the old copy's recipe, and so the old release. That release may be gone, for example if the
+project keeps only its latest archive or upstream moved the tag. The lock's proof then replaces it, because the proof
+and the locked files together give the content id of every upstream file that was copied.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +12,7 @@ from collections.abc import Mapping
 from ...core.causes import LARGEST_EXPLAINED
 from ...core.ecosystems import is_tool_file
 from ...core.identifiers import Swhid
+from ...core.listing import Listing
 from ...core.names import join
 from ...ecosystem_base.releases import RefIsGone, Release, ReleaseRequest, moved_anchor, upstream_path_of
 from ...entries.paths.proof_updates import original_node
@@ -24,35 +30,52 @@ from .rules import Declared
 def locked_recipe(
     recipes: Recipes, copy: Copy, entry: PathEntry, wanted: ReleaseRequest, fetched: Release | SwhidError
 ) -> Recipe:
-    """Raises where there is neither the release nor a proof that can stand in for it."""
+    """Return the recipe of a locked copy. `fetched` is the outcome of fetching its release, `wanted`.
+
+    Raise RefIsGone if that release is unavailable and the copy has no proof.
+    """
     if not isinstance(fetched, SwhidError) and not moved_anchor(wanted, fetched):
         return recipes.of_locked(copy, entry, fetched)
-    if (proof := copy.proof) is None:
+
+    proof = copy.proof
+    if proof is None:
         raise RefIsGone(f"its earlier release cannot be had, and was never proven: {fetched}")
     causes = {name: patch.cause for name, patch in proof.patched.items()}
     known = Known(Declared.of(proof), upstream_path_of(proof), causes=causes)
-    return recipes.infer(copy, entry, _AsRecorded(copy, proof, recipes.contents), known)
+    return recipes.infer(copy, entry, _RecordedRelease(copy, proof, recipes.contents), known)
 
 
-class _AsRecorded:
-    """As much of a release as a proof tells: the files that were taken, each where the copy has it."""
+class _RecordedRelease:
+    """A `Release` that is reconstructed from a proof. It has only the copied files, under their names in the copy."""
 
     def __init__(self, copy: Copy, proof: Proof, contents: Contents) -> None:
-        swhid, place = Swhid.parse(proof.swhid), upstream_path_of(proof)
+        swhid = Swhid.parse(proof.swhid)
         self.kind = release_kind(proof)
-        self.origin, self.ref = swhid.origin or "", proof.ref
+        self.origin = swhid.origin or ""
+        self.ref = proof.ref
         self.anchor = str(swhid.anchor) if swhid.anchor else None
-        originals = {name: original_node(copy, name) for name in copy.files or () if not is_tool_file(name)}
-        self.files = {join(place, name): node for name, node in originals.items() if node}
-        self._homes = {join(place, name): join(copy.root, name) for name in originals}
+        self.files: Listing = {}
+        self._project_paths: dict[bytes, bytes] = {}  # by path in the release
         self._contents = contents
 
+        place = upstream_path_of(proof)
+        for name in copy.files or ():
+            if is_tool_file(name):
+                continue
+            path = join(place, name)
+            self._project_paths[path] = join(copy.root, name)
+            node = original_node(copy, name)
+            if node:
+                self.files[path] = node
+
     def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> Mapping[bytes, bytes]:
-        found = FileSpool()
+        """Return the content of each of these files that the project still has, looking it up by its content id."""
+        available = FileSpool()
         for path in paths:
-            if (data := self._contents.of(self._homes[path], self.files[path], limit)) is not None:
-                found[path] = data
-        return found
+            data = self._contents.of(self._project_paths[path], self.files[path], limit)
+            if data is not None:
+                available[path] = data
+        return available
 
     def unlisted_executables(self) -> set[bytes]:
         return set()

@@ -1,6 +1,12 @@
-"""The substitutions of `[tool.vendoring]`.
+"""Applies the substitutions that a project configures for `vendoring`, the tool with which pip vendors libraries.
 
-They are a stranger's regular expressions, and `re` cannot be given a time limit, so a process of their own runs them.
+They are regular expressions in pyproject.toml:
+
+    [tool.vendoring.transformations]
+    substitute = [{ match = "import yaml", replace = "from app._vendor import yaml" }]
+
+The expressions may come from an untrusted branch, and `re` has no time limit. They therefore run in a child process
+that is limited in time, memory and output size.
 """
 
 from __future__ import annotations
@@ -8,44 +14,57 @@ from __future__ import annotations
 import marshal
 import subprocess
 import sys
-from contextlib import suppress
 from functools import lru_cache
 
 from ...core.names import to_bytes, to_text
 from ...ecosystem_base.recipes import Substitutions
 from ...errors import SwhidError
 
-LONGEST_SECONDS = 5
+MAX_SECONDS = 5
+
+# The child's program. It reads `(rules, text)` from stdin and writes the new text to stdout, both marshalled.
 _WORKER = """
 import marshal, re, sys
+
 try:
     import resource
     resource.setrlimit(resource.RLIMIT_AS, (400 << 20, 400 << 20))
 except (ImportError, ValueError, OSError):
     pass  # Windows has no such limit, and a lower one may be in force
+
 rules, text = marshal.loads(sys.stdin.buffer.read())
-largest = 4 * len(text) + 65536
+max_size = 4 * len(text) + 65536
+
+def replace(match):
+    global inserted
+    piece = match.expand(replacement)
+    inserted += len(piece)
+    assert inserted + len(text) < max_size
+    return piece
+
 for pattern, replacement in rules:
-    def replace(found, spent=[0]):
-        spent[0] += len(piece := found.expand(replacement))
-        assert spent[0] + len(text) < largest
-        return piece
+    inserted = 0
     text = re.sub(pattern, replace, text)
 sys.stdout.buffer.write(marshal.dumps(text))
 """
-_broken: set[Substitutions] = set()  # so that the time is lost once, not once a file
+
+# Rules that have failed are not run again, so that a timeout is waited for once and not for every file.
+_failed_rules: set[Substitutions] = set()
 
 
-@lru_cache(maxsize=4)  # one file is tried in several ways
-def substituted(rules: Substitutions, source: bytes) -> bytes:
-    if rules not in _broken:
-        with suppress(subprocess.SubprocessError):
-            job = marshal.dumps((rules, to_text(source)))
-            worker = [sys.executable, "-I", "-S", "-c", _WORKER]
-            done = subprocess.run(worker, input=job, capture_output=True, timeout=LONGEST_SECONDS, check=True)
-            return to_bytes(marshal.loads(done.stdout))
-    _broken.add(rules)
+@lru_cache(maxsize=4)  # callers try several combinations of rules on the same file
+def apply_substitutions(rules: Substitutions, data: bytes) -> bytes:
+    """Return `data` with each substitution applied in order. Raise an error if one is invalid or exceeds a limit."""
+    if rules not in _failed_rules:
+        request = marshal.dumps((rules, to_text(data)))
+        command = [sys.executable, "-I", "-S", "-c", _WORKER]
+        try:
+            process = subprocess.run(command, input=request, capture_output=True, timeout=MAX_SECONDS, check=True)
+        except subprocess.SubprocessError:
+            _failed_rules.add(rules)
+        else:
+            return to_bytes(marshal.loads(process.stdout))
     raise SwhidError(
-        f"a `substitute` rule of [tool.vendoring] in pyproject.toml is broken, takes over {LONGEST_SECONDS} seconds "
+        f"a `substitute` rule of [tool.vendoring] in pyproject.toml is broken, takes over {MAX_SECONDS} seconds "
         "or 400 MiB, or multiplies a file's size; correct it"
     )

@@ -1,10 +1,14 @@
-"""Names each of a project's patch files that does not apply to a release, with the cause."""
+"""Explains why a project's patch files do not apply to a release.
+
+These are only warnings. A patch that does not apply explains no difference, so the file that it was meant for is
+reported as a local edit. The warning tells the user why, for example that the patch has the wrong line endings.
+"""
 
 from __future__ import annotations
 
 import posixpath
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 
 from ...core.causes import to_lf
@@ -12,134 +16,182 @@ from ...core.listing import REGULAR, mode_of
 from ...core.names import display, join
 from .model import Recipe
 from .patch_files import PatchFile
-from .patches import FilePatch
+from .unified_diff import MAX_SHOWN_PATH_LENGTH, FilePatch
 
-_MOST_NOTES = 20
+_MAX_NOTES = 20
 
 
 def patch_notes(recipe: Recipe) -> list[str]:
-    """No copy fails for these alone: a patch that does not apply merely explains nothing."""
-    notes = list(dict.fromkeys(_Trial(recipe).notes())) if recipe.rules.patch_files else []
-    more = len(notes) - _MOST_NOTES
-    return [*notes[:_MOST_NOTES], f"... and {more} more patches that do not apply"] if more > 0 else notes
+    """Return a warning, with the cause and the remedy, for each patch that does not apply to the recipe's release."""
+    if not recipe.rules.patch_files:
+        return []
+    notes = list(dict.fromkeys(_PatchChecker(recipe).notes()))
+    if len(notes) <= _MAX_NOTES:
+        return notes
+    return [*notes[:_MAX_NOTES], f"... and {len(notes) - _MAX_NOTES} more patches that do not apply"]
 
 
-class _Trial:
-    """Applies the patches in their order. One may be for several files that are called alike, and need fit only one."""
+class _PatchChecker:
+    """Applies a copy's patches to upstream's files in order, and reports the failures.
+
+    A patch's path may match several files that have the same name. It succeeds if it applies to any of them.
+    """
 
     def __init__(self, recipe: Recipe) -> None:
-        self._recipe, self._rules = recipe, recipe.rules
-        self._names = _by_file_name((name, self._paths_of(name)) for name in recipe.steps)
-        self._failures: dict[int, str | None] = {}  # by a patch's id
+        self._recipe = recipe
+        self._rules = recipe.rules
+        # Why each patch failed, or None if it applied. The key is `id(patch)`, because a patch is not hashable.
+        self._failures: dict[int, str | None] = {}
+
+        # A patch may use a file's name in the copy or its name in the release.
+        self._names_by_file_name: dict[bytes, list[bytes]] = defaultdict(list)
+        for name, step in recipe.steps.items():
+            path = join(self._rules.root, name)
+            for file_name in {posixpath.basename(path), posixpath.basename(step.source or path)}:
+                self._names_by_file_name[file_name].append(name)
 
     def notes(self) -> Iterator[str]:
-        names = {name for patch in self._rules.patches for name in self._targets(patch)}
-        sources = {source for name in names if (source := self._recipe.steps[name].source) is not None}
-        originals = self._recipe.release.contents(sources)
-        for name in sorted(names):
-            source = self._recipe.steps[name].source
-            if source is None or source in originals:
-                self._try(name, b"" if source is None else originals[source])
+        """Yield the warnings in the order of the patch files. The same warning may occur twice."""
+        self._apply_all()
         for file in self._rules.patch_files:
-            yield from self._left_out(file) if file.left_out_by else self._unapplied(file)
+            if file.left_out_by:
+                yield from self._unlisted_notes(file, file.left_out_by)
+            else:
+                yield from self._failure_notes(file)
 
-    def _paths_of(self, name: bytes) -> tuple[bytes, bytes]:
-        path = join(self._rules.root, name)
-        return path, self._recipe.steps[name].source or path
+    def _apply_all(self) -> None:
+        """Apply the patches to the source of every file that they target, and fill in `_failures`."""
+        sources = {}
+        for patch in self._rules.patches:
+            for name in self._targets(patch):
+                sources[name] = self._recipe.steps[name].source
+        originals = self._recipe.release.contents({source for source in sources.values() if source is not None})
+        for name in sorted(sources):
+            source = sources[name]
+            if source is None:
+                self._apply_to_file(name, b"")
+            elif source in originals:
+                self._apply_to_file(name, originals[source])
 
     def _targets(self, patch: FilePatch) -> list[bytes]:
-        steps, namesakes = self._recipe.steps, self._names.get(patch.file_name, ())
-        names = (name for name in namesakes if self._rules.is_patched_by(patch, name, steps[name].source))
-        return [name for name in names if mode_of(self._recipe.files[name]) in REGULAR]
+        """Return the names of the copy's regular files that a patch targets."""
+        targets = []
+        for name in self._names_by_file_name.get(patch.file_name, ()):
+            step = self._recipe.steps[name]
+            if self._rules.is_patched_by(patch, name, step.source) and mode_of(step.node) in REGULAR:
+                targets.append(name)
+        return targets
 
-    def _try(self, name: bytes, original: bytes) -> None:
+    def _apply_to_file(self, name: bytes, original: bytes) -> None:
+        """Record the outcome of one file's patches, on whichever form of `original` gives the fewest failures."""
         patches = self._rules.patches_for(name, self._recipe.steps[name].source)
-        trials = (_failures(patches, base) for base in self._rules.bases(name, original, self._recipe.ours(name)))
-        for patch, failure in zip(patches, min(trials, key=lambda each: len(list(filter(None, each)))), strict=True):
+        inputs = self._rules.patch_inputs(name, original, self._recipe.ours(name))
+        attempts = [_try_patches(patches, data) for data in inputs]
+        best_attempt = max(attempts, key=lambda failures: failures.count(None))
+        for patch, failure in zip(patches, best_attempt, strict=True):
+            # A success on this file overrides a failure on another.
             if failure is None or id(patch) not in self._failures:
                 self._failures[id(patch)] = failure
 
-    def _unapplied(self, file: PatchFile) -> Iterator[str]:
+    def _failure_notes(self, file: PatchFile) -> Iterator[str]:
+        """Yield a warning if the patch file is unusable, and one for each of its sections that does not apply."""
         if file.problem:
             yield f"{display(file.path)} does not apply: {file.problem}"
         for patch in file.patches:
-            if failure := self._failures.get(id(patch)) or self._without_a_file(file, patch):
-                yield f"{display(file.path)} does not apply to {display(patch.path[:200])}: {failure}"
+            failure = self._failures.get(id(patch))
+            if failure is None:
+                failure = self._missing_target_problem(file, patch)
+            if failure is not None:
+                target = display(patch.path[:MAX_SHOWN_PATH_LENGTH])
+                yield f"{display(file.path)} does not apply to {target}: {failure}"
 
-    def _without_a_file(self, file: PatchFile, patch: FilePatch) -> str | None:
-        if patch.is_creation or self._has_a_file(patch) or self._is_for_other_code(file, patch):
+    def _missing_target_problem(self, file: PatchFile, patch: FilePatch) -> str | None:
+        """Return the problem if a patch is for a file that does not exist, and otherwise None."""
+        if patch.is_creation or self._target_exists(patch) or self._is_for_other_code(file, patch):
             return None
         if patch.is_removal:
             return "there is no such file, so it may be already applied; drop the patch"
         return "there is no such file; check its path, and its -p option in the series"
 
-    def _has_a_file(self, patch: FilePatch) -> bool:
-        """A copy may lack some of upstream's files."""
-        if self._targets(patch) or any(map(patch.is_for, self._upstreams.get(patch.file_name, ()))):
+    def _target_exists(self, patch: FilePatch) -> bool:
+        """Return whether a patch's file is in the copy, or is an upstream file that the copy left out."""
+        if self._targets(patch):
             return True
-        return any(join(self._recipe.place, name) in self._recipe.release.files for name in self._in_the_copy(patch))
+        if any(patch.is_for(path) for path in self._upstream_paths_by_file_name.get(patch.file_name, ())):
+            return True
+        return any(join(self._recipe.place, name) in self._recipe.release.files for name in self._names_in_copy(patch))
 
     def _is_for_other_code(self, file: PatchFile, patch: FilePatch) -> bool:
-        """Several libraries may share a folder of patches."""
-        tops = {name.partition(b"/")[0] for name in self._recipe.steps}
-        if any(name.partition(b"/")[0] in tops for name in self._in_the_copy(patch)):
+        """Return whether a patch is for something outside this copy. Several libraries may share a patch directory."""
+        top_level_names = {name.partition(b"/")[0] for name in self._recipe.steps}
+        if any(name.partition(b"/")[0] in top_level_names for name in self._names_in_copy(patch)):
             return False
-        return file.is_shared or any(map(self._is_in_the_project, _plain_paths(patch)))
+        return file.is_shared or any(self._exists_in_project(path) for path in _safe_paths(patch))
 
-    def _in_the_copy(self, patch: FilePatch) -> list[bytes]:
-        root = self._rules.root + b"/"
-        return [path.removeprefix(root) for path in _plain_paths(patch) if path.startswith(root)]
+    def _names_in_copy(self, patch: FilePatch) -> list[bytes]:
+        """Return the names in the copy that a patch refers to, if its path is relative to the project's root."""
+        prefix = self._rules.root + b"/"
+        return [path.removeprefix(prefix) for path in _safe_paths(patch) if path.startswith(prefix)]
 
-    def _is_in_the_project(self, path: bytes) -> bool:
-        folder, name = posixpath.split(path)
-        return b"\0" not in path and name in self._recipe.contents.children(folder)
+    def _exists_in_project(self, path: bytes) -> bool:
+        directory, file_name = posixpath.split(path)
+        return b"\0" not in path and file_name in self._recipe.contents.children(directory)
 
     @cached_property
-    def _upstreams(self) -> dict[bytes, list[bytes]]:
-        return _by_file_name((path, [path]) for path in self._recipe.release.files)
+    def _upstream_paths_by_file_name(self) -> dict[bytes, list[bytes]]:
+        paths = defaultdict(list)
+        for path in self._recipe.release.files:
+            paths[posixpath.basename(path)].append(path)
+        return paths
 
-    def _left_out(self, file: PatchFile) -> Iterator[str]:
-        """`quilt delete` keeps the file, so one is named only where it may account for a local edit."""
+    def _unlisted_notes(self, file: PatchFile, series: bytes) -> Iterator[str]:
+        """Yield a warning for a patch file that the series omits, but only if it might explain a local edit.
+
+        Unlisted patches are normal, because `quilt delete` does not delete the file.
+        """
         edited = set(self._recipe.local_edits)
         if any(edited.intersection(self._targets(patch)) for patch in file.patches):
-            series = display(file.left_out_by or b"")
-            yield f"{display(file.path)} was not applied, as {series} does not list it; list it there if it should be"
+            yield (
+                f"{display(file.path)} was not applied, as {display(series)} does not list it; "
+                "list it there if it should be"
+            )
 
 
-def _by_file_name(items: Iterable[tuple[bytes, Iterable[bytes]]]) -> dict[bytes, list[bytes]]:
-    found = defaultdict(list)
-    for item, paths in items:
-        for file_name in set(map(posixpath.basename, paths)):
-            found[file_name].append(item)
-    return found
-
-
-def _failures(patches: list[FilePatch], data: bytes) -> list[str | None]:
-    found: list[str | None] = []
+def _try_patches(patches: list[FilePatch], data: bytes) -> list[str | None]:
+    """Apply the patches in order, and return for each one why it failed, or None if it applied."""
+    failures: list[str | None] = []
     for patch in patches:
-        result = patch.applied(data)
-        found.append(_cause(patch, data) if result is None or patch.broken_hunk else None)
-        data = data if result is None else result
-    return found
+        patched = patch.apply(data)
+        if patched is None or patch.broken_hunk:
+            failures.append(_explain_failure(patch, data))
+        else:
+            failures.append(None)
+        if patched is not None:
+            data = patched
+    return failures
 
 
-def _cause(patch: FilePatch, data: bytes) -> str:
+def _explain_failure(patch: FilePatch, data: bytes) -> str:
+    """Return why a patch does not apply to `data`, with the remedy."""
     if patch.broken_hunk:
         return f"hunk {patch.broken_hunk} is cut short or malformed; write the patch again"
     if patch.is_rename and not data:
         return "it renames the file too; write it with `git diff --no-renames`"
-    if patch.reversed().applied(data) is not None:
+    if patch.reversed().apply(data) is not None:
         return "it is already applied; drop the patch if upstream has taken it in"
     if patch.is_creation:
         return "it adds the file, which is already there; write the patch again against this release"
-    if patch.with_lines(to_lf).applied(to_lf(data)) is not None:
-        theirs, its = ("CRLF", "LF") if b"\r\n" in data else ("LF", "CRLF")
+    if patch.map_lines(to_lf).apply(to_lf(data)) is not None:
+        file_has_crlf = b"\r\n" in data
+        file_endings = "CRLF" if file_has_crlf else "LF"
+        patch_endings = "LF" if file_has_crlf else "CRLF"
         return (
-            f"it has other line endings: {its}, where the file has {theirs}; write it again with `git diff`, and "
-            "mark it -text in .gitattributes"
+            f"it has other line endings: {patch_endings}, where the file has {file_endings}; write it again with "
+            "`git diff`, and mark it -text in .gitattributes"
         )
     return f"the context differs at hunk {patch.failing_hunk(data)}; write the patch again against this release"
 
 
-def _plain_paths(patch: FilePatch) -> list[bytes]:
-    return [path for path in patch.spellings if {b"", b".", b".."}.isdisjoint(path.split(b"/"))]
+def _safe_paths(patch: FilePatch) -> list[bytes]:
+    """Return the paths that a patch may refer to, except any that is absolute or contains `.` or `..`."""
+    return [path for path in patch.stripped_paths if {b"", b".", b".."}.isdisjoint(path.split(b"/"))]

@@ -1,6 +1,6 @@
 import random
 
-from swhid_ci.provenance.recipes.patches import file_patches
+from swhid_ci.provenance.recipes.unified_diff import parse_patch
 
 
 def test_gits_diffs_give_gits_files(folder):
@@ -16,13 +16,13 @@ def test_gits_diffs_give_gits_files(folder):
         {name: new for name, (_, new) in pairs.items()}
     )
     for context in ("-U0", "-U3"):
-        patches = file_patches(folder.run("git", "diff", context).stdout)
+        patches = parse_patch(folder.run("git", "diff", context).stdout)
         assert len(patches) == sum(old != new for old, new in pairs.values())
         for patch in patches:
             old, new = pairs[patch.path.decode().removeprefix("b/")]
-            assert patch.applied(old) == new
+            assert patch.apply(old) == new
 
 
 def test_context_must_be_exact():
-    (patch,) = file_patches(b"--- a/f\n+++ b/f\n@@ -1,2 +1,2 @@\n a\n-b\n+c\n")
-    assert (patch.applied(b"x\na\nb\n"), patch.applied(b"a \nb\n")) == (b"x\na\nc\n", None)
+    (patch,) = parse_patch(b"--- a/f\n+++ b/f\n@@ -1,2 +1,2 @@\n a\n-b\n+c\n")
+    assert (patch.apply(b"x\na\nb\n"), patch.apply(b"a \nb\n")) == (b"x\na\nc\n", None)
