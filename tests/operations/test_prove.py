@@ -28,8 +28,8 @@ def prove(project, *arguments, code=1, **options):
 
 def test_one_line_a_component_and_audit_agrees(proven):
     assert proven.swhid("prove").out.splitlines()[:2] == [
-        "base 1.0: 1 file upstream's, 0 unexplained",
-        "lib 1.0: 2 files upstream's, 1 imports rewritten, 0 unexplained",
+        "base 1.0: 1 file matches upstream, 0 unexplained",
+        "lib 1.0: 2 files match upstream, 1 with imports rewritten, 0 unexplained",
     ]
     assert prove(proven, code=0)["lib"]["changes"] == [
         {"path": "__init__.py", "change": "modified", "cause": "imports"}

@@ -20,7 +20,7 @@ def project(folder, upstream):
 
 def test_old_edits_take_one_line_and_one_command(folder, upstream):
     said = adopted(folder, EDITED).swhid("prove").out
-    assert said.startswith("zlib 1.2.8: 3 files upstream's, 1 edited, 1 added\n")
+    assert said.startswith("zlib 1.2.8: 3 files match upstream, 1 modified, 1 added\n")
     assert "int ours" not in said
     see, record = re.findall(r"(?m)^    (swhid-ci .*)", said)
     assert folder.run("sh", "-c", see).out.count("+int ours;\n") == 200
@@ -130,7 +130,7 @@ def test_a_traced_copy_keeps_its_plain_version_over_an_update(project):
 def test_a_bump_that_lock_took_for_edits_is_traced_again(folder, upstream):
     adopted(folder, RELEASE).swhid("prove")
     folder.commit(under("zlib", release("1.3", 3))).swhid("lock", "--reason", "bump")
-    assert folder.swhid("prove").out.startswith("zlib 1.3: 4 files upstream's\n")
+    assert folder.swhid("prove").out.startswith("zlib 1.3: 4 files match upstream\n")
     assert folder.listed()["zlib"]["relation"] == "identical"
 
 

@@ -28,7 +28,7 @@ def test_what_git_archive_would_not_write_is_an_edit(folder, upstream, archive, 
         "a statement": {"stamp.txt": stamp.replace("(", '("; evil(); "')},
         "another file": {"plain.txt": stamp},
     }
-    assert "1 edited" in adopted(folder, archive | forged[forgery]).swhid("prove").out
+    assert ", 1 modified" in adopted(folder, archive | forged[forgery]).swhid("prove").out
     folder.swhid("audit", "--require-proof", code=1)
 
 
@@ -39,9 +39,9 @@ def test_the_files_of_a_submodule_are_called_that_and_its_address_is_left_alone(
     inner.path.rename(tmp_path / "away")
     folder.init().commit(under("vendor/zlib", release("1.4", 4) | {"inner/i.c": "int inner;\n"})).swhid("init")
     said = folder.swhid("prove").out
-    assert "upstream's submodule inner was not fetched, so 1 file in it went unchecked" in said
+    assert "upstream's submodule inner was not fetched, so 1 file in it could not be checked" in said
     assert folder.listed()["zlib"]["origin"] == HOME
     (tmp_path / "away").rename(inner.path)
-    folder.run("sh", "-c", said.split("`")[1])
+    folder.run("sh", "-c", said.split("If you trust its URL, run:\n")[1].splitlines()[0])
     assert (inner.head, "identical") in [(row["commit"], row["relation"]) for row in folder.listed().values()]
     folder.swhid("audit", "--require-proof")

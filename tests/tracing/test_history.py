@@ -43,7 +43,7 @@ def test_an_untagged_commit_comes_with_the_last_release_that_it_contains(folder,
     upstream.commit({"trees.c": files["trees.c"] + "int again;\n"})
     row, said = traced(folder, files)
     assert (row["version"], row["commit"], row["after"], row["relation"]) == (commit, commit, "v1.2.8", "identical")
-    assert f"zlib {commit[:12]}, after v1.2.8: 4 files upstream's" in said
+    assert f"zlib {commit[:12]}, after v1.2.8: 4 files match upstream" in said
     assert "it states 1.2.8, but its files are from after v1.2.8" in said
     assert folder.swhid("update", "--dry-run").out.startswith(f"zlib {commit[:12]}")
 

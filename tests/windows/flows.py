@@ -68,7 +68,7 @@ def test_the_undo_keeps_what_it_removes(vendored, no_copyfile2):
 
 
 def test_prove_update_and_review_a_package(proven):
-    assert "1 imports rewritten, 0 unexplained" in proven.swhid("prove").out
+    assert "1 with imports rewritten, 0 unexplained" in proven.swhid("prove").out
     assert "lib 1.0 → 1.1" in proven.swhid("update", "lib").out
     proven.swhid("review", "HEAD")
     proven.replace(f"{V}/lib/core.py", "more", "evil").swhid("lock", "--reason", "x")
@@ -98,7 +98,7 @@ def test_tracing_a_hand_made_copy(folder, tmp_path):
     shutil.rmtree(folder.commit() / "zlib")
     folder.git("restore", ".")
     assert b"\r\n" in (folder / "zlib/zlib.h").read_bytes()
-    assert "zlib 1.2.8: 0 files upstream's, 4 edited" in folder.swhid("prove").out
+    assert "zlib 1.2.8: 0 files match upstream, 4 modified" in folder.swhid("prove").out
     folder.git("restore", "swhid.lock")
     assert "4 with a reason" in folder.swhid("prove", "--reason", "x").out  # from the cache
     assert "(1 release behind)" in folder.swhid("update", "--dry-run").out

@@ -297,7 +297,7 @@ class Build:
             step = self._old_step(slot)
             if step and step.is_local_patch:
                 self.conflicts[name] = Conflict(
-                    "it is too large to merge, is not a plain file, or a version of it is lost"
+                    "it is too large to merge, is not a regular file, or has an unavailable version"
                 )
             return None
         result = self._merger.best_result(file)

@@ -34,7 +34,7 @@ class LostPatch(NamedTuple):
 
     def note(self, proof: Proof | None) -> str:
         """Return the message for the user, with the reason that the old copy's proof records for the patch."""
-        message = f"the local patch to {display(self.name or b'it')} {self.state}"
+        message = f"the local patch to {display(self.name or b'the file')} {self.state}"
         recorded = proof.patched.get(self.name) if proof else None
         if recorded and recorded.reason:
             message += f"; its reason was: {recorded.reason}"

@@ -26,7 +26,7 @@ from .unified_diff import (
     path_in_header,
 )
 
-_LIMIT_REMEDY = "give --patches only the patches of this library, or declare the edits with --reason"
+_LIMIT_REMEDY = "pass only this library's patches to --patches, or record the edits with --reason"
 
 
 class PatchFile(NamedTuple):
@@ -141,11 +141,11 @@ class _PatchReader:
     def _read_series_entry(self, series: bytes, entry: SeriesEntry) -> PatchFile:
         if not entry.is_inside_directory:
             name = display(entry.name[:MAX_SHOWN_PATH_LENGTH])
-            return PatchFile(series, problem=f"it lists {name}, which is outside its folder; move that patch into it")
+            return PatchFile(series, problem=f"it lists {name}, which is outside its directory; move the patch inside")
         path = join(posixpath.dirname(series), entry.name)
         data = self.read(path)
         if data is None:
-            return PatchFile(path, problem=f"there is no such file; add it, or take it out of {display(series)}")
+            return PatchFile(path, problem=f"there is no such file; add it, or remove it from {display(series)}")
         return _parse_patch_file(path, data, entry.options)
 
 
@@ -155,7 +155,9 @@ def _parse_patch_file(path: bytes, data: bytes, options: PatchOptions) -> PatchF
     # quilt accepts an empty patch, and git writes a patch with no hunks for a mode change or a rename.
     if patches or not data.strip() or re.search(rb"(?m)^diff --git ", data):
         return PatchFile(path, patches)
-    return PatchFile(path, problem="it is not a patch in the unified format; write it with `git diff` or `diff -u`")
+    return PatchFile(
+        path, problem="it is not a patch in the unified diff format; create it with `git diff` or `diff -u`"
+    )
 
 
 class _ContentBudget:

@@ -61,7 +61,7 @@ def locate(release: Release, subdir: str | None, path: bytes, files: Listing, co
     top_level = list_some(_top_level_names(release.files))
     raise SwhidError(
         f"{display(release.origin)} has no {missing}; give --subdir the path of the "
-        f"{kind} in it (its top level holds {top_level})"
+        f"{kind} that was copied (the release's top level contains {top_level})"
     )
 
 

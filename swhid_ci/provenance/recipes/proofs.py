@@ -24,8 +24,13 @@ Reasons = Mapping[bytes, str | None]  # the user's reason for each local edit, b
 
 # The keys of the counts are part of the JSON output, so they must not change.
 _MATCHING_KEY = "upstream's"
-_MODIFIED_KEY = "edited"
-_IN_SUBMODULE_KEY = "in upstream's submodule"
+# The words that users read, where they differ from the key.
+_LABELS = {
+    "edited": "modified",
+    "imports rewritten": "with imports rewritten",
+    "in mode or white space only": "changed only in mode or white space",
+    "in upstream's submodule": "in an upstream submodule",
+}
 
 
 def proof_of(recipe: Recipe, reasons: Reasons, why_pruned: str | None) -> Proof:
@@ -128,15 +133,15 @@ def counts_of_edits(recipe: Recipe, names: Collection[bytes]) -> dict[str, int]:
     in_submodules = sum(change.cause == IN_A_SUBMODULE for change in changes)
     modified = sum(change.old is not None for change in changes)
     added = len(changes) - modified - in_submodules
-    return {_MODIFIED_KEY: modified, "added": added, _IN_SUBMODULE_KEY: in_submodules}
+    return {"edited": modified, "added": added, "in upstream's submodule": in_submodules}
 
 
 def in_words(counts: Mapping[str, int]) -> str:
-    """Format counts of files for the user, omitting the empty categories."""
-    parts = [f"{count(counts[_MATCHING_KEY], 'file')} {_MATCHING_KEY}"]
+    """Format counts of files for the user, omitting empty categories: "8 files match upstream, 3 modified"."""
+    parts = [count(counts[_MATCHING_KEY], "file matches upstream", "files match upstream")]
     for key, number in counts.items():
         if number and key != _MATCHING_KEY:
-            parts.append(f"{number} {key}")
+            parts.append(f"{number} {_LABELS.get(key, key)}")
     return ", ".join(parts)
 
 

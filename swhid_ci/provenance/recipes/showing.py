@@ -79,6 +79,6 @@ def _resembles_source(recipe: Recipe, name: bytes) -> bool:
 def unrelated(path: bytes, recipe: Recipe) -> SwhidError:
     """Return the error for the copy at `path` when no file of it resembles the release."""
     return SwhidError(
-        f"no file of {display(path)} is even similar to one in {display(recipe.release.origin)}; check that it is "
-        "the right upstream, or give `swhid-ci add` --upstream and --force"
+        f"no file in {display(path)} is even similar to a file in {display(recipe.release.origin)}; check that this is "
+        "the right upstream. To record it anyway, pass --upstream and --force to `swhid-ci add`"
     )

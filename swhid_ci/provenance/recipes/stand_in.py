@@ -39,7 +39,7 @@ def locked_recipe(
 
     proof = copy.proof
     if proof is None:
-        raise RefIsGone(f"its earlier release cannot be had, and was never proven: {fetched}")
+        raise RefIsGone(f"the previous release is unavailable, and the lock has no proof for it: {fetched}")
     causes = {name: patch.cause for name, patch in proof.patched.items()}
     known = Known(Declared.of(proof), upstream_path_of(proof), causes=causes)
     return recipes.infer(copy, entry, _RecordedRelease(copy, proof, recipes.contents), known)

@@ -15,11 +15,11 @@ from ...project.remedies import Commands
 from ..upstreams.git.upstream import GitUpstream
 from .model import Recipe
 
-_MAX_NOTES = 10
+_MAX_SUBMODULES = 10
 
 
 def submodule_notes(recipe: Recipe) -> list[str]:
-    """Return a warning for each upstream submodule in which the copy has files."""
+    """Return a warning for each upstream submodule in which the copy has files. A command is a line of its own."""
     file_counts: Counter[bytes] = Counter()
     for name in recipe.changes:
         submodule = recipe.submodule_of(name)
@@ -29,22 +29,29 @@ def submodule_notes(recipe: Recipe) -> list[str]:
         return []
 
     urls = recipe.release.submodule_addresses()
-    submodules = sorted(file_counts)[:_MAX_NOTES]
-    return [_note(recipe, path, file_counts[path], to_text(urls.get(path, b""))) for path in submodules]
+    submodules = sorted(file_counts)
+    notes = []
+    for submodule in submodules[:_MAX_SUBMODULES]:
+        files = count(file_counts[submodule], "file")
+        warning = f"upstream's submodule {display(submodule)} was not fetched, so {files} in it could not be checked"
+        command = _add_command(recipe, submodule, to_text(urls.get(submodule, b"")))
+        if command is None:
+            notes.append(warning)
+        else:
+            notes += [f"{warning}. If you trust its URL, run:", f"  {command}"]
+    if len(submodules) > _MAX_SUBMODULES:
+        notes.append(f"... and {count(len(submodules) - _MAX_SUBMODULES, 'more submodule')}")
+    return notes
 
 
-def _note(recipe: Recipe, submodule: bytes, file_count: int, url: str) -> str:
-    """Return the warning for one submodule. `url` is empty if upstream declares none."""
-    files = count(file_count, "file")
-    note = f"upstream's submodule {display(submodule)} was not fetched, so {files} in it went unchecked"
+def _add_command(recipe: Recipe, submodule: bytes, url: str) -> str | None:
+    """Return the command that records a submodule as the upstream of its files, or None if `url` is empty."""
     if url.startswith(("./", "../")):  # git resolves these against the URL of the parent repository
         url = urljoin(recipe.release.origin + "/", url)
     if not url:
-        return note
-
+        return None
     name_in_copy = submodule.removeprefix(recipe.place).lstrip(b"/")
     project_path = join(recipe.rules.root, name_in_copy)
     commit = id_of(recipe.release.files[submodule]).decode()
     commands = Commands(recipe.contents.project)
-    command = commands.ours("add", f"--upstream={url}", "--ref", commit, names=[commands.here(project_path)])
-    return f"{note}; if you trust its address, run `{command}`"
+    return commands.ours("add", f"--upstream={url}", "--ref", commit, names=[commands.here(project_path)])

@@ -65,6 +65,6 @@ def apply_substitutions(rules: Substitutions, data: bytes) -> bytes:
         else:
             return to_bytes(marshal.loads(process.stdout))
     raise SwhidError(
-        f"a `substitute` rule of [tool.vendoring] in pyproject.toml is broken, takes over {MAX_SECONDS} seconds "
-        "or 400 MiB, or multiplies a file's size; correct it"
+        f"a `substitute` rule of [tool.vendoring] in pyproject.toml is invalid, needs more than {MAX_SECONDS} seconds "
+        "or 400 MiB, or makes a file several times larger; fix the rule"
     )

@@ -13,7 +13,7 @@ from functools import cached_property
 
 from ...core.causes import to_lf
 from ...core.listing import REGULAR, mode_of
-from ...core.names import display, join
+from ...core.names import count, display, join
 from .model import Recipe
 from .patch_files import PatchFile
 from .unified_diff import MAX_SHOWN_PATH_LENGTH, FilePatch
@@ -28,7 +28,8 @@ def patch_notes(recipe: Recipe) -> list[str]:
     notes = list(dict.fromkeys(_PatchChecker(recipe).notes()))
     if len(notes) <= _MAX_NOTES:
         return notes
-    return [*notes[:_MAX_NOTES], f"... and {len(notes) - _MAX_NOTES} more patches that do not apply"]
+    more = count(len(notes) - _MAX_NOTES, "more patch that does not apply", "more patches that do not apply")
+    return [*notes[:_MAX_NOTES], f"... and {more}"]
 
 
 class _PatchChecker:
@@ -110,7 +111,7 @@ class _PatchChecker:
         if patch.is_creation or self._target_exists(patch) or self._is_for_other_code(file, patch):
             return None
         if patch.is_removal:
-            return "there is no such file, so it may be already applied; drop the patch"
+            return "there is no such file, so it may be already applied; remove the patch"
         return "there is no such file; check its path, and its -p option in the series"
 
     def _target_exists(self, patch: FilePatch) -> bool:
@@ -152,8 +153,8 @@ class _PatchChecker:
         edited = set(self._recipe.local_edits)
         if any(edited.intersection(self._targets(patch)) for patch in file.patches):
             yield (
-                f"{display(file.path)} was not applied, as {display(series)} does not list it; "
-                "list it there if it should be"
+                f"{display(file.path)} was not applied, because {display(series)} does not list it; "
+                "to apply it, add it there"
             )
 
 
@@ -174,22 +175,22 @@ def _try_patches(patches: list[FilePatch], data: bytes) -> list[str | None]:
 def _explain_failure(patch: FilePatch, data: bytes) -> str:
     """Return why a patch does not apply to `data`, with the remedy."""
     if patch.broken_hunk:
-        return f"hunk {patch.broken_hunk} is cut short or malformed; write the patch again"
+        return f"hunk {patch.broken_hunk} is cut short or malformed; regenerate the patch"
     if patch.is_rename and not data:
-        return "it renames the file too; write it with `git diff --no-renames`"
+        return "it renames the file too; regenerate it with `git diff --no-renames`"
     if patch.reversed().apply(data) is not None:
-        return "it is already applied; drop the patch if upstream has taken it in"
+        return "it is already applied; remove the patch if upstream has merged it"
     if patch.is_creation:
-        return "it adds the file, which is already there; write the patch again against this release"
+        return "it adds the file, which already exists; regenerate the patch against this release"
     if patch.map_lines(to_lf).apply(to_lf(data)) is not None:
         file_has_crlf = b"\r\n" in data
         file_endings = "CRLF" if file_has_crlf else "LF"
         patch_endings = "LF" if file_has_crlf else "CRLF"
         return (
-            f"it has other line endings: {patch_endings}, where the file has {file_endings}; write it again with "
-            "`git diff`, and mark it -text in .gitattributes"
+            f"it has other line endings ({patch_endings}) than the file ({file_endings}); regenerate it with "
+            "`git diff`, and mark it `-text` in .gitattributes"
         )
-    return f"the context differs at hunk {patch.failing_hunk(data)}; write the patch again against this release"
+    return f"the context differs at hunk {patch.failing_hunk(data)}; regenerate the patch against this release"
 
 
 def _safe_paths(patch: FilePatch) -> list[bytes]:

@@ -33,7 +33,7 @@ MAX_SHOWN_PATH_LENGTH = 200  # for a path from a patch that is quoted in a messa
 _HUNK_HEADER = re.compile(rb"@@ -(\d{1,9})(?:,(\d{1,9}))? \+\d+(?:,(\d{1,9}))? @@")
 _BLOCK_SIZE = 256  # lines are counted in blocks of this many bytes
 _MAX_HEADER_LENGTH = 4 * LONGEST_PATH + 2  # git may quote a path, and write each byte as four characters
-_LIMIT_REMEDY = "write the patch again against this release, so that its line numbers are right"
+_LIMIT_REMEDY = "regenerate the patch against this release, so that its line numbers are correct"
 
 
 class PatchOptions(NamedTuple):
@@ -98,7 +98,7 @@ class FilePatch(NamedTuple):
         """Return the patched content, or None if the patch does not apply."""
         if self.is_creation and data:
             return None
-        with limits.naming(b"the patch of " + self.path[:MAX_SHOWN_PATH_LENGTH], _LIMIT_REMEDY):
+        with limits.naming(b"the patch for " + self.path[:MAX_SHOWN_PATH_LENGTH], _LIMIT_REMEDY):
             result = _apply_hunks(self._hunks_for(data), data)
         if isinstance(result, int):
             return None

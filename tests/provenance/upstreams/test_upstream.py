@@ -348,7 +348,7 @@ def test_a_gitrepo_is_proven_at_its_commit(folder, upstream):
     gitrepo = f"[subrepo]\nremote = {upstream.path}\ncommit = {upstream.git('rev-parse', 'HEAD')}\n"
     folder.init().commit({"ext/lib/.gitrepo": gitrepo, "ext/lib/README": "r"}).swhid("init")
     upstream.commit({"README": "later"})
-    assert "2 files upstream's, 0 unexplained" in folder.swhid("prove").out
+    assert "2 files match upstream, 0 unexplained" in folder.swhid("prove").out
 
 
 def test_a_sha256_upstream_is_called_that(project, tmp_path):
