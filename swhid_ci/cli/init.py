@@ -109,7 +109,8 @@ def _library_lines(edit: Edit, before: Lock, dry_run: bool, max_lines: int) -> l
     """Return the table of new libraries, after a line for each locked library that has now been named."""
     if not edit.lines:
         return _nothing_new_lines(edit, before, dry_run)
-    lines = summarise([line for line in edit.lines if not _locks_an_entry(line)], before, edit.lock).changes
+    summary = summarise([line for line in edit.lines if not _locks_an_entry(line)], before, edit.lock)
+    lines = summary.changes + summary.actions
     if len(lines) > _MAX_RENAMED:
         lines[_MAX_RENAMED - 1 :] = [f"... and more; `{Commands(edit.project).ours('list')}` shows every library"]
     if dry_run:

@@ -23,7 +23,6 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from ..core.identifiers import Swhid
 from ..core.names import count, display, to_bytes, to_text
 from ..lockfile.model import Lock
 from ..operations.inventory import Item, inventory
@@ -39,7 +38,7 @@ _CHANGED_FILE = rf"  {_CHANGE}  .*|.* {_CHANGE} \(.*\)"
 # "locked numpy 2.1.0 (cp312-cp312-win_amd64): swh:1:dir:…"
 _WHEEL = r"(?P<package>.*?)(?: \([^()]*\))?: swh:1:\S+"
 # The end of "zlib: patched; upstream swh:1:dir:…;origin=https://github.com/madler/zlib;anchor=…"
-_UPSTREAM_SWHID = r"(?<=; upstream )swh:1:\S+$"
+_UPSTREAM_SWHID = r"(?<=; upstream )swh:1:\w+:\w+;origin=(?P<url>[^;]+)\S*$"
 _SEE_DIFF = "the diff of the lock shows all"
 
 
@@ -83,7 +82,7 @@ def summarise(log: list[str], before: Lock, after: Lock) -> Summary:
     listed = 0
     end_of_list = 0
     for paragraph in _Rewriter(before, after).rewrite(_paragraphs(log)):
-        title, is_comparison = re.subn(_UPSTREAM_SWHID, _origin_of, paragraph.title)
+        title, is_comparison = re.subn(_UPSTREAM_SWHID, r"\g<url>", paragraph.title)
         if paragraph.has_commands:
             actions += [title, *paragraph.details]
         elif paragraph.verb is None and not is_comparison:
@@ -96,10 +95,6 @@ def summarise(log: list[str], before: Lock, after: Lock) -> Summary:
     if listed > MAX_LISTED:
         changes.insert(end_of_list, f"... and {listed - MAX_LISTED} more; {_SEE_DIFF}")
     return Summary(changes, actions)
-
-
-def _origin_of(swhid: re.Match[str]) -> str:
-    return display(Swhid.parse(swhid[0]).origin or "release")
 
 
 def _paragraphs(log: list[str]) -> list[Paragraph]:

@@ -80,6 +80,13 @@ def test_swhids_need_verbose(two_files, command):
     assert "swh:1:" in two_files.swhid(*command, "--verbose").out
 
 
+def test_add_names_the_upstream_by_its_url(repo):
+    repo.write({"../up/a.c": "int a;\n", "lib/a.c": "int a;\n"}).run("tar", "cf", "../up.tar", "../up")
+    out = repo.swhid("add", "lib", "--upstream", "../up.tar").out
+    assert "up.tar" in out
+    assert "swh:1:" not in out
+
+
 def test_lock_and_remove_mention_a_library_once(two_files):
     two_files.write({name: text + "int x;\n" for name, text in CJSON.items()})
     assert two_files.swhid("lock").out.splitlines() == [
