@@ -1,4 +1,7 @@
-"""Module zips, through `go mod download`."""
+"""Download Go modules and list their versions, by running `go` in an empty scratch module.
+
+`go mod download -json` puts a module's zip file in go's cache, and prints its path. The release is read from that zip.
+"""
 
 from __future__ import annotations
 
@@ -28,68 +31,86 @@ from ...provenance.upstreams.clients import (
     try_client,
 )
 
-_VARIABLES = {"GO111MODULE": "on", "GOWORK": "off", "GOTOOLCHAIN": "local"}
-_ABSENT = r"/@v/list: (404|410|no such file)"
-
-
-def _purl(wanted: ReleaseRequest) -> Purl:
-    return plain_purl(wanted, r"\w[\w.~-]*(/[\w~][\w.~+-]*)*", r"v\d+\.\d+\.\d+[\w.+-]*")
+_ENVIRONMENT = {"GO111MODULE": "on", "GOWORK": "off", "GOTOOLCHAIN": "local"}
+_MODULE_PATH = r"\w[\w.~-]*(/[\w~][\w.~+-]*)*"
+_VERSION = r"v\d+\.\d+\.\d+[\w.+-]*"
+_NOT_FOUND_ERROR = r"/@v/list: (404|410|no such file)"
+_NEEDS_NEWER_GO_ERROR = r"requires go ?>= ?\d"
 
 
 def fetch(batch: Sequence[ReleaseRequest], scratch: str) -> Fetched:
-    """Download a batch of releases, and return the release or an error for each request."""
-    report = _download(batch, scratch)
-    return read_releases(batch, lambda wanted: _release(wanted, scratch, report))
+    """Download a batch of one module, and return its release or an error."""
+    (request,) = batch
+    report = _download(request, scratch)
+    return read_releases(batch, lambda request: _read_release(request, report))
 
 
-def _download(batch: Sequence[ReleaseRequest], scratch: str) -> str:
-    (wanted,) = batch
-    purl, go = _purl(wanted), require_client("go", wanted)
-    _make_module(scratch)
-    arguments = [go, "mod", "download", "-json", f"{purl.name}@{purl.version or 'latest'}"]
-    outcome = try_client(arguments, scratch, **_VARIABLES)
-    said = table_in(outcome.output)
-    error = field(said, str, "Error")
-    # go finds that a module is too new for it only once it has fetched the zip, and checked it.
-    is_only_too_new = re.search(r"requires go ?>= ?\d", error) and field(said, str, "Sum")
-    if not field(said, str, "Zip") or (outcome.has_failed and not is_only_too_new):
-        raise cannot_fetch("go", wanted, error or outcome.errors)
-    return outcome.output
-
-
-def versions(wanted: ReleaseRequest, scratch: str) -> list[str]:
-    package, folder = any_version_of(wanted), tempfile.mkdtemp(dir=scratch)
-    name, go = _purl(package).name, require_client("go", package)
-    if "..." in name or "." not in name.partition("/")[0]:  # go takes these for patterns
+def versions(request: ReleaseRequest, scratch: str) -> list[str]:
+    """Return the versions of a module that the proxy lists, including retracted ones."""
+    package = any_version_of(request)
+    directory = tempfile.mkdtemp(dir=scratch)
+    name = _validated_purl(package).name
+    go = require_client("go", package)
+    host = name.partition("/")[0]
+    if "..." in name or "." not in host:  # go would take the name for a pattern, such as `all`
         raise NoSuchPackage(f"{display(name)} is not the path of a Go module; correct it")
-    _make_module(folder)
-    outcome = try_client([go, "list", "-m", "-versions", "-retracted", "-json", name], folder, **_VARIABLES)
+
+    _write_scratch_module(directory)
+    outcome = try_client([go, "list", "-m", "-versions", "-retracted", "-json", name], directory, **_ENVIRONMENT)
     if not outcome.has_failed:
-        return [each for each in field(table_in(outcome.output), list, "Versions") if isinstance(each, str)]
-    if re.search(_ABSENT, outcome.errors):
+        listed = field(table_in(outcome.output), list, "Versions")
+        return [version for version in listed if isinstance(version, str)]
+    if re.search(_NOT_FOUND_ERROR, outcome.errors):
         raise NoSuchPackage(f"go's proxy has no module {display(name)}; check the name, and GOPROXY")
     raise cannot_fetch("go", package, outcome.errors)
 
 
-def _make_module(scratch: str) -> None:
-    with open(os.path.join(scratch, "go.mod"), "w", encoding="utf-8") as module:
-        module.write("module scratch\n")
+def _validated_purl(request: ReleaseRequest) -> Purl:
+    return plain_purl(request, _MODULE_PATH, _VERSION)
 
 
-def _release(wanted: ReleaseRequest, scratch: str, report: str) -> PackageRelease:
-    purl = _purl(wanted)
-    module = json.loads(report)
-    found = PackageRelease.of_archive(purl._replace(version=module["Version"]), module["Zip"], purl.name.count("/") + 1)
-    if wanted.hashes and set(wanted.hashes) != {_checksum(module["Zip"])}:
-        raise hash_mismatch(wanted, "go.sum")
-    return found
+def _write_scratch_module(directory: str) -> None:
+    with open(os.path.join(directory, "go.mod"), "w", encoding="utf-8") as go_mod:
+        go_mod.write("module scratch\n")
 
 
-def _checksum(archive: str) -> str:
-    """As go.sum has it. The sum that go reports is from its cache, not from these bytes."""
+def _download(request: ReleaseRequest, scratch: str) -> str:
+    """Download a module into go's cache, and return go's JSON report."""
+    purl = _validated_purl(request)
+    go = require_client("go", request)
+    _write_scratch_module(scratch)
+    arguments = [go, "mod", "download", "-json", f"{purl.name}@{purl.version or 'latest'}"]
+    outcome = try_client(arguments, scratch, **_ENVIRONMENT)
+
+    report = table_in(outcome.output)
+    error = field(report, str, "Error")
+    # go notices that a module needs a newer go only after it has downloaded and verified the zip, which is all we need.
+    is_harmless_error = re.search(_NEEDS_NEWER_GO_ERROR, error) and field(report, str, "Sum")
+    if not field(report, str, "Zip") or (outcome.has_failed and not is_harmless_error):
+        raise cannot_fetch("go", request, error or outcome.errors)
+    return outcome.output
+
+
+def _read_release(request: ReleaseRequest, report: str) -> PackageRelease:
+    """Read the zip file that go's report names, and check it against the project's go.sum."""
+    download = json.loads(report)
+    purl = _validated_purl(request)._replace(version=download["Version"])
+    prefix_depth = purl.name.count("/") + 1  # the files are in the directory `MODULE@VERSION`
+    release = PackageRelease.of_archive(purl, download["Zip"], prefix_depth)
+    if request.hashes and set(request.hashes) != {_go_sum_checksum(download["Zip"])}:
+        raise hash_mismatch(request, "go.sum")
+    return release
+
+
+def _go_sum_checksum(zip_path: str) -> str:
+    """Compute a zip file's checksum as go.sum records it: the SHA-256 of a sorted list of its files' SHA-256s.
+
+    The checksum in go's report cannot be used, because it comes from go's cache and not from these bytes.
+    """
     summary = hashlib.sha256()
-    with zipfile.ZipFile(archive) as module:
-        for name in sorted(module.namelist(), key=str.encode):
-            with module.open(name) as member:
-                summary.update(f"{digest_of(member, 'sha256').hex()}  {name}\n".encode())
+    with zipfile.ZipFile(zip_path) as archive:
+        for name in sorted(archive.namelist(), key=str.encode):
+            with archive.open(name) as member:
+                digest = digest_of(member, "sha256").hex()
+            summary.update(f"{digest}  {name}\n".encode())
     return f"h1:{b64encode(summary.digest()).decode()}"

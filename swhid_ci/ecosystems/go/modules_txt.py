@@ -1,4 +1,15 @@
-"""Go's `vendor/modules.txt`."""
+"""Parse `vendor/modules.txt`, in which go lists the modules and packages that it vendored.
+
+Each module has a heading, optional annotations, and one line for each package that was copied:
+
+    # golang.org/x/text v0.14.0
+    ## explicit; go 1.18
+    golang.org/x/text/unicode/norm
+    # example.com/lib v1.0.0 => example.com/fork v1.0.1
+    example.com/lib
+
+The commit hook imports this module, so keep its imports few.
+"""
 
 import re
 from typing import NamedTuple
@@ -7,94 +18,118 @@ from ...core import limits
 from ...ecosystem_base.bounds import check_list
 from ...ecosystem_base.model import REST, Statement, Unreadable
 
-NAME = b"modules.txt"
+MODULES_TXT = b"modules.txt"
+# For example, `# example.com/lib v1.0.0` or `# example.com/lib => ../lib`.
 _HEADING = r"# (?P<name>\S+)(?: (?P<version>v\S+))?(?: => (?P<replacement>.+))?"
+# A replacement by another module, such as `example.com/fork v1.0.1`, rather than by a directory.
+_FORK = r"([^\s./\\:][^\s\\:]*) (v\d\S*)"
+_PACKAGE = r"[\w.~+/-]+"
 
 
-class Record(NamedTuple):
-    """A heading, and the lines under it."""
+class ModuleVersion(NamedTuple):
+    """One version of a module."""
 
-    module: str
-    version: str | None  # that is required; None for a replacement of every version
-    replacement: str | None  # `MODULE VERSION`, or a directory
-    marks: set[str]  # such as "explicit" and "go 1.17"
-    packages: list[str]
-
-    @property
-    def source(self) -> "Source | None":
-        """Whose files these are. None for a directory's."""
-        if self.replacement is None:
-            return Source(self.module, self.version) if self.version else None
-        fork = re.fullmatch(r"([^\s./\\:][^\s\\:]*) (v\d\S*)", self.replacement)
-        return Source(fork[1], fork[2]) if fork else None
-
-
-class Source(NamedTuple):
     module: str
     version: str
 
 
+class Record(NamedTuple):
+    """A module's heading and the lines under it."""
+
+    module: str
+    version: str | None  # the required version; None in a replacement of every version
+    replacement: str | None  # `MODULE VERSION`, or a directory
+    annotations: set[str]  # such as "explicit" and "go 1.17"
+    packages: list[str]
+
+    @property
+    def source(self) -> ModuleVersion | None:
+        """The module that the vendored files come from, or None if they come from a local directory."""
+        if self.replacement is None:
+            return ModuleVersion(self.module, self.version) if self.version else None
+        fork = re.fullmatch(_FORK, self.replacement)
+        return ModuleVersion(fork[1], fork[2]) if fork else None
+
+
 def statements(text: str) -> dict[str, Statement]:
+    """Return each module's section of the file, by module name. Lines before the first heading are under `REST`."""
     check_list(text)
-    said: dict[str, list[str]] = {REST: []}
-    key = REST
-    for line in _lines(text):
+    sections: dict[str, list[str]] = {REST: []}
+    module = REST
+    for line in _stripped_lines(text):
         if heading := re.fullmatch(_HEADING, line):
-            key = heading["name"]
+            module = heading["name"]
         if line:
-            said.setdefault(key, []).append(line)
-    versions = {name: source.version for name, record in in_use(records(text)).items() if (source := record.source)}
-    return {key: Statement("\n".join(lines), versions.get(key)) for key, lines in said.items()}
+            sections.setdefault(module, []).append(line)
 
-
-def records(text: str) -> list[Record]:
-    """Lines that are not understood are passed over, as go does."""
-    found = []
-    for line in _lines(text):
-        if record := _headed(line):
-            found.append(record)
-        elif found and line.startswith("## "):
-            found[-1].marks.update(mark.strip() for mark in line[3:].split(";"))
-        elif found and line and not line.startswith("#"):
-            found[-1].packages.append(line)
-    return found
-
-
-def in_use(found: list[Record]) -> dict[str, Record]:
-    """By module. A workspace lists each version that any of its modules requires, and replacements come again last."""
-    chosen: dict[str, Record] = {}
-    for record in found:
-        if record.module not in chosen or (record.packages and not chosen[record.module].packages):
-            chosen[record.module] = record
-    return chosen
+    versions = {}
+    for module, record in active_records(all_records(text)).items():
+        if source := record.source:
+            versions[module] = source.version
+    return {module: Statement("\n".join(lines), versions.get(module)) for module, lines in sections.items()}
 
 
 def parse(text: str) -> dict[str, Record]:
-    """The records in use. Raises Unreadable where go would not have written this."""
+    """Return the active record of each module. Raise Unreadable if go would not have written this file."""
     check_list(text)
-    has_module = False
-    for number, line in enumerate(_lines(text), 1):
-        if _headed(line):
-            has_module = True
-        elif line and not line.startswith("#") and not (has_module and re.fullmatch(r"[\w.~+/-]+", line)):
+    has_seen_heading = False
+    for number, line in enumerate(_stripped_lines(text), 1):
+        if _parse_heading(line):
+            has_seen_heading = True
+        elif line.startswith("#"):
+            # Comments are allowed, unless they look like a damaged heading such as `# example.com/lib 1.0`.
+            if re.match(r"# \S+( v?\d|$)", line) and "." in line:
+                raise Unreadable(number, "this is not `# MODULE VERSION`")
+        elif line and not (has_seen_heading and re.fullmatch(_PACKAGE, line)):
             raise Unreadable(number, "this is neither `# MODULE VERSION` nor one of its packages")
-        elif re.match(r"# \S+( v?\d|$)", line) and "." in line:
-            raise Unreadable(number, "this is not `# MODULE VERSION`")
-    found = in_use(records(text))
-    limits.GO_MODULES.check(len(found))
-    return found
+    records = active_records(all_records(text))
+    limits.GO_MODULES.check(len(records))
+    return records
 
 
-def is_of_a_workspace(text: str) -> bool:
-    first = text.partition("\n")[0]
-    return first.startswith("## ") and "workspace" in map(str.strip, first[3:].split(";"))
+def all_records(text: str) -> list[Record]:
+    """Return a record for every heading. Like go, skip the lines that are not understood."""
+    records = []
+    for line in _stripped_lines(text):
+        if record := _parse_heading(line):
+            records.append(record)
+        elif records and line.startswith("## "):
+            records[-1].annotations.update(_parse_annotations(line))
+        elif records and line and not line.startswith("#"):
+            records[-1].packages.append(line)
+    return records
 
 
-def _lines(text: str) -> list[str]:
+def active_records(records: list[Record]) -> dict[str, Record]:
+    """Return each module's first record that lists packages, or else its first record.
+
+    A module can have several records, because a workspace lists every version that any of its modules requires, and
+    go repeats replacements at the end of the file.
+    """
+    active: dict[str, Record] = {}
+    for record in records:
+        earlier = active.get(record.module)
+        if earlier is None or (record.packages and not earlier.packages):
+            active[record.module] = record
+    return active
+
+
+def is_workspace(text: str) -> bool:
+    """Return whether `go work vendor` wrote the file, which then starts with `## workspace`."""
+    first_line = text.partition("\n")[0]
+    return first_line.startswith("## ") and "workspace" in _parse_annotations(first_line)
+
+
+def _stripped_lines(text: str) -> list[str]:
     return [line.strip() for line in text.split("\n")]
 
 
-def _headed(line: str) -> Record | None:
+def _parse_annotations(line: str) -> list[str]:
+    return [annotation.strip() for annotation in line.removeprefix("## ").split(";")]
+
+
+def _parse_heading(line: str) -> Record | None:
+    """Return the empty record that a heading starts, or None for any other line."""
     heading = re.fullmatch(_HEADING, line)
     if heading is None or not (heading["version"] or heading["replacement"]):
         return None

@@ -1,4 +1,11 @@
-"""Which module each vendored file is from. A module's folder may hold packages of a module around it."""
+"""Determine which module each file in a Go vendor directory comes from.
+
+Usually it is the module with the longest matching path. But module paths can nest, and the directory of an inner
+module may then hold files of the outer one. For example, `example.com/a/b/c` may be a package of the module
+`example.com/a`, even though `example.com/a/b` is a module too. The package lists in modules.txt settle such cases.
+
+Paths here are relative to the vendor directory, so a package's or a module's directory is its import path.
+"""
 
 from __future__ import annotations
 
@@ -10,92 +17,125 @@ from functools import cache
 from ...core.names import ancestors, is_within, join, to_bytes
 from ...ecosystem_base.model import Directory
 from ...lockfile.copies import owner_finder
-from .copying import embedded_patterns, is_matched, is_notice
+from .extra_files import embed_patterns, is_notice, matches_embed_pattern
 from .modules_txt import Record
 
-_MOST_PATTERNS = 1000  # of a package, as each file below it is tried with each
+_MAX_PATTERNS_PER_PACKAGE = 1000  # every file below a package is compared with each of its embed patterns
 
 
-def paths_of(directory: Directory, records: Mapping[str, Record]) -> dict[str, tuple[bytes, ...]]:
-    """Each module's folder, and then whatever it has inside the folder of another."""
+def paths_by_module(directory: Directory, records: Mapping[str, Record]) -> dict[str, tuple[bytes, ...]]:
+    """Return each module's own directory, plus the packages and files that it has in another module's directory."""
     paths = {module: [to_bytes(module)] for module in records}
-    origins = _Origins(directory, records)
-    for package, module in origins.packages_to_claim().items():
+    owners = _FileOwners(directory, records)
+    for package, module in owners.packages_inside_other_modules().items():
         paths[module].append(package)
-    owner = owner_finder(paths)
-    strays = {name: origin for name in directory.files if (origin := origins.of(name)) and origin != owner(name)}
-    for name, module in strays.items():
+
+    # List a file individually if the directories so far would assign it to the wrong module.
+    owner_by_directory = owner_finder(paths)
+    exceptions = {}
+    for name in directory.files:
+        owner = owners.owner_of(name)
+        if owner and owner != owner_by_directory(name):
+            exceptions[name] = owner
+    for name, module in exceptions.items():
         paths[module].append(name)
-    return {module: tuple(sorted(each)) for module, each in paths.items()}
+    return {module: tuple(sorted(module_paths)) for module, module_paths in paths.items()}
 
 
-class _Origins:
+class _FileOwners:
+    """Finds the module that go copied each file from."""
+
     def __init__(self, directory: Directory, records: Mapping[str, Record]) -> None:
-        self._directory, self._records = directory, records
-        self._roots = {to_bytes(module): module for module in records}
-        self._innermost = owner_finder({module: [root] for root, module in self._roots.items()})
-        self._packages = {
-            package: module
-            for module, record in records.items()
-            for package in map(to_bytes, record.packages)
-            if is_within(package, to_bytes(module)) and package in directory.children
-        }
-        # By directory: the modules that have a package there or below.
-        self._users = defaultdict[bytes, set[str]](set)
-        for package, module in self._packages.items():
-            for folder in (*ancestors(package), package):
-                if is_within(folder, to_bytes(module)):
-                    self._users[folder].add(module)
-        self._patterns = cache(self._read_patterns)
-        self._around = cache(self._packages_around)
+        self._directory = directory
+        self._records = records
+        self._module_by_root = {to_bytes(module): module for module in records}
+        self._innermost_module = owner_finder({module: [root] for root, module in self._module_by_root.items()})
 
-    def packages_to_claim(self) -> dict[bytes, str]:
-        """Those whose directories would otherwise go to another module. A module's own folder stays its own."""
-        claimed = dict(self._roots)
-        for package, module in sorted(self._packages.items()):
-            holder = next((claimed[each] for each in reversed(ancestors(package)) if each in claimed), module)
-            if holder != module and not self._is_settled(package):
+        self._module_by_package: dict[bytes, str] = {}
+        for module, record in records.items():
+            for package in map(to_bytes, record.packages):
+                if is_within(package, to_bytes(module)) and package in directory.children:
+                    self._module_by_package[package] = module
+
+        # For each directory, the modules that have a package in it or below it.
+        self._modules_using = defaultdict[bytes, set[str]](set)
+        for package, module in self._module_by_package.items():
+            for path in (*ancestors(package), package):
+                if is_within(path, to_bytes(module)):
+                    self._modules_using[path].add(module)
+
+        self._embed_patterns = cache(self._read_embed_patterns)
+        self._enclosing_packages = cache(self._find_enclosing_packages)
+
+    def packages_inside_other_modules(self) -> dict[bytes, str]:
+        """Return the packages whose directories would otherwise go to the wrong module, each with its real module.
+
+        A module's own directory always stays with that module.
+        """
+        claimed = dict(self._module_by_root)
+        for package, module in sorted(self._module_by_package.items()):
+            enclosing_modules = [claimed[path] for path in ancestors(package) if path in claimed]
+            is_in_other_module = bool(enclosing_modules) and enclosing_modules[-1] != module
+            if is_in_other_module and not self._has_source_of_other_module(package):
                 claimed.setdefault(package, module)
-        return {path: module for path, module in claimed.items() if path not in self._roots}
+        return {path: module for path, module in claimed.items() if path not in self._module_by_root}
 
-    def of(self, name: bytes) -> str | None:
-        usual = self._innermost(name)
-        if usual is None or (origin := self._by_the_packages(name, usual)) == usual:
-            return usual
-        return usual if self._is_proven_in(usual, name) else origin
+    def owner_of(self, name: bytes) -> str | None:
+        """Return the module that a file belongs to, or None if it is outside every module's directory."""
+        innermost = self._innermost_module(name)
+        if innermost is None:
+            return None
+        owner = self._owner_by_packages(name, innermost)
+        if owner != innermost and self._is_proven_part_of(innermost, name):
+            return innermost
+        return owner
 
-    def _by_the_packages(self, name: bytes, usual: str) -> str:
-        folder = posixpath.dirname(name)
-        if is_notice(name) and self._users.get(folder):
-            return max(self._users[folder])  # go copies in this order, so the last is what stays
-        if folder in self._packages:
-            return self._packages[folder]
-        around = self._around(folder)
-        if all(self._packages[each] == usual for each in around):
-            return usual
-        embedders = (each for each in around if is_matched(name, self._patterns(each)))
-        # What tests embed is copied too, and the tests are not.
-        neighbours = (each for each in around if is_within(each, to_bytes(usual)))
-        return self._packages.get(next(embedders, next(neighbours, b"")), usual)
+    def _owner_by_packages(self, name: bytes, innermost: str) -> str:
+        """Return the module whose packages made go copy a file. `innermost` is the default."""
+        parent = posixpath.dirname(name)
+        if is_notice(name) and self._modules_using.get(parent):
+            return max(self._modules_using[parent])  # go copies modules in sorted order, so the last one overwrites
+        if parent in self._module_by_package:
+            return self._module_by_package[parent]
 
-    def _packages_around(self, folder: bytes) -> list[bytes]:
-        """The closest is first."""
-        return [each for each in reversed(ancestors(folder)) if each in self._packages]
+        # A file outside every package's directory was copied because a package above it embeds it.
+        enclosing = self._enclosing_packages(parent)
+        if all(self._module_by_package[package] == innermost for package in enclosing):
+            return innermost
+        for package in enclosing:
+            if matches_embed_pattern(name, self._embed_patterns(package)):
+                return self._module_by_package[package]
+        # go also copies what tests embed, but not the tests, so there may be no pattern to find.
+        for package in enclosing:
+            if is_within(package, to_bytes(innermost)):
+                return self._module_by_package[package]
+        return innermost
 
-    def _read_patterns(self, package: bytes) -> list[bytes]:
-        sources = (self._directory.read(name) for name in self._sources(package))
-        patterns = {pattern for source in sources for pattern in embedded_patterns(package, source or b"")}
-        return sorted(patterns)[:_MOST_PATTERNS]
+    def _find_enclosing_packages(self, path: bytes) -> list[bytes]:
+        """Return the packages above a directory, closest first."""
+        return [ancestor for ancestor in reversed(ancestors(path)) if ancestor in self._module_by_package]
 
-    def _sources(self, package: bytes) -> list[bytes]:
+    def _read_embed_patterns(self, package: bytes) -> list[bytes]:
+        patterns = set()
+        for name in self._go_files(package):
+            patterns.update(embed_patterns(package, self._directory.read(name) or b""))
+        return sorted(patterns)[:_MAX_PATTERNS_PER_PACKAGE]
+
+    def _go_files(self, package: bytes) -> list[bytes]:
         return [join(package, name) for name in self._directory.children[package] if name.endswith(b".go")]
 
-    def _is_settled(self, package: bytes) -> bool:
-        return any(self.of(name) != self._packages[package] for name in self._sources(package))
+    def _has_source_of_other_module(self, package: bytes) -> bool:
+        """Return whether one of a package's Go files belongs to another module, as it can after a proof."""
+        module = self._module_by_package[package]
+        return any(self.owner_of(name) != module for name in self._go_files(package))
 
-    def _is_proven_in(self, module: str, name: bytes) -> bool:
-        """A proof that took the file for this module's stands for as long as neither changes."""
-        part, source = self._directory.locked.get(module), self._records[module].source
-        if part is None or part.proof is None or source is None:
+    def _is_proven_part_of(self, module: str, name: bytes) -> bool:
+        """Return whether the lock has a proof that counts a file as this module's, and neither has changed since."""
+        locked = self._directory.locked.get(module)
+        source = self._records[module].source
+        if locked is None or locked.proof is None or source is None:
             return False
-        return part.identity.version == source.version and (part.files or {}).get(name) == self._directory.files[name]
+        if locked.identity.version != source.version:
+            return False
+        locked_files = locked.files or {}
+        return locked_files.get(name) == self._directory.files[name]
