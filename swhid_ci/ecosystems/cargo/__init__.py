@@ -1,1 +1,1 @@
-"""Crates, as `cargo vendor` copies them."""
+"""Support for Rust crates that `cargo vendor` copied into a project."""

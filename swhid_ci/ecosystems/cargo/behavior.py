@@ -1,4 +1,9 @@
-"""What `cargo vendor` leaves out of a crate, and the receipt that it writes there."""
+"""Decide whether a change to a vendored crate is one that `cargo vendor` would have made.
+
+cargo copies a crate's files unchanged, and adds `.cargo-checksum.json` with the SHA-256 of each. It checks those
+checksums when it builds. Which files it copies depends on its version, and it rewrites every crate on each run. So a
+different cargo changes even the crates that were not updated.
+"""
 
 from __future__ import annotations
 
@@ -9,83 +14,98 @@ from ...core.listing import REGULAR, Listing, mode_of
 from ...core.names import to_bytes
 from ...ecosystem_base.ecosystem import ChangeExplainer, ToolBehavior
 from ...ecosystem_base.model import field, json_table, text_from
-from ...ecosystem_base.recipes import (
-    TOOL_FILE,
-    BuildView,
-    RecipeView,
-)
+from ...ecosystem_base.recipes import TOOL_FILE, BuildView, RecipeView
 from ...ecosystem_base.releases import Release
 from ...project.contents import LARGEST_WRITTEN
-from .manifests import CHECKSUMS
+from .crates import CHECKSUM_FILE
 
-_KEYS = {"$comment", "files", "package"}
-# Older cargos leave out hidden files and the leavings of `patch`, Cargo.toml.orig among them. Newer ones copy them.
-_UP_TO_CARGO = rb"(?:\A|/)\.|\.(?:orig|rej)\Z"
+_CHECKSUM_FILE_KEYS = {"$comment", "files", "package"}
+# Older versions of cargo omit hidden files and what `patch` leaves behind, including Cargo.toml.orig.
+_DEPENDS_ON_CARGO_VERSION = rb"(?:\A|/)\.|\.(?:orig|rej)\Z"
 
 
-class CargoFiles(ChangeExplainer):
-    """`cargo vendor` writes every crate anew, so another cargo changes even those that were not bumped."""
+class CargoChangeExplainer(ChangeExplainer):
+    """Explains the files that were added or removed because a different version of cargo vendored the crate."""
 
     def __init__(self, build: BuildView, now: RecipeView, files: Listing) -> None:
         super().__init__(build, now, files)
-        self._is_vendored = bool(build.recipe.receipt(CHECKSUMS))
+        self._was_vendored_by_cargo = bool(build.recipe.receipt(CHECKSUM_FILE))
         self.is_exclusive = not build.brings_other_files
 
     def explains(self, name: bytes) -> bool:
-        step = self.build.step_behind(name)
-        if not (self._is_vendored and re.search(_UP_TO_CARGO, name)) or (step and step.is_local_patch):
+        """Return whether only some versions of cargo copy this file, and the checksum file agrees with the change."""
+        if not self._was_vendored_by_cargo or not re.search(_DEPENDS_ON_CARGO_VERSION, name):
             return False
-        if name == CHECKSUMS:
-            return self.is_exclusive and self._is_the_same_receipt()
+        old_step = self.build.step_behind(name)
+        if old_step and old_step.is_local_patch:
+            return False
+        if name == CHECKSUM_FILE:
+            return self.is_exclusive and self._checksums_only_follow_file_list()
         if name in self.files:
-            is_upstreams = step is None and self.files[name] == self.build.upstreams_node(name)
-            return is_upstreams and name in _checksums(self.now)
-        return name not in _checksums(self.now) and bool(_checksums(self.now))
+            is_added_from_upstream = old_step is None and self.files[name] == self.build.upstreams_node(name)
+            return is_added_from_upstream and name in _listed_checksums(self.now)
+        checksums = _listed_checksums(self.now)
+        return bool(checksums) and name not in checksums
 
-    def _is_the_same_receipt(self) -> bool:
-        """But for the files that came and went."""
-        before, now = self.build.recipe, self.now
-        if CHECKSUMS not in now.steps or now.steps[CHECKSUMS].how != TOOL_FILE:
+    def _checksums_only_follow_file_list(self) -> bool:
+        """Return whether the checksum file is unchanged, except for correct entries for added and removed files."""
+        old = self.build.recipe
+        new = self.now
+        if CHECKSUM_FILE not in new.steps or new.steps[CHECKSUM_FILE].how != TOOL_FILE:
             return False
-        came_or_went = before.files.keys() ^ now.files.keys()
-        old, new = _checksums(before), _checksums(now)
-        changed = {name for name in old | new if old.get(name) != new.get(name)} - {CHECKSUMS}
-        has_same_package = _receipt(before).get("package") == _receipt(now).get("package")
-        return has_same_package and changed <= came_or_went and _misstated(now) <= _misstated(before)
+        old_checksums = _listed_checksums(old)
+        new_checksums = _listed_checksums(new)
+        if _read_checksum_file(old).get("package") != _read_checksum_file(new).get("package"):
+            return False
+
+        changed = {name for name in old_checksums | new_checksums if old_checksums.get(name) != new_checksums.get(name)}
+        changed.discard(CHECKSUM_FILE)
+        added_or_removed = old.files.keys() ^ new.files.keys()
+        return changed <= added_or_removed and _wrongly_listed_files(new) <= _wrongly_listed_files(old)
 
 
 class CargoBehavior(ToolBehavior):
-    explainer = CargoFiles
+    """Describes what `cargo vendor` does."""
+
+    explainer = CargoChangeExplainer
 
     def is_valid_tool_file(self, name: bytes, data: bytes, release: Release, place: bytes) -> bool:
-        return name == CHECKSUMS and json_table(text_from(data)).keys() <= _KEYS
+        """Return whether this is the crate's checksum file, and has only the keys that cargo writes."""
+        return name == CHECKSUM_FILE and json_table(text_from(data)).keys() <= _CHECKSUM_FILE_KEYS
 
     def is_expected_tool_file_change(self, name: bytes, build: BuildView, now: RecipeView, files: Listing) -> bool:
+        """Return whether the checksum file still exists and has no new errors, or listed no files before."""
         if name not in files:
             return False
-        return _misstated(now) <= _misstated(build.recipe) or not _checksums(build.recipe)
+        has_no_new_errors = _wrongly_listed_files(now) <= _wrongly_listed_files(build.recipe)
+        return has_no_new_errors or not _listed_checksums(build.recipe)
 
 
-def _receipt(recipe: RecipeView) -> dict[str, object]:
-    return json_table(recipe.receipt(CHECKSUMS) or "{}")
+def _read_checksum_file(recipe: RecipeView) -> dict[str, object]:
+    return json_table(recipe.receipt(CHECKSUM_FILE) or "{}")
 
 
-def _checksums(recipe: RecipeView) -> dict[bytes, object]:
-    """None in a project that empties them, to patch its crates."""
-    listed = field(_receipt(recipe), dict, "files")
-    return {to_bytes(name): digest for name, digest in listed.items()}
+def _listed_checksums(recipe: RecipeView) -> dict[bytes, object]:
+    """Return the checksum of each file. Some projects empty this list so that they can patch their crates."""
+    listed = field(_read_checksum_file(recipe), dict, "files")
+    return {to_bytes(name): checksum for name, checksum in listed.items()}
 
 
-def _misstated(recipe: RecipeView) -> set[bytes]:
-    """The files that cargo would not check, or would refuse. One that is not as upstream has it may go either way."""
-    listed = _checksums(recipe)
-    plain = {name for name, step in recipe.steps.items() if not step.differs and mode_of(step.node) in REGULAR}
-    wrong = {name for name in plain - {CHECKSUMS} if listed.get(name) != _digest(recipe, name)}
-    return wrong | (listed.keys() - recipe.theirs.keys() - recipe.steps.keys())
+def _wrongly_listed_files(recipe: RecipeView) -> set[bytes]:
+    """Return the files that have no checksum or a wrong one, and the listed files that exist nowhere.
 
-
-def _digest(recipe: RecipeView, name: bytes) -> str:
-    return sha256(recipe.ours(name, LARGEST_WRITTEN) or b"").hexdigest()
+    cargo would not check the first kind, and would refuse the others. A file that differs from upstream is never
+    reported, because a project may or may not update its checksum.
+    """
+    checksums = _listed_checksums(recipe)
+    wrong = checksums.keys() - recipe.theirs.keys() - recipe.steps.keys()
+    for name, step in recipe.steps.items():
+        if name == CHECKSUM_FILE or step.differs or mode_of(step.node) not in REGULAR:
+            continue
+        content = recipe.ours(name, LARGEST_WRITTEN) or b""
+        if checksums.get(name) != sha256(content).hexdigest():
+            wrong.add(name)
+    return wrong
 
 
 BEHAVIOR = CargoBehavior()

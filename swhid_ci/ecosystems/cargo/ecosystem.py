@@ -1,8 +1,8 @@
-"""Cargo's answers."""
+"""The entry point for Rust crates. `crates` finds them, `client` fetches them and `update_commands` updates them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from ...ecosystem_base.bumps import Bump
@@ -10,18 +10,22 @@ from ...ecosystem_base.ecosystem import Ecosystem, VendoredPath
 from ...ecosystem_base.model import Directory, Library
 from ...lockfile.model import Identity
 from ...lockfile.release_kinds import REGISTRY
-from . import manifests
+from .crates import CARGO_TOML, CHECKSUM_FILE, find_crates, parse_identity
 
 if TYPE_CHECKING:
     from ...ecosystem_base.releases import Fetched, Release, ReleaseRequest
 
 
 class Cargo(Ecosystem):
-    def vendored_paths(self, project: Directory) -> Iterable[VendoredPath]:
-        return (VendoredPath(folder, is_one_library=True) for folder in project.holding(manifests.CHECKSUMS))
+    """Finds, fetches and updates vendored crates."""
+
+    def vendored_paths(self, project: Directory) -> Iterator[VendoredPath]:
+        """Yield each directory that has the checksum file that `cargo vendor` adds to a crate."""
+        for path in project.holding(CHECKSUM_FILE):
+            yield VendoredPath(path, is_one_library=True)
 
     def libraries(self, directory: Directory) -> Iterable[Library]:
-        return manifests.libraries(directory)
+        return find_crates(directory)
 
     def fetch(self, batch: Sequence[ReleaseRequest], scratch: str) -> Fetched:
         from . import client
@@ -33,17 +37,20 @@ class Cargo(Ecosystem):
         return []
 
     def identify_release(self, release: Release) -> Identity | None:
+        """Return the crate that a registry's release or a `.crate` archive contains."""
         from ...provenance.upstreams.held_manifests import only_file, package_named_in
 
         if release.kind == REGISTRY:
-            return package_named_in(release, b"Cargo.toml", "cargo", manifests.identity_in)
-        original = only_file(release, rb"[^/]+/Cargo\.toml\.orig")  # which only a published crate has
-        return package_named_in(release, original and original.removesuffix(b".orig"), "cargo", manifests.identity_in)
+            return package_named_in(release, CARGO_TOML, "cargo", parse_identity)
+        # Any Rust source archive has a Cargo.toml, but only a published crate has Cargo.toml.orig next to it.
+        original = only_file(release, rb"[^/]+/Cargo\.toml\.orig")
+        manifest = original.removesuffix(b".orig") if original else None
+        return package_named_in(release, manifest, "cargo", parse_identity)
 
     def update_commands(self, bump: Bump) -> list[str]:
-        from .bumping import shell_line
+        from .update_commands import update_command
 
-        return [shell_line(bump)]
+        return [update_command(bump)]
 
 
 ECOSYSTEM = Cargo()
