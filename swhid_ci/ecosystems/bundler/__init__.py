@@ -1,4 +1,4 @@
-"""Ruby gems that Bundler installs or caches, or that were unpacked by hand."""
+"""Support for Ruby gems that Bundler installed or cached in a project, or that were unpacked there by hand."""
 
 from .ecosystem import ECOSYSTEM
 

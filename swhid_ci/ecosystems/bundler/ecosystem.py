@@ -1,4 +1,7 @@
-"""Bundler's answers."""
+"""Find, fetch and update vendored Ruby gems.
+
+`layout` describes where gems are kept, and what the terms "gem home" and "bundle path" mean.
+"""
 
 from __future__ import annotations
 
@@ -15,43 +18,49 @@ from ...ecosystem_base.records import name_at, parsed_if_sound, places_in
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity, beside
 from ...project.contents import Contents
-from . import gemspec
-from .layout import Found, bundle_path, gems
+from .gemspec import GEMSPEC_SUFFIX, describe_gem, parse_gemspec
+from .layout import VendoredGem, bundle_path_of, find_gems
 
 if TYPE_CHECKING:
     from ...ecosystem_base.releases import Fetched, Release, ReleaseRequest
 
-# What RubyGems and Bundler keep beside the folder `gems`.
-_TOOLS_OWN = (b"specifications", b"cache", b"extensions", b"build_info", b"doc", b"bin", b"plugins", b"bundler")
+# What RubyGems and Bundler keep in a gem home, next to `gems`.
+_TOOL_DIRECTORIES = (b"specifications", b"cache", b"extensions", b"build_info", b"doc", b"bin", b"plugins", b"bundler")
+# The directory in the bundle path where `bundle install --standalone` writes its loader.
+_STANDALONE_LOADER = b"bundler"
 
 
 class Bundler(Ecosystem):
+    """Finds, fetches and updates vendored gems."""
+
     def vendored_paths(self, project: Directory) -> Iterator[VendoredPath]:
-        held: dict[bytes, list[bytes]] = defaultdict(list)
-        for found in gems(project):
-            if holder := _holder_of(project, found):
-                held[holder].append(found.name)
-        for holder, names in held.items():
-            tools_own = [join(home, each) for home in _gem_homes(project, names) for each in _TOOLS_OWN]
-            yield from places_in(project, holder, names, [*tools_own, join(holder, b"bundler")])
+        """Yield each directory of third-party gems, or its gems one by one if it also holds other files."""
+        gems_by_root: dict[bytes, list[bytes]] = defaultdict(list)
+        for vendored in find_gems(project):
+            if root := _vendor_root(project, vendored):
+                gems_by_root[root].append(vendored.path)
+        for root, gem_paths in gems_by_root.items():
+            tool_paths = [*_tool_directories(project, gem_paths), join(root, _STANDALONE_LOADER)]
+            yield from places_in(project, root, gem_paths, tool_paths)
 
     def libraries(self, directory: Directory) -> Iterator[Library]:
-        for found in gems(directory):
-            identity, ecosystem = _credited(directory, found), "gem" if found.gem.is_public else None
-            yield Library(
-                to_text(found.name) or identity.name, identity, (found.name,), ecosystem, hashes=found.gem.checksums
-            )
+        for vendored in find_gems(directory):
+            identity = _identity_with_gemspec(directory, vendored)
+            key = to_text(vendored.path) or identity.name
+            ecosystem = "gem" if vendored.gem.is_public else None
+            yield Library(key, identity, (vendored.path,), ecosystem, hashes=vendored.gem.checksums)
 
     def non_library_paths(self, directory: Directory) -> Iterator[bytes]:
-        paths = [join(directory.path, found.name) for found in gems(directory)]
-        yield from (
-            name_at(directory, join(home, each)) for home in _gem_homes(directory, paths) for each in _TOOLS_OWN
-        )
-        # `bundle install --standalone` writes its loader here.
-        yield from (name_at(directory, join(bundle, b"bundler")) for bundle in set(map(bundle_path, paths)) if bundle)
+        """Yield the directories that RubyGems and Bundler keep for themselves."""
+        gem_paths = [join(directory.path, vendored.path) for vendored in find_gems(directory)]
+        for path in _tool_directories(directory, gem_paths):
+            yield name_at(directory, path)
+        for bundle_path in set(map(bundle_path_of, gem_paths)):
+            if bundle_path:
+                yield name_at(directory, join(bundle_path, _STANDALONE_LOADER))
 
     def describe(self, directory: Directory, place: bytes) -> Description | None:
-        identity = gemspec.described(directory, place)
+        identity = describe_gem(directory, place)
         return Description(identity, is_the_copys_own=True) if identity else None
 
     def fetch(self, batch: Sequence[ReleaseRequest], scratch: str) -> Fetched:
@@ -65,63 +74,92 @@ class Bundler(Ecosystem):
         return client.versions(wanted, scratch)
 
     def identify_release(self, release: Release) -> Identity | None:
-        from .releases import GemRelease
+        from .client import GemRelease
 
         return release.identity if isinstance(release, GemRelease) else None
 
     def release_variant(self, copy: Copy, contents: Contents) -> str | None:
-        from .gem_refs import GemKind
+        from .variants import GemVariant
 
-        full_name = f"{copy.identity.name}-{copy.identity.version}"
-        return GemKind.of_copy(to_text(posixpath.basename(copy.root)), full_name).ref
+        file_name = to_text(posixpath.basename(copy.root))
+        return GemVariant.from_file_name(file_name, f"{copy.identity.name}-{copy.identity.version}").ref
 
     def update_commands(self, bump: Bump) -> list[str]:
-        """None for a gem that was unpacked by hand."""
-        path, name = bump.copy.root, bump.copy.identity.name
-        found = next((each for each in gems(bump.directory) if join(bump.copy.entry, each.name) == path), None)
-        bundle, is_cached = bundle_path(path), posixpath.basename(posixpath.dirname(path)) == b"cache"
-        if found is None or found.lock is None or not (bundle or is_cached):
+        """Return the `bundle` commands that update a gem, or none if the gem was unpacked by hand."""
+        gem_path = bump.copy.root
+        name = bump.copy.identity.name
+        bundle_path = bundle_path_of(gem_path)
+        is_cached = posixpath.basename(posixpath.dirname(gem_path)) == b"cache"
+        app_root = _app_root(bump)
+        if app_root is None or not (bundle_path or is_cached):
             return []
-        home = posixpath.dirname(beside(bump.copy.entry, found.lock))
-        steps: list[tuple[str, ...]] = [("bundle", "update", "--conservative", name), ("bundle", "cache")]
-        if bundle and is_within(bundle, home):  # the setting is often not committed
-            setting = ("env", f"BUNDLE_PATH={to_text(bundle[len(home) :].removeprefix(b'/')) or '.'}")
-            steps = [(*setting, *steps[0]), (*setting, "bundle", "clean")]
-        # Bundler takes no version on its command line.
-        by_hand = [f"# first require {shell_word(name)} {shell_word(bump.to)} in the Gemfile"] if bump.to else []
-        return [*by_hand, bump.run_in(home, *steps)]
+
+        update = ("bundle", "update", "--conservative", name)
+        if bundle_path and is_within(bundle_path, app_root):
+            # Pass the path explicitly, because the setting is often not committed.
+            relative_path = to_text(bundle_path.removeprefix(app_root).removeprefix(b"/")) or "."
+            env = ("env", f"BUNDLE_PATH={relative_path}")
+            line = bump.run_in(app_root, (*env, *update), (*env, "bundle", "clean"))
+        else:
+            line = bump.run_in(app_root, update, ("bundle", "cache"))
+
+        if bump.to:  # Bundler accepts no version on its command line
+            return [f"# first require {shell_word(name)} {shell_word(bump.to)} in the Gemfile", line]
+        return [line]
 
 
-def _holder_of(project: Directory, found: Found) -> bytes | None:
-    """None where nothing but its name says that it is someone else's: a project may keep its own gems in `gems`."""
-    if bundle := bundle_path(found.name):
-        return bundle
-    if homes := _gem_homes(project, [found.name]):
-        return homes.pop()
-    is_fetched = found.lock is not None and not found.gem.is_from_a_path
-    return posixpath.dirname(found.name) if is_fetched else None
+def _app_root(bump: Bump) -> bytes | None:
+    """Return the directory of the Gemfile.lock that lists the gem to update, or None if none lists it."""
+    entry = bump.copy.entry
+    for vendored in find_gems(bump.directory):
+        if join(entry, vendored.path) == bump.copy.root:
+            if vendored.gemfile_lock is None:
+                return None
+            return posixpath.dirname(beside(entry, vendored.gemfile_lock))
+    return None
 
 
-def _gem_homes(directory: Directory, paths: list[bytes]) -> set[bytes]:
-    """The folders that RubyGems installed these into."""
-    found = set()
-    for path in paths:
-        home = posixpath.dirname(posixpath.dirname(path)).removesuffix(b"/bundler")
-        if bundle_path(path) or directory.has(name_at(directory, join(home, b"specifications"))):
-            found.add(home)
-    return found
+def _vendor_root(project: Directory, vendored: VendoredGem) -> bytes | None:
+    """Return the directory of third-party code that a gem is in.
+
+    Return None if only the gem's path suggests that it is third-party, because a project may keep its own in `gems`.
+    """
+    if bundle_path := bundle_path_of(vendored.path):
+        return bundle_path
+    gem_home = _gem_home(project, vendored.path)
+    if gem_home is not None:
+        return gem_home
+    is_downloaded = vendored.gemfile_lock is not None and not vendored.gem.is_from_path
+    return posixpath.dirname(vendored.path) if is_downloaded else None
 
 
-def _credited(directory: Directory, found: Found) -> Identity:
-    """With what the gemspec says that the lock does not. RubyGems writes one out in plain strings."""
-    identity = found.gem.identity
-    holder, _, base = join(directory.path, found.name).rpartition(b"/")
-    written = join(posixpath.dirname(holder), b"specifications/" + base + gemspec.SUFFIX)
-    own = join(found.name, identity.name.encode() + gemspec.SUFFIX)
-    said = (parsed_if_sound(directory, name, gemspec.identity_in) for name in (name_at(directory, written), own))
-    if (spec := next(filter(None, said), None)) is None:
-        return identity
-    return identity._replace(license=spec.license, supplier=spec.supplier)
+def _gem_home(directory: Directory, gem_path: bytes) -> bytes | None:
+    """Return the gem home that a gem is installed in, if any. Both paths are relative to the project."""
+    gem_home = posixpath.dirname(posixpath.dirname(gem_path)).removesuffix(b"/bundler")
+    if bundle_path_of(gem_path) or directory.has(name_at(directory, join(gem_home, b"specifications"))):
+        return gem_home
+    return None
+
+
+def _tool_directories(directory: Directory, gem_paths: list[bytes]) -> Iterator[bytes]:
+    """Yield the tools' own directories in the gem homes of these gems. All paths are relative to the project."""
+    for gem_home in {_gem_home(directory, path) for path in gem_paths}:
+        if gem_home is not None:
+            for name in _TOOL_DIRECTORIES:
+                yield join(gem_home, name)
+
+
+def _identity_with_gemspec(directory: Directory, vendored: VendoredGem) -> Identity:
+    """Return a gem's identity with the licence and supplier from its gemspec, which Gemfile.lock does not record."""
+    identity = vendored.gem.identity
+    parent, _, full_name = join(directory.path, vendored.path).rpartition(b"/")
+    # Prefer the gemspec that RubyGems writes when it installs a gem, because all of its values are literal strings.
+    installed_gemspec = join(posixpath.dirname(parent), b"specifications/" + full_name + GEMSPEC_SUFFIX)
+    own_gemspec = join(vendored.path, identity.name.encode() + GEMSPEC_SUFFIX)
+    for name in (name_at(directory, installed_gemspec), own_gemspec):
+        if stated := parsed_if_sound(directory, name, parse_gemspec):
+            return identity._replace(license=stated.license, supplier=stated.supplier)
+    return identity
 
 
 ECOSYSTEM = Bundler()

@@ -1,4 +1,14 @@
-"""A `*.gemspec` is a Ruby program. It is never run: only the plain strings that it assigns are read."""
+"""Read a gem's name, version, licence, author and repository from its `*.gemspec`.
+
+A gemspec is a Ruby program. It is never run here: only the literal strings that it assigns are read, one line at a
+time. In this example, the name and licence are known, and the version is looked for in `lib/rack/version.rb`:
+
+    Gem::Specification.new do |s|
+      s.name = "rack"
+      s.version = Rack::VERSION
+      s.licenses = ["MIT"]
+    end
+"""
 
 from __future__ import annotations
 
@@ -13,69 +23,95 @@ from ...ecosystem_base.notes import noted, plain_text, stated_version
 from ...ecosystem_base.records import parsed_if_sound
 from ...lockfile.model import Identity
 
-SUFFIX = b".gemspec"
-_LONGEST_LINE = 1000
-_METADATUM = r"""(?:\w+\.metadata\s*(?:\[|=\s*\{)\s*)?["'](source_code_uri)["']\]?\s*(?:=>?|:)"""
-_SETTING = rf"\s*(?:\w+\.(\w+)\s*=|{_METADATUM})(.*)"
-_STRING = r""""([^"]*)"|'([^']*)'|%[qQ]?[{(\[<]([^})\]>]*)"""
-_LITERAL = r"""(?:Gem::Version\.new\(|\[)?\s*["'%]"""
+GEMSPEC_SUFFIX = b".gemspec"
+_MAX_LINE_LENGTH = 1000
+# For example, `s.metadata["source_code_uri"] =`, or `"source_code_uri" =>` inside a hash.
+_SOURCE_URI_KEY = r"""(?:\w+\.metadata\s*(?:\[|=\s*\{)\s*)?["'](source_code_uri)["']\]?\s*(?:=>?|:)"""
+# For example, `s.name = "rack"`. The setting's name is group 1 or 2, and the expression is group 3.
+_ASSIGNMENT = rf"\s*(?:\w+\.(\w+)\s*=|{_SOURCE_URI_KEY})(.*)"
+# For example, `Gem::Specification.new "rack", "3.0.0" do |s|`.
+_CONSTRUCTOR_CALL = r"[^#]*Specification\.new[ (](.*)"
+_STRING = r""""([^"]*)"|'([^']*)'|%[qQ]?[{(\[<]([^})\]>]*)"""  # "a", 'a' or %q{a}
+_WORD_ARRAY = r"%w[\[({]([^\])}]*)"  # %w[a b]
+# The start of a string, an array of strings, or `Gem::Version.new("1.0")`.
+_LITERAL_START = r"""(?:Gem::Version\.new\(|\[)?\s*["'%]"""
+_VERSION_CONSTANT = r"""(?m)^[ \t]*VERSION[ \t]*=[ \t]*["']([\w.-]{1,100})["']"""
 
 
-def described(directory: Directory, folder: bytes) -> Identity | None:
-    """By the folder's only gemspec, or by the one that it is called after."""
-    stems = [name.removesuffix(SUFFIX) for name in directory.children.get(folder, ()) if name.endswith(SUFFIX)]
+def describe_gem(directory: Directory, gem_root: bytes) -> Identity | None:
+    """Return what the gemspec in `gem_root` states, or None if there is no single, readable gemspec.
+
+    If there are several gemspecs, the one with the same name as the directory is used.
+    """
+    directory_name = directory.name_of(gem_root)
+    children = directory.children.get(gem_root, ())
+    stems = [name.removesuffix(GEMSPEC_SUFFIX) for name in children if name.endswith(GEMSPEC_SUFFIX)]
     if len(stems) > 1:
-        stems = [
-            stem for stem in stems if re.fullmatch(re.escape(to_text(stem)) + r"(-\d.*)?", directory.name_of(folder))
-        ]
-    if len(stems) != 1 or not (identity := directory.parsed_once(join(folder, stems[0] + SUFFIX), identity_in)):
+        stems = [stem for stem in stems if re.fullmatch(re.escape(to_text(stem)) + r"(-\d.*)?", directory_name)]
+    if len(stems) != 1:
         return None
-    name = identity.name or plain_text(to_text(stems[0])) or directory.name_of(folder)
-    return identity._replace(name=name, stated_version=identity.stated_version or _in_source(directory, folder, name))
+
+    identity = directory.parsed_once(join(gem_root, stems[0] + GEMSPEC_SUFFIX), parse_gemspec)
+    if identity is None:
+        return None
+    name = identity.name or plain_text(to_text(stems[0])) or directory_name
+    version = identity.stated_version or _version_from_source(directory, gem_root, name)
+    return identity._replace(name=name, stated_version=version)
 
 
-def _in_source(directory: Directory, folder: bytes, gem: str) -> str | None:
-    """Most gemspecs take the version from a constant, in a file that `bundle gem` puts here."""
-    names = (join(folder, f"lib/{each}/version.rb".encode()) for each in (gem, gem.replace("-", "/")))
-    name = next(filter(directory.files.__contains__, names), None)
-    return parsed_if_sound(directory, name, _version_constant) if name else None
+def _version_from_source(directory: Directory, gem_root: bytes, gem_name: str) -> str | None:
+    """Return the constant in `lib/NAME/version.rb`, which `bundle gem` creates and most gemspecs refer to."""
+    for lib_directory in (gem_name, gem_name.replace("-", "/")):
+        version_file = join(gem_root, f"lib/{lib_directory}/version.rb".encode())
+        if version_file in directory.files:
+            return parsed_if_sound(directory, version_file, _parse_version_constant)
+    return None
 
 
-def _version_constant(text: str) -> str | None:
-    found = re.search(r"""(?m)^[ \t]*VERSION[ \t]*=[ \t]*["']([\w.-]{1,100})["']""", text)
-    return stated_version(found[1]) if found else None
+def _parse_version_constant(text: str) -> str | None:
+    match = re.search(_VERSION_CONSTANT, text)
+    return stated_version(match[1]) if match else None
 
 
-def identity_in(text: str) -> Identity:
-    """Its name is empty where the program computes it."""
-    settings = _settings(text)
+def parse_gemspec(text: str) -> Identity:
+    """Return what a gemspec states. The name is empty if the gemspec computes it."""
+    settings = _literal_settings(text)
 
-    def first(*keys: str) -> str:
-        return next((value for key in keys for value in settings.get(key, ())), "")
+    def first_value(*keys: str) -> str:
+        for key in keys:
+            if values := settings.get(key):
+                return values[0]
+        return ""
 
-    lead = git_lead(first("source_code_uri")) or git_lead(first("homepage"))
-    return noted("gemspec", plain_text(first("name")) or "", first("version"), lead=lead)._replace(
-        license=from_list(settings.get("licenses") or [first("license")], None),
-        supplier=plain_text(person(first("authors", "author"))),
-    )
+    name = plain_text(first_value("name")) or ""
+    suggested_upstream = git_lead(first_value("source_code_uri")) or git_lead(first_value("homepage"))
+    identity = noted("gemspec", name, first_value("version"), lead=suggested_upstream)
+    licences = settings.get("licenses") or [first_value("license")]
+    author = person(first_value("authors", "author"))
+    return identity._replace(license=from_list(licences, None), supplier=plain_text(author))
 
 
-def _settings(text: str) -> dict[str, list[str]]:
+def _literal_settings(text: str) -> dict[str, list[str]]:
+    """Return the strings in the first assignment to each setting, and in the constructor's arguments."""
     check_list(text)
-    found: dict[str, list[str]] = {}
-    for line in (each for each in text.splitlines() if len(each) <= _LONGEST_LINE):
-        if setting := re.fullmatch(_SETTING, line):
-            found.setdefault(setting[1] or setting[2], _strings(setting[3]))
-        elif call := re.match(r"[^#]*Specification\.new[ (](.*)", line):
-            found.update(zip(("name", "version"), ([each] for each in _strings(call[1])), strict=False))
-    return found
+    settings: dict[str, list[str]] = {}
+    for line in text.splitlines():
+        if len(line) > _MAX_LINE_LENGTH:
+            continue
+        if assignment := re.fullmatch(_ASSIGNMENT, line):
+            key = assignment[1] or assignment[2]
+            settings.setdefault(key, _literal_strings(assignment[3]))
+        elif call := re.match(_CONSTRUCTOR_CALL, line):
+            for key, argument in zip(("name", "version"), _literal_strings(call[1]), strict=False):
+                settings[key] = [argument]
+    return settings
 
 
-def _strings(expression: str) -> list[str]:
-    """There are none in an expression that computes its value."""
-    expression = expression.partition(" #")[0].strip()
-    if words := re.match(r"%w[\[({]([^\])}]*)", expression):
+def _literal_strings(expression: str) -> list[str]:
+    """Return the strings in a Ruby literal, or an empty list if the expression computes its value."""
+    expression = expression.partition(" #")[0].strip()  # drop a trailing comment
+    if words := re.match(_WORD_ARRAY, expression):
         return words[1].split()
-    if "#{" in expression or not re.match(_LITERAL, expression):
+    if "#{" in expression or not re.match(_LITERAL_START, expression):
         return []
     return ["".join(groups) for groups in re.findall(_STRING, expression)]

@@ -1,4 +1,17 @@
-"""Which folders and files are gems."""
+"""Recognise gems by their paths, and identify them from their names and from `Gemfile.lock`.
+
+RubyGems installs into a directory that it calls the gem home. Bundler creates one below its configured `path`:
+
+    vendor/bundle/                          the bundle path
+      ruby/3.3.0/                           the gem home
+        gems/rack-3.0.0/                    an installed gem
+        bundler/gems/rails-0123456789ab/    a checkout of a git source
+        cache/rack-3.0.0.gem                the archive of an installed gem
+        specifications/rack-3.0.0.gemspec
+
+`bundle cache` puts archives and checkouts in `vendor/cache`, and gems that are unpacked by hand are often in
+`vendor/gems`.
+"""
 
 from __future__ import annotations
 
@@ -12,90 +25,124 @@ from ...ecosystem_base.model import Directory
 from ...ecosystem_base.notes import plain_text
 from ...ecosystem_base.records import holds_test_data, lies_in
 from ...lockfile.model import Identity
-from .gemfile_lock import LOCKS, SHORT_COMMIT, Gem, gems_in
+from .gemfile_lock import LOCK_FILE_NAMES, SHORT_COMMIT_LENGTH, Gem, parse_gemfile_lock
 
-_GEMS, _CACHE = b"gems", b"cache"
-# Below its `path`, Bundler makes a folder for the engine and one for its version.
-_IN_A_BUNDLE = rb"(?s)(.+)/(?:j?ruby|truffleruby|rbx)/\d[^/]*/(?:gems|bundler/gems|cache)/[^/]+"
+_PARENTS_OF_GEMS = (b"gems", b"cache")
+# BUNDLE_PATH/ENGINE/VERSION/gems/GEM. The group is the bundle path.
+_GEM_IN_BUNDLE = rb"(?s)(.+)/(?:j?ruby|truffleruby|rbx)/\d[^/]*/(?:gems|bundler/gems|cache)/[^/]+"
+# The forms of a gem's directory name, in the order in which they are tried. The groups are the name and the version.
+_FULL_NAME_PATTERNS = (
+    rf"(.+)-([0-9a-f]{{{SHORT_COMMIT_LENGTH}}})",  # a git checkout: rails-0123456789ab
+    r"(.+?)-(\d+\.[\w.]+)(?:-[a-z][\w.-]*)?",  # http-2-1.0.2, or with a platform: ffi-1.17.0-x86_64-darwin-20
+    r"(.+)-(\d+)",  # a version with no dot: example-3
+)
 
 
-class Found(NamedTuple):
-    name: bytes  # of a folder or a `.gem` file, in the entry
+class VendoredGem(NamedTuple):
+    """A directory or a `.gem` file that holds a gem."""
+
+    path: bytes  # relative to the `Directory` that was searched
     gem: Gem
-    lock: bytes | None  # the one that names it
+    gemfile_lock: bytes | None  # the Gemfile.lock that lists it, if any
 
 
-class Called(NamedTuple):
-    """What a folder's name says."""
+class GemName(NamedTuple):
+    """The parts of a gem's directory name, without any platform."""
 
     name: str
-    version: str
+    version: str  # for a git checkout, the abbreviated commit
 
 
-def gems(directory: Directory) -> Iterator[Found]:
-    """A gem's own files may look like gems, and are not."""
-    taken: set[bytes] = set()
-    for name in _candidates(directory):
-        if not lies_in(name, taken) and (found := _identified(directory, name)):
-            taken.add(name)
-            yield found
+def find_gems(directory: Directory) -> Iterator[VendoredGem]:
+    """Yield the gems in a directory. Anything inside a gem is part of that gem, even if it looks like another."""
+    gem_paths: set[bytes] = set()
+    for path in _candidate_paths(directory):
+        if lies_in(path, gem_paths):
+            continue
+        if vendored := _identify(directory, path):
+            gem_paths.add(path)
+            yield vendored
 
 
-def bundle_path(path: bytes) -> bytes | None:
-    """The folder that Bundler was told to install a gem into."""
-    found = re.fullmatch(_IN_A_BUNDLE, path)
-    return found[1] if found else None
+def bundle_path_of(gem_path: bytes) -> bytes | None:
+    """Return the `path` that Bundler was told to install a gem into, or None if the gem is not in such a layout."""
+    match = re.fullmatch(_GEM_IN_BUNDLE, gem_path)
+    return match[1] if match else None
 
 
-def _candidates(directory: Directory) -> Iterator[bytes]:
-    if posixpath.basename(posixpath.dirname(directory.path)) in (_GEMS, _CACHE):
-        yield b""
-    holders = [each for each in directory.children if posixpath.basename(each or directory.path) in (_GEMS, _CACHE)]
-    for holder in sorted(holders):
-        names = (join(holder, child) for child in sorted(directory.children[holder]))
-        yield from (name for name in names if not _is_test_data(name) and not _is_installed_too(directory, name))
+def parse_full_name(full_name: str) -> GemName | None:
+    """Split `NAME-VERSION[-PLATFORM]`, or return None if it has another form.
 
-
-def _is_test_data(name: bytes) -> bool:
-    """`tests/vendor/gems` and `tests/bundle/ruby` hold what the tests need."""
-    holder = bundle_path(name) or posixpath.dirname(name)
-    return holds_test_data(re.sub(rb"(?<![^/])vendor/(?:bundle|gems|cache)\Z", b"vendor", holder))
-
-
-def _is_installed_too(directory: Directory, name: bytes) -> bool:
-    """RubyGems keeps the archive of each gem that it has unpacked."""
-    home, archive = posixpath.dirname(posixpath.dirname(name)), posixpath.basename(name)
-    return archive.endswith(b".gem") and join(join(home, _GEMS), archive.removesuffix(b".gem")) in directory.children
-
-
-def _identified(directory: Directory, name: bytes) -> Found | None:
-    holder, _, base = join(directory.path, name).rpartition(b"/")
-    is_archive = name in directory.files
-    if is_archive != base.endswith(b".gem") or not (said := called(to_text(base.removesuffix(b".gem")))):
+    Both the name and the platform may contain hyphens and digits.
+    """
+    if plain_text(full_name) is None:
         return None
-    for lock in sorted((each for file in LOCKS for each in directory.above(name, file)), key=_distance):
-        if gem := (directory.parsed_once(lock, gems_in) or {}).get(f"{said.name}-{said.version}"):
-            return Found(name, gem, lock)
-    # Any program may have a cache, so a folder in one is a gem only if a lock says so.
-    if is_archive or posixpath.basename(holder) == _GEMS:
-        return Found(name, Gem(Identity(said.name, said.version, found_by="bundler")), None)
+    for pattern in _FULL_NAME_PATTERNS:
+        if match := re.fullmatch(pattern, full_name):
+            return GemName(match[1], match[2])
     return None
 
 
-def _distance(lock: bytes) -> int:
-    return lock.count(b"../") or -lock.count(b"/")
+def _candidate_paths(directory: Directory) -> Iterator[bytes]:
+    """Yield everything that is directly in a directory called `gems` or `cache`, outermost first."""
+    if posixpath.basename(posixpath.dirname(directory.path)) in _PARENTS_OF_GEMS:
+        yield b""  # the directory itself
+    parents = [path for path in directory.children if posixpath.basename(path or directory.path) in _PARENTS_OF_GEMS]
+    for parent in sorted(parents):
+        for child in sorted(directory.children[parent]):
+            path = join(parent, child)
+            if not _is_test_data(path) and not _is_archive_of_installed_gem(directory, path):
+                yield path
 
 
-def is_for_a_platform(base: bytes) -> bool:
-    said = called(to_text(base))
-    return said is not None and to_text(base) != f"{said.name}-{said.version}"
+def _is_test_data(path: bytes) -> bool:
+    """Return whether a gem is a test fixture. Gems in `tests/vendor/gems` or `tests/bundle/ruby` are dependencies."""
+    container = bundle_path_of(path) or posixpath.dirname(path)
+    container = re.sub(rb"(?<![^/])vendor/(?:bundle|gems|cache)\Z", b"vendor", container)
+    return holds_test_data(container)
 
 
-def called(base: str) -> Called | None:
-    """A name and a platform may both have hyphens and digits: `http-2-1.0.2`, `ffi-1.17.0-x86_64-darwin-20`."""
-    if plain_text(base) is None:
+def _is_archive_of_installed_gem(directory: Directory, path: bytes) -> bool:
+    """Return whether a path is the archive that RubyGems keeps of a gem that it has unpacked in the same gem home."""
+    file_name = posixpath.basename(path)
+    if not file_name.endswith(b".gem"):
+        return False
+    gem_home = posixpath.dirname(posixpath.dirname(path))
+    installed = join(join(gem_home, b"gems"), file_name.removesuffix(b".gem"))
+    return installed in directory.children
+
+
+def _identify(directory: Directory, path: bytes) -> VendoredGem | None:
+    """Return the gem at a candidate path, or None if it is not a gem."""
+    parent, _, file_name = join(directory.path, path).rpartition(b"/")
+    is_file = path in directory.files
+    if is_file != file_name.endswith(b".gem"):
         return None
-    if checkout := re.fullmatch(rf"(.+)-([0-9a-f]{{{SHORT_COMMIT}}})", base):
-        return Called(checkout[1], checkout[2])
-    found = re.fullmatch(r"(.+?)-(\d+\.[\w.]+)(?:-[a-z][\w.-]*)?", base) or re.fullmatch(r"(.+)-(\d+)", base)
-    return Called(found[1], found[2]) if found else None
+    parsed = parse_full_name(to_text(file_name.removesuffix(b".gem")))
+    if parsed is None:
+        return None
+
+    for gemfile_lock in _locks_above(directory, path):
+        listed = directory.parsed_once(gemfile_lock, parse_gemfile_lock) or {}
+        if gem := listed.get(f"{parsed.name}-{parsed.version}"):
+            return VendoredGem(path, gem, gemfile_lock)
+    # Any program may have a `cache`, so a directory in one is a gem only if a Gemfile.lock lists it.
+    if is_file or posixpath.basename(parent) == b"gems":
+        identity = Identity(parsed.name, parsed.version, found_by="bundler")
+        return VendoredGem(path, Gem(identity), gemfile_lock=None)
+    return None
+
+
+def _locks_above(directory: Directory, path: bytes) -> list[bytes]:
+    """Return Bundler's lock files in the directories above a path, closest first."""
+
+    def distance(lock_file: bytes) -> int:
+        levels_up = lock_file.count(b"../")
+        if levels_up:
+            return levels_up
+        return -lock_file.count(b"/")  # inside the directory, a deeper file is closer
+
+    lock_files = []
+    for file_name in LOCK_FILE_NAMES:
+        lock_files += directory.above(path, file_name)
+    return sorted(lock_files, key=distance)
