@@ -1,4 +1,4 @@
-"""PHP packages that Composer installs."""
+"""Support for PHP packages that Composer installed in a project."""
 
 from .ecosystem import ECOSYSTEM
 

@@ -1,4 +1,9 @@
-"""Packages, through composer, which installs one in a scratch project with no scripts, plugins or dependencies."""
+"""Download Composer packages and list their versions, by running `composer`.
+
+Composer has no command that only downloads a package. So the package is installed in a scratch project, with scripts
+and plugins disabled, and with its dependencies replaced so that they are not downloaded. The release is then read from
+that project's vendor directory.
+"""
 
 from __future__ import annotations
 
@@ -10,12 +15,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ...core.causes import LARGEST_EXPLAINED
+from ...core.listing import EXECUTABLE, FILE, SYMLINK, id_of, mode_of, node
 from ...core.names import display, to_text
 from ...core.purls import Purl
 from ...core.versions import parse_package_version, version_order
 from ...ecosystem_base.model import field
 from ...ecosystem_base.releases import Fetched, NoSuchPackage, NotPublic, ReleaseRequest
 from ...errors import SwhidError
+from ...files.disk import plain_listing
+from ...files.spool import FileSpool
 from ...provenance.upstreams.clients import (
     Outcome,
     PackageRelease,
@@ -29,147 +38,223 @@ from ...provenance.upstreams.clients import (
     try_client,
     unreachable,
 )
-from .formats import INSTALLED, NAME, SOURCE, reference_in
-from .unpacked import Unpacked
+from .manifests import CHECKOUT_REF, INSTALLED_JSON, PACKAGE_NAME, commit_of, is_checkout
 
 _VERSION = r"[vV]?\d[\w.+-]*"
-_BRANCH = r"dev-.*|.*-dev"
-_OUTAGE = (
+_BRANCH = r"dev-.*|.*-dev"  # Composer lists branches as versions, such as `dev-main` and `2.x-dev`
+_HIGHEST_NUMBER = "9999"  # stands for the last release of a series
+_NETWORK_ERROR = (
     r"(?i)packages\.json|curl error (6|7|28)\b|getaddrinfo|connection (refused|timed out)|network is (unreach|dis)"
 )
-_VARIABLES = {
+# The paragraph under a line such as `In ShowCommand.php line 308:`.
+_EXCEPTION_MESSAGE = r"(?s)\nIn \S+ line \d+:\s*(.*?)\n\s*\n"
+_PROGRESS_LINE = r"(?m)^(Composer is operating|Loading|Your requirements| *Problem \d).*"
+_ENVIRONMENT = {
     "COMPOSER": "composer.json",
     "COMPOSER_VENDOR_DIR": "vendor",
     "COMPOSER_BIN_DIR": "bin",
     "COMPOSER_MIRROR_PATH_REPOS": "1",
     "COMPOSER_NO_AUDIT": "1",
-    "GIT_CONFIG_PARAMETERS": "'core.autocrlf=false' 'core.eol=lf'",  # so that a checkout is the same anywhere
-    "COLUMNS": "1000",  # or it wraps its errors
+    "GIT_CONFIG_PARAMETERS": "'core.autocrlf=false' 'core.eol=lf'",  # so that a checkout is the same on every machine
+    "COLUMNS": "1000",  # so that error messages are not wrapped
 }
-_PROJECT = {
+_SCRATCH_PROJECT = {
     "version": "0.0.0",
     "minimum-stability": "dev",
-    # An old release is just what we are after, whatever is known against it.
+    # The vendored release must be fetched even if it has known vulnerabilities or is abandoned.
     "config": {"notify-on-install": False, "audit": {"block-insecure": False, "block-abandoned": False}},
 }
 
 
-def _purl(wanted: ReleaseRequest) -> Purl:
-    if re.fullmatch(_BRANCH, version := Purl.parse(wanted.origin.public).version or ""):
-        raise NotPublic(f"{display(version)} is a branch, and no release")
-    return plain_purl(wanted, NAME, _VERSION)
+class InstalledRelease(PackageRelease):
+    """A package as Composer installed it.
 
+    Every file is listed as a plain file, as for a zip archive, because whether executable bits and symbolic links
+    survive depends on the machine's unzip program.
+    """
 
-def versions(wanted: ReleaseRequest, scratch: str) -> list[str]:
-    """But for its branches."""
-    listed = field(_shown(any_version_of(wanted), None, tempfile.mkdtemp(dir=scratch)), list, "versions")
-    return [each for each in listed if isinstance(each, str) and not re.fullmatch(_BRANCH, each)]
+    def __init__(self, purl: Purl, directory: str, ref: str | None) -> None:
+        self._directory = os.fsencode(directory)
+        listing = plain_listing(self._directory, lambda name: name == b".git")
+        self._nodes_on_disk = {name: on_disk for name, on_disk in listing.items() if not name.endswith(b"/")}
+        files = {name: node(FILE, id_of(on_disk)) for name, on_disk in self._nodes_on_disk.items()}
+        super().__init__(purl, files, {name: name for name in files}, directory, ref)
+
+    def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> Mapping[bytes, bytes]:
+        """Return the content of these files. The content of a symbolic link is its target."""
+        links = {path for path in paths if mode_of(self._nodes_on_disk[path]) == SYMLINK}
+        spool = FileSpool()
+        for path, data in super().contents(paths - links, limit).items():
+            spool[path] = data
+        for path in links:
+            spool[path] = os.readlink(os.path.join(self._directory, path))
+        return spool
+
+    def unlisted_executables(self) -> set[bytes]:
+        """Return the files that are executable on disk, although they are listed as plain files."""
+        return {name for name, on_disk in self._nodes_on_disk.items() if mode_of(on_disk) == EXECUTABLE}
 
 
 def fetch(batch: Sequence[ReleaseRequest], scratch: str) -> Fetched:
-    """Download a batch of releases, and return the release or an error for each request."""
-    report = _download(batch, scratch)
-    return read_releases(batch, lambda wanted: _release(wanted, scratch, report))
+    """Download a batch of one package, and return its release or an error."""
+    (request,) = batch
+    log = _install(request, scratch)
+    return read_releases(batch, lambda request: _read_release(request, scratch, log))
 
 
-def _download(batch: Sequence[ReleaseRequest], scratch: str) -> str:
-    (wanted,) = batch
-    purl = _purl(wanted)
-    if wanted.ref not in (None, SOURCE):
-        raise SwhidError(f"refused the ref {display(wanted.ref or '')}: of a Composer package, it is {SOURCE} or none")
-    version = purl.version or _newest(wanted, scratch)
-    _write(scratch, {"require": {purl.name: version}} | _stand_ins(_shown(wanted, version, scratch)))
-    options = ["--no-autoloader", "--no-scripts", "--no-progress", "--ignore-platform-reqs"]
-    outcome = _run(wanted, ["update", *options, "--prefer-source" if wanted.ref else "--prefer-dist"], scratch)
+def versions(request: ReleaseRequest, scratch: str) -> list[str]:
+    """Return the versions of a package that the registry lists, without its branches."""
+    metadata = _registry_metadata(any_version_of(request), None, tempfile.mkdtemp(dir=scratch))
+    listed = field(metadata, list, "versions")
+    return [version for version in listed if isinstance(version, str) and not re.fullmatch(_BRANCH, version)]
+
+
+def _validated_purl(request: ReleaseRequest) -> Purl:
+    """Return the requested package. Raise NotPublic for a branch, which has no fixed content to compare with."""
+    version = Purl.parse(request.origin.public).version or ""
+    if re.fullmatch(_BRANCH, version):
+        raise NotPublic(f"{display(version)} is a branch, and no release")
+    return plain_purl(request, PACKAGE_NAME, _VERSION)
+
+
+def _install(request: ReleaseRequest, scratch: str) -> str:
+    """Install a package in the scratch project, and return Composer's log."""
+    purl = _validated_purl(request)
+    if request.ref not in (None, CHECKOUT_REF):
+        ref = display(request.ref or "")
+        raise SwhidError(f"refused the ref {ref}: of a Composer package, it is {CHECKOUT_REF} or none")
+    version = purl.version or _latest_version(request, scratch)
+    metadata = _registry_metadata(request, version, scratch)
+    _write_project(scratch, {"require": {purl.name: version}, **_dependency_stubs(metadata)})
+
+    arguments = ["update", "--no-autoloader", "--no-scripts", "--no-progress", "--ignore-platform-reqs"]
+    arguments.append("--prefer-source" if request.ref else "--prefer-dist")
+    outcome = _run_composer(request, arguments, scratch)
     if outcome.has_failed:
-        raise cannot_fetch("composer", wanted, _complaint(outcome))
+        raise cannot_fetch("composer", request, _error_message(outcome))
     return outcome.errors
 
 
-def _newest(wanted: ReleaseRequest, scratch: str) -> str:
-    listed = [each for each in versions(wanted, scratch) if re.fullmatch(_VERSION, each, re.ASCII)]
+def _latest_version(request: ReleaseRequest, scratch: str) -> str:
+    """Return a package's latest stable version, or its latest pre-release if it has no stable version."""
+    listed = [version for version in versions(request, scratch) if re.fullmatch(_VERSION, version, re.ASCII)]
     if not listed:
-        raise cannot_fetch("composer", wanted, "it has only branches")
-    releases = [each for each in listed if (version := parse_package_version(each, "composer")) and version.is_release]
-    return max(releases or listed, key=lambda each: version_order(each, "composer"))
+        raise cannot_fetch("composer", request, "it has only branches")
+    stable = []
+    for version in listed:
+        parsed = parse_package_version(version, "composer")
+        if parsed and parsed.is_release:
+            stable.append(version)
+    return max(stable or listed, key=lambda version: version_order(version, "composer"))
 
 
-def _shown(wanted: ReleaseRequest, version: str | None, scratch: str) -> dict[str, Any]:
-    """What the registry says of a package, or of one release."""
-    name = _purl(wanted).name
-    _write(scratch, {})
-    outcome = _run(wanted, ["show", "--all", "--format=json", "--", name, *filter(None, [version])], scratch)
+def _registry_metadata(request: ReleaseRequest, version: str | None, scratch: str) -> dict[str, Any]:
+    """Return what `composer show` reports about one version of a package, or about the package if `version` is None."""
+    name = _validated_purl(request).name
+    _write_project(scratch, {})
+    arguments = ["show", "--all", "--format=json", "--", name]
+    if version:
+        arguments.append(version)
+    outcome = _run_composer(request, arguments, scratch)
     if not outcome.has_failed:
         return table_in(outcome.output)
-    if re.search(_OUTAGE, outcome.errors):
-        raise unreachable("composer", _complaint(outcome))
+    if re.search(_NETWORK_ERROR, outcome.errors):
+        raise unreachable("composer", _error_message(outcome))
     if version is None and re.search(r"Package \S+ not found", outcome.errors):
         raise NoSuchPackage(
             f"composer's registry has no package {display(name)}; check the name, and its configuration"
         )
-    raise cannot_fetch("composer", wanted, _complaint(outcome))
+    raise cannot_fetch("composer", request, _error_message(outcome))
 
 
-def _stand_ins(package: dict[str, Any]) -> dict[str, object]:
-    """The scratch project says that it is each dependency, in all versions.
+def _dependency_stubs(metadata: dict[str, Any]) -> dict[str, object]:
+    """Return the composer.json settings that satisfy a package's dependencies without downloading them.
 
-    That fails where the package conflicts with some of them, so there the solver gets empty packages to choose from.
+    The scratch project declares that it replaces every version of each dependency. That fails if the package conflicts
+    with some versions of a dependency, so in that case the solver gets empty packages to choose from.
     """
-    needs = {name: str(allowed) for name, allowed in field(package, dict, "requires").items() if "/" in name}
-    clashing = needs.keys() & field(package, dict, "conflicts").keys()
-    empty = [
-        {"name": name, "version": version, "type": "metapackage"}
-        for name in sorted(clashing)
-        for version in _versions_near(needs[name])
-    ]
-    repositories = [{"type": "package", "package": empty}] if empty else []
-    return {"replace": dict.fromkeys(sorted(needs.keys() - clashing), "*"), "repositories": repositories}
+    requirements = field(metadata, dict, "requires")
+    dependencies = {name for name in requirements if "/" in name}  # not `php` or `ext-json`
+    conflicting = dependencies & field(metadata, dict, "conflicts").keys()
+    empty_packages = []
+    for name in sorted(conflicting):
+        for version in _candidate_versions(str(requirements[name])):
+            empty_packages.append({"name": name, "version": version, "type": "metapackage"})
+    repositories = [{"type": "package", "package": empty_packages}] if empty_packages else []
+    return {"replace": dict.fromkeys(sorted(dependencies - conflicting), "*"), "repositories": repositories}
 
 
-def _versions_near(constraint: str) -> list[str]:
-    """Each that it names, and the last of that one's minor and major series."""
-    named = [each.split(".") for each in re.findall(r"\d+(?:\.\d+){0,2}", constraint)]
-    last = (".".join([*parts[:kept], "9999", "9999"][:3]) for parts in named for kept in (1, 2))
-    return sorted({*map(".".join, named), *last, "9999"})
+def _candidate_versions(constraint: str) -> list[str]:
+    """Return versions that are likely to satisfy a constraint.
+
+    These are the versions that it names, the last of their minor and major series, and a very high version. For `^2.3`
+    they are 2.3, 2.3.9999, 2.9999.9999 and 9999.
+    """
+    candidates = {_HIGHEST_NUMBER}
+    for version in re.findall(r"\d+(?:\.\d+){0,2}", constraint):
+        parts = version.split(".")
+        major = parts[0]
+        minor = parts[1] if len(parts) > 1 else _HIGHEST_NUMBER
+        candidates.add(version)
+        candidates.add(f"{major}.{minor}.{_HIGHEST_NUMBER}")
+        candidates.add(f"{major}.{_HIGHEST_NUMBER}.{_HIGHEST_NUMBER}")
+    return sorted(candidates)
 
 
-def _write(scratch: str, project: Mapping[str, object]) -> None:
-    Path(scratch, "composer.json").write_text(json.dumps({**_PROJECT, **project}), encoding="utf-8")
+def _write_project(scratch: str, settings: Mapping[str, object]) -> None:
+    Path(scratch, "composer.json").write_text(json.dumps({**_SCRATCH_PROJECT, **settings}), encoding="utf-8")
 
 
-def _run(wanted: ReleaseRequest, arguments: Sequence[str], scratch: str) -> Outcome:
-    composer = optional_client("composer", wanted)
-    return try_client([composer, "--no-interaction", "--no-plugins", "--no-ansi", *arguments], scratch, **_VARIABLES)
+def _run_composer(request: ReleaseRequest, arguments: Sequence[str], scratch: str) -> Outcome:
+    composer = optional_client("composer", request)
+    return try_client([composer, "--no-interaction", "--no-plugins", "--no-ansi", *arguments], scratch, **_ENVIRONMENT)
 
 
-def _complaint(outcome: Outcome) -> str:
-    """From the exception, if there is one: its progress comes before that, and its usage after."""
-    thrown = re.search(r"(?s)\nIn \S+ line \d+:\s*(.*?)\n\s*\n", "\n" + outcome.errors + "\n\n")
-    return (
-        thrown[1]
-        if thrown
-        else re.sub(r"(?m)^(Composer is operating|Loading|Your requirements| *Problem \d).*", "", outcome.errors)
-    )
+def _error_message(outcome: Outcome) -> str:
+    """Return Composer's error, without the progress report before it. For an exception, also drop the usage text."""
+    if exception := re.search(_EXCEPTION_MESSAGE, "\n" + outcome.errors + "\n\n"):
+        return exception[1]
+    return re.sub(_PROGRESS_LINE, "", outcome.errors)
 
 
-def _release(wanted: ReleaseRequest, scratch: str, report: str) -> PackageRelease:
-    purl, vendor = _purl(wanted), Path(scratch, "vendor")
-    listed = field(table_in((vendor / to_text(INSTALLED)).read_text("utf-8", "replace")), list, "packages")
-    package = next((each for each in listed if field(each, str, "name").lower() == purl.name), None)
-    folder = _folder_of(package, vendor)
-    if folder is None:
-        raise SwhidError(f"composer installs no files for {display(wanted.origin.public)}; check the name")
-    is_from_source = field(package, str, "installation-source") == SOURCE
-    # A checkout has files that the archive leaves out, and composer takes either when the other fails.
-    if is_from_source != bool(wanted.ref) and field(package, dict, SOURCE if wanted.ref else "dist"):
-        raise cannot_fetch("composer", wanted, "\n".join(re.findall("Failed to download.*", report)))
-    if wanted.hashes and (reference := reference_in(package)) and reference not in wanted.hashes:
-        raise hash_mismatch(wanted, "composer's record")
+def _read_release(request: ReleaseRequest, scratch: str, log: str) -> PackageRelease:
+    """Read the installed package, after checking that it has the requested form and the project's commit."""
+    purl = _validated_purl(request)
+    vendor = Path(scratch, "vendor")
+    package = _installed_package(purl.name, vendor)
+    directory = _install_directory(package, vendor)
+    if directory is None:
+        raise SwhidError(f"composer installs no files for {display(request.origin.public)}; check the name")
+
+    # A checkout has files that the archive omits, and Composer falls back from one to the other if a download fails.
+    # The other form is acceptable only if the package does not offer the requested one.
+    wants_checkout = bool(request.ref)
+    offers_requested_form = bool(field(package, dict, "source" if wants_checkout else "dist"))
+    if is_checkout(package) != wants_checkout and offers_requested_form:
+        raise cannot_fetch("composer", request, "\n".join(re.findall("Failed to download.*", log)))
+
+    commit = commit_of(package)
+    if request.hashes and commit and commit not in request.hashes:
+        raise hash_mismatch(request, "composer's record")
     purl = purl._replace(version=purl.version or field(package, str, "version"))
-    return Unpacked(purl, folder, SOURCE if is_from_source else None)
+    return InstalledRelease(purl, directory, CHECKOUT_REF if is_checkout(package) else None)
 
 
-def _folder_of(package: object, vendor: Path) -> str | None:
-    folder = (vendor / "composer" / field(package, str, "install-path")).resolve()
-    is_installed = field(package, str, "install-path") and folder.is_relative_to(vendor.resolve()) and folder.is_dir()
-    return os.fspath(folder) if is_installed else None
+def _installed_package(name: str, vendor: Path) -> object:
+    """Return a package's table in the scratch project's installed.json, or None if it is not listed."""
+    text = (vendor / to_text(INSTALLED_JSON)).read_text("utf-8", "replace")
+    for package in field(table_in(text), list, "packages"):
+        if field(package, str, "name").lower() == name:
+            return package
+    return None
+
+
+def _install_directory(package: object, vendor: Path) -> str | None:
+    """Return the directory that a package was installed in, or None if it has none inside the vendor directory."""
+    install_path = field(package, str, "install-path")
+    if not install_path:
+        return None
+    directory = (vendor / "composer" / install_path).resolve()
+    if directory.is_relative_to(vendor.resolve()) and directory.is_dir():
+        return os.fspath(directory)
+    return None

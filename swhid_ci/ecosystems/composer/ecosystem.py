@@ -1,4 +1,7 @@
-"""Composer's answers."""
+"""Find, fetch and update the PHP packages that Composer installed.
+
+`installations` finds the packages, `manifests` parses Composer's files, and `client` runs `composer` to fetch releases.
+"""
 
 from __future__ import annotations
 
@@ -10,53 +13,73 @@ from ...core.names import is_within, join, to_text
 from ...ecosystem_base.bumps import Bump
 from ...ecosystem_base.ecosystem import Description, Ecosystem, VendoredPath
 from ...ecosystem_base.model import Directory, Library
-from ...ecosystem_base.records import homes, name_at, parsed_if_sound, places_in, resolved
+from ...ecosystem_base.records import homes, name_at, places_in, resolved
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity
 from ...lockfile.release_kinds import REGISTRY
 from ...project.contents import Contents
-from .formats import MANIFEST, SOURCE, Manifest, identity_in, manifest_in
-from .installations import Installation, installations, is_a_checkout, required, unrecorded
+from .installations import (
+    Installation,
+    find_installations,
+    find_required_packages,
+    find_unlisted_packages,
+    is_installed_as_checkout,
+    read_manifest,
+)
+from .manifests import CHECKOUT_REF, COMPOSER_JSON, Manifest, Package, parse_identity, parse_manifest
 
 if TYPE_CHECKING:
     from ...ecosystem_base.releases import Fetched, Release, ReleaseRequest
 
-_COMPOSERS_OWN = (b"composer", b"bin", b"autoload.php", b"autoload_runtime.php")
+# What Composer itself writes in a vendor directory.
+_GENERATED_NAMES = (b"composer", b"bin", b"autoload.php", b"autoload_runtime.php")
 
 
 class Composer(Ecosystem):
+    """Finds, fetches and updates Composer packages."""
+
     def vendored_paths(self, project: Directory) -> Iterator[VendoredPath]:
-        recorded: list[bytes] = []
-        for each in installations(project):
-            packages = list(each.packages) if each.record else _by_their_manifests(project, each.vendor)
-            recorded += packages
-            # A package from a path is a link to the project's own code.
-            links = [package.identity.name.encode() for package in each.listed if package.is_from_a_path]
-            tools_own = (join(each.vendor, name) for name in (*_COMPOSERS_OWN, *links))
-            yield from places_in(project, each.vendor, packages, tools_own)
-        yield from (VendoredPath(path, is_one_library=True) for path in required(project, recorded))
+        """Yield each vendor directory, or its packages one by one if it also holds other files."""
+        all_package_paths: list[bytes] = []
+        for installation in find_installations(project):
+            package_paths = _package_paths(project, installation)
+            all_package_paths += package_paths
+            yield from places_in(project, installation.vendor, package_paths, _generated_paths(installation))
+        for path in find_required_packages(project, all_package_paths):
+            yield VendoredPath(path, is_one_library=True)
 
     def libraries(self, directory: Directory) -> Iterator[Library]:
-        recorded = {path: package for each in installations(directory) for path, package in each.packages.items()}
-        for path, package in recorded.items():
-            folder, ecosystem = name_at(directory, path), "composer" if package.is_public else None
-            key, hashes = to_text(folder) or package.identity.name, (package.reference,) if package.reference else ()
-            yield Library(key, package.identity, (folder,), ecosystem, hashes=hashes)
-        for path, identity in (required(directory, recorded) | unrecorded(directory, recorded)).items():
-            folder = name_at(directory, path)
-            yield Library(to_text(folder) or identity.name, identity, (folder,))
+        """Yield the packages that Composer's files list, and then the others, which are not pinned to a release."""
+        listed: dict[bytes, Package] = {}
+        for installation in find_installations(directory):
+            listed.update(installation.packages)
+        for path, package in listed.items():
+            ecosystem = "composer" if package.is_public else None
+            hashes = (package.commit,) if package.commit else ()
+            yield _library(directory, path, package.identity)._replace(ecosystem=ecosystem, hashes=hashes)
+
+        unpinned = find_required_packages(directory, listed) | find_unlisted_packages(directory, listed)
+        for path, identity in unpinned.items():
+            yield _library(directory, path, identity)
 
     def non_library_paths(self, directory: Directory) -> Iterator[bytes]:
-        """The autoloader, and an owner's folder that has only links to the project's own packages."""
-        yield from (each for each in directory.holding(b"autoload_real.php") if directory.name_of(each) == "composer")
-        for each in installations(directory):
-            owners = {package.identity.name.partition("/")[0].encode() for package in each.listed}
-            yield from (name_at(directory, join(each.vendor, owner)) for owner in {b"composer", *owners})
+        """Yield the autoloader's directory and the owners' directories, which may hold only links to local packages."""
+        for path in directory.holding(b"autoload_real.php"):
+            if directory.name_of(path) == "composer":
+                yield path
+        for installation in find_installations(directory):
+            owners = {package.identity.name.partition("/")[0].encode() for package in installation.listed_packages}
+            for name in {b"composer", *owners}:
+                yield name_at(directory, join(installation.vendor, name))
 
     def describe(self, directory: Directory, place: bytes) -> Description | None:
-        name = join(place, MANIFEST)
-        manifest = directory.parsed_once(name, manifest_in) if name in directory.files else None
-        return Description(manifest.identity, is_the_copys_own=True) if manifest and manifest.identity else None
+        manifest_file = join(place, COMPOSER_JSON)
+        if manifest_file not in directory.files:
+            return None
+        manifest = directory.parsed_once(manifest_file, parse_manifest)
+        if manifest is None or manifest.identity is None:
+            return None
+        return Description(manifest.identity, is_the_copys_own=True)
 
     def fetch(self, batch: Sequence[ReleaseRequest], scratch: str) -> Fetched:
         from . import client
@@ -69,46 +92,82 @@ class Composer(Ecosystem):
         return client.versions(wanted, scratch)
 
     def identify_release(self, release: Release) -> Identity | None:
-        """Only of a registry's release: the manifest seldom has a version, and many an archive has one."""
+        """Return the package in a registry's release.
+
+        Other archives are not identified, because many have a composer.json and it rarely states a version.
+        """
         from ...provenance.upstreams.held_manifests import package_named_in
 
-        return package_named_in(release, MANIFEST, "composer", identity_in) if release.kind == REGISTRY else None
+        if release.kind != REGISTRY:
+            return None
+        return package_named_in(release, COMPOSER_JSON, "composer", parse_identity)
 
     def release_variant(self, copy: Copy, contents: Contents) -> str | None:
-        return SOURCE if is_a_checkout(copy, contents) else None
+        return CHECKOUT_REF if is_installed_as_checkout(copy, contents) else None
 
     def update_commands(self, bump: Bump) -> list[str]:
-        directory, name = bump.directory, bump.copy.identity.name
-        installation = next((each for each in installations(directory) if bump.copy.root in each.packages), None)
-        if installation is None:
-            return [bump.beside_the_entry(_command(name, bump.to, None, has_dev_packages=True))]
-        home, manifest = _project_of(directory, installation)
-        has_dev_packages = installation.record is None or installation.record.has_dev_packages
-        return [bump.run_in(home, _command(name, bump.to, manifest, has_dev_packages))]
+        """Return the `composer` command that updates a package, to be run next to the project's composer.json."""
+        for installation in find_installations(bump.directory):
+            if bump.copy.root in installation.packages:
+                root, manifest = _project_of(bump.directory, installation)
+                package_list = installation.package_list
+                has_dev_packages = package_list is None or package_list.has_dev_packages
+                return [bump.run_in(root, _update_command(bump, manifest, has_dev_packages))]
+        return [bump.beside_the_entry(_update_command(bump, manifest=None, has_dev_packages=True))]
 
 
-def _by_their_manifests(project: Directory, vendor: bytes) -> list[bytes]:
-    """Where the record cannot be read."""
-    return [path for path in unrecorded(project, ()) if posixpath.dirname(posixpath.dirname(path)) == vendor]
+def _library(directory: Directory, path: bytes, identity: Identity) -> Library:
+    relative_path = name_at(directory, path)
+    key = to_text(relative_path) or identity.name
+    return Library(key, identity, (relative_path,))
+
+
+def _package_paths(project: Directory, installation: Installation) -> list[bytes]:
+    """Return the paths of an installation's packages. If its list is unreadable, go by their own composer.json."""
+    if installation.package_list:
+        return list(installation.packages)
+    unlisted = find_unlisted_packages(project, ())
+    return [path for path in unlisted if posixpath.dirname(posixpath.dirname(path)) == installation.vendor]
+
+
+def _generated_paths(installation: Installation) -> list[bytes]:
+    """Return Composer's own files in a vendor directory, and its links to the project's local packages."""
+    links = [package.identity.name.encode() for package in installation.listed_packages if package.is_from_path]
+    return [join(installation.vendor, name) for name in (*_GENERATED_NAMES, *links)]
 
 
 def _project_of(directory: Directory, installation: Installation) -> tuple[bytes, Manifest | None]:
-    """The folder whose `composer.json` installs there."""
-    for home in reversed(homes(directory, MANIFEST)):
-        if is_within(directory.path, home) or is_within(installation.vendor, home):
-            manifest = parsed_if_sound(directory, name_at(directory, join(home, MANIFEST)), manifest_in)
-            if manifest and resolved(home, manifest.vendor_dir) == installation.vendor:
-                return home, manifest
+    """Return the directory and content of the composer.json that installs into a vendor directory.
+
+    If there is none, return the vendor directory's parent and None.
+    """
+    for root in reversed(homes(directory, COMPOSER_JSON)):
+        if is_within(directory.path, root) or is_within(installation.vendor, root):
+            manifest = read_manifest(directory, root)
+            if manifest and resolved(root, manifest.vendor_dir) == installation.vendor:
+                return root, manifest
     return posixpath.dirname(installation.vendor), None
 
 
-def _command(name: str, to: str | None, manifest: Manifest | None, has_dev_packages: bool) -> tuple[str, ...]:
-    """`update` keeps to the project's constraint, and `require` would make a direct dependency of any other."""
-    wanted = f"{name}:{to}" if to else name
-    if to and manifest and name.lower() in manifest.requires | manifest.requires_for_dev:
-        section = ["--dev"] if name.lower() in manifest.requires_for_dev else []
-        return ("composer", "require", *section, *([] if has_dev_packages else ["--update-no-dev"]), wanted)
-    return ("composer", "update", *([] if has_dev_packages else ["--no-dev"]), wanted)
+def _update_command(bump: Bump, manifest: Manifest | None, has_dev_packages: bool) -> tuple[str, ...]:
+    """Return `composer require` to set the version of a direct dependency, and otherwise `composer update`.
+
+    `update` cannot go beyond the project's constraint, and `require` would turn an indirect dependency into a direct
+    one.
+    """
+    name = bump.copy.identity.name
+    if bump.to and manifest and name.lower() in manifest.all_requirements:
+        arguments = ["require"]
+        if name.lower() in manifest.dev_requirements:
+            arguments.append("--dev")
+        if not has_dev_packages:
+            arguments.append("--update-no-dev")
+    else:
+        arguments = ["update"]
+        if not has_dev_packages:
+            arguments.append("--no-dev")
+    package = f"{name}:{bump.to}" if bump.to else name
+    return ("composer", *arguments, package)
 
 
 ECOSYSTEM = Composer()

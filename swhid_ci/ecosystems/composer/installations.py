@@ -1,4 +1,14 @@
-"""Which folders are Composer's packages."""
+"""Find the directories that hold Composer packages.
+
+Composer installs a package in `vendor/OWNER/NAME`, unless the project has another `vendor-dir` or a plugin chooses
+another path. There are three kinds of evidence, from strongest to weakest:
+
+1. installed.json or composer.lock lists the package (`find_installations`).
+2. A composer.json requires the package, and its directory exists (`find_required_packages`).
+3. A directory `OWNER/NAME` has a composer.json of its own (`find_unlisted_packages`).
+
+Unless stated otherwise, paths here are relative to the project. `name_at` makes one relative to the `Directory`.
+"""
 
 from __future__ import annotations
 
@@ -25,116 +35,166 @@ from ...ecosystem_base.records import (
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity
 from ...project.contents import Contents
-from .formats import INSTALLED, LOCK, MANIFEST, Package, Record, is_package_name, manifest_in, record_in
+from .manifests import (
+    COMPOSER_JSON,
+    COMPOSER_LOCK,
+    INSTALLED_JSON,
+    Manifest,
+    Package,
+    PackageList,
+    is_package_name,
+    parse_manifest,
+    parse_package_list,
+)
 
 
 class Installation(NamedTuple):
-    vendor: bytes  # Composer's `vendor-dir`, from the project's directory
-    record: Record | None  # None where it cannot be read
-    packages: dict[bytes, Package]  # those that the entry has, by their paths from the project's directory
+    """A vendor directory, and the packages that Composer installed for it."""
+
+    vendor: bytes
+    package_list: PackageList | None  # None if it cannot be read
+    packages: dict[bytes, Package]  # by path; only those that are in the `Directory` that was searched
 
     @property
-    def listed(self) -> list[Package]:
-        return self.record.packages if self.record else []
+    def listed_packages(self) -> list[Package]:
+        """Every package in the list, whether or not its files are present."""
+        return self.package_list.packages if self.package_list else []
 
 
-def installations(directory: Directory) -> Iterator[Installation]:
-    """A record that came with a package is one of that package's files."""
-    taken: set[bytes] = set()
-    for vendor, name in sorted(_records(directory).items(), key=lambda item: item[0].count(b"/")):
-        if not lies_in(vendor, taken):
-            is_ours = overlaps(directory, vendor)
-            record = directory.parsed_once(name, record_in) if is_ours else parsed_if_sound(directory, name, record_in)
-            packages = dict(_present(directory, vendor, record.packages if record else []))
-            taken.update(packages)
-            yield Installation(vendor, record, packages)
+def find_installations(directory: Directory) -> Iterator[Installation]:
+    """Yield the installations that may have packages in a directory, outermost first.
 
-
-def _records(directory: Directory) -> dict[bytes, bytes]:
-    """Each vendor directory → its record. What is installed counts before what the lock would install."""
-    found = {vendor: name_at(directory, join(vendor, INSTALLED)) for vendor in homes(directory, INSTALLED)}
-    locked = set(homes(directory, LOCK))
-    above = {home for home in homes(directory, MANIFEST) if not is_within(home, directory.path)}
-    for home in sorted(locked | above):
-        vendor = _vendor_of(directory, home)
-        if (
-            vendor is None
-            or vendor in found
-            or (has_folder(directory, vendor) and is_fixture(name_at(directory, vendor)))
-        ):
+    A vendor directory inside a package is skipped, because it is part of that package's files.
+    """
+    list_files = _package_list_files(directory)
+    package_paths: set[bytes] = set()
+    for vendor in sorted(list_files, key=lambda path: path.count(b"/")):
+        if lies_in(vendor, package_paths):
             continue
-        # Plugins install packages outside the vendor directory, so one that is elsewhere may speak of this entry.
-        if directory.read(installed := name_at(directory, join(vendor, INSTALLED))) is not None:
-            found[vendor] = installed
-        elif home in locked and overlaps(directory, vendor):
-            found[vendor] = name_at(directory, join(home, LOCK))
-    return found
+        if overlaps(directory, vendor):
+            package_list = directory.parsed_once(list_files[vendor], parse_package_list)
+        else:  # it may be unrelated to this directory, so do not warn if it is unreadable
+            package_list = parsed_if_sound(directory, list_files[vendor], parse_package_list)
+        packages = _present_packages(directory, vendor, package_list.packages) if package_list else {}
+        package_paths.update(packages)
+        yield Installation(vendor, package_list, packages)
 
 
-def _vendor_of(directory: Directory, home: bytes) -> bytes | None:
-    manifest = parsed_if_sound(directory, name_at(directory, join(home, MANIFEST)), manifest_in)
-    return resolved(home, manifest.vendor_dir if manifest else "vendor")
+def read_manifest(directory: Directory, root: bytes) -> Manifest | None:
+    """Return the composer.json in `root`, or None, without a warning, if it is missing or unreadable."""
+    return parsed_if_sound(directory, name_at(directory, join(root, COMPOSER_JSON)), parse_manifest)
 
 
-def _present(directory: Directory, vendor: bytes, packages: list[Package]) -> Iterator[tuple[bytes, Package]]:
-    autoloader = join(vendor, b"composer")
+def _package_list_files(directory: Directory) -> dict[bytes, bytes]:
+    """Return, for each vendor directory, the file that lists its packages, relative to `directory`.
+
+    installed.json is preferred to composer.lock, because it states what is really installed.
+    """
+    list_files = {}
+    for path in homes(directory, INSTALLED_JSON):
+        list_files[path] = name_at(directory, join(path, INSTALLED_JSON))
+
+    roots_with_lock = set(homes(directory, COMPOSER_LOCK))
+    roots_above = {root for root in homes(directory, COMPOSER_JSON) if not is_within(root, directory.path)}
+    for root in sorted(roots_with_lock | roots_above):
+        manifest = read_manifest(directory, root)
+        vendor = resolved(root, manifest.vendor_dir if manifest else "vendor")
+        if vendor is None or vendor in list_files:
+            continue
+        if has_folder(directory, vendor) and is_fixture(name_at(directory, vendor)):
+            continue
+        # Plugins install packages outside the vendor directory, so an installed.json elsewhere may list some here.
+        installed_json = name_at(directory, join(vendor, INSTALLED_JSON))
+        if directory.read(installed_json) is not None:
+            list_files[vendor] = installed_json
+        elif root in roots_with_lock and overlaps(directory, vendor):
+            list_files[vendor] = name_at(directory, join(root, COMPOSER_LOCK))
+    return list_files
+
+
+def _present_packages(directory: Directory, vendor: bytes, packages: list[Package]) -> dict[bytes, Package]:
+    """Return, by path, the listed packages that exist in a directory and are not the project's own code."""
+    metadata_directory = join(vendor, b"composer")
+    present = {}
     for package in packages:
-        stated = resolved(autoloader, package.install_path) if package.install_path else None
-        path = join(vendor, to_bytes(package.identity.name)) if stated is None else stated
-        # A framework may be installed over the whole project, and a path's package may be used where it lies.
-        is_the_projects = is_within(autoloader, path) or (package.is_from_a_path and not is_within(path, vendor))
-        if has_folder(directory, path) and not is_the_projects:
-            yield path, package
+        path = resolved(metadata_directory, package.install_path) if package.install_path else None
+        if path is None:
+            path = join(vendor, to_bytes(package.identity.name))
+        # A framework may be installed over the whole project, and a local package may be used where it is.
+        contains_vendor = is_within(metadata_directory, path)
+        is_used_in_place = package.is_from_path and not is_within(path, vendor)
+        if has_folder(directory, path) and not contains_vendor and not is_used_in_place:
+            present[path] = package
+    return present
 
 
-def is_a_checkout(copy: Copy, contents: Contents) -> bool:
-    """By the record of the vendor directory that it lies in."""
-    vendor = posixpath.dirname(posixpath.dirname(copy.root))
-    return copy.identity.name in _checkouts(contents.at(join(vendor, INSTALLED)) or b"")
+def find_required_packages(directory: Directory, listed_paths: Collection[bytes]) -> dict[bytes, Identity]:
+    """Return, by path, the packages that a composer.json requires and that are present but not in `listed_paths`.
+
+    Projects often commit the packages without installed.json or composer.lock.
+    """
+    packages: dict[bytes, Identity] = {}
+    for root in homes(directory, COMPOSER_JSON):
+        manifest = read_manifest(directory, root)
+        if manifest is None or lies_in(root, [*listed_paths, *packages]):
+            continue
+        for name in sorted(filter(is_package_name, manifest.all_requirements)):
+            path = resolved(root, f"{manifest.vendor_dir}/{name}")
+            if path and has_folder(directory, path) and path not in listed_paths:
+                packages[path] = Identity(name, found_by=COMPOSER_JSON.decode())
+    return packages
 
 
-@lru_cache(maxsize=2)  # each package asks
-def _checkouts(record: bytes) -> set[str]:
-    try:
-        return {each.identity.name for each in record_in(text_from(record)).packages if each.is_a_checkout}
-    except (Unreadable, LimitExceeded):
-        return set()
+def find_unlisted_packages(directory: Directory, listed_paths: Collection[bytes]) -> dict[bytes, Identity]:
+    """Return, by path, the directories `OWNER/NAME` that have a composer.json and are outside `listed_paths`."""
+    packages: dict[bytes, Identity] = {}
+    is_unclaimed = free_test(directory)
+    for relative_path in filter(is_unclaimed, directory.holding(COMPOSER_JSON)):
+        path = join(directory.path, relative_path)
+        if lies_in(path, listed_paths) or lies_in(path, packages):
+            continue
+        if holds_test_data(posixpath.dirname(posixpath.dirname(relative_path))):
+            continue
+        if identity := _identify_unlisted(directory, relative_path):
+            packages[path] = identity
+    return packages
 
 
-def unrecorded(directory: Directory, recorded: Collection[bytes]) -> dict[bytes, Identity]:
-    """The folders `owner/name` with a `composer.json`, by their paths from the project's directory."""
-    found: dict[bytes, Identity] = {}
-    for folder in filter(free_test(directory), directory.holding(MANIFEST)):
-        path = join(directory.path, folder)
-        is_apart = not (lies_in(path, recorded) or lies_in(path, found))
-        is_in_test_data = holds_test_data(posixpath.dirname(posixpath.dirname(folder)))
-        if is_apart and not is_in_test_data and (identity := _in_its_owners_folder(directory, folder)):
-            found[path] = identity
-    return found
+def _identify_unlisted(directory: Directory, relative_path: bytes) -> Identity | None:
+    """Return the package in a subdirectory that has a composer.json, or None if its path is not like a package's."""
+    last_two_parts = join(directory.path, relative_path).split(b"/")[-2:]
+    name_from_path = to_text(b"/".join(last_two_parts))
+    manifest_file = join(relative_path, COMPOSER_JSON)
 
+    # If `directory` is laid out like a vendor directory, this is a package whatever name its manifest states.
+    if relative_path.count(b"/") == 1 and _has_only_packages(directory, posixpath.dirname(relative_path)):
+        manifest = directory.parsed_once(manifest_file, parse_manifest)
+        if manifest and manifest.identity:
+            return manifest.identity
+        return Identity(name_from_path, found_by=COMPOSER_JSON.decode())
 
-def _in_its_owners_folder(directory: Directory, folder: bytes) -> Identity | None:
-    name = to_text(b"/".join(join(directory.path, folder).split(b"/")[-2:]))
-    if folder.count(b"/") == 1 and _has_only_packages(directory, posixpath.dirname(folder)):
-        manifest = directory.parsed_once(join(folder, MANIFEST), manifest_in)
-        return (manifest and manifest.identity) or Identity(name, found_by=MANIFEST.decode())
-    manifest = parsed_if_sound(directory, join(folder, MANIFEST), manifest_in)
-    identity = manifest.identity if manifest else None
-    return identity if identity and identity.name.lower() == name.lower() else None
+    manifest = parsed_if_sound(directory, manifest_file, parse_manifest)
+    if manifest and manifest.identity and manifest.identity.name.lower() == name_from_path.lower():
+        return manifest.identity
+    return None
 
 
 def _has_only_packages(directory: Directory, owner: bytes) -> bool:
-    return all(join(join(owner, name), MANIFEST) in directory.files for name in directory.children[owner])
+    """Return whether everything in the subdirectory `owner` is a directory with a composer.json."""
+    return all(join(join(owner, name), COMPOSER_JSON) in directory.files for name in directory.children[owner])
 
 
-def required(directory: Directory, recorded: Collection[bytes]) -> dict[bytes, Identity]:
-    """The folders where a `composer.json` has its requirements installed. People often commit no record with them."""
-    found: dict[bytes, Identity] = {}
-    for home in homes(directory, MANIFEST):
-        manifest = parsed_if_sound(directory, name_at(directory, join(home, MANIFEST)), manifest_in)
-        if manifest and not lies_in(home, [*recorded, *found]):
-            for name in sorted(filter(is_package_name, manifest.requires | manifest.requires_for_dev)):
-                path = resolved(home, f"{manifest.vendor_dir}/{name}")
-                if path and has_folder(directory, path) and path not in recorded:
-                    found[path] = Identity(name, found_by=MANIFEST.decode())
-    return found
+def is_installed_as_checkout(copy: Copy, contents: Contents) -> bool:
+    """Return whether the installed.json of a package's vendor directory states that the package was cloned."""
+    vendor = posixpath.dirname(posixpath.dirname(copy.root))
+    installed_json = contents.at(join(vendor, INSTALLED_JSON)) or b""
+    return copy.identity.name in _names_of_checkouts(installed_json)
+
+
+@lru_cache(maxsize=2)  # it is called with the same file for every package
+def _names_of_checkouts(installed_json: bytes) -> set[str]:
+    try:
+        package_list = parse_package_list(text_from(installed_json))
+    except (Unreadable, LimitExceeded):
+        return set()
+    return {package.identity.name for package in package_list.packages if package.is_checkout}
