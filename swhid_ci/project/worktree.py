@@ -205,7 +205,9 @@ class WorkTree:
             raise self._repository.failure(process.stderr)
         # git lists a nested repository with a final slash.
         files = sorted(path.removesuffix(b"/") for path in process.stdout.split(b"\0")[:-1])
-        unreadable_directories = re.findall(_UNREADABLE_DIRECTORY, process.stderr, re.DOTALL)
+        warnings = re.findall(_UNREADABLE_DIRECTORY, process.stderr, re.DOTALL)
+        # git also warns if the directory that contains all the paths is missing, but nothing can be hidden there.
+        unreadable_directories = [(path, reason) for path, reason in warnings if reason != b"No such file or directory"]
         return files, unreadable_directories
 
     def _list_untracked_command(self) -> list[Argument]:

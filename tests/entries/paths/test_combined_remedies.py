@@ -8,7 +8,6 @@ from support import ROOT, Folder
 LIBRARY = "app/static/lib"
 NAMES = [f"{LIBRARY}/{kind}/part{number}.{kind}" for kind in ("css", "js") for number in range(4)]
 OTHER = "app/static/other/other.js"
-MISSING_PARENT = pytest.mark.xfail(reason="git's warning about a missing parent directory is taken for an error")
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +46,7 @@ def edit(project, names):
     return project.write(dict.fromkeys(names, "edited\n"))
 
 
-@pytest.mark.parametrize("mode", [pytest.param([], marks=MISSING_PARENT), ["--staged"]], ids=str)
+@pytest.mark.parametrize("mode", [[], ["--staged"]], ids=str)
 def test_a_moved_library_is_moved_back_by_one_command(project, mode):
     project.git("mv", LIBRARY, "app/static/moved")
     follow(project, "undo", [" ".join(["swhid-ci restore --clean", *mode, LIBRARY])], *mode)
@@ -57,7 +56,6 @@ def test_a_moved_library_is_moved_back_by_one_command(project, mode):
         assert project.git("status", "--porcelain") == ""
 
 
-@MISSING_PARENT
 def test_a_moved_library_is_accepted_by_one_command(project):
     project.git("mv", LIBRARY, "app/static/moved")
     follow(project, "accept", [f"swhid-ci lock {LIBRARY}"])
@@ -79,7 +77,6 @@ def test_a_moved_each_directory_takes_one_command(folder, way, command):
 
 
 @pytest.mark.parametrize(("way", "command"), [("undo", "restore --clean"), ("accept", "remove")])
-@MISSING_PARENT
 def test_a_deleted_library_takes_one_command(project, way, command):
     shutil.rmtree(project / LIBRARY)
     follow(project, way, [f"swhid-ci {command} {LIBRARY}"])
