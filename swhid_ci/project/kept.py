@@ -108,7 +108,7 @@ class Keeper:
     def lines(self) -> Iterator[str]:
         """Yield the output that tells the user what was backed up and how to recover it."""
         for backup in self._backups[:_MAX_LISTED]:
-            yield f"kept {backup.description} as {display(backup.path)}"
+            yield f"backed up {backup.description} to {display(backup.path)}"
         unlisted = len(self._backups) - _MAX_LISTED
         if unlisted > 0:
             directory = display(self._directory or b"")

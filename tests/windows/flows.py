@@ -63,7 +63,7 @@ def test_the_undo_keeps_what_it_removes(vendored, no_copyfile2):
     said = "".join(vendored.swhid("restore", "--clean", *mode).out for mode in (["--staged"], []))
     for mode in ([], ["--staged"]):
         vendored.swhid("verify", *mode)
-    copies = re.findall(r"(?m)^kept .* as (.*?)\s*$", said)
+    copies = re.findall(r"(?m)^backed up .* to (.*?)\s*$", said)
     assert {Path(copy).expanduser().read_text() for copy in copies} == {"staged", "unstaged", "added"}, said
 
 
