@@ -100,7 +100,7 @@ def versions(request: ReleaseRequest, scratch: str) -> list[str]:
     # `gem list` prints nothing both for an unknown gem and for an unreachable source. `gem fetch` distinguishes them.
     output = _run_gem(package, ["fetch", name], directory)
     if _NOT_FOUND_ERROR in output:
-        raise NoSuchPackage(f"gem's sources have no gem {display(name)}; check the name, and `gem sources`")
+        raise NoSuchPackage(f"no configured gem source has {display(name)}; check the name and `gem sources`")
     raise cannot_fetch("gem", package, output)
 
 
@@ -161,7 +161,7 @@ def _read_release(request: ReleaseRequest, scratch: str, gem_output: str) -> Pac
         raise cannot_fetch("gem", request, f"it has no build for {requested.platform}")
     with open_regular(download.path) as stream:
         if request.hashes and digest_of(stream, "sha256").hex() not in request.hashes:
-            raise hash_mismatch(request, "Bundler's lock")
+            raise hash_mismatch(request, "Gemfile.lock")
     purl = purl._replace(version=purl.version or download.version)
     return GemRelease(purl, download.path, requested._replace(platform=download.platform))
 

@@ -60,10 +60,10 @@ def read_gem(gem: IO[bytes], label: str, data_output: IO[bytes]) -> Specificatio
     archive_listing(gem, label, capture, only={_DATA_MEMBER, _METADATA_MEMBER})
     if sorted(members_seen) != [_DATA_MEMBER, _METADATA_MEMBER]:
         raise SwhidError(
-            f"{display(label)} is not a gem: it needs one data.tar.gz and one metadata.gz; get a sound copy"
+            f"{display(label)} is not a valid gem: it needs one data.tar.gz and one metadata.gz; download it again"
         )
     try:
         yaml = zlib.decompressobj(_GZIP_FORMAT).decompress(metadata, _MAX_METADATA_SIZE)
     except zlib.error:
-        raise SwhidError(f"the metadata of {display(label)} is corrupt; get a sound copy") from None
+        raise SwhidError(f"the metadata of {display(label)} is corrupt; download the gem again") from None
     return Specification(yaml.decode("utf-8", "replace").splitlines())

@@ -115,11 +115,11 @@ def _parse_sections(text: str) -> list[_Section]:
         if not line or line.lstrip().startswith("#"):
             continue
         if re.match(_CONFLICT_MARKER, line):
-            raise Unreadable(number, "this is the mark of a merge conflict")
+            raise Unreadable(number, "this is a merge conflict")
         if re.fullmatch("[A-Z][A-Z ]*", line):
             sections.append(_Section(line, [], [], []))
         elif not sections or not line.startswith(" "):
-            raise Unreadable(number, "this is neither a section's title nor a line of one")
+            raise Unreadable(number, "expected a section title or an indented line under one")
         elif sections[-1].title in _SOURCE_TITLES:
             _add_source_line(sections[-1], line, number)
     return sections
@@ -134,4 +134,4 @@ def _add_source_line(section: _Section, line: str, number: int) -> None:
     elif line.startswith("  revision: "):
         section.revisions.append(line.partition(": ")[2].strip())
     elif not re.match(_OPTION_OR_DEPENDENCY_LINE, line):
-        raise Unreadable(number, "this is not `name (version)`, indented by four spaces")
+        raise Unreadable(number, "expected `name (version)`, indented by four spaces")

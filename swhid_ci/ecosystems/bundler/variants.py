@@ -35,7 +35,7 @@ class GemVariant(NamedTuple):
             return cls()
         platform = ref.removesuffix(_ARCHIVE_SUFFIX)
         if not re.fullmatch(PLATFORM_PATTERN, platform, re.ASCII):
-            raise SwhidError(f"refused the ref {display(ref)}: of a gem, it is a platform, as in x86_64-linux")
+            raise SwhidError(f"invalid ref {display(ref)}: for a gem, it is a platform such as x86_64-linux")
         return cls(platform, is_archive=ref.endswith(_ARCHIVE_SUFFIX))
 
     @classmethod

@@ -79,7 +79,7 @@ def _download(batch: Sequence[ReleaseRequest], scratch: str) -> str:
     cargo = require_client("cargo", batch[0])
     for request in batch:
         if request.source and request.source != _default_source(cargo, request):
-            raise NotPublic("the project takes it from another registry than cargo's default")
+            raise NotPublic("it does not come from cargo's default registry")
     crates = [purl for purl in map(_validated_purl, batch) if purl.version]
     if not crates:
         return ""
@@ -114,7 +114,7 @@ def _fetch_with_dependencies(request: ReleaseRequest, scratch: str) -> PackageRe
     outcome = try_client([require_client("cargo", request), *_METADATA_COMMAND], scratch)
     resolution = _read_resolution(purl, scratch)
     if resolution is None:
-        raise cannot_fetch("cargo", request, outcome.errors or "its configuration patches that crate")
+        raise cannot_fetch("cargo", request, outcome.errors or "cargo's configuration has a [patch] for this crate")
     if release := _release_from_archive(request, resolution):
         return release
     if outcome.has_failed:
@@ -254,13 +254,13 @@ def _release_from_directory(purl: Purl, directory: str) -> PackageRelease:
     if _is_unpacked_from_cache(directory):
         # The archive is there, so `_find_archive` must have rejected its checksum.
         raise SwhidError(
-            f"cargo's download of {display(str(purl))} does not have its registry's checksum; "
-            f"delete {display(os.path.basename(directory))}.crate from cargo's cache, and run this again"
+            f"cargo's download of {display(str(purl))} does not match the registry's checksum; "
+            f"delete {display(os.path.basename(directory))}.crate from cargo's cache and try again"
         )
     if _is_inside_project(directory):
         raise SwhidError(
-            f"cargo takes {display(str(purl))} from {display(directory)}, and the project's own copy proves nothing; "
-            "set CARGO_HOME to a folder whose configuration does not replace the registry with it"
+            f"cargo reads {display(str(purl))} from {display(directory)}, but the project's own copy proves nothing; "
+            "set CARGO_HOME to a directory whose configuration does not replace the registry with the vendored crates"
         )
     listing = plain_listing(os.fsencode(directory))
     files = {name: node for name, node in listing.items() if not (name.endswith(b"/") or name in _FILES_ADDED_BY_CARGO)}

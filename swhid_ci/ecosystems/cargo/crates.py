@@ -42,7 +42,7 @@ def parse_identity(text: str) -> Identity:
     package = _package_table(text)
     name = field(package, str, "name")
     if not name:
-        raise Unreadable(1, "it has no [package] with a name")
+        raise Unreadable(1, "expected a [package] table with a name")
     version = field(package, str, "version") or None
     licence = spdx_expression(field(package, str, "license").replace("/", " OR "))  # old crates have `MIT/Apache-2.0`
     authors = field(package, list, "authors")

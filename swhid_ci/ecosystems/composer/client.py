@@ -113,7 +113,7 @@ def _validated_purl(request: ReleaseRequest) -> Purl:
     """Return the requested package. Raise NotPublic for a branch, which has no fixed content to compare with."""
     version = Purl.parse(request.origin.public).version or ""
     if re.fullmatch(_BRANCH, version):
-        raise NotPublic(f"{display(version)} is a branch, and no release")
+        raise NotPublic(f"{display(version)} is a branch, not a release")
     return plain_purl(request, PACKAGE_NAME, _VERSION)
 
 
@@ -122,7 +122,7 @@ def _install(request: ReleaseRequest, scratch: str) -> str:
     purl = _validated_purl(request)
     if request.ref not in (None, CHECKOUT_REF):
         ref = display(request.ref or "")
-        raise SwhidError(f"refused the ref {ref}: of a Composer package, it is {CHECKOUT_REF} or none")
+        raise SwhidError(f"invalid ref {ref}: the only ref for a Composer package is `{CHECKOUT_REF}`")
     version = purl.version or _latest_version(request, scratch)
     metadata = _registry_metadata(request, version, scratch)
     _write_project(scratch, {"require": {purl.name: version}, **_dependency_stubs(metadata)})
@@ -139,7 +139,7 @@ def _latest_version(request: ReleaseRequest, scratch: str) -> str:
     """Return a package's latest stable version, or its latest pre-release if it has no stable version."""
     listed = [version for version in versions(request, scratch) if re.fullmatch(_VERSION, version, re.ASCII)]
     if not listed:
-        raise cannot_fetch("composer", request, "it has only branches")
+        raise cannot_fetch("composer", request, "it has branches but no releases")
     stable = []
     for version in listed:
         parsed = parse_package_version(version, "composer")
@@ -161,9 +161,7 @@ def _registry_metadata(request: ReleaseRequest, version: str | None, scratch: st
     if re.search(_NETWORK_ERROR, outcome.errors):
         raise unreachable("composer", _error_message(outcome))
     if version is None and re.search(r"Package \S+ not found", outcome.errors):
-        raise NoSuchPackage(
-            f"composer's registry has no package {display(name)}; check the name, and its configuration"
-        )
+        raise NoSuchPackage(f"the registry has no package {display(name)}; check the name and Composer's configuration")
     raise cannot_fetch("composer", request, _error_message(outcome))
 
 
@@ -235,7 +233,7 @@ def _read_release(request: ReleaseRequest, scratch: str, log: str) -> PackageRel
 
     commit = commit_of(package)
     if request.hashes and commit and commit not in request.hashes:
-        raise hash_mismatch(request, "composer's record")
+        raise hash_mismatch(request, "installed.json or composer.lock")
     purl = purl._replace(version=purl.version or field(package, str, "version"))
     return InstalledRelease(purl, directory, CHECKOUT_REF if is_checkout(package) else None)
 

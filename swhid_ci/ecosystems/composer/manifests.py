@@ -69,7 +69,7 @@ def parse_package_list(text: str) -> PackageList:
         text = f'{{"packages": {text}}}'
     document = json_table(text)
     if not isinstance(document.get("packages"), list):
-        raise Unreadable(1, 'it has no list of "packages"')
+        raise Unreadable(1, 'expected a "packages" list')
     tables = document["packages"] + field(document, list, "packages-dev")
     limits.RECORDED_LIBRARIES.check(len(tables))
     packages = [_parse_package(table) for table in tables if field(table, str, "type") != "metapackage"]
@@ -79,7 +79,7 @@ def parse_package_list(text: str) -> PackageList:
 def _parse_package(table: object) -> Package:
     name = field(table, str, "name")
     if not is_package_name(name):
-        raise Unreadable(1, "one of its packages has no name like owner/name")
+        raise Unreadable(1, "a package has no name of the form owner/name")
     identity = Identity(name, plain_text(field(table, str, "version")), found_by="composer")
 
     # The lead is the suggested upstream, which `prove` tries to confirm.
@@ -127,7 +127,7 @@ def parse_identity(text: str) -> Identity:
     """Return the package that a composer.json describes. Raise Unreadable if it has no valid name."""
     identity = parse_manifest(text).identity
     if identity is None:
-        raise Unreadable(1, "it has no name like owner/name")
+        raise Unreadable(1, "expected a name of the form owner/name")
     return identity
 
 

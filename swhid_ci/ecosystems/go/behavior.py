@@ -234,11 +234,11 @@ class GoBehavior(ToolBehavior):
 
         old_mismatches = old.packages ^ _packages_in(build.recipe.files)
         if _mismatched_packages(new, change.new.files or {}, build) - old_mismatches:
-            return "the packages that it lists are not those that are there"
+            return "the listed packages differ from the vendored packages"
         if any(record.packages for record in new.records if record is not new.active):
-            return "it lists packages under two versions"
+            return "packages are listed under more than one version"
         if new.replacements - old.replacements - _declared_replacements(new.active.module, project):
-            return "go.mod has no such replacement"
+            return "go.mod has no matching `replace` directive"
 
         is_unchanged = old.versions == new.versions and old.active.annotations == new.active.annotations
         if is_unchanged and not build.is_bump:
@@ -248,7 +248,7 @@ class GoBehavior(ToolBehavior):
             return f"go.mod requires {' and '.join(sorted(required))}"
         annotations = _expected_annotations(old, new, project, build)
         if new.active.annotations != annotations:
-            return f"go would mark it `{'; '.join(sorted(annotations))}`"
+            return f"its `##` line differs from what go would write: `{'; '.join(sorted(annotations))}`"
         return None
 
     def would_list_unvendored(self, section: str, entry: bytes, branch: Contents) -> bool:

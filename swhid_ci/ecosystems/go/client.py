@@ -53,7 +53,7 @@ def versions(request: ReleaseRequest, scratch: str) -> list[str]:
     go = require_client("go", package)
     host = name.partition("/")[0]
     if "..." in name or "." not in host:  # go would take the name for a pattern, such as `all`
-        raise NoSuchPackage(f"{display(name)} is not the path of a Go module; correct it")
+        raise NoSuchPackage(f"{display(name)} is not a valid Go module path; check the name")
 
     _write_scratch_module(directory)
     outcome = try_client([go, "list", "-m", "-versions", "-retracted", "-json", name], directory, **_ENVIRONMENT)
@@ -61,7 +61,7 @@ def versions(request: ReleaseRequest, scratch: str) -> list[str]:
         listed = field(table_in(outcome.output), list, "Versions")
         return [version for version in listed if isinstance(version, str)]
     if re.search(_NOT_FOUND_ERROR, outcome.errors):
-        raise NoSuchPackage(f"go's proxy has no module {display(name)}; check the name, and GOPROXY")
+        raise NoSuchPackage(f"the Go module proxy has no module {display(name)}; check the name and GOPROXY")
     raise cannot_fetch("go", package, outcome.errors)
 
 

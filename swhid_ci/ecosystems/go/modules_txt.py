@@ -79,9 +79,9 @@ def parse(text: str) -> dict[str, Record]:
         elif line.startswith("#"):
             # Comments are allowed, unless they look like a damaged heading such as `# example.com/lib 1.0`.
             if re.match(r"# \S+( v?\d|$)", line) and "." in line:
-                raise Unreadable(number, "this is not `# MODULE VERSION`")
+                raise Unreadable(number, "expected `# MODULE VERSION`")
         elif line and not (has_seen_heading and re.fullmatch(_PACKAGE, line)):
-            raise Unreadable(number, "this is neither `# MODULE VERSION` nor one of its packages")
+            raise Unreadable(number, "expected `# MODULE VERSION` or a package's import path")
     records = active_records(all_records(text))
     limits.GO_MODULES.check(len(records))
     return records
