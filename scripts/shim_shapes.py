@@ -64,7 +64,12 @@ def main() -> None:
             if new := sorted(find(alias, Path(home)) - seen):
                 lines += [f"    # {release}\n", *(f'    "{shape}",\n' for shape in new)]
                 seen.update(new)
-    heading = '"""Written by scripts/shim_shapes.py. Each shape stands under the first release that gives it."""'
+    heading = (
+        '"""The digests of the shim templates that npm and pnpm are known to use. '
+        "`shims.py` explains and computes them.\n\n"
+        "scripts/shim_shapes.py generates this file. Each digest is listed under the first release that produces it.\n"
+        '"""'
+    )
     Path(shim_shapes.__file__).write_text(f"{heading}\n\nSHAPES = {{\n{''.join(lines)}}}\n")
 
 

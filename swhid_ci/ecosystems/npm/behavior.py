@@ -18,7 +18,7 @@ from typing import Any
 from ...core.causes import shebang_to_lf
 from ...core.limits import LimitExceeded
 from ...core.listing import EXECUTABLE, Listing, Node, below, mode_of
-from ...core.names import join
+from ...core.names import join, list_some
 from ...core.purls import Purl, purl_of
 from ...ecosystem_base.ecosystem import ChangeExplainer, ToolBehavior
 from ...ecosystem_base.model import Unreadable, field, json_table, text_from
@@ -190,7 +190,7 @@ class NpmBehavior(ToolBehavior):
         if not change.is_version_change:
             return super().check_manifest_change(change)
         keys = _unexpected_lockfile_keys(change)
-        return f"its release does not bear out its {', '.join(keys)}" if keys else None
+        return f"these fields do not match the release: {list_some(keys)}" if keys else None
 
     def files_outside_libraries(
         self, entry: bytes, files: Listing, others: Listing, contents: Contents

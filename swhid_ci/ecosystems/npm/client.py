@@ -89,7 +89,7 @@ def _prepare_npm(batch: Sequence[ReleaseRequest], scratch: str) -> str:
     for request, purl in zip(batch, purls, strict=True):
         scope = purl.name.partition("/")[0] if "/" in purl.name else ""
         if request.source and urlsplit(request.source).hostname not in _registry_hosts(npm, scope):
-            raise NotPublic("the project takes it from a registry that npm is not set up for here")
+            raise NotPublic("it comes from a registry that is not in this machine's npm configuration")
     return npm
 
 
@@ -131,7 +131,7 @@ def _read_release(request: ReleaseRequest, scratch: str, pack_output: str) -> Pa
             archive = os.path.join(scratch, re.sub(r"[/\\]", "-", tarball["filename"].removeprefix("@")))
             _check_hash(request, archive)
             return PackageRelease.of_archive(purl._replace(version=purl.version or tarball["version"]), archive)
-    raise SwhidError(f"npm gave another package for {display(request.origin.public)}; check its registry")
+    raise SwhidError(f"npm returned a different package for {display(request.origin.public)}; check npm's registry")
 
 
 def _check_hash(request: ReleaseRequest, archive: str) -> None:

@@ -81,7 +81,7 @@ def parse_package(text: str) -> Package:
     """Parse the package.json of an installed package. Raise Unreadable if it has no name."""
     manifest = json_table(text)
     if not field(manifest, str, "name"):
-        raise Unreadable(1, "it has no name")
+        raise Unreadable(1, "the name field is missing")
     resolved = field(manifest, str, "_resolved")
     limits.IDENTITY_LENGTH.check(len(resolved))
     return Package(

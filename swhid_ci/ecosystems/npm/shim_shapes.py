@@ -1,4 +1,7 @@
-"""Written by scripts/shim_shapes.py. Each shape stands under the first release that gives it."""
+"""The digests of the shim templates that npm and pnpm are known to use. `shims.py` explains and computes them.
+
+scripts/shim_shapes.py generates this file. Each digest is listed under the first release that produces it.
+"""
 
 SHAPES = {
     # cmd-shim@2.0.2

@@ -37,15 +37,15 @@ def commands_for_update(bump: Bump) -> list[str]:
     if installation and path in installation.carriers:
         carrier = installation.carriers[path]
         raise SwhidError(
-            f"{display(path)} comes in the tarball of {display(installation.packages[carrier].identity.label)}, "
-            "so it changes only with that; update that instead:"
+            f"{display(path)} is bundled in {display(installation.packages[carrier].identity.label)}, "
+            "and cannot be updated separately. Update that package instead:"
         ).then_run(bump.commands.ours("update", names=[bump.commands.here(carrier)]))
 
     package = PackagePath.parse(path)
     if package is None or not _is_from_registry(bump, installation):
         return []  # npm would install an unrelated package that has the same name in the registry
     if not is_valid_name(to_text(package.name)):
-        raise SwhidError(f"{display(path)} has no name that npm could install; check the lock")
+        raise SwhidError(f"{display(path)} does not have a valid npm package name; check its path in the lock")
     if package.is_in_pnpm_store or bump.directory.has(pnpm.MODULES_YAML):
         commands = _pnpm_commands(bump, package, installation)
     else:

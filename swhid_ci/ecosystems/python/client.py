@@ -41,7 +41,7 @@ _WHEELS = "wheels"  # the wheels that pip picked
 _FALLBACK_WHEELS = "chosen"  # the wheel that we picked, because none suits this machine
 _UV_PREFIX = "installed"  # the wheels that uv installed
 
-_INSTALL_PIP_HINT = ". If it has no wheel for this machine, install pip, which can fetch another or its sdist"
+_INSTALL_PIP_HINT = ". If it has no wheel for this machine, install pip, which can fetch another wheel or the sdist"
 _PIP_HASH_MISMATCH = "DO NOT MATCH THE HASHES"
 
 
@@ -77,7 +77,7 @@ def _validated_purl(request: ReleaseRequest) -> Purl:
 
 def _require_public(request: ReleaseRequest) -> None:
     if request.source:
-        raise NotPublic("its requirements file names an index of its own")
+        raise NotPublic("its requirements file specifies a custom package index")
 
 
 # Downloading wheels.
@@ -104,11 +104,11 @@ def _install_with_uv(batch: Sequence[ReleaseRequest], scratch: str) -> None:
     uv = find_program("uv")
     if uv is None:
         raise SwhidError(
-            f"{display(first.origin.public)} is fetched with pip or uv, and neither is on PATH; install one"
+            f"fetching {display(first.origin.public)} needs pip or uv, and neither is on PATH; install one of them"
         )
     if first.ref == SDIST:
         raise SwhidError(
-            f"the sdist of {display(first.origin.public)} is fetched with pip, as uv would build it; install pip"
+            f"fetching the sdist of {display(first.origin.public)} needs pip, because uv would build it; install pip"
         )
     # Avoid uv's cache. Installed files are links into it, so an edit to any environment can be in the cache too.
     command = [uv, "pip", "install", "--quiet", "--no-cache", f"--prefix={_UV_PREFIX}", f"--python={sys.executable}"]
@@ -234,7 +234,7 @@ def _read_release(request: ReleaseRequest, scratch: str, picked: IndexFile | Non
         release.ref = SDIST
         return release
     if not picked and not purl.version and _fallback_files(request, scratch):
-        raise SwhidError(f"the newest {display(purl.name)} has no wheel for this machine; ask for it alone")
+        raise SwhidError(f"the latest {display(purl.name)} has no wheel for this machine; fetch it separately")
 
     wheel, location = _find_wheel(normalise_package_name(purl.name), scratch, _FALLBACK_WHEELS if picked else _WHEELS)
     # pip finds a wheel by the tags in its file name. If the wheel was renamed, the tags inside it differ.
@@ -242,8 +242,8 @@ def _read_release(request: ReleaseRequest, scratch: str, picked: IndexFile | Non
     file_name_tags = platform_of_tags(["-".join(name_parts[-3:])])
     if request.ref not in (None, wheel.platform, file_name_tags):
         raise SwhidError(
-            f"{display(request.origin.public)} came as the wheel {display(wheel.platform)}, not "
-            f"{display(request.ref or '')}; install pip, which can ask for that one"
+            f"got the {display(wheel.platform)} wheel of {display(request.origin.public)} instead of "
+            f"{display(request.ref or '')}; install pip, which can select a wheel by its tags"
         )
     default_ref = file_name_tags if picked else wheel.platform
     purl = purl._replace(version=purl.version or wheel.version)

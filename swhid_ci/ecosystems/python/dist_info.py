@@ -74,7 +74,7 @@ def _parse_record(text: str) -> list[str]:
     try:
         return [row[0] for row in reader if row]
     except csv.Error:
-        raise Unreadable(reader.line_num, "this is not CSV") from None
+        raise Unreadable(reader.line_num, "this is not valid CSV") from None
 
 
 def parse_headers(text: str) -> Message:
@@ -98,7 +98,7 @@ def parse_identity(text: str) -> Identity:
         return "" if value == "UNKNOWN" else value  # setuptools used to write this for a missing value
 
     if not header("Name") or not header("Version"):
-        raise Unreadable(1, "it has no Name or no Version")
+        raise Unreadable(1, "the Name or Version field is missing")
     licence = (
         spdx_expression(header("License-Expression"))
         or spdx_expression(header("License"))

@@ -146,8 +146,8 @@ def _merge_with_requirement(directory: Directory, installed: Library, required: 
     pinned_version = required.identity.version
     if pinned_version and not is_same_version(pinned_version, identity.version or ""):
         directory.warnings.append(
-            f"{display(directory.path)} requires {display(identity.name)} {display(pinned_version)}, but holds "
-            f"{display(identity.version or '')}; vendor it again"
+            f"{display(directory.path)}: the requirements file pins {display(identity.name)} "
+            f"{display(pinned_version)}, but version {display(identity.version or '')} is vendored; vendor it again"
         )
         identity = identity._replace(version=pinned_version)
     ecosystem = required.ecosystem if installed.ecosystem else None  # it is from PyPI only if both say so

@@ -121,7 +121,7 @@ def _metadata_section(text: str) -> dict[str, str]:
     except configparser.Error as error:
         # Depending on its class, the error has one line number or a list of numbered lines.
         line_number = getattr(error, "lineno", None) or getattr(error, "errors", [(1, "")])[0][0]
-        raise Unreadable(line_number, "this is neither a [section] nor a key with a value") from None
+        raise Unreadable(line_number, "expected a [section] or `key = value`") from None
     if not parser.has_section("metadata"):
         return {}
     return {key.replace("-", "_"): value for key, value in parser["metadata"].items()}
@@ -133,7 +133,7 @@ def _make_identity(name: str, version: str, links: dict[str, str], authors: Iter
     if not name:
         return None
     if not re.fullmatch(r"[\w.-]+", name, re.ASCII):
-        raise Unreadable(1, "its name is not a distribution's, which has only letters, digits and . _ -")
+        raise Unreadable(1, "the project name may contain only letters, digits and . _ -")
     version = version.strip()
     # The version may instead be computed during the build, as in `attr: lib.__version__`.
     stated_version = version if re.fullmatch(r"v?\d[\w.!+-]{0,100}", version) else None

@@ -134,7 +134,7 @@ def _parse_requirement(number: int, line: str) -> Requirement:
     try:
         return Requirement(without_options)
     except (ValueError, SyntaxError):  # `packaging` evaluates a marker's strings as Python literals
-        raise Unreadable(number, "this is not a requirement such as idna==3.10") from None
+        raise Unreadable(number, "expected a requirement such as idna==3.10") from None
 
 
 def _pinned_version(requirement: Requirement) -> str | None:

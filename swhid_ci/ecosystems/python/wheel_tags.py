@@ -63,7 +63,7 @@ def _split_tags(ref: str) -> tuple[list[str], list[str], list[str]]:
     """Return the Python, ABI and platform tags in a ref. Raise SwhidError if it is not a wheel's tags."""
     if not _TAGS.fullmatch(ref):
         raise SwhidError(
-            f"refused the ref {display(ref)}: of a Python package, it is sdist or a wheel's tags, as in py3-none-any"
+            f"refused the ref {display(ref)}: for a Python package, use sdist or a wheel's tags, such as py3-none-any"
         )
     pythons, abis, platforms = ref.split("-")
     return pythons.split("."), abis.split("."), platforms.split(".")

@@ -60,7 +60,7 @@ def test_review_of_an_npm_bump(folder, npm):
     folder.commit().run("sh", "-c", "npm install --ignore-scripts tool@1.2.0 && swhid-ci prove")
     assert len(folder.swhid("review", "HEAD").out.splitlines()) == 2
     folder.replace("node_modules/.package-lock.json", '"cli.js"', '"b.js"').swhid("prove")
-    assert "does not bear out its bin" in folder.swhid("review", "HEAD", code=1).out
+    assert "do not match the release: bin" in folder.swhid("review", "HEAD", code=1).out
 
 
 @needs("npm")
