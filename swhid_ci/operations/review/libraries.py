@@ -1,11 +1,20 @@
-"""Judges each copy that a branch changed: the base's recipe is built on the branch's release, as `update` would."""
+"""Checks each library that the branch changed against its upstream release.
+
+The base's recipe (which files were copied, and how they were patched) is applied to the release that the branch names,
+as `swhid-ci update` would do. The library passes if that gives exactly the branch's files.
+
+Without a recipe that can be trusted, the library always needs manual review, and its result only helps the reviewer:
+
+- If the library is new, or its upstream or release raised a concern, the result shows how it differs from the release.
+- If no release can be fetched, the result shows how it differs from the base.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ...core.listing import Change, Listing, compare, name_of
+from ...core.listing import Change, compare, name_of
 from ...core.names import count, display, list_some
 from ...ecosystem_base.releases import NotPublic, RefIsGone, Release, ReleaseRequest, moved_anchor
 from ...entries.paths.proof_updates import local_patches
@@ -21,191 +30,272 @@ from ...provenance.recipes.stand_in import locked_recipe
 from ...provenance.tracing.confirming import Claim
 from ...provenance.upstreams.fetching import Fetched, fetch_all, scratch_folder
 from ...provenance.upstreams.release_metadata import version_of
-from . import order, origins, records
-from .entries import with_diffs
-from .model import Concern, Pair, Side, SideCopy
-from .stanzas import Stanzas
+from . import lock_claims, origins
+from .changed_entry import add_diffs
+from .manifest_sections import ManifestSections
+from .model import ChangedCopy, Concern, Side, SideCopy
+from .release_order import FetchedRelease, check_release_order, check_stated_versions
 
-_IS_NEW = "it is new, so someone must choose to trust it"
 
+class CopyReview(NamedTuple):
+    """The findings about one changed copy."""
 
-class Judgement(NamedTuple):
-    row: Result
+    result: Result
     concerns: list[Concern]
 
 
-def judge_all(pairs: list[Pair], base: Side, head: Side, stanzas: Stanzas, offline: bool) -> list[Judgement]:
-    doubts = [_offline_concerns(pair, head) for pair in pairs]
-    wanted = [pair.new.wanted for pair in pairs]
-    wanted += [pair.old.wanted for pair, found in zip(pairs, doubts, strict=True) if pair.old and not found]
+def review_copies(
+    copies: list[ChangedCopy], base: Side, head: Side, sections: ManifestSections, offline: bool
+) -> list[CopyReview]:
+    """Fetch the releases that the changed copies need, and review each copy."""
+    offline_concerns = [_check_offline(changed, head) for changed in copies]
+
+    requests = [changed.new.request for changed in copies if changed.new.request]
+    for changed, concerns in zip(copies, offline_concerns, strict=True):
+        # The old release is needed only for a rebuild, and a copy that already has a concern is not rebuilt.
+        if changed.old and changed.old.request and not concerns:
+            requests.append(changed.old.request)
+
     with scratch_folder() as scratch:
-        fetched = {} if offline else fetch_all(filter(None, wanted), scratch)
-        judge = _Judge(base, head, stanzas, fetched, scratch, offline)
-        return [judge.judge(pair, found) for pair, found in zip(pairs, doubts, strict=True)]
+        fetched = {} if offline else fetch_all(requests, scratch)
+        reviewer = _Reviewer(base, head, sections, fetched, scratch, offline)
+        return [reviewer.review(changed, concerns) for changed, concerns in zip(copies, offline_concerns, strict=True)]
 
 
-def _offline_concerns(pair: Pair, head: Side) -> list[Concern]:
-    found = [records.unlike_its_manifest(pair)]
-    if pair.old:
-        found += [origins.moved_trust(pair, pair.old, head.contents.project), origins.weakened_proof(pair, pair.old)]
-    return list(filter(None, found))
+def _check_offline(changed: ChangedCopy, head: Side) -> list[Concern]:
+    """Return the concerns about a copy that can be found without fetching anything."""
+    concerns = [lock_claims.check_against_manifest(changed)]
+    if changed.old:
+        concerns.append(origins.check_upstream(changed, changed.old, head.contents.project))
+        concerns.append(origins.check_proof_is_not_weakened(changed, changed.old))
+    return [concern for concern in concerns if concern]
 
 
-class _Judge(NamedTuple):
+class _Reviewer(NamedTuple):
+    """Reviews changed copies, once their releases have been fetched."""
+
     base: Side
     head: Side
-    stanzas: Stanzas
+    sections: ManifestSections
     fetched: Fetched
-    scratch: str
+    scratch: str  # a temporary directory for downloads
     offline: bool
 
-    def judge(self, pair: Pair, doubts: list[Concern]) -> Judgement:
-        if (wanted := pair.new.wanted) is None or self.offline:
-            problem = "--offline proves nothing" if self.offline else "it has no known upstream"
-            downgrade = order.downgraded_by_its_own_word(pair, pair.old.version if pair.old else None)
-            return Judgement(self._not_proven(pair, [problem]), [*doubts, *filter(None, [downgrade])])
+    def review(self, changed: ChangedCopy, offline_concerns: list[Concern]) -> CopyReview:
+        """Review one copy. If its release cannot be fetched or read, the result says why."""
+        request = changed.new.request
+        if request is None or self.offline:
+            concerns = list(offline_concerns)
+            if downgrade := check_stated_versions(changed):
+                concerns.append(downgrade)
+            note = "--offline proves nothing" if self.offline else "it has no known upstream"
+            return CopyReview(self._compare_with_base(changed, [note]), concerns)
+
         try:
-            release = unless_error(self.fetched[wanted])
-            if moved := moved_anchor(wanted, release):
-                raise RefIsGone(moved)
-            return self._against(pair, order.Named(wanted, release), doubts)
+            release = unless_error(self.fetched[request])
+            if problem := moved_anchor(request, release):
+                raise RefIsGone(problem)
+            return self._review_against_release(changed, FetchedRelease(request, release), offline_concerns)
         except SwhidError as error:
-            row = self._not_proven(pair, error.lines)
-            return Judgement(row._replace(status=ERROR) if _is_outage(pair, doubts, error) else row, doubts)
+            result = self._compare_with_base(changed, error.lines)
+            if _is_trusted_upstream_unreachable(changed, offline_concerns, error):
+                result = result._replace(status=ERROR)
+            return CopyReview(result, offline_concerns)
 
-    def _against(self, pair: Pair, new: order.Named, doubts: list[Concern]) -> Judgement:
-        old = pair.old
-        if doubts or old is None or old.wanted is None:
-            return Judgement(self._untrusted(pair, new), doubts)
-        earlier = locked_recipe(self.base.recipes, old.copy, old.entry, old.wanted, self.fetched[old.wanted])
-        if concern := order.not_a_later_release(pair, order.Named(old.wanted, earlier.release), new, self.scratch):
-            return Judgement(self._untrusted(pair, new), [concern])
-        rebuilt = rebuild(earlier, old.copy, new.release, pair.new.copy, pair.new.entry, self.head.recipes)
+    def _review_against_release(
+        self, changed: ChangedCopy, new_release: FetchedRelease, offline_concerns: list[Concern]
+    ) -> CopyReview:
+        """Rebuild the copy from the base's recipe and the new release, if the base trusts that release's upstream."""
+        old = changed.old
+        if offline_concerns or old is None or old.request is None:
+            return CopyReview(self._compare_with_untrusted_release(changed, new_release), offline_concerns)
+
+        old_recipe = locked_recipe(self.base.recipes, old.copy, old.entry, old.request, self.fetched[old.request])
+        old_release = FetchedRelease(old.request, old_recipe.release)
+        if concern := check_release_order(changed, old_release, new_release, self.scratch):
+            return CopyReview(self._compare_with_untrusted_release(changed, new_release), [concern])
+
+        new = changed.new
+        rebuilt = rebuild(old_recipe, old.copy, new_release.release, new.copy, new.entry, self.head.recipes)
+        concerns = self._check_lock_claims(changed, old, new_release, rebuilt)
+        return CopyReview(_result_of_rebuild(changed, old, rebuilt), concerns)
+
+    def _check_lock_claims(
+        self, changed: ChangedCopy, old: SideCopy, new_release: FetchedRelease, rebuilt: Rebuilt
+    ) -> list[Concern]:
+        """Return the concerns about what the branch's lock and manifests state about a rebuilt copy."""
+        request, release = new_release
         concerns = [
-            records.misnamed(pair, new.release, self.head.lock),
-            records.false_commit(pair, new.wanted, new.release, self.scratch),
-            *self.stanzas.of_copy(pair, old, rebuilt.build),
+            lock_claims.check_identity(changed, release, self.head.lock),
+            lock_claims.check_commit(changed, request, release, self.scratch),
         ]
-        if pair.new.copy.proof:
-            claim = Claim([pair.new.copy], new.wanted, new.release)
-            concerns.append(records.changed_basis(pair, old, claim, self.head.contents, self.scratch))
-        if not rebuilt.differences.names:  # else the proof follows files that a person must look at anyway
-            concerns.append(records.false_proof(pair, self._recipe_to_record(pair, rebuilt)))
-            concerns.append(records.excluded_edits(pair, old))
-        return Judgement(_rebuilt_row(pair, old, rebuilt), list(filter(None, concerns)))
+        concerns += self.sections.check_library(changed, old, rebuilt.build)
+        if changed.new.copy.proof:
+            claim = Claim([changed.new.copy], request, release)
+            concerns.append(lock_claims.check_certainty(changed, old, claim, self.head.contents, self.scratch))
+        # If files differ from the rebuild, the proof describes changes that need manual review anyway.
+        if not rebuilt.differences.names:
+            concerns.append(lock_claims.check_proof(changed, self._recipe_with_excluded_files(changed, rebuilt)))
+            concerns.append(lock_claims.check_excluded_edits(changed, old))
+        return [concern for concern in concerns if concern]
 
-    def _recipe_to_record(self, pair: Pair, rebuilt: Rebuilt) -> Recipe:
-        """A proof covers excluded files too, though no review does."""
-        if not pair.new.copy.exclude:
+    def _recipe_with_excluded_files(self, changed: ChangedCopy, rebuilt: Rebuilt) -> Recipe:
+        """Return the recipe that the proof should record. Unlike a review, a proof covers excluded files too."""
+        if not changed.new.copy.exclude:
             return rebuilt.now
         known = Known(rebuilt.now.rules.declared, rebuilt.now.place, rebuilt.build.sources)
-        return Recipes(self.head.contents).infer(pair.new.copy, pair.new.entry, rebuilt.build.release, known)
+        return Recipes(self.head.contents).infer(changed.new.copy, changed.new.entry, rebuilt.build.release, known)
 
-    def _untrusted(self, pair: Pair, new: order.Named) -> Result:
-        """The base vouches for nothing here, so this only helps the person who must look."""
-        copy, changed = pair.new.copy, _changed_names(pair)
-        recipe = self.head.recipes.of_locked(copy, pair.new.entry, new.release)
-        if new.wanted.origin.path:  # a stranger's lock must not get this machine's files printed
-            ours = compare({}, {name: recipe.files[name] for name in recipe.local_edits})
-            changes = with_diffs(self.base, self.head, copy.root, ours)
+    def _compare_with_untrusted_release(self, changed: ChangedCopy, new_release: FetchedRelease) -> Result:
+        """Return a failing result that shows how the copy differs from a release that only the branch vouches for."""
+        copy = changed.new.copy
+        recipe = self.head.recipes.of_locked(copy, changed.new.entry, new_release.release)
+        if new_release.request.origin.path:
+            # The branch can name any path on this machine as its upstream, and a diff would print the files there.
+            # So the modified files are shown as if they were new.
+            modified_files = {name: recipe.files[name] for name in recipe.local_edits}
+            changes = add_diffs(self.base, self.head, copy.root, compare({}, modified_files))
         else:
             changes = edits_shown(recipe, recipe.local_edits)
-        notes = [*_patches_at_risk(pair), *_reasons(copy, changes)] if pair.old else [_IS_NEW]
-        row = _row(pair, _is_bump_by_its_own_word(pair))._replace(changes=changes, notes=notes)
-        return _with_tally(row, changed, recipe.local_edits, new.release)
 
-    def _not_proven(self, pair: Pair, notes: list[str]) -> Result:
-        copy, is_bump = pair.new.copy, _is_bump_by_its_own_word(pair)
-        row = _row(pair, is_bump)
-        if copy.files is None or (pair.old and pair.old.copy.files is None):
-            return row._replace(notes=notes).with_details(Details(summary="changed, with no file list"))
-        changes = [each for change in compare(pair.before, copy.files) for each in _without_rename(change)]
-        if pair.old and not (self.offline and is_bump):
-            changes = with_diffs(self.base, self.head, copy.root, changes)
-        row = row._replace(changes=changes, notes=[*notes, *_patches_at_risk(pair), *_reasons(copy, changes)])
-        return row.with_details(Details(summary=f"{count(len(changes), 'changed file')}, not proven"))
+        if changed.old:
+            notes = _possibly_lost_patch_notes(changed) + _reason_notes(copy, changes)
+        else:
+            notes = ["it is new, so someone must choose to trust it"]
+        result = _failing_result(changed, _claims_new_release(changed))._replace(changes=changes, notes=notes)
+        return _with_match_count(result, _changed_names(changed), recipe.local_edits, new_release.release)
 
+    def _compare_with_base(self, changed: ChangedCopy, notes: list[str]) -> Result:
+        """Return a failing result that shows how the copy differs from the base. `notes` say why it has no release."""
+        copy = changed.new.copy
+        is_bump = _claims_new_release(changed)
+        result = _failing_result(changed, is_bump)
+        if copy.files is None or (changed.old and changed.old.copy.files is None):
+            return result._replace(notes=notes).with_details(Details(summary="changed, with no file list"))
 
-def _is_outage(pair: Pair, doubts: list[Concern], error: SwhidError) -> bool:
-    """Only an origin that the base trusted must be reachable."""
-    return pair.old is not None and not doubts and not isinstance(error, (NotPublic, RefIsGone))
-
-
-def _rebuilt_row(pair: Pair, old: SideCopy, rebuilt: Rebuilt) -> Result:
-    build, changes = rebuilt.build, rebuilt.differences.changes()
-    carried = [name or b"the file" for name in sorted(rebuilt.carried)] if build.is_bump else []
-    notes = [f"local patches carried over unchanged: {list_some(carried)}"] if carried else []
-    notes += [
-        f"the base's patch to {display(name or b'it')} cannot be carried over: {each.why}"
-        for name, each in build.conflicts.items()
-    ]
-    notes += [lost.note(old.copy.proof) for lost in rebuilt.differences.lost_patches()]
-    notes += _reasons(pair.new.copy, changes)
-    row = _row(pair, build.is_bump)._replace(status=DRIFT if changes else OK, changes=changes, notes=notes)
-    not_upstreams = [name for name in (*rebuilt.differences.names, *rebuilt.carried) if not _is_pristine(rebuilt, name)]
-    return _with_tally(row, _changed_names(pair), not_upstreams, build.release)
+        changes = _expand_renames(compare(changed.old_files, copy.files))
+        # The diff of a new library would be all of it, and that of an offline bump would be mostly upstream's changes.
+        if changed.old and not (self.offline and is_bump):
+            changes = add_diffs(self.base, self.head, copy.root, changes)
+        notes = notes + _possibly_lost_patch_notes(changed) + _reason_notes(copy, changes)
+        summary = f"{count(len(changes), 'changed file')}, not proven"
+        return result._replace(changes=changes, notes=notes).with_details(Details(summary=summary))
 
 
-def _is_pristine(rebuilt: Rebuilt, name: bytes) -> bool:
-    """A file that has lost its patch differs from the build, and is upstream's all the same."""
+def _is_trusted_upstream_unreachable(changed: ChangedCopy, offline_concerns: list[Concern], error: SwhidError) -> bool:
+    """Return whether an error means "could not check" (exit 2) rather than "needs manual review" (exit 1).
+
+    Only an upstream that the base already trusted has to be reachable. A release that is private or gone is a finding.
+    """
+    if changed.old is None or offline_concerns:
+        return False
+    return not isinstance(error, (NotPublic, RefIsGone))
+
+
+# Results
+
+
+def _result_of_rebuild(changed: ChangedCopy, old: SideCopy, rebuilt: Rebuilt) -> Result:
+    """Return the result for a rebuilt copy, which passes if the branch's files do not differ from the rebuild."""
+    build = rebuilt.build
+    changes = rebuilt.differences.changes()
+
+    notes = []
+    if build.is_bump and rebuilt.carried:
+        names = [name or b"the file" for name in sorted(rebuilt.carried)]  # the file of a one-file copy has no name
+        notes.append(f"local patches carried over unchanged: {list_some(names)}")
+    for name, conflict in build.conflicts.items():
+        notes.append(f"the base's patch to {display(name or b'it')} cannot be carried over: {conflict.why}")
+    notes += [lost_patch.note(old.copy.proof) for lost_patch in rebuilt.differences.lost_patches()]
+    notes += _reason_notes(changed.new.copy, changes)
+
+    status = DRIFT if changes else OK
+    result = _failing_result(changed, build.is_bump)._replace(status=status, changes=changes, notes=notes)
+    differing_or_patched = [*rebuilt.differences.names, *rebuilt.carried]
+    modified = [name for name in differing_or_patched if not _is_reverted_to_upstream(rebuilt, name)]
+    return _with_match_count(result, _changed_names(changed), modified, build.release)
+
+
+def _is_reverted_to_upstream(rebuilt: Rebuilt, name: bytes) -> bool:
+    """Return whether a file has lost its local patch, so that it differs from the rebuild but matches upstream."""
     step = rebuilt.build.step_behind(name)
-    is_there = step is not None and step.is_local_patch and name in rebuilt.now.files
-    return is_there and rebuilt.now.files[name] == rebuilt.build.upstreams_node(name)
+    if step is None or not step.is_local_patch or name not in rebuilt.now.files:
+        return False
+    return rebuilt.now.files[name] == rebuilt.build.upstreams_node(name)
 
 
-def _row(pair: Pair, is_bump: bool) -> Result:
-    new = pair.new
-    row = result_for(new.copy, DRIFT)._replace(actual=new.copy.swhid)
-    row = row.with_details(
-        Details(
-            change="added", old_version=None, version=new.version, old_license=None, license=new.copy.identity.license
-        )
+def _failing_result(changed: ChangedCopy, is_bump: bool) -> Result:
+    """Return the result that every review of a copy starts from, with its old and new version and licence."""
+    old = changed.old
+    new = changed.new
+    result = result_for(new.copy, DRIFT)._replace(actual=new.copy.swhid)
+    details = Details(
+        change="added", old_version=None, version=new.version, old_license=None, license=new.copy.identity.license
     )
-    if (old := pair.old) is None:
-        return row
-    change = "bumped" if is_bump else "changed"
-    return row._replace(expected=old.copy.swhid).with_details(
-        Details(change=change, old_version=old.version, old_license=old.copy.identity.license)
-    )
+    if old is not None:
+        result = result._replace(expected=old.copy.swhid)
+        details["change"] = "bumped" if is_bump else "changed"
+        details["old_version"] = old.version
+        details["old_license"] = old.copy.identity.license
+    return result.with_details(details)
 
 
-def _with_tally(row: Result, changed: set[bytes], not_upstreams: Iterable[bytes], release: Release) -> Result:
-    summary = f"{len(changed.difference(not_upstreams))} of {len(changed)} changed files are upstream's"
-    return row.with_details(Details(summary=summary, proven_against=version_of(release) or release.origin))
+def _with_match_count(result: Result, changed_names: set[bytes], modified: Iterable[bytes], release: Release) -> Result:
+    """Add the summary of how many changed files match the release. `modified` names the files that do not."""
+    matching = changed_names.difference(modified)
+    summary = f"{len(matching)} of {len(changed_names)} changed files are upstream's"
+    return result.with_details(Details(summary=summary, proven_against=version_of(release) or release.origin))
 
 
-def _is_bump_by_its_own_word(pair: Pair) -> bool:
-    old, new = pair.old, pair.new
+def _claims_new_release(changed: ChangedCopy) -> bool:
+    """Return whether the branch's lock names a different release from the base's, whether or not that is true."""
+    old = changed.old
+    new = changed.new
     if old is None:
         return False
-    return old.version != new.version or (new.version is None and _name_of(old.wanted) != _name_of(new.wanted))
+    if old.version != new.version:
+        return True
+    return new.version is None and _origin_and_ref(old.request) != _origin_and_ref(new.request)
 
 
-def _name_of(wanted: ReleaseRequest | None) -> object:
-    return (wanted.origin, wanted.ref) if wanted else None
+def _origin_and_ref(request: ReleaseRequest | None) -> object:
+    return (request.origin, request.ref) if request else None
 
 
-def _changed_names(pair: Pair) -> set[bytes]:
-    files: Listing = pair.new.copy.files or {}
-    return {name for name in pair.before | files if pair.before.get(name) != files.get(name)}
+def _changed_names(changed: ChangedCopy) -> set[bytes]:
+    """Return the names of the copy's files that the branch added, removed or modified."""
+    old_files = changed.old_files
+    new_files = changed.new.copy.files or {}
+    return {name for name in old_files | new_files if old_files.get(name) != new_files.get(name)}
 
 
-def _patches_at_risk(pair: Pair) -> list[str]:
-    """With no build to tell, each of the base's local patches whose file has changed."""
-    proof = pair.old.copy.proof if pair.old else None
-    changed = local_patches(proof).keys() & _changed_names(pair)
-    return [LostPatch(name, PERHAPS_GONE).note(proof) for name in sorted(changed)]
+def _expand_renames(changes: Iterable[Change]) -> list[Change]:
+    """Return the changes with each rename replaced by a removal and an addition."""
+    expanded = []
+    for change in changes:
+        if change.old_path is None:
+            expanded.append(change)
+        else:
+            expanded.append(Change(change.old_path, "removed", old=change.old))
+            expanded.append(Change(change.path, "added", new=change.new))
+    return expanded
 
 
-def _without_rename(change: Change) -> list[Change]:
-    if change.old_path is None:
-        return [change]
-    return [Change(change.old_path, "removed", old=change.old), Change(change.path, "added", new=change.new)]
+def _possibly_lost_patch_notes(changed: ChangedCopy) -> list[str]:
+    """Return a note for each locally patched file that changed. Only a rebuild could show that its patch survived."""
+    proof = changed.old.copy.proof if changed.old else None
+    names = local_patches(proof).keys() & _changed_names(changed)
+    return [LostPatch(name, PERHAPS_GONE).note(proof) for name in sorted(names)]
 
 
-def _reasons(copy: Copy, changes: Iterable[Change]) -> list[str]:
+def _reason_notes(copy: Copy, changes: Iterable[Change]) -> list[str]:
+    """Return a note for each distinct reason that the branch's proof gives for these changes."""
     if copy.proof is None:
         return []
-    patches = (copy.proof.patched.get(name_of(change.path)) for change in changes)
-    reasons = dict.fromkeys(patch.reason if patch else copy.proof.reason for patch in patches)
-    return [f"the branch's reason, which approves nothing: {reason}" for reason in reasons if reason]
+    reasons = []
+    for change in changes:
+        patch = copy.proof.patched.get(name_of(change.path))
+        reason = patch.reason if patch else copy.proof.reason
+        if reason:
+            reasons.append(reason)
+    return [f"the branch's reason, which approves nothing: {reason}" for reason in dict.fromkeys(reasons)]

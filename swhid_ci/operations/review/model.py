@@ -1,4 +1,4 @@
-"""What a review works with, and what it found."""
+"""Defines what a review compares (the two sides, and the libraries on each) and what it reports."""
 
 from __future__ import annotations
 
@@ -17,7 +17,11 @@ from ..inventory import item_of
 
 
 class Concern(NamedTuple):
-    """Something that weakens the guard or moves its trust. Only `what` is our own text; the rest is the branch's."""
+    """A change that makes the lock check less or trust another source. It always needs manual review.
+
+    It is printed as "subject what: detail", for example "vendor/zlib is downgraded: 1.3 → 1.2.8". Reports print `what`
+    without quoting it, so it must never contain text from the branch. The other fields are treated as untrusted.
+    """
 
     subject: str
     what: str
@@ -26,21 +30,26 @@ class Concern(NamedTuple):
 
 
 class Review(NamedTuple):
-    base: str  # the merge base
+    """The findings of a review."""
+
+    base: str  # the commit id of the merge base
     concerns: list[Concern]
-    report: Report  # a row for each thing that changed; `ok` where upstream accounts for all of it
+    report: Report  # a result for each thing that changed, which is `ok` if upstream accounts for the whole change
 
     @property
     def exit_code(self) -> int:
-        return self.report.exit_code or int(bool(self.concerns))
+        """Return 0 if the branch passes, 1 if it needs manual review, and 2 if something could not be checked."""
+        if self.report.exit_code:
+            return self.report.exit_code
+        return 1 if self.concerns else 0
 
 
 class Side(NamedTuple):
-    """The merge base, or the branch."""
+    """The lock and the files of one side of the comparison: the merge base, or the branch."""
 
     lock: Lock
     recipes: Recipes
-    commit: bytes | None = None  # None for the work tree
+    commit: bytes | None = None  # None for the branch, which is read from the work tree
 
     @property
     def contents(self) -> Contents:
@@ -48,30 +57,34 @@ class Side(NamedTuple):
 
 
 class SideCopy(NamedTuple):
-    """A copy as one side has it."""
+    """A vendored copy of a library, as it is on one side."""
 
     copy: Copy
     entry: PathEntry
-    library: Library | None  # as that side's manifest has it
-    wanted: ReleaseRequest | None
+    library: Library | None  # what that side's manifest declares about it
+    request: ReleaseRequest | None  # how to fetch its release; None if its upstream or its files are unknown
 
     @property
     def version(self) -> str | None:
-        """As that side's lock has it."""
+        """Return the version that this side's lock records."""
         return item_of(self.copy).version
 
     @property
-    def stanzas(self) -> dict[bytes, str]:
-        return {} if self.copy.key is None else self.entry.components[self.copy.key].stanzas
+    def manifest_sections(self) -> dict[bytes, str]:
+        """Return the digest of the library's section in each shared manifest, by the manifest's name."""
+        if self.copy.key is None:
+            return {}
+        return self.entry.components[self.copy.key].stanzas
 
 
-class Pair(NamedTuple):
-    """A copy that the branch changed or added."""
+class ChangedCopy(NamedTuple):
+    """A copy that the branch changed or added, with its counterpart in the base."""
 
-    old: SideCopy | None
+    old: SideCopy | None  # None if the branch added the library
     new: SideCopy
-    before: Listing  # what the base had where the copy now is
-    expected: Identity  # what `lock` would call it, from the base's lock and the branch's files
+    old_files: Listing  # the base's files, named as the new copy names them
+    expected_identity: Identity  # what `swhid-ci lock` would record, given the base's lock and the branch's files
 
     def concern(self, what: str, detail: str | None = None) -> Concern:
+        """Return a concern about this copy."""
         return Concern(to_text(self.new.copy.place), what, detail)

@@ -1,4 +1,8 @@
-"""Whether a changed copy still comes from where the base trusted it to. Nothing that the branch wrote is an origin."""
+"""Checks, without the network, that a changed library still comes from the upstream that the base trusted.
+
+Otherwise a branch could point its lock at a fork, or at an archive that it committed itself, and any code would then
+"match upstream".
+"""
 
 from __future__ import annotations
 
@@ -13,76 +17,112 @@ from ...files.disk import relative_to
 from ...lockfile.release_kinds import ARCHIVE, PLAIN_FILE, REGISTRY
 from ...project.location import Project
 from ...provenance.recipes.rules import Declared
-from .model import Concern, Pair, SideCopy
+from .model import ChangedCopy, Concern, SideCopy
 
 
-def moved_trust(pair: Pair, old: SideCopy, project: Project) -> Concern | None:
-    """The first thing that shows it, of what can be told offline."""
-    new = pair.new
-    if _package(old) != _package(new) and (_package(old) or _home(old) != _home(new)):
-        return pair.concern("is now another package", _change(_package(old), _package(new), "none"))
-    if _home(old) != _home(new):
-        return pair.concern("has another origin", _change(_address(old), _address(new), "none"))
-    if new.wanted and _release(new) != _release(old) and _is_the_projects(new.wanted.origin, project):
-        return pair.concern("has an upstream that the branch could have written", new.wanted.origin.public)
-    if _registry(old) != _registry(new):
-        return pair.concern("is taken from another registry", _change(_registry(old), _registry(new), "the default"))
+def check_upstream(changed: ChangedCopy, old: SideCopy, project: Project) -> Concern | None:
+    """Return a concern for the first sign that a copy's upstream changed, or is under the branch's control."""
+    new = changed.new
+    old_package = _package_without_version(old)
+    new_package = _package_without_version(new)
+    upstream_changed = _upstream_without_version(old) != _upstream_without_version(new)
+
+    # A library that had no package URL may gain one, as long as its upstream stays the same.
+    if old_package != new_package and (old_package or upstream_changed):
+        return changed.concern("is now another package", _format_change(old_package, new_package))
+    if upstream_changed:
+        return changed.concern("has another origin", _format_change(_upstream_url(old), _upstream_url(new)))
+    if new.request and _names_different_release(old, new) and _is_writable_by_branch(new.request.origin, project):
+        return changed.concern("has an upstream that the branch could have written", new.request.origin.public)
+
+    old_registry = _registry_host(old)
+    new_registry = _registry_host(new)
+    if old_registry != new_registry:
+        detail = _format_change(old_registry, new_registry, if_absent="the default")
+        return changed.concern("is taken from another registry", detail)
     return None
 
 
-def weakened_proof(pair: Pair, old: SideCopy) -> Concern | None:
-    before, after = old.copy.proof, pair.new.copy.proof
-    is_still_there = old.copy.key != pair.new.copy.key and old.copy.key in pair.new.entry.components
-    if before and not after and old.version == pair.new.version and not is_still_there:
-        return pair.concern("has lost its proof")
-    if after and Declared.of(after) != Declared.of(before):
-        rules = filter(None, [after.namespace, *map(to_text, after.patches)])
-        return pair.concern("has other rewrite rules or patch files", ", ".join(rules))
+def check_proof_is_not_weakened(changed: ChangedCopy, old: SideCopy) -> Concern | None:
+    """Return a concern if the branch drops a copy's proof, or changes the patch files or rewrites that it declares."""
+    new = changed.new
+    old_proof = old.copy.proof
+    new_proof = new.copy.proof
+
+    # A proof is not lost when the version changes, because `lock` then drops it, or when the branch only adds a second
+    # copy next to the proven one.
+    is_second_copy = old.copy.key != new.copy.key and old.copy.key in new.entry.components
+    if old_proof and not new_proof and old.version == new.version and not is_second_copy:
+        return changed.concern("has lost its proof")
+
+    if new_proof and Declared.of(new_proof) != Declared.of(old_proof):
+        declared = [new_proof.namespace, *map(to_text, new_proof.patches)]
+        names = [name for name in declared if name]
+        return changed.concern("has other rewrite rules or patch files", ", ".join(names))
     return None
 
 
-def _change(old: str | None, new: str | None, absent: str) -> str:
-    return f"{old or absent} → {new or absent}"
+def _format_change(old: str | None, new: str | None, if_absent: str = "none") -> str:
+    return f"{old or if_absent} → {new or if_absent}"
 
 
-def _package(held: SideCopy) -> str | None:
-    purl = held.copy.identity.purl
-    return str(Purl.parse(purl)._replace(version=None)) if purl else None
-
-
-def _address(held: SideCopy) -> str | None:
-    return held.wanted.origin.public if held.wanted else None
-
-
-def _home(held: SideCopy) -> tuple[str, str] | None:
-    """Its kind of origin, and the address that all releases there share."""
-    if (wanted := held.wanted) is None:
+def _package_without_version(side_copy: SideCopy) -> str | None:
+    """Return a copy's package URL without its version, such as `pkg:pypi/six`, or None if it has none."""
+    purl = side_copy.copy.identity.purl
+    if not purl:
         return None
-    if wanted.kind == REGISTRY:
-        return wanted.kind, str(Purl.parse(wanted.origin.public)._replace(version=None))
-    is_one_release = wanted.kind in (ARCHIVE, PLAIN_FILE)
-    return wanted.kind, address_pattern(wanted.origin.public) if is_one_release else wanted.origin.public
+    return str(Purl.parse(purl)._replace(version=None))
 
 
-def _release(held: SideCopy) -> object:
-    return held.wanted, held.copy.proof and held.copy.proof.swhid
+def _upstream_url(side_copy: SideCopy) -> str | None:
+    return side_copy.request.origin.public if side_copy.request else None
 
 
-def _registry(held: SideCopy) -> str | None:
-    source = held.library.source if held.library else None
-    return urlsplit(source).netloc if source else None
+def _upstream_without_version(side_copy: SideCopy) -> tuple[str, str] | None:
+    """Return the kind of a copy's upstream, and the part of its URL that all of its releases share."""
+    request = side_copy.request
+    if request is None:
+        return None
+    url = request.origin.public
+    if request.kind == REGISTRY:
+        url = str(Purl.parse(url)._replace(version=None))
+    elif request.kind in (ARCHIVE, PLAIN_FILE):  # each release has its own URL, such as …/zlib-1.3.tar.gz
+        url = address_pattern(url)
+    return request.kind, url
 
 
-def _is_the_projects(origin: Origin, project: Project) -> bool:
-    """Anywhere in its repository, by way of a link too; or that repository itself, by its address."""
-    if (repository := project.repository) is None:
+def _names_different_release(old: SideCopy, new: SideCopy) -> bool:
+    """Return whether the two sides ask for different releases, or record different content for the same release."""
+    old_swhid = old.copy.proof.swhid if old.copy.proof else None
+    new_swhid = new.copy.proof.swhid if new.copy.proof else None
+    return old.request != new.request or old_swhid != new_swhid
+
+
+def _registry_host(side_copy: SideCopy) -> str | None:
+    """Return the host that the manifest says a package was downloaded from, or None if it names none."""
+    if side_copy.library and side_copy.library.source:
+        return urlsplit(side_copy.library.source).netloc
+    return None
+
+
+def _is_writable_by_branch(origin: Origin, project: Project) -> bool:
+    """Return whether an upstream is a path in the project's repository, or the URL of one of its remotes."""
+    repository = project.repository
+    if repository is None:
         return False
+
     if origin.path is not None:
         path = os.fsencode(origin.path)
-        return any(relative_to(each, repository.top) is not None for each in (path, os.path.realpath(path)))
-    remotes = repository.attempt("config", "--get-regexp", r"^remote\..*\.url$").stdout.splitlines()
-    return _bare(origin.public) in {_bare(to_text(row.partition(b" ")[2])) for row in remotes}
+        resolved_path = os.path.realpath(path)  # a symbolic link may lead into the repository
+        return relative_to(path, repository.top) is not None or relative_to(resolved_path, repository.top) is not None
+
+    # Each line is like "remote.origin.url https://github.com/me/project.git".
+    lines = repository.attempt("config", "--get-regexp", r"^remote\..*\.url$").stdout.splitlines()
+    remote_urls = {_normalise_url(to_text(line.partition(b" ")[2])) for line in lines}
+    return _normalise_url(origin.public) in remote_urls
 
 
-def _bare(address: str) -> str:
-    return (citable_origin(address) or address).removesuffix("/").removesuffix(".git").lower()
+def _normalise_url(url: str) -> str:
+    """Return a repository's URL in a form that its different spellings share."""
+    public_url = citable_origin(url) or url
+    return public_url.removesuffix("/").removesuffix(".git").lower()

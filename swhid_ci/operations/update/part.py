@@ -1,4 +1,8 @@
-"""One copy of the library that is updated: checks all that can be checked beforehand, writes, and records."""
+"""Updates one copy of a library: checks that its build can be written, writes it, and records it in the lock.
+
+Most libraries are a single copy. A library that is locked as several entries, such as `lz4.c` and `lz4.h` among the
+project's own files, has a copy for each. `run` checks all of them before it writes any.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +13,7 @@ from typing import NamedTuple
 from ...core.listing import FILE, Listing, file_node, mode_of
 from ...core.names import count, display, join, list_some
 from ...core.patterns import matcher
+from ...ecosystem_base.ecosystem import ecosystem_of
 from ...ecosystem_base.releases import Release, ReleaseRequest
 from ...entries.paths.scopes import scope_of
 from ...errors import SwhidError
@@ -16,7 +21,8 @@ from ...files.spool import FileSpool
 from ...git.repository import Repository
 from ...git.staging import track_ignored
 from ...lockfile.copies import Copy
-from ...lockfile.model import PathEntry, Proof
+from ...lockfile.model import PathEntry, Proof, beside
+from ...lockfile.syntax import encoding_of
 from ...project.edit import Edit
 from ...project.kept import Keeper
 from ...project.remedies import MOST_NAMED, Commands
@@ -32,19 +38,20 @@ from ..declare import Target
 from ..lock import follow_overlaps
 from ..recording import Recorder, record_again, recorded_lines
 from . import refusals
-from .inner_libraries import left_behind
-from .manifest_pins import repinned
-from .stale_names import stale_names
+from .leftovers import inner_library_warnings, stale_name_warnings
 
 
 class Options(NamedTuple):
-    to: str | None = None
+    """The command-line options of `update`."""
+
+    to: str | None = None  # a version, a ref or an archive; None means the newest release
     dry_run: bool = False
-    force: bool = False  # write a build that seems to lack some of the library
-    markers: bool = False  # on a conflict, write the files all the same
+    force: bool = False  # write the build even if it seems to lack part of the library
+    markers: bool = False  # if local patches conflict, write the files with conflict markers
 
 
-def recorded_proof(copy: Copy) -> Proof:
+def require_proof(copy: Copy) -> Proof:
+    """Return a copy's proof. A copy without one cannot be updated, because the lock does not record its upstream."""
     if copy.proof is None:
         raise SwhidError(
             f"{display(copy.place)} has no recorded upstream; run `swhid-ci prove`, or `add` it with --upstream"
@@ -52,144 +59,219 @@ def recorded_proof(copy: Copy) -> Proof:
     return copy.proof
 
 
-def version_name(release: Release) -> str:
+def version_label(release: Release) -> str:
+    """Return a release's version, or a placeholder if it has none."""
     return version_of(release) or "another release"
 
 
-class Part:
+class CopyUpdate:
+    """The planned update of one copy. Call `check`, and then either `apply` or `write_with_markers`.
+
+    Here a "name" is relative to the copy's root, and a "path" is relative to the lock's directory.
+    """
+
     def __init__(
-        self, edit: Edit, copy: Copy, entry: PathEntry, build: Build, wanted: ReleaseRequest, options: Options
+        self, edit: Edit, copy: Copy, entry: PathEntry, build: Build, request: ReleaseRequest, options: Options
     ) -> None:
-        self._edit, self._copy, self._entry, self._build = edit, copy, entry, build
-        self._wanted, self._options, self._commands = wanted, options, Commands(edit.project)
+        self._edit = edit
+        self._copy = copy
+        self._entry = entry
+        self._build = build
+        self._request = request  # for the new release
+        self._options = options
+        self._commands = Commands(edit.project)
         self._reading = WorkTree(edit.project, [copy.entry]).read_one(scope_of(copy.entry, entry))
-        self._before, self._after = build.recipe.files, self._result()
-        self._changed = sorted(
-            name for name in self._before | self._after if self._before.get(name) != self._after.get(name)
-        )
+        self._old_files = build.recipe.files
+        self._new_files = _files_with_conflicts(build)
+        all_names = self._old_files.keys() | self._new_files.keys()
+        self._changed = sorted(name for name in all_names if self._old_files.get(name) != self._new_files.get(name))
 
     @property
     def heading(self) -> str:
-        old, new = version_name(self._build.recipe.release), version_name(self._build.release)
-        return f"{display(self._copy.identity.name)} {display(old)} → {display(new)}"
+        """Return the line that introduces the update, such as "zlib 1.2.8 → 1.3"."""
+        old_version = version_label(self._build.recipe.release)
+        new_version = version_label(self._build.release)
+        return f"{display(self._copy.identity.name)} {display(old_version)} → {display(new_version)}"
 
     @property
     def has_conflicts(self) -> bool:
         return bool(self._build.conflicts)
 
-    @cached_property
-    def _manifests(self) -> dict[bytes, bytes]:
-        return repinned(self._copy, self._entry, version_name(self._build.release), self._build.recipe.contents)
+    def check(self, check_writable: bool) -> None:
+        """Raise `SwhidError` if the update must not be made, and otherwise describe it in the edit's log.
 
-    def check(self, must_rehearse: bool) -> None:
-        edit, copy = self._edit, self._copy
-        refusals.refuse_unguarded(edit.project, edit.lock, copy, self._build, self._changed)
-        refusals.refuse_lfs_pointers(edit.project, copy, self._build, self._changed)
-        writes = self._writes()
-        refusals.refuse_unlocked_edits(copy, self._entry, self._reading.files, self._after)
-        edit.lines += self._account()
-        if self.has_conflicts or must_rehearse:  # what stands in the way is said now, not by the next command
-            Writer(edit.project, Keeper(edit.project.root)).check(writes, self._removals())
+        Writing checks for obstacles in the work tree itself. Pass `check_writable` to look for them now, if this copy
+        will not be the next thing written.
+        """
+        project = self._edit.project
+        refusals.refuse_unlockable(project, self._edit.lock, self._copy, self._build, self._changed)
+        refusals.refuse_lfs_pointers(project, self._copy, self._build, self._changed)
+        writes = self._paths_to_write()  # raises if a manifest cannot be updated
+        refusals.refuse_drift(self._copy, self._entry, self._reading.files, self._new_files)
+        self._edit.lines += self._describe()
+        # After a conflict the user is told to run again with --markers. Report now whatever would make that fail.
+        if self.has_conflicts or check_writable:
+            Writer(project, Keeper(project.root)).check(writes, self._paths_to_remove())
 
-    def carry_out(self, recipes: Recipes) -> Claim | None:
-        """Write and record the new release. Return that record, which has yet to be graded."""
-        copy, build = self._copy, self._build
-        self._edit.warnings += [*stale_names(copy, build), *left_behind(copy, self._entry, build)]
+    def apply(self, recipes: Recipes) -> Claim | None:
+        """Write the new release and record it in the lock.
+
+        Return the claim that the copy is now that release, which the caller must still confirm, or None in a dry run.
+        """
+        self._edit.warnings += stale_name_warnings(self._copy, self._build)
+        self._edit.warnings += inner_library_warnings(self._copy, self._entry, self._build)
         if self._options.dry_run:
             return None
         self._write()
-        return Claim([self._record(recipes)], self._wanted, build.release)
+        updated_copy = self._record(recipes)
+        return Claim([updated_copy], self._request, self._build.release)
 
     def write_with_markers(self) -> str:
-        """Gives the command that records the copy once they are resolved."""
+        """Write the new release with conflict markers. Return the command that records it once they are resolved."""
         self._write()
         release = self._build.release
-        origin = self._wanted.origin._replace(public=release.origin)
+        origin = self._request.origin._replace(public=release.origin)
         return record_again(self._commands, self._copy, origin, release.ref, self._build.place)
 
-    def _result(self) -> Listing:
-        """A file in conflict gets markers where it can, and otherwise stays as it is."""
-        result = dict(self._build.files)
-        for name, conflict in self._build.conflicts.items():
-            if step := self._build.step_behind(name):
-                result[name] = step.node if conflict.marked is None else file_node(conflict.marked, mode_of(step.node))
-        return result
-
-    def _account(self) -> Iterator[str]:
+    def _describe(self) -> Iterator[str]:
+        """Yield the lines below the heading: the files that move, go or are left out, and the conflicts."""
         layout = self._build.layout
-        lists = {
-            f"would change {count(len(self._changed), 'file')}": self._changed if self._options.dry_run else [],
-            "followed upstream's moves to": layout.moved,
-            "removed, as upstream has": sorted(set(layout.dropped) - self._build.conflicts.keys()),
-        }
-        yield from (f"  {title}: {list_some(names, MOST_NAMED)}" for title, names in lists.items() if names)
+        conflicts = self._build.conflicts
+        if self._options.dry_run and self._changed:
+            yield f"  would change {count(len(self._changed), 'file')}: {list_some(self._changed, MOST_NAMED)}"
+        if layout.moved:
+            yield f"  followed upstream's moves to: {list_some(layout.moved, MOST_NAMED)}"
+        if removed := sorted(set(layout.dropped) - conflicts.keys()):
+            yield f"  removed, as upstream has: {list_some(removed, MOST_NAMED)}"
         if layout.left_out:
             yield f"  left out upstream's new files: {list_some(layout.left_out, 100)}"
-        for name, conflict in sorted(self._build.conflicts.items()):
-            yield f"  conflict  {display(join(self._copy.root, name))}: it has a local patch, and {conflict.why}"
+        for name, conflict in sorted(conflicts.items()):
+            yield f"  conflict  {display(self._path_of(name))}: it has a local patch, and {conflict.why}"
 
-    def _writes(self) -> Modes:
-        modes = {
-            join(self._copy.root, name): mode_of(self._after[name]) for name in self._changed if name in self._after
-        }
-        return modes | dict.fromkeys(self._manifests, FILE)
+    def _path_of(self, name: bytes) -> bytes:
+        return join(self._copy.root, name)
 
-    def _removals(self) -> set[bytes]:
-        return {join(self._copy.root, name) for name in self._changed if name not in self._after}
+    @cached_property
+    def _new_manifests(self) -> dict[bytes, bytes]:
+        """Return the new content of each manifest that pins the library's version, such as `vendor.txt`, by path.
+
+        No tool regenerates these manifests, or `refuse_generated` would have stopped the update.
+        """
+        copy = self._copy
+        if not copy.key:
+            return {}
+        version = version_label(self._build.release)
+        manifests = {}
+        for manifest in self._entry.components[copy.key].stanzas:
+            path = beside(copy.entry, manifest)
+            data = self._build.recipe.contents.at(path) or b""
+            encoding = encoding_of(data)
+            old_text = data.decode(encoding, "surrogateescape")
+            new_text = ecosystem_of(copy.identity).set_pinned_version(old_text, copy.identity.name, version)
+            if new_text is None or manifest.startswith(b"../"):  # nothing outside the entry is ever written
+                raise SwhidError(
+                    f"cannot move the pin in {display(path)}; vendor it again by hand, then run `swhid-ci prove`"
+                )
+            manifests[path] = new_text.encode(encoding, "surrogateescape")
+        return manifests
+
+    def _names_to_write(self) -> list[bytes]:
+        return [name for name in self._changed if name in self._new_files]
+
+    def _paths_to_write(self) -> Modes:
+        """Return the git mode of each file to write, including the manifests, by path."""
+        modes = {self._path_of(name): mode_of(self._new_files[name]) for name in self._names_to_write()}
+        for path in self._new_manifests:
+            modes[path] = FILE
+        return modes
+
+    def _paths_to_remove(self) -> set[bytes]:
+        return {self._path_of(name) for name in self._changed if name not in self._new_files}
 
     def _write(self) -> None:
-        project, names = self._edit.project, {join(self._copy.root, name): name for name in self._changed}
-        keeper, content = Keeper(project.root), self._content([name for name in self._changed if name in self._after])
+        """Change the work tree, backing up the files that are overwritten or removed."""
+        project = self._edit.project
+        backups = Keeper(project.root)
+        contents = self._new_contents(self._names_to_write())
+        names_by_path = {self._path_of(name): name for name in self._changed}
+
+        def content_at(path: bytes) -> bytes:
+            return self._new_manifests.get(path) or contents[names_by_path[path]]
+
         try:
-            Writer(project, keeper, self._on_disk()).change(
-                self._writes(), self._removals(), lambda path: self._manifests.get(path) or content[names[path]]
-            )
+            writer = Writer(project, backups, self._files_on_disk())
+            writer.change(self._paths_to_write(), self._paths_to_remove(), content_at)
         finally:
-            self._edit.lines += keeper.lines()
+            self._edit.lines += backups.lines()
         if project.repository and self._entry.source == GIT:
-            self._track_ignored(project.repository)
+            self._track_ignored_files(project.repository)
 
-    def _on_disk(self) -> Listing:
-        files, converted = self._reading.files, self._reading.converted
-        return {join(self._copy.entry, name): files[name] for name in files.keys() - converted}
+    def _new_contents(self, names: list[bytes]) -> FileSpool:
+        """Return the content to write for each of these names. Raise `SwhidError` if any is unavailable."""
+        contents = self._build.contents(names)
+        for name, conflict in self._build.conflicts.items():
+            data = conflict.marked or self._build.old_content(name)
+            if data is not None:
+                contents[name] = data
+        if unavailable := [self._path_of(name) for name in names if name not in contents]:
+            raise SwhidError(
+                f"{list_some(unavailable)} is over 1 GiB, or its locked content is gone, so nothing was changed; run "
+                "`swhid-ci restore`, or update it by hand"
+            )
+        return contents
 
-    def _track_ignored(self, repository: Repository) -> None:
-        """A new file that git ignores would be neither locked nor committed."""
-        if self._after.keys() <= self._before.keys():
+    def _files_on_disk(self) -> Listing:
+        """Return the entry's files whose bytes on disk are known, by path. That leaves out those that git converts."""
+        files = self._reading.files
+        return {join(self._copy.entry, name): files[name] for name in files.keys() - self._reading.converted}
+
+    def _track_ignored_files(self, repository: Repository) -> None:
+        """Make git track the new files that it would ignore, which would otherwise be neither locked nor committed."""
+        added_names = self._new_files.keys() - self._old_files.keys()
+        if not added_names:
             return
-        excluded, root = matcher(self._copy.exclude), self._edit.project.in_git(self._copy.root)
-        new = (name for name in self._after.keys() - self._before.keys() if not excluded(join(self._copy.base, name)))
-        if ignored := track_ignored(repository, [join(root, name) for name in new]):
+        is_excluded = matcher(self._copy.exclude)
+        root_in_git = self._edit.project.in_git(self._copy.root)
+        paths = [join(root_in_git, name) for name in added_names if not is_excluded(join(self._copy.base, name))]
+        if ignored := track_ignored(repository, paths):
             self._edit.lines.append(
                 f"  git ignores these, so they were marked with `git add -N -f`: {list_some(ignored)}"
             )
 
-    def _content(self, names: list[bytes]) -> FileSpool:
-        content = self._build.contents(names)
-        for name, conflict in self._build.conflicts.items():
-            if (data := conflict.marked or self._build.old_content(name)) is not None:
-                content[name] = data
-        if lacking := [join(self._copy.root, name) for name in names if name not in content]:
-            raise SwhidError(
-                f"{list_some(lacking)} is over 1 GiB, or its locked content is gone, so nothing was changed; run "
-                "`swhid-ci restore`, or update it by hand"
-            )
-        return content
-
     def _record(self, recipes: Recipes) -> Copy:
-        edit, build, old = self._edit, self._build, recorded_proof(self._copy)
+        """Lock the files that were written, with a proof against the new release. Return the copy as it is now."""
+        edit = self._edit
+        build = self._build
+        old_proof = require_proof(self._copy)
         recorder = Recorder(edit, [Target(self._copy.entry, self._copy.key)], None)
         (copy,) = recorder.copies
         known = Known(build.recipe.rules.declared, build.place, build.sources)
         recipe = recipes.infer(copy, recorder.entry_of(copy), build.release, known)
-        earlier = {
-            name: old.patched.get(slot.old_name)
-            for name, slot in build.layout.slots.items()
-            if slot.old_name is not None
-        }
-        proof = proof_of(recipe, {name: patch.reason for name, patch in earlier.items() if patch}, old.reason)
-        taken = recorder.take(copy, proof, build.release)
+
+        # Each local patch keeps its reason, even if upstream has moved its file.
+        reasons = {}
+        for name, slot in build.layout.slots.items():
+            if slot.old_name is not None and slot.old_name in old_proof.patched:
+                reasons[name] = old_proof.patched[slot.old_name].reason
+        proof = proof_of(recipe, reasons, old_proof.reason)
+
+        updated_copy = recorder.take(copy, proof, build.release)
         recorder.store(most_lines=MOST_NAMED)
         edit.lines += recorded_lines(copy, recipe, proof)
+        # Other entries may cover some of the same files.
         follow_overlaps(edit, [join(copy.entry, path) for path in copy.paths], None, done=[copy.entry])
-        return taken
+        return updated_copy
+
+
+def _files_with_conflicts(build: Build) -> Listing:
+    """Return the files to write. A file in conflict gets conflict markers if it can, and otherwise stays as it is."""
+    files = dict(build.files)
+    for name, conflict in build.conflicts.items():
+        old_step = build.step_behind(name)
+        if old_step is None:
+            continue
+        if conflict.marked is None:
+            files[name] = old_step.node
+        else:
+            files[name] = file_node(conflict.marked, mode_of(old_step.node))
+    return files

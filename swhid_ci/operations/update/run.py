@@ -1,4 +1,8 @@
-"""Moves a library to another release, whole or not at all. Cut short, it can be run again."""
+"""Runs an update: fetches the old and the new release, plans the change to each copy, and applies it.
+
+Everything that can be checked is checked before the first file is written, so a library is updated completely or not
+at all. If the process is killed while it writes, running the same command again finishes the update.
+"""
 
 from __future__ import annotations
 
@@ -26,94 +30,151 @@ from ...provenance.tracing.confirming import Claim
 from ...provenance.upstreams.fetching import fetch_all, scratch_folder
 from ...provenance.upstreams.newer import destination
 from ..grades import doubt_about_release, grade_lines, graded
-from . import refusals
-from .needs import needed_paths
-from .part import Options, Part, recorded_proof, version_name
+from .needed_files import find_needed_files
+from .part import CopyUpdate, Options, require_proof, version_label
+from .refusals import refuse_incomplete
 from .tools import refuse_generated
 
 
 def update(edit: Edit, copies: Sequence[Copy], options: Options) -> bool:
-    """The copies are one library, and move together. False on a conflict, in which case the lock stays as it was."""
+    """Update the copies, which together are one library, to the same release.
+
+    Return False if a local patch conflicts with that release. The lock is then left as it was.
+    """
     with contents_of(edit.project) as contents, scratch_folder() as scratch:
         recipes = Recipes(contents)
-        parts = _planned(edit, copies, options, recipes, scratch)
-        has_conflicts = any(part.has_conflicts for part in parts)
-        edit.lines += dict.fromkeys(part.heading for part in parts)
-        for part in parts:
-            part.check(must_rehearse=options.dry_run or len(parts) > 1)
-        if has_conflicts:
-            _stop_at_conflicts(edit, parts, copies[0], options)
+        updates = _plan_updates(edit, copies, options, recipes, scratch)
+        edit.lines += dict.fromkeys(copy_update.heading for copy_update in updates)  # without repeats
+        for copy_update in updates:
+            copy_update.check(check_writable=options.dry_run or len(updates) > 1)
+
+        if any(copy_update.has_conflicts for copy_update in updates):
+            _handle_conflicts(edit, updates, copies[0], options)
             return False
-        if claims := list(filter(None, [part.carry_out(recipes) for part in parts])):
-            was_approximate = any(recorded_proof(copy).doubt for copy in copies)
-            _grade(edit, claims, was_approximate, contents, scratch)
+
+        claims = []
+        for copy_update in updates:
+            if claim := copy_update.apply(recipes):
+                claims.append(claim)
+        if claims:
+            was_approximate = any(require_proof(copy).doubt for copy in copies)
+            _confirm_release(edit, claims, was_approximate, contents, scratch)
     return True
 
 
-def _grade(edit: Edit, claims: list[Claim], was_approximate: bool, contents: Contents, scratch: str) -> None:
-    """Check the updated library against its new release.
-
-    The patch that was carried from an approximate base may undo upstream's fixes, so the result stays approximate
-    unless its content confirms the new release.
-    """
-    claim = claims[0]._replace(copies=[copy for each in claims for copy in each.copies])
-    doubt = doubt_about_release(claim, contents, scratch)
-    copies = [graded(copy, doubt, not was_approximate, contents) for copy in claim.copies]
-    for copy in copies:
-        edit.lock.paths[copy.entry] = with_record(edit.lock.paths[copy.entry], copy)
-    edit.lines += grade_lines(edit, copies[0], doubt)
-
-
-def _planned(edit: Edit, copies: Sequence[Copy], options: Options, recipes: Recipes, scratch: str) -> list[Part]:
-    """A copy that is at the release already gets none."""
+def _plan_updates(
+    edit: Edit, copies: Sequence[Copy], options: Options, recipes: Recipes, scratch: str
+) -> list[CopyUpdate]:
+    """Fetch the releases, and return an update for each copy that is not at the new release already."""
     project = edit.project
     for copy in copies:
         directory = Directory.as_locked(recipes.contents, copy.entry, edit.lock.paths[copy.entry])
         refuse_generated(Bump(copy, options.to, directory, Commands(project)))
-    held = [ReleaseRequest.recorded(recorded_proof(copy), project.root) for copy in copies]
-    afters = {current: recorded_proof(copy).after for current, copy in zip(held, copies, strict=True)}
-    wanted = {each: destination(each, options.to, project.root, scratch, after) for each, after in afters.items()}
-    fetched, parts = fetch_all([*wanted, *wanted.values()], scratch), []
-    for copy, current in zip(copies, held, strict=True):
-        old, new = unless_error(fetched[current]), unless_error(fetched[wanted[current]])
-        if moved := moved_anchor(current, old):
-            raise SwhidError(moved)
-        if not (_is_same(old, new) or (options.to is None and current.kind == REGISTRY and _is_older(new, old))):
-            entry = edit.lock.paths[copy.entry]
-            build = _build(recipes.of_locked(copy, entry, old), new, copy, entry, options.force)
-            parts.append(Part(edit, copy, entry, build, wanted[current], options))
-    if not parts:
-        edit.lines.append(f"{display(copies[0].identity.name)} is already at {display(version_name(old))}")
-    return parts
+
+    # The copies usually share one release, so each distinct release is looked up only once.
+    old_requests = []
+    preceding_releases = {}  # for a copy of an untagged commit, the last release before that commit
+    for copy in copies:
+        proof = require_proof(copy)
+        old_request = ReleaseRequest.recorded(proof, project.root)
+        old_requests.append(old_request)
+        preceding_releases[old_request] = proof.after
+    new_requests = {}  # by the old request
+    for old_request, preceding_release in preceding_releases.items():
+        new_requests[old_request] = destination(old_request, options.to, project.root, scratch, preceding_release)
+    fetched = fetch_all([*new_requests.keys(), *new_requests.values()], scratch)
+
+    updates = []
+    for copy, old_request in zip(copies, old_requests, strict=True):
+        new_request = new_requests[old_request]
+        old_release = unless_error(fetched[old_request])
+        new_release = unless_error(fetched[new_request])
+        if problem := moved_anchor(old_request, old_release):
+            raise SwhidError(problem)
+        if _is_same_release(old_release, new_release):
+            continue
+        # The copy can be ahead of the registry's newest release, if it is a pre-release. Only --to downgrades it.
+        if options.to is None and old_request.kind == REGISTRY and _is_older(new_release, than=old_release):
+            continue
+        entry = edit.lock.paths[copy.entry]
+        recipe = recipes.of_locked(copy, entry, old_release)
+        build, unreachable = _build_with_needed_files(recipe, new_release, copy, entry)
+        if not options.force:
+            refuse_incomplete(copy, build, unreachable)
+        updates.append(CopyUpdate(edit, copy, entry, build, new_request, options))
+
+    if not updates:
+        edit.lines.append(f"{display(copies[0].identity.name)} is already at {display(version_label(old_release))}")
+    return updates
 
 
-def _stop_at_conflicts(edit: Edit, parts: list[Part], copy: Copy, options: Options) -> None:
-    if options.markers and not options.dry_run:
-        commands = [part.write_with_markers() for part in parts]
-        edit.lines += ["Nothing was recorded. Resolve the conflicts, then run:", *(f"  {each}" for each in commands)]
-        return
-    given = [*(["--to", options.to] if options.to else []), *(["--force"] if options.force else [])]
-    again = Commands(edit.project).ours("update", "--markers", *given, names=[to_text(copy.place)])
-    edit.lines += ["Nothing was changed. To write the new release, with conflict markers:", f"  {again}"]
-
-
-def _build(recipe: Recipe, release: Release, copy: Copy, entry: PathEntry, force: bool) -> Build:
-    """With the new files that it needs, whatever the pruning. Each can need others in turn."""
-    owner = owners_in(entry)
-    bounds = Bounds(lambda name: copy.key in (None, owner(join(copy.base, name))))
-    build = Build(recipe, release, bounds)
-    while (needed := needed_paths(build)) and not bounds.needed.issuperset(needed):
-        bounds = bounds._replace(needed=bounds.needed.union(needed))
-        build = Build(recipe, release, bounds)
-    if not force:
-        refusals.refuse_unsound(copy, build, needed)
-    return build
-
-
-def _is_same(old: Release, new: Release) -> bool:
-    return old.anchor == new.anchor and (new.anchor is not None or old.files == new.files)
+def _is_same_release(old: Release, new: Release) -> bool:
+    """Compare two releases by their anchors (their own SWHIDs), or by their files if neither has an anchor."""
+    if old.anchor is None and new.anchor is None:
+        return old.files == new.files
+    return old.anchor == new.anchor
 
 
 def _is_older(release: Release, than: Release) -> bool:
+    """Compare the versions of two releases of a package, by the rules of its registry."""
     registry = Purl.parse(release.origin).type
-    return version_order(version_name(release), registry) < version_order(version_name(than), registry)
+    return version_order(version_label(release), registry) < version_order(version_label(than), registry)
+
+
+def _build_with_needed_files(
+    recipe: Recipe, release: Release, copy: Copy, entry: PathEntry
+) -> tuple[Build, list[bytes]]:
+    """Apply a recipe to a release, and add the new files that the copy needs even if the recipe would leave them out.
+
+    Return the build, and the paths in the release of any needed files that it could not take.
+    """
+    owner_of = owners_in(entry)
+
+    def belongs_to_copy(name: bytes) -> bool:
+        return copy.key is None or copy.key == owner_of(join(copy.base, name))
+
+    # An added file can need more files, so repeat until there are no new ones to ask for.
+    bounds = Bounds(belongs_to_copy)
+    while True:
+        build = Build(recipe, release, bounds)
+        missing = find_needed_files(build)
+        if bounds.needed.issuperset(missing):
+            return build, missing
+        bounds = bounds._replace(needed=bounds.needed.union(missing))
+
+
+def _handle_conflicts(edit: Edit, updates: list[CopyUpdate], copy: Copy, options: Options) -> None:
+    """Write the files with conflict markers if the user asked for that, and log the command to run next."""
+    if options.markers and not options.dry_run:
+        commands = [copy_update.write_with_markers() for copy_update in updates]
+        edit.lines.append("Nothing was recorded. Resolve the conflicts, then run:")
+        edit.lines += [f"  {command}" for command in commands]
+    else:
+        edit.lines.append("Nothing was changed. To write the new release, with conflict markers:")
+        edit.lines.append(f"  {_retry_command(edit, copy, options, '--markers')}")
+
+
+def _retry_command(edit: Edit, copy: Copy, options: Options, extra_flag: str) -> str:
+    """Return the command that runs this update again with one more flag."""
+    arguments = ["update", extra_flag]
+    if options.to:
+        arguments += ["--to", options.to]
+    if options.force:
+        arguments.append("--force")
+    return Commands(edit.project).ours(*arguments, names=[to_text(copy.place)])
+
+
+def _confirm_release(edit: Edit, claims: list[Claim], was_approximate: bool, contents: Contents, scratch: str) -> None:
+    """Check whether the updated library's content identifies its new release, and record the answer in its proofs.
+
+    If it does not, the release is normally recorded as pinned, because the user chose it. But if the old release was
+    only the closest match (`was_approximate`), the patch that was carried over may undo upstream's fixes, so the new
+    release is recorded as only the closest match too.
+    """
+    all_copies = [copy for claim in claims for copy in claim.copies]
+    library_claim = claims[0]._replace(copies=all_copies)
+    doubt = doubt_about_release(library_claim, contents, scratch)
+    checked_copies = [graded(copy, doubt, not was_approximate, contents) for copy in all_copies]
+    for copy in checked_copies:
+        edit.lock.paths[copy.entry] = with_record(edit.lock.paths[copy.entry], copy)
+    edit.lines += grade_lines(edit, checked_copies[0], doubt)
