@@ -73,7 +73,7 @@ class TestPackages:
             "prove", "--reason", "trust me"
         )
         assert added_lines(branch) == ["evil()"]
-        assert "approves nothing: trust me" in branch.swhid("review", "main", code=1).out
+        assert "(not verified): trust me" in branch.swhid("review", "main", code=1).out
 
     @pytest.mark.parametrize(
         "script", ["echo 'evil()' >> __init__.py", "rm lib/util.py", "rm -r base", "mkdir x; echo x > x/x.py"]
@@ -109,7 +109,7 @@ class TestPackages:
     def test_a_lock_that_misnames_its_manifests_version(self, branch, index):
         index.vendor(branch, "lib", "1.1").swhid("lock")
         branch.edit_lock('version: "1.1"', 'version: "1.2"')
-        assert f"{V}/lib has another version in its manifest than in the lock" in concerns(branch)
+        assert f"{V}/lib has a version in the lock that differs from its manifest's" in concerns(branch)
 
     def test_a_rule_is_a_concern_before_anything_uses_it(self, branch):
         settings = f'[tool.vendoring]\ndestination = "{V}"\npatches-dir = "p"\n'
@@ -119,7 +119,10 @@ class TestPackages:
                 "p/a.patch": "+evil",
             }
         )
-        assert concerns(branch) == [f"{V} has other rewrite rules in [tool.vendoring]", "p/a.patch is a new patch file"]
+        assert concerns(branch) == [
+            f"{V} has different rewrite rules in [tool.vendoring]",
+            "p/a.patch is a new patch file",
+        ]
 
 
 def test_a_patch_that_is_carried_over_a_bump_is_not_new(patched, upstream):
@@ -146,10 +149,10 @@ def test_moving_the_trust(patched, upstream):
     upstream.git("checkout", "-q", "--detach")
     upstream.commit({"b.c": "a stranger's\n"}).git("update-ref", "refs/pull/1/head", "HEAD")
     for ref in ("refs/pull/1/head", upstream.git("rev-parse", "HEAD")):
-        assert "on none of upstream's branches" in concerns(copy_in(patched, upstream, ref))[0]
+        assert "not on any upstream branch" in concerns(copy_in(patched, upstream, ref))[0]
     review(copy_in(patched, upstream, "main"), code=0)
     upstream.git("tag", "-f", "v1")
-    assert concerns(copy_in(patched, upstream, "v1")) == ["lib has new bytes under its old version"]
+    assert concerns(copy_in(patched, upstream, "v1")) == ["lib has different content under the same version"]
 
 
 @pytest.mark.parametrize(("home", "code"), [("..", 0), (".", 1)])
@@ -168,10 +171,10 @@ def test_an_archive_inside_the_project_is_the_branchs_to_write(folder, upstream,
         ("rm swhid.lock", "swhid.lock was deleted"),
         ("rm svc/swhid.lock", "svc/swhid.lock was deleted"),
         ("swhid-ci add vendor/zlib --exclude '*.x'", "vendor/zlib has a new exclude"),
-        ("swhid-ci add vendor/zlib --no-files", "vendor/zlib has lost its file list"),
-        ("sed -i /all-packages/d swhid.lock", "(environment) is no longer closed"),
-        ("swhid-ci add --optional --wheel ../demo-1.0-*.whl", "demo may now be absent"),
-        ("swhid-ci add --force --wheel ../other/demo-1.0-*.whl", "demo has new bytes under its old version"),
+        ("swhid-ci add vendor/zlib --no-files", "vendor/zlib no longer has a file list"),
+        ("sed -i /all-packages/d swhid.lock", "(environment) now allows packages that are not in the lock"),
+        ("swhid-ci add --optional --wheel ../demo-1.0-*.whl", "demo is now optional"),
+        ("swhid-ci add --force --wheel ../other/demo-1.0-*.whl", "demo has different content under the same version"),
         ("swhid-ci add --wheel ../demo-0.9-*.whl", "demo is downgraded"),
     ],
 )

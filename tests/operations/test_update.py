@@ -71,7 +71,7 @@ def test_keeps_pruning_moves_and_patches(project, to):
     assert project.swhid("update", "--dry-run").out == "lib v1.9 → v1.10 (1 release behind)\n"
     project.swhid("update", "lib", "--dry-run")
     assert project.git("status", "--porcelain") == ""
-    assert "left out upstream's new files: fresh.c" in project.swhid("update", "lib", *to).out
+    assert "new upstream files not copied: fresh.c" in project.swhid("update", "lib", *to).out
     assert files_of(project) == AFTER
     assert project.lock["paths"]["lib"]["patched"]["a.c"]["reason"] == "port"
     project.swhid("audit", "--require-proof")
@@ -110,7 +110,7 @@ def test_a_conflict_changes_nothing_unless_markers_are_asked_for(project, upstre
 
 @pytest.mark.parametrize("name", ["a.c", "b.c", "extra.c"])
 def test_refuses_over_edits_that_the_lock_does_not_hold(project, name):
-    project.write({f"lib/{name}": "work"}).refuses("update", "lib", saying=f"lib/{name}: not as locked")
+    project.write({f"lib/{name}": "work"}).refuses("update", "lib", saying=f"not record the changes to lib/{name}")
     assert files_of(project) == BEFORE | {name: "work"}
 
 
@@ -275,7 +275,7 @@ def test_a_patched_file_that_upstream_removed(moving):
 def test_a_file_may_not_move_to_where_it_is_not_guarded(moving):
     project = moving(REST | {"src/gen/a.c": A})
     project.swhid("add", "lib", "--exclude", "gen")
-    project.refuses("update", "lib", saying="which it excludes")
+    project.refuses("update", "lib", saying="which the lock excludes")
     project.write({".gitignore": "gen\n"}).swhid("add", "lib", "--exclude", "")
     project.swhid("update", "lib")
     assert "gen/a.c" in project.commit().git("ls-files")

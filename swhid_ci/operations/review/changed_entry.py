@@ -144,7 +144,7 @@ class ChangedEntry:
                 yield result_for(old.copy, DRIFT).with_details(details)
 
         if changes := self._unowned_changes():
-            summary = f"{count(len(changes), 'file')} in no library, so not proven"
+            summary = f"{count(len(changes), 'file')} outside any library, not proven"
             changes = add_diffs(self._base, self._head, self._path, changes)
             result = Result(to_text(self._path), PATH, DRIFT, changes=changes)
             yield result.with_details(Details(change="changed", summary=summary))
@@ -199,9 +199,9 @@ class ChangedEntry:
         # These digests cover what is left of each manifest without the libraries' sections.
         for manifest in sorted(old.manifests.keys() | new.manifests.keys()):
             if old.manifests.get(manifest) != new.manifests.get(manifest):
-                yield Concern(to_text(beside(self._path, manifest)), "has changed in more than its libraries")
+                yield Concern(to_text(beside(self._path, manifest)), "has changes outside its list of libraries")
         if not self._is_one_library and (old.identity, old.proof) != (new.identity, new.proof):
-            yield Concern(to_text(self._path), "has another name or proof as a whole")
+            yield Concern(to_text(self._path), "has a different name, version or proof for the directory as a whole")
         yield from self._check_components()
         yield from sections.check_unvendored_libraries(self._path, old, new)
 
@@ -215,7 +215,9 @@ class ChangedEntry:
         for key in sorted(recorded.keys() | expected.keys()):
             is_changed = key in self._gained_paths or recorded.get(key) != self._old_components.get(key)
             if is_changed and _paths_and_files(recorded.get(key)) != _paths_and_files(expected.get(key)):
-                yield Concern(to_text(self._path), "has a component that its files do not bear out", key)
+                yield Concern(
+                    to_text(self._path), "has a library whose paths or files in the lock are not the ones detected", key
+                )
 
 
 def _paths_and_files(component: Component | None) -> tuple[tuple[bytes, ...], Listing | None] | None:

@@ -11,11 +11,13 @@ Without a recipe that can be trusted, the library always needs manual review, an
 
 from __future__ import annotations
 
+import posixpath
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from ...core.listing import Change, compare, name_of
-from ...core.names import count, display, list_some
+from ...core.names import count, list_some
 from ...ecosystem_base.releases import NotPublic, RefIsGone, Release, ReleaseRequest, moved_anchor
 from ...entries.paths.proof_updates import local_patches
 from ...errors import SwhidError, unless_error
@@ -88,7 +90,7 @@ class _Reviewer(NamedTuple):
             concerns = list(offline_concerns)
             if downgrade := check_stated_versions(changed):
                 concerns.append(downgrade)
-            note = "--offline proves nothing" if self.offline else "it has no known upstream"
+            note = "not compared with upstream, because of --offline" if self.offline else "its upstream is not known"
             return CopyReview(self._compare_with_base(changed, [note]), concerns)
 
         try:
@@ -161,7 +163,7 @@ class _Reviewer(NamedTuple):
         if changed.old:
             notes = _possibly_lost_patch_notes(changed) + _reason_notes(copy, changes)
         else:
-            notes = ["it is new, so someone must choose to trust it"]
+            notes = ["it is new, so a reviewer must decide whether to trust it"]
         result = _failing_result(changed, _claims_new_release(changed))._replace(changes=changes, notes=notes)
         return _with_match_count(result, _changed_names(changed), recipe.local_edits, new_release.release)
 
@@ -171,7 +173,9 @@ class _Reviewer(NamedTuple):
         is_bump = _claims_new_release(changed)
         result = _failing_result(changed, is_bump)
         if copy.files is None or (changed.old and changed.old.copy.files is None):
-            return result._replace(notes=notes).with_details(Details(summary="changed, with no file list"))
+            return result._replace(notes=notes).with_details(
+                Details(summary="changed, but the lock has no file list to show how")
+            )
 
         changes = _expand_renames(compare(changed.old_files, copy.files))
         # The diff of a new library would be all of it, and that of an offline bump would be mostly upstream's changes.
@@ -202,10 +206,12 @@ def _result_of_rebuild(changed: ChangedCopy, old: SideCopy, rebuilt: Rebuilt) ->
 
     notes = []
     if build.is_bump and rebuilt.carried:
-        names = [name or b"the file" for name in sorted(rebuilt.carried)]  # the file of a one-file copy has no name
-        notes.append(f"local patches carried over unchanged: {list_some(names)}")
+        notes.append(f"local patches carried over unchanged: {_list_files(rebuilt.carried, changed.new.copy)}")
+    conflicts_by_cause = defaultdict(list)
     for name, conflict in build.conflicts.items():
-        notes.append(f"the base's patch to {display(name or b'it')} cannot be carried over: {conflict.why}")
+        conflicts_by_cause[conflict.why].append(name)
+    for cause, names in conflicts_by_cause.items():
+        notes.append(f"cannot carry over the local patch to {_list_files(names, changed.new.copy)}: {cause}")
     notes += [lost_patch.note(old.copy.proof) for lost_patch in rebuilt.differences.lost_patches()]
     notes += _reason_notes(changed.new.copy, changes)
 
@@ -214,6 +220,11 @@ def _result_of_rebuild(changed: ChangedCopy, old: SideCopy, rebuilt: Rebuilt) ->
     differing_or_patched = [*rebuilt.differences.names, *rebuilt.carried]
     modified = [name for name in differing_or_patched if not _is_reverted_to_upstream(rebuilt, name)]
     return _with_match_count(result, _changed_names(changed), modified, build.release)
+
+
+def _list_files(names: Iterable[bytes], copy: Copy) -> str:
+    """Format a few of a copy's files for a note. The file of a one-file copy has an empty name in the lock."""
+    return list_some([name or posixpath.basename(copy.root) for name in sorted(names)])
 
 
 def _is_reverted_to_upstream(rebuilt: Rebuilt, name: bytes) -> bool:
@@ -298,4 +309,4 @@ def _reason_notes(copy: Copy, changes: Iterable[Change]) -> list[str]:
         reason = patch.reason if patch else copy.proof.reason
         if reason:
             reasons.append(reason)
-    return [f"the branch's reason, which approves nothing: {reason}" for reason in dict.fromkeys(reasons)]
+    return [f"reason given by the branch (not verified): {reason}" for reason in dict.fromkeys(reasons)]

@@ -25,7 +25,7 @@ from .model import ChangedCopy, Concern, SideCopy
 _LICENCE_FIELDS = ("license", "supplier")
 
 _UNCONFIRMED_VERSION = "has a version that its content does not confirm"
-_INCORRECT_PROOF = "has a proof that its files do not bear out"
+_INCORRECT_PROOF = "has a proof that does not match its files"
 
 
 # The identity: name, version, package URL, licence and so on
@@ -38,9 +38,14 @@ def check_against_manifest(changed: ChangedCopy) -> Concern | None:
     if not declared.has_manifest:
         return None
     if declared.version is not None and declared.version != recorded.version:
-        return changed.concern("has another version in its manifest than in the lock", declared.version)
+        return changed.concern(
+            "has a version in the lock that differs from its manifest's", f"the manifest has {declared.version}"
+        )
     if "purl" not in recorded.by_hand and declared.purl != recorded.purl:
-        return changed.concern("is another package in its manifest than in the lock", declared.purl or "none")
+        return changed.concern(
+            "has a package URL in the lock that differs from its manifest's",
+            f"the manifest has {declared.purl or 'none'}",
+        )
     return None
 
 
@@ -58,7 +63,7 @@ def check_identity(changed: ChangedCopy, release: Release, lock: Lock) -> Concer
     try:
         proven = identity_after(copy._replace(identity=expected), release, lock)
     except SwhidError:
-        return changed.concern("is proven against another release than its manifest names", release.origin)
+        return changed.concern("is proven against a release that its manifest does not specify", release.origin)
 
     acceptable = _acceptable_identities(changed, proven, release)
     licence_sources = [*acceptable, expected]
@@ -66,7 +71,7 @@ def check_identity(changed: ChangedCopy, release: Release, lock: Lock) -> Concer
     fewest_differences = min(differences, key=len)
     if not fewest_differences:
         return None
-    return changed.concern("is not in the lock what its release says", "; ".join(fewest_differences))
+    return changed.concern("has details in the lock that differ from the release's", list_some(fewest_differences))
 
 
 def _acceptable_identities(changed: ChangedCopy, proven: Identity, release: Release) -> list[Identity]:
@@ -101,7 +106,7 @@ def _describe_differences(recorded: Identity, correct: Identity, licence_sources
         allowed_values = [getattr(source, field) for source in sources]
         if value not in allowed_values:
             lock_key = field.replace("_", "-")
-            differences.append(f"{lock_key} {value or 'none'}, not {allowed_values[0] or 'none'}")
+            differences.append(f"{lock_key} is {value or 'none'} (expected {allowed_values[0] or 'none'})")
     return differences
 
 
@@ -136,7 +141,7 @@ def check_commit(changed: ChangedCopy, request: ReleaseRequest, release: Release
     if proof is None:
         return None
     if problem := false_claim(proof, request.origin, release, scratch):
-        return changed.concern("has a proof that upstream's history does not bear out", problem)
+        return changed.concern("has a proof that contradicts upstream's history", problem)
     return None
 
 
@@ -149,9 +154,9 @@ def check_proof(changed: ChangedCopy, recipe: Recipe) -> Concern | None:
     upstream_path = upstream_path_of(proof)
     if upstream_path != recipe.place:
         detail = f"/{to_text(recipe.place)} → /{to_text(upstream_path)}"
-        return changed.concern("now copies another part of upstream", detail)
+        return changed.concern("now copies a different path of upstream", detail)
     if proof.is_also_pruned and not recipe.left_out:
-        return changed.concern(_INCORRECT_PROOF, "also-pruned")
+        return changed.concern(_INCORRECT_PROOF, "it has also-pruned, but no file is left out")
 
     recorded = _comparable_part(proof)
     correct = _comparable_part(proof_of(recipe, {}, None))
@@ -160,7 +165,7 @@ def check_proof(changed: ChangedCopy, recipe: Recipe) -> Concern | None:
     patched_names = recorded.patched.keys() | correct.patched.keys()
     wrong_files = sorted(name for name in patched_names if recorded.patched.get(name) != correct.patched.get(name))
     wrong_fields = [field for field in Proof._fields if getattr(recorded, field) != getattr(correct, field)]
-    return changed.concern(_INCORRECT_PROOF, list_some(wrong_files) or ", ".join(wrong_fields))
+    return changed.concern(_INCORRECT_PROOF, list_some(wrong_files) or list_some(wrong_fields))
 
 
 def _is_unchanged_bundled_package(changed: ChangedCopy) -> bool:
@@ -192,7 +197,7 @@ def check_excluded_edits(changed: ChangedCopy, old: SideCopy) -> Concern | None:
             names.append(name)
     if not names:
         return None
-    return changed.concern("has a proof that takes in an edit to an excluded file", list_some(sorted(names)))
+    return changed.concern("has a proof that records an edit to an excluded file", list_some(sorted(names)))
 
 
 def _comparable_part(proof: Proof) -> Proof:

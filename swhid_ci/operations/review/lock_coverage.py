@@ -10,7 +10,7 @@ import re
 from collections.abc import Collection, Iterator
 
 from ...core.causes import to_lf
-from ...core.names import join, to_text
+from ...core.names import join, list_some, to_text
 from ...git.diffs import Versions, unified_diffs
 from ...lockfile.copies import copies_in
 from ...lockfile.model import Each, Lock, PathEntry
@@ -31,7 +31,7 @@ def check_coverage(base: Side, head: Side) -> Iterator[Concern]:
         yield from _check_scope(path, old.each[path], new.each[path])
         newly_exempt = set(new.each[path].own) - set(old.each[path].own)
         for child in sorted(newly_exempt):
-            yield Concern(to_text(join(path, child)), "is now the project's own, and needs no entry")
+            yield Concern(to_text(join(path, child)), "is now marked as the project's own code, and needs no entry")
 
     for path in sorted(old.paths.keys() & new.paths.keys()):
         yield from _check_path_entry(path, old.paths[path], new.paths[path])
@@ -50,7 +50,7 @@ def _check_dropped_entries(old: Lock, new: Lock) -> Iterator[Concern]:
     ]
     for path in sorted(set(old.places)):
         if any(path in old_section and path not in new_section for old_section, new_section in sections):
-            what = "is now locked in another way" if path in new.places else "is no longer locked"
+            what = "is now locked as a different kind of entry" if path in new.places else "is no longer locked"
             yield Concern(to_text(path), what)
 
 
@@ -59,11 +59,13 @@ def _check_scope(path: bytes, old: Each | PathEntry, new: Each | PathEntry) -> I
     subject = to_text(path)
     for pattern in new.exclude:
         if pattern not in old.exclude:
-            yield Concern(subject, "has a new exclude", pattern)
+            yield Concern(subject, "has a new exclude pattern", pattern)
     if _is_reordered_or_lost_negation(old.exclude, new.exclude):
-        yield Concern(subject, "has other exceptions to its excludes", ", ".join(new.exclude))
+        yield Concern(
+            subject, "has exclude patterns that were reordered or lost a negation", list_some(list(new.exclude))
+        )
     if old.source != new.source:
-        yield Concern(subject, "has another source", f"{old.source} → {new.source}")
+        yield Concern(subject, "has a different `source` setting", f"{old.source} → {new.source}")
 
 
 def _is_reordered_or_lost_negation(old_patterns: tuple[str, ...], new_patterns: tuple[str, ...]) -> bool:
@@ -80,7 +82,7 @@ def _check_path_entry(path: bytes, old: PathEntry, new: PathEntry) -> Iterator[C
     """Yield a concern if a path entry covers fewer files, or records less about them."""
     yield from _check_scope(path, old, new)
     if old.files is not None and new.files is None:
-        yield Concern(to_text(path), "has lost its file list")
+        yield Concern(to_text(path), "no longer has a file list")
     if old.split and not new.split:
         yield Concern(to_text(path), "is no longer split into libraries")
 
@@ -95,8 +97,8 @@ def _check_rewrite_rules(path: bytes, base: Side, head: Side) -> Iterator[Concer
     if (old.namespace, old.substitutions) == (new.namespace, new.substitutions):
         return
     added_rules = [" → ".join(rule) for rule in new.substitutions if rule not in old.substitutions]
-    detail = "; ".join(added_rules) if added_rules else new.namespace
-    yield Concern(to_text(path), "has other rewrite rules in [tool.vendoring]", detail)
+    detail = list_some(added_rules) if added_rules else new.namespace
+    yield Concern(to_text(path), "has different rewrite rules in [tool.vendoring]", detail)
 
 
 def _read_patch_files(path: bytes, side: Side) -> dict[bytes, bytes]:
@@ -129,10 +131,10 @@ def _check_patch_files(old: dict[bytes, bytes], new: dict[bytes, bytes]) -> Iter
         if file not in old:
             what = "is a new patch file"
         elif file not in new:
-            what = "is no longer a patch file"
+            what = "is no longer used as a patch file"
         else:
-            what = "is a changed patch file"
-        detail = None if file in diffs else "only in its context and line numbers"
+            what = "is a modified patch file"
+        detail = None if file in diffs else "only its context and line numbers changed"
         yield Concern(to_text(file), what, detail, diffs.get(file))
 
 

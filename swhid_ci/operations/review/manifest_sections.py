@@ -19,7 +19,7 @@ from ...lockfile.model import PathEntry, beside
 from ...provenance.recipes.building import Build
 from .model import ChangedCopy, Concern, Side, SideCopy
 
-_UNEXPECTED_CHANGE = "has a manifest that says something new of a library"
+_UNEXPECTED_CHANGE = "has an unexpected change to a library in its manifest"
 
 
 class ManifestSections:

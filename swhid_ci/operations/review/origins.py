@@ -9,7 +9,7 @@ from __future__ import annotations
 import os
 from urllib.parse import urlsplit
 
-from ...core.names import to_text
+from ...core.names import list_some, to_text
 from ...core.purls import Purl
 from ...core.urls import address_pattern, citable_origin
 from ...ecosystem_base.origins import Origin
@@ -39,7 +39,7 @@ def check_upstream(changed: ChangedCopy, old: SideCopy, project: Project) -> Con
     new_registry = _registry_host(new)
     if old_registry != new_registry:
         detail = _format_change(old_registry, new_registry, if_absent="the default")
-        return changed.concern("is taken from another registry", detail)
+        return changed.concern("now comes from a different registry", detail)
     return None
 
 
@@ -53,12 +53,12 @@ def check_proof_is_not_weakened(changed: ChangedCopy, old: SideCopy) -> Concern 
     # copy next to the proven one.
     is_second_copy = old.copy.key != new.copy.key and old.copy.key in new.entry.components
     if old_proof and not new_proof and old.version == new.version and not is_second_copy:
-        return changed.concern("has lost its proof")
+        return changed.concern("no longer has a proof")
 
     if new_proof and Declared.of(new_proof) != Declared.of(old_proof):
         declared = [new_proof.namespace, *map(to_text, new_proof.patches)]
         names = [name for name in declared if name]
-        return changed.concern("has other rewrite rules or patch files", ", ".join(names))
+        return changed.concern("has different rewrite rules or patch files", list_some(names))
     return None
 
 

@@ -29,10 +29,10 @@ def check_packages_and_repositories(old: Lock, new: Lock) -> Iterator[Concern]:
             yield Concern(to_text(path), "has another origin", f"{old_entry.origin} → {new_entry.origin}")
 
     if old.all_packages and not new.all_packages:
-        yield Concern(ENVIRONMENT, "is no longer closed")
+        yield Concern(ENVIRONMENT, "now allows packages that are not in the lock")
     # The resolver is the lock file of another tool, such as uv.lock, that the packages must agree with.
     if old.resolver and (new.resolver is None or old.resolver.path != new.resolver.path):
-        yield Concern(to_text(old.resolver.path), "is no longer followed")
+        yield Concern(to_text(old.resolver.path), "is no longer compared with the locked packages")
 
     for name, old_package in sorted(old.packages.items()):
         if name in new.packages:
@@ -66,7 +66,7 @@ def check_submodule_urls(base: Side, head: Side, repository: Repository) -> Iter
 def _check_exemptions(name: str, old: PackageEntry, new: PackageEntry) -> Iterator[Concern]:
     """Yield a concern for each new way in which a package, or some of its files, would go unchecked."""
     if new.optional and not old.optional:
-        yield Concern(name, "may now be absent")
+        yield Concern(name, "is now optional")
     for pattern in new.exempt:
         if pattern not in old.exempt:
             yield Concern(name, "has a new exemption", pattern)
@@ -79,7 +79,7 @@ def _check_exemptions(name: str, old: PackageEntry, new: PackageEntry) -> Iterat
     new_omissions = _omissions(new) - _omissions(old)
     if new_omissions:
         paths = sorted({path for path, _ in new_omissions})
-        yield Concern(name, "has an id that leaves files out", list_some(paths))
+        yield Concern(name, "now has files that are not checked", list_some(paths))
 
 
 def _omissions(package: PackageEntry) -> set[tuple[bytes, tuple[str, ...]]]:
@@ -104,13 +104,13 @@ def _check_releases(name: str, old: PackageEntry, new: PackageEntry) -> Iterator
         old_swhids = old.versions[version]  # by platform
         new_swhids = new.versions[new_version]
         if any(old_swhids[platform] != new_swhids[platform] for platform in old_swhids.keys() & new_swhids.keys()):
-            yield Concern(name, "has new bytes under its old version", version)
+            yield Concern(name, "has different content under the same version", version)
 
     # An entry can allow several versions. Neither the highest nor the lowest may go down.
     old_order = [version_order(version, "pypi") for version in old.versions]
     new_order = [version_order(version, "pypi") for version in new.versions]
     if max(new_order) < max(old_order) or min(new_order) < min(old_order):
-        yield Concern(name, "is downgraded", f"{', '.join(old.versions)} → {', '.join(new.versions)}")
+        yield Concern(name, "is downgraded", f"{list_some(list(old.versions))} → {list_some(list(new.versions))}")
 
 
 def list_changed_packages_and_repositories(old: Lock, new: Lock) -> Iterator[Result]:

@@ -25,7 +25,7 @@ from ...provenance.upstreams.release_metadata import package_in, version_in, ver
 from .model import ChangedCopy, Concern, SideCopy
 
 _DOWNGRADED = "is downgraded"
-_REPUBLISHED = "has new bytes under its old version"
+_REPUBLISHED = "has different content under the same version"
 
 
 class FetchedRelease(NamedTuple):
@@ -134,7 +134,7 @@ def _check_wheel(changed: ChangedCopy, old: FetchedRelease, new: FetchedRelease,
     default_wheel = fetch(new.request._replace(ref=None, anchor=None), scratch)
     if default_wheel.ref == new.release.ref:
         return None
-    return changed.concern("is now another of its release's wheels", f"{old.release.ref} → {new.release.ref}")
+    return changed.concern("now uses a different wheel of the release", f"{old.release.ref} → {new.release.ref}")
 
 
 # git repositories
@@ -162,7 +162,7 @@ def _check_git_order(
     # Forges such as GitHub also serve any fork's commits under upstream's URL, so a commit that can be fetched may
     # have been written by anyone.
     if not history.is_published:
-        return changed.concern("is at a commit that is on none of upstream's branches or tags", new_commit)
+        return changed.concern("is at a commit that is not on any upstream branch or tag", new_commit)
 
     problem = _order_problem(history, _compare_tags(old, new))
     if problem is None:

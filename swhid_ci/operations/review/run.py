@@ -16,6 +16,7 @@ from ...project import lock_on_disk
 from ...project.contents import Contents, contents_of
 from ...project.location import LOCK_NAME, Project, find_lock
 from ...project.lock_in_git import not_fetched
+from ...project.remedies import Commands
 from ...project.results import Details, Report, Result
 from ...provenance.recipes.inferring import Recipes
 from ..verify import verify
@@ -36,17 +37,15 @@ def review(base_ref: str, lock_path: str | None, offline: bool) -> Review:
     project = _find_project(lock_path)
     repository = project.repository
     if repository is None:
-        raise SwhidError("review compares two commits, and this is no git work tree; run it in a clone")
+        raise SwhidError("not a git repository; review compares two commits, so run it in a clone")
     merge_base = _find_merge_base(repository, base_ref)
 
     with contents_of(project, merge_base) as base_contents, contents_of(project) as head_contents:
         base_lock = _read_base_lock(base_contents, repository, merge_base)
         head_lock = parse_lock(lock_on_disk.read_text(project), project.lock_label)
         if not base_lock and not head_lock:
-            raise SwhidError(
-                f"neither this branch nor {display(base_ref)} has a {project.lock_label}; "
-                "create it with `swhid-ci init`"
-            )
+            message = f"neither this branch nor {display(base_ref)} has a {project.lock_label}. To create it, run:"
+            raise SwhidError(message).then_run(Commands(project).ours("init"))
         base = Side(base_lock, Recipes(base_contents), merge_base)
         head = Side(head_lock, Recipes(head_contents, with_excluded=False))
 
@@ -61,7 +60,7 @@ def review(base_ref: str, lock_path: str | None, offline: bool) -> Review:
         concerns += path_concerns
         results += list_changed_packages_and_repositories(base_lock, head_lock)
 
-    notes = ["--offline: nothing was fetched, so nothing was proven."] if offline else []
+    notes = ["--offline: no release was downloaded, so nothing was proven."] if offline else []
     report = Report(results, to_text(project.in_git(project.lock_name)), notes)
     return Review(to_text(merge_base), concerns, report)
 
@@ -90,18 +89,16 @@ def _find_merge_base(repository: Repository, base_ref: str) -> bytes:
 
     is_shallow = repository.attempt("rev-parse", "--is-shallow-repository").stdout.strip() == b"true"
     if base_commit and not is_shallow:
-        raise SwhidError(
-            f"{display(base_ref)} and HEAD have no history in common; name the branch that this one will join"
-        )
+        raise SwhidError(f"{display(base_ref)} and HEAD have no history in common; give the branch to be merged into")
     remotes = to_text(repository.attempt("remote").stdout).split()
     if not remotes or base_ref.startswith("-"):  # `git fetch` would read it as an option
-        raise SwhidError(f"{display(base_ref)} names no commit here; check its spelling")
+        raise SwhidError(f"{display(base_ref)} is not a branch, tag or commit in this repository; check its spelling")
 
     fetch = ["git", "fetch"]
     if is_shallow:
         fetch.append("--unshallow")
     fetch += _fetch_arguments(base_ref, remotes, ref_exists=bool(base_commit))
-    message = f"this clone has no merge base of {display(base_ref)} and HEAD; fetch it with:"
+    message = f"this clone has no merge base of {display(base_ref)} and HEAD. To fetch it, run:"
     raise SwhidError(message).then_run(command(*fetch))
 
 

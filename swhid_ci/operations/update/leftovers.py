@@ -34,7 +34,7 @@ def stale_name_warnings(copy: Copy, build: Build) -> Iterator[str]:
             yield (
                 f"{display(path)} now holds {display(new_version) or 'another release'}, "
                 f"but has {display(old_version)} in its name; "
-                "rename it with `git mv`, mend what refers to it, and run `swhid-ci lock`"
+                "rename it, and update any references to it"
             )
 
 
@@ -95,6 +95,6 @@ def inner_library_warnings(copy: Copy, entry: PathEntry, build: Build) -> Iterat
         inner = copy_of(copy.entry, entry, key)
         if copy.base and is_within(inner.place, copy.root):
             yield (
-                f"the new release also changes its own copy of {display(inner.identity.name)}, which is locked apart "
-                f"and was left as it is; update {display(inner.place)} too"
+                f"the new release also changes its own copy of {display(inner.identity.name)}, which is locked "
+                f"separately and was not updated; update {display(inner.place)} too"
             )

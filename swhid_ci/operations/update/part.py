@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ...core.listing import FILE, Listing, file_node, mode_of
-from ...core.names import count, display, join, list_some
+from ...core.names import count, display, join, list_some, to_text
 from ...core.patterns import matcher
 from ...ecosystem_base.ecosystem import ecosystem_of
 from ...ecosystem_base.releases import Release, ReleaseRequest
@@ -25,6 +25,7 @@ from ...lockfile.model import PathEntry, Proof, beside
 from ...lockfile.syntax import encoding_of
 from ...project.edit import Edit
 from ...project.kept import Keeper
+from ...project.location import Project
 from ...project.remedies import MOST_NAMED, Commands
 from ...project.views import GIT
 from ...project.worktree import WorkTree
@@ -50,12 +51,12 @@ class Options(NamedTuple):
     markers: bool = False  # if local patches conflict, write the files with conflict markers
 
 
-def require_proof(copy: Copy) -> Proof:
+def require_proof(copy: Copy, project: Project) -> Proof:
     """Return a copy's proof. A copy without one cannot be updated, because the lock does not record its upstream."""
     if copy.proof is None:
         raise SwhidError(
-            f"{display(copy.place)} has no recorded upstream; run `swhid-ci prove`, or `add` it with --upstream"
-        )
+            f"{display(copy.place)} has no recorded upstream. Add it again with --upstream, or to find one, run:"
+        ).then_run(refusals.prove_command(project, copy))
     return copy.proof
 
 
@@ -97,6 +98,11 @@ class CopyUpdate:
     def has_conflicts(self) -> bool:
         return bool(self._build.conflicts)
 
+    @cached_property
+    def stale_name_warnings(self) -> list[str]:
+        """Return a warning for each path that will still have the old version in its name."""
+        return list(stale_name_warnings(self._copy, self._build))
+
     def check(self, check_writable: bool) -> None:
         """Raise `SwhidError` if the update must not be made, and otherwise describe it in the edit's log.
 
@@ -107,7 +113,7 @@ class CopyUpdate:
         refusals.refuse_unlockable(project, self._edit.lock, self._copy, self._build, self._changed)
         refusals.refuse_lfs_pointers(project, self._copy, self._build, self._changed)
         writes = self._paths_to_write()  # raises if a manifest cannot be updated
-        refusals.refuse_drift(self._copy, self._entry, self._reading.files, self._new_files)
+        refusals.refuse_drift(project, self._copy, self._entry, self._reading.files, self._new_files)
         self._edit.lines += self._describe()
         # After a conflict the user is told to run again with --markers. Report now whatever would make that fail.
         if self.has_conflicts or check_writable:
@@ -118,7 +124,7 @@ class CopyUpdate:
 
         Return the claim that the copy is now that release, which the caller must still confirm, or None in a dry run.
         """
-        self._edit.warnings += stale_name_warnings(self._copy, self._build)
+        self._edit.warnings += self.stale_name_warnings
         self._edit.warnings += inner_library_warnings(self._copy, self._entry, self._build)
         if self._options.dry_run:
             return None
@@ -138,15 +144,17 @@ class CopyUpdate:
         layout = self._build.layout
         conflicts = self._build.conflicts
         if self._options.dry_run and self._changed:
-            yield f"  would change {count(len(self._changed), 'file')}: {list_some(self._changed, MOST_NAMED)}"
+            yield f"  would change {count(len(self._changed), 'file')}: {list_some(self._changed)}"
         if layout.moved:
-            yield f"  followed upstream's moves to: {list_some(layout.moved, MOST_NAMED)}"
+            yield f"  moved by upstream to: {list_some(layout.moved)}"
         if removed := sorted(set(layout.dropped) - conflicts.keys()):
-            yield f"  removed, as upstream has: {list_some(removed, MOST_NAMED)}"
+            yield f"  removed by upstream: {list_some(removed)}"
         if layout.left_out:
-            yield f"  left out upstream's new files: {list_some(layout.left_out, 100)}"
-        for name, conflict in sorted(conflicts.items()):
+            yield f"  new upstream files not copied: {list_some(layout.left_out)}"
+        for name, conflict in sorted(conflicts.items())[:MOST_NAMED]:
             yield f"  conflict  {display(self._path_of(name))}: it has a local patch, and {conflict.why}"
+        if len(conflicts) > MOST_NAMED:
+            yield f"  ... and {count(len(conflicts) - MOST_NAMED, 'more conflict')}"
 
     def _path_of(self, name: bytes) -> bytes:
         return join(self._copy.root, name)
@@ -170,8 +178,8 @@ class CopyUpdate:
             new_text = ecosystem_of(copy.identity).set_pinned_version(old_text, copy.identity.name, version)
             if new_text is None or manifest.startswith(b"../"):  # nothing outside the entry is ever written
                 raise SwhidError(
-                    f"cannot move the pin in {display(path)}; vendor it again by hand, then run `swhid-ci prove`"
-                )
+                    f"cannot update the version pinned in {display(path)}. Vendor the new release by hand, then run:"
+                ).then_run(refusals.prove_command(self._edit.project, copy))
             manifests[path] = new_text.encode(encoding, "surrogateescape")
         return manifests
 
@@ -215,9 +223,9 @@ class CopyUpdate:
                 contents[name] = data
         if unavailable := [self._path_of(name) for name in names if name not in contents]:
             raise SwhidError(
-                f"{list_some(unavailable)} is over 1 GiB, or its locked content is gone, so nothing was changed; run "
-                "`swhid-ci restore`, or update it by hand"
-            )
+                f"cannot update {list_some(unavailable)}: the content is over 1 GiB or is missing, so nothing was "
+                "changed. Update the library by hand, or to restore missing content, run:"
+            ).then_run(self._commands.ours("restore", names=[to_text(self._copy.place)]))
         return contents
 
     def _files_on_disk(self) -> Listing:
@@ -235,14 +243,14 @@ class CopyUpdate:
         paths = [join(root_in_git, name) for name in added_names if not is_excluded(join(self._copy.base, name))]
         if ignored := track_ignored(repository, paths):
             self._edit.lines.append(
-                f"  git ignores these, so they were marked with `git add -N -f`: {list_some(ignored)}"
+                f"  new files that git would ignore, now marked as intent-to-add: {list_some(ignored)}"
             )
 
     def _record(self, recipes: Recipes) -> Copy:
         """Lock the files that were written, with a proof against the new release. Return the copy as it is now."""
         edit = self._edit
         build = self._build
-        old_proof = require_proof(self._copy)
+        old_proof = require_proof(self._copy, edit.project)
         recorder = Recorder(edit, [Target(self._copy.entry, self._copy.key)], None)
         (copy,) = recorder.copies
         known = Known(build.recipe.rules.declared, build.place, build.sources)

@@ -11,7 +11,7 @@ from collections import Counter
 
 from ...core.lfs import LARGEST_POINTER, Pointer
 from ...core.listing import EMPTY_BLOB, REGULAR, SUBMODULE, SYMLINK, Listing, below, id_of, mode_of, submodules_in
-from ...core.names import ancestors, count, display, join, list_some
+from ...core.names import ancestors, count, display, join, list_some, to_text
 from ...core.patterns import matcher
 from ...errors import SwhidError
 from ...files.disk import read_small
@@ -19,19 +19,28 @@ from ...files.replacing import is_temporary
 from ...lockfile.copies import Copy, by_copy
 from ...lockfile.model import Lock, PathEntry
 from ...project.location import Project
+from ...project.remedies import MOST_NAMED, Commands
 from ...project.worktree import WorkTree
 from ...provenance.recipes.building import Build
 from ...provenance.recipes.following import fresh_paths
 from ...provenance.recipes.model import files_at
 from .code_files import count_code_by_extension, is_code
 
-_REMEDY = "Nothing was changed. Copy it in by hand and `swhid-ci add` it with --upstream, or update it with --force"
+
+def prove_command(project: Project, copy: Copy) -> str:
+    """Return the command that compares a copy with its upstream, and records the result in the lock."""
+    return Commands(project).ours("prove", names=[to_text(copy.place)])
 
 
-def refuse_incomplete(copy: Copy, build: Build, unreachable: list[bytes]) -> None:
+def _refusal(copy: Copy, problem: str, remedy: str) -> SwhidError:
+    return SwhidError(f"cannot update {display(copy.place)}: {problem}. Nothing was changed. {remedy}")
+
+
+def refuse_incomplete(copy: Copy, build: Build, unreachable: list[bytes], force_command: str) -> None:
     """Refuse a build that seems to lack part of the library.
 
     `unreachable` are the paths in the release of the files that the copy needs, but that the build could not take.
+    `force_command` is the command that skips this check.
     """
     problems = [
         _code_moved_out(unreachable),
@@ -42,14 +51,15 @@ def refuse_incomplete(copy: Copy, build: Build, unreachable: list[bytes]) -> Non
     ]
     for problem in problems:
         if problem:
-            raise SwhidError(f"cannot update {display(copy.place)}: {problem}. {_REMEDY}")
+            remedy = "Copy the release in by hand and add it again with --upstream, or to update anyway, run:"
+            raise _refusal(copy, problem, remedy).then_run(force_command)
 
 
 def _code_moved_out(unreachable: list[bytes]) -> str | None:
     """Describe the problem if upstream moved code out of the directory that the project copies."""
     if not unreachable:
         return None
-    return f"upstream has moved its code to {list_some(unreachable, 3)}, outside the part that is copied"
+    return f"it now needs upstream's {list_some(unreachable, 3)}, outside the path that is copied"
 
 
 def _code_vanished(build: Build) -> str | None:
@@ -70,8 +80,8 @@ def _code_vanished(build: Build) -> str | None:
     if build.sources and not _is_suspicious_loss(lost, old, skipped):
         return None
     return (
-        f"the new release no longer has {count(len(dropped), 'file')} of it ({list_some(dropped, 3)}), "
-        "and nothing tells which files have taken their place"
+        f"the new release no longer has {count(len(dropped), 'file')} of the library ({list_some(dropped, 3)}), "
+        "and no replacements were found"
     )
 
 
@@ -96,7 +106,7 @@ def _is_suspicious_loss(lost: Counter[bytes], old: Counter[bytes], skipped: Coun
 def _files_emptied(build: Build) -> str | None:
     """Describe the problem if the copy had code, and the build has only empty files."""
     if _has_code(build.recipe.files) and not _has_code(build.files):
-        return "upstream has left its files empty"
+        return "all of its code files are empty in the new release"
     return None
 
 
@@ -130,7 +140,7 @@ def _files_became_broken_links(build: Build) -> str | None:
     broken = [name for name in targets if not _link_target_exists(name, targets[name], build.files)]
     if not broken:
         return None
-    return f"upstream made {list_some(broken)} a link to a file that the copy lacks"
+    return f"upstream replaced {list_some(broken)} with a symbolic link to a file that is not copied"
 
 
 def _link_target_exists(name: bytes, target: bytes, files: Listing) -> bool:
@@ -143,17 +153,25 @@ def _link_target_exists(name: bytes, target: bytes, files: Listing) -> bool:
 
 def refuse_unlockable(project: Project, lock: Lock, copy: Copy, build: Build, changed: list[bytes]) -> None:
     """Refuse a build that the lock could not fully cover. `changed` names the files that the update would change."""
+    commands = Commands(project)
     is_excluded = matcher(copy.exclude)
     work_tree = WorkTree(project, [copy.entry])
-    if names := [name for name in build.layout.moved if is_excluded(join(copy.base, name))]:
-        problem = f"upstream moved files to {list_some(names, 3)}, which it excludes; `add` it with other excludes"
-    elif names := _emptied_entries(lock, copy, build):
-        problem = f"nothing would be left of the entry {list_some(names, 3)}; `swhid-ci remove` that"
-    elif names := [name for name in changed if work_tree.is_outside_sparse_checkout(join(copy.root, name))]:
-        problem = f"{list_some(names, 3)} is outside the sparse checkout; `git sparse-checkout add` its directory"
-    else:
-        return
-    raise SwhidError(f"cannot update {display(copy.place)}, so nothing was changed: {problem}, and run this again")
+
+    if excluded := [name for name in build.layout.moved if is_excluded(join(copy.base, name))]:
+        problem = f"upstream moved files to {list_some(excluded, 3)}, which the lock excludes"
+        raise _refusal(copy, problem, f"Add {display(copy.entry)} again with different --exclude patterns, then retry")
+
+    if emptied := _emptied_entries(lock, copy, build):
+        problem = f"{list_some(emptied, 3)} is locked separately, and would have no files left"
+        remove = commands.ours("remove", names=[to_text(path) for path in emptied[:MOST_NAMED]])
+        raise _refusal(copy, problem, "To remove it from the lock before you retry, run:").then_run(remove)
+
+    if outside := [name for name in changed if work_tree.is_outside_sparse_checkout(join(copy.root, name))]:
+        paths = [join(copy.root, name) for name in outside]
+        problem = f"{list_some(paths, 3)} is outside the sparse checkout"
+        directory = copy.root if outside[0] else posixpath.dirname(copy.root)  # a one-file copy's root is its file
+        check_out = commands.git("sparse-checkout", "add", literally=[directory or b"."])
+        raise _refusal(copy, problem, "To check it out before you retry, run:").then_run(check_out)
 
 
 def _emptied_entries(lock: Lock, copy: Copy, build: Build) -> list[bytes]:
@@ -182,14 +200,12 @@ def refuse_lfs_pointers(project: Project, copy: Copy, build: Build, changed: lis
         if not Pointer.parse(read_small(project.on_disk(path), LARGEST_POINTER)):
             paths.append(path)
     if paths:
-        raise SwhidError(
-            f"cannot update {display(copy.place)}: upstream keeps {list_some(paths, 3)} in Git LFS, "
-            "which is not fetched. "
-            "Nothing was changed. Copy the release in from a checkout that has those files, and run `swhid-ci prove`"
-        )
+        problem = f"upstream keeps {list_some(paths, 3)} in Git LFS, which swhid-ci does not download"
+        remedy = "Copy the release in from a checkout that has those files, then run:"
+        raise _refusal(copy, problem, remedy).then_run(prove_command(project, copy))
 
 
-def refuse_drift(copy: Copy, entry: PathEntry, entry_files: Listing, new_files: Listing) -> None:
+def refuse_drift(project: Project, copy: Copy, entry: PathEntry, entry_files: Listing, new_files: Listing) -> None:
     """Refuse to overwrite edits that the lock does not record.
 
     `entry_files` are the entry's files in the work tree, and `new_files` are the copy's files after the update. A file
@@ -206,5 +222,6 @@ def refuse_drift(copy: Copy, entry: PathEntry, entry_files: Listing, new_files: 
         if id_of(current_files.get(name, b"")) != id_of(new_files.get(name, b"")):
             edited.append(join(copy.root, name))
     if edited:
-        names = list_some(sorted(edited))
-        raise SwhidError(f"{names}: not as locked; undo or accept that first, as `swhid-ci verify` shows")
+        problem = f"the lock does not record the changes to {list_some(sorted(edited))}"
+        verify = Commands(project).ours("verify", names=[to_text(copy.place)])
+        raise _refusal(copy, problem, "Undo or accept them first. To see how, run:").then_run(verify)

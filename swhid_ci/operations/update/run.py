@@ -57,8 +57,11 @@ def update(edit: Edit, copies: Sequence[Copy], options: Options) -> bool:
             if claim := copy_update.apply(recipes):
                 claims.append(claim)
         if claims:
-            was_approximate = any(require_proof(copy).doubt for copy in copies)
+            was_approximate = any(require_proof(copy, edit.project).doubt for copy in copies)
             _confirm_release(edit, claims, was_approximate, contents, scratch)
+            if any(copy_update.stale_name_warnings for copy_update in updates):
+                edit.lines.append("After you rename the paths that have the old version in their names, run:")
+                edit.lines.append(f"  {Commands(edit.project).ours('lock')}")
     return True
 
 
@@ -75,7 +78,7 @@ def _plan_updates(
     old_requests = []
     preceding_releases = {}  # for a copy of an untagged commit, the last release before that commit
     for copy in copies:
-        proof = require_proof(copy)
+        proof = require_proof(copy, project)
         old_request = ReleaseRequest.recorded(proof, project.root)
         old_requests.append(old_request)
         preceding_releases[old_request] = proof.after
@@ -100,7 +103,7 @@ def _plan_updates(
         recipe = recipes.of_locked(copy, entry, old_release)
         build, unreachable = _build_with_needed_files(recipe, new_release, copy, entry)
         if not options.force:
-            refuse_incomplete(copy, build, unreachable)
+            refuse_incomplete(copy, build, unreachable, _retry_command(edit, copy, options, "--force"))
         updates.append(CopyUpdate(edit, copy, entry, build, new_request, options))
 
     if not updates:
@@ -150,7 +153,7 @@ def _handle_conflicts(edit: Edit, updates: list[CopyUpdate], copy: Copy, options
         edit.lines.append("Nothing was recorded. Resolve the conflicts, then run:")
         edit.lines += [f"  {command}" for command in commands]
     else:
-        edit.lines.append("Nothing was changed. To write the new release, with conflict markers:")
+        edit.lines.append("Nothing was changed. To write the new release with conflict markers, run:")
         edit.lines.append(f"  {_retry_command(edit, copy, options, '--markers')}")
 
 
