@@ -13,6 +13,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 # `$Id: file.c 17 2010-03-24 someone $`, or Subversion's fixed-width `$Rev:: 17   $`.
@@ -115,6 +116,20 @@ class Text:
             return missing
         rewrapped = {line for line in comments if line.removeprefix(_COMMENT_MARK) in self._joined_comments}
         return missing - rewrapped
+
+    def split_differently_in(self, other: Text) -> set[bytes]:
+        """Return the lines of this text that `other` has too, but split in two or joined with the next line.
+
+        Normalising cannot undo every change of style. For example, `if (a) f();` is one line, but with braces it is two.
+        """
+        lines: set[bytes] = set()
+        for first, second in pairwise(self.in_order):
+            if first + second in other.lines:
+                lines.update((first, second))
+        for first, second in pairwise(other.in_order):
+            if first + second in self.lines:
+                lines.add(first + second)
+        return lines
 
     @cached_property
     def _joined_comments(self) -> bytes:

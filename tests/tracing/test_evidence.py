@@ -102,6 +102,18 @@ def test_a_missing_line_is_a_local_edit_only_if_no_release_was_skipped(folder, u
     assert claim(folder)[1] == basis
 
 
+@pytest.mark.parametrize("style", ["if (a{0}) {{ f({0}); }}\n", "if (a{0}) f({0});\n"], ids=["braces", "no braces"])
+def test_a_style_that_upstream_adopted_later_does_not_prove_the_later_release(folder, upstream, style):
+    def conditions(template):
+        return "".join(template.format(number) for number in range(40))
+
+    old_style = "if (a{0}) f({0});\n" if "{{" in style else "if (a{0}) {{ f({0}); }}\n"
+    upstream.tag("v1.0", {"frob.c": code("frob") + conditions(old_style)})
+    upstream.tag("v1.1", {"frob.c": code("frob") + conditions(style) + "int fix;\n"})
+    added(folder, {"frob.c": code("frob") + conditions(style)})
+    assert claim(folder)[1] is None
+
+
 @pytest.mark.parametrize("releases", [(1, 2), (1, 2, 9)])
 def test_a_remark_about_a_version_does_not_state_it(folder, upstream, releases):
     def with_remarks(number):

@@ -172,10 +172,10 @@ class EvidenceCollector:
     def _lines_only_in(self, text: Text, other: Text) -> set[bytes]:
         """Return the lines of `text` that `other` lacks.
 
-        A comment that was merely rewrapped is in both, so that a reformatted copy does not seem newer than it is.
+        A line that was merely rewrapped is in both, so that a reformatted copy does not seem newer than it is.
         Version lines in which the copy contradicts the base are left out, because `_contradiction` reports them.
         """
-        lines = other.absent(text.lines)
+        lines = other.absent(text.lines) - text.split_differently_in(other)
         contradicted = {without_numbers(line) for line in self._changed_version_lines}
         if not contradicted:
             return lines
