@@ -120,7 +120,7 @@ class Text:
     def split_differently_in(self, other: Text) -> set[bytes]:
         """Return the lines of this text that `other` has too, but split in two or joined with the next line.
 
-        Normalising cannot undo every change of style. For example, `if (a) f();` is one line, but with braces it is two.
+        Normalising cannot undo every change of style: `if (a) f();` is one line, but with braces it is two.
         """
         lines: set[bytes] = set()
         for first, second in pairwise(self.in_order):

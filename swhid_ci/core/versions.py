@@ -93,6 +93,15 @@ class Version(NamedTuple):
         earlier_numbers = earlier.numbers + (0,) * len(self.numbers)
         return earlier_numbers[: len(self.numbers)] == (*leading, last - 1)
 
+    def skips_a_number_after(self, earlier: Version) -> bool:
+        """Return whether the numbering implies a release between the two, as 1.2.5 and 1.3.1 each do after 1.2.3.
+
+        Dates and suffixes are not consecutive, so they imply nothing.
+        """
+        if self.line != earlier.line or self.scheme == DATES or self.order.suffix or earlier.order.suffix:
+            return False
+        return self.numbers > earlier.numbers and not self.directly_follows(earlier)
+
     def may_stand_for(self, release: Version) -> bool:
         """Return whether a copy of `release` may state this version: 1.2 for 1.2.0-rc1, or just 307 for 1.4.307."""
         if self.scheme == COUNTER and self.numbers and self.numbers[0] in release.numbers:

@@ -102,6 +102,18 @@ def test_a_missing_line_is_a_local_edit_only_if_no_release_was_skipped(folder, u
     assert claim(folder)[1] == basis
 
 
+@pytest.mark.parametrize(
+    ("base", "following", "basis"),
+    [("v1.1", "v1.2", "proven"), ("v1.1", "v2.0", "proven"), ("v1.1", "v1.3", None), ("2020.1", "2021.6", "proven")],
+)
+def test_a_deleted_line_may_be_from_a_skipped_release(folder, upstream, base, following, basis):
+    without_bug = changed(step(1), "int frob_type_7;\n", "")
+    upstream.tag(base, step(1))
+    upstream.tag(following, {name: text + "int feature;\n" for name, text in without_bug.items()})
+    added(folder, without_bug)
+    assert claim(folder)[1] == basis
+
+
 @pytest.mark.parametrize("style", ["if (a{0}) {{ f({0}); }}\n", "if (a{0}) f({0});\n"], ids=["braces", "no braces"])
 def test_a_style_that_upstream_adopted_later_does_not_prove_the_later_release(folder, upstream, style):
     def conditions(template):

@@ -110,6 +110,7 @@ class Evidence(NamedTuple):
     tied: Sequence[str] = ()  # the other releases that match equally well
     rivals: Sequence[Rival] = ()
     unexamined: Sequence[str] = ()  # neighbouring releases that could not be fetched
+    next_after_gap: str | None = None  # the next release, if the numbering suggests an unavailable one before it
     is_newer_than_copy: bool = False  # upstream committed the base after the project last changed the copy
     is_oldest: bool = False  # the search found nothing older, though upstream may once have had an older release
     is_newest: bool = False  # the search found nothing newer, though the origin may be out of date
@@ -260,6 +261,9 @@ def _check_unexamined(evidence: Evidence) -> Doubt | None:
         return None
     if evidence.unexamined:
         return Doubt(UNEXAMINED, f"{list_some(list(evidence.unexamined))} could not be fetched for comparison")
+    if evidence.next_after_gap:  # even a small modification may be what the missing release changed
+        why = f"it is modified, and upstream may lack a release between {evidence.base} and {evidence.next_after_gap}"
+        return Doubt(UNEXAMINED, why)
 
     # Libraries tend to grow, so an older release would lack lines of the base, and a newer one would add lines.
     if evidence.is_oldest and evidence.deleted_lines > _MAX_SMALL_PATCH_LINES:

@@ -71,6 +71,7 @@ class EvidenceCollector:
             tied=[candidate.label for candidate in tied],
             rivals=rivals,
             unexamined=[neighbour.label for neighbour in neighbours if neighbour not in fetched_neighbours],
+            next_after_gap=self._next_release_after_gap(neighbours),
             is_newer_than_copy=self._is_newer_than_copy(is_identical),
             is_oldest=not is_identical and self._is_oldest(),
             is_newest=not is_identical and self._is_newest(),
@@ -180,6 +181,15 @@ class EvidenceCollector:
         if not contradicted:
             return lines
         return {line for line in lines if without_numbers(line) not in contradicted}
+
+    def _next_release_after_gap(self, neighbours: list[Candidate]) -> str | None:
+        """Return the release after the base if a number is skipped before it, and no commits show what came between."""
+        base_version = self._base.version
+        for neighbour in neighbours:
+            has_gap = base_version and neighbour.version and neighbour.version.skips_a_number_after(base_version)
+            if has_gap and not self._releases.has_commits_between(self._base, neighbour):
+                return neighbour.label
+        return None
 
     def _is_oldest(self) -> bool:
         """Return whether no earlier rival has any of the copy's source files."""
