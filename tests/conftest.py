@@ -107,7 +107,7 @@ def _fork_servers(_own_settings):
 
 @pytest.fixture
 def new_processes(monkeypatch):
-    """Start swhid-ci as a new process each time, as a user does. For tests of hooks, installers and examples."""
+    """Start swhid-ci as a new process each time, as a user does. For end-to-end tests, such as those of hooks."""
     monkeypatch.setattr(FORK_SERVERS, "is_enabled", False)
 
 

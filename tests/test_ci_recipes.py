@@ -7,7 +7,6 @@ import pytest
 import yaml
 from support import ROOT, SWHID_CI, Folder, needs
 
-pytestmark = pytest.mark.usefixtures("new_processes")
 MINE = "vendor/zlib/inflate.c"
 STEP = yaml.safe_load((ROOT / "action.yml").read_text())["runs"]["steps"][-1]
 GITLAB = yaml.safe_load((ROOT / "examples/ci/gitlab.yml").read_text())
@@ -169,6 +168,7 @@ def lefthook(tmp_path_factory):
 @pytest.mark.index
 @needs("npm")
 @pytest.mark.parametrize("place", ["clone", "worktree"])
+@pytest.mark.usefixtures("new_processes")
 def test_the_lefthook_recipe_checks_what_only_deletes(locked, lefthook, tmp_path, monkeypatch, place):
     monkeypatch.setenv("LEFTHOOK_BIN", str(lefthook))
     (recipe,) = re.findall(r"(?s)```yaml\n(pre-commit:.*?)```", (ROOT / "docs/ci.md").read_text(encoding="utf-8"))

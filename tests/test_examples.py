@@ -12,8 +12,6 @@ from support import ROOT, Folder, Venv, run
 
 from swhid_ci.cli import COMMANDS
 
-pytestmark = pytest.mark.usefixtures("new_processes")
-
 
 def blocks(page, language="sh"):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
@@ -61,7 +59,8 @@ def test_vendored_python(tmp_path):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_each_commands_help_has_an_example_that_parses(folder, command):
-    example = shlex.split(folder.swhid(command, "--help").out.partition("example:")[2])
+    # A new process, so that each command is also seen to import with nothing loaded before it.
+    example = shlex.split(folder.swhid(command, "--help", fork=False).out.partition("example:")[2])
     assert example[:2] == ["swhid-ci", command]
     assert "--help`" not in folder.swhid(*example[1:], code=None).err
 
@@ -91,6 +90,7 @@ def test_every_option_is_in_the_manual(folder, command):
     assert {option for option in options if re.sub("^--(no-)?", "", option) not in manual} == set()
 
 
+@pytest.mark.usefixtures("new_processes")
 def test_vendored_c(tmp_path):
     out = copy_of("vendored-c", tmp_path).run("sh", "-ec", blocks("examples/vendored-c/README.md")[0]).out
     assert "identical" in out

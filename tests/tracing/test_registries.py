@@ -29,6 +29,7 @@ def npm(tmp_path, monkeypatch):
     with serving(registry.respond) as url:
         for key, value in {"registry": url, "cache": tmp_path / "npm", "update_notifier": "false"}.items():
             monkeypatch.setenv(f"npm_config_{key}", str(value))
+        monkeypatch.delenv("NODE_EXTRA_CA_CERTS", raising=False)  # slow to load, and this registry is plain HTTP
         yield registry
 
 

@@ -244,4 +244,4 @@ def test_ways_out_of_an_older_commit_leave_the_branch_alone(locked):
 
 
 def test_closed_standard_output(locked):
-    assert locked.write({"vendor/zlib/x": ""}).run("sh", "-c", "swhid-ci verify >&-", code=1).err == ""
+    assert locked.write({"vendor/zlib/x": ""}).run("sh", "-c", "swhid-ci verify >&-", code=1, fork=False).err == ""
