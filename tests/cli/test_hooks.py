@@ -125,7 +125,7 @@ def test_outside_a_commit(locked, install, runner):
     done = project.write(EDIT).run(runner, "run", "--all-files", code=1)
     assert "vendor/zlib/inflate.c" in done.text
     assert project.git("diff", "swhid.lock") == ""
-    project.run(*manual, "swhid-lock", code=None)
+    project.run(*manual, "swhid-lock", code=1)  # a hook that changes a file counts as failed
     project.run(runner, "run", "--all-files")
     assert "does not match" in project.run(*manual, "swhid-sbom", code=1).text
 

@@ -105,7 +105,7 @@ def test_every_command(project):
     assert statuses(project) == {"acme/base": "ok", "acme/frob": "ok"}
     project.git("restore", "composer.json")
     assert "upstream pkg:composer/acme/frob@v1.0.0" in project.commit().swhid("audit", "--require-proof").out
-    assert "acme/frob v1.0.0 → v1.1.0" in project.swhid("update", "--dry-run", code=None).out
+    assert "acme/frob v1.0.0 → v1.1.0" in project.swhid("update", "--dry-run").out
     assert "composer require acme/frob:1.1.0" in project.swhid("update", "acme/frob", "--to", "1.1.0", code=2).text
     project.replace("vendor/acme/frob/src/A.php", "{}", "{ evil }")
     assert project.entries(command="prove", code=1)["acme/frob"]["unexplained"] == ["src/A.php"]

@@ -105,7 +105,7 @@ def test_every_command(project):
     project.commit({".gemrc": ":sources: []\n"}).swhid("lock")
     assert statuses(project) == {"base-2": "ok", "frob": "ok"}
     assert "upstream pkg:gem/frob@1.0.0" in project.commit().swhid("audit", "--require-proof").out
-    assert "frob 1.0.0 → 1.1.0" in project.swhid("update", "--dry-run", code=None).out
+    assert "frob 1.0.0 → 1.1.0" in project.swhid("update", "--dry-run").out
     assert "bundle update --conservative frob" in project.swhid("update", "frob", code=2).text
     project.write({only(project, "gems/frob-*/lib/frob.rb"): "evil\n"})
     assert project.entries(command="prove", code=1)["frob"]["unexplained"] == ["lib/frob.rb"]

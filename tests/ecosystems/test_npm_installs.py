@@ -13,7 +13,9 @@ from support import Folder, needs, serving
 pytestmark = [pytest.mark.installs, needs("npm")]
 NPM_6, PNPM = (pytest.param(name, marks=pytest.mark.index) for name in ("npm@6", "pnpm@10"))
 SCRIPT = "#!/usr/bin/env node\r\n{}\r\n"
-USERS_SETTINGS = {key: value for key, value in os.environ.items() if key.lower().startswith("npm_config")}
+USERS_SETTINGS = {
+    key: value for key, value in os.environ.items() if key.lower().startswith(("npm_config", "node_extra_ca"))
+}
 
 
 @pytest.fixture(scope="session")
@@ -62,6 +64,7 @@ def registry(tmp_path, monkeypatch):
             monkeypatch.setenv(f"npm_config_{key}", str(value))
         for key in ("XDG_DATA_HOME", "XDG_CACHE_HOME"):
             monkeypatch.setenv(key, str(tmp_path / key))
+        monkeypatch.delenv("NODE_EXTRA_CA_CERTS", raising=False)  # slow to load, and this registry is plain HTTP
         yield registry
 
 
@@ -193,7 +196,7 @@ def test_a_package_from_elsewhere_is_never_asked_for(folder, registry, shell, tm
 def test_the_advice_bumps_that_copy_alone(folder, shell, version):
     shell("$T add outer@1.0.0 tool@2.0.0; $T add -D old@npm:tool@1.0.0")
     folder.commit().swhid("init")
-    advice = folder.swhid("update", installed(folder, "tool", version), "--to", "3.0.0", code=None).text
+    advice = folder.swhid("update", installed(folder, "tool", version), "--to", "3.0.0", code=2).text
     shell("\n".join(line for line in advice.splitlines() if re.match("p?npm ", line)))
     versions = shell("""node -p '
         const at = (name, from) => require(require.resolve(name + "/package.json", from)).version;

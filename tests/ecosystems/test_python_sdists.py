@@ -42,7 +42,7 @@ def test_an_sdist_serves_every_command(project, index):
     index.publish("old", "0.9", old("0.9"))  # the newest that pip would take by itself
     index.publish_sdist("old", "1.1", old("1.1"))
     index.publish_sdist("old", "2.0b1", old("2.0b1"))
-    assert "old 1.0 → 1.1" in project.swhid("update", "--dry-run", code=None).out
+    assert "old 1.0 → 1.1" in project.swhid("update", "--dry-run").out
     project.swhid("update", "old")
     assert "VERSION = '1.1'" in (project / V / "old/__init__.py").read_text()
     project.swhid("review", "HEAD")

@@ -71,7 +71,8 @@ def test_the_index_is_not_listed(project, tmp_path):
     project.write({"vendor/lib0/d0/f0.py": "x"}).git("add", "-A")
     project.swhid("verify", "--staged", code=1, env=git_shim(tmp_path, f'echo "$*" >> {tmp_path}/calls'))
     listings = [line for line in (tmp_path / "calls").read_text().splitlines() if " ls-" in line]
-    assert all(line.endswith("f0.py") for line in listings) or "each" in project.lock
+    lists_more = not all(line.endswith("f0.py") for line in listings)
+    assert lists_more == ("each" in project.lock)  # an `each` rule must look for new children
 
 
 def test_no_directorys_list_is_read(project):

@@ -97,18 +97,18 @@ def hostile(repo):
 
 
 @pytest.mark.parametrize(
-    "arguments",
+    ("arguments", "code"),
     [
-        *(["verify", "--diff", "--format", each] for each in ("text", "json", "github", "sarif")),
-        ["lock", "--dry-run"],
-        ["identify", "-r", "."],
-        ["verify", "--", *HOSTILE, "\x1b"],
-        ["export", "--format", "spdx"],
+        *((["verify", "--diff", "--format", each], 1) for each in ("text", "json", "github", "sarif")),
+        (["lock", "--dry-run"], 0),
+        (["identify", "-r", "."], 0),
+        (["verify", "--", *HOSTILE, "\x1b"], 2),
+        (["export", "--format", "spdx"], 0),
     ],
-    ids=lambda arguments: "-".join(arguments[:4]) if "--" not in arguments else "error",
+    ids=["text", "json", "github", "sarif", "lock", "identify", "error", "export"],
 )
-def test_names_stay_text(hostile, arguments):
-    lines = hostile.swhid(*arguments, code=None).text.split("\n")
+def test_names_stay_text(hostile, arguments, code):
+    lines = hostile.swhid(*arguments, code=code).text.split("\n")
     annotations = [line for line in lines if line.lstrip().startswith("::")]
     assert len(annotations) == (len(HOSTILE) if "github" in arguments else 0)
     assert all(re.match("::error file=[^,:]*,title=swhid-ci drift::", line) for line in annotations)

@@ -22,8 +22,13 @@ def test_the_text_of_a_lock(locked, key):
     quoted = '"' + FORGED.encode("unicode_escape").decode() + '"'
     old, new = ("REASON", quoted) if key == "reason" else ("    relation:", f"    {key}: {quoted}\n    relation:")
     locked.replace("swhid.lock", old, new)
+    # The text is not a valid package URL or ref, so the commands that use one refuse it.
+    refusing = {"purl": ("review", "audit", "prove"), "ref": ("review", "audit", "prove", "update")}.get(key, ())
     for command in (["review", "HEAD"], ["audit"], ["prove"], ["list"], ["update", "--dry-run"], ["lock"]):
-        assert_nothing_is_forged(locked.swhid(*command, code=None).text, titles=0)
+        code = 1 if command[0] == "review" else 0
+        if command[0] in refusing:
+            code = 2
+        assert_nothing_is_forged(locked.swhid(*command, code=code).text, titles=0)
 
 
 def test_names_of_files_and_entries(repo):

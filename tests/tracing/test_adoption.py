@@ -66,8 +66,8 @@ def test_a_bump_by_hand_is_traced_and_passes_review(folder, upstream):
 
 
 def test_a_bump_by_hand_names_the_edit_that_it_lost(project):
-    said = project.write(under("zlib", release("1.3", 3))).swhid("prove", code=None).out
-    assert re.search(r"trees\.c.*(lost|gone)|(lost|gone).*trees\.c", said)
+    said = project.write(under("zlib", release("1.3", 3))).swhid("prove").out
+    assert "the local patch to trees.c is gone" in said
 
 
 def test_update_carries_the_old_edits(project):

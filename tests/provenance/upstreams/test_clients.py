@@ -29,6 +29,7 @@ def npm(tmp_path, monkeypatch):
         for key, value in settings.items():
             monkeypatch.setenv(f"npm_config_{key}", value)
         monkeypatch.setenv("npm_config_omit_lockfile_registry_resolved", "false")
+        monkeypatch.delenv("NODE_EXTRA_CA_CERTS", raising=False)  # slow to load, and this registry is plain HTTP
         yield registry
 
 
@@ -41,7 +42,7 @@ def test_npm(folder, npm, tmp_path):
     folder.commit().run("npm", "install", "--ignore-scripts", "Left@2")
     folder.follow("accept")
     assert folder.swhid("audit", "--require-proof").out.count("upstream pkg:npm/Left@") == 2
-    assert "npm install" in folder.commit().swhid("update", "@s/top", code=None).text
+    assert "npm install" in folder.commit().swhid("update", "@s/top", code=2).text
     folder.replace("node_modules/Left/index.js", "left", "evil")
     assert folder.changes("Left@2.0.0", command="prove") == [("modified", "index.js")]
     folder.git("restore", ".")

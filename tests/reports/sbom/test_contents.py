@@ -103,7 +103,7 @@ def test_files_left_out(folder, tmp_path, monkeypatch, files, options, omitted):
     assert component["name"] == package["name"] == "frob"
     assert properties(component)["omitted"] == omitted
     for text in (component["pedigree"]["notes"], package["sourceInfo"]):
-        assert ("pruned" in text or "left out" in text) == (omitted != "none")
+        assert ("pruned" in text, "left out" in text) == (omitted == "left-out", omitted == "left-out-or-moved")
 
 
 def test_a_pruned_copy_that_is_edited_later(folder, tmp_path):
