@@ -149,6 +149,8 @@ def _has_project_code(context: DetectionContext, cluster: Cluster, directory: by
 def _common_directory(files: list[bytes]) -> bytes:
     """Return the deepest directory that has all of the files and is not a layout directory such as `src`."""
     directory = posixpath.commonpath([posixpath.dirname(name) for name in files])
+    if not directory:
+        return b""
     return layout_root(directory + b"/")
 
 

@@ -12,6 +12,14 @@ SURE = {
     "under another name": (zlib(at="src/compress/"), {"zlib": ["src/compress"]}),
     "among our own files": (cjson() | {"src/app.c": ""}, {"cJSON": ["src/cJSON.c", "src/cJSON.h"]}),
     "at the top": (cjson(at=""), {"cJSON": ["cJSON.c", "cJSON.h"]}),
+    "in two layout directories at the top": (
+        {"js/zork.min.js": PLUGIN, "css/zork.min.css": PLUGIN},
+        {"zork": ["css/zork.min.css", "js/zork.min.js"]},
+    ),
+    "at the top, with its minified form": (
+        {"jquery.js": jquery(), "jquery.min.js": jquery()},
+        {"jquery": ["jquery.js", "jquery.min.js"]},
+    ),
     "beside our wrapper": (cjson(at="cjson/") | {"cjson/wrap.c": ""}, {"cJSON": ["cjson/cJSON.c", "cjson/cJSON.h"]}),
     "one script": ({"js/jquery.min.js": jquery(), "js/app.js": ""}, {"jquery": ["js/jquery.min.js"]}),
     "by its banner": (
