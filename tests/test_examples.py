@@ -54,7 +54,7 @@ def test_the_guides_show_real_output(folder):
 def test_vendored_python(tmp_path):
     out = copy_of("vendored-python", tmp_path).run("sh", "-ec", blocks("examples/vendored-python/README.md")[0]).out
     assert "six 1.16.0: " in out
-    assert re.search(r"idna 3.7 → 3.10: (\d+) of \1 changed files are upstream's", out)
+    assert re.search(r"idna 3.7 → 3.10: (\d+) of \1 changed files match upstream", out)
 
 
 @pytest.mark.parametrize("command", COMMANDS)

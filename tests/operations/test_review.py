@@ -62,7 +62,7 @@ class TestPackages:
     def test_a_bump_is_two_lines(self, branch, index, command):
         index.vendor(branch, "lib", "1.1").swhid(command)
         first, last = branch.commit().swhid("review", "main").out.splitlines()
-        assert first.startswith("lib 1.0 → 1.1: 3 of 3 changed files are upstream's 1.1")
+        assert first.startswith("lib 1.0 → 1.1: 3 of 3 changed files match upstream 1.1")
         assert last == "All third-party changes match upstream."
         assert "nothing was proven" in branch.swhid("review", "main", "--offline", code=1).out
         shutil.rmtree(index.folder)
@@ -88,7 +88,7 @@ class TestPackages:
         index.publish("fresh", "1.0", {"fresh/a.py": "a = 1\n"}, metadata="License: ISC\n")
         index.vendor(branch, "fresh", "1.0").swhid("prove")
         (row,) = review(branch)["entries"]
-        assert (row["change"], row["summary"], row["changes"]) == ("added", "1 of 1 changed files are upstream's", [])
+        assert (row["change"], row["summary"], row["changes"]) == ("added", "1 of 1 changed files match upstream", [])
 
     def test_a_changed_licence_is_named(self, branch, index):
         index.publish("lib", "1.2", index.releases["lib", "1.1"], metadata="License: GPL-3.0-only\n")

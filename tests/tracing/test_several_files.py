@@ -50,7 +50,7 @@ def test_a_whole_bump_by_hand_that_loses_a_patch(project):
     project.write(release(18)).swhid("prove")
     assert versions(project) == [("1.7.18", 2)]
     said = project.commit().swhid("review", "main", code=1).out
-    assert said.count("1 of 1 changed files are upstream's") == 2
+    assert said.count("1 of 1 changed files match upstream") == 2
 
 
 @pytest.mark.parametrize("name", ["cJSON", "cJSON@1.7.15", "src/cJSON.h"])

@@ -254,7 +254,7 @@ def _failing_result(changed: ChangedCopy, is_bump: bool) -> Result:
 def _with_match_count(result: Result, changed_names: set[bytes], modified: Iterable[bytes], release: Release) -> Result:
     """Add the summary of how many changed files match the release. `modified` names the files that do not."""
     matching = changed_names.difference(modified)
-    summary = f"{len(matching)} of {len(changed_names)} changed files are upstream's"
+    summary = f"{len(matching)} of {len(changed_names)} changed files match upstream"
     return result.with_details(Details(summary=summary, proven_against=version_of(release) or release.origin))
 
 
