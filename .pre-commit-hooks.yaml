@@ -1,7 +1,7 @@
 # always_run: pre-commit would otherwise skip a commit that only deletes, or whose files a top-level `exclude` covers.
 - id: swhid-verify
   name: vendored code matches swhid.lock
-  description: Checks what is being committed against the staged lock; outside a commit, the work tree.
+  description: Checks that the files being committed match the staged lock. Outside a commit, checks the work tree.
   entry: swhid-ci verify --hook
   language: python
   always_run: true
@@ -12,7 +12,7 @@
 
 - id: swhid-push
   name: pushed commits match swhid.lock
-  description: Checks each unpublished commit against its own lock.
+  description: Checks each commit that a push would publish against the lock in that commit.
   entry: swhid-ci hook pre-push
   language: python
   always_run: true
@@ -22,7 +22,7 @@
 
 - id: swhid-lock
   name: regenerate swhid.lock
-  description: Accepts the current files. Manual only, since a guard that updates itself guards nothing.
+  description: Updates the lock to match the current files. Runs only on request, because it would otherwise accept every change.
   entry: swhid-ci lock
   language: python
   always_run: true
@@ -33,7 +33,7 @@
 
 - id: swhid-sbom
   name: SBOM matches swhid.lock
-  description: Fails when a committed SBOM no longer matches the lock. Give its format and file in `args`.
+  description: Fails when a committed SBOM no longer matches the lock. Set the SBOM's format and file name in `args`.
   entry: swhid-ci export --check
   args: [--format, cyclonedx, --output, sbom.cdx.json]
   language: python

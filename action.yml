@@ -1,22 +1,22 @@
 name: swhid-ci
-description: Verifies vendored code against swhid.lock and, on a pull request, puts its review in the job summary.
+description: Checks that vendored code matches swhid.lock. On a pull request, also reviews the changes to that code in the job summary.
 inputs:
   lock:
-    description: The lock, from the repository's root.
+    description: The path of the lock file, relative to the root of the repository.
     default: swhid.lock
   python:
-    description: The interpreter or virtual environment whose packages are locked. Without one they are skipped.
+    description: The Python interpreter or virtual environment in which to check the locked packages. If empty, packages are skipped.
     default: ""
   review:
-    description: In a review, `fail` when a person must look, only `report` that, or `skip` the review.
+    description: What to do if the changes need manual review. `fail` fails the job, `report` only writes the summary, and `skip` runs no review.
     default: fail
   base:
-    description: The branch or commit to review against, on any event. Without one, a pull request's or a merge queue's.
+    description: The branch or commit to review against, on any event. The default is the base of the pull request or the merge queue.
     default: ""
 runs:
   using: composite
   steps:
-    # -I: the checkout may be a stranger's, and its venv.py or pip.py must not be imported.
+    # -I: the checkout may be untrusted, so its venv.py or pip.py must not be imported.
     - name: Install swhid-ci
       shell: bash
       run: |

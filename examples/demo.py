@@ -38,9 +38,9 @@ def main() -> None:
 
         with (project / "botocore/vendored/requests/api.py").open("ab") as source:
             source.write(b"import evil\n")
-        print("# a line is slipped into requests")
+        print("# someone adds a line to the vendored requests")
         run(project, "git commit -qam 'Tidy up'", expect=1)
-        print("# its author regenerates the lock to get past the hook")
+        print("# they regenerate the lock to get past the hook, but the review still shows the line")
         run(project, "swhid-ci lock --reason tidying")
         run(project, "git commit -qam 'Tidy up'")
         run(project, "swhid-ci review HEAD~", expect=1)
