@@ -62,11 +62,22 @@ class EcosystemInfo(NamedTuple):
     """The maximum number of releases in one call of `Ecosystem.fetch`."""
 
 
-PEP_440, SEMVER, RUBYGEMS, PACKAGIST = "pep-440", "semver", "rubygems", "packagist"
+# The values of `EcosystemInfo.versioning`.
+PEP_440 = "pep-440"
+SEMVER = "semver"
+RUBYGEMS = "rubygems"
+PACKAGIST = "packagist"
 
+# The files that pip or uv writes into a `.dist-info` directory when it installs a package.
 INSTALLER_FILES = (
-    *(b"RECORD", b"RECORD.jws", b"RECORD.p7s", b"INSTALLER", b"REQUESTED"),
-    *(b"direct_url.json", b"uv_cache.json", b"uv_build.json"),
+    b"RECORD",
+    b"RECORD.jws",
+    b"RECORD.p7s",
+    b"INSTALLER",
+    b"REQUESTED",
+    b"direct_url.json",
+    b"uv_cache.json",
+    b"uv_build.json",
 )
 
 # The order matters, because the first ecosystem to claim a file keeps it. For example, a package.json inside a Go
@@ -106,9 +117,9 @@ ECOSYSTEMS = (
         batch_size=40,
     ),
     EcosystemInfo(
-        "gitrepo.ecosystem",
+        "gitrepo",
         found_by=("gitrepo",),
-        behavior_module="gitrepo.behavior",
+        behavior_module="gitrepo",
         own_manifest=b".gitrepo",
         tool_files=rb"\.gitrepo",
     ),
@@ -146,7 +157,7 @@ ECOSYSTEMS = (
         batch_size=100,  # each run of gem reads the whole index
     ),
     EcosystemInfo("cocoapods", found_by=("cocoapods",), since_format=3),
-    EcosystemInfo("subtree.ecosystem", found_by=("subtree",), pins_releases=False, reads_history=True),
+    EcosystemInfo("subtree", found_by=("subtree",), pins_releases=False, reads_history=True),
     EcosystemInfo("dfetch", found_by=("dfetch",), since_format=3, pins_releases=False),
     EcosystemInfo("mozilla", found_by=("moz.yaml",), since_format=3, pins_releases=False),
     EcosystemInfo("chromium", found_by=("readme",), since_format=3, pins_releases=False),

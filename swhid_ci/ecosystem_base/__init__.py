@@ -1,1 +1,5 @@
-"""What is asked of an ecosystem, and the means to read its manifests. All offline."""
+"""The interface that every ecosystem implements, and the helpers that ecosystems share for reading manifests.
+
+Start with `ecosystem.py` for the interface and `model.py` for its main types. The ecosystems themselves are in
+`swhid_ci.ecosystems`. Nothing in this package uses the network.
+"""

@@ -1,4 +1,8 @@
-"""A request for the commands with which an ecosystem's own tool bumps a library."""
+"""The argument of `Ecosystem.update_commands`, with helpers for writing the commands.
+
+When a tool such as `go` or `cargo` manages a library, `swhid-ci update` prints that tool's commands and does not write
+the files itself.
+"""
 
 from __future__ import annotations
 
@@ -12,20 +16,29 @@ from .model import Directory
 
 
 class Bump(NamedTuple):
+    """A library that the user wants to update, and the version to update it to."""
+
     copy: Copy
-    to: str | None  # None for the newest
-    directory: Directory  # the copy's entry, as it is locked
+    to: str | None  # the target version, or None for the newest
+    directory: Directory  # the entry that contains the copy, as the lock records it
     commands: Commands
 
     @property
     def folder(self) -> str:
-        """The entry's own name."""
+        """The last component of the entry's path, such as `vendor`."""
         return to_text(posixpath.basename(self.copy.entry))
 
     def beside_the_entry(self, *steps: tuple[str, ...]) -> str:
+        """Return a shell line that runs the steps in the entry's parent directory."""
         return self.run_in(posixpath.dirname(self.copy.entry), *steps)
 
-    def run_in(self, home: bytes, *steps: tuple[str, ...]) -> str:
-        """One shell line, for where the user stands."""
-        line, there = " && ".join(command(*step) for step in steps), self.commands.here(home)
-        return line if there == "." else f"({command('cd', there)} && {line})"
+    def run_in(self, path: bytes, *steps: tuple[str, ...]) -> str:
+        """Return a shell line that runs the steps in the project's directory `path`.
+
+        The line can be pasted in the user's current directory. An example is `(cd app && pod update Alamofire)`.
+        """
+        line = " && ".join(command(*step) for step in steps)
+        relative_path = self.commands.here(path)
+        if relative_path == ".":
+            return line
+        return f"({command('cd', relative_path)} && {line})"

@@ -1,11 +1,14 @@
-"""People's names as build tools encode them: for a mail header, a web page or a program's source."""
+"""Decodes authors' names that a build tool has encoded in a package's metadata.
+
+For example, "José" may appear as `=?utf-8?q?Jos=C3=A9?=` (a mail header), as `Jos&eacute;` (HTML), or with a Unicode
+escape from a programming language's string syntax.
+"""
 
 from __future__ import annotations
 
 import re
-from contextlib import suppress
 
-_LONGEST = 2000
+_MAX_NAME_LENGTH = 2000
 _ENCODED_WORD = r"=\?[\w*:.-]{1,40}\?[bBqQ]\?[^?\s]*\?="
 _ENCODED_WORDS = rf"{_ENCODED_WORD}(?:\s*{_ENCODED_WORD})*"
 _ENTITY = r"&(?:[A-Za-z]{2,10}|#[0-9]{1,7}|#[xX][0-9A-Fa-f]{1,6});"
@@ -13,32 +16,42 @@ _ESCAPE = r"\\u\{([0-9A-Fa-f]{1,5})\}|\\u([0-9A-Fa-f]{4})"
 
 
 def decoded(name: str) -> str:
-    """What cannot be decoded, or not to printable text, stays as it is."""
-    name = re.sub(_ENCODED_WORDS, lambda found: _if_fit(_from_mail(found[0]), found), name[:_LONGEST])
-    name = re.sub(_ENTITY, lambda found: _if_fit(_from_html(found[0]), found), name)
-    name = re.sub(_ESCAPE, lambda found: _if_fit(chr(int(found[1] or found[2], 16)), found), name)
-    return re.sub(r'\\(["\'])', r"\1", name)
+    """Return a name with its encoded parts decoded. A part that does not decode to printable text is left as it is."""
+    name = name[:_MAX_NAME_LENGTH]
+    name = re.sub(_ENCODED_WORDS, _decode_mail_header, name)
+    name = re.sub(_ENTITY, _decode_html_entity, name)
+    name = re.sub(_ESCAPE, _decode_unicode_escape, name)
+    return re.sub(r'\\(["\'])', r"\1", name)  # a backslash before a quote
 
 
-def _if_fit(text: str | None, found: re.Match[str]) -> str:
-    return text if text and text.isprintable() else found[0]
-
-
-def _from_mail(words: str) -> str | None:
-    """RFC 2047. A character may be split between two words."""
+def _decode_mail_header(match: re.Match[str]) -> str:
+    """Decode a run of RFC 2047 encoded words together, because a character may be split between two words."""
     from email.errors import HeaderParseError
     from email.header import decode_header
 
-    with suppress(HeaderParseError, LookupError, ValueError):
-        parts = decode_header(" ".join(words.split()))
-        return "".join(
-            part if isinstance(part, str) else part.decode((charset or "ascii").partition("*")[0])
-            for part, charset in parts
-        )
-    return None
+    text = ""
+    try:
+        for part, charset in decode_header(" ".join(match[0].split())):
+            if isinstance(part, str):
+                text += part
+            else:
+                encoding = (charset or "ascii").partition("*")[0]  # a language may follow, as in `utf-8*en`
+                text += part.decode(encoding)
+    except (HeaderParseError, LookupError, ValueError):
+        return match[0]
+    return _printable_or_original(text, match)
 
 
-def _from_html(entity: str) -> str:
+def _decode_html_entity(match: re.Match[str]) -> str:
     from html import unescape
 
-    return unescape(entity)
+    return _printable_or_original(unescape(match[0]), match)
+
+
+def _decode_unicode_escape(match: re.Match[str]) -> str:
+    code_point = int(match[1] or match[2], 16)
+    return _printable_or_original(chr(code_point), match)
+
+
+def _printable_or_original(text: str, match: re.Match[str]) -> str:
+    return text if text and text.isprintable() else match[0]

@@ -10,14 +10,17 @@ import re
 from difflib import SequenceMatcher
 
 _APACHE_NOTICE = "Licensed under the Apache License, Version 2.0"
-_MOST_ADDED = 100  # words
-_LONGEST_LIBRARY_NAME = 6  # words
-_LONGEST_HOLDER_NAME = 8  # words
-_LONGEST_REWORDING = 2  # words
+_MAX_APACHE_NOTICE_LENGTH = 800
+_MAX_ADDED_WORDS = 100
+_MAX_LIBRARY_NAME_WORDS = 6
+_MAX_HOLDER_NAME_WORDS = 8
+_MAX_REWORDED_WORDS = 2
 _END_OF_TERMS = "END OF TERMS AND CONDITIONS"
+# Matches `Copyright Jane Doe` and `(c) 2020 Jane Doe`, but not a wrapped sentence that starts `Copyright Holder`.
 _COPYRIGHT_LINE = re.compile(
     r"[\W_]*(?:Copyright\b(?! Holder| License)|(?i:copyright:? (?:\(c\)|©|\d)|(?:\(c\)|©) ?\d))"
 )
+# URLs, email addresses and stock phrases that do not change a licence's terms.
 _NOT_TERMS = re.compile(
     r"(?i)\bhttps?://\S*|\bwww\.\S*|<[^\s<>@]*@[^\s<>]*>|\ball\s+rights\s+reserved\b|\bthis\s+is\s+the\b"
     r"|\b(?:is|are)\s+(?:licen[cs]ed|released|distributed|made\s+available|available)\s+under\b"
@@ -41,22 +44,22 @@ _SENTENCE_WORDS = frozenset(
 
 def has_same_terms(text: str, licence: str) -> bool:
     """Return whether a text differs from a licence's only in its heading, copyright lines, names and spelling."""
-    title, reference = _title_and_text(licence, as_notice=is_apache_notice(text))
+    title, reference = _split_title(licence, as_notice=is_apache_notice(text))
     title_words = _TITLE_WORDS.union(_words(title))
     expected = _words(reference)
-    found = _words(text)
-    if len(found) > len(expected) + _MOST_ADDED:  # the comparison would be slow, and would fail
+    actual = _words(text)
+    if len(actual) > len(expected) + _MAX_ADDED_WORDS:  # the comparison would be slow, and would fail
         return False
     end_of_terms = len(_words(reference.partition(_END_OF_TERMS)[0]))
-    changes = SequenceMatcher(None, expected, found, autojunk=False).get_opcodes()
-    for kind, start, end, found_start, found_end in changes:
+    changes = SequenceMatcher(None, expected, actual, autojunk=False).get_opcodes()
+    for kind, start, end, actual_start, actual_end in changes:
         removed = expected[start:end]
-        added = found[found_start:found_end]
+        added = actual[actual_start:actual_end]
         if kind == "equal":
             continue
-        if start == 0:
+        if start == 0:  # the heading may name the licence and the library
             rest_of_heading = [word for word in added if word not in title_words]
-            is_accepted = _is_short_and_neutral(rest_of_heading, _LONGEST_LIBRARY_NAME)
+            is_accepted = _is_short_and_neutral(rest_of_heading, _MAX_LIBRARY_NAME_WORDS)
         elif end == len(expected) or start >= end_of_terms:  # an appendix is often left out
             is_accepted = not added
         else:
@@ -66,7 +69,7 @@ def has_same_terms(text: str, licence: str) -> bool:
     return True
 
 
-def _title_and_text(licence: str, *, as_notice: bool) -> tuple[str, str]:
+def _split_title(licence: str, *, as_notice: bool) -> tuple[str, str]:
     """Split a well-known licence's text at the copyright line below its title, if it has one there."""
     from identify.vendor.licenses import LICENSES
 
@@ -82,11 +85,11 @@ def _title_and_text(licence: str, *, as_notice: bool) -> tuple[str, str]:
 
 def is_apache_notice(text: str) -> bool:
     """Return whether a text has the short notice from the Apache licence's appendix in place of the licence."""
-    return len(text) < 800 and _APACHE_NOTICE in text
+    return len(text) < _MAX_APACHE_NOTICE_LENGTH and _APACHE_NOTICE in text
 
 
 def _words(text: str) -> list[str]:
-    """Return a text's words in lower case, without copyright lines and addresses."""
+    """Return a text's words in lower case, without copyright lines, URLs and email addresses."""
     lines = [line for line in text.splitlines() if not _is_copyright_line(line)]
     return _WORD.findall(_NOT_TERMS.sub(" ", "\n".join(lines)).lower())
 
@@ -97,14 +100,14 @@ def _is_copyright_line(line: str) -> bool:
     return _SENTENCE_WORDS.isdisjoint(_WORD.findall(_NOT_TERMS.sub(" ", line).lower()))
 
 
-def _is_short_and_neutral(words: list[str], longest: int) -> bool:
+def _is_short_and_neutral(words: list[str], max_words: int) -> bool:
     """Return whether these words could be a name, as opposed to a statement."""
-    return len(words) <= longest and _SENTENCE_WORDS.isdisjoint(words)
+    return len(words) <= max_words and _SENTENCE_WORDS.isdisjoint(words)
 
 
 def _is_usual_variation(removed: list[str], added: list[str]) -> bool:
     """Return whether a change within the terms is a hyphenation, the holder's name, or a word or two."""
     if "".join(removed) == "".join(added):
         return True
-    longest = _LONGEST_REWORDING if _HOLDER_WORDS.isdisjoint(removed) else _LONGEST_HOLDER_NAME
-    return _is_short_and_neutral(removed, longest) and _is_short_and_neutral(added, longest)
+    max_words = _MAX_REWORDED_WORDS if _HOLDER_WORDS.isdisjoint(removed) else _MAX_HOLDER_NAME_WORDS
+    return _is_short_and_neutral(removed, max_words) and _is_short_and_neutral(added, max_words)

@@ -1,4 +1,7 @@
-"""A library's licence as an SPDX expression: from its metadata, else from its text. Else unknown."""
+"""Determines a library's licence as an SPDX expression, from its metadata or from its licence files.
+
+The result ends up in SBOMs, so these functions do not guess. They return None if the licence is unknown or ambiguous.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +10,6 @@ import posixpath
 import re
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from functools import lru_cache
 from typing import Literal
 
@@ -19,18 +21,24 @@ from .licence_texts import has_same_terms, is_apache_notice
 from .model import Directory
 from .restrictions import has_known_restriction
 
-# Not None, or a manifest, the catalogue or a release would fill the gap with the licence that the text was made from.
+# The licence of a text with an added restriction on use. If it were None, a manifest, the catalogue or a release would
+# fill the gap with the unrestricted licence that the text is based on.
 RESTRICTED = "LicenseRef-restricted"
-_LONGEST_TEXT = 100_000
-_LONGEST_EXPRESSION = 300
-_MOST_NAMES = 30
-_NAMES_A_RESTRICTION = (
+_MAX_TEXT_SIZE = 100_000
+_MAX_EXPRESSION_LENGTH = 300
+_MAX_LICENCE_NAMES = 30
+# The Apache licence without its appendix has a length between these.
+_MIN_APACHE_LENGTH = 9000
+_MAX_APACHE_LENGTH = 11_000
+# Matches an SPDX expression that already declares a restriction, such as `CC-BY-NC-4.0` or `BUSL-1.1`.
+_RESTRICTED_EXPRESSION = (
     r"LicenseRef-|-N[CD]-|No-Nuclear|No-Military|\b(?:JSON|BUSL|SSPL|Elastic|FSL|SUL|PolyForm|Hippocratic)\b"
 )
-_FILLERS = ("", "the", "license", "licence", "version")
-# The notice is optional, so that a run of blank lines is gone through once, and not from each of its lines.
+_FILLER_WORDS = ("", "the", "license", "licence", "version")
+# Group 1 is a copyright line or a title such as `The MIT License (MIT)`. The group is optional for speed: a run of
+# blank lines is then scanned once, and not again from each of its lines.
 _NOTICE = r"(?im)^[\W_]*((?:copyright (\(c\)|©|\d)|all rights reserved|(the )?(mit|isc) licen[cs]e\b.{0,8}$).*)?"
-# Only the classifiers that name one licence at one version.
+# The PyPI classifiers that specify exactly one licence and version.
 _CLASSIFIERS = {
     "MIT License": "MIT",
     "MIT No Attribution License (MIT-0)": "MIT-0",
@@ -47,52 +55,76 @@ _CLASSIFIERS = {
 
 
 def spdx_expression(text: str) -> str | None:
+    """Return an SPDX expression in canonical form, or None if it is invalid.
+
+    Two common misspellings are accepted: `Apache License, Version 2.0`, and a trailing "License" as in `MIT License`.
+    """
     from packaging.licenses import InvalidLicenseExpression, canonicalize_license_expression
 
-    if not 0 < len(text) <= _LONGEST_EXPRESSION:
+    if not 0 < len(text) <= _MAX_EXPRESSION_LENGTH:
         return None
-    spelled = re.sub(r"(?i)\bApache[ ,]+(?:License[ ,]+)?(?:Version )?2(?:\.0)?\b", "Apache-2.0", text)
+    text = re.sub(r"(?i)\bApache[ ,]+(?:License[ ,]+)?(?:Version )?2(?:\.0)?\b", "Apache-2.0", text)
+    text = re.sub(r"(?i) licen[cs]e$", "", text)
     try:
-        expression = canonicalize_license_expression(re.sub(r"(?i) licen[cs]e$", "", spelled))
+        expression = canonicalize_license_expression(text)
     except InvalidLicenseExpression:
         return None
-    return re.sub(r"^\(([^()]*)\)$", r"\1", expression)
+    return re.sub(r"^\(([^()]*)\)$", r"\1", expression)  # drop brackets around the whole expression
 
 
 def from_words(text: str) -> str | None:
-    """As people type one: `BSD 3-clause`, `MPL v2.0`, `3-clause BSD`. `BSD` or `GPL v2` names no one licence."""
-    if len(text) > _LONGEST_EXPRESSION:
+    """Return the SPDX expression for an informal name, such as `BSD 3-clause`, `MPL v2.0` or `3-clause BSD`.
+
+    Return None for an ambiguous name, such as `BSD` or `GPL v2`.
+    """
+    if len(text) > _MAX_EXPRESSION_LENGTH:
         return None
-    words = [word for word in re.split(r"[\s,-]+", text) if word.lower() not in _FILLERS]
-    spelled = re.sub(r"(?i)^(\d-clause)-(bsd)$", r"\2-\1", re.sub(r"(?i)-v(?=\d)", "-", "-".join(words)))
-    return spdx_expression(text.strip()) or spdx_expression(spelled)
+    words = [word for word in re.split(r"[\s,-]+", text) if word.lower() not in _FILLER_WORDS]
+    identifier = "-".join(words)
+    identifier = re.sub(r"(?i)-v(?=\d)", "-", identifier)  # MPL-v2.0 → MPL-2.0
+    identifier = re.sub(r"(?i)^(\d-clause)-(bsd)$", r"\2-\1", identifier)  # 3-clause-BSD → BSD-3-clause
+    return spdx_expression(text.strip()) or spdx_expression(identifier)
 
 
 def from_list(names: Sequence[object], operator: Literal["AND", "OR"] | None) -> str | None:
-    """With no operator, the format does not say whether several apply together or as a choice."""
-    found = list(dict.fromkeys(from_words(name) if isinstance(name, str) else None for name in names[:_MOST_NAMES]))
-    if len(found) == 1:
-        return found[0]
-    if None in found or operator is None or len(names) >= _MOST_NAMES:
+    """Return the SPDX expression for a manifest's list of licence names, or None if any name is not recognised.
+
+    `operator` is None if the format does not define whether several licences apply together or as a choice. The result
+    is then None unless the list has only one licence.
+    """
+    licences: list[str] = []
+    for name in names[:_MAX_LICENCE_NAMES]:
+        licence = from_words(name) if isinstance(name, str) else None
+        if licence is None:
+            return None
+        if licence not in licences:
+            licences.append(licence)
+    if len(licences) == 1:
+        return licences[0]
+    if operator is None or len(names) >= _MAX_LICENCE_NAMES:
         return None
-    return spdx_expression(f" {operator} ".join(f"({each})" if " " in str(each) else str(each) for each in found))
+    operands = [f"({licence})" if " " in licence else licence for licence in licences]
+    return spdx_expression(f" {operator} ".join(operands))
 
 
 def from_classifiers(classifiers: list[str]) -> str | None:
-    names = {each.rpartition(" :: ")[2] for each in classifiers if each.startswith("License ::")} - {"OSI Approved"}
+    """Return the licence that a Python package's classifiers specify, or None unless they specify exactly one."""
+    names = {classifier.rpartition(" :: ")[2] for classifier in classifiers if classifier.startswith("License ::")}
+    names.discard("OSI Approved")
     return _CLASSIFIERS.get(names.pop()) if len(names) == 1 else None
 
 
 def from_files(directory: Directory, paths: Iterable[bytes]) -> str | None:
-    """Return the licence that all the licence files at these paths hold, or RESTRICTED if one of them is.
+    """Return the licence that all the licence files at these paths contain, or RESTRICTED if any is restricted.
 
-    Several licences may apply together or as a choice, and their texts do not say which.
+    Return None if the files differ, because their texts do not state whether they apply together or as a choice.
     """
-    texts = [data for data in _texts_at(directory, paths) if len(data.split()) > 1]  # not a link to another file
-    found = set(map(from_text, texts))
-    if RESTRICTED in found:
+    # A file that contains a single word is a link to another file.
+    texts = [data for data in _read_licence_files(directory, paths) if len(data.split()) > 1]
+    licences = {from_text(data) for data in texts}
+    if RESTRICTED in licences:
         return RESTRICTED
-    return found.pop() if len(found) == 1 else None
+    return licences.pop() if len(licences) == 1 else None
 
 
 def unless_restricted(declared: str, directory: Directory, paths: Iterable[bytes]) -> str:
@@ -100,60 +132,74 @@ def unless_restricted(declared: str, directory: Directory, paths: Iterable[bytes
 
     A manifest often keeps the name of the licence that a restriction was added to.
     """
-    if re.search(_NAMES_A_RESTRICTION, declared):
+    if re.search(_RESTRICTED_EXPRESSION, declared):
         return declared
-    if any(has_known_restriction(_decoded(data)) for data in _texts_at(directory, paths)):
+    if any(has_known_restriction(_decode(data)) for data in _read_licence_files(directory, paths)):
         return RESTRICTED
     return declared
 
 
-def _texts_at(directory: Directory, paths: Iterable[bytes]) -> Iterator[bytes]:
-    folders = [folder for path in paths for folder in (path, join(path, b"licenses"))]
-    near = [*paths, *(join(folder, name) for folder in folders for name in directory.children.get(folder, ()))]
-    names = [name for name in near if name in directory.files and is_licence_file(posixpath.basename(name))]
-    return (_read(directory, name) for name in names)
+def _read_licence_files(directory: Directory, paths: Iterable[bytes]) -> Iterator[bytes]:
+    """Yield the content of each licence file that is one of `paths`, or is directly in one or in its `licenses`."""
+    candidates = list(paths)
+    for path in paths:
+        for parent in (path, join(path, b"licenses")):
+            candidates.extend(join(parent, child) for child in directory.children.get(parent, ()))
+    for name in candidates:
+        if name in directory.files and is_licence_file(posixpath.basename(name)):
+            yield _read_or_empty(directory, name)
 
 
-def _read(directory: Directory, name: bytes) -> bytes:
-    with suppress(Refused):  # a text of that size is no licence that we know
+def _read_or_empty(directory: Directory, name: bytes) -> bytes:
+    try:
         return directory.read(name) or b""
-    return b""
+    except Refused:  # the file is too large to be a well-known licence
+        return b""
 
 
-def _decoded(data: bytes) -> str:
-    return "" if len(data) > _LONGEST_TEXT else data.decode(encoding_of(data), "replace")
+def _decode(data: bytes) -> str:
+    """Return a licence file's text, or an empty string if it is too large to be a well-known licence."""
+    if len(data) > _MAX_TEXT_SIZE:
+        return ""
+    return data.decode(encoding_of(data), "replace")
 
 
 def from_text(data: bytes) -> str | None:
     """Return the well-known licence that a file holds, RESTRICTED, or None for any other text."""
-    text = _decoded(data)
+    text = _decode(data)
     if has_known_restriction(text):
         return RESTRICTED
-    licence = _most_like(text)
+    licence = _closest_licence(text)
     if licence and has_same_terms(text, licence):
         return licence
     return None
 
 
-def _most_like(text: str) -> str | None:
+def _closest_licence(text: str) -> str | None:
     """Return the well-known licence that a text resembles. It may still have other terms."""
     if is_apache_notice(text):
         return "Apache-2.0"
     # The Apache licence is shipped with or without its appendix.
-    if re.match(r"\s*Apache License\s+Version 2\.0, January 2004", text) and 9000 < len(text) < 11_000:
+    has_apache_title = re.match(r"\s*Apache License\s+Version 2\.0, January 2004", text)
+    if has_apache_title and _MIN_APACHE_LENGTH < len(text) < _MAX_APACHE_LENGTH:
         return "Apache-2.0"
-    # Without titles and holders, most libraries have one of a few texts.
-    terms = re.sub(_NOTICE, lambda found: "" if found[1] else found[0], text).strip()
-    terms = re.sub(r"\s{40,}", lambda gap: "\n" if "\n" in gap[0] else " ", terms)  # the library is quadratic in these
-    # The library drops each line that starts with "copyright", so how a text is wrapped can matter.
-    return _match(terms) or _match(". " + " ".join(terms.split()))
+    # Without titles and copyright lines, most libraries have one of a few texts, so the cache is effective.
+    terms = re.sub(_NOTICE, lambda match: "" if match[1] else match[0], text).strip()
+    # `identify` takes quadratic time on long runs of whitespace.
+    terms = re.sub(r"\s{40,}", lambda gap: "\n" if "\n" in gap[0] else " ", terms)
+    # `identify` drops each line that starts with "copyright", so wrapping can matter. Try again with a single line.
+    return _identify_licence(terms) or _identify_licence(". " + " ".join(terms.split()))
 
 
 @lru_cache(maxsize=64)
-def _match(text: str) -> str | None:
+def _identify_licence(text: str) -> str | None:
+    """Return the SPDX id that the `identify` library finds for a text. The library accepts only a file's path."""
     from identify.identify import license_id
 
+    if not text:
+        return None
     with tempfile.TemporaryDirectory(prefix="swhid-ci-") as scratch:
-        with open(path := os.path.join(scratch, "licence"), "w", encoding="utf-8") as copy:
-            copy.write(text)
-        return license_id(path) if text else None
+        path = os.path.join(scratch, "licence")
+        with open(path, "w", encoding="utf-8") as file:
+            file.write(text)
+        return license_id(path)

@@ -1,4 +1,8 @@
-"""What every kind of manifest is given, and gives."""
+"""The types that ecosystems work with, and safe parsers for JSON and TOML manifests.
+
+An ecosystem is given a `Directory`, reads the manifests in it, and returns a `Library` for each library that it finds.
+Manifests are untrusted. A parser raises `Unreadable` for an invalid manifest, which becomes a warning.
+"""
 
 import re
 import sys
@@ -14,15 +18,20 @@ from ..lockfile.syntax import encoding_of
 from ..project.contents import Contents
 from . import bounds
 
-REST = ""  # the key of what a shared manifest says of no one library
+REST = ""  # the key for the part of a shared manifest that belongs to no library
+
+# The endings of the warning about a manifest that cannot be parsed.
 RELOCK = "what it lists is still locked, but not identified. Correct it, and run `swhid-ci lock`"
 RELOCK_AND_UPDATE = RELOCK.removesuffix("`") + " && swhid-ci init --update`"  # `lock` alone adds no leads
 UPDATE = "what it lists was not looked for. Correct it, and run `swhid-ci init --update`"
+
+_MAX_PROBLEM_LENGTH = 200
+_MAX_AUTHOR_LENGTH = 200
 _T = TypeVar("_T")
 
 
 class Carrier(NamedTuple):
-    """The package in whose release another came. The rest is as for a library."""
+    """A package whose release bundles another package. The fields have the same meaning as in `Library`."""
 
     purl: str
     hashes: tuple[str, ...]
@@ -31,142 +40,176 @@ class Carrier(NamedTuple):
 
 
 class Library(NamedTuple):
-    key: str  # stays the same over a bump
-    identity: Identity  # without its package URL
-    paths: tuple[bytes, ...]
-    ecosystem: str | None = None  # None for a path, a fork or anything else with no public name
-    package: str | None = None  # its name there, if that is another
-    hashes: tuple[str, ...] = ()  # that the project has for its release, as the ecosystem writes them
-    source: str | None = None  # the registry that the project takes it from; never recorded
-    is_listed: bool = False  # in a shared manifest, so it counts even with no files
-    hashes_from: str = ""  # the name of the file that has them, where an ecosystem has several
-    carrier: Carrier | None = None  # its own name is then never asked for
+    """A library that an ecosystem has found in a directory."""
+
+    key: str  # identifies it within the directory, and stays the same when it is updated
+    identity: Identity  # without its package URL, which `purl` computes
+    paths: tuple[bytes, ...]  # the files and directories that it owns
+    ecosystem: str | None = None  # its package URL type; None if it has no public name, as for a local path or a fork
+    package: str | None = None  # its name in the registry, if that differs from the identity's name
+    hashes: tuple[str, ...] = ()  # the project's hashes of its release, in the ecosystem's format
+    source: str | None = None  # the registry that the project gets it from; never written to the lock
+    is_listed: bool = False  # a shared manifest lists it, so it counts even if it has no files
+    hashes_from: str = ""  # the name of the file that has the hashes, if the ecosystem has several such files
+    carrier: Carrier | None = None  # the package that bundles it, which is then fetched in its place
 
     @property
     def purl(self) -> str | None:
+        """The library's package URL, if it has one."""
         from ..core.purls import purl_of
 
-        name, version = self.package or self.identity.name, self.identity.version
-        return purl_of(self.ecosystem, name, version) if self.ecosystem else self.identity.purl
+        if not self.ecosystem:
+            return self.identity.purl
+        return purl_of(self.ecosystem, self.package or self.identity.name, self.identity.version)
 
 
 class Statement(NamedTuple):
-    """What a shared manifest says of one library, in a form that no editor or formatter changes."""
+    """One library's section of a shared manifest, normalised so that reformatting the file does not change it."""
 
     text: str
     version: str | None = None
-    looser: str | None = None  # a form of it whose digest a lock may hold instead
+    looser: str | None = None  # an alternative form of `text`, whose digest is also accepted in a lock
 
 
 class Unreadable(Exception):
+    """A manifest cannot be parsed. `Directory.parsed` turns this into a warning that names the file."""
+
     def __init__(self, line: int, problem: str) -> None:
-        self.line, self.problem = line, problem
+        self.line = line
+        self.problem = problem
 
 
 class Directory:
-    """An entry's listing, and the means to read its files and those of the project around it."""
+    """A directory in which ecosystems look for libraries: an entry of the lock, or the whole project.
+
+    It lists the directory's files, and reads and parses manifests both inside and above the directory. `path` is
+    relative to the project. A `name` is relative to this directory, and starts with `../` if it is outside.
+    """
 
     def __init__(self, contents: Contents, path: bytes, files: Listing, warnings: list[str]) -> None:
-        self.contents, self.path, self.files, self.warnings = contents, path, files, warnings
-        self.shared: list[bytes] = []  # the manifests that list many libraries, as the ecosystems find them
-        self.locked: Mapping[str, Component] = {}  # what the lock has had in it until now
-        self.claimed: dict[str, Library] = {}  # by the ecosystems that were asked so far
-        self.remedy = RELOCK_AND_UPDATE if path else UPDATE  # for a manifest that cannot be read
-        self._outside: dict[bytes, list[bytes]] = {}
-        self._parsed: dict[tuple[bytes, object], Any] = {}
+        self.contents = contents
+        self.path = path
+        self.files = files
+        self.warnings = warnings
+        self.shared: list[bytes] = []  # the shared manifests (which list many libraries) that ecosystems have found
+        self.locked: Mapping[str, Component] = {}  # the libraries that the lock currently has in this directory
+        self.claimed: dict[str, Library] = {}  # the libraries that earlier ecosystems have found
+        self.remedy = RELOCK_AND_UPDATE if path else UPDATE  # the advice for a manifest that cannot be parsed
+        self._outside_files: dict[bytes, list[bytes]] = {}
+        self._results: dict[tuple[bytes, object], Any] = {}
         self._stems: dict[bytes, dict[bytes, list[bytes]]] = {}
 
     @classmethod
     def as_locked(cls, contents: Contents, path: bytes, entry: PathEntry) -> "Directory":
+        """Return an entry's directory with the files that the lock lists for it, including its shared manifests."""
         manifests = {name: UNKNOWN_FILE for name in entry.manifests if not name.startswith(b"../")}
         return cls(contents, path, (entry.files or {}) | manifests, [])
 
     def read(self, name: bytes) -> bytes | None:
-        """A name outside the entry starts with `../`."""
-        is_readable = name.startswith(b"../") or mode_of(self.files.get(name, b"")) in REGULAR
-        node = None if self.files.get(name) == UNKNOWN_FILE else self.files.get(name)
-        return self.contents.at(beside(self.path, name), node) if is_readable else None
+        """Return a file's content, or None if it is missing or is not a regular file."""
+        if not name.startswith(b"../") and mode_of(self.files.get(name, b"")) not in REGULAR:
+            return None
+        node = self.files.get(name)
+        if node == UNKNOWN_FILE:
+            node = None
+        return self.contents.at(beside(self.path, name), node)
 
     def nearest(self, file_name: bytes) -> bytes | None:
-        """The closest file of that name above the entry, such as go.sum."""
-        return next(iter(self.above(b"", file_name)), None)
+        """Return the closest file called `file_name` above this directory, such as `../go.sum`."""
+        names = self.above(b"", file_name)
+        return names[0] if names else None
 
-    def above(self, place: bytes, file_name: bytes) -> list[bytes]:
-        """The files of that name in the directories above a place, inside the entry and out. The closest is first."""
-        if file_name not in self._outside:
+    def above(self, name: bytes, file_name: bytes) -> list[bytes]:
+        """Return the files called `file_name` in every directory above `name`, up to the project's, closest first."""
+        if file_name not in self._outside_files:
             depth = self.path.count(b"/") + 1 if self.path else 0
-            names = (b"../" * steps + file_name for steps in range(1, depth + 1))
-            self._outside[file_name] = [name for name in names if self.read(name) is not None]
-        inside = (join(folder, file_name) for folder in reversed([b"", *ancestors(place)])) if place else ()
-        return [*filter(self.files.__contains__, inside), *self._outside[file_name]]
+            outside = [b"../" * steps + file_name for steps in range(1, depth + 1)]
+            self._outside_files[file_name] = [path for path in outside if self.read(path) is not None]
+        inside = []
+        if name:
+            candidates = [join(parent, file_name) for parent in reversed([b"", *ancestors(name)])]
+            inside = [path for path in candidates if path in self.files]
+        return inside + self._outside_files[file_name]
 
     def parsed_once(self, name: bytes, parse: Callable[[str], _T]) -> _T | None:
-        """For a manifest that is asked about many places."""
-        if (name, parse) not in self._parsed:
-            self._parsed[name, parse] = self.parsed(name, parse)
-        found: _T | None = self._parsed[name, parse]
-        return found
+        """Return `parsed(name, parse)` and cache the result, so that any warning is given only once."""
+        if (name, parse) not in self._results:
+            self._results[name, parse] = self.parsed(name, parse)
+        result: _T | None = self._results[name, parse]
+        return result
 
-    def once(self, work_out: Callable[["Directory", bytes], _T], name: bytes) -> _T:
-        """For what follows from a manifest and the files around it, and is asked for many places."""
-        if (name, work_out) not in self._parsed:
-            self._parsed[name, work_out] = work_out(self, name)
-        found: _T = self._parsed[name, work_out]
-        return found
+    def once(self, compute: Callable[["Directory", bytes], _T], name: bytes) -> _T:
+        """Return `compute(self, name)` and cache the result, which may depend on a manifest and the files near it."""
+        if (name, compute) not in self._results:
+            self._results[name, compute] = compute(self, name)
+        result: _T = self._results[name, compute]
+        return result
 
     def parsed(self, name: bytes | None, parse: Callable[[str], _T]) -> _T | None:
-        """None, with a warning, where a manifest cannot be understood. One that is past a limit is refused."""
-        if name is None or (data := self.read(name)) is None:
+        """Read a manifest and return the result of `parse` for its text.
+
+        Return None if the file is missing, and also add a warning if it cannot be parsed. Raise Refused if it exceeds
+        a limit.
+        """
+        if name is None:
+            return None
+        data = self.read(name)
+        if data is None:
             return None
         try:
             with limits.naming(beside(self.path, name)):
-                return _naming_conflicts(parse, text_from(data))
+                return _parse_reporting_conflicts(parse, text_from(data))
         except Unreadable as error:
             self.warn(name, error.line, error.problem)
             return None
 
     def warn(self, name: bytes, line: int, problem: str) -> None:
-        self.warnings.append(
-            f"{display(beside(self.path, name))}, line {line}: {escape_controls(problem[:200])}; {self.remedy}"
-        )
+        """Add a warning about a line of a manifest."""
+        path = display(beside(self.path, name))
+        problem = escape_controls(problem[:_MAX_PROBLEM_LENGTH])
+        self.warnings.append(f"{path}, line {line}: {problem}; {self.remedy}")
 
     @cached_property
     def children(self) -> dict[bytes, set[bytes]]:
-        """Each directory, the entry itself included → the names in it."""
-        found: dict[bytes, set[bytes]] = {b"": set()}
+        """The names of the files and subdirectories in each directory. This directory itself has the empty key."""
+        children: dict[bytes, set[bytes]] = {b"": set()}
         for name in self.files:
             while name:
                 name, _, child = name.rpartition(b"/")
-                is_known = name in found
-                found.setdefault(name, set()).add(child)
-                if is_known:
+                is_known = name in children
+                children.setdefault(name, set()).add(child)
+                if is_known:  # so are all of its ancestors
                     break
-        return found
+        return children
 
     def holding(self, file_name: bytes) -> list[bytes]:
-        """The directories with that file in them, outermost first."""
-        return sorted(folder for folder, names in self.children.items() if file_name in names)
+        """Return the directories that directly contain `file_name`, outermost first."""
+        return sorted(parent for parent, names in self.children.items() if file_name in names)
 
-    def by_stem(self, folder: bytes) -> dict[bytes, list[bytes]]:
-        """The names in a directory, by their lower-case part before the first dot."""
-        if folder not in self._stems:
-            stems = self._stems[folder] = {}
-            for name in self.children.get(folder, ()):
+    def by_stem(self, parent: bytes) -> dict[bytes, list[bytes]]:
+        """Return the names in a subdirectory, grouped by their part before the first dot, in lower case."""
+        if parent not in self._stems:
+            stems: dict[bytes, list[bytes]] = {}
+            for name in self.children.get(parent, ()):
                 stems.setdefault(name.partition(b".")[0].lower(), []).append(name)
-        return self._stems[folder]
+            self._stems[parent] = stems
+        return self._stems[parent]
 
-    def within(self, folder: bytes) -> "Directory":
-        return Directory(self.contents, join(self.path, folder), below(self.files, folder), [])
+    def within(self, name: bytes) -> "Directory":
+        """Return a subdirectory as a Directory with its own warnings."""
+        return Directory(self.contents, join(self.path, name), below(self.files, name), [])
 
     def has(self, name: bytes) -> bool:
+        """Return whether this directory contains a file or a subdirectory with this name."""
         return name in self.files or name in self.children
 
-    def name_of(self, folder: bytes) -> str:
-        return to_text(join(self.path, folder).rpartition(b"/")[2])
+    def name_of(self, name: bytes) -> str:
+        """Return the last component of a path. For the empty name, that is the name of this directory."""
+        return to_text(join(self.path, name).rpartition(b"/")[2])
 
 
 def text_from(data: bytes) -> str:
-    """As people save text: with a byte-order mark, in UTF-16, or with a comment in a legacy code page."""
+    """Decode a manifest, which may have a byte-order mark, be in UTF-16, or have a comment in a legacy code page."""
     bounds.check_size(data)
     try:
         return data.decode(encoding_of(data), "surrogateescape")
@@ -174,8 +217,11 @@ def text_from(data: bytes) -> str:
         raise Unreadable(1, "this is neither UTF-8 nor UTF-16") from None
 
 
-def _naming_conflicts(parse: Callable[[str], _T], text: str) -> _T:
-    """Markers are no fault where the format allows them, as in a description that shows some."""
+def _parse_reporting_conflicts(parse: Callable[[str], _T], text: str) -> _T:
+    """Parse a manifest. If that fails and it has conflict markers, report the conflict in place of the syntax error.
+
+    Markers are looked for only after a failure, because a valid manifest may quote some in a description.
+    """
     try:
         return parse(text)
     except Unreadable:
@@ -184,12 +230,19 @@ def _naming_conflicts(parse: Callable[[str], _T], text: str) -> _T:
 
 
 def check_unconflicted(text: str) -> None:
-    """For a lenient reader too, which would take one side of a conflict, and say nothing."""
-    if "\n>>>>>>> " in text and (marker := re.search(r"(?m)^<{7} ", text)):
+    """Raise Unreadable if the text has git's conflict markers.
+
+    A lenient parser must call this itself, or it would silently take one side of the conflict.
+    """
+    if "\n>>>>>>> " not in text:
+        return
+    marker = re.search(r"(?m)^<{7} ", text)
+    if marker:
         raise Unreadable(text.count("\n", 0, marker.start()) + 1, "this is a merge conflict")
 
 
 def json_table(text: str) -> dict[str, Any]:
+    """Parse an untrusted JSON object, within the limits for manifests. Raise Unreadable if it is invalid."""
     import json
 
     bounds.check_json(text)
@@ -206,6 +259,7 @@ def json_table(text: str) -> dict[str, Any]:
 
 
 def toml_table(text: str) -> dict[str, Any]:
+    """Parse untrusted TOML, within the limits for manifests. Raise Unreadable if it is invalid."""
     if sys.version_info >= (3, 11):
         import tomllib
     else:
@@ -217,14 +271,15 @@ def toml_table(text: str) -> dict[str, Any]:
     except RecursionError:
         raise limits.DEPTH.error() from None
     except ValueError as error:
-        line = re.search(r"line (\d+)", str(error))
-        raise Unreadable(int(line[1]) if line else text.count("\n") + 1, "this is not valid TOML") from None
+        match = re.search(r"line (\d+)", str(error))  # absent if the error is at the end of the document
+        line = int(match[1]) if match else text.count("\n") + 1
+        raise Unreadable(line, "this is not valid TOML") from None
     bounds.check_parsed(document)
     return document
 
 
 def checked(identity: Identity) -> Identity:
-    """What goes into the lock must be short, and be text that a file can hold."""
+    """Check that an identity's fields are short enough for the lock and can be encoded, and return the identity."""
     for text in filter(None, (identity.name, identity.version, identity.supplier, identity.origin)):
         limits.IDENTITY_LENGTH.check(len(text))
         if not is_encodable(text):
@@ -233,19 +288,26 @@ def checked(identity: Identity) -> Identity:
 
 
 def is_encodable(text: str) -> bool:
-    """JSON can spell characters that do not exist."""
+    """Return whether text can be written to a file.
+
+    JSON escapes can produce lone surrogates. Only U+DC80 to U+DCFF are allowed, because they stand for raw bytes.
+    """
     return text.isascii() or not re.search("[\ud800-\udc7f\udd00-\udfff]", text)
 
 
 def field(table: object, kind: type[_T], *keys: str) -> _T:
-    """A nested value; an empty one where it is absent or of another kind, as it may be in a stranger's file."""
+    """Return a nested value of an untrusted document, or an empty `kind` if it is missing or has another type.
+
+    For example, `field(package, str, "repository", "url")` is always a string.
+    """
     for key in keys:
         table = table.get(key) if isinstance(table, dict) else None
     return table if isinstance(table, kind) else kind()
 
 
 def person(text: str) -> str | None:
-    """The first name in an author field, without an address."""
+    """Return the first author's name from a field such as `Jane Doe <jane@example.org> (https://example.org)`."""
     from .encoded_names import decoded
 
-    return re.split(r"[<(\n]", decoded(text), maxsplit=1)[0].strip(" \"',")[:200] or None
+    name = re.split(r"[<(\n]", decoded(text), maxsplit=1)[0].strip(" \"',")
+    return name[:_MAX_AUTHOR_LENGTH] or None

@@ -1,13 +1,13 @@
-"""Finds the records that tools keep of what they copied. One may lie in the entry or outside it.
+"""Helpers for finding a tool's manifests, which may be inside an entry or above it, and the paths that they describe.
 
-A `path` here is from the project's directory, and a `name` is what a `Directory` calls it.
+Two kinds of path are used. A `path` is relative to the project's directory. A `name` is relative to a `Directory`, and
+starts with `../` if it is outside. For the entry `app/vendor`, the path `app/vendor/zlib` has the name `zlib`.
 """
 
 from __future__ import annotations
 
 import posixpath
 from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import suppress
 from typing import Any, TypeVar
 
 from ..core.limits import Refused
@@ -21,93 +21,134 @@ _T = TypeVar("_T")
 
 
 def name_at(directory: Directory, path: bytes) -> bytes:
+    """Convert a path in the project to a name relative to `directory`."""
     if is_within(path, directory.path):
         return path[len(directory.path) :].removeprefix(b"/")
-    return b"../" * (directory.path.count(b"/") + 1) + path
+    depth = directory.path.count(b"/") + 1
+    return b"../" * depth + path
 
 
 def has_folder(directory: Directory, path: bytes) -> bool:
+    """Return whether `path` is `directory` or one of its subdirectories, and is not a file."""
     name = name_at(directory, path)
     return name in directory.children and name not in directory.files
 
 
 def overlaps(directory: Directory, path: bytes) -> bool:
-    """Whether that folder is in the entry, or the entry in it."""
+    """Return whether the directory at `path` is inside `directory`, or contains it."""
     return has_folder(directory, path) or is_within(directory.path, path)
 
 
-def resolved(folder: bytes, relative: str) -> bytes | None:
-    """Where a record in a folder points; None for an absolute path, or one that leaves the project."""
+def resolved(base: bytes, relative: str) -> bytes | None:
+    """Resolve an untrusted relative path from a manifest against the directory `base`.
+
+    Return None if the path is absolute, is invalid, or leaves the project.
+    """
     relative = relative.replace("\\", "/")
     if relative.startswith("/") or ":" in relative or "\0" in relative or not is_encodable(relative):
         return None
-    path = posixpath.normpath(join(folder, to_bytes(relative)))
-    return None if is_within(path, b"..") else b"" if path == b"." else path
+    path = posixpath.normpath(join(base, to_bytes(relative)))
+    if is_within(path, b".."):
+        return None
+    return b"" if path == b"." else path
 
 
-def homes(directory: Directory, record: bytes) -> list[bytes]:
-    """The paths of the folders with that file, above the entry and in it, outermost first. Test data is left out."""
-    above = [b"", *ancestors(directory.path)] if directory.path else []
-    found = [home for home in above if directory.read(name_at(directory, join(home, record))) is not None]
-    for folder in filter(free_test(directory), directory.holding(record.partition(b"/")[0])):
-        if join(folder, record) in directory.files and not holds_test_data(folder):
-            found.append(join(directory.path, folder))
-    return found
+def homes(directory: Directory, manifest: bytes) -> list[bytes]:
+    """Return the paths of the directories that contain `manifest`, above and inside `directory`, outermost first.
+
+    `manifest` may have several components. Test data and libraries that are already pinned are not searched.
+    """
+    paths = []
+    if directory.path:
+        for parent in (b"", *ancestors(directory.path)):
+            if directory.read(name_at(directory, join(parent, manifest))) is not None:
+                paths.append(parent)
+    is_unclaimed = free_test(directory)
+    first_component = manifest.partition(b"/")[0]
+    for name in directory.holding(first_component):
+        if is_unclaimed(name) and join(name, manifest) in directory.files and not holds_test_data(name):
+            paths.append(join(directory.path, name))
+    return paths
 
 
 def free_test(directory: Directory) -> Callable[[bytes], bool]:
-    """Whether a name is outside the libraries that were pinned so far. A record in one is just its file."""
-    owner = owner_finder({key: each.paths for key, each in directory.claimed.items() if each.identity.has_manifest})
-    return lambda name: owner(name) is None
+    """Return a function that tests whether a name is outside every library that a manifest has pinned so far.
+
+    A manifest inside such a library is just one of its files, and does not describe the project.
+    """
+    pinned = {key: library.paths for key, library in directory.claimed.items() if library.identity.has_manifest}
+    owner_of = owner_finder(pinned)
+    return lambda name: owner_of(name) is None
 
 
-def holds_test_data(folder: bytes) -> bool:
-    """A library may be called `fixtures`, but a folder of that name holds none."""
-    return is_fixture(folder) or is_fixture(join(posixpath.basename(folder), b"any"))
+def holds_test_data(name: bytes) -> bool:
+    """Return whether a directory is test data, or its contents are.
+
+    A library may be called `fixtures`, so `is_fixture` accepts that name. But a directory of that name has no libraries
+    inside it, which is tested with a made-up child.
+    """
+    return is_fixture(name) or is_fixture(join(posixpath.basename(name), b"any"))
 
 
-def lies_in(path: bytes, folders: Collection[bytes]) -> bool:
-    return any(each in folders for each in (b"", *ancestors(path), path))
+def lies_in(path: bytes, directories: Collection[bytes]) -> bool:
+    """Return whether a path is one of the directories, or is inside one."""
+    return any(candidate in directories for candidate in (b"", *ancestors(path), path))
 
 
 def parsed_if_sound(directory: Directory, name: bytes, parse: Callable[[str], _T]) -> _T | None:
-    """For a file that may have nothing to do with this entry, so that its faults are not reported."""
-    with suppress(Refused):
-        return Directory(directory.contents, directory.path, directory.files, []).parsed(name, parse)
-    return None
+    """Parse a file like `Directory.parsed`, but return None silently if it is invalid or exceeds a limit.
+
+    Use this for a file that may have nothing to do with the entry.
+    """
+    silent_directory = Directory(directory.contents, directory.path, directory.files, warnings=[])
+    try:
+        return silent_directory.parsed(name, parse)
+    except Refused:
+        return None
 
 
 def parsed_yaml(text: str) -> dict[str, Any]:
-    """Every ecosystem is loaded for every survey, and few projects have a record in YAML."""
+    """Parse a YAML manifest. The import is lazy because every ecosystem is loaded, but few projects need YAML."""
     from .yaml_tables import yaml_table
 
     return yaml_table(text)
 
 
 def places_of(libraries: Iterable[Library]) -> Iterator[VendoredPath]:
-    paths = (path for library in libraries for path in library.paths)
-    return (VendoredPath(path, is_one_library=True) for path in paths if not holds_test_data(path))
+    """Yield each path of these libraries as a path to lock separately, unless it is test data."""
+    for library in libraries:
+        for path in library.paths:
+            if not holds_test_data(path):
+                yield VendoredPath(path, is_one_library=True)
 
 
 def places_in(
-    project: Directory, holder: bytes, libraries: Collection[bytes], tools_own: Iterable[bytes] = ()
+    project: Directory, vendor_directory: bytes, libraries: Collection[bytes], tool_paths: Iterable[bytes] = ()
 ) -> Iterator[VendoredPath]:
-    """The holder whole, so that a new library is noticed, unless something in it may be the project's own."""
-    accounted = {*libraries, *tools_own}
-    inside = {path for path in libraries if is_within(path, holder)}
-    is_whole = bool(holder and inside) and all(each in accounted for each in leaves(project, holder, accounted))
-    if is_whole:
-        yield VendoredPath(holder, is_one_library=False)
-    yield from (VendoredPath(path, is_one_library=True) for path in libraries if not (is_whole and path in inside))
+    """Yield the paths to lock for the libraries that a tool installs into `vendor_directory`.
+
+    The directory is locked as a whole, so that a new library is noticed. But if it has a file that belongs neither to
+    a library nor to the tool, that file may be the project's own, and each library is locked separately.
+    """
+    known_paths = {*libraries, *tool_paths}
+    inside = {path for path in libraries if is_within(path, vendor_directory)}
+    covered: set[bytes] = set()
+    if vendor_directory and inside and known_paths.issuperset(walk_files(project, vendor_directory, known_paths)):
+        yield VendoredPath(vendor_directory, is_one_library=False)
+        covered = inside
+    for path in libraries:
+        if path not in covered:
+            yield VendoredPath(path, is_one_library=True)
 
 
-def leaves(directory: Directory, folder: bytes, closed: Collection[bytes] = ()) -> Iterator[bytes]:
-    """The files below a folder, and the `closed` folders in place of theirs. Hidden files are passed over."""
-    pending = [folder]
+def walk_files(directory: Directory, root: bytes, stop_at: Collection[bytes] = ()) -> Iterator[bytes]:
+    """Yield the files below `root`, except hidden files. A directory in `stop_at` is yielded in place of its files."""
+    pending = [root]
     while pending:
         parent = pending.pop()
         for child in directory.children.get(parent, ()):
-            if (name := join(parent, child)) in directory.children and name not in closed:
+            name = join(parent, child)
+            if name in directory.children and name not in stop_at:
                 pending.append(name)
             elif not child.startswith(b"."):
                 yield name

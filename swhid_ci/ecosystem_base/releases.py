@@ -1,4 +1,8 @@
-"""What is asked of an upstream, and what every kind of upstream gives back."""
+"""The types for fetching a release: the request, the resulting `Release`, and the errors that callers tell apart.
+
+A release is one version of an upstream: a git commit, an archive, a single file, or a package in a registry. The code
+that fetches releases is in `provenance/upstreams/` and in each ecosystem.
+"""
 
 from __future__ import annotations
 
@@ -16,18 +20,22 @@ from .origins import Origin, origin_in_lock
 
 
 class ReleaseRequest(NamedTuple):
+    """A release to fetch, and what to check it against."""
+
     origin: Origin
     kind: ReleaseKind
-    ref: str | None = None  # of a repository; for a Python package, its wheel's tags
-    anchor: str | None = None  # that was recorded for it
-    hashes: tuple[str, ...] = ()  # that the project's manifest has for it
-    source: str | None = None  # the registry that the project takes it from
-    hashes_from: str = ""  # the name of that manifest, where an ecosystem has several
+    ref: str | None = None  # a repository's tag, branch or commit; for a Python package, its wheel's tags
+    anchor: str | None = None  # the SWHID of the whole release, if the lock has recorded it
+    hashes: tuple[str, ...] = ()  # the release's hashes in the project's manifest
+    source: str | None = None  # the registry that the project gets it from
+    hashes_from: str = ""  # the name of the manifest that has the hashes, if the ecosystem has several
 
     @classmethod
     def recorded(cls, proof: Proof, root: bytes) -> ReleaseRequest:
+        """Return the request for the release that a proof refers to. `root` is the lock's directory."""
         swhid = Swhid.parse(proof.swhid)
-        origin, anchor = origin_in_lock(swhid.origin or "", root), str(swhid.anchor) if swhid.anchor else None
+        origin = origin_in_lock(swhid.origin or "", root)
+        anchor = str(swhid.anchor) if swhid.anchor else None
         kind = release_kind(proof)
         if kind in (ARCHIVE, PLAIN_FILE) and proof.ref is not None:
             raise SwhidError(
@@ -37,7 +45,7 @@ class ReleaseRequest(NamedTuple):
 
 
 def upstream_path_of(proof: Proof) -> bytes:
-    """The part of the release that was copied."""
+    """Return the path of the part of the release that was copied. It is empty if that is the whole release."""
     return (Swhid.parse(proof.swhid).path or b"").strip(b"/")
 
 
@@ -51,46 +59,51 @@ class Release(Protocol):
     files: Listing
 
     def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> Mapping[bytes, bytes]:
-        """The bytes of those of these files that are within the limit."""
+        """Return the content of each of these files that is no larger than `limit`."""
 
     def unlisted_executables(self) -> set[bytes]:
-        """The files that a zip marks as executable, which its listing does not show."""
+        """Return the files that a zip archive marks as executable. `files` does not show those modes."""
 
 
-Fetched = dict[ReleaseRequest, Release | SwhidError]
+Fetched = dict[ReleaseRequest, Release | SwhidError]  # the outcome of each request in a batch
 
 
 def top_folder(release: Release) -> bytes:
-    """Of an archive that has one."""
+    """Return an archive's single top-level directory, such as `zlib-1.3`, or an empty path if there is none."""
     if release.kind != ARCHIVE:
         return b""
-    tops = {path.partition(b"/")[0] for path in release.files}
-    return min(tops) if len(tops) == 1 and min(tops) not in release.files else b""
+    top_level_names = {path.partition(b"/")[0] for path in release.files}
+    if len(top_level_names) != 1:
+        return b""
+    name = top_level_names.pop()
+    is_file = name in release.files
+    return b"" if is_file else name
 
 
 def moved_anchor(wanted: ReleaseRequest, release: Release) -> str | None:
-    """What to say where upstream now has other content under the name that was recorded."""
+    """Return a message if the recorded tag or archive now has different content upstream, and otherwise None."""
     if wanted.anchor in (None, release.anchor):
         return None
-    what = f"{display(wanted.ref or 'HEAD')} was moved" if wanted.kind == GIT_REF else "the archive was replaced"
-    return f"At {display(wanted.origin.public)}, {what}. Find out why before you record the upstream again."
+    ref = display(wanted.ref or "HEAD")
+    change = f"{ref} was moved" if wanted.kind == GIT_REF else "the archive was replaced"
+    return f"At {display(wanted.origin.public)}, {change}. Find out why before you record the upstream again."
 
 
 class RefIsGone(SwhidError):
-    """Upstream answered, and has no such ref."""
+    """The upstream repository was reached, but does not have the ref."""
 
 
 class NotPublic(SwhidError):
-    """The project takes it from elsewhere, so whatever has its name in our registry is another package."""
+    """The project gets the package from another source, so a package of that name in our registry is unrelated."""
 
 
 class NoSuchPackage(SwhidError):
-    """The registry answered, and has no package of that name."""
+    """The registry was reached, but has no package of that name."""
 
 
 class Unreachable(SwhidError):
-    """The registry itself does not answer, so none of its other packages need be tried."""
+    """The registry cannot be reached, so there is no point in trying its other packages."""
 
 
 class NoClient(NotPublic):
-    """The program that would fetch it is not installed, and no proof depends on that yet."""
+    """The program that would fetch the package is not installed, and no existing proof needs it."""

@@ -64,7 +64,7 @@ def has_known_restriction(text: str) -> bool:
 
 def _before_second_licence(words: str) -> str:
     """Cut a file off where a second licence starts. Later licences are those of bundled parts, such as test data."""
-    starts = [found.start() for found in _START_OF_A_LICENCE.finditer(words)]
+    starts = [match.start() for match in _START_OF_A_LICENCE.finditer(words)]
     if len(starts) < 2:
         return words
     return words[: starts[1]]

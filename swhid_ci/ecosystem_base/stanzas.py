@@ -1,6 +1,9 @@
-"""A manifest that lists many components is checked by what it says, not by its bytes.
+"""Hashes a shared manifest section by section, and compares it with the lock.
 
-Each component holds the digest of its own stanza, so bumps of two of them touch no common line of the lock.
+A shared manifest, such as Go's `vendor/modules.txt`, lists many libraries. If the lock had one hash for the file, two
+branches that update different libraries would conflict on that line. So each library records the digest of its own
+section (which the lock's model calls a stanza), and the entry records the digest of the rest. Sections are normalised,
+so the check covers what the manifest means and not its exact bytes.
 """
 
 from __future__ import annotations
@@ -16,18 +19,23 @@ from .model import REST, Statement, Unreadable, text_from
 
 
 def statements_in(name: bytes, data: bytes) -> dict[str, Statement]:
-    """Raises Unreadable, or Refused."""
+    """Parse a shared manifest into its sections, by library key.
+
+    Raise Unreadable if the manifest is invalid, and Refused if it exceeds a limit.
+    """
+    # The commit hook runs this, so import only the module that parses this manifest.
     reader = import_module(f"..ecosystems.{reader_of(name).module}", __package__)
     with naming(name):
-        said: dict[str, Statement] = reader.statements(text_from(data))
-    return said
+        sections: dict[str, Statement] = reader.statements(text_from(data))
+    return sections
 
 
-def digests(statements: dict[str, Statement], mode: bytes) -> dict[str, str]:
-    """By component; the file's mode counts with the rest."""
-    rest = statements.get(REST, Statement(""))
-    found = {key: _digest(to_bytes(each.text)) for key, each in statements.items() if key != REST}
-    return found | {REST: _digest(b"%s\n%s" % (mode, to_bytes(rest.text)))}
+def digests(sections: dict[str, Statement], mode: bytes) -> dict[str, str]:
+    """Return the digest of each section, by library key. The digest for REST also covers the file's mode."""
+    by_key = {key: _digest(to_bytes(section.text)) for key, section in sections.items() if key != REST}
+    rest = sections.get(REST, Statement(""))
+    by_key[REST] = _digest(b"%s\n%s" % (mode, to_bytes(rest.text)))
+    return by_key
 
 
 def _digest(text: bytes) -> str:
@@ -35,22 +43,37 @@ def _digest(text: bytes) -> str:
 
 
 def locked_digests(entry: PathEntry, name: bytes) -> dict[str, str]:
-    stanzas = {key: part.stanzas[name] for key, part in entry.components.items() if name in part.stanzas}
-    return stanzas | {REST: entry.manifests[name]}
+    """Return the digests that the lock records for the sections of the manifest `name`, by library key."""
+    by_key = {key: library.stanzas[name] for key, library in entry.components.items() if name in library.stanzas}
+    by_key[REST] = entry.manifests[name]
+    return by_key
 
 
 def disagreements(entry: PathEntry, name: bytes, mode: bytes, data: bytes | None) -> dict[str, Statement | None]:
-    """What the manifest now says of each component of which the lock has it say something else."""
+    """Return the current sections of a manifest that differ from the lock, by library key.
+
+    A section that was removed is None. A manifest that is missing or invalid is reported as a change to REST.
+    """
+    if data is None or mode not in REGULAR:
+        return {REST: None}
     try:
-        if data is None or mode not in REGULAR:
-            return {REST: None}
-        statements = statements_in(name, data)
+        sections = statements_in(name, data)
     except Unreadable:
         return {REST: None}
-    found, locked = digests(statements, mode), locked_digests(entry, name)
-    differing = {key: statements.get(key) for key in sorted(found | locked) if found.get(key) != locked.get(key)}
-    return {key: said for key, said in differing.items() if not _is_loosely(said, locked.get(key))}
+    current = digests(sections, mode)
+    locked = locked_digests(entry, name)
+    changed: dict[str, Statement | None] = {}
+    for key in sorted(current | locked):
+        if current.get(key) == locked.get(key):
+            continue
+        section = sections.get(key)
+        if not _matches_looser_form(section, locked.get(key)):
+            changed[key] = section
+    return changed
 
 
-def _is_loosely(statement: Statement | None, digest: str | None) -> bool:
-    return statement is not None and statement.looser is not None and _digest(to_bytes(statement.looser)) == digest
+def _matches_looser_form(section: Statement | None, digest: str | None) -> bool:
+    """Return whether a locked digest is that of the section's alternative form."""
+    if section is None or section.looser is None:
+        return False
+    return _digest(to_bytes(section.looser)) == digest

@@ -1,4 +1,7 @@
-"""Asks every ecosystem which libraries a directory holds."""
+"""Finds the libraries in a directory by asking each ecosystem in turn.
+
+The order is that of the table in `core/ecosystems.py`. The first ecosystem to claim a path keeps it.
+"""
 
 from __future__ import annotations
 
@@ -9,44 +12,55 @@ from ..lockfile.copies import owner_finder
 from .ecosystem import Ecosystem, load
 from .model import RELOCK, RELOCK_AND_UPDATE, Directory, Library
 
-WITH_MANIFESTS = tuple(row for row in ECOSYSTEMS if row.pins_releases)
-# The last ecosystem is left out, because it reads the libraries' own files rather than a note about them.
-NOTES = tuple(row for row in ECOSYSTEMS[:-1] if not row.pins_releases and row.since_format > 2)
-Admission = Callable[[EcosystemInfo, Library], bool]
+_FIRST_FORMAT_WITH_LEADS = 3  # a lead is a suggested upstream
+
+# The ecosystems whose manifests state exactly which release a library is.
+WITH_MANIFESTS = tuple(info for info in ECOSYSTEMS if info.pins_releases)
+# The ecosystems that read a note about a library, such as `README.chromium`. The last ecosystem is left out, because
+# it reads the libraries' own files.
+NOTES = tuple(
+    info for info in ECOSYSTEMS[:-1] if not info.pins_releases and info.since_format >= _FIRST_FORMAT_WITH_LEADS
+)
+LibraryFilter = Callable[[EcosystemInfo, Library], bool]
 
 
 def survey(
-    directory: Directory, rows: Sequence[EcosystemInfo] = ECOSYSTEMS, admits: Admission | None = None
+    directory: Directory, ecosystems: Sequence[EcosystemInfo] = ECOSYSTEMS, admits: LibraryFilter | None = None
 ) -> dict[str, Library]:
+    """Return the libraries that the ecosystems find in a directory, by key. Skip any that `admits` rejects."""
     directory.claimed = {}
-    for row in rows:
-        directory.remedy = RELOCK if row.since_format < 3 else RELOCK_AND_UPDATE
-        _claim(directory, [each for each in load(row).libraries(directory) if admits is None or admits(row, each)])
+    for info in ecosystems:
+        directory.remedy = RELOCK if info.since_format < _FIRST_FORMAT_WITH_LEADS else RELOCK_AND_UPDATE
+        libraries = [library for library in load(info).libraries(directory) if admits is None or admits(info, library)]
+        _claim(directory, libraries)
     return directory.claimed
 
 
 def self_described(directory: Directory) -> dict[str, Library]:
-    """Those libraries alone that have a manifest of their own."""
+    """Return only the libraries that contain their own manifest, such as `Cargo.toml`, by key."""
     directory.claimed = {}
-    for row in ECOSYSTEMS:
-        if row.own_manifest:
-            _claim(directory, list(load(row).libraries_with_own_manifest(directory)))
+    for info in ECOSYSTEMS:
+        if info.own_manifest:
+            _claim(directory, list(load(info).libraries_with_own_manifest(directory)))
     return directory.claimed
 
 
 def _claim(directory: Directory, libraries: list[Library]) -> None:
-    """What one ecosystem has claimed, a later one may not enter."""
-    found = directory.claimed
-    owner = owner_finder({key: library.paths for key, library in found.items()})
+    """Add one ecosystem's libraries to `directory.claimed`, without the paths that an earlier ecosystem owns."""
+    claimed = directory.claimed
+    owner_of = owner_finder({key: library.paths for key, library in claimed.items()})
     for library in libraries:
-        paths = tuple(path for path in library.paths if directory.has(path) and owner(path) is None)
-        if paths or library.is_listed:
-            is_twin = library.key in found and found[library.key].paths not in ((), paths)
-            key = f"{library.key}@{library.identity.version or 'folder'}" if is_twin else library.key
-            found[key] = library._replace(key=key, paths=paths)
+        paths = tuple(path for path in library.paths if directory.has(path) and owner_of(path) is None)
+        if not paths and not library.is_listed:
+            continue
+        key = library.key
+        if key in claimed and claimed[key].paths not in ((), paths):  # a different copy already has this key
+            key = f"{key}@{library.identity.version or 'folder'}"
+        claimed[key] = library._replace(key=key, paths=paths)
 
 
 def is_mostly_libraries(directory: Directory, ecosystem: Ecosystem) -> bool:
-    """Else the directory is mostly the project's own."""
-    owner = owner_finder({library.key: library.paths for library in ecosystem.libraries(directory)})
-    return 2 * sum(owner(name) is not None for name in directory.files) > len(directory.files)
+    """Return whether more than half of a directory's files belong to this ecosystem's libraries."""
+    owner_of = owner_finder({library.key: library.paths for library in ecosystem.libraries(directory)})
+    owned_count = sum(owner_of(name) is not None for name in directory.files)
+    return 2 * owned_count > len(directory.files)

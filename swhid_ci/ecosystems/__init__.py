@@ -1,1 +1,5 @@
-"""A module or a folder for each way of vendoring. Nothing imports these: `core/ecosystems.py` names them."""
+"""One module or package for each supported package manager, vendoring tool or kind of manifest.
+
+They are never imported directly. The table in `core/ecosystems.py` lists them, and `ecosystem_base/ecosystem.py`
+defines their interface and loads them on demand.
+"""

@@ -1,4 +1,10 @@
-"""A package's own `bower.json`, and the `.bower.json` that Bower makes of it when it installs one."""
+"""Finds libraries from Bower, the package manager for web front ends.
+
+A package describes itself in `bower.json`. When Bower installs the package, it writes a copy called `.bower.json`, with
+extra keys that record what it fetched:
+
+    {"name": "jquery", "_source": "https://github.com/jquery/jquery-dist.git", "_resolution": {"tag": "3.7.1"}}
+"""
 
 from __future__ import annotations
 
@@ -14,68 +20,91 @@ from ..ecosystem_base.notes import noted, plain_text
 from ..ecosystem_base.records import free_test, holds_test_data, lies_in, places_of
 from ..lockfile.model import Identity
 
-_OWN, _INSTALLED = b"bower.json", b".bower.json"
+_FOUND_BY = "bower.json"
+_MANIFEST = b"bower.json"
+_INSTALLED_MANIFEST = b".bower.json"
+_INSTALLER_KEYS = ("_source", "_release", "_resolution", "_target")
 
 
 class _Package(NamedTuple):
-    identity: Identity  # its name is empty where the file gives none
-    is_installed: bool
+    """The contents of a `bower.json` or a `.bower.json`."""
+
+    identity: Identity  # its name is empty if the file has none
+    is_installed: bool  # the file has keys that Bower adds when it installs a package
 
 
 class Bower(Ecosystem):
+    """Finds the packages that Bower installed, and describes copies that contain a `bower.json`."""
+
     def vendored_paths(self, project: Directory) -> Iterator[VendoredPath]:
         return places_of(self.libraries(project))
 
     def libraries(self, directory: Directory) -> Iterator[Library]:
-        taken: set[bytes] = set()
-        for folder in filter(free_test(directory), directory.holding(_INSTALLED)):
-            if (
-                not join(directory.path, folder)
-                or holds_test_data(folder.rpartition(b"/")[0])
-                or lies_in(folder, taken)
-            ):
+        """Yield each directory that has a `.bower.json`, unless it is inside another library."""
+        is_unclaimed = free_test(directory)
+        roots: set[bytes] = set()
+        for root in directory.holding(_INSTALLED_MANIFEST):
+            is_project_root = not join(directory.path, root)
+            parent = root.rpartition(b"/")[0]
+            if not is_unclaimed(root) or is_project_root or holds_test_data(parent) or lies_in(root, roots):
                 continue
-            # Only Bower writes a file of this name, so one that cannot be read still marks a library.
-            package = directory.parsed_once(join(folder, _INSTALLED), _package_in)
-            if package is None or package.is_installed:
-                taken.add(folder)
-                identity = _named(package.identity if package else noted(_OWN.decode(), ""), directory, folder)
-                yield Library(to_text(folder) or identity.name, identity, (folder,))
+            package = directory.parsed_once(join(root, _INSTALLED_MANIFEST), _parse_manifest)
+            if package is None:
+                # Only Bower writes a file of this name, so it marks a library even if it cannot be parsed.
+                package = _Package(noted(_FOUND_BY, name=""), is_installed=True)
+            if package.is_installed:
+                roots.add(root)
+                identity = _with_default_name(package.identity, directory, root)
+                yield Library(to_text(root) or identity.name, identity, (root,))
 
     def describe(self, directory: Directory, place: bytes) -> Description | None:
-        for name in (join(place, _INSTALLED), join(place, _OWN)):
-            if name in directory.files and (package := directory.parsed_once(name, _package_in)):
-                return Description(_named(package.identity, directory, place), is_the_copys_own=True)
+        for name in (join(place, _INSTALLED_MANIFEST), join(place, _MANIFEST)):
+            if name not in directory.files:
+                continue
+            package = directory.parsed_once(name, _parse_manifest)
+            if package:
+                return Description(_with_default_name(package.identity, directory, place), is_the_copys_own=True)
         return None
 
 
-def _named(identity: Identity, directory: Directory, folder: bytes) -> Identity:
-    return identity._replace(name=identity.name or directory.name_of(folder))
+def _with_default_name(identity: Identity, directory: Directory, root: bytes) -> Identity:
+    """Name a package after its directory if its manifest has no name."""
+    return identity._replace(name=identity.name or directory.name_of(root))
 
 
-def _package_in(text: str) -> _Package:
-    table = json_table(text)
-    tag, commit = (field(table, str, "_resolution", key) for key in ("tag", "commit"))
-    # A ref is of the repository that Bower fetched, which is often a fork that holds the built files.
-    source = git_lead(field(table, str, "_source"), is_known_to_be_git=bool(commit))
-    name, version = plain_text(field(table, str, "name")) or "", field(table, str, "version") or tag
-    identity = noted(_OWN.decode(), name, version, commit or tag, source)
-    if "_source" not in table:
-        identity = identity._replace(lead=_home(table), lead_ref=None)
-    licence = from_list(field(table, list, "license") or [field(table, str, "license")], "OR")
-    is_installed = bool(table.keys() & {"_source", "_release", "_resolution", "_target"})
-    return _Package(identity._replace(license=licence, supplier=_author(table)), is_installed)
+def _parse_manifest(text: str) -> _Package:
+    """Parse a `bower.json` or a `.bower.json`."""
+    manifest = json_table(text)
+    name = plain_text(field(manifest, str, "name")) or ""
+    tag = field(manifest, str, "_resolution", "tag")
+    commit = field(manifest, str, "_resolution", "commit")
+    version = field(manifest, str, "version") or tag
+
+    # The tag and commit belong to the repository that Bower fetched, which is often a fork with the built files. So
+    # they are not used with the repository that the authors declare.
+    source = git_lead(field(manifest, str, "_source"), is_known_to_be_git=bool(commit))
+    identity = noted(_FOUND_BY, name, version, commit or tag, source)
+    if "_source" not in manifest:
+        identity = identity._replace(lead=_declared_repository(manifest), lead_ref=None)
+
+    licence_names = field(manifest, list, "license") or [field(manifest, str, "license")]
+    identity = identity._replace(license=from_list(licence_names, "OR"), supplier=_first_author(manifest))
+    return _Package(identity, is_installed=any(key in manifest for key in _INSTALLER_KEYS))
 
 
-def _home(table: dict[str, Any]) -> str | None:
-    repository = field(table, str, "repository", "url") or field(table, str, "repository")
-    is_git = field(table, str, "repository", "type") == "git"
-    return git_lead(repository, is_git) or git_lead(field(table, str, "homepage"))
+def _declared_repository(manifest: dict[str, Any]) -> str | None:
+    """Return the git repository in the `repository` field, or else in `homepage`."""
+    url = field(manifest, str, "repository", "url") or field(manifest, str, "repository")
+    is_git = field(manifest, str, "repository", "type") == "git"
+    return git_lead(url, is_git) or git_lead(field(manifest, str, "homepage"))
 
 
-def _author(table: dict[str, Any]) -> str | None:
-    author = next(iter(field(table, list, "authors")), table.get("author"))
-    return plain_text(person(author if isinstance(author, str) else field(author, str, "name")))
+def _first_author(manifest: dict[str, Any]) -> str | None:
+    """Return the first author's name. An author is either a string or an object with a `name`."""
+    authors = field(manifest, list, "authors")
+    author = authors[0] if authors else manifest.get("author")
+    text = author if isinstance(author, str) else field(author, str, "name")
+    return plain_text(person(text))
 
 
 ECOSYSTEM = Bower()

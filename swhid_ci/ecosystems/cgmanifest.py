@@ -1,4 +1,12 @@
-"""Microsoft's `cgmanifest.json`. It registers what a project has copied, but does not say where the copies lie."""
+"""Identifies copies from `cgmanifest.json`, the manifest of Microsoft's Component Governance.
+
+The manifest registers the libraries that a project has copied:
+
+    {"registrations": [{"component": {"type": "git", "git": {"repositoryUrl": "...", "commitHash": "..."}}}]}
+
+It does not state where the copies are. So this ecosystem finds no libraries itself, and instead matches the names of
+files and directories against the registrations.
+"""
 
 from __future__ import annotations
 
@@ -16,131 +24,176 @@ from ..ecosystem_base.ecosystem import Description, Ecosystem
 from ..ecosystem_base.lead_validation import git_lead
 from ..ecosystem_base.licences import from_words
 from ..ecosystem_base.model import Directory, Unreadable, field, json_table
-from ..ecosystem_base.notes import code_in, noted, plain_text, repository_name
+from ..ecosystem_base.notes import code_files, noted, plain_text, repository_name
 from ..ecosystem_base.records import homes, name_at
 from ..lockfile.model import Identity
 
 _MANIFEST = b"cgmanifest.json"
+# A JSON string, which may be unclosed. It is matched so that comments and commas inside it are left alone.
 _STRING = r'("[^"\\\n]*(?:\\.[^"\\\n]*)*"?)'
+# The name of a source file. Group 1 is its stem, such as `marked` in `marked.min.js`.
 _SOURCE_FILE = (
     r"(?i)(.+?)(?:[.-]min)?\.(?:[ch](?:c|h|pp|xx)?|inl|mm?|py|[cm]?js|ts|css|cs|java|go|rs|rb|php|lua|sh|ps1)"
 )
-_MOST_FILES_OF_A_NAMESPACE = 20
+_MAX_OWNER_DIRECTORY_FILES = 20
 
 
 class _Registration(NamedTuple):
+    """One library that a manifest lists."""
+
     identity: Identity
-    names: tuple[str, ...]  # that a copy may be called after, in plain form
-    owner: str  # of its repository, in plain form
+    names: tuple[str, ...]  # the normalised names that a copy of it may have
+    owner: str  # the normalised name of its repository's owner
 
 
 class _Index:
-    """All of a tree's registrations: one in `third_party` may be of a copy in `tests`."""
+    """The registrations of every manifest in or above a directory.
+
+    They are pooled because a manifest in `third_party` may register a copy in `tests`.
+    """
 
     def __init__(self, directory: Directory) -> None:
-        # Each name → the folder of each manifest that has it → what that says.
+        # For each normalised name, the identity that the manifest in each directory gives it.
         self.by_name: dict[str, dict[bytes, Identity]] = defaultdict(dict)
-        self.by_owner: dict[str, set[str]] = defaultdict(set)
-        self.alone: dict[bytes, Identity] = {}
-        for home in homes(directory, _MANIFEST):
-            registrations = directory.parsed_once(name_at(directory, join(home, _MANIFEST)), _registrations_in) or []
-            for each in registrations:
-                self._add(home, each)
+        self.names_by_owner: dict[str, set[str]] = defaultdict(set)
+        # A manifest with a single registration describes the directory that it is in.
+        self.by_directory: dict[bytes, Identity] = {}
+        for manifest_directory in homes(directory, _MANIFEST):
+            manifest = name_at(directory, join(manifest_directory, _MANIFEST))
+            registrations = directory.parsed_once(manifest, _parse_manifest) or []
+            for registration in registrations:
+                self._add(manifest_directory, registration)
             if len(registrations) == 1:
-                self.alone[home] = registrations[0].identity
+                self.by_directory[manifest_directory] = registrations[0].identity
 
-    def _add(self, home: bytes, registration: _Registration) -> None:
+    def _add(self, manifest_directory: bytes, registration: _Registration) -> None:
         identity = registration.identity
-        self.by_owner[registration.owner].update(registration.names)
+        self.names_by_owner[registration.owner].update(registration.names)
         for name in registration.names:
-            if (other := self.by_name[name].setdefault(home, identity)) != identity:  # nothing says which a copy is
-                lead = other.lead if other.lead == identity.lead else None
-                self.by_name[name][home] = other._replace(stated_version=None, lead=lead, lead_ref=None)
+            existing = self.by_name[name].setdefault(manifest_directory, identity)
+            if existing != identity:
+                # A copy could be either registration, so drop the version, and the upstream unless both have the same.
+                lead = existing.lead if existing.lead == identity.lead else None
+                self.by_name[name][manifest_directory] = existing._replace(
+                    stated_version=None, lead=lead, lead_ref=None
+                )
 
-    def called(self, name: str, path: bytes) -> Identity | None:
-        """As the nearest manifest has it."""
-        if not (said := self.by_name.get(name)):
+    def lookup(self, name: str, path: bytes) -> Identity | None:
+        """Return the library with this normalised name, preferably from the closest manifest at or above `path`."""
+        identities = self.by_name.get(name)
+        if not identities:
             return None
-        nearest = (said[home] for home in reversed([b"", *ancestors(path), path]) if home in said)
-        return next(nearest, None) or next(iter(said.values()))
+        for manifest_directory in reversed([b"", *ancestors(path), path]):
+            if manifest_directory in identities:
+                return identities[manifest_directory]
+        return next(iter(identities.values()))
 
 
 class ComponentGovernance(Ecosystem):
+    """Describes copies that have the same name as a library in a `cgmanifest.json`."""
+
     def __init__(self) -> None:
         self._indexes: WeakKeyDictionary[Directory, _Index] = WeakKeyDictionary()
 
     def describe(self, directory: Directory, place: bytes) -> Description | None:
         if directory not in self._indexes:
             self._indexes[directory] = _Index(directory)
-        index, path = self._indexes[directory], join(directory.path, place)
-        if not (index.by_name and path):
+        index = self._indexes[directory]
+        path = join(directory.path, place)
+        if not index.by_name or not path:
             return None
         if place in directory.files:
-            identity = index.called(_plain_stem(path), path)
+            identity = index.lookup(_normalised_stem(path), path)
         else:
-            name = _plain(directory.name_of(place))
-            identity = index.alone.get(path) or index.called(name, path) or _of_an_owner(index, directory, place)
+            identity = (
+                index.by_directory.get(path)
+                or index.lookup(_normalise(directory.name_of(place)), path)
+                or _lookup_by_owner(index, directory, place)
+            )
         return Description(identity, is_the_copys_own=False) if identity else None
 
 
-def _of_an_owner(index: _Index, directory: Directory, folder: bytes) -> Identity | None:
-    """`nlohmann/json.hpp`: a folder that is called after a repository's owner, with only that library's files."""
-    if not (names := index.by_owner.get(_plain(directory.name_of(folder)))):
+def _lookup_by_owner(index: _Index, directory: Directory, root: bytes) -> Identity | None:
+    """Return the library in a directory that is named after its repository's owner, as in `nlohmann/json.hpp`.
+
+    The directory must have only a few source files, all directly in it and all starting with the library's name.
+    """
+    library_names = index.names_by_owner.get(_normalise(directory.name_of(root)))
+    if not library_names:
         return None
-    files = list(islice(code_in(directory, folder), _MOST_FILES_OF_A_NAMESPACE))
-    stems = sorted(map(_plain_stem, files))
-    are_its_own = all(posixpath.dirname(name) == folder for name in files) and len(files) < _MOST_FILES_OF_A_NAMESPACE
-    if stems and are_its_own and stems[0] in names and all(stem.startswith(stems[0]) for stem in stems):
-        return index.called(stems[0], join(directory.path, folder))
+    files = list(islice(code_files(directory, root), _MAX_OWNER_DIRECTORY_FILES))
+    if not files or len(files) >= _MAX_OWNER_DIRECTORY_FILES:
+        return None
+    if any(posixpath.dirname(name) != root for name in files):
+        return None
+    stems = [_normalised_stem(name) for name in files]
+    library_name = min(stems)  # a common prefix sorts first
+    if library_name in library_names and all(stem.startswith(library_name) for stem in stems):
+        return index.lookup(library_name, join(directory.path, root))
     return None
 
 
-def _plain_stem(path: bytes) -> str:
-    """Empty unless the file is source code."""
-    found = re.fullmatch(_SOURCE_FILE, to_text(posixpath.basename(path)))
-    return _plain(found[1]) if found else ""
+def _normalised_stem(path: bytes) -> str:
+    """Return a source file's normalised name without its extension, or an empty string for any other file."""
+    match = re.fullmatch(_SOURCE_FILE, to_text(posixpath.basename(path)))
+    return _normalise(match[1]) if match else ""
 
 
-def _plain(name: str) -> str:
-    """Without case, punctuation, a version, or the `.js` that a name has in some places only."""
-    return re.sub(r"[\W_]", "", re.sub(r"[-_@.]v?\d+\.\d.*|[.-]js$", "", name.lower()))
+def _normalise(name: str) -> str:
+    """Return a name in lower case, without punctuation, a version, or the `.js` suffix that is often left off."""
+    without_suffix = re.sub(r"[-_@.]v?\d+\.\d.*|[.-]js$", "", name.lower())
+    return re.sub(r"[\W_]", "", without_suffix)
 
 
-def _registrations_in(text: str) -> list[_Registration]:
-    listed = _lowered(json_table(_as_strict_json(text))).get("registrations")
-    if not isinstance(listed, list):
+def _parse_manifest(text: str) -> list[_Registration]:
+    """Return the registrations in a `cgmanifest.json`, leaving out any that have no name."""
+    manifest = _lower_keys(json_table(_to_strict_json(text)))
+    items = manifest.get("registrations")
+    if not isinstance(items, list):
         raise Unreadable(1, 'it has no list of "registrations"')
-    limits.RECORDED_LIBRARIES.check(len(listed))
-    return [found for each in listed if (found := _registration(_lowered(each)))]
+    limits.RECORDED_LIBRARIES.check(len(items))
+    registrations = [_parse_registration(_lower_keys(item)) for item in items]
+    return [registration for registration in registrations if registration]
 
 
-def _as_strict_json(text: str) -> str:
-    """Its own reader takes comments and trailing commas. Lines keep their numbers."""
+def _to_strict_json(text: str) -> str:
+    """Remove comments and trailing commas, which Microsoft's parser accepts. Line numbers are preserved."""
     check_list(text)
-    text = re.sub(_STRING + r"|//.*|/\*(?s:.*?)(?:\*/|\Z)", lambda found: found[1] or "\n" * found[0].count("\n"), text)
-    return re.sub(_STRING + r"|,(?=\s*[\]}])", lambda found: found[1] or "", text)
+    string_or_comment = _STRING + r"|//.*|/\*(?s:.*?)(?:\*/|\Z)"
+    text = re.sub(string_or_comment, lambda match: match[1] or "\n" * match[0].count("\n"), text)
+    string_or_trailing_comma = _STRING + r"|,(?=\s*[\]}])"
+    return re.sub(string_or_trailing_comma, lambda match: match[1] or "", text)
 
 
-def _lowered(table: object) -> dict[str, Any]:
+def _lower_keys(table: object) -> dict[str, Any]:
+    """Return a JSON object with its keys in lower case, because the format ignores their case."""
     return {key.lower(): value for key, value in field(table, dict).items()}
 
 
-def _registration(table: dict[str, Any]) -> _Registration | None:
-    component = _lowered(table.get("component"))
-    details = _lowered(component.get(field(component, str, "type").lower()))
-    repository = field(details, str, "repositoryurl")[: limits.IDENTITY_LENGTH.most]
-    given = plain_text(field(details, str, "name") or field(details, str, "artifactid"))
-    if not (name := given or repository_name(repository)):
+def _parse_registration(table: dict[str, Any]) -> _Registration | None:
+    """Parse one item of `registrations`. Return None if it has neither a name nor a repository."""
+    component = _lower_keys(table.get("component"))
+    component_type = field(component, str, "type").lower()
+    details = _lower_keys(component.get(component_type))
+    url = field(details, str, "repositoryurl")[: limits.IDENTITY_LENGTH.most]
+    repository = repository_name(url) or ""
+    name = plain_text(field(details, str, "name") or field(details, str, "artifactid")) or repository
+    if not name:
         return None
-    lead = git_lead(repository, is_known_to_be_git=True) or git_lead(field(details, str, "downloadurl"))
+
+    lead = git_lead(url, is_known_to_be_git=True) or git_lead(field(details, str, "downloadurl"))
     tag = field(details, str, "tag")
     version = field(details, str, "version") or field(table, str, "version") or tag
-    identity = noted(_MANIFEST.decode(), name, version, field(details, str, "commithash") or tag, lead)
-    owner = repository_name(repository.rstrip("/").rpartition("/")[0]) or ""
-    project = repository_name(repository) or ""
-    names = map(_plain, (name, name.rpartition("/")[2], project, project and owner + project))
-    licence = from_words(field(table, str, "license"))
-    return _Registration(identity._replace(license=licence), tuple(set(filter(None, names))), _plain(owner))
+    ref = field(details, str, "commithash") or tag
+    identity = noted(_MANIFEST.decode(), name, version, ref, lead)
+    identity = identity._replace(license=from_words(field(table, str, "license")))
+
+    owner = repository_name(url.rstrip("/").rpartition("/")[0]) or ""
+    aliases = [name, name.rpartition("/")[2]]  # with and without a scope, as in `@scope/name`
+    if repository:
+        aliases += [repository, owner + repository]
+    names = {_normalise(alias) for alias in aliases} - {""}
+    return _Registration(identity, tuple(names), _normalise(owner))
 
 
 ECOSYSTEM = ComponentGovernance()

@@ -1,4 +1,16 @@
-"""CocoaPods: a folder a pod in `Pods`, beside `Manifest.lock`, the copy of `Podfile.lock` that was installed."""
+"""Finds libraries from CocoaPods, the package manager for Xcode projects.
+
+CocoaPods installs each library (a pod) into a subdirectory of `Pods`, which it calls the sandbox. `Pods/Manifest.lock`
+is a copy of the `Podfile.lock` that was installed, in YAML:
+
+    PODS:
+      - Alamofire (5.8.1)
+    SPEC REPOS:
+      trunk:
+        - Alamofire
+
+Only a pod from the public spec repository gets a package URL, because a private pod may share a public pod's name.
+"""
 
 from __future__ import annotations
 
@@ -19,108 +31,151 @@ from ..ecosystem_base.records import has_folder, holds_test_data, lies_in, name_
 from ..lockfile.model import Identity
 
 _PODS = b"Pods"
-_TOOLS_OWN = (b"Headers", b"BuildHeaders", b"Target Support Files", b"Local Podspecs")
+_GENERATED_DIRECTORIES = (b"Headers", b"BuildHeaders", b"Target Support Files", b"Local Podspecs")
+# The names and URLs of the public spec repository.
 _PUBLIC_REPOSITORY = (
     r"(?i)trunk|master|https://cdn\.cocoapods\.org/?|(?:https://|git://|git@)github\.com[/:]cocoapods/specs(?:\.git)?/?"
 )
 
 
 class _Pod(NamedTuple):
+    """A pod that a lock file lists."""
+
     identity: Identity
-    is_public: bool | None  # None in a lock from before 1.5, which does not say
+    is_public: bool | None  # None before CocoaPods 1.5, whose lock files do not record a pod's spec repository
 
 
 class CocoaPods(Ecosystem):
+    """Finds the pods in `Pods` directories."""
+
     def vendored_paths(self, project: Directory) -> Iterator[VendoredPath]:
-        for sandbox in _sandboxes(project):
-            # CocoaPods deletes what it does not know in its folder. With no pod, it holds only settings.
-            if any(_is_a_pods_folder(project, join(sandbox, name)) for name in project.children[sandbox]):
+        """Yield each sandbox that contains a pod. Without a pod, a sandbox has only settings.
+
+        A sandbox is locked as a whole. It has none of the project's code, because CocoaPods deletes unknown files.
+        """
+        for sandbox in _find_sandboxes(project):
+            if any(_is_pod_directory(project, join(sandbox, name)) for name in project.children[sandbox]):
                 yield VendoredPath(sandbox, is_one_library=False)
 
     def libraries(self, directory: Directory) -> Iterator[Library]:
-        for sandbox, record in _sandboxes(directory).items():
+        for sandbox, lock_file in _find_sandboxes(directory).items():
             podfile = name_at(directory, join(posixpath.dirname(sandbox), b"Podfile"))
             is_public_by_default = parsed_if_sound(directory, podfile, _has_only_public_sources)
-            for identity, is_public in directory.parsed_once(record, _pods_in) or ():
-                if has_folder(directory, path := join(sandbox, to_bytes(identity.name))):
-                    ecosystem = "cocoapods" if (is_public_by_default if is_public is None else is_public) else None
-                    folder = name_at(directory, path)
-                    yield Library(to_text(folder) or identity.name, identity, (folder,), ecosystem)
+            for pod in directory.parsed_once(lock_file, _parse_lock_file) or ():
+                path = join(sandbox, to_bytes(pod.identity.name))
+                if not has_folder(directory, path):
+                    continue
+                is_public = is_public_by_default if pod.is_public is None else pod.is_public
+                ecosystem = "cocoapods" if is_public else None
+                root = name_at(directory, path)
+                yield Library(to_text(root) or pod.identity.name, pod.identity, (root,), ecosystem)
 
     def non_library_paths(self, directory: Directory) -> Iterator[bytes]:
-        for sandbox in (name_at(directory, each) for each in _sandboxes(directory)):
-            names = (join(sandbox, name) for name in directory.children.get(sandbox, ()))
-            yield from (name for name in names if not _is_a_pods_folder(directory, name))
+        for sandbox_path in _find_sandboxes(directory):
+            sandbox = name_at(directory, sandbox_path)
+            for child in directory.children.get(sandbox, ()):
+                name = join(sandbox, child)
+                if not _is_pod_directory(directory, name):
+                    yield name
 
     def update_commands(self, bump: Bump) -> list[str]:
-        name, home = bump.copy.identity.name, posixpath.dirname(posixpath.dirname(bump.copy.root))
-        # `pod` takes no version on its command line.
-        by_hand = [f"# first require {shell_word(name)} {shell_word(bump.to)} in the Podfile"] if bump.to else []
-        return [*by_hand, bump.run_in(home, ("pod", "update", name))]
+        name = bump.copy.identity.name
+        sandbox = posixpath.dirname(bump.copy.root)
+        commands = []
+        if bump.to:  # `pod` takes no version on its command line
+            commands.append(f"# first require {shell_word(name)} {shell_word(bump.to)} in the Podfile")
+        commands.append(bump.run_in(posixpath.dirname(sandbox), ("pod", "update", name)))
+        return commands
 
 
-def _sandboxes(directory: Directory) -> dict[bytes, bytes]:
-    """Each `Pods` folder in or around the entry, by its path from the project's directory → its record."""
-    inside = [join(folder, _PODS) for folder in directory.holding(_PODS)]
-    paths = [join(directory.path, name) for name in inside if name in directory.children and not holds_test_data(name)]
-    found: dict[bytes, bytes] = {}
-    for path in [*ancestors(directory.path), directory.path, *paths]:
-        if posixpath.basename(path) == _PODS and not lies_in(path, found):  # a pod's example has pods of its own
-            records = (join(path, b"Manifest.lock"), join(posixpath.dirname(path), b"Podfile.lock"))
-            names = [name_at(directory, each) for each in records]
-            if record := next((name for name in names if directory.read(name) is not None), None):
-                found[path] = record
-    return found
+def _find_sandboxes(directory: Directory) -> dict[bytes, bytes]:
+    """Return the lock file's name for each sandbox in or above a directory, by the sandbox's path in the project."""
+    candidates = [*ancestors(directory.path), directory.path]
+    for parent in directory.holding(_PODS):
+        name = join(parent, _PODS)
+        if name in directory.children and not holds_test_data(name):
+            candidates.append(join(directory.path, name))
+
+    sandboxes: dict[bytes, bytes] = {}
+    for path in candidates:
+        # A sandbox inside another belongs to a pod's example project.
+        if posixpath.basename(path) != _PODS or lies_in(path, sandboxes):
+            continue
+        for lock_path in (join(path, b"Manifest.lock"), join(posixpath.dirname(path), b"Podfile.lock")):
+            lock_file = name_at(directory, lock_path)
+            if directory.read(lock_file) is not None:
+                sandboxes[path] = lock_file
+                break
+    return sandboxes
 
 
-def _is_a_pods_folder(directory: Directory, name: bytes) -> bool:
-    return (
-        name in directory.children and posixpath.basename(name) not in _TOOLS_OWN and not name.endswith(b".xcodeproj")
-    )
+def _is_pod_directory(directory: Directory, name: bytes) -> bool:
+    """Return whether a child of a sandbox is a pod, as opposed to something that CocoaPods generates."""
+    is_generated = posixpath.basename(name) in _GENERATED_DIRECTORIES or name.endswith(b".xcodeproj")
+    return name in directory.children and not is_generated
 
 
-def _pods_in(text: str) -> list[_Pod]:
+def _parse_lock_file(text: str) -> list[_Pod]:
+    """Return the pods in a `Manifest.lock` or a `Podfile.lock`."""
     lock = parsed_yaml(text)
-    if not isinstance(lock.get("PODS", [] if "COCOAPODS" in lock else None), list):
+    if "PODS" not in lock and "COCOAPODS" in lock:  # a valid lock file with no pods
+        return []
+    items = lock.get("PODS")
+    if not isinstance(items, list):
         raise Unreadable(1, "it has no list of PODS")
-    limits.RECORDED_LIBRARIES.check(len(field(lock, list, "PODS")))
-    versions = dict(_name_and_version(each, text) for each in field(lock, list, "PODS"))
-    repositories = field(lock, dict, "SPEC REPOS")
-    public = {
-        str(name)
-        for repository in repositories
-        if re.fullmatch(_PUBLIC_REPOSITORY, repository)
-        for name in field(repositories, list, repository)
-    }
+    limits.RECORDED_LIBRARIES.check(len(items))
+    versions = dict(_parse_name_and_version(item, text) for item in items)
+
+    spec_repositories = field(lock, dict, "SPEC REPOS")
+    public_names: set[str] = set()
+    for repository in spec_repositories:
+        if re.fullmatch(_PUBLIC_REPOSITORY, repository):
+            public_names.update(str(name) for name in field(spec_repositories, list, repository))
+
     pods = []
     for name, version in versions.items():
-        is_told = bool(repositories) or name in field(lock, dict, "EXTERNAL SOURCES")
-        is_public = name in public and name not in field(lock, dict, "EXTERNAL SOURCES")
-        pods.append(_Pod(_identity(lock, name, version), is_public if is_told else None))
+        is_public: bool | None = None
+        if name in field(lock, dict, "EXTERNAL SOURCES"):
+            is_public = False
+        elif spec_repositories:
+            is_public = name in public_names
+        pods.append(_Pod(_pod_identity(lock, name, version), is_public))
     return pods
 
 
-def _name_and_version(listed: object, text: str) -> tuple[str, str]:
-    """A pod with dependencies is a mapping to them. A subspec, `Pod/Part`, has its pod's version and folder."""
-    spec = str(next(iter(listed), "") if isinstance(listed, dict) else listed)
-    found = re.fullmatch(r"([^\s/.][^\s/]*)(?:/[^()]*)? \(([^()]+)\)", spec)
-    if not (found and plain_text(found[1]) and plain_text(found[2])):
-        raise Unreadable(text.count("\n", 0, max(text.find(spec), 0)) + 1, "this pod is not `Name (version)`")
-    return found[1], found[2].removeprefix("HEAD based on ")
+def _parse_name_and_version(item: object, text: str) -> tuple[str, str]:
+    """Parse an item of `PODS`, such as `Alamofire (5.8.1)`. `text` is the whole file, for an error's line number.
+
+    A subspec, such as `Firebase/Core (10.0.0)`, has the version and the directory of its pod.
+    """
+    if isinstance(item, dict):  # a pod with dependencies is a mapping from the pod to its dependencies
+        item = next(iter(item), "")
+    spec = str(item)
+    match = re.fullmatch(r"([^\s/.][^\s/]*)(?:/[^()]*)? \(([^()]+)\)", spec)
+    if not (match and plain_text(match[1]) and plain_text(match[2])):
+        offset = max(text.find(spec), 0)
+        raise Unreadable(text.count("\n", 0, offset) + 1, "this pod is not `Name (version)`")
+    return match[1], match[2].removeprefix("HEAD based on ")
 
 
-def _identity(lock: dict[str, Any], name: str, version: str) -> Identity:
+def _pod_identity(lock: dict[str, Any], name: str, version: str) -> Identity:
+    """Return a pod's identity. If the pod comes from a git repository, that is its suggested upstream."""
     source = field(lock, dict, "EXTERNAL SOURCES", name) | field(lock, dict, "CHECKOUT OPTIONS", name)
     lead = git_lead(field(source, str, ":git"), is_known_to_be_git=True)
-    ref = ref_in(field(source, str, ":commit") or field(source, str, ":tag")) if lead else None
-    return Identity(name, version, found_by="cocoapods", lead=lead, lead_ref=ref)
+    ref = ref_in(field(source, str, ":commit") or field(source, str, ":tag"))
+    return Identity(name, version, found_by="cocoapods", lead=lead, lead_ref=ref if lead else None)
 
 
 def _has_only_public_sources(podfile: str) -> bool:
-    """A Podfile that names no `source` takes its pods from the public repository. It is Ruby, and is not run."""
+    """Return whether every `source` in a Podfile is the public repository, which is also the default.
+
+    A Podfile is Ruby, and is not run. A source that is not a string literal therefore counts as private.
+    """
     check_list(podfile)
     for line in podfile.splitlines():
-        for source in re.finditer(r"""\bsources?\b[ \t(:=>]*(?:["']([^"']*))?""", line.partition("#")[0]):
+        code = line.partition("#")[0]
+        # Matches `source 'URL'` and `:source => 'URL'`.
+        for source in re.finditer(r"""\bsources?\b[ \t(:=>]*(?:["']([^"']*))?""", code):
             if not re.fullmatch(_PUBLIC_REPOSITORY, source[1] or ""):
                 return False
     return True

@@ -1,4 +1,14 @@
-"""dfetch: `dfetch.yaml` says what to fetch, and a `.dfetch_data.yaml` with each copy what was fetched."""
+"""Finds libraries from dfetch, a tool that copies repositories and archives into a project.
+
+The project's `dfetch.yaml` lists what to fetch and where to put it:
+
+    manifest:
+      projects:
+        - {name: cpputest, url: "https://github.com/cpputest/cpputest.git", tag: v4.0, dst: ext/cpputest}
+
+dfetch records what it has fetched in a metadata file. That is `.dfetch_data.yaml` inside a directory, or
+`.dfetch_data-NAME.yaml` next to a single file. Either the manifest or the metadata is enough to find a library.
+"""
 
 from __future__ import annotations
 
@@ -17,124 +27,174 @@ from ..ecosystem_base.notes import noted, plain_text, ref_in, repository_name
 from ..ecosystem_base.records import free_test, homes, name_at, parsed_if_sound, parsed_yaml, places_of, resolved
 from ..lockfile.model import Identity
 
-_MANIFEST, _OF_A_FOLDER = b"dfetch.yaml", b".dfetch_data.yaml"
-_OF_A_FILE = b".dfetch_data-%s.yaml"
-_ARCHIVE = r"(?i)\.(?:zip|tgz|tar(?:\.\w+)?)(?:$|\?)"
+_MANIFEST = b"dfetch.yaml"
+_DIRECTORY_METADATA = b".dfetch_data.yaml"
+_FILE_METADATA = b".dfetch_data-%s.yaml"
+_ARCHIVE_URL = r"(?i)\.(?:zip|tgz|tar(?:\.\w+)?)(?:$|\?)"
+_FULL_COMMIT_LENGTH = 40
 
 
 class _Source(NamedTuple):
+    """Where a library comes from: a git repository, a Subversion repository or an archive."""
+
     url: str = ""
     tag: str = ""
     revision: str = ""
-    is_git: bool = False
+    is_git: bool = False  # False also if that is unknown
 
 
 class _Project(NamedTuple):
+    """A library in `dfetch.yaml`, which calls it a project."""
+
     name: str
-    destination: str  # from the manifest's folder
+    destination: str  # relative to the manifest's directory
     source: _Source
 
 
 class Dfetch(Ecosystem):
+    """Finds the directories and files that dfetch has fetched, or that its manifest lists."""
+
     def vendored_paths(self, project: Directory) -> Iterator[VendoredPath]:
         return places_of(self.libraries(project))
 
     def libraries(self, directory: Directory) -> Iterator[Library]:
-        fetched = dict(_fetched(directory))
-        wanted = dict(_wanted(directory, is_in_use=bool(fetched)))
-        for name in sorted(filter(free_test(directory), fetched.keys() | wanted.keys())):
-            if join(directory.path, name) and not is_fixture(name):
-                record = directory.parsed_once(fetched[name], _source_in) if name in fetched else None
-                identity = _identity(record, wanted.get(name), directory.name_of(name))
-                yield Library(to_text(name) or identity.name, identity, (name,))
+        metadata_files = dict(_find_metadata_files(directory))
+        projects = dict(_find_projects(directory, has_metadata=bool(metadata_files)))
+        is_unclaimed = free_test(directory)
+        for name in sorted(metadata_files.keys() | projects.keys()):
+            is_project_root = not join(directory.path, name)
+            if not is_unclaimed(name) or is_project_root or is_fixture(name):
+                continue
+            fetched = None
+            if name in metadata_files:
+                fetched = directory.parsed_once(metadata_files[name], _parse_metadata)
+            identity = _library_identity(fetched, projects.get(name), directory.name_of(name))
+            yield Library(to_text(name) or identity.name, identity, (name,))
 
 
-def _fetched(directory: Directory) -> Iterator[tuple[bytes, bytes]]:
-    """Each folder or file that has a record, with that record."""
-    yield from ((folder, join(folder, _OF_A_FOLDER)) for folder in directory.holding(_OF_A_FOLDER))
+def _find_metadata_files(directory: Directory) -> Iterator[tuple[bytes, bytes]]:
+    """Yield the name of each fetched directory or file, with the name of its metadata file."""
+    for root in directory.holding(_DIRECTORY_METADATA):
+        yield root, join(root, _DIRECTORY_METADATA)
+
     for name in directory.files:
-        if b".dfetch_data-" in name:
-            folder, base = posixpath.split(name)
-            file = re.fullmatch(rb"(?s)\.dfetch_data-(.+)\.yaml", base)
-            if file and join(folder, file[1]) in directory.files:
-                yield join(folder, file[1]), name
-    # The entry may be that one file.
-    if b"" in directory.files and directory.read(beside := b"../" + _OF_A_FILE % posixpath.basename(directory.path)):
-        yield b"", beside
+        if b".dfetch_data-" not in name:
+            continue
+        parent, file_name = posixpath.split(name)
+        match = re.fullmatch(rb"(?s)\.dfetch_data-(.+)\.yaml", file_name)
+        if match and join(parent, match[1]) in directory.files:
+            yield join(parent, match[1]), name
+
+    if b"" in directory.files:  # the entry is a single file, so its metadata is outside it
+        metadata_file = b"../" + _FILE_METADATA % posixpath.basename(directory.path)
+        if directory.read(metadata_file):
+            yield b"", metadata_file
 
 
-def _wanted(directory: Directory, is_in_use: bool) -> Iterator[tuple[bytes, _Project]]:
-    for home in homes(directory, _MANIFEST):
-        name = name_at(directory, join(home, _MANIFEST))
-        is_ours = is_in_use or name in directory.files
-        projects = (
-            directory.parsed_once(name, _projects_in) if is_ours else parsed_if_sound(directory, name, _projects_in)
-        )
+def _find_projects(directory: Directory, has_metadata: bool) -> Iterator[tuple[bytes, _Project]]:
+    """Yield each project whose destination exists in the directory, with the destination's name."""
+    for manifest_directory in homes(directory, _MANIFEST):
+        manifest = name_at(directory, join(manifest_directory, _MANIFEST))
+        if has_metadata or manifest in directory.files:
+            projects = directory.parsed_once(manifest, _parse_manifest)
+        else:  # the manifest may be unrelated to this entry, so its errors are not reported
+            projects = parsed_if_sound(directory, manifest, _parse_manifest)
         for project in projects or ():
-            path = resolved(home, project.destination)
-            if path and not is_within(home, path) and directory.has(name_at(directory, path)):
-                yield name_at(directory, path), project
+            path = resolved(manifest_directory, project.destination)
+            if not path or is_within(manifest_directory, path):
+                continue
+            name = name_at(directory, path)
+            if directory.has(name):
+                yield name, project
 
 
-def _identity(record: _Source | None, project: _Project | None, folder: str) -> Identity:
-    """What was fetched counts before what is wanted."""
-    wanted, name = (project.source, plain_text(project.name)) if project else (_Source(), None)
-    source = record or wanted
-    if re.search(_ARCHIVE, source.url):  # its revision is its hash or its address
-        source, is_git = source._replace(revision=""), False
+def _library_identity(fetched: _Source | None, project: _Project | None, default_name: str) -> Identity:
+    """Return a library's identity. What dfetch has fetched takes precedence over what the manifest requests."""
+    requested = project.source if project else _Source()
+    name = plain_text(project.name) if project else None
+    source = fetched or requested
+    if re.search(_ARCHIVE_URL, source.url):
+        source = source._replace(revision="")  # an archive's revision is its hash or its URL
+        is_git = False
     else:
         name = name or repository_name(source.url)
-        is_git = source.is_git or (wanted.is_git and wanted.url == source.url)
+        is_git = source.is_git or (requested.is_git and requested.url == source.url)
     lead = git_lead(source.url, is_git)
-    identity = noted("dfetch", name or folder, source.tag, source.revision, lead)
-    return identity._replace(lead_ref=_ref_of(source) if lead else None)
+    identity = noted("dfetch", name or default_name, source.tag, source.revision, lead)
+    return identity._replace(lead_ref=_git_ref(source) if lead else None)
 
 
-def _ref_of(source: _Source) -> str | None:
-    is_subversions = source.revision.isdigit() and len(source.revision) < 40
-    return ref_in(source.tag) or (None if is_subversions else ref_in(source.revision))
+def _git_ref(source: _Source) -> str | None:
+    """Return a source's tag, or else its revision unless that is a Subversion revision number."""
+    tag = ref_in(source.tag)
+    if tag:
+        return tag
+    if source.revision.isdigit() and len(source.revision) < _FULL_COMMIT_LENGTH:
+        return None
+    return ref_in(source.revision)
 
 
-def _source_in(text: str) -> _Source:
+def _parse_metadata(text: str) -> _Source:
+    """Parse a `.dfetch_data.yaml`."""
     table = field(parsed_yaml(text), dict, "dfetch")
     if not table:
         raise Unreadable(1, "it has no `dfetch` mapping")
-    url, tag, revision = (field(table, str, key) for key in ("remote_url", "tag", "revision"))
+    url = field(table, str, "remote_url")
+    tag = field(table, str, "tag")
+    revision = field(table, str, "revision")
     limits.IDENTITY_LENGTH.check(len(url))
-    # Of Subversion, dfetch records the revision's number even with a tag.
-    return _Source(url, tag, revision, is_git=_is_whole_commit(revision) or bool(tag and not revision))
+    # For Subversion, dfetch records a revision number even with a tag. So a tag alone implies git.
+    return _Source(url, tag, revision, is_git=_is_full_commit(revision) or bool(tag and not revision))
 
 
-def _projects_in(text: str) -> list[_Project]:
+def _parse_manifest(text: str) -> list[_Project]:
+    """Return the projects in a `dfetch.yaml`, leaving out any that have no name."""
     manifest = field(parsed_yaml(text), dict, "manifest")
-    if not isinstance(manifest.get("projects"), list):
+    projects = manifest.get("projects")
+    if not isinstance(projects, list):
         raise Unreadable(1, "it has no `manifest` with a list of `projects`")
+    limits.RECORDED_LIBRARIES.check(len(projects))
     remotes = field(manifest, list, "remotes")
-    limits.RECORDED_LIBRARIES.check(len(manifest["projects"]))
-    bases = {field(each, str, "name"): field(each, str, "url-base") for each in remotes}
-    defaults = [each for each in remotes if field(each, str, "default").lower() in ("true", "yes", "on")] or remotes
-    bases[""] = field(defaults[0], str, "url-base") if defaults else ""
-    return [_project(each, bases) for each in manifest["projects"] if field(each, str, "name")]
+    base_urls = {field(remote, str, "name"): field(remote, str, "url-base") for remote in remotes}
+    base_urls[""] = _default_base_url(remotes)  # for a project that specifies no remote
+    return [_parse_project(project, base_urls) for project in projects if field(project, str, "name")]
 
 
-def _project(table: dict[str, Any], bases: dict[str, str]) -> _Project:
-    name, tag, revision = (field(table, str, key) for key in ("name", "tag", "revision"))
-    url = field(table, str, "url") or _joined(
-        bases.get(field(table, str, "remote"), ""), field(table, str, "repo-path")
-    )
+def _default_base_url(remotes: list[Any]) -> str:
+    """Return the base URL of the remote that is marked as the default, or else of the first remote."""
+    for remote in remotes:
+        if field(remote, str, "default").lower() in ("true", "yes", "on"):
+            return field(remote, str, "url-base")
+    return field(remotes[0], str, "url-base") if remotes else ""
+
+
+def _parse_project(table: dict[str, Any], base_urls: dict[str, str]) -> _Project:
+    """Parse one item of `projects`, which has either a `url`, or a `repo-path` below a remote's base URL."""
+    url = field(table, str, "url")
+    if not url:
+        base_url = base_urls.get(field(table, str, "remote"), "")
+        url = _join_url(base_url, field(table, str, "repo-path"))
     limits.IDENTITY_LENGTH.check(len(url))
-    is_git = field(table, str, "vcs") == "git" or _is_whole_commit(revision)
-    return _Project(name, field(table, str, "dst") or name, _Source(url, tag, revision, is_git))
+    revision = field(table, str, "revision")
+    is_git = field(table, str, "vcs") == "git" or _is_full_commit(revision)
+    source = _Source(url, field(table, str, "tag"), revision, is_git)
+    name = field(table, str, "name")
+    return _Project(name, field(table, str, "dst") or name, source)
 
 
-def _joined(base: str, path: str) -> str:
-    """`git@host` takes a colon."""
+def _join_url(base: str, path: str) -> str:
+    """Append a repository's path to a base URL, which may be in the SSH form `git@host`."""
     base = base.rstrip("/")
-    separator = "" if base.endswith(":") else ":" if "@" in base and ":" not in base else "/"
-    return base + separator + path if base and path else base
+    if not base or not path:
+        return base
+    if base.endswith(":"):
+        return base + path
+    if "@" in base and ":" not in base:
+        return f"{base}:{path}"
+    return f"{base}/{path}"
 
 
-def _is_whole_commit(revision: str) -> bool:
+def _is_full_commit(revision: str) -> bool:
     return bool(re.fullmatch("[0-9a-f]{40}", revision))
 
 

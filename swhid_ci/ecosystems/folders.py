@@ -1,4 +1,8 @@
-"""With no manifest, a library is a folder or some files, known by what they say of themselves."""
+"""The fallback ecosystem, for libraries that were copied by hand and that no manifest describes.
+
+It runs last, on the files that no other ecosystem has claimed. A library is then a directory (`third_party/zlib`) or a
+group of files (`sqlite3.c` and `sqlite3.h`). The heuristics that divide the files into libraries are in `detection/`.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +11,7 @@ from collections.abc import Iterator
 from ..core.directories import directories_above
 from ..core.ecosystems import info_for_found_by
 from ..core.names import to_text
-from ..detection.naming import FILE, FOLDER, spelled_at
+from ..detection.naming import FILE, FOLDER
 from ..detection.scanner import FileScanner
 from ..detection.vendor_folders import Paths, VendorFolder
 from ..ecosystem_base.ecosystem import Ecosystem, ecosystems
@@ -17,53 +21,80 @@ from ..lockfile.model import Component, Identity
 
 
 class Folders(Ecosystem):
+    """Treats directories and groups of files as libraries, without a manifest."""
+
     def libraries(self, directory: Directory) -> Iterator[Library]:
-        """Those that the lock has stay as it drew them, so that no file of theirs need be read."""
-        kept = dict(_still_there(directory))
-        yield from (Library(key, _bare(part.identity), part.paths) for key, part in kept.items())
-        evidence = FileScanner(directory)
-        folder = _what_is_left(evidence, kept)
-        is_one_library = any(part.swhid is None for part in kept.values())  # that is about to be locked
-        found = folder.carried_by(b"") if is_one_library else _with_what_they_carry(folder, evidence)
-        yield from (_library(evidence, paths) for paths in found)
+        """Yield the libraries that the lock already has, and then any new libraries among the remaining files.
+
+        A locked library keeps its paths, so none of its files needs to be read.
+        """
+        locked = dict(_surviving_libraries(directory))
+        for key, component in locked.items():
+            yield Library(key, _minimal_identity(component.identity), component.paths)
+
+        scanner = FileScanner(directory)
+        remainder = _unclaimed_part(scanner, locked)
+        # A component with no SWHID yet means that the whole entry is about to be locked as one library.
+        is_one_library = any(component.swhid is None for component in locked.values())
+        new_libraries = remainder.carried_by(b"") if is_one_library else _libraries_and_bundled(remainder, scanner)
+        for paths in new_libraries:
+            yield _new_library(scanner, paths)
 
 
-def _what_is_left(evidence: FileScanner, kept: dict[str, Component]) -> VendorFolder:
-    directory = evidence.directory
-    taken = [path for library in directory.claimed.values() for path in library.paths]
-    taken += [path for part in kept.values() if part.swhid for path in part.paths]
-    closed = [path for each in ecosystems() for path in each.non_library_paths(directory)]
-    owner = owner_finder({"taken": taken + closed})
-    return VendorFolder(evidence, lambda path: owner(path) is None, taken)
+def _unclaimed_part(scanner: FileScanner, locked: dict[str, Component]) -> VendorFolder:
+    """Return the part of the directory that belongs to no known library and to no tool."""
+    directory = scanner.directory
+    library_paths: list[bytes] = []
+    for library in directory.claimed.values():
+        library_paths.extend(library.paths)
+    for component in locked.values():
+        if component.swhid:
+            library_paths.extend(component.paths)
+    unavailable = list(library_paths)
+    for ecosystem in ecosystems():
+        unavailable.extend(ecosystem.non_library_paths(directory))
+    owner_of = owner_finder({"unavailable": unavailable})
+    return VendorFolder(scanner, lambda path: owner_of(path) is None, library_paths)
 
 
-def _with_what_they_carry(folder: VendorFolder, evidence: FileScanner) -> Iterator[Paths]:
-    for paths in folder.libraries():
+def _libraries_and_bundled(vendor_directory: VendorFolder, scanner: FileScanner) -> Iterator[Paths]:
+    """Yield the paths of each library, followed by those of the libraries that it bundles."""
+    for paths in vendor_directory.libraries():
         yield paths
-        if evidence.is_folder(paths[0]):
-            yield from folder.carried_by(paths[0])
+        if scanner.is_folder(paths[0]):
+            yield from vendor_directory.carried_by(paths[0])
 
 
-def _still_there(directory: Directory) -> Iterator[tuple[str, Component]]:
-    """One gives way where a manifest now names libraries inside it."""
-    newcomers = (library for key, library in directory.claimed.items() if key not in directory.locked)
-    around = directories_above(path for library in newcomers if library.identity.has_manifest for path in library.paths)
-    for key, part in directory.locked.items():
-        is_ours = not (part.identity.has_manifest or info_for_found_by(part.identity.found_by).reads_history)
-        paths = tuple(path for path in part.paths if directory.has(path) and path not in around)
-        if is_ours and paths and key not in directory.claimed:
-            yield key, part._replace(paths=paths)
+def _surviving_libraries(directory: Directory) -> Iterator[tuple[str, Component]]:
+    """Yield, with its key, each locked library that has no manifest and still exists.
+
+    A library loses a directory if a manifest now lists libraries inside that directory.
+    """
+    newly_pinned: list[bytes] = []
+    for key, library in directory.claimed.items():
+        if key not in directory.locked and library.identity.has_manifest:
+            newly_pinned.extend(library.paths)
+    superseded = directories_above(newly_pinned)
+
+    for key, component in directory.locked.items():
+        identity = component.identity
+        if key in directory.claimed or identity.has_manifest or info_for_found_by(identity.found_by).reads_history:
+            continue
+        paths = tuple(path for path in component.paths if directory.has(path) and path not in superseded)
+        if paths:
+            yield key, component._replace(paths=paths)
 
 
-def _bare(identity: Identity) -> Identity:
-    """The rest is carried over, or read again, as for any library."""
+def _minimal_identity(identity: Identity) -> Identity:
+    """Return only the name, supplier and `found_by`. Locking copies or detects the other fields, as for any library."""
     return Identity(identity.name, supplier=identity.supplier, found_by=identity.found_by)
 
 
-def _library(evidence: FileScanner, paths: Paths) -> Library:
-    """It is identified later, once it is known which files are its own."""
-    found_by = FOLDER if evidence.is_folder(paths[0]) else FILE
-    return Library(to_text(paths[0]), Identity(spelled_at(evidence, paths[0]).name, found_by=found_by), paths)
+def _new_library(scanner: FileScanner, paths: Paths) -> Library:
+    """Return a library named after its first path. It is identified later, once its files are known."""
+    found_by = FOLDER if scanner.is_folder(paths[0]) else FILE
+    name = scanner.parse_name(paths[0]).name
+    return Library(to_text(paths[0]), Identity(name, found_by=found_by), paths)
 
 
 ECOSYSTEM = Folders()

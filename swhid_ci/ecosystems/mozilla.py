@@ -1,4 +1,14 @@
-"""Mozilla's `moz.yaml`. It lies in its library's folder, or names that folder from anywhere in the tree."""
+"""Finds libraries from `moz.yaml`, the note that Mozilla's projects keep for each vendored library.
+
+    origin:
+      name: dav1d
+      release: 1.4.0
+    vendoring:
+      url: https://code.videolan.org/videolan/dav1d
+      vendor-directory: third_party/dav1d
+
+A note is either in its library's directory, or anywhere in the tree with a `vendor-directory` that points there.
+"""
 
 from __future__ import annotations
 
@@ -15,121 +25,162 @@ from ..ecosystem_base.fixtures import is_fixture
 from ..ecosystem_base.lead_validation import git_lead
 from ..ecosystem_base.licences import from_list
 from ..ecosystem_base.model import Directory, Library, field
-from ..ecosystem_base.notes import code_in, has_code, is_commit, noted, plain_text, stated_version
+from ..ecosystem_base.notes import code_files, has_code, is_commit, noted, plain_text, stated_version
 from ..ecosystem_base.records import free_test, has_folder, name_at, parsed_if_sound, parsed_yaml, places_of, resolved
 from ..git.repository import Repository
 from ..lockfile.model import Identity
 
 _NOTE = b"moz.yaml"
+# The values of `source-hosting` that imply a git repository.
 _GIT_HOSTS = ("github", "gitlab", "googlesource", "codeberg", "git", "angle")
-_MOSTLY = 0.9  # of a folder; the rest are files that were renamed
+# A library owns a whole directory if its note lists more than this share of the code. The rest is probably renamed.
+_WHOLE_DIRECTORY_SHARE = 0.9
 
 
 class _Note(NamedTuple):
-    identity: Identity  # its name is empty where the note gives none
-    vendor_directory: str  # from the top of the source tree; empty for the note's own folder
-    files: list[str]  # where only these are taken, into a folder that may be mostly the project's
+    """The contents of a `moz.yaml`."""
+
+    identity: Identity  # its name is empty if the note has none
+    vendor_directory: str  # relative to the top of the source tree; empty for the note's own directory
+    files: list[str]  # the destinations, if single files are copied into a directory that may be mostly the project's
 
 
 class Mozilla(Ecosystem):
+    """Finds the libraries that `moz.yaml` files describe."""
+
     def vendored_paths(self, project: Directory) -> Iterator[VendoredPath]:
         return places_of(self.libraries(project))
 
     def libraries(self, directory: Directory) -> Iterator[Library]:
-        found: dict[tuple[bytes, ...], Identity] = {}
-        for home, note in _notes(directory):
-            if paths := _paths(directory, home, note):
-                found.setdefault(paths, note.identity._replace(name=note.identity.name or directory.name_of(paths[0])))
-        return (Library(to_text(paths[0]) or each.name, each, paths) for paths, each in found.items())
+        libraries: dict[tuple[bytes, ...], Library] = {}
+        for note_directory, note in _find_notes(directory):
+            paths = _library_paths(directory, note_directory, note)
+            if paths and paths not in libraries:
+                name = note.identity.name or directory.name_of(paths[0])
+                libraries[paths] = Library(to_text(paths[0]) or name, note.identity._replace(name=name), paths)
+        return iter(libraries.values())
 
     def non_library_paths(self, directory: Directory) -> Iterator[bytes]:
-        return (folder for folder in directory.holding(_NOTE) if not has_code(directory, folder))
+        """Return the directories that have a note but no code."""
+        return (parent for parent in directory.holding(_NOTE) if not has_code(directory, parent))
 
 
-def _notes(directory: Directory) -> Iterator[tuple[bytes, _Note]]:
-    """Each with its folder's path from the project's directory."""
-    for folder in filter(free_test(directory), directory.holding(_NOTE)):
-        if not is_fixture(folder) and (note := directory.parsed_once(join(folder, _NOTE), _note_in)):
-            yield join(directory.path, folder), note
-    for name in _outside(directory):
-        if note := parsed_if_sound(directory, name_at(directory, name), _note_in):
-            yield posixpath.dirname(name), note
+def _find_notes(directory: Directory) -> Iterator[tuple[bytes, _Note]]:
+    """Yield the notes inside and then outside a directory, each with the project path of the directory it is in."""
+    is_unclaimed = free_test(directory)
+    for parent in directory.holding(_NOTE):
+        if is_unclaimed(parent) and not is_fixture(parent):
+            note = directory.parsed_once(join(parent, _NOTE), _parse_note)
+            if note:
+                yield join(directory.path, parent), note
+    for path in _notes_outside(directory):
+        note = parsed_if_sound(directory, name_at(directory, path), _parse_note)
+        if note:
+            yield posixpath.dirname(path), note
 
 
-def _outside(directory: Directory) -> list[bytes]:
+def _notes_outside(directory: Directory) -> list[bytes]:
+    """Return the paths of possible notes outside a directory. Without git, only its ancestors are searched."""
     if not directory.path:
         return []
     project = directory.contents.project
-    above = [join(folder, _NOTE) for folder in (b"", *ancestors(directory.path))]
-    paths = _in_git(project.repository, project.prefix) if project.repository else above
+    if project.repository:
+        paths = _notes_in_repository(project.repository, project.prefix)
+    else:
+        paths = [join(parent, _NOTE) for parent in (b"", *ancestors(directory.path))]
     return [path for path in paths if name_at(directory, path).startswith(b"../")]
 
 
 @cache
-def _in_git(repository: Repository, prefix: bytes) -> list[bytes]:
-    listing = ("ls-files", "-coz", "--full-name", "--exclude-standard", ":(top,glob)**/moz.yaml")
-    listed = repository.attempt(*listing, GIT_LITERAL_PATHSPECS="0").stdout
+def _notes_in_repository(repository: Repository, prefix: bytes) -> list[bytes]:
+    """Return the paths of the tracked and untracked notes in the project, which is at `prefix` in the repository."""
+    arguments = ("ls-files", "-coz", "--full-name", "--exclude-standard", ":(top,glob)**/moz.yaml")
+    output = repository.attempt(*arguments, GIT_LITERAL_PATHSPECS="0").stdout
     start = prefix + b"/" if prefix else b""
-    paths = sorted({name.removeprefix(start) for name in listed.split(b"\0") if name and name.startswith(start)})
-    return [path for path in paths if not is_fixture(posixpath.dirname(path))]
+    paths = {path.removeprefix(start) for path in output.split(b"\0") if path and path.startswith(start)}
+    return [path for path in sorted(paths) if not is_fixture(posixpath.dirname(path))]
 
 
-def _paths(directory: Directory, home: bytes, note: _Note) -> tuple[bytes, ...]:
-    """Within the entry. The source tree may be part of the project, so each folder above is tried as its top."""
-    tops = [b"", *ancestors(home)]
-    folders = [resolved(top, note.vendor_directory) for top in tops] if note.vendor_directory else [home]
-    for folder in filter(None, folders):
-        if note.files and (files := _files(directory, home, folder, note)):
-            return _folder_if_mostly(directory, name_at(directory, folder), files)
-        if not note.files and has_folder(directory, folder):
-            return (name_at(directory, folder),) if has_code(directory, name_at(directory, folder)) else ()
+def _library_paths(directory: Directory, note_directory: bytes, note: _Note) -> tuple[bytes, ...]:
+    """Return the names in `directory` that a note's library owns, or none if the library is elsewhere."""
+    candidates: list[bytes | None] = [note_directory]
+    if note.vendor_directory:
+        # Mozilla's source tree may be a subdirectory of the project, so try each directory above the note as its top.
+        candidates = [resolved(top, note.vendor_directory) for top in (b"", *ancestors(note_directory))]
+    for vendor_directory in candidates:
+        if not vendor_directory:
+            continue
+        root = name_at(directory, vendor_directory)
+        if note.files:
+            files = _existing_files(directory, note_directory, vendor_directory, note)
+            if files:
+                return _directory_or_files(directory, root, files)
+        elif has_folder(directory, vendor_directory):
+            return (root,) if has_code(directory, root) else ()
     return ()
 
 
-def _files(directory: Directory, home: bytes, folder: bytes, note: _Note) -> set[bytes]:
-    """An update action often gives a file another extension, such as .cpp for .c."""
-    found = set()
+def _existing_files(directory: Directory, note_directory: bytes, vendor_directory: bytes, note: _Note) -> set[bytes]:
+    """Return the listed files that are in `directory`. A destination may start with `{yaml_dir}` or `{vendor_dir}`."""
+    files = set()
     for destination in note.files:
-        start = home if destination.startswith("{yaml_dir}") else folder
-        path = resolved(start, re.sub(r"^\{(?:yaml|vendor)_dir\}/*", "", destination))
-        if path and (name := name_at(directory, path)) in directory.files:
-            found.add(name)
-        elif path:
-            parent, base = posixpath.split(name)
-            namesakes = directory.by_stem(parent).get(base.partition(b".")[0].lower(), ())
-            found.update(join(parent, each) for each in namesakes if join(parent, each) in directory.files)
-    return found
+        base = note_directory if destination.startswith("{yaml_dir}") else vendor_directory
+        path = resolved(base, re.sub(r"^\{(?:yaml|vendor)_dir\}/*", "", destination))
+        if not path:
+            continue
+        name = name_at(directory, path)
+        if name in directory.files:
+            files.add(name)
+            continue
+        # A note's update actions often change a file's extension, such as from .c to .cpp.
+        parent, file_name = posixpath.split(name)
+        stem = file_name.partition(b".")[0].lower()
+        for sibling in directory.by_stem(parent).get(stem, ()):
+            if join(parent, sibling) in directory.files:
+                files.add(join(parent, sibling))
+    return files
 
 
-def _folder_if_mostly(directory: Directory, folder: bytes, files: set[bytes]) -> tuple[bytes, ...]:
-    code = set(code_in(directory, folder))
-    return (folder,) if len(code & files) > _MOSTLY * len(code) else tuple(sorted(files))
+def _directory_or_files(directory: Directory, root: bytes, files: set[bytes]) -> tuple[bytes, ...]:
+    """Return `root` if the files are nearly all of its code, and otherwise the files themselves."""
+    code = set(code_files(directory, root))
+    if len(code & files) > _WHOLE_DIRECTORY_SHARE * len(code):
+        return (root,)
+    return tuple(sorted(files))
 
 
-def _note_in(text: str) -> _Note | None:
-    """None for one that only says where the project's own code has its bugs filed."""
+def _parse_note(text: str) -> _Note | None:
+    """Parse a `moz.yaml`. Return None if it has no `origin`, as when it only says where to file the project's bugs."""
     table = parsed_yaml(text)
-    origin, vendoring = field(table, dict, "origin"), field(table, dict, "vendoring")
+    origin = field(table, dict, "origin")
     if not origin:
         return None
+    vendoring = field(table, dict, "vendoring")
     is_git = field(vendoring, str, "source-hosting") in _GIT_HOSTS
     lead = git_lead(field(vendoring, str, "url"), is_git) or git_lead(field(origin, str, "url"))
-    name, release, revision = (field(origin, str, key) for key in ("name", "release", "revision"))
-    if is_commit(stated_version(release) or "") and revision:  # only the revision is sure to be kept up
+
+    name = plain_text(field(origin, str, "name")) or ""
+    release = field(origin, str, "release")
+    revision = field(origin, str, "revision")
+    if revision and is_commit(stated_version(release) or ""):  # only the revision is reliably kept up to date
         release = ""
-    identity = noted(_NOTE.decode(), plain_text(name) or "", release, revision, lead)
-    licence = from_list(field(origin, list, "license") or [field(origin, str, "license")], None)
-    return _Note(identity._replace(license=licence), field(vendoring, str, "vendor-directory"), _taken(vendoring))
+    identity = noted(_NOTE.decode(), name, release, revision, lead)
+
+    licence_names = field(origin, list, "license") or [field(origin, str, "license")]
+    identity = identity._replace(license=from_list(licence_names, operator=None))
+    return _Note(identity, field(vendoring, str, "vendor-directory"), _file_destinations(vendoring))
 
 
-def _taken(vendoring: dict[str, Any]) -> list[str]:
-    named, listed = field(vendoring, list, "individual-files"), field(vendoring, list, "individual-files-list")
-    limits.RECORDED_LIBRARIES.check(len(named) + len(listed))
-    default = field(vendoring, str, "individual-files-default-destination")
-    limits.IDENTITY_LENGTH.check(len(default))
-    return [field(each, str, "destination") for each in named] + [
-        default + each for each in listed if isinstance(each, str)
-    ]
+def _file_destinations(vendoring: dict[str, Any]) -> list[str]:
+    """Return the destinations of the files that are copied individually. The format has two ways to list them."""
+    mappings = field(vendoring, list, "individual-files")
+    file_names = field(vendoring, list, "individual-files-list")
+    limits.RECORDED_LIBRARIES.check(len(mappings) + len(file_names))
+    prefix = field(vendoring, str, "individual-files-default-destination")
+    limits.IDENTITY_LENGTH.check(len(prefix))
+    destinations = [field(mapping, str, "destination") for mapping in mappings]
+    destinations += [prefix + name for name in file_names if isinstance(name, str)]
+    return destinations
 
 
 ECOSYSTEM = Mozilla()

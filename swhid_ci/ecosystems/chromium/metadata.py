@@ -1,4 +1,12 @@
-"""Android's `METADATA`, in the text form of protocol buffers."""
+"""Parses Android's `METADATA` files, which are in the text format of protocol buffers.
+
+    name: "zlib"
+    third_party {
+      identifier { type: "Git" value: "https://github.com/madler/zlib" version: "v1.3" }
+    }
+
+Older files have `url` blocks in place of `identifier`, and the version directly in `third_party`.
+"""
 
 from __future__ import annotations
 
@@ -13,79 +21,123 @@ from ...ecosystem_base.notes import cpe_in, noted, plain_text
 from .readme import FOUND_BY, Dependency
 
 _Message = dict[str, list[Any]]  # any field may be repeated
+# A comment, or a token in group 1: a quoted string, a word or a single character. Colons, commas, semicolons and
+# square brackets are skipped, because the fields can be read without them.
 _TOKEN = r"""#.*|("[^"\\]*(?:\\.[^"\\]*)*"|'[^'\\]*(?:\\.[^'\\]*)*'|[\w.+-]+|[^\s:,;\[\]])"""
 
 
-def in_metadata(text: str) -> list[Dependency]:
-    """Files of this name have many uses, so one without a `third_party` block is not read."""
+def parse_metadata(text: str) -> list[Dependency]:
+    """Return the dependency that a `METADATA` file describes, or none if it has no `third_party` block."""
+    # Many unrelated formats use this file name, and they must not cause syntax errors.
     if not re.search(r"(?m)^[ \t]*third_party[ \t:]*(?:[{<]|\r?$)", text):
         return []
-    top = _parsed(text)
-    if not (blocks := _messages(top, "third_party")):
+    document = _parse_text_format(text)
+    blocks = _submessages(document, "third_party")
+    if not blocks:
         return []
-    block = blocks[0]
-    sources = sorted([*_messages(block, "identifier"), *_messages(block, "url")], key=_preference)
-    version = _text(block, "version") or next(filter(None, (_text(each, "version") for each in sources)), "")
-    leads = [git_lead(_text(each, "value"), _is_git(each)) for each in sources] + [git_lead(_text(block, "homepage"))]
-    ref = version if any(map(_is_git, sources)) else ""
-    identity = noted(FOUND_BY, plain_text(_text(top, "name")) or "", version, ref, next(filter(None, leads), None))
-    tags = [str(tag) for each in _messages(block, "security") for tag in each.get("tag", ())]
-    return [Dependency(identity._replace(cpe=cpe_in(" ".join(tags))))]
+    third_party = blocks[0]
+    sources = _submessages(third_party, "identifier") + _submessages(third_party, "url")
+    sources.sort(key=_source_priority)
+
+    name = plain_text(_string(document, "name")) or ""
+    version = _find_version(third_party, sources)
+    ref = version if any(_is_git(source) for source in sources) else ""
+    identity = noted(FOUND_BY, name, version, ref, _find_repository(third_party, sources))
+
+    security_tags: list[str] = []
+    for security in _submessages(third_party, "security"):
+        security_tags.extend(str(tag) for tag in security.get("tag", ()))
+    return [Dependency(identity._replace(cpe=cpe_in(" ".join(security_tags))))]
+
+
+def _find_version(third_party: _Message, sources: list[_Message]) -> str:
+    """Return the block's own version, or else the first version that a source has."""
+    for message in (third_party, *sources):
+        version = _string(message, "version")
+        if version:
+            return version
+    return ""
+
+
+def _find_repository(third_party: _Message, sources: list[_Message]) -> str | None:
+    """Return the first git repository among the sources, or else the home page if that is a repository."""
+    for source in sources:
+        repository = git_lead(_string(source, "value"), _is_git(source))
+        if repository:
+            return repository
+    return git_lead(_string(third_party, "homepage"))
 
 
 def _is_git(source: _Message) -> bool:
-    return _text(source, "type").lower() == "git"
+    return _string(source, "type").lower() == "git"
 
 
-def _preference(source: _Message) -> tuple[bool, bool]:
-    return _text(source, "primary_source") != "true", not _is_git(source)
+def _source_priority(source: _Message) -> tuple[bool, bool]:
+    """Return a sort key that puts the primary source first, and then git repositories."""
+    return _string(source, "primary_source") != "true", not _is_git(source)
 
 
-def _messages(message: _Message, key: str) -> list[_Message]:
-    return [each for each in message.get(key, ()) if isinstance(each, dict)]
+def _submessages(message: _Message, key: str) -> list[_Message]:
+    """Return the values of a field that are nested messages."""
+    return [value for value in message.get(key, ()) if isinstance(value, dict)]
 
 
-def _text(message: _Message, key: str) -> str:
-    return next((each for each in message.get(key, ()) if isinstance(each, str)), "")
+def _string(message: _Message, key: str) -> str:
+    """Return the first value of a field that is a string or a word, or an empty string if there is none."""
+    for value in message.get(key, ()):
+        if isinstance(value, str):
+            return value
+    return ""
 
 
-def _parsed(text: str) -> _Message:
+def _parse_text_format(text: str) -> _Message:
+    """Parse a message in the text format of protocol buffers, without a schema."""
     check_list(text)
-    reader, number = _Reader(), 1
-    for number, line in enumerate(text.splitlines(), 1):
-        for token in re.finditer(_TOKEN, line):
-            if token[1] and not reader.takes(token[1]):
-                raise Unreadable(number, "this is not `field: value`, or a string or a brace is not matched")
-    if len(reader.open) > 1:
-        raise Unreadable(number, "a brace is not closed")
-    return reader.open[0]
+    parser = _Parser()
+    line_number = 1
+    for line_number, line in enumerate(text.splitlines(), 1):
+        for match in re.finditer(_TOKEN, line):
+            token = match[1]
+            if token and not parser.feed(token):
+                raise Unreadable(line_number, "this is not `field: value`, or a string or a brace is not matched")
+    if len(parser.open_messages) > 1:
+        raise Unreadable(line_number, "a brace is not closed")
+    return parser.open_messages[0]
 
 
-class _Reader:
+class _Parser:
+    """Builds nested messages from a stream of tokens."""
+
     def __init__(self) -> None:
-        self.open: list[_Message] = [{}]
-        self._key, self._awaits_value = "", False
-        self._tokens = limits.Budget(limits.VALUES)
+        self.open_messages: list[_Message] = [{}]  # a stack, with the whole document at the bottom
+        self._key = ""
+        self._expects_value = False
+        self._token_budget = limits.Budget(limits.VALUES)
 
-    def takes(self, token: str) -> bool:
-        self._tokens.spend(1)
+    def feed(self, token: str) -> bool:
+        """Process the next token, and return whether it is valid here."""
+        self._token_budget.spend(1)
         is_string = len(token) > 1 and token[0] in "\"'"
         is_word = bool(re.match(r"[\w.+-]", token))
-        if is_word and not self._awaits_value:
-            self._key, self._awaits_value = token, True
-        elif is_word or is_string:  # a string after a string is its next line, or the next of a list
-            self._add(token[1:-1] if is_string else token)
+        if is_word and not self._expects_value:
+            self._key = token
+            self._expects_value = True
+        elif is_word:
+            self._add_value(token)
+        elif is_string:  # after another string, this is a continuation line or the next item of a list
+            self._add_value(token[1:-1])
         elif token in "{<":
-            self._add(inner := dict[str, list[Any]]())
-            self.open.append(inner)
-            limits.DEPTH.check(len(self.open))
-        elif token in "}>" and len(self.open) > 1:
-            self.open.pop()
-            self._awaits_value = False
+            message: _Message = {}
+            self._add_value(message)
+            self.open_messages.append(message)
+            limits.DEPTH.check(len(self.open_messages))
+        elif token in "}>" and len(self.open_messages) > 1:
+            self.open_messages.pop()
+            self._expects_value = False
         else:
             return False
         return True
 
-    def _add(self, value: str | _Message) -> None:
-        self.open[-1].setdefault(self._key, []).append(value)
-        self._awaits_value = False
+    def _add_value(self, value: str | _Message) -> None:
+        self.open_messages[-1].setdefault(self._key, []).append(value)
+        self._expects_value = False

@@ -1,1 +1,0 @@
-"""Folders that git-subrepo keeps."""

@@ -1,1 +1,0 @@
-"""Folders that `git subtree` imported. Its trailers give a commit, but no address."""
