@@ -21,9 +21,9 @@ from . import bounds
 REST = ""  # the key for the part of a shared manifest that belongs to no library
 
 # The endings of the warning about a manifest that cannot be parsed.
-RELOCK = "what it lists is still locked, but not identified. Correct it, and run `swhid-ci lock`"
+RELOCK = "its libraries are still locked, but not identified. Correct it, and run `swhid-ci lock`"
 RELOCK_AND_UPDATE = RELOCK.removesuffix("`") + " && swhid-ci init --update`"  # `lock` alone adds no leads
-UPDATE = "what it lists was not looked for. Correct it, and run `swhid-ci init --update`"
+UPDATE = "its libraries were skipped. Correct it, and run `swhid-ci init --update`"
 
 _MAX_PROBLEM_LENGTH = 200
 _MAX_AUTHOR_LENGTH = 200
@@ -283,7 +283,7 @@ def checked(identity: Identity) -> Identity:
     for text in filter(None, (identity.name, identity.version, identity.supplier, identity.origin)):
         limits.IDENTITY_LENGTH.check(len(text))
         if not is_encodable(text):
-            raise Unreadable(1, "a name or a version in it holds half of a surrogate pair")
+            raise Unreadable(1, "a name or a version contains invalid Unicode (a lone surrogate)")
     return identity
 
 

@@ -48,7 +48,7 @@ class Origin(NamedTuple):
     def unreachable(self, reason: str) -> SwhidError:
         """Return the error for a failed fetch, with any credentials removed from the reason."""
         reason = escape_controls(scrub(reason, self.url))
-        return SwhidError(f"cannot fetch {display(self.public)}: {reason}; check the address and your access to it")
+        return SwhidError(f"cannot fetch {display(self.public)}: {reason}; check the URL and your access to it")
 
 
 def origin_of_argument(source: str, root: bytes) -> Origin:
@@ -101,7 +101,7 @@ def _package_origin(url: str) -> Origin:
     if purl.type not in REGISTRIES or purl.qualifiers or purl.subpath:
         shown = display(str(purl._replace(qualifiers=())))  # a qualifier may contain credentials
         supported = ", ".join(f"pkg:{registry}" for registry in REGISTRIES)
-        raise SwhidError(f"cannot fetch {shown}: give a plain {supported} URL, or an address")
+        raise SwhidError(f"cannot fetch {shown}: use a plain package URL ({supported}), or a git or archive URL")
     return Origin(str(purl), str(purl))
 
 

@@ -39,7 +39,7 @@ class ReleaseRequest(NamedTuple):
         kind = release_kind(proof)
         if kind in (ARCHIVE, PLAIN_FILE) and proof.ref is not None:
             raise SwhidError(
-                f"{display(origin.public)} is a file, which has no ref {display(proof.ref)}; drop that from the lock"
+                f"{display(origin.public)} is a file, which has no ref {display(proof.ref)}; remove the ref in the lock"
             )
         return cls(origin, kind, proof.ref, anchor)
 

@@ -38,7 +38,7 @@ def yaml_table(text: str) -> dict[str, Any]:
     except yaml.YAMLError:
         match = re.search(_FORBIDDEN_CHARACTER, text)
         offset = match.start() if match else 0
-        raise Unreadable(text.count("\n", 0, offset) + 1, "it holds a control character") from None
+        raise Unreadable(text.count("\n", 0, offset) + 1, "this line contains a control character") from None
     if not isinstance(document, dict):
         raise Unreadable(1, "this is not a YAML mapping")
     return document
@@ -95,7 +95,9 @@ class _DocumentBuilder:
         """Return the value that an alias refers to. An anchor is known only once complete, so cycles are rejected."""
         node = self._anchors.get(event.anchor)
         if node is None:
-            raise Unreadable(_line_number(event), "this alias has no finished anchor before it")
+            raise Unreadable(
+                _line_number(event), "this alias refers to an undefined anchor, or to a value that contains it"
+            )
         self._value_budget.spend(node.value_count)
         self._character_budget.spend(node.character_count)
         limits.DEPTH.check(depth + node.height)
@@ -134,7 +136,7 @@ def _build_mapping(keys_and_values: list[Any], line: int) -> dict[str, Any]:
     keys = keys_and_values[::2]
     values = keys_and_values[1::2]
     if not all(isinstance(key, str) for key in keys):
-        raise Unreadable(line, "a key of this mapping is not text")
+        raise Unreadable(line, "a key of this mapping is not a string")
     table = dict(zip(keys, values, strict=True))
     merged = table.pop(_MERGE_KEY, [])
     if not isinstance(merged, list):

@@ -98,7 +98,7 @@ def _parse_gitrepo(text: str) -> _Subrepo:
         elif line and not line.startswith((";", "#", "[subrepo]")):
             raise Unreadable(line_number, "this is not `key = value`")
     if not re.fullmatch("[0-9a-f]{40}", settings.get("commit", "")):
-        raise Unreadable(1, "it names no commit")
+        raise Unreadable(1, "it has no valid `commit`")
     remote = settings.get("remote", _NO_REMOTE)
     limits.IDENTITY_LENGTH.check(len(remote))
     return _Subrepo(remote, settings["commit"])
