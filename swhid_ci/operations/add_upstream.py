@@ -1,4 +1,8 @@
-"""`add --upstream`: fetches a release, and records each copy's recipe on it."""
+"""Implements `add --upstream`, which locks vendored copies together with a proof of where they came from.
+
+It fetches the release that the user specified, or searches for the closest one if no version was given. It then
+infers each copy's recipe (how to rebuild the copy from the release) and records that in the lock as a proof.
+"""
 
 from __future__ import annotations
 
@@ -48,194 +52,266 @@ from .declare import Target
 from .grades import doubt_about_release, grade_lines, graded
 from .recording import Recorder, recorded_lines
 
+_CONFLICT_MARKER = b"\n<<<<<<< ours"  # as `update --markers` writes it
+
 
 class Options(NamedTuple):
-    """Patches and a namespace that are None stay as they were."""
+    """The command-line options of `add --upstream`."""
 
-    source: str
+    source: str  # the value of --upstream
     ref: str | None = None
     subdir: str | None = None
     reason: str | None = None
-    patches: Sequence[str] | None = None
-    namespace: str | None = None
+    patches: Sequence[str] | None = None  # None keeps what the lock has
+    namespace: str | None = None  # None keeps what the lock has
     force: bool = False
 
 
 def add_with_upstream(edit: Edit, chosen: Sequence[Target], options: Options, exclude: tuple[str, ...] | None) -> None:
+    """Lock the chosen copies, each with a proof against the same upstream release."""
     origin = origin_of_argument(options.source, edit.project.root)
-    format_before = format_needed(edit.lock) if os.path.lexists(edit.project.lock_path) else FORMAT_VERSION
-    recorder = Recorder(edit, chosen, exclude, may_raise_the_format=True)
+    old_format = format_needed(edit.lock) if os.path.lexists(edit.project.lock_path) else FORMAT_VERSION
+    recorder = Recorder(edit, chosen, exclude, may_raise_format=True)
     lines: list[str] = []
     with contents_of(edit.project) as contents, scratch_folder() as scratch:
-        adding = _Adding(edit, options, recorder, Recipes(contents), scratch)
-        source = adding.fetch(origin)
-        taken = [adding.record(copy, source, lines) for copy in recorder.copies]
-        doubt = adding.doubt_about(taken, source, origin)
-        copies = [graded(copy, doubt, source.found is None, contents) for copy in taken]
+        adder = _UpstreamAdder(edit, options, recorder, Recipes(contents), scratch)
+        source = adder.choose_release(origin)
+        proven_copies = [adder.record(copy, source, lines) for copy in recorder.copies]
+        doubt = adder.doubt_about(proven_copies, source, origin)
+        was_specified = source.traced is None
+        copies = [graded(copy, doubt, was_specified, contents) for copy in proven_copies]
     for copy in copies:
         recorder.put(copy)
     recorder.store()
     edit.lines += lines + grade_lines(edit, copies[0], doubt)
-    if (raised := format_needed(edit.lock)) > format_before:
-        edit.warnings.append(format_warning(raised))
-    if origin.url.partition("?")[2] != origin.public.partition("?")[2]:
-        edit.warnings.append(f"the URL's query could hold a token, so `audit` will fetch {display(origin.public)}")
+
+    new_format = format_needed(edit.lock)
+    if new_format > old_format:
+        edit.warnings.append(format_warning(new_format))
+    _warn_about_origin(edit, origin)
+
+
+def _warn_about_origin(edit: Edit, origin: Origin) -> None:
+    """Warn if `audit` may be unable to fetch the upstream from the URL that the lock records."""
+    given_query = origin.url.partition("?")[2]
+    recorded_query = origin.public.partition("?")[2]
+    if given_query != recorded_query:
+        edit.warnings.append(
+            "the URL's query was not recorded, because it could contain a token; "
+            f"`audit` will fetch {display(origin.public)}"
+        )
     if origin.public.startswith("file://"):
-        edit.warnings.append("the upstream is a path on this machine, so `audit` works nowhere else; prefer its URL")
+        edit.warnings.append("the upstream is a path on this machine, so `audit` will only work here; prefer its URL")
 
 
 class _Source(NamedTuple):
-    """The release to record."""
+    """The release to record, and the search that found it."""
 
     release: Release
-    found: Traced | None = None  # None if the user or a manifest named it
+    traced: Traced | None = None  # None if the user or a manifest specified the release
 
 
-class _Adding(NamedTuple):
+class _UpstreamAdder(NamedTuple):
+    """The steps of one `add --upstream` command, and the state that they share."""
+
     edit: Edit
     options: Options
     recorder: Recorder
     recipes: Recipes
     scratch: str
 
-    def fetch(self, origin: Origin) -> _Source:
-        copies, contents = self.recorder.copies, self.recipes.contents
-        first = copies[0]
+    def choose_release(self, origin: Origin) -> _Source:
+        """Fetch the release that was specified, or else search for the one that is closest to the copies."""
         if origin.is_package:
-            library = self.recorder.drafts[first.entry].libraries.get(first.key or "")
-            hashes = library.hashes if library and first.identity.purl == origin.public else ()
-            wanted = ReleaseRequest(origin, REGISTRY, self.options.ref, hashes=hashes)
-            if Purl.parse(origin.public).version:
-                return _Source(self._package(wanted, first))
-            outcome = closest_package(origin, copies, contents, self.scratch)
-            return self._searched(base_from(outcome, lambda: fetch(wanted, self.scratch)))
-        # The project's history may name a commit too, but the files may have been replaced since.
-        is_pinned = first.identity.has_manifest and not re.search(ARCHIVE_NAME, origin.url)
-        ref = self.options.ref or (first.identity.commit if is_pinned else None)
-        release = fetch_address(origin, ref, self.scratch, first.root, b"" in (first.files or {}))
+            return self._choose_package(origin)
+
+        copies = self.recorder.copies
+        first = copies[0]
+        # Trust a commit id only from a manifest. One from the project's history may predate the current files.
+        ref = self.options.ref or None
+        if ref is None and first.identity.has_manifest and not re.search(ARCHIVE_NAME, origin.url):
+            ref = first.identity.commit
+        is_single_file = b"" in (first.files or {})
+        release = fetch_address(origin, ref, self.scratch, first.root, is_single_file)
         if not isinstance(release, GitUpstream):
             return _Source(release)
         if ref is None:
-            outcome = closest_commit(origin, release, copies, self.options.subdir, contents, self.scratch)
-            return self._searched(base_from(outcome, lambda: release))
+            outcome = closest_commit(origin, release, copies, self.options.subdir, self.recipes.contents, self.scratch)
+            return self._source_from_search(base_from(outcome, lambda: release))
         if self.options.ref and not is_tag(ReleaseRequest(origin, GIT_REF, release.ref)):
             release.after = release_before(origin, release.commit, self.scratch)
         return _Source(release)
 
-    def _searched(self, traced: Traced) -> _Source:
-        self.edit.lines += traced.notes
+    def _choose_package(self, origin: Origin) -> _Source:
+        """Fetch the version in a package URL, or search for the closest version if the URL has none."""
+        first = self.recorder.copies[0]
+        library = self.recorder.drafts[first.entry].libraries.get(first.key or "")
+        hashes = library.hashes if library and first.identity.purl == origin.public else ()
+        request = ReleaseRequest(origin, REGISTRY, self.options.ref, hashes=hashes)
+        if Purl.parse(origin.public).version:
+            return _Source(self._fetch_package(request, first))
+        outcome = closest_package(origin, self.recorder.copies, self.recipes.contents, self.scratch)
+        return self._source_from_search(base_from(outcome, lambda: fetch(request, self.scratch)))
+
+    def _fetch_package(self, request: ReleaseRequest, copy: Copy) -> Release:
+        """Fetch a package, preferring the variant that the copy declares, such as a wheel for one platform."""
+        if request.ref is None:
+            variant = ecosystem_at(request.origin.public).release_variant(copy, self.recipes.contents)
+            if variant:
+                with suppress(SwhidError):  # the copy may have been built locally, so the registry may lack its variant
+                    return fetch(request._replace(ref=variant), self.scratch)
+        return fetch(request, self.scratch)
+
+    def _source_from_search(self, traced: Traced) -> _Source:
+        """Log the notes of a search, and return the release that it found."""
+        self.edit.lines.extend(traced.notes)
         return _Source(traced.release, traced)
 
     def doubt_about(self, copies: list[Copy], source: _Source, origin: Origin) -> Doubt | None:
-        """Return why the content does not confirm the release, if it does not."""
-        if source.found:
-            return source.found.doubt
+        """Return why the copies' content does not confirm the release, or None if it does."""
+        if source.traced:
+            return source.traced.doubt
         assert copies[0].proof
-        wanted = ReleaseRequest.recorded(copies[0].proof, self.edit.project.root)
-        # The lock's address has lost any credentials that the user typed.
-        wanted = wanted if origin.is_package else wanted._replace(origin=origin)
-        return doubt_about_release(Claim(copies, wanted, source.release), self.recipes.contents, self.scratch)
-
-    def _package(self, wanted: ReleaseRequest, copy: Copy) -> Release:
-        """The build that the copy says it is, unless that was made at home and the registry has none like it."""
-        if wanted.ref is None and (
-            own := ecosystem_at(wanted.origin.public).release_variant(copy, self.recipes.contents)
-        ):
-            with suppress(SwhidError):
-                return fetch(wanted._replace(ref=own), self.scratch)
-        return fetch(wanted, self.scratch)
+        request = ReleaseRequest.recorded(copies[0].proof, self.edit.project.root)
+        if not origin.is_package:
+            request = request._replace(origin=origin)  # the URL in the lock lacks any credentials that the user typed
+        return doubt_about_release(Claim(copies, request, source.release), self.recipes.contents, self.scratch)
 
     def record(self, copy: Copy, source: _Source, lines: list[str]) -> Copy:
-        """Give the copy its proof, and add what there is to say of it to `lines`."""
-        old, release = self.recorder.locked(copy), source.release
-        before = old.proof if old else None
-        paired = known_by(source.found, copy) if source.found else Known()
-        place = paired.place if self.options.subdir is None else None
-        if place is None:
-            place = locate(release, self.options.subdir, copy.root, copy.files or {}, self.recipes.contents)
-        copy = self.recorder.whole(copy, below(release.files, place))
-        known = Known(self._declared(before), place, paired.sources)
-        recipe = self.recipes.infer(copy, self.recorder.entry_of(copy), release, known)
-        self._refuse_unfit(copy, recipe, before, bool(paired.sources))
-        reasons = self._reasons(recipe, old)
+        """Record a proof for the copy, and return the copy with it. Append the lines that describe it to `lines`."""
+        release = source.release
+        old_copy = self.recorder.locked(copy)
+        old_proof = old_copy.proof if old_copy else None
+
+        search_hints = known_by(source.traced, copy) if source.traced else Known()
+        upstream_path = search_hints.place
+        if upstream_path is None or self.options.subdir is not None:
+            upstream_path = locate(release, self.options.subdir, copy.root, copy.files or {}, self.recipes.contents)
+        copy = self.recorder.absorb_nested_libraries(copy, below(release.files, upstream_path))
+
+        hints = Known(self._declared_rules(old_proof), upstream_path, search_hints.sources)
+        recipe = self.recipes.infer(copy, self.recorder.entry_of(copy), release, hints)
+        self._check_recipe(copy, recipe, old_proof, was_matched_by_search=bool(search_hints.sources))
+        reasons = self._reasons_for_edits(recipe, old_copy)
         self._require_reasons(copy, recipe, reasons)
-        self.edit.warnings += [*patch_notes(recipe), *submodule_notes(recipe)]
-        proof = proof_of(recipe, reasons, self._why_pruned(recipe, before))
-        lines += [*recorded_lines(copy, recipe, proof), *self._lost_patches(copy, old, release)]
+        self.edit.warnings.extend(patch_notes(recipe))
+        self.edit.warnings.extend(submodule_notes(recipe))
+
+        proof = proof_of(recipe, reasons, self._reason_for_omissions(recipe, old_proof))
+        lines += recorded_lines(copy, recipe, proof)
+        lines += self._lost_patch_lines(copy, old_copy, release)
         return self.recorder.take(copy, proof, release)
 
-    def _declared(self, before: Proof | None) -> Declared:
-        declared, namespace = Declared.of(before), self.options.namespace
+    def _declared_rules(self, old_proof: Proof | None) -> Declared:
+        """Return the namespace and the patches of the old proof, overridden by `--namespace` and `--patches`."""
+        rules = Declared.of(old_proof)
+        namespace = self.options.namespace
         if namespace and not all(part.isidentifier() for part in namespace.split(".")):
-            raise SwhidError(f"{display(namespace)} is not a Python package's name; write it like pip._vendor")
+            raise SwhidError(f"{display(namespace)} is not a valid Python package name; write it like pip._vendor")
         if namespace is not None:
-            declared = declared._replace(namespace=namespace or None)
-        return declared if self.options.patches is None else declared._replace(patches=self._patch_places())
+            rules = rules._replace(namespace=namespace or None)
+        if self.options.patches is not None:
+            rules = rules._replace(patches=self._patch_paths(self.options.patches))
+        return rules
 
-    def _patch_places(self) -> tuple[bytes, ...]:
-        given = list(filter(None, self.options.patches or ()))
-        if missing := [each for each in given if not os.path.exists(each)]:
-            raise SwhidError(f"{list_some(missing)} does not exist; give --patches a patch file, or a folder of them")
-        return tuple(map(self.edit.entry_path, given))
-
-    def _refuse_unfit(self, copy: Copy, recipe: Recipe, before: Proof | None, is_matched: bool) -> None:
-        is_known = before is not None and Swhid.parse(before.swhid).origin == recipe.release.origin
-        if not (self.options.force or is_known or is_matched or is_related(recipe)):
-            raise unrelated(copy.place, recipe)
-        if marked := [name for name in recipe.local_edits if _has_markers(recipe, name)]:
+    def _patch_paths(self, arguments: Sequence[str]) -> tuple[bytes, ...]:
+        """Return the paths given to `--patches`, as the lock records them. Empty arguments are ignored."""
+        paths = [path for path in arguments if path]
+        missing = [path for path in paths if not os.path.exists(path)]
+        if missing:
             raise SwhidError(
-                f"{list_some(marked)} in {display(copy.place)} still has conflict markers; resolve them first"
+                f"{list_some(missing)} does not exist; --patches takes a patch file or a directory of them"
+            )
+        return tuple(self.edit.entry_path(path) for path in paths)
+
+    def _check_recipe(self, copy: Copy, recipe: Recipe, old_proof: Proof | None, was_matched_by_search: bool) -> None:
+        """Raise an error if the copy does not resemble the release, or if it has unresolved merge conflicts."""
+        is_same_upstream = old_proof is not None and Swhid.parse(old_proof.swhid).origin == recipe.release.origin
+        if not (self.options.force or is_same_upstream or was_matched_by_search or is_related(recipe)):
+            raise unrelated(copy.place, recipe)
+        conflicted = [name for name in recipe.local_edits if _has_conflict_markers(recipe, name)]
+        if conflicted:
+            raise SwhidError(
+                f"{list_some(conflicted)} in {display(copy.place)} still has conflict markers; resolve them first"
             )
 
-    def _reasons(self, recipe: Recipe, old: Copy | None) -> Reasons:
+    def _reasons_for_edits(self, recipe: Recipe, old_copy: Copy | None) -> Reasons:
+        """Return the reason for each modified file, from `--reason` and from the old proof."""
         if self.options.reason:
-            return _with_new_reason(recipe, old, self.options.reason)
-        return standing_reasons(recipe, old) if recipe.release.kind == REGISTRY else _given_reasons(old)
+            return _with_new_reason(recipe, old_copy, self.options.reason)
+        if recipe.release.kind == REGISTRY:
+            return standing_reasons(recipe, old_copy)
+        return _recorded_reasons(old_copy)
 
     def _require_reasons(self, copy: Copy, recipe: Recipe, reasons: Reasons) -> None:
-        """A package is seldom edited on purpose, so its edits are refused. Those of any other copy get a warning."""
+        """Check that each modified file has a reason.
+
+        A missing reason is an error for a registry's package, because those are rarely modified on purpose. For any
+        other library it is a warning.
+        """
         unexplained = [name for name in recipe.local_edits if not reasons.get(name)]
-        if unexplained and recipe.release.kind == REGISTRY:
+        if not unexplained:
+            return
+        if recipe.release.kind == REGISTRY:
             notes = [*patch_notes(recipe), "Nothing was recorded. To record it, add --reason TEXT."]
-            row = result_for(copy, DRIFT)._replace(changes=edits_shown(recipe, unexplained), notes=notes)
-            raise Unexplained(row.with_details(Details(summary=tally(recipe, reasons, len(unexplained)))))
-        if unexplained:
-            names = list_some([join(copy.root, name) for name in unexplained])
-            self.edit.warnings.append(f"no reason is recorded for {names}; run this again with --reason TEXT")
+            result = result_for(copy, DRIFT)._replace(changes=edits_shown(recipe, unexplained), notes=notes)
+            raise Unexplained(result.with_details(Details(summary=tally(recipe, reasons, len(unexplained)))))
+        names = list_some([join(copy.root, name) for name in unexplained])
+        self.edit.warnings.append(f"no reason is recorded for {names}; run this again with --reason TEXT")
 
-    def _why_pruned(self, recipe: Recipe, before: Proof | None) -> str | None:
-        if self.options.reason and not _needing_reasons(recipe):
+    def _reason_for_omissions(self, recipe: Recipe, old_proof: Proof | None) -> str | None:
+        """Return why upstream files were left out. `--reason` explains that only if no modified file needs it."""
+        if self.options.reason and not _files_needing_reasons(recipe):
             return self.options.reason
-        return before.reason if before else None
+        return old_proof.reason if old_proof else None
 
-    def _lost_patches(self, copy: Copy, old: Copy | None, release: Release) -> list[str]:
-        if not (old and old.proof and (has_local_patches(old.proof) or old.proof.patches)):
+    def _lost_patch_lines(self, copy: Copy, old_copy: Copy | None, release: Release) -> list[str]:
+        """Return a line for each local patch that the old proof recorded and that the copy no longer has."""
+        if old_copy is None or old_copy.proof is None:
             return []
-        wanted = ReleaseRequest.recorded(old.proof, self.edit.project.root)
-        fetched = release if wanted.anchor == release.anchor else fetch_all([wanted], self.scratch)[wanted]
-        earlier = locked_recipe(self.recipes, old, self.edit.lock.paths[old.entry], wanted, fetched)
-        rebuilt = rebuild(earlier, old, release, copy, self.recorder.entry_of(copy), self.recipes)
-        return [f"  {lost.note(old.proof)}" for lost in rebuilt.differences.lost_patches()]
+        old_proof = old_copy.proof
+        if not has_local_patches(old_proof) and not old_proof.patches:
+            return []
+
+        old_request = ReleaseRequest.recorded(old_proof, self.edit.project.root)
+        old_release: Release | SwhidError = release
+        if old_request.anchor != release.anchor:
+            old_release = fetch_all([old_request], self.scratch)[old_request]
+        old_entry = self.edit.lock.paths[old_copy.entry]
+        old_recipe = locked_recipe(self.recipes, old_copy, old_entry, old_request, old_release)
+        rebuilt = rebuild(old_recipe, old_copy, release, copy, self.recorder.entry_of(copy), self.recipes)
+        return [f"  {patch.note(old_proof)}" for patch in rebuilt.differences.lost_patches()]
 
 
-def _has_markers(recipe: Recipe, name: bytes) -> bool:
-    marker = b"\n<<<<<<< ours"
-    return marker in b"\n" + (recipe.ours(name) or b"") and marker not in b"\n" + (recipe.original(name) or b"")
+def _has_conflict_markers(recipe: Recipe, name: bytes) -> bool:
+    """Return whether a file has a conflict marker at the start of a line, while upstream's version has none."""
+    if _CONFLICT_MARKER not in b"\n" + (recipe.ours(name) or b""):
+        return False
+    return _CONFLICT_MARKER not in b"\n" + (recipe.original(name) or b"")
 
 
-def _needing_reasons(recipe: Recipe) -> set[bytes]:
+def _files_needing_reasons(recipe: Recipe) -> set[bytes]:
+    """Return the files that differ from upstream, unless rewritten imports or a patch file explain the difference."""
     return {name for name, change in recipe.changes.items() if change.cause not in (IMPORTS, PATCH_FILE)}
 
 
-def _given_reasons(old: Copy | None) -> dict[bytes, str | None]:
-    return {name: patch.reason for name, patch in old.proof.patched.items()} if old and old.proof else {}
+def _recorded_reasons(old_copy: Copy | None) -> dict[bytes, str | None]:
+    """Return the reason that the lock has for each modified file."""
+    if old_copy is None or old_copy.proof is None:
+        return {}
+    return {name: patch.reason for name, patch in old_copy.proof.patched.items()}
 
 
-def _with_new_reason(recipe: Recipe, old: Copy | None, reason: str) -> Reasons:
-    """It goes to the differences that are new or changed; if none is, it replaces every reason."""
-    given, names = _given_reasons(old), _needing_reasons(recipe)
-    locked = (old.files if old else None) or {}
-    fresh = {
-        name for name in names if not given.get(name) or locked.get(name, recipe.files[name]) != recipe.files[name]
-    }
-    return given | dict.fromkeys(fresh or names, reason)
+def _with_new_reason(recipe: Recipe, old_copy: Copy | None, reason: str) -> Reasons:
+    """Return the recorded reasons, with `reason` for each file that has none or has changed since it was locked.
+
+    If there is no such file, `reason` replaces the reason of every modified file.
+    """
+    old_reasons = _recorded_reasons(old_copy)
+    modified = _files_needing_reasons(recipe)
+    locked_files = old_copy.files if old_copy and old_copy.files else {}
+    newly_modified = set()
+    for name in modified:
+        if not old_reasons.get(name) or locked_files.get(name, recipe.files[name]) != recipe.files[name]:
+            newly_modified.add(name)
+    return old_reasons | dict.fromkeys(newly_modified or modified, reason)

@@ -1,4 +1,4 @@
-"""Locks copies together with their proofs, for `add --upstream` and `update`."""
+"""Locks vendored copies together with their proofs. `add --upstream` and `update` share this code."""
 
 from __future__ import annotations
 
@@ -27,107 +27,153 @@ from .lock import is_checkout, requests_for
 
 
 class Recorder:
-    """Reads the chosen copies as they now are. `take` gives one its proof, and `store` puts them in the lock."""
+    """Collects new proofs for the chosen copies, and then writes them to the lock.
+
+    Creating it reads the copies' current files into `copies`. The caller records a proof for each copy, and finally
+    calls `store`. Other libraries in the same entries stay as they are locked.
+    """
 
     def __init__(
-        self, edit: Edit, chosen: Sequence[Target], exclude: tuple[str, ...] | None, may_raise_the_format: bool = False
+        self, edit: Edit, chosen: Sequence[Target], exclude: tuple[str, ...] | None, may_raise_format: bool = False
     ) -> None:
-        """A bump raises no lock's format for what is merely good to know: the team's hook may be pinned."""
-        self._newest_format = FORMAT_VERSION if may_raise_the_format else format_needed(edit.lock)
+        """Read the chosen copies.
+
+        Unless `may_raise_format`, optional details that need a newer lock format are omitted, because the team's
+        commit hook may be pinned to a version that cannot read that format.
+        """
+        self._edit = edit
+        self._max_format = FORMAT_VERSION if may_raise_format else format_needed(edit.lock)
         paths = [target.entry for target in chosen]
         for path in paths:
             if is_checkout(edit, path):
                 raise SwhidError(f"{display(path)} is a repository, pinned by its commit; drop --upstream")
-        self._edit, self._minter = edit, PathLocker(edit, requests_for(edit, paths, exclude, True))
-        self.drafts = self._minter.drafts(list(self._minter.readings))
-        self._entries = {
-            path: _as_now(edit, path, draft.entry, [target.key for target in chosen if target.entry == path])
-            for path, draft in self.drafts.items()
-        }
+
+        self._locker = PathLocker(edit, requests_for(edit, paths, exclude, list_files=True))
+        self.drafts = self._locker.drafts(list(self._locker.readings))
+        self._entries: dict[bytes, PathEntry] = {}
+        for path, draft in self.drafts.items():
+            keys = [target.key for target in chosen if target.entry == path]
+            self._entries[path] = _entry_with_current_copies(edit, path, draft.entry, keys)
         self.copies = [copy_of(target.entry, self._entries[target.entry], target.key) for target in chosen]
 
     def entry_of(self, copy: Copy) -> PathEntry:
+        """Return the entry that contains a copy, with everything that has been recorded so far."""
         return self._entries[copy.entry]
 
-    def whole(self, copy: Copy, theirs: Listing) -> Copy:
-        """The copy with the libraries inside it that were only guessed at, and that its release has too."""
-        entry, now = self.entry_of(copy), self.drafts[copy.entry].entry.components
-        inner = [key for key, part in entry.components.items() if key in now and _is_carried(part, copy, theirs)]
-        if copy.key is None or not inner:
+    def locked(self, copy: Copy) -> Copy | None:
+        """Return the copy as the lock currently has it, or None if it is not locked."""
+        entry = self._edit.lock.paths.get(copy.entry)
+        if entry and (copy.key is None or copy.key in entry.components):
+            return copy_of(copy.entry, entry, copy.key)
+        return None
+
+    def absorb_nested_libraries(self, copy: Copy, upstream_files: Listing) -> Copy:
+        """Merge into a copy the guessed libraries inside it that are also in its release, and return the result."""
+        if copy.key is None:
             return copy
-        parts = {key: part for key, part in entry.components.items() if key not in inner}
-        files = {name: node for key in inner for name, node in (now[key].files or {}).items()}
-        parts[copy.key] = with_files(parts[copy.key], (parts[copy.key].files or {}) | files)
-        self._entries[copy.entry] = assembled(entry, unowned_files(entry), parts)
+        entry = self.entry_of(copy)
+        current_components = self.drafts[copy.entry].entry.components
+        nested_keys = []
+        for key, component in entry.components.items():
+            if key in current_components and _is_part_of_release(component, copy, upstream_files):
+                nested_keys.append(key)
+        if not nested_keys:
+            return copy
+
+        components = {key: component for key, component in entry.components.items() if key not in nested_keys}
+        files = dict(components[copy.key].files or {})
+        for key in nested_keys:
+            files.update(current_components[key].files or {})
+        components[copy.key] = with_files(components[copy.key], files)
+        self._entries[copy.entry] = assembled(entry, unowned_files(entry), components)
         return copy_of(copy.entry, self._entries[copy.entry], copy.key)
 
     def take(self, copy: Copy, proof: Proof, release: Release) -> Copy:
-        """Record a proof for the copy, and return the copy with it."""
+        """Record a proof for the copy, update its identity from the release, and return the updated copy."""
         identity = identity_after(copy, release, self._edit.lock)
-        if self._newest_format > 1:
+        if self._max_format >= 2:  # format 1 has no keys for a name or a licence
             identity = described(identity, copy, release, upstream_path_of(proof))
-        old = self.locked(copy)
-        proof = succeeding(old.proof if old else None, proof, self._newest_format > 2)
-        taken = copy._replace(identity=identity, proof=proof)
-        self.put(taken)
-        return taken
+        old_copy = self.locked(copy)
+        old_proof = old_copy.proof if old_copy else None
+        proof = succeeding(old_proof, proof, self._max_format >= 3)
+        updated_copy = copy._replace(identity=identity, proof=proof)
+        self.put(updated_copy)
+        return updated_copy
 
     def put(self, copy: Copy) -> None:
-        """Record this proof and identity for the copy."""
+        """Record a copy's proof and identity exactly as given."""
         self._entries[copy.entry] = with_record(self.entry_of(copy), copy)
 
-    def locked(self, copy: Copy) -> Copy | None:
-        """As the lock has it, if it does."""
-        entry = self._edit.lock.paths.get(copy.entry)
-        return copy_of(copy.entry, entry, copy.key) if entry and copy.key in (None, *entry.components) else None
-
     def store(self, most_lines: int | None = None) -> None:
-        """A line is printed for each file that changed, up to `most_lines`."""
-        lines, start = self._edit.lines, len(self._edit.lines)
-        self._minter.store(self._entries)
-        if most_lines is not None and (more := len(lines) - start - most_lines) > 0:
-            lines[start + most_lines :] = [f"  ... and {more} more"]
+        """Put the entries in the lock. This logs a line for each changed file, up to `most_lines` lines in total."""
+        lines = self._edit.lines
+        start = len(lines)
+        self._locker.store(self._entries)
+        if most_lines is None:
+            return
+        excess = len(lines) - start - most_lines
+        if excess > 0:
+            lines[start + most_lines :] = [f"  ... and {excess} more"]
 
 
-def _is_carried(part: Component, copy: Copy, theirs: Listing) -> bool:
-    identity = part.identity
-    is_a_guess = not (part.proof or identity.has_manifest or identity.by_hand or identity.commit)
-    is_inside = copy.has_one_home and all(path != copy.base and is_within(path, copy.base) for path in part.paths)
-    return is_a_guess and is_inside and not below(part.files or {}, copy.base).keys().isdisjoint(theirs)
+def _is_part_of_release(component: Component, copy: Copy, upstream_files: Listing) -> bool:
+    """Return whether a component was only guessed, is inside the copy, and has files that the copy's release has."""
+    identity = component.identity
+    if component.proof or identity.has_manifest or identity.by_hand or identity.commit:
+        return False
+    if not copy.has_one_home:
+        return False
+    if not all(path != copy.base and is_within(path, copy.base) for path in component.paths):
+        return False
+    component_files = below(component.files or {}, copy.base)
+    return any(name in upstream_files for name in component_files)
 
 
-def _as_now(edit: Edit, path: bytes, now: PathEntry, keys: list[str | None]) -> PathEntry:
-    """The entry with the chosen copies as their files now are, and its other components as they are locked."""
+def _entry_with_current_copies(edit: Edit, path: bytes, current: PathEntry, keys: list[str | None]) -> PathEntry:
+    """Return an entry in which the chosen copies have their current files, and other components stay as locked.
+
+    `keys` has the component key of each chosen copy. None stands for the whole entry.
+    """
     locked = edit.lock.paths.get(path)
-    if locked is None or not locked.split or (None in keys and locked.proof):
-        return now
+    if locked is None or not locked.split:
+        return current
     if None in keys:
+        if locked.proof:
+            return current
         raise SwhidError(
-            f"{display(path)} holds several libraries; give --upstream for one of them, or run `swhid-ci prove`"
+            f"{display(path)} contains several libraries; give --upstream for one of them, or run `swhid-ci prove`"
         )
-    return taking(locked, now, _still_there(path, now, list(filter(None, keys))))
 
-
-def _still_there(path: bytes, now: PathEntry, keys: list[str]) -> list[str]:
-    if gone := [key for key in keys if not (key in now.components and now.components[key].paths)]:
-        raise SwhidError(f"{list_some(gone)} is no longer in {display(path)}; run `swhid-ci lock` first")
-    return keys
+    component_keys = [key for key in keys if key]
+    missing = [key for key in component_keys if key not in current.components or not current.components[key].paths]
+    if missing:
+        raise SwhidError(f"{list_some(missing)} is no longer in {display(path)}; run `swhid-ci lock` first")
+    return taking(locked, current, component_keys)
 
 
 def recorded_lines(copy: Copy, recipe: Recipe, proof: Proof) -> list[str]:
-    with_a_reason = {name for name, patch in proof.patched.items() if patch.reason}
-    summary = tally(recipe, with_a_reason, len(set(recipe.local_edits) - with_a_reason))
+    """Return the log lines for a new proof: a heading, a summary, and the files that differ from upstream."""
+    explained = {name for name, patch in proof.patched.items() if patch.reason}
+    unexplained = set(recipe.local_edits) - explained
+    summary = tally(recipe, explained, len(unexplained))
     changes = [change for change in recipe.changes.values() if change.cause not in (IMPORTS, PATCH_FILE)]
+    # `reports.edits` recognises this heading by its "; upstream SWHID" ending.
     heading = f"{display(copy.place)}: {relation_of(recipe)}; upstream {proof.swhid}"
     return [heading, f"  {summary}", *change_lines(result_for(copy), changes)]
 
 
 def relation_of(recipe: Recipe) -> str:
-    return recipe.relation + (f", {count(len(recipe.left_out), 'file')} left out" if recipe.left_out else "")
+    """Describe how a copy relates to its release, such as "patched, 3 files left out"."""
+    if recipe.left_out:
+        return f"{recipe.relation}, {count(len(recipe.left_out), 'file')} left out"
+    return recipe.relation
 
 
-def record_again(commands: Commands, copy: Copy, origin: Origin, ref: str | None, place: bytes) -> str:
-    """The command that records a copy as it is, against this release."""
-    source = commands.address(origin.public, origin.path if origin.is_relative else None)
-    options = ["--upstream", source, *(["--ref", ref] if ref else []), f"--subdir={to_text(place) or '.'}"]
+def record_again(commands: Commands, copy: Copy, origin: Origin, ref: str | None, upstream_path: bytes) -> str:
+    """Return the `add --upstream` command that records a copy's current files against this release."""
+    relative_path = origin.path if origin.is_relative else None
+    options = ["--upstream", commands.address(origin.public, relative_path)]
+    if ref:
+        options += ["--ref", ref]
+    options.append(f"--subdir={to_text(upstream_path) or '.'}")
     return commands.ours("add", *options, "--reason", "say why here", names=[commands.here(copy.place)])

@@ -1,4 +1,10 @@
-"""Gives a library the paths that only its release tells of, such as a wheel's second module."""
+"""Assigns extra paths to a library when its release shows that they belong to it.
+
+A manifest such as pip's `vendor.txt` lists packages, but not their files. A library is first matched to its paths by
+name, so the `setuptools` wheel gets `setuptools/`. Only the release shows that `pkg_resources/` is part of it too.
+
+The entry's files stay the same. Only their division into components changes.
+"""
 
 from __future__ import annotations
 
@@ -17,74 +23,128 @@ from ..lockfile.copies import owner_finder, with_files
 from ..lockfile.model import PRUNED, Component, PathEntry, Proof
 from ..project.contents import Contents
 
-Paths = Mapping[str, Collection[bytes]]  # by component
+Paths = Mapping[str, Collection[bytes]]  # paths within an entry, by component key
 
 
 def open_components(entry: PathEntry) -> dict[str, Component]:
-    """Those that can be widened."""
-    return {
-        key: part
-        for key, part in entry.components.items()
-        if entry.files and not entry.proof
-        if info_for_found_by(part.identity.found_by).unlisted_code and "paths" not in part.identity.by_hand
-    }
+    """Return the components that may be given extra paths.
+
+    Their ecosystem's manifests must be of a kind that does not list all files, and the user must not have set their
+    paths.
+    """
+    if not entry.files or entry.proof:
+        return {}
+    components = {}
+    for key, component in entry.components.items():
+        identity = component.identity
+        if info_for_found_by(identity.found_by).unlisted_code and "paths" not in identity.by_hand:
+            components[key] = component
+    return components
 
 
 def firm_paths(entry: PathEntry) -> dict[str, tuple[bytes, ...]]:
-    """A component that is only a guess gives way to a library."""
-    return {
-        key: part.paths
-        for key, part in entry.components.items()
-        if part.identity.has_manifest or part.identity.by_hand or part.identity.origin or part.proof
-    }
+    """Return the paths that cannot be reassigned, by component key.
+
+    Components that were only guessed from their files are omitted, because a release may claim their paths.
+    """
+    paths = {}
+    for key, component in entry.components.items():
+        identity = component.identity
+        if identity.has_manifest or identity.by_hand or identity.origin or component.proof:
+            paths[key] = component.paths
+    return paths
 
 
 def paths_in_releases(contents: Contents, path: bytes, entry: PathEntry, releases: Mapping[str, Release]) -> Paths:
-    """What is there of each component's release, and is in no library yet."""
-    ecosystems = {key: ecosystem_of(part.identity) for key, part in open_components(entry).items() if key in releases}
-    directory, found = Directory(contents, path, entry.files or {}, []), dict[str, set[bytes]]()
-    for ecosystem in set(ecosystems.values()):
-        theirs = {key: releases[key].files for key, each in ecosystems.items() if each is ecosystem}
-        found |= ecosystem.paths_in_releases(directory, firm_paths(entry), theirs)
-    return found
+    """Return the paths in the entry at `path` that are in a component's release, but belong to no library yet."""
+    ecosystem_by_key = {}
+    for key, component in open_components(entry).items():
+        if key in releases:
+            ecosystem_by_key[key] = ecosystem_of(component.identity)
+
+    directory = Directory(contents, path, entry.files or {}, [])
+    extra_paths: dict[str, set[bytes]] = {}
+    for ecosystem in set(ecosystem_by_key.values()):
+        release_files = {key: releases[key].files for key in ecosystem_by_key if ecosystem_by_key[key] is ecosystem}
+        extra_paths |= ecosystem.paths_in_releases(directory, firm_paths(entry), release_files)
+    return extra_paths
 
 
 def gained_paths(old: PathEntry, new: PathEntry) -> Paths:
-    """Those that a component has now, and that were in no library."""
-    is_taken, parts = owner_finder(firm_paths(old)), open_components(old)
-    found = {
-        key: {path for path in part.paths if not is_taken(path) and not to_text(path).endswith(METADATA_FOLDERS)}
-        for key, part in open_components(new).items()
-        if key in parts and (not parts[key].paths or set(parts[key].paths) & set(part.paths))
+    """Return the paths that each component has in the new entry, and that belonged to no library in the old entry."""
+    old_owner_of = owner_finder(firm_paths(old))
+    old_components = open_components(old)
+    gained = {}
+    for key, component in open_components(new).items():
+        if key not in old_components:
+            continue
+        old_paths = old_components[key].paths
+        if old_paths and set(old_paths).isdisjoint(component.paths):  # it was moved, not extended
+            continue
+        paths = set()
+        for path in component.paths:
+            if not old_owner_of(path) and not to_text(path).endswith(METADATA_FOLDERS):
+                paths.add(path)
+        if paths:
+            gained[key] = paths
+    return gained
+
+
+def widened(entry: PathEntry, extra_paths: Paths) -> PathEntry:
+    """Return the entry with the extra paths assigned to their components.
+
+    A guessed component is removed if any of its files is reassigned.
+    """
+    if not extra_paths or not entry.split:
+        return entry
+    extendable = open_components(entry)
+    current_owner_of = owner_finder(firm_paths(entry))
+    new_owner_of = owner_finder({key: paths for key, paths in extra_paths.items() if key in extendable})
+
+    extra_files: dict[str, Listing] = defaultdict(dict)
+    reassigned = set()
+    for name, node in (entry.files or {}).items():
+        new_owner = new_owner_of(name)
+        if new_owner and not current_owner_of(name):
+            extra_files[new_owner][name] = node
+            reassigned.add(name)
+
+    extended = {}
+    for key, component in extendable.items():
+        if extra_paths.get(key) and (component.paths or extra_files[key]):
+            extended[key] = _extend_component(component, extra_paths[key], extra_files[key])
+    if not extended:
+        return entry
+
+    kept = {
+        key: component for key, component in entry.components.items() if reassigned.isdisjoint(component.files or ())
     }
-    return {key: paths for key, paths in found.items() if paths}
+    return entry._replace(split=entry.split._replace(components=kept | extended))
 
 
-def widened(entry: PathEntry, more: Paths) -> PathEntry:
-    """The same files, with these paths given to these components."""
-    parts, firm = open_components(entry), firm_paths(entry)
-    is_taken, claimant = owner_finder(firm), owner_finder({key: more[key] for key in more if key in parts})
-    given: dict[str, Listing] = defaultdict(dict)
-    for name, node in (entry.files or {}).items() if more else ():
-        if (key := claimant(name)) and not is_taken(name):
-            given[key][name] = node
-    moved = {name for files in given.values() for name in files}
-    kept = {key: part for key, part in entry.components.items() if moved.isdisjoint(part.files or ())}
-    copied = (key for key, part in parts.items() if more.get(key) and (part.paths or given[key]))
-    wider = {key: _wider(parts[key], more[key], given[key]) for key in copied}
-    return entry._replace(split=entry.split._replace(components=kept | wider)) if entry.split and wider else entry
+def _extend_component(component: Component, paths: Collection[bytes], files: Listing) -> Component:
+    """Return the component with these paths and their files added."""
+    all_paths = tuple(sorted({*component.paths, *paths}))
+    all_files = (component.files or {}) | files
+    extended = with_files(component._replace(paths=all_paths), all_files)
+    if component.proof and component.base:
+        extended = extended._replace(proof=_rebase_on_entry(component.proof, component.base))
+    return extended
 
 
-def _wider(part: Component, paths: Collection[bytes], files: Listing) -> Component:
-    wider = with_files(part._replace(paths=tuple(sorted({*part.paths, *paths}))), (part.files or {}) | files)
-    return wider._replace(proof=_from_the_root(part.proof, part.base)) if part.proof and part.base else wider
+def _rebase_on_entry(proof: Proof, base: bytes) -> Proof:
+    """Rewrite a proof whose paths are relative to `base`, so that they are relative to the entry.
 
-
-def _from_the_root(proof: Proof, base: bytes) -> Proof:
-    """A component with one path names its files from there, and one with several from its entry."""
+    A component with one path names its files relative to that path. Once it has several, it names them relative to
+    its entry.
+    """
     swhid = Swhid.parse(proof.swhid)
-    place = (swhid.path or b"").removesuffix(base) if (swhid.path or b"").endswith(b"/" + base) else b"/"
     if swhid.anchor:
-        swhid = replace(swhid.anchor, origin=swhid.origin, anchor=swhid.anchor, path=place.rstrip(b"/") or b"/")
+        old_path = swhid.path or b""
+        new_path = b""
+        if old_path.endswith(b"/" + base):
+            new_path = old_path.removesuffix(base).rstrip(b"/")
+        swhid = replace(swhid.anchor, origin=swhid.origin, anchor=swhid.anchor, path=new_path or b"/")
     patched = {join(base, name): patch for name, patch in proof.patched.items()}
-    return proof._replace(swhid=str(swhid), relation=proof.relation if patched else PRUNED, patched=patched)
+    relation = proof.relation if patched else PRUNED
+    return proof._replace(swhid=str(swhid), relation=relation, patched=patched)

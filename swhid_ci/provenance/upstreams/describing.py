@@ -1,4 +1,4 @@
-"""The name and the licence that a release gives a copy, where no manifest has."""
+"""Fills in a library's name and licence from its upstream release, where no manifest declares them."""
 
 from __future__ import annotations
 
@@ -14,35 +14,60 @@ from ...lockfile.model import Identity
 from ...lockfile.precedence import combine, without
 from ...lockfile.release_kinds import GIT_REF
 
-_MOST_LICENCES = 10
+_MAX_LICENCE_FILES = 10  # that are read from one directory
 
 
-def described(identity: Identity, copy: Copy, release: Release, place: bytes) -> Identity:
-    """Add the licence and the name that a release gives. `place` is the part of the release that was copied."""
+def described(identity: Identity, copy: Copy, release: Release, upstream_path: bytes) -> Identity:
+    """Return the identity with the licence and the name that the release provides.
+
+    `upstream_path` is the part of the release that was copied. A licence that the user or a manifest declared is kept,
+    and so is a restrictive licence that was read from the copy's own licence file.
+    """
     is_declared = "license" in identity.by_hand or (identity.license and (identity.has_manifest or identity.purl))
-    is_own_restriction = identity.license == RESTRICTED and any(map(is_licence_file, copy.files or ()))
+    is_restricted_by_own_file = identity.license == RESTRICTED and any(map(is_licence_file, copy.files or ()))
     licence = identity.license
-    if not (is_declared or is_own_restriction):
-        licence = _licence(release, place, identity.license)
-    # A copy of which nothing is learnt stays without a name, so that its lock stays in the oldest format.
-    has_only_its_path = identity.name == to_text(copy.entry) and licence and not identity.found_by
-    name = _name_of(release) if has_only_its_path else None
-    return combine(release=Identity(name or "", license=licence), lock=without(identity, "license"))
+    if not is_declared and not is_restricted_by_own_file:
+        licence = _nearest_licence(release, upstream_path, identity.license)
+
+    # A copy with no known licence stays unnamed, so that its lock can stay in the oldest format.
+    name = ""
+    is_named_after_its_path = identity.name == to_text(copy.entry) and not identity.found_by
+    if is_named_after_its_path and licence:
+        name = _project_name(release) or ""
+    return combine(release=Identity(name, license=licence), lock=without(identity, "license"))
 
 
-def _name_of(release: Release) -> str | None:
-    return project_at(release.origin) if release.kind == GIT_REF else project_and_version(release.origin)[0]
+def _project_name(release: Release) -> str | None:
+    """Return the project's name as it appears in the release's URL."""
+    if release.kind == GIT_REF:
+        return project_at(release.origin)
+    name, _ = project_and_version(release.origin)
+    return name
 
 
-def _licence(release: Release, place: bytes, known: str | None) -> str | None:
-    """The nearest at or above `place`. One further up may not be this part's, so it only fills a gap."""
-    if known == RESTRICTED:  # learnt from a release, which is now read again
-        known = None
-    texts = [path for path in release.files if is_licence_file(path)]
-    for folder in reversed([b"", *ancestors(place), place]):
-        if here := [path for path in texts if posixpath.dirname(path) == folder][:_MOST_LICENCES]:
-            if known and folder != place:
-                return known
-            found = set(map(from_text, release.contents(set(here)).values()))
-            return RESTRICTED if RESTRICTED in found else (found.pop() if len(found) == 1 else None) or known
-    return known
+def _nearest_licence(release: Release, upstream_path: bytes, known_licence: str | None) -> str | None:
+    """Return the licence in the nearest directory, at or above `upstream_path`, that has licence files.
+
+    A licence in a parent directory may not apply to the copied part, so it never replaces `known_licence`.
+    """
+    if known_licence == RESTRICTED:  # it came from a release, and this release may have another licence
+        known_licence = None
+    all_licence_files = [path for path in release.files if is_licence_file(path)]
+    for directory in reversed([b"", *ancestors(upstream_path), upstream_path]):
+        licence_files = [path for path in all_licence_files if posixpath.dirname(path) == directory]
+        if not licence_files:
+            continue
+        if known_licence and directory != upstream_path:
+            return known_licence
+        return _licence_in_files(release, licence_files[:_MAX_LICENCE_FILES]) or known_licence
+    return known_licence
+
+
+def _licence_in_files(release: Release, paths: list[bytes]) -> str | None:
+    """Return the licence that these files agree on, if any. One restrictive file overrides the others."""
+    licences = {from_text(text) for text in release.contents(set(paths)).values()}
+    if RESTRICTED in licences:
+        return RESTRICTED
+    if len(licences) == 1:
+        return licences.pop()
+    return None

@@ -1,4 +1,8 @@
-"""Fetches many releases, several at a time. One that fails does not stop the others."""
+"""Fetches upstream releases of every kind: git refs, registry packages, archives and plain files.
+
+`fetch_all` runs several downloads in parallel. It returns a release or an error for each request, so that one failure
+does not stop the others.
+"""
 
 from __future__ import annotations
 
@@ -28,70 +32,95 @@ from .processes import several_at_a_time
 
 @contextmanager
 def scratch_folder() -> Iterator[str]:
+    """Provide a temporary directory for downloads, and delete it afterwards."""
     with tempfile.TemporaryDirectory(prefix="swhid-ci-", ignore_cleanup_errors=True) as scratch:
         yield scratch
 
 
-def fetch(wanted: ReleaseRequest, scratch: str) -> Release:
-    return unless_error(fetch_all([wanted], scratch)[wanted])
+def fetch(request: ReleaseRequest, scratch: str) -> Release:
+    """Fetch one release, and raise an error if that fails."""
+    return unless_error(fetch_all([request], scratch)[request])
 
 
 def fetch_all(requests: Iterable[ReleaseRequest], scratch: str) -> Fetched:
-    """The releases can be read for as long as `scratch` lasts."""
-    distinct, fetched = list(dict.fromkeys(requests)), Fetched()
+    """Return the release, or the error, for each request. The releases can be read for as long as `scratch` exists."""
+    unique_requests = list(dict.fromkeys(requests))
+    fetched = Fetched()
     outages: dict[str, Unreachable] = {}
-    with meter("release", len(distinct), "fetching") as advance, several_at_a_time() as executor:
+    with meter("release", len(unique_requests), "fetching") as advance, several_at_a_time() as executor:
 
         def attempt(batch: list[ReleaseRequest]) -> list[ReleaseRequest]:
-            """Returns those to try again alone, since a client that fails does not say for which."""
-            outcomes = _unless_unreachable(batch, scratch, outages)
-            failed = [wanted for wanted in batch if len(batch) > 1 and isinstance(outcomes[wanted], SwhidError)]
+            """Fetch a batch, and return the requests that should be retried separately."""
+            outcomes = _try_batch(batch, scratch, outages)
+            to_retry = []
+            if len(batch) > 1:  # a client that fails does not report which package caused the failure
+                to_retry = [request for request in batch if isinstance(outcomes[request], SwhidError)]
             fetched.update(outcomes)
-            advance(len(batch) - len(failed))
-            return failed
+            advance(len(batch) - len(to_retry))
+            return to_retry
 
-        again = [[wanted] for batch in executor.map(attempt, _batches(distinct)) for wanted in batch]
-        list(executor.map(attempt, again))
+        retry_batches = []
+        for failed in executor.map(attempt, _batches(unique_requests)):
+            retry_batches += [[request] for request in failed]
+        list(executor.map(attempt, retry_batches))
     return fetched
 
 
-def _unless_unreachable(batch: list[ReleaseRequest], scratch: str, outages: dict[str, Unreachable]) -> Fetched:
-    """`outages` has the registries that did not answer. Waiting for one again, for each package, could take hours."""
-    registry, *others = {registry_of(wanted.origin) for wanted in batch}
-    if registry in outages and not others:
+def _try_batch(batch: list[ReleaseRequest], scratch: str, outages: dict[str, Unreachable]) -> Fetched:
+    """Fetch a batch. If that fails, return the error as the outcome of each request.
+
+    `outages` collects the registries that did not answer. They are not contacted again, because waiting for a timeout
+    for each package could take hours.
+    """
+    registry, *other_registries = {registry_of(request.origin) for request in batch}
+    if registry in outages and not other_registries:
         return dict.fromkeys(batch, outages[registry])
     try:
         return _fetch_batch(batch, tempfile.mkdtemp(dir=scratch))
     except SwhidError as error:
-        if isinstance(error, Unreachable) and not others:
+        if isinstance(error, Unreachable) and not other_registries:
             outages[registry] = error
         return dict.fromkeys(batch, error)
 
 
 def registry_of(package: Origin) -> str:
-    """What the packages that come from one registry have in common. An npm scope may have a registry of its own."""
+    """Return a key that is the same for packages from the same registry, such as `pkg:pypi`.
+
+    An npm scope may have its own registry, so it has its own key, such as `pkg:npm/%40babel`.
+    """
     ecosystem, _, name = package.public.partition("/")
-    return f"{ecosystem}/{name.partition('/')[0]}" if name.startswith(("%40", "@")) else ecosystem
+    if name.startswith(("%40", "@")):
+        scope = name.partition("/")[0]
+        return f"{ecosystem}/{scope}"
+    return ecosystem
 
 
 def _batches(requests: list[ReleaseRequest]) -> Iterator[list[ReleaseRequest]]:
-    """Starting pip or npm takes longer than most downloads."""
+    """Yield groups of requests that one run of a client can fetch.
+
+    Packages are batched because starting pip or npm takes longer than most downloads. Other releases are not.
+    """
     groups: dict[object, list[dict[str, ReleaseRequest]]] = defaultdict(list)
-    for wanted in requests:
-        if wanted.kind != REGISTRY:
-            yield [wanted]
+    for request in requests:
+        if request.kind != REGISTRY:
+            yield [request]
             continue
-        purl = Purl.parse(wanted.origin.public)
-        batch_size = info_for_origin(wanted.origin.public).batch_size
-        name = re.sub(r"[\W_]", "", purl.name.lower())  # as near as two can come in a file's name
-        batches = groups[purl.type, bool(wanted.hashes), bool(wanted.source)]
+        purl = Purl.parse(request.origin.public)
+        batch_size = info_for_origin(request.origin.public).batch_size
+        # Names that differ only in case or punctuation could get the same file name, so they go in separate batches.
+        name = re.sub(r"[\W_]", "", purl.name.lower())
+        batches = groups[purl.type, bool(request.hashes), bool(request.source)]
         if not batches or name in batches[-1] or len(batches[-1]) == batch_size:
             batches.append({})
-        batches[-1][name] = wanted
-    yield from (list(batch.values()) for batches in groups.values() for batch in batches)
+        batches[-1][name] = request
+
+    for batches in groups.values():
+        for batch in batches:
+            yield list(batch.values())
 
 
 def _fetch_batch(batch: list[ReleaseRequest], scratch: str) -> Fetched:
+    """Fetch a batch of packages from one ecosystem, or a single release of another kind."""
     first = batch[0]
     if first.kind == GIT_REF:
         return {first: GitUpstream(first.origin, first.ref, scratch, first.anchor)}
@@ -100,35 +129,40 @@ def _fetch_batch(batch: list[ReleaseRequest], scratch: str) -> Fetched:
     return ecosystem_at(first.origin.public).fetch(batch, scratch)
 
 
-def fetch_address(origin: Origin, ref: str | None, scratch: str, path: bytes, is_file: bool) -> Release:
-    """A repository, an archive or a plain file, whichever is there."""
-    is_the_file_itself = is_file and origin.public.endswith("/" + to_text(posixpath.basename(path)))
-    unpack = _whether_to_unpack(path, is_file, is_the_file_itself)
-    if not _may_be_git(origin, is_the_file_itself):
+def fetch_address(origin: Origin, ref: str | None, scratch: str, copy_path: bytes, is_file: bool) -> Release:
+    """Fetch a URL or path that the user gave, which may be a git repository, an archive or a plain file.
+
+    `copy_path` is where the vendored copy is, and `is_file` is whether the copy is a single file.
+    """
+    has_same_file_name = is_file and origin.public.endswith("/" + to_text(posixpath.basename(copy_path)))
+    unpack = _should_unpack(copy_path, is_file, has_same_file_name)
+    if not _may_be_git(origin, has_same_file_name):
         if ref is not None:
-            raise SwhidError(f"{display(origin.public)} is a file, which has no refs; drop --ref")
+            raise SwhidError(f"{display(origin.public)} is a file, not a git repository; drop --ref")
         return FileUpstream(origin, scratch, unpack)
     try:
         return GitUpstream(origin, ref, scratch)
     except SwhidError:
         if ref is None and origin.url.startswith("http") and not origin.url.endswith(".git"):
-            with suppress(SwhidError):  # a download whose address has no telling suffix
+            with suppress(SwhidError):  # it may be a download whose URL has no recognisable suffix
                 return FileUpstream(origin, scratch, unpack)
         raise
 
 
-def _may_be_git(origin: Origin, is_the_file_itself: bool) -> bool:
+def _may_be_git(origin: Origin, has_same_file_name: bool) -> bool:
+    """Return whether an origin could be a git repository, going by its path or URL."""
     if origin.path:
         return os.path.isdir(origin.path)
-    is_download = origin.url.startswith("http") and (is_the_file_itself or re.search(ARCHIVE_NAME, origin.url))
-    return not is_download
+    if not origin.url.startswith("http"):
+        return True
+    return not has_same_file_name and not re.search(ARCHIVE_NAME, origin.url)
 
 
-def _whether_to_unpack(path: bytes, is_file: bool, is_the_file_itself: bool) -> bool | None:
-    """None: if it turns out to be an archive."""
+def _should_unpack(copy_path: bytes, is_file: bool, has_same_file_name: bool) -> bool | None:
+    """Return whether to read a download as an archive. None means that its content decides."""
     if not is_file:
         return True
-    # A vendored archive is compared with upstream's archive as it is.
-    if is_the_file_itself or re.search(ARCHIVE_NAME, to_text(path)):
+    # A vendored archive is compared with upstream's archive byte for byte.
+    if has_same_file_name or re.search(ARCHIVE_NAME, to_text(copy_path)):
         return False
     return None

@@ -1,4 +1,4 @@
-"""An upstream that is one file: a tarball, zip, sdist or wheel, or a single source file."""
+"""Reads a release that is published as one file: an archive (tarball, zip, sdist or wheel) or a plain source file."""
 
 from __future__ import annotations
 
@@ -15,59 +15,78 @@ from ...files.spool import FileSpool
 from ...lockfile.release_kinds import ARCHIVE, PLAIN_FILE, ReleaseKind
 from . import web
 
-LARGEST_DOWNLOAD = 4 << 30
-LONGEST_DOWNLOAD_SECONDS = 900
-_MOST_SHELVED = 256 << 20  # bytes of one archive
+MAX_DOWNLOAD_BYTES = 4 << 30
+MAX_DOWNLOAD_SECONDS = 900
+_MAX_SPOOLED_BYTES = 256 << 20  # for one archive
 
 
 class FileUpstream:
-    """An archive's `anchor` is its whole directory, so a replaced archive shows. A plain file has none."""
+    """A release that is an archive or a plain file, either downloaded or on this machine.
+
+    An archive's `anchor` is the SWHID of its whole directory tree, which reveals if upstream replaces the archive. A
+    plain file has no anchor, and is listed in `files` under the empty path.
+    """
 
     ref: str | None = None
 
     def __init__(self, origin: Origin, scratch: str, unpack: bool | None) -> None:
-        self.origin, self._shelf = origin.public, FileSpool()
+        """`unpack` is whether to read the file as an archive. If it is None, the file's content decides."""
+        self.origin = origin.public
+        self._spool = FileSpool()
         self._path = origin.path or download_to(origin, os.path.join(scratch, "download"))
         with open_regular(self._path) as stream:
-            if looks_like_archive(stream) if unpack is None else unpack:
+            if unpack is None:
+                unpack = looks_like_archive(stream)
+            if unpack:
                 self.kind: ReleaseKind = ARCHIVE
-                self.files: Listing = archive_listing(stream, self.origin, self._shelve)
+                self.files: Listing = archive_listing(stream, self.origin, self._spool_member)
                 self.anchor: str | None = swhid_of(self.files)
             else:
-                self.kind = PLAIN_FILE
-                size = stream.seek(0, 2)
+                size = stream.seek(0, os.SEEK_END)
                 stream.seek(0)
-                self.files, self.anchor = {b"": node(FILE, hash_chunks(chunks_of(stream), size))}, None
+                self.kind = PLAIN_FILE
+                self.files = {b"": node(FILE, hash_chunks(chunks_of(stream), size))}
+                self.anchor = None
 
-    def _shelve(self, path: bytes, chunks: Iterable[bytes]) -> Iterable[bytes]:
-        """A tar can be read only from its start, and a recipe asks for files several times."""
-        return self._shelf.passing(path, chunks, min(LARGEST_EXPLAINED, _MOST_SHELVED - self._shelf.size))
+    def _spool_member(self, path: bytes, chunks: Iterable[bytes]) -> Iterable[bytes]:
+        """Save a member's content while it is being hashed, if there is room.
+
+        This avoids reading the archive again: a tar file can only be read from its start, and callers ask for files
+        several times.
+        """
+        room = _MAX_SPOOLED_BYTES - self._spool.size
+        return self._spool.passing(path, chunks, min(LARGEST_EXPLAINED, room))
 
     def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> Mapping[bytes, bytes]:
-        if self.kind == ARCHIVE:
-            is_shelved = limit >= LARGEST_EXPLAINED and all(path in self._shelf for path in paths)
-            return self._shelf.only(paths) if is_shelved else archive_contents(self._path, paths, limit)
-        whole = read_small(os.fsencode(self._path), limit)
-        return {} if whole is None else {b"": whole}
+        """Return the content of these files, omitting any that is larger than `limit`."""
+        if self.kind != ARCHIVE:
+            data = read_small(os.fsencode(self._path), limit)
+            return {} if data is None else {b"": data}
+        if limit >= LARGEST_EXPLAINED and all(path in self._spool for path in paths):
+            return self._spool.only(paths)
+        return archive_contents(self._path, paths, limit)
 
     def unlisted_executables(self) -> set[bytes]:
+        """Return the files that a zip archive marks as executable, which `files` does not show."""
         return executables_in_zip(self._path) if self.kind == ARCHIVE else set()
 
 
 def archive_contents(archive: str, paths: set[bytes], limit: int) -> Mapping[bytes, bytes]:
-    found = FileSpool()
+    """Return the content of these members of an archive, omitting any that is larger than `limit`."""
+    contents = FileSpool()
     if paths:
         with open_regular(archive) as stream:
-            archive_listing(stream, archive, partial(found.passing, limit=limit), only=paths)
-    return found
+            archive_listing(stream, archive, partial(contents.passing, limit=limit), only=paths)
+    return contents
 
 
 def download_to(origin: Origin, path: str) -> str:
+    """Download a URL to the file at `path`, and return that path."""
     try:
-        with web.request(origin.url, {"Accept": "*/*"}) as reply, open(path, "wb") as copy:
-            if reply.status != 200:
-                raise origin.unreachable(f"the server answered {reply.status}")
-            copy.writelines(web.body(reply, LARGEST_DOWNLOAD, LONGEST_DOWNLOAD_SECONDS))
+        with web.request(origin.url, {"Accept": "*/*"}) as response, open(path, "wb") as file:
+            if response.status != 200:
+                raise origin.unreachable(f"the server answered {response.status}")
+            file.writelines(web.read_body(response, MAX_DOWNLOAD_BYTES, MAX_DOWNLOAD_SECONDS))
     except web.NETWORK_ERRORS as error:
         raise origin.unreachable(web.reason_of(error)) from None
     return path

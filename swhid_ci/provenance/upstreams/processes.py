@@ -1,4 +1,4 @@
-"""Runs a program that goes online, so that it can neither prompt nor hang."""
+"""Runs programs that use the network, such as git and pip, so that they can neither prompt the user nor hang."""
 
 from __future__ import annotations
 
@@ -13,10 +13,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 
-LONGEST_SECONDS = 900
-_AT_A_TIME = 4
-_running: set[subprocess.Popen[bytes]] = set()
-_interrupted: set[ThreadPoolExecutor] = set()  # until their threads have ended
+MAX_RUN_SECONDS = 900
+_MAX_WORKERS = 4
+_running_processes: set[subprocess.Popen[bytes]] = set()
+_interrupted_pools: set[ThreadPoolExecutor] = set()  # each stays here from Ctrl-C until its threads have ended
 
 
 def run_unattended(
@@ -25,7 +25,10 @@ def run_unattended(
     environment: Mapping[str, str],
     watch: Callable[[str], object] | None = None,
 ) -> subprocess.CompletedProcess[bytes]:
-    """`watch` sees each line of standard error as it comes."""
+    """Run a program without a terminal and capture its output. Kill it after `MAX_RUN_SECONDS`.
+
+    `watch` is called with each line of standard error as it arrives.
+    """
     with (
         tempfile.TemporaryFile() as output,
         subprocess.Popen(
@@ -35,33 +38,36 @@ def run_unattended(
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=subprocess.PIPE,
-            start_new_session=True,  # with no terminal, nothing can prompt
+            start_new_session=True,  # without a terminal, the program cannot prompt
         ) as process,
     ):
         assert process.stderr
-        deadline, errors = threading.Timer(LONGEST_SECONDS, _stop, [process]), []
-        _running.add(process)
-        deadline.start()
+        error_lines = []
+        timer = threading.Timer(MAX_RUN_SECONDS, _kill, [process])
+        _running_processes.add(process)
+        timer.start()
         try:
-            _unless_interrupted()
-            for line in io.TextIOWrapper(process.stderr, "utf-8", "replace"):  # a carriage return ends a line too
-                errors.append(line)
+            _raise_if_interrupted()
+            # Text mode also ends a line at a carriage return, which is how progress meters update.
+            for line in io.TextIOWrapper(process.stderr, "utf-8", "replace"):
+                error_lines.append(line)
                 if watch:
                     watch(line)
             process.wait()
-            _unless_interrupted()
-            if deadline.finished.is_set():
-                errors = [f"error: no end after {LONGEST_SECONDS} seconds"]
+            _raise_if_interrupted()
+            if timer.finished.is_set():
+                error_lines = [f"error: did not finish within {MAX_RUN_SECONDS} seconds"]
         finally:
-            deadline.cancel()
-            _running.discard(process)
+            timer.cancel()
+            _running_processes.discard(process)
             if process.poll() is None:
-                _stop(process)
+                _kill(process)
         output.seek(0)
-        return subprocess.CompletedProcess(arguments, process.wait(), output.read(), "".join(errors).encode())
+        return subprocess.CompletedProcess(arguments, process.wait(), output.read(), "".join(error_lines).encode())
 
 
-def _stop(process: subprocess.Popen[bytes]) -> None:
+def _kill(process: subprocess.Popen[bytes]) -> None:
+    """Kill a process and, except on Windows, the processes that it started."""
     with suppress(OSError):
         if sys.platform != "win32":
             os.killpg(process.pid, signal.SIGKILL)
@@ -70,21 +76,24 @@ def _stop(process: subprocess.Popen[bytes]) -> None:
 
 @contextmanager
 def several_at_a_time() -> Iterator[ThreadPoolExecutor]:
-    """The programs have sessions of their own, so Ctrl-C does not reach them: they are stopped here."""
-    executor = ThreadPoolExecutor(_AT_A_TIME)
+    """Provide a thread pool for parallel downloads, and kill the running programs on Ctrl-C.
+
+    The terminal's signal does not reach the programs, because each runs in its own session.
+    """
+    executor = ThreadPoolExecutor(_MAX_WORKERS)
     try:
         yield executor
     except KeyboardInterrupt:
-        _interrupted.add(executor)
-        for process in list(_running):
-            _stop(process)
+        _interrupted_pools.add(executor)
+        for process in list(_running_processes):
+            _kill(process)
         raise
     finally:
         executor.shutdown(cancel_futures=True)
-        _interrupted.discard(executor)
+        _interrupted_pools.discard(executor)
 
 
-def _unless_interrupted() -> None:
-    """Else a thread would take its program's end for a failure, and try something else."""
-    if _interrupted:
+def _raise_if_interrupted() -> None:
+    """Stop a worker thread after Ctrl-C. It would otherwise treat its killed program as a failure, and retry."""
+    if _interrupted_pools:
         raise KeyboardInterrupt

@@ -1,4 +1,11 @@
-"""Which release a copy asks for."""
+"""Decides which upstream release a vendored copy should be compared with.
+
+The release comes from the copy's proof, or else from its package URL or git origin. If the project's manifest has
+hashes or a registry for the package, the request includes them, so that the download is the one the project uses.
+
+A *carrier* is a package whose release bundles another library. The bundled library is compared with the carrier's
+release instead of its own.
+"""
 
 from __future__ import annotations
 
@@ -17,46 +24,70 @@ _GITHUB = "https://github.com/"
 
 
 def request_for(copy: Copy, proof: Proof | None, library: Library | None, contents: Contents) -> ReleaseRequest | None:
-    """The release of `proof`, else the one that the copy's name leads to; held to the manifest's hashes."""
-    root, is_by_hand = contents.project.root, "purl" in copy.identity.by_hand
-    wanted = ReleaseRequest.recorded(proof, root) if proof else _wanted_by_name(copy.identity, root)
-    is_settled = proof is not None or is_by_hand
+    """Return the request for a copy's release, or None if the release is unknown.
+
+    `library` is what the project's manifest declares about the copy, if a manifest lists it.
+    """
+    root = contents.project.root
+    if proof:
+        request: ReleaseRequest | None = ReleaseRequest.recorded(proof, root)
+    else:
+        request = _request_from_identity(copy.identity, root)
+    is_named_by_user = "purl" in copy.identity.by_hand
+    is_already_chosen = proof is not None or is_named_by_user
+
     if library is None:
-        return wanted if is_settled or not behavior_of(copy.identity).may_be_bundled(copy) else None
-    if library.carrier and not is_by_hand:
-        return _carriers_release(library.carrier, wanted if proof else None, root)
-    return wanted and _held_to(library._replace(source=None) if is_settled else library, wanted, copy, contents)
+        # A copy that came inside another package may differ from the release that has its name.
+        if not is_already_chosen and behavior_of(copy.identity).may_be_bundled(copy):
+            return None
+        return request
+    if library.carrier and not is_named_by_user:
+        return _request_for_carrier(library.carrier, request if proof else None, root)
+    if request is None:
+        return None
+    if is_already_chosen:
+        library = library._replace(source=None)
+    return _with_manifest_details(request, library, copy, contents)
 
 
-def _held_to(library: Library, wanted: ReleaseRequest, copy: Copy, contents: Contents) -> ReleaseRequest:
-    if wanted.kind != REGISTRY:
-        return wanted
-    tags = wanted.ref or ecosystem_at(wanted.origin.public).release_variant(copy, contents)
-    return wanted._replace(ref=tags, hashes=library.hashes, source=library.source, hashes_from=library.hashes_from)
+def _with_manifest_details(request: ReleaseRequest, library: Library, copy: Copy, contents: Contents) -> ReleaseRequest:
+    """Add the manifest's hashes and registry to a request for a package, and the variant that was copied."""
+    if request.kind != REGISTRY:
+        return request
+    variant = request.ref or ecosystem_at(request.origin.public).release_variant(copy, contents)
+    return request._replace(ref=variant, hashes=library.hashes, source=library.source, hashes_from=library.hashes_from)
 
 
-def _carriers_release(carrier: Carrier, recorded: ReleaseRequest | None, root: bytes) -> ReleaseRequest:
-    """A proof follows the carrier through its bumps. One against anything else stands as it was recorded."""
+def _request_for_carrier(carrier: Carrier, recorded: ReleaseRequest | None, root: bytes) -> ReleaseRequest:
+    """Return the request for the carrier's current release, so that a proof follows the carrier's upgrades.
+
+    If the lock records a release of anything other than the carrier, that release is kept.
+    """
     if recorded and not is_a_release_of(recorded, carrier.purl):
         return recorded
-    wanted = ReleaseRequest(origin_in_lock(carrier.purl, root), REGISTRY, source=carrier.source)
-    if recorded and recorded.origin == wanted.origin:
-        wanted = recorded
-    return wanted._replace(hashes=carrier.hashes, hashes_from=carrier.hashes_from)
+    request = ReleaseRequest(origin_in_lock(carrier.purl, root), REGISTRY, source=carrier.source)
+    if recorded and recorded.origin == request.origin:
+        request = recorded
+    return request._replace(hashes=carrier.hashes, hashes_from=carrier.hashes_from)
 
 
-def is_a_release_of(wanted: ReleaseRequest, purl: str) -> bool:
+def is_a_release_of(request: ReleaseRequest, purl: str) -> bool:
+    """Return whether a request is for any version of this package."""
     package = Purl.parse(purl)._replace(version=None)
-    return wanted.kind == REGISTRY and Purl.parse(wanted.origin.public)._replace(version=None) == package
+    return request.kind == REGISTRY and Purl.parse(request.origin.public)._replace(version=None) == package
 
 
-def _wanted_by_name(identity: Identity, root: bytes) -> ReleaseRequest | None:
-    """The release that a package URL or a git origin names; None where the copy has neither, or no version."""
+def _request_from_identity(identity: Identity, root: bytes) -> ReleaseRequest | None:
+    """Return the release that a git origin or a package URL specifies. Return None if neither specifies a version."""
     if identity.origin and identity.commit:
         return ReleaseRequest(origin_in_lock(identity.origin, root), GIT_REF, identity.commit)
-    purl = Purl.parse(identity.purl) if identity.purl else None
-    if purl is None or not purl.version:
+    if not identity.purl:
+        return None
+    purl = Purl.parse(identity.purl)
+    if not purl.version:
         return None
     if purl.type == "github":
         return ReleaseRequest(origin_in_lock(_GITHUB + purl.name, root), GIT_REF, purl.version)
-    return ReleaseRequest(origin_in_lock(str(purl), root), REGISTRY) if purl.type in REGISTRIES else None
+    if purl.type in REGISTRIES:
+        return ReleaseRequest(origin_in_lock(str(purl), root), REGISTRY)
+    return None

@@ -1,4 +1,4 @@
-"""HTTP requests that keep their credentials to the host they were meant for."""
+"""Makes HTTP requests with limits on time and size, and sends credentials only to the host that they are for."""
 
 from __future__ import annotations
 
@@ -18,18 +18,24 @@ from ... import __version__
 
 TIMEOUT_SECONDS = 30.0
 NETWORK_ERRORS = (OSError, HTTPException, ValueError)
+_CHUNK_SIZE = 1 << 18
+_URL_PUNCTUATION = "%/:=&?~+!$,;'@()*[]"  # not escaped, so that a URL that is already valid stays the same
 
 
 class _SafeRedirects(urllib.request.HTTPRedirectHandler):
+    """Refuses redirects to a less secure protocol, and forwards credentials only to the same scheme, host and port."""
+
     def redirect_request(self, req: urllib.request.Request, *arguments: Any) -> urllib.request.Request | None:
-        target = urlsplit(arguments[-1])
-        if target.scheme not in ("https", urlsplit(req.full_url).scheme):
+        new_url = urlsplit(arguments[-1])
+        old_url = urlsplit(req.full_url)
+        if new_url.scheme not in ("https", old_url.scheme):
             raise URLError("it redirects to a less secure protocol")
-        request = super().redirect_request(req, *arguments)
-        secret = req.unredirected_hdrs.get("Authorization")
-        if request and secret and target[:2] == urlsplit(req.full_url)[:2]:
-            request.add_unredirected_header("Authorization", secret)
-        return request
+        redirected = super().redirect_request(req, *arguments)
+        authorization = req.unredirected_hdrs.get("Authorization")
+        is_same_server = new_url.scheme == old_url.scheme and new_url.netloc == old_url.netloc
+        if redirected and authorization and is_same_server:
+            redirected.add_unredirected_header("Authorization", authorization)
+        return redirected
 
 
 def request(
@@ -39,46 +45,68 @@ def request(
     token: str | None = None,
     timeout: float = TIMEOUT_SECONDS,
 ) -> HTTPResponse | HTTPError:
-    """The reply, whatever its status. Raises one of `NETWORK_ERRORS` if none comes."""
+    """Send a request and return the response, whatever its status. Raise one of `NETWORK_ERRORS` if there is none.
+
+    The request authenticates with `token`, or else with the login in the URL, or else with the login in `.netrc`.
+    """
     parts = urlsplit(url)
     if parts.scheme not in ("http", "https"):
         raise URLError("only http and https are supported")
-    user, _, host = parts.netloc.rpartition("@")
-    address = quote(parts._replace(netloc=host, fragment="").geturl(), safe="%/:=&?~+!$,;'@()*[]")
-    prepared = urllib.request.Request(address, body, {"User-Agent": f"swhid-ci/{__version__}", **headers})
+    url_login, _, host = parts.netloc.rpartition("@")
+    url_without_login = quote(parts._replace(netloc=host, fragment="").geturl(), safe=_URL_PUNCTUATION)
+    prepared = urllib.request.Request(url_without_login, body, {"User-Agent": f"swhid-ci/{__version__}", **headers})
     if token:
         prepared.add_unredirected_header("Authorization", f"Bearer {token}")
-    elif user := user or _netrc_login(parts.hostname or ""):
-        pair = unquote(user if ":" in user else f"{user}:").encode()
-        prepared.add_unredirected_header("Authorization", f"Basic {b64encode(pair).decode()}")
+    else:
+        login = url_login or _netrc_login(parts.hostname or "")
+        if login:
+            prepared.add_unredirected_header("Authorization", _basic_authorization(login))
     try:
-        reply: HTTPResponse = urllib.request.build_opener(_SafeRedirects).open(prepared, timeout=timeout)
+        response: HTTPResponse = urllib.request.build_opener(_SafeRedirects).open(prepared, timeout=timeout)
     except HTTPError as error:
         return error
-    return reply
+    return response
+
+
+def _basic_authorization(login: str) -> str:
+    """Return the Authorization header for a percent-encoded `user` or `user:password`."""
+    if ":" not in login:
+        login += ":"
+    return f"Basic {b64encode(unquote(login).encode()).decode()}"
 
 
 def _netrc_login(host: str) -> str:
-    """As pip and uv would log in. A `default` entry is passed over: the host may be a stranger's choice."""
+    """Return the percent-encoded `user:password` that `.netrc` has for a host, or an empty string.
+
+    pip and uv read the same file. Its `default` entry is ignored, because the host may come from an untrusted lock.
+    """
     with suppress(OSError, netrc.NetrcParseError):
-        if found := netrc.netrc(os.environ.get("NETRC")).hosts.get(host):
-            return f"{quote(found[0])}:{quote(found[2] or '')}"
+        entry = netrc.netrc(os.environ.get("NETRC")).hosts.get(host)
+        if entry:
+            user, _, password = entry
+            return f"{quote(user)}:{quote(password or '')}"
     return ""
 
 
-def body(reply: HTTPResponse | HTTPError, most_bytes: int, most_seconds: float) -> Iterator[bytes]:
-    """The whole body, in pieces. A socket's time-out alone would let a server drip for ever."""
-    deadline, size = time.monotonic() + most_seconds, 0
-    while chunk := reply.read1(1 << 18):
+def read_body(response: HTTPResponse | HTTPError, max_bytes: int, max_seconds: float) -> Iterator[bytes]:
+    """Yield the body of a response in chunks. Raise `URLError` if it is too large, too slow or incomplete.
+
+    The socket's timeout is not enough, because a server could keep sending a few bytes at a time for ever.
+    """
+    deadline = time.monotonic() + max_seconds
+    size = 0
+    while chunk := response.read1(_CHUNK_SIZE):
         size += len(chunk)
-        if size > most_bytes:
-            raise URLError(f"the reply is past the limit of {most_bytes:,} bytes")
+        if size > max_bytes:
+            raise URLError(f"the response is past the limit of {max_bytes:,} bytes")
         if time.monotonic() > deadline:
             raise URLError("timed out")
         yield chunk
-    if size < int(reply.headers.get("Content-Length", 0)):
-        raise URLError("the reply was cut short")
+    if size < int(response.headers.get("Content-Length", 0)):
+        raise URLError("the response was cut short")
 
 
 def reason_of(error: Exception) -> str:
-    return str(getattr(error, "reason", None) or error) or type(error).__name__
+    """Return a short description of a network error, for a message."""
+    reason = getattr(error, "reason", None) or error
+    return str(reason) or type(error).__name__

@@ -1,1 +1,1 @@
-"""A git repository as an upstream: one commit of it, or its tags and history."""
+"""Reads upstream git repositories: the files of one commit (`upstream`), or the tags and history (`timeline`)."""

@@ -1,4 +1,8 @@
-"""Keeps each upstream's history between runs. Its refs are asked for anew each time, so it is never stale."""
+"""Caches the history of each upstream repository between runs, in the user's cache directory.
+
+Each upstream has a bare repository there, with its commits and trees. The refs are fetched again on every use, so the
+cache is never stale. Repositories that have not been used for 60 days are deleted.
+"""
 
 from __future__ import annotations
 
@@ -16,65 +20,76 @@ from ....errors import SwhidError
 from ....project.lock_on_disk import sole_writer
 from .remote import ALL_REFS, Remote
 
-_KEPT_SECONDS = 60 * 24 * 3600  # since its last use
+_MAX_UNUSED_SECONDS = 60 * 24 * 3600
+_KEY_LENGTH = 24  # hex digits of the URL's hash, which name its directory
 
 
 class History(NamedTuple):
+    """A local repository with an upstream's whole history, and the upstream's current refs."""
+
     remote: Remote
-    targets: dict[str, str]  # what HEAD, each branch and each tag leads to
+    targets: dict[str, str]  # the object id that HEAD, each branch and each tag points to
 
 
-def cache_folder() -> str:
+def cache_directory() -> str:
+    """Return the directory that contains the cached repositories."""
     cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
     return os.path.abspath(os.path.join(cache, "swhid-ci", "history"))
 
 
-def whole_history(origin: Origin, scratch: str) -> History:
-    """All branches and tags, without their files. Where the cache cannot be written, it goes to `scratch`."""
-    passing = Remote(origin, scratch)
-    targets = passing.targets("HEAD", "refs/heads/*", "refs/tags/*")
+def fetch_history(origin: Origin, scratch: str) -> History:
+    """Fetch all branches and tags, without file contents. If the cache is not writable, use `scratch` instead."""
+    temporary = Remote(origin, scratch)
+    targets = temporary.targets("HEAD", "refs/heads/*", "refs/tags/*")
     if not targets:
-        return History(passing, targets)
-    refspecs = [*ALL_REFS, "HEAD:refs/head"] if "HEAD" in targets else list(ALL_REFS)
+        return History(temporary, targets)
+    refspecs = list(ALL_REFS)
+    if "HEAD" in targets:
+        refspecs.append("HEAD:refs/head")  # HEAD may be detached, and then no branch contains it
     with suppress(OSError):
-        return History(_in_the_cache(origin, refspecs), targets)
-    passing.fetch(*refspecs, depth=False, blobs=False)
-    return History(passing, targets)
+        return History(_fetch_into_cache(origin, refspecs), targets)
+    temporary.fetch(*refspecs, shallow=False, blobs=False)
+    return History(temporary, targets)
 
 
-def _in_the_cache(origin: Origin, refspecs: list[str]) -> Remote:
-    # A relative origin is another repository in each project.
-    address = origin.url if origin.is_relative else origin.public
-    folder = os.path.join(cache_folder(), sha256(to_bytes(address)).hexdigest()[:24])
-    os.makedirs(cache_folder(), mode=0o700, exist_ok=True)  # an upstream may be private
-    os.makedirs(folder, exist_ok=True)
-    os.utime(folder)
-    _forget_unused()
-    home = os.path.join(folder, "git")
-    with sole_writer(os.fsencode(folder)):
-        if os.path.isdir(home):
-            with suppress(SwhidError):  # the origin has just answered, so a failure is the cache's
-                return _brought_up_to_date(origin, home, refspecs)
-            _remove(home)
-        os.mkdir(home)
-        return _brought_up_to_date(origin, home, refspecs)
+def _fetch_into_cache(origin: Origin, refspecs: list[str]) -> Remote:
+    """Create or update the cached repository for an origin. A repository that is damaged is replaced."""
+    # The same relative path refers to a different repository in each project, so use its absolute URL.
+    url = origin.url if origin.is_relative else origin.public
+    directory = os.path.join(cache_directory(), sha256(to_bytes(url)).hexdigest()[:_KEY_LENGTH])
+    os.makedirs(cache_directory(), mode=0o700, exist_ok=True)  # an upstream may be private
+    os.makedirs(directory, exist_ok=True)
+    os.utime(directory)  # marks it as recently used
+    _remove_unused()
+
+    git_directory = os.path.join(directory, "git")
+    with sole_writer(os.fsencode(directory)):
+        if os.path.isdir(git_directory):
+            with suppress(SwhidError):  # the origin has just answered, so a failure means that the cache is damaged
+                return _fetch_into(git_directory, origin, refspecs)
+            _remove_tree(git_directory)
+        os.mkdir(git_directory)
+        return _fetch_into(git_directory, origin, refspecs)
 
 
-def _brought_up_to_date(origin: Origin, home: str, refspecs: list[str]) -> Remote:
-    remote = Remote(origin, home, is_its_own=True)
-    remote.fetch(*refspecs, depth=False, blobs=False)
+def _fetch_into(git_directory: str, origin: Origin, refspecs: list[str]) -> Remote:
+    remote = Remote(origin, git_directory, in_place=True)
+    remote.fetch(*refspecs, shallow=False, blobs=False)
     return remote
 
 
-def _forget_unused() -> None:
-    for each in list(os.scandir(cache_folder())):
+def _remove_unused() -> None:
+    """Delete the cached repositories that have not been used recently."""
+    cutoff = time.time() - _MAX_UNUSED_SECONDS
+    for entry in list(os.scandir(cache_directory())):
         with suppress(OSError):
-            if each.is_dir(follow_symlinks=False) and each.stat().st_mtime < time.time() - _KEPT_SECONDS:
-                _remove(each.path)
+            if entry.is_dir(follow_symlinks=False) and entry.stat().st_mtime < cutoff:
+                _remove_tree(entry.path)
 
 
-def _remove(folder: str) -> None:
-    for parent, _, names in os.walk(folder):
-        for name in names:  # Windows does not remove a read-only file, and packs are
+def _remove_tree(directory: str) -> None:
+    """Delete a directory. Git's pack files are made writable first, because Windows cannot delete read-only files."""
+    for parent, _, names in os.walk(directory):
+        for name in names:
             os.chmod(os.path.join(parent, name), stat.S_IREAD | stat.S_IWRITE)
-    shutil.rmtree(folder)
+    shutil.rmtree(directory)

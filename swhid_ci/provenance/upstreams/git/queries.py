@@ -1,4 +1,4 @@
-"""Questions about an upstream's tags and history, asked without fetching its files."""
+"""Answers questions about the tags and history of an upstream git repository, without fetching a full release."""
 
 from __future__ import annotations
 
@@ -16,54 +16,76 @@ from .upstream import GitUpstream
 
 
 class Lineage(NamedTuple):
-    """Of a commit, beside an earlier one. Where upstream no longer has that, only the first is known."""
+    """How a commit is related to the previously locked commit.
 
-    is_published: bool  # on a branch or under a tag: a forge also serves any fork's commit by its id
-    is_older: bool = False  # an ancestor of it
-    is_descendant: bool = False  # or that commit itself
-    was_made_earlier: bool = False
+    If upstream no longer has the previous commit, only `is_published` is known.
+    """
+
+    # It is on a branch or under a tag. Being fetchable is not enough, because a forge also serves the commits of forks.
+    is_published: bool
+    is_older: bool = False  # it is an ancestor of the previous commit
+    is_descendant: bool = False  # it descends from the previous commit, or is the same commit
+    was_made_earlier: bool = False  # by commit date
 
 
-def lineage(origin: Origin, commit: str, earlier: str, scratch: str) -> Lineage:
-    """`earlier` may be a tag's id."""
+def lineage(origin: Origin, commit: str, previous: str, scratch: str) -> Lineage:
+    """Return how `commit` is related to `previous`, which is the id of a commit or of an annotated tag."""
     timeline = Timeline(origin, scratch)
-    if (new := timeline.place_of(commit)) is None or not timeline.is_published(new):
-        return Lineage(False)
-    peeled = timeline.remote.repository.resolve(f"{earlier}^{{commit}}")
-    if peeled is None or (old := timeline.place_of(peeled.decode())) is None:
-        return Lineage(True)
-    is_older = new != old and new in timeline.ancestors(old)
-    was_made_earlier = timeline.commits[new].time < timeline.commits[old].time
-    return Lineage(True, is_older, old in timeline.ancestors(new), was_made_earlier)
+    new_position = timeline.place_of(commit)
+    if new_position is None or not timeline.is_published(new_position):
+        return Lineage(is_published=False)
+
+    previous_commit = timeline.remote.repository.resolve(f"{previous}^{{commit}}")
+    old_position = None if previous_commit is None else timeline.place_of(previous_commit.decode())
+    if old_position is None:
+        return Lineage(is_published=True)
+    return Lineage(
+        is_published=True,
+        is_older=new_position != old_position and new_position in timeline.ancestors(old_position),
+        is_descendant=old_position in timeline.ancestors(new_position),
+        was_made_earlier=timeline.commits[new_position].time < timeline.commits[old_position].time,
+    )
 
 
 def tags_of(origin: Origin, scratch: str) -> list[str]:
-    return [name.removeprefix("refs/tags/") for name in Remote(origin, scratch).advertised("refs/tags/*")]
+    """Return the names of all of a repository's tags."""
+    return [name.removeprefix("refs/tags/") for name in Remote(origin, scratch).targets("refs/tags/*")]
 
 
 def tags_at(origin: Origin, commit: str, scratch: str) -> list[str]:
+    """Return the names of the tags that point to a commit."""
     targets = Remote(origin, scratch).targets("refs/tags/*")
     return [name.removeprefix("refs/tags/") for name, target in targets.items() if target == commit]
 
 
 def release_before(origin: Origin, commit: str, scratch: str) -> str | None:
-    """Return the tag of the last release that a commit contains."""
+    """Return the tag of the last release that a commit contains, if there is one."""
     timeline = Timeline(origin, scratch)
-    place = timeline.place_of(commit)
-    tag = None if place is None else last_release_in(timeline, place)
+    position = timeline.place_of(commit)
+    if position is None:
+        return None
+    tag = last_release_in(timeline, position)
     return tag.name if tag else None
 
 
 def false_claim(proof: Proof, origin: Origin, release: Release, scratch: str) -> str | None:
-    """What to say where a proof misstates its commit, or a release that this contains. Scanners go by both."""
+    """Return a message if a proof records the wrong commit, or the wrong last release before that commit.
+
+    Both are checked because vulnerability scanners rely on them.
+    """
     if not isinstance(release, GitUpstream):
-        return "The lock gives a commit for a release that has none." if proof.commit or proof.after else None
+        if proof.commit or proof.after:
+            return "The lock records a commit for a release that has none."
+        return None
     if proof.commit not in (None, release.commit):
-        return f"The lock gives the commit {proof.commit}, but {display(proof.ref or 'HEAD')} is {release.commit}."
+        return f"The lock records the commit {proof.commit}, but {display(proof.ref or 'HEAD')} is {release.commit}."
     if proof.after is None:
         return None
-    actual = release_before(origin, release.commit, scratch)
-    if actual is not None and is_same_version(actual, proof.after):
+
+    last_release = release_before(origin, release.commit, scratch)
+    if last_release is not None and is_same_version(last_release, proof.after):
         return None
-    contained = f"the last release that it contains is {display(actual)}" if actual else "it contains no release"
-    return f"The lock says that its commit comes after {display(proof.after)}, but {contained}."
+    claim = f"The lock says that its commit comes after {display(proof.after)}"
+    if last_release:
+        return f"{claim}, but the last release that it contains is {display(last_release)}."
+    return f"{claim}, but it contains no release."

@@ -1,4 +1,8 @@
-"""A bare repository that fetches from one origin. Nothing is checked out or run."""
+"""Fetches from an upstream git repository into a local bare repository. Nothing is checked out or executed.
+
+To download less, a fetch can be shallow (one commit) or partial (commits and trees without file contents, which git
+calls blobs). After a partial fetch, `Remote.fetch_blobs` downloads the files that turn out to be needed.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +22,8 @@ from ....git.repository import Repository, clean_environment, complaint, git_pro
 from ....progress import meter
 from ..processes import run_unattended
 
-_QUIET_VARIABLES = {
+# These restrict git to the allowed protocols, stop it from prompting, and make it give up on a stalled transfer.
+_UNATTENDED_VARIABLES = {
     "GIT_ALLOW_PROTOCOL": ":".join(PROTOCOLS),
     "GIT_ASKPASS": "",
     "SSH_ASKPASS_REQUIRE": "never",
@@ -29,105 +34,130 @@ _QUIET_VARIABLES = {
 _SETTINGS = (f"core.hooksPath={os.devnull}", "credential.interactive=false", "gc.auto=0", "maintenance.auto=false")
 
 ALL_REFS = ("refs/heads/*:refs/heads/*", "refs/tags/*:refs/tags/*")
-_CANNOT_PACK = "pack-objects|upload-pack|bad pack|early EOF|index-pack"  # as from a mirror that lacks some files
-_BLOBS_AT_ONCE = 700  # as many ids as a command line holds on Windows
-_MOST_WITHHELD = 50  # blobs that a server may lack, as one without its largest files does
+# Git's errors when the server cannot build a pack, which happens with a mirror that lacks some blobs.
+_PACK_ERROR = "pack-objects|upload-pack|bad pack|early EOF|index-pack"
+_MAX_BLOBS_PER_FETCH = 700  # as many ids as fit on a Windows command line
+_MAX_UNAVAILABLE_BLOBS = 50  # a mirror may omit its largest files, and finding each one costs a fetch
 
 
 class Remote:
-    def __init__(self, origin: Origin, folder: str, is_its_own: bool = False) -> None:
-        """It lives in a new folder inside `folder`, unless that `is_its_own`."""
-        self.origin = origin
-        self._directory = folder if is_its_own else tempfile.mkdtemp(dir=folder)
-        self._lacks_blobs = False
-        self._withheld: set[bytes] = set()
-        directory = os.fsencode(self._directory)
-        environment = clean_environment() | {"GIT_DEFAULT_HASH": "sha1", "GIT_DEFAULT_REF_FORMAT": "files"}
-        run_git(directory, "init", "--quiet", "--bare", "--template=", environment=environment)
-        self.repository = Repository(directory, directory, True, True, environment | {"GIT_DIR": self._directory})
+    """A local bare repository that fetches from one upstream."""
 
-    def advertised(self, *patterns: str) -> list[str]:
-        return list(self.targets(*patterns))
+    def __init__(self, origin: Origin, directory: str, in_place: bool = False) -> None:
+        """Create the repository in a new subdirectory of `directory`, or with `in_place`, use `directory` itself."""
+        self.origin = origin
+        self._directory = directory if in_place else tempfile.mkdtemp(dir=directory)
+        self._is_partial = False
+        self._unavailable_blobs: set[bytes] = set()
+        git_dir = os.fsencode(self._directory)
+        environment = clean_environment() | {"GIT_DEFAULT_HASH": "sha1", "GIT_DEFAULT_REF_FORMAT": "files"}
+        run_git(git_dir, "init", "--quiet", "--bare", "--template=", environment=environment)
+        self.repository = Repository(git_dir, git_dir, True, True, environment | {"GIT_DIR": self._directory})
 
     def targets(self, *patterns: str) -> dict[str, str]:
-        """What each ref leads to, through any tag object."""
-        rows = [
-            row.split("\t")
-            for row in to_text(self._online("ls-remote", "--", self.origin.url, *patterns)).split("\n")[:-1]
-        ]
-        if any(len(object_id) > len(EMPTY_BLOB) for object_id, _ in rows):
-            raise SwhidError(
-                f"{display(self.origin.public)} is a SHA-256 repository, whose commits have no SWHID; "
-                "give --upstream an archive of the release, such as `git archive` makes"
-            )
-        return {name.removesuffix("^{}"): object_id for object_id, name in rows}
+        """Return the object id of each upstream ref that matches a pattern. Annotated tags are dereferenced."""
+        output = to_text(self._run_online("ls-remote", "--", self.origin.url, *patterns))
+        targets = {}
+        for line in output.split("\n")[:-1]:
+            object_id, name = line.split("\t")
+            if len(object_id) > len(EMPTY_BLOB):
+                raise SwhidError(
+                    f"{display(self.origin.public)} is a SHA-256 repository, whose commits have no SWHID; "
+                    "give --upstream an archive of the release, such as `git archive` makes"
+                )
+            # An annotated tag is followed by a line for "NAME^{}" with its commit, which replaces the tag's own id.
+            targets[name.removesuffix("^{}")] = object_id
+        return targets
 
-    def fetch(self, *refspecs: str, depth: bool = True, blobs: bool = True) -> None:
-        """Without `depth`, the whole history. A server that cannot leave blobs out sends them."""
-        is_shallow = os.path.exists(self.repository.git_dir + b"/shallow")
-        options = ["--depth=1"] if depth else ["--unshallow"] if is_shallow else ["--update-shallow"]
-        self._lacks_blobs |= not blobs
+    def fetch(self, *refspecs: str, shallow: bool = True, blobs: bool = True) -> None:
+        """Fetch refs: only their last commit if `shallow`, and otherwise their whole history.
+
+        `blobs=False` asks the server to omit file contents. A server that cannot do that sends them anyway.
+        """
+        if shallow:
+            depth_option = "--depth=1"
+        elif os.path.exists(self.repository.git_dir + b"/shallow"):
+            depth_option = "--unshallow"
+        else:
+            depth_option = "--update-shallow"
+        if not blobs:
+            self._is_partial = True
         try:
-            self._fetch(["--prune", *options], refspecs)
+            self._run_fetch(["--prune", depth_option], refspecs)
         except SwhidError as error:
-            if depth and "shallow" in str(error):  # a plain web server cannot cut a history short
-                self.fetch(*refspecs, depth=False, blobs=blobs)
-            elif not self._lacks_blobs and re.search(_CANNOT_PACK, str(error)):
-                self.fetch(*refspecs, depth=depth, blobs=False)
+            if shallow and "shallow" in str(error):  # a static web server does not support shallow fetches
+                self.fetch(*refspecs, shallow=False, blobs=blobs)
+            elif not self._is_partial and re.search(_PACK_ERROR, str(error)):
+                self.fetch(*refspecs, shallow=shallow, blobs=False)
             else:
                 raise
 
     def fetch_blobs(self, ids: Collection[bytes]) -> None:
-        """Those of them that were left out, and that the server has."""
-        if not (self._lacks_blobs and ids):
+        """Fetch any of these blobs that a partial fetch omitted. Blobs that the server lacks are skipped."""
+        if not self._is_partial or not ids:
             return
-        answers = self.repository.run("cat-file", "--batch-check", stdin=b"\n".join([*sorted(ids), b""]))
-        missing = re.findall(rb"(?m)^(\w+) missing$", answers)
-        for start in range(0, len(missing), _BLOBS_AT_ONCE):
-            self._fetch_by_id(missing[start : start + _BLOBS_AT_ONCE])
+        output = self.repository.run("cat-file", "--batch-check", stdin=b"\n".join([*sorted(ids), b""]))
+        missing = re.findall(rb"(?m)^(\w+) missing$", output)
+        for start in range(0, len(missing), _MAX_BLOBS_PER_FETCH):
+            self._fetch_blob_batch(missing[start : start + _MAX_BLOBS_PER_FETCH])
 
-    def _fetch_by_id(self, ids: list[bytes]) -> None:
-        while wanted := [each.decode() for each in ids if each not in self._withheld]:
+    def _fetch_blob_batch(self, ids: list[bytes]) -> None:
+        """Fetch blobs by id. One unavailable blob fails the whole fetch, so retry without it."""
+        while True:
+            remaining = [blob_id.decode() for blob_id in ids if blob_id not in self._unavailable_blobs]
+            if not remaining:
+                return
             try:
-                # Told which commits we have, a server would take their files for sent.
-                self._fetch([], wanted, "fetch.negotiationAlgorithm=noop")
+                # Skip negotiation. If the server knew which commits we have, it would assume that we have their blobs.
+                self._run_fetch([], remaining, "fetch.negotiationAlgorithm=noop")
                 return
             except SwhidError as error:
-                refused = re.search("not our ref ([0-9a-f]{40})", str(error))
-                if refused is None or refused[1] not in wanted or len(self._withheld) >= _MOST_WITHHELD:
+                refusal = re.search("not our ref ([0-9a-f]{40})", str(error))
+                if refusal is None or refusal[1] not in remaining:
                     raise
-                self._withheld.add(refused[1].encode())
+                if len(self._unavailable_blobs) >= _MAX_UNAVAILABLE_BLOBS:
+                    raise
+                self._unavailable_blobs.add(refusal[1].encode())
 
-    def _fetch(self, options: Sequence[str], wanted: Sequence[str], *settings: str) -> None:
+    def _run_fetch(self, options: Sequence[str], refspecs: Sequence[str], *settings: str) -> None:
+        """Run `git fetch` with these options and configuration settings."""
         source = self.origin.url
-        if self._lacks_blobs:
-            # git filters only what comes from a named remote that promises the rest. That is said anew each time:
-            # the address may hold a password, and no other command may go online for a missing object.
-            promise = (f"url={source}", "promisor=true", "partialCloneFilter=blob:none")
-            settings += tuple(f"remote.upstream.{each}" for each in promise)
-            source, options = "upstream", [*options, "--filter=blob:none"]
-        arguments = ("fetch", "--progress", "--no-tags", "--force", *options, "--", source, *wanted)
+        if self._is_partial:
+            # Git filters blobs only for a named "promisor" remote. That remote is never saved in the configuration,
+            # because its URL may contain a password, and other commands must not go online for a missing object.
+            settings += (
+                f"remote.upstream.url={source}",
+                "remote.upstream.promisor=true",
+                "remote.upstream.partialCloneFilter=blob:none",
+            )
+            source = "upstream"
+            options = [*options, "--filter=blob:none"]
+        arguments = ("fetch", "--progress", "--no-tags", "--force", *options, "--", source, *refspecs)
         with _fetch_progress() as watch:
-            self._online(*arguments, settings=settings, watch=watch)
+            self._run_online(*arguments, settings=settings, watch=watch)
 
-    def _online(
+    def _run_online(
         self, *arguments: str, settings: Sequence[str] = (), watch: Callable[[str], object] | None = None
     ) -> bytes:
-        environment = self.repository.environment | _QUIET_VARIABLES
-        if not (
-            {"GIT_SSH", "GIT_SSH_COMMAND"} & environment.keys()
-            or self.repository.attempt("config", "core.sshCommand").stdout
-        ):
+        """Run a git command that contacts the upstream, and return its standard output."""
+        environment = self.repository.environment | _UNATTENDED_VARIABLES
+        has_ssh_variable = "GIT_SSH" in environment or "GIT_SSH_COMMAND" in environment
+        if not has_ssh_variable and not self.repository.attempt("config", "core.sshCommand").stdout:
             environment["GIT_SSH_COMMAND"] = "ssh -o BatchMode=yes -o ConnectTimeout=30"
-        options = (word for setting in (*_SETTINGS, *settings) for word in ("-c", setting))
-        done = run_unattended([git_program(), *options, *arguments], self._directory, environment, watch)
-        if done.returncode:
-            raise self.origin.unreachable(complaint(done.stderr))
-        return done.stdout
+
+        command = [git_program()]
+        for setting in (*_SETTINGS, *settings):
+            command += ["-c", setting]
+        command += arguments
+        process = run_unattended(command, self._directory, environment, watch)
+        if process.returncode:
+            raise self.origin.unreachable(complaint(process.stderr))
+        return process.stdout
 
 
-def _gitpython() -> Any:
-    os.environ["GIT_PYTHON_GIT_EXECUTABLE"] = git_program()  # it runs git as it is imported
+def _import_gitpython() -> Any:
+    """Import GitPython, after telling it which git to use, because it runs git while it is imported."""
+    os.environ["GIT_PYTHON_GIT_EXECUTABLE"] = git_program()
     import git
 
     return git
@@ -135,17 +165,19 @@ def _gitpython() -> Any:
 
 @contextmanager
 def _fetch_progress() -> Iterator[Callable[[str], object] | None]:
+    """Provide a callback that turns git's progress lines into a progress meter, or None if there is no terminal."""
     if not sys.stderr.isatty():
         yield None
         return
-    reporter, received = _gitpython().RemoteProgress(), 0
+    parser = _import_gitpython().RemoteProgress()
+    received = 0
     with meter("object", doing="fetching") as advance:
 
-        def update(stage: int, done: float, *_: object) -> None:
+        def update(stage: int, total_received: float, *_: object) -> None:
             nonlocal received
-            if stage & reporter.RECEIVING:
-                advance(int(done) - received)
-                received = int(done)
+            if stage & parser.RECEIVING:
+                advance(int(total_received) - received)
+                received = int(total_received)
 
-        reporter.update = update
-        yield reporter.new_message_handler()
+        parser.update = update
+        yield parser.new_message_handler()

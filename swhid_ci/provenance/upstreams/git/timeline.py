@@ -1,10 +1,13 @@
-"""An upstream's whole history: its commits, its tags, and the id of each file in each. No file's bytes are needed."""
+"""Models an upstream's whole git history: its commits, its version tags, and the files that each commit changes.
+
+Files are compared by blob id, so their contents do not have to be downloaded.
+"""
 
 from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,117 +15,158 @@ from ....core.names import to_bytes
 from ....core.urls import project_at
 from ....core.versions import Version, parse_version
 from ....ecosystem_base.origins import Origin, is_plain_ref
-from .cache import whole_history
+from .cache import fetch_history
 
-NO_FILE = b"0" * 40
-# As `diff-tree -z` gives them: a commit's id, or one of its changes.
+NO_FILE = b"0" * 40  # the blob id that git reports for a file that does not exist
+# One record in the output of `git diff-tree -z --raw`. It is either a commit id, or a change in that commit:
+#     :100644 100644 OLD_BLOB NEW_BLOB M\0PATH\0
 _RECORD = re.compile(rb"([0-9a-f]{40})\0|:\d+ \d+ ([0-9a-f]{40}) ([0-9a-f]{40}) \w+\0([^\0]*)\0")
 _DIFF_OPTIONS = ("-r", "-z", "--raw", "--no-abbrev", "--no-renames", "--ignore-submodules=all")
 
 
 class Commit(NamedTuple):
+    """One commit in a timeline."""
+
     id: str
-    time: int
-    parents: list[int]  # by their places in the timeline
+    time: int  # the commit date, as a Unix timestamp
+    parents: list[int]  # their positions in the timeline
 
 
 class FileChange(NamedTuple):
+    """A file that differs between two commits. `old` and `new` are blob ids, or `NO_FILE`."""
+
     path: bytes
-    old: bytes  # an id, or NO_FILE
+    old: bytes
     new: bytes
 
 
 class Move(NamedTuple):
-    """From one commit to a neighbour."""
+    """One step of a walk through the history: forward to a child commit, or back to a parent."""
 
     changes: list[FileChange]
-    arrives_at: int | None  # None on the way back
+    arrives_at: int | None  # the child's position, or None for a step back
 
 
 class Timeline:
-    """A commit is known by its place in `commits`, where it follows its parents."""
+    """The commits of an upstream, oldest first.
+
+    A commit is identified by its *position*, which is its index in `commits`. Parents come before their children.
+    """
 
     def __init__(self, origin: Origin, scratch: str) -> None:
-        self.remote, self._targets = whole_history(origin, scratch)
-        listed = self.remote.repository.run(
+        self.remote, self._targets = fetch_history(origin, scratch)
+        self.commits: list[Commit] = []
+        self._positions: dict[str, int] = {}
+        output = self.remote.repository.run(
             "rev-list", "--all", "--date-order", "--reverse", "--timestamp", "--parents"
         )
-        rows = [row.split() for row in listed.decode().splitlines()]
-        self._places = {row[1]: place for place, row in enumerate(rows)}
-        self.commits = [Commit(id, int(time), [self._places[each] for each in parents]) for time, id, *parents in rows]
+        for position, line in enumerate(output.decode().splitlines()):
+            timestamp, commit_id, *parent_ids = line.split()
+            parents = [self._positions[parent_id] for parent_id in parent_ids]
+            self.commits.append(Commit(commit_id, int(timestamp), parents))
+            self._positions[commit_id] = position
 
     @cached_property
     def tags(self) -> dict[int, list[Version]]:
-        """Those that name a version."""
-        found, project = defaultdict(list), project_at(self.remote.origin.public)
+        """The tags that are versions, keyed and sorted by the position of their commit."""
+        project = project_at(self.remote.origin.public)
+        tags = defaultdict(list)
         for ref, target in self._targets.items():
+            if not ref.startswith("refs/tags/") or target not in self._positions:
+                continue
             name = ref.removeprefix("refs/tags/")
-            if name != ref and target in self._places and is_plain_ref(name) and (tag := parse_version(name, project)):
-                found[self._places[target]].append(tag)
-        return dict(sorted(found.items()))
+            version = parse_version(name, project) if is_plain_ref(name) else None
+            if version:
+                tags[self._positions[target]].append(version)
+        return dict(sorted(tags.items()))
 
     def place_of(self, ref: str) -> int | None:
-        """Of HEAD, a tag, or a commit by its id, which may be abbreviated."""
+        """Return the position of a tag, a full ref name, HEAD, or a full or abbreviated commit id, if it exists."""
         target = self._targets.get(f"refs/tags/{ref}") or self._targets.get(ref) or ref
-        if target in self._places or not re.fullmatch("[0-9a-f]{7,39}", target):
-            return self._places.get(target)
-        return next((place for id, place in self._places.items() if id.startswith(target)), None)
+        if target in self._positions:
+            return self._positions[target]
+        if re.fullmatch("[0-9a-f]{7,39}", target):
+            for commit_id, position in self._positions.items():
+                if commit_id.startswith(target):
+                    return position
+        return None
 
-    def is_published(self, place: int) -> bool:
-        """On a branch or under a tag. A detached HEAD is neither."""
-        tips = (self._places.get(target) for ref, target in self._targets.items() if ref != "HEAD")
-        return place in self.ancestors(*(tip for tip in tips if tip is not None))
+    def is_published(self, position: int) -> bool:
+        """Return whether a branch or a tag contains a commit. A detached HEAD does not count."""
+        tips = []
+        for ref, target in self._targets.items():
+            if ref != "HEAD" and target in self._positions:
+                tips.append(self._positions[target])
+        return position in self.ancestors(*tips)
 
-    def ancestors(self, *places: int) -> set[int]:
-        """With the commits themselves."""
-        found, waiting = set(places), list(places)
-        while waiting:
-            fresh = set(self.commits[waiting.pop()].parents) - found
-            found |= fresh
-            waiting += fresh
-        return found
+    def ancestors(self, *positions: int) -> set[int]:
+        """Return the positions of these commits and of all their ancestors."""
+        seen = set(positions)
+        stack = list(positions)
+        while stack:
+            new_parents = set(self.commits[stack.pop()].parents) - seen
+            seen |= new_parents
+            stack += new_parents
+        return seen
 
     def difference(self, old: str, new: str) -> list[FileChange]:
         """Return the files that differ between two commits."""
         output = self.remote.repository.run("diff-tree", *_DIFF_OPTIONS, old, new)
-        return [FileChange(path, before, after) for _, before, after, path in _RECORD.findall(output)]
+        return [FileChange(path, old_blob, new_blob) for _, old_blob, new_blob, path in _RECORD.findall(output)]
 
     @cached_property
     def changes(self) -> list[list[FileChange]]:
-        """What each commit does to its first parent."""
-        pairs = (" ".join([each.id, *(self.commits[at].id for at in each.parents[:1])]) for each in self.commits)
-        output = self.remote.repository.run(
-            "diff-tree", "--stdin", "--root", *_DIFF_OPTIONS, stdin=to_bytes("\n".join([*pairs, ""])), GIT_FLUSH="0"
-        )
-        found: list[list[FileChange]] = [[] for _ in self.commits]
-        current: list[FileChange] = []
-        for record in _RECORD.finditer(output):
-            commit, old, new, path = record.groups()
-            if commit:
-                current = found[self._places[commit.decode()]]
+        """The files that each commit changes relative to its first parent, indexed by position."""
+        lines = []
+        for commit in self.commits:
+            if commit.parents:
+                first_parent = self.commits[commit.parents[0]]
+                lines.append(f"{commit.id} {first_parent.id}\n")
             else:
-                current.append(FileChange(path, old, new))
-        return found
+                lines.append(f"{commit.id}\n")
+        output = self.remote.repository.run(
+            "diff-tree", "--stdin", "--root", *_DIFF_OPTIONS, stdin=to_bytes("".join(lines)), GIT_FLUSH="0"
+        )
+
+        changes: list[list[FileChange]] = [[] for _ in self.commits]
+        commit_changes: list[FileChange] = []
+        for record in _RECORD.finditer(output):
+            commit_id, old_blob, new_blob, path = record.groups()
+            if commit_id:
+                commit_changes = changes[self._positions[commit_id.decode()]]
+            else:
+                commit_changes.append(FileChange(path, old_blob, new_blob))
+        return changes
 
     def tour(self, paths: Container[bytes]) -> list[Move]:
-        """A walk that reaches each commit from its first parent, with what happens to these paths on the way."""
-        return list(self._tour([[each for each in changes if each.path in paths] for changes in self.changes]))
+        """Return a depth-first walk that reaches each commit from its first parent, with the changes to these paths.
 
-    def _tour(self, changes: list[list[FileChange]]) -> Iterator[Move]:
-        children = defaultdict(list)
-        for place, commit in enumerate(self.commits):
-            children[commit.parents[0] if commit.parents else None].append(place)
-        waiting = [(root, False) for root in children[None]]
-        while waiting:
-            place, is_leaving = waiting.pop()
-            if is_leaving:
-                yield Move(_undone(changes[place]), None)
+        Applying the moves in order yields the state of the paths at every commit, without listing each commit's files.
+        """
+        relevant_changes = []
+        for commit_changes in self.changes:
+            relevant_changes.append([change for change in commit_changes if change.path in paths])
+
+        children: dict[int | None, list[int]] = defaultdict(list)  # root commits are under None
+        for position, commit in enumerate(self.commits):
+            first_parent = commit.parents[0] if commit.parents else None
+            children[first_parent].append(position)
+
+        moves = []
+        stack = [(root, False) for root in children[None]]
+        while stack:
+            position, is_step_back = stack.pop()
+            changes = relevant_changes[position]
+            if is_step_back:
+                moves.append(Move(_reverted(changes), None))
                 continue
-            yield Move(changes[place], place)
-            if changes[place]:
-                waiting.append((place, True))
-            waiting += ((child, False) for child in children[place])
+            moves.append(Move(changes, position))
+            if changes:
+                stack.append((position, True))  # revert them once all descendants have been visited
+            stack += [(child, False) for child in children[position]]
+        return moves
 
 
-def _undone(changes: Iterable[FileChange]) -> list[FileChange]:
+def _reverted(changes: Iterable[FileChange]) -> list[FileChange]:
+    """Return the changes that undo these changes."""
     return [FileChange(path, new, old) for path, old, new in changes]

@@ -1,4 +1,4 @@
-"""An upstream that is one commit of a git repository."""
+"""Reads a release that is one commit of a git repository, specified by a tag, a branch or a commit id."""
 
 from __future__ import annotations
 
@@ -20,25 +20,33 @@ from ....lockfile.release_kinds import GIT_REF, ReleaseKind
 from . import export_subst
 from .remote import ALL_REFS, Remote
 
-_FETCHED = "refs/upstream"
+_FETCHED_REF = "refs/upstream"  # the local ref that the requested tag, branch or commit is fetched into
 
 
 class GitUpstream:
-    """`anchor` is what `ref` names now. For a branch, that is `recorded` while it is still in its history."""
+    """A release that is one commit of a git repository.
+
+    `anchor` is the SWHID of the commit or annotated tag that `ref` points to now. A branch is expected to move, so
+    for a branch it is the anchor that the lock recorded, as long as the branch still contains that commit.
+    """
 
     kind: ReleaseKind = GIT_REF
-    after: str | None = None  # for a commit with no tag, the last release that it contains, if that was looked up
+    after: str | None = None  # for an untagged commit, the last release that it contains, if that was looked up
 
-    def __init__(self, origin: Origin, ref: str | None, scratch: str, recorded: str | None = None) -> None:
+    def __init__(self, origin: Origin, ref: str | None, scratch: str, recorded_anchor: str | None = None) -> None:
+        """Fetch `ref`, or the default branch if it is None."""
         if ref is not None:
             require_plain_ref(ref)
-        self._remote, self.origin, self.ref = Remote(origin, scratch), origin.public, ref
-        self._take(self._fetch_ref(ref or "HEAD", recorded))
+        self._remote = Remote(origin, scratch)
+        self.origin = origin.public
+        self.ref = ref
+        self._load(self._fetch_ref(ref or "HEAD", recorded_anchor))
 
-    def _take(self, name: str) -> None:
-        commit = history.commit_at(self._repository, name)
+    def _load(self, local_name: str) -> None:
+        """Set `commit`, `anchor` and `files` from a ref or commit id in the local repository."""
+        commit = history.commit_at(self._repository, local_name)
         self.commit = commit.name.decode()
-        self.anchor: str | None = history.swhid_of_object(history.require_ref(self._repository, name)[0])
+        self.anchor: str | None = history.swhid_of_object(history.require_ref(self._repository, local_name)[0])
         self.files: Listing = history.files_of(self._repository, commit)
 
     @property
@@ -46,63 +54,79 @@ class GitUpstream:
         return self._remote.repository
 
     def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> Mapping[bytes, bytes]:
-        ids = {path: id_of(self.files[path]) for path in paths if mode_of(self.files[path]) != SUBMODULE}
-        self._remote.fetch_blobs(set(ids.values()))
-        found = FileSpool()
-        with self._repository.objects() as read:
-            for path, blob_id in ids.items():
-                if blob := read(blob_id, limit):
-                    found[path] = blob.body
-        return found
+        """Return the content of these files, fetching it if necessary. Submodules and files over `limit` are omitted."""
+        blob_ids = {path: id_of(self.files[path]) for path in paths if mode_of(self.files[path]) != SUBMODULE}
+        self._remote.fetch_blobs(set(blob_ids.values()))
+        contents = FileSpool()
+        with self._repository.objects() as read_object:
+            for path, blob_id in blob_ids.items():
+                blob = read_object(blob_id, limit)
+                if blob:
+                    contents[path] = blob.body
+        return contents
 
-    def is_filled_in(self, path: bytes, original: bytes, ours: bytes) -> bool:
-        """Whether `ours` is what `git archive` makes of this file."""
+    def is_filled_in(self, path: bytes, original: bytes, copied: bytes) -> bool:
+        """Return whether `copied` is upstream's file with its `$Format:...$` placeholders expanded by `git archive`."""
         if not export_subst.has_format(original):
             return False
-        self.contents({join(folder, b".gitattributes") for folder in (b"", *ancestors(path))} & self.files.keys())
-        is_substituted = export_subst.is_substituted(self._repository, self.commit, path)
-        return is_substituted and export_subst.is_filled_in(self._repository, self.commit, original, ours)
+        attribute_files = {join(directory, b".gitattributes") for directory in (b"", *ancestors(path))}
+        self.contents(attribute_files & self.files.keys())  # fetches them, so that git can read them
+        if not export_subst.has_attribute(self._repository, self.commit, path):
+            return False
+        return export_subst.is_expansion_of(self._repository, self.commit, original, copied)
 
     def submodule_addresses(self) -> dict[bytes, bytes]:
-        """By path, as it declares them."""
-        self.contents({b".gitmodules"} & self.files.keys())
+        """Return the URL that `.gitmodules` declares for each submodule, keyed by the submodule's path."""
+        self.contents({b".gitmodules"} & self.files.keys())  # fetches it, so that git can read it
         return declared_addresses(self._repository, self.commit.encode())
 
     def unlisted_executables(self) -> set[bytes]:
+        """Return an empty set, because `files` already has the mode of every file in a commit."""
         return set()
 
-    def _fetch_ref(self, ref: str, recorded: str | None) -> str:
-        """Fetch, and return the name that the wanted object has here."""
-        candidates = _full_names(ref, recorded)
-        advertised = self._remote.advertised(*candidates)
-        full_name = next((name for name in candidates if name in advertised), None)
-        if full_name is None:
+    def _fetch_ref(self, ref: str, recorded_anchor: str | None) -> str:
+        """Fetch a ref, and return the release's name in the local repository.
+
+        This also expands `self.ref` to a branch's full name or a commit's full id, which is what the lock records.
+        """
+        candidates = _possible_full_names(ref, recorded_anchor)
+        upstream_refs = self._remote.targets(*candidates)
+        matches = [name for name in candidates if name in upstream_refs]
+        if not matches:
             self.ref = self._fetch_commit(ref)
             return self.ref
-        self._remote.fetch(f"{full_name}:{_FETCHED}")
+
+        full_name = matches[0]
+        self._remote.fetch(f"{full_name}:{_FETCHED_REF}")
         if full_name.startswith("refs/tags/"):
-            return _FETCHED
+            return _FETCHED_REF
         if self.ref:
             self.ref = full_name
-        return self._place_on_branch(full_name, hex_of(recorded)) if recorded else _FETCHED
+        if recorded_anchor:
+            return self._recorded_commit_or_tip(full_name, hex_of(recorded_anchor))
+        return _FETCHED_REF
 
-    def _place_on_branch(self, branch: str, recorded: bytes) -> str:
-        """The recorded commit while the branch still has it, else its tip."""
-        if self._repository.resolve(_FETCHED) == recorded:
-            return _FETCHED
-        self._remote.fetch(f"{branch}:{_FETCHED}", depth=False)
-        return recorded.decode() if self._is_ancestor(recorded.decode(), _FETCHED) else _FETCHED
+    def _recorded_commit_or_tip(self, branch: str, recorded_commit: bytes) -> str:
+        """Return the recorded commit if the branch still contains it, and otherwise the branch's tip."""
+        if self._repository.resolve(_FETCHED_REF) == recorded_commit:
+            return _FETCHED_REF
+        self._remote.fetch(f"{branch}:{_FETCHED_REF}", shallow=False)
+        if self._is_ancestor(recorded_commit.decode(), _FETCHED_REF):
+            return recorded_commit.decode()
+        return _FETCHED_REF
 
     def _fetch_commit(self, ref: str) -> str:
-        """For a ref that the origin does not advertise. Returns the commit's whole id."""
+        """Fetch a ref that is not a tag or a branch, and so must be a commit id. Return the commit's full id."""
         if re.fullmatch("[0-9a-f]{7,40}", ref):
-            with suppress(SwhidError):  # servers give a commit by its id only if that is whole, and not all do
-                self._remote.fetch(f"{ref}:{_FETCHED}")
-            if not self._repository.resolve(_FETCHED):
-                self._remote.fetch(*ALL_REFS, depth=False)
-            if commit := self._repository.resolve(f"{ref}^{{commit}}"):
+            # Only some servers let a commit be fetched directly, and only by its full id. Otherwise, fetch everything.
+            with suppress(SwhidError):
+                self._remote.fetch(f"{ref}:{_FETCHED_REF}")
+            if not self._repository.resolve(_FETCHED_REF):
+                self._remote.fetch(*ALL_REFS, shallow=False)
+            commit = self._repository.resolve(f"{ref}^{{commit}}")
+            if commit:
                 return to_text(commit)
-        raise RefIsGone(f"{display(self.origin)} has no {display(ref)}; check that against its tags")
+        raise RefIsGone(f"{display(self.origin)} has no {display(ref)}; check the name against its tags")
 
     def _is_ancestor(self, older: str, newer: str) -> bool:
         if not self._repository.resolve(f"{older}^{{commit}}"):
@@ -111,16 +135,22 @@ class GitUpstream:
 
 
 class FromHistory(GitUpstream):
-    """A commit of a history that has been fetched already. `ref` is a tag, the commit's id, or None for HEAD."""
+    """A release that is a commit in a history that has already been fetched."""
 
     def __init__(self, remote: Remote, ref: str | None, commit: str, after: str | None) -> None:
-        self._remote, self.origin, self.ref, self.after = remote, remote.origin.public, ref, after
-        self._take(commit if ref in (None, commit) else f"refs/tags/{ref}")
+        """`ref` is what the lock should record: a tag, the commit's id, or None for HEAD."""
+        self._remote = remote
+        self.origin = remote.origin.public
+        self.ref = ref
+        self.after = after
+        self._load(commit if ref in (None, commit) else f"refs/tags/{ref}")
 
 
-def _full_names(ref: str, recorded: str | None) -> list[str]:
-    """What a ref may be short for, the likeliest first."""
+def _possible_full_names(ref: str, recorded_anchor: str | None) -> list[str]:
+    """Return the full ref names that `ref` may be short for, in order of preference."""
     if ref == "HEAD" or ref.startswith("refs/"):
         return [ref]
-    # A branch is recorded by its full name, so that one cannot stand in for a deleted tag.
-    return [f"refs/tags/{ref}"] if recorded else [f"refs/tags/{ref}", f"refs/heads/{ref}"]
+    if recorded_anchor:
+        # The lock records a branch by its full name, so a short name is a tag. A branch must not replace a deleted tag.
+        return [f"refs/tags/{ref}"]
+    return [f"refs/tags/{ref}", f"refs/heads/{ref}"]
