@@ -150,7 +150,7 @@ def run(arguments: argparse.Namespace) -> int:
                 _add_packages(edit, arguments)
     except Unexplained as refusal:
         options = prove_report.Options(colour=use_colour(), verbose=arguments.verbose)
-        print(*prove_report.failure_lines(refusal.row, options), sep="\n")
+        print(*prove_report.failure_lines(refusal.result, options), sep="\n")
         return 1
     print_edit(edit, before, arguments.verbose)
     return 0

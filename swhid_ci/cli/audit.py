@@ -50,7 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise SwhidError(
             "no upstream is recorded, so there is nothing to audit; "
             "record one with `swhid-ci add PATH --upstream SRC`, or search for them all:"
-        ).then_run(Commands(project).ours("prove"))
+        ).then_run(Commands(project).swhid_ci("prove"))
 
     results = audit_upstreams(project, selection, lock, Options(arguments.diff, arguments.require_proof))
     if use_archive:
@@ -70,6 +70,6 @@ def _unowned_file_notes(selection: Selection) -> list[str]:
     """Return a note on the files that belong to no library, for each entry that was selected whole."""
     notes = []
     for path, entry in selection.paths.items():
-        if path not in selection.only:
+        if path not in selection.selected_components:
             notes += unowned_note(path, entry)
     return notes

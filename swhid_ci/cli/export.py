@@ -90,7 +90,9 @@ def run(arguments: argparse.Namespace) -> int:
         return 0
     problem = f"does not match {project.lock_label}" if os.path.lexists(path) else "does not exist"
     info_options = [f"--project-{field}={value}" for field, value in info._asdict().items() if value]
-    remedy = Commands(project).ours("export", "--format", arguments.format, "--output", arguments.output, *info_options)
+    remedy = Commands(project).swhid_ci(
+        "export", "--format", arguments.format, "--output", arguments.output, *info_options
+    )
     print_lines(f"{label} {problem}. To write it again:", f"  {remedy}")
     return 1
 
@@ -130,7 +132,7 @@ def _is_up_to_date(path: bytes, document: dict[str, Any]) -> bool:
     # Untrusted JSON is parsed only up to a size limit, but a file that we wrote ourselves may be of any size.
     with open_regular(path) as stream:
         size = os.fstat(stream.fileno()).st_size
-        data = stream.read(min(size, max(len(expected), FILE_SIZE.most)))
+        data = stream.read(min(size, max(len(expected), FILE_SIZE.maximum)))
     if size == len(expected) and data == expected:
         return True
     with suppress(Unreadable, KeyError, TypeError), naming(path, "write it again, without --check"):

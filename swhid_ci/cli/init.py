@@ -93,7 +93,7 @@ def _warnings(edit: Edit, verbose: bool) -> list[str]:
     shown = warnings[: _MAX_WARNINGS - 1]
     # Warnings come from detecting libraries and from locking files, and `init` does not lock a file twice.
     commands = Commands(edit.project)
-    reruns = [f"`{commands.ours(name, '--dry-run', '--verbose')}`" for name in ("init", "lock")]
+    reruns = [f"`{commands.swhid_ci(name, '--dry-run', '--verbose')}`" for name in ("init", "lock")]
     return [*shown, f"... and {len(warnings) - len(shown)} more warnings; to see all, run {' and '.join(reruns)}"]
 
 
@@ -112,7 +112,7 @@ def _library_lines(edit: Edit, before: Lock, dry_run: bool, max_lines: int) -> l
     summary = summarise([line for line in edit.lines if not _locks_an_entry(line)], before, edit.lock)
     lines = summary.changes + summary.actions
     if len(lines) > _MAX_RENAMED:
-        lines[_MAX_RENAMED - 1 :] = [f"... and more; `{Commands(edit.project).ours('list')}` shows every library"]
+        lines[_MAX_RENAMED - 1 :] = [f"... and more; `{Commands(edit.project).swhid_ci('list')}` shows every library"]
     if dry_run:
         lines = [_as_plan(line, had_lock=True) for line in lines]
 
@@ -123,7 +123,7 @@ def _library_lines(edit: Edit, before: Lock, dry_run: bool, max_lines: int) -> l
     libraries = count(len(items), "library", "libraries")
     if not dry_run:
         title = f"Locked {libraries} in {label}:"
-        how_to_see_all = f"`{Commands(edit.project).ours('list')}` shows all"
+        how_to_see_all = f"`{Commands(edit.project).swhid_ci('list')}` shows all"
     else:
         title = f"{label} does not cover {libraries}:" if before else f"Would lock {libraries} in {label}:"
         how_to_see_all = "add --verbose to see all"

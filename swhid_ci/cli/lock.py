@@ -57,8 +57,8 @@ def _lock_paths(edit: Edit, selection: Selection, reason: str | None) -> None:
     if edit.conflict:
         edit.lines.append("repaired the merge conflict, keeping both sides' entries")
         selection.update(edit.conflict.disputed)
-        selection.only.clear()
-    if selection.places or selection.new_children:
+        selection.selected_components.clear()
+    if selection.locked_paths or selection.new_children:
         regenerate(edit, selection, reason)
 
 

@@ -61,7 +61,7 @@ def _copies_of_library(edit: Edit, name: str) -> list[Copy]:
     copies = list(selection.copies())
     libraries = {copy.identity.part_of or index for index, copy in enumerate(copies)}
     if len(libraries) != 1:
-        paths = list_some([copy.place for copy in copies]) or "no directory or file"
+        paths = list_some([copy.selector_path for copy in copies]) or "no directory or file"
         raise SwhidError(f"{display(name)} means {paths}; name one library, as `swhid-ci list` shows them")
     with_proof = [copy for copy in copies if copy.proof]
     return with_proof or copies[:1]  # with no proof at all, `update` explains what is missing

@@ -73,7 +73,7 @@ class Cpe(NamedTuple):
             return None
 
     @property
-    def in_lock(self) -> str:
+    def lock_form(self) -> str:
         """Return the form that the lock stores: `vendor:product` if no other field is set, else the full name."""
         if self == Cpe(self.vendor, self.product):
             return f"{self.vendor}:{self.product}"
@@ -89,7 +89,7 @@ class Cpe(NamedTuple):
             release += f"-{self.update}"
         return re.sub(r"\\(.)", r"\1", release)
 
-    def of_release(self, release: str | None) -> Cpe:
+    def with_release(self, release: str | None) -> Cpe:
         """Return the CPE of another release of this product. None stands for any release."""
         version = _escape(release) if release else _ANY
         return self._replace(version=version, update=_ANY)

@@ -34,7 +34,7 @@ class Pointer(NamedTuple):
         return cls(match[1].decode(), int(match[2]))
 
     @classmethod
-    def to(cls, content: bytes) -> Pointer:
+    def for_content(cls, content: bytes) -> Pointer:
         """Return the pointer that git would store for this content."""
         return cls(sha256(content).hexdigest(), len(content))
 

@@ -32,14 +32,14 @@ class Refused(SwhidError):
 class Limit(NamedTuple):
     """The largest amount of something that input may have."""
 
-    most: int
+    maximum: int
     unit: str  # follows the number in a message, as in "100 levels of nesting"
 
     def __str__(self) -> str:
-        is_whole_mib = self.most % MIB == 0 and self.most < 1024 * MIB
+        is_whole_mib = self.maximum % MIB == 0 and self.maximum < 1024 * MIB
         if self.unit.startswith(BYTES) and is_whole_mib:
-            return f"{self.most // MIB} MiB{self.unit.removeprefix(BYTES)}"
-        return f"{self.most:,} {self.unit}"
+            return f"{self.maximum // MIB} MiB{self.unit.removeprefix(BYTES)}"
+        return f"{self.maximum:,} {self.unit}"
 
     def error(self) -> LimitExceeded:
         """Return the error to raise when this limit is exceeded."""
@@ -47,7 +47,7 @@ class Limit(NamedTuple):
 
     def check(self, amount: int) -> None:
         """Raise LimitExceeded if `amount` is over the limit."""
-        if amount > self.most:
+        if amount > self.maximum:
             raise self.error()
 
 

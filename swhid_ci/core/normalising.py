@@ -272,7 +272,7 @@ class Renaming(NamedTuple):
         prefixes.sort(key=lambda prefix: (-len(prefix.local), -votes[prefix], prefix))
         return cls(tuple(prefixes), frozenset(upstream_names))
 
-    def undone(self, data: bytes) -> bytes:
+    def undo(self, data: bytes) -> bytes:
         """Return the text with upstream's names for its symbols."""
         if not self.prefixes:
             return data

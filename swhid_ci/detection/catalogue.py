@@ -46,10 +46,6 @@ class KnownLibrary(NamedTuple):
         return self.cpes[0] if self.cpes else None
 
     @property
-    def home(self) -> str | None:  # TEMPORARY
-        return self.upstream
-
-    @property
     def is_copied_as_tree(self) -> bool:
         """Return whether it is always copied as a whole directory, so that the catalogue lists no files for it."""
         return self.files is None
@@ -171,6 +167,3 @@ def _literal_prefix(pattern: str) -> str:
     """Return the first characters of the pattern's file name, up to any wildcard."""
     file_name = pattern.rpartition("/")[2].lower()
     return re.split(r"[*?\[]", file_name)[0][:_INDEXED_PREFIX_LENGTH]
-
-
-called = libraries_called  # TEMPORARY

@@ -116,7 +116,7 @@ class Loose:
             del self._remaining[name]
         return taken
 
-    def well_known(self) -> list[Cluster]:
+    def take_well_known(self) -> list[Cluster]:
         """Take a cluster for each copy of a library in the catalogue. Two versions of one library are two copies."""
         key_files: _KeyFiles = defaultdict(list)
         for name in self._remaining:
@@ -133,7 +133,7 @@ class Loose:
             cluster.files.extend(self.take(self._other_files_of(cluster)))
         return clusters
 
-    def around(self, main: bytes) -> Cluster:
+    def take_with_related(self, main: bytes) -> Cluster:
         """Take a file and the files named after it: its header, minified form, source map and licence."""
         return Cluster(self.take([main, *self._files_named_after(main)]))
 

@@ -21,7 +21,7 @@ from ..project.contents import Contents
 from . import catalogue
 from .catalogue import KnownLibrary
 from .file_types import is_in_tests_or_examples, is_layout_directory, is_readme, is_script_or_style
-from .name_parsing import ParsedName, is_like, is_same_name, normalise_name
+from .name_parsing import is_like, is_same_name, normalise_name
 from .scanner import FileScanner
 from .stated_versions import find_stated_version
 
@@ -136,7 +136,7 @@ def _collect_sources(
         sources.catalogue.append(Identity(known.name, license=known.license, lead=known.upstream, cpe=cpe))
     for description in scanner.descriptions(path):
         identity = description.identity
-        if description.is_the_copys_own:
+        if description.is_from_own_manifest:
             sources.own_manifests.append(identity)
             continue
         sources.project_manifests.append(identity)
@@ -180,11 +180,6 @@ def _name_from_file(scanner: FileScanner, path: bytes) -> str:
     if banner_name and " " not in banner_name and not is_same_name(banner_name, name):
         return banner_name
     return name
-
-
-def spelled_at(scanner: FileScanner, path: bytes) -> ParsedName:
-    """Return the library name and version in the last component of a path."""
-    return scanner.parse_name(path)
 
 
 def find_in_catalogue(

@@ -81,7 +81,7 @@ class FileScanner:
 
     def own_descriptions(self, path: bytes) -> list[Description]:
         """Return what a directory's own manifests, such as its package.json, say about it."""
-        return [description for description in self.descriptions(path) if description.is_the_copys_own]
+        return [description for description in self.descriptions(path) if description.is_from_own_manifest]
 
     def is_nonempty_init(self, name: bytes) -> bool:
         """Return whether the file is an `__init__.py` with content. That may be a whole Python package."""

@@ -133,7 +133,7 @@ def _by_manifest(context: DetectionContext, directory: bytes) -> Find | None:
     is_sure = (
         _has_library_location(context, directory)
         or file_types.is_web_asset(directory)
-        or not description.is_the_copys_own
+        or not description.is_from_own_manifest
     )
     identity = description.identity
     evidence = f"{display(identity.found_by or '')} says that it is {display(identity.name)}"
@@ -151,7 +151,7 @@ def _files_confirm(context: DetectionContext, directory: bytes, description: Des
     third_party = [
         name for name in sources if context.scanner.notice(name).is_minified or context.has_third_party_copyright(name)
     ]
-    if description.is_the_copys_own:
+    if description.is_from_own_manifest:
         return (has_licence or bool(third_party)) and posixpath.dirname(directory) != b"packages"
     if has_licence or 2 * len(third_party) >= len(sources):
         return True
@@ -205,7 +205,7 @@ def _sibling_candidate(context: DetectionContext, path: bytes) -> Find | None:
     if file_types.is_scaffolding(path) or context.has_project_name(path):
         return None
     descriptions = context.scanner.descriptions(path)
-    is_dependency = any(found.identity.lead and not found.is_the_copys_own for found in descriptions)
+    is_dependency = any(found.identity.lead and not found.is_from_own_manifest for found in descriptions)
     if not is_dependency and not context.scanner.is_folder(path):
         return None
 

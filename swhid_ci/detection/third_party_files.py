@@ -36,7 +36,7 @@ def find_by_banner(context: DetectionContext, loose: Loose) -> Iterator[Find]:
         evidence = _banner_evidence(context, name)
         if evidence is None:
             continue
-        similarly_named = loose.around(name)
+        similarly_named = loose.take_with_related(name)
         cluster = _without_project_files(context, similarly_named)
         directory = library_directory(context, cluster)
         is_sure = _is_released_file(context, name) and not _is_built_by_project(context, similarly_named, cluster)

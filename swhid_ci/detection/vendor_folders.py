@@ -48,7 +48,7 @@ class VendorFolder:
             yield (directory,)
         yield from self._libraries_among(Loose(self._scanner, loose_files))
 
-    def carried_by(self, directory: bytes) -> Iterator[Paths]:
+    def bundled_in(self, directory: bytes) -> Iterator[Paths]:
         """Yield the well-known libraries that another library bundles, apart from its own parts and test tools."""
         scanner = self._scanner
         files = [name for name in scanner.files_at(directory) if self._is_free(name)]
@@ -60,7 +60,7 @@ class VendorFolder:
         shipped = [name for name in files if not file_types.is_in_tests_or_examples(name[len(directory) :])]
         inner_directories: dict[bytes, None] = {}  # an ordered set
         inner_files: list[Paths] = []
-        for cluster in Loose(scanner, shipped).well_known():
+        for cluster in Loose(scanner, shipped).take_well_known():
             if cluster.known is None or outer_name in (cluster.known.name, *cluster.known.part_of):
                 continue
             inner_directory = directory_named_after(scanner, cluster, below=directory)
@@ -130,14 +130,14 @@ class VendorFolder:
 
     def _libraries_among(self, loose: Loose) -> Iterator[Paths]:
         """Yield the libraries among files that have no directory of their own, well-known libraries first."""
-        well_known = loose.well_known()
+        well_known = loose.take_well_known()
         for cluster in well_known:
             yield self._with_related_files(cluster, loose)
         # The stb_image.c beside stb_image.h is how the project compiles it, and not another library.
         known_stems = {posixpath.splitext(name)[0] for cluster in well_known for name in cluster.files}
         for name in sorted(loose.files, key=lambda name: (not is_source(name), len(name), name)):
             if name in loose and posixpath.splitext(name)[0] not in known_stems and self._is_library_file(name):
-                yield self._with_related_files(loose.around(name), loose)
+                yield self._with_related_files(loose.take_with_related(name), loose)
 
     def _with_related_files(self, cluster: Cluster, loose: Loose) -> Paths:
         """Add the files beside a cluster that may be part of it, unless they have someone else's copyright."""

@@ -33,14 +33,14 @@ from .well_known import find_well_known
 class Findings(NamedTuple):
     """What was found in a project."""
 
-    evidence: FileScanner  # over all of the project's files
+    scanner: FileScanner  # over all of the project's files
     directories: list[bytes]  # vendor directories, and directories that a manifest names
     copies: list[Find]  # hand-copied libraries outside those directories
     doubtful: list[Find]  # what can only be suggested
     repositories: list[bytes]  # submodules and nested repositories
-    holders: list[bytes]  # vendor directories that contain nothing but repositories
+    repository_parents: list[bytes]  # vendor directories that contain nothing but repositories
     fixtures: list[bytes]  # what looks vendored, but is test data
-    unread: list[str]  # a warning for each manifest that could not be read
+    warnings: list[str]  # a warning for each manifest that could not be read
 
 
 def discover(contents: Contents) -> Findings:
@@ -56,14 +56,14 @@ def discover(contents: Contents) -> Findings:
     directories = _outermost({directory for directory in directories if directory not in inside_copies})
     covered = Covered(directories)
     return Findings(
-        evidence=scanner,
+        scanner=scanner,
         directories=sorted(directories),
         copies=[candidate for candidate in search.copies if candidate.paths[0] not in covered],
         doubtful=search.uncertain,
         repositories=repositories,
-        holders=_directories_of_repositories(repositories, covered),
+        repository_parents=_directories_of_repositories(repositories, covered),
         fixtures=search.fixtures,
-        unread=list(scanner.directory.warnings),
+        warnings=list(scanner.directory.warnings),
     )
 
 
@@ -111,7 +111,7 @@ class _Search:
             else:
                 self.uncertain.append(candidate)
 
-        well_known = find_well_known(context, self._remaining_files().well_known())
+        well_known = find_well_known(context, self._remaining_files().take_well_known())
         self._add([*well_known, *find_third_party_directories(context, self._covered)])
         self._add(find_by_banner(context, self._remaining_files()))
         self._add(find_siblings_of_libraries(context, self._covered))
@@ -125,7 +125,7 @@ class _Search:
         project = OwnProject(self._scanner)
         loose = self._remaining_files()
         likely_vendored = Covered(vendor_named)
-        for cluster in loose.well_known():
+        for cluster in loose.take_well_known():
             if cluster.known and not project.is_library(cluster.known):
                 directory = directory_named_after(self._scanner, cluster)
                 likely_vendored.add([directory] if directory else cluster.files)

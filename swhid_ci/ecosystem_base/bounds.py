@@ -29,7 +29,7 @@ _WORDS_AS_X = bytes(byte if byte in _TOML_PUNCTUATION + b" \t" else ord("x") for
 def check_size(data: bytes) -> None:
     """Check a manifest's size. The limit is lower for non-ASCII text, which takes more memory once it is decoded."""
     limits.MANIFEST_SIZE.check(len(data))
-    if len(data) > limits.WIDE_MANIFEST_SIZE.most and not _is_plain_ascii(data):
+    if len(data) > limits.WIDE_MANIFEST_SIZE.maximum and not _is_plain_ascii(data):
         raise limits.WIDE_MANIFEST_SIZE.error()
 
 
@@ -67,9 +67,9 @@ def check_toml(text: str) -> None:
     limits.VALUES.check(lines_and_escapes)
     outline = _toml_outline(text)
     punctuation = outline.translate(None, _NOT_TOML_PUNCTUATION)
-    if b"." * limits.KEY_PARTS.most in punctuation:
+    if b"." * limits.KEY_PARTS.maximum in punctuation:
         raise limits.KEY_PARTS.error()
-    if b"x" * (limits.WORD_LENGTH.most + 1) in outline.translate(_WORDS_AS_X):
+    if b"x" * (limits.WORD_LENGTH.maximum + 1) in outline.translate(_WORDS_AS_X):
         raise limits.WORD_LENGTH.error()
     limits.TABLES.check(punctuation.count(b".") + punctuation.count(b"[") + punctuation.count(b"{"))
     limits.VALUES.check(lines_and_escapes + punctuation.count(b","))
@@ -78,7 +78,7 @@ def check_toml(text: str) -> None:
 def _toml_outline(text: str) -> bytes:
     """Return the text with each string and comment replaced by a space."""
     unescaped = text.replace("\\\\", "_").replace('\\"', "_")
-    max_strings = 2 * limits.VALUES.most  # a key can be a string too
+    max_strings = 2 * limits.VALUES.maximum  # a key can be a string too
     outline, replaced = re.subn(_TOML_STRING_OR_COMMENT, " ", unescaped, count=max_strings)
     if replaced == max_strings:
         raise limits.VALUES.error()
@@ -91,11 +91,11 @@ def check_parsed(document: dict[str, Any]) -> None:
     Code that reads the document later may recurse. This function goes level by level, so that it does not.
     """
     level: list[Any] = [document]
-    for _ in range(limits.DEPTH.most):
+    for _ in range(limits.DEPTH.maximum):
         next_level = []
         for value in chain.from_iterable(map(_members, level)):
             if isinstance(value, str):
-                if len(value) > limits.STRING_LENGTH.most:
+                if len(value) > limits.STRING_LENGTH.maximum:
                     raise limits.STRING_LENGTH.error()
             elif isinstance(value, (dict, list)):
                 next_level.append(value)

@@ -28,7 +28,7 @@ class Bump(NamedTuple):
         """The last component of the entry's path, such as `vendor`."""
         return to_text(posixpath.basename(self.copy.entry))
 
-    def beside_the_entry(self, *steps: tuple[str, ...]) -> str:
+    def run_in_entry_parent(self, *steps: tuple[str, ...]) -> str:
         """Return a shell line that runs the steps in the entry's parent directory."""
         return self.run_in(posixpath.dirname(self.copy.entry), *steps)
 
@@ -38,7 +38,7 @@ class Bump(NamedTuple):
         The line can be pasted in the user's current directory. An example is `(cd app && pod update Alamofire)`.
         """
         line = " && ".join(command(*step) for step in steps)
-        relative_path = self.commands.here(path)
+        relative_path = self.commands.path_argument(path)
         if relative_path == ".":
             return line
         return f"({command('cd', relative_path)} && {line})"

@@ -47,7 +47,7 @@ class Description(NamedTuple):
     """
 
     identity: Identity  # its `found_by` is the manifest's file name
-    is_the_copys_own: bool  # otherwise the project's manifest lists a library with the same name as the path
+    is_from_own_manifest: bool  # otherwise the project's manifest lists a library with the same name as the path
     is_in_the_workspace: bool = False  # the project's manifest counts it among the project's own packages
 
 

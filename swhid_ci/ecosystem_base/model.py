@@ -138,7 +138,7 @@ class Directory:
         result: _T | None = self._results[name, parse]
         return result
 
-    def once(self, compute: Callable[["Directory", bytes], _T], name: bytes) -> _T:
+    def cached(self, compute: Callable[["Directory", bytes], _T], name: bytes) -> _T:
         """Return `compute(self, name)` and cache the result, which may depend on a manifest and the files near it."""
         if (name, compute) not in self._results:
             self._results[name, compute] = compute(self, name)
@@ -182,7 +182,7 @@ class Directory:
                     break
         return children
 
-    def holding(self, file_name: bytes) -> list[bytes]:
+    def directories_containing(self, file_name: bytes) -> list[bytes]:
         """Return the directories that directly contain `file_name`, outermost first."""
         return sorted(parent for parent, names in self.children.items() if file_name in names)
 

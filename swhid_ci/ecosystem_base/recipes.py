@@ -96,19 +96,19 @@ class RecipeView(Protocol):
         """The copy's files."""
 
     @property
-    def theirs(self) -> Listing:
+    def upstream_files(self) -> Listing:
         """The release's files below `place`."""
 
     def is_in_place(self, name: bytes) -> bool:
         """Return whether a file has the same path as upstream."""
 
-    def ours(self, name: bytes, limit: int = ...) -> bytes | None:
+    def content(self, name: bytes, limit: int = ...) -> bytes | None:
         """Return a file's content in the copy, or None if it is over the limit or unavailable."""
 
     def original(self, name: bytes) -> bytes | None:
         """Return upstream's content for a file that differs, or None if it is too large or unavailable."""
 
-    def receipt(self, name: bytes) -> str:
+    def tool_file_text(self, name: bytes) -> str:
         """Return the text of a tool file, or an empty string if the copy has no such tool file."""
 
 
@@ -136,16 +136,16 @@ class BuildView(Protocol):
         """Whether the release differs from the recipe's own release."""
 
     @property
-    def brings_other_files(self) -> bool:
+    def changes_upstream_files(self) -> bool:
         """Whether the two releases also differ in their files."""
 
     def old_name_of(self, name: bytes) -> bytes | None:
         """Return a file's name in the old copy, or None for a new file."""
 
-    def step_behind(self, name: bytes) -> Step | None:
+    def old_step_of(self, name: bytes) -> Step | None:
         """Return how a file was made in the old copy, or None for a new file."""
 
-    def upstreams_node(self, name: bytes) -> Node | None:
+    def upstream_node(self, name: bytes) -> Node | None:
         """Return a file's mode and content id in the release, or None if the release lacks it."""
 
     def contents(self, names: Collection[bytes]) -> Mapping[bytes, bytes]:

@@ -65,7 +65,7 @@ def homes(directory: Directory, manifest: bytes) -> list[bytes]:
                 paths.append(parent)
     is_unclaimed = free_test(directory)
     first_component = manifest.partition(b"/")[0]
-    for name in directory.holding(first_component):
+    for name in directory.directories_containing(first_component):
         if is_unclaimed(name) and join(name, manifest) in directory.files and not holds_test_data(name):
             paths.append(join(directory.path, name))
     return paths

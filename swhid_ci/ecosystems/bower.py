@@ -43,7 +43,7 @@ class Bower(Ecosystem):
         """Yield each directory that has a `.bower.json`, unless it is inside another library."""
         is_unclaimed = free_test(directory)
         roots: set[bytes] = set()
-        for root in directory.holding(_INSTALLED_MANIFEST):
+        for root in directory.directories_containing(_INSTALLED_MANIFEST):
             is_project_root = not join(directory.path, root)
             parent = root.rpartition(b"/")[0]
             if not is_unclaimed(root) or is_project_root or holds_test_data(parent) or lies_in(root, roots):
@@ -63,7 +63,7 @@ class Bower(Ecosystem):
                 continue
             package = directory.parsed_once(name, _parse_manifest)
             if package:
-                return Description(_with_default_name(package.identity, directory, place), is_the_copys_own=True)
+                return Description(_with_default_name(package.identity, directory, place), is_from_own_manifest=True)
         return None
 
 

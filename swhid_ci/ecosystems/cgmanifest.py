@@ -110,7 +110,7 @@ class ComponentGovernance(Ecosystem):
                 or index.lookup(_normalise(directory.name_of(place)), path)
                 or _lookup_by_owner(index, directory, place)
             )
-        return Description(identity, is_the_copys_own=False) if identity else None
+        return Description(identity, is_from_own_manifest=False) if identity else None
 
 
 def _lookup_by_owner(index: _Index, directory: Directory, root: bytes) -> Identity | None:
@@ -175,7 +175,7 @@ def _parse_registration(table: dict[str, Any]) -> _Registration | None:
     component = _lower_keys(table.get("component"))
     component_type = field(component, str, "type").lower()
     details = _lower_keys(component.get(component_type))
-    url = field(details, str, "repositoryurl")[: limits.IDENTITY_LENGTH.most]
+    url = field(details, str, "repositoryurl")[: limits.IDENTITY_LENGTH.maximum]
     repository = repository_name(url) or ""
     name = plain_text(field(details, str, "name") or field(details, str, "artifactid")) or repository
     if not name:

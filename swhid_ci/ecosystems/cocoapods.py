@@ -91,7 +91,7 @@ class CocoaPods(Ecosystem):
 def _find_sandboxes(directory: Directory) -> dict[bytes, bytes]:
     """Return the lock file's name for each sandbox in or above a directory, by the sandbox's path in the project."""
     candidates = [*ancestors(directory.path), directory.path]
-    for parent in directory.holding(_PODS):
+    for parent in directory.directories_containing(_PODS):
         name = join(parent, _PODS)
         if name in directory.children and not holds_test_data(name):
             candidates.append(join(directory.path, name))

@@ -74,7 +74,7 @@ class Dfetch(Ecosystem):
 
 def _find_metadata_files(directory: Directory) -> Iterator[tuple[bytes, bytes]]:
     """Yield the name of each fetched directory or file, with the name of its metadata file."""
-    for root in directory.holding(_DIRECTORY_METADATA):
+    for root in directory.directories_containing(_DIRECTORY_METADATA):
         yield root, join(root, _DIRECTORY_METADATA)
 
     for name in directory.files:

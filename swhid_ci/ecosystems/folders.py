@@ -36,7 +36,7 @@ class Folders(Ecosystem):
         remainder = _unclaimed_part(scanner, locked)
         # A component with no SWHID yet means that the whole entry is about to be locked as one library.
         is_one_library = any(component.swhid is None for component in locked.values())
-        new_libraries = remainder.carried_by(b"") if is_one_library else _libraries_and_bundled(remainder, scanner)
+        new_libraries = remainder.bundled_in(b"") if is_one_library else _libraries_and_bundled(remainder, scanner)
         for paths in new_libraries:
             yield _new_library(scanner, paths)
 
@@ -62,7 +62,7 @@ def _libraries_and_bundled(vendor_directory: VendorFolder, scanner: FileScanner)
     for paths in vendor_directory.libraries():
         yield paths
         if scanner.is_folder(paths[0]):
-            yield from vendor_directory.carried_by(paths[0])
+            yield from vendor_directory.bundled_in(paths[0])
 
 
 def _surviving_libraries(directory: Directory) -> Iterator[tuple[str, Component]]:

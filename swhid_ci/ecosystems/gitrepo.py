@@ -45,11 +45,11 @@ class Gitrepo(Ecosystem):
     """Finds and updates the directories that have a `.gitrepo` file."""
 
     def vendored_paths(self, project: Directory) -> Iterator[VendoredPath]:
-        for root in project.holding(_GITREPO):
+        for root in project.directories_containing(_GITREPO):
             yield VendoredPath(root, is_one_library=True)
 
     def libraries(self, directory: Directory) -> Iterator[Library]:
-        for root in directory.holding(_GITREPO):
+        for root in directory.directories_containing(_GITREPO):
             if is_fixture(root):
                 continue
             subrepo = directory.parsed(join(root, _GITREPO), _parse_gitrepo)
@@ -77,10 +77,10 @@ class GitrepoBehavior(ToolBehavior):
 
     def is_expected_tool_file_change(self, name: bytes, build: BuildView, now: RecipeView, files: Listing) -> bool:
         """Return whether `.gitrepo` has the release's commit, and the same remote for the next `git subrepo pull`."""
-        old_text = build.recipe.receipt(_GITREPO)
+        old_text = build.recipe.tool_file_text(_GITREPO)
         if name not in files or not old_text:
             return False
-        new = _parse_gitrepo(now.receipt(_GITREPO))
+        new = _parse_gitrepo(now.tool_file_text(_GITREPO))
         old = _parse_gitrepo(old_text)
         release_commit = getattr(build.release, "commit", new.commit)  # only a release from git has a commit
         return new.remote == old.remote and new.commit == release_commit

@@ -62,13 +62,13 @@ class Mozilla(Ecosystem):
 
     def non_library_paths(self, directory: Directory) -> Iterator[bytes]:
         """Return the directories that have a note but no code."""
-        return (parent for parent in directory.holding(_NOTE) if not has_code(directory, parent))
+        return (parent for parent in directory.directories_containing(_NOTE) if not has_code(directory, parent))
 
 
 def _find_notes(directory: Directory) -> Iterator[tuple[bytes, _Note]]:
     """Yield the notes inside and then outside a directory, each with the project path of the directory it is in."""
     is_unclaimed = free_test(directory)
-    for parent in directory.holding(_NOTE):
+    for parent in directory.directories_containing(_NOTE):
         if is_unclaimed(parent) and not is_fixture(parent):
             note = directory.parsed_once(join(parent, _NOTE), _parse_note)
             if note:

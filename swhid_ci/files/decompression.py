@@ -77,7 +77,7 @@ def _read_one_lzma_stream(stream: IO[bytes], pending: bytes) -> Generator[bytes,
     """Yield the chunks of one stream that begins with `pending`, and return the bytes that were read past its end."""
     import lzma
 
-    decompressor = lzma.LZMADecompressor(memlimit=limits.DICTIONARY.most + limits.MIB)
+    decompressor = lzma.LZMADecompressor(memlimit=limits.DICTIONARY.maximum + limits.MIB)
     while not decompressor.eof:
         if decompressor.needs_input and not pending:
             pending = stream.read(CHUNK)

@@ -135,7 +135,7 @@ def open_regular(path: bytes | str) -> IO[bytes]:
     return open(descriptor, "rb")
 
 
-def read_small(path: bytes, limit: int = FILE_SIZE.most) -> bytes | None:
+def read_small(path: bytes, limit: int = FILE_SIZE.maximum) -> bytes | None:
     """Return a regular file's content, or None if the file is missing, unreadable or larger than `limit` bytes."""
     try:
         with open_regular(path) as stream:
@@ -151,7 +151,7 @@ def read_whole(path: bytes, limit: Limit = FILE_SIZE) -> bytes | None:
 
     Use this in place of `read_small` where an oversized file must not be mistaken for a missing file.
     """
-    data = read_small(path, limit.most)
+    data = read_small(path, limit.maximum)
     if data is None and os.path.isfile(path):
         with naming(shown_path(path)):
             limit.check(os.path.getsize(path))

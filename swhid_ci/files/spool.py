@@ -35,7 +35,7 @@ class FileSpool(Mapping[bytes, bytes]):
         self._spans[key] = _Span(self._seek_to_end(), len(data))
         self._file.write(data)
 
-    def passing(self, key: bytes, chunks: Iterable[bytes], limit: int) -> Iterator[bytes]:
+    def store_chunks(self, key: bytes, chunks: Iterable[bytes], limit: int) -> Iterator[bytes]:
         """Yield the chunks unchanged, and store them under `key` if they total at most `limit` bytes."""
         start = self._seek_to_end()
         size = 0

@@ -87,7 +87,7 @@ def commit_at(repository: Repository, ref: str) -> GitObject:
 def files_of(repository: Repository, commit: GitObject) -> Listing:
     """Return the listing of a commit's files, after verifying it against the commit's tree id."""
     tree_id = first_reference(commit)
-    files = Stored.tree(repository, tree_id).as_filed(b"")
+    files = Stored.tree(repository, tree_id).raw_listing(b"")
     if fold(files) != tree_id:
         # An old tree with unusual modes or empty subtrees is valid, but its id cannot be recomputed from a listing.
         _verify_tree_objects(repository, tree_id)

@@ -179,7 +179,7 @@ class Repository:
         return process.returncode == 0
 
     @cached_property
-    def edits_noticed(self) -> set[bytes]:
+    def modified_by_stat(self) -> set[bytes]:
         """Return the files that git considers modified, going by their size and timestamps.
 
         `git add` skips every other file, even if its content has changed.

@@ -79,10 +79,10 @@ class Stored:
     @classmethod
     def index(cls, repository: Repository, paths: Iterable[bytes]) -> Stored:
         """Read the files in the index."""
-        return cls.of_index_listing(repository, repository.run(*INDEX_LISTING, *pathspecs(paths)))
+        return cls.from_index_listing(repository, repository.run(*INDEX_LISTING, *pathspecs(paths)))
 
     @classmethod
-    def of_index_listing(cls, repository: Repository, output: bytes) -> Stored:
+    def from_index_listing(cls, repository: Repository, output: bytes) -> Stored:
         """Parse the output of `INDEX_LISTING`."""
         records = output.split(b"\0")[:-1]
         id_length = 40 if repository.sha1 else 64
@@ -127,7 +127,7 @@ class Stored:
         nodes = [details.replace(b" blob", b"").replace(b" commit", b"") for _, details in records]
         return cls(repository, [path for path, _ in records], nodes)
 
-    def as_filed(self, path: bytes) -> Listing:
+    def raw_listing(self, path: bytes) -> Listing:
         """Return the listing of a file or directory with git's own ids, which may be SHA-256."""
         position = position_of(self.paths, path)
         if position is not None:
@@ -138,7 +138,7 @@ class Stored:
 
     def listings(self, paths: list[bytes]) -> list[Listing]:
         """Return the listing of each path, with the SHA-1 ids that SWHIDs use."""
-        return with_sha1_ids(self.repository, [self.as_filed(path) for path in paths])
+        return with_sha1_ids(self.repository, [self.raw_listing(path) for path in paths])
 
 
 def has_unmerged(output: bytes) -> bool:

@@ -126,7 +126,7 @@ def _read_refs(value: Value) -> dict[bytes, str]:
 def _parse_ref(line: str) -> tuple[bytes, str]:
     """Return a ref's name and target, or raise ValueError."""
     match = re.fullmatch(_REF_LINE, line)
-    if not match or len(line) > LOCK_TEXT_LENGTH.most:
+    if not match or len(line) > LOCK_TEXT_LENGTH.maximum:
         raise ValueError
     kind, _, rest = match[1].partition(":")
     rest = git_unquote(to_bytes(rest)).decode("utf-8", "surrogateescape")

@@ -48,7 +48,7 @@ class Copy(NamedTuple):
         return cls(path, key, component.identity, component.paths, base, swhid, files, component.proof, entry.exclude)
 
     @property
-    def has_one_home(self) -> bool:
+    def has_single_root(self) -> bool:
         """Return whether the copy's files are named relative to its own first path, rather than to its entry."""
         return self.paths[:1] == (self.base,)
 
@@ -70,7 +70,7 @@ class Copy(NamedTuple):
         return join(self.entry, self.base)
 
     @property
-    def place(self) -> bytes:
+    def selector_path(self) -> bytes:
         """Return a path, relative to the lock's directory, that selects this copy and no other in a command.
 
         A path with code is preferred to a metadata directory or a licence file.

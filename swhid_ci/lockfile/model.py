@@ -296,7 +296,7 @@ class Lock:
         return bool(self.all_packages or self.each or self.paths or self.repositories or self.packages)
 
     @property
-    def places(self) -> list[bytes]:
+    def locked_paths(self) -> list[bytes]:
         """Return every path that has an entry or an `each` rule."""
         return [*self.each, *self.paths, *self.repositories]
 

@@ -52,7 +52,7 @@ class Listener(Protocol):
     The lock may still be rejected afterwards.
     """
 
-    def on_places(self, places: list[bytes]) -> None:
+    def on_paths(self, places: list[bytes]) -> None:
         """Receive every path that the lock names, before any file list is read."""
 
     def on_files(self, path: bytes, files: Listing) -> None:
@@ -141,7 +141,7 @@ def _read_lock(root: Value, check_hashes: bool, outline: bool, listener: Listene
         paths = list(lock.each)
         for section in ("paths", "repositories"):
             paths += [parse_path(name, value) for name, value in _section(fields, section).items()]
-        listener.on_places(paths)
+        listener.on_paths(paths)
 
     for name, value in _section(fields, "paths").items():
         path = _new_entry_path(name, value, lock)

@@ -78,7 +78,7 @@ class Value:
     def text(self, pattern: str | None = None, description: str = "text") -> str:
         """Return a string of limited length that matches `pattern`. `description` says what it "must be"."""
         text = self.block(description)
-        if len(text) > LOCK_TEXT_LENGTH.most:
+        if len(text) > LOCK_TEXT_LENGTH.maximum:
             raise self.error(f"is past the limit of {LOCK_TEXT_LENGTH}")
         if pattern and not re.fullmatch(pattern, text):
             raise self.error(f"must be {description}")
@@ -163,10 +163,10 @@ def decode(data: bytes) -> str:
 
 def _check_size(data: bytes) -> None:
     """Reject a lock that would take too much memory once it is decoded and split into lines."""
-    if len(data) > LOCK_LINES.most:
+    if len(data) > LOCK_LINES.maximum:
         for line_end in (b"\n", b"\r"):
-            if line_end in data and data.count(line_end) > LOCK_LINES.most:
+            if line_end in data and data.count(line_end) > LOCK_LINES.maximum:
                 raise Malformed(1, f"it is past the limit of {LOCK_LINES}", TOO_LARGE_REMEDY)
     # These bytes start a character beyond U+FFFF. One is enough to make Python use four bytes for every character.
-    if len(data) > WIDE_LOCK_SIZE.most and re.search(rb"[\xf0-\xf4]", data):
+    if len(data) > WIDE_LOCK_SIZE.maximum and re.search(rb"[\xf0-\xf4]", data):
         raise Malformed(1, f"it is past the limit of {WIDE_LOCK_SIZE}", TOO_LARGE_REMEDY)

@@ -20,6 +20,7 @@ from typing import NamedTuple
 from ..core.limits import naming
 from ..core.names import command, display, list_some
 from ..core.urls import without_credentials
+from ..ecosystem_base.origins import origin_in_lock
 from ..entries.packages.builds import Build, Options, record_build
 from ..entries.packages.environment.choice import find_environment
 from ..entries.packages.locking_wheels import builds_of_wheels
@@ -51,7 +52,6 @@ from ..progress import meter
 from ..project.edit import Edit
 from ..provenance.upstreams.fetching import scratch_folder
 from ..provenance.upstreams.file_upstream import download_to
-from ..provenance.upstreams.origins import origin_in_lock
 from ..provenance.upstreams.processes import several_at_a_time
 
 

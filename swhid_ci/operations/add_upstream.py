@@ -228,11 +228,11 @@ class _UpstreamAdder(NamedTuple):
         """Raise an error if the copy does not resemble the release, or if it has unresolved merge conflicts."""
         is_same_upstream = old_proof is not None and Swhid.parse(old_proof.swhid).origin == recipe.release.origin
         if not (self.options.force or is_same_upstream or was_matched_by_search or is_related(recipe)):
-            raise unrelated(copy.place, recipe)
+            raise unrelated(copy.selector_path, recipe)
         conflicted = [name for name in recipe.local_edits if _has_conflict_markers(recipe, name)]
         if conflicted:
             raise SwhidError(
-                f"{list_some(conflicted)} in {display(copy.place)} still has conflict markers; resolve them first"
+                f"{list_some(conflicted)} in {display(copy.selector_path)} still has conflict markers; resolve them first"
             )
 
     def _reasons_for_edits(self, recipe: Recipe, old_copy: Copy | None) -> Reasons:
@@ -285,7 +285,7 @@ class _UpstreamAdder(NamedTuple):
 
 def _has_conflict_markers(recipe: Recipe, name: bytes) -> bool:
     """Return whether a file has a conflict marker at the start of a line, while upstream's version has none."""
-    if _CONFLICT_MARKER not in b"\n" + (recipe.ours(name) or b""):
+    if _CONFLICT_MARKER not in b"\n" + (recipe.content(name) or b""):
         return False
     return _CONFLICT_MARKER not in b"\n" + (recipe.original(name) or b"")
 

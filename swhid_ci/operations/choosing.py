@@ -7,6 +7,8 @@ import posixpath
 from collections.abc import Callable, Sequence
 
 from ..core.names import display
+from ..ecosystem_base.origins import Origin
+from ..ecosystem_base.releases import Release
 from ..lockfile.copies import Copy
 from ..project.contents import Contents
 from ..provenance.tracing.basis import UNLIKE, Doubt
@@ -18,8 +20,6 @@ from ..provenance.tracing.registry_search import trace_in_registry
 from ..provenance.upstreams.git.last_release import last_release_in
 from ..provenance.upstreams.git.timeline import Timeline
 from ..provenance.upstreams.git.upstream import FromHistory, GitUpstream
-from ..provenance.upstreams.origins import Origin
-from ..provenance.upstreams.releases import Release
 
 
 def closest_commit(

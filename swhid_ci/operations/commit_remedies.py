@@ -71,7 +71,7 @@ def _adapt_for_head(report: Report, project: Project) -> Report:
     try:
         lock = _parse(staged_lock)
         selection = select(lock, (), project)
-        index = Subject(project, Committed(project, selection.places, None), staged=True)
+        index = Subject(project, Committed(project, selection.locked_paths, None), staged=True)
         staged_results = check_paths(index, selection, lock)
     except SwhidError:  # `restore --staged` would fail in the same way
         return report._replace(entries=[result._replace(undo=()) for result in report.entries])
@@ -109,7 +109,7 @@ def _differing_entries(checked_text: bytes, disk_text: bytes) -> set[bytes] | No
     if vars(checked) == vars(on_disk):
         return None
     differing = set()
-    for path in {*checked.places, *on_disk.places}:
+    for path in {*checked.locked_paths, *on_disk.locked_paths}:
         is_same_path_entry = checked.paths.get(path) == on_disk.paths.get(path)
         is_same_repository = checked.repositories.get(path) == on_disk.repositories.get(path)
         if not (is_same_path_entry and is_same_repository):

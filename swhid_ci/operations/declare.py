@@ -147,7 +147,7 @@ def declare(edit: Edit, targets: Sequence[Target], declaration: Declaration, kee
             identity = _with_cpe(edit, copy._replace(identity=identity, proof=proof), declaration.cpe)
             message.append(f"  its CPE is {item_of(copy._replace(identity=identity, proof=proof)).cpe}")
         edit.lock.paths[path] = with_copy(entry, key, identity=identity, proof=proof)
-        paths_by_message[tuple(message)].append(copy.place)
+        paths_by_message[tuple(message)].append(copy.selector_path)
 
     for (label, *details), paths in paths_by_message.items():
         verb = "is" if len(paths) == 1 else "are"
@@ -175,18 +175,18 @@ def _with_cpe(edit: Edit, copy: Copy, cpe: Cpe) -> Identity:
     if item_of(copy).release is None:  # a CPE without a version would match every advisory, so look for one
         with contents_of(edit.project) as contents:
             stated_version = stated_version_of(copy, contents) or cpe.release
-    declared = Identity("", by_hand=("cpe",), stated_version=stated_version, cpe=cpe.in_lock)
+    declared = Identity("", by_hand=("cpe",), stated_version=stated_version, cpe=cpe.lock_form)
     identity = combine(user=declared, lock=copy.identity)
 
     release = item_of(copy._replace(identity=identity)).release
     if cpe.release and release and not is_of_release(cpe, release):
         raise SwhidError(
-            f"{display(copy.place)} has the version {display(release)}, not {display(cpe.release)}; "
+            f"{display(copy.selector_path)} has the version {display(release)}, not {display(cpe.release)}; "
             "give the CPE without one, as VENDOR:PRODUCT"
         )
     if release is None and cpe.release is None:
         edit.warnings.append(
-            f"no version of {display(copy.place)} is known, so its CPE matches every release; "
+            f"no version of {display(copy.selector_path)} is known, so its CPE matches every release; "
             f"prove it with --upstream, or give --cpe {cpe.vendor}:{cpe.product}:VERSION"
         )
     return identity

@@ -12,6 +12,7 @@ from ..core.purls import Purl, purl_of
 from ..core.versions import is_counter, parse_version, short_version
 from ..detection.known_upstreams import release_unit
 from ..detection.naming import stated_version_of
+from ..ecosystem_base.releases import ReleaseRequest
 from ..errors import SwhidError
 from ..lockfile.copies import Copy
 from ..lockfile.model import Identity, Lock
@@ -22,7 +23,6 @@ from ..project.edit import Edit
 from ..project.remedies import Commands
 from ..provenance.tracing.basis import CONTRADICTED, Doubt
 from ..provenance.tracing.confirming import Claim, confirm_all
-from ..provenance.upstreams.releases import ReleaseRequest
 from .known_names import library_name
 
 # The suggested reason for modifications that a copy already had when it was locked.
@@ -72,7 +72,7 @@ def confirming_command(commands: Commands, lock: Lock, copy: Copy, doubt: Doubt,
     library that has a base, whether in the lock or among the `unsaved` copies.
     """
     assert copy.proof
-    paths = [commands.here(path) for path in _library_paths(copy, lock, unsaved)]
+    paths = [commands.path_argument(path) for path in _library_paths(copy, lock, unsaved)]
     origin = ReleaseRequest.recorded(copy.proof, commands.project.root).origin
     package = Purl.parse_or_none(origin.public)
 
@@ -83,28 +83,30 @@ def confirming_command(commands: Commands, lock: Lock, copy: Copy, doubt: Doubt,
         else:
             name = library_name(copy).rpartition("/")[2]
             purl = str(purl_of("generic", name, doubt.stated))
-        return commands.ours("add", "--purl", purl, names=paths)
+        return commands.swhid_ci("add", "--purl", purl, names=paths)
 
     ref = doubt.stated_ref or ref_of_base(copy.proof)
     if package:
         options = ["--upstream", str(package._replace(version=ref))]
     else:
         local_path = origin.path if origin.is_relative else None
-        options = ["--upstream", commands.address(origin.public, local_path)]
+        options = ["--upstream", commands.upstream_argument(origin.public, local_path)]
         if ref and is_in_git(copy.proof):
             options += ["--ref", ref]
     # Against another release than the base, other files will differ, and they will need a reason too.
     lacks_a_reason = any(not patch.cause and not patch.reason for patch in copy.proof.patched.values())
     if lacks_a_reason or doubt.stated_ref:
         options += ["--reason", AS_IT_WAS_FOUND]
-    return commands.ours("add", *options, names=paths)
+    return commands.swhid_ci("add", *options, names=paths)
 
 
 def _library_paths(copy: Copy, lock: Lock, unsaved: Sequence[Copy]) -> list[bytes]:
     """Return the paths of all copies that belong to the same library as `copy` and have a proof."""
     library = release_unit(copy)
     locked = [Copy.of_entry(path, entry) for path, entry in lock.paths.items()]
-    paths = {other.place for other in (copy, *unsaved, *locked) if other.proof and release_unit(other) == library}
+    paths = {
+        other.selector_path for other in (copy, *unsaved, *locked) if other.proof and release_unit(other) == library
+    }
     return sorted(paths)
 
 
@@ -112,7 +114,7 @@ def grade_lines(edit: Edit, copy: Copy, doubt: Doubt | None) -> list[str]:
     """Return the lines that `add` and `update` print about a release that the content does not prove."""
     if doubt is None or copy.proof is None:
         return []
-    path = display(copy.place)
+    path = display(copy.selector_path)
     base = display(short_version(ref_of_base(copy.proof) or "that release"))
     if copy.proof.is_pinned:
         return [f"{path} is pinned to {base}, not proven: {doubt.why}"]

@@ -184,7 +184,7 @@ def _commits_with_changes(repository: Repository, commits: list[bytes], lock: by
 
 def _covered_paths(lock: Lock) -> list[bytes]:
     """Return every path that a check of the lock reads, relative to the lock's directory."""
-    paths = list(lock.places)
+    paths = list(lock.locked_paths)
     for path, entry in lock.paths.items():
         paths += [beside(path, name) for name in entry.manifests]
     if lock.resolver:

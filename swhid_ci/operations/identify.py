@@ -110,10 +110,10 @@ def identify_stream(stream: IO[bytes], kind: str, detect_collisions: bool, warn:
             return _identify_archive(buffer._file, "standard input", detect_collisions, warn)
         size = buffer.tell()
         buffer.seek(0)
-        with screening() if detect_collisions else nullcontext() as collision_check:
+        with screening() if detect_collisions else nullcontext() as recorder:
             chunks = chunks_of(buffer)
-            if collision_check:
-                chunks = collision_check.keep(b"standard input", chunks)
+            if recorder:
+                chunks = recorder.keep(b"standard input", chunks)
             return f"swh:1:cnt:{hash_chunks(chunks, size).decode()}"
 
 
@@ -208,8 +208,8 @@ def _identify_archive(stream: IO[bytes], label: str, detect_collisions: bool, wa
     from ..files.archives import archive_listing
     from ..git.collisions import screening
 
-    with screening() if detect_collisions else nullcontext() as collision_check:
-        on_content = collision_check.keep if collision_check else None
+    with screening() if detect_collisions else nullcontext() as recorder:
+        on_content = recorder.keep if recorder else None
         return swhid_of(archive_listing(stream, label, on_content, warn=warn))
 
 
@@ -234,6 +234,6 @@ def _identify_in_repository(path: bytes, kind: str, ref: str | None, detect_coll
         if git_object.kind != b"tag":
             raise SwhidError(f"{display(ref)} is not an annotated tag, so it is not a release; use --type revision")
     if detect_collisions:
-        with screening(git_object.kind.decode()) as collision_check:
-            list(collision_check.keep(git_object.name, [git_object.body]))  # `keep` is lazy, so consume it
+        with screening(git_object.kind.decode()) as recorder:
+            list(recorder.keep(git_object.name, [git_object.body]))  # `keep` is lazy, so consume it
     return history.swhid_of_object(git_object)

@@ -41,11 +41,11 @@ class NotLocked(NamedTuple):
 
 def lock_detected_libraries(edit: Edit) -> NotLocked:
     """Add what detection finds to the lock, and name the libraries that it already has. No drift is accepted."""
-    covered_before = Covered([*edit.lock.places, *_first_party_children(edit)])
+    covered_before = Covered([*edit.lock.locked_paths, *_first_party_children(edit)])
     with contents_of(edit.project) as contents:
         findings = discover(contents)
         identities = _identify_new_libraries(edit, findings, covered_before)
-        grouped_files = group_separately_locked_files(edit.lock, findings.evidence)
+        grouped_files = group_separately_locked_files(edit.lock, findings.scanner)
 
     refresh_identities(edit, findings.directories, grouped_files)
     add_paths(edit, [path for path in findings.directories if not covered_before.overlaps(path)], split=True)
@@ -54,7 +54,7 @@ def lock_detected_libraries(edit: Edit) -> NotLocked:
     _add_repositories(edit, findings, covered_before)
     _warn_about_unreadable_manifests(edit, findings)
 
-    covered = Covered([*edit.lock.places, *findings.fixtures, *_first_party_children(edit)])
+    covered = Covered([*edit.lock.locked_paths, *findings.fixtures, *_first_party_children(edit)])
     suggestions = list(_partly_locked_directories(findings, covered))
     suggestions += likeliest(findings.doubtful, covered)
     return NotLocked(findings.fixtures, suggestions)
@@ -77,7 +77,7 @@ def _identify_new_libraries(edit: Edit, findings: Findings, covered: Covered) ->
 
     identities: dict[bytes, Identity] = {}
     for paths in libraries:
-        identities.update(identities_of(findings.evidence, paths))
+        identities.update(identities_of(findings.scanner, paths))
     return identities
 
 
@@ -94,9 +94,9 @@ def _locked_paths_first(edit: Edit, paths: list[bytes]) -> list[bytes]:
 
 def _children_of_partly_locked(edit: Edit, findings: Findings) -> list[bytes]:
     """Return the children of the vendor directories that have entries inside them, and so cannot be locked whole."""
-    partly_locked = directories_above(edit.lock.places)
+    partly_locked = directories_above(edit.lock.locked_paths)
     child_containing = outermost_finder(lambda directory: directory not in partly_locked)
-    files = findings.evidence.files_at(*partly_locked.intersection(findings.directories))
+    files = findings.scanner.files_at(*partly_locked.intersection(findings.directories))
     return sorted({child_containing(file) or file for file in files if not is_scaffolding(file)})
 
 
@@ -123,7 +123,7 @@ def _add_repositories(edit: Edit, findings: Findings, covered: Covered) -> None:
         if path not in covered:
             pin_repository(edit, path)
     source = GIT if edit.project.repository else DISK
-    for directory in findings.holders:
+    for directory in findings.repository_parents:
         if not covered.overlaps(directory):
             edit.lock.each[directory] = Each(source)
 
@@ -132,7 +132,7 @@ def _warn_about_unreadable_manifests(edit: Edit, findings: Findings) -> None:
     """Add detection's warnings, except for a file that locking has already warned about."""
     # Each of these warnings starts like "vendor/modules.txt, line 3: …".
     reported_files = {warning.partition(", line ")[0] for warning in edit.warnings}
-    for warning in findings.unread:
+    for warning in findings.warnings:
         if warning.partition(", line ")[0] not in reported_files:
             edit.warnings.append(warning)
 
@@ -141,6 +141,6 @@ def _partly_locked_directories(findings: Findings, covered: Covered) -> Iterator
     """Yield a suggestion for each library directory of which the user chose to lock only a part."""
     for library in findings.copies:
         for path in library.paths:
-            unlocked = (file for file in findings.evidence.files_at(path) if file not in covered)
+            unlocked = (file for file in findings.scanner.files_at(path) if file not in covered)
             if path not in covered and not all(map(is_scaffolding, unlocked)):
                 yield Find([path], "only a part of it is locked", _PARTLY_LOCKED_WEIGHT)

@@ -101,7 +101,7 @@ class Item(NamedTuple):
         cpes = []
         for cpe in self.products:
             if not is_of_release(cpe, release):
-                cpe = cpe.of_release(release)
+                cpe = cpe.with_release(release)
             cpes.append(str(cpe))
         return cpes
 
@@ -152,8 +152,8 @@ def _distinct_copies(lock: Lock) -> list[Copy]:
         copies += copies_in(path, entry)
     best_entry = {}
     for copy in sorted(copies, key=_identification_rank):
-        best_entry[copy.place] = copy.entry
-    return [copy for copy in copies if best_entry[copy.place] == copy.entry]
+        best_entry[copy.selector_path] = copy.entry
+    return [copy for copy in copies if best_entry[copy.selector_path] == copy.entry]
 
 
 def _identification_rank(copy: Copy) -> tuple[bool, ...]:

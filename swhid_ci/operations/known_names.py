@@ -19,10 +19,10 @@ from ..detection.known_upstreams import at_home, is_carried
 from ..detection.name_parsing import in_file_name
 from ..detection.naming import FOLDER
 from ..ecosystem_base.lead_validation import git_lead
+from ..ecosystem_base.releases import upstream_path_of
 from ..lockfile.copies import Copy
 from ..lockfile.model import Identity, Proof
 from ..lockfile.release_kinds import GIT_REF, release_kind
-from ..provenance.upstreams.releases import upstream_path_of
 
 # The NVD does not use these names, but an earlier catalogue had them, so existing locks may too.
 _RETIRED_CPES = ("mozilla:pdf.js",)

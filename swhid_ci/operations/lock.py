@@ -123,7 +123,7 @@ def add_each(edit: Edit, directory: bytes, exclude: tuple[str, ...] | None, list
         commands = Commands(edit.project)
         names = [to_text(directory)]
         raise SwhidError(f"{display(directory)} is locked as one entry; verify and remove that first:").then_run(
-            f"{commands.ours('verify', names=names)} && {commands.ours('remove', names=names)}"
+            f"{commands.swhid_ci('verify', names=names)} && {commands.swhid_ci('remove', names=names)}"
         )
 
     rule = _each_rule(edit, directory, exclude, list_files)
@@ -167,10 +167,10 @@ def _new_children(edit: Edit, rules: dict[bytes, Each]) -> list[bytes]:
 
 def remove(edit: Edit, selection: Selection) -> None:
     """Remove the selected entries, components and packages from the lock. No file is deleted."""
-    for path, keys in selection.only.items():
+    for path, keys in selection.selected_components.items():
         _exclude_components(edit, path, keys)
         del selection.paths[path]
-    _drop(edit, selection.places, "removed {}")
+    _drop(edit, selection.locked_paths, "removed {}")
     for name in selection.packages:
         del edit.lock.packages[name]
         edit.lines.append(f"removed {name}")
@@ -232,7 +232,7 @@ def _drop(edit: Edit, paths: Sequence[bytes], message: str) -> None:
 
 def regenerate(edit: Edit, selection: Selection, reason: str | None) -> None:
     """Lock the selected paths and repositories again as they are now, following those that were moved."""
-    locker = _locker_for(edit, selection.paths, edit.ahead)
+    locker = _locker_for(edit, selection.paths, edit.prefetched)
     missing = [path for path, reading in locker.readings.items() if not reading.files]
     moves = follow_moves(edit, missing)
     repositories = [_follow_moved_submodule(edit, path) for path in selection.repositories]
@@ -241,7 +241,7 @@ def regenerate(edit: Edit, selection: Selection, reason: str | None) -> None:
     dropped = _drop_deleted(edit, selection, deleted)
 
     in_place = [path for path in locker.readings if path not in dropped and path not in moves]
-    locker.commit(in_place, reason, selection.only)
+    locker.commit(in_place, reason, selection.selected_components)
     if moves:
         moved_entries = {path: edit.lock.paths[path] for path in moves.values()}
         _locker_for(edit, moved_entries).commit(list(moves.values()), reason)
@@ -249,7 +249,7 @@ def regenerate(edit: Edit, selection: Selection, reason: str | None) -> None:
         if path not in dropped:
             repin_repository(edit, path)
     _lock_new_children(edit, selection, reason)
-    accepted_whole = [path for path in in_place if path not in selection.only]
+    accepted_whole = [path for path in in_place if path not in selection.selected_components]
     follow_overlaps(edit, accepted_whole, reason, done=set(in_place))
 
 
@@ -280,7 +280,7 @@ def _drop_deleted(edit: Edit, selection: Selection, deleted: list[bytes]) -> set
 
     Any other missing entry stays and causes an error, because only `remove` may make the lock cover less.
     """
-    in_conflict = edit.conflict.disputed.places if edit.conflict else []
+    in_conflict = edit.conflict.disputed.locked_paths if edit.conflict else []
     dropped = [path for path in deleted if posixpath.dirname(path) in selection.each or path in in_conflict]
     _drop(edit, dropped, "dropped {}: it was deleted")
     return set(dropped)

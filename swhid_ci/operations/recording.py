@@ -121,7 +121,7 @@ def _is_part_of_release(component: Component, copy: Copy, upstream_files: Listin
     identity = component.identity
     if component.proof or identity.has_manifest or identity.by_hand or identity.commit:
         return False
-    if not copy.has_one_home:
+    if not copy.has_single_root:
         return False
     if not all(path != copy.base and is_within(path, copy.base) for path in component.paths):
         return False
@@ -158,7 +158,7 @@ def recorded_lines(copy: Copy, recipe: Recipe, proof: Proof) -> list[str]:
     summary = tally(recipe, explained, len(unexplained))
     changes = [change for change in recipe.changes.values() if change.cause not in (IMPORTS, PATCH_FILE)]
     # `reports.edits` recognises this heading by its "; upstream SWHID" ending.
-    heading = f"{display(copy.place)}: {relation_of(recipe)}; upstream {proof.swhid}"
+    heading = f"{display(copy.selector_path)}: {relation_of(recipe)}; upstream {proof.swhid}"
     return [heading, f"  {summary}", *change_lines(result_for(copy), changes)]
 
 
@@ -172,8 +172,10 @@ def relation_of(recipe: Recipe) -> str:
 def record_again(commands: Commands, copy: Copy, origin: Origin, ref: str | None, upstream_path: bytes) -> str:
     """Return the `add --upstream` command that records a copy's current files against this release."""
     relative_path = origin.path if origin.is_relative else None
-    options = ["--upstream", commands.address(origin.public, relative_path)]
+    options = ["--upstream", commands.upstream_argument(origin.public, relative_path)]
     if ref:
         options += ["--ref", ref]
     options.append(f"--subdir={to_text(upstream_path) or '.'}")
-    return commands.ours("add", *options, "--reason", "say why here", names=[commands.here(copy.place)])
+    return commands.swhid_ci(
+        "add", *options, "--reason", "say why here", names=[commands.path_argument(copy.selector_path)]
+    )

@@ -32,10 +32,10 @@ def group_separately_locked_files(lock: Lock, scanner: FileScanner) -> dict[byte
     unnamed = sorted(path for path, entry in lock.paths.items() if not entry.identity and not entry.proof)
     ungrouped = Loose(scanner, [path for path in unnamed if path in scanner.directory.files])
     # Each cluster takes its files out of `ungrouped`.
-    clusters = ungrouped.well_known()
+    clusters = ungrouped.take_well_known()
     for file in ungrouped.files:
         if file in ungrouped and is_source(file):
-            clusters.append(ungrouped.around(file))
+            clusters.append(ungrouped.take_with_related(file))
 
     identities: dict[bytes, Identity] = {}
     for cluster in clusters:
@@ -58,7 +58,7 @@ def refresh_identities(edit: Edit, vendor_directories: list[bytes], grouped_file
         elif path in vendor_directories or is_often_for_vendoring(path):
             # It holds several libraries, so one name would be wrong. Splitting it is left to the user.
             commands = Commands(edit.project)
-            remedy = commands.ours("add", "--components", names=[commands.here(path)])
+            remedy = commands.swhid_ci("add", "--components", names=[commands.path_argument(path)])
             edit.warnings.append(f"{display(path)} is locked whole; `{remedy}` lists the libraries in it")
             continue
         else:
@@ -106,13 +106,13 @@ def _identify_entry(edit: Edit, path: bytes, entry: PathEntry) -> Identity | Non
 
 def _describe_changes(path: bytes, old: PathEntry, new: PathEntry) -> list[str]:
     """Return a line for each library in the entry whose identity changed."""
-    old_identities = {copy.place: copy.identity for copy in copies_in(path, old)}
+    old_identities = {copy.selector_path: copy.identity for copy in copies_in(path, old)}
     lines = []
     for copy in copies_in(path, new):
         identity = copy.identity
-        if old_identities.get(copy.place) == identity:
+        if old_identities.get(copy.selector_path) == identity:
             continue
-        line = f"named {display(copy.place)}: {display(identity.label)}"
+        line = f"named {display(copy.selector_path)}: {display(identity.label)}"
         if identity.stated_version and not identity.version:
             line += " (stated)"
         if identity.lead:

@@ -88,7 +88,7 @@ def _verify_in_git(
         shortcut = take_shortcut(project, partial(parse, outline=True))
     lock = require_entries(shortcut.lock if shortcut else parse(), label)
     selection = select(lock, names, project)
-    view = Committed(project, selection.places, commit, shortcut.readings if shortcut else None)
+    view = Committed(project, selection.locked_paths, commit, shortcut.readings if shortcut else None)
     subject = Subject(project, view, staged=is_index, commit=commit, diff=diff)
 
     report = check(subject, selection, lock, packages)
@@ -114,7 +114,7 @@ def _verify_work_tree(
         selection = select(lock, names, project)
         if strict and selection.repositories:  # only git knows the commit that is recorded for a submodule
             project = Project.of_lock(project.lock_path)
-        view = WorkTree(project, selection.places, strict=strict, ahead=prefetcher.files)
+        view = WorkTree(project, selection.locked_paths, strict=strict, ahead=prefetcher.files)
         return check(Subject(project, view, strict=strict, diff=diff), selection, lock, packages)
 
 
@@ -172,7 +172,7 @@ def _add_package_results(
     if environment is None:
         return report
     description = which_was_read(environment)
-    if environment.is_foreign:  # the project has its own .venv, but another environment is active
+    if environment.overrides_project_venv:  # the project has its own .venv, but another environment is active
         return report._replace(environment=environment.prefix, caution=description)
     return report._replace(environment=environment.prefix, notes=[description])
 

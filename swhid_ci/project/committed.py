@@ -57,7 +57,7 @@ class Committed:
 
     def recorded(self, path: bytes) -> Listing:
         """Return what git records at a path, with git's own ids."""
-        return self._stored.as_filed(self._project.in_git(path))
+        return self._stored.raw_listing(self._project.in_git(path))
 
     def children(self, scope: Scope) -> set[bytes]:
         """Return the names in a directory, with a slash after each subdirectory."""
@@ -143,7 +143,7 @@ class Committed:
             return disk
         expected = disk.files if disk else scope.locked
         if expected is None:  # a commit, and a lock without a file list: only a complete copy can be checked
-            stored.unseen = not scope.is_matched_by(stored.files)
+            stored.is_unavailable = not scope.is_matched_by(stored.files)
             return stored
 
         # A file that git lacks is assumed to match, unless git had it until this commit.
@@ -153,7 +153,7 @@ class Committed:
             deleted = absent & self._names_in_parent_commit(scope.path)
         assumed = {name: node for name, node in expected.items() if name not in deleted}
         stored.files = assumed | stored.files
-        stored.unseen = disk is None and bool(absent) and stored.files == expected
+        stored.is_unavailable = disk is None and bool(absent) and stored.files == expected
         return stored
 
     def _names_in_parent_commit(self, path: bytes) -> set[bytes]:
@@ -162,7 +162,7 @@ class Committed:
         if not parent:
             return set()
         git_path = self._project.in_git(path)
-        return set(Stored.tree(self._repository, parent, [git_path]).as_filed(git_path))
+        return set(Stored.tree(self._repository, parent, [git_path]).raw_listing(git_path))
 
 
 def _is_tracked_directory(scope: Scope) -> bool:

@@ -74,7 +74,9 @@ class Contents:
 
         if mode_of(entry) in REGULAR:
             on_disk = read_small(self.project.on_disk(path), limit)
-            if on_disk is not None and (is_content(on_disk, entry) or is_content(bytes(Pointer.to(on_disk)), entry)):
+            if on_disk is not None and (
+                is_content(on_disk, entry) or is_content(bytes(Pointer.for_content(on_disk)), entry)
+            ):
                 return on_disk
         return self.of(path, entry, limit)
 
@@ -94,7 +96,7 @@ class Contents:
         large raises `Refused`, so that it is not mistaken for a missing file.
         """
         if entry:
-            data = self.of(path, entry, FILE_SIZE.most)
+            data = self.of(path, entry, FILE_SIZE.maximum)
             if data is not None:
                 return data
         if self._revision is not None:
@@ -147,7 +149,7 @@ class Contents:
         if not (self._read_object and self.project.repository):
             return None
         object_name = self._object_name(revision, path)
-        stored = self._read_object(object_name, FILE_SIZE.most)
+        stored = self._read_object(object_name, FILE_SIZE.maximum)
         if stored:
             return stored.body if stored.kind == b"blob" else None
         # The reader returns None both for a missing object and for one over the limit, so ask for the size.

@@ -44,7 +44,7 @@ class Edit:
         self.project = project
         self.staged = staged  # files are read from the index instead of the work tree
         # Hashes that were started while the lock was parsed. They apply only to the entries as they were then.
-        self.ahead = prefetcher.files if prefetcher else None
+        self.prefetched = prefetcher.files if prefetcher else None
 
         text = lock_on_disk.read_text(project)
         self.conflict: Conflict | None = None
@@ -95,9 +95,9 @@ class Edit:
         """Return the view from which these paths are to be locked: the index or the work tree."""
         if self.staged:
             return Committed(self.project, list(paths), None)
-        return WorkTree(self.project, paths, minting=True)
+        return WorkTree(self.project, paths, for_locking=True)
 
-    def note_minting(self) -> None:
+    def warn_if_collisions_unchecked(self) -> None:
         """Add a warning, once, if the new ids could not be checked for SHA-1 collisions."""
         reason = why_undetected()
         if not reason:

@@ -25,7 +25,7 @@ class Prefetcher:
         self._hashing = Hashing()
         self.files = LockedFiles(project, self._hashing)
 
-    def on_places(self, places: list[bytes]) -> None:
+    def on_paths(self, places: list[bytes]) -> None:
         """Start git listing the files below the lock's paths."""
         WorkTree(self._project, places).start_listing()
 

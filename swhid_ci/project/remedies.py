@@ -86,11 +86,11 @@ class Commands:
     def __init__(self, project: Project) -> None:
         self.project = project
 
-    def here(self, path: bytes) -> str:
+    def path_argument(self, path: bytes) -> str:
         """Return a path in the project as an argument for a command in the user's shell."""
         return _path_argument(self.project.on_disk(path))
 
-    def address(self, public: str, relative_path: str | None) -> str:
+    def upstream_argument(self, public: str, relative_path: str | None) -> str:
         """Return the argument for `--upstream`: a path if the lock records a relative one, and otherwise the URL."""
         if relative_path is None:
             return public
@@ -104,7 +104,7 @@ class Commands:
         `paths` are escaped as pathspecs. Use `literally` for a command that takes plain file names, such as `git mv`.
         """
         arguments = ["git"]
-        directory = self.here(inside)
+        directory = self.path_argument(inside)
         if directory != ".":
             arguments += ["-C", directory]
         arguments += words
@@ -115,11 +115,11 @@ class Commands:
             arguments += map(to_text, files)
         return command(*arguments)
 
-    def ours(self, *words: str, names: list[str] | None = None) -> str:
+    def swhid_ci(self, *words: str, names: list[str] | None = None) -> str:
         """Return a swhid-ci command, with `--lock` if it is needed. `names` are its positional arguments."""
         arguments = [*own_program(), *words]
         if not self._is_default_lock():
-            arguments += ["--lock", self.here(self.project.lock_name)]
+            arguments += ["--lock", self.path_argument(self.project.lock_name)]
         if names:
             if any(name.startswith("-") for name in names):
                 arguments.append("--")
@@ -134,7 +134,7 @@ class Commands:
             options = ["--staged", "--worktree"]
         else:
             options = ["--staged"]
-        return self.ours("restore", "--clean", *options, names=[to_text(path) for path in places])
+        return self.swhid_ci("restore", "--clean", *options, names=[to_text(path) for path in places])
 
     def stage(self, *paths: bytes, options: Sequence[str] = ()) -> str:
         """Return the `git add` command that stages the lock and these paths."""

@@ -177,4 +177,4 @@ class Unexplained(Exception):
     """Raised when a library differs from its release in ways that have no reason, so nothing may be recorded."""
 
     def __init__(self, result: Result) -> None:
-        self.row = result  # lists the differences
+        self.result = result  # lists the differences

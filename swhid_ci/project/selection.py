@@ -30,7 +30,7 @@ class Selection(Lock):
     def __init__(self) -> None:
         super().__init__()
         # For each entry that is only partly selected, the keys of its selected components.
-        self.only: dict[bytes, set[str]] = {}
+        self.selected_components: dict[bytes, set[str]] = {}
         # Paths that have no entry yet, in an `each` directory (one whose children must all be locked).
         self.new_children: list[bytes] = []
 
@@ -38,12 +38,12 @@ class Selection(Lock):
         """Yield the selected libraries, ordered by the paths of their entries."""
         for path, entry in sorted(self.paths.items()):
             for copy in copies_in(path, entry):
-                if self.takes(path, copy.key):
+                if self.includes(path, copy.key):
                     yield copy
 
-    def takes(self, path: bytes, key: str | None) -> bool:
+    def includes(self, path: bytes, key: str | None) -> bool:
         """Check whether the component `key` is selected, given that the entry at `path` is."""
-        return path not in self.only or key in self.only[path]
+        return path not in self.selected_components or key in self.selected_components[path]
 
 
 def select(lock: Lock, names: Sequence[str], project: Project, allow_new: bool = False) -> Selection:
@@ -57,7 +57,7 @@ def select(lock: Lock, names: Sequence[str], project: Project, allow_new: bool =
     component_keys: dict[bytes, set[str]] = defaultdict(set)
     for name in names:
         entries = _find_entries(lock, name, project)
-        copies = [] if entries.places else _find_copies(lock, name, project)
+        copies = [] if entries.locked_paths else _find_copies(lock, name, project)
         if not entries and not copies:
             selection.new_children.append(_require_new_child(lock, name, project, allow_new))
         selection.update(entries)
@@ -69,7 +69,7 @@ def select(lock: Lock, names: Sequence[str], project: Project, allow_new: bool =
 
     for path, keys in component_keys.items():
         if path not in selection.paths:  # an entry that is selected in full stays so
-            selection.only[path] = keys
+            selection.selected_components[path] = keys
             selection.paths[path] = lock.paths[path]
     return selection
 
@@ -143,7 +143,7 @@ def _find_copies(lock: Lock, name: str, project: Project) -> list[Copy]:
     if normalised in lock.packages:
         return []
 
-    by_directory = [copy for copy in copies if to_text(posixpath.basename(copy.place)) == name]
+    by_directory = [copy for copy in copies if to_text(posixpath.basename(copy.selector_path)) == name]
     return by_directory if len(by_directory) == 1 else []
 
 
@@ -181,6 +181,6 @@ def _require_new_child(lock: Lock, name: str, project: Project, allow_new: bool)
     for path in candidate_paths(name, project):
         if allow_new and posixpath.dirname(path) in lock.each:
             return path
-    known = list_some(sorted([*map(to_text, lock.places), *lock.packages]))
+    known = list_some(sorted([*map(to_text, lock.locked_paths), *lock.packages]))
     hint = f"its entries are {known}" if known else "it is empty"
     raise SwhidError(f"{project.lock_label} has no entry {display(name)}; {hint}")

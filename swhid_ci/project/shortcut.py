@@ -88,7 +88,7 @@ def take_shortcut(project: Project, parse_outline: Callable[[], Lock]) -> Shortc
                 return None
 
             readings[path] = Reading(staged_files, staged_files)
-            readings[path].only = list(changes)
+            readings[path].changed_names = list(changes)
             locked_files = {name: file for name, file in committed.items() if name not in entry.manifests}
             lock.paths[path] = entry._replace(files=locked_files)
     return Shortcut(lock, readings)

@@ -55,8 +55,8 @@ class Reading:
         self.converted: set[bytes] = set()
         self.notes: list[str] = []  # for the report
         self.error: SwhidError | None = None  # why the scope could not be read
-        self.unseen = False  # this view cannot check the scope, as when a commit lacks a `source: disk` entry
-        self.only: list[bytes] | None = None  # the only names that can differ from HEAD, if that is known
+        self.is_unavailable = False  # this view cannot check the scope, as when a commit lacks a `source: disk` entry
+        self.changed_names: list[bytes] | None = None  # the only names that can differ from HEAD, if that is known
 
 
 class View(Protocol):

@@ -80,7 +80,7 @@ class WorkTree:
     """A `View` of the work tree at or below `paths`. The number of git processes does not grow with the paths.
 
     - `strict` hashes raw bytes and includes ignored files.
-    - `minting` is for writing a lock, when the ids must not be influenced by the old lock.
+    - `for_locking` is for writing a lock, when the ids must not be influenced by the old lock.
     - `untracked=False` leaves out the files that git does not track.
     - `ahead` supplies hashes of the locked files that were started earlier.
     """
@@ -91,7 +91,7 @@ class WorkTree:
         paths: Iterable[bytes],
         *,
         strict: bool = False,
-        minting: bool = False,
+        for_locking: bool = False,
         untracked: bool = True,
         ahead: LockedFiles | None = None,
     ) -> None:
@@ -99,7 +99,7 @@ class WorkTree:
         self._repository = None if strict else project.repository  # None means that git's rules do not apply
         self._git_paths = [project.in_git(path) for path in paths]
         self._strict = strict
-        self._for_locking = minting
+        self._for_locking = for_locking
         self._with_untracked = untracked
         self._prefetched = ahead
 
@@ -149,7 +149,7 @@ class WorkTree:
         repository = self._project.repository
         if not repository:
             return None
-        return Stored.of_index_listing(repository, self._index_listing)
+        return Stored.from_index_listing(repository, self._index_listing)
 
     @property
     def unmerged(self) -> set[bytes]:
@@ -162,7 +162,7 @@ class WorkTree:
         """Return what the index records at a path, with git's own ids."""
         if not self.index:
             return {}
-        return self.index.as_filed(self._project.in_git(path))
+        return self.index.raw_listing(self._project.in_git(path))
 
     def untracked(self, path: bytes) -> list[bytes]:
         """Return the names below a path that git neither tracks nor ignores. The name b"" is the path itself."""

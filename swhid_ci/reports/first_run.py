@@ -63,8 +63,11 @@ def suggestion_lines(suggestions: list[Find], commands: Commands, max_lines: int
     opening = ["", "Likely third-party code that is not locked:"]
     closing = []
     if has_lock:
-        closing = ["  After adding any, detect their names and versions:", f"    {commands.ours('init', '--update')}"]
-    how_to_see_all = f"`{commands.ours('init', '--dry-run', '--verbose')}` lists all"
+        closing = [
+            "  After adding any, detect their names and versions:",
+            f"    {commands.swhid_ci('init', '--update')}",
+        ]
+    how_to_see_all = f"`{commands.swhid_ci('init', '--dry-run', '--verbose')}` lists all"
 
     shown = suggestions
     if max_lines is not None:
@@ -78,7 +81,9 @@ def suggestion_lines(suggestions: list[Find], commands: Commands, max_lines: int
     for suggestion in shown:
         evidence = escape_controls(f"{list_some(suggestion.paths, 3)}: {suggestion.evidence}")
         lines.append(f"  {shorten(evidence, _MAX_LINE_LENGTH)}")
-        lines.append(f"    {commands.ours('add', names=[commands.here(path) for path in suggestion.paths])}")
+        lines.append(
+            f"    {commands.swhid_ci('add', names=[commands.path_argument(path) for path in suggestion.paths])}"
+        )
     if len(shown) < len(suggestions):
         lines.append(f"  ... and {len(suggestions) - len(shown)} more; {how_to_see_all}")
     return lines + closing
@@ -94,7 +99,7 @@ def next_steps(project: Project, is_new_lock: bool, can_prove: bool) -> list[str
         lines += _HOOK_CONFIGURATION.format(entry=json.dumps(_hook_command(project))).split("\n")
         steps["install that hook"] = "pre-commit install"
     if can_prove:
-        steps["check the versions against upstream"] = commands.ours("prove")
+        steps["check the versions against upstream"] = commands.swhid_ci("prove")
     if project.repository:
         steps["stage the lock"] = commands.stage()
     if steps:

@@ -135,4 +135,4 @@ def _upstream(item: Item) -> str | None:
 
 def libraries_by_path(items: list[Item]) -> dict[str, Library]:
     """Return the library of each vendored copy, by the path that names the copy."""
-    return {to_text(copy.place): Library(item.key, label_of(item)) for item in items for copy in item.copies}
+    return {to_text(copy.selector_path): Library(item.key, label_of(item)) for item in items for copy in item.copies}

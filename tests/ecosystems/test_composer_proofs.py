@@ -10,9 +10,10 @@ import zipfile
 import pytest
 from support import Folder, needs, serving, without_clients
 
+from swhid_ci.ecosystem_base.origins import origin_in_lock
+from swhid_ci.ecosystem_base.releases import NoSuchPackage, ReleaseRequest
 from swhid_ci.ecosystems.composer import client
-from swhid_ci.provenance.upstreams.origins import origin_in_lock
-from swhid_ci.provenance.upstreams.releases import REGISTRY, NoSuchPackage, ReleaseRequest
+from swhid_ci.lockfile.release_kinds import REGISTRY
 
 pytestmark = [pytest.mark.installs, needs("composer")]
 RECORD = "vendor/composer/installed.json"

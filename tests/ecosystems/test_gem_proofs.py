@@ -7,9 +7,10 @@ import subprocess
 import pytest
 from support import Folder, needs, serving, without_clients
 
+from swhid_ci.ecosystem_base.origins import origin_in_lock
+from swhid_ci.ecosystem_base.releases import NoSuchPackage, ReleaseRequest, Unreachable
 from swhid_ci.ecosystems.bundler import client
-from swhid_ci.provenance.upstreams.origins import origin_in_lock
-from swhid_ci.provenance.upstreams.releases import REGISTRY, NoSuchPackage, ReleaseRequest, Unreachable
+from swhid_ci.lockfile.release_kinds import REGISTRY
 
 pytestmark = [pytest.mark.installs, needs("bundle")]
 # What `gem generate_index` wrote, while RubyGems had it.

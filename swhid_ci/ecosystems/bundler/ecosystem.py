@@ -61,7 +61,7 @@ class Bundler(Ecosystem):
 
     def describe(self, directory: Directory, place: bytes) -> Description | None:
         identity = describe_gem(directory, place)
-        return Description(identity, is_the_copys_own=True) if identity else None
+        return Description(identity, is_from_own_manifest=True) if identity else None
 
     def fetch(self, batch: Sequence[ReleaseRequest], scratch: str) -> Fetched:
         from . import client

@@ -29,20 +29,20 @@ class CargoChangeExplainer(ChangeExplainer):
 
     def __init__(self, build: BuildView, now: RecipeView, files: Listing) -> None:
         super().__init__(build, now, files)
-        self._was_vendored_by_cargo = bool(build.recipe.receipt(CHECKSUM_FILE))
-        self.is_exclusive = not build.brings_other_files
+        self._was_vendored_by_cargo = bool(build.recipe.tool_file_text(CHECKSUM_FILE))
+        self.is_exclusive = not build.changes_upstream_files
 
     def explains(self, name: bytes) -> bool:
         """Return whether only some versions of cargo copy this file, and the checksum file agrees with the change."""
         if not self._was_vendored_by_cargo or not re.search(_DEPENDS_ON_CARGO_VERSION, name):
             return False
-        old_step = self.build.step_behind(name)
+        old_step = self.build.old_step_of(name)
         if old_step and old_step.is_local_patch:
             return False
         if name == CHECKSUM_FILE:
             return self.is_exclusive and self._checksums_only_follow_file_list()
         if name in self.files:
-            is_added_from_upstream = old_step is None and self.files[name] == self.build.upstreams_node(name)
+            is_added_from_upstream = old_step is None and self.files[name] == self.build.upstream_node(name)
             return is_added_from_upstream and name in _listed_checksums(self.now)
         checksums = _listed_checksums(self.now)
         return bool(checksums) and name not in checksums
@@ -82,7 +82,7 @@ class CargoBehavior(ToolBehavior):
 
 
 def _read_checksum_file(recipe: RecipeView) -> dict[str, object]:
-    return json_table(recipe.receipt(CHECKSUM_FILE) or "{}")
+    return json_table(recipe.tool_file_text(CHECKSUM_FILE) or "{}")
 
 
 def _listed_checksums(recipe: RecipeView) -> dict[bytes, object]:
@@ -98,11 +98,11 @@ def _wrongly_listed_files(recipe: RecipeView) -> set[bytes]:
     reported, because a project may or may not update its checksum.
     """
     checksums = _listed_checksums(recipe)
-    wrong = checksums.keys() - recipe.theirs.keys() - recipe.steps.keys()
+    wrong = checksums.keys() - recipe.upstream_files.keys() - recipe.steps.keys()
     for name, step in recipe.steps.items():
         if name == CHECKSUM_FILE or step.differs or mode_of(step.node) not in REGULAR:
             continue
-        content = recipe.ours(name, LARGEST_WRITTEN) or b""
+        content = recipe.content(name, LARGEST_WRITTEN) or b""
         if checksums.get(name) != sha256(content).hexdigest():
             wrong.add(name)
     return wrong

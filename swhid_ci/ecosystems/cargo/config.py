@@ -49,7 +49,7 @@ def configs_on_disk(working_directory: Path) -> dict[Path, SourceConfig]:
         for file_name in _FILE_NAMES:
             path = directory / file_name
             with suppress(OSError, Unreadable), limits.naming(os.fsencode(path)):
-                if data := read_small(os.fsencode(os.path.realpath(path)), limits.LIST_SIZE.most):
+                if data := read_small(os.fsencode(os.path.realpath(path)), limits.LIST_SIZE.maximum):
                     configs[path] = _parse_config(text_from(data))
     return configs
 

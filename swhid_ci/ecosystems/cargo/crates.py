@@ -27,7 +27,7 @@ CHECKSUM_FILE = b".cargo-checksum.json"
 
 def find_crates(directory: Directory) -> Iterator[Library]:
     """Yield a library for each directory that has a checksum file and a valid Cargo.toml."""
-    crate_paths = {path for path in directory.holding(CHECKSUM_FILE) if not is_fixture(path)}
+    crate_paths = {path for path in directory.directories_containing(CHECKSUM_FILE) if not is_fixture(path)}
     for path in sorted(crate_paths):
         # A crate inside another is part of that crate's files, unless the lock already has it as a library.
         is_nested = bool(path) and not crate_paths.isdisjoint([b"", *ancestors(path)])

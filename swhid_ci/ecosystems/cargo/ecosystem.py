@@ -21,7 +21,7 @@ class Cargo(Ecosystem):
 
     def vendored_paths(self, project: Directory) -> Iterator[VendoredPath]:
         """Yield each directory that has the checksum file that `cargo vendor` adds to a crate."""
-        for path in project.holding(CHECKSUM_FILE):
+        for path in project.directories_containing(CHECKSUM_FILE):
             yield VendoredPath(path, is_one_library=True)
 
     def libraries(self, directory: Directory) -> Iterable[Library]:

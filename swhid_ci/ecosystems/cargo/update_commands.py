@@ -39,7 +39,7 @@ def update_command(bump: Bump) -> str:
     manifest_option = '--manifest-path "$OLDPWD"/Cargo.toml'
     revendor = ("cargo", "vendor", *layout_options, *_mirror_options(Path("/")))
     steps = [
-        command("cd", bump.commands.here(workspace)),
+        command("cd", bump.commands.path_argument(workspace)),
         "cd /",
         f"{command(*update)} {manifest_option}",
         f'{command(*revendor)} {manifest_option} "$OLDPWD"/{shell_word(relative_vendor)}',

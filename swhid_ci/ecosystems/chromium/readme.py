@@ -97,7 +97,7 @@ def _parse_fields(section: str) -> list[_Fields]:
 
     Older notes have no dividers. There, a second `Name` after a blank line starts the next dependency.
     """
-    max_length = limits.IDENTITY_LENGTH.most
+    max_length = limits.IDENTITY_LENGTH.maximum
     fields: _Fields = {}
     dependencies = [fields]
     previous = ""  # the key on the previous line; "prose" after other text, and empty after a blank line

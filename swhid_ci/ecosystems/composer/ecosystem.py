@@ -64,7 +64,7 @@ class Composer(Ecosystem):
 
     def non_library_paths(self, directory: Directory) -> Iterator[bytes]:
         """Yield the autoloader's directory and the owners' directories, which may hold only links to local packages."""
-        for path in directory.holding(b"autoload_real.php"):
+        for path in directory.directories_containing(b"autoload_real.php"):
             if directory.name_of(path) == "composer":
                 yield path
         for installation in find_installations(directory):
@@ -79,7 +79,7 @@ class Composer(Ecosystem):
         manifest = directory.parsed_once(manifest_file, parse_manifest)
         if manifest is None or manifest.identity is None:
             return None
-        return Description(manifest.identity, is_the_copys_own=True)
+        return Description(manifest.identity, is_from_own_manifest=True)
 
     def fetch(self, batch: Sequence[ReleaseRequest], scratch: str) -> Fetched:
         from . import client
@@ -113,7 +113,7 @@ class Composer(Ecosystem):
                 package_list = installation.package_list
                 has_dev_packages = package_list is None or package_list.has_dev_packages
                 return [bump.run_in(root, _update_command(bump, manifest, has_dev_packages))]
-        return [bump.beside_the_entry(_update_command(bump, manifest=None, has_dev_packages=True))]
+        return [bump.run_in_entry_parent(_update_command(bump, manifest=None, has_dev_packages=True))]
 
 
 def _library(directory: Directory, path: bytes, identity: Identity) -> Library:

@@ -149,7 +149,7 @@ def find_unlisted_packages(directory: Directory, listed_paths: Collection[bytes]
     """Return, by path, the directories `OWNER/NAME` that have a composer.json and are outside `listed_paths`."""
     packages: dict[bytes, Identity] = {}
     is_unclaimed = free_test(directory)
-    for relative_path in filter(is_unclaimed, directory.holding(COMPOSER_JSON)):
+    for relative_path in filter(is_unclaimed, directory.directories_containing(COMPOSER_JSON)):
         path = join(directory.path, relative_path)
         if lies_in(path, listed_paths) or lies_in(path, packages):
             continue

@@ -56,7 +56,7 @@ class GoChangeExplainer(ChangeExplainer):
 
     def explains(self, name: bytes) -> bool:
         """Return whether a change in the project's imports, or in upstream's packages, accounts for a difference."""
-        old_step = self.build.step_behind(name)
+        old_step = self.build.old_step_of(name)
         if old_step and old_step.is_local_patch:
             return False
         is_new_file = old_step is None
@@ -68,7 +68,7 @@ class GoChangeExplainer(ChangeExplainer):
         matches_upstream = self.files[name] == self.build.release.files.get(self._release_path(name))
         if not (is_new_file and matches_upstream):
             return False
-        return self.build.brings_other_files or self._comes_with_added_package(name)
+        return self.build.changes_upstream_files or self._comes_with_added_package(name)
 
     def _release_path(self, name: bytes) -> bytes:
         return join(self.build.place, name)
@@ -98,7 +98,7 @@ class GoChangeExplainer(ChangeExplainer):
     def _was_already_omitted(self, name: bytes) -> bool:
         """Return whether the old copy had a file's package but not the file, although the old release had it."""
         old = self.build.recipe
-        was_omitted = name in old.theirs and name not in old.files
+        was_omitted = name in old.upstream_files and name not in old.files
         return was_omitted and _closest_package(name, self._packages) in self._old_packages
 
     def _may_be_removed(self, name: bytes) -> bool:

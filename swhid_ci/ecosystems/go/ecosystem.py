@@ -37,7 +37,7 @@ class Go(Ecosystem):
 
     def vendored_paths(self, project: Directory) -> Iterator[VendoredPath]:
         """Yield each directory that has a modules.txt and consists mostly of the modules listed there."""
-        for path in project.holding(MODULES_TXT):
+        for path in project.directories_containing(MODULES_TXT):
             if path and is_mostly_libraries(project.within(path), self):
                 yield VendoredPath(path, is_one_library=False)
 
@@ -80,7 +80,7 @@ class Go(Ecosystem):
     def update_commands(self, bump: Bump) -> list[str]:
         from .update_commands import update_steps
 
-        return [bump.beside_the_entry(*update_steps(bump))]
+        return [bump.run_in_entry_parent(*update_steps(bump))]
 
 
 def _parse_modules_txt(text: str) -> dict[str, Record]:

@@ -51,12 +51,12 @@ class _InstallExplainer(ChangeExplainer):
     """Accepts the changes that npm or pnpm makes to a package's files during an install."""
 
     def explains(self, name: bytes) -> bool:
-        old_step = self.build.step_behind(name)
+        old_step = self.build.old_step_of(name)
         if old_step and old_step.is_local_patch:
             return False
         if self._is_regenerated(name):
             return True
-        return self.build.brings_other_files and self._is_changed_by_unpacking(name)
+        return self.build.changes_upstream_files and self._is_changed_by_unpacking(name)
 
     def _is_regenerated(self, name: bytes) -> bool:
         """Return whether any install may write or remove this file, because it depends on the other packages.
@@ -66,7 +66,7 @@ class _InstallExplainer(ChangeExplainer):
         step = self.now.steps.get(name)
         if step:
             return step.how == INSTALLER or (step.how == TOOL_FILE and is_in_bin(name))
-        old_step = self.build.step_behind(name)
+        old_step = self.build.old_step_of(name)
         was_command = old_step is not None and old_step.how == TOOL_FILE and is_in_bin(name)
         return was_command and self._is_obsolete_command(name)
 
@@ -77,7 +77,7 @@ class _InstallExplainer(ChangeExplainer):
         old_recipe = self.build.recipe
         path = join(self.now.rules.root, name)
         tree = _UnlistedTree(b"", {}, self.now.contents)
-        return package_run_by(path, old_recipe.files[name], old_recipe.ours(name) or b"", tree) is None
+        return package_run_by(path, old_recipe.files[name], old_recipe.content(name) or b"", tree) is None
 
     def _is_changed_by_unpacking(self, name: bytes) -> bool:
         """Return whether a file is upstream's, apart from the `.gitignore` rename and the changes to commands."""
@@ -98,13 +98,13 @@ class _InstallExplainer(ChangeExplainer):
 
     def _has_converted_shebang(self, name: bytes) -> bool:
         original = self.now.original(name)
-        return original is not None and shebang_to_lf(original) == self.now.ours(name)
+        return original is not None and shebang_to_lf(original) == self.now.content(name)
 
     @cached_property
     def _command_files(self) -> set[bytes]:
         """The files that the new release declares as commands."""
         manifest = _read_package_json(self.build.release, self.now.place)
-        return set(parse_commands(manifest, self.now.theirs).values())
+        return set(parse_commands(manifest, self.now.upstream_files).values())
 
 
 class _UnlistedTree(EntryTree):

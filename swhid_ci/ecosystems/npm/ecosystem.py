@@ -25,7 +25,7 @@ class Npm(Ecosystem):
     """npm packages. `Ecosystem` documents the methods."""
 
     def vendored_paths(self, project: Directory) -> Iterable[VendoredPath]:
-        paths = (join(parent, NODE_MODULES) for parent in project.holding(NODE_MODULES))
+        paths = (join(parent, NODE_MODULES) for parent in project.directories_containing(NODE_MODULES))
         return (VendoredPath(path, is_one_library=False) for path in paths if path in project.children)
 
     def ships_install_directory(self, contents: Contents, parent: bytes) -> bool:

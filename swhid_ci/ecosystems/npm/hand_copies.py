@@ -83,8 +83,8 @@ def _describe_from_own_manifest(directory: Directory, path: bytes) -> Descriptio
         # Prefer the registry to the repository, because a published package has built files that the repository lacks.
         identity = _with_registry_lead(identity)
     outer_manifests = directory.above(path, PACKAGE_JSON)
-    is_workspace = any(identity.name in directory.once(_workspace_names, outer) for outer in outer_manifests)
-    return Description(identity, is_the_copys_own=True, is_in_the_workspace=is_workspace)
+    is_workspace = any(identity.name in directory.cached(_workspace_names, outer) for outer in outer_manifests)
+    return Description(identity, is_from_own_manifest=True, is_in_the_workspace=is_workspace)
 
 
 def _describe_from_dependencies(directory: Directory, path: bytes) -> Description | None:
@@ -93,7 +93,7 @@ def _describe_from_dependencies(directory: Directory, path: bytes) -> Descriptio
     for dependencies in _dependencies_above(directory, path):
         for key in keys:
             if key in dependencies.by_match_key:
-                return Description(dependencies.by_match_key[key], is_the_copys_own=False)
+                return Description(dependencies.by_match_key[key], is_from_own_manifest=False)
     return None
 
 
@@ -142,7 +142,7 @@ def _workspace_names(directory: Directory, manifest_name: bytes) -> set[str]:
     is_workspace_manifest = matcher(tuple(f"/{pattern}/package.json" for pattern in patterns))
 
     names = set()
-    for path in directory.holding(PACKAGE_JSON):
+    for path in directory.directories_containing(PACKAGE_JSON):
         member_name = join(path, PACKAGE_JSON)
         if is_workspace_manifest(join(directory.path, member_name)):
             member = directory.parsed_once(member_name, _parse_manifest)
@@ -162,7 +162,7 @@ def _parent_path(directory: Directory, name: bytes) -> bytes:
 def _dependencies_above(directory: Directory, path: bytes) -> Iterator[_ThirdPartyDependencies]:
     """Yield the dependencies of each package.json above a path, nearest first."""
     for manifest_name in directory.above(path, PACKAGE_JSON):
-        yield directory.once(_third_party_dependencies, manifest_name)
+        yield directory.cached(_third_party_dependencies, manifest_name)
 
 
 def _third_party_dependencies(directory: Directory, manifest_name: bytes) -> _ThirdPartyDependencies:
@@ -174,7 +174,7 @@ def _third_party_dependencies(directory: Directory, manifest_name: bytes) -> _Th
     search_start = b"" if manifest_name.startswith(b"../") else manifest_name
     workspaces: set[str] = set()
     for outer_manifest in directory.above(search_start, PACKAGE_JSON):
-        workspaces |= directory.once(_workspace_names, outer_manifest)
+        workspaces |= directory.cached(_workspace_names, outer_manifest)
     pins, workspace_path = _nearest_pins(directory, manifest_name, search_start)
 
     identities = {}

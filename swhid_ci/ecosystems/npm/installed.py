@@ -30,7 +30,7 @@ def libraries(directory: Directory) -> Iterator[Library]:
 
 def installations(directory: Directory) -> Iterator[Installation]:
     """Yield an installation for each project that has packages in a directory."""
-    paths = (join(directory.path, name) for name in directory.holding(PACKAGE_JSON))
+    paths = (join(directory.path, name) for name in directory.directories_containing(PACKAGE_JSON))
     packages = _parse_package_paths(paths)
     if not packages:
         return

@@ -39,7 +39,7 @@ def commands_for_update(bump: Bump) -> list[str]:
         raise SwhidError(
             f"{display(path)} is bundled in {display(installation.packages[carrier].identity.label)}, "
             "and cannot be updated separately. Update that package instead:"
-        ).then_run(bump.commands.ours("update", names=[bump.commands.here(carrier)]))
+        ).then_run(bump.commands.swhid_ci("update", names=[bump.commands.path_argument(carrier)]))
 
     package = PackagePath.parse(path)
     if package is None or not _is_from_registry(bump, installation):

@@ -41,7 +41,7 @@ class _VendoringExplainer(ChangeExplainer):
         build.discard_conflicts(stubs)
 
     def explains(self, name: bytes) -> bool:
-        if not self.build.brings_other_files:
+        if not self.build.changes_upstream_files:
             return False
         return self._is_stub_change(name) or self._is_copied_licence(name) or self._is_new_import_rewrite(name)
 
@@ -50,7 +50,7 @@ class _VendoringExplainer(ChangeExplainer):
         if self.now.rules.generated_for(name) is not None:
             return _is_generated_stub(self.now, name)
         was_stub = _is_generated_stub(self.build.recipe, name)
-        return was_stub and self.files.get(name) == self.build.upstreams_node(name)
+        return was_stub and self.files.get(name) == self.build.upstream_node(name)
 
     def _is_copied_licence(self, name: bytes) -> bool:
         """Return whether a new file is one of the wheel's licence files, which a release may have renamed."""
@@ -68,7 +68,7 @@ class _VendoringExplainer(ChangeExplainer):
             return False
         if self._new_modules is None:
             return False
-        actual = self.now.ours(name)
+        actual = self.now.content(name)
         if not actual:
             return False
         if name not in self.build.files:
@@ -177,7 +177,7 @@ def _record_matches_wheel(record_name: bytes, recipe: RecipeView) -> bool:
 
     This matters because an uninstaller deletes every file that RECORD lists.
     """
-    record = to_text(recipe.ours(record_name) or b"")
+    record = to_text(recipe.content(record_name) or b"")
     try:
         paths = [to_bytes(row[0]) for row in csv.reader(record.splitlines()) if row]
     except csv.Error:

@@ -29,7 +29,7 @@ _SUPPLIER_HEADERS = ("Author", "Author-email", "Maintainer", "Maintainer-email")
 def libraries(directory: Directory) -> Iterator[Library]:
     """Yield a library for each `.dist-info` directory. Its key is its name, below the directory it is installed in."""
     recorded_files = {}
-    for path in directory.holding(b"METADATA"):
+    for path in directory.directories_containing(b"METADATA"):
         if path.endswith(b".dist-info") and not is_fixture(path):
             recorded_files[path] = _read_record(directory, path)
     owner_counts: Counter[bytes] = Counter()  # how many distributions have files in each directory

@@ -34,8 +34,14 @@ class Python(Ecosystem):
     def vendored_paths(self, project: Directory) -> Iterator[VendoredPath]:
         from .vendor_directories import pinned_directories, vendoring_destinations
 
-        candidates = {posixpath.dirname(path) for path in project.holding(b"METADATA") if path.endswith(b".dist-info")}
-        candidates.update(project.holding(b"vendor.txt"), project.holding(b"vendored.txt"))
+        candidates = {
+            posixpath.dirname(path)
+            for path in project.directories_containing(b"METADATA")
+            if path.endswith(b".dist-info")
+        }
+        candidates.update(
+            project.directories_containing(b"vendor.txt"), project.directories_containing(b"vendored.txt")
+        )
         candidates.discard(b"")  # never the whole project
         paths = {path for path in candidates if is_mostly_libraries(project.within(path), self)}
         paths.update(pinned_directories(project), vendoring_destinations(project))
@@ -93,7 +99,7 @@ class Python(Ecosystem):
             return []  # pip would install an unrelated package that has the same name in the index
         requirement = f"{identity.name}=={bump.to}" if bump.to else identity.name
         install = ("python", "-m", "pip", "install", "--upgrade", "--no-deps", "--target", bump.folder, requirement)
-        return [bump.beside_the_entry(install)]
+        return [bump.run_in_entry_parent(install)]
 
     def set_pinned_version(self, manifest: str, name: str, version: str) -> str | None:
         """Replace the version in a line such as `idna[all] == 3.7  # comment`, if exactly one line pins the library.

@@ -22,7 +22,7 @@ def describe(directory: Directory, path: bytes) -> Description | None:
     """Return what Python manifests state about a file or subdirectory of `directory`, or None if they state nothing."""
     identity = project_metadata.read_identity(directory, path)
     if identity:
-        return Description(identity, is_the_copys_own=True)
+        return Description(identity, is_from_own_manifest=True)
 
     project_path = join(directory.path, path)
     children = directory.children.get(path, ())
@@ -30,11 +30,11 @@ def describe(directory: Directory, path: bytes) -> Description | None:
     if not is_python:
         return None
     for manifest in _nearby_manifests(directory, path):
-        libraries = directory.once(_read_manifest, manifest)
+        libraries = directory.cached(_read_manifest, manifest)
         matches = [library for library in libraries if _is_named_after(project_path, library.key)]
         is_unambiguous = len({library.key for library in matches}) == 1
         if is_unambiguous and not _is_wrapper_of(directory, path, matches[0]):
-            return Description(_suggested_identity(matches[0], manifest), is_the_copys_own=False)
+            return Description(_suggested_identity(matches[0], manifest), is_from_own_manifest=False)
     return None
 
 

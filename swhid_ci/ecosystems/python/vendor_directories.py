@@ -29,7 +29,7 @@ _MAX_IMPORTERS_SEARCHED = 100
 
 def vendoring_destinations(project: Directory) -> Iterator[bytes]:
     """Yield each existing directory that `[tool.vendoring]` in a pyproject.toml has as its destination."""
-    for project_root in project.holding(b"pyproject.toml"):
+    for project_root in project.directories_containing(b"pyproject.toml"):
         pyproject = join(project_root, b"pyproject.toml")
         with suppress(Unreadable), naming(pyproject):
             settings = vendoring.parse_settings(project_root, text_from(project.read(pyproject) or b""))

@@ -127,7 +127,7 @@ def record_build(edit: Edit, build: Build, options: Options) -> None:
     edit.lock.packages[build.name] = _with_build(entry, build)
     if old_id != build.swhid:
         edit.lines.append(f"{'updated' if old_id else 'locked'} {build}: {build.swhid}")
-        edit.note_minting()
+        edit.warn_if_collisions_unchecked()
 
 
 def _with_build(entry: PackageEntry, build: Build) -> PackageEntry:

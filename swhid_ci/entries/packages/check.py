@@ -117,7 +117,7 @@ def check_resolver(subject: Subject, lock: Lock) -> list[Result]:
 
     note = f"It does not match {subject.project.lock_label}: {list_some(differences, MOST_NAMED)}."
     commands = Commands(subject.project)
-    accept = [commands.ours("lock", "--packages")]
+    accept = [commands.swhid_ci("lock", "--packages")]
     if subject.staged:
         accept.append(commands.stage(path))
     return [Result(to_text(path), PACKAGE, DRIFT, notes=[note], accept=accept)]
@@ -360,7 +360,7 @@ class _Checker:
         """Return a swhid-ci command, followed by the one that stages the lock if the index is being checked."""
         commands = Commands(self._subject.project)
         python_option = [] if subcommand == "remove" else self._python_option
-        accept = [commands.ours(subcommand, *python_option, *arguments)]
+        accept = [commands.swhid_ci(subcommand, *python_option, *arguments)]
         if self._subject.staged:
             accept.append(commands.stage())
         return accept

@@ -83,18 +83,18 @@ class Acceptor:
         reason = _REASON if any(copy.proof for copy in edited_copies) else ()
         steps = [Step("swhid-ci", ("lock", *options, *reason), (path,))]
         if any(_is_traced(copy) for copy in edited_copies):  # an upgrade often renames the directory
-            steps.append(Step("swhid-ci", ("prove", *options), (move.place,)))
+            steps.append(Step("swhid-ci", ("prove", *options), (move.destination,)))
         if self._subject.staged:
             steps.append(_STAGE_LOCK)
         changed = "" if move.is_exact else " and modified"
-        note = f"It was moved to {display(move.place)}{changed}. Accepting updates its path in the lock."
+        note = f"It was moved to {display(move.destination)}{changed}. Accepting updates its path in the lock."
         return Acceptance(steps, [note])
 
     def _is_visible_only_to_strict(self, drifted: Drifted) -> bool:
         """Return whether --strict saw other files than `lock` will, which reads them as a clone would have them."""
         if not self._subject.strict:
             return False
-        (reading,) = WorkTree(self._subject.project, [drifted.scope.path], minting=True).read([drifted.scope])
+        (reading,) = WorkTree(self._subject.project, [drifted.scope.path], for_locking=True).read([drifted.scope])
         return reading.files != drifted.reading.files
 
     def _is_on_disk(self, scope: Scope) -> bool:
@@ -120,7 +120,7 @@ class Acceptor:
         traced: dict[str | None, Copy],
     ) -> list[Step]:
         """Return `prove` for the traced copies, which tells an upgrade from a patch, and `lock` for anything else."""
-        paths = tuple(copy.place for copy in traced.values())
+        paths = tuple(copy.selector_path for copy in traced.values())
         if len(paths) > MOST_NAMED:
             paths = (drifted.scope.path,)
         steps = [Step("swhid-ci", ("prove", *self._staged_option(drifted), *_REASON), paths)]
@@ -149,7 +149,7 @@ class Acceptor:
             return Step("swhid-ci", ("lock", *reason), (path,))
         # The path is new, or git ignores it. `add` chooses the source, and takes a path from the user's directory.
         commands = Commands(self._subject.project)
-        return Step("text", (commands.ours("add", *reason, names=[commands.here(path)]),))
+        return Step("text", (commands.swhid_ci("add", *reason, names=[commands.path_argument(path)]),))
 
     def _prove_entry(self, drifted: Drifted) -> Step:
         return Step("swhid-ci", ("prove", *self._staged_option(drifted)), (drifted.scope.path,))
@@ -182,7 +182,7 @@ class Acceptor:
         if self._locks_from_index(drifted):
             return [*self._restage(drifted.scope, changes), *steps, _STAGE_LOCK]
         if drifted.inspection:
-            steps = text_steps(drifted.inspection.commit_first) + steps
+            steps = text_steps(drifted.inspection.commit_commands) + steps
         if self._needs_staging(drifted):
             steps = steps + self._stage_work_tree(drifted.scope)
         return steps

@@ -51,7 +51,7 @@ def _check_scopes(subject: Subject, scopes: list[Scope], chosen: Selection, whol
             drifted.append(outcome)
         elif outcome:
             results.append(outcome)
-            if outcome.status == OK and scope.path not in chosen.only:
+            if outcome.status == OK and scope.path not in chosen.selected_components:
                 unchanged.append(scope.path)
     if drifted:
         from .drift import describe_drift
@@ -76,10 +76,10 @@ def _check_chosen_part(subject: Subject, scope: Scope, reading: Reading, chosen:
         outcome = _check_entry(subject, scope, reading, chosen)
     except SwhidError as error:
         return Result(to_text(scope.path), PATH, ERROR, scope.swhid or None, notes=error.lines)
-    if isinstance(outcome, Drifted) and scope.path in chosen.only:
+    if isinstance(outcome, Drifted) and scope.path in chosen.selected_components:
         from .manifest_changes import limit_to_components
 
-        return limit_to_components(outcome, chosen.paths[scope.path], chosen.only[scope.path])
+        return limit_to_components(outcome, chosen.paths[scope.path], chosen.selected_components[scope.path])
     return outcome
 
 
@@ -90,7 +90,7 @@ def _check_entry(subject: Subject, scope: Scope, reading: Reading, chosen: Lock)
     entry = chosen.paths.get(scope.path)
     if entry is None:
         return Drifted(scope, reading) if reading.files else None
-    if reading.unseen:
+    if reading.is_unavailable:
         note = "it is locked from disk (source: disk), and some of its files are not in the commit"
         return Result(to_text(scope.path), PATH, SKIPPED, scope.swhid or None, notes=[note])
 
@@ -109,7 +109,7 @@ def _swhid_of_unchanged(scope: Scope, reading: Reading, entry: PathEntry) -> str
     """Return the SWHID of an entry that matches the lock."""
     if scope.swhid:
         return scope.swhid
-    if reading.only is not None:  # the listing is an outline, which is quick to hash
+    if reading.changed_names is not None:  # the listing is an outline, which is quick to hash
         return swhid_of(reading.files)
     manifests = {name: reading.files[name] for name in scope.manifests if name in reading.files}
     return derived_id(entry, manifests)

@@ -102,19 +102,19 @@ class _DriftReport:
         acceptance = self._acceptor.for_move(path, entry, move)
         self._results[path] = self._results[path]._replace(notes=acceptance.notes)
         self._accept[path] = acceptance.steps
-        if any(outer in self._results and is_within(move.place, outer) for outer in ancestors(path)):
+        if any(outer in self._results and is_within(move.destination, outer) for outer in ancestors(path)):
             self._undo[path] = []  # undoing the enclosing entry moves the files back
         elif move.is_exact:
             self._undo[path] = [restore_step([path])]  # the content is at the new path, even if git lacks it
 
         # The new path may have been reported as a new child of an `each` directory. The steps above cover that too.
-        if move.place in self._results:
-            self._results[move.place] = self._results[move.place]._replace(
+        if move.destination in self._results:
+            self._results[move.destination] = self._results[move.destination]._replace(
                 notes=[f"It was moved from {display(path)}."]
             )
-            self._accept[move.place] = []
+            self._accept[move.destination] = []
             if move.is_exact:
-                self._undo[move.place] = []
+                self._undo[move.destination] = []
 
     def _compare(self, drifted: Drifted, entry: PathEntry | None) -> tuple[Result, list[Step]]:
         """Return a result with the entry's changes, and the steps that undo them."""
@@ -137,7 +137,7 @@ class _DriftReport:
         """Return the steps that undo the changes, or None if the locked content is unavailable."""
         if entry and not can_be_restored(drifted.scope.path, entry, changes, self._contents, self._history):
             return None
-        fetches = text_steps(drifted.inspection.fetches) if drifted.inspection else []
+        fetches = text_steps(drifted.inspection.fetch_commands) if drifted.inspection else []
         return fetches + undo_steps(self._subject, self._chosen, drifted, changes)
 
     def _locked_files(self, drifted: Drifted, entry: PathEntry) -> Listing | None:
@@ -171,7 +171,7 @@ class _DriftReport:
 def _possibly_changed_paths(drifted: Drifted) -> list[bytes]:
     """Return the paths whose earlier versions may be needed from git."""
     path = drifted.scope.path
-    files = [join(path, name) for name in drifted.reading.only or [b""]]
+    files = [join(path, name) for name in drifted.reading.changed_names or [b""]]
     manifests = [beside(path, name) for name in drifted.changed_statements or ()]
     return files + manifests
 

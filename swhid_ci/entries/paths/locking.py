@@ -78,7 +78,7 @@ class PathLocker:
         self._edit = edit
         self._requests = requests
         self._swhids: dict[bytes, str] = {}  # of the drafted paths
-        self._work_tree = WorkTree(edit.project, requests, minting=True, ahead=ahead)
+        self._work_tree = WorkTree(edit.project, requests, for_locking=True, ahead=ahead)
         default_source = GIT if edit.project.repository else DISK
         self._scopes = {path: self._scope(path, request.source or default_source) for path, request in requests.items()}
         self.readings = self._read(list(self._scopes.values()))
@@ -223,7 +223,7 @@ class PathLocker:
         files = [self._edit.project.on_disk(file) for path in changed for file in self._unchecked_files(path)]
         screen_files(filter(os.path.isfile, files))
         if changed:
-            self._edit.note_minting()
+            self._edit.warn_if_collisions_unchecked()
 
     def _unchecked_files(self, path: bytes) -> list[bytes]:
         """Return the files that were checked for collisions neither by git, when staged, nor when last locked."""
@@ -326,9 +326,11 @@ class PathLocker:
         for copy in libraries.values():
             assert copy.proof
             base = display(short_version(ref_of_base(copy.proof) or "its upstream"))
-            edit.lines.append(f"{display(copy.place)} may now be another release, so {base} is no longer proven.")
+            edit.lines.append(
+                f"{display(copy.selector_path)} may now be another release, so {base} is no longer proven."
+            )
             if copy.proof.is_searchable:
-                prove = Commands(edit.project).ours("prove", names=[to_text(copy.place)])
+                prove = Commands(edit.project).swhid_ci("prove", names=[to_text(copy.selector_path)])
                 edit.lines += ["  To find out which it is:", f"    {prove}"]
             else:
                 edit.lines.append("  To record which it is, give its archive to `swhid-ci add PATH --upstream`.")
@@ -338,7 +340,7 @@ def require_file_list(project: Project, path: bytes, entry: PathEntry) -> None:
     """Raise an error if the entry was locked with --no-files."""
     if entry.files is None:
         commands = Commands(project)
-        remedy = commands.ours("add", "--files", names=[commands.here(path)])
+        remedy = commands.swhid_ci("add", "--files", names=[commands.path_argument(path)])
         raise SwhidError(
             f"{display(path)} is locked without a file list, which this command needs; verify it, then run `{remedy}`"
         )

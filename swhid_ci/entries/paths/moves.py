@@ -25,7 +25,7 @@ _MAX_DIRECTORIES_BY_FILE_NAMES = 5
 class Move(NamedTuple):
     """The new location of an entry."""
 
-    place: bytes
+    destination: bytes
     is_exact: bool  # the files there match the lock
 
 
@@ -34,7 +34,7 @@ def find_move(subject: Subject, lock: Lock, path: bytes, entry: PathEntry) -> Mo
     project = subject.project
     view = WorkTree(project, [b""]) if subject.is_work_tree else Committed(project, [b""], subject.commit)
     last_commit = _last_commit_with(subject, path)
-    locked_paths = set(lock.places)
+    locked_paths = set(lock.locked_paths)
     scopes = []
     for candidate in _candidates(view, path, entry):
         # A copy that existed at the same time as the entry is not where the entry went.
@@ -122,11 +122,11 @@ def follow_moves(edit: Edit, paths: Iterable[bytes], only_to: Collection[bytes] 
     for path in paths:
         subject = Subject(edit.project, edit.view([path]), edit.staged)
         move = find_move(subject, lock, path, lock.paths[path])
-        if move and (only_to is None or move.place in only_to):
-            moved[path] = move.place
-            lock.paths[move.place] = _with_default_name_moved(lock.paths.pop(path), path, move.place)
-            edit.lines.append(f"moved {display(path)} to {display(move.place)}, with its record")
-            follow_parent(edit, path, move.place)
+        if move and (only_to is None or move.destination in only_to):
+            moved[path] = move.destination
+            lock.paths[move.destination] = _with_default_name_moved(lock.paths.pop(path), path, move.destination)
+            edit.lines.append(f"moved {display(path)} to {display(move.destination)}, with its record")
+            follow_parent(edit, path, move.destination)
     return moved
 
 
@@ -145,7 +145,9 @@ def follow_parent(edit: Edit, old: bytes, new: bytes) -> None:
     if old_parent not in lock.each or not new_parent or os.path.lexists(edit.project.on_disk(old_parent)):
         return
     rule = lock.each[old_parent]
-    known = {posixpath.basename(path) for path in lock.places if posixpath.dirname(path) in (old_parent, new_parent)}
+    known = {
+        posixpath.basename(path) for path in lock.locked_paths if posixpath.dirname(path) in (old_parent, new_parent)
+    }
     children = {name.removesuffix(b"/") for name in edit.view([new_parent]).children(Scope(new_parent, rule.source))}
     if children <= known.union(rule.own):
         del lock.each[old_parent]

@@ -47,7 +47,7 @@ class History:
         repository = self._project.repository
         tree = hex_of(entry.swhid)
         if repository and repository.sha1 and repository.resolve(tree + b"^{tree}"):
-            return Stored.tree(repository, tree).as_filed(b"")
+            return Stored.tree(repository, tree).raw_listing(b"")
         return None
 
     def locked_manifest(self, path: bytes, entry: PathEntry, name: bytes, contents: Contents) -> Node:
@@ -58,7 +58,7 @@ class History:
         for revision, listing in self._versions(file):
             node = listing.get(b"")
             with suppress(Refused):
-                data = contents.in_revision(revision, file, FILE_SIZE.most)
+                data = contents.in_revision(revision, file, FILE_SIZE.maximum)
                 if node and not disagreements(entry, name, mode_of(node), data):
                     return node
         return UNKNOWN_FILE

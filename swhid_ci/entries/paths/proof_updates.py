@@ -195,7 +195,7 @@ def _missing_reason_error(copy: Copy, edits: list[bytes]) -> SwhidError:
     names = list_some([join(copy.root, name) for name in edits])
     command = "swhid-ci prove" if copy.proof and copy.proof.is_searchable else "swhid-ci add PATH --upstream SRC"
     return SwhidError(
-        f"{display(copy.place)} would differ from its upstream in {names}; "
+        f"{display(copy.selector_path)} would differ from its upstream in {names}; "
         f"say why with --reason TEXT, or record a bump with `{command}`"
     )
 

@@ -47,7 +47,7 @@ class Step(NamedTuple):
         """Return the command, ready to paste."""
         commands = Commands(subject.project)
         if self.kind == "swhid-ci":
-            return commands.ours(*self.words, names=[to_text(path) for path in self.paths])
+            return commands.swhid_ci(*self.words, names=[to_text(path) for path in self.paths])
         if self.kind == "restore":
             if "--staged" in self.words:
                 subject = subject._replace(staged=True)
@@ -103,7 +103,7 @@ class StepCombiner:
             return "entry", path
         move = self._moves.get(path)
         if move and move.is_exact:
-            directories = _moved_directory(path, move.place)
+            directories = _moved_directory(path, move.destination)
             if directories:
                 return "move", directories
         return self._library_key(path)
@@ -170,7 +170,7 @@ class StepCombiner:
 
     @cached_property
     def _lock_counts(self) -> Counter[bytes]:
-        return _count_by_directory(self._lock.places)
+        return _count_by_directory(self._lock.locked_paths)
 
     @cached_property
     def _moved_each_rules(self) -> list[bytes]:

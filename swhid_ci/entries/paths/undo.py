@@ -83,8 +83,8 @@ def restore_step(paths: Iterable[bytes]) -> Step:
 def undo_steps(subject: Subject, chosen: Selection, drifted: Drifted, changes: Sequence[Change]) -> list[Step]:
     """Return the steps that undo these changes. There are none if every changed file has other edits to spare."""
     path = drifted.scope.path
-    if path in chosen.only:  # only some of its components were checked
-        components = [copy.place for copy in chosen.copies() if copy.entry == path]
+    if path in chosen.selected_components:  # only some of its components were checked
+        components = [copy.selector_path for copy in chosen.copies() if copy.entry == path]
         manifests = [beside(path, name) for name in drifted.changed_statements or ()]
         return [restore_step(components + manifests)]
     reported = {beside(path, name) for name in changed_names(changes)}
@@ -154,7 +154,7 @@ def _edits_left_out_of_commit(
     """Return the files that may have edits which `git commit PATH`, -i or -p left out. -p can split a single file."""
     path = drifted.scope.path
     if not is_under_a_framework():
-        return _paths_in_entry(project, repository.edits_noticed, path)
+        return _paths_in_entry(project, repository.modified_by_stat, path)
     # The hook framework has stashed those edits, so any file may have one.
     if len(reported) > _MAX_FILES_CHOSEN_BY_HAND and not commits_named_paths():
         return set()

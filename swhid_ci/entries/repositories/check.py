@@ -62,7 +62,7 @@ def moved_submodule(view: View, project: Project, lock: Lock, path: bytes) -> by
     if os.path.lexists(project.on_disk(path) + b"/.git") or view.recorded(path):
         return None
     for candidate, commit in submodules_in(view.recorded(b"")).items():
-        if commit == lock.repositories[path].commit and candidate not in lock.places:
+        if commit == lock.repositories[path].commit and candidate not in lock.locked_paths:
             return candidate
     return None
 
@@ -162,8 +162,8 @@ def _check_checkout(
     return result._replace(
         changes=[*result.changes, *inspection.changes],
         notes=[*result.notes, *inspection.notes],
-        undo=[*result.undo, *inspection.fetches],
-        accept=inspection.commit_first,
+        undo=[*result.undo, *inspection.fetch_commands],
+        accept=inspection.commit_commands,
     )
 
 
@@ -212,10 +212,10 @@ def _report_move(subject: Subject, path: bytes, new_path: bytes, result: Result)
     if not os.path.lexists(subject.project.on_disk(path)):
         # Moving it back loses nothing, and `git mv` also updates .gitmodules and the checkout's own paths.
         undo = [
-            command("mkdir", "-p", commands.here(posixpath.dirname(path))),
+            command("mkdir", "-p", commands.path_argument(posixpath.dirname(path))),
             commands.git("mv", literally=[new_path, path]),
         ]
-    accept = [commands.ours("lock", names=[result.name])]
+    accept = [commands.swhid_ci("lock", names=[result.name])]
     if subject.staged:
         accept.append(commands.stage())
     note = f"It was moved to {display(new_path)}. Accepting this moves its lock entry too."
@@ -247,22 +247,22 @@ def _relock_command(subject: Subject, path: bytes, entry: RepositoryEntry, resul
     """Return the swhid-ci command that makes the lock match the repository as it is now."""
     commands = Commands(subject.project)
     if result.status == MISSING:
-        return commands.ours("remove", names=[result.name])
+        return commands.swhid_ci("remove", names=[result.name])
     checkout = _open_checkout(subject.project.on_disk(path)) if entry.ref else None
     if checkout is None:
-        return commands.ours("lock", names=[result.name])
+        return commands.swhid_ci("lock", names=[result.name])
 
     # `lock` would keep the entry's tag, which may no longer describe the checkout. `add` replaces the tag.
-    add = ["add", "--repository", commands.here(path)]
+    add = ["add", "--repository", commands.path_argument(path)]
     has_edits_to_commit = bool(result.accept)
     if has_edits_to_commit:  # the new commit will have no tag
-        return commands.ours(*add)
+        return commands.swhid_ci(*add)
     if checkout.resolve("HEAD") == entry.commit and checkout.resolve(to_bytes(entry.ref or "")):
-        return commands.ours("lock", names=[result.name])
+        return commands.swhid_ci("lock", names=[result.name])
     current_tag = checkout.attempt("describe", "--tags", "--exact-match").stdout.strip()
     if current_tag:
         add.append(f"--ref={to_text(current_tag)}")
-    return commands.ours(*add)
+    return commands.swhid_ci(*add)
 
 
 def _open_checkout(directory: bytes) -> Repository | None:

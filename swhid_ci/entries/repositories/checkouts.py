@@ -47,8 +47,8 @@ class Inspection:
 
         self.changes: list[Change] = []  # their paths are relative to the entry
         self.notes: list[str] = []
-        self.fetches: list[str] = []  # commands to run before undoing, for pinned commits that a checkout lacks
-        self.commit_first: list[str] = []  # commands to run before accepting, which commit the edits
+        self.fetch_commands: list[str] = []  # commands to run before undoing, for pinned commits that a checkout lacks
+        self.commit_commands: list[str] = []  # commands to run before accepting, which commit the edits
         self._has_wrong_commit = False
 
     @property
@@ -74,7 +74,7 @@ class Inspection:
 
         is_dirty = self._inspect_files(subpath, repository, head, pinned)
         if is_dirty:
-            self.commit_first += [
+            self.commit_commands += [
                 self._commands.git("add", "-A", inside=path),
                 self._commands.git("commit", "-m", "Keep local changes", inside=path),
             ]
@@ -94,7 +94,7 @@ class Inspection:
             if repository.resolve(pinned + b"^{commit}"):
                 expected = files_of(repository, peel(repository, to_text(pinned))[-1])
             else:
-                self.fetches.append(fetch_command(self._commands, path, repository, to_text(pinned)))
+                self.fetch_commands.append(fetch_command(self._commands, path, repository, to_text(pinned)))
 
         checkout = Project(repository.top, repository)
         work_tree = WorkTree(checkout, [b""], strict=self._strict, untracked=self._untracked)
@@ -123,11 +123,11 @@ class Inspection:
             for name, node in reading.files.items()
             if reading.tracked.get(name, node) != node and mode_of(node) != SUBMODULE
         ]
-        if not edited or repository.edits_noticed.issuperset(edited):
+        if not edited or repository.modified_by_stat.issuperset(edited):
             return
         for flag in ("--no-assume-unchanged", "--no-skip-worktree"):
-            self.commit_first.append(self._commands.git("update-index", flag, inside=path, literally=edited))
-        self.commit_first.append(self._commands.git("add", "--renormalize", inside=path, paths=edited))
+            self.commit_commands.append(self._commands.git("update-index", flag, inside=path, literally=edited))
+        self.commit_commands.append(self._commands.git("add", "--renormalize", inside=path, paths=edited))
 
     def _inspect_uninitialised(self, subpath: bytes, recorded: bytes | None) -> None:
         """Handle a submodule that is not checked out. Its directory should be empty, so any file in it was added."""

@@ -11,6 +11,7 @@ from ...core.listing import Listing
 from ...core.names import display, join, to_bytes, to_text
 from ...core.patterns import matcher
 from ...ecosystem_base.model import Directory
+from ...ecosystem_base.releases import Release
 from ...entries.paths.check import check_paths
 from ...entries.paths.components import split
 from ...lockfile.copies import copy_of, owner_finder
@@ -22,7 +23,6 @@ from ...project.selection import Selection
 from ...project.views import Scope, Subject
 from ...project.worktree import WorkTree
 from ...provenance.recipes.inferring import Recipes
-from ...provenance.upstreams.releases import Release
 from ..widening import paths_in_releases, widened
 
 
@@ -31,7 +31,7 @@ def find_uncovered(contents: Contents, selection: Selection, lock: Lock, reporte
 
     `reported` has the names of the results that the audit has already.
     """
-    view = WorkTree(contents.project, selection.places)
+    view = WorkTree(contents.project, selection.locked_paths)
     for result in check_paths(Subject(contents.project, view), selection, lock):
         if not result.ok and result.name not in reported:
             yield result._replace(undo=(), accept=(), notes=[*result.notes, "See `swhid-ci verify`."])
@@ -41,7 +41,7 @@ def find_uncovered(contents: Contents, selection: Selection, lock: Lock, reporte
             continue
         files = _files_including_excluded(view, path, entry)
         for key, result in _check_libraries(contents, path, entry, files):
-            if selection.takes(path, key):
+            if selection.includes(path, key):
                 yield result
 
 
@@ -100,8 +100,8 @@ def find_uncovered_edits(
         if not changes:
             continue
         commands = Commands(recipes.contents.project)
-        locked_path = commands.here(copy_of(path, entry, key).place)
-        prove = commands.ours("prove", "--reason", "say why here", names=[locked_path])
+        locked_path = commands.path_argument(copy_of(path, entry, key).selector_path)
+        prove = commands.swhid_ci("prove", "--reason", "say why here", names=[locked_path])
         note = f"These files of {display(copy.identity.label)} are modified, and no proof covers them."
         result = _library_result(join(path, to_bytes(changes[0].path)), copy.identity, DRIFT, note)
         yield result._replace(root=to_text(copy.root), changes=changes, accept=[prove])

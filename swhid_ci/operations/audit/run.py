@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ...core.listing import Change, Listing, below, compare, core_of, name_of, swhid_of
 from ...core.names import display, join, list_some, to_text
+from ...ecosystem_base.releases import Fetched, RefIsGone, Release, ReleaseRequest, moved_anchor, upstream_path_of
 from ...entries.paths.scopes import scope_of
 from ...errors import SwhidError, unless_error
 from ...lockfile.copies import Copy, by_copy
@@ -25,11 +26,10 @@ from ...provenance.recipes.rebuilding import rebuild
 from ...provenance.recipes.showing import changes_shown
 from ...provenance.recipes.submodules import submodule_notes
 from ...provenance.recipes.unapplied import patch_notes
-from ...provenance.upstreams.fetching import Fetched, fetch_all, scratch_folder
+from ...provenance.upstreams.fetching import fetch_all, scratch_folder
 from ...provenance.upstreams.git.queries import false_claim, tags_at
 from ...provenance.upstreams.git.upstream import GitUpstream
 from ...provenance.upstreams.release_metadata import misnaming
-from ...provenance.upstreams.releases import RefIsGone, Release, ReleaseRequest, moved_anchor, upstream_path_of
 from ..recording import record_again, relation_of
 from .coverage import find_uncovered, find_uncovered_edits
 from .version_checks import check_versions
@@ -124,7 +124,7 @@ class _Auditor(NamedTuple):
 
     def audit(self, copy: Copy, request: _RecordedRelease) -> Result:
         """Return the result for one copy."""
-        result = result_for(copy, DRIFT)._replace(name=to_text(copy.place))
+        result = result_for(copy, DRIFT)._replace(name=to_text(copy.selector_path))
         if request is None or copy.proof is None:
             if self.options.require_proof:
                 return result._replace(status=UNLOCKED, notes=[_NO_UPSTREAM])
@@ -154,7 +154,7 @@ class _Auditor(NamedTuple):
         if not mismatch:
             mismatch = false_claim(proof, request.origin, release, self.scratch)
         if mismatch:
-            prove = Commands(self.recipes.contents.project).ours("prove", names=[to_text(copy.place)])
+            prove = Commands(self.recipes.contents.project).swhid_ci("prove", names=[to_text(copy.selector_path)])
             return result._replace(notes=[mismatch], accept=[] if copy.identity.has_manifest else [prove])
 
         # The files must be as locked, and must differ from the release only as the proof declares.
@@ -179,7 +179,7 @@ class _Auditor(NamedTuple):
         """
         commands = Commands(self.recipes.contents.project)
         if proof.is_searchable:
-            return commands.ours("prove", "--reason", "say why here", names=[to_text(copy.place)])
+            return commands.swhid_ci("prove", "--reason", "say why here", names=[to_text(copy.selector_path)])
         return record_again(commands, copy, request.origin, proof.ref, upstream_path_of(proof))
 
     def _identity_mismatch(self, copy: Copy, request: ReleaseRequest, release: Release) -> str | None:
@@ -241,6 +241,6 @@ class _Auditor(NamedTuple):
         unmodified = proof.patched.keys() - recipe.changes.keys()
         if unmodified:
             yield f"declared as patched, but identical to upstream: {list_some(sorted(unmodified))}"
-        uncompared = self.recipes.uncompared.get(copy.place)
+        uncompared = self.recipes.uncompared.get(copy.selector_path)
         if uncompared:
             yield f"excluded and untracked, so not compared: {list_some(uncompared)}"

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from ...core.names import display, to_text
 from ...core.versions import short_version
+from ...ecosystem_base.releases import Fetched, ReleaseRequest
 from ...errors import SwhidError
 from ...lockfile.copies import Copy, copies_in
 from ...lockfile.model import UNCHECKED, Lock
@@ -15,8 +16,6 @@ from ...project.remedies import Commands
 from ...project.results import DRIFT, ERROR, OK, UNLOCKED, Details, Result
 from ...provenance.tracing.basis import CONTRADICTED, PINNED, Doubt
 from ...provenance.tracing.confirming import Claim, Confirmation, confirm_all, group_by_library
-from ...provenance.upstreams.fetching import Fetched
-from ...provenance.upstreams.releases import ReleaseRequest
 from ..grades import confirming_command
 from ..inventory import item_of
 
@@ -99,7 +98,7 @@ def _report_approximate(result: Result, copy: Copy, lock: Lock, commands: Comman
         return result
 
     result = result._replace(status=UNLOCKED)
-    prove = commands.ours("prove", names=[to_text(copy.place)])
+    prove = commands.swhid_ci("prove", names=[to_text(copy.selector_path)])
     if doubt.code == UNCHECKED and copy.proof.is_searchable:
         return result._replace(accept=[prove])
     if doubt.code == CONTRADICTED:
@@ -126,7 +125,7 @@ def _report_confirmation(
         return result
 
     base = display(short_version(ref_of_base(copy.proof) or "its release"))
-    prove = commands.ours("prove", names=[to_text(copy.place)])
+    prove = commands.swhid_ci("prove", names=[to_text(copy.selector_path)])
     note = f"The lock records {base} as proven, but the files do not confirm it: {confirmation.doubt.why}."
     if would_be_pinned and not confirmation.closer_release:
         return _add_note(result, f"{note} `{prove}` records it as pinned.")

@@ -44,8 +44,8 @@ def adoption_of(results: Sequence[Result], lock: Lock, commands: Commands, names
     else:
         arguments = list(names)
     return Adoption(
-        command=commands.ours("prove", "--reason", AS_IT_WAS_FOUND, names=arguments),
-        diff_command=commands.ours("prove", "--diff", names=arguments),
+        command=commands.swhid_ci("prove", "--reason", AS_IT_WAS_FOUND, names=arguments),
+        diff_command=commands.swhid_ci("prove", "--diff", names=arguments),
         covers=covered,
     )
 

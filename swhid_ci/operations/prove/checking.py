@@ -17,6 +17,7 @@ from ...core.file_names import is_licence_file
 from ...core.listing import Change, core_of, name_of
 from ...core.names import is_within, list_some, to_text
 from ...ecosystem_base.recipes import EDITED, TOOL_FILE
+from ...ecosystem_base.releases import Fetched, NotPublic, Release, ReleaseRequest, moved_anchor
 from ...errors import SwhidError, unless_error
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity, Lock, Proof
@@ -41,9 +42,7 @@ from ...provenance.recipes.submodules import submodule_notes
 from ...provenance.recipes.unapplied import patch_notes
 from ...provenance.tracing.placing import known_by
 from ...provenance.upstreams.describing import described
-from ...provenance.upstreams.fetching import Fetched
 from ...provenance.upstreams.release_metadata import enriched, identity_after, misnaming
-from ...provenance.upstreams.releases import NotPublic, Release, ReleaseRequest, moved_anchor
 from .jobs import Job
 from .unproven import unproven_result
 
@@ -106,7 +105,7 @@ class CopyChecker(NamedTuple):
         pruning_reason = job.old_proof.reason if job.old_proof else None  # why upstream files were left out
         if self.reason and comparison.unexplained:
             if not _is_related(job, comparison.recipe):
-                raise unrelated(job.copy.place, comparison.recipe)
+                raise unrelated(job.copy.selector_path, comparison.recipe)
             if any(change.change == "removed" for change in comparison.unexplained):
                 pruning_reason = self.reason
             explained = {name_of(change.path): self.reason for change in comparison.unexplained}
@@ -215,7 +214,7 @@ class CopyChecker(NamedTuple):
     def _add_remedy(self, job: Job, result: Result, recipe: Recipe) -> Result:
         """Add the command that accepts a copy's unexplained differences, unless the release is unrelated to it."""
         if not _is_related(job, recipe):
-            return result._replace(notes=unrelated(job.copy.place, recipe).lines)
+            return result._replace(notes=unrelated(job.copy.selector_path, recipe).lines)
 
         contents = self.recipes.contents
         notes = list(result.notes)
@@ -225,7 +224,7 @@ class CopyChecker(NamedTuple):
         if has_patch_files and not recipe.rules.patches:
             notes.append(_PATCH_FILES_HINT)
         path = to_text(self._path_for_commands(job))
-        command = Commands(contents.project).ours("prove", "--reason", "say why here", names=[path])
+        command = Commands(contents.project).swhid_ci("prove", "--reason", "say why here", names=[path])
         return result._replace(notes=notes, accept=[command])
 
     def _path_for_commands(self, job: Job) -> bytes:
@@ -239,7 +238,7 @@ class CopyChecker(NamedTuple):
         locked_paths = tuple(path for path in copy.paths if path in component.paths)
         if not locked_paths:
             return copy.entry
-        return copy._replace(paths=locked_paths).place
+        return copy._replace(paths=locked_paths).selector_path
 
 
 def _is_related(job: Job, recipe: Recipe) -> bool:
@@ -295,10 +294,10 @@ def _compare_with_rebuilt(job: Job, rebuilt: Rebuilt) -> _Comparison:
 
     Local modifications that the replay reproduces keep their reasons. Other differences need a new reason.
     """
-    recipe = rebuilt.now
+    recipe = rebuilt.current
     differences = rebuilt.differences
     reasons = {**standing_reasons(recipe, job.old), **_carried_reasons(job, rebuilt)}
-    inherited = sorted(rebuilt.carried.keys() - reasons.keys()) if job.is_hand_made else []
+    inherited = sorted(rebuilt.carried_edits.keys() - reasons.keys()) if job.is_hand_made else []
     new_edits = set(recipe.local_edits) - reasons.keys() - set(inherited)
     other_differences = []
     for name in differences.names:
@@ -321,7 +320,7 @@ def _carried_reasons(job: Job, rebuilt: Rebuilt) -> dict[bytes, str]:
             name.removeprefix(base).lstrip(b"/"): patch for name, patch in patched.items() if is_within(name, base)
         }
     reasons = {}
-    for name, old_name in rebuilt.carried.items():
+    for name, old_name in rebuilt.carried_edits.items():
         patch = patched.get(old_name)
         if patch and patch.reason:
             reasons[name] = patch.reason
@@ -335,7 +334,7 @@ def _is_valid_recipe_change(rebuilt: Rebuilt, name: bytes) -> bool:
     still come from the upstream file that the replay has for it.
     """
     build = rebuilt.build
-    step = rebuilt.now.steps.get(name)
+    step = rebuilt.current.steps.get(name)
     if step is None:  # the copy lacks the file
         return name not in build.sources and name not in rebuilt.differences.omitted
     if step.how == TOOL_FILE and not is_tool_file(name):
@@ -343,14 +342,14 @@ def _is_valid_recipe_change(rebuilt: Rebuilt, name: bytes) -> bool:
         return build.is_bump
     if step.how == EDITED:
         return False
-    has_expected_source = step.source in (None, build.sources.get(name)) or rebuilt.now.is_in_place(name)
+    has_expected_source = step.source in (None, build.sources.get(name)) or rebuilt.current.is_in_place(name)
     is_copied_licence = is_licence_file(name) and is_licence_file(step.source or b"")
     return has_expected_source or is_copied_licence
 
 
 def _notes_on_formatting(rebuilt: Rebuilt) -> list[str]:
     """Return a note if some files have started to differ from upstream in mode or white space."""
-    steps = rebuilt.now.steps
+    steps = rebuilt.current.steps
     names = [name for name in rebuilt.differences.names if name in steps and steps[name].how in (*COSMETIC, "mode")]
     if not names:
         return []

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from ...core.names import display
 from ...core.versions import short_version
+from ...ecosystem_base.releases import Fetched, ReleaseRequest
 from ...errors import SwhidError
 from ...lockfile.copies import Copy
 from ...lockfile.model import Lock, Proof
@@ -19,9 +20,7 @@ from ...project.remedies import Commands
 from ...project.results import Details, Result
 from ...provenance.tracing.basis import Doubt
 from ...provenance.tracing.confirming import Claim, Confirmation, confirm_all
-from ...provenance.upstreams.fetching import Fetched
 from ...provenance.upstreams.git.upstream import GitUpstream
-from ...provenance.upstreams.releases import ReleaseRequest
 from ..grades import confirming_command, graded, stated_version_note
 from ..inventory import item_of
 from .checking import CheckedCopy

@@ -12,14 +12,14 @@ from copy import copy as shallow_copy
 from typing import NamedTuple
 
 from ...core.ecosystems import info_for_found_by
+from ...ecosystem_base.releases import Fetched, ReleaseRequest, moved_anchor
 from ...entries.paths.components import Draft
 from ...errors import SwhidError
 from ...lockfile.copies import Copy, copies_in, copy_of, owner_finder, predecessors
 from ...lockfile.model import PathEntry
 from ...project.contents import Contents
 from ...project.selection import Selection
-from ...provenance.upstreams.fetching import Fetched, fetch_all
-from ...provenance.upstreams.releases import ReleaseRequest, moved_anchor
+from ...provenance.upstreams.fetching import fetch_all
 from ...provenance.upstreams.requests import request_for
 from ..widening import Paths, firm_paths, open_components, paths_in_releases, widened
 from .jobs import Job, LockedCopy
@@ -74,7 +74,7 @@ def _make_jobs(path: bytes, draft: Draft, selection: Selection, contents: Conten
     jobs = []
     for copy in copies_in(path, draft.entry._replace(proof=locked_entry.proof)):
         old_key = old_keys.get(copy.key or "")
-        if not selection.takes(path, old_key):
+        if not selection.includes(path, old_key):
             continue
         # A component without paths was only listed in a manifest, so its files are new.
         had_files = old_key is not None and bool(locked_entry.components[old_key].paths)
@@ -125,7 +125,7 @@ def _releases_that_may_add_paths(
             requests[job.copy.key] = job.request
 
     for key in _components_to_locate(entry):
-        if not selection.takes(path, key):
+        if not selection.includes(path, key):
             continue
         with suppress(SwhidError):
             request = request_for(copy_of(path, entry, key), None, plan.draft.libraries.get(key), contents)

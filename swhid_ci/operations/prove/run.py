@@ -8,6 +8,7 @@ from itertools import islice
 from ...core.listing import Change, name_of
 from ...core.names import display, is_within, to_bytes, to_text
 from ...detection.known_upstreams import release_unit
+from ...ecosystem_base.releases import Fetched
 from ...entries.paths.components import Draft, news, unowned_note, with_copy
 from ...entries.paths.locking import PathLocker, Request, require_file_list
 from ...errors import SwhidError
@@ -22,7 +23,7 @@ from ...project.selection import Selection
 from ...project.views import Subject
 from ...project.worktree import WorkTree
 from ...provenance.recipes.inferring import Recipes
-from ...provenance.upstreams.fetching import Fetched, scratch_folder
+from ...provenance.upstreams.fetching import scratch_folder
 from ..verify import PackageOptions, check
 from ..widening import widened
 from .checking import CheckedCopy, CopyChecker
@@ -135,7 +136,7 @@ def _hold_back_partial_libraries(jobs: list[Job], checks: list[CheckedCopy]) -> 
 
 def _held_back_result(job: Job, failed: Job) -> Result:
     status = DRIFT if job.has_changed else SKIPPED
-    note = f"nothing was recorded, because {display(failed.copy.place)} in the same library has unexplained changes"
+    note = f"nothing was recorded, because {display(failed.copy.selector_path)} in the same library has unexplained changes"
     return result_for(job.copy, status)._replace(notes=[note])
 
 
@@ -153,7 +154,7 @@ def _update_entry(
     entry = accept_copies(locked_with_extra_paths, current, accepted)
     entry = accept_tool_files(path, locked, entry, current, contents)
 
-    if path not in selection.only:
+    if path not in selection.selected_components:
         edit.lines += unowned_note(path, entry)
     if entry.split:
         edit.lines += news(_with_corrected_identities(locked_with_extra_paths, entry, plan.jobs), entry)
@@ -177,7 +178,7 @@ def _with_corrected_identities(locked: PathEntry, updated: PathEntry, jobs: list
 def _remaining_drift(edit: Edit, selection: Selection, failed_jobs: dict[bytes, list[Job]]) -> Iterator[Result]:
     """Verify the updated lock, and yield the failures that the results of the failed jobs do not already report."""
     updated = _reselect(edit, selection)
-    view = edit.view(updated.places) if edit.staged else WorkTree(edit.project, updated.places)
+    view = edit.view(updated.locked_paths) if edit.staged else WorkTree(edit.project, updated.locked_paths)
     subject = Subject(edit.project, view, edit.staged)
     verify_options = ["--staged"] if edit.staged else []
 
@@ -193,7 +194,7 @@ def _remaining_drift(edit: Edit, selection: Selection, failed_jobs: dict[bytes, 
         if unreported.status == ERROR:
             yield unreported
         else:
-            verify = Commands(edit.project).ours("verify", *verify_options, names=[result.name])
+            verify = Commands(edit.project).swhid_ci("verify", *verify_options, names=[result.name])
             note = f"No upstream release explains these changes, so they were not accepted; see `{verify}`."
             yield unreported._replace(notes=[note], undo=(), accept=())
 
@@ -203,9 +204,9 @@ def _reselect(edit: Edit, selection: Selection) -> Selection:
     updated = Selection()
     updated.update(selection)
     updated.paths = {path: edit.lock.paths[path] for path in selection.paths}
-    for path, selected_keys in selection.only.items():
+    for path, selected_keys in selection.selected_components.items():
         old_keys = predecessors(selection.paths[path].components, updated.paths[path].components)
-        updated.only[path] = {key for key, old_key in old_keys.items() if old_key in selected_keys}
+        updated.selected_components[path] = {key for key, old_key in old_keys.items() if old_key in selected_keys}
     return updated
 
 

@@ -11,18 +11,18 @@ from typing import NamedTuple
 
 from ...core.purls import Purl
 from ...detection.known_upstreams import release_unit
+from ...ecosystem_base.origins import Origin, origin_in_lock
+from ...ecosystem_base.releases import Fetched, NotPublic, Release, ReleaseRequest, moved_anchor
 from ...errors import SwhidError
 from ...lockfile.copies import Copy
 from ...lockfile.release_fields import ref_of_base
+from ...lockfile.release_kinds import GIT_REF, REGISTRY
 from ...project.contents import Contents
 from ...provenance.tracing.batch import Answer, Query, run_queries
 from ...provenance.tracing.clues import collect_clues
 from ...provenance.tracing.confirming import confirmation_from, needs_no_search, query_for_recorded_release
 from ...provenance.tracing.model import Refuted, Traced
 from ...provenance.tracing.placing import known_by
-from ...provenance.upstreams.fetching import Fetched
-from ...provenance.upstreams.origins import Origin, origin_in_lock
-from ...provenance.upstreams.releases import GIT_REF, REGISTRY, NotPublic, Release, ReleaseRequest, moved_anchor
 from .jobs import Job
 
 _LibraryJobs = dict[int, Job]  # the jobs of one library, by their index among all jobs

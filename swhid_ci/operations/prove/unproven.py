@@ -59,14 +59,14 @@ def _add_command(commands: Commands, paths: list[bytes], upstream: str, *more_op
     """Return the `add --upstream` command for some paths."""
     # As a separate argument, a value that starts with a hyphen would be read as an option.
     options = [f"--upstream={upstream}"] if upstream.startswith("-") else ["--upstream", upstream]
-    return commands.ours("add", *options, *more_options, names=[commands.here(path) for path in paths])
+    return commands.swhid_ci("add", *options, *more_options, names=[commands.path_argument(path) for path in paths])
 
 
 def _library_paths(copy: Copy, lock: Lock) -> list[bytes]:
     """Return a library's paths. It has several entries if its files are mixed in with the project's own."""
     library = copy.identity.part_of
     if library is None:
-        return [copy.place]
+        return [copy.selector_path]
     return sorted(path for path, entry in lock.paths.items() if entry.identity and entry.identity.part_of == library)
 
 

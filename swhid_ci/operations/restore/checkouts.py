@@ -111,7 +111,7 @@ class CheckoutRestorer(NamedTuple):
             return find_mismatches(b"", expected, actual)
 
         def scan_index() -> list[Mismatch]:
-            actual = Stored.staged(repository, [b""]).as_filed(b"")
+            actual = Stored.staged(repository, [b""]).raw_listing(b"")
             return find_mismatches(b"", expected, actual)
 
         for path, submodule_commit in submodules.items():

@@ -39,7 +39,7 @@ class Scanner:
         self._targets = targets
 
         entries = targets.entries
-        self.paths = [*entries.places, *targets.named.new_children]  # every path that a view has to cover
+        self.paths = [*entries.locked_paths, *targets.named.new_children]  # every path that a view has to cover
         for path, entry in entries.paths.items():
             self.paths += [beside(path, name) for name in entry.manifests]
         self.history = History(project, self.paths)
@@ -100,7 +100,7 @@ class Scanner:
         component_of = owners_in(entry)
 
         def is_target(name: bytes) -> bool:
-            if path in named.paths and named.takes(path, component_of(name)):
+            if path in named.paths and named.includes(path, component_of(name)):
                 return True
             return self._targets.is_in_subpath(join(path, name))
 
@@ -146,18 +146,18 @@ class Scanner:
         A manifest is restored as a whole, which would otherwise undo changes to libraries that were not named.
         """
         named = self._targets.named
-        if path in named.paths and all(key == REST or named.takes(path, key) for key in changed_keys):
+        if path in named.paths and all(key == REST or named.includes(path, key) for key in changed_keys):
             return True
         return self._targets.is_in_subpath(manifest_path)
 
     def _record_move(self, subject: Subject, path: bytes, entry: PathEntry) -> None:
         """Record the new path of a missing entry, if the whole entry was named and it was moved without changes."""
         named = self._targets.named
-        if path not in named.paths or path in named.only:
+        if path not in named.paths or path in named.selected_components:
             return
         move = find_move(subject, self._lock, path, entry)
         if move and move.is_exact:
-            self._moved[move.place] = entry
+            self._moved[move.destination] = entry
 
     def _moved_files(self, subject: Subject) -> list[Mismatch]:
         """Return the files of moved entries as added files, if they are still unchanged at their new paths."""

@@ -17,6 +17,7 @@ from collections.abc import Collection, Iterable
 from ...core.causes import likely_originals
 from ...core.listing import UNKNOWN_FILE, Node, id_of, is_content
 from ...core.names import join
+from ...ecosystem_base.releases import ReleaseRequest
 from ...entries.paths.previous_state import History
 from ...errors import SwhidError, unless_error
 from ...files.spool import FileSpool
@@ -29,7 +30,6 @@ from ...project.location import Project
 from ...provenance.recipes.building import Build
 from ...provenance.recipes.inferring import Recipes
 from ...provenance.upstreams.fetching import fetch_all, scratch_folder
-from ...provenance.upstreams.releases import ReleaseRequest
 from ...provenance.upstreams.software_heritage import Archive
 from .model import Mismatch, locked_file_nodes
 

@@ -62,7 +62,7 @@ def resolve_targets(lock: Lock, names: Sequence[str], project: Project) -> Targe
 def _as_subpath(lock: Lock, name: str, project: Project) -> bytes | None:
     """Return the path inside an entry that a name refers to, or None if `select` should handle the name."""
     for path in candidate_paths(name, project):
-        if lock.below(path).places or _is_library_path(lock, path):
+        if lock.below(path).locked_paths or _is_library_path(lock, path):
             return None
         if _entries_containing(lock, path):
             return path
@@ -83,6 +83,6 @@ def _is_library_path(lock: Lock, path: bytes) -> bool:
     """Check whether a path is that of a library inside an entry."""
     for entry_path in _entries_containing(lock, path):
         for copy in copies_in(entry_path, lock.paths[entry_path]):
-            if copy.place == path:
+            if copy.selector_path == path:
                 return True
     return False

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 from ...core.listing import Change, compare, name_of
 from ...core.names import count, list_some
-from ...ecosystem_base.releases import NotPublic, RefIsGone, Release, ReleaseRequest, moved_anchor
+from ...ecosystem_base.releases import Fetched, NotPublic, RefIsGone, Release, ReleaseRequest, moved_anchor
 from ...entries.paths.proof_updates import local_patches
 from ...errors import SwhidError, unless_error
 from ...lockfile.copies import Copy
@@ -30,7 +30,7 @@ from ...provenance.recipes.rebuilding import Rebuilt, rebuild
 from ...provenance.recipes.showing import edits_shown
 from ...provenance.recipes.stand_in import locked_recipe
 from ...provenance.tracing.confirming import Claim
-from ...provenance.upstreams.fetching import Fetched, fetch_all, scratch_folder
+from ...provenance.upstreams.fetching import fetch_all, scratch_folder
 from ...provenance.upstreams.release_metadata import version_of
 from . import lock_claims, origins
 from .changed_entry import add_diffs
@@ -144,8 +144,8 @@ class _Reviewer(NamedTuple):
     def _recipe_with_excluded_files(self, changed: ChangedCopy, rebuilt: Rebuilt) -> Recipe:
         """Return the recipe that the proof should record. Unlike a review, a proof covers excluded files too."""
         if not changed.new.copy.exclude:
-            return rebuilt.now
-        known = Known(rebuilt.now.rules.declared, rebuilt.now.place, rebuilt.build.sources)
+            return rebuilt.current
+        known = Known(rebuilt.current.rules.declared, rebuilt.current.place, rebuilt.build.sources)
         return Recipes(self.head.contents).infer(changed.new.copy, changed.new.entry, rebuilt.build.release, known)
 
     def _compare_with_untrusted_release(self, changed: ChangedCopy, new_release: FetchedRelease) -> Result:
@@ -205,11 +205,11 @@ def _result_of_rebuild(changed: ChangedCopy, old: SideCopy, rebuilt: Rebuilt) ->
     changes = rebuilt.differences.changes()
 
     notes = []
-    if build.is_bump and rebuilt.carried:
-        notes.append(f"local patches carried over unchanged: {_list_files(rebuilt.carried, changed.new.copy)}")
+    if build.is_bump and rebuilt.carried_edits:
+        notes.append(f"local patches carried over unchanged: {_list_files(rebuilt.carried_edits, changed.new.copy)}")
     conflicts_by_cause = defaultdict(list)
     for name, conflict in build.conflicts.items():
-        conflicts_by_cause[conflict.why].append(name)
+        conflicts_by_cause[conflict.reason].append(name)
     for cause, names in conflicts_by_cause.items():
         notes.append(f"cannot carry over the local patch to {_list_files(names, changed.new.copy)}: {cause}")
     notes += [lost_patch.note(old.copy.proof) for lost_patch in rebuilt.differences.lost_patches()]
@@ -217,7 +217,7 @@ def _result_of_rebuild(changed: ChangedCopy, old: SideCopy, rebuilt: Rebuilt) ->
 
     status = DRIFT if changes else OK
     result = _failing_result(changed, build.is_bump)._replace(status=status, changes=changes, notes=notes)
-    differing_or_patched = [*rebuilt.differences.names, *rebuilt.carried]
+    differing_or_patched = [*rebuilt.differences.names, *rebuilt.carried_edits]
     modified = [name for name in differing_or_patched if not _is_reverted_to_upstream(rebuilt, name)]
     return _with_match_count(result, _changed_names(changed), modified, build.release)
 
@@ -229,10 +229,10 @@ def _list_files(names: Iterable[bytes], copy: Copy) -> str:
 
 def _is_reverted_to_upstream(rebuilt: Rebuilt, name: bytes) -> bool:
     """Return whether a file has lost its local patch, so that it differs from the rebuild but matches upstream."""
-    step = rebuilt.build.step_behind(name)
-    if step is None or not step.is_local_patch or name not in rebuilt.now.files:
+    step = rebuilt.build.old_step_of(name)
+    if step is None or not step.is_local_patch or name not in rebuilt.current.files:
         return False
-    return rebuilt.now.files[name] == rebuilt.build.upstreams_node(name)
+    return rebuilt.current.files[name] == rebuilt.build.upstream_node(name)
 
 
 def _failing_result(changed: ChangedCopy, is_bump: bool) -> Result:

@@ -48,9 +48,9 @@ def _check_dropped_entries(old: Lock, new: Lock) -> Iterator[Concern]:
         (old.paths, new.paths),
         (old.repositories, new.repositories),
     ]
-    for path in sorted(set(old.places)):
+    for path in sorted(set(old.locked_paths)):
         if any(path in old_section and path not in new_section for old_section, new_section in sections):
-            what = "is now locked as a different kind of entry" if path in new.places else "is no longer locked"
+            what = "is now locked as a different kind of entry" if path in new.locked_paths else "is no longer locked"
             yield Concern(to_text(path), what)
 
 

@@ -87,4 +87,4 @@ class ChangedCopy(NamedTuple):
 
     def concern(self, what: str, detail: str | None = None) -> Concern:
         """Return a concern about this copy."""
-        return Concern(to_text(self.new.copy.place), what, detail)
+        return Concern(to_text(self.new.copy.selector_path), what, detail)

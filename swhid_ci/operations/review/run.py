@@ -45,7 +45,7 @@ def review(base_ref: str, lock_path: str | None, offline: bool) -> Review:
         head_lock = parse_lock(lock_on_disk.read_text(project), project.lock_label)
         if not base_lock and not head_lock:
             message = f"neither this branch nor {display(base_ref)} has a {project.lock_label}. To create it, run:"
-            raise SwhidError(message).then_run(Commands(project).ours("init"))
+            raise SwhidError(message).then_run(Commands(project).swhid_ci("init"))
         base = Side(base_lock, Recipes(base_contents), merge_base)
         head = Side(head_lock, Recipes(head_contents, with_excluded=False))
 

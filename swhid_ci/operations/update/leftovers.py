@@ -93,8 +93,8 @@ def inner_library_warnings(copy: Copy, entry: PathEntry, build: Build) -> Iterat
 
     for key in sorted(other_keys):
         inner = copy_of(copy.entry, entry, key)
-        if copy.base and is_within(inner.place, copy.root):
+        if copy.base and is_within(inner.selector_path, copy.root):
             yield (
                 f"the new release also changes its own copy of {display(inner.identity.name)}, which is locked "
-                f"separately and was not updated; update {display(inner.place)} too"
+                f"separately and was not updated; update {display(inner.selector_path)} too"
             )

@@ -97,7 +97,7 @@ def _copied_code_files(build: Build) -> list[_FileVersions]:
 
 def _old_upstream_path(build: Build, name: bytes) -> bytes:
     """Return the path in the old release that one of the copy's files came from, or `_NO_FILE`."""
-    step = build.step_behind(name)
+    step = build.old_step_of(name)
     if step is None or step.source is None:
         return _NO_FILE
     return step.source

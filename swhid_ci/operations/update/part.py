@@ -55,7 +55,7 @@ def require_proof(copy: Copy, project: Project) -> Proof:
     """Return a copy's proof. A copy without one cannot be updated, because the lock does not record its upstream."""
     if copy.proof is None:
         raise SwhidError(
-            f"{display(copy.place)} has no recorded upstream. Add it again with --upstream, or to find one, run:"
+            f"{display(copy.selector_path)} has no recorded upstream. Add it again with --upstream, or to find one, run:"
         ).then_run(refusals.prove_command(project, copy))
     return copy.proof
 
@@ -152,7 +152,7 @@ class CopyUpdate:
         if layout.left_out:
             yield f"  new upstream files not copied: {list_some(layout.left_out)}"
         for name, conflict in sorted(conflicts.items())[:MOST_NAMED]:
-            yield f"  conflict  {display(self._path_of(name))}: it has a local patch, and {conflict.why}"
+            yield f"  conflict  {display(self._path_of(name))}: it has a local patch, and {conflict.reason}"
         if len(conflicts) > MOST_NAMED:
             yield f"  ... and {count(len(conflicts) - MOST_NAMED, 'more conflict')}"
 
@@ -225,7 +225,7 @@ class CopyUpdate:
             raise SwhidError(
                 f"cannot update {list_some(unavailable)}: the content is over 1 GiB or is missing, so nothing was "
                 "changed. Update the library by hand, or to restore missing content, run:"
-            ).then_run(self._commands.ours("restore", names=[to_text(self._copy.place)]))
+            ).then_run(self._commands.swhid_ci("restore", names=[to_text(self._copy.selector_path)]))
         return contents
 
     def _files_on_disk(self) -> Listing:
@@ -275,7 +275,7 @@ def _files_with_conflicts(build: Build) -> Listing:
     """Return the files to write. A file in conflict gets conflict markers if it can, and otherwise stays as it is."""
     files = dict(build.files)
     for name, conflict in build.conflicts.items():
-        old_step = build.step_behind(name)
+        old_step = build.old_step_of(name)
         if old_step is None:
             continue
         if conflict.marked is None:

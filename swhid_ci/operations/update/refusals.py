@@ -29,11 +29,11 @@ from .code_files import count_code_by_extension, is_code
 
 def prove_command(project: Project, copy: Copy) -> str:
     """Return the command that compares a copy with its upstream, and records the result in the lock."""
-    return Commands(project).ours("prove", names=[to_text(copy.place)])
+    return Commands(project).swhid_ci("prove", names=[to_text(copy.selector_path)])
 
 
 def _refusal(copy: Copy, problem: str, remedy: str) -> SwhidError:
-    return SwhidError(f"cannot update {display(copy.place)}: {problem}. Nothing was changed. {remedy}")
+    return SwhidError(f"cannot update {display(copy.selector_path)}: {problem}. Nothing was changed. {remedy}")
 
 
 def refuse_incomplete(copy: Copy, build: Build, unreachable: list[bytes], force_command: str) -> None:
@@ -163,7 +163,7 @@ def refuse_unlockable(project: Project, lock: Lock, copy: Copy, build: Build, ch
 
     if emptied := _emptied_entries(lock, copy, build):
         problem = f"{list_some(emptied, 3)} is locked separately, and would have no files left"
-        remove = commands.ours("remove", names=[to_text(path) for path in emptied[:MOST_NAMED]])
+        remove = commands.swhid_ci("remove", names=[to_text(path) for path in emptied[:MOST_NAMED]])
         raise _refusal(copy, problem, "To remove it from the lock before you retry, run:").then_run(remove)
 
     if outside := [name for name in changed if work_tree.is_outside_sparse_checkout(join(copy.root, name))]:
@@ -223,5 +223,5 @@ def refuse_drift(project: Project, copy: Copy, entry: PathEntry, entry_files: Li
             edited.append(join(copy.root, name))
     if edited:
         problem = f"the lock does not record the changes to {list_some(sorted(edited))}"
-        verify = Commands(project).ours("verify", names=[to_text(copy.place)])
+        verify = Commands(project).swhid_ci("verify", names=[to_text(copy.selector_path)])
         raise _refusal(copy, problem, "Undo or accept them first. To see how, run:").then_run(verify)

@@ -61,7 +61,7 @@ def update(edit: Edit, copies: Sequence[Copy], options: Options) -> bool:
             _confirm_release(edit, claims, was_approximate, contents, scratch)
             if any(copy_update.stale_name_warnings for copy_update in updates):
                 edit.lines.append("After you rename the paths that have the old version in their names, run:")
-                edit.lines.append(f"  {Commands(edit.project).ours('lock')}")
+                edit.lines.append(f"  {Commands(edit.project).swhid_ci('lock')}")
     return True
 
 
@@ -164,7 +164,7 @@ def _retry_command(edit: Edit, copy: Copy, options: Options, extra_flag: str) ->
         arguments += ["--to", options.to]
     if options.force:
         arguments.append("--force")
-    return Commands(edit.project).ours(*arguments, names=[to_text(copy.place)])
+    return Commands(edit.project).swhid_ci(*arguments, names=[to_text(copy.selector_path)])
 
 
 def _confirm_release(edit: Edit, claims: list[Claim], was_approximate: bool, contents: Contents, scratch: str) -> None:

@@ -30,5 +30,5 @@ def refuse_generated(bump: Bump) -> None:
     if copy.identity.name.startswith("-") or (bump.to or "").startswith("-"):
         raise SwhidError(f"cannot update {display(copy.identity.name)}: its name or the value of --to starts with '-'")
     if tool_commands := ecosystem_of(copy.identity).update_commands(bump):
-        prove = bump.commands.ours("prove", names=[to_text(copy.entry)])
+        prove = bump.commands.swhid_ci("prove", names=[to_text(copy.entry)])
         raise Generated(copy, [*tool_commands, prove])

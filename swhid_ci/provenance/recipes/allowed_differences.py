@@ -40,7 +40,7 @@ class AllowedDifferences:
         """Return whether this file, which differs from the build, needs no review."""
         if name in self._build.recipe.removed_by_patches:
             return False
-        if self.explainer.is_exclusive or not self._build.brings_other_files:
+        if self.explainer.is_exclusive or not self._build.changes_upstream_files:
             return self.explainer.explains(name)
         return (
             self._skips_optional_file(name)
@@ -68,15 +68,15 @@ class AllowedDifferences:
         """
         if name not in self._files or not self._has_allowed_mode(name):
             return False
-        upstream_node = self._build.upstreams_node(name)
+        upstream_node = self._build.upstream_node(name)
         if name not in self._build.files and upstream_node and mode_of(upstream_node) not in REGULAR:
             return upstream_node == self._files[name]
         return self._alternatives.get(name, False) or self._is_unread_new_file(name, upstream_node)
 
     def _undoes_reformatting(self, name: bytes) -> bool:
         """Return whether a file that differed only in white space, or had lost its exec bit, matches upstream again."""
-        old_step = self._build.step_behind(name)
-        upstream_node = self._build.upstreams_node(name)
+        old_step = self._build.old_step_of(name)
+        upstream_node = self._build.upstream_node(name)
         if old_step is None or upstream_node is None or self._files.get(name) != upstream_node:
             return False
         had_lost_exec_bit = old_step.how == "mode" and mode_of(old_step.node) != EXECUTABLE
@@ -118,7 +118,7 @@ class AllowedDifferences:
         return load_behavior(ecosystem).is_expected_tool_file_change(name, self._build, self._current, self._files)
 
     def _had_local_patch(self, name: bytes) -> bool:
-        old_step = self._build.step_behind(name)
+        old_step = self._build.old_step_of(name)
         return old_step is not None and old_step.is_local_patch
 
     def _has_allowed_mode(self, name: bytes) -> bool:
@@ -128,9 +128,9 @@ class AllowedDifferences:
         executable files, as when it was made on Windows.
         """
         mode = mode_of(self._files[name])
-        if self._build.step_behind(name) and name in self._build.files:
+        if self._build.old_step_of(name) and name in self._build.files:
             return mode == mode_of(self._build.files[name])
-        upstream_mode = mode_of(self._build.upstreams_node(name) or b"")
+        upstream_mode = mode_of(self._build.upstream_node(name) or b"")
         if upstream_mode == FILE and mode == EXECUTABLE:
             return self._build.source_of(name) in self._zip_executables
         if upstream_mode == EXECUTABLE and mode == FILE:
@@ -139,7 +139,7 @@ class AllowedDifferences:
 
     def _is_unread_new_file(self, name: bytes, upstream_node: Node | None) -> bool:
         """Return whether a new file that was too large to read has the same content id as upstream's."""
-        if self._build.step_behind(name) is not None or name in self._alternatives:
+        if self._build.old_step_of(name) is not None or name in self._alternatives:
             return False
         return upstream_node is not None and id_of(upstream_node) == id_of(self._files[name])
 
@@ -159,7 +159,7 @@ class AllowedDifferences:
         for name in self._differing:
             if name not in self._files:
                 continue
-            data = self._current.ours(name)
+            data = self._current.content(name)
             if data is not None:
                 actual_contents[name] = data
         return self._build.check_alternatives(actual_contents)

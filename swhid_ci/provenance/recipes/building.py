@@ -36,7 +36,7 @@ MAX_MERGED_SIZE = 32 << 20
 class Conflict(NamedTuple):
     """A local patch that cannot be carried over to the new release."""
 
-    why: str
+    reason: str
     marked: bytes | None = None  # the file with conflict markers, if a merge was possible
 
 
@@ -91,7 +91,7 @@ class Build:
         return new.anchor is None and old.files != new.files
 
     @cached_property
-    def brings_other_files(self) -> bool:
+    def changes_upstream_files(self) -> bool:
         """Whether the two releases also differ in their files. A bump may be only a new name for the same files."""
         return self.is_bump and self.recipe.release.files != self.release.files
 
@@ -108,7 +108,7 @@ class Build:
         slot = self.layout.slots.get(name)
         return slot.source if slot else join(self.place, name)
 
-    def upstreams_node(self, name: bytes) -> Node | None:
+    def upstream_node(self, name: bytes) -> Node | None:
         """Return a file's mode and content id in the new release, or None if the release lacks it."""
         source = self.source_of(name)
         return None if source is None else self.release.files.get(source)
@@ -123,7 +123,7 @@ class Build:
         for name in names:
             self.conflicts.pop(name, None)
 
-    def step_behind(self, name: bytes) -> Step | None:
+    def old_step_of(self, name: bytes) -> Step | None:
         """Return how a file was made in the old copy, or None if the old copy did not have it."""
         old_name = self.old_name_of(name)
         return None if old_name is None else self.recipe.steps.get(old_name)
@@ -143,7 +143,7 @@ class Build:
     def old_content(self, name: bytes) -> bytes | None:
         """Return a file's content in the old copy, or None if the file is new or its content is unavailable."""
         old_name = self.old_name_of(name)
-        return None if old_name is None else self.recipe.ours(old_name, LARGEST_WRITTEN)
+        return None if old_name is None else self.recipe.content(old_name, LARGEST_WRITTEN)
 
     def check_alternatives(self, targets: Mapping[bytes, bytes]) -> dict[bytes, bool]:
         """Return, for each file in `targets`, whether the recipe could also have produced the given content.
@@ -182,7 +182,7 @@ class Build:
             return original
 
         if slot.old_name is not None:
-            old_content = self.recipe.ours(slot.old_name, limit)
+            old_content = self.recipe.content(slot.old_name, limit)
             if old_content is not None:
                 return old_content
 
@@ -316,7 +316,7 @@ class Build:
             return MergeInput(name, upstream.new[source])
 
         old_upstream = b"" if step.source is None else upstream.old.get(step.source)
-        old_copy = self.recipe.ours(slot.old_name, MAX_MERGED_SIZE)
+        old_copy = self.recipe.content(slot.old_name, MAX_MERGED_SIZE)
         if old_upstream is not None and old_copy is not None:
             return MergeInput(name, upstream.new[source], old_upstream, old_copy, slot.old_name)
         if step.is_local_patch:
@@ -328,7 +328,7 @@ class Build:
 def _is_unlike_source(recipe: Recipe, name: bytes) -> bool:
     """Return whether a file is known to have almost nothing in common with its source."""
     original = recipe.original(name)
-    copied = recipe.ours(name)
+    copied = recipe.content(name)
     if original is None or copied is None:
         return False
     return similarity(original, copied) < MIN_SIMILARITY

@@ -95,7 +95,7 @@ class Differences:
         for name in names:
             if name not in self._files:
                 continue
-            actual = self._current.ours(name)
+            actual = self._current.content(name)
             is_added = name not in self._build.files
             if actual is not None and (is_added or name in expected_contents):
                 yield Versions(join(self._current.rules.root, name), expected_contents.get(name), actual)
@@ -104,7 +104,7 @@ class Differences:
         """Return the lost patch of a file that needs review, or None if it had no patch or still has all of it."""
         if name in self._build.recipe.removed_by_patches:  # a patch deleted the file, and now it is back
             return LostPatch(name, GONE)
-        old_step = self._build.step_behind(name)
+        old_step = self._build.old_step_of(name)
         if old_step is None or not old_step.is_local_patch:
             return None
 
@@ -126,7 +126,7 @@ class Differences:
 
         # A change also drops out of the patch when upstream adopts it. Comparing the file with upstream's old version
         # shows whether the change was really reverted.
-        in_copy = count_lines(self._current.ours(name) or b"")
+        in_copy = count_lines(self._current.content(name) or b"")
         in_old_upstream = count_lines(self._build.recipe.original(old_name) or b"")
         if any(in_copy[line] <= in_old_upstream[line] for line in no_longer_added):
             return True
@@ -142,7 +142,7 @@ class _PatchedLines(NamedTuple):
 
 def _patched_lines(recipe: Recipe, name: bytes) -> _PatchedLines:
     """Return the lines that a file's local patch changes. Rewritten imports do not count as part of the patch."""
-    patched = recipe.ours(name) or b""
+    patched = recipe.content(name) or b""
     original = recipe.original(name) or b""
     rules_without_patches = recipe.rules._replace(patches=())
     unpatched = rules_without_patches.closest_variant(name, recipe.steps[name].source, original, patched)

@@ -159,7 +159,7 @@ class FileMerger:
             reformatters.append(to_lf)  # tools that rewrite imports read files in text mode
         for name, change in self._recipe.changes.items():
             original = self._recipe.original(name) or b""
-            copied = self._recipe.ours(name) or b""
+            copied = self._recipe.content(name) or b""
             if change.cause in COSMETIC:
                 reformatters += [reformat for reformat in TIDYINGS if reformat(original) == copied]
             elif b"\r\n" in original and b"\r\n" not in copied:

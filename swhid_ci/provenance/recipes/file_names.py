@@ -36,7 +36,7 @@ class FileNames:
         self._similar_names_cache: dict[str, list[str]] = {}
         self._work_left = _MAX_WORK
 
-    def namesakes(self, path: bytes) -> list[bytes]:
+    def paths_named_like(self, path: bytes) -> list[bytes]:
         """Return the paths with the same file name as `path` or, if there are none, with a similar file name."""
         name = _file_name(path)
         if name in self._paths_by_name:

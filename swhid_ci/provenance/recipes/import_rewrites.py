@@ -89,7 +89,7 @@ class ImportRewriter:
             return usage
         for name, step in self._recipe.steps.items():
             if step.source is not None and join(self._rules.root, name).endswith(self._extension):
-                usage.add_file(namespace, self._recipe.ours(name) or b"")
+                usage.add_file(namespace, self._recipe.content(name) or b"")
         return usage
 
 

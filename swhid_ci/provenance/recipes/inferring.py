@@ -130,7 +130,7 @@ class Recipes:
         unlocked = on_disk.files.keys() - (copy.files or {}).keys()
         excluded = {name for name in unlocked if _is_excluded(copy, name)}
         compared = excluded & (upstream_files.keys() | on_disk.tracked.keys())
-        self.uncompared[copy.place] = sorted(excluded - compared)
+        self.uncompared[copy.selector_path] = sorted(excluded - compared)
         return {name: on_disk.files[name] for name in compared}
 
     def _read_from_disk(self, copy: Copy, entry: PathEntry) -> _FilesOnDisk:
@@ -238,7 +238,7 @@ class _Inference:
             return content is not None and is_content(content, self._release.files[source])
         else:
             return False
-        return content is not None and Pointer.to(content) == pointer
+        return content is not None and Pointer.for_content(content) == pointer
 
     def _is_filled_in_by_git_archive(self, name: bytes, source: bytes, original: bytes) -> bool:
         """Return whether a file is its source with the `$Format:...$` placeholders expanded."""

@@ -92,7 +92,7 @@ def _renames_from_ecosystem(recipe: Recipe, release: Release) -> Renames | None:
     if place is None or place == recipe.place:
         return None
     paths = {}
-    for name in recipe.theirs:
+    for name in recipe.upstream_files:
         new_path = join(place, name)
         if new_path in release.files:
             paths[join(recipe.place, name)] = new_path
@@ -146,7 +146,7 @@ def _new_upstream_names(recipe: Recipe, release: Release, place: bytes, slots: d
     used_names = {name for name, slot in slots.items() if slot.source is not None}
     upstream_files = files_at(release, place)
     names = []
-    for name in sorted(upstream_files.keys() - recipe.theirs.keys() - used_names):
+    for name in sorted(upstream_files.keys() - recipe.upstream_files.keys() - used_names):
         if join(place, name) not in used_sources and mode_of(upstream_files[name]) != SUBMODULE:
             names.append(name)
     return names
@@ -156,7 +156,7 @@ class _NewFilePolicy:
     """Predicts whether the project wants a new upstream file, from the files that the old copy left out."""
 
     def __init__(self, recipe: Recipe, slots: dict[bytes, Slot]) -> None:
-        self._old_directories = {b"", *directories_above(recipe.theirs)}
+        self._old_directories = {b"", *directories_above(recipe.upstream_files)}
         self._left_out_file_names = {posixpath.basename(name) for name in recipe.left_out}
         self._pruned_directories: set[bytes] = set()
         self._wanted_groups: set[_FileGroup] = set()

@@ -41,7 +41,7 @@ class Recipe:
         return {name: step.node for name, step in self.steps.items()}
 
     @cached_property
-    def theirs(self) -> Listing:
+    def upstream_files(self) -> Listing:
         """The release's files below `place`."""
         return files_at(self.release, self.place)
 
@@ -49,7 +49,7 @@ class Recipe:
     def left_out(self) -> list[bytes]:
         """The names of the release's files below `place` that the copy did not take."""
         sources = {step.source for step in self.steps.values()}
-        return sorted(name for name in self.theirs if join(self.place, name) not in sources)
+        return sorted(name for name in self.upstream_files if join(self.place, name) not in sources)
 
     @cached_property
     def removed_by_patches(self) -> set[bytes]:
@@ -93,16 +93,16 @@ class Recipe:
                 return directory
         return None
 
-    def ours(self, name: bytes, limit: int = LARGEST_EXPLAINED) -> bytes | None:
+    def content(self, name: bytes, limit: int = LARGEST_EXPLAINED) -> bytes | None:
         """Return a file's content in the copy, or None if it is larger than `limit` or unavailable."""
         return self.contents.of(join(self.rules.root, name), self.steps[name].node, limit)
 
-    def receipt(self, name: bytes) -> str:
+    def tool_file_text(self, name: bytes) -> str:
         """Return the text of a file that the vendoring tool wrote, or an empty string if the copy has no such file."""
         step = self.steps.get(name)
         if step is None or step.how != TOOL_FILE:
             return ""
-        return text_from(self.ours(name) or b"")
+        return text_from(self.content(name) or b"")
 
     def original(self, name: bytes) -> bytes | None:
         """Return upstream's content for a file that differs from it.

@@ -104,7 +104,7 @@ def _best_file(release: Release, node: Node, copy_name: bytes, data: bytes) -> b
         return min(same_content_and_name or same_content)
 
     stem = _stem(copy_name)
-    candidates = FileNames(release.files).namesakes(copy_name)
+    candidates = FileNames(release.files).paths_named_like(copy_name)
     candidates += [path for path in release.files if _stem(path) == stem]
     candidates = list(dict.fromkeys(candidates))[:_MAX_SINGLE_FILE_CANDIDATES]
     best = most_similar(copy_name, data, candidates, release.contents(set(candidates)))
@@ -142,7 +142,7 @@ def candidate_sources(name: bytes, index: FileNames) -> list[bytes]:
     def shared_components(path: bytes) -> int:
         return len(components.intersection(path.split(b"/")))
 
-    return sorted(index.namesakes(name), key=shared_components, reverse=True)[:_MAX_CANDIDATES]
+    return sorted(index.paths_named_like(name), key=shared_components, reverse=True)[:_MAX_CANDIDATES]
 
 
 class Overlap(NamedTuple):

@@ -24,15 +24,15 @@ class Rebuilt(NamedTuple):
     """The result of comparing a copy with a build of its earlier recipe."""
 
     build: Build
-    now: Recipe  # the recipe of the actual copy, inferred with the same sources as the build
+    current: Recipe  # the recipe of the actual copy, inferred with the same sources as the build
     differences: Differences
 
     @property
-    def carried(self) -> dict[bytes, bytes]:
+    def carried_edits(self) -> dict[bytes, bytes]:
         """The local edits that were carried over unchanged, as a map from each file's new name to its old name."""
         differing = set(self.differences.names)
         old_names = {}
-        for name in self.now.local_edits:
+        for name in self.current.local_edits:
             slot = self.build.layout.slots.get(name)
             if slot is not None and slot.old_name is not None and name not in differing:
                 old_names[name] = slot.old_name
@@ -45,7 +45,7 @@ def rebuild(earlier: Recipe, old: Copy, release: Release, copy: Copy, entry: Pat
     `entry` is the lock entry that contains `copy`, and `recipes` reads the revision that `copy` is in.
     """
     earlier = _without_reassigned_files(earlier, old, copy, entry)
-    if old.has_one_home != copy.has_one_home:
+    if old.has_single_root != copy.has_single_root:
         earlier = _with_new_root(earlier, old, copy)
     build = Build(earlier, release)
     current = recipes.infer(copy, entry, release, Known(earlier.rules.declared, build.place, build.sources))

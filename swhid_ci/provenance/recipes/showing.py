@@ -40,7 +40,7 @@ def _versions_to_diff(recipe: Recipe, names: list[bytes], apply_rules: bool) -> 
     """Yield upstream's version and the copy's version of each file, skipping any whose content is unavailable."""
     for name in names:
         original = recipe.original(name)
-        copied = recipe.ours(name)
+        copied = recipe.content(name)
         if original is None or copied is None:
             continue
         step = recipe.steps[name]
@@ -70,7 +70,7 @@ def _resembles_source(recipe: Recipe, name: bytes) -> bool:
     if step.how != EDITED:
         return True
     original = recipe.original(name)
-    copied = recipe.ours(name)
+    copied = recipe.content(name)
     if not original or not copied:
         return False
     return similarity(original, copied) >= MIN_SIMILARITY

@@ -54,4 +54,4 @@ def _add_command(recipe: Recipe, submodule: bytes, url: str) -> str | None:
     project_path = join(recipe.rules.root, name_in_copy)
     commit = id_of(recipe.release.files[submodule]).decode()
     commands = Commands(recipe.contents.project)
-    return commands.ours("add", f"--upstream={url}", "--ref", commit, names=[commands.here(project_path)])
+    return commands.swhid_ci("add", f"--upstream={url}", "--ref", commit, names=[commands.path_argument(project_path)])

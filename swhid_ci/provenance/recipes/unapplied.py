@@ -86,7 +86,7 @@ class _PatchChecker:
     def _apply_to_file(self, name: bytes, original: bytes) -> None:
         """Record the outcome of one file's patches, on whichever form of `original` gives the fewest failures."""
         patches = self._rules.patches_for(name, self._recipe.steps[name].source)
-        inputs = self._rules.patch_inputs(name, original, self._recipe.ours(name))
+        inputs = self._rules.patch_inputs(name, original, self._recipe.content(name))
         attempts = [_try_patches(patches, data) for data in inputs]
         best_attempt = max(attempts, key=lambda failures: failures.count(None))
         for patch, failure in zip(patches, best_attempt, strict=True):

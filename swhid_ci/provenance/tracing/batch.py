@@ -11,15 +11,15 @@ from ...core.names import ancestors, display, to_text
 from ...core.urls import project_at
 from ...detection import catalogue, file_types
 from ...detection.name_parsing import is_like
+from ...ecosystem_base.origins import Origin
+from ...ecosystem_base.releases import Fetched, Unreachable
 from ...errors import SwhidError, unless_error
 from ...lockfile.copies import Copy
 from ...progress import meter
 from ...project.contents import Contents
-from ..upstreams.fetching import Fetched, fetch_all, registry_of
+from ..upstreams.fetching import fetch_all, registry_of
 from ..upstreams.git.timeline import Timeline
-from ..upstreams.origins import Origin
 from ..upstreams.processes import several_at_a_time
-from ..upstreams.releases import Unreachable
 from .copy_files import CopyFile, files_of
 from .git_search import trace_in_history
 from .model import Clues, Outcome, Refuted, Traced
@@ -128,7 +128,7 @@ def _refute_if_bundled(traced: Traced, library: str) -> Outcome:
     Such a project has the same files, but its version numbers are not the library's.
     """
     url = traced.release.origin
-    if any(known.home == url for known in catalogue.called(library)):
+    if any(known.upstream == url for known in catalogue.libraries_called(library)):
         return traced
     if url.startswith("pkg:"):
         url = url.rpartition("@")[0]

@@ -18,15 +18,15 @@ from ...core.versions import parse_version
 from ...detection.file_types import is_library_code
 from ...detection.known_upstreams import release_unit
 from ...detection.naming import version_in_source
+from ...ecosystem_base.origins import Origin, origin_in_lock
+from ...ecosystem_base.releases import Fetched, Release, ReleaseRequest
 from ...entries.paths.bump_detection import Edit, may_be_another_release
 from ...errors import SwhidError
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity, Proof
 from ...lockfile.release_fields import is_in_git, ref_of_base, version_of_base
+from ...lockfile.release_kinds import REGISTRY
 from ...project.contents import Contents
-from ..upstreams.fetching import Fetched
-from ..upstreams.origins import Origin, origin_in_lock
-from ..upstreams.releases import REGISTRY, Release, ReleaseRequest
 from .basis import TIE, UNLIKE, Doubt
 from .batch import Answer, Query, run_queries
 from .clues import collect_clues

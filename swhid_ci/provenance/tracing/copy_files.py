@@ -44,7 +44,7 @@ class CopyFile:
         """Return the forms in which upstream may store the same content, such as with other line endings."""
         if not data or self.pointer:
             return set()
-        variants = {data, bytes(Pointer.to(data))}
+        variants = {data, bytes(Pointer.for_content(data))}
         if self.is_text:
             variants |= {to_lf(data), to_crlf(data), data.removesuffix(b"\n"), data + b"\n"}
             variants |= {without_keywords(data), without_keywords(to_lf(data))}
@@ -59,7 +59,7 @@ class CopyFile:
     @cached_property
     def normalised(self) -> Text:
         """The content without formatting, and with upstream's names for any renamed symbols."""
-        return Text(self.normalise(self._renaming.undone(self.text())))
+        return Text(self.normalise(self._renaming.undo(self.text())))
 
     @property
     def lines(self) -> frozenset[bytes]:

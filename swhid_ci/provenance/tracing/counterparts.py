@@ -71,7 +71,7 @@ class _PathIndex:
         suffixes = list(_path_suffixes(path))
         file_name = suffixes[-1]
         if file_name not in self._by_suffix:
-            suffixes = self._file_names.namesakes(file_name)
+            suffixes = self._file_names.paths_named_like(file_name)
         paths = []
         for suffix in suffixes:
             paths += self._by_suffix.get(suffix, [])[:_MAX_BY_NAME]

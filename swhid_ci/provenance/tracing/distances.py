@@ -205,7 +205,7 @@ class Comparer:
 
 def _compare_content(file: CopyFile, data: bytes) -> _Comparison:
     if file.pointer:
-        return _Comparison(Overlap(0, 0, 0), is_equal=Pointer.to(data) == file.pointer)
+        return _Comparison(Overlap(0, 0, 0), is_equal=Pointer.for_content(data) == file.pointer)
     lines = file.normalise(data)
     distinct = set(lines)
     overlap = Overlap(len(file.lines.intersection(distinct)), len(file.lines), len(distinct))

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 from ...core.names import display
 from ...core.versions import Version, short_version
-from ..upstreams.releases import Release
+from ...ecosystem_base.releases import Release
 from .basis import Doubt
 
 Tree = Mapping[bytes, bytes]  # a path in a release → the id of its content

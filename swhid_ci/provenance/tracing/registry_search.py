@@ -14,10 +14,11 @@ from ...core.listing import id_of
 from ...core.purls import Purl
 from ...core.versions import Version, parse_package_version, parse_version, version_order
 from ...ecosystem_base.ecosystem import ecosystem_at
+from ...ecosystem_base.origins import Origin
+from ...ecosystem_base.releases import Fetched, NoSuchPackage, Release, ReleaseRequest, Unreachable
 from ...errors import SwhidError, unless_error
-from ..upstreams.fetching import Fetched, fetch_all
-from ..upstreams.origins import Origin
-from ..upstreams.releases import REGISTRY, NoSuchPackage, Release, ReleaseRequest, Unreachable
+from ...lockfile.release_kinds import REGISTRY
+from ..upstreams.fetching import fetch_all
 from .copy_files import CopyFile
 from .counterparts import MAX_FILES_IN_SMALL_COPY, Counterparts, find_counterparts
 from .distances import Comparer, Distances

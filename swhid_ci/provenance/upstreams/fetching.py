@@ -20,8 +20,7 @@ from ...core.purls import Purl
 from ...core.urls import ARCHIVE_NAME
 from ...ecosystem_base.ecosystem import ecosystem_at
 from ...ecosystem_base.origins import Origin
-from ...ecosystem_base.releases import Fetched as Fetched
-from ...ecosystem_base.releases import Release, ReleaseRequest, Unreachable
+from ...ecosystem_base.releases import Fetched, Release, ReleaseRequest, Unreachable
 from ...errors import SwhidError, unless_error
 from ...lockfile.release_kinds import ARCHIVE, GIT_REF, REGISTRY
 from ...progress import meter

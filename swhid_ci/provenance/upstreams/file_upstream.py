@@ -55,7 +55,7 @@ class FileUpstream:
         several times.
         """
         room = _MAX_SPOOLED_BYTES - self._spool.size
-        return self._spool.passing(path, chunks, min(LARGEST_EXPLAINED, room))
+        return self._spool.store_chunks(path, chunks, min(LARGEST_EXPLAINED, room))
 
     def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> Mapping[bytes, bytes]:
         """Return the content of these files, omitting any that is larger than `limit`."""
@@ -76,7 +76,7 @@ def archive_contents(archive: str, paths: set[bytes], limit: int) -> Mapping[byt
     contents = FileSpool()
     if paths:
         with open_regular(archive) as stream:
-            archive_listing(stream, archive, partial(contents.passing, limit=limit), only=paths)
+            archive_listing(stream, archive, partial(contents.store_chunks, limit=limit), only=paths)
     return contents
 
 

@@ -217,7 +217,7 @@ def _swhids_by_entry(lock: Selection) -> dict[tuple[str, str], list[str]]:
         swhids = [copy.swhid]
         if copy.proof:
             swhids.append(core_of(copy.proof.swhid))
-        swhids_by_entry[to_text(copy.place), PATH] = swhids
+        swhids_by_entry[to_text(copy.selector_path), PATH] = swhids
     for path, repository in lock.repositories.items():
         swhids = [repository.swhid]
         if repository.revision:

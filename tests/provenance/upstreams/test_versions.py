@@ -5,9 +5,10 @@ from registries import Npm, publish_module, tarball
 from support import Folder, needs, serving
 
 from swhid_ci.ecosystem_base.ecosystem import ecosystem_at
+from swhid_ci.ecosystem_base.origins import origin_in_lock
+from swhid_ci.ecosystem_base.releases import NoSuchPackage, NotPublic, ReleaseRequest
 from swhid_ci.errors import SwhidError
-from swhid_ci.provenance.upstreams.origins import origin_in_lock
-from swhid_ci.provenance.upstreams.releases import REGISTRY, NoSuchPackage, NotPublic, ReleaseRequest
+from swhid_ci.lockfile.release_kinds import REGISTRY
 
 pytestmark = pytest.mark.installs
 

@@ -46,7 +46,7 @@ def find_environment(
     uv_venv = os.path.join(project_directory, os.environ.get("UV_PROJECT_ENVIRONMENT", ".venv"))
     project_prefixes = (os.path.realpath(project_venv), os.path.realpath(uv_venv))
     belongs_to_project = os.path.realpath(environment.prefix) in project_prefixes
-    return environment._replace(is_foreign=has_project_venv and not belongs_to_project)
+    return environment._replace(overrides_project_venv=has_project_venv and not belongs_to_project)
 
 
 def _active_prefix(lock_directory: bytes, expected_names: Collection[str]) -> str | None:
@@ -105,6 +105,6 @@ def expected_package_names(lock: Lock) -> list[str]:
 def which_was_read(environment: Environment) -> str:
     """Return the sentence that tells the user which environment was used."""
     prefix = display(shown_path(environment.prefix))
-    if environment.is_foreign:
+    if environment.overrides_project_venv:
         return f"The active environment is {prefix}, not the project's .venv. To use .venv, pass --python .venv."
     return f"Packages were read from {prefix}."

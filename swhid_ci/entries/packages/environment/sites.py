@@ -29,7 +29,9 @@ class Environment(NamedTuple):
     venv_settings: dict[str, str]  # from pyvenv.cfg; empty unless this is a virtual environment
     version: str | None = None  # "3.13", or "3.13t" for a free-threaded build
     prefix_sites: tuple[bytes, ...] = ()  # on Windows a prefix is itself a site, though it holds much else
-    is_foreign: bool = False  # it was chosen because it is active, although the project has a different .venv
+    overrides_project_venv: bool = (
+        False  # it was chosen because it is active, although the project has a different .venv
+    )
 
     @property
     def is_target(self) -> bool:
@@ -41,7 +43,7 @@ class Environment(NamedTuple):
 
         The system's sites, the user's site and conda's base environment do not.
         """
-        if self.is_foreign:
+        if self.overrides_project_venv:
             return False
         is_conda = os.path.isdir(os.path.join(self.prefix, "conda-meta"))
         is_conda_base = os.path.isdir(os.path.join(self.prefix, "condabin"))
