@@ -19,7 +19,7 @@ from pathlib import Path
 
 from fuzz_targets import TARGETS, Target
 
-from swhid_ci.ecosystem_base.model import Unreadable
+from swhid_ci.ecosystem_base.model import ManifestError
 from swhid_ci.errors import SwhidError
 from swhid_ci.lockfile.syntax import Malformed
 
@@ -68,7 +68,7 @@ def finding(target: Target, data: bytes) -> str | None:
     """What went wrong, and where. A refusal is a right answer."""
     signal.setitimer(signal.ITIMER_VIRTUAL, LONGEST_SECONDS)
     try:
-        with suppress(SwhidError, Malformed, Unreadable):
+        with suppress(SwhidError, Malformed, ManifestError):
             target.run(data)
     except (Exception, Hang) as error:
         frames = traceback.extract_tb(error.__traceback__)

@@ -18,26 +18,26 @@ from typing import NamedTuple
 
 from swhid_ci.core import urls, versions
 from swhid_ci.core.ecosystems import ECOSYSTEMS
-from swhid_ci.core.identifiers import Swhid, tidy_pasted
-from swhid_ci.core.listing import UNKNOWN_FILE, fold
+from swhid_ci.core.identifiers import Swhid, clean_pasted_swhid
+from swhid_ci.core.listing import UNKNOWN_FILE, hash_tree
 from swhid_ci.core.names import to_bytes, to_text
-from swhid_ci.core.patterns import compile_pattern, matcher
+from swhid_ci.core.patterns import compile_pattern, exclusion_matcher
 from swhid_ci.core.purls import Purl
-from swhid_ci.detection.notices import notice_in
+from swhid_ci.detection.notices import parse_notice
 from swhid_ci.ecosystem_base import licences
 from swhid_ci.ecosystem_base.ecosystem import load
 from swhid_ci.ecosystem_base.fixtures import is_fixture
 from swhid_ci.ecosystem_base.model import Directory
 from swhid_ci.ecosystem_base.python_imports import Namespace
-from swhid_ci.ecosystem_base.stanzas import digests, statements_in
+from swhid_ci.ecosystem_base.shared_manifests import parse_sections, section_digests
 from swhid_ci.ecosystem_base.survey import WITH_MANIFESTS, survey
 from swhid_ci.entries.packages.environment.installed import Distribution
-from swhid_ci.entries.packages.resolvers import pins_in
+from swhid_ci.entries.packages.resolvers import parse_pins
 from swhid_ci.entries.packages.targets import Machine
 from swhid_ci.files.archives import archive_listing
-from swhid_ci.lockfile.any_yaml import parse_yaml
+from swhid_ci.lockfile.fast_yaml import parse_fast
+from swhid_ci.lockfile.full_yaml import parse_yaml
 from swhid_ci.lockfile.merging import Conflict, has_conflict
-from swhid_ci.lockfile.own_yaml import parse_own
 from swhid_ci.lockfile.reading import decode_lock, parse_lock
 from swhid_ci.lockfile.syntax import Malformed, Value
 from swhid_ci.provenance.recipes.unified_diff import FilePatch, parse_patch
@@ -110,7 +110,7 @@ def manifest(path: bytes, data: bytes) -> None:
     for library in survey(directory, WITH_MANIFESTS).values():
         to_bytes(f"{library.key} {library.identity.label} {library.purl}")
     for name in directory.shared:
-        digests(statements_in(name, directory.read(name)), b"100644")
+        section_digests(parse_sections(name, directory.read(name)), b"100644")
 
 
 for path, sample in PROJECT.items():
@@ -187,7 +187,7 @@ MACHINE = Machine("manylinux_2_17_x86_64", "3.12")
 def resolver(data: bytes) -> object:
     return [
         MACHINE.can_install(wheel.file_name)
-        for pin in pins_in("uv.lock", data, MACHINE.applies)
+        for pin in parse_pins("uv.lock", data, MACHINE.applies)
         for wheel in pin.wheels
     ]
 
@@ -224,7 +224,7 @@ def as_pyyaml_reads(text: str) -> object:
 @target(*LOCKS, SMALL_LOCK, CONFLICT)
 def lock(data: bytes) -> object:
     text = decode_lock(data, "swhid.lock")
-    if quick := parse_own(text):
+    if quick := parse_fast(text):
         assert plain(quick) == as_pyyaml_reads(text)
     return Conflict(text, "swhid.lock") if has_conflict(text) else parse_lock(text, "swhid.lock")
 
@@ -260,7 +260,7 @@ def patch(data: bytes) -> None:
 
 @target(b"*a*a*b", b"**/a/**/a*/**/b/", b"!/a/[!b-d]?[[:alpha:]]\\* ", b"a/**")
 def pattern(data: bytes) -> None:
-    excluded = matcher((to_text(data),))
+    excluded = exclusion_matcher((to_text(data),))
     for path in (b"a" * 255, b"a/" * 200, b"ab/ba/" * 30 + b"c"):
         excluded(path)
     if data and not data.translate(None, b"ab*?"):  # here the shell's rules are git's
@@ -273,7 +273,7 @@ def pattern(data: bytes) -> None:
 
 @target(b"/*! frob v1.2.3 | Copyright (c) 1980, 1981-present by A (B). All rights reserved.\n * public domain */")
 def notice(data: bytes) -> object:
-    return notice_in(b"a.min.js", data[:4096].decode("latin-1"), data[4096:][-4096:].decode("latin-1"))
+    return parse_notice(b"a.min.js", data[:4096].decode("latin-1"), data[4096:][-4096:].decode("latin-1"))
 
 
 @target(b"The MIT License\n\n * Copyright (c) 2020 A\n\nPermission is hereby granted.\n", b"(MIT OR Apache License 2)")
@@ -284,7 +284,7 @@ def licence(data: bytes) -> object:
 @target(b"https://a:b/c@example.invalid:1/d?ref=e&token=secret#f", b"git@github.com:a/b.git", b"a@[::1]:~b")
 def url(data: bytes) -> object:
     text = to_text(data)
-    return urls.citable_origin(text), urls.scrub(text, text), urls.with_escaped_credentials(text)
+    return urls.citable_origin(text), urls.redact_credentials(text, text), urls.with_escaped_credentials(text)
 
 
 @target(b"v1.10.0-rc.1+build", b"R_2_7_3", b"1!2.0.post1.dev2")
@@ -303,7 +303,7 @@ ANCHOR = b";anchor=swh:1:dir:" + b"0" * 40
 
 @target(CORE + b";origin=https://a.invalid/%3B" + ANCHOR + b";path=/a%20b;lines=1-2", b"https://a.invalid/" + CORE)
 def swhid(data: bytes) -> None:
-    parsed = Swhid.parse(tidy_pasted(to_text(data), lambda warning: None))
+    parsed = Swhid.parse(clean_pasted_swhid(to_text(data), lambda warning: None))
     assert Swhid.parse(str(parsed)) == parsed
 
 
@@ -357,9 +357,9 @@ ZIP_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipf
 
 @target(*TARS)
 def tar(data: bytes) -> object:
-    return fold(archive_listing(io.BytesIO(with_sound_checksums(data)), "a.tar"))
+    return hash_tree(archive_listing(io.BytesIO(with_sound_checksums(data)), "a.tar"))
 
 
 @target(*map(zip_in, ZIP_METHODS), gzip.compress(TARS[0], mtime=0), bz2.compress(TARS[0]), lzma.compress(TARS[0]))
 def compressed(data: bytes) -> object:
-    return fold(archive_listing(io.BytesIO(data), "archive", warn=lambda warning: None))
+    return hash_tree(archive_listing(io.BytesIO(data), "archive", warn=lambda warning: None))

@@ -21,7 +21,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from swhid_ci.core import limits
-from swhid_ci.core.listing import fold
+from swhid_ci.core.listing import hash_tree
 
 ADDRESS_SPACE = 500_000 << 10
 SPARE = 100  # how far below a limit a case stays
@@ -203,7 +203,7 @@ def lock_of_files() -> Command:
     files = {name: b"100644 " + hashlib.sha1(name).hexdigest().encode() for name in sorted(names)}
     lines = "".join(f"      {node.decode()} {name.decode()}\n" for name, node in files.items())
     header = "# Written by swhid-ci. Regenerate with `swhid-ci lock`.\nversion: 1\npaths:\n  v:\n    source: disk\n"
-    write({"swhid.lock": f"{header}    swhid: swh:1:dir:{fold(files).decode()}\n    files: |\n{lines}"})
+    write({"swhid.lock": f"{header}    swhid: swh:1:dir:{hash_tree(files).decode()}\n    files: |\n{lines}"})
     return ["list"]
 
 

@@ -42,7 +42,7 @@ class InvalidSwhid(SwhidError, ValueError):
     """A string, or a set of fields, is not a valid SWHID."""
 
 
-def unless_error(outcome: _T | SwhidError) -> _T:
+def raise_if_error(outcome: _T | SwhidError) -> _T:
     """Return `outcome`, or raise it if it is an error.
 
     Code that processes many items stores an item's error as its outcome, so that the other items can finish.

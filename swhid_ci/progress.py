@@ -13,7 +13,7 @@ enabled = False  # the CLI turns this on, so programs that use the Python API st
 
 
 @contextmanager
-def meter(unit: str, total: int | None = None, doing: str = "hashing") -> Iterator[Callable[[int], None]]:
+def progress_bar(unit: str, total: int | None = None, doing: str = "hashing") -> Iterator[Callable[[int], None]]:
     """Yield a function that advances a progress bar by an amount of `unit`. Any thread may call it.
 
     `doing` is the bar's label. The bar is erased when the block ends.

@@ -47,7 +47,7 @@ def test_the_guides_show_real_output(folder):
     for line, _, shown in steps:
         out = Folder(folder / "playground").run("sh", "-c", f"({line}) 2>&1", code=None).out
         assert re.fullmatch(pattern_of(shown), out), f"{line}\n{out}"
-    assert out.endswith("A person must look.\n")
+    assert out.endswith("This branch needs manual review.\n")
 
 
 @pytest.mark.index

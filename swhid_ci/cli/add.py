@@ -10,7 +10,7 @@ import os
 from typing import TYPE_CHECKING
 
 from ..core.names import display
-from ..core.patterns import matcher
+from ..core.patterns import exclusion_matcher
 from ..entries.repositories.locking import pin_repository
 from ..errors import SwhidError
 from ..files.disk import relative_to
@@ -18,7 +18,7 @@ from ..git.repository import repository_top
 from ..operations.lock import add_each, add_paths
 from ..project.edit import Edit, editing
 from ..project.location import LOCK_NAME, find_lock
-from ..project.results import Unexplained
+from ..project.results import UnexplainedDifferences
 from ..reports import prove as prove_report
 from .console import print_edit, snapshot, use_colour
 from .options import add_lock_option, add_python_option, add_reason_option, add_verbose_option
@@ -148,7 +148,7 @@ def run(arguments: argparse.Namespace) -> int:
                 pin_repository(edit, edit.entry_path(path), arguments.ref, bool(arguments.snapshot))
             if arguments.wheel or arguments.package or arguments.all_packages or arguments.resolver:
                 _add_packages(edit, arguments)
-    except Unexplained as refusal:
+    except UnexplainedDifferences as refusal:
         options = prove_report.Options(colour=use_colour(), verbose=arguments.verbose)
         print(*prove_report.failure_lines(refusal.result, options), sep="\n")
         return 1
@@ -199,7 +199,7 @@ def _add_paths(edit: Edit, arguments: argparse.Namespace) -> None:
     exclude = None  # keeps an entry's patterns, whereas `--exclude ''` clears them
     if arguments.exclude is not None:
         exclude = tuple(dict.fromkeys(pattern for pattern in arguments.exclude if pattern))
-        matcher(exclude)  # raises on an invalid pattern, even if no file would be tested against it
+        exclusion_matcher(exclude)  # raises on an invalid pattern, even if no file would be tested against it
 
     identity_options = (arguments.purl, arguments.license, arguments.cpe, arguments.upstream)
     if arguments.each:
@@ -252,9 +252,9 @@ def _add_packages(edit: Edit, arguments: argparse.Namespace) -> None:
 
     options = Options(bool(arguments.force), arguments.optional, arguments.exempt, arguments.version_only)
     if arguments.resolver:
-        from ..operations.add_resolved import add_from
+        from ..operations.add_resolved import add_from_resolver
 
-        add_from(edit, arguments.resolver, arguments.platform, arguments.python_version, options.force)
+        add_from_resolver(edit, arguments.resolver, arguments.platform, arguments.python_version, options.force)
     add_wheels(edit, arguments.wheel or (), options)
     _add_installed(edit, arguments, options)
     if arguments.all_packages:

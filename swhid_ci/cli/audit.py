@@ -18,7 +18,7 @@ from ..project.location import Project, require_lock
 from ..project.remedies import Commands
 from ..project.results import Report
 from ..project.selection import Selection, select
-from ..provenance.upstreams.software_heritage import Archive, with_holdings
+from ..provenance.upstreams.software_heritage import Archive, with_archive_status
 from ..reports import json, text
 from ..reports.inventory import libraries_by_path
 from .console import use_colour
@@ -55,7 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
     results = audit_upstreams(project, selection, lock, Options(arguments.diff, arguments.require_proof))
     if use_archive:
         archive = Archive(arguments.api_url, arguments.timeout)
-        results = with_holdings(results, selection, archive, arguments.require_archived)
+        results = with_archive_status(results, selection, archive, arguments.require_archived)
 
     report = Report(results, to_text(project.in_git(project.lock_name)), _unowned_file_notes(selection))
     if arguments.format == "json":

@@ -10,9 +10,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from ..core.limits import FILE_SIZE, naming
+from ..core.limits import FILE_SIZE, report_limits_for
 from ..core.names import display
-from ..ecosystem_base.model import Unreadable, json_table, text_from
+from ..ecosystem_base.model import ManifestError, decode_manifest, json_table
 from ..errors import SwhidError
 from ..files.disk import open_regular
 from ..files.replacing import replace_file
@@ -135,8 +135,8 @@ def _is_up_to_date(path: bytes, document: dict[str, Any]) -> bool:
         data = stream.read(min(size, max(len(expected), FILE_SIZE.maximum)))
     if size == len(expected) and data == expected:
         return True
-    with suppress(Unreadable, KeyError, TypeError), naming(path, "write it again, without --check"):
-        committed = json_table(text_from(data))
+    with suppress(ManifestError, KeyError, TypeError), report_limits_for(path, "write it again, without --check"):
+        committed = json_table(decode_manifest(data))
         if "creationInfo" in document:
             committed["creationInfo"]["created"] = document["creationInfo"]["created"]
         if "serialNumber" in document and "serialNumber" not in committed:  # earlier releases wrote none

@@ -16,13 +16,13 @@ from ..errors import SwhidError
 from ..files.disk import relative_to, resolve_parent
 from ..git.repository import Repository
 from ..operations.hooks import (
+    branch_predates_lock,
     check_commits,
-    commits_of,
+    commits_to_check,
     configured_locks,
     hook_repository,
-    is_known,
-    predates,
-    push_from,
+    lock_ever_existed,
+    parse_push,
 )
 from ..operations.verify import verify
 from ..project.results import Report
@@ -65,7 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _check_staged(repository: Repository, lock: bytes) -> int:
-    if predates(repository, lock):
+    if branch_predates_lock(repository, lock):
         warn(f"skipped, as this branch is from before {display(lock)}")
         return 0
     lock_path = join(repository.top, lock)
@@ -77,8 +77,8 @@ def _check_staged(repository: Repository, lock: bytes) -> int:
 
 def _check_push(repository: Repository, locks: list[bytes]) -> int:
     """Check the commits of the refs that git lists on the hook's standard input."""
-    push = push_from(b"" if sys.stdin.isatty() else sys.stdin.buffer.read())
-    commits = commits_of(repository, push)
+    push = parse_push(b"" if sys.stdin.isatty() else sys.stdin.buffer.read())
+    commits = commits_to_check(repository, push)
     status = max((_check_commits(repository, commits, lock) for lock in locks), default=0)
     if status == 0:
         print_lines(f"OK: {count(len(commits), 'commit')} to push, with no drift from {list_some(locks)}")
@@ -96,7 +96,7 @@ def _check_commits(repository: Repository, commits: list[bytes], lock: bytes) ->
                 status = _print_outcome(outcome, join(repository.top, lock))
                 print_lines("Fix that commit with `git commit --amend` or `git rebase -i`.")
             return status
-    if commits and not is_known(repository, lock):
+    if commits and not lock_ever_existed(repository, lock):
         print_error(f"no commit has {display(lock)}; commit it, or correct `git config swhid.lock`")
         return 2
     return 0

@@ -12,7 +12,7 @@ import sys
 
 from ..core.names import display
 from ..errors import SwhidError
-from ..operations.identify import TYPES, directory_listing, every_object, identify_as_text, identify_stream
+from ..operations.identify import TYPES, directory_listing, identify_as_text, identify_stream, walk_objects
 from .console import print_lines, warn
 
 _URL_SCHEME = "[A-Za-z][A-Za-z0-9+.-]+:"  # "https:", but not a Windows drive such as "C:"
@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
         path = os.fsencode(name)
         if arguments.recursive and os.path.isdir(path):
             listing = directory_listing(path, arguments.exclude, arguments.detect_collisions)
-            objects = every_object(path, listing)
+            objects = walk_objects(path, listing)
         else:
             objects = iter([(_identify(name, arguments), path)])
         for swhid, object_path in objects:
@@ -69,9 +69,9 @@ def _check_options(arguments: argparse.Namespace) -> None:
     if arguments.qualify and arguments.exclude:
         raise SwhidError("--qualify cites a path exactly as it is committed; drop --exclude")
     if arguments.detect_collisions:
-        from ..git.collisions import why_undetected
+        from ..git.collisions import collision_detection_problem
 
-        if reason := why_undetected():
+        if reason := collision_detection_problem():
             raise SwhidError(f"cannot detect collisions: {reason}; install a standard git, or drop --detect-collisions")
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import sys
 
-from ..core.identifiers import Swhid, tidy_pasted
+from ..core.identifiers import Swhid, clean_pasted_swhid
 from ..core.names import to_text
 from .console import print_lines, warn
 
@@ -31,4 +31,4 @@ def add_swhid_argument(parser: argparse.ArgumentParser) -> None:
 def read_swhid(argument: str) -> Swhid:
     """Parse a SWHID as a user may have pasted it, with a warning for each thing that had to be corrected."""
     text = to_text(sys.stdin.buffer.read(_MAX_INPUT_BYTES)) if argument == "-" else argument
-    return Swhid.parse(tidy_pasted(text, warn), warn)
+    return Swhid.parse(clean_pasted_swhid(text, warn), warn)

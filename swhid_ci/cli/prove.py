@@ -8,8 +8,8 @@ import sys
 from ..core.names import to_text
 from ..errors import SwhidError
 from ..lockfile.reading import require_entries
-from ..operations.prove.adoption import adoption_of
-from ..operations.prove.run import pinned_rows, prove
+from ..operations.prove.adoption import suggest_adoption
+from ..operations.prove.run import nothing_to_prove_results, prove
 from ..project.edit import editing
 from ..project.location import require_lock
 from ..project.remedies import Commands
@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
         elif arguments.names:
             raise SwhidError("no directory or file is locked there, so there is nothing to prove; see `swhid-ci list`")
         else:
-            results = pinned_rows(selection)
+            results = nothing_to_prove_results(selection)
 
     project = edit.project
     notes = [line.strip() for line in edit.lines]
@@ -54,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.format == "json":
         sys.stdout.write(json.render(report))
     else:
-        adoption = adoption_of(results, edit.lock, Commands(project), arguments.names)
+        adoption = suggest_adoption(results, edit.lock, Commands(project), arguments.names)
         options = prove_report.Options(use_colour(), arguments.diff, arguments.verbose)
         sys.stdout.write(prove_report.render(report, multi_entry_libraries(edit.lock), adoption, options))
     return report.exit_code

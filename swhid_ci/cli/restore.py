@@ -39,7 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
     archive = Archive(arguments.api_url, arguments.timeout) if arguments.archive else None
 
     project, lock = open_lock(arguments.lock, options)
-    with lock_on_disk.sole_writer(project.root):
+    with lock_on_disk.exclusive_write_access(project.root):
         restoration = Restoration(project, lock, arguments.names, options, archive)
         try:
             restoration.run()

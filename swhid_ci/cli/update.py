@@ -7,14 +7,14 @@ import argparse
 from ..core.names import display, list_some
 from ..errors import SwhidError
 from ..lockfile.copies import Copy
-from ..operations.update.part import Options
+from ..operations.update.copy_update import Options
+from ..operations.update.generated import Generated
 from ..operations.update.run import update
-from ..operations.update.tools import Generated
 from ..project import lock_on_disk
 from ..project.edit import Edit, editing
 from ..project.location import Project, require_lock
 from ..project.selection import select, with_whole_libraries
-from ..provenance.upstreams.newer import outdated
+from ..provenance.upstreams.newer_releases import outdated_lines
 from .console import print_edit, print_error, print_lines, snapshot
 from .options import add_lock_option, add_verbose_option
 
@@ -70,7 +70,7 @@ def _copies_of_library(edit: Edit, name: str) -> list[Copy]:
 def _list_outdated(project: Project) -> int:
     """Print a line for each library that has a newer release, and an error for each that could not be looked up."""
     copies = select(lock_on_disk.load(project), (), project).copies()
-    outcomes = list(outdated(project, copies))
+    outcomes = list(outdated_lines(project, copies))
     if not outcomes:
         print_lines("every library is at its newest release")
     status = 0

@@ -11,9 +11,9 @@ from collections.abc import Callable
 
 from .listing import hash_object
 
-LARGEST_EXPLAINED = 8 << 20  # bytes; a larger file's content is not read to explain, diff or trace it
+MAX_COMPARED_SIZE = 8 << 20  # bytes; a larger file's content is not read to explain, diff or trace it
 
-Tidying = Callable[[bytes], bytes]  # takes a text file's content and returns it reformatted
+Reformatter = Callable[[bytes], bytes]  # takes a text file's content and returns it reformatted
 
 
 def to_lf(data: bytes) -> bytes:
@@ -52,7 +52,7 @@ def _end_in_one_newline(data: bytes) -> bytes:
 
 
 # What checkouts, editors and formatters do to a text file.
-TIDYINGS: tuple[Tidying, ...] = (
+REFORMATTERS: tuple[Reformatter, ...] = (
     to_lf,
     to_crlf,
     _strip_trailing_whitespace,
@@ -68,10 +68,10 @@ _NORMALISERS: dict[str, Callable[[bytes], bytes]] = {
     "final-newline": lambda data: to_lf(data).rstrip(b"\n"),
     "trailing-whitespace": lambda data: _strip_trailing_whitespace(data).rstrip(b"\n"),
 }
-COSMETIC = tuple(_NORMALISERS)
+COSMETIC_CAUSES = tuple(_NORMALISERS)
 
 
-def content_cause(old_id: bytes, old: bytes | None, new: bytes) -> str | None:
+def cosmetic_cause(old_id: bytes, old: bytes | None, new: bytes) -> str | None:
     """Return the cause of a purely cosmetic change, or None for any other change and for a binary file.
 
     If the old content is unavailable, pass None. It is then guessed from `new` and confirmed by `old_id`.

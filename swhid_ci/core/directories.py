@@ -20,7 +20,7 @@ def directories_above(paths: Iterable[bytes]) -> set[bytes]:
     return directories
 
 
-def outermost_finder(test: Callable[[bytes], bool]) -> Callable[[bytes], bytes | None]:
+def outermost_ancestor_finder(test: Callable[[bytes], bool]) -> Callable[[bytes], bytes | None]:
     """Return a function that finds a path's outermost ancestor that passes `test`, or None if no ancestor does.
 
     The function caches its results, and never tests the root or a directory inside one that has passed.

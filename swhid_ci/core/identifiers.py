@@ -106,7 +106,7 @@ def parse_range(key: str, text: str) -> Range:
     return first, last
 
 
-def tidy_pasted(text: str, warn: Callable[[str], None]) -> str:
+def clean_pasted_swhid(text: str, warn: Callable[[str], None]) -> str:
     """Recover a SWHID from pasted text, which may be wrapped over lines, in upper case, or a resolver's URL."""
     text = "".join(line.strip() for line in text.splitlines())
     text = re.sub(r";[ \t]+", ";", text)

@@ -13,7 +13,7 @@ import re
 from hashlib import sha256
 from typing import NamedTuple
 
-LARGEST_POINTER = 1024  # bytes, by the LFS specification
+MAX_POINTER_SIZE = 1024  # bytes, by the LFS specification
 _HEADER = b"version https://git-lfs.github.com/spec/v1\n"
 
 
@@ -26,7 +26,7 @@ class Pointer(NamedTuple):
     @classmethod
     def parse(cls, data: bytes | None) -> Pointer | None:
         """Parse a file's content as a pointer. Return None if it is not a pointer."""
-        if data is None or len(data) > LARGEST_POINTER or not data.startswith(_HEADER.rstrip()):
+        if data is None or len(data) > MAX_POINTER_SIZE or not data.startswith(_HEADER.rstrip()):
             return None
         match = re.search(rb"\noid sha256:([0-9a-f]{64})\r?\nsize (\d{1,18})\s*\Z", data)
         if match is None:

@@ -2,7 +2,7 @@
 
 A parser checks a limit without knowing which file it is reading, and its caller adds the file's name to the error:
 
-    with limits.naming(path):
+    with limits.report_limits_for(path):
         limits.LIST_LINES.check(len(lines))
 
 docs/reference/limits.md lists the limits, and what input at each limit costs.
@@ -22,10 +22,10 @@ MANIFEST_REMEDY = "correct it or restore it from git; if it is valid, `remove` t
 
 
 class LimitExceeded(SwhidError):
-    """Input exceeds a limit. The message lacks the file's name and a remedy, which `naming` adds."""
+    """Input exceeds a limit. The message lacks the file's name and a remedy, which `report_limits_for` adds."""
 
 
-class Refused(SwhidError):
+class FileRefused(SwhidError):
     """A file was refused because it exceeds a limit. The message is complete."""
 
 
@@ -65,14 +65,14 @@ class Budget:
 
 
 @contextmanager
-def naming(file: str | bytes, remedy: str = MANIFEST_REMEDY) -> Iterator[None]:
+def report_limits_for(file: str | bytes, remedy: str = MANIFEST_REMEDY) -> Iterator[None]:
     """Turn a LimitExceeded or MemoryError in the block into an error that names `file` and the remedy."""
     try:
         yield
     except LimitExceeded as error:
-        raise Refused(f"refused {display(file)}: {error}; {remedy}") from None
+        raise FileRefused(f"refused {display(file)}: {error}; {remedy}") from None
     except MemoryError:
-        raise Refused(f"refused {display(file)}: there is not enough memory to read it; {remedy}") from None
+        raise FileRefused(f"refused {display(file)}: there is not enough memory to read it; {remedy}") from None
 
 
 # Any file that is read into memory.

@@ -55,7 +55,7 @@ def id_of(entry: Node) -> bytes:
     return entry[7:]
 
 
-def are_nodes(nodes: list[Node]) -> bool:
+def are_valid_nodes(nodes: list[Node]) -> bool:
     """Return whether every node is a mode that a lock allows, a space and 40 hex digits."""
     # For speed, the nodes are checked all at once. Without their hex digits, only one space each must remain.
     joined = b"".join(nodes)
@@ -88,12 +88,12 @@ def file_node(data: bytes, mode: bytes = FILE) -> Node:
     return node(mode, hash_object(b"blob", data))
 
 
-def is_content(data: bytes, entry: Node) -> bool:
+def matches_node(data: bytes, entry: Node) -> bool:
     """Return whether `data` is the content that the node identifies."""
     return hash_object(b"blob", data) == id_of(entry)
 
 
-def fold(listing: Listing, directories: dict[bytes, bytes] | None = None) -> bytes:
+def hash_tree(listing: Listing, directories: dict[bytes, bytes] | None = None) -> bytes:
     """Return the hex id of the directory that contains these files, as `git write-tree` would compute it.
 
     If `directories` is given, it is filled with the id of every subdirectory, keyed by its path with a trailing slash.
@@ -143,7 +143,7 @@ def swhid_of(listing: Listing) -> str:
         entry = listing[b""]
         object_type = "rev" if mode_of(entry) == SUBMODULE else "cnt"
         return f"swh:1:{object_type}:{id_of(entry).decode()}"
-    return f"swh:1:dir:{fold(listing).decode()}"
+    return f"swh:1:dir:{hash_tree(listing).decode()}"
 
 
 def swhid_at(listing: Listing, path: bytes) -> str | None:
@@ -162,7 +162,7 @@ def swhid_at(listing: Listing, path: bytes) -> str | None:
     if not (min(listing).startswith(prefix) and max(listing).startswith(prefix)):
         return None
     directories: dict[bytes, bytes] = {}
-    fold(listing, directories)
+    hash_tree(listing, directories)
     return f"swh:1:dir:{directories[prefix].decode()}"
 
 
@@ -184,12 +184,12 @@ def core_of(swhid: str) -> str:
     return swhid[:50]
 
 
-def abbreviated(object_id: bytes) -> str:
+def abbreviate_id(object_id: bytes) -> str:
     """Return the short form of a hex id, for messages."""
     return object_id[:12].decode()
 
 
-def below(listing: Listing, path: bytes) -> Listing:
+def sublisting(listing: Listing, path: bytes) -> Listing:
     """Return the listing of one file or subdirectory, relative to `path`. It is empty if `path` is not listed."""
     if not path:
         return listing
@@ -213,7 +213,7 @@ class Change(NamedTuple):
     caption: str | None = None  # "idna 3.10: core.py"; empty if the file belongs to none of the entry's libraries
 
 
-def name_of(change_path: str) -> bytes:
+def listing_key(change_path: str) -> bytes:
     """Convert the `path` of a Change back to its key in a listing."""
     return b"" if change_path == "." else to_bytes(change_path)
 

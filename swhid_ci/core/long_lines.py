@@ -57,8 +57,8 @@ def _shorten_line(line: str, counterpart: str) -> str:
     if counterpart:
         change = _truncate_middle(text[change_start:change_end], _MAX_CHANGE_LENGTH)
     else:
-        change = cut_short(text[change_start:change_end], _MAX_CHANGE_LENGTH)
-    after = cut_short(text[change_end:], _MAX_CONTEXT_LENGTH)
+        change = truncate_end(text[change_start:change_end], _MAX_CHANGE_LENGTH)
+    after = truncate_end(text[change_end:], _MAX_CONTEXT_LENGTH)
     return marker + before + change + after
 
 
@@ -66,7 +66,7 @@ def _common_prefix_length(first: str, second: str) -> int:
     return len(commonprefix([first, second]))  # noqa: RUF071  # these are lines, not paths
 
 
-def cut_short(text: str, max_length: int) -> str:
+def truncate_end(text: str, max_length: int) -> str:
     """Keep the first `max_length` characters, and say how many were left out."""
     if len(text) <= max_length:
         return text

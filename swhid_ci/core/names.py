@@ -2,14 +2,14 @@
 
 File names are bytes throughout the program, because they need not be valid UTF-8. Paths use slashes, and the empty
 path is the directory that the others are relative to. A name may be untrusted and contain control characters, so it
-must go through `display` or `shell_word` before it is printed.
+must go through `display` or `shell_quote` before it is printed.
 """
 
 from __future__ import annotations
 
 import re
 
-LONGEST_PATH = 4096  # bytes, in a lock or an archive
+MAX_PATH_LENGTH = 4096  # bytes, in a lock or an archive
 
 # git's C-style escapes, such as \n: each byte with the letter that follows the backslash.
 _ESCAPES = dict(zip(b'\a\b\t\n\v\f\r"\\', b'abtnvfr"\\', strict=True))
@@ -129,7 +129,7 @@ def count(number: int, noun: str, plural: str = "") -> str:
     return f"{number} {plural or noun + 's'}"
 
 
-def shell_word(word: str) -> str:
+def shell_quote(word: str) -> str:
     """Quote an argument for a POSIX shell, using only characters that are safe to print."""
     if re.fullmatch(r"[\w@%+=:,./-]+", word, re.ASCII) and not word.startswith(("::", "=")):
         return word
@@ -145,7 +145,7 @@ def shell_word(word: str) -> str:
 
 def command(*words: str) -> str:
     """Return a command line that can be pasted into a POSIX shell."""
-    return " ".join(map(shell_word, words))
+    return " ".join(map(shell_quote, words))
 
 
 def normalise_package_name(name: str) -> str:

@@ -19,7 +19,7 @@ from itertools import count
 
 from ..errors import SwhidError
 from . import limits
-from .directories import outermost_finder
+from .directories import outermost_ancestor_finder
 from .names import display, to_bytes, to_text
 
 # Matches one token of a pattern. `(?<![^/])` means "at the start or after a slash".
@@ -65,12 +65,14 @@ def check_patterns(patterns: Sequence[str]) -> None:
 
 
 @lru_cache(maxsize=256)
-def matcher(patterns: Sequence[str]) -> Callable[[bytes], bool]:
+def exclusion_matcher(patterns: Sequence[str]) -> Callable[[bytes], bool]:
     """Return a function that tests whether these ignore patterns exclude a path.
 
     Pass that function a directory with a trailing slash. `patterns` must be hashable, because the result is cached.
     """
-    with limits.naming("a list of patterns to exclude", "match the same files with fewer and shorter patterns"):
+    with limits.report_limits_for(
+        "a list of patterns to exclude", "match the same files with fewer and shorter patterns"
+    ):
         check_patterns(patterns)
     rules = []
     for pattern in reversed(patterns):  # the last matching pattern wins
@@ -85,7 +87,7 @@ def matcher(patterns: Sequence[str]) -> Callable[[bytes], bool]:
                 return excludes
         return False
 
-    find_excluded_ancestor = outermost_finder(lambda directory: is_excluded_directly(directory + b"/"))
+    find_excluded_ancestor = outermost_ancestor_finder(lambda directory: is_excluded_directly(directory + b"/"))
 
     def is_excluded(path: bytes) -> bool:
         if not rules or not path:

@@ -32,7 +32,7 @@ class Purl(NamedTuple):
         """Parse a package URL, or raise SwhidError."""
         from packageurl import PackageURL
 
-        with limits.naming(f"{text[:60]}...", "correct that package URL"):
+        with limits.report_limits_for(f"{text[:60]}...", "correct that package URL"):
             limits.PURL_LENGTH.check(len(text))
         try:
             parsed = PackageURL.from_string(text)

@@ -123,7 +123,7 @@ def citable_origin(remote: str) -> str | None:
     return url
 
 
-def scrub(text: str, url: str) -> str:
+def redact_credentials(text: str, url: str) -> str:
     """Remove the credentials of `url` from a message that git or a server produced."""
     match = _URL.fullmatch(url)
     if not match:
@@ -150,7 +150,7 @@ def _is_public(parameter: str) -> bool:
     return parameter.partition("=")[0] in _PUBLIC_QUERY_KEYS
 
 
-def project_at(url: str) -> str:
+def repository_name_in_url(url: str) -> str:
     """Return the name of the repository at a URL or path: `zlib` for `https://github.com/madler/zlib.git`."""
     trimmed = re.sub(r"[/\\]*(\.git)?[/\\]*$", "", url)
     return re.split(r"[/:\\]", trimmed)[-1]
@@ -174,7 +174,7 @@ def project_and_version(url: str) -> tuple[str | None, str | None]:
     return name.project or None, name.written.replace("_", ".")
 
 
-def address_pattern(url: str) -> str:
+def url_without_version(url: str) -> str:
     """Return a download's URL with a placeholder for its version, so that all releases of a project compare equal.
 
     For example, `…/1.3/zlib-1.3.tar.gz` becomes `…/*/zlib-*.*.tar.gz`. Only the file name and its directory are

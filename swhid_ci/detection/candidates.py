@@ -11,7 +11,7 @@ from ..core.names import ancestors
 MAX_SUGGESTIONS = 10
 
 
-class Find(NamedTuple):
+class Candidate(NamedTuple):
     """Code that is probably third-party. `init` locks it if it is sure, and otherwise may suggest it."""
 
     paths: list[bytes]  # one directory, or the files of one library with its main file first
@@ -20,7 +20,7 @@ class Find(NamedTuple):
     is_sure: bool = False
 
 
-class Covered:
+class CoveredPaths:
     """A set of paths, each of which also covers everything below it."""
 
     def __init__(self, paths: Iterable[bytes] = ()) -> None:
@@ -46,9 +46,9 @@ class Covered:
         return path in self or path in self._ancestors
 
 
-def likeliest(uncertain: list[Find], covered: Covered) -> list[Find]:
+def best_suggestions(uncertain: list[Candidate], covered: CoveredPaths) -> list[Candidate]:
     """Return the best-scoring candidates that overlap neither `covered` nor each other, and add them to `covered`."""
-    chosen: list[Find] = []
+    chosen: list[Candidate] = []
     for candidate in sorted(uncertain, key=lambda candidate: (-candidate.score, candidate.paths)):
         if len(chosen) == MAX_SUGGESTIONS:
             break

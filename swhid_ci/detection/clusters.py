@@ -88,7 +88,7 @@ def _merge_siblings(key_files: _KeyFiles) -> Iterator[tuple[KnownLibrary, list[b
                 yield location.library, names
 
 
-class Loose:
+class UnassignedFiles:
     """The files that belong to no library yet. A file is removed as soon as a cluster takes it."""
 
     def __init__(self, scanner: FileScanner, files: Iterable[bytes]) -> None:

@@ -92,14 +92,14 @@ def is_build_file(path: bytes) -> bool:
     return bool(_BUILD_FILES.fullmatch(_name(path))) and not is_script_or_style(path)
 
 
-def is_scaffolding(path: bytes) -> bool:
+def is_build_or_doc_file(path: bytes) -> bool:
     """Return whether the file is a build file or documentation. A project may add these to any library."""
     return is_build_file(path) or is_documentation(path)
 
 
 def is_library_code(path: bytes) -> bool:
     """Return whether a file helps to determine a library's release. An `__init__.py` often holds the version."""
-    return not is_scaffolding(path) or _name(path) == b"__init__.py"
+    return not is_build_or_doc_file(path) or _name(path) == b"__init__.py"
 
 
 def is_build_script(path: bytes) -> bool:

@@ -6,17 +6,17 @@ from collections import defaultdict
 from functools import cache
 
 from ..core.names import to_text
-from ..ecosystem_base.lead_validation import git_lead
+from ..ecosystem_base.repository_urls import git_lead
 from ..lockfile.copies import Copy
 from .catalogue import KnownLibrary, catalogue
 from .file_types import may_be_for_vendoring
-from .name_parsing import in_file_name
+from .name_parsing import parse_file_name
 
 # Inside a release, directories of these names usually hold the release's own code.
 _OWN_CODE_DIRECTORIES = (b"lib", b"libs", b"library", b"packages")
 
 
-def at_home(url: str, upstream_path: bytes = b"", name: str = "") -> KnownLibrary | None:
+def library_at_upstream(url: str, upstream_path: bytes = b"", name: str = "") -> KnownLibrary | None:
     """Return the well-known library that a URL is the upstream of.
 
     The URL is that of a repository or of a download on a forge, or a package URL without a version. One upstream may
@@ -27,12 +27,12 @@ def at_home(url: str, upstream_path: bytes = b"", name: str = "") -> KnownLibrar
     if len(libraries) > 1:
         parts = [library for library in libraries if library.part_of]
 
-    names = [in_file_name(component).name for component in reversed(to_text(upstream_path).split("/"))]
+    names = [parse_file_name(component).name for component in reversed(to_text(upstream_path).split("/"))]
     for candidate_name in [*names, name]:
         for part in parts:
             if part.is_called(candidate_name):
                 return part
-    if is_carried(upstream_path):
+    if is_bundled_path(upstream_path):
         return None
     return next((library for library in libraries if library not in parts), None)
 
@@ -44,13 +44,13 @@ def release_unit(copy: Copy) -> object:
     """
     identity = copy.identity
     if identity.part_of and identity.lead:
-        library = at_home(identity.lead)
+        library = library_at_upstream(identity.lead)
         if library and library.is_collection:
             return (copy.entry, copy.key)
     return copy.library
 
 
-def is_carried(upstream_path: bytes) -> bool:
+def is_bundled_path(upstream_path: bytes) -> bool:
     """Return whether a path in a release is among the libraries that the release itself has vendored."""
     directories = upstream_path.split(b"/")[:-1]
     return any(may_be_for_vendoring(name) and name.lower() not in _OWN_CODE_DIRECTORIES for name in directories)

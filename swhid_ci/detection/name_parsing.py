@@ -30,7 +30,7 @@ def parse_directory_name(directory_name: str) -> ParsedName:
     return ParsedName(_BRANCH_SUFFIX.sub("", directory_name) or directory_name, None)
 
 
-def in_file_name(file_name: str) -> ParsedName:
+def parse_file_name(file_name: str) -> ParsedName:
     """Return `jquery` and `3.5.1` for `jquery-3.5.1.min.js`."""
     stem = _EXTENSIONS.sub("", file_name[:_MAX_NAME_LENGTH])
     stem = _BUILD_SUFFIX.sub("", stem)
@@ -50,7 +50,7 @@ def is_same_name(first: str, second: str) -> bool:
     return bool(normalise_name(first)) and _core_name(first) == _core_name(second)
 
 
-def is_like(first: str, second: str) -> bool:
+def is_similar_name(first: str, second: str) -> bool:
     """Return whether one name contains the other. This is weak evidence, which only confirms other evidence."""
     if is_same_name(first, second):
         return True

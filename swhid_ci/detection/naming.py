@@ -13,15 +13,15 @@ from typing import NamedTuple
 
 from ..core.file_names import is_source
 from ..core.names import to_text
-from ..ecosystem_base.lead_validation import git_lead
 from ..ecosystem_base.model import Directory
+from ..ecosystem_base.repository_urls import git_lead
 from ..lockfile.copies import Copy
 from ..lockfile.model import Identity
 from ..project.contents import Contents
 from . import catalogue
 from .catalogue import KnownLibrary
 from .file_types import is_in_tests_or_examples, is_layout_directory, is_readme, is_script_or_style
-from .name_parsing import is_like, is_same_name, normalise_name
+from .name_parsing import is_same_name, is_similar_name, normalise_name
 from .scanner import FileScanner
 from .stated_versions import find_stated_version
 
@@ -157,7 +157,7 @@ def _cpe_for(scanner: FileScanner, known: KnownLibrary, files: list[bytes]) -> s
 def _with_repository_name(note: Identity) -> Identity:
     """Replace a note's name with its repository's if that is a shorter form: "zlib" for "The zlib library"."""
     repository = posixpath.basename(note.lead or "")
-    if is_like(repository, note.name) and len(normalise_name(repository)) < len(normalise_name(note.name)):
+    if is_similar_name(repository, note.name) and len(normalise_name(repository)) < len(normalise_name(note.name)):
         return note._replace(name=repository)
     return note
 
@@ -240,7 +240,7 @@ def _is_at_top(key_file: bytes, library: KnownLibrary) -> bool:
 def _fills_directory(scanner: FileScanner, library: KnownLibrary, directory: bytes, files: list[bytes]) -> bool:
     """Return whether a directory is a copy of the library, and not of another library that bundles it."""
     directory_name = scanner.parse_name(directory).name
-    if is_like(directory_name, library.name):
+    if is_similar_name(directory_name, library.name):
         return True
     sources = [name for name in files if is_source(name) and not is_in_tests_or_examples(name[len(directory) :])]
     others = [name for name in sources if scanner.known_library(name) != library and not library.lists_file(name)]
@@ -269,14 +269,16 @@ def _could_be_repository_of(repository_name: str, library: str) -> bool:
         return True
     # A plugin is named after what it extends, but mruby-dir is not in mruby's repository.
     is_plugin = bool(re.match(rf"{re.escape(repository_name)}[-_.][a-z]{{3}}", library, re.IGNORECASE))
-    return is_like(repository_name, library) and not is_plugin
+    return is_similar_name(repository_name, library) and not is_plugin
 
 
 def _texts_about(scanner: FileScanner, library: str, path: bytes, files: list[bytes]) -> Iterator[str]:
     """Yield the top of the library's main sources and of its README."""
     main_sources = []
     for name in files:
-        if is_source(scanner.full_path(name)) and (name == path or is_like(scanner.parse_name(name).name, library)):
+        if is_source(scanner.full_path(name)) and (
+            name == path or is_similar_name(scanner.parse_name(name).name, library)
+        ):
             main_sources.append(name)
     for name in sorted(main_sources, key=len)[:_MAX_SOURCES_SEARCHED]:
         yield scanner.text(name, _SOURCE_SEARCH_SIZE)

@@ -84,7 +84,7 @@ class Notice(NamedTuple):
         return bool(self.holders) or self.has_licence_terms or self.is_minified
 
 
-def notice_in(name: bytes, head: str, tail: str) -> Notice:
+def parse_notice(name: bytes, head: str, tail: str) -> Notice:
     """Parse the notice of a file, given its name and the text at its two ends."""
     text = f"{head}\n{tail}"
     lowered = text.lower()  # many times quicker than a search that ignores case

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from ..core.file_names import is_licence_file
 from ..core.names import ancestors, to_text
 from ..ecosystem_base.ecosystem import Description
-from ..ecosystem_base.lead_validation import git_lead
+from ..ecosystem_base.repository_urls import git_lead
 from . import file_types
 from .catalogue import KnownLibrary
 from .holders import CopyrightHolders, significant_words

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-from ..core.directories import outermost_finder
+from ..core.directories import outermost_ancestor_finder
 from ..core.ecosystems import ECOSYSTEMS
 from ..core.listing import SUBMODULE
 from ..ecosystem_base.ecosystem import load
@@ -85,5 +85,5 @@ def _installed_path_test(contents: Contents) -> Callable[[bytes], bool]:
         parent, _, name = directory.rpartition(b"/")
         return name in installers and not installers[name].ships_install_directory(contents, parent)
 
-    outermost_install = outermost_finder(lambda directory: posixpath.basename(directory) in installers)
+    outermost_install = outermost_ancestor_finder(lambda directory: posixpath.basename(directory) in installers)
     return lambda path: is_local_install(outermost_install(path) or b"")

@@ -22,8 +22,8 @@ from .catalogue import (
     libraries_with_key_file,
 )
 from .file_types import is_script_or_style
-from .name_parsing import ParsedName, in_file_name, normalise_name, parse_directory_name
-from .notices import NOTICE_SIZE, Notice, notice_in
+from .name_parsing import ParsedName, normalise_name, parse_directory_name, parse_file_name
+from .notices import NOTICE_SIZE, Notice, parse_notice
 
 
 class FileScanner:
@@ -66,7 +66,7 @@ class FileScanner:
     def parse_name(self, path: bytes) -> ParsedName:
         """Return the library name and version in the last component of a path."""
         name = self.directory.name_of(path)
-        return parse_directory_name(name) if self.is_folder(path) else in_file_name(name)
+        return parse_directory_name(name) if self.is_folder(path) else parse_file_name(name)
 
     def text(self, name: bytes, size: int = VERSION_SEARCH_SIZE) -> str:
         """Return the text at the top of a file, or an empty string if it cannot be read."""
@@ -91,7 +91,7 @@ class FileScanner:
 
     def _read_notice(self, name: bytes) -> Notice:
         head, tail = self._read_ends(name, NOTICE_SIZE, NOTICE_SIZE)
-        return notice_in(self.full_path(name), _decode(head), _decode(tail))
+        return parse_notice(self.full_path(name), _decode(head), _decode(tail))
 
     def _find_known_library(self, name: bytes) -> KnownLibrary | None:
         """Return the library in the catalogue that this file is a key file of."""

@@ -11,7 +11,7 @@ from ..core.names import to_text
 from ..core.versions import DOTTED_VERSION
 from .catalogue import KnownLibrary, matches
 from .file_types import is_in_tests_or_examples, is_script_or_style
-from .name_parsing import in_file_name, is_like
+from .name_parsing import is_similar_name, parse_file_name
 from .scanner import FileScanner
 
 _MAX_FILES_READ = 12  # of one library, for each way of stating a version
@@ -107,12 +107,12 @@ def _main_files(scanner: FileScanner, library: str, files: list[bytes]) -> list[
     top_depth = min(name.count(b"/") for name in sources)
     near_top = [name for name in sources if name.count(b"/") <= top_depth + 2]
     version_files = _shallowest(name for name in near_top if _is_version_file(name, top_depth))
-    named_after_library = _shallowest(name for name in near_top if is_like(_stem(name), library))
+    named_after_library = _shallowest(name for name in near_top if is_similar_name(_stem(name), library))
     return version_files + named_after_library
 
 
 def _stem(name: bytes) -> str:
-    return in_file_name(to_text(posixpath.basename(name))).name
+    return parse_file_name(to_text(posixpath.basename(name))).name
 
 
 def _is_version_file(name: bytes, top_depth: int) -> bool:
@@ -144,7 +144,7 @@ def _is_library_prefix(prefix: str, library: str) -> bool:
     if not words or words == ["PACKAGE"]:
         return True
     ends_with_other_word = len("".join(words[:-1])) > 2 and words[-1].lower() not in library.lower()
-    return is_like("".join(words), library) and not ends_with_other_word
+    return is_similar_name("".join(words), library) and not ends_with_other_word
 
 
 def _in_constant(text: str) -> str | None:
@@ -165,7 +165,7 @@ def _in_banners(scanner: FileScanner, library: str, main_files: list[bytes], fil
         if not banner.version:
             continue
         if banner.name:
-            if is_like(banner.name, library) or files == [name]:
+            if is_similar_name(banner.name, library) or files == [name]:
                 return banner.version
         elif name in main_files:
             return banner.version

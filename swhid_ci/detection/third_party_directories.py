@@ -13,14 +13,14 @@ from ..core.file_names import is_licence_file, is_source
 from ..core.names import display
 from ..ecosystem_base.ecosystem import Description
 from . import file_types
-from .candidates import Covered, Find
+from .candidates import Candidate, CoveredPaths
 from .context import DetectionContext, SourceCopyrights, size_bonus
 from .holders import significant_words
 
 _MANY_LIBRARIES = 5
 
 
-def find_third_party_directories(context: DetectionContext, covered: Covered) -> Iterator[Find]:
+def find_third_party_directories(context: DetectionContext, covered: CoveredPaths) -> Iterator[Candidate]:
     """Yield the strongest candidate for each directory that looks like a library, outermost first."""
     for directory in sorted(context.scanner.directory.children):
         if not directory or directory in covered or context.has_project_name(directory):
@@ -34,7 +34,7 @@ def find_third_party_directories(context: DetectionContext, covered: Covered) ->
             yield max(candidates, key=lambda candidate: (candidate.is_sure, candidate.score))
 
 
-def _by_licence_file(context: DetectionContext, directory: bytes) -> Find | None:
+def _by_licence_file(context: DetectionContext, directory: bytes) -> Candidate | None:
     """Return a candidate if the directory has sources, and a licence file with a third party's copyright."""
     licence = _third_party_licence(context, directory)
     if licence is None:
@@ -54,7 +54,7 @@ def _by_licence_file(context: DetectionContext, directory: bytes) -> Find | None
         and not _is_monorepo_package(context, directory, licence)
     )
     evidence = f"its {display(posixpath.basename(licence))} is by {display(context.first_holder(licence))}"
-    return Find([directory], evidence, score=3 + size_bonus(copyrights.sources), is_sure=is_sure)
+    return Candidate([directory], evidence, score=3 + size_bonus(copyrights.sources), is_sure=is_sure)
 
 
 def _third_party_licence(context: DetectionContext, directory: bytes) -> bytes | None:
@@ -116,7 +116,7 @@ def _is_monorepo_package(context: DetectionContext, directory: bytes, licence: b
     return same_holder > 1 and 2 * same_holder > licence_counts.total() and _is_in_library_directory(directory)
 
 
-def _by_manifest(context: DetectionContext, directory: bytes) -> Find | None:
+def _by_manifest(context: DetectionContext, directory: bytes) -> Candidate | None:
     """Return a candidate if a manifest names an upstream for the directory, and its files agree."""
     if file_types.is_layout_directory(directory):
         return None
@@ -137,7 +137,7 @@ def _by_manifest(context: DetectionContext, directory: bytes) -> Find | None:
     )
     identity = description.identity
     evidence = f"{display(identity.found_by or '')} says that it is {display(identity.name)}"
-    return Find([directory], evidence, score=3, is_sure=is_sure and not context.is_generated(directory))
+    return Candidate([directory], evidence, score=3, is_sure=is_sure and not context.is_generated(directory))
 
 
 def _files_confirm(context: DetectionContext, directory: bytes, description: Description, sources: list[bytes]) -> bool:
@@ -158,7 +158,7 @@ def _files_confirm(context: DetectionContext, directory: bytes, description: Des
     return description.identity.lead_ref is not None and _is_in_library_directory(directory)
 
 
-def _by_copyright(context: DetectionContext, directory: bytes) -> Find | None:
+def _by_copyright(context: DetectionContext, directory: bytes) -> Candidate | None:
     """Return a candidate if the directory is in `lib` or the like, and most of its sources are a third party's."""
     if not _is_in_library_directory(directory):
         return None  # `find_by_copyright` handles files elsewhere
@@ -171,14 +171,14 @@ def _by_copyright(context: DetectionContext, directory: bytes) -> Find | None:
     may_be_own = file_types.is_often_for_own_code(posixpath.dirname(directory))
     is_sure = has_licence and context.holders_are_reliable and not may_be_own
     evidence = f"copyright {display(context.first_holder(copyrights.third_party[0]))}"
-    return Find([directory], evidence, score=2.5, is_sure=is_sure)
+    return Candidate([directory], evidence, score=2.5, is_sure=is_sure)
 
 
 def _have_licence_terms(context: DetectionContext, files: list[bytes]) -> bool:
     return any(context.scanner.notice(name).has_licence_terms for name in files)
 
 
-def find_siblings_of_libraries(context: DetectionContext, covered: Covered) -> Iterator[Find]:
+def find_siblings_of_libraries(context: DetectionContext, covered: CoveredPaths) -> Iterator[Candidate]:
     """Yield the remaining children of directories, such as `contrib`, in which several libraries were found.
 
     Weaker evidence is enough there.
@@ -198,11 +198,11 @@ def find_siblings_of_libraries(context: DetectionContext, covered: Covered) -> I
                     yield candidate
 
 
-def _sibling_candidate(context: DetectionContext, path: bytes) -> Find | None:
+def _sibling_candidate(context: DetectionContext, path: bytes) -> Candidate | None:
     copyrights = context.copyrights(path)
     if copyrights.own or not copyrights.sources:
         return None
-    if file_types.is_scaffolding(path) or context.has_project_name(path):
+    if file_types.is_build_or_doc_file(path) or context.has_project_name(path):
         return None
     descriptions = context.scanner.descriptions(path)
     is_dependency = any(found.identity.lead and not found.is_from_own_manifest for found in descriptions)
@@ -215,4 +215,4 @@ def _sibling_candidate(context: DetectionContext, path: bytes) -> Find | None:
         or (sources_agree and context.holders_are_reliable)
         or _third_party_licence(context, path) is not None
     )
-    return Find([path], "it is next to other third-party libraries", score=2, is_sure=is_sure)
+    return Candidate([path], "it is next to other third-party libraries", score=2, is_sure=is_sure)

@@ -6,17 +6,17 @@ import posixpath
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from ..core.directories import directories_above, outermost_finder
+from ..core.directories import directories_above, outermost_ancestor_finder
 from ..core.names import ancestors, display
 from ..lockfile.model import Identity
 from ..project.location import Project
-from ..project.remedies import MOST_NAMED
+from ..project.remedies import MAX_NAMED_FILES
 from . import file_types
-from .candidates import Find
-from .clusters import Cluster, Loose, is_variant_of
+from .candidates import Candidate
+from .clusters import Cluster, UnassignedFiles, is_variant_of
 from .context import DetectionContext, size_bonus
 from .holders import significant_words
-from .name_parsing import is_like, normalise_name
+from .name_parsing import is_similar_name, normalise_name
 from .well_known import library_directory
 
 # What projects call the scripts and style sheets that they build from several libraries.
@@ -26,7 +26,7 @@ _BUNDLE_NAMES = (
 )
 
 
-def find_by_banner(context: DetectionContext, loose: Loose) -> Iterator[Find]:
+def find_by_banner(context: DetectionContext, loose: UnassignedFiles) -> Iterator[Candidate]:
     """Yield the scripts and style sheets whose top comment shows that they are a third party's."""
     # Shortest name first, so that frob.js is the main file and takes frob.min.js with it.
     scripts = sorted(filter(file_types.is_script_or_style, loose.files), key=lambda name: (len(name), name))
@@ -40,7 +40,7 @@ def find_by_banner(context: DetectionContext, loose: Loose) -> Iterator[Find]:
         cluster = _without_project_files(context, similarly_named)
         directory = library_directory(context, cluster)
         is_sure = _is_released_file(context, name) and not _is_built_by_project(context, similarly_named, cluster)
-        yield Find([directory] if directory else cluster.files, evidence, score=3, is_sure=is_sure)
+        yield Candidate([directory] if directory else cluster.files, evidence, score=3, is_sure=is_sure)
 
 
 def _banner_evidence(context: DetectionContext, name: bytes) -> str | None:
@@ -140,7 +140,7 @@ def _is_inside_package(context: DetectionContext, name: bytes, library_name: str
     """
     for directory in directories_above([name]):
         for description in context.scanner.own_descriptions(directory):
-            if is_like(description.identity.name, library_name):
+            if is_similar_name(description.identity.name, library_name):
                 return True
     return False
 
@@ -151,7 +151,7 @@ def _file_name_agrees_with_banner(context: DetectionContext, name: bytes) -> boo
     if not banner.name:
         return bool(parsed.version) or _mentions(context.scanner.text(name, 1000), parsed.name)
     return (
-        is_like(parsed.name, banner.name)
+        is_similar_name(parsed.name, banner.name)
         or _abbreviates(normalise_name(parsed.name), normalise_name(banner.name))
         or _mentions(banner.text[:300], parsed.name)
     )
@@ -172,7 +172,7 @@ def _mentions(text: str, library_name: str) -> bool:
     return bool(words) and all(word in letters for word in words)
 
 
-def find_by_copyright(context: DetectionContext, sources: list[bytes]) -> Iterator[Find]:
+def find_by_copyright(context: DetectionContext, sources: list[bytes]) -> Iterator[Candidate]:
     """Yield suggestions for the sources that have a third party's copyright.
 
     A directory with mostly such files is suggested whole. Elsewhere, each holder's files in a directory are suggested.
@@ -187,7 +187,7 @@ def find_by_copyright(context: DetectionContext, sources: list[bytes]) -> Iterat
         number = third_party_counts[directory]
         return number > 1 and 3 * number >= 2 * source_counts[directory]
 
-    outermost_third_party = outermost_finder(is_mostly_third_party)
+    outermost_third_party = outermost_ancestor_finder(is_mostly_third_party)
     # The key is a directory and a holder. The holder is None if the whole directory is suggested.
     groups: dict[tuple[bytes, frozenset[str] | None], list[bytes]] = defaultdict(list)
     for name in third_party:
@@ -207,9 +207,9 @@ def find_by_copyright(context: DetectionContext, sources: list[bytes]) -> Iterat
             evidence += ", with a licence of its own"
             licence_bonus = 1
         if holder is None:
-            yield Find([directory], evidence, score=1.5 + licence_bonus + bonus)
-        elif len(names) <= MOST_NAMED:
-            yield Find(names, evidence, score=1 + licence_bonus + bonus)
+            yield Candidate([directory], evidence, score=1.5 + licence_bonus + bonus)
+        elif len(names) <= MAX_NAMED_FILES:
+            yield Candidate(names, evidence, score=1 + licence_bonus + bonus)
 
 
 def _count_by_directory(names: list[bytes]) -> Counter[bytes]:
@@ -226,7 +226,7 @@ def _narrow(directory: bytes, name: bytes, third_party_counts: Counter[bytes]) -
     return next(ancestor for ancestor in reversed(ancestors(name)) if third_party_counts[ancestor] == total)
 
 
-def find_by_attribute(project: Project, files: list[bytes]) -> Iterator[Find]:
+def find_by_attribute(project: Project, files: list[bytes]) -> Iterator[Candidate]:
     """Yield suggestions for paths with the git attribute `linguist-vendored`.
 
     They get the lowest score, because the attribute marks test data as often as libraries.
@@ -238,6 +238,6 @@ def find_by_attribute(project: Project, files: list[bytes]) -> Iterator[Find]:
     values = output.split(b"\0")[2::3]  # git prints a path, the attribute and its value for each file
     marked = {name for name, value in zip(files, values, strict=True) if value in (b"set", b"true")}
     with_unmarked_files = directories_above(name for name in files if name not in marked)
-    outermost_marked = outermost_finder(lambda directory: directory not in with_unmarked_files)
+    outermost_marked = outermost_ancestor_finder(lambda directory: directory not in with_unmarked_files)
     for path in {outermost_marked(name) or name for name in marked}:
-        yield Find([path], "it is marked linguist-vendored", score=1)
+        yield Candidate([path], "it is marked linguist-vendored", score=1)

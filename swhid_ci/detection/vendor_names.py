@@ -9,18 +9,18 @@ from ..core.ecosystems import METADATA_FOLDERS
 from ..core.file_names import is_licence_file, is_source
 from ..core.names import to_text
 from . import file_types
-from .candidates import Covered, Find
+from .candidates import Candidate, CoveredPaths
 from .context import DetectionContext
 
 _BINARY_LIBRARY_EXTENSIONS = (b".jar", b".dll", b".a", b".lib", b".so", b".whl", b".gem", b".gz", b".zip")
 
 
-def find_vendor_directories(context: DetectionContext, directories: list[bytes]) -> Iterator[Find]:
+def find_vendor_directories(context: DetectionContext, directories: list[bytes]) -> Iterator[Candidate]:
     """Yield a candidate for each of these directories, which have vendor names and are sorted outermost first.
 
     One that holds only patches, build files or settings is skipped, and so is one inside a sure candidate.
     """
-    accepted = Covered()
+    accepted = CoveredPaths()
     for directory in directories:
         if directory in accepted:
             continue
@@ -29,10 +29,10 @@ def find_vendor_directories(context: DetectionContext, directories: list[bytes])
             continue
         doubt = _reason_for_doubt(context, directory, content)
         if doubt:
-            yield Find([directory], f"it has a vendor directory's name, but {doubt}", score=1.2)
+            yield Candidate([directory], f"it has a vendor directory's name, but {doubt}", score=1.2)
         else:
             accepted.add([directory])
-            yield Find([directory], "it has a vendor directory's name", score=5, is_sure=True)
+            yield Candidate([directory], "it has a vendor directory's name", score=5, is_sure=True)
 
 
 def _is_library_content(context: DetectionContext, name: bytes) -> bool:
@@ -42,7 +42,7 @@ def _is_library_content(context: DetectionContext, name: bytes) -> bool:
         return False
     if file_types.is_build_script(name):
         return context.has_third_party_copyright(name)
-    if not file_types.is_scaffolding(name):
+    if not file_types.is_build_or_doc_file(name):
         return True
     # A library may consist of one __init__.py, but the vendor directory's own __init__.py is the project's.
     return not file_types.is_often_for_vendoring(directory) and context.scanner.is_nonempty_init(name)

@@ -7,20 +7,20 @@ import posixpath
 from ..core.file_names import is_licence_file, is_source
 from ..core.names import display, to_text
 from . import file_types
-from .candidates import Find
+from .candidates import Candidate
 from .catalogue import KnownLibrary
 from .clusters import Cluster, directories_named_after, layout_root
 from .context import DetectionContext
 from .holders import CopyrightHolders
-from .name_parsing import is_like
+from .name_parsing import is_similar_name
 
 # A directory is crowded if it has this many times as many files as the library has.
 _CROWDED_RATIO = 10
 
 
-def find_well_known(context: DetectionContext, clusters: list[Cluster]) -> list[Find]:
+def find_well_known(context: DetectionContext, clusters: list[Cluster]) -> list[Candidate]:
     """Return a candidate for each copy of a well-known library, other than the project itself."""
-    candidates: dict[object, Find] = {}
+    candidates: dict[object, Candidate] = {}
     for cluster in clusters:
         cluster = _without_unrelated_files(context, context.without_own_files(cluster))
         if cluster.known is None or context.project.is_library(cluster.known):
@@ -59,7 +59,7 @@ def _without_unrelated_files(context: DetectionContext, cluster: Cluster) -> Clu
     return cluster._replace(files=[main, *filter(is_related, others)])
 
 
-def _copy_key(context: DetectionContext, cluster: Cluster, library: KnownLibrary, candidate: Find) -> object:
+def _copy_key(context: DetectionContext, cluster: Cluster, library: KnownLibrary, candidate: Candidate) -> object:
     """Return a key that is equal for the clusters of one copy, such as css/bootstrap and js/bootstrap."""
     version = context.scanner.script_version(cluster.main_file, library)
     if not version:
@@ -73,7 +73,7 @@ def _release_root(context: DetectionContext, cluster: Cluster) -> bytes:
     return layout_root(directories[0] if directories else cluster.main_file)
 
 
-def _make_candidate(context: DetectionContext, cluster: Cluster, library: KnownLibrary) -> Find:
+def _make_candidate(context: DetectionContext, cluster: Cluster, library: KnownLibrary) -> Candidate:
     main = cluster.main_file
     directory = library_directory(context, cluster)
     if directory:
@@ -86,8 +86,8 @@ def _make_candidate(context: DetectionContext, cluster: Cluster, library: KnownL
     evidence = f"{display(posixpath.basename(main))} belongs to {library.name}"
     doubt = _reason_for_doubt(context, cluster, directory)
     if doubt:
-        return Find(paths, f"{evidence}, but {doubt}", score=4)
-    return Find(paths, evidence, score=4, is_sure=True)
+        return Candidate(paths, f"{evidence}, but {doubt}", score=4)
+    return Candidate(paths, evidence, score=4, is_sure=True)
 
 
 def _reason_for_doubt(context: DetectionContext, cluster: Cluster, directory: bytes | None) -> str | None:
@@ -166,11 +166,13 @@ def _holds_only_library(context: DetectionContext, cluster: Cluster, directory: 
     if cluster.known and not file_types.is_web_asset(cluster.main_file):
         others = [name for name in others if is_source(name)]
     else:
-        others = [name for name in others if not file_types.is_scaffolding(name)]
+        others = [name for name in others if not file_types.is_build_or_doc_file(name)]
 
     if not others:
         return len(cluster.files) > 1 or _has_documentation(context, directory)
-    has_similar_name = cluster.known is not None and is_like(scanner.parse_name(directory).name, cluster.known.name)
+    has_similar_name = cluster.known is not None and is_similar_name(
+        scanner.parse_name(directory).name, cluster.known.name
+    )
     return has_similar_name and _is_third_party_release(context, directory)
 
 

@@ -112,7 +112,7 @@ def _members(container: dict[str, Any] | list[Any]) -> Iterator[Any]:
     return iter(container)
 
 
-def check_list(text: str) -> None:
+def check_line_based(text: str) -> None:
     """Check the size and the number of lines of a line-based manifest, such as `requirements.txt`."""
     limits.LIST_SIZE.check(len(text))
     limits.LIST_LINES.check(len(text.splitlines()))

@@ -15,7 +15,7 @@ _ENTITY = r"&(?:[A-Za-z]{2,10}|#[0-9]{1,7}|#[xX][0-9A-Fa-f]{1,6});"
 _ESCAPE = r"\\u\{([0-9A-Fa-f]{1,5})\}|\\u([0-9A-Fa-f]{4})"
 
 
-def decoded(name: str) -> str:
+def decode_name(name: str) -> str:
     """Return a name with its encoded parts decoded. A part that does not decode to printable text is left as it is."""
     name = name[:_MAX_NAME_LENGTH]
     name = re.sub(_ENCODED_WORDS, _decode_mail_header, name)

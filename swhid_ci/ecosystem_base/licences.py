@@ -14,7 +14,7 @@ from functools import lru_cache
 from typing import Literal
 
 from ..core.file_names import is_licence_file
-from ..core.limits import Refused
+from ..core.limits import FileRefused
 from ..core.names import join
 from ..lockfile.syntax import encoding_of
 from .licence_texts import has_same_terms, is_apache_notice
@@ -127,7 +127,7 @@ def from_files(directory: Directory, paths: Iterable[bytes]) -> str | None:
     return licences.pop() if len(licences) == 1 else None
 
 
-def unless_restricted(declared: str, directory: Directory, paths: Iterable[bytes]) -> str:
+def declared_or_restricted(declared: str, directory: Directory, paths: Iterable[bytes]) -> str:
     """Return the declared licence, or RESTRICTED if a licence file has a well-known restriction that it does not name.
 
     A manifest often keeps the name of the licence that a restriction was added to.
@@ -153,7 +153,7 @@ def _read_licence_files(directory: Directory, paths: Iterable[bytes]) -> Iterato
 def _read_or_empty(directory: Directory, name: bytes) -> bytes:
     try:
         return directory.read(name) or b""
-    except Refused:  # the file is too large to be a well-known licence
+    except FileRefused:  # the file is too large to be a well-known licence
         return b""
 
 

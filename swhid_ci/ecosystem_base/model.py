@@ -1,7 +1,7 @@
 """The types that ecosystems work with, and safe parsers for JSON and TOML manifests.
 
 An ecosystem is given a `Directory`, reads the manifests in it, and returns a `Library` for each library that it finds.
-Manifests are untrusted. A parser raises `Unreadable` for an invalid manifest, which becomes a warning.
+Manifests are untrusted. A parser raises `ManifestError` for an invalid manifest, which becomes a warning.
 """
 
 import re
@@ -11,9 +11,9 @@ from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 from ..core import limits
-from ..core.listing import REGULAR, UNKNOWN_FILE, Listing, below, mode_of
+from ..core.listing import REGULAR, UNKNOWN_FILE, Listing, mode_of, sublisting
 from ..core.names import ancestors, display, escape_controls, join, to_text
-from ..lockfile.model import Component, Identity, PathEntry, beside
+from ..lockfile.model import Component, Identity, PathEntry, resolve_in_entry
 from ..lockfile.syntax import encoding_of
 from ..project.contents import Contents
 from . import bounds
@@ -30,7 +30,7 @@ _MAX_AUTHOR_LENGTH = 200
 _T = TypeVar("_T")
 
 
-class Carrier(NamedTuple):
+class BundlingPackage(NamedTuple):
     """A package whose release bundles another package. The fields have the same meaning as in `Library`."""
 
     purl: str
@@ -51,7 +51,7 @@ class Library(NamedTuple):
     source: str | None = None  # the registry that the project gets it from; never written to the lock
     is_listed: bool = False  # a shared manifest lists it, so it counts even if it has no files
     hashes_from: str = ""  # the name of the file that has the hashes, if the ecosystem has several such files
-    carrier: Carrier | None = None  # the package that bundles it, which is then fetched in its place
+    carrier: BundlingPackage | None = None  # the package that bundles it, which is then fetched in its place
 
     @property
     def purl(self) -> str | None:
@@ -63,7 +63,7 @@ class Library(NamedTuple):
         return purl_of(self.ecosystem, self.package or self.identity.name, self.identity.version)
 
 
-class Statement(NamedTuple):
+class ManifestSection(NamedTuple):
     """One library's section of a shared manifest, normalised so that reformatting the file does not change it."""
 
     text: str
@@ -71,7 +71,7 @@ class Statement(NamedTuple):
     looser: str | None = None  # an alternative form of `text`, whose digest is also accepted in a lock
 
 
-class Unreadable(Exception):
+class ManifestError(Exception):
     """A manifest cannot be parsed. `Directory.parsed` turns this into a warning that names the file."""
 
     def __init__(self, line: int, problem: str) -> None:
@@ -112,7 +112,7 @@ class Directory:
         node = self.files.get(name)
         if node == UNKNOWN_FILE:
             node = None
-        return self.contents.at(beside(self.path, name), node)
+        return self.contents.at(resolve_in_entry(self.path, name), node)
 
     def nearest(self, file_name: bytes) -> bytes | None:
         """Return the closest file called `file_name` above this directory, such as `../go.sum`."""
@@ -157,15 +157,15 @@ class Directory:
         if data is None:
             return None
         try:
-            with limits.naming(beside(self.path, name)):
-                return _parse_reporting_conflicts(parse, text_from(data))
-        except Unreadable as error:
+            with limits.report_limits_for(resolve_in_entry(self.path, name)):
+                return _parse_reporting_conflicts(parse, decode_manifest(data))
+        except ManifestError as error:
             self.warn(name, error.line, error.problem)
             return None
 
     def warn(self, name: bytes, line: int, problem: str) -> None:
         """Add a warning about a line of a manifest."""
-        path = display(beside(self.path, name))
+        path = display(resolve_in_entry(self.path, name))
         problem = escape_controls(problem[:_MAX_PROBLEM_LENGTH])
         self.warnings.append(f"{path}, line {line}: {problem}; {self.remedy}")
 
@@ -197,7 +197,7 @@ class Directory:
 
     def within(self, name: bytes) -> "Directory":
         """Return a subdirectory as a Directory with its own warnings."""
-        return Directory(self.contents, join(self.path, name), below(self.files, name), [])
+        return Directory(self.contents, join(self.path, name), sublisting(self.files, name), [])
 
     def has(self, name: bytes) -> bool:
         """Return whether this directory contains a file or a subdirectory with this name."""
@@ -208,13 +208,13 @@ class Directory:
         return to_text(join(self.path, name).rpartition(b"/")[2])
 
 
-def text_from(data: bytes) -> str:
+def decode_manifest(data: bytes) -> str:
     """Decode a manifest, which may have a byte-order mark, be in UTF-16, or have a comment in a legacy code page."""
     bounds.check_size(data)
     try:
         return data.decode(encoding_of(data), "surrogateescape")
     except UnicodeDecodeError:
-        raise Unreadable(1, "this is neither UTF-8 nor UTF-16") from None
+        raise ManifestError(1, "this is neither UTF-8 nor UTF-16") from None
 
 
 def _parse_reporting_conflicts(parse: Callable[[str], _T], text: str) -> _T:
@@ -224,12 +224,12 @@ def _parse_reporting_conflicts(parse: Callable[[str], _T], text: str) -> _T:
     """
     try:
         return parse(text)
-    except Unreadable:
-        check_unconflicted(text)
+    except ManifestError:
+        check_no_conflict_markers(text)
         raise
 
 
-def check_unconflicted(text: str) -> None:
+def check_no_conflict_markers(text: str) -> None:
     """Raise Unreadable if the text has git's conflict markers.
 
     A lenient parser must call this itself, or it would silently take one side of the conflict.
@@ -238,7 +238,7 @@ def check_unconflicted(text: str) -> None:
         return
     marker = re.search(r"(?m)^<{7} ", text)
     if marker:
-        raise Unreadable(text.count("\n", 0, marker.start()) + 1, "this is a merge conflict")
+        raise ManifestError(text.count("\n", 0, marker.start()) + 1, "this is a merge conflict")
 
 
 def json_table(text: str) -> dict[str, Any]:
@@ -251,9 +251,9 @@ def json_table(text: str) -> dict[str, Any]:
     except RecursionError:
         raise limits.DEPTH.error() from None
     except ValueError as error:
-        raise Unreadable(getattr(error, "lineno", 1), "this is not valid JSON") from None
+        raise ManifestError(getattr(error, "lineno", 1), "this is not valid JSON") from None
     if not isinstance(document, dict):
-        raise Unreadable(1, "this is not a JSON object")
+        raise ManifestError(1, "this is not a JSON object")
     bounds.check_parsed(document)
     return document
 
@@ -273,17 +273,17 @@ def toml_table(text: str) -> dict[str, Any]:
     except ValueError as error:
         match = re.search(r"line (\d+)", str(error))  # absent if the error is at the end of the document
         line = int(match[1]) if match else text.count("\n") + 1
-        raise Unreadable(line, "this is not valid TOML") from None
+        raise ManifestError(line, "this is not valid TOML") from None
     bounds.check_parsed(document)
     return document
 
 
-def checked(identity: Identity) -> Identity:
+def validate_identity(identity: Identity) -> Identity:
     """Check that an identity's fields are short enough for the lock and can be encoded, and return the identity."""
     for text in filter(None, (identity.name, identity.version, identity.supplier, identity.origin)):
         limits.IDENTITY_LENGTH.check(len(text))
         if not is_encodable(text):
-            raise Unreadable(1, "a name or a version contains invalid Unicode (a lone surrogate)")
+            raise ManifestError(1, "a name or a version contains invalid Unicode (a lone surrogate)")
     return identity
 
 
@@ -305,9 +305,9 @@ def field(table: object, kind: type[_T], *keys: str) -> _T:
     return table if isinstance(table, kind) else kind()
 
 
-def person(text: str) -> str | None:
+def author_name(text: str) -> str | None:
     """Return the first author's name from a field such as `Jane Doe <jane@example.org> (https://example.org)`."""
-    from .encoded_names import decoded
+    from .encoded_names import decode_name
 
-    name = re.split(r"[<(\n]", decoded(text), maxsplit=1)[0].strip(" \"',")
+    name = re.split(r"[<(\n]", decode_name(text), maxsplit=1)[0].strip(" \"',")
     return name[:_MAX_AUTHOR_LENGTH] or None

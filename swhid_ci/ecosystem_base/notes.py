@@ -12,8 +12,8 @@ from collections.abc import Collection, Iterator
 
 from ..core.file_names import is_licence_file
 from ..lockfile.model import Identity
+from .manifest_paths import walk_files
 from .model import Directory
-from .records import walk_files
 
 _MAX_FIELD_LENGTH = 200
 _FULL_COMMIT_LENGTH = 40
@@ -29,7 +29,7 @@ _SUPPORT_FILE = (
 )
 
 
-def noted(found_by: str, name: str, version: str = "", ref: str = "", lead: str | None = None) -> Identity:
+def identity_from_note(found_by: str, name: str, version: str = "", ref: str = "", lead: str | None = None) -> Identity:
     """Return the identity that a note describes. `version` and `ref` are free text, and `lead` is a suggested upstream.
 
     The ref is used as the version if no version is given. A version that is a commit is used as the ref if no ref is.
@@ -66,10 +66,10 @@ def _first_word(text: str) -> str | None:
     words = re.sub(_LABEL, "", start).split()
     if not words:
         return None
-    return ref_in(words[0].strip("\"'`,;.()"))
+    return valid_ref(words[0].strip("\"'`,;.()"))
 
 
-def ref_in(text: str) -> str | None:
+def valid_ref(text: str) -> str | None:
     """Return the text if it is a tag or a commit that is safe to record, and that git cannot mistake for an option."""
     if len(text) <= _MAX_FIELD_LENGTH and re.fullmatch(_REF, text) and ".." not in text:
         return text
@@ -83,7 +83,7 @@ def is_commit(text: str) -> bool:
     return len(text) >= _FULL_COMMIT_LENGTH or not text.isdigit()
 
 
-def plain_text(text: str | None) -> str | None:
+def clean_name(text: str | None) -> str | None:
     """Return a name without surrounding whitespace, or None if it is empty, long, unprintable or a placeholder."""
     text = (text or "").strip()
     if not text or len(text) > _MAX_FIELD_LENGTH or not text.isprintable():
@@ -93,7 +93,7 @@ def plain_text(text: str | None) -> str | None:
     return text
 
 
-def cpe_in(text: str) -> str | None:
+def find_cpe(text: str) -> str | None:
     """Return `vendor:product` from the first CPE in the text, such as `cpe:/a:zlib:zlib` or `cpe:2.3:a:zlib:zlib`."""
     match = re.search(r"cpe:(?:/|2\.3:)[aoh]:([\w.~%+\\-]{1,100}:[\w.~%+\\-]{1,100})", text, re.ASCII)
     return match[1].lower() if match else None
@@ -102,7 +102,7 @@ def cpe_in(text: str) -> str | None:
 def repository_name(url: str) -> str | None:
     """Return the last component of a repository's URL or path, without `.git`."""
     last_component = re.split(r"[/:\\]", url.rstrip("/"))[-1]
-    return plain_text(last_component.removesuffix(".git"))
+    return clean_name(last_component.removesuffix(".git"))
 
 
 def code_files(directory: Directory, root: bytes, excluded: Collection[bytes] = ()) -> Iterator[bytes]:

@@ -17,7 +17,7 @@ from urllib.request import url2pathname
 from ..core.ecosystems import REGISTRIES
 from ..core.names import display, escape_controls, to_text
 from ..core.purls import Purl
-from ..core.urls import as_url, scrub, with_escaped_credentials, without_credentials
+from ..core.urls import as_url, redact_credentials, with_escaped_credentials, without_credentials
 from ..errors import SwhidError
 from ..files.disk import relative_to, with_slashes
 
@@ -47,32 +47,32 @@ class Origin(NamedTuple):
 
     def unreachable(self, reason: str) -> SwhidError:
         """Return the error for a failed fetch, with any credentials removed from the reason."""
-        reason = escape_controls(scrub(reason, self.url))
+        reason = escape_controls(redact_credentials(reason, self.url))
         return SwhidError(f"cannot fetch {display(self.public)}: {reason}; check the URL and your access to it")
 
 
-def origin_of_argument(source: str, root: bytes) -> Origin:
+def parse_upstream_argument(source: str, root: bytes) -> Origin:
     """Parse the argument of `--upstream`, which is a package URL, a URL or a local path.
 
     A relative path, or a path inside the project, is recorded relative to the lock's directory `root`.
     """
     if source.startswith("pkg:"):
-        return origin_in_lock(source, root)
+        return parse_locked_origin(source, root)
     if not os.path.lexists(source):
         url = as_url(source.removeprefix("git+"))
         if url:
-            return origin_in_lock(url, root)
+            return parse_locked_origin(url, root)
     if not os.path.exists(source):
         shown = display(re.sub(r"[^/:]*:[^/]*@", "", source))  # without any `user:password@`
         raise SwhidError(f"the upstream {shown} is neither a URL nor a path that exists; check it")
     path = os.path.realpath(source)
     if os.path.isabs(source) and relative_to(os.fsencode(path), root) is None:
-        return origin_in_lock(Path(path).as_uri(), root)
+        return parse_locked_origin(Path(path).as_uri(), root)
     relative = to_text(with_slashes(os.path.relpath(os.fsencode(path), root)))
     return Origin(f"file:{relative}", Path(path).as_uri(), path)
 
 
-def origin_in_lock(url: str, root: bytes) -> Origin:
+def parse_locked_origin(url: str, root: bytes) -> Origin:
     """Parse an origin in the form that the lock records. Raise SwhidError if it is not safe to fetch."""
     if url.startswith("pkg:"):
         return _package_origin(url)

@@ -9,14 +9,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
-from ..core.causes import LARGEST_EXPLAINED
+from ..core.causes import MAX_COMPARED_SIZE
 from ..core.identifiers import Swhid
 from ..core.listing import Listing
 from ..core.names import display
 from ..errors import SwhidError
 from ..lockfile.model import Proof
 from ..lockfile.release_kinds import ARCHIVE, GIT_REF, PLAIN_FILE, ReleaseKind, release_kind
-from .origins import Origin, origin_in_lock
+from .origins import Origin, parse_locked_origin
 
 
 class ReleaseRequest(NamedTuple):
@@ -34,7 +34,7 @@ class ReleaseRequest(NamedTuple):
     def recorded(cls, proof: Proof, root: bytes) -> ReleaseRequest:
         """Return the request for the release that a proof refers to. `root` is the lock's directory."""
         swhid = Swhid.parse(proof.swhid)
-        origin = origin_in_lock(swhid.origin or "", root)
+        origin = parse_locked_origin(swhid.origin or "", root)
         anchor = str(swhid.anchor) if swhid.anchor else None
         kind = release_kind(proof)
         if kind in (ARCHIVE, PLAIN_FILE) and proof.ref is not None:
@@ -58,7 +58,7 @@ class Release(Protocol):
     anchor: str | None
     files: Listing
 
-    def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> Mapping[bytes, bytes]:
+    def contents(self, paths: set[bytes], limit: int = MAX_COMPARED_SIZE) -> Mapping[bytes, bytes]:
         """Return the content of each of these files that is no larger than `limit`."""
 
     def unlisted_executables(self) -> set[bytes]:
@@ -68,7 +68,7 @@ class Release(Protocol):
 Fetched = dict[ReleaseRequest, Release | SwhidError]  # the outcome of each request in a batch
 
 
-def top_folder(release: Release) -> bytes:
+def archive_top_directory(release: Release) -> bytes:
     """Return an archive's single top-level directory, such as `zlib-1.3`, or an empty path if there is none."""
     if release.kind != ARCHIVE:
         return b""
@@ -80,7 +80,7 @@ def top_folder(release: Release) -> bytes:
     return b"" if is_file else name
 
 
-def moved_anchor(wanted: ReleaseRequest, release: Release) -> str | None:
+def changed_upstream_message(wanted: ReleaseRequest, release: Release) -> str | None:
     """Return a message if the recorded tag or archive now has different content upstream, and otherwise None."""
     if wanted.anchor in (None, release.anchor):
         return None

@@ -36,7 +36,7 @@ def survey(
     return directory.claimed
 
 
-def self_described(directory: Directory) -> dict[str, Library]:
+def find_libraries_with_own_manifest(directory: Directory) -> dict[str, Library]:
     """Return only the libraries that contain their own manifest, such as `Cargo.toml`, by key."""
     directory.claimed = {}
     for info in ECOSYSTEMS:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from ..core import limits
-from .model import Unreadable
+from .model import ManifestError
 
 _NULLS = ("~", "null", "Null", "NULL")
 _MERGE_KEY = "<<"
@@ -34,13 +34,13 @@ def yaml_table(text: str) -> dict[str, Any]:
         if "nesting" in str(error.problem):  # the parser reads ahead, so it can reach its own depth limit first
             raise limits.DEPTH.error() from None
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise Unreadable(line, f"this is not valid YAML ({error.problem})") from None
+        raise ManifestError(line, f"this is not valid YAML ({error.problem})") from None
     except yaml.YAMLError:
         match = re.search(_FORBIDDEN_CHARACTER, text)
         offset = match.start() if match else 0
-        raise Unreadable(text.count("\n", 0, offset) + 1, "this line contains a control character") from None
+        raise ManifestError(text.count("\n", 0, offset) + 1, "this line contains a control character") from None
     if not isinstance(document, dict):
-        raise Unreadable(1, "this is not a YAML mapping")
+        raise ManifestError(1, "this is not a YAML mapping")
     return document
 
 
@@ -76,7 +76,7 @@ class _DocumentBuilder:
             if value == "":
                 continue
             if root is not None:
-                raise Unreadable(_line_number(event), "a second YAML document starts here")
+                raise ManifestError(_line_number(event), "a second YAML document starts here")
             root = value
         return {} if root is None else root
 
@@ -95,7 +95,7 @@ class _DocumentBuilder:
         """Return the value that an alias refers to. An anchor is known only once complete, so cycles are rejected."""
         node = self._anchors.get(event.anchor)
         if node is None:
-            raise Unreadable(
+            raise ManifestError(
                 _line_number(event), "this alias refers to an undefined anchor, or to a value that contains it"
             )
         self._value_budget.spend(node.value_count)
@@ -136,7 +136,7 @@ def _build_mapping(keys_and_values: list[Any], line: int) -> dict[str, Any]:
     keys = keys_and_values[::2]
     values = keys_and_values[1::2]
     if not all(isinstance(key, str) for key in keys):
-        raise Unreadable(line, "a key of this mapping is not a string")
+        raise ManifestError(line, "a key of this mapping is not a string")
     table = dict(zip(keys, values, strict=True))
     merged = table.pop(_MERGE_KEY, [])
     if not isinstance(merged, list):

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 
 from ..core.names import join, to_text
 from ..ecosystem_base.ecosystem import Description, Ecosystem, VendoredPath
-from ..ecosystem_base.lead_validation import git_lead
 from ..ecosystem_base.licences import from_list
-from ..ecosystem_base.model import Directory, Library, field, json_table, person
-from ..ecosystem_base.notes import noted, plain_text
-from ..ecosystem_base.records import free_test, holds_test_data, lies_in, places_of
+from ..ecosystem_base.manifest_paths import holds_test_data, is_within_any, unclaimed_checker, vendored_paths_of
+from ..ecosystem_base.model import Directory, Library, author_name, field, json_table
+from ..ecosystem_base.notes import clean_name, identity_from_note
+from ..ecosystem_base.repository_urls import git_lead
 from ..lockfile.model import Identity
 
 _FOUND_BY = "bower.json"
@@ -37,21 +37,21 @@ class Bower(Ecosystem):
     """Finds the packages that Bower installed, and describes copies that contain a `bower.json`."""
 
     def vendored_paths(self, project: Directory) -> Iterator[VendoredPath]:
-        return places_of(self.libraries(project))
+        return vendored_paths_of(self.libraries(project))
 
     def libraries(self, directory: Directory) -> Iterator[Library]:
         """Yield each directory that has a `.bower.json`, unless it is inside another library."""
-        is_unclaimed = free_test(directory)
+        is_unclaimed = unclaimed_checker(directory)
         roots: set[bytes] = set()
         for root in directory.directories_containing(_INSTALLED_MANIFEST):
             is_project_root = not join(directory.path, root)
             parent = root.rpartition(b"/")[0]
-            if not is_unclaimed(root) or is_project_root or holds_test_data(parent) or lies_in(root, roots):
+            if not is_unclaimed(root) or is_project_root or holds_test_data(parent) or is_within_any(root, roots):
                 continue
             package = directory.parsed_once(join(root, _INSTALLED_MANIFEST), _parse_manifest)
             if package is None:
                 # Only Bower writes a file of this name, so it marks a library even if it cannot be parsed.
-                package = _Package(noted(_FOUND_BY, name=""), is_installed=True)
+                package = _Package(identity_from_note(_FOUND_BY, name=""), is_installed=True)
             if package.is_installed:
                 roots.add(root)
                 identity = _with_default_name(package.identity, directory, root)
@@ -75,7 +75,7 @@ def _with_default_name(identity: Identity, directory: Directory, root: bytes) ->
 def _parse_manifest(text: str) -> _Package:
     """Parse a `bower.json` or a `.bower.json`."""
     manifest = json_table(text)
-    name = plain_text(field(manifest, str, "name")) or ""
+    name = clean_name(field(manifest, str, "name")) or ""
     tag = field(manifest, str, "_resolution", "tag")
     commit = field(manifest, str, "_resolution", "commit")
     version = field(manifest, str, "version") or tag
@@ -83,7 +83,7 @@ def _parse_manifest(text: str) -> _Package:
     # The tag and commit belong to the repository that Bower fetched, which is often a fork with the built files. So
     # they are not used with the repository that the authors declare.
     source = git_lead(field(manifest, str, "_source"), is_known_to_be_git=bool(commit))
-    identity = noted(_FOUND_BY, name, version, commit or tag, source)
+    identity = identity_from_note(_FOUND_BY, name, version, commit or tag, source)
     if "_source" not in manifest:
         identity = identity._replace(lead=_declared_repository(manifest), lead_ref=None)
 
@@ -104,7 +104,7 @@ def _first_author(manifest: dict[str, Any]) -> str | None:
     authors = field(manifest, list, "authors")
     author = authors[0] if authors else manifest.get("author")
     text = author if isinstance(author, str) else field(author, str, "name")
-    return plain_text(person(text))
+    return clean_name(author_name(text))
 
 
 ECOSYSTEM = Bower()

@@ -19,13 +19,13 @@ from weakref import WeakKeyDictionary
 
 from ..core import limits
 from ..core.names import ancestors, join, to_text
-from ..ecosystem_base.bounds import check_list
+from ..ecosystem_base.bounds import check_line_based
 from ..ecosystem_base.ecosystem import Description, Ecosystem
-from ..ecosystem_base.lead_validation import git_lead
 from ..ecosystem_base.licences import from_words
-from ..ecosystem_base.model import Directory, Unreadable, field, json_table
-from ..ecosystem_base.notes import code_files, noted, plain_text, repository_name
-from ..ecosystem_base.records import homes, name_at
+from ..ecosystem_base.manifest_paths import manifest_directories, relative_name
+from ..ecosystem_base.model import Directory, ManifestError, field, json_table
+from ..ecosystem_base.notes import clean_name, code_files, identity_from_note, repository_name
+from ..ecosystem_base.repository_urls import git_lead
 from ..lockfile.model import Identity
 
 _MANIFEST = b"cgmanifest.json"
@@ -58,8 +58,8 @@ class _Index:
         self.names_by_owner: dict[str, set[str]] = defaultdict(set)
         # A manifest with a single registration describes the directory that it is in.
         self.by_directory: dict[bytes, Identity] = {}
-        for manifest_directory in homes(directory, _MANIFEST):
-            manifest = name_at(directory, join(manifest_directory, _MANIFEST))
+        for manifest_directory in manifest_directories(directory, _MANIFEST):
+            manifest = relative_name(directory, join(manifest_directory, _MANIFEST))
             registrations = directory.parsed_once(manifest, _parse_manifest) or []
             for registration in registrations:
                 self._add(manifest_directory, registration)
@@ -150,7 +150,7 @@ def _parse_manifest(text: str) -> list[_Registration]:
     manifest = _lower_keys(json_table(_to_strict_json(text)))
     items = manifest.get("registrations")
     if not isinstance(items, list):
-        raise Unreadable(1, 'it has no list of "registrations"')
+        raise ManifestError(1, 'it has no list of "registrations"')
     limits.RECORDED_LIBRARIES.check(len(items))
     registrations = [_parse_registration(_lower_keys(item)) for item in items]
     return [registration for registration in registrations if registration]
@@ -158,7 +158,7 @@ def _parse_manifest(text: str) -> list[_Registration]:
 
 def _to_strict_json(text: str) -> str:
     """Remove comments and trailing commas, which Microsoft's parser accepts. Line numbers are preserved."""
-    check_list(text)
+    check_line_based(text)
     string_or_comment = _STRING + r"|//.*|/\*(?s:.*?)(?:\*/|\Z)"
     text = re.sub(string_or_comment, lambda match: match[1] or "\n" * match[0].count("\n"), text)
     string_or_trailing_comma = _STRING + r"|,(?=\s*[\]}])"
@@ -177,7 +177,7 @@ def _parse_registration(table: dict[str, Any]) -> _Registration | None:
     details = _lower_keys(component.get(component_type))
     url = field(details, str, "repositoryurl")[: limits.IDENTITY_LENGTH.maximum]
     repository = repository_name(url) or ""
-    name = plain_text(field(details, str, "name") or field(details, str, "artifactid")) or repository
+    name = clean_name(field(details, str, "name") or field(details, str, "artifactid")) or repository
     if not name:
         return None
 
@@ -185,7 +185,7 @@ def _parse_registration(table: dict[str, Any]) -> _Registration | None:
     tag = field(details, str, "tag")
     version = field(details, str, "version") or field(table, str, "version") or tag
     ref = field(details, str, "commithash") or tag
-    identity = noted(_MANIFEST.decode(), name, version, ref, lead)
+    identity = identity_from_note(_MANIFEST.decode(), name, version, ref, lead)
     identity = identity._replace(license=from_words(field(table, str, "license")))
 
     owner = repository_name(url.rstrip("/").rpartition("/")[0]) or ""

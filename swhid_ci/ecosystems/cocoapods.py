@@ -20,14 +20,21 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ..core import limits
-from ..core.names import ancestors, join, shell_word, to_bytes, to_text
-from ..ecosystem_base.bounds import check_list
+from ..core.names import ancestors, join, shell_quote, to_bytes, to_text
+from ..ecosystem_base.bounds import check_line_based
 from ..ecosystem_base.bumps import Bump
 from ..ecosystem_base.ecosystem import Ecosystem, VendoredPath
-from ..ecosystem_base.lead_validation import git_lead
-from ..ecosystem_base.model import Directory, Library, Unreadable, field
-from ..ecosystem_base.notes import plain_text, ref_in
-from ..ecosystem_base.records import has_folder, holds_test_data, lies_in, name_at, parsed_if_sound, parsed_yaml
+from ..ecosystem_base.manifest_paths import (
+    has_directory,
+    holds_test_data,
+    is_within_any,
+    parse_quietly,
+    parse_yaml_manifest,
+    relative_name,
+)
+from ..ecosystem_base.model import Directory, Library, ManifestError, field
+from ..ecosystem_base.notes import clean_name, valid_ref
+from ..ecosystem_base.repository_urls import git_lead
 from ..lockfile.model import Identity
 
 _PODS = b"Pods"
@@ -59,20 +66,20 @@ class CocoaPods(Ecosystem):
 
     def libraries(self, directory: Directory) -> Iterator[Library]:
         for sandbox, lock_file in _find_sandboxes(directory).items():
-            podfile = name_at(directory, join(posixpath.dirname(sandbox), b"Podfile"))
-            is_public_by_default = parsed_if_sound(directory, podfile, _has_only_public_sources)
+            podfile = relative_name(directory, join(posixpath.dirname(sandbox), b"Podfile"))
+            is_public_by_default = parse_quietly(directory, podfile, _has_only_public_sources)
             for pod in directory.parsed_once(lock_file, _parse_lock_file) or ():
                 path = join(sandbox, to_bytes(pod.identity.name))
-                if not has_folder(directory, path):
+                if not has_directory(directory, path):
                     continue
                 is_public = is_public_by_default if pod.is_public is None else pod.is_public
                 ecosystem = "cocoapods" if is_public else None
-                root = name_at(directory, path)
+                root = relative_name(directory, path)
                 yield Library(to_text(root) or pod.identity.name, pod.identity, (root,), ecosystem)
 
     def non_library_paths(self, directory: Directory) -> Iterator[bytes]:
         for sandbox_path in _find_sandboxes(directory):
-            sandbox = name_at(directory, sandbox_path)
+            sandbox = relative_name(directory, sandbox_path)
             for child in directory.children.get(sandbox, ()):
                 name = join(sandbox, child)
                 if not _is_pod_directory(directory, name):
@@ -83,7 +90,7 @@ class CocoaPods(Ecosystem):
         sandbox = posixpath.dirname(bump.copy.root)
         commands = []
         if bump.to:  # `pod` takes no version on its command line
-            commands.append(f"# first require {shell_word(name)} {shell_word(bump.to)} in the Podfile")
+            commands.append(f"# first require {shell_quote(name)} {shell_quote(bump.to)} in the Podfile")
         commands.append(bump.run_in(posixpath.dirname(sandbox), ("pod", "update", name)))
         return commands
 
@@ -99,10 +106,10 @@ def _find_sandboxes(directory: Directory) -> dict[bytes, bytes]:
     sandboxes: dict[bytes, bytes] = {}
     for path in candidates:
         # A sandbox inside another belongs to a pod's example project.
-        if posixpath.basename(path) != _PODS or lies_in(path, sandboxes):
+        if posixpath.basename(path) != _PODS or is_within_any(path, sandboxes):
             continue
         for lock_path in (join(path, b"Manifest.lock"), join(posixpath.dirname(path), b"Podfile.lock")):
-            lock_file = name_at(directory, lock_path)
+            lock_file = relative_name(directory, lock_path)
             if directory.read(lock_file) is not None:
                 sandboxes[path] = lock_file
                 break
@@ -117,12 +124,12 @@ def _is_pod_directory(directory: Directory, name: bytes) -> bool:
 
 def _parse_lock_file(text: str) -> list[_Pod]:
     """Return the pods in a `Manifest.lock` or a `Podfile.lock`."""
-    lock = parsed_yaml(text)
+    lock = parse_yaml_manifest(text)
     if "PODS" not in lock and "COCOAPODS" in lock:  # a valid lock file with no pods
         return []
     items = lock.get("PODS")
     if not isinstance(items, list):
-        raise Unreadable(1, "it has no list of PODS")
+        raise ManifestError(1, "it has no list of PODS")
     limits.RECORDED_LIBRARIES.check(len(items))
     versions = dict(_parse_name_and_version(item, text) for item in items)
 
@@ -152,9 +159,9 @@ def _parse_name_and_version(item: object, text: str) -> tuple[str, str]:
         item = next(iter(item), "")
     spec = str(item)
     match = re.fullmatch(r"([^\s/.][^\s/]*)(?:/[^()]*)? \(([^()]+)\)", spec)
-    if not (match and plain_text(match[1]) and plain_text(match[2])):
+    if not (match and clean_name(match[1]) and clean_name(match[2])):
         offset = max(text.find(spec), 0)
-        raise Unreadable(text.count("\n", 0, offset) + 1, "this pod is not `Name (version)`")
+        raise ManifestError(text.count("\n", 0, offset) + 1, "this pod is not `Name (version)`")
     return match[1], match[2].removeprefix("HEAD based on ")
 
 
@@ -162,7 +169,7 @@ def _pod_identity(lock: dict[str, Any], name: str, version: str) -> Identity:
     """Return a pod's identity. If the pod comes from a git repository, that is its suggested upstream."""
     source = field(lock, dict, "EXTERNAL SOURCES", name) | field(lock, dict, "CHECKOUT OPTIONS", name)
     lead = git_lead(field(source, str, ":git"), is_known_to_be_git=True)
-    ref = ref_in(field(source, str, ":commit") or field(source, str, ":tag"))
+    ref = valid_ref(field(source, str, ":commit") or field(source, str, ":tag"))
     return Identity(name, version, found_by="cocoapods", lead=lead, lead_ref=ref if lead else None)
 
 
@@ -171,7 +178,7 @@ def _has_only_public_sources(podfile: str) -> bool:
 
     A Podfile is Ruby, and is not run. A source that is not a string literal therefore counts as private.
     """
-    check_list(podfile)
+    check_line_based(podfile)
     for line in podfile.splitlines():
         code = line.partition("#")[0]
         # Matches `source 'URL'` and `:source => 'URL'`.

@@ -21,10 +21,18 @@ from ..core import limits
 from ..core.names import is_within, join, to_text
 from ..ecosystem_base.ecosystem import Ecosystem, VendoredPath
 from ..ecosystem_base.fixtures import is_fixture
-from ..ecosystem_base.lead_validation import git_lead
-from ..ecosystem_base.model import Directory, Library, Unreadable, field
-from ..ecosystem_base.notes import noted, plain_text, ref_in, repository_name
-from ..ecosystem_base.records import free_test, homes, name_at, parsed_if_sound, parsed_yaml, places_of, resolved
+from ..ecosystem_base.manifest_paths import (
+    manifest_directories,
+    parse_quietly,
+    parse_yaml_manifest,
+    relative_name,
+    resolve_manifest_path,
+    unclaimed_checker,
+    vendored_paths_of,
+)
+from ..ecosystem_base.model import Directory, Library, ManifestError, field
+from ..ecosystem_base.notes import clean_name, identity_from_note, repository_name, valid_ref
+from ..ecosystem_base.repository_urls import git_lead
 from ..lockfile.model import Identity
 
 _MANIFEST = b"dfetch.yaml"
@@ -55,12 +63,12 @@ class Dfetch(Ecosystem):
     """Finds the directories and files that dfetch has fetched, or that its manifest lists."""
 
     def vendored_paths(self, project: Directory) -> Iterator[VendoredPath]:
-        return places_of(self.libraries(project))
+        return vendored_paths_of(self.libraries(project))
 
     def libraries(self, directory: Directory) -> Iterator[Library]:
         metadata_files = dict(_find_metadata_files(directory))
         projects = dict(_find_projects(directory, has_metadata=bool(metadata_files)))
-        is_unclaimed = free_test(directory)
+        is_unclaimed = unclaimed_checker(directory)
         for name in sorted(metadata_files.keys() | projects.keys()):
             is_project_root = not join(directory.path, name)
             if not is_unclaimed(name) or is_project_root or is_fixture(name):
@@ -93,17 +101,17 @@ def _find_metadata_files(directory: Directory) -> Iterator[tuple[bytes, bytes]]:
 
 def _find_projects(directory: Directory, has_metadata: bool) -> Iterator[tuple[bytes, _Project]]:
     """Yield each project whose destination exists in the directory, with the destination's name."""
-    for manifest_directory in homes(directory, _MANIFEST):
-        manifest = name_at(directory, join(manifest_directory, _MANIFEST))
+    for manifest_directory in manifest_directories(directory, _MANIFEST):
+        manifest = relative_name(directory, join(manifest_directory, _MANIFEST))
         if has_metadata or manifest in directory.files:
             projects = directory.parsed_once(manifest, _parse_manifest)
         else:  # the manifest may be unrelated to this entry, so its errors are not reported
-            projects = parsed_if_sound(directory, manifest, _parse_manifest)
+            projects = parse_quietly(directory, manifest, _parse_manifest)
         for project in projects or ():
-            path = resolved(manifest_directory, project.destination)
+            path = resolve_manifest_path(manifest_directory, project.destination)
             if not path or is_within(manifest_directory, path):
                 continue
-            name = name_at(directory, path)
+            name = relative_name(directory, path)
             if directory.has(name):
                 yield name, project
 
@@ -111,7 +119,7 @@ def _find_projects(directory: Directory, has_metadata: bool) -> Iterator[tuple[b
 def _library_identity(fetched: _Source | None, project: _Project | None, default_name: str) -> Identity:
     """Return a library's identity. What dfetch has fetched takes precedence over what the manifest requests."""
     requested = project.source if project else _Source()
-    name = plain_text(project.name) if project else None
+    name = clean_name(project.name) if project else None
     source = fetched or requested
     if re.search(_ARCHIVE_URL, source.url):
         source = source._replace(revision="")  # an archive's revision is its hash or its URL
@@ -120,25 +128,25 @@ def _library_identity(fetched: _Source | None, project: _Project | None, default
         name = name or repository_name(source.url)
         is_git = source.is_git or (requested.is_git and requested.url == source.url)
     lead = git_lead(source.url, is_git)
-    identity = noted("dfetch", name or default_name, source.tag, source.revision, lead)
+    identity = identity_from_note("dfetch", name or default_name, source.tag, source.revision, lead)
     return identity._replace(lead_ref=_git_ref(source) if lead else None)
 
 
 def _git_ref(source: _Source) -> str | None:
     """Return a source's tag, or else its revision unless that is a Subversion revision number."""
-    tag = ref_in(source.tag)
+    tag = valid_ref(source.tag)
     if tag:
         return tag
     if source.revision.isdigit() and len(source.revision) < _FULL_COMMIT_LENGTH:
         return None
-    return ref_in(source.revision)
+    return valid_ref(source.revision)
 
 
 def _parse_metadata(text: str) -> _Source:
     """Parse a `.dfetch_data.yaml`."""
-    table = field(parsed_yaml(text), dict, "dfetch")
+    table = field(parse_yaml_manifest(text), dict, "dfetch")
     if not table:
-        raise Unreadable(1, "it has no `dfetch` mapping")
+        raise ManifestError(1, "it has no `dfetch` mapping")
     url = field(table, str, "remote_url")
     tag = field(table, str, "tag")
     revision = field(table, str, "revision")
@@ -149,10 +157,10 @@ def _parse_metadata(text: str) -> _Source:
 
 def _parse_manifest(text: str) -> list[_Project]:
     """Return the projects in a `dfetch.yaml`, leaving out any that have no name."""
-    manifest = field(parsed_yaml(text), dict, "manifest")
+    manifest = field(parse_yaml_manifest(text), dict, "manifest")
     projects = manifest.get("projects")
     if not isinstance(projects, list):
-        raise Unreadable(1, "it has no `manifest` with a list of `projects`")
+        raise ManifestError(1, "it has no `manifest` with a list of `projects`")
     limits.RECORDED_LIBRARIES.check(len(projects))
     remotes = field(manifest, list, "remotes")
     base_urls = {field(remote, str, "name"): field(remote, str, "url-base") for remote in remotes}

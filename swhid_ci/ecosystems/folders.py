@@ -13,7 +13,7 @@ from ..core.ecosystems import info_for_found_by
 from ..core.names import to_text
 from ..detection.naming import FILE, FOLDER
 from ..detection.scanner import FileScanner
-from ..detection.vendor_folders import Paths, VendorFolder
+from ..detection.vendor_directory import LibraryPaths, VendorDirectory
 from ..ecosystem_base.ecosystem import Ecosystem, ecosystems
 from ..ecosystem_base.model import Directory, Library
 from ..lockfile.copies import owner_finder
@@ -41,7 +41,7 @@ class Folders(Ecosystem):
             yield _new_library(scanner, paths)
 
 
-def _unclaimed_part(scanner: FileScanner, locked: dict[str, Component]) -> VendorFolder:
+def _unclaimed_part(scanner: FileScanner, locked: dict[str, Component]) -> VendorDirectory:
     """Return the part of the directory that belongs to no known library and to no tool."""
     directory = scanner.directory
     library_paths: list[bytes] = []
@@ -54,10 +54,10 @@ def _unclaimed_part(scanner: FileScanner, locked: dict[str, Component]) -> Vendo
     for ecosystem in ecosystems():
         unavailable.extend(ecosystem.non_library_paths(directory))
     owner_of = owner_finder({"unavailable": unavailable})
-    return VendorFolder(scanner, lambda path: owner_of(path) is None, library_paths)
+    return VendorDirectory(scanner, lambda path: owner_of(path) is None, library_paths)
 
 
-def _libraries_and_bundled(vendor_directory: VendorFolder, scanner: FileScanner) -> Iterator[Paths]:
+def _libraries_and_bundled(vendor_directory: VendorDirectory, scanner: FileScanner) -> Iterator[LibraryPaths]:
     """Yield the paths of each library, followed by those of the libraries that it bundles."""
     for paths in vendor_directory.libraries():
         yield paths
@@ -90,7 +90,7 @@ def _minimal_identity(identity: Identity) -> Identity:
     return Identity(identity.name, supplier=identity.supplier, found_by=identity.found_by)
 
 
-def _new_library(scanner: FileScanner, paths: Paths) -> Library:
+def _new_library(scanner: FileScanner, paths: LibraryPaths) -> Library:
     """Return a library named after its first path. It is identified later, once its files are known."""
     found_by = FOLDER if scanner.is_folder(paths[0]) else FILE
     name = scanner.parse_name(paths[0]).name

@@ -17,11 +17,11 @@ from ..core import limits
 from ..core.listing import Listing
 from ..core.names import join, to_text
 from ..core.urls import as_url, citable_origin
-from ..ecosystem_base.bounds import check_list
+from ..ecosystem_base.bounds import check_line_based
 from ..ecosystem_base.bumps import Bump
 from ..ecosystem_base.ecosystem import Ecosystem, ToolBehavior, VendoredPath
 from ..ecosystem_base.fixtures import is_fixture
-from ..ecosystem_base.model import Directory, Library, Unreadable, text_from
+from ..ecosystem_base.model import Directory, Library, ManifestError, decode_manifest
 from ..lockfile.model import Identity
 
 if TYPE_CHECKING:  # `init` and `lock` do not need these modules, which are slow to import
@@ -72,7 +72,7 @@ class GitrepoBehavior(ToolBehavior):
         """Return whether this is the copy's own `.gitrepo`. Raise Unreadable if it cannot be parsed."""
         if name != _GITREPO:
             return False
-        _parse_gitrepo(text_from(data))
+        _parse_gitrepo(decode_manifest(data))
         return True
 
     def is_expected_tool_file_change(self, name: bytes, build: BuildView, now: RecipeView, files: Listing) -> bool:
@@ -88,7 +88,7 @@ class GitrepoBehavior(ToolBehavior):
 
 def _parse_gitrepo(text: str) -> _Subrepo:
     """Parse a `.gitrepo` file. Raise Unreadable if it is invalid or has no commit."""
-    check_list(text)
+    check_line_based(text)
     settings = {}
     for line_number, line in enumerate(map(str.strip, text.splitlines()), 1):
         match = re.match(_SETTING, line)
@@ -96,9 +96,9 @@ def _parse_gitrepo(text: str) -> _Subrepo:
             key, quoted_value, bare_value = match.groups()
             settings[key.lower()] = (quoted_value or bare_value or "").strip()
         elif line and not line.startswith((";", "#", "[subrepo]")):
-            raise Unreadable(line_number, "this is not `key = value`")
+            raise ManifestError(line_number, "this is not `key = value`")
     if not re.fullmatch("[0-9a-f]{40}", settings.get("commit", "")):
-        raise Unreadable(1, "it has no valid `commit`")
+        raise ManifestError(1, "it has no valid `commit`")
     remote = settings.get("remote", _NO_REMOTE)
     limits.IDENTITY_LENGTH.check(len(remote))
     return _Subrepo(remote, settings["commit"])

@@ -22,11 +22,19 @@ from ..core import limits
 from ..core.names import ancestors, join, to_text
 from ..ecosystem_base.ecosystem import Ecosystem, VendoredPath
 from ..ecosystem_base.fixtures import is_fixture
-from ..ecosystem_base.lead_validation import git_lead
 from ..ecosystem_base.licences import from_list
+from ..ecosystem_base.manifest_paths import (
+    has_directory,
+    parse_quietly,
+    parse_yaml_manifest,
+    relative_name,
+    resolve_manifest_path,
+    unclaimed_checker,
+    vendored_paths_of,
+)
 from ..ecosystem_base.model import Directory, Library, field
-from ..ecosystem_base.notes import code_files, has_code, is_commit, noted, plain_text, stated_version
-from ..ecosystem_base.records import free_test, has_folder, name_at, parsed_if_sound, parsed_yaml, places_of, resolved
+from ..ecosystem_base.notes import clean_name, code_files, has_code, identity_from_note, is_commit, stated_version
+from ..ecosystem_base.repository_urls import git_lead
 from ..git.repository import Repository
 from ..lockfile.model import Identity
 
@@ -49,7 +57,7 @@ class Mozilla(Ecosystem):
     """Finds the libraries that `moz.yaml` files describe."""
 
     def vendored_paths(self, project: Directory) -> Iterator[VendoredPath]:
-        return places_of(self.libraries(project))
+        return vendored_paths_of(self.libraries(project))
 
     def libraries(self, directory: Directory) -> Iterator[Library]:
         libraries: dict[tuple[bytes, ...], Library] = {}
@@ -67,14 +75,14 @@ class Mozilla(Ecosystem):
 
 def _find_notes(directory: Directory) -> Iterator[tuple[bytes, _Note]]:
     """Yield the notes inside and then outside a directory, each with the project path of the directory it is in."""
-    is_unclaimed = free_test(directory)
+    is_unclaimed = unclaimed_checker(directory)
     for parent in directory.directories_containing(_NOTE):
         if is_unclaimed(parent) and not is_fixture(parent):
             note = directory.parsed_once(join(parent, _NOTE), _parse_note)
             if note:
                 yield join(directory.path, parent), note
     for path in _notes_outside(directory):
-        note = parsed_if_sound(directory, name_at(directory, path), _parse_note)
+        note = parse_quietly(directory, relative_name(directory, path), _parse_note)
         if note:
             yield posixpath.dirname(path), note
 
@@ -88,7 +96,7 @@ def _notes_outside(directory: Directory) -> list[bytes]:
         paths = _notes_in_repository(project.repository, project.prefix)
     else:
         paths = [join(parent, _NOTE) for parent in (b"", *ancestors(directory.path))]
-    return [path for path in paths if name_at(directory, path).startswith(b"../")]
+    return [path for path in paths if relative_name(directory, path).startswith(b"../")]
 
 
 @cache
@@ -106,16 +114,16 @@ def _library_paths(directory: Directory, note_directory: bytes, note: _Note) -> 
     candidates: list[bytes | None] = [note_directory]
     if note.vendor_directory:
         # Mozilla's source tree may be a subdirectory of the project, so try each directory above the note as its top.
-        candidates = [resolved(top, note.vendor_directory) for top in (b"", *ancestors(note_directory))]
+        candidates = [resolve_manifest_path(top, note.vendor_directory) for top in (b"", *ancestors(note_directory))]
     for vendor_directory in candidates:
         if not vendor_directory:
             continue
-        root = name_at(directory, vendor_directory)
+        root = relative_name(directory, vendor_directory)
         if note.files:
             files = _existing_files(directory, note_directory, vendor_directory, note)
             if files:
                 return _directory_or_files(directory, root, files)
-        elif has_folder(directory, vendor_directory):
+        elif has_directory(directory, vendor_directory):
             return (root,) if has_code(directory, root) else ()
     return ()
 
@@ -125,10 +133,10 @@ def _existing_files(directory: Directory, note_directory: bytes, vendor_director
     files = set()
     for destination in note.files:
         base = note_directory if destination.startswith("{yaml_dir}") else vendor_directory
-        path = resolved(base, re.sub(r"^\{(?:yaml|vendor)_dir\}/*", "", destination))
+        path = resolve_manifest_path(base, re.sub(r"^\{(?:yaml|vendor)_dir\}/*", "", destination))
         if not path:
             continue
-        name = name_at(directory, path)
+        name = relative_name(directory, path)
         if name in directory.files:
             files.add(name)
             continue
@@ -151,7 +159,7 @@ def _directory_or_files(directory: Directory, root: bytes, files: set[bytes]) ->
 
 def _parse_note(text: str) -> _Note | None:
     """Parse a `moz.yaml`. Return None if it has no `origin`, as when it only says where to file the project's bugs."""
-    table = parsed_yaml(text)
+    table = parse_yaml_manifest(text)
     origin = field(table, dict, "origin")
     if not origin:
         return None
@@ -159,12 +167,12 @@ def _parse_note(text: str) -> _Note | None:
     is_git = field(vendoring, str, "source-hosting") in _GIT_HOSTS
     lead = git_lead(field(vendoring, str, "url"), is_git) or git_lead(field(origin, str, "url"))
 
-    name = plain_text(field(origin, str, "name")) or ""
+    name = clean_name(field(origin, str, "name")) or ""
     release = field(origin, str, "release")
     revision = field(origin, str, "revision")
     if revision and is_commit(stated_version(release) or ""):  # only the revision is reliably kept up to date
         release = ""
-    identity = noted(_NOTE.decode(), name, release, revision, lead)
+    identity = identity_from_note(_NOTE.decode(), name, release, revision, lead)
 
     licence_names = field(origin, list, "license") or [field(origin, str, "license")]
     identity = identity._replace(license=from_list(licence_names, operator=None))

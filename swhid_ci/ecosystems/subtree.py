@@ -18,14 +18,14 @@ from functools import cache
 from typing import NamedTuple
 
 from ..core.identifiers import Swhid
-from ..core.listing import Listing, below
+from ..core.listing import Listing, sublisting
 from ..core.names import is_within, to_text
 from ..ecosystem_base.ecosystem import Ecosystem, VendoredPath
+from ..ecosystem_base.manifest_paths import is_within_any
 from ..ecosystem_base.model import Directory, Library
-from ..ecosystem_base.records import lies_in
 from ..git.repository import Repository
-from ..git.trees import Stored
-from ..lockfile.model import Component, Identity, why_unfit
+from ..git.trees import StoredFiles
+from ..lockfile.model import Component, Identity, path_problem
 from ..lockfile.release_kinds import GIT_REF, release_kind
 from ..project.location import Project
 from ..project.worktree import WorkTree
@@ -73,7 +73,7 @@ class Subtree(Ecosystem):
             name = directory.name_of(root)
             key = to_text(root) or name
             locked = directory.locked.get(key)
-            commit = _current_commit(repository, imported, below(directory.files, root), locked)
+            commit = _current_commit(repository, imported, sublisting(directory.files, root), locked)
             identity = Identity(name, commit, origin=_known_origin(locked, commit), commit=commit, found_by=_FOUND_BY)
             yield Library(key, identity, (root,))
         yield from _moved_libraries(directory)
@@ -85,7 +85,7 @@ def _moved_libraries(directory: Directory) -> Iterator[Library]:
     for component in directory.locked.values():
         if component.identity.found_by != _FOUND_BY or not component.files or directory.has(component.base):
             continue
-        root = _find_directory_with(directory, below(component.files, component.base), locked_paths)
+        root = _find_directory_with(directory, sublisting(component.files, component.base), locked_paths)
         if root:
             yield Library(to_text(root), component.identity._replace(name=directory.name_of(root)), (root,))
 
@@ -95,9 +95,9 @@ def _find_directory_with(directory: Directory, files: Listing, excluded: set[byt
     top_level_names = {name.partition(b"/")[0] for name in files}
     for root, children in directory.children.items():
         has_similar_names = 2 * len(top_level_names & children) >= len(top_level_names)  # cheaper than comparing files
-        if not root or not has_similar_names or lies_in(root, excluded):
+        if not root or not has_similar_names or is_within_any(root, excluded):
             continue
-        if _mostly_matches(below(directory.files, root), files):
+        if _mostly_matches(sublisting(directory.files, root), files):
             return root
     return None
 
@@ -109,7 +109,7 @@ def _current_commit(repository: Repository, imported: _Import, files: Listing, l
     is kept if the files are at least as close to the lock as to the import.
     """
     if locked and locked.files and (locked.identity.commit or locked.proof):
-        locked_files = below(locked.files, locked.base)
+        locked_files = sublisting(locked.files, locked.base)
         merged_files = _list_tree(repository, imported.merged_tree)
         # With a proof, any difference from the lock is a local edit that needs a reason, however large it is.
         is_related = locked.proof is not None or _mostly_matches(files, locked_files)
@@ -148,7 +148,7 @@ def _mostly_matches(files: Listing, reference: Listing) -> bool:
 def _list_tree(repository: Repository, revision: bytes) -> Listing:
     """Return the files of a tree, or an empty listing if the repository does not have it."""
     tree = repository.resolve(revision)
-    return Stored.tree(repository, tree).listings([b""])[0] if tree else {}
+    return StoredFiles.tree(repository, tree).listings([b""])[0] if tree else {}
 
 
 # Reading the history.
@@ -161,7 +161,7 @@ def _imports_below(project: Project, parent: bytes) -> Iterator[tuple[Repository
         return
     for repository_path, imported in sorted(_imports_from_trailers(repository).items()):
         path = repository_path.removeprefix(project.prefix).lstrip(b"/")
-        if is_within(repository_path, project.prefix) and is_within(path, parent) and not why_unfit(path):
+        if is_within(repository_path, project.prefix) and is_within(path, parent) and not path_problem(path):
             yield repository, path, _later_pull(repository, repository_path, imported) or imported
 
 

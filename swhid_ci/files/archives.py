@@ -20,9 +20,9 @@ from typing import IO, Any, NamedTuple, cast
 
 from ..core import limits
 from ..core.listing import DIRECTORY_MARK, EXECUTABLE, FILE, SYMLINK, Listing, node
-from ..core.names import LONGEST_PATH, display, to_bytes
+from ..core.names import MAX_PATH_LENGTH, display, to_bytes
 from ..errors import SwhidError
-from ..progress import meter
+from ..progress import progress_bar
 from .decompression import COMPRESSION_MAGIC, decompress, read_zip_member
 from .disk import chunks_of, hash_chunks
 from .tar_headers import StrictHeader, TarStream
@@ -53,7 +53,7 @@ _DAMAGE_ERROR_NAMES = ("LZMAError", "ZstdError")  # matched by name, because the
 
 # Lets a caller see the files' content during the listing. It receives a file's path and chunks, and must pass the
 # chunks on unchanged, to be hashed.
-Tap = Callable[[bytes, Iterable[bytes]], Iterable[bytes]]
+ContentObserver = Callable[[bytes, Iterable[bytes]], Iterable[bytes]]
 
 
 class _Member(NamedTuple):
@@ -80,7 +80,7 @@ def looks_like_archive(stream: IO[bytes]) -> bool:
 def archive_listing(
     stream: IO[bytes],
     label: str,
-    tap: Tap | None = None,
+    tap: ContentObserver | None = None,
     only: Collection[bytes] | None = None,
     warn: Callable[[str], None] | None = None,
 ) -> Listing:
@@ -103,7 +103,7 @@ def archive_listing(
             members = _tar_members(TarStream(decompress(stream, first_bytes), unpacked_limit))
         if only is not None:
             members = _select_members(members, only)
-        with limits.naming(label, _LIMIT_REMEDY):
+        with limits.report_limits_for(label, _LIMIT_REMEDY):
             return _list_members(members, tap, unpacked_limit)
     except _UnsafeArchive as reason:
         raise SwhidError(f"refused {display(label)}: {reason}") from None
@@ -148,12 +148,12 @@ class _PathTracker:
         self._total_length.spend(len(path))
 
 
-def _list_members(members: Iterator[_Member], tap: Tap | None, unpacked_limit: limits.Limit) -> Listing:
+def _list_members(members: Iterator[_Member], tap: ContentObserver | None, unpacked_limit: limits.Limit) -> Listing:
     """Hash the members and return their listing. If a path occurs twice, the later member wins."""
     listing: Listing = {}
     tracker = _PathTracker()
     unpacked_size = limits.Budget(unpacked_limit)
-    with meter("B") as advance:
+    with progress_bar("B") as advance:
         for member in members:
             unpacked_size.spend(member.size)
             path = _safe_path(member.name)
@@ -187,8 +187,8 @@ def _list_members(members: Iterator[_Member], tap: Tap | None, unpacked_limit: l
 def _safe_path(name: str) -> bytes:
     """Return a member's name without empty and `.` parts. Refuse a name that escapes the root on any system."""
     path = to_bytes(name)
-    if len(path) > LONGEST_PATH or b"\0" in path:
-        raise _UnsafeArchive(f"a member's name contains a NUL or is over {LONGEST_PATH} bytes; get a valid copy")
+    if len(path) > MAX_PATH_LENGTH or b"\0" in path:
+        raise _UnsafeArchive(f"a member's name contains a NUL or is over {MAX_PATH_LENGTH} bytes; get a valid copy")
     windows_path = path.replace(b"\\", b"/")  # Windows takes a backslash as a separator too
     has_drive_letter = windows_path[1:3] == b":/"
     if windows_path.startswith(b"/") or has_drive_letter or b".." in windows_path.split(b"/"):

@@ -14,7 +14,7 @@ from hashlib import sha1
 from itertools import filterfalse
 from typing import IO, cast
 
-from ..core.limits import FILE_SIZE, Limit, naming
+from ..core.limits import FILE_SIZE, Limit, report_limits_for
 from ..core.listing import DIRECTORY_MARK, EMPTY_BLOB, EXECUTABLE, FILE, NODE_LENGTH, Listing, Node, node
 from ..core.names import display
 from ..errors import SwhidError
@@ -22,7 +22,7 @@ from . import filehash
 from .parallel import ANY_EXEC, hash_paths
 
 
-def unreadable(path: bytes | str, reason: str | None) -> SwhidError:
+def unreadable_error(path: bytes | str, reason: str | None) -> SwhidError:
     """Return the error for a path that cannot be read, with a remedy that suits the reason."""
     if reason == filehash.CHANGED:
         remedy = "try again when nothing is writing to it"
@@ -72,10 +72,10 @@ def is_real_directory(path: bytes) -> bool:
     except (FileNotFoundError, NotADirectoryError):
         return False
     except OSError as error:
-        raise unreadable(path, error.strerror) from None
+        raise unreadable_error(path, error.strerror) from None
 
 
-def directory_test(top: bytes) -> Callable[[bytes], bool]:
+def real_directory_checker(top: bytes) -> Callable[[bytes], bool]:
     """Return a caching function that tests whether a directory below `top` exists and has no symlink in its path."""
     cached = {b"": is_real_directory(top)}
 
@@ -119,7 +119,7 @@ def _scan_directory(top: bytes, prefix: bytes) -> list[bytes]:
         with os.scandir(directory) as scan:
             paths = [prefix + (item.name + b"/" if item.is_dir(follow_symlinks=False) else item.name) for item in scan]
     except OSError as error:
-        raise unreadable(directory, error.strerror) from None
+        raise unreadable_error(directory, error.strerror) from None
     return sorted(paths, reverse=True)
 
 
@@ -128,10 +128,10 @@ def open_regular(path: bytes | str) -> IO[bytes]:
     try:
         descriptor = os.open(path, filehash.READ_FLAGS)
     except OSError as error:
-        raise unreadable(path, error.strerror) from None
+        raise unreadable_error(path, error.strerror) from None
     if not stat.S_ISREG(os.fstat(descriptor).st_mode):
         os.close(descriptor)
-        raise unreadable(path, "it is not a regular file")
+        raise unreadable_error(path, "it is not a regular file")
     return open(descriptor, "rb")
 
 
@@ -146,14 +146,14 @@ def read_small(path: bytes, limit: int = FILE_SIZE.maximum) -> bytes | None:
         return None
 
 
-def read_whole(path: bytes, limit: Limit = FILE_SIZE) -> bytes | None:
+def read_within_limit(path: bytes, limit: Limit = FILE_SIZE) -> bytes | None:
     """Return a regular file's content, or None if it is missing or unreadable. Raise if it exceeds the limit.
 
     Use this in place of `read_small` where an oversized file must not be mistaken for a missing file.
     """
     data = read_small(path, limit.maximum)
     if data is None and os.path.isfile(path):
-        with naming(shown_path(path)):
+        with report_limits_for(shown_path(path)):
             limit.check(os.path.getsize(path))
     return data
 
@@ -185,7 +185,7 @@ def hash_chunks(chunks: Iterable[bytes], size: int) -> bytes:
     return digest.hexdigest().encode()
 
 
-def plain_listing(top: bytes, excluded: Callable[[bytes], object] | None = None) -> Listing:
+def standard_listing(top: bytes, excluded: Callable[[bytes], object] | None = None) -> Listing:
     """Return the listing of a directory by the rules of the standard, not those of git.
 
     Unlike in git, empty directories are listed, and a file is executable if any of its execute bits is set.
@@ -209,20 +209,20 @@ def plain_listing(top: bytes, excluded: Callable[[bytes], object] | None = None)
     lengths = set(map(len, outcomes.values()))
     if types == {bytes} and lengths == {NODE_LENGTH}:
         return cast(Listing, outcomes) | directories
-    files = {path: plain_node(top + b"/" + path, outcome) for path, outcome in outcomes.items()}
+    files = {path: standard_node(top + b"/" + path, outcome) for path, outcome in outcomes.items()}
     return files | directories
 
 
-def plain_node(path: bytes, outcome: filehash.Outcome) -> Node:
+def standard_node(path: bytes, outcome: filehash.Outcome) -> Node:
     """Convert the outcome of hashing a file to its node, by the rules of the standard. Raise if it was not read.
 
     A FIFO, socket or device counts as an empty file, as it does for Software Heritage.
     """
     if isinstance(outcome, str):
-        raise unreadable(path, outcome)
+        raise unreadable_error(path, outcome)
     if outcome == filehash.SPECIAL:
         mode = EXECUTABLE if os.lstat(path).st_mode & ANY_EXEC else FILE
         return node(mode, EMPTY_BLOB)
     if outcome in (filehash.ABSENT, filehash.DIRECTORY):  # it was a file when the caller found it
-        raise unreadable(path, filehash.CHANGED)
+        raise unreadable_error(path, filehash.CHANGED)
     return outcome

@@ -19,7 +19,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import chain, islice
 from typing import TYPE_CHECKING, cast
 
-from ..progress import meter
+from ..progress import progress_bar
 from . import filehash
 from .filehash import Outcome, hash_path
 
@@ -61,12 +61,12 @@ def hash_paths(
 
     If `paths` is a generator, hashing starts before it is exhausted.
     """
-    with closing(Hashing(prefix, exec_bits, follow)) as hashing:
+    with closing(HashingJob(prefix, exec_bits, follow)) as hashing:
         hashing.add(paths)
         return dict(zip(hashing.paths, hashing.finish(), strict=True))
 
 
-class Hashing:
+class HashingJob:
     """A hashing job that receives its paths gradually, and must be closed.
 
     Once it has enough paths, workers hash them in the background while the caller continues.
@@ -152,7 +152,7 @@ def _hash_large_files(sizes: dict[bytes, int], options: _Options) -> dict[bytes,
     """Hash the deferred files, given with their sizes. Use threads if there is enough work to share."""
     stopped = threading.Event()
     total = sum(sizes.values())
-    with meter("B", total) as advance:
+    with progress_bar("B", total) as advance:
 
         def on_chunk(size: int) -> None:
             if stopped.is_set():
@@ -198,7 +198,7 @@ def _worker_pool(options: _Options) -> Iterator[_Submit]:
             worker.kill()
 
     try:
-        with meter("file") as advance, _thread_pool(interrupt) as executor:
+        with progress_bar("file") as advance, _thread_pool(interrupt) as executor:
             yield lambda batch: executor.submit(hash_batch, batch)
     finally:
         for worker in worker_by_thread.values():

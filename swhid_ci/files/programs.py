@@ -43,20 +43,20 @@ def _executable_suffixes(name: str) -> list[str]:
     return suffixes
 
 
-def is_private_to_a_hook(prefix: str) -> bool:
+def is_hook_environment(prefix: str) -> bool:
     """Return whether a hook is running, and the Python environment at `prefix` is one that was built for hooks."""
     if "PRE_COMMIT" not in os.environ:
         return False
     return any(os.path.exists(os.path.join(prefix, marker)) for marker in _HOOK_MARKERS)
 
 
-def own_program() -> list[str]:
+def swhid_ci_command() -> list[str]:
     """Return the command with which the user can run this installation of swhid-ci from a shell.
 
     A hook's environment is on PATH only while the hook runs, and another copy on the user's PATH may be older.
     In a hook's environment, the command therefore has a full path.
     """
-    if find_program("swhid-ci") and not is_private_to_a_hook(sys.prefix):
+    if find_program("swhid-ci") and not is_hook_environment(sys.prefix):
         return ["swhid-ci"]
     script = _find_on_path("swhid-ci", os.path.dirname(sys.executable))
     if script:

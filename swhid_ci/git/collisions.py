@@ -15,11 +15,11 @@ from functools import cache
 from ..core.names import display, git_quote
 from ..errors import SwhidError
 from ..files.disk import read_small, shown_path
-from .repository import GitMissing, clean_environment, complaint, detached_environment, run_git
+from .repository import GitMissing, clean_environment, detached_environment, git_error_message, run_git
 
 
 @cache
-def why_undetected() -> str | None:
+def collision_detection_problem() -> str | None:
     """Return why collisions cannot be detected on this machine, or None if they can."""
     try:
         build_options = run_git(b".", "version", "--build-options", environment=clean_environment()).stdout
@@ -40,7 +40,9 @@ def _git_binary_mentions_collisions() -> bool:
     return False
 
 
-def screen_files(paths: Iterable[bytes], names: Mapping[bytes, bytes] | None = None, kind: str = "blob") -> None:
+def check_for_collisions(
+    paths: Iterable[bytes], names: Mapping[bytes, bytes] | None = None, kind: str = "blob"
+) -> None:
     """Raise SwhidError if git detects a collision attack in any of the files at these absolute paths.
 
     `names` maps each path to the name to use in an error. `kind` is the git object type to hash the files as.
@@ -56,7 +58,7 @@ def screen_files(paths: Iterable[bytes], names: Mapping[bytes, bytes] | None = N
     try:
         process = run_git(b".", *arguments, environment=detached_environment(), stdin=path_lines)
     except GitMissing:
-        return  # callers report this, through `why_undetected`
+        return  # callers report this, through `collision_detection_problem`
     if process.returncode == 0:
         return
 
@@ -68,7 +70,7 @@ def screen_files(paths: Iterable[bytes], names: Mapping[bytes, bytes] | None = N
         raise SwhidError(
             f"{name} appears to be part of a SHA-1 collision attack, so it has no SWHID; remove or exclude it"
         )
-    raise SwhidError(f"git could not check {name} for SHA-1 collisions: {complaint(process.stderr)}; try again")
+    raise SwhidError(f"git could not check {name} for SHA-1 collisions: {git_error_message(process.stderr)}; try again")
 
 
 class StreamRecorder:
@@ -89,9 +91,9 @@ class StreamRecorder:
 
 
 @contextmanager
-def screening(kind: str = "blob") -> Iterator[StreamRecorder]:
+def collision_check(kind: str = "blob") -> Iterator[StreamRecorder]:
     """Yield a recorder for streamed content. When the block ends, check all that it recorded for collision attacks."""
     with tempfile.TemporaryDirectory(prefix="swhid-ci-") as directory:
         recorder = StreamRecorder(os.fsencode(directory))
         yield recorder
-        screen_files(recorder.names.keys(), recorder.names, kind)
+        check_for_collisions(recorder.names.keys(), recorder.names, kind)

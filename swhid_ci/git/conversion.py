@@ -17,13 +17,13 @@ from functools import cache
 from typing import NamedTuple
 
 from ..core.causes import to_lf
-from ..core.limits import LIST_LINES, LIST_SIZE, naming
+from ..core.limits import LIST_LINES, LIST_SIZE, report_limits_for
 from ..core.listing import Listing, Node, hash_object, id_of
 from ..core.names import ancestors, git_quote, join, to_text
 from ..core.patterns import compile_pattern
 from ..errors import SwhidError
-from ..files.disk import digest_of, open_regular, read_small, read_whole, relative_to, shown_path
-from .repository import Repository, search_path
+from ..files.disk import digest_of, open_regular, read_small, read_within_limit, relative_to, shown_path
+from .repository import Repository, directories_up_to_root
 from .trees import with_sha1_ids
 
 # Options for working on a temporary index. They override the user's settings that would split the index, make it
@@ -47,7 +47,7 @@ class _Rule(NamedTuple):
     settings: dict[str, str]  # each attribute's word on the line, as in {"eol": "eol=crlf", "text": "-text"}
 
 
-def perhaps_converted(repository: Repository, paths: list[bytes]) -> list[bytes]:
+def paths_git_may_convert(repository: Repository, paths: list[bytes]) -> list[bytes]:
     """Return the paths that git may convert, on checkout or on staging, because of a setting or an attribute."""
     if not paths:
         return paths
@@ -107,7 +107,7 @@ def _quoted_object_directory(repository: Repository) -> str:
     return quoted
 
 
-def export_unconverter(root: bytes) -> Callable[[bytes], bytes | None]:
+def export_id_calculator(root: bytes) -> Callable[[bytes], bytes | None]:
     """Return a function that computes the id that git had stored for a file in the export at `root`.
 
     `git archive` applies `eol=crlf` and the LFS filter, so the function reverses those two conversions. It takes a path
@@ -117,7 +117,7 @@ def export_unconverter(root: bytes) -> Callable[[bytes], bytes | None]:
 
     def attributes_of(path: bytes) -> dict[str, str]:
         # Inner rules override outer rules. In the export of a monorepo, there can be rules above `root`.
-        directories = list(reversed(search_path(root)))
+        directories = list(reversed(directories_up_to_root(root)))
         directories += [join(root, ancestor) for ancestor in ancestors(path)]
         attributes: dict[str, str] = {}
         for directory in directories:
@@ -147,8 +147,8 @@ def export_unconverter(root: bytes) -> Callable[[bytes], bytes | None]:
 def _read_rules(directory: bytes) -> list[_Rule]:
     """Return the rules in a directory's .gitattributes that affect conversion."""
     file = os.path.join(directory, b".gitattributes")
-    lines = to_text(read_whole(file, LIST_SIZE) or b"").splitlines()
-    with naming(shown_path(file), "shorten it, or verify in a clone"):
+    lines = to_text(read_within_limit(file, LIST_SIZE) or b"").splitlines()
+    with report_limits_for(shown_path(file), "shorten it, or verify in a clone"):
         LIST_LINES.check(len(lines))
     rules = []
     for line in lines:

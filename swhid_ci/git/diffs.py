@@ -15,7 +15,7 @@ from typing import NamedTuple
 from ..core.long_lines import shorten_long_lines
 from ..core.names import display, to_text
 from ..errors import SwhidError
-from .repository import GitMissing, complaint, detached_environment, run_git
+from .repository import GitMissing, detached_environment, git_error_message, run_git
 
 # These options stop the user's configuration from changing the bytes that are compared, or the format of the output.
 _SETTINGS = ("-c", "core.autocrlf=false", "-c", f"core.attributesFile={os.devnull}", "-c", "diff.suppressBlankEmpty=0")
@@ -32,7 +32,7 @@ _HUNK_HEADER = rb"(?m)^(@@ [^@]* @@).*"
 _RENAME = rb"(?m)^R\d+\told/(\d+)\tnew/(\d+)$"
 
 
-class Versions(NamedTuple):
+class FileVersions(NamedTuple):
     """The old and new content of a file. None means that the file does not exist on that side."""
 
     path: bytes
@@ -40,7 +40,7 @@ class Versions(NamedTuple):
     new: bytes | None
 
 
-def unified_diffs(pairs: Iterable[Versions], context: int = 3) -> dict[bytes, str]:
+def unified_diffs(pairs: Iterable[FileVersions], context: int = 3) -> dict[bytes, str]:
     """Return the diff of each file whose versions differ, by path, with `context` lines around each change.
 
     A binary file gets a one-line note. If git is not installed, text files get no diff.
@@ -70,7 +70,7 @@ def unified_diffs(pairs: Iterable[Versions], context: int = 3) -> dict[bytes, st
     return diffs
 
 
-def similar_pairs(removed: Mapping[bytes, bytes], added: Mapping[bytes, bytes]) -> dict[bytes, bytes]:
+def detect_renames(removed: Mapping[bytes, bytes], added: Mapping[bytes, bytes]) -> dict[bytes, bytes]:
     """Return the new path of each removed file that git's rename detection matches with an added file.
 
     Both arguments map paths to contents.
@@ -92,7 +92,7 @@ def similar_pairs(removed: Mapping[bytes, bytes], added: Mapping[bytes, bytes]) 
     return renames
 
 
-def _is_binary_change(pair: Versions) -> bool:
+def _is_binary_change(pair: FileVersions) -> bool:
     """Return whether the versions differ and either of them contains a NUL byte."""
     return pair.old != pair.new and any(b"\0" in data for data in (pair.old, pair.new) if data)
 
@@ -114,7 +114,7 @@ def _run_diff(scratch: str, *options: str) -> bytes:
     environment = detached_environment() | {"GIT_ATTR_NOSYSTEM": "1", "GIT_DIFF_OPTS": ""}
     process = run_git(os.fsencode(scratch), *_SETTINGS, *_DIFF, *options, "old", "new", environment=environment)
     if process.returncode not in (0, 1):  # 1 means that there are differences
-        raise SwhidError(f"git could not compare two files: {complaint(process.stderr)}; check the free space")
+        raise SwhidError(f"git could not compare two files: {git_error_message(process.stderr)}; check the free space")
     return process.stdout
 
 

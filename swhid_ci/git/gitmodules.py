@@ -12,7 +12,7 @@ from __future__ import annotations
 from .repository import Repository
 
 
-def declared_addresses(repository: Repository, commit: bytes | None = None) -> dict[bytes, bytes]:
+def submodule_urls(repository: Repository, commit: bytes | None = None) -> dict[bytes, bytes]:
     """Return each submodule's URL by its path, from `commit` or else from the work tree. A missing URL is empty."""
     source = ("--blob", commit + b":.gitmodules") if commit else ("--file", b".gitmodules")
     output = repository.attempt("config", "-z", *source, "--list").stdout

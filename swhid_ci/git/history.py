@@ -8,13 +8,13 @@ from __future__ import annotations
 
 import os
 
-from ..core.listing import Listing, fold, hash_object
+from ..core.listing import Listing, hash_object, hash_tree
 from ..core.names import display, to_bytes, to_text
 from ..core.snapshots import ALIAS, Branches
 from ..errors import SwhidError
 from ..files.disk import read_small, shown_path, walk
 from .repository import GitObject, ObjectReader, Repository
-from .trees import Stored
+from .trees import StoredFiles
 
 _SWHID_TYPES = {b"blob": "cnt", b"tree": "dir", b"commit": "rev", b"tag": "rel"}
 
@@ -57,11 +57,11 @@ def peel(repository: Repository, ref: str) -> list[GitObject]:
     with repository.objects() as read:
         chain = [_read_verified(repository, read, object_id)]
         while chain[-1].kind == b"tag":
-            chain.append(_read_verified(repository, read, first_reference(chain[-1])))
+            chain.append(_read_verified(repository, read, tree_or_target_id(chain[-1])))
     return chain
 
 
-def first_reference(git_object: GitObject) -> bytes:
+def tree_or_target_id(git_object: GitObject) -> bytes:
     """Return the id of a commit's tree, or of a tag's target."""
     first_line = git_object.body.partition(b"\n")[0]  # "tree <id>" or "object <id>"
     return first_line.partition(b" ")[2]
@@ -86,9 +86,9 @@ def commit_at(repository: Repository, ref: str) -> GitObject:
 
 def files_of(repository: Repository, commit: GitObject) -> Listing:
     """Return the listing of a commit's files, after verifying it against the commit's tree id."""
-    tree_id = first_reference(commit)
-    files = Stored.tree(repository, tree_id).raw_listing(b"")
-    if fold(files) != tree_id:
+    tree_id = tree_or_target_id(commit)
+    files = StoredFiles.tree(repository, tree_id).raw_listing(b"")
+    if hash_tree(files) != tree_id:
         # An old tree with unusual modes or empty subtrees is valid, but its id cannot be recomputed from a listing.
         _verify_tree_objects(repository, tree_id)
     return files
@@ -171,7 +171,7 @@ def remote_url(repository: Repository) -> str | None:
     return to_text(urls.get(b"remote.origin.url") or urls[min(urls)])
 
 
-def lacks_for_being_shallow(repository: Repository, ref: str) -> bool:
+def is_missing_from_shallow_clone(repository: Repository, ref: str) -> bool:
     """Return whether `ref` is missing and the repository is a shallow clone, which may be the reason.
 
     This is common in CI, where submodules are checked out shallow and without tags.

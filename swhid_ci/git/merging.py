@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 from ..core.causes import to_crlf, to_lf
 from ..errors import SwhidError
-from .repository import clean_environment, complaint, run_git
+from .repository import clean_environment, git_error_message, run_git
 
 _MAX_CONFLICT_COUNT = 127  # `git merge-file` exits with the number of conflicts; a higher code is an error
 
@@ -53,5 +53,5 @@ def _merge_text(base: bytes, ours: bytes, theirs: bytes, label: str) -> tuple[by
         arguments = ("merge-file", "--stdout", "-L", "ours", "-L", "base", "-L", label, "ours", "base", "theirs")
         process = run_git(os.fsencode(scratch), *arguments, environment=clean_environment())
     if not 0 <= process.returncode <= _MAX_CONFLICT_COUNT:
-        raise SwhidError(f"git could not merge a file: {complaint(process.stderr)}; check the free space")
+        raise SwhidError(f"git could not merge a file: {git_error_message(process.stderr)}; check the free space")
     return process.stdout, process.returncode == 0

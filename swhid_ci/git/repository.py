@@ -85,7 +85,7 @@ def run_git(
     )
 
 
-def complaint(stderr: bytes) -> str:
+def git_error_message(stderr: bytes) -> str:
     """Return the line of git's standard error that says what went wrong, made safe to print."""
     lines = to_text(stderr).strip().splitlines()
     if not lines:
@@ -162,7 +162,9 @@ class Repository:
 
     def failure(self, stderr: bytes) -> SwhidError:
         """Return the error for a git command that failed with this output."""
-        return SwhidError(f"git failed in {display(self.top)}: {complaint(stderr)}; repair that, or clone it again")
+        return SwhidError(
+            f"git failed in {display(self.top)}: {git_error_message(stderr)}; repair that, or clone it again"
+        )
 
     def resolve(self, revision: Argument) -> bytes | None:
         """Return git's id for a revision such as `HEAD` or `v1.0:README`, or None if it does not exist."""
@@ -267,7 +269,7 @@ def repository_top(directory: bytes) -> bytes | None:
     return directory
 
 
-def search_path(start: bytes) -> list[bytes]:
+def directories_up_to_root(start: bytes) -> list[bytes]:
     """Return `start` and the directories above it, up to the root of its repository or else of the file system."""
     top = repository_top(start)
     directories = [start]
@@ -297,7 +299,9 @@ def discover(directory: bytes, environment: dict[str, str] | None = None) -> Rep
             raise _ownership_error(directory)
         if b"not a git repository" in process.stderr:
             return None
-        raise SwhidError(f"git cannot open {display(directory)}: {complaint(process.stderr)}; repair that first")
+        raise SwhidError(
+            f"git cannot open {display(directory)}: {git_error_message(process.stderr)}; repair that first"
+        )
 
     # git prints one line for each query. The git directory comes last, because its path may contain line feeds.
     inside_work_tree, object_format, rest = process.stdout.removesuffix(b"\n").split(b"\n", 2)
@@ -338,7 +342,7 @@ def _ownership_error(directory: bytes) -> SwhidError:
     ).then_run(remedy)
 
 
-def open_exactly(directory: bytes) -> Repository | None:
+def open_repository_at(directory: bytes) -> Repository | None:
     """Return the repository whose root is `directory`, or None. A repository further up does not count."""
     directory = os.path.realpath(directory)
     if not any(os.path.lexists(os.path.join(directory, marker)) for marker in (b".git", b"HEAD")):

@@ -14,8 +14,8 @@ from ..core.names import git_quote
 from ..errors import SwhidError
 from ..files.disk import read_small
 from ..files.spool import FileSpool
-from .conversion import SCRATCH_SETTINGS, perhaps_converted
-from .repository import Repository, complaint
+from .conversion import SCRATCH_SETTINGS, paths_git_may_convert
+from .repository import Repository, git_error_message
 
 
 def stage(repository: Repository, files: Listing, removals: Collection[bytes], content: Mapping[bytes, bytes]) -> None:
@@ -25,7 +25,9 @@ def stage(repository: Repository, files: Listing, removals: Collection[bytes], c
     records += _index_records(_write_blobs(repository, files, content))
     process = repository.attempt("update-index", "-z", "--index-info", stdin=b"".join(records))
     if process.returncode:
-        raise SwhidError(f"git cannot change its index: {complaint(process.stderr)}; fix that, and run this again")
+        raise SwhidError(
+            f"git cannot change its index: {git_error_message(process.stderr)}; fix that, and run this again"
+        )
 
 
 def track_ignored(repository: Repository, paths: list[bytes]) -> list[bytes]:
@@ -40,13 +42,15 @@ def track_ignored(repository: Repository, paths: list[bytes]) -> list[bytes]:
     return sorted(path.removeprefix(b"./") for path in ignored.split(b"\0")[:-1])
 
 
-def checked_out(repository: Repository, files: Listing, content: Mapping[bytes, bytes], limit: int) -> FileSpool:
+def convert_for_checkout(
+    repository: Repository, files: Listing, content: Mapping[bytes, bytes], limit: int
+) -> FileSpool:
     """Return what a checkout would write for the files that git may convert, such as CRLF text or LFS content.
 
     The result is keyed by path, and omits files larger than `limit` bytes. The repository is not changed.
     """
     regular_paths = [path for path, entry in files.items() if mode_of(entry) in REGULAR]
-    to_convert = {path: files[path] for path in perhaps_converted(repository, regular_paths)}
+    to_convert = {path: files[path] for path in paths_git_may_convert(repository, regular_paths)}
     converted = FileSpool()
     if not to_convert:
         return converted

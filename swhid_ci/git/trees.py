@@ -62,7 +62,7 @@ def span_below(sorted_paths: list[bytes], directory: bytes) -> tuple[slice, int]
     return slice(start, end), len(directory) + 1
 
 
-class Stored:
+class StoredFiles:
     """The files that the index or a tree has below some paths, read with a single git command.
 
     `paths` is sorted, and `nodes` has the node of each path at the same position. Because of `pathspecs`, there may
@@ -77,12 +77,12 @@ class Stored:
         self.unmerged: set[bytes] = set()
 
     @classmethod
-    def index(cls, repository: Repository, paths: Iterable[bytes]) -> Stored:
+    def index(cls, repository: Repository, paths: Iterable[bytes]) -> StoredFiles:
         """Read the files in the index."""
         return cls.from_index_listing(repository, repository.run(*INDEX_LISTING, *pathspecs(paths)))
 
     @classmethod
-    def from_index_listing(cls, repository: Repository, output: bytes) -> Stored:
+    def from_index_listing(cls, repository: Repository, output: bytes) -> StoredFiles:
         """Parse the output of `INDEX_LISTING`."""
         records = output.split(b"\0")[:-1]
         id_length = 40 if repository.sha1 else 64
@@ -100,7 +100,7 @@ class Stored:
         return stored
 
     @classmethod
-    def staged(cls, repository: Repository, paths: Iterable[bytes]) -> Stored:
+    def staged(cls, repository: Repository, paths: Iterable[bytes]) -> StoredFiles:
         """Read the files that a commit made now would contain: the index, without the placeholders of `git add -N`."""
         stored = cls.index(repository, paths)
         empty_blob = EMPTY_BLOB if repository.sha1 else _EMPTY_BLOB_SHA256
@@ -119,7 +119,7 @@ class Stored:
         return stored
 
     @classmethod
-    def tree(cls, repository: Repository, tree: bytes, paths: Iterable[bytes] = (b"",)) -> Stored:
+    def tree(cls, repository: Repository, tree: bytes, paths: Iterable[bytes] = (b"",)) -> StoredFiles:
         """Read the files in a tree or commit. By default, read all of them."""
         output = repository.run("ls-tree", "-r", "-z", "--full-tree", tree, *pathspecs(paths))
         # Each record is "100644 blob <id>\t<path>". Its two halves are swapped, to sort by path.
@@ -146,7 +146,7 @@ def has_unmerged(output: bytes) -> bool:
     return output.startswith(b"M ") or b"\0M " in output
 
 
-def lists_exactly(output: bytes, directory: bytes, files: Listing) -> bool:
+def index_matches_listing(output: bytes, directory: bytes, files: Listing) -> bool:
     """Return whether the output of `INDEX_LISTING` has exactly `files` in `directory`, all with the normal status.
 
     For speed, this builds the expected records and searches for them, which is faster than parsing the output.

@@ -17,8 +17,8 @@ import re
 from collections.abc import Callable
 
 from ..core.limits import LOCK_TEXT_LENGTH
-from ..core.listing import NODE_LENGTH, Listing, are_nodes
-from ..core.names import LONGEST_PATH, display, git_quote, git_unquote, to_bytes, to_text
+from ..core.listing import NODE_LENGTH, Listing, are_valid_nodes
+from ..core.names import MAX_PATH_LENGTH, display, git_quote, git_unquote, to_bytes, to_text
 from .syntax import Malformed, Value
 from .values import MAX_QUOTED_PATH_LENGTH, ValueType, parse_path, unquote_path
 
@@ -60,7 +60,7 @@ def _parse_batch(batch: bytes) -> Listing:
     """
     lines = batch.split(b"\n")
     nodes = [line[:NODE_LENGTH] for line in lines]
-    if not are_nodes(nodes) or min(map(len, lines)) <= NODE_LENGTH:
+    if not are_valid_nodes(nodes) or min(map(len, lines)) <= NODE_LENGTH:
         return {}
     separators = {line[NODE_LENGTH] for line in lines}
     if separators != {ord(" ")}:
@@ -81,7 +81,7 @@ def _are_ordinary_paths(names: list[bytes]) -> bool:
     joined = b"/" + b"/\n/".join(names) + b"/"
     if b"\0" in joined or b"//" in joined or re.search(rb"/\.(?:\.|git)?/", joined):
         return False
-    return max(map(len, names)) <= LONGEST_PATH
+    return max(map(len, names)) <= MAX_PATH_LENGTH
 
 
 def _parse_line_by_line(block: bytes, value: Value) -> Listing:

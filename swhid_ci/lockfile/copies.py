@@ -11,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from ..core.listing import TREE, Listing, below, hex_of, node, swhid_of, type_of
+from ..core.listing import TREE, Listing, hex_of, node, sublisting, swhid_of, type_of
 from ..core.names import ancestors, is_within, join, to_text
 from .model import Component, Identity, PathEntry, Proof, Split
 
@@ -41,7 +41,7 @@ class Copy(NamedTuple):
         """Return one of an entry's components as a copy."""
         component = entry.components[key]
         base = base_of(component)
-        files = None if component.files is None else below(component.files, base)
+        files = None if component.files is None else sublisting(component.files, base)
         swhid = component.swhid or ""
         if files and base != component.base:  # the stored SWHID is of another directory
             swhid = swhid_of(files)
@@ -142,23 +142,23 @@ def owner_finder(paths: Mapping[str, Iterable[bytes]]) -> Callable[[bytes], str 
     return owner
 
 
-def owners_in(entry: PathEntry) -> Callable[[bytes], str | None]:
+def owner_finder_for(entry: PathEntry) -> Callable[[bytes], str | None]:
     """Return the `owner_finder` for an entry's components."""
     return owner_finder({key: component.paths for key, component in entry.components.items()})
 
 
-def by_copy(entry: PathEntry, files: Listing) -> dict[str | None, Listing]:
+def group_files_by_copy(entry: PathEntry, files: Listing) -> dict[str | None, Listing]:
     """Group an entry's files by component, each named relative to that copy's base. The key None has all the files."""
     owned: dict[str, Listing] = defaultdict(dict)
     if entry.split:
-        owner = owners_in(entry)
+        owner = owner_finder_for(entry)
         for name, file_node in files.items():
             key = owner(name)
             if key:
                 owned[key][name] = file_node
     grouped: dict[str | None, Listing] = {None: files}
     for key, listing in owned.items():
-        grouped[key] = below(listing, base_of(entry.components[key]))
+        grouped[key] = sublisting(listing, base_of(entry.components[key]))
     return grouped
 
 
@@ -175,11 +175,11 @@ def unowned_files(entry: PathEntry) -> Listing:
 
 def with_files(component: Component, files: Listing) -> Component:
     """Return the component with these files and their SWHID."""
-    swhid = swhid_of(below(files, component.base)) if files else None
+    swhid = swhid_of(sublisting(files, component.base)) if files else None
     return component._replace(files=files, swhid=swhid)
 
 
-def assembled(entry: PathEntry, unowned: Listing, components: dict[str, Component]) -> PathEntry:
+def assemble_entry(entry: PathEntry, unowned: Listing, components: dict[str, Component]) -> PathEntry:
     """Return the entry with these components and unowned files.
 
     If two components list a file, the later one keeps it. A vendored component that is left with no files is dropped.
@@ -262,7 +262,7 @@ def _pair_by_content(removed: Mapping[str, Component], added: Mapping[str, Compo
 # The SWHID of an entry with components
 
 
-def derived_id(entry: PathEntry, manifests: Listing) -> str:
+def derived_swhid(entry: PathEntry, manifests: Listing) -> str:
     """Compute the SWHID of an entry whose `swhid` is DERIVED. `manifests` has the shared manifests inside it."""
     components = entry.components.values()
     files = unowned_files(entry) | manifests

@@ -21,13 +21,12 @@ from ..core.listing import FILE, Listing, mode_of
 from .blocks import FILE_LIST, REF_LIST
 from .copies import unowned_files
 from .model import (
-    DERIVED,
+    DERIVED_SWHID,
     IMPORTS,
     PATCH_FILE,
     RELATIONS,
     Component,
-    Detail,
-    Each,
+    EachRule,
     Identity,
     Lock,
     PackageEntry,
@@ -37,6 +36,7 @@ from .model import (
     RepositoryEntry,
     Resolver,
     Split,
+    WheelDetail,
 )
 from .records import Inline, Key, Record
 from .syntax import Value
@@ -213,7 +213,7 @@ _COMPONENTS = ValueType(
 
 PATH_ENTRY = Record(
     PathEntry,
-    Key("swhid", "swhid", swhid("dir", "cnt", absent=DERIVED), since=1),  # required unless it has components
+    Key("swhid", "swhid", swhid("dir", "cnt", absent=DERIVED_SWHID), since=1),  # required unless it has components
     Inline("identity", IDENTITY),
     Key("exclude", "exclude", PATTERN_LIST, since=1),
     Inline("proof", PROOF),
@@ -229,7 +229,7 @@ PATH_ENTRY = Record(
 
 
 EACH = Record(
-    Each,
+    EachRule,
     Key("source", "source", _SOURCE, since=1),
     Key("exclude", "exclude", PATTERN_LIST, since=1),
     Key("files", "list_files", FLAG_ON_BY_DEFAULT, since=1),
@@ -237,7 +237,7 @@ EACH = Record(
 )
 
 
-def _read_each_section(value: Value) -> dict[bytes, Each]:
+def _read_each_section(value: Value) -> dict[bytes, EachRule]:
     """Read a list in which an item is either a path, or a mapping with `path` and the keys of `EACH`."""
     rules = {}
     for item in value.items():
@@ -246,11 +246,11 @@ def _read_each_section(value: Value) -> dict[bytes, Each]:
             path = parse_path(fields["path"].text(), item)
             rules[path] = EACH.read(fields)
         else:
-            rules[PATH.read(item)] = Each()
+            rules[PATH.read(item)] = EachRule()
     return rules
 
 
-def _write_each_section(name: str, rules: dict[bytes, Each]) -> list[str]:
+def _write_each_section(name: str, rules: dict[bytes, EachRule]) -> list[str]:
     lines = []
     for path, rule in sorted(rules.items()):
         options = EACH.write(rule)
@@ -284,13 +284,13 @@ REPOSITORY_ENTRY = Record(
 
 
 WHEEL = Record(
-    Detail,
+    WheelDetail,
     Key("sha256", "sha256", TEXT, since=2),
     Key("omits", "omits", DIGESTS_BY_FILE, since=2),
 )
 
 
-def _read_wheels(value: Value) -> dict[tuple[str, str], Detail]:
+def _read_wheels(value: Value) -> dict[tuple[str, str], WheelDetail]:
     """Read a mapping whose keys are a version and wheel tags, such as "1.0 py3-none-any"."""
     wheels = {}
     for key, item in value.mapping().items():
@@ -299,7 +299,7 @@ def _read_wheels(value: Value) -> dict[tuple[str, str], Detail]:
     return wheels
 
 
-def _write_wheels(name: str, wheels: dict[tuple[str, str], Detail]) -> list[str]:
+def _write_wheels(name: str, wheels: dict[tuple[str, str], WheelDetail]) -> list[str]:
     lines = []
     for (version, tags), wheel in sorted(wheels.items()):
         lines += nested(quoted(f"{version} {tags}"), WHEEL.write(wheel))

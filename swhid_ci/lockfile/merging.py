@@ -13,7 +13,7 @@ from ..core.listing import swhid_of
 from ..core.names import join
 from ..errors import SwhidError
 from .copies import base_of
-from .model import DERIVED, Component, Lock, PackageEntry, PathEntry
+from .model import DERIVED_SWHID, Component, Lock, PackageEntry, PathEntry
 from .reading import CONFLICT_MARKER, parse_lock
 
 # A conflict is `<<<<<<<`, our lines, optionally `|||||||` and the ancestor's lines, `=======`, their lines, `>>>>>>>`.
@@ -70,7 +70,7 @@ def _disputed_entries(merged: Lock, ours: Lock, theirs: Lock) -> Lock:
 
 
 def _has_wrong_id(entry: PathEntry) -> bool:
-    if not entry.files or entry.swhid == DERIVED:
+    if not entry.files or entry.swhid == DERIVED_SWHID:
         return False
     return swhid_of(entry.files) != entry.swhid
 

@@ -13,14 +13,14 @@ import posixpath
 from typing import NamedTuple
 
 from ..core.listing import FILE, TREE, Listing, Node, hex_of, mode_of, node, type_of
-from ..core.names import LONGEST_PATH, is_within, join
+from ..core.names import MAX_PATH_LENGTH, is_within, join
 from ..core.versions import short_version
 
 FORMAT_VERSION = 4  # the newest that can be read; a lock is written in the oldest that can hold it
 
 # The `swhid` of an entry whose components list their files. Its SWHID is computed when needed rather than stored,
 # because a line that depends on every component would make any two upgrades conflict in a merge.
-DERIVED = ""
+DERIVED_SWHID = ""
 
 PACKAGE_NAME = "[a-z0-9]+(-[a-z0-9]+)*"  # the pattern of a normalised name
 ENVIRONMENT = "(environment)"  # the name in reports for what `all-packages` checks beyond the single packages
@@ -208,7 +208,7 @@ class PathEntry(NamedTuple):
         return [proof for proof in proofs if proof]
 
 
-class Each(NamedTuple):
+class EachRule(NamedTuple):
     """A rule that every child of a directory must have an entry, with the options that a new child gets."""
 
     source: str = "git"
@@ -239,7 +239,7 @@ class RepositoryEntry(NamedTuple):
         return hex_of(pinned) if type_of(pinned) == "rev" else None
 
 
-class Detail(NamedTuple):
+class WheelDetail(NamedTuple):
     """What the lock records about one wheel besides its SWHID."""
 
     # The files that its SWHID leaves out. An exempt file has no digests. A file that another wheel also installs has
@@ -255,7 +255,7 @@ class PackageEntry(NamedTuple):
     optional: bool = False  # it need not be installed
     exempt: tuple[str, ...] = ()  # patterns of files that are not checked, relative to site-packages
     version_only: bool = False  # no files are checked
-    details: dict[tuple[str, str], Detail] = {}  # noqa: RUF012  # by version and wheel tags
+    details: dict[tuple[str, str], WheelDetail] = {}  # noqa: RUF012  # by version and wheel tags
     unbuilt: tuple[str, ...] = ()  # versions with no wheel for some target; a build that has no SWHID passes
     is_resolved: bool = False  # it follows the resolver's lock
     url: str | None = None  # where it came from, if not from an index
@@ -279,7 +279,7 @@ class Lock:
     """The contents of a lock file. Paths are relative to the lock's directory."""
 
     all_packages: bool  # every installed package must have an entry
-    each: dict[bytes, Each]
+    each: dict[bytes, EachRule]
     paths: dict[bytes, PathEntry]
     repositories: dict[bytes, RepositoryEntry]
     packages: dict[str, PackageEntry]
@@ -318,21 +318,21 @@ class Lock:
                 setattr(self, field, value)
 
 
-def why_unfit(path: bytes) -> str | None:
+def path_problem(path: bytes) -> str | None:
     """Return why a path is not allowed in a lock, as the end of a sentence, or None if it is allowed."""
     # Windows spellings count on every system, because the lock may be used there.
     is_absolute = path.startswith((b"/", b"\\")) or path[1:3] in (b":/", b":\\")
     if is_absolute or b".." in path.replace(b"\\", b"/").split(b"/"):
         return "leaves the lock's directory"
     parts = path.split(b"/")
-    if b"" in parts or b"." in parts or b"\0" in path or len(path) > LONGEST_PATH:
+    if b"" in parts or b"." in parts or b"\0" in path or len(path) > MAX_PATH_LENGTH:
         return "is not a plain relative path such as vendor/zlib"
     if b".git" in parts:
         return "is inside .git"
     return None
 
 
-def beside(entry: bytes, name: bytes) -> bytes:
+def resolve_in_entry(entry: bytes, name: bytes) -> bytes:
     """Convert a name within an entry to a path relative to the lock's directory.
 
     The name of a shared manifest may start with `../`.

@@ -11,15 +11,16 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple, Protocol
 
-from ..core.limits import naming
+from ..core.limits import report_limits_for
 from ..core.listing import SUBMODULE, TREE, Listing, core_of, hex_of, node, swhid_at, swhid_of, type_of
 from ..core.names import display, to_text
 from ..errors import SwhidError
 from . import syntax
 from .blocks import read_files
+from .fast_yaml import Block, parse_fast
 from .keys import COMPONENT, IDENTITY, LOCK, PACKAGE_ENTRY, PATH_ENTRY, PROOF, REPOSITORY_ENTRY
 from .model import (
-    DERIVED,
+    DERIVED_SWHID,
     FORMAT_VERSION,
     IDENTICAL,
     PACKAGE_NAME,
@@ -33,10 +34,9 @@ from .model import (
     Proof,
     RepositoryEntry,
     Split,
-    beside,
-    why_unfit,
+    path_problem,
+    resolve_in_entry,
 )
-from .own_yaml import Block, parse_own
 from .syntax import Malformed, Value
 from .values import parse_path
 
@@ -70,7 +70,7 @@ class _Options(NamedTuple):
 def decode_lock(data: bytes, label: str) -> str:
     """Return the text of a lock file's bytes. `label` names the file in errors."""
     try:
-        with naming(label, syntax.TOO_LARGE_REMEDY):
+        with report_limits_for(label, syntax.TOO_LARGE_REMEDY):
             return syntax.decode(data)
     except Malformed as error:
         raise error.in_file(label) from None
@@ -90,7 +90,7 @@ def parse_lock(
     is incomplete, and must not be written.
     """
     try:
-        with naming(label, syntax.TOO_LARGE_REMEDY):
+        with report_limits_for(label, syntax.TOO_LARGE_REMEDY):
             return _read_lock(_parse_yaml(text), check_folds, outline, listener)
     except Malformed as error:
         marker = re.search(CONFLICT_MARKER, text)
@@ -110,10 +110,10 @@ def require_entries(lock: Lock, label: str) -> Lock:
 
 def _parse_yaml(text: str) -> Value:
     """Parse with the fast parser if it accepts the text, and otherwise with PyYAML, which is slow to import."""
-    root = parse_own(text)
+    root = parse_fast(text)
     if root is not None:
         return root
-    from .any_yaml import parse_yaml
+    from .full_yaml import parse_yaml
 
     return parse_yaml(text)
 
@@ -191,8 +191,8 @@ def _read_path_entry(path: bytes, value: Value, options: _Options) -> PathEntry:
     files = _read_entry_files(fields, swhid, options)
     split = None
     if has_components:
-        split = _read_split(path, fields, files, options._replace(outline=outline and swhid == DERIVED))
-    if options.check_hashes and swhid != DERIVED and files is not None and swhid_of(files) != swhid:
+        split = _read_split(path, fields, files, options._replace(outline=outline and swhid == DERIVED_SWHID))
+    if options.check_hashes and swhid != DERIVED_SWHID and files is not None and swhid_of(files) != swhid:
         raise fields["files"].error(_WRONG_HASH.format("the entry"))
     identity = None
     if not IDENTITY.allowed.isdisjoint(fields):
@@ -209,7 +209,7 @@ def _check_keys_apply(fields: dict[str, Value], swhid: str) -> None:
                 raise fields[name].error("does not apply to a file")
     elif "mode" in fields:
         raise fields["mode"].error("does not apply to a directory")
-    if "manifests" in fields and swhid != DERIVED:
+    if "manifests" in fields and swhid != DERIVED_SWHID:
         raise fields["manifests"].error("needs components with file lists")
 
 
@@ -227,14 +227,14 @@ def _read_entry_files(fields: dict[str, Value], swhid: str, options: _Options) -
         return {b"": node(PATH_ENTRY.read_key(fields, "mode"), hex_of(swhid))}
     if "files" in fields:
         return read_files(fields["files"], options.on_files)
-    return {} if swhid == DERIVED else None
+    return {} if swhid == DERIVED_SWHID else None
 
 
 def _read_split(path: bytes, fields: dict[str, Value], entry_files: Listing | None, options: _Options) -> Split:
     """Read an entry's shared manifests and components, and add the components' files to `entry_files`."""
     manifests = PATH_ENTRY.read_key(fields, "manifests")
     for name in manifests:
-        problem = why_unfit(beside(path, name))
+        problem = path_problem(resolve_in_entry(path, name))
         if problem:
             raise Malformed(fields["manifests"].line, f"the manifest {display(name[:200])} {problem}")
 

@@ -16,7 +16,7 @@ from ..core.names import display
 from ..errors import SwhidError
 
 HEADER = "# Written by swhid-ci. Regenerate with `swhid-ci lock`."
-LARGEST_LOCK = 64 << 20
+MAX_LOCK_SIZE = 64 << 20
 MAX_NESTING = 10
 MAX_VALUES = 500_000
 MAX_SIMPLE_KEY_LENGTH = 1000  # YAML's limit for a key without `?` is 1024

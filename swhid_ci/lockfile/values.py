@@ -12,12 +12,12 @@ from typing import Any
 
 from ..core.limits import LimitExceeded
 from ..core.listing import FILE
-from ..core.names import LONGEST_PATH, display, git_quote, git_unquote, to_bytes, to_text
+from ..core.names import MAX_PATH_LENGTH, display, git_quote, git_unquote, to_bytes, to_text
 from ..core.patterns import check_patterns
-from .model import why_unfit
+from .model import path_problem
 from .syntax import MAX_SIMPLE_KEY_LENGTH, PLAIN_SCALAR_TAIL, Malformed, Value
 
-MAX_QUOTED_PATH_LENGTH = 4 * LONGEST_PATH + 2  # every byte as an octal escape, between two quotes
+MAX_QUOTED_PATH_LENGTH = 4 * MAX_PATH_LENGTH + 2  # every byte as an octal escape, between two quotes
 
 # Text that needs no quotes. It starts with no digit, so that other YAML readers do not take `1.10` for a number.
 _PLAIN_TEXT = "[A-Za-z_]" + PLAIN_SCALAR_TAIL
@@ -150,7 +150,7 @@ def parse_path(text: str, location: Value) -> bytes:
         path = unquote_path(to_bytes(text))
     except ValueError:
         raise location.error("has broken quoting") from None
-    problem = why_unfit(path)
+    problem = path_problem(path)
     if problem:
         raise Malformed(location.line, f"the path {display(path[:200])} {problem}")
     return path

@@ -17,10 +17,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..core.limits import naming
+from ..core.limits import report_limits_for
 from ..core.names import command, display, list_some
 from ..core.urls import without_credentials
-from ..ecosystem_base.origins import origin_in_lock
+from ..ecosystem_base.origins import parse_locked_origin
 from ..entries.packages.builds import Build, Options, record_build
 from ..entries.packages.environment.choice import find_environment
 from ..entries.packages.locking_wheels import builds_of_wheels
@@ -31,9 +31,9 @@ from ..entries.packages.resolvers import (
     Download,
     Pin,
     candidate_wheels,
+    parse_pins,
     parse_resolver_lock,
     pin_key,
-    pins_in,
     wheels_by_pin_key,
 )
 from ..entries.packages.targets import Machine, targets_of, this_platform
@@ -46,13 +46,13 @@ from ..entries.packages.wheel_files import (
     sha256_of,
 )
 from ..errors import SwhidError
-from ..files.disk import read_whole
+from ..files.disk import read_within_limit
 from ..lockfile.model import PACKAGE_NAME, PackageEntry, Resolver
-from ..progress import meter
+from ..progress import progress_bar
 from ..project.edit import Edit
-from ..provenance.upstreams.fetching import scratch_folder
+from ..provenance.upstreams.fetching import scratch_directory
 from ..provenance.upstreams.file_upstream import download_to
-from ..provenance.upstreams.processes import several_at_a_time
+from ..provenance.upstreams.processes import download_pool
 
 
 class _Selection:
@@ -91,7 +91,7 @@ class _FetchedWheel(NamedTuple):
     sha256: str
 
 
-def add_from(
+def add_from_resolver(
     edit: Edit, file: str, platforms: Sequence[str] | None, pythons: Sequence[str] | None, force: bool
 ) -> None:
     """Make the lock follow the resolver's lock at `file`, and allow no other packages in the environment.
@@ -121,16 +121,16 @@ def follow_resolver(edit: Edit, force: bool) -> None:
     resolver = edit.lock.resolver
     assert resolver
     label = display(resolver.path)
-    data = read_whole(edit.project.on_disk(resolver.path))
+    data = read_within_limit(edit.project.on_disk(resolver.path))
     targets = targets_of(resolver)
-    all_pins = pins_in(label, data)
+    all_pins = parse_pins(label, data)
 
     selection = _Selection(edit)
     for machine in targets:
-        for pin in pins_in(label, data, machine.applies):
-            with naming(resolver.path, LIMIT_REMEDY):
+        for pin in parse_pins(label, data, machine.applies):
+            with report_limits_for(resolver.path, LIMIT_REMEDY):
                 selection.add(pin, machine)
-    with naming(resolver.path, LIMIT_REMEDY):
+    with report_limits_for(resolver.path, LIMIT_REMEDY):
         required_names = required_package_names(parse_resolver_lock(data or b""))
 
     _drop_unpinned_versions(edit, selection.pins)
@@ -264,7 +264,7 @@ def _find_locked_build(edit: Edit, resolver: Resolver, wheel: Download, pin: Pin
 def _fetch_builds(edit: Edit, resolver: Resolver, wheels: dict[Download, Pin]) -> dict[Download, Build]:
     """Fetch wheels in parallel, check that each is what the resolver's lock describes, and return their builds."""
     root = edit.project.root
-    with scratch_folder() as scratch, meter("wheel", len(wheels), "fetching") as advance:
+    with scratch_directory() as scratch, progress_bar("wheel", len(wheels), "fetching") as advance:
 
         def fetch(wheel: Download) -> _FetchedWheel:
             path = _download_unless_local(download_url(wheel, resolver, root), root, scratch)
@@ -275,7 +275,7 @@ def _fetch_builds(edit: Edit, resolver: Resolver, wheels: dict[Download, Pin]) -
             advance(1)
             return _FetchedWheel(path, sha256)
 
-        with several_at_a_time() as executor:
+        with download_pool() as executor:
             files = list(executor.map(fetch, wheels))
         builds = builds_of_wheels(edit, [file.path for file in files], Options())
 
@@ -301,7 +301,7 @@ def _download_unless_local(url: str, root: bytes, scratch: str) -> str:
             f"cannot fetch {display(without_credentials(url))}; "
             "the resolver's lock must use an http URL, an https URL or a local path"
         )
-    return download_to(origin_in_lock(url, root), os.path.join(tempfile.mkdtemp(dir=scratch), "wheel"))
+    return download_to(parse_locked_origin(url, root), os.path.join(tempfile.mkdtemp(dir=scratch), "wheel"))
 
 
 def _warn_of_wheels_without_hash(edit: Edit, resolver: Resolver, builds: dict[Download, Build]) -> None:

@@ -13,12 +13,12 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from ..core.identifiers import Swhid
-from ..core.listing import below
+from ..core.listing import sublisting
 from ..core.names import display, join, list_some
 from ..core.purls import Purl
 from ..core.urls import ARCHIVE_NAME
 from ..ecosystem_base.ecosystem import ecosystem_at
-from ..ecosystem_base.origins import Origin, origin_of_argument
+from ..ecosystem_base.origins import Origin, parse_upstream_argument
 from ..ecosystem_base.releases import Release, ReleaseRequest
 from ..entries.paths.proof_updates import has_local_patches
 from ..errors import SwhidError
@@ -28,28 +28,28 @@ from ..lockfile.release_kinds import GIT_REF, REGISTRY
 from ..lockfile.writing import format_needed
 from ..project.contents import contents_of
 from ..project.edit import Edit, format_warning
-from ..project.results import DRIFT, Details, Unexplained, result_for
-from ..provenance.recipes.inferring import Known, Recipes
+from ..project.results import DRIFT, Details, UnexplainedDifferences, result_for
+from ..provenance.recipes.inferring import RecipeHints, Recipes
+from ..provenance.recipes.matching import locate_copied_part
 from ..provenance.recipes.model import Recipe
-from ..provenance.recipes.placement import locate
-from ..provenance.recipes.proofs import Reasons, proof_of, standing_reasons, tally
+from ..provenance.recipes.patch_warnings import patch_notes
+from ..provenance.recipes.proof_records import Reasons, proof_of, recipe_summary, still_valid_reasons
 from ..provenance.recipes.rebuilding import rebuild
-from ..provenance.recipes.rules import Declared
-from ..provenance.recipes.showing import edits_shown, is_related, unrelated
-from ..provenance.recipes.stand_in import locked_recipe
-from ..provenance.recipes.submodules import submodule_notes
-from ..provenance.recipes.unapplied import patch_notes
+from ..provenance.recipes.recorded_release import locked_recipe
+from ..provenance.recipes.rules import DeclaredRules
+from ..provenance.recipes.submodule_warnings import submodule_notes
+from ..provenance.recipes.upstream_comparison import local_edit_diffs, resembles_release, unrelated_error
 from ..provenance.tracing.basis import Doubt
 from ..provenance.tracing.confirming import Claim
 from ..provenance.tracing.model import Traced
-from ..provenance.tracing.placing import known_by
-from ..provenance.upstreams.fetching import fetch, fetch_address, fetch_all, scratch_folder
+from ..provenance.tracing.recipe_inputs import recipe_hints
+from ..provenance.upstreams.fetching import fetch, fetch_all, fetch_url_or_path, scratch_directory
 from ..provenance.upstreams.git.queries import release_before
 from ..provenance.upstreams.git.upstream import GitUpstream
-from ..provenance.upstreams.newer import is_tag
-from .choosing import base_from, closest_commit, closest_package
+from ..provenance.upstreams.newer_releases import is_tag
+from .closest_release import base_or_newest, closest_commit, closest_package
 from .declare import Target
-from .grades import doubt_about_release, grade_lines, graded
+from .grades import doubt_about_release, mark_proof, unproven_release_lines
 from .recording import Recorder, recorded_lines
 
 _CONFLICT_MARKER = b"\n<<<<<<< ours"  # as `update --markers` writes it
@@ -69,21 +69,21 @@ class Options(NamedTuple):
 
 def add_with_upstream(edit: Edit, chosen: Sequence[Target], options: Options, exclude: tuple[str, ...] | None) -> None:
     """Lock the chosen copies, each with a proof against the same upstream release."""
-    origin = origin_of_argument(options.source, edit.project.root)
+    origin = parse_upstream_argument(options.source, edit.project.root)
     old_format = format_needed(edit.lock) if os.path.lexists(edit.project.lock_path) else FORMAT_VERSION
     recorder = Recorder(edit, chosen, exclude, may_raise_format=True)
     lines: list[str] = []
-    with contents_of(edit.project) as contents, scratch_folder() as scratch:
+    with contents_of(edit.project) as contents, scratch_directory() as scratch:
         adder = _UpstreamAdder(edit, options, recorder, Recipes(contents), scratch)
         source = adder.choose_release(origin)
         proven_copies = [adder.record(copy, source, lines) for copy in recorder.copies]
         doubt = adder.doubt_about(proven_copies, source, origin)
         was_specified = source.traced is None
-        copies = [graded(copy, doubt, was_specified, contents) for copy in proven_copies]
+        copies = [mark_proof(copy, doubt, was_specified, contents) for copy in proven_copies]
     for copy in copies:
         recorder.put(copy)
     recorder.store()
-    edit.lines += lines + grade_lines(edit, copies[0], doubt)
+    edit.lines += lines + unproven_release_lines(edit, copies[0], doubt)
 
     new_format = format_needed(edit.lock)
     if new_format > old_format:
@@ -132,12 +132,12 @@ class _UpstreamAdder(NamedTuple):
         if ref is None and first.identity.has_manifest and not re.search(ARCHIVE_NAME, origin.url):
             ref = first.identity.commit
         is_single_file = b"" in (first.files or {})
-        release = fetch_address(origin, ref, self.scratch, first.root, is_single_file)
+        release = fetch_url_or_path(origin, ref, self.scratch, first.root, is_single_file)
         if not isinstance(release, GitUpstream):
             return _Source(release)
         if ref is None:
             outcome = closest_commit(origin, release, copies, self.options.subdir, self.recipes.contents, self.scratch)
-            return self._source_from_search(base_from(outcome, lambda: release))
+            return self._source_from_search(base_or_newest(outcome, lambda: release))
         if self.options.ref and not is_tag(ReleaseRequest(origin, GIT_REF, release.ref)):
             release.after = release_before(origin, release.commit, self.scratch)
         return _Source(release)
@@ -151,7 +151,7 @@ class _UpstreamAdder(NamedTuple):
         if Purl.parse(origin.public).version:
             return _Source(self._fetch_package(request, first))
         outcome = closest_package(origin, self.recorder.copies, self.recipes.contents, self.scratch)
-        return self._source_from_search(base_from(outcome, lambda: fetch(request, self.scratch)))
+        return self._source_from_search(base_or_newest(outcome, lambda: fetch(request, self.scratch)))
 
     def _fetch_package(self, request: ReleaseRequest, copy: Copy) -> Release:
         """Fetch a package, preferring the variant that the copy declares, such as a wheel for one platform."""
@@ -183,13 +183,15 @@ class _UpstreamAdder(NamedTuple):
         old_copy = self.recorder.locked(copy)
         old_proof = old_copy.proof if old_copy else None
 
-        search_hints = known_by(source.traced, copy) if source.traced else Known()
+        search_hints = recipe_hints(source.traced, copy) if source.traced else RecipeHints()
         upstream_path = search_hints.place
         if upstream_path is None or self.options.subdir is not None:
-            upstream_path = locate(release, self.options.subdir, copy.root, copy.files or {}, self.recipes.contents)
-        copy = self.recorder.absorb_nested_libraries(copy, below(release.files, upstream_path))
+            upstream_path = locate_copied_part(
+                release, self.options.subdir, copy.root, copy.files or {}, self.recipes.contents
+            )
+        copy = self.recorder.absorb_nested_libraries(copy, sublisting(release.files, upstream_path))
 
-        hints = Known(self._declared_rules(old_proof), upstream_path, search_hints.sources)
+        hints = RecipeHints(self._declared_rules(old_proof), upstream_path, search_hints.sources)
         recipe = self.recipes.infer(copy, self.recorder.entry_of(copy), release, hints)
         self._check_recipe(copy, recipe, old_proof, was_matched_by_search=bool(search_hints.sources))
         reasons = self._reasons_for_edits(recipe, old_copy)
@@ -200,11 +202,11 @@ class _UpstreamAdder(NamedTuple):
         proof = proof_of(recipe, reasons, self._reason_for_omissions(recipe, old_proof))
         lines += recorded_lines(copy, recipe, proof)
         lines += self._lost_patch_lines(copy, old_copy, release)
-        return self.recorder.take(copy, proof, release)
+        return self.recorder.record_proof(copy, proof, release)
 
-    def _declared_rules(self, old_proof: Proof | None) -> Declared:
+    def _declared_rules(self, old_proof: Proof | None) -> DeclaredRules:
         """Return the namespace and the patches of the old proof, overridden by `--namespace` and `--patches`."""
-        rules = Declared.of(old_proof)
+        rules = DeclaredRules.of(old_proof)
         namespace = self.options.namespace
         if namespace and not all(part.isidentifier() for part in namespace.split(".")):
             raise SwhidError(f"{display(namespace)} is not a valid Python package name; write it like pip._vendor")
@@ -227,12 +229,13 @@ class _UpstreamAdder(NamedTuple):
     def _check_recipe(self, copy: Copy, recipe: Recipe, old_proof: Proof | None, was_matched_by_search: bool) -> None:
         """Raise an error if the copy does not resemble the release, or if it has unresolved merge conflicts."""
         is_same_upstream = old_proof is not None and Swhid.parse(old_proof.swhid).origin == recipe.release.origin
-        if not (self.options.force or is_same_upstream or was_matched_by_search or is_related(recipe)):
-            raise unrelated(copy.selector_path, recipe)
+        if not (self.options.force or is_same_upstream or was_matched_by_search or resembles_release(recipe)):
+            raise unrelated_error(copy.selector_path, recipe)
         conflicted = [name for name in recipe.local_edits if _has_conflict_markers(recipe, name)]
         if conflicted:
             raise SwhidError(
-                f"{list_some(conflicted)} in {display(copy.selector_path)} still has conflict markers; resolve them first"
+                f"{list_some(conflicted)} in {display(copy.selector_path)} still has conflict markers; "
+                "resolve them first"
             )
 
     def _reasons_for_edits(self, recipe: Recipe, old_copy: Copy | None) -> Reasons:
@@ -240,7 +243,7 @@ class _UpstreamAdder(NamedTuple):
         if self.options.reason:
             return _with_new_reason(recipe, old_copy, self.options.reason)
         if recipe.release.kind == REGISTRY:
-            return standing_reasons(recipe, old_copy)
+            return still_valid_reasons(recipe, old_copy)
         return _recorded_reasons(old_copy)
 
     def _require_reasons(self, copy: Copy, recipe: Recipe, reasons: Reasons) -> None:
@@ -254,8 +257,10 @@ class _UpstreamAdder(NamedTuple):
             return
         if recipe.release.kind == REGISTRY:
             notes = [*patch_notes(recipe), "Nothing was recorded. To record it, add --reason TEXT."]
-            result = result_for(copy, DRIFT)._replace(changes=edits_shown(recipe, unexplained), notes=notes)
-            raise Unexplained(result.with_details(Details(summary=tally(recipe, reasons, len(unexplained)))))
+            result = result_for(copy, DRIFT)._replace(changes=local_edit_diffs(recipe, unexplained), notes=notes)
+            raise UnexplainedDifferences(
+                result.with_details(Details(summary=recipe_summary(recipe, reasons, len(unexplained))))
+            )
         names = list_some([join(copy.root, name) for name in unexplained])
         self.edit.warnings.append(f"no reason is recorded for {names}; run this again with --reason TEXT")
 

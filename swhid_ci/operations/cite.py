@@ -21,7 +21,7 @@ from ..errors import SwhidError
 from ..files.disk import chunks_of, open_regular, relative_to
 from ..git import history
 from ..git.repository import Repository, discover, repository_top
-from ..git.trees import Stored
+from ..git.trees import StoredFiles
 from ..project.location import Project
 from ..project.views import Scope
 from ..project.worktree import WorkTree
@@ -54,7 +54,7 @@ def qualify(swhid: Swhid, path: bytes, kind: str, ref: str | None, warn: Callabl
     chain = history.require_ref(repository, ref) if ref else history.peel(repository, "HEAD")
     committed: Listing = {}
     if chain:
-        committed = Stored.tree(repository, chain[-1].name, [git_path]).raw_listing(git_path)
+        committed = StoredFiles.tree(repository, chain[-1].name, [git_path]).raw_listing(git_path)
     if not _matches_commit(repository, git_path, committed):
         warn(f"{display(git_path or path)} differs from the commit, so its SWHID has no anchor; commit it first")
         return swhid

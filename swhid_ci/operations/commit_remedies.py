@@ -9,18 +9,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..core.listing import abbreviated
+from ..core.listing import abbreviate_id
 from ..core.names import to_bytes
 from ..entries.paths.check import check_paths
 from ..errors import SwhidError
 from ..lockfile.model import Lock
 from ..lockfile.reading import decode_lock, parse_lock
-from ..lockfile.syntax import LARGEST_LOCK
+from ..lockfile.syntax import MAX_LOCK_SIZE
 from ..project import lock_on_disk
-from ..project.committed import Committed
+from ..project.committed import GitView
 from ..project.contents import contents_of
 from ..project.location import Project
-from ..project.remedies import Commands, commits_named_paths, stages_for_itself
+from ..project.remedies import Commands, is_partial_commit, uses_temporary_index
 from ..project.results import PATH, Report, Result
 from ..project.selection import select
 from ..project.views import Subject
@@ -44,7 +44,7 @@ def adapt_remedies(report: Report, subject: Subject, checked_lock: bytes) -> Rep
 def _adapt_for_index(report: Report, project: Project, checked_lock: bytes) -> Report:
     """Add notes for the case in which the user has updated the lock but is not committing it."""
     notes = list(report.notes)
-    if commits_named_paths():
+    if is_partial_commit():
         notes.append(f"Add {project.lock_label} to the paths given to `git commit`, or commit without giving paths.")
     try:
         relocked = _differing_entries(checked_lock, lock_on_disk.read_bytes(project))
@@ -55,7 +55,7 @@ def _adapt_for_index(report: Report, project: Project, checked_lock: bytes) -> R
         notes.append(f"  {Commands(project).stage()}")
 
     results = list(report.entries)
-    if relocked and stages_for_itself():
+    if relocked and uses_temporary_index():
         # Here the undo command is `restore --staged --worktree`. It follows the lock on disk, so it would not bring
         # these entries back to what the checked lock records.
         for position, result in enumerate(results):
@@ -67,11 +67,11 @@ def _adapt_for_index(report: Report, project: Project, checked_lock: bytes) -> R
 def _adapt_for_head(report: Report, project: Project) -> Report:
     """Drop the commands for drift in HEAD that is already fixed in the index, which is what the commands act on."""
     with contents_of(project) as contents:
-        staged_lock = contents.in_revision(b":0", project.lock_name, LARGEST_LOCK) or b""
+        staged_lock = contents.in_revision(b":0", project.lock_name, MAX_LOCK_SIZE) or b""
     try:
         lock = _parse(staged_lock)
         selection = select(lock, (), project)
-        index = Subject(project, Committed(project, selection.locked_paths, None), staged=True)
+        index = Subject(project, GitView(project, selection.locked_paths, None), staged=True)
         staged_results = check_paths(index, selection, lock)
     except SwhidError:  # `restore --staged` would fail in the same way
         return report._replace(entries=[result._replace(undo=()) for result in report.entries])
@@ -87,7 +87,7 @@ def _adapt_for_head(report: Report, project: Project) -> Report:
 
 def _switch_first(result: Result, project: Project, commit: bytes) -> Result:
     """Return the result with commands that first check out the commit."""
-    switch = Commands(project).git("switch", "--no-overwrite-ignore", "--detach", abbreviated(commit))
+    switch = Commands(project).git("switch", "--no-overwrite-ignore", "--detach", abbreviate_id(commit))
 
     def after_switch(commands: Sequence[str]) -> list[str]:
         if not commands:

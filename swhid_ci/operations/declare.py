@@ -11,23 +11,23 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..core.cpes import Cpe
-from ..core.listing import below
+from ..core.listing import sublisting
 from ..core.names import ancestors, display, join, list_some, to_text
 from ..core.purls import Purl
 from ..detection.naming import stated_version_of
 from ..ecosystem_base.licences import from_files, spdx_expression
 from ..ecosystem_base.model import Directory
-from ..entries.paths.components import with_copy
+from ..entries.paths.components import with_copy_fields
 from ..entries.paths.locking import require_file_list
 from ..errors import SwhidError
-from ..lockfile.copies import Copy, assembled, copy_of, owner_finder, unowned_files, with_files
+from ..lockfile.copies import Copy, assemble_entry, copy_of, owner_finder, unowned_files, with_files
 from ..lockfile.model import Component, Identity, Lock, PathEntry
 from ..lockfile.precedence import combine
 from ..project.contents import contents_of
 from ..project.edit import Edit
 from ..provenance.upstreams.release_metadata import identity_of_package
 from .inventory import item_of
-from .known_versions import is_of_release
+from .known_versions import cpe_has_release
 
 
 class Target(NamedTuple):
@@ -109,7 +109,7 @@ def _add_component(edit: Edit, entry_path: bytes, inner_paths: list[bytes]) -> T
     require_file_list(edit.project, entry_path, entry)
     locked_files = entry.files or {}
     for inner_path in inner_paths:
-        if not below(locked_files, inner_path):
+        if not sublisting(locked_files, inner_path):
             path = display(join(entry_path, inner_path))
             raise SwhidError(f"{path} is not among the locked files; run `swhid-ci lock` first")
 
@@ -122,7 +122,7 @@ def _add_component(edit: Edit, entry_path: bytes, inner_paths: list[bytes]) -> T
     owner_of = owner_finder({other_key: component.paths for other_key, component in components.items()})
     files = {file: node for file, node in locked_files.items() if owner_of(file) == key}
     components[key] = with_files(components[key], files)
-    edit.lock.paths[entry_path] = assembled(entry, unowned_files(entry), components)
+    edit.lock.paths[entry_path] = assemble_entry(entry, unowned_files(entry), components)
     return Target(entry_path, key)
 
 
@@ -146,7 +146,7 @@ def declare(edit: Edit, targets: Sequence[Target], declaration: Declaration, kee
         if declaration.cpe:
             identity = _with_cpe(edit, copy._replace(identity=identity, proof=proof), declaration.cpe)
             message.append(f"  its CPE is {item_of(copy._replace(identity=identity, proof=proof)).cpe}")
-        edit.lock.paths[path] = with_copy(entry, key, identity=identity, proof=proof)
+        edit.lock.paths[path] = with_copy_fields(entry, key, identity=identity, proof=proof)
         paths_by_message[tuple(message)].append(copy.selector_path)
 
     for (label, *details), paths in paths_by_message.items():
@@ -179,7 +179,7 @@ def _with_cpe(edit: Edit, copy: Copy, cpe: Cpe) -> Identity:
     identity = combine(user=declared, lock=copy.identity)
 
     release = item_of(copy._replace(identity=identity)).release
-    if cpe.release and release and not is_of_release(cpe, release):
+    if cpe.release and release and not cpe_has_release(cpe, release):
         raise SwhidError(
             f"{display(copy.selector_path)} has the version {display(release)}, not {display(cpe.release)}; "
             "give the CPE without one, as VENDOR:PRODUCT"

@@ -14,10 +14,10 @@ from ..detection.known_upstreams import release_unit
 from ..detection.naming import stated_version_of
 from ..ecosystem_base.releases import ReleaseRequest
 from ..errors import SwhidError
+from ..lockfile.base_release import is_in_git, ref_of_base, version_of_base, with_certainty
 from ..lockfile.copies import Copy
 from ..lockfile.model import Identity, Lock
 from ..lockfile.precedence import combine
-from ..lockfile.release_fields import is_in_git, ref_of_base, version_of_base, with_doubt
 from ..project.contents import Contents
 from ..project.edit import Edit
 from ..project.remedies import Commands
@@ -44,14 +44,14 @@ def doubt_about_release(claim: Claim, contents: Contents, scratch: str) -> Doubt
     return confirmation.doubt
 
 
-def graded(copy: Copy, doubt: Doubt | None, is_named: bool, contents: Contents) -> Copy:
+def mark_proof(copy: Copy, doubt: Doubt | None, is_named: bool, contents: Contents) -> Copy:
     """Return the copy with its proof marked as proven, pinned or approximate.
 
     `is_named` means that the user or a tool specified the release. If the release provides no usable version number,
     the version that the copy states is recorded too.
     """
     assert copy.proof
-    copy = with_doubt(copy, copy.proof, doubt.code if doubt else None, is_named)
+    copy = with_certainty(copy, copy.proof, doubt.code if doubt else None, is_named)
     assert copy.proof
     if copy.identity.lead:  # `init` suggested its upstream, and read its stated version at the same time
         return copy
@@ -110,7 +110,7 @@ def _library_paths(copy: Copy, lock: Lock, unsaved: Sequence[Copy]) -> list[byte
     return sorted(paths)
 
 
-def grade_lines(edit: Edit, copy: Copy, doubt: Doubt | None) -> list[str]:
+def unproven_release_lines(edit: Edit, copy: Copy, doubt: Doubt | None) -> list[str]:
     """Return the lines that `add` and `update` print about a release that the content does not prove."""
     if doubt is None or copy.proof is None:
         return []

@@ -20,9 +20,9 @@ from ..core.names import join
 from ..errors import SwhidError
 from ..git.repository import Repository, open_project
 from ..git.trees import pathspecs
-from ..lockfile.model import Lock, beside
+from ..lockfile.model import Lock, resolve_in_entry
 from ..lockfile.reading import decode_lock, parse_lock
-from ..lockfile.syntax import LARGEST_LOCK
+from ..lockfile.syntax import MAX_LOCK_SIZE
 from ..project.location import LOCK_NAME
 from ..project.results import Report
 from .verify import verify
@@ -55,7 +55,7 @@ def configured_locks(repository: Repository) -> list[bytes]:
     return list(dict.fromkeys(locks))
 
 
-def is_known(repository: Repository, lock: bytes) -> bool:
+def lock_ever_existed(repository: Repository, lock: bytes) -> bool:
     """Check that a lock exists on disk or in the history of some ref.
 
     Without this, a mistyped setting would make every commit look older than the lock, and nothing would be checked.
@@ -63,14 +63,14 @@ def is_known(repository: Repository, lock: bytes) -> bool:
     return os.path.lexists(join(repository.top, lock)) or _is_in_any_history(repository, lock)
 
 
-def predates(repository: Repository, lock: bytes) -> bool:
+def branch_predates_lock(repository: Repository, lock: bytes) -> bool:
     """Check whether the current branch has never had a lock that another branch has."""
     if os.path.lexists(join(repository.top, lock)) or repository.run("ls-files", "--", lock):
         return False
     return not _is_in_history(repository, [b"HEAD"], lock) and _is_in_any_history(repository, lock)
 
 
-def push_from(lines: bytes) -> Push:
+def parse_push(lines: bytes) -> Push:
     """Parse the standard input of a pre-push hook, which has one line for each ref.
 
     Hook frameworks consume that input. lefthook passes none of it on, and pre-commit passes only the first ref, in
@@ -97,7 +97,7 @@ def push_from(lines: bytes) -> Push:
     return Push(tips, published, is_guessed=True)
 
 
-def commits_of(repository: Repository, push: Push) -> list[bytes]:
+def commits_to_check(repository: Repository, push: Push) -> list[bytes]:
     """Return the commits to check for a push, oldest first."""
     tips = _resolve_commits(repository, push.tips)
     local_heads = []
@@ -159,7 +159,7 @@ def _commits_with_changes(repository: Repository, commits: list[bytes], lock: by
     if len(commits) == 1:
         return commits
     with repository.objects() as read_object:
-        blob = read_object(lock_id, LARGEST_LOCK)
+        blob = read_object(lock_id, MAX_LOCK_SIZE)
     try:
         text = decode_lock(blob.body if blob else b"", "")
         parsed = parse_lock(text, "", check_folds=False)
@@ -186,7 +186,7 @@ def _covered_paths(lock: Lock) -> list[bytes]:
     """Return every path that a check of the lock reads, relative to the lock's directory."""
     paths = list(lock.locked_paths)
     for path, entry in lock.paths.items():
-        paths += [beside(path, name) for name in entry.manifests]
+        paths += [resolve_in_entry(path, name) for name in entry.manifests]
     if lock.resolver:
         paths.append(lock.resolver.path)
     return paths

@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from typing import IO, TYPE_CHECKING
 
-from ..core.listing import REGULAR, Listing, fold, id_of, mode_of, swhid_of
+from ..core.listing import REGULAR, Listing, hash_tree, id_of, mode_of, swhid_of
 from ..core.names import display, join
 from ..core.snapshots import snapshot_of
 from ..errors import SwhidError
@@ -26,9 +26,9 @@ from ..files.disk import (
     hash_chunks,
     is_real_directory,
     open_regular,
-    plain_listing,
-    plain_node,
-    unreadable,
+    standard_listing,
+    standard_node,
+    unreadable_error,
     with_slashes,
 )
 from ..files.parallel import hash_paths
@@ -78,7 +78,7 @@ def identify_as_text(
         raise SwhidError(f"--exclude does not apply to --type {kind}; drop it")
     exists = os.path.exists(path) if dereference else os.path.lexists(path)
     if not exists:
-        raise unreadable(path, "it does not exist")
+        raise unreadable_error(path, "it does not exist")
 
     if kind in ("revision", "release", "snapshot"):
         return _identify_in_repository(path, kind, ref, detect_collisions)
@@ -98,7 +98,7 @@ def identify_stream(stream: IO[bytes], kind: str, detect_collisions: bool, warn:
     """
     from tempfile import SpooledTemporaryFile
 
-    from ..git.collisions import screening
+    from ..git.collisions import collision_check
 
     if kind not in ("auto", "content", "archive"):
         raise SwhidError(f"standard input cannot be a {kind}; give a path")
@@ -110,7 +110,7 @@ def identify_stream(stream: IO[bytes], kind: str, detect_collisions: bool, warn:
             return _identify_archive(buffer._file, "standard input", detect_collisions, warn)
         size = buffer.tell()
         buffer.seek(0)
-        with screening() if detect_collisions else nullcontext() as recorder:
+        with collision_check() if detect_collisions else nullcontext() as recorder:
             chunks = chunks_of(buffer)
             if recorder:
                 chunks = recorder.keep(b"standard input", chunks)
@@ -122,20 +122,20 @@ def directory_listing(path: bytes, exclude: Sequence[str], detect_collisions: bo
     if not os.path.isdir(path):
         raise SwhidError(f"{display(path)} is not a directory; drop --type, or give a directory")
     top = path.rstrip(b"/")
-    listing = plain_listing(top, _exclusion_matcher(path, exclude))
+    listing = standard_listing(top, _exclusion_matcher(path, exclude))
     if detect_collisions:
         _check_for_collisions(top, listing)
     return listing
 
 
-def every_object(top: bytes, listing: Listing) -> Iterator[tuple[str, bytes]]:
+def walk_objects(top: bytes, listing: Listing) -> Iterator[tuple[str, bytes]]:
     """Yield the SWHID and path of each distinct object in a directory, given the directory's listing.
 
     The walk is depth first: a directory comes before its entries, which are in the order that the disk returns them.
     """
     # `fold` fills in the id of each subdirectory. As in the listing, their names end in a slash.
     directory_ids: dict[bytes, bytes] = {}
-    directory_ids[b""] = fold(listing, directory_ids)
+    directory_ids[b""] = hash_tree(listing, directory_ids)
     top = top.rstrip(b"/") or top
     seen = set()
     stack = [b""]
@@ -185,11 +185,11 @@ def _exclusion_matcher(top: bytes, patterns: Sequence[str]) -> Callable[[bytes],
 
 def _check_for_collisions(top: bytes, listing: Listing) -> None:
     """Raise an error if any regular file in a listing is part of a SHA-1 collision attack."""
-    from ..git.collisions import screen_files
+    from ..git.collisions import check_for_collisions
 
     absolute_top = os.path.abspath(top or b"/")
     paths = (join(absolute_top, name) for name, node in listing.items() if mode_of(node) in REGULAR)
-    screen_files(filter(os.path.isfile, paths))
+    check_for_collisions(filter(os.path.isfile, paths))
 
 
 def _identify_file(path: bytes, dereference: bool, detect_collisions: bool) -> str:
@@ -197,7 +197,7 @@ def _identify_file(path: bytes, dereference: bool, detect_collisions: bool) -> s
     outcome = hash_paths([path], follow=dereference)[path]
     if outcome in (filehash.DIRECTORY, filehash.SPECIAL):
         raise SwhidError(f"{display(path)} is not a regular file; give a file, or `-` to read standard input")
-    listing = {b"": plain_node(path, outcome)}
+    listing = {b"": standard_node(path, outcome)}
     if detect_collisions:
         _check_for_collisions(path, listing)
     return swhid_of(listing)
@@ -206,9 +206,9 @@ def _identify_file(path: bytes, dereference: bool, detect_collisions: bool) -> s
 def _identify_archive(stream: IO[bytes], label: str, detect_collisions: bool, warn: Callable[[str], None]) -> str:
     """Return the SWHID of the directory that an archive would unpack to. `label` names the archive in messages."""
     from ..files.archives import archive_listing
-    from ..git.collisions import screening
+    from ..git.collisions import collision_check
 
-    with screening() if detect_collisions else nullcontext() as recorder:
+    with collision_check() if detect_collisions else nullcontext() as recorder:
         on_content = recorder.keep if recorder else None
         return swhid_of(archive_listing(stream, label, on_content, warn=warn))
 
@@ -216,10 +216,10 @@ def _identify_archive(stream: IO[bytes], label: str, detect_collisions: bool, wa
 def _identify_in_repository(path: bytes, kind: str, ref: str | None, detect_collisions: bool) -> str:
     """Return the SWHID of a repository's snapshot (all its refs), a revision (a commit) or a release (a tag)."""
     from ..git import history
-    from ..git.collisions import screening
-    from ..git.repository import open_exactly
+    from ..git.collisions import collision_check
+    from ..git.repository import open_repository_at
 
-    repository = open_exactly(path)
+    repository = open_repository_at(path)
     if repository is None:
         raise SwhidError(f"{display(path)} is not the top of a git repository; give the directory that contains .git")
     if kind == "snapshot":
@@ -234,6 +234,6 @@ def _identify_in_repository(path: bytes, kind: str, ref: str | None, detect_coll
         if git_object.kind != b"tag":
             raise SwhidError(f"{display(ref)} is not an annotated tag, so it is not a release; use --type revision")
     if detect_collisions:
-        with screening(git_object.kind.decode()) as recorder:
+        with collision_check(git_object.kind.decode()) as recorder:
             list(recorder.keep(git_object.name, [git_object.body]))  # `keep` is lazy, so consume it
     return history.swhid_of_object(git_object)

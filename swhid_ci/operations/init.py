@@ -14,15 +14,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..core.directories import directories_above, outermost_finder
+from ..core.directories import directories_above, outermost_ancestor_finder
 from ..core.names import to_bytes
-from ..detection.candidates import Covered, Find, likeliest
-from ..detection.file_types import is_scaffolding
-from ..detection.vendored import Findings, discover
+from ..detection.candidates import Candidate, CoveredPaths, best_suggestions
+from ..detection.file_types import is_build_or_doc_file
+from ..detection.search import Findings, discover
 from ..entries.paths.identities import identities_of
 from ..entries.paths.locking import PathLocker
 from ..entries.repositories.locking import pin_repository
-from ..lockfile.model import Each, Identity
+from ..lockfile.model import EachRule, Identity
 from ..project.contents import contents_of
 from ..project.edit import Edit
 from ..project.views import DISK, GIT
@@ -36,12 +36,12 @@ class NotLocked(NamedTuple):
     """What looked like third-party code, but was not locked."""
 
     fixtures: list[bytes]  # directories of test data
-    suggestions: list[Find]
+    suggestions: list[Candidate]
 
 
 def lock_detected_libraries(edit: Edit) -> NotLocked:
     """Add what detection finds to the lock, and name the libraries that it already has. No drift is accepted."""
-    covered_before = Covered([*edit.lock.locked_paths, *_first_party_children(edit)])
+    covered_before = CoveredPaths([*edit.lock.locked_paths, *_first_party_children(edit)])
     with contents_of(edit.project) as contents:
         findings = discover(contents)
         identities = _identify_new_libraries(edit, findings, covered_before)
@@ -54,9 +54,9 @@ def lock_detected_libraries(edit: Edit) -> NotLocked:
     _add_repositories(edit, findings, covered_before)
     _warn_about_unreadable_manifests(edit, findings)
 
-    covered = Covered([*edit.lock.locked_paths, *findings.fixtures, *_first_party_children(edit)])
+    covered = CoveredPaths([*edit.lock.locked_paths, *findings.fixtures, *_first_party_children(edit)])
     suggestions = list(_partly_locked_directories(findings, covered))
-    suggestions += likeliest(findings.doubtful, covered)
+    suggestions += best_suggestions(findings.doubtful, covered)
     return NotLocked(findings.fixtures, suggestions)
 
 
@@ -65,7 +65,7 @@ def _first_party_children(edit: Edit) -> list[bytes]:
     return [parent + b"/" + child for parent, each in edit.lock.each.items() for child in each.own]
 
 
-def _identify_new_libraries(edit: Edit, findings: Findings, covered: Covered) -> dict[bytes, Identity]:
+def _identify_new_libraries(edit: Edit, findings: Findings, covered: CoveredPaths) -> dict[bytes, Identity]:
     """Return an identity for every path of each library that is not completely locked yet."""
     libraries = []
     for library in findings.copies:
@@ -95,9 +95,9 @@ def _locked_paths_first(edit: Edit, paths: list[bytes]) -> list[bytes]:
 def _children_of_partly_locked(edit: Edit, findings: Findings) -> list[bytes]:
     """Return the children of the vendor directories that have entries inside them, and so cannot be locked whole."""
     partly_locked = directories_above(edit.lock.locked_paths)
-    child_containing = outermost_finder(lambda directory: directory not in partly_locked)
+    child_containing = outermost_ancestor_finder(lambda directory: directory not in partly_locked)
     files = findings.scanner.files_at(*partly_locked.intersection(findings.directories))
-    return sorted({child_containing(file) or file for file in files if not is_scaffolding(file)})
+    return sorted({child_containing(file) or file for file in files if not is_build_or_doc_file(file)})
 
 
 def _join_existing_entries(edit: Edit, identities: dict[bytes, Identity]) -> None:
@@ -117,7 +117,7 @@ def _add_libraries(edit: Edit, identities: dict[bytes, Identity]) -> None:
     PathLocker(edit, requests).commit(list(requests), None)
 
 
-def _add_repositories(edit: Edit, findings: Findings, covered: Covered) -> None:
+def _add_repositories(edit: Edit, findings: Findings, covered: CoveredPaths) -> None:
     """Pin the new repositories. A directory with nothing else in it gets an `each` rule, to catch additions."""
     for path in findings.repositories:
         if path not in covered:
@@ -125,7 +125,7 @@ def _add_repositories(edit: Edit, findings: Findings, covered: Covered) -> None:
     source = GIT if edit.project.repository else DISK
     for directory in findings.repository_parents:
         if not covered.overlaps(directory):
-            edit.lock.each[directory] = Each(source)
+            edit.lock.each[directory] = EachRule(source)
 
 
 def _warn_about_unreadable_manifests(edit: Edit, findings: Findings) -> None:
@@ -137,10 +137,10 @@ def _warn_about_unreadable_manifests(edit: Edit, findings: Findings) -> None:
             edit.warnings.append(warning)
 
 
-def _partly_locked_directories(findings: Findings, covered: Covered) -> Iterator[Find]:
+def _partly_locked_directories(findings: Findings, covered: CoveredPaths) -> Iterator[Candidate]:
     """Yield a suggestion for each library directory of which the user chose to lock only a part."""
     for library in findings.copies:
         for path in library.paths:
             unlocked = (file for file in findings.scanner.files_at(path) if file not in covered)
-            if path not in covered and not all(map(is_scaffolding, unlocked)):
-                yield Find([path], "only a part of it is locked", _PARTLY_LOCKED_WEIGHT)
+            if path not in covered and not all(map(is_build_or_doc_file, unlocked)):
+                yield Candidate([path], "only a part of it is locked", _PARTLY_LOCKED_WEIGHT)

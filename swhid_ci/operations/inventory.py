@@ -14,12 +14,12 @@ from ..core.identifiers import Swhid
 from ..core.names import display, normalise_package_name, to_bytes, to_text
 from ..core.purls import Purl, purl_of
 from ..core.urls import project_and_version, without_credentials
+from ..lockfile.base_release import commit_of_base, is_in_git, ref_of_base
 from ..lockfile.copies import Copy, copies_in
 from ..lockfile.model import RELATIONS, Identity, Lock, Proof, RepositoryEntry
-from ..lockfile.release_fields import commit_of_base, is_in_git, ref_of_base
 from ..provenance.tracing.basis import STATED, VersionSources, version_basis
 from .known_names import cpe_names, fork_name, library_name, repository_name
-from .known_versions import is_of_release, release_number, version_sources
+from .known_versions import cpe_has_release, release_number, version_sources
 
 # https://github.com/madler/zlib.git, ssh://git@github.com/madler/zlib
 _GITHUB_URL = r"\w+://(?:git@)?github\.com/(?P<repository>[^/]+/[^/]+?)(?:\.git)?/?"
@@ -100,7 +100,7 @@ class Item(NamedTuple):
         release = self.release
         cpes = []
         for cpe in self.products:
-            if not is_of_release(cpe, release):
+            if not cpe_has_release(cpe, release):
                 cpe = cpe.with_release(release)
             cpes.append(str(cpe))
         return cpes

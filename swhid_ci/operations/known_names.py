@@ -13,13 +13,13 @@ from ..core.ecosystems import info_for_found_by
 from ..core.identifiers import Swhid
 from ..core.names import to_text
 from ..core.purls import Purl
-from ..core.urls import citable_origin, project_and_version, project_at
+from ..core.urls import citable_origin, project_and_version, repository_name_in_url
 from ..detection.catalogue import KnownLibrary, catalogue
-from ..detection.known_upstreams import at_home, is_carried
-from ..detection.name_parsing import in_file_name
+from ..detection.known_upstreams import is_bundled_path, library_at_upstream
+from ..detection.name_parsing import parse_file_name
 from ..detection.naming import FOLDER
-from ..ecosystem_base.lead_validation import git_lead
 from ..ecosystem_base.releases import upstream_path_of
+from ..ecosystem_base.repository_urls import git_lead
 from ..lockfile.copies import Copy
 from ..lockfile.model import Identity, Proof
 from ..lockfile.release_kinds import GIT_REF, release_kind
@@ -59,8 +59,8 @@ def _upstream_name(proof: Proof) -> str | None:
     package = Purl.parse_or_none(origin)
     if package:
         return package.name
-    if is_carried(upstream_path):  # the copy is of a library that upstream has vendored itself
-        return in_file_name(to_text(posixpath.basename(upstream_path))).name
+    if is_bundled_path(upstream_path):  # the copy is of a library that upstream has vendored itself
+        return parse_file_name(to_text(posixpath.basename(upstream_path))).name
     if release_kind(proof) == GIT_REF:
         return _project_name(origin)
     archive_name, _ = project_and_version(origin)
@@ -76,7 +76,7 @@ def _project_name(url: str | None) -> str | None:
     """Return the project name in a URL. A local directory could have any name, so it yields None."""
     if url is None or url.startswith("file:"):
         return None
-    name = project_at(citable_origin(url) or "")
+    name = repository_name_in_url(citable_origin(url) or "")
     return name if name.strip(".") else None
 
 
@@ -126,7 +126,7 @@ def _is_misidentified(identity: Identity, actual: KnownLibrary | None) -> bool:
     if not guessed:  # the name is from a note beside the copy, which is more specific than the catalogue
         return False
     if actual:
-        return all(library.home != actual.home for library in guessed)
+        return all(library.upstream != actual.upstream for library in guessed)
     # The user may have declared a package that the catalogue lacks. A fork with the same name keeps the CPE name.
     return "purl" in identity.by_hand and not any(library.is_called(identity.name) for library in guessed)
 
@@ -139,7 +139,7 @@ def _find_in_catalogue(identity: Identity, origin: str | None, proof: Proof | No
     """Look a library up by its package URL or its origin. Its name is not enough, because names are not unique."""
     upstream_path = upstream_path_of(proof) if proof else b""
     for url in (_catalogue_url(Purl.parse_or_none(identity.purl)), origin):
-        library = at_home(url, upstream_path, identity.name) if url else None
+        library = library_at_upstream(url, upstream_path, identity.name) if url else None
         if library:
             return library
     return None

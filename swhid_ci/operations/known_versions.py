@@ -7,9 +7,9 @@ import re
 from ..core.cpes import Cpe
 from ..core.versions import is_counter, is_same_version, parse_version, plain_version
 from ..ecosystem_base.notes import is_commit
+from ..lockfile.base_release import commit_of_base, is_in_git, ref_of_base, version_of_base
 from ..lockfile.copies import Copy
 from ..lockfile.model import Proof
-from ..lockfile.release_fields import commit_of_base, is_in_git, ref_of_base, version_of_base
 from ..provenance.tracing.basis import VersionSources
 
 _BRANCH_SUFFIX = r"(?i)[.-](?:x|\*|branch|maint|fixes)\b"  # 1.x, 2.4-maint
@@ -73,7 +73,7 @@ def release_number(version: str | None, stated: str | None, proof: Proof | None)
     return None
 
 
-def is_of_release(cpe: Cpe, release: str | None) -> bool:
+def cpe_has_release(cpe: Cpe, release: str | None) -> bool:
     """Return whether a CPE has this release number, in any spelling. A CPE with no version matches None."""
     cpe_release = plain_release(cpe.release)
     if cpe_release and release:

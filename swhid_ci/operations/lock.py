@@ -14,17 +14,17 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 
 from ..core.listing import swhid_of
 from ..core.names import ancestors, display, is_within, join, list_some, to_text
-from ..core.patterns import literal_pattern, matcher
+from ..core.patterns import exclusion_matcher, literal_pattern
 from ..entries.paths.locking import PathLocker, Request, require_file_list
 from ..entries.paths.moves import follow_moves, follow_parent
-from ..entries.paths.portability import excluded_inside_children, ignored_files
+from ..entries.paths.portability import each_exclude_warnings, ignored_file_warnings
 from ..entries.paths.scopes import unlisted_children
-from ..entries.repositories.check import moved_submodule
+from ..entries.repositories.check import find_moved_submodule
 from ..entries.repositories.locking import repin_repository
 from ..errors import SwhidError
 from ..files.disk import is_real_directory
-from ..lockfile.copies import assembled, copies_in, unowned_files
-from ..lockfile.model import DERIVED, Component, Each, PathEntry
+from ..lockfile.copies import assemble_entry, copies_in, unowned_files
+from ..lockfile.model import DERIVED_SWHID, Component, EachRule, PathEntry
 from ..project.edit import Edit
 from ..project.locked_files import LockedFiles
 from ..project.remedies import Commands
@@ -98,7 +98,7 @@ def _default_request(edit: Edit, path: bytes) -> Request:
     """Return the options that a path is already locked with, or else those of its `each` directory."""
     if path in edit.lock.paths:
         return Request.like(edit.lock.paths[path])
-    rule = edit.lock.each.get(posixpath.dirname(path), Each())
+    rule = edit.lock.each.get(posixpath.dirname(path), EachRule())
     return Request(None, rule.exclude, rule.list_files)
 
 
@@ -132,19 +132,19 @@ def add_each(edit: Edit, directory: bytes, exclude: tuple[str, ...] | None, list
     children += _new_children(edit, {directory: rule})
     add_paths(edit, children, exclude, list_files)
     if exclude:
-        edit.warnings += excluded_inside_children(edit.project, directory, rule, edit.lock)
+        edit.warnings += each_exclude_warnings(edit.project, directory, rule, edit.lock)
     if rule.source == GIT:
-        edit.warnings += ignored_files(edit.project, {directory: rule.exclude})
+        edit.warnings += ignored_file_warnings(edit.project, {directory: rule.exclude})
     locked = edit.lock.below(directory)
     if not locked.paths and not locked.repositories:
         raise SwhidError(f"{display(directory)} has no children to lock; check the path and the excludes")
 
 
-def _each_rule(edit: Edit, directory: bytes, exclude: tuple[str, ...] | None, list_files: bool | None) -> Each:
+def _each_rule(edit: Edit, directory: bytes, exclude: tuple[str, ...] | None, list_files: bool | None) -> EachRule:
     """Return the directory's rule with these options. An option that is None keeps its value."""
-    old = edit.lock.each.get(directory, Each())
+    old = edit.lock.each.get(directory, EachRule())
     is_in_git = edit.project.repository and WorkTree(edit.project, [directory]).children(Scope(directory))
-    return Each(
+    return EachRule(
         GIT if is_in_git else DISK,
         old.exclude if exclude is None else exclude,
         old.list_files if list_files is None else list_files,
@@ -152,7 +152,7 @@ def _each_rule(edit: Edit, directory: bytes, exclude: tuple[str, ...] | None, li
     )
 
 
-def _new_children(edit: Edit, rules: dict[bytes, Each]) -> list[bytes]:
+def _new_children(edit: Edit, rules: dict[bytes, EachRule]) -> list[bytes]:
     """Return the children of these `each` directories that need an entry and have none."""
     view = edit.view(rules)
     scopes = []
@@ -198,11 +198,11 @@ def _exclude_components(edit: Edit, path: bytes, keys: set[str]) -> None:
         return
 
     patterns = tuple(map(literal_pattern, inner_paths))
-    remaining = _remaining_components(entry.components, matcher(patterns))
-    entry = assembled(entry._replace(exclude=entry.exclude + patterns), unowned_files(entry), remaining)
+    remaining = _remaining_components(entry.components, exclusion_matcher(patterns))
+    entry = assemble_entry(entry._replace(exclude=entry.exclude + patterns), unowned_files(entry), remaining)
     if not any(component.paths for component in remaining.values()):
         raise SwhidError(f"that would leave no library in {display(path)}; remove the entry itself")
-    if entry.swhid != DERIVED:
+    if entry.swhid != DERIVED_SWHID:
         entry = entry._replace(swhid=swhid_of(entry.files or {}))
     edit.lock.paths[path] = entry
     for component in removed:
@@ -260,7 +260,7 @@ def _locker_for(edit: Edit, entries: Mapping[bytes, PathEntry], ahead: LockedFil
 
 def _follow_moved_submodule(edit: Edit, path: bytes) -> bytes:
     """Move a repository's entry if its submodule was moved, and return the path that it now has."""
-    new_path = moved_submodule(WorkTree(edit.project, [b""]), edit.project, edit.lock, path)
+    new_path = find_moved_submodule(WorkTree(edit.project, [b""]), edit.project, edit.lock, path)
     if new_path is None:
         return path
     edit.lock.repositories[new_path] = edit.lock.repositories.pop(path)

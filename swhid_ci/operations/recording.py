@@ -4,24 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..core.listing import Listing, below
+from ..core.listing import Listing, sublisting
 from ..core.names import count, display, is_within, list_some, to_text
 from ..ecosystem_base.origins import Origin
 from ..ecosystem_base.releases import Release, upstream_path_of
-from ..entries.paths.components import taking
+from ..entries.paths.components import with_components_updated
 from ..entries.paths.locking import PathLocker
-from ..entries.paths.proof_updates import with_record
+from ..entries.paths.proof_updates import with_copy_stored
 from ..errors import SwhidError
-from ..lockfile.copies import Copy, assembled, copy_of, unowned_files, with_files
+from ..lockfile.copies import Copy, assemble_entry, copy_of, unowned_files, with_files
 from ..lockfile.model import FORMAT_VERSION, IMPORTS, PATCH_FILE, Component, PathEntry, Proof
 from ..lockfile.writing import format_needed
 from ..project.edit import Edit
 from ..project.remedies import Commands
 from ..project.results import change_lines, result_for
 from ..provenance.recipes.model import Recipe
-from ..provenance.recipes.proofs import succeeding, tally
-from ..provenance.upstreams.describing import described
-from ..provenance.upstreams.release_metadata import identity_after
+from ..provenance.recipes.proof_records import recipe_summary, updated_proof
+from ..provenance.upstreams.name_and_licence import with_release_name_and_licence
+from ..provenance.upstreams.release_metadata import identity_from_release
 from .declare import Target
 from .lock import is_checkout, requests_for
 
@@ -85,24 +85,24 @@ class Recorder:
         for key in nested_keys:
             files.update(current_components[key].files or {})
         components[copy.key] = with_files(components[copy.key], files)
-        self._entries[copy.entry] = assembled(entry, unowned_files(entry), components)
+        self._entries[copy.entry] = assemble_entry(entry, unowned_files(entry), components)
         return copy_of(copy.entry, self._entries[copy.entry], copy.key)
 
-    def take(self, copy: Copy, proof: Proof, release: Release) -> Copy:
+    def record_proof(self, copy: Copy, proof: Proof, release: Release) -> Copy:
         """Record a proof for the copy, update its identity from the release, and return the updated copy."""
-        identity = identity_after(copy, release, self._edit.lock)
-        if self._max_format >= 2:  # format 1 has no keys for a name or a licence
-            identity = described(identity, copy, release, upstream_path_of(proof))
+        identity = identity_from_release(copy, release, self._edit.lock)
+        if self._max_format >= 2:  # adding a name or a licence could raise a lock from format 1
+            identity = with_release_name_and_licence(identity, copy, release, upstream_path_of(proof))
         old_copy = self.locked(copy)
         old_proof = old_copy.proof if old_copy else None
-        proof = succeeding(old_proof, proof, self._max_format >= 3)
+        proof = updated_proof(old_proof, proof, self._max_format >= 3)
         updated_copy = copy._replace(identity=identity, proof=proof)
         self.put(updated_copy)
         return updated_copy
 
     def put(self, copy: Copy) -> None:
         """Record a copy's proof and identity exactly as given."""
-        self._entries[copy.entry] = with_record(self.entry_of(copy), copy)
+        self._entries[copy.entry] = with_copy_stored(self.entry_of(copy), copy)
 
     def store(self, most_lines: int | None = None) -> None:
         """Put the entries in the lock. This logs a line for each changed file, up to `most_lines` lines in total."""
@@ -125,7 +125,7 @@ def _is_part_of_release(component: Component, copy: Copy, upstream_files: Listin
         return False
     if not all(path != copy.base and is_within(path, copy.base) for path in component.paths):
         return False
-    component_files = below(component.files or {}, copy.base)
+    component_files = sublisting(component.files or {}, copy.base)
     return any(name in upstream_files for name in component_files)
 
 
@@ -148,28 +148,28 @@ def _entry_with_current_copies(edit: Edit, path: bytes, current: PathEntry, keys
     missing = [key for key in component_keys if key not in current.components or not current.components[key].paths]
     if missing:
         raise SwhidError(f"{list_some(missing)} is no longer in {display(path)}; run `swhid-ci lock` first")
-    return taking(locked, current, component_keys)
+    return with_components_updated(locked, current, component_keys)
 
 
 def recorded_lines(copy: Copy, recipe: Recipe, proof: Proof) -> list[str]:
     """Return the log lines for a new proof: a heading, a summary, and the files that differ from upstream."""
     explained = {name for name, patch in proof.patched.items() if patch.reason}
     unexplained = set(recipe.local_edits) - explained
-    summary = tally(recipe, explained, len(unexplained))
+    summary = recipe_summary(recipe, explained, len(unexplained))
     changes = [change for change in recipe.changes.values() if change.cause not in (IMPORTS, PATCH_FILE)]
     # `reports.edits` recognises this heading by its "; upstream SWHID" ending.
-    heading = f"{display(copy.selector_path)}: {relation_of(recipe)}; upstream {proof.swhid}"
+    heading = f"{display(copy.selector_path)}: {describe_relation(recipe)}; upstream {proof.swhid}"
     return [heading, f"  {summary}", *change_lines(result_for(copy), changes)]
 
 
-def relation_of(recipe: Recipe) -> str:
+def describe_relation(recipe: Recipe) -> str:
     """Describe how a copy relates to its release, such as "patched, 3 files left out"."""
     if recipe.left_out:
         return f"{recipe.relation}, {count(len(recipe.left_out), 'file')} left out"
     return recipe.relation
 
 
-def record_again(commands: Commands, copy: Copy, origin: Origin, ref: str | None, upstream_path: bytes) -> str:
+def add_upstream_command(commands: Commands, copy: Copy, origin: Origin, ref: str | None, upstream_path: bytes) -> str:
     """Return the `add --upstream` command that records a copy's current files against this release."""
     relative_path = origin.path if origin.is_relative else None
     options = ["--upstream", commands.upstream_argument(origin.public, relative_path)]

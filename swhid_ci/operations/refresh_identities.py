@@ -8,13 +8,13 @@ from __future__ import annotations
 
 from ..core.file_names import is_source
 from ..core.names import display
-from ..detection.clusters import Loose
+from ..detection.clusters import UnassignedFiles
 from ..detection.file_types import is_often_for_vendoring
 from ..detection.naming import identify
 from ..detection.scanner import FileScanner
 from ..ecosystem_base.licences import from_files
 from ..ecosystem_base.model import Directory
-from ..ecosystem_base.stanzas import locked_digests
+from ..ecosystem_base.shared_manifests import locked_digests
 from ..entries.paths.identities import identities_of, note_of
 from ..entries.paths.locking import PathLocker, Request
 from ..entries.paths.proof_updates import with_proofs
@@ -30,7 +30,7 @@ from ..project.remedies import Commands
 def group_separately_locked_files(lock: Lock, scanner: FileScanner) -> dict[bytes, Identity]:
     """Return identities for the unnamed file entries that together form one library, such as `ini.c` and `ini.h`."""
     unnamed = sorted(path for path, entry in lock.paths.items() if not entry.identity and not entry.proof)
-    ungrouped = Loose(scanner, [path for path in unnamed if path in scanner.directory.files])
+    ungrouped = UnassignedFiles(scanner, [path for path in unnamed if path in scanner.directory.files])
     # Each cluster takes its files out of `ungrouped`.
     clusters = ungrouped.take_well_known()
     for file in ungrouped.files:

@@ -19,8 +19,8 @@ from ..errors import SwhidError
 from ..git.repository import repository_top
 from ..lockfile.model import ENVIRONMENT, Lock
 from ..lockfile.reading import decode_lock, parse_lock, require_entries
-from ..lockfile.syntax import LARGEST_LOCK
-from ..project.committed import Committed
+from ..lockfile.syntax import MAX_LOCK_SIZE
+from ..project.committed import GitView
 from ..project.location import Project, require_lock
 from ..project.lock_in_git import open_stored_lock
 from ..project.results import PACKAGE, SKIPPED, Report, Result
@@ -76,7 +76,7 @@ def _verify_in_git(
 ) -> Report:
     """Check a commit, or the index if `rev` is None, against the lock that is stored in it."""
     encoded_path = None if lock_path is None else os.fsencode(lock_path)
-    project, commit, lock_data = open_stored_lock(encoded_path, rev, LARGEST_LOCK)
+    project, commit, lock_data = open_stored_lock(encoded_path, rev, MAX_LOCK_SIZE)
     label = project.lock_label
     is_index = commit is None
 
@@ -88,7 +88,7 @@ def _verify_in_git(
         shortcut = take_shortcut(project, partial(parse, outline=True))
     lock = require_entries(shortcut.lock if shortcut else parse(), label)
     selection = select(lock, names, project)
-    view = Committed(project, selection.locked_paths, commit, shortcut.readings if shortcut else None)
+    view = GitView(project, selection.locked_paths, commit, shortcut.readings if shortcut else None)
     subject = Subject(project, view, staged=is_index, commit=commit, diff=diff)
 
     report = check(subject, selection, lock, packages)
@@ -164,14 +164,14 @@ def _add_package_results(
         return report._replace(entries=results)
 
     from ..entries.packages.check import check_packages
-    from ..entries.packages.environment.choice import which_was_read
+    from ..entries.packages.environment.choice import describe_environment
 
     is_required = options.require_environment and not subject.staged
     package_results, environment = check_packages(subject, chosen, whole, options.python, is_required)
     report = report._replace(entries=results + package_results)
     if environment is None:
         return report
-    description = which_was_read(environment)
+    description = describe_environment(environment)
     if environment.overrides_project_venv:  # the project has its own .venv, but another environment is active
         return report._replace(environment=environment.prefix, caution=description)
     return report._replace(environment=environment.prefix, notes=[description])

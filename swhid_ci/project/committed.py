@@ -12,9 +12,9 @@ from functools import cached_property
 
 from ..core.listing import SUBMODULE, Listing, hash_object, hex_of, swhid_of
 from ..core.names import display, is_within
-from ..core.patterns import matcher
+from ..core.patterns import exclusion_matcher
 from ..errors import SwhidError
-from ..git.trees import DIFF_INDEX, Stored, pathspecs, span_below
+from ..git.trees import DIFF_INDEX, StoredFiles, pathspecs, span_below
 from .location import Project
 from .views import DISK, GIT, Reading, Scope, View, top_level_names
 
@@ -22,7 +22,7 @@ from .views import DISK, GIT, Reading, Scope, View, top_level_names
 _MIN_FILES_TO_COMPARE_TREES = 2000
 
 
-class Committed:
+class GitView:
     """A `View` of the files at or below `paths` in a commit, or in the index if `commit` is None.
 
     `known` maps entry paths to readings that the caller already has. Those entries are not listed again.
@@ -49,11 +49,11 @@ class Committed:
         return WorkTree(self._project, self._paths)
 
     @cached_property
-    def _stored(self) -> Stored:
+    def _stored(self) -> StoredFiles:
         """git's listing of all the paths, which is made on first use."""
         if self._commit is None:
-            return Stored.staged(self._repository, self._git_paths)
-        return Stored.tree(self._repository, self._commit, self._git_paths)
+            return StoredFiles.staged(self._repository, self._git_paths)
+        return StoredFiles.tree(self._repository, self._commit, self._git_paths)
 
     def recorded(self, path: bytes) -> Listing:
         """Return what git records at a path, with git's own ids."""
@@ -162,7 +162,7 @@ class Committed:
         if not parent:
             return set()
         git_path = self._project.in_git(path)
-        return set(Stored.tree(self._repository, parent, [git_path]).raw_listing(git_path))
+        return set(StoredFiles.tree(self._repository, parent, [git_path]).raw_listing(git_path))
 
 
 def _is_tracked_directory(scope: Scope) -> bool:
@@ -176,7 +176,7 @@ def _without_excluded(listing: Listing, scope: Scope) -> Listing:
     """Return the listing without the files that the scope excludes. A locked file is never excluded."""
     if not scope.exclude or listing == scope.locked:
         return listing
-    is_excluded = matcher(scope.exclude)
+    is_excluded = exclusion_matcher(scope.exclude)
     locked = scope.locked or {}
     included = {}
     for name, node in listing.items():

@@ -11,15 +11,15 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..core.causes import LARGEST_EXPLAINED, to_lf
-from ..core.limits import FILE_SIZE, naming
-from ..core.listing import REGULAR, SYMLINK, Node, id_of, is_content, mode_of
-from ..files.disk import is_real_directory, read_small, read_whole, with_slashes
+from ..core.causes import MAX_COMPARED_SIZE, to_lf
+from ..core.limits import FILE_SIZE, report_limits_for
+from ..core.listing import REGULAR, SYMLINK, Node, id_of, matches_node, mode_of
+from ..files.disk import is_real_directory, read_small, read_within_limit, with_slashes
 from ..git.repository import ObjectReader
-from .kept import read_backup
+from .backups import read_backup
 from .location import Project
 
-LARGEST_WRITTEN = 1 << 30  # the size in bytes of the largest file that `restore` or `update` can write
+MAX_WRITTEN_SIZE = 1 << 30  # the size in bytes of the largest file that `restore` or `update` can write
 _INDEX = b":0"  # git's name for the index in a revision, as in `:0:vendor/zlib.h`
 
 
@@ -43,7 +43,7 @@ class Contents:
     def is_index(self) -> bool:
         return self._revision == _INDEX
 
-    def of(self, path: bytes, entry: Node | None, limit: int = LARGEST_EXPLAINED) -> bytes | None:
+    def of(self, path: bytes, entry: Node | None, limit: int = MAX_COMPARED_SIZE) -> bytes | None:
         """Return the bytes that have the id of the node `entry`, or None if they cannot be found.
 
         This tries the file on disk (also with LF line endings), then the backups, then git. No node means no file,
@@ -57,10 +57,10 @@ class Contents:
         file = self.project.on_disk(path)
         on_disk = with_slashes(os.readlink(file)) if os.path.islink(file) else read_small(file, limit)
         if on_disk is not None:
-            if is_content(on_disk, entry):
+            if matches_node(on_disk, entry):
                 return on_disk
             normalised = to_lf(on_disk)
-            if is_content(normalised, entry):
+            if matches_node(normalised, entry):
                 return normalised
 
         backup = read_backup(entry, limit)
@@ -68,19 +68,19 @@ class Contents:
             return backup
         return self._find_in_git(path, entry, limit)
 
-    def checked_out(self, path: bytes, entry: Node, limit: int = LARGEST_EXPLAINED) -> bytes | None:
+    def checked_out(self, path: bytes, entry: Node, limit: int = MAX_COMPARED_SIZE) -> bytes | None:
         """Return a file's bytes. For a Git LFS pointer, return the file that it points to if the work tree has it."""
         from ..core.lfs import Pointer
 
         if mode_of(entry) in REGULAR:
             on_disk = read_small(self.project.on_disk(path), limit)
             if on_disk is not None and (
-                is_content(on_disk, entry) or is_content(bytes(Pointer.for_content(on_disk)), entry)
+                matches_node(on_disk, entry) or matches_node(bytes(Pointer.for_content(on_disk)), entry)
             ):
                 return on_disk
         return self.of(path, entry, limit)
 
-    def in_revision(self, revision: bytes, path: bytes, limit: int = LARGEST_WRITTEN) -> bytes | None:
+    def in_revision(self, revision: bytes, path: bytes, limit: int = MAX_WRITTEN_SIZE) -> bytes | None:
         """Return a file's bytes in any revision, or None if git has no such file within the limit."""
         if not self._read_object:
             return None
@@ -104,7 +104,7 @@ class Contents:
         file = self.project.on_disk(path)
         # A symbolic link anywhere in the path could lead out of the project.
         if os.path.isfile(file) and os.path.realpath(file) == os.path.normpath(file):
-            return read_whole(file)
+            return read_within_limit(file)
         return None
 
     def children(self, directory: bytes) -> list[bytes]:
@@ -140,7 +140,7 @@ class Contents:
             object_names = [self._object_name(revision, path) for revision in revisions]
         for object_name in object_names:
             blob = self._read_object(object_name, limit)
-            if blob and is_content(blob.body, node):
+            if blob and matches_node(blob.body, node):
                 return blob.body
         return None
 
@@ -153,7 +153,7 @@ class Contents:
         if stored:
             return stored.body if stored.kind == b"blob" else None
         # The reader returns None both for a missing object and for one over the limit, so ask for the size.
-        with naming(path):
+        with report_limits_for(path):
             size = self.project.repository.attempt("cat-file", "-s", object_name).stdout
             FILE_SIZE.check(int(size or 0))
         return None

@@ -17,14 +17,14 @@ from functools import cached_property
 from ..core.names import display
 from ..errors import SwhidError
 from ..files.disk import relative_to, resolve_parent
-from ..git.collisions import why_undetected
+from ..git.collisions import collision_detection_problem
 from ..lockfile.merging import Conflict, has_conflict
-from ..lockfile.model import FORMAT_VERSION, Lock, why_unfit
+from ..lockfile.model import FORMAT_VERSION, Lock, path_problem
 from ..lockfile.reading import decode_lock, parse_lock
-from ..lockfile.syntax import LARGEST_LOCK
+from ..lockfile.syntax import MAX_LOCK_SIZE
 from ..lockfile.writing import format_needed
 from . import lock_on_disk
-from .committed import Committed
+from .committed import GitView
 from .contents import contents_of
 from .location import Project
 from .prefetch import Prefetcher
@@ -68,7 +68,7 @@ class Edit:
             return []
         with contents_of(self.project) as contents:
             for revisions in _MERGE_SIDES:
-                texts = [contents.in_revision(side, self.project.lock_name, LARGEST_LOCK) for side in revisions]
+                texts = [contents.in_revision(side, self.project.lock_name, MAX_LOCK_SIZE) for side in revisions]
                 if all(texts):
                     with suppress(SwhidError):
                         return [parse_lock(decode_lock(text or b"", ""), "") for text in texts]
@@ -85,8 +85,8 @@ class Edit:
             raise SwhidError(f"{display(argument)} holds the lock itself; give the directories inside it instead")
         if path == self.project.lock_name:
             raise SwhidError(f"{display(argument)} is the lock itself; give the path of vendored code instead")
-        if path is None or why_unfit(path):
-            reason = why_unfit(path) if path else "leaves the lock's directory"
+        if path is None or path_problem(path):
+            reason = path_problem(path) if path else "leaves the lock's directory"
             raise SwhidError(f"{display(argument)} {reason}; give a path below {self.project.lock_label}'s directory")
         self.project.refuse_linked_parents(path)
         return self.project.true_spelling(path)
@@ -94,12 +94,12 @@ class Edit:
     def view(self, paths: Iterable[bytes]) -> View:
         """Return the view from which these paths are to be locked: the index or the work tree."""
         if self.staged:
-            return Committed(self.project, list(paths), None)
+            return GitView(self.project, list(paths), None)
         return WorkTree(self.project, paths, for_locking=True)
 
     def warn_if_collisions_unchecked(self) -> None:
         """Add a warning, once, if the new ids could not be checked for SHA-1 collisions."""
-        reason = why_undetected()
+        reason = collision_detection_problem()
         if not reason:
             return
         warning = f"{reason}, so the new ids were not checked for SHA-1 collision attacks"
@@ -129,7 +129,7 @@ def editing(
     begins by reading every entry from the work tree.
     """
     project = Project.of_lock(lock_path)
-    with lock_on_disk.sole_writer(project.root), closing(Prefetcher(project)) as prefetcher:
+    with lock_on_disk.exclusive_write_access(project.root), closing(Prefetcher(project)) as prefetcher:
         if fresh and os.path.lexists(project.lock_path):
             raise SwhidError(
                 f"{project.lock_label} already exists; extend it with `swhid-ci init --update` or `swhid-ci add PATH`"

@@ -9,13 +9,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from ..core.causes import content_cause
-from ..core.listing import REGULAR, Change, id_of, mode_of, name_of
+from ..core.causes import cosmetic_cause
+from ..core.listing import REGULAR, Change, id_of, listing_key, mode_of
 from ..core.names import join
 from .contents import Contents
 
 if TYPE_CHECKING:
-    from ..git.diffs import Versions
+    from ..git.diffs import FileVersions
 
 _FORMATTER_ADVICE = (
     "A formatter or an editor probably made this change. Exclude vendored code from it, "
@@ -31,13 +31,13 @@ _ADVICE_BY_CAUSE = {
 }
 
 
-def advice(changes: Sequence[Change]) -> list[str]:
+def advice_for(changes: Sequence[Change]) -> list[str]:
     """Return advice on how to prevent the cosmetic causes among these changes, without duplicates."""
     lines = [_ADVICE_BY_CAUSE[change.cause] for change in changes if change.cause in _ADVICE_BY_CAUSE]
     return list(dict.fromkeys(lines))
 
 
-def explained(contents: Contents, entry: bytes, changes: Iterable[Change], with_diff: bool) -> list[Change]:
+def explain_changes(contents: Contents, entry: bytes, changes: Iterable[Change], with_diff: bool) -> list[Change]:
     """Return the changes of the entry at the path `entry`, with `cause` and optionally `diff` filled in."""
     changes = [_with_cause(change, _project_path(entry, change), contents) for change in changes]
     if not with_diff:
@@ -50,7 +50,7 @@ def explained(contents: Contents, entry: bytes, changes: Iterable[Change], with_
 
 def _project_path(entry: bytes, change: Change) -> bytes:
     """Return a changed file's path relative to the lock's directory."""
-    return join(entry, name_of(change.path))
+    return join(entry, listing_key(change.path))
 
 
 def _with_cause(change: Change, path: bytes, contents: Contents) -> Change:
@@ -63,12 +63,12 @@ def _with_cause(change: Change, path: bytes, contents: Contents) -> Change:
     if new is None:
         return change
     old = contents.of(path, change.old)
-    return change._replace(cause=content_cause(id_of(change.old), old, new))
+    return change._replace(cause=cosmetic_cause(id_of(change.old), old, new))
 
 
-def _versions_to_diff(changes: list[Change], entry: bytes, contents: Contents) -> Iterator[Versions]:
+def _versions_to_diff(changes: list[Change], entry: bytes, contents: Contents) -> Iterator[FileVersions]:
     """Yield the old and new content of each modified, added or removed file, if both can be read."""
-    from ..git.diffs import Versions
+    from ..git.diffs import FileVersions
 
     for change in changes:
         if change.change not in ("modified", "added", "removed"):
@@ -77,4 +77,4 @@ def _versions_to_diff(changes: list[Change], entry: bytes, contents: Contents) -
         old = contents.of(path, change.old)
         new = contents.of(path, change.new)
         if old is not None and new is not None:
-            yield Versions(path, old if change.old else None, new if change.new else None)
+            yield FileVersions(path, old if change.old else None, new if change.new else None)

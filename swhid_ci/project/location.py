@@ -14,7 +14,7 @@ from ..core.listing import comparable_name
 from ..core.names import ancestors, display, join
 from ..errors import SwhidError
 from ..files.disk import relative_to, shown_path
-from ..git.repository import GitMissing, Repository, open_project, repository_top, search_path
+from ..git.repository import GitMissing, Repository, directories_up_to_root, open_project, repository_top
 from ..git.trees import span_below
 
 LOCK_NAME = b"swhid.lock"
@@ -100,7 +100,7 @@ class Project(NamedTuple):
 
 def find_lock(start: bytes | None = None) -> bytes | None:
     """Return the nearest swhid.lock in or above `start`, or None. `start` defaults to the current directory."""
-    for directory in search_path(start or os.getcwdb()):
+    for directory in directories_up_to_root(start or os.getcwdb()):
         lock = os.path.join(directory, LOCK_NAME)
         if os.path.lexists(lock):
             return lock

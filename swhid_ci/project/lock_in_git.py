@@ -16,7 +16,7 @@ from ..errors import SwhidError
 from ..files.disk import read_small, relative_to, shown_path
 from ..git.repository import RESOLVE, ObjectReader, Repository, open_project
 from .location import LOCK_NAME, Project
-from .remedies import pasted_path
+from .remedies import path_for_shell
 
 _LARGE_LOCK_SIZE = 1 << 20  # bytes; a larger lock is read from disk if the copy there is identical
 
@@ -131,7 +131,7 @@ def _missing_lock_error(source: _Source, project: Project, is_empty: bool) -> Sw
     label = project.lock_label
     object_name = source.lock_object_name(project)
     if not is_empty and source.repository.resolve(object_name):
-        return not_fetched(project, object_name)
+        return unreadable_lock_error(project, object_name)
     if source.revision is not None:
         return SwhidError(f"{display(source.revision)} holds no {label}, or an empty one; give a commit that has it")
     if source.repository.run("ls-files", "--unmerged", "--", project.in_git(project.lock_name)):
@@ -141,11 +141,11 @@ def _missing_lock_error(source: _Source, project: Project, is_empty: bool) -> Sw
             f"there is no {label} in the index or on disk; restore it, run `swhid-ci init`, or give its path "
             "with --lock (for hooks, with `git config swhid.lock PATH`)"
         )
-    remedy = command("git", "add", "--force", "--", to_text(pasted_path(project.lock_path)))
+    remedy = command("git", "add", "--force", "--", to_text(path_for_shell(project.lock_path)))
     return SwhidError(f"{label} is not staged, or is staged empty; run:").then_run(remedy)
 
 
-def not_fetched(project: Project, stored_name: bytes) -> SwhidError:
+def unreadable_lock_error(project: Project, stored_name: bytes) -> SwhidError:
     """Return the error for a lock that a commit lists but git cannot read. `stored_name` is `<commit>:<path>`."""
     label = project.lock_label
     if project.repository and _is_partial_clone(project.repository):

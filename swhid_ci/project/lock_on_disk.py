@@ -1,7 +1,7 @@
 """Read and write the lock file in the work tree.
 
 Reading is limited in size, because a lock may be untrusted. Writing replaces the whole file atomically, and
-`sole_writer` stops two processes from overwriting each other's changes.
+`exclusive_write_access` stops two processes from overwriting each other's changes.
 """
 
 from __future__ import annotations
@@ -15,17 +15,17 @@ from ..errors import SwhidError
 from ..files.disk import open_regular
 from ..lockfile.model import Lock
 from ..lockfile.reading import Listener, decode_lock, parse_lock, require_entries
-from ..lockfile.syntax import LARGEST_LOCK
+from ..lockfile.syntax import MAX_LOCK_SIZE
 from .location import Project
 
-_TOO_LARGE = f"is past the limit of {LARGEST_LOCK >> 20} MiB; lock the largest entries with `swhid-ci add --no-files`"
+_TOO_LARGE = f"is past the limit of {MAX_LOCK_SIZE >> 20} MiB; lock the largest entries with `swhid-ci add --no-files`"
 
 
 def read_bytes(project: Project) -> bytes:
     """Return the lock's bytes. Raise an error if it is missing, too large or not a regular file."""
     with open_regular(project.lock_path) as stream:
         size = os.fstat(stream.fileno()).st_size
-        if size > LARGEST_LOCK:
+        if size > MAX_LOCK_SIZE:
             raise SwhidError(f"{project.lock_label} {_TOO_LARGE}")
         return stream.read(size)
 
@@ -52,7 +52,7 @@ def save(project: Project, lock: Lock, dry_run: bool) -> bool:
     # With core.autocrlf, git checks the lock out with CRLF line endings. That is not a change.
     if os.path.lexists(project.lock_path) and read_bytes(project).replace(b"\r\n", b"\n") == data:
         return False
-    if len(data) > LARGEST_LOCK:
+    if len(data) > MAX_LOCK_SIZE:
         raise SwhidError(f"the new {project.lock_label} {_TOO_LARGE}")
     parse_lock(text, f"the new {project.lock_label}")  # never write what cannot be read back
     if not dry_run:
@@ -63,7 +63,7 @@ def save(project: Project, lock: Lock, dry_run: bool) -> bool:
 
 
 @contextmanager
-def sole_writer(directory: bytes) -> Iterator[None]:
+def exclusive_write_access(directory: bytes) -> Iterator[None]:
     """Wait until no other process is writing in a directory, and keep the others waiting until the block ends.
 
     This uses an operating system file lock, which is released even if the process dies.

@@ -12,9 +12,9 @@ from functools import cached_property
 
 from ..core.listing import Listing
 from ..errors import SwhidError
-from ..files.disk import directory_test, shown_path
+from ..files.disk import real_directory_checker, shown_path
 from ..files.filehash import Outcome
-from ..files.parallel import Hashing
+from ..files.parallel import HashingJob
 from .location import Project
 
 
@@ -26,7 +26,7 @@ class _QueuedEntry:
 
     def __init__(self, directory: bytes, start: int) -> None:
         self.prefix = directory + b"/"
-        self.is_reachable: Callable[[bytes], bool] = directory_test(directory)
+        self.is_reachable: Callable[[bytes], bool] = real_directory_checker(directory)
         self.names: list[bytes] = []
         self._start = start
 
@@ -47,7 +47,7 @@ class _QueuedEntry:
 class LockedFiles:
     """The background hashing of a lock's files. The first request for a result waits for all of it to finish."""
 
-    def __init__(self, project: Project, hashing: Hashing) -> None:
+    def __init__(self, project: Project, hashing: HashingJob) -> None:
         self._project = project
         self._hashing = hashing
         self._entries: dict[bytes, _QueuedEntry] = {}

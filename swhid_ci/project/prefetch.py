@@ -8,7 +8,7 @@ the hashing workers. This only saves time, and never changes a result.
 from __future__ import annotations
 
 from ..core.listing import Listing
-from ..files.parallel import Hashing
+from ..files.parallel import HashingJob
 from .location import Project
 from .locked_files import LockedFiles
 from .worktree import WorkTree
@@ -22,7 +22,7 @@ class Prefetcher:
 
     def __init__(self, project: Project) -> None:
         self._project = project
-        self._hashing = Hashing()
+        self._hashing = HashingJob()
         self.files = LockedFiles(project, self._hashing)
 
     def on_paths(self, places: list[bytes]) -> None:

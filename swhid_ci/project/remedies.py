@@ -13,12 +13,12 @@ from collections.abc import Sequence
 
 from ..core.names import command, to_text
 from ..files.disk import relative_to, shown_path
-from ..files.programs import own_program
+from ..files.programs import swhid_ci_command
 from ..git.repository import repository_top
 from .location import LOCK_NAME, Project, find_lock
 from .views import Subject
 
-MOST_NAMED = 20  # the most files to name in one command
+MAX_NAMED_FILES = 20  # the most files to name in one command
 
 # What git would interpret in a pathspec: a wildcard or backslash (`a[1].c`), or a leading colon (`:a.c`).
 _PATHSPEC_SYNTAX = rb"[*?\[\\]|^:"
@@ -35,7 +35,7 @@ def _shell_directory() -> bytes:
         return current
     if "GIT_PREFIX" in os.environ:  # git sets this to the directory that it was run in, relative to the top
         original = os.path.normpath(os.path.join(top, os.fsencode(os.environ["GIT_PREFIX"])))
-    elif is_under_a_framework():  # a framework that is run by hand changes directory, but does not update $PWD
+    elif is_run_by_hook_framework():  # a framework that is run by hand changes directory, but does not update $PWD
         original = os.path.realpath(os.fsencode(os.environ.get("PWD", ".")))
     else:
         return current
@@ -44,12 +44,12 @@ def _shell_directory() -> bytes:
     return current
 
 
-def is_under_a_framework() -> bool:
+def is_run_by_hook_framework() -> bool:
     """Check whether pre-commit or prek is running this process. Both set the same variable."""
     return "PRE_COMMIT" in os.environ
 
 
-def stages_for_itself() -> bool:
+def uses_temporary_index() -> bool:
     """Check whether the commit is being made from a temporary index.
 
     `git commit -a` and `git commit PATH` stage files in a temporary index, which git discards if a hook fails.
@@ -57,19 +57,19 @@ def stages_for_itself() -> bool:
     return os.environ.get("GIT_INDEX_FILE", "").endswith(".lock")
 
 
-def commits_named_paths() -> bool:
+def is_partial_commit() -> bool:
     """Check whether the hook is running for `git commit PATH`, whose index is named `next-index-<pid>.lock`."""
     return os.path.basename(os.environ.get("GIT_INDEX_FILE", "")).startswith("next-index-")
 
 
-def pasted_path(path: bytes) -> bytes:
+def path_for_shell(path: bytes) -> bytes:
     """Return a path on disk as the user would type it in their shell."""
     return shown_path(path, _shell_directory())
 
 
 def _path_argument(path: bytes) -> str:
     """Return a path on disk as a command's argument, in a form that cannot be mistaken for an option."""
-    argument = to_text(pasted_path(path))
+    argument = to_text(path_for_shell(path))
     return f"./{argument}" if argument.startswith("-") else argument
 
 
@@ -117,7 +117,7 @@ class Commands:
 
     def swhid_ci(self, *words: str, names: list[str] | None = None) -> str:
         """Return a swhid-ci command, with `--lock` if it is needed. `names` are its positional arguments."""
-        arguments = [*own_program(), *words]
+        arguments = [*swhid_ci_command(), *words]
         if not self._is_default_lock():
             arguments += ["--lock", self.path_argument(self.project.lock_name)]
         if names:
@@ -130,7 +130,7 @@ class Commands:
         """Return the `restore` command that undoes the drift that a check of `subject` found at these paths."""
         if subject.is_work_tree:
             options = ["--strict"] if subject.strict else []
-        elif subject.staged and stages_for_itself():
+        elif subject.staged and uses_temporary_index():
             options = ["--staged", "--worktree"]
         else:
             options = ["--staged"]

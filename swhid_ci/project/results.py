@@ -138,7 +138,7 @@ def change_lines(entry: Result, changes: Sequence[Change]) -> list[str]:
     """Return an indented line of output for each of these changes in a result."""
     lines = []
     for change in changes:
-        description = describe(entry, change)
+        description = describe_change(entry, change)
         if change.caption:  # the description already includes the kind of change
             lines.append(f"  {description}")
         else:
@@ -146,7 +146,7 @@ def change_lines(entry: Result, changes: Sequence[Change]) -> list[str]:
     return lines
 
 
-def describe(entry: Result, change: Change) -> str:
+def describe_change(entry: Result, change: Change) -> str:
     """Describe one change in a result by its path and cause, as in `vendor/zlib/zlib.h (line-endings)`.
 
     A change with a caption starts with its library: `idna 3.10: core.py modified (vendor/idna/core.py)`.
@@ -173,7 +173,7 @@ def result_for(copy: Copy, status: str = OK) -> Result:
     return Result(copy.identity.name, PATH, status, details=details, root=to_text(copy.root))
 
 
-class Unexplained(Exception):
+class UnexplainedDifferences(Exception):
     """Raised when a library differs from its release in ways that have no reason, so nothing may be recorded."""
 
     def __init__(self, result: Result) -> None:

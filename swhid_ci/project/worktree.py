@@ -26,19 +26,19 @@ from itertools import chain, filterfalse, repeat
 
 from ..core.listing import FILE, REGULAR, SPECIAL_NODE, SUBMODULE, SYMLINK, Listing, Node, id_of, mode_of, node
 from ..core.names import count, is_within, join
-from ..core.patterns import matcher
+from ..core.patterns import exclusion_matcher
 from ..errors import SwhidError
 from ..files import filehash
 from ..files.always_ignored import is_always_ignored, is_git_metadata
-from ..files.disk import directory_test, is_real_directory, shown_path, unreadable, walk
+from ..files.disk import is_real_directory, real_directory_checker, shown_path, unreadable_error, walk
 from ..files.parallel import hash_paths
 from ..git.history import commit_at
-from ..git.repository import Argument, open_exactly
+from ..git.repository import Argument, open_repository_at
 from ..git.trees import (
     INDEX_LISTING,
-    Stored,
+    StoredFiles,
     has_unmerged,
-    lists_exactly,
+    index_matches_listing,
     pathspecs,
     position_of,
     span_below,
@@ -144,12 +144,12 @@ class WorkTree:
             self._repository.run_ahead(*self._list_untracked_command())
 
     @cached_property
-    def index(self) -> Stored | None:
+    def index(self) -> StoredFiles | None:
         """The files in git's index, or None outside a repository."""
         repository = self._project.repository
         if not repository:
             return None
-        return Stored.from_index_listing(repository, self._index_listing)
+        return StoredFiles.from_index_listing(repository, self._index_listing)
 
     @property
     def unmerged(self) -> set[bytes]:
@@ -191,7 +191,7 @@ class WorkTree:
         """Return the index's listing of a scope, without parsing it if a large entry is staged exactly as locked."""
         if scope.locked:
             is_large = len(scope.locked) * _SEARCH_BYTES_PER_FILE > max(len(self._index_listing), _MIN_SEARCH_BYTES)
-            if is_large and lists_exactly(self._index_listing, self._project.in_git(scope.path), scope.locked):
+            if is_large and index_matches_listing(self._index_listing, self._project.in_git(scope.path), scope.locked):
                 return scope.locked
         return self.recorded(scope.path)
 
@@ -233,7 +233,7 @@ class WorkTree:
                 return True
             if tracked.get(name, b"").startswith(SUBMODULE):
                 name += b"/"  # patterns match a submodule as a directory
-            return not matcher(scope.exclude)(name)
+            return not exclusion_matcher(scope.exclude)(name)
 
         return [name for name in self._candidate_names(scope, tracked) if name in always_included or is_included(name)]
 
@@ -251,11 +251,11 @@ class WorkTree:
                 affects_scope = True
             elif is_within(directory, git_path):
                 name = directory[len(git_path) + 1 :]
-                affects_scope = not matcher(scope.exclude)(name + b"/")
+                affects_scope = not exclusion_matcher(scope.exclude)(name + b"/")
             else:
                 affects_scope = False
             if affects_scope:
-                raise unreadable(join(self._repository.top, directory), reason.decode())
+                raise unreadable_error(join(self._repository.top, directory), reason.decode())
         return [*tracked, *self.untracked(scope.path)]
 
     def _names_on_disk(self, scope: Scope) -> Iterable[bytes]:
@@ -265,7 +265,7 @@ class WorkTree:
             return [b""]
         locked = scope.locked or {}
         submodules = {name for name, file in locked.items() if file.startswith(SUBMODULE)}
-        is_excluded = matcher(scope.exclude)
+        is_excluded = exclusion_matcher(scope.exclude)
 
         def should_enter(directory: bytes) -> bool:
             return not (is_git_metadata(directory) or directory in submodules or is_excluded(directory + b"/"))
@@ -291,7 +291,7 @@ class WorkTree:
             return
         top = shown_path(self._project.on_disk(job.scope.path))  # short paths open faster
         with job.recording_errors():
-            can_reach = directory_test(top)
+            can_reach = real_directory_checker(top)
             prefix = top + b"/"
             disk_paths = job.disk_paths
             # The names are in order, so most are in the same directory as the one before.
@@ -332,7 +332,7 @@ class WorkTree:
         for name, path in job.disk_paths.items():
             outcome = outcomes.get(path, filehash.ABSENT)
             if isinstance(outcome, str):  # the reason why the file could not be read
-                raise unreadable(path, outcome)
+                raise unreadable_error(path, outcome)
             if filehash.is_node(outcome):
                 files[name] = outcome
             elif outcome == filehash.SPECIAL:
@@ -354,7 +354,7 @@ class WorkTree:
     def _submodule_node(self, path: bytes, outcome: bytes, tracked: Node | None, locked: Node | None) -> Node | None:
         """Return the node of a listed path that is a directory or is absent, or None if it is not a submodule."""
         if outcome == filehash.DIRECTORY:
-            checkout = open_exactly(path)
+            checkout = open_repository_at(path)
             if checkout:
                 return node(SUBMODULE, commit_at(checkout, "HEAD").name)
 
@@ -430,10 +430,10 @@ class WorkTree:
         from ..git import conversion
 
         if not self._repository:
-            return conversion.export_unconverter(self._project.root)
+            return conversion.export_id_calculator(self._project.root)
         project_paths = {self._project.in_git(path): path for path in paths}
         staged_nodes = {}
-        for git_path in conversion.perhaps_converted(self._repository, list(project_paths)):
+        for git_path in conversion.paths_git_may_convert(self._repository, list(project_paths)):
             staged_nodes[git_path] = self.recorded(project_paths[git_path]).get(b"")
         ids = conversion.ids_git_would_store(self._repository, staged_nodes) if staged_nodes else {}
         return lambda path: ids.get(self._project.in_git(path))

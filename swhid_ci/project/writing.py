@@ -14,17 +14,17 @@ from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from functools import cached_property
 
-from ..core.directories import directories_above, outermost_finder
+from ..core.directories import directories_above, outermost_ancestor_finder
 from ..core.listing import Listing, id_of
 from ..core.names import display, join, to_text
 from ..errors import SwhidError
 from ..files import filehash
-from ..files.disk import is_real_directory, unreadable, walk
+from ..files.disk import is_real_directory, unreadable_error, walk
 from ..files.parallel import hash_paths
 from ..files.replacing import replace_file
-from ..git.trees import Stored
-from ..lockfile.model import why_unfit
-from .kept import Keeper
+from ..git.trees import StoredFiles
+from ..lockfile.model import path_problem
+from .backups import Backups
 from .location import Project
 
 # A part of a path that macOS or Windows would treat as `.git`: `.GIT`, `.git.`, `.git:stream` or the short `git~1`.
@@ -41,7 +41,7 @@ class Writer:
     `just_read` has the current nodes of files that the caller has already hashed, which saves reading them again.
     """
 
-    def __init__(self, project: Project, backups: Keeper, just_read: Listing | None = None) -> None:
+    def __init__(self, project: Project, backups: Backups, just_read: Listing | None = None) -> None:
         self._project = project
         self._backups = backups
         self._just_read = just_read or {}
@@ -52,7 +52,7 @@ class Writer:
 
         A blocker is a file or link where a parent directory should be, or a directory with files at the path itself.
         """
-        find_blocking_parent = outermost_finder(self._is_non_directory)
+        find_blocking_parent = outermost_ancestor_finder(self._is_non_directory)
         blockers = {}
         for path in paths:
             parent = find_blocking_parent(path)
@@ -95,7 +95,7 @@ class Writer:
         if not (repository and git_paths and self._is_head_reachable):
             return set()
         try:
-            nodes = Stored.tree(repository, b"HEAD", git_paths).nodes
+            nodes = StoredFiles.tree(repository, b"HEAD", git_paths).nodes
         except SwhidError:  # a partial clone may lack the trees
             return set()
         return set(map(id_of, nodes))
@@ -129,7 +129,7 @@ class Writer:
 
     def _reachable(self, paths: list[bytes]) -> set[bytes]:
         """Return the paths that have no file or link above them. What is behind a link is not part of the project."""
-        find_blocking_parent = outermost_finder(self._is_non_directory)
+        find_blocking_parent = outermost_ancestor_finder(self._is_non_directory)
         return {path for path in paths if find_blocking_parent(path) is None}
 
     def _require_writable_parents(self, paths: list[bytes]) -> None:
@@ -148,7 +148,7 @@ class Writer:
         committed = self.committed_ids(outcomes)
         for path, outcome in outcomes.items():
             if isinstance(outcome, str):  # the reason why the file could not be read
-                raise unreadable(self._project.on_disk(path), outcome)
+                raise unreadable_error(self._project.on_disk(path), outcome)
             if filehash.is_node(outcome) and id_of(outcome) not in committed:
                 self._backups.back_up_file(self._project.on_disk(path), outcome)
 
@@ -192,7 +192,7 @@ def _require_safe_path(path: bytes) -> None:
     """Raise an error if a path could lead out of the project or into `.git`."""
     visible_text = _INVISIBLE.sub("", to_text(path))
     has_windows_syntax = os.name == "nt" and (b"\\" in path or b":" in path)
-    if why_unfit(path) or has_windows_syntax or _GIT_ALIAS.search(visible_text):
+    if path_problem(path) or has_windows_syntax or _GIT_ALIAS.search(visible_text):
         raise SwhidError(
             f"refused to write {display(path)}: the path is outside its entry or inside .git; check where it came from"
         )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..core.listing import Change
 from ..core.names import display, escape_controls
-from ..project.results import OK, PATH, Report, Result, describe
+from ..project.results import OK, PATH, Report, Result, describe_change
 
 
 class Finding(NamedTuple):
@@ -35,7 +35,7 @@ def _findings_for(result: Result, lock: str, max_changes: int) -> Iterator[Findi
     heading = f"{display(result.name)}: {result.status}."
     advice = _advice(result)
     for change in result.changes[:max_changes]:
-        description = describe(result, change)
+        description = describe_change(result, change)
         if not change.caption:  # with a caption, the description already has the kind of change
             description = f"{change.change}: {description}"
         file = _file_of(result, change, lock)

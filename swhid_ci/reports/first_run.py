@@ -11,8 +11,8 @@ import json
 import shlex
 
 from ..core.names import count, escape_controls, list_some, to_text
-from ..detection.candidates import Find
-from ..files.programs import own_program
+from ..detection.candidates import Candidate
+from ..files.programs import swhid_ci_command
 from ..operations.inventory import Item
 from ..project.location import LOCK_NAME, Project
 from ..project.remedies import Commands
@@ -56,7 +56,9 @@ def fixture_lines(fixtures: list[bytes]) -> list[str]:
     return [shorten(f"Skipped {skipped} of test fixtures: {list_some(fixtures, 3)}", _MAX_LINE_LENGTH)]
 
 
-def suggestion_lines(suggestions: list[Find], commands: Commands, max_lines: int | None, has_lock: bool) -> list[str]:
+def suggestion_lines(
+    suggestions: list[Candidate], commands: Commands, max_lines: int | None, has_lock: bool
+) -> list[str]:
     """Return the paths that may be third-party code, each with the command that locks it, in at most `max_lines`."""
     if not suggestions:
         return []
@@ -110,7 +112,7 @@ def next_steps(project: Project, is_new_lock: bool, can_prove: bool) -> list[str
 
 def _hook_command(project: Project) -> str:
     """Return the hook's command. It runs this installation, so the configuration needs no repository URL."""
-    words = [*own_program(), "verify", "--hook"]
+    words = [*swhid_ci_command(), "verify", "--hook"]
     lock = project.in_git(project.lock_name)
     if lock != LOCK_NAME:
         words += ["--lock", to_text(lock)]

@@ -18,7 +18,7 @@ from ..core.names import count, display, escape_controls, list_some
 from ..core.versions import short_version
 from ..operations.prove.adoption import Adoption
 from ..project.results import ERROR, OK, SKIPPED, Details, Report, Result, change_lines
-from ..provenance.recipes.proofs import in_words
+from ..provenance.recipes.proof_records import format_counts
 from ..provenance.tracing.basis import PINNED, PROVEN, STATED
 from .grouping import Library, location_of, merge_results
 from .text import ADD_VERBOSE, MAX_LISTED, detail_lines, diff_lines, entry_summary, note_line, outcome, paint
@@ -98,7 +98,7 @@ def _merge_parts(parts: list[Result]) -> Result:
         for part in parts:
             counts.update(part.details.get("counts", {}))
         if counts:
-            details["summary"] = in_words(counts)
+            details["summary"] = format_counts(counts)
         details["place"] = location_of([part.details.get("entry") or part.name for part in parts])
     elif merged.changes:
         details["summary"] = f"{count(len(merged.changes), 'file')} changed, unexplained"

@@ -138,9 +138,9 @@ def detail_lines(result: Result, max_changes: int | None, hint: str) -> Iterator
 
 def note_line(note: str) -> str:
     """Return a note as one indented line that is safe to print."""
-    from ..core.long_lines import cut_short
+    from ..core.long_lines import truncate_end
 
-    return f"  {escape_controls(cut_short(note, _MAX_NOTE_LENGTH))}"
+    return f"  {escape_controls(truncate_end(note, _MAX_NOTE_LENGTH))}"
 
 
 def diff_lines(diff: str | None) -> Iterator[str]:

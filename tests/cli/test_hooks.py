@@ -229,7 +229,7 @@ def test_every_lock_of_a_monorepo_is_checked(published, broken):
         published.git("config", "--add", "swhid.lock", f"{name}/swhid.lock")
     published.commit().swhid("install-hooks")
     published.git("push")
-    blocked(published.write({f"{broken}/vendor/zlib/inflate.c": "x"}), "-a", naming=f"{broken}/swhid.lock: 1 drift")
+    blocked(published.write({f"{broken}/vendor/zlib/inflate.c": "x"}), "-a", naming=f"differs from {broken}/swhid.lock")
     published.swhid("verify", "--lock", "a/swhid.lock", "--lock", "b/swhid.lock", code=1)
     published.commit().git("push", code=1)
 

@@ -1,6 +1,6 @@
 import pytest
 
-from swhid_ci.core.listing import below, file_node, swhid_at, swhid_of
+from swhid_ci.core.listing import file_node, sublisting, swhid_at, swhid_of
 
 NODE = file_node(b"x")
 
@@ -10,7 +10,7 @@ NODE = file_node(b"x")
 )
 def test_the_id_at_a_path_is_that_of_what_is_below_it(names, path):
     listing = dict.fromkeys(names, NODE)
-    assert swhid_at(listing, path) == swhid_of(below(listing, path))
+    assert swhid_at(listing, path) == swhid_of(sublisting(listing, path))
 
 
 @pytest.mark.parametrize("names", [[], [b"a", b"a/b"], [b"a.c", b"a/b"], [b"a/b", b"a0"]])

@@ -7,7 +7,7 @@ from swh.model import model
 
 import swhid_ci
 from swhid_ci import InvalidSwhid, Signature, Swhid
-from swhid_ci.core.listing import fold
+from swhid_ci.core.listing import hash_tree
 
 SEEDS = range(60)
 RELEASE_TARGETS = {"cnt": "content", "dir": "directory", "rev": "revision", "rel": "release"}
@@ -123,7 +123,7 @@ def test_fold_is_git_write_tree(seed, folder):
             listing[path] = b"%s %s" % (mode, rng.randbytes(20).hex().encode())
     rows = b"".join(b"%s\t%s\0" % (node, path) for path, node in listing.items())
     folder.init().git("update-index", "-z", "--index-info", stdin=rows)
-    assert fold(listing).decode() == folder.git("write-tree", "--missing-ok")
+    assert hash_tree(listing).decode() == folder.git("write-tree", "--missing-ok")
 
 
 def test_revision_and_release_are_gits(repo):

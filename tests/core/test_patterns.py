@@ -3,7 +3,7 @@ import random
 import pytest
 
 from swhid_ci import SwhidError
-from swhid_ci.core.patterns import matcher
+from swhid_ci.core.patterns import exclusion_matcher
 
 NAMES = ["a", "b", "a.c", "b.o", "-", "é", "a b", "*"]
 SEGMENTS = ["a", "b", "*", "**", "*.c", "?", "[a-b]", "[!a]*", "[[:alpha:]].o", "[]-]", "\\*", "a b", "é", "a**", "??"]
@@ -30,10 +30,10 @@ def test_excludes_what_git_ignores(folder, seed):
     patterns = FIXED[seed] if seed < len(FIXED) else [pattern() for _ in range(5)]
     folder.init().write(dict.fromkeys(files, "") | {".git/info/exclude": "\n".join(patterns)})
     kept = set(folder.git("ls-files", "-oz", "--exclude-standard").split("\0")) - {""}
-    assert {name for name in files if not matcher(tuple(patterns))(name.encode())} == kept
+    assert {name for name in files if not exclusion_matcher(tuple(patterns))(name.encode())} == kept
 
 
 @pytest.mark.parametrize("pattern", ["[a", "a\\", "[[:nope:]]", "[z-a]"])
 def test_broken_patterns_are_refused(pattern):
     with pytest.raises(SwhidError, match="is broken"):
-        matcher((pattern,))
+        exclusion_matcher((pattern,))

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import pytest
 
-from swhid_ci.core.urls import address_pattern, project_and_version
+from swhid_ci.core.urls import project_and_version, url_without_version
 from swhid_ci.core.versions import is_counter, is_same_version, parse_version, split_name, version_order
 
 
@@ -120,7 +120,7 @@ def test_names_of_files_and_folders(name, project, version):
 )
 def test_downloads(name, project, version, pattern):
     assert project_and_version(f"https://example.invalid/get/{name}") == (project, version)
-    assert address_pattern(f"https://example.invalid/get/{name}") == f"https://example.invalid/get/{pattern}"
+    assert url_without_version(f"https://example.invalid/get/{name}") == f"https://example.invalid/get/{pattern}"
 
 
 @pytest.mark.parametrize(

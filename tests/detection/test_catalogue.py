@@ -12,10 +12,10 @@ import pytest
 from packageurl import PackageURL
 
 from swhid_ci.detection.catalogue import KnownLibrary, catalogue, libraries_with_key_file, matches
-from swhid_ci.detection.known_upstreams import at_home
-from swhid_ci.ecosystem_base.lead_validation import git_lead
+from swhid_ci.detection.known_upstreams import library_at_upstream
 from swhid_ci.ecosystem_base.licences import spdx_expression
 from swhid_ci.ecosystem_base.model import toml_table
+from swhid_ci.ecosystem_base.repository_urls import git_lead
 
 if sys.version_info >= (3, 11):
     from re import _parser as parser
@@ -157,7 +157,7 @@ def test_entries_that_share_a_cpe_have_the_same_cpes() -> None:
     ],
 )
 def test_a_library_with_several_cpes_keeps_its_main_one_first(home: str, main: str, other: str) -> None:
-    known = at_home(home)
+    known = library_at_upstream(home)
     assert known is not None
     assert known.cpe == main
     assert other in known.cpes[1:]
@@ -177,7 +177,7 @@ def test_a_library_with_several_cpes_keeps_its_main_one_first(home: str, main: s
     ],
 )
 def test_a_header_of_stb_has_its_own_cpe(place: bytes, called: str, cpe: str | None) -> None:
-    known = at_home("https://github.com/nothings/stb", place, called)
+    known = library_at_upstream("https://github.com/nothings/stb", place, called)
     assert known is not None
     assert known.cpe == cpe
 

@@ -3,7 +3,7 @@
 import pytest
 from hand_made import OURS, PROJECT, cjson, jquery, licensed, places, zlib
 
-from swhid_ci.ecosystem_base.lead_validation import git_lead
+from swhid_ci.ecosystem_base.repository_urls import git_lead
 
 STATING = {
     "macro": {"frob/frob.h": '#define FROB_VERSION "1.2.3"\n'},

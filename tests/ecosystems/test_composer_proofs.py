@@ -10,7 +10,7 @@ import zipfile
 import pytest
 from support import Folder, needs, serving, without_clients
 
-from swhid_ci.ecosystem_base.origins import origin_in_lock
+from swhid_ci.ecosystem_base.origins import parse_locked_origin
 from swhid_ci.ecosystem_base.releases import NoSuchPackage, ReleaseRequest
 from swhid_ci.ecosystems.composer import client
 from swhid_ci.lockfile.release_kinds import REGISTRY
@@ -201,7 +201,9 @@ def test_with_no_composer(project, tmp_path):
 
 def test_versions(registry, tmp_path):
     def versions(name):
-        return client.versions(ReleaseRequest(origin_in_lock(f"pkg:composer/{name}@9", b""), REGISTRY), str(tmp_path))
+        return client.versions(
+            ReleaseRequest(parse_locked_origin(f"pkg:composer/{name}@9", b""), REGISTRY), str(tmp_path)
+        )
 
     assert sorted(versions("acme/frob")) == ["v1.0.0", "v1.1.0", "v2.0.0-beta1"]
     with pytest.raises(NoSuchPackage):

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 from support import Folder, needs, serving, without_clients
 
-from swhid_ci.ecosystem_base.origins import origin_in_lock
+from swhid_ci.ecosystem_base.origins import parse_locked_origin
 from swhid_ci.ecosystem_base.releases import NoSuchPackage, ReleaseRequest, Unreachable
 from swhid_ci.ecosystems.bundler import client
 from swhid_ci.lockfile.release_kinds import REGISTRY
@@ -208,7 +208,7 @@ def test_with_no_gem(project, tmp_path):
 
 def test_versions(registry, tmp_path):
     def versions(name):
-        return client.versions(ReleaseRequest(origin_in_lock(f"pkg:gem/{name}@9", b""), REGISTRY), str(tmp_path))
+        return client.versions(ReleaseRequest(parse_locked_origin(f"pkg:gem/{name}@9", b""), REGISTRY), str(tmp_path))
 
     assert sorted(versions("frob")) == ["1.0.0", "1.1.0", "2.0.0.rc1"]
     assert versions("quick") == ["1.0.0"]

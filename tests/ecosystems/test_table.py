@@ -17,7 +17,7 @@ from ..core.names import join, to_text
 from ..lockfile.model import Identity
 from ..ecosystem_base.ecosystem import Ecosystem, VendoredPath
 from ..ecosystem_base.model import Directory, Library, field, json_table
-from ..ecosystem_base.records import places_of
+from ..ecosystem_base.manifest_paths import vendored_paths_of
 """
 
 

@@ -14,7 +14,16 @@ from support import ROOT, SWHID_CI, Folder
 
 from swhid_ci import SwhidError
 from swhid_ci.core.listing import swhid_of
-from swhid_ci.lockfile.model import Each, Lock, PackageEntry, PatchedFile, PathEntry, Proof, RepositoryEntry, why_unfit
+from swhid_ci.lockfile.model import (
+    EachRule,
+    Lock,
+    PackageEntry,
+    PatchedFile,
+    PathEntry,
+    Proof,
+    RepositoryEntry,
+    path_problem,
+)
 from swhid_ci.lockfile.reading import decode_lock, parse_lock
 from swhid_ci.lockfile.writing import render_lock
 
@@ -109,7 +118,7 @@ def random_lock(rng):
     pieces = [*(bytes([byte]) for byte in b"ab1 :#-'\"\\\n\t\xff*[{,&|"), "é\u2028\x85".encode(), b"no", b"/a"]
 
     def name():
-        while why_unfit(path := b"".join(rng.choices(pieces, k=rng.randint(1, 5)))):
+        while path_problem(path := b"".join(rng.choices(pieces, k=rng.randint(1, 5)))):
             pass
         return path
 
@@ -123,7 +132,7 @@ def random_lock(rng):
     files = {name(): b"100644 " + rng.randbytes(20).hex().encode() for _ in range(4)}
     patched = {name(): PatchedFile(rng.choice([None, swhid("cnt")]), b"100755", None, text())}
     upstream = Proof(swhid("dir") + ";origin=https://example.org/a", text(), "patched", patched, text())
-    lock.each[name()] = rng.choice([Each(), Each("disk", (text(),), False)])
+    lock.each[name()] = rng.choice([EachRule(), EachRule("disk", (text(),), False)])
     lock.paths[name()] = PathEntry(swhid_of(files), "git", (text(), text()), files, upstream)
     lock.repositories[name() + b"r"] = RepositoryEntry(swhid("rel"), "disk", text(), swhid("rev"), swhid("dir"), text())
     lock.packages[rng.choice(["null", "no", "1", "a-b"])] = PackageEntry({"1.10": {text(): swhid("dir")}}, True)

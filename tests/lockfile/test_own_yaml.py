@@ -5,8 +5,8 @@ import random
 import pytest
 from support import ROOT
 
-from swhid_ci.lockfile.any_yaml import parse_yaml
-from swhid_ci.lockfile.own_yaml import parse_own
+from swhid_ci.lockfile.fast_yaml import parse_fast
+from swhid_ci.lockfile.full_yaml import parse_yaml
 from swhid_ci.lockfile.syntax import decode
 
 
@@ -22,7 +22,7 @@ def test_damaged_locks_read_alike(seed):
     lines = original.splitlines(keepends=True)
     # A list of mappings is beyond it.
     original = "".join(lines[: lines.index("each:\n")] + lines[lines.index("resolver:\n") :])
-    assert tree(parse_own(original)) == tree(parse_yaml(original))
+    assert tree(parse_fast(original)) == tree(parse_yaml(original))
     rng, taken = random.Random(seed), 0
     pieces = [*'\n :-"\\[]{&*|a0/.#,~\x01é\x85\u2028', "  ", "\n\n", "null", "- ", ": "]
     starts = [at + 1 for at, char in enumerate(original) if char == "\n"]
@@ -30,7 +30,7 @@ def test_damaged_locks_read_alike(seed):
         at = rng.choice([rng.randrange(len(original)), rng.choice(starts), rng.choice(starts) - 1])
         rest = rng.choice([at, at + 1, at + 2, next((start for start in starts if start > at), at)])
         text = decode((original[:at] + "".join(rng.choices(pieces, k=rng.randint(0, 2))) + original[rest:]).encode())
-        if quick := parse_own(text):
+        if quick := parse_fast(text):
             taken += 1
             assert tree(quick)[2] == tree(parse_yaml(text))[2], text[at - 200 : at + 200]
     assert taken > 100

@@ -15,7 +15,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ...core.listing import FILE, REGULAR, Listing, Node, below, id_of, mode_of
+from ...core.listing import FILE, REGULAR, Listing, Node, id_of, mode_of, sublisting
 from ...core.names import ancestors, is_within, join, to_text
 from ...ecosystem_base.ecosystem import ToolBehavior
 from ...ecosystem_base.recipes import AddedFile
@@ -208,7 +208,7 @@ def _archive_install_settings(gem: _InstalledGem) -> list[list[str]] | None:
         archived = archive_listing(data, "")
     except SwhidError:
         return None
-    installed = below(gem.files, gem.directory)
+    installed = sublisting(gem.files, gem.directory)
     for name, node in archived.items():
         if not name.endswith(b"/") and id_of(installed.get(name, b"")) != id_of(node):
             return None

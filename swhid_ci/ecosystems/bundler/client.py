@@ -16,11 +16,11 @@ from ...core.names import display
 from ...core.purls import Purl
 from ...core.versions import is_same_version
 from ...ecosystem_base.licences import from_list
-from ...ecosystem_base.model import person
-from ...ecosystem_base.notes import plain_text
+from ...ecosystem_base.model import author_name
+from ...ecosystem_base.notes import clean_name
 from ...ecosystem_base.releases import Fetched, NoSuchPackage, ReleaseRequest
 from ...files.archives import archive_listing
-from ...files.disk import digest_of, open_regular, plain_listing
+from ...files.disk import digest_of, open_regular, standard_listing
 from ...lockfile.model import Identity
 from ...provenance.upstreams.clients import (
     PackageRelease,
@@ -31,7 +31,7 @@ from ...provenance.upstreams.clients import (
     plain_purl,
     read_releases,
     try_client,
-    unreachable,
+    unreachable_error,
 )
 from .gem_archive import Specification, read_gem
 from .variants import ANY_PLATFORM, PLATFORM_PATTERN, GemVariant
@@ -56,7 +56,7 @@ class GemRelease(PackageRelease):
             if variant.is_archive:
                 location = tempfile.mkdtemp(dir=work_directory)
                 shutil.copyfile(gem_path, os.path.join(location, os.path.basename(gem_path)))
-                listing = plain_listing(os.fsencode(location))
+                listing = standard_listing(os.fsencode(location))
             else:
                 location = data_path
                 listing = archive_listing(data, str(purl))
@@ -67,7 +67,7 @@ class GemRelease(PackageRelease):
 def _identity(purl: Purl, specification: Specification) -> Identity:
     """Return a gem's identity, with the licence and the first author from its specification."""
     authors = specification.list_items("authors")
-    supplier = plain_text(person(authors[0])) if authors else None
+    supplier = clean_name(author_name(authors[0])) if authors else None
     licence = from_list(specification.list_items("licenses"), None)
     return Identity(purl.name, purl.version, str(purl), license=licence, supplier=supplier)
 
@@ -144,7 +144,7 @@ def _run_gem(request: ReleaseRequest, arguments: Sequence[str], scratch: str) ->
     outcome = try_client([optional_client("gem", request), *arguments], scratch)
     output = outcome.errors + outcome.output
     if network_error := re.search(_NETWORK_ERROR, output):
-        raise unreachable("gem", network_error[0])
+        raise unreachable_error("gem", network_error[0])
     if outcome.has_failed and _NOT_FOUND_ERROR not in output:
         raise cannot_fetch("gem", request, output)
     return output

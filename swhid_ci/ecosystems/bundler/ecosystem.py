@@ -10,13 +10,13 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from ...core.names import is_within, join, shell_word, to_text
+from ...core.names import is_within, join, shell_quote, to_text
 from ...ecosystem_base.bumps import Bump
 from ...ecosystem_base.ecosystem import Description, Ecosystem, VendoredPath
+from ...ecosystem_base.manifest_paths import parse_quietly, relative_name, vendored_paths_in
 from ...ecosystem_base.model import Directory, Library
-from ...ecosystem_base.records import name_at, parsed_if_sound, places_in
 from ...lockfile.copies import Copy
-from ...lockfile.model import Identity, beside
+from ...lockfile.model import Identity, resolve_in_entry
 from ...project.contents import Contents
 from .gemspec import GEMSPEC_SUFFIX, describe_gem, parse_gemspec
 from .layout import VendoredGem, bundle_path_of, find_gems
@@ -41,7 +41,7 @@ class Bundler(Ecosystem):
                 gems_by_root[root].append(vendored.path)
         for root, gem_paths in gems_by_root.items():
             tool_paths = [*_tool_directories(project, gem_paths), join(root, _STANDALONE_LOADER)]
-            yield from places_in(project, root, gem_paths, tool_paths)
+            yield from vendored_paths_in(project, root, gem_paths, tool_paths)
 
     def libraries(self, directory: Directory) -> Iterator[Library]:
         for vendored in find_gems(directory):
@@ -54,10 +54,10 @@ class Bundler(Ecosystem):
         """Yield the directories that RubyGems and Bundler keep for themselves."""
         gem_paths = [join(directory.path, vendored.path) for vendored in find_gems(directory)]
         for path in _tool_directories(directory, gem_paths):
-            yield name_at(directory, path)
+            yield relative_name(directory, path)
         for bundle_path in set(map(bundle_path_of, gem_paths)):
             if bundle_path:
-                yield name_at(directory, join(bundle_path, _STANDALONE_LOADER))
+                yield relative_name(directory, join(bundle_path, _STANDALONE_LOADER))
 
     def describe(self, directory: Directory, place: bytes) -> Description | None:
         identity = describe_gem(directory, place)
@@ -104,7 +104,7 @@ class Bundler(Ecosystem):
             line = bump.run_in(app_root, update, ("bundle", "cache"))
 
         if bump.to:  # Bundler accepts no version on its command line
-            return [f"# first require {shell_word(name)} {shell_word(bump.to)} in the Gemfile", line]
+            return [f"# first require {shell_quote(name)} {shell_quote(bump.to)} in the Gemfile", line]
         return [line]
 
 
@@ -115,7 +115,7 @@ def _app_root(bump: Bump) -> bytes | None:
         if join(entry, vendored.path) == bump.copy.root:
             if vendored.gemfile_lock is None:
                 return None
-            return posixpath.dirname(beside(entry, vendored.gemfile_lock))
+            return posixpath.dirname(resolve_in_entry(entry, vendored.gemfile_lock))
     return None
 
 
@@ -136,7 +136,7 @@ def _vendor_root(project: Directory, vendored: VendoredGem) -> bytes | None:
 def _gem_home(directory: Directory, gem_path: bytes) -> bytes | None:
     """Return the gem home that a gem is installed in, if any. Both paths are relative to the project."""
     gem_home = posixpath.dirname(posixpath.dirname(gem_path)).removesuffix(b"/bundler")
-    if bundle_path_of(gem_path) or directory.has(name_at(directory, join(gem_home, b"specifications"))):
+    if bundle_path_of(gem_path) or directory.has(relative_name(directory, join(gem_home, b"specifications"))):
         return gem_home
     return None
 
@@ -156,8 +156,8 @@ def _identity_with_gemspec(directory: Directory, vendored: VendoredGem) -> Ident
     # Prefer the gemspec that RubyGems writes when it installs a gem, because all of its values are literal strings.
     installed_gemspec = join(posixpath.dirname(parent), b"specifications/" + full_name + GEMSPEC_SUFFIX)
     own_gemspec = join(vendored.path, identity.name.encode() + GEMSPEC_SUFFIX)
-    for name in (name_at(directory, installed_gemspec), own_gemspec):
-        if stated := parsed_if_sound(directory, name, parse_gemspec):
+    for name in (relative_name(directory, installed_gemspec), own_gemspec):
+        if stated := parse_quietly(directory, name, parse_gemspec):
             return identity._replace(license=stated.license, supplier=stated.supplier)
     return identity
 

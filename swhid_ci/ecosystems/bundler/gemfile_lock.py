@@ -19,10 +19,10 @@ import re
 from typing import NamedTuple
 
 from ...core import limits
-from ...ecosystem_base.bounds import check_list
-from ...ecosystem_base.lead_validation import git_lead
-from ...ecosystem_base.model import Unreadable
-from ...ecosystem_base.notes import ref_in, repository_name
+from ...ecosystem_base.bounds import check_line_based
+from ...ecosystem_base.model import ManifestError
+from ...ecosystem_base.notes import repository_name, valid_ref
+from ...ecosystem_base.repository_urls import git_lead
 from ...lockfile.model import Identity
 
 LOCK_FILE_NAMES = (b"Gemfile.lock", b"gems.locked")
@@ -99,27 +99,27 @@ def _git_checkout(section: _Section) -> tuple[str, Gem]:
     elif same_name:
         identity = same_name[0]
     else:
-        identity = Identity(repository, ref_in(revision), found_by="bundler")
+        identity = Identity(repository, valid_ref(revision), found_by="bundler")
 
     # The lead is the suggested upstream, which `prove` tries to confirm.
     if lead := git_lead(remote, is_known_to_be_git=True):
-        identity = identity._replace(lead=lead, lead_ref=ref_in(revision))
+        identity = identity._replace(lead=lead, lead_ref=valid_ref(revision))
     return f"{repository}-{revision[:SHORT_COMMIT_LENGTH]}", Gem(identity)
 
 
 def _parse_sections(text: str) -> list[_Section]:
     """Split the file into sections. Raise Unreadable for a line that Bundler would not have written."""
-    check_list(text)
+    check_line_based(text)
     sections: list[_Section] = []
     for number, line in enumerate(map(str.rstrip, text.splitlines()), 1):
         if not line or line.lstrip().startswith("#"):
             continue
         if re.match(_CONFLICT_MARKER, line):
-            raise Unreadable(number, "this is a merge conflict")
+            raise ManifestError(number, "this is a merge conflict")
         if re.fullmatch("[A-Z][A-Z ]*", line):
             sections.append(_Section(line, [], [], []))
         elif not sections or not line.startswith(" "):
-            raise Unreadable(number, "expected a section title or an indented line under one")
+            raise ManifestError(number, "expected a section title or an indented line under one")
         elif sections[-1].title in _SOURCE_TITLES:
             _add_source_line(sections[-1], line, number)
     return sections
@@ -134,4 +134,4 @@ def _add_source_line(section: _Section, line: str, number: int) -> None:
     elif line.startswith("  revision: "):
         section.revisions.append(line.partition(": ")[2].strip())
     elif not re.match(_OPTION_OR_DEPENDENCY_LINE, line):
-        raise Unreadable(number, "expected `name (version)`, indented by four spaces")
+        raise ManifestError(number, "expected `name (version)`, indented by four spaces")

@@ -15,12 +15,12 @@ from __future__ import annotations
 import re
 
 from ...core.names import join, to_text
-from ...ecosystem_base.bounds import check_list
-from ...ecosystem_base.lead_validation import git_lead
+from ...ecosystem_base.bounds import check_line_based
 from ...ecosystem_base.licences import from_list
-from ...ecosystem_base.model import Directory, person
-from ...ecosystem_base.notes import noted, plain_text, stated_version
-from ...ecosystem_base.records import parsed_if_sound
+from ...ecosystem_base.manifest_paths import parse_quietly
+from ...ecosystem_base.model import Directory, author_name
+from ...ecosystem_base.notes import clean_name, identity_from_note, stated_version
+from ...ecosystem_base.repository_urls import git_lead
 from ...lockfile.model import Identity
 
 GEMSPEC_SUFFIX = b".gemspec"
@@ -54,7 +54,7 @@ def describe_gem(directory: Directory, gem_root: bytes) -> Identity | None:
     identity = directory.parsed_once(join(gem_root, stems[0] + GEMSPEC_SUFFIX), parse_gemspec)
     if identity is None:
         return None
-    name = identity.name or plain_text(to_text(stems[0])) or directory_name
+    name = identity.name or clean_name(to_text(stems[0])) or directory_name
     version = identity.stated_version or _version_from_source(directory, gem_root, name)
     return identity._replace(name=name, stated_version=version)
 
@@ -64,7 +64,7 @@ def _version_from_source(directory: Directory, gem_root: bytes, gem_name: str) -
     for lib_directory in (gem_name, gem_name.replace("-", "/")):
         version_file = join(gem_root, f"lib/{lib_directory}/version.rb".encode())
         if version_file in directory.files:
-            return parsed_if_sound(directory, version_file, _parse_version_constant)
+            return parse_quietly(directory, version_file, _parse_version_constant)
     return None
 
 
@@ -83,17 +83,17 @@ def parse_gemspec(text: str) -> Identity:
                 return values[0]
         return ""
 
-    name = plain_text(first_value("name")) or ""
+    name = clean_name(first_value("name")) or ""
     suggested_upstream = git_lead(first_value("source_code_uri")) or git_lead(first_value("homepage"))
-    identity = noted("gemspec", name, first_value("version"), lead=suggested_upstream)
+    identity = identity_from_note("gemspec", name, first_value("version"), lead=suggested_upstream)
     licences = settings.get("licenses") or [first_value("license")]
-    author = person(first_value("authors", "author"))
-    return identity._replace(license=from_list(licences, None), supplier=plain_text(author))
+    author = author_name(first_value("authors", "author"))
+    return identity._replace(license=from_list(licences, None), supplier=clean_name(author))
 
 
 def _literal_settings(text: str) -> dict[str, list[str]]:
     """Return the strings in the first assignment to each setting, and in the constructor's arguments."""
-    check_list(text)
+    check_line_based(text)
     settings: dict[str, list[str]] = {}
     for line in text.splitlines():
         if len(line) > _MAX_LINE_LENGTH:

@@ -21,9 +21,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...core.names import join, to_text
+from ...ecosystem_base.manifest_paths import holds_test_data, is_within_any
 from ...ecosystem_base.model import Directory
-from ...ecosystem_base.notes import plain_text
-from ...ecosystem_base.records import holds_test_data, lies_in
+from ...ecosystem_base.notes import clean_name
 from ...lockfile.model import Identity
 from .gemfile_lock import LOCK_FILE_NAMES, SHORT_COMMIT_LENGTH, Gem, parse_gemfile_lock
 
@@ -57,7 +57,7 @@ def find_gems(directory: Directory) -> Iterator[VendoredGem]:
     """Yield the gems in a directory. Anything inside a gem is part of that gem, even if it looks like another."""
     gem_paths: set[bytes] = set()
     for path in _candidate_paths(directory):
-        if lies_in(path, gem_paths):
+        if is_within_any(path, gem_paths):
             continue
         if vendored := _identify(directory, path):
             gem_paths.add(path)
@@ -75,7 +75,7 @@ def parse_full_name(full_name: str) -> GemName | None:
 
     Both the name and the platform may contain hyphens and digits.
     """
-    if plain_text(full_name) is None:
+    if clean_name(full_name) is None:
         return None
     for pattern in _FULL_NAME_PATTERNS:
         if match := re.fullmatch(pattern, full_name):

@@ -13,10 +13,10 @@ from hashlib import sha256
 from ...core.listing import REGULAR, Listing, mode_of
 from ...core.names import to_bytes
 from ...ecosystem_base.ecosystem import ChangeExplainer, ToolBehavior
-from ...ecosystem_base.model import field, json_table, text_from
+from ...ecosystem_base.model import decode_manifest, field, json_table
 from ...ecosystem_base.recipes import TOOL_FILE, BuildView, RecipeView
 from ...ecosystem_base.releases import Release
-from ...project.contents import LARGEST_WRITTEN
+from ...project.contents import MAX_WRITTEN_SIZE
 from .crates import CHECKSUM_FILE
 
 _CHECKSUM_FILE_KEYS = {"$comment", "files", "package"}
@@ -71,7 +71,7 @@ class CargoBehavior(ToolBehavior):
 
     def is_valid_tool_file(self, name: bytes, data: bytes, release: Release, place: bytes) -> bool:
         """Return whether this is the crate's checksum file, and has only the keys that cargo writes."""
-        return name == CHECKSUM_FILE and json_table(text_from(data)).keys() <= _CHECKSUM_FILE_KEYS
+        return name == CHECKSUM_FILE and json_table(decode_manifest(data)).keys() <= _CHECKSUM_FILE_KEYS
 
     def is_expected_tool_file_change(self, name: bytes, build: BuildView, now: RecipeView, files: Listing) -> bool:
         """Return whether the checksum file still exists and has no new errors, or listed no files before."""
@@ -102,7 +102,7 @@ def _wrongly_listed_files(recipe: RecipeView) -> set[bytes]:
     for name, step in recipe.steps.items():
         if name == CHECKSUM_FILE or step.differs or mode_of(step.node) not in REGULAR:
             continue
-        content = recipe.content(name, LARGEST_WRITTEN) or b""
+        content = recipe.content(name, MAX_WRITTEN_SIZE) or b""
         if checksums.get(name) != sha256(content).hexdigest():
             wrong.add(name)
     return wrong

@@ -32,7 +32,7 @@ from ...core.versions import version_order
 from ...ecosystem_base.model import field
 from ...ecosystem_base.releases import Fetched, NotPublic, ReleaseRequest
 from ...errors import SwhidError
-from ...files.disk import digest_of, open_regular, plain_listing, relative_to
+from ...files.disk import digest_of, open_regular, relative_to, standard_listing
 from ...project.location import find_lock
 from ...provenance.upstreams.clients import (
     Outcome,
@@ -262,7 +262,7 @@ def _release_from_directory(purl: Purl, directory: str) -> PackageRelease:
             f"cargo reads {display(str(purl))} from {display(directory)}, but the project's own copy proves nothing; "
             "set CARGO_HOME to a directory whose configuration does not replace the registry with the vendored crates"
         )
-    listing = plain_listing(os.fsencode(directory))
+    listing = standard_listing(os.fsencode(directory))
     files = {name: node for name, node in listing.items() if not (name.endswith(b"/") or name in _FILES_ADDED_BY_CARGO)}
     return PackageRelease(purl, files, {name: name for name in files}, directory)
 

@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 from ...core import limits
 from ...core.names import to_bytes
-from ...ecosystem_base.model import Directory, Unreadable, field, text_from, toml_table
+from ...ecosystem_base.model import Directory, ManifestError, decode_manifest, field, toml_table
 from ...files.disk import read_small
 
 _FILE_NAMES = ("config", "config.toml")
@@ -48,9 +48,9 @@ def configs_on_disk(working_directory: Path) -> dict[Path, SourceConfig]:
     for directory in config_directories:
         for file_name in _FILE_NAMES:
             path = directory / file_name
-            with suppress(OSError, Unreadable), limits.naming(os.fsencode(path)):
+            with suppress(OSError, ManifestError), limits.report_limits_for(os.fsencode(path)):
                 if data := read_small(os.fsencode(os.path.realpath(path)), limits.LIST_SIZE.maximum):
-                    configs[path] = _parse_config(text_from(data))
+                    configs[path] = _parse_config(decode_manifest(data))
     return configs
 
 

@@ -16,7 +16,16 @@ from ...core import limits
 from ...core.names import ancestors, join, to_text
 from ...ecosystem_base.fixtures import is_fixture
 from ...ecosystem_base.licences import spdx_expression
-from ...ecosystem_base.model import Directory, Library, Unreadable, checked, field, json_table, person, toml_table
+from ...ecosystem_base.model import (
+    Directory,
+    Library,
+    ManifestError,
+    author_name,
+    field,
+    json_table,
+    toml_table,
+    validate_identity,
+)
 from ...lockfile.model import Identity
 from .cargo_lock import CARGO_LOCK, Crate, Pin, parse_pins
 from .config import configs_in_project
@@ -42,12 +51,12 @@ def parse_identity(text: str) -> Identity:
     package = _package_table(text)
     name = field(package, str, "name")
     if not name:
-        raise Unreadable(1, "expected a [package] table with a name")
+        raise ManifestError(1, "expected a [package] table with a name")
     version = field(package, str, "version") or None
     licence = spdx_expression(field(package, str, "license").replace("/", " OR "))  # old crates have `MIT/Apache-2.0`
     authors = field(package, list, "authors")
-    supplier = person(str(authors[0])) if authors else None
-    return checked(Identity(name, version, None, licence, supplier, found_by="cargo"))
+    supplier = author_name(str(authors[0])) if authors else None
+    return validate_identity(Identity(name, version, None, licence, supplier, found_by="cargo"))
 
 
 def _library(directory: Directory, path: bytes, identity: Identity) -> Library:

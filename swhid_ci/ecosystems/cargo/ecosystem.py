@@ -38,14 +38,14 @@ class Cargo(Ecosystem):
 
     def identify_release(self, release: Release) -> Identity | None:
         """Return the crate that a registry's release or a `.crate` archive contains."""
-        from ...provenance.upstreams.held_manifests import only_file, package_named_in
+        from ...provenance.upstreams.archive_manifests import find_unique_file, read_package_manifest
 
         if release.kind == REGISTRY:
-            return package_named_in(release, CARGO_TOML, "cargo", parse_identity)
+            return read_package_manifest(release, CARGO_TOML, "cargo", parse_identity)
         # Any Rust source archive has a Cargo.toml, but only a published crate has Cargo.toml.orig next to it.
-        original = only_file(release, rb"[^/]+/Cargo\.toml\.orig")
+        original = find_unique_file(release, rb"[^/]+/Cargo\.toml\.orig")
         manifest = original.removesuffix(b".orig") if original else None
-        return package_named_in(release, manifest, "cargo", parse_identity)
+        return read_package_manifest(release, manifest, "cargo", parse_identity)
 
     def update_commands(self, bump: Bump) -> list[str]:
         from .update_commands import update_command

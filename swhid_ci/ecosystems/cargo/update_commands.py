@@ -6,9 +6,9 @@ import os
 import posixpath
 from pathlib import Path
 
-from ...core.names import command, shell_word, to_bytes, to_text
+from ...core.names import command, shell_quote, to_bytes, to_text
 from ...ecosystem_base.bumps import Bump
-from ...lockfile.model import beside
+from ...lockfile.model import resolve_in_entry
 from .cargo_lock import CARGO_LOCK
 from .config import configs_on_disk
 
@@ -42,7 +42,7 @@ def update_command(bump: Bump) -> str:
         command("cd", bump.commands.path_argument(workspace)),
         "cd /",
         f"{command(*update)} {manifest_option}",
-        f'{command(*revendor)} {manifest_option} "$OLDPWD"/{shell_word(relative_vendor)}',
+        f'{command(*revendor)} {manifest_option} "$OLDPWD"/{shell_quote(relative_vendor)}',
     ]
     return f"({' && '.join(steps)})"
 
@@ -51,7 +51,7 @@ def _workspace_root(bump: Bump, vendor: bytes) -> bytes:
     """Return the directory of the closest Cargo.lock above a crate, or else the vendor directory's parent."""
     locks = bump.directory.above(bump.copy.base, CARGO_LOCK)
     if locks:
-        return posixpath.dirname(beside(bump.copy.entry, locks[0]))
+        return posixpath.dirname(resolve_in_entry(bump.copy.entry, locks[0]))
     return posixpath.dirname(vendor)
 
 

@@ -14,9 +14,9 @@ from itertools import islice
 from ...core.names import join, to_bytes, to_text
 from ...ecosystem_base.ecosystem import Ecosystem, VendoredPath
 from ...ecosystem_base.fixtures import is_fixture
+from ...ecosystem_base.manifest_paths import parse_quietly, resolve_manifest_path, unclaimed_checker, vendored_paths_of
 from ...ecosystem_base.model import Directory, Library
 from ...ecosystem_base.notes import code_files, has_code
-from ...ecosystem_base.records import free_test, parsed_if_sound, places_of, resolved
 from ...lockfile.model import Identity
 from .metadata import parse_metadata
 from .readme import Dependency, parse_general_readme, parse_note, parse_suffixed_readme
@@ -36,7 +36,7 @@ class Chromium(Ecosystem):
     """Finds the libraries that `README.chromium`, `METADATA` and similar notes describe."""
 
     def vendored_paths(self, project: Directory) -> Iterator[VendoredPath]:
-        return places_of(self.libraries(project))
+        return vendored_paths_of(self.libraries(project))
 
     def libraries(self, directory: Directory) -> Iterator[Library]:
         notes = _find_notes(directory)
@@ -57,7 +57,7 @@ def _find_notes(directory: Directory) -> _Notes:
 
     A note at the top of the project is ignored, because it describes the project itself to those who copy it.
     """
-    is_unclaimed = free_test(directory)
+    is_unclaimed = unclaimed_checker(directory)
     by_directory = {}
     for root, children in directory.children.items():
         candidates = sorted(name for name in children if name == _METADATA or name.lower().startswith(b"readme"))
@@ -84,8 +84,8 @@ def _read_note(directory: Directory, name: bytes) -> list[Dependency] | None:
     if re.fullmatch(_NOTE, file_name):
         return directory.parsed_once(name, parse_note)
     if re.fullmatch(_GENERAL_README, file_name):
-        return parsed_if_sound(directory, name, parse_general_readme)
-    return parsed_if_sound(directory, name, parse_suffixed_readme)
+        return parse_quietly(directory, name, parse_general_readme)
+    return parse_quietly(directory, name, parse_suffixed_readme)
 
 
 def _merge_notes(notes: list[list[Dependency]]) -> list[Dependency]:
@@ -164,7 +164,7 @@ def _normalise(name: str) -> str:
 
 def _licence_directory(dependency: Dependency) -> str:
     """Return the subdirectory that has the licence file, such as `src` for `src/LICENSE`, or an empty string."""
-    path = to_text(resolved(b"", dependency.licence_file) or b"")
+    path = to_text(resolve_manifest_path(b"", dependency.licence_file) or b"")
     first_component, slash, _ = path.partition("/")
     return first_component if slash else ""
 

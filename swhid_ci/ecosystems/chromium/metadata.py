@@ -14,10 +14,10 @@ import re
 from typing import Any
 
 from ...core import limits
-from ...ecosystem_base.bounds import check_list
-from ...ecosystem_base.lead_validation import git_lead
-from ...ecosystem_base.model import Unreadable
-from ...ecosystem_base.notes import cpe_in, noted, plain_text
+from ...ecosystem_base.bounds import check_line_based
+from ...ecosystem_base.model import ManifestError
+from ...ecosystem_base.notes import clean_name, find_cpe, identity_from_note
+from ...ecosystem_base.repository_urls import git_lead
 from .readme import FOUND_BY, Dependency
 
 _Message = dict[str, list[Any]]  # any field may be repeated
@@ -39,15 +39,15 @@ def parse_metadata(text: str) -> list[Dependency]:
     sources = _submessages(third_party, "identifier") + _submessages(third_party, "url")
     sources.sort(key=_source_priority)
 
-    name = plain_text(_string(document, "name")) or ""
+    name = clean_name(_string(document, "name")) or ""
     version = _find_version(third_party, sources)
     ref = version if any(_is_git(source) for source in sources) else ""
-    identity = noted(FOUND_BY, name, version, ref, _find_repository(third_party, sources))
+    identity = identity_from_note(FOUND_BY, name, version, ref, _find_repository(third_party, sources))
 
     security_tags: list[str] = []
     for security in _submessages(third_party, "security"):
         security_tags.extend(str(tag) for tag in security.get("tag", ()))
-    return [Dependency(identity._replace(cpe=cpe_in(" ".join(security_tags))))]
+    return [Dependency(identity._replace(cpe=find_cpe(" ".join(security_tags))))]
 
 
 def _find_version(third_party: _Message, sources: list[_Message]) -> str:
@@ -92,16 +92,16 @@ def _string(message: _Message, key: str) -> str:
 
 def _parse_text_format(text: str) -> _Message:
     """Parse a message in the text format of protocol buffers, without a schema."""
-    check_list(text)
+    check_line_based(text)
     parser = _Parser()
     line_number = 1
     for line_number, line in enumerate(text.splitlines(), 1):
         for match in re.finditer(_TOKEN, line):
             token = match[1]
             if token and not parser.feed(token):
-                raise Unreadable(line_number, "this is not `field: value`, or a string or a brace is not matched")
+                raise ManifestError(line_number, "this is not `field: value`, or a string or a brace is not matched")
     if len(parser.open_messages) > 1:
-        raise Unreadable(line_number, "a brace is not closed")
+        raise ManifestError(line_number, "a brace is not closed")
     return parser.open_messages[0]
 
 

@@ -18,11 +18,11 @@ import re
 from typing import NamedTuple
 
 from ...core import limits
-from ...ecosystem_base.bounds import check_list
-from ...ecosystem_base.lead_validation import git_lead
+from ...ecosystem_base.bounds import check_line_based
 from ...ecosystem_base.licences import from_list, from_words
-from ...ecosystem_base.model import check_unconflicted
-from ...ecosystem_base.notes import cpe_in, noted, plain_text
+from ...ecosystem_base.model import check_no_conflict_markers
+from ...ecosystem_base.notes import clean_name, find_cpe, identity_from_note
+from ...ecosystem_base.repository_urls import git_lead
 from ...lockfile.model import Identity
 
 FOUND_BY = "readme"
@@ -85,8 +85,8 @@ def parse_general_readme(text: str) -> list[Dependency]:
 
 def _parse_sections(text: str) -> list[_Fields]:
     """Return the fields of each dependency in a note."""
-    check_list(text)
-    check_unconflicted(text)
+    check_line_based(text)
+    check_no_conflict_markers(text)
     sections = re.split(_DIVIDER, text)
     limits.RECORDED_LIBRARIES.check(len(sections))
     return [fields for section in sections for fields in _parse_fields(section)]
@@ -131,17 +131,17 @@ def _parse_fields(section: str) -> list[_Fields]:
 def _to_dependency(fields: _Fields) -> Dependency:
     """Convert the free text of a dependency's fields into validated values."""
     full_name = fields.get("name", "")
-    name = plain_text(fields.get("short name")) or plain_text(full_name) or ""
+    name = clean_name(fields.get("short name")) or clean_name(full_name) or ""
     url = fields.get("url", "")
     version = fields.get("version", "")
     revision = fields.get("revision", "")
-    identity = noted(FOUND_BY, name, version, revision, _first_repository(url))
+    identity = identity_from_note(FOUND_BY, name, version, revision, _first_repository(url))
 
     # Commas separate licences that all apply, but `Apache License, Version 2.0` is a single licence.
     licence_names = fields.get("license", "")
     licence = from_words(licence_names) or from_list(licence_names.split(","), "AND")
     return Dependency(
-        identity=identity._replace(license=licence, cpe=cpe_in(fields.get("cpeprefix", ""))),
+        identity=identity._replace(license=licence, cpe=find_cpe(fields.get("cpeprefix", ""))),
         full_name=full_name,
         licence_file=fields.get("license file", "").partition(",")[0].strip(),
         is_fetched_later="DEPS" in version + revision,

@@ -17,7 +17,7 @@ from ...core.limits import LimitExceeded
 from ...core.listing import Listing, Node, mode_of
 from ...core.names import is_within, join, to_bytes, to_text
 from ...ecosystem_base.ecosystem import ToolBehavior
-from ...ecosystem_base.model import Unreadable, field, json_table
+from ...ecosystem_base.model import ManifestError, field, json_table
 from ...project.contents import Contents
 from .manifests import COMPOSER_JSON, INSTALLED_JSON, commit_of
 
@@ -92,7 +92,7 @@ class _VendorDirectory(NamedTuple):
         """Return the content of a JSON file in the vendor directory, which is empty if the file is unreadable."""
         try:
             return json_table(self.read_text(name))
-        except (Unreadable, LimitExceeded):
+        except (ManifestError, LimitExceeded):
             return {}
 
 

@@ -15,7 +15,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ...core.causes import LARGEST_EXPLAINED
+from ...core.causes import MAX_COMPARED_SIZE
 from ...core.listing import EXECUTABLE, FILE, SYMLINK, id_of, mode_of, node
 from ...core.names import display, to_text
 from ...core.purls import Purl
@@ -23,7 +23,7 @@ from ...core.versions import parse_package_version, version_order
 from ...ecosystem_base.model import field
 from ...ecosystem_base.releases import Fetched, NoSuchPackage, NotPublic, ReleaseRequest
 from ...errors import SwhidError
-from ...files.disk import plain_listing
+from ...files.disk import standard_listing
 from ...files.spool import FileSpool
 from ...provenance.upstreams.clients import (
     Outcome,
@@ -32,11 +32,11 @@ from ...provenance.upstreams.clients import (
     cannot_fetch,
     hash_mismatch,
     optional_client,
+    parse_json_output,
     plain_purl,
     read_releases,
-    table_in,
     try_client,
-    unreachable,
+    unreachable_error,
 )
 from .manifests import CHECKOUT_REF, INSTALLED_JSON, PACKAGE_NAME, commit_of, is_checkout
 
@@ -75,12 +75,12 @@ class InstalledRelease(PackageRelease):
 
     def __init__(self, purl: Purl, directory: str, ref: str | None) -> None:
         self._directory = os.fsencode(directory)
-        listing = plain_listing(self._directory, lambda name: name == b".git")
+        listing = standard_listing(self._directory, lambda name: name == b".git")
         self._nodes_on_disk = {name: on_disk for name, on_disk in listing.items() if not name.endswith(b"/")}
         files = {name: node(FILE, id_of(on_disk)) for name, on_disk in self._nodes_on_disk.items()}
         super().__init__(purl, files, {name: name for name in files}, directory, ref)
 
-    def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> Mapping[bytes, bytes]:
+    def contents(self, paths: set[bytes], limit: int = MAX_COMPARED_SIZE) -> Mapping[bytes, bytes]:
         """Return the content of these files. The content of a symbolic link is its target."""
         links = {path for path in paths if mode_of(self._nodes_on_disk[path]) == SYMLINK}
         spool = FileSpool()
@@ -157,9 +157,9 @@ def _registry_metadata(request: ReleaseRequest, version: str | None, scratch: st
         arguments.append(version)
     outcome = _run_composer(request, arguments, scratch)
     if not outcome.has_failed:
-        return table_in(outcome.output)
+        return parse_json_output(outcome.output)
     if re.search(_NETWORK_ERROR, outcome.errors):
-        raise unreachable("composer", _error_message(outcome))
+        raise unreachable_error("composer", _error_message(outcome))
     if version is None and re.search(r"Package \S+ not found", outcome.errors):
         raise NoSuchPackage(f"the registry has no package {display(name)}; check the name and Composer's configuration")
     raise cannot_fetch("composer", request, _error_message(outcome))
@@ -241,7 +241,7 @@ def _read_release(request: ReleaseRequest, scratch: str, log: str) -> PackageRel
 def _installed_package(name: str, vendor: Path) -> object:
     """Return a package's table in the scratch project's installed.json, or None if it is not listed."""
     text = (vendor / to_text(INSTALLED_JSON)).read_text("utf-8", "replace")
-    for package in field(table_in(text), list, "packages"):
+    for package in field(parse_json_output(text), list, "packages"):
         if field(package, str, "name").lower() == name:
             return package
     return None

@@ -12,8 +12,13 @@ from typing import TYPE_CHECKING
 from ...core.names import is_within, join, to_text
 from ...ecosystem_base.bumps import Bump
 from ...ecosystem_base.ecosystem import Description, Ecosystem, VendoredPath
+from ...ecosystem_base.manifest_paths import (
+    manifest_directories,
+    relative_name,
+    resolve_manifest_path,
+    vendored_paths_in,
+)
 from ...ecosystem_base.model import Directory, Library
-from ...ecosystem_base.records import homes, name_at, places_in, resolved
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity
 from ...lockfile.release_kinds import REGISTRY
@@ -44,7 +49,7 @@ class Composer(Ecosystem):
         for installation in find_installations(project):
             package_paths = _package_paths(project, installation)
             all_package_paths += package_paths
-            yield from places_in(project, installation.vendor, package_paths, _generated_paths(installation))
+            yield from vendored_paths_in(project, installation.vendor, package_paths, _generated_paths(installation))
         for path in find_required_packages(project, all_package_paths):
             yield VendoredPath(path, is_one_library=True)
 
@@ -70,7 +75,7 @@ class Composer(Ecosystem):
         for installation in find_installations(directory):
             owners = {package.identity.name.partition("/")[0].encode() for package in installation.listed_packages}
             for name in {b"composer", *owners}:
-                yield name_at(directory, join(installation.vendor, name))
+                yield relative_name(directory, join(installation.vendor, name))
 
     def describe(self, directory: Directory, place: bytes) -> Description | None:
         manifest_file = join(place, COMPOSER_JSON)
@@ -96,11 +101,11 @@ class Composer(Ecosystem):
 
         Other archives are not identified, because many have a composer.json and it rarely states a version.
         """
-        from ...provenance.upstreams.held_manifests import package_named_in
+        from ...provenance.upstreams.archive_manifests import read_package_manifest
 
         if release.kind != REGISTRY:
             return None
-        return package_named_in(release, COMPOSER_JSON, "composer", parse_identity)
+        return read_package_manifest(release, COMPOSER_JSON, "composer", parse_identity)
 
     def release_variant(self, copy: Copy, contents: Contents) -> str | None:
         return CHECKOUT_REF if is_installed_as_checkout(copy, contents) else None
@@ -117,7 +122,7 @@ class Composer(Ecosystem):
 
 
 def _library(directory: Directory, path: bytes, identity: Identity) -> Library:
-    relative_path = name_at(directory, path)
+    relative_path = relative_name(directory, path)
     key = to_text(relative_path) or identity.name
     return Library(key, identity, (relative_path,))
 
@@ -141,10 +146,10 @@ def _project_of(directory: Directory, installation: Installation) -> tuple[bytes
 
     If there is none, return the vendor directory's parent and None.
     """
-    for root in reversed(homes(directory, COMPOSER_JSON)):
+    for root in reversed(manifest_directories(directory, COMPOSER_JSON)):
         if is_within(directory.path, root) or is_within(installation.vendor, root):
             manifest = read_manifest(directory, root)
-            if manifest and resolved(root, manifest.vendor_dir) == installation.vendor:
+            if manifest and resolve_manifest_path(root, manifest.vendor_dir) == installation.vendor:
                 return root, manifest
     return posixpath.dirname(installation.vendor), None
 

@@ -7,7 +7,7 @@ another path. There are three kinds of evidence, from strongest to weakest:
 2. A composer.json requires the package, and its directory exists (`find_required_packages`).
 3. A directory `OWNER/NAME` has a composer.json of its own (`find_unlisted_packages`).
 
-Unless stated otherwise, paths here are relative to the project. `name_at` makes one relative to the `Directory`.
+Unless stated otherwise, paths here are relative to the project. `relative_name` makes one relative to the `Directory`.
 """
 
 from __future__ import annotations
@@ -20,18 +20,18 @@ from typing import NamedTuple
 from ...core.limits import LimitExceeded
 from ...core.names import is_within, join, to_bytes, to_text
 from ...ecosystem_base.fixtures import is_fixture
-from ...ecosystem_base.model import Directory, Unreadable, text_from
-from ...ecosystem_base.records import (
-    free_test,
-    has_folder,
+from ...ecosystem_base.manifest_paths import (
+    has_directory,
     holds_test_data,
-    homes,
-    lies_in,
-    name_at,
+    is_within_any,
+    manifest_directories,
     overlaps,
-    parsed_if_sound,
-    resolved,
+    parse_quietly,
+    relative_name,
+    resolve_manifest_path,
+    unclaimed_checker,
 )
+from ...ecosystem_base.model import Directory, ManifestError, decode_manifest
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity
 from ...project.contents import Contents
@@ -69,12 +69,12 @@ def find_installations(directory: Directory) -> Iterator[Installation]:
     list_files = _package_list_files(directory)
     package_paths: set[bytes] = set()
     for vendor in sorted(list_files, key=lambda path: path.count(b"/")):
-        if lies_in(vendor, package_paths):
+        if is_within_any(vendor, package_paths):
             continue
         if overlaps(directory, vendor):
             package_list = directory.parsed_once(list_files[vendor], parse_package_list)
         else:  # it may be unrelated to this directory, so do not warn if it is unreadable
-            package_list = parsed_if_sound(directory, list_files[vendor], parse_package_list)
+            package_list = parse_quietly(directory, list_files[vendor], parse_package_list)
         packages = _present_packages(directory, vendor, package_list.packages) if package_list else {}
         package_paths.update(packages)
         yield Installation(vendor, package_list, packages)
@@ -82,7 +82,7 @@ def find_installations(directory: Directory) -> Iterator[Installation]:
 
 def read_manifest(directory: Directory, root: bytes) -> Manifest | None:
     """Return the composer.json in `root`, or None, without a warning, if it is missing or unreadable."""
-    return parsed_if_sound(directory, name_at(directory, join(root, COMPOSER_JSON)), parse_manifest)
+    return parse_quietly(directory, relative_name(directory, join(root, COMPOSER_JSON)), parse_manifest)
 
 
 def _package_list_files(directory: Directory) -> dict[bytes, bytes]:
@@ -91,24 +91,26 @@ def _package_list_files(directory: Directory) -> dict[bytes, bytes]:
     installed.json is preferred to composer.lock, because it states what is really installed.
     """
     list_files = {}
-    for path in homes(directory, INSTALLED_JSON):
-        list_files[path] = name_at(directory, join(path, INSTALLED_JSON))
+    for path in manifest_directories(directory, INSTALLED_JSON):
+        list_files[path] = relative_name(directory, join(path, INSTALLED_JSON))
 
-    roots_with_lock = set(homes(directory, COMPOSER_LOCK))
-    roots_above = {root for root in homes(directory, COMPOSER_JSON) if not is_within(root, directory.path)}
+    roots_with_lock = set(manifest_directories(directory, COMPOSER_LOCK))
+    roots_above = {
+        root for root in manifest_directories(directory, COMPOSER_JSON) if not is_within(root, directory.path)
+    }
     for root in sorted(roots_with_lock | roots_above):
         manifest = read_manifest(directory, root)
-        vendor = resolved(root, manifest.vendor_dir if manifest else "vendor")
+        vendor = resolve_manifest_path(root, manifest.vendor_dir if manifest else "vendor")
         if vendor is None or vendor in list_files:
             continue
-        if has_folder(directory, vendor) and is_fixture(name_at(directory, vendor)):
+        if has_directory(directory, vendor) and is_fixture(relative_name(directory, vendor)):
             continue
         # Plugins install packages outside the vendor directory, so an installed.json elsewhere may list some here.
-        installed_json = name_at(directory, join(vendor, INSTALLED_JSON))
+        installed_json = relative_name(directory, join(vendor, INSTALLED_JSON))
         if directory.read(installed_json) is not None:
             list_files[vendor] = installed_json
         elif root in roots_with_lock and overlaps(directory, vendor):
-            list_files[vendor] = name_at(directory, join(root, COMPOSER_LOCK))
+            list_files[vendor] = relative_name(directory, join(root, COMPOSER_LOCK))
     return list_files
 
 
@@ -117,13 +119,13 @@ def _present_packages(directory: Directory, vendor: bytes, packages: list[Packag
     metadata_directory = join(vendor, b"composer")
     present = {}
     for package in packages:
-        path = resolved(metadata_directory, package.install_path) if package.install_path else None
+        path = resolve_manifest_path(metadata_directory, package.install_path) if package.install_path else None
         if path is None:
             path = join(vendor, to_bytes(package.identity.name))
         # A framework may be installed over the whole project, and a local package may be used where it is.
         contains_vendor = is_within(metadata_directory, path)
         is_used_in_place = package.is_from_path and not is_within(path, vendor)
-        if has_folder(directory, path) and not contains_vendor and not is_used_in_place:
+        if has_directory(directory, path) and not contains_vendor and not is_used_in_place:
             present[path] = package
     return present
 
@@ -134,13 +136,13 @@ def find_required_packages(directory: Directory, listed_paths: Collection[bytes]
     Projects often commit the packages without installed.json or composer.lock.
     """
     packages: dict[bytes, Identity] = {}
-    for root in homes(directory, COMPOSER_JSON):
+    for root in manifest_directories(directory, COMPOSER_JSON):
         manifest = read_manifest(directory, root)
-        if manifest is None or lies_in(root, [*listed_paths, *packages]):
+        if manifest is None or is_within_any(root, [*listed_paths, *packages]):
             continue
         for name in sorted(filter(is_package_name, manifest.all_requirements)):
-            path = resolved(root, f"{manifest.vendor_dir}/{name}")
-            if path and has_folder(directory, path) and path not in listed_paths:
+            path = resolve_manifest_path(root, f"{manifest.vendor_dir}/{name}")
+            if path and has_directory(directory, path) and path not in listed_paths:
                 packages[path] = Identity(name, found_by=COMPOSER_JSON.decode())
     return packages
 
@@ -148,10 +150,10 @@ def find_required_packages(directory: Directory, listed_paths: Collection[bytes]
 def find_unlisted_packages(directory: Directory, listed_paths: Collection[bytes]) -> dict[bytes, Identity]:
     """Return, by path, the directories `OWNER/NAME` that have a composer.json and are outside `listed_paths`."""
     packages: dict[bytes, Identity] = {}
-    is_unclaimed = free_test(directory)
+    is_unclaimed = unclaimed_checker(directory)
     for relative_path in filter(is_unclaimed, directory.directories_containing(COMPOSER_JSON)):
         path = join(directory.path, relative_path)
-        if lies_in(path, listed_paths) or lies_in(path, packages):
+        if is_within_any(path, listed_paths) or is_within_any(path, packages):
             continue
         if holds_test_data(posixpath.dirname(posixpath.dirname(relative_path))):
             continue
@@ -173,7 +175,7 @@ def _identify_unlisted(directory: Directory, relative_path: bytes) -> Identity |
             return manifest.identity
         return Identity(name_from_path, found_by=COMPOSER_JSON.decode())
 
-    manifest = parsed_if_sound(directory, manifest_file, parse_manifest)
+    manifest = parse_quietly(directory, manifest_file, parse_manifest)
     if manifest and manifest.identity and manifest.identity.name.lower() == name_from_path.lower():
         return manifest.identity
     return None
@@ -194,7 +196,7 @@ def is_installed_as_checkout(copy: Copy, contents: Contents) -> bool:
 @lru_cache(maxsize=2)  # it is called with the same file for every package
 def _names_of_checkouts(installed_json: bytes) -> set[str]:
     try:
-        package_list = parse_package_list(text_from(installed_json))
-    except (Unreadable, LimitExceeded):
+        package_list = parse_package_list(decode_manifest(installed_json))
+    except (ManifestError, LimitExceeded):
         return set()
     return {package.identity.name for package in package_list.packages if package.is_checkout}

@@ -17,10 +17,10 @@ import re
 from typing import Any, NamedTuple
 
 from ...core import limits
-from ...ecosystem_base.lead_validation import git_lead
 from ...ecosystem_base.licences import from_list
-from ...ecosystem_base.model import Unreadable, field, json_table, person
-from ...ecosystem_base.notes import noted, plain_text, ref_in
+from ...ecosystem_base.model import ManifestError, author_name, field, json_table
+from ...ecosystem_base.notes import clean_name, identity_from_note, valid_ref
+from ...ecosystem_base.repository_urls import git_lead
 from ...lockfile.model import Identity
 
 COMPOSER_JSON = b"composer.json"
@@ -69,7 +69,7 @@ def parse_package_list(text: str) -> PackageList:
         text = f'{{"packages": {text}}}'
     document = json_table(text)
     if not isinstance(document.get("packages"), list):
-        raise Unreadable(1, 'expected a "packages" list')
+        raise ManifestError(1, 'expected a "packages" list')
     tables = document["packages"] + field(document, list, "packages-dev")
     limits.RECORDED_LIBRARIES.check(len(tables))
     packages = [_parse_package(table) for table in tables if field(table, str, "type") != "metapackage"]
@@ -79,15 +79,15 @@ def parse_package_list(text: str) -> PackageList:
 def _parse_package(table: object) -> Package:
     name = field(table, str, "name")
     if not is_package_name(name):
-        raise Unreadable(1, "a package has no name of the form owner/name")
-    identity = Identity(name, plain_text(field(table, str, "version")), found_by="composer")
+        raise ManifestError(1, "a package has no name of the form owner/name")
+    identity = Identity(name, clean_name(field(table, str, "version")), found_by="composer")
 
     # The lead is the suggested upstream, which `prove` tries to confirm.
     source = field(table, dict, "source")
     if field(source, str, "type") == "git":
         lead = git_lead(field(source, str, "url"), is_known_to_be_git=True)
         if lead:
-            identity = identity._replace(lead=lead, lead_ref=ref_in(field(source, str, "reference")))
+            identity = identity._replace(lead=lead, lead_ref=valid_ref(field(source, str, "reference")))
 
     is_from_path = field(table, str, "dist", "type") == "path"
     is_on_packagist = bool(re.fullmatch(_PUBLIC_REGISTRY, field(table, str, "notification-url")))
@@ -127,7 +127,7 @@ def parse_identity(text: str) -> Identity:
     """Return the package that a composer.json describes. Raise Unreadable if it has no valid name."""
     identity = parse_manifest(text).identity
     if identity is None:
-        raise Unreadable(1, "expected a name of the form owner/name")
+        raise ManifestError(1, "expected a name of the form owner/name")
     return identity
 
 
@@ -141,7 +141,7 @@ def _manifest_identity(document: dict[str, Any]) -> Identity | None:
     if not is_package_name(name):
         return None
     lead = git_lead(field(document, str, "support", "source")) or git_lead(field(document, str, "homepage"))
-    identity = noted(COMPOSER_JSON.decode(), name, field(document, str, "version"), lead=lead)
+    identity = identity_from_note(COMPOSER_JSON.decode(), name, field(document, str, "version"), lead=lead)
     return _with_licence_and_supplier(identity, document)
 
 
@@ -151,4 +151,4 @@ def _with_licence_and_supplier(identity: Identity, table: object) -> Identity:
     licence = from_list(licences, "OR")  # Composer's schema defines a list of licences as a choice
     authors = field(table, list, "authors")
     author = field(authors[0], str, "name") if authors else ""
-    return identity._replace(license=licence, supplier=plain_text(person(author)))
+    return identity._replace(license=licence, supplier=clean_name(author_name(author)))

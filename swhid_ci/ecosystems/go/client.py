@@ -24,10 +24,10 @@ from ...provenance.upstreams.clients import (
     any_version_of,
     cannot_fetch,
     hash_mismatch,
+    parse_json_output,
     plain_purl,
     read_releases,
     require_client,
-    table_in,
     try_client,
 )
 
@@ -58,7 +58,7 @@ def versions(request: ReleaseRequest, scratch: str) -> list[str]:
     _write_scratch_module(directory)
     outcome = try_client([go, "list", "-m", "-versions", "-retracted", "-json", name], directory, **_ENVIRONMENT)
     if not outcome.has_failed:
-        listed = field(table_in(outcome.output), list, "Versions")
+        listed = field(parse_json_output(outcome.output), list, "Versions")
         return [version for version in listed if isinstance(version, str)]
     if re.search(_NOT_FOUND_ERROR, outcome.errors):
         raise NoSuchPackage(f"the Go module proxy has no module {display(name)}; check the name and GOPROXY")
@@ -82,7 +82,7 @@ def _download(request: ReleaseRequest, scratch: str) -> str:
     arguments = [go, "mod", "download", "-json", f"{purl.name}@{purl.version or 'latest'}"]
     outcome = try_client(arguments, scratch, **_ENVIRONMENT)
 
-    report = table_in(outcome.output)
+    report = parse_json_output(outcome.output)
     error = field(report, str, "Error")
     # go notices that a module needs a newer go only after it has downloaded and verified the zip, which is all we need.
     is_harmless_error = re.search(_NEEDS_NEWER_GO_ERROR, error) and field(report, str, "Sum")

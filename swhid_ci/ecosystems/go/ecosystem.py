@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING
 from ...core import limits
 from ...core.names import join, to_text
 from ...core.purls import purl_of
-from ...ecosystem_base.bounds import check_list
+from ...ecosystem_base.bounds import check_line_based
 from ...ecosystem_base.bumps import Bump
 from ...ecosystem_base.ecosystem import Ecosystem, VendoredPath
-from ...ecosystem_base.model import Directory, Library, checked
+from ...ecosystem_base.model import Directory, Library, validate_identity
 from ...ecosystem_base.survey import is_mostly_libraries
 from ...lockfile.model import Identity
 from . import modules_txt
@@ -88,7 +88,7 @@ def _parse_modules_txt(text: str) -> dict[str, Record]:
     records = modules_txt.parse(text)
     for record in records.values():
         limits.IDENTITY_LENGTH.check(len(record.replacement or ""))
-        checked(_identity(record))
+        validate_identity(_identity(record))
     return records
 
 
@@ -122,7 +122,7 @@ def _read_checksums(directory: Directory) -> defaultdict[ModuleVersion, set[str]
 
 def _parse_go_sum(text: str) -> list[tuple[ModuleVersion, str]]:
     """Return the module version and checksum on each line of the form `MODULE VERSION h1:BASE64`."""
-    check_list(text)
+    check_line_based(text)
     checksums = []
     for line in text.splitlines():
         match line.split():

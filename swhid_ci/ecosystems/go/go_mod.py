@@ -22,9 +22,9 @@ from typing import NamedTuple
 from ...core import limits
 from ...core.names import join, to_bytes, to_text
 from ...core.versions import version_order
-from ...ecosystem_base.bounds import check_list
-from ...ecosystem_base.model import Unreadable, text_from
-from ...lockfile.model import beside
+from ...ecosystem_base.bounds import check_line_based
+from ...ecosystem_base.model import ManifestError, decode_manifest
+from ...lockfile.model import resolve_in_entry
 from ...project.contents import Contents
 from . import modules_txt
 from .modules_txt import MODULES_TXT, ModuleVersion
@@ -105,10 +105,10 @@ def _read_text(path: bytes, contents: Contents) -> str | None:
     if data is None:
         return None
     try:
-        with limits.naming(path):
-            text = text_from(data)
-            check_list(text)
-    except Unreadable:
+        with limits.report_limits_for(path):
+            text = decode_manifest(data)
+            check_line_based(text)
+    except ManifestError:
         return None
     return text
 
@@ -125,11 +125,11 @@ class Workspace(NamedTuple):
         listing = _read_text(join(entry, MODULES_TXT), contents)
         if not listing or not modules_txt.is_workspace(listing):
             return None
-        work_path = beside(entry, b"../go.work")
+        work_path = resolve_in_entry(entry, b"../go.work")
         work_file = ModFile.read(work_path, contents)
         used = work_file.used_directories if work_file else ["."]
         members = {posixpath.normpath(to_bytes(directory.replace("\\", "/"))) for directory in used}
-        with limits.naming(work_path):
+        with limits.report_limits_for(work_path):
             limits.GO_MODULES.check(len(members))
         return cls(work_file, sorted(member for member in members if _is_inside_project(entry, member)))
 
@@ -142,7 +142,7 @@ def _is_inside_project(entry: bytes, member: bytes) -> bool:
 
 
 def _go_mod_path(entry: bytes, member: bytes) -> bytes:
-    return beside(entry, b"../%s/go.mod" % member)
+    return resolve_in_entry(entry, b"../%s/go.mod" % member)
 
 
 class GoProject(NamedTuple):

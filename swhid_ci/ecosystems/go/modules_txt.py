@@ -15,8 +15,8 @@ import re
 from typing import NamedTuple
 
 from ...core import limits
-from ...ecosystem_base.bounds import check_list
-from ...ecosystem_base.model import REST, Statement, Unreadable
+from ...ecosystem_base.bounds import check_line_based
+from ...ecosystem_base.model import REST, ManifestError, ManifestSection
 
 MODULES_TXT = b"modules.txt"
 # For example, `# example.com/lib v1.0.0` or `# example.com/lib => ../lib`.
@@ -51,9 +51,9 @@ class Record(NamedTuple):
         return ModuleVersion(fork[1], fork[2]) if fork else None
 
 
-def statements(text: str) -> dict[str, Statement]:
+def statements(text: str) -> dict[str, ManifestSection]:
     """Return each module's section of the file, by module name. Lines before the first heading are under `REST`."""
-    check_list(text)
+    check_line_based(text)
     sections: dict[str, list[str]] = {REST: []}
     module = REST
     for line in _stripped_lines(text):
@@ -66,12 +66,12 @@ def statements(text: str) -> dict[str, Statement]:
     for module, record in active_records(all_records(text)).items():
         if source := record.source:
             versions[module] = source.version
-    return {module: Statement("\n".join(lines), versions.get(module)) for module, lines in sections.items()}
+    return {module: ManifestSection("\n".join(lines), versions.get(module)) for module, lines in sections.items()}
 
 
 def parse(text: str) -> dict[str, Record]:
     """Return the active record of each module. Raise Unreadable if go would not have written this file."""
-    check_list(text)
+    check_line_based(text)
     has_seen_heading = False
     for number, line in enumerate(_stripped_lines(text), 1):
         if _parse_heading(line):
@@ -79,9 +79,9 @@ def parse(text: str) -> dict[str, Record]:
         elif line.startswith("#"):
             # Comments are allowed, unless they look like a damaged heading such as `# example.com/lib 1.0`.
             if re.match(r"# \S+( v?\d|$)", line) and "." in line:
-                raise Unreadable(number, "expected `# MODULE VERSION`")
+                raise ManifestError(number, "expected `# MODULE VERSION`")
         elif line and not (has_seen_heading and re.fullmatch(_PACKAGE, line)):
-            raise Unreadable(number, "expected `# MODULE VERSION` or a package's import path")
+            raise ManifestError(number, "expected `# MODULE VERSION` or a package's import path")
     records = active_records(all_records(text))
     limits.GO_MODULES.check(len(records))
     return records

@@ -17,11 +17,11 @@ from typing import Any
 
 from ...core.causes import shebang_to_lf
 from ...core.limits import LimitExceeded
-from ...core.listing import EXECUTABLE, Listing, Node, below, mode_of
+from ...core.listing import EXECUTABLE, Listing, Node, mode_of, sublisting
 from ...core.names import join, list_some
 from ...core.purls import Purl, purl_of
 from ...ecosystem_base.ecosystem import ChangeExplainer, ToolBehavior
-from ...ecosystem_base.model import Unreadable, field, json_table, text_from
+from ...ecosystem_base.model import ManifestError, decode_manifest, field, json_table
 from ...ecosystem_base.recipes import INSTALLER, TAKEN, TOOL_FILE, AddedFile, ManifestChange
 from ...ecosystem_base.releases import Release
 from ...lockfile.copies import Copy
@@ -140,8 +140,8 @@ class NpmBehavior(ToolBehavior):
     def bundled_packages(self, release: Release) -> Iterator[Identity]:
         manifests = {path for path in release.files if _is_bundled_manifest(path)}
         for data in release.contents(manifests).values():
-            with suppress(Unreadable, LimitExceeded):
-                identity = parse_identity(text_from(data))
+            with suppress(ManifestError, LimitExceeded):
+                identity = parse_identity(decode_manifest(data))
                 yield identity._replace(purl=purl_of("npm", identity.name, identity.version))
 
     def path_in_release(self, root: bytes, release: Release) -> bytes | None:
@@ -157,7 +157,7 @@ class NpmBehavior(ToolBehavior):
         parent_names = {}
         for parent in parents:
             path = root.removeprefix(parent.path + b"/")
-            if below(release.files, path):
+            if sublisting(release.files, path):
                 parent_names[path] = parent.name
         # Prefer the parent with the release's name, and then the outermost parent.
         return max(parent_names, key=lambda path: (parent_names[path] == release_name, len(path)), default=b"")
@@ -226,8 +226,8 @@ def _unexpected_lockfile_keys(change: ManifestChange) -> list[str]:
 
 def _section_from_release(release: Release, directory: bytes) -> dict[str, Any]:
     """Return the values that npm derives from the package in a directory of a release."""
-    manifest = json_table(text_from(_read_package_json(release, directory)))
-    files = below(release.files, directory)
+    manifest = json_table(decode_manifest(_read_package_json(release, directory)))
+    files = sublisting(release.files, directory)
     has_install_script = not _INSTALL_SCRIPTS.isdisjoint(field(manifest, dict, "scripts"))
     section = {key: manifest.get(key) for key in _COPIED_KEYS}
     section["bin"] = package_commands(manifest, files)

@@ -11,7 +11,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ...core.listing import REGULAR, SYMLINK, Listing, Node, below, file_node, mode_of
+from ...core.listing import REGULAR, SYMLINK, Listing, Node, file_node, mode_of, sublisting
 from ...core.names import ancestors, is_within, join
 from ...project.contents import Contents
 from . import shims
@@ -58,7 +58,7 @@ class EntryTree(NamedTuple):
 
     def _files_in(self, package: bytes) -> Iterator[bytes]:
         """Yield a package's files. This is lazy because it scans the whole entry, and few packages need it."""
-        yield from below(self.files, self.path_in_entry(package))
+        yield from sublisting(self.files, self.path_in_entry(package))
 
 
 def is_in_bin(path: bytes) -> bool:

@@ -29,7 +29,7 @@ from ...provenance.upstreams.clients import (
     read_releases,
     require_client,
     try_client,
-    unreachable,
+    unreachable_error,
 )
 from ...provenance.upstreams.processes import run_unattended
 from .package_json import NAME_PATTERN, VERSION_PATTERN, is_valid_version
@@ -72,7 +72,7 @@ def _error_from(request: ReleaseRequest, outcome: Outcome) -> SwhidError:
     """Return the error for a failed run of npm."""
     output = outcome.errors + outcome.output
     if re.search(_NETWORK_ERROR, output):
-        return unreachable("npm", output)
+        return unreachable_error("npm", output)
     return cannot_fetch("npm", request, output)
 
 

@@ -52,11 +52,11 @@ class Npm(Ecosystem):
         return client.versions(wanted, scratch)
 
     def identify_release(self, release: Release) -> Identity | None:
-        from ...provenance.upstreams.held_manifests import package_named_in
+        from ...provenance.upstreams.archive_manifests import read_package_manifest
 
         # A tarball's files are in a `package` directory, which is stripped only from a release from the registry.
         manifest = PACKAGE_JSON if release.kind == REGISTRY else b"package/package.json"
-        return package_named_in(release, manifest, "npm", parse_identity)
+        return read_package_manifest(release, manifest, "npm", parse_identity)
 
     def update_commands(self, bump: Bump) -> list[str]:
         from .update_commands import commands_for_update

@@ -14,11 +14,11 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ...core.names import join, to_text
-from ...core.patterns import matcher
+from ...core.patterns import exclusion_matcher
 from ...core.purls import purl_of
 from ...ecosystem_base.ecosystem import Description
-from ...ecosystem_base.model import Directory, checked, field, is_encodable, json_table
-from ...lockfile.model import Identity, beside
+from ...ecosystem_base.model import Directory, field, is_encodable, json_table, validate_identity
+from ...lockfile.model import Identity, resolve_in_entry
 from .package_json import (
     PACKAGE_JSON,
     Dependency,
@@ -117,7 +117,7 @@ def _parse_manifest(text: str) -> _Manifest:
 
 def _stated_identity(manifest: dict[str, Any]) -> Identity:
     """Return a package's identity. Its lead is the registry if npm 6 installed it from there, or its repository."""
-    identity = checked(package_identity(manifest))
+    identity = validate_identity(package_identity(manifest))
     identity = identity._replace(version=None, stated_version=identity.version, found_by=_FOUND_BY)
     if is_registry_url(field(manifest, str, "_resolved")) and is_valid_name(identity.name):
         return _with_registry_lead(identity)
@@ -139,7 +139,7 @@ def _workspace_names(directory: Directory, manifest_name: bytes) -> set[str]:
         return set()
     root = to_text(_parent_path(directory, manifest_name))
     patterns = (posixpath.normpath(posixpath.join(root, pattern)) for pattern in manifest.workspace_patterns)
-    is_workspace_manifest = matcher(tuple(f"/{pattern}/package.json" for pattern in patterns))
+    is_workspace_manifest = exclusion_matcher(tuple(f"/{pattern}/package.json" for pattern in patterns))
 
     names = set()
     for path in directory.directories_containing(PACKAGE_JSON):
@@ -153,7 +153,7 @@ def _workspace_names(directory: Directory, manifest_name: bytes) -> set[str]:
 
 def _parent_path(directory: Directory, name: bytes) -> bytes:
     """Return the directory that contains a file, as a path from the lock's directory."""
-    return posixpath.dirname(beside(directory.path, name))
+    return posixpath.dirname(resolve_in_entry(directory.path, name))
 
 
 # The project's dependencies.

@@ -13,7 +13,7 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 from ...core.names import ancestors, is_within, join, to_bytes, to_text
-from ...ecosystem_base.model import Carrier, Directory, Library, is_encodable
+from ...ecosystem_base.model import BundlingPackage, Directory, Library, is_encodable
 from .package_json import PACKAGE_JSON, Package, is_registry_url, parse_package
 from .package_lock import Pin
 from .package_paths import PackagePath
@@ -79,7 +79,7 @@ class Installation:
         outer = self._standalone_library(carrier_path)
         if outer.purl is None or outer.identity.version is None:
             return library._replace(ecosystem=None)
-        carrier = Carrier(outer.purl, outer.hashes, outer.source, outer.hashes_from)
+        carrier = BundlingPackage(outer.purl, outer.hashes, outer.source, outer.hashes_from)
         return library._replace(ecosystem=None if self.packages[path].is_private else "npm", carrier=carrier)
 
     def _standalone_library(self, path: bytes) -> Library:

@@ -13,7 +13,7 @@ from collections.abc import Collection
 from typing import Any
 
 from ...core.limits import LimitExceeded
-from ...ecosystem_base.model import Unreadable, field, json_table
+from ...ecosystem_base.model import ManifestError, field, json_table
 from .package_json import bundled_dependencies, package_commands, person_name, repository_url
 
 Table = dict[str, Any]
@@ -37,7 +37,7 @@ def is_npm6_rewrite(original: bytes, copied: bytes, release_files: Collection[by
     try:
         upstream = json_table(original.decode("utf-8-sig", "replace"))
         installed = json_table(copied.decode())
-    except (Unreadable, LimitExceeded, UnicodeDecodeError):
+    except (ManifestError, LimitExceeded, UnicodeDecodeError):
         return False
     if "_id" not in installed and "_from" not in installed:
         return False  # npm did not write this file

@@ -12,9 +12,17 @@ from typing import Any, NamedTuple
 
 from ...core import limits
 from ...core.names import is_within, to_bytes, to_text
-from ...ecosystem_base.lead_validation import git_lead
 from ...ecosystem_base.licences import spdx_expression
-from ...ecosystem_base.model import Unreadable, checked, field, is_encodable, json_table, person, text_from
+from ...ecosystem_base.model import (
+    ManifestError,
+    author_name,
+    decode_manifest,
+    field,
+    is_encodable,
+    json_table,
+    validate_identity,
+)
+from ...ecosystem_base.repository_urls import git_lead
 from ...lockfile.model import Identity
 
 PACKAGE_JSON = b"package.json"
@@ -81,11 +89,11 @@ def parse_package(text: str) -> Package:
     """Parse the package.json of an installed package. Raise Unreadable if it has no name."""
     manifest = json_table(text)
     if not field(manifest, str, "name"):
-        raise Unreadable(1, "the name field is missing")
+        raise ManifestError(1, "the name field is missing")
     resolved = field(manifest, str, "_resolved")
     limits.IDENTITY_LENGTH.check(len(resolved))
     return Package(
-        identity=checked(package_identity(manifest)),
+        identity=validate_identity(package_identity(manifest)),
         is_private=bool(manifest.get("private")),
         dependencies=package_dependencies(manifest | {"devDependencies": {}}),
         bundled_names=bundled_dependencies(manifest),
@@ -117,7 +125,7 @@ def package_identity(manifest: dict[str, Any]) -> Identity:
 
 def person_name(value: object) -> str | None:
     """Return the name of a person, who is written either as `"Name <email>"` or as a table with a `name`."""
-    return person(field(value, str) or field(value, str, "name"))
+    return author_name(field(value, str) or field(value, str, "name"))
 
 
 # Dependencies, and where they come from.
@@ -199,8 +207,8 @@ def package_commands(manifest: dict[str, Any], files: Iterable[bytes] = ()) -> d
 def parse_commands(data: bytes, files: Iterable[bytes]) -> dict[bytes, bytes]:
     """Return `package_commands` for the bytes of a package.json. An unreadable file has no commands."""
     try:
-        commands = package_commands(json_table(text_from(data)), files)
-    except (Unreadable, limits.LimitExceeded):
+        commands = package_commands(json_table(decode_manifest(data)), files)
+    except (ManifestError, limits.LimitExceeded):
         return {}
     return {to_bytes(name): to_bytes(file) for name, file in commands.items()}
 

@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 from ...core import limits
 from ...core.names import join, to_bytes, to_text
 from ...core.versions import version_order
-from ...ecosystem_base.model import Unreadable, field, is_encodable, json_table, text_from
+from ...ecosystem_base.model import ManifestError, decode_manifest, field, is_encodable, json_table
 from ...lockfile.copies import Copy
-from ...lockfile.model import Identity, why_unfit
+from ...lockfile.model import Identity, path_problem
 from ...project.contents import Contents
 from .package_json import NAME_PATTERN, VERSION_PATTERN
 from .package_lock import Pin
@@ -158,7 +158,7 @@ def patch_files(identity: Identity, project_root: bytes, contents: Contents) -> 
             files = [file for key, file in patches.items() if re.fullmatch(name_or_range, key)]
         if files:
             paths = [posixpath.normpath(join(root, to_bytes(file))) for file in files]
-            return tuple(path for path in paths if not why_unfit(path))
+            return tuple(path for path in paths if not path_problem(path))
     return ()
 
 
@@ -174,8 +174,8 @@ def _parse_patches(data: bytes, parse: Callable[[str], dict[str, Any]]) -> dict[
     if b"patchedDependencies" not in data:
         return {}
     try:
-        settings = parse(text_from(data))
-    except (Unreadable, limits.LimitExceeded):
+        settings = parse(decode_manifest(data))
+    except (ManifestError, limits.LimitExceeded):
         return {}  # the patches are then reported as local edits
     patches = field(settings, dict, "pnpm", "patchedDependencies") or field(settings, dict, "patchedDependencies")
     return {key: file for key, file in patches.items() if isinstance(file, str) and is_encodable(file)}

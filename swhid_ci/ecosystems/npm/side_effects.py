@@ -20,7 +20,7 @@ from typing import NamedTuple
 from ...core.limits import LimitExceeded
 from ...core.listing import FILE, SYMLINK, Node, mode_of
 from ...core.names import join, to_bytes, to_text
-from ...ecosystem_base.model import Unreadable, field, text_from
+from ...ecosystem_base.model import ManifestError, decode_manifest, field
 from . import pnpm
 from .bin_links import EntryTree, expected_links, is_in_bin, package_run_by
 from .package_json import PACKAGE_JSON, VERSION_PATTERN, Package, parse_package
@@ -135,9 +135,9 @@ class _Update:
         if name != pnpm.MODULES_YAML and name not in _WORKSPACE_STATE_FILES:
             return False
         try:
-            state = pnpm.parse_yaml(text_from(self._tree.read(path)))
-            other_state = pnpm.parse_yaml(text_from(self._other.read(path)))
-        except (Unreadable, LimitExceeded):
+            state = pnpm.parse_yaml(decode_manifest(self._tree.read(path)))
+            other_state = pnpm.parse_yaml(decode_manifest(self._other.read(path)))
+        except (ManifestError, LimitExceeded):
             return False
         if name in _WORKSPACE_STATE_FILES:
             settings = _WORKSPACE_STATE_SETTINGS
@@ -223,17 +223,17 @@ class _PnpmLinks:
 
     def _read_package(self, path: bytes) -> Package | None:
         manifest = join(path, PACKAGE_JSON)
-        with suppress(Unreadable, LimitExceeded):
+        with suppress(ManifestError, LimitExceeded):
             if self._tree.node(manifest):
-                return parse_package(text_from(self._tree.read(manifest)))
+                return parse_package(decode_manifest(self._tree.read(manifest)))
         return None
 
     @cached_property
     def _graph(self) -> _DependencyGraph:
         lockfile = join(self._node_modules, pnpm.INSTALLED_LOCKFILE)
-        with suppress(Unreadable, LimitExceeded):
+        with suppress(ManifestError, LimitExceeded):
             if self._tree.node(lockfile):
-                return _parse_dependency_graph(text_from(self._tree.read(lockfile)))
+                return _parse_dependency_graph(decode_manifest(self._tree.read(lockfile)))
         return _DependencyGraph(set(), {})
 
 

@@ -17,7 +17,7 @@ from glob import escape, glob
 from ...core.names import display, normalise_package_name
 from ...core.purls import Purl
 from ...ecosystem_base.releases import Fetched, NotPublic, ReleaseRequest
-from ...entries.packages.environment.installed import distributions_in, payload_listings
+from ...entries.packages.environment.installed import distributions_in, hash_payloads
 from ...entries.packages.payload import platform_of_tags
 from ...entries.packages.wheels import Wheel, read_wheel
 from ...errors import SwhidError
@@ -260,7 +260,7 @@ def _find_wheel(name: str, scratch: str, subdirectory: str) -> tuple[Wheel, str]
     for distribution in distributions_in([os.fsencode(site) for site in sites]):
         if distribution.name != name:
             continue
-        files = payload_listings([distribution])[0]
+        files = hash_payloads([distribution])[0]
         if not isinstance(files, SwhidError):
             members = {payload_path: path for path, payload_path in distribution.payload.items()}
             wheel = Wheel(name, distribution.version, distribution.platform, files, members)

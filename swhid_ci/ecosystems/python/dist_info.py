@@ -14,12 +14,12 @@ from collections.abc import Iterator
 from email.message import Message
 from email.parser import HeaderParser
 
-from ...core.directories import directories_above, outermost_finder
+from ...core.directories import directories_above, outermost_ancestor_finder
 from ...core.names import join, normalise_package_name, to_bytes, to_text
-from ...ecosystem_base.bounds import check_list, record_reader
+from ...ecosystem_base.bounds import check_line_based, record_reader
 from ...ecosystem_base.fixtures import is_fixture
 from ...ecosystem_base.licences import from_classifiers, spdx_expression
-from ...ecosystem_base.model import Directory, Library, Unreadable, checked, person
+from ...ecosystem_base.model import Directory, Library, ManifestError, author_name, validate_identity
 from ...lockfile.model import Identity
 from .modules import find_by_name
 
@@ -53,7 +53,9 @@ def libraries(directory: Directory) -> Iterator[Library]:
 
 def _owned_paths(files: list[bytes], install_root: bytes, owner_counts: Counter[bytes]) -> set[bytes]:
     """Return, for each file, its outermost directory that no other distribution uses, or else the file itself."""
-    outermost_unshared = outermost_finder(lambda path: len(path) > len(install_root) and owner_counts[path] == 1)
+    outermost_unshared = outermost_ancestor_finder(
+        lambda path: len(path) > len(install_root) and owner_counts[path] == 1
+    )
     return {outermost_unshared(file) or file for file in files}
 
 
@@ -74,7 +76,7 @@ def _parse_record(text: str) -> list[str]:
     try:
         return [row[0] for row in reader if row]
     except csv.Error:
-        raise Unreadable(reader.line_num, "this is not valid CSV") from None
+        raise ManifestError(reader.line_num, "this is not valid CSV") from None
 
 
 def parse_headers(text: str) -> Message:
@@ -84,7 +86,7 @@ def parse_headers(text: str) -> Message:
     blank_line = re.search(r"\n\r?\n|\r\r", headers)
     if blank_line:
         headers = headers[: blank_line.start()]
-    check_list(headers)
+    check_line_based(headers)
     # The parser fails on text that mixes undecodable bytes with other non-ASCII characters.
     return HeaderParser().parsestr(to_bytes(headers).decode("utf-8", "replace"))
 
@@ -98,7 +100,7 @@ def parse_identity(text: str) -> Identity:
         return "" if value == "UNKNOWN" else value  # setuptools used to write this for a missing value
 
     if not header("Name") or not header("Version"):
-        raise Unreadable(1, "the Name or Version field is missing")
+        raise ManifestError(1, "the Name or Version field is missing")
     licence = (
         spdx_expression(header("License-Expression"))
         or spdx_expression(header("License"))
@@ -106,7 +108,7 @@ def parse_identity(text: str) -> Identity:
     )
     supplier = None
     for key in _SUPPLIER_HEADERS:
-        supplier = person(header(key))
+        supplier = author_name(header(key))
         if supplier:
             break
-    return checked(Identity(header("Name"), header("Version"), None, licence, supplier, found_by="dist-info"))
+    return validate_identity(Identity(header("Name"), header("Version"), None, licence, supplier, found_by="dist-info"))

@@ -76,10 +76,10 @@ class Python(Ecosystem):
         return client.versions(wanted, scratch)
 
     def identify_release(self, release: Release) -> Identity | None:
-        from ...provenance.upstreams.held_manifests import at_the_top, only_file, package_named_in
+        from ...provenance.upstreams.archive_manifests import find_unique_file, read_package_manifest, top_level_path
 
-        manifest = only_file(release, rb"[^/]+\.dist-info/METADATA") or at_the_top(release, b"PKG-INFO")
-        return package_named_in(release, manifest, "pypi", dist_info.parse_identity)
+        manifest = find_unique_file(release, rb"[^/]+\.dist-info/METADATA") or top_level_path(release, b"PKG-INFO")
+        return read_package_manifest(release, manifest, "pypi", dist_info.parse_identity)
 
     def release_variant(self, copy: Copy, contents: Contents) -> str | None:
         """Return the tags of the wheel that a copy was installed from, if its `.dist-info/WHEEL` file has them."""

@@ -12,9 +12,9 @@ from collections.abc import Iterator
 
 from ...core.names import ancestors, join, to_text
 from ...ecosystem_base.ecosystem import Description
+from ...ecosystem_base.manifest_paths import parse_quietly
 from ...ecosystem_base.model import Directory, Library
-from ...ecosystem_base.records import parsed_if_sound
-from ...lockfile.model import Identity, beside
+from ...lockfile.model import Identity, resolve_in_entry
 from . import modules, project_metadata, required_libraries
 
 
@@ -40,7 +40,7 @@ def describe(directory: Directory, path: bytes) -> Description | None:
 
 def _read_manifest(directory: Directory, manifest: bytes) -> list[Library]:
     """Return the libraries in a requirements file. Errors are ignored, because it may be for a tool such as conda."""
-    return parsed_if_sound(directory, manifest, required_libraries.parse) or []
+    return parse_quietly(directory, manifest, required_libraries.parse) or []
 
 
 def _nearby_manifests(directory: Directory, path: bytes) -> Iterator[bytes]:
@@ -56,7 +56,7 @@ def _nearby_manifests(directory: Directory, path: bytes) -> Iterator[bytes]:
             relative_parent = b""
         is_outside_entry = relative_parent.startswith(b"..") and relative_parent not in directory.children
         if is_outside_entry:
-            names = set(directory.contents.children(beside(directory.path, relative_parent)))
+            names = set(directory.contents.children(resolve_in_entry(directory.path, relative_parent)))
         else:
             names = directory.children[relative_parent]
         for name in sorted(filter(required_libraries.is_requirements_file, names)):

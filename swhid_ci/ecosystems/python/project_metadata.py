@@ -11,12 +11,20 @@ import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 
-from ...core.limits import naming
+from ...core.limits import report_limits_for
 from ...core.names import join
-from ...ecosystem_base.bounds import check_list
-from ...ecosystem_base.lead_validation import git_lead
+from ...ecosystem_base.bounds import check_line_based
 from ...ecosystem_base.licences import from_classifiers, spdx_expression
-from ...ecosystem_base.model import Directory, Unreadable, checked, field, person, text_from, toml_table
+from ...ecosystem_base.model import (
+    Directory,
+    ManifestError,
+    author_name,
+    decode_manifest,
+    field,
+    toml_table,
+    validate_identity,
+)
+from ...ecosystem_base.repository_urls import git_lead
 from ...lockfile.model import Identity
 from . import dist_info
 
@@ -51,8 +59,8 @@ def read_name(directory: Directory, path: bytes) -> str | None:
         file = join(path, file_name)
         if file not in directory.files:
             continue
-        with suppress(Unreadable), naming(file):
-            identity = parse(text_from(directory.read(file) or b""))
+        with suppress(ManifestError), report_limits_for(file):
+            identity = parse(decode_manifest(directory.read(file) or b""))
             if identity:
                 return identity.name
     return None
@@ -110,7 +118,7 @@ def _parse_setup_cfg(text: str) -> Identity | None:
 
 def _metadata_section(text: str) -> dict[str, str]:
     """Return the `[metadata]` section of a setup.cfg, with `_` in place of `-` in its keys."""
-    check_list(text)
+    check_line_based(text)
     # The parser's time is quadratic in the length of a run of spaces, and in the number of invalid lines. So collapse
     # spaces other than indentation, and limit the input.
     lines = text.splitlines()[:_MAX_SETUP_CFG_LINES]
@@ -121,7 +129,7 @@ def _metadata_section(text: str) -> dict[str, str]:
     except configparser.Error as error:
         # Depending on its class, the error has one line number or a list of numbered lines.
         line_number = getattr(error, "lineno", None) or getattr(error, "errors", [(1, "")])[0][0]
-        raise Unreadable(line_number, "expected a [section] or `key = value`") from None
+        raise ManifestError(line_number, "expected a [section] or `key = value`") from None
     if not parser.has_section("metadata"):
         return {}
     return {key.replace("-", "_"): value for key, value in parser["metadata"].items()}
@@ -133,16 +141,18 @@ def _make_identity(name: str, version: str, links: dict[str, str], authors: Iter
     if not name:
         return None
     if not re.fullmatch(r"[\w.-]+", name, re.ASCII):
-        raise Unreadable(1, "the project name may contain only letters, digits and . _ -")
+        raise ManifestError(1, "the project name may contain only letters, digits and . _ -")
     version = version.strip()
     # The version may instead be computed during the build, as in `attr: lib.__version__`.
     stated_version = version if re.fullmatch(r"v?\d[\w.!+-]{0,100}", version) else None
     supplier = None
     for author in authors:
-        supplier = person(author)
+        supplier = author_name(author)
         if supplier:
             break
-    return checked(Identity(name, supplier=supplier, stated_version=stated_version, lead=_repository_lead(links)))
+    return validate_identity(
+        Identity(name, supplier=supplier, stated_version=stated_version, lead=_repository_lead(links))
+    )
 
 
 def _repository_lead(links: dict[str, str]) -> str | None:

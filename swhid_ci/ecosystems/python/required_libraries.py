@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from ...core import limits
 from ...core.names import normalise_package_name
 from ...ecosystem_base.bounds import check_marker
-from ...ecosystem_base.model import Directory, Library, Unreadable, checked
+from ...ecosystem_base.model import Directory, Library, ManifestError, validate_identity
 from ...lockfile.model import Identity
 from . import modules, vendoring
 from .requirements import logical_lines
@@ -95,7 +95,7 @@ def parse(text: str) -> list[Library]:
     for number, line in lines:
         egg = re.search(_EGG_NAME, line)
         if egg:
-            identity = checked(Identity(egg[1], found_by="requirements"))
+            identity = validate_identity(Identity(egg[1], found_by="requirements"))
             listed.append(Library(normalise_package_name(egg[1]), identity, paths=()))
         elif not re.match(_UNNAMED_LINE, line):
             listed.append(_parse_library(number, line, index))
@@ -117,7 +117,7 @@ def _parse_library(number: int, line: str, index: str | None) -> Library:
     is_public = not requirement.url and "+" not in (version or "")  # PyPI has no local versions such as 1.0+ours
     return Library(
         key=normalise_package_name(requirement.name),
-        identity=checked(Identity(requirement.name, version, found_by="requirements")),
+        identity=validate_identity(Identity(requirement.name, version, found_by="requirements")),
         paths=(),
         ecosystem="pypi" if is_public else None,
         hashes=tuple(re.findall(r"--hash[= ]\s*(\w+:[0-9a-fA-F]+)", line)),
@@ -134,7 +134,7 @@ def _parse_requirement(number: int, line: str) -> Requirement:
     try:
         return Requirement(without_options)
     except (ValueError, SyntaxError):  # `packaging` evaluates a marker's strings as Python literals
-        raise Unreadable(number, "expected a requirement such as idna==3.10") from None
+        raise ManifestError(number, "expected a requirement such as idna==3.10") from None
 
 
 def _pinned_version(requirement: Requirement) -> str | None:

@@ -14,8 +14,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from ...core.names import normalise_package_name
-from ...ecosystem_base.bounds import check_list
-from ...ecosystem_base.model import REST, Statement
+from ...ecosystem_base.bounds import check_line_based
+from ...ecosystem_base.model import REST, ManifestSection
 
 # A name, and then optionally its details: extras, versions, a marker, a URL or options. For example, `idna[all]>=3`.
 _REQUIREMENT = r"([A-Za-z0-9][\w.-]*)\s*((?:[\[(<>=!~;@]|--).*)?"
@@ -30,7 +30,7 @@ _MARKER_WORD = (
 _FREE_TEXT_MARKER = r'\bin ?""|platform[._](release|version)'
 
 
-def statements(text: str) -> dict[str, Statement]:
+def statements(text: str) -> dict[str, ManifestSection]:
     """Return the statement about each library, by normalised name. Lines that name no library go under REST."""
     lines_by_key: dict[str, list[str]] = {}
     for _, line in logical_lines(text):
@@ -42,19 +42,19 @@ def statements(text: str) -> dict[str, Statement]:
     return {key: _statement(key, lines) for key, lines in lines_by_key.items()}
 
 
-def _statement(key: str, lines: list[str]) -> Statement:
+def _statement(key: str, lines: list[str]) -> ManifestSection:
     """Return the statement for one key. A library's `lines` have only the details that follow its name."""
     if key == REST:
-        return Statement("\n".join(" ".join(line.split()) for line in lines))
+        return ManifestSection("\n".join(" ".join(line.split()) for line in lines))
     pin = re.match(r"[^;]*?===?([\w.!+]+)", "".join(lines[0].split()))  # `==VERSION` before any marker
     text = "\n".join(key + _normalise_spaces(line) for line in lines)
     legacy_text = "\n".join(key + _legacy_normalise_spaces(line) for line in lines)
-    return Statement(text, pin[1] if pin else None, legacy_text)
+    return ManifestSection(text, pin[1] if pin else None, legacy_text)
 
 
 def logical_lines(text: str) -> Iterator[tuple[int, str]]:
     """Yield each non-empty line as pip reads it, with continuations joined and comments removed, and its number."""
-    check_list(text)
+    check_line_based(text)
     continued: list[str] = []
     # The extra empty line ends a continuation on the last line.
     for number, line in enumerate([*text.splitlines(), ""], 1):

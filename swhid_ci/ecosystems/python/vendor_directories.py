@@ -11,9 +11,9 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 
-from ...core.limits import Refused, naming
+from ...core.limits import FileRefused, report_limits_for
 from ...core.names import ancestors, join, normalise_package_name, to_text
-from ...ecosystem_base.model import REST, Directory, Unreadable, text_from
+from ...ecosystem_base.model import REST, Directory, ManifestError, decode_manifest
 from . import modules, project_metadata, required_libraries, requirements, vendoring
 
 # A directory with any of these files is an application or a project, not a collection of libraries.
@@ -31,8 +31,8 @@ def vendoring_destinations(project: Directory) -> Iterator[bytes]:
     """Yield each existing directory that `[tool.vendoring]` in a pyproject.toml has as its destination."""
     for project_root in project.directories_containing(b"pyproject.toml"):
         pyproject = join(project_root, b"pyproject.toml")
-        with suppress(Unreadable), naming(pyproject):
-            settings = vendoring.parse_settings(project_root, text_from(project.read(pyproject) or b""))
+        with suppress(ManifestError), report_limits_for(pyproject):
+            settings = vendoring.parse_settings(project_root, decode_manifest(project.read(pyproject) or b""))
             if settings.destination and settings.destination in project.children:
                 yield settings.destination
 
@@ -46,7 +46,7 @@ def pinned_directories(project: Directory) -> Iterator[bytes]:
         if not path or not _APPLICATION_FILES.isdisjoint(project.children[path]):
             continue
         # Most requirements files are not about vendoring, so an unreadable one is skipped without a warning.
-        with suppress(Unreadable, Refused), naming(path):
+        with suppress(ManifestError, FileRefused), report_limits_for(path):
             if _CandidateDirectory(project, path, manifests).is_vendored():
                 yield path
 
@@ -62,7 +62,7 @@ class _CandidateDirectory:
 
         text = ""
         if self._modules:
-            text = "\n".join(text_from(project.read(manifest) or b"") for manifest in manifests)
+            text = "\n".join(decode_manifest(project.read(manifest) or b"") for manifest in manifests)
         statements = requirements.statements(text)
         self._versions = {name: statement.version for name, statement in statements.items() if name != REST}
         has_vendor_file = any(required_libraries.has_vendor_in_name(manifest) for manifest in manifests)

@@ -19,8 +19,8 @@ from typing import Any, NamedTuple
 
 from ...core import limits
 from ...core.names import normalise_package_name, to_bytes
-from ...ecosystem_base.model import REST, Directory, Statement, field, json_table, toml_table
-from ...lockfile.model import beside, why_unfit
+from ...ecosystem_base.model import REST, Directory, ManifestSection, field, json_table, toml_table
+from ...lockfile.model import path_problem, resolve_in_entry
 
 
 class Settings(NamedTuple):
@@ -46,7 +46,7 @@ def settings_for(directory: Directory) -> Settings:
     """Return the settings in the nearest pyproject.toml if this directory is their destination, or else defaults."""
     pyproject = directory.nearest(b"pyproject.toml")
     if pyproject:
-        project_root = posixpath.dirname(beside(directory.path, pyproject))
+        project_root = posixpath.dirname(resolve_in_entry(directory.path, pyproject))
         settings = directory.parsed(pyproject, partial(parse_settings, project_root))
         if settings and settings.destination == directory.path:
             return settings
@@ -94,11 +94,11 @@ def _path_setting(table: dict[str, Any], key: str, project_root: bytes) -> bytes
     limits.IDENTITY_LENGTH.check(len(value))
     if not value:
         return None
-    path = beside(project_root, to_bytes(value))
-    return None if why_unfit(path) else path
+    path = resolve_in_entry(project_root, to_bytes(value))
+    return None if path_problem(path) else path
 
 
-def statements(text: str) -> dict[str, Statement]:
+def statements(text: str) -> dict[str, ManifestSection]:
     """Split an SBOM into a statement about each library, by normalised name. The remainder goes under REST.
 
     A list item is about a library if it is a PyPI package URL, or has one as its `purl` or `ref`. The statement also
@@ -132,4 +132,4 @@ def statements(text: str) -> dict[str, Statement]:
 
     remainder = extract_libraries(json_table(text), "")
     lines_by_key[REST] = [json.dumps(remainder, sort_keys=True)]
-    return {key: Statement("\n".join(sorted(lines))) for key, lines in lines_by_key.items()}
+    return {key: ManifestSection("\n".join(sorted(lines))) for key, lines in lines_by_key.items()}

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from ...core.listing import Listing
 from ...core.names import command, display
 from ...errors import SwhidError
-from ...lockfile.model import PACKAGE_NAME, Detail, PackageEntry
+from ...lockfile.model import PACKAGE_NAME, PackageEntry, WheelDetail
 from ...project.edit import Edit
 from .exemptions import exemption_notes, id_without
 from .payload import matching_version
@@ -56,7 +56,7 @@ class Build(NamedTuple):
     version: str
     platform: str
     swhid: str
-    detail: Detail
+    detail: WheelDetail
     url: str | None = None  # where it came from, unless that was an index
 
     def __str__(self) -> str:

@@ -13,15 +13,15 @@ from ...core.listing import Change, Listing
 from ...core.names import command, display, join, list_some, to_bytes, to_text
 from ...core.patterns import literal_pattern
 from ...core.versions import version_order
-from ...errors import SwhidError, unless_error
+from ...errors import SwhidError, raise_if_error
 from ...files.disk import shown_path, with_slashes
 from ...lockfile.model import ENVIRONMENT, Lock, PackageEntry
 from ...project.contents import contents_of
-from ...project.remedies import MOST_NAMED, Commands, pasted_path
+from ...project.remedies import MAX_NAMED_FILES, Commands, path_for_shell
 from ...project.results import DRIFT, ERROR, MISSING, OK, PACKAGE, SKIPPED, UNLOCKED, Details, Result
 from ...project.views import Subject
 from .environment.choice import NO_ENVIRONMENT, expected_package_names, find_environment
-from .environment.installed import Distribution, payload_listings
+from .environment.installed import Distribution, hash_payloads
 from .environment.own_packages import OWN_PACKAGE_NOTE, is_own_package
 from .environment.ownership import Inventory, SiteFile
 from .environment.seeds import is_seed, suspicious_seed_changes
@@ -87,12 +87,12 @@ def _hash_locked_distributions(inventory: Inventory, lock: Lock) -> dict[Distrib
         entry = lock.packages.get(distribution.name)
         if entry is not None and not entry.version_only and not distribution.uncheckable_reason:
             distributions.append(distribution)
-    return dict(zip(distributions, payload_listings(distributions), strict=True))
+    return dict(zip(distributions, hash_payloads(distributions), strict=True))
 
 
 def check_resolver(subject: Subject, lock: Lock) -> list[Result]:
     """Compare the lock with the uv.lock or pylock.toml that it follows. Return one result, or none if they agree."""
-    from .resolvers import Download, differences_from_lock, pins_in
+    from .resolvers import Download, differences_from_lock, parse_pins
 
     assert lock.resolver
     resolver = lock.resolver
@@ -108,14 +108,14 @@ def check_resolver(subject: Subject, lock: Lock) -> list[Result]:
 
     try:
         with contents_of(subject.project, subject.revision) as contents:
-            pins = pins_in(display(path), contents.at(path))
+            pins = parse_pins(display(path), contents.at(path))
             differences = differences_from_lock(lock, pins, has_wrong_hash)
     except SwhidError as error:
         return [Result(to_text(path), PACKAGE, ERROR, notes=error.lines)]
     if not differences:
         return []
 
-    note = f"It does not match {subject.project.lock_label}: {list_some(differences, MOST_NAMED)}."
+    note = f"It does not match {subject.project.lock_label}: {list_some(differences, MAX_NAMED_FILES)}."
     commands = Commands(subject.project)
     accept = [commands.swhid_ci("lock", "--packages")]
     if subject.staged:
@@ -226,7 +226,7 @@ class _Checker:
 
         omits = entry.omits(version, platform)
         expected = None if entry.version_only else locked_ids.get(platform)
-        actual = None if listing is None else id_without(unless_error(listing), omits)
+        actual = None if listing is None else id_without(raise_if_error(listing), omits)
         result = Result(name, PACKAGE, DRIFT, expected, actual)
 
         if actual is None and not entry.version_only:
@@ -342,7 +342,7 @@ class _Checker:
     def _offer_exemption(self, result: Result, force: bool) -> Result:
         """Make the result's accept command exempt its changed files, unless they are too many for one command."""
         paths = [change.path for change in result.changes]
-        if len(paths) > MOST_NAMED:
+        if len(paths) > MAX_NAMED_FILES:
             return result._replace(accept=[])
 
         options = ["--force"] if force else []
@@ -395,7 +395,7 @@ def _python_option(python: str | None, environment: Environment) -> list[str]:
     path = environment.prefix
     if python and os.path.lexists(python):
         path = os.path.abspath(python)
-    return ["--python", to_text(pasted_path(os.fsencode(path)))]
+    return ["--python", to_text(path_for_shell(os.fsencode(path)))]
 
 
 def _version_in_lock(entry: PackageEntry, distribution: Distribution, listing: Listing | SwhidError | None) -> str:

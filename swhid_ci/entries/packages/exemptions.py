@@ -13,10 +13,10 @@ from collections.abc import Callable, Collection, Iterable
 
 from ...core.listing import Change, Listing, swhid_of
 from ...core.names import display, list_some, to_bytes, to_text
-from ...core.patterns import matcher
+from ...core.patterns import exclusion_matcher
 from ...files.disk import digest_of, open_regular
 from ...lockfile.model import Lock, PackageEntry
-from ...project.remedies import MOST_NAMED
+from ...project.remedies import MAX_NAMED_FILES
 from .environment.installed import Distribution
 from .environment.ownership import Inventory, is_runnable
 from .payload import matching_version
@@ -32,7 +32,7 @@ def exemption_matcher(entry: PackageEntry) -> Callable[[bytes], bool]:
     """Return a function that tests whether a path from site-packages, or a payload path, is exempt."""
     # As in .gitignore, a pattern with no inner slash would match at any depth, so anchor it.
     patterns = tuple(pattern if "/" in pattern.rstrip("/") else f"/{pattern}" for pattern in entry.exempt)
-    matches_pattern = matcher(patterns)
+    matches_pattern = exclusion_matcher(patterns)
     return lambda path: to_text(path) in entry.exempt or bool(matches_pattern(path))
 
 
@@ -120,7 +120,7 @@ def exemption_notes(entry: PackageEntry) -> list[str]:
     for version in entry.unbuilt:
         notes.append(f"exempt where it has no wheel: only the version ({display(version)}) is checked")
     if entry.exempt:
-        notes.append(f"exempt: {list_some(list(entry.exempt), MOST_NAMED)}")
+        notes.append(f"exempt: {list_some(list(entry.exempt), MAX_NAMED_FILES)}")
     return notes
 
 

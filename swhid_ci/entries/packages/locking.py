@@ -14,15 +14,15 @@ from urllib.parse import quote
 
 from ...core.listing import SPECIAL, Listing
 from ...core.names import command, display, list_some, normalise_package_name, to_bytes
-from ...errors import SwhidError, unless_error
+from ...errors import SwhidError, raise_if_error
 from ...files.disk import with_slashes
-from ...git.collisions import screen_files
-from ...lockfile.model import Detail, PackageEntry
+from ...git.collisions import check_for_collisions
+from ...lockfile.model import PackageEntry, WheelDetail
 from ...project.edit import Edit
-from ...project.remedies import MOST_NAMED
+from ...project.remedies import MAX_NAMED_FILES
 from .builds import Build, Options, locked_id, record_build, update_id_if_files_unchanged
-from .environment.choice import NO_ENVIRONMENT, expected_package_names, find_environment, which_was_read
-from .environment.installed import Distribution, payload_listings
+from .environment.choice import NO_ENVIRONMENT, describe_environment, expected_package_names, find_environment
+from .environment.installed import Distribution, hash_payloads
 from .environment.own_packages import OWN_PACKAGE_NOTE, is_own_package, path_of_file_url
 from .environment.ownership import Inventory
 from .environment.seeds import is_seed
@@ -95,7 +95,7 @@ def relock_packages(
     if missing_names and not may_drop_missing:
         raise SwhidError(
             f"{list_some(missing_names)}: locked but not installed. Install the missing packages, or unlock them:"
-        ).then_run(command("swhid-ci", "remove", *missing_names[:MOST_NAMED]))
+        ).then_run(command("swhid-ci", "remove", *missing_names[:MAX_NAMED_FILES]))
     for name in missing_names:
         del packages[name]
         edit.lines.append(f"dropped {name}: it is no longer installed")
@@ -115,7 +115,7 @@ def _read_environment(edit: Edit, environment: Environment | None) -> Inventory:
     """Read the environment's distributions, and tell the user which environment it is."""
     if environment is None:
         raise SwhidError(f"{NO_ENVIRONMENT}; specify one with --python")
-    edit.lines.insert(0, which_was_read(environment))
+    edit.lines.insert(0, describe_environment(environment))
     return Inventory(environment)
 
 
@@ -176,8 +176,8 @@ def _compute_builds(
     builds = []
     files_to_screen = []
     names = {distribution.name for distribution in distributions}
-    for distribution, listing in zip(distributions, payload_listings(distributions), strict=True):
-        files = unless_error(listing)
+    for distribution, listing in zip(distributions, hash_payloads(distributions), strict=True):
+        files = raise_if_error(listing)
         entry = options.applied_to(edit.lock.packages.get(distribution.name))
         version = matching_version(entry.versions, distribution.version)
         omits = _merge_omits(
@@ -186,7 +186,9 @@ def _compute_builds(
             force=options.force,
         )
         url = _portable_url(distribution.direct_url, edit.project.root)
-        build = Build(distribution.name, version, distribution.platform, id_without(files, omits), Detail(omits), url)
+        build = Build(
+            distribution.name, version, distribution.platform, id_without(files, omits), WheelDetail(omits), url
+        )
         update_id_if_files_unchanged(edit, build, files)
         builds.append(build)
         _warn_of_stray_files(edit, inventory, distribution, entry)
@@ -198,7 +200,7 @@ def _compute_builds(
                 if payload_path in files and payload_path not in omits:
                     files_to_screen.append(distribution.on_disk(path))
 
-    screen_files(files_to_screen)  # for SHA-1 collision attacks
+    check_for_collisions(files_to_screen)  # for SHA-1 collision attacks
     return sorted(builds, key=str)
 
 

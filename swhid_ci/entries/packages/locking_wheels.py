@@ -12,8 +12,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from ...core.listing import Node
 from ...files.archives import archive_listing
 from ...files.disk import open_regular
-from ...git.collisions import screening
-from ...lockfile.model import Detail, Lock
+from ...git.collisions import collision_check
+from ...lockfile.model import Lock, WheelDetail
 from ...project.edit import Edit
 from .builds import Build, Options, record_build, update_id_if_files_unchanged, version_as_locked
 from .exemptions import Omits, exemption_matcher, id_without
@@ -30,7 +30,7 @@ def builds_of_wheels(edit: Edit, paths: Sequence[str], options: Options) -> list
     """Return a build for each wheel, in order. The wheels are read together to find the files that they share."""
     wheels = []
     for path in paths:
-        with screening() as spool:  # checks the files for SHA-1 collision attacks
+        with collision_check() as spool:  # checks the files for SHA-1 collision attacks
             wheels.append(read_wheel(path, spool.keep))
     shared_paths = _shared_in_lock(edit.lock) | _shared_between(wheels)
 
@@ -42,7 +42,7 @@ def builds_of_wheels(edit: Edit, paths: Sequence[str], options: Options) -> list
             if is_exempt(payload_path):
                 omits[payload_path] = ()
         version = version_as_locked(edit, wheel.name, wheel.version)
-        build = Build(wheel.name, version, wheel.platform, id_without(wheel.files, omits), Detail(omits))
+        build = Build(wheel.name, version, wheel.platform, id_without(wheel.files, omits), WheelDetail(omits))
         update_id_if_files_unchanged(edit, build, wheel.files)
         builds.append(build)
     return builds

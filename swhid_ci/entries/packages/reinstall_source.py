@@ -7,11 +7,11 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
-from ...files.disk import read_whole
+from ...files.disk import read_within_limit
 from ...lockfile.model import Lock, PackageEntry, Resolver
 from ...project.location import Project
 from .payload import matching_version
-from .resolvers import Download, Pin, candidate_wheels, pin_key, pins_in
+from .resolvers import Download, Pin, candidate_wheels, parse_pins, pin_key
 from .wheel_files import public_url
 
 
@@ -34,9 +34,9 @@ def find_reinstall_source(
 
 def _pins_of_version(resolver: Resolver, project: Project, name: str, version: str) -> list[Pin]:
     """Return the resolver's pins of one version of a package."""
-    data = read_whole(project.on_disk(resolver.path))
+    data = read_within_limit(project.on_disk(resolver.path))
     key = pin_key(f"{name}=={version}")
-    pins = [pin for pin in pins_in("", data) if pin.key == key]
+    pins = [pin for pin in parse_pins("", data) if pin.key == key]
     if len(pins) <= 1:
         return pins
 
@@ -45,7 +45,7 @@ def _pins_of_version(resolver: Resolver, project: Project, name: str, version: s
 
     used_pins = []
     for machine in targets_of(resolver):
-        used_pins += [pin for pin in pins_in("", data, machine.applies) if pin in pins]
+        used_pins += [pin for pin in parse_pins("", data, machine.applies) if pin in pins]
     return used_pins
 
 

@@ -22,9 +22,9 @@ from functools import cache, lru_cache
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
-from ...core.limits import IDENTITY_LENGTH, naming
+from ...core.limits import IDENTITY_LENGTH, report_limits_for
 from ...core.names import normalise_package_name
-from ...ecosystem_base.model import Unreadable, field, text_from, toml_table
+from ...ecosystem_base.model import ManifestError, decode_manifest, field, toml_table
 from ...errors import SwhidError
 from ...lockfile.model import Lock
 from .payload import platform_of_tags, version_key
@@ -108,7 +108,7 @@ def pin_key(pin: str) -> str:
     return f"{name}=={version_key(version)}"
 
 
-def pins_in(label: str, data: bytes | None, marker_holds: MarkerTest = lambda marker: True) -> list[Pin]:
+def parse_pins(label: str, data: bytes | None, marker_holds: MarkerTest = lambda marker: True) -> list[Pin]:
     """Return the packages that any choice of groups and extras would install, apart from the project's own.
 
     `marker_holds` restricts them to one kind of machine. `label` names the file in errors, and `data` is its contents,
@@ -117,10 +117,10 @@ def pins_in(label: str, data: bytes | None, marker_holds: MarkerTest = lambda ma
     if data is None:
         raise SwhidError(f"cannot read {label}; restore it, or specify another file with `swhid-ci add --from FILE`")
     marker_holds = cache(marker_holds)
-    with naming(label, LIMIT_REMEDY):
+    with report_limits_for(label, LIMIT_REMEDY):
         try:
             document = parse_resolver_lock(data)
-        except Unreadable as error:
+        except ManifestError as error:
             raise SwhidError(f"{label}, line {error.line}: {error.problem}; regenerate it") from None
         if is_pylock(document):
             return _pylock_pins(document, marker_holds)
@@ -132,7 +132,7 @@ def pins_in(label: str, data: bytes | None, marker_holds: MarkerTest = lambda ma
 @lru_cache(maxsize=1)
 def parse_resolver_lock(data: bytes) -> dict[str, Any]:
     """Parse the TOML. The result is cached, because it is needed for each target and for each drifted package."""
-    return toml_table(text_from(data))
+    return toml_table(decode_manifest(data))
 
 
 def is_pylock(document: dict[str, Any]) -> bool:

@@ -14,9 +14,9 @@ from urllib.parse import unquote
 from ...core.names import command, join, to_text
 from ...errors import SwhidError
 from ...files.programs import find_program
-from ...lockfile.model import Lock, why_unfit
+from ...lockfile.model import Lock, path_problem
 from ...project.location import Project
-from ...project.remedies import pasted_path
+from ...project.remedies import path_for_shell
 from .environment.installed import Distribution
 from .environment.own_packages import path_of_file_url
 from .environment.ownership import Inventory, SiteFile
@@ -109,7 +109,7 @@ class UndoCommands:
         if len(files) > _MAX_DELETED_FILES:
             return []
         for site, path in files:
-            if not self._environment.may_change(site) or why_unfit(path):
+            if not self._environment.may_change(site) or path_problem(path):
                 return []
         paths = [_path_argument(join(site, path)) for site, path in files]
         return [command("rm", "-f", "--", *paths)]
@@ -196,4 +196,4 @@ class UndoCommands:
 
 def _path_argument(path: str | bytes) -> str:
     """Return a path as the user would type it from their current directory."""
-    return to_text(pasted_path(os.fsencode(path)))
+    return to_text(path_for_shell(os.fsencode(path)))

@@ -10,7 +10,7 @@ from ...core import limits
 from ...core.listing import Listing
 from ...core.names import display, normalise_package_name
 from ...errors import SwhidError
-from ...files.archives import Tap, archive_listing
+from ...files.archives import ContentObserver, archive_listing
 from ...files.disk import open_regular
 from .payload import SHEBANG_BYTES, PayloadLayout, is_rewritten_script, parse_headers, platform_key
 
@@ -30,7 +30,7 @@ class Wheel(NamedTuple):
 class _MemberCollector:
     """Watches a wheel's members while they are hashed, and keeps what is needed to work out the payload."""
 
-    def __init__(self, callers_tap: Tap) -> None:
+    def __init__(self, callers_tap: ContentObserver) -> None:
         self._callers_tap = callers_tap
         self._budget = limits.Budget(limits.WHEEL_DOCUMENTS)
         self.metadata_files: dict[bytes, bytes] = {}  # member → contents
@@ -65,12 +65,12 @@ class _MemberCollector:
             self.rewritten_scripts.discard(member)
 
 
-def read_wheel(path: str, tap: Tap = lambda _, chunks: chunks) -> Wheel:
+def read_wheel(path: str, tap: ContentObserver = lambda _, chunks: chunks) -> Wheel:
     """Read and hash the wheel at `path`. Every member's bytes pass through `tap` on the way."""
     collector = _MemberCollector(tap)
     with open_regular(path) as stream:
         members = archive_listing(stream, path, collector.tap)
-    with limits.naming(path, "download or build the wheel again"):
+    with limits.report_limits_for(path, "download or build the wheel again"):
         return _parse_wheel(path, members, collector)
 
 

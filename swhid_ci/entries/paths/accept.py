@@ -10,17 +10,17 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from ...core.listing import Change, name_of
+from ...core.listing import Change, listing_key
 from ...core.names import display, join
-from ...core.patterns import matcher
+from ...core.patterns import exclusion_matcher
 from ...files.always_ignored import is_always_ignored
-from ...lockfile.copies import Copy, by_copy, copies_in, owners_in
-from ...lockfile.model import PathEntry, beside
-from ...project.remedies import MOST_NAMED, Commands, stages_for_itself
+from ...lockfile.copies import Copy, copies_in, group_files_by_copy, owner_finder_for
+from ...lockfile.model import PathEntry, resolve_in_entry
+from ...project.remedies import MAX_NAMED_FILES, Commands, uses_temporary_index
 from ...project.results import DRIFT, MISSING, Result
 from ...project.views import GIT, Scope, Subject
 from ...project.worktree import WorkTree
-from ..repositories.checkouts import loose_files
+from ..repositories.checkouts import list_plain_files
 from .manifest_changes import ManifestChanges
 from .remedy_steps import Step, text_steps
 from .scopes import Drifted, changed_names
@@ -98,7 +98,9 @@ class Acceptor:
         return reading.files != drifted.reading.files
 
     def _is_on_disk(self, scope: Scope) -> bool:
-        return bool(self._work_tree.untracked(scope.path) or loose_files(self._subject.project.on_disk(scope.path)))
+        return bool(
+            self._work_tree.untracked(scope.path) or list_plain_files(self._subject.project.on_disk(scope.path))
+        )
 
     def _locks_from_index(self, drifted: Drifted) -> bool:
         """Return whether the new lock must be made from the index, rather than from the work tree."""
@@ -121,14 +123,14 @@ class Acceptor:
     ) -> list[Step]:
         """Return `prove` for the traced copies, which tells an upgrade from a patch, and `lock` for anything else."""
         paths = tuple(copy.selector_path for copy in traced.values())
-        if len(paths) > MOST_NAMED:
+        if len(paths) > MAX_NAMED_FILES:
             paths = (drifted.scope.path,)
         steps = [Step("swhid-ci", ("prove", *self._staged_option(drifted), *_REASON), paths)]
 
         other_changes = []
         if None not in traced:  # the key None is the whole entry
-            owner = owners_in(entry)
-            other_changes = [change for change in result.changes if owner(name_of(change.path)) not in traced]
+            owner = owner_finder_for(entry)
+            other_changes = [change for change in result.changes if owner(listing_key(change.path)) not in traced]
         if other_changes or drifted.changed_statements or drifted.has_changed_checkout:
             remainder = result._replace(changes=other_changes)
             steps.append(self._lock_step(remainder, drifted, entry._replace(proof=None), manifests))
@@ -192,10 +194,10 @@ class Acceptor:
 
         Those commands use a temporary index, which is gone by the time the user reads the report.
         """
-        if not stages_for_itself():
+        if not uses_temporary_index():
             return []
-        paths = sorted(beside(scope.path, name) for name in changed_names(changes))
-        if 0 < len(paths) <= MOST_NAMED:
+        paths = sorted(resolve_in_entry(scope.path, name) for name in changed_names(changes))
+        if 0 < len(paths) <= MAX_NAMED_FILES:
             # `git add` would fail on a file whose deletion is already staged.
             return [Step("git-files", ("update-index", "--add", "--remove"), tuple(paths))]
         if self._work_tree.recorded(scope.path):
@@ -206,12 +208,12 @@ class Acceptor:
         """Return steps that stage the lock together with the files that `lock` reads from the work tree."""
         tracked = self._work_tree.recorded(scope.path)
         untracked = self._work_tree.untracked(scope.path)
-        is_excluded = matcher(scope.exclude)
+        is_excluded = exclusion_matcher(scope.exclude)
         new_files = [name for name in untracked if not is_always_ignored(name) and not is_excluded(name)]
         if not tracked and not (new_files and scope.source == GIT):
             return [_STAGE_LOCK]
-        outside_manifests = [beside(scope.path, name) for name in scope.manifests if name.startswith(b"../")]
-        if new_files == untracked or len(new_files) > MOST_NAMED:
+        outside_manifests = [resolve_in_entry(scope.path, name) for name in scope.manifests if name.startswith(b"../")]
+        if new_files == untracked or len(new_files) > MAX_NAMED_FILES:
             return [Step("stage", (), (scope.path, *outside_manifests))]
         # Staging the whole directory would add files that the lock leaves out.
         steps = [Step("stage", (), (*outside_manifests, *(join(scope.path, name) for name in new_files)))]
@@ -230,8 +232,8 @@ def _changed_traced_copies(drifted: Drifted, entry: PathEntry, changes: Sequence
     traced = [copy for copy in copies_in(drifted.scope.path, entry) if _is_traced(copy)]
     if not traced:
         return {}
-    owner = owners_in(entry)
+    owner = owner_finder_for(entry)
     changed_keys = {owner(name) for name in changed_names(changes)}
     changed_keys.add(None)  # any change is a change to the whole entry
-    current_files = by_copy(entry, drifted.reading.files)
+    current_files = group_files_by_copy(entry, drifted.reading.files)
     return {copy.key: copy for copy in traced if copy.key in changed_keys and current_files.get(copy.key)}

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 
 from ...core.ecosystems import METADATA_FOLDERS
-from ...core.listing import Change, name_of
+from ...core.listing import Change, listing_key
 from ...core.names import display, is_within, to_text
 from ...ecosystem_base.model import Library
 from ...lockfile.copies import owner_finder
@@ -25,7 +25,7 @@ def captioned(
     owner = owner_finder({key: library.paths for key, library in libraries.items()})
     labelled = []
     for change in changes:
-        name = name_of(change.path)
+        name = listing_key(change.path)
         key = None if name.startswith(b"../") else owner(name)
         if key is None:
             labelled.append(change._replace(caption=""))

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 from ...core.listing import FILE, REGULAR, Listing, Node, has_submodules, mode_of, submodules_in, swhid_of
 from ...core.names import display, join, to_text
 from ...errors import SwhidError
-from ...lockfile.copies import derived_id
-from ...lockfile.model import DERIVED, Lock, PathEntry, beside
+from ...lockfile.copies import derived_swhid
+from ...lockfile.model import DERIVED_SWHID, Lock, PathEntry, resolve_in_entry
 from ...project.results import ERROR, OK, PATH, SKIPPED, Result
 from ...project.selection import Selection
 from ...project.views import Reading, Scope, Subject
@@ -65,9 +65,9 @@ def _with_derived_swhid(scope: Scope, chosen: Lock) -> Scope:
 
     That is not possible for an entry with shared manifests, whose hashes are part of the SWHID.
     """
-    if scope.swhid != DERIVED or scope.manifests:
+    if scope.swhid != DERIVED_SWHID or scope.manifests:
         return scope
-    return scope._replace(swhid=derived_id(chosen.paths[scope.path], {}))
+    return scope._replace(swhid=derived_swhid(chosen.paths[scope.path], {}))
 
 
 def _check_chosen_part(subject: Subject, scope: Scope, reading: Reading, chosen: Selection) -> Result | Drifted | None:
@@ -112,14 +112,14 @@ def _swhid_of_unchanged(scope: Scope, reading: Reading, entry: PathEntry) -> str
     if reading.changed_names is not None:  # the listing is an outline, which is quick to hash
         return swhid_of(reading.files)
     manifests = {name: reading.files[name] for name in scope.manifests if name in reading.files}
-    return derived_id(entry, manifests)
+    return derived_swhid(entry, manifests)
 
 
 def _changed_statements(subject: Subject, path: bytes, entry: PathEntry, files: Listing) -> ChangedStatements:
     """Compare the entry's shared manifests with the lock's digests of them."""
     if not entry.manifests:
         return {}
-    from ...ecosystem_base.stanzas import disagreements
+    from ...ecosystem_base.shared_manifests import changed_sections
     from ...project.contents import contents_of
 
     changed = {}
@@ -127,7 +127,7 @@ def _changed_statements(subject: Subject, path: bytes, entry: PathEntry, files: 
         for name in entry.manifests:
             node = files.get(name)
             data = _read_manifest(contents, path, name, node)
-            statements = disagreements(entry, name, mode_of(node or FILE), data)
+            statements = changed_sections(entry, name, mode_of(node or FILE), data)
             if statements:
                 changed[name] = statements
     return changed
@@ -135,7 +135,7 @@ def _changed_statements(subject: Subject, path: bytes, entry: PathEntry, files: 
 
 def _read_manifest(contents: Contents, path: bytes, name: bytes, node: Node | None) -> bytes | None:
     """Return a manifest's bytes, or None if it is missing or not a regular file."""
-    file = beside(path, name)
+    file = resolve_in_entry(path, name)
     if node is None:
         # A manifest outside the entry is never in its listing.
         return contents.at(file, None) if name.startswith(b"../") else None

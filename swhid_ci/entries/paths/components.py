@@ -13,8 +13,8 @@ from ...core.ecosystems import info_for_found_by
 from ...core.listing import Listing, swhid_of
 from ...core.names import display, list_some
 from ...ecosystem_base.model import Directory, Library
-from ...lockfile.copies import assembled, predecessors, unowned_files
-from ...lockfile.model import DERIVED, Component, Identity, PathEntry, Split
+from ...lockfile.copies import assemble_entry, predecessors, unowned_files
+from ...lockfile.model import DERIVED_SWHID, Component, Identity, PathEntry, Split
 from .identities import Identifier, with_unmanaged_fields
 from .ownership import Ownership, libraries_in
 
@@ -27,7 +27,7 @@ class Draft(NamedTuple):
     libraries: dict[str, Library]  # what the manifests state about each component
 
 
-def split(
+def split_into_components(
     directory: Directory, whole: PathEntry, old: PathEntry | None, afresh: bool = False, *, is_old_folded: bool = False
 ) -> Draft:
     """Divide the entry `whole` into components. `old` is the same entry as the lock has it.
@@ -58,7 +58,7 @@ def split(
         components[key] = _updated(predecessor, component) if predecessor else component
 
     if has_derived_swhid:
-        whole = whole._replace(swhid=DERIVED, files=ownership.files)
+        whole = whole._replace(swhid=DERIVED_SWHID, files=ownership.files)
     return Draft(whole._replace(split=Split(components, ownership.manifests)), directory.files, libraries)
 
 
@@ -78,8 +78,8 @@ def split_one_library(directory: Directory, whole: PathEntry, identity: Identity
     """Draft the entry for a directory that is one library. It gets components only if it bundles other libraries."""
     # Pretend that the lock already has the library as a component, which then owns whatever no bundled one does.
     outer = Component(identity, paths=(b"",), swhid=None, files=None, stanzas={})
-    old = PathEntry(DERIVED, whole.source, split=Split({identity.name: outer}, {}))
-    draft = split(directory, whole._replace(identity=None), old, afresh=True)
+    old = PathEntry(DERIVED_SWHID, whole.source, split=Split({identity.name: outer}, {}))
+    draft = split_into_components(directory, whole._replace(identity=None), old, afresh=True)
     if len(draft.entry.components) > 1:
         return draft
     return Draft(whole, directory.files, {})
@@ -100,7 +100,7 @@ def _missing_file_warnings(
             )
 
 
-def taking(old: PathEntry, new: PathEntry, keys: Collection[str]) -> PathEntry:
+def with_components_updated(old: PathEntry, new: PathEntry, keys: Collection[str]) -> PathEntry:
     """Return the old entry with only these components updated, added or removed to match the new entry."""
     old_keys = predecessors(old.components, new.components)
     updated = {}
@@ -114,13 +114,13 @@ def taking(old: PathEntry, new: PathEntry, keys: Collection[str]) -> PathEntry:
 
     newly_owned = {name for component in updated.values() for name in component.files or ()}
     unowned = {name: node for name, node in unowned_files(old).items() if name not in newly_owned}
-    entry = assembled(old, unowned, kept | updated)
-    if entry.swhid == DERIVED:
+    entry = assemble_entry(old, unowned, kept | updated)
+    if entry.swhid == DERIVED_SWHID:
         return entry
     return entry._replace(swhid=swhid_of(entry.files or {}))
 
 
-def with_copy(entry: PathEntry, key: str | None, **fields: Any) -> PathEntry:
+def with_copy_fields(entry: PathEntry, key: str | None, **fields: Any) -> PathEntry:
     """Return the entry with these fields replaced in one component, or in the entry itself if `key` is None."""
     if key is None or entry.split is None:
         return entry._replace(**fields)
@@ -128,7 +128,7 @@ def with_copy(entry: PathEntry, key: str | None, **fields: Any) -> PathEntry:
     return entry._replace(split=entry.split._replace(components=components))
 
 
-def news(old: PathEntry, new: PathEntry) -> Iterator[str]:
+def describe_library_changes(old: PathEntry, new: PathEntry) -> Iterator[str]:
     """Yield a line for each library that was added, removed or upgraded, or that lost its proof."""
     old_keys = predecessors(old.components, new.components)
     for key, component in sorted(new.components.items()):

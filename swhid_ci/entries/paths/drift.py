@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 
 from ...core.listing import UNKNOWN_FILE, Change, Listing, compare, swhid_of
 from ...core.names import ancestors, display, is_within, join, to_text
-from ...lockfile.model import DERIVED, Lock, PathEntry, beside
+from ...lockfile.model import DERIVED_SWHID, Lock, PathEntry, resolve_in_entry
 from ...project.contents import Contents, contents_of
-from ...project.explain import advice, explained
+from ...project.explain import advice_for, explain_changes
 from ...project.location import Project
-from ...project.remedies import MOST_NAMED
+from ...project.remedies import MAX_NAMED_FILES
 from ...project.results import DRIFT, MISSING, PATH, UNLOCKED, Result
 from ...project.selection import Selection
 from ...project.views import Scope, Subject
@@ -72,9 +72,9 @@ class _DriftReport:
         if entry and entry.split:
             manifests = ManifestChanges(self._contents, drifted, entry)
             changes = captioned(entry, result.changes, manifests.new_libraries)
-            result = result._replace(changes=changes, notes=[*manifests.notes[:MOST_NAMED], *result.notes])
+            result = result._replace(changes=changes, notes=[*manifests.notes[:MAX_NAMED_FILES], *result.notes])
         acceptance = self._acceptor.for_drift(result, drifted, entry, manifests)
-        self._results[path] = result._replace(notes=[*result.notes, *acceptance.notes, *advice(result.changes)])
+        self._results[path] = result._replace(notes=[*result.notes, *acceptance.notes, *advice_for(result.changes)])
         self._undo[path] = undo
         self._accept[path] = acceptance.steps
 
@@ -122,7 +122,7 @@ class _DriftReport:
         files = drifted.reading.files
         locked = self._locked_files(drifted, entry) if entry else {}
         changes = list(self._outside_manifest_changes(drifted, entry)) if entry else []
-        changes += explained(self._contents, scope.path, _file_changes(locked, files), self._subject.diff)
+        changes += explain_changes(self._contents, scope.path, _file_changes(locked, files), self._subject.diff)
         status = _status(entry, files)
         undo = None if locked is None else self._undo_steps(drifted, entry, changes)
         notes = drifted.reading.notes + _notes(locked, status, undo)
@@ -172,7 +172,7 @@ def _possibly_changed_paths(drifted: Drifted) -> list[bytes]:
     """Return the paths whose earlier versions may be needed from git."""
     path = drifted.scope.path
     files = [join(path, name) for name in drifted.reading.changed_names or [b""]]
-    manifests = [beside(path, name) for name in drifted.changed_statements or ()]
+    manifests = [resolve_in_entry(path, name) for name in drifted.changed_statements or ()]
     return files + manifests
 
 
@@ -184,7 +184,7 @@ def _status(entry: PathEntry | None, files: Listing) -> str:
 
 def _locked_swhid(scope: Scope, locked: Listing | None) -> str | None:
     """Return the SWHID that the entry should have, or None if it is derived from files that are not all known."""
-    if scope.swhid != DERIVED:
+    if scope.swhid != DERIVED_SWHID:
         return scope.swhid
     if locked and UNKNOWN_FILE not in locked.values():
         return swhid_of(locked)

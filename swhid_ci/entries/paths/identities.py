@@ -15,7 +15,7 @@ from ...core.file_names import is_licence_file
 from ...core.names import to_text
 from ...detection.naming import FILE, FOLDER, identify
 from ...detection.scanner import FileScanner
-from ...ecosystem_base.licences import RESTRICTED, from_files, unless_restricted
+from ...ecosystem_base.licences import RESTRICTED, declared_or_restricted, from_files
 from ...ecosystem_base.model import Directory, Library
 from ...ecosystem_base.survey import NOTES, survey
 from ...lockfile.model import Component, Identity, PathEntry
@@ -178,7 +178,7 @@ def identities_of(scanner: FileScanner, paths: list[bytes]) -> Iterator[tuple[by
         yield path, identity if path == path_with_version else without(identity, "stated_version")
 
 
-def identity_now(directory: Directory, entry: PathEntry, swhid: str) -> Identity | None:
+def updated_identity(directory: Directory, entry: PathEntry, swhid: str) -> Identity | None:
     """Return the updated identity of a whole entry, whose files now have this SWHID."""
     old = entry.identity
     if old is None or not directory.files:
@@ -217,7 +217,7 @@ def _changed_entry_licence(directory: Directory, old: Identity, detected: Identi
         return old.license
     if old.license == RESTRICTED:
         return from_files(directory, [b""]) or detected.license
-    return unless_restricted(old.license, directory, [b""])
+    return declared_or_restricted(old.license, directory, [b""])
 
 
 def _component_licence(
@@ -235,5 +235,5 @@ def _component_licence(
 
 def _read_licence(directory: Directory, declared: str | None, paths: Sequence[bytes]) -> str | None:
     if declared:
-        return unless_restricted(declared, directory, paths)
+        return declared_or_restricted(declared, directory, paths)
     return from_files(directory, paths)

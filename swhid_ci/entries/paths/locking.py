@@ -18,8 +18,8 @@ from ...core.listing import (
     Listing,
     compare,
     id_of,
+    listing_key,
     mode_of,
-    name_of,
     submodules_in,
     swhid_of,
 )
@@ -27,13 +27,13 @@ from ...core.names import command, count, display, is_within, join, to_text
 from ...core.versions import short_version
 from ...detection.known_upstreams import release_unit
 from ...ecosystem_base.model import Directory
-from ...ecosystem_base.stanzas import locked_digests
+from ...ecosystem_base.shared_manifests import locked_digests
 from ...errors import SwhidError
 from ...files.disk import read_small
-from ...git.collisions import screen_files
+from ...git.collisions import check_for_collisions
 from ...lockfile.copies import Copy, copies_in
 from ...lockfile.merging import has_conflict
-from ...lockfile.model import DERIVED, UNCHECKED, Identity, PathEntry
+from ...lockfile.model import DERIVED_SWHID, UNCHECKED, Identity, PathEntry
 from ...project.contents import Contents, contents_of
 from ...project.edit import Edit
 from ...project.location import Project
@@ -42,13 +42,19 @@ from ...project.remedies import Commands
 from ...project.results import OK, PATH, Result, change_lines
 from ...project.views import DISK, GIT, Reading, Scope
 from ...project.worktree import WorkTree
-from ..repositories.locking import require_clean
+from ..repositories.locking import require_clean_checkout
 from .captions import captioned
-from .components import Draft, news, split, split_one_library, taking
-from .identities import identity_now
+from .components import (
+    Draft,
+    describe_library_changes,
+    split_into_components,
+    split_one_library,
+    with_components_updated,
+)
+from .identities import updated_identity
 from .portability import NewEntry, portability_warnings
 from .previous_state import History
-from .proof_updates import forgotten_patches, no_longer_proven, with_proofs, with_record
+from .proof_updates import forgotten_patches, no_longer_proven, with_copy_stored, with_proofs
 
 
 class Request(NamedTuple):
@@ -106,7 +112,7 @@ class PathLocker:
                 new = draft.entry
                 if only and path in only:
                     require_file_list(self._edit.project, path, new)
-                    new = taking(olds[0], new, only[path])
+                    new = with_components_updated(olds[0], new, only[path])
                 new = with_proofs(path, new, olds, reason, contents)
                 if olds:
                     notes += forgotten_patches(path, olds[0], new)
@@ -205,7 +211,7 @@ class PathLocker:
                 raise SwhidError(f"{display(join(path, name))} is a FIFO, socket or device; remove it or --exclude it")
             if node.startswith(SUBMODULE):
                 recorded = reading.tracked.get(name)
-                require_clean(self._edit, join(path, name), id_of(node), id_of(recorded) if recorded else None)
+                require_clean_checkout(self._edit, join(path, name), id_of(node), id_of(recorded) if recorded else None)
 
     def _check_no_conflict_markers(self, path: bytes) -> None:
         project = self._edit.project
@@ -221,7 +227,7 @@ class PathLocker:
         """Reject new files that show signs of a SHA-1 collision attack, which git can detect and hashlib cannot."""
         changed = [path for path in paths if self.readings[path].files != self._scopes[path].locked]
         files = [self._edit.project.on_disk(file) for path in changed for file in self._unchecked_files(path)]
-        screen_files(filter(os.path.isfile, files))
+        check_for_collisions(filter(os.path.isfile, files))
         if changed:
             self._edit.warn_if_collisions_unchecked()
 
@@ -255,7 +261,7 @@ class PathLocker:
         directory = Directory(contents, path, files, self._edit.warnings)
         identity = request.identity
         if identity is None and old:
-            identity = identity_now(directory, old, swhid)
+            identity = updated_identity(directory, old, swhid)
         # Start from the old entry, so that any field that is not computed here is kept.
         entry = old or PathEntry(swhid, scope.source)
         entry = entry._replace(
@@ -271,11 +277,11 @@ class PathLocker:
             return Draft(entry, files, {})
         if request.identity:
             return split_one_library(directory, entry, request.identity)
-        return split(directory, entry, old, request.afresh, is_old_folded=not self._edit.conflict)
+        return split_into_components(directory, entry, old, request.afresh, is_old_folded=not self._edit.conflict)
 
     def _swhid_of(self, files: Listing, old: PathEntry | None) -> str:
         """Return the SWHID of the files. The old one is reused if they are unchanged and no merge has touched it."""
-        if old and old.swhid != DERIVED and not self._edit.conflict and old.files == files:
+        if old and old.swhid != DERIVED_SWHID and not self._edit.conflict and old.files == files:
             return old.swhid
         return swhid_of(files)
 
@@ -306,14 +312,14 @@ class PathLocker:
             return
         lines.append(f"updated {display(path)}{summary}")
         if old.split:
-            lines += news(old, new)
-        if old.swhid == DERIVED or old.swhid != new.swhid:
+            lines += describe_library_changes(old, new)
+        if old.swhid == DERIVED_SWHID or old.swhid != new.swhid:
             changes = _file_changes(history.locked_files(path, old), files, {*old.manifests, *new.manifests})
             lines += change_lines(Result(to_text(path), PATH, OK), captioned(new, changes))
 
     def _report_unconfirmed(self, copies: list[Copy]) -> None:
         """Report that these copies may now be other releases, and mark the other entries of their libraries too."""
-        from ...lockfile.release_fields import ref_of_base, with_doubt
+        from ...lockfile.base_release import ref_of_base, with_certainty
 
         edit = self._edit
         libraries = {release_unit(copy): copy for copy in copies}
@@ -321,7 +327,7 @@ class PathLocker:
             if entry.proof and entry.proof.is_confirmed:
                 copy = Copy.of_entry(path, entry)
                 if release_unit(copy) in libraries:
-                    edit.lock.paths[path] = with_record(entry, with_doubt(copy, entry.proof, UNCHECKED))
+                    edit.lock.paths[path] = with_copy_stored(entry, with_certainty(copy, entry.proof, UNCHECKED))
 
         for copy in libraries.values():
             assert copy.proof
@@ -348,7 +354,7 @@ def require_file_list(project: Project, path: bytes, entry: PathEntry) -> None:
 
 def _without_swhids(entry: PathEntry) -> PathEntry:
     """Clear an entry's SWHIDs, so that its files count as changed. A merge may have mixed both sides' lines."""
-    entry = entry._replace(swhid=DERIVED)
+    entry = entry._replace(swhid=DERIVED_SWHID)
     if entry.split is None:
         return entry
     components = {key: component._replace(swhid=None) for key, component in entry.components.items()}
@@ -380,4 +386,4 @@ def _file_changes(before: Listing | None, after: Listing, manifests: Collection[
     """Return the changed files, if the old ones are known. Shared manifests are reported by library instead."""
     if before is None:
         return []
-    return [change for change in compare(before, after) if name_of(change.path) not in manifests]
+    return [change for change in compare(before, after) if listing_key(change.path) not in manifests]

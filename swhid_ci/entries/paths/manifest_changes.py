@@ -9,10 +9,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ...core.ecosystems import OWN_MANIFESTS
-from ...core.listing import Change, Listing, name_of
+from ...core.listing import Change, Listing, listing_key
 from ...core.names import display, list_some, to_text
-from ...ecosystem_base.model import REST, Directory, Library, Statement
-from ...lockfile.copies import owners_in
+from ...ecosystem_base.model import REST, Directory, Library, ManifestSection
+from ...lockfile.copies import owner_finder_for
 from ...lockfile.model import Identity, PathEntry
 from ...project.contents import Contents
 from ...project.results import OK, PATH, Result
@@ -39,7 +39,7 @@ def limit_to_components(drifted: Drifted, entry: PathEntry, keys: set[str]) -> D
 
 def _locked_files_except(keys: set[str], entry: PathEntry, current: Listing) -> Listing:
     """Return the locked files, but with the current files of these components and the current shared manifests."""
-    owner = owners_in(entry)
+    owner = owner_finder_for(entry)
     others = {name: node for name, node in (entry.files or {}).items() if owner(name) not in keys}
     chosen = {name: node for name, node in current.items() if owner(name) in keys or name in entry.manifests}
     return others | chosen
@@ -78,7 +78,7 @@ class ManifestChanges:
 
     def needs_reason(self, changes: Sequence[Change]) -> bool:
         """Return whether `lock` will require a reason, because a proven library changed and its version did not."""
-        owner = owners_in(self._entry)
+        owner = owner_finder_for(self._entry)
         changed_keys = {owner(name) for name in changed_names(changes)} - self._upgraded
         return any(self._entry.components[key].proof for key in changed_keys if key)
 
@@ -89,7 +89,7 @@ class ManifestChanges:
             return False
         upgraded_names = {self._library_name(key) for key in self._upgraded}
         for change in changes:
-            is_manifest = name_of(change.path) in self._entry.manifests
+            is_manifest = listing_key(change.path) in self._entry.manifests
             # An upgrade can bring new directories, which have no owner until the entry is locked again.
             is_in_new_directory = change.change == "added" and not change.component and "/" in change.path
             if not (change.component in upgraded_names or is_manifest or is_in_new_directory):
@@ -100,7 +100,7 @@ class ManifestChanges:
         library = self._entry.components.get(key) or self.new_libraries.get(key)
         return library.identity.name if library else key
 
-    def _note_statement(self, manifest: str, key: str, statement: Statement | None) -> None:
+    def _note_statement(self, manifest: str, key: str, statement: ManifestSection | None) -> None:
         """Note a change in what a shared manifest states about one library."""
         component = self._entry.components.get(key)
         label = display(component.identity.label if component else key)
@@ -115,11 +115,11 @@ class ManifestChanges:
 
     def _note_own_manifests(self, directory: Directory) -> None:
         """Note the libraries whose own manifests are new or state another version."""
-        from ...ecosystem_base.survey import self_described
+        from ...ecosystem_base.survey import find_libraries_with_own_manifest
 
         components = self._entry.components
-        owner = owners_in(self._entry)
-        for key, library in self_described(directory).items():
+        owner = owner_finder_for(self._entry)
+        for key, library in find_libraries_with_own_manifest(directory).items():
             component = components.get(key)
             version = library.identity.version
             if component is None:

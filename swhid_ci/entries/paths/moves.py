@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ...core.listing import Listing
 from ...core.names import ancestors, display, join, to_text
 from ...lockfile.model import Lock, PathEntry
-from ...project.committed import Committed
+from ...project.committed import GitView
 from ...project.edit import Edit
 from ...project.location import Project
 from ...project.views import Reading, Scope, Subject, View
@@ -32,7 +32,7 @@ class Move(NamedTuple):
 def find_move(subject: Subject, lock: Lock, path: bytes, entry: PathEntry) -> Move | None:
     """Return where a missing entry went: a path that is not locked and has at least half of its files unchanged."""
     project = subject.project
-    view = WorkTree(project, [b""]) if subject.is_work_tree else Committed(project, [b""], subject.commit)
+    view = WorkTree(project, [b""]) if subject.is_work_tree else GitView(project, [b""], subject.commit)
     last_commit = _last_commit_with(subject, path)
     locked_paths = set(lock.locked_paths)
     scopes = []

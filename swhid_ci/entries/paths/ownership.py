@@ -11,9 +11,9 @@ from ...core.listing import FILE, Listing, mode_of
 from ...core.names import is_within
 from ...detection.naming import FOLDER
 from ...ecosystem_base.model import REST, Directory, Library
-from ...ecosystem_base.stanzas import digests, statements_in
+from ...ecosystem_base.shared_manifests import parse_sections, section_digests
 from ...ecosystem_base.survey import survey
-from ...lockfile.copies import owner_finder, owners_in, with_files
+from ...lockfile.copies import owner_finder, owner_finder_for, with_files
 from ...lockfile.model import Component, Identity, PathEntry
 
 
@@ -57,7 +57,7 @@ class _LockedDivision:
 
     def __init__(self, old: PathEntry) -> None:
         self._components = old.components
-        self._owner = owners_in(old)
+        self._owner = owner_finder_for(old)
         paths = list(old.files or ())
         for component in self._components.values():
             paths += component.paths
@@ -166,5 +166,5 @@ class Ownership:
 
 def _section_digests(directory: Directory, manifest: bytes) -> dict[str, str]:
     """Return the digest of each section of a shared manifest, by library key."""
-    statements = statements_in(manifest, directory.read(manifest) or b"")
-    return digests(statements, mode_of(directory.files.get(manifest, FILE)))
+    statements = parse_sections(manifest, directory.read(manifest) or b"")
+    return section_digests(statements, mode_of(directory.files.get(manifest, FILE)))

@@ -12,16 +12,16 @@ from typing import NamedTuple
 from ...core.directories import directories_above
 from ...core.listing import SYMLINK, Listing, comparable_name, has_submodules
 from ...core.names import ancestors, display, join, list_some
-from ...core.patterns import matcher
+from ...core.patterns import exclusion_matcher
 from ...files.always_ignored import is_always_ignored
 from ...files.disk import read_small
 from ...git.repository import Repository
 from ...git.trees import pathspecs, span_below
-from ...lockfile.model import Each, Lock, PathEntry
+from ...lockfile.model import EachRule, Lock, PathEntry
 from ...project.location import Project
 from ...project.views import DISK, GIT, Reading
 from ...project.worktree import WorkTree
-from ..repositories.checkouts import loose_files
+from ..repositories.checkouts import list_plain_files
 
 _LIST_IGNORED_FILES = ("ls-files", "-oiz", "--exclude-standard")
 
@@ -47,14 +47,14 @@ def portability_warnings(project: Project, new_entries: dict[bytes, NewEntry]) -
     """Yield a warning for each reason why one of these entries may not verify elsewhere."""
     from_git = {path: new for path, new in new_entries.items() if new.entry.source == GIT}
     repository = project.repository if from_git else None
-    if repository:  # `ignored_files` needs this listing, which git can make in the meantime
+    if repository:  # `ignored_file_warnings` needs this listing, which git can make in the meantime
         repository.run_ahead(*_LIST_IGNORED_FILES, *pathspecs(map(project.in_git, from_git)))
     for path, (entry, reading) in new_entries.items():
         yield from _file_warnings(path, entry, reading.files)
         if entry.source == DISK:
             yield from _disk_source_warnings(project, path, reading)
     if repository:
-        yield from ignored_files(project, {path: new.entry.exclude for path, new in from_git.items()})
+        yield from ignored_file_warnings(project, {path: new.entry.exclude for path, new in from_git.items()})
         yield from _export_warnings(project, repository, {path: new.reading.files for path, new in from_git.items()})
 
 
@@ -101,7 +101,7 @@ def _files_and_directories(files: Listing) -> set[bytes]:
     return {*files, *(directory + b"/" for directory in directories_above(files))}
 
 
-def ignored_files(project: Project, excludes: dict[bytes, tuple[str, ...]]) -> Iterator[str]:
+def ignored_file_warnings(project: Project, excludes: dict[bytes, tuple[str, ...]]) -> Iterator[str]:
     """Yield a warning for each path that contains files which git ignores. `excludes` has each path's patterns."""
     if project.repository is None:
         return
@@ -110,7 +110,7 @@ def ignored_files(project: Project, excludes: dict[bytes, tuple[str, ...]]) -> I
     for path, exclude in excludes.items():
         span, prefix_length = span_below(ignored, project.in_git(path))
         names = [name[prefix_length:] for name in ignored[span]]
-        unexpected = [name for name in names if not is_always_ignored(name) and not matcher(exclude)(name)]
+        unexpected = [name for name in names if not is_always_ignored(name) and not exclusion_matcher(exclude)(name)]
         if unexpected:
             yield (
                 f"{display(path)} has files that git ignores, which are not locked and which a clone will lack: "
@@ -118,17 +118,17 @@ def ignored_files(project: Project, excludes: dict[bytes, tuple[str, ...]]) -> I
             )
 
 
-def excluded_inside_children(project: Project, directory: bytes, each: Each, lock: Lock) -> Iterator[str]:
+def each_exclude_warnings(project: Project, directory: bytes, each: EachRule, lock: Lock) -> Iterator[str]:
     """Yield a warning if an `each` rule's patterns, perhaps meant for a whole child, exclude files inside children."""
     children = [path for path in lock.paths if posixpath.dirname(path) == directory]
     view = WorkTree(project, children)
-    is_excluded = matcher(each.exclude)
+    is_excluded = exclusion_matcher(each.exclude)
     excluded = []
     for path in children:
         if project.repository and each.source == GIT:
             names = [*view.recorded(path), *view.untracked(path)]
         else:
-            names = loose_files(project.on_disk(path))
+            names = list_plain_files(project.on_disk(path))
         excluded += [join(path, name) for name in names if is_excluded(name) and not is_always_ignored(name)]
     if excluded:
         yield (

@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 
-from ...core.limits import FILE_SIZE, Refused
-from ...core.listing import UNKNOWN_FILE, Listing, Node, hex_of, is_content, mode_of, swhid_of
-from ...core.patterns import matcher
+from ...core.limits import FILE_SIZE, FileRefused
+from ...core.listing import UNKNOWN_FILE, Listing, Node, hex_of, matches_node, mode_of, swhid_of
+from ...core.patterns import exclusion_matcher
 from ...errors import SwhidError
-from ...git.trees import Stored, pathspecs
-from ...lockfile.model import PathEntry, beside
+from ...git.trees import StoredFiles, pathspecs
+from ...lockfile.model import PathEntry, resolve_in_entry
 from ...project.contents import Contents
 from ...project.location import Project
 
@@ -32,13 +32,13 @@ class History:
         self._project = project
         self._start = start or b"HEAD"
         self._git_paths = [project.in_git(path) for path in paths]
-        self._listed: dict[bytes, Stored | None] = {}
+        self._listed: dict[bytes, StoredFiles | None] = {}
 
     def locked_files(self, path: bytes, entry: PathEntry) -> Listing | None:
         """Return an entry's file list. If it has none, look in git for files with its SWHID, or else return None."""
         if entry.files is not None:
             return entry.files
-        is_excluded = matcher(entry.exclude)
+        is_excluded = exclusion_matcher(entry.exclude)
         for _, listing in self._versions(path):
             files = {name: node for name, node in listing.items() if not is_excluded(name)}
             if swhid_of(files) == entry.swhid:
@@ -47,19 +47,19 @@ class History:
         repository = self._project.repository
         tree = hex_of(entry.swhid)
         if repository and repository.sha1 and repository.resolve(tree + b"^{tree}"):
-            return Stored.tree(repository, tree).raw_listing(b"")
+            return StoredFiles.tree(repository, tree).raw_listing(b"")
         return None
 
     def locked_manifest(self, path: bytes, entry: PathEntry, name: bytes, contents: Contents) -> Node:
         """Return the latest version of a shared manifest that agrees with the lock, or else UNKNOWN_FILE."""
-        from ...ecosystem_base.stanzas import disagreements
+        from ...ecosystem_base.shared_manifests import changed_sections
 
-        file = beside(path, name)
+        file = resolve_in_entry(path, name)
         for revision, listing in self._versions(file):
             node = listing.get(b"")
-            with suppress(Refused):
+            with suppress(FileRefused):
                 data = contents.in_revision(revision, file, FILE_SIZE.maximum)
-                if node and not disagreements(entry, name, mode_of(node), data):
+                if node and not changed_sections(entry, name, mode_of(node), data):
                     return node
         return UNKNOWN_FILE
 
@@ -72,7 +72,7 @@ class History:
         # A SHA-256 repository cannot look up an object by its SWHID, so try the file's earlier versions.
         for revision in self._revisions():
             data = contents.in_revision(revision, path, limit)
-            if data is not None and is_content(data, node):
+            if data is not None and matches_node(data, node):
                 return data
         return None
 
@@ -84,14 +84,14 @@ class History:
                 if stored:
                     yield revision, stored.listings([self._project.in_git(path)])[0]
 
-    def _stored(self, revision: bytes) -> Stored | None:
+    def _stored(self, revision: bytes) -> StoredFiles | None:
         repository = self._project.repository
         if repository and revision not in self._listed:
             self._listed[revision] = None  # so that a listing that fails is not tried again
             if revision == _INDEX:
-                self._listed[revision] = Stored.index(repository, self._git_paths)
+                self._listed[revision] = StoredFiles.index(repository, self._git_paths)
             else:
-                self._listed[revision] = Stored.tree(repository, revision, self._git_paths)
+                self._listed[revision] = StoredFiles.tree(repository, revision, self._git_paths)
         return self._listed.get(revision)
 
     def _revisions(self) -> Iterator[bytes]:

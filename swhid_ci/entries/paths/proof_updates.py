@@ -16,7 +16,7 @@ from ...errors import SwhidError
 from ...lockfile.copies import Copy, copies_in, copy_of, predecessors
 from ...lockfile.model import IDENTICAL, PATCH_FILE, PATCHED, PRUNED, UNCHECKED, Identity, PatchedFile, PathEntry, Proof
 from ...project.contents import Contents
-from .components import with_copy
+from .components import with_copy_fields
 
 
 def with_proofs(
@@ -30,15 +30,15 @@ def with_proofs(
     for key, old_copies in _proven_predecessors(path, new, olds).items():
         if key is None or new.components[key].paths:
             copy = _with_carried_proof(copy_of(path, new, key), old_copies, reason, contents)
-            new = with_record(new, copy)
+            new = with_copy_stored(new, copy)
     return new
 
 
-def with_record(entry: PathEntry, copy: Copy) -> PathEntry:
+def with_copy_stored(entry: PathEntry, copy: Copy) -> PathEntry:
     """Return the entry with the proof and identity of one of its copies stored in it."""
     # An entry without an identity gets a placeholder when it is viewed as a copy. That is not stored.
     is_placeholder = copy.key is None and entry.identity is None and copy.identity == Identity(to_text(copy.entry))
-    return with_copy(entry, copy.key, proof=copy.proof, identity=None if is_placeholder else copy.identity)
+    return with_copy_fields(entry, copy.key, proof=copy.proof, identity=None if is_placeholder else copy.identity)
 
 
 def patched_file(upstream: Node | None, local: Node, reason: str | None, cause: str | None = None) -> PatchedFile:
@@ -50,7 +50,7 @@ def patched_file(upstream: Node | None, local: Node, reason: str | None, cause: 
     return PatchedFile(swhid_of({b"": upstream}), mode_of(upstream), cause, reason)
 
 
-def original_node(copy: Copy, name: bytes) -> Node | None:
+def upstream_node_of(copy: Copy, name: bytes) -> Node | None:
     """Return upstream's version of a file according to the lock, or None if upstream has none."""
     if copy.proof and name in copy.proof.patched:
         return copy.proof.patched[name].upstream_node
@@ -129,9 +129,9 @@ def _with_carried_proof(copy: Copy, old_copies: list[Copy], reason: str | None, 
     releases = {old.proof.release for old in old_copies if old.proof}
     is_disputed = len(releases) > 1 and not copy.identity.has_manifest
     if is_disputed or _may_be_upgraded(closest, closest.proof, copy, contents):
-        from ...lockfile.release_fields import with_doubt
+        from ...lockfile.base_release import with_certainty
 
-        return with_doubt(copy, proof, UNCHECKED)
+        return with_certainty(copy, proof, UNCHECKED)
     return copy._replace(proof=proof)
 
 
@@ -156,7 +156,7 @@ def _undeclared_edits(old: Copy, files: Listing) -> list[bytes]:
     """Return the names that were changed, added or removed since `old`, other than by reverting to upstream."""
     old_files = old.files or {}
     changed = [name for name in old_files.keys() | files.keys() if old_files.get(name) != files.get(name)]
-    return sorted(name for name in changed if files.get(name) != original_node(old, name))
+    return sorted(name for name in changed if files.get(name) != upstream_node_of(old, name))
 
 
 def _updated_proof(
@@ -175,7 +175,7 @@ def _updated_proof(
     patched = _remaining_patches(old, proof, files)
     for name in edits:
         if name in files:
-            patched[name] = patched_file(original_node(old, name), files[name], existing_reasons.get(name, reason))
+            patched[name] = patched_file(upstream_node_of(old, name), files[name], existing_reasons.get(name, reason))
 
     if patched:
         updated = proof._replace(relation=PATCHED, patched=patched)
@@ -225,12 +225,12 @@ def _may_be_upgraded(old: Copy, proof: Proof, new: Copy, contents: Contents) -> 
     new_files = new.files or {}
     modified = []
     for name in _undeclared_edits(old, new_files):
-        is_upstream_file = name in old_files and name in new_files and original_node(old, name)
+        is_upstream_file = name in old_files and name in new_files and upstream_node_of(old, name)
         if is_upstream_file and id_of(old_files[name]) != id_of(new_files[name]):
             modified.append(name)
     if not modified:
         return False
-    from ...lockfile.release_fields import version_of_base
+    from ...lockfile.base_release import version_of_base
     from .bump_detection import Edit, may_be_another_release
 
     def read_edit(name: bytes) -> Edit:

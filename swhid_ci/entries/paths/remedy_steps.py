@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 from ...core.names import ancestors, normalise_package_name, to_text
 from ...lockfile.copies import Copy
 from ...lockfile.model import Lock
-from ...project.remedies import Commands, is_under_a_framework, stages_for_itself
+from ...project.remedies import Commands, is_run_by_hook_framework, uses_temporary_index
 from ...project.views import GIT, Subject
 
 if TYPE_CHECKING:
@@ -164,9 +164,9 @@ class StepCombiner:
             return False
         if subject.is_work_tree:
             # pre-commit stashes unstaged edits during the check, and they are back when the command is run.
-            return not subject.strict and not is_under_a_framework()
+            return not subject.strict and not is_run_by_hook_framework()
         reads_index = step.kind == "restore" or "--staged" in step.words
-        return subject.commit is None and reads_index and not stages_for_itself()
+        return subject.commit is None and reads_index and not uses_temporary_index()
 
     @cached_property
     def _lock_counts(self) -> Counter[bytes]:

@@ -7,19 +7,19 @@ view found there.
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
-from ...core.listing import Change, name_of
+from ...core.listing import Change, listing_key
 from ...core.names import join
-from ...core.patterns import matcher
-from ...lockfile.model import Each, Lock, PathEntry
+from ...core.patterns import exclusion_matcher
+from ...lockfile.model import EachRule, Lock, PathEntry
 from ...project.views import Reading, Scope, View
 
 if TYPE_CHECKING:
-    from ...ecosystem_base.model import Statement
+    from ...ecosystem_base.model import ManifestSection
     from ..repositories.checkouts import Inspection
 
 # For each shared manifest that disagrees with the lock: the components that it disagrees about, each with what the
 # manifest now states, or None if it no longer lists the component.
-ChangedStatements = dict[bytes, dict[str, "Statement | None"]]
+ChangedStatements = dict[bytes, dict[str, "ManifestSection | None"]]
 
 
 class Drifted(NamedTuple):
@@ -41,10 +41,10 @@ def scope_of(path: bytes, entry: PathEntry) -> Scope:
     return Scope(path, entry.source, entry.exclude, entry.files, entry.swhid, tuple(entry.manifests))
 
 
-def unlisted_children(view: View, directory: bytes, each: Each, lock: Lock) -> list[Scope]:
+def unlisted_children(view: View, directory: bytes, each: EachRule, lock: Lock) -> list[Scope]:
     """Return a scope for each child of an `each` directory that should have an entry and has none."""
     # A pattern with an inner slash is relative to each child, so it cannot exclude a child itself.
-    is_excluded = matcher(tuple(pattern for pattern in each.exclude if "/" not in pattern[:-1]))
+    is_excluded = exclusion_matcher(tuple(pattern for pattern in each.exclude if "/" not in pattern[:-1]))
     scopes = []
     for child in sorted(view.children(Scope(directory, each.source))):
         name = child.removesuffix(b"/")
@@ -58,4 +58,4 @@ def unlisted_children(view: View, directory: bytes, each: Each, lock: Lock) -> l
 
 def changed_names(changes: Iterable[Change]) -> set[bytes]:
     """Return the names, relative to the entry, of the changed files. A renamed file has two."""
-    return {name_of(path) for change in changes for path in (change.path, change.old_path) if path}
+    return {listing_key(path) for change in changes for path in (change.path, change.old_path) if path}

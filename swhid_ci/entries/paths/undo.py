@@ -12,15 +12,15 @@ from collections.abc import Iterable, Sequence
 from ...core.causes import likely_originals
 from ...core.directories import directories_above
 from ...core.ecosystems import is_tool_file
-from ...core.listing import SUBMODULE, UNKNOWN_FILE, Change, id_of, is_content, mode_of, name_of
+from ...core.listing import SUBMODULE, UNKNOWN_FILE, Change, id_of, listing_key, matches_node, mode_of
 from ...core.names import ancestors, is_within, join
 from ...git.repository import Repository
 from ...git.trees import DIFF_INDEX
-from ...lockfile.copies import Copy, copies_in, owners_in
-from ...lockfile.model import PathEntry, beside
-from ...project.contents import LARGEST_WRITTEN, Contents
+from ...lockfile.copies import Copy, copies_in, owner_finder_for
+from ...lockfile.model import PathEntry, resolve_in_entry
+from ...project.contents import MAX_WRITTEN_SIZE, Contents
 from ...project.location import Project
-from ...project.remedies import commits_named_paths, is_under_a_framework, stages_for_itself
+from ...project.remedies import is_partial_commit, is_run_by_hook_framework, uses_temporary_index
 from ...project.selection import Selection
 from ...project.views import Subject
 from .previous_state import History
@@ -34,14 +34,14 @@ def can_be_restored(
     path: bytes, entry: PathEntry, changes: Sequence[Change], contents: Contents, history: History
 ) -> bool:
     """Return whether the locked content of every changed file is on disk, in git, or in a recorded upstream."""
-    owner = owners_in(entry)
+    owner = owner_finder_for(entry)
     proven = {copy.key: copy for copy in copies_in(path, entry) if copy.proof}
     for change in _changes_with_lost_content(changes):
-        name = name_of(change.old_path or change.path)
+        name = listing_key(change.old_path or change.path)
         copy = proven.get(None) or proven.get(owner(name))
         if change.old != UNKNOWN_FILE and _can_rebuild_from_upstream(copy, name):
             continue
-        if not _is_available_locally(beside(path, name), change, contents, history):
+        if not _is_available_locally(resolve_in_entry(path, name), change, contents, history):
             return False
     return True
 
@@ -69,10 +69,10 @@ def _can_rebuild_from_upstream(copy: Copy | None, name: bytes) -> bool:
 def _is_available_locally(file: bytes, change: Change, contents: Contents, history: History) -> bool:
     """Return whether git has a file's locked content, or reversing a change such as of line endings gives it."""
     locked = change.old or UNKNOWN_FILE
-    if history.content(file, locked, contents, LARGEST_WRITTEN) is not None:
+    if history.content(file, locked, contents, MAX_WRITTEN_SIZE) is not None:
         return True
     current = contents.of(file, change.new) or b""
-    return any(is_content(candidate, locked) for candidate in likely_originals(current))
+    return any(matches_node(candidate, locked) for candidate in likely_originals(current))
 
 
 def restore_step(paths: Iterable[bytes]) -> Step:
@@ -85,9 +85,9 @@ def undo_steps(subject: Subject, chosen: Selection, drifted: Drifted, changes: S
     path = drifted.scope.path
     if path in chosen.selected_components:  # only some of its components were checked
         components = [copy.selector_path for copy in chosen.copies() if copy.entry == path]
-        manifests = [beside(path, name) for name in drifted.changed_statements or ()]
+        manifests = [resolve_in_entry(path, name) for name in drifted.changed_statements or ()]
         return [restore_step(components + manifests)]
-    reported = {beside(path, name) for name in changed_names(changes)}
+    reported = {resolve_in_entry(path, name) for name in changed_names(changes)}
     if drifted.has_changed_checkout or not reported:
         return [restore_step([path])]
     if subject.is_work_tree:
@@ -106,7 +106,7 @@ def _work_tree_steps(drifted: Drifted, reported: set[bytes]) -> list[Step]:
     path = drifted.scope.path
     reading = drifted.reading
     matches_index = bool(reading.tracked) and reading.tracked.items() <= reading.files.items()
-    if not (matches_index and is_under_a_framework()):
+    if not (matches_index and is_run_by_hook_framework()):
         return [restore_step([path])]
 
     untracked = {join(path, name) for name in reading.files.keys() - reading.tracked.keys()}
@@ -138,7 +138,7 @@ def _unreported_edits(subject: Subject, drifted: Drifted, reported: set[bytes]) 
     repository = project.repository
     if repository is None or repository.bare:
         return set()
-    if not subject.commit and not stages_for_itself():  # the real index was checked, and only that is restored
+    if not subject.commit and not uses_temporary_index():  # the real index was checked, and only that is restored
         return set()
     real_index = os.fsdecode(repository.git_dir + b"/index")
     staged = repository.attempt(*DIFF_INDEX, "HEAD", "--", GIT_INDEX_FILE=real_index).stdout.split(b"\0")
@@ -153,10 +153,10 @@ def _edits_left_out_of_commit(
 ) -> set[bytes]:
     """Return the files that may have edits which `git commit PATH`, -i or -p left out. -p can split a single file."""
     path = drifted.scope.path
-    if not is_under_a_framework():
+    if not is_run_by_hook_framework():
         return _paths_in_entry(project, repository.modified_by_stat, path)
     # The hook framework has stashed those edits, so any file may have one.
-    if len(reported) > _MAX_FILES_CHOSEN_BY_HAND and not commits_named_paths():
+    if len(reported) > _MAX_FILES_CHOSEN_BY_HAND and not is_partial_commit():
         return set()
     return {join(path, name) for name in drifted.reading.files} - reported
 

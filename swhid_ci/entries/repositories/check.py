@@ -18,15 +18,15 @@ from ...core.names import command, display, to_bytes, to_text
 from ...errors import SwhidError
 from ...files.disk import is_real_directory
 from ...git.history import commit_at
-from ...git.repository import GitMissing, Repository, open_exactly
+from ...git.repository import GitMissing, Repository, open_repository_at
 from ...lockfile.model import Lock, RepositoryEntry
-from ...project.explain import advice
+from ...project.explain import advice_for
 from ...project.location import Project
 from ...project.remedies import Commands
 from ...project.results import DRIFT, ERROR, MISSING, OK, REPOSITORY, SKIPPED, Result
 from ...project.views import DISK, GIT, Scope, Subject, View
 from ...project.worktree import WorkTree
-from .checkouts import Inspection, loose_files
+from .checkouts import Inspection, list_plain_files
 from .refs import check_ref, check_snapshot
 
 
@@ -43,18 +43,18 @@ def check_repository(subject: Subject, lock: Lock, path: bytes) -> Result:
         return result
 
     if result.status == MISSING and not subject.commit:
-        new_path = moved_submodule(WorkTree(subject.project, [b""]), subject.project, lock, path)
+        new_path = find_moved_submodule(WorkTree(subject.project, [b""]), subject.project, lock, path)
         if new_path is not None:
             return _report_move(subject, path, new_path, result)
 
     accept = list(result.accept)
     accept.append(_relock_command(subject, path, entry, result))
     accept += _stage_commands(subject, path, entry, result)
-    notes = [*result.notes, *advice(result.changes)]
+    notes = [*result.notes, *advice_for(result.changes)]
     return result._replace(undo=_undo_commands(subject, path, entry, result), accept=accept, notes=notes)
 
 
-def moved_submodule(view: View, project: Project, lock: Lock, path: bytes) -> bytes | None:
+def find_moved_submodule(view: View, project: Project, lock: Lock, path: bytes) -> bytes | None:
     """Return the new path of a submodule that was moved away from `path`, or None if it was not moved.
 
     It is recognised as an unlocked submodule at the pinned commit. `view` must cover the whole project.
@@ -120,7 +120,7 @@ def _open_repository(directory: bytes) -> Repository | None:
     if not is_real_directory(directory):
         return None
     try:
-        return open_exactly(directory)
+        return open_repository_at(directory)
     except GitMissing:
         return None
 
@@ -180,7 +180,7 @@ def _wrong_commit(entry: RepositoryEntry, repository: Repository | None, recorde
 
 def _check_copy_without_git(subject: Subject, path: bytes, entry: RepositoryEntry, result: Result) -> Result:
     """Check an entry that has no repository and no recorded commit, as in an export, a container or after deletion."""
-    if not loose_files(subject.project.on_disk(path)):
+    if not list_plain_files(subject.project.on_disk(path)):
         if entry.source == DISK or subject.project.repository:
             return result._replace(status=MISSING, actual=None, notes=["To undo it, clone it there again."])
         # An export such as `git archive` leaves a submodule's directory empty.
@@ -268,7 +268,7 @@ def _relock_command(subject: Subject, path: bytes, entry: RepositoryEntry, resul
 def _open_checkout(directory: bytes) -> Repository | None:
     """Return the repository at `directory`, or None if it is absent, unusable or bare."""
     try:
-        repository = open_exactly(directory)
+        repository = open_repository_at(directory)
     except SwhidError:
         return None
     return None if _is_bare(repository) else repository

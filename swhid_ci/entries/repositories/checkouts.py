@@ -8,15 +8,15 @@ from __future__ import annotations
 
 import os
 
-from ...core.listing import SUBMODULE, Change, abbreviated, compare, mode_of, submodules_in
+from ...core.listing import SUBMODULE, Change, abbreviate_id, compare, mode_of, submodules_in
 from ...core.names import display, join, to_text
 from ...errors import SwhidError
 from ...files.always_ignored import is_always_ignored, is_git_metadata
 from ...files.disk import is_real_directory, walk
 from ...git.history import commit_at, files_of, peel
-from ...git.repository import GitObject, Repository, open_exactly
+from ...git.repository import GitObject, Repository, open_repository_at
 from ...project.contents import contents_of
-from ...project.explain import explained
+from ...project.explain import explain_changes
 from ...project.location import Project
 from ...project.remedies import Commands
 from ...project.views import Reading, Scope
@@ -61,7 +61,7 @@ class Inspection:
         `recorded` is the commit that the enclosing repository's index has for it, if it is a submodule.
         """
         path = join(self._entry_path, subpath)
-        repository = open_exactly(self._project.on_disk(path))
+        repository = open_repository_at(self._project.on_disk(path))
         head = None
         if repository and not repository.bare:
             head = commit_at(repository, "HEAD")
@@ -83,7 +83,7 @@ class Inspection:
     def _compare_commit(self, path: bytes, description: str, commit: bytes, pinned: bytes) -> None:
         if commit != pinned:
             self._has_wrong_commit = True
-            self.notes.append(f"{display(path)} is {description} {abbreviated(commit)}, not {abbreviated(pinned)}")
+            self.notes.append(f"{display(path)} is {description} {abbreviate_id(commit)}, not {abbreviate_id(pinned)}")
 
     def _inspect_files(self, subpath: bytes, repository: Repository, head: GitObject, pinned: bytes) -> bool:
         """Compare a checkout's files and submodules with the pinned commit. Return whether any edit is uncommitted."""
@@ -100,7 +100,7 @@ class Inspection:
         work_tree = WorkTree(checkout, [b""], strict=self._strict, untracked=self._untracked)
         reading = work_tree.read_one(Scope(b"", locked=expected))
         with contents_of(checkout) as contents:
-            changes = explained(contents, b"", compare(expected, reading.files), self._diff)
+            changes = explain_changes(contents, b"", compare(expected, reading.files), self._diff)
         self.changes += [_with_prefix(subpath, change) for change in changes]
         self.notes += reading.notes
         self._stage_hidden_edits(path, repository, reading)
@@ -133,7 +133,7 @@ class Inspection:
         """Handle a submodule that is not checked out. Its directory should be empty, so any file in it was added."""
         path = join(self._entry_path, subpath)
         directory = self._project.on_disk(path)
-        files = loose_files(directory) if self._untracked else []
+        files = list_plain_files(directory) if self._untracked else []
         if files and (recorded is None or os.path.lexists(directory + b"/.git")):
             raise SwhidError(
                 f"{display(path)} contains files but no usable git repository, so its commit cannot be checked; "
@@ -147,7 +147,7 @@ class Inspection:
         self.changes += [Change(to_text(join(subpath, file)), "added") for file in files]
 
 
-def loose_files(directory: bytes) -> list[bytes]:
+def list_plain_files(directory: bytes) -> list[bytes]:
     """Return the files in a directory that should be a checkout but is not, without git's and always-ignored files."""
     if not is_real_directory(directory):
         return []

@@ -15,8 +15,8 @@ from ...core.urls import citable_origin
 from ...errors import SwhidError
 from ...files.disk import is_real_directory
 from ...git import history
-from ...git.gitmodules import declared_addresses
-from ...git.repository import GitObject, Repository, open_exactly
+from ...git.gitmodules import submodule_urls
+from ...git.repository import GitObject, Repository, open_repository_at
 from ...lockfile.model import RepositoryEntry
 from ...project.edit import Edit
 from ...project.views import DISK, GIT
@@ -60,7 +60,7 @@ def pin_repository(
     recorded_commit = submodules_in(WorkTree(edit.project, [path]).recorded(path)).get(b"")
     request = _Request(path, ref, snapshot, edit.lock.repositories.get(path), recorded_commit)
     directory = edit.project.on_disk(path)
-    repository = open_exactly(directory) if is_real_directory(directory) else None
+    repository = open_repository_at(directory) if is_real_directory(directory) else None
 
     if repository:
         entry = _entry_from_repository(edit, request, repository)
@@ -94,8 +94,8 @@ def _entry_from_repository(edit: Edit, request: _Request, repository: Repository
     if repository.bare:
         return entry
 
-    require_clean(edit, request.path, head.name, request.recorded_commit)
-    tree = history.first_reference(head)
+    require_clean_checkout(edit, request.path, head.name, request.recorded_commit)
+    tree = history.tree_or_target_id(head)
     return entry._replace(tree=f"swh:1:dir:{to_text(tree)}")
 
 
@@ -110,7 +110,7 @@ def _entry_for_refs(edit: Edit, request: _Request, repository: Repository, head:
     old_entry = request.old_entry
     if old_entry is not None and head is not None:
         is_unchanged = old_entry.ref == ref and old_entry.commit == head.name
-        if is_unchanged and history.lacks_for_being_shallow(repository, ref):
+        if is_unchanged and history.is_missing_from_shallow_clone(repository, ref):
             return RepositoryEntry(old_entry.swhid, ref=ref)
     return _entry_for_one_ref(edit, request.path, repository, ref, head)
 
@@ -137,7 +137,7 @@ def _entry_for_one_ref(
     return RepositoryEntry(swhid)
 
 
-def require_clean(edit: Edit, path: bytes, commit: bytes, recorded_commit: bytes | None) -> None:
+def require_clean_checkout(edit: Edit, path: bytes, commit: bytes, recorded_commit: bytes | None) -> None:
     """Refuse a checkout with uncommitted changes, because the commit's id would not cover them."""
     inspection = Inspection(edit.project, path)
     # A different commit in the project's index only earns the warning below, so the inspection is not told of it.
@@ -200,7 +200,7 @@ def _submodule_origin(edit: Edit, request: _Request) -> str | None:
     The checkout's own remote is not used, because it can differ between developers.
     """
     if edit.project.repository:
-        url = declared_addresses(edit.project.repository).get(edit.project.in_git(request.path))
+        url = submodule_urls(edit.project.repository).get(edit.project.in_git(request.path))
         if url is not None:
             return citable_origin(to_text(url))
     return request.old_entry.origin if request.old_entry else None

@@ -5,7 +5,7 @@ from __future__ import annotations
 from ...core.listing import Change, hex_of
 from ...core.names import display, to_text
 from ...core.snapshots import snapshot_of
-from ...git.history import branches_of, lacks_for_being_shallow, peel, swhid_of_object
+from ...git.history import branches_of, is_missing_from_shallow_clone, peel, swhid_of_object
 from ...git.repository import Repository
 from ...lockfile.model import RepositoryEntry
 from ...project.remedies import Commands
@@ -13,7 +13,7 @@ from ...project.results import DRIFT, Result
 from .checkouts import fetch_command
 
 
-def full_name(repository: Repository, ref: str) -> str:
+def full_ref_name(repository: Repository, ref: str) -> str:
     """Expand a ref such as `v1.0` to `refs/tags/v1.0`. A short name that no longer exists is taken to be a tag."""
     process = repository.attempt("rev-parse", "--symbolic-full-name", "--verify", "--quiet", "--end-of-options", ref)
     name = to_text(process.stdout.strip())
@@ -34,12 +34,12 @@ def check_ref(
     actual = swhid_of_object(objects[0]) if objects else None
     if actual == entry.swhid:
         return result
-    if entry.commit and lacks_for_being_shallow(repository, ref):
+    if entry.commit and is_missing_from_shallow_clone(repository, ref):
         return result._replace(notes=[f"this shallow clone lacks {display(ref)}, so only the commit was checked"])
 
     fetches = []
     if not repository.resolve(hex_of(entry.swhid) + b"^{object}"):
-        fetches.append(fetch_command(commands, path, repository, full_name(repository, ref)))
+        fetches.append(fetch_command(commands, path, repository, full_ref_name(repository, ref)))
     note = f"{display(ref)} was moved or recreated" if actual else f"{display(ref)} no longer exists"
     return result._replace(status=DRIFT, actual=actual, notes=[note], undo=fetches)
 

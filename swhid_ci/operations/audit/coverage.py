@@ -9,11 +9,11 @@ from collections.abc import Iterator, Mapping
 
 from ...core.listing import Listing
 from ...core.names import display, join, to_bytes, to_text
-from ...core.patterns import matcher
+from ...core.patterns import exclusion_matcher
 from ...ecosystem_base.model import Directory
 from ...ecosystem_base.releases import Release
 from ...entries.paths.check import check_paths
-from ...entries.paths.components import split
+from ...entries.paths.components import split_into_components
 from ...lockfile.copies import copy_of, owner_finder
 from ...lockfile.model import Identity, Lock, PathEntry
 from ...project.contents import Contents
@@ -23,7 +23,7 @@ from ...project.selection import Selection
 from ...project.views import Scope, Subject
 from ...project.worktree import WorkTree
 from ...provenance.recipes.inferring import Recipes
-from ..widening import paths_in_releases, widened
+from ..extra_paths import paths_in_releases, with_extra_paths
 
 
 def find_uncovered(contents: Contents, selection: Selection, lock: Lock, reported: set[str]) -> Iterator[Result]:
@@ -48,7 +48,7 @@ def find_uncovered(contents: Contents, selection: Selection, lock: Lock, reporte
 def _files_including_excluded(view: WorkTree, path: bytes, entry: PathEntry) -> Listing:
     """List an entry's files, including excluded ones that git tracks, so that an exclude cannot hide a library."""
     (reading,) = view.read([Scope(path, entry.source, (), entry.files)])
-    is_excluded = matcher(entry.exclude)
+    is_excluded = exclusion_matcher(entry.exclude)
     return {name: node for name, node in reading.files.items() if name in reading.tracked or not is_excluded(name)}
 
 
@@ -58,14 +58,14 @@ def _check_libraries(contents: Contents, path: bytes, entry: PathEntry, files: L
     The libraries are detected again, because the components in the lock may have been edited by hand.
     """
     directory = Directory(contents, path, files, [])
-    detected = split(directory, entry._replace(files=files, split=None), entry).entry
+    detected = split_into_components(directory, entry._replace(files=files, split=None), entry).entry
     for key, component in detected.components.items():
         if not component.paths:
             continue
         identity = component.identity
         locked = entry.components.get(key)
         if locked is None or not locked.paths:
-            is_excluded = all(map(matcher(entry.exclude), component.files or ()))
+            is_excluded = all(map(exclusion_matcher(entry.exclude), component.files or ()))
             yield key, _unlocked_result(join(path, component.paths[0]), identity, is_excluded)
         elif identity.has_manifest and identity.release != locked.identity.release:
             note = f"Its manifest says {display(identity.label)}, but the lock has {display(locked.identity.label)}."
@@ -91,7 +91,7 @@ def find_uncovered_edits(
     `releases` has the release of each component, which shows all files that belong to the library.
     """
     extra_paths = paths_in_releases(recipes.contents, path, entry, releases)
-    widened_entry = widened(entry, extra_paths)
+    widened_entry = with_extra_paths(entry, extra_paths)
     owner_of = owner_finder(extra_paths)
     for key in sorted(extra_paths):
         copy = copy_of(path, widened_entry, key)

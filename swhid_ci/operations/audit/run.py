@@ -6,12 +6,19 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ...core.listing import Change, Listing, below, compare, core_of, name_of, swhid_of
+from ...core.listing import Change, Listing, compare, core_of, listing_key, sublisting, swhid_of
 from ...core.names import display, join, list_some, to_text
-from ...ecosystem_base.releases import Fetched, RefIsGone, Release, ReleaseRequest, moved_anchor, upstream_path_of
+from ...ecosystem_base.releases import (
+    Fetched,
+    RefIsGone,
+    Release,
+    ReleaseRequest,
+    changed_upstream_message,
+    upstream_path_of,
+)
 from ...entries.paths.scopes import scope_of
-from ...errors import SwhidError, unless_error
-from ...lockfile.copies import Copy, by_copy
+from ...errors import SwhidError, raise_if_error
+from ...lockfile.copies import Copy, group_files_by_copy
 from ...lockfile.model import IDENTICAL, PATCHED, Lock, Proof
 from ...project.contents import contents_of
 from ...project.location import Project
@@ -21,16 +28,16 @@ from ...project.selection import Selection
 from ...project.worktree import WorkTree
 from ...provenance.recipes.inferring import Recipes
 from ...provenance.recipes.model import Recipe
-from ...provenance.recipes.proofs import undeclared
+from ...provenance.recipes.patch_warnings import patch_notes
+from ...provenance.recipes.proof_records import undeclared_changes
 from ...provenance.recipes.rebuilding import rebuild
-from ...provenance.recipes.showing import changes_shown
-from ...provenance.recipes.submodules import submodule_notes
-from ...provenance.recipes.unapplied import patch_notes
-from ...provenance.upstreams.fetching import fetch_all, scratch_folder
-from ...provenance.upstreams.git.queries import false_claim, tags_at
+from ...provenance.recipes.submodule_warnings import submodule_notes
+from ...provenance.recipes.upstream_comparison import upstream_diffs
+from ...provenance.upstreams.fetching import fetch_all, scratch_directory
+from ...provenance.upstreams.git.queries import proof_mismatch, tags_at
 from ...provenance.upstreams.git.upstream import GitUpstream
-from ...provenance.upstreams.release_metadata import misnaming
-from ..recording import record_again, relation_of
+from ...provenance.upstreams.release_metadata import identity_mismatch
+from ..recording import add_upstream_command, describe_relation
 from .coverage import find_uncovered, find_uncovered_edits
 from .version_checks import check_versions
 
@@ -60,7 +67,7 @@ def audit_upstreams(project: Project, selection: Selection, lock: Lock, options:
     """Audit the selected copies, and return the results sorted by name."""
     copies = list(selection.copies())
     requests = [_recorded_release(copy, project) for copy in copies]
-    with contents_of(project) as contents, scratch_folder() as scratch:
+    with contents_of(project) as contents, scratch_directory() as scratch:
         fetched = fetch_all([request for request in requests if isinstance(request, ReleaseRequest)], scratch)
         recipes = Recipes(contents)
         current_files = _read_current_files(project, selection, copies)
@@ -108,7 +115,7 @@ def _read_current_files(project: Project, selection: Selection, copies: list[Cop
         if reading.error:
             files[path] = reading.error
         else:
-            files[path] = by_copy(entries[path], reading.files)
+            files[path] = group_files_by_copy(entries[path], reading.files)
     return files
 
 
@@ -130,7 +137,7 @@ class _Auditor(NamedTuple):
                 return result._replace(status=UNLOCKED, notes=[_NO_UPSTREAM])
             return result._replace(status=SKIPPED, notes=["no upstream is recorded, so its files were not read"])
         try:
-            return self._check_proof(result, copy, copy.proof, unless_error(request))
+            return self._check_proof(result, copy, copy.proof, raise_if_error(request))
         except RefIsGone as error:
             return result._replace(status=DRIFT, notes=error.lines)
         except SwhidError as error:
@@ -139,11 +146,11 @@ class _Auditor(NamedTuple):
     def _check_proof(self, result: Result, copy: Copy, proof: Proof, request: ReleaseRequest) -> Result:
         """Fill in `result`, which starts as a failure, by checking the release and then the copy against it."""
         # Upstream must still have the content that the proof was made against.
-        release = unless_error(self.fetched[request])
-        moved_note = moved_anchor(request, release)
+        release = raise_if_error(self.fetched[request])
+        moved_note = changed_upstream_message(request, release)
         if moved_note:
             return result._replace(expected=request.anchor, actual=release.anchor, notes=[moved_note])
-        upstream_id = swhid_of(below(release.files, upstream_path_of(proof)))
+        upstream_id = swhid_of(sublisting(release.files, upstream_path_of(proof)))
         result = result._replace(expected=core_of(proof.swhid), actual=upstream_id)
         if result.actual != result.expected:
             note = f"The files at {display(request.origin.public)} do not match the upstream id in the lock."
@@ -152,7 +159,7 @@ class _Auditor(NamedTuple):
         # The name, version and commit in the lock must be those of the release.
         mismatch = self._identity_mismatch(copy, request, release)
         if not mismatch:
-            mismatch = false_claim(proof, request.origin, release, self.scratch)
+            mismatch = proof_mismatch(proof, request.origin, release, self.scratch)
         if mismatch:
             prove = Commands(self.recipes.contents.project).swhid_ci("prove", names=[to_text(copy.selector_path)])
             return result._replace(notes=[mismatch], accept=[] if copy.identity.has_manifest else [prove])
@@ -180,23 +187,23 @@ class _Auditor(NamedTuple):
         commands = Commands(self.recipes.contents.project)
         if proof.is_searchable:
             return commands.swhid_ci("prove", "--reason", "say why here", names=[to_text(copy.selector_path)])
-        return record_again(commands, copy, request.origin, proof.ref, upstream_path_of(proof))
+        return add_upstream_command(commands, copy, request.origin, proof.ref, upstream_path_of(proof))
 
     def _identity_mismatch(self, copy: Copy, request: ReleaseRequest, release: Release) -> str | None:
         """Return a note if the lock's name or version for the copy differs from the release's."""
         if copy.proof and copy.proof.doubt:  # the base is approximate, so the version is not taken from it
             return None
         is_strict = self.options.require_proof
-        mismatch = misnaming(copy.identity, release, is_strict)
+        mismatch = identity_mismatch(copy.identity, release, is_strict)
         if mismatch is None or not isinstance(release, GitUpstream):
             return mismatch
         # The lock may use any tag of the commit. Listing the tags needs the network, so it is done only now.
         tags = tags_at(request.origin, release.commit, self.scratch)
-        return misnaming(copy.identity, release, is_strict, tags)
+        return identity_mismatch(copy.identity, release, is_strict, tags)
 
     def _find_drift(self, copy: Copy, recipe: Recipe) -> Iterator[_Problem]:
         """Yield a problem if the files in the work tree differ from the lock."""
-        files = unless_error(self.current_files[copy.entry]).get(copy.key, {})
+        files = raise_if_error(self.current_files[copy.entry]).get(copy.key, {})
         if files == copy.files:
             return
         entry = self.selection.paths[copy.entry]
@@ -204,7 +211,7 @@ class _Auditor(NamedTuple):
         changes = rebuilt.differences.changes()
         if not self.options.with_diff:
             changes = [change._replace(diff=None) for change in changes]
-        paths = [join(copy.root, name_of(change.path)) for change in compare(copy.files or {}, files)]
+        paths = [join(copy.root, listing_key(change.path)) for change in compare(copy.files or {}, files)]
         yield _Problem(f"Changed since it was locked: {list_some(paths)}; see `swhid-ci verify`.", changes)
 
     def _find_proof_errors(self, recipe: Recipe, proof: Proof) -> Iterator[_Problem]:
@@ -213,7 +220,7 @@ class _Auditor(NamedTuple):
             removed = [Change(to_text(name), "removed") for name in recipe.left_out]
             yield _Problem("The lock says identical, but upstream files are missing.", removed)
 
-        undeclared_files = undeclared(recipe, proof)
+        undeclared_files = undeclared_changes(recipe, proof)
         if undeclared_files:
             note = "These files differ from upstream, but the lock omits or misstates the difference."
             yield _Problem(note, self._changes(recipe, undeclared_files))
@@ -228,13 +235,13 @@ class _Auditor(NamedTuple):
     def _changes(self, recipe: Recipe, names: list[bytes]) -> list[Change]:
         """Return how these files differ from upstream, with diffs if the user asked for them."""
         if self.options.with_diff:
-            return changes_shown(recipe, names)
+            return upstream_diffs(recipe, names)
         return [recipe.changes[name] for name in names]
 
     def _success_notes(self, copy: Copy, recipe: Recipe, proof: Proof, request: ReleaseRequest) -> Iterator[str]:
         """Yield the notes for a copy that passes: its upstream, its reasons, and anything that was not compared."""
         at_ref = f" at {display(proof.ref)}" if proof.ref else ""
-        yield f"{relation_of(recipe)}; upstream {display(request.origin.public)}{at_ref}"
+        yield f"{describe_relation(recipe)}; upstream {display(request.origin.public)}{at_ref}"
         for reason in dict.fromkeys(patch.reason for patch in proof.patched.values()):
             if reason:
                 yield f"reason: {reason}"

@@ -8,9 +8,9 @@ from ...core.names import display, to_text
 from ...core.versions import short_version
 from ...ecosystem_base.releases import Fetched, ReleaseRequest
 from ...errors import SwhidError
+from ...lockfile.base_release import ref_of_base
 from ...lockfile.copies import Copy, copies_in
 from ...lockfile.model import UNCHECKED, Lock
-from ...lockfile.release_fields import ref_of_base
 from ...project.contents import Contents
 from ...project.remedies import Commands
 from ...project.results import DRIFT, ERROR, OK, UNLOCKED, Details, Result

@@ -24,7 +24,9 @@ class Adoption(NamedTuple):
     covers: list[Result]  # the copies that the commands apply to
 
 
-def adoption_of(results: Sequence[Result], lock: Lock, commands: Commands, names: Sequence[str]) -> Adoption | None:
+def suggest_adoption(
+    results: Sequence[Result], lock: Lock, commands: Commands, names: Sequence[str]
+) -> Adoption | None:
     """Return the commands for the old modifications in `results`, or None if there are none.
 
     `names` are the arguments of this run of `prove`.

@@ -11,38 +11,38 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ...core.causes import COSMETIC
+from ...core.causes import COSMETIC_CAUSES
 from ...core.ecosystems import is_tool_file
 from ...core.file_names import is_licence_file
-from ...core.listing import Change, core_of, name_of
+from ...core.listing import Change, core_of, listing_key
 from ...core.names import is_within, list_some, to_text
 from ...ecosystem_base.recipes import EDITED, TOOL_FILE
-from ...ecosystem_base.releases import Fetched, NotPublic, Release, ReleaseRequest, moved_anchor
-from ...errors import SwhidError, unless_error
+from ...ecosystem_base.releases import Fetched, NotPublic, Release, ReleaseRequest, changed_upstream_message
+from ...errors import SwhidError, raise_if_error
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity, Lock, Proof
 from ...project.remedies import Commands
 from ...project.results import DRIFT, ERROR, OK, Details, Result, result_for
-from ...provenance.recipes.inferring import Known, Recipes
+from ...provenance.recipes.inferring import RecipeHints, Recipes
 from ...provenance.recipes.model import Recipe
-from ...provenance.recipes.proofs import (
-    counts_of,
-    counts_of_edits,
-    in_words,
+from ...provenance.recipes.patch_warnings import patch_notes
+from ...provenance.recipes.proof_records import (
+    count_edits,
+    count_explained_files,
+    format_counts,
     proof_of,
-    standing_reasons,
-    succeeding,
-    tally,
+    recipe_summary,
+    still_valid_reasons,
+    updated_proof,
 )
-from ...provenance.recipes.rebuilding import Rebuilt, rebuild
-from ...provenance.recipes.rules import Declared
-from ...provenance.recipes.showing import edits_shown, is_related, unrelated
-from ...provenance.recipes.stand_in import locked_recipe
-from ...provenance.recipes.submodules import submodule_notes
-from ...provenance.recipes.unapplied import patch_notes
-from ...provenance.tracing.placing import known_by
-from ...provenance.upstreams.describing import described
-from ...provenance.upstreams.release_metadata import enriched, identity_after, misnaming
+from ...provenance.recipes.rebuilding import RebuildResult, rebuild
+from ...provenance.recipes.recorded_release import locked_recipe
+from ...provenance.recipes.rules import DeclaredRules
+from ...provenance.recipes.submodule_warnings import submodule_notes
+from ...provenance.recipes.upstream_comparison import local_edit_diffs, resembles_release, unrelated_error
+from ...provenance.tracing.recipe_inputs import recipe_hints
+from ...provenance.upstreams.name_and_licence import with_release_name_and_licence
+from ...provenance.upstreams.release_metadata import identity_from_release, identity_mismatch, with_release_metadata
 from .jobs import Job
 from .unproven import unproven_result
 
@@ -82,10 +82,10 @@ class CopyChecker(NamedTuple):
     def check(self, job: Job, is_required: bool) -> CheckedCopy:
         """Check a copy. With `is_required`, a copy that has no known release is an error instead of being skipped."""
         try:
-            request = unless_error(job.request)
+            request = raise_if_error(job.request)
             if request is None:
                 raise NotPublic("its upstream is not known")
-            return self._check_against(job, request, unless_error(self.fetched[request]))
+            return self._check_against(job, request, raise_if_error(self.fetched[request]))
         except NotPublic as error:
             commands = Commands(self.recipes.contents.project)
             return CheckedCopy(unproven_result(job, str(error), is_required, commands, self.lock))
@@ -95,7 +95,7 @@ class CopyChecker(NamedTuple):
 
     def _check_against(self, job: Job, request: ReleaseRequest, release: Release) -> CheckedCopy:
         result = result_for(job.copy, DRIFT)._replace(actual=job.copy.swhid)
-        moved_note = moved_anchor(request, release)
+        moved_note = changed_upstream_message(request, release)
         if moved_note:
             return CheckedCopy(result._replace(expected=request.anchor, actual=release.anchor, notes=[moved_note]))
 
@@ -105,10 +105,10 @@ class CopyChecker(NamedTuple):
         pruning_reason = job.old_proof.reason if job.old_proof else None  # why upstream files were left out
         if self.reason and comparison.unexplained:
             if not _is_related(job, comparison.recipe):
-                raise unrelated(job.copy.selector_path, comparison.recipe)
+                raise unrelated_error(job.copy.selector_path, comparison.recipe)
             if any(change.change == "removed" for change in comparison.unexplained):
                 pruning_reason = self.reason
-            explained = {name_of(change.path): self.reason for change in comparison.unexplained}
+            explained = {listing_key(change.path): self.reason for change in comparison.unexplained}
             comparison = comparison._replace(reasons={**comparison.reasons, **explained}, unexplained=[])
         elif self.reason and not job.has_changed:
             # The reason for a change would not describe the inherited modifications, so they get it only here.
@@ -118,7 +118,7 @@ class CopyChecker(NamedTuple):
         proof = proof_of(comparison.recipe, comparison.reasons, pruning_reason)
         return self._conclude(job, result, comparison, proof)
 
-    def _replay_locked_recipe(self, job: Job, release: Release) -> Rebuilt | None:
+    def _replay_locked_recipe(self, job: Job, release: Release) -> RebuildResult | None:
         """Apply the locked copy's recipe to the release. Return None if the copy is unchanged or that is unknown."""
         if job.locked is None or job.locked.request is None:
             return None
@@ -132,11 +132,11 @@ class CopyChecker(NamedTuple):
     def _compare_with_release(self, job: Job, release: Release) -> _Comparison:
         """Infer the copy's recipe from its files, when there is no earlier recipe to replay."""
         if job.traced:
-            known = known_by(job.traced, job.copy)._replace(declared=Declared.of(job.old_proof))
+            known = recipe_hints(job.traced, job.copy)._replace(declared=DeclaredRules.of(job.old_proof))
         elif job.old and job.proof:
-            known = Known.from_the_lock(job.old, release)
+            known = RecipeHints.from_the_lock(job.old, release)
         else:
-            known = Known(Declared.of(job.old_proof))
+            known = RecipeHints(DeclaredRules.of(job.old_proof))
         recipe = self.recipes.infer(job.copy, job.entry, release, known)
 
         if job.traced and job.old_proof:
@@ -146,12 +146,12 @@ class CopyChecker(NamedTuple):
             dropped = {name: reason for name, reason in old_reasons.items() if name not in reasons}
             notes = _notes_on_dropped_reasons(dropped)
         else:
-            reasons = standing_reasons(recipe, job.old)
+            reasons = still_valid_reasons(recipe, job.old)
             notes = []
 
         without_reason = set(recipe.local_edits) - reasons.keys()
         inherited = _inherited_edits(job, recipe, without_reason)
-        unexplained = edits_shown(recipe, without_reason.difference(inherited))
+        unexplained = local_edit_diffs(recipe, without_reason.difference(inherited))
         return _Comparison(recipe, reasons, unexplained, notes, inherited)
 
     def _conclude(self, job: Job, result: Result, comparison: _Comparison, proof: Proof) -> CheckedCopy:
@@ -161,7 +161,7 @@ class CopyChecker(NamedTuple):
 
         # If the user added the upstream, there is no lead, and the version keeps the spelling of its tag.
         proof = proof._replace(is_traced=job.traced is not None and job.lead is not None)
-        proof = succeeding(job.old_proof, proof, self.may_use_format_3 or job.traced is not None)
+        proof = updated_proof(job.old_proof, proof, self.may_use_format_3 or job.traced is not None)
         copy = job.copy._replace(proof=proof, identity=self._new_identity(job, recipe))
 
         if comparison.unexplained:
@@ -176,17 +176,17 @@ class CopyChecker(NamedTuple):
     def _describe(self, job: Job, result: Result, comparison: _Comparison, proof: Proof) -> Result:
         """Add the changed files, the notes and the summary to a result."""
         recipe = comparison.recipe
-        with_diffs = edits_shown(recipe, set(recipe.local_edits)) if self.with_diff else []
+        with_diffs = local_edit_diffs(recipe, set(recipe.local_edits)) if self.with_diff else []
         changes = dict(recipe.changes)
         for change in (*with_diffs, *comparison.unexplained):
-            changes[name_of(change.path)] = change
+            changes[listing_key(change.path)] = change
 
         search_notes = job.traced.notes if job.traced else ()
         notes = [*search_notes, *comparison.notes, *patch_notes(recipe), *submodule_notes(recipe)]
         without_reason = len(comparison.unexplained) + len(comparison.inherited)
         details = Details(
             relation=proof.relation,
-            summary=tally(recipe, _files_with_reason(comparison), without_reason),
+            summary=recipe_summary(recipe, _files_with_reason(comparison), without_reason),
             unexplained=[change.path for change in comparison.unexplained],
             as_locked=job.is_as_locked,
             place=to_text(self._path_for_commands(job)),
@@ -204,17 +204,19 @@ class CopyChecker(NamedTuple):
             # The base was approximate and still is, so any version in the identity is the user's.
             return copy.identity
         if job.traced:
-            return described(identity_after(copy, release, self.lock), copy, release, recipe.place)
+            return with_release_name_and_licence(
+                identity_from_release(copy, release, self.lock), copy, release, recipe.place
+            )
         if old_proof and not copy.identity.has_manifest:
-            is_out_of_date = old_proof.doubt or misnaming(copy.identity, release, False)
+            is_out_of_date = old_proof.doubt or identity_mismatch(copy.identity, release, False)
             if is_out_of_date:
-                return identity_after(copy, release, self.lock)
-        return enriched(copy.identity, release)
+                return identity_from_release(copy, release, self.lock)
+        return with_release_metadata(copy.identity, release)
 
     def _add_remedy(self, job: Job, result: Result, recipe: Recipe) -> Result:
         """Add the command that accepts a copy's unexplained differences, unless the release is unrelated to it."""
         if not _is_related(job, recipe):
-            return result._replace(notes=unrelated(job.copy.selector_path, recipe).lines)
+            return result._replace(notes=unrelated_error(job.copy.selector_path, recipe).lines)
 
         contents = self.recipes.contents
         notes = list(result.notes)
@@ -243,7 +245,7 @@ class CopyChecker(NamedTuple):
 
 def _is_related(job: Job, recipe: Recipe) -> bool:
     """Return whether the copy can be from this release at all. An earlier proof or a search has shown that already."""
-    return job.proof is not None or job.traced is not None or is_related(recipe)
+    return job.proof is not None or job.traced is not None or resembles_release(recipe)
 
 
 def _files_with_reason(comparison: _Comparison) -> set[bytes]:
@@ -276,41 +278,41 @@ def _inherited_edits(job: Job, recipe: Recipe, modified: set[bytes]) -> list[byt
 def _describe_hand_made(result: Result, copy: Copy, comparison: _Comparison) -> Result:
     """Name the result after the library, and add the details from which the report sums up its entries."""
     recipe = comparison.recipe
-    counts = counts_of(recipe, _files_with_reason(comparison)) | counts_of_edits(recipe, comparison.inherited)
+    counts = count_explained_files(recipe, _files_with_reason(comparison)) | count_edits(recipe, comparison.inherited)
     details = Details(
         component=copy.identity.name,
         stated_version=copy.identity.stated_version,
         ref=copy.proof.ref if copy.proof else None,
         part_of=copy.identity.part_of,
         counts=counts,
-        summary=in_words(counts),
+        summary=format_counts(counts),
         inherited=[recipe.changes[name].path for name in comparison.inherited],
     )
     return result._replace(name=copy.identity.name).with_details(details)
 
 
-def _compare_with_rebuilt(job: Job, rebuilt: Rebuilt) -> _Comparison:
+def _compare_with_rebuilt(job: Job, rebuilt: RebuildResult) -> _Comparison:
     """Compare a changed copy with the result of replaying its old recipe on its release.
 
     Local modifications that the replay reproduces keep their reasons. Other differences need a new reason.
     """
     recipe = rebuilt.current
     differences = rebuilt.differences
-    reasons = {**standing_reasons(recipe, job.old), **_carried_reasons(job, rebuilt)}
+    reasons = {**still_valid_reasons(recipe, job.old), **_carried_reasons(job, rebuilt)}
     inherited = sorted(rebuilt.carried_edits.keys() - reasons.keys()) if job.is_hand_made else []
     new_edits = set(recipe.local_edits) - reasons.keys() - set(inherited)
     other_differences = []
     for name in differences.names:
         if name not in reasons and name not in new_edits and not _is_valid_recipe_change(rebuilt, name):
             other_differences.append(name)
-    unexplained = [*edits_shown(recipe, new_edits), *differences.changes(other_differences)]
+    unexplained = [*local_edit_diffs(recipe, new_edits), *differences.changes(other_differences)]
 
     notes = [patch.note(job.old_proof) for patch in differences.lost_patches()]
     notes += _notes_on_formatting(rebuilt)
     return _Comparison(recipe, reasons, unexplained, notes, inherited)
 
 
-def _carried_reasons(job: Job, rebuilt: Rebuilt) -> dict[bytes, str]:
+def _carried_reasons(job: Job, rebuilt: RebuildResult) -> dict[bytes, str]:
     """Return the reasons of the modifications that the replay carried over, by each file's new name."""
     patched = job.old_proof.patched if job.old_proof else {}
     base = job.copy.base
@@ -327,7 +329,7 @@ def _carried_reasons(job: Job, rebuilt: Rebuilt) -> dict[bytes, str]:
     return reasons
 
 
-def _is_valid_recipe_change(rebuilt: Rebuilt, name: bytes) -> bool:
+def _is_valid_recipe_change(rebuilt: RebuildResult, name: bytes) -> bool:
     """Return whether a file differs from the replay only because the project has changed its recipe.
 
     Unlike `review`, `prove` lets a project drop a patch, take more upstream files or declare new rules. Each file must
@@ -347,10 +349,12 @@ def _is_valid_recipe_change(rebuilt: Rebuilt, name: bytes) -> bool:
     return has_expected_source or is_copied_licence
 
 
-def _notes_on_formatting(rebuilt: Rebuilt) -> list[str]:
+def _notes_on_formatting(rebuilt: RebuildResult) -> list[str]:
     """Return a note if some files have started to differ from upstream in mode or white space."""
     steps = rebuilt.current.steps
-    names = [name for name in rebuilt.differences.names if name in steps and steps[name].how in (*COSMETIC, "mode")]
+    names = [
+        name for name in rebuilt.differences.names if name in steps and steps[name].how in (*COSMETIC_CAUSES, "mode")
+    ]
     if not names:
         return []
     return [f"now different from upstream in mode or white space: {list_some(names)}"]

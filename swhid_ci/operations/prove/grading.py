@@ -12,16 +12,16 @@ from ...core.names import display
 from ...core.versions import short_version
 from ...ecosystem_base.releases import Fetched, ReleaseRequest
 from ...errors import SwhidError
+from ...lockfile.base_release import ref_of_base
 from ...lockfile.copies import Copy
 from ...lockfile.model import Lock, Proof
-from ...lockfile.release_fields import ref_of_base
 from ...project.contents import Contents
 from ...project.remedies import Commands
 from ...project.results import Details, Result
 from ...provenance.tracing.basis import Doubt
 from ...provenance.tracing.confirming import Claim, Confirmation, confirm_all
 from ...provenance.upstreams.git.upstream import GitUpstream
-from ..grades import confirming_command, graded, stated_version_note
+from ..grades import confirming_command, mark_proof, stated_version_note
 from ..inventory import item_of
 from .checking import CheckedCopy
 from .jobs import Job
@@ -91,7 +91,7 @@ class _Grader(NamedTuple):
         """Mark a copy's proof, and add its grade to the result."""
         doubt = None if confirmation.upholds(claim.proof) else confirmation.doubt
         copy = _correct_last_release(claim.copies[0], confirmation)
-        copy = graded(copy, doubt, _is_release_specified(job), self.contents)
+        copy = mark_proof(copy, doubt, _is_release_specified(job), self.contents)
         notes = _grade_notes(job, copy, doubt, confirmation)
         result = checked.result._replace(notes=[*notes, *checked.result.notes])
 

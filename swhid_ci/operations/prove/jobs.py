@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from ...ecosystem_base.releases import ReleaseRequest
 from ...errors import SwhidError
+from ...lockfile.base_release import is_in_git
 from ...lockfile.copies import Copy
 from ...lockfile.model import PathEntry, Proof
-from ...lockfile.release_fields import is_in_git
 from ...provenance.tracing.confirming import Confirmation
 from ...provenance.tracing.model import Outcome, Traced
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from ...core.ecosystems import info_for_found_by
 from ...core.listing import Listing, Node
 from ...ecosystem_base.ecosystem import behaviors
-from ...entries.paths.components import taking, with_copy
-from ...entries.paths.proof_updates import with_proofs, with_record
-from ...lockfile.copies import Copy, assembled, predecessors, unowned_files
-from ...lockfile.model import DERIVED, PathEntry
+from ...entries.paths.components import with_components_updated, with_copy_fields
+from ...entries.paths.proof_updates import with_copy_stored, with_proofs
+from ...lockfile.copies import Copy, assemble_entry, predecessors, unowned_files
+from ...lockfile.model import DERIVED_SWHID, PathEntry
 from ...lockfile.precedence import without
 from ...project.contents import Contents
 from ...provenance.tracing.model import Refuted
@@ -22,14 +22,14 @@ def accept_copies(locked: PathEntry, current: PathEntry, accepted: list[Copy]) -
         if copy.key is None:  # the copy is the whole entry
             locked = with_proofs(copy.entry, current, [locked._replace(proof=None)], "proven with the whole entry")
             locked = locked._replace(identity=current.identity)
-            locked = with_record(locked, copy)
+            locked = with_copy_stored(locked, copy)
         else:
-            current = with_copy(current, copy.key, proof=copy.proof, identity=copy.identity)
+            current = with_copy_fields(current, copy.key, proof=copy.proof, identity=copy.identity)
             accepted_keys.add(copy.key)
     if not locked.split or not current.split:
         return locked
     keys = accepted_keys | _removed_dependencies(locked, current, accepted_keys) | _listed_but_not_vendored(current)
-    return taking(locked, current, keys)
+    return with_components_updated(locked, current, keys)
 
 
 def _removed_dependencies(locked: PathEntry, current: PathEntry, accepted_keys: set[str]) -> set[str]:
@@ -67,10 +67,10 @@ def accept_tool_files(
     Composer's `installed.json` is an example. `updated` is the result of `accept_copies`.
     """
     old_files = locked.files or {}
-    if old_files == (updated.files or {}) or not updated.split or updated.swhid != DERIVED:
+    if old_files == (updated.files or {}) or not updated.split or updated.swhid != DERIVED_SWHID:
         return updated
     current_unowned = unowned_files(current)
-    new_files = assembled(updated, current_unowned, updated.components).files or {}
+    new_files = assemble_entry(updated, current_unowned, updated.components).files or {}
     expected_before = _expected_tool_files(path, old_files, new_files, contents)
     expected_now = _expected_tool_files(path, new_files, old_files, contents)
 
@@ -78,7 +78,7 @@ def accept_tool_files(
     removed = expected_before - expected_now - present
     added = expected_now & present
     kept = {name: node for name, node in unowned_files(updated).items() if (name, node) not in removed}
-    return assembled(updated, kept | dict(added), updated.components)
+    return assemble_entry(updated, kept | dict(added), updated.components)
 
 
 def _expected_tool_files(
@@ -98,5 +98,5 @@ def drop_refuted_leads(entry: PathEntry, jobs: list[Job]) -> PathEntry:
     """
     for job in jobs:
         if isinstance(job.outcome, Refuted) and job.old and not job.has_changed and not job.old.proof:
-            entry = with_copy(entry, job.old.key, identity=without(job.old.identity, "lead", "lead_ref"))
+            entry = with_copy_fields(entry, job.old.key, identity=without(job.old.identity, "lead", "lead_ref"))
     return entry

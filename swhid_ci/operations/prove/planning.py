@@ -12,7 +12,7 @@ from copy import copy as shallow_copy
 from typing import NamedTuple
 
 from ...core.ecosystems import info_for_found_by
-from ...ecosystem_base.releases import Fetched, ReleaseRequest, moved_anchor
+from ...ecosystem_base.releases import Fetched, ReleaseRequest, changed_upstream_message
 from ...entries.paths.components import Draft
 from ...errors import SwhidError
 from ...lockfile.copies import Copy, copies_in, copy_of, owner_finder, predecessors
@@ -20,8 +20,8 @@ from ...lockfile.model import PathEntry
 from ...project.contents import Contents
 from ...project.selection import Selection
 from ...provenance.upstreams.fetching import fetch_all
-from ...provenance.upstreams.requests import request_for
-from ..widening import Paths, firm_paths, open_components, paths_in_releases, widened
+from ...provenance.upstreams.release_requests import request_for
+from ..extra_paths import PathsByComponent, confirmed_paths, extendable_components, paths_in_releases, with_extra_paths
 from .jobs import Job, LockedCopy
 
 
@@ -30,7 +30,7 @@ class Plan(NamedTuple):
 
     draft: Draft  # the entry with its current files
     jobs: list[Job]
-    extra_paths: Paths  # that the releases revealed, by component
+    extra_paths: PathsByComponent  # that the releases revealed, by component
 
 
 def make_plans(
@@ -132,16 +132,16 @@ def _releases_that_may_add_paths(
             if request:
                 requests[key] = request
 
-    extendable = open_components(entry)
+    extendable = extendable_components(entry)
     return {key: request for key, request in requests.items() if key in extendable}
 
 
 def _components_to_locate(entry: PathEntry) -> list[str]:
     """Return the components with no known files, if the entry has code of their ecosystem that is in no library."""
-    without_files = {key: component for key, component in open_components(entry).items() if not component.paths}
+    without_files = {key: component for key, component in extendable_components(entry).items() if not component.paths}
     if not without_files:
         return []
-    owner_of = owner_finder(firm_paths(entry))
+    owner_of = owner_finder(confirmed_paths(entry))
     unowned = [name for name in entry.files or () if owner_of(name) is None]
     keys = []
     for key, component in without_files.items():
@@ -153,21 +153,21 @@ def _components_to_locate(entry: PathEntry) -> list[str]:
 
 def _find_extra_paths(
     path: bytes, entry: PathEntry, requests: dict[str, ReleaseRequest], fetched: Fetched, contents: Contents
-) -> Paths:
+) -> PathsByComponent:
     """Return the paths in an entry that are in no library yet, but that a component's release has."""
     releases = {}
     for key, request in requests.items():
         release = fetched[request]
-        if not isinstance(release, SwhidError) and not moved_anchor(request, release):
+        if not isinstance(release, SwhidError) and not changed_upstream_message(request, release):
             releases[key] = release
     return paths_in_releases(contents, path, entry, releases)
 
 
 def _plan_with_extra_paths(
-    path: bytes, draft: Draft, extra_paths: Paths, selection: Selection, contents: Contents
+    path: bytes, draft: Draft, extra_paths: PathsByComponent, selection: Selection, contents: Contents
 ) -> Plan:
     """Plan an entry again. The locked entry gets the extra paths too, so that they do not count as a change."""
-    draft = draft._replace(entry=widened(draft.entry, extra_paths))
+    draft = draft._replace(entry=with_extra_paths(draft.entry, extra_paths))
     widened_selection = shallow_copy(selection)
-    widened_selection.paths = {path: widened(selection.paths[path], extra_paths)}
+    widened_selection.paths = {path: with_extra_paths(selection.paths[path], extra_paths)}
     return Plan(draft, _make_jobs(path, draft, widened_selection, contents), extra_paths)

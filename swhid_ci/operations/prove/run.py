@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import islice
 
-from ...core.listing import Change, name_of
+from ...core.listing import Change, listing_key
 from ...core.names import display, is_within, to_bytes, to_text
 from ...detection.known_upstreams import release_unit
 from ...ecosystem_base.releases import Fetched
-from ...entries.paths.components import Draft, news, unowned_note, with_copy
+from ...entries.paths.components import Draft, describe_library_changes, unowned_note, with_copy_fields
 from ...entries.paths.locking import PathLocker, Request, require_file_list
 from ...errors import SwhidError
 from ...lockfile.copies import predecessors
@@ -23,9 +23,9 @@ from ...project.selection import Selection
 from ...project.views import Subject
 from ...project.worktree import WorkTree
 from ...provenance.recipes.inferring import Recipes
-from ...provenance.upstreams.fetching import scratch_folder
+from ...provenance.upstreams.fetching import scratch_directory
+from ..extra_paths import with_extra_paths
 from ..verify import PackageOptions, check
-from ..widening import widened
 from .checking import CheckedCopy, CopyChecker
 from .grading import grade_proofs
 from .jobs import Job
@@ -47,7 +47,7 @@ def prove(
     drafts, results = _read_entries(edit, selection)
     failed_jobs: dict[bytes, list[Job]] = {}
     revision = _INDEX_REVISION if edit.staged else None
-    with contents_of(edit.project, revision) as contents, scratch_folder() as scratch:
+    with contents_of(edit.project, revision) as contents, scratch_directory() as scratch:
         plans, fetched = make_plans(drafts, selection, contents, scratch)
         plans = _search_all(plans, fetched, contents, scratch)
 
@@ -72,7 +72,7 @@ def prove(
     return [*results, *_remaining_drift(edit, selection, failed_jobs)]
 
 
-def pinned_rows(selection: Selection) -> list[Result]:
+def nothing_to_prove_results(selection: Selection) -> list[Result]:
     """Return a skipped result for each repository and package. This is the report for a lock that has no copies."""
     results = []
     for path in sorted(selection.repositories):
@@ -136,7 +136,8 @@ def _hold_back_partial_libraries(jobs: list[Job], checks: list[CheckedCopy]) -> 
 
 def _held_back_result(job: Job, failed: Job) -> Result:
     status = DRIFT if job.has_changed else SKIPPED
-    note = f"nothing was recorded, because {display(failed.copy.selector_path)} in the same library has unexplained changes"
+    path = display(failed.copy.selector_path)
+    note = f"nothing was recorded, because {path} in the same library has unexplained changes"
     return result_for(job.copy, status)._replace(notes=[note])
 
 
@@ -150,14 +151,16 @@ def _update_entry(
 
     locked = selection.paths[path]
     current = plan.draft.entry
-    locked_with_extra_paths = widened(locked, extra_paths)
+    locked_with_extra_paths = with_extra_paths(locked, extra_paths)
     entry = accept_copies(locked_with_extra_paths, current, accepted)
     entry = accept_tool_files(path, locked, entry, current, contents)
 
     if path not in selection.selected_components:
         edit.lines += unowned_note(path, entry)
     if entry.split:
-        edit.lines += news(_with_corrected_identities(locked_with_extra_paths, entry, plan.jobs), entry)
+        edit.lines += describe_library_changes(
+            _with_corrected_identities(locked_with_extra_paths, entry, plan.jobs), entry
+        )
     edit.lock.paths[path] = drop_refuted_leads(entry, plan.jobs)
 
 
@@ -171,7 +174,7 @@ def _with_corrected_identities(locked: PathEntry, updated: PathEntry, jobs: list
         if key is None or not job.outcome or job.has_changed:
             continue
         if key in locked.components and key in updated.components:
-            locked = with_copy(locked, key, identity=updated.components[key].identity)
+            locked = with_copy_fields(locked, key, identity=updated.components[key].identity)
     return locked
 
 
@@ -228,5 +231,5 @@ def _belongs_to(change: Change, job: Job) -> bool:
     component = job.entry.components.get(job.copy.key or "")
     if component:
         paths += component.stanzas
-    name = name_of(change.path)
+    name = listing_key(change.path)
     return any(is_within(name, path) for path in paths)

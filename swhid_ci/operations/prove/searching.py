@@ -11,18 +11,18 @@ from typing import NamedTuple
 
 from ...core.purls import Purl
 from ...detection.known_upstreams import release_unit
-from ...ecosystem_base.origins import Origin, origin_in_lock
-from ...ecosystem_base.releases import Fetched, NotPublic, Release, ReleaseRequest, moved_anchor
+from ...ecosystem_base.origins import Origin, parse_locked_origin
+from ...ecosystem_base.releases import Fetched, NotPublic, Release, ReleaseRequest, changed_upstream_message
 from ...errors import SwhidError
+from ...lockfile.base_release import ref_of_base
 from ...lockfile.copies import Copy
-from ...lockfile.release_fields import ref_of_base
 from ...lockfile.release_kinds import GIT_REF, REGISTRY
 from ...project.contents import Contents
 from ...provenance.tracing.batch import Answer, Query, run_queries
 from ...provenance.tracing.clues import collect_clues
 from ...provenance.tracing.confirming import confirmation_from, needs_no_search, query_for_recorded_release
 from ...provenance.tracing.model import Refuted, Traced
-from ...provenance.tracing.placing import known_by
+from ...provenance.tracing.recipe_inputs import recipe_hints
 from .jobs import Job
 
 _LibraryJobs = dict[int, Job]  # the jobs of one library, by their index among all jobs
@@ -72,7 +72,7 @@ def _needs_search(jobs: list[Job], fetched: Fetched, contents: Contents) -> bool
     for request in recorded:
         release = fetched[request]
         # A tag that upstream has moved must be reported. A search would silently follow it.
-        if not isinstance(release, SwhidError) and moved_anchor(request, release):
+        if not isinstance(release, SwhidError) and changed_upstream_message(request, release):
             return False
 
     if any(_has_no_release(job, fetched) for job in jobs):
@@ -109,7 +109,7 @@ def _make_query(jobs: list[Job], contents: Contents) -> Query:
     url = jobs[0].lead or ""
     if url.startswith("pkg:"):
         url = str(Purl.parse(url)._replace(version=None))
-    return Query(origin_in_lock(url, contents.project.root), copies, collect_clues(copies, contents))
+    return Query(parse_locked_origin(url, contents.project.root), copies, collect_clues(copies, contents))
 
 
 def _search_locked_files(
@@ -184,7 +184,7 @@ def _should_move(job: Job, closer: Traced, old_answer: Answer | None) -> bool:
 
 def _has_files_of(traced: Traced, copy: Copy) -> bool:
     """Return whether the release that was found has the original of any file of a copy."""
-    return bool(known_by(traced, copy).sources)
+    return bool(recipe_hints(traced, copy).sources)
 
 
 def _register_release(release: Release, origin: Origin, fetched: Fetched) -> ReleaseRequest:

@@ -11,19 +11,19 @@ import os
 import re
 from typing import NamedTuple
 
-from ...core.listing import FILE, SUBMODULE, abbreviated, file_node, id_of, node, submodules_in
+from ...core.listing import FILE, SUBMODULE, abbreviate_id, file_node, id_of, node, submodules_in
 from ...core.names import display, to_text
 from ...entries.paths.previous_state import History
-from ...entries.repositories.checkouts import loose_files
+from ...entries.repositories.checkouts import list_plain_files
 from ...errors import SwhidError
 from ...files.disk import is_real_directory, read_small
 from ...git.history import commit_at, files_of
-from ...git.repository import Repository, open_exactly
+from ...git.repository import Repository, open_repository_at
 from ...git.staging import stage
-from ...git.trees import Stored
+from ...git.trees import StoredFiles
 from ...lockfile.model import Lock, RepositoryEntry
+from ...project.backups import Backups
 from ...project.contents import contents_of
-from ...project.kept import Keeper
 from ...project.location import Project
 from ...project.views import GIT, Scope
 from ...project.worktree import WorkTree
@@ -41,7 +41,7 @@ class CheckoutRestorer(NamedTuple):
     """A restorer of nested repositories, which shares the options, backups and summary of one `restore`."""
 
     options: Options
-    backups: Keeper
+    backups: Backups
     summary: Summary
 
     def restore_repository(self, project: Project, path: bytes, entry: RepositoryEntry) -> None:
@@ -71,7 +71,7 @@ class CheckoutRestorer(NamedTuple):
         if project.repository and recorded != {b"": locked}:
             self._repairer(project).change_index([Mismatch(path, locked, None)])
             _restore_gitmodules_section(project, project.repository, path, self.backups)
-            self.summary.lines.append(f"staged the submodule {display(path)} at {abbreviated(commit)}")
+            self.summary.lines.append(f"staged the submodule {display(path)} at {abbreviate_id(commit)}")
 
     def _make_empty_submodule(self, project: Project, path: bytes, is_replaced_by_files: bool) -> None:
         """Leave an empty directory at a path, as git does for a submodule that is not initialised.
@@ -82,7 +82,7 @@ class CheckoutRestorer(NamedTuple):
         directory = project.on_disk(path)
         if WorkTree(project, [path]).is_outside_sparse_checkout(path):
             return
-        has_files_to_remove = loose_files(directory) and (self.options.includes_untracked or is_replaced_by_files)
+        has_files_to_remove = list_plain_files(directory) and (self.options.includes_untracked or is_replaced_by_files)
         if has_files_to_remove or not is_real_directory(directory):
             Writer(project, self.backups).change(writes={}, removals={path}, content=lambda _: b"")
             os.makedirs(directory, exist_ok=True)
@@ -111,7 +111,7 @@ class CheckoutRestorer(NamedTuple):
             return find_mismatches(b"", expected, actual)
 
         def scan_index() -> list[Mismatch]:
-            actual = Stored.staged(repository, [b""]).raw_listing(b"")
+            actual = StoredFiles.staged(repository, [b""]).raw_listing(b"")
             return find_mismatches(b"", expected, actual)
 
         for path, submodule_commit in submodules.items():
@@ -135,10 +135,10 @@ def _repository_at(project: Project, path: bytes) -> Repository | None:
     directory = project.on_disk(path)
     if not is_real_directory(directory):
         return None
-    return open_exactly(directory)
+    return open_repository_at(directory)
 
 
-def _restore_gitmodules_section(project: Project, repository: Repository, path: bytes, backups: Keeper) -> None:
+def _restore_gitmodules_section(project: Project, repository: Repository, path: bytes, backups: Backups) -> None:
     """Append a submodule's section to `.gitmodules`, on disk and in the index, wherever it is missing.
 
     `git rm` deletes the section along with the submodule, and the lock does not record it, so it is copied from a

@@ -11,21 +11,21 @@ from __future__ import annotations
 import os
 import tempfile
 
-from ...core.listing import abbreviated, hex_of
+from ...core.listing import abbreviate_id, hex_of
 from ...core.names import display, to_bytes, to_text
 from ...core.snapshots import ALIAS, Branches
-from ...entries.repositories.refs import full_name
+from ...entries.repositories.refs import full_ref_name
 from ...errors import SwhidError
 from ...files.disk import shown_path
-from ...git.history import branches_of, lacks_for_being_shallow
-from ...git.repository import Repository, complaint
+from ...git.history import branches_of, is_missing_from_shallow_clone
+from ...git.repository import Repository, git_error_message
 from ...lockfile.model import RepositoryEntry
-from ...project.kept import Keeper
+from ...project.backups import Backups
 
 _STASH = b"refs/stash"
 
 
-def reset_refs(repository: Repository, entry: RepositoryEntry, backups: Keeper) -> list[str]:
+def reset_refs(repository: Repository, entry: RepositoryEntry, backups: Backups) -> list[str]:
     """Make a repository's refs match an entry, and return a line of output for each ref that changed."""
     current = branches_of(repository) if entry.ref or entry.branches else {}
     wanted = _wanted_refs(repository, entry, current)
@@ -50,7 +50,7 @@ def reset_refs(repository: Repository, entry: RepositoryEntry, backups: Keeper) 
     return lines
 
 
-def move_head(repository: Repository, commit: bytes, backups: Keeper) -> list[str]:
+def move_head(repository: Repository, commit: bytes, backups: Backups) -> list[str]:
     """Detach HEAD at a commit, unless it is there already, and return the lines of output.
 
     A branch that was checked out is not moved.
@@ -62,9 +62,9 @@ def move_head(repository: Repository, commit: bytes, backups: Keeper) -> list[st
         # No ref contains the old HEAD, so its commits would become unreachable.
         _back_up_commits(repository, [b"HEAD"], {b"HEAD": f"swh:1:rev:{to_text(commit)}"}, backups)
     repository.run("update-ref", "--no-deref", "-m", "swhid-ci restore", "HEAD", commit)
-    line = f"checked out {_label(repository)} at {abbreviated(commit)}"
+    line = f"checked out {_label(repository)} at {abbreviate_id(commit)}"
     if head:
-        line += f"; it was at {abbreviated(head)}"
+        line += f"; it was at {abbreviate_id(head)}"
     return [line]
 
 
@@ -74,9 +74,9 @@ def _wanted_refs(repository: Repository, entry: RepositoryEntry, current: Branch
         return entry.branches
     if entry.ref is None:
         return current
-    if entry.commit and lacks_for_being_shallow(repository, entry.ref):  # a shallow clone need not have the ref
+    if entry.commit and is_missing_from_shallow_clone(repository, entry.ref):  # a shallow clone need not have the ref
         return current
-    name = to_bytes(full_name(repository, entry.ref))
+    name = to_bytes(full_ref_name(repository, entry.ref))
     return current | {name: entry.swhid}
 
 
@@ -105,7 +105,7 @@ def _is_valid_ref_name(repository: Repository, name: bytes) -> bool:
     return name.startswith(b"refs/") and repository.attempt("check-ref-format", name).returncode == 0
 
 
-def _back_up_commits(repository: Repository, old_refs: list[bytes], new_refs: Branches, backups: Keeper) -> None:
+def _back_up_commits(repository: Repository, old_refs: list[bytes], new_refs: Branches, backups: Backups) -> None:
     """Back up the commits that `old_refs` reach and the targets of `new_refs` do not, if there are any."""
     if not old_refs:
         return
@@ -119,7 +119,7 @@ def _back_up_commits(repository: Repository, old_refs: list[bytes], new_refs: Br
             backups.back_up_bundle(repository.top, bundle, [to_text(name) for name in old_refs])
         elif b"empty bundle" not in process.stderr:  # an empty bundle means that no commit would be lost
             raise SwhidError(
-                f"cannot back up the commits in {_label(repository)}: {complaint(process.stderr)}; "
+                f"cannot back up the commits in {_label(repository)}: {git_error_message(process.stderr)}; "
                 "fix that and try again"
             )
 

@@ -15,10 +15,10 @@ from ...core.names import ancestors, display, join
 from ...errors import SwhidError
 from ...files.disk import is_real_directory, resolve_parent
 from ...git.repository import Repository
-from ...git.staging import checked_out, stage
-from ...git.trees import Stored, span_below
-from ...project.contents import LARGEST_WRITTEN
-from ...project.kept import Keeper
+from ...git.staging import convert_for_checkout, stage
+from ...git.trees import StoredFiles, span_below
+from ...project.backups import Backups
+from ...project.contents import MAX_WRITTEN_SIZE
 from ...project.location import Project
 from ...project.views import Scope
 from ...project.worktree import WorkTree
@@ -44,7 +44,7 @@ class Repairer:
     """A writer of locked content to one project's work tree and index, which records its work in `summary`."""
 
     def __init__(
-        self, project: Project, options: Options, finder: ContentFinder, backups: Keeper, summary: Summary
+        self, project: Project, options: Options, finder: ContentFinder, backups: Backups, summary: Summary
     ) -> None:
         self._project = project
         self._options = options
@@ -99,7 +99,7 @@ class Repairer:
         removals = {in_git(path) for path in _added_paths(mismatches)}
         # List whole top-level directories, because a staged file above one of these paths matters too.
         top_level = {path.partition(b"/")[0] for path in (*files, *removals)}
-        index = Stored.index(repository, top_level)
+        index = StoredFiles.index(repository, top_level)
 
         conflicting = _conflicting_paths(index, files) - removals
         if conflicting and not self._options.clean:
@@ -169,9 +169,9 @@ class Repairer:
         if self._project.repository is None:
             return {}
         by_git_path = {self._project.in_git(path): node for path, node in files.items()}
-        return checked_out(self._project.repository, by_git_path, self._finder.spool, LARGEST_WRITTEN)
+        return convert_for_checkout(self._project.repository, by_git_path, self._finder.spool, MAX_WRITTEN_SIZE)
 
-    def _back_up_staged(self, repository: Repository, index: Stored, git_paths: set[bytes]) -> None:
+    def _back_up_staged(self, repository: Repository, index: StoredFiles, git_paths: set[bytes]) -> None:
         """Back up the staged content of these files, unless it is committed."""
         project_paths = [path.removeprefix(self._project.prefix).lstrip(b"/") for path in git_paths]
         committed = self._writer.committed_ids(project_paths)
@@ -201,7 +201,7 @@ def _added_paths(mismatches: list[Mismatch]) -> set[bytes]:
     return {mismatch.path for mismatch in mismatches if mismatch.locked is None}
 
 
-def _conflicting_paths(index: Stored, files: Listing) -> set[bytes]:
+def _conflicting_paths(index: StoredFiles, files: Listing) -> set[bytes]:
     """Return the staged files above or below these paths, which git would silently drop to make room for them."""
     below: set[bytes] = set()
     above: set[bytes] = set()

@@ -9,13 +9,13 @@ from ...core.names import count, display, list_some
 from ...errors import SwhidError
 from ...lockfile.model import Lock
 from ...lockfile.reading import decode_lock, parse_lock, require_entries
-from ...lockfile.syntax import LARGEST_LOCK
+from ...lockfile.syntax import MAX_LOCK_SIZE
 from ...project import lock_on_disk
-from ...project.committed import Committed
-from ...project.kept import Keeper
+from ...project.backups import Backups
+from ...project.committed import GitView
 from ...project.location import Project, require_lock
 from ...project.lock_in_git import open_stored_lock
-from ...project.remedies import MOST_NAMED
+from ...project.remedies import MAX_NAMED_FILES
 from ...project.results import Report
 from ...project.views import DISK, Subject
 from ...project.worktree import WorkTree
@@ -36,7 +36,7 @@ def open_lock(given: str | None, options: Options) -> tuple[Project, Lock]:
     """
     if options.staged and not options.worktree:
         lock_path = None if given is None else os.fsencode(given)
-        stored = open_stored_lock(lock_path, None, LARGEST_LOCK)
+        stored = open_stored_lock(lock_path, None, MAX_LOCK_SIZE)
         label = stored.project.lock_label
         lock = parse_lock(decode_lock(stored.data, label), label)
         return stored.project, require_entries(lock, label)
@@ -59,7 +59,7 @@ class Restoration:
         self._targets = resolve_targets(lock, names, project)
         self._scanner = Scanner(project, lock, self._targets)
         self._finder = ContentFinder(project, self._targets.entries, self._scanner.history, archive)
-        self._backups = Keeper(project.root)
+        self._backups = Backups(project.root)
         self._summary = Summary()
         self._checkout_problems: list[SwhidError] = []
         self._remaining: list[Mismatch] = []  # what still differs after the run
@@ -118,9 +118,9 @@ class Restoration:
         added = sorted(mismatch.path for mismatch in self._remaining if mismatch.locked is None)
         if added:
             yield f"not in the lock, so left in place: {list_some(added)}"
-        for path in sorted(summary.not_found)[:MOST_NAMED]:
+        for path in sorted(summary.not_found)[:MAX_NAMED_FILES]:
             yield f"not found: {display(path)}"
-        unlisted = len(summary.not_found) - MOST_NAMED
+        unlisted = len(summary.not_found) - MAX_NAMED_FILES
         if unlisted > 0:
             yield f"not found: {count(unlisted, 'more file')}"
 
@@ -141,7 +141,7 @@ class Restoration:
         """Return a new view of the index or the work tree. A view caches git's listings, so it cannot be reused."""
         paths = self._scanner.paths
         if staged:
-            return Subject(self._project, Committed(self._project, paths, None), staged=True)
+            return Subject(self._project, GitView(self._project, paths, None), staged=True)
         strict = self._options.strict
         view = WorkTree(self._project, paths, strict=strict, untracked=self._options.includes_untracked)
         return Subject(self._project, view, strict=strict)

@@ -10,18 +10,18 @@ Most are found by comparing an entry's files with its file list. There are three
 
 from __future__ import annotations
 
-from ...core.limits import Refused
+from ...core.limits import FileRefused
 from ...core.listing import FILE, Listing, Node, file_node, mode_of, submodules_in, swhid_of
 from ...core.names import display, join
 from ...ecosystem_base.model import REST
-from ...ecosystem_base.stanzas import disagreements
+from ...ecosystem_base.shared_manifests import changed_sections
 from ...entries.paths.moves import find_move
 from ...entries.paths.previous_state import History
 from ...entries.paths.scopes import scope_of, unlisted_children
 from ...errors import SwhidError
-from ...lockfile.copies import owners_in
-from ...lockfile.model import Lock, PathEntry, beside
-from ...project.committed import Committed
+from ...lockfile.copies import owner_finder_for
+from ...lockfile.model import Lock, PathEntry, resolve_in_entry
+from ...project.committed import GitView
 from ...project.contents import Contents, contents_of
 from ...project.location import Project
 from ...project.views import Reading, Scope, Subject, View
@@ -41,7 +41,7 @@ class Scanner:
         entries = targets.entries
         self.paths = [*entries.locked_paths, *targets.named.new_children]  # every path that a view has to cover
         for path, entry in entries.paths.items():
-            self.paths += [beside(path, name) for name in entry.manifests]
+            self.paths += [resolve_in_entry(path, name) for name in entry.manifests]
         self.history = History(project, self.paths)
         self.submodules: dict[bytes, bytes] = {}  # the locked commit of each submodule inside an entry, by path
         self.problems: list[SwhidError] = []
@@ -97,7 +97,7 @@ class Scanner:
         """Return the mismatches among an entry's target files, and record its target submodules."""
         locked = self._locked_files(path, entry, actual)
         named = self._targets.named
-        component_of = owners_in(entry)
+        component_of = owner_finder_for(entry)
 
         def is_target(name: bytes) -> bool:
             if path in named.paths and named.includes(path, component_of(name)):
@@ -128,7 +128,7 @@ class Scanner:
         self, path: bytes, entry: PathEntry, name: bytes, files: Listing, contents: Contents
     ) -> Mismatch | None:
         """Return the mismatch for a shared manifest, or None if it agrees with the lock or is not to be restored."""
-        manifest_path = beside(path, name)
+        manifest_path = resolve_in_entry(path, name)
         actual = files.get(name)
         if name.startswith(b"../"):  # it is outside the entry, so the reading does not include it
             data = contents.at(manifest_path)
@@ -164,7 +164,7 @@ class Scanner:
         if not self._moved:
             return []
         new_paths = list(self._moved)
-        view: View = Committed(self._project, new_paths, None) if subject.staged else WorkTree(self._project, new_paths)
+        view: View = GitView(self._project, new_paths, None) if subject.staged else WorkTree(self._project, new_paths)
         scopes = [scope_of(path, entry) for path, entry in self._moved.items()]
         mismatches = []
         for scope, reading in zip(scopes, view.read(scopes), strict=True):
@@ -182,6 +182,6 @@ def _changed_sections(
     """
     try:
         data = contents.at(manifest_path, node) if node else None
-        return set(disagreements(entry, name, mode_of(node or FILE), data))
-    except Refused:  # it exceeds a limit, so it cannot be the version that was locked
+        return set(changed_sections(entry, name, mode_of(node or FILE), data))
+    except FileRefused:  # it exceeds a limit, so it cannot be the version that was locked
         return {REST}

@@ -15,21 +15,21 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable
 
 from ...core.causes import likely_originals
-from ...core.listing import UNKNOWN_FILE, Node, id_of, is_content
+from ...core.listing import UNKNOWN_FILE, Node, id_of, matches_node
 from ...core.names import join
 from ...ecosystem_base.releases import ReleaseRequest
 from ...entries.paths.previous_state import History
-from ...errors import SwhidError, unless_error
+from ...errors import SwhidError, raise_if_error
 from ...files.spool import FileSpool
 from ...lockfile.copies import Copy, copies_in
 from ...lockfile.model import Lock
-from ...progress import meter
-from ...project.contents import LARGEST_WRITTEN, Contents, contents_of
-from ...project.kept import read_backup
+from ...progress import progress_bar
+from ...project.backups import read_backup
+from ...project.contents import MAX_WRITTEN_SIZE, Contents, contents_of
 from ...project.location import Project
 from ...provenance.recipes.building import Build
 from ...provenance.recipes.inferring import Recipes
-from ...provenance.upstreams.fetching import fetch_all, scratch_folder
+from ...provenance.upstreams.fetching import fetch_all, scratch_directory
 from ...provenance.upstreams.software_heritage import Archive
 from .model import Mismatch, locked_file_nodes
 
@@ -72,7 +72,7 @@ class ContentFinder:
         if self.has(node):
             return
         for data in candidates:
-            if data is not None and is_content(data, node):
+            if data is not None and matches_node(data, node):
                 self.spool[id_of(node)] = data
                 self.source_of[id_of(node)] = source
                 return
@@ -80,15 +80,15 @@ class ContentFinder:
     def _search_project(self, mismatches: list[Mismatch], contents: Contents) -> None:
         """Search the backups and git, and then the files that differ from the lock."""
         for path, node in self._missing().items():
-            self._store_first_match(node, [read_backup(node, LARGEST_WRITTEN)], "a backup")
-            self._store_first_match(node, [self._history.content(path, node, contents, LARGEST_WRITTEN)], "git")
+            self._store_first_match(node, [read_backup(node, MAX_WRITTEN_SIZE)], "a backup")
+            self._store_first_match(node, [self._history.content(path, node, contents, MAX_WRITTEN_SIZE)], "git")
 
         path_by_id = {id_of(mismatch.actual): mismatch.path for mismatch in mismatches if mismatch.actual}
         actual_nodes = {mismatch.path: mismatch.actual for mismatch in mismatches}
         for path, node in self._missing().items():
             new_path = path_by_id.get(id_of(node))
             if new_path:
-                self._store_first_match(node, [contents.of(new_path, node, LARGEST_WRITTEN)], "a renamed file")
+                self._store_first_match(node, [contents.of(new_path, node, MAX_WRITTEN_SIZE)], "a renamed file")
             else:
                 current = contents.of(path, actual_nodes[path]) or b""
                 self._store_first_match(node, likely_originals(current), "a reformatted file")
@@ -96,12 +96,12 @@ class ContentFinder:
     def _search_upstreams(self, contents: Contents) -> None:
         """Download the release of each library that has missing files, and rebuild those files from it."""
         requests = self._release_requests()
-        with scratch_folder() as scratch:
+        with scratch_directory() as scratch:
             releases = fetch_all((request for _, request in requests), scratch)
             recipes = Recipes(contents, with_excluded=False)
             for copy, request in requests:
                 try:
-                    release = unless_error(releases[request])
+                    release = raise_if_error(releases[request])
                     recipe = recipes.of_locked(copy, self._lock.paths[copy.entry], release)
                     build = Build(recipe, release)
                     for name, data in build.contents(_names_at_paths(copy, self._missing())).items():
@@ -132,7 +132,7 @@ class ContentFinder:
     def _search_archive(self, archive: Archive) -> None:
         """Request each distinct missing file from Software Heritage. After an error, leave the rest to the next run."""
         nodes = {id_of(node): node for node in self._missing().values()}
-        with meter("file", len(nodes), "fetching") as advance:
+        with progress_bar("file", len(nodes), "fetching") as advance:
             for object_id, node in nodes.items():
                 try:
                     self._store_first_match(node, [archive.content(object_id)], "Software Heritage")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ...core.names import ancestors, is_within
 from ...lockfile.copies import copies_in
-from ...lockfile.model import Lock, beside
+from ...lockfile.model import Lock, resolve_in_entry
 from ...project.location import Project
 from ...project.selection import Selection, candidate_paths, select
 
@@ -73,7 +73,7 @@ def _entries_containing(lock: Lock, path: bytes) -> list[bytes]:
     """Return the paths of the entries that contain a path, or that have a shared manifest at or below it."""
     entry_paths = []
     for entry_path, entry in lock.paths.items():
-        manifests = (beside(entry_path, name) for name in entry.manifests)
+        manifests = (resolve_in_entry(entry_path, name) for name in entry.manifests)
         if is_within(path, entry_path) or any(is_within(manifest, path) for manifest in manifests):
             entry_paths.append(entry_path)
     return entry_paths

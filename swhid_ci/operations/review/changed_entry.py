@@ -11,23 +11,23 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping
 
-from ...core.causes import LARGEST_EXPLAINED
-from ...core.listing import Change, Listing, Node, compare, is_content, name_of
+from ...core.causes import MAX_COMPARED_SIZE
+from ...core.listing import Change, Listing, Node, compare, listing_key, matches_node
 from ...core.names import count, join, to_text
 from ...ecosystem_base.ecosystem import behavior_of, behaviors
 from ...ecosystem_base.model import Directory, Library
 from ...ecosystem_base.survey import WITH_MANIFESTS, survey
-from ...entries.paths.components import split, with_copy
-from ...entries.paths.identities import identity_now
+from ...entries.paths.components import split_into_components, with_copy_fields
+from ...entries.paths.identities import updated_identity
 from ...entries.paths.previous_state import History
 from ...entries.paths.scopes import scope_of
-from ...lockfile.copies import Copy, by_copy, copies_in, owners_in, predecessors, unowned_files
-from ...lockfile.model import Component, Identity, PathEntry, beside
-from ...project.explain import explained
+from ...lockfile.copies import Copy, copies_in, group_files_by_copy, owner_finder_for, predecessors, unowned_files
+from ...lockfile.model import Component, Identity, PathEntry, resolve_in_entry
+from ...project.explain import explain_changes
 from ...project.results import DRIFT, PATH, Details, Result, result_for
 from ...project.worktree import WorkTree
-from ...provenance.upstreams.requests import request_for
-from ..widening import gained_paths, widened
+from ...provenance.upstreams.release_requests import request_for
+from ..extra_paths import gained_paths, with_extra_paths
 from .manifest_sections import ManifestSections
 from .model import ChangedCopy, Concern, Side, SideCopy
 
@@ -48,7 +48,7 @@ class ChangedEntry:
             # gave a library such paths, the base's entry gets them too, and that library is always reviewed.
             base_entry = _with_file_list(path, base)
             self._gained_paths = gained_paths(base_entry, self._new)
-            self._old = widened(base_entry, self._gained_paths)
+            self._old = with_extra_paths(base_entry, self._gained_paths)
 
         self._expected = self._compute_expected_entry()
         self._old_keys = predecessors(self._old_components, self._new.components)  # by the key on the branch
@@ -67,17 +67,17 @@ class ChangedEntry:
     def _compute_expected_entry(self) -> PathEntry:
         """Return the entry that `swhid-ci lock` would write, given the base's entry and the branch's files."""
         directory = Directory.as_locked(self._head.contents, self._path, self._new)
-        identity = identity_now(directory, self._old, self._new.swhid) if self._old else None
+        identity = updated_identity(directory, self._old, self._new.swhid) if self._old else None
         whole = self._new._replace(split=None, identity=identity)
         if not self._new.split or self._new.files is None:
             return whole
-        return split(directory, whole, self._old or self._new).entry
+        return split_into_components(directory, whole, self._old or self._new).entry
 
     # The libraries that changed
 
     def changed_copies(self) -> Iterator[ChangedCopy]:
         """Yield each copy that the branch changed or added, paired with its counterpart in the base."""
-        old_files_by_key = by_copy(self._new, self._old.files or {}) if self._old else {}
+        old_files_by_key = group_files_by_copy(self._new, self._old.files or {}) if self._old else {}
         for key, new in self._new_copies.items():
             old = self._find_old_copy(key, new)
             if old is not None:
@@ -184,7 +184,7 @@ class ChangedEntry:
         if self._old.split:
             return unowned_files(self._old)
         # Only the branch splits the entry, so its components decide which of the base's files had an owner.
-        owner_of = owners_in(self._new)
+        owner_of = owner_finder_for(self._new)
         files = self._old.files or {}
         return {name: node for name, node in files.items() if not owner_of(name) and name not in self._new.manifests}
 
@@ -199,7 +199,9 @@ class ChangedEntry:
         # These digests cover what is left of each manifest without the libraries' sections.
         for manifest in sorted(old.manifests.keys() | new.manifests.keys()):
             if old.manifests.get(manifest) != new.manifests.get(manifest):
-                yield Concern(to_text(beside(self._path, manifest)), "has changes outside its list of libraries")
+                yield Concern(
+                    to_text(resolve_in_entry(self._path, manifest)), "has changes outside its list of libraries"
+                )
         if not self._is_one_library and (old.identity, old.proof) != (new.identity, new.proof):
             yield Concern(to_text(self._path), "has a different name, version or proof for the directory as a whole")
         yield from self._check_components()
@@ -282,17 +284,17 @@ def _with_file_list(path: bytes, side: Side) -> PathEntry:
         return entry._replace(files=files)
 
     directory = Directory(side.contents, path, files, [])
-    with_files = split(directory, entry._replace(files=files, split=None), entry).entry
+    with_files = split_into_components(directory, entry._replace(files=files, split=None), entry).entry
     # Splitting also identifies each library afresh, but the review must see the identities that the lock records.
     for key in entry.components.keys() & with_files.components.keys():
-        with_files = with_copy(with_files, key, identity=entry.components[key].identity)
+        with_files = with_copy_fields(with_files, key, identity=entry.components[key].identity)
     return with_files
 
 
 def add_diffs(base: Side, head: Side, root: bytes, changes: list[Change]) -> list[Change]:
     """Return the changes under `root` with their diffs. A file that is unchanged, and only newly locked, gets none."""
     needing_diff = [change for change in changes if not _is_only_newly_locked(change, root, base)]
-    with_diff = {change.path: change for change in explained(head.contents, root, needing_diff, with_diff=True)}
+    with_diff = {change.path: change for change in explain_changes(head.contents, root, needing_diff, with_diff=True)}
     return [with_diff.get(change.path, change) for change in changes]
 
 
@@ -300,7 +302,7 @@ def _is_only_newly_locked(change: Change, root: bytes, base: Side) -> bool:
     """Return whether a file that the branch added to the lock was already in the base, with the same content."""
     if change.change != "added":
         return False
-    old_data = base.contents.in_revision(base.commit or b"", join(root, name_of(change.path)), LARGEST_EXPLAINED)
+    old_data = base.contents.in_revision(base.commit or b"", join(root, listing_key(change.path)), MAX_COMPARED_SIZE)
     if old_data is None or not change.new:
         return False
-    return is_content(old_data, change.new)
+    return matches_node(old_data, change.new)

@@ -16,11 +16,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ...core.causes import LARGEST_EXPLAINED
+from ...core.causes import MAX_COMPARED_SIZE
 from ...core.directories import directories_above
 from ...core.listing import REGULAR, Listing, mode_of
 from ...core.names import ancestors, join, list_some, to_text
-from ...core.patterns import matcher
+from ...core.patterns import exclusion_matcher
 from ...entries.paths.scopes import scope_of
 from ...git.repository import Repository, clean_environment, run_git
 from ...project.contents import Contents, contents_of
@@ -108,7 +108,7 @@ def _excluded_attribute_files(project: Project, entry_path: bytes, head: Side) -
         return []
     directories = {b"", *directories_above(_regular_files(project, entry_path, head))}
     candidates = [join(directory, _GITATTRIBUTES) for directory in directories]
-    is_excluded = matcher(patterns)
+    is_excluded = exclusion_matcher(patterns)
     return sorted(path for path in candidates if is_excluded(path))
 
 
@@ -166,7 +166,7 @@ def _compare_attributes(
     for path, node in files.items():
         if old[path] == new[path]:
             continue
-        data = contents.of(path, node, LARGEST_EXPLAINED)
+        data = contents.of(path, node, MAX_COMPARED_SIZE)
         if data is None:
             data = _WORST_CASE_CONTENT
         for attribute in _attributes_with_new_effect(old[path], new[path], data):

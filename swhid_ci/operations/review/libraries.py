@@ -16,21 +16,21 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ...core.listing import Change, compare, name_of
+from ...core.listing import Change, compare, listing_key
 from ...core.names import count, list_some
-from ...ecosystem_base.releases import Fetched, NotPublic, RefIsGone, Release, ReleaseRequest, moved_anchor
+from ...ecosystem_base.releases import Fetched, NotPublic, RefIsGone, Release, ReleaseRequest, changed_upstream_message
 from ...entries.paths.proof_updates import local_patches
-from ...errors import SwhidError, unless_error
+from ...errors import SwhidError, raise_if_error
 from ...lockfile.copies import Copy
 from ...project.results import DRIFT, ERROR, OK, Details, Result, result_for
 from ...provenance.recipes.differences import PERHAPS_GONE, LostPatch
-from ...provenance.recipes.inferring import Known, Recipes
+from ...provenance.recipes.inferring import RecipeHints, Recipes
 from ...provenance.recipes.model import Recipe
-from ...provenance.recipes.rebuilding import Rebuilt, rebuild
-from ...provenance.recipes.showing import edits_shown
-from ...provenance.recipes.stand_in import locked_recipe
+from ...provenance.recipes.rebuilding import RebuildResult, rebuild
+from ...provenance.recipes.recorded_release import locked_recipe
+from ...provenance.recipes.upstream_comparison import local_edit_diffs
 from ...provenance.tracing.confirming import Claim
-from ...provenance.upstreams.fetching import fetch_all, scratch_folder
+from ...provenance.upstreams.fetching import fetch_all, scratch_directory
 from ...provenance.upstreams.release_metadata import version_of
 from . import lock_claims, origins
 from .changed_entry import add_diffs
@@ -58,7 +58,7 @@ def review_copies(
         if changed.old and changed.old.request and not concerns:
             requests.append(changed.old.request)
 
-    with scratch_folder() as scratch:
+    with scratch_directory() as scratch:
         fetched = {} if offline else fetch_all(requests, scratch)
         reviewer = _Reviewer(base, head, sections, fetched, scratch, offline)
         return [reviewer.review(changed, concerns) for changed, concerns in zip(copies, offline_concerns, strict=True)]
@@ -94,8 +94,8 @@ class _Reviewer(NamedTuple):
             return CopyReview(self._compare_with_base(changed, [note]), concerns)
 
         try:
-            release = unless_error(self.fetched[request])
-            if problem := moved_anchor(request, release):
+            release = raise_if_error(self.fetched[request])
+            if problem := changed_upstream_message(request, release):
                 raise RefIsGone(problem)
             return self._review_against_release(changed, FetchedRelease(request, release), offline_concerns)
         except SwhidError as error:
@@ -123,7 +123,7 @@ class _Reviewer(NamedTuple):
         return CopyReview(_result_of_rebuild(changed, old, rebuilt), concerns)
 
     def _check_lock_claims(
-        self, changed: ChangedCopy, old: SideCopy, new_release: FetchedRelease, rebuilt: Rebuilt
+        self, changed: ChangedCopy, old: SideCopy, new_release: FetchedRelease, rebuilt: RebuildResult
     ) -> list[Concern]:
         """Return the concerns about what the branch's lock and manifests state about a rebuilt copy."""
         request, release = new_release
@@ -141,11 +141,11 @@ class _Reviewer(NamedTuple):
             concerns.append(lock_claims.check_excluded_edits(changed, old))
         return [concern for concern in concerns if concern]
 
-    def _recipe_with_excluded_files(self, changed: ChangedCopy, rebuilt: Rebuilt) -> Recipe:
+    def _recipe_with_excluded_files(self, changed: ChangedCopy, rebuilt: RebuildResult) -> Recipe:
         """Return the recipe that the proof should record. Unlike a review, a proof covers excluded files too."""
         if not changed.new.copy.exclude:
             return rebuilt.current
-        known = Known(rebuilt.current.rules.declared, rebuilt.current.place, rebuilt.build.sources)
+        known = RecipeHints(rebuilt.current.rules.declared, rebuilt.current.place, rebuilt.build.sources)
         return Recipes(self.head.contents).infer(changed.new.copy, changed.new.entry, rebuilt.build.release, known)
 
     def _compare_with_untrusted_release(self, changed: ChangedCopy, new_release: FetchedRelease) -> Result:
@@ -158,7 +158,7 @@ class _Reviewer(NamedTuple):
             modified_files = {name: recipe.files[name] for name in recipe.local_edits}
             changes = add_diffs(self.base, self.head, copy.root, compare({}, modified_files))
         else:
-            changes = edits_shown(recipe, recipe.local_edits)
+            changes = local_edit_diffs(recipe, recipe.local_edits)
 
         if changed.old:
             notes = _possibly_lost_patch_notes(changed) + _reason_notes(copy, changes)
@@ -199,7 +199,7 @@ def _is_trusted_upstream_unreachable(changed: ChangedCopy, offline_concerns: lis
 # Results
 
 
-def _result_of_rebuild(changed: ChangedCopy, old: SideCopy, rebuilt: Rebuilt) -> Result:
+def _result_of_rebuild(changed: ChangedCopy, old: SideCopy, rebuilt: RebuildResult) -> Result:
     """Return the result for a rebuilt copy, which passes if the branch's files do not differ from the rebuild."""
     build = rebuilt.build
     changes = rebuilt.differences.changes()
@@ -227,7 +227,7 @@ def _list_files(names: Iterable[bytes], copy: Copy) -> str:
     return list_some([name or posixpath.basename(copy.root) for name in sorted(names)])
 
 
-def _is_reverted_to_upstream(rebuilt: Rebuilt, name: bytes) -> bool:
+def _is_reverted_to_upstream(rebuilt: RebuildResult, name: bytes) -> bool:
     """Return whether a file has lost its local patch, so that it differs from the rebuild but matches upstream."""
     step = rebuilt.build.old_step_of(name)
     if step is None or not step.is_local_patch or name not in rebuilt.current.files:
@@ -305,7 +305,7 @@ def _reason_notes(copy: Copy, changes: Iterable[Change]) -> list[str]:
         return []
     reasons = []
     for change in changes:
-        patch = copy.proof.patched.get(name_of(change.path))
+        patch = copy.proof.patched.get(listing_key(change.path))
         reason = patch.reason if patch else copy.proof.reason
         if reason:
             reasons.append(reason)

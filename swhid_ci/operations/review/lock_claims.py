@@ -12,12 +12,12 @@ from ...errors import SwhidError
 from ...lockfile.model import Identity, Lock, PatchedFile, Proof
 from ...project.contents import Contents
 from ...provenance.recipes.model import Recipe
-from ...provenance.recipes.proofs import proof_of
+from ...provenance.recipes.proof_records import proof_of
 from ...provenance.tracing.basis import Doubt
 from ...provenance.tracing.confirming import Claim
-from ...provenance.upstreams.describing import described
-from ...provenance.upstreams.git.queries import false_claim
-from ...provenance.upstreams.release_metadata import identity_after
+from ...provenance.upstreams.git.queries import proof_mismatch
+from ...provenance.upstreams.name_and_licence import with_release_name_and_licence
+from ...provenance.upstreams.release_metadata import identity_from_release
 from ..grades import doubt_about_release
 from .model import ChangedCopy, Concern, SideCopy
 
@@ -61,7 +61,7 @@ def check_identity(changed: ChangedCopy, release: Release, lock: Lock) -> Concer
         return changed.concern(_UNCONFIRMED_VERSION, copy.identity.version)
 
     try:
-        proven = identity_after(copy._replace(identity=expected), release, lock)
+        proven = identity_from_release(copy._replace(identity=expected), release, lock)
     except SwhidError:
         return changed.concern("is proven against a release that its manifest does not specify", release.origin)
 
@@ -91,7 +91,7 @@ def _acceptable_identities(changed: ChangedCopy, proven: Identity, release: Rele
     # Proving a copy may also add the licence and the name that the release declares.
     if copy.proof and copy.identity not in identities:
         upstream_path = upstream_path_of(copy.proof)
-        identities += [described(identity, copy, release, upstream_path) for identity in identities]
+        identities += [with_release_name_and_licence(identity, copy, release, upstream_path) for identity in identities]
     return identities
 
 
@@ -140,7 +140,7 @@ def check_commit(changed: ChangedCopy, request: ReleaseRequest, release: Release
     proof = changed.new.copy.proof
     if proof is None:
         return None
-    if problem := false_claim(proof, request.origin, release, scratch):
+    if problem := proof_mismatch(proof, request.origin, release, scratch):
         return changed.concern("has a proof that contradicts upstream's history", problem)
     return None
 

@@ -11,11 +11,11 @@ from collections.abc import Collection, Iterator
 
 from ...core.causes import to_lf
 from ...core.names import join, list_some, to_text
-from ...git.diffs import Versions, unified_diffs
+from ...git.diffs import FileVersions, unified_diffs
 from ...lockfile.copies import copies_in
-from ...lockfile.model import Each, Lock, PathEntry
-from ...provenance.recipes.rules import Declared
-from ...provenance.recipes.series import is_series
+from ...lockfile.model import EachRule, Lock, PathEntry
+from ...provenance.recipes.quilt_series import is_series
+from ...provenance.recipes.rules import DeclaredRules
 from .model import Concern, Side
 from .packages_and_repositories import check_packages_and_repositories
 
@@ -54,7 +54,7 @@ def _check_dropped_entries(old: Lock, new: Lock) -> Iterator[Concern]:
             yield Concern(to_text(path), what)
 
 
-def _check_scope(path: bytes, old: Each | PathEntry, new: Each | PathEntry) -> Iterator[Concern]:
+def _check_scope(path: bytes, old: EachRule | PathEntry, new: EachRule | PathEntry) -> Iterator[Concern]:
     """Yield the concerns about which files an entry or an `each` rule covers."""
     subject = to_text(path)
     for pattern in new.exclude:
@@ -106,7 +106,7 @@ def _read_patch_files(path: bytes, side: Side) -> dict[bytes, bytes]:
     rules = side.recipes.rules
     locations: set[bytes] = set()  # each is a patch file, or a directory of them
     for copy in copies_in(path, side.lock.paths[path]):
-        locations.update(Declared.of(copy.proof).patches)
+        locations.update(DeclaredRules.of(copy.proof).patches)
     if patches_directory := rules.settings(path).patches:
         locations.add(patches_directory)
 
@@ -124,7 +124,7 @@ def _check_patch_files(old: dict[bytes, bytes], new: dict[bytes, bytes]) -> Iter
     for file in changed_files:
         old_lines = _significant_lines(file, old[file]) if file in old else None
         new_lines = _significant_lines(file, new.get(file, b""))
-        versions.append(Versions(file, old_lines, new_lines))
+        versions.append(FileVersions(file, old_lines, new_lines))
     diffs = unified_diffs(versions, context=1)
 
     for file in changed_files:

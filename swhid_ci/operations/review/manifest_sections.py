@@ -12,10 +12,10 @@ from collections.abc import Iterator
 from ...core.ecosystems import reader_of
 from ...core.names import to_text
 from ...ecosystem_base.ecosystem import ToolBehavior, load_behavior
-from ...ecosystem_base.model import Statement, Unreadable
+from ...ecosystem_base.model import ManifestError, ManifestSection
 from ...ecosystem_base.recipes import ManifestChange
-from ...ecosystem_base.stanzas import statements_in
-from ...lockfile.model import PathEntry, beside
+from ...ecosystem_base.shared_manifests import parse_sections
+from ...lockfile.model import PathEntry, resolve_in_entry
 from ...provenance.recipes.building import Build
 from .model import ChangedCopy, Concern, Side, SideCopy
 
@@ -28,7 +28,9 @@ class ManifestSections:
     def __init__(self, base: Side, head: Side) -> None:
         self._base = base
         self._head = head
-        self._parsed: dict[tuple[bool, bytes], dict[str, Statement]] = {}  # by (is it the base's?, manifest's path)
+        self._parsed: dict[
+            tuple[bool, bytes], dict[str, ManifestSection]
+        ] = {}  # by (is it the base's?, manifest's path)
 
     def check_library(self, changed: ChangedCopy, old: SideCopy, build: Build) -> Iterator[Concern]:
         """Yield a concern for each manifest in which a library's section does not follow from its new release."""
@@ -71,12 +73,12 @@ class ManifestSections:
 
     def _section_text(self, side: Side, entry_path: bytes, manifest: bytes, key: str | None) -> str:
         """Return a library's section of a manifest, or "" if it has none or the manifest cannot be parsed."""
-        manifest_path = beside(entry_path, manifest)
+        manifest_path = resolve_in_entry(entry_path, manifest)
         cache_key = (side is self._base, manifest_path)
         if cache_key not in self._parsed:
             try:
-                self._parsed[cache_key] = statements_in(manifest, side.contents.at(manifest_path) or b"")
-            except Unreadable:
+                self._parsed[cache_key] = parse_sections(manifest, side.contents.at(manifest_path) or b"")
+            except ManifestError:
                 self._parsed[cache_key] = {}
         section = self._parsed[cache_key].get(key or "")
         return "" if section is None else section.text

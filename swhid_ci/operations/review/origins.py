@@ -11,12 +11,12 @@ from urllib.parse import urlsplit
 
 from ...core.names import list_some, to_text
 from ...core.purls import Purl
-from ...core.urls import address_pattern, citable_origin
+from ...core.urls import citable_origin, url_without_version
 from ...ecosystem_base.origins import Origin
 from ...files.disk import relative_to
 from ...lockfile.release_kinds import ARCHIVE, PLAIN_FILE, REGISTRY
 from ...project.location import Project
-from ...provenance.recipes.rules import Declared
+from ...provenance.recipes.rules import DeclaredRules
 from .model import ChangedCopy, Concern, SideCopy
 
 
@@ -55,7 +55,7 @@ def check_proof_is_not_weakened(changed: ChangedCopy, old: SideCopy) -> Concern 
     if old_proof and not new_proof and old.version == new.version and not is_second_copy:
         return changed.concern("no longer has a proof")
 
-    if new_proof and Declared.of(new_proof) != Declared.of(old_proof):
+    if new_proof and DeclaredRules.of(new_proof) != DeclaredRules.of(old_proof):
         declared = [new_proof.namespace, *map(to_text, new_proof.patches)]
         names = [name for name in declared if name]
         return changed.concern("has different rewrite rules or patch files", list_some(names))
@@ -87,7 +87,7 @@ def _upstream_without_version(side_copy: SideCopy) -> tuple[str, str] | None:
     if request.kind == REGISTRY:
         url = str(Purl.parse(url)._replace(version=None))
     elif request.kind in (ARCHIVE, PLAIN_FILE):  # each release has its own URL, such as …/zlib-1.3.tar.gz
-        url = address_pattern(url)
+        url = url_without_version(url)
     return request.kind, url
 
 

@@ -8,12 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from ...core.listing import abbreviated, hex_of
+from ...core.listing import abbreviate_id, hex_of
 from ...core.names import list_some, to_text
 from ...core.urls import citable_origin
 from ...core.versions import version_order
 from ...entries.packages.payload import version_key
-from ...git.gitmodules import declared_addresses
+from ...git.gitmodules import submodule_urls
 from ...git.repository import Repository
 from ...lockfile.model import ENVIRONMENT, Lock, PackageEntry, RepositoryEntry
 from ...project.results import DRIFT, PACKAGE, REPOSITORY, Details, Result
@@ -53,8 +53,8 @@ def check_submodule_urls(base: Side, head: Side, repository: Repository) -> Iter
     if not paths:
         return
 
-    old_urls = declared_addresses(repository, base.commit)
-    new_urls = declared_addresses(repository, head.commit)
+    old_urls = submodule_urls(repository, base.commit)
+    new_urls = submodule_urls(repository, head.commit)
     for path in paths:
         path_in_git = head.contents.project.in_git(path)
         old_url = to_text(old_urls.get(path_in_git, b"none"))
@@ -133,7 +133,7 @@ def _repository_result(path: bytes, old: RepositoryEntry | None, new: Repository
 
 
 def _ref_or_commit(entry: RepositoryEntry) -> str:
-    return entry.ref or abbreviated(hex_of(entry.swhid))
+    return entry.ref or abbreviate_id(hex_of(entry.swhid))
 
 
 def _package_result(name: str, old: PackageEntry | None, new: PackageEntry) -> Result:

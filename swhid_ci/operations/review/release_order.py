@@ -14,14 +14,14 @@ from typing import NamedTuple
 from ...core.listing import core_of, hex_of
 from ...core.names import normalise_package_name
 from ...core.purls import Purl
-from ...core.urls import project_at
+from ...core.urls import repository_name_in_url
 from ...core.versions import is_commit_id, parse_version, version_order
 from ...ecosystem_base.releases import Release, ReleaseRequest
 from ...provenance.upstreams.fetching import fetch
 from ...provenance.upstreams.git.queries import Lineage, lineage
 from ...provenance.upstreams.git.upstream import GitUpstream
-from ...provenance.upstreams.newer import is_tag
-from ...provenance.upstreams.release_metadata import package_in, version_in, version_of
+from ...provenance.upstreams.newer_releases import is_tag
+from ...provenance.upstreams.release_metadata import declared_version, package_in, version_of
 from .model import ChangedCopy, Concern, SideCopy
 
 _DOWNGRADED = "is downgraded"
@@ -94,8 +94,8 @@ def _check_package_name(changed: ChangedCopy, old: FetchedRelease, new: FetchedR
 
 def _check_declared_versions(changed: ChangedCopy, old: FetchedRelease, new: FetchedRelease) -> Concern | None:
     """Return a concern if the new release declares a lower version, or the same version with different content."""
-    old_version = version_in(old.release) or ""
-    new_version = version_in(new.release) or ""
+    old_version = declared_version(old.release) or ""
+    new_version = declared_version(new.release) or ""
     package = package_in(new.release)
     origin = package.purl if package and package.purl else new.release.origin
 
@@ -174,7 +174,7 @@ def _compare_tags(old: FetchedRelease, new: FetchedRelease) -> _TagComparison:
     """Compare the versions in two tag names. Both releases must be tags, and use the same numbering scheme."""
     if not is_tag(old.request) or not is_tag(new.request):
         return _TagComparison()
-    project_name = project_at(new.release.origin)
+    project_name = repository_name_in_url(new.release.origin)
     old_version = parse_version(version_of(old.release) or "", project_name)
     new_version = parse_version(version_of(new.release) or "", project_name)
     if old_version is None or new_version is None or old_version.scheme != new_version.scheme:

@@ -15,7 +15,7 @@ from ...lockfile.reading import decode_lock, parse_lock
 from ...project import lock_on_disk
 from ...project.contents import Contents, contents_of
 from ...project.location import LOCK_NAME, Project, find_lock
-from ...project.lock_in_git import not_fetched
+from ...project.lock_in_git import unreadable_lock_error
 from ...project.remedies import Commands
 from ...project.results import Details, Report, Result
 from ...provenance.recipes.inferring import Recipes
@@ -122,7 +122,7 @@ def _read_base_lock(contents: Contents, repository: Repository, merge_base: byte
     data = contents.at(project.lock_name)
     object_name = merge_base + b":" + project.in_git(project.lock_name)
     if data is None and repository.resolve(object_name):  # the commit has a lock, but a partial clone lacks its blob
-        raise not_fetched(project, object_name)
+        raise unreadable_lock_error(project, object_name)
     label = f"the base's {project.lock_label}"
     return parse_lock(decode_lock(data or b"", label), label)
 

@@ -10,7 +10,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
-from ...provenance.recipes.following import extension
+from ...provenance.recipes.upstream_renames import extension
 
 # Matches the usual documentation files (README.txt, CHANGES, LICENSE.MIT), hidden files, and any *.md or *.rst.
 _NOT_CODE = re.compile(

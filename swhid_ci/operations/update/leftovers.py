@@ -11,13 +11,13 @@ import re
 from collections.abc import Iterator
 
 from ...core.directories import directories_above
-from ...core.listing import below
+from ...core.listing import sublisting
 from ...core.names import display, is_within, join, to_bytes
-from ...ecosystem_base.releases import Release, top_folder
-from ...lockfile.copies import Copy, copy_of, owners_in
+from ...ecosystem_base.releases import Release, archive_top_directory
+from ...lockfile.copies import Copy, copy_of, owner_finder_for
 from ...lockfile.model import PathEntry
 from ...provenance.recipes.building import Build
-from ...provenance.upstreams.release_metadata import version_in, version_of
+from ...provenance.upstreams.release_metadata import declared_version, version_of
 
 _SHORT_COMMIT_LENGTH = 7
 
@@ -40,7 +40,7 @@ def stale_name_warnings(copy: Copy, build: Build) -> Iterator[str]:
 
 def _version_of_release(release: Release) -> str:
     """Return the version that a release was requested by, or else the one that it declares, or else ""."""
-    return version_of(release) or version_in(release) or ""
+    return version_of(release) or declared_version(release) or ""
 
 
 def _paths_named_by_project(copy: Copy, build: Build) -> list[bytes]:
@@ -49,7 +49,9 @@ def _paths_named_by_project(copy: Copy, build: Build) -> list[bytes]:
     files = [path for path, source in sources.items() if posixpath.basename(path) != posixpath.basename(source)]
 
     upstream_names = {posixpath.basename(directory) for directory in directories_above(sources.values())}
-    upstream_names -= {top_folder(build.release)}  # an archive's top directory, such as zlib-1.3, is only packaging
+    upstream_names -= {
+        archive_top_directory(build.release)
+    }  # an archive's top directory, such as zlib-1.3, is only packaging
     directories = [path for path in directories_above(sources) if posixpath.basename(path) not in upstream_names]
     return files + directories
 
@@ -80,9 +82,9 @@ def inner_library_warnings(copy: Copy, entry: PathEntry, build: Build) -> Iterat
     """
     if copy.key is None:
         return
-    old_files = below(build.recipe.release.files, build.recipe.place)
-    new_files = below(build.release.files, build.place)
-    owner_of = owners_in(entry)
+    old_files = sublisting(build.recipe.release.files, build.recipe.place)
+    new_files = sublisting(build.release.files, build.place)
+    owner_of = owner_finder_for(entry)
 
     other_keys = set()
     for name in old_files.keys() | new_files.keys():

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from ...core.names import ancestors
 from ...provenance.recipes.building import Build
-from ...provenance.recipes.following import fresh_paths, shunned_directories
+from ...provenance.recipes.upstream_renames import paths_added_upstream, untaken_directories
 from .code_files import is_code
 
 # Matches from a keyword that refers to another file to the end of the line, such as `#include "util.h"`,
@@ -44,13 +44,13 @@ class _UpstreamChanges(NamedTuple):
 def find_needed_files(build: Build) -> list[bytes]:
     """Return the paths in the new release of the new files that the build lacks and needs."""
     taken = set(build.sources.values())
-    new_paths = fresh_paths(build.recipe.release, build.release)
+    new_paths = paths_added_upstream(build.recipe.release, build.release)
     candidates = {path for path in new_paths - taken if is_code(path)}
     if not candidates:
         return []
 
     changes = _upstream_changes(build)
-    unused_directories = shunned_directories(build.recipe, build.release)  # the copy took nothing from these
+    unused_directories = untaken_directories(build.recipe, build.release)  # the copy took nothing from these
     unresolved_imports = changes.imported_names - {_import_name(path) for path in taken}
 
     needed = set()

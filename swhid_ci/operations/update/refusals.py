@@ -9,21 +9,21 @@ from __future__ import annotations
 import posixpath
 from collections import Counter
 
-from ...core.lfs import LARGEST_POINTER, Pointer
-from ...core.listing import EMPTY_BLOB, REGULAR, SUBMODULE, SYMLINK, Listing, below, id_of, mode_of, submodules_in
+from ...core.lfs import MAX_POINTER_SIZE, Pointer
+from ...core.listing import EMPTY_BLOB, REGULAR, SUBMODULE, SYMLINK, Listing, id_of, mode_of, sublisting, submodules_in
 from ...core.names import ancestors, count, display, join, list_some, to_text
-from ...core.patterns import matcher
+from ...core.patterns import exclusion_matcher
 from ...errors import SwhidError
 from ...files.disk import read_small
 from ...files.replacing import is_temporary
-from ...lockfile.copies import Copy, by_copy
+from ...lockfile.copies import Copy, group_files_by_copy
 from ...lockfile.model import Lock, PathEntry
 from ...project.location import Project
-from ...project.remedies import MOST_NAMED, Commands
+from ...project.remedies import MAX_NAMED_FILES, Commands
 from ...project.worktree import WorkTree
 from ...provenance.recipes.building import Build
-from ...provenance.recipes.following import fresh_paths
 from ...provenance.recipes.model import files_at
+from ...provenance.recipes.upstream_renames import paths_added_upstream
 from .code_files import count_code_by_extension, is_code
 
 
@@ -73,7 +73,7 @@ def _code_vanished(build: Build) -> str | None:
 
     old_names = [name for name, step in build.recipe.steps.items() if step.source is not None]
     added_names = [name for name, slot in build.layout.slots.items() if slot.old_name is None]
-    skipped_paths = fresh_paths(build.recipe.release, build.release) - set(build.sources.values())
+    skipped_paths = paths_added_upstream(build.recipe.release, build.release) - set(build.sources.values())
     old = count_code_by_extension(old_names)
     lost = count_code_by_extension(dropped) - count_code_by_extension(added_names)
     skipped = count_code_by_extension(skipped_paths)
@@ -148,13 +148,13 @@ def _link_target_exists(name: bytes, target: bytes, files: Listing) -> bool:
     if not name:  # the link is the whole copy
         return False
     target_name = posixpath.normpath(posixpath.join(posixpath.dirname(name), target))
-    return bool(below(files, target_name))
+    return bool(sublisting(files, target_name))
 
 
 def refuse_unlockable(project: Project, lock: Lock, copy: Copy, build: Build, changed: list[bytes]) -> None:
     """Refuse a build that the lock could not fully cover. `changed` names the files that the update would change."""
     commands = Commands(project)
-    is_excluded = matcher(copy.exclude)
+    is_excluded = exclusion_matcher(copy.exclude)
     work_tree = WorkTree(project, [copy.entry])
 
     if excluded := [name for name in build.layout.moved if is_excluded(join(copy.base, name))]:
@@ -163,7 +163,7 @@ def refuse_unlockable(project: Project, lock: Lock, copy: Copy, build: Build, ch
 
     if emptied := _emptied_entries(lock, copy, build):
         problem = f"{list_some(emptied, 3)} is locked separately, and would have no files left"
-        remove = commands.swhid_ci("remove", names=[to_text(path) for path in emptied[:MOST_NAMED]])
+        remove = commands.swhid_ci("remove", names=[to_text(path) for path in emptied[:MAX_NAMED_FILES]])
         raise _refusal(copy, problem, "To remove it from the lock before you retry, run:").then_run(remove)
 
     if outside := [name for name in changed if work_tree.is_outside_sparse_checkout(join(copy.root, name))]:
@@ -181,7 +181,7 @@ def _emptied_entries(lock: Lock, copy: Copy, build: Build) -> list[bytes]:
     for path in lock.paths:
         if path.startswith(prefix):
             name = path.removeprefix(prefix)
-            if below(build.recipe.files, name) and not below(build.files, name):
+            if sublisting(build.recipe.files, name) and not sublisting(build.files, name):
                 emptied.append(path)
     return emptied
 
@@ -189,7 +189,7 @@ def _emptied_entries(lock: Lock, copy: Copy, build: Build) -> list[bytes]:
 def refuse_lfs_pointers(project: Project, copy: Copy, build: Build, changed: list[bytes]) -> None:
     """Refuse to write Git LFS pointers in place of files. Their content is on a server that swhid-ci never contacts."""
     sources = {name: build.sources[name] for name in changed if name in build.sources}
-    texts = build.release.contents(set(sources.values()), LARGEST_POINTER)
+    texts = build.release.contents(set(sources.values()), MAX_POINTER_SIZE)
 
     paths = []
     for name, source in sources.items():
@@ -197,7 +197,7 @@ def refuse_lfs_pointers(project: Project, copy: Copy, build: Build, changed: lis
             continue
         path = join(copy.root, name)
         # A file that the project already keeps as a pointer may stay one.
-        if not Pointer.parse(read_small(project.on_disk(path), LARGEST_POINTER)):
+        if not Pointer.parse(read_small(project.on_disk(path), MAX_POINTER_SIZE)):
             paths.append(path)
     if paths:
         problem = f"upstream keeps {list_some(paths, 3)} in Git LFS, which swhid-ci does not download"
@@ -212,7 +212,7 @@ def refuse_drift(project: Project, copy: Copy, entry: PathEntry, entry_files: Li
     that already has its new content is accepted, and so is a temporary file, so that an interrupted update can be run
     again.
     """
-    current_files = by_copy(entry, entry_files).get(copy.key, {})
+    current_files = group_files_by_copy(entry, entry_files).get(copy.key, {})
     locked_files = copy.files or {}
 
     edited = []

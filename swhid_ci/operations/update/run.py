@@ -13,27 +13,27 @@ from ...core.purls import Purl
 from ...core.versions import version_order
 from ...ecosystem_base.bumps import Bump
 from ...ecosystem_base.model import Directory
-from ...ecosystem_base.releases import Release, ReleaseRequest, moved_anchor
-from ...entries.paths.proof_updates import with_record
-from ...errors import SwhidError, unless_error
-from ...lockfile.copies import Copy, owners_in
+from ...ecosystem_base.releases import Release, ReleaseRequest, changed_upstream_message
+from ...entries.paths.proof_updates import with_copy_stored
+from ...errors import SwhidError, raise_if_error
+from ...lockfile.copies import Copy, owner_finder_for
 from ...lockfile.model import PathEntry
 from ...lockfile.release_kinds import REGISTRY
 from ...project.contents import Contents, contents_of
 from ...project.edit import Edit
 from ...project.remedies import Commands
 from ...provenance.recipes.building import Build
+from ...provenance.recipes.copy_layout import NewFileConstraints
 from ...provenance.recipes.inferring import Recipes
-from ...provenance.recipes.layout import Bounds
 from ...provenance.recipes.model import Recipe
 from ...provenance.tracing.confirming import Claim
-from ...provenance.upstreams.fetching import fetch_all, scratch_folder
-from ...provenance.upstreams.newer import destination
-from ..grades import doubt_about_release, grade_lines, graded
+from ...provenance.upstreams.fetching import fetch_all, scratch_directory
+from ...provenance.upstreams.newer_releases import update_target
+from ..grades import doubt_about_release, mark_proof, unproven_release_lines
+from .copy_update import CopyUpdate, Options, require_proof, version_label
+from .generated import refuse_generated
 from .needed_files import find_needed_files
-from .part import CopyUpdate, Options, require_proof, version_label
 from .refusals import refuse_incomplete
-from .tools import refuse_generated
 
 
 def update(edit: Edit, copies: Sequence[Copy], options: Options) -> bool:
@@ -41,7 +41,7 @@ def update(edit: Edit, copies: Sequence[Copy], options: Options) -> bool:
 
     Return False if a local patch conflicts with that release. The lock is then left as it was.
     """
-    with contents_of(edit.project) as contents, scratch_folder() as scratch:
+    with contents_of(edit.project) as contents, scratch_directory() as scratch:
         recipes = Recipes(contents)
         updates = _plan_updates(edit, copies, options, recipes, scratch)
         edit.lines += dict.fromkeys(copy_update.heading for copy_update in updates)  # without repeats
@@ -84,15 +84,15 @@ def _plan_updates(
         preceding_releases[old_request] = proof.after
     new_requests = {}  # by the old request
     for old_request, preceding_release in preceding_releases.items():
-        new_requests[old_request] = destination(old_request, options.to, project.root, scratch, preceding_release)
+        new_requests[old_request] = update_target(old_request, options.to, project.root, scratch, preceding_release)
     fetched = fetch_all([*new_requests.keys(), *new_requests.values()], scratch)
 
     updates = []
     for copy, old_request in zip(copies, old_requests, strict=True):
         new_request = new_requests[old_request]
-        old_release = unless_error(fetched[old_request])
-        new_release = unless_error(fetched[new_request])
-        if problem := moved_anchor(old_request, old_release):
+        old_release = raise_if_error(fetched[old_request])
+        new_release = raise_if_error(fetched[new_request])
+        if problem := changed_upstream_message(old_request, old_release):
             raise SwhidError(problem)
         if _is_same_release(old_release, new_release):
             continue
@@ -131,13 +131,13 @@ def _build_with_needed_files(
 
     Return the build, and the paths in the release of any needed files that it could not take.
     """
-    owner_of = owners_in(entry)
+    owner_of = owner_finder_for(entry)
 
     def belongs_to_copy(name: bytes) -> bool:
         return copy.key is None or copy.key == owner_of(join(copy.base, name))
 
     # An added file can need more files, so repeat until there are no new ones to ask for.
-    bounds = Bounds(belongs_to_copy)
+    bounds = NewFileConstraints(belongs_to_copy)
     while True:
         build = Build(recipe, release, bounds)
         missing = find_needed_files(build)
@@ -177,7 +177,7 @@ def _confirm_release(edit: Edit, claims: list[Claim], was_approximate: bool, con
     all_copies = [copy for claim in claims for copy in claim.copies]
     library_claim = claims[0]._replace(copies=all_copies)
     doubt = doubt_about_release(library_claim, contents, scratch)
-    checked_copies = [graded(copy, doubt, not was_approximate, contents) for copy in all_copies]
+    checked_copies = [mark_proof(copy, doubt, not was_approximate, contents) for copy in all_copies]
     for copy in checked_copies:
-        edit.lock.paths[copy.entry] = with_record(edit.lock.paths[copy.entry], copy)
-    edit.lines += grade_lines(edit, checked_copies[0], doubt)
+        edit.lock.paths[copy.entry] = with_copy_stored(edit.lock.paths[copy.entry], copy)
+    edit.lines += unproven_release_lines(edit, checked_copies[0], doubt)

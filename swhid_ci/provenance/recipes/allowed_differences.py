@@ -13,7 +13,7 @@ from __future__ import annotations
 from collections.abc import Collection
 from functools import cached_property
 
-from ...core.causes import COSMETIC
+from ...core.causes import COSMETIC_CAUSES
 from ...core.ecosystems import EcosystemInfo, info_for_tool_file, is_tool_file
 from ...core.listing import EXECUTABLE, FILE, REGULAR, Listing, Node, id_of, mode_of
 from ...ecosystem_base.ecosystem import behavior_at, load_behavior
@@ -80,7 +80,7 @@ class AllowedDifferences:
         if old_step is None or upstream_node is None or self._files.get(name) != upstream_node:
             return False
         had_lost_exec_bit = old_step.how == "mode" and mode_of(old_step.node) != EXECUTABLE
-        return old_step.how in COSMETIC or had_lost_exec_bit
+        return old_step.how in COSMETIC_CAUSES or had_lost_exec_bit
 
     def _is_other_form_of_source(self, name: bytes, cause: str) -> bool:
         """Return whether a file comes from the expected source, and differs from it only by `cause`.

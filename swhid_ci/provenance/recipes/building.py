@@ -17,18 +17,18 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ...core.causes import likely_originals
-from ...core.listing import REGULAR, SUBMODULE, Listing, Node, file_node, id_of, is_content, mode_of, node
+from ...core.listing import REGULAR, SUBMODULE, Listing, Node, file_node, id_of, matches_node, mode_of, node
 from ...core.names import join
 from ...detection.file_types import is_build_file
 from ...ecosystem_base.recipes import EDITED, EXPORT_SUBST, INSTALLER, LFS, Step
 from ...ecosystem_base.releases import Release
 from ...files.spool import FileSpool
-from ...project.contents import LARGEST_WRITTEN
+from ...project.contents import MAX_WRITTEN_SIZE
 from ..upstreams.release_metadata import version_of
+from .copy_layout import NewFileConstraints, Slot, plan_layout
 from .file_merge import FileMerger, MergeInput
-from .layout import Bounds, Slot, plan_layout
+from .matching import MIN_SIMILARITY, similarity
 from .model import Recipe
-from .placement import MIN_SIMILARITY, similarity
 
 MAX_MERGED_SIZE = 32 << 20
 
@@ -54,10 +54,10 @@ class Build:
     conflict is listed without its patch, or not at all if upstream removed it.
     """
 
-    def __init__(self, recipe: Recipe, release: Release, bounds: Bounds | None = None) -> None:
+    def __init__(self, recipe: Recipe, release: Release, bounds: NewFileConstraints | None = None) -> None:
         self.recipe = recipe
         self.release = release
-        self.layout = plan_layout(recipe, release, bounds or Bounds())
+        self.layout = plan_layout(recipe, release, bounds or NewFileConstraints())
         self.conflicts: dict[bytes, Conflict] = {}
         for name in self.layout.dropped:
             if recipe.steps[name].is_local_patch:
@@ -128,7 +128,7 @@ class Build:
         old_name = self.old_name_of(name)
         return None if old_name is None else self.recipe.steps.get(old_name)
 
-    def contents(self, names: Collection[bytes], limit: int = LARGEST_WRITTEN) -> FileSpool:
+    def contents(self, names: Collection[bytes], limit: int = MAX_WRITTEN_SIZE) -> FileSpool:
         """Return the expected content of these files, omitting any whose content is unavailable."""
         sources = self.sources
         originals = self.release.contents({sources[name] for name in names if name in sources}, limit)
@@ -143,7 +143,7 @@ class Build:
     def old_content(self, name: bytes) -> bytes | None:
         """Return a file's content in the old copy, or None if the file is new or its content is unavailable."""
         old_name = self.old_name_of(name)
-        return None if old_name is None else self.recipe.content(old_name, LARGEST_WRITTEN)
+        return None if old_name is None else self.recipe.content(old_name, MAX_WRITTEN_SIZE)
 
     def check_alternatives(self, targets: Mapping[bytes, bytes]) -> dict[bytes, bool]:
         """Return, for each file in `targets`, whether the recipe could also have produced the given content.
@@ -189,7 +189,7 @@ class Build:
         # Only the id of the old copy's file is left. Its content may still be derived from upstream's.
         if original is not None:
             for candidate in self._candidate_contents(name, slot, original):
-                if is_content(candidate, expected):
+                if matches_node(candidate, expected):
                     return candidate
         return None
 

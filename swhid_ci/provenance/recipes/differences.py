@@ -10,10 +10,10 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from ...core.causes import LARGEST_EXPLAINED
+from ...core.causes import MAX_COMPARED_SIZE
 from ...core.listing import Change, Listing, compare
 from ...core.names import display, join, to_text
-from ...git.diffs import Versions, unified_diffs
+from ...git.diffs import FileVersions, unified_diffs
 from ...lockfile.model import Proof
 from .allowed_differences import AllowedDifferences
 from .building import Build
@@ -63,7 +63,7 @@ class Differences:
         if names is None:
             names = self.names
         built_names = [name for name in names if name in self._build.files]
-        expected_contents = self._build.contents(built_names, LARGEST_EXPLAINED)
+        expected_contents = self._build.contents(built_names, MAX_COMPARED_SIZE)
         diffs = unified_diffs(self._versions_to_diff(names, expected_contents))
         root = self._current.rules.root
         return [self._change(name)._replace(diff=diffs.get(join(root, name))) for name in names]
@@ -90,7 +90,7 @@ class Differences:
             moved_from = to_text(source)
         return change._replace(old_path=moved_from)
 
-    def _versions_to_diff(self, names: list[bytes], expected_contents: Mapping[bytes, bytes]) -> Iterator[Versions]:
+    def _versions_to_diff(self, names: list[bytes], expected_contents: Mapping[bytes, bytes]) -> Iterator[FileVersions]:
         """Yield the expected and actual content of each file, skipping removed files and unavailable content."""
         for name in names:
             if name not in self._files:
@@ -98,7 +98,7 @@ class Differences:
             actual = self._current.content(name)
             is_added = name not in self._build.files
             if actual is not None and (is_added or name in expected_contents):
-                yield Versions(join(self._current.rules.root, name), expected_contents.get(name), actual)
+                yield FileVersions(join(self._current.rules.root, name), expected_contents.get(name), actual)
 
     def _lost_patch(self, name: bytes) -> LostPatch | None:
         """Return the lost patch of a file that needs review, or None if it had no patch or still has all of it."""

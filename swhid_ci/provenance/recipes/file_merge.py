@@ -17,7 +17,7 @@ from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
-from ...core.causes import COSMETIC, TIDYINGS, Tidying, to_lf
+from ...core.causes import COSMETIC_CAUSES, REFORMATTERS, Reformatter, to_lf
 from ...ecosystem_base.recipes import Substitutions
 from ...git.merging import merge
 from ...lockfile.model import PATCH_FILE
@@ -48,7 +48,7 @@ class MergeResult(NamedTuple):
 class _Preprocessing(NamedTuple):
     """One combination of changes that the project may make to a file before it rewrites the imports."""
 
-    reformat: Tidying | None
+    reformat: Reformatter | None
     substitutions: Substitutions
 
     def apply(self, data: bytes) -> bytes:
@@ -152,16 +152,16 @@ class FileMerger:
             yield MergeResult(patched, is_clean=True)
 
     @cached_property
-    def _reformatters(self) -> list[Tidying]:
+    def _reformatters(self) -> list[Reformatter]:
         """The changes of white space that a formatter or a checkout has made to any file of the old copy."""
-        reformatters: list[Tidying] = []
+        reformatters: list[Reformatter] = []
         if self._rules.is_namespace_declared:
             reformatters.append(to_lf)  # tools that rewrite imports read files in text mode
         for name, change in self._recipe.changes.items():
             original = self._recipe.original(name) or b""
             copied = self._recipe.content(name) or b""
-            if change.cause in COSMETIC:
-                reformatters += [reformat for reformat in TIDYINGS if reformat(original) == copied]
+            if change.cause in COSMETIC_CAUSES:
+                reformatters += [reformat for reformat in REFORMATTERS if reformat(original) == copied]
             elif b"\r\n" in original and b"\r\n" not in copied:
                 reformatters.append(to_lf)
         return list(dict.fromkeys(reformatters))

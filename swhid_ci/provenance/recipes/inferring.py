@@ -12,41 +12,41 @@ from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
-from ...core.causes import content_cause, likely_originals, to_lf
+from ...core.causes import cosmetic_cause, likely_originals, to_lf
 from ...core.ecosystems import info_for_origin, info_for_tool_file, is_tool_file
 from ...core.lfs import Pointer
 from ...core.limits import LimitExceeded
-from ...core.listing import FILE, REGULAR, SYMLINK, Listing, below, id_of, is_content, mode_of
+from ...core.listing import FILE, REGULAR, SYMLINK, Listing, id_of, matches_node, mode_of, sublisting
 from ...core.names import join
-from ...core.patterns import matcher
+from ...core.patterns import exclusion_matcher
 from ...ecosystem_base.ecosystem import behavior_at, load_behavior
-from ...ecosystem_base.model import Unreadable
+from ...ecosystem_base.model import ManifestError
 from ...ecosystem_base.recipes import EDITED, EXPORT_SUBST, INSTALLER, LFS, TAKEN, TOOL_FILE, AddedFile, Step
 from ...ecosystem_base.releases import Release, upstream_path_of
-from ...lockfile.copies import Copy, by_copy
+from ...lockfile.copies import Copy, group_files_by_copy
 from ...lockfile.model import PathEntry
 from ...lockfile.release_kinds import ARCHIVE, REGISTRY
-from ...project.contents import LARGEST_WRITTEN, Contents
+from ...project.contents import MAX_WRITTEN_SIZE, Contents
 from ...project.views import Scope
 from ...project.worktree import WorkTree
 from ..upstreams.git.upstream import GitUpstream
+from .matching import locate_copied_part
 from .model import Recipe, files_at
-from .placement import locate
-from .rules import Declared, RuleReader, Rules
+from .rules import DeclaredRules, RuleReader, Rules
 from .sources import find_sources
 
 
-class Known(NamedTuple):
+class RecipeHints(NamedTuple):
     """The parts of a recipe that the caller already knows. The rest is inferred."""
 
-    declared: Declared = Declared()
+    declared: DeclaredRules = DeclaredRules()
     place: bytes | None = None
     sources: Mapping[bytes, bytes] = {}  # needed only for files that are not at upstream's path
     causes: Mapping[bytes, str | None] = {}  # trusted only for files whose source cannot be read
     written_by_tool: Collection[bytes] = ()  # the names of the files that the vendoring tool added
 
     @classmethod
-    def from_the_lock(cls, copy: Copy, release: Release) -> Known:
+    def from_the_lock(cls, copy: Copy, release: Release) -> RecipeHints:
         """Return what the copy's proof records, or nothing if it has no proof."""
         proof = copy.proof
         if proof is None:
@@ -67,7 +67,7 @@ class Known(NamedTuple):
         for name, source_id in source_ids.items():
             if source_id in first_path_by_id:
                 sources[name] = first_path_by_id[source_id]
-        return cls(Declared.of(proof), upstream_path_of(proof), sources)
+        return cls(DeclaredRules.of(proof), upstream_path_of(proof), sources)
 
 
 class _FilesOnDisk(NamedTuple):
@@ -92,7 +92,7 @@ class Recipes:
         self._with_excluded = with_excluded and (contents.is_work_tree or contents.is_index)
         self._on_disk: dict[bytes, dict[str | None, _FilesOnDisk]] = {}  # by entry, then by `Copy.key`
 
-    def infer(self, copy: Copy, entry: PathEntry, release: Release, known: Known) -> Recipe:
+    def infer(self, copy: Copy, entry: PathEntry, release: Release, known: RecipeHints) -> Recipe:
         """Return the recipe that makes `copy`, which is in `entry`, from `release`."""
         files = copy.files or {}
         tool = behavior_at(release.origin)
@@ -101,10 +101,10 @@ class Recipes:
         if place is None:
             place = tool.path_in_release(copy.root, release)
         if place is None:
-            place = locate(release, None, copy.root, files, self.contents)
+            place = locate_copied_part(release, None, copy.root, files, self.contents)
 
         if copy.exclude and self._with_excluded:
-            files = self._excluded_files(copy, entry, below(release.files, place)) | files
+            files = self._excluded_files(copy, entry, sublisting(release.files, place)) | files
 
         patch_paths = tool.patch_files(copy, known.declared.patches, self.contents)
         rules = self.rules.read(copy, entry, known.declared._replace(patches=patch_paths))
@@ -122,7 +122,7 @@ class Recipes:
 
     def of_locked(self, copy: Copy, entry: PathEntry, release: Release) -> Recipe:
         """Return the recipe of a copy as the lock records it. `release` must be the one that the lock specifies."""
-        return self.infer(copy, entry, release, Known.from_the_lock(copy, release))
+        return self.infer(copy, entry, release, RecipeHints.from_the_lock(copy, release))
 
     def _excluded_files(self, copy: Copy, entry: PathEntry, upstream_files: Listing) -> Listing:
         """Return the copy's excluded files that upstream has or git tracks, and add the others to `uncompared`."""
@@ -138,8 +138,8 @@ class Recipes:
         if copy.entry not in self._on_disk:
             scope_without_excludes = Scope(copy.entry, entry.source, (), entry.files)
             reading = WorkTree(self.contents.project, [copy.entry]).read_one(scope_without_excludes)
-            files_by_key = by_copy(entry, reading.files)
-            tracked_by_key = by_copy(entry, reading.tracked)
+            files_by_key = group_files_by_copy(entry, reading.files)
+            tracked_by_key = group_files_by_copy(entry, reading.tracked)
             self._on_disk[copy.entry] = {
                 key: _FilesOnDisk(files, tracked_by_key.get(key, {})) for key, files in files_by_key.items()
             }
@@ -158,14 +158,14 @@ def _renamed_by_tool(release: Release, place: bytes) -> dict[bytes, bytes]:
 
 
 def _is_excluded(copy: Copy, name: bytes) -> bool:
-    return matcher(copy.exclude)(join(copy.base, name))
+    return exclusion_matcher(copy.exclude)(join(copy.base, name))
 
 
 class _Inference:
     """Finds the source of each file of one copy, and how the file was made from it."""
 
     def __init__(
-        self, files: Listing, release: Release, place: bytes, rules: Rules, contents: Contents, known: Known
+        self, files: Listing, release: Release, place: bytes, rules: Rules, contents: Contents, known: RecipeHints
     ) -> None:
         self._files = files
         self._release = release
@@ -229,13 +229,13 @@ class _Inference:
         path = join(self._rules.root, name)
         copied = self._read(name)
         if pointer := Pointer.parse(self._originals.get(source)):
-            content = self._contents.of(path, self._files[name], min(pointer.size, LARGEST_WRITTEN))
+            content = self._contents.of(path, self._files[name], min(pointer.size, MAX_WRITTEN_SIZE))
         elif pointer := Pointer.parse(copied):
-            content = self._release.contents({source}, min(pointer.size, LARGEST_WRITTEN)).get(source)
+            content = self._release.contents({source}, min(pointer.size, MAX_WRITTEN_SIZE)).get(source)
         elif copied is None:
             # Until the file is staged, its pointer exists only as an id. The work tree has the real content.
-            content = self._contents.checked_out(path, self._files[name], LARGEST_WRITTEN)
-            return content is not None and is_content(content, self._release.files[source])
+            content = self._contents.checked_out(path, self._files[name], MAX_WRITTEN_SIZE)
+            return content is not None and matches_node(content, self._release.files[source])
         else:
             return False
         return content is not None and Pointer.for_content(content) == pointer
@@ -245,7 +245,7 @@ class _Inference:
         if not isinstance(self._release, GitUpstream):
             return False
         copied = self._read(name)
-        return copied is not None and self._release.is_filled_in(source, to_lf(original), to_lf(copied))
+        return copied is not None and self._release.is_export_subst_expansion(source, to_lf(original), to_lf(copied))
 
     def _is_rewritten_by_installer(self, name: bytes, source: bytes, original: bytes) -> bool:
         """Return whether the ecosystem's installer makes this change, as npm 6 does to `package.json`."""
@@ -269,23 +269,23 @@ class _Inference:
             return True
         link_text = self._originals.get(source, b"\0")  # if it is unavailable, use a path that cannot exist
         target = posixpath.normpath(join(posixpath.dirname(source), link_text))
-        return self._release.kind in (ARCHIVE, REGISTRY) and bool(below(self._release.files, target))
+        return self._release.kind in (ARCHIVE, REGISTRY) and bool(sublisting(self._release.files, target))
 
     def _cosmetic_cause(self, name: bytes, original: bytes) -> str | None:
         """Return the cause if a file differs from `original` only in line endings or other white space."""
         copied = self._read(name)
         if copied is not None:
-            return content_cause(b"", original, copied)
+            return cosmetic_cause(b"", original, copied)
         # Only the file's id is available, so test reformatted versions of the original against it.
         for candidate in likely_originals(original):
-            if is_content(candidate, self._files[name]):
-                return content_cause(b"", original, candidate)
+            if matches_node(candidate, self._files[name]):
+                return cosmetic_cause(b"", original, candidate)
         return None
 
     def _cause_from_rules(self, name: bytes, source: bytes | None, original: bytes) -> str | None:
         """Return the cause if the project's import rewrites or patch files turn `original` into this file."""
         for variant in self._rules.variants(name, source, original, self._read(name)):
-            if is_content(variant.data, self._files[name]):
+            if matches_node(variant.data, self._files[name]):
                 return variant.cause
         return None
 
@@ -296,5 +296,5 @@ class _Inference:
         try:
             tool = load_behavior(info_for_tool_file(name))
             return tool.is_valid_tool_file(name, self._read(name) or b"", self._release, self._place)
-        except (Unreadable, LimitExceeded):
+        except (ManifestError, LimitExceeded):
             return False

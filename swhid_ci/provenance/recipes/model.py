@@ -9,10 +9,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from ...core.causes import LARGEST_EXPLAINED
-from ...core.listing import SUBMODULE, Change, Listing, below, compare, mode_of
+from ...core.causes import MAX_COMPARED_SIZE
+from ...core.listing import SUBMODULE, Change, Listing, compare, mode_of, sublisting
 from ...core.names import ancestors, join, to_text
-from ...ecosystem_base.model import text_from
+from ...ecosystem_base.model import decode_manifest
 from ...ecosystem_base.recipes import EDITED, TOOL_FILE, Step
 from ...ecosystem_base.releases import Release
 from ...lockfile.model import IDENTICAL, PATCHED, PRUNED
@@ -93,7 +93,7 @@ class Recipe:
                 return directory
         return None
 
-    def content(self, name: bytes, limit: int = LARGEST_EXPLAINED) -> bytes | None:
+    def content(self, name: bytes, limit: int = MAX_COMPARED_SIZE) -> bytes | None:
         """Return a file's content in the copy, or None if it is larger than `limit` or unavailable."""
         return self.contents.of(join(self.rules.root, name), self.steps[name].node, limit)
 
@@ -102,7 +102,7 @@ class Recipe:
         step = self.steps.get(name)
         if step is None or step.how != TOOL_FILE:
             return ""
-        return text_from(self.content(name) or b"")
+        return decode_manifest(self.content(name) or b"")
 
     def original(self, name: bytes) -> bytes | None:
         """Return upstream's content for a file that differs from it.
@@ -131,4 +131,4 @@ class Recipe:
 
 def files_at(release: Release, place: bytes) -> Listing:
     """Return the release's files below `place`, without the entries that an archive has for its directories."""
-    return {name: node for name, node in below(release.files, place).items() if not name.endswith(b"/")}
+    return {name: node for name, node in sublisting(release.files, place).items() if not name.endswith(b"/")}

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 from ...core import limits
 from ...core.names import display, join
-from ...ecosystem_base.model import Unreadable
+from ...ecosystem_base.model import ManifestError
 from ...project.contents import Contents
-from .series import SeriesEntry, is_series, parse_series
+from .quilt_series import SeriesEntry, is_series, parse_series
 from .unified_diff import (
     MAX_SHOWN_PATH_LENGTH,
     NO_FILE,
@@ -101,7 +101,7 @@ class _PatchReader:
     def list_directory(self, directory: bytes) -> list[bytes]:
         """Return the paths of a directory's files. The list is empty if the path is not a directory."""
         names = self._contents.children(directory)
-        with limits.naming(directory, _LIMIT_REMEDY):
+        with limits.report_limits_for(directory, _LIMIT_REMEDY):
             self._file_budget.spend(len(names))
         return [join(directory, name) for name in names]
 
@@ -112,7 +112,7 @@ class _PatchReader:
         data = self._contents.at(path)
         if data is None:
             return None
-        with limits.naming(path, _LIMIT_REMEDY):
+        with limits.report_limits_for(path, _LIMIT_REMEDY):
             if is_series(path):
                 limits.LIST_SIZE.check(len(data))
             self._content_budget.spend(data)
@@ -132,9 +132,9 @@ class _PatchReader:
     def read_series(self, series: bytes) -> list[PatchFile]:
         """Read the patches that a series lists. The series itself must have been read already."""
         try:
-            with limits.naming(series, _LIMIT_REMEDY):
+            with limits.report_limits_for(series, _LIMIT_REMEDY):
                 entries = parse_series(self.texts[series])
-        except Unreadable as error:
+        except ManifestError as error:
             return [PatchFile(series, problem=f"{error.problem}; save it as UTF-8")]
         return [self._read_series_entry(series, entry) for entry in entries]
 

@@ -12,15 +12,15 @@ from typing import NamedTuple
 
 from ...core.names import join
 from ...ecosystem_base.releases import Release
-from ...lockfile.copies import Copy, owners_in
+from ...lockfile.copies import Copy, owner_finder_for
 from ...lockfile.model import PathEntry
 from .building import Build
 from .differences import Differences
-from .inferring import Known, Recipes
+from .inferring import RecipeHints, Recipes
 from .model import Recipe
 
 
-class Rebuilt(NamedTuple):
+class RebuildResult(NamedTuple):
     """The result of comparing a copy with a build of its earlier recipe."""
 
     build: Build
@@ -39,7 +39,9 @@ class Rebuilt(NamedTuple):
         return old_names
 
 
-def rebuild(earlier: Recipe, old: Copy, release: Release, copy: Copy, entry: PathEntry, recipes: Recipes) -> Rebuilt:
+def rebuild(
+    earlier: Recipe, old: Copy, release: Release, copy: Copy, entry: PathEntry, recipes: Recipes
+) -> RebuildResult:
     """Build `earlier`, the recipe of `old`, on `release`, and compare the result with `copy`.
 
     `entry` is the lock entry that contains `copy`, and `recipes` reads the revision that `copy` is in.
@@ -48,12 +50,12 @@ def rebuild(earlier: Recipe, old: Copy, release: Release, copy: Copy, entry: Pat
     if old.has_single_root != copy.has_single_root:
         earlier = _with_new_root(earlier, old, copy)
     build = Build(earlier, release)
-    current = recipes.infer(copy, entry, release, Known(earlier.rules.declared, build.place, build.sources))
+    current = recipes.infer(copy, entry, release, RecipeHints(earlier.rules.declared, build.place, build.sources))
 
     # The recipe may also have files that the lock excludes. They are compared only if the build has them.
     locked_files = copy.files or {}
     compared = {name: node for name, node in current.files.items() if name in locked_files or name in build.files}
-    return Rebuilt(build, current, Differences(build, current, compared))
+    return RebuildResult(build, current, Differences(build, current, compared))
 
 
 def _without_reassigned_files(recipe: Recipe, old: Copy, copy: Copy, entry: PathEntry) -> Recipe:
@@ -74,7 +76,7 @@ def _without_reassigned_files(recipe: Recipe, old: Copy, copy: Copy, entry: Path
     if not no_longer_owned:
         return recipe
 
-    owner_of = owners_in(entry)
+    owner_of = owner_finder_for(entry)
     reassigned = {name for name, path in no_longer_owned.items() if owner_of(path) not in (None, copy.key)}
     return replace(recipe, steps={name: step for name, step in recipe.steps.items() if name not in reassigned})
 

@@ -19,7 +19,7 @@ from functools import cache, partial
 from typing import NamedTuple
 
 from ...core.causes import to_lf
-from ...core.listing import Listing, below
+from ...core.listing import Listing, sublisting
 from ...core.names import is_within, join
 from ...ecosystem_base.ecosystem import behavior_of, behaviors
 from ...ecosystem_base.model import Directory
@@ -33,14 +33,14 @@ from .substitutions import apply_substitutions
 from .unified_diff import FilePatch
 
 
-class Declared(NamedTuple):
+class DeclaredRules(NamedTuple):
     """The rules that `add --patches` and `add --namespace` record in the lock."""
 
     patches: tuple[bytes, ...] = ()
     namespace: str | None = None
 
     @classmethod
-    def of(cls, proof: Proof | None) -> Declared:
+    def of(cls, proof: Proof | None) -> DeclaredRules:
         return cls(proof.patches, proof.namespace) if proof else cls()
 
 
@@ -55,7 +55,7 @@ class Rules(NamedTuple):
     """The rules of one copy."""
 
     root: bytes  # the copy's path from the lock's directory
-    declared: Declared
+    declared: DeclaredRules
     namespace: Namespace | None = None
     is_namespace_declared: bool = False  # if not, the namespace is only assumed to be the package that the copy is in
     are_siblings_locked: bool = False  # the namespace's other modules are in the same lock entry
@@ -193,7 +193,7 @@ class RuleReader:
         """Return the content of each patch and series file at `location`, by path."""
         return self._patch_set(location).texts
 
-    def read(self, copy: Copy, entry: PathEntry, declared: Declared) -> Rules:
+    def read(self, copy: Copy, entry: PathEntry, declared: DeclaredRules) -> Rules:
         """Return the rules of a copy, combining what the lock declares with the vendoring tool's configuration."""
         settings = self.settings(copy.entry)
         patch_files = self._collect_patch_files(declared.patches, settings.patches)
@@ -245,7 +245,7 @@ class RuleReader:
             locked_files: Listing = {}
             if is_within(import_root, copy.entry):
                 path_in_entry = import_root.removeprefix(copy.entry).lstrip(b"/")
-                locked_files = below(entry.files or {}, path_in_entry)
+                locked_files = sublisting(entry.files or {}, path_in_entry)
             self._namespaces[key] = namespace_of(self._contents, import_root, name, locked_files)
         return self._namespaces[key]
 

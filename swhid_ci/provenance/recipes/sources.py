@@ -15,8 +15,8 @@ from ...core.file_names import is_licence_file
 from ...core.listing import EMPTY_BLOB, REGULAR, Listing, Node, id_of, mode_of
 from ...core.names import join
 from ...ecosystem_base.releases import Release
-from .file_names import FileNames
-from .placement import candidate_sources, most_similar
+from .matching import candidate_sources, most_similar
+from .name_index import FileNames
 
 Sources = dict[bytes, bytes]  # a name in the copy → a path in the release
 

@@ -23,7 +23,7 @@ from typing import NamedTuple
 
 from ...core import limits
 from ...core.causes import to_lf
-from ...core.names import LONGEST_PATH, git_unquote
+from ...core.names import MAX_PATH_LENGTH, git_unquote
 
 PATCH_EXTENSIONS = (b".patch", b".diff")
 NO_FILE = b"/dev/null"  # the old path of a created file, and the new path of a removed file
@@ -32,7 +32,7 @@ MAX_SHOWN_PATH_LENGTH = 200  # for a path from a patch that is quoted in a messa
 # In `@@ -10,2 +12,3 @@`, captures the old start (10), the old length (2) and the new length (3). Lengths are optional.
 _HUNK_HEADER = re.compile(rb"@@ -(\d{1,9})(?:,(\d{1,9}))? \+\d+(?:,(\d{1,9}))? @@")
 _BLOCK_SIZE = 256  # lines are counted in blocks of this many bytes
-_MAX_HEADER_LENGTH = 4 * LONGEST_PATH + 2  # git may quote a path, and write each byte as four characters
+_MAX_HEADER_LENGTH = 4 * MAX_PATH_LENGTH + 2  # git may quote a path, and write each byte as four characters
 _LIMIT_REMEDY = "regenerate the patch against this release, so that its line numbers are correct"
 
 
@@ -98,7 +98,7 @@ class FilePatch(NamedTuple):
         """Return the patched content, or None if the patch does not apply."""
         if self.is_creation and data:
             return None
-        with limits.naming(b"the patch for " + self.path[:MAX_SHOWN_PATH_LENGTH], _LIMIT_REMEDY):
+        with limits.report_limits_for(b"the patch for " + self.path[:MAX_SHOWN_PATH_LENGTH], _LIMIT_REMEDY):
             result = _apply_hunks(self._hunks_for(data), data)
         if isinstance(result, int):
             return None

@@ -8,18 +8,18 @@ from functools import cache, partial
 from typing import NamedTuple
 
 from ...core.names import ancestors, display, to_text
-from ...core.urls import project_at
+from ...core.urls import repository_name_in_url
 from ...detection import catalogue, file_types
-from ...detection.name_parsing import is_like
+from ...detection.name_parsing import is_similar_name
 from ...ecosystem_base.origins import Origin
 from ...ecosystem_base.releases import Fetched, Unreachable
-from ...errors import SwhidError, unless_error
+from ...errors import SwhidError, raise_if_error
 from ...lockfile.copies import Copy
-from ...progress import meter
+from ...progress import progress_bar
 from ...project.contents import Contents
-from ..upstreams.fetching import fetch_all, registry_of
+from ..upstreams.fetching import fetch_all, registry_key
 from ..upstreams.git.timeline import Timeline
-from ..upstreams.processes import several_at_a_time
+from ..upstreams.processes import download_pool
 from .copy_files import CopyFile, files_of
 from .git_search import trace_in_history
 from .model import Clues, Outcome, Refuted, Traced
@@ -46,7 +46,7 @@ def run_queries(queries: Sequence[Query], contents: Contents, fetched: Fetched, 
         indexes_by_origin[query.origin].append(index)
 
     answers: dict[int, Answer] = {}
-    with meter("library", len(queries), "tracing") as advance:
+    with progress_bar("library", len(queries), "tracing") as advance:
         _prefetch_claimed_versions(queries, fetched, scratch)
         registries = _Registries(fetched, scratch)
 
@@ -56,7 +56,7 @@ def run_queries(queries: Sequence[Query], contents: Contents, fetched: Fetched, 
                 answers[index] = _run_query(queries[index], search, contents)
                 advance(1)
 
-        with several_at_a_time() as executor:
+        with download_pool() as executor:
             list(executor.map(search_origin, indexes_by_origin))
     return [answers[index] for index in range(len(queries))]
 
@@ -81,12 +81,12 @@ class _Registries:
         self._fetched = fetched
         self._scratch = scratch
         self._outages = {
-            registry_of(request.origin): error for request, error in fetched.items() if isinstance(error, Unreachable)
+            registry_key(request.origin): error for request, error in fetched.items() if isinstance(error, Unreachable)
         }
 
     def search(self, package: Origin, files: list[CopyFile], clues: Clues) -> Outcome:
         """Search a package's releases, or raise the error with which its registry failed before."""
-        registry = registry_of(package)
+        registry = registry_key(package)
         if registry in self._outages:
             raise self._outages[registry]
         try:
@@ -107,7 +107,7 @@ def _git_searcher(origin: Origin, scratch: str) -> _SearchFunction:
             return error
 
     def search(files: list[CopyFile], clues: Clues) -> Outcome:
-        return trace_in_history(unless_error(load_timeline()), files, clues)
+        return trace_in_history(raise_if_error(load_timeline()), files, clues)
 
     return search
 
@@ -132,7 +132,7 @@ def _refute_if_bundled(traced: Traced, library: str) -> Outcome:
         return traced
     if url.startswith("pkg:"):
         url = url.rpartition("@")[0]
-    has_library_name = is_like(project_at(url), library)
+    has_library_name = is_similar_name(repository_name_in_url(url), library)
 
     directories = Counter(_bundling_directory(path, library, has_library_name) for path in traced.sources.values())
     directory, file_count = directories.most_common(1)[0]
@@ -153,6 +153,6 @@ def _bundling_directory(path: bytes, library: str, origin_has_library_name: bool
             return directory
         parent, _, name = directory.rpartition(b"/")
         # A monorepo keeps its own libraries in `packages/NAME`.
-        if is_like(to_text(name), library) and not parent.endswith(b"packages"):
+        if is_similar_name(to_text(name), library) and not parent.endswith(b"packages"):
             return directory
     return None

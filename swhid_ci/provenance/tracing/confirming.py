@@ -18,13 +18,13 @@ from ...core.versions import parse_version
 from ...detection.file_types import is_library_code
 from ...detection.known_upstreams import release_unit
 from ...detection.naming import version_in_source
-from ...ecosystem_base.origins import Origin, origin_in_lock
+from ...ecosystem_base.origins import Origin, parse_locked_origin
 from ...ecosystem_base.releases import Fetched, Release, ReleaseRequest
 from ...entries.paths.bump_detection import Edit, may_be_another_release
 from ...errors import SwhidError
+from ...lockfile.base_release import is_in_git, ref_of_base, version_of_base
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity, Proof
-from ...lockfile.release_fields import is_in_git, ref_of_base, version_of_base
 from ...lockfile.release_kinds import REGISTRY
 from ...project.contents import Contents
 from .basis import TIE, UNLIKE, Doubt
@@ -161,7 +161,7 @@ def _without_version(origin: Origin, contents: Contents) -> Origin:
     if not origin.is_package:
         return origin
     purl = Purl.parse(origin.public)._replace(version=None)
-    return origin_in_lock(str(purl), contents.project.root)
+    return parse_locked_origin(str(purl), contents.project.root)
 
 
 def _modified_sources(copy: Copy) -> list[bytes]:

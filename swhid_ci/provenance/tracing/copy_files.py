@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterable
 from copy import copy as shallow_copy
 from functools import cached_property, partial
 
-from ...core.causes import LARGEST_EXPLAINED, to_crlf, to_lf
+from ...core.causes import MAX_COMPARED_SIZE, to_crlf, to_lf
 from ...core.ecosystems import is_tool_file
 from ...core.file_names import is_licence_file
 from ...core.lfs import Pointer
@@ -33,7 +33,7 @@ class CopyFile:
         data = read() or b""
         self.size = len(data)
         self.pointer = Pointer.parse(data)  # set if the file is in Git LFS and its content is not available
-        self.is_text = 0 < self.size <= LARGEST_EXPLAINED and b"\0" not in data and self.pointer is None
+        self.is_text = 0 < self.size <= MAX_COMPARED_SIZE and b"\0" not in data and self.pointer is None
         self._split_by_statement = self.is_text and has_statements(data)
         self._renaming = Renaming()
         variant_ids = {hash_object(b"blob", variant) for variant in self._variants(data)}

@@ -13,7 +13,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from ...core.names import to_bytes, to_text
 from ...core.versions import split_name
 from ...detection.file_types import is_c
-from ..recipes.file_names import FileNames
+from ..recipes.name_index import FileNames
 from .copy_files import CopyFile
 
 Counterparts = Mapping[CopyFile, list[bytes]]  # the upstream paths for each file, with the likeliest first

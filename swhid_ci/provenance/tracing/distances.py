@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from ...core.lfs import Pointer
 from ...core.normalising import Renaming, Text, identifiers_in
-from ..recipes.placement import Overlap, may_be_edited_from
+from ..recipes.matching import Overlap, may_be_edited_from
 from .copy_files import CopyFile
 from .counterparts import MAX_FILES_IN_SMALL_COPY, Counterparts
 from .model import Candidate, Releases, Tree, UpstreamFile

@@ -10,13 +10,13 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property, partial
 
-from ...core.causes import LARGEST_EXPLAINED
+from ...core.causes import MAX_COMPARED_SIZE
 from ...core.names import is_within
 from ...core.versions import Version, is_commit_id
-from ...progress import meter
+from ...progress import progress_bar
 from ..upstreams.git.last_release import last_release_in
 from ..upstreams.git.timeline import NO_FILE, Timeline
-from ..upstreams.git.upstream import FromHistory
+from ..upstreams.git.upstream import HistoricalRelease
 from .copy_files import CopyFile
 from .counterparts import MAX_FILES_IN_SMALL_COPY, find_counterparts
 from .distances import Comparer, Distances
@@ -145,7 +145,7 @@ class _GitSearch:
         return self._commit_at(len(self._timeline.commits) - 1)
 
     def resolve(self, ref: str) -> list[Candidate]:
-        position = self._timeline.place_of(ref)
+        position = self._timeline.position_of(ref)
         if position is None:  # git has no such ref, but it may be the version of a tag, as 1.2 is of v1.2
             return [tag for tag in self._tags if tag.version and not tag.version.series and tag.version.matches(ref)]
         tags = self._tags_at(position)
@@ -194,18 +194,18 @@ class _GitSearch:
     def read(self, files: Sequence[UpstreamFile]) -> Iterator[tuple[UpstreamFile, bytes]]:
         remote = self._timeline.remote
         remote.fetch_blobs({file.id for file in files})
-        with remote.repository.objects() as read_object, meter("file", len(files), "comparing") as advance:
+        with remote.repository.objects() as read_object, progress_bar("file", len(files), "comparing") as advance:
             for file in files:
                 advance(1)
-                blob = read_object(file.id, LARGEST_EXPLAINED)
+                blob = read_object(file.id, MAX_COMPARED_SIZE)
                 if blob:
                     yield file, blob.body
 
-    def release(self, candidate: Candidate) -> FromHistory:
+    def release(self, candidate: Candidate) -> HistoricalRelease:
         last_release = None if candidate.version else self.last_release(candidate)
         after = last_release.name if last_release else None
         commit_id = self._timeline.commits[candidate.position].id
-        return FromHistory(self._timeline.remote, candidate.ref, commit_id, after)
+        return HistoricalRelease(self._timeline.remote, candidate.ref, commit_id, after)
 
     def last_release(self, candidate: Candidate) -> Version | None:
         if candidate.version:

@@ -16,7 +16,7 @@ from ...core.versions import Version, parse_package_version, parse_version, vers
 from ...ecosystem_base.ecosystem import ecosystem_at
 from ...ecosystem_base.origins import Origin
 from ...ecosystem_base.releases import Fetched, NoSuchPackage, Release, ReleaseRequest, Unreachable
-from ...errors import SwhidError, unless_error
+from ...errors import SwhidError, raise_if_error
 from ...lockfile.release_kinds import REGISTRY
 from ..upstreams.fetching import fetch_all
 from .copy_files import CopyFile
@@ -207,7 +207,7 @@ class _RegistrySearch:
                 yield files_by_path[path], data
 
     def release(self, candidate: Candidate) -> Release:
-        return unless_error(self._fetched[self._request(candidate)])
+        return raise_if_error(self._fetched[self._request(candidate)])
 
     def last_release(self, candidate: Candidate) -> Version | None:
         return candidate.version

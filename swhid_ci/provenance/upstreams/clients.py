@@ -11,12 +11,12 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ...core.causes import LARGEST_EXPLAINED
+from ...core.causes import MAX_COMPARED_SIZE
 from ...core.listing import Listing, swhid_of
 from ...core.names import display, escape_controls, to_text
 from ...core.purls import Purl
-from ...ecosystem_base.model import Unreadable, json_table
-from ...ecosystem_base.origins import origin_in_lock
+from ...ecosystem_base.model import ManifestError, json_table
+from ...ecosystem_base.origins import parse_locked_origin
 from ...ecosystem_base.releases import Fetched, NoClient, Release, ReleaseRequest, Unreachable
 from ...errors import SwhidError
 from ...files.archives import archive_listing, executables_in_zip
@@ -72,7 +72,7 @@ class PackageRelease:
         files = {path: members[member] for path, member in names.items()}
         return cls(purl, files, names, archive)
 
-    def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> Mapping[bytes, bytes]:
+    def contents(self, paths: set[bytes], limit: int = MAX_COMPARED_SIZE) -> Mapping[bytes, bytes]:
         """Return the content of these files, omitting any that is larger than `limit`."""
         members = {path: self._names[path] for path in paths}
         is_directory = os.path.isdir(self._location)
@@ -125,7 +125,7 @@ def plain_purl(request: ReleaseRequest, name: str, version: str) -> Purl:
 def any_version_of(request: ReleaseRequest) -> ReleaseRequest:
     """Return a request for the same package from the same registry, without a version."""
     package = str(Purl.parse(request.origin.public)._replace(version=None))
-    return ReleaseRequest(origin_in_lock(package, b""), request.kind, source=request.source)
+    return ReleaseRequest(parse_locked_origin(package, b""), request.kind, source=request.source)
 
 
 def require_client(name: str, request: ReleaseRequest) -> str:
@@ -147,11 +147,11 @@ def optional_client(name: str, request: ReleaseRequest) -> str:
     return require_client(name, request)
 
 
-def table_in(output: str) -> dict[str, Any]:
+def parse_json_output(output: str) -> dict[str, Any]:
     """Parse a client's output as a JSON object. Return an empty dictionary if it is anything else."""
     try:
         return json_table(output)
-    except Unreadable:
+    except ManifestError:
         return {}
 
 
@@ -183,7 +183,7 @@ def cannot_fetch(name: str, request: ReleaseRequest, output: str, remedy: str = 
     )
 
 
-def unreachable(name: str, output: str) -> Unreachable:
+def unreachable_error(name: str, output: str) -> Unreachable:
     """Return the error for a registry that did not answer the client called `name`."""
     return Unreachable(
         f"{name} cannot reach its registry ({_summarise_failure(output)}); check the network and {name}'s configuration"

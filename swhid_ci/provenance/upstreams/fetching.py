@@ -21,16 +21,16 @@ from ...core.urls import ARCHIVE_NAME
 from ...ecosystem_base.ecosystem import ecosystem_at
 from ...ecosystem_base.origins import Origin
 from ...ecosystem_base.releases import Fetched, Release, ReleaseRequest, Unreachable
-from ...errors import SwhidError, unless_error
+from ...errors import SwhidError, raise_if_error
 from ...lockfile.release_kinds import ARCHIVE, GIT_REF, REGISTRY
-from ...progress import meter
+from ...progress import progress_bar
 from .file_upstream import FileUpstream
 from .git.upstream import GitUpstream
-from .processes import several_at_a_time
+from .processes import download_pool
 
 
 @contextmanager
-def scratch_folder() -> Iterator[str]:
+def scratch_directory() -> Iterator[str]:
     """Provide a temporary directory for downloads, and delete it afterwards."""
     with tempfile.TemporaryDirectory(prefix="swhid-ci-", ignore_cleanup_errors=True) as scratch:
         yield scratch
@@ -38,7 +38,7 @@ def scratch_folder() -> Iterator[str]:
 
 def fetch(request: ReleaseRequest, scratch: str) -> Release:
     """Fetch one release, and raise an error if that fails."""
-    return unless_error(fetch_all([request], scratch)[request])
+    return raise_if_error(fetch_all([request], scratch)[request])
 
 
 def fetch_all(requests: Iterable[ReleaseRequest], scratch: str) -> Fetched:
@@ -46,7 +46,7 @@ def fetch_all(requests: Iterable[ReleaseRequest], scratch: str) -> Fetched:
     unique_requests = list(dict.fromkeys(requests))
     fetched = Fetched()
     outages: dict[str, Unreachable] = {}
-    with meter("release", len(unique_requests), "fetching") as advance, several_at_a_time() as executor:
+    with progress_bar("release", len(unique_requests), "fetching") as advance, download_pool() as executor:
 
         def attempt(batch: list[ReleaseRequest]) -> list[ReleaseRequest]:
             """Fetch a batch, and return the requests that should be retried separately."""
@@ -71,7 +71,7 @@ def _try_batch(batch: list[ReleaseRequest], scratch: str, outages: dict[str, Unr
     `outages` collects the registries that did not answer. They are not contacted again, because waiting for a timeout
     for each package could take hours.
     """
-    registry, *other_registries = {registry_of(request.origin) for request in batch}
+    registry, *other_registries = {registry_key(request.origin) for request in batch}
     if registry in outages and not other_registries:
         return dict.fromkeys(batch, outages[registry])
     try:
@@ -82,7 +82,7 @@ def _try_batch(batch: list[ReleaseRequest], scratch: str, outages: dict[str, Unr
         return dict.fromkeys(batch, error)
 
 
-def registry_of(package: Origin) -> str:
+def registry_key(package: Origin) -> str:
     """Return a key that is the same for packages from the same registry, such as `pkg:pypi`.
 
     An npm scope may have its own registry, so it has its own key, such as `pkg:npm/%40babel`.
@@ -128,7 +128,7 @@ def _fetch_batch(batch: list[ReleaseRequest], scratch: str) -> Fetched:
     return ecosystem_at(first.origin.public).fetch(batch, scratch)
 
 
-def fetch_address(origin: Origin, ref: str | None, scratch: str, copy_path: bytes, is_file: bool) -> Release:
+def fetch_url_or_path(origin: Origin, ref: str | None, scratch: str, copy_path: bytes, is_file: bool) -> Release:
     """Fetch a URL or path that the user gave, which may be a git repository, an archive or a plain file.
 
     `copy_path` is where the vendored copy is, and `is_file` is whether the copy is a single file.

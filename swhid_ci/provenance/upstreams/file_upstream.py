@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable, Mapping
 from functools import partial
 
-from ...core.causes import LARGEST_EXPLAINED
+from ...core.causes import MAX_COMPARED_SIZE
 from ...core.listing import FILE, Listing, node, swhid_of
 from ...ecosystem_base.origins import Origin
 from ...files.archives import archive_listing, executables_in_zip, looks_like_archive
@@ -55,14 +55,14 @@ class FileUpstream:
         several times.
         """
         room = _MAX_SPOOLED_BYTES - self._spool.size
-        return self._spool.store_chunks(path, chunks, min(LARGEST_EXPLAINED, room))
+        return self._spool.store_chunks(path, chunks, min(MAX_COMPARED_SIZE, room))
 
-    def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> Mapping[bytes, bytes]:
+    def contents(self, paths: set[bytes], limit: int = MAX_COMPARED_SIZE) -> Mapping[bytes, bytes]:
         """Return the content of these files, omitting any that is larger than `limit`."""
         if self.kind != ARCHIVE:
             data = read_small(os.fsencode(self._path), limit)
             return {} if data is None else {b"": data}
-        if limit >= LARGEST_EXPLAINED and all(path in self._spool for path in paths):
+        if limit >= MAX_COMPARED_SIZE and all(path in self._spool for path in paths):
             return self._spool.only(paths)
         return archive_contents(self._path, paths, limit)
 

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from functools import partial
 
 from ...core.purls import Purl
-from ...core.urls import project_at
+from ...core.urls import repository_name_in_url
 from ...core.versions import Version, parse_package_version, parse_version, version_order
 from ...ecosystem_base.origins import Origin
 from .git.queries import tags_of
@@ -32,7 +32,7 @@ def later_versions(current: Purl, versions: Iterable[str]) -> list[Version]:
 
 def later_tags(origin: Origin, current_tag: str, scratch: str) -> list[Version]:
     """Return one tag for each release that follows the current tag, oldest first."""
-    project = project_at(origin.public)
+    project = repository_name_in_url(origin.public)
     current = parse_version(current_tag, project)
     if current is None:
         return []

@@ -75,7 +75,7 @@ def _kill(process: subprocess.Popen[bytes]) -> None:
 
 
 @contextmanager
-def several_at_a_time() -> Iterator[ThreadPoolExecutor]:
+def download_pool() -> Iterator[ThreadPoolExecutor]:
     """Provide a thread pool for parallel downloads, and kill the running programs on Ctrl-C.
 
     The terminal's signal does not reach the programs, because each runs in its own session.

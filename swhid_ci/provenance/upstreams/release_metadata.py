@@ -15,7 +15,7 @@ from ...core.purls import Purl
 from ...core.urls import project_and_version, split_download
 from ...core.versions import is_commit_id, is_same_version, parse_version, tag_in
 from ...ecosystem_base.ecosystem import behavior_at, ecosystems
-from ...ecosystem_base.releases import Release, top_folder
+from ...ecosystem_base.releases import Release, archive_top_directory
 from ...errors import SwhidError
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity, Lock
@@ -45,7 +45,7 @@ def version_of(release: Release) -> str | None:
     return version
 
 
-def version_in(release: Release) -> str | None:
+def declared_version(release: Release) -> str | None:
     """Return a release's version, preferring what an archive itself declares to what its URL suggests.
 
     For an archive, that is the version in its manifest, or else in the name of its top directory.
@@ -55,11 +55,11 @@ def version_in(release: Release) -> str | None:
     package = package_in(release)
     if package and package.version:
         return package.version
-    directory_version = split_download(to_text(top_folder(release))).version
+    directory_version = split_download(to_text(archive_top_directory(release))).version
     return directory_version or split_download(release.origin).version
 
 
-def enriched(identity: Identity, release: Release) -> Identity:
+def with_release_metadata(identity: Identity, release: Release) -> Identity:
     """Fill in a missing licence and supplier from the release."""
     if identity.version is None or (identity.license and identity.supplier):
         return identity
@@ -75,14 +75,14 @@ def identity_of_package(purl: Purl) -> Identity:
     return Identity(name, purl.version, str(purl), by_hand=("purl",))
 
 
-def identity_after(copy: Copy, release: Release, lock: Lock) -> Identity:
+def identity_from_release(copy: Copy, release: Release, lock: Lock) -> Identity:
     """Return a copy's identity, now that it is known to come from this release.
 
     The old version is replaced or removed, because it must not remain in the SBOM.
     """
     identity = copy.identity
     if identity.version and identity.has_manifest:
-        return enriched(_reconcile_with_manifest(identity, release), release)
+        return with_release_metadata(_reconcile_with_manifest(identity, release), release)
 
     commit = getattr(release, "commit", None)
     if commit and identity.commit and identity.version == identity.commit:
@@ -94,7 +94,7 @@ def identity_after(copy: Copy, release: Release, lock: Lock) -> Identity:
     if not is_wheel_in_oldest_format:
         purl = _purl_of(release)
         if purl:
-            return enriched(_with_purl(identity, Purl.parse(purl)), release)
+            return with_release_metadata(_with_purl(identity, Purl.parse(purl)), release)
     return _with_version(identity, version_of(release))
 
 
@@ -124,7 +124,7 @@ def _reconcile_with_manifest(identity: Identity, release: Release) -> Identity:
 
 
 def _with_version(identity: Identity, version: str | None) -> Identity:
-    """Return the identity with this version in its package URL. Without a package URL, only drop an outdated version."""
+    """Return the identity with this version in its package URL. If it has none, only drop an outdated version."""
     if not version:
         return identity
     if not identity.purl:
@@ -138,7 +138,7 @@ def _with_version(identity: Identity, version: str | None) -> Identity:
     return _with_purl(identity, Purl.parse(identity.purl)._replace(version=version))
 
 
-def misnaming(identity: Identity, release: Release, is_strict: bool, tags: Sequence[str] = ()) -> str | None:
+def identity_mismatch(identity: Identity, release: Release, is_strict: bool, tags: Sequence[str] = ()) -> str | None:
     """Return a message if a library's name or version in the lock differs from the release that proves it.
 
     A registry's package has exactly one name and version. Any other release may also be known by one of `tags`. Unless
@@ -183,7 +183,7 @@ def _versions_to_check(identity: Identity, release: Release, is_strict: bool) ->
     versions = {version for version in (identity.version, identity.commit, purl_version) if version}
     if is_strict:
         return versions
-    if parse_version(version_in(release) or "") is None:
+    if parse_version(declared_version(release) or "") is None:
         return set()
     return {version for version in versions if parse_version(version)}
 
@@ -192,5 +192,5 @@ def _is_version_of(version: str, release: Release, tags: Sequence[str]) -> bool:
     """Return whether a version or commit id refers to this release."""
     if is_commit_id(version):
         return version in (getattr(release, "commit", None), version_of(release))
-    release_versions = [version_of(release), version_in(release), *tags]
+    release_versions = [version_of(release), declared_version(release), *tags]
     return any(is_same_version(version, candidate) for candidate in release_versions if candidate)

@@ -191,7 +191,7 @@ def _seconds_to_reset(headers: Message) -> float | None:
     return max(int(timestamp) - time.time(), 0) + 0.5
 
 
-def with_holdings(results: list[Result], lock: Selection, archive: Archive, required: bool) -> list[Result]:
+def with_archive_status(results: list[Result], lock: Selection, archive: Archive, required: bool) -> list[Result]:
     """Return a result for each selected entry that also reports which of its SWHIDs are archived.
 
     If `required`, a path or repository fails unless all of its SWHIDs are archived.

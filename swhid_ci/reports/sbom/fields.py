@@ -16,7 +16,7 @@ from ...core.listing import Listing, core_of, swhid_of
 from ...core.names import display
 from ...core.purls import Purl
 from ...core.urls import without_credentials
-from ...ecosystem_base.encoded_names import decoded
+from ...ecosystem_base.encoded_names import decode_name
 from ...ecosystem_base.licences import spdx_expression
 from ...lockfile.copies import Copy
 from ...lockfile.model import PATCHED, PRUNED, Proof
@@ -57,7 +57,7 @@ def licence_of(item: Item) -> str | None:
 
 def supplier_of(item: Item) -> str | None:
     """Return the library's supplier on one line. An older lock has it still encoded as in the package's manifest."""
-    words = decoded(item.identity.supplier or "").split()
+    words = decode_name(item.identity.supplier or "").split()
     return " ".join(words) or None
 
 

@@ -12,7 +12,7 @@ import re
 from typing import Any
 
 from ...core.purls import Purl
-from ...lockfile.release_fields import version_of_base
+from ...lockfile.base_release import version_of_base
 from ...operations.inventory import Item
 from ...operations.known_versions import plain_release
 from .fields import ProjectInfo, commit_of

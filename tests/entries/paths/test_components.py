@@ -201,5 +201,5 @@ def test_a_missing_entry(vendored):
 def test_the_hook_imports_none_of_what_proofs_need(vendored, edit):
     probe = "import sys, swhid_ci.cli as cli; cli.main(['verify', '--staged']); print(*sys.modules)"
     modules = vendored.commit(edit).run(sys.executable, "-c", probe).out.splitlines()[-1].split()
-    assert "swhid_ci.ecosystem_base.stanzas" in modules
+    assert "swhid_ci.ecosystem_base.shared_manifests" in modules
     assert not {"packaging", "packageurl", "identify", "git", "tomllib", "swhid_ci.provenance.upstreams"} & set(modules)

@@ -4,8 +4,8 @@ import random
 import tracemalloc
 from difflib import get_close_matches
 
-from swhid_ci.provenance.recipes.file_names import FileNames
-from swhid_ci.provenance.recipes.placement import candidate_sources, similarity
+from swhid_ci.provenance.recipes.matching import candidate_sources, similarity
+from swhid_ci.provenance.recipes.name_index import FileNames
 
 
 def test_like_names_are_those_that_difflib_finds():
@@ -25,7 +25,7 @@ def test_the_search_for_like_names_ends_and_exact_names_are_still_found(monkeypa
         compared.append(len(possible))
         return possible[:most]
 
-    monkeypatch.setattr("swhid_ci.provenance.recipes.file_names.get_close_matches", counting)
+    monkeypatch.setattr("swhid_ci.provenance.recipes.name_index.get_close_matches", counting)
     index = FileNames(b"src/their_module_%04d.py" % number for number in range(4000))
     found = [candidate_sources(b"our_their_module_%04d.py" % number, index) for number in range(5000)]
     assert found[0]

@@ -5,7 +5,7 @@ from registries import Npm, publish_module, tarball
 from support import Folder, needs, serving
 
 from swhid_ci.ecosystem_base.ecosystem import ecosystem_at
-from swhid_ci.ecosystem_base.origins import origin_in_lock
+from swhid_ci.ecosystem_base.origins import parse_locked_origin
 from swhid_ci.ecosystem_base.releases import NoSuchPackage, NotPublic, ReleaseRequest
 from swhid_ci.errors import SwhidError
 from swhid_ci.lockfile.release_kinds import REGISTRY
@@ -16,7 +16,7 @@ pytestmark = pytest.mark.installs
 @pytest.fixture
 def versions(tmp_path):
     def of(purl, **more):
-        wanted = ReleaseRequest(origin_in_lock(purl, b""), REGISTRY, **more)
+        wanted = ReleaseRequest(parse_locked_origin(purl, b""), REGISTRY, **more)
         return sorted(ecosystem_at(purl).versions(wanted, str(tmp_path)))
 
     return of

@@ -12,7 +12,7 @@ from collections.abc import Collection
 from ....core.names import display
 from ....errors import SwhidError
 from ....files.disk import relative_to, shown_path
-from ....files.programs import is_private_to_a_hook
+from ....files.programs import is_hook_environment
 from ....lockfile.model import Lock
 from .installed import distributions_in
 from .sites import Environment, installation_root, open_environment, venv_settings
@@ -52,7 +52,7 @@ def find_environment(
 def _active_prefix(lock_directory: bytes, expected_names: Collection[str]) -> str | None:
     """Return the root directory of the virtual or conda environment that the user has activated."""
     venv = os.environ.get("VIRTUAL_ENV")
-    if venv and is_private_to_a_hook(venv):
+    if venv and is_hook_environment(venv):
         venv = _venv_active_before_hook(lock_directory, expected_names)
     if venv and os.path.isdir(venv):
         return venv
@@ -91,7 +91,7 @@ def _venv_active_before_hook(lock_directory: bytes, expected_names: Collection[s
 def _first_user_venv_on_path() -> str | None:
     for directory in os.get_exec_path():
         root = installation_root(directory)
-        if venv_settings(root) and not is_private_to_a_hook(root):
+        if venv_settings(root) and not is_hook_environment(root):
             return root
     return None
 
@@ -102,7 +102,7 @@ def expected_package_names(lock: Lock) -> list[str]:
     return required or list(lock.packages)
 
 
-def which_was_read(environment: Environment) -> str:
+def describe_environment(environment: Environment) -> str:
     """Return the sentence that tells the user which environment was used."""
     prefix = display(shown_path(environment.prefix))
     if environment.overrides_project_venv:

@@ -22,10 +22,10 @@ from ....core.listing import FILE, SPECIAL_NODE, Change, Listing, id_of, node
 from ....core.names import normalise_package_name, to_bytes, to_text
 from ....core.urls import without_credentials
 from ....ecosystem_base.bounds import check_size, record_reader
-from ....ecosystem_base.model import Unreadable, field, is_encodable, json_table
+from ....ecosystem_base.model import ManifestError, field, is_encodable, json_table
 from ....errors import SwhidError
 from ....files import filehash
-from ....files.disk import digest_of, open_regular, read_whole, relative_to, unreadable
+from ....files.disk import digest_of, open_regular, read_within_limit, relative_to, unreadable_error
 from ....files.parallel import hash_paths
 from ..payload import SHEBANG_BYTES, PayloadLayout, is_rewritten_script, parse_headers, platform_key
 from .schemes import DATA_DIRECTORIES, InstallScheme
@@ -61,7 +61,7 @@ class Distribution:
     def read_info_file(self, name: bytes) -> bytes:
         """Return the contents of a file in the .dist-info directory, or b"" if it is absent."""
         with self._limit_errors_for(name):
-            data = read_whole(self._info_file_path(name)) or b""
+            data = read_within_limit(self._info_file_path(name)) or b""
             check_size(data)
         return data
 
@@ -70,7 +70,7 @@ class Distribution:
 
     def _limit_errors_for(self, name: bytes) -> AbstractContextManager[None]:
         """Return a context in which an exceeded size limit is reported against this .dist-info file."""
-        return limits.naming(self._info_file_path(name), "reinstall that package")
+        return limits.report_limits_for(self._info_file_path(name), "reinstall that package")
 
     @cached_property
     def platform(self) -> str:
@@ -96,7 +96,7 @@ class Distribution:
             with self._limit_errors_for(b"direct_url.json"):
                 limits.LIST_SIZE.check(len(data))
                 origin = json_table(to_text(data))
-        except Unreadable:
+        except ManifestError:
             origin = {}
 
         url = without_credentials(field(origin, str, "url"))
@@ -254,7 +254,7 @@ def list_site(site: bytes) -> list[bytes]:
     try:
         return sorted(os.listdir(site))
     except OSError as error:
-        raise unreadable(site, error.strerror) from None
+        raise unreadable_error(site, error.strerror) from None
 
 
 def distributions_in(sites: list[bytes], is_target: bool = False) -> list[Distribution]:
@@ -279,7 +279,7 @@ def distributions_in(sites: list[bytes], is_target: bool = False) -> list[Distri
     return distributions
 
 
-def payload_listings(distributions: list[Distribution]) -> list[Listing | SwhidError]:
+def hash_payloads(distributions: list[Distribution]) -> list[Listing | SwhidError]:
     """Hash the payload of each distribution, following links, and return a listing for each by payload path.
 
     A distribution with an unreadable file gets an error in place of its listing, so the others can still be checked.
@@ -293,7 +293,7 @@ def payload_listings(distributions: list[Distribution]) -> list[Listing | SwhidE
         for path, payload_path in distribution.payload.items():
             outcome = outcomes[_absolute(distribution.site, path)]
             if isinstance(outcome, str):  # the reason why the file could not be read
-                return unreadable(distribution.on_disk(path), outcome)
+                return unreadable_error(distribution.on_disk(path), outcome)
             if outcome == filehash.SPECIAL:
                 files[payload_path] = SPECIAL_NODE
             elif outcome not in (filehash.ABSENT, filehash.DIRECTORY):

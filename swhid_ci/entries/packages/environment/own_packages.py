@@ -14,10 +14,10 @@ from glob import escape, glob
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-from ....core.limits import LIST_SIZE, naming
+from ....core.limits import LIST_SIZE, report_limits_for
 from ....core.names import normalise_package_name, to_text
-from ....ecosystem_base.model import Unreadable, field, text_from, toml_table
-from ....files.disk import read_whole, relative_to, shown_path
+from ....ecosystem_base.model import ManifestError, decode_manifest, field, toml_table
+from ....files.disk import read_within_limit, relative_to, shown_path
 from .installed import Distribution
 
 OWN_PACKAGE_NOTE = "it is this project's own package"
@@ -90,7 +90,7 @@ def _expand_glob(directory: str, pattern: str) -> set[str]:
 def _declared_name(directory: str) -> str:
     """Return the package name in a directory's pyproject.toml or setup.cfg, or "" if neither declares one."""
     pyproject = _read_pyproject(directory)
-    setup_cfg = to_text(read_whole(os.fsencode(os.path.join(directory, "setup.cfg")), LIST_SIZE) or b"")
+    setup_cfg = to_text(read_within_limit(os.fsencode(os.path.join(directory, "setup.cfg")), LIST_SIZE) or b"")
     name = field(pyproject, str, "project", "name") or field(pyproject, str, "tool", "poetry", "name")
     if name:
         return name
@@ -102,8 +102,8 @@ def _declared_name(directory: str) -> str:
 def _read_pyproject(directory: str) -> dict[str, Any]:
     """Return a directory's parsed pyproject.toml, or an empty table if it is missing or malformed."""
     path = os.fsencode(os.path.join(directory, "pyproject.toml"))
-    with suppress(Unreadable), naming(shown_path(path), "correct it, or restore it from git"):
-        data = read_whole(path)
+    with suppress(ManifestError), report_limits_for(shown_path(path), "correct it, or restore it from git"):
+        data = read_within_limit(path)
         if data:
-            return toml_table(text_from(data))
+            return toml_table(decode_manifest(data))
     return {}

@@ -17,7 +17,7 @@ from ....core.directories import directories_above
 from ....core.limits import LIST_SIZE
 from ....core.names import ancestors, join, to_bytes
 from ....files.always_ignored import is_always_ignored
-from ....files.disk import is_real_directory, read_small, read_whole, walk
+from ....files.disk import is_real_directory, read_small, read_within_limit, walk
 from .installed import Distribution, distributions_in, list_site
 from .seeds import SEEDS, is_standard_setuptools_pth
 from .sites import Environment
@@ -129,7 +129,7 @@ class Inventory:
     def _may_be_unowned(self, site: bytes, name: bytes) -> bool:
         """Return whether a top-level name is expected to be in no RECORD."""
         if name.endswith(_STARTUP_SUFFIXES):
-            lines = (read_whole(site + b"/" + name, LIST_SIZE) or b"").split(b"\n")
+            lines = (read_within_limit(site + b"/" + name, LIST_SIZE) or b"").split(b"\n")
             if name == b"easy-install.pth":
                 # `setup.py develop` lists its checkouts here. Python would execute a line that starts with `import`.
                 has_checkouts = any(other.info_directory.endswith(b".egg-link") for other in self.distributions)

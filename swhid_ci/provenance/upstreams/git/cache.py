@@ -17,7 +17,7 @@ from typing import NamedTuple
 from ....core.names import to_bytes
 from ....ecosystem_base.origins import Origin
 from ....errors import SwhidError
-from ....project.lock_on_disk import sole_writer
+from ....project.lock_on_disk import exclusive_write_access
 from .remote import ALL_REFS, Remote
 
 _MAX_UNUSED_SECONDS = 60 * 24 * 3600
@@ -63,7 +63,7 @@ def _fetch_into_cache(origin: Origin, refspecs: list[str]) -> Remote:
     _remove_unused()
 
     git_directory = os.path.join(directory, "git")
-    with sole_writer(os.fsencode(directory)):
+    with exclusive_write_access(os.fsencode(directory)):
         if os.path.isdir(git_directory):
             with suppress(SwhidError):  # the origin has just answered, so a failure means that the cache is damaged
                 return _fetch_into(git_directory, origin, refspecs)

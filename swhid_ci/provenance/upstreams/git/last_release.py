@@ -6,7 +6,7 @@ so the tag is not an ancestor of later commits. Such a release counts if the com
 
 from __future__ import annotations
 
-from ....core.causes import LARGEST_EXPLAINED
+from ....core.causes import MAX_COMPARED_SIZE
 from ....core.names import to_bytes
 from ....core.normalising import LineChanges, changed_version_lines, has_statements, normalised_lines, without_numbers
 from ....core.versions import Version
@@ -92,7 +92,7 @@ def _has_changes_of(timeline: Timeline, position: int, release_position: int, ta
         def read(blob_id: bytes) -> bytes | None:
             if blob_id == NO_FILE:
                 return b""
-            blob = read_object(blob_id, LARGEST_EXPLAINED)
+            blob = read_object(blob_id, MAX_COMPARED_SIZE)
             return blob.body if blob else None
 
         for change in changes:

@@ -31,12 +31,12 @@ class Lineage(NamedTuple):
 def lineage(origin: Origin, commit: str, previous: str, scratch: str) -> Lineage:
     """Return how `commit` is related to `previous`, which is the id of a commit or of an annotated tag."""
     timeline = Timeline(origin, scratch)
-    new_position = timeline.place_of(commit)
+    new_position = timeline.position_of(commit)
     if new_position is None or not timeline.is_published(new_position):
         return Lineage(is_published=False)
 
     previous_commit = timeline.remote.repository.resolve(f"{previous}^{{commit}}")
-    old_position = None if previous_commit is None else timeline.place_of(previous_commit.decode())
+    old_position = None if previous_commit is None else timeline.position_of(previous_commit.decode())
     if old_position is None:
         return Lineage(is_published=True)
     return Lineage(
@@ -61,14 +61,14 @@ def tags_at(origin: Origin, commit: str, scratch: str) -> list[str]:
 def release_before(origin: Origin, commit: str, scratch: str) -> str | None:
     """Return the tag of the last release that a commit contains, if there is one."""
     timeline = Timeline(origin, scratch)
-    position = timeline.place_of(commit)
+    position = timeline.position_of(commit)
     if position is None:
         return None
     tag = last_release_in(timeline, position)
     return tag.name if tag else None
 
 
-def false_claim(proof: Proof, origin: Origin, release: Release, scratch: str) -> str | None:
+def proof_mismatch(proof: Proof, origin: Origin, release: Release, scratch: str) -> str | None:
     """Return a message if a proof records the wrong commit, or the wrong last release before that commit.
 
     Both are checked because vulnerability scanners rely on them.

@@ -18,8 +18,8 @@ from ....core.listing import EMPTY_BLOB
 from ....core.names import display, to_text
 from ....ecosystem_base.origins import PROTOCOLS, Origin
 from ....errors import SwhidError
-from ....git.repository import Repository, clean_environment, complaint, git_program, run_git
-from ....progress import meter
+from ....git.repository import Repository, clean_environment, git_error_message, git_program, run_git
+from ....progress import progress_bar
 from ..processes import run_unattended
 
 # These restrict git to the allowed protocols, stop it from prompting, and make it give up on a stalled transfer.
@@ -151,7 +151,7 @@ class Remote:
         command += arguments
         process = run_unattended(command, self._directory, environment, watch)
         if process.returncode:
-            raise self.origin.unreachable(complaint(process.stderr))
+            raise self.origin.unreachable(git_error_message(process.stderr))
         return process.stdout
 
 
@@ -171,7 +171,7 @@ def _fetch_progress() -> Iterator[Callable[[str], object] | None]:
         return
     parser = _import_gitpython().RemoteProgress()
     received = 0
-    with meter("object", doing="fetching") as advance:
+    with progress_bar("object", doing="fetching") as advance:
 
         def update(stage: int, total_received: float, *_: object) -> None:
             nonlocal received

@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ....core.names import to_bytes
-from ....core.urls import project_at
+from ....core.urls import repository_name_in_url
 from ....core.versions import Version, parse_version
 from ....ecosystem_base.origins import Origin, is_plain_ref
 from .cache import fetch_history
@@ -69,7 +69,7 @@ class Timeline:
     @cached_property
     def tags(self) -> dict[int, list[Version]]:
         """The tags that are versions, keyed and sorted by the position of their commit."""
-        project = project_at(self.remote.origin.public)
+        project = repository_name_in_url(self.remote.origin.public)
         tags = defaultdict(list)
         for ref, target in self._targets.items():
             if not ref.startswith("refs/tags/") or target not in self._positions:
@@ -80,7 +80,7 @@ class Timeline:
                 tags[self._positions[target]].append(version)
         return dict(sorted(tags.items()))
 
-    def place_of(self, ref: str) -> int | None:
+    def position_of(self, ref: str) -> int | None:
         """Return the position of a tag, a full ref name, HEAD, or a full or abbreviated commit id, if it exists."""
         target = self._targets.get(f"refs/tags/{ref}") or self._targets.get(ref) or ref
         if target in self._positions:

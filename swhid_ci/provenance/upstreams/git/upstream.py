@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 
-from ....core.causes import LARGEST_EXPLAINED
+from ....core.causes import MAX_COMPARED_SIZE
 from ....core.listing import SUBMODULE, Listing, hex_of, id_of, mode_of
 from ....core.names import ancestors, display, join, to_text
 from ....ecosystem_base.origins import Origin, require_plain_ref
@@ -14,7 +14,7 @@ from ....ecosystem_base.releases import RefIsGone
 from ....errors import SwhidError
 from ....files.spool import FileSpool
 from ....git import history
-from ....git.gitmodules import declared_addresses
+from ....git.gitmodules import submodule_urls
 from ....git.repository import Repository
 from ....lockfile.release_kinds import GIT_REF, ReleaseKind
 from . import export_subst
@@ -53,8 +53,8 @@ class GitUpstream:
     def _repository(self) -> Repository:
         return self._remote.repository
 
-    def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> Mapping[bytes, bytes]:
-        """Return the content of these files, fetching it if necessary. Submodules and files over `limit` are omitted."""
+    def contents(self, paths: set[bytes], limit: int = MAX_COMPARED_SIZE) -> Mapping[bytes, bytes]:
+        """Return the content of these files, fetching it if necessary. Omit submodules and files over `limit`."""
         blob_ids = {path: id_of(self.files[path]) for path in paths if mode_of(self.files[path]) != SUBMODULE}
         self._remote.fetch_blobs(set(blob_ids.values()))
         contents = FileSpool()
@@ -65,7 +65,7 @@ class GitUpstream:
                     contents[path] = blob.body
         return contents
 
-    def is_filled_in(self, path: bytes, original: bytes, copied: bytes) -> bool:
+    def is_export_subst_expansion(self, path: bytes, original: bytes, copied: bytes) -> bool:
         """Return whether `copied` is upstream's file with its `$Format:...$` placeholders expanded by `git archive`."""
         if not export_subst.has_format(original):
             return False
@@ -75,10 +75,10 @@ class GitUpstream:
             return False
         return export_subst.is_expansion_of(self._repository, self.commit, original, copied)
 
-    def submodule_addresses(self) -> dict[bytes, bytes]:
+    def submodule_urls(self) -> dict[bytes, bytes]:
         """Return the URL that `.gitmodules` declares for each submodule, keyed by the submodule's path."""
         self.contents({b".gitmodules"} & self.files.keys())  # fetches it, so that git can read it
-        return declared_addresses(self._repository, self.commit.encode())
+        return submodule_urls(self._repository, self.commit.encode())
 
     def unlisted_executables(self) -> set[bytes]:
         """Return an empty set, because `files` already has the mode of every file in a commit."""
@@ -134,7 +134,7 @@ class GitUpstream:
         return self._repository.attempt("merge-base", "--is-ancestor", older, newer).returncode == 0
 
 
-class FromHistory(GitUpstream):
+class HistoricalRelease(GitUpstream):
     """A release that is a commit in a history that has already been fetched."""
 
     def __init__(self, remote: Remote, ref: str | None, commit: str, after: str | None) -> None:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from ...core.listing import FILE, Listing, file_node, mode_of
 from ...core.names import count, display, join, list_some, to_text
-from ...core.patterns import matcher
+from ...core.patterns import exclusion_matcher
 from ...ecosystem_base.ecosystem import ecosystem_of
 from ...ecosystem_base.releases import Release, ReleaseRequest
 from ...entries.paths.scopes import scope_of
@@ -21,23 +21,23 @@ from ...files.spool import FileSpool
 from ...git.repository import Repository
 from ...git.staging import track_ignored
 from ...lockfile.copies import Copy
-from ...lockfile.model import PathEntry, Proof, beside
+from ...lockfile.model import PathEntry, Proof, resolve_in_entry
 from ...lockfile.syntax import encoding_of
+from ...project.backups import Backups
 from ...project.edit import Edit
-from ...project.kept import Keeper
 from ...project.location import Project
-from ...project.remedies import MOST_NAMED, Commands
+from ...project.remedies import MAX_NAMED_FILES, Commands
 from ...project.views import GIT
 from ...project.worktree import WorkTree
 from ...project.writing import Modes, Writer
 from ...provenance.recipes.building import Build
-from ...provenance.recipes.inferring import Known, Recipes
-from ...provenance.recipes.proofs import proof_of
+from ...provenance.recipes.inferring import RecipeHints, Recipes
+from ...provenance.recipes.proof_records import proof_of
 from ...provenance.tracing.confirming import Claim
 from ...provenance.upstreams.release_metadata import version_of
 from ..declare import Target
 from ..lock import follow_overlaps
-from ..recording import Recorder, record_again, recorded_lines
+from ..recording import Recorder, add_upstream_command, recorded_lines
 from . import refusals
 from .leftovers import inner_library_warnings, stale_name_warnings
 
@@ -55,7 +55,8 @@ def require_proof(copy: Copy, project: Project) -> Proof:
     """Return a copy's proof. A copy without one cannot be updated, because the lock does not record its upstream."""
     if copy.proof is None:
         raise SwhidError(
-            f"{display(copy.selector_path)} has no recorded upstream. Add it again with --upstream, or to find one, run:"
+            f"{display(copy.selector_path)} has no recorded upstream. "
+            "Add it again with --upstream, or to find one, run:"
         ).then_run(refusals.prove_command(project, copy))
     return copy.proof
 
@@ -117,7 +118,7 @@ class CopyUpdate:
         self._edit.lines += self._describe()
         # After a conflict the user is told to run again with --markers. Report now whatever would make that fail.
         if self.has_conflicts or check_writable:
-            Writer(project, Keeper(project.root)).check(writes, self._paths_to_remove())
+            Writer(project, Backups(project.root)).check(writes, self._paths_to_remove())
 
     def apply(self, recipes: Recipes) -> Claim | None:
         """Write the new release and record it in the lock.
@@ -137,7 +138,7 @@ class CopyUpdate:
         self._write()
         release = self._build.release
         origin = self._request.origin._replace(public=release.origin)
-        return record_again(self._commands, self._copy, origin, release.ref, self._build.place)
+        return add_upstream_command(self._commands, self._copy, origin, release.ref, self._build.place)
 
     def _describe(self) -> Iterator[str]:
         """Yield the lines below the heading: the files that move, go or are left out, and the conflicts."""
@@ -151,10 +152,10 @@ class CopyUpdate:
             yield f"  removed by upstream: {list_some(removed)}"
         if layout.left_out:
             yield f"  new upstream files not copied: {list_some(layout.left_out)}"
-        for name, conflict in sorted(conflicts.items())[:MOST_NAMED]:
+        for name, conflict in sorted(conflicts.items())[:MAX_NAMED_FILES]:
             yield f"  conflict  {display(self._path_of(name))}: it has a local patch, and {conflict.reason}"
-        if len(conflicts) > MOST_NAMED:
-            yield f"  ... and {count(len(conflicts) - MOST_NAMED, 'more conflict')}"
+        if len(conflicts) > MAX_NAMED_FILES:
+            yield f"  ... and {count(len(conflicts) - MAX_NAMED_FILES, 'more conflict')}"
 
     def _path_of(self, name: bytes) -> bytes:
         return join(self._copy.root, name)
@@ -171,7 +172,7 @@ class CopyUpdate:
         version = version_label(self._build.release)
         manifests = {}
         for manifest in self._entry.components[copy.key].stanzas:
-            path = beside(copy.entry, manifest)
+            path = resolve_in_entry(copy.entry, manifest)
             data = self._build.recipe.contents.at(path) or b""
             encoding = encoding_of(data)
             old_text = data.decode(encoding, "surrogateescape")
@@ -199,7 +200,7 @@ class CopyUpdate:
     def _write(self) -> None:
         """Change the work tree, backing up the files that are overwritten or removed."""
         project = self._edit.project
-        backups = Keeper(project.root)
+        backups = Backups(project.root)
         contents = self._new_contents(self._names_to_write())
         names_by_path = {self._path_of(name): name for name in self._changed}
 
@@ -238,7 +239,7 @@ class CopyUpdate:
         added_names = self._new_files.keys() - self._old_files.keys()
         if not added_names:
             return
-        is_excluded = matcher(self._copy.exclude)
+        is_excluded = exclusion_matcher(self._copy.exclude)
         root_in_git = self._edit.project.in_git(self._copy.root)
         paths = [join(root_in_git, name) for name in added_names if not is_excluded(join(self._copy.base, name))]
         if ignored := track_ignored(repository, paths):
@@ -253,7 +254,7 @@ class CopyUpdate:
         old_proof = require_proof(self._copy, edit.project)
         recorder = Recorder(edit, [Target(self._copy.entry, self._copy.key)], None)
         (copy,) = recorder.copies
-        known = Known(build.recipe.rules.declared, build.place, build.sources)
+        known = RecipeHints(build.recipe.rules.declared, build.place, build.sources)
         recipe = recipes.infer(copy, recorder.entry_of(copy), build.release, known)
 
         # Each local patch keeps its reason, even if upstream has moved its file.
@@ -263,8 +264,8 @@ class CopyUpdate:
                 reasons[name] = old_proof.patched[slot.old_name].reason
         proof = proof_of(recipe, reasons, old_proof.reason)
 
-        updated_copy = recorder.take(copy, proof, build.release)
-        recorder.store(most_lines=MOST_NAMED)
+        updated_copy = recorder.record_proof(copy, proof, build.release)
+        recorder.store(most_lines=MAX_NAMED_FILES)
         edit.lines += recorded_lines(copy, recipe, proof)
         # Other entries may cover some of the same files.
         follow_overlaps(edit, [join(copy.entry, path) for path in copy.paths], None, done=[copy.entry])

@@ -13,12 +13,12 @@ from ...core.listing import EMPTY_BLOB, REGULAR, Change, id_of, mode_of
 from ...core.names import display, join
 from ...ecosystem_base.recipes import EDITED
 from ...errors import SwhidError
-from ...git.diffs import Versions, unified_diffs
+from ...git.diffs import FileVersions, unified_diffs
+from .matching import MIN_SIMILARITY, similarity
 from .model import Recipe
-from .placement import MIN_SIMILARITY, similarity
 
 
-def edits_shown(recipe: Recipe, names: Iterable[bytes]) -> list[Change]:
+def local_edit_diffs(recipe: Recipe, names: Iterable[bytes]) -> list[Change]:
     """Return the changes to these files, sorted by name, with diffs that show only the edits made by hand.
 
     Each diff starts from upstream's file with the project's import rewrites and patch files already applied.
@@ -26,7 +26,7 @@ def edits_shown(recipe: Recipe, names: Iterable[bytes]) -> list[Change]:
     return _changes_with_diffs(recipe, sorted(names), apply_rules=True)
 
 
-def changes_shown(recipe: Recipe, names: Iterable[bytes]) -> list[Change]:
+def upstream_diffs(recipe: Recipe, names: Iterable[bytes]) -> list[Change]:
     """Return the changes to these files, with diffs that show every difference from upstream's files."""
     return _changes_with_diffs(recipe, list(names), apply_rules=False)
 
@@ -36,7 +36,7 @@ def _changes_with_diffs(recipe: Recipe, names: list[bytes], apply_rules: bool) -
     return [recipe.changes[name]._replace(diff=diffs.get(join(recipe.rules.root, name))) for name in names]
 
 
-def _versions_to_diff(recipe: Recipe, names: list[bytes], apply_rules: bool) -> Iterator[Versions]:
+def _versions_to_diff(recipe: Recipe, names: list[bytes], apply_rules: bool) -> Iterator[FileVersions]:
     """Yield upstream's version and the copy's version of each file, skipping any whose content is unavailable."""
     for name in names:
         original = recipe.original(name)
@@ -47,10 +47,10 @@ def _versions_to_diff(recipe: Recipe, names: list[bytes], apply_rules: bool) -> 
         if apply_rules and mode_of(step.node) in REGULAR:
             original = recipe.rules.closest_variant(name, step.source, original, copied)
         is_added = step.source is None and not original
-        yield Versions(join(recipe.rules.root, name), None if is_added else original, copied)
+        yield FileVersions(join(recipe.rules.root, name), None if is_added else original, copied)
 
 
-def is_related(recipe: Recipe) -> bool:
+def resembles_release(recipe: Recipe) -> bool:
     """Return whether any file of the copy matches or resembles its source.
 
     Licences and empty files are the same in unrelated projects, so they count only if the copy has no other files.
@@ -76,7 +76,7 @@ def _resembles_source(recipe: Recipe, name: bytes) -> bool:
     return similarity(original, copied) >= MIN_SIMILARITY
 
 
-def unrelated(path: bytes, recipe: Recipe) -> SwhidError:
+def unrelated_error(path: bytes, recipe: Recipe) -> SwhidError:
     """Return the error for the copy at `path` when no file of it resembles the release."""
     return SwhidError(
         f"no file in {display(path)} is even similar to a file in {display(recipe.release.origin)}; check that this is "

@@ -19,8 +19,8 @@ from ...core.names import ancestors, is_within, join
 from ...ecosystem_base.ecosystem import behavior_at
 from ...ecosystem_base.releases import Release
 from ...lockfile.release_kinds import REGISTRY
-from .following import Renames, extension, find_renames
 from .model import Recipe, files_at
+from .upstream_renames import Renames, extension, find_renames
 
 
 class Slot(NamedTuple):
@@ -45,7 +45,7 @@ class Layout(NamedTuple):
         return sorted(name for name, slot in self.slots.items() if slot.old_name not in (None, name))
 
 
-class Bounds(NamedTuple):
+class NewFileConstraints(NamedTuple):
     """The caller's constraints on which new files are taken."""
 
     # Whether a file with this name would belong to this copy, and not to another library in the same directory.
@@ -54,7 +54,7 @@ class Bounds(NamedTuple):
     needed: frozenset[bytes] = frozenset()
 
 
-def plan_layout(recipe: Recipe, release: Release, bounds: Bounds) -> Layout:
+def plan_layout(recipe: Recipe, release: Release, bounds: NewFileConstraints) -> Layout:
     """Return the layout of the copy that `recipe` makes from `release`."""
     renames = _renames_from_ecosystem(recipe, release)
     if renames is None:

@@ -6,7 +6,7 @@ import posixpath
 
 from ...core.file_names import is_licence_file
 from ...core.names import ancestors, to_text
-from ...core.urls import project_and_version, project_at
+from ...core.urls import project_and_version, repository_name_in_url
 from ...ecosystem_base.licences import RESTRICTED, from_text
 from ...ecosystem_base.releases import Release
 from ...lockfile.copies import Copy
@@ -17,7 +17,7 @@ from ...lockfile.release_kinds import GIT_REF
 _MAX_LICENCE_FILES = 10  # that are read from one directory
 
 
-def described(identity: Identity, copy: Copy, release: Release, upstream_path: bytes) -> Identity:
+def with_release_name_and_licence(identity: Identity, copy: Copy, release: Release, upstream_path: bytes) -> Identity:
     """Return the identity with the licence and the name that the release provides.
 
     `upstream_path` is the part of the release that was copied. A licence that the user or a manifest declared is kept,
@@ -40,7 +40,7 @@ def described(identity: Identity, copy: Copy, release: Release, upstream_path: b
 def _project_name(release: Release) -> str | None:
     """Return the project's name as it appears in the release's URL."""
     if release.kind == GIT_REF:
-        return project_at(release.origin)
+        return repository_name_in_url(release.origin)
     name, _ = project_and_version(release.origin)
     return name
 

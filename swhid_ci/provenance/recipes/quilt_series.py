@@ -13,8 +13,8 @@ import re
 from typing import NamedTuple
 
 from ...core import limits
-from ...core.names import LONGEST_PATH, to_bytes
-from ...ecosystem_base.model import text_from
+from ...core.names import MAX_PATH_LENGTH, to_bytes
+from ...ecosystem_base.model import decode_manifest
 from .unified_diff import PATCH_EXTENSIONS, PatchOptions
 
 _MAX_WORDS_PER_LINE = 20
@@ -33,7 +33,7 @@ class SeriesEntry(NamedTuple):
     @property
     def is_inside_directory(self) -> bool:
         """Whether the name is a valid path below the series' directory. `review` would miss a change elsewhere."""
-        if b"\0" in self.name or b"\\" in self.name or len(self.name) > LONGEST_PATH:
+        if b"\0" in self.name or b"\\" in self.name or len(self.name) > MAX_PATH_LENGTH:
             return False
         first_component = self.name.partition(b"/")[0]
         has_drive_letter = self.name[1:2] == b":"
@@ -52,7 +52,7 @@ def parse_series(data: bytes) -> list[SeriesEntry]:
     """
     limits.LIST_SIZE.check(len(data))
     entries: dict[bytes, SeriesEntry] = {}
-    for line in re.finditer(r"[^\r\n]+", text_from(data)):
+    for line in re.finditer(r"[^\r\n]+", decode_manifest(data)):
         words = _words_before_comment(line[0])
         if not words:
             continue

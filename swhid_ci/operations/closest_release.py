@@ -19,7 +19,7 @@ from ..provenance.tracing.model import Outcome, Traced
 from ..provenance.tracing.registry_search import trace_in_registry
 from ..provenance.upstreams.git.last_release import last_release_in
 from ..provenance.upstreams.git.timeline import Timeline
-from ..provenance.upstreams.git.upstream import FromHistory, GitUpstream
+from ..provenance.upstreams.git.upstream import GitUpstream, HistoricalRelease
 
 
 def closest_commit(
@@ -41,7 +41,7 @@ def closest_commit(
     # If the default branch is just as good, record it instead of the commit, so that `update` follows the branch.
     head_has_same_files = all(base.files[path] == head.files.get(path) for path in outcome.sources.values())
     if head_has_same_files and base.commit not in clues.refs and base.after == _last_release(timeline, head):
-        return outcome._replace(release=FromHistory(timeline.remote, None, head.commit, base.after))
+        return outcome._replace(release=HistoricalRelease(timeline.remote, None, head.commit, base.after))
 
     after = f", after {display(base.after)}" if base.after else ""
     return _prepend_note(outcome, f"the closest match is the commit {base.commit[:12]}{after}")
@@ -49,7 +49,7 @@ def closest_commit(
 
 def _last_release(timeline: Timeline, head: GitUpstream) -> str | None:
     """Return the tag of the last release that the default branch contains."""
-    position = timeline.place_of(head.commit)
+    position = timeline.position_of(head.commit)
     if position is None:
         return None
     version = last_release_in(timeline, position)
@@ -69,7 +69,7 @@ def _prepend_note(traced: Traced, note: str) -> Traced:
     return traced._replace(notes=[note, *traced.notes])
 
 
-def base_from(outcome: Outcome, newest: Callable[[], Release]) -> Traced:
+def base_or_newest(outcome: Outcome, newest: Callable[[], Release]) -> Traced:
     """Return the base that a search found. If it found none, return the newest release as an approximate base.
 
     The caller rejects that fallback, unless the user passes --force or the files are too short for a search to match.

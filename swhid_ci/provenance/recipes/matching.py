@@ -15,13 +15,13 @@ from difflib import SequenceMatcher
 from typing import NamedTuple
 
 from ...core.file_names import is_source
-from ...core.listing import Listing, Node, below, id_of
+from ...core.listing import Listing, Node, id_of, sublisting
 from ...core.names import ancestors, display, join, list_some
 from ...detection.file_types import is_documentation
 from ...ecosystem_base.releases import Release
 from ...errors import SwhidError
 from ...project.contents import Contents
-from .file_names import FileNames
+from .name_index import FileNames
 
 MIN_SIMILARITY = 0.3  # at or above this, one file counts as a modified copy of the other
 _MIN_OVERLAP_ACROSS_TYPES = 0.9  # the stricter threshold for files of different types
@@ -37,7 +37,7 @@ _STATEMENT = re.compile(rb"[^\n;{}]+")
 _WORD_CHARACTER = re.compile(rb"\w")
 
 
-def locate(release: Release, subdir: str | None, path: bytes, files: Listing, contents: Contents) -> bytes:
+def locate_copied_part(release: Release, subdir: str | None, path: bytes, files: Listing, contents: Contents) -> bytes:
     """Return the path in the release of the file or directory that was copied to `path`, whose listing is `files`.
 
     This is `subdir` if the user gave one, and otherwise the best match. Raise an error if there is none.
@@ -88,7 +88,7 @@ def _resolve_subdir(upstream_files: Listing, subdir: str, copy_name: bytes, is_f
     if is_file:
         places += [join(place, copy_name) for place in places]
     for place in places:
-        part = below(upstream_files, place)
+        part = sublisting(upstream_files, place)
         part_is_file = b"" in part
         if part and part_is_file == is_file:
             return place

@@ -10,7 +10,7 @@ import posixpath
 from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Any, TypeVar
 
-from ..core.limits import Refused
+from ..core.limits import FileRefused
 from ..core.names import ancestors, is_within, join, to_bytes
 from ..lockfile.copies import owner_finder
 from .ecosystem import VendoredPath
@@ -20,7 +20,7 @@ from .model import Directory, Library, is_encodable
 _T = TypeVar("_T")
 
 
-def name_at(directory: Directory, path: bytes) -> bytes:
+def relative_name(directory: Directory, path: bytes) -> bytes:
     """Convert a path in the project to a name relative to `directory`."""
     if is_within(path, directory.path):
         return path[len(directory.path) :].removeprefix(b"/")
@@ -28,18 +28,18 @@ def name_at(directory: Directory, path: bytes) -> bytes:
     return b"../" * depth + path
 
 
-def has_folder(directory: Directory, path: bytes) -> bool:
+def has_directory(directory: Directory, path: bytes) -> bool:
     """Return whether `path` is `directory` or one of its subdirectories, and is not a file."""
-    name = name_at(directory, path)
+    name = relative_name(directory, path)
     return name in directory.children and name not in directory.files
 
 
 def overlaps(directory: Directory, path: bytes) -> bool:
     """Return whether the directory at `path` is inside `directory`, or contains it."""
-    return has_folder(directory, path) or is_within(directory.path, path)
+    return has_directory(directory, path) or is_within(directory.path, path)
 
 
-def resolved(base: bytes, relative: str) -> bytes | None:
+def resolve_manifest_path(base: bytes, relative: str) -> bytes | None:
     """Resolve an untrusted relative path from a manifest against the directory `base`.
 
     Return None if the path is absolute, is invalid, or leaves the project.
@@ -53,7 +53,7 @@ def resolved(base: bytes, relative: str) -> bytes | None:
     return b"" if path == b"." else path
 
 
-def homes(directory: Directory, manifest: bytes) -> list[bytes]:
+def manifest_directories(directory: Directory, manifest: bytes) -> list[bytes]:
     """Return the paths of the directories that contain `manifest`, above and inside `directory`, outermost first.
 
     `manifest` may have several components. Test data and libraries that are already pinned are not searched.
@@ -61,9 +61,9 @@ def homes(directory: Directory, manifest: bytes) -> list[bytes]:
     paths = []
     if directory.path:
         for parent in (b"", *ancestors(directory.path)):
-            if directory.read(name_at(directory, join(parent, manifest))) is not None:
+            if directory.read(relative_name(directory, join(parent, manifest))) is not None:
                 paths.append(parent)
-    is_unclaimed = free_test(directory)
+    is_unclaimed = unclaimed_checker(directory)
     first_component = manifest.partition(b"/")[0]
     for name in directory.directories_containing(first_component):
         if is_unclaimed(name) and join(name, manifest) in directory.files and not holds_test_data(name):
@@ -71,7 +71,7 @@ def homes(directory: Directory, manifest: bytes) -> list[bytes]:
     return paths
 
 
-def free_test(directory: Directory) -> Callable[[bytes], bool]:
+def unclaimed_checker(directory: Directory) -> Callable[[bytes], bool]:
     """Return a function that tests whether a name is outside every library that a manifest has pinned so far.
 
     A manifest inside such a library is just one of its files, and does not describe the project.
@@ -90,12 +90,12 @@ def holds_test_data(name: bytes) -> bool:
     return is_fixture(name) or is_fixture(join(posixpath.basename(name), b"any"))
 
 
-def lies_in(path: bytes, directories: Collection[bytes]) -> bool:
+def is_within_any(path: bytes, directories: Collection[bytes]) -> bool:
     """Return whether a path is one of the directories, or is inside one."""
     return any(candidate in directories for candidate in (b"", *ancestors(path), path))
 
 
-def parsed_if_sound(directory: Directory, name: bytes, parse: Callable[[str], _T]) -> _T | None:
+def parse_quietly(directory: Directory, name: bytes, parse: Callable[[str], _T]) -> _T | None:
     """Parse a file like `Directory.parsed`, but return None silently if it is invalid or exceeds a limit.
 
     Use this for a file that may have nothing to do with the entry.
@@ -103,18 +103,18 @@ def parsed_if_sound(directory: Directory, name: bytes, parse: Callable[[str], _T
     silent_directory = Directory(directory.contents, directory.path, directory.files, warnings=[])
     try:
         return silent_directory.parsed(name, parse)
-    except Refused:
+    except FileRefused:
         return None
 
 
-def parsed_yaml(text: str) -> dict[str, Any]:
+def parse_yaml_manifest(text: str) -> dict[str, Any]:
     """Parse a YAML manifest. The import is lazy because every ecosystem is loaded, but few projects need YAML."""
     from .yaml_tables import yaml_table
 
     return yaml_table(text)
 
 
-def places_of(libraries: Iterable[Library]) -> Iterator[VendoredPath]:
+def vendored_paths_of(libraries: Iterable[Library]) -> Iterator[VendoredPath]:
     """Yield each path of these libraries as a path to lock separately, unless it is test data."""
     for library in libraries:
         for path in library.paths:
@@ -122,7 +122,7 @@ def places_of(libraries: Iterable[Library]) -> Iterator[VendoredPath]:
                 yield VendoredPath(path, is_one_library=True)
 
 
-def places_in(
+def vendored_paths_in(
     project: Directory, vendor_directory: bytes, libraries: Collection[bytes], tool_paths: Iterable[bytes] = ()
 ) -> Iterator[VendoredPath]:
     """Yield the paths to lock for the libraries that a tool installs into `vendor_directory`.

@@ -11,7 +11,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from ...core.identifiers import Swhid
-from ...core.listing import Change, Listing, below, hex_of, id_of, swhid_of, type_of
+from ...core.listing import Change, Listing, hex_of, id_of, sublisting, swhid_of, type_of
 from ...core.names import count
 from ...ecosystem_base.recipes import EXPORT_SUBST, INSTALLER, LFS
 from ...entries.paths.proof_updates import patched_file
@@ -36,7 +36,7 @@ _LABELS = {
 def proof_of(recipe: Recipe, reasons: Reasons, why_pruned: str | None) -> Proof:
     """Return the proof that records `recipe`. `why_pruned` is the user's reason for leaving files out."""
     release = recipe.release
-    copied_part = Swhid.parse(swhid_of(below(release.files, recipe.place)))
+    copied_part = Swhid.parse(swhid_of(sublisting(release.files, recipe.place)))
     swhid = replace(copied_part, origin=release.origin)
     if release.anchor:
         swhid = replace(swhid, anchor=Swhid.parse(release.anchor), path=b"/" + recipe.place)
@@ -58,7 +58,7 @@ def proof_of(recipe: Recipe, reasons: Reasons, why_pruned: str | None) -> Proof:
     return proof
 
 
-def succeeding(old: Proof | None, new: Proof, may_be_format_3: bool) -> Proof:
+def updated_proof(old: Proof | None, new: Proof, may_be_format_3: bool) -> Proof:
     """Return the proof that replaces `old`, which is `new` plus the facts that a recipe cannot supply.
 
     The results of searching upstream's history are kept as long as the release is the same. Keys that need lock
@@ -77,7 +77,7 @@ def succeeding(old: Proof | None, new: Proof, may_be_format_3: bool) -> Proof:
     return new.without_format_3_keys
 
 
-def undeclared(recipe: Recipe, proof: Proof) -> list[bytes]:
+def undeclared_changes(recipe: Recipe, proof: Proof) -> list[bytes]:
     """Return the files that differ from upstream in a way that the proof omits or records wrongly."""
     return [name for name, change in recipe.changes.items() if not _is_recorded(change, proof.patched.get(name))]
 
@@ -95,7 +95,7 @@ def _is_recorded(change: Change, record: PatchedFile | None) -> bool:
     return hex_of(record.upstream) == id_of(change.old or b"")
 
 
-def standing_reasons(recipe: Recipe, old: Copy | None) -> dict[bytes, str]:
+def still_valid_reasons(recipe: Recipe, old: Copy | None) -> dict[bytes, str]:
     """Return the reasons in the old copy's proof that still apply, because neither the file nor its source changed."""
     if old is None or old.proof is None:
         return {}
@@ -112,7 +112,7 @@ def standing_reasons(recipe: Recipe, old: Copy | None) -> dict[bytes, str]:
     return reasons
 
 
-def counts_of(recipe: Recipe, with_a_reason: Collection[bytes]) -> dict[str, int]:
+def count_explained_files(recipe: Recipe, with_a_reason: Collection[bytes]) -> dict[str, int]:
     """Count the files that match upstream, or whose difference is explained, by category."""
     causes = Counter(step.cause for step in recipe.steps.values() if step.cause)
     return {
@@ -127,7 +127,7 @@ def counts_of(recipe: Recipe, with_a_reason: Collection[bytes]) -> dict[str, int
     }
 
 
-def counts_of_edits(recipe: Recipe, names: Collection[bytes]) -> dict[str, int]:
+def count_edits(recipe: Recipe, names: Collection[bytes]) -> dict[str, int]:
     """Count how many of these local edits are modified files, added files, and files in an upstream submodule."""
     changes = [recipe.changes[name] for name in names]
     in_submodules = sum(change.cause == IN_A_SUBMODULE for change in changes)
@@ -136,7 +136,7 @@ def counts_of_edits(recipe: Recipe, names: Collection[bytes]) -> dict[str, int]:
     return {"edited": modified, "added": added, "in upstream's submodule": in_submodules}
 
 
-def in_words(counts: Mapping[str, int]) -> str:
+def format_counts(counts: Mapping[str, int]) -> str:
     """Format counts of files for the user, omitting empty categories: "8 files match upstream, 3 modified"."""
     parts = [count(counts[_MATCHING_KEY], "file matches upstream", "files match upstream")]
     for key, number in counts.items():
@@ -145,6 +145,6 @@ def in_words(counts: Mapping[str, int]) -> str:
     return ", ".join(parts)
 
 
-def tally(recipe: Recipe, with_a_reason: Collection[bytes], unexplained: int) -> str:
+def recipe_summary(recipe: Recipe, with_a_reason: Collection[bytes], unexplained: int) -> str:
     """Return a one-line summary of a recipe, which ends with the number of unexplained files."""
-    return f"{in_words(counts_of(recipe, with_a_reason))}, {unexplained} unexplained"
+    return f"{format_counts(count_explained_files(recipe, with_a_reason))}, {unexplained} unexplained"

@@ -20,22 +20,22 @@ from ...core.identifiers import Swhid
 from ...core.listing import hex_of
 from ...core.names import count, display
 from ...core.purls import Purl
-from ...core.urls import as_url, project_at, split_download
+from ...core.urls import as_url, repository_name_in_url, split_download
 from ...core.versions import Version, VersionedName, parse_version, short_version, tag_in, version_order
 from ...ecosystem_base.ecosystem import ecosystem_at
-from ...ecosystem_base.origins import Origin, origin_in_lock, origin_of_argument
+from ...ecosystem_base.origins import Origin, parse_locked_origin, parse_upstream_argument
 from ...ecosystem_base.releases import RefIsGone, Release, ReleaseRequest
 from ...errors import SwhidError
 from ...lockfile.copies import Copy
 from ...lockfile.release_kinds import ARCHIVE, GIT_REF, PLAIN_FILE, REGISTRY
 from ...project.location import Project
-from .fetching import fetch_all, scratch_folder
+from .fetching import fetch_all, scratch_directory
 from .git.queries import tags_of
 from .git.timeline import Timeline
 from .later_releases import later_tags, later_versions
-from .processes import several_at_a_time
+from .processes import download_pool
 from .release_metadata import version_of
-from .requests import is_a_release_of
+from .release_requests import is_a_release_of
 
 
 class _NeedsDownload(NamedTuple):
@@ -45,10 +45,10 @@ class _NeedsDownload(NamedTuple):
     latest: ReleaseRequest
 
 
-def outdated(project: Project, copies: Iterable[Copy]) -> Iterator[str | SwhidError]:
+def outdated_lines(project: Project, copies: Iterable[Copy]) -> Iterator[str | SwhidError]:
     """Yield a line for each library that has a newer release or cannot be checked, and an error if a query fails."""
     libraries = {_library_key(copy): copy for copy in copies}
-    with scratch_folder() as scratch, several_at_a_time() as executor:
+    with scratch_directory() as scratch, download_pool() as executor:
         answers = list(executor.map(lambda copy: _check_library(copy, project.root, scratch), libraries.values()))
         downloads = [answer.latest for answer in answers if isinstance(answer, _NeedsDownload)]
         fetched = fetch_all(downloads, scratch)
@@ -104,7 +104,7 @@ def _check_registry(copy: Copy, current: ReleaseRequest, root: bytes, scratch: s
     """Return the line for a package that has a newer release in its registry."""
     versions = ecosystem_at(current.origin.public).versions(current, tempfile.mkdtemp(dir=scratch))
     if not versions:
-        return _NeedsDownload(copy, destination(current, None, root, scratch))
+        return _NeedsDownload(copy, update_target(current, None, root, scratch))
     package = Purl.parse(current.origin.public)
     return _format_releases_behind(copy, package.version or "", later_versions(package, versions))
 
@@ -134,13 +134,13 @@ def _check_repository(copy: Copy, current: ReleaseRequest, scratch: str) -> str 
         return _format_releases_behind(copy, f"{short_version(commit)}, after {after}", later_releases)
 
     timeline = Timeline(current.origin, scratch)
-    tip_position = timeline.place_of(_branch_of(current) or "HEAD")
+    tip_position = timeline.position_of(_branch_of(current) or "HEAD")
     if tip_position is None:
         raise RefIsGone(
             f"{display(current.origin.public)} has no {display(current.ref or 'HEAD')}; choose another ref with --to"
         )
     tip_commit = timeline.commits[tip_position].id
-    current_position = timeline.place_of(commit)
+    current_position = timeline.position_of(commit)
     if current_position is None:
         return _format_upgrade(copy, commit, tip_commit)
     new_commits = timeline.ancestors(tip_position) - timeline.ancestors(current_position)
@@ -186,7 +186,7 @@ def is_tag(request: ReleaseRequest) -> bool:
     return request.kind == GIT_REF and bool(tag) and not re.fullmatch("[0-9a-f]{40}", tag)
 
 
-def destination(
+def update_target(
     current: ReleaseRequest, to: str | None, root: bytes, scratch: str, after: str | None = None
 ) -> ReleaseRequest:
     """Return the request for the release that `update` should move to.
@@ -196,7 +196,7 @@ def destination(
     """
     if current.kind == REGISTRY:
         purl = Purl.parse(current.origin.public)._replace(version=to)
-        return ReleaseRequest(origin_in_lock(str(purl), root), REGISTRY)
+        return ReleaseRequest(parse_locked_origin(str(purl), root), REGISTRY)
     if current.kind == GIT_REF:
         return ReleaseRequest(current.origin, GIT_REF, _target_ref(current, to, after, scratch))
     return ReleaseRequest(_target_file(current.origin, to, root), current.kind)
@@ -221,7 +221,7 @@ def _tag_for_version(version: str, origin: Origin, scratch: str) -> str:
         return version
     if f"v{version}" in names:
         return f"v{version}"
-    project = project_at(origin.public)
+    project = repository_name_in_url(origin.public)
     for name in names:
         tag = parse_version(name, project)
         if tag and tag.plain == version and not tag.series:
@@ -233,9 +233,9 @@ def _target_file(origin: Origin, to: str | None, root: bytes) -> Origin:
     """Return the archive or file to move to. `to` is its path or URL, or a version to substitute in the old URL."""
     old_name = split_download(origin.public)
     if to and (os.path.exists(to) or as_url(to)):
-        return origin_of_argument(to, root)
+        return parse_upstream_argument(to, root)
     if to and old_name.version:
-        return origin_in_lock(_replace_version(origin.public, old_name, to), root)
+        return parse_locked_origin(_replace_version(origin.public, old_name, to), root)
     raise SwhidError(
         f"{display(origin.public)} is a single file, so its newest release is unknown; "
         "pass the new release's path or URL to --to"

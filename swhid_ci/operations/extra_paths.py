@@ -23,10 +23,10 @@ from ..lockfile.copies import owner_finder, with_files
 from ..lockfile.model import PRUNED, Component, PathEntry, Proof
 from ..project.contents import Contents
 
-Paths = Mapping[str, Collection[bytes]]  # paths within an entry, by component key
+PathsByComponent = Mapping[str, Collection[bytes]]  # paths within an entry, by component key
 
 
-def open_components(entry: PathEntry) -> dict[str, Component]:
+def extendable_components(entry: PathEntry) -> dict[str, Component]:
     """Return the components that may be given extra paths.
 
     Their ecosystem's manifests must be of a kind that does not list all files, and the user must not have set their
@@ -42,7 +42,7 @@ def open_components(entry: PathEntry) -> dict[str, Component]:
     return components
 
 
-def firm_paths(entry: PathEntry) -> dict[str, tuple[bytes, ...]]:
+def confirmed_paths(entry: PathEntry) -> dict[str, tuple[bytes, ...]]:
     """Return the paths that cannot be reassigned, by component key.
 
     Components that were only guessed from their files are omitted, because a release may claim their paths.
@@ -55,10 +55,12 @@ def firm_paths(entry: PathEntry) -> dict[str, tuple[bytes, ...]]:
     return paths
 
 
-def paths_in_releases(contents: Contents, path: bytes, entry: PathEntry, releases: Mapping[str, Release]) -> Paths:
+def paths_in_releases(
+    contents: Contents, path: bytes, entry: PathEntry, releases: Mapping[str, Release]
+) -> PathsByComponent:
     """Return the paths in the entry at `path` that are in a component's release, but belong to no library yet."""
     ecosystem_by_key = {}
-    for key, component in open_components(entry).items():
+    for key, component in extendable_components(entry).items():
         if key in releases:
             ecosystem_by_key[key] = ecosystem_of(component.identity)
 
@@ -66,16 +68,16 @@ def paths_in_releases(contents: Contents, path: bytes, entry: PathEntry, release
     extra_paths: dict[str, set[bytes]] = {}
     for ecosystem in set(ecosystem_by_key.values()):
         release_files = {key: releases[key].files for key in ecosystem_by_key if ecosystem_by_key[key] is ecosystem}
-        extra_paths |= ecosystem.paths_in_releases(directory, firm_paths(entry), release_files)
+        extra_paths |= ecosystem.paths_in_releases(directory, confirmed_paths(entry), release_files)
     return extra_paths
 
 
-def gained_paths(old: PathEntry, new: PathEntry) -> Paths:
+def gained_paths(old: PathEntry, new: PathEntry) -> PathsByComponent:
     """Return the paths that each component has in the new entry, and that belonged to no library in the old entry."""
-    old_owner_of = owner_finder(firm_paths(old))
-    old_components = open_components(old)
+    old_owner_of = owner_finder(confirmed_paths(old))
+    old_components = extendable_components(old)
     gained = {}
-    for key, component in open_components(new).items():
+    for key, component in extendable_components(new).items():
         if key not in old_components:
             continue
         old_paths = old_components[key].paths
@@ -90,15 +92,15 @@ def gained_paths(old: PathEntry, new: PathEntry) -> Paths:
     return gained
 
 
-def widened(entry: PathEntry, extra_paths: Paths) -> PathEntry:
+def with_extra_paths(entry: PathEntry, extra_paths: PathsByComponent) -> PathEntry:
     """Return the entry with the extra paths assigned to their components.
 
     A guessed component is removed if any of its files is reassigned.
     """
     if not extra_paths or not entry.split:
         return entry
-    extendable = open_components(entry)
-    current_owner_of = owner_finder(firm_paths(entry))
+    extendable = extendable_components(entry)
+    current_owner_of = owner_finder(confirmed_paths(entry))
     new_owner_of = owner_finder({key: paths for key, paths in extra_paths.items() if key in extendable})
 
     extra_files: dict[str, Listing] = defaultdict(dict)

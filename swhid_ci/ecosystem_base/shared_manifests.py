@@ -11,29 +11,29 @@ from __future__ import annotations
 from importlib import import_module
 
 from ..core.ecosystems import reader_of
-from ..core.limits import naming
+from ..core.limits import report_limits_for
 from ..core.listing import REGULAR, hash_object
 from ..core.names import to_bytes
 from ..lockfile.model import PathEntry
-from .model import REST, Statement, Unreadable, text_from
+from .model import REST, ManifestError, ManifestSection, decode_manifest
 
 
-def statements_in(name: bytes, data: bytes) -> dict[str, Statement]:
+def parse_sections(name: bytes, data: bytes) -> dict[str, ManifestSection]:
     """Parse a shared manifest into its sections, by library key.
 
     Raise Unreadable if the manifest is invalid, and Refused if it exceeds a limit.
     """
     # The commit hook runs this, so import only the module that parses this manifest.
     reader = import_module(f"..ecosystems.{reader_of(name).module}", __package__)
-    with naming(name):
-        sections: dict[str, Statement] = reader.statements(text_from(data))
+    with report_limits_for(name):
+        sections: dict[str, ManifestSection] = reader.statements(decode_manifest(data))
     return sections
 
 
-def digests(sections: dict[str, Statement], mode: bytes) -> dict[str, str]:
+def section_digests(sections: dict[str, ManifestSection], mode: bytes) -> dict[str, str]:
     """Return the digest of each section, by library key. The digest for REST also covers the file's mode."""
     by_key = {key: _digest(to_bytes(section.text)) for key, section in sections.items() if key != REST}
-    rest = sections.get(REST, Statement(""))
+    rest = sections.get(REST, ManifestSection(""))
     by_key[REST] = _digest(b"%s\n%s" % (mode, to_bytes(rest.text)))
     return by_key
 
@@ -49,7 +49,9 @@ def locked_digests(entry: PathEntry, name: bytes) -> dict[str, str]:
     return by_key
 
 
-def disagreements(entry: PathEntry, name: bytes, mode: bytes, data: bytes | None) -> dict[str, Statement | None]:
+def changed_sections(
+    entry: PathEntry, name: bytes, mode: bytes, data: bytes | None
+) -> dict[str, ManifestSection | None]:
     """Return the current sections of a manifest that differ from the lock, by library key.
 
     A section that was removed is None. A manifest that is missing or invalid is reported as a change to REST.
@@ -57,12 +59,12 @@ def disagreements(entry: PathEntry, name: bytes, mode: bytes, data: bytes | None
     if data is None or mode not in REGULAR:
         return {REST: None}
     try:
-        sections = statements_in(name, data)
-    except Unreadable:
+        sections = parse_sections(name, data)
+    except ManifestError:
         return {REST: None}
-    current = digests(sections, mode)
+    current = section_digests(sections, mode)
     locked = locked_digests(entry, name)
-    changed: dict[str, Statement | None] = {}
+    changed: dict[str, ManifestSection | None] = {}
     for key in sorted(current | locked):
         if current.get(key) == locked.get(key):
             continue
@@ -72,7 +74,7 @@ def disagreements(entry: PathEntry, name: bytes, mode: bytes, data: bytes | None
     return changed
 
 
-def _matches_looser_form(section: Statement | None, digest: str | None) -> bool:
+def _matches_looser_form(section: ManifestSection | None, digest: str | None) -> bool:
     """Return whether a locked digest is that of the section's alternative form."""
     if section is None or section.looser is None:
         return False

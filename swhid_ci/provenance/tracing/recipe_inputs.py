@@ -6,20 +6,20 @@ import posixpath
 from collections import Counter
 
 from ...core.names import join
-from ...detection.file_types import is_scaffolding
+from ...detection.file_types import is_build_or_doc_file
 from ...lockfile.copies import Copy
-from ..recipes.inferring import Known
+from ..recipes.inferring import RecipeHints
 from .model import Traced
 
 
-def known_by(traced: Traced, copy: Copy) -> Known:
+def recipe_hints(traced: Traced, copy: Copy) -> RecipeHints:
     """Return the upstream path of each of a copy's files, and the part of the release that was copied."""
     sources = {}
     for name in copy.files or ():
         path = join(copy.root, name)
         if path in traced.sources:
             sources[name] = traced.sources[path]
-    return Known(place=_copied_path(sources), sources=sources)
+    return RecipeHints(place=_copied_path(sources), sources=sources)
 
 
 def _copied_path(sources: dict[bytes, bytes]) -> bytes | None:
@@ -32,7 +32,7 @@ def _copied_path(sources: dict[bytes, bytes]) -> bytes | None:
         return sources[b""]
     if not sources:
         return None
-    code = {name: source for name, source in sources.items() if not is_scaffolding(name)}
+    code = {name: source for name, source in sources.items() if not is_build_or_doc_file(name)}
     if not code:
         code = sources
 

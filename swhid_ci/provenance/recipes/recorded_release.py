@@ -9,22 +9,22 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from ...core.causes import LARGEST_EXPLAINED
+from ...core.causes import MAX_COMPARED_SIZE
 from ...core.ecosystems import is_tool_file
 from ...core.identifiers import Swhid
 from ...core.listing import Listing
 from ...core.names import join
-from ...ecosystem_base.releases import RefIsGone, Release, ReleaseRequest, moved_anchor, upstream_path_of
-from ...entries.paths.proof_updates import original_node
+from ...ecosystem_base.releases import RefIsGone, Release, ReleaseRequest, changed_upstream_message, upstream_path_of
+from ...entries.paths.proof_updates import upstream_node_of
 from ...errors import SwhidError
 from ...files.spool import FileSpool
 from ...lockfile.copies import Copy
 from ...lockfile.model import PathEntry, Proof
 from ...lockfile.release_kinds import release_kind
 from ...project.contents import Contents
-from .inferring import Known, Recipes
+from .inferring import RecipeHints, Recipes
 from .model import Recipe
-from .rules import Declared
+from .rules import DeclaredRules
 
 
 def locked_recipe(
@@ -34,14 +34,14 @@ def locked_recipe(
 
     Raise RefIsGone if that release is unavailable and the copy has no proof.
     """
-    if not isinstance(fetched, SwhidError) and not moved_anchor(wanted, fetched):
+    if not isinstance(fetched, SwhidError) and not changed_upstream_message(wanted, fetched):
         return recipes.of_locked(copy, entry, fetched)
 
     proof = copy.proof
     if proof is None:
         raise RefIsGone(f"the previous release is unavailable, and the lock has no proof for it: {fetched}")
     causes = {name: patch.cause for name, patch in proof.patched.items()}
-    known = Known(Declared.of(proof), upstream_path_of(proof), causes=causes)
+    known = RecipeHints(DeclaredRules.of(proof), upstream_path_of(proof), causes=causes)
     return recipes.infer(copy, entry, _RecordedRelease(copy, proof, recipes.contents), known)
 
 
@@ -64,11 +64,11 @@ class _RecordedRelease:
                 continue
             path = join(place, name)
             self._project_paths[path] = join(copy.root, name)
-            node = original_node(copy, name)
+            node = upstream_node_of(copy, name)
             if node:
                 self.files[path] = node
 
-    def contents(self, paths: set[bytes], limit: int = LARGEST_EXPLAINED) -> Mapping[bytes, bytes]:
+    def contents(self, paths: set[bytes], limit: int = MAX_COMPARED_SIZE) -> Mapping[bytes, bytes]:
         """Return the content of each of these files that the project still has, looking it up by its content id."""
         available = FileSpool()
         for path in paths:

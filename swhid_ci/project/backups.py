@@ -22,7 +22,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
-from ..core.listing import EXECUTABLE, Node, id_of, is_content, mode_of
+from ..core.listing import EXECUTABLE, Node, id_of, matches_node, mode_of
 from ..core.names import ancestors, command, count, display, join, list_some, to_text
 from ..errors import SwhidError
 from ..files.disk import read_small, relative_to, shown_path, with_slashes
@@ -44,7 +44,7 @@ def _backup_root() -> bytes:
 def read_backup(node: Node, limit: int) -> bytes | None:
     """Return the backed-up bytes that have a node's id, or None if there are none within `limit` bytes."""
     data = read_small(os.path.join(_backup_root(), id_of(node)), limit)
-    if data is not None and is_content(data, node):
+    if data is not None and matches_node(data, node):
         return data
     return None
 
@@ -58,7 +58,7 @@ class _Backup(NamedTuple):
     fetch_command: str | None = None  # for a bundle, the command that recovers its commits
 
 
-class Keeper:
+class Backups:
     """The backups of one run. Methods take absolute paths, and each backup is stored by its path below `root`."""
 
     def __init__(self, root: bytes) -> None:

@@ -14,12 +14,12 @@ from typing import NamedTuple
 from ...core.directories import directories_above
 from ...core.listing import EMPTY_BLOB, Listing, id_of
 from ...core.names import ancestors, is_within, join, to_bytes
-from ...ecosystem_base.releases import Release, top_folder
-from ...git.diffs import similar_pairs
+from ...ecosystem_base.releases import Release, archive_top_directory
+from ...git.diffs import detect_renames
 from ...lockfile.release_kinds import REGISTRY
 from ..upstreams.release_metadata import version_of
+from .matching import MIN_SIMILARITY, similarity
 from .model import Recipe
-from .placement import MIN_SIMILARITY, similarity
 
 _MAX_CANDIDATES = 200  # new files that are considered for one missing file
 
@@ -53,14 +53,14 @@ def find_renames(recipe: Recipe, release: Release) -> Renames:
     return Renames(_new_place(recipe, expected_path(recipe.place), paths), paths, search.guessed)
 
 
-def fresh_paths(old: Release, new: Release) -> set[bytes]:
+def paths_added_upstream(old: Release, new: Release) -> set[bytes]:
     """Return the paths of the files that only the new release has."""
     expected_path = _path_predictor(old, new)
     existing = {expected_path(path) for path in old.files}
     return {path for path in new.files.keys() - existing if not path.endswith(b"/")}
 
 
-def shunned_directories(recipe: Recipe, release: Release) -> set[bytes]:
+def untaken_directories(recipe: Recipe, release: Release) -> set[bytes]:
     """Return the directories of the old release from which the copy took nothing, by their paths in `release`."""
     used = directories_above(step.source or b"" for step in recipe.steps.values())
     unused = directories_above(recipe.release.files) - used
@@ -82,8 +82,8 @@ def _path_predictor(old: Release, new: Release) -> Callable[[bytes], bytes]:
 
     An archive's top directory changes with every release, and so does any name that contains the version.
     """
-    old_top = top_folder(old)
-    new_top = top_folder(new)
+    old_top = archive_top_directory(old)
+    new_top = archive_top_directory(new)
     old_version = to_bytes(version_of(old) or "").removeprefix(b"v")
     new_version = to_bytes(version_of(new) or "").removeprefix(b"v")
     can_replace_version = b"." in old_version and bool(new_version)
@@ -145,7 +145,7 @@ class _RenameSearch:
         self._expected_path = expected_path
         # A file leaves these two sets when it is paired.
         self._missing = missing
-        self._added = fresh_paths(self._old, release) if missing else set()
+        self._added = paths_added_upstream(self._old, release) if missing else set()
         self._renames: _PathMap = {}
         self.guessed: set[bytes] = set()
 
@@ -192,7 +192,7 @@ class _RenameSearch:
         kept as a guess if the new file is inside the copied part. Only similar content can justify a move into a
         directory from which the copy took nothing.
         """
-        unused = shunned_directories(self._recipe, self._new)
+        unused = untaken_directories(self._recipe, self._new)
         eligible = {old: new for old, new in pairs.items() if unused.isdisjoint(ancestors(new))}
         confirmed = _moved_together(eligible)
         confirmed |= self._with_similar_content({old: pairs[old] for old in pairs.keys() - confirmed})
@@ -219,7 +219,7 @@ class _RenameSearch:
         candidates = {path for path in self._added if extension(path) in extensions}
         if not candidates:
             return {}
-        return similar_pairs(self._old.contents(self._missing), self._new.contents(candidates))
+        return detect_renames(self._old.contents(self._missing), self._new.contents(candidates))
 
 
 def _content_and_name_key(path: bytes, files: Listing) -> tuple[bytes, bytes]:

@@ -48,7 +48,7 @@ def ref_of_base(proof: Proof) -> str | None:
     return version_of_base(proof) or commit_of_base(proof)
 
 
-def with_doubt(copy: Copy, proof: Proof, doubt: str | None, is_named: bool = False) -> Copy:
+def with_certainty(copy: Copy, proof: Proof, doubt: str | None, is_named: bool = False) -> Copy:
     """Return the copy with this proof, marked as proven, pinned or approximate.
 
     `doubt` is why the content does not confirm the release, or None if it does. An unconfirmed release is pinned if a

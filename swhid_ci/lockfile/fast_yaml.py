@@ -45,7 +45,7 @@ class Block(Value):
         return self._source.find(text, *self._span) >= 0
 
 
-def parse_own(text: str) -> Value | None:
+def parse_fast(text: str) -> Value | None:
     """Return the lock's values, or None if the text is not laid out as swhid-ci writes it.
 
     The loop runs for every line outside the file lists, so it is kept in one function for speed.

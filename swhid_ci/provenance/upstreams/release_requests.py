@@ -12,8 +12,8 @@ from __future__ import annotations
 from ...core.ecosystems import REGISTRIES
 from ...core.purls import Purl
 from ...ecosystem_base.ecosystem import behavior_of, ecosystem_at
-from ...ecosystem_base.model import Carrier, Library
-from ...ecosystem_base.origins import origin_in_lock
+from ...ecosystem_base.model import BundlingPackage, Library
+from ...ecosystem_base.origins import parse_locked_origin
 from ...ecosystem_base.releases import ReleaseRequest
 from ...lockfile.copies import Copy
 from ...lockfile.model import Identity, Proof
@@ -58,14 +58,14 @@ def _with_manifest_details(request: ReleaseRequest, library: Library, copy: Copy
     return request._replace(ref=variant, hashes=library.hashes, source=library.source, hashes_from=library.hashes_from)
 
 
-def _request_for_carrier(carrier: Carrier, recorded: ReleaseRequest | None, root: bytes) -> ReleaseRequest:
+def _request_for_carrier(carrier: BundlingPackage, recorded: ReleaseRequest | None, root: bytes) -> ReleaseRequest:
     """Return the request for the carrier's current release, so that a proof follows the carrier's upgrades.
 
     If the lock records a release of anything other than the carrier, that release is kept.
     """
     if recorded and not is_a_release_of(recorded, carrier.purl):
         return recorded
-    request = ReleaseRequest(origin_in_lock(carrier.purl, root), REGISTRY, source=carrier.source)
+    request = ReleaseRequest(parse_locked_origin(carrier.purl, root), REGISTRY, source=carrier.source)
     if recorded and recorded.origin == request.origin:
         request = recorded
     return request._replace(hashes=carrier.hashes, hashes_from=carrier.hashes_from)
@@ -80,14 +80,14 @@ def is_a_release_of(request: ReleaseRequest, purl: str) -> bool:
 def _request_from_identity(identity: Identity, root: bytes) -> ReleaseRequest | None:
     """Return the release that a git origin or a package URL specifies. Return None if neither specifies a version."""
     if identity.origin and identity.commit:
-        return ReleaseRequest(origin_in_lock(identity.origin, root), GIT_REF, identity.commit)
+        return ReleaseRequest(parse_locked_origin(identity.origin, root), GIT_REF, identity.commit)
     if not identity.purl:
         return None
     purl = Purl.parse(identity.purl)
     if not purl.version:
         return None
     if purl.type == "github":
-        return ReleaseRequest(origin_in_lock(_GITHUB + purl.name, root), GIT_REF, purl.version)
+        return ReleaseRequest(parse_locked_origin(_GITHUB + purl.name, root), GIT_REF, purl.version)
     if purl.type in REGISTRIES:
-        return ReleaseRequest(origin_in_lock(str(purl), root), REGISTRY)
+        return ReleaseRequest(parse_locked_origin(str(purl), root), REGISTRY)
     return None

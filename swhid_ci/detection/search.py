@@ -9,7 +9,7 @@ import posixpath
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ..core.directories import outermost_finder
+from ..core.directories import outermost_ancestor_finder
 from ..core.file_names import is_source
 from ..core.listing import UNKNOWN_FILE
 from ..ecosystem_base.ecosystem import VendoredPath, ecosystems
@@ -18,8 +18,8 @@ from ..ecosystem_base.model import Directory
 from ..git.trees import span_below
 from ..project.contents import Contents
 from . import file_types
-from .candidates import Covered, Find
-from .clusters import Loose, directory_named_after
+from .candidates import Candidate, CoveredPaths
+from .clusters import UnassignedFiles, directory_named_after
 from .context import DetectionContext
 from .own_project import OwnProject
 from .project_files import project_files
@@ -35,8 +35,8 @@ class Findings(NamedTuple):
 
     scanner: FileScanner  # over all of the project's files
     directories: list[bytes]  # vendor directories, and directories that a manifest names
-    copies: list[Find]  # hand-copied libraries outside those directories
-    doubtful: list[Find]  # what can only be suggested
+    copies: list[Candidate]  # hand-copied libraries outside those directories
+    doubtful: list[Candidate]  # what can only be suggested
     repositories: list[bytes]  # submodules and nested repositories
     repository_parents: list[bytes]  # vendor directories that contain nothing but repositories
     fixtures: list[bytes]  # what looks vendored, but is test data
@@ -52,9 +52,9 @@ def discover(contents: Contents) -> Findings:
 
     hand_copied = {path for candidate in search.copies for path in candidate.paths}
     directories = search.directories | _directories_of_libraries(scanner, search.manifest_libraries, hand_copied)
-    inside_copies = Covered(hand_copied)
+    inside_copies = CoveredPaths(hand_copied)
     directories = _outermost({directory for directory in directories if directory not in inside_copies})
-    covered = Covered(directories)
+    covered = CoveredPaths(directories)
     return Findings(
         scanner=scanner,
         directories=sorted(directories),
@@ -72,12 +72,12 @@ class _Search:
 
     def __init__(self, scanner: FileScanner) -> None:
         self._scanner = scanner
-        self._covered = Covered()
+        self._covered = CoveredPaths()
         self.fixtures: list[bytes] = []
         self.directories: set[bytes] = set()
         self.manifest_libraries: set[bytes] = set()  # the paths that a manifest names as one library
-        self.copies: list[Find] = []
-        self.uncertain: list[Find] = []
+        self.copies: list[Candidate] = []
+        self.uncertain: list[Candidate] = []
 
     def run(self) -> None:
         directory = self._scanner.directory
@@ -98,7 +98,7 @@ class _Search:
             if self._scanner.is_folder(vendored.path):
                 self.directories.add(vendored.path)
             else:
-                self.copies.append(Find([vendored.path], "a note names it", score=5, is_sure=True))
+                self.copies.append(Candidate([vendored.path], "a note names it", score=5, is_sure=True))
             if vendored.is_one_library:
                 self.manifest_libraries.add(vendored.path)
 
@@ -124,7 +124,7 @@ class _Search:
         """Determine the project's copyright holders, leaving out the files that are likely to be vendored."""
         project = OwnProject(self._scanner)
         loose = self._remaining_files()
-        likely_vendored = Covered(vendor_named)
+        likely_vendored = CoveredPaths(vendor_named)
         for cluster in loose.take_well_known():
             if cluster.known and not project.is_library(cluster.known):
                 directory = directory_named_after(self._scanner, cluster)
@@ -137,7 +137,7 @@ class _Search:
         holders_are_reliable = holders.has_known_owner and 4 * len(with_other_holder) <= len(own_sources)
         return DetectionContext(self._scanner, project, holders, holders_are_reliable)
 
-    def _remaining_files(self) -> Loose:
+    def _remaining_files(self) -> UnassignedFiles:
         """Return the files that are neither in a sure result nor test data."""
         skipped = set()
         for directory in self._scanner.directory.children:
@@ -148,9 +148,9 @@ class _Search:
             for name in self._scanner.names
             if posixpath.dirname(name) not in skipped and not self._covered.has(name)
         ]
-        return Loose(self._scanner, names)
+        return UnassignedFiles(self._scanner, names)
 
-    def _add(self, candidates: Iterable[Find]) -> None:
+    def _add(self, candidates: Iterable[Candidate]) -> None:
         """Record candidates, shallowest first so that a library's directory takes precedence over what is in it."""
         for candidate in sorted(candidates, key=lambda candidate: candidate.paths[0].count(b"/")):
             paths = [
@@ -171,7 +171,7 @@ class _Search:
         """Forget earlier results below these paths. They are found again when the outer library is locked."""
         if not any(map(self._covered.overlaps, paths)):
             return
-        outer = Covered(paths)
+        outer = CoveredPaths(paths)
         kept = []
         for candidate in self.copies:
             outside = [path for path in candidate.paths if path not in outer]
@@ -182,7 +182,7 @@ class _Search:
 
 def _outermost(directories: set[bytes]) -> set[bytes]:
     """Return the directories that are not inside another of them."""
-    enclosing = outermost_finder(directories.__contains__)
+    enclosing = outermost_ancestor_finder(directories.__contains__)
     return {directory for directory in directories if directory and enclosing(directory) is None}
 
 
@@ -198,7 +198,7 @@ def _directories_of_libraries(scanner: FileScanner, in_manifests: set[bytes], ha
         has_vendor_name = file_types.may_be_for_vendoring(parent)
         has_several_libraries = len(children) - len(others) > 1
         if has_vendor_name and (has_several_libraries or not file_types.is_often_for_own_code(parent)):
-            return all(not scanner.is_folder(path) and file_types.is_scaffolding(path) for path in others)
+            return all(not scanner.is_folder(path) and file_types.is_build_or_doc_file(path) for path in others)
         if len(children) <= 1 and not has_vendor_name:
             return False
         return in_manifests.issuperset(children) and not file_types.is_layout_directory(parent)
@@ -207,7 +207,7 @@ def _directories_of_libraries(scanner: FileScanner, in_manifests: set[bytes], ha
     return {parent for parent in parents if parent and has_only_libraries(parent)}
 
 
-def _directories_of_repositories(repositories: list[bytes], covered: Covered) -> list[bytes]:
+def _directories_of_repositories(repositories: list[bytes], covered: CoveredPaths) -> list[bytes]:
     """Return the vendor directories whose repositories are all direct children.
 
     `init` locks each child of such a directory. A repository further down would be left without an entry.

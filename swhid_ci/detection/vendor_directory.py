@@ -13,12 +13,12 @@ from ..core.listing import SYMLINK, mode_of
 from ..core.names import to_text
 from ..core.urls import FORGES
 from . import file_types
-from .clusters import Cluster, Loose, directory_named_after
+from .clusters import Cluster, UnassignedFiles, directory_named_after
 from .holders import CopyrightHolders
 from .naming import find_in_catalogue
 from .scanner import FileScanner
 
-Paths = tuple[bytes, ...]  # of one library, its main path first
+LibraryPaths = tuple[bytes, ...]  # of one library, its main path first
 
 _NON_LIBRARY_DIRECTORIES = (b"bin", b"__pycache__", b"patches", b"licenses", b"LICENSES", b"cmake", b"packagefiles")
 # The files at the top of a project that state its copyright holder.
@@ -32,7 +32,7 @@ _GLUE_FILE_PREFIXES = (b"_", b"index.", b"autoload.", b"conftest.", b"config.")
 _MAX_GLUE_FILES = 12
 
 
-class VendorFolder:
+class VendorDirectory:
     """A vendor directory, in which manifests may already have identified some libraries."""
 
     def __init__(self, scanner: FileScanner, is_free: Callable[[bytes], bool], taken: list[bytes]) -> None:
@@ -41,14 +41,14 @@ class VendorFolder:
         self._is_free = is_free
         self._above_taken = directories_above(taken)
 
-    def libraries(self) -> Iterator[Paths]:
+    def libraries(self) -> Iterator[LibraryPaths]:
         """Yield the paths of each library: first the directories, then the groups of files between them."""
         loose_files: list[bytes] = []
         for directory in self._library_directories(b"", loose_files):
             yield (directory,)
-        yield from self._libraries_among(Loose(self._scanner, loose_files))
+        yield from self._libraries_among(UnassignedFiles(self._scanner, loose_files))
 
-    def bundled_in(self, directory: bytes) -> Iterator[Paths]:
+    def bundled_in(self, directory: bytes) -> Iterator[LibraryPaths]:
         """Yield the well-known libraries that another library bundles, apart from its own parts and test tools."""
         scanner = self._scanner
         files = [name for name in scanner.files_at(directory) if self._is_free(name)]
@@ -59,8 +59,8 @@ class VendorFolder:
 
         shipped = [name for name in files if not file_types.is_in_tests_or_examples(name[len(directory) :])]
         inner_directories: dict[bytes, None] = {}  # an ordered set
-        inner_files: list[Paths] = []
-        for cluster in Loose(scanner, shipped).take_well_known():
+        inner_files: list[LibraryPaths] = []
+        for cluster in UnassignedFiles(scanner, shipped).take_well_known():
             if cluster.known is None or outer_name in (cluster.known.name, *cluster.known.part_of):
                 continue
             inner_directory = directory_named_after(scanner, cluster, below=directory)
@@ -128,7 +128,7 @@ class VendorFolder:
             return True
         return {b"src", b"include"} <= {posixpath.basename(path) for path in children}
 
-    def _libraries_among(self, loose: Loose) -> Iterator[Paths]:
+    def _libraries_among(self, loose: UnassignedFiles) -> Iterator[LibraryPaths]:
         """Yield the libraries among files that have no directory of their own, well-known libraries first."""
         well_known = loose.take_well_known()
         for cluster in well_known:
@@ -139,7 +139,7 @@ class VendorFolder:
             if name in loose and posixpath.splitext(name)[0] not in known_stems and self._is_library_file(name):
                 yield self._with_related_files(loose.take_with_related(name), loose)
 
-    def _with_related_files(self, cluster: Cluster, loose: Loose) -> Paths:
+    def _with_related_files(self, cluster: Cluster, loose: UnassignedFiles) -> LibraryPaths:
         """Add the files beside a cluster that may be part of it, unless they have someone else's copyright."""
         notice = self._scanner.notice
         library_holders = CopyrightHolders(holder for name in cluster.files for holder in notice(name).holders)
@@ -175,7 +175,7 @@ class VendorFolder:
             return False
         if file_types.is_build_script(name):
             return self._project_holders.are_third_party(self._scanner.notice(name))
-        return not file_types.is_scaffolding(name)
+        return not file_types.is_build_or_doc_file(name)
 
     @cached_property
     def _project_holders(self) -> CopyrightHolders:

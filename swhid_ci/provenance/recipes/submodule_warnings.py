@@ -28,7 +28,7 @@ def submodule_notes(recipe: Recipe) -> list[str]:
     if not file_counts or not isinstance(recipe.release, GitUpstream):
         return []
 
-    urls = recipe.release.submodule_addresses()
+    urls = recipe.release.submodule_urls()
     submodules = sorted(file_counts)
     notes = []
     for submodule in submodules[:_MAX_SUBMODULES]:
