@@ -130,7 +130,7 @@ def processes_in_group(group):
 def test_ctrl_c_leaves_no_traceback_or_worker(folder, send):
     for number in range(2 * parallel.FILES_WORTH_PROCESSES):
         with (folder / str(number)).open("wb") as stream:
-            stream.truncate(4 << 20)
+            stream.truncate(3 << 20)  # workers hand back files of 4 MiB, and would end before they were seen
     with subprocess.Popen(
         [SWHID_CI, "identify", folder],
         stderr=subprocess.PIPE,
