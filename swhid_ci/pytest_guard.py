@@ -85,6 +85,7 @@ class LockFile(pytest.File):
         self._results = results
 
     def collect(self) -> Iterator[EntryItem]:
+        """Yield a test for each result of the check."""
         for result in self._results:
             yield EntryItem.from_parent(self, name=result.name, outcome=result.outcome, text=result.text)
 

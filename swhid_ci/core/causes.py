@@ -17,10 +17,12 @@ Reformatter = Callable[[bytes], bytes]  # takes a text file's content and return
 
 
 def to_lf(data: bytes) -> bytes:
+    """Return the data with every CRLF line ending replaced by LF."""
     return data.replace(b"\r\n", b"\n")
 
 
 def to_crlf(data: bytes) -> bytes:
+    """Return the data with CRLF line endings throughout."""
     return to_lf(data).replace(b"\n", b"\r\n")
 
 

@@ -47,12 +47,14 @@ def node(mode: bytes, object_id: bytes) -> Node:
     return mode + b" " + object_id
 
 
-def mode_of(entry: Node) -> bytes:
-    return entry[:6]
+def mode_of(node: Node) -> bytes:
+    """Return a node's git mode, such as `100644`."""
+    return node[:6]
 
 
-def id_of(entry: Node) -> bytes:
-    return entry[7:]
+def id_of(node: Node) -> bytes:
+    """Return the hex id of a node's content."""
+    return node[7:]
 
 
 def are_valid_nodes(nodes: list[Node]) -> bool:
@@ -64,15 +66,16 @@ def are_valid_nodes(nodes: list[Node]) -> bool:
     if joined.translate(None, b"0123456789abcdef") != b" " * len(nodes):
         return False
     allowed_prefixes = {mode + b" " for mode in (*REGULAR, SYMLINK, SUBMODULE)}
-    return {entry[:7] for entry in nodes} <= allowed_prefixes
+    return {node[:7] for node in nodes} <= allowed_prefixes
 
 
 def submodules_in(files: Listing) -> dict[bytes, bytes]:
     """Return the commit id of each submodule, by path."""
-    return {name: id_of(entry) for name, entry in files.items() if entry.startswith(SUBMODULE)}
+    return {name: id_of(node) for name, node in files.items() if node.startswith(SUBMODULE)}
 
 
 def has_submodules(listing: Listing) -> bool:
+    """Return whether any node in the listing is a submodule."""
     return SUBMODULE + b" " in b"".join(listing.values())  # several times faster than a loop
 
 
@@ -88,9 +91,9 @@ def file_node(data: bytes, mode: bytes = FILE) -> Node:
     return node(mode, hash_object(b"blob", data))
 
 
-def matches_node(data: bytes, entry: Node) -> bool:
+def matches_node(data: bytes, node: Node) -> bool:
     """Return whether `data` is the content that the node identifies."""
-    return hash_object(b"blob", data) == id_of(entry)
+    return hash_object(b"blob", data) == id_of(node)
 
 
 def hash_tree(listing: Listing, directories: dict[bytes, bytes] | None = None) -> bytes:
@@ -140,9 +143,9 @@ def hash_tree(listing: Listing, directories: dict[bytes, bytes] | None = None) -
 def swhid_of(listing: Listing) -> str:
     """Return the core SWHID of the directory, single file or submodule that a listing describes."""
     if b"" in listing:
-        entry = listing[b""]
-        object_type = "rev" if mode_of(entry) == SUBMODULE else "cnt"
-        return f"swh:1:{object_type}:{id_of(entry).decode()}"
+        node = listing[b""]
+        object_type = "rev" if mode_of(node) == SUBMODULE else "cnt"
+        return f"swh:1:{object_type}:{id_of(node).decode()}"
     return f"swh:1:dir:{hash_tree(listing).decode()}"
 
 
@@ -196,7 +199,7 @@ def sublisting(listing: Listing, path: bytes) -> Listing:
     if path in listing:
         return {b"": listing[path]}
     prefix = path + b"/"
-    return {name[len(prefix) :]: entry for name, entry in listing.items() if name.startswith(prefix) and name != prefix}
+    return {name[len(prefix) :]: node for name, node in listing.items() if name.startswith(prefix) and name != prefix}
 
 
 class Change(NamedTuple):
@@ -257,10 +260,10 @@ def _kind_of_change(before: Node, after: Node) -> str:
     return "mode" if id_of(before) == id_of(after) else "modified"
 
 
-def _pop_rename_source(path: bytes, entry: Node, candidates: list[bytes]) -> bytes | None:
+def _pop_rename_source(path: bytes, node: Node, candidates: list[bytes]) -> bytes | None:
     """Choose which removed file was renamed to `path`, and take it out of `candidates`. Return None if none was.
 
-    The candidates all have the node `entry`. A name that differs only in case or Unicode form is preferred.
+    The candidates all have this node. A name that differs only in case or Unicode form is preferred.
     """
     for candidate in candidates[-_MAX_RENAME_CANDIDATES:]:
         if _rename_cause(candidate, path):
@@ -268,7 +271,7 @@ def _pop_rename_source(path: bytes, entry: Node, candidates: list[bytes]) -> byt
             return candidate
     if not candidates or candidates[-1] == b"":  # a single-file listing has no name that could change
         return None
-    if id_of(entry) == EMPTY_BLOB:  # all empty files are equal, so equality is no sign of a rename
+    if id_of(node) == EMPTY_BLOB:  # all empty files are equal, so equality is no sign of a rename
         return None
     return candidates.pop()
 

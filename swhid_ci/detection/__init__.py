@@ -1,6 +1,6 @@
 """Finds and names vendored libraries from the files of a project, without going online.
 
-`init` starts in `vendored.py`, which asks these searches in turn: `vendor_names` (directories called `vendor`
+`init` starts in `search.py`, which asks these searches in turn: `vendor_names` (directories called `vendor`
 and the like), `well_known` (libraries in the catalogue), `third_party_directories` and `third_party_files`.
 `naming.py` then gives each library its name, stated version and suggested upstream.
 

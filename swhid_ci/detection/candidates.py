@@ -29,6 +29,7 @@ class CoveredPaths:
         self.add(paths)
 
     def add(self, paths: Iterable[bytes]) -> None:
+        """Record that these paths are covered."""
         paths = list(paths)
         self._paths.update(paths)
         self._ancestors |= directories_above(paths)

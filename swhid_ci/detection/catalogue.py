@@ -52,6 +52,7 @@ class KnownLibrary(NamedTuple):
 
     @property
     def has_only_key_files(self) -> bool:
+        """Whether the catalogue says that the library has no files besides its key files."""
         return self.files == ()
 
     def is_called(self, name: str) -> bool:
@@ -59,6 +60,7 @@ class KnownLibrary(NamedTuple):
         return any(is_same_name(name, own_name) for own_name in (self.name, *self.aliases))
 
     def has_signature_in(self, text: str) -> bool:
+        """Return whether the library's signature is near the top of a file's text."""
         return bool(re.search(self.signature, text[:SIGNATURE_SEARCH_SIZE], re.MULTILINE))
 
     def version_stated_in(self, text: str) -> str | None:
@@ -106,6 +108,8 @@ def catalogue() -> tuple[KnownLibrary, ...]:
 
 
 def _read_library(table: dict[str, Any]) -> KnownLibrary:
+    """Return the library that one table of `catalogue.toml` describes."""
+
     def strings(key: str) -> tuple[str, ...]:
         """Return the value of a key that holds either one string or a list of them."""
         value = table.get(key, ())

@@ -1,6 +1,8 @@
 """Groups the files of one library when they are mixed with other files and have no directory of their own.
 
 Such a group is a cluster. An example is `js/jquery-ui.js` with `js/jquery-ui.min.js` and `css/jquery-ui.css`.
+
+The cluster of a well-known library starts from its *key files*, by which `catalogue` recognises that library.
 """
 
 from __future__ import annotations
@@ -27,6 +29,7 @@ class Cluster(NamedTuple):
 
     @property
     def main_file(self) -> bytes:
+        """The file that the cluster was built around."""
         return self.files[0]
 
     @property
@@ -107,6 +110,7 @@ class UnassignedFiles:
 
     @property
     def files(self) -> list[bytes]:
+        """The files that no cluster has taken yet, in their original order."""
         return list(self._remaining)
 
     def take(self, names: Iterable[bytes]) -> list[bytes]:

@@ -1,4 +1,4 @@
-"""What every search for vendored code needs to know about the project."""
+"""Holds the facts about the project that every search for vendored code needs, such as who owns its copyright."""
 
 from __future__ import annotations
 

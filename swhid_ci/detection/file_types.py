@@ -77,6 +77,7 @@ def is_script_or_style(path: bytes) -> bool:
 
 
 def is_readme(path: bytes) -> bool:
+    """Return whether the file's name starts with `readme`, in any case."""
     return _name(path).lower().startswith(b"readme")
 
 
@@ -108,6 +109,7 @@ def is_build_script(path: bytes) -> bool:
 
 
 def is_test_file(path: bytes) -> bool:
+    """Return whether the file is source code that is named like a test, such as `test_x.py` or `x.spec.js`."""
     return is_source(path) and bool(_TEST_FILE.fullmatch(_name(path)))
 
 

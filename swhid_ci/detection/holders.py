@@ -26,7 +26,7 @@ class CopyrightHolders:
     def __init__(
         self, owners: Iterable[str], project_names: Iterable[str] = (), contributors: Iterable[str] = ()
     ) -> None:
-        """A holder that is named after the project, as "The Frob Authors" is, also counts as an owner."""
+        """Record the known holders. One that is named after the project, such as "The Frob Authors", is an owner."""
         self._owners = {words for words in map(significant_words, owners) if words}
         self._project_names = {words for words in map(significant_words, project_names) if words}
         # A single word, such as a first name, would match too many holders.

@@ -18,6 +18,8 @@ _MIN_DISTINCTIVE_LENGTH = 3  # a shorter name is part of too many others
 
 
 class ParsedName(NamedTuple):
+    """The library name and the version, if any, in the name of a file or directory."""
+
     name: str
     version: str | None
 

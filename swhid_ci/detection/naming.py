@@ -68,7 +68,7 @@ def identify(
 
     if note:
         found_by = note.found_by
-    elif scanner.is_folder(main_path):
+    elif scanner.is_directory(main_path):
         found_by = FOLDER
     else:
         found_by = FILE
@@ -128,6 +128,7 @@ class _Sources(NamedTuple):
 def _collect_sources(
     scanner: FileScanner, path: bytes, files: list[bytes], note: Identity | None, known: KnownLibrary | None
 ) -> _Sources:
+    """Return what the note, the catalogue and the manifests each state about the library at `path`."""
     sources = _Sources(notes=[], catalogue=[], own_manifests=[], project_manifests=[], exact_matches=[])
     if note:
         sources.notes.append(note)
@@ -173,7 +174,7 @@ def _first(values: Iterable[str | None]) -> str | None:
 def _name_from_file(scanner: FileScanner, path: bytes) -> str:
     """Return the name in a path, or the name in a script's banner if that differs."""
     name = scanner.parse_name(path).name
-    if scanner.is_folder(path) or not is_script_or_style(scanner.full_path(path)):
+    if scanner.is_directory(path) or not is_script_or_style(scanner.full_path(path)):
         return name
     banner_name = scanner.notice(path).banner.name
     # Several words in a banner are a title, not a name.
@@ -197,7 +198,7 @@ def find_in_catalogue(
         if library.is_called(name):
             return library
     root = paths[0]
-    if not scanner.is_folder(root):
+    if not scanner.is_directory(root):
         return candidates[0] if candidates else None
     if not candidates:
         return _find_by_banners(scanner, files, name)

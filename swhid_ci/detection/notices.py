@@ -106,6 +106,7 @@ def _copyright_holders(text: str) -> tuple[str, ...]:
 
 
 def _parse_banner(head: str) -> Banner:
+    """Return the comment at the top of a file, with the library name and version that it states."""
     comment = _TOP_COMMENT.match(head)
     if comment is None:
         return Banner()

@@ -117,7 +117,7 @@ class OwnProject:
             yield description.identity.name
         for name in scanner.children(b""):
             pattern = _README_TITLE if file_types.is_readme(name) else _NAME_PATTERNS.get(name.lower())
-            if pattern and not scanner.is_folder(name):
+            if pattern and not scanner.is_directory(name):
                 match = re.search(pattern, scanner.text(name, _NAME_SEARCH_SIZE))
                 if match:
                     yield match[1]

@@ -62,6 +62,7 @@ def _list_with_git(project: Project, is_installed: Callable[[bytes], bool]) -> P
 
 
 def _list_without_git(project: Project, is_installed: Callable[[bytes], bool]) -> ProjectFiles:
+    """List a project's files by walking the disk. Nested repositories are listed but not entered."""
     repositories = []
 
     def should_enter(directory: bytes) -> bool:

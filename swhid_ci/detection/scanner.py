@@ -56,7 +56,8 @@ class FileScanner:
         """Return the paths of the files and directories that are directly in a directory, sorted."""
         return sorted(join(directory, name) for name in self.directory.children.get(directory, ()))
 
-    def is_folder(self, path: bytes) -> bool:
+    def is_directory(self, path: bytes) -> bool:
+        """Return whether a path, which must exist, is a directory and not a file."""
         return path not in self.directory.files
 
     def full_path(self, name: bytes) -> bytes:
@@ -66,7 +67,7 @@ class FileScanner:
     def parse_name(self, path: bytes) -> ParsedName:
         """Return the library name and version in the last component of a path."""
         name = self.directory.name_of(path)
-        return parse_directory_name(name) if self.is_folder(path) else parse_file_name(name)
+        return parse_directory_name(name) if self.is_directory(path) else parse_file_name(name)
 
     def text(self, name: bytes, size: int = VERSION_SEARCH_SIZE) -> str:
         """Return the text at the top of a file, or an empty string if it cannot be read."""

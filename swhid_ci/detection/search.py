@@ -95,7 +95,7 @@ class _Search:
     def _add_from_manifests(self, vendored_paths: list[VendoredPath]) -> None:
         self._covered.add(vendored.path for vendored in vendored_paths)
         for vendored in vendored_paths:
-            if self._scanner.is_folder(vendored.path):
+            if self._scanner.is_directory(vendored.path):
                 self.directories.add(vendored.path)
             else:
                 self.copies.append(Candidate([vendored.path], "a note names it", score=5, is_sure=True))
@@ -103,6 +103,7 @@ class _Search:
                 self.manifest_libraries.add(vendored.path)
 
     def _search_by_content(self, vendor_named: list[bytes]) -> None:
+        """Run the searches that use names, banners and copyright notices, each on what the earlier ones left."""
         context = self._make_context(vendor_named)
         for candidate in find_vendor_directories(context, vendor_named):
             if candidate.is_sure:
@@ -123,14 +124,14 @@ class _Search:
     def _make_context(self, vendor_named: list[bytes]) -> DetectionContext:
         """Determine the project's copyright holders, leaving out the files that are likely to be vendored."""
         project = OwnProject(self._scanner)
-        loose = self._remaining_files()
+        unassigned = self._remaining_files()
         likely_vendored = CoveredPaths(vendor_named)
-        for cluster in loose.take_well_known():
+        for cluster in unassigned.take_well_known():
             if cluster.known and not project.is_library(cluster.known):
                 directory = directory_named_after(self._scanner, cluster)
                 likely_vendored.add([directory] if directory else cluster.files)
 
-        sources = [name for name in loose.files if is_source(name) and name not in likely_vendored]
+        sources = [name for name in unassigned.files if is_source(name) and name not in likely_vendored]
         own_sources = project.own_sources(sources)
         holders = project.copyright_holders(own_sources)
         with_other_holder = [name for name in own_sources if holders.are_third_party(self._scanner.notice(name))]
@@ -198,7 +199,7 @@ def _directories_of_libraries(scanner: FileScanner, in_manifests: set[bytes], ha
         has_vendor_name = file_types.may_be_for_vendoring(parent)
         has_several_libraries = len(children) - len(others) > 1
         if has_vendor_name and (has_several_libraries or not file_types.is_often_for_own_code(parent)):
-            return all(not scanner.is_folder(path) and file_types.is_build_or_doc_file(path) for path in others)
+            return all(not scanner.is_directory(path) and file_types.is_build_or_doc_file(path) for path in others)
         if len(children) <= 1 and not has_vendor_name:
             return False
         return in_manifests.issuperset(children) and not file_types.is_layout_directory(parent)

@@ -60,7 +60,9 @@ def _by_licence_file(context: DetectionContext, directory: bytes) -> Candidate |
 def _third_party_licence(context: DetectionContext, directory: bytes) -> bytes | None:
     """Return a licence file with a third party's copyright that covers the whole directory."""
     scanner = context.scanner
-    licences = [name for name in scanner.children(directory) if is_licence_file(name) and not scanner.is_folder(name)]
+    licences = [
+        name for name in scanner.children(directory) if is_licence_file(name) and not scanner.is_directory(name)
+    ]
     if any(map(context.has_own_copyright, licences)) or not any(map(_covers_directory, licences)):
         return None
     return next((name for name in licences if context.has_third_party_copyright(name)), None)
@@ -85,7 +87,7 @@ def _has_library_location(context: DetectionContext, directory: bytes) -> bool:
     if _is_in_library_directory(directory):
         return True
     owner = posixpath.dirname(directory)
-    return _is_in_library_directory(owner) and all(map(context.scanner.is_folder, context.scanner.children(owner)))
+    return _is_in_library_directory(owner) and all(map(context.scanner.is_directory, context.scanner.children(owner)))
 
 
 def _is_separate_from_project(context: DetectionContext, directory: bytes, copyrights: SourceCopyrights) -> bool:
@@ -108,7 +110,7 @@ def _is_monorepo_package(context: DetectionContext, directory: bytes, licence: b
 
     # Most packages of a monorepo have the same holder. Vendored libraries each have a different one.
     licence_counts: Counter[frozenset[str]] = Counter()
-    for sibling in filter(scanner.is_folder, scanner.children(parent)):
+    for sibling in filter(scanner.is_directory, scanner.children(parent)):
         sibling_licence = _third_party_licence(context, sibling)
         if sibling_licence:
             licence_counts[significant_words(context.first_holder(sibling_licence))] += 1
@@ -187,7 +189,7 @@ def find_siblings_of_libraries(context: DetectionContext, covered: CoveredPaths)
     for parent in sorted(filter(file_types.may_be_for_vendoring, scanner.directory.children)):
         if parent in covered:
             continue
-        directories = [path for path in scanner.children(parent) if scanner.is_folder(path)]
+        directories = [path for path in scanner.children(parent) if scanner.is_directory(path)]
         libraries = sum(map(covered.has, directories))
         if libraries < _MANY_LIBRARIES and libraries < max(2, len(directories) / 3):
             continue
@@ -199,14 +201,17 @@ def find_siblings_of_libraries(context: DetectionContext, covered: CoveredPaths)
 
 
 def _sibling_candidate(context: DetectionContext, path: bytes) -> Candidate | None:
+    """Return a candidate for a path next to other libraries, or None if it may be the project's own."""
     copyrights = context.copyrights(path)
     if copyrights.own or not copyrights.sources:
         return None
     if file_types.is_build_or_doc_file(path) or context.has_project_name(path):
         return None
     descriptions = context.scanner.descriptions(path)
-    is_dependency = any(found.identity.lead and not found.is_from_own_manifest for found in descriptions)
-    if not is_dependency and not context.scanner.is_folder(path):
+    is_dependency = any(
+        description.identity.lead and not description.is_from_own_manifest for description in descriptions
+    )
+    if not is_dependency and not context.scanner.is_directory(path):
         return None
 
     sources_agree = copyrights.is_mostly_third_party or _have_licence_terms(context, copyrights.third_party)

@@ -26,17 +26,17 @@ _BUNDLE_NAMES = (
 )
 
 
-def find_by_banner(context: DetectionContext, loose: UnassignedFiles) -> Iterator[Candidate]:
+def find_by_banner(context: DetectionContext, unassigned: UnassignedFiles) -> Iterator[Candidate]:
     """Yield the scripts and style sheets whose top comment shows that they are a third party's."""
     # Shortest name first, so that frob.js is the main file and takes frob.min.js with it.
-    scripts = sorted(filter(file_types.is_script_or_style, loose.files), key=lambda name: (len(name), name))
+    scripts = sorted(filter(file_types.is_script_or_style, unassigned.files), key=lambda name: (len(name), name))
     for name in scripts:
-        if name not in loose:
+        if name not in unassigned:
             continue
         evidence = _banner_evidence(context, name)
         if evidence is None:
             continue
-        similarly_named = loose.take_with_related(name)
+        similarly_named = unassigned.take_with_related(name)
         cluster = _without_project_files(context, similarly_named)
         directory = library_directory(context, cluster)
         is_sure = _is_released_file(context, name) and not _is_built_by_project(context, similarly_named, cluster)
@@ -146,6 +146,7 @@ def _is_inside_package(context: DetectionContext, name: bytes, library_name: str
 
 
 def _file_name_agrees_with_banner(context: DetectionContext, name: bytes) -> bool:
+    """Return whether a file seems to be named after the library that its top comment describes."""
     banner = context.scanner.notice(name).banner
     parsed = context.scanner.parse_name(name)
     if not banner.name:

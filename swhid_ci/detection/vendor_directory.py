@@ -36,17 +36,20 @@ class VendorDirectory:
     """A vendor directory, in which manifests may already have identified some libraries."""
 
     def __init__(self, scanner: FileScanner, is_free: Callable[[bytes], bool], taken: list[bytes]) -> None:
-        """`taken` are the paths of the identified libraries. `is_free` says whether a path may still be assigned."""
+        """Prepare to divide the directory into libraries.
+
+        `taken` are the paths of the identified libraries. `is_free` says whether a path may still be assigned.
+        """
         self._scanner = scanner
         self._is_free = is_free
         self._above_taken = directories_above(taken)
 
     def libraries(self) -> Iterator[LibraryPaths]:
         """Yield the paths of each library: first the directories, then the groups of files between them."""
-        loose_files: list[bytes] = []
-        for directory in self._library_directories(b"", loose_files):
+        unassigned_files: list[bytes] = []
+        for directory in self._library_directories(b"", unassigned_files):
             yield (directory,)
-        yield from self._libraries_among(UnassignedFiles(self._scanner, loose_files))
+        yield from self._libraries_among(UnassignedFiles(self._scanner, unassigned_files))
 
     def bundled_in(self, directory: bytes) -> Iterator[LibraryPaths]:
         """Yield the well-known libraries that another library bundles, apart from its own parts and test tools."""
@@ -72,19 +75,19 @@ class VendorDirectory:
             yield (inner_directory,)
         yield from inner_files
 
-    def _library_directories(self, parent: bytes, loose_files: list[bytes]) -> Iterator[bytes]:
-        """Yield the directories below `parent` that are libraries, and add the files between them to `loose_files`."""
+    def _library_directories(self, parent: bytes, unassigned_files: list[bytes]) -> Iterator[bytes]:
+        """Yield the directories below `parent` that are libraries, and add other files to `unassigned_files`."""
         for path in filter(self._is_free, self._scanner.children(parent)):
             name = posixpath.basename(path)
-            if not self._scanner.is_folder(path):
-                loose_files.append(path)
+            if not self._scanner.is_directory(path):
+                unassigned_files.append(path)
             elif name.startswith(b".") or name in _NON_LIBRARY_DIRECTORIES:
                 continue
             elif path in self._above_taken:
                 if self._is_library_around_others(path):
                     yield path
             elif self._is_group_of_libraries(path):
-                yield from self._library_directories(path, loose_files)
+                yield from self._library_directories(path, unassigned_files)
             elif self._has_third_party_code(path):
                 yield path
 
@@ -99,7 +102,7 @@ class VendorDirectory:
         if file_types.is_often_for_vendoring(directory) or self._is_only_layout(directory):
             return True
         children = self._scanner.children(directory)
-        if directory.count(b"/") > 1 or not all(map(self._scanner.is_folder, children)):
+        if directory.count(b"/") > 1 or not all(map(self._scanner.is_directory, children)):
             return False
         if to_text(directory.partition(b"/")[0]) in FORGES:
             return True
@@ -128,26 +131,26 @@ class VendorDirectory:
             return True
         return {b"src", b"include"} <= {posixpath.basename(path) for path in children}
 
-    def _libraries_among(self, loose: UnassignedFiles) -> Iterator[LibraryPaths]:
+    def _libraries_among(self, unassigned: UnassignedFiles) -> Iterator[LibraryPaths]:
         """Yield the libraries among files that have no directory of their own, well-known libraries first."""
-        well_known = loose.take_well_known()
+        well_known = unassigned.take_well_known()
         for cluster in well_known:
-            yield self._with_related_files(cluster, loose)
+            yield self._with_related_files(cluster, unassigned)
         # The stb_image.c beside stb_image.h is how the project compiles it, and not another library.
         known_stems = {posixpath.splitext(name)[0] for cluster in well_known for name in cluster.files}
-        for name in sorted(loose.files, key=lambda name: (not is_source(name), len(name), name)):
-            if name in loose and posixpath.splitext(name)[0] not in known_stems and self._is_library_file(name):
-                yield self._with_related_files(loose.take_with_related(name), loose)
+        for name in sorted(unassigned.files, key=lambda name: (not is_source(name), len(name), name)):
+            if name in unassigned and posixpath.splitext(name)[0] not in known_stems and self._is_library_file(name):
+                yield self._with_related_files(unassigned.take_with_related(name), unassigned)
 
-    def _with_related_files(self, cluster: Cluster, loose: UnassignedFiles) -> LibraryPaths:
+    def _with_related_files(self, cluster: Cluster, unassigned: UnassignedFiles) -> LibraryPaths:
         """Add the files beside a cluster that may be part of it, unless they have someone else's copyright."""
         notice = self._scanner.notice
         library_holders = CopyrightHolders(holder for name in cluster.files for holder in notice(name).holders)
         related = []
-        for name in loose.in_directory_of(cluster.main_file):
+        for name in unassigned.in_directory_of(cluster.main_file):
             if _may_be_part_of(cluster, name) and not library_holders.are_third_party(notice(name)):
                 related.append(name)
-        return (*cluster.files, *loose.take(related))
+        return (*cluster.files, *unassigned.take(related))
 
     def _is_library_file(self, name: bytes) -> bool:
         """Return whether a single file is a library by itself."""

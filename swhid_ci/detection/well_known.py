@@ -74,6 +74,7 @@ def _release_root(context: DetectionContext, cluster: Cluster) -> bytes:
 
 
 def _make_candidate(context: DetectionContext, cluster: Cluster, library: KnownLibrary) -> Candidate:
+    """Return the candidate for a copy of a well-known library: its directory if it has one, or else its files."""
     main = cluster.main_file
     directory = library_directory(context, cluster)
     if directory:

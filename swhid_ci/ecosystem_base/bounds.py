@@ -1,8 +1,8 @@
 """Checks that a manifest is small and simple enough to parse safely.
 
 Manifests are untrusted, and a few megabytes of crafted text can make a parser use gigabytes of memory. These functions
-estimate the cost from the raw text, mostly by counting characters. Each raises PastLimit if the text exceeds one of the
-limits in `core/limits.py`.
+estimate the cost from the raw text, mostly by counting characters. Each raises LimitExceeded if the text exceeds one of
+the limits in `core/limits.py`.
 """
 
 from __future__ import annotations

@@ -24,7 +24,7 @@ class Bump(NamedTuple):
     commands: Commands
 
     @property
-    def folder(self) -> str:
+    def directory_name(self) -> str:
         """The last component of the entry's path, such as `vendor`."""
         return to_text(posixpath.basename(self.copy.entry))
 

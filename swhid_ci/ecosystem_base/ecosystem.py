@@ -1,4 +1,4 @@
-"""Everything that an ecosystem can implement, and the functions that load one.
+"""Defines the interfaces that an ecosystem can implement, and the functions that load an ecosystem.
 
 An ecosystem is a package manager, a vendoring tool or a kind of manifest. It has an `EcosystemInfo` in
 `core/ecosystems.py` for the facts that need no code, and up to two objects:
@@ -72,8 +72,8 @@ class Ecosystem:
         """Return the paths that must not be taken for libraries: the tool's own files, and notes with no code."""
         return ()
 
-    def describe(self, directory: Directory, place: bytes) -> Description | None:
-        """Return what manifests state about the file or directory `place`, which may have been copied by hand."""
+    def describe(self, directory: Directory, path: bytes) -> Description | None:
+        """Return what manifests state about the file or directory `path`, which may have been copied by hand."""
         return None
 
     def ships_install_directory(self, contents: Contents, parent: bytes) -> bool:
@@ -90,7 +90,7 @@ class Ecosystem:
         """
         raise NotImplementedError
 
-    def versions(self, wanted: ReleaseRequest, scratch: str) -> list[str]:
+    def versions(self, request: ReleaseRequest, scratch: str) -> list[str]:
         """Return the versions of a package that the registry lists, in any order. Return none if that is unsupported.
 
         Raise NoSuchPackage only if the registry says so, and a plain SwhidError if it cannot be reached.
@@ -129,7 +129,7 @@ class ChangeExplainer:
     """Decides which differences between an updated copy and its expected files the tool itself could have made.
 
     `build` is the expected result: the old copy's recipe applied to the new release. `files` are the updated copy's
-    actual files, and `now` is the recipe inferred from them.
+    actual files, and `current` is the recipe inferred from them.
     """
 
     is_exclusive = False
@@ -137,9 +137,9 @@ class ChangeExplainer:
     missing_files: frozenset[bytes] = frozenset()
     """The files that the tool would have copied, but that the copy lacks."""
 
-    def __init__(self, build: BuildView, now: RecipeView, files: Listing) -> None:
+    def __init__(self, build: BuildView, current: RecipeView, files: Listing) -> None:
         self.build = build
-        self.now = now
+        self.current = current
         self.files = files
 
     def explains(self, name: bytes) -> bool:
@@ -210,7 +210,7 @@ class ToolBehavior:
     explainer: type[ChangeExplainer] = ChangeExplainer
     """The class that checks the changed files of one copy."""
 
-    def is_expected_tool_file_change(self, name: bytes, build: BuildView, now: RecipeView, files: Listing) -> bool:
+    def is_expected_tool_file_change(self, name: bytes, build: BuildView, current: RecipeView, files: Listing) -> bool:
         """Return whether an update would write this tool file as it is, or would remove it if it is not in `files`.
 
         The tool acts on what the file states, so check its content. The arguments are those of `ChangeExplainer`.

@@ -68,7 +68,7 @@ class ManifestSection(NamedTuple):
 
     text: str
     version: str | None = None
-    looser: str | None = None  # an alternative form of `text`, whose digest is also accepted in a lock
+    legacy_text: str | None = None  # an older form of `text`, whose digest is also accepted in a lock
 
 
 class ManifestError(Exception):

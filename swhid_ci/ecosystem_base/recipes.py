@@ -37,6 +37,7 @@ class Step(NamedTuple):
 
     @property
     def differs(self) -> bool:
+        """Whether the file is neither an exact copy of upstream's file nor a tool file."""
         return self.how not in (TAKEN, TOOL_FILE)
 
     @property

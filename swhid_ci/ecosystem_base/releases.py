@@ -80,13 +80,13 @@ def archive_top_directory(release: Release) -> bytes:
     return b"" if is_file else name
 
 
-def changed_upstream_message(wanted: ReleaseRequest, release: Release) -> str | None:
+def changed_upstream_message(request: ReleaseRequest, release: Release) -> str | None:
     """Return a message if the recorded tag or archive now has different content upstream, and otherwise None."""
-    if wanted.anchor in (None, release.anchor):
+    if request.anchor in (None, release.anchor):
         return None
-    ref = display(wanted.ref or "HEAD")
-    change = f"{ref} was moved" if wanted.kind == GIT_REF else "the archive was replaced"
-    return f"At {display(wanted.origin.public)}, {change}. Find out why before you record the upstream again."
+    ref = display(request.ref or "HEAD")
+    change = f"{ref} was moved" if request.kind == GIT_REF else "the archive was replaced"
+    return f"At {display(request.origin.public)}, {change}. Find out why before you record the upstream again."
 
 
 class RefIsGone(SwhidError):

@@ -2,7 +2,7 @@
 
 A shared manifest, such as Go's `vendor/modules.txt`, lists many libraries. If the lock had one hash for the file, two
 branches that update different libraries would conflict on that line. So each library records the digest of its own
-section (which the lock's model calls a stanza), and the entry records the digest of the rest. Sections are normalised,
+section (under the lock's key `stanzas`), and the entry records the digest of the rest. Sections are normalised,
 so the check covers what the manifest means and not its exact bytes.
 """
 
@@ -69,13 +69,13 @@ def changed_sections(
         if current.get(key) == locked.get(key):
             continue
         section = sections.get(key)
-        if not _matches_looser_form(section, locked.get(key)):
+        if not _matches_legacy_form(section, locked.get(key)):
             changed[key] = section
     return changed
 
 
-def _matches_looser_form(section: ManifestSection | None, digest: str | None) -> bool:
+def _matches_legacy_form(section: ManifestSection | None, digest: str | None) -> bool:
     """Return whether a locked digest is that of the section's alternative form."""
-    if section is None or section.looser is None:
+    if section is None or section.legacy_text is None:
         return False
-    return _digest(to_bytes(section.looser)) == digest
+    return _digest(to_bytes(section.legacy_text)) == digest

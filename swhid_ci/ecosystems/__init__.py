@@ -1,4 +1,4 @@
-"""One module or package for each supported package manager, vendoring tool or kind of manifest.
+"""Contains one module or package for each supported package manager, vendoring tool or kind of manifest.
 
 They are never imported directly. The table in `core/ecosystems.py` lists them, and `ecosystem_base/ecosystem.py`
 defines their interface and loads them on demand.

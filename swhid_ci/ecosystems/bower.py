@@ -57,13 +57,13 @@ class Bower(Ecosystem):
                 identity = _with_default_name(package.identity, directory, root)
                 yield Library(to_text(root) or identity.name, identity, (root,))
 
-    def describe(self, directory: Directory, place: bytes) -> Description | None:
-        for name in (join(place, _INSTALLED_MANIFEST), join(place, _MANIFEST)):
+    def describe(self, directory: Directory, path: bytes) -> Description | None:
+        for name in (join(path, _INSTALLED_MANIFEST), join(path, _MANIFEST)):
             if name not in directory.files:
                 continue
             package = directory.parsed_once(name, _parse_manifest)
             if package:
-                return Description(_with_default_name(package.identity, directory, place), is_from_own_manifest=True)
+                return Description(_with_default_name(package.identity, directory, path), is_from_own_manifest=True)
         return None
 
 

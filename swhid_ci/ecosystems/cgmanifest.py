@@ -67,6 +67,7 @@ class _Index:
                 self.by_directory[manifest_directory] = registrations[0].identity
 
     def _add(self, manifest_directory: bytes, registration: _Registration) -> None:
+        """Index a registration by its names. If two in one manifest disagree, drop the version and any disputed URL."""
         identity = registration.identity
         self.names_by_owner[registration.owner].update(registration.names)
         for name in registration.names:
@@ -95,20 +96,20 @@ class ComponentGovernance(Ecosystem):
     def __init__(self) -> None:
         self._indexes: WeakKeyDictionary[Directory, _Index] = WeakKeyDictionary()
 
-    def describe(self, directory: Directory, place: bytes) -> Description | None:
+    def describe(self, directory: Directory, path: bytes) -> Description | None:
         if directory not in self._indexes:
             self._indexes[directory] = _Index(directory)
         index = self._indexes[directory]
-        path = join(directory.path, place)
-        if not index.by_name or not path:
+        full_path = join(directory.path, path)
+        if not index.by_name or not full_path:
             return None
-        if place in directory.files:
-            identity = index.lookup(_normalised_stem(path), path)
+        if path in directory.files:
+            identity = index.lookup(_normalised_stem(full_path), full_path)
         else:
             identity = (
-                index.by_directory.get(path)
-                or index.lookup(_normalise(directory.name_of(place)), path)
-                or _lookup_by_owner(index, directory, place)
+                index.by_directory.get(full_path)
+                or index.lookup(_normalise(directory.name_of(path)), full_path)
+                or _lookup_by_owner(index, directory, path)
             )
         return Description(identity, is_from_own_manifest=False) if identity else None
 

@@ -61,7 +61,7 @@ def _libraries_and_bundled(vendor_directory: VendorDirectory, scanner: FileScann
     """Yield the paths of each library, followed by those of the libraries that it bundles."""
     for paths in vendor_directory.libraries():
         yield paths
-        if scanner.is_folder(paths[0]):
+        if scanner.is_directory(paths[0]):
             yield from vendor_directory.bundled_in(paths[0])
 
 
@@ -92,7 +92,7 @@ def _minimal_identity(identity: Identity) -> Identity:
 
 def _new_library(scanner: FileScanner, paths: LibraryPaths) -> Library:
     """Return a library named after its first path. It is identified later, once its files are known."""
-    found_by = FOLDER if scanner.is_folder(paths[0]) else FILE
+    found_by = FOLDER if scanner.is_directory(paths[0]) else FILE
     name = scanner.parse_name(paths[0]).name
     return Library(to_text(paths[0]), Identity(name, found_by=found_by), paths)
 

@@ -75,12 +75,12 @@ class GitrepoBehavior(ToolBehavior):
         _parse_gitrepo(decode_manifest(data))
         return True
 
-    def is_expected_tool_file_change(self, name: bytes, build: BuildView, now: RecipeView, files: Listing) -> bool:
+    def is_expected_tool_file_change(self, name: bytes, build: BuildView, current: RecipeView, files: Listing) -> bool:
         """Return whether `.gitrepo` has the release's commit, and the same remote for the next `git subrepo pull`."""
         old_text = build.recipe.tool_file_text(_GITREPO)
         if name not in files or not old_text:
             return False
-        new = _parse_gitrepo(now.tool_file_text(_GITREPO))
+        new = _parse_gitrepo(current.tool_file_text(_GITREPO))
         old = _parse_gitrepo(old_text)
         release_commit = getattr(build.release, "commit", new.commit)  # only a release from git has a commit
         return new.remote == old.remote and new.commit == release_commit

@@ -50,6 +50,8 @@ class _Import(NamedTuple):
 
 
 class _Commit(NamedTuple):
+    """A commit in the project's history."""
+
     id: bytes
     parents: list[bytes]
     message: bytes

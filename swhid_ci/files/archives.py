@@ -4,7 +4,7 @@ The listing matches what Software Heritage gets by unpacking the archive, so the
 That is why a zip's files are never executable, and why a FIFO or device in a tar counts as an empty file.
 
 Archives are untrusted. An archive is refused if it exceeds a limit, or if unpacking it could write outside the target
-directory. `tar_headers` and `decompression` guard the lower layers.
+directory. `tar_headers` and `decompression` enforce the limits at the lower layers.
 """
 
 from __future__ import annotations
@@ -80,7 +80,7 @@ def looks_like_archive(stream: IO[bytes]) -> bool:
 def archive_listing(
     stream: IO[bytes],
     label: str,
-    tap: ContentObserver | None = None,
+    observer: ContentObserver | None = None,
     only: Collection[bytes] | None = None,
     warn: Callable[[str], None] | None = None,
 ) -> Listing:
@@ -104,7 +104,7 @@ def archive_listing(
         if only is not None:
             members = _select_members(members, only)
         with limits.report_limits_for(label, _LIMIT_REMEDY):
-            return _list_members(members, tap, unpacked_limit)
+            return _list_members(members, observer, unpacked_limit)
     except _UnsafeArchive as reason:
         raise SwhidError(f"refused {display(label)}: {reason}") from None
     except Exception as error:
@@ -148,7 +148,9 @@ class _PathTracker:
         self._total_length.spend(len(path))
 
 
-def _list_members(members: Iterator[_Member], tap: ContentObserver | None, unpacked_limit: limits.Limit) -> Listing:
+def _list_members(
+    members: Iterator[_Member], observer: ContentObserver | None, unpacked_limit: limits.Limit
+) -> Listing:
     """Hash the members and return their listing. If a path occurs twice, the later member wins."""
     listing: Listing = {}
     tracker = _PathTracker()
@@ -163,7 +165,7 @@ def _list_members(members: Iterator[_Member], tap: ContentObserver | None, unpac
             if not path:
                 raise _UnsafeArchive("a file in it has no name; get a valid copy")
             if member.hard_link_to is None:
-                chunks = tap(path, member.chunks) if tap else member.chunks
+                chunks = observer(path, member.chunks) if observer else member.chunks
                 listing[path] = node(member.mode, hash_chunks(chunks, member.size))
             else:
                 target = _safe_path(member.hard_link_to)
@@ -211,6 +213,7 @@ class _ZipStream:
         return getattr(self._stream, name)
 
     def read(self, size: int = -1) -> bytes:
+        """Read from the file. While the central directory is being read, limit its size and number of members."""
         if not self.is_reading_directory:
             return self._stream.read(size)
         limits.ZIP_DIRECTORY.check(size)

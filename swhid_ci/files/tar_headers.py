@@ -43,6 +43,7 @@ class TarStream:
         self.global_headers = limits.Budget(limits.GLOBAL_HEADERS)  # tarfile copies them for every member
 
     def read(self, size: int) -> bytes:
+        """Return up to `size` bytes, and count them against the header budget if there is one."""
         if self.header_budget:
             self.header_budget.spend(size)
         data = self._buffer.read(size)
@@ -82,9 +83,11 @@ class TarStream:
         return self._position
 
     def tell(self) -> int:
+        """Return the current offset in the tar data."""
         return self._position
 
     def seekable(self) -> bool:
+        """Return True, so that `tarfile` may call `seek`."""
         return True
 
     def drain(self) -> None:

@@ -1,4 +1,4 @@
-"""This module reads the version and commit of a proof's base, and records how certain that base is.
+"""Reads the version and commit of a proof's base, and records how certain that base is.
 
 The base is the upstream release that a copy was compared with. A proof names it in the qualifiers of its SWHID:
 `origin` is a git URL, a package URL or a download URL, and `anchor` is the commit, tag or root directory.

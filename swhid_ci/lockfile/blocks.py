@@ -1,4 +1,4 @@
-"""This module reads and writes the two values that the lock stores as blocks of text: file lists and refs.
+"""Reads and writes the two values that the lock stores as blocks of text: file lists and refs.
 
     files: |
       100644 <40 hex digits> src/inflate.c

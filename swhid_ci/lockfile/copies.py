@@ -1,4 +1,4 @@
-"""This module gives one view of a vendored library, whether it is a whole path entry or a component of one.
+"""Gives one view of a vendored library, whether it is a whole path entry or a component of one.
 
 It also has the operations on an entry's components: finding the owner of a file, reassembling an entry, pairing old
 components with new ones, and computing the entry's SWHID.

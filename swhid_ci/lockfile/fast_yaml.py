@@ -1,8 +1,8 @@
-"""This module is a fast parser for the subset of YAML that swhid-ci writes.
+"""A fast parser for the subset of YAML that swhid-ci writes.
 
 It saves the hook from importing PyYAML and from copying the file lists. The subset is the header comment, then lines
 of `key: value` or `- item`, indented by two spaces for each level. On anything else it gives up without an error, and
-`any_yaml` reads or rejects the text. Where both parsers accept a text, they must produce the same values.
+`full_yaml` reads or rejects the text. Where both parsers accept a text, they must produce the same values.
 """
 
 from __future__ import annotations
@@ -38,10 +38,12 @@ class Block(Value):
 
     @property
     def data(self) -> str:
+        """The block's text, without its indentation."""
         start, end = self._span
         return self._source[start:end].replace("\n" + " " * self._indent, "\n")[1:] + "\n"
 
     def contains(self, text: str) -> bool:
+        """Return whether `text` occurs in the block, without copying the block."""
         return self._source.find(text, *self._span) >= 0
 
 

@@ -1,4 +1,4 @@
-"""This module parses a lock with PyYAML, for text that the fast parser in `own_yaml` does not accept.
+"""Parses a lock with PyYAML, for text that the fast parser in `fast_yaml` does not accept.
 
 That is usually a lock that was reformatted, edited by hand or damaged. A lock is untrusted input, so the values are
 built from the parser's events, which allows stopping at the first alias, tag or exceeded limit.

@@ -1,4 +1,4 @@
-"""This module declares every key of the lock file, once. docs/reference/lock-format.md says what they mean.
+"""Declares every key of the lock file, once. docs/reference/lock-format.md says what they mean.
 
 To add a key:
 
@@ -178,6 +178,7 @@ COMPONENT = Record(
 
 
 def _write_components(name: str, split: Split) -> list[str]:
+    """Return the lines of an entry's `components` key. A name that equals its component's key is left out."""
     if not split.components:
         return [f"{name}: {{}}"]
     lines = []
@@ -251,6 +252,7 @@ def _read_each_section(value: Value) -> dict[bytes, EachRule]:
 
 
 def _write_each_section(name: str, rules: dict[bytes, EachRule]) -> list[str]:
+    """Return the lines of the `each` section. A directory without options is written as a plain path."""
     lines = []
     for path, rule in sorted(rules.items()):
         options = EACH.write(rule)

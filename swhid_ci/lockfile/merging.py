@@ -1,4 +1,4 @@
-"""This module reads a lock that a git merge left with conflict markers, so that `swhid-ci lock` can repair it.
+"""Reads a lock that a git merge left with conflict markers, so that `swhid-ci lock` can repair it.
 
 The text is separated into our side and their side, each side is parsed, and the two models are merged. Where they
 cannot both be kept, our side wins.
@@ -37,6 +37,7 @@ class Conflict:
 
 
 def _merge_locks(ours: Lock, theirs: Lock) -> Lock:
+    """Return a lock with the entries of both sides of a merge. Where they cannot be combined, ours wins."""
     lock = Lock()
     lock.update(theirs)
     lock.update(ours)

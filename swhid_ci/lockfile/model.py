@@ -1,4 +1,4 @@
-"""This module defines the types that a lock is read into. `keys` maps their fields to the keys of the file.
+"""Defines the types that a lock is read into. `keys` maps their fields to the keys of the file.
 
 A lock has three kinds of entry: paths (a file or directory), repositories and Python packages. A path entry may be one
 vendored library, or be split into components, each of which is a library. A library has an `Identity` (what it is)
@@ -48,6 +48,7 @@ class PatchedFile(NamedTuple):
 
     @property
     def upstream_node(self) -> Node | None:
+        """The mode and id of upstream's version of the file, or None if upstream has no such file."""
         return node(self.mode, hex_of(self.upstream)) if self.upstream else None
 
 
@@ -187,10 +188,12 @@ class PathEntry(NamedTuple):
 
     @property
     def components(self) -> dict[str, Component]:
+        """The libraries that the entry is divided into, by key. It is empty if the entry is not divided."""
         return self.split.components if self.split else {}
 
     @property
     def manifests(self) -> dict[bytes, str]:
+        """The entry's shared manifests, by name. It is empty if the entry is not divided."""
         return self.split.manifests if self.split else {}
 
     @property
@@ -230,6 +233,7 @@ class RepositoryEntry(NamedTuple):
 
     @property
     def is_snapshot(self) -> bool:
+        """Whether the entry pins a set of refs, and not a single commit or tag."""
         return type_of(self.swhid) == "snp"
 
     @property

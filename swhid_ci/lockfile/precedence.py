@@ -1,4 +1,4 @@
-"""This module decides which source gives each field of a library's identity, when several sources have one.
+"""Decides which source gives each field of a library's identity, when several sources have one.
 
 Each field comes from the first of these sources that has a value for it:
 

@@ -1,4 +1,4 @@
-"""This module turns a lock's text into its model, and rejects anything unexpected with its line number.
+"""Turns a lock's text into its model, and rejects anything unexpected with its line number.
 
 The declarations in `keys` say how each key is read. What is left here involves several keys: which ones may appear
 together, and whether each file list hashes to the SWHID that is recorded with it.
@@ -52,7 +52,7 @@ class Listener(Protocol):
     The lock may still be rejected afterwards.
     """
 
-    def on_paths(self, places: list[bytes]) -> None:
+    def on_paths(self, paths: list[bytes]) -> None:
         """Receive every path that the lock names, before any file list is read."""
 
     def on_files(self, path: bytes, files: Listing) -> None:
@@ -127,6 +127,7 @@ def _section(fields: dict[str, Value], name: str) -> dict[str, Value]:
 
 
 def _read_lock(root: Value, check_hashes: bool, outline: bool, listener: Listener | None) -> Lock:
+    """Build a lock from the root of its YAML, and notify `listener` of paths and file lists as they are read."""
     lock = Lock()
     if root.data is None:
         return lock
@@ -177,6 +178,7 @@ def _new_entry_path(name: str, value: Value, lock: Lock) -> bytes:
 
 
 def _read_path_entry(path: bytes, value: Value, options: _Options) -> PathEntry:
+    """Read and validate one entry of the `paths` section."""
     has_components = "components" in value.mapping()
     required = PATH_ENTRY.required if has_components else ["swhid", *PATH_ENTRY.required]
     fields = value.fields(required, PATH_ENTRY.allowed)
@@ -250,6 +252,7 @@ def _read_split(path: bytes, fields: dict[str, Value], entry_files: Listing | No
 
 
 def _read_component(key: str, value: Value, has_file_lists: bool, options: _Options) -> Component:
+    """Read and validate one library under an entry's `components` key."""
     paths = COMPONENT.read_key(value.mapping(), "paths")
     fields = _component_fields(value, has_file_lists)
     swhid = COMPONENT.read_key(fields, "swhid") if paths else None
@@ -331,6 +334,7 @@ def _implied_relation(proof: Proof, swhid: str) -> str:
 
 
 def _read_repository_entry(value: Value, check_hashes: bool) -> RepositoryEntry:
+    """Read and validate one entry of the `repositories` section."""
     entry = REPOSITORY_ENTRY.read_mapping(value)
     if type_of(entry.swhid) == "rel" and entry.ref is None:
         raise value.error("pins a release but has no ref")

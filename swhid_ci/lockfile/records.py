@@ -1,4 +1,4 @@
-"""This module reads and writes a YAML mapping from the declarations of its keys.
+"""Reads and writes a YAML mapping from the declarations of its keys.
 
 A `Record` pairs a model class with a list of `Key`s. The allowed keys, the reader, the writer and the format version
 that a model needs all come from that list, so they cannot disagree. The lock's own records are in `keys`.
@@ -71,10 +71,12 @@ class Inline:
         self.record = record
 
     def write(self, model: object) -> list[str]:
+        """Return the lines for the inner record's keys, or none if the field is None."""
         inner = getattr(model, self.field)
         return [] if inner is None else self.record.write(inner)
 
     def format_needed(self, model: object) -> int:
+        """Return the lowest format version that can store the inner record."""
         inner = getattr(model, self.field)
         return 1 if inner is None else self.record.format_needed(inner)
 

@@ -1,4 +1,4 @@
-"""This module defines the kinds of release, and determines which kind a proof in the lock refers to."""
+"""Defines the kinds of release, and determines which kind a proof in the lock refers to."""
 
 from __future__ import annotations
 

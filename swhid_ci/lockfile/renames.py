@@ -1,4 +1,4 @@
-"""This module detects renamed components by comparing the contents of their files.
+"""Detects renamed components by comparing the contents of their files.
 
 An old component counts as renamed to a new one that has at least half of its files. An entry can have thousands of
 components, so an index avoids comparing every pair.

@@ -1,4 +1,4 @@
-"""This module decodes a lock's bytes, and defines the tree of values that both YAML parsers produce.
+"""Decodes a lock's bytes, and defines the tree of values that both YAML parsers produce.
 
 Every value knows its line and its parent, so that an error can say where it is. Every scalar stays a string, because
 YAML's own typing would turn the version 1.10 into the number 1.1.
@@ -38,6 +38,7 @@ class Malformed(Exception):
         self.remedy = remedy
 
     def in_file(self, label: str) -> SwhidError:
+        """Return the error to show the user, with the file's name, the line and the remedy."""
         return SwhidError(f"{label}, line {self.line}: {self.problem}; {self.remedy}")
 
 

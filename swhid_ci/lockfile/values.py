@@ -1,4 +1,4 @@
-"""This module defines the types of value that the lock's keys have, each with its reader and its writer.
+"""Defines the types of value that the lock's keys have, each with its reader and its writer.
 
 The writers produce YAML by hand, so that the same model gives the same bytes whichever PyYAML is installed. They return
 unindented lines, and whoever nests them indents them.
@@ -54,6 +54,7 @@ def quoted(text: str) -> str:
 
 
 def _escaped(char: str) -> str:
+    """Return a character as it is written in a double-quoted YAML string. A surrogate becomes `?`."""
     if char in '"\\':
         return "\\" + char
     code = ord(char)
@@ -98,6 +99,7 @@ def nested_under_any_key(key: str, lines: Iterable[str]) -> list[str]:
 
 
 def write_text(name: str, text: str) -> list[str]:
+    """Return the line for a key whose value is a string."""
     return [f"{name}: {scalar(text)}"]
 
 
@@ -184,6 +186,7 @@ PATH = ValueType(
 
 
 def read_texts(value: Value) -> tuple[str, ...]:
+    """Read a list of strings."""
     return tuple([item.text() for item in value.items()])
 
 

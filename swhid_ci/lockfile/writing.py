@@ -1,4 +1,4 @@
-"""This module turns a lock's model into its text, following the declarations in `keys`."""
+"""Turns a lock's model into its text, following the declarations in `keys`."""
 
 from __future__ import annotations
 

@@ -3,6 +3,8 @@
 git already knows the id of each stored file, so this view normally lists ids and reads no file contents. The exception
 is an entry with `source: disk`, whose files git is not expected to track. When the index is checked, such an entry is
 read from the work tree as well.
+
+`views` defines the terms: a `Scope` asks for the files of one entry, and a `Reading` is the answer.
 """
 
 from __future__ import annotations
@@ -166,7 +168,7 @@ class GitView:
 
 
 def _is_tracked_directory(scope: Scope) -> bool:
-    """Check that a scope is locked from git, has a file list, and is not a single file."""
+    """Return whether a scope is locked from git, has a file list, and is not a single file."""
     if scope.source != GIT or not scope.locked:
         return False
     return b"" not in scope.locked

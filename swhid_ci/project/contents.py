@@ -37,10 +37,12 @@ class Contents:
 
     @property
     def is_work_tree(self) -> bool:
+        """Whether the files are read from the work tree."""
         return self._revision is None
 
     @property
     def is_index(self) -> bool:
+        """Whether the files are read from the index."""
         return self._revision == _INDEX
 
     def of(self, path: bytes, entry: Node | None, limit: int = MAX_COMPARED_SIZE) -> bytes | None:
@@ -93,7 +95,7 @@ class Contents:
         """Return the bytes of the file at a path in this revision, or None if there is no such file.
 
         If the file's node is given as `entry`, the file is found even outside a sparse checkout. A file that is too
-        large raises `Refused`, so that it is not mistaken for a missing file.
+        large raises `FileRefused`, so that it is not mistaken for a missing file.
         """
         if entry:
             data = self.of(path, entry, FILE_SIZE.maximum)
@@ -145,7 +147,7 @@ class Contents:
         return None
 
     def _read_stored_file(self, revision: bytes, path: bytes) -> bytes | None:
-        """Return a file's bytes from git, or None if it is missing. Raise `Refused` if it is too large."""
+        """Return a file's bytes from git, or None if it is missing. Raise `FileRefused` if it is too large."""
         if not (self._read_object and self.project.repository):
             return None
         object_name = self._object_name(revision, path)

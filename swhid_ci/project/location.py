@@ -130,5 +130,5 @@ def _repository_around(directory: bytes) -> Repository | None:
 
 def _equivalent_names(name: bytes, candidates: list[bytes]) -> list[bytes]:
     """Return the candidates that equal a name when case and Unicode form are ignored."""
-    wanted = comparable_name(name)
-    return [candidate for candidate in candidates if comparable_name(candidate) == wanted]
+    key = comparable_name(name)
+    return [candidate for candidate in candidates if comparable_name(candidate) == key]

@@ -25,9 +25,9 @@ class Prefetcher:
         self._hashing = HashingJob()
         self.files = LockedFiles(project, self._hashing)
 
-    def on_paths(self, places: list[bytes]) -> None:
+    def on_paths(self, paths: list[bytes]) -> None:
         """Start git listing the files below the lock's paths."""
-        WorkTree(self._project, places).start_listing()
+        WorkTree(self._project, paths).start_listing()
 
     def on_files(self, path: bytes, files: Listing) -> None:
         """Start hashing some of the files of the entry at `path`."""

@@ -126,7 +126,7 @@ class Commands:
             arguments += names
         return command(*arguments)
 
-    def undo(self, subject: Subject, places: Sequence[bytes]) -> str:
+    def undo(self, subject: Subject, paths: Sequence[bytes]) -> str:
         """Return the `restore` command that undoes the drift that a check of `subject` found at these paths."""
         if subject.is_work_tree:
             options = ["--strict"] if subject.strict else []
@@ -134,7 +134,7 @@ class Commands:
             options = ["--staged", "--worktree"]
         else:
             options = ["--staged"]
-        return self.swhid_ci("restore", "--clean", *options, names=[to_text(path) for path in places])
+        return self.swhid_ci("restore", "--clean", *options, names=[to_text(path) for path in paths])
 
     def stage(self, *paths: bytes, options: Sequence[str] = ()) -> str:
         """Return the `git add` command that stages the lock and these paths."""

@@ -134,11 +134,11 @@ class Report(NamedTuple):
         return 0 if self.ok else 1
 
 
-def change_lines(entry: Result, changes: Sequence[Change]) -> list[str]:
+def change_lines(result: Result, changes: Sequence[Change]) -> list[str]:
     """Return an indented line of output for each of these changes in a result."""
     lines = []
     for change in changes:
-        description = describe_change(entry, change)
+        description = describe_change(result, change)
         if change.caption:  # the description already includes the kind of change
             lines.append(f"  {description}")
         else:
@@ -146,15 +146,15 @@ def change_lines(entry: Result, changes: Sequence[Change]) -> list[str]:
     return lines
 
 
-def describe_change(entry: Result, change: Change) -> str:
+def describe_change(result: Result, change: Change) -> str:
     """Describe one change in a result by its path and cause, as in `vendor/zlib/zlib.h (line-endings)`.
 
     A change with a caption starts with its library: `idna 3.10: core.py modified (vendor/idna/core.py)`.
     """
-    path = display(entry.path_of(change.path))
+    path = display(result.path_of(change.path))
     remarks = [change.cause] if change.cause else []
     if change.old_path and change.change == "renamed":
-        path = f"{display(entry.path_of(change.old_path))} -> {path}"
+        path = f"{display(result.path_of(change.old_path))} -> {path}"
     elif change.old_path:
         remarks.append(f"upstream path: {display(change.old_path)}")
     if change.change == "mode" and change.old and change.new:

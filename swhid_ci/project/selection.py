@@ -74,14 +74,14 @@ def select(lock: Lock, names: Sequence[str], project: Project, allow_new: bool =
     return selection
 
 
-def with_whole_libraries(chosen: Selection, lock: Lock, only_named: bool = False) -> Selection:
+def with_whole_libraries(selection: Selection, lock: Lock, only_named: bool = False) -> Selection:
     """Extend a selection, in place, with the other entries of each selected library, and return it.
 
     A library can be locked as several entries, such as a source file and its header. With `only_named`, entries are
     grouped only if the lock declares that they are parts of one library.
     """
     libraries = set()
-    for path, entry in chosen.paths.items():
+    for path, entry in selection.paths.items():
         if entry.split:
             continue
         copy = Copy.of_entry(path, entry)
@@ -89,8 +89,8 @@ def with_whole_libraries(chosen: Selection, lock: Lock, only_named: bool = False
             libraries.add(copy.library)
     for path, entry in lock.paths.items():
         if not entry.split and Copy.of_entry(path, entry).library in libraries:
-            chosen.paths[path] = entry
-    return chosen
+            selection.paths[path] = entry
+    return selection
 
 
 def candidate_paths(name: str, project: Project) -> list[bytes]:

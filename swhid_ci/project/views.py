@@ -36,7 +36,7 @@ class Scope(NamedTuple):
     manifests: tuple[bytes, ...] = ()  # shared manifests, which are checked by what they declare and not in `locked`
 
     def is_matched_by(self, files: Listing) -> bool:
-        """Check that these files are the locked ones, ignoring shared manifests."""
+        """Return whether these files are the locked ones, ignoring shared manifests."""
         if self.manifests:
             files = {name: node for name, node in files.items() if name not in self.manifests}
         if self.locked is None:
@@ -92,4 +92,5 @@ class Subject(NamedTuple):
 
     @property
     def is_work_tree(self) -> bool:
+        """Whether the check is of the work tree, and not of the index or a commit."""
         return not self.staged and self.commit is None

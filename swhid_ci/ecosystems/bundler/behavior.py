@@ -139,14 +139,17 @@ class _InstalledGem(NamedTuple):
 
     @property
     def directory(self) -> bytes:
+        """The directory that the gem is unpacked in."""
         return join(self.gem_home, b"gems/" + self.full_name)
 
     @property
     def specification(self) -> bytes:
+        """The path of the gemspec that RubyGems writes when it installs the gem."""
         return join(self.gem_home, b"specifications/%s.gemspec" % self.full_name)
 
     @property
     def archive(self) -> bytes:
+        """The path of the cached `.gem` file."""
         return join(self.gem_home, b"cache/%s.gem" % self.full_name)
 
     def read(self, name: bytes) -> bytes:

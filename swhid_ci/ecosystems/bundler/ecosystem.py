@@ -59,8 +59,8 @@ class Bundler(Ecosystem):
             if bundle_path:
                 yield relative_name(directory, join(bundle_path, _STANDALONE_LOADER))
 
-    def describe(self, directory: Directory, place: bytes) -> Description | None:
-        identity = describe_gem(directory, place)
+    def describe(self, directory: Directory, path: bytes) -> Description | None:
+        identity = describe_gem(directory, path)
         return Description(identity, is_from_own_manifest=True) if identity else None
 
     def fetch(self, batch: Sequence[ReleaseRequest], scratch: str) -> Fetched:
@@ -68,10 +68,10 @@ class Bundler(Ecosystem):
 
         return client.fetch(batch, scratch)
 
-    def versions(self, wanted: ReleaseRequest, scratch: str) -> list[str]:
+    def versions(self, request: ReleaseRequest, scratch: str) -> list[str]:
         from . import client
 
-        return client.versions(wanted, scratch)
+        return client.versions(request, scratch)
 
     def identify_release(self, release: Release) -> Identity | None:
         from .client import GemRelease

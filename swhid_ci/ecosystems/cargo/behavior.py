@@ -27,8 +27,8 @@ _DEPENDS_ON_CARGO_VERSION = rb"(?:\A|/)\.|\.(?:orig|rej)\Z"
 class CargoChangeExplainer(ChangeExplainer):
     """Explains the files that were added or removed because a different version of cargo vendored the crate."""
 
-    def __init__(self, build: BuildView, now: RecipeView, files: Listing) -> None:
-        super().__init__(build, now, files)
+    def __init__(self, build: BuildView, current: RecipeView, files: Listing) -> None:
+        super().__init__(build, current, files)
         self._was_vendored_by_cargo = bool(build.recipe.tool_file_text(CHECKSUM_FILE))
         self.is_exclusive = not build.changes_upstream_files
 
@@ -43,14 +43,14 @@ class CargoChangeExplainer(ChangeExplainer):
             return self.is_exclusive and self._checksums_only_follow_file_list()
         if name in self.files:
             is_added_from_upstream = old_step is None and self.files[name] == self.build.upstream_node(name)
-            return is_added_from_upstream and name in _listed_checksums(self.now)
-        checksums = _listed_checksums(self.now)
+            return is_added_from_upstream and name in _listed_checksums(self.current)
+        checksums = _listed_checksums(self.current)
         return bool(checksums) and name not in checksums
 
     def _checksums_only_follow_file_list(self) -> bool:
         """Return whether the checksum file is unchanged, except for correct entries for added and removed files."""
         old = self.build.recipe
-        new = self.now
+        new = self.current
         if CHECKSUM_FILE not in new.steps or new.steps[CHECKSUM_FILE].how != TOOL_FILE:
             return False
         old_checksums = _listed_checksums(old)
@@ -73,11 +73,11 @@ class CargoBehavior(ToolBehavior):
         """Return whether this is the crate's checksum file, and has only the keys that cargo writes."""
         return name == CHECKSUM_FILE and json_table(decode_manifest(data)).keys() <= _CHECKSUM_FILE_KEYS
 
-    def is_expected_tool_file_change(self, name: bytes, build: BuildView, now: RecipeView, files: Listing) -> bool:
+    def is_expected_tool_file_change(self, name: bytes, build: BuildView, current: RecipeView, files: Listing) -> bool:
         """Return whether the checksum file still exists and has no new errors, or listed no files before."""
         if name not in files:
             return False
-        has_no_new_errors = _wrongly_listed_files(now) <= _wrongly_listed_files(build.recipe)
+        has_no_new_errors = _wrongly_listed_files(current) <= _wrongly_listed_files(build.recipe)
         return has_no_new_errors or not _listed_checksums(build.recipe)
 
 

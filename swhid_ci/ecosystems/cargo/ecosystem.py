@@ -32,7 +32,7 @@ class Cargo(Ecosystem):
 
         return client.fetch(batch, scratch)
 
-    def versions(self, wanted: ReleaseRequest, scratch: str) -> list[str]:
+    def versions(self, request: ReleaseRequest, scratch: str) -> list[str]:
         """Return no versions, because cargo has no command that lists them."""
         return []
 

@@ -1,5 +1,8 @@
 """Finds the directories that have a Chromium or Android note, and decides which files each library owns.
 
+A *note* is a hand-written file that describes vendored code, such as Chromium's `README.chromium` or Android's
+`METADATA`.
+
 A note usually describes the one library in its directory. But it may describe several dependencies, or a library whose
 source is fetched at build time and is not in the tree at all.
 """

@@ -77,8 +77,8 @@ class Composer(Ecosystem):
             for name in {b"composer", *owners}:
                 yield relative_name(directory, join(installation.vendor, name))
 
-    def describe(self, directory: Directory, place: bytes) -> Description | None:
-        manifest_file = join(place, COMPOSER_JSON)
+    def describe(self, directory: Directory, path: bytes) -> Description | None:
+        manifest_file = join(path, COMPOSER_JSON)
         if manifest_file not in directory.files:
             return None
         manifest = directory.parsed_once(manifest_file, parse_manifest)
@@ -91,10 +91,10 @@ class Composer(Ecosystem):
 
         return client.fetch(batch, scratch)
 
-    def versions(self, wanted: ReleaseRequest, scratch: str) -> list[str]:
+    def versions(self, request: ReleaseRequest, scratch: str) -> list[str]:
         from . import client
 
-        return client.versions(wanted, scratch)
+        return client.versions(request, scratch)
 
     def identify_release(self, release: Release) -> Identity | None:
         """Return the package in a registry's release.

@@ -60,6 +60,7 @@ class Manifest(NamedTuple):
 
     @property
     def all_requirements(self) -> frozenset[str]:
+        """The requirements, including those for development only."""
         return self.requirements | self.dev_requirements
 
 
@@ -77,6 +78,7 @@ def parse_package_list(text: str) -> PackageList:
 
 
 def _parse_package(table: object) -> Package:
+    """Return the package that a JSON object describes. Raise ManifestError if it has no valid name."""
     name = field(table, str, "name")
     if not is_package_name(name):
         raise ManifestError(1, "a package has no name of the form owner/name")

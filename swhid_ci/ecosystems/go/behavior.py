@@ -41,8 +41,8 @@ class GoChangeExplainer(ChangeExplainer):
 
     is_exclusive = True
 
-    def __init__(self, build: BuildView, now: RecipeView, files: Listing) -> None:
-        super().__init__(build, now, files)
+    def __init__(self, build: BuildView, current: RecipeView, files: Listing) -> None:
+        super().__init__(build, current, files)
         self._old_packages = _packages_in(build.recipe.files)
         self._packages = _packages_in(files)
         self._directories = {b"", *directories_above(files)}
@@ -118,7 +118,7 @@ class GoChangeExplainer(ChangeExplainer):
     def _is_overwritten(self, name: bytes) -> bool:
         """Return whether a notice that this copy lacks exists anyway, because a nested module has one at that path."""
         may_be_shared = b"/" in name and is_notice(name) and not name.endswith(b".go")
-        return may_be_shared and self.now.contents.at(join(self.now.rules.root, name)) is not None
+        return may_be_shared and self.current.contents.at(join(self.current.rules.root, name)) is not None
 
     def _comes_with_added_package(self, name: bytes) -> bool:
         """Return whether a file is in a newly vendored package, is a notice above it, or is embedded by it."""
@@ -188,6 +188,7 @@ class _Section(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> _Section:
+        """Parse one module's lines of modules.txt, which may be empty."""
         records = all_records(text)
         if not records:
             return cls(Record("", None, None, set(), []), records)
@@ -204,6 +205,7 @@ class _Section(NamedTuple):
 
     @property
     def replacements(self) -> set[str]:
+        """The replacements that the module's records specify."""
         return {record.replacement for record in self.records if record.replacement}
 
     @property

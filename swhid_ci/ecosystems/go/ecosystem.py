@@ -63,10 +63,10 @@ class Go(Ecosystem):
 
         return client.fetch(batch, scratch)
 
-    def versions(self, wanted: ReleaseRequest, scratch: str) -> list[str]:
+    def versions(self, request: ReleaseRequest, scratch: str) -> list[str]:
         from . import client
 
-        return client.versions(wanted, scratch)
+        return client.versions(request, scratch)
 
     def identify_release(self, release: Release) -> Identity | None:
         """Return the module that a zip file contains, going by the paths in it."""

@@ -79,7 +79,7 @@ def _replaced_module(record: Record, mod_file: ModFile) -> str | None:
 
 def _vendor_commands(bump: Bump) -> list[Command]:
     """Return the commands that rebuild the vendor directory."""
-    output_option = () if bump.folder == "vendor" else ("-o", f"./{bump.folder}")
+    output_option = () if bump.directory_name == "vendor" else ("-o", f"./{bump.directory_name}")
     if Workspace.of_vendor_directory(bump.copy.entry, bump.directory.contents):
         # `go mod tidy` ignores workspaces, so it would fail where one member needs another.
         return [("go", "work", "vendor", *output_option)]

@@ -63,7 +63,7 @@ class _InstallExplainer(ChangeExplainer):
 
         That is true of the package's own `node_modules/.bin`, and of the fields that npm 6 adds to package.json.
         """
-        step = self.now.steps.get(name)
+        step = self.current.steps.get(name)
         if step:
             return step.how == INSTALLER or (step.how == TOOL_FILE and is_in_bin(name))
         old_step = self.build.old_step_of(name)
@@ -75,18 +75,18 @@ class _InstallExplainer(ChangeExplainer):
         if self.build.is_bump:
             return True
         old_recipe = self.build.recipe
-        path = join(self.now.rules.root, name)
-        tree = _UnlistedTree(b"", {}, self.now.contents)
+        path = join(self.current.rules.root, name)
+        tree = _UnlistedTree(b"", {}, self.current.contents)
         return package_run_by(path, old_recipe.files[name], old_recipe.content(name) or b"", tree) is None
 
     def _is_changed_by_unpacking(self, name: bytes) -> bool:
         """Return whether a file is upstream's, apart from the `.gitignore` rename and the changes to commands."""
-        step = self.now.steps.get(name)
+        step = self.current.steps.get(name)
         if step is None:
             return posixpath.basename(name) == b".gitignore" and _installed_name(name) in self.files
         if step.source is None:
             return False
-        if not self.now.is_in_place(name) and _installed_name(step.source) != join(self.now.place, name):
+        if not self.current.is_in_place(name) and _installed_name(step.source) != join(self.current.place, name):
             return False
 
         is_command = name in self._command_files
@@ -97,14 +97,14 @@ class _InstallExplainer(ChangeExplainer):
         return has_upstream_content and mode_of(step.node) in allowed_modes
 
     def _has_converted_shebang(self, name: bytes) -> bool:
-        original = self.now.original(name)
-        return original is not None and shebang_to_lf(original) == self.now.content(name)
+        original = self.current.original(name)
+        return original is not None and shebang_to_lf(original) == self.current.content(name)
 
     @cached_property
     def _command_files(self) -> set[bytes]:
         """The files that the new release declares as commands."""
-        manifest = _read_package_json(self.build.release, self.now.place)
-        return set(parse_commands(manifest, self.now.upstream_files).values())
+        manifest = _read_package_json(self.build.release, self.current.place)
+        return set(parse_commands(manifest, self.current.upstream_files).values())
 
 
 class _UnlistedTree(EntryTree):

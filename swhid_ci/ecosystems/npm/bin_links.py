@@ -37,6 +37,7 @@ class EntryTree(NamedTuple):
         return self.contents.of(path, self.node(path)) or b""
 
     def is_symlink(self, path: bytes) -> bool:
+        """Return whether there is a symlink at the path."""
         return mode_of(self.node(path) or b"") == SYMLINK
 
     def resolve_link(self, link: bytes) -> bytes:
@@ -54,6 +55,7 @@ class EntryTree(NamedTuple):
         return parse_commands(self.read(join(package, PACKAGE_JSON)), self._files_in(package))
 
     def path_in_entry(self, path: bytes) -> bytes:
+        """Convert a path from the lock's directory to a path from the entry."""
         return path.removeprefix(self.entry).lstrip(b"/")
 
     def _files_in(self, package: bytes) -> Iterator[bytes]:

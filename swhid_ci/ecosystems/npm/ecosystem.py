@@ -36,20 +36,20 @@ class Npm(Ecosystem):
     def libraries(self, directory: Directory) -> Iterable[Library]:
         return installed.libraries(directory)
 
-    def describe(self, directory: Directory, place: bytes) -> Description | None:
+    def describe(self, directory: Directory, path: bytes) -> Description | None:
         from . import hand_copies
 
-        return hand_copies.describe(directory, place)
+        return hand_copies.describe(directory, path)
 
     def fetch(self, batch: Sequence[ReleaseRequest], scratch: str) -> Fetched:
         from . import client
 
         return client.fetch(batch, scratch)
 
-    def versions(self, wanted: ReleaseRequest, scratch: str) -> list[str]:
+    def versions(self, request: ReleaseRequest, scratch: str) -> list[str]:
         from . import client
 
-        return client.versions(wanted, scratch)
+        return client.versions(request, scratch)
 
     def identify_release(self, release: Release) -> Identity | None:
         from ...provenance.upstreams.archive_manifests import read_package_manifest

@@ -78,10 +78,12 @@ class Package(NamedTuple):
 
 
 def is_valid_name(name: str) -> bool:
+    """Return whether the text has the form of an npm package name."""
     return bool(re.fullmatch(NAME_PATTERN, name, re.ASCII))
 
 
 def is_valid_version(version: str) -> bool:
+    """Return whether the text has the form of an npm package version."""
     return bool(re.fullmatch(VERSION_PATTERN, version, re.ASCII))
 
 
@@ -103,6 +105,7 @@ def parse_package(text: str) -> Package:
 
 
 def parse_identity(text: str) -> Identity:
+    """Return the identity of the package that a `package.json` describes."""
     return parse_package(text).identity
 
 

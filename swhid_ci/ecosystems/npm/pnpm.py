@@ -39,6 +39,7 @@ class Pins(NamedTuple):
 
 
 def release_id(identity: Identity) -> str:
+    """Return `name@version`, which identifies one release of a package."""
     return f"{identity.name}@{identity.version}"
 
 

@@ -94,6 +94,7 @@ class _Update:
         self._links_by_project = cache(lambda root: (_PnpmLinks(tree, root), _PnpmLinks(other, root)))
 
     def explains(self, path: bytes, node: Node) -> bool:
+        """Return whether the update accounts for a command, a symlink or a package manager's state file."""
         if is_in_bin(path):
             return self._explains_command(path)
         if mode_of(node) == SYMLINK:
@@ -180,6 +181,7 @@ class _PnpmLinks:
         return target
 
     def release_id(self, package: PackagePath) -> str:
+        """Return `name@version` for an installed package."""
         return _release_id(self._read_package(package.path))
 
     def is_installed(self, release_id: str) -> bool:
@@ -247,6 +249,7 @@ def _release_id(package: Package | None) -> str:
 
 
 def _parse_dependency_graph(text: str) -> _DependencyGraph:
+    """Return the releases in a pnpm lockfile, and the versions that each of them and the project depend on."""
     lockfile = pnpm.parse_yaml(text)
     # Since lockfile version 9, dependencies are under `snapshots`. Older lockfiles may have no `importers`.
     packages = field(lockfile, dict, "snapshots") or field(lockfile, dict, "packages")

@@ -34,8 +34,8 @@ _INSTALLER_DIRECTORIES = (b"__pycache__", b"bin", b"Scripts")  # for compiled mo
 class _VendoringExplainer(ChangeExplainer):
     """Accepts the stubs, licence files and rewritten imports that `vendoring` writes for a new release."""
 
-    def __init__(self, build: BuildView, now: RecipeView, files: Listing) -> None:
-        super().__init__(build, now, files)
+    def __init__(self, build: BuildView, current: RecipeView, files: Listing) -> None:
+        super().__init__(build, current, files)
         # The tool writes a stub over upstream's file, so there is nothing to merge.
         stubs = [name for name in build.recipe.files if _is_generated_stub(build.recipe, name)]
         build.discard_conflicts(stubs)
@@ -47,14 +47,14 @@ class _VendoringExplainer(ChangeExplainer):
 
     def _is_stub_change(self, name: bytes) -> bool:
         """Return whether a file is an expected stub, or a former stub that now matches upstream or is gone."""
-        if self.now.rules.generated_for(name) is not None:
-            return _is_generated_stub(self.now, name)
+        if self.current.rules.generated_for(name) is not None:
+            return _is_generated_stub(self.current, name)
         was_stub = _is_generated_stub(self.build.recipe, name)
         return was_stub and self.files.get(name) == self.build.upstream_node(name)
 
     def _is_copied_licence(self, name: bytes) -> bool:
         """Return whether a new file is one of the wheel's licence files, which a release may have renamed."""
-        step = self.now.steps.get(name)
+        step = self.current.steps.get(name)
         if step is None or not is_licence_file(name) or name in self.build.files:
             return False
         return not step.differs and is_licence_file(step.source or b"") and mode_of(step.node) == FILE
@@ -64,15 +64,15 @@ class _VendoringExplainer(ChangeExplainer):
 
         The expected files lack these rewrites, because the old recipe did not know of the module.
         """
-        if name not in self.files or name not in self._comparable_files or not self.now.rules.is_python(name):
+        if name not in self.files or name not in self._comparable_files or not self.current.rules.is_python(name):
             return False
         if self._new_modules is None:
             return False
-        actual = self.now.content(name)
+        actual = self.current.content(name)
         if not actual:
             return False
         if name not in self.build.files:
-            return self.now.steps[name].how == IMPORTS and mode_of(self.files[name]) == FILE
+            return self.current.steps[name].how == IMPORTS and mode_of(self.files[name]) == FILE
         if mode_of(self.files[name]) != mode_of(self.build.files[name]):
             return False
         expected = self.build.contents([name]).get(name, b"")
@@ -81,13 +81,13 @@ class _VendoringExplainer(ChangeExplainer):
     @cached_property
     def _comparable_files(self) -> set[bytes]:
         """The files of the updated copy that are expected, or that have the same path as upstream."""
-        return {name for name in self.now.steps if name in self.build.files or self.now.is_in_place(name)}
+        return {name for name in self.current.steps if name in self.build.files or self.current.is_in_place(name)}
 
     @cached_property
     def _new_modules(self) -> Namespace | None:
         """The top-level modules that the new release adds to the namespace, or None if it adds none."""
         before = self.build.recipe.rules.namespace
-        after = self.now.rules.namespace
+        after = self.current.rules.namespace
         if before is None or after is None or before.name != after.name:
             return None
         in_release = {name.partition(b"/")[0].removesuffix(b".py") for name in self.build.release.files}
@@ -127,13 +127,13 @@ class PythonBehavior(ToolBehavior):
         """Return whether the file is in the release's own `.dist-info` directory."""
         return join(place, posixpath.dirname(name) + b"/METADATA") in release.files
 
-    def is_expected_tool_file_change(self, name: bytes, build: BuildView, now: RecipeView, files: Listing) -> bool:
+    def is_expected_tool_file_change(self, name: bytes, build: BuildView, current: RecipeView, files: Listing) -> bool:
         if name not in files:
             # It may be removed along with its dist-info directory, whose name contains the old version.
             dist_info = posixpath.dirname(name) + b"/"
             return not any(path.startswith(dist_info) for path in files)
         if posixpath.basename(name) == b"RECORD":
-            return _record_matches_wheel(name, now)
+            return _record_matches_wheel(name, current)
         return posixpath.basename(name) not in _SIGNATURE_FILES
 
     def files_outside_libraries(

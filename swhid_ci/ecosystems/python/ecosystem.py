@@ -50,10 +50,10 @@ class Python(Ecosystem):
     def libraries(self, directory: Directory) -> Iterable[Library]:
         return _assign_remaining_modules(directory, _declared_libraries(directory))
 
-    def describe(self, directory: Directory, place: bytes) -> Description | None:
+    def describe(self, directory: Directory, path: bytes) -> Description | None:
         from . import hand_copies
 
-        return hand_copies.describe(directory, place)
+        return hand_copies.describe(directory, path)
 
     def libraries_with_own_manifest(self, directory: Directory) -> Iterable[Library]:
         return dist_info.libraries(directory)
@@ -70,10 +70,10 @@ class Python(Ecosystem):
 
         return client.fetch(batch, scratch)
 
-    def versions(self, wanted: ReleaseRequest, scratch: str) -> list[str]:
+    def versions(self, request: ReleaseRequest, scratch: str) -> list[str]:
         from . import client
 
-        return client.versions(wanted, scratch)
+        return client.versions(request, scratch)
 
     def identify_release(self, release: Release) -> Identity | None:
         from ...provenance.upstreams.archive_manifests import find_unique_file, read_package_manifest, top_level_path
@@ -98,7 +98,17 @@ class Python(Ecosystem):
         if not (identity.purl or "").startswith("pkg:pypi/"):
             return []  # pip would install an unrelated package that has the same name in the index
         requirement = f"{identity.name}=={bump.to}" if bump.to else identity.name
-        install = ("python", "-m", "pip", "install", "--upgrade", "--no-deps", "--target", bump.folder, requirement)
+        install = (
+            "python",
+            "-m",
+            "pip",
+            "install",
+            "--upgrade",
+            "--no-deps",
+            "--target",
+            bump.directory_name,
+            requirement,
+        )
         return [bump.run_in_entry_parent(install)]
 
     def set_pinned_version(self, manifest: str, name: str, version: str) -> str | None:

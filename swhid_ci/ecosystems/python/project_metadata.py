@@ -72,6 +72,7 @@ def is_source_tree(directory: Directory, path: bytes) -> bool:
 
 
 def _parse_pkg_info(text: str) -> Identity | None:
+    """Return what a `PKG-INFO` file states about its project."""
     identity = dist_info.parse_identity(text)
     metadata = dist_info.parse_headers(text)
     links = {}
@@ -102,6 +103,7 @@ def _parse_pyproject(text: str) -> Identity | None:
 
 
 def _parse_setup_cfg(text: str) -> Identity | None:
+    """Return what the `[metadata]` section of a `setup.cfg` states about its project."""
     table = _metadata_section(text)
     links = {}
     for line in table.get("project_urls", "").splitlines():  # as in "Source = https://github.com/kjd/idna"

@@ -36,6 +36,7 @@ def is_requirements_file(path: bytes) -> bool:
 
 
 def has_vendor_in_name(path: bytes) -> bool:
+    """Return whether the file's name contains `vendor`, in any case."""
     return b"vendor" in _lower_case_name(path)
 
 
@@ -112,6 +113,7 @@ def _custom_index(lines: Iterable[str]) -> str | None:
 
 
 def _parse_library(number: int, line: str, index: str | None) -> Library:
+    """Return the library that one line of a requirements file asks for. It has no paths yet."""
     requirement = _parse_requirement(number, line)
     version = _pinned_version(requirement)
     is_public = not requirement.url and "+" not in (version or "")  # PyPI has no local versions such as 1.0+ours
@@ -126,6 +128,7 @@ def _parse_library(number: int, line: str, index: str | None) -> Library:
 
 
 def _parse_requirement(number: int, line: str) -> Requirement:
+    """Parse one line of a requirements file, without its options such as `--hash`."""
     from packaging.requirements import Requirement  # slow to import
 
     without_options = re.split(r"\s--", line, maxsplit=1)[0]

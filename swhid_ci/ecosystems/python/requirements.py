@@ -1,10 +1,11 @@
 """Splits a pip requirements file into a statement about each library, so that the lock can hash each separately.
 
-A statement leaves out what pip ignores: comments, line continuations, most spaces and the spelling of the name. So
-`IDNA == 3.10  # comment` becomes `idna==3.10`, and reformatting the file is not drift.
+A *statement* is a library's section of the file (a `ManifestSection`). It leaves out what pip ignores: comments, line
+continuations, most spaces and the spelling of the name. So `IDNA == 3.10  # comment` becomes `idna==3.10`, and
+reformatting the file is not drift.
 
 The commit hook imports this module, so it uses regular expressions and avoids the `packaging` library.
-`required_libraries` does the full parsing.
+The module `required_libraries` does the full parsing.
 """
 
 from __future__ import annotations
@@ -26,7 +27,8 @@ _MARKER_WORD = (
     r"and|or|in|not|extras?|dependency_groups|python_(full_version|version|implementation)|os[._]name|sys[._]platform"
     r"|platform[._](release|system|version|machine|python_implementation)|implementation_(name|version)"
 )
-# The markers whose strings can usefully contain spaces, such as `python_version in "2.6 2.7"`. It matches an outline.
+# The markers whose strings can usefully contain spaces, such as `python_version in "2.6 2.7"`.
+# It is matched against the result of `_outline`, in which every string is empty.
 _FREE_TEXT_MARKER = r'\bin ?""|platform[._](release|version)'
 
 

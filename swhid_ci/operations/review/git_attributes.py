@@ -50,6 +50,7 @@ class _Attributes(NamedTuple):
 
     @property
     def is_binary(self) -> bool:
+        """Whether the attributes turn off line-ending conversion, by `-text` or the older `-crlf`."""
         return self.text == "unset" or (self.text == "unspecified" and self.crlf == "unset")
 
     @property

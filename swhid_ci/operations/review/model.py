@@ -53,6 +53,7 @@ class Side(NamedTuple):
 
     @property
     def contents(self) -> Contents:
+        """The reader of this side's files."""
         return self.recipes.contents
 
 

@@ -1,4 +1,6 @@
-"""Checks that the release which the branch names is the base's release or a later one.
+"""Checks that the branch under review does not move a library back to an earlier release.
+
+A review compares two *sides*: the merge base ("the base", or `old`) and the branch (`new`).
 
 Matching an upstream release is not enough, because a branch could go back to a genuine release with a known flaw. The
 branch can write any version in its lock, so the order comes from upstream:

@@ -54,10 +54,10 @@ class Build:
     conflict is listed without its patch, or not at all if upstream removed it.
     """
 
-    def __init__(self, recipe: Recipe, release: Release, bounds: NewFileConstraints | None = None) -> None:
+    def __init__(self, recipe: Recipe, release: Release, constraints: NewFileConstraints | None = None) -> None:
         self.recipe = recipe
         self.release = release
-        self.layout = plan_layout(recipe, release, bounds or NewFileConstraints())
+        self.layout = plan_layout(recipe, release, constraints or NewFileConstraints())
         self.conflicts: dict[bytes, Conflict] = {}
         for name in self.layout.dropped:
             if recipe.steps[name].is_local_patch:

@@ -54,7 +54,7 @@ class NewFileConstraints(NamedTuple):
     needed: frozenset[bytes] = frozenset()
 
 
-def plan_layout(recipe: Recipe, release: Release, bounds: NewFileConstraints) -> Layout:
+def plan_layout(recipe: Recipe, release: Release, constraints: NewFileConstraints) -> Layout:
     """Return the layout of the copy that `recipe` makes from `release`."""
     renames = _renames_from_ecosystem(recipe, release)
     if renames is None:
@@ -63,7 +63,7 @@ def plan_layout(recipe: Recipe, release: Release, bounds: NewFileConstraints) ->
     slots = {}
     dropped = []
     for name in sorted(recipe.steps):
-        followed = _follow_file(recipe, name, renames, bounds.owns_name)
+        followed = _follow_file(recipe, name, renames, constraints.owns_name)
         if followed is None:
             dropped.append(name)
         else:
@@ -76,7 +76,7 @@ def plan_layout(recipe: Recipe, release: Release, bounds: NewFileConstraints) ->
         source = join(renames.place, name)
         if name in slots:  # the project had added this file, and now upstream has it too
             slots[name] = Slot(source, old_name=name)
-        elif bounds.owns_name(name) and (policy.takes(name) or source in bounds.needed):
+        elif constraints.owns_name(name) and (policy.takes(name) or source in constraints.needed):
             slots[name] = Slot(source, old_name=None, is_optional=True)
         else:
             left_out.append(name)

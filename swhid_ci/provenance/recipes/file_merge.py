@@ -52,6 +52,7 @@ class _Preprocessing(NamedTuple):
     substitutions: Substitutions
 
     def apply(self, data: bytes) -> bytes:
+        """Return the data after reformatting, which skips binary files, and then substitution."""
         if self.reformat and b"\0" not in data:  # binary files are never reformatted
             data = self.reformat(data)
         if self.substitutions:

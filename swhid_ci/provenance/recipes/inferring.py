@@ -179,6 +179,7 @@ class _Inference:
         self._originals = release.contents(differing)
 
     def recipe(self) -> Recipe:
+        """Return the recipe, with one step for each of the copy's files."""
         steps = {name: Step(node, self._sources.get(name), self._classify(name)) for name, node in self._files.items()}
         return Recipe(self._release, self._place, steps, self._rules, self._contents, self._originals)
 

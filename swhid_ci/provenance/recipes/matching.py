@@ -84,10 +84,10 @@ def _resolve_subdir(upstream_files: Listing, subdir: str, copy_name: bytes, is_f
     """
     given = os.fsencode(posixpath.normpath("/" + subdir).strip("/"))
     top = _top_directory(upstream_files)
-    places = [given, join(top, given)] if given else [top, b""]
+    candidates = [given, join(top, given)] if given else [top, b""]
     if is_file:
-        places += [join(place, copy_name) for place in places]
-    for place in places:
+        candidates += [join(place, copy_name) for place in candidates]
+    for place in candidates:
         part = sublisting(upstream_files, place)
         part_is_file = b"" in part
         if part and part_is_file == is_file:
@@ -154,6 +154,7 @@ class Overlap(NamedTuple):
 
     @classmethod
     def of(cls, copied: bytes, original: bytes) -> Overlap:
+        """Count the statements in a copied file, in its possible original, and in both."""
         copy_statements = _statements(copied)
         upstream_statements = _statements(original)
         return cls(len(copy_statements & upstream_statements), len(copy_statements), len(upstream_statements))

@@ -28,13 +28,13 @@ from .rules import DeclaredRules
 
 
 def locked_recipe(
-    recipes: Recipes, copy: Copy, entry: PathEntry, wanted: ReleaseRequest, fetched: Release | SwhidError
+    recipes: Recipes, copy: Copy, entry: PathEntry, request: ReleaseRequest, fetched: Release | SwhidError
 ) -> Recipe:
-    """Return the recipe of a locked copy. `fetched` is the outcome of fetching its release, `wanted`.
+    """Return the recipe of a locked copy. `fetched` is the outcome of fetching its release, `request`.
 
     Raise RefIsGone if that release is unavailable and the copy has no proof.
     """
-    if not isinstance(fetched, SwhidError) and not changed_upstream_message(wanted, fetched):
+    if not isinstance(fetched, SwhidError) and not changed_upstream_message(request, fetched):
         return recipes.of_locked(copy, entry, fetched)
 
     proof = copy.proof

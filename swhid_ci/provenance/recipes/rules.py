@@ -41,6 +41,7 @@ class DeclaredRules(NamedTuple):
 
     @classmethod
     def of(cls, proof: Proof | None) -> DeclaredRules:
+        """Return the patch files and the namespace that a proof records, or empty rules if there is no proof."""
         return cls(proof.patches, proof.namespace) if proof else cls()
 
 

@@ -72,6 +72,7 @@ class FilePatch(NamedTuple):
 
     @property
     def file_name(self) -> bytes:
+        """The last component of `path`."""
         return self.path[self.path.rfind(b"/") + 1 :]
 
     @property

@@ -64,6 +64,7 @@ def resembles_release(recipe: Recipe) -> bool:
 
 
 def _resembles_source(recipe: Recipe, name: bytes) -> bool:
+    """Return whether a file has a source in the release and, if it was modified, is still similar to it."""
     step = recipe.steps[name]
     if step.source is None:
         return False

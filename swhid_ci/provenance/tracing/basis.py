@@ -146,14 +146,14 @@ def doubt_about(evidence: Evidence) -> Doubt | None:
 
 
 def _check_similarity(evidence: Evidence) -> Doubt | None:
-    """Doubt a base that lacks most of the copy's lines."""
+    """Return a doubt if the base lacks most of the copy's lines."""
     if evidence.added_lines <= _MAX_ADDED_FRACTION * evidence.lines:
         return None
     return Doubt(UNLIKE, f"{evidence.added_lines} of its {count(evidence.lines, 'line')} are not in {evidence.base}")
 
 
 def _check_stated_version(evidence: Evidence) -> Doubt | None:
-    """Doubt a base if the copy states another version. Only identical files outweigh a stated version."""
+    """Return a doubt if the copy states another version. Only identical files outweigh a stated version."""
     statement = evidence.contradiction
     if statement is None or evidence.is_identical:
         return None
@@ -171,7 +171,7 @@ def _check_stated_version(evidence: Evidence) -> Doubt | None:
 
 
 def _check_date(evidence: Evidence) -> Doubt | None:
-    """Doubt a base that is newer than the copy.
+    """Return a doubt if the base is newer than the copy.
 
     A history that was imported into git has late dates, so a copy that states the base's version outweighs them.
     """
@@ -181,14 +181,14 @@ def _check_date(evidence: Evidence) -> Doubt | None:
 
 
 def _check_ties(evidence: Evidence) -> Doubt | None:
-    """Doubt a base if other releases match equally well."""
+    """Return a doubt if other releases match equally well."""
     if not evidence.tied:
         return None
     return Doubt(TIE, f"it matches {evidence.base} and {list_some(list(evidence.tied), 3)} equally well")
 
 
 def _check_rivals(evidence: Evidence) -> Doubt | None:
-    """Doubt a base if the copy has lines that belong to an earlier or a later release."""
+    """Return a doubt if the copy has lines that belong to an earlier or a later release."""
     for rival in evidence.rivals:
         # A stated version distinguishes releases, but not a release from the commits just before it.
         states_base = evidence.states_base and rival.is_release
@@ -256,7 +256,7 @@ def _why_it_may_be_newer(rival: Rival, states_base: bool) -> str | None:
 
 
 def _check_unexamined(evidence: Evidence) -> Doubt | None:
-    """Doubt a base if a release that could not be compared may match better."""
+    """Return a doubt if a release that could not be compared may match better."""
     if evidence.is_identical or evidence.states_base:
         return None
     if evidence.unexamined:

@@ -171,6 +171,7 @@ class Comparer:
         return _MODIFIED
 
     def _best_match(self, file: CopyFile, originals: list[UpstreamFile]) -> Match:
+        """Return the file's closest match among `originals`, or a match with no original if none fits."""
         matches = []
         for original in originals:
             match = self._match(file, original)

@@ -1,5 +1,8 @@
 """Collects the evidence for and against a base, by comparing the copy with it and with the releases around it.
 
+The *base* is the upstream release that is closest to the vendored copy. A *rival* is a nearby release or commit that
+the copy might be instead. A file's *original* is the upstream file that it is paired with.
+
 This module only counts lines and files. `basis` decides what the counts prove.
 """
 

@@ -1,4 +1,8 @@
-"""Chooses among candidates that are equally close to a copy."""
+"""Chooses among upstream releases or commits ("candidates") that are equally close to a vendored copy.
+
+The files cannot decide such a tie, so this uses the `Clues`, such as the version that the copy states and the date on
+which it was copied. The candidate that is chosen is called the base.
+"""
 
 from __future__ import annotations
 

@@ -55,7 +55,7 @@ class PackageRelease:
     def __init__(
         self, purl: Purl, files: Listing, names: dict[bytes, bytes], location: str, ref: str | None = None
     ) -> None:
-        """`location` is an archive or a directory, and `names` maps each path in `files` to its name there."""
+        """Wrap the archive or directory at `location`. `names` maps each path in `files` to its name there."""
         self.origin = str(purl)
         self.ref = ref
         self.files = files

@@ -30,7 +30,7 @@ class FileUpstream:
     ref: str | None = None
 
     def __init__(self, origin: Origin, scratch: str, unpack: bool | None) -> None:
-        """`unpack` is whether to read the file as an archive. If it is None, the file's content decides."""
+        """Fetch the file, and read it as an archive if `unpack` is true. If it is None, the file's content decides."""
         self.origin = origin.public
         self._spool = FileSpool()
         self._path = origin.path or download_to(origin, os.path.join(scratch, "download"))

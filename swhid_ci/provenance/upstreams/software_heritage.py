@@ -191,12 +191,12 @@ def _seconds_to_reset(headers: Message) -> float | None:
     return max(int(timestamp) - time.time(), 0) + 0.5
 
 
-def with_archive_status(results: list[Result], lock: Selection, archive: Archive, required: bool) -> list[Result]:
+def with_archive_status(results: list[Result], selection: Selection, archive: Archive, required: bool) -> list[Result]:
     """Return a result for each selected entry that also reports which of its SWHIDs are archived.
 
     If `required`, a path or repository fails unless all of its SWHIDs are archived.
     """
-    swhids_by_entry = _swhids_by_entry(lock)
+    swhids_by_entry = _swhids_by_entry(selection)
     is_archived = archive.known(swhid for swhids in swhids_by_entry.values() for swhid in swhids)
     results_by_entry = {(result.name, result.kind): result for result in results}
     updated_results = []
@@ -210,20 +210,20 @@ def with_archive_status(results: list[Result], lock: Selection, archive: Archive
     return updated_results
 
 
-def _swhids_by_entry(lock: Selection) -> dict[tuple[str, str], list[str]]:
+def _swhids_by_entry(selection: Selection) -> dict[tuple[str, str], list[str]]:
     """Return the SWHIDs to look up, keyed by the name and kind of each entry's result."""
     swhids_by_entry: dict[tuple[str, str], list[str]] = {}
-    for copy in lock.copies():
+    for copy in selection.copies():
         swhids = [copy.swhid]
         if copy.proof:
             swhids.append(core_of(copy.proof.swhid))
         swhids_by_entry[to_text(copy.selector_path), PATH] = swhids
-    for path, repository in lock.repositories.items():
+    for path, repository in selection.repositories.items():
         swhids = [repository.swhid]
         if repository.revision:
             swhids.append(repository.revision)
         swhids_by_entry[to_text(path), REPOSITORY] = swhids
-    for name, package in lock.packages.items():
+    for name, package in selection.packages.items():
         swhids = []
         for swhids_by_platform in package.versions.values():
             swhids += swhids_by_platform.values()

@@ -26,6 +26,7 @@ class _SafeRedirects(urllib.request.HTTPRedirectHandler):
     """Refuses redirects to a less secure protocol, and forwards credentials only to the same scheme, host and port."""
 
     def redirect_request(self, req: urllib.request.Request, *arguments: Any) -> urllib.request.Request | None:
+        """Return the request that follows a redirect. Refuse a redirect to a less secure protocol."""
         new_url = urlsplit(arguments[-1])
         old_url = urlsplit(req.full_url)
         if new_url.scheme not in ("https", old_url.scheme):

@@ -138,7 +138,7 @@ class HistoricalRelease(GitUpstream):
     """A release that is a commit in a history that has already been fetched."""
 
     def __init__(self, remote: Remote, ref: str | None, commit: str, after: str | None) -> None:
-        """`ref` is what the lock should record: a tag, the commit's id, or None for HEAD."""
+        """Wrap a commit of `remote`. `ref` is what the lock should record: a tag, the commit's id, or None for HEAD."""
         self._remote = remote
         self.origin = remote.origin.public
         self.ref = ref
