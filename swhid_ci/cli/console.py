@@ -81,12 +81,15 @@ def snapshot(lock: Lock) -> Lock:
 
 def print_edit(edit: Edit, before: Lock, verbose: bool, dry_run: bool = False, with_status: bool = True) -> None:
     """Print what a command did to the lock, its warnings, whether the lock was written, and what to do next."""
-    changes = edit.lines
+    changes: list[str] = []
     actions: list[str] = []
-    if changes and not verbose:
-        from ..reports.edits import summarise
+    if edit.log:
+        from ..reports.edits import summarise, verbose_lines
 
-        changes, actions = summarise(edit.lines, before, edit.lock)
+        if verbose:
+            changes = verbose_lines(edit.log)
+        else:
+            changes, actions = summarise(edit.log, before, edit.lock)
     print_lines(*changes)
     print_warnings(edit.warnings, verbose)
     if with_status:

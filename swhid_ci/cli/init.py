@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import argparse
 import os
-import re
 import sys
 
 from ..core.names import count
@@ -16,11 +15,12 @@ from ..lockfile.model import Lock
 from ..operations.init import NotLocked, lock_detected_libraries
 from ..operations.inventory import Item
 from ..project.edit import Edit, editing
+from ..project.events import EntryChange, Event, Verb
 from ..project.location import LOCK_NAME, find_lock
 from ..project.remedies import Commands
 from ..project.selection import select
 from ..reports import first_run
-from ..reports.edits import libraries_of, summarise
+from ..reports.edits import libraries_of, summarise, verbose_lines
 from .console import print_lines, snapshot, warn
 from .options import add_verbose_option
 
@@ -66,7 +66,7 @@ def _print_report(edit: Edit, before: Lock, not_locked: NotLocked, arguments: ar
     warnings = _warnings(edit, arguments.verbose)
     fixtures = first_run.fixture_lines(not_locked.fixtures)
     next_steps = []
-    if edit.lines and not arguments.dry_run:
+    if edit.log and not arguments.dry_run:
         next_steps = first_run.next_steps(edit.project, is_new_lock=not before, can_prove=_can_prove(edit))
 
     room = None  # the lines left for the table and the suggestions
@@ -107,14 +107,14 @@ def _can_prove(edit: Edit) -> bool:
 
 def _library_lines(edit: Edit, before: Lock, dry_run: bool, max_lines: int) -> list[str]:
     """Return the table of new libraries, after a line for each locked library that has now been named."""
-    if not edit.lines:
+    if not edit.log:
         return _nothing_new_lines(edit, before, dry_run)
-    summary = summarise([line for line in edit.lines if not _locks_an_entry(line)], before, edit.lock)
+    other_events = [event for event in edit.log if not _locks_an_entry(event)]
+    wording = _dry_run_wording(before) if dry_run else None
+    summary = summarise(other_events, before, edit.lock, wording)
     lines = summary.changes + summary.actions
     if len(lines) > _MAX_RENAMED:
         lines[_MAX_RENAMED - 1 :] = [f"... and more; `{Commands(edit.project).swhid_ci('list')}` shows every library"]
-    if dry_run:
-        lines = [_as_plan(line, had_lock=True) for line in lines]
 
     label = edit.project.lock_label
     items = _new_libraries(before, edit.lock)
@@ -130,8 +130,8 @@ def _library_lines(edit: Edit, before: Lock, dry_run: bool, max_lines: int) -> l
     return lines + first_run.library_table(title, items, max_lines - len(lines), how_to_see_all)
 
 
-def _locks_an_entry(line: str) -> bool:
-    return line.startswith(("locked ", "pinned "))
+def _locks_an_entry(event: Event) -> bool:
+    return isinstance(event, EntryChange) and event.verb in ("locked", "pinned")
 
 
 def _new_libraries(before: Lock, after: Lock) -> list[Item]:
@@ -144,17 +144,17 @@ def _new_libraries(before: Lock, after: Lock) -> list[Item]:
 
 def _entry_lines(edit: Edit, before: Lock, dry_run: bool) -> list[str]:
     """Return a line for each entry, with its SWHID."""
-    if not edit.lines:
+    if not edit.log:
         return _nothing_new_lines(edit, before, dry_run)
     if dry_run:
-        return [_as_plan(line, had_lock=bool(before)) for line in edit.lines]
-    return [*edit.lines, f"wrote {edit.project.lock_label}"]
+        return verbose_lines(edit.log, _dry_run_wording(before))
+    return [*verbose_lines(edit.log), f"wrote {edit.project.lock_label}"]
 
 
-def _as_plan(line: str, had_lock: bool) -> str:
-    """Reword a line such as "locked vendor" for a dry run."""
-    line = re.sub("^(locked|pinned)", "not covered:" if had_lock else "would lock", line)
-    return re.sub("^named", "would name", line)
+def _dry_run_wording(before: Lock) -> dict[Verb, str]:
+    """Return the words that replace each verb in a dry run."""
+    new_entry = "not covered:" if before else "would lock"
+    return {"locked": new_entry, "pinned": new_entry, "named": "would name"}
 
 
 def _nothing_new_lines(edit: Edit, before: Lock, dry_run: bool) -> list[str]:

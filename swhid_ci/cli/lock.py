@@ -10,6 +10,7 @@ import argparse
 from ..lockfile.reading import require_entries
 from ..operations.lock import regenerate
 from ..project.edit import Edit, editing
+from ..project.events import Note
 from ..project.location import require_lock
 from ..project.selection import Selection, select
 from .console import print_edit, snapshot
@@ -55,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _lock_paths(edit: Edit, selection: Selection, reason: str | None) -> None:
     """Lock the selected paths and repositories again, and every entry that a merge left in conflict."""
     if edit.conflict:
-        edit.lines.append("repaired the merge conflict, keeping both sides' entries")
+        edit.log.append(Note("repaired the merge conflict, keeping both sides' entries"))
         selection.update(edit.conflict.disputed)
         selection.selected_components.clear()
     if selection.locked_paths or selection.new_children:

@@ -17,6 +17,7 @@ from ..project.results import Report
 from ..project.selection import select, with_whole_libraries
 from ..reports import json
 from ..reports import prove as prove_report
+from ..reports.edits import verbose_lines
 from ..reports.grouping import multi_entry_libraries
 from .console import print_warnings, use_colour
 from .options import add_format_option, add_lock_option, add_reason_option, add_verbose_option
@@ -46,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
             results = nothing_to_prove_results(selection)
 
     project = edit.project
-    notes = [line.strip() for line in edit.lines]
+    notes = [line.strip() for line in verbose_lines(edit.log)]
     if edit.changed:
         notes.append(f"wrote {project.lock_label}")
     report = Report(results, to_text(project.in_git(project.lock_name)), notes)

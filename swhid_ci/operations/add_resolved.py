@@ -50,6 +50,7 @@ from ..files.disk import read_within_limit
 from ..lockfile.model import PACKAGE_NAME, PackageEntry, Resolver
 from ..progress import progress_bar
 from ..project.edit import Edit
+from ..project.events import OtherChange
 from ..provenance.upstreams.fetching import scratch_directory
 from ..provenance.upstreams.file_upstream import download_to
 from ..provenance.upstreams.processes import download_pool
@@ -175,7 +176,7 @@ def _drop_unpinned_versions(edit: Edit, pins: dict[str, list[Pin]]) -> None:
             continue
         for version in entry.versions:
             if version not in pinned_versions:
-                edit.lines.append(f"dropped {name} {display(version)}")
+                edit.log.append(OtherChange(f"dropped {name} {display(version)}"))
 
 
 def _with_source_only_versions(
@@ -206,7 +207,7 @@ def _without_unpinned_wheels(
         if not candidate_wheels(platform, detail.sha256, wheels):
             del details[version, platform]
             versions[version].pop(platform, None)
-            edit.lines.append(f"dropped {name} {display(version)} ({display(platform)})")
+            edit.log.append(OtherChange(f"dropped {name} {display(version)} ({display(platform)})"))
     return entry._replace(versions=versions, details=details)
 
 

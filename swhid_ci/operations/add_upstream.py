@@ -28,6 +28,7 @@ from ..lockfile.release_kinds import GIT_REF, REGISTRY
 from ..lockfile.writing import format_needed
 from ..project.contents import contents_of
 from ..project.edit import Edit, format_warning
+from ..project.events import NewProof, Note
 from ..project.results import DRIFT, Details, UnexplainedDifferences, result_for
 from ..provenance.recipes.inferring import RecipeHints, Recipes
 from ..provenance.recipes.matching import locate_copied_part
@@ -49,8 +50,8 @@ from ..provenance.upstreams.git.upstream import GitUpstream
 from ..provenance.upstreams.newer_releases import is_tag
 from .closest_release import base_or_newest, closest_commit, closest_package
 from .declare import Target
-from .grades import doubt_about_release, mark_proof, unproven_release_lines
-from .recording import Recorder, recorded_lines
+from .grades import doubt_about_release, mark_proof, unproven_release_notes
+from .recording import Recorder, describe_proof
 
 _CONFLICT_MARKER = b"\n<<<<<<< ours"  # as `update --markers` writes it
 
@@ -72,18 +73,19 @@ def add_with_upstream(edit: Edit, chosen: Sequence[Target], options: Options, ex
     origin = parse_upstream_argument(options.source, edit.project.root)
     old_format = format_needed(edit.lock) if os.path.lexists(edit.project.lock_path) else FORMAT_VERSION
     recorder = Recorder(edit, chosen, exclude, may_raise_format=True)
-    lines: list[str] = []
+    new_proofs: list[NewProof] = []  # logged after the changes to the entries
     with contents_of(edit.project) as contents, scratch_directory() as scratch:
         adder = _UpstreamAdder(edit, options, recorder, Recipes(contents), scratch)
         source = adder.choose_release(origin)
-        proven_copies = [adder.record(copy, source, lines) for copy in recorder.copies]
+        proven_copies = [adder.record(copy, source, new_proofs) for copy in recorder.copies]
         doubt = adder.doubt_about(proven_copies, source, origin)
         was_specified = source.traced is None
         copies = [mark_proof(copy, doubt, was_specified, contents) for copy in proven_copies]
     for copy in copies:
         recorder.put(copy)
     recorder.store()
-    edit.lines += lines + unproven_release_lines(edit, copies[0], doubt)
+    edit.log += new_proofs
+    edit.log += unproven_release_notes(edit, copies[0], doubt)
 
     new_format = format_needed(edit.lock)
     if new_format > old_format:
@@ -164,7 +166,7 @@ class _UpstreamAdder(NamedTuple):
 
     def _source_from_search(self, traced: Traced) -> _Source:
         """Log the notes of a search, and return the release that it found."""
-        self.edit.lines.extend(traced.notes)
+        self.edit.log.extend(map(Note, traced.notes))
         return _Source(traced.release, traced)
 
     def doubt_about(self, copies: list[Copy], source: _Source, origin: Origin) -> Doubt | None:
@@ -177,8 +179,8 @@ class _UpstreamAdder(NamedTuple):
             request = request._replace(origin=origin)  # the URL in the lock lacks any credentials that the user typed
         return doubt_about_release(Claim(copies, request, source.release), self.recipes.contents, self.scratch)
 
-    def record(self, copy: Copy, source: _Source, lines: list[str]) -> Copy:
-        """Record a proof for the copy, and return the copy with it. Append the lines that describe it to `lines`."""
+    def record(self, copy: Copy, source: _Source, log: list[NewProof]) -> Copy:
+        """Record a proof for the copy, and return the copy with it. Append its description to `log`."""
         release = source.release
         old_copy = self.recorder.locked(copy)
         old_proof = old_copy.proof if old_copy else None
@@ -200,8 +202,7 @@ class _UpstreamAdder(NamedTuple):
         self.edit.warnings.extend(submodule_notes(recipe))
 
         proof = proof_of(recipe, reasons, self._reason_for_omissions(recipe, old_proof))
-        lines += recorded_lines(copy, recipe, proof)
-        lines += self._lost_patch_lines(copy, old_copy, release)
+        log.append(describe_proof(copy, recipe, proof, self._lost_patch_lines(copy, old_copy, release)))
         return self.recorder.record_proof(copy, proof, release)
 
     def _declared_rules(self, old_proof: Proof | None) -> DeclaredRules:

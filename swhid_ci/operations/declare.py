@@ -25,6 +25,7 @@ from ..lockfile.model import Component, Identity, Lock, PathEntry
 from ..lockfile.precedence import combine
 from ..project.contents import contents_of
 from ..project.edit import Edit
+from ..project.events import Note
 from ..provenance.upstreams.release_metadata import identity_of_package
 from .inventory import item_of
 from .known_versions import cpe_has_release
@@ -151,7 +152,7 @@ def declare(edit: Edit, targets: Sequence[Target], declaration: Declaration, kee
 
     for (label, *details), paths in paths_by_message.items():
         verb = "is" if len(paths) == 1 else "are"
-        edit.lines += [f"{list_some(paths, 3)} {verb} {label}", *details]
+        edit.log.append(Note(f"{list_some(paths, 3)} {verb} {label}", details))
 
 
 def _declared_identity(edit: Edit, copy: Copy, declaration: Declaration) -> Identity:

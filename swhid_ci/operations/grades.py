@@ -20,6 +20,7 @@ from ..lockfile.model import Identity, Lock
 from ..lockfile.precedence import combine
 from ..project.contents import Contents
 from ..project.edit import Edit
+from ..project.events import Action, Note
 from ..project.remedies import Commands
 from ..provenance.tracing.basis import CONTRADICTED, Doubt
 from ..provenance.tracing.confirming import Claim, confirm_all
@@ -110,19 +111,19 @@ def _library_paths(copy: Copy, lock: Lock, unsaved: Sequence[Copy]) -> list[byte
     return sorted(paths)
 
 
-def unproven_release_lines(edit: Edit, copy: Copy, doubt: Doubt | None) -> list[str]:
-    """Return the lines that `add` and `update` print about a release that the content does not prove."""
+def unproven_release_notes(edit: Edit, copy: Copy, doubt: Doubt | None) -> list[Note | Action]:
+    """Return what `add` and `update` print about a release that the content does not prove."""
     if doubt is None or copy.proof is None:
         return []
     path = display(copy.selector_path)
     base = display(short_version(ref_of_base(copy.proof) or "that release"))
     if copy.proof.is_pinned:
-        return [f"{path} is pinned to {base}, not proven: {doubt.why}"]
-    return [
-        f"{path} has no proven version, and {base} is only an approximate base: {doubt.why}",
+        return [Note(f"{path} is pinned to {base}, not proven: {doubt.why}")]
+    details = [
         "  If you know the version, confirm it with this command, correcting the one in it:",
         f"    {confirming_command(Commands(edit.project), edit.lock, copy, doubt)}",
     ]
+    return [Action(f"{path} has no proven version, and {base} is only an approximate base: {doubt.why}", details)]
 
 
 def stated_version_note(copy: Copy) -> str | None:

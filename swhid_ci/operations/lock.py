@@ -26,6 +26,7 @@ from ..files.disk import is_real_directory
 from ..lockfile.copies import assemble_entry, copies_in, unowned_files
 from ..lockfile.model import DERIVED_SWHID, Component, EachRule, PathEntry
 from ..project.edit import Edit
+from ..project.events import EntryChange, Note, OtherChange, Verb
 from ..project.locked_files import LockedFiles
 from ..project.remedies import Commands
 from ..project.selection import Selection
@@ -170,10 +171,10 @@ def remove(edit: Edit, selection: Selection) -> None:
     for path, keys in selection.selected_components.items():
         _exclude_components(edit, path, keys)
         del selection.paths[path]
-    _drop(edit, selection.locked_paths, "removed {}")
+    _drop(edit, selection.locked_paths, "removed")
     for name in selection.packages:
         del edit.lock.packages[name]
-        edit.lines.append(f"removed {name}")
+        edit.log.append(OtherChange(f"removed {name}"))
 
     # A child of an `each` directory would now be reported as unlocked, unless it is listed as the project's own.
     now_own = []
@@ -184,7 +185,7 @@ def remove(edit: Edit, selection: Selection) -> None:
             edit.lock.each[directory] = rule._replace(own=tuple(sorted({*rule.own, child})))
             now_own.append(path)
     if now_own:
-        edit.lines.append(f"the lock now treats {list_some(now_own)} as your own code; `swhid-ci add` undoes that")
+        edit.log.append(Note(f"the lock now treats {list_some(now_own)} as your own code; `swhid-ci add` undoes that"))
 
 
 def _exclude_components(edit: Edit, path: bytes, keys: set[str]) -> None:
@@ -194,7 +195,7 @@ def _exclude_components(edit: Edit, path: bytes, keys: set[str]) -> None:
     removed = [entry.components[key] for key in sorted(keys)]
     inner_paths = [inner_path for component in removed for inner_path in component.paths]
     if b"" in inner_paths:  # the component is the entry's whole directory
-        _drop(edit, [path], "removed {}")
+        _drop(edit, [path], "removed")
         return
 
     patterns = tuple(map(literal_pattern, inner_paths))
@@ -206,7 +207,9 @@ def _exclude_components(edit: Edit, path: bytes, keys: set[str]) -> None:
         entry = entry._replace(swhid=swhid_of(entry.files or {}))
     edit.lock.paths[path] = entry
     for component in removed:
-        edit.lines.append(f"removed {display(component.identity.label)} by excluding it from {display(path)}")
+        edit.log.append(
+            OtherChange(f"removed {display(component.identity.label)} by excluding it from {display(path)}")
+        )
 
 
 def _remaining_components(
@@ -222,12 +225,12 @@ def _remaining_components(
     return remaining
 
 
-def _drop(edit: Edit, paths: Sequence[bytes], message: str) -> None:
-    """Delete these paths from the lock, and log the message for each with the path in place of `{}`."""
+def _drop(edit: Edit, paths: Sequence[bytes], verb: Verb, remark: str = "") -> None:
+    """Delete these paths from the lock, and log that for each."""
     for path in sorted(set(paths)):
         for section in (edit.lock.each, edit.lock.paths, edit.lock.repositories):
             section.pop(path, None)
-        edit.lines.append(message.format(display(path)))
+        edit.log.append(EntryChange(verb, path, remark))
 
 
 def regenerate(edit: Edit, selection: Selection, reason: str | None) -> None:
@@ -264,7 +267,7 @@ def _follow_moved_submodule(edit: Edit, path: bytes) -> bytes:
     if new_path is None:
         return path
     edit.lock.repositories[new_path] = edit.lock.repositories.pop(path)
-    edit.lines.append(f"moved {display(path)} to {display(new_path)}")
+    edit.log.append(EntryChange("moved", path, destination=new_path))
     follow_parent(edit, path, new_path)
     return new_path
 
@@ -282,7 +285,7 @@ def _drop_deleted(edit: Edit, selection: Selection, deleted: list[bytes]) -> set
     """
     in_conflict = edit.conflict.disputed.locked_paths if edit.conflict else []
     dropped = [path for path in deleted if posixpath.dirname(path) in selection.each or path in in_conflict]
-    _drop(edit, dropped, "dropped {}: it was deleted")
+    _drop(edit, dropped, "dropped", ": it was deleted")
     return set(dropped)
 
 

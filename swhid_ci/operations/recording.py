@@ -16,6 +16,7 @@ from ..lockfile.copies import Copy, assemble_entry, copy_of, unowned_files, with
 from ..lockfile.model import FORMAT_VERSION, IMPORTS, PATCH_FILE, Component, PathEntry, Proof
 from ..lockfile.writing import format_needed
 from ..project.edit import Edit
+from ..project.events import NewProof
 from ..project.remedies import Commands
 from ..project.results import change_lines, result_for
 from ..provenance.recipes.model import Recipe
@@ -104,16 +105,18 @@ class Recorder:
         """Record a copy's proof and identity exactly as given."""
         self._entries[copy.entry] = with_copy_stored(self.entry_of(copy), copy)
 
-    def store(self, most_lines: int | None = None) -> None:
-        """Put the entries in the lock. This logs a line for each changed file, up to `most_lines` lines in total."""
-        lines = self._edit.lines
-        start = len(lines)
+    def store(self, max_lines: int | None = None) -> None:
+        """Put the entries in the lock, and log their changed files, in up to `max_lines` lines for each entry."""
+        log = self._edit.log
+        start = len(log)
         self._locker.store(self._entries)
-        if most_lines is None:
+        if max_lines is None:
             return
-        excess = len(lines) - start - most_lines
-        if excess > 0:
-            lines[start + most_lines :] = [f"  ... and {excess} more"]
+        max_details = max_lines - 1  # the title takes a line
+        for index, event in enumerate(log[start:], start):
+            excess = len(event.details) - max_details
+            if excess > 0:
+                log[index] = event._replace(details=[*event.details[:max_details], f"  ... and {excess} more"])
 
 
 def _is_part_of_release(component: Component, copy: Copy, upstream_files: Listing) -> bool:
@@ -151,15 +154,15 @@ def _entry_with_current_copies(edit: Edit, path: bytes, current: PathEntry, keys
     return with_components_updated(locked, current, component_keys)
 
 
-def recorded_lines(copy: Copy, recipe: Recipe, proof: Proof) -> list[str]:
-    """Return the log lines for a new proof: a heading, a summary, and the files that differ from upstream."""
+def describe_proof(copy: Copy, recipe: Recipe, proof: Proof, notes: Sequence[str] = ()) -> NewProof:
+    """Return the event for a new proof, with a summary, the files that differ from upstream, and then `notes`."""
     explained = {name for name, patch in proof.patched.items() if patch.reason}
     unexplained = set(recipe.local_edits) - explained
     summary = recipe_summary(recipe, explained, len(unexplained))
     changes = [change for change in recipe.changes.values() if change.cause not in (IMPORTS, PATCH_FILE)]
-    # `reports.edits` recognises this heading by its "; upstream SWHID" ending.
-    heading = f"{display(copy.selector_path)}: {describe_relation(recipe)}; upstream {proof.swhid}"
-    return [heading, f"  {summary}", *change_lines(result_for(copy), changes)]
+    file_lines = change_lines(result_for(copy), changes)
+    details = [f"  {summary}", *file_lines, *notes]
+    return NewProof(copy.selector_path, describe_relation(recipe), proof.swhid, details, file_lines)
 
 
 def describe_relation(recipe: Recipe) -> str:

@@ -24,6 +24,7 @@ from ..lockfile.model import Identity, Lock, PathEntry
 from ..lockfile.precedence import combine, without
 from ..project.contents import contents_of
 from ..project.edit import Edit
+from ..project.events import EntryChange
 from ..project.remedies import Commands
 
 
@@ -64,7 +65,7 @@ def refresh_identities(edit: Edit, vendor_directories: list[bytes], grouped_file
         else:
             new = old._replace(identity=grouped_files.get(path) or _identify_entry(edit, path, old))
         edit.lock.paths[path] = new
-        edit.lines += _describe_changes(path, old, new)
+        edit.log += _describe_changes(path, old, new)
 
 
 def _rescan(edit: Edit, path: bytes, old: PathEntry) -> PathEntry | None:
@@ -104,18 +105,18 @@ def _identify_entry(edit: Edit, path: bytes, entry: PathEntry) -> Identity | Non
     return combine(lock=old, files=without(detected, "supplier"))
 
 
-def _describe_changes(path: bytes, old: PathEntry, new: PathEntry) -> list[str]:
-    """Return a line for each library in the entry whose identity changed."""
+def _describe_changes(path: bytes, old: PathEntry, new: PathEntry) -> list[EntryChange]:
+    """Return an event for each library in the entry whose identity changed."""
     old_identities = {copy.selector_path: copy.identity for copy in copies_in(path, old)}
-    lines = []
+    changes = []
     for copy in copies_in(path, new):
         identity = copy.identity
         if old_identities.get(copy.selector_path) == identity:
             continue
-        line = f"named {display(copy.selector_path)}: {display(identity.label)}"
+        remark = f": {display(identity.label)}"
         if identity.stated_version and not identity.version:
-            line += " (stated)"
+            remark += " (stated)"
         if identity.lead:
-            line += f", perhaps from {display(identity.lead)}"
-        lines.append(line)
-    return lines
+            remark += f", perhaps from {display(identity.lead)}"
+        changes.append(EntryChange("named", copy.selector_path, remark))
+    return changes

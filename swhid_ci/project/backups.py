@@ -26,6 +26,7 @@ from ..core.listing import EXECUTABLE, Node, id_of, matches_node, mode_of
 from ..core.names import ancestors, command, count, display, join, list_some, to_text
 from ..errors import SwhidError
 from ..files.disk import read_small, relative_to, shown_path, with_slashes
+from .events import Action, Note
 
 # The subdirectories of one run's directory.
 _WORK_TREE = b"work-tree"
@@ -106,29 +107,34 @@ class Backups:
         self._backups.append(_Backup(description, backup, repository, fetch))
 
     def lines(self) -> Iterator[str]:
-        """Yield the output that tells the user what was backed up and how to recover it."""
+        """Yield `events` as lines of output."""
+        for event in self.events():
+            yield event.title
+            yield from event.details
+
+    def events(self) -> Iterator[Note | Action]:
+        """Yield the notes that tell the user what was backed up and how to recover it."""
         for backup in self._backups[:_MAX_LISTED]:
-            yield f"backed up {backup.description} to {display(backup.path)}"
+            yield Note(f"backed up {backup.description} to {display(backup.path)}")
         unlisted = len(self._backups) - _MAX_LISTED
         if unlisted > 0:
             directory = display(self._directory or b"")
-            yield f"made {count(unlisted, 'more backup')} in {directory}"
-        yield from self._recovery_lines()
+            yield Note(f"made {count(unlisted, 'more backup')} in {directory}")
+        yield from self._recovery_steps()
 
-    def _recovery_lines(self) -> Iterator[str]:
+    def _recovery_steps(self) -> Iterator[Note | Action]:
         """Yield a recovery command for each bundle, and one example command for all the files."""
         for backup in self._backups:
             if backup.fetch_command:
-                yield "To recover the commits as FETCH_HEAD:"
-                yield f"  {backup.fetch_command}"
+                yield Action("To recover the commits as FETCH_HEAD:", [f"  {backup.fetch_command}"])
         files = [backup for backup in self._backups if not backup.fetch_command]
         for backup in files:
             if _is_safe_to_copy_to(backup.original):
-                yield "To recover a backup, copy it to its original path. For example:"
-                yield f"  {_copy_back_command(backup)}"
+                example = _copy_back_command(backup)
+                yield Action("To recover a backup, copy it to its original path. For example:", [f"  {example}"])
                 return
         if files:
-            yield "To recover a backup, copy it to its original path."
+            yield Note("To recover a backup, copy it to its original path.")
 
     def _label(self, file: bytes) -> str:
         return display(relative_to(file, self._root) or file)

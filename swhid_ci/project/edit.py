@@ -4,7 +4,7 @@ Every command that changes the lock follows this pattern:
 
     with editing(lock_path) as edit:
         del edit.lock.paths[b"vendor/zlib"]
-        edit.lines.append("removed vendor/zlib")
+        edit.log.append(EntryChange("removed", b"vendor/zlib"))
 """
 
 from __future__ import annotations
@@ -26,6 +26,7 @@ from ..lockfile.writing import format_needed
 from . import lock_on_disk
 from .committed import GitView
 from .contents import contents_of
+from .events import Event, Note
 from .location import Project
 from .prefetch import Prefetcher
 from .views import View
@@ -54,7 +55,7 @@ class Edit:
         else:
             self.lock = parse_lock(text, project.lock_label, listener=prefetcher)
 
-        self.lines: list[str] = []  # output for the user
+        self.log: list[Event] = []  # what was done, for the user
         self.warnings: list[str] = []
         self.changed = False  # set by `editing` at the end, if the lock's text differs
 
@@ -96,6 +97,14 @@ class Edit:
         if self.staged:
             return GitView(self.project, list(paths), None)
         return WorkTree(self.project, paths, for_locking=True)
+
+    def add_details(self, lines: Iterable[str]) -> None:
+        """Add indented lines below the event that was logged last, or as notes if there is none."""
+        if self.log:
+            last = self.log[-1]
+            self.log[-1] = last._replace(details=[*last.details, *lines])
+        else:
+            self.log += map(Note, lines)
 
     def warn_if_collisions_unchecked(self) -> None:
         """Add a warning, once, if the new ids could not be checked for SHA-1 collisions."""

@@ -1,71 +1,37 @@
-"""Summarises by library what `add`, `lock`, `remove`, `update` or `init --update` did to the lock.
+"""Reports what `add`, `lock`, `remove`, `update` or `init --update` did to the lock.
 
-Operations log their work in `Edit.lines`, with a line for each lock entry and indented details below it:
+Operations log their work in `Edit.log`, with an event for each lock entry. `--verbose` prints every event:
 
     updated js/jquery-ui.css: swh:1:cnt:… (1 file)
       modified  js/jquery-ui.css
     updated js/jquery-ui.js: swh:1:cnt:… (1 file)
       modified  js/jquery-ui.js
 
-`--verbose` prints that log as it is. By default, this module rewrites it:
+By default, the events are summarised by library:
 
     updated jquery-ui 1.13.1 (stated), in js/ (2 files)
       modified  js/jquery-ui.css
       modified  js/jquery-ui.js
-
-It recognises an entry's line by the verb and the path that it starts with. Other lines keep their wording.
 """
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from ..core.names import count, display, to_bytes, to_text
 from ..lockfile.model import Lock
 from ..operations.inventory import Item, inventory
+from ..project.events import Action, EntryChange, Event, NewProof, Note, OtherChange, Verb, WheelChange
 from .grouping import heading, location_of
 from .inventory import label_of, location_cell, version_cell
 from .text import MAX_LISTED
 
+Wording = Mapping[Verb, str]  # what to print in place of an entry's verb, such as "would lock" in a dry run
+
 _VERBS_OF_OLD_ENTRIES = ("removed", "dropped", "moved")  # their entries are only in the lock as it was before
-_VERBS = ("locked", "pinned", "updated", "named", "replaced", *_VERBS_OF_OLD_ENTRIES)
-_CHANGE = "(added|removed|modified|renamed|mode|type)"
-# "  modified  vendor/a.c", or in an entry with several libraries "  six 1.8.0: six.py modified (vendor/six.py)".
-_CHANGED_FILE = rf"  {_CHANGE}  .*|.* {_CHANGE} \(.*\)"
-# "locked numpy 2.1.0 (cp312-cp312-win_amd64): swh:1:dir:…"
-_WHEEL = r"(?P<package>.*?)(?: \([^()]*\))?: swh:1:\S+"
-# The end of "zlib: patched; upstream swh:1:dir:…;origin=https://github.com/madler/zlib;anchor=…"
-_UPSTREAM_SWHID = r"(?<=; upstream )swh:1:\w+:\w+;origin=(?P<url>[^;]+)\S*$"
 _SEE_DIFF = "the diff of the lock shows all"
-
-
-class Paragraph(NamedTuple):
-    """A line of the log, and the indented lines below it."""
-
-    title: str
-    details: list[str]
-
-    @property
-    def verb(self) -> str | None:
-        """The first word, if it says what was done to an entry."""
-        word = self.title.partition(" ")[0]
-        return word if word in _VERBS else None
-
-    @property
-    def has_commands(self) -> bool:
-        """Whether it asks the user to run something. Commands follow a line that ends in a colon."""
-        return any(line.endswith(":") for line in [self.title, *self.details][:-1])
-
-
-class _EntryParagraph(NamedTuple):
-    """A paragraph that is about one path or repository entry."""
-
-    path: bytes
-    suffix: str  # what follows the path in the title
-    paragraph: Paragraph
 
 
 class Summary(NamedTuple):
@@ -75,47 +41,88 @@ class Summary(NamedTuple):
     actions: list[str]
 
 
-def summarise(log: list[str], before: Lock, after: Lock) -> Summary:
-    """Return the log with one paragraph for each library, without SWHIDs, and with long lists shortened."""
+class _ListedChange(NamedTuple):
+    """One item in the summary's list of changes."""
+
+    title: str
+    details: Sequence[str] = ()
+    file_lines: Sequence[str] = ()  # the details that are about changed files
+
+
+def verbose_lines(log: Sequence[Event], wording: Wording | None = None) -> list[str]:
+    """Return every event in full, with its SWHIDs."""
+    lines = []
+    for event in log:
+        lines.append(_verbose_title(event, wording or {}))
+        if isinstance(event, EntryChange) and event.old_swhid:
+            lines.append(f"  was {event.old_swhid}")
+        lines += event.details
+    return lines
+
+
+def _verbose_title(event: Event, wording: Wording) -> str:
+    if isinstance(event, EntryChange):
+        verb = wording.get(event.verb, event.verb)
+        suffix = f": {event.swhid}{event.remark}" if event.swhid else _short_suffix(event)
+        return f"{verb} {display(event.path)}{suffix}"
+    if isinstance(event, WheelChange):
+        wheel = display(f"{event.package} ({event.platform})")
+        return f"{event.verb} {wheel}: {event.swhid}"
+    if isinstance(event, NewProof):
+        return _proof_title(event, event.swhid)
+    return event.title
+
+
+def _short_suffix(change: EntryChange) -> str:
+    """Return what follows the entry's path or library in a title without SWHIDs."""
+    if change.swhid:
+        return ""
+    if change.destination:
+        return f" to {display(change.destination)}{change.remark}"
+    return change.remark
+
+
+def _proof_title(proof: NewProof, upstream: str) -> str:
+    return f"{display(proof.path)}: {proof.relation}; upstream {upstream}"
+
+
+def _origin_of(swhid: str) -> str:
+    """Return the URL in "swh:1:dir:…;origin=URL;anchor=…" as it is written there, or the SWHID if it has none."""
+    url = swhid.partition(";origin=")[2].partition(";")[0]
+    return url or swhid
+
+
+def summarise(log: Sequence[Event], before: Lock, after: Lock, wording: Wording | None = None) -> Summary:
+    """Return the log with one item for each library, without SWHIDs, and with long lists shortened."""
     changes: list[str] = []
     actions: list[str] = []
     listed = 0
     end_of_list = 0
-    for paragraph in _Rewriter(before, after).rewrite(_paragraphs(log)):
-        title, is_comparison = re.subn(_UPSTREAM_SWHID, r"\g<url>", paragraph.title)
-        if paragraph.has_commands:
-            actions += [title, *paragraph.details]
-        elif paragraph.verb is None and not is_comparison:
-            changes += [title, *paragraph.details]
+    for item in _Merger(before, after, wording or {}).merge(log):
+        if isinstance(item, Action):
+            actions += [item.title, *item.details]
+        elif isinstance(item, Note):
+            changes += [item.title, *item.details]
         else:
             listed += 1
             if listed <= MAX_LISTED:
-                changes += [title, *_shorten_details(paragraph.details)]
+                changes += [item.title, *_shorten_details(item)]
                 end_of_list = len(changes)
     if listed > MAX_LISTED:
         changes.insert(end_of_list, f"... and {listed - MAX_LISTED} more; {_SEE_DIFF}")
     return Summary(changes, actions)
 
 
-def _paragraphs(log: list[str]) -> list[Paragraph]:
-    paragraphs: list[Paragraph] = []
-    for line in log:
-        if paragraphs and line.startswith(" "):
-            paragraphs[-1].details.append(line)
-        else:
-            paragraphs.append(Paragraph(line, []))
-    return paragraphs
-
-
-def _shorten_details(details: list[str]) -> Iterator[str]:
+def _shorten_details(change: _ListedChange) -> Iterator[str]:
     """Yield the first few notes and the first few changed files. Each has its own limit, so neither hides the other."""
-    files = [line for line in details if re.fullmatch(_CHANGED_FILE, line)]
-    notes = [line for line in details if not re.fullmatch(_CHANGED_FILE, line)]
+    file_lines = set(change.file_lines)
+    files = [line for line in change.details if line in file_lines]
+    notes = [line for line in change.details if line not in file_lines]
     shown = {*files[:MAX_LISTED], *notes[:MAX_LISTED]}
-    kept = [line for line in details if line in shown]
+    kept = [line for line in change.details if line in shown]
     yield from kept
-    if len(kept) < len(details):
-        yield f"  ... and {len(details) - len(kept)} more; {_SEE_DIFF}"
+    if len(kept) < len(change.details):
+        yield f"  ... and {len(change.details) - len(kept)} more; {_SEE_DIFF}"
 
 
 def libraries_of(lock: Lock, paths: Collection[bytes]) -> dict[bytes, list[Item]]:
@@ -144,84 +151,78 @@ def _entries_of(item: Item) -> set[bytes]:
     return {copy.entry for copy in item.copies} or {to_bytes(item.entry)}
 
 
-class _Rewriter:
-    """Replaces the paragraphs about entries with paragraphs about libraries."""
+def _describe_wheels(wheels: list[WheelChange]) -> _ListedChange:
+    """Return one item for the wheels of one version of a package."""
+    title = f"{wheels[0].verb} {display(wheels[0].package)}"
+    if len(wheels) > 1:
+        title += f" ({count(len(wheels), 'wheel')})"
+    return _ListedChange(title, [line for wheel in wheels for line in wheel.details])
 
-    def __init__(self, before: Lock, after: Lock) -> None:
+
+class _Merger:
+    """Merges the events about entries into items about libraries."""
+
+    def __init__(self, before: Lock, after: Lock, wording: Wording) -> None:
         self._before = before
         self._after = after
-        paths = [*before.paths, *before.repositories, *after.paths, *after.repositories]
-        self._paths = {display(path): path for path in paths}
+        self._wording = wording
+        self._entry_paths = {*before.paths, *before.repositories, *after.paths, *after.repositories}
 
-    def rewrite(self, paragraphs: list[Paragraph]) -> Iterator[Paragraph]:
-        """Yield the new paragraphs. A library takes the position of its first entry."""
-        entries: dict[object, list[_EntryParagraph]] = defaultdict(list)
-        others: dict[object, list[Paragraph]] = defaultdict(list)
-        order: dict[object, None] = {}
-        for index, paragraph in enumerate(paragraphs):
-            key: object = index
-            if entry := self._parse(paragraph):
-                key = (paragraph.verb, _part_of(self._lock_for(paragraph), entry.path) or entry.path)
-                entries[key].append(entry)
-            elif paragraph.verb and (wheel := re.fullmatch(_WHEEL, paragraph.title)):
-                key = wheel["package"]
-                others[key].append(paragraph)
+    def merge(self, log: Sequence[Event]) -> Iterator[_ListedChange | Note | Action]:
+        """Yield the items of the summary. A library takes the position of its first event."""
+        groups: dict[object, list[Event]] = defaultdict(list)
+        for index, event in enumerate(log):
+            groups[self._group_key(event) or index].append(event)
+
+        for events in groups.values():
+            first = events[0]
+            if isinstance(first, EntryChange):
+                yield from self._describe_entries([event for event in events if isinstance(event, EntryChange)])
+            elif isinstance(first, WheelChange):
+                yield _describe_wheels([event for event in events if isinstance(event, WheelChange)])
+            elif isinstance(first, NewProof):
+                yield _ListedChange(_proof_title(first, _origin_of(first.swhid)), first.details, first.file_lines)
+            elif isinstance(first, OtherChange):
+                yield _ListedChange(first.title, first.details)
             else:
-                others[key].append(paragraph)
-            order[key] = None
+                yield first
 
-        for key in order:
-            if key in entries:
-                yield from self._describe_entries(entries[key])
-            elif isinstance(key, str):
-                wheels = others[key]
-                suffix = f" ({count(len(wheels), 'wheel')})" if len(wheels) > 1 else ""
-                yield Paragraph(key + suffix, [line for paragraph in wheels for line in paragraph.details])
-            else:
-                yield from others[key]
-
-    def _lock_for(self, paragraph: Paragraph) -> Lock:
-        return self._before if paragraph.verb in _VERBS_OF_OLD_ENTRIES else self._after
-
-    def _parse(self, paragraph: Paragraph) -> _EntryParagraph | None:
-        """Return the entry that a paragraph is about, or None if it is about something else."""
-        if paragraph.verb is None:
-            return None
-        rest = paragraph.title.partition(" ")[2]
-        path = self._leading_path(rest)
-        if path is None:
-            return None
-        return _EntryParagraph(path, rest.removeprefix(display(path)), paragraph)
-
-    def _leading_path(self, text: str) -> bytes | None:
-        """Return the entry whose path the text starts with. A path may contain a separator, so the longest wins."""
-        ends = [separator.start() for separator in re.finditer(r": |, | to |$", text)]
-        for end in reversed(ends):
-            if text[:end] in self._paths:
-                return self._paths[text[:end]]
+    def _group_key(self, event: Event) -> object:
+        """Return a key that is equal for the events to merge, or None for an event that is shown by itself."""
+        if isinstance(event, EntryChange) and event.path in self._entry_paths:
+            return "entry", event.verb, _part_of(self._lock_for(event), event.path) or event.path
+        if isinstance(event, WheelChange):
+            return "wheel", event.verb, event.package
         return None
 
-    def _describe_entries(self, entries: list[_EntryParagraph]) -> Iterator[Paragraph]:
-        """Yield the paragraphs for one entry, or for the entries of one library that have the same verb."""
-        first = entries[0]
-        details = [line for entry in entries for line in entry.paragraph.details if not line.startswith("  was swh:1:")]
-        *titles, last_title = self._titles(entries)
-        for title in titles:
-            yield Paragraph(f"{first.paragraph.verb} {title}", [])
-        yield Paragraph(f"{first.paragraph.verb} {last_title}", list(dict.fromkeys(details)))
+    def _lock_for(self, change: EntryChange) -> Lock:
+        return self._before if change.verb in _VERBS_OF_OLD_ENTRIES else self._after
 
-    def _titles(self, entries: list[_EntryParagraph]) -> list[str]:
+    def _describe_entries(self, changes: list[EntryChange]) -> Iterator[_ListedChange]:
+        """Yield the items for one entry, or for the entries of one library that have the same verb."""
+        verb = self._wording.get(changes[0].verb, changes[0].verb)
+        details = [line for change in changes for line in change.details]
+        file_lines = [line for change in changes for line in change.file_lines]
+        *titles, last_title = self._titles(changes)
+        for title in titles:
+            yield _ListedChange(f"{verb} {title}")
+        yield _ListedChange(f"{verb} {last_title}", list(dict.fromkeys(details)), file_lines)
+
+    def _titles(self, changes: list[EntryChange]) -> list[str]:
         """Return what follows the verb, once for each library in these entries."""
-        first = entries[0]
-        verb = first.paragraph.verb
-        lock = self._lock_for(first.paragraph)
-        paths = list(dict.fromkeys(entry.path for entry in entries))
+        first = changes[0]
+        verb = first.verb
+        suffix = _short_suffix(first)
+        if first.path not in self._entry_paths:  # an `each` directory, or a library inside an entry
+            return [display(first.path) + suffix]
+
+        lock = self._lock_for(first)
+        paths = list(dict.fromkeys(change.path for change in changes))
         location = location_of([to_text(path) for path in paths])
-        suffix = "" if "swh:1:" in first.suffix else first.suffix
         holds_many = first.path in lock.paths and lock.paths[first.path].split is not None
 
         if verb == "named":
-            return [location + max((entry.suffix for entry in entries), key=len)]  # the one with a version
+            return [location + max((change.remark for change in changes), key=len)]  # the one with a version
         if (verb == "moved" and len(paths) == 1) or (verb in ("updated", "moved") and holds_many):
             return [location + suffix]  # the details name the libraries that changed
         items = libraries_of(lock, paths)[first.path]
@@ -236,7 +237,8 @@ class _Rewriter:
         if not _entries_of(items[0]) <= set(paths):
             label = f"part of {label}"
         if verb == "moved":
-            return [f"{label} from {location} to {self._destination(entries)}"]
+            destinations = [to_text(change.destination) for change in changes if change.destination]
+            return [f"{label} from {location} to {location_of(destinations)}"]
         return [heading(label, location) + suffix]
 
     def _version_change(self, path: bytes, new: Item) -> str | None:
@@ -245,8 +247,3 @@ class _Rewriter:
             if old.version and new.version and old.version != new.version:
                 return f"{new.name} {version_cell(old)} → {version_cell(new)}"
         return None
-
-    def _destination(self, moves: list[_EntryParagraph]) -> str:
-        """Return where the entries of a library were moved to, from titles such as "moved a.js to js/a.js"."""
-        paths = [self._leading_path(move.suffix.removeprefix(" to ")) or move.path for move in moves]
-        return location_of([to_text(path) for path in paths])

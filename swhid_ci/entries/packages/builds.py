@@ -15,6 +15,7 @@ from ...core.names import command, display
 from ...errors import SwhidError
 from ...lockfile.model import PACKAGE_NAME, PackageEntry, WheelDetail
 from ...project.edit import Edit
+from ...project.events import Note, WheelChange
 from .exemptions import exemption_notes, id_without
 from .payload import matching_version
 
@@ -105,7 +106,7 @@ def record_build(edit: Edit, build: Build, options: Options) -> None:
     old_notes = exemption_notes(old_entry) if old_entry else []
     for note in exemption_notes(entry):
         if note not in old_notes:
-            edit.lines.append(f"{build.name} is now {note}")
+            edit.log.append(Note(f"{build.name} is now {note}"))
 
     if entry.version_only:
         # Store no id, because it would not be checked and could change with every installation.
@@ -126,7 +127,8 @@ def record_build(edit: Edit, build: Build, options: Options) -> None:
         entry = entry._replace(url=build.url)
     edit.lock.packages[build.name] = _with_build(entry, build)
     if old_id != build.swhid:
-        edit.lines.append(f"{'updated' if old_id else 'locked'} {build}: {build.swhid}")
+        package = f"{build.name} {build.version}"
+        edit.log.append(WheelChange("updated" if old_id else "locked", package, build.platform, build.swhid))
         edit.warn_if_collisions_unchecked()
 
 

@@ -19,6 +19,7 @@ from ...files.disk import with_slashes
 from ...git.collisions import check_for_collisions
 from ...lockfile.model import PackageEntry, WheelDetail
 from ...project.edit import Edit
+from ...project.events import Note, OtherChange
 from ...project.remedies import MAX_NAMED_FILES
 from .builds import Build, Options, locked_id, record_build, update_id_if_files_unchanged
 from .environment.choice import NO_ENVIRONMENT, describe_environment, expected_package_names, find_environment
@@ -98,7 +99,7 @@ def relock_packages(
         ).then_run(command("swhid-ci", "remove", *missing_names[:MAX_NAMED_FILES]))
     for name in missing_names:
         del packages[name]
-        edit.lines.append(f"dropped {name}: it is no longer installed")
+        edit.log.append(OtherChange(f"dropped {name}: it is no longer installed"))
 
     selected = {name: _require_lockable(inventory, name, packages[name]) for name in installed_names}
     if closed:
@@ -115,7 +116,7 @@ def _read_environment(edit: Edit, environment: Environment | None) -> Inventory:
     """Read the environment's distributions, and tell the user which environment it is."""
     if environment is None:
         raise SwhidError(f"{NO_ENVIRONMENT}; specify one with --python")
-    edit.lines.insert(0, describe_environment(environment))
+    edit.log.insert(0, Note(describe_environment(environment)))
     return Inventory(environment)
 
 
@@ -151,9 +152,9 @@ def _remaining_distributions(edit: Edit, inventory: Inventory, selected: Collect
         if entry is not None:
             remaining[name] = _require_lockable(inventory, name, entry)
         elif distribution.uncheckable_reason:
-            edit.lines.append(f"skipped {display(name)}: {distribution.uncheckable_reason}")
+            edit.log.append(Note(f"skipped {display(name)}: {distribution.uncheckable_reason}"))
         elif is_own_package(distribution, edit.project.root):
-            edit.lines.append(f"skipped {display(name)}: {OWN_PACKAGE_NOTE}")
+            edit.log.append(Note(f"skipped {display(name)}: {OWN_PACKAGE_NOTE}"))
         elif not is_seed(distribution, inventory.distributions):
             remaining[name] = _require_lockable(inventory, name, None)
     return remaining
@@ -166,7 +167,9 @@ def _note_skipped_seeds(edit: Edit, inventory: Inventory, selected: Collection[s
         if is_seed(distribution, inventory.distributions) and distribution.name not in selected
     )
     if seeds:
-        edit.lines.append(f"left out {list_some(seeds)} (preinstalled in the environment); use --package to lock them")
+        edit.log.append(
+            Note(f"left out {list_some(seeds)} (preinstalled in the environment); use --package to lock them")
+        )
 
 
 def _compute_builds(
@@ -274,11 +277,11 @@ def _drop_replaced_versions(edit: Edit, build: Build) -> None:
         replaced_versions = list(entry.versions)
     for version in replaced_versions:
         platforms = entry.versions.pop(version)
-        edit.lines.append(f"replaced {build.name} {display(version)} with {display(build.version)}")
+        edit.log.append(OtherChange(f"replaced {build.name} {display(version)} with {display(build.version)}"))
         other_platforms = sorted(platform for platform in platforms if platform != build.platform)
         if other_platforms:
             listed = list_some(other_platforms, _MAX_LISTED_PLATFORMS)
-            edit.lines.append(f"  dropped the platforms {listed}; add them again with `swhid-ci add --wheel`")
+            edit.add_details([f"  dropped the platforms {listed}; add them again with `swhid-ci add --wheel`"])
 
 
 def _warn_of_other_versions(edit: Edit, build: Build) -> None:

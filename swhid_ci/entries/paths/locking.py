@@ -36,6 +36,7 @@ from ...lockfile.merging import has_conflict
 from ...lockfile.model import DERIVED_SWHID, UNCHECKED, Identity, PathEntry
 from ...project.contents import Contents, contents_of
 from ...project.edit import Edit
+from ...project.events import Action, EntryChange, Note
 from ...project.location import Project
 from ...project.locked_files import LockedFiles
 from ...project.remedies import Commands
@@ -119,7 +120,7 @@ class PathLocker:
                 unconfirmed += no_longer_proven(path, olds, new)
                 entries[path] = new
         self.store(entries)
-        self._edit.lines += notes
+        self._edit.add_details(notes)
         if unconfirmed:
             self._report_unconfirmed(unconfirmed)
 
@@ -160,7 +161,7 @@ class PathLocker:
         for path, new in sorted(entries.items()):
             old = edit.lock.paths.get(path)
             if new != old:
-                self._report_update(path, old, new, history)
+                edit.log.append(self._describe_update(path, old, new, history))
             edit.lock.paths[path] = new
             edit.lock.repositories.pop(path, None)
         new_entries = {path: NewEntry(entry, self.readings[path]) for path, entry in entries.items()}
@@ -299,23 +300,25 @@ class PathLocker:
 
     # Reporting
 
-    def _report_update(self, path: bytes, old: PathEntry | None, new: PathEntry, history: History) -> None:
-        lines = self._edit.lines
+    def _describe_update(self, path: bytes, old: PathEntry | None, new: PathEntry, history: History) -> EntryChange:
         current_files = self.readings[path].files
         files = current_files if new.files is None else new.files
-        summary = ", in part"
+        swhid = None
+        remark = ", in part"
         if _covers_all(new, files, current_files):
-            summary = f": {self._swhids[path]} ({_describe_size(new, current_files)})"
+            swhid = self._swhids[path]
+            remark = f" ({_describe_size(new, current_files)})"
         if old is None:
-            library = f" is {display(new.identity.label)}" if new.identity else ""
-            lines.append(f"locked {display(path)}{summary}{library}")
-            return
-        lines.append(f"updated {display(path)}{summary}")
-        if old.split:
-            lines += describe_library_changes(old, new)
+            if new.identity:
+                remark += f" is {display(new.identity.label)}"
+            return EntryChange("locked", path, remark, swhid)
+
+        library_lines = list(describe_library_changes(old, new)) if old.split else []
+        file_lines = []
         if old.swhid == DERIVED_SWHID or old.swhid != new.swhid:
             changes = _file_changes(history.locked_files(path, old), files, {*old.manifests, *new.manifests})
-            lines += change_lines(Result(to_text(path), PATH, OK), captioned(new, changes))
+            file_lines = change_lines(Result(to_text(path), PATH, OK), captioned(new, changes))
+        return EntryChange("updated", path, remark, swhid, details=library_lines + file_lines, file_lines=file_lines)
 
     def _report_unconfirmed(self, copies: list[Copy]) -> None:
         """Report that these copies may now be other releases, and mark the other entries of their libraries too."""
@@ -332,14 +335,13 @@ class PathLocker:
         for copy in libraries.values():
             assert copy.proof
             base = display(short_version(ref_of_base(copy.proof) or "its upstream"))
-            edit.lines.append(
-                f"{display(copy.selector_path)} may now be another release, so {base} is no longer proven."
-            )
+            title = f"{display(copy.selector_path)} may now be another release, so {base} is no longer proven."
             if copy.proof.is_searchable:
                 prove = Commands(edit.project).swhid_ci("prove", names=[to_text(copy.selector_path)])
-                edit.lines += ["  To find out which it is:", f"    {prove}"]
+                edit.log.append(Action(title, ["  To find out which it is:", f"    {prove}"]))
             else:
-                edit.lines.append("  To record which it is, give its archive to `swhid-ci add PATH --upstream`.")
+                hint = "  To record which it is, give its archive to `swhid-ci add PATH --upstream`."
+                edit.log.append(Note(title, [hint]))
 
 
 def require_file_list(project: Project, path: bytes, entry: PathEntry) -> None:

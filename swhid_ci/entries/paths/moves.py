@@ -9,10 +9,11 @@ from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from ...core.listing import Listing
-from ...core.names import ancestors, display, join, to_text
+from ...core.names import ancestors, join, to_text
 from ...lockfile.model import Lock, PathEntry
 from ...project.committed import GitView
 from ...project.edit import Edit
+from ...project.events import EntryChange
 from ...project.location import Project
 from ...project.views import Reading, Scope, Subject, View
 from ...project.worktree import WorkTree
@@ -125,7 +126,7 @@ def follow_moves(edit: Edit, paths: Iterable[bytes], only_to: Collection[bytes] 
         if move and (only_to is None or move.destination in only_to):
             moved[path] = move.destination
             lock.paths[move.destination] = _with_default_name_moved(lock.paths.pop(path), path, move.destination)
-            edit.lines.append(f"moved {display(path)} to {display(move.destination)}, with its record")
+            edit.log.append(EntryChange("moved", path, ", with its record", destination=move.destination))
             follow_parent(edit, path, move.destination)
     return moved
 

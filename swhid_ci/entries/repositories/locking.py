@@ -19,6 +19,7 @@ from ...git.gitmodules import submodule_urls
 from ...git.repository import GitObject, Repository, open_repository_at
 from ...lockfile.model import RepositoryEntry
 from ...project.edit import Edit
+from ...project.events import EntryChange
 from ...project.views import DISK, GIT
 from ...project.worktree import WorkTree
 from .checkouts import Inspection
@@ -217,8 +218,9 @@ def _clone_origin(old_entry: RepositoryEntry | None, repository: Repository | No
 def _store_entry(edit: Edit, path: bytes, old_entry: RepositoryEntry | None, entry: RepositoryEntry) -> None:
     """Put the entry in the lock, in place of any path entry there, and report it if it changed."""
     if entry != old_entry:
-        edit.lines.append(f"{'updated' if old_entry else 'pinned'} {display(path)}: {entry.swhid}")
+        change = EntryChange("updated" if old_entry else "pinned", path, swhid=entry.swhid)
         if old_entry and old_entry.swhid != entry.swhid:
-            edit.lines.append(f"  was {old_entry.swhid}")
+            change = change._replace(old_swhid=old_entry.swhid)
+        edit.log.append(change)
     edit.lock.repositories[path] = entry
     edit.lock.paths.pop(path, None)

@@ -17,6 +17,7 @@ from ...lockfile.model import PathEntry
 from ...lockfile.writing import format_needed
 from ...project.contents import Contents, contents_of
 from ...project.edit import Edit
+from ...project.events import Note
 from ...project.remedies import Commands
 from ...project.results import DRIFT, ERROR, PACKAGE, PATH, REPOSITORY, SKIPPED, Result, result_for
 from ...project.selection import Selection
@@ -156,11 +157,10 @@ def _update_entry(
     entry = accept_tool_files(path, locked, entry, current, contents)
 
     if path not in selection.selected_components:
-        edit.lines += unowned_note(path, entry)
+        edit.log += map(Note, unowned_note(path, entry))
     if entry.split:
-        edit.lines += describe_library_changes(
-            _with_corrected_identities(locked_with_extra_paths, entry, plan.jobs), entry
-        )
+        old_entry = _with_corrected_identities(locked_with_extra_paths, entry, plan.jobs)
+        edit.log += map(Note, describe_library_changes(old_entry, entry))
     edit.lock.paths[path] = drop_refuted_leads(entry, plan.jobs)
 
 

@@ -37,7 +37,7 @@ from ...provenance.tracing.confirming import Claim
 from ...provenance.upstreams.release_metadata import version_of
 from ..declare import Target
 from ..lock import follow_overlaps
-from ..recording import Recorder, add_upstream_command, recorded_lines
+from ..recording import Recorder, add_upstream_command, describe_proof
 from . import refusals
 from .leftovers import inner_library_warnings, stale_name_warnings
 
@@ -115,7 +115,7 @@ class CopyUpdate:
         refusals.refuse_lfs_pointers(project, self._copy, self._build, self._changed)
         writes = self._paths_to_write()  # raises if a manifest cannot be updated
         refusals.refuse_drift(project, self._copy, self._entry, self._reading.files, self._new_files)
-        self._edit.lines += self._describe()
+        self._edit.add_details(self._describe())
         # After a conflict the user is told to run again with --markers. Report now whatever would make that fail.
         if self.has_conflicts or check_writable:
             Writer(project, Backups(project.root)).check(writes, self._paths_to_remove())
@@ -211,7 +211,7 @@ class CopyUpdate:
             writer = Writer(project, backups, self._files_on_disk())
             writer.change(self._paths_to_write(), self._paths_to_remove(), content_at)
         finally:
-            self._edit.lines += backups.lines()
+            self._edit.log += backups.events()
         if project.repository and self._entry.source == GIT:
             self._track_ignored_files(project.repository)
 
@@ -243,8 +243,8 @@ class CopyUpdate:
         root_in_git = self._edit.project.in_git(self._copy.root)
         paths = [join(root_in_git, name) for name in added_names if not is_excluded(join(self._copy.base, name))]
         if ignored := track_ignored(repository, paths):
-            self._edit.lines.append(
-                f"  new files that git would ignore, now marked as intent-to-add: {list_some(ignored)}"
+            self._edit.add_details(
+                [f"  new files that git would ignore, now marked as intent-to-add: {list_some(ignored)}"]
             )
 
     def _record(self, recipes: Recipes) -> Copy:
@@ -265,8 +265,8 @@ class CopyUpdate:
         proof = proof_of(recipe, reasons, old_proof.reason)
 
         updated_copy = recorder.record_proof(copy, proof, build.release)
-        recorder.store(most_lines=MAX_NAMED_FILES)
-        edit.lines += recorded_lines(copy, recipe, proof)
+        recorder.store(max_lines=MAX_NAMED_FILES)
+        edit.log.append(describe_proof(copy, recipe, proof))
         # Other entries may cover some of the same files.
         follow_overlaps(edit, [join(copy.entry, path) for path in copy.paths], None, done=[copy.entry])
         return updated_copy

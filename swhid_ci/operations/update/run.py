@@ -21,6 +21,7 @@ from ...lockfile.model import PathEntry
 from ...lockfile.release_kinds import REGISTRY
 from ...project.contents import Contents, contents_of
 from ...project.edit import Edit
+from ...project.events import Action, Note
 from ...project.remedies import Commands
 from ...provenance.recipes.building import Build
 from ...provenance.recipes.copy_layout import NewFileConstraints
@@ -29,7 +30,7 @@ from ...provenance.recipes.model import Recipe
 from ...provenance.tracing.confirming import Claim
 from ...provenance.upstreams.fetching import fetch_all, scratch_directory
 from ...provenance.upstreams.newer_releases import update_target
-from ..grades import doubt_about_release, mark_proof, unproven_release_lines
+from ..grades import doubt_about_release, mark_proof, unproven_release_notes
 from .copy_update import CopyUpdate, Options, require_proof, version_label
 from .generated import refuse_generated
 from .needed_files import find_needed_files
@@ -44,7 +45,7 @@ def update(edit: Edit, copies: Sequence[Copy], options: Options) -> bool:
     with contents_of(edit.project) as contents, scratch_directory() as scratch:
         recipes = Recipes(contents)
         updates = _plan_updates(edit, copies, options, recipes, scratch)
-        edit.lines += dict.fromkeys(copy_update.heading for copy_update in updates)  # without repeats
+        edit.log += dict.fromkeys(Note(copy_update.heading) for copy_update in updates)  # without repeats
         for copy_update in updates:
             copy_update.check(check_writable=options.dry_run or len(updates) > 1)
 
@@ -60,8 +61,8 @@ def update(edit: Edit, copies: Sequence[Copy], options: Options) -> bool:
             was_approximate = any(require_proof(copy, edit.project).doubt for copy in copies)
             _confirm_release(edit, claims, was_approximate, contents, scratch)
             if any(copy_update.stale_name_warnings for copy_update in updates):
-                edit.lines.append("After you rename the paths that have the old version in their names, run:")
-                edit.lines.append(f"  {Commands(edit.project).swhid_ci('lock')}")
+                title = "After you rename the paths that have the old version in their names, run:"
+                edit.log.append(Action(title, [f"  {Commands(edit.project).swhid_ci('lock')}"]))
     return True
 
 
@@ -107,7 +108,7 @@ def _plan_updates(
         updates.append(CopyUpdate(edit, copy, entry, build, new_request, options))
 
     if not updates:
-        edit.lines.append(f"{display(copies[0].identity.name)} is already at {display(version_label(old_release))}")
+        edit.log.append(Note(f"{display(copies[0].identity.name)} is already at {display(version_label(old_release))}"))
     return updates
 
 
@@ -150,11 +151,11 @@ def _handle_conflicts(edit: Edit, updates: list[CopyUpdate], copy: Copy, options
     """Write the files with conflict markers if the user asked for that, and log the command to run next."""
     if options.markers and not options.dry_run:
         commands = [copy_update.write_with_markers() for copy_update in updates]
-        edit.lines.append("Nothing was recorded. Resolve the conflicts, then run:")
-        edit.lines += [f"  {command}" for command in commands]
+        title = "Nothing was recorded. Resolve the conflicts, then run:"
     else:
-        edit.lines.append("Nothing was changed. To write the new release with conflict markers, run:")
-        edit.lines.append(f"  {_retry_command(edit, copy, options, '--markers')}")
+        commands = [_retry_command(edit, copy, options, "--markers")]
+        title = "Nothing was changed. To write the new release with conflict markers, run:"
+    edit.log.append(Action(title, [f"  {command}" for command in commands]))
 
 
 def _retry_command(edit: Edit, copy: Copy, options: Options, extra_flag: str) -> str:
@@ -180,4 +181,4 @@ def _confirm_release(edit: Edit, claims: list[Claim], was_approximate: bool, con
     checked_copies = [mark_proof(copy, doubt, not was_approximate, contents) for copy in all_copies]
     for copy in checked_copies:
         edit.lock.paths[copy.entry] = with_copy_stored(edit.lock.paths[copy.entry], copy)
-    edit.lines += unproven_release_lines(edit, checked_copies[0], doubt)
+    edit.log += unproven_release_notes(edit, checked_copies[0], doubt)
