@@ -80,6 +80,7 @@ class _Search:
         self.uncertain: list[Candidate] = []
 
     def run(self) -> None:
+        """Find vendored code, first from manifests and then from the names and content of the remaining files."""
         directory = self._scanner.directory
         from_manifests: list[VendoredPath] = []
         for ecosystem in ecosystems():

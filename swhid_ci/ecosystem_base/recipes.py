@@ -2,6 +2,9 @@
 
 A recipe records how to rebuild a vendored copy from a release. A build is the result of applying a recipe to a release,
 usually a newer one. `provenance/recipes/` computes both. The protocols here are the parts that an ecosystem may use.
+
+A *tool file* is metadata that a vendoring tool writes into a copy, such as cargo's `.cargo-checksum.json`. `place` is
+the path in the release of the part that was copied.
 """
 
 from __future__ import annotations

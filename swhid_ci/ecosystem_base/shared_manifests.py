@@ -75,7 +75,7 @@ def changed_sections(
 
 
 def _matches_legacy_form(section: ManifestSection | None, digest: str | None) -> bool:
-    """Return whether a locked digest is that of the section's alternative form."""
+    """Return whether a locked digest is that of the section's `legacy_text`."""
     if section is None or section.legacy_text is None:
         return False
     return _digest(to_bytes(section.legacy_text)) == digest

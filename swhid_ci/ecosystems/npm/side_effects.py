@@ -181,7 +181,7 @@ class _PnpmLinks:
         return target
 
     def release_id(self, package: PackagePath) -> str:
-        """Return `name@version` for an installed package."""
+        """Return `name@version` for an installed package, or an empty string if it is unknown."""
         return _release_id(self._read_package(package.path))
 
     def is_installed(self, release_id: str) -> bool:

@@ -8,6 +8,8 @@ and copy, and "new" to the release that is being built on. Each file's content c
 - a merge (see `file_merge`), if both change it.
 
 Only the third case reads any content. For the others, content ids are enough.
+
+`place` is the path in the release of the part that was copied. The package's docstring has an example.
 """
 
 from __future__ import annotations

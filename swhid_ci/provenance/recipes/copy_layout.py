@@ -3,6 +3,8 @@
 The old copy's files follow upstream's renames. A file that is new in the release is taken if the old copy suggests
 that the project wants it. For example, a copy that took `src/*.c` and left out `tests/` gets a new `src/b.c`, but not
 a new `tests/b.c`. The files' contents are computed later, in `building`.
+
+`place` is the path in the release of the part that was copied. The package's docstring has an example.
 """
 
 from __future__ import annotations

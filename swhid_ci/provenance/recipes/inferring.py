@@ -3,6 +3,8 @@
 There are three stages: find the part of the release that was copied, find each file's source in the release, and
 find the cause of each difference, such as line endings, rewritten imports or a patch file. A cause counts only if it
 reproduces the file's bytes exactly. A difference with no cause is a local edit.
+
+`place` is the path in the release of the part that was copied. The package's docstring has an example.
 """
 
 from __future__ import annotations
@@ -87,7 +89,7 @@ class Recipes:
     def __init__(self, contents: Contents, with_excluded: bool = True) -> None:
         self.contents = contents
         self.rules = RuleReader(contents)
-        # By `Copy.place`: the excluded files that were skipped because they are untracked and not in the release.
+        # For each `Copy.selector_path`, the excluded files that were skipped as untracked and not in the release.
         self.uncompared: dict[bytes, list[bytes]] = {}
         self._with_excluded = with_excluded and (contents.is_work_tree or contents.is_index)
         self._on_disk: dict[bytes, dict[str | None, _FilesOnDisk]] = {}  # by entry, then by `Copy.key`

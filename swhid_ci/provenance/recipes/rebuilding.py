@@ -2,6 +2,8 @@
 
 The earlier version's recipe is built on the release that the copy now claims to be. If the project only bumped the
 library and kept its patches, the build matches the copy. Anything else is reported as a difference.
+
+`place` is the path in the release of the part that was copied. The package's docstring has an example.
 """
 
 from __future__ import annotations

@@ -78,4 +78,5 @@ class _RecordedRelease:
         return available
 
     def unlisted_executables(self) -> set[bytes]:
+        """Return an empty set, because there is no archive to read modes from."""
         return set()

@@ -2,6 +2,8 @@
 
 Most files keep their path, apart from the version in it: `zlib-1.3/inflate.c` becomes `zlib-1.3.1/inflate.c`. Each file
 that is missing from its expected path is paired with a file that is new in the release, by its content or its name.
+
+`place` is the path in the release of the part that was copied. The package's docstring has an example.
 """
 
 from __future__ import annotations

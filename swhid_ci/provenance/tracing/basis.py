@@ -5,6 +5,8 @@ that the copy is that release. If not, the base is approximate: it is used for d
 version. The lock records the answer, and `version_basis` combines it with the other sources of a version.
 
 A version that is too new hides vulnerabilities, so the rules are stricter about that error than about the opposite.
+
+A *rival* is a release or commit near the base that the copy might be instead.
 """
 
 from __future__ import annotations

@@ -44,7 +44,10 @@ def trace_in_history(timeline: Timeline, files: list[CopyFile], clues: Clues, su
 
 
 class _GitSearch:
-    """Implements `Search` for a git repository. A candidate's position is the index of its commit in the timeline."""
+    """Implements `Search` for a git repository. A candidate's position is the index of its commit in the timeline.
+
+    The methods without a docstring are documented in `Releases`.
+    """
 
     def __init__(self, timeline: Timeline, files: list[CopyFile], subdirectory: bytes, match_by_type: bool) -> None:
         self._timeline = timeline

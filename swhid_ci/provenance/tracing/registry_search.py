@@ -67,7 +67,10 @@ def trace_in_registry(package: Origin, files: list[CopyFile], clues: Clues, fetc
 
 
 class _RegistrySearch:
-    """Implements `Search` for a package. A candidate's position is its index among the sorted versions."""
+    """Implements `Search` for a package. A candidate's position is its index among the sorted versions.
+
+    The methods without a docstring are documented in `Releases`.
+    """
 
     def __init__(
         self, package: Origin, versions: list[str], fetched: Fetched, scratch: str, files: list[CopyFile]
