@@ -24,17 +24,31 @@ def print_lines(*lines: str) -> None:
         print(escape_controls(line, keep="\t"))
 
 
-def warn(message: str) -> None:
+def warn(message: str, *command_lines: str) -> None:
+    """Print a warning. The commands below it get no prefix, so that they can be pasted."""
     print(f"swhid-ci: warning: {escape_controls(message)}", file=sys.stderr)
+    for line in command_lines:
+        print(escape_controls(line), file=sys.stderr)
+
+
+def group_warnings(lines: Sequence[str]) -> list[tuple[str, ...]]:
+    """Return each distinct warning with its command. A command is an indented line after one that ends in a colon."""
+    groups: list[tuple[str, ...]] = []
+    for line in lines:
+        if groups and groups[-1][-1].endswith(":") and line.startswith("  "):
+            groups[-1] += (line,)
+        else:
+            groups.append((line,))
+    return list(dict.fromkeys(groups))
 
 
 def print_warnings(warnings: Sequence[str], verbose: bool) -> None:
     """Print each distinct warning once, and only the first few unless `verbose`."""
-    distinct = list(dict.fromkeys(warnings))
+    distinct = group_warnings(warnings)
     shown = distinct if verbose else distinct[:_MAX_WARNINGS]
     sys.stdout.flush()  # keep the order, if both streams go to one file
     for warning in shown:
-        warn(warning)
+        warn(*warning)
     if len(shown) < len(distinct):
         warn(f"... and {count(len(distinct) - len(shown), 'more warning')}; add --verbose to see all")
 

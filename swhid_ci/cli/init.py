@@ -21,7 +21,7 @@ from ..project.remedies import Commands
 from ..project.selection import select
 from ..reports import first_run
 from ..reports.edits import libraries_of, summarise, verbose_lines
-from .console import print_lines, snapshot, warn
+from .console import group_warnings, print_lines, snapshot, warn
 from .options import add_verbose_option
 
 _NOTHING_FOUND = "found no vendored directory or submodule here; name what to lock with `swhid-ci add PATH`"
@@ -73,7 +73,7 @@ def _print_report(edit: Edit, before: Lock, not_locked: NotLocked, arguments: ar
     if arguments.verbose:
         locked = _entry_lines(edit, before, arguments.dry_run)
     else:
-        room = first_run.MAX_LINES - len(warnings) - len(fixtures) - len(next_steps)
+        room = first_run.MAX_LINES - sum(map(len, warnings)) - len(fixtures) - len(next_steps)
         # Suggestions need at least the one line that says how to list them.
         locked = _library_lines(edit, before, arguments.dry_run, room - bool(not_locked.suggestions))
         room -= max(len(locked), 1)  # if nothing was locked, an error message follows
@@ -81,20 +81,22 @@ def _print_report(edit: Edit, before: Lock, not_locked: NotLocked, arguments: ar
     suggestions = first_run.suggestion_lines(not_locked.suggestions, commands, room, has_lock=bool(edit.lock))
 
     for warning in warnings:
-        warn(warning)
+        warn(*warning)
     print_lines(*locked, *fixtures, *suggestions, *next_steps)
     sys.stdout.flush()
 
 
-def _warnings(edit: Edit, verbose: bool) -> list[str]:
-    warnings = list(dict.fromkeys(edit.warnings))
+def _warnings(edit: Edit, verbose: bool) -> list[tuple[str, ...]]:
+    """Return the lines of each warning to show."""
+    warnings = group_warnings(edit.warnings)
     if verbose or len(warnings) <= _MAX_WARNINGS:
         return warnings
     shown = warnings[: _MAX_WARNINGS - 1]
     # Warnings come from detecting libraries and from locking files, and `init` does not lock a file twice.
     commands = Commands(edit.project)
     reruns = [f"`{commands.swhid_ci(name, '--dry-run', '--verbose')}`" for name in ("init", "lock")]
-    return [*shown, f"... and {len(warnings) - len(shown)} more warnings; to see all, run {' and '.join(reruns)}"]
+    more = f"... and {len(warnings) - len(shown)} more warnings; to see all, run {' and '.join(reruns)}"
+    return [*shown, (more,)]
 
 
 def _can_prove(edit: Edit) -> bool:

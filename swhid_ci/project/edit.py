@@ -56,7 +56,7 @@ class Edit:
             self.lock = parse_lock(text, project.lock_label, listener=prefetcher)
 
         self.log: list[Event] = []  # what was done, for the user
-        self.warnings: list[str] = []
+        self.warnings: list[str] = []  # one that ends in a colon is followed by its command, indented
         self.changed = False  # set by `editing` at the end, if the lock's text differs
 
     @cached_property
