@@ -145,11 +145,10 @@ def _each_rule(edit: Edit, directory: bytes, exclude: tuple[str, ...] | None, li
     """Return the directory's rule with these options. An option that is None keeps its value."""
     old = edit.lock.each.get(directory, EachRule())
     is_in_git = edit.project.repository and WorkTree(edit.project, [directory]).children(Scope(directory))
-    return EachRule(
-        GIT if is_in_git else DISK,
-        old.exclude if exclude is None else exclude,
-        old.list_files if list_files is None else list_files,
-        old.own,
+    return old._replace(
+        source=GIT if is_in_git else DISK,
+        exclude=old.exclude if exclude is None else exclude,
+        list_files=old.list_files if list_files is None else list_files,
     )
 
 
@@ -221,7 +220,7 @@ def _remaining_components(
         if not component.paths or not all(map(is_excluded, component.paths)):
             remaining[key] = component
         elif component.stanzas:  # its section of a shared manifest is still in the entry, and is still checked
-            remaining[key] = Component(component.identity, (), None, {}, component.stanzas)
+            remaining[key] = component._replace(paths=(), swhid=None, files={}, proof=None)
     return remaining
 
 

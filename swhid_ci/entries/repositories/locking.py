@@ -40,6 +40,11 @@ class _Request(NamedTuple):
     def pins_commit_only(self) -> bool:
         return not self.ref and not self.snapshot
 
+    def entry(self, swhid: str, ref: str | None = None, branches: dict[bytes, str] | None = None) -> RepositoryEntry:
+        """Return the entry for a new pin. It starts from the old entry, to keep any field that is not computed."""
+        entry = self.old_entry or RepositoryEntry(swhid)
+        return entry._replace(swhid=swhid, ref=ref, branches=branches, revision=None, tree=None)
+
 
 def repin_repository(edit: Edit, path: bytes) -> None:
     """Pin a repository's current state, with the same ref or snapshot setting as its existing entry, if it has one."""
@@ -87,7 +92,7 @@ def _entry_from_repository(edit: Edit, request: _Request, repository: Repository
     head = history.commit_at(repository, "HEAD")
     head_swhid = history.swhid_of_object(head)
     if request.ref is None and not request.snapshot:
-        entry = RepositoryEntry(head_swhid)
+        entry = request.entry(head_swhid)
     else:
         entry = _entry_for_refs(edit, request, repository, head)
     if entry.swhid != head_swhid:
@@ -105,37 +110,38 @@ def _entry_for_refs(edit: Edit, request: _Request, repository: Repository, head:
     ref = request.ref
     if request.snapshot or ref is None:
         branches = history.branches_of(repository)
-        return RepositoryEntry(snapshot_of(branches), ref=ref, branches=branches)
+        return request.entry(snapshot_of(branches), ref=ref, branches=branches)
 
     # A shallow clone may lack the tag. If it is still at the pinned commit, keep the tag's id from the lock.
     old_entry = request.old_entry
     if old_entry is not None and head is not None:
         is_unchanged = old_entry.ref == ref and old_entry.commit == head.name
         if is_unchanged and history.is_missing_from_shallow_clone(repository, ref):
-            return RepositoryEntry(old_entry.swhid, ref=ref)
-    return _entry_for_one_ref(edit, request.path, repository, ref, head)
+            return request.entry(old_entry.swhid, ref=ref)
+    return _entry_for_one_ref(edit, request, repository, ref, head)
 
 
 def _entry_for_one_ref(
-    edit: Edit, path: bytes, repository: Repository, ref: str, head: GitObject | None
+    edit: Edit, request: _Request, repository: Repository, ref: str, head: GitObject | None
 ) -> RepositoryEntry:
     """Compute the entry for a tag or a branch. `head` is None for a bare repository."""
+    path = request.path
     ref_commit = history.commit_at(repository, ref)
     swhid = history.swhid_of_object(history.require_ref(repository, ref)[0])
     if head is None:
-        return RepositoryEntry(swhid, ref=ref)
+        return request.entry(swhid, ref=ref)
 
     is_tag = repository.resolve(b"refs/tags/" + to_bytes(ref.removeprefix("refs/tags/")))
     is_checked_out = head.name == ref_commit.name
     if is_tag:
         if not is_checked_out:
             edit.warnings.append(f"{display(path)} is not checked out at {display(ref)}; pinned both the tag and HEAD")
-        return RepositoryEntry(swhid, ref=ref)
+        return request.entry(swhid, ref=ref)
 
     # Other clones will have the tags but not the local branches, so a branch is pinned by its commit alone.
     if not is_checked_out:
         raise SwhidError(f"{display(path)} is not checked out at {display(ref)}; check it out first")
-    return RepositoryEntry(swhid)
+    return request.entry(swhid)
 
 
 def require_clean_checkout(edit: Edit, path: bytes, commit: bytes, recorded_commit: bytes | None) -> None:
@@ -192,7 +198,7 @@ def _entry_from_recorded_commit(edit: Edit, request: _Request) -> RepositoryEntr
         remedy = command("git", "submodule", "update", "--init", "--", to_text(path))
         raise SwhidError(f"the submodule {display(path)} is not initialised. To initialise it:").then_run(remedy)
     edit.warnings.append(f"{display(path)} is not initialised, so its commit was pinned without checking its files")
-    return RepositoryEntry(f"swh:1:rev:{to_text(request.recorded_commit)}")
+    return request.entry(f"swh:1:rev:{to_text(request.recorded_commit)}")
 
 
 def _submodule_origin(edit: Edit, request: _Request) -> str | None:
