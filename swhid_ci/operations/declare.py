@@ -26,6 +26,7 @@ from ..lockfile.precedence import combine
 from ..project.contents import contents_of
 from ..project.edit import Edit
 from ..project.events import Note
+from ..project.remedies import Commands
 from ..provenance.upstreams.release_metadata import identity_of_package
 from .inventory import item_of
 from .known_versions import cpe_has_release
@@ -112,7 +113,8 @@ def _add_component(edit: Edit, entry_path: bytes, inner_paths: list[bytes]) -> T
     for inner_path in inner_paths:
         if not sublisting(locked_files, inner_path):
             path = display(join(entry_path, inner_path))
-            raise SwhidError(f"{path} is not among the locked files; run `swhid-ci lock` first")
+            lock_command = Commands(edit.project).swhid_ci("lock")
+            raise SwhidError(f"{path} is not among the locked files. First run:").then_run(lock_command)
 
     first_path = min(inner_paths)
     key = to_text(first_path)

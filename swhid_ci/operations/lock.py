@@ -317,4 +317,6 @@ def follow_overlaps(edit: Edit, accepted: list[bytes], reason: str | None, done:
             elif inner_paths and entry.files is not None:
                 _locker_for(edit, {path: entry}).commit_within(path, inner_paths, reason)
         except SwhidError as error:
-            edit.warnings.append(f"{display(path)} has some of the same files, but could not be updated: {error}")
+            message, *command_lines = error.lines
+            edit.warnings.append(f"{display(path)} has some of the same files, but could not be updated: {message}")
+            edit.warnings += command_lines

@@ -144,13 +144,14 @@ def _entry_with_current_copies(edit: Edit, path: bytes, current: PathEntry, keys
         if locked.proof:
             return current
         raise SwhidError(
-            f"{display(path)} contains several libraries; give --upstream for one of them, or run `swhid-ci prove`"
-        )
+            f"{display(path)} contains several libraries; give --upstream for one of them, or run:"
+        ).then_run(Commands(edit.project).swhid_ci("prove"))
 
     component_keys = [key for key in keys if key]
     missing = [key for key in component_keys if key not in current.components or not current.components[key].paths]
     if missing:
-        raise SwhidError(f"{list_some(missing)} is no longer in {display(path)}; run `swhid-ci lock` first")
+        lock_command = Commands(edit.project).swhid_ci("lock")
+        raise SwhidError(f"{list_some(missing)} is no longer in {display(path)}. First run:").then_run(lock_command)
     return with_components_updated(locked, current, component_keys)
 
 

@@ -60,7 +60,7 @@ def refresh_identities(edit: Edit, vendor_directories: list[bytes], grouped_file
             # It holds several libraries, so one name would be wrong. Splitting it is left to the user.
             commands = Commands(edit.project)
             remedy = commands.swhid_ci("add", "--components", names=[commands.path_argument(path)])
-            edit.warnings.append(f"{display(path)} is locked whole; `{remedy}` lists the libraries in it")
+            edit.warnings += [f"{display(path)} is locked whole. To list the libraries in it:", f"  {remedy}"]
             continue
         else:
             new = old._replace(identity=grouped_files.get(path) or _identify_entry(edit, path, old))

@@ -29,6 +29,7 @@ from .contents import contents_of
 from .events import Event, Note
 from .location import Project
 from .prefetch import Prefetcher
+from .remedies import Commands
 from .views import View
 from .worktree import WorkTree
 
@@ -141,8 +142,8 @@ def editing(
     with lock_on_disk.exclusive_write_access(project.root), closing(Prefetcher(project)) as prefetcher:
         if fresh and os.path.lexists(project.lock_path):
             raise SwhidError(
-                f"{project.lock_label} already exists; extend it with `swhid-ci init --update` or `swhid-ci add PATH`"
-            )
+                f"{project.lock_label} already exists; extend it with `swhid-ci add PATH`, or look for new libraries:"
+            ).then_run(Commands(project).swhid_ci("init", "--update"))
         edit = Edit(project, repair, staged, prefetcher if hash_ahead else None)
         lock_exists = os.path.lexists(project.lock_path)
         old_format = format_needed(edit.lock) if lock_exists else FORMAT_VERSION

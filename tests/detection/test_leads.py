@@ -178,7 +178,7 @@ def test_update_changes_nothing_that_the_lock_holds(folder, tmp_path):
     assert [path for path in after if after[path] != before[path]] == ["named"]
     assert "drifted differs from the lock" in said
     assert folder.changes() == [("modified", "inflate.c")]
-    folder.run("sh", "-c", said.partition("vendor is locked whole; `")[2].partition("`")[0])
+    folder.run("sh", "-c", said.split("vendor is locked whole. To list the libraries in it:\n")[1].splitlines()[0])
     assert folder.lock["paths"]["vendor"]["components"]["zlib"]["lead"] == ZLIB_HOME
 
 

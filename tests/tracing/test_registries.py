@@ -105,7 +105,7 @@ def test_a_name_is_not_guessed_at_a_registry(folder, wheels):
     folder.init().commit(PROJECT | files).swhid("init")
     said = folder.swhid("prove").out
     assert folder.listed()["frob"]["purl"] is None
-    folder.run("sh", "-c", said.split("`")[1])
+    folder.run("sh", "-c", said.split("the package of the same name, run:\n")[1].splitlines()[0])
     assert (folder.listed()["frob"]["purl"], folder.listed()["frob"]["relation"]) == ("pkg:pypi/frob@1.2", "identical")
 
 

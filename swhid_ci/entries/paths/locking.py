@@ -197,15 +197,14 @@ class PathLocker:
     def _check_lockable(self, path: bytes) -> None:
         reading = self.readings[path]
         if not reading.files:
-            remedy = "check the path"
-            if path in self._edit.lock.paths:
-                remedy = f"restore it, or run `{command('swhid-ci', 'remove', to_text(path))}`"
-            raise SwhidError(
-                f"{display(path)} has no files to lock: it is missing, empty, ignored or excluded; {remedy}"
-            )
+            problem = f"{display(path)} has no files to lock: it is missing, empty, ignored or excluded"
+            if path not in self._edit.lock.paths:
+                raise SwhidError(f"{problem}; check the path")
+            remove = command("swhid-ci", "remove", to_text(path))
+            raise SwhidError(f"{problem}. Restore it, or remove it from the lock:").then_run(remove)
         if self.is_submodule(path):
             add = command("swhid-ci", "add", to_text(path))
-            raise SwhidError(f"{display(path)} is now a repository; pin it with `{add}`")
+            raise SwhidError(f"{display(path)} is now a repository. To pin it:").then_run(add)
         self._check_no_conflict_markers(path)
         for name, node in reading.files.items():
             if node.startswith(SPECIAL):
@@ -350,8 +349,8 @@ def require_file_list(project: Project, path: bytes, entry: PathEntry) -> None:
         commands = Commands(project)
         remedy = commands.swhid_ci("add", "--files", names=[commands.path_argument(path)])
         raise SwhidError(
-            f"{display(path)} is locked without a file list, which this command needs; verify it, then run `{remedy}`"
-        )
+            f"{display(path)} is locked without a file list, which this command needs. Verify it, then run:"
+        ).then_run(remedy)
 
 
 def _without_swhids(entry: PathEntry) -> PathEntry:

@@ -198,8 +198,8 @@ def _remaining_drift(edit: Edit, selection: Selection, failed_jobs: dict[bytes, 
             yield unreported
         else:
             verify = Commands(edit.project).swhid_ci("verify", *verify_options, names=[result.name])
-            note = f"No upstream release explains these changes, so they were not accepted; see `{verify}`."
-            yield unreported._replace(notes=[note], undo=(), accept=())
+            note = "No upstream release explains these changes, so they were not accepted. For what to do, run:"
+            yield unreported._replace(notes=[note, f"  {verify}"], undo=(), accept=())
 
 
 def _reselect(edit: Edit, selection: Selection) -> Selection:

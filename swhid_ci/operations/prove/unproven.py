@@ -31,28 +31,28 @@ def unproven_result(job: Job, why: str, is_required: bool, commands: Commands, l
         status = SKIPPED
     locked_files = job.old.files if job.old else None
     changes = compare(locked_files or {}, job.copy.files or {})
-    return result_for(job.copy, status)._replace(changes=changes, notes=[_explain(job, why, commands, lock)])
+    return result_for(job.copy, status)._replace(changes=changes, notes=_explain(job, why, commands, lock))
 
 
-def _explain(job: Job, why: str, commands: Commands, lock: Lock) -> str:
+def _explain(job: Job, why: str, commands: Commands, lock: Lock) -> list[str]:
     """Return why the copy has no release, and what to do about it. `why` is used if nothing better is known."""
     lead = job.lead or ""
     if isinstance(job.outcome, Refuted):
         fate = "is not confirmed" if job.has_changed else "was dropped"
-        return f"the suggested upstream {display(lead)} {fate}: {job.outcome.why}; {_ADD_UPSTREAM_HINT}"
+        return [f"the suggested upstream {display(lead)} {fate}: {job.outcome.why}; {_ADD_UPSTREAM_HINT}"]
 
     paths = _library_paths(job.copy, lock)
     if isinstance(job.outcome, Unsearchable):
         package = str(Purl.parse(lead)._replace(version="VERSION"))
         reason = "say why here" if job.has_changed else AS_IT_WAS_FOUND
         command = _add_command(commands, paths, package, "--reason", reason)
-        return f"no release of {display(lead)} was recorded: {job.outcome.why}. To choose one: `{command}`"
+        return [f"no release of {display(lead)} was recorded: {job.outcome.why}. To choose one:", f"  {command}"]
 
     guess = _guess_package(job.copy, _stated_version(job.copy, lock))
     if guess:
         command = _add_command(commands, paths, guess)
-        return f"its upstream is not known; if it is the package of the same name, run `{command}`"
-    return f"{why}; {_ADD_UPSTREAM_HINT}"
+        return ["its upstream is not known; if it is the package of the same name, run:", f"  {command}"]
+    return [f"{why}; {_ADD_UPSTREAM_HINT}"]
 
 
 def _add_command(commands: Commands, paths: list[bytes], upstream: str, *more_options: str) -> str:
