@@ -2,7 +2,7 @@
 
     zlib 1.2.8, in deps/zlib: 9 files match upstream, 13 modified
     Not proven: frob
-      no source is known; …
+      its upstream is not known; …
     OK: 2 libraries in swhid.lock: 1 proven, 1 not proven
 
 Differences that nothing explains are shown as diffs, up to about a screen of them unless `--diff` is given.
