@@ -1,4 +1,7 @@
-"""Decides which differences between a build and the actual copy need no manual review.
+"""Decides which differences between a build and the actual vendored copy need no manual review.
+
+A *recipe* records how a vendored copy is made from an upstream release, with one *step* for each file. A *build* is the
+set of files that the old copy's recipe produces from a release, which is usually a newer one (a *bump*).
 
 A recipe does not determine every byte of the next copy. For example, the project is free to take or to skip a file
 that is new in the release. The checks here and each ecosystem's `ChangeExplainer` are the complete set of allowed

@@ -1,5 +1,8 @@
 """Applies a recipe to a release, and computes in memory the files that the copy should then have.
 
+A *recipe* records how a vendored copy is made from an upstream release, with one *step* for each file. `place` is the
+path in the release of the part that was copied. The package's docstring has an example.
+
 The release is usually newer than the one that the recipe was inferred from. "Old" below refers to the recipe's release
 and copy, and "new" to the release that is being built on. Each file's content comes from one of three origins:
 
@@ -8,8 +11,6 @@ and copy, and "new" to the release that is being built on. Each file's content c
 - a merge (see `file_merge`), if both change it.
 
 Only the third case reads any content. For the others, content ids are enough.
-
-`place` is the path in the release of the part that was copied. The package's docstring has an example.
 """
 
 from __future__ import annotations

@@ -1,10 +1,11 @@
-"""Decides which files a copy takes from a new release, and what they are called in the copy.
+"""Decides which files a vendored copy takes from a new release, and what they are called in the copy.
 
 The old copy's files follow upstream's renames. A file that is new in the release is taken if the old copy suggests
 that the project wants it. For example, a copy that took `src/*.c` and left out `tests/` gets a new `src/b.c`, but not
 a new `tests/b.c`. The files' contents are computed later, in `building`.
 
-`place` is the path in the release of the part that was copied. The package's docstring has an example.
+The *recipe* records how each file of the old copy was made from the old release. A file's *source* is its path in a
+release, and `place` is the path in the release of the part that was copied.
 """
 
 from __future__ import annotations

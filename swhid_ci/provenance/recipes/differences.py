@@ -1,5 +1,9 @@
 """Compares a build with the actual copy, and finds the files that need review and the local patches that were lost.
 
+A *recipe* records how a vendored copy is made from an upstream release. A *build* is the set of files that the old
+copy's recipe produces from the release that the copy now claims to be. A *local patch* is a change that the project
+made on purpose, by hand or with a patch file.
+
 A file needs review if it differs from the build in a way that `allowed_differences` does not allow, or if the build
 has a conflict in it. Every command that checks a copy against its earlier recipe uses this comparison.
 """

@@ -8,6 +8,9 @@ What is left is the project's own patch, and a three-way merge carries it over:
     theirs        upstream's new file, transformed
 
 The old copy does not always show which mechanical changes the project makes, so there may be several valid results.
+
+The "old copy" is the vendored library before the update, and its *recipe* records how it was made from its release.
+`building` calls this module for the files that it cannot simply take from the old copy or from the new release.
 """
 
 from __future__ import annotations

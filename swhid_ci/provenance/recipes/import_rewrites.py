@@ -2,7 +2,8 @@
 
 A project that vendors `six` as `app._vendor.six` often changes `import six` to `from app._vendor import six`. The
 package `app._vendor` is the *namespace*. Projects differ in which imports they rewrite and in how they spell the
-result, so both are learnt from the old copy.
+result, so both are learnt from the old copy, which is the vendored library before the update. Its files are read
+through its *recipe*, the record of how each one was made from upstream's.
 """
 
 from __future__ import annotations

@@ -1,10 +1,9 @@
-"""Infers a copy's recipe by comparing the copy with its release.
+"""Infers a vendored copy's *recipe*, the record of how each of its files is made from an upstream release.
 
-There are three stages: find the part of the release that was copied, find each file's source in the release, and
-find the cause of each difference, such as line endings, rewritten imports or a patch file. A cause counts only if it
-reproduces the file's bytes exactly. A difference with no cause is a local edit.
-
-`place` is the path in the release of the part that was copied. The package's docstring has an example.
+The copy is compared with the release in three stages: find the part of the release that was copied (`place`), find the
+upstream file that each file came from (its *source*), and find the cause of each difference, such as line endings,
+rewritten imports or a patch file. A cause counts only if it reproduces the file's bytes exactly. A difference with no
+cause is a local edit.
 """
 
 from __future__ import annotations

@@ -1,7 +1,10 @@
-"""Matches a copy with a release: finds the part that was copied, and decides whether two files are related.
+"""Matches a vendored copy with a release: finds the part that was copied, and decides whether two files are related.
 
 Files are compared by their *statements*, the pieces of text between line feeds, semicolons and braces, with white space
 removed. A file that was reformatted therefore still resembles its original.
+
+A `Listing` maps each file's path to its *node*, which is its mode and content id. A copy or a release that is a single
+file lists that file under the empty path.
 """
 
 from __future__ import annotations

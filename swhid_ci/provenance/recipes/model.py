@@ -1,6 +1,8 @@
-"""Defines `Recipe`, the record of everything that a project does to a release to get its copy.
+"""Defines `Recipe`, the record of everything that a project does to an upstream release to get its vendored copy.
 
-The package's docstring has an example, and defines `name`, `source` and `place`.
+A recipe has one `Step` for each file, keyed by the file's *name*, which is its path inside the copy. The step holds the
+file's mode and content id (`node`), its path in the release (`source`), and how it was made from that source. The
+package's docstring has an example.
 """
 
 from __future__ import annotations

@@ -1,7 +1,11 @@
 """Explains why a project's patch files do not apply to a release.
 
 These are only warnings. A patch that does not apply explains no difference, so the file that it was meant for is
-reported as a local edit. The warning tells the user why, for example that the patch has the wrong line endings.
+reported as a change made by hand (a *local edit*). The warning tells the user why, for example that the patch has the
+wrong line endings.
+
+The input is a vendored copy's *recipe*, which pairs each of its files with the upstream file that it came from (its
+*source*), and lists the patch files in its `rules`.
 """
 
 from __future__ import annotations

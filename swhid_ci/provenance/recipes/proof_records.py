@@ -1,7 +1,9 @@
 """Converts a recipe into a proof, checks a recipe against a proof, and summarises a recipe for the user.
 
-A proof is the part of a recipe that the lock records: the SWHID of the copied part of the release, and each file that
-differs from it, with the cause of the difference or the reason that the user gave.
+A *recipe* records how each file of a vendored copy is made from an upstream release. A *proof* is the part of a recipe
+that the lock records: the SWHID of the copied part of the release, and each file that differs from it, with either a
+cause or a reason. A *cause* is a mechanical explanation, such as line endings. A *reason* is the user's own explanation
+of an edit made by hand.
 """
 
 from __future__ import annotations

@@ -48,7 +48,7 @@ def is_series(path: bytes) -> bool:
 def parse_series(data: bytes) -> list[SeriesEntry]:
     """Return the entries of a series. A patch that is listed twice is returned once.
 
-    Raise Unreadable if the data is not text, and LimitExceeded if it is too large.
+    Raise ManifestError if the data is not text, and LimitExceeded if it is too large.
     """
     limits.LIST_SIZE.check(len(data))
     entries: dict[bytes, SeriesEntry] = {}

@@ -1,9 +1,10 @@
-"""Checks a changed copy against its earlier version.
+"""Checks a changed vendored copy against its earlier version, for `prove`, `audit`, `review` and `add`.
+
+A *recipe* records how each file of a copy is made from an upstream release. To *build* it is to compute the files that
+it produces from a given release. `place` is the path in the release of the part that was copied.
 
 The earlier version's recipe is built on the release that the copy now claims to be. If the project only bumped the
 library and kept its patches, the build matches the copy. Anything else is reported as a difference.
-
-`place` is the path in the release of the part that was copied. The package's docstring has an example.
 """
 
 from __future__ import annotations

@@ -1,6 +1,9 @@
 """Infers the recipe of a locked copy, even if its release can no longer be fetched.
 
-Checking a bump needs the old copy's recipe, and so the old release. That release may be gone, for example if the
+A *recipe* records how each file of a vendored copy is made from an upstream release. A *proof* is the lock's record of
+that release and of the files that differ from it.
+
+Checking an upgrade needs the old copy's recipe, and so the old release. That release may be gone, for example if the
 project keeps only its latest archive or upstream moved the tag. The lock's proof then replaces it, because the proof
 and the locked files together give the content id of every upstream file that was copied.
 """

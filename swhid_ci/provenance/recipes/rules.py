@@ -1,4 +1,4 @@
-"""Collects and applies a copy's rules, which are the changes that a project makes to upstream's files mechanically.
+"""Collects and applies a vendored copy's *rules*: the changes that a project makes to upstream's files mechanically.
 
 There are three kinds:
 
@@ -8,6 +8,8 @@ There are three kinds:
 
 They come from the lock (`add --namespace` and `--patches`) and from the vendoring tool's configuration. A difference
 from upstream that the rules reproduce exactly needs no reason from the user.
+
+A file's `name` is its path inside the copy, and its `source` is its path in the upstream release.
 """
 
 from __future__ import annotations

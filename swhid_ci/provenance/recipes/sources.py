@@ -1,7 +1,10 @@
-"""Finds the upstream file that each file of a copy came from.
+"""Finds the *source* of each file of a vendored copy, which is the path of the upstream file that it came from.
 
 Most files are at upstream's path. A project may also move a file, for example by copying `LICENSE` next to the code or
 by flattening `include/`. A moved file is found by its content id or, if it was also modified, by similarity.
+
+`place` is the path in the release of the part that was copied. A `Listing` maps each file's path to its *node*, which
+is its mode and content id.
 """
 
 from __future__ import annotations

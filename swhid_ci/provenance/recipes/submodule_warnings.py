@@ -1,7 +1,9 @@
-"""Warns about a copy's files that are inside one of upstream's git submodules.
+"""Warns about a vendored copy's files that are inside one of upstream's git submodules.
 
 A release contains only the commit id of a submodule, so such files cannot be compared with anything. The submodule's
 URL comes from upstream's `.gitmodules`, and is never contacted automatically. The warning gives the command to do so.
+
+The input is the copy's *recipe*, which records how each of its files relates to the upstream release.
 """
 
 from __future__ import annotations

@@ -1,7 +1,8 @@
-"""Compares a copy with the release that its recipe was inferred from.
+"""Compares a vendored copy with the upstream release that it was made from.
 
 This module produces the diffs that commands show, and detects a copy that has nothing to do with its claimed upstream.
-To compare a copy with a build on another release, see `differences`.
+It works from the copy's *recipe*, which pairs each file with the upstream file that it came from (its *source*). To
+compare a copy with the files expected from another release, see `differences`.
 """
 
 from __future__ import annotations

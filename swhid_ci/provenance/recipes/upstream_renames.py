@@ -1,9 +1,10 @@
-"""Finds where the upstream files that a copy uses have moved to in a new release.
+"""Finds where the upstream files that a vendored copy uses have moved to in a new release.
 
 Most files keep their path, apart from the version in it: `zlib-1.3/inflate.c` becomes `zlib-1.3.1/inflate.c`. Each file
 that is missing from its expected path is paired with a file that is new in the release, by its content or its name.
 
-`place` is the path in the release of the part that was copied. The package's docstring has an example.
+The copy's *recipe* has the old release, the path in it of each copied file (its *source*), and the path of the part
+that was copied (`place`). `copy_layout` uses the result to name the files of the updated copy.
 """
 
 from __future__ import annotations

@@ -1,8 +1,9 @@
-"""Finds which upstream release a hand-made copy is, by comparing their files.
+"""Finds which upstream release a library that was vendored by hand is, by comparing their files.
 
 A search has three steps:
 
-1. `git_search` or `registry_search` lists the candidates, and `distances` measures how far the copy is from them.
+1. `git_search` or `registry_search` lists the candidates (tags, commits or package versions), and `distances` measures
+   how far the vendored copy is from them.
 2. `search` chooses the closest candidate, which is called the base.
 3. `evidence` compares the base with the releases around it, and `basis` decides whether that proves the version.
 

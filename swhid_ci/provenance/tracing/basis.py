@@ -1,8 +1,9 @@
 """Decides how far a library's version can be relied on. Nothing here reads a file or goes online.
 
-A search always finds a closest release, the base. `doubt_about` decides from the evidence whether the content proves
-that the copy is that release. If not, the base is approximate: it is used for diffs and updates, but never as the
-version. The lock records the answer, and `version_basis` combines it with the other sources of a version.
+A search of upstream always finds a release that is closest to the vendored copy, called the *base*. `doubt_about`
+decides from the evidence whether the content proves that the copy is that release. If not, the base is approximate: it
+is used for diffs and updates, but never as the version. The lock records the answer, and `version_basis` combines it
+with the other sources of a version.
 
 A version that is too new hides vulnerabilities, so the rules are stricter about that error than about the opposite.
 

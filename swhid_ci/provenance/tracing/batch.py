@@ -1,4 +1,8 @@
-"""Runs the searches for many libraries, several at a time. A search that fails does not stop the others."""
+"""Runs the searches that find which upstream release each vendored library is, several at a time.
+
+A search that fails does not stop the others. Each one covers one *origin*, which is a git repository or a package in a
+registry. It also gets `Clues`, which are hints such as the version that the library states.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Collects clues about a copy's release from the lock, the copy's text and the project's git history."""
+"""Collects clues about a vendored copy's release from the lock, the copy's text and the project's git history.
+
+*Clues* are hints such as a stated version, a commit that a README mentions, or the date of the copy. The search for the
+copy's release uses them to decide where to look and to break ties, but they prove nothing on their own.
+"""
 
 from __future__ import annotations
 

@@ -1,7 +1,10 @@
-"""Checks whether the content of a copy confirms the release that its proof specifies.
+"""Checks whether the content of a vendored copy confirms the release that its proof specifies.
 
-A proof shows that the copy is a release plus some changes. It does not show that no other release matches better,
-which takes a search. A search is slow, so it is skipped where the result is already clear.
+A *proof* is the lock's record that the copy is a release plus some changes. It does not show that no other release
+matches better, which takes a search of upstream's other releases. A search is slow, so it is skipped where the result
+is already clear.
+
+If the release is not confirmed, the result has a `Doubt` that says why.
 """
 
 from __future__ import annotations

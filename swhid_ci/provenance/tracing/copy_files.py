@@ -1,4 +1,8 @@
-"""Prepares the files of a copy for comparison with upstream."""
+"""Prepares the files of a vendored copy for the search that compares them with many upstream releases.
+
+A file's *original* is the upstream file that it came from. Each `CopyFile` has the content ids that an unedited
+original could have, and *normalised* lines, without formatting, for comparing it with an original if it was edited.
+"""
 
 from __future__ import annotations
 

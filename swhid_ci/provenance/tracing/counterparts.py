@@ -1,4 +1,4 @@
-"""Lists the upstream paths at which the original of each file of a copy may be.
+"""Lists the upstream paths that each file of a vendored copy may have come from, called its *counterparts*.
 
 Comparing each file with every upstream file would be too slow, so names and content ids select a few counterparts
 first. `distances` then chooses among them by content.

@@ -1,7 +1,8 @@
-"""Measures how far a copy is from candidate releases.
+"""Measures how far a vendored copy is from *candidates*, the tags, commits or package versions that it may be from.
 
-The distance between a file and its original is roughly the number of normalised lines that only one of them has.
-The distance from a candidate is the sum over the copy's files.
+A file's *original* is the upstream file that it is paired with, chosen among a few likely paths (its *counterparts*).
+The distance between the two is roughly the number of lines that only one of them has, ignoring formatting. The distance
+from a candidate is the sum over the copy's files.
 """
 
 from __future__ import annotations

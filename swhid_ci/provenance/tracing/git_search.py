@@ -1,7 +1,9 @@
-"""Searches the whole history of a git repository for a copy's base.
+"""Searches the whole history of a git repository for a vendored copy's *base*, the closest tag or commit.
 
 Content ids come first, because they need no file contents: they show which commits have the most of the copy's files
 unmodified. Only those commits are then compared line by line.
+
+A *candidate* is a tag or commit that the copy may be from. `Clues` are hints, such as a ref that a README mentions.
 """
 
 from __future__ import annotations

@@ -1,4 +1,9 @@
-"""Defines the input and the result of a search, and the interface to the repository or registry that is searched."""
+"""Defines the input and the result of a search, and the interface to the repository or registry that is searched.
+
+A search looks for a vendored copy's *base*, which is the upstream tag, commit or package version that is closest to its
+files. The repository or package that is searched is the *origin*. A file's *original* is the upstream file that it came
+from.
+"""
 
 from __future__ import annotations
 

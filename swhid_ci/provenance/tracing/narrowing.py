@@ -1,7 +1,8 @@
-"""Finds the closest of many candidates while measuring only a few.
+"""Finds the upstream commit or version (*candidate*) that is closest to a vendored copy, while measuring only a few.
 
-A copy's distance mostly falls as history approaches its release, and rises afterwards. So each round measures evenly
-spaced candidates, and the next round looks only around the best of them.
+A candidate's *distance* is roughly the number of lines in which it differs from the copy. It mostly falls as history
+approaches the copy's release, and rises afterwards. So each round measures evenly spaced candidates, and the next round
+looks only around the best of them.
 """
 
 from __future__ import annotations

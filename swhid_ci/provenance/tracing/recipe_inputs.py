@@ -1,4 +1,8 @@
-"""Passes the file pairs that a search found on to recipe inference, so that it need not find them again."""
+"""Passes the file pairs that a search found on to recipe inference, so that it need not find them again.
+
+A search for a vendored copy's release pairs each file with the upstream file that it came from (its *original*). The
+same pairs are the starting point for the copy's *recipe*, which records how each file is made from that release.
+"""
 
 from __future__ import annotations
 

@@ -1,7 +1,8 @@
-"""Searches the releases of a package in a registry, such as PyPI or npm, for a copy's base.
+"""Searches a package's releases in a registry, such as PyPI or npm, for the one closest to a vendored copy.
 
-Each release that is compared must be downloaded, so the search starts at the version that the copy claims to be and
-widens only if that version does not match well.
+That release is called the *base*, and each version that is considered is a *candidate*. Each candidate that is compared
+must be downloaded, so the search starts at the version that the copy claims to be and widens only if that version does
+not match well. The claim comes from the `Clues`, which are hints such as a version in the copy's text or in a manifest.
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""Runs a search in a git repository or a registry, and chooses the copy's base among the closest candidates.
+"""Runs a search in a git repository or a registry, and chooses a vendored copy's base among the closest candidates.
+
+A *candidate* is a tag, commit or package version that the copy may be from, and the *base* is the one that is chosen.
+The base is *proven* if the content identifies it, and otherwise only *approximate*. `Clues` are hints, such as the
+version that the copy states.
 
 The closest tag and the closest commit are both considered. A tag is usually the better answer even if some commit is
 slightly closer, because projects backport fixes to the release that they copied.

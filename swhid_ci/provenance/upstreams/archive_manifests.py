@@ -1,4 +1,8 @@
-"""Finds and reads the manifest inside a release, such as `package.json`, to learn which package the release is."""
+"""Finds and reads the manifest inside a release, such as `package.json`, to learn which package the release is.
+
+The Python, npm, Cargo and Composer ecosystems call this with their own parsers. The result is an `Identity`, which
+holds a library's name, version, licence and package URL.
+"""
 
 from __future__ import annotations
 

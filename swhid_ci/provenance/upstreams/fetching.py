@@ -1,5 +1,6 @@
 """Fetches upstream releases of every kind: git refs, registry packages, archives and plain files.
 
+A `ReleaseRequest` specifies a release by its *origin* (a URL, a local path or a package URL) and, for git, a ref.
 `fetch_all` runs several downloads in parallel. It returns a release or an error for each request, so that one failure
 does not stop the others.
 """

@@ -1,4 +1,7 @@
-"""Fills in a library's name and licence from its upstream release, where no manifest declares them."""
+"""Fills in a library's name and licence from its upstream release, where no manifest declares them.
+
+Both are fields of the library's `Identity`, which is what the lock records about which library a vendored copy is.
+"""
 
 from __future__ import annotations
 

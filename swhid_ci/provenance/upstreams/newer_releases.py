@@ -6,6 +6,8 @@ What "newer" means depends on the release that the lock records:
 - A git commit moves to the latest release after it, or else to the tip of the default branch.
 - A git branch moves to its tip.
 - An archive or a plain file has no list of releases, so the user must specify one with `--to`.
+
+The lock records that release in a library's *proof*. A library with no proof therefore cannot be checked.
 """
 
 from __future__ import annotations

@@ -1,6 +1,7 @@
 """Reads a release's name and version, and uses them to update or check a library's identity in the lock.
 
-SBOMs and vulnerability scanners rely on that identity, so it must agree with the release that the files came from.
+An `Identity` holds a vendored library's name, version, licence and package URL (*purl*). SBOMs and vulnerability
+scanners rely on it, so it must agree with the release that the files came from.
 """
 
 from __future__ import annotations

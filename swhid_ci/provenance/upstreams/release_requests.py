@@ -1,7 +1,8 @@
 """Decides which upstream release a vendored copy should be compared with.
 
-The release comes from the copy's proof, or else from its package URL or git origin. If the project's manifest has
-hashes or a registry for the package, the request includes them, so that the download is the one the project uses.
+The release comes from the copy's *proof*, which is the lock's record of an earlier comparison, or else from its package
+URL or git URL. If the project's manifest has hashes or a registry for the package, the request includes them, so that
+the download is the one the project uses.
 
 A *carrier* is a package whose release bundles another library. The bundled library is compared with the carrier's
 release instead of its own.

@@ -2,6 +2,8 @@
 
 Three endpoints of its web API are used: `known/` reports which ids are archived, `resolve/` returns the page for an
 id, and `content/` returns a file. The API is rate limited, and the token in `SWH_AUTH_TOKEN` raises the limit.
+
+`audit` uses `with_archive_status` to report which of the lock's SWHIDs are archived.
 """
 
 from __future__ import annotations

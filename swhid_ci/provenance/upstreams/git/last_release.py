@@ -2,6 +2,9 @@
 
 Usually that is the highest tag among the commit's ancestors. But many projects tag each release on a separate branch,
 so the tag is not an ancestor of later commits. Such a release counts if the commit has all of the branch's changes.
+
+A `Timeline` is the repository's whole history, and a commit's *position* is its index in it. Tags that share a
+numbering scheme have the same `line`. A tag has a `series` only if it belongs to another product in the repository.
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""Answers questions about the tags and history of an upstream git repository, without fetching a full release."""
+"""Answers questions about the tags and history of an upstream git repository, without fetching a full release.
+
+`review` and `audit` use the answers to check what the lock records about a vendored library's release (its *proof*).
+`origin` is the repository's location, and `scratch` is a temporary directory for downloads.
+"""
 
 from __future__ import annotations
 

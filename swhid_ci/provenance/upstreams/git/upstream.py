@@ -1,4 +1,8 @@
-"""Reads a release that is one commit of a git repository, specified by a tag, a branch or a commit id."""
+"""Reads a release that is one commit of a git repository, specified by a tag, a branch or a commit id.
+
+A release's *anchor* is the SWHID of its commit or annotated tag. The lock records it next to the ref, so that a tag
+that upstream has moved can be detected.
+"""
 
 from __future__ import annotations
 
