@@ -1,4 +1,8 @@
-"""The result of a search for vendored code, and the choice of which uncertain results to suggest."""
+"""The result of a search for vendored code, and the choice of which uncertain results to suggest.
+
+Each search that `search.py` runs for `init` returns *candidates*. A sure candidate is added to the lock, and an
+uncertain one is at most suggested to the user. A path is *covered* once a result has claimed it.
+"""
 
 from __future__ import annotations
 

@@ -2,7 +2,8 @@
 
 Such a group is a cluster. An example is `js/jquery-ui.js` with `js/jquery-ui.min.js` and `css/jquery-ui.css`.
 
-The cluster of a well-known library starts from its *key files*, by which `catalogue` recognises that library.
+The cluster of a well-known library starts from its *key files*, by which `catalogue` recognises that library, such as
+`bzlib.h` for bzip2.
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""Holds the facts about the project that every search for vendored code needs, such as who owns its copyright."""
+"""Holds the facts about the project that every search for vendored code needs, such as who owns its copyright.
+
+`search.py` builds one `DetectionContext` for a run of `init`. A *holder* is anyone named in a file's copyright notice,
+and an *owner* is a holder who stands for the project itself. A *cluster* is the files that seem to be one library.
+"""
 
 from __future__ import annotations
 

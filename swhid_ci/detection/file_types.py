@@ -1,4 +1,7 @@
-"""Classifies files and directories by their names alone: documentation, build files, vendor directories and so on."""
+"""Classifies files and directories by their names alone: documentation, build files, vendor directories and so on.
+
+Detection uses these tests to decide where vendored code is likely to be, and which files are a library's code.
+"""
 
 from __future__ import annotations
 

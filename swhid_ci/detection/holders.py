@@ -1,4 +1,8 @@
-"""Decides whether a copyright holder is the project, one of its contributors, or a third party."""
+"""Decides whether a copyright holder is the project, one of its contributors, or a third party.
+
+A third party's copyright notice suggests that a file is vendored. An *owner* is a holder who stands for the project
+itself, such as the one in its licence file. Names are compared by their words, because their spelling varies.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Looks up a library in the catalogue by the URL of its upstream."""
+"""Looks up a library in the catalogue by the URL of its upstream.
+
+The catalogue is the built-in list of well-known libraries, and an upstream is where a library's authors publish it. A
+`Copy` is a vendored library as the lock records it. Its `lead` is a suggested upstream that has not been confirmed.
+"""
 
 from __future__ import annotations
 

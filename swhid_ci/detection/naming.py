@@ -1,6 +1,9 @@
 """Identifies a hand-copied library: its name, the version that it states, its licence and its likely upstream.
 
-The likely upstream is recorded in the lock as the `lead`. It is only a suggestion until `prove` confirms it.
+The evidence comes from the library's files, from manifests, from the catalogue (the built-in list of well-known
+libraries, each recognised by its *key files*), and from any *note*, which is a hand-written record such as
+README.chromium. The likely upstream is recorded in the lock as the `lead`. It is only a suggestion until `prove`
+confirms it.
 """
 
 from __future__ import annotations

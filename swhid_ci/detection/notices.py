@@ -1,4 +1,8 @@
-"""Parses the notices at the top and bottom of a file: copyright holders, licence terms, and a script's banner."""
+"""Parses the notices at the top and bottom of a file: copyright holders, licence terms, and a script's banner.
+
+Detection uses these to tell third-party files from the project's own. A *banner* is the comment at the top of a script
+or style sheet, such as `/*! jQuery v3.5.1 */`, which often gives the library's name and version.
+"""
 
 from __future__ import annotations
 

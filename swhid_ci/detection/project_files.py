@@ -1,4 +1,7 @@
-"""Lists the files that a fresh clone of a project would have, and the repositories that are nested in it."""
+"""Lists the files that a fresh clone of a project would have, and the repositories that are nested in it.
+
+These are the files in which `init` searches for vendored code.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Reads the files of a directory for detection, and caches what was parsed from each."""
+"""Reads the files of a directory for detection, and caches what was parsed from each.
+
+The searches for vendored code share a `FileScanner`, so that they do not parse a file again. It gives a file's *notice*
+(its copyright holders, licence terms and top comment), what manifests say about it, and whether it is a *key file*: a
+file by which the built-in catalogue recognises a well-known library, such as `bzlib.h`.
+"""
 
 from __future__ import annotations
 

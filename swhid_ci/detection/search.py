@@ -1,6 +1,8 @@
 """Finds everything that a project has vendored, for `init`.
 
-The searches run from the strongest evidence to the weakest, and each one skips what an earlier one is sure of.
+The searches run from the strongest evidence to the weakest, and each one skips what an earlier one is sure of. A search
+returns *candidates*: paths that look third-party, with the evidence. `init` locks the sure ones, and only suggests the
+others. A *copy* here is a library that was copied in by hand, outside any vendor directory.
 """
 
 from __future__ import annotations

@@ -1,4 +1,9 @@
-"""Finds the version that a library's own files state: in a macro, a constant, a banner or a build file."""
+"""Finds the version that a library's own files state: in a macro, a constant, a banner or a build file.
+
+A *banner* is the comment at the top of a script, such as `/*! jQuery v3.5.1 */`. The *catalogue* is the built-in list
+of well-known libraries, which has version patterns for them. `naming.py` records the result as the stated version,
+which has not been confirmed against upstream.
+"""
 
 from __future__ import annotations
 

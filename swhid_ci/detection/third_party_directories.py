@@ -1,6 +1,9 @@
 """Finds directories that hold a library which is not in the catalogue.
 
 The evidence is a directory's licence file, a manifest, the copyright notices of its sources, and what is next to it.
+
+The catalogue is the built-in list of well-known libraries. Each find is a `Candidate`, which `init` locks if it is sure
+and otherwise only suggests. A *lead* is an upstream that a manifest suggests for a directory.
 """
 
 from __future__ import annotations

@@ -1,4 +1,9 @@
-"""Finds third-party files among the project's own: by their banners, their copyright holders or a git attribute."""
+"""Finds third-party files among the project's own: by their banners, their copyright holders or a git attribute.
+
+A *banner* is the comment at the top of a script or style sheet, and a *cluster* is a file together with those named
+after it, such as its minified form. Each find is a `Candidate`, which `init` locks if it is sure and otherwise only
+suggests.
+"""
 
 from __future__ import annotations
 

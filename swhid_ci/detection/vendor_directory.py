@@ -1,4 +1,9 @@
-"""Divides a directory of third-party code, such as `vendor`, into its libraries when no manifest lists them."""
+"""Divides a directory of third-party code, such as `vendor`, into its libraries when no manifest lists them.
+
+`ecosystems/folders.py` uses this so that the lock can name each library. A subdirectory is usually one library. Loose
+files are grouped into *clusters*, such as `frob.c` with `frob.h`. A library is *well-known* if the built-in catalogue
+has it.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Decides whether a directory called `vendor`, `third_party` or the like really holds third-party code."""
+"""Decides whether a directory called `vendor`, `third_party` or the like really holds third-party code.
+
+The name alone is not enough: in an application, `vendor` may hold the code that deals with sellers. Each directory
+becomes a `Candidate`, which `init` locks if it is sure and otherwise only suggests.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Turns clusters of the catalogue's libraries into candidates, and decides which directory, if any, each one fills."""
+"""Decides which paths to lock for each well-known library that was found: a whole directory, or only its files.
+
+The *catalogue* is the built-in list of well-known libraries, and a *cluster* is the files in the project that were
+recognised as one of them. `init` locks a *candidate* if it is sure, and otherwise only suggests it.
+"""
 
 from __future__ import annotations
 

@@ -1,7 +1,7 @@
 """The argument of `Ecosystem.update_commands`, with helpers for writing the commands.
 
 When a tool such as `go` or `cargo` manages a library, `swhid-ci update` prints that tool's commands and does not write
-the files itself.
+the files itself. A `Bump` is that request: the vendored library (`copy`), and the version to move it to.
 """
 
 from __future__ import annotations

@@ -7,6 +7,9 @@ An ecosystem is a package manager, a vendoring tool or a kind of manifest. It ha
 - A `ToolBehavior` describes how the tool changes a release while it copies it, so that `prove` and `review` do not
   report those changes as local edits.
 
+A *copy* is a vendored library as the project has it, and its *recipe* records how to rebuild it from an upstream
+release. A *tool file* is metadata that the tool writes into a copy, such as `.cargo-checksum.json`.
+
 Every method has a default. A simple ecosystem implements only `vendored_paths` and `libraries`.
 
 `init` and `lock` import every `Ecosystem`, so its module should import the code for fetching inside the methods that
@@ -253,12 +256,12 @@ def load_behavior(info: EcosystemInfo) -> ToolBehavior:
 
 
 def ecosystems() -> Iterator[Ecosystem]:
-    """Yield every ecosystem, in the order of the table."""
+    """Yield every ecosystem, in the order of `ECOSYSTEMS`."""
     return map(load, ECOSYSTEMS)
 
 
 def behaviors() -> Iterator[ToolBehavior]:
-    """Yield the behaviour of every ecosystem's tool, in the order of the table."""
+    """Yield the behaviour of every ecosystem's tool, in the order of `ECOSYSTEMS`."""
     return map(load_behavior, ECOSYSTEMS)
 
 

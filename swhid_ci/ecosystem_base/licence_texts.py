@@ -1,7 +1,8 @@
 """Checks that a text which resembles a well-known licence has the same terms.
 
-Resemblance allows a difference of 5%, which is room for a sentence in the MIT licence and for a paragraph in the Apache
-licence. So the two texts are compared word by word, and only the differences that copies usually have are accepted.
+`licences.py` finds the closest licence with a fuzzy match. That match allows a difference of 5%, which is room for a
+sentence in the MIT licence and for a paragraph in the Apache licence. So the two texts are compared word by word, and
+only the differences that copies usually have are accepted.
 """
 
 from __future__ import annotations

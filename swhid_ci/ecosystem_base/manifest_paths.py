@@ -1,7 +1,8 @@
 """Helpers for finding a tool's manifests, which may be inside an entry or above it, and the paths that they describe.
 
-Two kinds of path are used. A `path` is relative to the project's directory. A `name` is relative to a `Directory`, and
-starts with `../` if it is outside. For the entry `app/vendor`, the path `app/vendor/zlib` has the name `zlib`.
+An *entry* is a path that the lock records, such as a vendor directory. Two kinds of path are used. A `path` is relative
+to the project's directory. A `name` is relative to a `Directory`, and starts with `../` if it is outside. For the entry
+`app/vendor`, the path `app/vendor/zlib` has the name `zlib`.
 """
 
 from __future__ import annotations

@@ -1,7 +1,11 @@
 """The types that ecosystems work with, and safe parsers for JSON and TOML manifests.
 
-An ecosystem is given a `Directory`, reads the manifests in it, and returns a `Library` for each library that it finds.
-Manifests are untrusted. A parser raises `ManifestError` for an invalid manifest, which becomes a warning.
+An ecosystem is the support for one package manager or vendoring tool. It is given a `Directory`, reads the manifests in
+it, and returns a `Library` for each library that it finds. Manifests are untrusted. A parser raises `ManifestError` for
+an invalid manifest, which becomes a warning.
+
+A *shared manifest* is one file that lists many libraries, such as Go's `vendor/modules.txt`. A `Listing` maps each
+file's name to its *node*, which is its git mode and content id.
 """
 
 import re
@@ -22,7 +26,7 @@ REST = ""  # the key for the part of a shared manifest that belongs to no librar
 
 # The endings of the warning about a manifest that cannot be parsed.
 RELOCK = "its libraries are still locked, but not identified. Correct it, and run `swhid-ci lock`"
-RELOCK_AND_UPDATE = RELOCK.removesuffix("`") + " && swhid-ci init --update`"  # `lock` alone adds no leads
+RELOCK_AND_UPDATE = RELOCK.removesuffix("`") + " && swhid-ci init --update`"  # `lock` suggests no upstreams
 UPDATE = "its libraries were skipped. Correct it, and run `swhid-ci init --update`"
 
 _MAX_PROBLEM_LENGTH = 200
@@ -148,8 +152,8 @@ class Directory:
     def parsed(self, name: bytes | None, parse: Callable[[str], _T]) -> _T | None:
         """Read a manifest and return the result of `parse` for its text.
 
-        Return None if the file is missing, and also add a warning if it cannot be parsed. Raise Refused if it exceeds
-        a limit.
+        Return None if the file is missing, and also add a warning if it cannot be parsed. Raise FileRefused if it
+        exceeds a limit.
         """
         if name is None:
             return None
@@ -230,7 +234,7 @@ def _parse_reporting_conflicts(parse: Callable[[str], _T], text: str) -> _T:
 
 
 def check_no_conflict_markers(text: str) -> None:
-    """Raise Unreadable if the text has git's conflict markers.
+    """Raise ManifestError if the text has git's conflict markers.
 
     A lenient parser must call this itself, or it would silently take one side of the conflict.
     """
@@ -242,7 +246,7 @@ def check_no_conflict_markers(text: str) -> None:
 
 
 def json_table(text: str) -> dict[str, Any]:
-    """Parse an untrusted JSON object, within the limits for manifests. Raise Unreadable if it is invalid."""
+    """Parse an untrusted JSON object, within the limits for manifests. Raise ManifestError if it is invalid."""
     import json
 
     bounds.check_json(text)
@@ -259,7 +263,7 @@ def json_table(text: str) -> dict[str, Any]:
 
 
 def toml_table(text: str) -> dict[str, Any]:
-    """Parse untrusted TOML, within the limits for manifests. Raise Unreadable if it is invalid."""
+    """Parse untrusted TOML, within the limits for manifests. Raise ManifestError if it is invalid."""
     if sys.version_info >= (3, 11):
         import tomllib
     else:

@@ -1,8 +1,9 @@
 """Rewrites the imports of vendored Python code, as vendoring tools do.
 
 A project that vendors `idna` into `pip/_vendor` changes `import idna` to `from pip._vendor import idna`. Applying the
-same rewrite to a release shows that such a change is not a local edit. Tools differ in the form that they write, so
-every equivalent form is accepted.
+same rewrite to a release shows that such a change is not a local edit. The package that holds the vendored modules,
+here `pip._vendor`, is their *namespace*. Tools differ in the form that they write, so every equivalent form is
+accepted.
 """
 
 from __future__ import annotations

@@ -1,7 +1,8 @@
-"""The arguments and results of the methods of `ToolBehavior`.
+"""The arguments and results of the methods of `ToolBehavior`, which describes what a vendoring tool does to a release.
 
-A recipe records how to rebuild a vendored copy from a release. A build is the result of applying a recipe to a release,
-usually a newer one. `provenance/recipes/` computes both. The protocols here are the parts that an ecosystem may use.
+A recipe records how to rebuild a vendored copy from a release, with one `Step` for each file. A build is the result of
+applying a recipe to a release, usually a newer one. `provenance/recipes/` computes both. The protocols here are the
+parts that an ecosystem may use.
 
 A *tool file* is metadata that a vendoring tool writes into a copy, such as cargo's `.cargo-checksum.json`. `place` is
 the path in the release of the part that was copied.

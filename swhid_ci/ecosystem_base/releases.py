@@ -2,6 +2,10 @@
 
 A release is one version of an upstream: a git commit, an archive, a single file, or a package in a registry. The code
 that fetches releases is in `provenance/upstreams/` and in each ecosystem.
+
+An *origin* is the location of an upstream. A *proof* is the lock's record that a library is a certain release plus
+known changes. Its *anchor* is the SWHID of that whole release, which shows whether a tag or an archive has since
+changed.
 """
 
 from __future__ import annotations

@@ -1,7 +1,8 @@
 """Finds well-known restrictions on use in a licence file.
 
-Only names and fixed phrases are looked for. Other wording is not interpreted: free licences say "must not" and "only"
-as often as restricted ones do.
+`licences.py` uses this so that a text such as the MIT licence plus the Commons Clause is not reported as MIT. Only
+names and fixed phrases are looked for. Other wording is not interpreted: free licences say "must not" and "only" as
+often as restricted ones do.
 """
 
 from __future__ import annotations

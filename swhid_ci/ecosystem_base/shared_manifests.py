@@ -2,8 +2,8 @@
 
 A shared manifest, such as Go's `vendor/modules.txt`, lists many libraries. If the lock had one hash for the file, two
 branches that update different libraries would conflict on that line. So each library records the digest of its own
-section (under the lock's key `stanzas`), and the entry records the digest of the rest. Sections are normalised,
-so the check covers what the manifest means and not its exact bytes.
+section (under the lock's key `stanzas`), and the vendor directory's entry records the digest of the rest (`REST`).
+Sections are normalised, so the check covers what the manifest means and not its exact bytes.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from .model import REST, ManifestError, ManifestSection, decode_manifest
 def parse_sections(name: bytes, data: bytes) -> dict[str, ManifestSection]:
     """Parse a shared manifest into its sections, by library key.
 
-    Raise Unreadable if the manifest is invalid, and Refused if it exceeds a limit.
+    Raise ManifestError if the manifest is invalid, and FileRefused if it exceeds a limit.
     """
     # The commit hook runs this, so import only the module that parses this manifest.
     reader = import_module(f"..ecosystems.{reader_of(name).module}", __package__)

@@ -1,6 +1,8 @@
 """Finds the libraries in a directory by asking each ecosystem in turn.
 
-The order is that of the table in `core/ecosystems.py`. The first ecosystem to claim a path keeps it.
+An ecosystem is the support for one package manager, vendoring tool or kind of manifest. The order is that of the table
+in `core/ecosystems.py`. The first ecosystem to claim a path keeps it. This is how a locked directory such as `vendor/`
+is divided into its libraries.
 """
 
 from __future__ import annotations

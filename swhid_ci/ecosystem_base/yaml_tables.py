@@ -22,7 +22,7 @@ _FORBIDDEN_CHARACTER = "[^\t\r\n -~\x85\xa0-\ufffd\U00010000-\U0010ffff]"
 
 
 def yaml_table(text: str) -> dict[str, Any]:
-    """Parse a YAML mapping. Raise Unreadable if it is invalid.
+    """Parse a YAML mapping. Raise ManifestError if it is invalid.
 
     Every scalar becomes a string, and null becomes the empty string. If a key is repeated, the last value wins.
     """

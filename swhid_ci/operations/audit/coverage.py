@@ -1,6 +1,8 @@
 """Finds vendored code that no proof covers, for `audit --require-proof`.
 
-Auditing the proofs is not enough, because the lock could leave out a library or some of a library's files.
+A *proof* is the lock's record that a library is a certain upstream release plus known changes. Auditing the proofs is
+not enough, because the lock could leave out a library or some of a library's files. So each entry that is *split* into
+libraries (its *components*), such as `vendor/`, is divided again and compared with the lock.
 """
 
 from __future__ import annotations

@@ -1,4 +1,9 @@
-"""Audits each locked copy by rebuilding it from its recorded release, and comparing that with its proof and files."""
+"""Audits each locked copy by rebuilding it from its recorded release, and comparing that with its proof and files.
+
+A *copy* is a vendored library: a whole entry of the lock, or one component of an entry such as `vendor/`. Its *proof*
+is the lock's record of the upstream release and of the files that differ from it. Its *recipe* is worked out again here
+from the downloaded release, and shows how each file really relates to upstream.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Checks that each version which the lock calls proven still holds, and reports versions that are not proven."""
+"""Checks that each version which the lock calls proven still holds, and reports versions that are not proven.
+
+A version is *proven* if the library's files identify that release among upstream's others, and *pinned* if only a
+manifest or the user specifies it. If neither holds, the recorded release (the *base*) is only the closest match, and
+the lock records a *doubt* that says why. `audit` runs these checks after it has compared each library with its release.
+"""
 
 from __future__ import annotations
 

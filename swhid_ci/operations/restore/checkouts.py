@@ -1,8 +1,9 @@
-"""Reset a submodule or a pinned repository to its locked commit.
+"""Resets a submodule or a pinned repository to its locked commit.
 
-This restores the checkout's files, index and refs. For a submodule it also restores what the parent repository records:
-the commit in its index, and the section in `.gitmodules`. It does not use `git checkout` or `git reset`, so that
-everything it overwrites is backed up. It never fetches, so the commit must be present already.
+A pinned repository is a git repository that has its own entry in the lock. `restore --clean` restores the checkout's
+files, index and refs. For a submodule it also restores what the parent repository records: the commit in its index, and
+the section in `.gitmodules`. It does not use `git checkout` or `git reset`, so that everything it overwrites is backed
+up. It never fetches, so the commit must be present already.
 """
 
 from __future__ import annotations

@@ -1,4 +1,7 @@
-"""The types that the steps of `restore` share: its options, and the differences that it has to repair."""
+"""The types that the steps of `restore` share: its options, and the differences that it has to repair.
+
+A *node* is a file's git mode and content id, and a *listing* maps file names to nodes.
+"""
 
 from __future__ import annotations
 

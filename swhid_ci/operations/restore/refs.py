@@ -1,7 +1,8 @@
-"""Reset the refs of a pinned repository to what the lock records.
+"""Resets the refs of a pinned repository to what the lock records.
 
-An entry can pin one ref, or a snapshot of all of them. Refs are described as in a Software Heritage snapshot: each name
-maps to a target, which is either an object's SWHID or, for a symbolic ref, `ALIAS` followed by another ref's name.
+`restore --clean` does this for each git repository that has its own entry in the lock. An entry can pin one ref, or a
+snapshot of all of them. Refs are described as in a Software Heritage snapshot: each name maps to a target, which is
+either an object's SWHID or, for a symbolic ref, `ALIAS` followed by another ref's name.
 
 Moving or deleting a ref can make commits unreachable, so those commits are first backed up in a git bundle.
 """

@@ -1,7 +1,9 @@
-"""Repair the mismatches in one repository's work tree and index.
+"""Repairs the mismatches in one repository's work tree and index.
 
-The same code serves the project itself and each submodule or pinned repository in it. Anything that is overwritten and
-is not committed gets backed up first: `Writer` does that for the work tree, and this module does it for the index.
+A *mismatch* is a path that `restore` found to differ from the lock. Its *node* is a git mode and a content id, and
+`ContentFinder` supplies the bytes for that id. The same code serves the project itself and each submodule or pinned
+repository in it. Anything that is overwritten and is not committed gets backed up first: `Writer` does that for the
+work tree, and this module does it for the index.
 """
 
 from __future__ import annotations

@@ -1,4 +1,9 @@
-"""Run `restore`: repair the work tree or the index, and then check the result as `verify` would."""
+"""Runs `restore`: repairs the work tree or the index, and then checks the result as `verify` would.
+
+The *targets* are what the user named: entries of the lock, libraries, or files inside them. `Scanner` finds the target
+files that differ from the lock (the *mismatches*), `ContentFinder` finds their locked bytes, and `Repairer` writes
+them.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Find the files that `restore` has to repair, in the work tree or in the index.
+"""Finds the files that `restore` has to repair, in the work tree or in the index.
 
 Most are found by comparing an entry's files with its file list. There are three other cases:
 
@@ -6,6 +6,9 @@ Most are found by comparing an entry's files with its file list. There are three
   not its bytes, so the version to restore has to come from git's history.
 - An `each` directory requires all of its children to be locked, so an unlocked child's files count as added.
 - If an entry was moved unchanged, the files at its new path count as added, so that `--clean` moves it back.
+
+The `Subject` is what is scanned: the work tree or the index. It is given a `Scope` (a request for one entry's files),
+and returns a `Reading` (the files that it found).
 """
 
 from __future__ import annotations
@@ -31,7 +34,7 @@ from .targets import Targets
 
 
 class Scanner:
-    """A comparison of the targets with the lock, which also collects the submodules and errors that it meets."""
+    """A comparison of what the user named with the lock. It also collects the submodules and errors that it meets."""
 
     def __init__(self, project: Project, lock: Lock, targets: Targets) -> None:
         self._project = project

@@ -1,10 +1,10 @@
-"""Find the content of the locked files that `restore` has to write.
+"""Finds the content of the locked files that `restore` has to write.
 
-The lock records only the id of each file, so the bytes have to come from somewhere else. The sources are tried in this
-order, from the cheapest:
+The lock records only each file's *node* (its mode and content id), so the bytes have to come from somewhere else. The
+sources are tried in this order, from the cheapest:
 
 1. The project: a backup, git, a renamed copy of the file, or the file itself with a formatter's changes undone.
-2. The upstream release, if the lock has a proof for the library.
+2. The upstream release, if the lock has a proof for the library (a record of which release it came from).
 3. The Software Heritage archive, if the user passed `--archive`.
 
 No source has to be trusted, because content is accepted only if it hashes to the locked id.

@@ -1,7 +1,8 @@
-"""Resolve the names given to `restore`.
+"""Resolves the names given to `restore`.
 
-Other commands accept entries and libraries (see `project/selection.py`). `restore` also accepts a file or directory
-inside an entry, such as `vendor/zlib/inflate.c`, which is called a subpath here.
+Other commands accept entries, which are the paths and other items in the lock, and the libraries inside them (see
+`project/selection.py`). `restore` also accepts a file or directory inside an entry, such as `vendor/zlib/inflate.c`,
+which is called a subpath here.
 """
 
 from __future__ import annotations

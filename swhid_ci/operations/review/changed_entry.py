@@ -1,7 +1,9 @@
 """Divides a path entry that the branch changed into the libraries to review and the changes outside any library.
 
-An entry is either one library, or a directory such as `vendor/` that is split into components. In the dictionaries
-here, a copy's key is its component's key, or None if the copy is the whole entry.
+`review` compares two *sides*: the merge base (`base`) and the untrusted branch (`head`). An entry of the lock is either
+one library, or a directory such as `vendor/` that is split into components, one for each library. A *copy* is a
+vendored library of either kind. In the dictionaries here, its key is its component's key, or None if the copy is the
+whole entry.
 
 The branch wrote its own lock, so its division into components is not trusted. The entry is computed again from the
 base's entry and the branch's files, as `swhid-ci lock` would do, and the two are compared.

@@ -5,6 +5,9 @@ branch that adds `*.sh eol=crlf` at the top of the repository changes vendored s
 
 A `.gitattributes` that is one of an entry's locked files is reviewed like any other file. This module looks at those
 that the lock does not cover: the ones in directories above an entry, and the ones that the entry excludes.
+
+`review` compares two *sides*: the merge base (`base`) and the untrusted branch (`head`). Each finding is a `Concern`,
+which means that the branch needs manual review.
 """
 
 from __future__ import annotations

@@ -1,7 +1,9 @@
 """Checks each library that the branch changed against its upstream release.
 
-The base's recipe (which files were copied, and how they were patched) is applied to the release that the branch names,
-as `swhid-ci update` would do. The library passes if that gives exactly the branch's files.
+`review` compares an untrusted branch with its merge base ("the base"). A *copy* is a vendored library. The base's
+recipe for it (which files were copied, and how they were patched) is applied to the release that the branch names, as
+`swhid-ci update` would do. The library passes if that gives exactly the branch's files. A *concern* is a separate
+finding that always needs manual review, such as a changed upstream.
 
 Without a recipe that can be trusted, the library always needs manual review, and its result only helps the reviewer:
 

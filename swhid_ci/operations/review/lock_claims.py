@@ -2,6 +2,10 @@
 
 The files of a library can match upstream while the lock gives it a false version, licence or proof. That matters
 because SBOMs and vulnerability scanners rely on those fields, and because the next review starts from this lock.
+
+`review` compares an untrusted branch with its merge base ("the base"). A library's *proof* is the lock's record of its
+upstream release and of the files that differ from it. Its *recipe* holds the same facts as computed from the real
+files. Each check returns a `Concern`, which needs manual review, or None.
 """
 
 from __future__ import annotations

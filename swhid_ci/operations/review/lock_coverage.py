@@ -1,7 +1,8 @@
 """Checks whether the branch's lock covers less than the base's, or lets a library differ from upstream in new ways.
 
-A branch can hide a change by dropping an entry or by excluding a file. It can also add a patch file or an import
-rewrite rule, which makes an edit look expected. Each of these is a concern.
+`review` compares two *sides*: the merge base (`base`) and the untrusted branch (`head`). A branch can hide a change by
+dropping an entry or by excluding a file. It can also add a patch file or an import rewrite rule, which makes an edit
+look expected. Each of these is a *concern*: a finding that always needs manual review.
 """
 
 from __future__ import annotations

@@ -3,6 +3,9 @@
 Examples are pip's `vendor.txt` and Go's `modules.txt`. Each library has a section, which an update may change only as
 the tool would. For example, `idna==3.7` may become `idna==3.10`, but may not gain an environment marker. Each
 ecosystem decides what its tool would write; this module finds the sections and asks it.
+
+`review` compares two *sides*: the merge base (`base`) and the untrusted branch (`head`). A change that the tool would
+not make is a `Concern`, which needs manual review.
 """
 
 from __future__ import annotations
@@ -28,9 +31,8 @@ class ManifestSections:
     def __init__(self, base: Side, head: Side) -> None:
         self._base = base
         self._head = head
-        self._parsed: dict[
-            tuple[bool, bytes], dict[str, ManifestSection]
-        ] = {}  # by (is it the base's?, manifest's path)
+        # The key is whether the manifest is the base's, and its path.
+        self._parsed: dict[tuple[bool, bytes], dict[str, ManifestSection]] = {}
 
     def check_library(self, changed: ChangedCopy, old: SideCopy, build: Build) -> Iterator[Concern]:
         """Yield a concern for each manifest in which a library's section does not follow from its new release."""

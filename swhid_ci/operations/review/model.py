@@ -1,4 +1,9 @@
-"""Defines what a review compares (the two sides, and the libraries on each) and what it reports."""
+"""Defines what a review compares (the two sides, and the libraries on each) and what it reports.
+
+The *sides* are the branch under review and its merge base ("the base"). A *copy* is a vendored library: a whole entry
+of the lock, or one library in an entry such as `vendor/`. A *recipe* records how to rebuild a copy from its upstream
+release.
+"""
 
 from __future__ import annotations
 

@@ -2,6 +2,10 @@
 
 Otherwise a branch could point its lock at a fork, or at an archive that it committed itself, and any code would then
 "match upstream".
+
+`review` compares an untrusted branch with its merge base ("the base"). A `SideCopy` is a vendored library as one of the
+two has it, and its *proof* is the lock's record of its upstream release and known changes. Each check returns a
+`Concern`, which needs manual review, or None.
 """
 
 from __future__ import annotations

@@ -1,7 +1,8 @@
 """Reviews the entries that are not vendored files: installed Python packages, and repositories such as submodules.
 
-`review` never fetches these, so it cannot prove a change to one. It lists every change for manual review, and raises a
-concern for those that weaken the lock.
+`review` compares the lock at the merge base (`old`, or `base`) with the branch's lock (`new`, or `head`). It never
+fetches these entries, so it cannot check a change to one against upstream. It lists every change for manual review, and
+raises a `Concern`, a separate finding in the report, for those that weaken the lock.
 """
 
 from __future__ import annotations

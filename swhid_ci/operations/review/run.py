@@ -1,4 +1,9 @@
-"""Runs a review: finds the merge base, verifies the branch against its own lock, and gathers the findings."""
+"""Runs a review: finds the merge base, verifies the branch against its own lock, and gathers the findings.
+
+The two *sides* are the merge base (`base`), which is trusted, and the branch (`head`), which is not. There are two
+kinds of finding. A *result* says whether upstream accounts for the changes to one library or entry. A *concern* is a
+change that weakens the lock or trusts another source, and always needs manual review.
+"""
 
 from __future__ import annotations
 
