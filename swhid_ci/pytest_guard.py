@@ -1,8 +1,9 @@
 """The implementation of the pytest plugin, which reports each entry of the lock as a test.
 
-The lock is verified once, during collection, and each test only replays its entry's result. Drift must fail the run
-whichever tests the user selects, so the entries are added after `-k`, `-m` and other plugins have filtered the tests.
-If a plugin still skips a failing entry or marks it as expected to fail, the exit code is corrected at the end.
+An entry is one locked path, repository or package, and *drift* is any difference between it and the lock. The lock is
+verified once, during collection, and each test only replays its entry's result. Drift must fail the run whichever tests
+the user selects, so the entries are added after `-k`, `-m` and other plugins have filtered the tests. If a plugin still
+skips a failing entry or marks it as expected to fail, the exit code is corrected at the end.
 
 Under pytest-xdist, the controller verifies the lock and sends the results to the workers.
 """

@@ -1,8 +1,9 @@
 """Recognises cosmetic changes to a text file: the kind that a formatter, an editor or a git checkout makes.
 
-A drift report states such a change as the *cause* of a modification: "line-endings", "final-newline" or
-"trailing-whitespace". The lock stores only a file's hash, so the original bytes are often unavailable. They can then
-be recovered by undoing each common change and comparing the hash of the result with the lock.
+A report of drift (files that differ from the lock) states such a change as the *cause* of a modification:
+"line-endings", "final-newline" or "trailing-whitespace". The lock stores only a file's hash, so the original bytes are
+often unavailable. They can then be recovered by undoing each common change and comparing the hash of the result with
+the lock.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Parses and formats CPE names, which the NVD and many vulnerability scanners use to identify a product.
+"""Parses and formats CPE names, by which vulnerability databases and scanners identify a product.
 
 A CPE 2.3 name (NIST IR 7695) has eleven fields after its prefix. The first five are part, vendor, product, version
 and update:

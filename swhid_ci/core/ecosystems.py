@@ -1,7 +1,10 @@
 """The table of ecosystems, with the facts about each that need no code.
 
-An ecosystem is a package manager, a vendoring tool or a kind of manifest. The commit hook reads this table without
-importing any ecosystem. What an ecosystem implements in code is described in `ecosystem_base/ecosystem.py`.
+An ecosystem is a package manager, a vendoring tool or a kind of manifest (a file that says which libraries were
+vendored). The commit hook reads this table without importing any ecosystem. What an ecosystem implements in code is
+described in `ecosystem_base/ecosystem.py`.
+
+A *copy* is a vendored library. A parser's `statements` function splits a manifest into one section for each library.
 """
 
 import re

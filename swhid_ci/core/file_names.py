@@ -1,4 +1,7 @@
-"""Recognises source files and licence files by their names."""
+"""Recognises source files and licence files by their names.
+
+The code that detects vendored libraries, and the code that compares them with upstream, share these tests.
+"""
 
 import re
 

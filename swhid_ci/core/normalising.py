@@ -1,4 +1,4 @@
-"""Reduces a text file to normalised lines, so that a copy can be compared with upstream despite cosmetic changes.
+"""Reduces a text file to normalised lines, so that vendored code can be compared with upstream despite reformatting.
 
 Line endings, white space, line wrapping, quote style and expanded keywords such as `$Id$` make no difference to the
 result. For example, `if (a) {\\n  f('x', 1);\\n}` becomes the two lines `if(a)` and `f("x",1)`.

@@ -1,4 +1,7 @@
-"""Computes the SWHID of a snapshot, which is the state of all of a repository's refs, from their text form."""
+"""Computes the SWHID of a snapshot, which is the state of all of a repository's refs, from their text form.
+
+The text form is `Branches`, which is how both the lock and `git/history.py` describe a repository's refs.
+"""
 
 from __future__ import annotations
 

@@ -3,7 +3,7 @@
 A version has three parts: optional words, numbers, and an optional suffix. In `curl-8_10_1-rc2` they are `curl-`,
 `8_10_1` and `-rc2`. Some registries have their own rules for ordering, which `version_order` applies.
 
-The hook imports this module, so its patterns are kept as text and compiled on first use.
+The commit hook imports this module, so its patterns are kept as text and compiled on first use.
 """
 
 from __future__ import annotations

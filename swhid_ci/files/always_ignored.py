@@ -1,4 +1,7 @@
-"""Recognises the files that are left out of every lock entry, whatever the entry's options are."""
+"""Recognises the files that are left out of every lock entry, whatever the entry's options are.
+
+An entry is a locked file or directory. These files appear as a side effect of using it, and are not changes to it.
+"""
 
 
 def is_always_ignored(path: bytes) -> bool:

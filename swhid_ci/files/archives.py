@@ -1,7 +1,8 @@
 """Lists the files in a tar or zip archive, with their ids, without extracting it.
 
-The listing matches what Software Heritage gets by unpacking the archive, so the two compute the same SWHID.
-That is why a zip's files are never executable, and why a FIFO or device in a tar counts as an empty file.
+The result is a *listing*, which maps each path to its git mode and content id. It matches what Software Heritage gets
+by unpacking the archive, so the two compute the same SWHID. That is why a zip's files are never executable, and why a
+FIFO or device in a tar counts as an empty file.
 
 Archives are untrusted. An archive is refused if it exceeds a limit, or if unpacking it could write outside the target
 directory. `tar_headers` and `decompression` enforce the limits at the lower layers.

@@ -2,6 +2,8 @@
 
 A checkout may be untrusted. Walking therefore never follows a symlink, opening never blocks on a FIFO, and a file
 is read into memory only up to a size limit.
+
+Hashing a directory gives a *listing*, which maps each path to its *node*: its git mode and content id.
 """
 
 from __future__ import annotations
@@ -186,7 +188,7 @@ def hash_chunks(chunks: Iterable[bytes], size: int) -> bytes:
 
 
 def standard_listing(top: bytes, excluded: Callable[[bytes], object] | None = None) -> Listing:
-    """Return the listing of a directory by the rules of the standard, not those of git.
+    """Return the listing of a directory by the rules of the SWHID standard, not those of git.
 
     Unlike in git, empty directories are listed, and a file is executable if any of its execute bits is set.
     Files and directories for which `excluded` returns true are left out.

@@ -1,5 +1,7 @@
 """Hashes many files on every core.
 
+Each path gets an *outcome*: its git mode and content id, a marker such as `ABSENT`, or why it could not be read.
+
 Small files are hashed first. They keep the GIL busy, so if there are many, they go to worker processes in batches.
 A worker is a fresh interpreter that runs `filehash.py`. Unlike with `multiprocessing`, nothing is forked and
 `__main__` is not imported again, so workers are safe alongside threads and inside any host program.

@@ -1,4 +1,7 @@
-"""Stores the contents of many files in one temporary file, so that only the content in use takes memory."""
+"""Stores the contents of many files in one temporary file, so that only the content in use takes memory.
+
+It holds, for example, the files of a downloaded release while they are compared with a vendored library.
+"""
 
 from __future__ import annotations
 

@@ -67,7 +67,7 @@ def paths_git_may_convert(repository: Repository, paths: list[bytes]) -> list[by
 def ids_git_would_store(repository: Repository, files: dict[bytes, Node | None]) -> dict[bytes, bytes]:
     """Return the content id that `git add` would give each file, without changing the repository.
 
-    `files` maps each path to its node in the index, or to None if it is not in the index.
+    `files` maps each path to its node (its mode and id) in the index, or to None if it is not in the index.
 
     `git hash-object` is not enough, because it does not read the index, and git keeps CRLF in a file that was committed
     with CRLF. The files are instead added to a temporary index, which also has no stat data that could hide an edit.

@@ -85,7 +85,7 @@ def commit_at(repository: Repository, ref: str) -> GitObject:
 
 
 def files_of(repository: Repository, commit: GitObject) -> Listing:
-    """Return the listing of a commit's files, after verifying it against the commit's tree id."""
+    """Return the mode and id of each file in a commit, after verifying them against the commit's tree id."""
     tree_id = tree_or_target_id(commit)
     files = StoredFiles.tree(repository, tree_id).raw_listing(b"")
     if hash_tree(files) != tree_id:

@@ -1,6 +1,7 @@
 """Writes content through git: stages it in the index, or converts it as a checkout would.
 
-Files are passed as a listing, together with a `content` mapping from each content id in the listing to its bytes.
+Files are passed as a listing, which maps each path to its git mode and content id, together with a `content` mapping
+from each content id in the listing to its bytes.
 """
 
 from __future__ import annotations

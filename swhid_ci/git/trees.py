@@ -7,6 +7,8 @@ whole byte strings. The index is listed with `INDEX_LISTING`, which prints one N
 
 The first letter is the status: H for a normal file, S for skip-worktree (as in a sparse checkout), and M for unmerged.
 The number after the id is the merge stage.
+
+The result is a *listing*, which maps each path to its *node*: the `100644 <id>` part of its record.
 """
 
 from __future__ import annotations

@@ -1,7 +1,8 @@
-"""Reads the version and commit of a proof's base, and records how certain that base is.
+"""Reads the version and commit of a library's base release, and records how certain that base is.
 
-The base is the upstream release that a copy was compared with. A proof names it in the qualifiers of its SWHID:
-`origin` is a git URL, a package URL or a download URL, and `anchor` is the commit, tag or root directory.
+The base is the upstream release that a vendored library (a `Copy`) was compared with. A proof is the lock's record that
+the library is that release plus known changes. It names the base in the qualifiers of its SWHID: `origin` is a git URL,
+a package URL or a download URL, and `anchor` is the commit, tag or root directory.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ from .release_kinds import GIT_REF, release_kind
 
 
 def version_of_base(proof: Proof) -> str | None:
-    """Return the release's version as its origin spells it. An untagged commit has none, nor have some downloads."""
+    """Return the release's version as its origin spells it. An untagged commit and some downloads have none."""
     upstream = Swhid.parse(proof.swhid)
     package = Purl.parse_or_none(upstream.origin)
     if package:

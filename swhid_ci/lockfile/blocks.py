@@ -8,6 +8,8 @@
 
 A block is many times quicker to read than a YAML mapping. Unusual names are quoted as git quotes them. File lists are
 most of a large lock, so their code works on many lines at once and avoids a function call for each file.
+
+In memory a file list is a `Listing`, which maps each path to its *node*: the `<mode> <id>` that starts its line.
 """
 
 from __future__ import annotations

@@ -1,7 +1,9 @@
 """Gives one view of a vendored library, whether it is a whole path entry or a component of one.
 
-It also has the operations on an entry's components: finding the owner of a file, reassembling an entry, pairing old
-components with new ones, and computing the entry's SWHID.
+A path entry is a locked file or directory. An entry that holds several libraries, as `vendor/` does, is divided into
+*components*, one for each library. `Copy` lets other code treat both cases alike. This module also has the operations
+on an entry's components: finding the owner of a file, reassembling an entry, pairing old components with new ones, and
+computing the entry's SWHID.
 """
 
 from __future__ import annotations
@@ -263,7 +265,10 @@ def _pair_by_content(removed: Mapping[str, Component], added: Mapping[str, Compo
 
 
 def derived_swhid(entry: PathEntry, manifests: Listing) -> str:
-    """Compute the SWHID of an entry whose `swhid` is DERIVED. `manifests` has the shared manifests inside it."""
+    """Compute the SWHID of an entry whose `swhid` is DERIVED_SWHID.
+
+    `manifests` has the shared manifests inside the entry, which are files that list many components.
+    """
     components = entry.components.values()
     files = unowned_files(entry) | manifests
     paths = list(files)

@@ -1,8 +1,8 @@
 """A fast parser for the subset of YAML that swhid-ci writes.
 
-It saves the hook from importing PyYAML and from copying the file lists. The subset is the header comment, then lines
-of `key: value` or `- item`, indented by two spaces for each level. On anything else it gives up without an error, and
-`full_yaml` reads or rejects the text. Where both parsers accept a text, they must produce the same values.
+It saves the commit hook from importing PyYAML and from copying the file lists. The subset is the header comment, then
+lines of `key: value` or `- item`, indented by two spaces for each level. On anything else it gives up without an error,
+and `full_yaml` reads or rejects the text. Where both parsers accept a text, they must produce the same values.
 """
 
 from __future__ import annotations

@@ -1,5 +1,8 @@
 """Declares every key of the lock file, once. docs/reference/lock-format.md says what they mean.
 
+A `Record` lists the keys of one class in `model`. Each `Key` has its name in the file, the field that holds its value,
+its type, and the format version that introduced it (`since`).
+
 To add a key:
 
 1. Add a field, with a default, to its class in `model`.

@@ -2,6 +2,9 @@
 
 The text is separated into our side and their side, each side is parsed, and the two models are merged. Where they
 cannot both be kept, our side wins.
+
+The merge goes down to each *component* (one of several libraries in an entry) and each *proof* (the record that a
+library is an upstream release plus known patches), so that what one side added is kept.
 """
 
 from __future__ import annotations

@@ -92,7 +92,10 @@ class Proof(NamedTuple):
 
 
 class Identity(NamedTuple):
-    """What is known about which library a copy is. `precedence` says which source decides each field."""
+    """A vendored library's name, version, licence and similar facts. `precedence` says which source decides each field.
+
+    A *note* is a file in which a project describes a library that it has vendored, such as README.chromium.
+    """
 
     name: str
     version: str | None = None
@@ -171,7 +174,7 @@ class Split(NamedTuple):
 class PathEntry(NamedTuple):
     """A locked file or directory."""
 
-    swhid: str  # or DERIVED
+    swhid: str  # or DERIVED_SWHID
     source: str  # "git" for the files that git would track, "disk" for all that are there
     exclude: tuple[str, ...] = ()  # patterns in .gitignore syntax
     files: Listing | None = None  # including the components' files; None with --no-files

@@ -1,12 +1,13 @@
 """Decides which source gives each field of a library's identity, when several sources have one.
 
-Each field comes from the first of these sources that has a value for it:
+An `Identity` is the name, version, licence and similar facts of a vendored library, or *copy*. Each field comes from
+the first of these sources that has a value for it:
 
 1. the user, with `add --purl`, `--license` or `--cpe`;
 2. a manifest that a package manager or a vendoring tool wrote;
 3. the upstream release that the copy was matched with;
 4. the lock, so that a command changes nothing without a reason;
-5. the copy's own files, a note about it, and the catalogue of well-known libraries.
+5. the copy's own files, a note about it such as README.chromium, and the catalogue of well-known libraries.
 
 The version and the package URL name one release, so both come from the same source. A caller passes only what a
 source still knows: once a copy's files change, for example, the lock no longer knows which version they state.

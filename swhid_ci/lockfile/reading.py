@@ -2,6 +2,9 @@
 
 The declarations in `keys` say how each key is read. What is left here involves several keys: which ones may appear
 together, and whether each file list hashes to the SWHID that is recorded with it.
+
+A path entry may be split into *components*, one for each library in it. An entry or a component may have a *proof*,
+which records the upstream release that it came from. `model` defines these types.
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""Defines the kinds of release, and determines which kind a proof in the lock refers to."""
+"""Defines the kinds of release, and determines which kind a proof in the lock refers to.
+
+A release is one published version of a library. A proof is the lock's record that a vendored library is such a release
+plus known changes.
+"""
 
 from __future__ import annotations
 

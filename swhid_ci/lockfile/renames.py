@@ -1,7 +1,10 @@
 """Detects renamed components by comparing the contents of their files.
 
-An old component counts as renamed to a new one that has at least half of its files. An entry can have thousands of
-components, so an index avoids comparing every pair.
+A component is one of several libraries in a lock entry. `copies.predecessors` calls this for the components that it
+cannot pair by name. An old component counts as renamed to a new one that has at least half of its files. An entry can
+have thousands of components, so an index avoids comparing every pair.
+
+A *node* is a file's git mode and content id, so files with equal nodes have the same content.
 """
 
 from __future__ import annotations

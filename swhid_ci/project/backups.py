@@ -1,7 +1,7 @@
-"""Back up whatever a command is about to overwrite or remove.
+"""Backs up whatever a command is about to overwrite or remove.
 
-Backups go to the user's state directory, because inside the project they would count as drift. Each run that needs
-one gets its own directory, in which files keep their paths:
+Backups go to the user's state directory, because inside the project they would count as differences from the lock. Each
+run that needs one gets its own directory, in which files keep their paths:
 
     ~/.local/state/swhid-ci/kept/
         2025-01-31-120000-k3x9/
@@ -43,7 +43,7 @@ def _backup_root() -> bytes:
 
 
 def read_backup(node: Node, limit: int) -> bytes | None:
-    """Return the backed-up bytes that have a node's id, or None if there are none within `limit` bytes."""
+    """Return the backed-up bytes for a node (a mode and a content id), or None if there are none within `limit`."""
     data = read_small(os.path.join(_backup_root(), id_of(node)), limit)
     if data is not None and matches_node(data, node):
         return data

@@ -4,7 +4,8 @@ git already knows the id of each stored file, so this view normally lists ids an
 is an entry with `source: disk`, whose files git is not expected to track. When the index is checked, such an entry is
 read from the work tree as well.
 
-`views` defines the terms: a `Scope` asks for the files of one entry, and a `Reading` is the answer.
+`views` defines the terms: a `Scope` asks for the files of one lock entry, and a `Reading` is the answer. It holds a
+*listing*, which maps each name to its git mode and content id.
 """
 
 from __future__ import annotations

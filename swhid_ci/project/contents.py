@@ -1,4 +1,4 @@
-"""Read the contents of a project's files from the work tree, the index or a commit.
+"""Reads the contents of a project's files from the work tree, the index or a commit.
 
 A view (see `views.py`) only lists files with their nodes, where a node is a mode and a content id. Code that needs the
 bytes too, for example to show a diff or parse a manifest, uses `Contents`. It can look a file up by node (`of`) or by

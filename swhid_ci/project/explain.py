@@ -1,4 +1,4 @@
-"""Explain why files differ from the lock.
+"""Explains why files differ from the lock.
 
 Comparing ids only shows that a file changed. This module reads both versions to find a cosmetic cause, such as
 converted line endings, and to produce a diff if the user asked for one.

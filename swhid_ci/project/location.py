@@ -1,4 +1,4 @@
-"""Find a lock and the git repository around it.
+"""Finds a lock and the git repository around it.
 
 A lock need not be at the top of its repository, so one file has three paths. With the lock at /repo/app/swhid.lock:
 

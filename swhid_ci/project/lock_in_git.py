@@ -1,4 +1,4 @@
-"""Read the lock from the index or from a commit.
+"""Reads the lock from the index or from a commit.
 
 `--staged` and `--rev` compare files with the lock that is stored alongside them, which may differ from the lock on
 disk. There are many reasons why git may not have that lock, so much of this module chooses the right error.

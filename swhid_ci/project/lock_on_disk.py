@@ -1,4 +1,4 @@
-"""Read and write the lock file in the work tree.
+"""Reads and writes the lock file in the work tree.
 
 Reading is limited in size, because a lock may be untrusted. Writing replaces the whole file atomically, and
 `exclusive_write_access` stops two processes from overwriting each other's changes.

@@ -1,4 +1,4 @@
-"""Hash the files that a lock lists, in the background, while the rest of the lock is parsed and validated.
+"""Hashes the files that a lock lists, in the background, while the rest of the lock is parsed and validated.
 
 `prefetch.py` queues the files here, and `WorkTree` collects the results. This only saves time: it reports no errors,
 and `WorkTree` reads whatever was skipped. The code works on whole lists because an entry can have 80,000 files.

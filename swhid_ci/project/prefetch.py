@@ -1,4 +1,4 @@
-"""Start the slow parts of a work tree check while the lock is still being parsed.
+"""Starts the slow parts of a work tree check while the lock is still being parsed.
 
 Parsing a large lock, listing files with git and hashing them all take time, but they can overlap. The parser reports
 each part of the lock to a listener as soon as it has read it, and the listener here passes that work on to git and to

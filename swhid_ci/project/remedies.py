@@ -1,4 +1,4 @@
-"""Build the commands that reports suggest, so that they work when pasted into a POSIX shell.
+"""Builds the commands that reports suggest, so that they work when pasted into a POSIX shell.
 
 Paths in a command must be relative to the user's own directory. Inside a hook that is not the current directory,
 because git and the hook frameworks change directory first. This module also detects what kind of `git commit` is

@@ -1,7 +1,7 @@
 """The results of a check: a `Report` with one `Result` for each entry or library.
 
-`verify`, `prove`, `audit` and `review` all return these types, and the `reports` package renders them. `Report` and
-`Result` are part of the public API.
+An entry is one locked path, repository or package. `verify`, `prove`, `audit` and `review` all return these types, and
+the `reports` package renders them. `Report` and `Result` are part of the public API.
 """
 
 import posixpath
@@ -44,7 +44,7 @@ class Details(TypedDict, total=False):
     part_of: str | None  # shared by all entries of a library that is locked as several
     summary: str  # the outcome in a few words
 
-    # Its version. docs/reference/tracing.md explains the basis.
+    # Its version. The basis is the evidence for it: proven, pinned or stated. The base is the closest upstream release.
     version: str | None
     version_basis: str | None
     stated_version: str | None

@@ -1,4 +1,4 @@
-"""Resolve the names on a command line to parts of the lock.
+"""Resolves the names on a command line to parts of the lock.
 
 In `swhid-ci verify NAME...` and similar commands, a name can be:
 
@@ -6,7 +6,8 @@ In `swhid-ci verify NAME...` and similar commands, a name can be:
 - a Python package (`requests`);
 - a library, by its path, its name, its name and version (`idna@3.10`), or the name of its directory.
 
-A library is either a whole entry or a component, which is one of several libraries in an entry such as `node_modules`.
+A library (a `Copy` in the code) is either a whole entry or a component, which is one of several libraries in an entry
+such as `node_modules`.
 """
 
 from __future__ import annotations

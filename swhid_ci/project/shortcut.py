@@ -1,8 +1,9 @@
-"""Speed up the commit hook for a large lock, so that its cost depends on the size of the commit and not of the lock.
+"""Speeds up the commit hook for a large lock, so that its cost depends on the size of the commit, not of the lock.
 
-A directory's SWHID is its git tree id. If HEAD has an entry's directory with exactly the locked id, then HEAD's tree
-is the entry's file list. The list in the lock need not be parsed, and only the directories that lead to a staged change
-need to be expanded. Every other directory stays collapsed, as a single node. For a change to `src/a.c`:
+A directory's SWHID is its git tree id. If HEAD has an entry's directory with exactly the locked id, then HEAD's tree is
+the entry's file list. The list in the lock need not be parsed, and only the directories that lead to a staged change
+need to be expanded. Every other directory stays collapsed, as a single node (a mode and an id). For a change to
+`src/a.c`:
 
     README      100644 <id>
     docs/       040000 <id>     collapsed
@@ -11,6 +12,9 @@ need to be expanded. Every other directory stays collapsed, as a single node. Fo
 
 An id covers everything below it, so this checks the files as strictly as the full check does. It applies only if the
 commit leaves the lock unchanged. In any unusual case it gives up, and the caller runs the full check.
+
+A *component* is one of several libraries in an entry, and a *shared manifest* is a file that lists them, such as Go's
+modules.txt.
 """
 
 import re

@@ -1,7 +1,8 @@
 """The interface shared by the three views of a project's files: the work tree, the index and a commit.
 
-A check gives a `View` one `Scope` for each entry, and gets back one `Reading` for each, so the same code can compare
-any of the three with the lock. `worktree.py` and `committed.py` implement the views.
+A check gives a `View` one `Scope` (a request for files) for each entry of the lock, and gets back one `Reading` (the
+files that it found) for each, so the same code can compare any of the three with the lock. `worktree.py` and
+`committed.py` implement the views.
 
 Files are described by a `Listing`, which maps each name within the entry to its mode and content id. An entry that is
 a single file has the one name b"".
@@ -33,7 +34,7 @@ class Scope(NamedTuple):
     exclude: tuple[str, ...] = ()  # patterns of the files to leave out
     locked: Listing | None = None  # None if there is no file list
     swhid: str | None = None  # the id that the files should have together
-    manifests: tuple[bytes, ...] = ()  # shared manifests, which are checked by what they declare and not in `locked`
+    manifests: tuple[bytes, ...] = ()  # files that list many libraries; checked by what they declare, not in `locked`
 
     def is_matched_by(self, files: Listing) -> bool:
         """Return whether these files are the locked ones, ignoring shared manifests."""

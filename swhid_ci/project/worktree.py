@@ -4,6 +4,9 @@ The lock must give the same answer on every machine, so this view follows git's 
 allows for converted line endings, sparse checkouts, and file systems without executable bits or symbolic links. Unlike
 git, it trusts no timestamps or sizes, and reads every byte.
 
+A `Scope` asks for the files of one lock entry, and a `Reading` is the answer. It holds a *listing*, which maps each
+name to its *node*: a git mode and a content id. `views.py` defines this interface.
+
 `WorkTree.read` has four steps:
 
 1. Choose the names that belong to each scope.

@@ -1,4 +1,4 @@
-"""Write and remove files in a project safely, for `restore` and `update`.
+"""Writes and removes files in a project safely, for `restore` and `update`.
 
 Paths come from a lock or a downloaded release, so they are untrusted. `Writer` makes two guarantees:
 
@@ -38,7 +38,7 @@ Modes = dict[bytes, bytes]  # maps each path to write to its git mode, such as b
 class Writer:
     """A writer of files in one project. Paths are relative to the project's root.
 
-    `just_read` has the current nodes of files that the caller has already hashed, which saves reading them again.
+    `just_read` has the mode and id of each file that the caller has already hashed, which saves reading it again.
     """
 
     def __init__(self, project: Project, backups: Backups, just_read: Listing | None = None) -> None:
