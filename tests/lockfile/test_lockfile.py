@@ -98,7 +98,7 @@ def test_size_limit(locked):
     with (locked / "swhid.lock").open("ab") as stream:
         stream.truncate(65 << 20)
     assert "limit of 64 MiB" in locked.swhid("verify", code=2).err
-    assert "size limit" in locked.commit().swhid("verify", "--staged", code=2).err
+    assert "too large for a lock" in locked.commit().swhid("verify", "--staged", code=2).err
 
 
 def test_a_cut_never_yields_a_changed_path_or_repository_entry():

@@ -18,7 +18,7 @@ def test_from_gits_objects_keeping_what_git_lacks(repo):
     shutil.rmtree(repo.commit() / "vendor")
     out = repo.write({"vendor/zlib/inflate.c": "my work", "vendor/zlib/new.c": "new"}).swhid("restore", code=1).out
     assert repo.git("status", "--porcelain") == "?? vendor/zlib/new.c"
-    assert Path(re.search(r"inflate.c as (.*)", out)[1]).read_text() == "my work"
+    assert Path(re.search(r"inflate.c to (.*)", out)[1]).read_text() == "my work"
     assert "not in the lock, so left in place: vendor/zlib/new.c" in out
 
 

@@ -193,7 +193,7 @@ def test_no_undo_is_printed_that_would_do_nothing(locked):
     locked.commit({"vendor/zlib/inflate.c": "bad"}).write(ZLIB).git("add", "-A")
     row = locked.entries("--rev", "HEAD")["vendor/zlib"]
     assert (row["undo"], row["accept"]) == ([], [])
-    assert "commit it" in row["notes"][-1]
+    assert "Commit the fix" in row["notes"][-1]
     export = locked.commit().export().write({"vendor/zlib/inflate.c": "nowhere else"})
     assert export.entries()["vendor/zlib"]["undo"] == []
 
@@ -255,7 +255,7 @@ def test_a_branch_that_a_snapshot_lacks_is_kept(folder, tmp_path):
     mirror.git("checkout", "-qb", "mine")
     mine = mirror.commit({"a": "mine"}).git("rev-parse", "HEAD")
     out = folder.swhid("restore", "--clean").out
-    assert mine in mirror.git("bundle", "list-heads", re.search(r"held as (.*)", out)[1])
+    assert mine in mirror.git("bundle", "list-heads", re.search(r"held to (.*)", out)[1])
 
 
 def test_a_clone_in_an_each_directory_is_kept_whole(repo, kept):
