@@ -67,7 +67,7 @@ def _conclusion(review: Review) -> str:
     if review.exit_code != 0:
         return "This branch needs manual review."
     if review.report.entries:
-        return "All third-party changes match upstream."
+        return "All third-party changes come from upstream or existing patches."
     return "No third-party code changed."
 
 

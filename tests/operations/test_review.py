@@ -63,7 +63,7 @@ class TestPackages:
         index.vendor(branch, "lib", "1.1").swhid(command)
         first, last = branch.commit().swhid("review", "main").out.splitlines()
         assert first.startswith("lib 1.0 → 1.1: 3 of 3 changed files match upstream 1.1")
-        assert last == "All third-party changes match upstream."
+        assert last == "All third-party changes come from upstream or existing patches."
         assert "nothing was proven" in branch.swhid("review", "main", "--offline", code=1).out
         shutil.rmtree(index.folder)
         review(branch, code=2)
