@@ -128,6 +128,7 @@ def _run(words: list[str]) -> int:
 
 
 def _parse(name: str, module: ModuleType, options: list[str]) -> object:
+    """Parse a command's arguments with the parser that its module configures."""
     from .parser import Parser
 
     summary, example = COMMANDS[name]

@@ -55,6 +55,7 @@ _REQUIRES = {
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `swhid-ci add`."""
     # Switches default to None, not False, so that `_check_options` can see which ones were given.
     parser.add_argument("paths", nargs="*", metavar="PATH", help="directories, files or submodules to lock")
     add_lock_option(parser)
@@ -73,6 +74,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_path_options(group: argparse._ArgumentGroup) -> None:
+    """Declare the options that apply to files and directories."""
     group.add_argument(
         "--exclude", action="append", metavar="GLOB", help="do not lock files that match, written as in .gitignore"
     )
@@ -112,6 +114,7 @@ def _add_repository_options(group: argparse._ArgumentGroup) -> None:
 
 
 def _add_package_options(group: argparse._ArgumentGroup) -> None:
+    """Declare the options that apply to Python packages."""
     group.add_argument("--package", nargs="+", action="extend", metavar="NAME", help="lock installed packages")
     group.add_argument(
         "--all-packages",
@@ -138,6 +141,7 @@ def _add_package_options(group: argparse._ArgumentGroup) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Run `swhid-ci add`, and return its exit code."""
     _check_options(arguments)
     try:
         with editing(_lock_path(arguments)) as edit:
@@ -195,6 +199,7 @@ def _lock_path(arguments: argparse.Namespace) -> bytes:
 
 
 def _add_paths(edit: Edit, arguments: argparse.Namespace) -> None:
+    """Lock the files and directories that the command line names."""
     paths = list(dict.fromkeys(map(edit.entry_path, arguments.paths)))
     exclude = None  # keeps an entry's patterns, whereas `--exclude ''` clears them
     if arguments.exclude is not None:
@@ -247,6 +252,7 @@ def _add_with_identity(
 
 
 def _add_packages(edit: Edit, arguments: argparse.Namespace) -> None:
+    """Lock the Python packages that the command line names, from a resolver's lock, wheels or the environment."""
     from ..entries.packages.builds import Options
     from ..entries.packages.locking_wheels import add_wheels
 

@@ -26,6 +26,7 @@ from .options import add_archive_options, add_format_option, add_lock_option, ad
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `swhid-ci audit`."""
     parser.add_argument("names", nargs="*", metavar="NAME", help="libraries or paths to audit (default: all)")
     add_lock_option(parser)
     parser.add_argument("--diff", action="store_true", help="show your local changes to each release")
@@ -42,6 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Run `swhid-ci audit`, and return its exit code."""
     project = Project.of_lock(require_lock(arguments.lock))
     lock = lock_on_disk.load(project)
     selection = select(lock, arguments.names, project)

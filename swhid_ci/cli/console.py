@@ -1,4 +1,4 @@
-"""Printing, for all commands. Everything goes through here or a report, so that untrusted text is always escaped."""
+"""Prints for all commands. Everything goes through here or a report, so that untrusted text is always escaped."""
 
 from __future__ import annotations
 
@@ -54,6 +54,7 @@ def print_warnings(warnings: Sequence[str], verbose: bool) -> None:
 
 
 def print_error(error: SwhidError | str) -> None:
+    """Print an error on standard error."""
     lines = [error] if isinstance(error, str) else error.lines
     print("swhid-ci: error: " + "\n".join(map(escape_controls, lines)), file=sys.stderr)
 

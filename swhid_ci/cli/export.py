@@ -46,6 +46,7 @@ _MAX_FIELD_LENGTH = 200
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `swhid-ci export`."""
     add_lock_option(parser)
     parser.add_argument("--format", choices=list(_FORMATS), required=True, help="the format to write")
     parser.add_argument("-o", "--output", metavar="FILE", help="the file to write (default: standard output)")
@@ -64,6 +65,7 @@ def _parse_field(text: str) -> str:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Run `swhid-ci export`, and return its exit code."""
     project = Project.of_lock(require_lock(arguments.lock), use_git=False)
     to_stdout = arguments.output in (None, "-")
     if arguments.check and to_stdout:

@@ -41,6 +41,7 @@ _ALL_REFS_CHECKED = (
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `swhid-ci hook`."""
     parser.add_argument("name", choices=HOOKS, help="the git hook that runs this command")
     parser.add_argument("rest", nargs="*", metavar="ARGUMENT", help="the arguments that git passes to it (ignored)")
     parser.add_argument(
@@ -52,6 +53,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Run `swhid-ci hook`, and return its exit code."""
     repository = hook_repository()
     locks = []
     for argument in arguments.lock or ():

@@ -19,6 +19,7 @@ _URL_SCHEME = "[A-Za-z][A-Za-z0-9+.-]+:"  # "https:", but not a Windows drive su
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `swhid-ci identify`."""
     switch = argparse.BooleanOptionalAction
     parser.add_argument("objects", nargs="+", metavar="OBJECT", help="a path, a project's URL, or - for standard input")
     parser.add_argument(
@@ -46,6 +47,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Run `swhid-ci identify`, and return its exit code."""
     _check_options(arguments)
     if arguments.verify is not None:
         return _compare(arguments)
@@ -62,6 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _check_options(arguments: argparse.Namespace) -> None:
+    """Raise SwhidError if the options conflict, or if collisions are to be detected and cannot be."""
     if arguments.verify is not None and (len(arguments.objects) > 1 or arguments.recursive):
         raise SwhidError("--verify compares one object; give one, without --recursive")
     if arguments.recursive and (arguments.type not in ("auto", "directory") or arguments.qualify):

@@ -30,6 +30,7 @@ _MAX_RENAMED = 5  # lines about libraries that were already locked, and have now
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `swhid-ci init`."""
     parser.add_argument("--lock", metavar="FILE", help="the lock to create (default: swhid.lock in this directory)")
     parser.add_argument(
         "--update",
@@ -41,6 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Run `swhid-ci init`, and return its exit code."""
     must_be_new = not (arguments.dry_run or arguments.update)
     with editing(_lock_path(arguments), fresh=must_be_new, dry_run=arguments.dry_run) as edit:
         before = snapshot(edit.lock)

@@ -16,10 +16,12 @@ from .hook import HOOKS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `swhid-ci install-hooks`."""
     parser.add_argument("--dir", metavar="DIR", help="where to write the hooks (default: where git looks for them)")
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Run `swhid-ci install-hooks`, and return its exit code."""
     directory = os.fsencode(arguments.dir) if arguments.dir else _git_hooks_directory()
     _register_lock()
     os.makedirs(directory, exist_ok=True)

@@ -18,6 +18,7 @@ from .options import add_lock_option, add_python_option, add_reason_option, add_
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `swhid-ci lock`."""
     parser.add_argument("names", nargs="*", metavar="NAME", help="libraries or paths to lock again (default: all)")
     add_lock_option(parser)
     add_reason_option(parser, "record why the changed files differ from upstream")
@@ -32,6 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Run `swhid-ci lock`, and return its exit code."""
     reads_everything = not (arguments.names or arguments.packages or arguments.staged)
     with editing(
         require_lock(arguments.lock),

@@ -8,6 +8,7 @@ _MAX_TIMEOUT = 3600  # seconds
 
 
 def add_lock_option(parser: argparse.ArgumentParser) -> None:
+    """Declare `--lock`."""
     parser.add_argument(
         "--lock", metavar="FILE", help="the lock to use (default: the nearest swhid.lock, here or above)"
     )
@@ -16,16 +17,19 @@ def add_lock_option(parser: argparse.ArgumentParser) -> None:
 def add_verbose_option(
     parser: argparse.ArgumentParser, purpose: str = "show each lock entry with its SWHID, and do not shorten lists"
 ) -> None:
+    """Declare `--verbose`, with `purpose` as its help."""
     parser.add_argument("--verbose", action="store_true", help=purpose)
 
 
 def add_format_option(parser: argparse.ArgumentParser, *other_formats: str) -> None:
+    """Declare `--format`, which accepts `text` and the given formats."""
     parser.add_argument(
         "--format", choices=["text", *other_formats], default="text", help="the output format (default: text)"
     )
 
 
 def add_python_option(parser: argparse._ActionsContainer) -> None:
+    """Declare `--python`."""
     parser.add_argument(
         "--python",
         metavar="PATH",
@@ -35,6 +39,7 @@ def add_python_option(parser: argparse._ActionsContainer) -> None:
 
 
 def add_reason_option(parser: argparse._ActionsContainer, purpose: str) -> None:
+    """Declare `--reason`, with `purpose` as its help."""
     # Stripped, so that a blank reason counts as no reason.
     parser.add_argument("--reason", type=str.strip, metavar="TEXT", help=purpose)
 

@@ -13,11 +13,13 @@ _MAX_INPUT_BYTES = 1 << 16
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `swhid-ci parse`."""
     add_swhid_argument(parser)
     parser.add_argument("--equals", metavar="SWHID", help="exit 1 unless this SWHID is equivalent to the first")
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Run `swhid-ci parse`, and return its exit code."""
     swhid = read_swhid(arguments.swhid)
     is_different = arguments.equals is not None and read_swhid(arguments.equals) != swhid
     print_lines(str(swhid))
@@ -25,6 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def add_swhid_argument(parser: argparse.ArgumentParser) -> None:
+    """Declare the positional SWHID argument."""
     parser.add_argument("swhid", metavar="SWHID", help="a SWHID, a URL that ends in one, or - for standard input")
 
 

@@ -21,4 +21,5 @@ class Parser(argparse.ArgumentParser):
         )
 
     def error(self, message: str) -> NoReturn:
+        """Print a usage error on one line, and exit with code 2."""
         self.exit(2, f"{self.prog}: error: {escape_controls(message)}; see `{self.prog} --help`\n")

@@ -24,6 +24,7 @@ from .options import add_format_option, add_lock_option, add_reason_option, add_
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `swhid-ci prove`."""
     parser.add_argument("names", nargs="*", metavar="NAME", help="libraries or paths to prove (default: all)")
     add_lock_option(parser)
     add_reason_option(parser, "accept the differences from upstream, and record this as the reason for them")
@@ -36,6 +37,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Run `swhid-ci prove`, and return its exit code."""
     with editing(require_lock(arguments.lock), staged=arguments.staged) as edit:
         selection = select(require_entries(edit.lock, edit.project.lock_label), arguments.names, edit.project)
         if selection.paths:

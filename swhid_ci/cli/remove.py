@@ -14,6 +14,7 @@ from .options import add_lock_option, add_verbose_option
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `swhid-ci remove`."""
     parser.add_argument("names", nargs="*", metavar="NAME", help="libraries or paths to remove from the lock")
     add_lock_option(parser)
     parser.add_argument(
@@ -23,6 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Run `swhid-ci remove`, and return its exit code."""
     if not (arguments.names or arguments.all_packages):
         raise SwhidError("nothing to remove; give a NAME or --all-packages")
     with editing(require_lock(arguments.lock)) as edit:

@@ -12,6 +12,7 @@ from .parse import add_swhid_argument, read_swhid
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `swhid-ci resolve`."""
     add_swhid_argument(parser)
     parser.add_argument(
         "--resolver",
@@ -24,6 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Run `swhid-ci resolve`, and return its exit code."""
     swhid = read_swhid(arguments.swhid)
     if arguments.resolver == "identifiers" and swhid != swhid.core:
         warn("Identifiers.org resolves core identifiers only, so the qualifiers are left out")

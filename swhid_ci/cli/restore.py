@@ -14,6 +14,7 @@ from .options import add_archive_options, add_lock_option
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `swhid-ci restore`."""
     parser.add_argument("names", nargs="*", metavar="NAME", help="libraries, paths or files to restore (default: all)")
     add_lock_option(parser)
     parser.add_argument("--clean", action="store_true", help="also remove added files, after backing them up")
@@ -31,6 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Run `swhid-ci restore`, and return its exit code."""
     if arguments.worktree and not arguments.staged:
         raise SwhidError("--worktree needs --staged; drop it to restore only the working tree")
     if arguments.strict and arguments.staged:

@@ -12,6 +12,7 @@ from .options import add_format_option, add_lock_option, add_verbose_option
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `swhid-ci review`."""
     parser.add_argument(
         "base", metavar="BASE", help="the branch that this one will be merged into, such as origin/main"
     )
@@ -24,6 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Run `swhid-ci review`, and return its exit code."""
     result = review(arguments.base, arguments.lock, arguments.offline)
     if arguments.format == "json":
         sys.stdout.write(as_json(result))

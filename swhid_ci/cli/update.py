@@ -20,6 +20,7 @@ from .options import add_lock_option, add_verbose_option
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `swhid-ci update`."""
     parser.add_argument("name", nargs="?", metavar="NAME", help="the library to update, by its name or path")
     add_lock_option(parser)
     parser.add_argument(
@@ -38,6 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Run `swhid-ci update`, and return its exit code."""
     if arguments.name is None:
         if arguments.to or not arguments.dry_run:
             raise SwhidError("give the NAME to update; `swhid-ci update --dry-run` lists what is out of date")

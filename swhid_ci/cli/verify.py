@@ -35,6 +35,7 @@ PARSED = {(): _DEFAULTS, ("--hook",): _DEFAULTS | {"hook": True}, ("--staged",):
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `swhid-ci verify`."""
     from .options import add_format_option, add_python_option, add_verbose_option
 
     parser.add_argument("names", nargs="*", metavar="NAME", help="libraries or paths to check (default: all)")
@@ -60,6 +61,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Run `swhid-ci verify`, and return its exit code."""
     locks = list(dict.fromkeys(arguments.lock or [None]))
     if len(locks) > 1 and arguments.format in ("json", "sarif"):
         raise SwhidError(f"a {arguments.format} report covers one lock; run this once for each --lock")

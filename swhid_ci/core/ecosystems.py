@@ -170,7 +170,7 @@ ECOSYSTEMS = (
 )
 NO_ECOSYSTEM = EcosystemInfo("", found_by=(), pins_releases=False)  # the defaults, for a copy or URL that has none
 REGISTRIES = tuple(sorted(info.registry for info in ECOSYSTEMS if info.registry))
-METADATA_FOLDERS = tuple(info.metadata_suffix for info in ECOSYSTEMS if info.metadata_suffix)
+METADATA_SUFFIXES = tuple(info.metadata_suffix for info in ECOSYSTEMS if info.metadata_suffix)
 OWN_MANIFESTS = tuple(info.own_manifest for info in ECOSYSTEMS if info.own_manifest)
 
 

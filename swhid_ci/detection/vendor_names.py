@@ -9,7 +9,7 @@ from __future__ import annotations
 import posixpath
 from collections.abc import Iterator
 
-from ..core.ecosystems import METADATA_FOLDERS
+from ..core.ecosystems import METADATA_SUFFIXES
 from ..core.file_names import is_licence_file, is_source
 from ..core.names import to_text
 from . import file_types
@@ -42,7 +42,7 @@ def find_vendor_directories(context: DetectionContext, directories: list[bytes])
 def _is_library_content(context: DetectionContext, name: bytes) -> bool:
     """Return whether a file could be part of a library, as opposed to metadata, a build file or documentation."""
     directory = posixpath.dirname(name)
-    if to_text(directory).endswith(METADATA_FOLDERS):
+    if to_text(directory).endswith(METADATA_SUFFIXES):
         return False
     if file_types.is_build_script(name):
         return context.has_third_party_copyright(name)

@@ -77,9 +77,9 @@ class Copy(NamedTuple):
 
         A path with code is preferred to a metadata directory or a licence file.
         """
-        from ..core.ecosystems import METADATA_FOLDERS
+        from ..core.ecosystems import METADATA_SUFFIXES
 
-        metadata_suffixes = (*METADATA_FOLDERS, ".license", ".license.txt")
+        metadata_suffixes = (*METADATA_SUFFIXES, ".license", ".license.txt")
         for path in self.paths:
             if not to_text(path).lower().endswith(metadata_suffixes):
                 return join(self.entry, path)

@@ -1,1 +1,1 @@
-"""What the CLI, the hooks and the pytest plugin call: a module a task."""
+"""Implements the tasks that the command line, the hooks and the pytest plugin run, each in its own module."""

@@ -88,6 +88,8 @@ class _Selection:
 
 
 class _FetchedWheel(NamedTuple):
+    """A wheel file on disk, with its SHA-256 hash."""
+
     path: str
     sha256: str
 

@@ -48,6 +48,7 @@ class Declaration(NamedTuple):
 
     @classmethod
     def parse(cls, purl: str | None, licence: str | None, cpe: str | None) -> Declaration:
+        """Parse the values of `--purl`, `--license` and `--cpe`, each of which may be None."""
         return cls(
             None if purl is None else Purl.parse(purl),
             None if licence is None else _parse_licence(licence),

@@ -12,7 +12,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from ..core.ecosystems import METADATA_FOLDERS, info_for_found_by
+from ..core.ecosystems import METADATA_SUFFIXES, info_for_found_by
 from ..core.identifiers import Swhid
 from ..core.listing import Listing
 from ..core.names import join, to_text
@@ -85,7 +85,7 @@ def gained_paths(old: PathEntry, new: PathEntry) -> PathsByComponent:
             continue
         paths = set()
         for path in component.paths:
-            if not old_owner_of(path) and not to_text(path).endswith(METADATA_FOLDERS):
+            if not old_owner_of(path) and not to_text(path).endswith(METADATA_SUFFIXES):
                 paths.add(path)
         if paths:
             gained[key] = paths

@@ -133,7 +133,7 @@ def walk_objects(top: bytes, listing: Listing) -> Iterator[tuple[str, bytes]]:
 
     The walk is depth first: a directory comes before its entries, which are in the order that the disk returns them.
     """
-    # `fold` fills in the id of each subdirectory. As in the listing, their names end in a slash.
+    # `hash_tree` fills in the id of each subdirectory. As in the listing, their names end in a slash.
     directory_ids: dict[bytes, bytes] = {}
     directory_ids[b""] = hash_tree(listing, directory_ids)
     top = top.rstrip(b"/") or top

@@ -206,6 +206,7 @@ def _merge_items(items: list[Item]) -> Item:
 
 
 def _repository_item(path: bytes, repository: RepositoryEntry) -> Item:
+    """Return the inventory item for a pinned repository."""
     name = display(repository_name(path, repository.origin))
     commit = repository.commit.decode() if repository.commit else None
     swhids = [repository.swhid]
@@ -227,6 +228,7 @@ def _repository_item(path: bytes, repository: RepositoryEntry) -> Item:
 
 
 def _package_item(name: str, version: str, url: str | None, swhids: list[str]) -> Item:
+    """Return the inventory item for one version of a Python package."""
     claim = version_basis(VersionSources(pinned=version))
     return Item(
         key=f"package:{name}@{version}",

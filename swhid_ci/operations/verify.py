@@ -118,22 +118,22 @@ def _verify_work_tree(
         return check(Subject(project, view, strict=strict, diff=diff), selection, lock, packages)
 
 
-def check(subject: Subject, chosen: Selection, whole: Lock, packages: PackageOptions) -> Report:
-    """Check the `chosen` part of the lock `whole`, which is already open.
+def check(subject: Subject, selection: Selection, whole_lock: Lock, packages: PackageOptions) -> Report:
+    """Check the selected part of `whole_lock`, which is already open.
 
     A command that promises to leave a lock that verifies, such as `restore`, finishes by calling this.
     """
     project = subject.project
     results = []
-    if chosen.paths or chosen.each:
-        results = check_paths(subject, chosen, whole)
-    if chosen.repositories:
+    if selection.paths or selection.each:
+        results = check_paths(subject, selection, whole_lock)
+    if selection.repositories:
         from ..entries.repositories.check import check_repository
 
-        results += [check_repository(subject, whole, path) for path in sorted(chosen.repositories)]
+        results += [check_repository(subject, whole_lock, path) for path in sorted(selection.repositories)]
     report = Report(results, to_text(project.in_git(project.lock_name)))
-    if chosen.packages or chosen.all_packages:
-        report = _add_package_results(report, subject, chosen, whole, packages)
+    if selection.packages or selection.all_packages:
+        report = _add_package_results(report, subject, selection, whole_lock, packages)
     if not report.ok and _is_git_unusable(subject):
         note = "git could not be used here, so its ignore rules and checkout conversions were not applied."
         report = report._replace(notes=[*report.notes, note])
@@ -148,14 +148,14 @@ def _is_git_unusable(subject: Subject) -> bool:
 
 
 def _add_package_results(
-    report: Report, subject: Subject, chosen: Lock, whole: Lock, options: PackageOptions
+    report: Report, subject: Subject, chosen: Lock, whole_lock: Lock, options: PackageOptions
 ) -> Report:
     """Return the report with results for the Python packages, and for the resolver's lock that they follow."""
     results = list(report.entries)
     if chosen.resolver:
         from ..entries.packages.check import check_resolver
 
-        results += check_resolver(subject, whole)
+        results += check_resolver(subject, whole_lock)
 
     skip_reason = _reason_to_skip_packages(subject, options)
     if skip_reason:
@@ -167,7 +167,7 @@ def _add_package_results(
     from ..entries.packages.environment.choice import describe_environment
 
     is_required = options.require_environment and not subject.staged
-    package_results, environment = check_packages(subject, chosen, whole, options.python, is_required)
+    package_results, environment = check_packages(subject, chosen, whole_lock, options.python, is_required)
     report = report._replace(entries=results + package_results)
     if environment is None:
         return report

@@ -14,6 +14,7 @@ from .findings import findings
 
 
 def render(report: Report) -> str:
+    """Return the report as GitHub Actions annotations, followed by its text form."""
     annotations = []
     for finding in findings(report, text.MAX_LISTED):
         level = "error" if finding.is_failure else "warning"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import posixpath
 from collections.abc import Sequence
 
-from ..core.ecosystems import METADATA_FOLDERS
+from ..core.ecosystems import METADATA_SUFFIXES
 from ..core.file_names import is_licence_file
 from ..core.listing import type_of
 from ..core.names import display, to_bytes, to_text
@@ -112,7 +112,7 @@ def location_cell(item: Item) -> str:
     paths = _all_paths(item)
     if not paths:
         return "(installed)"
-    code = [path for path in paths if not path.endswith(METADATA_FOLDERS) and not is_licence_file(to_bytes(path))]
+    code = [path for path in paths if not path.endswith(METADATA_SUFFIXES) and not is_licence_file(to_bytes(path))]
     is_all_files = all(type_of(swhid) == "cnt" for swhid in item.swhids)
     return location_of(code or paths, "files" if is_all_files else "paths")
 

@@ -28,6 +28,7 @@ def document(report: Report) -> dict[str, Any]:
 
 
 def render(report: Report) -> str:
+    """Return the report as JSON text."""
     return dump(document(report))
 
 
@@ -45,6 +46,7 @@ def _result_fields(result: Result) -> dict[str, Any]:
 
 
 def _change_fields(change: Change) -> dict[str, str | None]:
+    """Return the JSON object for one changed file."""
     fields: dict[str, str | None] = {"path": change.path, "change": change.change}
     if change.cause:
         fields["cause"] = change.cause

@@ -44,6 +44,7 @@ class Options(NamedTuple):
 
     @property
     def max_listed(self) -> int | None:
+        """The number of items after which a list is cut short, or None to show them all."""
         return None if self.verbose or self.with_diff else MAX_LISTED
 
 
@@ -134,6 +135,7 @@ def _more_line(total: int, options: Options, what: str) -> Iterator[str]:
 
 
 def _passed_section(results: list[Result], options: Options) -> Iterator[str]:
+    """Yield the lines about the libraries that passed, with their local patches if a diff was requested."""
     for result in results[: options.max_listed]:
         heading = display(_label(result))
         if after := result.details.get("after"):

@@ -54,6 +54,7 @@ _RULES = {
 
 
 def render(report: Report) -> str:
+    """Return the report as a SARIF 2.1.0 document."""
     rules = [
         {
             "id": rule_id,
@@ -73,6 +74,7 @@ def render(report: Report) -> str:
 
 
 def _result(finding: Finding) -> dict[str, Any]:
+    """Return the SARIF result object for a finding."""
     fingerprint = sha256(to_bytes("\0".join((finding.status, finding.file, finding.subject)))).hexdigest()[:32]
     location = {"artifactLocation": {"uri": quote(to_bytes(finding.file))}, "region": {"startLine": 1}}
     return {

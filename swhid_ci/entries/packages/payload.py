@@ -105,6 +105,7 @@ class PayloadLayout:
         return payload_path.startswith(self._data_directory)
 
     def is_script(self, payload_path: bytes) -> bool:
+        """Return whether a file is in the wheel's scripts directory."""
         return payload_path.startswith(self._scripts_directory)
 
 

@@ -60,6 +60,7 @@ class Download(NamedTuple):
 
     @property
     def file_name(self) -> str:
+        """The file's declared name, or else the last part of its location."""
         return self.name or self.basename
 
     @property
@@ -70,6 +71,7 @@ class Download(NamedTuple):
 
     @property
     def sha256(self) -> str | None:
+        """The file's SHA-256 hash, or None if the resolver's lock gives none."""
         for algorithm, digest in self.hashes:
             if algorithm == "sha256":
                 return digest
@@ -95,6 +97,7 @@ class Pin(NamedTuple):
 
     @property
     def key(self) -> str:
+        """The key by which this pin is compared with others."""
         return pin_key(str(self))
 
 
@@ -136,6 +139,7 @@ def parse_resolver_lock(data: bytes) -> dict[str, Any]:
 
 
 def is_pylock(document: dict[str, Any]) -> bool:
+    """Return whether a TOML document declares version 1 of the `pylock.toml` format."""
     return field(document, str, "lock-version").startswith("1.")
 
 

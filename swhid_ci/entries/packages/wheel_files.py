@@ -55,6 +55,7 @@ def local_path(url: str, root: bytes) -> str | None:
 
 
 def sha256_of(path: str) -> str:
+    """Return a file's SHA-256 hash in hex."""
     with open_regular(path) as stream:
         return digest_of(stream, "sha256").hex()
 

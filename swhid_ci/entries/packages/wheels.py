@@ -30,15 +30,15 @@ class Wheel(NamedTuple):
 class _MemberCollector:
     """Watches a wheel's members while they are hashed, and keeps what is needed to work out the payload."""
 
-    def __init__(self, callers_tap: ContentObserver) -> None:
-        self._callers_tap = callers_tap
+    def __init__(self, callers_observer: ContentObserver) -> None:
+        self._callers_observer = callers_observer
         self._budget = limits.Budget(limits.WHEEL_DOCUMENTS)
         self.metadata_files: dict[bytes, bytes] = {}  # member → contents
         self.rewritten_scripts: set[bytes] = set()  # the members whose shebang an installer would rewrite
 
     def tap(self, member: bytes, chunks: Iterable[bytes]) -> Iterable[bytes]:
         """Pass a member's bytes through unchanged, and inspect them if they matter."""
-        chunks = self._callers_tap(member, chunks)
+        chunks = self._callers_observer(member, chunks)
         if _METADATA_FILE.fullmatch(member):
             return self._keep_contents(member, chunks)
         if b".data/" in member:
@@ -54,6 +54,7 @@ class _MemberCollector:
         self.metadata_files[member] = b"".join(kept)
 
     def _check_shebang(self, member: bytes, chunks: Iterable[bytes]) -> Iterator[bytes]:
+        """Yield a member's chunks unchanged, and record whether an installer would rewrite its first line."""
         first_bytes = b""
         for chunk in chunks:
             first_bytes += chunk[: SHEBANG_BYTES - len(first_bytes)]
@@ -65,9 +66,9 @@ class _MemberCollector:
             self.rewritten_scripts.discard(member)
 
 
-def read_wheel(path: str, tap: ContentObserver = lambda _, chunks: chunks) -> Wheel:
-    """Read and hash the wheel at `path`. Every member's bytes pass through `tap` on the way."""
-    collector = _MemberCollector(tap)
+def read_wheel(path: str, observer: ContentObserver = lambda _, chunks: chunks) -> Wheel:
+    """Read and hash the wheel at `path`. Every member's bytes pass through `observer` on the way."""
+    collector = _MemberCollector(observer)
     with open_regular(path) as stream:
         members = archive_listing(stream, path, collector.tap)
     with limits.report_limits_for(path, "download or build the wheel again"):

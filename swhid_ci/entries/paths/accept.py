@@ -1,4 +1,4 @@
-"""This module works out the commands that accept drift, by making the lock agree with the files.
+"""Works out the commands that accept drift, by making the lock agree with the files.
 
 The commands depend on what was checked. After a check of the work tree, `swhid-ci lock` is enough. After a check of the
 index, the lock must be made from the index and then staged. A library with a proof needs a reason for the change, or

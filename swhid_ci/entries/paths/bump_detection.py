@@ -1,4 +1,4 @@
-"""This module estimates, offline, whether edits to a library could be another release rather than a local patch.
+"""Estimates, offline, whether edits to a library could be another release rather than a local patch.
 
 It errs towards "another release", which only means that the version counts as unconfirmed until `prove` is run.
 """
@@ -32,6 +32,7 @@ class _SizeLimit(NamedTuple):
     lines: int
 
     def allows(self, files: int, lines: int) -> bool:
+        """Return whether a change of this many files and lines is within the limit."""
         return files <= self.files and lines <= self.lines
 
 

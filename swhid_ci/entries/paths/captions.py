@@ -1,10 +1,10 @@
-"""This module labels each changed file with the library that it belongs to, as in "idna 3.10: core.py"."""
+"""Labels each changed file with the library that it belongs to, as in "idna 3.10: core.py"."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
-from ...core.ecosystems import METADATA_FOLDERS
+from ...core.ecosystems import METADATA_SUFFIXES
 from ...core.listing import Change, listing_key
 from ...core.names import display, is_within, to_text
 from ...ecosystem_base.model import Library
@@ -39,6 +39,6 @@ def captioned(
 def _name_in_library(library: Component | Library, name: bytes) -> bytes:
     """Remove the library's directory from a file's name. A metadata directory, such as x.dist-info, is kept."""
     for path in library.paths:
-        if is_within(name, path) and not to_text(path).endswith(METADATA_FOLDERS):
+        if is_within(name, path) and not to_text(path).endswith(METADATA_SUFFIXES):
             return name.removeprefix(path + b"/")
     return name

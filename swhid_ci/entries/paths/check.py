@@ -1,4 +1,4 @@
-"""This module checks path entries against the files, and `each` directories for children that have no entry.
+"""Checks path entries against the files, and `each` directories for children that have no entry.
 
 It runs in every commit hook. Whatever is needed only for drift, manifests or submodules is imported when it is needed.
 """
@@ -22,41 +22,41 @@ if TYPE_CHECKING:
     from ..repositories.checkouts import Inspection
 
 
-def check_paths(subject: Subject, chosen: Selection, whole: Lock) -> list[Result]:
-    """Check the chosen part of the lock `whole`, and return the results sorted by name."""
+def check_paths(subject: Subject, selection: Selection, whole_lock: Lock) -> list[Result]:
+    """Check the selected part of `whole_lock`, and return the results sorted by name."""
     results = []
-    scopes = [scope_of(path, entry) for path, entry in chosen.paths.items()]
-    for directory, each in chosen.each.items():
+    scopes = [scope_of(path, entry) for path, entry in selection.paths.items()]
+    for directory, each in selection.each.items():
         try:
-            scopes += unlisted_children(subject.view, directory, each, whole)
+            scopes += unlisted_children(subject.view, directory, each, whole_lock)
         except SwhidError as error:
             results.append(Result(to_text(directory), PATH, ERROR, notes=error.lines))
-    results += _check_scopes(subject, scopes, chosen, whole)
-    if not results and not chosen.repositories:
+    results += _check_scopes(subject, scopes, selection, whole_lock)
+    if not results and not selection.repositories:
         # Only `each` directories without children were chosen. Report those, so that the report is not empty.
-        results = [Result(to_text(directory), PATH, OK) for directory in chosen.each]
+        results = [Result(to_text(directory), PATH, OK) for directory in selection.each]
     return sorted(results, key=lambda result: result.name)
 
 
-def _check_scopes(subject: Subject, scopes: list[Scope], chosen: Selection, whole: Lock) -> list[Result]:
+def _check_scopes(subject: Subject, scopes: list[Scope], selection: Selection, whole_lock: Lock) -> list[Result]:
     """Read and check all the scopes. Those that have drifted are described together, at the end."""
     if subject.is_work_tree:
-        scopes = [_with_derived_swhid(scope, chosen) for scope in scopes]
+        scopes = [_with_derived_swhid(scope, selection) for scope in scopes]
     results = []
     drifted = []
     unchanged = []
     for scope, reading in zip(scopes, subject.view.read(scopes), strict=True):
-        outcome = _check_chosen_part(subject, scope, reading, chosen)
+        outcome = _check_chosen_part(subject, scope, reading, selection)
         if isinstance(outcome, Drifted):
             drifted.append(outcome)
         elif outcome:
             results.append(outcome)
-            if outcome.status == OK and scope.path not in chosen.selected_components:
+            if outcome.status == OK and scope.path not in selection.selected_components:
                 unchanged.append(scope.path)
     if drifted:
         from .drift import describe_drift
 
-        results += describe_drift(subject, chosen, whole, drifted, unchanged)
+        results += describe_drift(subject, selection, whole_lock, drifted, unchanged)
     return results
 
 
@@ -70,16 +70,18 @@ def _with_derived_swhid(scope: Scope, chosen: Lock) -> Scope:
     return scope._replace(swhid=derived_swhid(chosen.paths[scope.path], {}))
 
 
-def _check_chosen_part(subject: Subject, scope: Scope, reading: Reading, chosen: Selection) -> Result | Drifted | None:
+def _check_chosen_part(
+    subject: Subject, scope: Scope, reading: Reading, selection: Selection
+) -> Result | Drifted | None:
     """Check an entry, ignoring drift in components that were not chosen. An error becomes a result."""
     try:
-        outcome = _check_entry(subject, scope, reading, chosen)
+        outcome = _check_entry(subject, scope, reading, selection)
     except SwhidError as error:
         return Result(to_text(scope.path), PATH, ERROR, scope.swhid or None, notes=error.lines)
-    if isinstance(outcome, Drifted) and scope.path in chosen.selected_components:
+    if isinstance(outcome, Drifted) and scope.path in selection.selected_components:
         from .manifest_changes import limit_to_components
 
-        return limit_to_components(outcome, chosen.paths[scope.path], chosen.selected_components[scope.path])
+        return limit_to_components(outcome, selection.paths[scope.path], selection.selected_components[scope.path])
     return outcome
 
 

@@ -1,4 +1,4 @@
-"""This module divides a directory entry into components, one for each library, and compares two such entries.
+"""Divides a directory entry into components, one for each library, and compares two such entries.
 
 `ownership` decides which files belong to which library, and `identities` decides what each library is. Whatever the
 old entry recorded that neither of them computes is kept.
@@ -142,6 +142,7 @@ def describe_library_changes(old: PathEntry, new: PathEntry) -> Iterator[str]:
 
 
 def _describe_component_change(old: Component, new: Component) -> Iterator[str]:
+    """Yield the lines that say whether a library was added, removed or updated, or has lost its proof."""
     if not new.paths:
         if old.paths:
             yield _removed_line(old)

@@ -1,4 +1,4 @@
-"""This module describes path entries that differ from the lock: which files changed, and how to undo or accept that.
+"""Describes path entries that differ from the lock: which files changed, and how to undo or accept that.
 
 It is imported only once drift has been found, so its imports do not slow down a hook that passes.
 """
@@ -31,28 +31,28 @@ if TYPE_CHECKING:
 
 
 def describe_drift(
-    subject: Subject, chosen: Selection, whole: Lock, drifted: list[Drifted], unchanged: Collection[bytes]
+    subject: Subject, selection: Selection, whole_lock: Lock, drifted: list[Drifted], unchanged: Collection[bytes]
 ) -> list[Result]:
     """Return a result for each drifted entry.
 
-    `chosen` is the part of the lock `whole` that was checked, and `unchanged` has the entries that passed in full.
+    `selection` is the part of `whole_lock` that was checked, and `unchanged` has the entries that passed in full.
     """
     if subject.strict:  # that check does not use git, but the remedies do
         subject = subject._replace(project=Project.of_lock(subject.project.lock_path))
     with contents_of(subject.project, subject.revision) as contents:
-        report = _DriftReport(subject, chosen, drifted, contents)
+        report = _DriftReport(subject, selection, drifted, contents)
         for item in drifted:
             report.add(item)
-    report.detect_moves(whole)
-    return report.results(whole, unchanged)
+    report.detect_moves(whole_lock)
+    return report.results(whole_lock, unchanged)
 
 
 class _DriftReport:
     """A drift report collects each entry's result and remedies. The remedies become text last, to be combined."""
 
-    def __init__(self, subject: Subject, chosen: Selection, drifted: list[Drifted], contents: Contents) -> None:
+    def __init__(self, subject: Subject, selection: Selection, drifted: list[Drifted], contents: Contents) -> None:
         self._subject = subject
-        self._chosen = chosen
+        self._chosen = selection
         self._contents = contents
         changed_paths = [path for item in drifted for path in _possibly_changed_paths(item)]
         self._history = History(subject.project, changed_paths, subject.commit)
@@ -98,6 +98,7 @@ class _DriftReport:
         return [result._replace(undo=undo[path], accept=accept[path]) for path, result in self._results.items()]
 
     def _record_move(self, path: bytes, entry: PathEntry, move: Move) -> None:
+        """Record that a missing entry was moved, and adjust the notes and commands for both paths."""
         self._moves[path] = move
         acceptance = self._acceptor.for_move(path, entry, move)
         self._results[path] = self._results[path]._replace(notes=acceptance.notes)

@@ -1,4 +1,4 @@
-"""This module works out a library's identity (name, version, licence and so on) when it is locked, offline.
+"""Works out a library's identity (name, version, licence and so on) when it is locked, offline.
 
 The sources are the user, a manifest, the upstream release, the old lock and the library's own files. This module
 decides what each source can still be trusted for, and `lockfile.precedence.combine` then picks among them.

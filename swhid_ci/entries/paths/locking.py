@@ -1,4 +1,4 @@
-"""This module creates and updates path entries from the files in the work tree or the index.
+"""Creates and updates path entries from the files in the work tree or the index.
 
 `PathLocker` reads the files, drafts an entry for each path, carries the old entry's proofs over, and stores the result
 in the lock that is being edited.
@@ -96,6 +96,7 @@ class PathLocker:
         self.readings |= self._read([self._scopes[path] for path in ignored])
 
     def is_submodule(self, path: bytes) -> bool:
+        """Return whether the path itself is a submodule."""
         return b"" in submodules_in(self.readings[path].files)
 
     def commit(self, paths: list[bytes], reason: str | None, only: Mapping[bytes, set[str]] | None = None) -> None:
@@ -109,15 +110,15 @@ class PathLocker:
         drafts = self.drafts(paths)
         with contents_of(self._edit.project) as contents:
             for path, draft in drafts.items():
-                olds = self._old_entries(path)
+                old_entries = self._old_entries(path)
                 new = draft.entry
                 if only and path in only:
                     require_file_list(self._edit.project, path, new)
-                    new = with_components_updated(olds[0], new, only[path])
-                new = with_proofs(path, new, olds, reason, contents)
-                if olds:
-                    notes += forgotten_patches(path, olds[0], new)
-                unconfirmed += no_longer_proven(path, olds, new)
+                    new = with_components_updated(old_entries[0], new, only[path])
+                new = with_proofs(path, new, old_entries, reason, contents)
+                if old_entries:
+                    notes += forgotten_patches(path, old_entries[0], new)
+                unconfirmed += no_longer_proven(path, old_entries, new)
                 entries[path] = new
         self.store(entries)
         self._edit.add_details(notes)
@@ -195,6 +196,7 @@ class PathLocker:
     # Checking
 
     def _check_lockable(self, path: bytes) -> None:
+        """Raise SwhidError if the path has no files, is a repository, or contains something that cannot be locked."""
         reading = self.readings[path]
         if not reading.files:
             problem = f"{display(path)} has no files to lock: it is missing, empty, ignored or excluded"
@@ -248,6 +250,7 @@ class PathLocker:
     # Drafting
 
     def _draft(self, path: bytes, contents: Contents) -> Draft:
+        """Return the new entry for a path, divided into libraries if requested, and without proofs."""
         request = self._requests[path]
         scope = self._scopes[path]
         files = self.readings[path].files

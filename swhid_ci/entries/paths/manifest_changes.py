@@ -1,4 +1,4 @@
-"""This module interprets the drift of an entry with components, library by library.
+"""Interprets the drift of an entry with components, library by library.
 
 Its manifests show which libraries are new or upgraded, which decides the notes and the accept command. A shared
 manifest lists many libraries, as vendor.txt does. A library's own manifest is a file such as its package.json.
@@ -100,16 +100,16 @@ class ManifestChanges:
         library = self._entry.components.get(key) or self.new_libraries.get(key)
         return library.identity.name if library else key
 
-    def _note_statement(self, manifest: str, key: str, statement: ManifestSection | None) -> None:
+    def _note_statement(self, manifest: str, key: str, section: ManifestSection | None) -> None:
         """Note a change in what a shared manifest states about one library."""
         component = self._entry.components.get(key)
         label = display(component.identity.label if component else key)
         if key == REST:
             self.notes.append(f"{manifest} has changed outside its list of libraries, or cannot be read.")
-        elif component and statement is None:
+        elif component and section is None:
             self.notes.append(f"{label}: {manifest} no longer lists it.")
-        elif statement and statement.version:
-            self._note_version(manifest, key, key, statement.version)
+        elif section and section.version:
+            self._note_version(manifest, key, key, section.version)
         elif key not in self._upgraded:
             self.notes.append(f"{label}: what {manifest} states about it has changed.")
 

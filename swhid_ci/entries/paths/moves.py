@@ -1,4 +1,4 @@
-"""This module finds where a missing entry was moved to, so that the entry and its proofs can follow the files."""
+"""Finds where a missing entry was moved to, so that the entry and its proofs can follow the files."""
 
 from __future__ import annotations
 

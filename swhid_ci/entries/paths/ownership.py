@@ -1,4 +1,4 @@
-"""This module finds the libraries in a directory, and assigns its files and manifest sections to them."""
+"""Finds the libraries in a directory, and assigns its files and manifest sections to them."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""This module warns about newly locked entries that verify here, but would fail in another clone or an export."""
+"""Warns about newly locked entries that verify here, but would fail in another clone or an export."""
 
 from __future__ import annotations
 
@@ -59,6 +59,7 @@ def portability_warnings(project: Project, new_entries: dict[bytes, NewEntry]) -
 
 
 def _file_warnings(path: bytes, entry: PathEntry, files: Listing) -> Iterator[str]:
+    """Yield warnings about colliding names, a locked symlink, and submodules without a file list."""
     collisions = _colliding_names(files)
     if collisions:
         yield (

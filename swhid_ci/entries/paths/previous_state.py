@@ -1,4 +1,4 @@
-"""This module searches git for what was locked, where the lock itself does not hold it.
+"""Searches git for what was locked, where the lock itself does not hold it.
 
 That is the file list of an entry locked with --no-files, the bytes of a shared manifest, and the contents of files.
 """

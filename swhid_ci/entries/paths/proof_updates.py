@@ -1,6 +1,8 @@
-"""This module updates an entry's proofs when its files change, without going online.
+"""Updates an entry's proofs when its files change, without going online.
 
-That is possible because a proof determines upstream's version of every locked file: it is the locked file itself,
+A proof is the lock's record that a library is an upstream release plus known changes.
+
+No network is needed because a proof determines upstream's version of every locked file: it is the locked file itself,
 unless the proof lists it as patched. A new difference from upstream needs a reason from the user. If the changes look
 like another release, the proof is kept but marked as unconfirmed.
 """
@@ -20,14 +22,14 @@ from .components import with_copy_fields
 
 
 def with_proofs(
-    path: bytes, new: PathEntry, olds: Sequence[PathEntry], reason: str | None, contents: Contents | None = None
+    path: bytes, new: PathEntry, old_entries: Sequence[PathEntry], reason: str | None, contents: Contents | None = None
 ) -> PathEntry:
     """Return the new entry with the proofs carried over from the old one, or from both sides of a merge.
 
     `reason` explains any new difference from upstream, and without one such a difference is an error. With `contents`,
     a library whose changes may be an upgrade is marked as unconfirmed.
     """
-    for key, old_copies in _proven_predecessors(path, new, olds).items():
+    for key, old_copies in _proven_predecessors(path, new, old_entries).items():
         if key is None or new.components[key].paths:
             copy = _with_carried_proof(copy_of(path, new, key), old_copies, reason, contents)
             new = with_copy_stored(new, copy)
@@ -65,14 +67,15 @@ def local_patches(proof: Proof | None) -> dict[bytes, PatchedFile]:
 
 
 def has_local_patches(proof: Proof) -> bool:
+    """Return whether the proof lists any file that was changed by hand or by a patch file."""
     return bool(local_patches(proof))
 
 
-def no_longer_proven(path: bytes, olds: Sequence[PathEntry], new: PathEntry) -> Iterator[Copy]:
+def no_longer_proven(path: bytes, old_entries: Sequence[PathEntry], new: PathEntry) -> Iterator[Copy]:
     """Yield the copies whose release `with_proofs` has just marked as unconfirmed."""
     if all(proof.is_confirmed for proof in new.proofs):
         return
-    old_copies = _proven_predecessors(path, new, olds)
+    old_copies = _proven_predecessors(path, new, old_entries)
     for copy in copies_in(path, new):
         if copy.proof is None:
             continue
@@ -101,15 +104,15 @@ def forgotten_patches(path: bytes, old: PathEntry, new: PathEntry) -> Iterator[s
                 yield f"  the local patch to {display(join(copy.root, name))} is no longer recorded{reason}"
 
 
-def _proven_predecessors(path: bytes, new: PathEntry, olds: Sequence[PathEntry]) -> dict[str | None, list[Copy]]:
+def _proven_predecessors(path: bytes, new: PathEntry, old_entries: Sequence[PathEntry]) -> dict[str | None, list[Copy]]:
     """Return the earlier versions of each copy that had a proof, by its new key. The key None is the whole entry."""
     old_copies: dict[str | None, list[Copy]] = defaultdict(list)
-    for old in olds:
+    for old in old_entries:
         for key, old_key in predecessors(old.components, new.components).items():
             if old.components[old_key].proof:
                 old_copies[key].append(Copy.of_component(path, old, old_key))
-    if any(old.proof for old in olds):
-        old_copies[None] = [Copy.of_entry(path, old) for old in olds]
+    if any(old.proof for old in old_entries):
+        old_copies[None] = [Copy.of_entry(path, old) for old in old_entries]
     return old_copies
 
 

@@ -1,4 +1,4 @@
-"""This module combines the undo or accept commands of related entries, so that one command handles them all.
+"""Combines the undo or accept commands of related entries, so that one command handles them all.
 
 A library under a directory such as static/ is often locked as one entry for each file. If it is moved, each entry
 alone would need its own `swhid-ci lock static/lib/a.js`. So `undo` and `accept` describe commands as `Step`s, and

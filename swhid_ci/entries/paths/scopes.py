@@ -1,4 +1,4 @@
-"""This module says which files to read for a path entry, and defines what is known about an entry that has drifted.
+"""Says which files to read for a path entry, and defines what is known about an entry that has drifted.
 
 A `Scope` tells a view of the project (the work tree, the index or a commit) what to read, and a `Reading` is what the
 view found there.

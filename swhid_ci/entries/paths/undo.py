@@ -1,4 +1,4 @@
-"""This module works out the `swhid-ci restore` command that undoes an entry's drift.
+"""Works out the `swhid-ci restore` command that undoes an entry's drift.
 
 The command is offered only if the locked content can be recovered. It must also spare any edit that the report did not
 show, such as one that was left out of the commit, so it sometimes names files rather than the whole entry.
@@ -80,11 +80,11 @@ def restore_step(paths: Iterable[bytes]) -> Step:
     return Step("restore", (), tuple(paths))
 
 
-def undo_steps(subject: Subject, chosen: Selection, drifted: Drifted, changes: Sequence[Change]) -> list[Step]:
+def undo_steps(subject: Subject, selection: Selection, drifted: Drifted, changes: Sequence[Change]) -> list[Step]:
     """Return the steps that undo these changes. There are none if every changed file has other edits to spare."""
     path = drifted.scope.path
-    if path in chosen.selected_components:  # only some of its components were checked
-        components = [copy.selector_path for copy in chosen.copies() if copy.entry == path]
+    if path in selection.selected_components:  # only some of its components were checked
+        components = [copy.selector_path for copy in selection.copies() if copy.entry == path]
         manifests = [resolve_in_entry(path, name) for name in drifted.changed_statements or ()]
         return [restore_step(components + manifests)]
     reported = {resolve_in_entry(path, name) for name in changed_names(changes)}
@@ -92,8 +92,8 @@ def undo_steps(subject: Subject, chosen: Selection, drifted: Drifted, changes: S
         return [restore_step([path])]
     if subject.is_work_tree:
         return _work_tree_steps(drifted, reported)
-    spared = _unreported_edits(subject, drifted, reported)
-    paths = _fewest_paths(reported - spared, spared, path)
+    kept = _unreported_edits(subject, drifted, reported)
+    paths = _fewest_paths(reported - kept, kept, path)
     return [restore_step(paths)] if paths else []
 
 
@@ -120,11 +120,11 @@ def _work_tree_steps(drifted: Drifted, reported: set[bytes]) -> list[Step]:
     return steps
 
 
-def _fewest_paths(files: set[bytes], spared: set[bytes], entry: bytes) -> list[bytes]:
-    """Return the fewest paths within an entry that cover all of `files` and none of `spared`."""
-    if files and not spared:
+def _fewest_paths(files: set[bytes], kept: set[bytes], entry: bytes) -> list[bytes]:
+    """Return the fewest paths within an entry that cover all of `files` and none of `kept`."""
+    if files and not kept:
         return [entry]
-    too_wide = directories_above([*spared, entry])
+    too_wide = directories_above([*kept, entry])
     paths = set()
     for file in files:
         usable = [directory for directory in ancestors(file) if directory not in too_wide]

@@ -53,6 +53,7 @@ class Inspection:
 
     @property
     def has_drifted(self) -> bool:
+        """Whether the checkout has changes or is at the wrong commit."""
         return bool(self.changes) or self._has_wrong_commit
 
     def inspect(self, subpath: bytes, pinned: bytes, recorded: bytes | None) -> bool:

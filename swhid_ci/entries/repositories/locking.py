@@ -38,6 +38,7 @@ class _Request(NamedTuple):
 
     @property
     def pins_commit_only(self) -> bool:
+        """Whether neither a ref nor a snapshot is to be pinned."""
         return not self.ref and not self.snapshot
 
     def entry(self, swhid: str, ref: str | None = None, branches: dict[bytes, str] | None = None) -> RepositoryEntry:

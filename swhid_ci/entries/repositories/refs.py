@@ -56,6 +56,7 @@ def check_snapshot(repository: Repository, entry: RepositoryEntry, result: Resul
 
 
 def _changed_refs(locked: dict[bytes, str], current: dict[bytes, str]) -> list[Change]:
+    """Return a change for each ref that differs from the lock, sorted by name."""
     changes = []
     for name in sorted(locked.keys() | current.keys()):
         if name not in locked:

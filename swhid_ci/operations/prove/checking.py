@@ -94,6 +94,7 @@ class CopyChecker(NamedTuple):
             return CheckedCopy(result.with_details(Details(as_locked=job.is_as_locked)))
 
     def _check_against(self, job: Job, request: ReleaseRequest, release: Release) -> CheckedCopy:
+        """Compare a copy with its fetched release, and return the outcome."""
         result = result_for(job.copy, DRIFT)._replace(actual=job.copy.swhid)
         moved_note = changed_upstream_message(request, release)
         if moved_note:

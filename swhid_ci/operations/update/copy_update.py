@@ -97,6 +97,7 @@ class CopyUpdate:
 
     @property
     def has_conflicts(self) -> bool:
+        """Whether any local change conflicts with the new release."""
         return bool(self._build.conflicts)
 
     @cached_property

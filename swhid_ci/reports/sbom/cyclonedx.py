@@ -27,6 +27,7 @@ _PROJECT_REF = "project"  # cannot collide with a library's key, which always ha
 
 
 def document(items: list[Item], project: ProjectInfo) -> dict[str, Any]:
+    """Return the CycloneDX 1.6 document for a project and its third-party code."""
     root = _project_component(project)
     components = [_component(item) for item in items]
     return {
@@ -58,6 +59,7 @@ def _project_component(project: ProjectInfo) -> dict[str, Any]:
 
 
 def _component(item: Item) -> dict[str, Any]:
+    """Return the CycloneDX component for an inventory item."""
     licence = licence_of(item)
     fields = {
         "type": _component_type(item),

@@ -38,6 +38,7 @@ class ProjectInfo(NamedTuple):
 
     @property
     def title(self) -> str:
+        """The project's name, or a placeholder if it has none."""
         return self.name or "project"
 
 
@@ -113,6 +114,7 @@ def omission_in(item: Item) -> str:
 
 
 def _omission(copy: Copy, proof: Proof) -> str:
+    """Return the text that says whether the copy leaves out any of upstream's files."""
     if proof.relation == PRUNED:
         return _OMITTED
     if proof.relation != PATCHED:

@@ -28,6 +28,7 @@ _VALID_DOWNLOAD_URL = r"(?i)(https?|ssh|git)://(git@)?([a-z0-9]+[.-])*[a-z0-9]+\
 
 
 def document(items: list[Item], project: ProjectInfo) -> dict[str, Any]:
+    """Return the SPDX document for a project and its third-party code."""
     packages = [_package(item) for item in items]
     # A package with no supplier fails the NTIA's minimum elements, so the project is one only if the user describes it.
     if any(project):
@@ -76,6 +77,7 @@ def _id_of(item: Item) -> str:
 
 
 def _project_package(project: ProjectInfo) -> dict[str, Any]:
+    """Return the SPDX package for the project itself."""
     fields = {
         "SPDXID": _PROJECT_ID,
         "name": project.title,
@@ -93,6 +95,7 @@ def _organisation(name: str | None) -> str | None:
 
 
 def _package(item: Item) -> dict[str, Any]:
+    """Return the SPDX package for an inventory item."""
     fields = {
         "SPDXID": _id_of(item),
         "name": item.own_name,

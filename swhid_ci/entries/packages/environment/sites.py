@@ -29,9 +29,8 @@ class Environment(NamedTuple):
     venv_settings: dict[str, str]  # from pyvenv.cfg; empty unless this is a virtual environment
     version: str | None = None  # "3.13", or "3.13t" for a free-threaded build
     prefix_sites: tuple[bytes, ...] = ()  # on Windows a prefix is itself a site, though it holds much else
-    overrides_project_venv: bool = (
-        False  # it was chosen because it is active, although the project has a different .venv
-    )
+    # True if it was chosen because it is active, although the project has a different .venv.
+    overrides_project_venv: bool = False
 
     @property
     def is_target(self) -> bool:
