@@ -4,6 +4,9 @@ A package describes itself in `bower.json`. When Bower installs the package, it 
 extra keys that record what it fetched:
 
     {"name": "jquery", "_source": "https://github.com/jquery/jquery-dist.git", "_resolution": {"tag": "3.7.1"}}
+
+The repository that either file names becomes the library's `lead`: a suggested upstream, which `prove` has yet to
+confirm. A directory is *unclaimed* if no other tool's manifest has already made it part of a library.
 """
 
 from __future__ import annotations

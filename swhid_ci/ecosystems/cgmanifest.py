@@ -4,8 +4,9 @@ The manifest registers the libraries that a project has copied:
 
     {"registrations": [{"component": {"type": "git", "git": {"repositoryUrl": "...", "commitHash": "..."}}}]}
 
-It does not state where the copies are. So this ecosystem finds no libraries itself, and instead matches the names of
-files and directories against the registrations.
+It does not state where the copies are. So this module finds no libraries itself, and instead matches the names of files
+and directories against the registrations. A match gives only an unverified version and a `lead`, which is a suggested
+upstream for `prove` to confirm.
 """
 
 from __future__ import annotations

@@ -9,7 +9,8 @@ is a copy of the `Podfile.lock` that was installed, in YAML:
       trunk:
         - Alamofire
 
-Only a pod from the public spec repository gets a package URL, because a private pod may share a public pod's name.
+Only a pod from the public spec repository gets a package URL, because a private pod may share a public pod's name. A
+pod from a git repository gets a `lead` instead, which is a suggested upstream for `prove` to confirm.
 """
 
 from __future__ import annotations

@@ -7,7 +7,9 @@ The project's `dfetch.yaml` lists what to fetch and where to put it:
         - {name: cpputest, url: "https://github.com/cpputest/cpputest.git", tag: v4.0, dst: ext/cpputest}
 
 dfetch records what it has fetched in a metadata file. That is `.dfetch_data.yaml` inside a directory, or
-`.dfetch_data-NAME.yaml` next to a single file. Either the manifest or the metadata is enough to find a library.
+`.dfetch_data-NAME.yaml` next to a single file. Either the manifest or the metadata is enough to find a library. If the
+source is a git repository, its URL becomes the library's `lead`: a suggested upstream, which `prove` has yet to
+confirm.
 """
 
 from __future__ import annotations

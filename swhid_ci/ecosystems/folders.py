@@ -1,7 +1,10 @@
-"""The fallback ecosystem, for libraries that were copied by hand and that no manifest describes.
+"""Finds the libraries that were copied by hand and that no manifest describes.
 
-It runs last, on the files that no other ecosystem has claimed. A library is then a directory (`third_party/zlib`) or a
-group of files (`sqlite3.c` and `sqlite3.h`). The heuristics that divide the files into libraries are in `detection/`.
+It runs last, on the files that no other ecosystem (the support for one tool or kind of manifest) has claimed. A library
+is then a directory (`third_party/zlib`) or a group of files (`sqlite3.c` and `sqlite3.h`). The heuristics that divide
+the files into libraries are in `detection/`.
+
+An *entry* is a locked path, and a *component* is the lock's record of one library inside it.
 """
 
 from __future__ import annotations

@@ -5,6 +5,9 @@ git-subrepo records what it has copied in a `.gitrepo` file in that directory, i
     [subrepo]
         remote = https://github.com/madler/zlib
         commit = 09155eaa2f9270dc4ed1fa13e2b4b2613e6e4851
+
+`.gitrepo` is a *tool file*: upstream does not have it, but it is not a local edit. When `review` checks a change to it,
+`build.recipe` describes the directory before the change, and `current` describes it afterwards.
 """
 
 from __future__ import annotations
@@ -69,7 +72,7 @@ class GitrepoBehavior(ToolBehavior):
     """Checks the `.gitrepo` file, which is the only thing that git-subrepo adds to a release."""
 
     def is_valid_tool_file(self, name: bytes, data: bytes, release: Release, place: bytes) -> bool:
-        """Return whether this is the copy's own `.gitrepo`. Raise Unreadable if it cannot be parsed."""
+        """Return whether this is the copy's own `.gitrepo`. Raise ManifestError if it cannot be parsed."""
         if name != _GITREPO:
             return False
         _parse_gitrepo(decode_manifest(data))
@@ -87,7 +90,7 @@ class GitrepoBehavior(ToolBehavior):
 
 
 def _parse_gitrepo(text: str) -> _Subrepo:
-    """Parse a `.gitrepo` file. Raise Unreadable if it is invalid or has no commit."""
+    """Parse a `.gitrepo` file. Raise ManifestError if it is invalid or has no commit."""
     check_line_based(text)
     settings = {}
     for line_number, line in enumerate(map(str.strip, text.splitlines()), 1):

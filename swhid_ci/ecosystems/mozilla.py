@@ -1,4 +1,4 @@
-"""Finds libraries from `moz.yaml`, the note that Mozilla's projects keep for each vendored library.
+"""Finds libraries from `moz.yaml`, the file in which Mozilla's projects describe each vendored library.
 
     origin:
       name: dav1d
@@ -7,7 +7,8 @@
       url: https://code.videolan.org/videolan/dav1d
       vendor-directory: third_party/dav1d
 
-A note is either in its library's directory, or anywhere in the tree with a `vendor-directory` that points there.
+A *note* is one such file. It is either in its library's directory, or anywhere in the tree with a `vendor-directory`
+that points there. The git URL in it becomes the library's `lead`: a suggested upstream, which `prove` has to confirm.
 """
 
 from __future__ import annotations

@@ -6,7 +6,9 @@ not upstream's URL:
     git-subtree-dir: vendor/zlib
     git-subtree-split: 09155eaa2f9270dc4ed1fa13e2b4b2613e6e4851
 
-The trailers can be out of date, so they are trusted only while the directory's files mostly match the import.
+The trailers can be out of date, so they are trusted only while the directory's files mostly match the import. The lock
+is the other source of information. Its record of one subtree is a `Component`, which has a *proof* (upstream's URL, the
+release and the local changes) once `prove` has compared the files with upstream.
 """
 
 from __future__ import annotations

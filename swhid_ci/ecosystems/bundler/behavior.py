@@ -1,10 +1,14 @@
-"""Recognise the files that RubyGems and Bundler write when they install a gem.
+"""Recognises the files that RubyGems and Bundler write when they install a gem.
 
 There are two kinds, and no release contains either:
 
-- Inside the gem's directory, the output of building its native extension. No proof covers the content of these files.
-- Next to it, in the gem home (see `layout`), the gem's specification and its archive. `review` accepts a change to
-  these only if it follows from a change of the gem's version.
+- Inside the gem's directory, the output of building its native extension. `prove` does not count these files as
+  local edits, although it cannot check their content.
+- Next to it, in the gem home (the directory above `gems`), the gem's specification and its archive. `review` accepts a
+  change to these only if it follows from a change of the gem's version.
+
+An *entry* is the locked directory that holds the gems, such as `vendor/bundle`. A *listing* maps each file's path to
+its *node*, which is its git mode and content id.
 """
 
 from __future__ import annotations

@@ -1,6 +1,9 @@
-"""Download gems and list their versions, by running `gem`.
+"""Downloads gems and lists their versions, by running `gem`.
 
 `gem fetch` saves `NAME-VERSION[-PLATFORM].gem` in the current directory, and neither unpacks nor builds it.
+
+A request's `ref` selects a variant of the gem: its platform, and whether the project vendors the `.gem` file itself.
+Its `anchor` is the SWHID that the lock already has for the release, if any.
 """
 
 from __future__ import annotations
@@ -132,7 +135,7 @@ def _download_one(request: ReleaseRequest, scratch: str) -> str:
     platform = GemVariant.from_ref(request.ref).platform
     output = _run_gem(request, [*arguments, f"--platform={platform}"], scratch)
 
-    # Some gems have only platform-specific builds. Let gem choose, unless a ref or a proof has fixed the build.
+    # Some gems have only platform-specific builds. Let gem choose, unless a ref or an anchor has fixed the build.
     accepts_any_build = request.ref is None and request.anchor is None
     if accepts_any_build and not os.listdir(scratch):
         return _run_gem(request, arguments, scratch)

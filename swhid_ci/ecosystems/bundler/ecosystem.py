@@ -1,6 +1,7 @@
-"""Find, fetch and update vendored Ruby gems.
+"""Finds, fetches and updates vendored Ruby gems.
 
-`layout` describes where gems are kept, and what the terms "gem home" and "bundle path" mean.
+The *bundle path* is the directory that Bundler is told to install into, such as `vendor/bundle`. The *gem home* is the
+directory that contains `gems`, such as `vendor/bundle/ruby/3.3.0`. `layout` shows the whole tree.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Read a `.gem` archive without evaluating anything in it.
+"""Reads a `.gem` archive without evaluating anything in it.
 
 A `.gem` is a tar file with two members that matter here: `data.tar.gz` holds the gem's files, and `metadata.gz` holds
 its specification as YAML.
@@ -44,7 +44,7 @@ class Specification(NamedTuple):
 
 
 def read_gem(gem: IO[bytes], label: str, data_output: IO[bytes]) -> Specification:
-    """Copy a gem's `data.tar.gz` to `data_output`, and return its specification. Errors call the gem `label`."""
+    """Copy a gem's `data.tar.gz` to `data_output`, and return its specification. `label` names it in errors."""
     members_seen = []
     metadata = bytearray()
 

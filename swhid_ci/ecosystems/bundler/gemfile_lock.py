@@ -1,4 +1,4 @@
-"""Parse `Gemfile.lock`, in which Bundler pins each gem to a version and a source.
+"""Parses `Gemfile.lock`, in which Bundler pins each gem to a version and a source.
 
 Each section has a title in capitals. A source's options are indented by two spaces, its gems by four, and their
 dependencies by six:
@@ -108,7 +108,7 @@ def _git_checkout(section: _Section) -> tuple[str, Gem]:
 
 
 def _parse_sections(text: str) -> list[_Section]:
-    """Split the file into sections. Raise Unreadable for a line that Bundler would not have written."""
+    """Split the file into sections. Raise ManifestError for a line that Bundler would not have written."""
     check_line_based(text)
     sections: list[_Section] = []
     for number, line in enumerate(map(str.rstrip, text.splitlines()), 1):

@@ -1,4 +1,4 @@
-"""Read a gem's name, version, licence, author and repository from its `*.gemspec`.
+"""Reads a gem's name, version, licence, author and repository from its `*.gemspec`.
 
 A gemspec is a Ruby program. It is never run here: only the literal strings that it assigns are read, one line at a
 time. In this example, the name and licence are known, and the version is looked for in `lib/rack/version.rb`:

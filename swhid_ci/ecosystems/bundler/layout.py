@@ -1,4 +1,4 @@
-"""Recognise gems by their paths, and identify them from their names and from `Gemfile.lock`.
+"""Recognises gems by their paths, and identifies them from their names and from `Gemfile.lock`.
 
 RubyGems installs into a directory that it calls the gem home. Bundler creates one below its configured `path`:
 

@@ -1,4 +1,4 @@
-"""Describe which form of a gem's version a copy is, and encode that as the `ref` of its proof.
+"""Describes which download of a gem's version a project has vendored.
 
 A version can have a build for each platform, and a project may vendor either the unpacked files or the `.gem` archive:
 
@@ -7,6 +7,8 @@ A version can have a build for each platform, and a project may vendor either th
     rack-3.0.0.gem                  ruby.gem
     ffi-1.17.0-x86_64-linux/        x86_64-linux
     ffi-1.17.0-x86_64-linux.gem     x86_64-linux.gem
+
+The lock stores the variant as a string called `ref`, so that the same download can be fetched again.
 """
 
 from __future__ import annotations

@@ -1,8 +1,12 @@
-"""Decide whether a change to a vendored crate is one that `cargo vendor` would have made.
+"""Decides whether a change to a vendored crate is one that `cargo vendor` would have made.
 
 cargo copies a crate's files unchanged, and adds `.cargo-checksum.json` with the SHA-256 of each. It checks those
 checksums when it builds. Which files it copies depends on its version, and it rewrites every crate on each run. So a
 different cargo changes even the crates that were not updated.
+
+`review` uses this module to accept such changes. A *recipe* records how a vendored crate is made from its release, with
+one *step* for each file. `current` is the recipe of the changed crate, and `build` is the expected result, which is the
+old recipe applied to the new release.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Parse `Cargo.lock`, which pins each crate to a source and a checksum.
+"""Parses `Cargo.lock`, which pins each crate to a source and a checksum.
 
     [[package]]
     name = "itoa"

@@ -1,4 +1,4 @@
-"""Download crates by running cargo, without building anything.
+"""Downloads crates by running cargo, without building anything.
 
 cargo has no command that fetches a single crate, including a yanked one. This module works around that:
 
@@ -221,7 +221,8 @@ def _release_from_archive(request: ReleaseRequest, resolution: _Resolution) -> P
     if archive is None:
         return None
     release = PackageRelease.of_archive(purl, archive)
-    # A crate may ship files with the names that cargo adds. A proof that was made from an unpacked crate lacks them.
+    # A crate may ship files with the names that cargo adds. If the SWHID that the lock has for the release (`anchor`)
+    # was computed from an unpacked crate, it does not cover them.
     files = {name: node for name, node in release.files.items() if name not in _FILES_ADDED_BY_CARGO}
     if files != release.files and request.anchor == swhid_of(files):
         release.files = files

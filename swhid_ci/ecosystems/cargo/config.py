@@ -1,4 +1,4 @@
-"""Read the `[source]` tables of cargo's configuration, which redirect a registry to a mirror or a directory.
+"""Reads the `[source]` tables of cargo's configuration, which redirect a registry to a mirror or a directory.
 
 A project that vendors its crates usually has this in `.cargo/config.toml`:
 

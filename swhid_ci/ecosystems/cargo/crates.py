@@ -1,4 +1,4 @@
-"""Find and identify the crates that `cargo vendor` wrote.
+"""Finds and identifies the crates that `cargo vendor` wrote.
 
 Each crate has its own directory, with its `Cargo.toml` and a `.cargo-checksum.json` that cargo adds:
 
@@ -93,7 +93,7 @@ def _seems_public(directory: Directory, path: bytes, key: str) -> bool:
     """Return whether a crate that is from some registry, but is in no Cargo.lock, appears to be from crates.io."""
     locked = directory.locked.get(key)
     if locked and locked.proof and ";origin=pkg:cargo/" in locked.proof.swhid:
-        return True
+        return True  # `prove` has already matched it with a release in the registry
     uses_other_registries = any(config.replaced_registries for config in configs_in_project(directory, path))
     if uses_other_registries:
         return False

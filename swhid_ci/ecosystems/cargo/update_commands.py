@@ -1,4 +1,8 @@
-"""Build the shell command that updates a vendored crate: `cargo update`, followed by `cargo vendor`."""
+"""Builds the shell command that updates a vendored crate: `cargo update`, followed by `cargo vendor`.
+
+`swhid-ci update` prints this command for the user to run. A `Bump` holds the vendored library (`copy`) and the version
+that the user asked for (`to`).
+"""
 
 from __future__ import annotations
 

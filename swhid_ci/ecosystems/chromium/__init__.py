@@ -1,4 +1,4 @@
-"""Finds libraries that have a note in the style of Chromium (`README.chromium`) or Android (`METADATA`).
+"""Finds libraries that have a hand-written description in Chromium's `README.chromium` or Android's `METADATA`.
 
 `readme.py` and `metadata.py` parse the two formats, and `ecosystem.py` decides which files each library owns.
 """

@@ -1,4 +1,4 @@
-"""Parses Android's `METADATA` files, which are in the text format of protocol buffers.
+"""Parses Android's `METADATA` files, which describe a vendored library in the text format of protocol buffers.
 
     name: "zlib"
     third_party {

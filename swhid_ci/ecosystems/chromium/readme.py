@@ -1,4 +1,6 @@
-"""Parses `README.chromium` and similar notes, which have `Field: value` lines followed by prose.
+"""Parses `README.chromium` and similar notes.
+
+A *note* is a hand-written description of a vendored library. It has `Field: value` lines followed by prose:
 
     Name: zlib
     URL: https://github.com/madler/zlib

@@ -1,9 +1,12 @@
-"""Decide whether the changes in `vendor/composer` follow from updating packages.
+"""Decides whether the changes in `vendor/composer` follow from updating packages.
 
 Composer rewrites four files there on an update: installed.json, installed.php and two class maps. They are PHP code
 that the project runs, or they tell Composer what code to generate, so `review` cannot ignore them. An update may change
 only the updated packages' versions, their descriptive metadata and their lines in the class maps. Any other change,
 such as a new dependency or a different way of loading, needs manual review.
+
+An *entry* is the locked directory that holds the packages. A *listing* maps each of its files to a *node*, which is the
+file's git mode and content id.
 """
 
 from __future__ import annotations

@@ -1,8 +1,10 @@
-"""Download Composer packages and list their versions, by running `composer`.
+"""Downloads Composer packages and lists their versions, by running `composer`.
 
 Composer has no command that only downloads a package. So the package is installed in a scratch project, with scripts
 and plugins disabled, and with its dependencies replaced so that they are not downloaded. The release is then read from
 that project's vendor directory.
+
+A request's `ref` is `source` if the project has a git checkout of the package, and None if it has the unpacked archive.
 """
 
 from __future__ import annotations

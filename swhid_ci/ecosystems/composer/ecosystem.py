@@ -1,4 +1,4 @@
-"""Find, fetch and update the PHP packages that Composer installed.
+"""Finds, fetches and updates the PHP packages that Composer installed.
 
 `installations` finds the packages, `manifests` parses Composer's files, and `client` runs `composer` to fetch releases.
 """

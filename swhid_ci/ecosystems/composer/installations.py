@@ -1,4 +1,4 @@
-"""Find the directories that hold Composer packages.
+"""Finds the directories that hold Composer packages.
 
 Composer installs a package in `vendor/OWNER/NAME`, unless the project has another `vendor-dir` or a plugin chooses
 another path. There are three kinds of evidence, from strongest to weakest:

@@ -1,4 +1,4 @@
-"""Parse Composer's three JSON files.
+"""Parses Composer's three JSON files.
 
 - `composer.json` describes one package or project: its name, its requirements and its vendor directory.
 - `composer.lock` lists the exact packages that Composer would install.
@@ -26,7 +26,7 @@ from ...lockfile.model import Identity
 COMPOSER_JSON = b"composer.json"
 COMPOSER_LOCK = b"composer.lock"
 INSTALLED_JSON = b"composer/installed.json"  # relative to the vendor directory
-CHECKOUT_REF = "source"  # the `ref` in the proof of a package that was checked out rather than unpacked
+CHECKOUT_REF = "source"  # the `ref` that the lock records for a package that was checked out, not unpacked
 PACKAGE_NAME = r"[A-Za-z0-9][\w.-]{0,200}/\w[\w.-]{0,200}"  # owner/name
 # A package's `notification-url` shows its registry, to which Composer reports each download. Mirrors keep the URL.
 _PUBLIC_REGISTRY = r"https?://(?:repo\.)?packagist\.org/.*"
@@ -126,7 +126,7 @@ def parse_manifest(text: str) -> Manifest:
 
 
 def parse_identity(text: str) -> Identity:
-    """Return the package that a composer.json describes. Raise Unreadable if it has no valid name."""
+    """Return the package that a composer.json describes. Raise ManifestError if it has no valid name."""
     identity = parse_manifest(text).identity
     if identity is None:
         raise ManifestError(1, "expected a name of the form owner/name")

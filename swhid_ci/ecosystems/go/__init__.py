@@ -1,4 +1,4 @@
 """Support for Go modules that `go mod vendor` or `go work vendor` copied into a project.
 
-The commit hook imports `modules_txt`, and therefore this file, so it must not import anything.
+This file must not import anything, because the commit hook loads it along with `modules_txt` and has to start quickly.
 """

@@ -1,4 +1,4 @@
-"""Decide whether a change to a vendor directory is one that `go mod vendor` would have made.
+"""Decides whether a change to a vendor directory is one that `go mod vendor` would have made.
 
 go copies each package that the project imports, whole and unchanged, except for tests. It adds the legal notices above
 the package and the files that the package embeds, and nothing else. So files come and go when the project's imports
@@ -6,6 +6,10 @@ change, even if the module's version does not. The first half of this module che
 checks the module's section of modules.txt.
 
 A package is identified here by its directory inside the module, which is empty for the module's root.
+
+A *recipe* records how a vendored module (the *copy*) is made from its release, with one *step* for each file. `current`
+is the recipe of the changed copy, and `build` is the expected result, which is the old recipe applied to the new
+release. Its `place` is the directory of the release that was copied.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Download Go modules and list their versions, by running `go` in an empty scratch module.
+"""Downloads Go modules and lists their versions, by running `go` in an empty scratch module.
 
 `go mod download -json` puts a module's zip file in go's cache, and prints its path. The release is read from that zip.
 """

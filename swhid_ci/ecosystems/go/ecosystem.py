@@ -1,4 +1,4 @@
-"""Find the Go modules in a vendor directory.
+"""Finds the Go modules in a vendor directory.
 
 `vendor/modules.txt` names the modules and their versions, and `go.sum` has the checksum of each module's zip file.
 Every module is one library, which keeps its name even if a fork or a local directory replaces it.

@@ -1,4 +1,4 @@
-"""Recognise the files that go vendors along with a package, from outside the package's own directory.
+"""Recognises the files that go vendors along with a package, from outside the package's own directory.
 
 There are two kinds: legal notices in the directories above the package, and files that its sources embed with a
 directive such as `//go:embed templates/*.html`.

@@ -1,4 +1,4 @@
-"""Read the project's own `go.mod` and `go.work` files, which determine what belongs in its vendor directory.
+"""Reads the project's own `go.mod` and `go.work` files, which determine what belongs in its vendor directory.
 
 A vendor directory is next to either a single go.mod, or a go.work whose `use` directives name several modules (a
 workspace). Both files have the same syntax:

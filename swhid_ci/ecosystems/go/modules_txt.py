@@ -1,4 +1,4 @@
-"""Parse `vendor/modules.txt`, in which go lists the modules and packages that it vendored.
+"""Parses `vendor/modules.txt`, in which go lists the modules and packages that it vendored.
 
 Each module has a heading, optional annotations, and one line for each package that was copied:
 
@@ -8,7 +8,8 @@ Each module has a heading, optional annotations, and one line for each package t
     # example.com/lib v1.0.0 => example.com/fork v1.0.1
     example.com/lib
 
-The commit hook imports this module, so keep its imports few.
+`statements` splits the file into one section for each module, so that the lock can hash each separately. The commit
+hook calls it, so keep this module's imports few.
 """
 
 import re
@@ -70,7 +71,7 @@ def statements(text: str) -> dict[str, ManifestSection]:
 
 
 def parse(text: str) -> dict[str, Record]:
-    """Return the active record of each module. Raise Unreadable if go would not have written this file."""
+    """Return the active record of each module. Raise ManifestError if go would not have written this file."""
     check_line_based(text)
     has_seen_heading = False
     for number, line in enumerate(_stripped_lines(text), 1):

@@ -1,10 +1,13 @@
-"""Determine which module each file in a Go vendor directory comes from.
+"""Determines which module each file in a Go vendor directory comes from.
 
 Usually it is the module with the longest matching path. But module paths can nest, and the directory of an inner
 module may then hold files of the outer one. For example, `example.com/a/b/c` may be a package of the module
 `example.com/a`, even though `example.com/a/b` is a module too. The package lists in modules.txt settle such cases.
 
 Paths here are relative to the vendor directory, so a package's or a module's directory is its import path.
+
+If `prove` has already compared a module with its release, the lock has a *proof* for it. That proof can keep a file
+with the inner module even though the package lists suggest otherwise.
 """
 
 from __future__ import annotations

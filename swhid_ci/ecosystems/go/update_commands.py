@@ -1,7 +1,10 @@
-"""Build the go commands that update a vendored module.
+"""Builds the go commands that update a vendored module.
 
 The commands change the version in go.mod, with `go get` or by editing a `replace` directive, and then rebuild the
-vendor directory.
+vendor directory. `swhid-ci update` prints them for the user to run.
+
+A `Bump` holds the vendored library (`copy`) and the version that the user asked for (`to`). A *member* is the directory
+of one of the project's own modules.
 """
 
 from __future__ import annotations

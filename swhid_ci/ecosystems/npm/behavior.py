@@ -3,6 +3,11 @@
 They rename `.gitignore` to `.npmignore`, make the package's commands executable, end the `#!` line of each command with
 LF, and write links or scripts in `.bin`. npm 6 also rewrites package.json, and pnpm applies the project's patches. npm
 records each package in its hidden lockfile, `node_modules/.package-lock.json`.
+
+`prove` and `review` use this module so that they do not report these changes as local edits. A *recipe* records how an
+installed package (the *copy*) is made from its release, with one *step* for each file. `current` is the recipe of the
+changed copy, and `build` is the expected result, which is the old recipe applied to the new release. `place` is the
+package's directory in the release, which is empty unless the package is bundled in another.
 """
 
 from __future__ import annotations

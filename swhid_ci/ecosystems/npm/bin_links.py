@@ -2,6 +2,8 @@
 
 Such a file is a symbolic link, as in `.bin/tsc -> ../typescript/bin/tsc`, or a script that `shims` recognises. No
 release contains it, so it is accepted only if it runs exactly the file that a package declares for that command.
+
+An *entry* is a locked directory, usually `node_modules`. A *node* is a file's git mode and content id.
 """
 
 from __future__ import annotations

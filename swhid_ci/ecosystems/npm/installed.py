@@ -5,6 +5,8 @@ A package comes from one of three places:
 - The registry. It gets a package URL, and `prove` compares it with its own tarball.
 - Another package's tarball, which bundles it. That package is its carrier, and `prove` uses the carrier's tarball.
 - A path, a URL or a repository. It gets no package URL, because a package with its name in the registry is unrelated.
+
+A *pin* is what a lockfile of npm or pnpm records about a package: its version, its URL and its hashes.
 """
 
 from __future__ import annotations

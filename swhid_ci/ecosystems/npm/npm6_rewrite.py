@@ -1,8 +1,9 @@
 """Recognises a package.json that npm 6 or older rewrote during an install.
 
 Those versions sort the file, normalise many of its fields, and add fields of their own, such as `_id` and `_resolved`.
-To compare the result with upstream's file, both are normalised in the same way. A field that this module does not
-mention must match exactly, including the order of its keys, because the order is significant in `exports`.
+That must not be reported as a local edit. To compare the result with upstream's file, both are normalised in the same
+way. A field that this module does not mention must match exactly, including the order of its keys, because the order is
+significant in `exports`.
 """
 
 from __future__ import annotations

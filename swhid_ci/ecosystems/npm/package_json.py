@@ -1,6 +1,8 @@
 """Reads a package.json: the package's identity, its dependencies and its commands.
 
 The file is untrusted, and old packages use forms that npm no longer documents, so any field may have any type.
+
+A *spec* is the value of a dependency: a version range, an alias, a path or a URL.
 """
 
 from __future__ import annotations
@@ -88,7 +90,7 @@ def is_valid_version(version: str) -> bool:
 
 
 def parse_package(text: str) -> Package:
-    """Parse the package.json of an installed package. Raise Unreadable if it has no name."""
+    """Parse the package.json of an installed package. Raise ManifestError if it has no name."""
     manifest = json_table(text)
     if not field(manifest, str, "name"):
         raise ManifestError(1, "the name field is missing")

@@ -1,7 +1,8 @@
 """Reads what pnpm records about its packages: its lockfile, the names in its store, and the project's patches.
 
 pnpm installs each package in its store, at `node_modules/.pnpm/NAME@VERSION/node_modules/NAME`, and links to it from
-wherever it is needed. In this module, a release id is a string such as `ms@2.1.3`.
+wherever it is needed. In this module, a release id is a string such as `ms@2.1.3`. A *pin* is what the lockfile records
+about a package, and a `Copy` is an installed package as swhid.lock records it.
 """
 
 from __future__ import annotations

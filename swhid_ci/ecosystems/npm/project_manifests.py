@@ -2,6 +2,9 @@
 
 A package's own files do not show whether it is from the registry. The project's files usually do, but they may be
 missing or out of date, and a project may have those of both npm and pnpm.
+
+A *pin* is what one of these lockfiles records about a package: its version, its URL and its hashes. "The lock" is
+swhid.lock, whose directory may be above the npm project's.
 """
 
 from __future__ import annotations

@@ -5,6 +5,9 @@
 - The links and scripts in `.bin` for the updated packages' commands.
 - The symbolic links with which pnpm gives the project, and each package, its dependencies.
 - The files in which pnpm records its state.
+
+`tree` and `other` are one locked directory (an *entry*) at two revisions, either of which may be the newer. A *node* is
+a file's git mode and content id.
 """
 
 from __future__ import annotations

@@ -2,6 +2,9 @@
 
 A project can have several copies of a package at different versions, and the commands should change only one of them.
 A direct dependency is installed again. An indirect dependency is moved to a given version with an override.
+
+`swhid-ci update` prints the commands for the user to run. A `Bump` holds the vendored library (`copy`) and the version
+that the user asked for (`to`).
 """
 
 from __future__ import annotations

@@ -3,6 +3,11 @@
 pip and uv add files such as RECORD and INSTALLER to the wheel's `.dist-info` directory. `vendoring` applies patches,
 rewrites imports into the project's namespace (`idna` becomes `pip._vendor.idna`), copies licence files next to the
 code, and writes typing stubs.
+
+`prove` and `review` use this module so that they do not report these changes as local edits. A *recipe* records how a
+vendored library (the *copy*) is made from its release, with one *step* for each file. `current` is the recipe of the
+changed copy, and `build` is the expected result, which is the old recipe applied to the new release. A *tool file* is
+metadata that the installer writes, such as RECORD.
 """
 
 from __future__ import annotations

@@ -225,7 +225,7 @@ def _matches_any_hash(archive: str, hashes: Collection[str]) -> bool:
 def _read_release(request: ReleaseRequest, scratch: str, picked: IndexFile | None) -> PackageRelease:
     """Return a downloaded release. `picked` is the file that we picked, or None if pip or uv did.
 
-    A wheel's files are its payload, which is the same in the archive and after installation.
+    A wheel's files are its payload, which leaves out what installers rewrite and so is the same after installation.
     """
     purl = _validated_purl(request)
     if picked and picked.ref == SDIST:

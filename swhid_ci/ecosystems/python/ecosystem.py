@@ -2,6 +2,9 @@
 
 Libraries are found by their `.dist-info` directories, by a requirements file, or by both. Neither always says which
 modules belong to a library, so the remaining modules are assigned from the lock or by a guess.
+
+A library's *key* identifies it within the vendored directory. It is the normalised name, preceded by the subdirectory
+that the library is installed in, if any.
 """
 
 from __future__ import annotations

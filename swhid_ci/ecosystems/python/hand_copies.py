@@ -44,7 +44,7 @@ def _read_manifest(directory: Directory, manifest: bytes) -> list[Library]:
 
 
 def _nearby_manifests(directory: Directory, path: bytes) -> Iterator[bytes]:
-    """Yield the requirements files that may describe a path, nearest first. Those outside the entry start with `../`.
+    """Yield the requirements files that may describe a path, nearest first. Those outside `directory` start with `../`.
 
     A file in a directory above the path's parent counts only if its name contains "vendor". Otherwise it lists what the
     project installs, not what it has copied.

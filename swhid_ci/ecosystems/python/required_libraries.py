@@ -2,6 +2,9 @@
 
 The file is the one that `[tool.vendoring]` specifies, or else any requirements file in the vendored directory itself,
 such as pip's `_vendor/vendor.txt`. A line such as `idna==3.10 --hash=sha256:...` pins the release that was copied.
+
+Such a file is a *shared manifest*, which means that it lists many libraries. The lock hashes each library's section of
+it separately, and keeps those hashes in the library's `stanzas`.
 """
 
 from __future__ import annotations

@@ -7,7 +7,8 @@ The settings are in pyproject.toml:
     requirements = "src/pip/_vendor/vendor.txt"
     namespace = "pip._vendor"
 
-The SBOM is a CycloneDX file that lists every library. The commit hook imports this module to split it by library.
+The SBOM is a CycloneDX file that lists every library. The commit hook imports this module to split it into
+*statements*, one for each library, which the lock hashes separately.
 """
 
 from __future__ import annotations

@@ -2,6 +2,8 @@
 
 Without the network, a library's modules can only be guessed from its name. If code is left over, `prove` downloads the
 wheels, which show exactly what each distribution installs.
+
+A path is *taken* if it already belongs to a library. A *listing* maps each file's path to its git mode and content id.
 """
 
 from __future__ import annotations

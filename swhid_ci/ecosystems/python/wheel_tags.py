@@ -1,7 +1,8 @@
 """Converts a wheel's tags into the options that make pip or uv fetch that wheel on any machine.
 
 The tags have the form PYTHON-ABI-PLATFORM, as in `cp312-abi3-win_amd64`. Each part may list several values with dots
-between them, as in `py2.py3-none-any`.
+between them, as in `py2.py3-none-any`. A `ref` here is such a string, which the lock records to identify one wheel of a
+release.
 """
 
 from __future__ import annotations
