@@ -3,6 +3,8 @@
 Each command is a module of this package with two functions. `configure(parser)` declares its options, and
 `run(arguments)` calls an operation, prints the result and returns the exit code. Start-up is most of a hook's time, so
 only the module of the chosen command is imported.
+
+Do not call the built-in `list` in this file: importing the `list` command binds that name to its module.
 """
 
 from __future__ import annotations
@@ -80,7 +82,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     _prepare_streams()
     progress.enabled = True
     try:
-        status = _run(list(sys.argv[1:] if argv is None else argv))
+        status = _run(sys.argv[1:] if argv is None else argv)
         sys.stdout.flush()
         return status
     except SwhidError as error:
@@ -108,7 +110,7 @@ def _describe_os_error(error: OSError) -> str:
     return message
 
 
-def _run(words: list[str]) -> int:
+def _run(words: Sequence[str]) -> int:
     """Import the command that the first word names, parse the other words, and run it."""
     if not words or words[0] not in COMMANDS:
         _exit_with_usage(words)
@@ -141,7 +143,7 @@ def _parse(name: str, module: ModuleType, options: list[str]) -> object:
     return parser.parse_intermixed_args(options)
 
 
-def _exit_with_usage(words: list[str]) -> None:
+def _exit_with_usage(words: Sequence[str]) -> None:
     """Handle a command line that does not start with a command: print the help, the version or an error, and exit."""
     from .parser import Parser
 
@@ -152,7 +154,7 @@ def _exit_with_usage(words: list[str]) -> None:
     epilog = "To get started, run:\n  swhid-ci init\n  swhid-ci prove"
     parser = Parser(prog="swhid-ci", description="\n".join(lines), epilog=epilog)
     parser.add_argument("--version", action="version", version=f"swhid-ci {__version__}")
-    parser.add_argument("command", choices=list(COMMANDS), metavar="COMMAND", help="one of the above; each has --help")
+    parser.add_argument("command", choices=tuple(COMMANDS), metavar="COMMAND", help="one of the above; each has --help")
     parser.parse_args(words)
     parser.error("the command must come first")
 

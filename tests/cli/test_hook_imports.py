@@ -25,3 +25,8 @@ def test_neither_the_catalogue_nor_an_ecosystem_is_loaded(folder, command, edite
     assert "paths" in ours
     assert not ours & COSTLY
     assert {name.partition(".")[0] for name in modules}.isdisjoint({"argparse", "git", "packaging", "tomllib", "yaml"})
+
+
+def test_main_can_be_called_again_after_the_list_command(locked):
+    probe = "import swhid_ci.cli as cli; print([cli.main(['list']), cli.main(['verify'])])"
+    assert locked.run(sys.executable, "-c", probe).out.splitlines()[-1] == "[0, 0]"

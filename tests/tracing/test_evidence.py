@@ -76,22 +76,22 @@ def test_an_altered_copy_is_proven(folder, upstream, old, new):
 
 
 @pytest.mark.parametrize(
-    ("releases", "copied", "stating", "why"),
+    ("releases", "copied", "stating", "base", "why"),
     [
-        ((1, 4), 2, False, "it has 3 lines from the later v1.4"),
-        ((1, 4), 3, False, "it has 3 lines from v1.1 that v1.4 no longer has"),
-        ((1, 2), 7, False, "it has 15 lines that v1.2 lacks, and upstream has nothing newer"),
-        ((7, 8), 2, False, "it lacks 15 lines of v1.7, and upstream has nothing older"),
-        ((1, 3), 2, True, "it states 1.2, and upstream has no such release"),
-        ((1, 2), 3, True, "it states 1.3, and upstream has no such release"),
+        ((1, 4), 2, False, "v1.1", "it has 3 lines from the later v1.4"),
+        ((1, 4), 3, False, "v1.4", "it has 3 lines from v1.1 that v1.4 no longer has"),
+        ((1, 2), 7, False, "v1.2", "it has 15 lines that v1.2 lacks, and upstream has nothing newer"),
+        ((7, 8), 2, False, "v1.7", "it lacks 15 lines of v1.7, and upstream has nothing older"),
+        ((1, 3), 2, True, "v1.1", "it states 1.2, and upstream has no such release"),
+        ((1, 2), 3, True, "v1.2", "it states 1.3, and upstream has no such release"),
     ],
 )
-def test_a_release_that_upstream_lacks_is_not_taken_for_another(folder, upstream, releases, copied, stating, why):
+def test_a_release_that_upstream_lacks_is_not_taken_for_another(folder, upstream, releases, copied, stating, base, why):
     released(upstream, *releases, stating=stating)
     assert why in added(folder, step(copied, f"1.{copied}" if stating else None))
     version, basis, closest = claim(folder)
     assert (version, basis) == ((f"1.{copied}", "stated") if stating else (None, None))
-    assert closest in [f"v1.{number}" for number in releases]
+    assert closest == base
 
 
 @pytest.mark.parametrize(("tag", "basis"), [("v1.2", "proven"), ("v1.3", None)])
