@@ -1,6 +1,7 @@
 """`swhid-ci audit`: downloads each recorded release again, and checks that the lock's proofs are true.
 
-`verify` trusts the lock. `audit` is the check that the lock itself was not edited to hide a change.
+A proof is the lock's record that a library is a specific upstream release plus known changes. `verify` trusts the lock.
+`audit` is the check that the lock itself was not edited to hide a change.
 """
 
 from __future__ import annotations

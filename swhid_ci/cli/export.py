@@ -1,4 +1,8 @@
-"""`swhid-ci export`: writes the lock as an SBOM, or checks that a committed SBOM is still up to date."""
+"""`swhid-ci export`: writes the lock as an SBOM, or checks that a committed SBOM is still up to date.
+
+An SBOM (software bill of materials) lists the project's third-party libraries, for tools such as vulnerability
+scanners. Scanners can look a library up by its CPE, which is the name that the NVD files its vulnerabilities under.
+"""
 
 from __future__ import annotations
 

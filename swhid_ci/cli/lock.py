@@ -1,6 +1,7 @@
 """`swhid-ci lock`: accepts the files as they are now, and updates the lock to match.
 
-It also resolves a merge conflict in the lock: it keeps the entries of both sides, and locks the disputed ones again.
+It also resolves a merge conflict in the lock: it keeps the entries of both branches, and locks the conflicting ones
+again from the files.
 """
 
 from __future__ import annotations

@@ -1,4 +1,7 @@
-"""`swhid-ci prove`: finds the upstream release of each library, compares the two, and records that in the lock."""
+"""`swhid-ci prove`: finds the upstream release of each library, compares the two, and records that in the lock.
+
+The record is called a proof. It holds the release, and the files that differ from it. `operations.prove` does the work.
+"""
 
 from __future__ import annotations
 

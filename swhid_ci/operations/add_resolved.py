@@ -1,9 +1,10 @@
 """Locks the packages that a resolver's lock (uv.lock or pylock.toml) pins, for `add --from` and `lock`.
 
+A pin is one version of a package in that file, and a target (`Machine`) is a platform with a Python version.
 No environment is needed. The steps are:
 
-1. Select the pins, and their wheels, that each target platform and Python would install.
-2. Download the wheels that are not locked yet, check them against the resolver's hashes, and record their ids.
+1. Select the pins, and their wheels, that each target would install.
+2. Download the wheels that are not locked yet, check them against the resolver's hashes, and record their SWHIDs.
 3. Drop whatever is no longer pinned, and mark the packages that only some installations have as optional.
 """
 

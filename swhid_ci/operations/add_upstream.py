@@ -1,7 +1,8 @@
 """Implements `add --upstream`, which locks vendored copies together with a proof of where they came from.
 
-It fetches the release that the user specified, or searches for the closest one if no version was given. It then
-infers each copy's recipe (how to rebuild the copy from the release) and records that in the lock as a proof.
+It fetches the release that the user specified, or searches for the closest one if no version was given. It then infers
+each copy's recipe (how to rebuild the copy from the release). The lock records the outcome as a proof, which holds the
+release and the files that differ from it.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Add qualifiers to a SWHID, for `identify --qualify`, `--lines` and `--bytes`.
+"""Adds qualifiers to a SWHID, for `identify --qualify`, `--lines` and `--bytes`.
 
 A core SWHID identifies content but does not say where to find it. Qualifiers make it a citation that others can follow:
 

@@ -1,4 +1,8 @@
-"""Finds the release for `add --upstream` when the user does not specify one."""
+"""Finds the release for `add --upstream` when the user does not specify one.
+
+It searches upstream for the base, which is the release closest to the files of the vendored copies. A successful search
+returns a `Traced`. Clues, such as the version that a copy states, can break a tie but prove nothing.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Adapt the commands in a failed report when the index or a commit was checked.
+"""Adapts the suggested commands in a failed `verify` report when the index or a commit was checked.
 
 Each failed result has commands to undo or accept the drift. They act on the work tree and the index as they are now,
 which may not be what was checked: the commit may not be checked out, the drift may have been fixed since, or the lock

@@ -1,6 +1,8 @@
 """Records what the user says that a library is, for `add PATH --purl --license --cpe`.
 
-The identity's `by_hand` field lists what the user gave, so that detection never overwrites it later.
+The values go into the library's `Identity`, which is the lock's description of it. Its `by_hand` field lists what the
+user gave, so that detection never overwrites it later. A library is either a whole lock entry or a component, which is
+one library's part of an entry such as `vendor/`.
 """
 
 from __future__ import annotations

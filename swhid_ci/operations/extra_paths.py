@@ -3,7 +3,8 @@
 A manifest such as pip's `vendor.txt` lists packages, but not their files. A library is first matched to its paths by
 name, so the `setuptools` wheel gets `setuptools/`. Only the release shows that `pkg_resources/` is part of it too.
 
-The entry's files stay the same. Only their division into components changes.
+A component is one library's part of a lock entry such as `_vendor/`. The entry's files stay the same, and only their
+division into components changes. `prove`, `audit` and `review` use this module.
 """
 
 from __future__ import annotations

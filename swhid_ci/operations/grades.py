@@ -1,5 +1,9 @@
 """Records whether a release is proven, pinned or approximate, and tells the user how to confirm an approximate one.
 
+A vendored copy's release is proven if the content rules out the other releases. Otherwise a `Doubt` says why not, and
+the release is pinned if the user or a tool specified it, or approximate if a search chose it. The grade is stored in
+the proof, which is the lock's record of that release (the base) and of the copy's differences from it.
+
 `add`, `update`, `prove`, `audit` and `review` share these functions. The rules are in `provenance.tracing.basis`.
 """
 

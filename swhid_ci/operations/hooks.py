@@ -1,4 +1,4 @@
-"""Decide what the git hooks check: which locks, and which commits of a push.
+"""Decides what the git hooks check: which locks, and which commits of a push.
 
 The pre-commit hook checks the index. The pre-push hook checks every commit that the push would publish, because drift
 that a later commit reverts would still be in the history. Commits from before the lock existed are not checked.

@@ -118,7 +118,7 @@ def identify_stream(stream: IO[bytes], kind: str, detect_collisions: bool, warn:
 
 
 def directory_listing(path: bytes, exclude: Sequence[str], detect_collisions: bool) -> Listing:
-    """Hash everything in a directory that is not excluded, and return the listing."""
+    """Hash everything in a directory that is not excluded, and return the listing of each path's mode and hash."""
     if not os.path.isdir(path):
         raise SwhidError(f"{display(path)} is not a directory; drop --type, or give a directory")
     top = path.rstrip(b"/")

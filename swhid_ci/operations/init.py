@@ -61,7 +61,10 @@ def lock_detected_libraries(edit: Edit) -> NotLocked:
 
 
 def _first_party_children(edit: Edit) -> list[bytes]:
-    """Return the children of `each` directories that the lock declares to be the project's own code."""
+    """Return the children of `each` directories that the lock declares to be the project's own code.
+
+    An `each` directory is one in which every other child must have an entry.
+    """
     return [parent + b"/" + child for parent, each in edit.lock.each.items() for child in each.own]
 
 
@@ -82,7 +85,10 @@ def _identify_new_libraries(edit: Edit, findings: Findings, covered: CoveredPath
 
 
 def _locked_paths_first(edit: Edit, paths: list[bytes]) -> list[bytes]:
-    """Sort a library's paths. The first becomes its `part-of`, so it must be the one that its entries already name."""
+    """Sort a library's paths, starting with the one that its entries already use as their `part-of`.
+
+    The first path becomes the library's `part-of`, which is the lock key that groups the entries of one library.
+    """
     locked = [path for path in paths if path in edit.lock.paths]
     group_keys = set()
     for path in locked:

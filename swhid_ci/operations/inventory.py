@@ -1,4 +1,8 @@
-"""Turns a lock into a list of libraries, each with the name, version and identifiers that `list` and SBOMs report."""
+"""Turns a lock into a list of libraries, each with the name, version and identifiers that `list` and SBOMs report.
+
+A vendored library may have a base, which is the upstream release closest to its files. The lock records it in a
+`Proof`. If the proof has a `doubt`, the base is only approximate, and is never reported as the library's version.
+"""
 
 from __future__ import annotations
 

@@ -2,6 +2,9 @@
 
 The lock names a library after its path if nothing better is known, but a path means nothing outside the project.
 A CPE name, such as `haxx:curl`, is the vendor and product under which the NVD files a library's vulnerabilities.
+
+The catalogue is swhid-ci's built-in list of well-known libraries. A proof is the lock's record of the upstream release
+that a vendored copy was compared with.
 """
 
 from __future__ import annotations

@@ -1,4 +1,9 @@
-"""Reads a library's version from the lock, and reduces it to the release number that advisories use."""
+"""Reads a library's version from the lock, and reduces it to the release number that advisories use.
+
+A version is proven if the content of the vendored copy identifies it, pinned if the user or a package manager specified
+it, and stated if only the copy's own text or a note about it gives it. A proof is the lock's record of the upstream
+release that the copy was compared with, which is called its base.
+"""
 
 from __future__ import annotations
 

@@ -4,6 +4,8 @@ This module decides which entries to change. `PathLocker` and `repin_repository`
 
 An `each` directory (`add --each`) is one in which every child must have an entry, unless the lock lists that child as
 the project's own code. Its rule also holds the options that a new child is locked with.
+
+A component is one library's part of an entry that holds several, such as `vendor/`.
 """
 
 from __future__ import annotations

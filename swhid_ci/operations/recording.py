@@ -1,4 +1,8 @@
-"""Locks vendored copies together with their proofs. `add --upstream` and `update` share this code."""
+"""Locks vendored copies together with their proofs. `add --upstream` and `update` share this code.
+
+A proof records that a copy is an upstream release plus known changes. A copy is either a whole lock entry or a
+component, which is one library's part of an entry such as `vendor/`.
+"""
 
 from __future__ import annotations
 

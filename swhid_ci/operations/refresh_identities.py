@@ -1,7 +1,8 @@
 """Detects the name, version and suggested upstream of libraries that are already in the lock, for `init --update`.
 
-An entry lacks these if it was created by a plain `add`, or by an older release. Only this description of an entry
-changes. Its locked files never do, so `init --update` cannot be used to accept drift.
+An entry lacks these if it was created by a plain `add`, or by an older release. Only this description of an entry, its
+identity, changes. Its locked files never do, so `init --update` cannot be used to accept drift. An entry with a proof,
+which records the upstream release that it was compared with, is left alone.
 """
 
 from __future__ import annotations

@@ -1,6 +1,7 @@
 """Implements `prove`, which compares each vendored copy with its upstream release and records the result in the lock.
 
-`run` takes each copy through these steps:
+That record is a proof. It holds the release, and the files that differ from it. A copy is hand-made if no manifest
+pins it. `run` takes each copy through these steps:
 
 1. `planning` makes a `Job` for the copy, and downloads the releases that the lock or a manifest specifies.
 2. `searching` finds the release of a hand-made copy, or checks that the recorded one is still the closest.

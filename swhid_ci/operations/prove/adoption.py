@@ -1,7 +1,8 @@
-"""Suggests one command that gives a reason to all modifications that copies already had when they were locked.
+"""Suggests one `prove` command that gives a reason to all modifications that were there when libraries were locked.
 
-A project that adopts swhid-ci usually has many such modifications, and nobody remembers why. The command must not
-also cover a new change, which deserves a reason of its own.
+A modification is a local difference between a vendored copy and its upstream release, and the lock can record a reason
+for each. A project that adopts swhid-ci usually has many of them, and nobody remembers why. The command must not also
+cover a new change, which deserves a reason of its own.
 """
 
 from __future__ import annotations

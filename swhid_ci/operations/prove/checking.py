@@ -1,8 +1,12 @@
-"""Compares a copy with its release, and decides whether the lock may accept the copy as it is now.
+"""Compares a vendored copy with its upstream release, and decides whether `prove` may lock the copy as it is now.
 
-A copy is accepted if each difference from the release has a harmless cause, such as line endings, or a reason that
-the user gave. A hand-made copy may also keep the modifications that it had when it was first locked, without a
-reason. Those are called inherited.
+A copy is accepted if each difference from the release has a harmless cause, such as line endings, or a reason that the
+user gave. It then gets a proof, which records the release and those differences. A hand-made copy (one that no manifest
+pins) may also keep the modifications that it had when it was first locked, without a reason. Those are called
+inherited.
+
+A recipe says how to rebuild a copy from its release. If the copy has changed since it was locked, for example by a bump
+to another release, its old recipe is replayed to find out which differences are new.
 """
 
 from __future__ import annotations

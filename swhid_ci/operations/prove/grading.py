@@ -1,7 +1,8 @@
 """Marks each new proof as proven, pinned or approximate, and reports that in the copy's result.
 
-A release is proven if the content rules out the other releases. Otherwise it is pinned if the user or a tool
-specified it, and approximate if a search chose it.
+A proof is the lock's record that a vendored copy is an upstream release (its base) plus known changes. The release is
+proven if the content rules out the other releases. Otherwise a `Doubt` says why not, and the release is pinned if the
+user or a tool specified it, or approximate if a search chose it.
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""Defines the unit of work in `prove`: a copy as it is now, together with the same copy as the lock has it."""
+"""Defines the unit of work in `prove`: a vendored copy as it is now, together with the same copy as the lock has it.
+
+`planning` creates the jobs, and `searching` adds what it finds upstream. A copy that was compared with upstream before
+has a proof in the lock, which records the release and how the copy differs from it.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +22,7 @@ class LockedCopy(NamedTuple):
 
     copy: Copy
     entry: PathEntry
-    request: ReleaseRequest | None = None  # for its release; set only if the copy has changed since
+    request: ReleaseRequest | None = None  # the release that it was made from; set only if the copy has changed
 
 
 class Job(NamedTuple):
@@ -28,8 +32,8 @@ class Job(NamedTuple):
     entry: PathEntry  # with its current files
     locked: LockedCopy | None  # None for a new library
     request: ReleaseRequest | SwhidError | None = None  # the release to compare with; None if none is known
-    outcome: Outcome | None = None  # of a search, unless the copy stays at its recorded release
-    confirmation: Confirmation | None = None  # of the recorded release, if a search left the copy at that release
+    outcome: Outcome | None = None  # what a search found, unless the copy stays at its recorded release
+    confirmation: Confirmation | None = None  # what a search found, if the copy stays at its recorded release
     library_has_changed: bool = False  # some entry of the library has changed, so all of them count as changed
 
     @property

@@ -1,4 +1,8 @@
-"""Writes accepted copies into their lock entry. The rest of the entry stays as it was locked."""
+"""Writes the vendored copies that `prove` accepted into their lock entry. The rest of the entry stays as it was.
+
+Each copy comes with a proof, which records its upstream release and how it differs from that. A copy is either the
+whole entry or a component, which is one library's part of it. A bump is a library's move to another release.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Makes a job for each selected copy, and downloads the releases that are known without a search.
+"""Makes a job for each vendored copy that `prove` is to check, and downloads the releases that need no search.
+
+A copy is either a whole lock entry or a component, which is one library's part of an entry such as `vendor/`. Its
+release is known if a package manager's manifest specifies it, or if an earlier run recorded it in the lock as a proof.
 
 A manifest does not always show all of a library's paths. For example, a wheel can install a second top-level module.
 Such extra paths show only in the release, so the jobs of an entry are made again if its releases reveal any.
@@ -30,7 +33,7 @@ class Plan(NamedTuple):
 
     draft: Draft  # the entry with its current files
     jobs: list[Job]
-    extra_paths: PathsByComponent  # that the releases revealed, by component
+    extra_paths: PathsByComponent  # the paths that the releases revealed, by component
 
 
 def make_plans(

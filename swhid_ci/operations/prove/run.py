@@ -1,4 +1,8 @@
-"""Proves the selected entries, updates the lock, and then reports any drift that remains."""
+"""Runs `prove` on the selected entries, updates the lock, and then reports any drift that remains.
+
+To prove a vendored copy is to compare it with its upstream release, and to record that release and the differences in
+the lock. Each entry has a `Plan`, with one `Job` for each copy in it. The package's docstring lists the steps.
+"""
 
 from __future__ import annotations
 

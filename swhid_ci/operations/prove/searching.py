@@ -1,7 +1,8 @@
 """Searches upstream for each hand-made copy, to find its release or to check the one that the lock records.
 
-The first search starts from the copy's lead, which is the upstream that `init` suggested. Later searches start from
-the origin in its proof. The entries of a library that is locked as several files share one search.
+A hand-made copy is a vendored library that no manifest pins. The first search starts from the copy's lead, which is the
+upstream that `init` suggested. Later searches start from the URL in its proof, which is the lock's record of the
+release that was found. The entries of a library that is locked as several files share one search.
 """
 
 from __future__ import annotations

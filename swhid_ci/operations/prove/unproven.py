@@ -1,4 +1,8 @@
-"""Reports a copy that has no release to be compared with, and tells the user how to specify one."""
+"""Reports a vendored copy for which `prove` has no upstream release, and tells the user how to specify one.
+
+The copy may have no lead (the upstream that `init` suggested). Or a search may have shown that the lead is wrong
+(`Refuted`), or may have been unable to list its releases (`Unsearchable`).
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Updates one copy of a library: checks that its build can be written, writes it, and records it in the lock.
+"""Updates one vendored copy of a library: checks that its build can be written, writes it, and records it in the lock.
+
+The build is the new copy in memory. It is made by applying the copy's recipe (which files were taken from the old
+release, and how they were patched) to the new release. The lock then gets a new proof, which records that release and
+how the copy differs from it.
 
 Most libraries are a single copy. A library that is locked as several entries, such as `lz4.c` and `lz4.h` among the
 project's own files, has a copy for each. `run` checks all of them before it writes any.
@@ -79,7 +83,7 @@ class CopyUpdate:
         self._copy = copy
         self._entry = entry
         self._build = build
-        self._request = request  # for the new release
+        self._request = request  # identifies the new release
         self._options = options
         self._commands = Commands(edit.project)
         self._reading = WorkTree(edit.project, [copy.entry]).read_one(scope_of(copy.entry, entry))

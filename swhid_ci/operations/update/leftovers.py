@@ -2,6 +2,8 @@
 
 That is any path with the old version in its name, such as `jquery-1.12.4.min.js`, and any separately locked library
 inside the updated one.
+
+A `Build` is the updated copy in memory. Its `release` is the new release, and its `recipe.release` is the old one.
 """
 
 from __future__ import annotations

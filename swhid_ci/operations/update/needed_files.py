@@ -1,8 +1,10 @@
-"""Finds the files that are new in a release and that the copy needs, although its recipe would leave them out.
+"""Finds the files that are new in a release and that a vendored copy needs, although an update would leave them out.
 
 A project often copies only some of a library's files, and an update keeps to that selection. The selection must grow
 if upstream moves code from a copied file into a new file, or if a copied file starts to include or import a new file.
 Both are detected from the lines that upstream changed, without parsing any language.
+
+A `Build` is the updated copy in memory. Its `recipe` says how the current copy was made from the old release.
 """
 
 from __future__ import annotations

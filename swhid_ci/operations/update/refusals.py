@@ -1,5 +1,8 @@
 """Stops an update, before anything is written, if it would lose code or produce a copy that the lock cannot cover.
 
+The checks look at the build, which is the updated vendored copy in memory. Its `recipe` says how the current copy was
+made from the old release, and its `layout` says which files are moved or dropped.
+
 Each `refuse_…` function raises `SwhidError` if it finds its problem. `--force` skips only `refuse_incomplete`, whose
 checks are heuristics.
 """

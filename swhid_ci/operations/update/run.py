@@ -1,4 +1,7 @@
-"""Runs an update: fetches the old and the new release, plans the change to each copy, and applies it.
+"""Runs an update: fetches the old and the new release, plans the change to each vendored copy, and applies it.
+
+The old release comes from the copy's proof, which is the lock's record of where it came from. The copy's recipe says
+how it was made from that release. Applying the recipe to the new release gives a build, the new copy in memory.
 
 Everything that can be checked is checked before the first file is written, so a library is updated completely or not
 at all. If the process is killed while it writes, running the same command again finishes the update.
