@@ -1,4 +1,4 @@
-"""Change a lock in one transaction: read it, modify it and write it, while other writers wait.
+"""Changes swhid.lock in one transaction: reads it, modifies it and writes it, while other writers wait.
 
 Every command that changes the lock follows this pattern:
 

@@ -1,4 +1,8 @@
-"""Turns a report into findings that each point at one file, as GitHub annotations and SARIF results must."""
+"""Turns a report into findings that each point at one file, as GitHub annotations and SARIF results must.
+
+A report has one result for each entry in swhid.lock (a path, a repository or a package), and a result can list many
+changed files. `github` and `sarif` format the findings.
+"""
 
 from __future__ import annotations
 

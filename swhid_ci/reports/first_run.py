@@ -3,6 +3,8 @@
 This is the first thing that a user sees, so it fits in 30 lines for any repository, with the warnings on standard
 error included. The next steps are always printed in full. The table gets as many of the remaining lines as it needs,
 and the suggestions get what is left.
+
+A suggestion is a path that looks like third-party code, but that `init` left for the user to lock.
 """
 
 from __future__ import annotations

@@ -19,7 +19,7 @@ from ..core.names import display, to_text
 from ..lockfile.model import Identity, Lock
 from ..project.results import DRIFT, ERROR, OK, PACKAGE, SKIPPED, Result
 
-_MAX_NOTES = 3  # that only some entries of a merged result have
+_MAX_NOTES = 3  # in a merged result, the limit on notes that apply to just one of its entries
 
 
 class Library(NamedTuple):
@@ -80,7 +80,7 @@ def merge_by_library(results: Sequence[Result], libraries: Mapping[str, Library]
         if library is None:
             groups[index].append(result)
         else:
-            # A bump leaves some files modified and others missing, and all of that is one change.
+            # An upgrade leaves some files modified and others missing, and all of that is one change.
             outcome = result.status if result.status in (OK, SKIPPED, ERROR) else None
             groups[library.key, outcome].append(result)
 

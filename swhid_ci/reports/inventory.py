@@ -1,4 +1,8 @@
-"""The output of `list`, as a table and as JSON, and the way that other reports name a library from the lock."""
+"""The output of `list`, as a table and as JSON, and the way that other reports name a library from the lock.
+
+Each `Item` is one library. Its `base` describes the upstream release that it was compared with, if any. Its identity's
+`lead` is a suggested upstream that has not been checked yet.
+"""
 
 from __future__ import annotations
 

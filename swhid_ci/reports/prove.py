@@ -5,7 +5,10 @@
       its upstream is not known; …
     OK: 2 libraries in swhid.lock: 1 proven, 1 not proven
 
-Differences that nothing explains are shown as diffs, up to about a screen of them unless `--diff` is given.
+`prove` searches each library's upstream for the closest release, called its base. The base is approximate if the files
+do not single out one release. A difference from it is unexplained if it has neither a mechanical cause, such as
+converted line endings, nor a reason from the user. Those differences are shown as diffs, up to about a screen of them
+unless `--diff` is given.
 """
 
 from __future__ import annotations

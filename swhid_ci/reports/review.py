@@ -1,7 +1,8 @@
 """The report of `review`, as text, as JSON, and as Markdown for a comment on a pull request.
 
-A review has two kinds of finding. A result says what the branch did to one library, and whether upstream accounts for
-all of it. A concern is a change to the lock itself that makes it check less, or trust another source.
+`review` compares the third-party code on a branch with that at its merge base. A review has two kinds of finding. A
+result says what the branch did to one library, and whether upstream accounts for all of it. A concern is a change to
+the lock itself that makes it check less, or trust another source.
 
 Names, versions, notes and diffs come from the branch under review, so they are untrusted and always quoted.
 """

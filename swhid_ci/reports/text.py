@@ -10,6 +10,9 @@
     DRIFT: 1 library differs from swhid.lock
 
 The commit hook imports this module on every run, so whatever only a failure needs is imported lazily.
+
+`verify` compares the files with swhid.lock, and any difference is called drift. `audit` compares locked libraries with
+their upstream releases again.
 """
 
 from __future__ import annotations

@@ -1,7 +1,9 @@
-"""Stores builds in the lock. A build is one version of a package for one platform, and has one id.
+"""Stores builds in the lock. A build is one version of a package for one platform, and has one SWHID.
 
-Builds come from installations, from wheels and from a resolver's lock. They all go through `record_build`, which
-refuses to change the id of a locked build without `--force`.
+Builds come from installations, from wheels and from a resolver's lock (uv.lock or pylock.toml). They all go through
+`record_build`, which refuses to change the id of a locked build without `--force`.
+
+The id is the build's SWHID. `omits` lists the files that it leaves out, as `exemptions` explains.
 """
 
 from __future__ import annotations

@@ -3,6 +3,9 @@
 Each locked package gets a result. A closed environment (one locked with `--all-packages`) also gets a result for each
 package that is not locked, and one named `(environment)` for code that no package owns. A failed result carries the
 commands that undo the change, and those that accept it.
+
+A package's id is the SWHID of the files that its wheel ships. A stray is a file among a package's own that no RECORD
+lists. A seed is a package, such as pip, that is preinstalled in a new environment.
 """
 
 from __future__ import annotations

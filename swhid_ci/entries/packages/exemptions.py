@@ -3,6 +3,9 @@
 There are two kinds. An exempt file was named with `--exempt`, and is not checked at all. A shared file is one that two
 wheels ship at the same path with different contents, so that the order of installation decides which is on disk. It is
 checked separately, against the SHA-256 digests that the lock has for its owners.
+
+The id is the SWHID of a package's payload, which is the files that its wheel ships. A payload path is a file's name in
+a form that does not depend on the installer.
 """
 
 from __future__ import annotations

@@ -3,6 +3,10 @@
 `add` accumulates versions and platforms, so that one lock can serve a CI matrix. `lock` follows the environment, so a
 newly installed version replaces the old one. Both refuse an installation that does not match its own RECORD, because
 that would lock an edit.
+
+A build is one version of a package for one platform, and its id is the SWHID of its files. A closed environment was
+locked with `--all-packages`, so every package in it must be locked, apart from exceptions such as seeds (preinstalled
+packages like pip).
 """
 
 from __future__ import annotations

@@ -1,6 +1,9 @@
-"""Locks packages from wheel files, for `add --wheel` and for the wheels that a resolver's lock names.
+"""Locks packages from wheel files, for `add --wheel` and for the wheels that a uv.lock or pylock.toml names.
 
 No environment is needed, so the wheels can be for any platform.
+
+Each wheel gives a build, which is one version for one platform with the SWHID of its files. That id leaves out files
+that the user exempted, and shared files, which two packages ship at one path with different contents.
 """
 
 from __future__ import annotations

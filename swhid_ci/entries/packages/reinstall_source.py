@@ -1,6 +1,7 @@
-"""Finds the file in a resolver's lock from which a locked package can be reinstalled.
+"""Finds the file in a resolver's lock (uv.lock or pylock.toml) from which a locked package can be reinstalled.
 
-`undo` imports this module only when it needs it, which keeps the resolver's parser out of a hook's start-up.
+A pin is one version of a package in that file, with the wheels and the source that it lists. `undo` imports this module
+only when it needs it, which keeps the resolver's parser out of a hook's start-up.
 """
 
 from __future__ import annotations

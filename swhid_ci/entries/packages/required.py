@@ -1,8 +1,8 @@
 """Determines which packages in a resolver's lock every installation must have. All others are locked as optional.
 
-A package is required if some version of it, from some source, is installed on every platform and Python that the
-resolver's lock supports. For example, numpy is required if one version is pinned for `python_version < '3.11'` and
-another for `python_version >= '3.11'`.
+A resolver's lock is a uv.lock or a pylock.toml. A package is required if some version of it, from some source, is
+installed on every platform and Python that the resolver's lock supports. For example, numpy is required if one version
+is pinned for `python_version < '3.11'` and another for `python_version >= '3.11'`.
 """
 
 from __future__ import annotations

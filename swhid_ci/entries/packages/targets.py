@@ -1,4 +1,4 @@
-"""Describes the machines that `add --from` locks packages for.
+"""Describes the machines that `add --from` locks packages for, when it reads a uv.lock or pylock.toml.
 
 A target is one `--platform` with one `--python-version`, such as `manylinux_2_28_x86_64` with `3.13`. It determines
 which wheels can be installed, and which environment markers can hold.

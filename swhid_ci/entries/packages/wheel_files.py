@@ -1,6 +1,7 @@
 """Locates the files that a resolver's lock names, and checks them against the hashes and sizes that it states.
 
-A local file is represented by a URL of the form `file:dist/a.whl`, whose path is relative to swhid.lock.
+A resolver's lock is a uv.lock or a pylock.toml. A local file is represented by a URL of the form `file:dist/a.whl`,
+whose path is relative to swhid.lock.
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""Reads a wheel's name, version, platform and payload, in one pass and without unpacking it."""
+"""Reads a wheel's name, version, platform and payload, in one pass and without unpacking it.
+
+The payload is the set of files that a package's SWHID covers. It leaves out what installers generate or rewrite, so
+that a wheel and an installation of it have the same id. The `payload` module has the rules.
+"""
 
 from __future__ import annotations
 

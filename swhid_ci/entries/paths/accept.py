@@ -1,8 +1,11 @@
 """Works out the commands that accept drift, by making the lock agree with the files.
 
 The commands depend on what was checked. After a check of the work tree, `swhid-ci lock` is enough. After a check of the
-index, the lock must be made from the index and then staged. A library with a proof needs a reason for the change, or
-`swhid-ci prove` if the change may be an upgrade.
+index, the lock must be made from the index and then staged. A library with a proof (a record of the upstream release
+that it matches) needs a reason for the change, or `swhid-ci prove` if the change may be an upgrade.
+
+Drift is any difference between the files and swhid.lock. A `Copy` is one vendored library. It is "traced" if it has a
+proof and no manifest states its version, so that only a search of its upstream can recognise an upgrade.
 """
 
 from __future__ import annotations
@@ -44,7 +47,7 @@ class Acceptance(NamedTuple):
 
 
 class Acceptor:
-    """An acceptor chooses the accept commands for the drifted entries at `paths`.
+    """Chooses the accept commands for the drifted entries at `paths`.
 
     In its methods, `entry` is None for a new child of an `each` directory, and `manifests` is None for an entry
     without components.

@@ -1,6 +1,7 @@
 """Estimates, offline, whether edits to a library could be another release rather than a local patch.
 
-It errs towards "another release", which only means that the version counts as unconfirmed until `prove` is run.
+`proof_updates` asks this when the user locks changes to a library whose upstream release is recorded. The estimate errs
+towards "another release", which only means that the version counts as unconfirmed until `prove` is run.
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""Labels each changed file with the library that it belongs to, as in "idna 3.10: core.py"."""
+"""Labels each changed file with the library that it belongs to, as in "idna 3.10: core.py".
+
+An entry that holds several libraries, as `vendor/` does, is divided into components, one for each library. Reports show
+the label, called a caption, so that the user can see which library changed.
+"""
 
 from __future__ import annotations
 

@@ -1,6 +1,11 @@
 """Checks path entries against the files, and `each` directories for children that have no entry.
 
-It runs in every commit hook. Whatever is needed only for drift, manifests or submodules is imported when it is needed.
+This module runs in every commit hook. Whatever is needed only for drift, manifests or submodules is imported when it is
+needed.
+
+An `each` directory is one in which every child must have its own entry. A `Scope` is a request to read one entry's
+files, and a `Reading` is what was found. A shared manifest, such as vendor.txt, lists many libraries, and is checked by
+what it states about each (its "statements").
 """
 
 from __future__ import annotations

@@ -2,6 +2,10 @@
 
 `ownership` decides which files belong to which library, and `identities` decides what each library is. Whatever the
 old entry recorded that neither of them computes is kept.
+
+An entry's SWHID is "derived" if the lock does not store it, because it can be computed from the file lists. A proof is
+the lock's record that a library is an upstream release plus known changes. Proofs are left out here, and
+`proof_updates` carries them over.
 """
 
 from __future__ import annotations

@@ -1,6 +1,10 @@
 """Describes path entries that differ from the lock: which files changed, and how to undo or accept that.
 
-It is imported only once drift has been found, so its imports do not slow down a hook that passes.
+Any such difference is called drift. This module is imported only once drift has been found, so its imports do not slow
+down a hook that passes.
+
+An `each` directory is one in which every child must have its own entry. A shared manifest is a file that lists many
+libraries, such as vendor.txt. The lock has digests of what it states, and not of its bytes.
 """
 
 from __future__ import annotations
@@ -48,7 +52,7 @@ def describe_drift(
 
 
 class _DriftReport:
-    """A drift report collects each entry's result and remedies. The remedies become text last, to be combined."""
+    """Collects each entry's result and remedies. The remedies become text last, so that they can be combined."""
 
     def __init__(self, subject: Subject, selection: Selection, drifted: list[Drifted], contents: Contents) -> None:
         self._subject = subject

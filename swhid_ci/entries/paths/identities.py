@@ -1,7 +1,9 @@
 """Works out a library's identity (name, version, licence and so on) when it is locked, offline.
 
-The sources are the user, a manifest, the upstream release, the old lock and the library's own files. This module
-decides what each source can still be trusted for, and `lockfile.precedence.combine` then picks among them.
+The sources are the user, a manifest, the upstream release, the old lock and the library's own files. A *note* is a file
+that describes a hand-copied library, such as README.chromium. A *component* is one library in an entry that holds
+several. This module decides what each source can still be trusted for, and `lockfile.precedence.combine` then picks
+among them.
 
 A *lead* is a suggested upstream that `prove` can search. Leads and CPE names need lock format 3, and a user may have
 corrected or deleted them, so they are looked for only on request (`afresh`) or for a library that is new.
@@ -42,7 +44,7 @@ def with_unmanaged_fields(new: Identity, old: Identity) -> Identity:
 
 
 class Identifier:
-    """An identifier works out the identities of one entry's components.
+    """Works out the identities of one entry's components.
 
     `afresh` looks for leads again. `with_leads` is False for an entry that has none yet, so that `lock` alone never
     raises a lock to format 3.

@@ -2,6 +2,10 @@
 
 `PathLocker` reads the files, drafts an entry for each path, carries the old entry's proofs over, and stores the result
 in the lock that is being edited.
+
+A proof is the lock's record that a library is an upstream release plus known changes. An entry that holds several
+libraries, as `vendor/` does, is divided into components, one for each library. A `Copy` is one library, whether it is a
+component or a whole entry.
 """
 
 from __future__ import annotations
@@ -75,7 +79,7 @@ class Request(NamedTuple):
 
 
 class PathLocker:
-    """A locker reads all the requested paths when it is created, and can then lock any of them.
+    """Reads all the requested paths when it is created, and can then lock any of them.
 
     `commit` does the whole job. A caller that adds its own proofs uses `drafts` and then `store`. `ahead` has files
     whose hashing has already started.
@@ -84,7 +88,7 @@ class PathLocker:
     def __init__(self, edit: Edit, requests: dict[bytes, Request], ahead: LockedFiles | None = None) -> None:
         self._edit = edit
         self._requests = requests
-        self._swhids: dict[bytes, str] = {}  # of the drafted paths
+        self._swhids: dict[bytes, str] = {}  # the SWHID of each path that has been drafted
         self._work_tree = WorkTree(edit.project, requests, for_locking=True, ahead=ahead)
         default_source = GIT if edit.project.repository else DISK
         self._scopes = {path: self._scope(path, request.source or default_source) for path, request in requests.items()}

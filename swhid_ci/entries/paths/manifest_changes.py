@@ -1,7 +1,10 @@
 """Interprets the drift of an entry with components, library by library.
 
-Its manifests show which libraries are new or upgraded, which decides the notes and the accept command. A shared
-manifest lists many libraries, as vendor.txt does. A library's own manifest is a file such as its package.json.
+Drift is a difference from the lock, and components are the libraries in an entry that holds several. The entry's
+manifests show which libraries are new or upgraded, which decides the notes and the accept command. A shared manifest
+lists many libraries, as vendor.txt does. A library's own manifest is a file such as its package.json.
+
+A statement is what a shared manifest says about one library. The key `REST` stands for the rest of that file.
 """
 
 from __future__ import annotations

@@ -1,4 +1,9 @@
-"""Finds where a missing entry was moved to, so that the entry and its proofs can follow the files."""
+"""Finds where a missing entry was moved to, so that the entry and its proofs can follow the files.
+
+An entry is missing if its locked path has no files. `verify` reports the move, and `lock` updates the path, which keeps
+the proofs (the records of which upstream releases the files match). An `each` rule requires every child of a directory
+to be locked, and can move with its children.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Finds the libraries in a directory, and assigns its files and manifest sections to them."""
+"""Finds the libraries in a directory, and assigns its files and manifest sections to them.
+
+`components` uses this to divide an entry such as `vendor/` into components, one for each library. A shared manifest is
+a file that lists many libraries, such as vendor.txt. A section is the part of it about one library, and a component's
+`stanzas` are the digests of its sections.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Warns about newly locked entries that verify here, but would fail in another clone or an export."""
+"""Warns about newly locked entries that verify here, but would fail in another clone or an export.
+
+An entry's `source` says which files it covers: those that git sees (`GIT`), or all that are on disk (`DISK`). An `each`
+rule requires every child of a directory to be locked.
+"""
 
 from __future__ import annotations
 

@@ -1,6 +1,10 @@
 """Searches git for what was locked, where the lock itself does not hold it.
 
 That is the file list of an entry locked with --no-files, the bytes of a shared manifest, and the contents of files.
+They are needed to show what changed, and to find out whether it can be undone.
+
+A shared manifest is a file that lists many libraries, such as vendor.txt. A `Listing` maps each file's name to its
+`Node`, which is its mode and content id.
 """
 
 from __future__ import annotations
@@ -23,7 +27,7 @@ _MAX_COMMITS_SEARCHED = 8
 
 
 class History:
-    """A history searches the index, the commit `start` (by default HEAD) and a few earlier commits.
+    """Searches the index, the commit `start` (by default HEAD) and a few earlier commits.
 
     Each revision is listed only once, for all of `paths`.
     """

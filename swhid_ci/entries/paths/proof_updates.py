@@ -1,6 +1,7 @@
 """Updates an entry's proofs when its files change, without going online.
 
-A proof is the lock's record that a library is an upstream release plus known changes.
+A proof is the lock's record that a library is an upstream release plus known changes. A `Copy` is one vendored library:
+a whole entry, or one component of an entry that holds several.
 
 No network is needed because a proof determines upstream's version of every locked file: it is the locked file itself,
 unless the proof lists it as patched. A new difference from upstream needs a reason from the user. If the changes look
@@ -139,7 +140,7 @@ def _with_carried_proof(copy: Copy, old_copies: list[Copy], reason: str | None, 
 
 
 def _can_share_proof(old: Copy, new: Copy) -> bool:
-    """Return whether a proof still applies: the release is the same, and file names are relative to the same base."""
+    """Return whether a proof still applies: the release is the same, and file names are relative to the same path."""
     return old.identity.release == new.identity.release and (len(old.paths) == 1) == (len(new.paths) == 1)
 
 

@@ -1,9 +1,9 @@
 """Combines the undo or accept commands of related entries, so that one command handles them all.
 
-A library under a directory such as static/ is often locked as one entry for each file. If it is moved, each entry
-alone would need its own `swhid-ci lock static/lib/a.js`. So `undo` and `accept` describe commands as `Step`s, and
-entries of one library or one move that need the same steps all get the same text: `swhid-ci lock static/lib`. The text
-report prints that once.
+A remedy is the list of commands that a report offers for an entry that differs from the lock. A library under a
+directory such as static/ is often locked as one entry for each file. If it is moved, each entry alone would need its
+own `swhid-ci lock static/lib/a.js`. So `undo` and `accept` describe commands as `Step`s, and entries of one library or
+one move that need the same steps all get the same text: `swhid-ci lock static/lib`. The text report prints that once.
 """
 
 from __future__ import annotations
@@ -67,7 +67,7 @@ def text_steps(commands: Iterable[str]) -> list[Step]:
 
 
 class StepCombiner:
-    """A combiner turns the steps of all drifted entries into commands, shared among related entries.
+    """Turns the steps of all drifted entries into commands, shared among related entries.
 
     `moves` has the entries that were moved, and `unchanged` has those that were checked in full and match the lock.
     """

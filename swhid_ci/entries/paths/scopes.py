@@ -1,7 +1,8 @@
 """Says which files to read for a path entry, and defines what is known about an entry that has drifted.
 
 A `Scope` tells a view of the project (the work tree, the index or a commit) what to read, and a `Reading` is what the
-view found there.
+view found there. An entry has drifted if that differs from the lock. An `each` directory is one in which every child
+must have its own entry. A shared manifest is a file that lists many libraries, such as vendor.txt.
 """
 
 from collections.abc import Iterable

@@ -1,7 +1,8 @@
-"""Works out the `swhid-ci restore` command that undoes an entry's drift.
+"""Works out the `swhid-ci restore` command that undoes an entry's drift (its differences from the lock).
 
-The command is offered only if the locked content can be recovered. It must also spare any edit that the report did not
-show, such as one that was left out of the commit, so it sometimes names files rather than the whole entry.
+The command is offered only if the locked content can be recovered: from the disk, from git, or from the upstream
+release that the lock records in a library's proof. It must also spare any edit that the report did not show, such as
+one that was left out of the commit, so it sometimes names files rather than the whole entry.
 """
 
 from __future__ import annotations

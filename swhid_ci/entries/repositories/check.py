@@ -1,6 +1,7 @@
 """Checks a repository entry against the lock, for `verify` and the hooks.
 
-How much can be checked depends on what is available:
+The entry is a submodule or a separate clone, and pins a commit, a tag or a snapshot of all its refs. How much can be
+checked depends on what is available:
 
 - In a checkout: the commit, the files, and the pinned tag or snapshot.
 - For an uninitialised submodule, or when a commit of the project is being checked: only the "recorded" commit, which is

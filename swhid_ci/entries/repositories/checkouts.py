@@ -2,6 +2,9 @@
 
 A matching HEAD is not enough, because the files can have uncommitted edits. `git status` is not enough either, because
 it trusts timestamps and can be told to overlook files. So the files are compared with the commit's tree directly.
+
+The "pinned" commit is the one that swhid.lock expects. The "recorded" commit is the one that the enclosing repository's
+index has for a submodule.
 """
 
 from __future__ import annotations

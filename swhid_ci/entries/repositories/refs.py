@@ -1,4 +1,8 @@
-"""Checks that a repository's pinned tag, or its snapshot of all refs, still has the id that is in the lock."""
+"""Checks that a repository's pinned tag, or its snapshot of all refs, still has the id that is in the lock.
+
+The id is a SWHID. A snapshot's SWHID is one hash over the name and the target of every ref. `check` calls this module
+for entries that were locked with `--ref` or `--snapshot`.
+"""
 
 from __future__ import annotations
 

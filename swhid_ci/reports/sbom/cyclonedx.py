@@ -1,6 +1,9 @@
 """Builds a CycloneDX 1.6 document, in which each library is a component that the project depends on.
 
 The document has no date, and its serial number is a hash of its content, so the same lock always gives the same bytes.
+
+A proof is the lock's record that a library is an upstream release plus known changes. It becomes the component's
+`pedigree`.
 """
 
 from __future__ import annotations

@@ -2,6 +2,9 @@
 
 A lock can be old or edited by hand, and can hold paths on the user's machine. These functions return only values that
 are valid in an SBOM and safe to publish.
+
+A proof is the lock's record that a library is an upstream release plus known changes. Its `relation` sums those up, for
+example as `patched`, or as `pruned` if files were only left out.
 """
 
 from __future__ import annotations

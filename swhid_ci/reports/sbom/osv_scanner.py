@@ -4,6 +4,9 @@ The scanner looks a library up in one of two ways, and one that fits neither is 
 
     {"name": "idna", "version": "3.10", "ecosystem": "PyPI"}
     {"name": "https://github.com/madler/zlib", "commit": "51b7f2a…", "version": "v1.3.1"}
+
+A library's package or commit comes from its manifest or from its proof, which is the lock's record of the upstream
+release that its files match.
 """
 
 from __future__ import annotations

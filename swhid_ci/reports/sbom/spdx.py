@@ -2,6 +2,9 @@
 
 SPDX requires a date and a unique namespace. They come from SOURCE_DATE_EPOCH and a hash of the packages, so the same
 lock always gives the same bytes.
+
+A proof is the lock's record that a library is an upstream release plus known changes. It is described in the package's
+`sourceInfo`.
 """
 
 from __future__ import annotations

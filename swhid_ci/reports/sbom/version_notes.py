@@ -1,7 +1,8 @@
 """Explains in an SBOM how reliable a library's version is, and the version in its CPE.
 
-A CPE is the name by which vulnerability databases know a product, such as `cpe:2.3:a:zlib:zlib:1.3.1:…`. It needs a
-release number, so for a library that is at an untagged commit, its version can differ from the library's.
+A version's basis is the evidence for it: proven, pinned or stated (see `_BASIS_NOTES`). A CPE is the name by which
+vulnerability databases know a product, such as `cpe:2.3:a:zlib:zlib:1.3.1:…`. It needs a release number, so for a
+library that is at an untagged commit, its version can differ from the library's.
 
 These sentences end up in committed SBOMs. Rewording one makes `export --check` fail until those are written again.
 """

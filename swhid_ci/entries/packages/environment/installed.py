@@ -5,6 +5,9 @@ Each distribution has a NAME-VERSION.dist-info directory. Its RECORD is a CSV fi
     requests/api.py,sha256=_Zb9Oa7tzVIizTKwFrPjDEY9ejtm_OnSRERnADxGsQs,6449
 
 Whoever can edit a file can edit RECORD too. So the id takes only the paths from RECORD, and hashes the real bytes.
+
+That id is the SWHID of the distribution's payload: the files that its wheel shipped, each under a payload path that
+does not depend on the installer. A site is a site-packages directory.
 """
 
 from __future__ import annotations

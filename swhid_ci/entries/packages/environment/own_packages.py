@@ -1,7 +1,7 @@
 """Recognises the project's own packages among the installed distributions.
 
 tox and container builds install the project, and the members of its workspace, next to its dependencies. They change
-with every commit, so a closed environment skips them.
+with every commit, so they are skipped even in an environment that was locked with `--all-packages`.
 """
 
 from __future__ import annotations

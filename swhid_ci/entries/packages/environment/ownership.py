@@ -3,7 +3,8 @@
 A distribution owns the files in its RECORD. Hashing those does not reveal an added file, yet Python would run one: a
 new module inside a package, a module that is imported in place of a locked one, or a `.pth` file.
 
-A "top-level name" here is the first component of a path from the site, such as `requests` or `six.py`.
+A "site" here is a directory that packages are imported from, such as site-packages. A "top-level name" is the first
+component of a path from the site, such as `requests` or `six.py`.
 """
 
 from __future__ import annotations

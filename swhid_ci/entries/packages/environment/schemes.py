@@ -2,7 +2,10 @@
 
 RECORD lists such a file relative to site-packages, as in `../../../bin/tool`. Where it is depends on which of
 `sysconfig`'s install schemes was used: POSIX or Windows, system or user, or `--target`. This module translates each
-scheme's paths to those of a POSIX prefix, so that `payload` needs to know only one layout.
+scheme's paths to those of a POSIX prefix, so that `payload`, which names a package's files for hashing, needs to know
+only one layout.
+
+A "site" is a site-packages directory, and its "prefix" is the root of the environment that contains it.
 """
 
 from __future__ import annotations

@@ -1,7 +1,7 @@
 """Recognises seed packages, which venv, virtualenv and uv preinstall in a new environment.
 
-Their versions depend on the tool that created the environment, so even a closed environment locks them only on request.
-An unlocked seed gets a smaller check, which stops it from being used to hide other code.
+Their versions depend on the tool that created the environment, so even `--all-packages` leaves them unlocked unless the
+user names them. An unlocked seed gets a smaller check, which stops it from being used to hide other code.
 """
 
 from __future__ import annotations
