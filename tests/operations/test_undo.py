@@ -255,7 +255,7 @@ def test_a_branch_that_a_snapshot_lacks_is_kept(folder, tmp_path):
     mirror.git("checkout", "-qb", "mine")
     mine = mirror.commit({"a": "mine"}).git("rev-parse", "HEAD")
     out = folder.swhid("restore", "--clean").out
-    assert mine in mirror.git("bundle", "list-heads", re.search(r"held to (.*)", out)[1])
+    assert mine in mirror.git("bundle", "list-heads", re.search(r"reachable only from .* to (.*)", out)[1])
 
 
 def test_a_clone_in_an_each_directory_is_kept_whole(repo, kept):
