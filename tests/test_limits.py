@@ -250,4 +250,4 @@ def test_hunks_that_each_send_the_search_through_the_whole_file(folder):
     original = "".join(f"{number}\n" for number in numbers) + "a\n" * 100_000
     hunks = "".join(f"@@ -{number * 10**6} +1 @@\n-{number}\n+new\n" for number in numbers)
     add = patched(folder, original, original + "b\n", {"patches": "+++ b/a.c\n" + hunks})
-    folder.refuses(*add, saying="patch of b/a.c: it is past the limit of 8 passes", **BOUNDED)
+    folder.refuses(*add, saying="patch for b/a.c: it is past the limit of 8 passes", **BOUNDED)
