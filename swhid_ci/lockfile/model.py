@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 from ..core.listing import FILE, TREE, Listing, Node, hex_of, mode_of, node, type_of
 from ..core.names import MAX_PATH_LENGTH, is_within, join
-from ..core.versions import short_version
 
 FORMAT_VERSION = 4  # the newest that can be read; a lock is written in the oldest that can hold it
 
@@ -121,7 +120,11 @@ class Identity(NamedTuple):
     def shown_version(self) -> str | None:
         """Return the version to show to users, which may be an unverified one."""
         version = self.version or self.stated_version
-        return short_version(version) if version else version
+        if not version:
+            return version
+        from ..core.versions import short_version  # a hook that passes never needs this module
+
+        return short_version(version)
 
     @property
     def label(self) -> str:

@@ -24,6 +24,8 @@ def test_neither_the_catalogue_nor_an_ecosystem_is_loaded(folder, command, edite
     ours = {package for name in modules if name.startswith("swhid_ci.") for package in name.split(".")[1:-1]}
     assert "paths" in ours
     assert not ours & COSTLY
+    if not edited:
+        assert "swhid_ci.core.versions" not in modules
     assert {name.partition(".")[0] for name in modules}.isdisjoint({"argparse", "git", "packaging", "tomllib", "yaml"})
 
 
