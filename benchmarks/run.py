@@ -1,7 +1,8 @@
-"""Measures swhid-ci beside its peers: whole processes, in turn, on a warm cache, once their ids agree.
+"""Benchmarks swhid-ci against comparable tools, after checking that they compute the same ids.
 
-Run it with the Python of an environment that holds the built wheel and nothing but its dependencies and
-pytest. The peers (`swh`, `checksumdir`) are taken from PATH. docs/performance.md has the whole recipe.
+Each command is timed as a whole process, on a warm cache, and the commands take turns. Run this script with the Python
+of an environment that holds only the built wheel, its dependencies and pytest. The other tools (`swh`, `checksumdir`)
+are taken from PATH. docs/performance.md has the full instructions.
 """
 
 from __future__ import annotations
@@ -28,7 +29,10 @@ def output(command: Command, cwd: Path) -> str:
 
 
 def race(commands: dict[str, Command], cwd: Path, rounds: int) -> dict[str, float]:
-    """Median seconds. The commands take turns, so that a slow spell of the machine hits them all."""
+    """Return each command's median time in seconds.
+
+    The commands take turns, so that a period in which the machine is slow affects them all equally.
+    """
     times: dict[str, list[float]] = {name: [] for name in commands}
     for _ in range(rounds + 1):
         for name, command in commands.items():
@@ -41,7 +45,10 @@ def race(commands: dict[str, Command], cwd: Path, rounds: int) -> dict[str, floa
 
 
 def peak_megabytes(command: Command, cwd: Path) -> float:
-    """Of the largest process. A small parent starts it, since a child's peak begins at its parent's size."""
+    """Run the command, and return the peak memory use of its largest process.
+
+    A small parent process starts it, because a child's recorded peak begins at its parent's size.
+    """
     probe = (
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True);"
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
@@ -59,7 +66,8 @@ def memory_row(job: str, command: Command, cwd: Path) -> None:
 
 
 def commit_and_lock(project: Path, *add: str) -> None:
-    into_one_pack = ["-c", "core.bigFileThreshold=1", "add", "--force", "."]  # loose objects take minutes to write
+    # Loose objects would take minutes to write.
+    into_one_pack = ["-c", "core.bigFileThreshold=1", "add", "--force", "."]
     for step in (["init"], into_one_pack, ["commit", "-m", "files"], ["repack", "-adq", "--window=0"]):
         output([*GIT, *step], project)
     lock_and_commit(project, *add)
@@ -69,7 +77,7 @@ def lock_and_commit(project: Path, *add: str) -> None:
     output([OURS, "add", *add], project)
     for step in (["add", "swhid.lock"], ["commit", "-m", "lock"]):
         output([*GIT, *step], project)
-    time.sleep(1)  # until then git rereads files as young as its index
+    time.sleep(1)  # git rereads any file that was modified in the same second as the index
     output(["git", "update-index", "--really-refresh"], project)
 
 
@@ -175,7 +183,7 @@ def components(scratch: Path) -> None:
 
 
 def cpu_seconds(command: Command, cwd: Path) -> float:
-    """With those of the processes that it starts."""
+    """Run the command, and return the CPU time that it and its child processes used."""
     before = os.times()
     output(command, cwd)
     after = os.times()
@@ -183,7 +191,10 @@ def cpu_seconds(command: Command, cwd: Path) -> float:
 
 
 def update(scratch: Path) -> None:
-    """A copy of 10,000 files, of which a release changes every one or a tenth; ten have a local patch."""
+    """Measure `prove` and `update` on a vendored library of 10,000 files, ten of which have a local patch.
+
+    The new release changes either every file or a tenth of them.
+    """
     for source, share in (("archive", 1), ("archive", 10), ("git", 1), ("git", 10)):
         project = releases_and_a_copy(scratch / f"{source}-{share}", source, share)
         samples: dict[str, list[float]] = {"prove": [], "update": []}
@@ -222,7 +233,7 @@ def start_up(scratch: Path) -> None:
     took = race({"ours": [OURS, "verify", "--staged"], "peer": [sys.executable, "-c", "pass"]}, project, 60)
     row("verify --staged, 300 files", took["ours"], "python -c pass", took["peer"])
     (project / "test_a.py").write_text("def test_a(): pass\n")
-    # The peer is the same environment without swhid-ci: pytest also spends time on a plugin's metadata.
+    # Compare with the same environment without swhid-ci, because pytest also spends time on a plugin's metadata.
     (site,) = Path(sys.prefix).glob("lib/*/site-packages")
     pytest = {}
     for name, left_out in (("ours", ()), ("peer", ("swhid_ci*",))):

@@ -1,6 +1,7 @@
-"""Measures `prove` on a hand-made copy of curl, beside one listing of curl's whole history.
+"""Times `prove` on a hand-made copy of curl, and compares that with one `git log` of curl's whole history.
 
-Run it as run.py is run. It needs a clone of curl with its tags, which stands in for the address in the lead.
+Run it in the same environment as run.py. It needs a clone of curl with its tags, which git fetches from in place of
+curl's real URL.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ from pathlib import Path
 from run import GIT, OURS, Command, output, peak_megabytes, row
 
 LEAD = "https://github.com/curl/curl"
-LOG = ["git", "log", "--all", "--raw", "--no-abbrev", "--no-renames"]  # the quickest form of it
+LOG = ["git", "log", "--all", "--raw", "--no-abbrev", "--no-renames"]  # the quickest way to list the history
 ROUNDS = 5
 
 

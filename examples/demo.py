@@ -1,4 +1,7 @@
-"""Takes botocore 1.5.0, with its hand-made copies, from `init` to a review. Needs swhid-ci on PATH, and pip."""
+"""Demonstrates swhid-ci, from `init` to `review`, on botocore 1.5.0, which vendors libraries by hand.
+
+It needs pip, and swhid-ci on PATH.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +27,7 @@ def main() -> None:
         download = [sys.executable, "-m", "pip", "download", "--no-deps", "--only-binary=:all:", "botocore==1.5.0"]
         run(Path(scratch), shlex.join(download), show=False)
         shutil.unpack_archive(next(Path(scratch).glob("*.whl")), project, "zip")
-        shutil.rmtree(next(project.glob("*.dist-info")))  # its repository has none
+        shutil.rmtree(next(project.glob("*.dist-info")))  # botocore's repository has no such directory
         run(project, "git init", show=False)
         settings = {"user.name": "demo", "user.email": "demo@example.org", "commit.gpgSign": "false"}
         for key, value in (settings | {"core.hooksPath": ".git/hooks"}).items():

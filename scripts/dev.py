@@ -37,7 +37,7 @@ def prefer_memory_for_temporary_files() -> None:
 
 
 def install(requirement: str) -> None:
-    """Once for each state of pyproject.toml."""
+    """Create the virtual environment and install the requirement, unless it and pyproject.toml are unchanged."""
     if not (HOME / "pyvenv.cfg").exists():
         venv.create(HOME, with_pip=True, symlinks=os.name != "nt")
     stamp, wanted = HOME / "installed", requirement.encode() + (ROOT / "pyproject.toml").read_bytes()

@@ -1,8 +1,9 @@
-"""Feeds damaged and pumped input to our parsers. A finding is a crash, a hang or a wrong answer.
+"""Feeds randomly damaged input to swhid-ci's parsers, and reports any crash, hang or wrong answer.
 
 python scripts/fuzz.py [--seed N] [--rounds N] [--keep FOLDER] [TARGET...]
 
-A round gives each target one input, which follows from the seed, the target and the round. It needs a POSIX system.
+The targets are defined in fuzz_targets.py. Each round gives each target one input, which is determined by the seed, the
+target and the round number. The script needs a POSIX system.
 """
 
 from __future__ import annotations
@@ -24,8 +25,10 @@ from swhid_ci.errors import SwhidError
 from swhid_ci.lockfile.syntax import Malformed
 
 ADDRESS_SPACE = 500_000 << 10
-LONGEST_SECONDS = 5  # of processor time; linear work on any of these inputs takes a small part of it
-PUMPED_SIZES = (300, 4000, 90_000)  # the last is near the longest text that a lock can hold
+LONGEST_SECONDS = 5  # CPU time; a linear-time parser needs only a small part of this for any input
+# Sizes to which a piece of the input is repeated, to expose slow parsing. The last is near the length of the longest
+# text that a lock can hold.
+PUMPED_SIZES = (300, 4000, 90_000)
 PIECES = [
     *(bytes([byte]) for byte in b"\0\t\n\r \"#'()*+,-./019:;<=>?@[\\]_a{|}\x7f\x80\xff"),
     *(b"\r\n", b"\\\n", b"**/", b"../", b'"""', b"'''", b"null", b"true", b"[]", b"{}", b"-1", b"1e999", b"%25"),
@@ -34,7 +37,7 @@ PIECES = [
 
 
 class Hang(BaseException):
-    """Not an Exception, so that no parser can catch it."""
+    """Raised when a target runs out of time. It is not an Exception, so that no parser can catch it."""
 
 
 def mutated(rng: random.Random, data: bytes, samples: list[bytes]) -> bytes:
@@ -45,7 +48,7 @@ def mutated(rng: random.Random, data: bytes, samples: list[bytes]) -> bytes:
         middle = rng.choice(PIECES)
     elif kind == "cut":
         middle = b""
-    elif kind == "overwrite":  # keeps the offsets of a binary format
+    elif kind == "overwrite":  # this preserves the offsets in a binary format
         middle = (rng.choice(PIECES) * (end - start))[: end - start]
     elif kind == "splice":
         other = rng.choice(samples)
@@ -65,7 +68,10 @@ def input_for(target: Target, seed: int, round_number: int) -> bytes:
 
 
 def finding(target: Target, data: bytes) -> str | None:
-    """What went wrong, and where. A refusal is a right answer."""
+    """Run the target on the data, and return the type and location of its failure, or None.
+
+    Rejecting the input with one of swhid-ci's own errors is not a failure.
+    """
     signal.setitimer(signal.ITIMER_VIRTUAL, LONGEST_SECONDS)
     try:
         with suppress(SwhidError, Malformed, ManifestError):
@@ -80,7 +86,7 @@ def finding(target: Target, data: bytes) -> str | None:
 
 
 def fuzz(targets: list[Target], seed: int, rounds: int, keep: Path | None) -> int:
-    """Prints each distinct finding, and returns their number."""
+    """Run every target for each round, print each distinct failure, and return how many there were."""
     seen = set()
     for round_number in range(rounds):
         for target in targets:
@@ -113,7 +119,7 @@ def main() -> int:
     targets = [TARGETS[name] for name in arguments.targets or TARGETS]
     for target in targets:
         for sample in target.samples:
-            target.run(sample)  # a sample that is itself refused would lead nowhere
+            target.run(sample)  # samples must be accepted, or their mutations would test little
     findings = fuzz(targets, arguments.seed, arguments.rounds, arguments.keep)
     print(f"{arguments.rounds * len(targets)} inputs, {findings} findings")
     return 1 if findings else 0

@@ -1,4 +1,7 @@
-"""What fuzz.py runs: each of our parsers, with samples that it takes. Some also check the answer another way."""
+"""The targets that fuzz.py runs: each of swhid-ci's parsers, with valid sample inputs.
+
+Some targets also check the parser's answer against an independent implementation.
+"""
 
 from __future__ import annotations
 
@@ -61,7 +64,7 @@ def target(*samples: bytes) -> Callable[[Callable[[bytes], object]], None]:
     return register
 
 
-# Manifests: one file of this project is replaced, and its directory is surveyed as `init` would.
+# Manifests. The input replaces one file of the project below, and its directory is then examined as `init` would.
 
 METADATA = b"Name: p\nVersion: 1.0\nLicense: Apache 2.0\nAuthor: A <a@b>\nClassifier: License :: MIT License\n\nText\n"
 RECORD = b'p/a.py,sha256=AAAA,1\r\n"p/b,c.py",,\r\n../../bin/p,,\r\n'
@@ -93,7 +96,7 @@ ENTRY_OF = {b"go.sum": b"go", b"Cargo.lock": b"crates", b"package.json": b"node_
 
 
 class InMemory(NamedTuple):
-    """The contents of a project that is on no disk."""
+    """Serves a project's file contents from memory instead of from disk."""
 
     files: dict[bytes, bytes]
     project: object = SimpleNamespace(root=b"/project")
@@ -118,7 +121,8 @@ for path, sample in PROJECT.items():
     TARGETS[name] = Target(name, partial(manifest, path), [sample])
 
 
-# Records and notes: one file of this project is replaced, and each ecosystem is asked all that `init` asks.
+# Package managers' records and vendoring notes. The input replaces one file of the project below, and each ecosystem is
+# then queried as `init` would query it.
 
 RECORDS = {
     b"v/composer/installed.json": b'{"dev": false, "packages": [{"name": "a/b", "version": "v1.0", "license": ["MIT"], '
@@ -192,7 +196,7 @@ def resolver(data: bytes) -> object:
     ]
 
 
-# The lock.
+# The lock file.
 
 LOCKS = [path.read_bytes() for path in sorted((ROOT / "tests" / "data").glob("format-*.lock"))]
 SMALL_LOCK = b"""# Written by swhid-ci. Regenerate with `swhid-ci lock`.
@@ -229,7 +233,7 @@ def lock(data: bytes) -> object:
     return Conflict(text, "swhid.lock") if has_conflict(text) else parse_lock(text, "swhid.lock")
 
 
-# Patches and patterns, each against a plain and slow reading.
+# Patches and exclusion patterns. Each result is compared with that of a simple, slow implementation.
 
 PATCHED = b"a\nb\na\nb\nc\n\na\nb\nc\nb\nend"
 
@@ -263,7 +267,7 @@ def pattern(data: bytes) -> None:
     excluded = exclusion_matcher((to_text(data),))
     for path in (b"a" * 255, b"a/" * 200, b"ab/ba/" * 30 + b"c"):
         excluded(path)
-    if data and not data.translate(None, b"ab*?"):  # here the shell's rules are git's
+    if data and not data.translate(None, b"ab*?"):  # for these characters, fnmatch and git have the same rules
         for name in (b"a", b"ab", b"aab", b"abab", b"baabb", b"aaaab"):
             assert bool(compile_pattern(to_text(data)).fullmatch(name)) == fnmatch.fnmatchcase(name, data)
 
@@ -342,7 +346,10 @@ def zip_in(method: int) -> bytes:
 
 
 def with_sound_checksums(data: bytes) -> bytes:
-    """Else tarfile would stop at the first damaged header, without reading its fields."""
+    """Return the tar data with the checksum of each header corrected.
+
+    Otherwise tarfile would stop at the first damaged header, without reading its fields.
+    """
     blocks = [bytearray(data[start : start + 512]) for start in range(0, len(data), 512)]
     for block in blocks:
         if block.startswith(b"ustar", 257):

@@ -1,6 +1,8 @@
-"""Runs swhid-ci on input just below each limit, in 500 MB of address space, and prints what that took.
+"""Runs swhid-ci on input just below each limit, in 500 MB of address space, and prints the time and memory used.
 
-python scripts/measure_limits.py [WORD...]   the cases with one of these words in their name; on Linux
+python scripts/measure_limits.py [WORD...]
+
+If words are given, only the cases with one of them in their name are run. The script needs Linux.
 """
 
 from __future__ import annotations
@@ -30,7 +32,7 @@ CASES: list[Callable[[], Command]] = []
 
 
 def case(build: Callable[[], Command]) -> Callable[[], Command]:
-    """`build` writes its input into the current directory, and gives the command to measure."""
+    """Register a case. `build` writes its input into the current directory, and returns the command to measure."""
     CASES.append(build)
     return build
 
@@ -214,7 +216,7 @@ def limit_memory() -> None:
 def measure(build: Callable[[], Command]) -> bool:
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as output:
         os.chdir(folder)
-        # A process inherits its parent's peak of memory, so the input is built in another.
+        # Build the input in another process, because the measured command would inherit this one's peak memory use.
         with ProcessPoolExecutor(1) as builder:
             command, place = builder.submit(built, build).result()
         program = [sys.executable, "-m", "swhid_ci", *command]

@@ -1,6 +1,7 @@
-"""Writes swhid_ci/ecosystems/npm/shim_shapes.py, by having each release of npm's and pnpm's shim writers write some.
+"""Generates swhid_ci/ecosystems/npm/shim_shapes.py from the shims that releases of npm and pnpm write.
 
-Needs npm, and a node that pnpm runs on. Add a release here when its scripts are no longer recognised.
+A shim is a script in node_modules/.bin that starts a package's command. This script needs npm, and a version of node
+that pnpm runs on. Add a release here when swhid-ci does not recognise its shims.
 """
 
 import json
@@ -15,7 +16,7 @@ WRITERS = {
     "cmd-shim": ("2.0.2", "2.1.0", "3.0.3", "4.0.2", "4.1.0", "5.0.0", "6.0.1", "6.0.3", "8.0.0", "9.0.2"),
     "@zkochan/cmd-shim": ("5.2.2", "5.3.1", "5.4.1", "6.0.0", "7.0.0", "8.0.1", "9.0.3", "9.0.7"),
 }
-PNPM_RELEASES = ("11.0.0", "11.29.1", "12.0.0", "12.30.1")  # these have a writer of their own
+PNPM_RELEASES = ("11.0.0", "11.29.1", "12.0.0", "12.30.1")  # these have their own shim writer
 COMMANDS = {"node": b"#!/usr/bin/env node\n", "bash": b"#!/usr/bin/env bash\n", "sh": b"#!/bin/sh\n", "none": b"1\n"}
 WRITE = """
 const [writer, from, to, options] = process.argv.slice(1)

@@ -1,4 +1,4 @@
-"""Runs the main flows on Windows CPython and git for Windows, under Wine. For Debian 12, as root.
+"""Tests the main workflows with Windows CPython and git for Windows, under Wine. Run it as root on Debian 12.
 
 python scripts/wine.py FOLDER
 
@@ -24,7 +24,10 @@ LEFT_OUT_OF_GIT = ["OPENSSL", "CURL", "EXPAT", "GETTEXT", "ICONV", "TCLTK", "PER
 
 
 def run(*words: str | Path, cwd: Path | None = None, check: bool = True, **variables: str) -> None:
-    """Windows Python under Wine can write only to a pipe."""
+    """Run a command, and exit with its output if it fails and `check` is set.
+
+    The output is captured because Windows Python under Wine can write only to a pipe.
+    """
     environment = os.environ | variables
     with subprocess.Popen(
         words, cwd=cwd, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
@@ -35,7 +38,7 @@ def run(*words: str | Path, cwd: Path | None = None, check: bool = True, **varia
 
 
 def build_git(home: Path) -> Path:
-    """From Debian's source package, which this machine's own apt sources give."""
+    """Build git.exe from Debian's source package, which is fetched from this machine's own apt sources."""
     if not (built := list(home.glob("source/git-*/git.exe"))):
         source = home / "source"
         (source / "lists/partial").mkdir(parents=True, exist_ok=True)
@@ -52,7 +55,7 @@ def build_git(home: Path) -> Path:
         (tree,) = source.glob("git-*/")
         console = tree / "compat/winansi.c"
         console.write_text("#undef DETECT_MSYS_TTY\n" + console.read_text())
-        for file in (tree / "wrapper.c", *tree.glob("compat/**/*.[ch]")):  # Linux heeds the case of a header's name
+        for file in (tree / "wrapper.c", *tree.glob("compat/**/*.[ch]")):  # header names are case-sensitive on Linux
             file.write_bytes(re.sub(rb"#\s*include <\w+\.h>", lambda line: line[0].lower(), file.read_bytes()))
         tools = [f"CC={CROSS}-gcc", f"AR={CROSS}-ar", f"RC={CROSS}-windres -O coff", "CFLAGS=-O0", "LDFLAGS=-static"]
         system = [
@@ -77,7 +80,10 @@ def build_git(home: Path) -> Path:
 
 
 def unpack_python(home: Path) -> Path:
-    """CPython's embeddable build, out of an sdist whose setup.py is never run: pip has no setuptools to run it with."""
+    """Download and unpack CPython's embeddable Windows build, and return its directory.
+
+    The build comes from an sdist. Its setup.py is never run, because this pip has no setuptools to run it with.
+    """
     if not (python := home / "cp313").exists():
         venv.create(home / "bare", with_pip=True)
         pip = [home / "bare/bin/python", "-m", "pip"]
@@ -131,7 +137,7 @@ def main(folder: str) -> int:
     work.mkdir()
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    # With no sh.exe, git for Windows can fetch only over the network.
+    # Without sh.exe, git for Windows can fetch only over the network, so serve the repositories on loopback.
     daemon = ["git", "daemon", "--export-all", "--listen=127.0.0.1", f"--port={port}", f"--base-path={work}"]
     server = subprocess.Popen(daemon, stderr=subprocess.DEVNULL, start_new_session=True)
     try:

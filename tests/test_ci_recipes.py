@@ -1,4 +1,4 @@
-"""The action's review, the GitLab example and the lefthook recipe, on real repositories."""
+"""Tests the GitHub action's review, the GitLab example and the lefthook configuration on real repositories."""
 
 import re
 import shutil
@@ -18,7 +18,7 @@ def patch(project, path):
 
 
 class Forge:
-    """A topic branch, which may patch MINE, and a main that has since patched vendor/other."""
+    """A hosted repository with a topic branch, which may patch MINE, and a main that has since patched vendor/other."""
 
     def __init__(self, origin, is_patched):
         self.origin, self.code = origin, int(is_patched)
@@ -50,7 +50,7 @@ class Forge:
         }
 
     def checkout(self, ref, depth=1):
-        """As actions/checkout does it."""
+        """Check out a ref in the way that actions/checkout does, and return the clone."""
         shutil.rmtree(self.origin / "../checkout", ignore_errors=True)
         clone = Folder(self.origin.path.parent / "checkout").init()
         clone.git("remote", "add", "origin", self.origin.path.as_uri())
@@ -133,7 +133,10 @@ def test_gitlab_reviews_merged_results_against_the_target(forge):
 
 
 def admits(rules, variables):
-    """GitLab's rules, as far as the example uses them: the first that matches decides."""
+    """Return whether GitLab would run a job with these rules. The first rule that matches decides.
+
+    Only the syntax that the example uses is supported.
+    """
 
     def holds(term):
         name, _, value = term.strip(" $").partition(" == ")

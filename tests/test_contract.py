@@ -1,4 +1,4 @@
-"""What has been released. Add to these tables; never change or remove a row."""
+"""Tests that the released interface still works. Add to these tables, but never change or remove a row."""
 
 import argparse
 import inspect
@@ -12,7 +12,7 @@ from support import ROOT
 import swhid_ci
 from swhid_ci import cli
 
-# Each option: `=` takes a value, and `=a|b` one of those.
+# The options of each command. `=` marks an option that takes a value, and `=a|b` lists the allowed values.
 COMMANDS = {
     "init": "--lock=",
     "add": "--lock= --exclude= --each --files --no-files --upstream= --ref= --subdir= --reason= --repository= "
@@ -52,7 +52,7 @@ HOOKS = {
     "swhid-lock": "swhid-ci lock",
     "swhid-sbom": "swhid-ci export --check",
 }
-# Parameters in order: `*` starts those given by keyword alone, and `=` marks a default.
+# The parameters of each function, in order. Those after `*` are keyword-only, and `=` marks one with a default.
 API = {
     "identify": "path type= * ref= exclude= dereference= detect_collisions=",
     "verify": "lock= names= * staged= rev= strict= diff= python= skip_packages= require_environment=",
@@ -90,7 +90,7 @@ def test_options(command, options):
 
 @pytest.mark.parametrize("command", cli.COMMANDS)
 def test_every_option_is_in_the_tables(command):
-    """Fails for a new command, flag or choice until it is added to ADDED_OPTIONS."""
+    """This test fails for a new command, flag or choice until it is added to ADDED_OPTIONS."""
     options = f"{COMMANDS.get(command, '')} {ADDED_OPTIONS.get(command, '')}".split()
     flags, choices = set(), set()
     for option in options:
@@ -100,7 +100,8 @@ def test_every_option_is_in_the_tables(command):
     assert command in COMMANDS | ADDED_OPTIONS
     actions = parser_of(command)._option_string_actions
     assert actions.keys() - flags == set()
-    # A short flag shares its action with the long one, which is last and has the choices in the tables.
+    # A short flag shares its action with the long flag. Use the long one, which comes last, as the tables list its
+    # choices.
     offered = {(action.option_strings[-1], value) for action in actions.values() for value in action.choices or ()}
     assert offered - choices == set()
 

@@ -1,4 +1,4 @@
-"""The examples and the manual's recipes, run as a reader would run them."""
+"""Tests the examples and the manual's instructions by running them as a reader would."""
 
 import os
 import re
@@ -26,7 +26,10 @@ def activated(venv):
 
 
 def pattern_of(shown):
-    """Dots stand for what is left out: on a line of their own, for lines."""
+    """Return a regular expression for output that is shown in the documentation.
+
+    `...` matches omitted text within a line, or one or more omitted lines if it is on a line of its own.
+    """
     lines = shown.splitlines()
     return "".join(
         r"(?:.*\n)+?" if line.strip() == "..." else re.escape(line).replace(r"\.\.\.", ".+") + "\n" for line in lines
@@ -59,7 +62,7 @@ def test_vendored_python(tmp_path):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_each_commands_help_has_an_example_that_parses(folder, command):
-    # A new process, so that each command is also seen to import with nothing loaded before it.
+    # Use a new process, to check also that each command can be imported with nothing loaded before it.
     example = shlex.split(folder.swhid(command, "--help", fork=False).out.partition("example:")[2])
     assert example[:2] == ["swhid-ci", command]
     assert "--help`" not in folder.swhid(*example[1:], code=None).err

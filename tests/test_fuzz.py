@@ -1,3 +1,5 @@
+"""Runs the fuzzer briefly, and checks that it finds nothing."""
+
 import sys
 
 from support import ROOT, run

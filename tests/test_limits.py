@@ -1,4 +1,7 @@
-"""Hostile input ends, in 500 MB, in the right answer or in a refusal that names the file and the limit."""
+"""Tests that hostile input is handled within 500 MB of memory.
+
+The result must be either the right answer, or an error that names the file and the limit.
+"""
 
 import io
 import json
@@ -32,7 +35,7 @@ HIDDEN_LOCK = "node_modules/.package-lock.json"
 PYTHON = {"vendor/p.py": "", "vendor/p-1.dist-info/METADATA": "Name: p\nVersion: 1\n"}
 GO = {"vendor/a.b/c/c.go": "", "vendor/modules.txt": "# a.b/c v1.0.0\n"}
 
-# The project, the file, its text as a start, a part to repeat, how often, and an end; and the limit.
+# Each case has a project, a file in it, that file's text as (start, repeated part, count, end), and the expected limit.
 MANIFESTS = [
     (CRATE, "vendor/c/Cargo.toml", ("", "a.", 30_000, "a = 1"), "16 parts in a dotted key"),
     (CRATE, "Cargo.lock", ("[", '"a\\"#" . \'b\' .', 9000, "a]"), "16 parts in a dotted key"),
@@ -75,7 +78,7 @@ def test_a_lock_of_tens_of_megabytes_is_read(folder):
     pin = {"version": "1.0.0", "resolved": "git+https://example.invalid/" + "x" * 300}
     lock = {"packages": {f"node_modules/x{number or ''}": pin for number in range(100_000)}}
     folder.init().commit(NPM).write({"package-lock.json": json.dumps(lock)}).swhid("init", **BOUNDED)
-    assert folder.listed()["x"]["purl"] is None  # as the lock says that it comes from git
+    assert folder.listed()["x"]["purl"] is None  # because package-lock.json says that it comes from git
 
 
 @pytest.mark.parametrize(("spaces", "limit"), [(49 * MIB, "48 MiB"), (65 * MIB, "64 MiB")])

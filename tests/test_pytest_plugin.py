@@ -1,4 +1,4 @@
-"""Real pytest runs, with the built wheel installed beside each supported major version."""
+"""Tests the pytest plugin in real runs, with the built wheel installed next to each supported major pytest version."""
 
 import shlex
 from xml.etree import ElementTree
@@ -102,7 +102,7 @@ def test_submodules(with_submodule, check):
 
 def test_checks_its_own_environment(folder, venv, check, tmp_path):
     venv.install("--link-mode=copy", build_wheel(tmp_path, "demo"))
-    Venv(folder / ".venv")  # a decoy
+    Venv(folder / ".venv")  # a second environment, which the plugin must not check
     folder.swhid("add", "--all-packages", "--python", venv.path)
     check(folder, code=0)
     Folder(venv.site).write({"demo/__init__.py": "edited", "planted.pth": "# planted"})

@@ -1,4 +1,4 @@
-"""Printed commands that could fetch a stranger's package."""
+"""Tests that swhid-ci never suggests installing a public package that merely shares a private package's name."""
 
 import json
 

@@ -1,4 +1,7 @@
-"""Start-up is most of a hook's time, so it loads nothing that finds, names or fetches libraries."""
+"""Tests that the hooks import none of the code that detects, names or fetches libraries.
+
+This matters because start-up is most of a hook's running time.
+"""
 
 import sys
 

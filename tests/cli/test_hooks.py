@@ -1,4 +1,4 @@
-"""Real commits and pushes, through pre-commit, prek and the plain hooks."""
+"""Tests the git hooks with real commits and pushes, under pre-commit, under prek and as plain hook scripts."""
 
 import json
 import os
@@ -44,7 +44,7 @@ class TestCommits:
         project.git("add", "-A")
         blocked(project)
         project.swhid("lock")
-        blocked(project)  # regenerated, but not staged
+        blocked(project)  # the lock is regenerated, but not staged
         project.git("commit", "-am", "accepted")
         project.git("rm", "-q", "vendor/zlib/inflate.c")
         blocked(project)
@@ -53,7 +53,7 @@ class TestCommits:
         project = install(locked).write(EDIT | {"vendor/zlib/scratch": "x", "main.c": "mine"})
         project.git("commit", "-m", "mine", "main.c")
         project.git("add", "vendor/zlib/inflate.c")
-        blocked(project.write(ZLIB))  # the staged edit is hidden on disk
+        blocked(project.write(ZLIB))  # the edit is still staged, although it is undone on disk
 
     def test_linked_worktree(self, locked, install):
         install(locked).git("worktree", "add", "-q", "../linked")
@@ -89,7 +89,7 @@ def test_the_undo_leaves_what_the_commit_did_not_take(locked, install, runner, h
     mine = {"vendor/zlib/scratch": "untracked\n", "vendor/zlib/sub/zconf.h": "unstaged\n", **EDIT}
     user = Folder(project.write(mine) / "vendor/zlib")
     report = user.run("git", "commit", "-m", "x", *how, code=1).text
-    # Under a framework, the user may have no swhid-ci of their own.
+    # With a hook framework, the user may not have swhid-ci on PATH.
     user.run("sh", "-ec", pasted(report), env=None if runner == "plain" else {"PATH": os.defpath})
     taken = {"-a": ["vendor/zlib/sub/zconf.h", *EDIT], "--": [*EDIT]}.get("".join(how[:1]), [])
     assert {name: (project / name).read_text() for name in mine} == mine | {name: ZLIB[name] for name in taken}
@@ -144,10 +144,10 @@ def test_plain_hook_with_a_lock_in_a_subdirectory(folder, install):
 def test_pre_push(locked, install, tmp_path):
     project = install(locked)
     project.git("remote", "add", "origin", Folder(tmp_path / "remote").init("--bare"))
-    project.write(EDIT).git("push", "origin", "main", "main:spare")  # the first commit predates the lock
+    project.write(EDIT).git("push", "origin", "main", "main:spare")  # the first commit is older than the lock
     project.git("push", "origin", ":spare")
     assert "vendor/zlib/inflate.c" in project.commit().write(ZLIB).run("git", "push", "origin", "main", code=1).err
-    project.commit().git("push", "origin", "main:new", code=1)  # the tip is sound; its parent is not
+    project.commit().git("push", "origin", "main:new", code=1)  # the tip passes, but its parent has drift
     project.git("-c", "swhid.tipOnly=true", "push", "origin", "main")
     project.git("push", "origin", "main~:refs/heads/old", code=1)
     project.git("rm", "-q", "swhid.lock")

@@ -1,4 +1,4 @@
-"""Every remedy, pasted in every place and mode in which it can be printed."""
+"""Tests that the printed undo and accept commands work, for each kind of drift, check mode and directory."""
 
 import re
 import shutil
@@ -7,7 +7,7 @@ import pytest
 from support import ROOT, Folder
 
 LINES = "".join(f"{number}\n" for number in range(40))
-# What happens to the project, as a script run in the lock's directory.
+# Each kind of drift, as a shell script that is run in the lock's directory.
 DRIFTS = {
     "edit": "sed -i s/^2$/wanted/ lib/a.c",
     "add": "echo new > lib/new.c",
@@ -21,8 +21,10 @@ DRIFTS = {
     "manifest": "echo a==2 > vendor/vendor.txt",
 }
 MODES = ["work tree", "staged", "commit", "commit -a", "commit PATH", "older commit"]
-PLACES = [("", ""), ("", "src/deep"), ("svc", "src/deep"), ("svc", "svc")]  # the lock's directory, and the user's
-# Each drift and mode meets two of the places. A new file cannot be committed without `git add`.
+# Pairs of the lock's directory and the user's working directory.
+PLACES = [("", ""), ("", "src/deep"), ("svc", "src/deep"), ("svc", "svc")]
+# Each combination of drift and mode is tested in two of the PLACES. Some combinations are left out, because a new file
+# cannot be committed without `git add`.
 CASES = [
     (drift, mode, *PLACES[(row + column + turn) % len(PLACES)], way)
     for row, drift in enumerate(DRIFTS)
@@ -67,7 +69,7 @@ def test_it_works_where_it_is_pasted(projects, tmp_path, drift, mode, home, stan
     verify = ["verify", "--lock", project / "swhid.lock"]
     if mode in ("staged", "commit"):
         top.git("add", "-A")
-        if drift == "edit":  # as after `git add -p`
+        if drift == "edit":  # leave unstaged changes too, as `git add -p` does
             project.replace("lib/a.c", "39", "scratch").write({"lib/notes.txt": "scratch"})
     elif mode == "older commit":
         top.commit().commit()

@@ -1,4 +1,7 @@
-"""The SWHID working group's cases. They are GPL, so they are read from outside the repository."""
+"""Runs the SWHID working group's conformance cases.
+
+They are licensed under the GPL, so they are read from outside this repository.
+"""
 
 import json
 import os

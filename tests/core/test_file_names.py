@@ -1,3 +1,5 @@
+"""Tests recognising licence files and source files by their names."""
+
 import pytest
 
 from swhid_ci.core.file_names import is_licence_file, is_source

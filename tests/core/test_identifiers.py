@@ -1,3 +1,5 @@
+"""Tests parsing, validating and formatting SWHIDs and their qualifiers."""
+
 import random
 
 import pytest

@@ -1,3 +1,5 @@
+"""Tests computing the SWHID of a path inside a file listing."""
+
 import pytest
 
 from swhid_ci.core.listing import file_node, sublisting, swhid_at, swhid_of

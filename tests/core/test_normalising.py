@@ -1,4 +1,4 @@
-"""What makes no difference when a copy is compared with a release, and what does."""
+"""Tests which differences are ignored when a vendored copy is compared with a release, and which are not."""
 
 import pytest
 

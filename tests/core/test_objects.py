@@ -1,4 +1,4 @@
-"""The five serialisations, on seeded random objects, against swh.model and git."""
+"""Tests the serialisation of the five SWHID object types against swh.model and git, on seeded random objects."""
 
 import random
 

@@ -1,3 +1,5 @@
+"""Tests that exclusion patterns match what git ignores, and that invalid patterns are rejected."""
+
 import random
 
 import pytest
@@ -18,7 +20,7 @@ def test_excludes_what_git_ignores(folder, seed):
 
     def pattern():
         segments = rng.choices(SEGMENTS, k=rng.choice([1, 1, 2, 3]))
-        if "a**" in segments[:-1] or segments[1:].count("a**"):  # git itself misreads this beside a slash
+        if "a**" in segments[:-1] or segments[1:].count("a**"):  # git itself mishandles this next to a slash
             segments = ["a**"]
         return (
             rng.choice(["", "", "!"])

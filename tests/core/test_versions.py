@@ -1,4 +1,4 @@
-"""Parsing and ordering versions."""
+"""Tests how versions are parsed and ordered."""
 
 from itertools import combinations
 

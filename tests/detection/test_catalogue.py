@@ -1,4 +1,4 @@
-"""The catalogue is data, so its mistakes show here or not at all."""
+"""Tests the catalogue of well-known libraries. It is data, so no other check would find a mistake in it."""
 
 from __future__ import annotations
 
@@ -55,7 +55,10 @@ def patterns() -> Iterator[tuple[str, str]]:
 
 
 def has_nested_repeats(node: Any, is_repeated: bool = False) -> bool:
-    """As in (a+)+, which can split one text in exponentially many ways. An optional group is no repeat."""
+    """Return whether a parsed regular expression has one repetition inside another, as in (a+)+.
+
+    Such a pattern can split a text in exponentially many ways. An optional group does not count as a repetition.
+    """
     if not isinstance(node, (parser.SubPattern, list, tuple)):
         return False
     if isinstance(node, tuple) and (node[0] is parser.MAX_REPEAT or node[0] is parser.MIN_REPEAT):
@@ -105,7 +108,7 @@ def test_no_pattern_has_nested_repeats() -> None:
 
 
 def test_a_number_ends_before_a_gap_begins() -> None:
-    """Else the gap is tried again from each of its digits."""
+    """If a gap directly followed a number, the regex engine would retry the gap from each of the digits."""
     assert [each for each in patterns() if r"(\d+)[\s\S]" in each[1]] == []
 
 
@@ -140,7 +143,7 @@ def test_no_entry_repeats_a_cpe() -> None:
 
 
 def test_entries_that_share_a_cpe_have_the_same_cpes() -> None:
-    """A lock records one name, from which the others must follow."""
+    """A lock records only one CPE, so that CPE must determine the others."""
     first_seen: dict[str, tuple[str, ...]] = {}
     for known in catalogue():
         for name in known.cpes:
@@ -203,7 +206,7 @@ def test_part_of_names_another_entry() -> None:
 
 
 def test_no_entry_lists_an_ordinary_file() -> None:
-    """No mark guards `files`."""
+    """Paths in `files` are matched by name alone, with no check of their content."""
     assert [(known.name, path) for known in catalogue() for path in ORDINARY_PATHS if known.lists_file(path)] == []
 
 

@@ -1,4 +1,4 @@
-"""What `init` locks outside vendor folders, what it only suggests, and what it leaves alone."""
+"""Tests what `init` locks outside vendor directories, what it only suggests, and what it leaves alone."""
 
 import pytest
 from hand_made import OURS, PROJECT, cjson, jquery, licensed, places, zlib

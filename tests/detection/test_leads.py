@@ -1,4 +1,7 @@
-"""What the lock keeps of a hand-made copy, and when it changes."""
+"""Tests what the lock records about a hand-made copy, and when that changes.
+
+This includes the copy's lead, which is a suggested upstream that has not been checked yet.
+"""
 
 import json
 import re
@@ -19,7 +22,7 @@ def text_of(folder):
 
 
 def as_an_older_release_locks(folder, *paths):
-    """An entry with a component for each folder in it, known by that folder's name alone."""
+    """Lock the paths as an older swhid-ci did, with one component for each subdirectory, known only by its name."""
     entries = {}
     for path in paths:
         folder.swhid("add", path)
@@ -42,21 +45,21 @@ def as_an_older_release_locks(folder, *paths):
 
 
 def test_format_3_opens_whole():
-    """Like format-1.lock, this file is never edited."""
+    """Locks from earlier releases must stay readable, so never edit format-3.lock."""
     text = (ROOT / "tests" / "data" / "format-3.lock").read_text(encoding="utf-8")
     assert yaml.safe_load(render_lock(parse_lock(text, "lock"))) == yaml.safe_load(text)
     assert all(f" {key}: " in text for key in ("stated-version", "lead", "lead-ref", "cpe", "part-of"))
 
 
 def test_a_traced_proof_opens_whole():
-    """Nor is this one."""
+    """Locks from earlier releases must stay readable, so never edit format-3-traced.lock."""
     text = (ROOT / "tests" / "data" / "format-3-traced.lock").read_text(encoding="utf-8")
     assert yaml.safe_load(render_lock(parse_lock(text, "lock"))) == yaml.safe_load(text)
     assert all(f" {key}: " in text for key in ("ref-commit", "after", "traced", "also-pruned"))
 
 
 def test_format_4_opens_whole():
-    """Nor this."""
+    """Locks from earlier releases must stay readable, so never edit format-4.lock."""
     text = (ROOT / "tests" / "data" / "format-4.lock").read_text(encoding="utf-8")
     assert render_lock(parse_lock(text, "lock")) == text
     assert all(f" {key}: " in text for key in ("approximate", "pinned"))

@@ -1,4 +1,4 @@
-"""What a copy in a vendor folder is called, and what it says of itself."""
+"""Tests how a library in a vendor directory is named, and how its version and upstream are read from its files."""
 
 import pytest
 from hand_made import OURS, PROJECT, cjson, jquery, licensed, places, zlib

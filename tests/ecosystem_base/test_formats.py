@@ -1,4 +1,4 @@
-"""Each kind of manifest, made by hand or by its own tool."""
+"""Tests reading each kind of manifest, whether written by hand or by its own tool."""
 
 import json
 import sys
@@ -26,7 +26,7 @@ example.org/local
 """
 GO = {f"vendor/example.org/{name}/x.go": name for name in ("a", "a/Sub", "fork", "local")}
 CRATE = '[package]\nname = "a"\nversion = "1.0.0"\nlicense = "MIT/Apache-2.0"\nauthors = ["A Team <a@example.org>"]\n'
-# A manifest, its text, the files beside it, and the version that it gives the first library.
+# Each sample has a manifest's path, its text, the other files, and the version expected for the first library.
 SAMPLES = {
     "requirements": (
         "vendor/vendor.txt",

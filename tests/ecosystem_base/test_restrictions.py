@@ -1,4 +1,4 @@
-"""A licence file gives a well-known licence, a well-known restriction, or nothing."""
+"""Tests that a licence file is classified as a well-known licence, as a well-known restriction, or as unknown."""
 
 import pytest
 from identify.vendor.licenses import LICENSES
@@ -33,7 +33,7 @@ RESTRICTIONS = [
     "You may not sell the Work.",
     "Copies may not be sold.",
 ]
-# Some of these restrict and some are harmless. Telling which would take a judgement.
+# Some of these restrict use and some are harmless. Only a person could tell which.
 OTHER_SENTENCES = [
     "What the generator writes is yours. It is not complete by itself and requires our runtime.",
     "This license applies to each part of frob that is not a bundled library.",

@@ -1,3 +1,5 @@
+"""Tests detecting and describing the gems that Bundler installs in a project."""
+
 import pytest
 from records import COMMIT, Asked
 from support import Folder, needs

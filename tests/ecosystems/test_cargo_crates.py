@@ -1,4 +1,4 @@
-"""The real cargo, against registries in a folder or on loopback."""
+"""Tests vendored crates with the real cargo, against registries in a directory or on loopback."""
 
 import hashlib
 import json

@@ -1,3 +1,5 @@
+"""Tests detecting and describing the pods that CocoaPods installs in a project."""
+
 import pytest
 from records import COMMIT, Asked
 

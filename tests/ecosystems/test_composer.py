@@ -1,3 +1,5 @@
+"""Tests detecting and describing the packages that Composer installs in a project."""
+
 import json
 import shutil
 

@@ -1,4 +1,4 @@
-"""The real composer, against a registry on loopback."""
+"""Tests proofs of Composer packages with the real composer, against a registry on loopback."""
 
 import hashlib
 import io
@@ -33,7 +33,7 @@ class Registry:
                 archive.writestr(member, text)
         commit = source["reference"] if source else hashlib.sha1(f"{name}{version}".encode()).hexdigest()
         self.zips[commit] = data.getvalue()
-        # Only a package that says this gets a package URL. The tests turn the notifications off.
+        # A package gets a package URL only if it has this notification URL. The tests turn the notifications off.
         stated = {"version": version, "notification-url": "https://packagist.org/downloads/", "commit": commit}
         self.packages.setdefault(name, {})[version] = manifest | stated | ({"source": source} if source else {})
 

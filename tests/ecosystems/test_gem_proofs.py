@@ -1,4 +1,4 @@
-"""The real gem and bundler, against a registry on loopback."""
+"""Tests proofs of gems with the real gem and bundler, against a registry on loopback."""
 
 import hashlib
 import shutil
@@ -13,7 +13,7 @@ from swhid_ci.ecosystems.bundler import client
 from swhid_ci.lockfile.release_kinds import REGISTRY
 
 pytestmark = [pytest.mark.installs, needs("bundle")]
-# What `gem generate_index` wrote, while RubyGems had it.
+# Writes the same index as `gem generate_index`, which RubyGems no longer includes.
 INDEX = """
 require "fileutils"
 require "rubygems/package"
@@ -76,7 +76,10 @@ def registry(published, tmp_path, monkeypatch):
 
 
 def bundle(project, registry, gemfile, *commands):
-    """Bundler sees only the loopback registry. The lock then says what it would have said of the public one."""
+    """Write the Gemfile, and run Bundler against the loopback registry.
+
+    Afterwards, Gemfile.lock is edited to look as if the gems had come from rubygems.org.
+    """
     public, lock = "https://rubygems.org", project / "Gemfile.lock"
     if lock.exists():
         project.replace(lock, public, registry.url)
@@ -199,7 +202,7 @@ def test_a_registry_that_is_down_is_not_asked_for_each_gem(project, registry):
     assert project.swhid("prove", code=2).out.count("gem cannot reach its registry") == 2
     for_both, registry.asked = len(registry.asked), []
     project.swhid("prove", "frob", code=2)
-    assert for_both <= 2 * len(registry.asked)  # gem itself asks for each that it is given
+    assert for_both <= 2 * len(registry.asked)  # gem itself makes requests for each gem that it is given
 
 
 def test_with_no_gem(project, tmp_path):

@@ -1,4 +1,4 @@
-"""The real go, against a proxy in a folder."""
+"""Tests vendored Go modules with the real go, against a module proxy in a directory."""
 
 import json
 import re
@@ -50,7 +50,7 @@ def prove(project):
 
 
 def bump(project, *arguments):
-    """Paste the commands that `update` prints."""
+    """Run the commands that `update` prints when it refuses to change generated files."""
     lines = project.refuses("update", *arguments, saying="is generated").out.splitlines()
     project.run("bash", "-ec", "\n".join(lines))
 
@@ -92,7 +92,8 @@ def packages(name, files):
 @pytest.mark.parametrize("nesting", NESTINGS)
 def test_each_file_is_held_to_the_module_that_it_is_from(folder, proxy, nesting):
     outer, inner = NESTINGS[nesting]
-    if "kid/x/COPYING" in outer:  # above packages of both, where the inner one's stays
+    # Give both modules this file. It is above packages of both, and go keeps the inner module's version.
+    if "kid/x/COPYING" in outer:
         inner = inner | {"x/COPYING": "inner"}
     proxy.publish(OUTER, "v1.0.0", outer)
     proxy.publish(INNER, "v1.0.0", inner)

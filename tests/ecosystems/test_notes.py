@@ -1,4 +1,8 @@
-"""README.chromium and its like, Android's METADATA, moz.yaml, dfetch, cgmanifest.json and Bower."""
+"""Tests reading vendoring notes.
+
+These are README.chromium and similar files, Android's METADATA, moz.yaml, cgmanifest.json, and the files of dfetch and
+Bower.
+"""
 
 import json
 

@@ -1,4 +1,4 @@
-"""What package.json files say of code that was copied by hand."""
+"""Tests what swhid-ci learns from package.json files about code that was copied by hand."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""What npm and pnpm really install, from a registry on loopback."""
+"""Tests swhid-ci on what the real npm and pnpm install from a registry on loopback."""
 
 import json
 import os
@@ -20,7 +20,10 @@ USERS_SETTINGS = {
 
 @pytest.fixture(scope="session")
 def programs(tmp_path_factory):
-    """The folder that holds a package's commands. It is fetched with the user's own settings."""
+    """Return a function that installs an npm package and returns the directory of its commands.
+
+    The package is fetched with the user's own npm settings.
+    """
 
     @cache
     def install(package):
@@ -64,13 +67,17 @@ def registry(tmp_path, monkeypatch):
             monkeypatch.setenv(f"npm_config_{key}", str(value))
         for key in ("XDG_DATA_HOME", "XDG_CACHE_HOME"):
             monkeypatch.setenv(key, str(tmp_path / key))
-        monkeypatch.delenv("NODE_EXTRA_CA_CERTS", raising=False)  # slow to load, and this registry is plain HTTP
+        # The certificates are slow to load, and the registry uses HTTP.
+        monkeypatch.delenv("NODE_EXTRA_CA_CERTS", raising=False)
         yield registry
 
 
 @pytest.fixture
 def shell(folder, registry, programs, tool):
-    """Runs a line with the tool on PATH, as $T too. swhid-ci keeps the machine's npm."""
+    """Return a function that runs a shell command with the tool on PATH, and the tool's name in $T.
+
+    swhid-ci itself still uses the machine's npm.
+    """
     path = os.environ["PATH"] if tool == "npm" else f"{programs(tool)}{os.pathsep}{os.environ['PATH']}"
     folder.init().write({"package.json": package("app")})
     return lambda line: folder.run("sh", "-ec", line, env={"PATH": path, "T": tool.partition("@")[0], "CI": None})
@@ -124,7 +131,7 @@ def test_review_of_bumps(folder, registry, shell):
         folder.swhid("review", "HEAD")
         folder.swhid("audit", "--require-proof")
     inner = f"{installed(folder, 'outer', '1.2.0')}/node_modules/inner"
-    (folder / inner / "index.js").unlink()  # pnpm's files are links into its store
+    (folder / inner / "index.js").unlink()  # pnpm's files are links into its store, so do not edit one in place
     folder.write({f"{inner}/index.js": "2\n"}).swhid("lock", "--reason", "r")
     assert "index.js" in folder.swhid("review", "HEAD", code=1).out
     assert names_asked(registry) == {"outer", "tool"}
@@ -221,7 +228,7 @@ def test_pnpms_patches(folder, registry, shell):
 
 @pytest.mark.parametrize("tool", ["npm"])
 def test_windows_scripts(folder, shell):
-    """They are written by npm's own module, as it would on Windows."""
+    """The scripts are written by npm's own cmd-shim module, as they would be on Windows."""
     shell("npm install outer@1.0.0 tool@2.0.0")
     npm = os.path.dirname(os.path.realpath(shutil.which("npm")))
     write = f"require(require.resolve('cmd-shim', {{paths: ['{npm}']}}))('tool/b.js', '.bin/b')"

@@ -1,4 +1,4 @@
-"""quilt's series says which patches apply, and one that does not is named with its cause."""
+"""Tests that a quilt series selects the patches to apply, and that a failing patch is reported with the cause."""
 
 import pytest
 from support import Folder, needs

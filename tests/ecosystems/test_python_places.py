@@ -1,4 +1,4 @@
-"""Which folders a requirements file gives away, and what Python's manifests say of a hand-made copy."""
+"""Tests finding vendor directories from requirements files, and describing hand-made copies from Python metadata."""
 
 import os
 

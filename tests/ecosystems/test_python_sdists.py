@@ -1,4 +1,4 @@
-"""Releases that have no wheel for this machine, through the real pip."""
+"""Tests Python releases that have no wheel for this machine, using the real pip."""
 
 import base64
 import hashlib
@@ -25,7 +25,7 @@ def sha256(path):
 
 @pytest.fixture
 def project(folder, index):
-    """base, which has a wheel, and old, which has only an sdist. Locked, and not proven."""
+    """A locked, unproven project that vendors `base`, which has a wheel, and `old`, which has only an sdist."""
     index.publish_sdist("old", "1.0", old("1.0"), metadata="License: MIT\nAuthor: Ann\n")
     folder.init().write({"app/__init__.py": "", f"{V}/__init__.py": ""})
     index.vendor(index.vendor(folder, "base", "1.0"), "old", "1.0").commit().swhid("init")
@@ -39,7 +39,7 @@ def test_an_sdist_serves_every_command(project, index):
     assert "origin=pkg:pypi/old@1.0;" in (project / "swhid.lock").read_text()
     assert [project.listed()["old"][key] for key in ("license", "supplier")] == ["MIT", "Ann"]
     project.commit().swhid("audit", "--require-proof")
-    index.publish("old", "0.9", old("0.9"))  # the newest that pip would take by itself
+    index.publish("old", "0.9", old("0.9"))  # the newest version that pip would choose by itself
     index.publish_sdist("old", "1.1", old("1.1"))
     index.publish_sdist("old", "2.0b1", old("2.0b1"))
     assert "old 1.0 → 1.1" in project.swhid("update", "--dry-run").out
@@ -69,7 +69,7 @@ def test_an_sdists_proof_outlasts_a_later_wheel(project, index):
 
 
 def test_an_sdist_is_held_to_the_requirements_hashes(project, index):
-    index.publish("old", "1.0", old("1.0"), tag="cp27-cp27m-win32")  # of which the project has no hash
+    index.publish("old", "1.0", old("1.0"), tag="cp27-cp27m-win32")  # the project has no hash for this wheel
     digest = sha256(index.folder / "old-1.0.tar.gz")
     project.replace(f"{V}/vendor.txt", "old==1.0", f"old==1.0 --hash=sha256:{'0' * 64}")
     assert "does not have the hash" in project.swhid("prove", code=2).out

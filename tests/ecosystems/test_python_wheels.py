@@ -1,4 +1,7 @@
-"""Every top-level module of a wheel is its library's, and the stubs of `vendoring` come and go with a bump."""
+"""Tests that every top-level module of a wheel belongs to the wheel's library.
+
+It also tests that an upgrade may add or remove the stub files that the `vendoring` tool writes.
+"""
 
 import shutil
 
@@ -30,7 +33,7 @@ def wheels(tmp_path, monkeypatch):
 
 
 def unpack(folder, wheels, version, **releases):
-    """Publishes them, and leaves their files and their pins in the vendor folder."""
+    """Publish the releases as wheels, and replace the vendor directory with their files and their pins."""
     shutil.rmtree(folder / HOME, ignore_errors=True)
     for name, files in releases.items():
         wheels.publish(name, version, files)
@@ -88,7 +91,7 @@ def test_a_namespace_is_shared_out_and_the_projects_files_stay_its_own(folder, w
 
 @pytest.fixture
 def narrow(folder, wheels):
-    """A lock that has a proof with a local edit, and the second module in no library."""
+    """A project whose proof has a local edit and covers only one module. The second module belongs to no library."""
     unpack(folder, wheels, "1.0", gizmo=GIZMO | OTHERS).replace(f"{HOME}/gizmo/core.py", "line_3 ", "ours ")
     folder.init().commit().swhid("init")
     folder.swhid("add", f"{HOME}/gizmo", "--upstream", "pkg:pypi/gizmo@1.0", "--reason", "a fix")

@@ -1,4 +1,4 @@
-"""Each record in the forms in which people save it, and damaged."""
+"""Tests reading each package manager's records in the various forms in which people save them, and when damaged."""
 
 import re
 

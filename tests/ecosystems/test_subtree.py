@@ -1,4 +1,4 @@
-"""With the real `git subtree`."""
+"""Tests libraries that were vendored with the real `git subtree`."""
 
 import pytest
 from support import Folder

@@ -1,4 +1,4 @@
-"""Each ecosystem is in one place."""
+"""Tests that the table of ecosystems is accurate, and that no other code depends on a particular ecosystem."""
 
 import ast
 import re
@@ -35,7 +35,7 @@ def test_nothing_else_tests_an_ecosystems_name():
     names = {name for row in ECOSYSTEMS if row.pins_releases for name in (*row.found_by, row.registry) if name}
     names |= {"subtree", "modules.txt", "node_modules", "package.json", "Cargo.toml", ".gitrepo"}
     names |= {f"pkg:{row.registry}/" for row in ECOSYSTEMS}
-    # A package URL is spelled as its type says, whoever fetches it.
+    # purls.py is exempt, because the spelling of a package URL depends on its type, whichever ecosystem fetches it.
     others = [
         path for path in SOURCE.rglob("*.py") if not {"ecosystems", "ecosystems.py", "purls.py"} & set(path.parts)
     ]

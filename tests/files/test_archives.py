@@ -1,3 +1,5 @@
+"""Tests computing the SWHIDs of tar and zip archives, and rejecting damaged or oversized archives."""
+
 import gzip
 import io
 import os

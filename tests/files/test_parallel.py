@@ -1,4 +1,4 @@
-"""Large trees, and runs that are cut short."""
+"""Tests hashing large trees in parallel, and runs that are interrupted."""
 
 import os
 import pty
@@ -76,7 +76,7 @@ def test_git_processes_do_not_grow_with_entries(large, tmp_path, mode):
     ],
 )
 def test_large_locks_miss_no_staged_or_committed_drift(large, tmp_path, script, named):
-    """Past a size, entries are first tried by their tree's id."""
+    """For a large lock, a shortcut first compares each entry with its git tree id."""
     large.git("worktree", "add", "-q", "--detach", tmp_path / "copy")
     copy = Folder(tmp_path / "copy")
     copy.run("sh", "-c", script)
@@ -99,7 +99,7 @@ def test_a_file_that_changes_while_being_read_never_passes(tmp_path, keep_size):
     os.utime(path, (1, 1))
 
     def meddle(_):
-        time.sleep(0.02)  # past the clock's tick, so that ctime moves
+        time.sleep(0.02)  # wait for the clock to tick, so that ctime changes
         with path.open("r+b" if keep_size else "ab") as stream:
             stream.write(b"x")
         os.utime(path, (1, 1))
@@ -130,7 +130,8 @@ def processes_in_group(group):
 def test_ctrl_c_leaves_no_traceback_or_worker(folder, send):
     for number in range(2 * parallel.FILES_WORTH_PROCESSES):
         with (folder / str(number)).open("wb") as stream:
-            stream.truncate(3 << 20)  # workers hand back files of 4 MiB, and would end before they were seen
+            # Stay below 4 MiB. Workers leave larger files to the parent, and would exit before the test saw them.
+            stream.truncate(3 << 20)
     with subprocess.Popen(
         [SWHID_CI, "identify", folder],
         stderr=subprocess.PIPE,

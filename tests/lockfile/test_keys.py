@@ -1,4 +1,4 @@
-"""Each key of the lock is declared once, and survives being read, locked again and written."""
+"""Tests that each key of the lock is declared once, and survives being read, locked again and written."""
 
 import shutil
 import sys

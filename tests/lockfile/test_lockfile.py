@@ -1,4 +1,4 @@
-"""Reading, writing and merging swhid.lock."""
+"""Tests reading, writing and merging swhid.lock."""
 
 import codecs
 import random
@@ -31,7 +31,7 @@ FORMAT_1 = (ROOT / "tests" / "data" / "format-1.lock").read_text(encoding="utf-8
 
 
 def test_format_1_opens_whole():
-    """Locks written by a release must always open: this file is never edited."""
+    """Locks from earlier releases must stay readable, so never edit format-1.lock."""
     lock = parse_lock(FORMAT_1, "lock")
     assert yaml.safe_load(render_lock(lock)) == yaml.safe_load(FORMAT_1)
     assert all(vars(lock).values())
@@ -111,7 +111,7 @@ def test_a_cut_never_yields_a_changed_path_or_repository_entry():
         opened += 1
         assert all(whole.paths[path] == entry for path, entry in cut.paths.items())
         assert all(whole.repositories[path] == entry for path, entry in cut.repositories.items())
-    assert opened < 5 * len(whole.places)  # only between entries
+    assert opened < 5 * len(whole.places)  # a truncated lock parses only if the cut is between entries
 
 
 def random_lock(rng):
@@ -226,6 +226,6 @@ def test_same_files_give_the_same_lock_anywhere(locked, tmp_path):
 
 
 def test_format_2_opens_whole():
-    """Like format-1.lock, this file is never edited."""
+    """Locks from earlier releases must stay readable, so never edit format-2.lock."""
     text = (ROOT / "tests" / "data" / "format-2.lock").read_text(encoding="utf-8")
     assert yaml.safe_load(render_lock(parse_lock(text, "lock"))) == yaml.safe_load(text)

@@ -1,4 +1,4 @@
-"""The quick reader must read what PyYAML reads, or give up."""
+"""Tests that the fast YAML parser either returns the same result as PyYAML or gives up."""
 
 import random
 
@@ -20,7 +20,7 @@ def tree(value):
 def test_damaged_locks_read_alike(seed):
     original = (ROOT / "tests/data/format-2.lock").read_text(encoding="utf-8")
     lines = original.splitlines(keepends=True)
-    # A list of mappings is beyond it.
+    # Leave out the `each` section, because the fast parser does not support a list of mappings.
     original = "".join(lines[: lines.index("each:\n")] + lines[lines.index("resolver:\n") :])
     assert tree(parse_fast(original)) == tree(parse_yaml(original))
     rng, taken = random.Random(seed), 0

@@ -1,4 +1,4 @@
-"""Which source gives each field of an identity."""
+"""Tests which source takes precedence for each field of a library's identity, such as its name or version."""
 
 from itertools import combinations
 

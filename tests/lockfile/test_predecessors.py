@@ -1,4 +1,4 @@
-"""Which old component each new one was."""
+"""Tests how an entry's new components are paired with its old ones, for example after a directory is renamed."""
 
 import random
 import time

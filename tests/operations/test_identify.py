@@ -1,3 +1,5 @@
+"""Tests `identify`, which prints the SWHID of a file, a directory or a git object."""
+
 import os
 import random
 import zlib
@@ -133,7 +135,7 @@ def test_qualify_gives_no_anchor_to_what_is_not_committed(repo):
     repo.refuses("identify", "--lines", "1", "vendor", saying="contents only")
 
 
-# No colliding pair of git blobs is known, so git's refusal is played by a shim.
+# No colliding pair of git blobs is known, so a wrapper script imitates git's error.
 COLLIDE = (
     'case "$*" in *hash-object*) echo "fatal: SHA-1 appears to be part of a collision attack: 0" >&2; exit 128;; esac'
 )
@@ -141,7 +143,7 @@ COLLIDE = (
 
 def test_collisions_are_refused_where_ids_are_minted(locked, tmp_path):
     colliding = git_shim(tmp_path, COLLIDE)
-    locked.swhid("lock", env=colliding)  # git has hashed all of it already
+    locked.swhid("lock", env=colliding)  # passes, because git has already hashed every file
     locked.write({"vendor/zlib/twin.pdf": "twin"})
     locked.refuses("lock", env=colliding, saying="twin.pdf appears to be part of a SHA-1 collision attack")
     locked.refuses("identify", "--detect-collisions", "vendor", env=colliding, saying="collision attack")

@@ -1,3 +1,5 @@
+"""Tests what `init` locks, suggests and prints."""
+
 import re
 
 import pytest

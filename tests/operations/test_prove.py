@@ -1,4 +1,4 @@
-"""`prove`, with pip fetching from a folder of wheels."""
+"""Tests `prove`, with pip fetching from a directory of wheels."""
 
 import hashlib
 import json

@@ -1,3 +1,5 @@
+"""Tests restoring locked files from git, from upstream and from the Software Heritage archive."""
+
 import json
 import re
 import resource

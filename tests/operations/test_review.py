@@ -1,3 +1,5 @@
+"""Tests `review`, which reports the changes to vendored code that need manual review."""
+
 import json
 import re
 import shutil

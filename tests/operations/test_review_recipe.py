@@ -1,4 +1,7 @@
-"""`review` passes only what it can rebuild from the base's recipe and the origin's word."""
+"""Tests that `review` passes only changes that it can rebuild from upstream.
+
+It must rebuild them with the recipe in the base commit's lock, which says how to turn a release into the vendored copy.
+"""
 
 import json
 import zipfile

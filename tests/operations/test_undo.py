@@ -1,4 +1,4 @@
-"""The undo that reports print: it works, it keeps what it removes, and it leaves the rest alone."""
+"""Tests that the printed undo command works, backs up what it removes, and leaves everything else alone."""
 
 import json
 import os
@@ -16,7 +16,7 @@ MODES = ["work tree", "strict", "staged", "commit -a", "commit PATH", "HEAD"]
 
 
 def on_disk(folder):
-    """Each file's bytes, or a link's text."""
+    """Return the text of each file and the target of each symbolic link, by path."""
     files = (path for path in folder.rglob("*") if ".git" not in path.parts and (path.is_symlink() or path.is_file()))
     return {
         str(path.relative_to(folder)): os.readlink(path) if path.is_symlink() else path.read_text() for path in files
@@ -38,7 +38,7 @@ def marks_in_the_index(project):
 
 
 class Mischief:
-    """Random steps. Whatever they write has a mark of its own."""
+    """Makes random changes to a project. Each text that it writes has a unique marker, so that it can be found."""
 
     def __init__(self, project, seed):
         self.project, self.random, self.count = project, random.Random(seed), 0
@@ -48,7 +48,7 @@ class Mischief:
         return f"work-{self.count}-"
 
     def clear(self, name):
-        """Make room for a file there."""
+        """Remove whatever would prevent creating the file lib/`name`, and return its path."""
         path = self.project / "lib" / name
         for each in [*reversed(path.parents), path]:
             if each.is_symlink() or each.is_file():
@@ -82,7 +82,7 @@ class Mischief:
             lambda: git("commit", "--no-verify", "-m", "x"),
             lambda: git("checkout", "--detach"),
         ]
-        with suppress(OSError):  # such as a move into itself
+        with suppress(OSError):  # a step can fail, for example by moving a directory into itself
             self.random.choice(steps)()
 
 
@@ -124,7 +124,7 @@ def test_any_state_is_undone_and_no_byte_is_lost(template, folder, kept, seed):
 
     folder.run("sh", "-ec", re.search(r"To undo it:\n(.*)", report)[1])
 
-    if mode == "HEAD":  # what else is staged is not the report's business
+    if mode == "HEAD":  # the report on a commit does not cover other staged changes
         folder.run("sh", "-c", "swhid-ci restore --clean --staged && git commit --allow-empty -m mended")
     after = on_disk(folder.path)
     assert (after["own.c"], staged(folder)["own.c"]) == (files["own.c"], index["own.c"])

@@ -1,3 +1,5 @@
+"""Tests `update`, which moves a vendored library to another release and keeps its local patches."""
+
 import shutil
 import sys
 
@@ -116,7 +118,7 @@ def test_refuses_over_edits_that_the_lock_does_not_hold(project, name):
 
 @pytest.mark.parametrize("writes", range(5))
 def test_running_again_finishes_after_a_kill(project, writes, tmp_path):
-    shutil.rmtree(project / ".git")  # so that only the kept copy has the patch
+    shutil.rmtree(project / ".git")  # so that only swhid-ci's backup has the patch
     dying = (
         f"import os; from swhid_ci import cli; left = iter(range({writes}, -1, -1)); "
         "real = os.replace; os.replace = lambda *paths: real(*paths) if next(left) else os.kill(os.getpid(), 9); "
@@ -135,7 +137,7 @@ def test_running_again_finishes_after_a_kill(project, writes, tmp_path):
 @pytest.mark.parametrize("name", [".GIT/config", "git~1/config", "..\\escape"])
 def test_upstream_cannot_write_outside_the_entry(project, upstream, name):
     def with_file(tree, parts):
-        """git itself would refuse such a name."""
+        """Return the id of a tree with a file added at this path. It uses mktree, as `git add` refuses such names."""
         rows = [
             row for row in upstream.git("ls-tree", tree, code=None).splitlines() if not row.endswith(f"\t{parts[0]}")
         ]
@@ -197,7 +199,10 @@ def patched(text):
 
 @pytest.fixture
 def moving(folder, tmp_path):
-    """A function: releases these files as v2, of an upstream whose src is copied without its Makefile."""
+    """Return a function that releases the given files as upstream's v2, and returns a project that vendors v1.
+
+    The project has a copy of upstream's src directory, without its Makefile.
+    """
 
     def release(files):
         upstream = Folder(tmp_path / "up").init().commit(FIRST)

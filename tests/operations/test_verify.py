@@ -1,4 +1,4 @@
-"""`verify` hashes files before their lists are folded, which must not change what it says."""
+"""Tests that `verify` reports the right error, although it hashes files before it validates the lock's file lists."""
 
 import pytest
 from support import bound_by_permissions

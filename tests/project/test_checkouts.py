@@ -1,4 +1,7 @@
-"""Checkouts as people have them: each verifies, regenerates the same lock, and still names a one-byte edit."""
+"""Tests swhid-ci in the kinds of checkout that people have, such as shallow, sparse and Windows-style clones.
+
+Each must pass `verify`, regenerate the same lock, and still report a one-byte edit.
+"""
 
 import os
 import shutil
@@ -50,7 +53,7 @@ def holds_up(checkout, modes=([], ["--staged"], ["--rev", "HEAD"]), edit=("lf.c"
         checkout.swhid("verify", *mode, env=env)
     checkout.swhid("lock", env=env)
     assert lock.read_bytes() == before
-    if ["--staged"] in modes:  # with git, also from nothing
+    if ["--staged"] in modes:  # if git is available, also recreate the lock from scratch
         lock.unlink()
         checkout.swhid("add", "vendor/lib", env=env)
         assert lock.read_bytes() == before.replace(b"\r\n", b"\n")
@@ -74,7 +77,7 @@ def test_windows_style_clone(origin):
     clone = as_on_windows(origin)
     holds_up(clone)
     clone.write({"vendor/lib/new.c": "new\r\n"}).follow("accept")
-    clone.commit().swhid("verify", "--staged")  # the lock has what git stored, for CRLF and LF files alike
+    clone.commit().swhid("verify", "--staged")  # the lock has what git stored, for both CRLF and LF files
     assert clone.lock["paths"]["vendor/lib"]["swhid"][10:] == clone.git("rev-parse", "HEAD:vendor/lib")
 
 

@@ -1,4 +1,4 @@
-"""The locked files are hashed while the lock is read, which must hide no drift, however they are hashed."""
+"""Tests that hashing files while the lock is still being read hides no drift, with or without worker processes."""
 
 import json
 import os
@@ -9,7 +9,7 @@ from support import Folder
 
 from swhid_ci.files import parallel
 
-# What is taken from the process before the command runs.
+# Code that runs before the command, to imitate a machine that lacks some feature.
 MACHINES = {
     "workers": "pass",
     "one core": "vars(os).pop('sched_getaffinity', None); os.cpu_count = lambda: 1",

@@ -1,4 +1,4 @@
-"""With a large lock that is not staged, the hook must report just what the long way reports."""
+"""Tests that the commit hook's shortcut for a large, unchanged lock reports exactly what the full check reports."""
 
 import pytest
 from support import Folder, git_shim
@@ -24,7 +24,7 @@ SCRIPTS = [
     "echo x > lib0/d3/new && git add -A && git commit -qm 'past the hook'",
     "git rm -qr lib0/d3 && git commit -qm 'past the hook'",
 ]
-# Components inside the component lib0, and one inside another of those.
+# Components nested inside the component lib0. The last is nested inside the second.
 GUESTS = ["vendor/lib0/d0/f0.py", "vendor/lib0/d3", "vendor/lib0/d3/f3.py"]
 ADDITIONS = {
     "whole": [["vendor"]],
@@ -56,7 +56,7 @@ def test_same_report(project, script):
     quick = project.swhid("verify", "--staged", "--diff", "--format=json", code=None)
     slow = project.swhid(
         "verify", "--staged", "--diff", "--format=json", ".", code=quick.returncode
-    )  # a name rules it out
+    )  # naming a path disables the shortcut
     assert quick.out == slow.out
 
 
@@ -76,7 +76,7 @@ def test_the_index_is_not_listed(project, tmp_path):
 
 
 def test_no_directorys_list_is_read(project):
-    """So one that was corrupted past the hook is left to `verify`."""
+    """The shortcut skips file lists, so a corrupt list that was committed anyway is found only by a full `verify`."""
     project.edit_lock("100644( \\w+ \\S*f6.py)", "100755\\1")
     project.commit().swhid("verify", "--staged")
     project.refuses("verify", saying="does not hash")

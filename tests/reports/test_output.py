@@ -1,4 +1,8 @@
-"""Text output is by library, has no SWHIDs unless they are the point, is bounded, and ends with what needs action."""
+"""Tests the layout of text output.
+
+It is grouped by library, shows SWHIDs only where they are needed, is limited in length, and ends with what the user has
+to do.
+"""
 
 import re
 import shlex

@@ -1,3 +1,5 @@
+"""Tests drift reports: likely causes, diffs, colour, hostile file names, and the GitHub and SARIF formats."""
+
 import json
 import os
 import pty

@@ -1,4 +1,4 @@
-"""Nothing that a branch wrote becomes a line of the report, and no diff floods it."""
+"""Tests that untrusted text from a branch cannot forge a line of a report, and that no diff can flood a report."""
 
 import re
 

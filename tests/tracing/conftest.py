@@ -1,3 +1,5 @@
+"""Fixtures for the tests of tracing, which is the search for the upstream release that a copy came from."""
+
 import pytest
 from histories import zlib_upstream
 

@@ -1,4 +1,7 @@
-"""A change to a traced copy is recorded as what it is: by the printed commands, offline, and after a merge."""
+"""Tests that a change to a proven library is recorded correctly, as an upgrade or as a local patch.
+
+It covers the printed commands, working offline, and merges.
+"""
 
 import re
 
@@ -123,7 +126,7 @@ def test_a_merge_that_keeps_the_old_files_does_not_prove_the_new_release(project
 
 
 def as_an_older_release_wrote_it(project):
-    """Formats 1 to 3 call every recorded release proven."""
+    """Rewrite the lock in format 3 and commit it. Formats 1 to 3 treat every recorded release as proven."""
     project.edit_lock(r" +(approximate|pinned): .*\n", "")
     project.edit_lock("version: 4", "version: 3")
     return project.commit()

@@ -1,4 +1,4 @@
-"""What a newcomer sees of old edits, and what happens to a traced copy afterwards."""
+"""Tests how `prove` reports edits made before a project adopted swhid-ci, and how later changes are handled."""
 
 import json
 import re

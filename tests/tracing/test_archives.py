@@ -1,4 +1,4 @@
-"""Copies of a release archive, which is not quite its tag."""
+"""Tests tracing a library that was copied from a release archive, which can differ slightly from the tagged commit."""
 
 import pytest
 from histories import HOME, Upstream, adopted, release, under

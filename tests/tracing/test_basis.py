@@ -1,4 +1,4 @@
-"""When the evidence proves a release, and which source gives the version."""
+"""Tests when the evidence is enough to prove a release, and which source then determines the version."""
 
 import pytest
 
@@ -28,7 +28,7 @@ STATES = {"states_base": True}
         ({}, None),
         ({"added_lines": 501} | STATES, "unlike"),
         ({"tied": ["v3"]}, "tie"),
-        # Against the release before it.
+        # Comparisons with the previous release.
         (earlier(base_lines_present=30, rival_lines_absent=20), None),
         (earlier(base_lines_present=30, rival_lines_present=1), "mixed"),
         (earlier(base_lines_present=30, rival_lines_present=1, has_commits_between=True), None),
@@ -44,14 +44,14 @@ STATES = {"states_base": True}
         (earlier(base_lines_present=30, base_lines_absent=1, is_previous_number=True), None),
         (earlier(base_lines_present=30, base_lines_absent=2, is_previous_number=True), "mixed"),
         (earlier(base_lines_present=30, rival_lines_present=1, is_previous_number=True), "mixed"),
-        # Against the release after it.
+        # Comparisons with the next release.
         (later(rival_lines_absent=30), None),
         (later(rival_lines_absent=30, rival_lines_present=3), "mixed"),
         (later(rival_lines_absent=30, rival_lines_present=3) | STATES, None),
         (later(rival_lines_absent=30, rival_lines_present=11) | STATES, "mixed"),
         (later(rival_lines_absent=30, rival_lines_present=11, has_commits_between=True) | STATES, None),
         (later(rival_lines_absent=3, rival_lines_present=30) | STATES, "mixed"),
-        # Another stated version.
+        # The copy states a different version.
         (stating(), "contradicted"),
         (stating() | {"is_identical": True}, None),
         (stating(base_lines_present=99), "contradicted"),

@@ -1,4 +1,4 @@
-"""The histories that are kept between runs."""
+"""Tests the cache that keeps upstream git histories between runs."""
 
 import os
 import shutil
@@ -14,7 +14,7 @@ from support import SWHID_CI, Folder, git_shim
 
 @pytest.fixture
 def cached(folder, upstream, tmp_path):
-    """The one history in the cache. The project's lock is as `init` left it."""
+    """Fill the cache with one history, and return its directory. The project's lock is left as `init` wrote it."""
     adopted(folder, release("1.3", 3)).swhid("prove")
     folder.git("checkout", "swhid.lock")
     (home,) = (tmp_path / "cache/swhid-ci/history").iterdir()

@@ -1,4 +1,4 @@
-"""Copies that are easy to take for the wrong release, and what is then reported."""
+"""Tests what is reported for copies that could easily be mistaken for a different release."""
 
 import json
 import re
@@ -10,7 +10,7 @@ FORMATS = ("cyclonedx", "spdx", "osv-scanner")
 
 
 def step(number, version=None):
-    """A library in which each release rewrites three more lines. It states a version only if given one."""
+    """Return the files of a release. Each step rewrites three more lines, and a version is stated only if given."""
     stated = f'#define FROB_VERSION "{version}"\n' if version else ""
     return {"frob.c": code("frob_call", range(3 * number)), "frob.h": stated + code("frob_type")}
 
@@ -254,7 +254,7 @@ def test_a_search_that_finds_nothing_records_no_version(folder, upstream):
     ("fixed_on_the_branch", "after"), [({}, "v1.2"), ({"frob.c": code("frob_call") + "int fix;\n"}, "v1.1")]
 )
 def test_a_release_that_was_tagged_on_a_branch(folder, upstream, fixed_on_the_branch, after):
-    """It is contained in what follows on the main branch, unless it has a fix that the main branch lacks."""
+    """Later commits on main count as coming after the release, unless it has a fix that main lacks."""
     upstream.tag("v1.1", step(0, "1.1"))
     upstream.commit({"more.c": code("more")}).git("checkout", "-qb", "release")
     upstream.tag("v1.2", step(0, "1.2") | {"NEWS": "1.2\n"} | fixed_on_the_branch)

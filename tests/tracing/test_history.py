@@ -1,4 +1,4 @@
-"""Which tag or commit `prove` finds for a copy, from its lead alone."""
+"""Tests which tag or commit `prove` finds for a copy, given only a suggested upstream."""
 
 import random
 import re

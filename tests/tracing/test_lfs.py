@@ -1,4 +1,4 @@
-"""Files that the project or its upstream keeps in Git LFS, with the real git-lfs."""
+"""Tests files that the project or its upstream stores in Git LFS, using the real git-lfs."""
 
 import pytest
 from histories import Upstream, code
@@ -21,7 +21,7 @@ def model(number, size):
 
 
 def vendored(folder, tmp_path, ours, theirs, size=0):
-    """A copy of v1.1. Only the model tells the releases apart."""
+    """Return a project with a copy of v1.1. The releases differ only in the model file, m.bin."""
     upstream = repository(Upstream(tmp_path / "up"), theirs)
     for number in range(3):
         upstream.tag(f"v1.{number}", {"src/a.c": code("a"), "src/m.bin": model(number, size)})

@@ -1,4 +1,4 @@
-"""Copies of npm packages and of wheels, traced through the real clients."""
+"""Tests tracing copies of npm packages and of wheels, using the real package managers."""
 
 import os
 from shutil import which
@@ -29,7 +29,8 @@ def npm(tmp_path, monkeypatch):
     with serving(registry.respond) as url:
         for key, value in {"registry": url, "cache": tmp_path / "npm", "update_notifier": "false"}.items():
             monkeypatch.setenv(f"npm_config_{key}", str(value))
-        monkeypatch.delenv("NODE_EXTRA_CA_CERTS", raising=False)  # slow to load, and this registry is plain HTTP
+        # The certificates are slow to load, and the registry uses HTTP.
+        monkeypatch.delenv("NODE_EXTRA_CA_CERTS", raising=False)
         yield registry
 
 
@@ -73,7 +74,7 @@ def test_a_banner_that_contradicts_the_code_leaves_the_version_unproven(folder, 
 
 @needs("npm")
 def test_a_new_edit_to_an_approximate_copy_is_not_called_an_old_one(folder, npm):
-    later = script("3.7.0", "3.8.0").replace("False", "True", 9)  # as the next release would
+    later = script("3.7.0", "3.8.0").replace("False", "True", 9)  # change some lines, as the next release would
     folder.init().commit(PROJECT | {"js/jquery.js": later}).swhid("init")
     assert "--reason 'as it was found'" in folder.swhid("prove").out
     said = folder.write({"js/jquery.js": later + "evil();\n"}).swhid("prove", code=1).out

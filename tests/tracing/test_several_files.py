@@ -1,4 +1,4 @@
-"""A library among the project's own files has an entry for each file, and is still one library."""
+"""Tests a library that is mixed in with the project's own files. It has an entry for each file, but acts as one."""
 
 import pytest
 from hand_made import PROJECT, cjson
@@ -15,7 +15,7 @@ def versions(project):
 
 @pytest.fixture
 def project(folder, tmp_path, monkeypatch):
-    """cJSON 1.7.15, with a line of ours at the end of its code."""
+    """A project with a proven copy of cJSON 1.7.15, with one local line added at the end of cJSON.c."""
     upstream = Upstream(tmp_path / "cJSON").init()
     for patch in range(15, 19):
         upstream.tag(f"v1.7.{patch}", release(patch, at=""))

@@ -1,4 +1,4 @@
-"""The main flows on Windows. scripts/wine.py runs these; pytest does not collect them by itself."""
+"""Tests the main workflows on Windows. scripts/wine.py runs this file; pytest does not collect it by default."""
 
 import _winapi
 import os
@@ -17,7 +17,7 @@ V = "app/_vendor"
 SERVER = os.environ["GIT_SERVER"]
 LINES = "".join(f"line {number}\n" for number in range(30))
 
-del _winapi.CopyFile2  # Wine 8 lacks it, and shutil does without
+del _winapi.CopyFile2  # Wine 8 lacks this function, and shutil works without it
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -49,7 +49,10 @@ def test_components_in_a_converted_checkout(vendored):
 
 @pytest.fixture
 def no_copyfile2():
-    """In the product's processes too. It does not stay, as a guarded environment would report it."""
+    """Remove CopyFile2 in swhid-ci's processes too, through a sitecustomize.py.
+
+    The file is deleted afterwards, because a check of the locked environment would report it.
+    """
     file = Path(sys.executable).with_name("sitecustomize.py")
     file.write_text("import _winapi\ndel _winapi.CopyFile2\n")
     yield
@@ -100,7 +103,7 @@ def test_tracing_a_hand_made_copy(folder, tmp_path):
     assert b"\r\n" in (folder / "zlib/zlib.h").read_bytes()
     assert "zlib 1.2.8: 0 files match upstream, 4 modified" in folder.swhid("prove").out
     folder.git("restore", "swhid.lock")
-    assert "4 with a reason" in folder.swhid("prove", "--reason", "x").out  # from the cache
+    assert "4 with a reason" in folder.swhid("prove", "--reason", "x").out  # this run uses the cache
     assert "(1 release behind)" in folder.swhid("update", "--dry-run").out
     assert "cpe:2.3:a:zlib:zlib:1.2.8:" in folder.swhid("export", "--format", "cyclonedx").out
     assert upstream.git("rev-parse", "v1.2.8^{commit}") in folder.swhid("export", "--format", "osv-scanner").out
@@ -136,7 +139,7 @@ def test_a_zip_with_backslashes_has_the_id_that_it_has_elsewhere(repo):
 
 
 def test_packages_outside_a_venv(folder, tmp_path):
-    """In a copy of this Python, whose own pip puts C headers in Include."""
+    """This uses a copy of the running Python, whose pip installs C headers in Include."""
     python = Folder(shutil.copytree(sys.prefix, tmp_path / "python")) / "python.exe"
     wheel = build_wheel(tmp_path, "demo", files={"demo.py": "", "demo-1.0.data/headers/d.h": "int d;"})
     folder.swhid("add", "--wheel", wheel)

@@ -1,4 +1,4 @@
-"""Packages that do not stay as their wheel has them, and remedies that must do no harm."""
+"""Tests installed packages that differ from their wheels, and that the suggested commands do no harm."""
 
 import json
 

@@ -1,4 +1,4 @@
-"""Python distributions, installed for real by pip and uv."""
+"""Tests locking and verifying Python packages that the real pip and uv install."""
 
 import json
 import os
@@ -32,7 +32,7 @@ def wheels(tmp_path):
 
 @pytest.fixture
 def venv(folder, wheels, monkeypatch):
-    """.venv beside the lock, with demo 1.0. Installers find wheels in `wheels` alone."""
+    """A .venv next to the lock, with demo 1.0 installed. Installers look for wheels only in `wheels`."""
     monkeypatch.setenv("UV_FIND_LINKS", str(wheels.path))
     monkeypatch.setenv("UV_OFFLINE", "1")
     monkeypatch.setenv("UV_CACHE_DIR", str(wheels / "../cache"))

@@ -1,4 +1,4 @@
-"""All that uv.lock and pylock.toml may say of a wheel: its hashes, name, version, source and groups."""
+"""Tests reading a wheel's hashes, name, version, source and groups from uv.lock and pylock.toml."""
 
 import hashlib
 import json
@@ -27,7 +27,10 @@ def _uv(monkeypatch):
 
 @pytest.fixture
 def web(tmp_path):
-    """A folder, served at `web.url`. A directory's page links to its files, with hashes by `web.algorithm`."""
+    """A directory that is served at `web.url`.
+
+    The page for each subdirectory links to its files, with hashes if `web.algorithm` is set.
+    """
     web = Folder(tmp_path / "web")
     web.algorithm = None
 
@@ -74,7 +77,7 @@ def uv_project(folder, dependencies, index="w", more=""):
 
 
 def guards(folder, module="a/__init__.py"):
-    """The installation passes, and with one more byte does not."""
+    """Check that the installed packages pass `verify`, and that they fail once a byte is added to the module."""
     assert "up to date" in folder.swhid("lock").out
     folder.swhid("verify")
     (file,) = (folder / ".venv").glob(f"lib/*/site-packages/{module}")
@@ -230,7 +233,7 @@ def test_a_wheel_of_another_version_is_refused(folder, pinned):
 
 @pytest.fixture
 def two_indexes(folder):
-    """The index that Windows takes `a` from comes first in the locks."""
+    """Set up two indexes that both have `a`. The one that Windows uses comes first in the resolver's lock files."""
     for index in ("w", "for-windows"):
         build_wheel(
             folder / index, "a", files={"a.py": index}, metadata=f"Requires-Dist: both\nRequires-Dist: {index}\n"
@@ -321,7 +324,7 @@ def test_default_groups_are_required(folder):
 @pytest.mark.index
 @pytest.mark.parametrize("tool", ["pdm", "pip"])
 def test_what_pdm_and_pip_write(folder, web, tmp_path, tool):
-    # `locked` gives pdm the dependencies that it was released with.
+    # The `locked` extra installs the dependency versions that pdm was released with.
     web.algorithm, programs = "sha256", Venv(tmp_path / "tool").install(tool.replace("pdm", "pdm[locked]")).path / "bin"
     wheels = {name: build_wheel(web / name, name) for name in ("a", "b")}
     venv = Venv(folder / ".venv")

@@ -1,4 +1,4 @@
-"""`add --from`, with locks that uv writes."""
+"""Tests `add --from` with lock files that uv writes."""
 
 import sys
 from hashlib import sha256

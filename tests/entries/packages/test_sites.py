@@ -1,4 +1,4 @@
-"""Where packages are looked for, and where each install scheme puts their files."""
+"""Tests where swhid-ci looks for installed packages, and for their files under each installation scheme."""
 
 import os
 import sys
@@ -47,7 +47,7 @@ def test_usr_local_comes_first_on_fedora_alone(folder, tmp_path, patch, code):
         unzip(wheel, folder / site / "python3.12/site-packages")
     folder.write({"usr/local/lib64/python3.12/site-packages/demo/__init__.py": "edited"})
     row = folder.entries("--python", "usr/bin/python3.12", code=code)["demo"]
-    assert row["undo"] == []  # the system's is not ours to change
+    assert row["undo"] == []  # swhid-ci must not suggest changing the system's packages
 
 
 def test_the_root_of_a_windows_venv_is_a_site(folder, tmp_path):

@@ -1,4 +1,4 @@
-"""Each kind of drift, in each view, and both ways out of it."""
+"""Tests that each kind of drift is found in the work tree, the index and commits, and can be undone or accepted."""
 
 import os
 import shutil

@@ -1,4 +1,4 @@
-"""Entries of one library, or of one move, share their undo and accept commands."""
+"""Tests that the entries of one library, or of one move, share their undo and accept commands."""
 
 import shutil
 
@@ -12,7 +12,7 @@ OTHER = "app/static/other/other.js"
 
 @pytest.fixture(scope="module")
 def template(tmp_path_factory):
-    """One library that is locked as eight single files, and another beside it."""
+    """A project with one library that is locked as eight single files, and one other locked file."""
     project = Folder(tmp_path_factory.mktemp("combined")).init().commit({name: f"{name}\n" for name in [*NAMES, OTHER]})
     project.swhid("add", *NAMES, OTHER)
     for name in NAMES:

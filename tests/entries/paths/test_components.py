@@ -1,4 +1,4 @@
-"""Entries that are split into components: their drift, their bumps and their merges."""
+"""Tests drift, upgrades and merges in entries that are split into components (one for each library)."""
 
 import shutil
 import sys

@@ -1,4 +1,4 @@
-"""init, add, remove and lock."""
+"""Tests how `init`, `add`, `remove` and `lock` create and change path entries."""
 
 import os
 import shutil

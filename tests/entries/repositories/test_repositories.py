@@ -1,4 +1,4 @@
-"""Submodules, nested checkouts, tags and mirrors."""
+"""Tests repository entries: submodules, nested checkouts, tags and mirrors."""
 
 import shutil
 

@@ -1,6 +1,7 @@
-"""For a random release and recipe, an honest bump passes review, and none with one more change does.
+"""Tests that `review` passes a correct upgrade, and fails it after any one further change.
 
-The copies are made here by plain edits, and by none of the code under test.
+The releases, and the ways in which the project adapts them, are random. The vendored copies are made here by plain
+edits, without any of the code under test.
 """
 
 import json
@@ -18,7 +19,7 @@ ORIGINS = ["git", "archive", "wheel"]
 
 
 class Story:
-    """Two releases, and what a project does to either."""
+    """Two random releases of a library, and the changes that a project makes when it vendors either."""
 
     def __init__(self, seed):
         self.random = chance = random.Random(seed)
@@ -60,7 +61,7 @@ class Story:
         return f"--- a/{self.from_patch}\n+++ b/{self.from_patch}\n@@ -17 +17,2 @@\n {last}\n+patched = 1\n"
 
     def publish(self, home, version, files):
-        """Returns the arguments of `add` for it."""
+        """Publish a release, and return the arguments with which `add` refers to it."""
         if self.origin == "wheel":
             build_wheel(home / "index", "lib", version, files)
             return ["--upstream", f"pkg:pypi/lib@{version}"]
@@ -74,7 +75,7 @@ class Story:
 
 
 def file_changes(story, copy):
-    """None of these is a choice that a build leaves open."""
+    """Return shell commands, by description, that each change the files in a way that `review` must not pass."""
     name = story.random.choice(sorted(set(copy) - {"new.py", "BUILD"}))
     path = f"{HOME}/{name}"
     return {
@@ -95,7 +96,7 @@ def file_changes(story, copy):
 
 
 def lock_changes(text, chance):
-    """Each changes one value. A reason is free text, and so is left alone."""
+    """Yield variants of the lock that each change one value. Reasons are free text, so they are left alone."""
     lines = text.splitlines(keepends=True)
     for number in chance.sample(range(2, len(lines)), len(lines) - 2):
         is_file = re.match(r" *100\d{3} ", lines[number])

@@ -1,3 +1,5 @@
+"""Tests which rewritten Python imports are accepted as equivalent to the original."""
+
 import pytest
 
 from swhid_ci.ecosystem_base.python_imports import Namespace

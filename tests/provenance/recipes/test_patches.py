@@ -1,3 +1,5 @@
+"""Tests parsing and applying unified diffs."""
+
 import random
 
 from swhid_ci.provenance.recipes.unified_diff import parse_patch

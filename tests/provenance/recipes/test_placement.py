@@ -1,4 +1,4 @@
-"""Finding a file's original by its name and its lines."""
+"""Tests finding the upstream file that a vendored file came from, by its name and its lines."""
 
 import random
 import tracemalloc

@@ -1,4 +1,4 @@
-"""How far behind `update --dry-run` finds a copy, however upstream spells its tags."""
+"""Tests that `update --dry-run` reports how far a library is behind upstream, for any style of tag name."""
 
 import pytest
 from histories import Upstream, code

@@ -1,4 +1,4 @@
-"""npm, go and cargo for real, against registries in a folder or on loopback."""
+"""Tests fetching with the real npm, go and cargo, from registries in a directory or on loopback."""
 
 import json
 import re
@@ -29,7 +29,8 @@ def npm(tmp_path, monkeypatch):
         for key, value in settings.items():
             monkeypatch.setenv(f"npm_config_{key}", value)
         monkeypatch.setenv("npm_config_omit_lockfile_registry_resolved", "false")
-        monkeypatch.delenv("NODE_EXTRA_CA_CERTS", raising=False)  # slow to load, and this registry is plain HTTP
+        # The certificates are slow to load, and the registry uses HTTP.
+        monkeypatch.delenv("NODE_EXTRA_CA_CERTS", raising=False)
         yield registry
 
 

@@ -1,4 +1,4 @@
-"""The archive client, against a loopback server that follows the documented API."""
+"""Tests the Software Heritage client against a loopback server that follows the documented API."""
 
 import json
 import time
@@ -34,7 +34,7 @@ def archive():
                 return reply(413 if len(ids) > 1000 else 400, {"exception": "BadInputExc", "reason": "no"})
             return reply(200, {each: {"known": each in state.holds} for each in ids})
         swhid = request.path.removeprefix("/api/1/resolve/").removesuffix("/")
-        swhid = unquote(swhid)  # once, before it is parsed
+        swhid = unquote(swhid)  # the server decodes the path once, before parsing it
         if any("=" not in pair for pair in swhid.split(";")[1:]):
             return reply(400, {"exception": "BadInputExc", "reason": "not a SWHID"})
         if swhid[:50] in state.holds and "origin=" not in swhid:

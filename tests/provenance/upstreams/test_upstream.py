@@ -1,4 +1,4 @@
-"""add --upstream, lock with an upstream, and audit."""
+"""Tests `add --upstream`, `lock` for entries that have an upstream, and `audit`."""
 
 import base64
 import re
@@ -126,7 +126,7 @@ def test_moved_or_deleted_tag(project, upstream, script):
 @pytest.mark.parametrize("ref", [None, "main", "short"])
 def test_a_branch_may_move_on_but_not_be_rewritten(project, upstream, ref):
     name = upstream.git("rev-parse", "--short", "HEAD") if ref == "short" else ref
-    if ref is None:  # else the tag is taken, which fits as well
+    if ref is None:  # remove the tag, which matches equally well and would be chosen
         upstream.git("update-ref", "refs/v1", "v1")
         upstream.git("tag", "-d", "v1")
     record(project, *(["--ref", name] if name else []), source=upstream.path.as_uri())

@@ -1,4 +1,4 @@
-"""Which versions a registry has, by the real clients."""
+"""Tests listing the versions in a registry, using the real package managers."""
 
 import pytest
 from registries import Npm, publish_module, tarball

@@ -1,4 +1,4 @@
-"""What an SBOM says of the project, and of each library's name, files, licence and supplier."""
+"""Tests what an SBOM says about the project, and about each library's name, files, licence and supplier."""
 
 import json
 

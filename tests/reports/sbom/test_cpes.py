@@ -1,4 +1,7 @@
-"""A CPE comes from the catalogue, a note or the user, and its version from the best that is known."""
+"""Tests the CPEs in an SBOM.
+
+A CPE comes from the catalogue, a vendoring note or the user. Its version comes from the best available evidence.
+"""
 
 import pytest
 from hand_made import zlib

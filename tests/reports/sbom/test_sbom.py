@@ -1,3 +1,5 @@
+"""Tests exporting the lock as a CycloneDX or SPDX SBOM."""
+
 import json
 
 import pytest
@@ -18,7 +20,7 @@ each_origin = pytest.mark.parametrize(
         ("https://github.com/Example/zlib.git", "zlib"),
         ("http://127.0.0.1:8000/a%20b.git", "a b"),
         ("ssh://git@forge.example/z", "z"),
-        ("file:../z", "zlib"),  # a folder on the user's machine is no name
+        ("file:../z", "zlib"),  # a local directory's name is not used
     ],
 )
 

@@ -1,4 +1,4 @@
-"""Real scanners, offline, with advisories made up for the test."""
+"""Tests SBOMs with real vulnerability scanners, which run offline on advisories made up for the test."""
 
 import json
 import sqlite3
@@ -23,12 +23,12 @@ def traced(folder, tmp_path, monkeypatch):
 
 
 def grype_database(home, advisories, vendor="zlib", name="zlib"):
-    """Make a database of one product's advisories, by the versions that each affects."""
+    """Create a grype database of advisories for one product. `advisories` gives the versions that each affects."""
     settings = dict.fromkeys(
         ["CHECK_FOR_APP_UPDATE", "DB_AUTO_UPDATE", "DB_VALIDATE_AGE", "DB_VALIDATE_BY_HASH_ON_START"], "false"
     )
     env = {f"GRYPE_{key}": value for key, value in (settings | {"DB_CACHE_DIR": home / "db"}).items()}
-    # Importing an empty one makes its tables.
+    # Importing an empty database makes grype create its tables.
     with closing(sqlite3.connect(home / "vulnerability.db")) as empty, empty:
         empty.execute("create table db_metadata (build_timestamp datetime, model int, revision int, addition int)")
         empty.execute("insert into db_metadata values ('2026-01-01 00:00:00+00:00', 6, 1, 4)")
