@@ -73,26 +73,26 @@ def npm_lock(size: int, note: str = "") -> str:
 
 @case
 def json_as_npm_writes_it() -> Command:
-    return with_package_lock(npm_lock(limits.MANIFEST_SIZE.most))
+    return with_package_lock(npm_lock(limits.MANIFEST_SIZE.maximum))
 
 
 @case
 def json_with_wide_characters() -> Command:
-    return with_package_lock(npm_lock(limits.WIDE_MANIFEST_SIZE.most, "\N{PARTY POPPER}"))
+    return with_package_lock(npm_lock(limits.WIDE_MANIFEST_SIZE.maximum, "\N{PARTY POPPER}"))
 
 
 @case
 def json_at_every_limit() -> Command:
-    tables = ",".join(f'"a{number}":{{"b{number}":"c{number}"}}' for number in range(limits.TABLES.most - SPARE))
-    others = range(limits.VALUES.most - 2 * limits.TABLES.most)
+    tables = ",".join(f'"a{number}":{{"b{number}":"c{number}"}}' for number in range(limits.TABLES.maximum - SPARE))
+    others = range(limits.VALUES.maximum - 2 * limits.TABLES.maximum)
     strings = ",".join(f'"d{number:035}":"e{number:035}"' for number in others)
     return with_package_lock(f"{{{tables},{strings}}}", "node_modules/.package-lock.json")
 
 
 @case
 def json_of_wide_strings() -> Command:
-    wide = "\N{PARTY POPPER}" + "a" * (limits.STRING_LENGTH.most - SPARE)
-    document = dict.fromkeys(map(str, range(limits.WIDE_MANIFEST_SIZE.most // limits.STRING_LENGTH.most)), wide)
+    wide = "\N{PARTY POPPER}" + "a" * (limits.STRING_LENGTH.maximum - SPARE)
+    document = dict.fromkeys(map(str, range(limits.WIDE_MANIFEST_SIZE.maximum // limits.STRING_LENGTH.maximum)), wide)
     return with_package_lock(json.dumps(document, ensure_ascii=False), "node_modules/.package-lock.json")
 
 
@@ -100,43 +100,43 @@ def json_of_wide_strings() -> Command:
 def toml_as_uv_writes_it() -> Command:
     wheel = f'    {{ url = "https://example.invalid/{"w" * 150}.whl", hash = "sha256:{"0" * 64}", size = 1000 }},\n'
     package = f'[[package]]\nname = "p"\nversion = "1.0"\nwheels = [\n{wheel * 40}]\n'
-    return with_cargo_lock(package * (limits.MANIFEST_SIZE.most // len(package)))
+    return with_cargo_lock(package * (limits.MANIFEST_SIZE.maximum // len(package)))
 
 
 @case
 def toml_of_tables() -> Command:
-    return with_cargo_lock("".join(f"[t{number}]\nk = 1\n" for number in range(limits.TABLES.most - SPARE)))
+    return with_cargo_lock("".join(f"[t{number}]\nk = 1\n" for number in range(limits.TABLES.maximum - SPARE)))
 
 
 @case
 def toml_of_dotted_keys() -> Command:
-    tail = ".a" * (limits.KEY_PARTS.most - 1)
-    keys = range(limits.TABLES.most // limits.KEY_PARTS.most)
+    tail = ".a" * (limits.KEY_PARTS.maximum - 1)
+    keys = range(limits.TABLES.maximum // limits.KEY_PARTS.maximum)
     return with_cargo_lock(f"[h{tail}]\n" + "".join(f"k{number}{tail} = 1\n" for number in keys) + "[z]\n")
 
 
 @case
 def toml_of_values() -> Command:
-    return with_cargo_lock("".join(f'k{number} = "{number:030}"\n' for number in range(limits.VALUES.most - SPARE)))
+    return with_cargo_lock("".join(f'k{number} = "{number:030}"\n' for number in range(limits.VALUES.maximum - SPARE)))
 
 
 @case
 def requirements() -> Command:
     marker = " or ".join(["os_name == 'posix'"] * 16)
-    lines = (f"p{number}==1.0; {marker}\n" for number in range(limits.REQUIREMENTS.most))
+    lines = (f"p{number}==1.0; {marker}\n" for number in range(limits.REQUIREMENTS.maximum))
     return init_with({"vendor/p0.py": "", "vendor/vendor.txt": "".join(lines)})
 
 
 @case
 def go_modules() -> Command:
-    lines = (f"# example.invalid/m{number} v1.0.0\n" for number in range(limits.GO_MODULES.most))
+    lines = (f"# example.invalid/m{number} v1.0.0\n" for number in range(limits.GO_MODULES.maximum))
     return init_with({"vendor/example.invalid/m0/a.go": "", "vendor/modules.txt": "".join(lines)})
 
 
 @case
 def record() -> Command:
-    rows = (f"p/{number:0130}.py,sha256={'A' * 43},1\n" for number in range(limits.RECORD_LINES.most))
-    metadata = "Name: p\nVersion: 1\n" + "Classifier: c\n" * (limits.LIST_LINES.most - SPARE)
+    rows = (f"p/{number:0130}.py,sha256={'A' * 43},1\n" for number in range(limits.RECORD_LINES.maximum))
+    metadata = "Name: p\nVersion: 1\n" + "Classifier: c\n" * (limits.LIST_LINES.maximum - SPARE)
     return init_with({"vendor/p-1.dist-info/METADATA": metadata, "vendor/p-1.dist-info/RECORD": "".join(rows)})
 
 
@@ -152,20 +152,20 @@ def with_patch(original: str, patch: str) -> Command:
 
 @case
 def patch_of_lines() -> Command:
-    lines = limits.PATCH_LINES.most - SPARE
+    lines = limits.PATCH_LINES.maximum - SPARE
     return with_patch("a\n", f"+++ b/a.c\n@@ -1,{lines} +1,{lines} @@\n" + f" {'a' * 31}\n" * lines)
 
 
 @case
 def patch_of_hunks() -> Command:
-    numbers = range(1, limits.PATCH_HUNKS.most)
+    numbers = range(1, limits.PATCH_HUNKS.maximum)
     hunks = "".join(f"@@ -{2 * number} +{2 * number} @@\n-{number}\n+new\n" for number in numbers)
     return with_patch("".join(f"{number}\n" for number in numbers), "+++ b/a.c\n" + hunks)
 
 
 def member_names() -> Iterable[str]:
-    width = limits.MEMBER_NAMES.most // limits.MEMBERS.most // 2
-    return (f"{number % 50}/{number:0{width}}" for number in range(limits.MEMBERS.most - SPARE))
+    width = limits.MEMBER_NAMES.maximum // limits.MEMBERS.maximum // 2
+    return (f"{number % 50}/{number:0{width}}" for number in range(limits.MEMBERS.maximum - SPARE))
 
 
 @case
@@ -185,7 +185,7 @@ def zip_of_members() -> Command:
 
 @case
 def tar_of_deep_names() -> Command:
-    names = (f"{number}/{'a/' * 2000}f" for number in range(limits.MEMBER_NAMES.most // 2005**2))
+    names = (f"{number}/{'a/' * 2000}f" for number in range(limits.MEMBER_NAMES.maximum // 2005**2))
     Path("a.tar").write_bytes(b"".join(tarfile.TarInfo(name).tobuf() for name in names))
     return ["identify", "--type", "archive", "a.tar"]
 
@@ -193,8 +193,8 @@ def tar_of_deep_names() -> Command:
 @case
 def xz_dictionary() -> Command:
     member = tarfile.TarInfo("zeros")
-    member.size = 2 * limits.DICTIONARY.most
-    filters = [{"id": lzma.FILTER_LZMA2, "preset": 0, "dict_size": limits.DICTIONARY.most}]
+    member.size = 2 * limits.DICTIONARY.maximum
+    filters = [{"id": lzma.FILTER_LZMA2, "preset": 0, "dict_size": limits.DICTIONARY.maximum}]
     Path("a.txz").write_bytes(lzma.compress(member.tobuf() + bytes(member.size), filters=filters))
     return ["identify", "--type", "archive", "a.txz"]
 

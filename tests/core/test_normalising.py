@@ -83,10 +83,10 @@ def test_version_lines(old, new, is_version):
 def test_a_prefix_is_undone(lower, upper):
     original = b"frob_open frob_close frob_read frob_write FROB_VERSION malloc app_data"
     copy = original.replace(b"frob_", lower).replace(b"FROB_", upper)
-    assert Renaming.between(identifiers_in(original), identifiers_in(copy)).undone(copy) == original
+    assert Renaming.between(identifiers_in(original), identifiers_in(copy)).undo(copy) == original
 
 
 def test_a_few_new_names_are_no_prefix():
     original = b"frob_open frob_close frob_read frob_write"
     copy = original.replace(b"frob_open", b"my_frob_open") + b" my_frob_read"
-    assert Renaming.between(identifiers_in(original), identifiers_in(copy)).undone(copy) == copy
+    assert Renaming.between(identifiers_in(original), identifiers_in(copy)).undo(copy) == copy

@@ -80,7 +80,7 @@ def test_a_gemspec_is_read_as_text(folder, body):
     rest = 's.licenses = %w[MIT]\ns.authors = ["Ann", "Bo"]\ns.metadata["source_code_uri"] = "https://github.com/a/b"'
     folder.write({"x/frob.gemspec": body + rest, "x/lib/frob/version.rb": "VERSION = '1.2.3'" * ("NAME" in body)})
     described = Asked("bundler", folder).describe("x")
-    identity, is_its_own = described.identity, described.is_the_copys_own
+    identity, is_its_own = described.identity, described.is_from_own_manifest
     assert (identity.name, identity.stated_version, identity.version, is_its_own) == ("frob", "1.2.3", None, True)
     assert (identity.license, identity.supplier, identity.lead) == ("MIT", "Ann", "https://github.com/a/b")
 

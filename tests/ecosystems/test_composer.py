@@ -77,7 +77,7 @@ def test_with_no_record_a_package_is_named_but_not_pinned(folder):
     identity = asked.identities()["acme/frob"]
     assert (identity.name, identity.version, identity.stated_version) == ("acme/frob", None, "1.0")
     assert (identity.lead, identity.found_by) == ("https://github.com/acme/frob", "composer.json")
-    assert asked.describe("acme/frob") == Description(identity, is_the_copys_own=True)
+    assert asked.describe("acme/frob") == Description(identity, is_from_own_manifest=True)
     assert (asked.places(), asked.describe("acme")) == ({}, None)
 
 

@@ -197,7 +197,7 @@ def test_a_place_that_is_called_after_a_registration(folder, place, label):
     found = Asked("cgmanifest", folder.write(dict.fromkeys([*files, "b/widget.js", "a/frob.md"], ""))).describe(place)
     assert (found and found.identity.label) == label
     if found:
-        assert not found.is_the_copys_own
+        assert not found.is_from_own_manifest
         assert (found.identity.lead, found.identity.version) == (HOME if "frob" in label else None, None)
 
 

@@ -25,7 +25,7 @@ def directory_of(folder, files, entry=""):
 def own(folder, manifest, others=None):
     files = {"lib/x/package.json": {"name": "frob", "version": "1.2.3"} | manifest} | (others or {})
     found = ECOSYSTEM.describe(directory_of(folder, files), b"lib/x")
-    assert found.is_the_copys_own
+    assert found.is_from_own_manifest
     return found.identity
 
 
@@ -94,7 +94,7 @@ def test_called_after_a_dependency(folder, entry, file, said):
     place = f"static/{file.partition('/')[0]}".removeprefix(entry).lstrip("/")
     found = ECOSYSTEM.describe(directory_of(folder, files, entry), place.encode())
     assert (found and (found.identity.name, found.identity.stated_version, found.identity.lead)) == said
-    assert not (found and found.is_the_copys_own)
+    assert not (found and found.is_from_own_manifest)
 
 
 @pytest.mark.parametrize(

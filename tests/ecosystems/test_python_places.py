@@ -86,7 +86,7 @@ def test_a_requirement_describes_the_module_beside_it(folder, entry):
     files = {"app/requirements.txt": "PyYAML==6.0\n", "app/yaml/__init__.py": CODE, "app/main.py": CODE}
     found = ECOSYSTEM.describe(directory(folder, files, entry), "app/yaml".removeprefix(entry).lstrip("/").encode())
     identity = found.identity
-    assert not found.is_the_copys_own
+    assert not found.is_from_own_manifest
     assert (identity.name, identity.version, identity.stated_version) == ("PyYAML", None, "6.0")
     assert (identity.lead, identity.found_by, identity.has_manifest) == ("pkg:pypi/pyyaml", "requirements.txt", False)
 
@@ -119,7 +119,7 @@ HOME, OTHER = "https://github.com/someone/frob", "https://github.com/another/fun
 def test_a_copy_describes_itself(folder, name, text, version, lead):
     found = ECOSYSTEM.describe(directory(folder, {f"lib/frob/{name}": text}), b"lib/frob")
     identity = found.identity
-    assert found.is_the_copys_own
+    assert found.is_from_own_manifest
     assert (identity.name, identity.version, identity.stated_version) == ("frob", None, version)
     assert (identity.lead, identity.found_by) == (lead, name)
 

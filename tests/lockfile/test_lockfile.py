@@ -111,7 +111,7 @@ def test_a_cut_never_yields_a_changed_path_or_repository_entry():
         opened += 1
         assert all(whole.paths[path] == entry for path, entry in cut.paths.items())
         assert all(whole.repositories[path] == entry for path, entry in cut.repositories.items())
-    assert opened < 5 * len(whole.places)  # a truncated lock parses only if the cut is between entries
+    assert opened < 5 * len(whole.locked_paths)  # a truncated lock parses only if the cut is between entries
 
 
 def random_lock(rng):
