@@ -6,10 +6,11 @@ Unlike the text reports, it has a result for every lock entry, and no list in it
 from __future__ import annotations
 
 import json
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ..core.listing import Change
-from ..project.results import Report, Result
+from ..project.results import MISSING, PATH, Report, Result
 
 
 def dump(document: object) -> str:
@@ -20,7 +21,7 @@ def dump(document: object) -> str:
 
 def document(report: Report) -> dict[str, Any]:
     """Return the report as plain data, for `review` to add its own keys to."""
-    entries = [_result_fields(result) for result in report.entries]
+    entries = [_result_fields(result) for result in _without_repeated_accept(report.entries)]
     notes = list(report.notes)
     if report.caution:
         notes.insert(0, report.caution)
@@ -35,6 +36,22 @@ def render(report: Report) -> str:
 def render_failure(message: str) -> str:
     """Return the report for a check that could not start, so that a script always has JSON to parse."""
     return dump({"version": 1, "ok": False, "entries": [], "error": message})
+
+
+def _without_repeated_accept(results: Sequence[Result]) -> Iterator[Result]:
+    """Yield the results, keeping the `accept` commands that missing entries share only on the first of them.
+
+    A script may run each entry's commands in turn. Accepting a move or a removal takes the old paths out of the lock,
+    so it would fail the second time.
+    """
+    seen = set()
+    for result in results:
+        if result.kind == PATH and result.status == MISSING:
+            commands = tuple(result.accept)
+            if commands in seen:
+                result = result._replace(accept=())
+            seen.add(commands)
+        yield result
 
 
 def _result_fields(result: Result) -> dict[str, Any]:

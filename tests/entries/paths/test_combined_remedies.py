@@ -138,3 +138,11 @@ def test_a_rejected_commit_of_all_files_gets_one_set_of_commands(project, way):
     project.git("commit", "--allow-empty", "-m", "x")
     assert project.git("status", "--porcelain") == ""
     assert ((project / NAMES[-1]).read_text() == "edited\n") == (way == "accept")
+
+
+@pytest.mark.parametrize("way", ["undo", "accept"])
+@pytest.mark.parametrize("mode", [[], ["--staged"]], ids=str)
+@pytest.mark.parametrize("change", [("mv", LIBRARY, "app/static/moved"), ("rm", "-rq", LIBRARY)], ids=["mv", "rm"])
+def test_a_script_can_run_the_commands_of_every_entry_in_turn(project, change, mode, way):
+    project.git(*change)
+    project.follow(way, *mode)
